@@ -1,0 +1,7 @@
+"""The setup file: schema, units and presets."""
+
+from .errors import UserError
+from .loading import load_setup, parse_setup
+from .setup import Setup
+
+__all__ = ["Setup", "UserError", "load_setup", "parse_setup"]

@@ -1,0 +1,41 @@
+"""The [cable] table."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from .table import Table
+from .units import Force, Length, MassPerLength, Rigidity
+
+if TYPE_CHECKING:
+    from .setup import Setup
+
+
+class Cable(Table):
+    """What is known of a cable before it is measured."""
+
+    name: str
+    length: Length = Field(gt=0)
+    mass_per_length: MassPerLength = Field(gt=0)
+    ends: Literal["clamped", "pinned", "elastic"] = "clamped"
+    tension_guess: Force | None = Field(default=None, gt=0)
+    ei_guess: Rigidity | None = Field(default=None, gt=0)
+    ei: Rigidity | None = Field(default=None, gt=0)
+    diameter: Length | None = Field(default=None, gt=0)
+    axial_stiffness: Force | None = Field(default=None, gt=0)
+    incline_deg: float = Field(default=0.0, ge=0, le=90)
+    damper_position: Length | None = Field(default=None, gt=0)
+    length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    mass_tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    effective_length: Length | None = Field(default=None, gt=0)
+    effective_length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    target_tension: Force | None = Field(default=None, gt=0)
+    group: str | None = None
+    note: str | None = None
+
+    def check_against(self, setup: "Setup") -> None:
+        if self.damper_position is not None and self.damper_position > 0.15 * self.length:
+            raise ValueError(
+                f"cable: damper_position {self.damper_position:g} m is more than 15% of the length "
+                f"({self.length:g} m); measure it, and every channel's position, from the damper's end"
+            )

@@ -1,0 +1,7 @@
+"""The [drive] table."""
+
+from .table import Table
+
+
+class Drive(Table):
+    """The shaker."""

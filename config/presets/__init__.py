@@ -1,0 +1,1 @@
+"""Commented setup files that `taut init` writes."""

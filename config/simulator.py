@@ -1,0 +1,7 @@
+"""The [simulator] table."""
+
+from .table import Table
+
+
+class Simulator(Table):
+    """The truth that the simulator plays."""

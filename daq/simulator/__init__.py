@@ -1,0 +1,1 @@
+"""Simulated specimens, on a finite-element model of their own."""

@@ -1,0 +1,32 @@
+"""The contract that every source of samples keeps."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..stream.estimate import Notice
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """Samples in SI units: one row a sample, one column for each channel of the setup. May have no rows."""
+
+    data: NDArray[np.float32]
+    missed: int = 0  # samples lost just before these
+    notices: tuple[Notice, ...] = ()  # to be published as events
+
+
+class Source(Protocol):
+    """Open on construction, where a mistake raises UserError."""
+
+    rate: float
+    has_clock: bool  # a device paces itself; the node paces the others
+    delay: float  # seconds by which filters hold a sample back
+
+    def read(self) -> Reading | None:
+        """The next samples, within a fraction of a second. None at the end of the record."""
+        ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,5 @@
+"""From samples to estimates."""
+
+from .estimator import Estimator
+
+__all__ = ["Estimator"]

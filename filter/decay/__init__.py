@@ -1,0 +1,1 @@
+"""Identification of a structure from free decay."""

@@ -1,0 +1,29 @@
+"""The contract that every estimation method keeps."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..stream.estimate import Estimate
+
+Array = NDArray[np.float64]
+State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
+
+
+class Method(Protocol):
+    """Built from (setup, rate). Deterministic: it knows no clock, thread, file or socket."""
+
+    def advance(self, samples: Array) -> None:
+        """Take the next samples: SI, one column for each channel of the setup, NaN where missing or bad."""
+        ...
+
+    def estimate(self, t: float) -> Estimate: ...
+
+    def finish(self) -> None:
+        """The record has ended: make the most of what is held."""
+        ...
+
+    def save(self) -> State: ...
+
+    def restore(self, state: State) -> None: ...

@@ -1,0 +1,1 @@
+"""The several-mode cable filter."""

@@ -1,0 +1,1 @@
+"""The one-mode filter of Zui, Nishikawa, Hamazaki and Shinke (1997)."""

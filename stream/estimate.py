@@ -1,0 +1,63 @@
+"""What the estimator reports. A value that is not known is None."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Status = Literal["searching", "tracking", "lost"]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning: a fixed code for programs, and words for people."""
+
+    code: str
+    message: str
+    channel: str | None = None
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One mode of vibration. `frequency` is undamped, in Hz."""
+
+    order: int
+    frequency: float
+    damping: float | None = None
+    damping_sd: float | None = None
+    frequency_sd: float | None = None
+    log_decrement: float | None = None
+    scruton: float | None = None
+    plane: Literal["in", "out"] = "in"
+    residual: float | None = None  # measured frequency over the model's, less 1
+
+
+@dataclass(frozen=True)
+class Part:
+    """The main structure or its damper, as it would vibrate alone."""
+
+    frequency: float
+    frequency_sd: float
+    damping: float
+    damping_sd: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The state of one cable or structure, `t` seconds after the first sample."""
+
+    name: str
+    t: float
+    status: Status
+    tension: float | None = None
+    tension_sd: float | None = None
+    ei: float | None = None
+    ei_sd: float | None = None
+    modes: tuple[Mode, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+    final: bool = False
+    band: tuple[float, float] | None = None  # Hz, of the band-pass in use
+    budget: dict[str, float] = field(default_factory=dict)  # N; the squares add up to tension_sd²
+    details: dict[str, float] = field(default_factory=dict)  # further numbers of the method, in SI units
+    main: Part | None = None
+    sub: Part | None = None
+    mass_ratio: float | None = None
+    mass_ratio_sd: float | None = None

@@ -1,0 +1,40 @@
+"""The `taut` command."""
+
+import importlib
+import os
+import pkgutil
+import sys
+
+import typer
+
+from . import commands
+
+
+def build_app() -> typer.Typer:
+    """Each module of `commands` adds its own with `register(app)`."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def taut() -> None:
+        """Live tension, flexural rigidity and damping of a vibrating cable."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        if not module.name.startswith("_"):
+            importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    """A user's mistake ends in one message and status 2."""
+    # The matrices are small: BLAS threads would only fight the other nodes for cores.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        build_app()(prog_name="taut")
+    except ValueError as error:
+        from ..config.errors import UserError
+
+        if not isinstance(error, UserError):
+            raise
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,1 @@
+"""Repeatable measurements of accuracy and speed."""
