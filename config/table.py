@@ -1,8 +1,10 @@
 """What every table of the setup file has in common."""
 
-from typing import TYPE_CHECKING
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
 if TYPE_CHECKING:
     from .setup import Setup
@@ -15,3 +17,12 @@ class Table(BaseModel):
 
     def check_against(self, setup: "Setup") -> None:
         """Raise ValueError where this table contradicts another."""
+
+
+def _beside_the_setup(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder")
+    return folder / os.path.expanduser(path) if folder else path
+
+
+SetupPath = Annotated[Path, AfterValidator(_beside_the_setup)]
+"""A path that, in a setup file, is relative to that file's folder."""
