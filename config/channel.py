@@ -1,11 +1,11 @@
 """The [[channel]] tables."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from .table import Table
-from .units import ACCELERATION, FORCE, LENGTH, VELOCITY, Length, unit_size
+from .units import ACCELERATION, FORCE, LENGTH, VELOCITY, Length, to_si, unit_size
 
 if TYPE_CHECKING:
     from .setup import Setup
@@ -25,11 +25,19 @@ class Channel(Table):
     plane: Literal["in", "out"] = "in"
     on: Literal["main", "sub"] | None = None
     sensitivity_tolerance: float = Field(default=0.02, ge=0, le=1)
+    range: float | None = Field(default=None, gt=0, description="Full scale; a sample that reaches it is clipped")
 
     @property
     def to_si(self) -> float:
         """The factor from this channel's unit to SI."""
         return unit_size(self.unit, DIMENSIONS[self.kind])
+
+    @field_validator("range", mode="before")
+    @classmethod
+    def _range_in_si(cls, value: Any, info: ValidationInfo) -> float | None:
+        if value is None or "kind" not in info.data:
+            return None
+        return to_si(value, DIMENSIONS[info.data["kind"]])
 
     @model_validator(mode="after")
     def _check_unit(self) -> Self:

@@ -1,0 +1,42 @@
+"""What real sensors add to the truth: gain errors, noise, hum, gravity and a limited range."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config import Setup
+from .bank import PASS_BAND
+from .elements import Array
+from .specimen import random_stream
+
+# What noise and hum are shares of, on a channel that no load moves.
+_TYPICAL_RMS = {"acceleration": 0.1, "velocity": 0.01, "displacement": 1e-3, "force": 1.0}
+
+
+class Sensors:
+    """`rms` is each channel's clean level; `gravity` is its component across the cable."""
+
+    def __init__(self, setup: Setup, rate: float, rms: Array, gravity: float = 0.0) -> None:
+        truth, channels = setup.simulator, setup.channels
+        rms = np.where(rms > 0, rms, [_TYPICAL_RMS[channel.kind] for channel in channels])
+        drawn = 1 + truth.gain_error * random_stream(truth.seed, "gains").standard_normal(len(channels))
+        self._gain = np.array([truth.gains.get(c.name, gain) for c, gain in zip(channels, drawn, strict=True)])
+        self._noise = np.hypot(truth.noise * rms, [truth.noise_floor.get(c.name, 0.0) for c in channels])
+        self._offset = np.array(
+            [gravity * truth.gravity * (c.kind == "acceleration" and c.plane == "in") for c in channels]
+        )
+        self._range = np.array([channel.range or np.inf for channel in channels])
+        phases = random_stream(truth.seed, "hum").uniform(0, 2 * np.pi, (truth.hum_harmonics, len(channels)))
+        self._hum = [
+            (2 * np.pi * order * truth.mains / rate, truth.hum * rms / order, phase)
+            for order, phase in enumerate(phases, start=1)
+            if truth.hum and order * truth.mains <= (PASS_BAND + 0.03) * rate
+        ]
+        self._random, self._index = random_stream(truth.seed, "noise"), 0
+
+    def __call__(self, clean: Array) -> NDArray[np.float32]:
+        samples = self._gain * (clean + self._offset) + self._noise * self._random.standard_normal(clean.shape)
+        index = self._index + np.arange(len(clean))[:, None]
+        for turn, amplitude, phase in self._hum:
+            samples += amplitude * np.sin(turn * index + phase)
+        self._index += len(clean)
+        return np.clip(samples, -self._range, self._range).astype(np.float32)
