@@ -1,5 +1,6 @@
 """A whole setup file."""
 
+import unicodedata
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,6 +20,9 @@ from .replay import Replay
 from .simulator import Simulator
 from .structure import Structure
 from .table import Table
+
+VERSION = 1
+LONGEST_NAME = 64
 
 
 class Setup(Table):
@@ -55,7 +59,27 @@ class Setup(Table):
     def _check_tables(self) -> Self:
         if (self.cable is None) == (self.structure is None):
             raise ValueError("give either a [cable] table or a [structure] table")
+        self._check_names()
         for table in (*self.channels, *vars(self).values()):
             if isinstance(table, Table):
                 table.check_against(self)
         return self
+
+    def _check_names(self) -> None:
+        table = "cable" if self.cable else "structure"
+        _check_name(table, self.name)
+        if "/" in self.name:
+            raise ValueError(f'{table}: name "{self.name}" holds a slash, which ends a topic on the wire; use a dash')
+        seen = set()
+        for name in self.channel_names:
+            _check_name("channel", name)
+            if name.casefold() in seen:
+                raise ValueError(f'two channels are named "{name}"; give each its own name')
+            seen.add(name.casefold())
+
+
+def _check_name(table: str, name: str) -> None:
+    if not name or name != name.strip() or any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError(f"{table}: name {name!r} cannot be used; give visible text with no space at either end")
+    if len(name) > LONGEST_NAME:
+        raise ValueError(f'{table}: name "{name[:20]}..." is too long; use at most {LONGEST_NAME} characters')

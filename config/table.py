@@ -2,12 +2,17 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
 
 if TYPE_CHECKING:
     from .setup import Setup
+
+
+def types_in(annotation: Any) -> list[Any]:
+    """An annotation and everything nested in it."""
+    return [annotation, *(inner for argument in get_args(annotation) for inner in types_in(argument))]
 
 
 class Table(BaseModel):
@@ -15,11 +20,20 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and bool not in types_in(cls.model_fields[str(info.field_name)].annotation):
+            raise ValueError("this key is not a switch; give it a value, or leave it out")
+        return value
+
     def check_against(self, setup: "Setup") -> None:
         """Raise ValueError where this table contradicts another."""
 
 
 def _beside_the_setup(path: Path, info: ValidationInfo) -> Path:
+    if any(character < " " for character in str(path)):
+        raise ValueError("a backslash is special inside double quotes; put the path in 'single quotes'")
     folder = (info.context or {}).get("folder")
     return folder / os.path.expanduser(path) if folder else path
 

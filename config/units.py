@@ -1,28 +1,40 @@
 """Units of measure: SI, gravitational metric and US customary."""
 
-import math
 import re
+import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Real
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 GRAVITY = 9.80665
 _POUND, _INCH = 0.45359237, 0.0254
+_POUND_FORCE = _POUND * GRAVITY
 
 Powers = tuple[int, int, int]  # of mass, length and time
 
 _UNITS: dict[Powers, dict[str, float]] = {
-    (1, 0, 0): {"kg": 1, "g": 1e-3, "t": 1e3, "lb": _POUND, "lbm": _POUND, "slug": _POUND * GRAVITY / (12 * _INCH)},
-    (0, 1, 0): {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "in": _INCH, "ft": 12 * _INCH},
-    (0, 0, 1): {"s": 1, "ms": 1e-3, "min": 60, "h": 3600, "d": 86400},
+    (1, 0, 0): {"kg": 1, "g": 1e-3, "t": 1e3, "lb": _POUND, "lbm": _POUND, "slug": _POUND_FORCE / (12 * _INCH)},
+    (0, 1, 0): {
+        "m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9,
+        "mil": _INCH / 1000, "in": _INCH, "ft": 12 * _INCH, "yd": 36 * _INCH,
+    },
+    (0, 0, 1): {"s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "h": 3600, "d": 86400},
     (0, 0, -1): {"Hz": 1, "kHz": 1e3},
     (0, 1, -2): {"gal": 1e-2, "Gal": 1e-2},
     (1, 1, -2): {
-        "N": 1, "kN": 1e3, "MN": 1e6, "kgf": GRAVITY, "tf": 1e3 * GRAVITY,
-        "lbf": _POUND * GRAVITY, "kip": 1e3 * _POUND * GRAVITY,
+        "N": 1, "mN": 1e-3, "daN": 10, "kN": 1e3, "MN": 1e6, "gf": 1e-3 * GRAVITY, "kgf": GRAVITY, "tf": 1e3 * GRAVITY,
+        "lbf": _POUND_FORCE, "kip": 1e3 * _POUND_FORCE, "kips": 1e3 * _POUND_FORCE,
+    },
+    (1, -1, -2): {
+        "Pa": 1, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9,
+        "psi": _POUND_FORCE / _INCH**2, "ksi": 1e3 * _POUND_FORCE / _INCH**2,
     },
 }  # fmt: skip
+_GRAVITIES = {"g": GRAVITY, "G": GRAVITY, "mg": 1e-3 * GRAVITY, "ug": 1e-6 * GRAVITY}
+_WEIGHTS = {"kg": "kgf", "t": "tf", "lb": "lbf"}
 _NAMES = {name: (float(size), powers) for powers, names in _UNITS.items() for name, size in names.items()}
 
 
@@ -48,32 +60,69 @@ DURATION = Dimension("time", (0, 0, 1), "s, ms, min, h or d")
 FREQUENCY = Dimension("frequency", (0, 0, -1), "Hz or kHz")
 
 
+def plain_unit(unit: str) -> str:
+    """The ASCII spelling: m/s² is m/s2, and µm is um."""
+    return (
+        unicodedata.normalize("NFKC", unit).translate(str.maketrans("μ−∕·⋅・×", "u-/****")).replace("**", "^").strip()
+    )
+
+
+def _factors(unit: str) -> Iterator[tuple[str, int]]:
+    """Each name in a unit with its power."""
+    for depth, part in enumerate(unit.split("/")):
+        part = re.sub(r"(?<=[Nfp])(?=(?:[mc]?m|in|ft)\^?\d?$)", "*", part.strip())  # kNm2 is kN*m2
+        factors = re.split(r"[*.\s]+|-(?=[A-Za-z])", part.removeprefix("(").removesuffix(")"))
+        if depth and len(factors) > 1 and not part.startswith("("):
+            raise ValueError(f'"{unit}" can be read in two ways; put what is divided by in brackets')
+        for factor in factors:
+            match = re.fullmatch(r"([A-Za-z]+)(?:\^?(-?\d))?", factor)
+            name, power = (match[1], int(match[2] or 1)) if match else (factor, 1)
+            yield name, -power if depth else power
+
+
+def parse_unit(unit: str) -> tuple[float, Powers] | None:
+    """The size in SI units and the dimension, or None if the unit is not known."""
+    size, powers = 1.0, (0, 0, 0)
+    for name, power in _factors(plain_unit(unit)):
+        if name not in _NAMES:
+            return None
+        factor_size, (mass, length, time) = _NAMES[name]
+        size *= factor_size**power
+        powers = (powers[0] + power * mass, powers[1] + power * length, powers[2] + power * time)
+    return size, powers
+
+
 def unit_size(unit: str, dimension: Dimension) -> float:
     """How many SI units one `unit` is."""
-    if dimension is ACCELERATION and unit.strip() in ("g", "G"):
-        return GRAVITY
-    size, powers = 1.0, (0, 0, 0)
-    for depth, part in enumerate(unit.replace("²", "^2").split("/")):
-        for factor in re.split(r"[*·\s]+", part.strip()):
-            match = re.fullmatch(r"([A-Za-z]+)\^?(-?\d)?", factor)
-            if not match or match[1] not in _NAMES:
-                raise ValueError(f'unknown unit "{unit}"; for {dimension.name} use {dimension.examples}')
-            power = int(match[2] or 1) * (-1 if depth else 1)
-            factor_size, factor_powers = _NAMES[match[1]]
-            size *= factor_size**power
-            powers = tuple(a + power * b for a, b in zip(powers, factor_powers, strict=True))
-    if powers != dimension.powers:
-        raise ValueError(f'"{unit}" is not a unit of {dimension.name}; use {dimension.examples}')
-    return size
+    if dimension is ACCELERATION and plain_unit(unit) in _GRAVITIES:
+        return _GRAVITIES[plain_unit(unit)]
+    parsed = parse_unit(unit)
+    if parsed is None:
+        raise ValueError(f'unknown unit "{unit}"; for {dimension.name} use {dimension.examples}')
+    size, powers = parsed
+    if powers == dimension.powers:
+        return size
+    advice = f"use {dimension.examples}"
+    for mass, weight in _WEIGHTS.items():
+        for wrong, right in ((mass, weight), (weight, mass)):
+            meant = re.sub(rf"\b{wrong}\b", right, unit)
+            if (other := parse_unit(meant)) and other[1] == dimension.powers:
+                advice = f'{mass} is a mass and {weight} a force: did you mean "{meant}"?'
+    raise ValueError(f'"{unit}" is not a unit of {dimension.name}; {advice}')
 
 
 def to_si(value: Any, dimension: Dimension) -> float:
     """A bare number is SI already; a string carries its unit."""
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(.*?)\s*", value)):
-        value = float(match[1]) * (unit_size(match[2], dimension) if match[2] else 1)
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise ValueError(f"expected a number, or a string with a unit such as {dimension.examples}")
-    return float(value)
+    number = value
+    if isinstance(value, str):
+        text = plain_unit(value)
+        if re.match(r"[-+]?[\d.]+[, ]\d", text):
+            raise ValueError(f'write the number in "{value}" with a decimal point and no thousands separator')
+        if match := re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", text):
+            number = float(match[1]) * (unit_size(match[2], dimension) if match[2] else 1)
+    if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
+        raise ValueError(f"give a number in SI units, or a number and a unit in quotes ({dimension.examples})")
+    return float(number)
 
 
 def in_units_of(dimension: Dimension) -> BeforeValidator:
