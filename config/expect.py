@@ -1,7 +1,40 @@
 """The [expect] table."""
 
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
 from .table import Table
+from .units import Duration, Force, Frequency, Rigidity
+
+if TYPE_CHECKING:
+    from .setup import Setup
+
+Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 class Expect(Table):
-    """What a hardware-in-the-loop run must find."""
+    """What a hardware-in-the-loop run must find. Each tolerance is a share of the value: 0.01 is 1%."""
+
+    status: Literal["tracking", "searching", "lost"] = Field(default="tracking", description="At the end")
+    tension: Force | None = Field(default=None, gt=0, description="At the end")
+    tension_within: Share = 0.01
+    ei: Rigidity | None = Field(default=None, gt=0, description="At the end")
+    ei_within: Share = 0.05
+    frequencies: tuple[Annotated[Frequency, Field(gt=0)], ...] = Field(
+        default=(), description="Of modes 1, 2 and so on"
+    )
+    frequencies_within: Share = 0.005
+    damping: tuple[Share, ...] = Field(default=(), description="Ratios of modes 1, 2 and so on")
+    damping_within: Share = 0.2
+    tracking_by: Duration | None = Field(default=None, gt=0, description="The latest time for the first lock")
+    warnings: tuple[str, ...] = Field(default=(), description="Codes that must appear at some time")
+    no_warnings: tuple[str, ...] = Field(default=(), description="Codes that must never appear")
+
+    def check_against(self, setup: "Setup") -> None:
+        if setup.structure and (self.tension or self.ei):
+            raise ValueError("expect: a [structure] has no tension or ei; give frequencies or damping")
+        if self.status != "tracking" and (self.tension or self.ei or self.frequencies or self.damping):
+            raise ValueError(f'expect: there are no values while the status is "{self.status}"')
+        if both := set(self.warnings) & set(self.no_warnings):
+            raise ValueError(f'expect: "{min(both)}" is in both warnings and no_warnings')

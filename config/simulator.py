@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .structure import SimulatedStructure
 from .table import Table
 from .units import Acceleration, Duration, Force, Frequency, Length, MassPerLength, Moment, Rigidity, Viscosity
 
@@ -107,6 +108,7 @@ class Simulator(Table):
     changes: tuple[Change, ...] = Field(default=(), alias="change", description="Steps and ramps in tension")
     traffic: float = Field(default=0.0, ge=0, le=0.2, description="RMS swing of the tension, as a share of it")
     traffic_period: Duration = Field(default=20.0, gt=0, description="Typical period of that swing")
+    shaker_gain: float | None = Field(default=None, gt=0, description="Newtons for each volt of [drive]")
     noise: float = Field(default=0.02, ge=0, description="White noise, as a share of each channel's RMS")
     noise_floor: dict[str, Annotated[float, Field(ge=0)]] = Field(default={}, description="More, by channel: RMS in SI")
     gain_error: float = Field(default=0.0, ge=0, le=0.3, description="Deviation of each channel's random gain")
@@ -115,6 +117,7 @@ class Simulator(Table):
     mains: Frequency = Field(default=50.0, gt=0, description="Frequency of the hum")
     hum_harmonics: int = Field(default=3, ge=1, le=50, description="How many multiples of it there are")
     gravity: bool = Field(default=False, description="Whether in-plane accelerometers read gravity too")
+    structure: SimulatedStructure = Field(default=SimulatedStructure(), description="The truth of a [structure]")
 
     @property
     def springs(self) -> tuple[float, float] | None:

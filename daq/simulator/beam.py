@@ -120,10 +120,11 @@ def _complex_modes(omega: Array, viscosity: Array, forces: Array) -> tuple[Compl
     """Poles, their shapes in the undamped modes, and their inputs, from the state (Ω·q, dq/dt)."""
     size = len(omega)
     poles, vectors = np.linalg.eig(np.block([[np.zeros((size, size)), np.diag(omega)], [-np.diag(omega), -viscosity]]))
+    poles = np.asarray(poles, dtype=np.complex128)
     inputs = np.linalg.solve(vectors, np.vstack([np.zeros_like(forces), forces]))
     inputs = inputs * np.where(poles.imag > 0, 2, 1)[:, None]
     upper = poles.imag >= 0
     mixes = vectors[:size, upper] / omega[:, None]
     # Turn each shape to be as nearly real as it can be.
     turn = np.exp(0.5j * np.angle(np.sum(mixes**2, axis=0)))
-    return poles[upper].astype(complex), mixes / turn, inputs[upper] * turn[:, None]
+    return poles[upper], mixes / turn, inputs[upper] * turn[:, None]

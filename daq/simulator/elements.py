@@ -22,7 +22,8 @@ def _shapes() -> Array:
     cubics = [[2, -3, 0, 1], [1, -1, -1, 1], [2, 3, 0, -1], [-1, -1, 1, 1]]
     hermite = [legendre.poly2leg((Polynomial(cubic) / 4).coef) for cubic in cubics]
     bubbles = [Legendre.basis(n).integ(2, lbnd=-1).coef for n in range(2, DEGREE - 1)]
-    return np.column_stack([np.pad(c, (0, DEGREE + 1 - len(c))) for c in (*hermite[:2], *bubbles, *hermite[2:])])
+    columns = [np.pad(c, (0, DEGREE + 1 - len(c))) for c in (*hermite[:2], *bubbles, *hermite[2:])]
+    return np.array(columns, dtype=float).T
 
 
 @cache

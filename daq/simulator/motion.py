@@ -100,7 +100,7 @@ class Motion:
         plant, steps = self._plant, count * STEPS
         forces = np.zeros((len(plant.sites), steps))
         for site, force in self._loads:
-            forces[site] += force((self._stepped * STEPS + _AHEAD + np.arange(steps)) * plant.step)
+            forces[site] += force((self._stepped * STEPS + _AHEAD + np.arange(steps, dtype=np.float64)) * plant.step)
         if self.shaker:
             forces[plant.sites.index(plant.specimen.shaker_site)] += self.shaker(steps)
         stencil = _joined(self._stencil, forces)

@@ -67,12 +67,8 @@ def simulate(setup: Setup, seconds: float) -> Simulated:
     if setup.structure:
         from .structure import StructureSource
 
-        structure, blocks, count = StructureSource(setup), [], 0
-        wanted = round(seconds * structure.rate)
-        while count < wanted and (reading := structure.read()):
-            blocks.append(reading.data)
-            count += len(reading.data)
-        data = np.concatenate(blocks)[:wanted]
+        structure = StructureSource(setup)
+        data = structure.take(round(seconds * structure.rate))
         return Simulated(structure.rate, data, np.full(len(data), np.nan))
     source = SimulatorSource(setup)
     data = source.take(round(seconds * source.rate))
