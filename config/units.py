@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import BeforeValidator
 
@@ -120,7 +120,7 @@ def to_si(value: Any, dimension: Dimension) -> float:
             raise ValueError(f'write the number in "{value}" with a decimal point and no thousands separator')
         if match := re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", text):
             number = float(match[1]) * (unit_size(match[2], dimension) if match[2] else 1)
-    if isinstance(number, bool) or not isinstance(number, Real) or not abs(number) < 1e100:
+    if isinstance(number, bool) or not isinstance(number, Real) or not -1e100 < cast(float, number) < 1e100:
         raise ValueError(f"give a number in SI units, or a number and a unit in quotes ({dimension.examples})")
     return float(number)
 

@@ -69,7 +69,7 @@ class _Stage:
 
     def _make(self, before: int) -> Array:
         """Every output not yet made whose position lies before this input index."""
-        positions = np.arange(self._made, math.ceil(before / self._step) + 1) * self._step
+        positions = np.arange(self._made, math.ceil(before / self._step) + 1, dtype=np.float64) * self._step
         positions = positions[positions < before]
         out = np.empty((len(self._held), len(positions)))
         batch = max(1, _BATCH // (2 * self.reach * len(self._held)))

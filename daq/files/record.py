@@ -1,40 +1,79 @@
 """A data file as the channels of a setup."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config import Setup, UserError
+from ...config import Setup
 from ...stream.estimate import Notice
 from ..resample import Resampler
+from .choosing import choose_columns, scale_to_si
+from .clock import find_clock
+from .datafile import Column, DataFile
+from .formats import open_file
+from .headings import is_time_name
+from .series import Series
+
+_ROWS = 4096  # at most, in a block
+_SLOWEST = 0.5  # Hz
+
+
+def _only_signal(file: DataFile, setup: Setup) -> list[Column] | None:
+    """One channel and one column with no name need no `column` to be matched."""
+    if [channel.column for channel in setup.channels] != [None]:
+        return None
+    signals = [column for column in file.columns if column.is_signal]
+    if len(signals) == 2 and not any(column.name for column in signals):
+        clock = find_clock(file, [], setup.file)
+        signals = [column for column in signals if not clock or column not in clock.columns]
+    return signals if len(signals) == 1 and not signals[0].name else None
 
 
 class Record:
-    """Samples in SI units and the setup's channel order, NaN where missing."""
+    """Samples in SI units and the setup's channel order, NaN where missing, at [daq] rate if that is set."""
 
     def __init__(self, path: Path, setup: Setup) -> None:
-        try:
-            names = path.read_text().partition("\n")[0].split(",")
-            table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
-            wanted = [channel.column or channel.name for channel in setup.channels]
-            columns = [column - 1 if isinstance(column, int) else names.index(column) for column in wanted]
-        except (OSError, ValueError) as error:
-            raise UserError(f"{path}: {error}") from None
-        self._data = table[:, columns] * [channel.to_si for channel in setup.channels]
-        self._file_rate = float(f"{(len(table) - 1) / (table[-1, 0] - table[0, 0]):.7g}")
-        self.rate: float = setup.daq.rate or self._file_rate
-        self.samples: int | None = round(len(table) * self.rate / self._file_rate)
-        self.notices: list[Notice] = []
+        wanted = [str(channel.column or channel.name) for channel in setup.channels]
+        self._file = file = open_file(path, setup.file, wanted, setup.name)
+        columns = _only_signal(file, setup) or choose_columns(file, setup.channels)
+        for column, channel in zip(columns, setup.channels, strict=True):
+            if not column.is_signal or (is_time_name(column.name) and len(column.name) > 1):
+                raise file.error(f'channel "{channel.name}": {column.label} is not a signal; choose another column')
+        pairs = zip(columns, setup.channels, strict=True)
+        self._scales = [scale_to_si(file, column, channel, setup.file.ignore_units) for column, channel in pairs]
+        self._series = series = Series(file, columns, find_clock(file, columns, setup.file), setup.file, setup.daq.rate)
+        if series.rate < _SLOWEST:
+            raise file.error(f"it has one sample every {1 / series.rate:g} s, too few for a record of vibration")
+        self.rate: float = setup.daq.rate or series.rate
+        self.samples: int = math.ceil(series.samples * self.rate / series.rate - 1e-6)
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What is missing, or was done to the data. Complete once `blocks` has ended."""
+        return self._file.notices
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
-        resampler = Resampler(self._file_rate, self.rate, self._data.shape[1])
-        for start in range(0, len(self._data), 4096):
-            yield resampler(self._data[start : start + 4096])
-        yield resampler.flush()
+        """The whole record from its start, as often as it is called."""
+        resampler = Resampler(self._series.rate, self.rate, len(self._scales))
+        rows = max(1, round(_ROWS * min(1, self._series.rate / self.rate)))
+        seen = np.zeros(len(self._scales), dtype=bool)
+        for block in self._series.blocks():
+            with np.errstate(over="ignore", invalid="ignore"):
+                block = block * self._scales
+                block[~(abs(block) < 1e30)] = np.nan
+            seen |= ~np.isnan(block).all(axis=0)
+            for start in range(0, len(block), rows):
+                if len(samples := resampler(block[start : start + rows])):
+                    yield samples
+        if len(samples := resampler.flush()):
+            yield samples
+        for place in np.flatnonzero(~seen).tolist():
+            self._file.note("gap", f"{self._series.columns[place].label} holds no values")
 
 
 def open_record(path: str | Path, setup: Setup) -> Record:
-    """Open a data file."""
+    """Open a data file or a recording. A file that cannot be read without a guess raises UserError."""
     return Record(Path(path), setup)

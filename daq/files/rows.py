@@ -1,0 +1,122 @@
+"""The rows of a text file as numbers."""
+
+import warnings
+from collections.abc import Sequence
+from copy import copy
+
+import numpy as np
+
+from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, read_number
+from .datafile import Array, Column, DataFile
+from .layout import Layout, is_comment, split
+
+_UNREADABLE_SHARE = 0.05  # more than this in one lot of lines is a misunderstanding, not a few bad cells
+_SUMMARIES = ("total", "sum", "mean", "average", "avg", "max", "min", "rms", "std", "count", "合計", "平均")
+
+
+class RowParser:
+    """Turns lines into numbers: at once where they are regular, one by one where they are not."""
+
+    def __init__(self, file: DataFile, layout: Layout, columns: Sequence[Column]) -> None:
+        self._file, self._layout, self._columns = file, layout, columns
+        self._places = [column.number - 1 for column in columns]
+        self._calendars = {column.number - 1: Calendar() for column in columns if column.kind in ("date", "clock")}
+        self._dated = any(column.kind in ("date", "clock") for column in layout.columns)
+        self._needed = max((column.number for column in layout.columns if column.is_signal), default=0)
+        self._unreadable, self._first_unreadable = 0, ""
+
+    def parse(self, text: str, first_line: int) -> Array:
+        try:
+            if text.endswith("\n") or "\n" not in text:
+                return self._parse(text, first_line)
+            # A last line with no end may have been cut short, which must not slow the lines before it.
+            whole, _, last = text.rpartition("\n")
+            before = self._parse(whole + "\n", first_line)
+            return np.vstack([before, self._parse(last, first_line + whole.count("\n") + 1)])
+        except AmbiguousDateError as error:
+            raise self._file.error(f"{error}, and the order of day and month is not clear; write 2024-01-31") from None
+
+    def report(self) -> None:
+        if self._unreadable:
+            self._file.note("gap", f"{self._first_unreadable}; values left out in all: {self._unreadable}")
+
+    def _parse(self, text: str, first_line: int) -> Array:
+        calendars = {place: copy(calendar) for place, calendar in self._calendars.items()}
+        try:
+            return self._at_once(text)
+        except ValueError as error:
+            if isinstance(error.__cause__, AmbiguousDateError):
+                raise error.__cause__ from None
+            self._calendars = calendars
+            return self._one_by_one(text, first_line)
+
+    def _at_once(self, text: str) -> Array:
+        separator, width = self._layout.separator, len(self._layout.columns)
+        if self._layout.decimal == ",":
+            if separator == "," or ("." in text and not self._dated):
+                raise ValueError("marks of both kinds")
+            text = text.replace(",", ".")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that there are no rows
+            rows = np.loadtxt(
+                text.split("\n"),
+                delimiter=None if separator == " " else separator,
+                comments=None,
+                quotechar='"',
+                usecols=self._places,
+                converters={place: calendar.seconds for place, calendar in self._calendars.items()},
+                ndmin=2,
+            )
+        cells = len(text.split()) if separator == " " else text.count(separator) + len(rows)
+        if cells != width * len(rows) or "#" in text or "%" in text:
+            raise ValueError("rows of different lengths, or comments")
+        return np.where(np.isfinite(rows), rows, np.nan)
+
+    def _one_by_one(self, text: str, first_line: int) -> Array:
+        rows, before = [], self._unreadable
+        for number, line in enumerate(text.split("\n"), first_line):
+            line = line.strip("\0\x1a")
+            cells = split(line.partition(" #")[0], self._layout.separator)
+            if line == '""' or (any(cells) and not is_comment(line) and not self._is_remark(cells)):
+                rows.append(self._row(cells, number))
+        if self._unreadable - before > 3 * len(self._places) + _UNREADABLE_SHARE * len(rows):
+            raise self._file.error(
+                f"{self._first_unreadable}, and many more are like it; "
+                "mend the file, or give the separator and decimal under [file] in the setup"
+            )
+        block = np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
+        return np.where(np.isfinite(block), block, np.nan)
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        """A repeated heading, a footer or a row of totals."""
+        if not cells[0][:1].isalpha() or self._layout.columns[0].kind == "text":
+            return not cells[0][:1].isdigit() and {kind_of(cell) for cell in cells if cell} == {"text"}
+        return cells[0].casefold().startswith(_SUMMARIES) or (
+            kind_of(cells[0]) == "text" and (len(cells) != len(self._layout.columns) or kind_of(cells[-1]) != "number")
+        )
+
+    def _row(self, cells: list[str], line: int) -> list[float]:
+        width = len(self._layout.columns)
+        surplus = any(kind_of(cell) == "number" for cell in cells[width:])
+        if surplus or (len(cells) < width and self._layout.separator == " "):
+            self._count_unreadable(f"line {line} has {len(cells)} columns and not {width}", len(self._places))
+            return [np.nan] * len(self._places)
+        if len(cells) < self._needed:
+            cells = cells[:-1]  # the line was cut, perhaps inside its last number
+            self._count_unreadable(f"line {line} is cut short", sum(place >= len(cells) for place in self._places))
+        return [self._value(cells[at] if at < len(cells) else "", at, line) for at in self._places]
+
+    def _value(self, cell: str, place: int, line: int) -> float:
+        try:
+            calendar = self._calendars.get(place)
+            value = calendar.seconds(cell) if calendar else read_number(cell, self._layout.decimal)
+        except ValueError:
+            value = None
+        if value is None and not is_missing(cell):
+            self._count_unreadable(f'line {line}, column {place + 1}: "{cell[:30]}" cannot be read', 1)
+        return np.nan if value is None else value
+
+    def _count_unreadable(self, what: str, values: int) -> None:
+        if values:
+            self._unreadable += values
+            self._first_unreadable = self._first_unreadable or what

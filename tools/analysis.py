@@ -1,0 +1,43 @@
+"""A record through the estimator, and what is shown meanwhile."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from numpy import ndarray
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from ..config import Setup
+from ..daq.files import Record
+from ..stream.estimate import Estimate, Notice
+
+Block = TypeVar("Block", bound=ndarray)
+
+
+def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator[Block]:
+    """The blocks, with a bar on standard error if that is a terminal."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task(label, total=samples)
+        for block in blocks:
+            yield block
+            progress.advance(task, len(block))
+
+
+def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
+    """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
+    from ..filter import Estimator
+
+    estimator = Estimator(setup, record.rate)
+    for block in with_progress(record.blocks(), record.samples, label):
+        yield from estimator.feed(block)
+    yield estimator.finish()
+
+
+def tell(path: Path, notices: Iterable[Notice]) -> None:
+    """On standard error, which leaves standard output to the result."""
+    for notice in notices:
+        print(f"{path}: note: {notice.message}", file=sys.stderr)

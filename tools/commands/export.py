@@ -1,0 +1,107 @@
+"""`taut export`: a recording or a data file in another format."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from ...config import Setup
+
+
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, a folder of recordings, or a data file.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
+    start: Annotated[float, typer.Option(min=0, help="Seconds from the first sample.")] = 0.0,
+    end: Annotated[float | None, typer.Option(min=0, help="Seconds from the first sample.")] = None,
+    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several.")] = None,
+    setup_path: Annotated[
+        Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
+    ] = None,
+    estimates: Annotated[bool, typer.Option("--estimates", help="Write a recording's estimates, as CSV.")] = False,
+    events: Annotated[bool, typer.Option("--events", help="Write a recording's events, as CSV.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
+) -> None:
+    """Write a recording or a data file as CSV, TDMS or UFF 58."""
+    from ...config import UserError, load_setup
+
+    form = out.suffix.lower().lstrip(".").replace("unv", "uff")
+    if estimates and events:
+        raise UserError("give --estimates or --events, not both: each is a table of its own")
+    if form not in (("csv",) if estimates or events else ("csv", "tdms", "uff")):
+        raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms or .uff'}")
+    if out.exists() and not force:
+        raise UserError(f"{out}: it exists; choose another name, or add --force")
+    span = start, math.inf if end is None else end
+    if not span[0] < span[1]:
+        raise UserError("--end must be later than --start")
+    setup = load_setup(setup_path) if setup_path else None
+    if estimates or events:
+        _export_messages(file, out, name or (setup.name if setup else None), span, events)
+    else:
+        _export_samples(file, out, form, setup, name, span)
+    typer.echo(f"Wrote {out}")
+
+
+def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
+    from ...config import UserError
+    from ...config.file import File
+    from ...daq.files.formats import open_file
+    from ...daq.files.recording import Recording
+    from ...daq.files.saving import csv_writer
+    from ..analysis import tell
+    from ..history import history_writer
+
+    opened = open_file(file, File(), name=name)
+    if not isinstance(opened, Recording):
+        raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
+    recorded = opened.recorded
+    if events:
+        with csv_writer(out, ("t", "code", "message"), [file]) as write:
+            for event in recorded.events():
+                if span[0] <= event.t < span[1]:
+                    write((event.t, event.code, event.message))
+    else:
+        with history_writer(out, bool((recorded.setup or {}).get("structure")), [file]) as write:
+            for estimate in recorded.estimates():
+                if span[0] <= estimate.t < span[1]:
+                    write(estimate)
+    tell(file, opened.notices)
+
+
+def _export_samples(
+    file: Path, out: Path, form: str, setup: "Setup | None", name: str | None, span: tuple[float, float]
+) -> None:
+    from dataclasses import replace
+
+    from ...config import UserError
+    from ...daq.files.export import WRITERS, samples_of
+    from ...daq.files.saving import replacing
+    from ..analysis import tell, with_progress
+
+    samples, notices = samples_of(file, setup, name)
+    first, last = (math.ceil(min(seconds * samples.rate, samples.count) - 1e-6) for seconds in span)
+    if first >= last:
+        raise UserError(f"{file}: it has no samples in that span; it lasts {samples.count / samples.rate:g} s")
+    blocks = with_progress(_between(samples.blocks, first, last), last - first, out.name)
+    with replacing(out, [file]) as draft:
+        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=first / samples.rate))
+    tell(file, notices)
+
+
+def _between(blocks: "Iterable[NDArray]", first: int, last: int) -> "Iterator[NDArray]":
+    index = 0
+    for block in blocks:
+        if index >= last:
+            return
+        if len(part := block[max(first - index, 0) : last - index]):
+            yield part
+        index += len(block)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(export)

@@ -1,0 +1,49 @@
+"""`taut info`: what a data file holds."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def info(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+    setup_path: Annotated[
+        Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several.")] = None,
+) -> None:
+    """Show a data file's rate, length and channels, and what is missing from it."""
+    from ...config import load_setup
+    from ...daq.files.contents import read_contents
+
+    facts = read_contents(file, load_setup(setup_path) if setup_path else None, name).facts()
+    if as_json:
+        print(json.dumps(facts, allow_nan=False))
+    else:
+        _show(file, facts)
+
+
+def _show(file: Path, facts: dict[str, Any]) -> None:
+    from rich.table import Table
+    from rich.text import Text
+
+    from ..display import console
+
+    timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
+    table = Table("column", "name", "unit", "smallest", "largest", "missing", box=None, header_style="bold")
+    for channel in facts["channels"]:
+        limits = ("" if channel[key] is None else f"{channel[key]:.5g}" for key in ("min", "max"))
+        cells = channel["column"], channel["name"], channel["unit"] or "", *limits, channel["missing"]
+        table.add_row(*(Text(str(cell)) for cell in cells))
+    out = console()
+    out.print(Text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
+    out.print(table)
+    for note in facts["notes"]:
+        out.print(Text(f"note: {note}"), soft_wrap=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(info)
