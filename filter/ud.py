@@ -1,0 +1,93 @@
+"""Kalman covariance kept as P = U·diag(d)·Uᵀ, with U unit upper triangular.
+
+Rounding cannot make such a P indefinite. A zero in `d` holds a state fixed. The kernels work in place.
+"""
+
+import numpy as np
+from numba import njit
+
+from .method import Array
+
+
+def covariance(upper: Array, diagonal: Array) -> Array:
+    return (upper * diagonal) @ upper.T
+
+
+def factorise(matrix: Array) -> tuple[Array, Array]:
+    """U and d of a positive semi-definite matrix."""
+    rest, size = np.array(matrix, dtype=float), len(matrix)
+    upper, diagonal = np.eye(size), np.zeros(size)
+    for j in reversed(range(size)):
+        if rest[j, j] > 1e-14 * matrix[j, j]:
+            diagonal[j] = rest[j, j]
+            upper[:j, j] = rest[:j, j] / diagonal[j]
+            rest[:j, :j] -= np.outer(upper[:j, j], rest[:j, j])
+    return upper, diagonal
+
+
+@njit(cache=True, nogil=True)
+def absorb_measurement(
+    state: Array, upper: Array, diagonal: Array, slope: Array, innovation: float, noise: float, gain: Array
+) -> float:
+    """Bierman's update: K = P·h / s, x += K·e, P -= K·hᵀ·P. Returns s = hᵀ·P·h + r. `gain` is scratch."""
+    variance = noise
+    for j in range(len(state)):
+        projected = slope[j]
+        for i in range(j):
+            projected += upper[i, j] * slope[i]
+        gain[j] = diagonal[j] * projected
+        pull = projected / variance
+        before, variance = variance, variance + projected * gain[j]
+        diagonal[j] *= before / variance
+        for i in range(j):
+            old = upper[i, j]
+            upper[i, j] = old - gain[i] * pull
+            gain[i] += old * gain[j]
+    for j in range(len(state)):
+        state[j] += gain[j] * innovation / variance
+    return variance
+
+
+@njit(cache=True, nogil=True)
+def propagate_covariance(upper: Array, diagonal: Array, jacobian: Array, work: Array) -> None:
+    """P = F·P·Fᵀ, where `jacobian` is the top left corner of F, and the states below it are constants.
+
+    F·U is then triangular but for the moving states, and Thornton's weighted Gram-Schmidt mends those alone.
+    `work` is scratch, with one row more than `jacobian` and one column for each state.
+    """
+    moving, reach = jacobian.shape
+    for i in range(moving):
+        for j in range(len(diagonal)):
+            total = 0.0
+            for k in range(min(j + 1, reach)):
+                total += jacobian[i, k] * upper[k, j]
+            work[i, j] = total
+    for i in range(moving):
+        work[moving, i] = diagonal[i]
+        for j in range(moving, len(diagonal)):
+            upper[i, j] = work[i, j]
+    for j in range(moving - 1, -1, -1):
+        diagonal[j] = 0.0
+        for k in range(moving):
+            diagonal[j] += work[j, k] ** 2 * work[moving, k]
+        for i in range(j):
+            shared = 0.0
+            for k in range(moving):
+                shared += work[i, k] * work[j, k] * work[moving, k]
+            upper[i, j] = shared / diagonal[j] if diagonal[j] > 0 else 0.0
+            for k in range(moving):
+                work[i, k] -= upper[i, j] * work[j, k]
+
+
+@njit(cache=True, nogil=True)
+def add_noise(upper: Array, diagonal: Array, direction: Array, variance: float) -> None:
+    """Agee and Turner's update: P += variance·a·aᵀ. `direction` is the first entries of a, and is overwritten."""
+    for j in range(len(direction) - 1, -1, -1):
+        grown = diagonal[j] + variance * direction[j] ** 2
+        if grown > 0:
+            pull = variance * direction[j] / grown
+            variance *= diagonal[j] / grown
+            diagonal[j] = grown
+            for i in range(j):
+                direction[i] -= direction[j] * upper[i, j]
+                upper[i, j] += pull * direction[i]

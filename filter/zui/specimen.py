@@ -1,0 +1,65 @@
+"""What the setup says of the cable and its sensors, in the terms of a one-mode model."""
+
+import numpy as np
+
+from ...config import Setup, UserError
+from ..method import Array
+from .formulas import XI, exact_frequency, mode_shape
+
+DERIVATIVE = {"displacement": 0, "velocity": 1, "acceleration": 2}
+RIVAL_MODES = range(1, 7)
+GUESS_RANGE = 1.6  # in frequency: √2 for guesses within a factor of 2, and a margin
+
+
+class Specimen:
+    """A gain here is φ(sensor)·φ(force): a sensor's response to the force, in units of 2/(m·L)."""
+
+    def __init__(self, setup: Setup) -> None:
+        assert setup.cable is not None
+        self.cable = cable = setup.cable
+        forces = [i for i, channel in enumerate(setup.channels) if channel.kind == "force"]
+        responses = [i for i, c in enumerate(setup.channels) if c.kind != "force" and c.plane == "in"]
+        self.columns = forces + responses
+        channels = [setup.channels[i] for i in self.columns]
+        for wrong, need in (
+            (len(forces) != 1 or not responses, "one force channel and at least one response channel"),
+            (any(channel.position is None for channel in channels), "the position of every channel"),
+            (any(channel.position in (0, cable.length) for channel in channels), "every channel clear of the ends"),
+            (cable.ends != "clamped", 'ends = "clamped", as its formulas are for clamped ends'),
+            (cable.damper_position is not None, "a cable without a damper"),
+            (cable.effective_length is not None, "the true length, not an effective_length"),
+        ):
+            if wrong:
+                raise UserError(f'filter: method "zui1997" needs {need}; otherwise use method = "modal"')
+        self.places = np.array([channel.position for channel in channels], dtype=float) / cable.length
+        self.derivatives = np.array([DERIVATIVE[channel.kind] for channel in channels[1:]], dtype=np.int64)
+        self.modal_mass = cable.mass_per_length * cable.length / 2
+        self.tolerances = np.array([channel.sensitivity_tolerance for channel in channels])
+        self.gains = {mode: self._gains(mode, 1.0) for mode in RIVAL_MODES}
+        self._by_length = {mode: (self._gains(mode, 1 + 1e-5) - self.gains[mode]) / 1e-5 for mode in RIVAL_MODES}
+
+    def _gains(self, mode: int, stretch: float) -> Array:
+        shape = mode_shape(mode, self.places / stretch)
+        return shape[:, 1:] * shape[:, :1] / stretch
+
+    def shifts(self, mode: int, row: int) -> Array:
+        """How the gains at `XI[row]` move with one deviation of length, mass, the force sensor and each other."""
+        gains = self.gains[mode][row]
+        return np.column_stack(
+            [
+                self._by_length[mode][row] * self.cable.length_tolerance,
+                -gains * self.cable.mass_tolerance,
+                -gains * self.tolerances[0],
+                np.diag(gains * self.tolerances[1:]),
+            ]
+        )
+
+    def agrees_with_guesses(self, mode: int, omega: float) -> bool:
+        """Whether this mode could lie at ω, given the guesses or the known EI."""
+        cable = self.cable
+        ei = cable.mass_per_length * (omega * cable.length**2 / exact_frequency(mode)) ** 2
+        possible = np.ones(len(XI), dtype=bool)
+        for values, guess in ((ei * (XI / cable.length) ** 2, cable.tension_guess), (ei, cable.ei or cable.ei_guess)):
+            if guess:
+                possible &= np.abs(np.log(values / guess)) < 2 * np.log(GUESS_RANGE)
+        return bool(possible.any())

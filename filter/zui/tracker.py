@@ -1,0 +1,235 @@
+"""The band-pass and the filter, locked on one mode."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import butter, sosfreqz
+
+from ..bandpass import design, run_sections
+from ..method import Array, State
+from ..ud import absorb_measurement, covariance, factorise
+from .formulas import BEAM_ROOTS, XI, formula_for, mode_shape
+from .kernel import DAMPING, PROBE_CYCLES, RATIO, ROOT, STATES, Memory, Model, look_up_shape, run_filter
+from .search import Resonance, direct_spread
+from .specimen import Specimen
+
+BAND_WIDTH = 1.3  # either side of the mode
+SETTLING_CYCLES = 10.0  # that the band-pass rings for, at the start and after a gap
+LOST_CYCLES = 4.0
+FAINT = 16.0  # times the fit's covariance
+# What the modes left out were seen to do in simulation. Under a sine they hardly touch the gains.
+DAMPING_FLOOR, BROADBAND_DAMPING_FLOOR, BROADBAND_GAIN_FLOOR = 0.002, 0.015, 0.005
+
+
+@dataclass(frozen=True)
+class Lock:
+    """What stays fixed while one filter runs."""
+
+    mode: int
+    form: str
+    row: int  # of `XI`, where it started
+    omega: float
+    band: tuple[float, float]
+    steep: bool  # the band was chosen here, and has to keep out the next modes
+    force_noise: float
+    force_power: float
+    breadth: float  # the share of the force's power that is not in one tone
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """All that one mode can show."""
+
+    mode: int
+    omega: float
+    omega_sd: float  # relative
+    zeta: float
+    zeta_sd: float
+    gains: Array
+    covariance: Array  # of the gains
+
+
+def _force_noise(force: Array) -> float:
+    """The variance of the force's noise: its floor in time (a hammer) or in frequency (a sine), and 3% at most."""
+    in_time = np.median(np.diff(force) ** 2) / 0.91
+    in_frequency = np.median(np.abs(np.fft.rfft(force * np.hanning(len(force)))) ** 2) / (0.26 * len(force))
+    return float(np.clip(min(in_time, in_frequency), 1e-3**2 * force.var(), 0.03**2 * force.var()))
+
+
+def _breadth(force: Array) -> float:
+    power = np.abs(np.fft.rfft((force - force.mean()) * np.hanning(len(force)))) ** 2
+    top = int(np.argmax(power))
+    return float(1 - power[max(top - 3, 0) : top + 4].sum() / power.sum())
+
+
+def choose_lock(
+    found: Resonance, force: Array, specimen: Specimen, rate: float, form: str, band: tuple[float, float] | None
+) -> Lock:
+    misfit = found.misfit(specimen, found.mode)
+    plausible = np.flatnonzero(misfit < misfit.min() + 0.25)
+    row = int(plausible[np.argmin(np.abs(np.log(XI[plausible] / 10)))] if len(plausible) > 40 else np.argmin(misfit))
+    frequency = found.omega / (2 * np.pi)
+    edges = band or (frequency / BAND_WIDTH, min(frequency * BAND_WIDTH, (frequency + rate / 2) / 2))
+    return Lock(
+        found.mode,
+        form,
+        row,
+        found.omega,
+        edges,
+        band is None,
+        _force_noise(force),
+        float(force.var()),
+        _breadth(force),
+    )
+
+
+class Tracker:
+    def __init__(self, lock: Lock, specimen: Specimen, rate: float) -> None:
+        self.lock, self._specimen = lock, specimen
+        sensors = len(specimen.derivatives)
+        self._sections = design(lock.band, rate)
+        if lock.steep:
+            self._sections = np.vstack(
+                [self._sections, np.asarray(butter(2, lock.band, "bandpass", fs=rate, output="sos"))]
+            )
+        self._band_memory, self._band_last = (
+            np.zeros((1 + sensors, len(self._sections), 2)),
+            np.full(1 + sensors, np.nan),
+        )
+        self._settling = round(SETTLING_CYCLES * 2 * np.pi * rate / lock.omega)
+        self._wait = np.full(1 + sensors, self._settling)
+        self._passed, probe_scale = self._band_gains(rate)
+        self.formula = formula = formula_for(lock.mode, lock.form, XI[lock.row])
+        rising = np.argsort(formula.ratio(XI))
+        shapes = np.column_stack([mode_shape(lock.mode, specimen.places), np.log(XI)])[rising]
+        shapes[:, 0] /= specimen.modal_mass
+        length, root_mass, beam = specimen.cable.length, np.sqrt(specimen.cable.mass_per_length), formula.form == "beam"
+        unit_omega = ((BEAM_ROOTS[lock.mode] / length) ** 2 if beam else lock.mode * np.pi / length) / root_mass
+        self.model = Model(
+            step=1 / rate,
+            unit_omega=float(unit_omega),  # the beam form takes EI₀ = 1 N·m²
+            ratios=np.log(formula.ratio(XI[rising])),
+            shapes=shapes,
+            derivatives=specimen.derivatives,
+            direct=1 / specimen.modal_mass,
+            force_noise=lock.force_noise * self._passed,
+            probe_scale=probe_scale,
+            beam=beam,
+        )
+        size = STATES + 2 * sensors
+        self.memory = Memory(
+            state=np.zeros(size),
+            upper=np.eye(size),
+            diagonal=np.zeros(size),
+            last_force=np.zeros(1),
+            noise=np.ones(sensors),
+            probe=np.zeros(sensors, dtype=np.complex128),
+            power=np.zeros(sensors),
+            surprised=np.zeros(sensors),
+        )
+
+    def _band_gains(self, rate: float) -> tuple[float, float]:
+        """The band-pass's power gain at the mode, and that over its mean gain as the noise probe hears it."""
+        turn, angles = self.lock.omega / rate, np.linspace(-np.pi, np.pi, 2001)
+        keep = np.exp(-turn / (2 * np.pi * PROBE_CYCLES))
+        # These angles are spread as the probe's own response is, so a plain mean weighs them rightly.
+        heard = turn + 2 * np.arctan((1 - keep) / (1 + keep) * np.tan(angles[1:-1] / 2))
+        power = np.abs(np.asarray(sosfreqz(self._sections, np.r_[turn, heard])[1])) ** 2
+        return float(power[0]), float(power[0] / power[1:].mean())
+
+    def start(self, found: Resonance, samples: Array) -> bool:
+        """Run over the samples that `found` was fitted to. True if the filter ends in agreement with that fit."""
+        known = np.isfinite(samples)
+        mean = np.where(known, samples, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+        sizes = np.where(known, np.abs(samples - mean), 0)
+        noise = np.maximum(found.noise, (1e-4 * sizes[:, 1:].max(axis=0)) ** 2)
+        self.memory.noise[:] = noise * self._passed
+        # Motion that is under way at the first sample makes the band-pass ring; motion from rest does not.
+        at_first = sizes[: round(self._settling / SETTLING_CYCLES / 4) + 2, 1:].max(axis=0)
+        self._wait[:] = self._settling if np.any(at_first > 4.5 * np.sqrt(noise)) else 0
+        reach = (sizes[:, 1:].max(axis=0) if self._wait.any() else at_first) / found.omega**self.model.derivatives
+        self._set_prior(found, 5 * reach.max())
+        run_sections(
+            self._sections, self._band_memory, self._band_last, np.where(known.any(axis=0), mean, np.nan)[None]
+        )
+        self.advance(samples)
+        if self.lost:
+            return False
+        errors = self._observables()[0] - found.observables
+        allowed = found.spread + np.diag(np.r_[found.zeta / 4, 0.05, np.full(len(noise), 0.005)] ** 2)
+        return bool(errors @ np.linalg.solve(allowed, errors) < 25)
+
+    def _set_prior(self, found: Resonance, reach: float) -> None:
+        """Equation 35: the tolerances, and a faint copy of the fit, which keeps the first steps nearly linear."""
+        lock, model, sensors = self.lock, self.model, len(found.gains)
+        state, upper, diagonal = self.memory.state, self.memory.upper, self.memory.diagonal
+        order = np.argsort(model.shapes[:, -1])
+        state[RATIO] = np.interp(np.log(XI[lock.row]), model.shapes[order, -1], model.ratios[order])
+        state[DAMPING], state[ROOT] = np.log(found.zeta), np.log(found.omega / model.unit_omega) - state[RATIO]
+        # Each column is an independent cause of error, and holds what one deviation of it does to the state.
+        directs = np.full(sensors, direct_spread(lock.mode, found.omega, model.step))
+        causes = np.diag(np.r_[reach, reach * found.omega, 0.5, 0.3, 2 * found.zeta, np.zeros(sensors), directs])
+        causes[ROOT, RATIO] = -causes[RATIO, RATIO]
+        shifts = np.zeros((len(state), 3 + sensors))
+        at_force = mode_shape(lock.mode, self._specimen.places[:1])[lock.row, 0]
+        shifts[STATES : STATES + sensors] = self._specimen.shifts(lock.mode, lock.row) / at_force
+        upper[:], diagonal[:] = factorise(causes @ causes.T + shifts @ shifts.T)
+        (values, slopes), first = self._observables(), state.copy()
+        whiten = np.linalg.inv(np.linalg.cholesky(found.spread + 1e-14 * np.eye(2 + sensors)))
+        for slope, error in zip(whiten @ slopes, whiten @ (found.observables - values), strict=True):
+            absorb_measurement(
+                state, upper, diagonal, slope, error - slope @ (state - first), FAINT, np.empty(len(state))
+            )
+
+    def advance(self, samples: Array) -> None:
+        passed = run_sections(self._sections, self._band_memory, self._band_last, samples)
+        if self._wait.any() or np.isnan(passed).any():
+            rows = np.arange(len(samples))[:, None]
+            good_from = np.maximum.accumulate(np.where(np.isnan(passed), rows + 1 + self._settling, self._wait))
+            passed[rows < good_from] = np.nan
+            self._wait[:] = np.maximum(good_from[-1] - len(samples), 0)
+        # A sine at resonance does far more than white noise of the same power.
+        run_filter(self.model, self.memory, passed, self.lock.force_power * self._settling * 10.0)
+
+    @property
+    def lost(self) -> bool:
+        return bool(self.memory.surprised.max() > LOST_CYCLES or not np.isfinite(self.memory.state).all())
+
+    def _observables(self) -> tuple[Array, Array]:
+        """ln ω, ln ζ and the gains, and their slopes against the state."""
+        state, sensors, mass = self.memory.state, len(self.model.derivatives), self._specimen.modal_mass
+        shape, slope = np.empty((2, sensors + 2))
+        look_up_shape(self.model, state[RATIO], shape, slope)
+        at_sensors = shape[1:-1] + state[STATES : STATES + sensors]
+        rows = np.zeros((2 + sensors, len(state)))
+        rows[0, RATIO] = rows[0, ROOT] = rows[1, DAMPING] = 1
+        rows[2:, RATIO] = mass * (slope[0] * at_sensors + shape[0] * slope[1:-1])
+        rows[2:, STATES : STATES + sensors] = mass * shape[0] * np.eye(sensors)
+        logs = [np.log(self.model.unit_omega) + state[RATIO] + state[ROOT], state[DAMPING]]
+        return np.concatenate([logs, mass * shape[0] * at_sensors]), rows
+
+    def measurement(self) -> Measurement:
+        values, rows = self._observables()
+        spread = covariance(rows @ self.memory.upper, self.memory.diagonal) * (1 + 3 / FAINT)  # the copy counted twice
+        omega, zeta = np.exp(values[:2]).tolist()
+        broad = self.lock.breadth**2 * self.lock.mode
+        zeta_sd = zeta * math.sqrt(spread[1, 1] + DAMPING_FLOOR**2 + (broad * BROADBAND_DAMPING_FLOOR) ** 2)
+        spread[2:, 2:] += (broad * BROADBAND_GAIN_FLOOR) ** 2 * np.eye(len(values) - 2)
+        return Measurement(self.lock.mode, omega, math.sqrt(spread[0, 0]), zeta, zeta_sd, values[2:], spread[2:, 2:])
+
+    def _arrays(self) -> dict[str, Array]:
+        band_pass = {"band_memory": self._band_memory, "band_last": self._band_last}
+        return {**self.memory._asdict(), **band_pass, "probe": self.memory.probe.view(np.float64)}
+
+    def save(self) -> State:
+        arrays = {name: array.copy() for name, array in self._arrays().items()}
+        return {"lock": {**vars(self.lock), "band": list(self.lock.band)}, "wait": self._wait.tolist(), **arrays}
+
+    @classmethod
+    def restored(cls, state: State, specimen: Specimen, rate: float) -> "Tracker":
+        tracker = cls(Lock(**{**state["lock"], "band": tuple(state["lock"]["band"])}), specimen, rate)
+        tracker._wait = np.array(state["wait"])
+        for name, array in tracker._arrays().items():
+            array[:] = state[name]
+        return tracker
