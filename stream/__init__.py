@@ -2,6 +2,20 @@
 
 from .estimate import Estimate, Mode, Notice, Part
 from .maps import from_map, to_map
-from .messages import Block, Event
+from .messages import Block, Event, Gap, Heartbeat
+from .subscription import Subscription, subscribe
 
-__all__ = ["Block", "Estimate", "Event", "Mode", "Notice", "Part", "from_map", "to_map"]
+__all__ = [
+    "Block",
+    "Estimate",
+    "Event",
+    "Gap",
+    "Heartbeat",
+    "Mode",
+    "Notice",
+    "Part",
+    "Subscription",
+    "from_map",
+    "subscribe",
+    "to_map",
+]

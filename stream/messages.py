@@ -1,10 +1,19 @@
-"""Blocks of samples, and events."""
+"""Everything that travels, besides estimates."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .estimate import Estimate
+
+BLOCKS_PER_SECOND = 16
+
+
+def block_size(rate: float) -> int:
+    """The samples in a block: as many as lie between two estimates, so that no estimate waits for a later block."""
+    return max(1, int(rate / BLOCKS_PER_SECOND))
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +27,7 @@ class Block:
     channels: tuple[str, ...]
     data: NDArray[np.float32]
     final: bool = False
+    missed: int = 0  # samples that the device lost just before these
 
 
 @dataclass(frozen=True)
@@ -29,3 +39,132 @@ class Event:
     code: str
     message: str
     detail: dict[str, Any] = field(default_factory=dict)
+    source: str = ""  # the node that raised it: daq, filter or recorder
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """What a node says about one cable, every second and to each new subscriber."""
+
+    name: str
+    node: str  # daq, filter or recorder
+    session: str  # new at each start of the node
+    state: str  # starting, waiting, running, finished or stopped
+    run: str | None = None
+    next: int = 0  # where the node's blocks (by index) or estimates (by seq) have got to
+    next_event: int = 0
+    rate: float | None = None
+    lag: float = 0.0  # seconds of samples that the filter has yet to work through
+    upstream: str | None = None  # where the filter gets its raw blocks
+    upstream_silence: float = 0.0  # seconds since it last heard from there
+    dropped: int = 0  # bad messages
+    refused: int = 0  # clients whose key is not allowed
+    setup: dict[str, Any] | None = None
+    truth: dict[str, float] = field(default_factory=dict)  # of a simulated cable
+
+
+ENDED = ("finished", "stopped")
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Samples, estimates or events from `start` up to `stop` that will never arrive.
+
+    `stop` is None where a run broke off, so that nobody knows how much more it published.
+    """
+
+    name: str
+    lane: str  # raw, estimate, or event/NODE
+    run: str
+    start: int
+    stop: int | None
+    cause: str  # a key of GAP_CAUSES
+
+
+GAP_CAUSES = {
+    "not-acquired": "the device lost them",
+    "too-old": "they were no longer in the sender's history",
+    "not-fetched": "the sender's history could not be reached",
+    "source-died": "the sender stopped without warning",
+}
+
+
+@dataclass(frozen=True)
+class Cursor:
+    """How far a reader has got in one sequence of messages."""
+
+    sequence: str  # the run for blocks and estimates, the node's session for events
+    next: int
+    ended: bool = False  # nothing more was published in it
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The recorder's note of what it has stored, from which it resumes."""
+
+    name: str
+    cursors: dict[str, Cursor]  # by lane
+
+
+Message = Block | Estimate | Event | Heartbeat | Gap | Progress
+KINDS: dict[type, str] = {
+    Block: "raw",
+    Estimate: "estimate",
+    Event: "event",
+    Heartbeat: "status",
+    Gap: "gap",
+    Progress: "progress",
+}
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """What travels in the same map as a message, to say where it belongs."""
+
+    run: str | None = None
+    seq: int | None = None
+    node: str | None = None
+    session: str | None = None
+    time: float | None = None  # Unix time; of the last sample, for blocks and estimates
+    history: int | None = None  # the sender's port for missed messages
+    lossless: bool = False  # the sender waits for its slowest subscriber
+
+
+@dataclass(frozen=True)
+class Place:
+    """The positions that a message takes up in its sequence."""
+
+    lane: str  # raw, estimate, or event/NODE
+    sequence: str
+    start: int
+    stop: int
+    final: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Packet:
+    """A message with its envelope, and the bytes that hold both."""
+
+    message: Message
+    envelope: Envelope
+    body: bytes
+
+    @property
+    def kind(self) -> str:
+        return KINDS[type(self.message)]
+
+    @property
+    def place(self) -> Place | None:
+        """None for a message that is not numbered."""
+        message, envelope = self.message, self.envelope
+        if isinstance(message, Block):
+            # The end of a run takes a position of its own, so that even an empty last block is missed.
+            stop = message.index + len(message.data) + message.final
+            return Place("raw", message.run, message.index - message.missed, stop, message.final)
+        if envelope.seq is None:
+            return None
+        if isinstance(message, Estimate) and envelope.run:
+            return Place("estimate", envelope.run, envelope.seq, envelope.seq + 1, message.final)
+        if isinstance(message, Event) and envelope.session:
+            return Place(f"event/{envelope.node}", envelope.session, envelope.seq, envelope.seq + 1)
+        return None

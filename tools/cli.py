@@ -1,6 +1,7 @@
 """The `taut` command."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -8,6 +9,7 @@ import sys
 import typer
 
 from . import commands
+from .process import follow_supervisor, printable
 
 
 def build_app() -> typer.Typer:
@@ -29,6 +31,10 @@ def main() -> None:
     # The matrices are small: BLAS threads would only fight the other nodes for cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page may lack ζ, or a cable's name
+    follow_supervisor()
     try:
         build_app()(prog_name="taut")
     except ValueError as error:
@@ -36,5 +42,5 @@ def main() -> None:
 
         if not isinstance(error, UserError):
             raise
-        print(error, file=sys.stderr)
+        print("\n".join(map(printable, str(error).splitlines())), file=sys.stderr)
         sys.exit(2)

@@ -1,0 +1,116 @@
+"""From readings of any length to numbered blocks."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..stream.estimate import Notice
+from ..stream.messages import Block, block_size
+from ..stream.wire import MAX_BODY
+from .source import Reading, Source
+
+
+class Cutter:
+    """Blocks end at multiples of the block size, also after a gap, and the run ends after `limit` samples.
+
+    With `look_ahead`, a block waits for the sample after it, so that the last one can be marked final.
+    """
+
+    def __init__(
+        self, name: str, run: str, rate: float, channels: tuple[str, ...], limit: int | None, look_ahead: bool
+    ) -> None:
+        self._name, self._run, self._rate, self._channels = name, run, rate, channels
+        self._size = min(block_size(rate), MAX_BODY // (5 * len(channels)))
+        self._limit, self._look_ahead = limit, look_ahead
+        self._pending = np.empty((0, len(channels)), np.float32)
+        self._index = self._missed = 0
+        self.is_finished = False
+
+    def cut(self, reading: Reading) -> Iterator[Block]:
+        if reading.missed:
+            yield from self.flush()
+            missed = reading.missed if self._limit is None else min(reading.missed, self._limit - self._index)
+            self._index, self._missed = self._index + missed, self._missed + missed
+        self._pending = np.concatenate([self._pending, reading.data], dtype=np.float32)
+        at_limit = self._limit is not None and self._index + len(self._pending) >= self._limit
+        if self._limit is not None:
+            self._pending = self._pending[: self._limit - self._index]
+        while len(self._pending) >= (due := self._size - self._index % self._size) + (self._look_ahead or at_limit):
+            yield self._take(due)
+        if at_limit:
+            yield self.finish()
+
+    def flush(self) -> Iterator[Block]:
+        if len(self._pending):
+            yield self._take(len(self._pending))
+
+    def finish(self) -> Block:
+        self.is_finished = True
+        return self._take(len(self._pending))
+
+    def _take(self, count: int) -> Block:
+        data, self._pending = self._pending[:count], self._pending[count:]
+        block = Block(
+            self._name, self._run, self._index, self._rate, self._channels, data, self.is_finished, self._missed
+        )
+        self._index, self._missed = self._index + count, 0
+        return block
+
+
+Item = tuple[Block | Notice | Exception, float]  # and the Unix time at which it was read
+
+
+class Reader:
+    """Reads a source on a thread of its own, so that a slow disk or driver never stalls the sockets."""
+
+    def __init__(self, source: Source, cutter: Cutter, wake: Callable[[], None]) -> None:
+        self._source, self._cutter, self._wake = source, cutter, wake
+        self._items: queue.Queue[Item] = queue.Queue(0 if source.has_clock else 64)
+        self._stopping = threading.Event()
+        self.discard = source.has_clock  # a device must be read even before anybody wants its samples
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    def take(self) -> Item | None:
+        try:
+            return self._items.get_nowait()
+        except queue.Empty:
+            return None
+
+    def stop(self) -> None:
+        """What a device has given so far can still be taken."""
+        self._stopping.set()
+        self._thread.join(1.0)
+
+    def _work(self) -> None:
+        try:
+            while not (self._stopping.is_set() or self._cutter.is_finished):
+                self._read()
+            for block in self._cutter.flush():
+                self._put(block)
+        except Exception as error:
+            for item in (*self._cutter.flush(), error):
+                self._put(item)
+
+    def _read(self) -> None:
+        reading = self._source.read()
+        if reading is None:
+            self._put(self._cutter.finish())
+            return
+        for notice in reading.notices:
+            self._put(notice)
+        if not self.discard:
+            for block in self._cutter.cut(reading):
+                self._put(block)
+
+    def _put(self, item: Block | Notice | Exception) -> None:
+        while self._source.has_clock or not self._stopping.is_set():
+            try:
+                self._items.put((item, time.time() - self._source.delay), timeout=0.05)
+            except queue.Full:
+                continue
+            self._wake()
+            return

@@ -1,0 +1,54 @@
+"""A data file as a source of samples."""
+
+from collections.abc import Generator
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from ..config import Setup, UserError
+from ..stream.estimate import Notice
+from .files import open_record
+from .source import Reading
+
+
+class ReplaySource:
+    """Gives exactly the samples that `taut analyze` reads from the same file."""
+
+    has_clock = False
+    delay = 0.0
+
+    def __init__(self, setup: Setup, path: str | Path | None = None) -> None:
+        file = path or setup.replay.file
+        if file is None:
+            raise UserError('the source is "replay" but no file is named; give --replay FILE, or file under [replay]')
+        self._path, self._loop, self._width = Path(file), setup.replay.loop, len(setup.channels)
+        self._record = open_record(file, setup)
+        self.rate = self._record.rate
+        self._readings = self._play()
+
+    def _play(self) -> Generator[Reading, None, None]:
+        yield from self._once()
+        while self._loop:
+            yield self._saying(Notice("loop", f"{self._path.name} starts again"))
+            yield from map(Reading, self._record.blocks())
+
+    def _once(self) -> Generator[Reading, None, None]:
+        samples = told = 0
+        for block in self._record.blocks():
+            notices = tuple(self._record.notices[told:])
+            samples, told = samples + len(block), told + len(notices)
+            yield Reading(block, notices=notices)
+        if not samples:
+            raise UserError(f"{self._path}: the file holds no samples")
+        yield self._saying(*self._record.notices[told:])
+
+    def _saying(self, *notices: Notice) -> Reading:
+        return Reading(np.empty((0, self._width), np.float32), notices=notices)
+
+    def read(self) -> Reading | None:
+        return next(self._readings, None)
+
+    def close(self) -> None:
+        with suppress(ValueError):  # another thread is in the middle of a read
+            self._readings.close()

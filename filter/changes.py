@@ -1,0 +1,41 @@
+"""Events for what changes between estimates."""
+
+from collections.abc import Iterator
+
+from ..stream.estimate import Estimate, Notice
+from ..stream.messages import Event
+
+CLEARED_AFTER = 1.0  # seconds, so that a warning that flickers is one event and not sixteen a second
+
+_STATUS_WORDS = {
+    "searching": "searching for the modes",
+    "tracking": "the modes are found; tracking",
+    "lost": "the modes are lost; no values until they are found again",
+}
+
+
+class Changes:
+    """Follows the estimates of one run."""
+
+    def __init__(self) -> None:
+        self._status: str | None = None
+        self._warnings: dict[tuple[str, str | None], tuple[Notice, float]] = {}  # and when each was last seen
+
+    def events(self, estimate: Estimate) -> Iterator[Event]:
+        name, t, status = estimate.name, estimate.t, estimate.status
+        if status != self._status:
+            yield Event(name, t, "status", _STATUS_WORDS[status], {"from": self._status, "to": status})
+            self._status = status
+        for notice in estimate.warnings:
+            if (notice.code, notice.channel) not in self._warnings:
+                yield Event(name, t, "warning", notice.message, _detail(notice))
+            self._warnings[notice.code, notice.channel] = notice, t
+        for key, (notice, seen_at) in list(self._warnings.items()):
+            if t - seen_at >= CLEARED_AFTER or (estimate.final and notice not in estimate.warnings):
+                del self._warnings[key]
+                where = f' on channel "{notice.channel}"' if notice.channel else ""
+                yield Event(name, t, "warning-cleared", f"no longer: {notice.code}{where}", _detail(notice))
+
+
+def _detail(notice: Notice) -> dict[str, str | None]:
+    return {"code": notice.code, "channel": notice.channel}

@@ -1,0 +1,74 @@
+"""A filter's saved state: one file for each cable."""
+
+import hashlib
+import os
+import sys
+import zlib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from ..config import Setup
+from ..stream.filenames import slug
+from .method import State
+
+MAGIC = b"taut state 1\n"
+_ARRAY = 1
+
+
+def default_folder() -> Path:
+    """This user's place for state that is worth keeping but can be rebuilt."""
+    given = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
+    return Path(given or os.path.expanduser("~/.local/state")) / "taut"
+
+
+def _to_plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"a {type(value).__name__} cannot be saved")
+
+
+def _to_array(_code: int, data: bytes) -> np.ndarray:
+    dtype, shape, values = msgpack.unpackb(data)
+    return np.frombuffer(values, dtype).reshape(shape).copy()
+
+
+class Checkpoint:
+    """State is given back only if it is whole, and was saved by this release for the same setup."""
+
+    def __init__(self, folder: Path, setup: Setup) -> None:
+        self.path = folder / f"filter-{slug(setup.name)}.state"
+        tables = setup.model_dump_json(include={"cable", "structure", "channels", "filter"})
+        self._header = MAGIC + hashlib.sha256(f"{version('taut')} {tables}".encode()).digest()
+
+    def pack(self, state: State) -> bytes:
+        body = msgpack.packb(state, default=_to_plain)
+        assert body is not None
+        return self._header + zlib.crc32(body).to_bytes(4) + body
+
+    def write(self, packed: bytes) -> None:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_suffix(".new")
+        draft.write_bytes(packed)
+        draft.replace(self.path)
+
+    def read(self) -> State | None:
+        """None if nothing was saved. Raises ValueError, with the reason, if it cannot be used."""
+        try:
+            packed = self.path.read_bytes()
+        except OSError:
+            return None
+        if not packed.startswith(self._header):
+            raise ValueError("the setup or the release has changed")
+        checked = packed[len(self._header) :]
+        if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:
+            raise ValueError("the file is damaged")
+        return msgpack.unpackb(checked[4:], ext_hook=_to_array, strict_map_key=False)
+
+    def delete(self) -> None:
+        self.path.unlink(missing_ok=True)

@@ -1,0 +1,108 @@
+"""Reading the chunks of an MCAP file, whole or not.
+
+The library's readers stop at the first damage. This one checks every chunk's CRC, and after a bad one
+looks for the next. Nothing outside a chunk is believed, since nothing there is covered by a CRC.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import zstandard
+from mcap.opcode import Opcode
+
+MAGIC = b"\x89MCAP0\r\n"
+MAX_CHUNK = 64 << 20
+
+_RECORD = struct.Struct("<BQ")
+_CHUNK = struct.Struct("<BQQQQI8sQ")  # record header, first and last time, size, CRC, compression, stored size
+_ZSTD = b"\x04\x00\x00\x00zstd"
+_ZSTD_AT = struct.calcsize("<BQQQQI")
+_MESSAGE_HEADER = struct.calcsize("<HIQQ")
+_BETWEEN_CHUNKS = (Opcode.HEADER, Opcode.MESSAGE_INDEX, Opcode.METADATA, Opcode.ATTACHMENT)
+
+
+@dataclass(frozen=True)
+class Damage:
+    """Bytes that could not be read. `stop` is None where the file ends before it should."""
+
+    start: int
+    stop: int | None
+
+
+def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[bytes] | Damage]:
+    """The message bodies of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        position = trusted = len(MAGIC)
+        while True:
+            file.seek(min(position, size))
+            head = file.read(_CHUNK.size)
+            opcode, length = _RECORD.unpack_from(head) if len(head) >= _RECORD.size else (None, 0)
+            if opcode in _BETWEEN_CHUNKS:
+                position += _RECORD.size + length
+            elif opcode == Opcode.DATA_END and length == 4:
+                return
+            elif (bodies := _read_chunk(file, head, wanted)) is not None:
+                position = trusted = position + _RECORD.size + length
+                yield bodies
+            else:
+                position = _find_chunk(file, trusted)
+                yield Damage(trusted, position or (size if _has_footer(file, size) else None))
+                if not position:
+                    return
+
+
+def _read_chunk(file: BinaryIO, head: bytes, wanted: Callable[[float, float], bool] | None) -> list[bytes] | None:
+    """None unless `head`, which was just read, begins a sound chunk."""
+    if len(head) < _CHUNK.size:
+        return None
+    opcode, length, first, last, size, crc, compression, stored = _CHUNK.unpack(head)
+    if (opcode, compression, length) != (Opcode.CHUNK, _ZSTD, _CHUNK.size - _RECORD.size + stored):
+        return None
+    if max(size, stored) > MAX_CHUNK:
+        return None
+    if wanted and not wanted(first / 1e9, last / 1e9):
+        return []
+    data = file.read(stored)
+    try:
+        if zstandard.frame_content_size(data) not in (size, -1):
+            return None
+        records = zstandard.decompress(data, max_output_size=size)
+    except zstandard.ZstdError:
+        return None
+    return list(_bodies(records)) if zlib.crc32(records) == crc else None
+
+
+def _bodies(records: bytes) -> Iterator[bytes]:
+    position = 0
+    while position + _RECORD.size <= len(records):
+        opcode, length = _RECORD.unpack_from(records, position)
+        start, position = position + _RECORD.size, position + _RECORD.size + length
+        if opcode == Opcode.MESSAGE:
+            yield records[start + _MESSAGE_HEADER : position]
+
+
+def _find_chunk(file: BinaryIO, start: int) -> int:
+    """The offset of the first sound chunk from `start` on, or 0."""
+    window = 1 << 16
+    while True:
+        file.seek(start)
+        data = file.read(window + _CHUNK.size)
+        found = _ZSTD_AT - 1
+        while (found := data.find(_ZSTD, found + 1)) >= 0:
+            file.seek(start + found - _ZSTD_AT)
+            if _read_chunk(file, file.read(_CHUNK.size), None) is not None:
+                return start + found - _ZSTD_AT
+        if len(data) <= window:
+            return 0
+        start += window
+
+
+def _has_footer(file: BinaryIO, size: int) -> bool:
+    file.seek(max(size - len(MAGIC), 0))
+    return size > len(MAGIC) and file.read() == MAGIC

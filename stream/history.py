@@ -1,0 +1,59 @@
+"""The recent past of one topic, kept for subscribers that missed some of it."""
+
+import bisect
+from collections import deque
+from dataclasses import dataclass
+
+from .messages import Place
+
+REPLY_MESSAGES = 256
+REPLY_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Request:
+    """Asks for the messages of one sequence from position `start` on."""
+
+    topic: str
+    sequence: str
+    start: int
+
+
+@dataclass(frozen=True)
+class Depth:
+    """How much a history holds. It always keeps the newest message."""
+
+    messages: int
+    size: int = 1 << 30
+
+
+class History:
+    def __init__(self, depth: Depth) -> None:
+        self._depth = depth
+        self._kept: deque[tuple[int, bytes]] = deque()  # the position after each message, and its body
+        self._size = 0
+        self.sequence: str | None = None
+        self.next = 0
+
+    def add(self, place: Place, body: bytes) -> None:
+        if place.sequence != self.sequence or place.stop <= self.next:
+            self._kept.clear()
+            self.sequence, self._size = place.sequence, 0
+        self._kept.append((place.stop, body))
+        self._size += len(body)
+        self.next = place.stop
+        while len(self._kept) > 1 and (len(self._kept) > self._depth.messages or self._size > self._depth.size):
+            self._size -= len(self._kept.popleft()[1])
+
+    def since(self, sequence: str, start: int) -> list[bytes]:
+        """One reply's worth of bodies from `start` on. If they begin later, what lies between is gone."""
+        if sequence != self.sequence:
+            return []
+        first = bisect.bisect_right(self._kept, start, key=lambda entry: entry[0])
+        bodies, size = [], 0
+        for number in range(first, min(first + REPLY_MESSAGES, len(self._kept))):
+            bodies.append(self._kept[number][1])
+            size += len(bodies[-1])
+            if size >= REPLY_BYTES:
+                break
+        return bodies

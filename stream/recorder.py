@@ -1,0 +1,185 @@
+"""The recorder node: everything that the DAQ and the filter publish goes to disk, once."""
+
+import errno
+import logging
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..config import UserError
+from ..config.recording import Recording
+from . import wire
+from .archive import apply_retention
+from .endpoints import Endpoint
+from .history import Depth
+from .keys import Keys
+from .messages import GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from .publisher import Binding, Publisher
+from .scribe import Scribe
+from .subscriber import Subscriber
+from .tracks import BEGINNING
+
+log = logging.getLogger(__name__)
+
+FLUSH_EVERY = 0.5
+RETRY_EVERY = 3.0
+RETENTION_EVERY = 60.0
+LAST_FETCH = 2.0
+PROBE_SIZE = 1 << 18
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@dataclass
+class _Cable:
+    scribe: Scribe | None  # None while the disk refuses
+    t: float = 0.0
+    run: str | None = None
+    source_has_finished: bool = False
+    retry_at: float = 0.0
+    unstored: list[Packet] = field(default_factory=list)  # our own events about the failure
+
+
+def _probe(folder: Path, size: int) -> None:
+    """Raises OSError unless that many bytes can be written there."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(os.urandom(size))
+        file.flush()
+        os.fsync(file.fileno())
+
+
+class Recorder:
+    """With a `binding`, it publishes its own heartbeats and events there."""
+
+    def __init__(
+        self,
+        sources: Sequence[Endpoint],
+        policy: Recording,
+        names: Collection[str] | None = None,
+        keys: Keys | None = None,
+        binding: Binding | None = None,
+    ) -> None:
+        try:
+            _probe(policy.folder, 0)
+        except OSError as error:
+            if error.errno not in _FULL:  # a full disk is an event, and must not stop the system from starting
+                raise UserError(f"cannot record in {policy.folder}: {error.strerror}; choose another folder") from None
+        self._policy = policy
+        self._cables: dict[str, _Cable] = {}
+        self._in = Subscriber(sources, ["event", "estimate", "raw"], names, keys, follow=True, start_at=self._start_at)
+        self._out = Publisher("recorder", [], binding, Depth(1)) if binding else None
+        self._open_files: set[Path] = set()
+        self._flush_at = self._retention_at = 0.0
+        log.info("recording %s in %s", ", ".join(map(str, sources)), policy.folder)
+
+    def run(self, stop: threading.Event, until_final: bool = False) -> None:
+        try:
+            while not (stop.is_set() or (until_final and self._cables and all(map(self._is_finished, self._cables)))):
+                self._turn(0.1)
+            deadline = time.monotonic() + LAST_FETCH
+            while (self._turn(0.02) or self._in.is_behind()) and time.monotonic() < deadline:
+                pass
+        finally:
+            for name in self._cables:
+                self._guarded(name, Scribe.close)
+            apply_retention(self._policy, self._open_files)
+            self._in.close()
+            if self._out:
+                self._out.say_goodbye()
+                self._out.close()
+
+    def _turn(self, timeout: float) -> bool:
+        """Returns whether anything came."""
+        timeout = min(timeout, self._flush_at - time.monotonic())
+        packets = self._in.poll(timeout, self._out.sockets if self._out else ())
+        for packet in packets:
+            self._take(packet)
+        if time.monotonic() >= self._flush_at:
+            self._flush_at = time.monotonic() + FLUSH_EVERY
+            self._tend()
+        if self._out:
+            self._out.serve()
+        return bool(packets)
+
+    def _cable(self, name: str) -> _Cable:
+        if name not in self._cables:
+            self._cables[name] = _Cable(Scribe(name, self._policy))
+            if self._out:
+                self._out.add(name)
+        return self._cables[name]
+
+    def _start_at(self, name: str, lane: str) -> Cursor | None:
+        scribe = self._cable(name).scribe
+        return scribe.cursors.get(lane, BEGINNING) if scribe else None
+
+    def _take(self, packet: Packet) -> None:
+        message, name = packet.message, packet.message.name
+        cable = self._cable(name)
+        if isinstance(message, Event) and message.source == "recorder":
+            return  # our own, passed on by the filter
+        if isinstance(message, Block):
+            cable.run, cable.t, cable.source_has_finished = message.run, message.index / message.rate, message.final
+        elif isinstance(message, Heartbeat) and message.node == "daq":
+            cable.source_has_finished = message.state == "finished"
+        elif isinstance(message, Gap) and message.lane == "raw":
+            extent = f"from {message.start} on" if message.stop is None else f"{message.start} to {message.stop - 1}"
+            log.warning(
+                "%s: samples %s of run %s are missing: %s", name, extent, message.run, GAP_CAUSES[message.cause]
+            )
+        self._guarded(name, lambda scribe: scribe.store(packet))
+
+    def _guarded(self, name: str, action: Callable[[Scribe], None]) -> None:
+        """While the disk refuses, messages are still taken, so that nobody waits for us."""
+        cable = self._cables[name]
+        if cable.scribe is None:
+            return
+        try:
+            action(cable.scribe)
+        except OSError as error:
+            cable.scribe.abandon()
+            cable.scribe, cable.retry_at = None, time.monotonic() + RETRY_EVERY
+            code = "disk-full" if error.errno in _FULL else "recording-failed"
+            words = f"cannot record in {self._policy.folder}: {error.strerror}; acquisition and estimates go on"
+            self._announce(name, code, words)
+
+    def _announce(self, name: str, code: str, words: str) -> None:
+        cable = self._cables[name]
+        event = Event(name, cable.t, code, words, source="recorder")
+        log.warning("%s: %s", name, words)
+        cable.unstored = [*cable.unstored[-9:], wire.encode(event, Envelope(cable.run, time=time.time()))]
+        if self._out:
+            self._out.announce(event, cable.run)
+
+    def _tend(self) -> None:
+        for name, cable in self._cables.items():
+            if cable.scribe is None and time.monotonic() >= cable.retry_at:
+                self._retry(name, cable)
+            self._guarded(name, Scribe.flush)
+            if self._out:
+                state = "finished" if self._is_finished(name) else "running" if cable.scribe else "waiting"
+                self._out.report(name, state=state, dropped=self._in.dropped)
+        open_files = {path for cable in self._cables.values() if cable.scribe and (path := cable.scribe.path)}
+        if open_files != self._open_files or time.monotonic() >= self._retention_at:
+            self._open_files, self._retention_at = open_files, time.monotonic() + RETENTION_EVERY
+            apply_retention(self._policy, open_files)
+
+    def _retry(self, name: str, cable: _Cable) -> None:
+        """Go back to what the disk really holds, and fetch the rest from the senders' histories."""
+        cable.retry_at = time.monotonic() + RETRY_EVERY
+        try:
+            _probe(self._policy.folder, PROBE_SIZE)
+        except OSError:
+            return
+        cable.scribe = Scribe(name, self._policy)
+        self._in.rewind(name)
+        self._announce(name, "recording-resumed", "recording again, and fetching what was missed")
+        packets, cable.unstored = cable.unstored, []
+        for packet in packets:
+            self._guarded(name, lambda scribe, packet=packet: scribe.store(packet))
+
+    def _is_finished(self, name: str) -> bool:
+        return self._cables[name].source_has_finished and self._in.is_complete(name)

@@ -1,0 +1,163 @@
+"""Messages to and from bytes. Whatever comes in is checked against the limits here."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from .maps import VERSION, BadMessage, from_map, plain
+from .messages import KINDS, Block, Envelope, Gap, Heartbeat, Message, Packet
+
+MAX_BODY = 1 << 20
+MAX_ITEMS = 2048  # in one list or map
+MAX_CONTAINERS = 10_000  # lists and maps in one message
+MAX_TEXT = 1 << 16
+MAX_NAME = 256
+MAX_CHANNELS = 256
+MIN_RATE, MAX_RATE = 1e-3, 1e7
+MAX_POSITION = 1 << 53
+MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
+
+_CLASSES = {kind: cls for cls, kind in KINDS.items()}
+_BARE = Envelope()
+
+
+@dataclass(frozen=True)
+class _BlockFields:
+    name: str
+    run: str
+    index: int
+    rate: float
+    channels: tuple[str, ...]
+    data: bytes
+    final: bool = False
+    missed: int = 0
+
+
+def topic(kind: str, name: str) -> bytes:
+    return f"{kind}/{name}/".encode()
+
+
+def pack(fields: dict[str, Any]) -> bytes:
+    """A map as a body of the current version."""
+    body = msgpack.packb({"v": VERSION, **fields})
+    assert body is not None
+    return body
+
+
+def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
+    return Packet(message, envelope, pack(_fields(message, envelope)))
+
+
+def json_map(packet: Packet) -> dict[str, Any]:
+    """The map of a packet that is not a block, with only the keys that were checked."""
+    return {"v": VERSION, **_fields(packet.message, packet.envelope)}
+
+
+def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
+    if isinstance(message, Block):
+        fields = plain(vars(message) | {"data": None}) | {"data": message.data.astype("<f4", copy=False).tobytes()}
+    else:
+        fields = plain(message)
+    fields |= {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
+    return {"kind": KINDS[type(message)], **fields}
+
+
+def is_kind(body: bytes, kind: str) -> bool:
+    """Whether `encode` made this body from that kind of message. Far quicker than decoding it."""
+    return b"\xa4kind%c%s" % (0xA0 + len(kind), kind.encode()) in body[:24]
+
+
+def unpack(body: bytes) -> dict[str, Any]:
+    """The map in a body of the current version."""
+    if len(body) > MAX_BODY:
+        raise BadMessage(f"larger than {MAX_BODY} bytes")
+    containers = 0
+
+    def count(container: Any) -> Any:
+        nonlocal containers
+        containers += 1
+        if containers > MAX_CONTAINERS:
+            raise BadMessage(f"more than {MAX_CONTAINERS} lists and maps")
+        return container
+
+    try:
+        fields = msgpack.unpackb(
+            body,
+            object_hook=count,
+            list_hook=count,
+            max_array_len=MAX_ITEMS,
+            max_map_len=MAX_ITEMS,
+            max_str_len=MAX_TEXT,
+            max_ext_len=0,
+        )
+    except ValueError as error:
+        raise BadMessage(f"unreadable: {error}") from None
+    if not isinstance(fields, dict):
+        raise BadMessage("not a map")
+    if type(fields.get("v")) is not int or fields["v"] != VERSION:
+        raise BadMessage(f"not of version {VERSION}")
+    return fields
+
+
+def decode(frames: list[bytes]) -> Packet:
+    """A topic and a body, as they came off a socket. Raises BadMessage and nothing else."""
+    if len(frames) != 2:
+        raise BadMessage(f"{len(frames)} frames instead of 2")
+    try:
+        kind, _, name = frames[0].decode().partition("/")
+    except UnicodeDecodeError:
+        raise BadMessage("the topic is not UTF-8") from None
+    if kind not in ("raw", "estimate", "event", "status") or not name.endswith("/"):
+        raise BadMessage("unknown topic")
+    fields, labels = unpack(frames[1]), {"kind": kind, "name": name[:-1]}
+    labelled = is_kind(frames[1], kind) and labels.items() <= fields.items()
+    packet = _build(fields | labels, frames[1])
+    # Other programs may leave the kind and name to the topic, but a stored body must stand alone.
+    return packet if labelled else encode(packet.message, packet.envelope)
+
+
+def decode_stored(body: bytes) -> Packet:
+    """A body that says itself what it is."""
+    return _build(unpack(body), body)
+
+
+def _build(fields: dict[str, Any], body: bytes) -> Packet:
+    kind = fields.get("kind")
+    if not isinstance(kind, str) or kind not in _CLASSES:
+        raise BadMessage("unknown kind of message")
+    message = _block(from_map(_BlockFields, fields)) if kind == "raw" else from_map(_CLASSES[kind], fields)
+    envelope = from_map(Envelope, fields)
+    for label in (message.name, envelope.run, envelope.node, envelope.session):
+        if label is not None:
+            _within("the length of a name", len(label), 1, MAX_NAME)
+    _within("seq", envelope.seq, 0, MAX_POSITION)
+    _within("time", envelope.time, 0, MAX_TIME)
+    _within("history", envelope.history, 1, 65535)
+    if isinstance(message, Heartbeat):
+        _within("next", message.next, 0, MAX_POSITION)
+        _within("next_event", message.next_event, 0, MAX_POSITION)
+        _within("rate", message.rate, MIN_RATE, MAX_RATE)
+    if isinstance(message, Gap):
+        _within("start", message.start, 0, MAX_POSITION)
+    return Packet(message, envelope, body)
+
+
+def _block(fields: _BlockFields) -> Block:
+    width = len(fields.channels)
+    _within("index", fields.index, 0, MAX_POSITION)
+    _within("missed", fields.missed, 0, fields.index)
+    _within("rate", fields.rate, MIN_RATE, MAX_RATE)
+    _within("the number of channels", width, 1, MAX_CHANNELS)
+    if len(fields.data) % (4 * width):
+        raise BadMessage("data does not hold a whole number of samples")
+    data = np.frombuffer(fields.data, "<f4").reshape(-1, width)
+    if not np.isfinite(data).all():
+        data = np.where(np.isfinite(data), data, np.float32("nan"))
+    return Block(fields.name, fields.run, fields.index, fields.rate, fields.channels, data, fields.final, fields.missed)
+
+
+def _within(what: str, value: float | None, low: float, high: float) -> None:
+    if value is not None and not low <= value <= high:
+        raise BadMessage(f"{what} is not between {low:g} and {high:g}")

@@ -1,0 +1,65 @@
+"""`taut record`: the recorder."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..process import log_to_stderr, stop_on_signals
+from . import _options as options
+
+
+def record(
+    connect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EP",
+            help="A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
+            "By default tcp://127.0.0.1:7461 and 7462.",
+        ),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the .mcap files.")] = Path("recordings"),
+    names: options.Names = None,
+    rotate: Annotated[str | None, typer.Option(metavar="TIME", help='What one file covers; by default "1 h".')] = None,
+    keep: Annotated[str | None, typer.Option(metavar="TIME", help='Delete files older than this, as "90 d".')] = None,
+    max_size: Annotated[
+        str | None, typer.Option(metavar="SIZE", help='Delete the oldest files beyond this total, as "20 GB".')
+    ] = None,
+    estimate_every: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Store estimates only this often; by default all.")
+    ] = None,
+    until_final: Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")] = False,
+    bind: Annotated[
+        str | None, typer.Option(metavar="EP", help="Publish the recorder's own events, such as a full disk, here.")
+    ] = None,
+    keys: options.KeyFolder = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Record samples, estimates, events and the setup."""
+    stop = stop_on_signals()
+    from pydantic import ValidationError
+
+    from ...config import UserError
+    from ...config.network import Network
+    from ...config.recording import Recording
+    from ...stream.endpoints import parse_endpoint
+    from ...stream.publisher import Binding
+    from ...stream.recorder import Recorder
+
+    log_to_stderr("recorder")
+    given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
+    try:
+        policy = Recording.model_validate({key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
+        raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
+    defaults = Network()
+    access = options.access(defaults, keys, insecure)
+    sources = [parse_endpoint(text).from_here() for text in connect or [defaults.daq, defaults.filter]]
+    binding = Binding(parse_endpoint(bind), access) if bind else None
+    Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(record)

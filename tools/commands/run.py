@@ -1,0 +1,73 @@
+"""`taut run`: the whole system, supervised."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..process import stop_on_signals
+from . import _options as options
+
+
+def run(
+    setup_paths: options.SetupFiles,
+    bind: Annotated[
+        str | None, typer.Option(metavar="EP", help="Where to publish estimates; by default tcp://127.0.0.1:7462.")
+    ] = None,
+    bind_daq: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EP", help="Where to publish raw samples, once a setup; by default tcp://127.0.0.1:7461."),
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to record; by default ./recordings.")] = None,
+    no_record: Annotated[bool, typer.Option("--no-record", help="Do not record.")] = False,
+    replay: options.ReplayFile = None,
+    speed: options.Speed = None,
+    loop: options.Loop = False,
+    seconds: options.Seconds = None,
+    keys: options.KeyFolder = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Acquire, estimate and record, and restart whatever dies."""
+    stop = stop_on_signals()
+    from ...config import UserError
+    from ...stream.endpoints import parse_endpoint
+    from ..system import Plan, free_endpoints, run_system
+
+    setups = options.load_setups(setup_paths)
+    first = next(iter(setups.values()))
+    options.check_seconds(seconds)
+    if bind_daq and len(bind_daq) != len(setups):
+        raise UserError(f"--bind-daq is given {len(bind_daq)} times for {len(setups)} setups; give it once for each")
+    asked = [
+        parse_endpoint(text)
+        for text in [bind or first.network.filter, *(bind_daq or [s.network.daq for s in setups.values()])]
+    ]
+    access = options.access(first.network, keys, insecure)
+    recorder, *spares = free_endpoints(len(asked) + 1)
+    endpoints = []
+    for endpoint, spare in zip(asked, spares, strict=True):
+        access.check(endpoint)
+        # Setups that leave the port at its default cannot all have it; the filter announces where each went.
+        is_open = endpoint in endpoints or not (endpoint.port or endpoint.path)
+        endpoints.append(endpoint.with_port(spare.port) if is_open else endpoint)
+    recording = first.recording.model_copy(update={"folder": out, "enabled": True}) if out else first.recording
+    records = recording.enabled and not no_record
+    daq_arguments = [f"--replay={replay}"] if replay else []
+    daq_arguments += ["--loop"] if loop else []
+    daq_arguments += [f"--seconds={seconds}"] if seconds else []
+    plan = Plan(
+        setups=setups,
+        daqs={setup.name: endpoint for setup, endpoint in zip(setups.values(), endpoints[1:], strict=True)},
+        filter=endpoints[0],
+        access=access,
+        recording=recording if records else None,
+        recorder=recorder if records else None,
+        speeds={setup.name: options.speed_factor(speed, setup) for setup in setups.values()},
+        daq_arguments=daq_arguments,
+        is_replay=replay is not None,
+    )
+    run_system(plan, stop)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)

@@ -1,0 +1,65 @@
+"""`taut watch`: estimates in the terminal."""
+
+import json
+import os
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..process import log_to_stderr, stop_on_signals
+from . import _options as options
+
+if TYPE_CHECKING:
+    from ...stream.messages import Packet
+
+
+def watch(
+    connect: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EP", help="A filter node; may be repeated. By default tcp://127.0.0.1:7462."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print every estimate as one line of JSON.")] = False,
+    names: options.Names = None,
+    follow: Annotated[bool, typer.Option("--follow", help="Go on watching after every record has ended.")] = False,
+    keys: options.KeyFolder = None,
+) -> None:
+    """Show live estimates."""
+    stop = stop_on_signals()
+    from contextlib import closing
+
+    from ...config.network import FILTER_ENDPOINT
+    from ...stream.endpoints import parse_endpoint
+    from ...stream.keys import Keys
+    from ...stream.subscriber import Subscriber
+    from ..board import Board, Screen
+
+    log_to_stderr("watch")
+    endpoints = [parse_endpoint(text).from_here() for text in connect or [FILTER_ENDPOINT]]
+    subscriber = Subscriber(endpoints, ["event", "estimate"], names, Keys(keys) if keys else None, newest=not as_json)
+    board = Board(", ".join(map(str, endpoints)))
+    with closing(subscriber), Screen(board, hidden=as_json) as screen:
+        while not stop.is_set() and (follow or not board.is_finished or subscriber.is_behind()):
+            packets = subscriber.poll(0.1)
+            screen.show(packets)
+            if as_json and not _print_lines(packets):
+                break
+
+
+def _print_lines(packets: "list[Packet]") -> bool:
+    """False once the reader has gone, as `head` does."""
+    from ...stream.wire import json_map
+
+    try:
+        for packet in packets:
+            if packet.kind == "estimate":
+                print(json.dumps(json_map(packet), allow_nan=False))
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return False
+    return True
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(watch)

@@ -1,0 +1,61 @@
+"""What every long-running command does first. Light to import, so that an early signal is already caught."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+
+SUPERVISED = "TAUT_SUPERVISED"
+ORPHAN_GRACE = 20.0
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that Ctrl-C, SIGTERM or a closed terminal sets. Loops must look at it, not wait on it."""
+    stop = threading.Event()
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
+        number = getattr(signal, name, None)
+        under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+        if number and not under_nohup:
+            signal.signal(number, lambda *_: stop.is_set() or stop.set())
+    return stop
+
+
+def follow_supervisor() -> None:
+    """A supervised node takes the end of its standard input as SIGTERM.
+
+    That is how the supervisor stops it on any system, and it happens also if the supervisor is killed.
+    """
+    if not os.environ.pop(SUPERVISED, None):
+        return
+    # On Windows, loading a library can hang while another thread reads standard input itself.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def watch() -> None:
+        while os.read(lifeline, 1):
+            pass
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(ORPHAN_GRACE)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def printable(text: str) -> str:
+    """Text from a file or the network, made unable to steer a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+def log_to_stderr(node: str) -> None:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Formatter(f"%(asctime)s {node}: %(message)s", "%H:%M:%S"))
+    logger = logging.getLogger("taut")
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)

@@ -1,0 +1,125 @@
+"""The whole live system on one machine, as `taut run` and `taut demo` start it."""
+
+import math
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..config import Setup
+from ..config.recording import Recording
+from ..stream.endpoints import Endpoint, free_endpoint
+from ..stream.keys import Access
+from ..stream.subscriber import Subscriber
+from .board import Board, Screen
+from .process import ORPHAN_GRACE
+from .supervisor import Child, Supervisor
+
+HUNG_AFTER = 60.0  # seconds without a heartbeat
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to start, and where."""
+
+    setups: Mapping[Path, Setup]
+    daqs: Mapping[str, Endpoint]  # by the name of the cable
+    filter: Endpoint
+    access: Access
+    recording: Recording | None
+    speeds: Mapping[str, float]
+    daq_arguments: Sequence[str] = ()
+    filter_arguments: Sequence[str] = ()
+    is_replay: bool = False  # whatever source the setups name
+    recorder: Endpoint | None = None  # where the recorder publishes its events
+
+    @property
+    def key_arguments(self) -> list[str]:
+        return [f"--keys={self.access.keys.folder}"] if self.access.keys else []
+
+    @property
+    def access_arguments(self) -> list[str]:
+        return [*self.key_arguments, *(["--insecure"] if self.access.insecure else [])]
+
+
+def free_endpoints(count: int) -> list[Endpoint]:
+    found: set[Endpoint] = set()
+    while len(found) < count:
+        found.add(free_endpoint())
+    return list(found)
+
+
+def children(plan: Plan) -> list[Child]:
+    """Stopped along the flow of data, so that every sample that was taken reaches the recording."""
+    sources = [f"--connect={endpoint.from_here()}" for endpoint in plan.daqs.values()]
+    paths = [str(path.absolute()) for path in plan.setups]
+    filtering = ["filter", *paths, *sources, f"--bind={plan.filter}", *plan.filter_arguments, *plan.access_arguments]
+    started = [_daq(plan, path, setup) for path, setup in plan.setups.items()]
+    if plan.recording and plan.recorder:
+        filtering.append(f"--connect={plan.recorder}")
+        started.append(_recorder(plan, plan.recording, [*sources, f"--connect={plan.filter.from_here()}"]))
+    return [Child("filter", filtering, stage=1), *started]
+
+
+def _daq(plan: Plan, path: Path, setup: Setup) -> Child:
+    speed = plan.speeds[setup.name]
+    is_device = setup.daq.is_device and not plan.is_replay
+    arguments = [
+        "daq",
+        str(path.absolute()),
+        f"--bind={plan.daqs[setup.name]}",
+        f"--estimates={plan.filter.from_here()}",
+        f"--speed={'max' if math.isinf(speed) else speed}",
+        # A device starts at once, since the others catch up from its history.
+        f"--wait-for={0 if is_device else 2 if plan.recording else 1}",
+        "--stay",
+    ]
+    ramp = getattr(setup.drive, "ramp", 0.0)
+    return Child(f"daq {setup.name}", [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, ORPHAN_GRACE + ramp)
+
+
+def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child:
+    limits = recording.model_dump(exclude={"enabled", "folder"}, exclude_none=True)
+    arguments = [f"--{key.replace('_', '-')}={value}" for key, value in limits.items()]
+    where = [f"--out={recording.folder.absolute()}", f"--bind={plan.recorder}"]
+    return Child("recorder", ["record", *sources, *where, *arguments, *plan.key_arguments], stage=2)
+
+
+def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None:
+    """Returns when every record has ended and is stored, or when `stop` is set."""
+    board = Board(str(plan.filter.from_here()), with_truth=is_demo)
+    nodes = [plan.filter, *plan.daqs.values(), *([plan.recorder] if plan.recorder else [])]
+    subscriber = Subscriber(
+        [node.from_here() for node in nodes], ["estimate"], plan.daqs, plan.access.keys, newest=True
+    )
+    with closing(subscriber), Screen(board, with_events=False, interval=1.0 if is_demo else 10.0) as screen:
+        supervisor = Supervisor(children(plan), screen.say)
+        try:
+            while not (stop.is_set() or _is_over(plan, board)):
+                supervisor.tend()
+                screen.show(subscriber.poll(0.1))
+                _restart_hung(plan, board, supervisor)
+        finally:
+            supervisor.stop(lambda: screen.keep(subscriber.poll(0.02)))
+
+
+def _is_over(plan: Plan, board: Board) -> bool:
+    if len(board.entries) < len(plan.setups) or not board.is_finished:
+        return False
+    recorders = [entry.heartbeats.get("recorder") for entry in board.entries.values()]
+    return not plan.recording or all(status and status.state == "finished" for status in recorders)
+
+
+def _restart_hung(plan: Plan, board: Board, supervisor: Supervisor) -> None:
+    if any(map(math.isinf, plan.speeds.values())):
+        return  # a node that waits for its slowest subscriber cannot send heartbeats either
+    heard: dict[str, float] = {}
+    for name, entry in board.entries.items():
+        for node, heard_at in entry.heard_at.items():
+            label = f"daq {name}" if node == "daq" else node
+            heard[label] = max(heard_at, heard.get(label, 0.0))
+    for label, heard_at in heard.items():
+        if min(time.monotonic() - heard_at, supervisor.uptime(label)) > HUNG_AFTER:
+            supervisor.restart(label, f"has been silent for {HUNG_AFTER:g} s")
