@@ -1,0 +1,197 @@
+"""Real `taut` processes on free loopback ports, and plain pyzmq peers for them."""
+
+import contextlib
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+
+import msgpack
+import zmq
+
+PATIENCE = 120.0  # a first start compiles kernels, perhaps on a loaded machine
+
+_given_ports = set()
+
+
+def free_port():
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        if port not in _given_ports:
+            _given_ports.add(port)
+            return port
+
+
+def free_endpoint():
+    return f"tcp://127.0.0.1:{free_port()}"
+
+
+def wait_until(condition, what="a condition", timeout=PATIENCE):
+    """Returns the condition's first true value."""
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what() if callable(what) else what}"
+        time.sleep(0.02)
+    return value
+
+
+class Node:
+    """`taut ARGUMENTS`, run in `folder`, which also takes its saved state. A `with` block ends it."""
+
+    def __init__(self, *arguments, folder):
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "taut.tools", *map(str, arguments)],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            env=os.environ | {"XDG_STATE_HOME": str(folder), "LOCALAPPDATA": str(folder), "PYTHONUTF8": "1"},
+        )
+        self.out, self.err = [], []
+        self._readers = [
+            threading.Thread(target=self._collect, args=pair, daemon=True)
+            for pair in ((self.process.stdout, self.out), (self.process.stderr, self.err))
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @staticmethod
+    def _collect(stream, lines):
+        with stream:
+            for line in stream:
+                lines.append(line)
+
+    @property
+    def output(self):
+        return "".join(self.out + self.err)
+
+    def expect(self, pattern, count=1):
+        """Wait until the output holds the pattern that many times; returns the last match."""
+
+        def found():
+            has_ended = not any(reader.is_alive() for reader in self._readers)
+            matches = list(re.finditer(pattern, self.output))
+            assert len(matches) >= count or not has_ended, f"ended without {pattern!r}:\n{self.output}"
+            return len(matches) >= count and matches[-1]
+
+        return wait_until(found, lambda: f"{pattern!r} in:\n{self.output}")
+
+    def wait(self):
+        wait_until(lambda: self.process.poll() is not None, lambda: f"the end of:\n{self.output}")
+        for reader in self._readers:
+            reader.join(5)
+        return self.process.returncode
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.wait()
+
+    def kill(self):
+        self.process.kill()
+        self.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class PlainSubscriber:
+    """What an outside program would write: pyzmq and msgpack, nothing of ours."""
+
+    def __init__(self, endpoint, *topics, **socket_options):
+        self._context = zmq.Context()
+        self.socket = self._context.socket(zmq.SUB)
+        for option, value in socket_options.items():
+            setattr(self.socket, option, value)
+        for topic in topics:
+            self.socket.subscribe(topic)
+        self.socket.connect(endpoint)
+
+    def receive(self, timeout=PATIENCE):
+        assert self.socket.poll(int(1000 * timeout)), "nothing came"
+        return msgpack.unpackb(self.socket.recv_multipart()[1])
+
+    def until(self, is_last):
+        messages = [self.receive()]
+        while not is_last(messages[-1]):
+            messages.append(self.receive())
+        return messages
+
+    def until_final(self):
+        return self.until(lambda message: message.get("final"))
+
+    def drain(self):
+        messages = []
+        while self.socket.poll(0):
+            messages.append(self.receive())
+        return messages
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._context.destroy(linger=0)
+
+
+class Proxy:
+    """Forwards ports of 127.0.0.2 to the same ports of 127.0.0.1, as a link that can be cut."""
+
+    HOST = "127.0.0.2"
+
+    def __init__(self, ports):
+        self._listeners = [socket.create_server((self.HOST, port)) for port in ports]
+        self._connections = []
+        self._generation = 0
+        self._is_cut = False
+        for listener in self._listeners:
+            threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
+
+    def cut(self, silently=False):
+        """A silent cut leaves connections open but dead for good, as a router that forgets them does."""
+        self._is_cut, self._generation = True, self._generation + 1
+        if not silently:
+            self._hang_up(self._connections)
+
+    def mend(self):
+        self._is_cut = False
+
+    def _accept(self, listener):
+        with contextlib.suppress(OSError):
+            while True:
+                near, _ = listener.accept()
+                far = socket.socket()
+                self._connections += [near, far]
+                if self._is_cut or far.connect_ex(("127.0.0.1", listener.getsockname()[1])):
+                    self._hang_up([near, far])
+                    continue
+                for pair in ((near, far), (far, near)):
+                    threading.Thread(target=self._pump, args=(*pair, self._generation), daemon=True).start()
+
+    def _pump(self, source, sink, generation):
+        with contextlib.suppress(OSError):
+            while (data := source.recv(1 << 16)) and generation == self._generation:
+                sink.sendall(data)
+        if generation == self._generation:
+            self._hang_up([source, sink])
+
+    @staticmethod
+    def _hang_up(sockets):
+        for each in list(sockets):
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self._hang_up([*self._listeners, *self._connections])
