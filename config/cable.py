@@ -29,11 +29,24 @@ class Cable(Table):
     mass_tolerance: float = Field(default=0.0, ge=0, le=0.5)
     effective_length: Length | None = Field(default=None, gt=0)
     effective_length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    calibration_tension: Force | None = Field(default=None, gt=0)
     target_tension: Force | None = Field(default=None, gt=0)
     group: str | None = None
     note: str | None = None
 
     def check_against(self, setup: "Setup") -> None:
+        forces = [channel.name for channel in setup.channels if channel.kind == "force"]
+        if len(forces) > 1:
+            raise ValueError(
+                f"channels {' and '.join(forces)} are all forces; a cable takes one, so leave out the rest"
+            )
+        if len(forces) == len(setup.channels):
+            raise ValueError("there is no response to measure; add an acceleration, velocity or displacement channel")
+        if self.effective_length and not 0.7 < self.effective_length / self.length < 1.3:
+            raise ValueError(
+                f"cable: effective_length {self.effective_length:g} m is far from the length ({self.length:g} m); "
+                "run `taut calibrate` again"
+            )
         if self.damper_position is not None and self.damper_position > 0.15 * self.length:
             raise ValueError(
                 f"cable: damper_position {self.damper_position:g} m is more than 15% of the length "

@@ -1,5 +1,7 @@
 """A streaming IIR band-pass."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numba import njit
 from scipy.signal import butter
@@ -43,14 +45,19 @@ def run_sections(sections: Array, memory: Array, last: Array, samples: Array) ->
     return out
 
 
+@dataclass
 class BandPass:
     """The same filter on every channel, so that their relation is unchanged, with state carried across blocks."""
 
-    def __init__(self, band: tuple[float, float], rate: float, channels: int, low_pass_order: int = 4) -> None:
-        self.band = band
-        self.sections = design(band, rate, low_pass_order)
-        self.memory = np.zeros((channels, len(self.sections), 2))
-        self.last = np.full(channels, np.nan)
+    band: tuple[float, float]
+    sections: Array
+    memory: Array
+    last: Array
+
+    @classmethod
+    def of(cls, band: tuple[float, float], rate: float, channels: int, low_pass_order: int = 4) -> "BandPass":
+        sections = design(band, rate, low_pass_order)
+        return cls(band, sections, np.zeros((channels, len(sections), 2)), np.full(channels, np.nan))
 
     def __call__(self, samples: Array) -> Array:
         return run_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, dtype=np.float64))

@@ -7,9 +7,13 @@ from numpy.typing import ArrayLike
 
 from ..config import Setup, UserError
 from ..stream.estimate import Estimate
-from .method import Method, State
+from .health import Findings, Health
+from .method import Array, Method, State
+from .plain import from_plain, to_plain
 
 ESTIMATES_PER_SECOND = 16
+STATE_VERSION = 1
+LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
 
 
 def _method(setup: Setup, rate: float) -> Method:
@@ -30,8 +34,15 @@ class Estimator:
     """Estimates one cable or structure from samples taken at `rate` Hz."""
 
     def __init__(self, setup: Setup, rate: float) -> None:
-        self._setup, self._rate = setup, float(rate)
-        self._method = _method(setup, self._rate)
+        if not 0 < rate < np.inf:
+            raise UserError(f"the sampling rate must be a positive number of Hz, not {rate}")
+        band = setup.filter.band
+        if band and band[0] >= 0.45 * rate:
+            raise UserError(
+                f"filter: the band starts at {band[0]:g} Hz, beyond what {rate:g} samples a second can hold"
+            )
+        self._rate = float(rate)
+        self._method, self._health = _method(setup, self._rate), Health(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = max(1, int(rate / ESTIMATES_PER_SECOND))
         self._pending = np.empty((0, len(setup.channels)))
@@ -53,30 +64,54 @@ class Estimator:
             rows = rows[:, None]
         if rows.ndim != 2 or rows.shape[1] != width:
             raise UserError(f"samples have shape {rows.shape}; give one column for each of the {width} channels")
-        ahead = 0 if index is None else index - self.next_index
-        rows = np.vstack([self._pending, np.full((max(ahead, 0), width), np.nan), rows[max(-ahead, 0) :]])
+        estimates = []
+        while index is not None and index > self.next_index:
+            estimates += self._take(np.full((min(index - self.next_index, 4096), width), np.nan))
+        return estimates + self._take(rows if index is None else rows[self.next_index - index :])
+
+    def finish(self) -> Estimate:
+        """The last estimate of a record that has ended. Its warnings include the faults of the whole record."""
+        self._advance(self._pending, last=True)
+        self._pending = self._pending[:0]
+        self._method.finish()
+        return replace(self._estimate(whole_record=True), final=True)
+
+    def save(self) -> State:
+        """Everything needed to go on from here, as plain data."""
+        return {
+            "version": STATE_VERSION,
+            "used": self._used,
+            "pending": self._pending.copy(),
+            "health": to_plain(self._health.findings),
+            "method": self._method.save(),
+        }
+
+    def restore(self, state: State) -> None:
+        """Go on from what `save` returned for the same setup and rate."""
+        if state.get("version") != STATE_VERSION:
+            raise UserError(
+                f"the saved filter state has version {state.get('version')}; this taut reads {STATE_VERSION}"
+            )
+        self._used, self._pending = state["used"], np.array(state["pending"])
+        self._health.findings = from_plain(Findings, state["health"])
+        self._method.restore(state["method"])
+
+    def _take(self, rows: Array) -> list[Estimate]:
+        rows = np.concatenate([self._pending, np.where(np.abs(rows) < LARGEST_SAMPLE, rows, np.nan)])
         whole = len(rows) - len(rows) % self._hop
         self._pending = rows[whole:].copy()
         estimates = []
         for start in range(0, whole, self._hop):
-            self._method.advance(rows[start : start + self._hop])
-            self._used += self._hop
-            estimates.append(self._method.estimate((self._used - 1) / self._rate))
+            self._advance(rows[start : start + self._hop])
+            estimates.append(self._estimate())
         return estimates
 
-    def finish(self) -> Estimate:
-        """The last estimate of a record that has ended."""
-        if len(self._pending):
-            self._method.advance(self._pending)
-            self._used, self._pending = self.next_index, self._pending[:0]
-        self._method.finish()
-        return replace(self._method.estimate(max(self._used - 1, 0) / self._rate), final=True)
+    def _advance(self, rows: Array, last: bool = False) -> None:
+        self._used += len(rows)
+        if len(screened := self._health(rows, last)):
+            self._method.advance(screened)
 
-    def save(self) -> State:
-        """Everything needed to go on from here, as plain data."""
-        return {"used": self._used, "pending": self._pending.copy(), "method": self._method.save()}
-
-    def restore(self, state: State) -> None:
-        """Go on from what `save` returned for the same setup and rate."""
-        self._used, self._pending = state["used"], np.array(state["pending"])
-        self._method.restore(state["method"])
+    def _estimate(self, whole_record: bool = False) -> Estimate:
+        estimate = self._method.estimate(max(self._used - 1, 0) / self._rate)
+        faults = self._health.warnings(whole_record)
+        return replace(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate

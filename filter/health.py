@@ -1,0 +1,147 @@
+"""Bad samples: found, turned into NaN for the methods to ride through, and reported while they last."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ..config import Setup
+from ..stream.estimate import Notice
+from .method import Array
+
+WIDEST_SPIKE, CONTEXT = 3, 4  # samples
+FLAT = 32  # equal samples in a row
+LINGER = 5.0  # seconds for which a passing fault stays reported
+FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
+# What is remembered of each channel. An extreme has its value, its exact repeats, and the samples just short of it.
+LAST, SCALE, SEEN, EQUAL, MEAN, TOP, BOTTOM = 0, 1, 2, 3, 4, 5, 8
+_MEMORY = np.array([np.nan, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0])
+_MESSAGES = (
+    ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
+    ("spikes", 'Channel "{}" has spikes, which are left out. Check its connectors and shielding.'),
+    ("clipping", 'Channel "{}" is clipping, and those samples are left out. Lower its gain or the excitation.'),
+    ("flatline", 'Channel "{}" is not changing. Check the sensor, its cable and its power.'),
+)
+
+
+@njit(cache=True, nogil=True)
+def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
+    """How many samples from `at` are a spike: far out, and then back at once. A blow goes on ringing."""
+    for width in range(1, WIDEST_SPIKE + 1):
+        back = True
+        for i in range(at + width, min(at + width + CONTEXT, len(values))):
+            back &= abs(values[i] - base) < 8 * scale + 0.02 * abs(values[at] - base)
+        if back:
+            return width
+    return 0
+
+
+@njit(cache=True, nogil=True)
+def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
+    """An unknown rail shows as an extreme that is met exactly more often than it is nearly met."""
+    if value > extreme[0]:
+        extreme[0], extreme[1], extreme[2] = value, 0, 0
+    elif value == extreme[0]:
+        extreme[1] += 1
+        return extreme[1] >= 2 and extreme[1] > extreme[2] + 1
+    elif value > extreme[0] - 0.03 * reach:
+        extreme[2] += 1
+    return False
+
+
+@njit(cache=True, nogil=True)
+def screen(samples: Array, count: int, memory: Array, rails: Array, is_force: Array, found: Array) -> None:
+    """Judge the first `count` rows in place, counting each fault of each channel in `found`."""
+    for channel in range(samples.shape[1]):
+        state, values, spike = memory[channel], samples[:, channel].copy(), 0
+        for i in range(count):
+            value, fault = values[i], -1
+            step = abs(value - state[LAST])
+            state[EQUAL] = state[EQUAL] + 1 if step == 0 else 0
+            if not math.isfinite(value):
+                fault = GAP
+            elif state[EQUAL] >= FLAT:
+                fault = FLATLINE
+            elif abs(value) >= rails[channel] * (1 - 1e-6):
+                fault = CLIPPING
+            elif not is_force[channel] and not spike and state[SEEN] > FLAT and step > 14 * state[SCALE] > 0:
+                spike = _spike_width(values, i, state[LAST], state[SCALE])
+            if spike:
+                spike, fault = spike - 1, SPIKE
+            elif fault != GAP:
+                state[SEEN] += 1
+                state[MEAN] += (value - state[MEAN]) / min(state[SEEN], 1024)
+                if step > 0:
+                    state[SCALE] += (step - state[SCALE]) / min(state[SEEN] - 1, 32)
+                state[LAST] = value
+                high = _at_a_rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN])
+                low = _at_a_rail(state[BOTTOM : BOTTOM + 3], -value, state[BOTTOM] + state[MEAN])
+                if (
+                    fault < 0
+                    and (high or low)
+                    and abs(value - state[MEAN]) > state[SCALE] > 0
+                    and state[EQUAL] < FLAT / 2
+                ):
+                    fault = CLIPPING
+            if fault >= 0:
+                found[fault, channel] += 1
+                if not (is_force[channel] and fault == FLATLINE):  # a force at rest is a true reading
+                    samples[i, channel] = np.nan
+        for i in range(count, count + spike):  # the rest of a spike that straddles two calls
+            samples[i, channel] = state[LAST]
+
+
+@dataclass
+class Findings:
+    memory: Array
+    waiting: Array  # rows that cannot be judged until later ones are there
+    last_seen: Array  # [fault, channel], in samples
+    counts: Array
+    judged: int = 0
+
+
+class Health:
+    """Screens a cable's channels. A structure's may rest or jump as they like, so only their gaps are reported."""
+
+    def __init__(self, setup: Setup, rate: float) -> None:
+        channels, self._names, self._rate = setup.channels, setup.channel_names, rate
+        self._screens = setup.cable is not None
+        self._rails = np.array([channel.range or np.inf for channel in channels])
+        self._is_force = np.array([float(channel.kind == "force") for channel in channels])
+        shape = (len(FAULTS), len(channels))
+        memory = np.tile(_MEMORY, (len(channels), 1))
+        self.findings = Findings(memory, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
+        screen(np.zeros((1, len(channels))), 0, memory, self._rails, self._is_force, np.zeros(shape))
+
+    def __call__(self, samples: Array, last: bool = False) -> Array:
+        """The samples that can be judged by now. A sudden jump at the very end waits for what follows it."""
+        state, found = self.findings, np.zeros_like(self.findings.counts)
+        rows = np.concatenate([state.waiting, samples])
+        count = len(rows)
+        if self._screens:
+            tail = rows[-(WIDEST_SPIKE + CONTEXT) :]
+            jumps = np.abs(tail[1:] - tail[:-1]) > 7 * state.memory[:, SCALE]
+            if not last and jumps.any():
+                count -= len(tail) - 1
+            screen(rows, count, state.memory, self._rails, self._is_force, found)
+        else:
+            found[GAP] = np.isnan(rows).sum(axis=0)
+        state.waiting, state.judged = rows[count:], state.judged + count
+        if found.any():
+            state.last_seen[found > 0] = state.judged
+            state.counts += found
+        return rows[:count]
+
+    def warnings(self, whole_record: bool = False) -> tuple[Notice, ...]:
+        """The faults of the last few seconds, or of the whole record."""
+        state = self.findings
+        current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
+        if not current.any():
+            return ()
+        current[FLATLINE] = state.memory[:, EQUAL] >= np.where(self._is_force, 30, 1) * max(self._rate, FLAT)
+        current[FLATLINE] |= whole_record & (state.counts[FLATLINE] > 2 * self._rate) & (self._is_force == 0)
+        return tuple(
+            Notice(_MESSAGES[fault][0], _MESSAGES[fault][1].format(self._names[channel]), self._names[channel])
+            for fault, channel in zip(*np.nonzero(current), strict=True)
+        )

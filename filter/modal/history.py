@@ -1,0 +1,86 @@
+"""The recent past: samples, and the pitch that was tracked through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from ..method import Array
+from .spectrum import runs
+
+SECONDS, MOST_SAMPLES = 512, 2**18
+LONGEST_BRIDGED = 4  # samples
+
+
+@dataclass
+class History:
+    """A ring of rows: one column for each channel, and a last one for the pitch: a common factor of the frequencies."""
+
+    rows: NDArray[np.float32]
+    end: int = 0  # index of the next sample
+
+    @classmethod
+    def empty(cls, rate: float, channels: int) -> "History":
+        return cls(np.zeros((min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES), channels + 1), np.float32))
+
+    @property
+    def oldest(self) -> int:
+        return max(0, self.end - len(self.rows))
+
+    def append(self, samples: Array, pitch: float) -> None:
+        at = self.end % len(self.rows)
+        fits = min(len(samples), len(self.rows) - at)
+        self.rows[at : at + fits, :-1], self.rows[at : at + fits, -1] = samples[:fits], pitch
+        self.end += fits
+        if fits < len(samples):
+            self.append(samples[fits:], pitch)
+
+    def _places(self, start: int) -> NDArray[np.int64]:
+        return np.arange(max(start, self.oldest), self.end) % len(self.rows)
+
+    def samples(self, start: int) -> Array:
+        return self.rows[self._places(start), :-1].astype(float)
+
+    def pitch(self, start: int) -> Array:
+        return self.rows[self._places(start), -1].astype(float)
+
+    def rewrite_pitch(self, pitch: Array) -> None:
+        """Replace the latest pitches."""
+        self.rows[self._places(self.end - len(pitch)), -1] = pitch
+
+
+def bridge_holes(samples: Array) -> Array:
+    """Fill the holes that a spike or a clipped crest leaves, by straight lines. Longer ones stay NaN."""
+    samples = samples.copy()
+    for channel in samples.T:
+        missing = np.isnan(channel)
+        if missing.any() and not missing.all():
+            channel[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), channel[~missing])
+            for start, stop in runs(missing):
+                if stop - start > LONGEST_BRIDGED:
+                    channel[start:stop] = np.nan
+    return samples
+
+
+@njit(cache=True, nogil=True)
+def _interpolate(samples: Array, places: Array, kernel: Array) -> Array:
+    out, half = np.zeros((len(places), samples.shape[1])), kernel.shape[1] // 2
+    for i, place in enumerate(places):
+        whole = int(place)
+        taps = kernel[round((place - whole) * (len(kernel) - 1))]
+        for k in range(len(taps)):
+            row = min(max(whole + k - half + 1, 0), len(samples) - 1)
+            for channel in range(samples.shape[1]):
+                out[i, channel] += taps[k] * samples[row, channel]
+    return out
+
+
+def as_if_steady(samples: Array, pitch: Array, smoothing: int) -> Array:
+    """Resample so that frequencies which were `pitch` times their present values stand still."""
+    phase = np.cumsum(uniform_filter1d(pitch, max(smoothing, 1), mode="nearest"))
+    places = np.interp(np.arange(phase[-1], phase[0], -1.0)[::-1], phase, np.arange(len(phase)))
+    away = np.arange(-11, 13) - np.linspace(0, 1, 1025)[:, None]
+    kernel = np.sinc(away) * np.cos(np.pi * away / 25) ** 2
+    return _interpolate(samples, places, kernel / kernel.sum(axis=1, keepdims=True))

@@ -1,0 +1,159 @@
+"""Following a cable that has been found, and noticing when that is no longer true."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..method import Array
+from .comb import Comb
+from .history import History
+from .kernels import STRIDE
+from .regimes import STEADY, UNMOVED
+from .survey import Rig, Survey
+from .tracker import Tracker
+
+DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour
+PAUSE_BETWEEN_BLOWS = 30.0  # seconds
+SETTLING_PERIODS = 24
+STARTLED = 4.0  # innovation power over its expectation
+UNKNOWN_START = np.array([0.8, 0.1, 0.05, 0.05, 0.0])
+MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])
+AT_REST = np.array([0.99, 0.01, 0.0, 0.0, 0.0])
+
+
+@dataclass
+class Lock:
+    """Times are sample indices."""
+
+    found: Survey
+    tracker: Tracker
+    comb: Comb | None  # with a measured force, the innovations are check enough
+    pitch_at_survey: float
+    unmoved_since: int
+    seen_at: int  # when the cable was last known to be where the tracker has it
+    moved_at: float = -math.inf
+    startled_at: float = -math.inf
+    next_look: int = 0
+    ei_variance_tracked: float = 0.0
+    quiet: bool = False
+    lost: bool = False
+    missed: float = 0.0
+    energy: float = 0.0
+
+    @classmethod
+    def start(cls, rig: Rig, found: Survey, samples: Array, history: History, since: int, pitch: float) -> "Lock":
+        tracker = Tracker.of(rig, found, samples)
+        comb = Comb.of(found, tracker) if tracker.force is None else None
+        return cls(found, tracker, comb, pitch, since, history.end)
+
+    @property
+    def pitch(self) -> float:
+        return self.pitch_at_survey * self.tracker.pitch
+
+    @property
+    def settling(self) -> int:
+        """Samples that the filter needs to forget how it started."""
+        return int(max(SETTLING_PERIODS * self.tracker.tuning.period, 512))
+
+    def replay(self, history: History, start: int, known_pitch: bool) -> None:
+        """Run the filter over samples that are already past, and keep the pitch that it finds."""
+        samples, tracker = history.samples(start), self.tracker
+        if known_pitch:
+            stretch = history.pitch(start)[0] / self.pitch_at_survey
+            tracker.believe(
+                1 + (stretch**2 - 1) / float(tracker.share @ tracker.model.by_tension), 0.005**2, MOVING_START
+            )
+            self.unmoved_since = history.end - len(samples)
+        else:
+            tracker.believe(1.0, 0.015**2, UNKNOWN_START)
+            tracker.regimes.covariance[UNMOVED, 0, 0] = 4 * self.found.fit.held_variance
+        pitch, step = np.empty(len(samples)), max(2 * STRIDE, int(tracker.tuning.period / 4))
+        for at in range(0, len(samples), step):
+            tracker.feed(samples[at : at + step], learns=at >= 2 * tracker.tuning.period)
+            pitch[at : at + step] = self.pitch
+            self._note_movement(history.end - max(len(samples) - at - step, 0))
+        history.rewrite_pitch(pitch)
+
+    def rest(self, history: History, since: int, settled: bool) -> None:
+        """The tension has not moved since `since`, so the survey of that stretch is all that is known."""
+        self.tracker.believe(1.0, self.found.fit.held_variance, AT_REST)
+        if not settled:
+            self.tracker.feed(history.samples(max(since, history.end - self.settling)), learns=False)
+        self.tracker.motion.theta[:] = self.tracker.regimes.mean[UNMOVED]
+        self.unmoved_since = since
+        history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.pitch_at_survey))
+
+    def free_ei(self) -> None:
+        """More samples can only sharpen EI where noise is all that limits it."""
+        fit = self.found.fit
+        if 0 < fit.ei_variance < 0.2**2 and not fit.scatter and not fit.supports_variance:
+            self.tracker.free_ei(fit.ei_variance)
+            self.ei_variance_tracked = fit.ei_variance
+
+    def has_moved(self, history: History, since: int) -> bool:
+        """With a force, a movement that is small beside the width of the resonances does not count."""
+        if self.unmoved_since <= since:
+            return False
+        width = np.median(self.found.seen.damping[self.found.seen.clear])
+        return self.comb is not None or np.quantile(np.abs(history.pitch(since) / self.pitch - 1), 0.98) > 0.15 * width
+
+    def drift(self, now: int) -> float:
+        """Relative variance that T has gained since it was last seen."""
+        unseen = (now - self.seen_at) * self.tracker.tuning.step - (0 if self.comb else PAUSE_BETWEEN_BLOWS)
+        return DRIFT * max(unseen, 0.0) if self.quiet else 0.0
+
+    def follow(self, samples: Array, history: History) -> None:
+        """Filter new samples and add them to the history."""
+        tracker, now = self.tracker, history.end + len(samples)
+        muted = self.comb.muted if self.comb and self.comb.muted.any() else None
+        missed, energy = tracker.feed(samples, not self.quiet, muted)
+        history.append(samples, self.pitch)
+        self._note_movement(now)
+        if tracker.motion.surprise[0] > STARTLED:
+            self.startled_at = now
+        if self.comb is None:
+            self._check_innovations(missed, energy, len(samples), now)
+        elif now >= self.next_look:
+            self.look(history)
+        self.lost |= not 0.2 < tracker.motion.theta[0] < 5  # also catches NaN
+
+    def _note_movement(self, now: int) -> None:
+        tracker = self.tracker
+        if tracker.regimes.chance[UNMOVED] < 0.01:
+            self.unmoved_since = self.moved_at = now
+            if tracker.regimes.chance[STEADY] > 0.6:
+                tracker.settle()
+        # A cable that has just moved will probably move again; one on a test bench probably will not.
+        restlessness = (1 if self.comb else 0.1) + 10 * math.exp((self.moved_at - now) * tracker.tuning.step / 120)
+        tracker.tuning = tracker.tuning._replace(restlessness=restlessness)
+
+    def _seen(self, now: int) -> None:
+        if self.quiet:
+            self.tracker.allow_drift(self.drift(now))
+        self.seen_at, self.quiet = now, False
+
+    def _check_innovations(self, missed: float, energy: float, samples: int, now: int) -> None:
+        tracker = self.tracker
+        memory = max(0.5 / tracker.tuning.step, 2 * tracker.tuning.period)
+        kept, noise = math.exp(-samples / memory), float(tracker.model.noise.sum())
+        self.missed, self.energy = kept * self.missed + missed, kept * self.energy + energy
+        if energy > 3 * noise * samples:
+            self._seen(now)
+        self.quiet = (now - self.seen_at) * tracker.tuning.step > PAUSE_BETWEEN_BLOWS
+        self.lost |= self.missed > 0.25 * self.energy + 4 * noise * (memory + samples)
+
+    def look(self, history: History) -> None:
+        """Hold the tracker against the spectrum of the latest samples."""
+        comb, now = self.comb, history.end
+        assert comb is not None
+        self.next_look = now + comb.length // 6
+        verdict = comb.judge(self.tracker, history.samples(now - comb.length), history.pitch(now - comb.length))
+        if verdict == "there":
+            self._seen(now)
+        elif verdict == "elsewhere" or (
+            verdict == "unclear" and now - self.startled_at < comb.length and not self.quiet
+        ):
+            self.lost = True
+        elif now - self.seen_at > (comb.length // 4 if verdict else 2 * comb.length):
+            self.quiet = True

@@ -1,0 +1,176 @@
+"""The modal method: search until the cable is found, follow it sample by sample, and survey it again now and then."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...config import Setup
+from ...stream.estimate import Estimate
+from ..method import Array, State
+from ..plain import from_plain, to_plain
+from .damping import DampingPool
+from .history import History, as_if_steady, bridge_holes
+from .lock import Lock
+from .reporting import Reporter
+from .survey import Rig, Survey, Unsure, survey
+from .warmup import warm_up
+
+FEWEST_SAMPLES = 128
+LONGEST_WAIT = 20.0  # seconds between two searches
+
+
+@dataclass
+class Progress:
+    """All that changes as samples arrive. Times are sample indices."""
+
+    history: History
+    lock: Lock | None = None
+    unsure: Unsure = field(default_factory=lambda: Unsure("no-modes"))
+    was_locked: bool = False
+    since: int = 0  # older samples belong to a cable that was lost
+    onset: int = 0  # when the motion last grew suddenly
+    level: float = 0.0
+    next_survey: int = FEWEST_SAMPLES
+    pool: DampingPool = field(default_factory=DampingPool)
+    pooled_until: int = 0
+    damping: Array = field(default_factory=lambda: np.empty((2, 0)))  # and its deviation, for each resonance
+
+
+class ModalMethod:
+    def __init__(self, setup: Setup, rate: float) -> None:
+        self._rig, self._reporter = Rig.of(setup, rate), Reporter(setup)
+        self._now = Progress(History.empty(rate, len(setup.channels)))
+        warm_up()
+
+    def advance(self, samples: Array) -> None:
+        now, history = self._now, self._now.history
+        if lock := now.lock:
+            was_quiet = lock.quiet
+            lock.follow(samples, history)
+            if lock.lost:
+                self._lose(history.end - (lock.comb.length // 2 if lock.comb else int(0.5 * self._rig.rate)))
+            elif lock.quiet and not was_quiet:
+                now.next_survey = min(now.next_survey, history.end + int(LONGEST_WAIT * self._rig.rate))
+        else:
+            history.append(samples, 1.0)
+            self._listen_for_onset(samples)
+        if history.end >= now.next_survey:
+            self._survey()
+
+    def finish(self) -> None:
+        self._survey()
+
+    def estimate(self, t: float) -> Estimate:
+        now = self._now
+        if now.lock:
+            return self._reporter.tracking(t, now.lock, now.damping, now.history.end)
+        return self._reporter.not_tracking(
+            t, now.was_locked, now.unsure, (now.history.end - now.since) / self._rig.rate
+        )
+
+    def save(self) -> State:
+        return to_plain(self._now)
+
+    def restore(self, state: State) -> None:
+        self._now = from_plain(Progress, state)
+
+    def _lose(self, since: int) -> None:
+        now = self._now
+        now.lock, now.unsure, now.was_locked = None, Unsure("no-modes"), True
+        now.since = now.onset = max(since, now.since)
+        now.next_survey = now.history.end + FEWEST_SAMPLES
+
+    def _listen_for_onset(self, samples: Array) -> None:
+        """The first blow, or the shaker starting, should not have to wait for a slow round of searches."""
+        now = self._now
+        level = float(np.nansum(np.diff(samples, axis=0) ** 2))
+        if level > 20 * now.level > 0:
+            now.onset = now.history.end
+            now.next_survey = min(now.next_survey, now.onset + FEWEST_SAMPLES)
+        now.level += 0.1 * (level - now.level) if now.level else level
+
+    def _survey(self) -> None:
+        now, history = self._now, self._now.history
+        if now.lock is None:
+            self._search(now.since)
+        elif now.lock.quiet:
+            self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
+        else:
+            self._refit(now.lock)
+        waited = history.end - now.onset
+        if now.lock and not now.lock.quiet:
+            wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows) / 2)
+        else:
+            wait = min(max(0.2 * waited, FEWEST_SAMPLES / 2), LONGEST_WAIT * self._rig.rate)
+        now.next_survey = history.end + int(wait)
+
+    def _search(self, since: int) -> None:
+        """Try all that there is, then its last third, in case the tension moved."""
+        now, history = self._now, self._now.history
+        since = max(since, history.oldest)
+        for start in (since, history.end - (history.end - since) // 3):
+            if history.end - start < FEWEST_SAMPLES * (1 if start == since else 8):
+                return
+            samples = bridge_holes(history.samples(start))
+            found = survey(self._rig, samples)
+            if isinstance(found, Unsure):
+                now.unsure = found if start == since or found.code != "no-modes" else now.unsure
+                continue
+            pitch = history.pitch(start)
+            lock = Lock.start(self._rig, found, samples, history, start, 1.0)
+            lock.replay(history, start, known_pitch=False)
+            if moved := lock.has_moved(history, start):
+                lock.free_ei()
+            else:
+                lock.rest(history, start, settled=True)
+                lock.free_ei()
+            if lock.comb:
+                lock.look(history)
+            if lock.lost:
+                history.rewrite_pitch(pitch)
+                continue
+            now.since, now.onset = start, max(now.onset, start)
+            self._adopt(lock, start, fresh=True)
+            if moved:
+                self._refit(lock)
+            return
+
+    def _refit(self, old: Lock) -> None:
+        """Survey what has been followed. Where the tension moved, undo that first."""
+        now, history = self._now, self._now.history
+        start = max(now.since, history.oldest)
+        samples = bridge_holes(history.samples(start))
+        if moved := old.has_moved(history, start):
+            power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
+            steady = max(old.unmoved_since - start, 0)
+            if power[steady:].sum() > (0.6 if old.comb else 0.3) * power.sum():
+                start, samples, moved = start + steady, samples[steady:], False
+            else:
+                pitch = history.pitch(start) / old.pitch
+                pitch[steady:] = 1.0
+                samples = as_if_steady(samples, pitch, int(old.tracker.tuning.period))
+        found = survey(self._rig, samples)
+        if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
+            return
+        lock = Lock.start(self._rig, found, samples, history, start, old.pitch)
+        lock.moved_at, lock.seen_at, lock.next_look = old.moved_at, old.seen_at, old.next_look
+        if moved:
+            lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)
+        else:
+            lock.rest(history, start, settled=False)
+        lock.free_ei()
+        if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
+            lock.comb.showed, lock.comb.muted = old.comb.showed, old.comb.muted
+        self._adopt(lock, start, fresh=False)
+
+    def _adopt(self, lock: Lock, start: int, fresh: bool) -> None:
+        now, end = self._now, self._now.history.end
+        if fresh or start == now.since:  # this stretch holds all that was pooled
+            now.pool, now.pooled_until = DampingPool(), start
+        now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
+        now.lock, now.pooled_until = lock, end
+
+
+def _is_worth_having(new: Survey, old: Survey) -> bool:
+    """A later stretch can hold far less: one long sine says nothing once its start has left the history."""
+    return new.fit.held_variance < 25 * old.fit.held_variance or new.fit.used > old.fit.used

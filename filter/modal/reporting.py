@@ -1,0 +1,162 @@
+"""From the filter's state to an estimate that a person can act on."""
+
+import math
+
+import numpy as np
+
+from ...config import Setup
+from ...stream.estimate import Estimate, Mode, Notice
+from ..method import Array
+from .lock import Lock
+from .survey import Unsure
+
+AIR_DENSITY = 1.225
+PATIENCE = 10.0  # seconds of searching before advice is given
+MISFIT = 0.003  # scatter of the frequencies about the model
+
+_INSEPARABLE = Notice(
+    "inseparable",
+    "These data cannot tell tension from flexural rigidity. Excite a second or higher mode (a sweep, a random force "
+    "or a hammer, away from midspan), or give `ei` in the setup.",
+)
+_ENDS_UNRESOLVED = Notice(
+    "ends-unresolved",
+    "The stiffness of the ends is not known, so the deviation spans pinned and clamped. Put two or more sensors at "
+    "known positions near an end, or run `taut calibrate` at a known tension.",
+)
+_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
+_LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
+_HUM = Notice("hum", "The only series in the spectrum is of steady tones, from the mains or a machine.")
+_NO_MODES = Notice(
+    "no-modes",
+    "No series of cable modes has been found. Wait for wind or strike the cable, keep sensors off midspan, and check "
+    "that three modes lie below half the sampling rate. A single sine must start after sampling has begun.",
+)
+
+
+class Reporter:
+    def __init__(self, setup: Setup) -> None:
+        assert setup.cable is not None
+        self._cable, self._names = setup.cable, setup.channel_names
+        self._exact_gains = not any(channel.sensitivity_tolerance for channel in setup.channels)
+
+    def not_tracking(self, t: float, was_locked: bool, unsure: Unsure, searched: float) -> Estimate:
+        warnings = [_LOST] if was_locked else []
+        if unsure.code == "ambiguous":
+            low, high = sorted(unsure.tensions)
+            message = (
+                f"Two numberings of the modes fit: the tension may be near {low / 1e3:.3g} kN or {high / 1e3:.3g} kN. "
+                "Excite more modes, add a sensor at another position, or give `tension_guess` or `ei`."
+            )
+            warnings.append(Notice("ambiguous", message))
+        elif unsure.code == "hum":
+            warnings.append(_HUM)
+        elif searched > PATIENCE:
+            warnings.append(_NO_MODES)
+        return Estimate(self._cable.name, t, "lost" if was_locked else "searching", warnings=tuple(warnings))
+
+    def tracking(self, t: float, lock: Lock, damping: Array, now: int) -> Estimate:
+        cable, fit, tracker = self._cable, lock.found.fit, lock.tracker
+        ratio, _, ei_ratio = tracker.motion.theta.tolist()
+        tension, ei = fit.tension * ratio, fit.ei * ei_ratio
+        ei_variance, tracked = fit.ei_variance, 0.0
+        ridge = fit.ei_slope**2 * ei_variance
+        if lock.ei_variance_tracked:
+            ei_variance = float(tracker.regimes.chance @ tracker.regimes.covariance[:, 2, 2])
+            tracked = tracker.ei_slope**2 * ei_variance
+            ridge = max(ridge - tracker.ei_slope**2 * lock.ei_variance_tracked, 0.0) + tracked
+        length_sd, mass_sd = cable.length_tolerance, cable.mass_tolerance
+        budget = {
+            "noise": math.sqrt(max(tracker.deviation**2 - tracked, 0.0)),
+            "ei": math.sqrt(ridge),
+            "ends" if cable.ends == "elastic" else "damper": math.sqrt(fit.supports_variance),
+            "drift": math.sqrt(lock.drift(now)),
+        }
+        if cable.effective_length:  # the known tension has taken up the errors of length and mass
+            budget["calibration"] = abs(fit.by_length[0]) * cable.effective_length_tolerance * ratio
+            budget["ends"] = self._ends_since_calibration(tension, ei) * ratio
+        else:
+            budget["length"] = abs(fit.by_length[0]) * length_sd * ratio
+            budget["mass"] = abs(fit.by_mass[0]) * mass_sd * ratio
+        budget = {cause: float(size * fit.tension) for cause, size in budget.items() if size}
+        tension_sd = math.hypot(*budget.values())
+        ei_parts = ei_variance**0.5, fit.held_variance**0.5, fit.by_length[1] * length_sd, fit.by_mass[1] * mass_sd
+        ei_sd = 0.0 if cable.ei else math.hypot(*ei_parts)
+        details = {"xi": cable.length * math.sqrt(tension / max(ei, 1e-300))} if ei_sd < 1 else {}
+        if cable.ends == "elastic" and not cable.effective_length:
+            details |= {"end_fixity": fit.supports.fixity, "end_fixity_sd": fit.fixity_sd}
+            if fit.fixity_sd < 0.2 and fit.supports.fixity < 0.99:
+                spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
+                details["end_stiffness"] = spring * fit.supports.fixity / (1 - fit.supports.fixity)
+        if fit.supports.viscosity:
+            details["damper_viscosity"] = fit.supports.viscosity * math.sqrt(fit.tension * cable.mass_per_length)
+        return Estimate(
+            cable.name, t, "tracking",
+            *((tension, tension_sd) if tension_sd < tension else (None, None)),
+            *((cable.ei or ei, ei_sd * (cable.ei or fit.ei)) if ei_sd < 1 else (None, None)),
+            modes=self._modes(lock, damping),
+            warnings=self._warnings(lock, math.sqrt(ridge), math.sqrt(ei_variance)),
+            band=tracker.passband.band,
+            budget=dict(sorted(budget.items(), key=lambda part: -part[1])),
+            details=details,
+        )  # fmt: skip
+
+    def _ends_since_calibration(self, tension: float, ei: float) -> float:
+        """Unknown ends shorten the span by up to 2·√(EI/T), which changes as T leaves the calibration's."""
+        cable = self._cable
+        if cable.ends != "elastic" or not cable.calibration_tension:
+            return 0.0
+        return 4 * 0.3 * math.sqrt(ei) * abs(tension**-0.5 - cable.calibration_tension**-0.5) / cable.length
+
+    def _modes(self, lock: Lock, damping: Array) -> tuple[Mode, ...]:
+        cable, seen, tracker = self._cable, lock.found.seen, lock.tracker
+        hertz = tracker.model.omega * tracker.stretch(tracker.motion.theta[0]) / (2 * math.pi * tracker.tuning.step)
+        if seen.absolute:
+            hertz = hertz / np.sqrt(1 - seen.damping**2)
+        per_damping = cable.mass_per_length / (AIR_DENSITY * cable.diameter**2) if cable.diameter else None
+        modes = []
+        for order, in_plane, frequency, sd, residual, zeta, zeta_sd in zip(
+            *(column.tolist() for column in (seen.orders, seen.in_plane, hertz, seen.log_frequency_sd)),
+            lock.found.fit.residual.tolist(), *damping.tolist(), strict=True,
+        ):  # fmt: skip
+            if order:
+                known, clear = not math.isnan(zeta), not math.isnan(residual)
+                modes.append(
+                    Mode(
+                        order, frequency, zeta if known else None, zeta_sd if known else None,
+                        sd * frequency if clear else None,
+                        2 * math.pi * zeta / math.sqrt(1 - zeta * zeta) if known else None,
+                        per_damping * zeta if known and per_damping else None,
+                        "in" if in_plane else "out", residual if clear else None,
+                    )
+                )  # fmt: skip
+        return tuple(modes)
+
+    def _warnings(self, lock: Lock, ridge: float, ei_sd: float) -> tuple[Notice, ...]:
+        fit, warnings = lock.found.fit, []
+        one_mode = fit.used == 1 and not self._exact_gains
+        if not self._cable.ei and (one_mode or ridge > 0.03 or ei_sd > 0.5):
+            warnings.append(_INSEPARABLE)
+        if fit.fixity_sd > 0.2:
+            warnings.append(_ENDS_UNRESOLVED)
+        if fit.scatter > MISFIT:
+            message = (
+                f"The modes miss the model by {fit.scatter:.1%}, and the deviation has been widened for it. "
+                "Check `ends` and `ei`, and look for a damper, cross-tie or added mass that the setup leaves out."
+            )
+            warnings.append(Notice("misfit", message))
+        if fit.ignored_sag > 0.005:
+            message = (
+                f"Sag is ignored, though in a level steel cable it could raise a frequency by {fit.ignored_sag:.0%}. "
+                "If that applies, give `axial_stiffness` and `incline_deg` (90 for a vertical cable)."
+            )
+            warnings.append(Notice("sag-ignored", message))
+        if lock.quiet:
+            warnings.append(_QUIET)
+        if lock.comb:
+            for name in (
+                self._names[c] for c, muted in zip(lock.tracker.channels, lock.comb.muted, strict=True) if muted
+            ):
+                message = f'Channel "{name}" no longer shows the cable and is left out. Check its mounting and wiring.'
+                warnings.append(Notice("dead-channel", message, name))
+        return tuple(warnings)

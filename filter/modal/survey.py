@@ -1,0 +1,213 @@
+"""One look at a stretch of data: find the resonances, number them and fit the cable."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ...config import Setup
+from ..method import Array
+from .cable import CableModel
+from .forced import Spectra, faintest_residue, find_resonances, observe_forced
+from .numbering import ForcedClues, Numbering, number_peaks
+from .observed import Observed
+from .posterior import Fit, Sensors, fit_cable
+from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs
+from .wind import TYPICAL_DAMPING, Lines, observe_in_wind
+
+MOST_MODES = 28
+MOST_FORCED_MODES = 22
+MOST_STRANGERS = 8  # resonances that are not the cable's
+MOST_FORCED_SAMPLES = 2**16
+DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
+
+
+@dataclass
+class Rig:
+    """What a setup says about the cable and its sensors."""
+
+    cable: CableModel
+    sensors: Sensors
+    rate: float
+    band: tuple[float, float] | None
+    derivatives: Array
+    in_plane: list[bool]
+
+    @classmethod
+    def of(cls, setup: Setup, rate: float) -> "Rig":
+        kinds = [channel.kind for channel in setup.channels]
+        tolerance = np.array([channel.sensitivity_tolerance for channel in setup.channels])
+        return cls(
+            CableModel.of(setup),
+            Sensors(kinds.index("force") if "force" in kinds else None, tolerance),
+            rate,
+            setup.filter.band,
+            np.array([DERIVATIVES[kind] for kind in kinds]),
+            [channel.plane == "in" for channel in setup.channels],
+        )
+
+    @property
+    def usable_band(self) -> tuple[float, float]:
+        low, high = self.band or (0.0, self.rate)
+        return low, min(high, 0.46 * self.rate)
+
+
+@dataclass
+class Survey:
+    seen: Observed
+    fit: Fit
+    energy: Array  # of each resonance in wind, to weigh its damping against that of other stretches
+    crowded: bool  # more resonances follow above those that were measured
+    seconds: float
+
+
+@dataclass
+class Unsure:
+    """Why a stretch gave no cable. Where two numberings fit, `tensions` are theirs."""
+
+    code: str
+    tensions: tuple[float, ...] = ()
+
+
+def _doubt(numbering: Numbering | None) -> Unsure:
+    if numbering is None or not numbering.is_cable:
+        return Unsure("no-modes")
+    return Unsure("ambiguous", (numbering.tension, numbering.rival_tension))
+
+
+def best_stretch(samples: Array) -> Array:
+    """The unbroken stretch with the most force in it. The force is column 0."""
+    stretches = runs(np.isfinite(samples).all(axis=1)) or [(0, 0)]
+    start, stop = max(
+        stretches, key=lambda s: (s[1] - s[0]) * np.var(samples[s[0] : s[1], 0]) if s[1] - s[0] > 64 else 0
+    )
+    return samples[start:stop]
+
+
+def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Survey | Unsure:
+    stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+    if len(stretch) < 96 or not np.all(np.ptp(stretch, axis=0) > 0):
+        return Unsure("no-modes")
+    spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
+    model = find_resonances(spectra, min(MOST_FORCED_MODES, rig.cable.highest_order + 5))
+    if model is None:
+        return Unsure("no-modes")
+    seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
+    seen.clear &= ~(is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < 3e-4))
+    if not seen.clear.any():
+        return Unsure("no-modes")
+    clear, tolerance = seen.clear, rig.sensors.tolerance
+    placed = np.array([x is not None and rig.cable.positions[force] is not None for x in rig.cable.positions])
+    residue_sd = np.sqrt(seen.log_amplitude_sd**2 + tolerance**2 + tolerance[force] ** 2)[clear]
+    faintest = faintest_residue(model, 2 * float(np.median(seen.damping[clear])))
+    hertz = model.spectra.omega / (2 * np.pi)
+    faintest[hertz > 0.93 * hertz[-1]] = np.inf
+    for unclear in np.flatnonzero(~clear):  # something is there, so a mode there is not missing
+        faintest[np.abs(hertz / seen.frequency[unclear] - 1) < 0.01 + seen.damping[unclear]] = np.inf
+    residue = np.where(placed, seen.amplitude, np.nan)[clear]
+    clues = ForcedClues(residue, residue_sd, hertz, np.minimum(faintest, 1e30), force)
+    peaks = Peaks(seen.frequency[clear], (seen.frequency * seen.log_frequency_sd)[clear], -seen.log_frequency_sd[clear])
+    numbering = number_peaks(rig.cable, peaks, channels, clues)
+    if numbering is None or not numbering.is_certain:
+        return _doubt(numbering)
+    seen.orders[clear] = numbering.orders
+    fit = fit_cable(rig.cable, seen, rig.sensors, numbering.tension, numbering.ei)
+    if fit is None:
+        return Unsure("no-modes")
+    crowded = model.spectra.omega[-1] < 0.98 * spectra.omega[-1] and len(seen.orders) > 6
+    return Survey(seen, fit, np.zeros(len(clear)), crowded, len(stretch) / rig.rate)
+
+
+def _lines(rig: Rig, peaks: Peaks, numbering: Numbering, in_plane: bool) -> Lines:
+    """Every mode up to the last one seen, and the strongest other peaks among them."""
+    matched = numbering.orders[numbering.orders > 0]
+    first = max(1, min(matched.min(), matched.max() - MOST_MODES + 1))
+    orders = np.arange(first, min(matched.max(), first + MOST_MODES - 1) + 2)
+    supports = numbering.supports if in_plane else replace(numbering.supports, viscosity=0.0)
+    hertz = rig.cable.frequencies(numbering.tension, numbering.ei, orders, np.full(len(orders), in_plane), supports)
+    xi = np.array([rig.cable.length * np.sqrt(numbering.tension / numbering.ei)])
+    damping = TYPICAL_DAMPING + rig.cable.modes(xi, orders, supports)[1][0]
+    spacing, sd = np.gradient(hertz), 0.002 * hertz
+    for order, frequency in zip(numbering.orders, peaks.frequency, strict=True):
+        if order in orders:
+            sd[order - first] = 0.15 * spacing[order - first]
+            hertz[order - first] = frequency if in_plane == any(rig.in_plane) else hertz[order - first]
+    keep = (hertz > rig.usable_band[0]) & (hertz < rig.usable_band[1]) & (orders < orders[-1])
+    nearest = np.abs(peaks.frequency[:, None] - hertz[keep]).min(axis=1)
+    strange = (nearest > 3 * peaks.sd) & (nearest > 0.04 * spacing[0]) & (peaks.frequency < 1.3 * hertz[keep].max())
+    strange &= peaks.frequency > 0.2 * hertz[0]
+    others = np.flatnonzero(strange)[np.argsort(-peaks.strength[strange])[:MOST_STRANGERS]]
+    near = np.interp(peaks.frequency[others], hertz, spacing)
+    return Lines(
+        np.concatenate([orders[keep], np.zeros(len(others), np.int64)]),
+        np.concatenate([hertz[keep], peaks.frequency[others]]),
+        np.concatenate([sd[keep], np.minimum(2 * peaks.sd[others], 0.1 * near)]),
+        np.concatenate([damping[keep], np.full(len(others), 0.01)]),
+        np.concatenate([spacing[keep], near]),
+    )
+
+
+def _both_planes(first: Observed, second: Observed) -> Observed:
+    """Measurements in wind have no covariance between them."""
+    names = [field.name for field in fields(Observed) if field.name not in ("absolute", "covariance", "noise")]
+    joined = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
+    parts = [
+        getattr(s, name).ravel() ** 2
+        for name in ("log_frequency_sd", "damping_sd", "log_amplitude_sd")
+        for s in (first, second)
+    ]
+    return Observed(
+        **joined, absolute=False, covariance=np.diag(np.concatenate(parts)), noise=np.fmax(first.noise, second.noise)
+    )
+
+
+def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsure:
+    everything = find_spectral_peaks(samples[:, channels], rig.rate, rig.usable_band)
+    if len(everything) < 2:
+        return Unsure("no-modes")
+    steady = is_steady_tone(samples[:, channels], rig.rate, everything.frequency)
+    mains = is_mains(everything.frequency, everything.sd)
+    kept = ~(steady & mains)
+    numbering = number_peaks(rig.cable, everything.only(kept), channels, None)
+    if numbering is None or not numbering.is_certain:
+        return _doubt(numbering)
+    orders = np.zeros(len(everything), np.int64)
+    orders[kept] = numbering.orders
+    if np.mean((steady | mains)[orders > 0]) > 0.7:
+        return Unsure("hum")
+    numbering.orders, planes = orders, []
+    for in_plane in (True, False):
+        if own := [channel for channel in channels if rig.in_plane[channel] == in_plane]:
+            planes.append(
+                observe_in_wind(samples, rig.rate, own, _lines(rig, everything, numbering, in_plane), in_plane)
+            )
+    planes = [plane for plane in planes if plane]
+    if not planes:
+        return Unsure("no-modes")
+    seen = planes[0][0] if len(planes) == 1 else _both_planes(planes[0][0], planes[1][0])
+    if len(set(seen.orders[seen.clear].tolist()) - {0}) < (2 if rig.cable.known_ei else 3):
+        return Unsure("no-modes")
+    fit = fit_cable(rig.cable, seen, rig.sensors, numbering.tension, numbering.ei)
+    assert fit is not None
+    top = seen.frequency[seen.orders > 0].max()
+    crowded = np.sum((everything.frequency[kept] > 1.02 * top) & (everything.frequency[kept] < 1.5 * top)) > 1
+    seconds = np.isfinite(samples[:, channels]).all(axis=1).sum() / rig.rate
+    return Survey(seen, fit, np.concatenate([plane[1] for plane in planes]), bool(crowded), float(seconds))
+
+
+def _working(samples: Array, channels: list[int]) -> list[int]:
+    """The channels that have nearly as much data as the best one."""
+    good = np.isfinite(samples[:, channels]).sum(axis=0)
+    return [channel for channel, count in zip(channels, good, strict=True) if count > 0.8 * good.max()]
+
+
+def survey(rig: Rig, samples: Array) -> Survey | Unsure:
+    """Use the force where the responses follow it, and the responses alone otherwise."""
+    force, found = rig.sensors.force, Unsure("no-modes")
+    responses = [channel for channel in range(samples.shape[1]) if channel != force]
+    if force is not None:
+        driven = _working(samples, [channel for channel in responses if rig.in_plane[channel] == rig.in_plane[force]])
+        found = _survey_forced(rig, samples, force, driven) if driven else found
+    if isinstance(found, Unsure) and (working := _working(samples, responses)):
+        unforced = _survey_wind(rig, samples, working)
+        found = unforced if isinstance(unforced, Survey) or found.code == "no-modes" else found
+    return found

@@ -1,0 +1,165 @@
+"""The band-pass and the Kalman filter, set up from a survey."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import rfft
+from scipy.signal import sosfreqz
+
+from ..bandpass import BandPass
+from ..method import Array
+from .kernels import Motion, Oscillators, Tuning, track
+from .observed import Complex, Mask
+from .regimes import REGIMES, STEADY, UNMOVED, Regimes, tension_deviation
+from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
+
+LOW_PASS_ORDER = 8
+LEAD = 4  # samples by which a band-limited force acts ahead of its own time
+
+
+def _band(rig: Rig, found: Survey, frequency: Array) -> tuple[float, float]:
+    """Just wider than the modes, or cutting into the top ones where more follow that the filter does not carry."""
+    own = frequency[found.seen.orders > 0]
+    high = 0.92 * own.max() if found.crowded else 1.35 * frequency.max()
+    return rig.band or (0.3 * float(own.min()), float(min(high, 0.5 * rig.rate)))
+
+
+def _gain(passband: BandPass, hertz: Array, rate: float) -> Array:
+    return np.abs(sosfreqz(passband.sections, worN=hertz, fs=rate)[1])
+
+
+def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
+    """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
+    hertz = np.fft.rfftfreq(len(stretch), 1 / rate)
+    gain = _gain(passband, hertz, rate)
+    keep = gain > 0.01
+    spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
+    forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
+    left = spectra[1:] - 0.5 * (pickup.T @ forward + pickup.T.conj() @ backward) * spectra[0]
+    taps = delay ** np.arange(LEAD, -LEAD - 1, -1)[:, None] * spectra[0]
+    terms = np.vstack([taps, (forward + backward) * gain[keep], 1j * (forward - backward) * gain[keep]])
+    terms = np.ascontiguousarray(terms).view(np.float64)
+    normal = terms @ terms.T
+    normal += 1e-6 * np.diag(np.diag(normal))
+    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[: 2 * LEAD + 1]
+
+
+@dataclass
+class Tracker:
+    model: Oscillators
+    tuning: Tuning
+    motion: Motion
+    regimes: Regimes
+    passband: BandPass
+    channels: list[int]  # the responses in use
+    force: int | None
+    taps: Array  # [lag, response]
+    held: Array  # the last band-passed rows, which wait for the force that follows them
+    share: Array  # of each resonance in the information on T
+    warming: int  # samples until the band-pass has forgotten its start
+
+    @classmethod
+    def of(cls, rig: Rig, found: Survey, samples: Array) -> "Tracker":
+        """`samples` are those that were surveyed."""
+        seen, fit, rate = found.seen, found.fit, rig.rate
+        own, orders = seen.orders > 0, np.maximum(seen.orders, 1)
+        at = [
+            rig.cable.frequencies(fit.tension * t, fit.ei * e, orders, seen.in_plane, fit.supports)
+            for t, e in ((1, 1), (1.001, 1), (1, 1.001))
+        ]
+        by_tension, by_ei = (own * ((moved / at[0]) ** 2 - 1) / 0.001 for moved in at[1:])
+        # With a force the residues were fitted with the measured poles, and must stay with them.
+        frequency = seen.frequency if seen.absolute else np.where(own, at[0] * np.exp(fit.offset), seen.frequency)
+        passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
+        gain = _gain(passband, frequency, rate)
+        informs = own & (gain >= min(0.9, gain[own].max()))
+        omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
+        decay, pickup = omega * seen.damping, seen.pickup[:, channels]
+        force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
+        if seen.absolute and (force := rig.sensors.force) is not None:
+            omega = omega * np.sqrt(1 - seen.damping**2)
+            stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+            taps = _feed_through(stretch, np.exp(1j * omega - decay), pickup, passband, rate)
+            unknown_force = float(np.var(stretch[:, 0]))
+            drive, start = seen.drive + 1e-7 * unknown_force, 100 * unknown_force / decay
+        else:
+            decay = np.maximum(decay, 5e-4 * omega)
+            drive = seen.drive * gain**2 + 1e-300
+            start = 4 * drive / decay
+        count, period = len(omega), rate / float(np.min(at[0][own] / orders[own]))
+        share = informs * (by_tension / seen.log_frequency_sd) ** 2
+        return cls(
+            Oscillators(
+                omega, by_tension, by_ei, informs.astype(float), decay, drive,
+                np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels],
+            ),
+            # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
+            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 1.0 if force is None else 0.5, unknown_force),
+            Motion(
+                np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((3, 2 * count)), np.array([1.0, 0.0, 1.0]),
+                np.ones(count), np.zeros(2 * count), np.zeros(count), np.ones(1),
+            ),
+            Regimes.around(np.array([1.0, 0.0, 1.0]), np.zeros((3, 3)), np.eye(REGIMES)[UNMOVED]),
+            passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan), share / share.sum(),
+            int(min(3 * period, len(samples) / 4)),
+        )  # fmt: skip
+
+    def feed(self, samples: Array, learns: bool, muted: Mask | None = None) -> tuple[float, float]:
+        """Band-pass and filter. Returns the energy of the innovations, and that of the responses."""
+        passed = self.passband(samples)
+        if self.force is None:
+            responses, force = np.ascontiguousarray(passed[:, self.channels]), np.zeros(len(passed))
+            energy = 0.0
+        else:
+            passed = np.concatenate([self.held, passed])
+            self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
+            responses, force = np.ascontiguousarray(passed[LEAD:-LEAD, self.channels]), forces[LEAD:-LEAD].copy()
+            energy = float(np.nansum(responses**2))
+            for channel, taps in enumerate(self.taps.T):
+                responses[:, channel] -= np.correlate(np.nan_to_num(forces), taps, "valid")
+        if muted is not None:
+            responses[:, muted] = np.nan
+        responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
+        return track(self.model, self.tuning, self.motion, self.regimes, responses, force, learns), energy
+
+    def stretch(self, tension: Array | float) -> Array:
+        """Each frequency over its surveyed value, at the present EI."""
+        model = self.model
+        return np.sqrt(
+            np.maximum(1 + model.by_tension * (tension - 1) + model.by_ei * (self.motion.theta[2] - 1), 0.05)
+        )
+
+    @property
+    def pitch(self) -> float:
+        return float(self.share @ self.stretch(self.motion.theta[0]))
+
+    @property
+    def deviation(self) -> float:
+        """Of T, as a multiple of the surveyed T."""
+        return tension_deviation(self.regimes, self.motion.theta[0])
+
+    @property
+    def ei_slope(self) -> float:
+        """The change of T that makes up for a change of EI in the frequencies."""
+        return -float(self.share @ (self.model.by_ei / np.maximum(self.model.by_tension, 1e-9)))
+
+    def believe(self, tension: float, variance: float, chance: Array) -> None:
+        self.regimes = Regimes.around(np.array([tension, 0.0, 1.0]), np.diag([variance, 0.0, 0.0]), chance)
+
+    def free_ei(self, variance: float) -> None:
+        """Let the filter go on learning EI, from this variance."""
+        along = np.array([self.ei_slope, 0.0, 1.0])
+        self.regimes.covariance[:] += variance * np.outer(along, along)
+
+    def allow_drift(self, variance: float) -> None:
+        """The tension may have moved unseen."""
+        chance, moved = self.regimes.chance, -math.expm1(-variance / 1e-6) * self.regimes.chance[UNMOVED]
+        self.regimes.covariance[STEADY:, 0, 0] += variance
+        chance[UNMOVED], chance[STEADY] = chance[UNMOVED] - moved, chance[STEADY] + moved
+
+    def settle(self) -> None:
+        """Start UNMOVED afresh from STEADY."""
+        chance, mean, covariance = self.regimes
+        chance[UNMOVED] = chance[STEADY] = (chance[UNMOVED] + chance[STEADY]) / 2
+        mean[UNMOVED], covariance[UNMOVED] = mean[STEADY], covariance[STEADY]

@@ -1,0 +1,28 @@
+"""Compiles or loads every kernel, so that no block has to wait for one."""
+
+from functools import cache
+
+import numpy as np
+
+from ..bandpass import BandPass
+from .beam import beam_modes
+from .history import as_if_steady
+from .kernels import Motion, Oscillators, Tuning, track
+from .numbering import try_all
+from .regimes import REGIMES, Regimes, tension_deviation
+from .wind import line_shapes
+
+
+@cache
+def warm_up() -> None:
+    one, rows, orders = np.ones(1), np.ones((4, 1)), np.ones(1, np.int64)
+    BandPass.of((1.0, 2.0), 16.0, 1)(rows)
+    beam_modes(one, orders, 1.0, 1.0, 0.0, 0.0, one)
+    try_all(np.ones((1, 1)), np.ones((1, 2)), one, one, one, one, orders - 1)
+    line_shapes(one, one, one, one)
+    as_if_steady(rows, np.ones(4), 1)
+    regimes = Regimes.around(np.ones(3), np.eye(3), np.full(REGIMES, 1 / REGIMES))
+    motion = Motion(np.ones(2), np.eye(2), np.ones((3, 2)), np.ones(3), np.ones(1), np.ones(2), np.ones(1), np.ones(1))
+    model = Oscillators(one, one, one, one, one, one, np.ones((1, 2)), one)
+    track(model, Tuning(1.0, 16.0, True, 1.0, 1.0, 0.0), motion, regimes, rows, np.zeros(4), True)
+    tension_deviation(regimes, 1.0)

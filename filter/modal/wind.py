@@ -1,0 +1,181 @@
+"""Resonances from the response alone: Whittle's likelihood of Lorentzian lines on a smooth floor."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from scipy.fft import next_fast_len
+from scipy.linalg import solve
+
+from ..method import Array
+from .beam import Orders
+from .observed import Complex, Mask, Observed
+from .spectrum import Segments, segments
+
+PERIODS_IN_SEGMENT = 32
+TYPICAL_DAMPING = 0.004
+# Variances of the windowed fit over the Cramér–Rao bounds, as found on simulated lines.
+FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
+
+
+@dataclass
+class Lines:
+    """Where to look for resonances."""
+
+    orders: Orders
+    frequency: Array
+    sd: Array  # Hz
+    damping: Array
+    spacing: Array  # Hz, of the cable's series there
+
+
+@njit(cache=True, nogil=True)
+def _windowed_pole(p: complex, fade: complex) -> complex:
+    """∫₀¹ w(u)·e^(−pu) du for the Hann window's autocorrelation w; `fade` is 1 − e^(−p)."""
+    middle, below, above = 1 / p, 1 / (p - 2j * math.pi), 1 / (p + 2j * math.pi)
+    ramps = (4 * middle * (1 - fade * middle) + below * (1 - fade * below) + above * (1 - fade * above)) / 6
+    return ramps + fade * (below - above) / (4j * math.pi)
+
+
+@njit(cache=True, nogil=True)
+def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array]:
+    """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay.
+
+    Frequencies are in bins, and `decay` is ζω times the segment's length. Skirts fade beyond `reach`, where they
+    depend on the load and the kind of sensor, and the floor takes over.
+    """
+    shape = np.zeros((len(centre), len(bins)))
+    by_centre, by_decay = np.zeros_like(shape), np.zeros_like(shape)
+    for n in range(len(centre)):
+        step = 1e-3 * max(decay[n], 1.0)
+        fade = 1 - cmath.exp(complex(-decay[n], 2 * math.pi * centre[n]))
+        stepped = 1 - (1 - fade) * math.exp(-step)
+        for k, at in enumerate(bins):
+            away = abs(at - centre[n]) / reach[n]
+            if away < 5:
+                p, near = complex(decay[n], 2 * math.pi * (at - centre[n])), 2 / (1 + away**4)
+                value = _windowed_pole(p, fade)
+                slope = (_windowed_pole(p + step, stepped) - value) / step
+                shape[n, k] = near * max(value.real, 0.0)
+                by_centre[n, k], by_decay[n, k] = near * 2 * math.pi * slope.imag, near * decay[n] * slope.real
+    return shape, by_centre, by_decay
+
+
+def _fit_lines(
+    bins: Array, power: Array, averages: float, centre: Array, centre_sd: Array, decay: Array, spacing: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Centre, decay and power of each line, and the level beneath it. Fisher scoring, with weak priors."""
+    count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
+    knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
+    hats = np.maximum(1 - np.abs(bins - knots[:, None]) / (knots[1] - knots[0]), 0)
+    floor = np.log([np.quantile(power[hat > 0], 0.15) * 0.7 for hat in hats])
+    near = np.abs(bins - centre[:, None]) <= 2 + decay[:, None] / 3
+    beneath = np.exp(np.interp(centre, knots, floor))
+    size = np.maximum(near @ power - near.sum(axis=1) * 1.5 * beneath, 0.3 * beneath)
+    start = np.concatenate([centre, np.log(decay), np.log(size), floor])
+    stiffness = np.concatenate([centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(len(knots), 1.5)]) ** -2
+    limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count, 1.2)])
+    weight = averages / 1.9  # neighbouring bins of a Hann window share their noise
+
+    def evaluate(x: Array) -> tuple[float, Array, Array]:
+        sizes, level = np.exp(x[2 * count : 3 * count])[:, None], np.exp(x[3 * count :] @ hats)
+        shape, by_centre, by_decay = line_shapes(bins, x[:count], np.exp(x[count : 2 * count]), reach)
+        slopes = np.vstack([sizes * by_centre, sizes * by_decay, sizes * shape, hats * level])
+        model = slopes[2 * count : 3 * count].sum(axis=0) + level
+        return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
+
+    x, (cost, model, slopes), brake = start, evaluate(start), 0.01
+    for _ in range(40):
+        relative = slopes / model
+        normal = weight * relative @ relative.T + np.diag(stiffness)
+        gradient = weight * relative @ (power / model - 1) - stiffness * (x - start)
+        step = solve(normal + brake * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
+        trial = x + np.clip(step, -limit, limit)
+        trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
+        tried = evaluate(trial)
+        gained = cost - tried[0]
+        if gained > 0:
+            x, (cost, model, slopes), brake = trial, tried, brake / 4
+        else:
+            brake = max(brake, 0.01) * 6
+        if 0 < gained < 0.03 or brake > 1e3:
+            break
+    at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
+    rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
+    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest
+
+
+def _shapes(transforms: Complex, near: Mask, averages: float, faintness: Array) -> tuple[Complex, Array]:
+    """Each line's shape over the channels, of unit length, and the relative deviation of each entry's size."""
+    shapes = np.ones((len(near), transforms.shape[1]), complex)
+    sd = np.full(shapes.shape, np.inf)
+    for n in range(len(near) if transforms.shape[1] > 1 else 0):
+        rows = transforms[:, :, near[n]].transpose(1, 0, 2).reshape(transforms.shape[1], -1)
+        cross = rows @ rows.conj().T
+        sizes, vectors = np.linalg.eigh(cross)
+        shapes[n] = vectors[:, -1]
+        stray = max(sizes[:-1].mean() / sizes[-1], 1e-12) / (np.abs(shapes[n]) ** 2 + 1e-12)
+        sd[n] = np.sqrt(stray / (averages * max(near[n].sum() / 2, 1)) + (0.5 * stray) ** 2 + faintness[n] ** 2)
+    return shapes, sd
+
+
+def observe_in_wind(
+    samples: Array, rate: float, channels: list[int], lines: Lines, in_plane: bool
+) -> tuple[Observed, Array] | None:
+    """Measure `lines` in the channels of one plane. Also returns each line's energy: power times seconds."""
+    wanted = PERIODS_IN_SEGMENT * rate / lines.spacing.min()
+    cut: Segments | None = None
+    length, top = 0, float(np.max(lines.frequency + 0.5 * lines.spacing))
+    for most in (len(samples) / 2.2, len(samples) / 5, len(samples) / 12):
+        length = 4 * next_fast_len(max(8, int(min(wanted, most) / 4)), real=True)
+        cut = segments(samples[:, channels], rate, length, min(int(top * length / rate) + 3, length // 2))
+        if cut and cut.seconds > 0.5 * np.isfinite(samples[:, channels]).all(axis=1).sum() / rate:
+            break
+    step = rate / length
+    if cut is None or lines.spacing.min() < 2.5 * step:
+        return None
+    first = max(2, int(np.min(lines.frequency - np.minimum(0.5 * lines.spacing, 0.4 * lines.frequency)) / step) - 1)
+    each = np.abs(cut.transforms[:, :, first:]) ** 2
+    typical = np.median(each.mean(axis=0), axis=1)
+    if not np.all(typical > 0):
+        return None
+    each = np.sum(each / typical[:, None], axis=1)
+    bins, power = np.arange(first, first + each.shape[1], dtype=float), each.mean(axis=0)
+    # Gusts and blows put the information in fewer seconds.
+    loudness = np.mean(each / power, axis=1)[min(2, len(each) - 1) :]
+    evenness = loudness.mean() ** 2 / np.mean(loudness**2)
+    averages = max(1.9 * evenness * cut.seconds * step, 1.2)
+    centre, decay, size, beneath = _fit_lines(
+        bins, power, averages, lines.frequency / step, lines.sd / step,
+        np.maximum(2 * np.pi * lines.damping * lines.frequency / step, 0.01), lines.spacing / step,
+    )  # fmt: skip
+
+    omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
+    kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
+    near = np.abs(bins - centre[:, None]) <= 1.5 + decay[:, None] / (2 * np.pi)
+    near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
+    # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
+    left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
+    omega_variance = FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
+    crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
+    sigma_variance = DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
+    contrast = (near @ power) / (near.sum(axis=1) * beneath)
+    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / 1.9 > 7
+    clear &= (contrast > 1.5) & (np.abs(centre * step - lines.frequency) < 0.3 * lines.spacing)
+
+    scaled = cut.transforms[:, :, first:] / np.sqrt(typical)[:, None]
+    shapes, shape_sd = _shapes(scaled, near, averages, 0.5 / contrast)
+    pickup = np.zeros((len(omega), samples.shape[1]), complex)
+    pickup[:, channels] = shapes * np.sqrt(typical)
+    amplitude, amplitude_sd = np.full(pickup.shape, np.nan), np.ones(pickup.shape)
+    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(pickup[:, channels]), np.minimum(shape_sd, 1.0)
+    noise = np.full(samples.shape[1], np.nan)
+    noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
+    variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
+    observed = Observed(
+        lines.orders, np.full(len(omega), in_plane), clear, centre * step, np.maximum(sigma - left, 0.05 * sigma) / omega,
+        amplitude, False, np.diag(variances), pickup, 2 * sigma * size * step / rate, noise,
+    )  # fmt: skip
+    return observed, size * step * typical.sum() * cut.seconds

@@ -1,0 +1,43 @@
+"""Typed state to plain data and back, so that it can be stored without pickle."""
+
+import types
+import typing
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def to_plain(value: Any) -> Any:
+    """Maps, lists, numbers, strings, None and real arrays. Nothing is shared with `value`."""
+    if is_dataclass(value):
+        return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return {name: to_plain(item) for name, item in zip(value._fields, value, strict=True)}  # pyright: ignore[reportAttributeAccessIssue]
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return {"real": value.real.copy(), "imag": value.imag.copy()} if np.iscomplexobj(value) else value.copy()
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def from_plain(kind: type[T], plain: Any) -> T:
+    """The `kind` of value that `to_plain` made `plain` from."""
+    return _build(kind, plain)
+
+
+def _build(kind: Any, plain: Any) -> Any:
+    if plain is None:
+        return None
+    if isinstance(kind, types.UnionType):
+        kind = next(choice for choice in typing.get_args(kind) if choice is not type(None))
+    if is_dataclass(kind) or hasattr(kind, "_fields"):
+        hints = typing.get_type_hints(kind)
+        return kind(**{name: _build(hints[name], item) for name, item in plain.items()})  # pyright: ignore[reportCallIssue]
+    if isinstance(plain, dict):
+        return plain["real"] + 1j * plain["imag"]
+    if isinstance(plain, np.ndarray):
+        return plain.copy()
+    return tuple(plain) if typing.get_origin(kind) is tuple else plain
