@@ -35,6 +35,7 @@ def sensitivity_in_si(text: str, dimension: Dimension, bridge: bool) -> float:
     if "pC" in text:
         raise ValueError(f'"{text}" is a charge; multiply it by the charge amplifier\'s gain to give "{example}"')
     text = re.sub(r"\blbs?\b", "lbf", plain_unit(text))  # sheets for force sensors print lb
+    text = re.sub(r"\bms\^?-([12])", r"m/s^\1", text)  # and some for accelerometers print ms⁻²
     if bridge and (match := re.fullmatch(rf"{_NUMBER}\s*([mu]?)V/V\s*(?:at|@)\s*(.+)", text)):
         per = to_si(match[3], dimension)
     elif not bridge and (match := re.fullmatch(rf"{_NUMBER}\s*([mu]?)V\s*/(?!\s*V)\s*\(?(.+?)\)?", text)):

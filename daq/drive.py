@@ -20,7 +20,7 @@ _OFFSET_SECONDS = 5.0
 class DrivenSource:
     """The drive starts with the first samples, and never restarts by itself once it has stopped."""
 
-    def __init__(self, source: Source, output: Output, setup: Setup) -> None:
+    def __init__(self, source: Source, output: Output, setup: Setup, armed: bool = True) -> None:
         assert setup.drive is not None
         self._source, self._output, self._drive, self._setup = source, output, setup.drive, setup
         self.rate, self.has_clock, self.delay = source.rate, source.has_clock, source.delay
@@ -30,6 +30,7 @@ class DrivenSource:
         self._offset: Volts | None = None
         self._watched = 0.0  # seconds of the signal whose response has been checked against the limits
         self._started = self._told = self._closed = False
+        self._armed = armed
         self.stopped: Notice | None = None
         self._lock = threading.Lock()
         if self._drive.follows_estimates:
@@ -39,6 +40,10 @@ class DrivenSource:
     def __getattr__(self, name: str) -> Any:
         """Whatever else the source offers, such as its truth."""
         return getattr(self._source, name)
+
+    def arm(self) -> None:
+        """Let the shaker start with the next samples."""
+        self._armed = True
 
     def read(self) -> Reading | None:
         try:
@@ -81,7 +86,7 @@ class DrivenSource:
             # The margin keeps two clocks that drift apart from looking like a reader that has fallen behind.
             self._watched = min(self._watched + 1.01 * len(reading.data) / self.rate, self._signal.seconds)
             with self._lock:
-                if not (self._started or self._closed or self.stopped):
+                if self._armed and not (self._started or self._closed or self.stopped):
                     self._output.start(self._play)
                     self._started = True
                     notices.append(Notice("drive-started", f"the shaker is ramping up: {self._drive.signal}"))
@@ -98,11 +103,10 @@ class DrivenSource:
         """Limits are on the swing about each channel's offset, which gravity can make large."""
         known = np.isfinite(data)
         mean = np.where(known, data, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
-        if self._offset is None:
-            self._offset = mean
-        swing = np.abs(data - self._offset).max(axis=0)
-        self._offset = self._offset + (mean - self._offset) * min(len(data) / self.rate / _OFFSET_SECONDS, 1)
-        blind = ~(np.abs(data) < self._ranges * (1 - 1e-6)).all(axis=0)
+        offset = mean if self._offset is None else self._offset
+        swing = np.abs(data - offset).max(axis=0)
+        self._offset = offset + (mean - offset) * min(len(data) / self.rate / _OFFSET_SECONDS, 1)
+        blind = ~np.all(np.abs(data) < self._ranges * (1 - 1e-6), axis=0)
         for column in np.flatnonzero(np.isfinite(self._limits) & (blind | (swing > self._limits))):
             channel = self._setup.channels[column]
             reason = "is clipped or missing, so its response_limit cannot be watched"

@@ -39,7 +39,7 @@ class _Fault:
         return (into >= 0) & (into < (self._length or np.inf))
 
     def spoil(self, data: NDArray[np.float32], rows: NDArray[np.bool_]) -> None:
-        struck = np.ix_(rows, self._columns)
+        struck = np.flatnonzero(rows)[:, None], self._columns
         values = data[struck]
         if self.kind == "clipping":
             data[struck] = np.clip(values, -self._level, self._level)

@@ -11,7 +11,7 @@ def open_source(setup: Setup) -> Source:
     """Open the setup's source. A driver is imported only when it is chosen."""
     source = open_plain_source(setup)
     try:
-        return with_faults(_with_drive(source, setup), setup)
+        return with_faults(with_drive(source, setup), setup)
     except BaseException:
         source.close()
         raise
@@ -33,13 +33,9 @@ def open_plain_source(setup: Setup) -> Source:
         from .devices.sound import SoundInput
 
         return DeviceSource(setup, SoundInput)
-    if setup.structure:
-        from .simulator.structure import StructureSource
+    from .simulator.source import open_simulator
 
-        return StructureSource(setup)
-    from .simulator import SimulatorSource
-
-    return SimulatorSource(setup)
+    return open_simulator(setup)
 
 
 def with_faults(source: Source, setup: Setup) -> Source:
@@ -64,8 +60,8 @@ def open_output(
     return SoundOutput(setup, card or "", [int(connector) for connector in connectors], peaks, full_scale)
 
 
-def _with_drive(source: Source, setup: Setup) -> Source:
-    """A replay cannot answer a shaker, so it never drives one."""
+def with_drive(source: Source, setup: Setup, armed: bool = True) -> Source:
+    """The source with the setup's shaker, which waits for `arm()` unless `armed`. A replay never drives one."""
     drive = setup.drive
     if drive is None or setup.daq.source == "replay":
         return source
@@ -80,4 +76,4 @@ def _with_drive(source: Source, setup: Setup) -> Source:
 
         assert isinstance(source, SimulatorSource)
         output = SimulatedShaker(source, setup)
-    return DrivenSource(source, output, setup)
+    return DrivenSource(source, output, setup, armed)

@@ -12,6 +12,7 @@ Direction = Literal["input", "output"]
 
 _RATES = (44100, 48000, 96000, 192000)
 _BUSY, _WRONG_RATE = -9985, -9997
+_WIDEST_REAL_CARD = 24  # ALSA's plugins claim 32 channels or more, whatever is behind them
 _LOCK_TIMEOUT = 10.0
 _lock = threading.Lock()  # PortAudio's opening and closing are not safe across threads
 _open_streams: set[Any] = set()
@@ -50,7 +51,10 @@ def open_stream(direction: Direction, name: str, channels: int, rate: float | No
         card = _find(sd, direction, name, channels)
         rate = rate or card["default_samplerate"]
         kind = sd.InputStream if direction == "input" else sd.OutputStream
-        stream = kind(device=card["index"], samplerate=rate, channels=channels, dtype="float32", **options)
+        # A sound server mixes channels together for a stream that is narrower than its card.
+        width = card[f"max_{direction}_channels"]
+        width = width if width <= _WIDEST_REAL_CARD else min(channels + channels % 2, width)
+        stream = kind(device=card["index"], samplerate=rate, channels=width, dtype="float32", **options)
         _open_streams.add(stream)
         _list_is_stale.clear()
         return stream

@@ -122,7 +122,7 @@ class DeviceSource:
             self._notices.append(Notice("device-lost-frames", message))
         run.passed += len(samples)
         self._check_clock(run)
-        self._report_overloads(spoilt[skipped:].any(axis=0), frames.arrived)
+        self._report_overloads(np.any(spoilt[skipped:], axis=0), frames.arrived)
         return samples, missed
 
     def _next_time(self, run: _Run) -> float:

@@ -138,4 +138,4 @@ def step_weights(poles: Complex, step: float) -> Complex:
     back = (points + 1) / 2
     stencil = np.arange(STENCIL) - STENCIL // 2
     lagrange = np.vander(-back, STENCIL) @ np.linalg.inv(np.vander(stencil.astype(float), STENCIL))
-    return np.exp(poles[..., None] * step * back) * (step * weights / 2) @ lagrange
+    return np.asarray(np.exp(poles[..., None] * step * back) * (step * weights / 2) @ lagrange, dtype=np.complex128)

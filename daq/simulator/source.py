@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from ...config import Setup, UserError
 from ..source import Reading
 from .motion import Motion, Plant
 from .sensors import Sensors
+
+if TYPE_CHECKING:
+    from .structure import StructureSource
 
 _PILOT_SECONDS = 10.0
 _READS_PER_SECOND = 32
@@ -31,13 +35,13 @@ class SimulatorSource:
     has_clock = False
     delay = 0.0
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, block: int | None = None) -> None:
         plant = Plant(setup)
         self.specimen, self.motion = plant.specimen, Motion(plant)
         self.rate = self.specimen.rate
         pilot = Motion(plant).take(math.ceil(min(_PILOT_SECONDS * self.rate, 16 * _LARGEST_BLOCK)))
         self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.gravity)
-        self._width = len(setup.channels)
+        self._width, self._block = len(setup.channels), block or max(self.rate // _READS_PER_SECOND, 1)
         self._left = round(setup.simulator.duration * self.rate) if setup.simulator.duration else math.inf
 
     def truth(self, t: float) -> dict[str, float]:
@@ -52,7 +56,7 @@ class SimulatorSource:
         return samples
 
     def read(self) -> Reading | None:
-        count = int(min(max(self.rate // _READS_PER_SECOND, 1), self._left))
+        count = int(min(self._block, self._left))
         self._left -= count
         return Reading(self.take(count)) if count else None
 
@@ -60,16 +64,25 @@ class SimulatorSource:
         self._left = 0
 
 
-def simulate(setup: Setup, seconds: float) -> Simulated:
-    """The first `seconds` of the setup's simulated cable or structure. A structure's tension is NaN."""
-    if not 0 < seconds < math.inf:
-        raise UserError(f"cannot simulate {seconds:g} seconds; give a time above 0")
+def open_simulator(setup: Setup, block: int | None = None) -> "SimulatorSource | StructureSource":
+    """The setup's cable or structure. A cable is read `block` samples at a time, if that is given."""
     if setup.structure:
         from .structure import StructureSource
 
-        structure = StructureSource(setup)
-        data = structure.take(round(seconds * structure.rate))
-        return Simulated(structure.rate, data, np.full(len(data), np.nan))
-    source = SimulatorSource(setup)
-    data = source.take(round(seconds * source.rate))
+        return StructureSource(setup)
+    return SimulatorSource(setup, block)
+
+
+def sample_count(seconds: float, rate: float) -> int:
+    if not 1 <= seconds * rate < 1e12:
+        raise UserError(f"cannot simulate {seconds:g} seconds; give a time that holds at least one sample")
+    return round(seconds * rate)
+
+
+def simulate(setup: Setup, seconds: float) -> Simulated:
+    """The first `seconds` of the setup's simulated cable or structure. A structure's tension is NaN."""
+    source = open_simulator(setup)
+    data = source.take(sample_count(seconds, source.rate))
+    if not isinstance(source, SimulatorSource):
+        return Simulated(source.rate, data, np.full(len(data), np.nan))
     return Simulated(source.rate, data, source.specimen.tension(np.arange(len(data)) / source.rate))

@@ -1,0 +1,89 @@
+"""`taut bench-test`: a guided test of one cable."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ...config import Setup
+    from ...stream.estimate import Estimate
+
+
+def bench_test(
+    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
+    precision: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", help="Standard deviation of the tension to stop at. Default: 0.2."),
+    ] = None,
+    ei_precision: Annotated[
+        float | None, typer.Option(metavar="PERCENT", help="The same for EI, if it matters.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(help="Give up after this long.")] = 120.0,
+    save: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Keep the samples that were used.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+) -> None:
+    """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
+    from dataclasses import asdict
+
+    from ...config import UserError, load_setup
+    from ...stream.maps import to_map
+    from ..acquire import check_record_path, save_record, say, stop_requests
+    from ..display import console, describe
+    from ..guided import Goal, run_bench_test
+
+    for flag, value in (("--precision", precision), ("--ei-precision", ei_precision), ("--seconds", seconds)):
+        if value is not None and not 0 < value < 1e6:
+            raise UserError(f"{flag} must be a number above 0")
+    setup = load_setup(setup_path)
+    goal = Goal.within_reach(setup, precision and precision / 100, ei_precision and ei_precision / 100, seconds)
+    if save:
+        check_record_path(save, force)
+    if setup.daq.source == "simulator":
+        say("note: this is a simulated cable; source in [daq] chooses a real one")
+    if not yes:
+        _confirm_shaker(setup)
+    with stop_requests() as stop:
+        outcome = run_bench_test(setup, goal, stop)
+
+    say(f"3. Not reached: {outcome.shortfall}.{_advice(outcome.result)}" if outcome.shortfall else "3. Reached.")
+    if as_json:
+        test = {"reached": outcome.shortfall is None, "shortfall": outcome.shortfall}
+        test |= {"hits": [asdict(hit) for hit in outcome.hits], "sensors": [asdict(level) for level in outcome.levels]}
+        print(json.dumps({**(to_map(outcome.result) if outcome.result else {}), "test": test}, allow_nan=False))
+    elif outcome.result:
+        console().print(describe(outcome.result))
+    if save:
+        save_record(
+            save, setup, outcome.rate, (block for block in outcome.used if len(block)), sum(map(len, outcome.used))
+        )
+    raise typer.Exit(1 if outcome.shortfall else 0)
+
+
+def _confirm_shaker(setup: "Setup") -> None:
+    from ...config import UserError
+
+    if not (setup.drive and setup.daq.is_device):
+        return
+    what = f"the shaker on output {setup.drive.output} will run at up to {setup.drive.limit:g} V"
+    if not sys.stdin.isatty():
+        raise UserError(f"{what}; add --yes to allow that where nobody can be asked")
+    typer.confirm(f"After the sensor check, {what}. Is the rig clear?", abort=True, err=True)
+
+
+def _advice(result: "Estimate | None") -> str:
+    if result is None:
+        return ""
+    if result.status != "tracking":
+        return " No cable was found: excite it harder, and away from its ends and its middle."
+    if not result.budget:
+        return ""
+    return f" The largest part of the deviation is {max(result.budget, key=lambda part: result.budget[part])}."
+
+
+def register(app: typer.Typer) -> None:
+    app.command("bench-test")(bench_test)

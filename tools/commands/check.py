@@ -1,0 +1,42 @@
+"""`taut check`: a look at each sensor before a test."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def check(
+    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
+    seconds: Annotated[float, typer.Option(min=0.5, max=600, help="How long to listen.")] = 5.0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the levels as JSON, in SI units.")] = False,
+) -> None:
+    """Show each channel's level, offset, clipping and hum. The shaker stays off. Status 1 if a channel is at fault."""
+    from contextlib import closing
+    from dataclasses import asdict
+
+    from ...config import UserError, load_setup
+    from ...daq.sources import open_plain_source, with_faults
+    from ..acquire import Acquisition, level_table, say, stop_requests
+    from ..display import console
+
+    if not seconds > 0:
+        raise UserError("--seconds must be a number")
+    setup = load_setup(setup_path)
+    if setup.daq.source == "simulator":
+        say("note: these are simulated sensors; source in [daq] chooses real ones")
+    with stop_requests() as stop, closing(with_faults(open_plain_source(setup), setup)) as source:
+        acquisition = Acquisition(source, setup, stop)
+        _, levels = acquisition.sensor_check(seconds)
+    sound = not any(level.faults for level in levels)
+    if as_json:
+        channels, notices = [asdict(level) for level in levels], [asdict(notice) for notice in acquisition.notices]
+        print(json.dumps({"ok": sound, "rate": source.rate, "channels": channels, "events": notices}, allow_nan=False))
+    else:
+        console().print(level_table(setup, levels))
+    raise typer.Exit(0 if sound else 1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(check)
