@@ -97,4 +97,4 @@ def _bounces(force: Samples) -> bool:
     """Whether there is a second pulse. The smoothing removes the ringing that the low-pass puts around a short one."""
     smooth = np.convolve(force, [0.25, 0.5, 0.25], "same")
     above = smooth > _BOUNCE * smooth.max()
-    return np.count_nonzero(np.diff(above.astype(int), prepend=0) == 1) > 1
+    return len(np.flatnonzero(np.diff(above.astype(int), prepend=0) == 1)) > 1

@@ -57,7 +57,7 @@ class _Player:
             self._ended = not len(block)
             self._ready = np.vstack([self._ready, self._resample.flush() if self._ended else self._resample(block)])
         given, self._ready = self._ready[:count], self._ready[count:]
-        return np.pad(given, ((0, count - len(given)), (0, 0))) if len(given) else None
+        return np.pad(given, ((0, count - len(given)), (0, 0))).astype(np.float64) if len(given) else None
 
 
 class LoopbackSource:

@@ -1,24 +1,26 @@
 """What the commands that read a source by themselves have in common."""
 
-import signal
+import queue
 import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from rich.table import Table
-from rich.text import Text
+from rich.console import Group
 
 from ..config import Setup, UserError
+from ..config.daq import DEFAULT_RATE
 from ..daq.files.export import WRITERS, Samples
 from ..daq.files.saving import replacing
 from ..daq.levels import Level, measure_levels
-from ..daq.source import Source
+from ..daq.source import Reading, Source
 from ..stream.estimate import Notice
+from .analysis import waiting
+from .display import table, text
+from .process import printable
 
 Block = NDArray[np.float32]
 
@@ -26,22 +28,36 @@ _GIVE_UP = 20.0  # seconds without a sample, beyond the longest settling
 _LONGEST_SETTLE = 16.0
 
 
-@contextmanager
-def stop_requests() -> Iterator[threading.Event]:
-    """Signals set the event and raise nothing, so none can cut the shaker's ramp short."""
-    stop = threading.Event()
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    before = [signal.signal(number, lambda *_: stop.set()) for number in numbers]
-    try:
-        yield stop
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
-
-
-def say(text: str) -> None:
+def say(words: str) -> None:
     """On standard error, which leaves standard output to the result."""
-    print(text, file=sys.stderr, flush=True)
+    print(printable(words), file=sys.stderr, flush=True)
+
+
+def warm_up(setup: Setup) -> None:
+    """Before a device is opened, so that no samples pile up while the kernels are compiled."""
+    with waiting("Loading the filter; the first run compiles it"):
+        from ..filter import Estimator
+
+        Estimator(setup, setup.daq.rate or DEFAULT_RATE)
+
+
+def _read_ahead(source: Source) -> Iterator[Reading]:
+    """From a thread of its own, so that a busy estimator never keeps the shaker's limits from being watched."""
+    items: queue.SimpleQueue[Reading | Exception | None] = queue.SimpleQueue()
+
+    def work() -> None:
+        try:
+            for reading in iter(source.read, None):
+                items.put(reading)
+            items.put(None)
+        except Exception as error:
+            items.put(error)
+
+    threading.Thread(target=work, name="reader", daemon=True).start()
+    for item in iter(items.get, None):
+        if isinstance(item, Exception):
+            raise item
+        yield item
 
 
 class Acquisition:
@@ -49,12 +65,13 @@ class Acquisition:
 
     def __init__(self, source: Source, setup: Setup, stop: threading.Event) -> None:
         self._source, self._setup, self._stop = source, setup, stop
+        self._readings = _read_ahead(source) if source.has_clock else iter(source.read, None)
         self.notices: list[Notice] = []
 
     def blocks(self) -> Iterator[Block]:
         """Until the record ends or a stop is asked for. May be called again, to go on."""
         patience, heard = _GIVE_UP + (self._setup.daq.settle or _LONGEST_SETTLE), time.monotonic()
-        while not self._stop.is_set() and (reading := self._source.read()) is not None:
+        while not self._stop.is_set() and (reading := next(self._readings, None)):
             for notice in reading.notices:
                 self.notices.append(notice)
                 say(f"note: {notice.message}")
@@ -81,9 +98,9 @@ class Acquisition:
         return data, measure_levels(self._setup, data[: round(wanted)], self._source.rate, full_scale, overloaded)
 
 
-def level_table(setup: Setup, levels: list[Level]) -> Table:
+def level_table(setup: Setup, levels: list[Level]) -> Group:
     """In each channel's own unit."""
-    table = Table("channel", "unit", "RMS", "peak", "offset", "of range", "clipped", "hum", box=None)
+    rows = table("channel", "unit", "RMS", "peak", "offset", "of range", "clipped", "hum", left=2)
     remarks = []
     for channel, level in zip(setup.channels, levels, strict=True):
         values = [
@@ -93,13 +110,10 @@ def level_table(setup: Setup, levels: list[Level]) -> Table:
         used = f"{min(reach / level.full_scale, 1):.1%}" if level.full_scale else "-"
         hum = f"{min(level.hum / level.rms, 1):.0%} at {level.mains:g} Hz" if level.mains and level.rms else "none"
         style = "red" if level.faults else "yellow" if level.cautions else None
-        table.add_row(*map(Text, (level.name, channel.unit, *values, used, str(level.clipped), hum)), style=style)
+        rows.add_row(*map(text, (level.name, channel.unit, *values, used, str(level.clipped), hum)), style=style)
         remarks += [f"FAULT {level.name}: {fault}" for fault in level.faults]
         remarks += [f"caution {level.name}: {caution}" for caution in level.cautions]
-    both = Table.grid()
-    both.add_row(table)
-    both.add_row(Text("\n".join(remarks) or "Every channel looks sound."))
-    return both
+    return Group(rows, *map(text, remarks or ["Every channel looks sound."]))
 
 
 def check_record_path(path: Path, force: bool) -> None:

@@ -1,8 +1,11 @@
+import json
 import os
 
 import pytest
 from rig.fake_ni import Chassis
 from rig.pulse import Pulse, why_not
+from taut.tools.cli import build_app
+from typer.testing import CliRunner
 
 
 @pytest.fixture
@@ -30,3 +33,16 @@ def pulse(pulse_server, monkeypatch):
         monkeypatch.setenv(name, value)
     yield pulse_server
     pulse_server.hush()
+
+
+@pytest.fixture
+def taut(monkeypatch):
+    """Runs a command in this process, where a fake chassis can be behind it. A UserError is raised."""
+    monkeypatch.setattr("signal.signal", lambda *args: None)
+
+    def run(*arguments):
+        result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+        result.json = json.loads(result.stdout) if "--json" in arguments else None
+        return result
+
+    return run

@@ -12,6 +12,7 @@ import numpy as np
 
 RATE, WIDTH = 48000, 4
 _MAP = "front-left,front-right,rear-left,rear-right"
+_SINK = f"sink_name=rig format=float32le rate={RATE} channels={WIDTH} channel_map={_MAP} norewinds=1"
 
 
 def why_not():
@@ -28,7 +29,8 @@ class Pulse:
         self._folder = tempfile.TemporaryDirectory()  # short: the path of a socket is limited
         home = Path(self._folder.name)
         (home / ".asoundrc").write_text(
-            "pcm.rig { type asym; playback.pcm { type pulse; device rig } capture.pcm { type pulse; device rig.monitor } }\n"
+            "pcm.rig { type asym; playback.pcm { type pulse; device rig }\n"
+            "capture.pcm { type pulse; device rig.monitor } }\n"
         )
         self.environment = {
             "HOME": str(home),
@@ -45,7 +47,7 @@ class Pulse:
         command += ["-L", f"module-native-protocol-unix socket={self._folder.name}/pa.sock auth-anonymous=1"]
         command += [
             "-L",
-            f"module-null-sink sink_name=rig format=float32le rate={RATE} channels={WIDTH} channel_map={_MAP} norewinds=1",
+            f"module-null-sink {_SINK}",
         ]
         self.server = self._spawn(command)
         deadline = time.monotonic() + 30

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..process import stop_on_signals
+
 if TYPE_CHECKING:
     from ...config import Setup
     from ...stream.estimate import Estimate
@@ -32,7 +34,7 @@ def bench_test(
 
     from ...config import UserError, load_setup
     from ...stream.maps import to_map
-    from ..acquire import check_record_path, save_record, say, stop_requests
+    from ..acquire import check_record_path, save_record, say, warm_up
     from ..display import console, describe
     from ..guided import Goal, run_bench_test
 
@@ -47,8 +49,8 @@ def bench_test(
         say("note: this is a simulated cable; source in [daq] chooses a real one")
     if not yes:
         _confirm_shaker(setup)
-    with stop_requests() as stop:
-        outcome = run_bench_test(setup, goal, stop)
+    warm_up(setup)
+    outcome = run_bench_test(setup, goal, stop_on_signals())
 
     say(f"3. Not reached: {outcome.shortfall}.{_advice(outcome.result)}" if outcome.shortfall else "3. Reached.")
     if as_json:

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ..process import stop_on_signals
+
 
 def check(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
@@ -18,7 +20,7 @@ def check(
 
     from ...config import UserError, load_setup
     from ...daq.sources import open_plain_source, with_faults
-    from ..acquire import Acquisition, level_table, say, stop_requests
+    from ..acquire import Acquisition, level_table, say
     from ..display import console
 
     if not seconds > 0:
@@ -26,7 +28,8 @@ def check(
     setup = load_setup(setup_path)
     if setup.daq.source == "simulator":
         say("note: these are simulated sensors; source in [daq] chooses real ones")
-    with stop_requests() as stop, closing(with_faults(open_plain_source(setup), setup)) as source:
+    stop = stop_on_signals()
+    with closing(with_faults(open_plain_source(setup), setup)) as source:
         acquisition = Acquisition(source, setup, stop)
         _, levels = acquisition.sensor_check(seconds)
     sound = not any(level.faults for level in levels)

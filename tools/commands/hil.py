@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..process import stop_on_signals
+
 if TYPE_CHECKING:
     from ...config import Setup
     from ...daq.source import Source
@@ -29,7 +31,7 @@ def hil(
     from ...daq.sources import with_faults
     from ...filter import Estimator
     from ...stream.maps import to_map
-    from ..acquire import Acquisition, stop_requests
+    from ..acquire import Acquisition, warm_up
     from ..expectations import Check, Judge
 
     setup = load_setup(setup_path)
@@ -41,7 +43,9 @@ def hil(
     daq = setup.daq.model_copy(update={"rate": setup.daq.rate or DEFAULT_RATE}) if setup.daq.is_device else setup.daq
     setup = setup.model_copy(update={"daq": daq, "replay": setup.replay.model_copy(update={"loop": False})})
 
-    with stop_requests() as stop, closing(with_faults(_open(setup, file, no_hardware), setup)) as source:
+    warm_up(setup)
+    stop = stop_on_signals()
+    with closing(with_faults(_open(setup, file, no_hardware), setup)) as source:
         estimator, acquisition = Estimator(setup, source.rate), Acquisition(source, setup, stop)
         for block in acquisition.blocks():
             for estimate in estimator.feed(block):
@@ -81,7 +85,8 @@ def _line(check: "Check") -> str:
         return "nothing" if value is None else value if isinstance(value, str) else f"{value:.6g}"
 
     within = f" within {100 * check.within:g}%" if check.within else ""
-    return f"{'ok  ' if check.passed else 'FAIL'} {check.what}: expected {show(check.expected)}{within}, found {show(check.found)}"
+    verdict = "ok  " if check.passed else "FAIL"
+    return f"{verdict} {check.what}: expected {show(check.expected)}{within}, found {show(check.found)}"
 
 
 def register(app: typer.Typer) -> None:
