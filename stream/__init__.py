@@ -2,10 +2,11 @@
 
 from .estimate import Estimate, Mode, Notice, Part
 from .maps import from_map, to_map
-from .messages import Block, Event, Gap, Heartbeat
+from .messages import Alarm, Block, Event, Gap, Heartbeat
 from .subscription import Subscription, subscribe
 
 __all__ = [
+    "Alarm",
     "Block",
     "Estimate",
     "Event",

@@ -107,7 +107,7 @@ def stored_cursors(folder: Path, name: str) -> dict[str, Cursor]:
         bodies: list[bytes] = []
         with contextlib.suppress(OSError):
             for chunk in read_chunks(path):
-                for body in () if isinstance(chunk, Damage) else chunk:
+                for _, body in () if isinstance(chunk, Damage) else chunk:
                     if wire.is_kind(body, "progress"):
                         bodies.clear()
                     bodies.append(body)

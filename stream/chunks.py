@@ -22,8 +22,10 @@ _RECORD = struct.Struct("<BQ")
 _CHUNK = struct.Struct("<BQQQQI8sQ")  # record header, first and last time, size, CRC, compression, stored size
 _ZSTD = b"\x04\x00\x00\x00zstd"
 _ZSTD_AT = struct.calcsize("<BQQQQI")
-_MESSAGE_HEADER = struct.calcsize("<HIQQ")
+_MESSAGE = struct.Struct("<HIQQ")  # channel, sequence, and two times
 _BETWEEN_CHUNKS = (Opcode.HEADER, Opcode.MESSAGE_INDEX, Opcode.METADATA, Opcode.ATTACHMENT)
+
+Stored = tuple[float, bytes]  # a message's Unix time and its body
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Damage:
     stop: int | None
 
 
-def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[bytes] | Damage]:
-    """The message bodies of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
+def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[Stored] | Damage]:
+    """The messages of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
         position = trusted = len(MAGIC)
@@ -57,7 +59,7 @@ def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None
                     return
 
 
-def _read_chunk(file: BinaryIO, head: bytes, wanted: Callable[[float, float], bool] | None) -> list[bytes] | None:
+def _read_chunk(file: BinaryIO, head: bytes, wanted: Callable[[float, float], bool] | None) -> list[Stored] | None:
     """None unless `head`, which was just read, begins a sound chunk."""
     if len(head) < _CHUNK.size:
         return None
@@ -75,16 +77,16 @@ def _read_chunk(file: BinaryIO, head: bytes, wanted: Callable[[float, float], bo
         records = zstandard.decompress(data, max_output_size=size)
     except zstandard.ZstdError:
         return None
-    return list(_bodies(records)) if zlib.crc32(records) == crc else None
+    return list(_messages(records)) if zlib.crc32(records) == crc else None
 
 
-def _bodies(records: bytes) -> Iterator[bytes]:
+def _messages(records: bytes) -> Iterator[Stored]:
     position = 0
     while position + _RECORD.size <= len(records):
         opcode, length = _RECORD.unpack_from(records, position)
         start, position = position + _RECORD.size, position + _RECORD.size + length
-        if opcode == Opcode.MESSAGE:
-            yield records[start + _MESSAGE_HEADER : position]
+        if opcode == Opcode.MESSAGE and start + _MESSAGE.size <= len(records):
+            yield _MESSAGE.unpack_from(records, start)[2] / 1e9, records[start + _MESSAGE.size : position]
 
 
 def _find_chunk(file: BinaryIO, start: int) -> int:

@@ -43,6 +43,17 @@ class Event:
 
 
 @dataclass(frozen=True)
+class Alarm:
+    """An alarm that is active."""
+
+    kind: str
+    level: str  # alarm, or caution where the uncertainty leaves room for doubt
+    message: str
+    since: float  # Unix time
+    channel: str | None = None
+
+
+@dataclass(frozen=True)
 class Heartbeat:
     """What a node says about one cable, every second and to each new subscriber."""
 
@@ -61,6 +72,7 @@ class Heartbeat:
     refused: int = 0  # clients whose key is not allowed
     setup: dict[str, Any] | None = None
     truth: dict[str, float] = field(default_factory=dict)  # of a simulated cable
+    alarms: tuple[Alarm, ...] = ()  # from the filter
 
 
 ENDED = ("finished", "stopped")

@@ -142,10 +142,10 @@ class Publisher:
         return outlet.wait_for > 0
 
     def report(self, name: str, **fields: Any) -> None:
-        """Change what the heartbeats say. A new state or upstream is announced at once."""
+        """Change what the heartbeats say. A new state, upstream or alarm is announced at once."""
         outlet = self._outlets[name]
         before, outlet.status = outlet.status, replace(outlet.status, **fields)
-        if (before.state, before.upstream) != (outlet.status.state, outlet.status.upstream):
+        if any(getattr(before, key) != getattr(outlet.status, key) for key in ("state", "upstream", "alarms")):
             outlet.heartbeat_at = 0.0
 
     def send(self, message: Message, envelope: Envelope) -> None:

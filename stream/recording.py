@@ -41,8 +41,8 @@ def read_packets(
             if isinstance(chunk, Damage):
                 yield chunk
                 continue
-            for body in chunk:
-                if any(wire.is_kind(body, kind) for kind in kinds):
+            for time, body in chunk:
+                if (not wanted or wanted(time, time)) and any(wire.is_kind(body, kind) for kind in kinds):
                     with contextlib.suppress(BadMessage):
                         yield wire.decode_stored(body)
     except OSError as error:

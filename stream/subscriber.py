@@ -9,12 +9,11 @@ import zmq
 
 from . import wire
 from .endpoints import Endpoint
-from .estimate import Estimate
 from .history import Request
 from .keys import Keys
 from .links import SILENCE, Fetch, Link
 from .maps import BadMessage
-from .messages import ENDED, Cursor, Event, Heartbeat, Packet
+from .messages import ENDED, Cursor, Event, Gap, Heartbeat, Packet
 from .polling import Pollable, wait, waiting_messages
 from .tracks import Track
 
@@ -115,7 +114,8 @@ class Subscriber:
         wait([*(link.socket for link in links), *fetches, *also], timeout)
         now = time.monotonic()
         for link in links:
-            for frames in waiting_messages(link.socket, 10_000 if self._newest else 256):
+            messages = list(waiting_messages(link.socket, 50_000 if self._newest else 256))
+            for frames in _without_old_estimates(messages) if self._newest else messages:
                 link.heard_at = now
                 if packet := self._decode(frames, link.endpoint):
                     self._take(packet, link, now)
@@ -125,7 +125,11 @@ class Subscriber:
         if self._follow:
             self._relink()
         ready, self._ready = [packet for packet in self._ready if not self._is_echo(packet)], []
-        return _without_old_estimates(ready) if self._newest else ready
+        if self._newest:  # the estimates that were skipped are no news
+            return [
+                packet for packet in ready if not isinstance(packet.message, Gap) or packet.message.lane != "estimate"
+            ]
+        return ready
 
     def _relink(self) -> None:
         wanted = dict.fromkeys([*self._given, *list(self._upstreams.values())[:MAX_LINKS]])
@@ -238,6 +242,7 @@ class Subscriber:
         return (event.name, f"event/{event.source}") in self._lanes or (event.source == "daq" and self._follow)
 
 
-def _without_old_estimates(packets: list[Packet]) -> list[Packet]:
-    newest = {packet.message.name: packet for packet in packets if isinstance(packet.message, Estimate)}
-    return [p for p in packets if not isinstance(p.message, Estimate) or newest[p.message.name] is p]
+def _without_old_estimates(messages: list[list[bytes]]) -> list[list[bytes]]:
+    """Before they are decoded, which is most of what an estimate costs."""
+    newest = {frames[0]: frames for frames in messages}
+    return [frames for frames in messages if not frames[0].startswith(b"estimate/") or newest[frames[0]] is frames]
