@@ -46,10 +46,11 @@ def parse_setup(tables: Mapping[str, Any], origin: str = "setup", folder: Path |
 def load_setup(path: str | Path) -> Setup:
     """Read and check a setup file."""
     path = Path(path)
-    return parse_setup(_read_tables(path), str(path), path.absolute().parent)
+    return parse_setup(read_tables(path), str(path), path.absolute().parent)
 
 
-def _read_tables(path: Path) -> dict[str, Any]:
+def read_tables(path: Path) -> dict[str, Any]:
+    """A TOML file as it is written, not yet checked."""
     data = read_bytes(path, _LARGEST_FILE)
     encoding, sure = find_encoding(data)
     text = re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).lstrip("\ufeff").rstrip("\x1a\0")

@@ -39,10 +39,13 @@ def keys_of(model: type[BaseModel]) -> Keys:
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
+def _tables_under(field: FieldInfo) -> list[type[BaseModel]]:
+    return [kind for kind in types_in(field.annotation) if isinstance(kind, type) and issubclass(kind, BaseModel)]
+
+
 def keys_under(field: FieldInfo) -> Keys:
     """The keys of the table that a key holds; none if it holds a value."""
-    models = [kind for kind in types_in(field.annotation) if isinstance(kind, type) and issubclass(kind, BaseModel)]
-    return {key: inner for model in models for key, inner in keys_of(model).items()}
+    return {key: inner for model in _tables_under(field) for key, inner in keys_of(model).items()}
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
@@ -70,7 +73,7 @@ class _Place:
                 self.value = self.value[step]
                 name = self.value.get("name") if isinstance(self.value, Mapping) else None
                 self.steps[-1] += f" {_written(name)}" if isinstance(name, str) else f" number {step + 1}"
-        self.is_table = bool(keys)
+        self.is_table = not self.steps or bool(self.field and _tables_under(self.field))
 
     @property
     def table(self) -> str:
@@ -151,8 +154,10 @@ def explain(failure: ValidationError, tables: Mapping[str, Any]) -> str:
         return own_words if named else f"{place.table}{place.steps[-1]}: {own_words}"
     if place.is_table and not isinstance(place.value, list | tuple):
         return f"{place.table}{place.key} must be written as a table that starts with the line {place.heading}"
-    if place.is_table and place.heading.startswith("[[") != bool(place.value):
-        return f"{place.table}there must be {'only' if place.value else 'at least'} one {place.heading} table"
+    if place.is_table and not place.heading.startswith("[["):
+        return f"{place.table}there must be only one {place.heading} table, and not a list of them"
+    if place.is_table and not place.value:
+        return f"{place.table}there must be at least one {place.heading} table"
     subject = f"{place.table}{place.key or 'the setup'} = {_written(place.value)}"
     if own_words:
         return f"{subject}: {own_words}"

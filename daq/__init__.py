@@ -1,1 +1,5 @@
 """Getting samples and driving the shaker."""
+
+from .files import open_record
+
+__all__ = ["open_record"]

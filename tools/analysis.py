@@ -2,25 +2,32 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TypeVar
 
 from numpy import ndarray
-from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from ..config import Setup
 from ..daq.files import Record
 from ..stream.estimate import Estimate, Notice
+from .display import console, text
 
 Block = TypeVar("Block", bound=ndarray)
 
 
+def waiting(words: str) -> AbstractContextManager[object]:
+    """A spinner on standard error, if that is a terminal, for work of unknown length."""
+    errors = console(stderr=True)
+    return errors.status(text(words), spinner="line") if errors.is_terminal else nullcontext()
+
+
 def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator[Block]:
     """The blocks, with a bar on standard error if that is a terminal."""
-    console = Console(stderr=True)
+    errors = console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
         task = progress.add_task(label, total=samples)
         for block in blocks:
             yield block
@@ -31,7 +38,8 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
     """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
     from ..filter import Estimator
 
-    estimator = Estimator(setup, record.rate)
+    with waiting("Loading the filter; the first run compiles it"):
+        estimator = Estimator(setup, record.rate)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from estimator.feed(block)
     yield estimator.finish()

@@ -13,6 +13,7 @@ from .datafile import Array, Column, DataFile
 from .formats import blaming
 from .headings import is_counter_name, is_frequency_name, is_step_name, is_time_name, is_unit, mentions_time, size_of
 
+_LARGEST = 1e25  # instruments write numbers like 9.9e37 for "no value"
 _DAY = 86400.0
 _FEWEST_TO_JUDGE = 8  # rows
 _MOST_TO_JUDGE = 16  # columns
@@ -53,7 +54,8 @@ class Clock:
 def read_blocks(file: DataFile, columns: Sequence[Column]) -> Iterator[Array]:
     """`file.read`, with no empty block and with a library's failure put in plain words."""
     with blaming(file.path):
-        yield from filter(len, file.read(columns))
+        for block in filter(len, file.read(columns)):
+            yield np.where(abs(block) < _LARGEST, block, np.nan)
 
 
 def _first_values(file: DataFile, column: Column) -> Array:
@@ -123,7 +125,7 @@ def find_clock(file: DataFile, signals: Sequence[Column], options: File) -> Cloc
             return _clock(file, options, column)
     if dates and clocks and not (_first_values(file, dates[0]) % _DAY).any():
         return Clock((dates[0], clocks[0]), 1.0)
-    if stamps := clocks + [column for column in dates if np.diff(_first_values(file, column)).any()]:
+    if stamps := clocks + [column for column in dates if len(np.unique(_first_values(file, column))) != 1]:
         return _clock(file, options, stamps[0])
     for column in numbers:
         if _is_called(column, is_step_name):

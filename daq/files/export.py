@@ -13,6 +13,7 @@ from ...config import Setup
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
 from ...stream.estimate import Notice
 from .contents import read_contents
+from .datafile import BLOCK_ROWS
 from .headings import size_of
 from .record import open_record
 from .saving import as_text
@@ -39,14 +40,15 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Sampl
         record = open_record(path, setup)
         blocks = (block / [channel.to_si for channel in setup.channels] for block in record.blocks())
         units = [channel.unit for channel in setup.channels]
-        return Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples), record.notices
+        samples = Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start)
+        return samples, record.notices
     contents = read_contents(path, None, name)
     file, series = contents.file, contents.series
     if series is None:
         raise file.error(f"{contents.why_no_rate}, and add --setup")
     units = [column.unit for column in contents.columns]
-    samples = Samples(file.specimen or path.stem, series.rate, contents.names, units, series.blocks(), series.samples)
-    return samples, file.notices
+    name, start = file.specimen or path.stem, contents.columns[0].start
+    return Samples(name, series.rate, contents.names, units, series.blocks(), series.samples, start), file.notices
 
 
 def write_csv(path: Path, samples: Samples) -> None:
@@ -79,31 +81,44 @@ def write_tdms(path: Path, samples: Samples) -> None:
             writer.write_segment(segment)
 
 
+def _uff_header(samples: Samples, place: int, count: int) -> str:
+    def text(words: str | None, width: int) -> str:
+        return " ".join((words or "").split()).encode()[:width].decode(errors="ignore") or "NONE"
+
+    def axis(quantity: int, unit: str | None) -> str:
+        return f"{quantity:10}{0:5}{0:5}{0:5} {'NONE':20} {text(unit, 20):20}"
+
+    unit = samples.units[place]
+    lines = [
+        "    -1",
+        "    58",
+        *(text(words, 80) for words in (samples.channels[place], samples.name, None, None, None)),
+        f"{1:5}{place + 1:10}{0:5}{0:10} {'NONE':10}{place + 1:10}{0:4} {'NONE':10}{0:10}{0:4}",  # a time response
+        f"{4:10}{count:10}{1:10}{samples.start:13.5E}{1 / samples.rate:13.5E}{0:13.5E}",  # real, double, even
+        axis(17, "s"),
+        axis(next((code for kind, code in _UFF_QUANTITIES.items() if size_of(unit, kind)), 0), unit),
+        axis(0, None),
+        axis(0, None),
+    ]
+    return "\n".join(lines) + "\n"
+
+
 def write_uff(path: Path, samples: Samples) -> None:
-    """One ASCII dataset 58 for each channel. The format wants each whole, so the rows wait in a scratch file."""
-    from pyuff import UFF
-
-    def line(text: str, width: int) -> str:
-        return " ".join(text.split()).encode()[:width].decode(errors="ignore") or "NONE"
-
-    with tempfile.TemporaryFile(dir=path.parent if path.is_file() else None) as scratch:
+    """One ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
+    width, count = len(samples.channels), 0
+    # The format wants one channel after the other, so the rows wait in a scratch file.
+    with tempfile.TemporaryFile(dir=path.parent) as scratch, path.open("w", encoding="utf-8") as file:
         for block in samples.blocks:
-            scratch.write(np.ascontiguousarray(block, dtype=np.float64).tobytes())
-        for place, (name, unit) in enumerate(zip(samples.channels, samples.units, strict=True)):
+            scratch.write(block.astype(np.float64).tobytes())
+            count += len(block)
+        for place in range(width):
+            file.write(_uff_header(samples, place, count))
             scratch.seek(0)
-            width, pieces = len(samples.channels), []
-            while data := scratch.read(8 * width << 16):
-                pieces.append(np.frombuffer(data)[place::width].copy())
-            quantity = next((code for kind, code in _UFF_QUANTITIES.items() if size_of(unit, kind)), 0)
-            dataset = {
-                "type": 58, "func_type": 1, "id1": line(name, 80), "id2": line(samples.name, 80),
-                "rsp_node": place + 1, "rsp_dir": 0, "ref_node": 0, "ref_dir": 0,
-                "abscissa_spacing": 1, "abscissa_spec_data_type": 17, "abscissa_axis_units_lab": "s",
-                "ordinate_spec_data_type": quantity, "ordinate_axis_units_lab": line(unit or "", 20),
-                "orddenom_spec_data_type": 0, "x": samples.start + np.arange(2) / samples.rate,
-                "data": np.concatenate(pieces),
-            }  # fmt: skip
-            UFF(str(path)).write_sets(dataset, mode="add")
+            while data := scratch.read(8 * width * BLOCK_ROWS):
+                values = np.frombuffer(data)[place::width].tolist()
+                lines, rest = divmod(len(values), 4)
+                file.write((("%20.11E" * 4 + "\n") * lines + "%20.11E" * rest + "\n" * bool(rest)) % tuple(values))
+            file.write("    -1\n")
 
 
 WRITERS: dict[str, Callable[[Path, Samples], None]] = {"csv": write_csv, "tdms": write_tdms, "uff": write_uff}

@@ -11,7 +11,7 @@ from ...config.text import read_bytes
 from .datafile import DataFile
 
 _PACKED = (b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!", b"\xfd7zXZ", b"BZh9")
-_UNIVERSAL = re.compile(rb"(\xef\xbb\xbf)?\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")
+_UNIVERSAL = re.compile(rb"[\x80-\xff]{0,3}\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")
 _BINARY_SUFFIXES = (".tdms", ".wav", ".npy", ".npz")
 
 
@@ -61,7 +61,8 @@ def _open_binary(path: Path, head: bytes) -> DataFile | None:
         from .sound import Sound
 
         return Sound(path)
-    if _UNIVERSAL.match(head) and (suffix in (".uff", ".unv") or b"    58" in head):
+    letters = head.replace(b"\0", b"")
+    if _UNIVERSAL.match(letters) and (suffix in (".uff", ".unv") or b"    58" in letters):
         from .uff import Uff
 
         return Uff(path)

@@ -21,6 +21,7 @@ from .headings import (
 )
 
 COMMENT_MARKS = ("#", "%", "//", "!")
+_NUMERAL = re.compile(r"\W*\d[\W\deETZ]*")
 _VOTERS = 200  # lines that decide the separator and the kind of each column
 
 Row = list[str]
@@ -33,7 +34,7 @@ class LayoutError(Exception):
 @dataclass(frozen=True)
 class Layout:
     separator: str  # a space stands for any run of blanks
-    decimal: str
+    decimals: tuple[str, ...]  # of each column
     first_row: int  # lines before the first row of data
     columns: list[Column]
 
@@ -53,6 +54,11 @@ def split(line: str, separator: str) -> Row:
 def is_comment(line: str) -> bool:
     line = line.lstrip(' "')
     return line.startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+
+
+def is_toa5(lines: Sequence[str]) -> bool:
+    """Campbell Scientific's loggers write four lines: the station, names, units, and how each value was made."""
+    return next(line for line in lines if line.strip()).lstrip('" ').startswith("TOA5")
 
 
 def _holds_data(row: Row) -> bool:
@@ -95,25 +101,28 @@ def _one_column_or_two(lines: Sequence[str], voters: Sequence[str]) -> str:
     )
 
 
-def _find_decimal(rows: Sequence[Row], columns: Sequence[int], separator: str) -> str:
-    cells = [row[column] for row in rows for column in columns if column < len(row)]
-    marked = [cell for cell in cells if "," in cell]
+def _find_decimals(rows: Sequence[Row], kinds: Sequence[Kind], separator: str) -> tuple[str, ...]:
+    """A column that does not prove its own mark, as "1,234" does not, goes with the others."""
+    columns = [[row[at] for row in rows if at < len(row) and kind == "number"] for at, kind in enumerate(kinds)]
+    marked = [cell for cells in columns for cell in cells if "," in cell]
     if not marked:
-        return "."
-    proof = Counter(
-        mark
-        for cell in cells
-        for mark, other in (".,", ",.")
-        if read_number(cell, mark) is not None and read_number(cell, other) is None
-    )
-    if proof:
-        return proof.most_common(1)[0][0]
-    if separator == ";" and not any("." in cell for cell in cells):
-        return ","
-    raise LayoutError(
-        f'the comma in "{marked[0]}" may mark decimals or thousands; '
-        'under [file] in the setup, give decimal = "," or decimal = "."'
-    )
+        return (".",) * len(kinds)
+    proofs = [
+        Counter(
+            mark
+            for cell in cells
+            for mark, other in (".,", ",.")
+            if read_number(cell, mark) is not None and read_number(cell, other) is None
+        )
+        for cells in columns
+    ]
+    overall = sum(proofs, Counter[str]())
+    if not overall and (separator != ";" or any("." in cell for cells in columns for cell in cells)):
+        raise LayoutError(
+            f'the comma in "{marked[0]}" may mark decimals or thousands; '
+            'under [file] in the setup, give decimal = "," or decimal = "."'
+        )
+    return tuple((proof or overall or Counter(",")).most_common(1)[0][0] for proof in proofs)
 
 
 def _find_kinds(rows: Sequence[Row]) -> list[Kind]:
@@ -139,11 +148,16 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
     for place, at in enumerate(occupied):
         following = [rows[other] for other in occupied[place + 1 : place + 5]]
         if fits(rows[at]) and 2 * sum(map(fits, following)) >= min(len(following) - 1, 3):
-            # Data frames with no column names are saved with 0, 1, 2 as a heading.
-            numbered = [cell for cell in rows[at] if cell]
-            if numbered != [str(n) for n in range(len(numbered))] or not any("." in row[0] for row in following):
-                return at
-    raise LayoutError("its rows have no common layout")
+            break
+    else:
+        raise LayoutError("its rows have no common layout")
+    # Rows with bad cells at the start are data too, to be counted as such.
+    while place and len(row := rows[occupied[place - 1]]) == len(kinds) and _NUMERAL.fullmatch(row[0]):
+        place -= 1
+    # Data frames with no column names are saved with 0, 1, 2 as a heading.
+    cells = [cell for cell in rows[occupied[place]] if cell]
+    is_heading = cells == [str(n) for n in range(max(len(cells), 2))] and any("." in row[0] for row in following)
+    return occupied[place + is_heading]
 
 
 def _heading_cells(line: str, separator: str, width: int) -> Row:
@@ -209,7 +223,7 @@ def _stated_rate(lines: Sequence[str]) -> StatedRate | None:
     return StatedRate(min(rates)) if rates and 0 < max(rates) <= 1.001 * min(rates) else None
 
 
-def name_columns(names: Row, units: Row, kinds: Sequence[Kind], rate: StatedRate | None = None) -> list[Column]:
+def _name_columns(names: Row, units: Row, kinds: Sequence[Kind], rate: StatedRate | None) -> list[Column]:
     columns = []
     for at, kind in enumerate(kinds):
         heading = names[at] if at < len(names) else ""
@@ -234,10 +248,10 @@ def find_layout(lines: Sequence[str], separator: str | None, decimal: str | None
     kinds = _find_kinds(rows)
     first = _find_first_row(rows, kinds)
     above, data = lines[:first], rows[first:]
-    if split(lines[0], separator)[:1] == ["TOA5"] and first >= 3:
-        names, units = rows[1], rows[2]
+    if is_toa5(lines) and len(header := [row for row in rows[:first] if any(row)]) >= 4:
+        names, units = header[-3:-1]
     else:
         names, units = _find_headings(above, separator, data[0], wanted)
-    numeric = [at for at, kind in enumerate(kinds) if kind == "number"]
-    decimal = decimal or _find_decimal(data[:_VOTERS] + data[-_VOTERS:], numeric, separator)
-    return Layout(separator, decimal, first, name_columns(names, units, kinds, _stated_rate(above)))
+    voters = data[:_VOTERS] + data[-_VOTERS:]
+    decimals = (decimal,) * len(kinds) if decimal else _find_decimals(voters, kinds, separator)
+    return Layout(separator, decimals, first, _name_columns(names, units, kinds, _stated_rate(above)))

@@ -34,7 +34,7 @@ class LvmFile(TextFile):
         separator = mark[0]
         header = self._header = {cells[0]: cells for line in lines[: names_at + 1] if (cells := split(line, separator))}
         names = header.get("X_Value", [])
-        while names and names[-1] in ("Comment", ""):
+        while names and (not names[-1] or names[-1].startswith("Comment")):
             names = names[:-1]
         rows = [line for line in lines[names_at + 1 :] if re.search(r"\d", line)]
         if not rows or len(names) < 2:
@@ -55,7 +55,7 @@ class LvmFile(TextFile):
         columns += [Column(at + 1, kind="text", is_signal=False) for at in range(len(names), len(first_row))]
         if names.count("X_Value") > 1:  # one before each channel
             columns = [replace(column, group=str((column.number - 1) // 2)) for column in columns]
-        return Layout(separator, options.decimal or ("," if commas else "."), names_at + 1, columns)
+        return Layout(separator, (options.decimal or ("," if commas else "."),) * len(columns), names_at + 1, columns)
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         parser = RowParser(self, self._layout, columns)

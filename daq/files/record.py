@@ -47,6 +47,7 @@ class Record:
         self._series = series = Series(file, columns, find_clock(file, columns, setup.file), setup.file, setup.daq.rate)
         if series.rate < _SLOWEST:
             raise file.error(f"it has one sample every {1 / series.rate:g} s, too few for a record of vibration")
+        self.start = columns[0].start  # seconds; a recording may begin in the middle of its run
         self.rate: float = setup.daq.rate or series.rate
         self.samples: int = math.ceil(series.samples * self.rate / series.rate - 1e-6)
 
@@ -61,9 +62,7 @@ class Record:
         rows = max(1, round(_ROWS * min(1, self._series.rate / self.rate)))
         seen = np.zeros(len(self._scales), dtype=bool)
         for block in self._series.blocks():
-            with np.errstate(over="ignore", invalid="ignore"):
-                block = block * self._scales
-                block[~(abs(block) < 1e30)] = np.nan
+            block = block * self._scales
             seen |= ~np.isnan(block).all(axis=0)
             for start in range(0, len(block), rows):
                 if len(samples := resampler(block[start : start + rows])):

@@ -1,23 +1,26 @@
 """taut's own recordings, as a data file like any other."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from ...stream.recording import open_recording
 from .datafile import Array, Column, DataFile, StatedRate
+
+_BLOCKS_AT_ONCE = 64  # those of a live stream are only a few rows long
 
 
 class Recording(DataFile):
     """The samples of one cable. `name` chooses it where there are several."""
 
     def __init__(self, path: Path, name: str | None) -> None:
-        from ...stream.recording import open_recording
-
         self.recorded = recorded = open_recording(path, name)
         super().__init__(path, "recording", may_hold_times=False, specimen=recorded.name)
+        rate, start = StatedRate(recorded.rate), recorded.start / recorded.rate
         self.columns = [
-            Column(number, channel, unit, samples=recorded.samples, rate=StatedRate(recorded.rate))
+            Column(number, channel, unit or None, samples=recorded.samples, rate=rate, start=start)
             for number, (channel, unit) in enumerate(zip(recorded.channels, recorded.units, strict=True), 1)
         ]
         for sentence in recorded.missing:
@@ -25,5 +28,6 @@ class Recording(DataFile):
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         places = [column.number - 1 for column in columns]
-        for block in self.recorded.blocks():
-            yield block[:, places].astype(np.float64)
+        blocks = self.recorded.blocks()
+        while batch := list(islice(blocks, _BLOCKS_AT_ONCE)):
+            yield np.vstack(batch)[:, places].astype(np.float64)

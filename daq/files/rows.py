@@ -21,7 +21,10 @@ class RowParser:
         self._file, self._layout, self._columns = file, layout, columns
         self._places = [column.number - 1 for column in columns]
         self._calendars = {column.number - 1: Calendar() for column in columns if column.kind in ("date", "clock")}
-        self._dated = any(column.kind in ("date", "clock") for column in layout.columns)
+        self._may_hold_points = any(column.kind in ("date", "clock") for column in layout.columns)
+        # With a field for every column, a row of another length fails; so does a word in place of its first number.
+        parsed = {*self._places, 0} if layout.columns[0].is_signal else self._places
+        self._fields = [(str(at), "f8" if at in parsed else "U1") for at in range(len(layout.columns))]
         self._needed = max((column.number for column in layout.columns if column.is_signal), default=0)
         self._unreadable, self._first_unreadable = 0, ""
 
@@ -51,9 +54,11 @@ class RowParser:
             return self._one_by_one(text, first_line)
 
     def _at_once(self, text: str) -> Array:
-        separator, width = self._layout.separator, len(self._layout.columns)
-        if self._layout.decimal == ",":
-            if separator == "," or ("." in text and not self._dated):
+        separator = self._layout.separator
+        if "#" in text or "%" in text:
+            raise ValueError("comments")
+        if "," in self._layout.decimals:
+            if separator == "," or ("." in text and not self._may_hold_points):
                 raise ValueError("marks of both kinds")
             text = text.replace(",", ".")
         with warnings.catch_warnings():
@@ -63,14 +68,11 @@ class RowParser:
                 delimiter=None if separator == " " else separator,
                 comments=None,
                 quotechar='"',
-                usecols=self._places,
+                dtype=self._fields,
                 converters={place: calendar.seconds for place, calendar in self._calendars.items()},
-                ndmin=2,
+                ndmin=1,
             )
-        cells = len(text.split()) if separator == " " else text.count(separator) + len(rows)
-        if cells != width * len(rows) or "#" in text or "%" in text:
-            raise ValueError("rows of different lengths, or comments")
-        return np.where(np.isfinite(rows), rows, np.nan)
+        return np.column_stack([rows[str(place)] for place in self._places])
 
     def _one_by_one(self, text: str, first_line: int) -> Array:
         rows, before = [], self._unreadable
@@ -84,8 +86,7 @@ class RowParser:
                 f"{self._first_unreadable}, and many more are like it; "
                 "mend the file, or give the separator and decimal under [file] in the setup"
             )
-        block = np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
-        return np.where(np.isfinite(block), block, np.nan)
+        return np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
 
     def _is_remark(self, cells: list[str]) -> bool:
         """A repeated heading, a footer or a row of totals."""
@@ -109,7 +110,7 @@ class RowParser:
     def _value(self, cell: str, place: int, line: int) -> float:
         try:
             calendar = self._calendars.get(place)
-            value = calendar.seconds(cell) if calendar else read_number(cell, self._layout.decimal)
+            value = calendar.seconds(cell) if calendar else read_number(cell, self._layout.decimals[place])
         except ValueError:
             value = None
         if value is None and not is_missing(cell):

@@ -11,6 +11,7 @@ from .stamps import StampError, Survey, interpolated, with_holes
 
 _TOLERANCE = 1e-3  # of the rate, so twice this of a tension
 _NOMINAL = 0.05  # how far a device may run from the rate that it was set to
+_FEWEST_PACKETS = 100  # distinct stamps, where rows share them unevenly
 _UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _EPOCH = (1e9, 4e9)  # seconds since 1970, in this century
 _COMMON_RATES = {
@@ -28,8 +29,11 @@ def _agree(rate: StatedRate, hz: float) -> bool:
     return abs(hz / rate.hz - 1) <= rate.error + _TOLERANCE
 
 
-def _settle(file: DataFile, rate: StatedRate, hint: float | None, source: str) -> float:
-    """The rate behind a rounded one: 0.000977 s is 1024 Hz. Refuses if the rounding leaves a real choice."""
+def _settle(file: DataFile, rate: StatedRate, hint: float | None, source: str, is_typed: bool = False) -> float:
+    """The rate behind a rounded one: 0.000977 s is 1024 Hz. Refuses if the rounding leaves a real choice.
+
+    A step that `is_typed` in a header, like 0.000100, may be exact however few digits it has.
+    """
     error = rate.error + 1e-9
 
     def fits(hz: float) -> bool:
@@ -43,7 +47,7 @@ def _settle(file: DataFile, rate: StatedRate, hint: float | None, source: str) -
         if len(rivals) == 1 and not is_whole:
             return rivals[0]
         return whole if fits(whole) else float(f"{rate.hz:.10g}")
-    if is_whole and rivals in ([], [whole]):
+    if is_typed and is_whole and rivals in ([], [whole]):
         return whole
     raise UnknownRateError(
         f"{file.path}: {source} is rounded too coarsely to tell the rate, which is {rate.hz:.5g} Hz give or take "
@@ -109,7 +113,7 @@ class Series:
     def _without_clock(self, stated: StatedRate | None) -> float:
         if stated:
             self._check_given(stated, "the file")
-            return self._given or _settle(self.file, stated, self._hint, "its time step")
+            return self._given or _settle(self.file, stated, self._hint, "its time step", is_typed=True)
         if self._hint is None:
             raise UnknownRateError(
                 f"{self.file.path}: it has no column of times and states no rate; "
@@ -133,6 +137,8 @@ class Series:
                 )
             return 1.0
         keys = 'time_unit = "ms" (or "s", "us", "d")'
+        if math.isclose(step, 1):
+            keys += ", or ignore_time = true if it only counts the rows"
         if not clock.is_named:
             keys = f"{'step' if clock.is_steps else 'time'}_column = {clock.columns[0].number} and {keys}"
         raise UnknownRateError(
@@ -154,7 +160,7 @@ class Series:
                 "give the right one as rate under [file] in the setup, with ignore_time = true"
             )
         count, length = survey.holes(even is not None)
-        missing = max(round(length / step) - count, 0)
+        missing = max(round(length / step - count), 0)
         if missing > 10 * survey.rows + 1e6 or (count > 10 and missing > 2 * survey.rows):
             raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
         if count:
@@ -164,6 +170,8 @@ class Series:
             if stated and _agree(measured, stated.hz) and stated.error <= error + 1e-6:
                 measured = stated
             return self._given or _settle(self.file, measured, self._hint, clock.label), survey.rows + missing
+        if survey.packets < min(_FEWEST_PACKETS, 0.75 * survey.rows):
+            raise StampError("the times are rounded too coarsely to tell when each sample was taken")
         rate = float(f"{measured.hz:.6g}")
         self._survey, self._step = survey, 1 / (rate * unit)
         self.file.note(

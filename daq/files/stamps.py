@@ -57,7 +57,7 @@ class _Stretch:
         if (self.steps < 0).any():
             at = int(np.argmax(self.steps < 0))
             raise StampError(f"time runs backwards, from {times[at]:.15g} to {times[at + 1]:.15g}")
-        if not self.steps.any():
+        if not self.steps.max() > 1e-15:
             raise StampError(f"time stands still at {times[0]:.15g}")
         self.usual = float(np.percentile(self.steps[self.steps > 0], 50, method="lower"))
         self.rounding = _rounding(times)
@@ -87,14 +87,15 @@ class _Line:
         spread, trend = float(x @ x), float(x @ y)
         step = trend / spread if spread else stretch.usual
         rounding = min(stretch.rounding, 1.5 * step) if stretch.at_limit else stretch.rounding
-        return cls(spread, trend, float(abs(y - step * x).max()), 0.75 * rounding + 0.01 * step, 2 * float(x.max()))
+        scatter = max(float(abs(y - step * x).max()), 0.0 if stretch.steps.all() else step / 2)
+        return cls(spread, trend, scatter, 0.75 * rounding + 0.01 * step, 2 * float(x.max()))
 
 
 class Survey:
     """What one pass over the stamps finds, in their own unit."""
 
     def __init__(self, blocks: Iterable[Array]) -> None:
-        self.rows = 1
+        self.rows = self.packets = 1  # rows that share a stamp, or nearly, are one packet
         self.first = self.last = self.bridged = 0.0  # a longer step than `bridged` is a hole among uneven stamps
         self.shortest, self.longest = math.inf, 0.0
         self._lines: list[_Line] = []
@@ -112,10 +113,11 @@ class Survey:
             self.first = float(times[0])
         self.rows, self.last = self.rows + len(stretch.steps), float(times[-1])
         self._lines.append(_Line.through(stretch))
-        common = float(np.percentile(stretch.steps, 90, method="lower"))
+        common = float(np.percentile(stretch.steps, 98, method="lower"))
         self.bridged = max(self.bridged, 3.5 * stretch.usual, 2 * common)
         long = stretch.steps > self.bridged
         steps = stretch.steps[~long]
+        self.packets += int((stretch.steps >= _BUNCHED * steps.mean()).sum())
         self._sums += steps.sum(), len(steps)
         self.shortest, self.longest = min(self.shortest, steps.min()), max(self.longest, steps.max())
         self._holes += [(holes.sum(), stretch.steps[holes].sum()) for holes in (stretch.holes, long)]
@@ -130,7 +132,9 @@ class Survey:
         `leeway` is the share of a step by which stamps may stray beyond their rounding.
         """
         spread = sum(line.spread for line in self._lines)
-        if not spread:
+        count, length = self.holes(even=True)
+        in_packets = count > self.rows / 50 and length > 0.7 * (self.last - self.first)
+        if not spread or in_packets:
             return None
         step = sum(line.trend for line in self._lines) / spread
         for line in self._lines:
@@ -147,13 +151,15 @@ class Survey:
 
 def with_holes(blocks: Iterable[Array], step: float) -> Iterator[Array]:
     """Rows with even stamps, less the stamps, with NaN for the rows that were lost."""
+    lost, filled = 0.0, 0  # rounding the sum of the holes keeps the errors from adding up
     for number, rows in enumerate(_stretches(blocks)):
         stretch = _Stretch(rows[:, 0])
         start = min(number, 1)
         for at in np.flatnonzero(stretch.holes):
             yield rows[start : at + 1, 1:]
-            yield from missing_rows(round(stretch.steps[at] / step) - 1, rows.shape[1] - 1)
-            start = at + 1
+            lost += stretch.steps[at] / step - 1
+            yield from missing_rows(round(lost) - filled, rows.shape[1] - 1)
+            start, filled = at + 1, max(filled, round(lost))
         yield rows[start:, 1:]
 
 

@@ -9,7 +9,7 @@ from ...config.file import File
 from ...config.text import find_encoding, read_bytes
 from .datafile import Array, Column, DataFile
 from .headings import TIME_WORDS
-from .layout import Layout, LayoutError, find_layout, is_comment, split
+from .layout import Layout, LayoutError, find_layout, is_comment, is_toa5, split
 from .rows import RowParser
 
 _PIECE = 1 << 19  # characters
@@ -38,9 +38,11 @@ class TextFile(DataFile):
 
     def _find_layout(self, lines: list[str], options: File, wanted: Collection[str]) -> Layout:
         layout = find_layout(lines, options.separator, options.decimal, wanted)
-        if lines[0].lstrip('"').startswith("TOA5"):
+        if is_toa5(lines):
             self.format = "TOA5"
         rows = [split(line, layout.separator) for line in lines[layout.first_row :] if not is_comment(line)]
+        if (skipped := sum(line.lstrip("-")[:1].isdigit() for line in lines[: layout.first_row])) > 2:
+            self.note("skipped", f"{skipped} lines of numbers above line {layout.first_row + 1} do not fit the table")
 
         def holds_signal(column: Column) -> bool:
             at = column.number - 1

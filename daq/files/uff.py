@@ -1,5 +1,7 @@
 """Universal files: the time records among their datasets 58, through pyuff."""
 
+import re
+import tempfile
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyuff import UFF
 
+from ...config.text import find_encoding
 from ...config.units import DURATION
 from .datafile import Column, DataFile, StatedRate
 from .headings import clean_unit, size_of
@@ -31,12 +34,21 @@ def _names(dataset: dict[str, Any]) -> list[str]:
     return [*(name for name in names if name and name != "NONE"), f"{dataset['rsp_node']}:{dataset['rsp_dir']}"]
 
 
+def _datasets(path: Path) -> list[Any]:
+    data = path.read_bytes()
+    with tempfile.TemporaryDirectory() as folder:
+        if b"    58b" not in data:  # pyuff wants text just so, and an editor may have saved it otherwise
+            text = data.decode(find_encoding(data[:100_000])[0], "replace")
+            path = Path(folder, "clean.uff")
+            path.write_bytes(re.sub(r"(?m)^    -1[ \t]+(?=\r?$)", "    -1", text).encode())
+        file = UFF(str(path))
+        return [file.read_sets(number) for number, kind in enumerate(file.get_set_types()) if kind == 58]
+
+
 class Uff(DataFile):
     def __init__(self, path: Path) -> None:
         super().__init__(path, "UFF 58")
-        file = UFF(str(path))
-        numbers = [number for number, kind in enumerate(file.get_set_types()) if kind == 58]
-        datasets: list[Any] = [file.read_sets(number) for number in numbers]
+        datasets = _datasets(path)
         if not datasets:
             raise self.error("it holds no whole dataset 58, so no time record")
         records = [dataset for dataset in datasets if _is_time_record(dataset)]

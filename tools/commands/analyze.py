@@ -7,34 +7,50 @@ from typing import Annotated
 
 import typer
 
+from .survey import ForceUnit
+
 
 def analyze(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
+    unit: ForceUnit = None,
 ) -> None:
     """Estimate from a data file or a recording."""
-    from ...config import load_setup
+    from ...config import UserError, load_setup
     from ...daq.files import open_record
+    from ...daq.files.saving import replacing
     from ...stream.maps import to_map
-    from ..analysis import estimates_of, tell
+    from ..analysis import estimates_of, tell, waiting
+    from ..display import console, describe
     from ..history import history_writer
+    from ..report.study import Study
+    from ..wording import Units
 
-    setup = load_setup(setup_path)
-    record = open_record(file, setup)
-    result = None
-    with history_writer(history, bool(setup.structure), (setup_path, file)) if history else nullcontext() as write:
-        for result in estimates_of(record, setup, file.name):
-            if write:
-                write(result)
-    assert result is not None
+    if report and history and report.resolve() == history.resolve():
+        raise UserError(f"{report}: the report and the history cannot be one file; give each its own name")
+    setup, units = load_setup(setup_path), Units(unit) if unit else None
+    with waiting(f"Opening {file.name}"):
+        record = open_record(file, setup)
+    study, inputs = Study(setup, file, record), (setup_path, file)
+    with replacing(report, inputs) if report else nullcontext() as draft:
+        with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
+            for estimate in estimates_of(record, setup, file.name):
+                study.take(estimate)
+                if write:
+                    write(estimate)
+        if draft:
+            from ..report.pages import record_page
+
+            with waiting("Writing the report"):
+                draft.write_text(record_page(study, setup_path, units), encoding="utf-8")
+    result = study.result
     tell(file, record.notices)
     if as_json:
         print(json.dumps(to_map(result), allow_nan=False))
     else:
-        from ..display import console, describe
-
         console().print(describe(result))
 
 

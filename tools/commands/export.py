@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, a folder of recordings, or a data file.")],
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
-    start: Annotated[float, typer.Option(min=0, help="Seconds from the first sample.")] = 0.0,
-    end: Annotated[float | None, typer.Option(min=0, help="Seconds from the first sample.")] = None,
+    start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
+    end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
     name: Annotated[str | None, typer.Option(help="The cable, in a recording of several.")] = None,
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
@@ -36,7 +36,7 @@ def export(
         raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms or .uff'}")
     if out.exists() and not force:
         raise UserError(f"{out}: it exists; choose another name, or add --force")
-    span = start, math.inf if end is None else end
+    span = -math.inf if start is None else start, math.inf if end is None else end
     if not span[0] < span[1]:
         raise UserError("--end must be later than --start")
     setup = load_setup(setup_path) if setup_path else None
@@ -84,12 +84,15 @@ def _export_samples(
     from ..analysis import tell, with_progress
 
     samples, notices = samples_of(file, setup, name)
-    first, last = (math.ceil(min(seconds * samples.rate, samples.count) - 1e-6) for seconds in span)
+    rows = ((seconds - samples.start) * samples.rate for seconds in span)
+    first, last = (math.ceil(min(max(row, 0), samples.count) - 1e-6) for row in rows)
     if first >= last:
-        raise UserError(f"{file}: it has no samples in that span; it lasts {samples.count / samples.rate:g} s")
+        end = samples.start + samples.count / samples.rate
+        raise UserError(f"{file}: it has no samples in that span; it runs from {samples.start:g} s to {end:g} s")
+    start = samples.start + first / samples.rate
     blocks = with_progress(_between(samples.blocks, first, last), last - first, out.name)
     with replacing(out, [file]) as draft:
-        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=first / samples.rate))
+        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start))
     tell(file, notices)
 
 

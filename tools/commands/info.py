@@ -18,8 +18,10 @@ def info(
     """Show a data file's rate, length and channels, and what is missing from it."""
     from ...config import load_setup
     from ...daq.files.contents import read_contents
+    from ..analysis import waiting
 
-    facts = read_contents(file, load_setup(setup_path) if setup_path else None, name).facts()
+    with waiting(f"Reading {file.name}"):
+        facts = read_contents(file, load_setup(setup_path) if setup_path else None, name).facts()
     if as_json:
         print(json.dumps(facts, allow_nan=False))
     else:
@@ -27,22 +29,19 @@ def info(
 
 
 def _show(file: Path, facts: dict[str, Any]) -> None:
-    from rich.table import Table
-    from rich.text import Text
-
-    from ..display import console
+    from ..display import console, table, text
 
     timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
-    table = Table("column", "name", "unit", "smallest", "largest", "missing", box=None, header_style="bold")
+    rows = table("column", "name", "unit", "smallest", "largest", "missing", left=3)
     for channel in facts["channels"]:
         limits = ("" if channel[key] is None else f"{channel[key]:.5g}" for key in ("min", "max"))
         cells = channel["column"], channel["name"], channel["unit"] or "", *limits, channel["missing"]
-        table.add_row(*(Text(str(cell)) for cell in cells))
+        rows.add_row(*(text(str(cell)) for cell in cells))
     out = console()
-    out.print(Text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
-    out.print(table)
+    out.print(text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
+    out.print(rows)
     for note in facts["notes"]:
-        out.print(Text(f"note: {note}"), soft_wrap=True)
+        out.print(text(f"note: {note}"), soft_wrap=True)
 
 
 def register(app: typer.Typer) -> None:
