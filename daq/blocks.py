@@ -66,11 +66,11 @@ Item = tuple[Block | Notice | Exception, float]  # and the Unix time at which it
 class Reader:
     """Reads a source on a thread of its own, so that a slow disk or driver never stalls the sockets."""
 
-    def __init__(self, source: Source, cutter: Cutter, wake: Callable[[], None]) -> None:
+    def __init__(self, source: Source, cutter: Cutter, wake: Callable[[], None], discard: bool) -> None:
         self._source, self._cutter, self._wake = source, cutter, wake
         self._items: queue.Queue[Item] = queue.Queue(0 if source.has_clock else 64)
         self._stopping = threading.Event()
-        self.discard = source.has_clock  # a device must be read even before anybody wants its samples
+        self.discard = discard  # a device must be read even before anybody wants its samples
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 

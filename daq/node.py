@@ -58,7 +58,7 @@ class DaqNode:
         self._bell = Bell()
         limit = None if playback.seconds is None else max(round(playback.seconds * source.rate), 1)
         cutter = Cutter(self._name, self._run, source.rate, setup.channel_names, limit, not source.has_clock)
-        self._reader = Reader(source, cutter, self._bell.ring)
+        self._reader = Reader(source, cutter, self._bell.ring, discard=source.has_clock and playback.wait_for > 0)
         self._next: Item | None = None
         self._began: float | None = None
         self._t = 0.0

@@ -3,6 +3,7 @@
 from .estimate import Estimate, Mode, Notice, Part
 from .maps import from_map, to_map
 from .messages import Alarm, Block, Event, Gap, Heartbeat
+from .recording import Recorded, open_recording
 from .subscription import Subscription, subscribe
 
 __all__ = [
@@ -15,8 +16,10 @@ __all__ = [
     "Mode",
     "Notice",
     "Part",
+    "Recorded",
     "Subscription",
     "from_map",
+    "open_recording",
     "subscribe",
     "to_map",
 ]

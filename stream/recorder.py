@@ -17,7 +17,7 @@ from .archive import apply_retention
 from .endpoints import Endpoint
 from .history import Depth
 from .keys import Keys
-from .messages import GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from .messages import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from .publisher import Binding, Publisher
 from .scribe import Scribe
 from .subscriber import Subscriber
@@ -29,6 +29,7 @@ FLUSH_EVERY = 0.5
 RETRY_EVERY = 3.0
 RETENTION_EVERY = 60.0
 LAST_FETCH = 2.0
+CLOSE_AFTER = 2.0  # quiet seconds after the end of a record, in which its last events come
 PROBE_SIZE = 1 << 18
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -39,6 +40,8 @@ class _Cable:
     t: float = 0.0
     run: str | None = None
     source_has_finished: bool = False
+    filter_is_at_work: bool = False
+    heard_at: float = 0.0  # of the last message that was not a heartbeat
     retry_at: float = 0.0
     unstored: list[Packet] = field(default_factory=list)  # our own events about the failure
 
@@ -121,10 +124,14 @@ class Recorder:
         cable = self._cable(name)
         if isinstance(message, Event) and message.source == "recorder":
             return  # our own, passed on by the filter
+        if not isinstance(message, Heartbeat):
+            cable.heard_at = time.monotonic()
         if isinstance(message, Block):
             cable.run, cable.t, cable.source_has_finished = message.run, message.index / message.rate, message.final
         elif isinstance(message, Heartbeat) and message.node == "daq":
             cable.source_has_finished = message.state == "finished"
+        elif isinstance(message, Heartbeat) and message.node == "filter":
+            cable.filter_is_at_work = message.state not in ENDED
         elif isinstance(message, Gap) and message.lane == "raw":
             extent = f"from {message.start} on" if message.stop is None else f"{message.start} to {message.stop - 1}"
             log.warning(
@@ -158,7 +165,8 @@ class Recorder:
         for name, cable in self._cables.items():
             if cable.scribe is None and time.monotonic() >= cable.retry_at:
                 self._retry(name, cable)
-            self._guarded(name, Scribe.flush)
+            is_over = self._is_finished(name) and time.monotonic() - cable.heard_at > CLOSE_AFTER
+            self._guarded(name, Scribe.close if is_over else Scribe.flush)
             if self._out:
                 state = "finished" if self._is_finished(name) else "running" if cable.scribe else "waiting"
                 self._out.report(name, state=state, dropped=self._in.dropped)
@@ -182,4 +190,5 @@ class Recorder:
             self._guarded(name, lambda scribe, packet=packet: scribe.store(packet))
 
     def _is_finished(self, name: str) -> bool:
-        return self._cables[name].source_has_finished and self._in.is_complete(name)
+        cable = self._cables[name]
+        return cable.source_has_finished and not cable.filter_is_at_work and self._in.is_complete(name)

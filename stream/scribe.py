@@ -48,7 +48,7 @@ class Scribe:
             advance(self.cursors, packet)
             return
         if isinstance(message, Block):
-            self._rotate_for(message.run, message.index / message.rate)
+            self._rotate_for(message.run, message.index / message.rate if len(message.data) else None)
         if not self._file:
             self._open()
         if isinstance(message, Block):

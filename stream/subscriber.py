@@ -13,7 +13,7 @@ from .history import Request
 from .keys import Keys
 from .links import SILENCE, Fetch, Link
 from .maps import BadMessage
-from .messages import ENDED, Cursor, Event, Gap, Heartbeat, Packet
+from .messages import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet
 from .polling import Pollable, wait, waiting_messages
 from .tracks import Track
 
@@ -37,6 +37,14 @@ class _Lane:
     history: Endpoint | None = None
     fetch: Fetch | None = None
     failures: int = 0
+    layouts: tuple[object, ...] = ()  # the run's rate and channels, then those of an odd block that has just come
+
+    def admits(self, block: Block) -> bool:
+        """A single odd block is a bad message; two in a row are what the run is really like."""
+        layout = block.rate, block.channels
+        is_known = not self.layouts or layout in self.layouts
+        self.layouts = (layout,) if is_known else (self.layouts[0], layout)
+        return is_known
 
     def hang_up(self) -> None:
         if self.fetch:
@@ -120,7 +128,10 @@ class Subscriber:
                 if packet := self._decode(frames, link.endpoint):
                     self._take(packet, link, now)
             link.renew_if_silent(now)
+        unread = set(self._links.values()).difference(links)
         for lane in self._lanes.values():
+            if lane.link in unread:
+                lane.heard_at = now  # it is we who do not listen
             self._catch_up(lane, now)
         if self._follow:
             self._relink()
@@ -186,7 +197,9 @@ class Subscriber:
             if link is not lane.link and now - lane.heard_at < SILENCE and not lane.track.closed:
                 return self._drop(link.endpoint, f"{lane.link.endpoint} publishes {name!r} already")
             lane.hang_up()
-            lane.failures = 0
+            lane.failures, lane.layouts = 0, ()
+        if isinstance(packet.message, Block) and not lane.admits(packet.message):
+            return self._drop(link.endpoint, "the rate or the channels changed within a run")
         port = packet.envelope.history
         lane.link, lane.heard_at, lane.history = link, now, link.endpoint.with_port(port) if port else None
         link.names.add(name)

@@ -37,6 +37,8 @@ def main() -> None:
     follow_supervisor()
     try:
         build_app()(prog_name="taut")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except ValueError as error:
         from ..config.errors import UserError
 

@@ -1,6 +1,7 @@
 """Keeps child processes running, and stops them in order."""
 
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -16,16 +17,21 @@ from .process import ORPHAN_GRACE, SUPERVISED
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
 USER_ERROR = 2
+_LOG_LINE = re.compile(r"\d\d:\d\d:\d\d ")
 
 
 @dataclass(frozen=True)
 class Child:
-    """A `taut` command. Children with a lower `stage` are stopped first."""
+    """A `taut` command. Children with a lower `stage` are stopped first.
+
+    A user's mistake in a child ends the run, unless the child `keeps_trying` and has once been up.
+    """
 
     label: str
     arguments: Sequence[str]
     stage: int
     stop_within: float = ORPHAN_GRACE
+    keeps_trying: bool = True
 
 
 class _Process:
@@ -35,6 +41,7 @@ class _Process:
         self.child, self._lines = child, lines
         self.popen: subprocess.Popen[bytes] | None = None
         self.starts = 0
+        self.was_up = False
         self.started_at = self.restart_at = 0.0
         self.delay = FIRST_DELAY
         self.last_words: deque[str] = deque(maxlen=10)
@@ -62,7 +69,9 @@ class _Process:
             for raw in output:
                 line = raw.decode(errors="replace").rstrip()
                 self._lines.append(line)
-                if not line[:2].isdigit() or line[2:3] != ":":  # not a line of its log
+                if _LOG_LINE.match(line):
+                    self.was_up = True
+                else:
                     self.last_words.append(line)
 
     def ask_to_stop(self) -> None:
@@ -94,7 +103,7 @@ class Supervisor:
         self._say = say
 
     def tend(self) -> None:
-        """Start what is due. A child that refuses its very first start raises UserError, for the user to mend."""
+        """Start what is due. Raises UserError for a mistake that starting again cannot mend."""
         for process in self._processes.values():
             if process.popen and process.popen.poll() is not None:
                 self._bury(process)
@@ -110,11 +119,10 @@ class Supervisor:
 
     def _bury(self, process: _Process) -> None:
         status = process.reap(0.0)
-        lived = time.monotonic() - process.started_at
-        if status == USER_ERROR and process.starts == 1 and lived < 6 * HEALTHY_AFTER:
+        if status == USER_ERROR and not (process.child.keeps_trying and (process.was_up or process.starts > 1)):
             self._lines.clear()
             raise UserError("\n".join(process.last_words))
-        if lived >= HEALTHY_AFTER:
+        if time.monotonic() - process.started_at >= HEALTHY_AFTER:
             process.delay = FIRST_DELAY
         self._retry(process, f"ended with status {status}")
 
