@@ -31,6 +31,8 @@ def blaming(path: Path) -> Iterator[None]:
 
 def open_file(path: Path, options: File, wanted: Collection[str] = (), name: str | None = None) -> DataFile:
     """`wanted` are the column names that will be asked for, and `name` is the cable, if this is a recording."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise UserError(f"{path}: a pipe or device cannot be read twice, as finding the rate needs; save it as a file")
     head = b"" if path.is_dir() else read_bytes(path, 2048)
     if path.is_dir() or head.startswith(b"\x89MCAP") or path.suffix.lower() == ".mcap":
         from .recording import Recording

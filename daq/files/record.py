@@ -18,6 +18,7 @@ from .headings import is_time_name
 from .series import Series
 
 _ROWS = 4096  # at most, in a block
+_MOST_UPSAMPLING = 100
 _SLOWEST = 0.5  # Hz
 
 
@@ -50,6 +51,12 @@ class Record:
         self.start = columns[0].start  # seconds; a recording may begin in the middle of its run
         self.rate: float = setup.daq.rate or series.rate
         self.samples: int = math.ceil(series.samples * self.rate / series.rate - 1e-6)
+        if self.rate != series.rate and (self.samples < 2 or self.rate > _MOST_UPSAMPLING * series.rate):
+            raise file.error(f"[daq] rate {self.rate:g} Hz is far from the file's {series.rate:g} Hz; leave it out")
+        if self.rate > 1.05 * series.rate:
+            file.note("rate", f"[daq] rate {self.rate:g} Hz adds nothing to the file's own {series.rate:g} Hz")
+        if file.specimen not in (None, setup.name):
+            file.note("name", f'this is a recording of "{file.specimen}", but the setup is of "{setup.name}"')
 
     @property
     def notices(self) -> list[Notice]:

@@ -10,7 +10,8 @@ from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, read_numbe
 from .datafile import Array, Column, DataFile
 from .layout import Layout, is_comment, split
 
-_UNREADABLE_SHARE = 0.05  # more than this in one lot of lines is a misunderstanding, not a few bad cells
+_UNREADABLE_SHARE = 0.05  # more than this in one piece is a misunderstanding, not a few bad cells
+_SMALL_LOT = 200  # lines
 _SUMMARIES = ("total", "sum", "mean", "average", "avg", "max", "min", "rms", "std", "count", "合計", "平均")
 
 
@@ -29,15 +30,17 @@ class RowParser:
         self._unreadable, self._first_unreadable = 0, ""
 
     def parse(self, text: str, first_line: int) -> Array:
+        before = self._unreadable
         try:
-            if text.endswith("\n") or "\n" not in text:
-                return self._parse(text, first_line)
-            # A last line with no end may have been cut short, which must not slow the lines before it.
-            whole, _, last = text.rpartition("\n")
-            before = self._parse(whole + "\n", first_line)
-            return np.vstack([before, self._parse(last, first_line + whole.count("\n") + 1)])
+            block = self._parse(text, first_line)
         except AmbiguousDateError as error:
             raise self._file.error(f"{error}, and the order of day and month is not clear; write 2024-01-31") from None
+        if self._unreadable - before > (3 + _UNREADABLE_SHARE * len(block)) * len(self._places):
+            raise self._file.error(
+                f"{self._first_unreadable}, and many more are like it; "
+                "mend the file, or give the separator and decimal under [file] in the setup"
+            )
+        return block
 
     def report(self) -> None:
         if self._unreadable:
@@ -51,7 +54,12 @@ class RowParser:
             if isinstance(error.__cause__, AmbiguousDateError):
                 raise error.__cause__ from None
             self._calendars = calendars
-            return self._one_by_one(text, first_line)
+        lines = text.split("\n")
+        if len(lines) <= _SMALL_LOT:
+            return self._one_by_one(lines, first_line)
+        # One odd line must not slow down the thousands around it.
+        starts = range(0, len(lines), _SMALL_LOT)
+        return np.vstack([self._parse("\n".join(lines[at : at + _SMALL_LOT]), first_line + at) for at in starts])
 
     def _at_once(self, text: str) -> Array:
         separator = self._layout.separator
@@ -74,18 +82,13 @@ class RowParser:
             )
         return np.column_stack([rows[str(place)] for place in self._places])
 
-    def _one_by_one(self, text: str, first_line: int) -> Array:
-        rows, before = [], self._unreadable
-        for number, line in enumerate(text.split("\n"), first_line):
+    def _one_by_one(self, lines: list[str], first_line: int) -> Array:
+        rows = []
+        for number, line in enumerate(lines, first_line):
             line = line.strip("\0\x1a")
             cells = split(line.partition(" #")[0], self._layout.separator)
             if line == '""' or (any(cells) and not is_comment(line) and not self._is_remark(cells)):
                 rows.append(self._row(cells, number))
-        if self._unreadable - before > 3 * len(self._places) + _UNREADABLE_SHARE * len(rows):
-            raise self._file.error(
-                f"{self._first_unreadable}, and many more are like it; "
-                "mend the file, or give the separator and decimal under [file] in the setup"
-            )
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
 
     def _is_remark(self, cells: list[str]) -> bool:

@@ -11,6 +11,7 @@ import pyuff
 from nptdms import TdmsFile
 from taut.config import load_setup
 from taut.config.recording import Recording
+from taut.daq import open_record
 from taut.daq.files.saving import as_text, replacing
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
@@ -89,6 +90,11 @@ def test_a_recording_is_analyzed_in_si_whatever_the_setups_columns_and_units(tau
     Path("setup.toml").write_text(text.replace('unit = "m/s^2"', 'unit = "g"\ncolumn = 9'))
     status, out, errors = taut("analyze", "setup.toml", recording, "--json")
     assert status == 0 and json.loads(out) == expected and "64 samples are missing from 2 s" in errors
+
+
+def test_a_recording_of_another_cable_is_pointed_out(recording):
+    Path("setup.toml").write_text(Path("setup.toml").read_text().replace('"strip"', '"S2"'))
+    assert 'a recording of "strip"' in open_record(recording, load_setup("setup.toml")).notices[-1].message
 
 
 def test_info_says_what_a_cut_recording_lacks(taut, recording):

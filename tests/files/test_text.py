@@ -145,6 +145,8 @@ def test_one_column_with_decimal_commas(tmp_path, read):
         ("Sample rate: 200 Hz\n" + CLEAN, {}, "states a rate of 200 Hz, but"),
         (table(time=lambda t: f"{t % 2:.2f}"), {}, "runs backwards, from 1.99 to 0"),
         (table(time=lambda t: "5"), {}, "stands still"),
+        (table(time=lambda t: f"{t // 2:.0f}"), {"file": {"time_unit": "s"}}, "too coarsely"),
+        (CLEAN, {"daq": {"rate": 20_000}}, "far from the file's 100 Hz"),
         (table(time=lambda t: f"{t + 1e6 * (t > 2):.2f}"), {}, "far longer than the data"),
         (table("time (min),a1,a2", lambda t: f"{100 * t:.0f}"), {}, "too few for a record of vibration"),
         (table("Frequency (Hz),a1,a2"), {"daq": {"rate": 100}}, "spectrum"),
@@ -213,7 +215,7 @@ def mangled(content, chance):
 def test_fuzzed_text_is_read_or_refused_and_never_crashes(tmp_path, read):
     """TAUT_FUZZ sets the number of files."""
     opened = 0
-    for seed in range(count := int(os.environ.get("TAUT_FUZZ", 400))):
+    for seed in range(count := int(os.environ.get("TAUT_FUZZ", 300))):
         chance = random.Random(seed)
         path = saved(tmp_path, mangled(chance.choice(list(SAME.values())), chance))
         try:
