@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...config import Setup, UserError
+from ...config import Setup
 from ...config.cable import Cable
 from ...config.units import GRAVITY
 from ...stream.estimate import Estimate, Mode, Notice
@@ -37,8 +37,6 @@ def _sag_error(cable: Cable, axial_stiffness: float, tension: float) -> float:
 class ZuiMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
         self._name, self._settings, self._rate = setup.name, setup.filter, rate
-        if setup.filter.band and setup.filter.band[0] >= rate / 2:
-            raise UserError(f"filter: band starts above {rate / 2:g} Hz, which is half the sample rate")
         self._specimen = Specimen(setup)
         self._limit = min(round(HELD_SECONDS * rate), HELD_SAMPLES)
         self._held: list[Array] = []

@@ -120,7 +120,7 @@ class _Band:
         omega, best = self.omegas[self.peak], self.alive[np.argmax(np.abs(nominal[self.alive]))]
         stiffness = omega**2 + nominal[best] * self.inputs[self.peak, best] / self.responses[self.peak, best]
         implied = (np.sqrt(abs(stiffness.real)), abs(stiffness.imag) / (2 * omega**2) + 1e-9)
-        return [np.log(start) for start in (implied, (omega, 0.002), (omega, 0.02))]
+        return [np.log(np.array(start)) for start in (implied, (omega, 0.002), (omega, 0.02))]
 
     def _refine(self, logs: Array, prior: _Prior) -> Array:
         scale: Any = [np.exp(logs[1]), 1.0]
@@ -134,7 +134,7 @@ class _Band:
 
     def fit(self, mode: int, table: Array) -> Resonance | None:
         """None unless a resonance, driven by the force, accounts for the peak. `table` has the mode's gains by ξ."""
-        prior = _Prior(table[MIDDLE], GAIN_SPREAD, direct_spread(mode, self.omegas[self.peak], self.step))
+        prior = _Prior(table[MIDDLE], GAIN_SPREAD, direct_spread(mode, float(self.omegas[self.peak]), self.step))
         low, high = self.bounds
         starts = [np.clip(start, low + 1e-6, high - 1e-6) for start in self._starts(prior.gains)]
         logs = self._refine(min(starts, key=lambda start: float(np.sum(self._residuals(start, prior) ** 2))), prior)

@@ -146,7 +146,7 @@ def test_block_size_and_a_restart_change_nothing():
 
 
 @pytest.mark.parametrize(
-    ("change", "words"), [({"cable": {"ends": "pinned"}}, "clamped"), ({"filter": {"band": [60, 70]}}, "50 Hz")]
+    ("change", "words"), [({"cable": {"ends": "pinned"}}, "clamped"), ({"filter": {"band": [60, 70]}}, "band")]
 )
 def test_a_setup_that_it_cannot_serve_is_refused(change, words):
     with pytest.raises(UserError, match=words):

@@ -1,0 +1,196 @@
+"""A decay as a sum of damped sines, with no model of what makes them. It gives the filter its start and its check."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.fft import next_fast_len
+
+from ..method import Array
+
+Poles = NDArray[np.complex128]  # −ζω + iω√(1 − ζ²), in 1/s
+
+CLOSE = 1.7  # modes within this ratio of each other are neighbours, and at most two may be
+MOST_POLES = 7
+SIGNIFICANT = 36.0  # χ² that a mode found by searching the spectrum must explain
+LEAST_SHARE = 1e-5  # of the record's energy
+COLOURED = 2.2  # noise near the modes over the mean, past which that is no accident
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Samples with none missing, at times counted from the first of them."""
+
+    times: Array
+    values: Array
+    ringing: Poles  # of the band-pass
+    band: tuple[float, float]  # rad/s
+
+    @property
+    def step(self) -> float:
+        return float(np.median(np.diff(self.times[:200])))
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+
+def columns(times: Array, poles: Poles) -> Array:
+    """The cosine and the sine of each pole, and then a column of ones for the offset."""
+    return np.column_stack([np.exp(np.outer(times, poles)).view(np.float64), np.ones(len(times))])
+
+
+def solve(gram: Array, right: Array) -> Array:
+    """Normal equations, with a ridge that only columns too alike to tell apart will feel."""
+    return np.linalg.solve(gram + np.diag(1e-13 * np.diag(gram) + 1e-300), right).astype(float, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class ModalFit:
+    stretch: Stretch
+    poles: Poles
+    noise: Array  # the variance that each channel is weighed by
+    basis: Array  # `columns` of the poles, and then of the ringing
+    weights: Array  # of those, for each channel
+    residual: Array
+
+    @classmethod
+    def at(cls, stretch: Stretch, poles: Poles, noise: Array) -> "ModalFit":
+        basis = columns(stretch.times, np.concatenate([poles, stretch.ringing]))
+        weights = solve(basis.T @ basis, basis.T @ stretch.values)
+        return cls(stretch, poles, noise, basis, weights, stretch.values - basis @ weights)
+
+    @property
+    def cost(self) -> float:
+        return self.cost_with(self.noise)
+
+    def cost_with(self, noise: Array) -> float:
+        return float(np.einsum("ij,ij->j", self.residual, self.residual) @ (1 / noise))
+
+    @property
+    def amplitudes(self) -> Poles:
+        """a, for each pole and channel, in Re(a·exp(pole·t))."""
+        count = 2 * len(self.poles)
+        return self.weights[0:count:2] - 1j * self.weights[1:count:2]
+
+    def motion(self, which: list[int]) -> Array:
+        """What some of the poles add to each channel."""
+        chosen = [2 * k + part for k in which for part in (0, 1)]
+        return self.basis[:, chosen] @ self.weights[chosen]
+
+    def normal_equations(self) -> tuple[Array, Array]:
+        """Information and gradient for each pole's real and imaginary part, the weights being projected out."""
+        count = 2 * len(self.poles)
+        timed = self.basis[:, :count] * self.stretch.times[:, None]
+        shared = self.basis.T @ timed
+        gram = timed.T @ timed - shared.T @ solve(self.basis.T @ self.basis, shared)
+        mix, cos, sin = np.zeros((len(self.noise), count, count)), np.arange(0, count, 2), np.arange(1, count, 2)
+        mix[:, cos, cos], mix[:, sin, cos] = self.weights[cos].T, self.weights[sin].T
+        mix[:, cos, sin], mix[:, sin, sin] = self.weights[sin].T, -self.weights[cos].T
+        weighed = mix.transpose(0, 2, 1) / self.noise[:, None, None]
+        return (weighed @ gram @ mix).sum(axis=0), np.einsum("cij,jc->i", weighed, timed.T @ self.residual)
+
+    def covariance(self) -> Array:
+        return solve(self.normal_equations()[0], np.eye(2 * len(self.poles)))
+
+    def colour(self, poles: Poles) -> Array:
+        """Each channel's residual density around these poles, while they ring, over its variance."""
+        times, (low, high) = self.stretch.times, self.stretch.band
+        fade = max(-float(poles.real.max()), 0.0)
+        offsets = max(2 * np.pi / self.stretch.duration, fade) * np.arange(1.0, 9.0)
+        omegas = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets]
+        inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
+        omegas = omegas[inside] if inside.sum() > 3 else omegas[[0, 1, 8, 9]]
+        window = np.exp(-fade * times / 2)
+        phases = np.outer(omegas, times).astype(np.float32)  # single precision is ample, and far quicker
+        windowed = (self.residual * window[:, None]).astype(np.float64)
+        power = (np.cos(phases) @ windowed) ** 2 + (np.sin(phases) @ windowed) ** 2
+        return power.mean(axis=0) / (window @ window) / self.variance
+
+    @property
+    def variance(self) -> Array:
+        spare = max(len(self.residual) - self.basis.shape[1] - 2 * len(self.poles) / len(self.noise), 1)
+        return np.maximum(np.sum(self.residual**2, axis=0) / spare, 1e-10 * self.stretch.values.var(axis=0))
+
+    def noise_near(self, poles: Poles) -> Array:
+        """The variance of white noise that would disturb these poles as much as the residual does."""
+        colour = self.colour(poles)
+        return self.variance * np.where(colour > (1 if len(self.stretch.ringing) else COLOURED), colour, 1)
+
+
+def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
+    """Levenberg-Marquardt on the poles alone."""
+    fastest, slowest = np.pi / stretch.step, 0.2 / stretch.duration
+    fit, damping = ModalFit.at(stretch, poles, noise), 1e-4
+    for _ in range(30):
+        information, gradient = fit.normal_equations()
+        while damping < 1e4:
+            moved = fit.poles + solve(information + damping * np.diag(np.diag(information)), gradient).view(complex)
+            moved = np.clip(moved.real, -fastest / 2, 3 / stretch.duration) + 1j * np.clip(moved.imag, slowest, fastest)
+            trial = ModalFit.at(stretch, moved, noise)
+            if trial.cost <= fit.cost:
+                break
+            damping *= 10
+        else:
+            break
+        gain, fit, damping = fit.cost - trial.cost, trial, damping / 10
+        if gain < (0.02 if len(poles) <= 2 else 2) * fit.cost / fit.residual.size:  # many poles are mostly nuisance
+            break
+    return replace(fit, noise=fit.variance)
+
+
+def strongest(stretch: Stretch, values: Array, barred: list[float]) -> tuple[complex, float]:
+    """The damped sine that explains most of `values`, not near a barred frequency, and how much it explains."""
+    step = stretch.step
+    slots = np.rint(stretch.times / step).astype(int)
+    even = np.stack([np.bincount(slots, column) for column in values.T])
+    size = next_fast_len(2 * even.shape[1], real=True) or 1
+    fades = np.array([0.5, 3, 15, 80]) / stretch.duration
+    windows = np.exp(-np.outer(fades, np.arange(even.shape[1]) * step))
+    power = np.sum(np.abs(np.fft.rfft(even[:, None] * windows, size)) ** 2, axis=0)
+    power *= 2 / np.sum(windows[:, slots] ** 2, axis=1, keepdims=True)
+    omegas = 2 * np.pi * np.fft.rfftfreq(size, step)
+    power[omegas < 3 * fades[:, None]] = 0
+    for omega in barred:
+        power[:, (omegas > omega / CLOSE) & (omegas < omega * CLOSE)] = 0
+    fade, line = np.unravel_index(np.argmax(power), power.shape)
+    return complex(-fades[fade], omegas[line]), float(power[fade, line])
+
+
+def neighbours(poles: Poles, of: int) -> list[int]:
+    """The poles close to one, itself included."""
+    return np.flatnonzero(np.abs(np.log(np.abs(poles) / abs(poles[of]))) < np.log(CLOSE)).tolist()
+
+
+def _improves(fit: ModalFit, trial: ModalFit, significant: float) -> bool:
+    if any(len(neighbours(trial.poles, k)) > 2 for k in range(len(trial.poles))):
+        return False
+    # While other modes are still in the residual they look like coloured noise, so a large step is judged as white.
+    large = np.any(trial.variance < 0.7 * fit.variance)
+    noise = trial.variance if large else trial.noise_near(trial.poles[-1:])
+    energy = len(fit.residual) * np.sum(fit.stretch.values.var(axis=0) / noise)
+    return fit.cost_with(noise) - trial.cost_with(noise) > max(significant + 4 * len(noise), LEAST_SHARE * energy)
+
+
+def split(fit: ModalFit, which: int) -> ModalFit:
+    """Two poles in place of one, if that fits better: modes too close for the spectrum to show them apart."""
+    pole = fit.poles[which]
+    apart = 1j * min(max(1 / fit.stretch.duration, -pole.real), 0.2 * pole.imag)
+    trial = refine(fit.stretch, np.r_[np.delete(fit.poles, which), pole - apart, pole + apart], fit.noise)
+    return trial if _improves(fit, trial, 16.0) else fit
+
+
+def find_modes(stretch: Stretch) -> ModalFit | None:
+    """Take out the strongest damped sine until only noise is left. None if there is only noise to begin with."""
+    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.values.var(axis=0)), []
+    for _ in range(MOST_POLES + 2):
+        full = [abs(pole) for k, pole in enumerate(fit.poles) if len(neighbours(fit.poles, k)) > 1]
+        pole, explained = strongest(stretch, fit.residual / np.sqrt(fit.variance), barred + full)
+        if explained < 0.8 * SIGNIFICANT or len(fit.poles) == MOST_POLES:
+            break
+        trial = refine(stretch, np.r_[fit.poles, pole], fit.variance)
+        if _improves(fit, trial, SIGNIFICANT):
+            fit = trial
+        else:
+            barred.append(pole.imag)
+    return fit if len(fit.poles) else None

@@ -1,0 +1,217 @@
+"""Where in a record the structure rings freely, and in which modes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import sos2zpk
+
+from ...stream.estimate import Notice
+from ..bandpass import BandPass
+from ..method import Array
+from .advice import STEADY, UNSETTLED
+from .modes import COLOURED, ModalFit, Poles, Stretch, find_modes, neighbours, refine, split
+
+LEAST_CYCLES = 2.0
+LEAST_SAMPLES = 24
+ENOUGH_SAMPLES = 2500  # a longer stretch is averaged down, if its modes allow
+# How much of the swing may be left for it to count as a decay, by what came before: in a clean fit, and in any other.
+MOST_LEFT = {"quiet": (np.inf, 0.7), "unseen": (np.inf, 0.4), "moving": (0.4, 0.12)}
+MAINS = 2 * np.pi * np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Decay:
+    start: float  # s: the record's time at which the fit's own is 0
+    fit: ModalFit
+    leading: list[int]  # of the fit's poles: the strongest mode, and its neighbour if it has one
+    doubt: Notice | None = None  # why this may not be a free decay
+
+    @property
+    def period(self) -> float:
+        return 2 * np.pi / float(self.fit.poles[self.leading].imag.mean())
+
+    @property
+    def unexplained(self) -> float:
+        """Residual over the leading modes, in energy, on the clearest channel."""
+        return float(np.min(self.fit.variance / (np.mean(self.fit.motion(self.leading) ** 2, axis=0) + 1e-300)))
+
+    @cached_property
+    def is_clean(self) -> bool:
+        """Nothing but noise is left."""
+        fit = self.fit
+        return self.unexplained < 1e-5 or bool(np.all(fit.colour(fit.poles[self.leading]) < 1.5 * COLOURED))
+
+    @property
+    def is_rough(self) -> bool:
+        return self.unexplained > 0.02 and not self.is_clean
+
+
+def is_mode(stretch: Stretch, pole: complex) -> bool:
+    """Whether a pole rings within the band, and is neither drift, a jolt nor hum."""
+    rings = pole.imag * stretch.duration > 2 * np.pi * (LEAST_CYCLES - 0.5) and -pole.real < 0.5 * pole.imag
+    hum = np.abs(pole.imag / MAINS - 1).min() < 0.005 and abs(pole.real) * stretch.duration < 0.3
+    return rings and not hum and stretch.band[0] <= pole.imag <= stretch.band[1]
+
+
+class Finder:
+    """Prepares one record: drops missing rows, and band-passes it if asked."""
+
+    def __init__(self, times: Array, values: Array, band: tuple[float, float] | None) -> None:
+        self._ringing: Poles = np.empty(0, dtype=complex)
+        self._band = (2 * np.pi * band[0], 2 * np.pi * band[1]) if band else (0.0, np.inf)
+        known = np.isfinite(values).all(axis=1)
+        self.times, self.values = times[known], values[known]
+        self._step = float(np.median(np.diff(self.times)))
+        if band:
+            grid = self.times[0] + self._step * np.arange(round(np.ptp(self.times) / self._step) + 1)
+            even = np.column_stack([np.interp(grid, self.times, column) for column in self.values.T])
+            band_pass = BandPass.of(band, 1 / self._step, even.shape[1])
+            band_pass(even.mean(axis=0, keepdims=True))
+            measured = np.abs(
+                self.times[np.searchsorted(self.times, grid - self._step).clip(max=known.sum() - 1)] - grid
+            )
+            self.times, self.values = grid[measured < 1.01 * self._step], band_pass(even)[measured < 1.01 * self._step]
+            # The filter's own ringing is fitted along with the decay, so no cycle is spent waiting for it to settle.
+            roots: Poles = np.asarray(sos2zpk(band_pass.sections)[1], dtype=complex)
+            self._ringing = np.log(roots[np.imag(roots) > 0]).astype(np.complex128) / self._step
+        centred = self.values - np.median(self.values, axis=0)
+        self._scaled = centred / (centred.std(axis=0) + 1e-300)
+        self.period, self._thinning = self._survey()
+
+    def _survey(self) -> tuple[float, int]:
+        """The period of the strongest peak (infinite if none stands out), and how many samples may be averaged."""
+        power = np.sum(np.abs(np.fft.rfft(self._scaled - self._scaled.mean(axis=0), axis=0)) ** 2, axis=1)
+        omegas = 2 * np.pi * np.fft.rfftfreq(len(self.times), self._step)
+        floor = np.median(power)
+        power[(omegas < self._band[0]) | (omegas > self._band[1])] = power[:2] = 0
+        top = int(np.argmax(power))
+        if power[top] <= 25 * floor / np.sqrt(self.values.shape[1]):
+            return np.inf, 1
+        excess = np.cumsum(np.where(power > 20 * floor, power, 0) * np.minimum(omegas / omegas[top], 1))
+        highest = max(omegas[np.searchsorted(excess, 0.99 * excess[-1])], 2 * omegas[top])
+        return float(2 * np.pi / omegas[top]), max(int(2 * np.pi / (6 * highest * self._step)), 1)
+
+    def _fit_from(self, first: int, seed: Poles | None = None) -> Decay | None:
+        """Find the modes from one sample on, or only refine those of `seed`."""
+        times, values = self.times[first:], self.values[first:]
+        if len(times) < LEAST_SAMPLES or not np.ptp(values, axis=0).all():
+            return None
+        if (size := min(-(-len(times) // ENOUGH_SAMPLES), self._thinning)) > 1:
+            # A mean of neighbours is a linear filter, so the poles and the masses' relation pass through unchanged.
+            times = times[: len(times) - len(times) % size].reshape(-1, size)
+            whole = np.ptp(times, axis=1) < (size + 0.5) * self._step
+            values = values[: times.size].reshape(len(times), size, -1).mean(axis=1)[whole]
+            times = times.mean(axis=1)[whole]
+            if len(times) < LEAST_SAMPLES:
+                return None
+        stretch = Stretch(times - times[0], values, self._ringing, self._band)
+        fit = find_modes(stretch) if seed is None else refine(stretch, seed, values.var(axis=0))
+        if fit is None or not (leading := _leading(fit)):
+            return None
+        if seed is None and len(leading) == 1:
+            parted = split(fit, leading[0])
+            fit = parted if _leading(parted) else fit
+        return Decay(float(times[0]), fit, _leading(fit))
+
+    def given(self, start: float) -> Decay | None:
+        return self._fit_from(int(np.searchsorted(self.times, start - 1e-6 * self._step)))
+
+    def search(self, from_rest: bool) -> Decay | None:
+        """The decay that runs to the end of the record. `from_rest`: nothing was seen to move before the record."""
+        if not self.period * LEAST_CYCLES <= np.ptp(self.times) + 2 * self._step:
+            return None
+        cycle = max(round(self.period / self._step), 2)
+        sizes = np.abs(self._scaled).max(axis=1)
+        envelope = np.sqrt(np.abs(uniform_filter1d(np.mean(self._scaled**2, axis=1), cycle)))
+        loud = int(np.argmax(envelope > 0.3 * envelope.max()))
+        first = loud + int(np.argmax(sizes[loud:] > 0.4 * envelope.max()))
+        first = 0 if first < cycle / 3 and sizes[: first + 1].mean() > 0.1 * sizes[first] else first
+        decay = self._fit_from(first)
+        jolted = decay and np.any(-decay.fit.poles.real > 0.3 * decay.fit.poles.imag)  # such a pole hides a bad start
+        if not decay or jolted or not decay.is_clean or not _starts_well(decay, decay.fit.variance, decay.period):
+            # Something else went on at first. Begin where the swing is falling, and go back as far as the fit holds.
+            late = int(np.flatnonzero(envelope > 0.8 * envelope.max())[-1])
+            late = late if len(envelope) - late > 3 * cycle else int(np.argmax(envelope))
+            later = self._fit_from(max(late, first + 2))
+            if later:
+                settled = self._skip_knocks(later, cycle)
+                decay = settled if settled is not later or later.is_rough else self._extend(later, cycle)
+        if decay is None:
+            return None
+        before = envelope[: max(np.searchsorted(self.times, decay.start) - cycle, 0)]
+        if len(before) > cycle:
+            lead = "quiet" if np.median(before) < 0.15 * envelope.max() else "moving"
+        else:
+            lead = "unseen" if from_rest else "moving"
+        return Decay(decay.start, decay.fit, decay.leading, _doubt(decay, lead))
+
+    def _skip_knocks(self, decay: Decay, cycle: int) -> Decay:
+        """Real structures rattle, and dampers meet their stops, in the first large swings."""
+        for _ in range(2):
+            first = int(np.searchsorted(self.times, decay.start)) + cycle
+            if not decay.is_rough or len(self.times) - first < 6 * cycle:
+                break
+            later = self._fit_from(first)
+            if later is None or later.unexplained > decay.unexplained / 1.3:
+                break
+            decay = later
+        return decay
+
+    def _extend(self, decay: Decay, cycle: int) -> Decay:
+        """Go back in strides that double while the modes still fit, and halve when they do not."""
+        first = late = int(np.searchsorted(self.times, decay.start))
+        least, stride, blocked = max(cycle // 4, 2), max(cycle // 2, 2), False
+        density = decay.fit.variance * decay.fit.stretch.step  # averaging samples changes the variance, but not this
+        while first > 0 and stride >= least:
+            wider = self._fit_from(max(first - stride, 0), decay.fit.poles)
+            if wider and _starts_well(wider, density / wider.fit.stretch.step, decay.start - wider.start):
+                first, decay, stride = max(first - stride, 0), wider, stride // 2 if blocked else 2 * stride
+            else:
+                stride, blocked = stride // 2, True
+        # What blocked the way may have reached a little further, unseen in the noise.
+        return (self._fit_from(min(first + least * blocked, late)) or decay) if first < late else decay
+
+
+def _starts_well(decay: Decay, variance: Array, seconds: float) -> bool:
+    """Whether the residual of the first `seconds` is as small as `variance`, over every span up to a cycle."""
+    fit = decay.fit
+    count = int(np.clip(np.searchsorted(fit.stretch.times, seconds), 4, len(fit.residual)))
+    sums = np.r_[0, np.cumsum(np.mean(fit.residual[:count] ** 2 / variance, axis=1))]
+    cycle = min(max(round(decay.period / fit.stretch.step), 4), count)
+    slack = 1.3 if decay.is_clean else 3.0
+    for span in {min(3, cycle), max(cycle // 4, 3), cycle}:
+        if np.max(sums[span:] - sums[:-span]) / span > slack + 6 * np.sqrt(2 / span) + 14 / span:
+            return False
+    return True
+
+
+def _leading(fit: ModalFit) -> list[int]:
+    modes = [k for k, pole in enumerate(fit.poles) if is_mode(fit.stretch, pole)]
+    groups = [[k for k in neighbours(fit.poles, mode) if k in modes] for mode in modes]
+    return max(groups, key=lambda group: float(np.sum(fit.motion(group) ** 2 / fit.noise)), default=[])
+
+
+def _doubt(decay: Decay, lead: str) -> Notice | None:
+    """A shaker's steady swing, and a lull in the wind, can both be fitted with damped sines."""
+    fit, cycle = decay.fit, max(round(decay.period / decay.fit.stretch.step), 2)
+    poles, sds = fit.poles[decay.leading], np.sqrt(np.diag(fit.covariance()))[::2][decay.leading]
+    if np.any((-poles.real < np.maximum(3 * sds, 1e-5 * poles.imag)) & (sds < 2e-4 * poles.imag)):
+        return STEADY
+    swing = np.sqrt(np.abs(uniform_filter1d(fit.motion(decay.leading) ** 2, cycle, axis=0)))
+    if len(poles) == 1:
+        swing = np.exp(poles.real * fit.stretch.times[:, None])
+    else:
+        swing = swing[cycle // 2 : max(len(swing) - cycle // 2, cycle // 2 + 2)]
+    peak = swing[: len(swing) // 2].max(axis=0) + 1e-300
+    if np.min(swing[-1] / peak) > 0.995 or (len(poles) == 1 and -poles[0].real < 2.5 * sds[0]):
+        return STEADY
+    left = float(np.min(swing[-len(swing) // 4 :].max(axis=0) / peak))
+    if decay.is_clean:
+        settled = left < MOST_LEFT[lead][0]
+    elif lead != "moving" and len(poles) == 1 and decay.unexplained < 0.005 * (1 - left**2):
+        settled = True  # far smoother than anything random
+    else:
+        settled = decay.unexplained < 0.1 and left < MOST_LEFT[lead][1]
+    return None if settled else UNSETTLED
