@@ -5,7 +5,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..config import Setup
@@ -13,11 +13,12 @@ from ..stream.endpoints import Endpoint
 from ..stream.estimate import Estimate
 from ..stream.history import Depth
 from ..stream.links import SILENCE
-from ..stream.messages import BLOCKS_PER_SECOND, ENDED, GAP_CAUSES, Block, Cursor, Event, Gap, Heartbeat, Packet
+from ..stream.messages import BLOCKS_PER_SECOND, ENDED, GAP_CAUSES, Alarm, Block, Cursor, Event, Gap, Heartbeat, Packet
 from ..stream.polling import Bell, wait
 from ..stream.publisher import SETTLE, Binding, Publisher
-from ..stream.subscriber import Subscriber
+from ..stream.subscriber import READ_BELOW, Subscriber
 from ..stream.tracks import BEGINNING
+from .alarms import Judge
 from .live import Output
 from .worker import Worker
 
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 HISTORY_BYTES = 32 << 20  # of estimates, shared between the cables
 REVIEW_INTERVAL = 0.25
+SLOW_START = 4.0
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,16 @@ class FilterOptions:
 @dataclass
 class _Cable:
     worker: Worker
+    judge: Judge
     run: str | None = None
     rate: float | None = None
     t: float = 0.0
     source_has_ended: bool = False
     is_silent: bool = False
     is_finished: bool = False
+    is_lossless: bool = False
+    block_at: float | None = None
+    alarms: dict[tuple[str, str | None], Alarm] = field(default_factory=dict)  # by kind and channel
 
 
 class FilterNode:
@@ -55,7 +61,9 @@ class FilterNode:
         self._out = Publisher("filter", [setup.name for setup in setups], binding, depth)
         self._bell = Bell()
         self._outputs: deque[Output] = deque()
-        self._cables = {setup.name: _Cable(Worker(setup, options.state_folder, self._deliver)) for setup in setups}
+        self._cables = {
+            setup.name: _Cable(Worker(setup, options.state_folder, self._deliver), Judge(setup)) for setup in setups
+        }
         self._strangers: set[str] = set()
         for setup in setups:
             self._out.report(setup.name, setup=setup.model_dump(mode="json", by_alias=True, exclude_none=True))
@@ -81,11 +89,14 @@ class FilterNode:
 
     def _warm_up(self, stop: threading.Event) -> None:
         """Subscribing comes after this, so that a DAQ node that waits for us starts when we can keep up."""
-        earliest = time.monotonic() + SETTLE
+        earliest, explain_at = time.monotonic() + SETTLE, time.monotonic() + SLOW_START
         while not stop.is_set() and (
             time.monotonic() < earliest or not all(cable.worker.is_ready for cable in self._cables.values())
         ):
             self._check_workers()
+            if time.monotonic() > explain_at:
+                explain_at = float("inf")
+                log.info("preparing the kernels; the first start compiles them, which takes about half a minute")
             self._out.serve()
             wait(self._out.sockets, 0.02)
 
@@ -124,6 +135,8 @@ class FilterNode:
             if message.run != cable.run:
                 self._begin_run(message, packet.envelope.lossless, blocks)
             cable.worker.put(message, packet.envelope)
+            cable.block_at, cable.is_lossless = time.monotonic(), packet.envelope.lossless
+            self._sound(name, cable.judge.take_block(message))
         elif isinstance(message, Heartbeat) and message.node == "daq":
             cable.source_has_ended = message.state in ENDED
             self._out.report(name, truth=message.truth)
@@ -153,8 +166,9 @@ class FilterNode:
         for _ in range(len(self._outputs)):
             message, envelope = self._outputs.popleft()
             if isinstance(message, Estimate):
-                self._out.send(message, envelope)
                 cable = self._cables[message.name]
+                self._sound(message.name, cable.judge.take_estimate(message))
+                self._out.send(message, envelope)
                 cable.t = message.t
                 if message.final and envelope.run == cable.run:
                     cable.is_finished = True
@@ -165,6 +179,17 @@ class FilterNode:
     def _announce(self, event: Event, run: str | None) -> None:
         log.info("%s at %.1f s: %s", event.name, event.t, event.message)
         self._out.announce(event, run)
+
+    def _sound(self, name: str, changes: Sequence[Event]) -> None:
+        """Publish changes of the alarms. Heartbeats list the active ones, for whoever comes later."""
+        alarms = self._cables[name].alarms
+        for event in changes:
+            kind, channel = key = event.detail["kind"], event.detail["channel"]
+            alarms.pop(key, None)
+            if event.code != "alarm-cleared":
+                alarms[key] = Alarm(kind, event.code, event.message.partition(": ")[2], time.time(), channel)
+            self._announce(event, self._cables[name].run)
+            self._out.report(name, alarms=tuple(alarms.values()))
 
     def _check_workers(self) -> None:
         for cable in self._cables.values():
@@ -188,6 +213,12 @@ class FilterNode:
             cable.is_silent = is_silent
             code, words = ("daq-silent", "has gone silent") if is_silent else ("daq-back", "is heard again")
             self._announce(Event(name, cable.t, code, f"the DAQ node at {upstream} {words}"), cable.run)
+        # Samples are not missed after the end of a record, nor while it is we who hold them up.
+        is_waited_for = cable.is_lossless and not (is_silent or cable.source_has_ended)
+        is_held_up = is_waited_for or self._backlog(name) >= READ_BELOW
+        if cable.block_at is None or cable.is_finished or is_held_up:
+            cable.block_at = time.monotonic()
+        self._sound(name, cable.judge.take_silence(time.monotonic() - cable.block_at))
         is_running = cable.run and not (is_silent or cable.source_has_ended)
         self._out.report(
             name,

@@ -8,7 +8,7 @@ import threading
 import time
 
 SUPERVISED = "TAUT_SUPERVISED"
-ORPHAN_GRACE = 20.0
+STOP_WITHIN = 20.0  # seconds; enough for a shaker's longest ramp
 
 
 def stop_on_signals() -> threading.Event:
@@ -37,7 +37,7 @@ def follow_supervisor() -> None:
         while os.read(lifeline, 1):
             pass
         signal.raise_signal(signal.SIGTERM)
-        time.sleep(ORPHAN_GRACE)
+        time.sleep(STOP_WITHIN)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import IO
 
 from ..config import UserError
-from .process import ORPHAN_GRACE, SUPERVISED
+from .process import STOP_WITHIN, SUPERVISED
 
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
@@ -30,7 +30,6 @@ class Child:
     label: str
     arguments: Sequence[str]
     stage: int
-    stop_within: float = ORPHAN_GRACE
     keeps_trying: bool = True
 
 
@@ -144,7 +143,7 @@ class Supervisor:
     def stop(self, meanwhile: Callable[[], None]) -> None:
         for stage in sorted({process.child.stage for process in self._processes.values()}):
             group = [process for process in self._processes.values() if process.child.stage == stage]
-            deadline = time.monotonic() + max(process.child.stop_within for process in group)
+            deadline = time.monotonic() + STOP_WITHIN
             for process in group:
                 process.ask_to_stop()
             while time.monotonic() < deadline and any(p.popen and p.popen.poll() is None for p in group):

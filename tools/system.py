@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..config import Setup
@@ -14,7 +14,7 @@ from ..stream.endpoints import Endpoint, free_endpoint
 from ..stream.keys import Access
 from ..stream.subscriber import Subscriber
 from .board import Board, Screen
-from .process import ORPHAN_GRACE
+from .dashboard.site import Site
 from .supervisor import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat
@@ -34,6 +34,8 @@ class Plan:
     filter_arguments: Sequence[str] = ()
     is_replay: bool = False  # whatever source the setups name
     recorder: Endpoint | None = None  # where the recorder publishes its events
+    dashboard: Site | None = None
+    open_browser: bool = True
 
     @property
     def key_arguments(self) -> list[str]:
@@ -60,6 +62,10 @@ def children(plan: Plan) -> list[Child]:
     if plan.recording and plan.recorder:
         filtering.append(f"--connect={plan.recorder}")
         started.append(_recorder(plan, plan.recording, [*sources, f"--connect={plan.filter.from_here()}"]))
+    if plan.dashboard:
+        folder = [f"--recordings={plan.recording.folder.absolute()}"] if plan.recording else []
+        serving = ["dashboard", "--supervised", f"--connect={plan.filter.from_here()}", *plan.dashboard.arguments]
+        started.append(Child("dashboard", [*serving, *folder, *plan.key_arguments], stage=2))
     return [Child("filter", filtering, stage=1), *started]
 
 
@@ -76,8 +82,9 @@ def _daq(plan: Plan, path: Path, setup: Setup) -> Child:
         f"--wait-for={0 if is_device else 2 if plan.recording else 1}",
         "--stay",
     ]
-    ramp = getattr(setup.drive, "ramp", 0.0)
-    return Child(f"daq {setup.name}", [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, ORPHAN_GRACE + ramp)
+    # A bad file stays bad, and a shaker that was stopped for a reason must not start again by itself.
+    keeps_trying = is_device and setup.drive is None
+    return Child(f"daq {setup.name}", [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, keeps_trying)
 
 
 def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child:
@@ -89,6 +96,11 @@ def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child
 
 def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None:
     """Returns when every record has ended and is stored, or when `stop` is set."""
+    if plan.dashboard:
+        with plan.dashboard.listen() as listener:  # its port is settled here, so that a restart keeps it
+            site = plan.dashboard.on(listener)
+        site.announce(plan.open_browser)
+        plan = replace(plan, dashboard=site)
     board = Board(str(plan.filter.from_here()), with_truth=is_demo)
     nodes = [plan.filter, *plan.daqs.values(), *([plan.recorder] if plan.recorder else [])]
     subscriber = Subscriber(
@@ -106,10 +118,9 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
 
 
 def _is_over(plan: Plan, board: Board) -> bool:
-    if len(board.entries) < len(plan.setups) or not board.is_finished:
-        return False
-    recorders = [entry.heartbeats.get("recorder") for entry in board.entries.values()]
-    return not plan.recording or all(status and status.state == "finished" for status in recorders)
+    nodes = ("daq", "filter", "recorder") if plan.recording else ("daq", "filter")
+    heartbeats = [entry.heartbeats.get(node) for entry in board.entries.values() for node in nodes]
+    return len(board.entries) == len(plan.setups) and all(beat and beat.state == "finished" for beat in heartbeats)
 
 
 def _restart_hung(plan: Plan, board: Board, supervisor: Supervisor) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from ..process import stop_on_signals
 from . import _options as options
+from .dashboard import Address, AllowHost, NoBrowser, NoDashboard, TokenFile
 
 
 def run(
@@ -26,11 +27,17 @@ def run(
     seconds: options.Seconds = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
+    dashboard: Address = None,
+    token_file: TokenFile = None,
+    allow_host: AllowHost = None,
+    no_dashboard: NoDashboard = False,
+    no_browser: NoBrowser = False,
 ) -> None:
-    """Acquire, estimate and record, and restart whatever dies."""
+    """Acquire, estimate, record and show, and restart whatever dies."""
     stop = stop_on_signals()
     from ...config import UserError
     from ...stream.endpoints import parse_endpoint
+    from ..dashboard.site import Site
     from ..system import Plan, free_endpoints, run_system
 
     setups = options.load_setups(setup_paths)
@@ -65,6 +72,8 @@ def run(
         speeds={setup.name: options.speed_factor(speed, setup) for setup in setups.values()},
         daq_arguments=daq_arguments,
         is_replay=replay is not None,
+        dashboard=None if no_dashboard else Site.of(dashboard, token_file, allow_host or ()),
+        open_browser=not no_browser,
     )
     run_system(plan, stop)
 

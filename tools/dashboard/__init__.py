@@ -1,1 +1,1 @@
-"""The browser dashboard."""
+"""The browser dashboard: a read-only web server on the stream of estimates."""

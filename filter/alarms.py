@@ -1,0 +1,171 @@
+"""When to call for a person: estimates and blocks in, events out. No socket or clock here."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+from ..config import Setup
+from ..stream.estimate import Estimate
+from ..stream.messages import Block, Event
+from .health import LINGER
+from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
+
+CLEAR, CAUTION, ALARM = range(3)
+CODES = ("alarm-cleared", "caution", "alarm")
+LONGEST_STEP = 2.0  # seconds that one estimate can add to a hold time
+
+# The level that each fault of a channel reaches, and how much longer than the hold time it must last.
+# A single bad sample stays among the warnings for LINGER, and is no failed sensor.
+_FAULTS = {
+    "flatline": (ALARM, 0.0),
+    "dead-channel": (ALARM, 0.0),
+    "gap": (ALARM, 2 * LINGER),
+    "clipping": (CAUTION, 2 * LINGER),
+    "spikes": (CAUTION, 2 * LINGER),
+}
+
+
+@dataclass
+class Latch:
+    """One alarm. It takes a level once that has been called for, without a break, for long enough."""
+
+    kind: str
+    channel: str | None
+    level: int = CLEAR
+    message: str = ""
+    margin: float = 0.0  # the uncertainty when it was raised
+    raised_at: float = 0.0
+    doubted: float = 0.0  # how long a caution or more has been called for
+    alarmed: float = 0.0
+    eased: float = 0.0
+
+    def advance(self, wanted: int, elapsed: float, hold: float, clear_after: float) -> bool:
+        """Whether the level has changed."""
+        self.doubted = self.doubted + elapsed if wanted >= CAUTION else 0.0
+        self.alarmed = self.alarmed + elapsed if wanted == ALARM else 0.0
+        self.eased = self.eased + elapsed if wanted < self.level else 0.0
+        before = self.level
+        if wanted == ALARM and self.alarmed >= hold:
+            self.level = ALARM
+        elif wanted < self.level and self.eased >= clear_after:
+            self.level = wanted
+        elif wanted > self.level == CLEAR and self.doubted >= hold * (2 if wanted == ALARM else 1):
+            self.level = CAUTION  # an alarm that is on its way gets time to come first
+        return self.level != before
+
+
+class Judge:
+    """The alarms of one cable or structure. They outlast its runs, and stay as they are while a value is unknown."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._rules = setup, setup.alarms
+        rules = setup.alarms
+        self._z = NormalDist().inv_cdf(rules.confidence)
+        self._clear_after = rules.hold if rules.clear_after is None else rules.clear_after
+        self._latches: dict[tuple[str, str | None], Latch] = {}
+        self._drop = DropWatch(rules, self._z) if rules.drop else None
+        limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
+        self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
+        self._t = 0.0  # of the run
+        self._clock = 0.0  # over all runs
+        self._tension_at = 0.0
+
+    @property
+    def active(self) -> list[Latch]:
+        """The gravest first."""
+        return sorted((latch for latch in self._latches.values() if latch.level), key=lambda latch: -latch.level)
+
+    def take_estimate(self, estimate: Estimate) -> list[Event]:
+        elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)
+        self._t, self._clock = estimate.t, self._clock + elapsed
+        checks = list(tension_checks(self._setup, estimate))
+        for modes in damping_checks(self._rules, estimate):
+            checks.append(max(modes, key=lambda check: (self._wanted(check), check.excess)))
+        events = [event for check in checks for event in self._judge(check, elapsed)]
+        events += self._judge_drop(estimate, elapsed) + self._judge_knowledge(estimate)
+        # The final estimate lists the faults of the whole record, not those of the moment.
+        return events + (self._judge_sensors(estimate, elapsed) if self._rules.sensor and not estimate.final else [])
+
+    def take_block(self, block: Block) -> list[Event]:
+        events = []
+        for watch in self._vibrations:
+            if watch.channel.name in block.channels:
+                for check in watch.checks(block.data[:, block.channels.index(watch.channel.name)], block.rate):
+                    events += self._judge(check, 1.0, (block.index + len(block.data)) / block.rate)
+        return events
+
+    def take_silence(self, seconds: float) -> list[Event]:
+        """`seconds` since the last sample, by the node's clock, as sample time stands still without samples."""
+        limit = self._rules.no_data
+        is_silent = 0 < limit < seconds
+        words = f"No samples have come for more than {limit:g} s" if is_silent else "Samples are coming again"
+        return self._set(Check("no-data", words, 0.0, value=seconds, limit=limit), ALARM if is_silent else CLEAR)
+
+    def _latch(self, kind: str, channel: str | None = None) -> Latch:
+        if (kind, channel) not in self._latches:
+            self._latches[kind, channel] = Latch(kind, channel)
+        return self._latches[kind, channel]
+
+    def _wanted(self, check: Check) -> int:
+        latch, margin = self._latch(check.kind, check.channel), self._z * check.sd
+        if check.excess > margin:
+            return ALARM
+        # Knowing less than before is no reason to clear: uncertainty that has grown since counts against it.
+        if latch.level and check.excess + max(margin - latch.margin, 0.0) > -check.slack:
+            return latch.level
+        return CAUTION if check.excess > 0 else CLEAR
+
+    def _judge(self, check: Check, elapsed: float, t: float | None = None) -> list[Event]:
+        latch = self._latch(check.kind, check.channel)
+        if not latch.advance(self._wanted(check), elapsed, self._rules.hold, self._clear_after):
+            return []
+        doubt = ", but the uncertainty leaves room for doubt" if latch.level == CAUTION else ""
+        return [self._event(latch, check._replace(words=check.words + doubt), t)]
+
+    def _set(self, check: Check, level: int) -> list[Event]:
+        """For a condition that has had its own waiting time."""
+        latch = self._latch(check.kind, check.channel)
+        return [self._event(latch, check)] if latch.advance(level, 0.0, 0.0, 0.0) else []
+
+    def _event(self, latch: Latch, check: Check, t: float | None = None) -> Event:
+        latch.message, latch.margin, latch.raised_at = f"{check.words}.", self._z * check.sd, self._clock
+        detail = {"kind": check.kind, "channel": check.channel, "value": check.value, "limit": check.limit}
+        message = f"{CODES[latch.level].removeprefix('alarm-').capitalize()}: {latch.message}"
+        return Event(
+            self._setup.name, self._t if t is None else t, CODES[latch.level], message, detail | {"sd": check.sd}
+        )
+
+    def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
+        if self._drop is None or (reading := Reading.of(estimate)) is None:
+            return []
+        latch = self._latch("drop")
+        check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.doubted))
+        if latch.level and self._clock - latch.raised_at > self._rules.drop_latch:
+            self._drop.forget()
+            return self._set(check._replace(words=f"{check.words}, which is now taken as its level"), CLEAR)
+        return self._judge(check, elapsed)
+
+    def _judge_knowledge(self, estimate: Estimate) -> list[Event]:
+        """Limits that cannot be judged must not look like limits that are met."""
+        limit = self._rules.no_estimate
+        if not (limit and self._rules.guards_tension):
+            return []
+        if estimate.tension is not None:
+            self._tension_at = self._clock
+        unknown = self._clock - self._tension_at
+        words = f"No tension for more than {limit:g} s, so its limits are not being checked"
+        check = Check(
+            "no-estimate", words if unknown else "The tension is known again", 0.0, value=unknown, limit=limit
+        )
+        return self._set(check, ALARM if unknown > limit else CLEAR)
+
+    def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[Event]:
+        events = []
+        for name in self._setup.channel_names:
+            faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
+            worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
+            wanted, longer = _FAULTS[worst.code] if worst else (CLEAR, 0.0)
+            latch = self._latch("sensor", name)
+            if latch.advance(wanted, elapsed, self._rules.hold + longer, self._clear_after):
+                words = worst.message.removesuffix(".") if worst else f'Channel "{name}" is working again'
+                events.append(self._event(latch, Check("sensor", words, 0.0, channel=name)))
+        return events

@@ -1,0 +1,166 @@
+"""How far a cable is from each of its limits. Whether that is an alarm yet is for `alarms` to say."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..config import Setup
+from ..config.alarms import Alarms
+from ..config.channel import Channel
+from ..stream.estimate import Estimate
+from ..stream.recording import SI_UNITS
+
+Array = NDArray[np.float32]
+
+_SHARED_CAUSES = ("length", "mass", "calibration", "ends", "damper", "ei")
+
+
+class Check(NamedTuple):
+    """One value against its limit. `excess` is above 0 beyond the limit; `sd` and `slack` are in the same units."""
+
+    kind: str
+    words: str
+    excess: float
+    sd: float = 0.0
+    slack: float = 0.0  # the hysteresis
+    value: float | None = None
+    limit: float | None = None
+    channel: str | None = None
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A tension, with its relative variance in two parts: its own, and what all readings of that cable share."""
+
+    tension: float
+    own: float
+    shared: float
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Reading | None":
+        if not estimate.tension or estimate.tension_sd is None:
+            return None
+        shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in _SHARED_CAUSES) / estimate.tension**2
+        return cls(estimate.tension, max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0), shared)
+
+    def change_since(self, earlier: "Reading") -> tuple[float, float]:
+        """The relative change and its deviation. A shared error cancels, but for what was learnt of it meanwhile."""
+        ratio = self.tension / earlier.tension
+        return ratio - 1, ratio * math.sqrt(self.own + earlier.own + abs(self.shared - earlier.shared))
+
+
+def _force(newtons: float) -> str:
+    return f"{newtons / 1e3:.5g} kN" if newtons >= 1e3 else f"{newtons:.4g} N"
+
+
+def _against(kind: str, what: str, value: float, sd: float, limit: float, sign: int, hysteresis: float) -> Check:
+    """`sign` is 1 for an upper limit and -1 for a lower one. `what` has a place for "above" or "below"."""
+    side = "above" if value > limit else "below"
+    return Check(kind, what.format(side), sign * (value - limit), sd, hysteresis * limit, value, limit)
+
+
+def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
+    rules, tension, sd = setup.alarms, estimate.tension, estimate.tension_sd or 0.0
+    if tension is None or setup.cable is None:
+        return
+    for kind, limit, sign in (("tension-low", rules.tension_min, -1), ("tension-high", rules.tension_max, 1)):
+        if limit:
+            words = f"Tension {_force(tension)} is {{}} the limit of {_force(limit)}"
+            yield _against(kind, words, tension, sd, limit, sign, rules.tension_hysteresis)
+    if rules.off_target and (target := setup.cable.target_tension):
+        off, allowed = tension / target - 1, rules.off_target
+        words = f"Tension {_force(tension)} is {off:+.1%} from its target, where ±{100 * allowed:g}% is allowed"
+        yield Check("off-target", words, abs(off) - allowed, sd / target, rules.hysteresis * allowed, off, allowed)
+
+
+def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
+    """For each limit, a check of every mode that it applies to."""
+    modes = [mode for mode in estimate.modes if mode.order <= rules.damping_modes]
+    ratios, numbers = [], []
+    for mode in modes:
+        if mode.damping is None:
+            continue
+        sd = mode.damping_sd or 0.0
+        if limit := rules.damping_min:
+            words = f"Damping of mode {mode.order}, {mode.damping:.2%}, is {{}} the limit of {100 * limit:g}%"
+            ratios.append(_against("damping-low", words, mode.damping, sd, limit, -1, rules.hysteresis))
+        if (limit := rules.scruton_min) and mode.scruton is not None and mode.damping:
+            words = f"The Scruton number of mode {mode.order}, {mode.scruton:.1f}, is {{}} the limit of {limit:g}"
+            sd *= mode.scruton / mode.damping
+            numbers.append(_against("scruton-low", words, mode.scruton, sd, limit, -1, rules.hysteresis))
+    return filter(None, (ratios, numbers))
+
+
+class DropWatch:
+    """Compares each tension with the highest of the time before. Time without a tension does not count."""
+
+    STEP = 1.0  # a level must last this long to be remembered
+
+    def __init__(self, rules: Alarms, z: float) -> None:
+        assert rules.drop
+        self._limit, self._slack, self._z = rules.drop, rules.hysteresis * rules.drop, z
+        self._levels: deque[Reading] = deque(maxlen=math.ceil(rules.drop_within / self.STEP))
+        self._lowest: Reading | None = None
+        self._highest: Reading | None = None
+        self._elapsed = 0.0
+
+    def forget(self) -> None:
+        """Take the present level as normal."""
+        self._levels.clear()
+        self._lowest = self._highest = None
+
+    def check(self, reading: Reading, elapsed: float, is_frozen: bool) -> Check:
+        """While `is_frozen`, a drop is being followed, and the level before it is kept."""
+        if not is_frozen:
+            self._remember(reading, elapsed)
+        before = self._highest or reading
+        change, sd = reading.change_since(before)
+        words = f"Tension has changed by {change:+.1%}, from {_force(before.tension)} to {_force(reading.tension)}"
+        return Check("drop", words, -change - self._limit, sd, self._slack, -change, self._limit)
+
+    def _remember(self, reading: Reading, elapsed: float) -> None:
+        if self._lowest is None or reading.tension < self._lowest.tension:
+            self._lowest = reading
+        self._elapsed += elapsed
+        if self._elapsed >= self.STEP:
+            self._levels.append(self._lowest)
+            self._lowest, self._elapsed = None, 0.0
+            self._highest = max(self._levels, key=lambda level: level.tension * (1 - self._z * math.sqrt(level.own)))
+
+
+def robust_rms(samples: Array) -> float | None:
+    """About the mean, and with the largest 0.5% cut down to the rest, so that gravity and a spike add nothing."""
+    known = samples[np.isfinite(samples)].astype(float)
+    if 2 * len(known) <= len(samples):
+        return None
+    return float(np.clip(known, *np.quantile(known, (0.0025, 0.9975))).std())
+
+
+class VibrationWatch:
+    """The RMS of one channel over a sliding window, once a second."""
+
+    def __init__(self, channel: Channel, limit: float, rules: Alarms) -> None:
+        self.channel, self._limit, self._hysteresis = channel, limit, rules.hysteresis
+        self._seconds: deque[Array] = deque(maxlen=math.ceil(rules.vibration_window))
+        self._pending: Array = np.empty(0, np.float32)
+
+    def checks(self, samples: Array, rate: float) -> Iterator[Check]:
+        self._pending, second = np.concatenate([self._pending, samples]), math.ceil(rate)
+        while len(self._pending) >= second:
+            self._seconds.append(self._pending[:second])
+            self._pending = self._pending[second:]
+            if (
+                len(self._seconds) == self._seconds.maxlen
+                and (rms := robust_rms(np.concatenate(self._seconds))) is not None
+            ):
+                unit = SI_UNITS[self.channel.kind]
+                words = f"{rms:.3g} {unit} RMS, is {{}} the limit of {self._limit:.3g} {unit}"
+                sd = rms * self.channel.sensitivity_tolerance
+                check = _against("vibration", words, rms, sd, self._limit, 1, self._hysteresis)
+                name = self.channel.name
+                yield check._replace(words=f'Vibration on channel "{name}", {check.words}', channel=name)

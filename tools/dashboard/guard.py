@@ -1,0 +1,58 @@
+"""Who is answered: only readers, by a name of ours, from no other site, and with the token if there is one."""
+
+import hmac
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler, Middleware
+
+from .site import Site
+
+HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+    "Cache-Control": "no-store",
+}
+COOKIE_LIFE = 90 * 86400
+_FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
+
+
+def guard(site: Site) -> Middleware:
+    cookie = f"taut-{site.endpoint.port}"  # cookies are shared between the ports of a host
+    sign_in = Path(__file__).with_name("static").joinpath("sign-in.html").read_bytes()
+
+    def is_token(given: str | None) -> bool:
+        return bool(given and site.token and given.isascii() and hmac.compare_digest(given.strip(), site.token))
+
+    def refusal(request: web.Request) -> web.Response | None:
+        host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
+        if not site.knows(host):
+            return web.Response(status=403, text="This name is not the dashboard's; see --allow-host.")
+        if origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower()):
+            return web.Response(status=403, text="Other sites may not read the dashboard.")
+        if request.method not in ("GET", "HEAD"):
+            return web.Response(status=405, text="The dashboard is read-only.", headers={"Allow": "GET, HEAD"})
+        if site.token is None or request.path in _FOR_SIGNING_IN:
+            return None
+        if request.path == "/" and is_token(request.query.get("token")):
+            response = web.Response(status=303, headers={"Location": "./"})  # takes the token out of the address bar
+            response.set_cookie(cookie, site.token, max_age=COOKIE_LIFE, httponly=True, samesite="Lax")
+            return response
+        scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+        if is_token(request.cookies.get(cookie)) or (scheme.lower() == "bearer" and is_token(bearer)):
+            return None
+        body, kind = (sign_in, "text/html") if request.path == "/" else (b"A token is needed.", "text/plain")
+        return web.Response(status=401, body=body, content_type=kind, headers={"WWW-Authenticate": "Bearer"})
+
+    @web.middleware
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
+        response = refusal(request)
+        if response is None:
+            response = await handler(request)
+        response.headers.update(HEADERS)
+        return response
+
+    return check

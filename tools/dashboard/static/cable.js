@@ -1,0 +1,126 @@
+// One cable or structure: what is asked for, and its charts.
+
+import { BLUE, Chart, GREEN, GREY, INK, RED } from "./chart.js";
+import { $, choices, fill, linkTo, preference } from "./dom.js";
+import { drawFacts, drawSensors } from "./facts.js";
+import { Z95, duration, rounded, units } from "./format.js";
+import { Poll } from "./poll.js";
+
+const HOUR = 3600, DAY = 86400;
+const SPANS = [[120, "2 min"], [900, "15 min"], [HOUR, "1 h"], [6 * HOUR, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
+const scaled = (values, size) => values.map((value) => (value == null ? null : value / size));
+const levels = (size, ...listed) => listed.filter(([y]) => y).map(([y, label, color]) => ({ y: y / size, label, color }));
+
+/** The mode that most points are of. Another's damping must not pass for a change in this one's. */
+function commonestOrder({ order, damping }) {
+  const counts = new Map();
+  order.forEach((each, i) => damping[i] != null && counts.set(each, (counts.get(each) ?? 0) + 1));
+  return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];
+}
+
+export class CableView {
+  constructor(name, takeUnits) {
+    Object.assign(this, { name, cable: null, trend: null, signals: null, channel: null });
+    this.span = SPANS.find(([span]) => String(span) === preference("span"))?.[0] ?? SPANS[0][0];
+    fill($("name"), name);
+    this.trends = { main: new Chart($("trend-main")), ei: new Chart($("trend-ei")), damping: new Chart($("trend-damping")) };
+    this.scopes = {
+      spectrum: new Chart($("spectrum"), { xUnit: "Hz", log: true, flagged: true }),
+      ...Object.fromEntries(["raw", "passed", "decay"].map((id) => [id, new Chart($(id), { xUnit: "s" })])),
+    };
+    const ask = (route, more) => `api/${route}?${new URLSearchParams({ name, ...more })}`;
+    this.trendPoll = new Poll(() => ask("trend", { span: this.span }), (trend) => this.drawTrends(trend), () => (this.span <= 900 || (this.trend?.read ?? 1) < 1 ? 1000 : 5000));
+    // A hidden page stops asking, and so the server stops receiving this cable's samples.
+    this.signalPoll = new Poll(() => this.channel && !document.hidden && ask("signals", { channel: this.channel }), (signals) => this.drawSignals(signals), () => 700);
+    this.polls = [new Poll(() => ask("cable"), (cable) => { takeUnits(cable.units, cable.tension ?? cable.truth.tension); this.drawCable(cable); }, () => 400)];
+  }
+
+  close() {
+    for (const poll of [...this.polls, this.trendPoll, this.signalPoll]) poll.cancel();
+    for (const chart of Object.values({ ...this.trends, ...this.scopes })) chart.destroy();
+  }
+
+  /** With the list of all cables, for the way to this one's neighbours. */
+  draw({ cables }) {
+    const at = cables.findIndex((cable) => cable.name === this.name);
+    for (const [id, other, words] of [["previous", cables[at - 1], "‹ %"], ["next", at < 0 ? null : cables[at + 1], "% ›"]]) {
+      Object.assign($(id), { hidden: !other, href: other ? linkTo(other.name) : "" });
+      fill($(id), other && words.replace("%", () => other.name));
+    }
+  }
+
+  redraw() {
+    if (this.cable) this.drawCable(this.cable);
+    this.drawTrends(this.trend);
+  }
+
+  drawCable(cable) {
+    const isFirst = !this.cable;
+    this.cable = cable;
+    document.querySelector("main").className = cable.state === "live" ? "" : "not-live";
+    $("decay-card").hidden = !cable.is_structure;
+    $("trend-ei").hidden = $("passed").hidden = cable.is_structure;
+    if (!cable.channels.some((channel) => channel.name === this.channel)) {
+      this.channel = (cable.channels.find((channel) => channel.kind !== "force") ?? cable.channels[0])?.name;
+    }
+    choices($("channels"), cable.channels.map(({ name }) => [name, name]), this.channel, (channel) => {
+      this.channel = channel;
+      this.drawSignals(null);
+      this.drawCable(this.cable);
+      this.signalPoll.now();
+    });
+    drawFacts(cable);
+    drawSensors(cable, this.signals);
+    const isFresh = this.signals?.fresh && this.signalPoll.age < 4;
+    for (const id of Object.keys(this.scopes)) $(id).classList.toggle("old", !isFresh);
+    fill($("signal-note"), this.signals?.raw && !isFresh && "Not live");
+    if (isFirst) {
+      this.drawTrends(this.trend);
+      this.drawSignals(null);
+    }
+  }
+
+  drawTrends(trend) {
+    this.trend = trend;
+    choices($("spans"), SPANS, this.span, (span) => {
+      this.span = Number(preference("span", span));
+      for (const chart of Object.values(this.trends)) chart.zoomTo(null);
+      this.drawTrends(null);
+      this.trendPoll.now();
+    });
+    const { cable } = this;
+    if (!cable) return;
+    const order = trend && commonestOrder(trend), whyEmpty = !trend || (trend.read ?? 1) < 1 ? "Reading…" : "No values in this time";
+    const draw = (chart, title, key, size, more = {}, values = trend?.[key]) => {
+      const data = trend && { x: trend.time, range: [trend.now - this.span, trend.now], half: scaled(trend[`${key}_sd`], size / Z95), lines: [{ y: scaled(values, size), width: 1.75 }] };
+      chart.draw({ title, ...data, ...more }, whyEmpty);
+    };
+    const { limits, target, allowed, truth } = cable;
+    const bounds = [[limits.tension_min, "Minimum"], [limits.tension_max, "Maximum"], ...[1, -1].map((sign) => [allowed && target * (1 + sign * allowed), `${sign > 0 ? "+" : "−"}${rounded(100 * allowed)}%`])];
+    const marks = levels(units.force_size, [target, "Target", INK], [truth.tension, "Truth now", GREEN], ...bounds.map((bound) => [...bound, RED]));
+    if (cable.is_structure) draw(this.trends.main, "Frequency of the main structure (Hz)", "frequency", 1);
+    else draw(this.trends.main, `Tension (${units.force})`, "tension", units.force_size, { levels: marks });
+    draw(this.trends.ei, `Flexural rigidity EI (${units.rigidity})`, "ei", units.rigidity_size, { levels: levels(units.rigidity_size, [truth.ei, "Truth", GREEN]) });
+    const dampings = trend?.damping.map((value, i) => (trend.order[i] === order ? value : null));
+    draw(this.trends.damping, `Damping ζ${order ? ` of mode ${order}` : ""} (%)`, "damping", 0.01, { levels: levels(0.01, [limits.damping_min, "Minimum", RED]) }, dampings);
+    const source = trend?.read == null ? "With no recordings, this goes back only to the dashboard's start." : trend.read < 1 ? `Reading the recordings: ${Math.floor(100 * trend.read)}%.` : "";
+    fill($("trend-note"), trend && `Shading is the 95% interval. ${trend.step > 1 ? `One estimate in each ${duration(trend.step)} is drawn. ` : ""}${source}`);
+  }
+
+  drawSignals(signals) {
+    this.signals = signals;
+    const channel = this.cable.channels.find(({ name }) => name === this.channel) ?? { unit: "" };
+    const { modes = [], band } = this.cable.estimate ?? {}, waiting = "Waiting for samples from the DAQ node";
+    const curve = (data, color = BLUE) => data && { x: data[0], lines: [{ y: data[1], color }] };
+    const planar = modes.filter((mode) => mode.plane === channel.plane);
+    const flags = (planar.length ? planar : modes).map((mode) => ({ x: mode.frequency, label: String(mode.order) })).sort((a, b) => a.x - b.x);
+    const over = signals?.spectrum ? ` of the last ${Math.round(signals.spectrum_seconds)} s` : "";
+    const range = signals?.spectrum?.[0].length ? [0, signals.spectrum[0].at(-1)] : null;
+    this.scopes.spectrum.draw({ title: `Spectrum${over}, with the modes numbered (${channel.unit} per √Hz)`, ...curve(signals?.spectrum), flags, range }, signals?.raw ? "No signal" : waiting);
+    this.scopes.raw.draw({ title: `Raw (${channel.unit})`, ...curve(signals?.raw, "#3d4a56") }, signals?.raw ? "No signal" : waiting);
+    const edges = band ? `, ${rounded(band[0], 2)} to ${rounded(band[1], 3)} Hz` : "";
+    this.scopes.passed.draw({ title: `Band-passed${edges} (${channel.unit})`, ...curve(signals?.passed) }, signals?.raw ? "No band is chosen until the modes are found" : waiting);
+    const decay = signals?.decay && { x: signals.decay[0], lines: [{ y: signals.decay[1], color: GREY, width: 3.5 }, { y: signals.decay[2] }] };
+    this.scopes.decay.draw({ title: `The latest decay on ${this.channel} (${channel.unit})`, ...decay }, "No decay has been fitted yet");
+  }
+}

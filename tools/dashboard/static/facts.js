@@ -1,0 +1,101 @@
+// The words and figures of one cable's page.
+
+import { $, fill, fillTable, make, styled } from "./dom.js";
+import { Z95, UNKNOWN, alarmName, duration, force, inUnits, interval, moment, parts, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+
+const FAULTS = { flatline: "Flat", "dead-channel": "Dead", clipping: "Clipping", spikes: "Spikes", gap: "Gaps" };
+const isOld = (cable) => ["stale", "ended"].includes(cable.state);
+const banner = (kind, heading, words, aside) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", words), aside && make("small", "", aside));
+
+function figure(label, [main, half], unit, ...under) {
+  const value = make("div", main === UNKNOWN ? "value unknown" : "value", make("span", "main", main), main !== UNKNOWN && make("span", "half", ` ${half} ${unit}`));
+  return make("div", "card figure", make("div", "soft", label), value, ...under.filter(Boolean).map((line) => make("div", "under", line)));
+}
+
+function truthLine(truth, value, words) {
+  return truth && `Simulated truth ${words(truth)}${value ? `; error ${signed(value / truth - 1, 2)}` : ""}`;
+}
+
+function cableFigures(cable) {
+  const { tension, tension_sd, ei, ei_sd, modes = [] } = cable.estimate ?? {};
+  const mode = [...modes].sort((a, b) => (a.damping == null) - (b.damping == null) || a.order - b.order)[0];
+  const rigidity = (value) => `${rounded(value / units.rigidity_size)} ${units.rigidity}`;
+  const away = tension && cable.target && `${rounded(Math.abs(tension - cable.target) / units.force_size, 3)} ${units.force} ${tension < cable.target ? "under" : "over"}`;
+  const target = cable.target && figure(`From the target of ${force(cable.target)}`, [signed(cable.from_target), ""], "", [away, cable.allowed && `±${rounded(100 * cable.allowed)}% allowed`].filter(Boolean).join("; "));
+  if (target && verdict(cable)) target.querySelector(".value").classList.add(verdict(cable));
+  return [
+    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval"),
+    target,
+    figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity, truthLine(cable.truth.ei, null, rigidity)),
+    figure(`Damping ζ${mode ? ` of mode ${mode.order}` : ""}`, parts(mode?.damping, mode?.damping_sd, 0.01), "%", mode && `at ${rounded(mode.frequency)} Hz`),
+  ];
+}
+
+function structureFigures({ estimate }) {
+  const { main, sub, mass_ratio, mass_ratio_sd, details, t } = estimate ?? {};
+  const since = details?.decay_end != null && `From a decay fitted up to ${duration(t - details.decay_end)} ago`;
+  const damping = (part) => part && `Damping ζ ${parts(part.damping, part.damping_sd, 0.01).join(" ")} %`;
+  return [
+    figure("Main structure", parts(main?.frequency, main?.frequency_sd), "Hz", since),
+    figure("Its damping ζ", parts(main?.damping, main?.damping_sd, 0.01), "%"),
+    sub && figure("Damper or sub-structure", parts(sub.frequency, sub.frequency_sd), "Hz", damping(sub)),
+    mass_ratio != null && figure("Mass ratio", parts(mass_ratio, mass_ratio_sd, 0.01), "%"),
+  ];
+}
+
+function banners(cable) {
+  const age = isOld(cable) ? ` The values below are ${duration(cable.age)} old.` : "";
+  return [
+    !["live", "quiet"].includes(cable.state) && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
+    ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, inUnits(alarm.message), `raised at ${moment(alarm.since)}`)),
+    ...(cable.estimate?.warnings ?? [])
+      .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
+      .map((notice) => banner("warning", "Note", inUnits(notice.message))),
+  ];
+}
+
+function drawModes(modes) {
+  const columns = [
+    ["Mode", (mode) => `${mode.order}${mode.plane === "out" ? " out of plane" : ""}`],
+    [">Frequency (Hz)", (mode) => interval(mode.frequency, mode.frequency_sd)],
+    [">Damping ζ (%)", (mode) => interval(mode.damping, mode.damping_sd, 0.01)],
+    modes.some((mode) => mode.scruton != null) && [">Scruton", (mode) => mode.scruton?.toFixed(1) ?? UNKNOWN],
+    modes.some((mode) => mode.residual != null) && [">Residual", (mode) => signed(mode.residual, 2)],
+  ].filter(Boolean);
+  fillTable($("modes"), columns.map(([heading]) => heading), modes.map((mode) => columns.map(([, cell]) => cell(mode))), "None is locked on.");
+}
+
+export function drawSensors(cable, signals) {
+  const rows = cable.channels.map((channel) => {
+    const faults = (cable.estimate?.warnings ?? []).filter((notice) => notice.channel === channel.name && notice.code in FAULTS);
+    const isHeard = cable.estimate && !isOld(cable), levels = signals?.fresh ? signals.levels[channel.name] : null;
+    const words = faults.map((notice) => FAULTS[notice.code]).join(", ");
+    return [
+      channel.name,
+      `${channel.kind}${channel.position == null ? "" : ` at ${rounded(channel.position)} m`}`,
+      levels?.rms == null ? UNKNOWN : `${rounded(levels.rms, 2)} ${channel.unit}`,
+      levels?.peak == null ? UNKNOWN : channel.range ? `${Math.round((100 * levels.peak) / channel.range)}% of range` : rounded(levels.peak, 2),
+      !isHeard ? make("span", "tag stale", "Unknown") : words ? make("span", "tag caution", words) : make("span", "tag live", "Good"),
+    ];
+  });
+  fillTable($("sensors"), ["Channel", "Measures", ">RMS", ">Peak", ">Health"], rows, "Not known yet.");
+}
+
+function drawBudget({ budget, tension_sd }) {
+  $("budget-card").hidden = !budget.length || !tension_sd;
+  const share = (sd) => make("span", "share", styled(make("i"), { width: `${Math.round(100 * (sd / tension_sd) ** 2)}%` }));
+  fillTable($("budget"), ["", "", ">"], budget.map(([cause, sd]) => [cause, share(sd), `± ${rounded((Z95 * sd) / units.force_size, 2)} ${units.force}`]), "");
+}
+
+export function drawFacts(cable) {
+  const about = [cable.group, cable.length && `${rounded(cable.length, 5)} m`, cable.mass_per_length && `${rounded(cable.mass_per_length, 5)} kg/m`, cable.ends && `${cable.ends} ends`];
+  fill($("state"), stateTag(cable.state));
+  fill($("about"), about.filter(Boolean).join(" · "));
+  fill($("note"), cable.note);
+  fill($("banners"), ...banners(cable));
+  fill($("figures"), ...(cable.is_structure ? structureFigures(cable) : cableFigures(cable)));
+  drawModes(cable.estimate?.modes ?? []);
+  drawBudget(cable);
+  const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, sentence(inUnits(event.message)))]);
+  fillTable($("events"), ["", ""], events, "None yet.");
+}

@@ -1,0 +1,81 @@
+// Numbers and states in words. Every interval is the 95% one.
+
+import { make } from "./dom.js";
+
+export const Z95 = 1.96;
+export const UNKNOWN = "–";
+/** The chosen units: `force`, `rigidity`, and the size of each in SI units. */
+export const units = { force: "kN", force_size: 1e3, rigidity: "kN·m²", rigidity_size: 1e3 };
+
+const minus = (text) => text.replace(/^-/, "−");
+
+export function rounded(value, digits = 4) {
+  if (value == null) return UNKNOWN;
+  return minus(Math.abs(value) >= 10 ** digits ? value.toFixed(0) : String(Number(value.toPrecision(digits))));
+}
+
+/** A value with no more digits than its interval supports, and that interval. */
+export function parts(value, sd, size = 1) {
+  if (value == null || !sd) return [rounded(value == null ? null : value / size, 5), ""];
+  const half = (Z95 * sd) / size;
+  const decimals = Math.min(Math.max(1 - Math.floor(Math.log10(half)), 0), 6);
+  return [minus((value / size).toFixed(decimals)), `± ${half.toFixed(decimals)}`];
+}
+
+export function interval(value, sd, size) {
+  const [main, half] = parts(value, sd, size);
+  return make("span", "", make("span", "main", main), half && make("span", "half", ` ${half}`));
+}
+
+export const force = (newtons) => `${rounded(newtons / units.force_size, 5)} ${units.force}`;
+
+export function signed(share, decimals = 1) {
+  if (share == null) return UNKNOWN;
+  const size = Math.abs(100 * share).toFixed(decimals);
+  return `${Number(size) === 0 ? "" : share < 0 ? "−" : "+"}${size}%`;
+}
+
+export function duration(seconds) {
+  if (seconds == null) return UNKNOWN;
+  if (seconds < 1) return "< 1 s";
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+const two = (number) => String(number).padStart(2, "0");
+export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short" });
+
+export function clock(time, withSeconds = true) {
+  const date = new Date(1000 * time);
+  return [date.getHours(), date.getMinutes(), ...(withSeconds ? [date.getSeconds()] : [])].map(two).join(":");
+}
+
+export const moment = (time) => (day(time) === day(Date.now() / 1000) ? clock(time) : `${day(time)} ${clock(time)}`);
+export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1);
+
+/** The nodes word their messages in kN. */
+export function inUnits(message) {
+  return units.force === "kN" ? message : message.replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
+}
+
+export const stateTag = (state) => make("span", `tag state ${state}`, sentence(state));
+
+const ALARM_NAMES = {
+  "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
+  vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
+  "no-data": "No data", "no-estimate": "No tension",
+};
+
+export function alarmName(alarm) {
+  return [ALARM_NAMES[alarm.kind] ?? alarm.kind, alarm.channel].filter(Boolean).join(" ");
+}
+
+export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
+
+/** Where a cable's interval lies against what is allowed: "within", "borderline", "outside", or "" with no limit. */
+export function verdict(cable) {
+  if (cable.from_target == null || !cable.allowed) return "";
+  const beyond = Math.abs(cable.from_target) - cable.allowed;
+  const margin = (Z95 * cable.tension_sd) / cable.target;
+  return beyond > margin ? "outside" : beyond < -margin ? "within" : "borderline";
+}

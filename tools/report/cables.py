@@ -1,0 +1,131 @@
+"""From a row of a survey's table to a setup and a record."""
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from ...config import Setup, UserError, parse_setup
+from ...config.cable import Cable
+from ...config.channel import DIMENSIONS
+from ...config.file import File
+from ...config.loading import read_tables
+from ...daq.files.choosing import find_column
+from ...daq.files.formats import open_file
+from ...daq.files.headings import is_time_name, size_of, standard_unit
+from ...stream.archive import numbered_files
+from .table import TEXTS, Row
+
+_OF_CHANNEL = ("position", "column", "unit")
+COLUMNS = (*Cable.model_fields, *_OF_CHANNEL, "file", "setup", "rate")
+ALIASES = {
+    "cable": "name",
+    "design_tension": "target_tension",
+    "design": "target_tension",
+    "target": "target_tension",
+    "record": "file",
+    "notes": "note",
+}
+_NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".xlsx", ".docx", ".md", ".tdms_index")
+
+
+def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
+    """What may be records in the folder. `others` are the survey's own tables and outputs."""
+    if not folder.is_dir():
+        raise UserError(f"{folder}: there is no such folder; name the one that holds the records")
+    taken = {other.resolve() for other in others}
+    return [
+        file
+        for file in sorted(folder.iterdir())
+        if file.is_file()
+        and file.name[0] != "."
+        and file.suffix.lower() not in _NOT_RECORDS
+        and file.resolve() not in taken
+    ]
+
+
+def find_record(row: Row, folder: Path, files: Collection[Path], names: Collection[str]) -> Path:
+    """A wrong record would give a confident wrong tension, so a doubtful match is refused."""
+    if "file" in row.cells:
+        return folder / row.cells["file"].replace("\\", "/")
+    name = row.cells["name"]
+    recorded = {file for _, file in numbered_files(folder, name)}
+    exact = [file for file in files if file.stem.casefold() == name.casefold()]
+    longer = [other for other in names if len(other) > len(name)]
+    begun = [
+        file
+        for file in files
+        if _begins(file, name) and file not in recorded and not any(_begins(file, other) for other in longer)
+    ]
+    found = exact or [*begun, *([folder] if recorded else [])]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        raise UserError(f'{", ".join(file.name for file in found[:4])} all fit its name; choose one in a "file" column')
+    raise UserError(f'no record in {folder.name or folder} is named after it; give its record in a "file" column')
+
+
+def _begins(file: Path, name: str) -> bool:
+    """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
+    return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", file.stem, re.IGNORECASE))
+
+
+def setup_of(row: Row, table: Path, shared: Path | None, record: Path | None) -> Setup:
+    """The row's cells go before its own setup file, or the one that all rows share."""
+    if row.surplus:
+        raise UserError("its line has more cells than there are headings; is there a comma in a number or a note?")
+    path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
+    tables = read_tables(path) if path else {}
+    for key, kind in (("cable", dict), ("daq", dict), ("channel", list)):
+        if not isinstance(tables.get(key, kind()), kind):
+            parse_setup(tables, str(path))  # says what is wrong with it
+    tables["cable"] = tables.get("cable", {}) | _values(row, Cable.model_fields)
+    if "rate" in row.cells:
+        tables["daq"] = tables.get("daq", {}) | _values(row, ["rate"])
+    own = _values(row, _OF_CHANNEL)
+    if "channel" not in tables:
+        tables["channel"] = [_only_channel(record, tables["cable"]["name"], own)]
+    elif own and len(tables["channel"]) > 1:
+        raise UserError(f'"{next(iter(own))}" is for a setup with one channel; give this cable a "setup" of its own')
+    elif own:
+        tables["channel"] = [channel | own for channel in tables["channel"]]
+    # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
+    kept = {
+        key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")
+    }
+    return parse_setup(kept, f"line {row.line} of {table.name}", path and path.absolute().parent)
+
+
+def _values(row: Row, keys: Collection[str]) -> dict[str, Any]:
+    def value(key: str) -> object:
+        cell = row.cells[key]
+        if key == "column":
+            return int(cell) if cell.isdecimal() else cell
+        if key == "incline_deg":
+            return row.amount(key, bare=("deg", "°"))
+        return cell if key in TEXTS else row.amount(key)
+
+    return {key: value(key) for key in keys if key in row.cells}
+
+
+def _only_channel(record: Path | None, name: str, own: Mapping[str, Any]) -> dict[str, Any]:
+    """With no setup, a record is one sensor's. Its scale does not matter, as only frequencies are read from it."""
+    channel = {"name": "a1", "kind": "acceleration", "unit": "m/s^2"}
+    if record is None:
+        return channel | dict(own)
+    file = open_file(record, File(), [str(own.get("column", ""))], name)
+    if "column" in own:
+        columns = [find_column(file, own["column"], "column")]
+    else:
+        columns = [c for c in file.columns if c.is_signal and c.kind == "number" and not is_time_name(c.name)]
+    if len(columns) == 2 and not any(column.name for column in columns):
+        return channel | dict(own)  # times and a signal, which opening the record tells apart
+    if len(columns) != 1:
+        listing = ", ".join(column.name or str(column.number) for column in columns[:8])
+        raise file.error(f'it holds {len(columns)} signals ({listing}); name one in a "column" column, or give --setup')
+    column = columns[0]
+    channel |= {"name": column.name[:60].strip() or "a1", "column": column.number}
+    for kind in ("acceleration", "velocity", "displacement"):
+        if column.unit and size_of(column.unit, DIMENSIONS[kind]):
+            return channel | {"kind": kind, "unit": standard_unit(column.unit)} | dict(own)
+    return channel | dict(own)

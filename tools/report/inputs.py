@@ -1,0 +1,79 @@
+"""What went into a result, in words."""
+
+from collections.abc import Iterator
+
+from ...config import Setup
+from ...config.cable import Cable
+from ...stream.estimate import Estimate
+from ..wording import Units
+
+_ENDS = {
+    "clamped": "Both ends are clamped. If they can turn, the true tension is higher, most of all in a short cable.",
+    "pinned": "Both ends are pinned. If they resist turning, the true tension is lower, most of all in a short cable.",
+    "elastic": "The ends lie somewhere between pinned and clamped, and the interval allows for that.",
+}
+
+
+def _with_tolerance(value: float, unit: str, tolerance: float) -> str:
+    return f"{value:.6g} {unit}" + (f" (deviation {100 * tolerance:g}%)" if tolerance else " (taken as exact)")
+
+
+def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
+    """The values of the setup that bear on the result."""
+    if structure := setup.structure:
+        yield "Model", "one mass" if structure.model == "sdof" else "two coupled masses"
+        for label, value, unit in (
+            ("Mass ratio", structure.mass_ratio, ""),
+            ("Main frequency, known", structure.main_frequency, " Hz"),
+            ("Main damping ratio, known", structure.main_damping, ""),
+            ("Start of the decay", structure.start, " s"),
+        ):
+            if value is not None:
+                yield label, f"{value:g}{unit}"
+    if cable := setup.cable:
+        yield "Free length", _with_tolerance(cable.length, "m", cable.length_tolerance)
+        yield "Mass per length", _with_tolerance(cable.mass_per_length, "kg/m", cable.mass_tolerance)
+        yield "Ends", cable.ends
+        for label, value, size, unit in (
+            ("Effective length, calibrated", cable.effective_length, 1, " m"),
+            ("Tension at calibration", cable.calibration_tension, units.force_size, f" {units.force}"),
+            ("Flexural rigidity, known", cable.ei, units.rigidity_size, f" {units.rigidity}"),
+            ("Flexural rigidity, guessed", cable.ei_guess, units.rigidity_size, f" {units.rigidity}"),
+            ("Tension, guessed", cable.tension_guess, units.force_size, f" {units.force}"),
+            ("Axial stiffness EA", cable.axial_stiffness, 1e6, " MN"),
+            ("Incline", cable.incline_deg if cable.axial_stiffness else None, 1, "°"),
+            ("Damper position", cable.damper_position, 1, " m"),
+            ("Diameter", cable.diameter, 1e-3, " mm"),
+        ):
+            if value is not None:
+                yield label, f"{value / size:.6g}{unit}"
+        yield "Method", setup.filter.method
+    if setup.filter.band:
+        yield "Band, as set", "{:g} to {:g} Hz".format(*setup.filter.band)
+
+
+def assumptions(setup: Setup, result: Estimate) -> Iterator[str]:
+    if setup.cable:
+        yield from _of_cable(setup.cable, result)
+    else:
+        yield "The structure is linear, with viscous damping, and nothing drives it during the decay."
+        yield "The values for the main structure and the damper are those of each as it would vibrate alone."
+    yield "The sampling clock is right. Every ± is a 95% interval, or 1.96 standard deviations."
+
+
+def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:
+    yield "The cable is a uniform beam in tension, free between its ends: no cross-tie or added mass."
+    yield _ENDS[cable.ends]
+    if cable.effective_length:
+        yield "The length was calibrated at a known tension, which takes up the errors of length and mass."
+    else:
+        parts = {"length": cable.length_tolerance, "mass per length": cable.mass_tolerance}
+        if exact := " or ".join(name for name, tolerance in parts.items() if not tolerance):
+            yield (
+                f"No tolerance was given for the {exact}, so the interval leaves that out. "
+                "An error of 1% in length is about 2% in tension, and 1% in mass is 1%."
+            )
+    yield "Sag is allowed for." if cable.axial_stiffness else "Sag is neglected."
+    yield "A damper near one end is allowed for." if cable.damper_position else "There is no damper."
+    if any(mode.scruton is not None for mode in result.modes):
+        yield "The Scruton number is m·ζ/(ρ·D²), with air of 1.225 kg/m³."

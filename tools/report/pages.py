@@ -1,0 +1,85 @@
+"""Fills the templates. Everything that goes into them is escaped."""
+
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ..display import Z95, interval
+from ..wording import CAUSES, Units
+from . import figures, inputs
+from .study import Fingerprint, Study
+from .survey import Survey
+
+
+def _amount(value: float | None, sd: float | None = None, unit: str = "", size: float = 1.0) -> str:
+    if value is not None and not sd and abs(value / size) >= 1e5:
+        return f"{value / size:.0f} {unit}".rstrip()
+    return "–" if value is None else interval(value, sd, unit, 1 / size)
+
+
+def _signed(share: float | None, decimals: int = 1) -> str:
+    return "–" if share is None else f"{share:+.{decimals}%}".replace("-", "−")
+
+
+def render(template: str, units: Units, **values: object) -> str:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(
+        amount=_amount,
+        signed=_signed,
+        force=lambda value, sd=None, unit=units.force: _amount(value, sd, unit, units.force_size),
+        rigidity=lambda value, sd=None, unit=units.rigidity: _amount(value, sd, unit, units.rigidity_size),
+        percent=lambda value, sd=None, unit="%": _amount(value, sd, unit, 0.01),
+        half_width=lambda sd: f"{float(f'{Z95 * sd / units.force_size:.2g}'):g} {units.force}",
+        causes=CAUSES,
+        units=units,
+        z95=Z95,
+        version=version("taut"),
+        made=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
+    )
+    return environment.get_template(template).render(values)
+
+
+def record_page(study: Study, setup_path: Path, units: Units | None = None) -> str:
+    setup, result = study.setup, study.result
+    units = units or Units.suiting(result.tension)
+    return render(
+        "record.html",
+        units,
+        study=study,
+        setup=setup,
+        result=result,
+        given=list(inputs.given(setup, units)),
+        assumptions=list(inputs.assumptions(setup, result)),
+        convergence=figures.convergence(study, units),
+        stretch=figures.stretch(study),
+        residuals=figures.residuals(result),
+        files=[*(("Record", file) for file in study.fingerprints()), ("Setup", Fingerprint.of(setup_path))],
+    )
+
+
+def survey_page(survey: Survey, title: str, allowed: float, units: Units | None = None) -> str:
+    findings = survey.findings
+    tensions = [reading.tension for finding in findings if (reading := finding.reading)]
+    from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(allowed) == "outside") for f in findings]
+    from_earlier = [(f.name, f.change, f.change_sd, f.has_changed) for f in findings]
+    return render(
+        "survey.html",
+        units or Units.suiting(max(tensions, default=None)),
+        title=title,
+        survey=survey,
+        findings=findings,
+        given=inputs.given,
+        allowed=allowed,
+        verdicts=[finding.verdict(allowed) for finding in findings],
+        from_design=figures.differences(from_design, "Difference from the design tension (%)", allowed),
+        from_earlier=figures.differences(from_earlier, "Change since the earlier survey (%)", None),
+        files=[(role, Fingerprint.of(path)) for role, path in survey.tables.items() if path],
+    )

@@ -1,0 +1,93 @@
+"""One record, and all that a report needs to know of its analysis."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...config import Setup
+from ...daq.files import Record
+from ...stream.archive import numbered_files
+from ...stream.estimate import Estimate, Notice
+from ..signals import Array, Point, segment_seconds
+
+MOST_POINTS = 1000
+MOST_SAMPLES = 1 << 21
+STEADY = 0.015  # a larger change of tension would smear the peaks of a spectrum
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    name: str
+    size: int
+    sha256: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Fingerprint":
+        with path.open("rb") as file:
+            return cls(path.name, path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+class Study:
+    """Give it every estimate of the record, the final one last."""
+
+    def __init__(self, setup: Setup, path: Path, record: Record) -> None:
+        self.setup, self.path, self.record = setup, path, record
+        self.result = Estimate(setup.name, 0.0, "searching")
+        self.history: list[Point] = []
+        self._passing: dict[tuple[str, str | None], tuple[Notice, float, float]] = {}
+        self._count, self._stride = 0, 1
+
+    def take(self, estimate: Estimate) -> None:
+        self.result = estimate
+        if estimate.final:
+            return
+        if self._count % self._stride == 0:
+            self.history.append(Point.of(estimate.t, estimate))
+            if len(self.history) > MOST_POINTS:
+                self.history, self._stride = self.history[::2], 2 * self._stride
+        self._count += 1
+        for notice in estimate.warnings if estimate.status != "searching" else ():
+            key = notice.code, notice.channel
+            self._passing[key] = notice, self._passing[key][1] if key in self._passing else estimate.t, estimate.t
+
+    @property
+    def seconds(self) -> float:
+        return self.record.samples / self.record.rate
+
+    @property
+    def passed_warnings(self) -> list[tuple[Notice, float, float]]:
+        """Warnings on the way that do not apply to the result, with when each was first and last seen."""
+        final = {(notice.code, notice.channel) for notice in self.result.warnings}
+        return [seen for key, seen in self._passing.items() if key not in final]
+
+    def fingerprints(self) -> list[Fingerprint]:
+        if not self.path.is_dir():
+            return [Fingerprint.of(self.path)]
+        files = [file for _, file in numbered_files(self.path, self.setup.name)] or sorted(self.path.glob("*.mcap"))
+        return [Fingerprint.of(file) for file in files]
+
+    def shown_stretch(self) -> tuple[float, Array]:
+        """The start time and the samples that the result describes: a decay, or the end of the record."""
+        result, rate = self.result, self.record.rate
+        if "decay_start" in result.details:
+            start, stop = result.details["decay_start"], result.details["decay_end"]
+            first = max(round((start - 0.05 * (stop - start)) * rate), 0)
+            return first / rate, self._samples(first, min(round(stop * rate) + 1, first + MOST_SAMPLES))
+        moved = [point.time for point in self.history if abs(point.tension / (result.tension or math.nan) - 1) > STEADY]
+        settled = next((point.time for point in self.history if point.tension > 0), 0.0) + 5.0
+        since = max((time for time in moved if time > settled), default=0.0)
+        start = min(since, self.seconds - 2 * segment_seconds(result.modes))
+        first = max(round(start * rate), self.record.samples - MOST_SAMPLES, 0)
+        return first / rate, self._samples(first, first + MOST_SAMPLES)
+
+    def _samples(self, first: int, stop: int) -> Array:
+        parts, at = [np.empty((0, len(self.setup.channels)), np.float32)], 0
+        for block in self.record.blocks():
+            if at + len(block) > first:
+                parts.append(block[max(first - at, 0) : stop - at])
+            if (at := at + len(block)) >= stop:
+                break
+        return np.concatenate(parts)

@@ -1,0 +1,105 @@
+"""A table of cables, as a spreadsheet saves it."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...config import UserError
+from ...config.mistakes import closest
+from ...config.text import find_encoding, read_bytes
+from ...daq.files.cells import read_number
+
+TEXTS = ("name", "ends", "group", "note", "unit", "file", "setup")  # columns that hold no amounts
+_HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
+_AMOUNT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line that are not empty, by the key of their column."""
+
+    line: int
+    cells: dict[str, str]
+    units: Mapping[str, str]
+    decimal: str | None  # the table's decimal mark, if it shows
+    surplus: bool = False  # it has more cells than there are headings
+
+    def amount(self, key: str, bare: Collection[str] = ()) -> float | str:
+        """A number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
+        cell = self.cells[key]
+        match = _AMOUNT.fullmatch(cell)
+        readings = _readings(match[1]) if match else {}
+        if not match or not readings:
+            raise UserError(f'{key} "{cell}" is not a number')
+        if len(set(readings.values())) > 1 and not self.decimal:  # like 1,200
+            raise UserError(f'{key} "{cell}" can be read in two ways; drop the separator, or add a decimal place')
+        number = readings.get(self.decimal or "", next(iter(readings.values())))
+        unit = match[2] or self.units.get(key)
+        return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit not in bare else number
+
+
+def _readings(written: str) -> dict[str, float]:
+    """The number by each decimal mark that it can be read with."""
+    return {mark: number for mark in ".," if (number := read_number(written, mark)) is not None}
+
+
+def _decimal_mark(numbers: Collection[str], separator: str) -> str | None:
+    marks = {next(iter(readings)) for readings in map(_readings, numbers) if len(readings) == 1}
+    if not marks and separator == "," and "," not in "".join(numbers):
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _split_heading(heading: str) -> tuple[str, str]:
+    """The key and unit in `Mass per length [kg/m]`."""
+    match = _HEADING.fullmatch(heading)
+    name, unit = (match[1], match[2] or match[3] or "") if match else (heading, "")
+    return re.sub(r"[\s-]+", "_", name.casefold()), unit.strip()
+
+
+def read_table(
+    path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
+) -> tuple[list[Row], list[str]]:
+    """The rows, and the headings that are not `known`. One that looks like a misspelling of a known one is refused."""
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise UserError(f"{path}: this is a workbook; save its sheet as CSV")
+    text = data.decode(find_encoding(data)[0], "replace").lstrip("\ufeff\r\n")
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise UserError(f"{path}: line {reader.line_num} is not a row of a table: {error}") from None
+    headings = lines[0][1] if lines else []
+    keys = [aliases.get(key, key) for key, _ in map(_split_heading, headings)]
+    units = {key: _split_heading(heading)[1] for key, heading in zip(keys, headings, strict=True)}
+    ignored = [heading for key, heading in zip(keys, headings, strict=True) if key and key not in known]
+    for key, heading in zip(keys, headings, strict=True):
+        if key in known and keys.count(key) > 1:
+            raise UserError(f'{path}: two columns give "{key}"; keep one')
+        meant = closest(key, [*known, *aliases]) if key not in known and len(key) > 4 else None
+        if check_spelling and meant and aliases.get(meant, meant) not in keys:
+            raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
+    if "name" not in keys or len(lines) < 2:
+        raise UserError(f'{path}: give a line of headings with "name" among them, and then a line for each cable')
+    numbers = [
+        match[1]
+        for _, cells in lines[1:]
+        for key, cell in zip(keys, cells, strict=False)
+        if key in known and key not in TEXTS and (match := _AMOUNT.fullmatch(cell))
+    ]
+    decimal = _decimal_mark(numbers, separator)
+    return [
+        Row(
+            line,
+            {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known},
+            units,
+            decimal,
+            any(cells[len(keys) :]),
+        )
+        for line, cells in lines[1:]
+    ], ignored
