@@ -1,5 +1,6 @@
 """The [expect] table."""
 
+from difflib import get_close_matches
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
@@ -11,6 +12,11 @@ if TYPE_CHECKING:
     from .setup import Setup
 
 Share = Annotated[float, Field(gt=0, lt=1)]
+
+_COMMON_CODES = (
+    "gap", "spikes", "clipping", "flatline", "dead-channel", "hum", "lost", "quiet", "ambiguous", "misfit",
+    "inseparable", "ends-unresolved", "device-overrun", "device-timeout", "device-lost", "device-lost-frames",
+)  # fmt: skip
 
 
 class Expect(Table):
@@ -36,5 +42,9 @@ class Expect(Table):
             raise ValueError("expect: a [structure] has no tension or ei; give frequencies or damping")
         if self.status != "tracking" and (self.tension or self.ei or self.frequencies or self.damping):
             raise ValueError(f'expect: there are no values while the status is "{self.status}"')
+        for code in self.no_warnings:
+            # A misspelt code would never appear, and so would always pass.
+            if code not in _COMMON_CODES and (meant := get_close_matches(code.lower(), _COMMON_CODES, 1, 0.8)):
+                raise ValueError(f'expect: there is no warning "{code}"; did you mean "{meant[0]}"?')
         if both := set(self.warnings) & set(self.no_warnings):
             raise ValueError(f'expect: "{min(both)}" is in both warnings and no_warnings')

@@ -1,6 +1,7 @@
 """A source that also drives a shaker, and stops it whenever the response cannot be vouched for."""
 
 import atexit
+import logging
 import threading
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,8 @@ from ..stream.estimate import Estimate, Notice
 from .drive_signal import DriveSignal
 from .output import LEAD, Output, Volts
 from .source import Reading, Source
+
+log = logging.getLogger(__name__)
 
 _DEVICE_FAULT = "device-"
 _OFFSET_SECONDS = 5.0
@@ -59,9 +62,11 @@ class DrivenSource:
     def close(self) -> None:
         self._signal.stop()
         with self._lock:
-            self._closed = True
+            was_open, self._closed = not self._closed, True
         try:
             self._output.close(self._drive.ramp)
+            if was_open and self._output.fault:
+                log.warning("the output failed (%s); check that the shaker is still", self._output.fault)
         finally:
             atexit.unregister(self.close)
             self._source.close()

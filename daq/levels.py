@@ -13,8 +13,9 @@ from ..config.units import GRAVITY
 Array = NDArray[np.float64]
 
 _MAINS = (50.0, 60.0)
-_MAINS_WANDER = 0.004
-_STANDS_OUT = 30.0  # a line's power over the median near it; noise alone does this once in 10⁹ bins
+_MAINS_WANDER = 0.003
+_STEADY = 0.6  # the weakest quarter of a line over its strongest
+_STANDS_OUT = 30.0  # a line's power over the median near it
 _LOUD_HUM = 0.3  # of the RMS
 _NEARLY_FULL, _MUCH_MISSING = 0.8, 0.05
 
@@ -96,16 +97,25 @@ def _clipped(samples: Array, full_scale: float | None) -> int:
 
 
 def _hum(samples: Array, rate: float) -> tuple[float | None, float]:
-    """The mains frequency, and the RMS of the narrow lines at it and at its multiples."""
-    window = np.hanning(len(samples))
-    power = 2 * np.abs(np.fft.rfft(samples * window)) ** 2 / (len(samples) * np.sum(window**2))
-    frequency, step = np.fft.rfftfreq(len(samples), 1 / rate), rate / len(samples)
-    found = dict.fromkeys(_MAINS, 0.0)
+    """The mains frequency, and the RMS of the lines at it and at its multiples."""
+    found = {}
     for mains in _MAINS:
-        for line in mains * np.arange(1, min(int(rate / 2 / mains), 20) + 1):
-            distance, width = np.abs(frequency - line), _MAINS_WANDER * line + 2 * step
-            on, beside = power[distance <= width], power[(distance > width) & (distance <= 4 * width)]
-            if len(beside) and on.max() > _STANDS_OUT * np.median(beside):
-                found[mains] += float(on.sum())
+        lines = mains * np.arange(1, min(int(0.49 * rate / mains), 20) + 1)
+        found[mains] = math.hypot(*(_steady_line(samples, rate, line) for line in lines))
     mains = max(found, key=lambda candidate: found[candidate])
-    return (mains, math.sqrt(found[mains])) if found[mains] else (None, 0.0)
+    return (mains, found[mains]) if found[mains] else (None, 0.0)
+
+
+def _steady_line(samples: Array, rate: float, line: float) -> float:
+    """The RMS of a sine at about this frequency, or 0. A mode of the cable near it swells and fades; hum does not."""
+    window, size = np.hanning(len(samples)), 8 * len(samples)
+    power = np.abs(np.fft.rfft(samples * window, size)) ** 2
+    frequency = np.fft.rfftfreq(size, 1 / rate)
+    distance, wander, lobe = np.abs(frequency - line), _MAINS_WANDER * line + rate / size, 2 * rate / len(samples)
+    top = int(np.argmax(np.where(distance <= wander + lobe, power, 0)))
+    beside = power[(distance > wander + lobe) & (distance <= 4 * (wander + lobe))]
+    if distance[top] > wander or not len(beside) or power[top] <= _STANDS_OUT * np.median(beside):
+        return 0.0
+    turned = samples * np.exp(-2j * np.pi * frequency[top] * np.arange(len(samples)) / rate)
+    sizes = [abs(np.average(part, weights=np.hanning(len(part)))) for part in np.array_split(turned, 4)]
+    return math.sqrt(2 * power[top]) / window.sum() if min(sizes) > _STEADY * max(sizes) else 0.0

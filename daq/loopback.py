@@ -15,7 +15,7 @@ from .sources import open_output, open_plain_source
 
 _MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
 _LIKENESS = 0.6
-_HEADROOM = 1.25  # the signal peaks between its samples
+_HEADROOM = 1.1
 
 
 def _marks(rate: float, channels: int) -> Volts:
@@ -79,7 +79,8 @@ class LoopbackSource:
         self._mark_to_record = len(lead_in) - len(rest)
         volts = np.vstack([lead_in, played, fade[::-1] * played[-1], rest]) * sensitivities
         full_scale = min(channel.full_scale or 1.0 for channel in setup.channels)
-        needed = (_HEADROOM * np.abs(volts).max(axis=0)).tolist()
+        between_samples = Resampler(self.rate, 4 * self.rate, len(peaks))(volts)
+        needed = (_HEADROOM * np.abs(between_samples).max(axis=0)).tolist()
 
         self._source = open_plain_source(setup)
         try:

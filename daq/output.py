@@ -81,8 +81,8 @@ class StreamedOutput(ABC):
         try:
             if self._signal:
                 self._play(self._signal)
-        except OutputError as error:
-            self.fault = str(error)
+        except Exception as error:  # whatever went wrong, the output must still come down
+            self.fault = str(error) or repr(error)
             self._rescue()
         finally:
             try:
@@ -124,7 +124,7 @@ class StreamedOutput(ABC):
             volts = signal(count)
             if volts is not None and not np.isfinite(volts).all():
                 raise ValueError("it is not a number")
-        except Exception as error:  # whatever went wrong, the output must still come down
+        except Exception as error:
             self.fault = f"its signal failed: {error}"
             return None
         return volts

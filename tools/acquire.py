@@ -83,6 +83,10 @@ class Acquisition:
             elif time.monotonic() - heard > patience:
                 raise UserError(f"the device has given no samples for {patience:g} s; check its cable and its power")
 
+    def told_of(self, *codes: str) -> str | None:
+        """The message of the first notice with one of these codes."""
+        return next((notice.message for notice in self.notices if notice.code in codes), None)
+
     def sensor_check(self, seconds: float) -> tuple[Block, list[Level]]:
         """The next `seconds` of samples or a little more, and what they say of each sensor."""
         wanted, blocks, count = max(seconds * self._source.rate, 16), [], 0
@@ -108,7 +112,7 @@ def level_table(setup: Setup, levels: list[Level]) -> Group:
         ]
         reach = abs(level.offset or 0) + (level.peak or 0)
         used = f"{min(reach / level.full_scale, 1):.1%}" if level.full_scale else "-"
-        hum = f"{min(level.hum / level.rms, 1):.0%} at {level.mains:g} Hz" if level.mains and level.rms else "none"
+        hum = f"{min(level.hum / level.rms, 1):.0%}" if level.mains and level.rms else "none"
         style = "red" if level.faults else "yellow" if level.cautions else None
         rows.add_row(*map(text, (level.name, channel.unit, *values, used, str(level.clipped), hum)), style=style)
         remarks += [f"FAULT {level.name}: {fault}" for fault in level.faults]

@@ -97,7 +97,8 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             run = _Excitation(estimator, gate, goal, outcome, getattr(driven, "hear", None))
             ended = run.measure(quiet, acquisition)
     outcome.result = run.finish()
-    if not goal.is_met(outcome.result):
+    outcome.shortfall = acquisition.told_of("clock-error")
+    if not (outcome.shortfall or goal.is_met(outcome.result)):
         outcome.shortfall = "it was interrupted" if stop.is_set() else ended
     return outcome
 
@@ -129,8 +130,8 @@ class _Excitation:
                     return "the last pass over the data widened the deviation; ask for a little more precision"
                 if (most := most - len(part)) <= 0:
                     return f"{self._goal.seconds:g} s were not enough"
-            if acquisition.notices and acquisition.notices[-1].code in _DRIVE_ENDS:
-                return acquisition.notices[-1].message
+            if reason := acquisition.told_of(*_DRIVE_ENDS):
+                return reason
         return "the samples ended"
 
     def finish(self) -> Estimate:

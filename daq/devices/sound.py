@@ -17,6 +17,7 @@ from .input import DeviceError, Frames, Traits
 
 _USUAL_CORNER = 10.0  # Hz; cards are reported between 5 and 20
 _LATENCY = 0.2
+_STARTING_FRAMES = 2048  # a flag on these, which settling leaves out anyway, would reopen the card for ever
 _GATHER = 0.03  # seconds of frames to a read, however small the card's blocks are
 _READ_TIMEOUT = 0.2
 
@@ -27,7 +28,7 @@ class SoundInput:
         self._columns = [int(channel.input or 0) - 1 for channel in channels]
         self._scales = np.array([(channel.full_scale or 0) / (channel.sensitivity or math.inf) for channel in channels])
         self._blocks: queue.SimpleQueue[tuple[NDArray[np.float32] | None, float]] = queue.SimpleQueue()
-        self._overflowed = False
+        self._overflowed, self._frames = False, 0
         self._stream = portaudio.open_stream(
             "input", daq.device or "", max(self._columns) + 1, daq.device_rate, latency=_LATENCY, callback=self._arrive
         )
@@ -48,8 +49,10 @@ class SoundInput:
         )
 
     def _arrive(self, indata: NDArray[np.float32], frames: int, times: Any, status: Any) -> None:
+        overflowed = status.input_overflow and self._frames > _STARTING_FRAMES
+        self._frames += frames
         # PortAudio reuses `indata`; picking columns copies it.
-        self._blocks.put((None if status.input_overflow else indata[:, self._columns], time.monotonic()))
+        self._blocks.put((None if overflowed else indata[:, self._columns], time.monotonic()))
 
     def read(self) -> Frames:
         blocks, arrived, count = [], time.monotonic(), 0

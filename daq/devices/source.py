@@ -21,6 +21,7 @@ _FIRST_RETRY, _LAST_RETRY = 0.2, 5.0
 _WAIT = 0.1
 _LEAST_SETTLE = 0.3  # the filters start up in this time, and the frames' clock is found
 _OVERLOAD_QUIET = 5.0  # seconds between two events for one channel
+_CLOCK_QUIET = 60.0
 _MOST_HUNG = 8
 
 
@@ -33,7 +34,8 @@ class _Run:
         settle = traits.settle if setup.daq.settle is None else setup.daq.settle
         self.unsettled = math.ceil(max(settle, _LEAST_SETTLE) * rate)
         self.passed = 0  # samples given or left out
-        self.giving = self.told_of_clock = False
+        self.giving = False
+        self.clock_told_at = -math.inf
 
 
 class DeviceSource:
@@ -130,8 +132,9 @@ class DeviceSource:
         return run.clock.start + run.passed / self.rate
 
     def _check_clock(self, run: _Run) -> None:
-        if (error := run.clock.rate_error) and not (run.traits.counts_its_losses or run.told_of_clock):
-            run.told_of_clock = True
+        is_due = run.passed - run.clock_told_at > _CLOCK_QUIET * self.rate
+        if (error := run.clock.rate_error) and is_due and not run.traits.counts_its_losses:
+            run.clock_told_at = run.passed
             message = (
                 f"frames come {abs(error):.1%} {'faster' if error > 0 else 'slower'} than {run.traits.rate:g} Hz, "
                 f"which puts tension {abs(2 * error):.1%} out; set device_rate in [daq] to the card's real rate"

@@ -42,6 +42,6 @@ class ExactBeam:
         return row(int(np.searchsorted(edges, seen_at)) - 1, seen_at, 0) @ amplitudes
 
     def pole_near(self, guess):
-        at = 0.0137 * self.length
+        at = 0.0837 * self.length
         start = guess * (1 + 2e-4)
         return newton(lambda s: 1 / self.displacement(s, at, at), start, x1=guess * (1 - 1e-4), tol=1e-10 * abs(guess))

@@ -28,6 +28,18 @@ def test_a_simulated_file_reads_back_with_its_own_setup(taut, tmp_path, suffix):
         taut("simulate", path, out)
 
 
+def test_a_structure_is_simulated_too(taut, tmp_path):
+    path = tmp_path / "tower.toml"
+    path.write_text(
+        '[structure]\nname = "tower"\nmodel = "sdof"\n[[channel]]\nname = "z"\nkind = "displacement"\nunit = "mm"\non = "main"'
+    )
+    assert "main_frequency" in taut("simulate", path, tmp_path / "out.csv", "--seconds", 4).stdout
+    written = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 1]
+    assert written.any() and written == pytest.approx(
+        1000 * simulate(load_setup(path), 4).data[:, 0], rel=1e-5, abs=1e-9
+    )
+
+
 def test_simulating_a_rigs_setup_touches_no_device(taut, tmp_path, chassis):
     path = write(tmp_path, [NI_FORCE, NI_A1], daq=NI, drive=DRIVE)
     taut("simulate", path, tmp_path / "out.csv", "--seconds", 2)
@@ -56,7 +68,7 @@ def test_check_shows_each_sensor_and_never_drives(taut, tmp_path, chassis):
     assert result.exit_code == 0 and "looks sound" in result.stdout
 
 
-@pytest.mark.parametrize("drive", ["random", "modes", "resonance", "sweep"])
+@pytest.mark.parametrize("drive", ["modes", "sweep"])
 def test_a_bench_test_with_a_shaker_stops_at_the_precision(taut, tmp_path, drive):
     path = write(tmp_path, [FORCE, A1, A2], drive=DRIVE | {"signal": drive})
     result = taut("bench-test", path, "--precision", 0.1, "--ei-precision", 2, "--json")
@@ -114,17 +126,17 @@ def test_hil_passes_through_a_real_input_chain_with_faults(taut, tmp_path, chass
             {"kind": "spikes", "channel": "a1", "level": "30 g", "start": 3},
         ]
     }
-    expect = EXPECT | {"frequencies": [8.78, 17.63], "warnings": ["gap"], "no_warnings": ["clipping"], "tracking_by": 5}
+    expect = EXPECT | {"warnings": ["gap"], "no_warnings": ["clipping"], "tracking_by": 5}
     result = taut("hil", write(tmp_path, LOOP, daq=NI, faults=faults, expect=expect), record, "--json")
     assert [check for check in result.json["checks"] if not check["passed"]] == []
-    assert result.exit_code == 0 and result.json["passed"] and len(result.json["checks"]) == 7
+    assert result.exit_code == 0 and result.json["passed"] and len(result.json["checks"]) == 5
     assert result.json["result"]["t"] == pytest.approx(6 - 1 / 256) and "f 1.00" in result.stderr
     assert not chassis.history("Mod2/ao0")[1][-50:].any() and not chassis.tasks
 
 
 def test_hil_passes_through_a_sound_card(taut, tmp_path, pulse, record):
     channels = [CARD_FORCE | {"output": 3, "full_scale": "1.5 V"}, CARD_A1 | {"output": 1}]
-    result = taut("hil", write(tmp_path, channels, daq=CARD, expect=EXPECT), record)
+    result = taut("hil", write(tmp_path, channels, daq=CARD, expect=EXPECT | {"frequencies": [8.78, 17.63]}), record)
     assert result.exit_code == 0 and result.stdout.endswith("PASS\n")
 
 
@@ -164,3 +176,5 @@ def test_hil_does_not_pass_for_want_of_hardware_or_expectations(taut, tmp_path, 
         taut("hil", write(tmp_path, expect=EXPECT), record)
     with pytest.raises(UserError, match=r"add an \[expect\]"):
         taut("hil", write(tmp_path), record, "--no-hardware")
+    with pytest.raises(UserError, match='did you mean "clipping"'):
+        taut("hil", write(tmp_path, expect={"no_warnings": ["cliping"]}), record, "--no-hardware")

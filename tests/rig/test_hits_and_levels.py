@@ -88,3 +88,8 @@ def test_sound_sensors_raise_no_alarm():
 )
 def test_a_faulty_sensor_is_named(samples, keys, words):
     assert words in level(samples, **keys).faults[0]
+
+
+@pytest.mark.parametrize("ringing", [tone(50.4, 1)(T), tone(50, 1)(T) * np.exp(-T)])
+def test_a_mode_near_the_mains_is_not_hum(ringing):
+    assert level(ringing + 0.01 * np.random.default_rng(3).standard_normal(len(T))).mains is None

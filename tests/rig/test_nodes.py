@@ -76,8 +76,7 @@ def test_a_cable_read_through_the_ni_c_library_gives_its_tension(tmp_path, monke
     assert tension_in(blocks, path) == pytest.approx(TENSION, rel=0.002)
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
-def test_two_signals_to_the_node_still_ramp_the_shaker_down(pulse, tmp_path, how):
+def test_two_signals_to_the_node_still_ramp_the_shaker_down(pulse, tmp_path):
     drive = {"signal": "sine", "frequency": 20, "limit": 0.5, "output": 3, "ramp": 0.5}
     path = write(tmp_path, [CARD_FORCE, CARD_A1], daq=CARD, drive=drive)
     meter = hanger([CARD_A1 | {"input": 3, "sensitivity": 1.5}], daq=CARD)
@@ -86,9 +85,9 @@ def test_two_signals_to_the_node_still_ramp_the_shaker_down(pulse, tmp_path, how
         while np.abs(heard.data).max() < 0.49:
             assert daq.process.poll() is None, daq.output
             listen(source, heard.seconds + 0.1, heard)
-        daq.process.send_signal(how)
+        daq.process.send_signal(signal.SIGTERM)
         listen(source, heard.seconds + 0.2, heard)
-        daq.process.send_signal(how)
+        daq.process.send_signal(signal.SIGINT)
         assert daq.wait() == 0
         while np.abs(heard.data[-32:]).max() > 1e-4:
             listen(source, heard.seconds + 0.1, heard)

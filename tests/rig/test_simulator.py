@@ -1,5 +1,8 @@
 """The simulator against exact waves, Irvine's cable theory and its own stated levels."""
 
+import os
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -171,6 +174,25 @@ def test_samples_depend_on_the_seed_and_not_on_the_size_of_a_read(sizes, seed):
     pieces = np.concatenate([source.take(size) for size in sizes])
     assert pieces == pytest.approx(SimulatorSource(hanger(simulator=truth)).take(sum(sizes)), rel=1e-6, abs=1e-9)
     assert not np.allclose(pieces, SimulatorSource(hanger(simulator=truth | {"seed": seed + 1})).take(sum(sizes)))
+
+
+def test_random_stays_move_steadily_through_a_jump_in_tension():
+    random, costs = np.random.default_rng(0), []
+    for number in range(100 if os.environ.get("TAUT_LONG") else 6):
+        length, mass, speed, xi, viscosity = np.exp(
+            random.uniform(np.log([3, 2, 120, 10, 0.05]), np.log([500, 120, 330, 1000, 20]))
+        )
+        tension, damper = mass * speed**2, length * random.uniform(0.01, 0.06)
+        truth = {"tension": tension, "ei": tension * (length / xi) ** 2, "seed": number, "noise": 0}
+        truth |= {"traffic": 0.02, "change": [{"at": 60, "by": 0.3}], "axial_stiffness": 400 * tension * (number % 3)}
+        if number % 2:
+            truth |= {"damper_position": damper, "damper_viscosity": viscosity * mass * speed * length / np.pi / damper}
+        setup = hanger([A2 | {"position": 0.11 * length}], {"length": length, "mass_per_length": mass}, truth)
+        began = time.process_time()
+        samples = simulate(setup, 120).data[:, 0]
+        costs.append(time.process_time() - began)
+        assert 0.4 < samples[15360:].std() / samples[:15360].std() < 2.5 and np.abs(samples).max() < 6 * samples.std()
+    print(f"CPU seconds: median {np.median(costs[1:]):.2f}, worst {max(costs[1:]):.2f}")
 
 
 @pytest.mark.parametrize(("length", "mass"), [(0.3, 0.001), (0.8, 0.17), (12, 14.5), (500, 120)])

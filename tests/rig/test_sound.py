@@ -59,6 +59,9 @@ def test_a_frozen_card_times_out_and_is_reopened(pulse):
 
 def test_an_overflow_flag_is_a_fault(pulse):
     with closing(SoundInput(hanger([CARD_A1], daq=CARD))) as card, pytest.raises(DeviceError, match="overflowed"):
+        for _ in range(3):
+            while not len(card.read().data):
+                pass
         card._arrive(np.zeros((8, 1), np.float32), 8, None, SimpleNamespace(input_overflow=True))
         for _ in range(100):
             card.read()
