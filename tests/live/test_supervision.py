@@ -1,0 +1,71 @@
+import os
+import re
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+from processes import PlainSubscriber, free_endpoint, wait_until
+from taut.stream.recording import open_recording
+from taut.tools.supervisor import Child, Supervisor
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
+
+
+def is_alive(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+def children_of(run):
+    return [int(pid) for pid in re.findall(r"\(pid (\d+)\)", run.output)]
+
+
+def test_dead_nodes_come_back_and_ctrl_c_loses_nothing(start, owned, write_setup, tmp_path):
+    raw, out = free_endpoint(), free_endpoint()
+    estimates, blocks = owned(PlainSubscriber(out, b"estimate/")), owned(PlainSubscriber(raw, b"raw/"))
+    run = start("run", "--no-dashboard", write_setup(), "--bind", out, "--bind-daq", raw, "--out", "kept")
+    first = estimates.receive()["run"]
+    run.expect("writing")
+    for pid in children_of(run):
+        os.kill(pid, signal.SIGKILL)
+    second = estimates.until(lambda estimate: estimate["run"] != first)[-1]["run"]
+    run.expect("writing", count=2)
+    assert run.stop(signal.SIGINT) == 0
+    assert len(children_of(run)) == 6
+    assert not any(map(is_alive, children_of(run)))
+    last, recorded = blocks.drain()[-1], open_recording(tmp_path / "kept")
+    assert (recorded.run, recorded.samples, recorded.holes) == (second, last["index"] + 16, ())
+    assert "Traceback" not in run.output
+
+
+def test_a_killed_supervisor_leaves_no_orphans(start, write_setup):
+    run = start("run", "--no-dashboard", write_setup(), "--bind", free_endpoint(), "--bind-daq", free_endpoint())
+    run.expect("writing")
+    pids = children_of(run)
+    assert len(pids) >= 3
+    os.kill(pids[0], signal.SIGSTOP)
+    run.kill()
+    wait_until(lambda: not any(map(is_alive, pids)), "the children to end", timeout=30)
+
+
+def test_a_child_that_keeps_dying_is_started_ever_more_slowly():
+    said = []
+    supervisor = Supervisor([Child("brief", ["--help"], 0)], lambda line: said.append((time.monotonic(), line)))
+    wait_until(lambda: supervisor.tend() or any("again in 1 s" in line for _, line in said))
+    supervisor.stop(lambda: None)
+    notes = [(when, line) for when, line in said if " run: " in line]
+    assert [re.search(r"in (\S+) s", line)[1] for _, line in notes[1::2]] == ["0.25", "0.5", "1"]
+    assert notes[4][0] - notes[3][0] > 0.45
+
+
+def test_the_demo_converges_on_the_truth_that_it_shows(start, tmp_path):
+    demo = start("demo", "--no-dashboard", "--seconds", 20, "--speed", 10)
+    assert demo.wait() == 0, demo.output
+    found = demo.expect(r"20\.0 s  tracking  tension (\S+) ± \S+ kN \(truth (\S+) kN\)")
+    assert float(found[1]) == pytest.approx(float(found[2]), rel=0.02)
+    assert not any(map(is_alive, children_of(demo)))
+    assert not list(tmp_path.iterdir())
