@@ -35,6 +35,7 @@ class Alarms(Table):
     no_estimate: Duration = Field(
         default=300.0, ge=0, description="The longest time that limits may go without a tension; 0 turns it off"
     )
+    no_damping: Duration = Field(default=3600.0, ge=0, description="The same for damping, which takes long to show")
     hold: Duration = Field(default=5.0, ge=0, description="How long a limit must be passed before the alarm is raised")
     clear_after: Duration | None = Field(default=None, ge=0, description="The same for clearing; default: hold")
     confidence: float = Field(default=0.975, ge=0.5, lt=1, description="How sure it must be that a limit is passed")

@@ -31,7 +31,6 @@ class Latch:
     kind: str
     channel: str | None
     level: int = CLEAR
-    message: str = ""
     margin: float = 0.0  # the uncertainty when it was raised
     raised_at: float = 0.0
     doubted: float = 0.0  # how long a caution or more has been called for
@@ -67,21 +66,21 @@ class Judge:
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
-        self._tension_at = 0.0
-
-    @property
-    def active(self) -> list[Latch]:
-        """The gravest first."""
-        return sorted((latch for latch in self._latches.values() if latch.level), key=lambda latch: -latch.level)
+        self._known_at: dict[str, float] = {}
 
     def take_estimate(self, estimate: Estimate) -> list[Event]:
         elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)
         self._t, self._clock = estimate.t, self._clock + elapsed
-        checks = list(tension_checks(self._setup, estimate))
-        for modes in damping_checks(self._rules, estimate):
+        rules, checks = self._rules, list(tension_checks(self._setup, estimate))
+        dampings = list(damping_checks(rules, estimate))
+        for modes in dampings:
             checks.append(max(modes, key=lambda check: (self._wanted(check), check.excess)))
         events = [event for check in checks for event in self._judge(check, elapsed)]
-        events += self._judge_drop(estimate, elapsed) + self._judge_knowledge(estimate)
+        events += self._judge_drop(estimate, elapsed)
+        if rules.guards_tension:
+            events += self._judge_knowledge("no-estimate", "tension", bool(estimate.tension), rules.no_estimate, ALARM)
+        if rules.damping_min or rules.scruton_min:
+            events += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
         # The final estimate lists the faults of the whole record, not those of the moment.
         return events + (self._judge_sensors(estimate, elapsed) if self._rules.sensor and not estimate.final else [])
 
@@ -127,9 +126,9 @@ class Judge:
         return [self._event(latch, check)] if latch.advance(level, 0.0, 0.0, 0.0) else []
 
     def _event(self, latch: Latch, check: Check, t: float | None = None) -> Event:
-        latch.message, latch.margin, latch.raised_at = f"{check.words}.", self._z * check.sd, self._clock
+        latch.margin, latch.raised_at = self._z * check.sd, self._clock
         detail = {"kind": check.kind, "channel": check.channel, "value": check.value, "limit": check.limit}
-        message = f"{CODES[latch.level].removeprefix('alarm-').capitalize()}: {latch.message}"
+        message = f"{CODES[latch.level].removeprefix('alarm-').capitalize()}: {check.words}."
         return Event(
             self._setup.name, self._t if t is None else t, CODES[latch.level], message, detail | {"sd": check.sd}
         )
@@ -144,19 +143,14 @@ class Judge:
             return self._set(check._replace(words=f"{check.words}, which is now taken as its level"), CLEAR)
         return self._judge(check, elapsed)
 
-    def _judge_knowledge(self, estimate: Estimate) -> list[Event]:
+    def _judge_knowledge(self, kind: str, what: str, is_known: bool, limit: float, level: int) -> list[Event]:
         """Limits that cannot be judged must not look like limits that are met."""
-        limit = self._rules.no_estimate
-        if not (limit and self._rules.guards_tension):
-            return []
-        if estimate.tension is not None:
-            self._tension_at = self._clock
-        unknown = self._clock - self._tension_at
-        words = f"No tension for more than {limit:g} s, so its limits are not being checked"
-        check = Check(
-            "no-estimate", words if unknown else "The tension is known again", 0.0, value=unknown, limit=limit
-        )
-        return self._set(check, ALARM if unknown > limit else CLEAR)
+        if is_known:
+            self._known_at[kind] = self._clock
+        unknown = self._clock - self._known_at.get(kind, 0.0)
+        words = f"has not been known for {limit:g} s, so its limits are not being checked"
+        check = Check(kind, f"The {what} {'is known again' if is_known else words}", 0.0, value=unknown, limit=limit)
+        return self._set(check, level if 0 < limit < unknown else CLEAR)
 
     def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[Event]:
         events = []

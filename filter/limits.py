@@ -74,7 +74,8 @@ def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
             yield _against(kind, words, tension, sd, limit, sign, rules.tension_hysteresis)
     if rules.off_target and (target := setup.cable.target_tension):
         off, allowed = tension / target - 1, rules.off_target
-        words = f"Tension {_force(tension)} is {off:+.1%} from its target, where ±{100 * allowed:g}% is allowed"
+        side = "under" if off < 0 else "over"
+        words = f"Tension {_force(tension)} is {abs(off):.1%} {side} its target, where ±{100 * allowed:g}% is allowed"
         yield Check("off-target", words, abs(off) - allowed, sd / target, rules.hysteresis * allowed, off, allowed)
 
 

@@ -52,9 +52,7 @@ def test_a_limit_waits_for_the_hold_time_and_clears_past_the_hysteresis(limit, b
     assert run.play(4.9, bad) == []
     assert run.play(0.2, bad) == [("alarm", kind)]
     assert run.play(30, near) + run.play(1.9) == []
-    assert [latch.kind for latch in run.judge.active] == [kind]
     assert run.play(0.2) == [("alarm-cleared", kind)]
-    assert run.judge.active == []
 
 
 def test_a_value_within_its_uncertainty_of_the_limit_is_only_a_caution():
@@ -106,13 +104,14 @@ def test_damping_and_scruton_follow_the_worst_of_the_low_modes():
     def modes(*ratios):
         return tuple(Mode(n, n, ratio, 1e-4, scruton=4000 * ratio) for n, ratio in enumerate(ratios, 1))
 
-    run = Run(damping_min=0.003, scruton_min=10, damping_modes=2)
+    run = Run(damping_min=0.003, scruton_min=10, damping_modes=2, no_damping=60)
     assert run.play(10, modes=modes(0.005, 0.004, 0.001)) == []
     assert run.play(10, modes=modes(0.005, 0.0026)) == [("alarm", "damping-low")]
     assert run.play(10, modes=modes(0.005, 0.002)) == [("alarm", "scruton-low")]
     assert "mode 2, 8.0, is below the limit of 10" in run.events[-1].message
-    assert run.play(10) == []
-    assert [code for code, _ in run.play(10, modes=modes(0.005, 0.004))] == 2 * ["alarm-cleared"]
+    assert run.play(59) == []
+    assert run.play(2, modes=(Mode(3, 3.0, 0.01, 1e-4),)) == [("caution", "no-damping")]
+    assert [code for code, _ in run.play(10, modes=modes(0.005, 0.004))] == 3 * ["alarm-cleared"]
 
 
 def test_a_sensor_fails_by_a_lasting_fault_and_not_by_one_bad_sample():
@@ -162,7 +161,7 @@ def test_events_always_tell_the_state(stretches):
             assert {"alarm": kn + 1.959 * sd < 900, "caution": kn < 900, "alarm-cleared": kn >= 909}[code]
     codes = ["alarm-cleared", *(event.code for event in run.events)]
     assert all(first != second for first, second in itertools.pairwise(codes))
-    assert bool(run.judge.active) == (codes[-1] != "alarm-cleared")
+    assert run.play(2, 1000) == [("alarm-cleared", "tension-low")] * (codes[-1] != "alarm-cleared")
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import json
 import socket
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -55,6 +55,7 @@ class Routes:
     def __init__(self, monitor: Monitor, scope: Scope, archive: Archive | None) -> None:
         self._monitor, self._scope, self._archive = monitor, scope, archive
         self._drawing = ThreadPoolExecutor(1)  # spectra wait for each other, and values for none of them
+        self._loading: Future[None] | None = None
 
     def application(self, site: Site) -> web.Application:
         app = web.Application(middlewares=[guard(site)])
@@ -72,6 +73,7 @@ class Routes:
         return self._monitor.cable(name)
 
     async def cables(self, request: web.Request) -> web.Response:
+        self._loading = self._loading or self._drawing.submit(views.warm_up)  # only once a person is there
         response = _json(
             {"source": self._monitor.source, "units": _UNITS, "cables": views.overview(self._monitor.cables())}
         )

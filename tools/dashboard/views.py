@@ -134,6 +134,11 @@ def signals(cable: Snapshot, samples: Samples | None, channel: str) -> Map:
     }
 
 
+def warm_up() -> None:
+    """Load the libraries that `signals` needs, which takes seconds on a small machine."""
+    _band_passed(np.zeros(8), 8, 100.0, (1.0, 10.0))
+
+
 def _curve(times: Array, values: Array, *others: Array) -> list[list[float | None]]:
     drawn = outline(values)
     return [numbers(times[drawn], 7), *(numbers(each[drawn], 6) for each in (values, *others))]

@@ -11,11 +11,18 @@ const SPANS = [[120, "2 min"], [900, "15 min"], [HOUR, "1 h"], [6 * HOUR, "6 h"]
 const scaled = (values, size) => values.map((value) => (value == null ? null : value / size));
 const levels = (size, ...listed) => listed.filter(([y]) => y).map(([y, label, color]) => ({ y: y / size, label, color }));
 
-/** The mode that most points are of. Another's damping must not pass for a change in this one's. */
-function commonestOrder({ order, damping }) {
-  const counts = new Map();
-  order.forEach((each, i) => damping[i] != null && counts.set(each, (counts.get(each) ?? 0) + 1));
-  return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];
+/** With a break wherever the damping becomes another mode's, which must not pass for a change in the cable. */
+function byMode(trend) {
+  const split = { ...trend, time: [], damping: [], damping_sd: [], changes: [] };
+  trend.time.forEach((time, i) => {
+    const add = (...values) => ["time", "damping", "damping_sd"].forEach((key, at) => split[key].push(values[at]));
+    if (trend.damping[i] != null && trend.order[i] !== split.changes.at(-1)?.order) {
+      split.changes.push({ x: time, order: trend.order[i], label: `mode ${trend.order[i]}` });
+      add(time - 1e-3, null, null);
+    }
+    add(time, trend.damping[i], trend.damping_sd[i]);
+  });
+  return split;
 }
 
 export class CableView {
@@ -23,7 +30,7 @@ export class CableView {
     Object.assign(this, { name, cable: null, trend: null, signals: null, channel: null });
     this.span = SPANS.find(([span]) => String(span) === preference("span"))?.[0] ?? SPANS[0][0];
     fill($("name"), name);
-    this.trends = { main: new Chart($("trend-main")), ei: new Chart($("trend-ei")), damping: new Chart($("trend-damping")) };
+    this.trends = { main: new Chart($("trend-main")), ei: new Chart($("trend-ei")), damping: new Chart($("trend-damping"), { flagged: true }) };
     this.scopes = {
       spectrum: new Chart($("spectrum"), { xUnit: "Hz", log: true, flagged: true }),
       ...Object.fromEntries(["raw", "passed", "decay"].map((id) => [id, new Chart($(id), { xUnit: "s" })])),
@@ -90,9 +97,11 @@ export class CableView {
     });
     const { cable } = this;
     if (!cable) return;
-    const order = trend && commonestOrder(trend), whyEmpty = !trend || (trend.read ?? 1) < 1 ? "Reading…" : "No values in this time";
-    const draw = (chart, title, key, size, more = {}, values = trend?.[key]) => {
-      const data = trend && { x: trend.time, range: [trend.now - this.span, trend.now], half: scaled(trend[`${key}_sd`], size / Z95), lines: [{ y: scaled(values, size), width: 1.75 }] };
+    const whyEmpty = !trend || (trend.read ?? 1) < 1 ? "Reading…" : "No values in this time";
+    // The shortest span grows from half a minute, so that the first convergence fills the chart.
+    const span = trend && this.span === SPANS[0][0] ? Math.min(Math.max(trend.now - (trend.time[0] ?? 0), 30), this.span) : this.span;
+    const draw = (chart, title, key, size, more = {}, of = trend) => {
+      const data = of && { x: of.time, range: [of.now - span, of.now], half: scaled(of[`${key}_sd`], size / Z95), lines: [{ y: scaled(of[key], size), width: 1.75 }] };
       chart.draw({ title, ...data, ...more }, whyEmpty);
     };
     const { limits, target, allowed, truth } = cable;
@@ -101,8 +110,10 @@ export class CableView {
     if (cable.is_structure) draw(this.trends.main, "Frequency of the main structure (Hz)", "frequency", 1);
     else draw(this.trends.main, `Tension (${units.force})`, "tension", units.force_size, { levels: marks });
     draw(this.trends.ei, `Flexural rigidity EI (${units.rigidity})`, "ei", units.rigidity_size, { levels: levels(units.rigidity_size, [truth.ei, "Truth", GREEN]) });
-    const dampings = trend?.damping.map((value, i) => (trend.order[i] === order ? value : null));
-    draw(this.trends.damping, `Damping ζ${order ? ` of mode ${order}` : ""} (%)`, "damping", 0.01, { levels: levels(0.01, [limits.damping_min, "Minimum", RED]) }, dampings);
+    const split = trend && byMode(trend), changes = split?.changes ?? [], isMixed = changes.length > 1;
+    const whose = isMixed ? " of the lowest mode that shows it" : changes[0]?.order ? ` of mode ${changes[0].order}` : "";
+    const marked = { levels: levels(0.01, [limits.damping_min, "Minimum", RED]), flags: isMixed && changes.length < 20 ? changes : [] };
+    draw(this.trends.damping, `Damping ζ${whose} (%)`, "damping", 0.01, marked, split);
     const source = trend?.read == null ? "With no recordings, this goes back only to the dashboard's start." : trend.read < 1 ? `Reading the recordings: ${Math.floor(100 * trend.read)}%.` : "";
     fill($("trend-note"), trend && `Shading is the 95% interval. ${trend.step > 1 ? `One estimate in each ${duration(trend.step)} is drawn. ` : ""}${source}`);
   }

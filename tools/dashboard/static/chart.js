@@ -43,7 +43,7 @@ export class Chart {
     const xLabels = (ticks, step) => (this.xUnit ? tickLabels(ticks, step).map((label) => `${label} ${this.xUnit}`) : timeLabels(ticks, step));
     const yLabels = (ticks, step) => (this.log ? ticks.map(power) : tickLabels(ticks, step));
     return {
-      width: 300, height: 150, padding: [flagged ? 22 : 8, 22, 0, 0], legend: { show: false },
+      width: 300, height: 150, padding: [flagged ? 18 : 8, 22, 0, 0], legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: 8 } },
       scales: { x: { time: !this.xUnit, range: () => this.xRange() }, y: { range: () => this.yRange() } },
       series: [{}, series(0), series(1)],
@@ -102,7 +102,7 @@ export class Chart {
     if (!values.length) return [0, 1];
     let [low, high] = [Math.min(...values), Math.max(...values)];
     if (this.log) return [Math.max(Math.min(low, high - 2), high - 6), high + 0.2];
-    const near = levels.map((level) => level.y).filter((y) => y > 0.85 * low && y < 1.15 * high);
+    const near = levels.map((level) => level.y).filter((y) => y > 0.8 * low && y < 1.25 * high);
     [low, high] = [Math.min(low, ...near), Math.max(high, ...near)];
     const room = 0.12 * (high - low) || 0.05 * Math.abs(high) || 1;
     return [half ? Math.max(low - room, 0) : low - room, high + room];
@@ -172,7 +172,12 @@ export class Chart {
       if (down < bbox.top || down > bbox.top + bbox.height) return;
       this.dashed(color, [bbox.left, down], [bbox.left + bbox.width, down]);
       const isCrowded = this.content.levels.slice(0, at).some((other) => Math.abs(this.down(other.y) - down) < 14 * devicePixelRatio);
-      ctx.fillText(label, bbox.left + (isCrowded ? 76 : 6) * devicePixelRatio, down - 2 * devicePixelRatio);
+      const place = [bbox.left + (isCrowded ? 76 : 6) * devicePixelRatio, down - 2 * devicePixelRatio];
+      ctx.save();
+      Object.assign(ctx, { strokeStyle: "#fff", lineWidth: 3 * devicePixelRatio, lineJoin: "round" }).setLineDash([]);
+      ctx.strokeText(label, ...place);
+      ctx.restore();
+      ctx.fillText(label, ...place);
     });
   }
 

@@ -1,11 +1,11 @@
 // The words and figures of one cable's page.
 
 import { $, fill, fillTable, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, duration, force, inUnits, interval, moment, parts, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, inUnits, interval, moment, parts, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
 
 const FAULTS = { flatline: "Flat", "dead-channel": "Dead", clipping: "Clipping", spikes: "Spikes", gap: "Gaps" };
 const isOld = (cable) => ["stale", "ended"].includes(cable.state);
-const banner = (kind, heading, words, aside) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", words), aside && make("small", "", aside));
+const banner = (kind, heading, words) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", words));
 
 function figure(label, [main, half], unit, ...under) {
   const value = make("div", main === UNKNOWN ? "value unknown" : "value", make("span", "main", main), main !== UNKNOWN && make("span", "half", ` ${half} ${unit}`));
@@ -47,7 +47,7 @@ function banners(cable) {
   const age = isOld(cable) ? ` The values below are ${duration(cable.age)} old.` : "";
   return [
     !["live", "quiet"].includes(cable.state) && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
-    ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, inUnits(alarm.message), `raised at ${moment(alarm.since)}`)),
+    ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, alarmWords(alarm))),
     ...(cable.estimate?.warnings ?? [])
       .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
       .map((notice) => banner("warning", "Note", inUnits(notice.message))),

@@ -53,9 +53,9 @@ export function clock(time, withSeconds = true) {
 export const moment = (time) => (day(time) === day(Date.now() / 1000) ? clock(time) : `${day(time)} ${clock(time)}`);
 export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1);
 
-/** The nodes word their messages in kN. */
+/** The nodes word their messages in kN, and for a terminal. */
 export function inUnits(message) {
-  return units.force === "kN" ? message : message.replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
+  return message.replace(/`([^`]*)`/g, "“$1”").replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
 }
 
 export const stateTag = (state) => make("span", `tag state ${state}`, sentence(state));
@@ -63,12 +63,15 @@ export const stateTag = (state) => make("span", `tag state ${state}`, sentence(s
 const ALARM_NAMES = {
   "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
   vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
-  "no-data": "No data", "no-estimate": "No tension",
+  "no-data": "No data", "no-estimate": "No tension", "no-damping": "No damping",
 };
 
 export function alarmName(alarm) {
   return [ALARM_NAMES[alarm.kind] ?? alarm.kind, alarm.channel].filter(Boolean).join(" ");
 }
+
+/** Dated, as its figures are those of the moment when it was raised. */
+export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}, on this reading: ${inUnits(alarm.message)}`;
 
 export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
 

@@ -1,7 +1,7 @@
 // Every cable on one screen.
 
 import { $, fill, linkTo, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, duration, force, hasLevel, inUnits, interval, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
 
 const FILTERS = {
   all: ["Cables", () => true],
@@ -25,7 +25,7 @@ const COLUMNS = [
   ["number age", () => "Age", (cable) => Math.floor(cable.age)],
   ["remarks", () => "Alarms and warnings", gravity],
 ];
-const SCALES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5];
+const SCALES = [0.02, 0.04, 0.06, 0.08, 0.12, 0.16, 0.2, 0.3, 0.5];
 
 // Kept while a cable is visited.
 const chosen = { filter: "all", search: "", column: 0 };
@@ -36,7 +36,7 @@ function tensionOf(cable) {
 }
 
 function remarks(cable) {
-  const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: inUnits(alarm.message) }));
+  const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: alarmWords(alarm) }));
   const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : cable.warnings.join(", ");
   return [...tags, make("span", "soft", words)];
 }
@@ -116,7 +116,7 @@ export class Overview {
     const between = (a, b) => ({ top: `${down(Math.max(a, b)).toFixed(1)}%`, bottom: `${(100 - down(Math.min(a, b))).toFixed(1)}%` });
     const isRoomy = $("profile").clientWidth / cables.length > 16;
     $("profile").className = isRoomy ? "roomy" : "";
-    fill($("profile-scale"), ...[1, 0.5, 0, -0.5, -1].map((part) => make("span", "", signed(part * scale, scale % 0.02 > 0.005 && scale < 0.1 ? 1 : 0))));
+    fill($("profile-scale"), ...[1, 0.5, 0, -0.5, -1].map((part) => make("span", "", signed(part * scale, 0))));
     const create = (cable) => Object.assign(make("a"), { href: linkTo(cable.name), tabIndex: -1 });
     this.bars = reconcile($("profile"), this.bars, cables, create, (bar, cable, at) => {
       const off = cable.from_target, half = (Z95 * cable.tension_sd) / cable.target, isLive = cable.state === "live" && off != null;
