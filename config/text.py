@@ -63,6 +63,9 @@ def find_encoding(data: bytes, words: Iterable[str] = ()) -> tuple[str, bool]:
         return "utf-16-be" if even > odd else "utf-16-le", True
     if _decoded(data, "utf-8") is not None:
         return "utf-8", True
+    text = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 4 * text.count("\ufffd"):
+        return "utf-8", True  # with a stray byte or two
     data = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
     pages = (locale.getencoding(), *_CODE_PAGES)
     readings = {page: text for page in pages if (text := _decoded(data, page)) is not None}

@@ -145,6 +145,7 @@ class Series:
             f"{self.file.path}: {clock.label} {'holds' if clock.is_named else 'seems to hold'} "
             f"{'time steps' if clock.is_steps else 'times with steps'} of {step:.5g} in a unit that it does not name "
             f"({1e3 / step:.5g} Hz if they are ms); under [file] in the setup, give {keys}"
+            + ("" if known else "; or give the device's nominal rate as [daq] rate")
         )
 
     def _from_clock(self, clock: Clock, stated: StatedRate | None) -> tuple[float, int]:

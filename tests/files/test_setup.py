@@ -110,11 +110,11 @@ def test_paths_are_relative_to_the_setup_file(tmp_path):
 
 def places(keys, path=()):
     for key, field in keys.items():
-        yield (*path, key)
+        yield (*path, key), field
         yield from places(keys_under(field), (*path, key))
 
 
-PLACES = list(places(keys_of(Setup)))
+PLACES = dict(places(keys_of(Setup)))
 ODD_VALUES = [True, -1, 0, 1e30, 2.5, "", "x", "5 m", "3%", [], [1], [1, 2, 3], ["a"], [[]], {}, {"x": 1}, [{}]]
 
 
@@ -165,6 +165,7 @@ def test_each_key_that_a_preset_suggests_is_valid(name):
         assert parse_setup(tomllib.loads(text[: line.start()] + text[line.end() :])).name
 
 
-def test_every_key_is_in_the_docs():
+def test_every_key_is_described_in_the_schema_or_the_docs():
     docs = " ".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
-    assert [path for path in PLACES if not re.search(rf"[`\[. ]{path[-1]}(`|\]| = )", docs)] == []
+    undescribed = [path for path, field in PLACES.items() if not field.description]
+    assert [path for path in undescribed if not re.search(rf"[`\[. ]{path[-1]}(`|\]| = )", docs)] == []

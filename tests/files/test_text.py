@@ -114,8 +114,9 @@ def test_a_file_as_people_save_it_is_the_same_as_a_clean_one(tmp_path, monkeypat
         (table("time,a1 [g],a2 [V]"), ("a1 [g]", "a2"), {"file": {"ignore_units": True}}),
         (table("время,ванта,опора").encode("cp1251"), ("ванта", "опора"), {}),
         (table("時間,力,加速度").encode("cp932"), ("力", "加速度"), {}),
+        (b"\xe9\n" + table("時間,力,加速度").encode(), ("力", "加速度"), {}),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_the_setup_supplies_what_the_file_leaves_out(tmp_path, read, content, columns, tables):
     record, data = read(saved(tmp_path, content), *columns, **tables)
