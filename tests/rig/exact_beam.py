@@ -17,8 +17,8 @@ class ExactBeam:
         rates = np.array([-a, a, 1j * b, -1j * b])
         return rates**order * np.exp(rates * (x - np.array([left, right, left, left])))
 
-    def displacement(self, s, force_at, seen_at):
-        """The response to a unit force exp(s·t)."""
+    def _system(self, s, force_at):
+        """The conditions at the ends and the joints, their right-hand sides, and what reads a displacement."""
         edges = sorted({0.0, force_at, self.length} | ({self.damper[0]} if self.damper else set()))
         spans = list(pairwise(edges))
 
@@ -37,11 +37,18 @@ class ExactBeam:
             drag = s * self.damper[1] if self.damper and x == self.damper[0] else 0
             rows += [*jumps[:3], self.ei * jumps[3] + drag * row(span, x, 0)]
             loads += [0, 0, 0, float(x == force_at)]
+        return np.array(rows), np.array(loads), lambda x: row(int(np.searchsorted(edges, x)) - 1, x, 0)
+
+    def displacement(self, s, force_at, seen_at):
+        """The response to a unit force exp(s·t)."""
+        rows, loads, reader = self._system(s, force_at)
         scale = np.abs(rows).max(axis=1)
-        amplitudes = np.linalg.solve(np.array(rows) / scale[:, None], loads / scale)
-        return row(int(np.searchsorted(edges, seen_at)) - 1, seen_at, 0) @ amplitudes
+        return reader(seen_at) @ np.linalg.solve(rows / scale[:, None], loads / scale)
 
     def pole_near(self, guess):
-        at = 0.0837 * self.length
-        start = guess * (1 + 2e-4)
-        return newton(lambda s: 1 / self.displacement(s, at, at), start, x1=guess * (1 - 1e-4), tol=1e-10 * abs(guess))
+        scale = np.abs(self._system(guess, 0.0)[0]).max(axis=1, keepdims=True)
+
+        def determinant(s):
+            return np.linalg.det(self._system(s, 0.0)[0] / scale)
+
+        return newton(determinant, guess * 1.002, x1=guess * 0.999, tol=1e-10 * abs(guess))

@@ -1,5 +1,7 @@
 """simulate, devices, check, bench-test and hil, as a person runs them."""
 
+import re
+
 import numpy as np
 import pytest
 from rig.rigs import A1, A2, CARD, CARD_A1, CARD_FORCE, EI, FORCE, NI, NI_A1, NI_FORCE, TENSION, tone, write
@@ -31,7 +33,8 @@ def test_a_simulated_file_reads_back_with_its_own_setup(taut, tmp_path, suffix):
 def test_a_structure_is_simulated_too(taut, tmp_path):
     path = tmp_path / "tower.toml"
     path.write_text(
-        '[structure]\nname = "tower"\nmodel = "sdof"\n[[channel]]\nname = "z"\nkind = "displacement"\nunit = "mm"\non = "main"'
+        '[structure]\nname = "tower"\nmodel = "sdof"\n'
+        '[[channel]]\nname = "z"\nkind = "displacement"\nunit = "mm"\non = "main"'
     )
     assert "main_frequency" in taut("simulate", path, tmp_path / "out.csv", "--seconds", 4).stdout
     written = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 1]
@@ -130,7 +133,8 @@ def test_hil_passes_through_a_real_input_chain_with_faults(taut, tmp_path, chass
     result = taut("hil", write(tmp_path, LOOP, daq=NI, faults=faults, expect=expect), record, "--json")
     assert [check for check in result.json["checks"] if not check["passed"]] == []
     assert result.exit_code == 0 and result.json["passed"] and len(result.json["checks"]) == 5
-    assert result.json["result"]["t"] == pytest.approx(6 - 1 / 256) and "f 1.00" in result.stderr
+    assert result.json["result"]["t"] == pytest.approx(6 - 1 / 256)
+    assert float(re.search(r"gain of each channel: f ([\d.]+)", result.stderr)[1]) == pytest.approx(1, abs=0.01)
     assert not chassis.history("Mod2/ao0")[1][-50:].any() and not chassis.tasks
 
 
