@@ -15,8 +15,8 @@ FLAT = 32  # equal samples in a row
 LINGER = 5.0  # seconds for which a passing fault stays reported
 FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
 # What is remembered of each channel. An extreme has its value, its exact repeats, and the samples just short of it.
-LAST, SCALE, SEEN, EQUAL, MEAN, TOP, BOTTOM = 0, 1, 2, 3, 4, 5, 8
-_MEMORY = np.array([np.nan, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0])
+LAST, SCALE, SLOW_SCALE, SEEN, EQUAL, MEAN, TOP, BOTTOM = 0, 1, 2, 3, 4, 5, 6, 9
+_MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0])
 _MESSAGES = (
     ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
     ("spikes", 'Channel "{}" has spikes, which are left out. Check its connectors and shielding.'),
@@ -51,7 +51,9 @@ def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
 
 
 @njit(cache=True, nogil=True)
-def screen(samples: Array, count: int, memory: Array, rails: Array, is_force: Array, found: Array) -> None:
+def screen(
+    samples: Array, count: int, memory: Array, rails: Array, is_force: Array, despike: bool, found: Array
+) -> None:
     """Judge the first `count` rows in place, counting each fault of each channel in `found`."""
     for channel in range(samples.shape[1]):
         state, values, spike = memory[channel], samples[:, channel].copy(), 0
@@ -65,8 +67,11 @@ def screen(samples: Array, count: int, memory: Array, rails: Array, is_force: Ar
                 fault = FLATLINE
             elif abs(value) >= rails[channel] * (1 - 1e-6):
                 fault = CLIPPING
-            elif not is_force[channel] and not spike and state[SEEN] > FLAT and step > 14 * state[SCALE] > 0:
-                spike = _spike_width(values, i, state[LAST], state[SCALE])
+            elif (
+                despike and not is_force[channel] and not spike and state[SEEN] > FLAT and step > 14 * state[SCALE] > 0
+            ):
+                settled = state[SCALE] < 1.6 * state[SLOW_SCALE]  # a blow rings before its crest too
+                spike = _spike_width(values, i, state[LAST], state[SCALE]) if settled else 0
             if spike:
                 spike, fault = spike - 1, SPIKE
             elif fault != GAP:
@@ -74,6 +79,7 @@ def screen(samples: Array, count: int, memory: Array, rails: Array, is_force: Ar
                 state[MEAN] += (value - state[MEAN]) / min(state[SEEN], 1024)
                 if step > 0:
                     state[SCALE] += (step - state[SCALE]) / min(state[SEEN] - 1, 32)
+                    state[SLOW_SCALE] += (step - state[SLOW_SCALE]) / min(state[SEEN] - 1, 256)
                 state[LAST] = value
                 high = _at_a_rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN])
                 low = _at_a_rail(state[BOTTOM : BOTTOM + 3], -value, state[BOTTOM] + state[MEAN])
@@ -99,6 +105,7 @@ class Findings:
     last_seen: Array  # [fault, channel], in samples
     counts: Array
     judged: int = 0
+    struck_until: float = 0.0
 
 
 class Health:
@@ -109,22 +116,25 @@ class Health:
         self._screens = setup.cable is not None
         self._rails = np.array([channel.range or np.inf for channel in channels])
         self._is_force = np.array([float(channel.kind == "force") for channel in channels])
+        self._force = int(self._is_force.argmax()) if self._is_force.any() else None
         shape = (len(FAULTS), len(channels))
         memory = np.tile(_MEMORY, (len(channels), 1))
         self.findings = Findings(memory, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
-        screen(np.zeros((1, len(channels))), 0, memory, self._rails, self._is_force, np.zeros(shape))
+        screen(np.zeros((1, len(channels))), 0, memory, self._rails, self._is_force, True, np.zeros(shape))
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
         """The samples that can be judged by now. A sudden jump at the very end waits for what follows it."""
         state, found = self.findings, np.zeros_like(self.findings.counts)
         rows = np.concatenate([state.waiting, samples])
         count = len(rows)
-        if self._screens:
+        if self._screens and count:
             tail = rows[-(WIDEST_SPIKE + CONTEXT) :]
             jumps = np.abs(tail[1:] - tail[:-1]) > 7 * state.memory[:, SCALE]
             if not last and jumps.any():
                 count -= len(tail) - 1
-            screen(rows, count, state.memory, self._rails, self._is_force, found)
+            if self._force is not None and np.ptp(rows[:, self._force]) > 20 * state.memory[self._force, SLOW_SCALE]:
+                state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
+            screen(rows, count, state.memory, self._rails, self._is_force, state.judged >= state.struck_until, found)
         else:
             found[GAP] = np.isnan(rows).sum(axis=0)
         state.waiting, state.judged = rows[count:], state.judged + count

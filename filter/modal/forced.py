@@ -7,15 +7,15 @@ Each resonance has a free pole, and a free complex residue at each sensor, so no
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import rfft
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.ndimage import uniform_filter1d
-from scipy.signal import fftconvolve, find_peaks
+from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.signal import find_peaks
 
 from ..method import Array
 from .observed import Complex, Observed
 
-MOST_POLES = 26
 SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
 DAMPING_RANGE = (2e-5, 0.25)
 
@@ -53,8 +53,8 @@ class ResponseModel:
         spread = np.sqrt(np.cov(spectra.omega, aweights=power + 1e-300)) / np.average(
             spectra.omega, weights=power + 1e-300
         )
-        # Modes above the band are smooth in it. With one sine, an imaginary term could not be told from the mode.
-        degrees = np.array([0, 1, 2, 3, 4, 6] if spread > 0.2 else [0])
+        # Modes outside the band are smooth in it. With one sine, an imaginary term could not be told from the mode.
+        degrees = np.array([-2, -1, 0, 1, 2, 3, 4] if spread > 0.2 else [0])
         self._smooth = (s / top) ** degrees[:, None] / top**2
         self._smooth_transient = (s / top) ** np.arange(3)[:, None]
         self._kind = s ** spectra.derivatives[:, None]
@@ -156,7 +156,7 @@ class ResponseModel:
                 self.poles, self.coefficients = poles, coefficients
                 self._update()
                 return
-            if cost - self.cost < 0.1 + 1e-4 * self.cost:
+            if cost - self.cost < 0.5 + 1e-4 * self.cost:
                 return
 
     def learn_noise(self, with_force: bool) -> None:
@@ -204,29 +204,53 @@ class ResponseModel:
         return np.array(scores)
 
 
-def _candidates(spectra: Spectra, residual: Complex, noise: Array) -> tuple[Array, Array]:
-    """Poles at which one more resonance would take most out of `residual`, and the χ² that each would take."""
-    pull, weight = residual * spectra.force.conj() / noise, np.abs(spectra.force) ** 2 / noise
-    step, bins = spectra.omega[1] - spectra.omega[0], len(spectra.omega)
-    best, width_of = np.zeros(bins), np.ones(bins)
-    for width in 0.5 * 2.5 ** np.arange(9):
-        if width > 0.06 * spectra.omega[-1] / step and width > 0.5:
+def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[Array, Array, Array]:
+    """How much better a resonance of this half width fits the bins around each centre than a straight line for H.
+
+    Returns the centres, the gain in χ² with the noise taken from what is left over, and that noise.
+    """
+    half, step = int(4 * width) + 6, max(1, int(width / 1.5))
+    centres, away = np.arange(0, len(force), step), np.arange(-half, half + 1)
+
+    def around(values: Complex) -> Complex:
+        padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half, half)])
+        return sliding_window_view(padded, 2 * half + 1, axis=-1)[..., ::step, :]
+
+    near, inside, ring = around(force), around(np.ones(len(force), complex)), width / (width + 1j * away)
+    terms = [near, near * away, inside, near * ring, inside * ring]
+    left, units, energies = around(residual), [], []
+    for term in terms:  # Gram–Schmidt, in every window at once
+        size = np.linalg.norm(term, axis=1, keepdims=True)
+        for unit in units:
+            term = term - unit * np.einsum("cb,cb->c", unit.conj(), term)[:, None]
+        units.append(term / (np.linalg.norm(term, axis=1, keepdims=True) + 1e-9 * size + 1e-300))
+        energies.append(np.abs(np.einsum("cb,scb->sc", units[-1].conj(), left)) ** 2)
+    total = np.einsum("scb,scb->sc", left.conj(), left).real
+    noise = np.maximum(total - sum(energies), 1e-12 * total + 1e-300) / np.maximum(inside.real.sum(axis=1) - 5, 1)
+    resonant = energies[3] + energies[4]
+    # Where noise is low, the curve of a neighbour's skirt is also significant; but it is a small part of the change.
+    return centres, 2 * np.sum(resonant / noise * (resonant > 0.2 * (total - energies[0])), axis=0), noise
+
+
+def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
+    """Poles at which one more resonance is called for, the likeliest first; and a rough level of the noise."""
+    step, bins = spectra.omega[1] - spectra.omega[0], np.arange(len(spectra.omega))
+    found, noise = [], np.empty(0)
+    for width in 0.5 * 3.0 ** np.arange(8):
+        if width > max(0.06 * spectra.omega[-1] / step, 0.5):
             break
-        away = np.arange(-int(12 * width), int(12 * width) + 1)
-        # Taking out the smooth part of the resonance keeps the skirts of its neighbours from counting.
-        atom = 1 / (width + 1j * away) - 1 / (4 * width + 1j * away)
-        match = np.abs(fftconvolve(pull, atom[None], "same", axes=1)) ** 2
-        size = fftconvolve(weight, np.abs(atom[None]) ** 2, "same", axes=1)
-        gain = 2 * np.sum(match / np.maximum(size, 1e-12 * size.max() + 1e-300), axis=0)
-        gain *= (width * step < 0.06 * spectra.omega) | (width == 0.5)
-        width_of[gain > best], best = width, np.maximum(gain, best)
-    tops = find_peaks(np.log(np.append(best, 0) + 1), height=np.log(SIGNIFICANT + 4 * len(noise)), prominence=0.5)[0]
-    kept: list[int] = []
-    for top in tops[np.argsort(-best[tops])]:
-        if all(abs(top - other) > 2 * max(width_of[top], width_of[other]) + 1 for other in kept):
-            kept.append(int(top))
-    omega = spectra.omega[kept]
-    return np.log(np.column_stack([omega, np.minimum(width_of[kept] * step / omega, 0.1)])), best[kept]
+        centres, gain, left = _local_evidence(spectra.force, residual, width)
+        gain *= (width * step < 0.06 * spectra.omega[centres]) | (width == 0.5)
+        tops = find_peaks(np.append(gain, 0), height=SIGNIFICANT + 8 * len(residual))[0]
+        found += [(gain[top], centres[top], width) for top in tops]
+        noise = noise if noise.size else median_filter(left, (1, min(101, len(bins))), mode="mirror")
+    kept: list[tuple[float, float]] = []
+    for _, centre, width in sorted(found, reverse=True):
+        if all(abs(centre - other) > 2.5 * max(width, wide) + 4 for other, wide in kept):
+            kept.append((centre, width))
+    centres, widths = np.array(kept).reshape(-1, 2).T
+    omega = spectra.omega[centres.astype(int)]
+    return np.log(np.column_stack([omega, np.minimum(widths * step / omega, 0.1)])), noise
 
 
 def _excited(spectra: Spectra) -> Spectra:
@@ -234,61 +258,54 @@ def _excited(spectra: Spectra) -> Spectra:
     power = uniform_filter1d(np.abs(spectra.force) ** 2, 5)
     hertz = spectra.omega[power > 1e-3 * power.max()] / (2 * np.pi)
     room = 40 * (spectra.omega[1] - spectra.omega[0]) / (2 * np.pi)
-    return spectra.within(
-        min(0.5 * hertz[0], hertz[0] - room), min(max(1.3 * hertz[-1], hertz[-1] + room), 0.46 * spectra.rate)
-    )
+    return spectra.within(min(0.5 * hertz[0], hertz[0] - room), max(1.3 * hertz[-1], hertz[-1] + room))
+
+
+def _lowest(spectra: Spectra, poles: Array, noise: Array, most: int) -> ResponseModel | None:
+    """A model of the lowest poles. Where there are more, the band ends just short of the last one kept."""
+    poles = poles[np.argsort(poles[:, 0])]
+    if len(poles) > most:
+        poles = poles[:most]
+        spectra = spectra.within(0, np.exp(poles[-2:, 0]).mean() / (2 * np.pi))
+    if not len(poles) or len(spectra.omega) < 5 * len(poles):
+        return None
+    return ResponseModel(spectra, poles, noise[:, : len(spectra.omega)])
 
 
 def find_resonances(spectra: Spectra, most: int) -> ResponseModel | None:
     """Add resonances where the residual asks for them, and drop those that turn out to carry nothing."""
-    spectra = _excited(spectra)
-    if len(spectra.omega) < 24:
+    if len(spectra.omega) < 24 or len((spectra := _excited(spectra)).omega) < 24:
         return None
-    power = np.abs(spectra.responses) ** 2
-    noise = np.maximum(np.quantile(power, 0.2, axis=1, keepdims=True), 1e-9 * power.mean()) + 0 * power + 1e-300
-    poles, gains = _candidates(spectra, spectra.responses, noise)
-    force = np.interp(np.exp(poles[:, 0]), spectra.omega, uniform_filter1d(np.abs(spectra.force) ** 2, 9))
-    poles = poles[(force > 1e-4 * force.max(initial=0)) & (gains > 1e-6 * gains.max(initial=0))]
-    poles = poles[np.argsort(poles[:, 0])]
-    if len(poles) > most:
-        spectra = spectra.within(0, np.exp(poles[most - 1 : most + 1, 0]).mean() / (2 * np.pi))
-        poles, noise = poles[:most], noise[:, : len(spectra.omega)]
-    if not len(poles) or len(spectra.omega) < 6 * len(poles):
-        return None
-    model = ResponseModel(spectra, poles, noise)
-    for _ in range(4):
+    poles, noise = _candidates(spectra, spectra.responses)
+    model = _lowest(spectra, poles, noise + 1e-10 * np.mean(np.abs(spectra.responses) ** 2), most)
+    for rounds_left in (3, 2, 1, 0):
+        if model is None:
+            return None
         model.refine(3)
         model.learn_noise(with_force=False)
-        model.refine(5)
+        model.refine(4)
         model.learn_noise(with_force=True)
-        strength = model.significance(model.covariance(), transient=True)
-        keep = _distinct(model.poles, strength) & (strength > SIGNIFICANT / 2)
-        more, gains = _candidates(
-            spectra, model.residual, model.noise + model.force_noise * np.abs(model.response) ** 2
-        )
-        apart = np.abs(more[:, None, 0] - model.poles[keep, 0]) > 3 * np.exp(model.poles[keep, 1]) + np.exp(more[:, 1:])
-        more = more[apart.all(axis=1) & (gains > 0.02 * gains.max(initial=0))][: most + 6 - keep.sum()]
-        if keep.all() and not len(more):
+        if not rounds_left:
             break
-        poles = np.vstack([model.poles[keep], more])
-        if not len(poles) or len(spectra.omega) < 5 * len(poles):
-            return None
-        model = ResponseModel(spectra, poles[np.argsort(poles[:, 0])], model.noise)
-    return polish(model)
+        strength = model.significance(model.covariance(), transient=True)
+        kept = model.poles[_distinct(model.poles, strength) & (strength > SIGNIFICANT / 2)]
+        more = _candidates(model.spectra, model.residual)[0]
+        apart = np.abs(more[:, None, 0] - kept[:, 0]) > 2 * np.exp(np.minimum(kept[:, 1], -4)) + np.exp(more[:, 1:])
+        more = more[apart.all(axis=1)][:6]
+        if len(kept) == len(model.poles) and not len(more):
+            break
+        model = _lowest(model.spectra, np.vstack([kept, more]), model.noise, most + 3)
+    assert model is not None
+    model.refine(5)
+    model.learn_noise(with_force=True)
+    model.refine(5)
+    return model
 
 
 def _distinct(poles: Array, strength: Array) -> Array:
     """False for the weaker of two poles that share one resonance."""
     close = np.abs(poles[:, None, 0] - poles[:, 0]) < 0.7 * np.exp(np.minimum(poles[:, None, 1], poles[:, 1]))
     return ~np.any(close & (strength[:, None] < strength), axis=1)
-
-
-def polish(model: ResponseModel) -> ResponseModel:
-    model.refine(2)
-    for _ in range(2):
-        model.learn_noise(with_force=True)
-        model.refine(8)
-    return model
 
 
 def observe_forced(model: ResponseModel, channels: list[int], width: int, in_plane: bool, samples: int) -> Observed:

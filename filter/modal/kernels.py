@@ -217,7 +217,7 @@ def track(
         for i in range(n):
             echo_cosine[i], echo_sine[i] = fade * cosine[i], fade * sine[i]
             drive[i] = model.drive[i] * motion.gust[i] * doubt + (tuning.unknown_force if blind else 0.0)
-        information[:], score[:] = 0.0, 0.0
+        information[:], score[:], misfit, taken = 0.0, 0.0, 0.0, 1e-9
         for t in range(start, stop):
             for k in range(3):
                 off[k] = motion.theta[k] - about[k]
@@ -234,6 +234,7 @@ def track(
                     motion, model.pickup[channel], model.noise[channel], value, gain, sensitivity
                 )
                 missed += innovation * innovation
+                misfit, taken = misfit + innovation * innovation / variance, taken + 1
                 if learns:
                     whole = innovation
                     for k in range(3):
@@ -250,7 +251,7 @@ def track(
             for j in range(i):
                 motion.spread[i, j] = motion.spread[j, i]
         if learns:
-            believed = tuning.trust / max(1.0, motion.surprise[0] / 2)
+            believed = tuning.trust / max(1.0, motion.surprise[0] / 2, misfit / taken / 1.5)
             absorb_evidence(regimes, about, information * believed, score * believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
             for k in range(3):

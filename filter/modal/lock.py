@@ -32,6 +32,7 @@ class Lock:
     pitch_at_survey: float
     unmoved_since: int
     seen_at: int  # when the cable was last known to be where the tracker has it
+    unseen: list[tuple[int, float]]  # order and frequency of the modes below the highest that the filter does not carry
     moved_at: float = -math.inf
     startled_at: float = -math.inf
     next_look: int = 0
@@ -45,7 +46,12 @@ class Lock:
     def start(cls, rig: Rig, found: Survey, samples: Array, history: History, since: int, pitch: float) -> "Lock":
         tracker = Tracker.of(rig, found, samples)
         comb = Comb.of(found, tracker) if tracker.force is None else None
-        return cls(found, tracker, comb, pitch, since, history.end)
+        seen, fit = found.seen, found.fit
+        orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), rig.cable.highest_order)), seen.orders)
+        hertz = rig.cable.frequencies(fit.tension, fit.ei, orders, np.full(len(orders), seen.in_plane[0]), fit.supports)
+        return cls(
+            found, tracker, comb, pitch, since, history.end, list(zip(orders.tolist(), hertz.tolist(), strict=True))
+        )
 
     @property
     def pitch(self) -> float:
@@ -70,9 +76,12 @@ class Lock:
             tracker.regimes.covariance[UNMOVED, 0, 0] = 4 * self.found.fit.held_variance
         pitch, step = np.empty(len(samples)), max(2 * STRIDE, int(tracker.tuning.period / 4))
         for at in range(0, len(samples), step):
-            tracker.feed(samples[at : at + step], learns=at >= 2 * tracker.tuning.period)
+            part, now = samples[at : at + step], history.end - max(len(samples) - at - step, 0)
+            missed, energy = tracker.feed(part, learns=at >= min(5 * tracker.tuning.period, len(samples) / 2))
             pitch[at : at + step] = self.pitch
-            self._note_movement(history.end - max(len(samples) - at - step, 0))
+            self._note_movement(now)
+            if self.comb is None:
+                self._check_innovations(missed, energy, len(part), now)
         history.rewrite_pitch(pitch)
 
     def rest(self, history: History, since: int, settled: bool) -> None:
@@ -125,7 +134,7 @@ class Lock:
             if tracker.regimes.chance[STEADY] > 0.6:
                 tracker.settle()
         # A cable that has just moved will probably move again; one on a test bench probably will not.
-        restlessness = (1 if self.comb else 0.1) + 10 * math.exp((self.moved_at - now) * tracker.tuning.step / 120)
+        restlessness = (1 if self.comb else 0.1) + 2 * math.exp((self.moved_at - now) * tracker.tuning.step / 60)
         tracker.tuning = tracker.tuning._replace(restlessness=restlessness)
 
     def _seen(self, now: int) -> None:
@@ -141,7 +150,7 @@ class Lock:
         if energy > 3 * noise * samples:
             self._seen(now)
         self.quiet = (now - self.seen_at) * tracker.tuning.step > PAUSE_BETWEEN_BLOWS
-        self.lost |= self.missed > 0.25 * self.energy + 4 * noise * (memory + samples)
+        self.lost = self.missed > 0.25 * self.energy + 4 * noise * (memory + samples)
 
     def look(self, history: History) -> None:
         """Hold the tracker against the spectrum of the latest samples."""

@@ -48,7 +48,7 @@ class ModalMethod:
             was_quiet = lock.quiet
             lock.follow(samples, history)
             if lock.lost:
-                self._lose(history.end - (lock.comb.length // 2 if lock.comb else int(0.5 * self._rig.rate)))
+                self._lose(lock)
             elif lock.quiet and not was_quiet:
                 now.next_survey = min(now.next_survey, history.end + int(LONGEST_WAIT * self._rig.rate))
         else:
@@ -74,11 +74,12 @@ class ModalMethod:
     def restore(self, state: State) -> None:
         self._now = from_plain(Progress, state)
 
-    def _lose(self, since: int) -> None:
-        now = self._now
+    def _lose(self, lock: Lock) -> None:
+        now, end = self._now, self._now.history.end
         now.lock, now.unsure, now.was_locked = None, Unsure("no-modes"), True
-        now.since = now.onset = max(since, now.since)
-        now.next_survey = now.history.end + FEWEST_SAMPLES
+        now.onset = max(end - (lock.comb.length // 2 if lock.comb else int(0.25 * self._rig.rate)), now.since)
+        # With a force it may only be that a new mode has been excited, and then the older samples still hold.
+        now.since, now.next_survey = (now.onset, end + FEWEST_SAMPLES) if lock.comb else (now.since, end)
 
     def _listen_for_onset(self, samples: Array) -> None:
         """The first blow, or the shaker starting, should not have to wait for a slow round of searches."""
@@ -96,7 +97,11 @@ class ModalMethod:
         elif now.lock.quiet:
             self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
         else:
-            self._refit(now.lock)
+            # A mode that a force excites for the first time can pass for a movement: look afresh before believing one.
+            start = max(now.since, history.oldest)
+            doubtful = now.lock.comb is None and now.lock.has_moved(history, start)
+            if not (doubtful and self._try_lock(start, only_if_steady=True)):
+                self._refit(now.lock)
         waited = history.end - now.onset
         if now.lock and not now.lock.quiet:
             wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows) / 2)
@@ -105,35 +110,39 @@ class ModalMethod:
         now.next_survey = history.end + int(wait)
 
     def _search(self, since: int) -> None:
-        """Try all that there is, then its last third, in case the tension moved."""
+        """Try all that there is, then only the latest part, in case the tension moved."""
         now, history = self._now, self._now.history
         since = max(since, history.oldest)
-        for start in (since, history.end - (history.end - since) // 3):
-            if history.end - start < FEWEST_SAMPLES * (1 if start == since else 8):
+        starts = {since, max(since, now.onset - FEWEST_SAMPLES // 2) if now.was_locked else since}
+        if (third := (history.end - max(starts)) // 3) > 8 * FEWEST_SAMPLES:
+            starts.add(history.end - third)
+        for start in sorted(starts):
+            if history.end - start < FEWEST_SAMPLES or self._try_lock(start):
                 return
-            samples = bridge_holes(history.samples(start))
-            found = survey(self._rig, samples)
-            if isinstance(found, Unsure):
-                now.unsure = found if start == since or found.code != "no-modes" else now.unsure
-                continue
-            pitch = history.pitch(start)
-            lock = Lock.start(self._rig, found, samples, history, start, 1.0)
-            lock.replay(history, start, known_pitch=False)
-            if moved := lock.has_moved(history, start):
-                lock.free_ei()
-            else:
-                lock.rest(history, start, settled=True)
-                lock.free_ei()
-            if lock.comb:
-                lock.look(history)
-            if lock.lost:
-                history.rewrite_pitch(pitch)
-                continue
-            now.since, now.onset = start, max(now.onset, start)
-            self._adopt(lock, start, fresh=True)
-            if moved:
-                self._refit(lock)
-            return
+
+    def _try_lock(self, start: int, only_if_steady: bool = False) -> bool:
+        """Survey the samples from `start` on, and follow what is found through them up to the present."""
+        now, history = self._now, self._now.history
+        samples, pitch = bridge_holes(history.samples(start)), history.pitch(start)
+        found = survey(self._rig, samples)
+        if isinstance(found, Unsure):
+            now.unsure = found if start <= max(now.since, history.oldest) or found.code != "no-modes" else now.unsure
+            return False
+        lock = Lock.start(self._rig, found, samples, history, start, 1.0)
+        lock.replay(history, start, known_pitch=False)
+        if not (moved := lock.has_moved(history, start)):
+            lock.rest(history, start, settled=True)
+        lock.free_ei()
+        if lock.comb:
+            lock.look(history)
+        if lock.lost or (moved and only_if_steady):
+            history.rewrite_pitch(pitch)
+            return False
+        now.since, now.onset = start, max(now.onset, start)
+        self._adopt(lock, start)
+        if moved:
+            self._refit(lock)
+        return True
 
     def _refit(self, old: Lock) -> None:
         """Survey what has been followed. Where the tension moved, undo that first."""
@@ -161,11 +170,11 @@ class ModalMethod:
         lock.free_ei()
         if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
             lock.comb.showed, lock.comb.muted = old.comb.showed, old.comb.muted
-        self._adopt(lock, start, fresh=False)
+        self._adopt(lock, start)
 
-    def _adopt(self, lock: Lock, start: int, fresh: bool) -> None:
+    def _adopt(self, lock: Lock, start: int) -> None:
         now, end = self._now, self._now.history.end
-        if fresh or start == now.since:  # this stretch holds all that was pooled
+        if start == now.since:  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
         now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
         now.lock, now.pooled_until = lock, end

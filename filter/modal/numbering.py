@@ -5,8 +5,9 @@ count for it, modes that should have been seen count against it.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -15,14 +16,16 @@ from scipy.special import logsumexp
 from ...config.units import GRAVITY
 from ..method import Array
 from .beam import Orders
-from .cable import STEEL_EA_PER_MASS, CableModel, Supports
+from .cable import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel, Supports
 from .spectrum import Peaks
 
 LEAST_EVIDENCE = 6.0  # ln odds of a cable against none
 LEAST_MARGIN = 5.0  # ln odds of the best numbering against the next
 MODEL_SCATTER = 0.0012  # how closely a real cable, and the grid of ξ, keep to the series
+PRECISE_SCATTER = 0.0002
 HIGHEST_FIRST_ORDER = 24
-ANCHORS = 6
+ANCHORS = 5
+XI_STEP = 1.088  # a hundred of them lead from 0.7 to 3000
 
 
 @dataclass
@@ -63,118 +66,169 @@ class _Series:
     log_weight: Array
     supports: list[Supports]
     log_omega: Array  # [series, order]
+    half_step: Array  # how log_omega changes over half a cell of ξ
     shapes: Array  # [series, order, channel]
 
 
 @lru_cache(maxsize=8)
 def _all_series(cable: CableModel) -> _Series:
-    xis = np.geomspace(0.7, 3000, 220 if cable.damper_position is None else 70)
+    xis = 0.7 * XI_STEP ** np.arange(100)
     viscosities = [0.0] if cable.damper_position is None else [0.1, 0.7, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0, 25.0]
     fixities = [0.15, 0.85] if cable.ends == "elastic" else [cable.supports.fixity]
     choices = [Supports(fixity, 0.0, viscosity) for fixity in fixities for viscosity in viscosities]
-    modes = [cable.modes(xis, np.arange(1, cable.highest_order + 1), supports) for supports in choices]
+    modes = [cable.modes(xis, np.arange(1, HIGHEST_ORDER + 1), supports) for supports in choices]
     # A cell of ln ξ by ln scale is four times as large in ln T by ln EI.
-    log_weight = math.log(4 * math.log(xis[1] / xis[0]) / len(choices))
+    log_weight = math.log(4 * math.log(XI_STEP) / len(choices))
     return _Series(
         np.tile(xis, len(choices)),
         np.full(len(xis) * len(choices), log_weight),
         [supports for supports in choices for _ in xis],
         np.log(np.vstack([mode[0] for mode in modes])),
+        np.vstack([np.gradient(np.log(mode[0]), axis=0) / 2 for mode in modes]),
         np.vstack([mode[3] for mode in modes]),
     )
 
 
-@njit(cache=True, nogil=True)
-def _match(log_series: Array, sag: float, log_peak: Array, variance: Array, gain: Array, orders: Orders) -> float:
-    """Give each mode its best peak, or none. `gain` is ln(density of a match at its best ÷ density of clutter).
+class Marks(NamedTuple):
+    """The peaks, as the kernels take them."""
 
-    Writes `orders` and returns the weighted mean misfit. `sag` bounds how far mode 1 may be raised.
-    """
-    orders[:] = 0
-    first, pull, weight = 0, 0.0, 1e-300
-    for n, predicted in enumerate(log_series):
-        loose = (sag / (n + 1) ** 4) ** 2 if n % 2 == 0 else 0.0
-        while first < len(log_peak) and log_peak[first] < predicted - 0.06 - 3 * math.sqrt(loose):
+    log_frequency: Array
+    variance: Array
+    gain: Array  # ln(density of a match at its best ÷ density of clutter)
+    sure: Array
+
+
+@njit(cache=True, nogil=True)
+def _match(series: Array, slack: Array, marks: Marks, orders: Orders) -> None:
+    """Give each mode its best peak, or none. `slack` is the variance of each mode's own place."""
+    peaks, first = marks.log_frequency, 0
+    for i in range(len(orders)):
+        orders[i] = 0
+    for n in range(len(series)):
+        reach = 0.05 + 3 * math.sqrt(slack[n])
+        while first < len(peaks) and peaks[first] < series[n] - reach:
             first += 1
-        if first == len(log_peak):
+        if first == len(peaks):
             break
         best, chosen = 0.0, -1
-        for i in range(first, len(log_peak)):
-            misfit = log_peak[i] - predicted
-            if misfit > 0.06 + 3 * math.sqrt(loose):
+        for i in range(first, len(peaks)):
+            if peaks[i] > series[n] + reach:
                 break
-            worth = gain[i] - 0.5 * misfit**2 / (variance[i] + loose)
+            worth = marks.gain[i] - 0.5 * (peaks[i] - series[n]) ** 2 / (marks.variance[i] + slack[n])
             if worth > best and orders[i] == 0:
                 best, chosen = worth, i
         if chosen >= 0:
             orders[chosen] = n + 1
-            pull += (log_peak[chosen] - predicted) / (variance[chosen] + loose)
-            weight += 1 / (variance[chosen] + loose)
-    return pull / weight
 
 
 @njit(cache=True, nogil=True)
-def _weigh(
-    log_series: Array, sag: float, log_peak: Array, variance: Array, gain: Array, orders: Orders, missing: Array
-) -> float:
+def _slide(series: Array, lean: Array, slack: Array, marks: Marks, orders: Orders) -> tuple[float, float]:
+    """The shift of the series, and the multiple of `lean` (a move within its cell of ξ), that fit the matches best."""
+    ones, cross, squares, by_one, by_lean = 1e-9, 0.0, 1.0, 0.0, 0.0
+    for i in range(len(orders)):
+        n = orders[i] - 1
+        if n >= 0:
+            weight, misfit = 1 / (marks.variance[i] + slack[n]), marks.log_frequency[i] - series[n]
+            ones, cross, squares = ones + weight, cross + weight * lean[n], squares + weight * lean[n] ** 2
+            by_one, by_lean = by_one + weight * misfit, by_lean + weight * misfit * lean[n]
+    slid = min(max((by_lean - by_one * cross / ones) / (squares - cross * cross / ones), -1.5), 1.5)
+    return (by_one - slid * cross) / ones, slid
+
+
+@njit(cache=True, nogil=True)
+def _weigh(series: Array, lean: Array, slack: Array, marks: Marks, missing: Array, orders: Orders) -> float:
     """ln odds of the matches in `orders`, ending the series where that is best. Clears the matches past its end.
 
     `missing` is the running total of the cost of not seeing each mode.
     """
-    score, best, last, matched, weight, previous = 0.0, -np.inf, -1, 0, 0.0, 0
-    for i in range(len(log_peak)):
-        n = orders[i]
-        if n == 0:
+    score, best, last, previous, ones, cross, squares = 0.0, -np.inf, -1, 0, 0.0, 0.0, 1.0
+    unexplained = everything = marks.sure.sum()
+    for i in range(len(orders)):
+        n = orders[i] - 1
+        if n < 0:
             continue
-        spread = variance[i] + ((sag / n**4) ** 2 if n % 2 else 0.0)
-        score += gain[i] - 0.5 * (log_peak[i] - log_series[n - 1]) ** 2 / spread + 0.5 * math.log(variance[i] / spread)
-        score -= math.log(len(log_peak) - matched)  # the amount of clutter is not known either
-        score -= max(missing[n - 1] - missing[previous], 0.0)
-        matched += 1
-        weight += 1 / spread
-        previous = int(n)
-        total = score + 0.5 * math.log(2 * math.pi / weight)
+        weight = 1 / (marks.variance[i] + slack[n])
+        score += marks.gain[i] - 0.5 * weight * (marks.log_frequency[i] - series[n]) ** 2
+        score += 0.5 * math.log(marks.variance[i] * weight) - max(missing[n] - missing[previous], 0.0)
+        if marks.sure[i]:  # the amount of clutter is not known either: each match leaves less of it
+            score += math.log(everything / unexplained)
+            unexplained -= 1
+        previous = int(n + 1)
+        ones, cross, squares = ones + weight, cross + weight * lean[n], squares + weight * lean[n] ** 2
+        total = score + 0.5 * math.log(2 * math.pi / (ones * squares - cross * cross))  # the price of fitting
         if total > best:
             best, last = total, i
-    orders[last + 1 :] = 0
+    for i in range(last + 1, len(orders)):
+        orders[i] = 0
     return best
 
 
 @njit(cache=True, nogil=True)
 def try_all(
-    log_omega: Array, missing: Array, sag: Array, log_peak: Array, variance: Array, gain: Array, anchors: Orders
-) -> tuple[Array, Array, Orders, Orders]:
-    """Score, ln(Hz per Ω), series and orders of each hypothesis. `sag` over the sixth power of that factor is `sag`."""
-    most = len(log_omega) * len(anchors) * log_omega.shape[1]
-    scores, scales, rows = np.empty(most), np.empty(most), np.empty(most, np.int64)
-    assigned, count = np.empty((most, len(log_peak)), np.int64), 0
-    series, wider = np.empty(log_omega.shape[1]), 2 * variance
+    log_omega: Array, half_step: Array, missing: Array, sag: Array, marks: Marks, anchors: Orders
+) -> tuple[Array, Orders, Orders]:
+    """(Score, ln(Hz per Ω), move within the cell of ξ), series and orders of each hypothesis.
+
+    `sag` bounds how far mode 1 is raised, at 1 Hz per Ω.
+    """
+    modes = log_omega.shape[1]
+    most = len(log_omega) * len(anchors) * modes
+    found, rows = np.empty((most, 3)), np.empty(most, np.int64)
+    assigned, count = np.empty((most, len(marks.gain)), np.int64), 0
+    series, slack, wide = np.empty(modes), np.empty(modes), np.empty(modes)
     for row in range(len(log_omega)):
-        for rank, anchor in enumerate(anchors):
-            for n in range(min(log_omega.shape[1], HIGHEST_FIRST_ORDER + 2 * anchor)):
-                scale, orders = log_peak[anchor] - log_omega[row, n], assigned[count]
+        first_of_row, lean = count, half_step[row]
+        for anchor in anchors:
+            for n in range(min(modes, HIGHEST_FIRST_ORDER + 2 * anchor)):
+                scale, orders = marks.log_frequency[anchor] - log_omega[row, n], assigned[count]
                 raised = min(sag[row] * math.exp(-6 * scale), 0.25)
-                for widen in (True, False):
-                    for k in range(len(series)):
-                        series[k] = log_omega[row, k] + scale
-                    pull = _match(series, raised, log_peak, wider if widen else variance, gain, orders)
-                    scale += pull if widen else 0.0
-                repeated = orders[anchor] != n + 1
-                for earlier in anchors[:rank]:
-                    repeated |= orders[earlier] > 0
-                if not repeated:
-                    scores[count] = _weigh(series, raised, log_peak, variance, gain, orders, missing[row])
-                    scales[count], rows[count] = scale, row
-                    count += 1
-    return scores[:count], scales[:count], rows[:count], assigned[:count]
+                for k in range(modes):
+                    series[k], slack[k] = log_omega[row, k] + scale, (raised * (1 - k % 2) / (k + 1) ** 4) ** 2
+                    wide[k] = slack[k] + marks.variance[anchor] + 0.5 * (lean[k] - lean[n]) ** 2
+                _match(series, wide, marks, orders)
+                shift, slid = _slide(series, lean, slack, marks, orders)
+                for k in range(modes):
+                    series[k] += shift + slid * lean[k]
+                _match(series, slack, marks, orders)
+                score, slot = _weigh(series, lean, slack, marks, missing[row], orders) - 0.5 * slid * slid, count
+                for earlier in range(first_of_row, count):  # another anchor may have led to the same series
+                    if abs(found[earlier, 1] - scale - shift) < 0.005:
+                        slot = earlier
+                if score > (-np.inf if slot == count else found[slot, 0]):
+                    found[slot, 0], found[slot, 1], found[slot, 2], rows[slot] = score, scale + shift, slid, row
+                    for i in range(len(orders)):
+                        assigned[slot, i] = orders[i]
+                    count += slot == count
+    return found[:count], rows[:count], assigned[:count]
 
 
-def _clutter_spacing(frequency: Array) -> Array:
-    """The local distance between peaks, relative to their frequency."""
-    edges = np.concatenate([[0.0], frequency])
-    index = np.arange(1, len(edges))
-    low, high = np.maximum(index - 3, 0), np.minimum(index + 3, len(frequency))
-    return (edges[high] - edges[low]) / (high - low) / frequency
+def _clutter_spacing(peaks: Peaks) -> Array:
+    """The local distance between peaks, relative to their frequency. Noise does not make sure ones."""
+
+    def among(frequency: Array) -> Array:
+        edges, index = np.concatenate([[0.0], frequency]), np.searchsorted(frequency, peaks.frequency) + 1
+        low, high = np.maximum(np.minimum(index, len(frequency)) - 3, 0), np.minimum(index + 3, len(frequency))
+        return np.minimum((edges[high] - edges[low]) / np.maximum(high - low, 1) / peaks.frequency, 1.5)
+
+    return np.where(peaks.sure, among(peaks.frequency[peaks.sure]), among(peaks.frequency))
+
+
+def _precise_bonus(peaks: Peaks, variance: Array, log_hertz: Array, lean: Array, orders: Orders) -> Array:
+    """Extra ln odds where the peaks keep to a series far more closely than a real cable has to."""
+    at, matched = (np.arange(len(orders))[:, None], np.maximum(orders - 1, 0)), orders > 0
+    misfit = np.log(peaks.frequency) - log_hertz[at]
+    matched &= np.abs(misfit) < 4 * np.sqrt(variance)  # leaves out what sag has raised
+
+    def log_likelihood(variance: Array) -> Array:
+        weight = matched / variance
+        total = weight.sum(axis=1, keepdims=True) + 1e-300
+        off, slope = (x - np.sum(weight * x, axis=1, keepdims=True) / total for x in (misfit, lean[at]))
+        stiffness = 1 + np.sum(weight * slope**2, axis=1)
+        squares = np.sum(weight * off**2, axis=1) - np.sum(weight * off * slope, axis=1) ** 2 / stiffness
+        return -0.5 * (squares + np.log(stiffness * total[:, 0]) + matched @ np.log(variance))
+
+    precise = log_likelihood((peaks.sd / peaks.frequency) ** 2 + PRECISE_SCATTER**2)
+    return np.logaddexp(0.0, precise - log_likelihood(variance)) - math.log(2)
 
 
 def _cost_of_missing(shapes: Array, channels: list[int]) -> Array:
@@ -206,28 +260,32 @@ def number_peaks(cable: CableModel, peaks: Peaks, channels: list[int], clues: Fo
         return None
     series = _all_series(cable)
     variance = (peaks.sd / peaks.frequency) ** 2 + MODEL_SCATTER**2 * (1 if cable.damper_position is None else 4)
-    gain = np.log(0.8 * len(peaks) * _clutter_spacing(peaks.frequency) / np.sqrt(2 * np.pi * variance))
-    anchors = np.argsort(-peaks.strength, kind="stable")[:ANCHORS]
+    gain = np.log(0.8 * _clutter_spacing(peaks) / np.sqrt(2 * np.pi * variance))
+    anchors = np.argsort(0.5 * np.log(variance) - peaks.strength, kind="stable")[:ANCHORS]
     # Sag raises mode 1 by about λ²/25, and λ² = (mgL/T)²·EA/T.
     unit_tension = cable.mass * (2 * np.pi * cable.length * series.xis) ** 2
     weight = cable.mass * GRAVITY * cable.length * math.cos(cable.incline)
     sag = weight**2 * (cable.axial_stiffness or STEEL_EA_PER_MASS * cable.mass) / (25 * unit_tension**3)
     sag *= (series.xis**2 / (series.xis**2 + 40)) ** 3
     missing = _cost_of_missing(series.shapes, channels) * (0.4 if clues else 1.0)
-    scores, scales, rows, orders = try_all(
-        series.log_omega, missing, sag, np.log(peaks.frequency), variance, gain, anchors
-    )
-    if not len(scores):
+    marks = Marks(np.log(peaks.frequency), variance, gain, peaks.sure.astype(float))
+    found, rows, orders = try_all(series.log_omega, series.half_step, missing, sag, marks, anchors)
+    if not len(found):
         return None
+    scores, scales, slid = found.T
     ei = cable.rigidity(2 * np.pi * np.exp(scales))
-    tension = ei * (series.xis[rows] / cable.length) ** 2
+    tension = ei * (series.xis[rows] * XI_STEP ** (slid / 2) / cable.length) ** 2
     scores = scores + series.log_weight[rows] + cable.log_prior(tension, ei, 0.3)
+    top = np.flatnonzero(scores > scores.max() - 25)
+    top = top[np.argsort(-scores[top])[:3000]]
+    scores, rows, orders, ei, tension = (a[top] for a in (scores, rows, orders, ei, tension))
+    log_hertz = series.log_omega[rows] + scales[top, None] + slid[top, None] * series.half_step[rows]
+    scores += _precise_bonus(peaks, variance, log_hertz, series.half_step[rows], orders)
     if clues:
         # Sensors that follow the force show a resonance of the specimen, which is rarely anything but the cable.
-        top = np.flatnonzero(scores > scores.max() - 25)[np.argsort(-scores[scores > scores.max() - 25])[:3000]]
-        scores, scales, rows, orders, ei, tension = (a[top] for a in (scores, scales, rows, orders, ei, tension))
-        hertz = np.exp(series.log_omega[rows] + scales[:, None])
-        scores = scores + LEAST_EVIDENCE + 2 + _forced_score(cable, clues, hertz, series.shapes[rows], orders)
+        scores = (
+            scores + LEAST_EVIDENCE + 2 + _forced_score(cable, clues, np.exp(log_hertz), series.shapes[rows], orders)
+        )
     best = int(np.argmax(scores))
     shared = (orders > 0) & (orders[best] > 0)
     agrees = np.sum(shared & (orders == orders[best]), axis=1) > 0.5 * shared.sum(axis=1)
@@ -235,7 +293,11 @@ def number_peaks(cable: CableModel, peaks: Peaks, channels: list[int], clues: Fo
     rivals = np.flatnonzero(~agrees)
     against = float(logsumexp(scores[rivals])) if len(rivals) else -math.inf  # pyright: ignore[reportArgumentType]
     rival = rivals[np.argmax(scores[rivals])] if len(rivals) else best
-    supports = replace(series.supports[rows[best]])
+    margin, own = evidence - against, np.flatnonzero(orders[best])
+    # A series that passes over most of the plain peaks in its range has picked a few out of a denser one.
+    among = (peaks.strength * peaks.sure)[own[0] : own[-1] + 1]
+    if np.sum((peaks.strength * peaks.sure)[own]) < 0.55 * among.sum():
+        evidence = -math.inf
     return Numbering(
-        orders[best].copy(), tension[best], ei[best], supports, evidence, evidence - against, tension[rival]
+        orders[best].copy(), tension[best], ei[best], series.supports[rows[best]], evidence, margin, tension[rival]
     )

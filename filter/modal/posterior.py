@@ -241,7 +241,7 @@ def _tolerance_slopes(comparison: _Comparison, xi: float, supports: Supports, lo
 
 def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, tension: float, ei: float) -> Fit | None:
     """Fit the clear, numbered resonances. `tension` and `ei` are rough values, which bound an unknown sag."""
-    modes = np.flatnonzero(seen.clear & (seen.orders > 0))
+    modes = np.flatnonzero(seen.clear & (seen.orders > 0) & (seen.orders <= cable.highest_order))
     if not len(modes):
         return None
     comparison = _Comparison(cable, seen, sensors, modes)

@@ -7,6 +7,7 @@ import numpy as np
 from ...config import Setup
 from ...stream.estimate import Estimate, Mode, Notice
 from ..method import Array
+from .cable import CableModel
 from .lock import Lock
 from .survey import Unsure
 
@@ -34,10 +35,16 @@ _NO_MODES = Notice(
 )
 
 
+def _rounded(tension: float) -> str:
+    value, unit = (tension / 1e3, "kN") if tension >= 1e3 else (tension, "N")
+    return f"{np.format_float_positional(value, 2, unique=False, fractional=False, trim='-')} {unit}"
+
+
 class Reporter:
     def __init__(self, setup: Setup) -> None:
         assert setup.cable is not None
         self._cable, self._names = setup.cable, setup.channel_names
+        self._highest_order = CableModel.of(setup).highest_order
         self._exact_gains = not any(channel.sensitivity_tolerance for channel in setup.channels)
 
     def not_tracking(self, t: float, was_locked: bool, unsure: Unsure, searched: float) -> Estimate:
@@ -45,7 +52,7 @@ class Reporter:
         if unsure.code == "ambiguous":
             low, high = sorted(unsure.tensions)
             message = (
-                f"Two numberings of the modes fit: the tension may be near {low / 1e3:.3g} kN or {high / 1e3:.3g} kN. "
+                f"Two numberings of the modes fit: the tension may be near {_rounded(low)} or {_rounded(high)}. "
                 "Excite more modes, add a sensor at another position, or give `tension_guess` or `ei`."
             )
             warnings.append(Notice("ambiguous", message))
@@ -119,7 +126,7 @@ class Reporter:
             *(column.tolist() for column in (seen.orders, seen.in_plane, hertz, seen.log_frequency_sd)),
             lock.found.fit.residual.tolist(), *damping.tolist(), strict=True,
         ):  # fmt: skip
-            if order:
+            if 0 < order <= self._highest_order:
                 known, clear = not math.isnan(zeta), not math.isnan(residual)
                 modes.append(
                     Mode(
@@ -130,7 +137,8 @@ class Reporter:
                         "in" if in_plane else "out", residual if clear else None,
                     )
                 )  # fmt: skip
-        return tuple(modes)
+        modes += [Mode(order, frequency * tracker.pitch, plane=modes[0].plane) for order, frequency in lock.unseen]
+        return tuple(sorted(modes, key=lambda mode: (mode.plane, mode.order)))
 
     def _warnings(self, lock: Lock, ridge: float, ei_sd: float) -> tuple[Notice, ...]:
         fit, warnings = lock.found.fit, []

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import next_fast_len, rfft
-from scipy.ndimage import median_filter
+from scipy.fft import prev_fast_len, rfft
+from scipy.ndimage import percentile_filter
 from scipy.signal import find_peaks, peak_widths
 from scipy.special import gammaincinv
 
@@ -83,48 +83,56 @@ class Peaks:
     frequency: Array
     sd: Array  # Hz
     strength: Array  # ln of height over the surroundings
+    sure: Mask  # too high for noise, even in a long spectrum
 
     def __len__(self) -> int:
         return len(self.frequency)
 
     def only(self, keep: Mask) -> "Peaks":
-        return Peaks(self.frequency[keep], self.sd[keep], self.strength[keep])
+        return Peaks(self.frequency[keep], self.sd[keep], self.strength[keep], self.sure[keep])
 
 
-def _peaks_at_one_resolution(power: Array, averages: float) -> list[tuple[float, float, float, float]]:
-    """Centre, its deviation and width in bins, and strength."""
+def _peaks_at_one_resolution(power: Array, averages: float) -> list[tuple[float, float, float, float, bool]]:
+    """Centre, its deviation and half width in bins, strength and sureness; the strongest first."""
     level = np.log(power + 1e-12 * power.max())
-    high, middle, low = np.log(gammaincinv(averages, [1 - 0.1 / len(power), 0.5, 0.06]))
-    floor = median_filter(level, size=41, mode="mirror")
+    sure, high, middle, low = np.log(gammaincinv(averages, [1 - 0.001 / len(power), 1 - 0.3 / len(power), 0.3, 0.15]))
+    floor = percentile_filter(level, 30, size=41, mode="mirror")
     tops, found = find_peaks(level, prominence=high - low, wlen=81)
-    keep = (level[tops] - floor[tops] > 0.8 * (high - middle)) & (tops > 2)
+    keep = (level[tops] - floor[tops] > high - middle) & (tops > 2)
     tops, prominence = tops[keep], found["prominences"][keep]
     bases = (np.minimum(prominence, 3.0), found["left_bases"][keep], found["right_bases"][keep])
-    _, _, lefts, rights = peak_widths(level, tops, 0.5, bases)
     peaks = []
-    for left, right, strength in zip(lefts, rights, prominence, strict=True):
-        span = np.arange(int(left), min(int(right) + 2, len(power)))
-        width = right - left
-        sd = 0.22 * width / np.sqrt(averages) * (1 + 2 / strength)
-        peaks.append((float(np.average(span, weights=power[span])), sd, width, strength))
-    return peaks
+    for top, width, strength in zip(tops, peak_widths(level, tops, 0.5, bases)[0], prominence, strict=True):
+        # The highest ripple on a broad peak is not its centre: take the centroid of what stands above the floor.
+        half = max(0.6 * width, 1.2, 0.008 * top)
+        span = np.arange(max(round(top - half), 0), min(round(top + half) + 1, len(power)))
+        excess = np.maximum(power[span] - 2 * np.exp(level[top] - strength), 1e-3 * power[top])
+        centre = np.average(span, weights=excess)
+        spread = np.sqrt(np.average((span - centre) ** 2, weights=excess))
+        sd = 0.45 * np.sqrt(max(spread, 0.5) / averages) * min(max(spread, 0.5), 1.0) * (0.5 + 2 / strength)
+        certain = level[top] - floor[top] > sure - middle + 0.1
+        peaks.append((float(centre), sd, half, strength, bool(certain)))
+    return sorted(peaks, key=lambda peak: -peak[3])
 
 
 def find_spectral_peaks(samples: Array, rate: float, band: tuple[float, float]) -> Peaks:
     """Peaks at several resolutions, since neither their spacing nor their width is known yet."""
-    found: list[tuple[float, float, float]] = []
-    length = len(samples) // 3
+    found: list[list[float]] = []
+    length = int(len(samples) / (1.8 if len(samples) < 2**14 else 3))
     while length >= 48:
-        size = next_fast_len(length, real=True)
+        size = prev_fast_len(length, real=True)
         length //= 3
         if (spectrum := welch(samples, size)) is None:
             continue
-        step, finer = rate / size, np.array([peak[0] for peak in found])
-        for centre, sd, width, strength in _peaks_at_one_resolution(*spectrum):
-            if band[0] <= centre * step <= band[1] and not np.any(np.abs(finer - centre * step) < 0.7 * width * step):
-                found.append((centre * step, sd * step, strength))
-    table = np.array(sorted(found)[:MOST_PEAKS]).reshape(-1, 3)
-    return Peaks(*table.T.copy())
+        step = rate / size
+        for centre, sd, half, strength, sure in _peaks_at_one_resolution(*spectrum):
+            known = [peak for peak in found if abs(peak[0] - centre * step) < half * step]
+            if known:  # a coarser look, with more averages, can confirm what a finer one only suspected
+                max(known, key=lambda peak: peak[2])[3] += sure
+            elif band[0] <= centre * step <= band[1]:
+                found.append([centre * step, sd * step, strength, sure])
+    frequency, sd, strength, sure = np.array(sorted(found)[:MOST_PEAKS]).reshape(-1, 4).T.copy()
+    return Peaks(frequency, sd, strength, sure > 0)
 
 
 def is_mains(frequency: Array, sd: Array) -> Mask:
@@ -145,6 +153,5 @@ def is_steady_tone(samples: Array, rate: float, frequency: Array) -> Mask:
     steady = np.zeros(len(frequency), bool)
     for i, centre in enumerate(np.round(frequency * length / rate).astype(int)):
         line = power[:, max(centre - 1, 0) : centre + 2].sum(axis=1)
-        noise = np.quantile(power[:, max(centre - 8, 0) : centre + 9], 0.35) / 0.43
-        steady[i] = line.var() < (0.08 * line.mean()) ** 2 + 2.0 * 4 * noise * line.mean()
+        steady[i] = line.std() < 0.3 * line.mean()
     return steady

@@ -15,9 +15,10 @@ from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs
 from .wind import TYPICAL_DAMPING, Lines, observe_in_wind
 
 MOST_MODES = 28
-MOST_FORCED_MODES = 22
+MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
-MOST_FORCED_SAMPLES = 2**16
+LEAST_DAMPING = 1e-4  # lines narrower than this are a machine's
+MOST_FORCED_SAMPLES = 2**15
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 
@@ -88,7 +89,7 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
     if len(stretch) < 96 or not np.all(np.ptp(stretch, axis=0) > 0):
         return Unsure("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
-    model = find_resonances(spectra, min(MOST_FORCED_MODES, rig.cable.highest_order + 5))
+    model = find_resonances(spectra, MOST_FORCED_MODES)
     if model is None:
         return Unsure("no-modes")
     seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
@@ -105,7 +106,12 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
         faintest[np.abs(hertz / seen.frequency[unclear] - 1) < 0.01 + seen.damping[unclear]] = np.inf
     residue = np.where(placed, seen.amplitude, np.nan)[clear]
     clues = ForcedClues(residue, residue_sd, hertz, np.minimum(faintest, 1e30), force)
-    peaks = Peaks(seen.frequency[clear], (seen.frequency * seen.log_frequency_sd)[clear], -seen.log_frequency_sd[clear])
+    peaks = Peaks(
+        seen.frequency[clear],
+        (seen.frequency * seen.log_frequency_sd)[clear],
+        np.log1p(1 / seen.log_frequency_sd[clear]),
+        clear[clear],
+    )
     numbering = number_peaks(rig.cable, peaks, channels, clues)
     if numbering is None or not numbering.is_certain:
         return _doubt(numbering)
@@ -164,15 +170,13 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
     everything = find_spectral_peaks(samples[:, channels], rig.rate, rig.usable_band)
     if len(everything) < 2:
         return Unsure("no-modes")
-    steady = is_steady_tone(samples[:, channels], rig.rate, everything.frequency)
-    mains = is_mains(everything.frequency, everything.sd)
-    kept = ~(steady & mains)
+    kept = ~is_mains(everything.frequency, everything.sd)
     numbering = number_peaks(rig.cable, everything.only(kept), channels, None)
     if numbering is None or not numbering.is_certain:
         return _doubt(numbering)
     orders = np.zeros(len(everything), np.int64)
     orders[kept] = numbering.orders
-    if np.mean((steady | mains)[orders > 0]) > 0.7:
+    if np.mean(is_steady_tone(samples[:, channels], rig.rate, everything.frequency[orders > 0])) > 0.75:
         return Unsure("hum")
     numbering.orders, planes = orders, []
     for in_plane in (True, False):
@@ -184,10 +188,14 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
     if not planes:
         return Unsure("no-modes")
     seen = planes[0][0] if len(planes) == 1 else _both_planes(planes[0][0], planes[1][0])
+    seen.clear &= ~is_mains(seen.frequency, 0 * seen.frequency)
+    if np.median((seen.damping + seen.damping_sd)[seen.orders > 0]) < LEAST_DAMPING:
+        return Unsure("hum")
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < (2 if rig.cable.known_ei else 3):
         return Unsure("no-modes")
     fit = fit_cable(rig.cable, seen, rig.sensors, numbering.tension, numbering.ei)
-    assert fit is not None
+    if fit is None:
+        return Unsure("no-modes")
     top = seen.frequency[seen.orders > 0].max()
     crowded = np.sum((everything.frequency[kept] > 1.02 * top) & (everything.frequency[kept] < 1.5 * top)) > 1
     seconds = np.isfinite(samples[:, channels]).all(axis=1).sum() / rig.rate

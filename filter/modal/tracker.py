@@ -22,7 +22,7 @@ def _band(rig: Rig, found: Survey, frequency: Array) -> tuple[float, float]:
     """Just wider than the modes, or cutting into the top ones where more follow that the filter does not carry."""
     own = frequency[found.seen.orders > 0]
     high = 0.92 * own.max() if found.crowded else 1.35 * frequency.max()
-    return rig.band or (0.3 * float(own.min()), float(min(high, 0.5 * rig.rate)))
+    return rig.band or (0.3 * float(own.min()), float(min(high, 0.42 * rig.rate)))
 
 
 def _gain(passband: BandPass, hertz: Array, rate: float) -> Array:
@@ -70,7 +70,8 @@ class Tracker:
         ]
         by_tension, by_ei = (own * ((moved / at[0]) ** 2 - 1) / 0.001 for moved in at[1:])
         # With a force the residues were fitted with the measured poles, and must stay with them.
-        frequency = seen.frequency if seen.absolute else np.where(own, at[0] * np.exp(fit.offset), seen.frequency)
+        modelled = own & (seen.orders <= rig.cable.highest_order) & (not seen.absolute)
+        frequency = np.where(modelled, at[0] * np.exp(fit.offset), seen.frequency)
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = _gain(passband, frequency, rate)
         informs = own & (gain >= min(0.9, gain[own].max()))
@@ -95,7 +96,7 @@ class Tracker:
                 np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels],
             ),
             # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
-            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 1.0 if force is None else 0.5, unknown_force),
+            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 0.85 if force is None else 0.5, unknown_force),
             Motion(
                 np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((3, 2 * count)), np.array([1.0, 0.0, 1.0]),
                 np.ones(count), np.zeros(2 * count), np.zeros(count), np.ones(1),
@@ -142,7 +143,7 @@ class Tracker:
     @property
     def ei_slope(self) -> float:
         """The change of T that makes up for a change of EI in the frequencies."""
-        return -float(self.share @ (self.model.by_ei / np.maximum(self.model.by_tension, 1e-9)))
+        return -float(self.share @ self.model.by_ei / (self.share @ self.model.by_tension))
 
     def believe(self, tension: float, variance: float, chance: Array) -> None:
         self.regimes = Regimes.around(np.array([tension, 0.0, 1.0]), np.diag([variance, 0.0, 0.0]), chance)

@@ -8,7 +8,7 @@ from ..bandpass import BandPass
 from .beam import beam_modes
 from .history import as_if_steady
 from .kernels import Motion, Oscillators, Tuning, track
-from .numbering import try_all
+from .numbering import Marks, try_all
 from .regimes import REGIMES, Regimes, tension_deviation
 from .wind import line_shapes
 
@@ -18,7 +18,7 @@ def warm_up() -> None:
     one, rows, orders = np.ones(1), np.ones((4, 1)), np.ones(1, np.int64)
     BandPass.of((1.0, 2.0), 16.0, 1)(rows)
     beam_modes(one, orders, 1.0, 1.0, 0.0, 0.0, one)
-    try_all(np.ones((1, 1)), np.ones((1, 2)), one, one, one, one, orders - 1)
+    try_all(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 2)), one, Marks(one, one, one, one), orders - 1)
     line_shapes(one, one, one, one)
     as_if_steady(rows, np.ones(4), 1)
     regimes = Regimes.around(np.ones(3), np.eye(3), np.full(REGIMES, 1 / REGIMES))

@@ -74,15 +74,19 @@ def _fit_lines(
     near = np.abs(bins - centre[:, None]) <= 2 + decay[:, None] / 3
     beneath = np.exp(np.interp(centre, knots, floor))
     size = np.maximum(near @ power - near.sum(axis=1) * 1.5 * beneath, 0.3 * beneath)
-    start = np.concatenate([centre, np.log(decay), np.log(size), floor])
-    stiffness = np.concatenate([centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(len(knots), 1.5)]) ** -2
+    # Skirts lean with the slope of the load's spectrum and the kind of sensor; ignored, that shifts a centre by ζ/n.
+    offsets = np.clip(np.log(bins / centre[:, None]), -1.0, 0.7)
+    start = np.concatenate([centre, np.log(decay), np.log(size), np.full(count, 1.0), floor])
+    widths = [centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(count, 3.0), np.full(len(knots), 1.5)]
+    stiffness = np.concatenate(widths) ** -2
     limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count, 1.2)])
     weight = averages / 1.9  # neighbouring bins of a Hann window share their noise
 
     def evaluate(x: Array) -> tuple[float, Array, Array]:
-        sizes, level = np.exp(x[2 * count : 3 * count])[:, None], np.exp(x[3 * count :] @ hats)
+        sizes = np.exp(x[2 * count : 3 * count, None] + x[3 * count : 4 * count, None] * offsets)
+        level = np.exp(x[4 * count :] @ hats)
         shape, by_centre, by_decay = line_shapes(bins, x[:count], np.exp(x[count : 2 * count]), reach)
-        slopes = np.vstack([sizes * by_centre, sizes * by_decay, sizes * shape, hats * level])
+        slopes = np.vstack([sizes * by_centre, sizes * by_decay, sizes * shape, sizes * shape * offsets, hats * level])
         model = slopes[2 * count : 3 * count].sum(axis=0) + level
         return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
 
