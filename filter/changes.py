@@ -19,6 +19,7 @@ class Changes:
 
     def __init__(self) -> None:
         self._status: str | None = None
+        self._decay_end: float | None = None
         self._warnings: dict[tuple[str, str | None], tuple[Notice, float]] = {}  # and when each was last seen
 
     def events(self, estimate: Estimate) -> Iterator[Event]:
@@ -26,6 +27,12 @@ class Changes:
         if status != self._status:
             yield Event(name, t, "status", _STATUS_WORDS[status], {"from": self._status, "to": status})
             self._status = status
+        start, end = estimate.details.get("decay_start"), estimate.details.get("decay_end")
+        if start is not None and end not in (None, self._decay_end):
+            yield Event(
+                name, t, "decay", f"fitted the decay from {start:.1f} s to {end:.1f} s", {"start": start, "end": end}
+            )
+            self._decay_end = end
         for notice in estimate.warnings:
             if (notice.code, notice.channel) not in self._warnings:
                 yield Event(name, t, "warning", notice.message, _detail(notice))

@@ -47,6 +47,7 @@ class _Cable:
     is_silent: bool = False
     is_finished: bool = False
     is_lossless: bool = False
+    has_last_block: bool = False
     block_at: float | None = None
     alarms: dict[tuple[str, str | None], Alarm] = field(default_factory=dict)  # by kind and channel
 
@@ -136,6 +137,7 @@ class FilterNode:
                 self._begin_run(message, packet.envelope.lossless, blocks)
             cable.worker.put(message, packet.envelope)
             cable.block_at, cable.is_lossless = time.monotonic(), packet.envelope.lossless
+            cable.has_last_block = message.final
             self._sound(name, cable.judge.take_block(message))
         elif isinstance(message, Heartbeat) and message.node == "daq":
             cable.source_has_ended = message.state in ENDED
@@ -208,7 +210,7 @@ class FilterNode:
     def _review_cable(self, name: str, cable: _Cable, blocks: Subscriber) -> None:
         """Tell subscribers how things stand upstream."""
         upstream, silence, behind = blocks.source_of(name, "raw") or (None, 0.0, 0)
-        is_silent = silence > SILENCE and not (cable.source_has_ended or cable.is_finished)
+        is_silent = silence > SILENCE and not (cable.source_has_ended or cable.has_last_block)
         if is_silent != cable.is_silent:
             cable.is_silent = is_silent
             code, words = ("daq-silent", "has gone silent") if is_silent else ("daq-back", "is heard again")
@@ -216,7 +218,7 @@ class FilterNode:
         # Samples are not missed after the end of a record, nor while it is we who hold them up.
         is_waited_for = cable.is_lossless and not (is_silent or cable.source_has_ended)
         is_held_up = is_waited_for or self._backlog(name) >= READ_BELOW
-        if cable.block_at is None or cable.is_finished or is_held_up:
+        if cable.block_at is None or cable.has_last_block or is_held_up:
             cable.block_at = time.monotonic()
         self._sound(name, cable.judge.take_silence(time.monotonic() - cable.block_at))
         is_running = cable.run and not (is_silent or cable.source_has_ended)

@@ -39,11 +39,11 @@ class Damage:
 def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[Stored] | Damage]:
     """The messages of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
     with path.open("rb") as file:
-        size = os.fstat(file.fileno()).st_size
+        size = os.fstat(file.fileno()).st_size  # what a recorder appends meanwhile is not read
         position = trusted = len(MAGIC)
         while True:
             file.seek(min(position, size))
-            head = file.read(_CHUNK.size)
+            head = file.read(_CHUNK.size) if position < size else b""
             opcode, length = _RECORD.unpack_from(head) if len(head) >= _RECORD.size else (None, 0)
             if opcode in _BETWEEN_CHUNKS:
                 position += _RECORD.size + length
@@ -53,7 +53,7 @@ def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None
                 position = trusted = position + _RECORD.size + length
                 yield bodies
             else:
-                position = _find_chunk(file, trusted)
+                position = _find_chunk(file, trusted, size)
                 yield Damage(trusted, position or (size if _has_footer(file, size) else None))
                 if not position:
                     return
@@ -89,12 +89,12 @@ def _messages(records: bytes) -> Iterator[Stored]:
             yield _MESSAGE.unpack_from(records, start)[2] / 1e9, records[start + _MESSAGE.size : position]
 
 
-def _find_chunk(file: BinaryIO, start: int) -> int:
+def _find_chunk(file: BinaryIO, start: int, size: int) -> int:
     """The offset of the first sound chunk from `start` on, or 0."""
     window = 1 << 16
     while True:
         file.seek(start)
-        data = file.read(window + _CHUNK.size)
+        data = file.read(max(min(window + _CHUNK.size, size - start), 0))
         found = _ZSTD_AT - 1
         while (found := data.find(_ZSTD, found + 1)) >= 0:
             file.seek(start + found - _ZSTD_AT)
@@ -107,4 +107,4 @@ def _find_chunk(file: BinaryIO, start: int) -> int:
 
 def _has_footer(file: BinaryIO, size: int) -> bool:
     file.seek(max(size - len(MAGIC), 0))
-    return size > len(MAGIC) and file.read() == MAGIC
+    return size > len(MAGIC) and file.read(len(MAGIC)) == MAGIC

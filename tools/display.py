@@ -94,17 +94,24 @@ def _cable(estimate: Estimate, truth: Mapping[str, float]) -> Table:
     return values
 
 
-def _structure(estimate: Estimate) -> Table:
+def _structure(estimate: Estimate) -> Group:
     values = table("alone", "frequency, 95% interval", "damping")
-    parts: dict[str, Part | None] = {"main": estimate.main, "damper": estimate.sub}
+    details, notes = estimate.details, []
+    is_damper = "tuning_error" in details  # otherwise the second mass may be a cable
+    parts: dict[str, Part | None] = {"main": estimate.main, "damper" if is_damper else "sub": estimate.sub}
     for label, part in parts.items():
         if part:
             frequency = interval(part.frequency, part.frequency_sd, "Hz")
             values.add_row(*map(text, (label, frequency, percent(part.damping, part.damping_sd))))
     if estimate.mass_ratio is not None:
-        values.caption = text(f"mass ratio {percent(estimate.mass_ratio, estimate.mass_ratio_sd)}")
-        values.caption_justify = "left"
-    return values
+        notes.append(f"mass ratio {percent(estimate.mass_ratio, estimate.mass_ratio_sd)}")
+    if details.keys() >= {"tuning_error", "optimum_frequency", "damping_error", "optimum_damping"}:
+        notes.append(
+            f"against Den Hartog's optimum: tuned {details['tuning_error']:+.1%} from "
+            f"{details['optimum_frequency']:.4g} Hz, damping {details['damping_error']:+.0%} from "
+            f"{100 * details['optimum_damping']:.3g} %"
+        )
+    return Group(values, *map(text, notes))
 
 
 def _modes(estimate: Estimate, at_most: int | None) -> Table:

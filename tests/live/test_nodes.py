@@ -3,6 +3,7 @@
 import io
 import threading
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -173,6 +174,13 @@ def test_changes_become_events_and_a_flicker_is_one():
     ]
 
 
+def test_each_fit_of_a_decay_is_one_event():
+    changes = Changes()
+    estimates = [Estimate("T", 9.0, "tracking", details={"decay_start": 2.0, "decay_end": end}) for end in (5, 5, 8)]
+    events = [event for estimate in estimates for event in changes.events(estimate) if event.code == "decay"]
+    assert [event.detail["end"] for event in events] == [5, 8]
+
+
 def test_saved_state_is_used_only_if_whole_and_for_the_same_setup(write_setup, tmp_path):
     checkpoint = Checkpoint(tmp_path / "state", load_setup(write_setup()))
     assert checkpoint.read() is None
@@ -200,7 +208,9 @@ def test_tables_show_95_percent_intervals_and_keep_names_as_text():
     tower = Estimate(
         "T", 3.0, "tracking", main=Part(1.0, 0.01, 0.02, 0.001), sub=Part(0.9, 0.01, 0.1, 0.01), mass_ratio=0.01
     )
-    assert all(part in shown(display.describe(tower)) for part in ("1.000 ± 0.020 Hz", "damper", "mass ratio 1 %"))
+    assert all(part in shown(display.describe(tower)) for part in ("1.000 ± 0.020 Hz", "sub", "mass ratio 1 %"))
+    tuning = {"tuning_error": -0.05, "optimum_frequency": 0.99, "damping_error": 0.6, "optimum_damping": 0.06}
+    assert "tuned -5.0% from 0.99 Hz, damping +60% from 6 %" in shown(display.describe(replace(tower, details=tuning)))
 
 
 def test_a_stale_value_never_looks_live():

@@ -3,6 +3,7 @@
 import csv
 import json
 import signal
+import socket
 import sys
 import time
 
@@ -32,30 +33,32 @@ def bare(messages, like):
     return [{key: message[key] for key in like[0]} for message in messages]
 
 
-@pytest.mark.parametrize("order", ["daq filter subscriber", "subscriber filter daq", "daq subscriber filter"])
-def test_replay_through_the_filter_gives_the_history_of_analyze(order, start, owned, write_setup, write_csv, tmp_path):
-    setup, raw, out = write_setup(), free_endpoint(), free_endpoint()
+def test_replay_through_the_filter_gives_the_history_of_analyze_in_any_order(start, owned, write_setup, write_csv):
+    setup = write_setup()
     data = write_csv(setup, 20.03)
     analyze = start("analyze", setup, data, "--json", "--history", "history.csv")
-    for part in order.split():
-        if part == "daq":
-            daq = start("daq", setup, "--bind", raw, "--replay", data, "--speed", "max", "--wait-for", 1)
-            daq.expect("publishing")
-        elif part == "filter":
-            node = start("filter", setup, "--connect", raw, "--bind", out)
-            node.expect("estimating")
-        else:
-            if order.endswith("subscriber"):
-                assert daq.wait() == 0  # it is long gone when the subscriber comes
-            subscriber = owned(PlainSubscriber(out, b"estimate/S1/"))
-    live = subscriber.until_final()
-    assert (analyze.wait(), daq.wait(), node.stop()) == (0, 0, 0), analyze.output + daq.output + node.output
-    with (tmp_path / "history.csv").open(encoding="utf-8-sig") as file:
+    assert analyze.wait() == 0, analyze.output
+    with setup.with_name("history.csv").open(encoding="utf-8-sig") as file:
         history = list(csv.DictReader(file))
-    assert [message["status"] for message in live] == [row["status"] for row in history]
-    for key in ("t", "tension", "tension_sd", "ei", "ei_sd"):
-        assert [message[key] for message in live] == [float(row[key]) if row[key] else None for row in history]
-    assert live[-1]["tension"] == pytest.approx(235e3, rel=0.02)
+    assert float(history[-1]["tension"]) == pytest.approx(235e3, rel=0.02)
+    for order in ("daq filter subscriber", "subscriber filter daq", "daq subscriber filter"):
+        raw, out = free_endpoint(), free_endpoint()
+        for part in order.split():
+            if part == "daq":
+                daq = start("daq", setup, "--bind", raw, "--replay", data, "--speed", "max", "--wait-for", 1)
+                daq.expect("publishing")
+            elif part == "filter":
+                node = start("filter", setup, "--connect", raw, "--bind", out)
+                node.expect("estimating")
+            else:
+                if order.endswith("subscriber"):
+                    assert daq.wait() == 0  # it is long gone when the subscriber comes
+                subscriber = owned(PlainSubscriber(out, b"estimate/S1/"))
+        live = subscriber.until_final()
+        assert (daq.wait(), node.stop()) == (0, 0), daq.output + node.output
+        assert [message["status"] for message in live] == [row["status"] for row in history], order
+        for key in ("t", "tension", "tension_sd", "ei", "ei_sd"):
+            assert [message[key] for message in live] == [float(row[key]) if row[key] else None for row in history]
 
 
 def test_a_slow_subscriber_holds_back_the_whole_chain_and_loses_nothing(start, owned, write_setup, write_csv):
@@ -150,13 +153,13 @@ def test_watch_marks_stale_values_and_nodes_stop_cleanly(start, owned, write_set
     assert "Traceback" not in daq.output + node.output + watch.output
 
 
-def test_mistakes_end_in_one_message(start, write_setup):
-    setup, taken = write_setup(), free_endpoint()
-    start("daq", setup, "--bind", taken).expect("publishing")
+def test_mistakes_end_in_one_message(start, owned, write_setup):
+    setup, listener = write_setup(), owned(socket.create_server(("127.0.0.1", 0)))
+    taken = f"tcp://127.0.0.1:{listener.getsockname()[1]}"
     cases = {
         "not a speed": ("daq", setup, "--bind", free_endpoint(), "--speed", "0"),
         "not an endpoint": ("watch", "--connect", "7462"),
-        "bind another port": ("daq", setup, "--bind", taken),
+        "bind another port": ("filter", setup, "--connect", free_endpoint(), "--bind", taken),
         "give each its own": ("filter", setup, setup, "--connect", taken, "--bind", free_endpoint()),
         "--max-size": ("record", "--connect", taken, "--max-size", "lots"),
         "absent.csv": (

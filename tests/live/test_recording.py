@@ -3,6 +3,7 @@ import random
 import sys
 import time
 from collections import Counter
+from itertools import islice
 
 import msgpack
 import numpy as np
@@ -14,6 +15,7 @@ from taut.config.recording import Recording, parse_size
 from taut.daq.simulator import simulate
 from taut.stream import Block, Estimate, Event, Gap, Heartbeat, to_map, wire
 from taut.stream.archive import apply_retention, stored_cursors
+from taut.stream.chunks import read_chunks
 from taut.stream.messages import Cursor, Envelope
 from taut.stream.recording import open_recording, recorded_names
 from taut.stream.scribe import Scribe
@@ -47,13 +49,14 @@ def rows_of(recorded):
     return np.concatenate(list(recorded.blocks()))
 
 
-def count_true_samples(path):
+def count_true_samples(path, keeps_setup=True):
     """Fails if anything that is read is wrong, or if something is missing without a word."""
     recorded = open_recording(path)
     rows, expected = rows_of(recorded), TRUTH[recorded.start : recorded.start + recorded.samples]
     present = ~np.isnan(rows[:, 0])
     assert np.array_equal(rows[present], expected[present])
     assert (recorded.name, recorded.rate, recorded.channels) == ("S1", 256.0, ("f", "a"))
+    assert recorded.setup or not keeps_setup
     estimates = list(recorded.estimates())
     assert all(estimate == Estimate("S1", estimate.t, "tracking", 16 * estimate.t) for estimate in estimates)
     assert recorded.missing or (present.sum(), len(estimates)) == (len(TRUTH), 320)
@@ -102,7 +105,6 @@ def test_a_flipped_byte_costs_one_chunk_at_most_and_never_changes_a_value(tmp_pa
         damaged[offset] ^= rng.randrange(1, 256)
         path.write_bytes(damaged)
         lost[len(TRUTH) - count_true_samples(path)] += 1
-        assert open_recording(path).setup
     assert set(lost) == {0, 128}
 
 
@@ -114,7 +116,21 @@ def test_a_hundred_flipped_bytes_at_once_never_change_a_value(tmp_path):
         for offset in rng.sample(range(len(whole)), 100):
             damaged[offset] ^= rng.randrange(1, 256)
         path.write_bytes(damaged)
-        assert 0 < count_true_samples(path) < len(TRUTH)
+        assert 0 < count_true_samples(path, keeps_setup=False) < len(TRUTH)
+
+
+def test_a_file_that_grows_is_read_as_it_was_when_opened(tmp_path):
+    (path,) = write(tmp_path)
+    whole = path.read_bytes()
+    for size in range(20_000, 22_000, 37):
+        path.write_bytes(whole[:size])
+        before, chunks = list(read_chunks(path)), read_chunks(path)
+        first = next(chunks)
+        path.write_bytes(whole)
+        read = [first, *islice(chunks, 100)]
+        assert read[: len(before) - 1] == before[:-1]
+        assert len(read) <= len(before) + 1  # the chunk that was half written may be whole by now
+        assert read[-1].stop is None
 
 
 def test_a_gap_is_filled_with_nan_and_explained(tmp_path):
