@@ -125,6 +125,11 @@ def _find_decimals(rows: Sequence[Row], kinds: Sequence[Kind], separator: str) -
     return tuple((proof or overall or Counter(",")).most_common(1)[0][0] for proof in proofs)
 
 
+def _commonest_kind(cells: Row) -> Kind:
+    kinds: list[Kind] = [kind for cell in cells if (kind := kind_of(cell))]
+    return Counter[Kind](kinds).most_common(1)[0][0] if kinds else "number"
+
+
 def _find_kinds(rows: Sequence[Row]) -> list[Kind]:
     voters = [row for row in rows[-3 * _VOTERS :] if _holds_data(row)][-_VOTERS:]
     if not voters:
@@ -132,8 +137,7 @@ def _find_kinds(rows: Sequence[Row]) -> list[Kind]:
     widths = Counter(len(row) for row in reversed(voters))
     width = widths.most_common(1)[0][0]
     voters = [row for row in voters if len(row) == width]
-    votes = [Counter(kind for row in reversed(voters) if (kind := kind_of(row[at]))) for at in range(width)]
-    return [vote.most_common(1)[0][0] if vote else "number" for vote in votes]  # pyright: ignore[reportReturnType]
+    return [_commonest_kind([row[at] for row in reversed(voters)]) for at in range(width)]
 
 
 def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:

@@ -160,9 +160,8 @@ def test_a_mangled_file_loads_or_is_explained(tmp_path, at, length, junk):
 
 @pytest.mark.parametrize("name", presets())
 def test_each_key_that_a_preset_suggests_is_valid(name):
-    text = presets()[name]
-    for line in re.finditer(r"(?m)^# (?=\w+ = )", text):
-        assert parse_setup(tomllib.loads(text[: line.start()] + text[line.end() :])).name
+    text, suggested = re.subn(r"(?m)^# (?=\w+ = )", "", presets()[name])
+    assert suggested and parse_setup(tomllib.loads(text)).name
 
 
 def test_every_key_is_described_in_the_schema_or_the_docs():
