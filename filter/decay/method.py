@@ -40,7 +40,6 @@ class Progress:
     count: int = 0
     origin: int = 0  # the first that is held
     due: int = 0  # when to look at them again
-    from_rest: bool = True
     done: bool = False  # the decay that `start` asked for is over
     tail: list[float] | None = None  # swings below this are what is left of the last decay
 
@@ -88,10 +87,11 @@ class DecayMethod:
             followed.disturbed = max(self._now.count - len(samples) - round(cycle), self._now.origin + 1)
             self._now.due = self._now.count + round(cycle)
 
-    def _analyse(self, until: int, start: float | None) -> Analysis:
+    def _analyse(self, until: int, start: float | None, last: bool = False) -> Analysis:
         self._held = [np.vstack(self._held)]
         times = np.arange(self._now.origin, until) / self._rate
-        return Analysis(self._setup, times, self._held[0][: len(times)], start, self._now.from_rest)
+        # Only a whole record is trusted to begin with a release. A stream may have been joined in the middle of a gust.
+        return Analysis(self._setup, times, self._held[0][: len(times)], start, last and self._now.origin == 0)
 
     def _look(self, last: bool = False) -> None:
         now, time = self._now, self._now.count / self._rate
@@ -102,7 +102,7 @@ class DecayMethod:
                 return
         # Between reports only the forecast is renewed, and that needs no new search for the start.
         full = last or not self._followed or self._is_due(self._followed)
-        analysis = self._analyse(now.count, self._start if full or not self._curve else self._curve.start)
+        analysis = self._analyse(now.count, self._start if full or not self._curve else self._curve.start, last)
         if not (followed := self._follow(analysis)):
             self._keep_waiting(analysis)
             return
@@ -159,7 +159,6 @@ class DecayMethod:
         kept = min(round(seconds * self._rate), HELD_SAMPLES // 2)
         if now.count - now.origin > 2 * kept:
             self._close(now.count - kept, now.tail)
-            now.from_rest = not swinging
         longest = max(4.0, 5 * analysis.period if swinging else 0) * self._rate
         now.due = now.count + round(min(max((now.count - now.origin) / 2, self._rate / 2), longest, kept / 2))
 
@@ -171,7 +170,7 @@ class DecayMethod:
         """Let go of the decay, and of the samples before one."""
         now = self._now
         self._held = [self._held[0][before - now.origin :].copy()]
-        now.origin, now.due, now.tail, now.from_rest, now.done = before, now.count, tail, True, self._start is not None
+        now.origin, now.due, now.tail, now.done = before, now.count, tail, self._start is not None
         self._followed = self._curve = None
 
     def estimate(self, t: float) -> Estimate:

@@ -1,6 +1,7 @@
 """A decay as a sum of damped sines, with no model of what makes them. It gives the filter its start and its check."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +26,16 @@ class Stretch:
     values: Array
     ringing: Poles  # of the band-pass
     band: tuple[float, float]  # rad/s
+    unfiltered: Array | None  # the values before the band-pass, if there is one
 
-    @property
+    @cached_property
     def step(self) -> float:
         return float(np.median(np.diff(self.times[:200])))
+
+    @cached_property
+    def spread(self) -> Array:
+        """Each channel's variance."""
+        return self.values.var(axis=0)
 
     @property
     def duration(self) -> float:
@@ -60,7 +67,7 @@ class ModalFit:
         weights = solve(basis.T @ basis, basis.T @ stretch.values)
         return cls(stretch, poles, noise, basis, weights, stretch.values - basis @ weights)
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return self.cost_with(self.noise)
 
@@ -93,29 +100,45 @@ class ModalFit:
     def covariance(self) -> Array:
         return solve(self.normal_equations()[0], np.eye(2 * len(self.poles)))
 
-    def colour(self, poles: Poles) -> Array:
-        """Each channel's residual density around these poles, while they ring, over its variance."""
-        times, (low, high) = self.stretch.times, self.stretch.band
-        fade = max(-float(poles.real.max()), 0.0)
-        offsets = max(2 * np.pi / self.stretch.duration, fade) * np.arange(1.0, 9.0)
-        omegas = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets]
-        inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
-        omegas = omegas[inside] if inside.sum() > 3 else omegas[[0, 1, 8, 9]]
-        window = np.exp(-fade * times / 2)
+    def _densities(self, omegas: Array, poles: Poles) -> Array:
+        """The residual's periodogram while these poles ring, over its variance."""
+        times = self.stretch.times
+        window = np.exp(min(float(poles.real.max()), 0.0) * times / 2)
         phases = np.outer(omegas, times).astype(np.float32)  # single precision is ample, and far quicker
-        windowed = (self.residual * window[:, None]).astype(np.float64)
+        windowed = self.residual * window[:, None]
         power = (np.cos(phases) @ windowed) ** 2 + (np.sin(phases) @ windowed) ** 2
-        return power.mean(axis=0) / (window @ window) / self.variance
+        return power / (window @ window) / self.variance
 
-    @property
+    def colour(self, poles: Poles) -> Array:
+        """Each channel's residual density close to these poles, over its variance."""
+        offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
+        omegas, (low, high) = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets], self.stretch.band
+        inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
+        return self._densities(omegas[inside] if inside.sum() > 3 else omegas[[0, 1, 8, 9]], poles).mean(axis=0)
+
+    def leaves_only_noise(self, poles: Poles) -> bool:
+        """Whether the residual has no peak at these poles. The noise may have been low-passed or band-passed."""
+        colour, (low, high), nyquist = self.colour(poles), self.stretch.band, np.pi / self.stretch.step
+        usual = max(nyquist / (min(high, nyquist) - low), 1)
+        if np.any(colour > 1.5 * COLOURED * usual):
+            flank = np.minimum(np.linspace(2, 6, 24) * poles.imag.max(), nyquist)
+            usual = np.maximum(np.median(self._densities(flank, poles), axis=0) / np.log(2), usual)
+        return bool(np.all(colour <= 1.5 * COLOURED * usual))
+
+    @cached_property
     def variance(self) -> Array:
         spare = max(len(self.residual) - self.basis.shape[1] - 2 * len(self.poles) / len(self.noise), 1)
-        return np.maximum(np.sum(self.residual**2, axis=0) / spare, 1e-10 * self.stretch.values.var(axis=0))
+        return np.maximum(np.einsum("ij,ij->j", self.residual, self.residual) / spare, 1e-10 * self.stretch.spread)
 
     def noise_near(self, poles: Poles) -> Array:
         """The variance of white noise that would disturb these poles as much as the residual does."""
         colour = self.colour(poles)
-        return self.variance * np.where(colour > (1 if len(self.stretch.ringing) else COLOURED), colour, 1)
+        if (unfiltered := self.stretch.unfiltered) is None:
+            return self.variance * np.where(colour > COLOURED, colour, 1)
+        # Within a narrow band the fit takes up much of the noise, so ask the unfiltered samples as well.
+        whole = Stretch(self.stretch.times, unfiltered, poles[:0], (0.0, np.inf), None)
+        level = self.variance * np.maximum(colour, 1)
+        return np.clip(ModalFit.at(whole, self.poles, self.noise).noise_near(poles), level, 4 * level)
 
 
 def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
@@ -168,7 +191,7 @@ def _improves(fit: ModalFit, trial: ModalFit, significant: float) -> bool:
     # While other modes are still in the residual they look like coloured noise, so a large step is judged as white.
     large = np.any(trial.variance < 0.7 * fit.variance)
     noise = trial.variance if large else trial.noise_near(trial.poles[-1:])
-    energy = len(fit.residual) * np.sum(fit.stretch.values.var(axis=0) / noise)
+    energy = len(fit.residual) * np.sum(fit.stretch.spread / noise)
     return fit.cost_with(noise) - trial.cost_with(noise) > max(significant + 4 * len(noise), LEAST_SHARE * energy)
 
 
@@ -182,7 +205,7 @@ def split(fit: ModalFit, which: int) -> ModalFit:
 
 def find_modes(stretch: Stretch) -> ModalFit | None:
     """Take out the strongest damped sine until only noise is left. None if there is only noise to begin with."""
-    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.values.var(axis=0)), []
+    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.spread), []
     for _ in range(MOST_POLES + 2):
         full = [abs(pole) for k, pole in enumerate(fit.poles) if len(neighbours(fit.poles, k)) > 1]
         pole, explained = strongest(stretch, fit.residual / np.sqrt(fit.variance), barred + full)

@@ -5,19 +5,18 @@ from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import sos2zpk
 
 from ...stream.estimate import Notice
 from ..bandpass import BandPass
 from ..method import Array
 from .advice import STEADY, UNSETTLED
-from .modes import COLOURED, ModalFit, Poles, Stretch, find_modes, neighbours, refine, split
+from .modes import ModalFit, Poles, Stretch, find_modes, neighbours, refine, split
 
-LEAST_CYCLES = 2.0
+LEAST_CYCLES, MOVING_CYCLES = 2.0, 7.0  # to fit; and to be told from a lull, where something moved before
 LEAST_SAMPLES = 24
 ENOUGH_SAMPLES = 2500  # a longer stretch is averaged down, if its modes allow
 # How much of the swing may be left for it to count as a decay, by what came before: in a clean fit, and in any other.
-MOST_LEFT = {"quiet": (np.inf, 0.7), "unseen": (np.inf, 0.4), "moving": (0.4, 0.12)}
+MOST_LEFT = {"quiet": (np.inf, 0.7), "unseen": (np.inf, 0.4), "moving": (0.35, 0.12)}
 MAINS = 2 * np.pi * np.array([50.0, 60.0, 100.0, 120.0, 150.0, 180.0])
 
 
@@ -40,8 +39,7 @@ class Decay:
     @cached_property
     def is_clean(self) -> bool:
         """Nothing but noise is left."""
-        fit = self.fit
-        return self.unexplained < 1e-5 or bool(np.all(fit.colour(fit.poles[self.leading]) < 1.5 * COLOURED))
+        return self.unexplained < 1e-5 or self.fit.leaves_only_noise(self.fit.poles[self.leading])
 
     @property
     def is_rough(self) -> bool:
@@ -64,21 +62,25 @@ class Finder:
         known = np.isfinite(values).all(axis=1)
         self.times, self.values = times[known], values[known]
         self._step = float(np.median(np.diff(self.times)))
+        self._unfiltered = self.values[:, :0]
         if band:
-            grid = self.times[0] + self._step * np.arange(round(np.ptp(self.times) / self._step) + 1)
-            even = np.column_stack([np.interp(grid, self.times, column) for column in self.values.T])
-            band_pass = BandPass.of(band, 1 / self._step, even.shape[1])
-            band_pass(even.mean(axis=0, keepdims=True))
-            measured = np.abs(
-                self.times[np.searchsorted(self.times, grid - self._step).clip(max=known.sum() - 1)] - grid
-            )
-            self.times, self.values = grid[measured < 1.01 * self._step], band_pass(even)[measured < 1.01 * self._step]
-            # The filter's own ringing is fitted along with the decay, so no cycle is spent waiting for it to settle.
-            roots: Poles = np.asarray(sos2zpk(band_pass.sections)[1], dtype=complex)
-            self._ringing = np.log(roots[np.imag(roots) > 0]).astype(np.complex128) / self._step
+            self._band_pass(band)
         centred = self.values - np.median(self.values, axis=0)
         self._scaled = centred / (centred.std(axis=0) + 1e-300)
         self.period, self._thinning = self._survey()
+
+    def _band_pass(self, band: tuple[float, float]) -> None:
+        """The filter needs even steps. Gaps are bridged for it, and cut out again afterwards."""
+        grid = self.times[0] + self._step * np.arange(round(np.ptp(self.times) / self._step) + 1)
+        even = np.column_stack([np.interp(grid, self.times, column) for column in self.values.T])
+        after = np.searchsorted(self.times, grid - 0.9 * self._step).clip(max=len(self.times) - 1)
+        measured = self.times[after] < grid + 0.9 * self._step
+        band_pass = BandPass.of(band, 1 / self._step, even.shape[1])
+        band_pass(even.mean(axis=0, keepdims=True))
+        self.times, self.values, self._unfiltered = grid[measured], band_pass(even)[measured], even[measured]
+        # The filter's own ringing is fitted along with the decay, so no cycle is spent waiting for it to settle.
+        roots = np.concatenate([np.roots(section[3:]) for section in band_pass.sections]).astype(np.complex128)
+        self._ringing = np.log(roots[roots.imag > 0]) / self._step
 
     def _survey(self) -> tuple[float, int]:
         """The period of the strongest peak (infinite if none stands out), and how many samples may be averaged."""
@@ -95,7 +97,7 @@ class Finder:
 
     def _fit_from(self, first: int, seed: Poles | None = None) -> Decay | None:
         """Find the modes from one sample on, or only refine those of `seed`."""
-        times, values = self.times[first:], self.values[first:]
+        times, values = self.times[first:], np.hstack([self.values[first:], self._unfiltered[first:]])
         if len(times) < LEAST_SAMPLES or not np.ptp(values, axis=0).all():
             return None
         if (size := min(-(-len(times) // ENOUGH_SAMPLES), self._thinning)) > 1:
@@ -106,8 +108,11 @@ class Finder:
             times = times.mean(axis=1)[whole]
             if len(times) < LEAST_SAMPLES:
                 return None
-        stretch = Stretch(times - times[0], values, self._ringing, self._band)
-        fit = find_modes(stretch) if seed is None else refine(stretch, seed, values.var(axis=0))
+        values, unfiltered = np.hsplit(values, [self.values.shape[1]])
+        stretch = Stretch(
+            times - times[0], values.copy(), self._ringing, self._band, unfiltered if unfiltered.size else None
+        )
+        fit = find_modes(stretch) if seed is None else refine(stretch, seed, stretch.spread)
         if fit is None or not (leading := _leading(fit)):
             return None
         if seed is None and len(leading) == 1:
@@ -131,13 +136,7 @@ class Finder:
         decay = self._fit_from(first)
         jolted = decay and np.any(-decay.fit.poles.real > 0.3 * decay.fit.poles.imag)  # such a pole hides a bad start
         if not decay or jolted or not decay.is_clean or not _starts_well(decay, decay.fit.variance, decay.period):
-            # Something else went on at first. Begin where the swing is falling, and go back as far as the fit holds.
-            late = int(np.flatnonzero(envelope > 0.8 * envelope.max())[-1])
-            late = late if len(envelope) - late > 3 * cycle else int(np.argmax(envelope))
-            later = self._fit_from(max(late, first + 2))
-            if later:
-                settled = self._skip_knocks(later, cycle)
-                decay = settled if settled is not later or later.is_rough else self._extend(later, cycle)
+            decay = self._search_back(envelope, first + 2, cycle) or decay
         if decay is None:
             return None
         before = envelope[: max(np.searchsorted(self.times, decay.start) - cycle, 0)]
@@ -146,6 +145,26 @@ class Finder:
         else:
             lead = "unseen" if from_rest else "moving"
         return Decay(decay.start, decay.fit, decay.leading, _doubt(decay, lead))
+
+    def _search_back(self, envelope: Array, earliest: int, cycle: int) -> Decay | None:
+        """Something else went on at first. Begin where the swing is falling, and go back as far as the fit holds."""
+        falls = [int(np.flatnonzero(envelope > level * envelope.max())[-1]) for level in (0.8, 0.5, 0.3)]
+        late, *later = [fall for fall in falls if len(envelope) - fall > 3 * cycle] or [int(np.argmax(envelope))]
+        if (decay := self._fit_from(max(late, earliest))) is None:
+            return None
+        for fall in later:  # a shaker's swing may overshoot, and then hold at a lower level
+            if fall > late + 4 * cycle and decay.unexplained > 0.002 and not decay.is_clean:
+                other = self._fit_from(fall)
+                if other and other.is_clean and np.all(other.fit.variance < decay.fit.variance / 3):
+                    decay, late = other, fall
+        if decay.is_rough:
+            return self._skip_knocks(decay, cycle)
+        wider = self._extend(decay, cycle)
+        # The last cycles of a shaker's drive hide well in the noise, so keep clear of them.
+        first = int(np.searchsorted(self.times, wider.start))
+        if first > 2 * cycle and envelope[first - 2 * cycle] > 0.7 * envelope[first]:
+            return self._fit_from(min(first + 3 * cycle // 2, late)) or decay
+        return wider
 
     def _skip_knocks(self, decay: Decay, cycle: int) -> Decay:
         """Real structures rattle, and dampers meet their stops, in the first large swings."""
@@ -208,7 +227,13 @@ def _doubt(decay: Decay, lead: str) -> Notice | None:
     if np.min(swing[-1] / peak) > 0.995 or (len(poles) == 1 and -poles[0].real < 2.5 * sds[0]):
         return STEADY
     left = float(np.min(swing[-len(swing) // 4 :].max(axis=0) / peak))
-    if decay.is_clean:
+    # A few cycles of anything slow can be matched by enough sines of like frequency.
+    near = np.flatnonzero(np.abs(np.log(np.abs(fit.poles) * decay.period / (2 * np.pi))) < np.log(8))
+    others = np.sum(fit.motion([k for k in near.tolist() if k not in decay.leading]) ** 2 / fit.noise)
+    crowded = lead != "quiet" and others > 0.001 * np.sum(fit.motion(decay.leading) ** 2 / fit.noise)
+    if (lead == "moving" or crowded or decay.unexplained > 0.1) and fit.stretch.duration < MOVING_CYCLES * decay.period:
+        settled = False
+    elif decay.is_clean:
         settled = left < MOST_LEFT[lead][0]
     elif lead != "moving" and len(poles) == 1 and decay.unexplained < 0.005 * (1 - left**2):
         settled = True  # far smoother than anything random

@@ -239,7 +239,7 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> F
             solution, notices = rescaled, [advice.rescaled(channels[masses.index(1)].name, float(scale))]
     details = {"converged": float(solution.converged), "passes": float(solution.passes)}
     excess, covariance = solution.cost - fit.cost, solution.covariance
-    if excess > max(MISFIT_CHI2, MISFIT_SHARE * _energy(fit, pair)):
+    if excess > MISFIT_CHI2 and (excess > MISFIT_SHARE * _energy(fit, pair) or np.abs(solution.gains).max() > 0.6):
         return modes_only(advice.MISFIT, **details)
     strained = excess > MISFIT_CHI2
     if not _is_determined(solution.parameters, np.sqrt(np.abs(np.diag(covariance))), fragile):
