@@ -33,7 +33,7 @@ class Alarms(Table):
     sensor: bool = Field(default=True, description="Whether a failed sensor is an alarm")
     no_data: Duration = Field(default=10.0, ge=0, description="The longest time without samples; 0 turns it off")
     no_estimate: Duration = Field(
-        default=300.0, ge=0, description="The longest time that limits may go without a tension; 0 turns it off"
+        default=300.0, ge=0, description="The longest time that limits may go without an estimate; 0 turns it off"
     )
     no_damping: Duration = Field(default=3600.0, ge=0, description="The same for damping, which takes long to show")
     hold: Duration = Field(default=5.0, ge=0, description="How long a limit must be passed before the alarm is raised")

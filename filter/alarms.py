@@ -134,7 +134,7 @@ class Judge:
         )
 
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
-        if self._drop is None or (reading := Reading.of(estimate)) is None:
+        if self._drop is None or (reading := Reading.of(estimate, one_record=True)) is None:
             return []
         latch = self._latch("drop")
         check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.doubted))

@@ -17,7 +17,8 @@ from ..stream.recording import SI_UNITS
 
 Array = NDArray[np.float32]
 
-_SHARED_CAUSES = ("length", "mass", "calibration", "ends", "damper", "ei")
+_GIVEN = ("length", "mass", "calibration", "ends")  # causes of error that every reading of a cable shares
+_FITTED = ("ei", "damper")  # and those that only readings from one record share
 
 
 class Check(NamedTuple):
@@ -42,10 +43,11 @@ class Reading:
     shared: float
 
     @classmethod
-    def of(cls, estimate: Estimate) -> "Reading | None":
+    def of(cls, estimate: Estimate, one_record: bool) -> "Reading | None":
         if not estimate.tension or estimate.tension_sd is None:
             return None
-        shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in _SHARED_CAUSES) / estimate.tension**2
+        causes = _GIVEN + _FITTED if one_record else _GIVEN
+        shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in causes) / estimate.tension**2
         return cls(estimate.tension, max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0), shared)
 
     def change_since(self, earlier: "Reading") -> tuple[float, float]:

@@ -59,7 +59,8 @@ def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 9
     centred = np.where(known, samples - samples[known].mean(dtype=float), 0.0)
     length = min(max(round(segment_seconds(modes) * rate), 512), len(samples))
     hertz, power = welch(centred[::-1], rate, nperseg=length, nfft=2 * length)  # reversed, so the newest are all used
-    top = 1.15 * max(mode.frequency for mode in modes) if len(modes) > 1 else 4 * modes[0].frequency if modes else rate
+    highest = max((mode.frequency for mode in modes), default=rate)
+    top = highest * max(1.15, 4 / max(len(modes), 1))
     shown = slice(2, max(int(np.searchsorted(hertz, min(top, 0.45 * rate))), 8))
     hertz, density = hertz[shown], np.sqrt(power[shown] / known.mean())
     peaks = _extremes(density, points, (np.argmax,))

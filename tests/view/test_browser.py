@@ -72,12 +72,12 @@ def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(tmp_pat
         page.select_option("#unit", "tf")
         page.reload()
         see(page, ".figure:first-child", r"^Tension2[3-7]\.\d+ ± [\d.]+ tf")
-        wait_until(lambda: not is_struck(page, ".figure .value"))
+        wait_until(lambda: not is_struck(page, ".figure .main"))
 
         os.kill(daq, signal.SIGSTOP)
         try:
             see(page, "#banners", "Not live.*The DAQ is silent.*Alarm: No data")
-            assert text_of(page, "#state") == "Stale" and is_struck(page, ".figure .value")
+            assert text_of(page, "#state") == "Stale" and is_struck(page, ".figure .main")
             assert client.ask("/health").status == 503
         finally:
             os.kill(daq, signal.SIGCONT)
@@ -111,9 +111,9 @@ def test_two_hundred_cables_with_users_text_survive_a_restart_of_the_server(tmp_
             for selector in ("#name", "#about", "#note", ".banner.alarm"):
                 see(page, selector, re.escape(HOSTILE))
         see(page, "#offline", "Not live")
-        assert is_struck(page, ".figure .value")
+        assert is_struck(page, ".figure .main")
         bridge.tensions[HOSTILE] = 0.8e6
         with dashboard(bridge.filter.endpoint, tmp_path, "--token-file", "token", port=client.port):
             see(page, ".figure:first-child", r"^Tension800\.0")
-            wait_until(lambda: not is_struck(page, ".figure .value"))
+            wait_until(lambda: not is_struck(page, ".figure .main"))
         assert page.evaluate("window.ran") is None and page.locator("main img").count() == 0

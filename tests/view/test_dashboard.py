@@ -6,6 +6,7 @@ import socket
 import stat
 import sys
 import time
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from taut.config import UserError
 from taut.stream import Estimate, Event, Heartbeat, Notice, wire
 from taut.stream.archive import RecordingFile
 from taut.stream.messages import Alarm, Envelope
+from taut.stream.trends import read_events
 from taut.tools.dashboard import views
 from taut.tools.dashboard.monitor import Monitor
 from taut.tools.dashboard.site import Site
@@ -120,6 +122,22 @@ def test_a_site_is_refused_before_anything_listens(bind, hosts, token, words, mo
         Site.of(bind, None, hosts)
 
 
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_the_browser_opens_for_a_person_and_the_token_stays_out_of_logs(is_terminal, monkeypatch, capsys):
+    opened, token = [], 16 * "x"
+    monkeypatch.setattr("webbrowser.open", opened.append)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
+    monkeypatch.delenv("SSH_CONNECTION", raising=False)
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.setenv("TAUT_DASHBOARD_TOKEN", token)
+    site = Site.of("127.0.0.1:0")
+    with site.listen() as listener:
+        site.on(listener).announce(open_browser=True)
+        address = f"http://127.0.0.1:{listener.getsockname()[1]}/" + f"?token={token}" * is_terminal
+        wait_until(lambda: opened == [address] * is_terminal)
+    assert capsys.readouterr().out == f"The dashboard is at {address}\n"
+
+
 def test_trends_and_events_come_from_recordings_made_before_the_dashboard_started(tmp_path):
     now = time.time()
     for days in (range(20, 12, -1), range(9, 0, -1)):  # with an outage between
@@ -146,6 +164,7 @@ def test_trends_and_events_come_from_recordings_made_before_the_dashboard_starte
         ({}, {}, 0, "live"),
         ({}, {}, 30, "stale"),
         ({}, {"lag": 30.0}, 0, "stale"),
+        ({"details": {"decay_end": 0.5}}, {}, 0, "held"),
         ({"final": True}, {}, 0, "ended"),
         ({"warnings": (Notice("quiet", "Too quiet."),)}, {}, 0, "quiet"),
     ],
@@ -170,6 +189,19 @@ def test_a_trend_is_in_order_and_never_bridges_an_outage(steps, recorded):
     assert np.all(np.diff(times) > 0)
     assert np.all(np.diff(times)[known[1:] & known[:-1]] <= 5)
     assert set(times[known] // 2) == {point.time // 2 for point in points if point.time >= points[-1].time - 900}
+
+
+def test_a_recording_that_grows_while_it_is_read_is_read_once(tmp_path):
+    file, now = RecordingFile(tmp_path, "S1"), time.time()
+    chunks = ([wire.encode(Event("S1", t, "note", ""), Envelope(time=now + t))] for t in map(float, range(4)))
+    for chunk in islice(chunks, 2):
+        file.write_chunk(chunk)
+    reading = read_events(tmp_path, "S1")
+    events = [next(reading)]
+    for chunk in chunks:
+        file.write_chunk(chunk)
+    file.finish()
+    assert [event.t for _, event in events + list(islice(reading, 9))] in ([0, 1], [0, 1, 2, 3])
 
 
 def test_memory_is_bounded():

@@ -97,11 +97,11 @@ def test_a_report_holds_the_result_its_grounds_and_the_hash(tmp_path):
 
 
 @pytest.mark.parametrize("seconds", [0.1, 15])
-def test_a_report_on_noise_says_that_there_is_no_tension(tmp_path, seconds):
+def test_a_report_on_noise_says_that_it_cannot_tell(tmp_path, seconds):
     tables = hanger(600)
     tables["simulator"]["load"] = []
     result, page = analyse(tmp_path, tables, seconds)
-    assert "This record gives no tension" in page.text and page.orders == []
+    assert "The tension cannot be determined" in page.text and page.orders == []
     assert all(warning["code"] in page.text for warning in result["warnings"])
 
 
@@ -141,8 +141,9 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
     assert float(rows["H1"]["from_group"]) == pytest.approx(1 / 11, abs=0.008)
     for name, words in (("H2", "H2.csv"), ("H3", "no record"), ("H4", '"twenty" is not a number')):
         assert (rows[name]["status"], rows[name]["tension"]) == ("failed", "")
-        assert words in rows[name]["problem"] and rows[name]["problem"] in page.text
+        assert words in rows[name]["problem"] and words in page.text
     assert all(words in page.text for words in ("3 of 6", HOSTILE, "no cable: stray.csv.", "not used: inspector"))
+    assert page.text.count("Most uncertaintolerance of the length") == 3
     assert str(tmp_path) not in page.text
 
     # A loss of 2% lies within the length's tolerance, but that cancels between surveys.
@@ -154,6 +155,18 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
     for output in ("first", "bridge"):
         with pytest.raises(UserError, match="one of the inputs"):
             survey(output, "--earlier", tmp_path / "first.csv")
+
+
+def test_a_survey_points_out_what_makes_a_comparison_unsound(tmp_path):
+    write_record(tmp_path / "A.csv", parse_setup(hanger(600)), 12)
+    (tmp_path / "t.csv").write_text("name,length,mass,design,file\nA,20,15,600,\nB,20,15,600 kN,A.csv\n")
+    (tmp_path / "old.csv").write_text("name,tension [kN],length,mass_per_length,ends\nB,500,19,15,clamped\n")
+    taut("survey", tmp_path / "t.csv", tmp_path, "--earlier", tmp_path / "old.csv", "--report", tmp_path / "s.html")
+    a, b = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
+    assert {"far-from-design", "same-record"} <= set(a["warnings"].split())
+    assert {"other-inputs", "same-record"} <= set(b["warnings"].split()) and "far" not in b["warnings"]
+    assert float(b["from_earlier"]) == pytest.approx(0.2, abs=0.02)
+    assert float(b["repeat_sd"]) == pytest.approx(float(b["tension_sd"]))  # EI is fitted afresh, so it never cancels
 
 
 def first_row(folder, text):
@@ -172,6 +185,7 @@ def first_row(folder, text):
         ("name,length,mass_per_length\nS,12,5,6", "more cells"),
         ("name,length [kg],mass_per_length\nS,12,6", "not a unit of length"),
         ("name,length,mass_per_length,damper_postion\nS,12,6,1", 'did you mean "damper_position"'),
+        ("name,length\nS,12", "no mass_per_length"),
         ("name,length,Length [m]\nS,1,1", "two columns"),
         ("", "line of headings"),
     ],

@@ -48,7 +48,7 @@ def survey(
     with replacing(report, work.inputs) as draft, csv_writer(csv, Finding("").columns(tolerance), work.inputs) as write:
         for number, finding in enumerate(work.run(), 1):
             result = finding.result
-            words = quantity(result.tension, result.tension_sd, "N") if result and finding.reading else "no tension"
+            words = quantity(result.tension, result.tension_sd, "N") if result and finding.reading else "not measured"
             remarks = finding.problem or " ".join(dict.fromkeys(notice.code for notice in finding.warnings))
             line = f"{number}/{len(work.rows)}  {finding.name}  {words}  {remarks}".rstrip()
             console().print(text(line, "" if finding.reading else "red"), soft_wrap=True)
@@ -58,7 +58,7 @@ def survey(
             write(finding.columns(tolerance).values())
         draft.write_text(survey_page(work, title or table.stem, tolerance, units), encoding="utf-8")
     measured = sum(finding.reading is not None for finding in work.findings)
-    print(f"{measured} of {len(work.rows)} cables have a tension. Wrote {report} and {csv}.")
+    print(f"{measured} of {len(work.rows)} cables were measured. Wrote {report} and {csv}.")
 
 
 def register(app: typer.Typer) -> None:

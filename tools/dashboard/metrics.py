@@ -44,7 +44,7 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
     if estimate and state not in _DOWN:
         for code, channel in dict.fromkeys((notice.code, notice.channel) for notice in estimate.warnings):
             yield "warning", 1, {"code": code, "channel": channel or ""}
-    if estimate and state == "live":
+    if estimate and state in ("live", "held"):
         yield "tension_newtons", estimate.tension, {}
         yield "tension_sd_newtons", estimate.tension_sd, {}
         yield "ei_newton_square_meters", estimate.ei, {}

@@ -53,7 +53,13 @@ class Snapshot:
         """Of the newest sample in the estimate."""
         status = self.entry.heartbeats.get("filter")
         lag = status.lag if status and not self.entry.lossless else 0.0
-        return self.now - self.entry.estimate_at + lag if self.estimate else None
+        return self.now - self.entry.estimate_at + lag + self._since_decay if self.estimate else None
+
+    @property
+    def _since_decay(self) -> float:
+        """A structure's estimates repeat the result of its last decay."""
+        estimate = self.estimate
+        return max(estimate.t - estimate.details.get("decay_end", estimate.t), 0.0) if estimate else 0.0
 
     @property
     def state(self) -> tuple[str, str]:
@@ -69,7 +75,7 @@ class Snapshot:
             return estimate.status, "the modes are lost" if estimate.status == "lost" else "nothing is locked on yet"
         if any(notice.code == "quiet" for notice in estimate.warnings):
             return "quiet", "the cable is too quiet to read"
-        return "live", ""
+        return ("held", "these are the values of the last decay") if self._since_decay else ("live", "")
 
 
 class Monitor:

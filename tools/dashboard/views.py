@@ -103,7 +103,7 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
 
 def clock_of(cable: Snapshot) -> float:
     """Unix time now, by the clock that dates this cable's estimates."""
-    return cable.envelope.time + (cable.age or 0.0) if cable.envelope.time else time.time()
+    return cable.envelope.time + cable.now - cable.entry.estimate_at if cable.envelope.time else time.time()
 
 
 def columns(points: Sequence[Point]) -> Map:

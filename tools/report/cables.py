@@ -23,6 +23,7 @@ ALIASES = {
     "design_tension": "target_tension",
     "design": "target_tension",
     "target": "target_tension",
+    "mass": "mass_per_length",
     "record": "file",
     "notes": "note",
 }
@@ -55,17 +56,19 @@ def find_record(row: Row, folder: Path, files: Collection[Path], names: Collecti
     begun = [
         file
         for file in files
-        if _begins(file, name) and file not in recorded and not any(_begins(file, other) for other in longer)
+        if is_named_after(file, name)
+        and file not in recorded
+        and not any(is_named_after(file, other) for other in longer)
     ]
     found = exact or [*begun, *([folder] if recorded else [])]
     if len(found) == 1:
         return found[0]
     if found:
         raise UserError(f'{", ".join(file.name for file in found[:4])} all fit its name; choose one in a "file" column')
-    raise UserError(f'no record in {folder.name or folder} is named after it; give its record in a "file" column')
+    raise UserError('there is no record named after it; give its record in a "file" column')
 
 
-def _begins(file: Path, name: str) -> bool:
+def is_named_after(file: Path, name: str) -> bool:
     """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
     return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", file.stem, re.IGNORECASE))
 
@@ -80,6 +83,9 @@ def setup_of(row: Row, table: Path, shared: Path | None, record: Path | None) ->
         if not isinstance(tables.get(key, kind()), kind):
             parse_setup(tables, str(path))  # says what is wrong with it
     tables["cable"] = tables.get("cable", {}) | _values(row, Cable.model_fields)
+    for key in ("length", "mass_per_length"):
+        if key not in tables["cable"]:
+            raise UserError(f'it has no {key}; give that in a column "{key}"')
     if "rate" in row.cells:
         tables["daq"] = tables.get("daq", {}) | _values(row, ["rate"])
     own = _values(row, _OF_CHANNEL)

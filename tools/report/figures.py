@@ -125,9 +125,9 @@ def residuals(result: Estimate) -> Chart | None:
 
 
 def differences(
-    cables: Sequence[tuple[str, float | None, float, bool]], label: str, allowed: float | None
+    cables: Sequence[tuple[str, float | None, float, str]], label: str, allowed: float | None
 ) -> Chart | None:
-    """A point for each cable: its name, a relative difference, that one's deviation, and whether it stands out."""
+    """A point for each cable: its name, a relative difference, that one's deviation, and its verdict."""
     known = [abs(value) + Z95 * sd for _, value, sd, _ in cables if value is not None]
     if not known:
         return None
@@ -140,8 +140,8 @@ def differences(
     if allowed:
         chart.band((-1, len(cables)), 2 * [-100 * allowed], 2 * [100 * allowed])
     chart.level(0, "axis")
-    for at, (_, value, sd, stands_out) in enumerate(cables):
+    for at, (_, value, sd, verdict) in enumerate(cables):
         if value is not None:
             shown = min(max(100 * value, -0.97 * reach), 0.97 * reach)
-            chart.point(at, shown, 100 * Z95 * sd, "dot out" if stands_out else "dot", 3.2 if step == 1 else 1.6)
+            chart.point(at, shown, 100 * Z95 * sd, f"dot {verdict}", 3.2 if step == 1 else 1.6)
     return chart

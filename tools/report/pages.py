@@ -1,5 +1,7 @@
 """Fills the templates. Everything that goes into them is escaped."""
 
+import math
+import re
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -23,6 +25,17 @@ def _signed(share: float | None, decimals: int = 1) -> str:
     return "–" if share is None else f"{share:+.{decimals}%}".replace("-", "−")
 
 
+def _figure(value: float | None, digits: int = 4) -> str:
+    """With as many digits as its neighbours in a column."""
+    return f"{value:.{max(digits - 1 - math.floor(math.log10(value)), 0)}f}" if value else "–"
+
+
+def _sentence(message: str) -> str:
+    """A message for a terminal, as print would have it. A file's name or a key at its start keeps its case."""
+    words = re.sub(r"`([^`]*)`", r"“\1”", message).removesuffix(".") + "."
+    return words[0].upper() + words[1:] if re.match(r"[a-z]+ ", words) else words
+
+
 def render(template: str, units: Units, **values: object) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
@@ -31,13 +44,15 @@ def render(template: str, units: Units, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["sentence"] = _sentence
     environment.globals.update(
         amount=_amount,
         signed=_signed,
         force=lambda value, sd=None, unit=units.force: _amount(value, sd, unit, units.force_size),
         rigidity=lambda value, sd=None, unit=units.rigidity: _amount(value, sd, unit, units.rigidity_size),
         percent=lambda value, sd=None, unit="%": _amount(value, sd, unit, 0.01),
-        half_width=lambda sd: f"{float(f'{Z95 * sd / units.force_size:.2g}'):g} {units.force}",
+        half_width=lambda sd: f"{_figure(Z95 * sd / units.force_size, 2)} {units.force}",
+        figure=lambda newtons: _figure(newtons and newtons / units.force_size),
         causes=CAUSES,
         units=units,
         z95=Z95,
@@ -68,8 +83,8 @@ def record_page(study: Study, setup_path: Path, units: Units | None = None) -> s
 def survey_page(survey: Survey, title: str, allowed: float, units: Units | None = None) -> str:
     findings = survey.findings
     tensions = [reading.tension for finding in findings if (reading := finding.reading)]
-    from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(allowed) == "outside") for f in findings]
-    from_earlier = [(f.name, f.change, f.change_sd, f.has_changed) for f in findings]
+    from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(allowed) or "") for f in findings]
+    from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.has_changed) for f in findings]
     return render(
         "survey.html",
         units or Units.suiting(max(tensions, default=None)),

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +20,7 @@ from ..analysis import estimates_of
 from ..display import Z95
 from ..signals import leading_mode
 from . import figures
-from .cables import ALIASES, COLUMNS, find_record, record_files, setup_of
+from .cables import ALIASES, COLUMNS, find_record, is_named_after, record_files, setup_of
 from .study import Fingerprint, Study
 from .svg import Chart
 from .table import Row, read_table
@@ -50,7 +50,7 @@ class Finding:
 
     @property
     def reading(self) -> Reading | None:
-        return Reading.of(self.result) if self.result else None
+        return Reading.of(self.result, one_record=False) if self.result else None
 
     @property
     def design(self) -> float | None:
@@ -124,7 +124,7 @@ class Survey:
     def inputs(self) -> list[Path]:
         """Files that no output may replace."""
         named = [self._folder / row.cells["file"] for row in self.rows if "file" in row.cells]
-        implied = [file for file in self._folder.iterdir() if file.stem in self._names]
+        implied = [file for file in self._folder.iterdir() if any(is_named_after(file, name) for name in self._names)]
         return [*filter(None, self.tables.values()), *named, *implied]
 
     @property
@@ -182,11 +182,14 @@ class Survey:
 
     def _compare_all(self) -> None:
         measured = [(finding, reading.tension) for finding in self.findings if (reading := finding.reading)]
+        groups, sources = defaultdict(list), defaultdict(list)
         for finding, tension in measured:
-            group = [value for other, value in measured if finding.group and other.group == finding.group]
-            finding.from_group = tension / fmean(group) - 1 if len(group) > 1 else None
-            twins = [o.name for o, _ in measured if o is not finding and _source(o) == _source(finding)]
-            if twins:
+            groups[finding.group].append(tension)
+            sources[_source(finding)].append(finding.name)
+        for finding, tension in measured:
+            if finding.group and len(groups[finding.group]) > 1:
+                finding.from_group = tension / fmean(groups[finding.group]) - 1
+            if twins := [name for name in sources[_source(finding)] if name != finding.name]:
                 words = f"The same samples were used for {', '.join(twins[:5])}. Check that each has its own record."
                 finding.warnings.append(Notice("same-record", words))
 

@@ -64,7 +64,7 @@ class Chart:
         for value, label in y_ticks.items():
             level = self._top + float(self._down(value))
             self._add(self._root, "path", "grid", d=f"M{self._left},{level:.1f}h{self._width}")
-            self._write(label, self._left - 6, level + 3.5, "end")
+            self._write(label.replace("-", "−"), self._left - 6, level + 3.5, "end")
         for value, label in x_ticks.items():
             place = self._left + float(self._across(value))
             self._add(self._root, "path", "axis", d=f"M{place:.1f},{bottom}v4")

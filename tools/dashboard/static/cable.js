@@ -3,7 +3,7 @@
 import { BLUE, Chart, GREEN, GREY, INK, RED } from "./chart.js";
 import { $, choices, fill, linkTo, preference } from "./dom.js";
 import { drawFacts, drawSensors } from "./facts.js";
-import { Z95, duration, rounded, units } from "./format.js";
+import { Z95, duration, isCurrent, rounded, units } from "./format.js";
 import { Poll } from "./poll.js";
 
 const HOUR = 3600, DAY = 86400;
@@ -64,7 +64,7 @@ export class CableView {
   drawCable(cable) {
     const isFirst = !this.cable;
     this.cable = cable;
-    document.querySelector("main").className = cable.state === "live" ? "" : "not-live";
+    document.querySelector("main").className = isCurrent(cable) ? "" : "not-live";
     $("decay-card").hidden = !cable.is_structure;
     $("trend-ei").hidden = $("passed").hidden = cable.is_structure;
     if (!cable.channels.some((channel) => channel.name === this.channel)) {
@@ -132,6 +132,6 @@ export class CableView {
     const edges = band ? `, ${rounded(band[0], 2)} to ${rounded(band[1], 3)} Hz` : "";
     this.scopes.passed.draw({ title: `Band-passed${edges} (${channel.unit})`, ...curve(signals?.passed) }, signals?.raw ? "No band is chosen until the modes are found" : waiting);
     const decay = signals?.decay && { x: signals.decay[0], lines: [{ y: signals.decay[1], color: GREY, width: 3.5 }, { y: signals.decay[2] }] };
-    this.scopes.decay.draw({ title: `The latest decay on ${this.channel} (${channel.unit})`, ...decay }, "No decay has been fitted yet");
+    this.scopes.decay.draw({ title: `The latest decay on ${this.channel} (${channel.unit})`, ...decay }, signals?.raw ? "No decay has been fitted yet" : waiting);
   }
 }

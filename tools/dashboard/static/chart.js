@@ -49,7 +49,7 @@ export class Chart {
       series: [{}, series(0), series(1)],
       axes: [
         { ...axis, size: 26, space: 84, values: (_, ticks, __, ___, step) => xLabels(ticks, step) },
-        { ...axis, size: 58, space: 28, ...(this.log && { incrs: [1, 2, 5, 10] }), values: (_, ticks, __, ___, step) => yLabels(ticks, step) },
+        { ...axis, size: 58, space: 24, ...(this.log && { incrs: [1, 2, 5, 10] }), values: (_, ticks, __, ___, step) => yLabels(ticks, step) },
       ],
       hooks: {
         drawAxes: [() => this.paint(this.paintBand, this.paintFlags)],
@@ -172,7 +172,7 @@ export class Chart {
       if (down < bbox.top || down > bbox.top + bbox.height) return;
       this.dashed(color, [bbox.left, down], [bbox.left + bbox.width, down]);
       const isCrowded = this.content.levels.slice(0, at).some((other) => Math.abs(this.down(other.y) - down) < 14 * devicePixelRatio);
-      const place = [bbox.left + (isCrowded ? 76 : 6) * devicePixelRatio, down - 2 * devicePixelRatio];
+      const place = [bbox.left + (isCrowded ? 90 : 6) * devicePixelRatio, down - 2 * devicePixelRatio];
       ctx.save();
       Object.assign(ctx, { strokeStyle: "#fff", lineWidth: 3 * devicePixelRatio, lineJoin: "round" }).setLineDash([]);
       ctx.strokeText(label, ...place);
@@ -189,9 +189,10 @@ export class Chart {
       const across = this.across(x), reach = ctx.measureText(label).width / 2;
       this.dashed("#e08a3c", [across, bbox.top], [across, bbox.top + bbox.height]);
       ctx.fillStyle = ORANGE;
-      if (across - reach > freeFrom) {
-        ctx.fillText(label, across, bbox.top - 3 * devicePixelRatio);
-        freeFrom = across + reach + 3 * devicePixelRatio;
+      const middle = Math.min(across, bbox.left + bbox.width - reach);
+      if (middle - reach > freeFrom && across <= bbox.left + bbox.width) {
+        ctx.fillText(label, middle, bbox.top - 3 * devicePixelRatio);
+        freeFrom = middle + reach + 3 * devicePixelRatio;
       }
     }
   }

@@ -39,14 +39,14 @@ function structureFigures({ estimate }) {
     figure("Main structure", parts(main?.frequency, main?.frequency_sd), "Hz", since),
     figure("Its damping ζ", parts(main?.damping, main?.damping_sd, 0.01), "%"),
     sub && figure("Damper or sub-structure", parts(sub.frequency, sub.frequency_sd), "Hz", damping(sub)),
-    mass_ratio != null && figure("Mass ratio", parts(mass_ratio, mass_ratio_sd, 0.01), "%"),
+    mass_ratio != null && figure("Mass ratio", parts(mass_ratio, mass_ratio_sd, 0.01), "%", !mass_ratio_sd && "As given"),
   ];
 }
 
 function banners(cable) {
   const age = isOld(cable) ? ` The values below are ${duration(cable.age)} old.` : "";
   return [
-    !["live", "quiet"].includes(cable.state) && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
+    !["live", "held", "quiet"].includes(cable.state) && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
     ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, alarmWords(alarm))),
     ...(cable.estimate?.warnings ?? [])
       .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
@@ -96,6 +96,6 @@ export function drawFacts(cable) {
   fill($("figures"), ...(cable.is_structure ? structureFigures(cable) : cableFigures(cable)));
   drawModes(cable.estimate?.modes ?? []);
   drawBudget(cable);
-  const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, sentence(inUnits(event.message)))]);
+  const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, inUnits(event.message))]);
   fillTable($("events"), ["", ""], events, "None yet.");
 }

@@ -55,15 +55,17 @@ export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1
 
 /** The nodes word their messages in kN, and for a terminal. */
 export function inUnits(message) {
-  return message.replace(/`([^`]*)`/g, "“$1”").replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
+  return sentence(message).replace(/`([^`]*)`/g, "“$1”").replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
 }
 
-export const stateTag = (state) => make("span", `tag state ${state}`, sentence(state));
+export const stateTag = (state) => make("span", `tag state ${state}`, state === "held" ? "Last decay" : sentence(state));
+/** A structure's last decay stays its result until the next. */
+export const isCurrent = (cable) => ["live", "held"].includes(cable.state);
 
 const ALARM_NAMES = {
   "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
   vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
-  "no-data": "No data", "no-estimate": "No tension", "no-damping": "No damping",
+  "no-data": "No data", "no-estimate": "Tension unknown", "no-damping": "Damping unknown",
 };
 
 export function alarmName(alarm) {
@@ -71,7 +73,7 @@ export function alarmName(alarm) {
 }
 
 /** Dated, as its figures are those of the moment when it was raised. */
-export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}, on this reading: ${inUnits(alarm.message)}`;
+export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}: ${inUnits(alarm.message)}`;
 
 export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
 

@@ -1,12 +1,12 @@
 // Every cable on one screen.
 
 import { $, fill, linkTo, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
 
 const FILTERS = {
   all: ["Cables", () => true],
-  live: ["Live", (cable) => cable.state === "live"],
-  down: ["Not live", (cable) => cable.state !== "live"],
+  live: ["Live", isCurrent],
+  down: ["Not live", (cable) => !isCurrent(cable)],
   alarm: ["In alarm", (cable) => hasLevel(cable, "alarm")],
   caution: ["With a caution", (cable) => hasLevel(cable, "caution")],
 };
@@ -21,7 +21,7 @@ const COLUMNS = [
   ["number target", () => "Target", (cable) => cable.target],
   ["number off", () => "From target", (cable) => size(cable.from_target)],
   ["number mean", () => "From group", (cable) => size(cable.from_group)],
-  ["status", () => "Status", (cable) => Number(cable.state !== "live")],
+  ["status", () => "Status", (cable) => Number(!isCurrent(cable))],
   ["number age", () => "Age", (cable) => Math.floor(cable.age)],
   ["remarks", () => "Alarms and warnings", gravity],
 ];
@@ -146,7 +146,7 @@ export class Overview {
       return Object.assign(row, { onclick: () => (location.hash = linkTo(cable.name)) });
     };
     this.rows = reconcile($("rows"), this.rows, [...cables].sort((a, b) => key(b) - key(a)), create, (row, cable) => {
-      row.className = `${cable.state === "live" ? "" : "not-live"} ${hasLevel(cable, "alarm") ? "alarmed" : ""}`;
+      row.className = `${isCurrent(cable) ? "" : "not-live"} ${hasLevel(cable, "alarm") ? "alarmed" : ""}`;
       cells(cable).forEach((children, at) => fill(row.children[at], ...children));
     });
   }
