@@ -14,6 +14,7 @@ from ..stream.messages import Block, Envelope, Event, block_size
 from ..stream.polling import Bell, wait
 from ..stream.publisher import Binding, Publisher, new_id
 from ..stream.subscriber import Subscriber
+from ..stream.wire import setup_map
 from .blocks import Cutter, Item, Reader
 from .source import Source
 
@@ -45,9 +46,9 @@ class DaqNode:
         if source.has_clock and playback.speed != 1:
             raise UserError("a device runs in real time; a speed is only for replay and the simulator")
         self._name, self._source, self._playback, self._run = setup.name, source, playback, new_id()
+        tables = setup_map(setup)
         depth = Depth(math.ceil(setup.network.history * source.rate / block_size(source.rate)), 1 << 40)
         self._out = Publisher("daq", [self._name], binding, depth)
-        tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
         self._out.report(self._name, state="waiting", run=self._run, rate=source.rate, setup=tables)
         self._hear = getattr(source, "hear", None)
         self._estimates = None

@@ -18,6 +18,7 @@ from ..stream.polling import Bell, wait
 from ..stream.publisher import SETTLE, Binding, Publisher
 from ..stream.subscriber import READ_BELOW, Subscriber
 from ..stream.tracks import BEGINNING
+from ..stream.wire import setup_map
 from .alarms import Judge
 from .live import Output
 from .worker import Worker
@@ -57,6 +58,7 @@ class FilterNode:
         self, setups: Sequence[Setup], sources: Sequence[Endpoint], binding: Binding, options: FilterOptions
     ) -> None:
         self._sources, self._keys, self._options = sources, binding.access.keys, options
+        tables = {setup.name: setup_map(setup) for setup in setups}
         history = max(setup.network.history for setup in setups)
         depth = Depth(int(history * BLOCKS_PER_SECOND), HISTORY_BYTES // len(setups))
         self._out = Publisher("filter", [setup.name for setup in setups], binding, depth)
@@ -67,7 +69,7 @@ class FilterNode:
         }
         self._strangers: set[str] = set()
         for setup in setups:
-            self._out.report(setup.name, setup=setup.model_dump(mode="json", by_alias=True, exclude_none=True))
+            self._out.report(setup.name, setup=tables[setup.name])
             self._out.hold(setup.name, options.wait_for or 0)
 
     def run(self, stop: threading.Event) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from ..config import Setup, UserError
 from .maps import VERSION, BadMessage, from_map, plain
 from .messages import KINDS, Block, Envelope, Gap, Heartbeat, Message, Packet
 
@@ -62,6 +63,17 @@ def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
         fields = plain(message)
     fields |= {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
     return {"kind": KINDS[type(message)], **fields}
+
+
+def setup_map(setup: Setup) -> dict[str, Any]:
+    """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
+    tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
+    try:
+        _within("the number of channels", len(setup.channels), 1, MAX_CHANNELS)
+        decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
+    except BadMessage as error:
+        raise UserError(f'the setup of "{setup.name[:40]}" is too large to be sent: {error}') from None
+    return tables
 
 
 def is_kind(body: bytes, kind: str) -> bool:

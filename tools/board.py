@@ -165,6 +165,7 @@ class Screen:
         in_place = self._console.is_interactive and not hidden
         self._live = Live(console=self._console, auto_refresh=False) if in_place else None
         self._draw_at = 0.0
+        self._stale: set[str] = set()  # with no table to mark them in, these have been logged
         self._hint_at = time.monotonic() + HINT_AFTER
 
     def __enter__(self) -> Self:
@@ -205,6 +206,11 @@ class Screen:
     def _draw(self, now: float) -> None:
         if self._live:
             self._live.update(self._board.render(now, self._console.height), refresh=True)
-        elif not self._hidden:
+        elif self._hidden:
+            stale = {name: why for name, entry in self._board.entries.items() if (why := entry.staleness(now))}
+            for name in stale.keys() - self._stale:
+                log.warning("%s: %s", name, stale[name])
+            self._stale = set(stale)
+        else:
             for line in self._board.lines(now):
                 self._console.print(line, soft_wrap=True)

@@ -111,8 +111,9 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
         try:
             while not (stop.is_set() or _is_over(plan, board)):
                 supervisor.tend()
+                asked_at = time.monotonic()  # a terminal that holds up our output must not make the nodes look hung
                 screen.show(subscriber.poll(0.1))
-                _restart_hung(plan, board, supervisor)
+                restart_hung(plan.speeds, board, supervisor, asked_at)
         finally:
             supervisor.stop(lambda: screen.keep(subscriber.poll(0.02)))
 
@@ -123,8 +124,8 @@ def _is_over(plan: Plan, board: Board) -> bool:
     return len(board.entries) == len(plan.setups) and all(beat and beat.state == "finished" for beat in heartbeats)
 
 
-def _restart_hung(plan: Plan, board: Board, supervisor: Supervisor) -> None:
-    if any(map(math.isinf, plan.speeds.values())):
+def restart_hung(speeds: Mapping[str, float], board: Board, supervisor: Supervisor, now: float) -> None:
+    if any(map(math.isinf, speeds.values())):
         return  # a node that waits for its slowest subscriber cannot send heartbeats either
     heard: dict[str, float] = {}
     for name, entry in board.entries.items():
@@ -132,5 +133,5 @@ def _restart_hung(plan: Plan, board: Board, supervisor: Supervisor) -> None:
             label = f"daq {name}" if node == "daq" else node
             heard[label] = max(heard_at, heard.get(label, 0.0))
     for label, heard_at in heard.items():
-        if min(time.monotonic() - heard_at, supervisor.uptime(label)) > HUNG_AFTER:
+        if min(now - heard_at, supervisor.uptime(label)) > HUNG_AFTER:
             supervisor.restart(label, f"has been silent for {HUNG_AFTER:g} s")

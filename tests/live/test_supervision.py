@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
-from taut.stream.recording import open_recording
+from taut.stream import Heartbeat, open_recording, wire
+from taut.tools import system
+from taut.tools.board import Board
 from taut.tools.supervisor import Child, Supervisor
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
@@ -26,7 +28,7 @@ def children_of(run):
 
 def test_dead_nodes_come_back_and_ctrl_c_loses_nothing(start, owned, write_setup, tmp_path):
     raw, out = free_endpoint(), free_endpoint()
-    estimates, blocks = owned(PlainSubscriber(out, b"estimate/")), owned(PlainSubscriber(raw, b"raw/"))
+    estimates = owned(PlainSubscriber(out, b"estimate/"))
     run = start("run", "--no-dashboard", write_setup(), "--bind", out, "--bind-daq", raw, "--out", "kept")
     first = estimates.receive()["run"]
     run.expect("writing")
@@ -37,8 +39,8 @@ def test_dead_nodes_come_back_and_ctrl_c_loses_nothing(start, owned, write_setup
     assert run.stop(signal.SIGINT) == 0
     assert len(children_of(run)) == 6
     assert not any(map(is_alive, children_of(run)))
-    last, recorded = blocks.drain()[-1], open_recording(tmp_path / "kept")
-    assert (recorded.run, recorded.samples, recorded.holes) == (second, last["index"] + 16, ())
+    published, recorded = float(run.expect(r"stopped after (\S+) s")[1]), open_recording(tmp_path / "kept")
+    assert (recorded.run, recorded.samples, recorded.holes) == (second, round(256 * published), ())
     assert "Traceback" not in run.output
 
 
@@ -60,6 +62,25 @@ def test_a_child_that_keeps_dying_is_started_ever_more_slowly():
     notes = [(when, line) for when, line in said if " run: " in line]
     assert [re.search(r"in (\S+) s", line)[1] for _, line in notes[1::2]] == ["0.25", "0.5", "1"]
     assert notes[4][0] - notes[3][0] > 0.45
+
+
+def test_a_node_that_hangs_is_killed_and_started_again(monkeypatch, tmp_path):
+    said, board = [], Board("there")
+    child = Child("recorder", ["record", "--connect", free_endpoint(), "--out", str(tmp_path)], 0)
+    supervisor = Supervisor([child], said.append)
+    try:
+        supervisor.tend()
+        board.take(wire.encode(Heartbeat("S1", "recorder", "s", "running")), now=0.0)
+        monkeypatch.setattr(system, "HUNG_AFTER", 0.1)
+        time.sleep(0.2)
+        for speed, now in ((1.0, 0.05), (float("inf"), 9.0), (1.0, 9.0)):
+            assert not any("silent" in line for line in said)
+            system.restart_hung({"S1": speed}, board, supervisor, now)
+            supervisor.tend()
+        assert any("silent" in line for line in said)
+        wait_until(lambda: supervisor.tend() or sum("started recorder" in line for line in said) == 2)
+    finally:
+        supervisor.stop(lambda: time.sleep(0.02))
 
 
 def test_the_demo_converges_on_the_truth_that_it_shows(start, tmp_path):

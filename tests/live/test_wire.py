@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from taut.config import UserError, parse_setup
 from taut.stream import Block, Estimate, Event, Heartbeat, Mode, Notice, Part, from_map, to_map, wire
 from taut.stream.maps import BadMessage
 from taut.stream.messages import Envelope
@@ -120,6 +121,13 @@ def test_a_small_message_cannot_take_much_memory(body):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20e6
+
+
+def test_a_setup_that_subscribers_would_drop_is_refused_at_the_sender():
+    cable = {"name": "x" * 257, "length": 1, "mass_per_length": 1}
+    setup = parse_setup({"cable": cable, "channel": [{"name": "a", "kind": "velocity", "unit": "m/s"}]})
+    with pytest.raises(UserError, match="length of a name"):
+        wire.setup_map(setup)
 
 
 ODD_VALUES = [None, True, -1, 2**64 - 1, 1e308, float("nan"), "", "x" * 300, b"\xff", [], [[]], {}, {"a": {}}, [None]]
