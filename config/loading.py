@@ -49,8 +49,8 @@ def load_setup(path: str | Path) -> Setup:
     return parse_setup(read_tables(path), str(path), path.absolute().parent)
 
 
-def read_tables(path: Path) -> dict[str, Any]:
-    """A TOML file as it is written, not yet checked."""
+def read_text(path: Path) -> tuple[str, bool]:
+    """The text of a setup file, and whether its encoding is sure."""
     data = read_bytes(path, _LARGEST_FILE)
     encoding, sure = find_encoding(data)
     text = re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).lstrip("\ufeff").rstrip("\x1a\0")
@@ -58,6 +58,12 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}: this is not a setup file; `taut init` writes one to start from")
     # Web pages and Japanese keyboards leave spaces that TOML does not know.
     text = re.sub(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\xa0\u3000\u200b\ufeff]""", lambda match: match[1] or " ", text)
+    return text, sure
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """A TOML file as it is written, not yet checked."""
+    text, sure = read_text(path)
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
