@@ -16,7 +16,7 @@ from .iteration import warm_up
 
 HELD_SAMPLES = 2**20
 IDLE_SECONDS, IDLE_CYCLES = 300.0, 40.0  # held while nothing decays
-FIRST_REPORT_CYCLES = 8.0
+FORECAST_CYCLES, FIRST_REPORT_CYCLES = 4.0, 8.0
 DIED = 0.004  # of the first swing
 
 
@@ -103,7 +103,7 @@ class DecayMethod:
         # Between reports only the forecast is renewed, and that needs no new search for the start.
         full = last or not self._followed or self._is_due(self._followed)
         analysis = self._analyse(now.count, self._start if full or not self._curve else self._curve.start, last)
-        if not (followed := self._follow(analysis)):
+        if not (followed := self._follow(analysis, 0 if last else FORECAST_CYCLES)):
             self._keep_waiting(analysis)
             return
         length = time - followed.curve["decay_start"]
@@ -133,11 +133,13 @@ class DecayMethod:
         errors = self._errors(Curve(analysis.curve(), len(followed.swing)), recent)
         return bool(np.any(np.sqrt(errors) > np.maximum(2 * self._curve.residuals, 0.01 * np.array(followed.swing))))
 
-    def _follow(self, analysis: Analysis) -> Followed | None:
-        """Take up the decay's curve, unless it fits ill or is the last decay's tail."""
+    def _follow(self, analysis: Analysis, least_cycles: float) -> Followed | None:
+        """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
         decay, reported = analysis.decay, self._followed.reported if self._followed else 0.0
         self._followed = self._curve = None
         if decay is None or decay.doubt is advice.STEADY or (decay.doubt and decay.unexplained > 0.1):
+            return None
+        if decay.fit.stretch.duration < least_cycles * decay.period:
             return None
         details = analysis.curve()
         curve = Curve(details, len(self._setup.channels))

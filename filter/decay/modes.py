@@ -100,6 +100,14 @@ class ModalFit:
     def covariance(self) -> Array:
         return solve(self.normal_equations()[0], np.eye(2 * len(self.poles)))
 
+    @cached_property
+    def _unfiltered(self) -> "ModalFit | None":
+        """The same poles, fitted to the samples as they were before the band-pass."""
+        if (values := self.stretch.unfiltered) is None:
+            return None
+        whole = Stretch(self.stretch.times, values, self.poles[:0], (0.0, np.inf), None)
+        return ModalFit.at(whole, self.poles, self.noise)
+
     def _densities(self, omegas: Array, poles: Poles) -> Array:
         """The residual's periodogram while these poles ring, over its variance."""
         times = self.stretch.times
@@ -117,10 +125,14 @@ class ModalFit:
         return self._densities(omegas[inside] if inside.sum() > 3 else omegas[[0, 1, 8, 9]], poles).mean(axis=0)
 
     def leaves_only_noise(self, poles: Poles) -> bool:
-        """Whether the residual has no peak at these poles. The noise may have been low-passed or band-passed."""
-        colour, (low, high), nyquist = self.colour(poles), self.stretch.band, np.pi / self.stretch.step
-        usual = max(nyquist / (min(high, nyquist) - low), 1)
-        if np.any(colour > 1.5 * COLOURED * usual):
+        """Whether the residual is steady, with no peak at these poles. The sensor may have low-passed its noise."""
+        early, _, late = (np.mean(third**2, axis=0) for third in np.array_split(self.residual, 3))
+        if np.any(early > 5 * late):
+            return False
+        if self._unfiltered:
+            return self._unfiltered.leaves_only_noise(poles)
+        colour, usual, nyquist = self.colour(poles), 1.0, np.pi / self.stretch.step
+        if np.any(colour > 1.5 * COLOURED):
             flank = np.minimum(np.linspace(2, 6, 24) * poles.imag.max(), nyquist)
             usual = np.maximum(np.median(self._densities(flank, poles), axis=0) / np.log(2), usual)
         return bool(np.all(colour <= 1.5 * COLOURED * usual))
@@ -133,12 +145,11 @@ class ModalFit:
     def noise_near(self, poles: Poles) -> Array:
         """The variance of white noise that would disturb these poles as much as the residual does."""
         colour = self.colour(poles)
-        if (unfiltered := self.stretch.unfiltered) is None:
+        if self._unfiltered is None:
             return self.variance * np.where(colour > COLOURED, colour, 1)
         # Within a narrow band the fit takes up much of the noise, so ask the unfiltered samples as well.
-        whole = Stretch(self.stretch.times, unfiltered, poles[:0], (0.0, np.inf), None)
         level = self.variance * np.maximum(colour, 1)
-        return np.clip(ModalFit.at(whole, self.poles, self.noise).noise_near(poles), level, 4 * level)
+        return np.clip(self._unfiltered.noise_near(poles), level, 4 * level)
 
 
 def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:

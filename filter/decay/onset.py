@@ -115,6 +115,8 @@ class Finder:
         fit = find_modes(stretch) if seed is None else refine(stretch, seed, stretch.spread)
         if fit is None or not (leading := _leading(fit)):
             return None
+        if -fit.poles[leading].real.max() > max(0.1 / self._step, 3 / self.period):
+            return None  # a jolt of a few samples, beside a slower swing that has yet to show its shape
         if seed is None and len(leading) == 1:
             parted = split(fit, leading[0])
             fit = parted if _leading(parted) else fit

@@ -60,7 +60,7 @@ def test_swapped_records_are_refused(files):
 
 
 def test_iwamoto_tables_are_as_good_as_an_ideal_estimator():
-    arguments = ("paper", "iwamoto", "--seeds", 4, "--table", 6, "--table", 9, "--no-streamed", "--json")
+    arguments = ("paper", "iwamoto", "--seeds", 4, "--table", 6, "--table", 9, "--json")
     tables = json.loads(taut(*arguments))["tables"]
     assert len(tables["6"]) == 45 and len(tables["9"]) == 18
     for row in tables["6"] + tables["9"]:

@@ -107,7 +107,9 @@ def _iwamoto_cells(row: Row) -> list[object]:
 def iwamoto(
     seeds: Seeds = 50,
     tables: Tables = None,
-    streamed: Annotated[bool, typer.Option(help="Feed each record in blocks, as analyze does, or all at once.")] = True,
+    streamed: Annotated[
+        bool, typer.Option(help="Feed each record in blocks, as analyze does, or all at once.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Iwamoto and Fujino: Tables 1, 4, 5, 6, 8, 9 and 10 beside the Cramér–Rao bound, and the speed."""
