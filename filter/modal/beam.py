@@ -49,13 +49,16 @@ def damped_frequency(beta: float, lag: float, xi: float, at: float, viscosity: f
     u the free shape and G the point receptance of the half-infinite beam there, and N = α² + β².
     """
     b, sine, cosine = complex(beta), math.sin(lag), math.cos(lag)
+    ends_follow = 1 / (1 - math.sin(2 * lag) / beta * xi * xi / (xi * xi + beta * beta))  # ψ₁ + ψ₂ grows with β too
     for _ in range(30):
         a = cmath.sqrt(b * b + xi * xi)
         n, fade = a * a + b * b, cmath.exp(-a * at)
         s, c = cmath.sin(b * at - lag), cmath.cos(b * at - lag)
         receptance = (c * s + fade * sine * (2 * c - fade * cosine)) / (b * n) + (fade * fade - 1) / (2 * a * n)
         stiffness = 1j * viscosity * xi * a * b
-        better = beta + cmath.atan(stiffness * (s + sine * fade) ** 2 / (n * b * (1 + stiffness * receptance)))
+        better = beta + ends_follow * cmath.atan(
+            stiffness * (s + sine * fade) ** 2 / (n * b * (1 + stiffness * receptance))
+        )
         settled = abs(better - b) < 1e-6
         b = better
         if settled:

@@ -17,6 +17,7 @@ SAGGING_ORDERS = np.arange(1, 16, 2)
 STEEL_EA_PER_MASS = 195e9 / 7850
 TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
 TYPICAL_WAVE_SPEED = 200.0
+WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class CableModel:
             belief = _heavy_tailed(tension, self.tension_guess, 0.55)
         else:
             belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
+            belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 4)
         if self.known_ei:
             return belief - 0.5 * (np.log(ei / self.known_ei) / known_ei_width) ** 2 - math.log(2.5 * known_ei_width)
         if self.ei_guess:

@@ -1,8 +1,8 @@
 """The extended Kalman filter, one sample at a time.
 
-The state is a rotating pair for each resonance (all real parts, then all imaginary parts) and θ = (T, dT/dt, EI).
+The state is a rotating pair for each resonance (all real parts, then all imaginary parts) and θ (see `regimes`).
 Its covariance is held in Friedland's two-stage form: `spread` is that of the pairs were θ known, and `pull` is
-∂(pairs)/∂θ. That is the same filter as the one on the joined state, but θ's own covariance stands apart, so that
+∂(pairs)/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance stands apart, so that
 several regimes of movement can share all the rest.
 """
 
@@ -13,7 +13,19 @@ import numpy as np
 from numba import njit
 
 from ..method import Array
-from .regimes import Regimes, absorb_evidence, merge, move_on, switch_regimes
+from .regimes import (
+    EI,
+    LEAD,
+    PARAMETERS,
+    RATE,
+    TENSION,
+    Regimes,
+    absorb_evidence,
+    absorb_reading,
+    merge,
+    move_on,
+    switch_regimes,
+)
 
 STRIDE = 16  # samples between two linearisations
 FAST = {"reassoc", "contract", "nsz", "arcp"}  # lets loops use vector instructions, and keeps NaN
@@ -44,7 +56,7 @@ class Tuning(NamedTuple):
 class Motion(NamedTuple):
     pairs: Array
     spread: Array
-    pull: Array  # [parameter, state]
+    pull: Array  # [T or EI, state]
     theta: Array
     gust: Array  # factor on each resonance's process noise
     echo: Array  # recent corrections of the pairs, turning with them
@@ -62,20 +74,21 @@ def turn(pairs: Array, cosine: Array, sine: Array) -> None:
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
-def advance_modes(motion: Motion, cosine: Array, sine: Array, slopes: Array, off: Array, force: float) -> None:
-    """z ← z·exp(s·Δt)·(1 + i·slopesᵀ·off) + force, and pull ← pull·exp(s·Δt) + i·z·slopes.
+def advance_modes(motion: Motion, cosine: Array, sine: Array, slopes: Array, about: Array, force: float) -> None:
+    """z ← z·exp(s·Δt)·(1 + i·slopesᵀ·(θ − about)) + force, and pull ← pull·exp(s·Δt) + i·z·slopes.
 
-    `off` is θ less the value at which the rotation was worked out.
+    `about` is the θ at which the rotation was worked out.
     """
     n, pairs, pull = len(cosine), motion.pairs, motion.pull
     turn(pairs, cosine, sine)
-    for k in range(3):
+    for k in range(2):
         turn(pull[k], cosine, sine)
         for i in range(n):
             pull[k, i] -= slopes[k, i] * pairs[n + i]
             pull[k, n + i] += slopes[k, i] * pairs[i]
+    tension, ei = motion.theta[TENSION] - about[TENSION], motion.theta[EI] - about[EI]
     for i in range(n):
-        angle = min(max(slopes[0, i] * off[0] + slopes[1, i] * off[1] + slopes[2, i] * off[2], -0.05), 0.05)
+        angle = min(max(slopes[0, i] * tension + slopes[1, i] * ei, -0.05), 0.05)
         pairs[i], pairs[n + i] = pairs[i] - angle * pairs[n + i] + force, pairs[n + i] + angle * pairs[i]
 
 
@@ -121,7 +134,7 @@ def absorb_measurement(
     for i in range(size):
         gain[i] /= variance
         motion.pairs[i] += gain[i] * innovation
-    for k in range(3):
+    for k in range(2):
         total = 0.0
         for i in range(size):
             total += pickup[i] * motion.pull[k, i]
@@ -137,40 +150,39 @@ def absorb_measurement(
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
-def shift_parameter(motion: Motion, k: int, change: float) -> None:
-    """Change one parameter, and the pairs with it."""
-    motion.theta[k] += change
+def adopt(motion: Motion, theta: Array) -> None:
+    """Change θ, and the pairs with it."""
+    old = motion.theta
+    shown, ei = theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], theta[EI] - old[EI]
     for i in range(len(motion.pairs)):
-        motion.pairs[i] += motion.pull[k, i] * change
+        motion.pairs[i] += motion.pull[0, i] * shown + motion.pull[1, i] * ei
+    for k in range(PARAMETERS):
+        old[k] = theta[k]
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
-def correct_parameters(
-    motion: Motion, covariance: Array, sensitivity: Array, innovation: float, variance: float, gain: Array
-) -> None:
-    """The Kalman update of θ by one sample: θ += C·m·ν/(S + mᵀ·C·m)."""
-    for i in range(3):
-        gain[i] = (
-            covariance[i, 0] * sensitivity[0] + covariance[i, 1] * sensitivity[1] + covariance[i, 2] * sensitivity[2]
-        )
-        variance += sensitivity[i] * gain[i]
-    for i in range(3):
-        shift_parameter(motion, i, gain[i] * innovation / variance)
-        for j in range(3):
-            covariance[i, j] -= gain[i] * gain[j] / variance
+def lag_of(motion: Motion, slopes: Array, drive: Array) -> float:
+    """For how many samples the phases remember the tension: their pull over what one sample adds to it."""
+    n, held, added = len(drive), 0.0, 1e-300
+    for i in range(n):
+        re, im, weight = motion.pairs[i], motion.pairs[n + i], slopes[0, i] / drive[i]
+        held += weight * (motion.pull[0, n + i] * re - motion.pull[0, i] * im)
+        added += weight * slopes[0, i] * (re * re + im * im)
+    return max(held / added, 1.0)
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
 def linearise(model: Oscillators, theta: Array, seconds: float, cosine: Array, sine: Array, slopes: Array) -> None:
     """The rotation of each pair at θ, `seconds` on, and the slopes of its angle by θ."""
     for i in range(len(cosine)):
-        stretch = 1 + model.by_tension[i] * (theta[0] + seconds * theta[1] - 1) + model.by_ei[i] * (theta[2] - 1)
+        stretch = (
+            1 + model.by_tension[i] * (theta[TENSION] + seconds * theta[RATE] - 1) + model.by_ei[i] * (theta[EI] - 1)
+        )
         root = math.sqrt(max(stretch, 0.05))
         kept = math.exp(-model.decay[i])
         cosine[i], sine[i] = kept * math.cos(model.omega[i] * root), kept * math.sin(model.omega[i] * root)
         slope = 0.5 * model.omega[i] * model.informs[i] / root
-        slopes[0, i], slopes[2, i] = slope * model.by_tension[i], slope * model.by_ei[i]
-        slopes[1, i] = slopes[0, i] * seconds
+        slopes[0, i], slopes[1, i] = slope * model.by_tension[i], slope * model.by_ei[i]
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
@@ -197,10 +209,10 @@ def track(
 ) -> float:
     """Filter the samples, skipping NaN. With `learns` off θ is held. Returns the sum of squared innovations."""
     n = len(model.omega)
-    cosine, sine, slopes, drive = np.empty(n), np.empty(n), np.empty((3, n)), np.empty(n)
+    cosine, sine, slopes, drive = np.empty(n), np.empty(n), np.empty((2, n)), np.empty(n)
     echo_cosine, echo_sine, fade = np.empty(n), np.empty(n), math.exp(-2 / tuning.period)
-    gain, sensitivity, small_gain, off = np.empty(2 * n), np.empty(3), np.empty(3), np.empty(3)
-    about, covariance, information, score = np.empty(3), np.empty((3, 3)), np.empty((3, 3)), np.empty(3)
+    gain, sensitivity, information, score = np.empty(2 * n), np.empty(2), np.empty((2, 2)), np.empty(2)
+    about, theta, covariance = np.empty(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     missed = 0.0
     for start in range(0, len(force), STRIDE):
         stop = min(start + STRIDE, len(force))
@@ -208,8 +220,8 @@ def track(
         if learns:
             switch_regimes(regimes, seconds, tuning.restlessness)
         merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
-        for k in range(3):
-            shift_parameter(motion, k, about[k] - motion.theta[k])
+        adopt(motion, about)
+        theta[:] = about
         linearise(model, about, seconds / 2, cosine, sine, slopes)
         doubt, blind = max(1.0, motion.surprise[0] / 2), False
         for t in range(start, stop):
@@ -219,9 +231,7 @@ def track(
             drive[i] = model.drive[i] * motion.gust[i] * doubt + (tuning.unknown_force if blind else 0.0)
         information[:], score[:], misfit, taken = 0.0, 0.0, 0.0, 1e-9
         for t in range(start, stop):
-            for k in range(3):
-                off[k] = motion.theta[k] - about[k]
-            advance_modes(motion, cosine, sine, slopes, off, 0.0 if math.isnan(force[t]) else force[t])
+            advance_modes(motion, cosine, sine, slopes, about, 0.0 if math.isnan(force[t]) else force[t])
             propagate_covariance(motion.spread, cosine, sine, drive)
             turn(motion.echo, echo_cosine, echo_sine)
             for i in range(n):
@@ -236,16 +246,16 @@ def track(
                 missed += innovation * innovation
                 misfit, taken = misfit + innovation * innovation / variance, taken + 1
                 if learns:
-                    whole = innovation
-                    for k in range(3):
-                        whole += sensitivity[k] * (motion.theta[k] - about[k])
-                    for i in range(3):
+                    shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
+                    whole = innovation + sensitivity[0] * shown + sensitivity[1] * (theta[EI] - about[EI])
+                    for i in range(2):
                         score[i] += sensitivity[i] * whole / variance
-                        for j in range(3):
+                        for j in range(2):
                             information[i, j] += sensitivity[i] * sensitivity[j] / variance
-                    correct_parameters(
-                        motion, covariance, sensitivity, innovation, variance * doubt / tuning.trust, small_gain
+                    absorb_reading(
+                        theta, covariance, sensitivity[0], sensitivity[1], innovation, variance * doubt / tuning.trust
                     )
+                    adopt(motion, theta)
         follow_gusts(model, tuning, motion, stop - start)
         for i in range(2 * n):  # rounding must not let the halves drift apart
             for j in range(i):
@@ -254,10 +264,6 @@ def track(
             believed = tuning.trust / max(1.0, motion.surprise[0] / 2, misfit / taken / 1.5)
             absorb_evidence(regimes, about, information * believed, score * believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
-            for k in range(3):
-                shift_parameter(motion, k, about[k] - motion.theta[k])
-            move_on(regimes, seconds)
-            motion.theta[0] += seconds * motion.theta[1]
-            for i in range(2 * n):
-                motion.pull[1, i] -= seconds * motion.pull[0, i]
+            adopt(motion, about)
+            move_on(regimes, motion.theta, seconds, lag_of(motion, slopes, drive) * tuning.step)
     return missed

@@ -1,6 +1,7 @@
 """How the tension moves: five regimes, mixed by how well each explains the data (interacting multiple models).
 
-The parameters are θ = (T, dT/dt, EI), as multiples of the T and EI that were last fitted.
+The parameters are θ = (T, dT/dt, EI, lead), as multiples of the T and EI that were last fitted. The phases of the
+modes take a moment to show a change of tension: the lead is the part of T that they do not show yet.
 """
 
 import math
@@ -13,6 +14,9 @@ from ..method import Array
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5
+TENSION, RATE, EI, LEAD = range(4)
+PARAMETERS = 4
+SURVEYED = np.array([1.0, 0.0, 1.0, 0.0])
 WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 4e-3])  # variance a second added to T
 WANDER_OF_RATE = np.array([0.0, 0.0, 2e-6, 1.5e-4, 0.0])
 RATE_MEMORY = np.array([0.0, 0.0, 20.0, 4.0, 0.0])  # seconds
@@ -43,11 +47,11 @@ def merge(weights: Array, means: Array, covariances: Array, mean: Array, covaria
     """The mean and covariance of a mixture."""
     mean[:], covariance[:] = 0.0, 0.0
     for k in range(REGIMES):
-        for i in range(3):
+        for i in range(PARAMETERS):
             mean[i] += weights[k] * means[k, i]
     for k in range(REGIMES):
-        for i in range(3):
-            for j in range(3):
+        for i in range(PARAMETERS):
+            for j in range(PARAMETERS):
                 covariance[i, j] += weights[k] * (
                     covariances[k, i, j] + (means[k, i] - mean[i]) * (means[k, j] - mean[j])
                 )
@@ -70,59 +74,78 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
         flow[new] /= regimes.chance[new]
         merge(flow[new], means, covariances, mean, covariance)
         kept = math.exp(-seconds / RATE_MEMORY[new]) if RATE_MEMORY[new] else 0.0
-        mean[1] *= kept
-        for i in range(3):
-            covariance[1, i] *= kept
-            covariance[i, 1] *= kept
-        covariance[0, 0] += WANDER[new] * seconds
-        covariance[1, 1] += WANDER_OF_RATE[new] * seconds
+        mean[RATE] *= kept
+        for i in range(PARAMETERS):
+            covariance[RATE, i] *= kept
+            covariance[i, RATE] *= kept
+        for i in (TENSION, LEAD):
+            for j in (TENSION, LEAD):
+                covariance[i, j] += WANDER[new] * seconds
+        covariance[RATE, RATE] += WANDER_OF_RATE[new] * seconds
+
+
+@njit(cache=True, nogil=True)
+def absorb_reading(
+    mean: Array, covariance: Array, by_shown: float, by_ei: float, surprise: float, variance: float
+) -> float:
+    """The Kalman update of θ by a reading of by_shown·(T − lead) + by_ei·EI. Returns the log likelihood."""
+    gain = (
+        by_shown * (covariance[0, TENSION] - covariance[0, LEAD]) + by_ei * covariance[0, EI],
+        by_shown * (covariance[1, TENSION] - covariance[1, LEAD]) + by_ei * covariance[1, EI],
+        by_shown * (covariance[2, TENSION] - covariance[2, LEAD]) + by_ei * covariance[2, EI],
+        by_shown * (covariance[3, TENSION] - covariance[3, LEAD]) + by_ei * covariance[3, EI],
+    )
+    variance += by_shown * (gain[TENSION] - gain[LEAD]) + by_ei * gain[EI]
+    for i in range(PARAMETERS):
+        mean[i] += gain[i] * surprise / variance
+        for j in range(PARAMETERS):
+            covariance[i, j] -= gain[i] * gain[j] / variance
+    return -0.5 * (surprise * surprise / variance + math.log(variance))
 
 
 @njit(cache=True, nogil=True)
 def absorb_evidence(regimes: Regimes, about: Array, information: Array, score: Array) -> None:
-    """Multiply each regime by the likelihood exp(scoreᵀd − ½·dᵀ·information·d), where d = θ − about.
+    """Multiply each regime by exp(scoreᵀd − ½·dᵀ·information·d), where d is (T − lead, EI) less its value at `about`.
 
-    The information is factored into three scalar measurements, as a regime's covariance may be singular.
+    The information is factored into two scalar readings, as a regime's covariance may be singular.
     """
-    rows, values, left, pull = np.zeros((3, 3)), np.zeros(3), information.copy(), score.copy()
-    for k in range(3):
-        if left[k, k] > 1e-9 * information[k, k] and left[k, k] > 1e-30:
-            size = math.sqrt(left[k, k])
-            values[k] = pull[k] / size
-            for i in range(3):
-                rows[k, i] = left[k, i] / size
-            for i in range(3):
-                pull[i] -= rows[k, i] * values[k]
-                for j in range(3):
-                    left[i, j] -= rows[k, i] * rows[k, j]
-    odds, gain = np.log(regimes.chance + 1e-300), np.empty(3)
+    first = math.sqrt(information[0, 0] + 1e-200)
+    cross = information[0, 1] / first
+    second = math.sqrt(max(information[1, 1] - cross * cross, 1e-9 * information[1, 1]) + 1e-200)
+    readings = (first, cross, score[0] / first), (0.0, second, (score[1] - cross * score[0] / first) / second)
+    odds, highest = regimes.chance, -np.inf
     for regime in range(REGIMES):
-        mean, covariance = regimes.mean[regime], regimes.covariance[regime]
-        for k in range(3):
-            surprise, variance = values[k], 1.0
-            for i in range(3):
-                gain[i] = covariance[i, 0] * rows[k, 0] + covariance[i, 1] * rows[k, 1] + covariance[i, 2] * rows[k, 2]
-                surprise -= rows[k, i] * (mean[i] - about[i])
-                variance += rows[k, i] * gain[i]
-            odds[regime] -= 0.5 * (surprise * surprise / variance + math.log(variance))
-            for i in range(3):
-                mean[i] += gain[i] * surprise / variance
-                for j in range(3):
-                    covariance[i, j] -= gain[i] * gain[j] / variance
-    chance = np.exp(odds - odds.max())
-    regimes.chance[:] = chance / chance.sum()
+        mean, odds[regime] = regimes.mean[regime], math.log(odds[regime] + 1e-300)
+        for by_shown, by_ei, value in readings:
+            shown = mean[TENSION] - mean[LEAD] - about[TENSION] + about[LEAD]
+            surprise = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
+            odds[regime] += absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, surprise, 1.0)
+        highest = max(highest, odds[regime])
+    total = 0.0
+    for regime in range(REGIMES):
+        odds[regime] = math.exp(odds[regime] - highest)
+        total += odds[regime]
+    for regime in range(REGIMES):
+        odds[regime] /= total
 
 
 @njit(cache=True, nogil=True)
-def move_on(regimes: Regimes, seconds: float) -> None:
-    """T ← T + rate·seconds."""
+def _moved(theta: Array, seconds: float, kept: float) -> None:
+    theta[TENSION] += seconds * theta[RATE]
+    theta[LEAD] = kept * theta[LEAD] + 0.5 * (1 + kept) * seconds * theta[RATE]
+
+
+@njit(cache=True, nogil=True)
+def move_on(regimes: Regimes, theta: Array, seconds: float, lag: float) -> None:
+    """T and its lead grow at the rate, and the lead fades with the time constant `lag`."""
+    kept = math.exp(-seconds / lag)
+    _moved(theta, seconds, kept)
     for regime in range(REGIMES):
-        mean, covariance = regimes.mean[regime], regimes.covariance[regime]
-        mean[0] += seconds * mean[1]
-        for i in range(3):
-            covariance[0, i] += seconds * covariance[1, i]
-        for i in range(3):
-            covariance[i, 0] += seconds * covariance[i, 1]
+        _moved(regimes.mean[regime], seconds, kept)
+        for i in range(PARAMETERS):
+            _moved(regimes.covariance[regime, i], seconds, kept)
+        for i in range(PARAMETERS):
+            _moved(regimes.covariance[regime, :, i], seconds, kept)
 
 
 @njit(cache=True, nogil=True)

@@ -64,7 +64,7 @@ class Reporter:
 
     def tracking(self, t: float, lock: Lock, damping: Array, now: int) -> Estimate:
         cable, fit, tracker = self._cable, lock.found.fit, lock.tracker
-        ratio, _, ei_ratio = tracker.motion.theta.tolist()
+        ratio, _, ei_ratio, _ = tracker.motion.theta.tolist()
         tension, ei = fit.tension * ratio, fit.ei * ei_ratio
         ei_variance, tracked = fit.ei_variance, 0.0
         ridge = fit.ei_slope**2 * ei_variance

@@ -12,12 +12,11 @@ from .numbering import ForcedClues, Numbering, number_peaks
 from .observed import Observed
 from .posterior import Fit, Sensors, fit_cable
 from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs
-from .wind import TYPICAL_DAMPING, Lines, observe_in_wind
+from .wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, Lines, observe_in_wind
 
 MOST_MODES = 28
 MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
-LEAST_DAMPING = 1e-4  # lines narrower than this are a machine's
 MOST_FORCED_SAMPLES = 2**15
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
@@ -166,6 +165,16 @@ def _both_planes(first: Observed, second: Observed) -> Observed:
     )
 
 
+def _are_tones(seen: Observed, seconds: float) -> bool:
+    """A machine's lines have no width. A cable's must show some, over the record and within one segment of it."""
+    own = seen.clear & (seen.orders > 0)
+    if not own.any():
+        return False
+    width = np.quantile((2 * np.pi * seen.frequency * seen.damping)[own], 0.6)
+    segment = PERIODS_IN_SEGMENT / np.min(seen.frequency[own] / seen.orders[own])
+    return bool(width * seconds < 1.0 or width * segment < 0.1)
+
+
 def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsure:
     everything = find_spectral_peaks(samples[:, channels], rig.rate, rig.usable_band)
     if len(everything) < 2:
@@ -189,7 +198,7 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
         return Unsure("no-modes")
     seen = planes[0][0] if len(planes) == 1 else _both_planes(planes[0][0], planes[1][0])
     seen.clear &= ~is_mains(seen.frequency, 0 * seen.frequency)
-    if np.median((seen.damping + seen.damping_sd)[seen.orders > 0]) < LEAST_DAMPING:
+    if _are_tones(seen, len(samples) / rig.rate):
         return Unsure("hum")
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < (2 if rig.cable.known_ei else 3):
         return Unsure("no-modes")

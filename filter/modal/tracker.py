@@ -11,7 +11,7 @@ from ..bandpass import BandPass
 from ..method import Array
 from .kernels import Motion, Oscillators, Tuning, track
 from .observed import Complex, Mask
-from .regimes import REGIMES, STEADY, UNMOVED, Regimes, tension_deviation
+from .regimes import EI, REGIMES, STEADY, SURVEYED, TENSION, UNMOVED, Regimes, tension_deviation
 from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 
 LOW_PASS_ORDER = 8
@@ -98,10 +98,10 @@ class Tracker:
             # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
             Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 0.85 if force is None else 0.5, unknown_force),
             Motion(
-                np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((3, 2 * count)), np.array([1.0, 0.0, 1.0]),
+                np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((2, 2 * count)), SURVEYED.copy(),
                 np.ones(count), np.zeros(2 * count), np.zeros(count), np.ones(1),
             ),
-            Regimes.around(np.array([1.0, 0.0, 1.0]), np.zeros((3, 3)), np.eye(REGIMES)[UNMOVED]),
+            Regimes.around(SURVEYED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
             passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan), share / share.sum(),
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
@@ -128,17 +128,17 @@ class Tracker:
         """Each frequency over its surveyed value, at the present EI."""
         model = self.model
         return np.sqrt(
-            np.maximum(1 + model.by_tension * (tension - 1) + model.by_ei * (self.motion.theta[2] - 1), 0.05)
+            np.maximum(1 + model.by_tension * (tension - 1) + model.by_ei * (self.motion.theta[EI] - 1), 0.05)
         )
 
     @property
     def pitch(self) -> float:
-        return float(self.share @ self.stretch(self.motion.theta[0]))
+        return float(self.share @ self.stretch(self.motion.theta[TENSION]))
 
     @property
     def deviation(self) -> float:
         """Of T, as a multiple of the surveyed T."""
-        return tension_deviation(self.regimes, self.motion.theta[0])
+        return tension_deviation(self.regimes, self.motion.theta[TENSION])
 
     @property
     def ei_slope(self) -> float:
@@ -146,11 +146,11 @@ class Tracker:
         return -float(self.share @ self.model.by_ei / (self.share @ self.model.by_tension))
 
     def believe(self, tension: float, variance: float, chance: Array) -> None:
-        self.regimes = Regimes.around(np.array([tension, 0.0, 1.0]), np.diag([variance, 0.0, 0.0]), chance)
+        self.regimes = Regimes.around(np.array([tension, 0.0, 1.0, 0.0]), np.diag([variance, 0.0, 0.0, 0.0]), chance)
 
     def free_ei(self, variance: float) -> None:
         """Let the filter go on learning EI, from this variance."""
-        along = np.array([self.ei_slope, 0.0, 1.0])
+        along = np.array([self.ei_slope, 0.0, 1.0, 0.0])
         self.regimes.covariance[:] += variance * np.outer(along, along)
 
     def allow_drift(self, variance: float) -> None:

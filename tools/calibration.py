@@ -1,0 +1,69 @@
+"""The effective length at which a record gives a tension that is known."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomlkit
+
+from ..config import Setup, UserError
+from ..config.loading import read_text
+from ..daq.files import Record
+from ..daq.files.saving import replacing
+from .analysis import estimates_of
+
+LARGEST_CORRECTION = 0.15  # of the length
+WIDEST_READING = 0.03
+
+
+@dataclass(frozen=True)
+class Calibration:
+    effective_length: float
+    effective_length_tolerance: float
+    calibration_tension: float
+
+
+def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[float, float]:
+    """The tension at the end of the record were `length` exact, and its relative deviation."""
+    assert setup.cable is not None
+    keys = {"effective_length": length, "effective_length_tolerance": 0.0, "calibration_tension": None}
+    trial = setup.model_copy(update={"cable": setup.cable.model_copy(update=keys)})
+    result = None
+    for result in estimates_of(record, trial, label):  # noqa: B007
+        pass
+    assert result is not None
+    if result.tension and result.tension_sd is not None and result.tension_sd < WIDEST_READING * result.tension:
+        return result.tension, result.tension_sd / result.tension
+    reasons = " ".join(warning.message for warning in result.warnings)
+    raise UserError(f"{label}: this record does not give the tension closely enough to calibrate by. {reasons}".strip())
+
+
+def calibrate(setup: Setup, record: Record, label: str, tension: float, tolerance: float) -> Calibration:
+    """`tolerance` is the relative deviation of the known tension."""
+    if setup.cable is None or setup.filter.method != "modal":
+        raise UserError('only a [cable] with the "modal" method can be calibrated')
+    nominal = length = setup.cable.length
+    read, sd = _reading(setup, record, label, length)
+    slope = 2.0  # of ln T by ln L; it is steeper where EI is given
+    for _ in range(5):
+        change = math.log(tension / read) / slope
+        length *= math.exp(change)
+        if abs(length / nominal - 1) > LARGEST_CORRECTION:
+            raise UserError(
+                f"{label}: a tension of {tension / 1e3:.5g} kN would need a length of {length:.4g} m, against "
+                f"{nominal:g} m in the setup. No anchorage explains that: check the tension's unit, the length and the mass"
+            )
+        if abs(change) < max(1e-4, sd / 4):
+            break
+        before, (read, sd) = read, _reading(setup, record, label, length)
+        slope = min(max(math.log(read / before) / change, 1.5), 20.0)
+    return Calibration(length, math.hypot(tolerance, sd) / slope, tension)
+
+
+def write_calibration(source: Path, target: Path, calibration: Calibration) -> None:
+    """The setup file with the three keys set, its comments and layout kept."""
+    document = tomlkit.parse(read_text(source)[0])
+    for key, value in vars(calibration).items():
+        document["cable"][key] = float(f"{value:.7g}")  # pyright: ignore[reportIndexIssue]
+    with replacing(target) as draft:
+        draft.write_text(tomlkit.dumps(document), encoding="utf-8")

@@ -1,0 +1,50 @@
+"""`taut calibrate`: fix the effective length from one known tension."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def calibrate(
+    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains three keys.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A record that ends at the known tension.")],
+    tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
+    tolerance: Annotated[float, typer.Option(min=0, max=0.2, help="Relative deviation of that reading.")] = 0.01,
+    out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
+) -> None:
+    """Fix a cable's effective length from a record taken at a known tension."""
+    from ...config import UserError, load_setup
+    from ...config.units import FORCE, to_si
+    from ...daq.files import open_record
+    from .. import calibration
+    from ..analysis import tell
+    from ..display import console, interval, text
+
+    try:
+        known = to_si(tension, FORCE)
+    except ValueError as error:
+        raise UserError(f"--tension: {error}") from None
+    if known <= 0:
+        raise UserError("--tension must be above 0")
+    if out and out.resolve() == file.resolve():
+        raise UserError(f"{out}: this is the record; name another file to write")
+    setup = load_setup(setup_path)
+    record = open_record(file, setup)
+    found = calibration.calibrate(setup, record, file.name, known, tolerance)
+    tell(file, record.notices)
+    if not dry_run:
+        calibration.write_calibration(setup_path, out or setup_path, found)
+    if as_json:
+        print(json.dumps(vars(found)))
+    else:
+        length = interval(found.effective_length, found.effective_length * found.effective_length_tolerance, "m")
+        where = "Nothing was written" if dry_run else f"Written to {out or setup_path}"
+        console().print(text(f"{setup.name}: the effective length is {length}. {where}."), soft_wrap=True)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
