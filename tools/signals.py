@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..config import Setup
 from ..stream.estimate import Estimate, Mode
 
 Array = NDArray[np.floating]
@@ -47,6 +48,15 @@ def leading_mode(estimate: Estimate) -> Mode | None:
 def segment_seconds(modes: Sequence[Mode]) -> float:
     spacings = [mode.frequency / mode.order for mode in modes if mode.order > 0 and mode.frequency > 0]
     return PERIODS / min(spacings) if spacings else UNLOCKED_SEGMENT
+
+
+def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
+    """As the estimator has them, since one spike can bury every peak. Holes for clipping would do more harm."""
+    from ..filter.health import CLIPPING, SPIKE, Health
+
+    health = Health(setup, rate)
+    screened, counts = health(samples.astype(float), last=True), health.findings.counts
+    return np.where(counts[SPIKE] > counts[CLIPPING], screened, samples)
 
 
 def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:

@@ -29,7 +29,11 @@ class Bridge:
         self.daq = Publisher("daq", [self.first], Binding(parse_endpoint(free_endpoint())), Depth(1000, 1 << 22))
         self.filter = Publisher("filter", list(cables), Binding(parse_endpoint(free_endpoint())), Depth(10, 1 << 16))
         for name, keys in cables.items():
-            setup = {"cable": {"name": name, **keys}, "channel": [CHANNEL], "alarms": {"off_target": 0.05}}
+            setup = {
+                "cable": {"name": name, "length": 20, "mass_per_length": 25, **keys},
+                "channel": [CHANNEL],
+                "alarms": {"off_target": 0.05},
+            }
             active = (alarms or {}).get(name, ())
             self.filter.report(name, state="running", rate=RATE, setup=setup, alarms=active)
         self.filter.report(self.first, upstream=str(self.daq.endpoint))

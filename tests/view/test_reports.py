@@ -18,6 +18,7 @@ from taut.tools.commands.init import presets
 from taut.tools.report.cables import ALIASES, COLUMNS, find_record, setup_of
 from taut.tools.report.svg import span_of, ticks
 from taut.tools.report.table import Row, read_table
+from taut.tools.signals import spectrum, without_spikes
 from typer.testing import CliRunner
 
 HOSTILE = "=<img src=x onerror=alert(1)>{{7*7}}"
@@ -167,6 +168,18 @@ def test_a_survey_points_out_what_makes_a_comparison_unsound(tmp_path):
     assert {"other-inputs", "same-record"} <= set(b["warnings"].split()) and "far" not in b["warnings"]
     assert float(b["from_earlier"]) == pytest.approx(0.2, abs=0.02)
     assert float(b["repeat_sd"]) == pytest.approx(float(b["tension_sd"]))  # EI is fitted afresh, so it never cancels
+
+
+def test_spikes_do_not_bury_the_spectrum():
+    setup = parse_setup(hanger(600))
+    clean = simulate(setup, 30).data
+    spiked = clean.copy()
+    spiked[1000::1500] += 200 * clean.std()
+    truth, raw, screened = (
+        np.median(spectrum(samples[:, 0], 256.0, ())[1])
+        for samples in (clean, spiked, without_spikes(spiked, setup, 256.0))
+    )
+    assert raw > 10 * truth and screened < 1.5 * truth
 
 
 def first_row(folder, text):

@@ -5,17 +5,19 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...config import UserError, parse_setup
 from ...stream.estimate import Estimate
 from ...stream.maps import plain, to_map
 from ...stream.messages import Event
 from ..board import STALE_AFTER
-from ..signals import Array, Point, outline, segment_seconds, spectrum
+from ..signals import Array, Point, outline, segment_seconds, spectrum, without_spikes
 from ..wording import CAUSES, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
 from .scope import Samples
@@ -117,8 +119,11 @@ def signals(cable: Snapshot, samples: Samples | None, channel: str) -> Map:
         return {"fresh": False, "levels": {}}
     estimate, rate = cable.estimate, samples.rate
     values, segment = samples.data[:, samples.channels.index(channel)], segment_seconds(estimate.modes)
-    averaged = values[-math.ceil(max(4 * segment, 10) * rate) :]
-    hertz, density = spectrum(averaged, rate, estimate.modes)
+    averaged = samples.data[-math.ceil(max(4 * segment, 10) * rate) :]
+    with suppress(UserError):  # the setup of a newer node
+        if (setup := parse_setup(cable.setup)).channel_names == samples.channels:
+            averaged = without_spikes(averaged, setup, rate)
+    hertz, density = spectrum(averaged[:, samples.channels.index(channel)], rate, estimate.modes)
     shown = min(math.ceil(min(max(segment / 3, 0.25), 20) * rate), len(values))
     recent = samples.data[-math.ceil(10 * rate) :]
     # While the history is being fetched, the samples that have just come are old.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...stream.estimate import Estimate, Mode
 from ..display import Z95
-from ..signals import Array, Point, outline, spectrum
+from ..signals import Array, Point, outline, spectrum, without_spikes
 from ..wording import Units, si_unit
 from .study import Study
 from .svg import Chart, decades, span_of
@@ -62,6 +62,7 @@ def convergence(study: Study, units: Units) -> list[Chart]:
 def stretch(study: Study, size: tuple[int, int] = WIDE, at_most: int | None = None) -> Stretch:
     """`at_most` sensors are drawn; those without a fault come first."""
     (start, samples), result, rate = study.shown_stretch(), study.result, study.record.rate
+    samples = without_spikes(samples, study.setup, rate)
     faulty = {notice.channel for notice in result.warnings}
     responses = [(at, channel) for at, channel in enumerate(study.setup.channels) if channel.kind != "force"]
     spectra, decays = [], []
