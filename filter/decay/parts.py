@@ -87,7 +87,8 @@ def _is_uneven(decay: Decay) -> bool:
         return False
     fast, slow = np.argsort(poles.real)
     apart, faint = poles[slow] - poles[fast], np.all(np.abs(amplitudes[slow]) < 0.5 * np.abs(amplitudes[fast]))
-    return bool(faint and abs(apart.imag) < 2 * apart.real and apart.real > -poles[slow].real)
+    in_step = abs(apart.imag) < apart.real / 4 and np.all((amplitudes[slow] * amplitudes[fast].conj()).real > 0)
+    return bool((faint or in_step) and abs(apart.imag) < 2 * apart.real and apart.real > -poles[slow].real)
 
 
 def _record(fit: ModalFit, which: list[int], channels: list[Channel], masses: list[int], locked: bool) -> Record:

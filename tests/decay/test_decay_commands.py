@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 from decay.rig import TRUTH, assert_right, seconds, tower
+from processes import Node, PlainSubscriber, free_endpoint
 from taut.config import UserError
 from taut.daq.simulator import simulate
 from taut.stream import Estimate, from_map
@@ -57,6 +58,22 @@ def test_the_printed_keys_repeat_the_second_stage(files):
 def test_swapped_records_are_refused(files):
     with pytest.raises(UserError, match="swapped"):
         taut("damper", files[0], files[2], files[1])
+
+
+def test_the_preset_live_gives_the_numbers_of_analyze(tmp_path):
+    setup, record, raw, out = tmp_path / "setup.toml", tmp_path / "decays.csv", free_endpoint(), free_endpoint()
+    taut("init", "damper", "--out", setup)
+    taut("simulate", setup, record, "--seconds", 70)
+    replay = ("daq", setup, "--bind", raw, "--replay", record, "--speed", "max", "--wait-for", 1)
+    with (
+        PlainSubscriber(out, b"estimate/") as subscriber,
+        Node("filter", setup, "--connect", raw, "--bind", out, folder=tmp_path),
+        Node(*replay, folder=tmp_path),
+    ):
+        live = subscriber.until_final()
+    assert {round(e["details"]["decay_start"] / 10) for e in live if e["status"] == "tracking"} == {0, 4}
+    assert live[-1]["sub"] == json.loads(taut("analyze", setup, record, "--json"))["sub"]
+    assert_right(from_map(Estimate, live[-1]))
 
 
 def test_iwamoto_tables_are_as_good_as_an_ideal_estimator():

@@ -49,6 +49,15 @@ def test_the_result_outlasts_its_tail_and_memory_stays_flat():
     assert_right(estimator.finish())
 
 
+@pytest.mark.parametrize("speed", [5.9, 6.3, 7.3])
+def test_only_what_follows_a_shaker_is_reported(speed):
+    setup = tower(noise=0.02)
+    samples = integrate(setup, seconds(70), (1e-5, 0, 0, 0), lambda t: np.sin(speed * t) * (t > 3) * (t < 40) / 30)
+    history = stream(setup, samples)
+    assert all(e.details["decay_start"] > 39.8 for e in history if e.status == "tracking")
+    assert_right(history[-1])
+
+
 def test_start_picks_one_decay():
     setup = tower(start=26.0, play={"first": 5, "every": 20})
     history = stream(setup, simulate(setup, 80).data)

@@ -138,6 +138,14 @@ def test_one_mass_seen_by_several_sensors(seed):
     assert abs(result.main.frequency - 9 / (2 * np.pi)) < 4 * result.main.frequency_sd
 
 
+def test_damping_that_falls_with_amplitude_is_not_called_a_beat():
+    swing = (
+        np.exp(-0.1 * TIMES) / (1 + 5 * (1 - np.exp(-0.1 * TIMES))) * np.cos(6 * TIMES)
+    )  # linear and square-law drag
+    noise = 0.002 * np.random.default_rng(0).normal(size=len(TIMES))
+    assert codes(identify(tower(["main"], model="sdof"), TIMES, swing + noise)) == {"uneven-decay"}
+
+
 def test_a_locked_damper_is_not_given_values():
     setup = tower(["main"], play={"locked": True, "first": 0}, mass_ratio=0.02, **FIRST_STAGE)
     result = identify(setup, TIMES, simulate(setup, 20).data)
