@@ -124,9 +124,9 @@ def test_a_small_message_cannot_take_much_memory(body):
 
 
 def test_a_setup_that_subscribers_would_drop_is_refused_at_the_sender():
-    cable = {"name": "x" * 257, "length": 1, "mass_per_length": 1}
+    cable = {"name": "S1", "length": 1, "mass_per_length": 1, "note": "x" * (wire.MAX_TEXT + 1)}
     setup = parse_setup({"cable": cable, "channel": [{"name": "a", "kind": "velocity", "unit": "m/s"}]})
-    with pytest.raises(UserError, match="length of a name"):
+    with pytest.raises(UserError, match="too large to be sent"):
         wire.setup_map(setup)
 
 
