@@ -80,7 +80,7 @@ class Finder:
         self.times, self.values, self._unfiltered = grid[measured], band_pass(even)[measured], even[measured]
         # The filter's own ringing is fitted along with the decay, so no cycle is spent waiting for it to settle.
         roots = np.concatenate([np.roots(section[3:]) for section in band_pass.sections]).astype(np.complex128)
-        self._ringing = np.log(roots[roots.imag > 0]) / self._step
+        self._ringing = (np.log(roots[roots.imag > 0]) / self._step).astype(np.complex128)
 
     def _survey(self) -> tuple[float, int]:
         """The period of the strongest peak (infinite if none stands out), and how many samples may be averaged."""
@@ -226,7 +226,8 @@ def _doubt(decay: Decay, lead: str) -> Notice | None:
     else:
         swing = swing[cycle // 2 : max(len(swing) - cycle // 2, cycle // 2 + 2)]
     peak = swing[: len(swing) // 2].max(axis=0) + 1e-300
-    if np.min(swing[-1] / peak) > 0.995 or (len(poles) == 1 and -poles[0].real < 2.5 * sds[0]):
+    # A short record from rest may leave one mode's small damping within its deviation of none.
+    if poles[0].real > 3 * sds[0] if len(poles) == 1 else np.min(swing[-1] / peak) > 0.995:
         return STEADY
     left = float(np.min(swing[-len(swing) // 4 :].max(axis=0) / peak))
     # A few cycles of anything slow can be matched by enough sines of like frequency.

@@ -138,6 +138,14 @@ def test_one_mass_seen_by_several_sensors(seed):
     assert abs(result.main.frequency - 9 / (2 * np.pi)) < 4 * result.main.frequency_sd
 
 
+def test_slight_damping_over_three_cycles_is_always_reported():
+    times = np.arange(1000) * 0.01
+    for seed in range(25):
+        samples = np.exp(-0.002 * times) * np.cos(2 * times) + 0.07 * np.random.default_rng(seed).normal(size=1000)
+        main = identify(tower(["main"], model="sdof"), times, samples).main
+        assert abs(main.damping - 0.001) < 4 * main.damping_sd < 0.0025
+
+
 def test_damping_that_falls_with_amplitude_is_not_called_a_beat():
     swing = (
         np.exp(-0.1 * TIMES) / (1 + 5 * (1 - np.exp(-0.1 * TIMES))) * np.cos(6 * TIMES)
