@@ -126,4 +126,4 @@ class CableModel:
             return belief - 0.5 * (np.log(ei / self.known_ei) / known_ei_width) ** 2 - math.log(2.5 * known_ei_width)
         if self.ei_guess:
             return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
-        return belief + _heavy_tailed(ei, TYPICAL_EI_PER_MASS_SQUARED * self.mass**2, 2.0)
+        return belief + _heavy_tailed(ei, TYPICAL_EI_PER_MASS_SQUARED * self.mass**2, 3.0)

@@ -14,7 +14,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
 from ..method import Array
-from .observed import Complex, Observed
+from .observed import Complex, Mask, Observed
 
 SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
 DAMPING_RANGE = (2e-5, 0.25)
@@ -308,6 +308,19 @@ def _distinct(poles: Array, strength: Array) -> Array:
     return ~np.any(close & (strength[:, None] < strength), axis=1)
 
 
+def _near_poles(model: ResponseModel) -> Mask:
+    """[pole, bin]"""
+    (omega, zeta), bins = np.exp(model.poles.T), model.spectra.omega
+    return np.abs(bins - omega[:, None]) < (2 * zeta * omega)[:, None] + 6 * (bins[1] - bins[0])
+
+
+def fits_throughout(model: ResponseModel, poles: Mask) -> bool:
+    """Whether these poles held still. One that moves by a share of its width leaves its square in the residual."""
+    near = _near_poles(model)[poles].any(axis=0)
+    left, whole = (np.sum((np.abs(x) ** 2 / model.noise)[:, near]) for x in (model.residual, model.spectra.responses))
+    return bool(left < 0.004 * whole + 1.3 * near.sum() * len(model.noise))
+
+
 def observe_forced(model: ResponseModel, channels: list[int], width: int, in_plane: bool, samples: int) -> Observed:
     """The model's resonances, not yet numbered. `channels` says which of `width` channels its sensors are."""
     count, covariance, residues = len(model.poles), model.covariance(), model.residues()
@@ -327,7 +340,7 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     frequency_sd, damping_sd = np.sqrt(np.diag(covariance)[: 2 * count]).reshape(2, count)
     clear = (model.significance(covariance) > SIGNIFICANT) & (damping_sd < 0.4) & (frequency_sd < 0.01) & (zeta < 0.12)
     clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1])
-    near = np.abs(spectra.omega - omega[:, None]) < (2 * zeta * omega)[:, None] + 6 * np.diff(spectra.omega[:2])
+    near = _near_poles(model)
     driven, left = (
         np.sum(np.abs(x) ** 2 / model.noise, axis=0) for x in (model.response * spectra.force, model.residual)
     )

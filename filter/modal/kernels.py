@@ -28,6 +28,7 @@ from .regimes import (
 )
 
 STRIDE = 16  # samples between two linearisations
+TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
 FAST = {"reassoc", "contract", "nsz", "arcp"}  # lets loops use vector instructions, and keeps NaN
 
 
@@ -223,13 +224,13 @@ def track(
         adopt(motion, about)
         theta[:] = about
         linearise(model, about, seconds / 2, cosine, sine, slopes)
-        doubt, blind = max(1.0, motion.surprise[0] / 2), False
+        doubt, blind = max(1.0, motion.surprise[0] / TOLERATED), False
         for t in range(start, stop):
             blind |= math.isnan(force[t])
         for i in range(n):
             echo_cosine[i], echo_sine[i] = fade * cosine[i], fade * sine[i]
             drive[i] = model.drive[i] * motion.gust[i] * doubt + (tuning.unknown_force if blind else 0.0)
-        information[:], score[:], misfit, taken = 0.0, 0.0, 0.0, 1e-9
+        information[:], score[:], misfit, power, taken = 0.0, 0.0, 0.0, 0.0, 1e-9
         for t in range(start, stop):
             advance_modes(motion, cosine, sine, slopes, about, 0.0 if math.isnan(force[t]) else force[t])
             propagate_covariance(motion.spread, cosine, sine, drive)
@@ -244,7 +245,11 @@ def track(
                     motion, model.pickup[channel], model.noise[channel], value, gain, sensitivity
                 )
                 missed += innovation * innovation
-                misfit, taken = misfit + innovation * innovation / variance, taken + 1
+                misfit, power, taken = (
+                    misfit + innovation * innovation / variance,
+                    power + value**2 / variance,
+                    taken + 1,
+                )
                 if learns:
                     shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
                     whole = innovation + sensitivity[0] * shown + sensitivity[1] * (theta[EI] - about[EI])
@@ -261,7 +266,9 @@ def track(
             for j in range(i):
                 motion.spread[i, j] = motion.spread[j, i]
         if learns:
-            believed = tuning.trust / max(1.0, motion.surprise[0] / 2, misfit / taken / 1.5)
+            believed = tuning.trust / max(1.0, motion.surprise[0] / TOLERATED, misfit / taken / 1.5)
+            if not tuning.adapts and misfit > 0.15 * power + 3 * taken:
+                believed = 0.0  # the force is exciting something that the model does not hold
             absorb_evidence(regimes, about, information * believed, score * believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
             adopt(motion, about)

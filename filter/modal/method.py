@@ -128,10 +128,14 @@ class ModalMethod:
         if isinstance(found, Unsure):
             now.unsure = found if start <= max(now.since, history.oldest) or found.code != "no-modes" else now.unsure
             return False
+        if only_if_steady and now.lock and not _is_worth_having(found, now.lock.found):
+            return False
         lock = Lock.start(self._rig, found, samples, history, start, 1.0)
-        lock.replay(history, start, known_pitch=False)
-        if not (moved := lock.has_moved(history, start)):
-            lock.rest(history, start, settled=True)
+        whole = found.held_still and found.seconds * self._rig.rate > 0.99 * len(samples)
+        if not whole:
+            lock.replay(history, start, known_pitch=False)
+        if not (moved := not whole and lock.has_moved(history, start)):
+            lock.rest(history, start, settled=not whole)
         lock.free_ei()
         if lock.comb:
             lock.look(history)
@@ -149,19 +153,22 @@ class ModalMethod:
         now, history = self._now, self._now.history
         start = max(now.since, history.oldest)
         samples = bridge_holes(history.samples(start))
+        reference = old.pitch
         if moved := old.has_moved(history, start):
             power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
             steady = max(old.unmoved_since - start, 0)
             if power[steady:].sum() > (0.6 if old.comb else 0.3) * power.sum():
                 start, samples, moved = start + steady, samples[steady:], False
             else:
-                pitch = history.pitch(start) / old.pitch
-                pitch[steady:] = 1.0
-                samples = as_if_steady(samples, pitch, int(old.tracker.tuning.period))
+                pitch = history.pitch(start)
+                pitch[steady:] = old.pitch
+                # Stretching time scales EI as well as T. Only about the mean does that cancel.
+                reference = float(np.average(pitch[1:], weights=None if old.comb else power + 1e-300))
+                samples = as_if_steady(samples, pitch / reference, int(old.tracker.tuning.period))
         found = survey(self._rig, samples)
         if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
             return
-        lock = Lock.start(self._rig, found, samples, history, start, old.pitch)
+        lock = Lock.start(self._rig, found, samples, history, start, reference)
         lock.moved_at, lock.seen_at, lock.next_look = old.moved_at, old.seen_at, old.next_look
         if moved:
             lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)

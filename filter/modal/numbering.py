@@ -241,9 +241,12 @@ def _cost_of_missing(shapes: Array, channels: list[int]) -> Array:
 def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: Array, orders: Orders) -> Array:
     """What the sizes of the resonances, and the absence of others, say about each hypothesis."""
     residue = np.abs(shapes * shapes[:, :, [clues.force]]) / (cable.mass * cable.length)
-    predicted = np.take_along_axis(residue, np.maximum(orders - 1, 0)[:, :, None], axis=1)
-    misfit = np.log(clues.residue / (predicted + 0.02 / (cable.mass * cable.length)) + 1e-9)
-    width = np.hypot(clues.residue_sd, 0.06 if cable.damper_position is None else 0.5)
+    matched = np.maximum(orders - 1, 0)[:, :, None]
+    misfit = np.log(clues.residue / (np.take_along_axis(residue, matched, axis=1) + 1e-300) + 1e-9)
+    # Near a node, a small error of position is a large one of size.
+    nearness = (0.02 / (np.abs(np.take_along_axis(shapes, matched, axis=1)) + 0.015)) ** 2
+    scatter = 0.05 if cable.damper_position is None else 0.5
+    width = np.sqrt(clues.residue_sd**2 + scatter**2 + nearness + nearness[:, :, [clues.force]])
     # One part in twenty allows for a wrong position or calibration.
     odds = np.log(0.05 + 0.95 * 5 / (2.5 * width) * np.exp(-0.5 * (misfit / width) ** 2))
     score = np.sum(np.nan_to_num(odds) * (orders > 0)[:, :, None], axis=(1, 2))
@@ -251,7 +254,7 @@ def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: A
     size = np.nan_to_num(residue[:, :, measured], nan=0.2 / (cable.mass * cable.length)).max(axis=2, initial=0.0)
     plain = size > np.interp(hertz, clues.grid, clues.faintest, left=np.inf, right=np.inf)
     np.put_along_axis(plain := np.hstack([plain[:, :1], plain]), orders, False, axis=1)
-    return score - 3.0 * plain[:, 1:].sum(axis=1)
+    return score - 3.0 * plain[:, 1:].sum(axis=1) - 2.0 * np.minimum(np.sum(orders == 0, axis=1), 3)
 
 
 def number_peaks(cable: CableModel, peaks: Peaks, channels: list[int], clues: ForcedClues | None) -> Numbering | None:

@@ -17,7 +17,7 @@ REGIMES = 5
 TENSION, RATE, EI, LEAD = range(4)
 PARAMETERS = 4
 SURVEYED = np.array([1.0, 0.0, 1.0, 0.0])
-WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 4e-3])  # variance a second added to T
+WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 0.03])  # variance a second added to T
 WANDER_OF_RATE = np.array([0.0, 0.0, 2e-6, 1.5e-4, 0.0])
 RATE_MEMORY = np.array([0.0, 0.0, 20.0, 4.0, 0.0])  # seconds
 # Switches a second, from row to column. Nothing returns to UNMOVED, so it keeps all the precision of a steady cable.
@@ -27,7 +27,7 @@ SWITCHES = np.array(
         [0.0, 0.0, 0.02, 0.01, 0.003],
         [0.0, 0.15, 0.0, 0.15, 0.003],
         [0.0, 0.1, 0.15, 0.0, 0.003],
-        [0.0, 2.0, 0.1, 0.1, 0.0],
+        [0.0, 5.0, 0.1, 0.1, 0.0],
     ]
 )
 
@@ -65,7 +65,7 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
     for old in range(REGIMES):
         leaving = 0.0
         for new in range(REGIMES):
-            flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.2) * (restlessness if old < SLOW else 1)
+            flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.3) * (restlessness if old < SLOW else 1)
             leaving += flow[new, old]
         flow[old, old] = chance[old] - leaving + 1e-300
     for new in range(REGIMES):

@@ -7,7 +7,7 @@ import numpy as np
 from ...config import Setup
 from ..method import Array
 from .cable import CableModel
-from .forced import Spectra, faintest_residue, find_resonances, observe_forced
+from .forced import Spectra, faintest_residue, find_resonances, fits_throughout, observe_forced
 from .numbering import ForcedClues, Numbering, number_peaks
 from .observed import Observed
 from .posterior import Fit, Sensors, fit_cable
@@ -58,6 +58,7 @@ class Survey:
     energy: Array  # of each resonance in wind, to weigh its damping against that of other stretches
     crowded: bool  # more resonances follow above those that were measured
     seconds: float
+    held_still: bool = False  # one set of poles explains the response to the force from start to end
 
 
 @dataclass
@@ -119,7 +120,7 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
     if fit is None:
         return Unsure("no-modes")
     crowded = model.spectra.omega[-1] < 0.98 * spectra.omega[-1] and len(seen.orders) > 6
-    return Survey(seen, fit, np.zeros(len(clear)), crowded, len(stretch) / rig.rate)
+    return Survey(seen, fit, np.zeros(len(clear)), crowded, len(stretch) / rig.rate, fits_throughout(model, clear))
 
 
 def _lines(rig: Rig, peaks: Peaks, numbering: Numbering, in_plane: bool) -> Lines:

@@ -96,7 +96,7 @@ class Tracker:
                 np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels],
             ),
             # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
-            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 0.85 if force is None else 0.5, unknown_force),
+            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 0.95 if force is None else 0.5, unknown_force),
             Motion(
                 np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((2, 2 * count)), SURVEYED.copy(),
                 np.ones(count), np.zeros(2 * count), np.zeros(count), np.ones(1),

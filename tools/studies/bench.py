@@ -17,6 +17,7 @@ class Outcome:
     tension: Error | None
     ei: Error | None
     damping: list[Error]
+    live: list[Error | None]  # once a second from the first value on
 
 
 def random_bench(seed: int) -> tuple[Setup, float]:
@@ -52,17 +53,20 @@ def random_bench(seed: int) -> tuple[Setup, float]:
 
 def trial(seed: int) -> Outcome:
     setup, seconds = random_bench(seed)
-    result, truth = estimates_of(setup, simulate(setup, seconds))[-1], Specimen(setup)
+    estimates, truth = estimates_of(setup, simulate(setup, seconds)), Specimen(setup)
+    result, tracked = estimates[-1], [estimate for estimate in estimates if estimate.tension]
     return Outcome(
         Error.of(result.tension, result.tension_sd, truth.start_tension),
         Error.of(result.ei, result.ei_sd, truth.ei),
         damping_errors(result, truth.modes(4)[1]),
+        [Error.of(estimate.tension, estimate.tension_sd, truth.start_tension) for estimate in tracked[::16]],
     )
 
 
 def summarise(outcomes: list[Outcome]) -> dict[str, dict[str, float]]:
     return {
         "tension": summary([outcome.tension for outcome in outcomes]),
+        "tension, live": summary([error for outcome in outcomes for error in outcome.live]),
         "flexural rigidity": summary([outcome.ei for outcome in outcomes]),
         "damping, modes 1 to 4": summary([error for outcome in outcomes for error in outcome.damping]),
     }
