@@ -51,10 +51,22 @@ def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
 
 
 @njit(cache=True, nogil=True)
+def _ready(samples: Array, memory: Array) -> int:
+    """How many rows can be judged: a sudden jump at the very end waits for what follows it."""
+    first = max(len(samples) - WIDEST_SPIKE - CONTEXT + 1, 1)
+    for i in range(first, len(samples)):
+        for channel in range(samples.shape[1]):
+            if abs(samples[i, channel] - samples[i - 1, channel]) > 7 * memory[channel, SCALE]:
+                return first
+    return len(samples)
+
+
+@njit(cache=True, nogil=True)
 def screen(
-    samples: Array, count: int, memory: Array, rails: Array, is_force: Array, despike: bool, found: Array
-) -> None:
-    """Judge the first `count` rows in place, counting each fault of each channel in `found`."""
+    samples: Array, memory: Array, rails: Array, is_force: Array, despike: bool, last: bool, found: Array
+) -> tuple[int, bool]:
+    """Judge rows in place, counting each fault of each channel in `found`. Returns how many, and whether any was bad."""
+    count, spoilt = len(samples) if last else _ready(samples, memory), False
     for channel in range(samples.shape[1]):
         state, values, spike = memory[channel], samples[:, channel].copy(), 0
         for i in range(count):
@@ -91,11 +103,12 @@ def screen(
                 ):
                     fault = CLIPPING
             if fault >= 0:
-                found[fault, channel] += 1
+                found[fault, channel], spoilt = found[fault, channel] + 1, True
                 if not (is_force[channel] and fault == FLATLINE):  # a force at rest is a true reading
                     samples[i, channel] = np.nan
         for i in range(count, count + spike):  # the rest of a spike that straddles two calls
             samples[i, channel] = state[LAST]
+    return count, spoilt
 
 
 @dataclass
@@ -106,6 +119,7 @@ class Findings:
     counts: Array
     judged: int = 0
     struck_until: float = 0.0
+    spoilt_at: float = -math.inf
 
 
 class Health:
@@ -120,35 +134,34 @@ class Health:
         shape = (len(FAULTS), len(channels))
         memory = np.tile(_MEMORY, (len(channels), 1))
         self.findings = Findings(memory, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
-        screen(np.zeros((1, len(channels))), 0, memory, self._rails, self._is_force, True, np.zeros(shape))
+        self._found = np.zeros(shape)
+        screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, True, True, self._found)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
-        """The samples that can be judged by now. A sudden jump at the very end waits for what follows it."""
-        state, found = self.findings, np.zeros_like(self.findings.counts)
+        """The samples that can be judged by now."""
+        state, found = self.findings, self._found
         rows = np.concatenate([state.waiting, samples])
-        count = len(rows)
-        if self._screens and count:
-            tail = rows[-(WIDEST_SPIKE + CONTEXT) :]
-            jumps = np.abs(tail[1:] - tail[:-1]) > 7 * state.memory[:, SCALE]
-            if not last and jumps.any():
-                count -= len(tail) - 1
+        if self._screens and len(rows):
             if self._force is not None and np.ptp(rows[:, self._force]) > 20 * state.memory[self._force, SLOW_SCALE]:
                 state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
-            screen(rows, count, state.memory, self._rails, self._is_force, state.judged >= state.struck_until, found)
+            despike = state.judged >= state.struck_until
+            count, spoilt = screen(rows, state.memory, self._rails, self._is_force, despike, last, found)
         else:
             found[GAP] = np.isnan(rows).sum(axis=0)
+            count, spoilt = len(rows), found.any()
         state.waiting, state.judged = rows[count:], state.judged + count
-        if found.any():
-            state.last_seen[found > 0] = state.judged
+        if spoilt:
+            state.last_seen[found > 0] = state.spoilt_at = state.judged
             state.counts += found
+            found[:] = 0
         return rows[:count]
 
     def warnings(self, whole_record: bool = False) -> tuple[Notice, ...]:
         """The faults of the last few seconds, or of the whole record."""
         state = self.findings
-        current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
-        if not current.any():
+        if not whole_record and state.spoilt_at <= state.judged - LINGER * self._rate:
             return ()
+        current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
         current[FLATLINE] = state.memory[:, EQUAL] >= np.where(self._is_force, 30, 1) * max(self._rate, FLAT)
         current[FLATLINE] |= whole_record & (state.counts[FLATLINE] > 2 * self._rate) & (self._is_force == 0)
         return tuple(

@@ -49,7 +49,9 @@ def damped_frequency(beta: float, lag: float, xi: float, at: float, viscosity: f
     u the free shape and G the point receptance of the half-infinite beam there, and N = α² + β².
     """
     b, sine, cosine = complex(beta), math.sin(lag), math.cos(lag)
-    ends_follow = 1 / (1 - math.sin(2 * lag) / beta * xi * xi / (xi * xi + beta * beta))  # ψ₁ + ψ₂ grows with β too
+    ends_follow = 1 / (
+        1 - 0.5 * math.sin(2 * lag) / beta * xi * xi / (xi * xi + beta * beta)
+    )  # the far end's ψ grows with β
     for _ in range(30):
         a = cmath.sqrt(b * b + xi * xi)
         n, fade = a * a + b * b, cmath.exp(-a * at)

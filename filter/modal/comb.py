@@ -25,6 +25,8 @@ class Comb:
     spacing: Array
     showed: Mask  # which channels have shown the cable plainly
     muted: Mask  # which of those no longer do, while another does
+    mutes: bool = False
+    usual: float = 0.0  # score while the cable is there
 
     @classmethod
     def of(cls, found: Survey, tracker: Tracker) -> "Comb":
@@ -70,7 +72,8 @@ class Comb:
             return None
         responses = np.nan_to_num(responses[:, whole] - np.nanmean(responses[:, whole], axis=0))
         power = np.abs(np.asarray(rfft(responses.T * hann(self.length)))) ** 2
-        now = (tracker.model.omega * tracker.stretch(tracker.motion.theta[0]))[self.modes] * self.length / (2 * np.pi)
+        tension, _, ei, _ = tracker.motion.theta.tolist()
+        now = (tracker.model.omega * tracker.stretch(tension, ei))[self.modes] * self.length / (2 * np.pi)
         ours = now * (pitch[len(pitch) // 4 :: len(pitch) // 4] / pitch[-1])[:, None]
         scores = np.full(len(whole), np.nan)
         scores[whole] = [self._scores(channel, ours).max() for channel in power]
@@ -78,9 +81,12 @@ class Comb:
         self.showed |= scores > PLAIN
         self.muted = np.where(scores > THERE, False, self.muted | (self.showed & (scores < 1.5) & (best > PLAIN)))
         self.muted &= best > THERE
+        self.mutes, self.usual = bool(self.muted.any()), max(best, 0.99 * self.usual)
+        if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
+            return "there"
         step = 1.5 * np.min(self.tooth / now)
-        tensions = tracker.motion.theta[0] * np.exp(np.arange(-1.0, 0.8, max(step, 0.004)))[:, None]
-        others = (tracker.model.omega * tracker.stretch(tensions))[:, self.modes] * self.length / (2 * np.pi)
+        tensions = tension * np.exp(np.arange(-1.0, 0.8, max(step, 0.004)))[:, None]
+        others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
         rival = self._scores(power[np.argmax(scores[whole])], others).max()
         if rival > max(1.4 * best + 1.5, 5.5):
             return "elsewhere"

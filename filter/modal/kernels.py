@@ -4,20 +4,26 @@ The state is a rotating pair for each resonance (all real parts, then all imagin
 Its covariance is held in Friedland's two-stage form: `spread` is that of the pairs were θ known, and `pull` is
 ∂(pairs)/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance stands apart, so that
 several regimes of movement can share all the rest.
+
+Within a stride of 16 samples the pairs are held in a frame that turns and fades with them, z̃ = z·exp(−s·t). There
+the transition is the identity and only the small pickup vector turns, so the gains of all 16 samples come from two
+matrix products. They are exactly the gains of the plain recursion.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..method import Array
+from .compiling import kernel, step
 from .regimes import (
     EI,
     LEAD,
     PARAMETERS,
     RATE,
+    REGIMES,
+    SURVEYED,
     TENSION,
     Regimes,
     absorb_evidence,
@@ -25,11 +31,13 @@ from .regimes import (
     merge,
     move_on,
     switch_regimes,
+    tension_deviation,
 )
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
-FAST = {"reassoc", "contract", "nsz", "arcp"}  # lets loops use vector instructions, and keeps NaN
+GROUP = 16  # readings between two updates of the covariance matrix
+SURPRISE, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
 
 
 class Oscillators(NamedTuple):
@@ -43,13 +51,13 @@ class Oscillators(NamedTuple):
     drive: Array  # process noise of each part
     pickup: Array  # [channel, state]
     noise: Array
+    share: Array  # of each resonance in the information on T
 
 
 class Tuning(NamedTuple):
     step: float  # seconds a sample
     period: float  # samples in one period of the spacing between modes
     adapts: bool  # whether each resonance's process noise follows its innovations
-    restlessness: float
     trust: float  # the share of the information that is believed
     unknown_force: float  # variance of a force sample that is missing
 
@@ -62,106 +70,174 @@ class Motion(NamedTuple):
     gust: Array  # factor on each resonance's process noise
     echo: Array  # recent corrections of the pairs, turning with them
     echo_expected: Array
-    surprise: Array  # one value: recent innovation power over its expectation, at the resonances
+    # Recent innovation power over its expectation, at the resonances; the frequencies over their surveyed values;
+    # the deviation of T; the variance of EI; and the energy of the last call's innovations.
+    summary: Array
 
-
-@njit(cache=True, nogil=True, fastmath=FAST, inline="always")
-def turn(pairs: Array, cosine: Array, sine: Array) -> None:
-    """z ← z·(cosine + i·sine)."""
-    n = len(cosine)
-    for i in range(n):
-        re, im = pairs[i], pairs[n + i]
-        pairs[i], pairs[n + i] = cosine[i] * re - sine[i] * im, sine[i] * re + cosine[i] * im
-
-
-@njit(cache=True, nogil=True, fastmath=FAST)
-def advance_modes(motion: Motion, cosine: Array, sine: Array, slopes: Array, about: Array, force: float) -> None:
-    """z ← z·exp(s·Δt)·(1 + i·slopesᵀ·(θ − about)) + force, and pull ← pull·exp(s·Δt) + i·z·slopes.
-
-    `about` is the θ at which the rotation was worked out.
-    """
-    n, pairs, pull = len(cosine), motion.pairs, motion.pull
-    turn(pairs, cosine, sine)
-    for k in range(2):
-        turn(pull[k], cosine, sine)
-        for i in range(n):
-            pull[k, i] -= slopes[k, i] * pairs[n + i]
-            pull[k, n + i] += slopes[k, i] * pairs[i]
-    tension, ei = motion.theta[TENSION] - about[TENSION], motion.theta[EI] - about[EI]
-    for i in range(n):
-        angle = min(max(slopes[0, i] * tension + slopes[1, i] * ei, -0.05), 0.05)
-        pairs[i], pairs[n + i] = pairs[i] - angle * pairs[n + i] + force, pairs[n + i] + angle * pairs[i]
-
-
-@njit(cache=True, nogil=True, fastmath=FAST)
-def propagate_covariance(spread: Array, cosine: Array, sine: Array, drive: Array) -> None:
-    """P ← F·P·Fᵀ + Q, in O(n²) since F only turns pairs."""
-    n = len(cosine)
-    for i in range(n):
-        c, s = cosine[i], sine[i]
-        upper_left, upper_right, lower_left, lower_right = (
-            spread[i, :n],
-            spread[i, n:],
-            spread[n + i, :n],
-            spread[n + i, n:],
+    @classmethod
+    def at_rest(cls, variance: Array) -> "Motion":
+        """`variance` is that of each pair's parts."""
+        n = len(variance)
+        pairs, spread, pull = np.zeros(2 * n), np.diag(np.tile(variance, 2)), np.zeros((2, 2 * n))
+        return cls(
+            pairs,
+            spread,
+            pull,
+            SURVEYED.copy(),
+            np.ones(n),
+            np.zeros(2 * n),
+            np.zeros(2 * n),
+            np.array([1.0, 1, 0, 0, 0]),
         )
-        for j in range(n):
-            a, b = c * upper_left[j] - s * lower_left[j], c * upper_right[j] - s * lower_right[j]
-            d, e = s * upper_left[j] + c * lower_left[j], s * upper_right[j] + c * lower_right[j]
-            upper_left[j], upper_right[j] = cosine[j] * a - sine[j] * b, sine[j] * a + cosine[j] * b
-            lower_left[j], lower_right[j] = cosine[j] * d - sine[j] * e, sine[j] * d + cosine[j] * e
-        spread[i, i] += drive[i]
-        spread[n + i, n + i] += drive[i]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def absorb_measurement(
-    motion: Motion, pickup: Array, noise: float, value: float, gain: Array, sensitivity: Array
-) -> tuple[float, float]:
-    """K = P·h/S; pairs += K·ν; pull −= K·mᵀ; P −= K·S·Kᵀ. Fills K and m = pullᵀ·h, and returns ν and S."""
-    size, spread = len(pickup), motion.spread
-    innovation, variance = value, noise
+@step
+def stretch_of(model: Oscillators, i: int, tension: float, ei: float) -> float:
+    return math.sqrt(max(1 + model.by_tension[i] * (tension - 1) + model.by_ei[i] * (ei - 1), 0.05))
+
+
+@step
+def linearise(model: Oscillators, tension: float, ei: float, frame: Array, inverse: Array, slopes: Array) -> None:
+    """Fill row t of `frame` with exp(s·(t + 1)), `inverse` with its reciprocal, and `slopes` with ∂ω/∂(T, EI)."""
+    n = len(model.omega)
+    for i in range(n):
+        stretch, kept = stretch_of(model, i, tension, ei), math.exp(-model.decay[i])
+        frame[0, i], frame[0, n + i] = (
+            kept * math.cos(model.omega[i] * stretch),
+            kept * math.sin(model.omega[i] * stretch),
+        )
+        slope = 0.5 * model.omega[i] * model.informs[i] / stretch
+        slopes[0, i], slopes[1, i] = slope * model.by_tension[i], slope * model.by_ei[i]
+    for t in range(len(frame)):
+        if t:
+            turn(frame[t - 1], frame[0], frame[t], 1.0)
+        re, im, inverse_re, inverse_im = frame[t, :n], frame[t, n:], inverse[t, :n], inverse[t, n:]
+        for i in range(n):
+            size = 1 / (re[i] * re[i] + im[i] * im[i])
+            inverse_re[i], inverse_im[i] = re[i] * size, -im[i] * size
+
+
+@step
+def turn(pairs: Array, by: Array, out: Array, sense: float) -> None:
+    """out ← pairs·by, or pairs times the conjugate of `by` where `sense` is −1."""
+    n = len(by) // 2
+    re, im, cosine, sine, out_re, out_im = pairs[:n], pairs[n:], by[:n], by[n:], out[:n], out[n:]
+    for i in range(n):
+        out_re[i], out_im[i] = cosine[i] * re[i] - sense * sine[i] * im[i], sense * sine[i] * re[i] + cosine[i] * im[i]
+
+
+@step
+def dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@step
+def add(total: Array, factor: float, part: Array) -> None:
+    for i in range(len(total)):
+        total[i] += factor * part[i]
+
+
+@step
+def gather_noise(drive: Array, inverse: Array, gathered: Array) -> None:
+    """Row t of `gathered` is the diagonal of all the process noise up to sample t, as seen in the frame."""
+    n = len(drive)
+    for t in range(len(inverse)):
+        for i in range(n):
+            fresh = drive[i] * (inverse[t, i] ** 2 + inverse[t, n + i] ** 2)
+            gathered[t, i] = gathered[t, n + i] = fresh + (gathered[t - 1, i] if t else 0.0)
+
+
+@step
+def finish_gains(pickups: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
+    """From P·h in `gains` and R in `deviations` to u = P⁻·h/√S and √S, where P⁻ = P + noise − Σ earlier u·uᵀ."""
+    for m in range(len(gains)):
+        gain, pickup, noise = gains[m], pickups[m], gathered[int(times[m])]
+        for i in range(len(gain)):
+            gain[i] += noise[i] * pickup[i]
+        for earlier in range(m):
+            add(gain, -dot(gains[earlier], pickup), gains[earlier])
+        deviations[m] = math.sqrt(max(dot(gain, pickup), 0.0) + deviations[m])
+        for i in range(len(gain)):
+            gain[i] /= deviations[m]
+
+
+@step
+def propagate_covariance(spread: Array, noise: Array, frame: Array, scratch: Array) -> None:
+    """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs."""
+    size = len(spread)
     for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += spread[i, j] * pickup[j]
-        gain[i] = total
-        variance += pickup[i] * total
-        innovation -= pickup[i] * motion.pairs[i]
-    for i in range(size):
-        share = gain[i] / variance
-        for j in range(size):
-            spread[i, j] -= share * gain[j]
-    for i in range(size):
-        gain[i] /= variance
-        motion.pairs[i] += gain[i] * innovation
-    for k in range(2):
-        total = 0.0
-        for i in range(size):
-            total += pickup[i] * motion.pull[k, i]
-        sensitivity[k] = total
-        for i in range(size):
-            motion.pull[k, i] -= gain[i] * total
+        spread[i, i] += noise[i]
+        turn(spread[i], frame, scratch[i], 1.0)
     n = size // 2
     for i in range(n):
-        motion.echo[i] += gain[i] * innovation
-        motion.echo[n + i] += gain[n + i] * innovation
-        motion.echo_expected[i] += (gain[i] ** 2 + gain[n + i] ** 2) * variance
-    return innovation, variance
+        upper, lower, cosine, sine = scratch[i], scratch[n + i], frame[i], frame[n + i]
+        for j in range(size):
+            spread[i, j], spread[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
+    for i in range(size):  # rounding must not let the halves drift apart
+        for j in range(i):
+            spread[i, j] = spread[j, i]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@step
+def advance_modes(motion: Motion, slopes: Array, about: Array, push: Array, force: float) -> None:
+    """pull += i·z·slopes, and z ← z·(1 + i·slopesᵀ·(θ − about)) + force·push. The frame turns at θ = about."""
+    n, pull = slopes.shape[1], motion.pull
+    re, im, by_tension, by_ei = motion.pairs[:n], motion.pairs[n:], slopes[0], slopes[1]
+    for k in range(2):
+        pull_re, pull_im, slope = pull[k, :n], pull[k, n:], slopes[k]
+        for i in range(n):
+            pull_re[i] -= slope[i] * im[i]
+            pull_im[i] += slope[i] * re[i]
+    tension, ei = min(max(motion.theta[TENSION] - about[TENSION], -0.05), 0.05), motion.theta[EI] - about[EI]
+    for i in range(n):
+        angle = by_tension[i] * tension + by_ei[i] * ei
+        re[i], im[i] = re[i] - angle * im[i], im[i] + angle * re[i]
+    if force:
+        add(motion.pairs, force, push)
+
+
+@step
+def absorb_measurement(
+    motion: Motion, pickup: Array, gain: Array, deviation: float, value: float
+) -> tuple[float, float, float]:
+    """pairs += u·ν and pull −= u·mᵀ. Returns the innovation ν and m = pullᵀ·h, both over their deviation √S."""
+    innovation = (value - dot(pickup, motion.pairs)) / deviation
+    by_tension, by_ei = dot(pickup, motion.pull[0]) / deviation, dot(pickup, motion.pull[1]) / deviation
+    add(motion.pairs, innovation, gain)
+    add(motion.pull[0], -by_tension, gain)
+    add(motion.pull[1], -by_ei, gain)
+    return innovation, by_tension, by_ei
+
+
+@step
 def adopt(motion: Motion, theta: Array) -> None:
     """Change θ, and the pairs with it."""
     old = motion.theta
-    shown, ei = theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], theta[EI] - old[EI]
-    for i in range(len(motion.pairs)):
-        motion.pairs[i] += motion.pull[0, i] * shown + motion.pull[1, i] * ei
+    add(motion.pairs, theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], motion.pull[0])
+    add(motion.pairs, theta[EI] - old[EI], motion.pull[1])
     for k in range(PARAMETERS):
         old[k] = theta[k]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@step
+def leave_frame(motion: Motion, frame: Array, fade: float) -> None:
+    """Turn all that was held in the frame. The echo also fades."""
+    n = len(frame) // 2
+    for pairs in (motion.pairs, motion.pull[0], motion.pull[1], motion.echo):
+        turn(pairs, frame, pairs, 1.0)
+    for i in range(n):
+        motion.echo[i], motion.echo[n + i] = fade * motion.echo[i], fade * motion.echo[n + i]
+        expected = motion.echo_expected[i] + motion.echo_expected[n + i]
+        motion.echo_expected[i], motion.echo_expected[n + i] = (
+            expected * fade**2 * (frame[i] ** 2 + frame[n + i] ** 2),
+            0.0,
+        )
+
+
+@step
 def lag_of(motion: Motion, slopes: Array, drive: Array) -> float:
     """For how many samples the phases remember the tension: their pull over what one sample adds to it."""
     n, held, added = len(drive), 0.0, 1e-300
@@ -172,21 +248,7 @@ def lag_of(motion: Motion, slopes: Array, drive: Array) -> float:
     return max(held / added, 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def linearise(model: Oscillators, theta: Array, seconds: float, cosine: Array, sine: Array, slopes: Array) -> None:
-    """The rotation of each pair at θ, `seconds` on, and the slopes of its angle by θ."""
-    for i in range(len(cosine)):
-        stretch = (
-            1 + model.by_tension[i] * (theta[TENSION] + seconds * theta[RATE] - 1) + model.by_ei[i] * (theta[EI] - 1)
-        )
-        root = math.sqrt(max(stretch, 0.05))
-        kept = math.exp(-model.decay[i])
-        cosine[i], sine[i] = kept * math.cos(model.omega[i] * root), kept * math.sin(model.omega[i] * root)
-        slope = 0.5 * model.omega[i] * model.informs[i] / root
-        slopes[0, i], slopes[1, i] = slope * model.by_tension[i], slope * model.by_ei[i]
-
-
-@njit(cache=True, nogil=True, fastmath=FAST)
+@step
 def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: int) -> None:
     """Steer each resonance's process noise until the innovations near its frequency have the power expected."""
     n, total, counted = len(model.omega), 0.0, 1e-9
@@ -196,81 +258,143 @@ def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: in
             ratio = (motion.echo[i] ** 2 + motion.echo[n + i] ** 2) / motion.echo_expected[i]
             total, counted = total + ratio * model.informs[i], counted + model.informs[i]
             if tuning.adapts:
-                motion.gust[i] *= math.exp(pace / 16 * (min(ratio, 12.0) - 1))
-    motion.surprise[0] = total / counted
+                motion.gust[i] *= 1 + pace / 16 * (min(ratio, 12.0) - 1)
+    motion.summary[SURPRISE] = total / counted
     if tuning.adapts and counted > 0.5:
-        common = math.exp(pace * min(counted / 100, 0.15) * (min(motion.surprise[0], 4.0) - 1))
+        common = math.exp(pace * min(counted / 100, 0.15) * (min(total / counted, 4.0) - 1))
         for i in range(n):
             motion.gust[i] = min(max(motion.gust[i] * common, 1e-4), 1e6)
 
 
-@njit(cache=True, nogil=True)
+@step
+def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
+    summary, theta = motion.summary, motion.theta
+    summary[PITCH], summary[DEVIATION], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
+    for i in range(len(model.omega)):
+        summary[PITCH] += model.share[i] * stretch_of(model, i, theta[TENSION], theta[EI])
+    for regime in range(REGIMES):
+        summary[EI_VARIANCE] += regimes.chance[regime] * regimes.covariance[regime, EI, EI]
+
+
+@kernel
+def plan_gains(
+    model: Oscillators, spread: Array, frame: Array, gathered: Array, responses: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each reading of the stride that is not NaN: its (sample, value), pickup, gain u and deviation √S."""
+    size, count = len(spread), 0
+    readings, pickups, deviations = (
+        np.empty((2, responses.size)),
+        np.empty((responses.size, size)),
+        np.empty(responses.size),
+    )
+    for t in range(len(responses)):
+        for channel in range(responses.shape[1]):
+            if not math.isnan(responses[t, channel]):
+                readings[0, count], readings[1, count], deviations[count] = (
+                    t,
+                    responses[t, channel],
+                    model.noise[channel],
+                )
+                turn(model.pickup[channel], frame[t], pickups[count], -1.0)
+                count += 1
+    gains = np.empty((count, size))
+    for first in range(0, count, GROUP):
+        last = min(first + GROUP, count)
+        group = gains[first:last]
+        np.dot(pickups[first:last], spread, group)
+        finish_gains(pickups[first:last], gathered, readings[0, first:last], group, deviations[first:last])
+        add(spread.reshape(size * size), -1.0, np.dot(group.T, group).reshape(size * size))
+    return readings, pickups, gains, deviations
+
+
+@step
+def filter_stride(
+    motion: Motion, plan: tuple[Array, Array, Array, Array], slopes: Array, inverse: Array, force: Array,
+    fade: float, belief: tuple[Array, Array, Array], doubt: float, evidence: Array,
+) -> tuple[float, float]:  # fmt: skip
+    """Predict and update on every sample. `belief` is θ before the stride, and θ and its covariance as they are learnt.
+
+    Adds to `evidence` the information on (T, EI) in two rows, and the score in a third. Returns the sums of the
+    squared innovations and readings, each over its deviation.
+    """
+    (readings, pickups, gains, deviations), (about, theta, covariance) = plan, belief
+    m, misfit, power, weight = 0, 0.0, 0.0, 1.0
+    for t in range(len(force)):
+        advance_modes(motion, slopes, about, inverse[t], 0.0 if math.isnan(force[t]) else force[t])
+        weight /= fade
+        while m < len(gains) and readings[0, m] == t:
+            gain = gains[m]
+            innovation, by_shown, by_ei = absorb_measurement(motion, pickups[m], gain, deviations[m], readings[1, m])
+            add(motion.echo, weight * innovation, gain)
+            for i in range(len(gain)):
+                motion.echo_expected[i] += (weight * gain[i]) ** 2
+            misfit, power = misfit + innovation**2, power + (readings[1, m] / deviations[m]) ** 2
+            motion.summary[MISSED] += (innovation * deviations[m]) ** 2
+            shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
+            whole = innovation + by_shown * shown + by_ei * (theta[EI] - about[EI])
+            for row, factor in enumerate((by_shown, by_ei, whole)):
+                evidence[row, 0], evidence[row, 1] = (
+                    evidence[row, 0] + factor * by_shown,
+                    evidence[row, 1] + factor * by_ei,
+                )
+            if doubt < np.inf:
+                absorb_reading(theta, covariance, by_shown, by_ei, innovation, doubt)
+                adopt(motion, theta)
+            m += 1
+    return misfit, power
+
+
+@kernel
 def track(
-    model: Oscillators, tuning: Tuning, motion: Motion, regimes: Regimes, responses: Array, force: Array, learns: bool
-) -> float:
-    """Filter the samples, skipping NaN. With `learns` off θ is held. Returns the sum of squared innovations."""
-    n = len(model.omega)
-    cosine, sine, slopes, drive = np.empty(n), np.empty(n), np.empty((2, n)), np.empty(n)
-    echo_cosine, echo_sine, fade = np.empty(n), np.empty(n), math.exp(-2 / tuning.period)
-    gain, sensitivity, information, score = np.empty(2 * n), np.empty(2), np.empty((2, 2)), np.empty(2)
+    model: Oscillators,
+    tuning: Tuning,
+    motion: Motion,
+    regimes: Regimes,
+    responses: Array,
+    force: Array,
+    restlessness: float,
+) -> None:
+    """Filter the samples, skipping NaN. `restlessness` scales the chance that T starts to move; NaN holds θ still."""
+    n, learns, fade = len(model.omega), not math.isnan(restlessness), math.exp(-2 / tuning.period)
+    frames, scratch, slopes, drive = (
+        np.empty((3, STRIDE, 2 * n)),
+        np.empty((2 * n, 2 * n)),
+        np.empty((2, n)),
+        np.empty(n),
+    )
     about, theta, covariance = np.empty(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
-    missed = 0.0
+    motion.summary[MISSED] = 0.0
     for start in range(0, len(force), STRIDE):
-        stop = min(start + STRIDE, len(force))
-        seconds = (stop - start) * tuning.step
+        count = min(STRIDE, len(force) - start)
+        frame, inverse, gathered = frames[0, :count], frames[1, :count], frames[2, :count]
+        seconds, pushes = count * tuning.step, force[start : start + count]
         if learns:
-            switch_regimes(regimes, seconds, tuning.restlessness)
+            switch_regimes(regimes, seconds, restlessness)
         merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
+        merge(regimes.chance, regimes.mean, regimes.covariance, theta, covariance)
         adopt(motion, about)
-        theta[:] = about
-        linearise(model, about, seconds / 2, cosine, sine, slopes)
-        doubt, blind = max(1.0, motion.surprise[0] / TOLERATED), False
-        for t in range(start, stop):
-            blind |= math.isnan(force[t])
+        linearise(model, about[TENSION] + about[RATE] * seconds / 2, about[EI], frame, inverse, slopes)
+        doubt = max(1.0, motion.summary[SURPRISE] / TOLERATED)
+        unknown = tuning.unknown_force if math.isnan(dot(pushes, pushes)) else 0.0
         for i in range(n):
-            echo_cosine[i], echo_sine[i] = fade * cosine[i], fade * sine[i]
-            drive[i] = model.drive[i] * motion.gust[i] * doubt + (tuning.unknown_force if blind else 0.0)
-        information[:], score[:], misfit, power, taken = 0.0, 0.0, 0.0, 0.0, 1e-9
-        for t in range(start, stop):
-            advance_modes(motion, cosine, sine, slopes, about, 0.0 if math.isnan(force[t]) else force[t])
-            propagate_covariance(motion.spread, cosine, sine, drive)
-            turn(motion.echo, echo_cosine, echo_sine)
-            for i in range(n):
-                motion.echo_expected[i] *= fade * fade
-            for channel in range(responses.shape[1]):
-                value = responses[t, channel]
-                if math.isnan(value):
-                    continue
-                innovation, variance = absorb_measurement(
-                    motion, model.pickup[channel], model.noise[channel], value, gain, sensitivity
-                )
-                missed += innovation * innovation
-                misfit, power, taken = (
-                    misfit + innovation * innovation / variance,
-                    power + value**2 / variance,
-                    taken + 1,
-                )
-                if learns:
-                    shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
-                    whole = innovation + sensitivity[0] * shown + sensitivity[1] * (theta[EI] - about[EI])
-                    for i in range(2):
-                        score[i] += sensitivity[i] * whole / variance
-                        for j in range(2):
-                            information[i, j] += sensitivity[i] * sensitivity[j] / variance
-                    absorb_reading(
-                        theta, covariance, sensitivity[0], sensitivity[1], innovation, variance * doubt / tuning.trust
-                    )
-                    adopt(motion, theta)
-        follow_gusts(model, tuning, motion, stop - start)
-        for i in range(2 * n):  # rounding must not let the halves drift apart
-            for j in range(i):
-                motion.spread[i, j] = motion.spread[j, i]
+            drive[i] = model.drive[i] * motion.gust[i] * doubt + unknown
+        gather_noise(drive, inverse, gathered)
+        plan, evidence = (
+            plan_gains(model, motion.spread, frame, gathered, responses[start : start + count]),
+            np.zeros((3, 2)),
+        )
+        belief, doubt = (about, theta, covariance), doubt / tuning.trust if learns else np.inf
+        misfit, power = filter_stride(motion, plan, slopes, inverse, pushes, fade, belief, doubt, evidence)
+        propagate_covariance(motion.spread, gathered[-1], frame[-1], scratch)
+        leave_frame(motion, frame[-1], fade**count)
+        follow_gusts(model, tuning, motion, count)
         if learns:
-            believed = tuning.trust / max(1.0, motion.surprise[0] / TOLERATED, misfit / taken / 1.5)
+            taken = len(plan[2]) + 1e-9
+            believed = tuning.trust / max(1.0, motion.summary[SURPRISE] / TOLERATED, misfit / taken / 1.5)
             if not tuning.adapts and misfit > 0.15 * power + 3 * taken:
                 believed = 0.0  # the force is exciting something that the model does not hold
-            absorb_evidence(regimes, about, information * believed, score * believed)
+            absorb_evidence(regimes, about, evidence, believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
             adopt(motion, about)
             move_on(regimes, motion.theta, seconds, lag_of(motion, slopes, drive) * tuning.step)
-    return missed
+    summarise(model, motion, regimes)

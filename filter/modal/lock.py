@@ -8,7 +8,7 @@ import numpy as np
 from ..method import Array
 from .comb import Comb
 from .history import History
-from .kernels import STRIDE
+from .kernels import PITCH, STRIDE, SURPRISE
 from .regimes import STEADY, UNMOVED
 from .survey import Rig, Survey
 from .tracker import Tracker
@@ -35,7 +35,7 @@ class Lock:
     unseen: list[tuple[int, float]]  # order and frequency of the modes below the highest that the filter does not carry
     moved_at: float = -math.inf
     startled_at: float = -math.inf
-    next_look: int = 0
+    looked_at: int = 0
     ei_variance_tracked: float = 0.0
     quiet: bool = False
     lost: bool = False
@@ -55,7 +55,7 @@ class Lock:
 
     @property
     def pitch(self) -> float:
-        return self.pitch_at_survey * self.tracker.pitch
+        return self.pitch_at_survey * float(self.tracker.motion.summary[PITCH])
 
     @property
     def settling(self) -> int:
@@ -68,16 +68,17 @@ class Lock:
         if known_pitch:
             stretch = history.pitch(start)[0] / self.pitch_at_survey
             tracker.believe(
-                1 + (stretch**2 - 1) / float(tracker.share @ tracker.model.by_tension), 0.005**2, MOVING_START
+                1 + (stretch**2 - 1) / float(tracker.model.share @ tracker.model.by_tension), 0.005**2, MOVING_START
             )
             self.unmoved_since = history.end - len(samples)
         else:
             tracker.believe(1.0, 0.015**2, UNKNOWN_START)
             tracker.regimes.covariance[UNMOVED, 0, 0] = 4 * self.found.fit.held_variance
         pitch, step = np.empty(len(samples)), max(2 * STRIDE, int(tracker.tuning.period / 4))
+        learns_from = min(5 * tracker.tuning.period, len(samples) / 2)
         for at in range(0, len(samples), step):
             part, now = samples[at : at + step], history.end - max(len(samples) - at - step, 0)
-            missed, energy = tracker.feed(part, learns=at >= min(5 * tracker.tuning.period, len(samples) / 2))
+            missed, energy = tracker.feed(part, self._restlessness(now) if at >= learns_from else None)
             pitch[at : at + step] = self.pitch
             self._note_movement(now)
             if self.comb is None:
@@ -88,7 +89,7 @@ class Lock:
         """The tension has not moved since `since`, so the survey of that stretch is all that is known."""
         self.tracker.believe(1.0, self.found.fit.held_variance, AT_REST)
         if not settled:
-            self.tracker.feed(history.samples(max(since, history.end - self.settling)), learns=False)
+            self.tracker.feed(history.samples(max(since, history.end - self.settling)), None)
         self.tracker.motion.theta[:] = self.tracker.regimes.mean[UNMOVED]
         self.unmoved_since = since
         history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.pitch_at_survey))
@@ -99,6 +100,7 @@ class Lock:
         if 0 < fit.ei_variance < 0.2**2 and not fit.scatter and not fit.supports_variance:
             self.tracker.free_ei(fit.ei_variance)
             self.ei_variance_tracked = fit.ei_variance
+        self.tracker.refresh()
 
     def has_moved(self, history: History, since: int) -> bool:
         """With a force, a movement that is small beside the width of the resonances does not count."""
@@ -115,15 +117,15 @@ class Lock:
     def follow(self, samples: Array, history: History) -> None:
         """Filter new samples and add them to the history."""
         tracker, now = self.tracker, history.end + len(samples)
-        muted = self.comb.muted if self.comb and self.comb.muted.any() else None
-        missed, energy = tracker.feed(samples, not self.quiet, muted)
+        muted = self.comb.muted if self.comb and self.comb.mutes else None
+        missed, energy = tracker.feed(samples, None if self.quiet else self._restlessness(now), muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
-        if tracker.motion.surprise[0] > STARTLED:
+        if tracker.motion.summary[SURPRISE] > STARTLED:
             self.startled_at = now
         if self.comb is None:
             self._check_innovations(missed, energy, len(samples), now)
-        elif now >= self.next_look:
+        elif now - self.looked_at >= self.comb.length / (8 if now - self.startled_at < self.comb.length else 2):
             self.look(history)
         self.lost |= not 0.2 < tracker.motion.theta[0] < 5  # also catches NaN
 
@@ -133,9 +135,10 @@ class Lock:
             self.unmoved_since = self.moved_at = now
             if tracker.regimes.chance[STEADY] > 0.6:
                 tracker.settle()
-        # A cable that has just moved will probably move again; one on a test bench probably will not.
-        restlessness = (1 if self.comb else 0.1) + 2 * math.exp((self.moved_at - now) * tracker.tuning.step / 60)
-        tracker.tuning = tracker.tuning._replace(restlessness=restlessness)
+
+    def _restlessness(self, now: int) -> float:
+        """A cable that has just moved will probably move again; one on a test bench probably will not."""
+        return (1 if self.comb else 0.1) + 2 * math.exp((self.moved_at - now) * self.tracker.tuning.step / 60)
 
     def _seen(self, now: int) -> None:
         if self.quiet:
@@ -156,7 +159,7 @@ class Lock:
         """Hold the tracker against the spectrum of the latest samples."""
         comb, now = self.comb, history.end
         assert comb is not None
-        self.next_look = now + comb.length // 6
+        self.looked_at = now
         verdict = comb.judge(self.tracker, history.samples(now - comb.length), history.pitch(now - comb.length))
         if verdict == "there":
             self._seen(now)

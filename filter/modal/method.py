@@ -1,5 +1,6 @@
 """The modal method: search until the cable is found, follow it sample by sample, and survey it again now and then."""
 
+import zlib
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,8 @@ class ModalMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
         self._rig, self._reporter = Rig.of(setup, rate), Reporter(setup)
         self._now = Progress(History.empty(rate, len(setup.channels)))
+        # Cables that start together should not all be surveyed in the same instant.
+        self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
         warm_up()
 
     def advance(self, samples: Array) -> None:
@@ -104,7 +107,9 @@ class ModalMethod:
                 self._refit(now.lock)
         waited = history.end - now.onset
         if now.lock and not now.lock.quiet:
-            wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows) / 2)
+            wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows))
+            if wait > LONGEST_WAIT * self._rig.rate:
+                wait *= self._stagger
         else:
             wait = min(max(0.2 * waited, FEWEST_SAMPLES / 2), LONGEST_WAIT * self._rig.rate)
         now.next_survey = history.end + int(wait)
@@ -169,14 +174,14 @@ class ModalMethod:
         if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
             return
         lock = Lock.start(self._rig, found, samples, history, start, reference)
-        lock.moved_at, lock.seen_at, lock.next_look = old.moved_at, old.seen_at, old.next_look
+        lock.moved_at, lock.seen_at, lock.looked_at = old.moved_at, old.seen_at, old.looked_at
         if moved:
             lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)
         else:
             lock.rest(history, start, settled=False)
         lock.free_ei()
         if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
-            lock.comb.showed, lock.comb.muted = old.comb.showed, old.comb.muted
+            lock.comb.showed, lock.comb.muted, lock.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
         self._adopt(lock, start)
 
     def _adopt(self, lock: Lock, start: int) -> None:

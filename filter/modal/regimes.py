@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from ..method import Array
+from .compiling import kernel, step
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5
@@ -42,10 +42,13 @@ class Regimes(NamedTuple):
         return cls(np.array(chance), np.tile(mean, (REGIMES, 1)), np.tile(covariance, (REGIMES, 1, 1)))
 
 
-@njit(cache=True, nogil=True)
+@step
 def merge(weights: Array, means: Array, covariances: Array, mean: Array, covariance: Array) -> None:
     """The mean and covariance of a mixture."""
-    mean[:], covariance[:] = 0.0, 0.0
+    for i in range(PARAMETERS):
+        mean[i] = 0.0
+        for j in range(PARAMETERS):
+            covariance[i, j] = 0.0
     for k in range(REGIMES):
         for i in range(PARAMETERS):
             mean[i] += weights[k] * means[k, i]
@@ -57,7 +60,7 @@ def merge(weights: Array, means: Array, covariances: Array, mean: Array, covaria
                 )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> None:
     """Let `seconds` of switching and process noise act. `restlessness` scales the chance of starting to move."""
     chance, means, covariances = regimes.chance.copy(), regimes.mean.copy(), regimes.covariance.copy()
@@ -69,9 +72,12 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
             leaving += flow[new, old]
         flow[old, old] = chance[old] - leaving + 1e-300
     for new in range(REGIMES):
-        regimes.chance[new] = flow[new].sum()
+        regimes.chance[new] = 0.0
+        for old in range(REGIMES):
+            regimes.chance[new] += flow[new, old]
         mean, covariance = regimes.mean[new], regimes.covariance[new]
-        flow[new] /= regimes.chance[new]
+        for old in range(REGIMES):
+            flow[new, old] /= regimes.chance[new]
         merge(flow[new], means, covariances, mean, covariance)
         kept = math.exp(-seconds / RATE_MEMORY[new]) if RATE_MEMORY[new] else 0.0
         mean[RATE] *= kept
@@ -84,7 +90,7 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
         covariance[RATE, RATE] += WANDER_OF_RATE[new] * seconds
 
 
-@njit(cache=True, nogil=True)
+@step
 def absorb_reading(
     mean: Array, covariance: Array, by_shown: float, by_ei: float, surprise: float, variance: float
 ) -> float:
@@ -103,16 +109,17 @@ def absorb_reading(
     return -0.5 * (surprise * surprise / variance + math.log(variance))
 
 
-@njit(cache=True, nogil=True)
-def absorb_evidence(regimes: Regimes, about: Array, information: Array, score: Array) -> None:
+@step
+def absorb_evidence(regimes: Regimes, about: Array, evidence: Array, believed: float) -> None:
     """Multiply each regime by exp(scoreᵀd − ½·dᵀ·information·d), where d is (T − lead, EI) less its value at `about`.
 
-    The information is factored into two scalar readings, as a regime's covariance may be singular.
+    `evidence` has the information in two rows and the score in a third; the share `believed` of it counts. It is
+    factored into two scalar readings, as a regime's covariance may be singular.
     """
-    first = math.sqrt(information[0, 0] + 1e-200)
-    cross = information[0, 1] / first
-    second = math.sqrt(max(information[1, 1] - cross * cross, 1e-9 * information[1, 1]) + 1e-200)
-    readings = (first, cross, score[0] / first), (0.0, second, (score[1] - cross * score[0] / first) / second)
+    first = math.sqrt(believed * evidence[0, 0] + 1e-200)
+    cross, shown = believed * evidence[0, 1] / first, believed * evidence[2, 0] / first
+    second = math.sqrt(max(believed * evidence[1, 1] - cross * cross, 1e-9 * believed * evidence[1, 1]) + 1e-200)
+    readings = (first, cross, shown), (0.0, second, (believed * evidence[2, 1] - cross * shown) / second)
     odds, highest = regimes.chance, -np.inf
     for regime in range(REGIMES):
         mean, odds[regime] = regimes.mean[regime], math.log(odds[regime] + 1e-300)
@@ -129,13 +136,13 @@ def absorb_evidence(regimes: Regimes, about: Array, information: Array, score: A
         odds[regime] /= total
 
 
-@njit(cache=True, nogil=True)
+@step
 def _moved(theta: Array, seconds: float, kept: float) -> None:
     theta[TENSION] += seconds * theta[RATE]
     theta[LEAD] = kept * theta[LEAD] + 0.5 * (1 + kept) * seconds * theta[RATE]
 
 
-@njit(cache=True, nogil=True)
+@step
 def move_on(regimes: Regimes, theta: Array, seconds: float, lag: float) -> None:
     """T and its lead grow at the rate, and the lead fades with the time constant `lag`."""
     kept = math.exp(-seconds / lag)
@@ -148,7 +155,7 @@ def move_on(regimes: Regimes, theta: Array, seconds: float, lag: float) -> None:
             _moved(regimes.covariance[regime, :, i], seconds, kept)
 
 
-@njit(cache=True, nogil=True)
+@step
 def tension_deviation(regimes: Regimes, centre: float) -> float:
     """The deviation of the normal distribution that has the mixture's 95% interval about `centre`.
 

@@ -8,6 +8,7 @@ from ...config import Setup
 from ...stream.estimate import Estimate, Mode, Notice
 from ..method import Array
 from .cable import CableModel
+from .kernels import DEVIATION, EI_VARIANCE
 from .lock import Lock
 from .survey import Unsure
 
@@ -45,6 +46,8 @@ class Reporter:
         assert setup.cable is not None
         self._cable, self._names = setup.cable, setup.channel_names
         self._highest_order = CableModel.of(setup).highest_order
+        self._modes_of: Lock | None = None
+        self._grain, self._known_modes = (1.0, 1.0), {}
         self._exact_gains = not any(channel.sensitivity_tolerance for channel in setup.channels)
 
     def not_tracking(self, t: float, was_locked: bool, unsure: Unsure, searched: float) -> Estimate:
@@ -65,16 +68,17 @@ class Reporter:
     def tracking(self, t: float, lock: Lock, damping: Array, now: int) -> Estimate:
         cable, fit, tracker = self._cable, lock.found.fit, lock.tracker
         ratio, _, ei_ratio, _ = tracker.motion.theta.tolist()
+        summary = tracker.motion.summary.tolist()
         tension, ei = fit.tension * ratio, fit.ei * ei_ratio
         ei_variance, tracked = fit.ei_variance, 0.0
         ridge = fit.ei_slope**2 * ei_variance
         if lock.ei_variance_tracked:
-            ei_variance = float(tracker.regimes.chance @ tracker.regimes.covariance[:, 2, 2])
+            ei_variance = summary[EI_VARIANCE]
             tracked = tracker.ei_slope**2 * ei_variance
             ridge = max(ridge - tracker.ei_slope**2 * lock.ei_variance_tracked, 0.0) + tracked
         length_sd, mass_sd = cable.length_tolerance, cable.mass_tolerance
         budget = {
-            "noise": math.sqrt(max(tracker.deviation**2 - tracked, 0.0)),
+            "noise": math.sqrt(max(summary[DEVIATION] ** 2 - tracked, 0.0)),
             "ei": math.sqrt(ridge),
             "ends" if cable.ends == "elastic" else "damper": math.sqrt(fit.supports_variance),
             "drift": math.sqrt(lock.drift(now)),
@@ -101,7 +105,7 @@ class Reporter:
             cable.name, t, "tracking",
             *((tension, tension_sd) if tension_sd < tension else (None, None)),
             *((cable.ei or ei, ei_sd * (cable.ei or fit.ei)) if ei_sd < 1 else (None, None)),
-            modes=self._modes(lock, damping),
+            modes=self._recent_modes(lock, damping, ratio, ei_ratio),
             warnings=self._warnings(lock, math.sqrt(ridge), math.sqrt(ei_variance)),
             band=tracker.passband.band,
             budget=dict(sorted(budget.items(), key=lambda part: -part[1])),
@@ -115,9 +119,21 @@ class Reporter:
             return 0.0
         return 4 * 0.3 * math.sqrt(ei) * abs(tension**-0.5 - cable.calibration_tension**-0.5) / cable.length
 
-    def _modes(self, lock: Lock, damping: Array) -> tuple[Mode, ...]:
+    def _recent_modes(self, lock: Lock, damping: Array, tension: float, ei: float) -> tuple[Mode, ...]:
+        """The modes at T and EI rounded far below what can be measured, so that most estimates share one tuple."""
+        if lock is not self._modes_of or len(self._known_modes) > 16:
+            grain = 0.5 * math.sqrt(lock.found.fit.held_variance)
+            self._modes_of, self._known_modes = lock, {}
+            self._grain = grain, grain / max(float(lock.tracker.model.by_ei.max()), 1e-6)
+        key = round((tension - 1) / self._grain[0]), round((ei - 1) / self._grain[1])
+        if key not in self._known_modes:
+            stretch = lock.tracker.stretch(1 + key[0] * self._grain[0], 1 + key[1] * self._grain[1])
+            self._known_modes[key] = self._modes(lock, damping, stretch)
+        return self._known_modes[key]
+
+    def _modes(self, lock: Lock, damping: Array, stretch: Array) -> tuple[Mode, ...]:
         cable, seen, tracker = self._cable, lock.found.seen, lock.tracker
-        hertz = tracker.model.omega * tracker.stretch(tracker.motion.theta[0]) / (2 * math.pi * tracker.tuning.step)
+        hertz = tracker.model.omega * stretch / (2 * math.pi * tracker.tuning.step)
         if seen.absolute:
             hertz = hertz / np.sqrt(1 - seen.damping**2)
         per_damping = cable.mass_per_length / (AIR_DENSITY * cable.diameter**2) if cable.diameter else None
@@ -137,7 +153,8 @@ class Reporter:
                         "in" if in_plane else "out", residual if clear else None,
                     )
                 )  # fmt: skip
-        modes += [Mode(order, frequency * tracker.pitch, plane=modes[0].plane) for order, frequency in lock.unseen]
+        pitch = float(tracker.model.share @ stretch)
+        modes += [Mode(order, frequency * pitch, plane=modes[0].plane) for order, frequency in lock.unseen]
         return tuple(sorted(modes, key=lambda mode: (mode.plane, mode.order)))
 
     def _warnings(self, lock: Lock, ridge: float, ei_sd: float) -> tuple[Notice, ...]:
@@ -161,7 +178,7 @@ class Reporter:
             warnings.append(Notice("sag-ignored", message))
         if lock.quiet:
             warnings.append(_QUIET)
-        if lock.comb:
+        if lock.comb and lock.comb.mutes:
             for name in (
                 self._names[c] for c, muted in zip(lock.tracker.channels, lock.comb.muted, strict=True) if muted
             ):

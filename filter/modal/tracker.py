@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import rfft
@@ -9,9 +10,9 @@ from scipy.signal import sosfreqz
 
 from ..bandpass import BandPass
 from ..method import Array
-from .kernels import Motion, Oscillators, Tuning, track
+from .kernels import MISSED, Motion, Oscillators, Tuning, track
 from .observed import Complex, Mask
-from .regimes import EI, REGIMES, STEADY, SURVEYED, TENSION, UNMOVED, Regimes, tension_deviation
+from .regimes import REGIMES, STEADY, SURVEYED, UNMOVED, Regimes
 from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 
 LOW_PASS_ORDER = 8
@@ -56,7 +57,6 @@ class Tracker:
     force: int | None
     taps: Array  # [lag, response]
     held: Array  # the last band-passed rows, which wait for the force that follows them
-    share: Array  # of each resonance in the information on T
     warming: int  # samples until the band-pass has forgotten its start
 
     @classmethod
@@ -76,7 +76,7 @@ class Tracker:
         gain = _gain(passband, frequency, rate)
         informs = own & (gain >= min(0.9, gain[own].max()))
         omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
-        decay, pickup = omega * seen.damping, seen.pickup[:, channels]
+        decay, pickup = np.minimum(omega * seen.damping, 0.3), seen.pickup[:, channels]
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
             omega = omega * np.sqrt(1 - seen.damping**2)
@@ -93,57 +93,51 @@ class Tracker:
         return cls(
             Oscillators(
                 omega, by_tension, by_ei, informs.astype(float), decay, drive,
-                np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels],
+                np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels], share / share.sum(),
             ),
             # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
-            Tuning(1 / rate, max(period, 16.0), force is None, 1.0, 0.95 if force is None else 0.5, unknown_force),
-            Motion(
-                np.zeros(2 * count), np.diag(np.tile(start, 2)), np.zeros((2, 2 * count)), SURVEYED.copy(),
-                np.ones(count), np.zeros(2 * count), np.zeros(count), np.ones(1),
-            ),
+            Tuning(1 / rate, max(period, 16.0), force is None, 0.95 if force is None else 0.5, unknown_force),
+            Motion.at_rest(start),
             Regimes.around(SURVEYED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
-            passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan), share / share.sum(),
+            passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan),
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
 
-    def feed(self, samples: Array, learns: bool, muted: Mask | None = None) -> tuple[float, float]:
-        """Band-pass and filter. Returns the energy of the innovations, and that of the responses."""
-        passed = self.passband(samples)
+    def feed(self, samples: Array, restlessness: float | None, muted: Mask | None = None) -> tuple[float, float]:
+        """Band-pass and filter; with no `restlessness`, θ is held.
+
+        Returns the energy of the innovations, and with a force that of the responses.
+        """
+        passed, energy = self.passband(samples), 0.0
         if self.force is None:
-            responses, force = np.ascontiguousarray(passed[:, self.channels]), np.zeros(len(passed))
-            energy = 0.0
+            responses, force = passed.take(self.channels, axis=1), np.zeros(len(passed))
         else:
             passed = np.concatenate([self.held, passed])
             self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
-            responses, force = np.ascontiguousarray(passed[LEAD:-LEAD, self.channels]), forces[LEAD:-LEAD].copy()
-            energy = float(np.nansum(responses**2))
+            responses, force = passed[LEAD:-LEAD].take(self.channels, axis=1), forces[LEAD:-LEAD].copy()
+            energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
             for channel, taps in enumerate(self.taps.T):
-                responses[:, channel] -= np.correlate(np.nan_to_num(forces), taps, "valid")
+                responses[:, channel] -= np.correlate(known, taps, "valid")
         if muted is not None:
             responses[:, muted] = np.nan
-        responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        return track(self.model, self.tuning, self.motion, self.regimes, responses, force, learns), energy
+        if self.warming:
+            responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
+        track(self.model, self.tuning, self.motion, self.regimes, responses, force, restlessness or math.nan)
+        return self.motion.summary[MISSED], energy
 
-    def stretch(self, tension: Array | float) -> Array:
-        """Each frequency over its surveyed value, at the present EI."""
-        model = self.model
-        return np.sqrt(
-            np.maximum(1 + model.by_tension * (tension - 1) + model.by_ei * (self.motion.theta[EI] - 1), 0.05)
-        )
+    def refresh(self) -> None:
+        """Bring the summary up to date after the belief was changed from outside."""
+        track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), np.empty(0), math.nan)
 
-    @property
-    def pitch(self) -> float:
-        return float(self.share @ self.stretch(self.motion.theta[TENSION]))
+    def stretch(self, tension: Array | float, ei: float) -> Array:
+        """Each frequency over its surveyed value."""
+        return np.sqrt(np.maximum(1 + self.model.by_tension * (tension - 1) + self.model.by_ei * (ei - 1), 0.05))
 
-    @property
-    def deviation(self) -> float:
-        """Of T, as a multiple of the surveyed T."""
-        return tension_deviation(self.regimes, self.motion.theta[TENSION])
-
-    @property
+    @cached_property
     def ei_slope(self) -> float:
         """The change of T that makes up for a change of EI in the frequencies."""
-        return -float(self.share @ self.model.by_ei / (self.share @ self.model.by_tension))
+        model = self.model
+        return -float(model.share @ model.by_ei / (model.share @ model.by_tension))
 
     def believe(self, tension: float, variance: float, chance: Array) -> None:
         self.regimes = Regimes.around(np.array([tension, 0.0, 1.0, 0.0]), np.diag([variance, 0.0, 0.0, 0.0]), chance)

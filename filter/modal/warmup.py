@@ -9,7 +9,7 @@ from .beam import beam_modes
 from .history import as_if_steady
 from .kernels import Motion, Oscillators, Tuning, track
 from .numbering import Marks, try_all
-from .regimes import REGIMES, Regimes, tension_deviation
+from .regimes import REGIMES, Regimes
 from .wind import line_shapes
 
 
@@ -22,7 +22,5 @@ def warm_up() -> None:
     line_shapes(one, one, one, one)
     as_if_steady(rows, np.ones(4), 1)
     regimes = Regimes.around(np.ones(4), np.eye(4), np.full(REGIMES, 1 / REGIMES))
-    motion = Motion(np.ones(2), np.eye(2), np.ones((2, 2)), np.ones(4), np.ones(1), np.ones(2), np.ones(1), np.ones(1))
-    model = Oscillators(one, one, one, one, one, one, np.ones((1, 2)), one)
-    track(model, Tuning(1.0, 16.0, True, 1.0, 1.0, 0.0), motion, regimes, rows, np.zeros(4), True)
-    tension_deviation(regimes, 1.0)
+    model = Oscillators(one, one, one, one, one, one, np.ones((1, 2)), one, one)
+    track(model, Tuning(1.0, 16.0, True, 1.0, 0.0), Motion.at_rest(one), regimes, rows, np.zeros(4), 1.0)
