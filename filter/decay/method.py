@@ -29,6 +29,7 @@ class Followed:
     ends: float  # s, when it will have died
     swing: list[float]  # the largest
     error: list[float]  # recent mean square distance from the curve
+    trusted: bool  # a doubtful, ill fit may have the wrong start, and its forecast would raise false alarms
     reported: float = 0.0  # how many seconds of it the last report used
     disturbed: int | None = None  # the sample at which something else may have begun
 
@@ -65,7 +66,7 @@ class DecayMethod:
             now.origin = now.count
             return
         self._held.append(samples.copy())
-        if self._followed and self._followed.disturbed is None:
+        if self._followed and self._followed.trusted and self._followed.disturbed is None:
             self._compare(self._followed, samples)
         if now.count >= now.due:
             self._look()
@@ -96,12 +97,12 @@ class DecayMethod:
     def _look(self, last: bool = False) -> None:
         now, time = self._now, self._now.count / self._rate
         if self._followed and self._followed.disturbed is not None and self._was_disturbed(self._followed):
-            self._report(self._analyse(self._followed.disturbed, self._start))
+            self._report(self._analyse(self._undisturbed_end(self._followed, self._followed.disturbed), self._start))
             self._close(self._followed.disturbed, tail=None)
             if now.done:
                 return
         # Between reports only the forecast is renewed, and that needs no new search for the start.
-        full = last or not self._followed or self._is_due(self._followed)
+        full = last or not self._followed or not self._followed.trusted or self._is_due(self._followed)
         analysis = self._analyse(now.count, self._start if full or not self._curve else self._curve.start, last)
         if not (followed := self._follow(analysis, 0 if last else FORECAST_CYCLES)):
             self._keep_waiting(analysis)
@@ -115,6 +116,12 @@ class DecayMethod:
             self._close(now.count, tail=[10 * DIED * swing for swing in followed.swing])
         elif full and now.count - now.origin >= HELD_SAMPLES:
             self._close(now.count, tail=None)
+
+    def _undisturbed_end(self, followed: Followed, disturbed: int) -> int:
+        """A slow pull is under way well before it is noticed, so leave a margin where the decay can spare one."""
+        cycle = followed.period * self._rate
+        spare = disturbed - followed.curve["decay_start"] * self._rate - FIRST_REPORT_CYCLES * cycle
+        return disturbed - round(min(max(spare, 0), 2 * cycle))
 
     def _is_due(self, followed: Followed) -> bool:
         time = self._now.count / self._rate
@@ -149,7 +156,8 @@ class DecayMethod:
             return None
         slowest = float(decay.fit.poles[decay.leading].real.max())
         ends = decay.start + math.log(DIED) / slowest if slowest < 0 else math.inf
-        self._followed = Followed(details, decay.period, ends, swing.tolist(), [0.0] * len(swing), reported)
+        trusted = decay.doubt is None or decay.is_clean
+        self._followed = Followed(details, decay.period, ends, swing.tolist(), [0.0] * len(swing), trusted, reported)
         self._curve = curve
         return self._followed
 
