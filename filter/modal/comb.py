@@ -65,12 +65,15 @@ class Comb:
         return np.clip(np.log(teeth / gaps), -3, 4) @ self.weight / noise
 
     def judge(self, tracker: Tracker, samples: Array, pitch: Array) -> Verdict | None:
-        """None when too many samples are missing. `pitch` is the tracker's through them."""
+        """None when too many samples are missing, or a blow has just come. `pitch` is the tracker's through them."""
         responses = samples[:, tracker.channels]
         whole = np.isfinite(responses).mean(axis=0) > 0.8
         if len(samples) < self.length or not whole.any():
             return None
         responses = np.nan_to_num(responses[:, whole] - np.nanmean(responses[:, whole], axis=0))
+        quarters = np.add.reduceat(np.sum(np.diff(responses, axis=0) ** 2, axis=1), np.arange(4) * (self.length // 4))
+        if quarters[2:].max() > 5 * quarters[:2].max():
+            return None
         power = np.abs(np.asarray(rfft(responses.T * hann(self.length)))) ** 2
         tension, _, ei, _ = tracker.motion.theta.tolist()
         now = (tracker.model.omega * tracker.stretch(tension, ei))[self.modes] * self.length / (2 * np.pi)

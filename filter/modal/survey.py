@@ -171,9 +171,11 @@ def _are_tones(seen: Observed, seconds: float) -> bool:
     own = seen.clear & (seen.orders > 0)
     if not own.any():
         return False
-    width = np.quantile((2 * np.pi * seen.frequency * seen.damping)[own], 0.6)
+    sigma = 2 * np.pi * seen.frequency * seen.damping
+    power = seen.drive / sigma * np.sum(np.abs(seen.pickup) ** 2, axis=1)
+    width = np.median(sigma[own & (power >= np.median(power[own]))])  # noise gives faint lines a false one
     segment = PERIODS_IN_SEGMENT / np.min(seen.frequency[own] / seen.orders[own])
-    return bool(width * seconds < 1.0 or width * segment < 0.1)
+    return bool(width * seconds < 0.7 or width * segment < 0.1)
 
 
 def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsure:
