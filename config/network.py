@@ -1,6 +1,8 @@
 """The [network] table."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from .table import SetupPath, Table
 from .units import Duration
@@ -25,3 +27,11 @@ class Network(Table):
     )
     keys: SetupPath | None = Field(default=None, description="A folder made by `taut keys new`; encrypts every socket.")
     insecure: bool = Field(default=False, description="Allow binding beyond loopback with no keys.")
+
+    @model_validator(mode="after")
+    def _holds_no_secret(self) -> Self:
+        """The setup is published and recorded. The table is checked as a whole, or the message would quote the key."""
+        for address in (self.daq.strip().lower(), self.filter.strip().lower()):
+            if address.startswith(("nats:", "tls:")) or ("@" in address and not address.startswith("ipc://")):
+                raise ValueError("a NATS address or a password does not belong in a setup; give it after --connect")
+        return self

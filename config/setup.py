@@ -23,6 +23,7 @@ from .table import Table
 
 VERSION = 1
 LONGEST_NAME = 64
+MAX_CHANNELS = 64
 
 
 class Setup(Table):
@@ -59,6 +60,11 @@ class Setup(Table):
     def _check_tables(self) -> Self:
         if (self.cable is None) == (self.structure is None):
             raise ValueError("give either a [cable] table or a [structure] table")
+        if len(self.channels) > MAX_CHANNELS:
+            raise ValueError(
+                f"there are {len(self.channels)} channels, and one cable or structure takes at most {MAX_CHANNELS}; "
+                "if they are on several cables, describe those as a [bridge]"
+            )
         self._check_names()
         for table in (*self.channels, *vars(self).values()):
             if isinstance(table, Table):

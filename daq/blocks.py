@@ -1,9 +1,11 @@
 """From readings of any length to numbered blocks."""
 
+import contextlib
 import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -63,54 +65,62 @@ class Cutter:
 Item = tuple[Block | Notice | Exception, float]  # and the Unix time at which it was read
 
 
+_READ_AHEAD = 8  # readings of a source with no clock
+_one_at_a_time = threading.Lock()  # hundreds of files read at once would crowd the sockets out of the interpreter
+
+
 class Reader:
     """Reads a source on a thread of its own, so that a slow disk or driver never stalls the sockets."""
 
     def __init__(self, source: Source, cutter: Cutter, wake: Callable[[], None], discard: bool) -> None:
         self._source, self._cutter, self._wake = source, cutter, wake
-        self._items: queue.Queue[Item] = queue.Queue(0 if source.has_clock else 64)
-        self._stopping = threading.Event()
+        self._readings: queue.Queue[tuple[Reading | Exception | None, float]] = queue.Queue(
+            0 if source.has_clock else _READ_AHEAD
+        )
+        self._items: Iterator[Item] = iter(())
+        self._is_stopping = False
         self.discard = discard  # a device must be read even before anybody wants its samples
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
     def take(self) -> Item | None:
-        try:
-            return self._items.get_nowait()
-        except queue.Empty:
-            return None
+        while (item := next(self._items, None)) is None and not self._cutter.is_finished:
+            if self._readings.empty():
+                rest = next(self._cutter.flush(), None) if self._is_stopping else None
+                return rest and (rest, time.time() - self._source.delay)
+            reading, read_at = self._readings.get()
+            self._items = zip(self._cut(reading), repeat(read_at))
+        return item
 
     def stop(self) -> None:
         """What a device has given so far can still be taken."""
-        self._stopping.set()
-        self._thread.join(1.0)
+        if self._is_stopping:
+            return
+        self._is_stopping = True
+        if self._source.has_clock:
+            self._thread.join(1.0)
+        elif self._readings.full():
+            self._readings.get()  # lets the thread go
+
+    def _cut(self, reading: Reading | Exception | None) -> Iterator[Block | Notice | Exception]:
+        if reading is None:
+            yield self._cutter.finish()
+        elif isinstance(reading, Exception):
+            yield from (*self._cutter.flush(), reading)
+        else:
+            yield from reading.notices
+            yield from self._cutter.cut(reading)
 
     def _work(self) -> None:
-        try:
-            while not (self._stopping.is_set() or self._cutter.is_finished):
-                self._read()
-            for block in self._cutter.flush():
-                self._put(block)
-        except Exception as error:
-            for item in (*self._cutter.flush(), error):
-                self._put(item)
-
-    def _read(self) -> None:
-        reading = self._source.read()
-        if reading is None:
-            self._put(self._cutter.finish())
-            return
-        for notice in reading.notices:
-            self._put(notice)
-        if not self.discard:
-            for block in self._cutter.cut(reading):
-                self._put(block)
-
-    def _put(self, item: Block | Notice | Exception) -> None:
-        while self._source.has_clock or not self._stopping.is_set():
+        while not self._is_stopping:
             try:
-                self._items.put((item, time.time() - self._source.delay), timeout=0.05)
-            except queue.Full:
-                continue
+                with contextlib.nullcontext() if self._source.has_clock else _one_at_a_time:
+                    reading = self._source.read()
+            except Exception as error:
+                reading = error
+            if self.discard and isinstance(reading, Reading):
+                reading = Reading(reading.data[:0], notices=reading.notices)
+            self._readings.put((reading, time.time() - self._source.delay))
             self._wake()
-            return
+            if not isinstance(reading, Reading):
+                return

@@ -7,9 +7,9 @@ from .output import Output
 from .source import Source
 
 
-def open_source(setup: Setup) -> Source:
-    """Open the setup's source. A driver is imported only when it is chosen."""
-    source = open_plain_source(setup)
+def open_source(setup: Setup, block: int | None = None) -> Source:
+    """Open the setup's source. A driver is imported only when it is chosen. `block` is the simulator's."""
+    source = open_plain_source(setup, block)
     try:
         return with_faults(with_drive(source, setup), setup)
     except BaseException:
@@ -17,7 +17,7 @@ def open_source(setup: Setup) -> Source:
         raise
 
 
-def open_plain_source(setup: Setup) -> Source:
+def open_plain_source(setup: Setup, block: int | None = None) -> Source:
     """The source alone: no shaker, and no injected faults."""
     if setup.daq.source == "replay":
         from .replay import ReplaySource
@@ -35,7 +35,7 @@ def open_plain_source(setup: Setup) -> Source:
         return DeviceSource(setup, SoundInput)
     from .simulator.source import open_simulator
 
-    return open_simulator(setup)
+    return open_simulator(setup, block)
 
 
 def with_faults(source: Source, setup: Setup) -> Source:

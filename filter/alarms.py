@@ -64,6 +64,7 @@ class Judge:
         self._drop = DropWatch(rules, self._z) if rules.drop else None
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
+        self._channel_names = setup.channel_names
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
         self._known_at: dict[str, float] = {}
@@ -92,10 +93,12 @@ class Judge:
                     events += self._judge(check, 1.0, (block.index + len(block.data)) / block.rate)
         return events
 
-    def take_silence(self, seconds: float) -> list[Event]:
+    def take_silence(self, seconds: float, t: float | None = None) -> list[Event]:
         """`seconds` since the last sample, by the node's clock, as sample time stands still without samples."""
         limit = self._rules.no_data
-        is_silent = 0 < limit < seconds
+        is_silent, self._t = 0 < limit < seconds, self._t if t is None else t
+        if not is_silent and not self._latch("no-data").level:
+            return []
         words = f"No samples have come for more than {limit:g} s" if is_silent else "Samples are coming again"
         return self._set(Check("no-data", words, 0.0, value=seconds, limit=limit), ALARM if is_silent else CLEAR)
 
@@ -154,7 +157,7 @@ class Judge:
 
     def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[Event]:
         events = []
-        for name in self._setup.channel_names:
+        for name in self._channel_names:
             faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
             worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
             wanted, longer = _FAULTS[worst.code] if worst else (CLEAR, 0.0)

@@ -52,10 +52,16 @@ class Checkpoint:
         return self._header + zlib.crc32(body).to_bytes(4) + body
 
     def write(self, packed: bytes) -> None:
+        self.write_draft(packed)
+        self.adopt_draft()
+
+    def write_draft(self, packed: bytes) -> None:
+        """Not yet what `read` gives."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_suffix(".new")
-        draft.write_bytes(packed)
-        draft.replace(self.path)
+        self.path.with_suffix(".new").write_bytes(packed)
+
+    def adopt_draft(self) -> None:
+        self.path.with_suffix(".new").replace(self.path)
 
     def read(self) -> State | None:
         """None if nothing was saved. Raises ValueError, with the reason, if it cannot be used."""
@@ -63,6 +69,10 @@ class Checkpoint:
             packed = self.path.read_bytes()
         except OSError:
             return None
+        return self.unpack(packed)
+
+    def unpack(self, packed: bytes) -> State:
+        """Raises ValueError, with the reason, if it cannot be used."""
         if not packed.startswith(self._header):
             raise ValueError("the setup or the release has changed")
         checked = packed[len(self._header) :]

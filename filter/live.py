@@ -28,7 +28,7 @@ class LiveEstimator:
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._name = setup, setup.name
-        self._rate = setup.daq.rate or DEFAULT_RATE
+        self._rate, self._channels = setup.daq.rate or DEFAULT_RATE, setup.channel_names
         try:
             Estimator(setup, self._rate)
         except UserError:
@@ -107,7 +107,7 @@ class LiveEstimator:
             yield estimator.finish()
 
     def _columns(self, block: Block) -> np.ndarray:
-        wanted = self._setup.channel_names
+        wanted = self._channels
         if block.channels == wanted:
             return block.data
         if absent := [name for name in wanted if name not in block.channels]:

@@ -3,29 +3,40 @@
 import logging
 import threading
 import time
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..config import Setup
+from ..config.text import listed
+from ..stream import wire
 from ..stream.endpoints import Endpoint
-from ..stream.estimate import Estimate
 from ..stream.history import Depth
 from ..stream.links import SILENCE
-from ..stream.messages import BLOCKS_PER_SECOND, ENDED, GAP_CAUSES, Alarm, Block, Cursor, Event, Gap, Heartbeat, Packet
-from ..stream.polling import Bell, wait
-from ..stream.publisher import SETTLE, Binding, Publisher
+from ..stream.messages import (
+    BLOCKS_PER_SECOND,
+    ENDED,
+    GAP_CAUSES,
+    Alarm,
+    Block,
+    Cursor,
+    Event,
+    Gap,
+    Heartbeat,
+    Packet,
+    Place,
+)
+from ..stream.polling import wait
+from ..stream.publisher import SETTLE, Binding, Outgoing, Publisher
 from ..stream.subscriber import READ_BELOW, Subscriber
 from ..stream.tracks import BEGINNING
-from ..stream.wire import setup_map
 from .alarms import Judge
-from .live import Output
-from .worker import Worker
+from .staff import Staff
+from .worker import Duty, Estimated, Happened, Ready, Report
 
 log = logging.getLogger(__name__)
 
-HISTORY_BYTES = 32 << 20  # of estimates, shared between the cables
+SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all cables, and more for each
 REVIEW_INTERVAL = 0.25
 SLOW_START = 4.0
 
@@ -35,12 +46,12 @@ class FilterOptions:
     state_folder: Path | None = None
     wait_for: int | None = None  # subscribers for whom estimates are held; by default one, in a lossless replay
     until_final: bool = False
+    processes: int | None = None  # by default one for each core, if there are cables enough
 
 
 @dataclass
 class _Cable:
-    worker: Worker
-    judge: Judge
+    judge: Judge  # of its silences; the worker judges the rest
     run: str | None = None
     rate: float | None = None
     t: float = 0.0
@@ -54,23 +65,28 @@ class _Cable:
 
 
 class FilterNode:
+    """The sockets are here, and the work on each cable is with the `Staff`."""
+
     def __init__(
-        self, setups: Sequence[Setup], sources: Sequence[Endpoint], binding: Binding, options: FilterOptions
+        self,
+        setups: Sequence[Setup],
+        sources: Sequence[Endpoint],
+        binding: Binding,
+        options: FilterOptions,
+        subscribe: Callable[..., Subscriber] = Subscriber,
     ) -> None:
-        self._sources, self._keys, self._options = sources, binding.access.keys, options
-        tables = {setup.name: setup_map(setup) for setup in setups}
+        self._sources, self._keys, self._options, self._subscribe = sources, binding.access.keys, options, subscribe
+        tables = {setup.name: wire.setup_map(setup) for setup in setups}
         history = max(setup.network.history for setup in setups)
-        depth = Depth(int(history * BLOCKS_PER_SECOND), HISTORY_BYTES // len(setups))
+        depth = Depth(int(history * BLOCKS_PER_SECOND), SHARED_HISTORY // len(setups) + OWN_HISTORY)
         self._out = Publisher("filter", [setup.name for setup in setups], binding, depth)
-        self._bell = Bell()
-        self._outputs: deque[Output] = deque()
-        self._cables = {
-            setup.name: _Cable(Worker(setup, options.state_folder, self._deliver), Judge(setup)) for setup in setups
-        }
+        self._cables = {setup.name: _Cable(Judge(setup)) for setup in setups}
         self._strangers: set[str] = set()
         for setup in setups:
             self._out.report(setup.name, setup=tables[setup.name])
             self._out.hold(setup.name, options.wait_for or 0)
+        folder = None if options.state_folder is None else str(options.state_folder)
+        self._staff = Staff(setups, Duty(folder, self._out.history_port, len(setups)), options.processes)
 
     def run(self, stop: threading.Event) -> bool:
         """Returns whether every worker has ended; if not, the process must exit without waiting for them."""
@@ -80,41 +96,37 @@ class FilterNode:
                 self._estimate(stop)
             self._out.serve_until_done(0.0, float("inf"), stop)
         finally:
-            for cable in self._cables.values():
-                cable.worker.stop()
-            deadline = time.monotonic() + 3.0
-            ended = [cable.worker.join(deadline if cable.worker.is_ready else 0) for cable in self._cables.values()]
-            self._publish_outputs()
+            reports, has_ended = self._staff.stop()
+            self._publish(reports)
             self._out.say_goodbye()
             self._out.close(stop if self._is_over() and not stop.is_set() else None)
-            self._bell.close()
-        return all(ended)
+        return has_ended
 
     def _warm_up(self, stop: threading.Event) -> None:
         """Subscribing comes after this, so that a DAQ node that waits for us starts when we can keep up."""
         earliest, explain_at = time.monotonic() + SETTLE, time.monotonic() + SLOW_START
-        while not stop.is_set() and (
-            time.monotonic() < earliest or not all(cable.worker.is_ready for cable in self._cables.values())
-        ):
-            self._check_workers()
+        while not stop.is_set() and (time.monotonic() < earliest or not self._staff.is_ready):
             if time.monotonic() > explain_at:
                 explain_at = float("inf")
                 log.info("preparing the kernels; the first start compiles them, which takes about half a minute")
             self._out.serve()
-            wait(self._out.sockets, 0.02)
+            wait([*self._out.sockets, *self._staff.sockets], min(self._staff.patience, 0.02))
+            self._staff.reports()
 
     def _estimate(self, stop: threading.Event) -> None:
-        blocks = Subscriber(
+        blocks = self._subscribe(
             self._sources, ["event", "raw"], self._cables, self._keys, start_at=self._start_at, backlog=self._backlog
         )
         sources = ", ".join(map(str, self._sources))
-        log.info("estimating %s from %s; publishing on %s", ", ".join(self._cables), sources, self._out.endpoint)
+        log.info("estimating %s from %s; publishing on %s", listed(self._cables), sources, self._out.endpoint)
         review_at = 0.0
         try:
             while not (stop.is_set() or self._is_over()):
-                for packet in blocks.poll(self._out.patience, [*self._out.sockets, self._bell.fileno()]):
+                patience = min(self._out.patience, self._staff.patience)
+                for packet in blocks.poll(patience, [*self._out.sockets, *self._staff.sockets]):
                     self._take(packet, blocks)
-                self._publish_outputs()
+                for name in self._publish(self._staff.reports()):
+                    blocks.rewind(name)
                 if time.monotonic() >= review_at:
                     review_at = time.monotonic() + REVIEW_INTERVAL
                     self._review(blocks)
@@ -126,10 +138,10 @@ class FilterNode:
         return self._options.until_final and all(cable.is_finished for cable in self._cables.values())
 
     def _start_at(self, name: str, lane: str) -> Cursor | None:
-        return (self._cables[name].worker.resumes_at or BEGINNING) if lane == "raw" else None
+        return (self._staff.resumes_at.get(name) or BEGINNING) if lane == "raw" else None
 
     def _backlog(self, name: str) -> int:
-        return self._cables[name].worker.backlog + self._out.backlog(name)
+        return self._staff.backlog[name] + self._out.backlog(name)
 
     def _take(self, packet: Packet, blocks: Subscriber) -> None:
         message, name = packet.message, packet.message.name
@@ -137,10 +149,9 @@ class FilterNode:
         if isinstance(message, Block):
             if message.run != cable.run:
                 self._begin_run(message, packet.envelope.lossless, blocks)
-            cable.worker.put(message, packet.envelope)
+            self._staff.put(packet)
             cable.block_at, cable.is_lossless = time.monotonic(), packet.envelope.lossless
             cable.has_last_block = message.final
-            self._sound(name, cable.judge.take_block(message))
         elif isinstance(message, Heartbeat) and message.node == "daq":
             cable.source_has_ended = message.state in ENDED
             self._out.report(name, truth=message.truth)
@@ -161,24 +172,33 @@ class FilterNode:
             log.info("%s: keeping the estimates for a subscriber (--wait-for 0 runs without one)", block.name)
         self._review_cable(block.name, cable, blocks)
 
-    def _deliver(self, output: Output) -> None:
-        self._outputs.append(output)
-        self._bell.ring()
-
-    def _publish_outputs(self) -> None:
-        self._bell.silence()
-        for _ in range(len(self._outputs)):
-            message, envelope = self._outputs.popleft()
-            if isinstance(message, Estimate):
-                cable = self._cables[message.name]
-                self._sound(message.name, cable.judge.take_estimate(message))
-                self._out.send(message, envelope)
-                cable.t = message.t
-                if message.final and envelope.run == cable.run:
+    def _publish(self, reports: Iterable[Report]) -> list[str]:
+        """Returns the cables whose workers have started again, and need their blocks again."""
+        restarted = []
+        for report in reports:
+            cable = self._cables[report.name]
+            if isinstance(report, Estimated):
+                name, body, run, seq, cable.t, final, lossless = report
+                place = Place("estimate", run, seq, seq + 1, final)
+                self._out.send_encoded(Outgoing(name, "estimate", body, place, lossless))
+                if final and run == cable.run:
                     cable.is_finished = True
-                    self._out.report(message.name, state="finished")
-            else:
-                self._announce(message, envelope.run)
+                    self._out.report(name, state="finished")
+            elif isinstance(report, Happened):
+                packet = wire.decode_stored(report.body)
+                assert isinstance(packet.message, Event)
+                if report.is_alarm:
+                    self._sound(report.name, [packet.message])
+                else:
+                    self._announce(packet.message, packet.envelope.run)
+            elif isinstance(report, Ready):
+                restarted.append(report.name)
+                # As after a restart of the node, the new worker raises anew the alarms that still hold.
+                cable.alarms = {key: alarm for key, alarm in cable.alarms.items() if alarm.kind == "no-data"}
+                self._out.report(report.name, alarms=tuple(cable.alarms.values()))
+                words = "the cable's worker process died, and has been started again"
+                self._announce(Event(report.name, cable.t, "worker-restarted", words), cable.run)
+        return restarted
 
     def _announce(self, event: Event, run: str | None) -> None:
         log.info("%s at %.1f s: %s", event.name, event.t, event.message)
@@ -195,13 +215,7 @@ class FilterNode:
             self._announce(event, self._cables[name].run)
             self._out.report(name, alarms=tuple(alarms.values()))
 
-    def _check_workers(self) -> None:
-        for cable in self._cables.values():
-            if cable.worker.error:
-                raise cable.worker.error
-
     def _review(self, blocks: Subscriber) -> None:
-        self._check_workers()
         for name, cable in self._cables.items():
             self._review_cable(name, cable, blocks)
         if not all(cable.run for cable in self._cables.values()):
@@ -222,13 +236,13 @@ class FilterNode:
         is_held_up = is_waited_for or self._backlog(name) >= READ_BELOW
         if cable.block_at is None or cable.has_last_block or is_held_up:
             cable.block_at = time.monotonic()
-        self._sound(name, cable.judge.take_silence(time.monotonic() - cable.block_at))
+        self._sound(name, cable.judge.take_silence(time.monotonic() - cable.block_at, cable.t))
         is_running = cable.run and not (is_silent or cable.source_has_ended)
         self._out.report(
             name,
             state="finished" if cable.is_finished else "running" if is_running else "waiting",
             rate=cable.rate,
-            lag=cable.worker.backlog / BLOCKS_PER_SECOND + behind / (cable.rate or float("inf")),
+            lag=self._staff.backlog[name] / BLOCKS_PER_SECOND + behind / (cable.rate or float("inf")),
             upstream=upstream and str(upstream),
             upstream_silence=silence,
             dropped=blocks.dropped,

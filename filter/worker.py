@@ -1,108 +1,143 @@
-"""A thread for one cable, so that its search never delays another's estimates."""
+"""All the work on one cable: its estimator, its alarms, the encoding of its estimates, and its saved state."""
 
 import logging
-import queue
-import threading
 import time
-from collections.abc import Callable
+import zlib
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ..config import Setup
-from ..stream.messages import Block, Cursor, Envelope, Event
+from ..stream import wire
+from ..stream.messages import Block, Envelope, Event
+from .alarms import Judge
 from .checkpoint import Checkpoint
-from .live import LiveEstimator, Output
+from .live import LiveEstimator
 
 log = logging.getLogger(__name__)
 
 FIRST_SAVE, LAST_SAVE = 1.0, 60.0  # the interval doubles from one to the other, to spare a field box's flash
+SAVES_PER_SECOND = 10  # of all cables together, at most
+
+
+class Duty(NamedTuple):
+    """What the workers of a node have in common."""
+
+    state_folder: str | None
+    history_port: int
+    cables: int
+
+
+# What workers tell their node. They hold plain values only, so that they can cross between processes.
+class Ready(NamedTuple):
+    name: str
+    run: str | None  # and the sample in it, from which the saved state goes on
+    next: int
+
+
+class Estimated(NamedTuple):
+    name: str
+    body: bytes
+    run: str
+    seq: int
+    t: float
+    final: bool
+    lossless: bool
+
+
+class Happened(NamedTuple):
+    name: str
+    body: bytes  # of an event
+    is_alarm: bool
+
+
+class Taken(NamedTuple):
+    """One block has been dealt with."""
+
+    name: str
+
+
+class Failed(NamedTuple):
+    """The cable cannot be started."""
+
+    name: str
+    words: str
+    is_mistake: bool  # of the user's
+
+
+Report = Ready | Estimated | Happened | Taken | Failed
 
 
 class Worker:
-    """Blocks go in through `put`; estimates and events come out through `deliver`, on the worker's thread."""
+    """For one thread at a time. Construction warms the kernels."""
 
-    def __init__(self, setup: Setup, state_folder: Path | None, deliver: Callable[[Output], None]) -> None:
-        self._setup, self._deliver = setup, deliver
-        self._checkpoint = Checkpoint(state_folder, setup) if state_folder else None
-        self._blocks: queue.SimpleQueue[tuple[Block, Envelope] | None] = queue.SimpleQueue()
-        self._stopping = False
-        self._interval, self._save_at = FIRST_SAVE, 0.0
-        self._snapshot: bytes | None = None
-        self._cannot_save = False
+    def __init__(self, setup: Setup, duty: Duty) -> None:
+        self._setup, self._duty, self._name = setup, duty, setup.name
+        self._live, self._judge = LiveEstimator(setup), Judge(setup)
+        self._checkpoint = Checkpoint(Path(duty.state_folder), setup) if duty.state_folder else None
+        self._interval, self._save_at, self._has_draft, self._cannot_save = FIRST_SAVE, 0.0, False, False
         self._t = 0.0
-        self.is_ready = False
-        self.resumes_at: Cursor | None = None
-        self.error: Exception | None = None
-        self._thread = threading.Thread(target=self._work, name=setup.name, daemon=True)
-        self._thread.start()
-
-    @property
-    def backlog(self) -> int:
-        return self._blocks.qsize()
-
-    def put(self, block: Block, envelope: Envelope) -> None:
-        self._blocks.put((block, envelope))
-
-    def stop(self) -> None:
-        """Blocks that still wait are left for the next start to fetch."""
-        self._stopping = True
-        self._blocks.put(None)
-
-    def join(self, deadline: float) -> bool:
-        """Whether the thread has ended; compiling or searching cannot be interrupted."""
-        self._thread.join(max(deadline - time.monotonic(), 0))
-        return not self._thread.is_alive()
-
-    def _work(self) -> None:
-        try:
-            live = LiveEstimator(self._setup)
-            self._resume(live)
-            self.is_ready = True
-            while (item := self._blocks.get()) and not self._stopping:
-                self._take(live, *item)
-            self._save(live, at_once=True)
-        except Exception as error:
-            self.error = error
-
-    def _resume(self, live: LiveEstimator) -> None:
+        self.is_tracking = False
         try:
             if self._checkpoint and (state := self._checkpoint.read()):
-                live.restore(state)
-                self.resumes_at = live.cursor
+                self._live.restore(state)
         except Exception as error:  # whatever is wrong with old state, starting afresh is right
-            log.info("%s: not resuming from the saved state: %s", self._setup.name, error)
+            log.info("%s: not resuming from the saved state: %s", self._name, error)
+        self._resumes_at = cursor = self._live.cursor
+        self.ready = Ready(self._name, cursor.sequence, cursor.next) if cursor else Ready(self._name, None, 0)
 
-    def _take(self, live: LiveEstimator, block: Block, envelope: Envelope) -> None:
+    def take(self, block: Block, envelope: Envelope) -> Iterator[Report]:
         self._t = block.index / block.rate
-        if self.resumes_at and self.resumes_at.sequence == block.run:
-            self._tell(
-                block.run, "resumed", f"resumed from the state saved at {self.resumes_at.next / block.rate:.6g} s"
-            )
-        self.resumes_at = None
-        if block.run != live.run:
-            self._interval, self._save_at, self._snapshot = FIRST_SAVE, 0.0, None
-        for output in live.take(block, envelope):
-            self._deliver(output)
+        if self._resumes_at and self._resumes_at.sequence == block.run:
+            yield self._tell("resumed", f"resumed from the state saved at {self._resumes_at.next / block.rate:.6g} s")
+        if self._resumes_at or block.run != self._live.run:
+            self._resumes_at, self._has_draft = None, False
+            self._plan_first_save()
+        for event in self._judge.take_block(block):
+            yield _happened(event, block.run, is_alarm=True)
+        for message, label in self._live.take(block, envelope):
+            if isinstance(message, Event):
+                yield _happened(message, block.run)
+                continue
+            for event in self._judge.take_estimate(message):
+                yield _happened(event, block.run, is_alarm=True)
+            self.is_tracking, seq = message.status == "tracking", label.seq or 0
+            sent = Envelope(block.run, seq, None, None, label.time, self._duty.history_port, label.lossless)
+            body = wire.encode(message, sent).body
+            yield Estimated(self._name, body, block.run, seq, message.t, message.final, label.lossless)
         if block.final or time.monotonic() >= self._save_at:
-            self._save(live, at_once=block.final)
+            yield from self.save(at_once=block.final)
 
-    def _save(self, live: LiveEstimator, at_once: bool) -> None:
-        """What is written is one interval old, so that the estimates up to it have surely left this process."""
-        if not self._checkpoint or live.run is None:
+    def _plan_first_save(self) -> None:
+        """The cables of a bridge take turns, in an order that their names give."""
+        round_trip = self._duty.cables / SAVES_PER_SECOND
+        self._interval = max(FIRST_SAVE, round_trip)
+        self._save_at = time.monotonic() + round_trip * zlib.crc32(self._name.encode()) / 2**32
+
+    def save(self, at_once: bool) -> Iterator[Report]:
+        """What counts as saved is one interval old, so that the estimates up to it have surely left the node."""
+        if not self._checkpoint or self._live.run is None:
             return
         self._save_at = time.monotonic() + self._interval
-        self._interval = max(min(2 * self._interval, LAST_SAVE, self._setup.network.history / 4), FIRST_SAVE)
+        longest = min(max(LAST_SAVE, 2.0 * self._duty.cables), self._setup.network.history / 4)
+        self._interval = max(min(2 * self._interval, longest), FIRST_SAVE)
         try:
-            state, earlier = live.save(), self._snapshot
-            self._snapshot = self._checkpoint.pack(state) if state else None
-            if due := self._snapshot if at_once else earlier:
-                self._checkpoint.write(due)
-                self._cannot_save = False
+            had_draft, self._has_draft = self._has_draft, False
+            if had_draft:
+                self._checkpoint.adopt_draft()
+            if state := self._live.save():
+                (self._checkpoint.write if at_once else self._checkpoint.write_draft)(self._checkpoint.pack(state))
+                self._has_draft, self._cannot_save = not at_once, False
             elif at_once:
                 self._checkpoint.delete()
         except (OSError, TypeError) as error:
             if not self._cannot_save:
-                self._tell(live.run, "state-not-saved", f"cannot save the filter's state: {error}")
+                yield self._tell("state-not-saved", f"cannot save the filter's state: {error}")
             self._cannot_save = True
 
-    def _tell(self, run: str, code: str, message: str) -> None:
-        self._deliver((Event(self._setup.name, self._t, code, message), Envelope(run)))
+    def _tell(self, code: str, message: str) -> Happened:
+        return _happened(Event(self._name, self._t, code, message), self._live.run)
+
+
+def _happened(event: Event, run: str | None, is_alarm: bool = False) -> Happened:
+    return Happened(event.name, wire.encode(event, Envelope(run)).body, is_alarm)

@@ -38,9 +38,16 @@ class Damage:
 
 def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[Stored] | Damage]:
     """The messages of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
+    return (chunk for _, chunk in read_chunks_from(path, 0, wanted))
+
+
+def read_chunks_from(
+    path: Path, start: int, wanted: Callable[[float, float], bool] | None = None
+) -> Iterator[tuple[int, list[Stored] | Damage]]:
+    """Each comes with the offset from which a later call can go on."""
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # what a recorder appends meanwhile is not read
-        position = trusted = len(MAGIC)
+        position = trusted = max(start, len(MAGIC))
         while True:
             file.seek(min(position, size))
             head = file.read(_CHUNK.size) if position < size else b""
@@ -51,10 +58,10 @@ def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None
                 return
             elif (bodies := _read_chunk(file, head, wanted)) is not None:
                 position = trusted = position + _RECORD.size + length
-                yield bodies
+                yield trusted, bodies
             else:
                 position = _find_chunk(file, trusted, size)
-                yield Damage(trusted, position or (size if _has_footer(file, size) else None))
+                yield trusted, Damage(trusted, position or (size if _has_footer(file, size) else None))
                 if not position:
                     return
 

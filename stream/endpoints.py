@@ -54,6 +54,9 @@ class Endpoint:
 
 
 def parse_endpoint(text: str) -> Endpoint:
+    if ("@" in text and not text.startswith("ipc://")) or re.match(r"\s*(nats|tls)\b.*[/?]", text, re.I):
+        # Not quoted, as it may hold a password.
+        raise UserError("this address must be like tcp://127.0.0.1:7461; one like nats://HOST goes after --connect")
     if text.startswith("ipc://") and 6 < len(text) < 100 and text.isprintable():
         return Endpoint("127.0.0.1", 0, text[6:])
     match = _TCP.fullmatch(text.strip())

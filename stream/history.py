@@ -8,6 +8,8 @@ from .messages import Place
 
 REPLY_MESSAGES = 256
 REPLY_BYTES = 1 << 18
+_MODES = b"\xa5modes"  # from this key on, an estimate is mostly the same as the one before
+_LONG = 1000
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class Depth:
 class History:
     def __init__(self, depth: Depth) -> None:
         self._depth = depth
-        self._kept: deque[tuple[int, bytes]] = deque()  # the position after each message, and its body
+        self._kept: deque[tuple[int, bytes, bytes]] = deque()  # the position after each message; its body, in two
         self._size = 0
         self.sequence: str | None = None
         self.next = 0
@@ -39,11 +41,18 @@ class History:
         if place.sequence != self.sequence or place.stop <= self.next:
             self._kept.clear()
             self.sequence, self._size = place.sequence, 0
-        self._kept.append((place.stop, body))
-        self._size += len(body)
+        cut = body.find(_MODES) if len(body) > _LONG and place.lane == "estimate" else -1
+        head, tail = (body[:cut], body[cut:]) if cut > 0 else (body, b"")
+        if self._kept and tail == self._kept[-1][2]:
+            tail = self._kept[-1][2]
+        else:
+            self._size += len(tail)
+        self._kept.append((place.stop, head, tail))
+        self._size += len(head)
         self.next = place.stop
         while len(self._kept) > 1 and (len(self._kept) > self._depth.messages or self._size > self._depth.size):
-            self._size -= len(self._kept.popleft()[1])
+            _, head, tail = self._kept.popleft()
+            self._size -= len(head) + (0 if tail is self._kept[0][2] else len(tail))
 
     def since(self, sequence: str, start: int) -> list[bytes]:
         """One reply's worth of bodies from `start` on. If they begin later, what lies between is gone."""
@@ -52,7 +61,7 @@ class History:
         first = bisect.bisect_right(self._kept, start, key=lambda entry: entry[0])
         bodies, size = [], 0
         for number in range(first, min(first + REPLY_MESSAGES, len(self._kept))):
-            bodies.append(self._kept[number][1])
+            bodies.append(b"".join(self._kept[number][1:]))
             size += len(bodies[-1])
             if size >= REPLY_BYTES:
                 break

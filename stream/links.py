@@ -20,6 +20,7 @@ MAX_FRAME = 16 << 20  # above this ZeroMQ hangs up, rather than handing the fram
 def _connect(context: zmq.Context, kind: int, endpoint: Endpoint, keys: Keys | None) -> zmq.Socket:
     socket = context.socket(kind)
     socket.linger, socket.maxmsgsize, socket.ipv6, socket.rcvbuf = 0, MAX_FRAME, endpoint.is_ipv6, SOCKET_BUFFER
+    socket.sndhwm = 0  # subscriptions count as messages, and those beyond the mark would be lost
     if keys:
         keys.secure_client(socket, endpoint)
     try:
@@ -38,14 +39,15 @@ class Link:
             raise UserError(f"cannot connect to {endpoint}: give the port that the node is bound to")
         self.endpoint = endpoint
         self.names: set[str] = set()  # of the cables heard on it
+        self.awaited: set[str] = set()  # those whose consumer must make room before more is read
         self.heard_at = self._tried_at = time.monotonic()
         self._context, self._keys, self._topics = context, keys, list(topics)
-        self._holds: set[bytes] = set()
+        self._holds: set[str] = set()
         self.socket = self._open()
 
     def _open(self) -> zmq.Socket:
         socket = _connect(self._context, zmq.SUB, self.endpoint, self._keys)
-        for topic in (*self._holds, *self._topics):
+        for topic in (*(wire.topic("hold", name) for name in self._holds), *self._topics):
             socket.subscribe(topic)
         return socket
 
@@ -57,13 +59,12 @@ class Link:
 
     def hold(self, name: str, needed: bool) -> None:
         """Ask the node not to exit before we have all of this cable. Being a subscription, the plea dies with us."""
-        topic = wire.topic("hold", name)
-        if needed and topic not in self._holds:
-            self._holds.add(topic)
-            self.socket.subscribe(topic)
-        elif not needed and topic in self._holds:
-            self._holds.remove(topic)
-            self.socket.unsubscribe(topic)
+        if needed and name not in self._holds:
+            self._holds.add(name)
+            self.socket.subscribe(wire.topic("hold", name))
+        elif not needed and name in self._holds:
+            self._holds.remove(name)
+            self.socket.unsubscribe(wire.topic("hold", name))
 
 
 class Fetch:

@@ -5,11 +5,13 @@ import functools
 import math
 import types
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, TypeVar
 
 VERSION = 1
 MAX_DEPTH = 12
+
+_AS_THEY_ARE = frozenset({str, int, bool, type(None)})
 
 T = TypeVar("T")
 Reader = Callable[[Any], Any]
@@ -26,22 +28,56 @@ def to_map(message: Any) -> dict[str, Any]:
 
 def from_map(kind: type[T], fields: Mapping[str, Any]) -> T:
     """The inverse of `to_map`. Unknown keys are ignored; a missing key or a wrong type raises ValueError."""
-    return _reader(kind)(fields)
+    return from_map_and(kind, fields, {})
 
 
 def plain(value: Any) -> Any:
     """Only maps, lists, strings, finite numbers, booleans and None."""
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
+    kind = type(value)
+    if kind in _AS_THEY_ARE:
         return value
+    if kind is dict:
+        return plain_items(value.items())
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if hasattr(kind, "__dataclass_fields__"):
+        return plain_items(field_items(value))
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if hasattr(value, "tolist"):  # NumPy's scalars and arrays
-        return plain(value.tolist())
-    return {name: plain(getattr(value, name)) for name in _field_names(type(value))}
+        return plain_items(value.items())
+    return value if isinstance(value, str | int) else plain(value.tolist())  # NumPy's scalars and arrays
+
+
+def plain_items(items: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    # Only a finite number less itself is 0. Sparing most values a call halves the time.
+    return {
+        str(key): item if (kind := type(item)) in _AS_THEY_ARE or (kind is float and item - item == 0) else plain(item)
+        for key, item in items
+    }
+
+
+def field_items(message: Any) -> list[tuple[str, Any]]:
+    return [(name, getattr(message, name)) for name in _field_names(type(message))]
+
+
+def read_field(kind: type, name: str, value: Any) -> Any:
+    """One field of a dataclass from its plain value, checked as `from_map` would."""
+    return _field_readers(kind)[name][0](value)
+
+
+def from_map_and(kind: type[T], fields: Mapping[str, Any], ready: dict[str, Any]) -> T:
+    """`from_map`, with further fields that have been read already."""
+    _expect(fields, dict)
+    values = {
+        name: item if type(item := fields[name]) in unchecked else reader(item)
+        for name, (reader, unchecked) in _field_readers(kind).items()
+        if name in fields
+    }
+    try:
+        return kind(**values | ready)
+    except TypeError as error:
+        raise BadMessage(str(error)) from None
 
 
 @functools.cache
@@ -56,6 +92,8 @@ def _expect(value: Any, *kinds: type) -> Any:
 
 
 def _number(value: Any) -> float:
+    if type(value) is float and value - value == 0:
+        return value
     if not math.isfinite(_expect(value, float, int)):
         raise BadMessage("expected a finite number")
     return float(value)
@@ -94,7 +132,7 @@ def _reader(hint: Any) -> Reader:
     if origin is tuple:
         return _tuple_reader(arguments)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        return _dataclass_reader(hint)
+        return lambda value: from_map_and(hint, value, {})
     return lambda value: _expect(value, hint)
 
 
@@ -138,15 +176,13 @@ def _tuple_reader(arguments: tuple[Any, ...]) -> Reader:
     return read
 
 
-def _dataclass_reader(kind: type) -> Reader:
-    hints = typing.get_type_hints(kind)
-    readers = {name: _reader(hints[name]) for name in _field_names(kind)}
-
-    def read(value: Any) -> Any:
-        _expect(value, dict)
-        try:
-            return kind(**{name: reader(value[name]) for name, reader in readers.items() if name in value})
-        except TypeError as error:
-            raise BadMessage(str(error)) from None
-
-    return read
+@functools.cache
+def _field_readers(kind: type) -> dict[str, tuple[Reader, frozenset[type]]]:
+    """For each field its reader, and the types that need no further look."""
+    hints, readers = typing.get_type_hints(kind), {}
+    for name in _field_names(kind):
+        is_union = typing.get_origin(hints[name]) in (types.UnionType, typing.Union)
+        options = typing.get_args(hints[name]) if is_union else (hints[name],)
+        others = [option for option in options if option is not type(None)]
+        readers[name] = _reader(others[0] if len(others) == 1 else hints[name]), _AS_THEY_ARE.intersection(options)
+    return readers

@@ -9,25 +9,31 @@ import zmq
 
 Pollable = zmq.Socket | int
 
+# As plain numbers: arithmetic on pyzmq's flags, which its multipart calls do, costs more than the sending.
+_EVENTS, _POLLIN, _RCVMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+_NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+
 
 def wait(sockets: Iterable[Pollable], seconds: float) -> None:
     """Return when one of the sockets can be read, or the time is up."""
-    poller = zmq.Poller()
-    for item in sockets:
-        poller.register(item, zmq.POLLIN)
-    poller.poll(math.ceil(1000 * max(seconds, 0)))
-
-
-def readable(source: zmq.Socket) -> bool:
-    return bool(source.getsockopt(zmq.EVENTS) & zmq.POLLIN)  # pyright: ignore[reportOperatorIssue]
+    zmq.zmq_poll([(item, _POLLIN) for item in sockets], math.ceil(1000 * max(seconds, 0)))  # pyright: ignore
 
 
 def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
     """The limit keeps a flood on one socket from starving the others."""
     for _ in range(at_most):
-        if not readable(source):
+        if not source.get(_EVENTS) & _POLLIN:  # pyright: ignore[reportOperatorIssue]
             return
-        yield source.recv_multipart()
+        frames = [source.recv()]
+        while source.get(_RCVMORE):
+            frames.append(source.recv())
+        yield frames
+
+
+def send_now(target: zmq.Socket, topic: bytes, body: bytes) -> None:
+    """Raises zmq.Again rather than wait."""
+    target.send(topic, _MORE_NOW)
+    target.send(body, _NOW)
 
 
 class Bell:

@@ -1,12 +1,13 @@
 """The sending side of a node: messages, heartbeats and the history, without ever blocking."""
 
+import math
 import secrets
 import threading
 import time
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import zmq
 
@@ -16,8 +17,8 @@ from .endpoints import Endpoint, parse_endpoint
 from .history import Depth, History, Request
 from .keys import Access, Doorkeeper
 from .maps import BadMessage, from_map
-from .messages import ENDED, Envelope, Event, Heartbeat, Message, Packet
-from .polling import Pollable, wait, waiting_messages
+from .messages import ENDED, Envelope, Event, Heartbeat, Message, Packet, Place
+from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
 SETTLE = 0.3  # subscribers that were started together reconnect up to 0.2 s apart
@@ -45,14 +46,29 @@ def new_id() -> str:
     return f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(4)}"
 
 
-@dataclass
+class Outgoing(NamedTuple):
+    """A message that is ready to be sent, perhaps encoded by another process."""
+
+    name: str
+    kind: str
+    body: bytes
+    place: Place | None
+    lossless: bool = False
+
+    @classmethod
+    def of(cls, packet: Packet) -> "Outgoing":
+        return cls(packet.message.name, packet.kind, packet.body, packet.place, packet.envelope.lossless)
+
+
+@dataclass(eq=False)
 class _Outlet:
     """One cable's share of the publisher."""
 
-    status: Heartbeat
+    name: str
+    status: dict[str, Any]  # fields of its heartbeats
     data: History
     events: History = field(default_factory=lambda: History(EVENT_DEPTH))
-    queue: deque[Packet] = field(default_factory=deque)
+    queue: deque[Outgoing] = field(default_factory=deque)
     events_raised: int = 0
     lossless: bool = False
     wait_for: int = 0
@@ -66,6 +82,9 @@ class Publisher:
         self.node, self.session = node, new_id()
         self._depth = depth
         self._outlets: dict[str, _Outlet] = {}
+        self._waiting: dict[_Outlet, None] = {}  # those with a queue
+        self._heartbeat_at = 0.0  # the earliest
+        self._lossless = 0  # how many are
         self._prefixes: set[bytes] = set()  # the only subscriptions worth counting
         for name in names:
             self.add(name)
@@ -83,7 +102,7 @@ class Publisher:
         self._side.sndhwm, self._side.rcvhwm = 4, 16
         try:
             self.endpoint = self._bind(self._out, binding.endpoint)
-            self._history_port = self._bind(self._side, binding.endpoint.with_port(binding.history_port)).port
+            self.history_port = self._bind(self._side, binding.endpoint.with_port(binding.history_port)).port
         except UserError:
             self._context.destroy(linger=0)
             raise
@@ -104,7 +123,8 @@ class Publisher:
 
     def add(self, name: str) -> None:
         """Begin to publish for another cable."""
-        self._outlets[name] = _Outlet(Heartbeat(name, self.node, self.session, "starting"), History(self._depth))
+        self._outlets[name] = _Outlet(name, {"state": "starting"}, History(self._depth))
+        self._heartbeat_at = 0.0
         for topic in (wire.topic(kind, name) for kind in ("raw", "estimate", "event", "status", "hold")):
             self._prefixes.update(topic[:length] for length in range(len(topic) + 1))
 
@@ -144,26 +164,31 @@ class Publisher:
     def report(self, name: str, **fields: Any) -> None:
         """Change what the heartbeats say. A new state, upstream or alarm is announced at once."""
         outlet = self._outlets[name]
-        before, outlet.status = outlet.status, replace(outlet.status, **fields)
-        if any(getattr(before, key) != getattr(outlet.status, key) for key in ("state", "upstream", "alarms")):
-            outlet.heartbeat_at = 0.0
+        for key in ("state", "upstream", "alarms"):
+            if key in fields and fields[key] != outlet.status.get(key):
+                outlet.heartbeat_at = self._heartbeat_at = 0.0
+        outlet.status.update(fields)
 
     def send(self, message: Message, envelope: Envelope) -> None:
         """Publish a block or an estimate."""
-        self._enqueue(wire.encode(message, replace(envelope, history=self._history_port)))
+        if envelope.history != self.history_port:
+            envelope = replace(envelope, history=self.history_port)
+        self.send_encoded(Outgoing.of(wire.encode(message, envelope)))
 
     def announce(self, event: Event, run: str | None = None) -> None:
         """Publish an event."""
         outlet = self._outlets[event.name]
-        envelope = Envelope(run, outlet.events_raised, self.node, self.session, time.time(), self._history_port)
+        envelope = Envelope(run, outlet.events_raised, self.node, self.session, time.time(), self.history_port)
         outlet.events_raised += 1
-        self._enqueue(wire.encode(replace(event, source=event.source or self.node), envelope))
+        self.send_encoded(Outgoing.of(wire.encode(replace(event, source=event.source or self.node), envelope)))
 
-    def _enqueue(self, packet: Packet) -> None:
-        outlet = self._outlets[packet.message.name]
-        outlet.queue.append(packet)
+    def send_encoded(self, message: Outgoing) -> None:
+        outlet = self._outlets[message.name]
+        outlet.queue.append(message)
         if not self._blocked:
             self._flush(outlet)
+        if outlet.queue:
+            self._waiting[outlet] = None
 
     def serve(self) -> None:
         """Do whatever is due."""
@@ -174,10 +199,15 @@ class Publisher:
         for frames in waiting_messages(self._side, 16):
             self._answer(frames)
         self._blocked, now = False, time.monotonic()
-        for outlet in self._outlets.values():
-            if now >= outlet.heartbeat_at:
-                self._beat(outlet, now)
+        if now >= self._heartbeat_at:
+            for outlet in self._outlets.values():
+                # Those that are nearly due go too, or a bridge's would each take a turn of their own.
+                if now + HEARTBEAT_INTERVAL / 20 >= outlet.heartbeat_at and not self._blocked:
+                    self._beat(outlet, now)
+            self._heartbeat_at = min((outlet.heartbeat_at for outlet in self._outlets.values()), default=math.inf)
+        for outlet in self._waiting:
             self._flush(outlet)
+        self._waiting = {outlet: None for outlet in self._waiting if outlet.queue}
 
     def _count_subscription(self, frame: bytes) -> None:
         action, prefix = frame[:1], frame[1:]
@@ -189,9 +219,9 @@ class Publisher:
             self._subscriptions[prefix] += 1
             if not prefix.startswith(b"hold/"):
                 self._last_joined = time.monotonic()
-            for name, outlet in self._outlets.items():
+            for name, outlet in self._outlets.items() if prefix[:1] in b"s" else ():
                 if wire.topic("status", name).startswith(prefix):
-                    outlet.heartbeat_at = 0.0
+                    outlet.heartbeat_at = self._heartbeat_at = 0.0
 
     def _answer(self, frames: list[bytes]) -> None:
         try:
@@ -210,44 +240,44 @@ class Publisher:
         self._side.send_multipart([frames[0], request.topic.encode(), *bodies], zmq.NOBLOCK)
 
     def _beat(self, outlet: _Outlet, now: float) -> None:
-        status = replace(
-            outlet.status,
+        status = outlet.status | {
             # It must not run ahead of messages that are still queued.
-            state="running" if outlet.queue and outlet.status.state in ENDED else outlet.status.state,
-            run=outlet.data.sequence or outlet.status.run,
-            next=outlet.data.next,
-            next_event=outlet.events.next,
-            dropped=outlet.status.dropped + self._bad_requests,
-            refused=self._doorkeeper.refused if self._doorkeeper else 0,
-        )
-        if self._transmit(wire.encode(status, Envelope(time=time.time(), history=self._history_port))):
+            "state": "running" if outlet.queue and outlet.status["state"] in ENDED else outlet.status["state"],
+            "run": outlet.data.sequence or outlet.status.get("run"),
+            "next": outlet.data.next,
+            "next_event": outlet.events.next,
+            "dropped": outlet.status.get("dropped", 0) + self._bad_requests,
+            "refused": self._doorkeeper.refused if self._doorkeeper else 0,
+        }
+        heartbeat = Heartbeat(outlet.name, self.node, self.session, **status)
+        if self._transmit(Outgoing.of(wire.encode(heartbeat, Envelope(time=time.time(), history=self.history_port)))):
             outlet.heartbeat_at = now + HEARTBEAT_INTERVAL
 
     def _flush(self, outlet: _Outlet) -> None:
-        while outlet.queue and not self.is_held(outlet.status.name):
-            packet = outlet.queue[0]
-            is_event, place = isinstance(packet.message, Event), packet.place
+        while outlet.queue and not self.is_held(outlet.name):
+            message = outlet.queue[0]
+            is_event, place = message.kind == "event", message.place
             if not is_event:
-                self._set_lossless(outlet, packet.envelope.lossless)
-            if not self._transmit(packet):
+                self._set_lossless(outlet, message.lossless)
+            if not self._transmit(message):
                 return
             outlet.queue.popleft()
-            if not outlet.queue and outlet.status.state in ENDED:
-                outlet.heartbeat_at = 0.0
+            if not outlet.queue and outlet.status["state"] in ENDED:
+                outlet.heartbeat_at = self._heartbeat_at = 0.0
             if place:
-                (outlet.events if is_event else outlet.data).add(place, packet.body)
+                (outlet.events if is_event else outlet.data).add(place, message.body)
                 if place.final:
                     self._set_lossless(outlet, False)
 
     def _set_lossless(self, outlet: _Outlet, lossless: bool) -> None:
         # The choice is for the whole socket: a subscriber that once overflowed would miss lossless messages too.
         if outlet.lossless != lossless:
-            outlet.lossless = lossless
-            self._out.setsockopt(zmq.XPUB_NODROP, any(other.lossless for other in self._outlets.values()))
+            outlet.lossless, self._lossless = lossless, self._lossless + (1 if lossless else -1)
+            self._out.setsockopt(zmq.XPUB_NODROP, self._lossless > 0)
 
-    def _transmit(self, packet: Packet) -> bool:
+    def _transmit(self, message: Outgoing) -> bool:
         try:
-            self._out.send_multipart([wire.topic(packet.kind, packet.message.name), packet.body], zmq.NOBLOCK)
+            send_now(self._out, wire.topic(message.kind, message.name), message.body)
         except zmq.Again:
             self._blocked = True
             return False
@@ -255,8 +285,7 @@ class Publisher:
 
     def _is_needed(self) -> bool:
         """Whether something is unsent, or a subscriber has said that it still has to catch up."""
-        catching_up = any(self._subscriptions[wire.topic("hold", name)] for name in self._outlets)
-        return catching_up or any(outlet.queue for outlet in self._outlets.values())
+        return bool(self._waiting) or any(self._subscriptions[wire.topic("hold", name)] for name in self._outlets)
 
     def serve_until_done(self, at_least: float, idle: float, stop: threading.Event) -> None:
         """At the end of the data: stay for subscribers that need us, unless they fetch nothing for `idle` seconds."""
@@ -271,7 +300,7 @@ class Publisher:
     def say_goodbye(self) -> None:
         """On being told to stop: announce it, and give subscribers a moment to fetch what they lack."""
         for name, outlet in self._outlets.items():
-            self.report(name, state="finished" if outlet.status.state == "finished" else "stopped")
+            self.report(name, state="finished" if outlet.status["state"] == "finished" else "stopped")
         deadline = time.monotonic() + GOODBYE
         self.serve()
         while time.monotonic() < deadline and self._is_needed():

@@ -14,18 +14,18 @@ from ..config import UserError
 from ..config.recording import Recording
 from . import wire
 from .archive import apply_retention
-from .endpoints import Endpoint
 from .history import Depth
 from .keys import Keys
 from .messages import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from .publisher import Binding, Publisher
 from .scribe import Scribe
-from .subscriber import Subscriber
+from .sources import Source, open_subscriber
 from .tracks import BEGINNING
 
 log = logging.getLogger(__name__)
 
-FLUSH_EVERY = 0.5
+FLUSH_EVERY, LONGEST_FLUSH = 0.5, 5.0
+FLUSHES_PER_SECOND = 50  # each waits for the disk, so the files of a large bridge get theirs less often
 RETRY_EVERY = 3.0
 RETENTION_EVERY = 60.0
 LAST_FETCH = 2.0
@@ -60,7 +60,7 @@ class Recorder:
 
     def __init__(
         self,
-        sources: Sequence[Endpoint],
+        sources: Sequence[Source],
         policy: Recording,
         names: Collection[str] | None = None,
         keys: Keys | None = None,
@@ -73,7 +73,9 @@ class Recorder:
                 raise UserError(f"cannot record in {policy.folder}: {error.strerror}; choose another folder") from None
         self._policy = policy
         self._cables: dict[str, _Cable] = {}
-        self._in = Subscriber(sources, ["event", "estimate", "raw"], names, keys, follow=True, start_at=self._start_at)
+        self._in = open_subscriber(
+            sources, ["event", "estimate", "raw"], names, keys, follow=True, start_at=self._start_at
+        )
         self._out = Publisher("recorder", [], binding, Depth(1)) if binding else None
         self._open_files: set[Path] = set()
         self._flush_at = self._retention_at = 0.0
@@ -102,7 +104,9 @@ class Recorder:
         for packet in packets:
             self._take(packet)
         if time.monotonic() >= self._flush_at:
-            self._flush_at = time.monotonic() + FLUSH_EVERY
+            self._flush_at = time.monotonic() + min(
+                max(FLUSH_EVERY, len(self._cables) / FLUSHES_PER_SECOND), LONGEST_FLUSH
+            )
             self._tend()
         if self._out:
             self._out.serve()

@@ -27,7 +27,7 @@ MAX_LINKS, MAX_LANES = 1024, 16384
 _DATA_OF = {"daq": "raw", "filter": "estimate"}
 
 
-@dataclass
+@dataclass(eq=False)
 class _Lane:
     """A track, and where its messages come from."""
 
@@ -82,6 +82,8 @@ class Subscriber:
         self._upstreams: dict[str, Endpoint] = {}
         self._links: dict[Endpoint, Link] = {}
         self._lanes: dict[tuple[str, str], _Lane] = {}
+        self._busy: dict[_Lane, None] = {}  # those that have just been heard, or have something to fetch
+        self._fetches = 0
         self._ready: list[Packet] = []
         self.dropped = 0
         self.other_names: set[str] = set()  # some that are published but were not asked for
@@ -113,12 +115,15 @@ class Subscriber:
     def rewind(self, name: str) -> None:
         """Ask `start_at` again where this cable should begin."""
         for key in [key for key in self._lanes if key[0] == name]:
-            self._lanes.pop(key).hang_up()
+            self._busy.pop(lane := self._lanes.pop(key), None)
+            lane.hang_up()
 
     def poll(self, timeout: float, also: Iterable[Pollable] = ()) -> list[Packet]:
         """What can be delivered now. Waits up to `timeout` seconds for our sockets, or for those in `also`."""
-        links = [link for link in self._links.values() if all(self._backlog(n) < READ_BELOW for n in link.names)]
-        fetches = [lane.fetch.socket for lane in self._lanes.values() if lane.fetch]
+        for link in self._links.values():
+            link.awaited = {name for name in link.awaited if self._backlog(name) >= READ_BELOW}
+        links = [link for link in self._links.values() if not link.awaited]
+        fetches = [lane.fetch.socket for lane in self._busy if lane.fetch]
         wait([*(link.socket for link in links), *fetches, *also], timeout)
         now = time.monotonic()
         for link in links:
@@ -128,11 +133,13 @@ class Subscriber:
                 if packet := self._decode(frames, link.endpoint):
                     self._take(packet, link, now)
             link.renew_if_silent(now)
-        unread = set(self._links.values()).difference(links)
-        for lane in self._lanes.values():
-            if lane.link in unread:
+        for lane in self._lanes.values() if len(links) < len(self._links) else ():
+            if lane.link.awaited:
                 lane.heard_at = now  # it is we who do not listen
+        self._fetches = len(fetches)
+        for lane in self._busy:
             self._catch_up(lane, now)
+        self._busy = {lane: None for lane in self._busy if lane.track.is_behind}
         if self._follow:
             self._relink()
         ready, self._ready = [packet for packet in self._ready if not self._is_echo(packet)], []
@@ -171,7 +178,19 @@ class Subscriber:
         elif not place:
             self._ready.append(packet)
         elif lane := self._lane(packet, link, now, place.lane, Cursor(place.sequence, place.start)):
-            self._ready += lane.track.offer(packet, place)
+            if self._has_room(packet, lane):
+                self._ready += lane.track.offer(packet, place)
+            else:
+                self._ready += lane.track.note(place.sequence, place.stop, place.final)
+
+    def _has_room(self, packet: Packet, lane: _Lane) -> bool:
+        """A cable whose consumer is far behind is fetched later, so that the others on its link need not wait."""
+        if self._backlog(lane.track.name) < READ_BELOW:
+            return True
+        if lane.history and len(lane.link.names) > 1 and not packet.envelope.lossless:
+            return False
+        lane.link.awaited.add(lane.track.name)
+        return True
 
     def _take_heartbeat(self, packet: Packet, status: Heartbeat, link: Link, now: float) -> None:
         positions = {f"event/{status.node}": Cursor(status.session, status.next_event)}
@@ -201,7 +220,9 @@ class Subscriber:
         if isinstance(packet.message, Block) and not lane.admits(packet.message):
             return self._drop(link.endpoint, "the rate or the channels changed within a run")
         port = packet.envelope.history
-        lane.link, lane.heard_at, lane.history = link, now, link.endpoint.with_port(port) if port else None
+        if link is not lane.link or port != (lane.history and lane.history.port):
+            lane.history = link.endpoint.with_port(port) if port else None
+        lane.link, lane.heard_at, self._busy[lane] = link, now, None
         link.names.add(name)
         return lane
 
@@ -240,8 +261,8 @@ class Subscriber:
             lane.hang_up()
 
     def _ask(self, lane: _Lane, history: Endpoint, now: float) -> None:
-        if not lane.fetch and sum(other.fetch is not None for other in self._lanes.values()) < MAX_FETCHES:
-            lane.fetch = Fetch(self._context, history, self._keys)
+        if not lane.fetch and self._fetches < MAX_FETCHES:
+            lane.fetch, self._fetches = Fetch(self._context, history, self._keys), self._fetches + 1
         if lane.fetch and lane.fetch.deadline is None:
             track = lane.track
             request = Request(wire.topic(track.kind, track.name).decode(), track.sequence, track.next)

@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Generic, Self, TypeVar, cast, overload
 
-from .endpoints import parse_endpoint
 from .estimate import Estimate
 from .keys import Keys
 from .messages import KINDS, Block, Event, Gap, Heartbeat
-from .subscriber import Subscriber
+from .sources import Receiver, open_subscriber, parse_sources
 
 M = TypeVar("M", bound=Block | Estimate | Event | Heartbeat | Gap)
 
@@ -18,7 +17,7 @@ M = TypeVar("M", bound=Block | Estimate | Event | Heartbeat | Gap)
 class Subscription(Generic[M]):
     """An iterator of messages that never ends by itself. Use it in a `with` block, from one thread."""
 
-    def __init__(self, subscriber: Subscriber, kinds: tuple[type[M], ...], timeout: float | None) -> None:
+    def __init__(self, subscriber: Receiver, kinds: tuple[type[M], ...], timeout: float | None) -> None:
         self._subscriber, self._kinds, self._timeout = subscriber, kinds, timeout
         self._received: deque[M] = deque()
 
@@ -93,13 +92,14 @@ def subscribe(
     Each comes once and in order, and what a stall or a broken link lost is fetched from the sender.
     With `newest`, nothing is fetched and a slow reader skips to the latest estimate.
     A filter's endpoint is enough for blocks too, as it announces where they come from.
+    So is the address of a NATS server, such as nats://hub.example.org/SITE.
     `keys` is a folder made by `taut keys`. Iterating raises TimeoutError after `timeout` seconds without a message.
     """
     kinds = kinds or (Estimate,)
     if unknown := [kind for kind in kinds if kind not in (Block, Estimate, Event, Heartbeat, Gap)]:
         raise TypeError(f"{unknown[0]!r} is not one of the classes Block, Estimate, Event, Heartbeat and Gap")
-    subscriber = Subscriber(
-        map(parse_endpoint, _several(endpoint)),
+    subscriber = open_subscriber(
+        parse_sources(_several(endpoint)),
         [KINDS[kind] for kind in kinds if kind not in (Heartbeat, Gap)],
         None if names is None else _several(names),
         None if keys is None else Keys(keys),

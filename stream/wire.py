@@ -1,5 +1,6 @@
 """Messages to and from bytes. Whatever comes in is checked against the limits here."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,8 +8,10 @@ import msgpack
 import numpy as np
 
 from ..config import Setup, UserError
-from .maps import VERSION, BadMessage, from_map, plain
+from . import tails
+from .maps import VERSION, BadMessage, field_items, from_map, from_map_and, plain, plain_items, read_field
 from .messages import KINDS, Block, Envelope, Gap, Heartbeat, Message, Packet
+from .tails import HEAVY_KEYS, Tail, Tails
 
 MAX_BODY = 1 << 20
 MAX_ITEMS = 2048  # in one list or map
@@ -22,6 +25,7 @@ MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
 _BARE = Envelope()
+_sent, _received = Tails(), Tails()
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,27 @@ def topic(kind: str, name: str) -> bytes:
 
 def pack(fields: dict[str, Any]) -> bytes:
     """A map as a body of the current version."""
-    body = msgpack.packb({"v": VERSION, **fields})
+    return _packed({"v": VERSION, **fields})
+
+
+def _packed(value: Any) -> bytes:
+    body = msgpack.packb(value)
     assert body is not None
     return body
 
 
 def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
-    return Packet(message, envelope, pack(_fields(message, envelope)))
+    """An estimate's modes and a heartbeat's setup must not be changed in place once they have been encoded."""
+    kind = KINDS[type(message)]
+    if not (key := HEAVY_KEYS.get(kind)):
+        return Packet(message, envelope, pack(_fields(message, envelope)))
+    value = getattr(message, key)
+    for tail in _sent.of(kind, message.name):
+        if tail.value is value:
+            break
+    else:
+        tail = _sent.keep(kind, message.name, Tail(_packed(key) + _packed(plain(value)), value))
+    return Packet(message, envelope, tails.join(pack(_fields(message, envelope, but=key)), tail.data))
 
 
 def json_map(packet: Packet) -> dict[str, Any]:
@@ -56,20 +74,18 @@ def json_map(packet: Packet) -> dict[str, Any]:
     return {"v": VERSION, **_fields(packet.message, packet.envelope)}
 
 
-def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
+def _fields(message: Message, envelope: Envelope, but: str = "data") -> dict[str, Any]:
+    fields = plain_items([item for item in field_items(message) if item[0] != but])
     if isinstance(message, Block):
-        fields = plain(vars(message) | {"data": None}) | {"data": message.data.astype("<f4", copy=False).tobytes()}
-    else:
-        fields = plain(message)
-    fields |= {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
-    return {"kind": KINDS[type(message)], **fields}
+        fields["data"] = message.data.astype("<f4", copy=False).tobytes()
+    labels = {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
+    return {"kind": KINDS[type(message)], **fields, **labels}
 
 
 def setup_map(setup: Setup) -> dict[str, Any]:
     """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
     tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
     try:
-        _within("the number of channels", len(setup.channels), 1, MAX_CHANNELS)
         decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
     except BadMessage as error:
         raise UserError(f'the setup of "{setup.name[:40]}" is too large to be sent: {error}') from None
@@ -83,6 +99,13 @@ def is_kind(body: bytes, kind: str) -> bool:
 
 def unpack(body: bytes) -> dict[str, Any]:
     """The map in a body of the current version."""
+    fields = _unpack_map(body)
+    if type(fields.get("v")) is not int or fields["v"] != VERSION:
+        raise BadMessage(f"not of version {VERSION}")
+    return fields
+
+
+def _unpack_map(body: bytes) -> dict[str, Any]:
     if len(body) > MAX_BODY:
         raise BadMessage(f"larger than {MAX_BODY} bytes")
     containers = 0
@@ -94,11 +117,12 @@ def unpack(body: bytes) -> dict[str, Any]:
             raise BadMessage(f"more than {MAX_CONTAINERS} lists and maps")
         return container
 
+    hook = count if len(body) > MAX_CONTAINERS else None  # each takes a byte at least
     try:
         fields = msgpack.unpackb(
             body,
-            object_hook=count,
-            list_hook=count,
+            object_hook=hook,
+            list_hook=hook,
             max_array_len=MAX_ITEMS,
             max_map_len=MAX_ITEMS,
             max_str_len=MAX_TEXT,
@@ -108,9 +132,23 @@ def unpack(body: bytes) -> dict[str, Any]:
         raise BadMessage(f"unreadable: {error}") from None
     if not isinstance(fields, dict):
         raise BadMessage("not a map")
-    if type(fields.get("v")) is not int or fields["v"] != VERSION:
-        raise BadMessage(f"not of version {VERSION}")
     return fields
+
+
+def _unpack_known(body: bytes, kind: str, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The map, and apart from it the heavy field, already read, if that is at the end."""
+    if (key := HEAVY_KEYS.get(kind)) and len(body) <= tails.LONGEST:
+        with suppress(BadMessage):  # laid out in another way, or bad: the long way tells which
+            for tail in _received.of(kind, name):
+                if body.endswith(tail.data):
+                    break
+            else:
+                data = body[body.find(_packed(key)) :]
+                value = _unpack_map(b"\x81" + data)[key]
+                tail = _received.keep(kind, name, Tail(data, read_field(_CLASSES[kind], key, value)))
+            if head := tails.without(body, tail.data):
+                return unpack(head), {key: tail.value}
+    return unpack(body), {}
 
 
 def decode(frames: list[bytes]) -> Packet:
@@ -123,23 +161,24 @@ def decode(frames: list[bytes]) -> Packet:
         raise BadMessage("the topic is not UTF-8") from None
     if kind not in ("raw", "estimate", "event", "status") or not name.endswith("/"):
         raise BadMessage("unknown topic")
-    fields, labels = unpack(frames[1]), {"kind": kind, "name": name[:-1]}
+    (fields, ready), labels = _unpack_known(frames[1], kind, name[:-1]), {"kind": kind, "name": name[:-1]}
     labelled = is_kind(frames[1], kind) and labels.items() <= fields.items()
-    packet = _build(fields | labels, frames[1])
+    packet = _build(fields if labelled else fields | labels, ready, frames[1])
     # Other programs may leave the kind and name to the topic, but a stored body must stand alone.
     return packet if labelled else encode(packet.message, packet.envelope)
 
 
 def decode_stored(body: bytes) -> Packet:
     """A body that says itself what it is."""
-    return _build(unpack(body), body)
+    fields, ready = _unpack_known(body, "estimate" if is_kind(body, "estimate") else "", "")
+    return _build(fields, ready, body)
 
 
-def _build(fields: dict[str, Any], body: bytes) -> Packet:
+def _build(fields: dict[str, Any], ready: dict[str, Any], body: bytes) -> Packet:
     kind = fields.get("kind")
     if not isinstance(kind, str) or kind not in _CLASSES:
         raise BadMessage("unknown kind of message")
-    message = _block(from_map(_BlockFields, fields)) if kind == "raw" else from_map(_CLASSES[kind], fields)
+    message = _block(from_map(_BlockFields, fields)) if kind == "raw" else from_map_and(_CLASSES[kind], fields, ready)
     envelope = from_map(Envelope, fields)
     for label in (message.name, envelope.run, envelope.node, envelope.session):
         if label is not None:

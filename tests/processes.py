@@ -110,6 +110,7 @@ class PlainSubscriber:
     def __init__(self, endpoint, *topics, **socket_options):
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.SUB)
+        self.socket.linger = 0  # before connecting, or a refused connection can hold the context open for ever
         for option, value in socket_options.items():
             setattr(self.socket, option, value)
         for topic in topics:

@@ -11,6 +11,7 @@ from rich.live import Live
 from rich.text import Text
 
 from ..stream.estimate import Estimate
+from ..stream.hub.address import is_hub
 from ..stream.links import SILENCE
 from ..stream.messages import Event, Heartbeat, Packet
 from . import display
@@ -19,7 +20,9 @@ from .display import text
 log = logging.getLogger(__name__)
 
 STALE_AFTER = 2.0
+STALE_AFTER_ON_HUB = 10.0  # values come there in bursts, as each site's recorder flushes them
 HINT_AFTER = 5.0
+_LOCAL_DOUBT = "is the filter running there, and does it need --keys"
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Entry:
     lossless: bool = False
     heartbeats: dict[str, Heartbeat] = field(default_factory=dict)  # by node
     heard_at: dict[str, float] = field(default_factory=dict)
+    stale_after: float = STALE_AFTER
 
     @property
     def is_finished(self) -> bool:
@@ -46,12 +50,12 @@ class Entry:
         if self.estimate is None or self.estimate.final:
             return None
         status, age = self.heartbeats.get("filter"), now - self.estimate_at
-        if age <= STALE_AFTER:
-            is_late = status and status.lag > STALE_AFTER and not self.lossless
+        if age <= self.stale_after:
+            is_late = status and status.lag > self.stale_after and not self.lossless
             return f"STALE: the filter is {status.lag:.0f} s behind" if status and is_late else None
-        if status is None or now - max(self.heard_at["filter"], self.estimate_at) > STALE_AFTER:
+        if status is None or now - max(self.heard_at["filter"], self.estimate_at) > self.stale_after:
             cause = "the filter has stopped" if status and status.state == "stopped" else "the filter is silent"
-        elif status.upstream_silence > STALE_AFTER:
+        elif status.upstream_silence > self.stale_after:
             cause = "the DAQ is silent"
         else:
             cause = "the filter is busy" if status.lag else "no samples"
@@ -74,6 +78,7 @@ class Entry:
 class Board:
     def __init__(self, source: str, with_truth: bool = False) -> None:
         self.source, self._with_truth = source, with_truth
+        self._stale_after = STALE_AFTER_ON_HUB if is_hub(source) else STALE_AFTER
         self.entries: dict[str, Entry] = {}
 
     @property
@@ -83,7 +88,7 @@ class Board:
     def take(self, packet: Packet, now: float) -> None:
         message = packet.message
         if isinstance(message, Estimate | Heartbeat):
-            entry = self.entries.setdefault(message.name, Entry(message.name))
+            entry = self.entries.setdefault(message.name, Entry(message.name, stale_after=self._stale_after))
             if isinstance(message, Estimate):
                 entry.estimate, entry.estimate_at, entry.lossless = message, now, packet.envelope.lossless
             else:
@@ -196,9 +201,9 @@ class Screen:
         now = time.monotonic()
         if self._with_events and not self._board.entries and now >= self._hint_at:
             self._hint_at = float("inf")
-            log.warning(
-                "nothing from %s yet: is the filter running there, and does it need --keys?", self._board.source
-            )
+            source = self._board.source
+            doubt = "is an uplink sending to that site" if is_hub(source) else _LOCAL_DOUBT
+            log.warning("nothing from %s yet: %s?", source, doubt)
         if now >= self._draw_at:
             self._draw_at = now + (0.2 if self._live else self._interval)
             self._draw(now)

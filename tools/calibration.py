@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import tomlkit
 
@@ -60,10 +61,20 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
     return Calibration(length, math.hypot(tolerance, sd) / slope, tension)
 
 
-def write_calibration(source: Path, target: Path, calibration: Calibration) -> None:
+def _entry(bridge: Any, name: str | None) -> Any:
+    """The cable's place in a bridge's list. One that only the CSV table has gets a new one."""
+    if "cable" not in bridge:
+        bridge["cable"] = tomlkit.aot()
+    if not any(entry["name"] == name for entry in bridge["cable"]):
+        bridge["cable"].append({"name": name})
+    return next(entry for entry in bridge["cable"] if entry["name"] == name)
+
+
+def write_calibration(source: Path, target: Path, calibration: Calibration, name: str | None = None) -> None:
     """The setup file with the three keys set, its comments and layout kept."""
     document = tomlkit.parse(read_text(source)[0])
+    table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
     for key, value in vars(calibration).items():
-        document["cable"][key] = float(f"{value:.7g}")  # pyright: ignore[reportIndexIssue]
+        table[key] = float(f"{value:.7g}")
     with replacing(target) as draft:
         draft.write_text(tomlkit.dumps(document), encoding="utf-8")

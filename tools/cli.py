@@ -1,9 +1,12 @@
 """The `taut` command."""
 
+import gc
 import importlib
 import io
+import itertools
 import os
 import pkgutil
+import re
 import sys
 
 import typer
@@ -14,7 +17,13 @@ from .process import follow_supervisor, printable
 
 def build_app() -> typer.Typer:
     """Each module of `commands` adds its own with `register(app)`."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # boxed help takes as long again to load
+        context_settings={"max_content_width": 120},
+    )
 
     @app.callback()
     def taut() -> None:
@@ -23,7 +32,24 @@ def build_app() -> typer.Typer:
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
             importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    for owner in (app, *(group.typer_instance for group in app.registered_groups)):
+        for command in owner.registered_commands if owner else ():  # or the list would cut each summary short
+            command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
     return app
+
+
+def _refuse_stray_secret(arguments: list[str]) -> None:
+    """Anywhere else, an address with a password would be quoted in a message, as a file's name or an extra word."""
+    may_stand_alone = arguments[:1] == ["uplink"]
+    for before, argument in itertools.pairwise(["", *arguments]):
+        if re.search(r"(?i)\b(nats|tls)://.*@", argument) and not (
+            before == "--connect" or argument.startswith("--connect=")
+        ):
+            if not may_stand_alone or argument.startswith("-") or before in ("--recordings", "--keys", "--keep"):
+                from ..config.errors import UserError
+
+                raise UserError("a NATS address goes after --connect, or straight after `taut uplink`")
+            may_stand_alone = False
 
 
 def main() -> None:
@@ -34,8 +60,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page may lack ζ, or a cable's name
+    gc.set_threshold(20_000)  # loading the kernels makes many objects and no garbage
     follow_supervisor()
     try:
+        _refuse_stray_secret(sys.argv[1:])
         build_app()(prog_name="taut")
     except KeyboardInterrupt:
         sys.exit(130)
@@ -46,3 +74,5 @@ def main() -> None:
             raise
         print("\n".join(map(printable, str(error).splitlines())), file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or leaving would take half a second

@@ -1,5 +1,6 @@
 """What every long-running command does first. Light to import, so that an early signal is already caught."""
 
+import contextlib
 import logging
 import os
 import signal
@@ -11,8 +12,19 @@ SUPERVISED = "TAUT_SUPERVISED"
 STOP_WITHIN = 20.0  # seconds; enough for a shaker's longest ramp
 
 
+def _allow_many_files() -> None:
+    """A bridge has a file open for each cable, and the usual soft limit is 256 or 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 10240) if hard > 0 else 10240), hard))
+
+
 def stop_on_signals() -> threading.Event:
     """An event that Ctrl-C, SIGTERM or a closed terminal sets. Loops must look at it, not wait on it."""
+    _allow_many_files()
     stop = threading.Event()
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
         number = getattr(signal, name, None)

@@ -6,9 +6,8 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from ..config import Setup
+from ..config.loading import Device
 from ..config.recording import Recording
 from ..stream.endpoints import Endpoint, free_endpoint
 from ..stream.keys import Access
@@ -24,18 +23,29 @@ HUNG_AFTER = 60.0  # seconds without a heartbeat
 class Plan:
     """What to start, and where."""
 
-    setups: Mapping[Path, Setup]
-    daqs: Mapping[str, Endpoint]  # by the name of the cable
+    devices: Sequence[Device]
+    daqs: Sequence[Endpoint]  # of each device
     filter: Endpoint
     access: Access
     recording: Recording | None
-    speeds: Mapping[str, float]
+    speeds: Sequence[float]  # of each device
+    names: Sequence[str] = ()  # the cables that were chosen, if not all
     daq_arguments: Sequence[str] = ()
     filter_arguments: Sequence[str] = ()
     is_replay: bool = False  # whatever source the setups name
     recorder: Endpoint | None = None  # where the recorder publishes its events
     dashboard: Site | None = None
     open_browser: bool = True
+
+    @property
+    def daq_labels(self) -> dict[str, str]:
+        """What the supervisor calls each cable's DAQ node."""
+        labels = [device.label for device in self.devices]
+        return {
+            setup.name: f"daq {device.label}" + (f" {number}" if labels.count(device.label) > 1 else "")
+            for number, device in enumerate(self.devices, 1)
+            for setup in device.setups
+        }
 
     @property
     def key_arguments(self) -> list[str]:
@@ -55,10 +65,11 @@ def free_endpoints(count: int) -> list[Endpoint]:
 
 def children(plan: Plan) -> list[Child]:
     """Stopped along the flow of data, so that every sample that was taken reaches the recording."""
-    sources = [f"--connect={endpoint.from_here()}" for endpoint in plan.daqs.values()]
-    paths = [str(path.absolute()) for path in plan.setups]
+    sources = [f"--connect={endpoint.from_here()}" for endpoint in plan.daqs]
+    paths = dict.fromkeys(str(device.path.absolute()) for device in plan.devices)
     filtering = ["filter", *paths, *sources, f"--bind={plan.filter}", *plan.filter_arguments, *plan.access_arguments]
-    started = [_daq(plan, path, setup) for path, setup in plan.setups.items()]
+    filtering += [f"--name={name}" for name in plan.names]
+    started = [_daq(plan, *node) for node in zip(plan.devices, plan.daqs, plan.speeds, strict=True)]
     if plan.recording and plan.recorder:
         filtering.append(f"--connect={plan.recorder}")
         started.append(_recorder(plan, plan.recording, [*sources, f"--connect={plan.filter.from_here()}"]))
@@ -69,13 +80,15 @@ def children(plan: Plan) -> list[Child]:
     return [Child("filter", filtering, stage=1), *started]
 
 
-def _daq(plan: Plan, path: Path, setup: Setup) -> Child:
-    speed = plan.speeds[setup.name]
+def _daq(plan: Plan, device: Device, endpoint: Endpoint, speed: float) -> Child:
+    setup = device.setups[0]
     is_device = setup.daq.is_device and not plan.is_replay
     arguments = [
         "daq",
-        str(path.absolute()),
-        f"--bind={plan.daqs[setup.name]}",
+        str(device.path.absolute()),
+        *([f"--device={device.name}"] if device.name else []),
+        *(f"--name={own.name}" for own in device.setups if plan.names),
+        f"--bind={endpoint}",
         f"--estimates={plan.filter.from_here()}",
         f"--speed={'max' if math.isinf(speed) else speed}",
         # A device starts at once, since the others catch up from its history.
@@ -84,7 +97,9 @@ def _daq(plan: Plan, path: Path, setup: Setup) -> Child:
     ]
     # A bad file stays bad, and a shaker that was stopped for a reason must not start again by itself.
     keeps_trying = is_device and setup.drive is None
-    return Child(f"daq {setup.name}", [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, keeps_trying)
+    return Child(
+        plan.daq_labels[setup.name], [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, keeps_trying
+    )
 
 
 def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child:
@@ -102,10 +117,9 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
         site.announce(plan.open_browser)
         plan = replace(plan, dashboard=site)
     board = Board(str(plan.filter.from_here()), with_truth=is_demo)
-    nodes = [plan.filter, *plan.daqs.values(), *([plan.recorder] if plan.recorder else [])]
-    subscriber = Subscriber(
-        [node.from_here() for node in nodes], ["estimate"], plan.daqs, plan.access.keys, newest=True
-    )
+    nodes = [plan.filter, *plan.daqs, *([plan.recorder] if plan.recorder else [])]
+    labels = plan.daq_labels
+    subscriber = Subscriber([node.from_here() for node in nodes], ["estimate"], labels, plan.access.keys, newest=True)
     with closing(subscriber), Screen(board, with_events=False, interval=1.0 if is_demo else 10.0) as screen:
         supervisor = Supervisor(children(plan), screen.say)
         try:
@@ -113,7 +127,10 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
                 supervisor.tend()
                 asked_at = time.monotonic()  # a terminal that holds up our output must not make the nodes look hung
                 screen.show(subscriber.poll(0.1))
-                restart_hung(plan.speeds, board, supervisor, asked_at)
+                if not any(map(math.isinf, plan.speeds)):  # a node that waits for a subscriber sends no heartbeats
+                    restart_hung(labels, board, supervisor, asked_at)
+                # Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter.
+                time.sleep(min(len(labels) / 1000, 0.25) if len(labels) > 16 else 0)
         finally:
             supervisor.stop(lambda: screen.keep(subscriber.poll(0.02)))
 
@@ -121,16 +138,15 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
 def _is_over(plan: Plan, board: Board) -> bool:
     nodes = ("daq", "filter", "recorder") if plan.recording else ("daq", "filter")
     heartbeats = [entry.heartbeats.get(node) for entry in board.entries.values() for node in nodes]
-    return len(board.entries) == len(plan.setups) and all(beat and beat.state == "finished" for beat in heartbeats)
+    cables = sum(len(device.setups) for device in plan.devices)
+    return len(board.entries) == cables and all(beat and beat.state == "finished" for beat in heartbeats)
 
 
-def restart_hung(speeds: Mapping[str, float], board: Board, supervisor: Supervisor, now: float) -> None:
-    if any(map(math.isinf, speeds.values())):
-        return  # a node that waits for its slowest subscriber cannot send heartbeats either
+def restart_hung(daq_labels: Mapping[str, str], board: Board, supervisor: Supervisor, now: float) -> None:
     heard: dict[str, float] = {}
     for name, entry in board.entries.items():
         for node, heard_at in entry.heard_at.items():
-            label = f"daq {name}" if node == "daq" else node
+            label = daq_labels[name] if node == "daq" else node
             heard[label] = max(heard_at, heard.get(label, 0.0))
     for label, heard_at in heard.items():
         if min(now - heard_at, supervisor.uptime(label)) > HUNG_AFTER:

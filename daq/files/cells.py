@@ -1,20 +1,15 @@
 """One cell of a text file: a number, a date, a time of day, or nothing."""
 
 import re
-import unicodedata
 from contextlib import suppress
 from datetime import date
 
+from ...config.text import read_number
 from .datafile import Kind
 
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|over)|n/?a|null|none|#[\w/]+[!?]?|-?1\.#(ind|inf|qnan)\d*", re.IGNORECASE
 )
-_GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
-}
-_NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/. ])(?:\d\d?|[a-z]{3,9})(?P=mark)\d{1,4}|\d{4}年\d\d?月\d\d?日)?(?:^|T|_|,? +|$)"
@@ -26,17 +21,6 @@ _STAMP = re.compile(
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
-
-
-def read_number(cell: str, decimal: str) -> float | None:
-    """None if the cell is no number with this decimal mark."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    if _NUMBER[decimal].fullmatch(cell):
-        return float(cell.replace(",", "."))
-    if _GROUPED[decimal].fullmatch(cell):
-        return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
-    return None
 
 
 def kind_of(cell: str) -> Kind | None:

@@ -6,8 +6,9 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+from ...config.text import read_number
 from ...config.units import DURATION, FREQUENCY
-from .cells import kind_of, read_number
+from .cells import kind_of
 from .datafile import Column, Kind, StatedRate
 from .headings import (
     clean_unit,

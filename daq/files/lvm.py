@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ...config.file import File
-from .cells import AmbiguousDateError, Calendar, read_number
+from ...config.text import read_number
+from .cells import AmbiguousDateError, Calendar
 from .datafile import Array, Column, StatedRate, missing_rows
 from .headings import clean_unit
 from .layout import Layout, LayoutError, split

@@ -6,7 +6,8 @@ from copy import copy
 
 import numpy as np
 
-from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, read_number
+from ...config.text import read_number
+from .cells import AmbiguousDateError, Calendar, is_missing, kind_of
 from .datafile import Array, Column, DataFile
 from .layout import Layout, is_comment, split
 

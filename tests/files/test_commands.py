@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import pyuff
 from nptdms import TdmsFile
-from taut.config import load_setup
+from taut.config import load_setup, load_setups
 from taut.config.recording import Recording
 from taut.daq import open_record
 from taut.daq.files.saving import as_text, replacing
@@ -69,9 +69,10 @@ def fed(data):
 @pytest.mark.parametrize("name", presets())
 def test_each_preset_runs_in_the_simulator(taut, name):
     assert taut("init", name)[0] == 0
-    assert taut("simulate", "setup.toml", "a.csv", "--seconds", 12)[0] == 0
+    setup = load_setups("setup.toml")[-1]
+    assert taut("simulate", "setup.toml", "a.csv", "--seconds", 12, "--name", setup.name)[0] == 0
     facts = json.loads(taut("info", "a.csv", "--json")[1])
-    assert [channel["name"] for channel in facts["channels"]] == list(load_setup("setup.toml").channel_names)
+    assert [channel["name"] for channel in facts["channels"]] == list(setup.channel_names)
     assert all(channel["max"] > channel["min"] and not channel["missing"] for channel in facts["channels"])
 
 

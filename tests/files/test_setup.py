@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from taut.config import Setup, UserError, load_setup, parse_setup
+from taut.config import Setup, UserError, load_setup, load_setups, parse_setup
 from taut.config.mistakes import keys_of, keys_under
 from taut.tools.commands.init import presets
 
@@ -159,9 +159,9 @@ def test_a_mangled_file_loads_or_is_explained(tmp_path, at, length, junk):
 
 
 @pytest.mark.parametrize("name", presets())
-def test_each_key_that_a_preset_suggests_is_valid(name):
+def test_each_key_that_a_preset_suggests_is_valid(name, tmp_path):
     text, suggested = re.subn(r"(?m)^# (?=\w+ = )", "", presets()[name])
-    assert suggested and parse_setup(tomllib.loads(text)).name
+    assert suggested and load_setups(saved(tmp_path, text.encode()))
 
 
 def test_every_key_is_described_in_the_schema_or_the_docs():

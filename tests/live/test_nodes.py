@@ -14,7 +14,9 @@ from processes import PlainSubscriber, free_endpoint, wait_until
 from rich.console import Console
 from taut.config import UserError, load_setup
 from taut.daq.blocks import Cutter
-from taut.daq.node import DaqNode, Playback
+from taut.daq.feeds import Feed
+from taut.daq.node import DaqNode
+from taut.daq.player import Playback
 from taut.daq.simulator import simulate
 from taut.daq.source import Reading
 from taut.filter import Estimator, live
@@ -71,7 +73,9 @@ class Device:
 
 def test_a_failing_device_is_announced_and_closed_after_its_last_samples(owned, write_setup):
     endpoint, device = free_endpoint(), Device()
-    node = DaqNode(load_setup(write_setup()), device, Binding(parse_endpoint(endpoint)), Playback(wait_for=1))
+    node = DaqNode(
+        [Feed.of_one(load_setup(write_setup()), device)], Binding(parse_endpoint(endpoint)), Playback(wait_for=1)
+    )
     subscriber, seen = owned(PlainSubscriber(endpoint, b"event/", b"raw/")), []
 
     def listen():

@@ -73,9 +73,9 @@ def test_a_node_that_hangs_is_killed_and_started_again(monkeypatch, tmp_path):
         board.take(wire.encode(Heartbeat("S1", "recorder", "s", "running")), now=0.0)
         monkeypatch.setattr(system, "HUNG_AFTER", 0.1)
         time.sleep(0.2)
-        for speed, now in ((1.0, 0.05), (float("inf"), 9.0), (1.0, 9.0)):
+        for now in (0.05, 9.0):
             assert not any("silent" in line for line in said)
-            system.restart_hung({"S1": speed}, board, supervisor, now)
+            system.restart_hung({"S1": "daq S1"}, board, supervisor, now)
             supervisor.tend()
         assert any("silent" in line for line in said)
         wait_until(lambda: supervisor.tend() or sum("started recorder" in line for line in said) == 2)

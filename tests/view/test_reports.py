@@ -12,12 +12,12 @@ import tomlkit
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, load_setup, parse_setup
+from taut.config.cable_table import ALIASES, Row, read_table
 from taut.daq.simulator import simulate
 from taut.tools.cli import build_app
 from taut.tools.commands.init import presets
-from taut.tools.report.cables import ALIASES, COLUMNS, find_record, setup_of
+from taut.tools.report.cables import COLUMNS, find_record, setup_of
 from taut.tools.report.svg import span_of, ticks
-from taut.tools.report.table import Row, read_table
 from taut.tools.signals import spectrum, without_spikes
 from typer.testing import CliRunner
 

@@ -8,10 +8,14 @@ import typer
 
 if TYPE_CHECKING:
     from ...config import Setup
+    from ...config.loading import Device
     from ...config.network import Network
     from ...stream.keys import Access
 
-SetupFiles = Annotated[list[Path], typer.Argument(metavar="SETUP...", help="A setup file for each cable.")]
+SetupFiles = Annotated[
+    list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
+]
+Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The cable, in the setup of a bridge.")]
 Names = Annotated[list[str] | None, typer.Option("--name", metavar="NAME", help="Only this cable; may be repeated.")]
 KeyFolder = Annotated[
     Path | None, typer.Option("--keys", metavar="DIR", help="Encrypt and authenticate with keys from `taut keys`.")
@@ -61,14 +65,35 @@ def check_seconds(seconds: float | None) -> None:
         raise UserError(f"--seconds: {seconds:g} is not a length of time; give a number above 0")
 
 
-def load_setups(paths: Sequence[Path]) -> "dict[Path, Setup]":
-    """Names must differ, since they are all that tells streams apart."""
-    from ...config import UserError, load_setup
+def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Device]":
+    """With only the cables that are named, if any are. Names must differ, as they are all that tells streams apart."""
+    from ...config import UserError, loading
+    from ...config.bridge import check_count
 
-    setups, named = {}, {}
-    for path in paths:
-        setup = setups[path] = load_setup(path)
-        if setup.name in named:
-            raise UserError(f'{path}: "{setup.name}" is the name in {named[setup.name]} too; give each its own')
-        named[setup.name] = path
-    return setups
+    devices, named = [device for path in paths for device in loading.load_devices(path)], {}
+    for path, _, setups in devices:
+        for setup in setups:
+            if setup.name in named:
+                raise UserError(f'{path}: "{setup.name}" is the name in {named[setup.name]} too; give each its own')
+            named[setup.name] = path
+    for name in names or ():
+        if name not in named:
+            raise UserError(f"--name: {loading.no_such_cable(name, named)}")
+    wanted = set(names or named)
+    check_count(len(wanted))
+    devices = [device._replace(setups=tuple(s for s in device.setups if s.name in wanted)) for device in devices]
+    return [device for device in devices if device.setups]
+
+
+def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Setup]":
+    return [setup for device in load_devices(paths, names) for setup in device.setups]
+
+
+def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
+    """`name` may be that of a recording's cable, and then a one-cable setup need not have it."""
+    from ...config import load_setup, load_setups
+
+    if path is None:
+        return None
+    first, *others = load_setups(path)
+    return load_setup(path, name) if others else first

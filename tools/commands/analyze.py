@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ._options import Name
 from .survey import ForceUnit
 
 
@@ -17,6 +18,7 @@ def analyze(
     history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
     unit: ForceUnit = None,
+    name: Name = None,
 ) -> None:
     """Estimate from a data file or a recording."""
     from ...config import UserError, load_setup
@@ -31,7 +33,7 @@ def analyze(
 
     if report and history and report.resolve() == history.resolve():
         raise UserError(f"{report}: the report and the history cannot be one file; give each its own name")
-    setup, units = load_setup(setup_path), Units(unit) if unit else None
+    setup, units = load_setup(setup_path, name), Units(unit) if unit else None
     with waiting(f"Opening {file.name}"):
         record = open_record(file, setup)
     study, inputs = Study(setup, file, record), (setup_path, file)

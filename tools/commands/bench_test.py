@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..process import stop_on_signals
+from ._options import Name
 
 if TYPE_CHECKING:
     from ...config import Setup
@@ -28,6 +29,7 @@ def bench_test(
     force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    name: Name = None,
 ) -> None:
     """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
     from dataclasses import asdict
@@ -41,7 +43,7 @@ def bench_test(
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision), ("--seconds", seconds)):
         if value is not None and not 0 < value < 1e6:
             raise UserError(f"{flag} must be a number above 0")
-    setup = load_setup(setup_path)
+    setup = load_setup(setup_path, name)
     goal = Goal.within_reach(setup, precision and precision / 100, ei_precision and ei_precision / 100, seconds)
     if save:
         check_record_path(save, force)

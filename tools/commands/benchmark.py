@@ -2,7 +2,8 @@
 
 import importlib
 import json
-from typing import Annotated
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +11,11 @@ Count = Annotated[int, typer.Option(min=1, help="How many random cases.")]
 Seed = Annotated[int, typer.Option(min=0, help="Of the first case.")]
 Jobs = Annotated[int | None, typer.Option(min=1, help="Processes; default: one for each core.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+Cables = Annotated[int, typer.Option(min=1, max=2000, help="How many stays are run live.")]
+Seconds = Annotated[float, typer.Option(min=2, max=7200, help="How long to measure.")]
 Figures = dict[str, dict[str, float]]
 
-benchmark = typer.Typer(no_args_is_help=True, help="Measure accuracy and speed on simulated cables.")
+benchmark = typer.Typer()
 
 
 def _cell(key: str, value: float | None) -> str:
@@ -20,6 +23,8 @@ def _cell(key: str, value: float | None) -> str:
         return ""
     if key in ("reported", "covered"):
         return f"{value:.1%}"
+    if key in ("with_tension", "under_100_ms"):
+        return f"{value:.2%}"
     return f"{100 * value:.3g}%" if "error" in key else f"{value:.4g}"
 
 
@@ -38,6 +43,108 @@ def show(figures: Figures, as_json: bool) -> None:
     for name, row in figures.items():
         rows.add_row(text(name), *(text(_cell(key, row.get(key))) for key in keys))
     out.print(rows)
+
+
+def _show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
+    """Each part as soon as it is measured. With few rows and many figures, they go down the page."""
+    import math
+
+    from ..analysis import waiting
+    from ..display import console, table, text
+    from ..studies.speed_rig import hardware
+
+    out, found = console(stderr=as_json), {}
+    out.print(text(hardware(), "dim"))
+    for title, measure in parts.items():
+        with waiting(f"Measuring: {title}"):
+            figures = measure()
+        found[title] = {
+            name: {k: v if math.isfinite(v) else None for k, v in row.items()} for name, row in figures.items()
+        }
+        keys = list(next(iter(figures.values())))
+        cells = [[name, *(_cell(key, row[key]) for key in keys)] for name, row in found[title].items()]
+        cells.insert(0, [title, *(key.replace("_", " ") for key in keys)])
+        heading, *lines = zip(*cells, strict=True) if len(keys) > 4 else cells
+        rows = table(*heading)
+        for line in lines:
+            rows.add_row(*map(text, line))
+        out.print("", rows)
+        if any(row.get("filterpy_s", 0) is None for row in found[title].values()):
+            out.print(text("For the comparison, install filterpy."))
+    if as_json:
+        print(json.dumps({"hardware": hardware(), **found}, allow_nan=False))
+
+
+def _speed(study: str) -> Any:
+    return importlib.import_module(f"..studies.speed_{study}", __package__)
+
+
+def _live(counts: Sequence[int], seconds: float, cold: bool = False) -> Figures:
+    return {f"{cables} stays": _speed("live").run(cables, seconds, cold) for cables in counts}
+
+
+def _growth() -> dict[str, Callable[[], Figures]]:
+    study = _speed("growth")
+    return {"modes": study.by_modes, "sensors": study.by_sensors, "cables": lambda: _live((1, 20, 60, 200), 15)}
+
+
+@benchmark.callback(invoke_without_command=True)
+def everything(
+    context: typer.Context,
+    cables: Cables = 200,
+    seconds: Seconds = 600,
+    as_json: AsJson = False,
+) -> None:
+    """Measure speed, which takes a quarter of an hour; or one part of it, or accuracy, with a subcommand."""
+    if context.invoked_subcommand is None:
+        parts = {
+            "analyze": lambda: {"60 min": _speed("commands").analyze(60)},
+            "start": _speed("commands").start,
+            "latency": lambda: _speed("latency").run(60),
+            **_growth(),
+            "cold start": lambda: _live([cables], min(seconds, 120), cold=True),
+            "live": lambda: _live([cables], seconds),
+        }
+        _show_speed(parts, as_json)
+
+
+@benchmark.command()
+def analyze(
+    minutes: Annotated[float, typer.Option(min=1, max=1440, help="Of the record.")] = 60, as_json: AsJson = False
+) -> None:
+    """The whole of `taut analyze` on a 24-mode stay, beside filterpy's bare predict and update."""
+    _show_speed({"analyze": lambda: {f"{minutes:g} min": _speed("commands").analyze(minutes)}}, as_json)
+
+
+@benchmark.command()
+def live(
+    cables: Cables = 200,
+    seconds: Seconds = 600,
+    cold: Annotated[
+        bool, typer.Option("--cold", help="Start with no saved state, so that all search at once.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Many stays in real time over real sockets: losses, the age of estimates, CPU and memory."""
+    _show_speed({"cold start" if cold else "live": lambda: _live([cables], seconds, cold)}, as_json)
+
+
+@benchmark.command()
+def latency(seconds: Seconds = 60, as_json: AsJson = False) -> None:
+    """From one cable's block to its estimate at a subscriber, beside a bare ZeroMQ relay."""
+    _show_speed({"latency": lambda: _speed("latency").run(seconds)}, as_json)
+
+
+@benchmark.command()
+def growth(as_json: AsJson = False) -> None:
+    """How the cost grows with modes, sensors and cables."""
+    _show_speed(_growth(), as_json)
+
+
+@benchmark.command()
+def start(as_json: AsJson = False) -> None:
+    """How soon `taut --help` answers, and `taut demo` gives its first estimate."""
+    _show_speed({"start": _speed("commands").start}, as_json)
 
 
 def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool) -> None:
@@ -79,4 +186,4 @@ def endurance(
 
 
 def register(app: typer.Typer) -> None:
-    app.add_typer(benchmark, name="benchmark")
+    app.add_typer(benchmark, name="benchmark", short_help="Measure speed, and accuracy on simulated cables.")

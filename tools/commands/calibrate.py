@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ._options import Name
+
 
 def calibrate(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains three keys.")],
@@ -15,6 +17,7 @@ def calibrate(
     out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
+    name: Name = None,
 ) -> None:
     """Fix a cable's effective length from a record taken at a known tension."""
     from ...config import UserError, load_setup
@@ -32,12 +35,12 @@ def calibrate(
         raise UserError("--tension must be above 0")
     if out and out.resolve() == file.resolve():
         raise UserError(f"{out}: this is the record; name another file to write")
-    setup = load_setup(setup_path)
+    setup = load_setup(setup_path, name)
     record = open_record(file, setup)
     found = calibration.calibrate(setup, record, file.name, known, tolerance)
     tell(file, record.notices)
     if not dry_run:
-        calibration.write_calibration(setup_path, out or setup_path, found)
+        calibration.write_calibration(setup_path, out or setup_path, found, setup.name)
     if as_json:
         print(json.dumps(vars(found)))
     else:

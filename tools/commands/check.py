@@ -7,12 +7,14 @@ from typing import Annotated
 import typer
 
 from ..process import stop_on_signals
+from ._options import Name
 
 
 def check(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
     seconds: Annotated[float, typer.Option(min=0.5, max=600, help="How long to listen.")] = 5.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the levels as JSON, in SI units.")] = False,
+    name: Name = None,
 ) -> None:
     """Show each channel's level, offset, clipping and hum. The shaker stays off. Status 1 if a channel is at fault."""
     from contextlib import closing
@@ -25,7 +27,7 @@ def check(
 
     if not seconds > 0:
         raise UserError("--seconds must be a number")
-    setup = load_setup(setup_path)
+    setup = load_setup(setup_path, name)
     if setup.daq.source == "simulator":
         say("note: these are simulated sensors; source in [daq] chooses real ones")
     stop = stop_on_signals()

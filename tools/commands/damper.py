@@ -33,12 +33,12 @@ def damper(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:
     """Identify a structure and its damper from two records: damper locked, then free."""
-    from ...config import UserError, load_setup
+    from ...config import UserError, load_setups
     from ...filter.decay.stages import first_stage, known_from, second_stage
     from ...stream.maps import to_map
     from ..display import console, describe, text
 
-    setup = load_setup(setup_path)
+    setup = load_setups(setup_path)[0]
     if setup.structure is None or setup.structure.model != "2dof":
         raise UserError(f'{setup_path}: a two-stage test needs a [structure] table with model = "2dof"')
     if locked.resolve() == free.resolve():

@@ -1,12 +1,18 @@
 """`taut daq`: the DAQ node."""
 
+import gc
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..process import log_to_stderr, stop_on_signals
 from . import _options as options
+
+if TYPE_CHECKING:
+    from ...config import Setup
+    from ...config.loading import Device
 
 
 def daq(
@@ -14,6 +20,10 @@ def daq(
     bind: Annotated[
         str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7461.")
     ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which of a bridge's devices this node serves.")
+    ] = None,
+    names: options.Names = None,
     replay: options.ReplayFile = None,
     speed: options.Speed = None,
     loop: options.Loop = False,
@@ -34,25 +44,16 @@ def daq(
 ) -> None:
     """Publish raw samples from a device, a file or the simulator."""
     stop = stop_on_signals()
-    from contextlib import closing
-
-    from ...config import UserError, load_setup
-    from ...daq.node import DaqNode, Playback
-    from ...daq.sources import open_source
+    from ...daq.feeds import open_feeds
+    from ...daq.node import DaqNode
+    from ...daq.player import Playback
     from ...stream.endpoints import parse_endpoint
     from ...stream.publisher import Binding
 
     log_to_stderr("daq")
-    setup = load_setup(setup_path)
-    if replay:
-        played = setup.replay.model_copy(update={"file": replay})
-        source = setup.daq.model_copy(update={"source": "replay"})
-        setup = setup.model_copy(update={"daq": source, "replay": played})
-    if loop:
-        if setup.daq.source != "replay":
-            raise UserError("--loop needs a file to play; give --replay FILE")
-        setup = setup.model_copy(update={"replay": setup.replay.model_copy(update={"loop": True})})
-    network, factor = setup.network, options.speed_factor(speed, setup)
+    chosen = _choose(options.load_devices([setup_path], names), device)
+    setups = [_played(setup, replay, loop) for setup in chosen.setups]
+    network, factor = setups[0].network, options.speed_factor(speed, setups[0])
     options.check_seconds(seconds)
     playback = Playback(
         speed=factor,
@@ -66,9 +67,36 @@ def daq(
         options.access(network, keys, insecure),
         network.daq_history_port if history_port is None else history_port,
     )
+    sys.setswitchinterval(0.001)  # a file that is being read must hand the interpreter over quickly
     if not stop.is_set():
-        with closing(open_source(setup)) as opened:
-            DaqNode(setup, opened, binding, playback).run(stop)
+        with open_feeds(setups) as feeds:
+            gc.freeze()  # a full collection of all that has been loaded would hold the blocks up
+            DaqNode(feeds, binding, playback).run(stop)
+
+
+def _choose(devices: "list[Device]", name: str | None) -> "Device":
+    from ...config import UserError
+    from ...config.text import listed
+
+    fitting = [device for device in devices if name in (None, device.name)]
+    if len(fitting) == 1:
+        return fitting[0]
+    names = listed([device.name for device in devices if device.name])
+    if not names:
+        raise UserError(f"{devices[0].path}: it names no devices; leave --device out")
+    raise UserError(f"{devices[0].path}: a DAQ node serves one device; choose with --device from {names}")
+
+
+def _played(setup: "Setup", file: Path | None, loop: bool) -> "Setup":
+    from ...config import UserError
+    from ...config.bridge import PLACEHOLDER
+
+    if file:
+        played = setup.replay.model_copy(update={"file": Path(str(file).replace(PLACEHOLDER, setup.name))})
+        setup = setup.model_copy(update={"daq": setup.daq.model_copy(update={"source": "replay"}), "replay": played})
+    if loop and setup.daq.source != "replay":
+        raise UserError("--loop needs a file to play; give --replay FILE")
+    return setup.model_copy(update={"replay": setup.replay.model_copy(update={"loop": True})}) if loop else setup
 
 
 def register(app: typer.Typer) -> None:

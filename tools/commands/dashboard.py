@@ -24,7 +24,9 @@ Address = Annotated[str | None, typer.Option("--dashboard", metavar="HOST:PORT",
 def dashboard(
     connect: Annotated[
         list[str] | None,
-        typer.Option(metavar="EP", help="A filter node; may be repeated. By default tcp://127.0.0.1:7462."),
+        typer.Option(
+            metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
+        ),
     ] = None,
     bind: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; by default 127.0.0.1:7460, or a free port.")
@@ -43,13 +45,13 @@ def dashboard(
     from ...config import UserError
     from ...config.network import FILTER_ENDPOINT
     from ...config.recording import Recording
-    from ...stream.endpoints import parse_endpoint
     from ...stream.keys import Keys
+    from ...stream.sources import parse_sources
     from ..dashboard.server import serve
     from ..dashboard.site import Site
 
     log_to_stderr("dashboard")
-    sources = [parse_endpoint(text).from_here() for text in connect or [FILTER_ENDPOINT]]
+    sources = parse_sources(connect or [FILTER_ENDPOINT])
     site = Site.of(bind, token_file, allow_host or ())
     if not supervised:  # the supervisor knows where its recorder writes, even before it has
         if recordings and not recordings.is_dir():

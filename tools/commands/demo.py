@@ -30,7 +30,8 @@ def demo(
     stop = stop_on_signals()
     from tempfile import TemporaryDirectory
 
-    from ...config import UserError, load_setup
+    from ...config import UserError
+    from ...config.text import listed
     from ...stream.endpoints import parse_endpoint
     from ...stream.keys import Access
     from ..dashboard.site import Site
@@ -41,33 +42,35 @@ def demo(
     if preset.lower() not in texts and not is_file:
         raise UserError(f'there is no preset "{preset}"; choose from {", ".join(texts)}')
     options.check_seconds(seconds)
-    daq, estimates, recorder = free_endpoints(3)
-    if bind:
-        asked = parse_endpoint(bind)
-        if not asked.is_loopback:
-            raise UserError(f"--bind: the demo stays on loopback; to serve {asked}, use `taut run` with --keys")
-        estimates = asked if asked.port or asked.path else estimates
+    asked = parse_endpoint(bind) if bind else None
+    if asked and not asked.is_loopback:
+        raise UserError(f"--bind: the demo stays on loopback; to serve {asked}, use `taut run` with --keys")
     with TemporaryDirectory(prefix="taut-demo-") as folder:
         path = Path(preset) if is_file else Path(folder, f"{preset.lower()}.toml")
         if not is_file:
             path.write_text(texts[preset.lower()], encoding="utf-8")
-        setup = load_setup(path)
+        devices = options.load_devices([path])
+        setups = [setup for device in devices for setup in device.setups]
+        setup = next((setup for setup in setups if setup.daq.source != "simulator"), setups[0])
         if setup.daq.source != "simulator":
             raise UserError(f'{path}: the demo only simulates, and this source is "{setup.daq.source}"; use `taut run`')
+        estimates, recorder, *daqs = free_endpoints(2 + len(devices))
+        estimates = asked if asked and (asked.port or asked.path) else estimates
         plan = Plan(
-            setups={path: setup},
-            daqs={setup.name: daq},
+            devices=devices,
+            daqs=daqs,
             filter=estimates,
             access=Access(),
             recording=setup.recording.model_copy(update={"folder": out}) if out else None,
             recorder=recorder if out else None,
-            speeds={setup.name: options.speed_factor(speed, setup)},
+            speeds=[options.speed_factor(speed, setup)] * len(devices),
             daq_arguments=[f"--seconds={seconds}"] if seconds else [],
             filter_arguments=["--no-state"],
             dashboard=None if no_dashboard else Site.of(dashboard or "127.0.0.1:0"),
             open_browser=not no_browser,
         )
-        print(f"Simulating {setup.name}. The filter sees only the sensors' samples, never the truth.")
+        names = listed([setup.name for setup in setups])
+        print(f"Simulating {names}. The filter sees only the sensors' samples, never the truth.")
         print(f"Estimates are on {estimates}. Ctrl-C ends the demo.", flush=True)
         run_system(plan, stop, is_demo=True)
 

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._options import setup_for_file
+
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
@@ -18,7 +20,7 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
     start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
     end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
-    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several.")] = None,
+    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")] = None,
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
     ] = None,
@@ -27,7 +29,7 @@ def export(
     force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
 ) -> None:
     """Write a recording or a data file as CSV, TDMS or UFF 58."""
-    from ...config import UserError, load_setup
+    from ...config import UserError
 
     form = out.suffix.lower().lstrip(".").replace("unv", "uff")
     if estimates and events:
@@ -39,7 +41,7 @@ def export(
     span = -math.inf if start is None else start, math.inf if end is None else end
     if not span[0] < span[1]:
         raise UserError("--end must be later than --start")
-    setup = load_setup(setup_path) if setup_path else None
+    setup = setup_for_file(setup_path, name)
     if estimates or events:
         _export_messages(file, out, name or (setup.name if setup else None), span, events)
     else:

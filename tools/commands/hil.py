@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..process import stop_on_signals
+from ._options import Name
 
 if TYPE_CHECKING:
     from ...config import Setup
@@ -21,6 +22,7 @@ def hil(
         bool, typer.Option("--no-hardware", help="Go straight from the file to the faults, as fast as possible.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the checks and the result as JSON.")] = False,
+    name: Name = None,
 ) -> None:
     """Play a record out of the analog outputs and judge what comes back. Status 0 is a pass and 1 a fail."""
     from contextlib import closing
@@ -34,7 +36,7 @@ def hil(
     from ..acquire import Acquisition, warm_up
     from ..expectations import Check, Judge
 
-    setup = load_setup(setup_path)
+    setup = load_setup(setup_path, name)
     if setup.expect is None:
         raise UserError(f'{setup_path}: add an [expect] table with what must be found, like tension = "240 kN"')
     if not (setup.daq.is_device or no_hardware):

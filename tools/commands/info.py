@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ._options import setup_for_file
+
 
 def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")],
@@ -13,15 +15,14 @@ def info(
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several.")] = None,
+    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")] = None,
 ) -> None:
     """Show a data file's rate, length and channels, and what is missing from it."""
-    from ...config import load_setup
     from ...daq.files.contents import read_contents
     from ..analysis import waiting
 
     with waiting(f"Reading {file.name}"):
-        facts = read_contents(file, load_setup(setup_path) if setup_path else None, name).facts()
+        facts = read_contents(file, setup_for_file(setup_path, name), name).facts()
     if as_json:
         print(json.dumps(facts, allow_nan=False))
     else:

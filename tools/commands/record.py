@@ -15,7 +15,7 @@ def record(
         typer.Option(
             metavar="EP",
             help="A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
-            "By default tcp://127.0.0.1:7461 and 7462.",
+            "Or nats://HOST/SITE. By default tcp://127.0.0.1:7461 and 7462.",
         ),
     ] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the .mcap files.")] = Path("recordings"),
@@ -45,6 +45,7 @@ def record(
     from ...stream.endpoints import parse_endpoint
     from ...stream.publisher import Binding
     from ...stream.recorder import Recorder
+    from ...stream.sources import parse_sources
 
     log_to_stderr("recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
@@ -56,7 +57,7 @@ def record(
         raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
     defaults = Network()
     access = options.access(defaults, keys, insecure)
-    sources = [parse_endpoint(text).from_here() for text in connect or [defaults.daq, defaults.filter]]
+    sources = parse_sources(connect or [defaults.daq, defaults.filter])
     binding = Binding(parse_endpoint(bind), access) if bind else None
     Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)
 

@@ -17,9 +17,12 @@ def run(
     ] = None,
     bind_daq: Annotated[
         list[str] | None,
-        typer.Option(metavar="EP", help="Where to publish raw samples, once a setup; by default tcp://127.0.0.1:7461."),
+        typer.Option(
+            metavar="EP", help="Where to publish raw samples, once a device; by default tcp://127.0.0.1:7461."
+        ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to record; by default ./recordings.")] = None,
+    names: options.Names = None,
     no_record: Annotated[bool, typer.Option("--no-record", help="Do not record.")] = False,
     replay: options.ReplayFile = None,
     speed: options.Speed = None,
@@ -40,14 +43,16 @@ def run(
     from ..dashboard.site import Site
     from ..system import Plan, free_endpoints, run_system
 
-    setups = options.load_setups(setup_paths)
-    first = next(iter(setups.values()))
+    devices = options.load_devices(setup_paths, names)
+    firsts = [device.setups[0] for device in devices]
+    first = firsts[0]
     options.check_seconds(seconds)
-    if bind_daq and len(bind_daq) != len(setups):
-        raise UserError(f"--bind-daq is given {len(bind_daq)} times for {len(setups)} setups; give it once for each")
+    if bind_daq and len(bind_daq) != len(devices):
+        raise UserError(
+            f"--bind-daq is given {len(bind_daq)} times for {len(devices)} DAQ nodes; give it once for each"
+        )
     asked = [
-        parse_endpoint(text)
-        for text in [bind or first.network.filter, *(bind_daq or [s.network.daq for s in setups.values()])]
+        parse_endpoint(text) for text in [bind or first.network.filter, *(bind_daq or [s.network.daq for s in firsts])]
     ]
     access = options.access(first.network, keys, insecure)
     recorder, *spares = free_endpoints(len(asked) + 1)
@@ -63,13 +68,14 @@ def run(
     daq_arguments += ["--loop"] if loop else []
     daq_arguments += [f"--seconds={seconds}"] if seconds else []
     plan = Plan(
-        setups=setups,
-        daqs={setup.name: endpoint for setup, endpoint in zip(setups.values(), endpoints[1:], strict=True)},
+        devices=devices,
+        daqs=endpoints[1:],
         filter=endpoints[0],
         access=access,
         recording=recording if records else None,
         recorder=recorder if records else None,
-        speeds={setup.name: options.speed_factor(speed, setup) for setup in setups.values()},
+        speeds=[options.speed_factor(speed, setup) for setup in firsts],
+        names=names or (),
         daq_arguments=daq_arguments,
         is_replay=replay is not None,
         dashboard=None if no_dashboard else Site.of(dashboard, token_file, allow_host or ()),

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ._options import Name
+
 _BLOCK = 8192
 
 
@@ -15,6 +17,7 @@ def simulate(
     seed: Annotated[int | None, typer.Option(min=0, help="In place of the setup's seed.")] = None,
     truth: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write the truth, 16 rows a second.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    name: Name = None,
 ) -> None:
     """Write a record of the setup's simulated cable or structure."""
     import threading
@@ -28,7 +31,7 @@ def simulate(
     from ..acquire import Acquisition, Block, check_record_path, save_record
     from ..analysis import with_progress
 
-    setup = load_setup(setup_path)
+    setup = load_setup(setup_path, name)
     if setup.drive and setup.drive.follows_estimates:
         raise UserError(f'signal = "{setup.drive.signal}" needs a filter to follow; use `taut bench-test --save`')
     if truth and (truth.suffix.lower() != ".csv" or truth.absolute() == out.absolute()):

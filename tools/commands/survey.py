@@ -12,7 +12,8 @@ ForceUnit = Annotated[
 
 def survey(
     table: Annotated[
-        Path, typer.Argument(metavar="TABLE.csv", help="A line for each cable: name, length, mass_per_length and more.")
+        Path,
+        typer.Argument(metavar="TABLE.csv", help="A line for each cable, or the setup of a bridge."),
     ],
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The records, named after their cables.")],
     setup: Annotated[

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 def watch(
     connect: Annotated[
         list[str] | None,
-        typer.Option(metavar="EP", help="A filter node; may be repeated. By default tcp://127.0.0.1:7462."),
+        typer.Option(
+            metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every estimate as one line of JSON.")] = False,
     names: options.Names = None,
@@ -29,14 +31,15 @@ def watch(
     from contextlib import closing
 
     from ...config.network import FILTER_ENDPOINT
-    from ...stream.endpoints import parse_endpoint
     from ...stream.keys import Keys
-    from ...stream.subscriber import Subscriber
+    from ...stream.sources import open_subscriber, parse_sources
     from ..board import Board, Screen
 
     log_to_stderr("watch")
-    endpoints = [parse_endpoint(text).from_here() for text in connect or [FILTER_ENDPOINT]]
-    subscriber = Subscriber(endpoints, ["event", "estimate"], names, Keys(keys) if keys else None, newest=not as_json)
+    endpoints = parse_sources(connect or [FILTER_ENDPOINT])
+    subscriber = open_subscriber(
+        endpoints, ["event", "estimate"], names, Keys(keys) if keys else None, newest=not as_json
+    )
     board = Board(", ".join(map(str, endpoints)))
     with closing(subscriber), Screen(board, hidden=as_json) as screen:
         while not stop.is_set() and (follow or not board.is_finished or subscriber.is_behind()):

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...stream.estimate import Estimate
 from ...stream.messages import Alarm, Envelope, Event, Packet
-from ...stream.subscriber import Subscriber
+from ...stream.sources import Receiver
 from ..board import Board, Entry
 from ..signals import Point
 from .trends import Memory
@@ -87,7 +87,7 @@ class Monitor:
         self._memories: dict[str, Memory] = defaultdict(Memory)
         self._events: dict[str, deque[tuple[float, Event]]] = defaultdict(lambda: deque(maxlen=EVENTS_KEPT))
 
-    def receive(self, subscriber: Subscriber, is_over: Callable[[], bool]) -> None:
+    def receive(self, subscriber: Receiver, is_over: Callable[[], bool]) -> None:
         with closing(subscriber):
             while not is_over():
                 # Dated before they are read, so that a dashboard that cannot keep up shows its values as old.

@@ -9,15 +9,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...stream.messages import Block, Cursor
-from ...stream.subscriber import Subscriber
+from ...stream.sources import Receiver, StartAt
 from ..signals import Array
 from .monitor import Snapshot
 
 KEPT_SECONDS, KEPT_SAMPLES = 180.0, 1 << 19
 FORGET_AFTER = 10.0
 MOST_WATCHED = 16
-
-StartAt = Callable[[str, str], Cursor | None]
 
 
 def _kept(rate: float) -> int:
@@ -66,7 +64,7 @@ class _Tape:
 class Scope:
     """`subscribe(names, start_at)` gives a subscriber to those cables' blocks."""
 
-    def __init__(self, subscribe: Callable[[Collection[str], StartAt], Subscriber]) -> None:
+    def __init__(self, subscribe: Callable[[Collection[str], StartAt], Receiver]) -> None:
         self._subscribe = subscribe
         self._lock = threading.Lock()
         self._tapes: dict[str, _Tape] = {}

@@ -13,14 +13,13 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ...stream.endpoints import Endpoint
 from ...stream.keys import Keys
-from ...stream.subscriber import Subscriber
+from ...stream.sources import Source, open_subscriber
 from ..wording import RIGIDITY_UNITS, Units
 from . import metrics, views
 from .guard import guard
 from .monitor import Monitor, Snapshot
-from .scope import Scope
+from .scope import KEPT_SECONDS, Scope
 from .site import Site
 from .trends import STEPS, Archive, merged
 
@@ -117,15 +116,19 @@ class Routes:
 def serve(
     site: Site,
     listener: socket.socket,
-    sources: Sequence[Endpoint],
+    sources: Sequence[Source],
     keys: Keys | None,
     recordings: Path | None,
     stop: threading.Event,
 ) -> None:
     """Until `stop` is set. If a thread fails, the server ends with it, for the supervisor to start again."""
-    estimates = Subscriber(sources, ["estimate", "event"], None, keys, newest=True)
+    estimates = open_subscriber(sources, ["estimate", "event"], None, keys, newest=True)
     monitor = Monitor(", ".join(map(str, sources)))
-    scope = Scope(lambda names, start_at: Subscriber(sources, ["raw"], names, keys, follow=True, start_at=start_at))
+    scope = Scope(
+        lambda names, start_at: open_subscriber(
+            sources, ["raw"], names, keys, follow=True, start_at=start_at, rewound=KEPT_SECONDS
+        )
+    )
     archive = Archive(recordings) if recordings else None
     loops = [partial(monitor.receive, estimates), scope.receive, *([archive.read] if archive else [])]
     asyncio.run(_serve(Routes(monitor, scope, archive).application(site), listener, loops, stop))

@@ -16,7 +16,6 @@ from ...config import UserError, parse_setup
 from ...stream.estimate import Estimate
 from ...stream.maps import plain, to_map
 from ...stream.messages import Event
-from ..board import STALE_AFTER
 from ..signals import Array, Point, outline, segment_seconds, spectrum, without_spikes
 from ..wording import CAUSES, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
@@ -127,9 +126,9 @@ def signals(cable: Snapshot, samples: Samples | None, channel: str) -> Map:
     shown = min(math.ceil(min(max(segment / 3, 0.25), 20) * rate), len(values))
     recent = samples.data[-math.ceil(10 * rate) :]
     # While the history is being fetched, the samples that have just come are old.
-    is_current = samples.run == cable.envelope.run and samples.times[-1] > estimate.t - STALE_AFTER
+    is_current = samples.run == cable.envelope.run and samples.times[-1] > estimate.t - cable.entry.stale_after
     return {
-        "fresh": bool(is_current and time.monotonic() - samples.received_at < STALE_AFTER),
+        "fresh": bool(is_current and time.monotonic() - samples.received_at < cable.entry.stale_after),
         "levels": {name: _levels(column) for name, column in zip(samples.channels, recent.T, strict=True)},
         "raw": _curve(np.arange(1 - shown, 1) / rate, values[-shown:]),
         "passed": _band_passed(values, shown, rate, estimate.band),

@@ -6,27 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Setup, UserError, parse_setup
+from ...config.bridge import with_own
 from ...config.cable import Cable
+from ...config.cable_table import Row
 from ...config.channel import DIMENSIONS
 from ...config.file import File
-from ...config.loading import read_tables
+from ...config.loading import tables_of
 from ...daq.files.choosing import find_column
 from ...daq.files.formats import open_file
 from ...daq.files.headings import is_time_name, size_of, standard_unit
 from ...stream.archive import numbered_files
-from .table import TEXTS, Row
 
 _OF_CHANNEL = ("position", "column", "unit")
 COLUMNS = (*Cable.model_fields, *_OF_CHANNEL, "file", "setup", "rate")
-ALIASES = {
-    "cable": "name",
-    "design_tension": "target_tension",
-    "design": "target_tension",
-    "target": "target_tension",
-    "mass": "mass_per_length",
-    "record": "file",
-    "notes": "note",
-}
 _NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".xlsx", ".docx", ".md", ".tdms_index")
 
 
@@ -75,43 +67,22 @@ def is_named_after(file: Path, name: str) -> bool:
 
 def setup_of(row: Row, table: Path, shared: Path | None, record: Path | None) -> Setup:
     """The row's cells go before its own setup file, or the one that all rows share."""
-    if row.surplus:
-        raise UserError("its line has more cells than there are headings; is there a comma in a number or a note?")
+    own = row.values({*COLUMNS} - {"file", "setup"})
     path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
-    tables = read_tables(path) if path else {}
-    for key, kind in (("cable", dict), ("daq", dict), ("channel", list)):
-        if not isinstance(tables.get(key, kind()), kind):
-            parse_setup(tables, str(path))  # says what is wrong with it
-    tables["cable"] = tables.get("cable", {}) | _values(row, Cable.model_fields)
+    tables = tables_of(path, row.cells["name"]) if path else {}
+    if "channel" not in tables:
+        tables["channel"] = [_only_channel(record, row.cells["name"], row.values(_OF_CHANNEL))]
+    elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and (keys := own.keys() & _OF_CHANNEL):
+        raise UserError(f'"{min(keys)}" is for a setup with one channel; give this cable a "setup" of its own')
+    tables = with_own(tables, own)
     for key in ("length", "mass_per_length"):
         if key not in tables["cable"]:
             raise UserError(f'it has no {key}; give that in a column "{key}"')
-    if "rate" in row.cells:
-        tables["daq"] = tables.get("daq", {}) | _values(row, ["rate"])
-    own = _values(row, _OF_CHANNEL)
-    if "channel" not in tables:
-        tables["channel"] = [_only_channel(record, tables["cable"]["name"], own)]
-    elif own and len(tables["channel"]) > 1:
-        raise UserError(f'"{next(iter(own))}" is for a setup with one channel; give this cable a "setup" of its own')
-    elif own:
-        tables["channel"] = [channel | own for channel in tables["channel"]]
     # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
     kept = {
         key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")
     }
     return parse_setup(kept, f"line {row.line} of {table.name}", path and path.absolute().parent)
-
-
-def _values(row: Row, keys: Collection[str]) -> dict[str, Any]:
-    def value(key: str) -> object:
-        cell = row.cells[key]
-        if key == "column":
-            return int(cell) if cell.isdecimal() else cell
-        if key == "incline_deg":
-            return row.amount(key, bare=("deg", "°"))
-        return cell if key in TEXTS else row.amount(key)
-
-    return {key: value(key) for key in keys if key in row.cells}
 
 
 def _only_channel(record: Path | None, name: str, own: Mapping[str, Any]) -> dict[str, Any]:

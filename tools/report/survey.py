@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 
-from ...config import Setup, UserError
+from ...config import Setup, UserError, load_setups
+from ...config.cable_table import ALIASES, Row, read_table
 from ...config.loading import read_tables
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...daq.files import open_record
@@ -20,10 +21,9 @@ from ..analysis import estimates_of
 from ..display import Z95
 from ..signals import leading_mode
 from . import figures
-from .cables import ALIASES, COLUMNS, find_record, is_named_after, record_files, setup_of
+from .cables import COLUMNS, find_record, is_named_after, record_files, setup_of
 from .study import Fingerprint, Study
 from .svg import Chart
-from .table import Row, read_table
 
 FORMAT = 1  # of the CSV, which a later survey reads
 _EARLIER = ("format", "name", "tension", "tension_sd", "repeat_sd", "length", "mass_per_length", "ends")
@@ -111,7 +111,13 @@ class Survey:
         self, table: Path, folder: Path, setup: Path | None, earlier: Path | None, outputs: Sequence[Path]
     ) -> None:
         self._table, self._folder, self._setup = table, folder, setup
-        self.rows, self.ignored_columns = read_table(table, COLUMNS, ALIASES)
+        if table.suffix.lower() != ".toml":
+            self.rows, self.ignored_columns = read_table(table, COLUMNS, ALIASES)
+        elif setup:
+            raise UserError(f"{table} is a setup itself; leave --setup out, or give a CSV table in its place")
+        else:
+            self.rows = [Row(line, {"name": own.name}, {}, None) for line, own in enumerate(load_setups(table), 1)]
+            self._setup, self.ignored_columns = table, []
         self._names = Counter(row.cells["name"] for row in self.rows if "name" in row.cells)
         self._earlier = _read_earlier(earlier) if earlier else {}
         self.tables = {"Table": table, "Setup": setup, "Earlier survey": earlier}

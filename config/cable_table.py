@@ -6,13 +6,24 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from ...config import UserError
-from ...config.mistakes import closest
-from ...config.text import find_encoding, read_bytes
-from ...daq.files.cells import read_number
+from .errors import UserError
+from .mistakes import closest
+from .text import find_encoding, read_bytes, read_number
 
-TEXTS = ("name", "ends", "group", "note", "unit", "file", "setup")  # columns that hold no amounts
+ALIASES = {
+    "cable": "name",
+    "design_tension": "target_tension",
+    "design": "target_tension",
+    "target": "target_tension",
+    "mass": "mass_per_length",
+    "record": "file",
+    "notes": "note",
+}
+_CONNECTORS = ("column", "input", "output")  # a name, or a whole number
+_TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
+_TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _AMOUNT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
@@ -26,6 +37,20 @@ class Row:
     units: Mapping[str, str]
     decimal: str | None  # the table's decimal mark, if it shows
     surplus: bool = False  # it has more cells than there are headings
+
+    def values(self, keys: Collection[str]) -> dict[str, Any]:
+        """The cells under these keys, as a setup file would have them."""
+        if self.surplus:
+            raise UserError("its line has more cells than there are headings; is there a comma in a number or a note?")
+        return {key: self._value(key, cell) for key, cell in self.cells.items() if key in keys}
+
+    def _value(self, key: str, cell: str) -> object:
+        table, _, inner = key.rpartition(".")
+        if inner in _CONNECTORS and cell.isdecimal():
+            return int(cell)
+        if inner in _TEXTS or (table and not _AMOUNT.fullmatch(cell)):
+            return cell
+        return self.amount(key, bare=("deg", "°") if key == "incline_deg" else ())
 
     def amount(self, key: str, bare: Collection[str] = ()) -> float | str:
         """A number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
@@ -53,11 +78,16 @@ def _decimal_mark(numbers: Collection[str], separator: str) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def spelling(name: str) -> str:
+    """The key of a column that is headed so."""
+    return re.sub(r"[\s-]+", "_", name.casefold())
+
+
 def _split_heading(heading: str) -> tuple[str, str]:
     """The key and unit in `Mass per length [kg/m]`."""
     match = _HEADING.fullmatch(heading)
     name, unit = (match[1], match[2] or match[3] or "") if match else (heading, "")
-    return re.sub(r"[\s-]+", "_", name.casefold()), unit.strip()
+    return spelling(name), unit.strip()
 
 
 def read_table(
@@ -90,7 +120,7 @@ def read_table(
         match[1]
         for _, cells in lines[1:]
         for key, cell in zip(keys, cells, strict=False)
-        if key in known and key not in TEXTS and (match := _AMOUNT.fullmatch(cell))
+        if key in known and key.rpartition(".")[2] not in _TEXTS and (match := _AMOUNT.fullmatch(cell))
     ]
     decimal = _decimal_mark(numbers, separator)
     return [

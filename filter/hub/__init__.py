@@ -1,0 +1,1 @@
+"""Filter workers that take their samples from a NATS server."""

@@ -1,0 +1,194 @@
+"""One cable at a worker: blocks from the site's stream in, estimates and events into the workers' stream."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import Counter, deque
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from nats.aio.client import Client
+
+from ...config import Setup
+from ...stream import wire
+from ...stream.estimate import Estimate
+from ...stream.hub.layout import Stream
+from ...stream.hub.order import Order
+from ...stream.hub.reading import START, Delivery, Mark, Reader
+from ...stream.hub.session import TIMEOUT
+from ...stream.links import SILENCE
+from ...stream.maps import BadMessage
+from ...stream.messages import GAP_CAUSES, Alarm, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from ...stream.publisher import new_id
+from ..alarms import Judge
+from ..checkpoint import Checkpoint
+from ..live import LiveEstimator
+from .outlet import Origin, Outlet, States
+
+log = logging.getLogger(__name__)
+
+FIRST_SAVE, LAST_SAVE = 1.0, 60.0  # the interval doubles from one to the other
+
+
+class _Result(NamedTuple):
+    message: Estimate | Event
+    envelope: Envelope
+    origin: Origin | None
+    sampled_at: float  # on the monotonic clock
+
+
+class CableWork:
+    """It outlasts a connection, so that a broken link costs neither a search nor the alarms' memory."""
+
+    def __init__(self, setup: Setup, site: str, threads: Executor) -> None:
+        self._setup, self._name, self._site, self._threads = setup, setup.name, site, threads
+        self._checkpoint = Checkpoint(Path(), setup)  # only to pack and unpack
+        self._status = Heartbeat(setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup))
+        self._live: LiveEstimator | None = None
+        self._judge, self._order, self._mark = Judge(setup), Order(setup.name), START
+        self._alarms: dict[tuple[str, str | None], Alarm] = {}
+        self._results: deque[_Result] = deque()
+        self._job: Future[None] | None = None
+        self._stored = Origin(START)  # of the last estimate that the server is known to have had
+        self._resumed_at: Cursor | None = None
+        self._block_at: float | None = None
+        self._interval, self._save_at = FIRST_SAVE, 0.0
+        self.is_finished = False
+
+    def heartbeat(self) -> Packet:
+        silence = self._silence()
+        is_running = self._block_at is not None and silence <= SILENCE
+        state = "finished" if self.is_finished else "running" if is_running else "waiting" if self._live else "starting"
+        status = replace(self._status, state=state, upstream_silence=silence, alarms=tuple(self._alarms.values()))
+        return wire.encode(status, Envelope(time=time.time()))
+
+    def _silence(self) -> float:
+        return 0.0 if self._block_at is None or self.is_finished else time.monotonic() - self._block_at
+
+    async def run(self, client: Client, states: States) -> None:
+        js, source = client.jetstream(timeout=TIMEOUT), Stream(self._site, "uplink")
+        outlets = {kind: Outlet(js, Stream(self._site, "filter"), kind, self._name) for kind in ("estimate", "event")}
+        await self._finish_job()
+        for outlet in outlets.values():
+            await outlet.look()
+        if self._live is None or outlets["estimate"].origin < self._stored:  # the server has lost some, so go back
+            await self._resume(states, outlets["estimate"].origin)
+        await self._store_results(outlets)
+        subject = source.subject("raw", self._name)
+        if self._mark == START and not await source.last(js, subject):
+            log.info("%s: the site %s has sent no samples yet; does its uplink have --raw?", self._name, self._site)
+        reader = Reader(client, source, subject, self._mark)
+        async with contextlib.aclosing(reader.batches()) as batches:
+            async for batch in batches:
+                if batch:
+                    self._job = self._threads.submit(self._take_all, batch)
+                    await self._finish_job()
+                    self._block_at, self.is_finished = time.monotonic(), False
+                has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
+                self._sound(self._judge.take_silence(0.0 if has_ended else self._silence()))
+                await self._store_results(outlets)
+                if batch and (has_ended or time.monotonic() >= self._save_at):
+                    await self._save(states)
+                self.is_finished = has_ended and not (batch and batch[-1].pending)
+
+    async def _finish_job(self) -> None:
+        """A thread cannot be stopped, so a job from an earlier connection may still be under way."""
+        if self._job:
+            await asyncio.shield(asyncio.wrap_future(self._job))
+            self._job = None
+
+    async def _resume(self, states: States, last_stored: Origin) -> None:
+        loop, self._live = asyncio.get_running_loop(), None
+        live = await loop.run_in_executor(self._threads, LiveEstimator, self._setup)
+        self._results.clear()
+        self._order, self._mark, self._stored = Order(self._name), last_stored.mark, last_stored
+        try:
+            if packed := await states.read(self._name):
+                saved = self._checkpoint.unpack(packed)
+                if saved["live"]:
+                    await loop.run_in_executor(self._threads, live.restore, saved["live"])
+                self._mark, self._resumed_at = Mark(*saved["mark"]), live.cursor
+                self._order.cursors = {lane: Cursor(*cursor) for lane, cursor in saved["cursors"].items()}
+        except (ValueError, KeyError, TypeError) as error:
+            log.info("%s: not resuming from the saved state: %s", self._name, error)
+        self._live, self._block_at = live, None if self._mark == START else time.monotonic()
+        await self._save(states)  # so that whoever follows us begins where we did
+
+    async def _save(self, states: States) -> None:
+        """Only when every result up to the mark is stored."""
+        assert self._live and not self._results
+        cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
+        state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save()}
+        await states.write(self._name, self._checkpoint.pack(state))
+        self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
+
+    def _take_all(self, batch: list[Delivery]) -> None:
+        for delivery in batch:
+            first = len(self._results)
+            try:
+                packet = wire.decode_stored(delivery.body)
+                if not isinstance(packet.message, Block) or packet.message.name != self._name:
+                    raise BadMessage("not a block of this cable")
+            except BadMessage:
+                self._status = replace(self._status, dropped=self._status.dropped + 1)
+            else:
+                for ready in self._order.take(packet):
+                    self._take(ready, packet.message.rate)
+            self._label_results(first, delivery)
+            self._mark = delivery.mark
+
+    def _label_results(self, first: int, delivery: Delivery) -> None:
+        numbers, sampled_at = Counter[type](), time.monotonic() - delivery.age
+        for index in range(first, len(self._results)):
+            result = self._results[index]
+            origin = Origin(delivery.mark, numbers[type(result.message)])
+            self._results[index] = result._replace(origin=origin, sampled_at=sampled_at)
+            numbers[type(result.message)] += 1
+
+    def _take(self, packet: Packet, rate: float) -> None:
+        message = packet.message
+        if isinstance(message, Gap) and message.stop is not None:
+            words = f"{(message.stop - message.start) / rate:.6g} s missing: {GAP_CAUSES[message.cause]}"
+            detail = {"start": message.start, "stop": message.stop, "cause": message.cause}
+            self._add(Event(self._name, message.start / rate, "gap", words, detail), Envelope(message.run))
+        elif isinstance(message, Block) and self._live:
+            if (message.run, rate) != (self._status.run, self._status.rate):
+                self._status = replace(self._status, run=message.run, rate=rate)
+            if self._resumed_at and self._resumed_at.sequence == message.run:
+                log.info("%s: resumed from the state saved at %.6g s", self._name, self._resumed_at.next / rate)
+            self._resumed_at = None
+            self._sound(self._judge.take_block(message))
+            for result, envelope in self._live.take(message, packet.envelope):
+                if isinstance(result, Estimate):
+                    self._sound(self._judge.take_estimate(result))
+                self._add(result, envelope)
+
+    def _sound(self, changes: list[Event]) -> None:
+        for event in changes:
+            kind, channel = key = event.detail["kind"], event.detail["channel"]
+            alarms = {other: alarm for other, alarm in self._alarms.items() if other != key}
+            if event.code != "alarm-cleared":
+                alarms[key] = Alarm(kind, event.code, event.message.partition(": ")[2], time.time(), channel)
+            self._alarms = alarms
+            self._add(event, Envelope(self._status.run))
+
+    def _add(self, message: Estimate | Event, envelope: Envelope) -> None:
+        self._results.append(_Result(message, envelope, None, time.monotonic()))
+
+    async def _store_results(self, outlets: dict[str, Outlet]) -> None:
+        while self._results:
+            message, envelope, origin, sampled_at = self._results[0]
+            age, status = time.monotonic() - sampled_at, self._status
+            if isinstance(message, Estimate):
+                await outlets["estimate"].store(wire.encode(message, envelope), origin, age)
+                self._stored = outlets["estimate"].origin
+                self._status = replace(status, lag=age, next=(envelope.seq or 0) + 1)
+            else:
+                envelope = Envelope(envelope.run, status.next_event, "filter", status.session, time.time())
+                if await outlets["event"].store(wire.encode(replace(message, source="filter"), envelope), origin, age):
+                    log.info("%s at %.1f s: %s", self._name, message.t, message.message)
+                    self._status = replace(status, next_event=status.next_event + 1)
+            self._results.popleft()

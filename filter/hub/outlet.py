@@ -1,0 +1,106 @@
+"""Where a worker puts one cable's results and state. Two workers may do so at once, and nothing is stored twice."""
+
+import asyncio
+import contextlib
+from typing import NamedTuple
+
+from nats.js import JetStreamContext
+from nats.js.api import Header
+from nats.js.errors import APIError, BucketNotFoundError, DigestMismatchError, NotFoundError
+from nats.js.object_store import ObjectStore
+
+from ...stream import wire
+from ...stream.filenames import slug
+from ...stream.hub.chain import WRONG_LAST
+from ...stream.hub.layout import AGE, POSITION, Stream
+from ...stream.hub.reading import START, Mark
+from ...stream.hub.session import TIMEOUT
+from ...stream.maps import BadMessage
+from ...stream.messages import Packet, Place
+
+
+class Origin(NamedTuple):
+    """The block that a result came from, and its number among that block's results of its kind."""
+
+    mark: Mark
+    number: int = 0
+
+    def __str__(self) -> str:
+        return f"1 {self.mark.nanoseconds} {self.mark.seq} {self.number}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Origin":
+        with contextlib.suppress(ValueError):
+            version, nanoseconds, seq, number = map(int, text.split())
+            if version == 1:
+                return cls(Mark(nanoseconds, seq), number)
+        return cls(START)
+
+
+class Outlet:
+    """One subject. Each message names the last that we know of, and the server refuses it if there is a later one."""
+
+    def __init__(self, js: JetStreamContext, stream: Stream, kind: str, name: str) -> None:
+        self._js, self._stream, self._subject = js, stream, stream.subject(kind, name)
+        self._seq = 0
+        self._place: Place | None = None
+        self.origin = Origin(START)  # of the last message
+
+    async def look(self) -> None:
+        last = await self._stream.last(self._js, self._subject)
+        self._seq = (last and last.seq) or 0
+        if last:
+            self.origin = Origin.parse((last.headers or {}).get(POSITION, ""))
+            with contextlib.suppress(BadMessage):
+                self._place = wire.decode_stored(last.data or b"").place
+
+    async def store(self, packet: Packet, origin: Origin | None, age: float) -> bool:
+        """False if it was there already. What has no `origin` came from no block, and is always stored."""
+        while not self._holds(packet.place, origin):
+            position = origin or self.origin
+            headers = {POSITION: str(position), AGE: f"{age:.1f}"}
+            headers[Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value] = str(self._seq)
+            try:
+                self._seq = (await self._js.publish(self._subject, packet.body, headers=headers)).seq
+            except APIError as error:
+                if error.err_code not in WRONG_LAST:
+                    raise
+                await self.look()
+            else:
+                self.origin, self._place = position, packet.place
+                return True
+        return False
+
+    def _holds(self, place: Place | None, origin: Origin | None) -> bool:
+        last = self._place
+        if place and last and place.lane == "estimate" and place.sequence == last.sequence:
+            return place.stop <= last.stop  # surer than the origin, which changes if the block is sent again
+        return origin is not None and origin <= self.origin
+
+
+class States:
+    """The saved states of a site's cables, in an object store, as they outgrow a message."""
+
+    def __init__(self, store: ObjectStore) -> None:
+        self._store = store
+
+    @classmethod
+    async def open(cls, js: JetStreamContext, site: str) -> "States":
+        try:
+            return cls(await js.object_store(f"taut-state-{site}"))
+        except BucketNotFoundError:
+            return cls(await js.create_object_store(f"taut-state-{site}"))
+
+    async def write(self, name: str, packed: bytes) -> None:
+        await self._store.put(slug(name), packed)
+
+    async def read(self, name: str) -> bytes | None:
+        """Raises ValueError if it is not whole."""
+        for _ in range(2):  # the worker before us may be replacing it just now
+            try:
+                return (await asyncio.wait_for(self._store.get(slug(name)), TIMEOUT / 2)).data
+            except NotFoundError:
+                return None
+            except (DigestMismatchError, TimeoutError):
+                continue
+        raise ValueError("it is not whole")

@@ -1,0 +1,186 @@
+"""A node's crews: one in its own process, or one in each of several, since threads share a single interpreter."""
+
+import logging
+import math
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, get_args
+
+import msgpack
+
+from ..config import Setup, parse_setup
+from ..stream import wire
+from ..stream.messages import Packet
+from ..stream.polling import Bell, wait
+from .crew import SWITCH_INTERVAL, Crew
+from .worker import Duty, Report
+
+CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
+_CHUNK = 1 << 18
+
+
+class Logged(NamedTuple):
+    level: int
+    words: str
+
+
+_starting = threading.Lock()
+_KINDS = (*get_args(Report), Logged)
+
+
+def process_count(cables: int) -> int:
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return min(cores, math.ceil(cables / CABLES_PER_PROCESS))
+
+
+def _context() -> Any:
+    if sys.platform != "linux":
+        return multiprocessing.get_context("spawn")
+    os.environ["PYTHONSAFEPATH"] = "1"  # or the user's folder would be searched for modules
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{__package__}.preload"])
+    return context
+
+
+class NearCrew:
+    """On threads of this process. Call `reports` whenever `sockets` can be read."""
+
+    has_died = has_unsent = _has_ended = False
+
+    def __init__(self, setups: Sequence[Setup], duty: Duty) -> None:
+        self._bell, self._reports = Bell(), deque[Report]()
+        self.sockets = [self._bell.fileno()]
+        self._crew = Crew(setups, duty, self._deliver)
+        self.put = self._crew.put
+
+    def _deliver(self, reports: list[Report]) -> None:
+        self._reports.extend(reports)
+        self._bell.ring()
+
+    def reports(self) -> list[Report]:
+        self._bell.silence()
+        return [self._reports.popleft() for _ in range(len(self._reports))]
+
+    def ask_to_stop(self, deadline: float) -> None:
+        self._has_ended = self._crew.stop(deadline)
+
+    def end(self) -> tuple[list[Report], bool]:
+        """The last reports, and whether all threads are done."""
+        reports = self.reports()
+        self._bell.close()
+        return reports, self._has_ended
+
+
+class FarCrew:
+    """In a process of its own, which ends when we do. Nothing here ever waits for it, until the `end`."""
+
+    def __init__(self, setups: Sequence[Setup], duty: Duty) -> None:
+        self._socket, theirs = socket.socketpair()
+        self._process = _context().Process(target=_serve, args=(theirs,), daemon=True)
+        threading.Thread(target=self._start, args=(theirs,), daemon=True).start()
+        self._socket.setblocking(False)
+        self.sockets = [self._socket.fileno()]
+        self._packer, self._unpacker = msgpack.Packer(), msgpack.Unpacker()
+        self._unsent = bytearray(self._packer.pack([duty, [wire.setup_map(setup) for setup in setups]]))
+        self._deadline = 0.0
+        self.has_died = False
+
+    def _start(self, theirs: socket.socket) -> None:
+        """On a thread, as it waits for the kernels. If it fails, the socket closes as if the process had died."""
+        with theirs, _starting:
+            self._process.start()
+
+    @property
+    def has_unsent(self) -> bool:
+        return bool(self._unsent)
+
+    def put(self, packet: Packet) -> None:
+        self._unsent += self._packer.pack(packet.body)
+
+    def _send(self) -> None:
+        with suppress(OSError):  # full; or it has died, which reading tells
+            del self._unsent[: self._socket.send(self._unsent)]
+
+    def reports(self) -> list[Report]:
+        """Also sends what was put."""
+        if self._unsent:
+            self._send()
+        try:
+            data = self._socket.recv(_CHUNK)
+        except BlockingIOError:
+            return []
+        except OSError:
+            data = b""
+        self.has_died = not data
+        self._unpacker.feed(data)
+        reports = []
+        for batch in self._unpacker:
+            for kind, fields in batch:
+                if isinstance(report := _KINDS[kind](*fields), Logged):
+                    logging.getLogger(__name__).log(report.level, "%s", report.words)
+                else:
+                    reports.append(report)
+        return reports
+
+    def ask_to_stop(self, deadline: float) -> None:
+        self._deadline = deadline
+        self._unsent += self._packer.pack(deadline - time.monotonic())
+        self._send()
+
+    def end(self) -> tuple[list[Report], bool]:
+        reports = []
+        while self._process.pid and not self.has_died and time.monotonic() < self._deadline + 0.5:
+            reports += self.reports()
+            wait(self.sockets, 0.01)
+        self._socket.close()
+        if self._process.pid:
+            self._process.kill()
+            self._process.join(1.0)
+        return reports, self._process.pid is not None
+
+
+class _Uplink(logging.Handler):
+    """A worker process's way to its node, for reports and for the log."""
+
+    def __init__(self, node: socket.socket) -> None:
+        super().__init__()
+        self._node, self._sending = node, threading.Lock()
+
+    def send(self, reports: Sequence[Report | Logged]) -> None:
+        data: Any = msgpack.packb([(_KINDS.index(type(report)), report) for report in reports])
+        with self._sending, suppress(OSError):
+            self._node.sendall(data)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.send([Logged(record.levelno, self.format(record))])
+
+
+def _serve(node: socket.socket) -> None:
+    """The node sends its setups, then blocks, and at last the seconds that there are to stop in."""
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):  # these are for the node, which then stops us
+        if number := getattr(signal, name, None):
+            signal.signal(number, signal.SIG_IGN)
+    sys.setswitchinterval(SWITCH_INTERVAL)
+    uplink, unpacker, crew = _Uplink(node), msgpack.Unpacker(), None
+    logging.getLogger("taut").addHandler(uplink)
+    logging.getLogger("taut").setLevel(logging.INFO)
+    with suppress(OSError):
+        while data := node.recv(_CHUNK):
+            unpacker.feed(data)
+            for order in unpacker:
+                if crew is None:
+                    crew = Crew([parse_setup(tables) for tables in order[1]], Duty(*order[0]), uplink.send)
+                elif isinstance(order, bytes):
+                    crew.put(wire.decode_stored(order))
+                else:
+                    crew.stop(time.monotonic() + order)
+                    os._exit(0)
+    os._exit(0)  # without saving, as the latest estimates may never have been published

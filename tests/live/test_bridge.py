@@ -1,0 +1,226 @@
+"""One setup for many cables, and nodes that serve many."""
+
+import json
+import threading
+import time
+import tomllib
+from dataclasses import replace
+from functools import partial
+
+import msgpack
+import numpy as np
+import psutil
+import pytest
+from processes import PlainSubscriber, free_endpoint, wait_until
+from taut.config import UserError, load_setup, load_setups
+from taut.config.loading import load_devices
+from taut.daq import feeds, open_record
+from taut.daq.simulator import simulate
+from taut.filter import Estimator
+from taut.filter.turns import Turns
+from taut.stream import Estimate, Mode, to_map, wire
+from taut.stream.maps import BadMessage
+from taut.stream.messages import Envelope
+from taut.tools.calibration import Calibration, write_calibration
+from taut.tools.report.survey import Survey
+
+SHARED = """
+[cable]
+mass_per_length = 13.03
+[[channel]]
+name = "force"
+kind = "force"
+unit = "N"
+position = 0.75
+column = "{name} f"
+[[channel]]
+name = "a1"
+kind = "acceleration"
+unit = "m/s^2"
+position = 1.4
+column = "{name} a"
+[simulator]
+ei = 17.2e3
+damping = 0.02
+"""
+TABLE = """Cable;Length [mm];simulator.tension [kN];a1.position;device
+A;5000;235,5;;east
+B;5500;200;1,6;east
+C;4500;260;;west
+"""
+FROM_TABLE = '[bridge]\ntable = "cables.csv"\n'
+WIRED = """
+[cable]
+length = 50
+mass_per_length = 40
+[[channel]]
+name = "a1"
+kind = "acceleration"
+unit = "g"
+sensor = "iepe"
+sensitivity = "100 mV/g"
+[daq]
+source = "nidaqmx"
+[bridge]
+cable = [{ name = "A", input = "Dev1/ai0" }, { name = "B", input = "Dev1/ai%d", sensitivity = "98 mV/g" }]
+"""
+
+
+def bridge(folder, text=SHARED + FROM_TABLE, table=TABLE):
+    (folder / "cables.csv").write_text(table, encoding="utf-8")
+    (folder / "bridge.toml").write_text(text, encoding="utf-8")
+    return folder / "bridge.toml"
+
+
+def test_a_cable_is_the_shared_tables_then_its_device_then_its_row_then_its_entry(tmp_path):
+    more = """
+    device.east.daq.rate = 512
+    device.west = {}
+    cable = [{ name = "B", ends = "pinned", daq.rate = 128 }, { name = "D", length = 9, device = "west", channels = "a1" }]
+    """
+    path = bridge(tmp_path, SHARED + FROM_TABLE + more)
+    a, b, c, d = load_setups(path)
+    assert [(device.name, len(device.setups)) for device in load_devices(path)] == [("east", 2), ("west", 2)]
+    assert [setup.cable.length for setup in (a, b, c, d)] == [5, 5.5, 4.5, 9]
+    assert [setup.daq.rate for setup in (a, b, c)] == [512, 128, None]
+    assert (a.cable.ends, b.cable.ends, a.simulator.tension, a.simulator.ei) == ("clamped", "pinned", 235.5e3, 17.2e3)
+    assert [(channel.position, channel.column) for channel in b.channels] == [(0.75, "B f"), (1.6, "B a")]
+    assert (a.channels[1].position, d.channel_names) == (1.4, ("a1",))
+    assert len({setup.simulator.seed for setup in (a, b, c, d)}) == 4
+    assert load_setup(path, "C") == c
+
+
+@pytest.mark.parametrize(
+    ("text", "table", "words"),
+    [
+        (FROM_TABLE, TABLE, "bridge of 3 cables; choose one with --name: A, B, C"),
+        (FROM_TABLE, TABLE + "A;1;1;;east", 'two cables of cables.csv are named "A"'),
+        (FROM_TABLE, TABLE + "D;5000;1;;", 'cable "D" has no device'),
+        (FROM_TABLE, TABLE + "D;;1;;east", 'cable "D": cable: length is missing'),
+        (FROM_TABLE, TABLE + "D;long;1;;east", 'line 5 of cables.csv: length "long" is not a number'),
+        (FROM_TABLE, "name,length,position\nA,5,1", "name the channel, as in force.position"),
+        (FROM_TABLE, "name,length,a2.position,a1.position\nA,5,1,1", 'column "a2.position" is no key'),
+        (FROM_TABLE + "device.east = {}", TABLE, 'cable "C": give it one of the devices east, not "west"'),
+        (FROM_TABLE, "name,length\n" + "".join(f"S{n},5\n" for n in range(2001)), "more than 2000 cables"),
+        ('[[bridge.cable]]\nname = "A"\nlenght = 5', "", 'cable "A": unknown key "lenght"; did you mean "length"'),
+        ('[[bridge.cable]]\nname = "A"\nalarms = 5', "", "alarms must be written as a table"),
+        ("[bridge]\ncable = 3", "", r"begin each cable with the line \[\[bridge.cable"),
+        ("[bridge]", "", "it has no cables"),
+        ("[[channel]]\nname = 'x'\nkind = 'velocity'\nunit = 'm/s'\n" * 63 + FROM_TABLE, TABLE, "at most 64"),
+    ],
+    ids=range(14),
+)
+def test_a_mistake_in_a_bridge_is_named(tmp_path, text, table, words):
+    with pytest.raises(UserError, match=words):
+        load_setup(bridge(tmp_path, SHARED + text, table))
+
+
+def test_a_device_is_opened_once_with_every_cable_s_input_and_no_input_serves_two(tmp_path, monkeypatch):
+    opened = []
+    monkeypatch.setattr(feeds, "open_source", lambda setup, _: opened.append(setup) or open(tmp_path / "cables.csv"))  # noqa: SIM115
+    with feeds.open_feeds(load_setups(bridge(tmp_path, WIRED % 3))) as (feed,):
+        assert [(tap.setup.name, tap.columns) for tap in feed.taps] == [("A", [0]), ("B", [1])]
+    first, second = opened[0].channels
+    assert (first.input, second.input, second.sensitivity / first.sensitivity) == (
+        "Dev1/ai0",
+        "Dev1/ai3",
+        pytest.approx(0.98),
+    )
+    with pytest.raises(UserError, match='"A" and "B" both have input Dev1/ai0'):
+        load_setups(bridge(tmp_path, WIRED % 0))
+
+
+def test_calibration_goes_to_one_cable_and_a_survey_takes_a_bridge(tmp_path):
+    path = bridge(tmp_path)
+    for length in (5.3, 5.4):
+        write_calibration(path, path, Calibration(length, 0.01, 2e5), "B")
+    assert [setup.cable.effective_length for setup in load_setups(path)] == [None, 5.4, None]
+    assert len(tomllib.loads(path.read_text())["bridge"]["cable"]) == 1
+    findings = list(Survey(path, tmp_path, None, None, ()).run())
+    assert [finding.setup.cable for finding in findings] == [setup.cable for setup in load_setups(path)]
+
+
+def test_two_daq_nodes_and_a_worker_process_that_dies_give_the_numbers_of_analyze(start, owned, tmp_path):
+    path, record = bridge(tmp_path), tmp_path / "all.csv"
+    setups = load_setups(path)
+    columns = [np.arange(8 * 256) / 256, *(simulate(setup, 8).data for setup in setups)]
+    headings = ",".join(["time", *(channel.column for setup in setups for channel in setup.channels)])
+    np.savetxt(record, np.column_stack(columns), delimiter=",", header=headings, comments="", fmt="%.12g")
+    east, west, out = free_endpoint(), free_endpoint(), free_endpoint()
+    subscriber = owned(PlainSubscriber(out, b"estimate/", b"event/"))
+    node = start("filter", path, "--connect", east, "--connect", west, "--bind", out, "--processes", 2, "--wait-for", 1)
+    for device, endpoint in (("east", east), ("west", west)):
+        start(
+            "daq",
+            path,
+            "--device",
+            device,
+            "--bind",
+            endpoint,
+            "--replay",
+            record,
+            "--speed",
+            3,
+            "--wait-for",
+            1,
+            "--stay",
+        )
+    messages = subscriber.until(lambda message: message["kind"] == "estimate" and message["t"] > 4)
+    family = psutil.Process(node.process.pid).children(recursive=True)
+    workers = [child for child in family if child.num_threads() > 2]
+    assert len(workers) == 2
+    workers[0].kill()
+    while len({message["name"] for message in messages if message.get("final")}) < 3:
+        messages.append(subscriber.receive())
+    assert "worker-restarted" in {message.get("code") for message in messages}
+    for setup in setups:
+        estimator = Estimator(setup, 256)
+        expected = [estimate for block in open_record(record, setup).blocks() for estimate in estimator.feed(block)]
+        expected = [to_map(estimate) for estimate in (*expected, estimator.finish())]
+        found = [message for message in messages if (message["kind"], message["name"]) == ("estimate", setup.name)]
+        assert {message["seq"] for message in found} == set(range(len(expected)))
+        assert all(expected[message["seq"]].items() <= message.items() for message in found)
+        assert expected[-1]["tension"] == pytest.approx(setup.simulator.tension, rel=0.02)
+    family = psutil.Process(node.process.pid).children(recursive=True)
+    node.kill()
+    wait_until(lambda: not any(child.is_running() and child.status() != "zombie" for child in family))
+
+
+def test_run_starts_a_daq_node_for_each_device_of_the_chosen_cables(start, tmp_path):
+    path = bridge(tmp_path)
+    places = ("--bind", free_endpoint(), "--bind-daq", free_endpoint(), "--bind-daq", free_endpoint())
+    run = start("run", path, "--name", "A", "--name", "C", "--no-dashboard", "--seconds", 3, "--speed", "max", *places)
+    assert run.wait() == 0, run.output
+    assert "started daq east" in run.output and "started daq west" in run.output
+    assert sorted(file.name[0] for file in (tmp_path / "recordings").glob("*.mcap")) == ["A", "C"]
+
+
+def test_a_long_job_does_not_hold_up_the_rest_and_each_runs_once():
+    release, done = threading.Event(), []
+    turns = Turns(1, lambda: None)
+    for _ in range(3):  # more than the limit: those that are stuck cease to count
+        turns.add(release.wait)
+    for number in range(500):
+        turns.add(partial(done.append, number))
+    try:
+        wait_until(lambda: len(done) == 500)
+    finally:
+        release.set()
+        turns.close()
+    time.sleep(0.02)
+    assert sorted(done) == list(range(500))
+
+
+def test_remembered_modes_never_stand_in_for_other_modes():
+    first = Estimate("S1", 1.0, "tracking", 2e5, 1e3, modes=(Mode(1, 2.0, 0.01), Mode(2, 4.0)))
+    series = [first, replace(first, t=2.0), replace(first, modes=(Mode(2, 4.0),)), replace(first, modes=()), first]
+    for estimate in series:
+        body = wire.encode(estimate, Envelope("r", 1)).body
+        assert json.loads(json.dumps(to_map(estimate))).items() <= msgpack.unpackb(body).items()
+        assert wire.decode([b"estimate/S1/", body]).message == estimate == wire.decode_stored(body).message
+    # The same bytes at the end of a body, but inside a value.
+    fields = msgpack.unpackb(body)
+    tail = msgpack.packb("modes") + msgpack.packb(fields.pop("modes"))
+    assert wire.decode([b"estimate/S1/", msgpack.packb(fields | {"mine": tail})]).message.modes == ()
+    with pytest.raises(BadMessage):
+        wire.decode([b"estimate/S1/", msgpack.packb(fields) + tail])

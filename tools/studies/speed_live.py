@@ -1,0 +1,129 @@
+"""A bridge of stays, replayed in real time by `taut daq` to `taut filter` and on to a subscriber."""
+
+import statistics
+import time
+from array import array
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import zmq
+
+from ...config import load_setups, parse_setup
+from ...daq.simulator import simulate
+from ...stream import wire
+from ...stream.estimate import Estimate
+from ...stream.messages import Heartbeat
+from ...stream.polling import waiting_messages
+from ..system import free_endpoints
+from .speed_rig import (
+    HOP,
+    RATE,
+    REFIT_EVERY,
+    SETTLED,
+    Node,
+    Row,
+    listen,
+    receive,
+    save_settled,
+    scratch,
+    stay,
+    write_setup,
+)
+
+LIMIT = 0.1  # seconds
+GRACE = 30.0  # seconds for which late estimates are awaited
+CABLES_PER_DAQ = 250
+MEMORY_READINGS = 30
+
+
+def run(cables: int, seconds: float, cold: bool) -> Row:
+    """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes."""
+    hops = round(seconds * RATE / HOP)
+    count = hops * HOP + int(GRACE * RATE)  # the records go on, as their end would bring a survey of every cable
+    starts = [HOP * int(RATE / HOP * (SETTLED + REFIT_EVERY * number / cables)) for number in range(cables)]
+    record = simulate(parse_setup(stay()), (starts[-1] + count) / RATE).data
+    devices = [f"d{number}" for number in range(-(-cables // CABLES_PER_DAQ))]
+    out, *daqs = free_endpoints(1 + len(devices))
+    with scratch() as folder, zmq.Context() as context, ExitStack() as stack:
+        path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
+        senders = [
+            stack.enter_context(
+                Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", "--wait-for=1", "--stay")
+            )
+            for device, daq in zip(devices, daqs, strict=True)
+        ]
+        runs = []
+        for daq, sender in zip(daqs, senders, strict=True):
+            with listen(context, daq, b"status/") as heartbeats:
+                heartbeat = receive(heartbeats, sender).message
+                assert isinstance(heartbeat, Heartbeat)
+                runs.append(heartbeat.run or "")
+        if not cold:
+            setups = sorted(load_setups(path), key=lambda setup: int(setup.name[1:]))
+            save_settled(folder, setups, [runs[number % len(runs)] for number in range(cables)], record, starts)
+        estimates = stack.enter_context(listen(context, out, b"estimate/"))
+        sources = (f"--connect={daq}" for daq in daqs)
+        node = stack.enter_context(Node(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
+        return _watch(estimates, node, senders, cables, hops)
+
+
+def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
+    tables = stay()
+    del tables["cable"]["name"]
+    for number, record in enumerate(records):
+        np.save(folder / f"S{number}.npy", record)
+    listing = [{"name": f"S{number}", "device": devices[number % len(devices)]} for number in range(len(records))]
+    replay = {"daq": {"source": "replay", "rate": RATE}, "replay": {"file": "{name}.npy"}}
+    return write_setup(folder, tables | replay | {"bridge": {"cable": listing}})
+
+
+def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int) -> Row:
+    """Nothing is fetched again: an estimate that does not come by itself is lost."""
+    seconds, ages, numbers, modes, memory = hops * HOP / RATE, array("f"), array("i"), Counter[int](), []
+    seen = {f"S{number}": bytearray(hops) for number in range(cables)}
+    packets = iter([receive(socket, node, *senders)])
+    began, cpu, meter = time.monotonic(), _cpu(node, senders), ThreadPoolExecutor(1)
+    while len(ages) < cables * hops and (elapsed := time.monotonic() - began) < seconds + GRACE:
+        for packet in packets:
+            estimate, seq, taken = packet.message, packet.envelope.seq, packet.envelope.time
+            assert isinstance(estimate, Estimate) and taken and seq is not None
+            if seq < hops and not seen[estimate.name][seq]:
+                seen[estimate.name][seq] = 1
+                ages.append(time.time() - taken)
+                numbers.append(seq)
+                modes[len(estimate.modes) if estimate.tension else 0] += 1
+        if len(memory) <= elapsed / seconds * MEMORY_READINGS:  # on a thread, as a reading takes milliseconds
+            memory.append(meter.submit(node.megabytes))
+        socket.poll(50)
+        packets = map(wire.decode, waiting_messages(socket, 500))
+    filtering, sending = (_cpu(node, senders) - cpu) / (time.monotonic() - began)
+    meter.shutdown()
+    memory = [reading.result() for reading in memory]
+    age, third = np.array(ages), len(memory) // 3
+    late = np.array(numbers)[age >= LIMIT]
+    return {
+        "cables": cables,
+        "modes": modes.most_common(1)[0][0],
+        "lost": cables * hops - len(age),
+        "with_tension": 1 - modes[0] / len(age),
+        "under_100_ms": float(np.mean(age < LIMIT)),
+        "median_ms": 1e3 * float(np.median(age)),
+        "p99_ms": 1e3 * float(np.quantile(age, 0.99)),
+        "worst_ms": 1e3 * float(age.max()),
+        # The last second in which more than a tenth of the estimates were late.
+        "behind_until_s": int(np.flatnonzero(np.bincount(late // 16) > 1.6 * cables).max(initial=-1)) + 1,
+        "filter_cores": filtering,
+        "daq_cores": sending,
+        "memory_middle_MB": statistics.median(once for once, _ in memory[third : 2 * third + 1]),
+        "memory_end_MB": statistics.median(once for once, _ in memory[2 * third :]),
+        "memory_peak_MB": max(once for once, _ in memory),
+        "summed_RSS_peak_MB": max(summed for _, summed in memory),
+    }
+
+
+def _cpu(node: Node, senders: Sequence[Node]) -> np.ndarray:
+    return np.array([node.cpu_seconds(), sum(sender.cpu_seconds() for sender in senders)])
