@@ -64,7 +64,8 @@ class Judge:
         self._drop = DropWatch(rules, self._z) if rules.drop else None
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
-        self._channel_names = setup.channel_names
+        self._channel_names, self._guards_tension = setup.channel_names, rules.guards_tension
+        self._doubts_sensors = False
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
         self._known_at: dict[str, float] = {}
@@ -72,18 +73,21 @@ class Judge:
     def take_estimate(self, estimate: Estimate) -> list[Event]:
         elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)
         self._t, self._clock = estimate.t, self._clock + elapsed
-        rules, checks = self._rules, list(tension_checks(self._setup, estimate))
-        dampings = list(damping_checks(rules, estimate))
-        for modes in dampings:
-            checks.append(max(modes, key=lambda check: (self._wanted(check), check.excess)))
-        events = [event for check in checks for event in self._judge(check, elapsed)]
-        events += self._judge_drop(estimate, elapsed)
-        if rules.guards_tension:
+        rules, events = self._rules, []
+        if self._guards_tension:
+            for check in tension_checks(self._setup, estimate):
+                events += self._judge(check, elapsed)
+            events += self._judge_drop(estimate, elapsed)
             events += self._judge_knowledge("no-estimate", "tension", bool(estimate.tension), rules.no_estimate, ALARM)
         if rules.damping_min or rules.scruton_min:
+            dampings = list(damping_checks(rules, estimate))
+            for modes in dampings:
+                events += self._judge(max(modes, key=lambda check: (self._wanted(check), check.excess)), elapsed)
             events += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
         # The final estimate lists the faults of the whole record, not those of the moment.
-        return events + (self._judge_sensors(estimate, elapsed) if self._rules.sensor and not estimate.final else [])
+        if rules.sensor and not estimate.final and (estimate.warnings or self._doubts_sensors):
+            events += self._judge_sensors(estimate, elapsed)
+        return events
 
     def take_block(self, block: Block) -> list[Event]:
         events = []
@@ -156,7 +160,7 @@ class Judge:
         return self._set(check, level if 0 < limit < unknown else CLEAR)
 
     def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[Event]:
-        events = []
+        events, self._doubts_sensors = [], False
         for name in self._channel_names:
             faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
             worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
@@ -165,4 +169,5 @@ class Judge:
             if latch.advance(wanted, elapsed, self._rules.hold + longer, self._clear_after):
                 words = worst.message.removesuffix(".") if worst else f'Channel "{name}" is working again'
                 events.append(self._event(latch, Check("sensor", words, 0.0, channel=name)))
+            self._doubts_sensors |= bool(latch.level or wanted)
         return events

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.signal import butter
 
+from .compiling import kernel
 from .method import Array
 
 HIGH_PASS_ORDER = 2
@@ -20,7 +20,7 @@ def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> A
     return np.vstack([np.asarray(section, dtype=float) for section in sections])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def run_sections(sections: Array, memory: Array, last: Array, samples: Array) -> Array:
     """Transposed direct form II. A NaN stays NaN, and the filter runs on the last good value meanwhile."""
     out = np.empty_like(samples)

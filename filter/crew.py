@@ -2,7 +2,6 @@
 
 import gc
 import logging
-import sys
 import threading
 import time
 import traceback
@@ -11,22 +10,23 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ..config import Setup, UserError
+from ..stream import wire
 from ..stream.messages import Block, Packet
 from .turns import Turns
 from .worker import Duty, Failed, Report, Taken, Worker
 
 log = logging.getLogger(__name__)
 
-REFITS_AT_ONCE, SEARCHES_AT_ONCE = 4, 2  # beside the thread that goes on with the rest
-GATHER = 0.003  # seconds for which reports are gathered, while more blocks wait
-# How soon a long job must hand the interpreter over. Windows cannot wait for less than a millisecond.
-SWITCH_INTERVAL = 0.001 if sys.platform == "win32" else 0.0002
+REFITS_AT_ONCE, SEARCHES_AT_ONCE = 3, 1  # beside the thread that goes on with the rest
+GATHER = 0.005  # seconds for which reports are gathered, while more blocks wait
+# A search lets go of the interpreter at each array operation, so a long interval favours the cables that track.
+SWITCH_INTERVAL = 0.002
 
 
 class _Seat:
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
-        self.packets: deque[Packet] = deque()
+        self.packets: deque[Packet | bytes] = deque()
         self.has_turn = False
         self.is_stopped = threading.Event()
 
@@ -63,8 +63,9 @@ class Crew:
             self._deliver([seat.worker.ready])
         gc.freeze()  # a full collection of all that has been loaded would stall every cable
 
-    def put(self, packet: Packet) -> None:
-        seat = self._seats[packet.message.name]
+    def put(self, name: str, packet: Packet | bytes) -> None:
+        """A body is decoded in its turn, so that the caller's thread does not compete for the interpreter."""
+        seat = self._seats[name]
         with self._seating:
             seat.packets.append(packet)
             self._give_turn(seat)
@@ -98,6 +99,7 @@ class Crew:
             seat.is_stopped.set()
             return
         packet = seat.packets.popleft()
+        packet = wire.reopen_block(packet) if isinstance(packet, bytes) else packet
         assert isinstance(packet.message, Block)
         self._gather(name, seat.worker.take(packet.message, packet.envelope))
         self._reports.append(Taken(name))

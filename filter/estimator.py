@@ -1,5 +1,6 @@
 """Arrays in, estimates out."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,6 @@ from .plain import from_plain, to_plain
 
 ESTIMATES_PER_SECOND = 16
 STATE_VERSION = 1
-LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
 
 
 def _method(setup: Setup, rate: float) -> Method:
@@ -58,16 +58,12 @@ class Estimator:
 
         `index` numbers the first row: a jump ahead is a gap, and rows already seen are dropped.
         """
-        rows = np.asarray(samples, dtype=np.float64)
-        width = self._pending.shape[1]
-        if rows.ndim == 1 and width == 1:
-            rows = rows[:, None]
-        if rows.ndim != 2 or rows.shape[1] != width:
-            raise UserError(f"samples have shape {rows.shape}; give one column for each of the {width} channels")
-        estimates = []
-        while index is not None and index > self.next_index:
-            estimates += self._take(np.full((min(index - self.next_index, 4096), width), np.nan))
-        return estimates + self._take(rows if index is None else rows[self.next_index - index :])
+        return [self._estimate() for _ in self._hops(samples, index)]
+
+    def feed_quietly(self, samples: ArrayLike, index: int | None = None) -> None:
+        """`feed` for when only the result is wanted, which spares the making of each estimate on the way."""
+        for _ in self._hops(samples, index):
+            pass
 
     def finish(self) -> Estimate:
         """The last estimate of a record that has ended. Its warnings include the faults of the whole record."""
@@ -96,15 +92,24 @@ class Estimator:
         self._health.findings = from_plain(Findings, state["health"])
         self._method.restore(state["method"])
 
-    def _take(self, rows: Array) -> list[Estimate]:
-        rows = np.concatenate([self._pending, np.where(np.abs(rows) < LARGEST_SAMPLE, rows, np.nan)])
-        whole = len(rows) - len(rows) % self._hop
+    def _hops(self, samples: ArrayLike, index: int | None) -> Iterator[None]:
+        """Yields whenever an estimate is due."""
+        rows, hop, width = np.asarray(samples, dtype=np.float64), self._hop, self._pending.shape[1]
+        if rows.ndim == 1 and width == 1:
+            rows = rows[:, None]
+        if rows.ndim != 2 or rows.shape[1] != width:
+            raise UserError(f"samples have shape {rows.shape}; give one column for each of the {width} channels")
+        while index is not None and index > self.next_index:
+            yield from self._hops(np.full((min(index - self.next_index, 4096), width), np.nan), None)
+        if index is not None:
+            rows = rows[self.next_index - index :]
+        if len(self._pending):
+            rows = np.concatenate([self._pending, rows])
+        whole = len(rows) - len(rows) % hop
         self._pending = rows[whole:].copy()
-        estimates = []
-        for start in range(0, whole, self._hop):
-            self._advance(rows[start : start + self._hop])
-            estimates.append(self._estimate())
-        return estimates
+        for start in range(0, whole, hop):
+            self._advance(rows[start : start + hop])
+            yield
 
     def _advance(self, rows: Array, last: bool = False) -> None:
         self._used += len(rows)

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from ..config import Setup
 from ..stream.estimate import Notice
+from .compiling import kernel, step
 from .method import Array
 
+LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
 WIDEST_SPIKE, CONTEXT = 3, 4  # samples
 FLAT = 32  # equal samples in a row
 LINGER = 5.0  # seconds for which a passing fault stays reported
@@ -25,7 +26,7 @@ _MESSAGES = (
 )
 
 
-@njit(cache=True, nogil=True)
+@step
 def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
     """How many samples from `at` are a spike: far out, and then back at once. A blow goes on ringing."""
     for width in range(1, WIDEST_SPIKE + 1):
@@ -37,7 +38,7 @@ def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
     return 0
 
 
-@njit(cache=True, nogil=True)
+@step
 def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
     """An unknown rail shows as an extreme that is met exactly more often than it is nearly met."""
     if value > extreme[0]:
@@ -50,7 +51,7 @@ def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
     return False
 
 
-@njit(cache=True, nogil=True)
+@step
 def _ready(samples: Array, memory: Array) -> int:
     """How many rows can be judged: a sudden jump at the very end waits for what follows it."""
     first = max(len(samples) - WIDEST_SPIKE - CONTEXT + 1, 1)
@@ -61,18 +62,21 @@ def _ready(samples: Array, memory: Array) -> int:
     return len(samples)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def screen(
     samples: Array, memory: Array, rails: Array, is_force: Array, despike: bool, last: bool, found: Array
 ) -> tuple[int, bool]:
-    """Judge rows in place, counting each fault of each channel in `found`. Returns how many, and whether any was bad."""
+    """Judge rows in place, counting each channel's faults in `found`. Returns how many, and whether any was bad."""
+    for i, channel in np.ndindex(samples.shape):
+        if abs(samples[i, channel]) >= LARGEST_SAMPLE:
+            samples[i, channel] = np.nan
     count, spoilt = len(samples) if last else _ready(samples, memory), False
     for channel in range(samples.shape[1]):
         state, values, spike = memory[channel], samples[:, channel].copy(), 0
         for i in range(count):
             value, fault = values[i], -1
-            step = abs(value - state[LAST])
-            state[EQUAL] = state[EQUAL] + 1 if step == 0 else 0
+            change = abs(value - state[LAST])
+            state[EQUAL] = state[EQUAL] + 1 if change == 0 else 0
             if not math.isfinite(value):
                 fault = GAP
             elif state[EQUAL] >= FLAT:
@@ -80,7 +84,7 @@ def screen(
             elif abs(value) >= rails[channel] * (1 - 1e-6):
                 fault = CLIPPING
             elif (
-                despike and not is_force[channel] and not spike and state[SEEN] > FLAT and step > 14 * state[SCALE] > 0
+                despike and not is_force[channel] and not spike and state[SEEN] > FLAT and change > 14 * state[SCALE] > 0
             ):
                 settled = state[SCALE] < 1.6 * state[SLOW_SCALE]  # a blow rings before its crest too
                 spike = _spike_width(values, i, state[LAST], state[SCALE]) if settled else 0
@@ -89,9 +93,9 @@ def screen(
             elif fault != GAP:
                 state[SEEN] += 1
                 state[MEAN] += (value - state[MEAN]) / min(state[SEEN], 1024)
-                if step > 0:
-                    state[SCALE] += (step - state[SCALE]) / min(state[SEEN] - 1, 32)
-                    state[SLOW_SCALE] += (step - state[SLOW_SCALE]) / min(state[SEEN] - 1, 256)
+                if change > 0:
+                    state[SCALE] += (change - state[SCALE]) / min(state[SEEN] - 1, 32)
+                    state[SLOW_SCALE] += (change - state[SLOW_SCALE]) / min(state[SEEN] - 1, 256)
                 state[LAST] = value
                 high = _at_a_rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN])
                 low = _at_a_rail(state[BOTTOM : BOTTOM + 3], -value, state[BOTTOM] + state[MEAN])
@@ -140,13 +144,14 @@ class Health:
     def __call__(self, samples: Array, last: bool = False) -> Array:
         """The samples that can be judged by now."""
         state, found = self.findings, self._found
-        rows = np.concatenate([state.waiting, samples])
+        rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples.copy()
         if self._screens and len(rows):
             if self._force is not None and np.ptp(rows[:, self._force]) > 20 * state.memory[self._force, SLOW_SCALE]:
                 state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
             despike = state.judged >= state.struck_until
             count, spoilt = screen(rows, state.memory, self._rails, self._is_force, despike, last, found)
         else:
+            rows[np.abs(rows) >= LARGEST_SAMPLE] = np.nan
             found[GAP] = np.isnan(rows).sum(axis=0)
             count, spoilt = len(rows), found.any()
         state.waiting, state.judged = rows[count:], state.judged + count

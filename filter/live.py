@@ -1,8 +1,8 @@
 """One cable's estimator on a stream, where runs begin, break off and have holes. No sockets or threads here."""
 
 import logging
+import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -78,7 +78,9 @@ class LiveEstimator:
         if block.index / block.rate >= self._retry_at:
             try:
                 for estimate in self._feed(block):
-                    yield replace(estimate, t=estimate.t + self._origin / self._rate) if self._origin else estimate
+                    if self._origin:
+                        estimate = Estimate(**vars(estimate) | {"t": estimate.t + self._origin / self._rate})
+                    yield estimate
                 return
             except UserError as error:
                 self._failure = Notice("setup-mismatch", str(error))
@@ -91,8 +93,8 @@ class LiveEstimator:
 
     def _feed(self, block: Block) -> Iterator[Estimate]:
         samples = self._columns(block)
-        cursor = self.cursor
-        if cursor is None or block.rate != self._rate or block.index - cursor.next > LONGEST_GAP * block.rate:
+        missed = block.index - self._origin - self._estimator.next_index if self._estimator else math.inf
+        if block.rate != self._rate or missed > LONGEST_GAP * block.rate:
             self._estimator = Estimator(self._setup, block.rate)
             self._rate, self._origin = block.rate, block.index
             # Numbered by position, a restarted filter's estimates line up with those that it made before.

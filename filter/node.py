@@ -131,6 +131,7 @@ class FilterNode:
                     review_at = time.monotonic() + REVIEW_INTERVAL
                     self._review(blocks)
                 self._out.serve()
+                self._staff.pace()
         finally:
             blocks.close()
 

@@ -24,7 +24,7 @@ from .crew import SWITCH_INTERVAL, Crew
 from .worker import Duty, Report
 
 CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
-_CHUNK = 1 << 18
+_CHUNK = 1 << 20
 
 
 class Logged(NamedTuple):
@@ -45,6 +45,7 @@ def _context() -> Any:
     if sys.platform != "linux":
         return multiprocessing.get_context("spawn")
     os.environ["PYTHONSAFEPATH"] = "1"  # or the user's folder would be searched for modules
+    os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # or each thread would keep all that its largest search needed
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preload"])
     return context
@@ -102,8 +103,8 @@ class FarCrew:
     def has_unsent(self) -> bool:
         return bool(self._unsent)
 
-    def put(self, packet: Packet) -> None:
-        self._unsent += self._packer.pack(packet.body)
+    def put(self, name: str, packet: Packet) -> None:
+        self._unsent += self._packer.pack((name, packet.body))
 
     def _send(self) -> None:
         with suppress(OSError):  # full; or it has died, which reading tells
@@ -178,8 +179,8 @@ def _serve(node: socket.socket) -> None:
             for order in unpacker:
                 if crew is None:
                     crew = Crew([parse_setup(tables) for tables in order[1]], Duty(*order[0]), uplink.send)
-                elif isinstance(order, bytes):
-                    crew.put(wire.decode_stored(order))
+                elif isinstance(order, list):
+                    crew.put(*order)
                 else:
                     crew.stop(time.monotonic() + order)
                     os._exit(0)

@@ -13,6 +13,7 @@ from .worker import Duty, Failed, Ready, Report, Taken
 log = logging.getLogger(__name__)
 
 STOP_WITHIN = 3.0
+BATCH = 0.004  # seconds
 
 
 class Staff:
@@ -23,6 +24,7 @@ class Staff:
         self._shares, self._duty = [setups[number::count] for number in range(count)], duty
         self._crews = [(FarCrew if count > 1 else NearCrew)(share, duty) for share in self._shares]
         self._crew_of = {setup.name: number % count for number, setup in enumerate(setups)}
+        self._turned_at = 0.0
         self.backlog = dict.fromkeys(self._crew_of, 0)  # blocks that wait
         self.resumes_at: dict[str, Cursor | None] = {}  # of the cables that are ready
 
@@ -34,6 +36,12 @@ class Staff:
     def patience(self) -> float:
         return 0.002 if any(crew.has_unsent for crew in self._crews) else 0.1
 
+    def pace(self) -> None:
+        """Let blocks and reports gather: waking other processes for each one costs more than the filtering."""
+        if len(self._crews) > 1:
+            time.sleep(max(self._turned_at + BATCH - time.monotonic(), 0))
+            self._turned_at = time.monotonic()
+
     @property
     def is_ready(self) -> bool:
         return len(self.resumes_at) == len(self._crew_of)
@@ -42,7 +50,7 @@ class Staff:
         """A block of a cable that is not ready is left out: it is to be fetched again, from `resumes_at`."""
         if (name := packet.message.name) in self.resumes_at:
             self.backlog[name] += 1
-            self._crews[self._crew_of[name]].put(packet)
+            self._crews[self._crew_of[name]].put(name, packet)
 
     def reports(self) -> list[Report]:
         passed = []

@@ -5,10 +5,10 @@ from collections import deque
 from dataclasses import dataclass
 
 from .messages import Place
+from .tails import MODES_KEY
 
 REPLY_MESSAGES = 256
 REPLY_BYTES = 1 << 18
-_MODES = b"\xa5modes"  # from this key on, an estimate is mostly the same as the one before
 _LONG = 1000
 
 
@@ -41,7 +41,7 @@ class History:
         if place.sequence != self.sequence or place.stop <= self.next:
             self._kept.clear()
             self.sequence, self._size = place.sequence, 0
-        cut = body.find(_MODES) if len(body) > _LONG and place.lane == "estimate" else -1
+        cut = body.find(MODES_KEY) if len(body) > _LONG and place.lane == "estimate" else -1
         head, tail = (body[:cut], body[cut:]) if cut > 0 else (body, b"")
         if self._kept and tail == self._kept[-1][2]:
             tail = self._kept[-1][2]

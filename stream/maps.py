@@ -5,13 +5,13 @@ import functools
 import math
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal, TypeVar
 
 VERSION = 1
 MAX_DEPTH = 12
 
-_AS_THEY_ARE = frozenset({str, int, bool, type(None)})
+_AS_THEY_ARE = frozenset({str, int, bool, bytes, type(None)})
 
 T = TypeVar("T")
 Reader = Callable[[Any], Any]
@@ -32,33 +32,29 @@ def from_map(kind: type[T], fields: Mapping[str, Any]) -> T:
 
 
 def plain(value: Any) -> Any:
-    """Only maps, lists, strings, finite numbers, booleans and None."""
+    """Only maps, lists, strings, bytes, finite numbers, booleans and None."""
     kind = type(value)
     if kind in _AS_THEY_ARE:
         return value
     if kind is dict:
-        return plain_items(value.items())
+        return _plain_map(value)
     if isinstance(value, tuple | list):
         return [plain(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if hasattr(kind, "__dataclass_fields__"):
-        return plain_items(field_items(value))
+        return _plain_map({name: getattr(value, name) for name in _field_names(kind)})
     if isinstance(value, Mapping):
-        return plain_items(value.items())
+        return _plain_map(value)
     return value if isinstance(value, str | int) else plain(value.tolist())  # NumPy's scalars and arrays
 
 
-def plain_items(items: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+def _plain_map(items: Mapping[Any, Any]) -> dict[str, Any]:
     # Only a finite number less itself is 0. Sparing most values a call halves the time.
     return {
         str(key): item if (kind := type(item)) in _AS_THEY_ARE or (kind is float and item - item == 0) else plain(item)
-        for key, item in items
+        for key, item in items.items()
     }
-
-
-def field_items(message: Any) -> list[tuple[str, Any]]:
-    return [(name, getattr(message, name)) for name in _field_names(type(message))]
 
 
 def read_field(kind: type, name: str, value: Any) -> Any:
@@ -75,7 +71,7 @@ def from_map_and(kind: type[T], fields: Mapping[str, Any], ready: dict[str, Any]
         if name in fields
     }
     try:
-        return kind(**values | ready)
+        return kind(**(values | ready if ready else values))
     except TypeError as error:
         raise BadMessage(str(error)) from None
 

@@ -142,7 +142,7 @@ class Envelope:
     lossless: bool = False  # the sender waits for its slowest subscriber
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Place:
     """The positions that a message takes up in its sequence."""
 
@@ -153,7 +153,7 @@ class Place:
     final: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Packet:
     """A message with its envelope, and the bytes that hold both."""
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 HEAVY_KEYS = {"estimate": "modes", "status": "setup"}
+MODES_KEY = b"\xa5modes"
 LONGEST = 1 << 15
 EACH = 4  # a cable's modes may go to and fro between a few values
 ALL_BYTES = 48 << 20

@@ -1,15 +1,20 @@
 """Messages to and from bytes. Whatever comes in is checked against the limits here."""
 
+import itertools
+import math
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from ..config import Setup, UserError
 from . import tails
-from .maps import VERSION, BadMessage, field_items, from_map, from_map_and, plain, plain_items, read_field
+from .maps import VERSION, BadMessage, from_map, from_map_and, plain, read_field
 from .messages import KINDS, Block, Envelope, Gap, Heartbeat, Message, Packet
 from .tails import HEAVY_KEYS, Tail, Tails
 
@@ -25,10 +30,12 @@ MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
 _BARE = Envelope()
+_NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")  # as msgpack writes such a float; rarely, other bytes
+_LABELS = {kind: b"\xa4kind%c%s" % (0xA0 + len(kind), kind.encode()) for kind in _CLASSES}
 _sent, _received = Tails(), Tails()
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _BlockFields:
     name: str
     run: str
@@ -55,31 +62,42 @@ def _packed(value: Any) -> bytes:
     return body
 
 
+def _contents(value: Any) -> Any:
+    return vars(value) if hasattr(value, "__dataclass_fields__") else plain(value)
+
+
+def _packed_plainly(value: Any) -> bytes:
+    """As `plain(value)` packs, but left to msgpack's C code unless a number is not finite."""
+    body = msgpack.packb(value, default=_contents)
+    assert body is not None
+    return _packed(plain(value)) if _NOT_FINITE.search(body) else body
+
+
 def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
     """An estimate's modes and a heartbeat's setup must not be changed in place once they have been encoded."""
-    kind = KINDS[type(message)]
+    kind, fields = KINDS[type(message)], _fields(message, envelope)
+    if isinstance(message, Block):
+        fields["data"] = message.data.astype("<f4", copy=False).tobytes()
+        return Packet(message, envelope, _packed_plainly(fields))
     if not (key := HEAVY_KEYS.get(kind)):
-        return Packet(message, envelope, pack(_fields(message, envelope)))
-    value = getattr(message, key)
+        return Packet(message, envelope, _packed(plain(fields)))
+    value = fields.pop(key)
     for tail in _sent.of(kind, message.name):
         if tail.value is value:
             break
     else:
-        tail = _sent.keep(kind, message.name, Tail(_packed(key) + _packed(plain(value)), value))
-    return Packet(message, envelope, tails.join(pack(_fields(message, envelope, but=key)), tail.data))
+        tail = _sent.keep(kind, message.name, Tail(_packed(key) + _packed_plainly(value), value))
+    return Packet(message, envelope, tails.join(_packed_plainly(fields), tail.data))
 
 
 def json_map(packet: Packet) -> dict[str, Any]:
     """The map of a packet that is not a block, with only the keys that were checked."""
-    return {"v": VERSION, **_fields(packet.message, packet.envelope)}
+    return plain(_fields(packet.message, packet.envelope))
 
 
-def _fields(message: Message, envelope: Envelope, but: str = "data") -> dict[str, Any]:
-    fields = plain_items([item for item in field_items(message) if item[0] != but])
-    if isinstance(message, Block):
-        fields["data"] = message.data.astype("<f4", copy=False).tobytes()
+def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
     labels = {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
-    return {"kind": KINDS[type(message)], **fields, **labels}
+    return {"v": VERSION, "kind": KINDS[type(message)], **vars(message), **labels}
 
 
 def setup_map(setup: Setup) -> dict[str, Any]:
@@ -94,7 +112,7 @@ def setup_map(setup: Setup) -> dict[str, Any]:
 
 def is_kind(body: bytes, kind: str) -> bool:
     """Whether `encode` made this body from that kind of message. Far quicker than decoding it."""
-    return b"\xa4kind%c%s" % (0xA0 + len(kind), kind.encode()) in body[:24]
+    return _LABELS[kind] in body[:24]
 
 
 def unpack(body: bytes) -> dict[str, Any]:
@@ -105,19 +123,21 @@ def unpack(body: bytes) -> dict[str, Any]:
     return fields
 
 
-def _unpack_map(body: bytes) -> dict[str, Any]:
-    if len(body) > MAX_BODY:
-        raise BadMessage(f"larger than {MAX_BODY} bytes")
-    containers = 0
+def _container_counter() -> Callable[[Any], Any]:
+    numbers = itertools.count(1)
 
     def count(container: Any) -> Any:
-        nonlocal containers
-        containers += 1
-        if containers > MAX_CONTAINERS:
+        if next(numbers) > MAX_CONTAINERS:
             raise BadMessage(f"more than {MAX_CONTAINERS} lists and maps")
         return container
 
-    hook = count if len(body) > MAX_CONTAINERS else None  # each takes a byte at least
+    return count
+
+
+def _unpack_map(body: bytes) -> dict[str, Any]:
+    if len(body) > MAX_BODY:
+        raise BadMessage(f"larger than {MAX_BODY} bytes")
+    hook = _container_counter() if len(body) > MAX_CONTAINERS else None  # each takes a byte at least
     try:
         fields = msgpack.unpackb(
             body,
@@ -174,6 +194,15 @@ def decode_stored(body: bytes) -> Packet:
     return _build(fields, ready, body)
 
 
+def reopen_block(body: bytes) -> Packet:
+    """A block that `decode` has passed, without checking it again. Its envelope has only `time` and `lossless`."""
+    fields = msgpack.unpackb(body, use_list=False)
+    data = np.frombuffer(fields["data"], "<f4").reshape(-1, len(fields["channels"]))
+    place = fields["name"], fields["run"], fields["index"], float(fields["rate"])
+    block = Block(*place, fields["channels"], _infinite_as_missing(data), fields.get("final", False))
+    return Packet(block, Envelope(time=fields.get("time"), lossless=fields.get("lossless", False)), body)
+
+
 def _build(fields: dict[str, Any], ready: dict[str, Any], body: bytes) -> Packet:
     kind = fields.get("kind")
     if not isinstance(kind, str) or kind not in _CLASSES:
@@ -203,10 +232,13 @@ def _block(fields: _BlockFields) -> Block:
     _within("the number of channels", width, 1, MAX_CHANNELS)
     if len(fields.data) % (4 * width):
         raise BadMessage("data does not hold a whole number of samples")
-    data = np.frombuffer(fields.data, "<f4").reshape(-1, width)
-    if not np.isfinite(data).all():
-        data = np.where(np.isfinite(data), data, np.float32("nan"))
+    data = _infinite_as_missing(np.frombuffer(fields.data, "<f4").reshape(-1, width))
     return Block(fields.name, fields.run, fields.index, fields.rate, fields.channels, data, fields.final, fields.missed)
+
+
+def _infinite_as_missing(data: NDArray[np.float32]) -> NDArray[np.float32]:
+    total = sum(data.ravel().tolist()) if data.size < 100 else data.sum(dtype=float)  # NumPy is slow to start
+    return data if math.isfinite(total) else np.where(np.isfinite(data), data, np.float32("nan"))
 
 
 def _within(what: str, value: float | None, low: float, high: float) -> None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from numpy import ndarray
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -13,6 +13,9 @@ from ..config import Setup
 from ..daq.files import Record
 from ..stream.estimate import Estimate, Notice
 from .display import console, text
+
+if TYPE_CHECKING:
+    from ..filter import Estimator
 
 Block = TypeVar("Block", bound=ndarray)
 
@@ -34,15 +37,27 @@ def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator
             progress.advance(task, len(block))
 
 
+def _estimator(record: Record, setup: Setup) -> "Estimator":
+    with waiting("Loading the filter; the first run compiles it"):
+        from ..filter import Estimator
+
+        return Estimator(setup, record.rate)
+
+
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    from ..filter import Estimator
-
-    with waiting("Loading the filter; the first run compiles it"):
-        estimator = Estimator(setup, record.rate)
+    estimator = _estimator(record, setup)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from estimator.feed(block)
     yield estimator.finish()
+
+
+def result_of(record: Record, setup: Setup, label: str) -> Estimate:
+    """The last of `estimates_of`."""
+    estimator = _estimator(record, setup)
+    for block in with_progress(record.blocks(), record.samples, label):
+        estimator.feed_quietly(block)
+    return estimator.finish()
 
 
 def tell(path: Path, notices: Iterable[Notice]) -> None:

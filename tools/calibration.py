@@ -11,7 +11,7 @@ from ..config import Setup, UserError
 from ..config.loading import read_text
 from ..daq.files import Record
 from ..daq.files.saving import replacing
-from .analysis import estimates_of
+from .analysis import result_of
 
 LARGEST_CORRECTION = 0.15  # of the length
 WIDEST_READING = 0.03
@@ -29,10 +29,7 @@ def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[f
     assert setup.cable is not None
     keys = {"effective_length": length, "effective_length_tolerance": 0.0, "calibration_tension": None}
     trial = setup.model_copy(update={"cable": setup.cable.model_copy(update=keys)})
-    result = None
-    for result in estimates_of(record, trial, label):  # noqa: B007
-        pass
-    assert result is not None
+    result = result_of(record, trial, label)
     if result.tension and result.tension_sd is not None and result.tension_sd < WIDEST_READING * result.tension:
         return result.tension, result.tension_sd / result.tension
     reasons = " ".join(warning.message for warning in result.warnings)
@@ -52,7 +49,8 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
         if abs(length / nominal - 1) > LARGEST_CORRECTION:
             raise UserError(
                 f"{label}: a tension of {tension / 1e3:.5g} kN would need a length of {length:.4g} m, against "
-                f"{nominal:g} m in the setup. No anchorage explains that: check the tension's unit, the length and the mass"
+                f"{nominal:g} m in the setup. No anchorage explains that: "
+                "check the tension's unit, the length and the mass"
             )
         if abs(change) < max(1e-4, sd / 4):
             break

@@ -1,11 +1,13 @@
 """A check on the Kalman filter that shares nothing with it: are the spectrum's peaks still where it says?"""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
+from scipy.fft import next_fast_len
 
+from ..compiling import kernel, step
 from ..method import Array
 from .observed import Mask
 from .spectrum import hann
@@ -14,6 +16,52 @@ from .tracker import Tracker
 
 Verdict = Literal["there", "elsewhere", "unclear"]
 THERE, PLAIN = 3.5, 7.0  # scores, in standard deviations of noise
+
+
+@kernel
+def tapered(responses: Array, window: Array) -> tuple[Array, bool]:
+    """A row for each channel, about its mean; zero where most of it is missing. And whether a blow has just come."""
+    rows, quarters = np.zeros((responses.shape[1], len(window))), np.zeros(5)
+    for channel, row in enumerate(rows):
+        count, total, before = 0, 0.0, math.nan
+        for value in responses[:, channel]:
+            if not math.isnan(value):
+                count, total = count + 1, total + value
+        for i, value in enumerate(responses[: len(window) if count > 0.8 * len(window) else 0, channel]):
+            if not math.isnan(value):
+                row[i] = (value - total / count) * window[i]
+                quarters[4 * i // len(window)] += 0.0 if math.isnan(before) else (value - before) ** 2
+            before = value
+    return rows, max(quarters[2], quarters[3]) > 5 * max(quarters[0], quarters[1])
+
+
+@step
+def _within(total: Array, centre: float, half: float) -> float:
+    """The power that lies within `half` of `centre`, from its running total."""
+    inside = 0.0
+    for side in (-1, 1):
+        edge = min(max(centre + side * half + 0.5, 0.0), len(total) - 1.000001)
+        inside += side * (total[int(edge)] + edge % 1 * (total[int(edge) + 1] - total[int(edge)]))
+    return inside
+
+
+@kernel
+def best_score(power: Array, centres: Array, tooth: Array, spacing: Array, weight: Array) -> float:
+    """How far the teeth stand above the gaps between them, for the best row of `centres`."""
+    total, best = np.zeros(len(power) + 1), -math.inf
+    for i, value in enumerate(power):
+        total[i + 1] = total[i] + value
+    tiny = 1e-12 * total[-1] + 1e-300
+    for row in centres:
+        score, variance = 0.0, 0.0
+        for n, centre in enumerate(row):
+            teeth = _within(total, centre, tooth[n]) / tooth[n]
+            gaps = _within(total, centre, 0.55 * spacing[n]) - _within(total, centre, 0.33 * spacing[n])
+            ratio = (max(teeth, 0.0) + tiny) / (max(gaps, 0.0) / (0.22 * spacing[n]) + tiny)
+            score += weight[n] * min(max(math.log(ratio), -3.0), 4.0)
+            variance += 0.7 * weight[n] ** 2 * (1 / tooth[n] + 5 / spacing[n])
+        best = max(best, score / math.sqrt(variance))
+    return best
 
 
 @dataclass
@@ -51,46 +99,33 @@ class Comb:
         none = np.zeros(len(tracker.channels), bool)
         return cls(length, modes, weight / (1 / tooth + 5 / spacing), tooth, spacing, none, none.copy())
 
-    def _scores(self, power: Array, centres: Array) -> Array:
-        """How far the teeth stand above the gaps between them, for each row of `centres`."""
-        edges, total = np.arange(len(power) + 1) - 0.5, np.concatenate([[0.0], np.cumsum(power)])
-
-        def within(half: Array) -> Array:
-            return np.interp(centres + half, edges, total) - np.interp(centres - half, edges, total)
-
-        tiny = 1e-12 * total[-1] + 1e-300
-        teeth = within(self.tooth) / self.tooth + tiny
-        gaps = (within(0.55 * self.spacing) - within(0.33 * self.spacing)) / (0.22 * self.spacing) + tiny
-        noise = np.sqrt(np.sum(self.weight**2 * (1 / self.tooth + 5 / self.spacing)) * 0.7)
-        return np.clip(np.log(teeth / gaps), -3, 4) @ self.weight / noise
+    def _score(self, power: Array, centres: Array) -> float:
+        return best_score(power, np.ascontiguousarray(centres), self.tooth, self.spacing, self.weight)
 
     def judge(self, tracker: Tracker, samples: Array, pitch: Array) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come. `pitch` is the tracker's through them."""
-        responses = samples[:, tracker.channels]
-        whole = np.isfinite(responses).mean(axis=0) > 0.8
-        if len(samples) < self.length or not whole.any():
+        if len(samples) < self.length:
             return None
-        responses = np.nan_to_num(responses[:, whole] - np.nanmean(responses[:, whole], axis=0))
-        quarters = np.add.reduceat(np.sum(np.diff(responses, axis=0) ** 2, axis=1), np.arange(4) * (self.length // 4))
-        if quarters[2:].max() > 5 * quarters[:2].max():
+        rows, struck = tapered(samples.take(tracker.channels, axis=1), hann(self.length))
+        if struck or not (whole := rows.any(axis=1)).any():
             return None
-        power = np.abs(np.asarray(rfft(responses.T * hann(self.length)))) ** 2
+        power = np.abs(np.fft.rfft(rows)) ** 2
         tension, _, ei, _ = tracker.motion.theta.tolist()
         now = (tracker.model.omega * tracker.stretch(tension, ei))[self.modes] * self.length / (2 * np.pi)
         ours = now * (pitch[len(pitch) // 4 :: len(pitch) // 4] / pitch[-1])[:, None]
-        scores = np.full(len(whole), np.nan)
-        scores[whole] = [self._scores(channel, ours).max() for channel in power]
-        best = float(np.nanmax(scores))
+        scores = np.array([self._score(channel, ours) for channel in power])
+        scores[~whole] = np.nan
+        best = float(scores[whole].max())
         self.showed |= scores > PLAIN
         self.muted = np.where(scores > THERE, False, self.muted | (self.showed & (scores < 1.5) & (best > PLAIN)))
         self.muted &= best > THERE
         self.mutes, self.usual = bool(self.muted.any()), max(best, 0.99 * self.usual)
         if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
             return "there"
-        step = 1.5 * np.min(self.tooth / now)
-        tensions = tension * np.exp(np.arange(-1.0, 0.8, max(step, 0.004)))[:, None]
+        stride = 1.5 * np.min(self.tooth / now)
+        tensions = tension * np.exp(np.arange(-1.0, 0.8, max(stride, 0.004)))[:, None]
         others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
-        rival = self._scores(power[np.argmax(scores[whole])], others).max()
+        rival = self._score(power[np.nanargmax(scores)], others)
         if rival > max(1.4 * best + 1.5, 5.5):
             return "elsewhere"
         return "there" if best > THERE else "unclear"

@@ -11,44 +11,52 @@ from ..method import Array
 from .spectrum import runs
 
 SECONDS, MOST_SAMPLES = 512, 2**18
-LONGEST_BRIDGED = 4  # samples
+LONGEST_BRIDGED, PITCH_STEP = 4, 16  # samples
 
 
 @dataclass
 class History:
-    """A ring of rows: one column for each channel, and a last one for the pitch: a common factor of the frequencies."""
+    """Rings of samples, and of the pitch: a factor common to all the frequencies."""
 
     rows: NDArray[np.float32]
+    pitches: NDArray[np.float32]  # one for each PITCH_STEP samples
     end: int = 0  # index of the next sample
 
     @classmethod
     def empty(cls, rate: float, channels: int) -> "History":
-        return cls(np.zeros((min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES), channels + 1), np.float32))
+        length = min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES)
+        return cls(np.zeros((length, channels), np.float32), np.zeros(length // PITCH_STEP + 2, np.float32))
 
     @property
     def oldest(self) -> int:
         return max(0, self.end - len(self.rows))
 
     def append(self, samples: Array, pitch: float) -> None:
-        at = self.end % len(self.rows)
-        fits = min(len(samples), len(self.rows) - at)
-        self.rows[at : at + fits, :-1], self.rows[at : at + fits, -1] = samples[:fits], pitch
-        self.end += fits
-        if fits < len(samples):
-            self.append(samples[fits:], pitch)
-
-    def _places(self, start: int) -> NDArray[np.int64]:
-        return np.arange(max(start, self.oldest), self.end) % len(self.rows)
+        at, count = self.end % len(self.rows), len(samples)
+        if at + count > len(self.rows):
+            self.append(samples[: len(self.rows) - at], pitch)
+            return self.append(samples[len(self.rows) - at :], pitch)
+        self.rows[at : at + count] = samples
+        for cell in range(self.end // PITCH_STEP, (self.end + count - 1) // PITCH_STEP + 1):
+            self.pitches[cell % len(self.pitches)] = pitch
+        self.end += count
 
     def samples(self, start: int) -> Array:
-        return self.rows[self._places(start), :-1].astype(float)
+        count, at = max(self.end - max(start, self.oldest), 0), self.end % len(self.rows)
+        if count <= at:
+            return self.rows[at - count : at].astype(float)
+        return np.concatenate([self.rows[at - count :], self.rows[:at]], dtype=float)
+
+    def _cells(self, start: int) -> NDArray[np.int64]:
+        return np.arange(max(start, self.oldest), self.end) // PITCH_STEP % len(self.pitches)
 
     def pitch(self, start: int) -> Array:
-        return self.rows[self._places(start), -1].astype(float)
+        """For each sample."""
+        return self.pitches[self._cells(start)].astype(float)
 
     def rewrite_pitch(self, pitch: Array) -> None:
         """Replace the latest pitches."""
-        self.rows[self._places(self.end - len(pitch)), -1] = pitch
+        self.pitches[self._cells(self.end - len(pitch))] = pitch
 
 
 def bridge_holes(samples: Array) -> Array:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method import Array
-from .compiling import kernel, step
+from ..compiling import kernel, step
 from .regimes import (
     EI,
     LEAD,

@@ -89,7 +89,9 @@ class Lock:
         """The tension has not moved since `since`, so the survey of that stretch is all that is known."""
         self.tracker.believe(1.0, self.found.fit.held_variance, AT_REST)
         if not settled:
-            self.tracker.feed(history.samples(max(since, history.end - self.settling)), None)
+            recent = history.samples(max(since, history.end - self.settling))
+            for at in range(0, len(recent), 16 * STRIDE):  # in parts, as the kernel keeps other threads waiting
+                self.tracker.feed(recent[at : at + 16 * STRIDE], None)
         self.tracker.motion.theta[:] = self.tracker.regimes.mean[UNMOVED]
         self.unmoved_since = since
         history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.pitch_at_survey))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method import Array
-from .compiling import kernel, step
+from ..compiling import kernel, step
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5
@@ -161,11 +161,21 @@ def tension_deviation(regimes: Regimes, centre: float) -> float:
 
     The mixture's own variance would be ruled by regimes that are all but excluded.
     """
-    low, high = 1e-9, 4.0
-    for _ in range(14):
-        reach, inside = math.sqrt(low * high), 0.0
+    reach = 0.0
+    for k in range(REGIMES):
+        reach += regimes.chance[k] * math.sqrt(regimes.covariance[k, 0, 0] + (regimes.mean[k, 0] - centre) ** 2 + 1e-24)
+    low, high, reach = 1e-12, 4.0, 2 * reach
+    for _ in range(30):  # Newton's method on ln(reach), kept inside a bracket
+        excess, slope = -0.95, 1e-12
         for k in range(REGIMES):
             width, off = math.sqrt(2 * max(regimes.covariance[k, 0, 0], 1e-24)), regimes.mean[k, 0] - centre
-            inside += 0.5 * regimes.chance[k] * (math.erf((reach - off) / width) + math.erf((reach + off) / width))
-        low, high = (reach, high) if inside < 0.95 else (low, reach)
-    return high / 1.96
+            for edge in ((reach - off) / width, (reach + off) / width):
+                excess += 0.5 * regimes.chance[k] * math.erf(edge)
+                slope += regimes.chance[k] * math.exp(-edge * edge) * reach / (width * math.sqrt(math.pi))
+        low, high = (reach, high) if excess < 0 else (low, reach)
+        change = min(max(-excess / slope, -1.0), 1.0)
+        reach *= math.exp(change)
+        if abs(change) < 0.03:
+            break
+        reach = reach if low < reach < high else math.sqrt(low * high)
+    return reach / 1.96

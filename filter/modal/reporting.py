@@ -1,6 +1,7 @@
 """From the filter's state to an estimate that a person can act on."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ..method import Array
 from .cable import CableModel
 from .kernels import DEVIATION, EI_VARIANCE
 from .lock import Lock
+from .posterior import Fit
 from .survey import Unsure
 
 AIR_DENSITY = 1.225
 PATIENCE = 10.0  # seconds of searching before advice is given
+UNRESOLVED = 0.2  # deviation of the fixity
 MISFIT = 0.003  # scatter of the frequencies about the model
 
 _INSEPARABLE = Notice(
@@ -41,13 +44,33 @@ def _rounded(tension: float) -> str:
     return f"{np.format_float_positional(value, 2, unique=False, fractional=False, trim='-')} {unit}"
 
 
+def _warnings_of(fit: Fit) -> Iterator[Notice]:
+    if fit.fixity_sd > UNRESOLVED:
+        yield _ENDS_UNRESOLVED
+    if fit.scatter > MISFIT:
+        yield Notice(
+            "misfit",
+            f"The modes miss the model by {fit.scatter:.1%}, and the deviation has been widened for it. "
+            "Check `ends` and `ei`, and look for a damper, cross-tie or added mass that the setup leaves out.",
+        )
+    if fit.ignored_sag > 0.005:
+        yield Notice(
+            "sag-ignored",
+            f"Sag is ignored, though in a level steel cable it could raise a frequency by {fit.ignored_sag:.0%}. "
+            "If that applies, give `axial_stiffness` and `incline_deg` (90 for a vertical cable).",
+        )
+
+
 class Reporter:
     def __init__(self, setup: Setup) -> None:
         assert setup.cable is not None
         self._cable, self._names = setup.cable, setup.channel_names
         self._highest_order = CableModel.of(setup).highest_order
-        self._modes_of: Lock | None = None
-        self._grain, self._known_modes = (1.0, 1.0), {}
+        self._lock: Lock | None = None
+        self._given: list[tuple[float, str]] = []  # relative deviations of T that more samples do not shrink
+        self._ei_given, self._grain = 0.0, (1.0, 1.0)
+        self._known_modes: dict[tuple[int, int], tuple[Mode, ...]] = {}
+        self._of_fit: tuple[Notice, ...] = ()
         self._exact_gains = not any(channel.sensitivity_tolerance for channel in setup.channels)
 
     def not_tracking(self, t: float, was_locked: bool, unsure: Unsure, searched: float) -> Estimate:
@@ -67,6 +90,8 @@ class Reporter:
 
     def tracking(self, t: float, lock: Lock, damping: Array, now: int) -> Estimate:
         cable, fit, tracker = self._cable, lock.found.fit, lock.tracker
+        if lock is not self._lock:
+            self._take_up(lock)
         ratio, _, ei_ratio, _ = tracker.motion.theta.tolist()
         summary = tracker.motion.summary.tolist()
         tension, ei = fit.tension * ratio, fit.ei * ei_ratio
@@ -76,55 +101,66 @@ class Reporter:
             ei_variance = summary[EI_VARIANCE]
             tracked = tracker.ei_slope**2 * ei_variance
             ridge = max(ridge - tracker.ei_slope**2 * lock.ei_variance_tracked, 0.0) + tracked
-        length_sd, mass_sd = cable.length_tolerance, cable.mass_tolerance
-        budget = {
-            "noise": math.sqrt(max(summary[DEVIATION] ** 2 - tracked, 0.0)),
-            "ei": math.sqrt(ridge),
-            "ends" if cable.ends == "elastic" else "damper": math.sqrt(fit.supports_variance),
-            "drift": math.sqrt(lock.drift(now)),
-        }
-        if cable.effective_length:  # the known tension has taken up the errors of length and mass
-            budget["calibration"] = abs(fit.by_length[0]) * cable.effective_length_tolerance * ratio
-            budget["ends"] = self._ends_since_calibration(tension, ei) * ratio
-        else:
-            budget["length"] = abs(fit.by_length[0]) * length_sd * ratio
-            budget["mass"] = abs(fit.by_mass[0]) * mass_sd * ratio
-        budget = {cause: float(size * fit.tension) for cause, size in budget.items() if size}
-        tension_sd = math.hypot(*budget.values())
-        ei_parts = ei_variance**0.5, fit.held_variance**0.5, fit.by_length[1] * length_sd, fit.by_mass[1] * mass_sd
-        ei_sd = 0.0 if cable.ei else math.hypot(*ei_parts)
+        parts = [
+            (math.sqrt(max(summary[DEVIATION] ** 2 - tracked, 0.0)) * fit.tension, "noise"),
+            (math.sqrt(ridge) * fit.tension, "ei"),
+        ]
+        for share, cause in self._given:
+            parts.append((share * tension, cause))
+        if lock.quiet:
+            parts.append((math.sqrt(lock.drift(now)) * fit.tension, "drift"))
+        if cable.calibration_tension and cable.effective_length and cable.ends == "elastic":
+            parts.append((self._ends_since_calibration(tension, ei) * tension, "ends"))
+        budget = {cause: size for size, cause in sorted(parts, reverse=True) if size}
+        tension_sd, ei_sd = math.hypot(*budget.values()), 0.0 if cable.ei else math.sqrt(ei_variance + self._ei_given)
         details = {"xi": cable.length * math.sqrt(tension / max(ei, 1e-300))} if ei_sd < 1 else {}
-        if cable.ends == "elastic" and not cable.effective_length:
-            details |= {"end_fixity": fit.supports.fixity, "end_fixity_sd": fit.fixity_sd}
-            if fit.fixity_sd < 0.2 and fit.supports.fixity < 0.99:
-                spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
-                details["end_stiffness"] = spring * fit.supports.fixity / (1 - fit.supports.fixity)
-        if fit.supports.viscosity:
-            details["damper_viscosity"] = fit.supports.viscosity * math.sqrt(fit.tension * cable.mass_per_length)
+        if cable.ends == "elastic" or fit.supports.viscosity:
+            details |= self._supports(fit, tension, ei)
         return Estimate(
             cable.name, t, "tracking",
             *((tension, tension_sd) if tension_sd < tension else (None, None)),
             *((cable.ei or ei, ei_sd * (cable.ei or fit.ei)) if ei_sd < 1 else (None, None)),
-            modes=self._recent_modes(lock, damping, ratio, ei_ratio),
-            warnings=self._warnings(lock, math.sqrt(ridge), math.sqrt(ei_variance)),
-            band=tracker.passband.band,
-            budget=dict(sorted(budget.items(), key=lambda part: -part[1])),
-            details=details,
+            self._recent_modes(lock, damping, ratio, ei_ratio),
+            self._warnings(lock, math.sqrt(ridge), math.sqrt(ei_variance)),
+            False, tracker.passband.band, budget, details,
         )  # fmt: skip
+
+    def _take_up(self, lock: Lock) -> None:
+        """Work out what stays the same until the next survey."""
+        cable, fit = self._cable, lock.found.fit
+        length_sd, mass_sd, supports = cable.length_tolerance, cable.mass_tolerance, math.sqrt(fit.supports_variance)
+        if cable.effective_length:  # the known tension has taken up the errors of length, mass and ends
+            given = {"damper": supports, "calibration": fit.by_length[0] * cable.effective_length_tolerance}
+        else:
+            given = {"ends" if cable.ends == "elastic" else "damper": supports}
+            given |= {"length": fit.by_length[0] * length_sd, "mass": fit.by_mass[0] * mass_sd}
+        self._given = [(abs(float(share)), cause) for cause, share in given.items() if share]
+        self._ei_given = fit.held_variance + math.hypot(fit.by_length[1] * length_sd, fit.by_mass[1] * mass_sd) ** 2
+        grain = 2 * math.sqrt(fit.held_variance)
+        self._grain = grain, grain / max(float(lock.tracker.model.by_ei.max()), 1e-6)
+        self._lock, self._known_modes, self._of_fit = lock, {}, tuple(_warnings_of(fit))
+
+    def _supports(self, fit: Fit, tension: float, ei: float) -> dict[str, float]:
+        cable, details, fixity = self._cable, {}, fit.supports.fixity
+        if cable.ends == "elastic" and not cable.effective_length:
+            details |= {"end_fixity": fixity, "end_fixity_sd": fit.fixity_sd}
+            if fit.fixity_sd < UNRESOLVED and fixity < 0.99:
+                spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
+                details["end_stiffness"] = spring * fixity / (1 - fixity)
+        if fit.supports.viscosity:
+            details["damper_viscosity"] = fit.supports.viscosity * math.sqrt(fit.tension * cable.mass_per_length)
+        return details
 
     def _ends_since_calibration(self, tension: float, ei: float) -> float:
         """Unknown ends shorten the span by up to 2·√(EI/T), which changes as T leaves the calibration's."""
         cable = self._cable
-        if cable.ends != "elastic" or not cable.calibration_tension:
-            return 0.0
+        assert cable.calibration_tension
         return 4 * 0.3 * math.sqrt(ei) * abs(tension**-0.5 - cable.calibration_tension**-0.5) / cable.length
 
     def _recent_modes(self, lock: Lock, damping: Array, tension: float, ei: float) -> tuple[Mode, ...]:
-        """The modes at T and EI rounded far below what can be measured, so that most estimates share one tuple."""
-        if lock is not self._modes_of or len(self._known_modes) > 16:
-            grain = 0.5 * math.sqrt(lock.found.fit.held_variance)
-            self._modes_of, self._known_modes = lock, {}
-            self._grain = grain, grain / max(float(lock.tracker.model.by_ei.max()), 1e-6)
+        """The modes at T and EI rounded to within their least deviation, so that most estimates share one tuple."""
+        if len(self._known_modes) > 16:
+            self._known_modes = {}
         key = round((tension - 1) / self._grain[0]), round((ei - 1) / self._grain[1])
         if key not in self._known_modes:
             stretch = lock.tracker.stretch(1 + key[0] * self._grain[0], 1 + key[1] * self._grain[1])
@@ -158,30 +194,15 @@ class Reporter:
         return tuple(sorted(modes, key=lambda mode: (mode.plane, mode.order)))
 
     def _warnings(self, lock: Lock, ridge: float, ei_sd: float) -> tuple[Notice, ...]:
-        fit, warnings = lock.found.fit, []
-        one_mode = fit.used == 1 and not self._exact_gains
+        one_mode = lock.found.fit.used == 1 and not self._exact_gains
+        warnings = self._of_fit
         if not self._cable.ei and (one_mode or ridge > 0.03 or ei_sd > 0.5):
-            warnings.append(_INSEPARABLE)
-        if fit.fixity_sd > 0.2:
-            warnings.append(_ENDS_UNRESOLVED)
-        if fit.scatter > MISFIT:
-            message = (
-                f"The modes miss the model by {fit.scatter:.1%}, and the deviation has been widened for it. "
-                "Check `ends` and `ei`, and look for a damper, cross-tie or added mass that the setup leaves out."
-            )
-            warnings.append(Notice("misfit", message))
-        if fit.ignored_sag > 0.005:
-            message = (
-                f"Sag is ignored, though in a level steel cable it could raise a frequency by {fit.ignored_sag:.0%}. "
-                "If that applies, give `axial_stiffness` and `incline_deg` (90 for a vertical cable)."
-            )
-            warnings.append(Notice("sag-ignored", message))
+            warnings = (_INSEPARABLE, *warnings)
         if lock.quiet:
-            warnings.append(_QUIET)
+            warnings += (_QUIET,)
         if lock.comb and lock.comb.mutes:
-            for name in (
-                self._names[c] for c, muted in zip(lock.tracker.channels, lock.comb.muted, strict=True) if muted
-            ):
+            for channel in np.compress(lock.comb.muted, lock.tracker.channels):
+                name = self._names[channel]
                 message = f'Channel "{name}" no longer shows the cable and is left out. Check its mounting and wiring.'
-                warnings.append(Notice("dead-channel", message, name))
-        return tuple(warnings)
+                warnings += (Notice("dead-channel", message, name),)
+        return warnings

@@ -1,9 +1,11 @@
 """Averaged spectra, and the peaks that stand out of them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy.fft import prev_fast_len, rfft
 from scipy.ndimage import percentile_filter
 from scipy.signal import find_peaks, peak_widths
@@ -16,7 +18,9 @@ MOST_PEAKS = 64
 MAINS = (50.0, 60.0)
 
 
+@lru_cache(maxsize=32)
 def hann(length: int) -> Array:
+    """Shared: do not change it."""
     return 0.5 - 0.5 * np.cos(2 * np.pi * (np.arange(length) + 0.5) / length)
 
 
@@ -58,20 +62,23 @@ def segments(samples: Array, rate: float, length: int, bins: int) -> Segments | 
     return Segments(np.concatenate(transforms) * scale, closes, covered / rate)
 
 
-def welch(samples: Array, length: int) -> tuple[Array, float] | None:
+def welch(samples: NDArray[np.float32], length: int) -> tuple[Array, float] | None:
     """Power summed over channels, each against its own median, and the number of independent averages."""
-    total, averages = np.zeros(length // 2 + 1), []
+    total, averages, window = np.zeros(length // 2 + 1), [], hann(length).astype(np.float32)
     for channel in samples.T:
         if len(channel) < length:
             continue
         cuts = sliding_window_view(channel[(len(channel) - length) % (length // 3) :], length)[:: length // 3]
-        cuts = cuts[np.isfinite(cuts).all(axis=1)]
-        if len(cuts) >= 3:
-            power = np.mean(np.abs(np.asarray(rfft((cuts - cuts.mean(axis=1, keepdims=True)) * hann(length)))) ** 2, 0)
+        means = cuts.mean(axis=1, keepdims=True)
+        if (whole := np.isfinite(means[:, 0])).sum() >= 3:
+            cuts = cuts - means if whole.all() else cuts[whole] - means[whole]
+            level = np.einsum("st,st->s", cuts, cuts).astype(float)
+            cuts *= window
+            parts = np.asarray(rfft(cuts)).view(np.float32)
+            power = np.einsum("sb,sb->b", parts, parts).reshape(-1, 2).sum(axis=1, dtype=float)
             if (typical := np.median(power)) > 0:
                 total += power / typical
                 # A blow puts most of the power in a few segments.
-                level = np.var(cuts, axis=1)
                 averages.append(max(1.5, 0.7 * level.sum() ** 2 / np.sum(level**2) + 0.3))
     return (total, float(np.mean(averages))) if averages else None
 
@@ -119,16 +126,17 @@ def find_spectral_peaks(samples: Array, rate: float, band: tuple[float, float]) 
     """Peaks at several resolutions, since neither their spacing nor their width is known yet."""
     found: list[list[float]] = []
     length = int(len(samples) / (1.8 if len(samples) < 2**14 else 3))
+    scaled = (samples / (np.fmax.reduce(np.abs(samples)) + 1e-300)).astype(np.float32, order="F")
     while length >= 48:
         size = prev_fast_len(length, real=True)
         length //= 3
-        if (spectrum := welch(samples, size)) is None:
+        if (spectrum := welch(scaled, size)) is None:
             continue
         step = rate / size
         for centre, sd, half, strength, sure in _peaks_at_one_resolution(*spectrum):
-            known = [peak for peak in found if abs(peak[0] - centre * step) < half * step]
-            if known:  # a coarser look, with more averages, can confirm what a finer one only suspected
-                max(known, key=lambda peak: peak[2])[3] += sure
+            same = [peak for peak in found if abs(peak[0] - centre * step) < half * step]
+            if same:  # a coarser look, with more averages, can confirm what a finer one only suspected
+                max(same, key=lambda peak: peak[2])[3] += sure
             elif band[0] <= centre * step <= band[1]:
                 found.append([centre * step, sd * step, strength, sure])
     frequency, sd, strength, sure = np.array(sorted(found)[:MOST_PEAKS]).reshape(-1, 4).T.copy()

@@ -88,12 +88,12 @@ class Tracker:
             decay = np.maximum(decay, 5e-4 * omega)
             drive = seen.drive * gain**2 + 1e-300
             start = 4 * drive / decay
-        count, period = len(omega), rate / float(np.min(at[0][own] / orders[own]))
+        period = rate / float(np.min(at[0][own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
         return cls(
             Oscillators(
                 omega, by_tension, by_ei, informs.astype(float), decay, drive,
-                np.ascontiguousarray(np.vstack([pickup.real, -pickup.imag]).T), seen.noise[channels], share / share.sum(),
+                np.vstack([pickup.real, -pickup.imag]).T.copy(), seen.noise[channels], share / share.sum(),
             ),
             # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
             Tuning(1 / rate, max(period, 16.0), force is None, 0.95 if force is None else 0.5, unknown_force),
@@ -110,7 +110,8 @@ class Tracker:
         """
         passed, energy = self.passband(samples), 0.0
         if self.force is None:
-            responses, force = passed.take(self.channels, axis=1), np.zeros(len(passed))
+            responses = passed if len(self.channels) == passed.shape[1] else passed.take(self.channels, axis=1)
+            force = np.zeros(len(passed))
         else:
             passed = np.concatenate([self.held, passed])
             self.held, forces = passed[-2 * LEAD :], passed[:, self.force]

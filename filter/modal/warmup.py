@@ -6,6 +6,7 @@ import numpy as np
 
 from ..bandpass import BandPass
 from .beam import beam_modes
+from .comb import best_score, tapered
 from .history import as_if_steady
 from .kernels import Motion, Oscillators, Tuning, track
 from .numbering import Marks, try_all
@@ -20,6 +21,8 @@ def warm_up() -> None:
     beam_modes(one, orders, 1.0, 1.0, 0.0, 0.0, one)
     try_all(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 2)), one, Marks(one, one, one, one), orders - 1)
     line_shapes(one, one, one, one)
+    best_score(one, np.ones((1, 1)), one, one, one)
+    tapered(rows, np.ones(4))
     as_if_steady(rows, np.ones(4), 1)
     regimes = Regimes.around(np.ones(4), np.eye(4), np.full(REGIMES, 1 / REGIMES))
     model = Oscillators(one, one, one, one, one, one, np.ones((1, 2)), one, one)

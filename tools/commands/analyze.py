@@ -25,7 +25,7 @@ def analyze(
     from ...daq.files import open_record
     from ...daq.files.saving import replacing
     from ...stream.maps import to_map
-    from ..analysis import estimates_of, tell, waiting
+    from ..analysis import estimates_of, result_of, tell, waiting
     from ..display import console, describe
     from ..history import history_writer
     from ..report.study import Study
@@ -39,7 +39,8 @@ def analyze(
     study, inputs = Study(setup, file, record), (setup_path, file)
     with replacing(report, inputs) if report else nullcontext() as draft:
         with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
-            for estimate in estimates_of(record, setup, file.name):
+            wants_all = history or report
+            for estimate in estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]:
                 study.take(estimate)
                 if write:
                     write(estimate)

@@ -12,13 +12,11 @@ if TYPE_CHECKING:
 
 
 def _result(setup: "Setup", file: Path) -> "Estimate":
-    from collections import deque
-
     from ...daq.files import open_record
-    from ..analysis import estimates_of, tell
+    from ..analysis import result_of, tell
 
     record = open_record(file, setup)
-    result = deque(estimates_of(record, setup, file.name), maxlen=1)[0]
+    result = result_of(record, setup, file.name)
     tell(file, record.notices)
     return result
 

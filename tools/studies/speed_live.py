@@ -8,16 +8,17 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zmq
 
 from ...config import load_setups, parse_setup
 from ...daq.simulator import simulate
-from ...stream import wire
-from ...stream.estimate import Estimate
+from ...stream import tails, wire
 from ...stream.messages import Heartbeat
 from ...stream.polling import waiting_messages
+from ...stream.tails import MODES_KEY
 from ..system import free_endpoints
 from .speed_rig import (
     HOP,
@@ -81,25 +82,32 @@ def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.nda
     return write_setup(folder, tables | replay | {"bridge": {"cable": listing}})
 
 
+def _skimmed(body: bytes) -> tuple[dict[str, Any], int]:
+    """An estimate without its modes, and how many there are. This subscriber shares the cores that are measured."""
+    tail = body[body.index(MODES_KEY) :]
+    header = tail[len(MODES_KEY) :]
+    count = header[0] & 0x0F if header[0] < 0xA0 else int.from_bytes(header[1:3])
+    return wire.unpack(tails.without(body, tail) or b""), count
+
+
 def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int) -> Row:
     """Nothing is fetched again: an estimate that does not come by itself is lost."""
     seconds, ages, numbers, modes, memory = hops * HOP / RATE, array("f"), array("i"), Counter[int](), []
     seen = {f"S{number}": bytearray(hops) for number in range(cables)}
-    packets = iter([receive(socket, node, *senders)])
+    bodies = [receive(socket, node, *senders).body]
     began, cpu, meter = time.monotonic(), _cpu(node, senders), ThreadPoolExecutor(1)
     while len(ages) < cables * hops and (elapsed := time.monotonic() - began) < seconds + GRACE:
-        for packet in packets:
-            estimate, seq, taken = packet.message, packet.envelope.seq, packet.envelope.time
-            assert isinstance(estimate, Estimate) and taken and seq is not None
-            if seq < hops and not seen[estimate.name][seq]:
-                seen[estimate.name][seq] = 1
-                ages.append(time.time() - taken)
+        for body in bodies:
+            estimate, mode_count = _skimmed(body)
+            if (seq := estimate["seq"]) < hops and not seen[estimate["name"]][seq]:
+                seen[estimate["name"]][seq] = 1
+                ages.append(time.time() - estimate["time"])
                 numbers.append(seq)
-                modes[len(estimate.modes) if estimate.tension else 0] += 1
+                modes[mode_count if estimate["tension"] else 0] += 1
         if len(memory) <= elapsed / seconds * MEMORY_READINGS:  # on a thread, as a reading takes milliseconds
             memory.append(meter.submit(node.megabytes))
         socket.poll(50)
-        packets = map(wire.decode, waiting_messages(socket, 500))
+        bodies = [body for _, body in waiting_messages(socket, 500)]
     filtering, sending = (_cpu(node, senders) - cpu) / (time.monotonic() - began)
     meter.shutdown()
     memory = [reading.result() for reading in memory]
