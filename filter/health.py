@@ -84,7 +84,11 @@ def screen(
             elif abs(value) >= rails[channel] * (1 - 1e-6):
                 fault = CLIPPING
             elif (
-                despike and not is_force[channel] and not spike and state[SEEN] > FLAT and change > 14 * state[SCALE] > 0
+                despike
+                and not is_force[channel]
+                and not spike
+                and state[SEEN] > FLAT
+                and change > 14 * state[SCALE] > 0
             ):
                 settled = state[SCALE] < 1.6 * state[SLOW_SCALE]  # a blow rings before its crest too
                 spike = _spike_width(values, i, state[LAST], state[SCALE]) if settled else 0

@@ -112,7 +112,9 @@ class Comb:
         power = np.abs(np.fft.rfft(rows)) ** 2
         tension, _, ei, _ = tracker.motion.theta.tolist()
         now = (tracker.model.omega * tracker.stretch(tension, ei))[self.modes] * self.length / (2 * np.pi)
-        ours = now * (pitch[len(pitch) // 4 :: len(pitch) // 4] / pitch[-1])[:, None]
+        stride, passed = max(1.5 * np.min(self.tooth / now), 0.004), pitch[len(pitch) // 4 :] / pitch[-1]
+        low, high = passed.min(), passed.max()
+        ours = now * np.linspace(low, high, 2 + min(int(4 * (high - low) / stride), 40))[:, None]
         scores = np.array([self._score(channel, ours) for channel in power])
         scores[~whole] = np.nan
         best = float(scores[whole].max())
@@ -122,8 +124,7 @@ class Comb:
         self.mutes, self.usual = bool(self.muted.any()), max(best, 0.99 * self.usual)
         if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
             return "there"
-        stride = 1.5 * np.min(self.tooth / now)
-        tensions = tension * np.exp(np.arange(-1.0, 0.8, max(stride, 0.004)))[:, None]
+        tensions = tension * np.exp(np.arange(-1.0, 0.8, stride))[:, None]
         others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
         rival = self._score(power[np.nanargmax(scores)], others)
         if rival > max(1.4 * best + 1.5, 5.5):

@@ -4,181 +4,36 @@ The state is a rotating pair for each resonance (all real parts, then all imagin
 Its covariance is held in Friedland's two-stage form: `spread` is that of the pairs were θ known, and `pull` is
 ∂(pairs)/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance stands apart, so that
 several regimes of movement can share all the rest.
-
-Within a stride of 16 samples the pairs are held in a frame that turns and fades with them, z̃ = z·exp(−s·t). There
-the transition is the identity and only the small pickup vector turns, so the gains of all 16 samples come from two
-matrix products. They are exactly the gains of the plain recursion.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..method import Array
 from ..compiling import kernel, step
+from ..method import Array
+from .gains import add, dot, gather_noise, linearise, plan_gains, propagate_covariance, stretch_of, turn
 from .regimes import (
     EI,
     LEAD,
     PARAMETERS,
     RATE,
     REGIMES,
-    SURVEYED,
     TENSION,
     Regimes,
     absorb_evidence,
     absorb_reading,
+    cautious_tension,
     merge,
     move_on,
     switch_regimes,
     tension_deviation,
 )
+from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, REPORTED, SURPRISE, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
-GROUP = 16  # readings between two updates of the covariance matrix
-SURPRISE, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
-
-
-class Oscillators(NamedTuple):
-    """ω² = omega²·(1 + by_tension·(T − 1) + by_ei·(EI − 1)), which is Rayleigh's quotient. Per sample."""
-
-    omega: Array
-    by_tension: Array
-    by_ei: Array
-    informs: Array  # 1 where the resonance may correct θ, else 0
-    decay: Array
-    drive: Array  # process noise of each part
-    pickup: Array  # [channel, state]
-    noise: Array
-    share: Array  # of each resonance in the information on T
-
-
-class Tuning(NamedTuple):
-    step: float  # seconds a sample
-    period: float  # samples in one period of the spacing between modes
-    adapts: bool  # whether each resonance's process noise follows its innovations
-    trust: float  # the share of the information that is believed
-    unknown_force: float  # variance of a force sample that is missing
-
-
-class Motion(NamedTuple):
-    pairs: Array
-    spread: Array
-    pull: Array  # [T or EI, state]
-    theta: Array
-    gust: Array  # factor on each resonance's process noise
-    echo: Array  # recent corrections of the pairs, turning with them
-    echo_expected: Array
-    # Recent innovation power over its expectation, at the resonances; the frequencies over their surveyed values;
-    # the deviation of T; the variance of EI; and the energy of the last call's innovations.
-    summary: Array
-
-    @classmethod
-    def at_rest(cls, variance: Array) -> "Motion":
-        """`variance` is that of each pair's parts."""
-        n = len(variance)
-        pairs, spread, pull = np.zeros(2 * n), np.diag(np.tile(variance, 2)), np.zeros((2, 2 * n))
-        return cls(
-            pairs,
-            spread,
-            pull,
-            SURVEYED.copy(),
-            np.ones(n),
-            np.zeros(2 * n),
-            np.zeros(2 * n),
-            np.array([1.0, 1, 0, 0, 0]),
-        )
-
-
-@step
-def stretch_of(model: Oscillators, i: int, tension: float, ei: float) -> float:
-    return math.sqrt(max(1 + model.by_tension[i] * (tension - 1) + model.by_ei[i] * (ei - 1), 0.05))
-
-
-@step
-def linearise(model: Oscillators, tension: float, ei: float, frame: Array, inverse: Array, slopes: Array) -> None:
-    """Fill row t of `frame` with exp(s·(t + 1)), `inverse` with its reciprocal, and `slopes` with ∂ω/∂(T, EI)."""
-    n = len(model.omega)
-    for i in range(n):
-        stretch, kept = stretch_of(model, i, tension, ei), math.exp(-model.decay[i])
-        frame[0, i], frame[0, n + i] = (
-            kept * math.cos(model.omega[i] * stretch),
-            kept * math.sin(model.omega[i] * stretch),
-        )
-        slope = 0.5 * model.omega[i] * model.informs[i] / stretch
-        slopes[0, i], slopes[1, i] = slope * model.by_tension[i], slope * model.by_ei[i]
-    for t in range(len(frame)):
-        if t:
-            turn(frame[t - 1], frame[0], frame[t], 1.0)
-        re, im, inverse_re, inverse_im = frame[t, :n], frame[t, n:], inverse[t, :n], inverse[t, n:]
-        for i in range(n):
-            size = 1 / (re[i] * re[i] + im[i] * im[i])
-            inverse_re[i], inverse_im[i] = re[i] * size, -im[i] * size
-
-
-@step
-def turn(pairs: Array, by: Array, out: Array, sense: float) -> None:
-    """out ← pairs·by, or pairs times the conjugate of `by` where `sense` is −1."""
-    n = len(by) // 2
-    re, im, cosine, sine, out_re, out_im = pairs[:n], pairs[n:], by[:n], by[n:], out[:n], out[n:]
-    for i in range(n):
-        out_re[i], out_im[i] = cosine[i] * re[i] - sense * sine[i] * im[i], sense * sine[i] * re[i] + cosine[i] * im[i]
-
-
-@step
-def dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
-@step
-def add(total: Array, factor: float, part: Array) -> None:
-    for i in range(len(total)):
-        total[i] += factor * part[i]
-
-
-@step
-def gather_noise(drive: Array, inverse: Array, gathered: Array) -> None:
-    """Row t of `gathered` is the diagonal of all the process noise up to sample t, as seen in the frame."""
-    n = len(drive)
-    for t in range(len(inverse)):
-        for i in range(n):
-            fresh = drive[i] * (inverse[t, i] ** 2 + inverse[t, n + i] ** 2)
-            gathered[t, i] = gathered[t, n + i] = fresh + (gathered[t - 1, i] if t else 0.0)
-
-
-@step
-def finish_gains(pickups: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
-    """From P·h in `gains` and R in `deviations` to u = P⁻·h/√S and √S, where P⁻ = P + noise − Σ earlier u·uᵀ."""
-    for m in range(len(gains)):
-        gain, pickup, noise = gains[m], pickups[m], gathered[int(times[m])]
-        for i in range(len(gain)):
-            gain[i] += noise[i] * pickup[i]
-        for earlier in range(m):
-            add(gain, -dot(gains[earlier], pickup), gains[earlier])
-        deviations[m] = math.sqrt(max(dot(gain, pickup), 0.0) + deviations[m])
-        for i in range(len(gain)):
-            gain[i] /= deviations[m]
-
-
-@step
-def propagate_covariance(spread: Array, noise: Array, frame: Array, scratch: Array) -> None:
-    """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs."""
-    size = len(spread)
-    for i in range(size):
-        spread[i, i] += noise[i]
-        turn(spread[i], frame, scratch[i], 1.0)
-    n = size // 2
-    for i in range(n):
-        upper, lower, cosine, sine = scratch[i], scratch[n + i], frame[i], frame[n + i]
-        for j in range(size):
-            spread[i, j], spread[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
-    for i in range(size):  # rounding must not let the halves drift apart
-        for j in range(i):
-            spread[i, j] = spread[j, i]
+RESONANT = 3.0  # radians of phase memory. Between resonances it is near 0, and the response says little of T.
 
 
 @step
@@ -238,14 +93,15 @@ def leave_frame(motion: Motion, frame: Array, fade: float) -> None:
 
 
 @step
-def lag_of(motion: Motion, slopes: Array, drive: Array) -> float:
-    """For how many samples the phases remember the tension: their pull over what one sample adds to it."""
-    n, held, added = len(drive), 0.0, 1e-300
+def lag_of(motion: Motion, slopes: Array, drive: Array) -> tuple[float, float]:
+    """For how long the phases remember the tension, in samples and in radians: their pull over what a sample adds."""
+    n, held, turned, added = len(drive), 0.0, 0.0, 1e-300
     for i in range(n):
         re, im, weight = motion.pairs[i], motion.pairs[n + i], slopes[0, i] / drive[i]
-        held += weight * (motion.pull[0, n + i] * re - motion.pull[0, i] * im)
+        part = weight * (motion.pull[0, n + i] * re - motion.pull[0, i] * im)
+        held, turned = held + part, turned + part * 2 * (slopes[0, i] + slopes[1, i])
         added += weight * slopes[0, i] * (re * re + im * im)
-    return max(held / added, 1.0)
+    return max(held / added, 1.0), turned / added
 
 
 @step
@@ -269,42 +125,12 @@ def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: in
 @step
 def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
     summary, theta = motion.summary, motion.theta
-    summary[PITCH], summary[DEVIATION], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
+    summary[PITCH], summary[REPORTED], summary[EI_VARIANCE] = 0.0, cautious_tension(regimes), 0.0
+    summary[DEVIATION] = tension_deviation(regimes, summary[REPORTED])
     for i in range(len(model.omega)):
         summary[PITCH] += model.share[i] * stretch_of(model, i, theta[TENSION], theta[EI])
     for regime in range(REGIMES):
         summary[EI_VARIANCE] += regimes.chance[regime] * regimes.covariance[regime, EI, EI]
-
-
-@kernel
-def plan_gains(
-    model: Oscillators, spread: Array, frame: Array, gathered: Array, responses: Array
-) -> tuple[Array, Array, Array, Array]:
-    """For each reading of the stride that is not NaN: its (sample, value), pickup, gain u and deviation √S."""
-    size, count = len(spread), 0
-    readings, pickups, deviations = (
-        np.empty((2, responses.size)),
-        np.empty((responses.size, size)),
-        np.empty(responses.size),
-    )
-    for t in range(len(responses)):
-        for channel in range(responses.shape[1]):
-            if not math.isnan(responses[t, channel]):
-                readings[0, count], readings[1, count], deviations[count] = (
-                    t,
-                    responses[t, channel],
-                    model.noise[channel],
-                )
-                turn(model.pickup[channel], frame[t], pickups[count], -1.0)
-                count += 1
-    gains = np.empty((count, size))
-    for first in range(0, count, GROUP):
-        last = min(first + GROUP, count)
-        group = gains[first:last]
-        np.dot(pickups[first:last], spread, group)
-        finish_gains(pickups[first:last], gathered, readings[0, first:last], group, deviations[first:last])
-        add(spread.reshape(size * size), -1.0, np.dot(group.T, group).reshape(size * size))
-    return readings, pickups, gains, deviations
 
 
 @step
@@ -391,10 +217,11 @@ def track(
         if learns:
             taken = len(plan[2]) + 1e-9
             believed = tuning.trust / max(1.0, motion.summary[SURPRISE] / TOLERATED, misfit / taken / 1.5)
-            if not tuning.adapts and misfit > 0.15 * power + 3 * taken:
-                believed = 0.0  # the force is exciting something that the model does not hold
+            lag, radians = lag_of(motion, slopes, drive)
+            if not tuning.adapts and (misfit > 0.15 * power + 3 * taken or radians < RESONANT):
+                believed = 0.0  # the force is exciting something that the model does not hold, or no mode at all
             absorb_evidence(regimes, about, evidence, believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
             adopt(motion, about)
-            move_on(regimes, motion.theta, seconds, lag_of(motion, slopes, drive) * tuning.step)
+            move_on(regimes, motion.theta, seconds, lag * tuning.step)
     summarise(model, motion, regimes)

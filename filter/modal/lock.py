@@ -8,15 +8,16 @@ import numpy as np
 from ..method import Array
 from .comb import Comb
 from .history import History
-from .kernels import PITCH, STRIDE, SURPRISE
+from .kernels import STRIDE
 from .regimes import STEADY, UNMOVED
+from .state import PITCH, SURPRISE
 from .survey import Rig, Survey
 from .tracker import Tracker
 
 DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour
 PAUSE_BETWEEN_BLOWS = 30.0  # seconds
 SETTLING_PERIODS = 24
-STARTLED = 4.0  # innovation power over its expectation
+UNEASY, STARTLED = 2.0, 4.0  # innovation power over its expectation
 UNKNOWN_START = np.array([0.8, 0.1, 0.05, 0.05, 0.0])
 MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])
 AT_REST = np.array([0.99, 0.01, 0.0, 0.0, 0.0])
@@ -34,9 +35,11 @@ class Lock:
     seen_at: int  # when the cable was last known to be where the tracker has it
     unseen: list[tuple[int, float]]  # order and frequency of the modes below the highest that the filter does not carry
     moved_at: float = -math.inf
+    uneasy_at: float = -math.inf
     startled_at: float = -math.inf
     looked_at: int = 0
     ei_variance_tracked: float = 0.0
+    confirmed: float = 1.0  # T over its surveyed value, when the survey was taken up
     quiet: bool = False
     lost: bool = False
     missed: float = 0.0
@@ -111,6 +114,10 @@ class Lock:
         width = np.median(self.found.seen.damping[self.found.seen.clear])
         return self.comb is not None or np.quantile(np.abs(history.pitch(since) / self.pitch - 1), 0.98) > 0.15 * width
 
+    def unconfirmed(self) -> float:
+        """With a force, how far T has gone since the survey: a mode excited for the first time can pass for that."""
+        return 0.0 if self.comb else abs(float(self.tracker.motion.theta[0]) - self.confirmed)
+
     def drift(self, now: int) -> float:
         """Relative variance that T has gained since it was last seen."""
         unseen = (now - self.seen_at) * self.tracker.tuning.step - (0 if self.comb else PAUSE_BETWEEN_BLOWS)
@@ -123,11 +130,11 @@ class Lock:
         missed, energy = tracker.feed(samples, None if self.quiet else self._restlessness(now), muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
-        if tracker.motion.summary[SURPRISE] > STARTLED:
-            self.startled_at = now
+        if (surprise := tracker.motion.summary[SURPRISE]) > UNEASY:
+            self.uneasy_at, self.startled_at = now, now if surprise > STARTLED else self.startled_at
         if self.comb is None:
             self._check_innovations(missed, energy, len(samples), now)
-        elif now - self.looked_at >= self.comb.length / (8 if now - self.startled_at < self.comb.length else 2):
+        elif now - self.looked_at >= self.comb.length / (10 if now - self.uneasy_at < self.comb.length else 3):
             self.look(history)
         self.lost |= not 0.2 < tracker.motion.theta[0] < 5  # also catches NaN
 

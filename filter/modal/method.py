@@ -17,6 +17,7 @@ from .survey import Rig, Survey, Unsure, survey
 from .warmup import warm_up
 
 FEWEST_SAMPLES = 128
+WORTH_CONFIRMING = 0.002  # a relative change of T
 LONGEST_WAIT = 20.0  # seconds between two searches
 
 
@@ -54,6 +55,8 @@ class ModalMethod:
                 self._lose(lock)
             elif lock.quiet and not was_quiet:
                 now.next_survey = min(now.next_survey, history.end + int(LONGEST_WAIT * self._rig.rate))
+            elif lock.comb is None and lock.moved_at == history.end and lock.unconfirmed() > WORTH_CONFIRMING:
+                now.next_survey = min(now.next_survey, history.end + 4 * FEWEST_SAMPLES)
         else:
             history.append(samples, 1.0)
             self._listen_for_onset(samples)
@@ -189,7 +192,7 @@ class ModalMethod:
         if start == now.since:  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
         now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
-        now.lock, now.pooled_until = lock, end
+        now.lock, now.pooled_until, lock.confirmed = lock, end, float(lock.tracker.motion.theta[0])
 
 
 def _is_worth_having(new: Survey, old: Survey) -> bool:

@@ -7,23 +7,21 @@ count for it, modes that should have been seen count against it.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import logsumexp
 
 from ...config.units import GRAVITY
 from ..method import Array
 from .beam import Orders
 from .cable import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel, Supports
+from .matching import Marks, try_all
 from .spectrum import Peaks
 
 LEAST_EVIDENCE = 6.0  # ln odds of a cable against none
 LEAST_MARGIN = 5.0  # ln odds of the best numbering against the next
 MODEL_SCATTER = 0.0012  # how closely a real cable, and the grid of ξ, keep to the series
 PRECISE_SCATTER = 0.0002
-HIGHEST_FIRST_ORDER = 24
 ANCHORS = 5
 XI_STEP = 1.088  # a hundred of them lead from 0.7 to 3000
 
@@ -87,119 +85,6 @@ def _all_series(cable: CableModel) -> _Series:
         np.vstack([np.gradient(np.log(mode[0]), axis=0) / 2 for mode in modes]),
         np.vstack([mode[3] for mode in modes]),
     )
-
-
-class Marks(NamedTuple):
-    """The peaks, as the kernels take them."""
-
-    log_frequency: Array
-    variance: Array
-    gain: Array  # ln(density of a match at its best ÷ density of clutter)
-    sure: Array
-
-
-@njit(cache=True, nogil=True)
-def _match(series: Array, slack: Array, marks: Marks, orders: Orders) -> None:
-    """Give each mode its best peak, or none. `slack` is the variance of each mode's own place."""
-    peaks, first = marks.log_frequency, 0
-    for i in range(len(orders)):
-        orders[i] = 0
-    for n in range(len(series)):
-        reach = 0.05 + 3 * math.sqrt(slack[n])
-        while first < len(peaks) and peaks[first] < series[n] - reach:
-            first += 1
-        if first == len(peaks):
-            break
-        best, chosen = 0.0, -1
-        for i in range(first, len(peaks)):
-            if peaks[i] > series[n] + reach:
-                break
-            worth = marks.gain[i] - 0.5 * (peaks[i] - series[n]) ** 2 / (marks.variance[i] + slack[n])
-            if worth > best and orders[i] == 0:
-                best, chosen = worth, i
-        if chosen >= 0:
-            orders[chosen] = n + 1
-
-
-@njit(cache=True, nogil=True)
-def _slide(series: Array, lean: Array, slack: Array, marks: Marks, orders: Orders) -> tuple[float, float]:
-    """The shift of the series, and the multiple of `lean` (a move within its cell of ξ), that fit the matches best."""
-    ones, cross, squares, by_one, by_lean = 1e-9, 0.0, 1.0, 0.0, 0.0
-    for i in range(len(orders)):
-        n = orders[i] - 1
-        if n >= 0:
-            weight, misfit = 1 / (marks.variance[i] + slack[n]), marks.log_frequency[i] - series[n]
-            ones, cross, squares = ones + weight, cross + weight * lean[n], squares + weight * lean[n] ** 2
-            by_one, by_lean = by_one + weight * misfit, by_lean + weight * misfit * lean[n]
-    slid = min(max((by_lean - by_one * cross / ones) / (squares - cross * cross / ones), -1.5), 1.5)
-    return (by_one - slid * cross) / ones, slid
-
-
-@njit(cache=True, nogil=True)
-def _weigh(series: Array, lean: Array, slack: Array, marks: Marks, missing: Array, orders: Orders) -> float:
-    """ln odds of the matches in `orders`, ending the series where that is best. Clears the matches past its end.
-
-    `missing` is the running total of the cost of not seeing each mode.
-    """
-    score, best, last, previous, ones, cross, squares = 0.0, -np.inf, -1, 0, 0.0, 0.0, 1.0
-    unexplained = everything = marks.sure.sum()
-    for i in range(len(orders)):
-        n = orders[i] - 1
-        if n < 0:
-            continue
-        weight = 1 / (marks.variance[i] + slack[n])
-        score += marks.gain[i] - 0.5 * weight * (marks.log_frequency[i] - series[n]) ** 2
-        score += 0.5 * math.log(marks.variance[i] * weight) - max(missing[n] - missing[previous], 0.0)
-        if marks.sure[i]:  # the amount of clutter is not known either: each match leaves less of it
-            score += math.log(everything / unexplained)
-            unexplained -= 1
-        previous = int(n + 1)
-        ones, cross, squares = ones + weight, cross + weight * lean[n], squares + weight * lean[n] ** 2
-        total = score + 0.5 * math.log(2 * math.pi / (ones * squares - cross * cross))  # the price of fitting
-        if total > best:
-            best, last = total, i
-    for i in range(last + 1, len(orders)):
-        orders[i] = 0
-    return best
-
-
-@njit(cache=True, nogil=True)
-def try_all(
-    log_omega: Array, half_step: Array, missing: Array, sag: Array, marks: Marks, anchors: Orders
-) -> tuple[Array, Orders, Orders]:
-    """(Score, ln(Hz per Ω), move within the cell of ξ), series and orders of each hypothesis.
-
-    `sag` bounds how far mode 1 is raised, at 1 Hz per Ω.
-    """
-    modes = log_omega.shape[1]
-    most = len(log_omega) * len(anchors) * modes
-    found, rows = np.empty((most, 3)), np.empty(most, np.int64)
-    assigned, count = np.empty((most, len(marks.gain)), np.int64), 0
-    series, slack, wide = np.empty(modes), np.empty(modes), np.empty(modes)
-    for row in range(len(log_omega)):
-        first_of_row, lean = count, half_step[row]
-        for anchor in anchors:
-            for n in range(min(modes, HIGHEST_FIRST_ORDER + 2 * anchor)):
-                scale, orders = marks.log_frequency[anchor] - log_omega[row, n], assigned[count]
-                raised = min(sag[row] * math.exp(-6 * scale), 0.25)
-                for k in range(modes):
-                    series[k], slack[k] = log_omega[row, k] + scale, (raised * (1 - k % 2) / (k + 1) ** 4) ** 2
-                    wide[k] = slack[k] + marks.variance[anchor] + 0.5 * (lean[k] - lean[n]) ** 2
-                _match(series, wide, marks, orders)
-                shift, slid = _slide(series, lean, slack, marks, orders)
-                for k in range(modes):
-                    series[k] += shift + slid * lean[k]
-                _match(series, slack, marks, orders)
-                score, slot = _weigh(series, lean, slack, marks, missing[row], orders) - 0.5 * slid * slid, count
-                for earlier in range(first_of_row, count):  # another anchor may have led to the same series
-                    if abs(found[earlier, 1] - scale - shift) < 0.005:
-                        slot = earlier
-                if score > (-np.inf if slot == count else found[slot, 0]):
-                    found[slot, 0], found[slot, 1], found[slot, 2], rows[slot] = score, scale + shift, slid, row
-                    for i in range(len(orders)):
-                        assigned[slot, i] = orders[i]
-                    count += slot == count
-    return found[:count], rows[:count], assigned[:count]
 
 
 def _clutter_spacing(peaks: Peaks) -> Array:

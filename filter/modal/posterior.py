@@ -18,6 +18,7 @@ from .observed import Observed
 
 KNOWN_EI_WIDTH = 1e-3
 OWN_DAMPING, OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0025, 0.0015, 0.0009  # of a stay without its damper
+DAMPER_MODEL_ERROR = 0.008  # in frequency, over ζ: the cable's own damping couples the modes
 IMBALANCE_SD = 0.15
 COLUMNS = LOG_WEIGHT, TENSION, EI, SCALE_VARIANCE, XI, FIXITY, VISCOSITY = range(7)
 
@@ -251,6 +252,8 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, tension: floa
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
     spare = np.sum(raised < 0.001) >= 3
     comparison.loose[comparison.kind == 0] = raised * (0.01 if cable.axial_stiffness else 0.7 * spare)
+    if cable.damper_position:
+        comparison.loose[comparison.kind == 0] += DAMPER_MODEL_ERROR * seen.damping[modes]
     ignored_sag = 0.0 if spare or cable.axial_stiffness else float(raised.max())
     ends_visible = len({cable.positions[channel] for channel in comparison.shape_channel}) > 1
     for _ in range(3):

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method import Array
 from ..compiling import kernel, step
+from ..method import Array
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5
@@ -19,15 +19,16 @@ PARAMETERS = 4
 SURVEYED = np.array([1.0, 0.0, 1.0, 0.0])
 WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 0.03])  # variance a second added to T
 WANDER_OF_RATE = np.array([0.0, 0.0, 2e-6, 1.5e-4, 0.0])
-RATE_MEMORY = np.array([0.0, 0.0, 20.0, 4.0, 0.0])  # seconds
+RATE_MEMORY = np.array([0.0, 0.0, 20.0, 2.0, 0.0])  # seconds
+JUMP_CAUTION = 0.15
 # Switches a second, from row to column. Nothing returns to UNMOVED, so it keeps all the precision of a steady cable.
 SWITCHES = np.array(
     [
-        [0.0, 0.002, 0.002, 0.001, 0.001],
-        [0.0, 0.0, 0.02, 0.01, 0.003],
-        [0.0, 0.15, 0.0, 0.15, 0.003],
+        [0.0, 0.002, 0.002, 0.002, 0.001],
+        [0.0, 0.0, 0.01, 0.01, 0.001],
+        [0.0, 0.15, 0.0, 0.5, 0.003],
         [0.0, 0.1, 0.15, 0.0, 0.003],
-        [0.0, 5.0, 0.1, 0.1, 0.0],
+        [0.0, 2.5, 0.1, 0.1, 0.0],
     ]
 )
 
@@ -68,7 +69,9 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
     for old in range(REGIMES):
         leaving = 0.0
         for new in range(REGIMES):
-            flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.3) * (restlessness if old < SLOW else 1)
+            eagerness = restlessness if old < SLOW else 1.0
+            eagerness = min(eagerness, 1.0) if new == JUMP else eagerness  # or false jumps would follow each true one
+            flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.3) * eagerness
             leaving += flow[new, old]
         flow[old, old] = chance[old] - leaving + 1e-300
     for new in range(REGIMES):
@@ -153,6 +156,16 @@ def move_on(regimes: Regimes, theta: Array, seconds: float, lag: float) -> None:
             _moved(regimes.covariance[regime, i], seconds, kept)
         for i in range(PARAMETERS):
             _moved(regimes.covariance[regime, :, i], seconds, kept)
+
+
+@step
+def cautious_tension(regimes: Regimes) -> float:
+    """The mixture's mean, but slow to believe a jump: a gust can look like one for a few tenths of a second."""
+    total, weighted = 0.0, 0.0
+    for k in range(REGIMES):
+        weight = regimes.chance[k] * (JUMP_CAUTION if k == JUMP else 1.0)
+        total, weighted = total + weight, weighted + weight * regimes.mean[k, TENSION]
+    return weighted / total
 
 
 @step

@@ -9,9 +9,10 @@ from ...config import Setup
 from ...stream.estimate import Estimate, Mode, Notice
 from ..method import Array
 from .cable import CableModel
-from .kernels import DEVIATION, EI_VARIANCE
 from .lock import Lock
 from .posterior import Fit
+from .regimes import EI
+from .state import DEVIATION, EI_VARIANCE, REPORTED
 from .survey import Unsure
 
 AIR_DENSITY = 1.225
@@ -82,6 +83,8 @@ class Reporter:
                 "Excite more modes, add a sensor at another position, or give `tension_guess` or `ei`."
             )
             warnings.append(Notice("ambiguous", message))
+            if unsure.peaks == 1 and not self._cable.ei:
+                warnings.append(_INSEPARABLE)
         elif unsure.code == "hum":
             warnings.append(_HUM)
         elif searched > PATIENCE:
@@ -92,8 +95,8 @@ class Reporter:
         cable, fit, tracker = self._cable, lock.found.fit, lock.tracker
         if lock is not self._lock:
             self._take_up(lock)
-        ratio, _, ei_ratio, _ = tracker.motion.theta.tolist()
         summary = tracker.motion.summary.tolist()
+        ratio, ei_ratio = summary[REPORTED], tracker.motion.theta.item(EI)
         tension, ei = fit.tension * ratio, fit.ei * ei_ratio
         ei_variance, tracked = fit.ei_variance, 0.0
         ridge = fit.ei_slope**2 * ei_variance
@@ -107,8 +110,8 @@ class Reporter:
         ]
         for share, cause in self._given:
             parts.append((share * tension, cause))
-        if lock.quiet:
-            parts.append((math.sqrt(lock.drift(now)) * fit.tension, "drift"))
+        if lock.quiet or lock.comb is None:
+            parts.append((math.sqrt(lock.drift(now) + (0.6 * lock.unconfirmed()) ** 2) * fit.tension, "drift"))
         if cable.calibration_tension and cable.effective_length and cable.ends == "elastic":
             parts.append((self._ends_since_calibration(tension, ei) * tension, "ends"))
         budget = {cause: size for size, cause in sorted(parts, reverse=True) if size}

@@ -7,10 +7,11 @@ import numpy as np
 from ...config import Setup
 from ..method import Array
 from .cable import CableModel
-from .forced import Spectra, faintest_residue, find_resonances, fits_throughout, observe_forced
-from .numbering import ForcedClues, Numbering, number_peaks
+from .forced import faintest_residue, find_resonances, fits_throughout, observe_forced
+from .numbering import LEAST_MARGIN, ForcedClues, Numbering, number_peaks
 from .observed import Observed
 from .posterior import Fit, Sensors, fit_cable
+from .response import Spectra
 from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs
 from .wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, Lines, observe_in_wind
 
@@ -18,6 +19,7 @@ MOST_MODES = 28
 MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
 MOST_FORCED_SAMPLES = 2**15
+RESOLVING_PERIODS = 20  # of mode 1
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 
@@ -67,12 +69,13 @@ class Unsure:
 
     code: str
     tensions: tuple[float, ...] = ()
+    peaks: int = 0
 
 
 def _doubt(numbering: Numbering | None) -> Unsure:
     if numbering is None or not numbering.is_cable:
         return Unsure("no-modes")
-    return Unsure("ambiguous", (numbering.tension, numbering.rival_tension))
+    return Unsure("ambiguous", (numbering.tension, numbering.rival_tension), len(numbering.orders))
 
 
 def best_stretch(samples: Array) -> Array:
@@ -178,14 +181,31 @@ def _are_tones(seen: Observed, seconds: float) -> bool:
     return bool(width * seconds < 0.7 or width * segment < 0.1)
 
 
+def _number_in_wind(rig: Rig, peaks: Peaks, channels: list[int], seconds: float) -> Numbering | Unsure:
+    numbering = number_peaks(rig.cable, peaks, channels, None)
+    if numbering is None or not numbering.is_certain:
+        return _doubt(numbering)
+    own = np.flatnonzero(numbering.orders)
+    orders = numbering.orders[own]
+    # A short record cannot resolve a denser series, so that its absence says little.
+    if numbering.margin < LEAST_MARGIN + RESOLVING_PERIODS - seconds * np.min(peaks.frequency[own] / orders):
+        return Unsure("no-modes")
+    if len(own) > 3 and orders[1] - orders[0] > 2:  # a lone low peak may be the deck's, and must not decide
+        others = np.arange(len(peaks)) != own[0]
+        without = number_peaks(rig.cable, peaks.only(others), channels, None)
+        if without and (without.margin < LEAST_MARGIN / 2 or np.mean(without.orders[own[1:] - 1] == orders[1:]) < 0.5):
+            return Unsure("ambiguous", (numbering.tension, numbering.rival_tension))
+    return numbering
+
+
 def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsure:
     everything = find_spectral_peaks(samples[:, channels], rig.rate, rig.usable_band)
     if len(everything) < 2:
         return Unsure("no-modes")
     kept = ~is_mains(everything.frequency, everything.sd)
-    numbering = number_peaks(rig.cable, everything.only(kept), channels, None)
-    if numbering is None or not numbering.is_certain:
-        return _doubt(numbering)
+    numbering = _number_in_wind(rig, everything.only(kept), channels, len(samples) / rig.rate)
+    if isinstance(numbering, Unsure):
+        return numbering
     orders = np.zeros(len(everything), np.int64)
     orders[kept] = numbering.orders
     if np.mean(is_steady_tone(samples[:, channels], rig.rate, everything.frequency[orders > 0])) > 0.75:
@@ -200,7 +220,10 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
     if not planes:
         return Unsure("no-modes")
     seen = planes[0][0] if len(planes) == 1 else _both_planes(planes[0][0], planes[1][0])
-    seen.clear &= ~is_mains(seen.frequency, 0 * seen.frequency)
+    blur = np.min(seen.frequency[seen.orders > 0] / seen.orders[seen.orders > 0], initial=np.inf) / PERIODS_IN_SEGMENT
+    hum = everything.frequency[~kept & everything.sure]
+    hums = is_mains(seen.frequency, 0 * seen.frequency) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
+    seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     if _are_tones(seen, len(samples) / rig.rate):
         return Unsure("hum")
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < (2 if rig.cable.known_ei else 3):

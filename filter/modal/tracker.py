@@ -10,9 +10,10 @@ from scipy.signal import sosfreqz
 
 from ..bandpass import BandPass
 from ..method import Array
-from .kernels import MISSED, Motion, Oscillators, Tuning, track
+from .kernels import track
 from .observed import Complex, Mask
 from .regimes import REGIMES, STEADY, SURVEYED, UNMOVED, Regimes
+from .state import MISSED, Motion, Oscillators, Tuning
 from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 
 LOW_PASS_ORDER = 8

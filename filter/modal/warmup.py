@@ -8,9 +8,10 @@ from ..bandpass import BandPass
 from .beam import beam_modes
 from .comb import best_score, tapered
 from .history import as_if_steady
-from .kernels import Motion, Oscillators, Tuning, track
-from .numbering import Marks, try_all
+from .kernels import track
+from .matching import Marks, try_all
 from .regimes import REGIMES, Regimes
+from .state import Motion, Oscillators, Tuning
 from .wind import line_shapes
 
 

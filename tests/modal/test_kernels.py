@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy.signal import sosfilt, sosfilt_zi
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
-from taut.filter.modal.kernels import STRIDE, Motion, Oscillators, Tuning, track
+from taut.filter.modal.kernels import STRIDE, track
 from taut.filter.modal.regimes import REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.modal.state import Motion, Oscillators, Tuning
 from taut.filter.modal.wind import line_shapes
 
 

@@ -40,7 +40,9 @@ def analyze(
     with replacing(report, inputs) if report else nullcontext() as draft:
         with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
             wants_all = history or report
-            for estimate in estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]:
+            for estimate in (
+                estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
+            ):
                 study.take(estimate)
                 if write:
                     write(estimate)

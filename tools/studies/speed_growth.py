@@ -7,8 +7,9 @@ import numpy as np
 from ...config import parse_setup
 from ...daq.simulator import simulate
 from ...filter import Estimator
-from ...filter.modal.kernels import Motion, Oscillators, Tuning, track
+from ...filter.modal.kernels import track
 from ...filter.modal.regimes import REGIMES, Regimes
+from ...filter.modal.state import Motion, Oscillators, Tuning
 from .speed_rig import RATE, Row, stay
 
 MODES = (6, 12, 24, 48, 120, 240)
