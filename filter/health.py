@@ -119,6 +119,15 @@ def screen(
     return count, spoilt
 
 
+@step
+def _is_struck(samples: Array, force: int, memory: Array) -> bool:
+    low, high = np.inf, -np.inf
+    for i in range(len(samples)):
+        if abs(samples[i, force]) < LARGEST_SAMPLE:
+            low, high = min(low, samples[i, force]), max(high, samples[i, force])
+    return high - low > 20 * memory[force, SLOW_SCALE]
+
+
 @dataclass
 class Findings:
     memory: Array
@@ -144,13 +153,14 @@ class Health:
         self.findings = Findings(memory, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
         self._found = np.zeros(shape)
         screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, True, True, self._found)
+        _is_struck(self.findings.waiting, 0, memory)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
         """The samples that can be judged by now."""
         state, found = self.findings, self._found
         rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples.copy()
         if self._screens and len(rows):
-            if self._force is not None and np.ptp(rows[:, self._force]) > 20 * state.memory[self._force, SLOW_SCALE]:
+            if self._force is not None and _is_struck(rows, self._force, state.memory):
                 state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
             despike = state.judged >= state.struck_until
             count, spoilt = screen(rows, state.memory, self._rails, self._is_force, despike, last, found)

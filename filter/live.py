@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,12 @@ RETRY_AFTER = 10.0  # seconds of samples after a failure
 _FAST_RATE = 25600.0
 
 Output = tuple[Estimate | Event, Envelope]
+
+
+def _at(estimate: Estimate, t: float) -> Estimate:
+    """Several times quicker than `dataclasses.replace`."""
+    values: dict[str, Any] = vars(estimate) | {"t": t}
+    return Estimate(**values)
 
 
 class LiveEstimator:
@@ -78,9 +85,7 @@ class LiveEstimator:
         if block.index / block.rate >= self._retry_at:
             try:
                 for estimate in self._feed(block):
-                    if self._origin:
-                        estimate = Estimate(**vars(estimate) | {"t": estimate.t + self._origin / self._rate})
-                    yield estimate
+                    yield _at(estimate, estimate.t + self._origin / self._rate) if self._origin else estimate
                 return
             except UserError as error:
                 self._failure = Notice("setup-mismatch", str(error))

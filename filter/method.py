@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..stream.estimate import Estimate
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
 
 

@@ -9,6 +9,7 @@ from ...config import Setup
 from ...config.units import GRAVITY
 from ..method import Array
 from .beam import Orders, beam_modes
+from .observed import Mask
 
 HIGHEST_ORDER = 64
 XI_RANGE = (0.3, 5000.0)
@@ -107,7 +108,7 @@ class CableModel:
         sagging = (orders % 2 == 1) & (orders <= SAGGING_ORDERS[-1])
         return np.where(sagging, raised[:, np.minimum(orders // 2, len(SAGGING_ORDERS) - 1)], 1.0)
 
-    def frequencies(self, tension: float, ei: float, orders: Orders, in_plane: Array, supports: Supports) -> Array:
+    def frequencies(self, tension: float, ei: float, orders: Orders, in_plane: Mask, supports: Supports) -> Array:
         """Undamped frequencies in Hz."""
         xis = np.array([self.length * math.sqrt(tension / ei)])
         hertz = self.modes(xis, orders, supports)[0][0] * math.sqrt(ei / self.mass) / (2 * np.pi * self.length**2)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from ..compiling import kernel, step
 from ..method import Array
 from .observed import Mask
-from .spectrum import hann
+from .spectrum import fast_length, hann
 from .survey import Survey
 from .tracker import Tracker
 
@@ -85,7 +84,7 @@ class Comb:
         power = (seen.drive / (2 * model.decay))[modes] * np.sum(np.abs(seen.pickup[modes]) ** 2, axis=1)
         length = max(6 * tracker.tuning.period, 192)
         while True:
-            length = next_fast_len(int(length), real=True)
+            length = fast_length(length)
             spacing = length * cycles / seen.orders[modes]
             tooth = np.minimum(np.maximum(1.0, length * cycles * (0.004 + 1.5 * seen.damping[modes])), 0.2 * spacing)
             skirts = 4 * power * model.decay[modes] * (length / (2.5 * spacing)) ** 2

@@ -5,14 +5,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
-from ..method import Array
+from ..method import Array, Indices
 from .observed import Complex, Mask, Observed
 from .response import ResponseModel, Spectra
 
 SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
 
 
-def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[Array, Array, Array]:
+def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[Indices, Array, Array]:
     """How much better a resonance of this half width fits the bins around each centre than a straight line for H.
 
     Returns the centres, the gain in χ² with the noise taken from what is left over, and that noise.
@@ -133,7 +133,7 @@ def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
     return simpler
 
 
-def _distinct(poles: Array, strength: Array) -> Array:
+def _distinct(poles: Array, strength: Array) -> Mask:
     """False for the weaker of two poles that share one resonance."""
     close = np.abs(poles[:, None, 0] - poles[:, 0]) < 0.7 * np.exp(np.minimum(poles[:, None, 1], poles[:, 1]))
     return ~np.any(close & (strength[:, None] < strength), axis=1)
@@ -145,12 +145,12 @@ def _near_poles(model: ResponseModel, margin: int = 6) -> Mask:
     return np.abs(bins - omega[:, None]) < (2 * zeta * omega)[:, None] + margin * (bins[1] - bins[0])
 
 
-def _half_swept(model: ResponseModel) -> Mask:
-    """Poles that the force has reached from one side only, as a sweep that is still on its way."""
+def _evenness(model: ResponseModel) -> Array:
+    """The force's power on the weaker side of each pole over the other's. It is low while a sweep is on its way."""
     near, above = _near_poles(model, 16), model.spectra.omega > np.exp(model.poles[:, :1])
     power = np.abs(model.spectra.force) ** 2
     lower, upper = ((near & side) @ power / np.maximum(np.sum(near & side, axis=1), 1) for side in (~above, above))
-    return (np.minimum(lower, upper) < 0.25 * np.maximum(lower, upper)) & (not model.is_one_sine)
+    return np.maximum(np.minimum(lower, upper) / (np.maximum(lower, upper) + 1e-300), float(model.is_one_sine))
 
 
 def fits_throughout(model: ResponseModel, poles: Mask) -> bool:
@@ -171,7 +171,8 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     change[rows, model.residue_index() + count] = residues.imag / size
     # The inverse normal matrix is too hopeful: the noise levels were learnt from the same few bins, and at the top of
     # the band the next mode is only roughly allowed for. These factors make simulated errors match their deviations.
-    edge = np.where(omega > 0.75 * model.spectra.omega[-1], 1.25, 1.0) * np.where(_half_swept(model), 4.0, 1.0)
+    evenness = _evenness(model)
+    edge = np.where(omega > 0.75 * model.spectra.omega[-1], 1.25, 1.0) * np.where(evenness < 0.25, 4.0, 1.0)
     change *= np.concatenate([edge, edge, np.repeat(edge, width)])[:, None]
     change *= np.sqrt(1.25 + 2 * len(covariance) / model.residual.size)
     amplitude, pickup = np.full((count, width), np.nan), np.zeros((count, width), complex)
@@ -183,7 +184,7 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     noise[channels] = np.median(model.noise, axis=1) / samples
     frequency_sd, damping_sd = np.sqrt(np.diag(covariance)[: 2 * count]).reshape(2, count)
     clear = (model.significance(covariance) > SIGNIFICANT) & (damping_sd < 0.4) & (frequency_sd < 0.01) & (zeta < 0.12)
-    clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1])
+    clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1]) & (evenness > 0.06)
     near = _near_poles(model)
     driven, left = (
         np.sum(np.abs(x) ** 2 / model.noise, axis=0) for x in (model.response * spectra.force, model.residual)

@@ -23,17 +23,15 @@ from .regimes import (
     Regimes,
     absorb_evidence,
     absorb_reading,
-    cautious_tension,
     merge,
     move_on,
     switch_regimes,
     tension_deviation,
 )
-from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, REPORTED, SURPRISE, Motion, Oscillators, Tuning
+from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, SURPRISE, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
-RESONANT = 3.0  # radians of phase memory. Between resonances it is near 0, and the response says little of T.
 
 
 @step
@@ -125,8 +123,7 @@ def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: in
 @step
 def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
     summary, theta = motion.summary, motion.theta
-    summary[PITCH], summary[REPORTED], summary[EI_VARIANCE] = 0.0, cautious_tension(regimes), 0.0
-    summary[DEVIATION] = tension_deviation(regimes, summary[REPORTED])
+    summary[PITCH], summary[DEVIATION], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
     for i in range(len(model.omega)):
         summary[PITCH] += model.share[i] * stretch_of(model, i, theta[TENSION], theta[EI])
     for regime in range(REGIMES):
@@ -218,7 +215,7 @@ def track(
             taken = len(plan[2]) + 1e-9
             believed = tuning.trust / max(1.0, motion.summary[SURPRISE] / TOLERATED, misfit / taken / 1.5)
             lag, radians = lag_of(motion, slopes, drive)
-            if not tuning.adapts and (misfit > 0.15 * power + 3 * taken or radians < RESONANT):
+            if radians < tuning.least_memory or (not tuning.adapts and misfit > 0.15 * power + 3 * taken):
                 believed = 0.0  # the force is exciting something that the model does not hold, or no mode at all
             absorb_evidence(regimes, about, evidence, believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)

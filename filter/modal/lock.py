@@ -17,6 +17,7 @@ from .tracker import Tracker
 DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour
 PAUSE_BETWEEN_BLOWS = 30.0  # seconds
 SETTLING_PERIODS = 24
+MOST_MISSED = 0.06  # of the energy of the response to a measured force
 UNEASY, STARTLED = 2.0, 4.0  # innovation power over its expectation
 UNKNOWN_START = np.array([0.8, 0.1, 0.05, 0.05, 0.0])
 MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])
@@ -34,6 +35,7 @@ class Lock:
     unmoved_since: int
     seen_at: int  # when the cable was last known to be where the tracker has it
     unseen: list[tuple[int, float]]  # order and frequency of the modes below the highest that the filter does not carry
+    noise: float  # variance of a sample, summed over the responses
     moved_at: float = -math.inf
     uneasy_at: float = -math.inf
     startled_at: float = -math.inf
@@ -52,9 +54,8 @@ class Lock:
         seen, fit = found.seen, found.fit
         orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), rig.cable.highest_order)), seen.orders)
         hertz = rig.cable.frequencies(fit.tension, fit.ei, orders, np.full(len(orders), seen.in_plane[0]), fit.supports)
-        return cls(
-            found, tracker, comb, pitch, since, history.end, list(zip(orders.tolist(), hertz.tolist(), strict=True))
-        )
+        unseen, noise = list(zip(orders.tolist(), hertz.tolist(), strict=True)), float(tracker.model.noise.sum())
+        return cls(found, tracker, comb, pitch, since, history.end, unseen, noise)
 
     @property
     def pitch(self) -> float:
@@ -93,8 +94,11 @@ class Lock:
         self.tracker.believe(1.0, self.found.fit.held_variance, AT_REST)
         if not settled:
             recent = history.samples(max(since, history.end - self.settling))
-            for at in range(0, len(recent), 16 * STRIDE):  # in parts, as the kernel keeps other threads waiting
-                self.tracker.feed(recent[at : at + 16 * STRIDE], None)
+            for at in range(0, len(recent), 4 * STRIDE):  # in parts, as the kernel keeps other threads waiting
+                part = recent[at : at + 4 * STRIDE]
+                missed, energy = self.tracker.feed(part, None)
+                if self.comb is None:
+                    self._check_innovations(missed, energy, len(part), history.end - len(recent) + at + len(part))
         self.tracker.motion.theta[:] = self.tracker.regimes.mean[UNMOVED]
         self.unmoved_since = since
         history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.pitch_at_survey))
@@ -102,7 +106,9 @@ class Lock:
     def free_ei(self) -> None:
         """More samples can only sharpen EI where noise is all that limits it."""
         fit = self.found.fit
-        if 0 < fit.ei_variance < 0.2**2 and not fit.scatter and not fit.supports_variance:
+        # With a force, a pole that is only roughly known has a residue to match, which would mislead the filter.
+        is_close = self.comb is not None or fit.ei_slope**2 * fit.ei_variance < 0.003**2
+        if 0 < fit.ei_variance < 0.2**2 and is_close and not fit.scatter and not fit.supports_variance:
             self.tracker.free_ei(fit.ei_variance)
             self.ei_variance_tracked = fit.ei_variance
         self.tracker.refresh()
@@ -157,12 +163,12 @@ class Lock:
     def _check_innovations(self, missed: float, energy: float, samples: int, now: int) -> None:
         tracker = self.tracker
         memory = max(0.5 / tracker.tuning.step, 2 * tracker.tuning.period)
-        kept, noise = math.exp(-samples / memory), float(tracker.model.noise.sum())
+        kept, noise = math.exp(-samples / memory), self.noise
         self.missed, self.energy = kept * self.missed + missed, kept * self.energy + energy
         if energy > 3 * noise * samples:
             self._seen(now)
         self.quiet = (now - self.seen_at) * tracker.tuning.step > PAUSE_BETWEEN_BLOWS
-        self.lost = self.missed > 0.25 * self.energy + 4 * noise * (memory + samples)
+        self.lost = self.missed > MOST_MISSED * self.energy + 4 * noise * (memory + samples)
 
     def look(self, history: History) -> None:
         """Hold the tracker against the spectrum of the latest samples."""

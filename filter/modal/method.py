@@ -1,5 +1,6 @@
 """The modal method: search until the cable is found, follow it sample by sample, and survey it again now and then."""
 
+import math
 import zlib
 from dataclasses import dataclass, field
 
@@ -32,6 +33,7 @@ class Progress:
     since: int = 0  # older samples belong to a cable that was lost
     onset: int = 0  # when the motion last grew suddenly
     level: float = 0.0
+    most_noise: float = math.inf  # that is believed: a survey across a jump takes its own misfit for noise
     next_survey: int = FEWEST_SAMPLES
     pool: DampingPool = field(default_factory=DampingPool)
     pooled_until: int = 0
@@ -100,12 +102,13 @@ class ModalMethod:
         now, history = self._now, self._now.history
         if now.lock is None:
             self._search(now.since)
+            now.most_noise *= 1.25
         elif now.lock.quiet:
             self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
         else:
             # A mode that a force excites for the first time can pass for a movement: look afresh before believing one.
             start = max(now.since, history.oldest)
-            doubtful = now.lock.comb is None and now.lock.has_moved(history, start)
+            doubtful = self._rig.sensors.force is not None and now.lock.has_moved(history, start)
             if not (doubtful and self._try_lock(start, only_if_steady=True)):
                 self._refit(now.lock)
         waited = history.end - now.onset
@@ -121,7 +124,9 @@ class ModalMethod:
         """Try all that there is, then only the latest part, in case the tension moved."""
         now, history = self._now, self._now.history
         since = max(since, history.oldest)
-        starts = {since, max(since, now.onset - FEWEST_SAMPLES // 2) if now.was_locked else since}
+        starts = {since}
+        if now.was_locked:  # a blow may have come just before the loss, and a jump just after the onset
+            starts |= {max(since, now.onset + side * FEWEST_SAMPLES // 2) for side in (-1, 1)}
         if (third := (history.end - max(starts)) // 3) > 8 * FEWEST_SAMPLES:
             starts.add(history.end - third)
         for start in sorted(starts):
@@ -138,7 +143,7 @@ class ModalMethod:
             return False
         if only_if_steady and now.lock and not _is_worth_having(found, now.lock.found):
             return False
-        lock = Lock.start(self._rig, found, samples, history, start, 1.0)
+        lock = self._start(found, samples, start, 1.0)
         whole = found.held_still and found.seconds * self._rig.rate > 0.99 * len(samples)
         if not whole:
             lock.replay(history, start, known_pitch=False)
@@ -176,7 +181,8 @@ class ModalMethod:
         found = survey(self._rig, samples)
         if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
             return
-        lock = Lock.start(self._rig, found, samples, history, start, reference)
+        lock = self._start(found, samples, start, reference)
+        followed = history.pitch(now.since)
         lock.moved_at, lock.seen_at, lock.looked_at = old.moved_at, old.seen_at, old.looked_at
         if moved:
             lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)
@@ -185,13 +191,22 @@ class ModalMethod:
         lock.free_ei()
         if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
             lock.comb.showed, lock.comb.muted, lock.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
-        self._adopt(lock, start)
+        if lock.lost:
+            history.rewrite_pitch(followed)
+        else:
+            self._adopt(lock, start)
+
+    def _start(self, found: Survey, samples: Array, start: int, pitch: float) -> Lock:
+        lock = Lock.start(self._rig, found, samples, self._now.history, start, pitch)
+        lock.noise = min(lock.noise, self._now.most_noise)
+        return lock
 
     def _adopt(self, lock: Lock, start: int) -> None:
         now, end = self._now, self._now.history.end
         if start == now.since:  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
         now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
+        now.most_noise = 2 * lock.noise if lock.comb is None else math.inf
         now.lock, now.pooled_until, lock.confirmed = lock, end, float(lock.tracker.motion.theta[0])
 
 

@@ -70,7 +70,7 @@ class _Series:
 
 @lru_cache(maxsize=8)
 def _all_series(cable: CableModel) -> _Series:
-    xis = 0.7 * XI_STEP ** np.arange(100)
+    xis = 0.7 * XI_STEP ** np.arange(100, dtype=np.float64)
     viscosities = [0.0] if cable.damper_position is None else [0.1, 0.7, 1.4, 2.0, 2.8, 4.0, 6.0, 10.0, 25.0]
     fixities = [0.15, 0.85] if cable.ends == "elastic" else [cable.supports.fixity]
     choices = [Supports(fixity, 0.0, viscosity) for fixity in fixities for viscosity in viscosities]
@@ -166,7 +166,7 @@ def number_peaks(cable: CableModel, peaks: Peaks, channels: list[int], clues: Fo
     scores = scores + series.log_weight[rows] + cable.log_prior(tension, ei, 0.3)
     top = np.flatnonzero(scores > scores.max() - 25)
     top = top[np.argsort(-scores[top])[:3000]]
-    scores, rows, orders, ei, tension = (a[top] for a in (scores, rows, orders, ei, tension))
+    scores, rows, orders, ei, tension = scores[top], rows[top], orders[top], ei[top], tension[top]
     log_hertz = series.log_omega[rows] + scales[top, None] + slid[top, None] * series.half_step[rows]
     scores += _precise_bonus(peaks, variance, log_hertz, series.half_step[rows], orders)
     if clues:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
-from ..method import Array
+from ..method import Array, Indices
 from .cable import VISCOSITY_RANGE, XI_RANGE, CableModel, Supports
 from .observed import Observed
 
@@ -55,7 +55,7 @@ class Fit:
 class _Comparison:
     """The measurements that take part, and the model's values for them."""
 
-    def __init__(self, cable: CableModel, seen: Observed, sensors: Sensors, modes: Array) -> None:
+    def __init__(self, cable: CableModel, seen: Observed, sensors: Sensors, modes: Indices) -> None:
         self.cable, self.modes, self.sensors = cable, modes, sensors
         self.orders, self.in_plane = seen.orders[modes], seen.in_plane[modes]
         count, width = seen.amplitude.shape
@@ -140,12 +140,12 @@ def _close_in(weigh: Callable[[Array], tuple[Array, Array]], low: float, high: f
     """Rows on an even grid that has been narrowed until it resolves the posterior, weighted by its step."""
     for _ in range(12):
         step = (high - low) / points
-        grid = low + step * (np.arange(points) + 0.5)
+        grid = np.linspace(low + step / 2, high - step / 2, points)
         totals, rows = weigh(grid)
         alive = np.flatnonzero(totals > totals.max() - 10)
         if alive[-1] - alive[0] >= 0.4 * points:
             break
-        low, high = max(low, grid[alive[0]] - step), min(high, grid[alive[-1]] + step)
+        low, high = max(low, grid.item(alive[0]) - step), min(high, grid.item(alive[-1]) + step)
     rows[:, LOG_WEIGHT] += math.log(step)  # pyright: ignore[reportPossiblyUnboundVariable]
     return rows  # pyright: ignore[reportPossiblyUnboundVariable]
 
@@ -190,7 +190,7 @@ def _allow_for_misfit(comparison: _Comparison, xi: float, supports: Supports) ->
     slope = (comparison.misfit(xis * 1.001, supports)[0][0] - misfit) / 0.001
     before = comparison.scatter.copy(), comparison.loose.copy()
 
-    def leftover(part: Array) -> tuple[Array, Array]:
+    def leftover(part: Indices) -> tuple[Array, Array]:
         """Weighted residuals of one part once the scale and ξ are refitted to it, and their covariance."""
         free = np.column_stack([slope, comparison.kind == 0])[part]
         inverse = np.linalg.inv(comparison.covariance()[np.ix_(part, part)])
@@ -198,7 +198,7 @@ def _allow_for_misfit(comparison: _Comparison, xi: float, supports: Supports) ->
         inverse -= pull @ np.linalg.solve(
             free.T @ pull + np.diag([0.0 if len(part) > 2 else 1e30, 0]) + np.eye(2), pull.T
         )
-        return inverse @ misfit[part], inverse
+        return inverse @ misfit[part], inverse.astype(np.float64)
 
     for kind in range(3):
         own, part = np.flatnonzero(comparison.kind == kind), np.flatnonzero(comparison.kind <= kind)
@@ -236,7 +236,7 @@ def _tolerance_slopes(comparison: _Comparison, xi: float, supports: Supports, lo
     slopes = []
     for model in (replace(cable, length=cable.length * (1 + step)), replace(cable, mass=cable.mass * (1 + step))):
         moved = -by_xi @ (at(math.log(xi), model)[0] - misfit) / max(by_xi @ by_xi, 1 / (log_xi_variance + 1e-12))
-        slopes.append((at(math.log(xi) + moved, model)[1] - values) / step)
+        slopes.append((at(math.log(xi) + float(moved), model)[1] - values) / step)
     return slopes
 
 

@@ -20,15 +20,15 @@ SURVEYED = np.array([1.0, 0.0, 1.0, 0.0])
 WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 0.03])  # variance a second added to T
 WANDER_OF_RATE = np.array([0.0, 0.0, 2e-6, 1.5e-4, 0.0])
 RATE_MEMORY = np.array([0.0, 0.0, 20.0, 2.0, 0.0])  # seconds
-JUMP_CAUTION = 0.15
+CAUTION = 0.7  # the power to which the odds between regimes are believed, as a gust can look like a movement
 # Switches a second, from row to column. Nothing returns to UNMOVED, so it keeps all the precision of a steady cable.
 SWITCHES = np.array(
     [
         [0.0, 0.002, 0.002, 0.002, 0.001],
-        [0.0, 0.0, 0.01, 0.01, 0.001],
-        [0.0, 0.15, 0.0, 0.5, 0.003],
-        [0.0, 0.1, 0.15, 0.0, 0.003],
-        [0.0, 2.5, 0.1, 0.1, 0.0],
+        [0.0, 0.0, 0.01, 0.01, 0.0005],
+        [0.0, 0.2, 0.0, 0.4, 0.003],
+        [0.0, 0.2, 0.15, 0.0, 0.003],
+        [0.0, 1.5, 0.04, 0.04, 0.0],
     ]
 )
 
@@ -129,7 +129,7 @@ def absorb_evidence(regimes: Regimes, about: Array, evidence: Array, believed: f
         for by_shown, by_ei, value in readings:
             shown = mean[TENSION] - mean[LEAD] - about[TENSION] + about[LEAD]
             surprise = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
-            odds[regime] += absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, surprise, 1.0)
+            odds[regime] += CAUTION * absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, surprise, 1.0)
         highest = max(highest, odds[regime])
     total = 0.0
     for regime in range(REGIMES):
@@ -156,16 +156,6 @@ def move_on(regimes: Regimes, theta: Array, seconds: float, lag: float) -> None:
             _moved(regimes.covariance[regime, i], seconds, kept)
         for i in range(PARAMETERS):
             _moved(regimes.covariance[regime, :, i], seconds, kept)
-
-
-@step
-def cautious_tension(regimes: Regimes) -> float:
-    """The mixture's mean, but slow to believe a jump: a gust can look like one for a few tenths of a second."""
-    total, weighted = 0.0, 0.0
-    for k in range(REGIMES):
-        weight = regimes.chance[k] * (JUMP_CAUTION if k == JUMP else 1.0)
-        total, weighted = total + weight, weighted + weight * regimes.mean[k, TENSION]
-    return weighted / total
 
 
 @step

@@ -11,8 +11,7 @@ from ..method import Array
 from .cable import CableModel
 from .lock import Lock
 from .posterior import Fit
-from .regimes import EI
-from .state import DEVIATION, EI_VARIANCE, REPORTED
+from .state import DEVIATION, EI_VARIANCE
 from .survey import Unsure
 
 AIR_DENSITY = 1.225
@@ -96,7 +95,7 @@ class Reporter:
         if lock is not self._lock:
             self._take_up(lock)
         summary = tracker.motion.summary.tolist()
-        ratio, ei_ratio = summary[REPORTED], tracker.motion.theta.item(EI)
+        ratio, _, ei_ratio, _ = tracker.motion.theta.tolist()
         tension, ei = fit.tension * ratio, fit.ei * ei_ratio
         ei_variance, tracked = fit.ei_variance, 0.0
         ridge = fit.ei_slope**2 * ei_variance

@@ -11,7 +11,7 @@ from scipy.fft import rfft
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.ndimage import uniform_filter1d
 
-from ..method import Array
+from ..method import Array, Indices
 from .observed import Complex
 
 DAMPING_RANGE = (2e-5, 0.25)
@@ -30,7 +30,7 @@ class Spectra:
 
     @classmethod
     def of(cls, force: Array, responses: Array, rate: float, derivatives: Array) -> "Spectra":
-        omega = 2 * np.pi * np.fft.rfftfreq(len(force), 1 / rate)
+        omega = np.arange(len(force) // 2 + 1.0) * (2 * np.pi * rate / len(force))
         return cls(rate, omega, np.asarray(rfft(force)), np.asarray(rfft(responses.T)), derivatives).within(0, rate)
 
     def within(self, low: float, high: float) -> "Spectra":
@@ -203,7 +203,7 @@ class ResponseModel:
         count = len(self.poles)
         return (self.coefficients[:, :count] + 1j * self.coefficients[:, count : 2 * count]).T
 
-    def residue_index(self) -> Array:
+    def residue_index(self) -> Indices:
         """Where the real part of each residue stands among the parameters; its imaginary part is a pole count on."""
         count, each = len(self.poles), self.coefficients.shape[1]
         return 2 * count + np.arange(count)[:, None] + each * np.arange(len(self.coefficients))

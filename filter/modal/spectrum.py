@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy.fft import prev_fast_len, rfft
+from scipy.fft import next_fast_len, prev_fast_len, rfft
 from scipy.ndimage import percentile_filter
 from scipy.signal import find_peaks, peak_widths
 from scipy.special import gammaincinv
@@ -22,6 +23,15 @@ MAINS = (50.0, 60.0)
 def hann(length: int) -> Array:
     """Shared: do not change it."""
     return 0.5 - 0.5 * np.cos(2 * np.pi * (np.arange(length) + 0.5) / length)
+
+
+def fast_length(least: float) -> int:
+    """The next length that the FFT is quick at."""
+    return cast(int, next_fast_len(int(least), real=True))
+
+
+def whole_rows(samples: Array) -> Mask:
+    return np.asarray(np.isfinite(samples).all(axis=1))
 
 
 def runs(mask: Mask) -> list[tuple[int, int]]:
@@ -46,7 +56,7 @@ def segments(samples: Array, rate: float, length: int, bins: int) -> Segments | 
     """
     window, step = hann(length), length // 4
     transforms, closing = [], []
-    for start, stop in runs(np.isfinite(samples).all(axis=1)):
+    for start, stop in runs(whole_rows(samples)):
         if stop - start < length:
             continue
         piece = samples[start:stop] - samples[start:stop].mean(axis=0)
@@ -128,7 +138,7 @@ def find_spectral_peaks(samples: Array, rate: float, band: tuple[float, float]) 
     length = int(len(samples) / (1.8 if len(samples) < 2**14 else 3))
     scaled = (samples / (np.fmax.reduce(np.abs(samples)) + 1e-300)).astype(np.float32, order="F")
     while length >= 48:
-        size = prev_fast_len(length, real=True)
+        size = cast(int, prev_fast_len(length, real=True))
         length //= 3
         if (spectrum := welch(scaled, size)) is None:
             continue

@@ -1,5 +1,6 @@
 """What the Kalman filter's kernels work on."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ from ..method import Array
 from .regimes import SURVEYED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
-# their surveyed values; T to report, and its deviation; the variance of EI; the energy of the last call's innovations.
-SURPRISE, PITCH, REPORTED, DEVIATION, EI_VARIANCE, MISSED = range(6)
+# their surveyed values; the deviation of T; the variance of EI; the energy of the last call's innovations.
+SURPRISE, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
 
 
 class Oscillators(NamedTuple):
@@ -32,6 +33,7 @@ class Tuning(NamedTuple):
     adapts: bool  # whether each resonance's process noise follows its innovations
     trust: float  # the share of the information that is believed
     unknown_force: float  # variance of a force sample that is missing
+    least_memory: float = -math.inf  # radians for which the phases must remember T, for it to be learnt
 
 
 class Motion(NamedTuple):
@@ -57,5 +59,5 @@ class Motion(NamedTuple):
             np.ones(n),
             np.zeros(2 * n),
             np.zeros(2 * n),
-            np.array([1.0, 1, 1, 0, 0, 0]),
+            np.array([1.0, 1, 0, 0, 0]),
         )

@@ -12,14 +12,14 @@ from .numbering import LEAST_MARGIN, ForcedClues, Numbering, number_peaks
 from .observed import Observed
 from .posterior import Fit, Sensors, fit_cable
 from .response import Spectra
-from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs
+from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs, whole_rows
 from .wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, Lines, observe_in_wind
 
 MOST_MODES = 28
 MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
 MOST_FORCED_SAMPLES = 2**15
-RESOLVING_PERIODS = 20  # of mode 1
+RESOLVING_PERIODS, FORMING_PERIODS = 20, 10  # of mode 1
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 
@@ -80,7 +80,7 @@ def _doubt(numbering: Numbering | None) -> Unsure:
 
 def best_stretch(samples: Array) -> Array:
     """The unbroken stretch with the most force in it. The force is column 0."""
-    stretches = runs(np.isfinite(samples).all(axis=1)) or [(0, 0)]
+    stretches = runs(whole_rows(samples)) or [(0, 0)]
     start, stop = max(
         stretches, key=lambda s: (s[1] - s[0]) * np.var(samples[s[0] : s[1], 0]) if s[1] - s[0] > 64 else 0
     )
@@ -99,13 +99,14 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
     seen.clear &= ~(is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < 3e-4))
     if not seen.clear.any():
         return Unsure("no-modes")
-    clear, tolerance = seen.clear, rig.sensors.tolerance
+    clear, tolerance = np.flatnonzero(seen.clear), rig.sensors.tolerance
+    clear = clear[np.argsort(seen.frequency[clear])]
     placed = np.array([x is not None and rig.cable.positions[force] is not None for x in rig.cable.positions])
     residue_sd = np.sqrt(seen.log_amplitude_sd**2 + tolerance**2 + tolerance[force] ** 2)[clear]
     faintest = faintest_residue(model, 2 * float(np.median(seen.damping[clear])))
     hertz = model.spectra.omega / (2 * np.pi)
     faintest[hertz > 0.93 * hertz[-1]] = np.inf
-    for unclear in np.flatnonzero(~clear):  # something is there, so a mode there is not missing
+    for unclear in np.flatnonzero(~seen.clear):  # something is there, so a mode there is not missing
         faintest[np.abs(hertz / seen.frequency[unclear] - 1) < 0.01 + seen.damping[unclear]] = np.inf
     residue = np.where(placed, seen.amplitude, np.nan)[clear]
     clues = ForcedClues(residue, residue_sd, hertz, np.minimum(faintest, 1e30), force)
@@ -113,17 +114,26 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
         seen.frequency[clear],
         (seen.frequency * seen.log_frequency_sd)[clear],
         np.log1p(1 / seen.log_frequency_sd[clear]),
-        clear[clear],
+        seen.clear[clear],
     )
     numbering = number_peaks(rig.cable, peaks, channels, clues)
     if numbering is None or not numbering.is_certain:
         return _doubt(numbering)
     seen.orders[clear] = numbering.orders
+    # Until the waves have run to and fro a few times, the modes have not formed.
+    pushed = np.cumsum((stretch[:, 0] - stretch[:, 0].mean()) ** 2)
+    own = clear[numbering.orders > 0]
+    periods = np.sum(pushed > 0.1 * pushed[-1]) / rig.rate * np.min(seen.frequency[own] / seen.orders[own])
+    if periods < FORMING_PERIODS / 2:
+        return Unsure("early")
+    seen.covariance *= 1 + (FORMING_PERIODS / periods) ** 2
     fit = fit_cable(rig.cable, seen, rig.sensors, numbering.tension, numbering.ei)
     if fit is None:
         return Unsure("no-modes")
     crowded = model.spectra.omega[-1] < 0.98 * spectra.omega[-1] and len(seen.orders) > 6
-    return Survey(seen, fit, np.zeros(len(clear)), crowded, len(stretch) / rig.rate, fits_throughout(model, clear))
+    return Survey(
+        seen, fit, np.zeros(len(seen.clear)), crowded, len(stretch) / rig.rate, fits_throughout(model, seen.clear)
+    )
 
 
 def _lines(rig: Rig, peaks: Peaks, numbering: Numbering, in_plane: bool) -> Lines:
@@ -233,7 +243,7 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
         return Unsure("no-modes")
     top = seen.frequency[seen.orders > 0].max()
     crowded = np.sum((everything.frequency[kept] > 1.02 * top) & (everything.frequency[kept] < 1.5 * top)) > 1
-    seconds = np.isfinite(samples[:, channels]).all(axis=1).sum() / rig.rate
+    seconds = whole_rows(samples[:, channels]).sum() / rig.rate
     return Survey(seen, fit, np.concatenate([plane[1] for plane in planes]), bool(crowded), float(seconds))
 
 
@@ -250,7 +260,7 @@ def survey(rig: Rig, samples: Array) -> Survey | Unsure:
     if force is not None:
         driven = _working(samples, [channel for channel in responses if rig.in_plane[channel] == rig.in_plane[force]])
         found = _survey_forced(rig, samples, force, driven) if driven else found
-    if isinstance(found, Unsure) and (working := _working(samples, responses)):
+    if isinstance(found, Unsure) and found.code != "early" and (working := _working(samples, responses)):
         unforced = _survey_wind(rig, samples, working)
         found = unforced if isinstance(unforced, Survey) or found.code == "no-modes" else found
     return found

@@ -17,6 +17,7 @@ from .state import MISSED, Motion, Oscillators, Tuning
 from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 
 LOW_PASS_ORDER = 8
+RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
 LEAD = 4  # samples by which a band-limited force acts ahead of its own time
 
 
@@ -33,7 +34,7 @@ def _gain(passband: BandPass, hertz: Array, rate: float) -> Array:
 
 def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
     """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
-    hertz = np.fft.rfftfreq(len(stretch), 1 / rate)
+    hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
     gain = _gain(passband, hertz, rate)
     keep = gain > 0.01
     spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
@@ -44,7 +45,9 @@ def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: Ban
     terms = np.ascontiguousarray(terms).view(np.float64)
     normal = terms @ terms.T
     normal += 1e-6 * np.diag(np.diag(normal))
-    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[: 2 * LEAD + 1]
+    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[: 2 * LEAD + 1].astype(
+        np.float64
+    )
 
 
 @dataclass
@@ -91,13 +94,15 @@ class Tracker:
             start = 4 * drive / decay
         period = rate / float(np.min(at[0][own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
+        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force)
+        if force is not None:  # its phase is fixed by the survey, which makes new samples look twice as telling
+            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(
             Oscillators(
                 omega, by_tension, by_ei, informs.astype(float), decay, drive,
                 np.vstack([pickup.real, -pickup.imag]).T.copy(), seen.noise[channels], share / share.sum(),
             ),
-            # The force's phase is fixed by the survey, which makes new samples look twice as telling as they are.
-            Tuning(1 / rate, max(period, 16.0), force is None, 0.95 if force is None else 0.5, unknown_force),
+            tuning,
             Motion.at_rest(start),
             Regimes.around(SURVEYED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
             passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan),

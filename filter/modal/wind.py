@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from scipy.fft import next_fast_len
 from scipy.linalg import solve
 
 from ..method import Array
 from .beam import Orders
 from .observed import Complex, Mask, Observed
-from .spectrum import Segments, segments
+from .spectrum import Segments, fast_length, segments, whole_rows
 
 PERIODS_IN_SEGMENT = 32
 TYPICAL_DAMPING = 0.004
@@ -133,9 +132,9 @@ def observe_in_wind(
     cut: Segments | None = None
     length, top = 0, float(np.max(lines.frequency + 0.5 * lines.spacing))
     for most in (len(samples) / 2.2, len(samples) / 5, len(samples) / 12):
-        length = 4 * next_fast_len(max(8, int(min(wanted, most) / 4)), real=True)
+        length = 4 * fast_length(max(8, min(wanted, most) / 4))
         cut = segments(samples[:, channels], rate, length, min(int(top * length / rate) + 3, length // 2))
-        if cut and cut.seconds > 0.5 * np.isfinite(samples[:, channels]).all(axis=1).sum() / rate:
+        if cut and cut.seconds > 0.5 * whole_rows(samples[:, channels]).sum() / rate:
             break
     step = rate / length
     if cut is None or lines.spacing.min() < 2.5 * step:
@@ -178,8 +177,9 @@ def observe_in_wind(
     noise = np.full(samples.shape[1], np.nan)
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
+    damping = np.maximum(sigma - left, 0.05 * sigma) / omega
     observed = Observed(
-        lines.orders, np.full(len(omega), in_plane), clear, centre * step, np.maximum(sigma - left, 0.05 * sigma) / omega,
+        lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
         amplitude, False, np.diag(variances), pickup, 2 * sigma * size * step / rate, noise,
     )  # fmt: skip
     return observed, size * step * typical.sum() * cut.seconds

@@ -76,7 +76,10 @@ def test_a_cable_is_the_shared_tables_then_its_device_then_its_row_then_its_entr
     more = """
     device.east.daq.rate = 512
     device.west = {}
-    cable = [{ name = "B", ends = "pinned", daq.rate = 128 }, { name = "D", length = 9, device = "west", channels = "a1" }]
+    cable = [
+        { name = "B", ends = "pinned", daq.rate = 128 },
+        { name = "D", length = 9, device = "west", channels = "a1" },
+    ]
     """
     path = bridge(tmp_path, SHARED + FROM_TABLE + more)
     a, b, c, d = load_setups(path)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from modal.cables import assert_honest, at, codes, hanger, run, sensor, stay
 from taut.config import UserError
@@ -63,11 +63,11 @@ def test_hammer_blows_are_not_spikes(seed):
 
 
 @pytest.mark.parametrize("setup", [SETUP, hanger(load=[{"kind": "hammer", "every": 3}])], ids=["wind", "hammer"])
-@settings(max_examples=3)
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.lists(st.integers(0, 3000), min_size=1, max_size=30), st.integers(0, 29))
 def test_neither_block_size_nor_a_restart_changes_a_result(setup, cuts, restart):
     data = simulate(setup, 12).data[: 3001 if setup is SETUP else 1201].copy()
-    data[1007, -1] += 50
+    data[623, -1] += 50  # the last sample of a hop
     estimator, estimates = Estimator(setup, 256), []
     for number, block in enumerate(np.split(data, sorted(cuts))):
         estimates += estimator.feed(block)

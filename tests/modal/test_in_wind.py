@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from modal.cables import HANGER, assert_honest, at, codes, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies import endurance
+from taut.tools.studies import endurance, field
 
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
 
@@ -43,6 +43,15 @@ def test_resonances_at_random_frequencies_are_no_cable(seed):
     hertz = np.random.default_rng(seed).uniform(0.5, 30, 5 + 4 * seed)
     loads = [{"kind": "deck", "frequency": frequency, "damping": 0.005} for frequency in hertz]
     assert {estimate.status for estimate in run(stay(load=loads), 40)} == {"searching"}
+
+
+@pytest.mark.parametrize("seed", [83, 128, 154, 299, 620])
+def test_short_records_stray_peaks_and_hum_beside_a_mode_do_not_mislead(seed):
+    setup, seconds = field.random_stay(seed)
+    truth = Specimen(setup).start_tension
+    estimates = run(setup, seconds, setup.daq.rate)
+    assert all(abs(e.tension - truth) < max(0.03 * truth, 4 * e.tension_sd) for e in estimates if e.tension)
+    assert estimates[-1].tension or "ambiguous" in codes(estimates[-1])
 
 
 def test_two_numberings_that_fit_are_both_named_and_neither_reported():

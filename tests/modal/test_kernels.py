@@ -8,7 +8,7 @@ from scipy.signal import sosfilt, sosfilt_zi
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
 from taut.filter.modal.kernels import STRIDE, track
-from taut.filter.modal.regimes import REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.modal.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
 from taut.filter.modal.state import Motion, Oscillators, Tuning
 from taut.filter.modal.wind import line_shapes
 
@@ -81,7 +81,7 @@ def test_regimes_are_weighed_by_bayes_rule(seed):
     regimes = Regimes(chance.copy(), means.copy(), covariances.copy())
     absorb_evidence(regimes, about, np.vstack([narrow.T @ narrow, narrow.T @ (y - h @ about)]), 1.0)
     spread = h @ covariances @ h.T + np.eye(4)
-    odds = np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)])
+    odds = np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)]) ** CAUTION
     gain = covariances @ h.T @ np.linalg.inv(spread)
     assert regimes.chance == pytest.approx(odds / odds.sum(), abs=1e-7)
     assert regimes.mean == pytest.approx(means + np.einsum("rij,rj->ri", gain, y - means @ h.T), abs=1e-6)

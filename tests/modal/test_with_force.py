@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from modal.cables import HANGER, STRIP, assert_honest, at, codes, hanger, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
+from taut.tools.studies import zui
+from taut.tools.studies.bench import random_bench
 
 HAMMER = [{"kind": "hammer", "start": 0.7, "every": 3}]
 
@@ -62,7 +64,9 @@ def test_several_sensors_resolve_elastic_ends():
         -1
     ]
     assert_honest(result, 5e5, 0.01)
-    assert result.details["end_stiffness"] == pytest.approx(2e5, 0.15)
+    fixity, sd = result.details["end_fixity"], result.details["end_fixity_sd"]
+    relative_sd = sd / fixity / (1 - fixity)
+    assert abs(np.log(result.details["end_stiffness"] / 2e5)) < 3 * relative_sd < 0.35
     assert "ends-unresolved" not in codes(result)
 
 
@@ -75,11 +79,31 @@ def test_a_damper_of_unknown_viscosity_is_allowed_for():
     assert result.modes[5].damping == pytest.approx(Specimen(setup).modes(6)[1][5], 0.1)
 
 
-@pytest.mark.parametrize("change", [{"at": 4, "by": 0.3}, {"at": 4, "by": 0.02}, {"at": 3, "over": 5, "by": 0.04}])
+@pytest.mark.parametrize(
+    "change", [{"at": 4, "by": 0.3}, {"at": 4, "by": 0.08}, {"at": 4, "by": 0.02}, {"at": 3, "over": 5, "by": 0.04}]
+)
 def test_a_tension_that_changes_during_the_test_is_followed(change):
-    estimates = run(hanger(change=[change]), 10)
+    estimates, specimen = run(hanger(change=[change]), 10), Specimen(hanger(change=[change]))
     assert_honest(at(estimates, 2.9), 5e5, 0.003)
     assert_honest(estimates[-1], 5e5 * (1 + change["by"]), 0.005)
+    for estimate in (estimate for estimate in estimates if estimate.tension and estimate.t > 4.5):
+        truth = specimen.tension(np.array([estimate.t]))[0]
+        assert abs(estimate.tension - truth) < max(0.01 * truth, 4 * estimate.tension_sd), estimate.t
+
+
+@pytest.mark.parametrize("seed", [42, 77, 117, 170])
+def test_a_sweep_that_reaches_a_new_mode_is_not_taken_for_a_change_of_tension(seed):
+    setup, seconds = random_bench(seed)
+    truth = Specimen(setup).start_tension
+    assert all(abs(e.tension - truth) < 5 * e.tension_sd for e in run(setup, seconds) if e.tension)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sine_with_noise_on_the_force_gives_one_pole(seed):
+    case = zui.CABLES[0]
+    result = run(zui.setup_for(case, seed + 3, method="modal"), case.seconds, case.rate)[-1]
+    assert_honest(result, case.tension, 0.01)
+    assert result.modes[0].damping == pytest.approx(case.damping, 0.04)
 
 
 def test_wind_is_used_when_the_force_channel_is_idle():

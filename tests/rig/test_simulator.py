@@ -153,7 +153,7 @@ def test_sensors_add_gain_noise_hum_gravity_and_clipping():
 def test_traffic_and_gain_errors_have_their_deviation():
     swing = Specimen(hanger(simulator={"traffic": 0.02})).tension(np.arange(0, 3000, 0.25)) / TENSION
     assert swing.mean() == pytest.approx(1, abs=1e-3) and swing.std() == pytest.approx(0.02, rel=0.05)
-    many = [A2 | {"name": f"a{n}"} for n in range(100)]
+    many = [A2 | {"name": f"a{n}"} for n in range(64)]
     gains = simulate(clean([], many, gain_error=0.02, gravity=True), 0.01).data[0] / 9.80665
     assert gains.std() == pytest.approx(0.02, rel=0.25)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...config import Setup, parse_setup
 from ...daq.simulator import Simulated, Specimen, simulate
@@ -69,7 +70,7 @@ def _baselines(setup: Setup, record: Simulated) -> dict[tuple[Any, ...], Trace]:
     frequencies, times, traces = Specimen(setup).modes(24)[0], np.arange(START, len(record.data) / record.rate, 0.5), {}
     for window, averages in itertools.product(WINDOWS, AVERAGES):
         errors, held = {name: [] for name in METHODS}, dict.fromkeys(METHODS, 0.0)
-        for end in (times * record.rate).astype(int):
+        for end in (times * record.rate).astype(int).tolist():
             start = end - int(window * record.rate)
             pitch = np.sqrt(record.tension[(start + end) // 2] / TENSION)
             peaks = pick_peaks(record.data[start:end, 0].astype(float), record.rate, frequencies * pitch, averages)
@@ -80,7 +81,7 @@ def _baselines(setup: Setup, record: Simulated) -> dict[tuple[Any, ...], Trace]:
     return traces
 
 
-def _last_time(times: Array, when: Array) -> float:
+def _last_time(times: Array, when: NDArray[np.bool_]) -> float:
     return float(np.max(times[when], initial=STEP_AT) - STEP_AT)
 
 
