@@ -7,9 +7,15 @@ from typing import Any
 
 from numba import njit
 
-_VECTORISED = {"reassoc", "contract", "nsz", "arcp"}  # all of fast maths but the parts that ignore NaN
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # all but the parts that ignore NaN
+    "error_model": "numpy",
+    # Or the process that compiles a kernel would call other copies of its steps, and round otherwise, than later ones.
+    "forceinline": True,
+}
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
 
-kernel = njit(cache=True, fastmath=_VECTORISED, error_model="numpy")
+kernel = njit(**_OPTIONS)
 # For steps that allocate nothing. Counting references to their arrays would cost more than the arithmetic.
-step = njit(cache=True, fastmath=_VECTORISED, error_model="numpy", **_UNCOUNTED)
+step = njit(**_OPTIONS, **_UNCOUNTED)

@@ -52,6 +52,17 @@ def prepare(extra: str) -> None:
         done.write_text(fingerprint)
 
 
+def forget_stale_kernels() -> None:
+    """Numba sees a change in a kernel's own file, but not in the steps that it takes from other files."""
+    sources = sorted(path for folder in ("daq", "filter") for path in (ROOT / folder).rglob("*.py"))
+    fingerprint, stamp = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest(), ENVIRONMENT / "kernels"
+    if not stamp.exists() or stamp.read_text() != fingerprint:
+        for folder in {source.parent for source in sources}:
+            for compiled in folder.glob("__pycache__/*.nb[ic]"):
+                compiled.unlink(missing_ok=True)
+        stamp.write_text(fingerprint)
+
+
 def hand_over(command: list[str]) -> int:
     """Signals must reach the command, which knows how to stop cleanly."""
     if os.name != "nt":
@@ -63,6 +74,7 @@ def hand_over(command: list[str]) -> int:
 def main(arguments: list[str]) -> int:
     task = arguments[0] if arguments and arguments[0] in ("test", "lint") else ""
     prepare(task)
+    forget_stale_kernels()
     os.environ["PATH"] = os.pathsep.join([str(SCRIPTS), os.environ.get("PATH", "")])
     os.environ["PYTHONSAFEPATH"] = "1"
     if not task:
