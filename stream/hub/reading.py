@@ -67,24 +67,29 @@ class Reader:
             if not self.waiting_at_start:
                 yield []
             arrived: asyncio.Queue[Msg] = asyncio.Queue()
-            inbox = await self._client.subscribe(self._client.new_inbox(), cb=arrived.put)
+            prefix = self._client.new_inbox()
+            inbox = await self._client.subscribe(f"{prefix}.*", cb=arrived.put)
             try:
-                owed, asked_at = 0, time.monotonic()
-                while owed or time.monotonic() - asked_at < FORGET_AFTER / 2:
-                    if not owed:
-                        owed, asked_at = BATCH, time.monotonic()
+                owed, pulls, patience = 0, 0, 1.5 * PULL_EXPIRES
+                asked_at, silence = time.monotonic(), 0.0
+                while owed > 0 or time.monotonic() - asked_at < FORGET_AFTER / 2:
+                    if owed <= 0:
+                        owed, pulls, asked_at = BATCH, pulls + 1, time.monotonic()
                         request = json.dumps({"batch": BATCH, "expires": int(PULL_EXPIRES * 1e9)}).encode()
-                        await self._client.publish(consumer, request, reply=inbox.subject)
-                    async with asyncio.timeout(TIMEOUT):
-                        messages = [await arrived.get()]
-                    messages += [arrived.get_nowait() for _ in range(arrived.qsize())]
-                    batch = []
+                        await self._client.publish(consumer, request, reply=f"{prefix}.{pulls}")
+                    if not (messages := await _all_within(arrived, patience)):
+                        if (silence := silence + patience) > TIMEOUT:
+                            raise TimeoutError
+                        owed = 0  # server 2.9 drops a request without a word, if it expires just as a message comes
+                        continue
+                    silence, batch = 0.0, []
                     for message in messages:
                         if message.reply:
                             owed, count = owed - 1, count + 1
                             batch += self._take(message, count)
                         elif (status := (message.headers or {}).get("Status")) == "408":
-                            owed = 0
+                            if message.subject == f"{prefix}.{pulls}":  # and not one that was given up
+                                owed = 0
                         else:
                             raise Interrupted(f"the server ended a consumer with status {status}")
                     if batch or count >= (self.waiting_at_start or 0) or not messages[-1].reply:
@@ -118,6 +123,16 @@ class Reader:
         info = await ask(self._client, f"CONSUMER.CREATE.{stream}", {"stream_name": stream, "config": config})
         self.waiting_at_start = info["num_pending"]
         return f"$JS.API.CONSUMER.MSG.NEXT.{stream}.{info['name']}"
+
+
+async def _all_within(arrived: asyncio.Queue[Msg], seconds: float) -> list[Msg]:
+    """What is there once the first has come; nothing, if that takes longer."""
+    try:
+        async with asyncio.timeout(seconds):
+            first = await arrived.get()
+    except TimeoutError:
+        return []
+    return [first, *(arrived.get_nowait() for _ in range(arrived.qsize()))]
 
 
 async def ask(client: Client, what: str, request: dict[str, object]) -> dict:

@@ -134,3 +134,22 @@ def test_a_bad_message_or_a_deleted_site_holds_nothing_up(serve, site, forward):
         west.add(1)
         forward(f"{server.url}/west", west.folder)
         assert {next(estimates).name for _ in range(16)} == {"west/S2"}
+
+
+def test_a_request_that_the_server_drops_is_made_again(serve, site, forward, monkeypatch, caplog):
+    from nats.aio.client import Client
+
+    server, cable, publish, dropped = serve(), site(), Client.publish, []
+
+    async def losing_one(client, subject, *arguments, **options):
+        if "MSG.NEXT" in subject and not dropped:
+            dropped.append(subject)
+        else:
+            await publish(client, subject, *arguments, **options)
+
+    monkeypatch.setattr(Client, "publish", losing_one)
+    with subscribe(server.url, timeout=60) as estimates:
+        cable.add(20)
+        forward(server.url, cable.folder)
+        assert [next(estimates).t for _ in range(320)] == [seq / 16 for seq in range(320)]
+    assert dropped and "trying again" not in caplog.text
