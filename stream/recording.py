@@ -57,13 +57,12 @@ class _Run:
     time: float | None
     stop: int
     holes: list[tuple[int, int]] = field(default_factory=list)
-    is_final: bool = False
 
     def add(self, block: Block) -> None:
         if (block.rate, block.channels) == (self.first.rate, self.first.channels):
             if block.index > self.stop:
                 self.holes.append((self.stop, block.index))
-            self.stop, self.is_final = max(self.stop, block.index + len(block.data)), block.final
+            self.stop = max(self.stop, block.index + len(block.data))
 
 
 @dataclass
@@ -191,16 +190,24 @@ class Recorded:
         return (packet.message for packet in self._packets("event") if isinstance(packet.message, Event))
 
 
+def without_site(name: str) -> str:
+    """The name that a cable has in its setup. A recorder of several sites calls it SITE/NAME."""
+    return name.rpartition("/")[2]
+
+
 def open_recording(path: str | Path, name: str | None = None, run: str | None = None) -> Recorded:
     """A file, or a folder of them. `name` chooses among several cables, and `run` among runs: by default the last."""
     survey = _survey(path)
     names = list(dict.fromkeys(owner for owner, _ in survey.runs))
     if not names:
         raise UserError(f"{path}: {_why_empty(path, survey)}")
-    if name not in names and len(names) > 1:
+    fitting = [name] if name in names else [other for other in names if without_site(other) == name]
+    if len(fitting) > 1:
+        raise UserError(f'{path}: several sites have a cable "{name}"; choose one of {", ".join(map(str, fitting))}')
+    if not fitting and (len(names) > 1 or "/" in (name or "")):
         wanted = f'has no cable "{name}"' if name else "has several cables"
         raise UserError(f"{path}: the recording {wanted}; choose one of {', '.join(names)}")
-    name = name if name in names else names[0]
+    name = (fitting or names)[0]
     runs = [other for owner, other in survey.runs if owner == name]
     if run is not None and run not in runs:
         raise UserError(f'{path}: the recording has no run "{run}"; choose one of {", ".join(runs)}')

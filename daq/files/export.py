@@ -37,7 +37,7 @@ class Samples:
 def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Samples, list[Notice]]:
     """A setup's channels in its units and at its rate; with no setup, all that the file holds, as it is."""
     if setup:
-        record = open_record(path, setup)
+        record = open_record(path, setup, name)
         blocks = (block / [channel.to_si for channel in setup.channels] for block in record.blocks())
         units = [channel.unit for channel in setup.channels]
         samples = Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start)

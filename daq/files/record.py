@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...stream.estimate import Notice
+from ...stream.recording import without_site
 from ..resample import Resampler
 from .choosing import choose_columns, scale_to_si
 from .clock import find_clock
@@ -36,9 +37,9 @@ def _only_signal(file: DataFile, setup: Setup) -> list[Column] | None:
 class Record:
     """Samples in SI units and the setup's channel order, NaN where missing, at [daq] rate if that is set."""
 
-    def __init__(self, path: Path, setup: Setup) -> None:
+    def __init__(self, path: Path, setup: Setup, name: str | None = None) -> None:
         wanted = [str(channel.column or channel.name) for channel in setup.channels]
-        self._file = file = open_file(path, setup.file, wanted, setup.name)
+        self._file = file = open_file(path, setup.file, wanted, name or setup.name)
         columns = _only_signal(file, setup) or choose_columns(file, setup.channels)
         for column, channel in zip(columns, setup.channels, strict=True):
             if not column.is_signal or (is_time_name(column.name) and len(column.name) > 1):
@@ -55,7 +56,7 @@ class Record:
             raise file.error(f"[daq] rate {self.rate:g} Hz is far from the file's {series.rate:g} Hz; leave it out")
         if self.rate > 1.05 * series.rate:
             file.note("rate", f"[daq] rate {self.rate:g} Hz adds nothing to the file's own {series.rate:g} Hz")
-        if file.specimen not in (None, setup.name):
+        if file.specimen is not None and without_site(file.specimen) != setup.name:
             file.note("name", f'this is a recording of "{file.specimen}", but the setup is of "{setup.name}"')
 
     @property
@@ -80,6 +81,9 @@ class Record:
             self._file.note("gap", f"{self._series.columns[place].label} holds no values")
 
 
-def open_record(path: str | Path, setup: Setup) -> Record:
-    """Open a data file or a recording. A file that cannot be read without a guess raises UserError."""
-    return Record(Path(path), setup)
+def open_record(path: str | Path, setup: Setup, name: str | None = None) -> Record:
+    """Open a data file or a recording. A file that cannot be read without a guess raises UserError.
+
+    `name` is the cable in a recording, where the setup's own name does not tell.
+    """
+    return Record(Path(path), setup, name)

@@ -197,3 +197,19 @@ def test_a_terminal_gets_a_progress_bar_apart_from_the_json(strip):
     terminal = {**os.environ, "FORCE_COLOR": "1", "TTY_COMPATIBLE": "1", "TERM": "xterm"}
     done = subprocess.run(command, env=terminal, capture_output=True, check=True)
     assert json.loads(done.stdout)["final"] and b"100%" in done.stderr
+
+
+def test_a_recording_of_several_sites_goes_with_the_sites_own_setup(taut, strip):
+    setup = load_setup("setup.toml")
+    for name, rows in (("east/strip", 512), ("east/other", 256), ("west/strip", 1024)):
+        scribe = Scribe(name, Recording(folder=Path("rec")))
+        scribe.store(wire.encode(Block(name, "r", 0, 256.0, setup.channel_names, strip[:rows]), Envelope(run="r")))
+        scribe.close()
+        if name == "east/other":
+            record = open_record("rec", setup)
+            assert (record.samples, record.notices) == (512, [])
+    status, _, error = taut("analyze", "setup.toml", "rec")
+    assert status == 2 and "east/strip, west/strip" in error
+    status, out, _ = taut("analyze", "setup.toml", "rec", "--name", "west/strip", "--json")
+    assert status == 0 and json.loads(out)["t"] == pytest.approx(4, abs=0.01)
+    assert taut("analyze", "setup.toml", "rec", "--name", "north/strip")[0] == 2

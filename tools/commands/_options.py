@@ -92,8 +92,9 @@ def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "l
 def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
     """`name` may be that of a recording's cable, and then a one-cable setup need not have it."""
     from ...config import load_setup, load_setups
+    from ...stream.recording import without_site
 
     if path is None:
         return None
     first, *others = load_setups(path)
-    return load_setup(path, name) if others else first
+    return load_setup(path, name and without_site(name)) if others else first

@@ -25,6 +25,7 @@ def analyze(
     from ...daq.files import open_record
     from ...daq.files.saving import replacing
     from ...stream.maps import to_map
+    from ...stream.recording import without_site
     from ..analysis import estimates_of, result_of, tell, waiting
     from ..display import console, describe
     from ..history import history_writer
@@ -33,9 +34,9 @@ def analyze(
 
     if report and history and report.resolve() == history.resolve():
         raise UserError(f"{report}: the report and the history cannot be one file; give each its own name")
-    setup, units = load_setup(setup_path, name), Units(unit) if unit else None
+    setup, units = load_setup(setup_path, name and without_site(name)), Units(unit) if unit else None
     with waiting(f"Opening {file.name}"):
-        record = open_record(file, setup)
+        record = open_record(file, setup, name)
     study, inputs = Study(setup, file, record), (setup_path, file)
     with replacing(report, inputs) if report else nullcontext() as draft:
         with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
