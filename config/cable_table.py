@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -11,6 +12,10 @@ from typing import Any
 from .errors import UserError
 from .mistakes import closest
 from .text import find_encoding, read_bytes, read_number
+
+log = logging.getLogger(__name__)
+
+Line = tuple[int, list[str]]  # its number, and its cells
 
 ALIASES = {
     "cable": "name",
@@ -25,7 +30,8 @@ _CONNECTORS = ("column", "input", "output")  # a name, or a whole number
 _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
 _TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
-_AMOUNT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+_MOST_TITLES = 30  # lines above the headings
+_AMOUNT = re.compile(r"([-+−]?[\d.,．]+(?:[ '\xa0\u202f]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
 
 @dataclass(frozen=True)
@@ -90,23 +96,60 @@ def _split_heading(heading: str) -> tuple[str, str]:
     return spelling(name), unit.strip()
 
 
+def _keys(headings: list[str], aliases: Mapping[str, str]) -> list[str]:
+    return [aliases.get(key, key) for key, _ in map(_split_heading, headings)]
+
+
+def _read_text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise UserError(f"{path}: this is a workbook; save its sheet as CSV")
+    encoding, is_sure = find_encoding(data)
+    text = data.decode(encoding, "replace").lstrip("\ufeff")
+    if not is_sure or "\ufffd" in text:
+        log.warning("%s: note: its encoding is in doubt, so letters may come out wrong; save it as UTF-8", path)
+    return text
+
+
+def _from_headings(path: Path, text: str, known: Collection[str], aliases: Mapping[str, str]) -> tuple[str, list[Line]]:
+    """The separator, and the lines from the headings on. Titles may stand above them."""
+
+    def keys_in(line: Line) -> set[str]:
+        return set(_keys(line[1], aliases)).intersection(known)
+
+    tables, failures = [], []
+    for separator in ",;\t":
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
+        except csv.Error as error:
+            failures.append(f"{path}: line {reader.line_num} is not a row of a table: {error}")
+            continue
+        tables += [(separator, lines[n:]) for n, line in enumerate(lines[:_MOST_TITLES]) if "name" in keys_in(line)]
+    if failures and not tables:
+        raise UserError(failures[0])
+    # The one with the most keys, as a title may be "Name, Mill Lane bridge".
+    return max(tables, key=lambda table: len(keys_in(table[1][0])), default=(",", []))
+
+
+def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
+    """A line of units has no number and no cable's name, and something under a column of numbers."""
+    amounts = [cell for key, cell in cells.items() if key in known and key.rpartition(".")[2] not in _TEXTS and cell]
+    is_nameless = cells.get("name", "").strip("[]()-").casefold() in ("", "unit", "units")
+    return is_nameless and bool(amounts) and not any(map(_AMOUNT.fullmatch, amounts))
+
+
 def read_table(
     path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
 ) -> tuple[list[Row], list[str]]:
     """The rows, and the headings that are not `known`. One that looks like a misspelling of a known one is refused."""
-    data = read_bytes(path)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise UserError(f"{path}: this is a workbook; save its sheet as CSV")
-    text = data.decode(find_encoding(data)[0], "replace").lstrip("\ufeff\r\n")
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
-    except csv.Error as error:
-        raise UserError(f"{path}: line {reader.line_num} is not a row of a table: {error}") from None
+    separator, lines = _from_headings(path, _read_text(path), known, aliases)
     headings = lines[0][1] if lines else []
-    keys = [aliases.get(key, key) for key, _ in map(_split_heading, headings)]
+    keys = _keys(headings, aliases)
     units = {key: _split_heading(heading)[1] for key, heading in zip(keys, headings, strict=True)}
+    if len(lines) > 1 and _are_units(below := dict(zip(keys, lines[1][1], strict=False)), known):
+        units = {key: unit or below.get(key, "").strip("[]()-") for key, unit in units.items()}
+        del lines[1]
     ignored = [heading for key, heading in zip(keys, headings, strict=True) if key and key not in known]
     for key, heading in zip(keys, headings, strict=True):
         if key in known and keys.count(key) > 1:

@@ -194,6 +194,14 @@ def first_row(folder, text):
         ("name;length;mass_per_length\nS;12,125;6,5", 12.125),
         ('name,length [ft],mass_per_length\nS,"1,200",6.5', 365.76),
         ("name\tlength (ft)\tmass_per_length\nS\t800 mm\t6", 0.8),
+        ("Name;Mill Lane arch, east\n\nname;length;mass_per_length\nS;12,5;6", 12.5),
+        ("sep=;\nname;length;mass_per_length\nS;12,5;6", 12.5),
+        ("name,length,mass_per_length,group\nS,12.5,6,Cable", 12.5),
+        ("name,length,mass_per_length\n,[mm],kg/m\nS,12500,6", 12.5),
+        ("name;length [mm];mass_per_length\nS;12\xa0500,0;6", 12.5),
+        ("name,length,mass_per_length\nS,１２．５,6", 12.5),
+        ("name,length,mass_per_length\nS,m,kg/m\nT,12,6", "not a number"),
+        ("\n\nname,length,mass_per_length\nS,-1,6", "line 4 of"),
         ("name;length;mass_per_length\nS;1,200;6", "two ways"),
         ("name,length,mass_per_length\nS,12,5,6", "more cells"),
         ("name,length [kg],mass_per_length\nS,12,6", "not a unit of length"),
@@ -209,6 +217,12 @@ def test_a_table_is_read_as_meant_or_refused(tmp_path, text, length):
     else:
         with pytest.raises(UserError, match=length):
             setup_of(first_row(tmp_path, text), tmp_path, None, None)
+
+
+def test_letters_in_doubt_are_noted(tmp_path, caplog):
+    (tmp_path / "t.csv").write_bytes("name,length,note\nS,12,Süd Süd Süd Süd Süd".encode() + b"\xff")
+    assert read_table(tmp_path / "t.csv", COLUMNS, ALIASES)[0][0].cells["length"] == "12"
+    assert "save it as UTF-8" in caplog.text
 
 
 def test_a_row_goes_before_the_shared_setup(tmp_path):
