@@ -69,11 +69,6 @@ class Scope:
         self._lock = threading.Lock()
         self._tapes: dict[str, _Tape] = {}
 
-    @property
-    def watched(self) -> set[str]:
-        with self._lock:
-            return set(self._tapes)
-
     def samples(self, cable: Snapshot) -> Samples | None:
         """Asking is what starts and keeps the subscription. It begins with the DAQ node's history."""
         name = cable.entry.name
