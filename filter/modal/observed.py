@@ -29,6 +29,12 @@ class Observed:
     noise: Array  # variance of the white noise that has each channel's level in the band
 
     @property
+    def spacing(self) -> float:
+        """Hz between the lowest modes, which is about the frequency of mode 1."""
+        own = self.orders > 0
+        return float(np.min(self.frequency[own] / self.orders[own], initial=np.inf))
+
+    @property
     def log_frequency_sd(self) -> Array:
         return np.sqrt(np.diag(self.covariance)[: len(self.orders)])
 

@@ -19,7 +19,7 @@ MOST_MODES = 28
 MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
 MOST_FORCED_SAMPLES = 2**15
-RESOLVING_PERIODS, FORMING_PERIODS = 20, 10  # of mode 1
+FORMING_PERIODS, RESOLVING_PERIODS, AMPLE_PERIODS = 10, 20, 80  # of mode 1
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 
@@ -88,7 +88,17 @@ def best_stretch(samples: Array) -> Array:
 
 
 def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Survey | Unsure:
-    stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+    """The cost grows with the square of the sensors, so many of them get a shorter stretch if that is enough."""
+    samples, short = samples[-MOST_FORCED_SAMPLES:], max(4 * MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
+    if len(samples) > short:
+        found = _fit_forced(rig, samples[-short:], force, channels)
+        if isinstance(found, Survey) and found.seconds * found.seen.spacing > AMPLE_PERIODS and found.fit.used > 2:
+            return found
+    return _fit_forced(rig, samples, force, channels)
+
+
+def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Survey | Unsure:
+    stretch = best_stretch(samples[:, [force, *channels]])
     if len(stretch) < 96 or not np.all(np.ptp(stretch, axis=0) > 0):
         return Unsure("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
@@ -122,8 +132,7 @@ def _survey_forced(rig: Rig, samples: Array, force: int, channels: list[int]) ->
     seen.orders[clear] = numbering.orders
     # Until the waves have run to and fro a few times, the modes have not formed.
     pushed = np.cumsum((stretch[:, 0] - stretch[:, 0].mean()) ** 2)
-    own = clear[numbering.orders > 0]
-    periods = np.sum(pushed > 0.1 * pushed[-1]) / rig.rate * np.min(seen.frequency[own] / seen.orders[own])
+    periods = np.sum(pushed > 0.1 * pushed[-1]) / rig.rate * seen.spacing
     if periods < FORMING_PERIODS / 2:
         return Unsure("early")
     seen.covariance *= 1 + (FORMING_PERIODS / periods) ** 2
@@ -230,8 +239,7 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
     if not planes:
         return Unsure("no-modes")
     seen = planes[0][0] if len(planes) == 1 else _both_planes(planes[0][0], planes[1][0])
-    blur = np.min(seen.frequency[seen.orders > 0] / seen.orders[seen.orders > 0], initial=np.inf) / PERIODS_IN_SEGMENT
-    hum = everything.frequency[~kept & everything.sure]
+    hum, blur = everything.frequency[~kept & everything.sure], seen.spacing / PERIODS_IN_SEGMENT
     hums = is_mains(seen.frequency, 0 * seen.frequency) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     if _are_tones(seen, len(samples) / rig.rate):
