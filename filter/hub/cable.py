@@ -26,11 +26,10 @@ from ...stream.publisher import new_id
 from ..alarms import Judge
 from ..checkpoint import Checkpoint
 from ..live import LiveEstimator
+from ..worker import FIRST_SAVE, LAST_SAVE
 from .outlet import Origin, Outlet, States
 
 log = logging.getLogger(__name__)
-
-FIRST_SAVE, LAST_SAVE = 1.0, 60.0  # the interval doubles from one to the other
 
 
 class _Result(NamedTuple):
@@ -55,7 +54,7 @@ class CableWork:
         self._stored = Origin(START)  # of the last estimate that the server is known to have had
         self._resumed_at: Cursor | None = None
         self._block_at: float | None = None
-        self._interval, self._save_at = FIRST_SAVE, 0.0
+        self._interval, self._save_at, self._saved_mark = FIRST_SAVE, 0.0, START
         self.is_finished = False
 
     def heartbeat(self) -> Packet:
@@ -90,7 +89,7 @@ class CableWork:
                 has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
                 self._sound(self._judge.take_silence(0.0 if has_ended else self._silence()))
                 await self._store_results(outlets)
-                if batch and (has_ended or time.monotonic() >= self._save_at):
+                if self._mark != self._saved_mark and (has_ended or time.monotonic() >= self._save_at):
                     await self._save(states)
                 self.is_finished = has_ended and not (batch and batch[-1].pending)
 
@@ -123,6 +122,7 @@ class CableWork:
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
         state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save()}
         await states.write(self._name, self._checkpoint.pack(state))
+        self._saved_mark = self._mark
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 
     def _take_all(self, batch: list[Delivery]) -> None:

@@ -1,8 +1,10 @@
 """Workers split the cables, and whatever is killed, the estimates are those of an undisturbed estimator."""
 
+import asyncio
 import re
 import threading
 from collections import Counter
+from functools import partial
 
 import msgpack
 import pytest
@@ -13,6 +15,7 @@ from taut.config import load_setup
 from taut.config.recording import Recording
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
+from taut.filter.checkpoint import Checkpoint
 from taut.stream import open_recording, to_map
 from taut.stream.recorder import Recorder
 from taut.stream.sources import parse_sources
@@ -50,6 +53,17 @@ hold = 1
 STREAM = "taut-filter-east"
 
 
+async def has_saved_progress(path, js):
+    from nats.js.errors import NotFoundError
+
+    setup = load_setup(path)
+    try:
+        packed = (await asyncio.wait_for((await js.object_store("taut-state-east")).get(setup.name), 5)).data
+    except (NotFoundError, TimeoutError):  # it is being replaced
+        return False
+    return bool(Checkpoint(path.parent, setup).unpack(packed)["live"])
+
+
 def test_workers_share_cables_and_survive_kills(serve, site, start, forward, tmp_path):
     server = serve()
     address = f"{server.url}/east"
@@ -84,6 +98,7 @@ def test_workers_share_cables_and_survive_kills(serve, site, start, forward, tmp
     server.kill()
     server.start()
     reach(6)
+    wait_until(lambda: all(server.ask(partial(has_saved_progress, path)) for path in paths), "the states to be saved")
     send(6, 8)
     reach(6.1)
     workers[0].kill()
