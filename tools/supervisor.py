@@ -1,5 +1,6 @@
 """Keeps child processes running, and stops them in order."""
 
+import math
 import os
 import re
 import subprocess
@@ -17,6 +18,7 @@ from .process import STOP_WITHIN, SUPERVISED
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
 USER_ERROR = 2
+HOLD = 1.0  # seconds for which words that may be a child's last are kept back, so that they are not said twice
 _LOG_LINE = re.compile(r"\d\d:\d\d:\d\d ")
 
 
@@ -36,7 +38,7 @@ class Child:
 class _Process:
     """One child through all its lives."""
 
-    def __init__(self, child: Child, lines: deque[str]) -> None:
+    def __init__(self, child: Child, lines: deque[tuple[float, str]]) -> None:
         self.child, self._lines = child, lines
         self.popen: subprocess.Popen[bytes] | None = None
         self.starts = 0
@@ -67,11 +69,12 @@ class _Process:
         with output:
             for raw in output:
                 line = raw.decode(errors="replace").rstrip()
-                self._lines.append(line)
                 if _LOG_LINE.match(line):
                     self.was_up = True
+                    self._lines.append((0.0, line))
                 else:
                     self.last_words.append(line)
+                    self._lines.append((time.monotonic() + HOLD, line))
 
     def ask_to_stop(self) -> None:
         if self.popen and self.popen.stdin:
@@ -97,7 +100,7 @@ class Supervisor:
     """Call `tend` often. What happens, and what the children print, goes to `say`."""
 
     def __init__(self, children: Sequence[Child], say: Callable[[str], None]) -> None:
-        self._lines: deque[str] = deque(maxlen=10_000)
+        self._lines: deque[tuple[float, str]] = deque(maxlen=10_000)  # each with the time when it is due
         self._processes = {child.label: _Process(child, self._lines) for child in children}
         self._say = say
 
@@ -108,7 +111,7 @@ class Supervisor:
                 self._bury(process)
             if not process.popen and time.monotonic() >= process.restart_at:
                 self._start(process)
-        self._relay()
+        self._relay(time.monotonic())
 
     def _start(self, process: _Process) -> None:
         try:
@@ -124,6 +127,7 @@ class Supervisor:
         if time.monotonic() - process.started_at >= HEALTHY_AFTER:
             process.delay = FIRST_DELAY
         self._retry(process, f"ended with status {status}")
+        self._relay()
 
     def _retry(self, process: _Process, what: str) -> None:
         self._tell(f"{process.child.label} {what}; starting it again in {process.delay:g} s")
@@ -153,8 +157,8 @@ class Supervisor:
         self._relay()
 
     def _tell(self, words: str) -> None:
-        self._lines.append(f"{time.strftime('%H:%M:%S')} run: {words}")
+        self._lines.append((0.0, f"{time.strftime('%H:%M:%S')} run: {words}"))
 
-    def _relay(self) -> None:
-        while self._lines:
-            self._say(self._lines.popleft())
+    def _relay(self, due_by: float = math.inf) -> None:
+        while self._lines and self._lines[0][0] <= due_by:
+            self._say(self._lines.popleft()[1])

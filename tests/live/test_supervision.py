@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
+from taut.config import UserError
 from taut.stream import Heartbeat, open_recording, wire
 from taut.tools import system
 from taut.tools.board import Board
@@ -62,6 +63,16 @@ def test_a_child_that_keeps_dying_is_started_ever_more_slowly():
     notes = [(when, line) for when, line in said if " run: " in line]
     assert [re.search(r"in (\S+) s", line)[1] for _, line in notes[1::2]] == ["0.25", "0.5", "1"]
     assert notes[4][0] - notes[3][0] > 0.45
+
+
+def test_a_childs_mistake_is_said_once(monkeypatch, tmp_path):
+    monkeypatch.setattr("taut.tools.supervisor.HOLD", 600.0)
+    said = []
+    supervisor = Supervisor([Child("daq", ["daq", str(tmp_path / "absent.toml")], 0)], said.append)
+    with pytest.raises(UserError, match="no such file"):
+        wait_until(supervisor.tend)
+    supervisor.stop(lambda: None)
+    assert not any("no such file" in line for line in said)
 
 
 def test_a_node_that_hangs_is_killed_and_started_again(monkeypatch, tmp_path):
