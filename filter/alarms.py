@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 from ..config import Setup
 from ..stream.estimate import Estimate
-from ..stream.messages import Block, Event
+from ..stream.messages import Alarm, Block, Event
 from .health import LINGER
 from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
 
@@ -22,6 +22,18 @@ _FAULTS = {
     "clipping": (CAUTION, 2 * LINGER),
     "spikes": (CAUTION, 2 * LINGER),
 }
+
+
+Active = dict[tuple[str, str | None], Alarm]  # by kind and channel
+
+
+def after(active: Active, change: Event, now: float) -> Active:
+    """The alarms that are active once a judge's event has happened, at the Unix time `now`."""
+    kind, channel = key = change.detail["kind"], change.detail["channel"]
+    others = {other: alarm for other, alarm in active.items() if other != key}
+    if change.code == CODES[CLEAR]:
+        return others
+    return others | {key: Alarm(kind, change.code, change.message.partition(": ")[2], now, channel)}
 
 
 @dataclass

@@ -17,7 +17,7 @@ from .worker import Duty, Failed, Report, Taken, Worker
 
 log = logging.getLogger(__name__)
 
-REFITS_AT_ONCE, SEARCHES_AT_ONCE = 3, 1  # beside the thread that goes on with the rest
+LONG_TURNS = 3  # of tracking cables that turn out long unforeseen, beside the thread that goes on with the rest
 GATHER = 0.005  # seconds for which reports are gathered, while more blocks wait
 # A search lets go of the interpreter at each array operation, so a long interval favours the cables that track.
 SWITCH_INTERVAL = 0.002
@@ -34,7 +34,8 @@ class _Seat:
 class Crew:
     """Blocks go in through `put`, once their cable is Ready. Reports come out through `deliver`, on other threads.
 
-    Cables that search take their turns apart from those that track, so that no number of them holds those up.
+    Cables that search, and those that are due for a survey, take their turns apart from those that only track, so that
+    no number of them holds those up.
     """
 
     def __init__(self, setups: Sequence[Setup], duty: Duty, deliver: Callable[[list[Report]], None]) -> None:
@@ -44,7 +45,7 @@ class Crew:
         self._seating, self._delivering = threading.Lock(), threading.Lock()
         self._deliver_at = 0.0
         self._is_stopping = False
-        self._tracking, self._searching = Turns(REFITS_AT_ONCE, self._flush), Turns(SEARCHES_AT_ONCE, self._flush)
+        self._tracking, self._surveying, self._searching = (Turns(long, self._flush) for long in (LONG_TURNS, 1, 1))
         self._starter = threading.Thread(target=self._start, args=(setups, duty), daemon=True)
         self._starter.start()
 
@@ -82,15 +83,21 @@ class Crew:
         stopped = [seat.is_stopped.wait(max(deadline - time.monotonic(), 0)) for seat in seats]
         self._starter.join(0.05)
         self._flush()
-        self._tracking.close()
-        self._searching.close()
+        for turns in (self._tracking, self._surveying, self._searching):
+            turns.close()
         return all(stopped) and not self._starter.is_alive()
 
     def _give_turn(self, seat: _Seat) -> None:
         if not seat.has_turn:
             seat.has_turn = True
-            turns = self._tracking if seat.worker.is_tracking or self._is_stopping else self._searching
-            turns.add(partial(self._take_turn, seat))
+            self._turns_for(seat.worker).add(partial(self._take_turn, seat))
+
+    def _turns_for(self, worker: Worker) -> Turns:
+        if self._is_stopping:
+            return self._tracking
+        if not worker.is_tracking:
+            return self._searching
+        return self._surveying if worker.is_survey_near else self._tracking
 
     def _take_turn(self, seat: _Seat) -> None:
         name = seat.worker.ready.name

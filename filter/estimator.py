@@ -120,3 +120,8 @@ class Estimator:
         estimate = self._method.estimate(max(self._used - 1, 0) / self._rate)
         faults = self._health.warnings(whole_record)
         return replace(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
+
+
+def is_survey_near(estimator: Estimator) -> bool:
+    """Whether the next block or so will take far longer than most. Only the modal method says."""
+    return getattr(estimator._method, "is_survey_near", False)

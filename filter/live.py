@@ -12,7 +12,7 @@ from ..config.daq import DEFAULT_RATE
 from ..stream.estimate import Estimate, Notice
 from ..stream.messages import Block, Cursor, Envelope, Event, block_size
 from .changes import Changes
-from .estimator import Estimator
+from .estimator import Estimator, is_survey_near
 from .method import State
 
 log = logging.getLogger(__name__)
@@ -56,6 +56,10 @@ class LiveEstimator:
         if self.run is None or self._estimator is None:
             return None
         return Cursor(self.run, self._origin + self._estimator.next_index, ended=True)
+
+    @property
+    def is_survey_near(self) -> bool:
+        return self._estimator is not None and is_survey_near(self._estimator)
 
     def save(self) -> State | None:
         if self._estimator is None:

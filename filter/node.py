@@ -16,8 +16,6 @@ from ..stream.links import SILENCE
 from ..stream.messages import (
     BLOCKS_PER_SECOND,
     ENDED,
-    GAP_CAUSES,
-    Alarm,
     Block,
     Cursor,
     Event,
@@ -30,7 +28,8 @@ from ..stream.polling import wait
 from ..stream.publisher import SETTLE, Binding, Outgoing, Publisher
 from ..stream.subscriber import READ_BELOW, Subscriber
 from ..stream.tracks import BEGINNING
-from .alarms import Judge
+from .alarms import Active, Judge, after
+from .changes import gap_event
 from .staff import Staff
 from .worker import Duty, Estimated, Happened, Ready, Report
 
@@ -61,7 +60,7 @@ class _Cable:
     is_lossless: bool = False
     has_last_block: bool = False
     block_at: float | None = None
-    alarms: dict[tuple[str, str | None], Alarm] = field(default_factory=dict)  # by kind and channel
+    alarms: Active = field(default_factory=dict)
 
 
 class FilterNode:
@@ -159,10 +158,7 @@ class FilterNode:
         elif isinstance(message, Event) and packet.envelope.node != "filter":
             self._out.announce(message, packet.envelope.run)
         elif isinstance(message, Gap) and message.lane == "raw" and message.run == cable.run and cable.rate:
-            lost = "later samples" if message.stop is None else f"{(message.stop - message.start) / cable.rate:.6g} s"
-            words = f"{lost} missing: {GAP_CAUSES[message.cause]}"
-            detail = {"start": message.start, "stop": message.stop, "cause": message.cause}
-            self._announce(Event(name, message.start / cable.rate, "gap", words, detail), cable.run)
+            self._announce(gap_event(message, cable.rate), cable.run)
 
     def _begin_run(self, block: Block, lossless: bool, blocks: Subscriber) -> None:
         cable = self._cables[block.name]
@@ -207,14 +203,11 @@ class FilterNode:
 
     def _sound(self, name: str, changes: Sequence[Event]) -> None:
         """Publish changes of the alarms. Heartbeats list the active ones, for whoever comes later."""
-        alarms = self._cables[name].alarms
+        cable = self._cables[name]
         for event in changes:
-            kind, channel = key = event.detail["kind"], event.detail["channel"]
-            alarms.pop(key, None)
-            if event.code != "alarm-cleared":
-                alarms[key] = Alarm(kind, event.code, event.message.partition(": ")[2], time.time(), channel)
-            self._announce(event, self._cables[name].run)
-            self._out.report(name, alarms=tuple(alarms.values()))
+            cable.alarms = after(cable.alarms, event, time.time())
+            self._announce(event, cable.run)
+            self._out.report(name, alarms=tuple(cable.alarms.values()))
 
     def _review(self, blocks: Subscriber) -> None:
         for name, cable in self._cables.items():

@@ -86,6 +86,10 @@ class Worker:
         self._resumes_at = cursor = self._live.cursor
         self.ready = Ready(self._name, cursor.sequence, cursor.next) if cursor else Ready(self._name, None, 0)
 
+    @property
+    def is_survey_near(self) -> bool:
+        return self._live.is_survey_near
+
     def take(self, block: Block, envelope: Envelope) -> Iterator[Report]:
         self._t = block.index / block.rate
         if self._resumes_at and self._resumes_at.sequence == block.run:

@@ -21,9 +21,10 @@ from ...stream.hub.reading import START, Delivery, Mark, Reader
 from ...stream.hub.session import TIMEOUT
 from ...stream.links import SILENCE
 from ...stream.maps import BadMessage
-from ...stream.messages import GAP_CAUSES, Alarm, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from ...stream.messages import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from ...stream.publisher import new_id
-from ..alarms import Judge
+from ..alarms import Active, Judge, after
+from ..changes import gap_event
 from ..checkpoint import Checkpoint
 from ..live import LiveEstimator
 from ..worker import FIRST_SAVE, LAST_SAVE
@@ -48,7 +49,7 @@ class CableWork:
         self._status = Heartbeat(setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup))
         self._live: LiveEstimator | None = None
         self._judge, self._order, self._mark = Judge(setup), Order(setup.name), START
-        self._alarms: dict[tuple[str, str | None], Alarm] = {}
+        self._alarms: Active = {}
         self._results: deque[_Result] = deque()
         self._job: Future[None] | None = None
         self._stored = Origin(START)  # of the last estimate that the server is known to have had
@@ -151,9 +152,7 @@ class CableWork:
     def _take(self, packet: Packet, rate: float) -> None:
         message = packet.message
         if isinstance(message, Gap) and message.stop is not None:
-            words = f"{(message.stop - message.start) / rate:.6g} s missing: {GAP_CAUSES[message.cause]}"
-            detail = {"start": message.start, "stop": message.stop, "cause": message.cause}
-            self._add(Event(self._name, message.start / rate, "gap", words, detail), Envelope(message.run))
+            self._add(gap_event(message, rate), Envelope(message.run))
         elif isinstance(message, Block) and self._live:
             if (message.run, rate) != (self._status.run, self._status.rate):
                 self._status = replace(self._status, run=message.run, rate=rate)
@@ -168,11 +167,7 @@ class CableWork:
 
     def _sound(self, changes: list[Event]) -> None:
         for event in changes:
-            kind, channel = key = event.detail["kind"], event.detail["channel"]
-            alarms = {other: alarm for other, alarm in self._alarms.items() if other != key}
-            if event.code != "alarm-cleared":
-                alarms[key] = Alarm(kind, event.code, event.message.partition(": ")[2], time.time(), channel)
-            self._alarms = alarms
+            self._alarms = after(self._alarms, event, time.time())
             self._add(event, Envelope(self._status.run))
 
     def _add(self, message: Estimate | Event, envelope: Envelope) -> None:

@@ -172,9 +172,9 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     # The inverse normal matrix is too hopeful: the noise levels were learnt from the same few bins, and at the top of
     # the band the next mode is only roughly allowed for. These factors make simulated errors match their deviations.
     evenness = _evenness(model)
-    edge = np.where(omega > 0.75 * model.spectra.omega[-1], 1.25, 1.0) * np.where(evenness < 0.25, 4.0, 1.0)
+    edge = np.where(omega > 0.75 * model.spectra.omega[-1], 1.15, 1.0) * np.where(evenness < 0.25, 4.0, 1.0)
     change *= np.concatenate([edge, edge, np.repeat(edge, width)])[:, None]
-    change *= np.sqrt(1.25 + 2 * len(covariance) / model.residual.size)
+    change *= np.sqrt(1.1 + 2 * len(covariance) / model.residual.size)
     amplitude, pickup = np.full((count, width), np.nan), np.zeros((count, width), complex)
     amplitude[:, channels] = np.abs(residues)
     roots, spectra = model.roots[:, None], model.spectra

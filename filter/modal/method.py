@@ -65,6 +65,10 @@ class ModalMethod:
         if history.end >= now.next_survey:
             self._survey()
 
+    @property
+    def is_survey_near(self) -> bool:
+        return self._now.next_survey - self._now.history.end <= self._rig.rate / 8
+
     def finish(self) -> None:
         self._survey()
 

@@ -15,7 +15,7 @@ from .state import DEVIATION, EI_VARIANCE
 from .survey import Unsure
 
 AIR_DENSITY = 1.225
-PATIENCE = 10.0  # seconds of searching before advice is given
+PATIENCE = 20.0  # seconds of searching before advice is given
 UNRESOLVED = 0.2  # deviation of the fixity
 MISFIT = 0.003  # scatter of the frequencies about the model
 
@@ -86,7 +86,7 @@ class Reporter:
                 warnings.append(_INSEPARABLE)
         elif unsure.code == "hum":
             warnings.append(_HUM)
-        elif searched > PATIENCE:
+        elif searched > PATIENCE and unsure.code != "early":
             warnings.append(_NO_MODES)
         return Estimate(self._cable.name, t, "lost" if was_locked else "searching", warnings=tuple(warnings))
 

@@ -65,7 +65,7 @@ class Survey:
 
 @dataclass
 class Unsure:
-    """Why a stretch gave no cable. Where two numberings fit, `tensions` are theirs."""
+    """Why a stretch gave no cable: a warning's code, or "early". Where two numberings fit, `tensions` are theirs."""
 
     code: str
     tensions: tuple[float, ...] = ()
@@ -208,7 +208,7 @@ def _number_in_wind(rig: Rig, peaks: Peaks, channels: list[int], seconds: float)
     orders = numbering.orders[own]
     # A short record cannot resolve a denser series, so that its absence says little.
     if numbering.margin < LEAST_MARGIN + RESOLVING_PERIODS - seconds * np.min(peaks.frequency[own] / orders):
-        return Unsure("no-modes")
+        return Unsure("early")
     if len(own) > 3 and orders[1] - orders[0] > 2:  # a lone low peak may be the deck's, and must not decide
         others = np.arange(len(peaks)) != own[0]
         without = number_peaks(rig.cable, peaks.only(others), channels, None)
@@ -227,8 +227,11 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
         return numbering
     orders = np.zeros(len(everything), np.int64)
     orders[kept] = numbering.orders
+    # In a short record a lightly damped mode is as steady as a tone, so it is too early to name the cause.
+    periods = len(samples) / rig.rate * np.min(everything.frequency[orders > 0] / orders[orders > 0])
+    tones = Unsure("hum" if periods > AMPLE_PERIODS else "early")
     if np.mean(is_steady_tone(samples[:, channels], rig.rate, everything.frequency[orders > 0])) > 0.75:
-        return Unsure("hum")
+        return tones
     numbering.orders, planes = orders, []
     for in_plane in (True, False):
         if own := [channel for channel in channels if rig.in_plane[channel] == in_plane]:
@@ -243,7 +246,7 @@ def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsu
     hums = is_mains(seen.frequency, 0 * seen.frequency) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     if _are_tones(seen, len(samples) / rig.rate):
-        return Unsure("hum")
+        return tones
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < (2 if rig.cable.known_ei else 3):
         return Unsure("no-modes")
     fit = fit_cable(rig.cable, seen, rig.sensors, numbering.tension, numbering.ei)
