@@ -74,6 +74,7 @@ class Comb:
     muted: Mask  # which of those no longer do, while another does
     mutes: bool = False
     usual: float = 0.0  # score while the cable is there
+    latest: float = 0.0
 
     @classmethod
     def of(cls, found: Survey, tracker: Tracker) -> "Comb":
@@ -98,10 +99,15 @@ class Comb:
         none = np.zeros(len(tracker.channels), bool)
         return cls(length, modes, weight / (1 / tooth + 5 / spacing), tooth, spacing, none, none.copy())
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the last look showed the cable about as well as usual."""
+        return self.latest > max(PLAIN, 0.6 * self.usual)
+
     def _score(self, power: Array, centres: Array) -> float:
         return best_score(power, np.ascontiguousarray(centres), self.tooth, self.spacing, self.weight)
 
-    def judge(self, tracker: Tracker, samples: Array, pitch: Array) -> Verdict | None:
+    def judge(self, tracker: Tracker, samples: Array, pitch: Array, was_quiet: bool) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come. `pitch` is the tracker's through them."""
         if len(samples) < self.length:
             return None
@@ -120,12 +126,17 @@ class Comb:
         self.showed |= scores > PLAIN
         self.muted = np.where(scores > THERE, False, self.muted | (self.showed & (scores < 1.5) & (best > PLAIN)))
         self.muted &= best > THERE
-        self.mutes, self.usual = bool(self.muted.any()), max(best, 0.99 * self.usual)
+        self.mutes, self.usual, self.latest = (
+            bool(self.muted.any()),
+            max(best, (0.995 if best > THERE else 1) * self.usual),
+            best,
+        )
         if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
             return "there"
         tensions = tension * np.exp(np.arange(-1.0, 0.8, stride))[:, None]
         others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
         rival = self._score(power[np.nanargmax(scores)], others)
-        if rival > max(1.4 * best + 1.5, 5.5):
+        # In a calm the deck's modes are all that shows, and some series always catches one or two of them.
+        if rival > max(1.4 * best + 1.5, 1.5 * PLAIN if was_quiet else 5.5):
             return "elsewhere"
         return "there" if best > THERE else "unclear"

@@ -39,6 +39,7 @@ class Lock:
     moved_at: float = -math.inf
     uneasy_at: float = -math.inf
     startled_at: float = -math.inf
+    plain_at: float = -math.inf
     looked_at: int = 0
     ei_variance_tracked: float = 0.0
     confirmed: float = 1.0  # T over its surveyed value, when the survey was taken up
@@ -158,6 +159,7 @@ class Lock:
     def _seen(self, now: int) -> None:
         if self.quiet:
             self.tracker.allow_drift(self.drift(now))
+            self.tracker.level_gusts()
         self.seen_at, self.quiet = now, False
 
     def _check_innovations(self, missed: float, energy: float, samples: int, now: int) -> None:
@@ -172,15 +174,18 @@ class Lock:
 
     def look(self, history: History) -> None:
         """Hold the tracker against the spectrum of the latest samples."""
-        comb, now = self.comb, history.end
+        comb, now, period = self.comb, history.end, self.tracker.tuning.period
         assert comb is not None
         self.looked_at = now
-        verdict = comb.judge(self.tracker, history.samples(now - comb.length), history.pitch(now - comb.length))
+        verdict = comb.judge(
+            self.tracker, history.samples(now - comb.length), history.pitch(now - comb.length), self.quiet
+        )
+        self.plain_at = now if comb.is_plain else self.plain_at
+        # Modes that fade in a calm are not lost, even if a last gust startles the filter.
+        is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(comb.length, 12 * period)
         if verdict == "there":
             self._seen(now)
-        elif verdict == "elsewhere" or (
-            verdict == "unclear" and now - self.startled_at < comb.length and not self.quiet
-        ):
+        elif verdict == "elsewhere" or (verdict == "unclear" and is_sudden and not self.quiet):
             self.lost = True
         elif now - self.seen_at > (comb.length // 4 if verdict else 2 * comb.length):
             self.quiet = True

@@ -195,6 +195,7 @@ class ModalMethod:
         lock.free_ei()
         if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
             lock.comb.showed, lock.comb.muted, lock.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
+            lock.comb.usual, lock.plain_at = 0.7 * old.comb.usual, old.plain_at
         if lock.lost:
             history.rewrite_pitch(followed)
         else:

@@ -153,6 +153,19 @@ def find_spectral_peaks(samples: Array, rate: float, band: tuple[float, float]) 
     return Peaks(frequency, sd, strength, sure > 0)
 
 
+def start_of_motion(samples: Array) -> int:
+    """Where a calm ends, or 0. Counted with the calm, a few loud seconds would pass for a long record."""
+    size = max(len(samples) // 256, 16)
+    steps = np.nan_to_num(np.diff(samples[len(samples) % size :], axis=0, prepend=np.nan)) ** 2
+    if len(steps) < 8 * size:
+        return 0
+    total = np.cumsum((steps / (steps.mean(axis=0) + 1e-300)).reshape(-1, size * samples.shape[1]).sum(axis=1)) + 1e-9
+    early = np.arange(1, len(total))
+    before, after = total[:-1] / early, (total[-1] - total[:-1] + 1e-9) / early[::-1]
+    split = int(np.argmin(early * np.log(before) + early[::-1] * np.log(after)))  # the likeliest change of variance
+    return len(samples) % size + split * size if after[split] > 6 * before[split] else 0
+
+
 def is_mains(frequency: Array, sd: Array) -> Mask:
     """Whether each frequency is a harmonic of 50 or 60 Hz, as closely as a grid holds its frequency."""
     near = np.zeros(len(frequency), bool)

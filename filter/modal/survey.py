@@ -12,7 +12,7 @@ from .numbering import LEAST_MARGIN, ForcedClues, Numbering, number_peaks
 from .observed import Observed
 from .posterior import Fit, Sensors, fit_cable
 from .response import Spectra
-from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs, whole_rows
+from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs, start_of_motion, whole_rows
 from .wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, Lines, observe_in_wind
 
 MOST_MODES = 28
@@ -218,6 +218,7 @@ def _number_in_wind(rig: Rig, peaks: Peaks, channels: list[int], seconds: float)
 
 
 def _survey_wind(rig: Rig, samples: Array, channels: list[int]) -> Survey | Unsure:
+    samples = samples[start_of_motion(samples[:, channels]) :]
     everything = find_spectral_peaks(samples[:, channels], rig.rate, rig.usable_band)
     if len(everything) < 2:
         return Unsure("no-modes")

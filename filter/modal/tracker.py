@@ -160,6 +160,11 @@ class Tracker:
         self.regimes.covariance[STEADY:, 0, 0] += variance
         chance[UNMOVED], chance[STEADY] = chance[UNMOVED] - moved, chance[STEADY] + moved
 
+    def level_gusts(self) -> None:
+        """After a calm: a mode that is still thought silent would pull its neighbours, and T, towards itself."""
+        gust = self.motion.gust
+        np.maximum(gust, np.quantile(gust, 0.75), out=gust)
+
     def settle(self) -> None:
         """Start UNMOVED afresh from STEADY."""
         chance, mean, covariance = self.regimes

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from modal.cables import HANGER, assert_honest, at, codes, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies import endurance, field
+from taut.tools.studies import endurance, field, tracking
 
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
 
@@ -96,6 +96,13 @@ def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
     assert_honest(late, 3e6, 0.02)
     assert_honest(estimates[-1], 3e6 * (1 + change), 0.01)
     assert "quiet" not in codes(estimates[-1])
+
+
+@pytest.mark.parametrize("seed", [6, 115])
+def test_a_long_calm_loses_nothing_and_its_end_gives_no_wrong_value(seed):
+    estimates = [e for e in run(tracking.stay(seed, [], calm=[(200, 1500)], gusts=0.4), 1560) if e.t > 40]
+    assert all(abs(estimate.tension / tracking.TENSION - 1) < 0.03 for estimate in estimates)
+    assert "quiet" in codes(at(estimates, 1400)) and "quiet" not in codes(estimates[-1])
 
 
 def test_two_axes_see_sag_in_one_plane_only():
