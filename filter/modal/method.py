@@ -46,6 +46,7 @@ class ModalMethod:
         self._now = Progress(History.empty(rate, len(setup.channels)))
         # Cables that start together should not all be surveyed in the same instant.
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
+        self._has_ended = False
         warm_up()
 
     def advance(self, samples: Array) -> None:
@@ -71,14 +72,14 @@ class ModalMethod:
 
     def finish(self) -> None:
         self._survey()
+        self._has_ended = True
 
     def estimate(self, t: float) -> Estimate:
         now = self._now
         if now.lock:
             return self._reporter.tracking(t, now.lock, now.damping, now.history.end)
-        return self._reporter.not_tracking(
-            t, now.was_locked, now.unsure, (now.history.end - now.since) / self._rig.rate
-        )
+        searched = math.inf if self._has_ended else (now.history.end - now.since) / self._rig.rate
+        return self._reporter.not_tracking(t, now.was_locked, now.unsure, searched)
 
     def save(self) -> State:
         return to_plain(self._now)
@@ -143,7 +144,8 @@ class ModalMethod:
         samples, pitch = bridge_holes(history.samples(start)), history.pitch(start)
         found = survey(self._rig, samples)
         if isinstance(found, Unsure):
-            now.unsure = found if start <= max(now.since, history.oldest) or found.code != "no-modes" else now.unsure
+            if start <= max(now.since, history.oldest) or found.code in ("ambiguous", "hum"):
+                now.unsure = found
             return False
         if only_if_steady and now.lock and not _is_worth_having(found, now.lock.found):
             return False

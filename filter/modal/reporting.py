@@ -32,6 +32,7 @@ _ENDS_UNRESOLVED = Notice(
 _QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
 _LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
 _HUM = Notice("hum", "The only series in the spectrum is of steady tones, from the mains or a machine.")
+_EARLY = Notice("early", "A series of modes shows, but not yet for long enough to be sure of it. Record for longer.")
 _NO_MODES = Notice(
     "no-modes",
     "No series of cable modes has been found. Wait for wind or strike the cable, keep sensors off midspan, and check "
@@ -86,8 +87,8 @@ class Reporter:
                 warnings.append(_INSEPARABLE)
         elif unsure.code == "hum":
             warnings.append(_HUM)
-        elif searched > PATIENCE and unsure.code != "early":
-            warnings.append(_NO_MODES)
+        elif searched > PATIENCE:
+            warnings.append(_EARLY if unsure.code == "early" else _NO_MODES)
         return Estimate(self._cable.name, t, "lost" if was_locked else "searching", warnings=tuple(warnings))
 
     def tracking(self, t: float, lock: Lock, damping: Array, now: int) -> Estimate:

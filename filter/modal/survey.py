@@ -65,7 +65,7 @@ class Survey:
 
 @dataclass
 class Unsure:
-    """Why a stretch gave no cable: a warning's code, or "early". Where two numberings fit, `tensions` are theirs."""
+    """Why a stretch gave no cable: a warning's code. Where two numberings fit, `tensions` are theirs."""
 
     code: str
     tensions: tuple[float, ...] = ()

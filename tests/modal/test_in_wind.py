@@ -54,6 +54,12 @@ def test_short_records_stray_peaks_and_hum_beside_a_mode_do_not_mislead(seed):
     assert estimates[-1].tension or "ambiguous" in codes(estimates[-1])
 
 
+@pytest.mark.parametrize("seconds", [0.5, 4])
+def test_a_record_that_is_too_short_says_what_to_do(seconds):
+    result = run(stay(), seconds)[-1]
+    assert result.tension is None and codes(result) & {"early", "no-modes"}
+
+
 def test_two_numberings_that_fit_are_both_named_and_neither_reported():
     loads = [{"kind": "wind", "modes": 10, "missing": [1, 3, 5, 7, 9]}]  # or modes 1 to 5 at four times the tension
     result = run(stay(channels=[sensor("a1", 4.0)], load=loads), 40)[-1]
