@@ -107,7 +107,7 @@ class Comb:
     def _score(self, power: Array, centres: Array) -> float:
         return best_score(power, np.ascontiguousarray(centres), self.tooth, self.spacing, self.weight)
 
-    def judge(self, tracker: Tracker, samples: Array, pitch: Array, was_quiet: bool) -> Verdict | None:
+    def judge(self, tracker: Tracker, samples: Array, pitch: Array, in_calm: bool) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come. `pitch` is the tracker's through them."""
         if len(samples) < self.length:
             return None
@@ -137,6 +137,6 @@ class Comb:
         others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
         rival = self._score(power[np.nanargmax(scores)], others)
         # In a calm the deck's modes are all that shows, and some series always catches one or two of them.
-        if rival > max(1.4 * best + 1.5, 1.5 * PLAIN if was_quiet else 5.5):
+        if rival > max(1.4 * best + 1.5, 1.5 * PLAIN if in_calm else 5.5):
             return "elsewhere"
         return "there" if best > THERE else "unclear"

@@ -177,9 +177,8 @@ class Lock:
         comb, now, period = self.comb, history.end, self.tracker.tuning.period
         assert comb is not None
         self.looked_at = now
-        verdict = comb.judge(
-            self.tracker, history.samples(now - comb.length), history.pitch(now - comb.length), self.quiet
-        )
+        start, in_calm = now - comb.length, now - self.seen_at > min(1.5 * comb.length, 20 * period)
+        verdict = comb.judge(self.tracker, history.samples(start), history.pitch(start), in_calm)
         self.plain_at = now if comb.is_plain else self.plain_at
         # Modes that fade in a calm are not lost, even if a last gust startles the filter.
         is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(comb.length, 12 * period)

@@ -92,6 +92,12 @@ def test_a_large_jump_is_called_lost_and_found_again(jump):
     assert_honest(estimates[-1], 3e6 * (1 + jump), 0.01)
 
 
+@pytest.mark.parametrize("seed", [16, 52])
+def test_a_jump_that_hardly_startles_the_filter_is_not_taken_for_a_calm(seed):
+    estimates = run(tracking.stay(seed, [{"at": 70, "by": -0.3}]), 80)
+    assert at(estimates, 69).status == "tracking" and at(estimates, 78).status == "lost"
+
+
 @pytest.mark.parametrize("change", [0.0, 0.1])
 def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
     loads, changes = [{"kind": "wind", "calm": [[30, 190]]}], [{"at": 170, "by": change}]
