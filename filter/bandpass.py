@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import butter
 
 from .compiling import kernel
 from .method import Array
@@ -11,13 +10,26 @@ from .method import Array
 HIGH_PASS_ORDER = 2
 
 
+def _butterworth(order: int, cycles: float, sign: int) -> Array:
+    """An even order, by the bilinear transform. `sign` is 1 for a low-pass and -1 for a high-pass.
+
+    scipy.signal has this too, but importing it would add half a second to every start.
+    """
+    warped, damping = np.tan(np.pi * cycles), 2 * np.cos(np.pi * (np.arange(order // 2) + 0.5) / order)
+    above = np.array([1.0, 2 * sign, 1]) * (warped**2 if sign > 0 else 1)
+    sections = np.array(
+        [[*above, 1 + d * warped + warped**2, 2 * warped**2 - 2, 1 - d * warped + warped**2] for d in damping]
+    )
+    return sections / sections[:, [3]]
+
+
 def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> Array:
     """Butterworth second-order sections. An upper edge at or past Nyquist leaves only the high-pass."""
     low, high = band
-    sections = [butter(HIGH_PASS_ORDER, low, "highpass", fs=rate, output="sos")]
+    sections = [_butterworth(HIGH_PASS_ORDER, low / rate, -1)]
     if high < 0.499 * rate:
-        sections.append(butter(low_pass_order, high, "lowpass", fs=rate, output="sos"))
-    return np.vstack([np.asarray(section, dtype=float) for section in sections])
+        sections.append(_butterworth(low_pass_order, high / rate, 1))
+    return np.vstack(sections)
 
 
 @kernel
@@ -58,6 +70,11 @@ class BandPass:
     def of(cls, band: tuple[float, float], rate: float, channels: int, low_pass_order: int = 4) -> "BandPass":
         sections = design(band, rate, low_pass_order)
         return cls(band, sections, np.zeros((channels, len(sections), 2)), np.full(channels, np.nan))
+
+    def gain(self, cycles: Array) -> Array:
+        """At these frequencies, in cycles a sample."""
+        delays = np.exp(-2j * np.pi * np.arange(3)[:, None] * cycles)
+        return np.abs(np.prod(self.sections[:, :3] @ delays / (self.sections[:, 3:] @ delays), axis=0))
 
     def __call__(self, samples: Array) -> Array:
         return run_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, dtype=np.float64))

@@ -110,6 +110,9 @@ class Crew:
         assert isinstance(packet.message, Block)
         self._gather(name, seat.worker.take(packet.message, packet.envelope))
         self._reports.append(Taken(name))
+        if seat.worker.is_save_due:
+            self._flush()  # the estimate need not wait for the disk
+            self._gather(name, seat.worker.save(at_once=False))
         with self._seating:
             seat.has_turn = False
             if seat.packets or self._is_stopping:

@@ -109,8 +109,12 @@ class Worker:
             sent = Envelope(block.run, seq, None, None, label.time, self._duty.history_port, label.lossless)
             body = wire.encode(message, sent).body
             yield Estimated(self._name, body, block.run, seq, message.t, message.final, label.lossless)
-        if block.final or time.monotonic() >= self._save_at:
-            yield from self.save(at_once=block.final)
+        if block.final:
+            yield from self.save(at_once=True)
+
+    @property
+    def is_save_due(self) -> bool:
+        return self._checkpoint is not None and time.monotonic() >= self._save_at
 
     def _plan_first_save(self) -> None:
         """The cables of a bridge take turns, in an order that their names give."""

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, uniform_filter1d
-from scipy.signal import find_peaks
 
 from ..method import Array, Indices
 from .observed import Complex, Mask, Observed
+from .peaks import local_maxima
 from .response import ResponseModel, Spectra
 
 SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
@@ -49,7 +49,7 @@ def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
             break
         centres, gain, left = _local_evidence(spectra.force, residual, width)
         gain *= (width * step < 0.06 * spectra.omega[centres]) | (width == 0.5)
-        tops = find_peaks(np.append(gain, 0), height=SIGNIFICANT + 8 * len(residual))[0]
+        tops = local_maxima(np.append(gain, 0), SIGNIFICANT + 8 * len(residual))
         found += [(gain[top], centres[top], width) for top in tops]
         noise = noise if noise.size else median_filter(left, (1, min(101, len(bins))), mode="mirror")
     kept: list[tuple[float, float]] = []

@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.fft import next_fast_len, prev_fast_len, rfft
 from scipy.ndimage import percentile_filter
-from scipy.signal import find_peaks, peak_widths
 from scipy.special import gammaincinv
 
 from ..method import Array
 from .observed import Complex, Mask
+from .peaks import local_maxima, prominences_and_widths
 
 MOST_PEAKS = 64
 MAINS = (50.0, 60.0)
@@ -114,12 +114,11 @@ def _peaks_at_one_resolution(power: Array, averages: float) -> list[tuple[float,
     level = np.log(power + 1e-12 * power.max())
     sure, high, middle, low = np.log(gammaincinv(averages, [1 - 0.001 / len(power), 1 - 0.3 / len(power), 0.3, 0.15]))
     floor = percentile_filter(level, 30, size=41, mode="mirror")
-    tops, found = find_peaks(level, prominence=high - low, wlen=81)
-    keep = (level[tops] - floor[tops] > high - middle) & (tops > 2)
-    tops, prominence = tops[keep], found["prominences"][keep]
-    bases = (np.minimum(prominence, 3.0), found["left_bases"][keep], found["right_bases"][keep])
-    peaks = []
-    for top, width, strength in zip(tops, peak_widths(level, tops, 0.5, bases)[0], prominence, strict=True):
+    tops = local_maxima(level, -np.inf)
+    tops = tops[(level[tops] - floor[tops] > high - middle) & (tops > 2)]
+    prominence, widths = prominences_and_widths(level, tops, 40, 3.0)
+    keep, peaks = prominence >= high - low, []
+    for top, width, strength in zip(tops[keep], widths[keep], prominence[keep], strict=True):
         # The highest ripple on a broad peak is not its centre: take the centroid of what stands above the floor.
         half = max(0.6 * width, 1.2, 0.008 * top)
         span = np.arange(max(round(top - half), 0), min(round(top + half) + 1, len(power)))

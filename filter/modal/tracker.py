@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.fft import rfft
-from scipy.signal import sosfreqz
 
 from ..bandpass import BandPass
 from ..method import Array
@@ -28,14 +27,10 @@ def _band(rig: Rig, found: Survey, frequency: Array) -> tuple[float, float]:
     return rig.band or (0.3 * float(own.min()), float(min(high, 0.42 * rig.rate)))
 
 
-def _gain(passband: BandPass, hertz: Array, rate: float) -> Array:
-    return np.abs(sosfreqz(passband.sections, worN=hertz, fs=rate)[1])
-
-
 def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
     """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
     hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
-    gain = _gain(passband, hertz, rate)
+    gain = passband.gain(hertz / rate)
     keep = gain > 0.01
     spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
     forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
@@ -77,7 +72,7 @@ class Tracker:
         modelled = own & (seen.orders <= rig.cable.highest_order) & (not seen.absolute)
         frequency = np.where(modelled, at[0] * np.exp(fit.offset), seen.frequency)
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
-        gain = _gain(passband, frequency, rate)
+        gain = passband.gain(frequency / rate)
         informs = own & (gain >= min(0.9, gain[own].max()))
         omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
         decay, pickup = np.minimum(omega * seen.damping, 0.3), seen.pickup[:, channels]

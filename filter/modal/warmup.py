@@ -10,6 +10,7 @@ from .comb import best_score, tapered
 from .history import as_if_steady
 from .kernels import track
 from .matching import Marks, try_all
+from .peaks import prominences_and_widths
 from .regimes import REGIMES, Regimes
 from .state import Motion, Oscillators, Tuning
 from .wind import line_shapes
@@ -21,6 +22,7 @@ def warm_up() -> None:
     BandPass.of((1.0, 2.0), 16.0, 1)(rows)
     beam_modes(one, orders, 1.0, 1.0, 0.0, 0.0, one)
     try_all(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 2)), one, Marks(one, one, one, one), orders - 1)
+    prominences_and_widths(np.ones(3), orders, 1, 1.0)
     line_shapes(one, one, one, one)
     best_score(one, np.ones((1, 1)), one, one, one)
     tapered(rows, np.ones(4))

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import sosfilt, sosfilt_zi
+from scipy.signal import butter, find_peaks, peak_widths, sosfilt, sosfilt_zi, sosfreqz
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
 from taut.filter.modal.kernels import STRIDE, track
+from taut.filter.modal.peaks import local_maxima, prominences_and_widths
 from taut.filter.modal.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
 from taut.filter.modal.state import Motion, Oscillators, Tuning
 from taut.filter.modal.wind import line_shapes
@@ -96,6 +97,28 @@ def test_a_line_is_its_autocovariance_seen_through_the_window(decay):
     expected = np.cos(2 * np.pi * (bins[:, None] - centre) * lag / length) @ tapered / length
     shape = line_shapes(bins, np.array([centre]), np.array([decay]), np.array([1e4]))[0][0]
     assert shape == pytest.approx(expected, rel=0.01)
+
+
+@given(st.integers(0, 1000))
+def test_peaks_are_scipys(seed):
+    values = np.random.default_rng(seed).normal(size=300).cumsum()
+    tops, found = find_peaks(values, prominence=0, wlen=41)
+    widths = peak_widths(
+        values, tops, 0.5, (np.minimum(found["prominences"], 3), found["left_bases"], found["right_bases"])
+    )
+    assert local_maxima(values, 1.0).tolist() == find_peaks(values, height=1.0)[0].tolist()
+    assert np.array(prominences_and_widths(values, tops, 20, 3.0)) == pytest.approx(
+        np.array([found["prominences"], widths[0]])
+    )
+
+
+@given(st.floats(0.05, 5), st.floats(8, 120), st.sampled_from([2, 4, 8]))
+def test_the_band_pass_is_scipys_butterworth(low, high, order):
+    passband, hertz = BandPass.of((low, high), 256.0, 1, order), np.geomspace(0.02, 127, 60)
+    sections = np.vstack([butter(2, low, "highpass", fs=256, output="sos"), butter(order, high, fs=256, output="sos")])
+    expected = sosfreqz(sections, hertz, fs=256)[1]
+    assert sosfreqz(passband.sections, hertz, fs=256)[1] == pytest.approx(expected, abs=1e-7)
+    assert passband.gain(hertz / 256) == pytest.approx(np.abs(expected), abs=1e-7)
 
 
 @given(st.lists(st.integers(0, 600), max_size=6))

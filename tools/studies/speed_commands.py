@@ -14,7 +14,7 @@ from ..system import free_endpoints
 from .speed_rig import RATE, TAUT, Node, Row, listen, receive, scratch, stay, write_setup
 
 STATES = 51  # two for each of 24 modes, and three parameters
-REFERENCE_SAMPLES = 10_000
+REFERENCE_SAMPLES = 50_000
 
 
 def _timed(*arguments: object) -> tuple[float, str]:
@@ -42,7 +42,7 @@ def _filterpy_seconds(samples: np.ndarray) -> float:
 
 
 def analyze(minutes: float) -> Row:
-    """filterpy is timed just before and after, on a part of the record, and its faster pace is scaled to the whole."""
+    """The best of three turns each. filterpy is timed on a part of the record, and scaled to the whole."""
     with scratch() as folder:
         path, file, short = write_setup(folder, stay()), folder / "record.csv", folder / "short.csv"
         data = simulate(load_setup(path), 60 * minutes).data[:, 0]
@@ -50,9 +50,11 @@ def analyze(minutes: float) -> Row:
         for name, rows in ((file, table), (short, table[:2048])):
             np.savetxt(name, rows, fmt=("%.8f", "%.7g"), delimiter=",", header="time,a1", comments="")
         _timed("analyze", path, short)  # compiles, the first time
-        before = _filterpy_seconds(data[:REFERENCE_SAMPLES])
-        seconds, printed = _timed("analyze", path, file, "--json")
-        reference = min(before, _filterpy_seconds(data[:REFERENCE_SAMPLES])) * len(data)
+        paces, runs = [], []
+        for _ in range(3):
+            paces.append(_filterpy_seconds(data[:REFERENCE_SAMPLES]))
+            runs.append(_timed("analyze", path, file, "--json"))
+    (seconds, printed), reference = min(runs), min(paces) * len(data)
     modes = len(json.loads(printed)["modes"])
     return {"modes": modes, "taut_s": seconds, "filterpy_s": reference, "times_faster": reference / seconds}
 
