@@ -81,7 +81,8 @@ def main(arguments: list[str]) -> int:
         return hand_over(module("taut.tools", *arguments))
     os.chdir(ROOT)
     if task == "test":
-        return hand_over(module("pytest", "-n", "auto", "--maxprocesses=4", "--dist=worksteal", *arguments[1:]))
+        # More workers than a small machine has cores, as many tests mostly wait on sockets.
+        return hand_over(module("pytest", "-n", "4", "--dist=worksteal", *arguments[1:]))
     checks = (("ruff", "check"), ("ruff", "format", "--check"), ("pyright", "--pythonpath", str(PYTHON)))
     return max([subprocess.call(module(*check)) != 0 for check in checks])
 
