@@ -109,8 +109,8 @@ class PlainSubscriber:
 
     def __init__(self, endpoint, *topics, **socket_options):
         self._context = zmq.Context()
+        self._context.linger = 0  # for each socket before it connects, or a refused one can hold the context for ever
         self.socket = self._context.socket(zmq.SUB)
-        self.socket.linger = 0  # before connecting, or a refused connection can hold the context open for ever
         for option, value in socket_options.items():
             setattr(self.socket, option, value)
         for topic in topics:
