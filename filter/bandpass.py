@@ -77,4 +77,4 @@ class BandPass:
         return np.abs(np.prod(self.sections[:, :3] @ delays / (self.sections[:, 3:] @ delays), axis=0))
 
     def __call__(self, samples: Array) -> Array:
-        return run_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, dtype=np.float64))
+        return run_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, np.float64))

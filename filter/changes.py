@@ -1,6 +1,6 @@
 """Events for what changes between estimates."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..stream.estimate import Estimate, Notice
 from ..stream.messages import GAP_CAUSES, Event, Gap
@@ -22,7 +22,11 @@ class Changes:
         self._decay_end: float | None = None
         self._warnings: dict[tuple[str, str | None], tuple[Notice, float]] = {}  # and when each was last seen
 
-    def events(self, estimate: Estimate) -> Iterator[Event]:
+    def events(self, estimate: Estimate) -> Iterable[Event]:
+        is_steady = estimate.status == self._status and not (estimate.warnings or self._warnings)
+        return () if is_steady and "decay_start" not in estimate.details else self._events(estimate)
+
+    def _events(self, estimate: Estimate) -> Iterator[Event]:
         name, t, status = estimate.name, estimate.t, estimate.status
         if status != self._status:
             yield Event(name, t, "status", _STATUS_WORDS[status], {"from": self._status, "to": status})

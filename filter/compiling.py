@@ -3,9 +3,10 @@
 They keep the interpreter's lock: each call is far shorter than the wait to get it back from a thread that searches.
 """
 
+from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+from numba import njit, typeof
 
 _OPTIONS: dict[str, Any] = {
     "cache": True,
@@ -19,3 +20,8 @@ _UNCOUNTED: dict[str, Any] = {"_nrt": False}
 kernel = njit(**_OPTIONS)
 # For steps that allocate nothing. Counting references to their arrays would cost more than the arithmetic.
 step = njit(**_OPTIONS, **_UNCOUNTED)
+
+
+def for_types_of(function: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel that must only be given the types of these arguments. Looking at named tuples takes it microseconds."""
+    return function.compile(tuple(map(typeof, arguments))) if hasattr(function, "compile") else function

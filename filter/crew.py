@@ -10,8 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ..config import Setup, UserError
-from ..stream import wire
-from ..stream.messages import Block, Packet
+from ..stream.messages import Block, Envelope
 from .turns import Turns
 from .worker import Duty, Failed, Report, Taken, Worker
 
@@ -26,27 +25,29 @@ SWITCH_INTERVAL = 0.002
 class _Seat:
     def __init__(self, worker: Worker) -> None:
         self.worker = worker
-        self.packets: deque[Packet | bytes] = deque()
-        self.has_turn = False
+        self.blocks: deque[tuple[Block, Envelope]] = deque()
+        self.has_turn = False  # while it has, the worker belongs to another thread
         self.is_stopped = threading.Event()
 
 
 class Crew:
-    """Blocks go in through `put`, once their cable is Ready. Reports come out through `deliver`, on other threads.
+    """One thread gives blocks to `put`, once their cable is Ready. `wake` is called when others have left `reports`.
 
-    Cables that search, and those that are due for a survey, take their turns apart from those that only track, so that
-    no number of them holds those up.
+    A block that is sure to be quick is dealt with at once, as handing it over would cost more. The rest go to threads:
+    cables that search, and those that are due for a survey, each apart from the others, which they must not hold up.
     """
 
-    def __init__(self, setups: Sequence[Setup], duty: Duty, deliver: Callable[[list[Report]], None]) -> None:
-        self._deliver = deliver
+    def __init__(self, setups: Sequence[Setup], duty: Duty, wake: Callable[[], None]) -> None:
+        self._wake, self._wake_at = wake, 0.0
         self._seats: dict[str, _Seat] = {}
         self._reports: deque[Report] = deque()
-        self._seating, self._delivering = threading.Lock(), threading.Lock()
-        self._deliver_at = 0.0
+        self._taken: deque[str] = deque()
+        self._seating = threading.Lock()
         self._is_stopping = False
-        self._tracking, self._surveying, self._searching = (Turns(long, self._flush) for long in (LONG_TURNS, 1, 1))
+        self._tracking, self._surveying, self._searching = (Turns(long, wake) for long in (LONG_TURNS, 1, 1))
         self._starter = threading.Thread(target=self._start, args=(setups, duty), daemon=True)
+
+    def start(self) -> None:
         self._starter.start()
 
     def _start(self, setups: Sequence[Setup], duty: Duty) -> None:
@@ -57,19 +58,32 @@ class Crew:
                 seat = _Seat(Worker(setup, duty))
             except Exception as error:
                 is_mistake = isinstance(error, UserError)
-                self._deliver([Failed(setup.name, str(error) if is_mistake else traceback.format_exc(), is_mistake)])
-                return
+                self._reports.append(Failed(setup.name, str(error) if is_mistake else traceback.format_exc(), is_mistake))
+                return self._wake()
             with self._seating:
                 self._seats[setup.name] = seat
-            self._deliver([seat.worker.ready])
+            self._reports.append(seat.worker.ready)
+            self._wake()
         gc.freeze()  # a full collection of all that has been loaded would stall every cable
 
-    def put(self, name: str, packet: Packet | bytes) -> None:
-        """A body is decoded in its turn, so that the caller's thread does not compete for the interpreter."""
-        seat = self._seats[name]
+    def put(self, block: Block, envelope: Envelope) -> None:
+        seat = self._seats[block.name]
+        is_quick = not seat.has_turn and seat.worker.outlook(block) == "quick"
+        if is_quick:
+            self._take(seat.worker, block, envelope)
+            if not seat.worker.is_save_due:
+                return
         with self._seating:
-            seat.packets.append(packet)
-            self._give_turn(seat)
+            if not is_quick:
+                seat.blocks.append((block, envelope))
+            if not seat.has_turn:
+                self._give_turn(seat)
+
+    def reports(self) -> list[Report]:
+        """For one thread at a time."""
+        taken = [self._taken.popleft() for _ in range(len(self._taken))]
+        reports = [self._reports.popleft() for _ in range(len(self._reports))]
+        return [*reports, Taken(taken)] if taken else reports
 
     def stop(self, deadline: float) -> bool:
         """Save, and leave the blocks that wait for the next start to fetch.
@@ -79,56 +93,51 @@ class Crew:
         with self._seating:
             self._is_stopping, seats = True, list(self._seats.values())
             for seat in seats:
-                self._give_turn(seat)
+                if not seat.has_turn:
+                    self._give_turn(seat)
         stopped = [seat.is_stopped.wait(max(deadline - time.monotonic(), 0)) for seat in seats]
         self._starter.join(0.05)
-        self._flush()
         for turns in (self._tracking, self._surveying, self._searching):
             turns.close()
         return all(stopped) and not self._starter.is_alive()
 
     def _give_turn(self, seat: _Seat) -> None:
-        if not seat.has_turn:
-            seat.has_turn = True
-            self._turns_for(seat.worker).add(partial(self._take_turn, seat))
-
-    def _turns_for(self, worker: Worker) -> Turns:
-        if self._is_stopping:
-            return self._tracking
-        if not worker.is_tracking:
-            return self._searching
-        return self._surveying if worker.is_survey_near else self._tracking
+        turns = self._tracking
+        if seat.blocks and not self._is_stopping:
+            if not seat.worker.is_tracking:
+                turns = self._searching
+            elif seat.worker.outlook(seat.blocks[0][0]) == "survey":
+                turns = self._surveying
+        seat.has_turn = True
+        turns.add(partial(self._take_turn, seat))
 
     def _take_turn(self, seat: _Seat) -> None:
-        name = seat.worker.ready.name
+        worker = seat.worker
         if self._is_stopping:
-            self._gather(name, seat.worker.save(at_once=True))
+            self._gather(worker, worker.save(at_once=True))
             seat.is_stopped.set()
             return
-        packet = seat.packets.popleft()
-        packet = wire.reopen_block(packet) if isinstance(packet, bytes) else packet
-        assert isinstance(packet.message, Block)
-        self._gather(name, seat.worker.take(packet.message, packet.envelope))
-        self._reports.append(Taken(name))
-        if seat.worker.is_save_due:
-            self._flush()  # the estimate need not wait for the disk
-            self._gather(name, seat.worker.save(at_once=False))
+        if seat.blocks:
+            self._take(worker, *seat.blocks.popleft())
+        if worker.is_save_due:
+            self._wake()  # the estimate need not wait for the disk
+            self._gather(worker, worker.save(at_once=False))
         with self._seating:
-            seat.has_turn = False
-            if seat.packets or self._is_stopping:
+            if seat.blocks or self._is_stopping:
                 self._give_turn(seat)
-        if time.monotonic() >= self._deliver_at:
-            self._flush()
+            else:
+                seat.has_turn = False
+        if time.monotonic() >= self._wake_at:
+            self._wake_at = time.monotonic() + GATHER
+            self._wake()
 
-    def _gather(self, name: str, reports: Iterable[Report]) -> None:
+    def _take(self, worker: Worker, block: Block, envelope: Envelope) -> None:
+        self._gather(worker, worker.take(block, envelope))
+        self._taken.append(block.name)
+
+    def _gather(self, worker: Worker, reports: Iterable[Report]) -> None:
         try:
             for report in reports:
                 self._reports.append(report)
         except Exception:  # one cable's failure must not stop the others
-            log.exception("%s: a block could not be dealt with", name)
-
-    def _flush(self) -> None:
-        with self._delivering:
-            self._deliver_at = time.monotonic() + GATHER
-            if self._reports:
-                self._deliver([self._reports.popleft() for _ in range(len(self._reports))])
+            log.exception("%s: a block could not be dealt with", worker.ready.name)

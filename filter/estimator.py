@@ -1,15 +1,14 @@
 """Arrays in, estimates out."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Setup, UserError
-from ..stream.estimate import Estimate
+from ..stream.estimate import Estimate, amended
 from .health import Findings, Health
-from .method import Array, Method, State
+from .method import Array, Method, Outlook, State
 from .plain import from_plain, to_plain
 
 ESTIMATES_PER_SECOND = 16
@@ -45,7 +44,8 @@ class Estimator:
         self._method, self._health = _method(setup, self._rate), Health(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = max(1, int(rate / ESTIMATES_PER_SECOND))
-        self._pending = np.empty((0, len(setup.channels)))
+        self._width = len(setup.channels)
+        self._pending = np.empty((0, self._width))
         self._used = 0
 
     @property
@@ -58,19 +58,23 @@ class Estimator:
 
         `index` numbers the first row: a jump ahead is a gap, and rows already seen are dropped.
         """
-        return [self._estimate() for _ in self._hops(samples, index)]
+        estimates = []
+        for rows in self._hops(samples, index):
+            self._advance(rows)
+            estimates.append(self._estimate())
+        return estimates
 
     def feed_quietly(self, samples: ArrayLike, index: int | None = None) -> None:
         """`feed` for when only the result is wanted, which spares the making of each estimate on the way."""
-        for _ in self._hops(samples, index):
-            pass
+        for rows in self._hops(samples, index):
+            self._advance(rows)
 
     def finish(self) -> Estimate:
         """The last estimate of a record that has ended. Its warnings include the faults of the whole record."""
         self._advance(self._pending, last=True)
         self._pending = self._pending[:0]
         self._method.finish()
-        return replace(self._estimate(whole_record=True), final=True)
+        return amended(self._estimate(whole_record=True), final=True)
 
     def save(self) -> State:
         """Everything needed to go on from here, as plain data."""
@@ -92,24 +96,24 @@ class Estimator:
         self._health.findings = from_plain(Findings, state["health"])
         self._method.restore(state["method"])
 
-    def _hops(self, samples: ArrayLike, index: int | None) -> Iterator[None]:
-        """Yields whenever an estimate is due."""
-        rows, hop, width = np.asarray(samples, dtype=np.float64), self._hop, self._pending.shape[1]
-        if rows.ndim == 1 and width == 1:
+    def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
+        """A copy of the rows from one estimate to the next."""
+        rows, pending = np.array(samples, np.float64, order="C"), self._pending
+        if rows.shape == (self._hop, self._width) and not len(pending) and index in (None, self._used):
+            return (rows,)
+        if rows.ndim == 1 and self._width == 1:
             rows = rows[:, None]
-        if rows.ndim != 2 or rows.shape[1] != width:
-            raise UserError(f"samples have shape {rows.shape}; give one column for each of the {width} channels")
-        while index is not None and index > self.next_index:
-            yield from self._hops(np.full((min(index - self.next_index, 4096), width), np.nan), None)
-        if index is not None:
-            rows = rows[self.next_index - index :]
-        if len(self._pending):
-            rows = np.concatenate([self._pending, rows])
-        whole = len(rows) - len(rows) % hop
+        if rows.ndim != 2 or rows.shape[1] != self._width:
+            raise UserError(f"samples have shape {rows.shape}; give one column for each of the {self._width} channels")
+        return self._cut(rows, self.next_index if index is None else index)
+
+    def _cut(self, rows: Array, index: int) -> Iterator[Array]:
+        while (hole := min(index - self.next_index, 4096)) > 0:
+            yield from self._cut(np.full((hole, self._width), np.nan), self.next_index)
+        rows = np.concatenate([self._pending, rows[self.next_index - index :]])
+        whole = len(rows) - len(rows) % self._hop
         self._pending = rows[whole:].copy()
-        for start in range(0, whole, hop):
-            self._advance(rows[start : start + hop])
-            yield
+        yield from rows[:whole].reshape(-1, self._hop, self._width)
 
     def _advance(self, rows: Array, last: bool = False) -> None:
         self._used += len(rows)
@@ -119,9 +123,9 @@ class Estimator:
     def _estimate(self, whole_record: bool = False) -> Estimate:
         estimate = self._method.estimate(max(self._used - 1, 0) / self._rate)
         faults = self._health.warnings(whole_record)
-        return replace(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
+        return amended(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
 
 
-def is_survey_near(estimator: Estimator) -> bool:
-    """Whether the next block or so will take far longer than most. Only the modal method says."""
-    return getattr(estimator._method, "is_survey_near", False)
+def outlook(estimator: Estimator) -> Outlook:
+    """Only the modal method can tell."""
+    return getattr(estimator._method, "outlook", "unknown")

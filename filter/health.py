@@ -156,9 +156,9 @@ class Health:
         _is_struck(self.findings.waiting, 0, memory)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
-        """The samples that can be judged by now."""
+        """The samples that can be judged by now. Those given may be overwritten."""
         state, found = self.findings, self._found
-        rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples.copy()
+        rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples
         if self._screens and len(rows):
             if self._force is not None and _is_struck(rows, self._force, state.memory):
                 state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
@@ -168,12 +168,14 @@ class Health:
             rows[np.abs(rows) >= LARGEST_SAMPLE] = np.nan
             found[GAP] = np.isnan(rows).sum(axis=0)
             count, spoilt = len(rows), found.any()
-        state.waiting, state.judged = rows[count:], state.judged + count
+        state.judged += count
+        if rows is not samples or count < len(rows):
+            state.waiting, rows = rows[count:].copy(), rows[:count]
         if spoilt:
             state.last_seen[found > 0] = state.spoilt_at = state.judged
             state.counts += found
             found[:] = 0
-        return rows[:count]
+        return rows
 
     def warnings(self, whole_record: bool = False) -> tuple[Notice, ...]:
         """The faults of the last few seconds, or of the whole record."""

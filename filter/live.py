@@ -2,18 +2,16 @@
 
 import logging
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..config import Setup, UserError
 from ..config.daq import DEFAULT_RATE
-from ..stream.estimate import Estimate, Notice
+from ..stream.estimate import Estimate, Notice, amended
 from ..stream.messages import Block, Cursor, Envelope, Event, block_size
 from .changes import Changes
-from .estimator import Estimator, is_survey_near
-from .method import State
+from .estimator import Estimator, outlook
+from .method import Outlook, State
 
 log = logging.getLogger(__name__)
 
@@ -24,17 +22,11 @@ _FAST_RATE = 25600.0
 Output = tuple[Estimate | Event, Envelope]
 
 
-def _at(estimate: Estimate, t: float) -> Estimate:
-    """Several times quicker than `dataclasses.replace`."""
-    values: dict[str, Any] = vars(estimate) | {"t": t}
-    return Estimate(**values)
-
-
 class LiveEstimator:
     """Gives the same numbers as `Estimator` on the same samples. Construction warms the kernels."""
 
-    def __init__(self, setup: Setup) -> None:
-        self._setup, self._name = setup, setup.name
+    def __init__(self, setup: Setup, history_port: int | None = None) -> None:
+        self._setup, self._name, self._history_port = setup, setup.name, history_port
         self._rate, self._channels = setup.daq.rate or DEFAULT_RATE, setup.channel_names
         try:
             Estimator(setup, self._rate)
@@ -57,9 +49,13 @@ class LiveEstimator:
             return None
         return Cursor(self.run, self._origin + self._estimator.next_index, ended=True)
 
-    @property
-    def is_survey_near(self) -> bool:
-        return self._estimator is not None and is_survey_near(self._estimator)
+    def outlook(self, block: Block) -> Outlook:
+        estimator = self._estimator
+        if estimator is None or block.run != self.run or block.rate != self._rate or block.final:
+            return "survey"
+        ahead = block.index + len(block.data) - self._origin - estimator.next_index
+        found = outlook(estimator)
+        return "unknown" if found == "quick" and ahead > block_size(block.rate) else found
 
     def save(self) -> State | None:
         if self._estimator is None:
@@ -73,24 +69,25 @@ class LiveEstimator:
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
         self._estimator = estimator
 
-    def take(self, block: Block, envelope: Envelope) -> Iterator[Output]:
+    def take(self, block: Block, envelope: Envelope) -> list[Output]:
         """The estimates that are now due, each after the events that it causes."""
         if block.run != self.run:
             self.run, self._estimator, self._seq, self._retry_at, self._changes = block.run, None, 0, 0.0, Changes()
-        end = (block.index + len(block.data) - 1) / block.rate
+        end, outputs = (block.index + len(block.data) - 1) / block.rate, []
         for estimate in self._estimates(block, end):
-            label = None if envelope.time is None else max(envelope.time - (end - estimate.t), 0.0)
+            time = None if envelope.time is None else max(envelope.time - (end - estimate.t), 0.0)
             for event in self._changes.events(estimate):
-                yield event, Envelope(block.run)
-            yield estimate, Envelope(block.run, self._seq, time=label, lossless=envelope.lossless)
+                outputs.append((event, Envelope(block.run)))
+            label = Envelope(block.run, self._seq, None, None, time, self._history_port, envelope.lossless)
+            outputs.append((estimate, label))
             self._seq += 1
+        return outputs
 
-    def _estimates(self, block: Block, end: float) -> Iterator[Estimate]:
+    def _estimates(self, block: Block, end: float) -> list[Estimate]:
         if block.index / block.rate >= self._retry_at:
             try:
-                for estimate in self._feed(block):
-                    yield _at(estimate, estimate.t + self._origin / self._rate) if self._origin else estimate
-                return
+                estimates, start = self._feed(block), self._origin / self._rate
+                return [amended(estimate, t=estimate.t + start) for estimate in estimates] if start else estimates
             except UserError as error:
                 self._failure = Notice("setup-mismatch", str(error))
             except Exception as error:  # one cable's failure must not stop the others
@@ -98,29 +95,26 @@ class LiveEstimator:
                 self._failure = Notice("filter-error", f"the estimator failed and will start again: {error!r}")
             self._estimator, self._retry_at = None, end + RETRY_AFTER
         assert self._failure is not None
-        yield Estimate(self._name, max(end, 0.0), "lost", warnings=(self._failure,), final=block.final)
+        return [Estimate(self._name, max(end, 0.0), "lost", warnings=(self._failure,), final=block.final)]
 
-    def _feed(self, block: Block) -> Iterator[Estimate]:
-        samples = self._columns(block)
+    def _feed(self, block: Block) -> list[Estimate]:
+        samples = block.data if block.channels == self._channels else self._columns(block)
         missed = block.index - self._origin - self._estimator.next_index if self._estimator else math.inf
         if block.rate != self._rate or missed > LONGEST_GAP * block.rate:
             self._estimator = Estimator(self._setup, block.rate)
             self._rate, self._origin = block.rate, block.index
             # Numbered by position, a restarted filter's estimates line up with those that it made before.
             self._seq = max(self._seq, block.index // block_size(block.rate))
-        estimator, index = self._estimator, block.index - self._origin
+        estimator = self._estimator
         assert estimator is not None
-        while (hole := min(index - estimator.next_index, 1 << 12)) > 0:
-            yield from estimator.feed(np.full((hole, samples.shape[1]), np.nan))
-        yield from estimator.feed(samples, index)
+        estimates = estimator.feed(samples, block.index - self._origin)
         if block.final:
             self._estimator = None
-            yield estimator.finish()
+            estimates.append(estimator.finish())
+        return estimates
 
     def _columns(self, block: Block) -> np.ndarray:
         wanted = self._channels
-        if block.channels == wanted:
-            return block.data
         if absent := [name for name in wanted if name not in block.channels]:
             raise UserError(
                 f'the stream has no channel "{absent[0]}", only {", ".join(block.channels)}; '

@@ -1,6 +1,6 @@
 """The contract that every estimation method keeps."""
 
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from ..stream.estimate import Estimate
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
+# What the next block will cost: surely little, a survey, or probably little.
+Outlook = Literal["quick", "survey", "unknown"]
 
 
 class Method(Protocol):

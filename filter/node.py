@@ -60,6 +60,7 @@ class _Cable:
     is_lossless: bool = False
     has_last_block: bool = False
     block_at: float | None = None
+    tail: bytes = b""  # of its latest estimate
     alarms: Active = field(default_factory=dict)
 
 
@@ -149,7 +150,7 @@ class FilterNode:
         if isinstance(message, Block):
             if message.run != cable.run:
                 self._begin_run(message, packet.envelope.lossless, blocks)
-            self._staff.put(packet)
+            self._staff.put(message, packet)
             cable.block_at, cable.is_lossless = time.monotonic(), packet.envelope.lossless
             cable.has_last_block = message.final
         elif isinstance(message, Heartbeat) and message.node == "daq":
@@ -173,12 +174,12 @@ class FilterNode:
         """Returns the cables whose workers have started again, and need their blocks again."""
         restarted = []
         for report in reports:
-            cable = self._cables[report.name]
             if isinstance(report, Estimated):
-                name, body, run, seq, cable.t, final, lossless = report
-                place = Place("estimate", run, seq, seq + 1, final)
-                self._out.send_encoded(Outgoing(name, "estimate", body, place, lossless))
-                if final and run == cable.run:
+                name, cable = report.name, self._cables[report.name]
+                cable.t, cable.tail = report.t, report.tail or cable.tail
+                place = Place("estimate", report.run, report.seq, report.seq + 1, report.final)
+                self._out.send_encoded(Outgoing(name, "estimate", report.head, cable.tail, place, report.lossless))
+                if report.final and report.run == cable.run:
                     cable.is_finished = True
                     self._out.report(name, state="finished")
             elif isinstance(report, Happened):
@@ -190,6 +191,7 @@ class FilterNode:
                     self._announce(packet.message, packet.envelope.run)
             elif isinstance(report, Ready):
                 restarted.append(report.name)
+                cable = self._cables[report.name]
                 # As after a restart of the node, the new worker raises anew the alarms that still hold.
                 cable.alarms = {key: alarm for key, alarm in cable.alarms.items() if alarm.kind == "no-data"}
                 self._out.report(report.name, alarms=tuple(cable.alarms.values()))

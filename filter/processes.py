@@ -9,31 +9,33 @@ import socket
 import sys
 import threading
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, get_args
+from itertools import islice
+from typing import Any
 
 import msgpack
+import msgspec
 
 from ..config import Setup, parse_setup
 from ..stream import wire
-from ..stream.messages import Packet
+from ..stream.messages import Block, Packet
 from ..stream.polling import Bell, wait
 from .crew import SWITCH_INTERVAL, Crew
-from .worker import Duty, Report
+from .worker import Duty, Report, Told
 
 CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
-_CHUNK = 1 << 20
+_CHUNK = 1 << 16
+_LOT = 32  # blocks whose reports go to the node together
 
 
-class Logged(NamedTuple):
+class Logged(Told):
     level: int
     words: str
 
 
 _starting = threading.Lock()
-_KINDS = (*get_args(Report), Logged)
+_read_reports = msgspec.msgpack.Decoder(list[Report | Logged]).decode
 
 
 def process_count(cables: int) -> int:
@@ -57,18 +59,17 @@ class NearCrew:
     has_died = has_unsent = _has_ended = False
 
     def __init__(self, setups: Sequence[Setup], duty: Duty) -> None:
-        self._bell, self._reports = Bell(), deque[Report]()
+        self._bell = Bell()
         self.sockets = [self._bell.fileno()]
-        self._crew = Crew(setups, duty, self._deliver)
-        self.put = self._crew.put
+        self._crew = Crew(setups, duty, self._bell.ring)
+        self._crew.start()
 
-    def _deliver(self, reports: list[Report]) -> None:
-        self._reports.extend(reports)
-        self._bell.ring()
+    def put(self, block: Block, packet: Packet) -> None:
+        self._crew.put(block, packet.envelope)
 
     def reports(self) -> list[Report]:
         self._bell.silence()
-        return [self._reports.popleft() for _ in range(len(self._reports))]
+        return self._crew.reports()
 
     def ask_to_stop(self, deadline: float) -> None:
         self._has_ended = self._crew.stop(deadline)
@@ -103,8 +104,8 @@ class FarCrew:
     def has_unsent(self) -> bool:
         return bool(self._unsent)
 
-    def put(self, name: str, packet: Packet) -> None:
-        self._unsent += self._packer.pack((name, packet.body))
+    def put(self, block: Block, packet: Packet) -> None:
+        self._unsent += self._packer.pack(packet.body)
 
     def _send(self) -> None:
         with suppress(OSError):  # full; or it has died, which reading tells
@@ -124,8 +125,8 @@ class FarCrew:
         self._unpacker.feed(data)
         reports = []
         for batch in self._unpacker:
-            for kind, fields in batch:
-                if isinstance(report := _KINDS[kind](*fields), Logged):
+            for report in _read_reports(batch):
+                if isinstance(report, Logged):
                     logging.getLogger(__name__).log(report.level, "%s", report.words)
                 else:
                     reports.append(report)
@@ -148,40 +149,55 @@ class FarCrew:
         return reports, self._process.pid is not None
 
 
-class _Uplink(logging.Handler):
-    """A worker process's way to its node, for reports and for the log."""
+class _Server(logging.Handler):
+    """A worker process's side of the socket to its node, which also carries the log."""
 
     def __init__(self, node: socket.socket) -> None:
         super().__init__()
-        self._node, self._sending = node, threading.Lock()
+        self._node, self._sending, self._packer = node, threading.RLock(), msgpack.Packer()
+        self._crew: Crew | None = None
 
-    def send(self, reports: Sequence[Report | Logged]) -> None:
-        data: Any = msgpack.packb([(_KINDS.index(type(report)), report) for report in reports])
+    def serve(self) -> None:
+        """The node sends its setups, then blocks, and at last the seconds that there are to stop in."""
+        unpacker = msgpack.Unpacker()
+        while data := self._node.recv(_CHUNK):
+            unpacker.feed(data)
+            while orders := list(islice(unpacker, _LOT)):
+                # One stage at a time, which keeps its code in the processor's cache.
+                for order in [wire.decode_stored(order) if type(order) is bytes else order for order in orders]:
+                    if self._crew is None:
+                        duty, setups = order
+                        self._crew = Crew(list(map(parse_setup, setups)), Duty(*duty), self._report)
+                        self._crew.start()
+                    elif isinstance(order, Packet):
+                        assert isinstance(order.message, Block)
+                        self._crew.put(order.message, order.envelope)
+                    else:
+                        self._crew.stop(time.monotonic() + order)
+                        return self._report()
+                self._report()
+
+    def _report(self) -> None:
+        with self._sending:
+            if self._crew and (reports := self._crew.reports()):
+                self._send(reports)
+
+    def _send(self, reports: Sequence[Report | Logged]) -> None:
         with self._sending, suppress(OSError):
-            self._node.sendall(data)
+            self._node.sendall(self._packer.pack(msgspec.msgpack.encode(reports)))
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.send([Logged(record.levelno, self.format(record))])
+        self._send([Logged(record.levelno, self.format(record))])
 
 
 def _serve(node: socket.socket) -> None:
-    """The node sends its setups, then blocks, and at last the seconds that there are to stop in."""
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):  # these are for the node, which then stops us
         if number := getattr(signal, name, None):
             signal.signal(number, signal.SIG_IGN)
     sys.setswitchinterval(SWITCH_INTERVAL)
-    uplink, unpacker, crew = _Uplink(node), msgpack.Unpacker(), None
-    logging.getLogger("taut").addHandler(uplink)
+    server = _Server(node)
+    logging.getLogger("taut").addHandler(server)
     logging.getLogger("taut").setLevel(logging.INFO)
     with suppress(OSError):
-        while data := node.recv(_CHUNK):
-            unpacker.feed(data)
-            for order in unpacker:
-                if crew is None:
-                    crew = Crew([parse_setup(tables) for tables in order[1]], Duty(*order[0]), uplink.send)
-                elif isinstance(order, list):
-                    crew.put(*order)
-                else:
-                    crew.stop(time.monotonic() + order)
-                    os._exit(0)
-    os._exit(0)  # without saving, as the latest estimates may never have been published
+        server.serve()
+    os._exit(0)  # if the node has died, without saving: the latest estimates may never have been published

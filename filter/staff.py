@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from ..config import Setup, UserError
-from ..stream.messages import Cursor, Packet
+from ..stream.messages import Block, Cursor, Packet
 from ..stream.subscriber import READ_BELOW
 from .processes import FarCrew, NearCrew, process_count
 from .worker import Duty, Failed, Ready, Report, Taken
@@ -46,18 +46,19 @@ class Staff:
     def is_ready(self) -> bool:
         return len(self.resumes_at) == len(self._crew_of)
 
-    def put(self, packet: Packet) -> None:
+    def put(self, block: Block, packet: Packet) -> None:
         """A block of a cable that is not ready is left out: it is to be fetched again, from `resumes_at`."""
-        if (name := packet.message.name) in self.resumes_at:
+        if (name := block.name) in self.resumes_at:
             self.backlog[name] += 1
-            self._crews[self._crew_of[name]].put(name, packet)
+            self._crews[self._crew_of[name]].put(block, packet)
 
     def reports(self) -> list[Report]:
         passed = []
         for number, crew in enumerate(self._crews):
             for report in crew.reports():
                 if isinstance(report, Taken):
-                    self.backlog[report.name] -= 1
+                    for name in report.names:
+                        self.backlog[name] -= 1
                     continue
                 if isinstance(report, Failed):
                     words = f"{report.name}: {report.words}" if len(self._crew_of) > 1 else report.words

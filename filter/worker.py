@@ -7,12 +7,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from ..config import Setup
 from ..stream import wire
+from ..stream.estimate import Mode
 from ..stream.messages import Block, Envelope, Event
 from .alarms import Judge
 from .checkpoint import Checkpoint
 from .live import LiveEstimator
+from .method import Outlook
 
 log = logging.getLogger(__name__)
 
@@ -28,16 +32,20 @@ class Duty(NamedTuple):
     cables: int
 
 
-# What workers tell their node. They hold plain values only, so that they can cross between processes.
-class Ready(NamedTuple):
+class Told(Struct, array_like=True, tag=True, gc=False):
+    """What workers tell their node. It holds plain values only, so that it can cross between processes."""
+
+
+class Ready(Told):
     name: str
     run: str | None  # and the sample in it, from which the saved state goes on
     next: int
 
 
-class Estimated(NamedTuple):
+class Estimated(Told):
     name: str
-    body: bytes
+    head: bytes  # of the body
+    tail: bytes | None  # None if it is the same as before
     run: str
     seq: int
     t: float
@@ -45,19 +53,19 @@ class Estimated(NamedTuple):
     lossless: bool
 
 
-class Happened(NamedTuple):
+class Happened(Told):
     name: str
     body: bytes  # of an event
     is_alarm: bool
 
 
-class Taken(NamedTuple):
-    """One block has been dealt with."""
+class Taken(Told):
+    """A block of each has been dealt with."""
 
-    name: str
+    names: list[str]
 
 
-class Failed(NamedTuple):
+class Failed(Told):
     """The cable cannot be started."""
 
     name: str
@@ -73,10 +81,11 @@ class Worker:
 
     def __init__(self, setup: Setup, duty: Duty) -> None:
         self._setup, self._duty, self._name = setup, duty, setup.name
-        self._live, self._judge = LiveEstimator(setup), Judge(setup)
+        self._live, self._judge = LiveEstimator(setup, duty.history_port), Judge(setup)
         self._checkpoint = Checkpoint(Path(duty.state_folder), setup) if duty.state_folder else None
         self._interval, self._save_at, self._has_draft, self._cannot_save = FIRST_SAVE, 0.0, False, False
         self._t = 0.0
+        self._modes: tuple[Mode, ...] | None = None  # of the last estimate
         self.is_tracking = False
         try:
             if self._checkpoint and (state := self._checkpoint.read()):
@@ -86,17 +95,13 @@ class Worker:
         self._resumes_at = cursor = self._live.cursor
         self.ready = Ready(self._name, cursor.sequence, cursor.next) if cursor else Ready(self._name, None, 0)
 
-    @property
-    def is_survey_near(self) -> bool:
-        return self._live.is_survey_near
+    def outlook(self, block: Block) -> Outlook:
+        return self._live.outlook(block)
 
     def take(self, block: Block, envelope: Envelope) -> Iterator[Report]:
         self._t = block.index / block.rate
-        if self._resumes_at and self._resumes_at.sequence == block.run:
-            yield self._tell("resumed", f"resumed from the state saved at {self._resumes_at.next / block.rate:.6g} s")
         if self._resumes_at or block.run != self._live.run:
-            self._resumes_at, self._has_draft = None, False
-            self._plan_first_save()
+            yield from self._begin(block)
         for event in self._judge.take_block(block):
             yield _happened(event, block.run, is_alarm=True)
         for message, label in self._live.take(block, envelope):
@@ -105,12 +110,19 @@ class Worker:
                 continue
             for event in self._judge.take_estimate(message):
                 yield _happened(event, block.run, is_alarm=True)
-            self.is_tracking, seq = message.status == "tracking", label.seq or 0
-            sent = Envelope(block.run, seq, None, None, label.time, self._duty.history_port, label.lossless)
-            body = wire.encode(message, sent).body
-            yield Estimated(self._name, body, block.run, seq, message.t, message.final, label.lossless)
+            self.is_tracking = message.status == "tracking"
+            head, tail = wire.head_of(message, label), None
+            if message.modes is not self._modes:
+                self._modes, tail = message.modes, wire.tail_of(message.modes)
+            yield Estimated(self._name, head, tail, block.run, label.seq or 0, message.t, message.final, label.lossless)
         if block.final:
             yield from self.save(at_once=True)
+
+    def _begin(self, block: Block) -> Iterator[Report]:
+        if self._resumes_at and self._resumes_at.sequence == block.run:
+            yield self._tell("resumed", f"resumed from the state saved at {self._resumes_at.next / block.rate:.6g} s")
+        self._resumes_at, self._has_draft = None, False
+        self._plan_first_save()
 
     @property
     def is_save_due(self) -> bool:

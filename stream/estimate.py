@@ -1,9 +1,24 @@
 """What the estimator reports. A value that is not known is None."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 Status = Literal["searching", "tracking", "lost"]
+Frozen = TypeVar("Frozen")
+
+
+def built(kind: type[Frozen], /, **fields: Any) -> Frozen:
+    """A frozen dataclass from all its fields, in a third of the time that its own constructor takes."""
+    message = object.__new__(kind)
+    object.__setattr__(message, "__dict__", fields)
+    return message
+
+
+def amended(original: Frozen, /, **changes: Any) -> Frozen:
+    """`dataclasses.replace`, several times quicker."""
+    message = object.__new__(type(original))
+    object.__setattr__(message, "__dict__", original.__dict__ | changes)
+    return message
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,9 @@ from collections import deque
 from dataclasses import dataclass
 
 from .messages import Place
-from .tails import MODES_KEY
 
 REPLY_MESSAGES = 256
 REPLY_BYTES = 1 << 18
-_LONG = 1000
 
 
 @dataclass(frozen=True)
@@ -37,12 +35,11 @@ class History:
         self.sequence: str | None = None
         self.next = 0
 
-    def add(self, place: Place, body: bytes) -> None:
+    def add(self, place: Place, head: bytes, tail: bytes = b"") -> None:
+        """A `tail` that is the same as the one before takes no room."""
         if place.sequence != self.sequence or place.stop <= self.next:
             self._kept.clear()
             self.sequence, self._size = place.sequence, 0
-        cut = body.find(MODES_KEY) if len(body) > _LONG and place.lane == "estimate" else -1
-        head, tail = (body[:cut], body[cut:]) if cut > 0 else (body, b"")
         if self._kept and tail == self._kept[-1][2]:
             tail = self._kept[-1][2]
         else:
@@ -50,7 +47,7 @@ class History:
         self._kept.append((place.stop, head, tail))
         self._size += len(head)
         self.next = place.stop
-        while len(self._kept) > 1 and (len(self._kept) > self._depth.messages or self._size > self._depth.size):
+        while (self._size > self._depth.size or len(self._kept) > self._depth.messages) and len(self._kept) > 1:
             _, head, tail = self._kept.popleft()
             self._size -= len(head) + (0 if tail is self._kept[0][2] else len(tail))
 

@@ -1,19 +1,26 @@
 """Everything that travels, besides estimates."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from .estimate import Estimate
 
 BLOCKS_PER_SECOND = 16
+MAX_NAME = 256
+MAX_POSITION = 1 << 53
+MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
+
+Label = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
+Position = Annotated[int, Meta(ge=0, le=MAX_POSITION)]
 
 
 def block_size(rate: float) -> int:
     """The samples in a block: as many as lie between two estimates, so that no estimate waits for a later block."""
-    return max(1, int(rate / BLOCKS_PER_SECOND))
+    return int(rate / BLOCKS_PER_SECOND) or 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,21 +136,19 @@ KINDS: dict[type, str] = {
 }
 
 
-@dataclass(frozen=True)
-class Envelope:
+class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
     """What travels in the same map as a message, to say where it belongs."""
 
-    run: str | None = None
-    seq: int | None = None
-    node: str | None = None
-    session: str | None = None
-    time: float | None = None  # Unix time; of the last sample, for blocks and estimates
-    history: int | None = None  # the sender's port for missed messages
+    run: Label | None = None
+    seq: Position | None = None
+    node: Label | None = None
+    session: Label | None = None
+    time: Annotated[float, Meta(ge=0, le=MAX_TIME)] | None = None  # Unix; of the last sample, for blocks and estimates
+    history: Annotated[int, Meta(ge=1, le=65535)] | None = None  # the sender's port for missed messages
     lossless: bool = False  # the sender waits for its slowest subscriber
 
 
-@dataclass(slots=True)
-class Place:
+class Place(Struct, gc=False):
     """The positions that a message takes up in its sequence."""
 
     lane: str  # raw, estimate, or event/NODE
@@ -153,8 +158,7 @@ class Place:
     final: bool = False
 
 
-@dataclass(slots=True, eq=False)
-class Packet:
+class Packet(Struct, eq=False):
     """A message with its envelope, and the bytes that hold both."""
 
     message: Message
@@ -167,16 +171,19 @@ class Packet:
 
     @property
     def place(self) -> Place | None:
-        """None for a message that is not numbered."""
-        message, envelope = self.message, self.envelope
-        if isinstance(message, Block):
-            # The end of a run takes a position of its own, so that even an empty last block is missed.
-            stop = message.index + len(message.data) + message.final
-            return Place("raw", message.run, message.index - message.missed, stop, message.final)
-        if envelope.seq is None:
-            return None
-        if isinstance(message, Estimate) and envelope.run:
-            return Place("estimate", envelope.run, envelope.seq, envelope.seq + 1, message.final)
-        if isinstance(message, Event) and envelope.session:
-            return Place(f"event/{envelope.node}", envelope.session, envelope.seq, envelope.seq + 1)
+        return place_of(self.message, self.envelope)
+
+
+def place_of(message: Message, envelope: Envelope) -> Place | None:
+    """None for a message that is not numbered."""
+    if isinstance(message, Block):
+        # The end of a run takes a position of its own, so that even an empty last block is missed.
+        stop = message.index + len(message.data) + message.final
+        return Place("raw", message.run, message.index - message.missed, stop, message.final)
+    if envelope.seq is None:
         return None
+    if isinstance(message, Estimate) and envelope.run:
+        return Place("estimate", envelope.run, envelope.seq, envelope.seq + 1, message.final)
+    if isinstance(message, Event) and envelope.session:
+        return Place(f"event/{envelope.node}", envelope.session, envelope.seq, envelope.seq + 1)
+    return None

@@ -21,10 +21,11 @@ def wait(sockets: Iterable[Pollable], seconds: float) -> None:
 
 def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
     """The limit keeps a flood on one socket from starving the others."""
-    for _ in range(at_most):
-        if not source.get(_EVENTS) & _POLLIN:  # pyright: ignore[reportOperatorIssue]
+    for _ in range(at_most if source.get(_EVENTS) & _POLLIN else 0):  # pyright: ignore[reportOperatorIssue]
+        try:
+            frames = [source.recv(_NOW)]
+        except zmq.Again:  # asking first would cost a system call for each message
             return
-        frames = [source.recv()]
         while source.get(_RCVMORE):
             frames.append(source.recv())
         yield frames

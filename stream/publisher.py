@@ -7,9 +7,10 @@ import time
 from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import zmq
+from msgspec import Struct, structs
 
 from ..config.errors import UserError
 from . import wire
@@ -17,7 +18,7 @@ from .endpoints import Endpoint, parse_endpoint
 from .history import Depth, History, Request
 from .keys import Access, Doorkeeper
 from .maps import BadMessage, from_map
-from .messages import ENDED, Envelope, Event, Heartbeat, Message, Packet, Place
+from .messages import ENDED, KINDS, Envelope, Event, Heartbeat, Message, Place, place_of
 from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
@@ -46,18 +47,20 @@ def new_id() -> str:
     return f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(4)}"
 
 
-class Outgoing(NamedTuple):
-    """A message that is ready to be sent, perhaps encoded by another process."""
+class Outgoing(Struct, gc=False):
+    """A message that is ready to be sent, perhaps encoded by another process. Its body is in two parts."""
 
     name: str
     kind: str
-    body: bytes
+    head: bytes
+    tail: bytes
     place: Place | None
     lossless: bool = False
 
     @classmethod
-    def of(cls, packet: Packet) -> "Outgoing":
-        return cls(packet.message.name, packet.kind, packet.body, packet.place, packet.envelope.lossless)
+    def of(cls, message: Message, envelope: Envelope) -> "Outgoing":
+        packet = wire.encode(message, envelope)
+        return cls(message.name, KINDS[type(message)], packet.body, b"", place_of(message, envelope), envelope.lossless)
 
 
 @dataclass(eq=False)
@@ -172,15 +175,15 @@ class Publisher:
     def send(self, message: Message, envelope: Envelope) -> None:
         """Publish a block or an estimate."""
         if envelope.history != self.history_port:
-            envelope = replace(envelope, history=self.history_port)
-        self.send_encoded(Outgoing.of(wire.encode(message, envelope)))
+            envelope = structs.replace(envelope, history=self.history_port)
+        self.send_encoded(Outgoing.of(message, envelope))
 
     def announce(self, event: Event, run: str | None = None) -> None:
         """Publish an event."""
         outlet = self._outlets[event.name]
         envelope = Envelope(run, outlet.events_raised, self.node, self.session, time.time(), self.history_port)
         outlet.events_raised += 1
-        self.send_encoded(Outgoing.of(wire.encode(replace(event, source=event.source or self.node), envelope)))
+        self.send_encoded(Outgoing.of(replace(event, source=event.source or self.node), envelope))
 
     def send_encoded(self, message: Outgoing) -> None:
         outlet = self._outlets[message.name]
@@ -250,14 +253,14 @@ class Publisher:
             "refused": self._doorkeeper.refused if self._doorkeeper else 0,
         }
         heartbeat = Heartbeat(outlet.name, self.node, self.session, **status)
-        if self._transmit(Outgoing.of(wire.encode(heartbeat, Envelope(time=time.time(), history=self.history_port)))):
+        if self._transmit(Outgoing.of(heartbeat, Envelope(time=time.time(), history=self.history_port))):
             outlet.heartbeat_at = now + HEARTBEAT_INTERVAL
 
     def _flush(self, outlet: _Outlet) -> None:
-        while outlet.queue and not self.is_held(outlet.name):
+        while outlet.queue and not (outlet.wait_for and self.is_held(outlet.name)):
             message = outlet.queue[0]
             is_event, place = message.kind == "event", message.place
-            if not is_event:
+            if not is_event and message.lossless != outlet.lossless:
                 self._set_lossless(outlet, message.lossless)
             if not self._transmit(message):
                 return
@@ -265,7 +268,7 @@ class Publisher:
             if not outlet.queue and outlet.status["state"] in ENDED:
                 outlet.heartbeat_at = self._heartbeat_at = 0.0
             if place:
-                (outlet.events if is_event else outlet.data).add(place, message.body)
+                (outlet.events if is_event else outlet.data).add(place, message.head, message.tail)
                 if place.final:
                     self._set_lossless(outlet, False)
 
@@ -277,7 +280,7 @@ class Publisher:
 
     def _transmit(self, message: Outgoing) -> bool:
         try:
-            send_now(self._out, wire.topic(message.kind, message.name), message.body)
+            send_now(self._out, wire.topic(message.kind, message.name), message.head + message.tail)
         except zmq.Again:
             self._blocked = True
             return False

@@ -13,7 +13,7 @@ from .history import Request
 from .keys import Keys
 from .links import SILENCE, Fetch, Link
 from .maps import BadMessage
-from .messages import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet
+from .messages import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
 from .polling import Pollable, wait, waiting_messages
 from .tracks import Track
 
@@ -45,6 +45,13 @@ class _Lane:
         is_known = not self.layouts or layout in self.layouts
         self.layouts = (layout,) if is_known else (self.layouts[0], layout)
         return is_known
+
+    def is_next(self, packet: Packet, place: Place) -> bool:
+        """Whether a message changes nothing but the position."""
+        message = packet.message
+        if isinstance(message, Block) and (message.missed or self.layouts != ((message.rate, message.channels),)):
+            return False
+        return self.track.is_next(place) and packet.envelope.history == (self.history and self.history.port)
 
     def hang_up(self) -> None:
         if self.fetch:
@@ -142,7 +149,8 @@ class Subscriber:
         self._busy = {lane: None for lane in self._busy if lane.track.is_behind}
         if self._follow:
             self._relink()
-        ready, self._ready = [packet for packet in self._ready if not self._is_echo(packet)], []
+        ready = [packet for packet in self._ready if type(packet.message) is not Event or not self._is_echo(packet)]
+        self._ready = []
         if self._newest:  # the estimates that were skipped are no news
             return [
                 packet for packet in ready if not isinstance(packet.message, Gap) or packet.message.lane != "estimate"
@@ -170,7 +178,11 @@ class Subscriber:
 
     def _take(self, packet: Packet, link: Link, now: float) -> None:
         message, place = packet.message, packet.place
-        if self._names and message.name not in self._names:
+        lane = place and self._lanes.get((message.name, place.lane))
+        if place and lane and lane.link is link and lane.is_next(packet, place) and self._has_room(packet, lane):
+            lane.heard_at, lane.track.next, lane.track.end = now, place.stop, place.stop
+            self._ready.append(packet)
+        elif self._names and message.name not in self._names:
             if len(self.other_names) < 10:
                 self.other_names.add(message.name)
         elif isinstance(message, Heartbeat):

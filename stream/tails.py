@@ -1,6 +1,6 @@
 """Most of an estimate is its modes, and most of a heartbeat its setup, and both seldom change.
 
-So that key goes last in the map, and its bytes are made, and checked, only when they differ from the time before.
+So that key goes last in the map, and its bytes are checked, and kept, only when they differ from the time before.
 The body is ordinary msgpack all the same.
 """
 
@@ -43,14 +43,8 @@ class Tails:
         return tail
 
 
-def join(head: bytes, tail: bytes) -> bytes:
-    """A packed map of under 65,535 keys, with one key and value more."""
-    count, start = (int.from_bytes(head[1:3]), 3) if head[:1] == _MAP_16 else (head[0] & 0x0F, 1)
-    return b"".join((_MAP_16, (count + 1).to_bytes(2), head[start:], tail))
-
-
 def without(body: bytes, tail: bytes) -> bytes | None:
-    """The inverse of `join`. It unpacks only if `tail` really was the last key and value."""
+    """The map less its last key and value. It unpacks only if `tail` really was those."""
     count = int.from_bytes(body[1:3])
     if body[:1] != _MAP_16 or not count or len(tail) + 3 > len(body):
         return None

@@ -37,6 +37,11 @@ class Track:
         self.end, self.closed = end, closed
         return ready
 
+    def is_next(self, place: Place) -> bool:
+        """Whether a message simply follows the one before, with nothing missing or waiting."""
+        is_level = place.start == self.next == self.end and place.sequence == self.sequence
+        return is_level and place.stop > place.start and not (self._ahead or self.closed or place.final)
+
     def offer(self, packet: Packet, place: Place) -> list[Packet]:
         """A message that came live."""
         ready = self.note(place.sequence, place.stop, place.final)

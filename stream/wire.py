@@ -1,50 +1,57 @@
 """Messages to and from bytes. Whatever comes in is checked against the limits here."""
 
 import itertools
-import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import msgpack
+import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from ..config import Setup, UserError
 from . import tails
-from .maps import VERSION, BadMessage, from_map, from_map_and, plain, read_field
-from .messages import KINDS, Block, Envelope, Gap, Heartbeat, Message, Packet
-from .tails import HEAVY_KEYS, Tail, Tails
+from .estimate import Estimate, Mode, amended, built
+from .maps import VERSION, BadMessage, from_map, plain, read_field
+from .messages import KINDS, MAX_NAME, MAX_POSITION, Block, Envelope, Gap, Heartbeat, Label, Message, Packet, Position
+from .tails import HEAVY_KEYS, MODES_KEY, Tail, Tails
 
 MAX_BODY = 1 << 20
 MAX_ITEMS = 2048  # in one list or map
 MAX_CONTAINERS = 10_000  # lists and maps in one message
 MAX_TEXT = 1 << 16
-MAX_NAME = 256
 MAX_CHANNELS = 256
 MIN_RATE, MAX_RATE = 1e-3, 1e7
-MAX_POSITION = 1 << 53
-MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
 _BARE = Envelope()
 _NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")  # as msgpack writes such a float; rarely, other bytes
 _LABELS = {kind: b"\xa4kind%c%s" % (0xA0 + len(kind), kind.encode()) for kind in _CLASSES}
-_sent, _received = Tails(), Tails()
+_FLOAT32 = np.dtype("<f4")
+_INFINITY = re.compile(rb"\x00\x00\x80[\x7f\xff]")  # as a float32; rarely, other bytes
+_received = Tails()
 
 
-@dataclass(slots=True)
-class _BlockFields:
-    name: str
-    run: str
-    index: int
-    rate: float
-    channels: tuple[str, ...]
+class _Raw(Envelope, frozen=True, kw_only=True, gc=False):
+    """A block's map. Blocks are many, so msgspec reads and checks them in one step."""
+
+    v: Literal[1]
+    kind: str | None = None
+    name: Label | None = None
+    index: Position
+    rate: Annotated[float, msgspec.Meta(ge=MIN_RATE, le=MAX_RATE)]
+    channels: Annotated[
+        tuple[Annotated[str, msgspec.Meta(max_length=MAX_TEXT)], ...],
+        msgspec.Meta(min_length=1, max_length=MAX_CHANNELS),
+    ]
     data: bytes
     final: bool = False
-    missed: int = 0
+    missed: Position = 0
+
+
+_read_raw = msgspec.msgpack.Decoder(_Raw).decode
+_packed = msgspec.msgpack.Encoder(enc_hook=plain).encode
 
 
 def topic(kind: str, name: str) -> bytes:
@@ -56,38 +63,33 @@ def pack(fields: dict[str, Any]) -> bytes:
     return _packed({"v": VERSION, **fields})
 
 
-def _packed(value: Any) -> bytes:
-    body = msgpack.packb(value)
-    assert body is not None
-    return body
-
-
-def _contents(value: Any) -> Any:
-    return vars(value) if hasattr(value, "__dataclass_fields__") else plain(value)
-
-
 def _packed_plainly(value: Any) -> bytes:
-    """As `plain(value)` packs, but left to msgpack's C code unless a number is not finite."""
-    body = msgpack.packb(value, default=_contents)
-    assert body is not None
+    """As `plain(value)` packs, but left to C code unless a number is not finite."""
+    body = _packed(value)
     return _packed(plain(value)) if _NOT_FINITE.search(body) else body
 
 
 def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
-    """An estimate's modes and a heartbeat's setup must not be changed in place once they have been encoded."""
-    kind, fields = KINDS[type(message)], _fields(message, envelope)
+    fields = _fields(message, envelope)
     if isinstance(message, Block):
-        fields["data"] = message.data.astype("<f4", copy=False).tobytes()
-        return Packet(message, envelope, _packed_plainly(fields))
-    if not (key := HEAVY_KEYS.get(kind)):
-        return Packet(message, envelope, _packed(plain(fields)))
-    value = fields.pop(key)
-    for tail in _sent.of(kind, message.name):
-        if tail.value is value:
-            break
+        fields["data"] = message.data.astype(_FLOAT32, copy=False).tobytes()
+    elif key := HEAVY_KEYS.get(fields["kind"]):
+        fields[key] = fields.pop(key)  # to the end
     else:
-        tail = _sent.keep(kind, message.name, Tail(_packed(key) + _packed_plainly(value), value))
-    return Packet(message, envelope, tails.join(_packed_plainly(fields), tail.data))
+        fields = plain(fields)
+    return Packet(message, envelope, _packed_plainly(fields))
+
+
+def head_of(estimate: Estimate, envelope: Envelope) -> bytes:
+    """Its body up to the modes, which follow as `tail_of` gives them."""
+    fields = _fields(estimate, envelope)
+    del fields["modes"]
+    fields["modes"] = None
+    return _packed_plainly(fields)[: -len(MODES_KEY) - 1]
+
+
+def tail_of(modes: tuple[Mode, ...]) -> bytes:
+    return MODES_KEY + _packed_plainly(modes)
 
 
 def json_map(packet: Packet) -> dict[str, Any]:
@@ -96,8 +98,8 @@ def json_map(packet: Packet) -> dict[str, Any]:
 
 
 def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
-    labels = {key: value for key, value in vars(envelope).items() if value is not None and value is not False}
-    return {"v": VERSION, "kind": KINDS[type(message)], **vars(message), **labels}
+    labels = msgspec.to_builtins(envelope, enc_hook=plain)
+    return {"v": VERSION, "kind": KINDS[type(message)], **message.__dict__, **labels}
 
 
 def setup_map(setup: Setup) -> dict[str, Any]:
@@ -181,64 +183,67 @@ def decode(frames: list[bytes]) -> Packet:
         raise BadMessage("the topic is not UTF-8") from None
     if kind not in ("raw", "estimate", "event", "status") or not name.endswith("/"):
         raise BadMessage("unknown topic")
-    (fields, ready), labels = _unpack_known(frames[1], kind, name[:-1]), {"kind": kind, "name": name[:-1]}
-    labelled = is_kind(frames[1], kind) and labels.items() <= fields.items()
-    packet = _build(fields if labelled else fields | labels, ready, frames[1])
+    name, body = name[:-1], frames[1]
+    if kind == "raw":
+        packet, is_labelled = _block(body, name)
+    else:
+        fields, heavy = _unpack_known(body, kind, name)
+        is_labelled = fields.get("kind") == kind and fields.get("name") == name
+        packet = _build(fields if is_labelled else fields | {"kind": kind, "name": name}, heavy, body)
     # Other programs may leave the kind and name to the topic, but a stored body must stand alone.
-    return packet if labelled else encode(packet.message, packet.envelope)
+    return packet if is_labelled and is_kind(body, kind) else encode(packet.message, packet.envelope)
 
 
 def decode_stored(body: bytes) -> Packet:
     """A body that says itself what it is."""
-    fields, ready = _unpack_known(body, "estimate" if is_kind(body, "estimate") else "", "")
-    return _build(fields, ready, body)
+    if not is_kind(body, "raw"):
+        fields, heavy = _unpack_known(body, "estimate" if is_kind(body, "estimate") else "", "")
+        if fields.get("kind") != "raw":
+            return _build(fields, heavy, body)
+    return _block(body, None)[0]
 
 
-def reopen_block(body: bytes) -> Packet:
-    """A block that `decode` has passed, without checking it again. Its envelope has only `time` and `lossless`."""
-    fields = msgpack.unpackb(body, use_list=False)
-    data = np.frombuffer(fields["data"], "<f4").reshape(-1, len(fields["channels"]))
-    place = fields["name"], fields["run"], fields["index"], float(fields["rate"])
-    block = Block(*place, fields["channels"], _infinite_as_missing(data), fields.get("final", False))
-    return Packet(block, Envelope(time=fields.get("time"), lossless=fields.get("lossless", False)), body)
-
-
-def _build(fields: dict[str, Any], ready: dict[str, Any], body: bytes) -> Packet:
+def _build(fields: dict[str, Any], heavy: dict[str, Any], body: bytes) -> Packet:
     kind = fields.get("kind")
     if not isinstance(kind, str) or kind not in _CLASSES:
         raise BadMessage("unknown kind of message")
-    message = _block(from_map(_BlockFields, fields)) if kind == "raw" else from_map_and(_CLASSES[kind], fields, ready)
-    envelope = from_map(Envelope, fields)
-    for label in (message.name, envelope.run, envelope.node, envelope.session):
-        if label is not None:
-            _within("the length of a name", len(label), 1, MAX_NAME)
-    _within("seq", envelope.seq, 0, MAX_POSITION)
-    _within("time", envelope.time, 0, MAX_TIME)
-    _within("history", envelope.history, 1, 65535)
+    message = from_map(_CLASSES[kind], fields)
+    try:
+        envelope = msgspec.convert(fields, Envelope)
+    except msgspec.ValidationError as error:
+        raise BadMessage(str(error)) from None
+    _within("the length of a name", len(message.name), 1, MAX_NAME)
     if isinstance(message, Heartbeat):
         _within("next", message.next, 0, MAX_POSITION)
         _within("next_event", message.next_event, 0, MAX_POSITION)
         _within("rate", message.rate, MIN_RATE, MAX_RATE)
     if isinstance(message, Gap):
         _within("start", message.start, 0, MAX_POSITION)
-    return Packet(message, envelope, body)
+    return Packet(amended(message, **heavy) if heavy else message, envelope, body)
 
 
-def _block(fields: _BlockFields) -> Block:
-    width = len(fields.channels)
-    _within("index", fields.index, 0, MAX_POSITION)
-    _within("missed", fields.missed, 0, fields.index)
-    _within("rate", fields.rate, MIN_RATE, MAX_RATE)
-    _within("the number of channels", width, 1, MAX_CHANNELS)
-    if len(fields.data) % (4 * width):
+def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
+    """And whether the body itself holds its kind, and that name."""
+    if len(body) > MAX_BODY:
+        raise BadMessage(f"larger than {MAX_BODY} bytes")
+    try:
+        raw = _read_raw(body)
+    except (msgspec.DecodeError, ValueError, RecursionError) as error:
+        raise BadMessage(f"unreadable: {error}") from None
+    name, width = raw.name if name is None else name, len(raw.channels)
+    if not name or len(name) > MAX_NAME or raw.run is None or raw.missed > raw.index:
+        raise BadMessage("a block needs a name and a run, and cannot have missed more samples than its index")
+    if len(raw.data) % (4 * width):
         raise BadMessage("data does not hold a whole number of samples")
-    data = _infinite_as_missing(np.frombuffer(fields.data, "<f4").reshape(-1, width))
-    return Block(fields.name, fields.run, fields.index, fields.rate, fields.channels, data, fields.final, fields.missed)
-
-
-def _infinite_as_missing(data: NDArray[np.float32]) -> NDArray[np.float32]:
-    total = sum(data.ravel().tolist()) if data.size < 100 else data.sum(dtype=float)  # NumPy is slow to start
-    return data if math.isfinite(total) else np.where(np.isfinite(data), data, np.float32("nan"))
+    data = np.ndarray((len(raw.data) // (4 * width), width), _FLOAT32, raw.data)
+    if _INFINITY.search(raw.data):
+        data = np.where(np.isinf(data), np.float32("nan"), data)
+    block = built(
+        Block, name=name, run=raw.run, index=raw.index, rate=raw.rate, channels=raw.channels, data=data,
+        final=raw.final, missed=raw.missed,
+    )  # fmt: skip
+    envelope = Envelope(raw.run, raw.seq, raw.node, raw.session, raw.time, raw.history, raw.lossless)
+    return Packet(block, envelope, body), raw.name == name and raw.kind == "raw"
 
 
 def _within(what: str, value: float | None, low: float, high: float) -> None:

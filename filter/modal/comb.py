@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.fft import rfft
 
 from ..compiling import kernel, step
 from ..method import Array
-from .observed import Mask
+from .history import History
+from .observed import Complex, Mask
 from .spectrum import fast_length, hann
 from .survey import Survey
 from .tracker import Tracker
@@ -63,6 +65,46 @@ def best_score(power: Array, centres: Array, tooth: Array, spacing: Array, weigh
     return best
 
 
+@kernel
+def channel_scores(
+    spectra: Complex, centres: Array, passed: tuple[float, float], tooth: Array, spacing: Array, weight: Array
+) -> tuple[Array, Array, float]:
+    """Each channel's power, and its best score at the pitches `passed` through; NaN where it is missing.
+
+    Also the relative step in tension that no tooth could slip through.
+    """
+    stride, (low, high) = np.inf, passed
+    for n in range(len(centres)):
+        stride = min(stride, max(1.5 * tooth[n] / centres[n], 0.004))
+    ours = np.empty((2 + min(int(4 * (high - low) / stride), 40), len(centres)))
+    for k, n in np.ndindex(ours.shape):
+        ours[k, n] = centres[n] * (low + (high - low) * k / (len(ours) - 1))
+    power, scores = np.empty(spectra.shape), np.empty(len(spectra))
+    for channel, spectrum in enumerate(spectra):
+        total = 0.0
+        for i, value in enumerate(spectrum):
+            power[channel, i] = value.real**2 + value.imag**2
+            total += power[channel, i]
+        scores[channel] = best_score(power[channel], ours, tooth, spacing, weight) if total else np.nan
+    return power, scores, stride
+
+
+@step
+def mute_dead_channels(scores: Array, showed: Mask, muted: Mask) -> tuple[int, bool]:
+    """Returns the channel with the best score, or −1 if none has any, and whether one is muted."""
+    leader, best, mutes = -1, -np.inf, False
+    for channel, score in enumerate(scores):
+        if score > best:
+            leader, best = channel, score
+    for channel in range(len(scores) if leader >= 0 else 0):
+        score = scores[channel]
+        showed[channel] |= score > PLAIN
+        has_died = showed[channel] and score < 1.5 and best > PLAIN
+        muted[channel] = (muted[channel] or has_died) and best > THERE and not score > THERE
+        mutes |= muted[channel]
+    return leader, mutes
+
+
 @dataclass
 class Comb:
     length: int  # samples looked at
@@ -104,39 +146,32 @@ class Comb:
         """Whether the last look showed the cable about as well as usual."""
         return self.latest > max(PLAIN, 0.6 * self.usual)
 
-    def _score(self, power: Array, centres: Array) -> float:
-        return best_score(power, np.ascontiguousarray(centres), self.tooth, self.spacing, self.weight)
-
-    def judge(self, tracker: Tracker, samples: Array, pitch: Array, in_calm: bool) -> Verdict | None:
-        """None when too many samples are missing, or a blow has just come. `pitch` is the tracker's through them."""
-        if len(samples) < self.length:
+    def judge(self, tracker: Tracker, history: History, in_calm: bool) -> Verdict | None:
+        """None when too many samples are missing, or a blow has just come."""
+        start, teeth = history.end - self.length, (self.tooth, self.spacing, self.weight)
+        if start < history.oldest:
             return None
-        rows, struck = tapered(samples.take(tracker.channels, axis=1), hann(self.length))
-        if struck or not (whole := rows.any(axis=1)).any():
+        rows, struck = tapered(history.samples(start).take(tracker.channels, axis=1), hann(self.length))
+        if struck:
             return None
-        power = np.abs(np.fft.rfft(rows)) ** 2
         tension, _, ei, _ = tracker.motion.theta.tolist()
-        now = (tracker.model.omega * tracker.stretch(tension, ei))[self.modes] * self.length / (2 * np.pi)
-        stride, passed = max(1.5 * np.min(self.tooth / now), 0.004), pitch[len(pitch) // 4 :] / pitch[-1]
-        low, high = passed.min(), passed.max()
-        ours = now * np.linspace(low, high, 2 + min(int(4 * (high - low) / stride), 40))[:, None]
-        scores = np.array([self._score(channel, ours) for channel in power])
-        scores[~whole] = np.nan
-        best = float(scores[whole].max())
-        self.showed |= scores > PLAIN
-        self.muted = np.where(scores > THERE, False, self.muted | (self.showed & (scores < 1.5) & (best > PLAIN)))
-        self.muted &= best > THERE
-        self.mutes, self.usual, self.latest = (
-            bool(self.muted.any()),
-            max(best, (0.995 if best > THERE else 1) * self.usual),
-            best,
-        )
+        passed, centres = history.pitch_range(start + self.length // 4), self._centres(tracker, tension, ei)
+        power, scores, stride = channel_scores(rfft(rows), centres, passed, *teeth)
+        leader, mutes = mute_dead_channels(scores, self.showed, self.muted)
+        if leader < 0:
+            return None
+        self.mutes, self.latest = mutes, (best := float(scores[leader]))
+        self.usual = max(best, (0.995 if best > THERE else 1) * self.usual)
         if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
             return "there"
         tensions = tension * np.exp(np.arange(-1.0, 0.8, stride))[:, None]
-        others = (tracker.model.omega * tracker.stretch(tensions, ei))[:, self.modes] * self.length / (2 * np.pi)
-        rival = self._score(power[np.nanargmax(scores)], others)
+        rival = best_score(power[leader], self._centres(tracker, tensions, ei), *teeth)
         # In a calm the deck's modes are all that shows, and some series always catches one or two of them.
         if rival > max(1.4 * best + 1.5, 1.5 * PLAIN if in_calm else 5.5):
             return "elsewhere"
         return "there" if best > THERE else "unclear"
+
+    def _centres(self, tracker: Tracker, tension: Array | float, ei: float) -> Array:
+        """The bin of each mode."""
+        omega = tracker.model.omega * tracker.stretch(tension, ei)
+        return omega.compress(self.modes, axis=-1) * (self.length / (2 * np.pi))

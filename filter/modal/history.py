@@ -7,11 +7,32 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from ..compiling import step
 from ..method import Array
 from .spectrum import runs
 
 SECONDS, MOST_SAMPLES = 512, 2**18
 LONGEST_BRIDGED, PITCH_STEP = 4, 16  # samples
+
+
+@step
+def _store(rows: NDArray[np.float32], pitches: NDArray[np.float32], end: int, samples: Array, pitch: float) -> None:
+    at = end % len(rows)
+    for row in samples:
+        for channel in range(len(row)):
+            rows[at, channel] = row[channel]
+        at = at + 1 if at + 1 < len(rows) else 0
+    for cell in range(end // PITCH_STEP, (end + len(samples) - 1) // PITCH_STEP + 1):
+        pitches[cell % len(pitches)] = pitch
+
+
+@step
+def _extremes(pitches: NDArray[np.float32], start: int, end: int) -> tuple[float, float]:
+    low, high, pitch = np.inf, -np.inf, 1.0
+    for cell in range(start // PITCH_STEP, (end - 1) // PITCH_STEP + 1):
+        pitch = float(pitches[cell % len(pitches)])
+        low, high = min(low, pitch), max(high, pitch)
+    return low / pitch, high / pitch
 
 
 @dataclass
@@ -32,14 +53,8 @@ class History:
         return max(0, self.end - len(self.rows))
 
     def append(self, samples: Array, pitch: float) -> None:
-        at, count = self.end % len(self.rows), len(samples)
-        if at + count > len(self.rows):
-            self.append(samples[: len(self.rows) - at], pitch)
-            return self.append(samples[len(self.rows) - at :], pitch)
-        self.rows[at : at + count] = samples
-        for cell in range(self.end // PITCH_STEP, (self.end + count - 1) // PITCH_STEP + 1):
-            self.pitches[cell % len(self.pitches)] = pitch
-        self.end += count
+        _store(self.rows, self.pitches, self.end, samples, pitch)
+        self.end += len(samples)
 
     def samples(self, start: int) -> Array:
         count, at = max(self.end - max(start, self.oldest), 0), self.end % len(self.rows)
@@ -53,6 +68,10 @@ class History:
     def pitch(self, start: int) -> Array:
         """For each sample."""
         return self.pitches[self._cells(start)].astype(float)
+
+    def pitch_range(self, start: int) -> tuple[float, float]:
+        """The lowest and the highest, over the latest."""
+        return _extremes(self.pitches, max(start, self.oldest), self.end)
 
     def rewrite_pitch(self, pitch: Array) -> None:
         """Replace the latest pitches."""

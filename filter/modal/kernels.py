@@ -142,8 +142,8 @@ def filter_stride(
     """
     (readings, pickups, gains, deviations), (about, theta, covariance) = plan, belief
     m, misfit, power, weight = 0, 0.0, 0.0, 1.0
-    for t in range(len(force)):
-        advance_modes(motion, slopes, about, inverse[t], 0.0 if math.isnan(force[t]) else force[t])
+    for t in range(len(inverse)):
+        advance_modes(motion, slopes, about, inverse[t], force[t] if len(force) and not math.isnan(force[t]) else 0.0)
         weight /= fade
         while m < len(gains) and readings[0, m] == t:
             gain = gains[m]
@@ -177,7 +177,10 @@ def track(
     force: Array,
     restlessness: float,
 ) -> None:
-    """Filter the samples, skipping NaN. `restlessness` scales the chance that T starts to move; NaN holds θ still."""
+    """Filter the samples, skipping NaN. `force` is empty if none is measured.
+
+    `restlessness` scales the chance that T starts to move; NaN holds θ still.
+    """
     n, learns, fade = len(model.omega), not math.isnan(restlessness), math.exp(-2 / tuning.period)
     frames, scratch, slopes, drive = (
         np.empty((3, STRIDE, 2 * n)),
@@ -187,8 +190,8 @@ def track(
     )
     about, theta, covariance = np.empty(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     motion.summary[MISSED] = 0.0
-    for start in range(0, len(force), STRIDE):
-        count = min(STRIDE, len(force) - start)
+    for start in range(0, len(responses), STRIDE):
+        count = min(STRIDE, len(responses) - start)
         frame, inverse, gathered = frames[0, :count], frames[1, :count], frames[2, :count]
         seconds, pushes = count * tuning.step, force[start : start + count]
         if learns:

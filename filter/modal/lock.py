@@ -60,7 +60,7 @@ class Lock:
 
     @property
     def pitch(self) -> float:
-        return self.pitch_at_survey * float(self.tracker.motion.summary[PITCH])
+        return self.pitch_at_survey * self.tracker.motion.summary.item(PITCH)
 
     @property
     def settling(self) -> int:
@@ -137,17 +137,17 @@ class Lock:
         missed, energy = tracker.feed(samples, None if self.quiet else self._restlessness(now), muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
-        if (surprise := tracker.motion.summary[SURPRISE]) > UNEASY:
+        if (surprise := tracker.motion.summary.item(SURPRISE)) > UNEASY:
             self.uneasy_at, self.startled_at = now, now if surprise > STARTLED else self.startled_at
         if self.comb is None:
             self._check_innovations(missed, energy, len(samples), now)
         elif now - self.looked_at >= self.comb.length / (10 if now - self.uneasy_at < self.comb.length else 3):
             self.look(history)
-        self.lost |= not 0.2 < tracker.motion.theta[0] < 5  # also catches NaN
+        self.lost |= not 0.2 < tracker.motion.theta.item(0) < 5  # also catches NaN
 
     def _note_movement(self, now: int) -> None:
         tracker = self.tracker
-        if tracker.regimes.chance[UNMOVED] < 0.01:
+        if tracker.regimes.chance.item(UNMOVED) < 0.01:
             self.unmoved_since = self.moved_at = now
             if tracker.regimes.chance[STEADY] > 0.6:
                 tracker.settle()
@@ -177,8 +177,7 @@ class Lock:
         comb, now, period = self.comb, history.end, self.tracker.tuning.period
         assert comb is not None
         self.looked_at = now
-        start, in_calm = now - comb.length, now - self.seen_at > min(1.5 * comb.length, 20 * period)
-        verdict = comb.judge(self.tracker, history.samples(start), history.pitch(start), in_calm)
+        verdict = comb.judge(self.tracker, history, in_calm=now - self.seen_at > min(1.5 * comb.length, 20 * period))
         self.plain_at = now if comb.is_plain else self.plain_at
         # Modes that fade in a calm are not lost, even if a last gust startles the filter.
         is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(comb.length, 12 * period)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...config import Setup
 from ...stream.estimate import Estimate
-from ..method import Array, State
+from ..method import Array, Outlook, State
 from ..plain import from_plain, to_plain
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
@@ -67,8 +67,11 @@ class ModalMethod:
             self._survey()
 
     @property
-    def is_survey_near(self) -> bool:
-        return self._now.next_survey - self._now.history.end <= self._rig.rate / 8
+    def outlook(self) -> Outlook:
+        now = self._now
+        if now.next_survey - now.history.end <= self._rig.rate / 8:
+            return "survey"
+        return "quick" if now.lock and now.lock.comb else "unknown"  # with a force, a loss is surveyed at once
 
     def finish(self) -> None:
         self._survey()

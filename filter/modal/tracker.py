@@ -1,6 +1,7 @@
 """The band-pass and the Kalman filter, set up from a survey."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.fft import rfft
 
 from ..bandpass import BandPass
+from ..compiling import for_types_of
 from ..method import Array
 from .kernels import track
 from .observed import Complex, Mask
@@ -18,6 +20,7 @@ from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 LOW_PASS_ORDER = 8
 RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
 LEAD = 4  # samples by which a band-limited force acts ahead of its own time
+_NO_FORCE = np.empty(0)
 
 
 def _band(rig: Rig, found: Survey, frequency: Array) -> tuple[float, float]:
@@ -112,7 +115,7 @@ class Tracker:
         passed, energy = self.passband(samples), 0.0
         if self.force is None:
             responses = passed if len(self.channels) == passed.shape[1] else passed.take(self.channels, axis=1)
-            force = np.zeros(len(passed))
+            force = _NO_FORCE
         else:
             passed = np.concatenate([self.held, passed])
             self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
@@ -124,12 +127,16 @@ class Tracker:
             responses[:, muted] = np.nan
         if self.warming:
             responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        track(self.model, self.tuning, self.motion, self.regimes, responses, force, restlessness or math.nan)
-        return self.motion.summary[MISSED], energy
+        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, restlessness or math.nan)
+        return self.motion.summary.item(MISSED), energy
+
+    @cached_property
+    def _track(self) -> Callable[..., None]:
+        return for_types_of(track, self.model, self.tuning, self.motion, self.regimes, np.empty((2, 2)), _NO_FORCE, 1.0)
 
     def refresh(self) -> None:
         """Bring the summary up to date after the belief was changed from outside."""
-        track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), np.empty(0), math.nan)
+        track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), _NO_FORCE, math.nan)
 
     def stretch(self, tension: Array | float, ei: float) -> Array:
         """Each frequency over its surveyed value."""

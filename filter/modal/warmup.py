@@ -6,8 +6,8 @@ import numpy as np
 
 from ..bandpass import BandPass
 from .beam import beam_modes
-from .comb import best_score, tapered
-from .history import as_if_steady
+from .comb import best_score, channel_scores, mute_dead_channels, tapered
+from .history import History, as_if_steady
 from .kernels import track
 from .matching import Marks, try_all
 from .peaks import prominences_and_widths
@@ -26,6 +26,11 @@ def warm_up() -> None:
     line_shapes(one, one, one, one)
     best_score(one, np.ones((1, 1)), one, one, one)
     tapered(rows, np.ones(4))
+    channel_scores(np.ones((1, 2), complex), one, (1.0, 1.0), one, one, one)
+    mute_dead_channels(one, one < 0, one < 0)
+    history = History.empty(1.0, 1)
+    history.append(rows, 1.0)
+    history.pitch_range(0)
     as_if_steady(rows, np.ones(4), 1)
     regimes = Regimes.around(np.ones(4), np.eye(4), np.full(REGIMES, 1 / REGIMES))
     model = Oscillators(one, one, one, one, one, one, np.ones((1, 2)), one, one)

@@ -10,12 +10,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import msgpack
 import numpy as np
 import zmq
 
 from ...config import load_setups, parse_setup
 from ...daq.simulator import simulate
-from ...stream import tails, wire
 from ...stream.messages import Heartbeat
 from ...stream.polling import waiting_messages
 from ...stream.tails import MODES_KEY
@@ -84,10 +84,9 @@ def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.nda
 
 def _skimmed(body: bytes) -> tuple[dict[str, Any], int]:
     """An estimate without its modes, and how many there are. This subscriber shares the cores that are measured."""
-    tail = body[body.index(MODES_KEY) :]
-    header = tail[len(MODES_KEY) :]
-    count = header[0] & 0x0F if header[0] < 0xA0 else int.from_bytes(header[1:3])
-    return wire.unpack(tails.without(body, tail) or b""), count
+    at = body.index(MODES_KEY) + len(MODES_KEY)
+    count = body[at] & 0x0F if body[at] < 0xA0 else int.from_bytes(body[at + 1 : at + 3])
+    return msgpack.unpackb(body[:at] + b"\xc0"), count
 
 
 def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int) -> Row:
