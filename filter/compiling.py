@@ -1,7 +1,4 @@
-"""How the per-sample kernels are compiled.
-
-They keep the interpreter's lock: each call is far shorter than the wait to get it back from a thread that searches.
-"""
+"""How the kernels are compiled."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +14,9 @@ _OPTIONS: dict[str, Any] = {
 }
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
 
+# It keeps the interpreter's lock: a call is far shorter than the wait to get that back from a thread that searches.
 kernel = njit(**_OPTIONS)
+long_kernel = njit(**_OPTIONS, nogil=True)
 # For steps that allocate nothing. Counting references to their arrays would cost more than the arithmetic.
 step = njit(**_OPTIONS, **_UNCOUNTED)
 

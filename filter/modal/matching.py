@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..compiling import long_kernel, step
 from ..method import Array
 from .beam import Orders
 
@@ -21,7 +21,7 @@ class Marks(NamedTuple):
     sure: Array
 
 
-@njit(cache=True, nogil=True)
+@step
 def _match(series: Array, slack: Array, marks: Marks, orders: Orders) -> None:
     """Give each mode its best peak, or none. `slack` is the variance of each mode's own place."""
     peaks, first = marks.log_frequency, 0
@@ -44,7 +44,7 @@ def _match(series: Array, slack: Array, marks: Marks, orders: Orders) -> None:
             orders[chosen] = n + 1
 
 
-@njit(cache=True, nogil=True)
+@step
 def _slide(series: Array, lean: Array, slack: Array, wide: Array, marks: Marks, orders: Orders) -> tuple[float, float]:
     """The shift of the series, and the multiple of `lean` (a move within its cell of ξ), that fit the matches best.
 
@@ -67,24 +67,27 @@ def _slide(series: Array, lean: Array, slack: Array, wide: Array, marks: Marks, 
     return shift, slid
 
 
-@njit(cache=True, nogil=True)
-def _weigh(series: Array, lean: Array, slack: Array, marks: Marks, missing: Array, orders: Orders) -> float:
+@step
+def _weigh(
+    series: Array, lean: Array, slack: Array, marks: Marks, missing: Array, relief: Array, orders: Orders
+) -> float:
     """ln odds of the matches in `orders`, ending the series where that is best. Clears the matches past its end.
 
-    `missing` is the running total of the cost of not seeing each mode.
+    `missing` is the running total of the cost of not seeing each mode, and `relief` the gain of each sure match in turn.
     """
     score, best, last, previous, ones, cross, squares = 0.0, -np.inf, -1, 0, 0.0, 0.0, 1.0
-    unexplained = everything = marks.sure.sum()
+    explained = 0
     for i in range(len(orders)):
         n = orders[i] - 1
         if n < 0:
             continue
         weight = 1 / (marks.variance[i] + slack[n])
         score += marks.gain[i] - 0.5 * weight * (marks.log_frequency[i] - series[n]) ** 2
-        score += 0.5 * math.log(marks.variance[i] * weight) - max(missing[n] - missing[previous], 0.0)
-        if marks.sure[i]:  # the amount of clutter is not known either: each match leaves less of it
-            score += math.log(everything / unexplained)
-            unexplained -= 1
+        score -= max(missing[n] - missing[previous], 0.0)
+        if slack[n] > 1e-6 * marks.variance[i]:
+            score += 0.5 * math.log(marks.variance[i] * weight)
+        if marks.sure[i]:
+            score, explained = score + relief[explained], explained + 1
         previous = int(n + 1)
         ones, cross, squares = ones + weight, cross + weight * lean[n], squares + weight * lean[n] ** 2
         total = score + 0.5 * math.log(2 * math.pi / (ones * squares - cross * cross))  # the price of fitting
@@ -95,7 +98,7 @@ def _weigh(series: Array, lean: Array, slack: Array, marks: Marks, missing: Arra
     return best
 
 
-@njit(cache=True, nogil=True)
+@long_kernel
 def try_all(
     log_omega: Array, half_step: Array, missing: Array, sag: Array, marks: Marks, anchors: Orders
 ) -> tuple[Array, Orders, Orders]:
@@ -108,6 +111,11 @@ def try_all(
     found, rows = np.empty((most, 3)), np.empty(most, np.int64)
     assigned, count = np.empty((most, len(marks.gain)), np.int64), 0
     series, slack, wide = np.empty(modes), np.empty(modes), np.empty(modes)
+    by_sag, relief = np.empty(modes), np.empty(int(marks.sure.sum()))
+    for k in range(modes):
+        by_sag[k] = (1 - k % 2) / (k + 1) ** 4
+    for k in range(len(relief)):  # the amount of clutter is not known either: each match leaves less of it
+        relief[k] = math.log(len(relief) / (len(relief) - k))
     for row in range(len(log_omega)):
         first_of_row, lean = count, half_step[row]
         for anchor in anchors:
@@ -115,14 +123,15 @@ def try_all(
                 scale, orders = marks.log_frequency[anchor] - log_omega[row, n], assigned[count]
                 raised = min(sag[row] * math.exp(-6 * scale), 0.25)
                 for k in range(modes):
-                    series[k], slack[k] = log_omega[row, k] + scale, (raised * (1 - k % 2) / (k + 1) ** 4) ** 2
+                    series[k], slack[k] = log_omega[row, k] + scale, (raised * by_sag[k]) ** 2
                     wide[k] = slack[k] + marks.variance[anchor] + 0.5 * (lean[k] - lean[n]) ** 2
                 _match(series, wide, marks, orders)
                 shift, slid = _slide(series, lean, slack, wide, marks, orders)
                 for k in range(modes):
                     series[k] += shift + slid * lean[k]
                 _match(series, slack, marks, orders)
-                score, slot = _weigh(series, lean, slack, marks, missing[row], orders) - 0.5 * slid * slid, count
+                score = _weigh(series, lean, slack, marks, missing[row], relief, orders) - 0.5 * slid * slid
+                slot = count
                 for earlier in range(first_of_row, count):  # another anchor may have led to the same series
                     if abs(found[earlier, 1] - scale - shift) < 0.005:
                         slot = earlier

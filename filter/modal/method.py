@@ -10,6 +10,7 @@ from ...config import Setup
 from ...stream.estimate import Estimate
 from ..method import Array, Outlook, State
 from ..plain import from_plain, to_plain
+from . import advice
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
 from .lock import Lock
@@ -42,7 +43,9 @@ class Progress:
 
 class ModalMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
-        self._rig, self._reporter = Rig.of(setup, rate), Reporter(setup)
+        assert setup.cable is not None
+        self._cable, self._channels, self._rig = setup.cable, setup.channel_names, Rig.of(setup, rate)
+        self._reporter: Reporter | None = None
         self._now = Progress(History.empty(rate, len(setup.channels)))
         # Cables that start together should not all be surveyed in the same instant.
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
@@ -79,10 +82,13 @@ class ModalMethod:
 
     def estimate(self, t: float) -> Estimate:
         now = self._now
-        if now.lock:
-            return self._reporter.tracking(t, now.lock, now.damping, now.history.end)
+        if lock := now.lock:
+            if self._reporter is None or self._reporter.lock is not lock:
+                self._reporter = Reporter(self._cable, self._channels, self._rig, lock, now.damping)
+            return self._reporter.estimate(t, now.history.end)
         searched = math.inf if self._has_ended else (now.history.end - now.since) / self._rig.rate
-        return self._reporter.not_tracking(t, now.was_locked, now.unsure, searched)
+        warnings = tuple(advice.of_search(self._cable, now.was_locked, now.unsure, searched))
+        return Estimate(self._cable.name, t, "lost" if now.was_locked else "searching", warnings=warnings)
 
     def save(self) -> State:
         return to_plain(self._now)

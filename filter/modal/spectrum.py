@@ -1,5 +1,6 @@
 """Averaged spectra, and the peaks that stand out of them."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import cast
@@ -123,9 +124,10 @@ def _peaks_at_one_resolution(power: Array, averages: float) -> list[tuple[float,
         half = max(0.6 * width, 1.2, 0.008 * top)
         span = np.arange(max(round(top - half), 0), min(round(top + half) + 1, len(power)))
         excess = np.maximum(power[span] - 2 * np.exp(level[top] - strength), 1e-3 * power[top])
-        centre = np.average(span, weights=excess)
-        spread = np.sqrt(np.average((span - centre) ** 2, weights=excess))
-        sd = 0.45 * np.sqrt(max(spread, 0.5) / averages) * min(max(spread, 0.5), 1.0) * (0.5 + 2 / strength)
+        excess /= excess.sum()
+        centre = span @ excess
+        spread = math.sqrt((span - centre) ** 2 @ excess)
+        sd = 0.45 * math.sqrt(max(spread, 0.5) / averages) * min(max(spread, 0.5), 1.0) * (0.5 + 2 / strength)
         certain = level[top] - floor[top] > sure - middle + 0.1
         peaks.append((float(centre), sd, half, strength, bool(certain)))
     return sorted(peaks, key=lambda peak: -peak[3])
