@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
+from setups import bench
 from taut.config import UserError, load_setup, load_setups
 from taut.config.loading import load_devices
 from taut.daq import feeds, open_record
@@ -24,25 +25,7 @@ from taut.stream.messages import Envelope
 from taut.tools.calibration import Calibration, write_calibration
 from taut.tools.report.survey import Survey
 
-SHARED = """
-[cable]
-mass_per_length = 13.03
-[[channel]]
-name = "force"
-kind = "force"
-unit = "N"
-position = 0.75
-column = "{name} f"
-[[channel]]
-name = "a1"
-kind = "acceleration"
-unit = "m/s^2"
-position = 1.4
-column = "{name} a"
-[simulator]
-ei = 17.2e3
-damping = 0.02
-"""
+SHARED = bench(force='column = "{name} f"', a1='column = "{name} a"')
 TABLE = """Cable;Length [mm];simulator.tension [kN];a1.position;device
 A;5000;235,5;;east
 B;5500;200;1,6;east

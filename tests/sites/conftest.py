@@ -8,11 +8,11 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from processes import Node, free_port, wait_until
+from processes import free_port, wait_until
 from taut.config.recording import Recording
 from taut.stream import Block, Estimate, Event, Heartbeat, wire
 from taut.stream.hub.address import parse_hub
@@ -42,6 +42,12 @@ class Server:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
 
     def ask(self, question):
         """Runs `question(js)` with plain nats-py, and nothing of ours."""
@@ -124,12 +130,6 @@ def without_the_users_credentials(monkeypatch):
 
 
 @pytest.fixture
-def owned():
-    with ExitStack() as stack:
-        yield stack
-
-
-@pytest.fixture
 def serve(owned, tmp_path):
     if os.environ.get("TAUT_REQUIRE_NATS"):
         import nats  # noqa: F401
@@ -141,16 +141,9 @@ def serve(owned, tmp_path):
 
     def serve(settings="", jetstream=True):
         settings += '\njetstream { store_dir: "STORE" }' if jetstream else ""
-        server = Server(tmp_path / f"server-{free_port()}", settings)
-        owned.callback(server.kill)
-        return server
+        return owned(Server(tmp_path / f"server-{free_port()}", settings))
 
     return serve
-
-
-@pytest.fixture
-def start(owned, tmp_path):
-    return lambda *arguments: owned.enter_context(Node(*arguments, folder=tmp_path))
 
 
 @pytest.fixture
@@ -186,4 +179,4 @@ def in_thread(owned):
                 stop.set()
                 future.result()
 
-    return lambda run: owned.enter_context(running(run))
+    return lambda run: owned(running(run))

@@ -31,7 +31,7 @@ def make_stream(server, **limits):
 def test_kills_in_mid_stream_and_outages_beyond_the_duplicate_window(serve, site, start, owned):
     server, cables = serve(), [site("S1", rotate=40), site("S2", rotate=70)]
     make_stream(server)
-    link = owned.enter_context(Proxy([server.port]))
+    link = owned(Proxy([server.port]))
     arguments = "uplink", f"nats://{link.HOST}:{server.port}/east", "--raw", "--connect", "ipc://no-filter"
     uplink, interrupted = None, 0
     for fault in ("server", "uplink", "link", "server"):
@@ -62,7 +62,7 @@ def test_kills_in_mid_stream_and_outages_beyond_the_duplicate_window(serve, site
 
 def test_what_the_server_had_not_synced_is_sent_again(serve, site, forward, owned, tmp_path):
     server, cable = serve(), site()
-    reader = owned.enter_context(subscribe(f"{server.url}/east", timeout=60))
+    reader = owned(subscribe(f"{server.url}/east", timeout=60))
     cable.add(3)
     forward(f"{server.url}/east", cable.folder)
     server.kill()

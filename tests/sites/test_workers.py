@@ -20,36 +20,7 @@ from taut.stream import open_recording, to_map
 from taut.stream.recorder import Recorder
 from taut.stream.sources import parse_sources
 
-SETUP = """
-[cable]
-name = "{name}"
-length = 5.0
-mass_per_length = 13.03
-
-[[channel]]
-name = "force"
-kind = "force"
-unit = "N"
-position = 0.75
-
-[[channel]]
-name = "a1"
-kind = "acceleration"
-unit = "m/s^2"
-position = 1.4
-
-[daq]
-rate = 256
-
-[simulator]
-tension = {tension}
-ei = 17.2e3
-damping = 0.02
-
-[alarms]
-tension_max = 220e3
-hold = 1
-"""
+RATE_AND_ALARM = "[daq]\nrate = 256\n[alarms]\ntension_max = 220e3\nhold = 1\n"
 STREAM = "taut-filter-east"
 
 
@@ -64,14 +35,13 @@ async def has_saved_progress(path, js):
     return bool(Checkpoint(path.parent, setup).unpack(packed)["live"])
 
 
-def test_workers_share_cables_and_survive_kills(serve, site, start, forward, tmp_path):
+def test_workers_share_cables_and_survive_kills(serve, site, start, forward, write_setup, tmp_path):
     server = serve()
     address = f"{server.url}/east"
     server.ask(lambda js: js.create_key_value(bucket="taut-workers-east", ttl=2.0))
     paths, cables, data = [], {}, {}
     for name, tension in (("S1", 235e3), ("S2", 200e3)):
-        paths.append(tmp_path / f"{name}.toml")
-        paths[-1].write_text(SETUP.format(name=name, tension=tension))
+        paths.append(write_setup(name, RATE_AND_ALARM, seed=0, tension=tension))
         cables[name], data[name] = site(name), simulate(load_setup(paths[-1]), 12).data
 
     def send(since, until, final=False):

@@ -1,0 +1,31 @@
+"""The 5 m cable with a measured force that the tests of live nodes share."""
+
+_BENCH = """
+[cable]
+mass_per_length = 13.03
+{cable}
+
+[[channel]]
+name = "force"
+kind = "force"
+unit = "N"
+position = 0.75
+{force}
+
+[[channel]]
+name = "a1"
+kind = "acceleration"
+unit = "m/s^2"
+position = 1.4
+{a1}
+
+[simulator]
+ei = 17.2e3
+damping = 0.02
+{simulator}
+"""
+
+
+def bench(cable="", force="", a1="", simulator=""):
+    """Its setup as TOML, with more lines for each table. It lacks a name and a length, as a bridge's does."""
+    return _BENCH.format(cable=cable, force=force, a1=a1, simulator=simulator)
