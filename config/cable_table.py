@@ -31,6 +31,12 @@ _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "c
 _TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _MOST_TITLES = 30  # lines above the headings
+# "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".
+_SUMMARY = re.compile(
+    r"(.*\s)?(sub-?)?totals?\W*|(sub-?)?totals?[\s:(].*"
+    r"|(sum|summary|mean|average|avg|count|min|max|minimum|maximum|summe|gesamt|合計|小計|平均)\s*([:.]|\(.*\))?",
+    re.IGNORECASE,
+)
 _AMOUNT = re.compile(r"([-+−]?[\d.,．]+(?:[ '\xa0\u202f]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
 
 
@@ -132,11 +138,27 @@ def _from_headings(path: Path, text: str, known: Collection[str], aliases: Mappi
     return max(tables, key=lambda table: len(keys_in(table[1][0])), default=(",", []))
 
 
+def _holds_amounts(key: str) -> bool:
+    return key.rpartition(".")[2] not in _TEXTS
+
+
 def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
     """A line of units has no number and no cable's name, and something under a column of numbers."""
-    amounts = [cell for key, cell in cells.items() if key in known and key.rpartition(".")[2] not in _TEXTS and cell]
+    amounts = [cell for key, cell in cells.items() if key in known and _holds_amounts(key) and cell]
     is_nameless = cells.get("name", "").strip("[]()-").casefold() in ("", "unit", "units")
     return is_nameless and bool(amounts) and not any(map(_AMOUNT.fullmatch, amounts))
+
+
+def _without_summaries(path: Path, keys: list[str], lines: list[Line]) -> list[Line]:
+    """Each is noted, as a cable that really has such a name would otherwise go unwatched without a word."""
+    kept = []
+    for number, cells in lines:
+        label = dict(zip(keys, cells, strict=False)).get("name") or next(filter(None, cells))
+        if _SUMMARY.fullmatch(label):
+            log.warning('%s: note: line %d, "%s", is taken for a summary and not for a cable', path, number, label)
+        else:
+            kept.append((number, cells))
+    return kept
 
 
 def read_table(
@@ -157,13 +179,14 @@ def read_table(
         meant = closest(key, [*known, *aliases]) if key not in known and len(key) > 4 else None
         if check_spelling and meant and aliases.get(meant, meant) not in keys:
             raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
-    if "name" not in keys or len(lines) < 2:
+    body = _without_summaries(path, keys, lines[1:])
+    if "name" not in keys or not body:
         raise UserError(f'{path}: give a line of headings with "name" among them, and then a line for each cable')
     numbers = [
         match[1]
-        for _, cells in lines[1:]
+        for _, cells in body
         for key, cell in zip(keys, cells, strict=False)
-        if key in known and key.rpartition(".")[2] not in _TEXTS and (match := _AMOUNT.fullmatch(cell))
+        if key in known and _holds_amounts(key) and (match := _AMOUNT.fullmatch(cell))
     ]
     decimal = _decimal_mark(numbers, separator)
     return [
@@ -174,5 +197,5 @@ def read_table(
             decimal,
             any(cells[len(keys) :]),
         )
-        for line, cells in lines[1:]
+        for line, cells in body
     ], ignored

@@ -91,14 +91,31 @@ def test_a_cable_is_the_shared_tables_then_its_device_then_its_row_then_its_entr
         ('[[bridge.cable]]\nname = "A"\nlenght = 5', "", 'cable "A": unknown key "lenght"; did you mean "length"'),
         ('[[bridge.cable]]\nname = "A"\nalarms = 5', "", "alarms must be written as a table"),
         ("[bridge]\ncable = 3", "", r"begin each cable with the line \[\[bridge.cable"),
+        (FROM_TABLE, "name,length\nTotal,5", "a line for each cable"),
         ("[bridge]", "", "it has no cables"),
         ("[[channel]]\nname = 'x'\nkind = 'velocity'\nunit = 'm/s'\n" * 63 + FROM_TABLE, TABLE, "at most 64"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_mistake_in_a_bridge_is_named(tmp_path, text, table, words):
     with pytest.raises(UserError, match=words):
         load_setup(bridge(tmp_path, SHARED + text, table))
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["Total;15000;695.5;;", "TOTAL (3):;15000", "east Total;10500;;;east", "Mean;5000", ";;;;Sum", "合計;1"],
+)
+def test_a_summary_row_is_noted_and_is_no_cable(tmp_path, caplog, row):
+    setups = load_setups(bridge(tmp_path, table=TABLE + row))
+    assert [(setup.name, setup.simulator.tension) for setup in setups] == [("A", 235.5e3), ("B", 200e3), ("C", 260e3)]
+    assert "line 5" in caplog.text and "summary" in caplog.text
+
+
+def test_a_name_that_only_resembles_a_summary_is_a_cable(tmp_path):
+    names = ["Sumner", "Max 1", "Total-3", "Meander"]
+    table = "name,length\n" + "".join(f"{name},5\n" for name in names)
+    assert [setup.name for setup in load_setups(bridge(tmp_path, table=table))] == names
 
 
 def test_a_device_is_opened_once_with_every_cable_s_input_and_no_input_serves_two(tmp_path, monkeypatch):
