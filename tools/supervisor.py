@@ -20,6 +20,7 @@ HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
 USER_ERROR = 2
 HOLD = 1.0  # seconds for which words that may be a child's last are kept back, so that they are not said twice
 _LOG_LINE = re.compile(r"\d\d:\d\d:\d\d ")
+_NOTE = ": note: "  # a remark on a file, which a child makes before it is known to run
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class _Process:
             for raw in output:
                 line = raw.decode(errors="replace").rstrip()
                 if _LOG_LINE.match(line):
-                    self.was_up = True
+                    self.was_up |= _NOTE not in line
                     self._lines.append((0.0, line))
                 else:
                     self.last_words.append(line)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
+from setups import bench
 from taut.config import UserError
 from taut.stream import Heartbeat, open_recording, wire
 from taut.tools import system
@@ -73,6 +74,15 @@ def test_a_childs_mistake_is_said_once(monkeypatch, tmp_path):
         wait_until(supervisor.tend)
     supervisor.stop(lambda: None)
     assert not any("no such file" in line for line in said)
+
+
+def test_a_note_on_the_setup_does_not_make_a_refusal_pass_for_a_later_fault(tmp_path):
+    (tmp_path / "cables.csv").write_text("name,length,inspector\nA,5,Kim\n")
+    (tmp_path / "bridge.toml").write_text(bench() + '[bridge]\ntable = "cables.csv"\n')
+    said = []
+    supervisor = Supervisor([Child("daq", ["daq", str(tmp_path / "bridge.toml"), "--device=east"], 0)], said.append)
+    with pytest.raises(UserError, match="names no devices"):
+        wait_until(lambda: supervisor.tend() or any("starting it again" in line for line in said))
 
 
 def test_a_node_that_hangs_is_killed_and_started_again(monkeypatch, tmp_path):
