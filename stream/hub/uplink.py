@@ -75,6 +75,8 @@ class Uplink:
         self._count = 0
 
     def run(self, stop: threading.Event) -> None:
+        if not self._options.folder.is_dir():
+            log.info("%s does not exist yet; waiting for the recorder to make it", self._options.folder.absolute())
         try:
             asyncio.run(keep_connected(self._hub, "uplink", self._work, stop.is_set))
         finally:

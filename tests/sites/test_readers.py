@@ -95,7 +95,6 @@ def test_a_whole_site_reaches_watch_and_the_dashboard(serve, start, tmp_path):
 
     server, daq, node, port = serve(), free_endpoint(), free_endpoint(), free_port()
     address = f"{server.url}/east"
-    (tmp_path / "recordings").mkdir()
     (tmp_path / "setup.toml").write_text(f'{presets()["paper-cable"]}\n[network]\ndaq = "{daq}"\nfilter = "{node}"\n')
     watch = start("watch", "--connect", address, "--json")
     dashboard = start("dashboard", "--connect", server.url, "--bind", f"127.0.0.1:{port}", "--no-browser")

@@ -8,7 +8,7 @@ import time
 
 import msgpack
 import pytest
-from processes import Proxy, wait_until
+from processes import Proxy, free_endpoint, wait_until
 from taut.stream import subscribe
 from taut.stream.archive import numbered_files
 from taut.stream.hub.tail import Folder, Position, Tail
@@ -139,6 +139,21 @@ def test_files_deleted_during_an_outage_are_reported(serve, site, forward):
     assert server.bodies(STREAM, "taut.east.uplink.raw.S1") == cable.written["raw"][:16] + cable.written["raw"][64:]
     codes = [msgpack.unpackb(body)["code"] for body in server.bodies(STREAM, "taut.east.uplink.event.S1")]
     assert codes.count("uplink-gap") == 1
+
+
+def test_it_may_start_before_the_recorder_has_made_the_folder(serve, site, start, tmp_path):
+    server = serve()
+    arguments = "uplink", f"{server.url}/east", "--raw", "--connect", free_endpoint()
+    (tmp_path / "a-file").touch()
+    for mistake in (["--once"], ["--recordings", "a-file"]):
+        refused = start(*arguments, *mistake)
+        assert refused.wait() == 2 and "no such folder" in refused.output
+    uplink = start(*arguments)
+    uplink.expect(r"(?s)waiting for the recorder.*forwarding")
+    cable = site()
+    cable.add(2)
+    wait_until(lambda: server.count(STREAM) == 2 * (16 + 16 + 1), lambda: uplink.output)
+    assert_forwarded(server, cable)
 
 
 def drain(tail, folder):

@@ -46,7 +46,7 @@ def uplink(
     hub = parse_hub(address)
     from ...stream.hub.uplink import Uplink, UplinkOptions  # only now is nats-py known to be there
 
-    if not recordings.is_dir():
+    if not recordings.is_dir() and (once or recordings.exists()):  # otherwise the recorder may yet make it
         raise UserError(f"{recordings}: there is no such folder; give --recordings the one that the recorder writes to")
     chosen = UplinkOptions(recordings, names, raw, _seconds(keep), once)
     endpoints = [parse_endpoint(text).from_here() for text in connect or [FILTER_ENDPOINT]]
