@@ -34,8 +34,9 @@ def survey(
     from ...config import UserError
     from ...daq.files.saving import csv_writer, replacing
     from ..display import console, quantity, text
+    from ..report.finding import Finding
     from ..report.pages import survey_page
-    from ..report.survey import Finding, Survey
+    from ..report.survey import Survey
     from ..wording import Units
 
     units, csv = Units(unit) if unit else None, csv or report.parent / f"{report.stem}.csv"

@@ -4,104 +4,22 @@ import math
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
 
-from ...config import Setup, UserError, load_setups
+from ...config import UserError, load_setups
 from ...config.cable_table import ALIASES, Row, read_table
 from ...config.loading import read_tables
-from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...daq.files import open_record
 from ...daq.files.saving import as_text
-from ...filter.limits import Reading
 from ...stream.archive import numbered_files
-from ...stream.estimate import Estimate, Notice
+from ...stream.estimate import Notice
 from ..analysis import estimates_of
-from ..display import Z95
-from ..signals import leading_mode
 from . import figures
 from .cables import COLUMNS, find_record, is_named_after, record_files, setup_of
-from .study import Fingerprint, Study
-from .svg import Chart
-
-FORMAT = 1  # of the CSV, which a later survey reads
-_EARLIER = ("format", "name", "tension", "tension_sd", "repeat_sd", "length", "mass_per_length", "ends")
-
-
-@dataclass
-class Finding:
-    """One cable's part of a survey. With a `problem`, it could not be analysed."""
-
-    name: str
-    group: str | None = None
-    path: Path | None = None
-    setup: Setup | None = None
-    result: Estimate | None = None
-    problem: str | None = None
-    warnings: list[Notice] = field(default_factory=list)
-    files: list[Fingerprint] = field(default_factory=list)
-    seconds: float | None = None
-    spectrum: Chart | None = None
-    from_group: float | None = None
-    earlier: float | None = None
-    change: float | None = None
-    change_sd: float = 0.0
-
-    @property
-    def reading(self) -> Reading | None:
-        return Reading.of(self.result, one_record=False) if self.result else None
-
-    @property
-    def design(self) -> float | None:
-        return self.setup.cable.target_tension if self.setup and self.setup.cable else None
-
-    @property
-    def from_design(self) -> float | None:
-        return self.reading.tension / self.design - 1 if self.reading and self.design else None
-
-    @property
-    def from_design_sd(self) -> float:
-        return (self.result.tension_sd or 0.0) / self.design if self.result and self.design else 0.0
-
-    @property
-    def has_changed(self) -> bool:
-        return self.change is not None and abs(self.change) > Z95 * self.change_sd
-
-    def verdict(self, allowed: float) -> str | None:
-        """Whether the whole 95% interval lies within the tolerance, outside it, or on both sides."""
-        if self.from_design is None:
-            return None
-        beyond, margin = abs(self.from_design) - allowed, Z95 * self.from_design_sd
-        return "outside" if beyond > margin else "within" if beyond < -margin else "borderline"
-
-    def columns(self, allowed: float) -> dict[str, object]:
-        """Its row of the CSV, in SI units."""
-        result, reading, cable = self.result, self.reading, self.setup and self.setup.cable
-        mode = result and leading_mode(result)
-        return {
-            "name": self.name,
-            "group": self.group,
-            "status": result.status if result else "failed",
-            **{key: getattr(result, key, None) for key in ("tension", "tension_sd", "ei", "ei_sd")},
-            "repeat_sd": reading and reading.tension * math.sqrt(reading.own),
-            "design_tension": self.design,
-            "from_design": self.from_design,
-            "verdict": self.verdict(allowed),
-            "from_group": self.from_group,
-            "earlier_tension": self.earlier,
-            "from_earlier": self.change,
-            "from_earlier_sd": None if self.change is None else self.change_sd,
-            "mode": mode and mode.order,
-            **{key: getattr(mode, key, None) for key in ("frequency", "damping", "damping_sd")},
-            **{key: getattr(cable, key, None) for key in ("length", "mass_per_length", "ends")},
-            "warnings": " ".join(dict.fromkeys(notice.code for notice in self.warnings)),
-            "problem": self.problem,
-            "file": self.path and self.path.name,
-            "sha256": " ".join(file.sha256 for file in self.files),
-            "note": cable and cable.note,
-            "format": FORMAT,
-        }
+from .earlier import read_earlier
+from .finding import Finding
+from .study import Study
 
 
 class Survey:
@@ -119,7 +37,7 @@ class Survey:
             self.rows = [Row(line, {"name": own.name}, {}, None) for line, own in enumerate(load_setups(table), 1)]
             self._setup, self.ignored_columns = table, []
         self._names = Counter(row.cells["name"] for row in self.rows if "name" in row.cells)
-        self._earlier = _read_earlier(earlier) if earlier else {}
+        self._earlier = read_earlier(earlier) if earlier else {}
         self.tables = {"Table": table, "Setup": setup, "Earlier survey": earlier}
         self._files = record_files(folder, [table, *filter(None, [earlier]), *outputs])
         self.findings: list[Finding] = []
@@ -203,40 +121,3 @@ class Survey:
 def _source(finding: Finding) -> tuple[object, ...]:
     channels = finding.setup.channels if finding.setup else ()
     return *(file.sha256 for file in finding.files), *(channel.column or channel.name for channel in channels)
-
-
-@dataclass(frozen=True)
-class _Earlier:
-    reading: Reading
-    inputs: tuple[float, float, str] | None  # length, mass per length and ends, if it states them
-
-
-def _read_earlier(path: Path) -> dict[str, _Earlier]:
-    """A survey's CSV, or any table with a name and a tension, such as the results of lift-off tests."""
-    rows, _ = read_table(path, _EARLIER, {"cable": "name"}, check_spelling=False)
-    found = {}
-    for row in rows:
-        try:
-            if (stated := row.cells.get("format", "")).isdecimal() and int(stated) > FORMAT:
-                raise ValueError("a newer taut wrote this survey; upgrade")
-            if {"name", "tension"} <= row.cells.keys():
-                if row.cells["name"] in found:
-                    raise ValueError(f'"{row.cells["name"]}" is there twice; keep one')
-                found[row.cells["name"]] = _earlier_of(row)
-        except ValueError as error:
-            raise UserError(f"{path}: line {row.line}: {error}") from None
-    if not found:
-        raise UserError(f'{path}: it holds no tensions; give the CSV of a survey, or columns "name" and "tension [kN]"')
-    return found
-
-
-def _earlier_of(row: Row) -> _Earlier:
-    tension, sd, repeat = (to_si(row.amount(key), FORCE) if key in row.cells else None for key in _EARLIER[2:5])
-    if not tension or tension < 0:
-        raise ValueError("the tension must be above 0")
-    whole, own = ((sd or 0.0) / tension) ** 2, ((repeat or sd or 0.0) / tension) ** 2
-    inputs = None
-    if {"length", "mass_per_length", "ends"} <= row.cells.keys():
-        length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
-        inputs = length, mass, row.cells["ends"]
-    return _Earlier(Reading(tension, own, max(whole - own, 0.0)), inputs)
