@@ -33,6 +33,14 @@ def numbered_files(folder: Path, name: str | None = None) -> list[tuple[int, Pat
     return sorted(found)
 
 
+def files_by_cable(folder: Path) -> dict[str, list[Path]]:
+    """The same files, by their cable's slug."""
+    files: dict[str, list[Path]] = {}
+    for _, path in numbered_files(folder):
+        files.setdefault(path.name.rsplit("-", 2)[0], []).append(path)
+    return files
+
+
 class RecordingFile:
     """One MCAP file being written. Any method may raise OSError."""
 

@@ -23,13 +23,17 @@ _ROWS = 4096
 _MAX_REMARKS = 20
 
 
-def recording_files(path: str | Path) -> list[Path]:
-    """One file, or those of a folder in the order in which they were written."""
+def recording_files(path: str | Path, name: str | None = None) -> list[Path]:
+    """One file, or those of a folder in the order in which they were written.
+
+    Where a recorder has named some after the cable `name`, those that it named after others are left out.
+    """
     path = Path(path)
     if not path.is_dir():
         return [path]
     numbered = [file for _, file in numbered_files(path)]
-    return [*sorted(set(path.glob("*.mcap")) - set(numbered)), *numbered]
+    own = [file for _, file in numbered_files(path, name)] if name else []
+    return [*sorted(set(path.glob("*.mcap")) - set(numbered)), *(own or numbered)]
 
 
 def read_packets(
@@ -66,7 +70,7 @@ class _Run:
 
 
 @dataclass
-class _Survey:
+class _Scan:
     runs: dict[tuple[str, str], _Run] = field(default_factory=dict)  # all by name and run
     setups: dict[tuple[str, str | None], dict[str, Any]] = field(default_factory=dict)
     files: dict[tuple[str, str | None], dict[Path, None]] = field(default_factory=dict)
@@ -98,28 +102,28 @@ class _Survey:
         self.files.setdefault((name, packet.envelope.run), {})[file] = None
 
 
-def _survey(path: str | Path) -> _Survey:
-    survey = _Survey()
-    for file in recording_files(path):
-        survey.read(file)
-    return survey
+def _scan(files: Sequence[Path]) -> _Scan:
+    scan = _Scan()
+    for file in files:
+        scan.read(file)
+    return scan
 
 
 class Recorded:
     """One run of one cable. Its methods read the files again, in constant memory."""
 
-    def __init__(self, survey: _Survey, name: str, run: str) -> None:
-        found = survey.runs[name, run]
+    def __init__(self, scan: _Scan, name: str, run: str) -> None:
+        found = scan.runs[name, run]
         self.name, self.run, self.rate, self.channels = name, run, found.first.rate, found.first.channels
         self.start = found.first.index  # in the run, of the first sample here
         self.samples = found.stop - self.start
         self.time = found.time  # Unix time of the first sample, if it is known
-        self.setup = survey.setups.get((name, run))  # laid out like the setup file, in SI units
-        self.runs = tuple(other for owner, other in survey.runs if owner == name)
-        self.gaps = tuple(gap for gap in survey.gaps if (gap.name, gap.run) == (name, run))
+        self.setup = scan.setups.get((name, run))  # laid out like the setup file, in SI units
+        self.runs = tuple(other for owner, other in scan.runs if owner == name)
+        self.gaps = tuple(gap for gap in scan.gaps if (gap.name, gap.run) == (name, run))
         self.holes = tuple(found.holes)  # ranges of the run's indices that `blocks` fills with NaN
-        self._files: Sequence[Path] = list(survey.files[name, run])
-        remarks = [*self._damage(survey), *self._missing_samples(survey.due.get((name, run), 0))]
+        self._files: Sequence[Path] = list(scan.files[name, run])
+        remarks = [*self._damage(scan), *self._missing_samples(scan.due.get((name, run), 0))]
         if len(remarks) > _MAX_REMARKS:
             remarks[_MAX_REMARKS:] = [f"and {len(remarks) - _MAX_REMARKS} more stretches are missing or damaged"]
         if len(self.runs) > 1:
@@ -134,9 +138,9 @@ class Recorded:
         kinds = {str(table.get("name")): str(table.get("kind")) for table in tables}
         return tuple(SI_UNITS.get(kinds.get(channel, ""), "") for channel in self.channels)
 
-    def _damage(self, survey: _Survey) -> Iterator[str]:
-        identified = {file for files in survey.files.values() for file in files}
-        for file, damage in survey.damage:
+    def _damage(self, scan: _Scan) -> Iterator[str]:
+        identified = {file for files in scan.files.values() for file in files}
+        for file, damage in scan.damage:
             if file not in self._files and file in identified:
                 continue
             if damage.stop is None:
@@ -197,10 +201,11 @@ def without_site(name: str) -> str:
 
 def open_recording(path: str | Path, name: str | None = None, run: str | None = None) -> Recorded:
     """A file, or a folder of them. `name` chooses among several cables, and `run` among runs: by default the last."""
-    survey = _survey(path)
-    names = list(dict.fromkeys(owner for owner, _ in survey.runs))
+    files = recording_files(path, name)
+    scan = _scan(files)
+    names = list(dict.fromkeys(owner for owner, _ in scan.runs))
     if not names:
-        raise UserError(f"{path}: {_why_empty(path, survey)}")
+        raise UserError(f"{path}: {_why_empty(files, scan)}")
     fitting = [name] if name in names else [other for other in names if without_site(other) == name]
     if len(fitting) > 1:
         raise UserError(f'{path}: several sites have a cable "{name}"; choose one of {", ".join(map(str, fitting))}')
@@ -208,18 +213,17 @@ def open_recording(path: str | Path, name: str | None = None, run: str | None = 
         wanted = f'has no cable "{name}"' if name else "has several cables"
         raise UserError(f"{path}: the recording {wanted}; choose one of {', '.join(names)}")
     name = (fitting or names)[0]
-    runs = [other for owner, other in survey.runs if owner == name]
+    runs = [other for owner, other in scan.runs if owner == name]
     if run is not None and run not in runs:
         raise UserError(f'{path}: the recording has no run "{run}"; choose one of {", ".join(runs)}')
-    return Recorded(survey, str(name), run or runs[-1])
+    return Recorded(scan, str(name), run or runs[-1])
 
 
-def _why_empty(path: str | Path, survey: _Survey) -> str:
-    files = recording_files(path)
+def _why_empty(files: Sequence[Path], scan: _Scan) -> str:
     if not files:
         return "there are no .mcap files in this folder"
-    if survey.files:
-        return "the recording holds no samples" + (", and is damaged or cut short" if survey.damage else "")
+    if scan.files:
+        return "the recording holds no samples" + (", and is damaged or cut short" if scan.damage else "")
     if any(isinstance(chunk, list) and chunk for chunk in read_chunks(files[0])):
         return f"this is not a taut recording of version {VERSION}; if a later release wrote it, upgrade"
     return "nothing in it can be read: it is cut short at its very start, or is not a taut recording"
@@ -233,3 +237,12 @@ def recorded_names(path: str | Path) -> list[str]:
         if first := next((packet for packet in packets if isinstance(packet, Packet)), None):
             names[first.message.name] = None
     return list(names)
+
+
+def name_in(files: Sequence[Path]) -> str | None:
+    """The cable whose files these are, from the newest that can be read."""
+    for file in reversed(files):
+        with contextlib.suppress(UserError):
+            if names := recorded_names(file):
+                return names[0]
+    return None

@@ -4,13 +4,12 @@ import itertools
 import logging
 import os
 import time
-from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from .. import wire
-from ..archive import numbered_files
+from ..archive import files_by_cable
 from ..chunks import Damage, read_chunks_from
 from ..messages import Envelope, Event
 
@@ -60,9 +59,8 @@ class Folder:
     def files(self) -> dict[str, list[str]]:
         changed = os.stat(self.path).st_mtime_ns if self.path.is_dir() else 0
         if changed != self._changed or time.monotonic() - self._listed_at >= RELIST_EVERY:
-            self._changed, self._listed_at, self._files = changed, time.monotonic(), defaultdict(list)
-            for _, path in numbered_files(self.path):
-                self._files[path.name.rsplit("-", 2)[0]].append(path.name)
+            self._changed, self._listed_at = changed, time.monotonic()
+            self._files = {cable: [path.name for path in paths] for cable, paths in files_by_cable(self.path).items()}
         return self._files
 
 

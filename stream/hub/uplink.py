@@ -18,7 +18,7 @@ from ...config.errors import UserError
 from .. import wire
 from ..filenames import slug
 from ..messages import Heartbeat
-from ..recording import recorded_names
+from ..recording import name_in
 from ..subscriber import Subscriber
 from .address import DEFAULT_SITE, Hub
 from .chain import WINDOW, Chain
@@ -113,7 +113,7 @@ class Uplink:
         while True:
             is_idle = True
             for cable, files in self._folder.files().items():
-                if cable not in tails and (name := self._name_in(files)):
+                if cable not in tails and (name := name_in([self._options.folder / file for file in files])):
                     tails[cable] = Tail(self._options.folder, name, positions.get(cable))
                 if (tail := tails.get(cable)) and tail.name in (self._options.names or [tail.name]):
                     for entry in self._read(tail, files):
@@ -126,13 +126,6 @@ class Uplink:
             if is_idle and self._options.once:
                 return
             await asyncio.sleep(LOOK_EVERY if is_idle else 0)
-
-    def _name_in(self, files: list[str]) -> str | None:
-        for file in reversed(files):
-            with contextlib.suppress(UserError):
-                if names := recorded_names(self._options.folder / file):
-                    return names[0]
-        return None
 
     def _read(self, tail: Tail, files: list[str]) -> list[Entry]:
         try:
