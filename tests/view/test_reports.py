@@ -13,7 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, load_setup, parse_setup
 from taut.config.cable_table import ALIASES, Row, read_table
+from taut.config.recording import Recording
 from taut.daq.simulator import simulate
+from taut.stream import Block, wire
+from taut.stream.messages import Envelope
+from taut.stream.scribe import Scribe
 from taut.tools.cli import build_app
 from taut.tools.commands.init import presets
 from taut.tools.report.cables import COLUMNS, find_record, setup_of
@@ -168,6 +172,45 @@ def test_a_survey_points_out_what_makes_a_comparison_unsound(tmp_path):
     assert {"other-inputs", "same-record"} <= set(b["warnings"].split()) and "far" not in b["warnings"]
     assert float(b["from_earlier"]) == pytest.approx(0.2, abs=0.02)
     assert float(b["repeat_sd"]) == pytest.approx(float(b["tension_sd"]))  # EI is fitted afresh, so it never cancels
+
+
+def write_archive(folder, tensions):
+    """As `taut record` stores the cables of several sites."""
+    for seed, (name, kn) in enumerate(tensions.items()):
+        scribe, data = Scribe(name, Recording(folder=folder)), simulate(parse_setup(hanger(kn, seed)), 16).data
+        for index in range(0, len(data), 256):
+            scribe.store(wire.encode(Block(name, "r", index, 256.0, ("acc",), data[index:][:256]), Envelope("r")))
+        scribe.close()
+
+
+def test_a_survey_reads_one_site_of_an_archive(tmp_path):
+    archive = tmp_path / "archive"
+    write_archive(archive, {"east/H1": 600, "east/H2": 500, "west/H1": 700, "west/H3": 400})
+    (tmp_path / "t.csv").write_text("name,length,mass\nH1,20,15\nH2,20,15\n")
+    (tmp_path / "b.toml").write_text(tomlkit.dumps(hanger(600, name="H3")))
+
+    def survey(table, *options):
+        taut("survey", tmp_path / table, archive, "--report", tmp_path / "s.html", *options)
+        rows = list(csv.DictReader((tmp_path / "s.csv").read_text().splitlines()))
+        return [float(row["tension"] or 0) / 1e3 for row in rows], rows
+
+    tensions, rows = survey("t.csv", "--site", "east")
+    assert tensions == pytest.approx([600, 500], rel=0.01)
+    hashes = [hashlib.sha256(file.read_bytes()).hexdigest() for file in sorted(archive.glob("east*"))]
+    assert [row["sha256"] for row in rows] == hashes and "west" not in Page(tmp_path / "s.html").text
+    tensions, rows = survey("t.csv", "--site", "west")
+    assert tensions == pytest.approx([700, 0], rel=0.01) and "no record" in rows[1]["problem"]
+    assert survey("b.toml")[0] == pytest.approx([400], rel=0.01)
+    for options in ((), ("--site", "north")):
+        with pytest.raises(UserError, match="from east, west"):
+            survey("t.csv", *options)
+
+
+def test_a_cable_of_an_archive_is_calibrated_by_its_own_site_s_samples(tmp_path):
+    write_archive(tmp_path, {"east/H": 600, "west/H": 700})
+    (tmp_path / "s.toml").write_text(tomlkit.dumps(hanger(700)))
+    out = taut("calibrate", tmp_path / "s.toml", tmp_path, "--name", "west/H", "--tension", "700 kN", "--json")
+    assert json.loads(out)["effective_length"] == pytest.approx(20, rel=0.005)
 
 
 def test_spikes_do_not_bury_the_spectrum():

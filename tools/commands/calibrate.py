@@ -23,6 +23,7 @@ def calibrate(
     from ...config import UserError, load_setup
     from ...config.units import FORCE, to_si
     from ...daq.files import open_record
+    from ...stream.recording import without_site
     from .. import calibration
     from ..analysis import tell
     from ..display import console, interval, text
@@ -35,8 +36,8 @@ def calibrate(
         raise UserError("--tension must be above 0")
     if out and out.resolve() == file.resolve():
         raise UserError(f"{out}: this is the record; name another file to write")
-    setup = load_setup(setup_path, name)
-    record = open_record(file, setup)
+    setup = load_setup(setup_path, name and without_site(name))
+    record = open_record(file, setup, name)
     found = calibration.calibrate(setup, record, file.name, known, tolerance)
     tell(file, record.notices)
     if not dry_run:

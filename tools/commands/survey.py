@@ -19,6 +19,9 @@ def survey(
     setup: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="What all cables share, such as their channels.")
     ] = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The bridge, in a folder recorded from several sites.")
+    ] = None,
     earlier: Annotated[
         Path | None, typer.Option(metavar="OLD.csv", help="An earlier survey's CSV, to compare with.")
     ] = None,
@@ -33,6 +36,7 @@ def survey(
     """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
     from ...config import UserError
     from ...daq.files.saving import csv_writer, replacing
+    from ...stream.hub.address import DEFAULT_SITE
     from ..display import console, quantity, text
     from ..report.finding import Finding
     from ..report.pages import survey_page
@@ -44,7 +48,9 @@ def survey(
         raise UserError(f"--tolerance: {tolerance:g} is not a share between 0 and 1; 5% is written 0.05")
     if csv.resolve() == report.resolve():
         raise UserError(f"{report}: the report and the CSV cannot be one file; give --report a name that ends in .html")
-    work = Survey(table, folder, setup, earlier, (report, csv))
+    work = Survey(table, folder, setup, earlier, (report, csv), site)
+    if work.site.name != DEFAULT_SITE:
+        print(f"Reading the recordings of the site {work.site.name}.")
     for heading in work.ignored_columns:
         console(stderr=True).print(text(f'{table}: note: column "{heading}" is not used'), soft_wrap=True)
     with replacing(report, work.inputs) as draft, csv_writer(csv, Finding("").columns(tolerance), work.inputs) as write:

@@ -37,22 +37,27 @@ def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
     ]
 
 
-def find_record(row: Row, folder: Path, files: Collection[Path], names: Collection[str]) -> Path:
-    """A wrong record would give a confident wrong tension, so a doubtful match is refused."""
+def find_record(
+    row: Row, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
+) -> Path:
+    """A wrong record would give a confident wrong tension, so a doubtful match is refused.
+
+    The folder itself stands for the recordings in it, where the cable may have another `recorded_name`.
+    """
     if "file" in row.cells:
         return folder / row.cells["file"].replace("\\", "/")
     name = row.cells["name"]
-    recorded = {file for _, file in numbered_files(folder, name)}
+    recordings = {file for _, file in numbered_files(folder)}
     exact = [file for file in files if file.stem.casefold() == name.casefold()]
     longer = [other for other in names if len(other) > len(name)]
     begun = [
         file
         for file in files
         if is_named_after(file, name)
-        and file not in recorded
+        and file not in recordings
         and not any(is_named_after(file, other) for other in longer)
     ]
-    found = exact or [*begun, *([folder] if recorded else [])]
+    found = exact or [*begun, *([folder] if numbered_files(folder, recorded_name or name) else [])]
     if len(found) == 1:
         return found[0]
     if found:
@@ -65,13 +70,15 @@ def is_named_after(file: Path, name: str) -> bool:
     return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", file.stem, re.IGNORECASE))
 
 
-def setup_of(row: Row, table: Path, shared: Path | None, record: Path | None) -> Setup:
+def setup_of(
+    row: Row, table: Path, shared: Path | None, record: Path | None, recorded_name: str | None = None
+) -> Setup:
     """The row's cells go before its own setup file, or the one that all rows share."""
     own = row.values({*COLUMNS} - {"file", "setup"})
     path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
     tables = tables_of(path, row.cells["name"]) if path else {}
     if "channel" not in tables:
-        tables["channel"] = [_only_channel(record, row.cells["name"], row.values(_OF_CHANNEL))]
+        tables["channel"] = [_only_channel(record, recorded_name or row.cells["name"], row.values(_OF_CHANNEL))]
     elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and (keys := own.keys() & _OF_CHANNEL):
         raise UserError(f'"{min(keys)}" is for a setup with one channel; give this cable a "setup" of its own')
     tables = with_own(tables, own)

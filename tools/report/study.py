@@ -31,10 +31,11 @@ class Fingerprint:
 
 
 class Study:
-    """Give it every estimate of the record, the final one last."""
+    """Give it every estimate of the record, the final one last. `name` is as for `open_record`."""
 
-    def __init__(self, setup: Setup, path: Path, record: Record) -> None:
+    def __init__(self, setup: Setup, path: Path, record: Record, name: str | None = None) -> None:
         self.setup, self.path, self.record = setup, path, record
+        self._recorded_name = name or setup.name
         self.result = Estimate(setup.name, 0.0, "searching")
         self.history: list[Point] = []
         self._passing: dict[tuple[str, str | None], tuple[Notice, float, float]] = {}
@@ -66,8 +67,8 @@ class Study:
     def fingerprints(self) -> list[Fingerprint]:
         if not self.path.is_dir():
             return [Fingerprint.of(self.path)]
-        files = [file for _, file in numbered_files(self.path, self.setup.name)] or sorted(self.path.glob("*.mcap"))
-        return [Fingerprint.of(file) for file in files]
+        own = [file for _, file in numbered_files(self.path, self._recorded_name)]
+        return [Fingerprint.of(file) for file in own or sorted(self.path.glob("*.mcap"))]
 
     def shown_stretch(self) -> tuple[float, Array]:
         """The start time and the samples that the result describes: a decay, or the end of the record."""

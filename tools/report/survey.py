@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 
-from ...config import UserError, load_setups
+from ...config import Setup, UserError, load_setups
 from ...config.cable_table import ALIASES, Row, read_table
 from ...config.loading import read_tables
 from ...daq.files import open_record
@@ -19,6 +19,7 @@ from . import figures
 from .cables import COLUMNS, find_record, is_named_after, record_files, setup_of
 from .earlier import read_earlier
 from .finding import Finding
+from .sites import choose_site
 from .study import Study
 
 
@@ -26,20 +27,33 @@ class Survey:
     """Construction checks the tables, so that a mistake in one is found before the long work begins."""
 
     def __init__(
-        self, table: Path, folder: Path, setup: Path | None, earlier: Path | None, outputs: Sequence[Path]
+        self,
+        table: Path,
+        folder: Path,
+        setup: Path | None,
+        earlier: Path | None,
+        outputs: Sequence[Path],
+        site: str | None = None,
     ) -> None:
         self._table, self._folder, self._setup = table, folder, setup
+        self._of_bridge: dict[str, Setup] = {}  # where the table is a setup
         if table.suffix.lower() != ".toml":
             self.rows, self.ignored_columns = read_table(table, COLUMNS, ALIASES)
         elif setup:
             raise UserError(f"{table} is a setup itself; leave --setup out, or give a CSV table in its place")
         else:
-            self.rows = [Row(line, {"name": own.name}, {}, None) for line, own in enumerate(load_setups(table), 1)]
-            self._setup, self.ignored_columns = table, []
+            self._of_bridge = {own.name: own for own in load_setups(table)}
+            self.rows = [Row(line, {"name": name}, {}, None) for line, name in enumerate(self._of_bridge, 1)]
+            self.ignored_columns = []
         self._names = Counter(row.cells["name"] for row in self.rows if "name" in row.cells)
         self._earlier = read_earlier(earlier) if earlier else {}
         self.tables = {"Table": table, "Setup": setup, "Earlier survey": earlier}
-        self._files = record_files(folder, [table, *filter(None, [earlier]), *outputs])
+        files = record_files(folder, [table, *filter(None, [earlier]), *outputs])
+        self.site = choose_site(folder, self._names, site)
+        # A data file does not tell which site it is of, so it must not stand in for the one that was asked for.
+        self._files = [
+            file for file in files if file not in self.site.foreign_files and (not site or file.suffix == ".mcap")
+        ]
         self.findings: list[Finding] = []
         if setup:
             read_tables(setup)
@@ -54,7 +68,8 @@ class Survey:
     @property
     def unused_files(self) -> list[Path]:
         used = {finding.path for finding in self.findings}
-        used |= {file for finding in self.findings for _, file in numbered_files(self._folder, finding.name)}
+        for finding in self.findings:
+            used.update(file for _, file in numbered_files(self._folder, self.site.recorded_name(finding.name)))
         return [file for file in self._files if file not in used]
 
     def run(self) -> Iterator[Finding]:
@@ -74,10 +89,12 @@ class Survey:
     def _analyse(self, row: Row, finding: Finding) -> None:
         if self._names[finding.name] != 1:
             raise UserError("two lines of the table have this name" if "name" in row.cells else "it has no name")
-        finding.setup = setup_of(row, self._table, self._setup, None)
-        finding.path = path = find_record(row, self._folder, self._files, self._names)
-        finding.setup = setup = setup_of(row, self._table, self._setup, path)
-        study = Study(setup, path, open_record(path, setup))
+        finding.setup = self._setup_of(row)
+        recorded_name = self.site.recorded_name(finding.name)
+        finding.path = path = find_record(row, self._folder, self._files, self._names, recorded_name)
+        name = recorded_name if path == self._folder else None
+        finding.setup = setup = self._setup_of(row, path, name)
+        study = Study(setup, path, open_record(path, setup, name), name)
         for estimate in estimates_of(study.record, setup, finding.name):
             study.take(estimate)
         finding.files, finding.seconds = study.fingerprints(), study.seconds
@@ -89,6 +106,9 @@ class Survey:
                 "The tension is far from the design value. Check the table's units: a bare number is in N, m and kg/m."
             )
             finding.warnings.append(Notice("far-from-design", words))
+
+    def _setup_of(self, row: Row, record: Path | None = None, recorded_name: str | None = None) -> Setup:
+        return self._of_bridge.get(row.cells["name"]) or setup_of(row, self._table, self._setup, record, recorded_name)
 
     def _compare(self, finding: Finding) -> None:
         before = self._earlier.get(finding.name) or self._earlier.get(as_text(finding.name))
