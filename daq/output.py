@@ -13,7 +13,9 @@ Volts = NDArray[np.float64]
 Signal = Callable[[int], Volts | None]
 """Gives that many more samples, a row each and a column an output, or None once it has come to rest at zero."""
 
-LEAD = 0.5  # seconds that are queued ahead of a real output
+# Seconds that are queued ahead of a real output. A stop waits this long, but with less a busy computer would let the
+# output run dry, and an NI output then holds its last voltage.
+LEAD = 0.5
 _BLOCK = 0.05
 _STALL = 2.0
 _RESCUE_RAMP = 0.2

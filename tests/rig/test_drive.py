@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from rig.rigs import A1, CARD, CARD_A1, CARD_FORCE, FORCE, NI, hanger, listen, phasor
+from rig.rigs import A1, CARD, CARD_A1, CARD_FORCE, FORCE, NI, hanger, listen, phasor, tone
 from scipy import signal
 from taut.config import UserError
 from taut.config.drive import Drive
@@ -69,6 +69,16 @@ def test_closing_ramps_down(chassis):
         listen(source, 1)
     assert_came_down(chassis)
     assert not chassis.tasks
+
+
+def test_the_ramp_waits_only_for_the_input_filter_and_the_output_queue(chassis):
+    with on_ni(chassis, VOLTMETER | {"input": "Dev1/ai1", "response_limit": 1.0}, frequency=50) as source:
+        listen(source, 1.5)
+        chassis.signals["Dev1/ai1"] = tone(20, 2.0)
+        listen(source, "response-limit")
+        noticed = chassis.now()
+    times, volts = chassis.history(AO)
+    assert source.delay < 0.16 and times[np.abs(volts) > 0.495][-1] - noticed < 0.6 and not volts[-50:].any()
 
 
 @pytest.mark.parametrize(("fault", "code"), [("read_error", -200279), ("output_error", -200290)])
