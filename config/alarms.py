@@ -73,9 +73,9 @@ class Alarms(Table):
 
     def _check_vibration(self, setup: "Setup") -> None:
         if isinstance(self.vibration, dict):
-            for name in self.vibration.keys() - set(setup.channel_names):
+            if unknown := self.vibration.keys() - set(setup.channel_names):
                 raise ValueError(
-                    f'alarms: vibration: no channel is named "{name}"; use {", ".join(setup.channel_names)}'
+                    f'alarms: vibration: no channel is named "{min(unknown)}"; use {", ".join(setup.channel_names)}'
                 )
         elif self.vibration is not None and len({channel.kind for channel in setup.channels} - {"force"}) > 1:
             raise ValueError('alarms: the sensors differ in kind; give vibration by channel, like { a1 = "0.05 g" }')

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
 DIMENSIONS = {"acceleration": ACCELERATION, "velocity": VELOCITY, "displacement": LENGTH, "force": FORCE}
+DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}  # of displacement, that a kind measures
 
 
 def _one_connector(value: Any) -> Any:

@@ -42,13 +42,18 @@ class Daq(Table):
     timeout: Duration = Field(default=2.0, ge=0.2, description="A device that is silent for this long is reopened")
 
     @property
+    def live_rate(self) -> float:
+        """Of a device or the simulator. A file has a rate of its own."""
+        return self.rate or DEFAULT_RATE
+
+    @property
     def is_device(self) -> bool:
         return self.source in _WIRING
 
     def check_against(self, setup: "Setup") -> None:
         if not self.is_device:
             return
-        if self.device_rate and self.device_rate < (self.rate or DEFAULT_RATE):
+        if self.device_rate and self.device_rate < self.live_rate:
             raise ValueError("daq: device_rate is below rate; raise it, or leave it out")
         if self.source == "sounddevice" and not self.device:
             raise ValueError('daq: name the sound card, like device = "Scarlett"; `taut devices` lists them')

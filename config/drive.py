@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, model_validator
 
 from .channel import Connector
-from .daq import DEFAULT_RATE
 from .electrical import Voltage
-from .table import Table
+from .table import Table, check_band
 from .units import Duration, Frequency
 
 if TYPE_CHECKING:
@@ -47,8 +46,7 @@ class Drive(Table):
             raise ValueError(f"amplitude {self.amplitude:g} V is above the limit of {self.limit:g} V")
         if self.signal == "sine" and not self.frequency:
             raise ValueError('a sine needs its frequency; signal = "resonance" finds one by itself')
-        if self.band and not 0 < self.band[0] < self.band[1]:
-            raise ValueError("band must be [low, high] in Hz, with 0 < low < high")
+        check_band(self.band)
         if isinstance(self.output, int) and self.limit > self.full_scale:
             raise ValueError(f"limit {self.limit:g} V is above the sound card's full_scale of {self.full_scale:g} V")
         return self
@@ -56,7 +54,7 @@ class Drive(Table):
     def check_against(self, setup: "Setup") -> None:
         if setup.structure:
             raise ValueError("drive: a [structure] is tested by free decay; remove the [drive] table")
-        rate = setup.daq.rate or DEFAULT_RATE
+        rate = setup.daq.live_rate
         low, high = self.band_at(rate)
         if high > _HIGHEST * rate and setup.daq.source != "replay":
             raise ValueError(

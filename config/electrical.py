@@ -5,9 +5,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from .units import Dimension, plain_unit, to_si, unit_size
+from .units import NUMBER, Dimension, plain_unit, to_si, unit_size
 
-_NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "k": 1e3}
 
 
@@ -15,7 +14,7 @@ def _electrical(symbols: str, example: str) -> BeforeValidator:
     def parse(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        match = re.fullmatch(rf"{_NUMBER}\s*([muk]?)(?:{symbols})", plain_unit(value))
+        match = re.fullmatch(rf"{NUMBER}\s*([muk]?)(?:{symbols})", plain_unit(value))
         if not match:
             raise ValueError(f'cannot read "{value}"; write it like "{example}"')
         return float(match[1]) * _PREFIXES[match[2]]
@@ -36,9 +35,9 @@ def sensitivity_in_si(text: str, dimension: Dimension, bridge: bool) -> float:
         raise ValueError(f'"{text}" is a charge; multiply it by the charge amplifier\'s gain to give "{example}"')
     text = re.sub(r"\blbs?\b", "lbf", plain_unit(text))  # sheets for force sensors print lb
     text = re.sub(r"\bms\^?-([12])", r"m/s^\1", text)  # and some for accelerometers print ms⁻²
-    if bridge and (match := re.fullmatch(rf"{_NUMBER}\s*([mu]?)V/V\s*(?:at|@)\s*(.+)", text)):
+    if bridge and (match := re.fullmatch(rf"{NUMBER}\s*([mu]?)V/V\s*(?:at|@)\s*(.+)", text)):
         per = to_si(match[3], dimension)
-    elif not bridge and (match := re.fullmatch(rf"{_NUMBER}\s*([mu]?)V\s*/(?!\s*V)\s*\(?(.+?)\)?", text)):
+    elif not bridge and (match := re.fullmatch(rf"{NUMBER}\s*([mu]?)V\s*/(?!\s*V)\s*\(?(.+?)\)?", text)):
         per = unit_size(match[3], dimension)
     else:
         hint = ', or set sensor = "bridge"' if "V/V" in text and not bridge else ""

@@ -52,6 +52,10 @@ class Faults(Table):
     clock_error_ppm: float = Field(default=0.0, ge=-1e5, le=1e5, description="How much too fast the sample clock runs")
     injections: tuple[Injection, ...] = Field(default=(), alias="inject", description="Applied in this order")
 
+    @property
+    def is_active(self) -> bool:
+        return bool(self.injections or self.clock_error_ppm)
+
     def check_against(self, setup: "Setup") -> None:
         for injection in self.injections:
             channels = [channel for channel in setup.channels if injection.hits(channel)]

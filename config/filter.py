@@ -1,12 +1,11 @@
 """The [filter] table."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Self
 
-from .table import Table
+from pydantic import model_validator
+
+from .table import Table, check_band
 from .units import Frequency
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 
 class Filter(Table):
@@ -17,6 +16,7 @@ class Filter(Table):
     mode: Literal[1, 2] | None = None
     form: Literal["auto", "string", "beam"] = "auto"
 
-    def check_against(self, setup: "Setup") -> None:
-        if self.band and not 0 < self.band[0] < self.band[1]:
-            raise ValueError("filter: band must be [low, high] in Hz, with 0 < low < high")
+    @model_validator(mode="after")
+    def _check_band(self) -> Self:
+        check_band(self.band)
+        return self

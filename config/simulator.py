@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .structure import SimulatedStructure
-from .table import Table
+from .table import Table, check_band
 from .units import Acceleration, Duration, Force, Frequency, Length, MassPerLength, Moment, Rigidity, Viscosity
 
 if TYPE_CHECKING:
@@ -64,8 +64,7 @@ class Load(Table):
             raise ValueError("a deck load needs its frequency")
         if self.frequency and self.mode:
             raise ValueError("give a sine either a frequency or a mode")
-        if self.band and not 0 < self.band[0] < self.band[1]:
-            raise ValueError("band must be [low, high] in Hz, with 0 < low < high")
+        check_band(self.band)
         if any(end <= begin for begin, end in self.calm) or (self.stop and self.stop <= (self.start or 0)):
             raise ValueError("a load, and a calm spell, must end after it starts")
         return self

@@ -15,6 +15,11 @@ def types_in(annotation: Any) -> list[Any]:
     return [annotation, *(inner for argument in get_args(annotation) for inner in types_in(argument))]
 
 
+def check_band(band: tuple[float, float] | None) -> None:
+    if band and not 0 < band[0] < band[1]:
+        raise ValueError("band must be [low, high] in Hz, with 0 < low < high")
+
+
 class Table(BaseModel):
     """Frozen, in SI units, and with no key that it does not know."""
 

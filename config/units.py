@@ -10,6 +10,7 @@ from typing import Annotated, Any, cast
 from pydantic import BeforeValidator
 
 GRAVITY = 9.80665
+NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"  # a pattern with one group
 _POUND, _INCH = 0.45359237, 0.0254
 _POUND_FORCE = _POUND * GRAVITY
 
@@ -117,7 +118,7 @@ def to_si(value: Any, dimension: Dimension) -> float:
         text = plain_unit(value)
         if re.match(r"[-+]?[\d.]+[, ]\d", text):
             raise ValueError(f'write the number in "{value}" with a decimal point and no thousands separator')
-        if match := re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", text):
+        if match := re.fullmatch(rf"{NUMBER}\s*(.*)", text):
             number = float(match[1]) * (unit_size(match[2], dimension) if match[2] else 1)
     if isinstance(number, bool) or not isinstance(number, Real) or not -1e100 < cast(float, number) < 1e100:
         raise ValueError(f"give a number in SI units, or a number and a unit in quotes ({dimension.examples})")

@@ -55,16 +55,12 @@ def open_feeds(setups: Sequence[Setup]) -> Iterator[list[Feed]]:
         yield feeds
 
 
-def _has_faults(setup: Setup) -> bool:
-    return bool(setup.faults.injections or setup.faults.clock_error_ppm)
-
-
 def _sharing(setup: Setup) -> object:
     """What cables that can be read together have in common."""
     if setup.daq.is_device:
         return "device"
     file = setup.replay.file
-    if setup.daq.source == "replay" and file and file.suffix.lower() in _TEXT and not _has_faults(setup):
+    if setup.daq.source == "replay" and file and file.suffix.lower() in _TEXT and not setup.faults.is_active:
         return file, setup.model_dump_json(include={"daq", "replay", "file"})
     return "cable", setup.name
 
@@ -75,7 +71,7 @@ def _joined(setups: Sequence[Setup]) -> tuple[Setup, list[Tap]]:
     places: dict[object, int] = {}
     taps, repeats = [], []
     for setup in setups:
-        if setup.daq.is_device and (setup.drive or _has_faults(setup)):
+        if setup.daq.is_device and (setup.drive or setup.faults.is_active):
             raise UserError(
                 f'cable "{setup.name}": [drive] and [faults] need a device to themselves; run it alone, with --name'
             )

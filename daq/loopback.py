@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Setup, UserError
-from ..config.daq import DEFAULT_RATE
 from ..stream.estimate import Notice
 from .output import Output, Volts
 from .resample import Resampler
@@ -66,7 +65,7 @@ class LoopbackSource:
     has_clock = True
 
     def __init__(self, setup: Setup, record: NDArray[np.float32]) -> None:
-        self._setup, self.rate = setup, setup.daq.rate or DEFAULT_RATE
+        self._setup, self.rate = setup, setup.daq.live_rate
         connectors = _check_wiring(setup)
         self._holes = ~np.isfinite(record)
         played = np.where(self._holes, 0, record).astype(float)

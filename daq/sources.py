@@ -40,7 +40,7 @@ def open_plain_source(setup: Setup, block: int | None = None) -> Source:
 
 def with_faults(source: Source, setup: Setup) -> Source:
     """The source with the setup's [faults] in its samples, if there are any."""
-    if not (setup.faults.injections or setup.faults.clock_error_ppm):
+    if not setup.faults.is_active:
         return source
     from .faults import FaultySource
 

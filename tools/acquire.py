@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from rich.console import Group
 
 from ..config import Setup, UserError
-from ..config.daq import DEFAULT_RATE
 from ..daq.files.export import WRITERS, Samples
 from ..daq.files.saving import replacing
 from ..daq.levels import Level, measure_levels
@@ -38,7 +37,7 @@ def warm_up(setup: Setup) -> None:
     with waiting("Loading the filter; the first run compiles it"):
         from ..filter import Estimator
 
-        Estimator(setup, setup.daq.rate or DEFAULT_RATE)
+        Estimator(setup, setup.daq.live_rate)
 
 
 def _read_ahead(source: Source) -> Iterator[Reading]:

@@ -11,7 +11,6 @@ from nidaqmx.task.channels import AIChannel
 
 from ...config import Setup, UserError
 from ...config.channel import Channel
-from ...config.daq import DEFAULT_RATE
 from ...config.units import GRAVITY
 from ...stream.estimate import Notice
 from .input import DeviceError, Frames, Traits
@@ -114,7 +113,7 @@ class NiInput:
 
     def _choose_rate(self) -> float:
         daq = self._setup.daq
-        rate = daq.rate or DEFAULT_RATE
+        rate = daq.live_rate
         wanted = daq.device_rate or OVERSAMPLING * rate
         if not daq.device_rate:
             for device in self._devices:

@@ -10,7 +10,6 @@ from nidaqmx.stream_writers import AnalogMultiChannelWriter
 from nidaqmx.system import Device
 
 from ...config import Setup, UserError
-from ...config.daq import DEFAULT_RATE
 from ..output import LEAD, OutputError, StreamedOutput, Volts
 from .ni import OVERSAMPLING, explained, optional, reason, release, set_rate
 
@@ -28,10 +27,8 @@ def _playing() -> Iterator[None]:
 class NiOutput(StreamedOutput):
     def __init__(self, setup: Setup, names: Sequence[str], peaks: Sequence[float]) -> None:
         super().__init__(len(names))
-        self._peaks, self._wanted_rate = (
-            dict(zip(names, peaks, strict=True)),
-            OVERSAMPLING * (setup.daq.rate or DEFAULT_RATE),
-        )
+        self._peaks = dict(zip(names, peaks, strict=True))
+        self._wanted_rate = OVERSAMPLING * setup.daq.live_rate
         self._open()
 
     def _open(self) -> None:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup, UserError
-from ...config.daq import DEFAULT_RATE
 from ...stream.estimate import Notice
 from ..source import Reading
 from .conditioning import Conditioner
@@ -45,7 +44,7 @@ class DeviceSource:
 
     def __init__(self, setup: Setup, opener: Opener) -> None:
         self._setup, self._opener = setup, opener
-        self.rate = setup.daq.rate or DEFAULT_RATE
+        self.rate = setup.daq.live_rate
         self._session: Session | None = Session(opener, setup)
         try:
             traits = self._session.next(_OPEN_TIMEOUT)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import Setup
-from ...config.daq import DEFAULT_RATE
 from ...config.simulator import Load
 from ...config.units import GRAVITY
 from .beam import Beam, BeamModel
@@ -44,7 +43,7 @@ class Specimen:
     def __init__(self, setup: Setup) -> None:
         cable, truth = setup.cable, setup.simulator
         assert cable is not None
-        self.rate = setup.daq.rate or DEFAULT_RATE
+        self.rate = setup.daq.live_rate
         self.length = truth.length or cable.length
         self.mass = truth.mass_per_length or cable.mass_per_length
         # Unless told, a steel cable at working stress, slackened if need be to put several modes in the band.

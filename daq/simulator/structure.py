@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from ...config import Setup, UserError
-from ...config.daq import DEFAULT_RATE
 from ..source import Reading
 from .elements import Array
 from .sensors import Sensors
@@ -73,7 +72,7 @@ class StructureSource:
     delay = 0.0
 
     def __init__(self, setup: Setup) -> None:
-        self.masses, self.rate = TwoMasses.of(setup), setup.daq.rate or DEFAULT_RATE
+        self.masses, self.rate = TwoMasses.of(setup), setup.daq.live_rate
         play, dynamics = setup.simulator.structure, self.masses.dynamics()
         highest = np.abs(np.linalg.eigvals(dynamics).imag).max() / (2 * math.pi)
         if highest > 0.42 * self.rate:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...config.channel import Channel
+from ...config.channel import DERIVATIVES, Channel
 from ...config.structure import Structure
 from ...stream.estimate import Mode, Notice, Part
 from ..method import Array
@@ -15,7 +15,6 @@ from .kernel import MAIN_OMEGA, MAIN_ZETA, MASS_RATIO, SUB_OMEGA, SUB_ZETA, Reco
 from .modes import ModalFit, Poles, columns, neighbours, refine
 from .onset import Decay, is_mode
 
-DERIVATIVE = {"displacement": 0, "velocity": 1, "acceleration": 2}
 BEAT_SHARE = 1e-3  # of the energy, that a second mode must add before one mode is said to mislead
 MISFIT_CHI2, MISFIT_SHARE = 25.0, 0.05
 
@@ -94,7 +93,7 @@ def _is_uneven(decay: Decay) -> bool:
 def _record(fit: ModalFit, which: list[int], channels: list[Channel], masses: list[int], locked: bool) -> Record:
     stretch = fit.stretch
     nuisance = columns(stretch.times, np.r_[np.delete(fit.poles, which), stretch.ringing])
-    derivatives = np.array([DERIVATIVE[channel.kind] for channel in channels], dtype=np.int64)
+    derivatives = np.array([DERIVATIVES[channel.kind] for channel in channels], dtype=np.int64)
     readings = np.ascontiguousarray(stretch.values)
     return Record(stretch.times, readings, nuisance, np.array(masses, dtype=np.int64), derivatives, fit.noise, locked)
 

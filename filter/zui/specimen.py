@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...config import Setup, UserError
+from ...config.channel import DERIVATIVES
 from ..method import Array
 from .formulas import XI, exact_frequency, mode_shape
 
-DERIVATIVE = {"displacement": 0, "velocity": 1, "acceleration": 2}
 RIVAL_MODES = range(1, 7)
 GUESS_RANGE = 1.6  # in frequency: √2 for guesses within a factor of 2, and a margin
 
@@ -32,7 +32,7 @@ class Specimen:
             if wrong:
                 raise UserError(f'filter: method "zui1997" needs {need}; otherwise use method = "modal"')
         self.places = np.array([channel.position for channel in channels], dtype=float) / cable.length
-        self.derivatives = np.array([DERIVATIVE[channel.kind] for channel in channels[1:]], dtype=np.int64)
+        self.derivatives = np.array([DERIVATIVES[channel.kind] for channel in channels[1:]], dtype=np.int64)
         self.modal_mass = cable.mass_per_length * cable.length / 2
         self.tolerances = np.array([channel.sensitivity_tolerance for channel in channels])
         self.gains = {mode: self._gains(mode, 1.0) for mode in RIVAL_MODES}

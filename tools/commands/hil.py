@@ -29,7 +29,6 @@ def hil(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
-    from ...config.daq import DEFAULT_RATE
     from ...daq.sources import with_faults
     from ...filter import Estimator
     from ...stream.maps import to_map
@@ -42,7 +41,7 @@ def hil(
     if not (setup.daq.is_device or no_hardware):
         raise UserError(f'{setup_path}: source in [daq] is "{setup.daq.source}"; name a device, or add --no-hardware')
     judge = Judge(setup.expect)
-    daq = setup.daq.model_copy(update={"rate": setup.daq.rate or DEFAULT_RATE}) if setup.daq.is_device else setup.daq
+    daq = setup.daq.model_copy(update={"rate": setup.daq.live_rate}) if setup.daq.is_device else setup.daq
     setup = setup.model_copy(update={"daq": daq, "replay": setup.replay.model_copy(update={"loop": False})})
 
     warm_up(setup)

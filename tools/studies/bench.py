@@ -7,9 +7,8 @@ import numpy as np
 
 from ...config import Setup, parse_setup
 from ...daq.simulator import Specimen, simulate
+from ...stream.recording import SI_UNITS
 from .trials import Error, damping_errors, estimates_of, log_uniform, summary
-
-UNITS = {"acceleration": "m/s^2", "velocity": "m/s", "displacement": "m"}
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,11 @@ def random_bench(seed: int) -> tuple[Setup, float]:
     tension = mass * (2 * length * first) ** 2 / (1 + (4 / xi + 50 / xi**2 if clamped else (math.pi / xi) ** 2))
     load = str(random.choice(["hammer", "random", "sweep"]))
     seconds = max(log_uniform(random, 4, 20), 50 / first)
-    kind = str(random.choice(list(UNITS), p=[0.7, 0.15, 0.15]))
+    kind = str(random.choice(["acceleration", "velocity", "displacement"], p=[0.7, 0.15, 0.15]))
     channels = [{"name": "force", "kind": "force", "unit": "N", "position": random.uniform(0.07, 0.2) * length}]
     for number in range(random.integers(1, 4)):
         position = random.uniform(0.08, 0.42) * length
-        channels.append({"name": f"s{number}", "kind": kind, "unit": UNITS[kind], "position": position})
+        channels.append({"name": f"s{number}", "kind": kind, "unit": SI_UNITS[kind], "position": position})
     timing = {} if load == "random" else {"every": seconds / int(random.integers(1, 4))}
     tables = {
         "cable": {"name": f"bench{seed}", "length": length, "mass_per_length": mass, "incline_deg": 90}
