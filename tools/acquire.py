@@ -1,35 +1,24 @@
-"""What the commands that read a source by themselves have in common."""
+"""Reading a source with no DAQ node, as the commands of the bench do."""
 
 import queue
-import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from rich.console import Group
 
 from ..config import Setup, UserError
-from ..daq.files.export import WRITERS, Samples
-from ..daq.files.saving import replacing
 from ..daq.levels import Level, measure_levels
 from ..daq.source import Reading, Source
 from ..stream.estimate import Notice
 from .analysis import waiting
-from .display import table, text
-from .process import printable
+from .display import say
 
 Block = NDArray[np.float32]
 
 _GIVE_UP = 20.0  # seconds without a sample, beyond the longest settling
 _LONGEST_SETTLE = 16.0
-
-
-def say(words: str) -> None:
-    """On standard error, which leaves standard output to the result."""
-    print(printable(words), file=sys.stderr, flush=True)
 
 
 def warm_up(setup: Setup) -> None:
@@ -99,42 +88,3 @@ class Acquisition:
         overloaded = frozenset(n.channel for n in self.notices if n.code == "clipping" and n.channel)
         full_scale = getattr(self._source, "full_scale", None)
         return data, measure_levels(self._setup, data[: round(wanted)], self._source.rate, full_scale, overloaded)
-
-
-def level_table(setup: Setup, levels: list[Level]) -> Group:
-    """In each channel's own unit."""
-    rows = table("channel", "unit", "RMS", "peak", "offset", "of range", "clipped", "hum", left=2)
-    remarks = []
-    for channel, level in zip(setup.channels, levels, strict=True):
-        values = [
-            "-" if value is None else f"{value / channel.to_si:.3g}" for value in (level.rms, level.peak, level.offset)
-        ]
-        reach = abs(level.offset or 0) + (level.peak or 0)
-        used = f"{min(reach / level.full_scale, 1):.1%}" if level.full_scale else "-"
-        hum = f"{min(level.hum / level.rms, 1):.0%}" if level.mains and level.rms else "none"
-        style = "red" if level.faults else "yellow" if level.cautions else None
-        rows.add_row(*map(text, (level.name, channel.unit, *values, used, str(level.clipped), hum)), style=style)
-        remarks += [f"FAULT {level.name}: {fault}" for fault in level.faults]
-        remarks += [f"caution {level.name}: {caution}" for caution in level.cautions]
-    return Group(rows, *map(text, remarks or ["Every channel looks sound."]))
-
-
-def check_record_path(path: Path, force: bool) -> None:
-    """Before the work, so that a wrong name loses none of it."""
-    if path.suffix.lower().lstrip(".") not in WRITERS:
-        raise UserError(f"{path}: end the name in {', '.join(f'.{form}' for form in WRITERS)}")
-    if path.exists() and not force:
-        raise UserError(f"{path}: it exists; choose another name, or add --force")
-    if not path.absolute().parent.is_dir():
-        raise UserError(f"{path}: cannot be written: its folder does not exist")
-
-
-def save_record(path: Path, setup: Setup, rate: float, blocks: Iterable[Block], count: int) -> None:
-    """In the setup's units and under its column names, so that `taut analyze` reads it with the same setup."""
-    names = [channel.column if isinstance(channel.column, str) else channel.name for channel in setup.channels]
-    scaled = (block / [channel.to_si for channel in setup.channels] for block in blocks)
-    samples = Samples(setup.name, rate, names, [channel.unit for channel in setup.channels], scaled, count)
-    with replacing(path) as draft:
-        WRITERS[path.suffix.lower().lstrip(".")](draft, samples)
-    if any(isinstance(c.column, int) and c.column != place for place, c in enumerate(setup.channels, start=2)):
-        say(f"note: {path} has the time and then the channels in order; read it without the setup's column numbers")

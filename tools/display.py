@@ -1,13 +1,14 @@
 """Estimates as terminal tables. Every interval shown is the 95% one."""
 
 import math
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterable, Mapping
 
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ..stream.estimate import Estimate, Part
+from ..stream.estimate import Estimate, Notice, Part
 from .process import printable
 
 Z95 = 1.96
@@ -28,6 +29,11 @@ def text(words: str, style: str = "") -> Text:
     if not Console().encoding.startswith("utf"):
         words = words.translate(_ASCII)
     return Text(printable(words), style=style)
+
+
+def say(words: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    print(printable(words), file=sys.stderr, flush=True)
 
 
 def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
@@ -51,6 +57,11 @@ def quantity(value: float | None, sd: float | None, unit: str, like: float | Non
 
 def percent(value: float | None, sd: float | None = None) -> str:
     return interval(value, sd, "%", 100)
+
+
+def codes(notices: Iterable[Notice]) -> str:
+    """Each once, though it may apply to several channels."""
+    return " ".join(dict.fromkeys(notice.code for notice in notices))
 
 
 def table(*headers: str, left: int = 1) -> Table:

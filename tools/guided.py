@@ -13,14 +13,16 @@ from ..daq.levels import Level
 from ..daq.sources import open_plain_source, with_drive, with_faults
 from ..filter import Estimator
 from ..stream.estimate import Estimate
-from .acquire import Acquisition, Block, level_table, say
-from .display import console
+from .acquire import Acquisition, Block
+from .display import console, say
+from .level_table import level_table
 
 _CHECK_SECONDS = 3.0
 _HOLD = 1.0  # seconds for which the precision must last: one lucky estimate is not a result
 _USUAL_PRECISION = 0.002
 _PROGRESS_EVERY = 5.0
 _HAMMER = "Hit the cable at the force channel's position, every few seconds; or start your own shaker."
+_PLUCK = "Pluck or tap the cable, or let the wind move it."
 _DRIVE_ENDS = ("drive-stopped", "drive-finished", "response-limit")
 
 
@@ -84,13 +86,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             arm = getattr(driven, "arm", None)
             has_force = any(channel.kind == "force" for channel in setup.channels)
             gate = HitGate(setup, plain.rate, quiet) if has_force and not arm else None
-            how = (
-                "Starting the shaker."
-                if arm
-                else _HAMMER
-                if gate
-                else "Pluck or tap the cable, or let the wind move it."
-            )
+            how = "Starting the shaker." if arm else _HAMMER if gate else _PLUCK
             say(f"2. {how} Aiming for {goal.tension:.2%} on the tension; Ctrl-C stops.")
             if arm:
                 arm()

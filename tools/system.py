@@ -12,8 +12,9 @@ from ..config.recording import Recording
 from ..stream.endpoints import Endpoint, free_endpoint
 from ..stream.keys import Access
 from ..stream.subscriber import Subscriber
-from .board import Board, Screen
+from .board import Board
 from .dashboard.site import Site
+from .screen import Screen
 from .supervisor import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat

@@ -36,9 +36,10 @@ def bench_test(
 
     from ...config import UserError, load_setup
     from ...stream.maps import to_map
-    from ..acquire import check_record_path, save_record, say, warm_up
-    from ..display import console, describe
+    from ..acquire import warm_up
+    from ..display import console, describe, say
     from ..guided import Goal, run_bench_test
+    from ..saving import check_record_path, save_record
 
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision), ("--seconds", seconds)):
         if value is not None and not 0 < value < 1e6:

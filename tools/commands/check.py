@@ -22,8 +22,9 @@ def check(
 
     from ...config import UserError, load_setup
     from ...daq.sources import open_plain_source, with_faults
-    from ..acquire import Acquisition, level_table, say
-    from ..display import console
+    from ..acquire import Acquisition
+    from ..display import console, say
+    from ..level_table import level_table
 
     if not seconds > 0:
         raise UserError("--seconds must be a number")

@@ -28,8 +28,9 @@ def simulate(
     from ...daq.files.saving import csv_writer
     from ...daq.simulator.source import open_simulator, sample_count
     from ...daq.sources import with_drive, with_faults
-    from ..acquire import Acquisition, Block, check_record_path, save_record
+    from ..acquire import Acquisition, Block
     from ..analysis import with_progress
+    from ..saving import check_record_path, save_record
 
     setup = load_setup(setup_path, name)
     if setup.drive and setup.drive.follows_estimates:

@@ -37,7 +37,7 @@ def survey(
     from ...config import UserError
     from ...daq.files.saving import csv_writer, replacing
     from ...stream.hub.address import DEFAULT_SITE
-    from ..display import console, quantity, text
+    from ..display import codes, console, quantity, text
     from ..report.finding import Finding
     from ..report.pages import survey_page
     from ..report.survey import Survey
@@ -57,7 +57,7 @@ def survey(
         for number, finding in enumerate(work.run(), 1):
             result = finding.result
             words = quantity(result.tension, result.tension_sd, "N") if result and finding.reading else "not measured"
-            remarks = finding.problem or " ".join(dict.fromkeys(notice.code for notice in finding.warnings))
+            remarks = finding.problem or codes(finding.warnings)
             line = f"{number}/{len(work.rows)}  {finding.name}  {words}  {remarks}".rstrip()
             console().print(text(line, "" if finding.reading else "red"), soft_wrap=True)
         if all(finding.problem for finding in work.findings):

@@ -33,7 +33,8 @@ def watch(
     from ...config.network import FILTER_ENDPOINT
     from ...stream.keys import Keys
     from ...stream.sources import open_subscriber, parse_sources
-    from ..board import Board, Screen
+    from ..board import Board
+    from ..screen import Screen
 
     log_to_stderr("watch")
     endpoints = parse_sources(connect or [FILTER_ENDPOINT])

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...config import Setup
 from ...filter.limits import Reading
 from ...stream.estimate import Estimate, Notice
-from ..display import Z95
+from ..display import Z95, codes
 from ..signals import leading_mode
 from .study import Fingerprint
 from .svg import Chart
@@ -81,7 +81,7 @@ class Finding:
             "mode": mode and mode.order,
             **{key: getattr(mode, key, None) for key in ("frequency", "damping", "damping_sd")},
             **{key: getattr(cable, key, None) for key in ("length", "mass_per_length", "ends")},
-            "warnings": " ".join(dict.fromkeys(notice.code for notice in self.warnings)),
+            "warnings": codes(self.warnings),
             "problem": self.problem,
             "file": self.path and self.path.name,
             "sha256": " ".join(file.sha256 for file in self.files),

@@ -9,7 +9,7 @@ from statistics import fmean
 
 from ...config import Setup, UserError, load_setups
 from ...config.cable_table import ALIASES, Row, read_table
-from ...config.loading import read_tables
+from ...config.toml_file import read_tables
 from ...daq.files import open_record
 from ...daq.files.saving import as_text
 from ...stream.archive import numbered_files
