@@ -20,9 +20,9 @@ MAX_CABLES = 2000
 PLACEHOLDER = "{name}"
 Tables = dict[str, Any]
 
-_OF_CHANNEL = tuple(key for key in Channel.model_fields if key != "name")
-_OF_CABLE = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive")  # tables
-_OF_DEVICE = ("daq", "network", "replay", "file")
+_CHANNEL_KEYS = tuple(key for key in Channel.model_fields if key != "name")
+_CABLE_TABLES = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive")
+_DEVICE_TABLES = ("daq", "network", "replay", "file")
 _SHORT = {"file": "replay", "rate": "daq"}  # keys that need not name their table
 
 
@@ -48,7 +48,7 @@ def members(tables: Mapping[str, Any], folder: Path) -> list[Member]:
     for number, (name, layers) in enumerate(entries.items()):
         try:
             device = _device_of(layers, devices)
-            own = _merged(shared, _table(devices.get(device, {}), f"bridge.device.{device}", _OF_DEVICE))
+            own = _merged(shared, _table(devices.get(device, {}), f"bridge.device.{device}", _DEVICE_TABLES))
             simulator = _table(own.get("simulator", {}), "simulator")
             if type(seed := simulator.get("seed", 0)) is int:  # or all would shake in the same wind
                 own["simulator"] = simulator | {"seed": seed + number}
@@ -78,15 +78,15 @@ def with_own(tables: Tables, own: Mapping[str, Any]) -> Tables:
             tables = _merged(tables, {_SHORT[key]: {key: value}})
         elif key in names and isinstance(value, dict):
             channels = [channel | value if channel.get("name") == key else channel for channel in channels]
-        elif key in _OF_CABLE:
+        elif key in _CABLE_TABLES:
             tables = _merged(tables, {key: _table(value, key)})
-        elif key in _OF_CHANNEL:
+        elif key in _CHANNEL_KEYS:
             if len(channels) != 1:
                 advice = f"name the channel, as in {names[0]}.{key}" if names else "add a [[channel]] table"
                 raise UserError(f'"{key}" is for a setup with one channel; {advice}')
             channels = [channels[0] | {key: value}]
         elif key != "channels":
-            meant = closest(key, [*Cable.model_fields, *_OF_CHANNEL, *_OF_CABLE, *names, "channels", "device"])
+            meant = closest(key, [*Cable.model_fields, *_CHANNEL_KEYS, *_CABLE_TABLES, *names, "channels", "device"])
             raise UserError(f'unknown key "{key}"; ' + (f'did you mean "{meant}"?' if meant else "see docs/bridge.md"))
     return tables | ({"channel": channels} if channels else {})
 
@@ -165,10 +165,10 @@ def _rows(path: Path, shared: Tables) -> Iterator[Tables]:
     """A heading such as `a2.position` or `alarms.tension_min` stands for a key of that channel or table."""
     channels = shared.get("channel")
     names = [str(c.get("name")) for c in channels if isinstance(c, dict)] if isinstance(channels, list) else []
-    places = [(table, key) for table in _OF_CABLE for key in keys_under(keys_of(Setup)[table])]
-    places += [(name, key) for name in names for key in _OF_CHANNEL]
+    places = [(table, key) for table in _CABLE_TABLES for key in keys_under(keys_of(Setup)[table])]
+    places += [(name, key) for name in names for key in _CHANNEL_KEYS]
     dotted = {spelling(f"{table}.{key}"): (table, key) for table, key in places}
-    known = {*Cable.model_fields, *_OF_CHANNEL, *_SHORT, "channels", "device", *dotted}
+    known = {*Cable.model_fields, *_CHANNEL_KEYS, *_SHORT, "channels", "device", *dotted}
     rows, ignored = read_table(path, known, ALIASES)
     for heading in ignored:
         if re.match(r"\w+\.[^\W\d]", heading):

@@ -167,10 +167,9 @@ class Recorded:
     def _packets(self, kind: str) -> Iterator[Packet]:
         for file in self._files:
             for packet in read_packets(file, [kind]):
-                if isinstance(packet, Packet) and (packet.message.name, packet.envelope.run or self.run) == (
-                    self.name,
-                    self.run,
-                ):
+                if isinstance(packet, Damage) or packet.message.name != self.name:
+                    continue
+                if (packet.envelope.run or self.run) == self.run:
                     yield packet
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:

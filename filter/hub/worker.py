@@ -31,7 +31,7 @@ class HubWorker:
 
     def __init__(self, setups: Sequence[Setup], hub: Hub, until_final: bool = False) -> None:
         for setup in setups:
-            setup_map(setup)
+            setup_map(setup)  # one that cannot be published is refused now, not when its cable comes to us
         self._setups = {setup.name: setup for setup in setups}
         self._hub, self._site, self._until_final = hub, hub.site or DEFAULT_SITE, until_final
         self._members = Members(self._site, self._setups)

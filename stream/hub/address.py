@@ -114,5 +114,5 @@ def parse_hub(text: str) -> Hub:
     is_exposed = not server.is_loopback and settings.get("insecure") != "true"
     needs_tls = parts.scheme == "tls" or is_exposed or bool(settings.keys() & {"ca", "cert"})
     hub = Hub(server, site or None, needs_tls, settings)
-    hub.client_options()
+    hub.client_options()  # a bad file is refused now, as later it would pass for an outage
     return hub

@@ -1,6 +1,6 @@
-"""Options that several of the live commands take."""
+"""Options that several commands take, and what they mean."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,13 +10,21 @@ if TYPE_CHECKING:
     from ...config import Setup
     from ...config.loading import Device
     from ...config.network import Network
+    from ...config.recording import Recording
     from ...stream.keys import Access
 
 SetupFiles = Annotated[
     list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
 ]
 Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The cable, in the setup of a bridge.")]
+RecordedName = Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")]
 Names = Annotated[list[str] | None, typer.Option("--name", metavar="NAME", help="Only this cable; may be repeated.")]
+FilterNodes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
+    ),
+]
 KeyFolder = Annotated[
     Path | None, typer.Option("--keys", metavar="DIR", help="Encrypt and authenticate with keys from `taut keys`.")
 ]
@@ -44,6 +52,21 @@ def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
 
     folder = keys or network.keys
     return Access(Keys(folder) if folder else None, insecure or network.insecure)
+
+
+def recording_policy(given: Mapping[str, object]) -> "Recording":
+    """Keys of [recording] that came as options. A mistake is named as the option is."""
+    from pydantic import ValidationError
+
+    from ...config import UserError
+    from ...config.recording import Recording
+
+    try:
+        return Recording.model_validate({key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
+        raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
 def speed_factor(given: str | None, setup: "Setup") -> float:

@@ -22,12 +22,7 @@ Address = Annotated[str | None, typer.Option("--dashboard", metavar="HOST:PORT",
 
 
 def dashboard(
-    connect: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
-        ),
-    ] = None,
+    connect: options.FilterNodes = None,
     bind: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; by default 127.0.0.1:7460, or a free port.")
     ] = None,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ._options import setup_for_file
+from ._options import RecordedName, setup_for_file
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -20,7 +20,7 @@ def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
     start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
     end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
-    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")] = None,
+    name: RecordedName = None,
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
     ] = None,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ._options import setup_for_file
+from ._options import RecordedName, setup_for_file
 
 
 def info(
@@ -15,7 +15,7 @@ def info(
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")] = None,
+    name: RecordedName = None,
 ) -> None:
     """Show a data file's rate, length and channels, and what is missing from it."""
     from ...daq.files.contents import read_contents

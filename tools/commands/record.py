@@ -37,11 +37,8 @@ def record(
 ) -> None:
     """Record samples, estimates, events and the setup."""
     stop = stop_on_signals()
-    from pydantic import ValidationError
 
-    from ...config import UserError
     from ...config.network import Network
-    from ...config.recording import Recording
     from ...stream.endpoints import parse_endpoint
     from ...stream.publisher import Binding
     from ...stream.recorder import Recorder
@@ -49,13 +46,7 @@ def record(
 
     log_to_stderr("recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
-    try:
-        policy = Recording.model_validate({key: value for key, value in given.items() if value is not None})
-    except ValidationError as error:
-        first = error.errors()[0]
-        option = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
-        raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
-    defaults = Network()
+    policy, defaults = options.recording_policy(given), Network()
     access = options.access(defaults, keys, insecure)
     sources = parse_sources(connect or [defaults.daq, defaults.filter])
     binding = Binding(parse_endpoint(bind), access) if bind else None

@@ -55,15 +55,10 @@ def uplink(
 
 
 def _seconds(keep: str | None) -> float | None:
-    from pydantic import ValidationError
 
     from ...config import UserError
-    from ...config.recording import Recording
 
-    try:
-        seconds = Recording.model_validate({"keep": keep} if keep else {}).keep
-    except ValidationError as error:
-        raise UserError(f"--keep: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    seconds = options.recording_policy({"keep": keep or None}).keep
     if seconds and seconds > 9e9:  # the server counts nanoseconds in 64 bits
         raise UserError("--keep: that is longer than the server can count; leave it out to keep messages for ever")
     return seconds

@@ -15,12 +15,7 @@ if TYPE_CHECKING:
 
 
 def watch(
-    connect: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
-        ),
-    ] = None,
+    connect: options.FilterNodes = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every estimate as one line of JSON.")] = False,
     names: options.Names = None,
     follow: Annotated[bool, typer.Option("--follow", help="Go on watching after every record has ended.")] = False,

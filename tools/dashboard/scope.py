@@ -48,11 +48,8 @@ class _Tape:
     def add(self, block: Block) -> None:
         if self.blocks:
             last = self.blocks[-1]
-            if (last.run, last.rate, last.channels) != (
-                block.run,
-                block.rate,
-                block.channels,
-            ) or block.index < last.index + len(last.data):
+            is_same_stream = (last.run, last.rate, last.channels) == (block.run, block.rate, block.channels)
+            if not is_same_stream or block.index < last.index + len(last.data):
                 self.blocks.clear()
         self.blocks.append(block)
         end = block.index + len(block.data)
