@@ -5,13 +5,12 @@ import tomllib
 
 import numpy as np
 import pytest
+from commands import invoke
 from decay.rig import TRUTH, assert_right, seconds, tower
 from processes import Node, PlainSubscriber, free_endpoint
 from taut.config import UserError
 from taut.daq.simulator import simulate
 from taut.stream import Estimate, from_map
-from taut.tools.cli import build_app
-from typer.testing import CliRunner
 
 SETUP = """
 [[channel]]
@@ -28,7 +27,7 @@ mass_ratio = 0.02
 
 
 def taut(*arguments):
-    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False).stdout
+    return invoke(*arguments).stdout
 
 
 @pytest.fixture

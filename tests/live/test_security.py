@@ -4,6 +4,7 @@ import msgpack
 import pytest
 import zmq
 import zmq.auth
+from commands import invoke
 from processes import PlainSubscriber, free_endpoint, free_port, wait_until
 from taut.config import UserError
 from taut.stream import Heartbeat, subscribe
@@ -11,12 +12,10 @@ from taut.stream.endpoints import parse_endpoint
 from taut.stream.keys import Access, Keys
 from taut.stream.publisher import Binding
 from taut.stream.recording import open_recording
-from taut.tools.cli import build_app
-from typer.testing import CliRunner
 
 
 def taut_keys(*arguments):
-    return CliRunner().invoke(build_app(), ["keys", *map(str, arguments)], catch_exceptions=False).output
+    return invoke("keys", *arguments).output
 
 
 @pytest.fixture

@@ -2,10 +2,9 @@ import json
 import os
 
 import pytest
+from commands import invoke
 from rig.fake_ni import Chassis
 from rig.pulse import Pulse, why_not
-from taut.tools.cli import build_app
-from typer.testing import CliRunner
 
 
 @pytest.fixture
@@ -41,7 +40,7 @@ def taut(monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *args: None)
 
     def run(*arguments):
-        result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+        result = invoke(*arguments)
         result.json = json.loads(result.stdout) if "--json" in arguments else None
         return result
 

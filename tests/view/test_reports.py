@@ -9,6 +9,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 import tomlkit
+from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, load_setup, parse_setup
@@ -18,12 +19,10 @@ from taut.daq.simulator import simulate
 from taut.stream import Block, wire
 from taut.stream.messages import Envelope
 from taut.stream.scribe import Scribe
-from taut.tools.cli import build_app
 from taut.tools.commands.init import presets
 from taut.tools.report.cables import COLUMNS, find_record, setup_of
 from taut.tools.report.svg import span_of, ticks
 from taut.tools.signals import spectrum, without_spikes
-from typer.testing import CliRunner
 
 HOSTILE = "=<img src=x onerror=alert(1)>{{7*7}}"
 CHANNEL = {"name": "acc", "kind": "acceleration", "unit": "m/s^2", "position": 1.1}
@@ -49,7 +48,7 @@ class Page(HTMLParser):
 
 
 def taut(*arguments):
-    result = CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    result = invoke(*arguments)
     assert result.exit_code == 0, result.output
     return result.stdout
 

@@ -1,0 +1,9 @@
+"""`taut` in the test's own process."""
+
+from taut.tools.cli import build_app
+from typer.testing import CliRunner
+
+
+def invoke(*arguments):
+    """A UserError is raised, not turned into a status."""
+    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
