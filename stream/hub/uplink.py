@@ -18,7 +18,7 @@ from ...config.errors import UserError
 from .. import wire
 from ..filenames import slug
 from ..messages import Heartbeat
-from ..recording import recorded_names
+from ..recording import name_in
 from ..subscriber import Subscriber
 from .address import DEFAULT_SITE, Hub
 from .chain import WINDOW, Chain
@@ -75,6 +75,8 @@ class Uplink:
         self._count = 0
 
     def run(self, stop: threading.Event) -> None:
+        if not self._options.folder.is_dir():
+            log.info("%s does not exist yet; waiting for the recorder to make it", self._options.folder.absolute())
         try:
             asyncio.run(keep_connected(self._hub, "uplink", self._work, stop.is_set))
         finally:
@@ -111,7 +113,7 @@ class Uplink:
         while True:
             is_idle = True
             for cable, files in self._folder.files().items():
-                if cable not in tails and (name := self._name_in(files)):
+                if cable not in tails and (name := name_in([self._options.folder / file for file in files])):
                     tails[cable] = Tail(self._options.folder, name, positions.get(cable))
                 if (tail := tails.get(cable)) and tail.name in (self._options.names or [tail.name]):
                     for entry in self._read(tail, files):
@@ -124,13 +126,6 @@ class Uplink:
             if is_idle and self._options.once:
                 return
             await asyncio.sleep(LOOK_EVERY if is_idle else 0)
-
-    def _name_in(self, files: list[str]) -> str | None:
-        for file in reversed(files):
-            with contextlib.suppress(UserError):
-                if names := recorded_names(self._options.folder / file):
-                    return names[0]
-        return None
 
     def _read(self, tail: Tail, files: list[str]) -> list[Entry]:
         try:

@@ -46,7 +46,7 @@ def uplink(
     hub = parse_hub(address)
     from ...stream.hub.uplink import Uplink, UplinkOptions  # only now is nats-py known to be there
 
-    if not recordings.is_dir():
+    if not recordings.is_dir() and (once or recordings.exists()):  # otherwise the recorder may yet make it
         raise UserError(f"{recordings}: there is no such folder; give --recordings the one that the recorder writes to")
     chosen = UplinkOptions(recordings, names, raw, _seconds(keep), once)
     endpoints = [parse_endpoint(text).from_here() for text in connect or [FILTER_ENDPOINT]]
@@ -55,15 +55,10 @@ def uplink(
 
 
 def _seconds(keep: str | None) -> float | None:
-    from pydantic import ValidationError
 
     from ...config import UserError
-    from ...config.recording import Recording
 
-    try:
-        seconds = Recording.model_validate({"keep": keep} if keep else {}).keep
-    except ValidationError as error:
-        raise UserError(f"--keep: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+    seconds = options.recording_policy({"keep": keep or None}).keep
     if seconds and seconds > 9e9:  # the server counts nanoseconds in 64 bits
         raise UserError("--keep: that is longer than the server can count; leave it out to keep messages for ever")
     return seconds
