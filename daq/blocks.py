@@ -9,7 +9,7 @@ from itertools import repeat
 
 import numpy as np
 
-from ..stream.estimate import Notice
+from ..stream.estimate import Notice, built
 from ..stream.messages import Block, block_size
 from ..stream.wire import MAX_BODY
 from .source import Reading, Source
@@ -55,9 +55,10 @@ class Cutter:
 
     def _take(self, count: int) -> Block:
         data, self._pending = self._pending[:count], self._pending[count:]
-        block = Block(
-            self._name, self._run, self._index, self._rate, self._channels, data, self.is_finished, self._missed
-        )
+        block = built(
+            Block, name=self._name, run=self._run, index=self._index, rate=self._rate, channels=self._channels,
+            data=data, final=self.is_finished, missed=self._missed,
+        )  # fmt: skip
         self._index, self._missed = self._index + count, 0
         return block
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..config.text import listed
 from ..stream.endpoints import Endpoint
-from ..stream.estimate import Notice
+from ..stream.estimate import Notice, amended
 from ..stream.messages import Block, Envelope, Event
 from ..stream.publisher import Publisher
 from .blocks import Cutter, Item, Reader
@@ -115,8 +115,7 @@ class Player:
         else:
             for name, channels, columns in self._taps:
                 data = block.data.take(columns, axis=1)
-                own = Block(name, block.run, block.index, block.rate, channels, data, block.final, block.missed)
-                self._out.send(own, envelope)
+                self._out.send(amended(block, name=name, channels=channels, data=data), envelope)
         if self._truth and self._t - self._truth_at >= 0.25:
             self._truth_at = self._t
             self._out.report(block.name, truth=self._truth(self._t))

@@ -58,7 +58,9 @@ class Crew:
                 seat = _Seat(Worker(setup, duty))
             except Exception as error:
                 is_mistake = isinstance(error, UserError)
-                self._reports.append(Failed(setup.name, str(error) if is_mistake else traceback.format_exc(), is_mistake))
+                self._reports.append(
+                    Failed(setup.name, str(error) if is_mistake else traceback.format_exc(), is_mistake)
+                )
                 return self._wake()
             with self._seating:
                 self._seats[setup.name] = seat

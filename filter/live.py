@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from ..config import Setup, UserError
-from ..config.daq import DEFAULT_RATE
 from ..stream.estimate import Estimate, Notice, amended
 from ..stream.messages import Block, Cursor, Envelope, Event, block_size
 from .changes import Changes
@@ -27,7 +26,7 @@ class LiveEstimator:
 
     def __init__(self, setup: Setup, history_port: int | None = None) -> None:
         self._setup, self._name, self._history_port = setup, setup.name, history_port
-        self._rate, self._channels = setup.daq.rate or DEFAULT_RATE, setup.channel_names
+        self._rate, self._channels = setup.daq.live_rate, setup.channel_names
         try:
             Estimator(setup, self._rate)
         except UserError:

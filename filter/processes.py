@@ -1,5 +1,6 @@
 """A node's crews: one in its own process, or one in each of several, since threads share a single interpreter."""
 
+import gc
 import logging
 import math
 import multiprocessing
@@ -25,7 +26,7 @@ from .crew import SWITCH_INTERVAL, Crew
 from .worker import Duty, Report, Told
 
 CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
-_CHUNK = 1 << 16
+_CHUNK = 1 << 18
 _LOT = 32  # blocks whose reports go to the node together
 
 
@@ -68,6 +69,8 @@ class NearCrew:
         self._crew.put(block, packet.envelope)
 
     def reports(self) -> list[Report]:
+        if reports := self._crew.reports():  # they go out first; if the bell has rung, we are called again
+            return reports
         self._bell.silence()
         return self._crew.reports()
 
@@ -165,13 +168,12 @@ class _Server(logging.Handler):
             while orders := list(islice(unpacker, _LOT)):
                 # One stage at a time, which keeps its code in the processor's cache.
                 for order in [wire.decode_stored(order) if type(order) is bytes else order for order in orders]:
-                    if self._crew is None:
-                        duty, setups = order
-                        self._crew = Crew(list(map(parse_setup, setups)), Duty(*duty), self._report)
-                        self._crew.start()
-                    elif isinstance(order, Packet):
-                        assert isinstance(order.message, Block)
+                    if isinstance(order, Packet):
+                        assert self._crew and isinstance(order.message, Block)
                         self._crew.put(order.message, order.envelope)
+                    elif self._crew is None:
+                        self._crew = Crew(list(map(parse_setup, order[1])), Duty(*order[0]), self._report)
+                        self._crew.start()
                     else:
                         self._crew.stop(time.monotonic() + order)
                         return self._report()
@@ -195,6 +197,7 @@ def _serve(node: socket.socket) -> None:
         if number := getattr(signal, name, None):
             signal.signal(number, signal.SIG_IGN)
     sys.setswitchinterval(SWITCH_INTERVAL)
+    gc.set_threshold(20_000)  # there is little garbage, and each collection stalls every cable
     server = _Server(node)
     logging.getLogger("taut").addHandler(server)
     logging.getLogger("taut").setLevel(logging.INFO)

@@ -13,7 +13,7 @@ from .worker import Duty, Failed, Ready, Report, Taken
 log = logging.getLogger(__name__)
 
 STOP_WITHIN = 3.0
-BATCH = 0.004  # seconds
+BATCH = 0.002  # seconds
 
 
 class Staff:

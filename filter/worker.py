@@ -13,6 +13,7 @@ from ..config import Setup
 from ..stream import wire
 from ..stream.estimate import Mode
 from ..stream.messages import Block, Envelope, Event
+from ..stream.tails import EACH, Tail
 from .alarms import Judge
 from .checkpoint import Checkpoint
 from .live import LiveEstimator
@@ -85,7 +86,7 @@ class Worker:
         self._checkpoint = Checkpoint(Path(duty.state_folder), setup) if duty.state_folder else None
         self._interval, self._save_at, self._has_draft, self._cannot_save = FIRST_SAVE, 0.0, False, False
         self._t = 0.0
-        self._modes: tuple[Mode, ...] | None = None  # of the last estimate
+        self._tails: list[Tail] = []  # of the latest modes, the last one first
         self.is_tracking = False
         try:
             if self._checkpoint and (state := self._checkpoint.read()):
@@ -111,12 +112,18 @@ class Worker:
             for event in self._judge.take_estimate(message):
                 yield _happened(event, block.run, is_alarm=True)
             self.is_tracking = message.status == "tracking"
-            head, tail = wire.head_of(message, label), None
-            if message.modes is not self._modes:
-                self._modes, tail = message.modes, wire.tail_of(message.modes)
+            head, tail = wire.head_of(message, label), self._new_tail(message.modes)
             yield Estimated(self._name, head, tail, block.run, label.seq or 0, message.t, message.final, label.lossless)
         if block.final:
             yield from self.save(at_once=True)
+
+    def _new_tail(self, modes: tuple[Mode, ...]) -> bytes | None:
+        if self._tails and self._tails[0].value is modes:
+            return None
+        others = [tail for tail in self._tails if tail.value is not modes]
+        known = [tail for tail in self._tails if tail.value is modes] or [Tail(wire.tail_of(modes), modes)]
+        self._tails = known + others[:EACH]
+        return known[0].data
 
     def _begin(self, block: Block) -> Iterator[Report]:
         if self._resumes_at and self._resumes_at.sequence == block.run:

@@ -21,10 +21,13 @@ def wait(sockets: Iterable[Pollable], seconds: float) -> None:
 
 def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
     """The limit keeps a flood on one socket from starving the others."""
-    for _ in range(at_most if source.get(_EVENTS) & _POLLIN else 0):  # pyright: ignore[reportOperatorIssue]
+    for number in range(at_most):
+        # Asking costs a system call, and failing costs more: so ask only until it is clear that many are waiting.
+        if number < 2 and not source.get(_EVENTS) & _POLLIN:  # pyright: ignore[reportOperatorIssue]
+            return
         try:
             frames = [source.recv(_NOW)]
-        except zmq.Again:  # asking first would cost a system call for each message
+        except zmq.Again:
             return
         while source.get(_RCVMORE):
             frames.append(source.recv())

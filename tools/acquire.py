@@ -12,7 +12,7 @@ from ..config import Setup, UserError
 from ..daq.levels import Level, measure_levels
 from ..daq.source import Reading, Source
 from ..stream.estimate import Notice
-from .analysis import waiting
+from .analysis import load_estimator
 from .display import say
 
 Block = NDArray[np.float32]
@@ -23,10 +23,7 @@ _LONGEST_SETTLE = 16.0
 
 def warm_up(setup: Setup) -> None:
     """Before a device is opened, so that no samples pile up while the kernels are compiled."""
-    with waiting("Loading the filter; the first run compiles it"):
-        from ..filter import Estimator
-
-        Estimator(setup, setup.daq.live_rate)
+    load_estimator(setup, setup.daq.live_rate)
 
 
 def _read_ahead(source: Source) -> Iterator[Reading]:

@@ -37,16 +37,16 @@ def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator
             progress.advance(task, len(block))
 
 
-def _estimator(record: Record, setup: Setup) -> "Estimator":
+def load_estimator(setup: Setup, rate: float) -> "Estimator":
     with waiting("Loading the filter; the first run compiles it"):
         from ..filter import Estimator
 
-        return Estimator(setup, record.rate)
+        return Estimator(setup, rate)
 
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    estimator = _estimator(record, setup)
+    estimator = load_estimator(setup, record.rate)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from estimator.feed(block)
     yield estimator.finish()
@@ -54,7 +54,7 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
 
 def result_of(record: Record, setup: Setup, label: str) -> Estimate:
     """The last of `estimates_of`."""
-    estimator = _estimator(record, setup)
+    estimator = load_estimator(setup, record.rate)
     for block in with_progress(record.blocks(), record.samples, label):
         estimator.feed_quietly(block)
     return estimator.finish()

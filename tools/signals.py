@@ -55,7 +55,7 @@ def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
     from ..filter.health import CLIPPING, SPIKE, Health
 
     health = Health(setup, rate)
-    screened, counts = health(samples.astype(float), last=True), health.findings.counts
+    screened, counts = health(samples.astype(float, order="C"), last=True), health.findings.counts
     return np.where(counts[SPIKE] > counts[CLIPPING], screened, samples)
 
 

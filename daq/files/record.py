@@ -49,6 +49,7 @@ class Record:
         self._series = series = Series(file, columns, find_clock(file, columns, setup.file), setup.file, setup.daq.rate)
         if series.rate < _SLOWEST:
             raise file.error(f"it has one sample every {1 / series.rate:g} s, too few for a record of vibration")
+        self.specimen = file.specimen  # the name that a recording gives the cable, with its site
         self.start = columns[0].start  # seconds; a recording may begin in the middle of its run
         self.rate: float = setup.daq.rate or series.rate
         self.samples: int = math.ceil(series.samples * self.rate / series.rate - 1e-6)

@@ -156,7 +156,7 @@ class Comb:
             return None
         tension, _, ei, _ = tracker.motion.theta.tolist()
         passed, centres = history.pitch_range(start + self.length // 4), self._centres(tracker, tension, ei)
-        power, scores, stride = channel_scores(rfft(rows), centres, passed, *teeth)
+        power, scores, stride = channel_scores(np.asarray(rfft(rows)), centres, passed, *teeth)
         leader, mutes = mute_dead_channels(scores, self.showed, self.muted)
         if leader < 0:
             return None

@@ -73,7 +73,7 @@ def _weigh(
 ) -> float:
     """ln odds of the matches in `orders`, ending the series where that is best. Clears the matches past its end.
 
-    `missing` is the running total of the cost of not seeing each mode, and `relief` the gain of each sure match in turn.
+    `missing` is the running total of the cost of not seeing each mode; `relief` is the gain of each sure match.
     """
     score, best, last, previous, ones, cross, squares = 0.0, -np.inf, -1, 0, 0.0, 0.0, 1.0
     explained = 0

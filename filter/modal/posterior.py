@@ -20,7 +20,7 @@ KNOWN_EI_WIDTH = 1e-3
 OWN_DAMPING, OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0025, 0.0015, 0.0009  # of a stay without its damper
 DAMPER_MODEL_ERROR = 0.008  # in frequency, over ζ: the cable's own damping couples the modes
 IMBALANCE_SD = 0.15
-COLUMNS = LOG_WEIGHT, TENSION, EI, SCALE_VARIANCE, XI, FIXITY, VISCOSITY = range(7)
+COLUMNS = LOG_WEIGHT, TENSION, EI, XI, FIXITY, VISCOSITY = range(6)
 
 
 @dataclass
@@ -129,7 +129,7 @@ class _Comparison:
             ei = np.full_like(ei, self.cable.known_ei)
         weight = prior - 0.5 * np.sum((misfit @ self.whiten.T) ** 2, axis=1)
         rest = np.broadcast_to([supports.fixity, supports.viscosity], (len(xis), 2))
-        return np.column_stack([np.nan_to_num(weight, nan=-1e300), tension, ei, np.full(len(xis), variance), xis, rest])
+        return np.column_stack([np.nan_to_num(weight, nan=-1e300), tension, ei, xis, rest])
 
 
 def _total(rows: Array) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ...config import Setup
+from ...config.channel import DERIVATIVES
 from ..method import Array
 from .cable import CableModel
 from .forced import faintest_residue, find_resonances, fits_throughout, observe_forced
@@ -20,7 +21,6 @@ MOST_FORCED_MODES = 16
 MOST_STRANGERS = 8  # resonances that are not the cable's
 MOST_FORCED_SAMPLES = 2**15
 FORMING_PERIODS, RESOLVING_PERIODS, AMPLE_PERIODS = 10, 20, 80  # of mode 1
-DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 
 @dataclass

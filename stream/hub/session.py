@@ -37,9 +37,16 @@ async def tasks() -> AsyncIterator[asyncio.TaskGroup]:
         raise failures.exceptions[0] from None
 
 
+def _unless_of_a_broken_link(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """nats-py leaves the error of a dead socket unread, and asyncio would print its traceback."""
+    if not isinstance(context.get("exception"), ConnectionError):
+        loop.default_exception_handler(context)
+
+
 async def keep_connected(hub: Hub, label: str, work: Work, is_over: Callable[[], bool]) -> None:
     """Until `work` returns or `is_over`. A refusal is a UserError at first, and an outage once we have been let in."""
     loop = asyncio.get_running_loop()
+    loop.set_exception_handler(_unless_of_a_broken_link)
     was_admitted, said, pause = False, "", FIRST_RETRY
     while not is_over():
         client, began = Client(), loop.time()

@@ -31,11 +31,11 @@ class Fingerprint:
 
 
 class Study:
-    """Give it every estimate of the record, the final one last. `name` is as for `open_record`."""
+    """Give it every estimate of the record, the final one last."""
 
-    def __init__(self, setup: Setup, path: Path, record: Record, name: str | None = None) -> None:
+    def __init__(self, setup: Setup, path: Path, record: Record) -> None:
         self.setup, self.path, self.record = setup, path, record
-        self._recorded_name = name or setup.name
+        self._recorded_name = record.specimen or setup.name
         self.result = Estimate(setup.name, 0.0, "searching")
         self.history: list[Point] = []
         self._passing: dict[tuple[str, str | None], tuple[Notice, float, float]] = {}

@@ -94,7 +94,7 @@ class Survey:
         finding.path = path = find_record(row, self._folder, self._files, self._names, recorded_name)
         name = recorded_name if path == self._folder else None
         finding.setup = setup = self._setup_of(row, path, name)
-        study = Study(setup, path, open_record(path, setup, name), name)
+        study = Study(setup, path, open_record(path, setup, name))
         for estimate in estimates_of(study.record, setup, finding.name):
             study.take(estimate)
         finding.files, finding.seconds = study.fingerprints(), study.seconds
