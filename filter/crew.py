@@ -1,6 +1,7 @@
 """The workers of one process."""
 
 import gc
+import itertools
 import logging
 import threading
 import time
@@ -11,12 +12,16 @@ from functools import partial
 
 from ..config import Setup, UserError
 from ..stream.messages import Block, Envelope
+from .method import Outlook
+from .ration import Ration
 from .turns import Turns
 from .worker import Duty, Failed, Report, Taken, Worker
 
 log = logging.getLogger(__name__)
 
 LONG_TURNS = 3  # of tracking cables that turn out long unforeseen, beside the thread that goes on with the rest
+FEW = 16  # cables in a node, whose surveys are never put off
+CATCH_UP = 64  # blocks of one cable in a turn
 GATHER = 0.005  # seconds for which reports are gathered, while more blocks wait
 # A search lets go of the interpreter at each array operation, so a long interval favours the cables that track.
 SWITCH_INTERVAL = 0.002
@@ -44,6 +49,7 @@ class Crew:
         self._taken: deque[str] = deque()
         self._seating = threading.Lock()
         self._is_stopping = False
+        self._ration = Ration() if duty.cables > FEW else None
         self._tracking, self._surveying, self._searching = (Turns(long, wake) for long in (LONG_TURNS, 1, 1))
         self._starter = threading.Thread(target=self._start, args=(setups, duty), daemon=True)
 
@@ -70,16 +76,18 @@ class Crew:
 
     def put(self, block: Block, envelope: Envelope) -> None:
         seat = self._seats[block.name]
-        is_quick = not seat.has_turn and seat.worker.outlook(block) == "quick"
-        if is_quick:
-            self._take(seat.worker, block, envelope)
-            if not seat.worker.is_save_due:
-                return
-        with self._seating:
-            if not is_quick:
-                seat.blocks.append((block, envelope))
-            if not seat.has_turn:
-                self._give_turn(seat)
+        if self._ration and envelope.time:
+            self._ration.note(block.name, time.time() - envelope.time, time.monotonic())
+        if seat.has_turn:
+            with self._seating:
+                if seat.has_turn:
+                    return seat.blocks.append((block, envelope))
+        if (outlook := self._plan(seat.worker, block, envelope)) != "quick":
+            seat.blocks.append((block, envelope))
+            return self._give_turn(seat, outlook)
+        self._take(seat.worker, block, envelope)
+        if seat.worker.is_save_due:
+            self._give_turn(seat, outlook)
 
     def reports(self) -> list[Report]:
         """For one thread at a time."""
@@ -96,42 +104,64 @@ class Crew:
             self._is_stopping, seats = True, list(self._seats.values())
             for seat in seats:
                 if not seat.has_turn:
-                    self._give_turn(seat)
+                    self._give_turn(seat, "quick")
         stopped = [seat.is_stopped.wait(max(deadline - time.monotonic(), 0)) for seat in seats]
         self._starter.join(0.05)
         for turns in (self._tracking, self._surveying, self._searching):
             turns.close()
         return all(stopped) and not self._starter.is_alive()
 
-    def _give_turn(self, seat: _Seat) -> None:
-        turns = self._tracking
-        if seat.blocks and not self._is_stopping:
-            if not seat.worker.is_tracking:
-                turns = self._searching
-            elif seat.worker.outlook(seat.blocks[0][0]) == "survey":
-                turns = self._surveying
-        seat.has_turn = True
-        turns.add(partial(self._take_turn, seat))
+    def _plan(self, worker: Worker, block: Block, envelope: Envelope) -> Outlook:
+        """A cable whose survey has to wait goes on filtering. A lossless replay has time, and must be repeatable."""
+        outlook = worker.outlook(block)
+        if outlook != "survey":
+            return outlook
+        if envelope.lossless or not self._ration:
+            return "long"
+        if self._ration.admits(block.name, time.monotonic()):
+            return "survey"
+        self._gather(worker, worker.put_off_survey(block))
+        return worker.outlook(block)
 
-    def _take_turn(self, seat: _Seat) -> None:
-        worker = seat.worker
+    def _give_turn(self, seat: _Seat, outlook: Outlook) -> None:
+        if outlook == "quick" or (outlook == "unknown" and seat.worker.is_tracking):
+            turns = self._tracking
+        else:
+            turns = self._surveying if seat.worker.is_tracking else self._searching
+        seat.has_turn = True
+        turns.add(partial(self._take_turn, seat, outlook))
+
+    def _take_turn(self, seat: _Seat, outlook: Outlook) -> None:
+        worker, began = seat.worker, time.thread_time()
         if self._is_stopping:
             self._gather(worker, worker.save(at_once=True))
             seat.is_stopped.set()
             return
         if seat.blocks:
             self._take(worker, *seat.blocks.popleft())
+        if self._ration and outlook == "survey":
+            self._ration.settle(time.thread_time() - began)
         if worker.is_save_due:
             self._wake()  # the estimate need not wait for the disk
             self._gather(worker, worker.save(at_once=False))
-        with self._seating:
-            if seat.blocks or self._is_stopping:
-                self._give_turn(seat)
-            else:
-                seat.has_turn = False
+        self._catch_up(seat)
         if time.monotonic() >= self._wake_at:
             self._wake_at = time.monotonic() + GATHER
             self._wake()
+
+    def _catch_up(self, seat: _Seat) -> None:
+        """The quick blocks that have come meanwhile. A turn for each would cost so much that they might never end."""
+        for number in itertools.count():
+            with self._seating:
+                if self._is_stopping:
+                    return self._give_turn(seat, "quick")
+                if not seat.blocks:
+                    seat.has_turn = False
+                    return
+            outlook = self._plan(seat.worker, *seat.blocks[0])
+            if outlook != "quick" or number >= CATCH_UP:
+                return self._give_turn(seat, outlook)
+            self._take(seat.worker, *seat.blocks.popleft())
 
     def _take(self, worker: Worker, block: Block, envelope: Envelope) -> None:
         self._gather(worker, worker.take(block, envelope))

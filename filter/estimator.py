@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..config import Setup, UserError
 from ..stream.estimate import Estimate, amended
 from .health import Findings, Health
-from .method import Array, Method, Outlook, State
+from .method import Array, Method, State, Surveying
 from .plain import from_plain, to_plain
 
 ESTIMATES_PER_SECOND = 16
@@ -126,6 +126,6 @@ class Estimator:
         return amended(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
 
 
-def outlook(estimator: Estimator) -> Outlook:
-    """Only the modal method can tell."""
-    return getattr(estimator._method, "outlook", "unknown")
+def planner(estimator: Estimator) -> Surveying | None:
+    """For a node, which must keep surveys from holding up other cables."""
+    return estimator._method if isinstance(estimator._method, Surveying) else None

@@ -12,6 +12,7 @@ from .method import Array
 
 LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
 WIDEST_SPIKE, CONTEXT = 3, 4  # samples
+MOST_HELD = WIDEST_SPIKE + CONTEXT - 1  # rows that wait to be judged
 FLAT = 32  # equal samples in a row
 LINGER = 5.0  # seconds for which a passing fault stays reported
 FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
@@ -54,7 +55,7 @@ def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
 @step
 def _ready(samples: Array, memory: Array) -> int:
     """How many rows can be judged: a sudden jump at the very end waits for what follows it."""
-    first = max(len(samples) - WIDEST_SPIKE - CONTEXT + 1, 1)
+    first = max(len(samples) - MOST_HELD, 1)
     for i in range(first, len(samples)):
         for channel in range(samples.shape[1]):
             if abs(samples[i, channel] - samples[i - 1, channel]) > 7 * memory[channel, SCALE]:

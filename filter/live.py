@@ -9,8 +9,9 @@ from ..config import Setup, UserError
 from ..stream.estimate import Estimate, Notice, amended
 from ..stream.messages import Block, Cursor, Envelope, Event, block_size
 from .changes import Changes
-from .estimator import Estimator, outlook
-from .method import Outlook, State
+from .estimator import Estimator, planner
+from .health import MOST_HELD
+from .method import Outlook, State, Surveying
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class LiveEstimator:
             Estimator(setup, _FAST_RATE)  # the mistake may have been ours, in guessing the rate
         self.run: str | None = None
         self._estimator: Estimator | None = None
+        self._planner: Surveying | None = None
         self._origin = 0  # the index in the run of the estimator's first sample
         self._seq = 0
         self._changes = Changes()
@@ -51,10 +53,21 @@ class LiveEstimator:
     def outlook(self, block: Block) -> Outlook:
         estimator = self._estimator
         if estimator is None or block.run != self.run or block.rate != self._rate or block.final:
-            return "survey"
-        ahead = block.index + len(block.data) - self._origin - estimator.next_index
-        found = outlook(estimator)
-        return "unknown" if found == "quick" and ahead > block_size(block.rate) else found
+            return "long"
+        reach = self._reach(block)
+        found = self._planner.outlook(reach) if self._planner else "unknown"
+        return "unknown" if found == "quick" and reach > block_size(block.rate) + MOST_HELD else found
+
+    def put_off_survey(self, block: Block) -> None:
+        """Until after this block, for which the outlook was one."""
+        assert self._planner
+        self._planner.put_off_survey(self._reach(block))
+
+    def _reach(self, block: Block) -> int:
+        """The most samples that this block can bring to the method, which takes them in whole hops."""
+        assert self._estimator
+        hop, done = block_size(block.rate), self._estimator.next_index
+        return ((block.index + len(block.data) - self._origin) // hop - done // hop) * hop + MOST_HELD
 
     def save(self) -> State | None:
         if self._estimator is None:
@@ -66,7 +79,7 @@ class LiveEstimator:
         estimator = Estimator(self._setup, state["rate"])
         estimator.restore(state["estimator"])
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
-        self._estimator = estimator
+        self._estimator, self._planner = estimator, planner(estimator)
 
     def take(self, block: Block, envelope: Envelope) -> list[Output]:
         """The estimates that are now due, each after the events that it causes."""
@@ -101,7 +114,7 @@ class LiveEstimator:
         missed = block.index - self._origin - self._estimator.next_index if self._estimator else math.inf
         if block.rate != self._rate or missed > LONGEST_GAP * block.rate:
             self._estimator = Estimator(self._setup, block.rate)
-            self._rate, self._origin = block.rate, block.index
+            self._planner, self._rate, self._origin = planner(self._estimator), block.rate, block.index
             # Numbered by position, a restarted filter's estimates line up with those that it made before.
             self._seq = max(self._seq, block.index // block_size(block.rate))
         estimator = self._estimator

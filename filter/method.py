@@ -1,6 +1,6 @@
 """The contract that every estimation method keeps."""
 
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,8 @@ from ..stream.estimate import Estimate
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
 State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
-# What the next block will cost: surely little, a survey, or probably little.
-Outlook = Literal["quick", "survey", "unknown"]
+# What the next block will cost: surely little, probably little, a survey that could wait, or much in any case.
+Outlook = Literal["quick", "unknown", "survey", "long"]
 
 
 class Method(Protocol):
@@ -30,3 +30,16 @@ class Method(Protocol):
     def save(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
+
+
+@runtime_checkable
+class Surveying(Protocol):
+    """A method that knows beforehand when it will take long."""
+
+    def outlook(self, samples: int) -> Outlook:
+        """For one call of `advance`, with at most that many samples."""
+        ...
+
+    def put_off_survey(self, samples: int) -> None:
+        """Until after that many samples."""
+        ...

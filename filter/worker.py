@@ -86,6 +86,7 @@ class Worker:
         self._checkpoint = Checkpoint(Path(duty.state_folder), setup) if duty.state_folder else None
         self._interval, self._save_at, self._has_draft, self._cannot_save = FIRST_SAVE, 0.0, False, False
         self._t = 0.0
+        self._put_off_in: str | None = None  # the run
         self._tails: list[Tail] = []  # of the latest modes, the last one first
         self.is_tracking = False
         try:
@@ -98,6 +99,13 @@ class Worker:
 
     def outlook(self, block: Block) -> Outlook:
         return self._live.outlook(block)
+
+    def put_off_survey(self, block: Block) -> Iterator[Report]:
+        self._live.put_off_survey(block)
+        if self._put_off_in != block.run:
+            self._put_off_in = block.run
+            words = "too many cables are due for a survey, so they take turns; `taut analyze` would survey sooner"
+            yield self._tell("surveys-put-off", words)
 
     def take(self, block: Block, envelope: Envelope) -> Iterator[Report]:
         self._t = block.index / block.rate

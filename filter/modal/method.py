@@ -69,12 +69,14 @@ class ModalMethod:
         if history.end >= now.next_survey:
             self._survey()
 
-    @property
-    def outlook(self) -> Outlook:
+    def outlook(self, samples: int) -> Outlook:
         now = self._now
-        if now.next_survey - now.history.end <= self._rig.rate / 8:
+        if now.history.end + samples >= now.next_survey:
             return "survey"
-        return "quick" if now.lock and now.lock.comb else "unknown"  # with a force, a loss is surveyed at once
+        return "unknown" if now.lock and not now.lock.comb else "quick"  # with a force, a loss is surveyed at once
+
+    def put_off_survey(self, samples: int) -> None:
+        self._now.next_survey = max(self._now.next_survey, self._now.history.end + samples + 1)
 
     def finish(self) -> None:
         self._survey()

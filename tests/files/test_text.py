@@ -7,9 +7,12 @@ import re
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from taut.config import UserError
 from taut.daq.files import text as text_module
 from taut.daq.files.contents import read_contents
+from taut.daq.files.rows import _plain_table
 
 VALUES = np.round(np.random.default_rng(1).normal(size=(300, 2)) * [1, 900], 4)
 MIDNIGHT = datetime.datetime(2024, 2, 2)
@@ -213,6 +216,23 @@ def mangled(content, chance):
 
 
 @pytest.mark.filterwarnings("error")
+@given(
+    st.lists(st.tuples(st.floats(-1e30, 1e30), st.integers(-(10**17), 10**17)), min_size=1), st.sampled_from(",;\t ")
+)
+def test_the_quick_reader_gives_the_numbers_that_python_does(rows, separator):
+    for form in ("{!r}", "{:.3f}", "{:.17E}"):
+        cells = [[form.format(value) for value in row] for row in rows]
+        found = _plain_table("\n".join(map(separator.join, cells)), separator, 2)
+        assert found.tolist() == [list(map(float, row)) for row in cells]
+
+
+@pytest.mark.parametrize(
+    "text", ["1;2\n3\n4;5;6\n", "1;\n2;3\n", "1;2\n\n", "1,5;2\n", "1;2-3\n", "1;1e999\n", "1;null\n"]
+)
+def test_the_quick_reader_leaves_what_is_irregular_to_the_careful_one(text):
+    assert _plain_table(text, ";", 2) is None
+
+
 def test_fuzzed_text_is_read_or_refused_and_never_crashes(tmp_path, read):
     """TAUT_FUZZ sets the number of files."""
     opened = 0

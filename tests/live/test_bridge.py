@@ -1,13 +1,7 @@
 """One setup for many cables, and nodes that serve many."""
 
-import json
-import threading
-import time
 import tomllib
-from dataclasses import replace
-from functools import partial
 
-import msgpack
 import numpy as np
 import psutil
 import pytest
@@ -18,10 +12,7 @@ from taut.config.loading import load_devices
 from taut.daq import feeds, open_record
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
-from taut.filter.turns import Turns
-from taut.stream import Estimate, Mode, to_map, wire
-from taut.stream.maps import BadMessage
-from taut.stream.messages import Envelope
+from taut.stream import to_map
 from taut.tools.calibration import Calibration, write_calibration
 from taut.tools.report.survey import Survey
 
@@ -196,34 +187,3 @@ def test_run_starts_a_daq_node_for_each_device_of_the_chosen_cables(start, tmp_p
     assert run.wait() == 0, run.output
     assert "started daq east" in run.output and "started daq west" in run.output
     assert sorted(file.name[0] for file in (tmp_path / "recordings").glob("*.mcap")) == ["A", "C"]
-
-
-def test_a_long_job_does_not_hold_up_the_rest_and_each_runs_once():
-    release, done = threading.Event(), []
-    turns = Turns(1, lambda: None)
-    for _ in range(3):  # more than the limit: those that are stuck cease to count
-        turns.add(release.wait)
-    for number in range(500):
-        turns.add(partial(done.append, number))
-    try:
-        wait_until(lambda: len(done) == 500)
-    finally:
-        release.set()
-        turns.close()
-    time.sleep(0.02)
-    assert sorted(done) == list(range(500))
-
-
-def test_remembered_modes_never_stand_in_for_other_modes():
-    first = Estimate("S1", 1.0, "tracking", 2e5, 1e3, modes=(Mode(1, 2.0, 0.01), Mode(2, 4.0)))
-    series = [first, replace(first, t=2.0), replace(first, modes=(Mode(2, 4.0),)), replace(first, modes=()), first]
-    for estimate in series:
-        body = wire.encode(estimate, Envelope("r", 1)).body
-        assert json.loads(json.dumps(to_map(estimate))).items() <= msgpack.unpackb(body).items()
-        assert wire.decode([b"estimate/S1/", body]).message == estimate == wire.decode_stored(body).message
-    # The same bytes at the end of a body, but inside a value.
-    fields = msgpack.unpackb(body)
-    tail = msgpack.packb("modes") + msgpack.packb(fields.pop("modes"))
-    assert wire.decode([b"estimate/S1/", msgpack.packb(fields | {"mine": tail})]).message.modes == ()
-    with pytest.raises(BadMessage):
-        wire.decode([b"estimate/S1/", msgpack.packb(fields) + tail])

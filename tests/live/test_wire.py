@@ -2,6 +2,7 @@ import json
 import os
 import random
 import tracemalloc
+from dataclasses import replace
 
 import msgpack
 import numpy as np
@@ -60,6 +61,15 @@ def test_any_estimate_survives_json_and_the_wire(name, t, tension, found):
     assert wire.decode(frames(estimate)).message == estimate
 
 
+def test_a_decoded_block_has_every_field_and_is_frozen():
+    block = wire.decode(frames(replace(BLOCK, final=True, missed=2))).message
+    assert vars(block).keys() == vars(BLOCK).keys()
+    assert (block.index, block.rate, block.channels, block.final, block.missed) == (32, 256.0, ("f", "a"), True, 2)
+    assert np.array_equal(block.data, BLOCK.data)
+    with pytest.raises(AttributeError):
+        block.index = 0
+
+
 def test_what_is_not_a_number_becomes_null():
     estimate = Estimate("S1", np.float32(1), "tracking", float("nan"), np.inf, details={"x": np.nan, "y": np.int64(2)})
     fields = json.loads(json.dumps(to_map(estimate), allow_nan=False))
@@ -92,7 +102,14 @@ def test_another_program_may_send_only_the_required_keys_and_add_its_own():
         changed(BLOCK, missed=33),
         changed(BLOCK, history=70000),
         changed(BLOCK, time=-1.0),
+        changed(BLOCK, time=float("nan")),
+        changed(BLOCK, run=None),
+        changed(BLOCK, channels=["f", 2]),
+        [b"raw/S1/", b"\x81\xa1x" + b"\x91" * 100_000],
         changed(ESTIMATE, status="sure"),
+        changed(ESTIMATE, seq=-1),
+        changed(ESTIMATE, modes=[{"order": 1, "frequency": float("nan")}]),
+        changed(EVENT, detail={"x": b"bytes"}),
         changed(ESTIMATE, tension=float("inf")),
         changed(ESTIMATE, modes=[{"order": 1}]),
         changed(EVENT, detail={"x": msgpack.ExtType(1, b"x")}),
@@ -160,3 +177,19 @@ def test_fuzzed_messages_are_refused_or_sound():
         else:
             json.dumps(wire.json_map(packet), allow_nan=False)
     assert 0.05 < accepted / FUZZ_CASES < 0.95
+
+
+def test_remembered_modes_never_stand_in_for_other_modes():
+    first = Estimate("S1", 1.0, "tracking", 2e5, 1e3, modes=(Mode(1, 2.0, 0.01), Mode(2, 4.0)))
+    series = [first, replace(first, t=2.0), replace(first, modes=(Mode(2, 4.0),)), replace(first, modes=()), first]
+    for estimate in series:
+        body = wire.encode(estimate, Envelope("r", 1)).body
+        assert body == wire.head_of(estimate, Envelope("r", 1)) + wire.tail_of(estimate.modes)
+        assert json.loads(json.dumps(to_map(estimate))).items() <= msgpack.unpackb(body).items()
+        assert wire.decode([b"estimate/S1/", body]).message == estimate == wire.decode_stored(body).message
+    # The same bytes at the end of a body, but inside a value.
+    fields = msgpack.unpackb(body)
+    tail = msgpack.packb("modes") + msgpack.packb(fields.pop("modes"))
+    assert wire.decode([b"estimate/S1/", msgpack.packb(fields | {"mine": tail})]).message.modes == ()
+    with pytest.raises(BadMessage):
+        wire.decode([b"estimate/S1/", msgpack.packb(fields) + tail])

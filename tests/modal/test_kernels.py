@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import butter, find_peaks, peak_widths, sosfilt, sosfilt_zi, sosfreqz
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
+from taut.filter.modal.history import PITCH_STEP, History
 from taut.filter.modal.kernels import STRIDE, track
 from taut.filter.modal.peaks import local_maxima, prominences_and_widths
 from taut.filter.modal.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
@@ -128,3 +129,16 @@ def test_the_band_pass_is_scipys_however_the_samples_are_cut(cuts):
     passed = np.vstack([passband(part) for part in np.split(samples, sorted(cuts))])
     start = sosfilt_zi(passband.sections)[:, :, None] * samples[0]
     assert passed == pytest.approx(sosfilt(passband.sections, samples, axis=0, zi=start)[0], abs=1e-9)
+
+
+@given(st.integers(0, 1000))
+def test_the_history_holds_the_latest_samples_and_their_pitch(seed):
+    random, rows = np.random.default_rng(seed), np.empty((0, 2))
+    history = History(np.zeros((160, 2), np.float32), np.zeros(160 // PITCH_STEP + 2, np.float32))
+    for count in random.integers(1, 40, 20):
+        rows = np.vstack([rows, random.integers(99, size=(count, 2))])
+        history.append(rows[-count:], random.uniform(0.5, 2))
+        start = random.integers(len(rows))
+        pitch = history.pitch(start)
+        assert np.array_equal(history.samples(start), rows[start:][-160:])
+        assert history.pitch_range(start) == pytest.approx((pitch.min() / pitch[-1], pitch.max() / pitch[-1]))

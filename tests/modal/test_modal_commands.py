@@ -5,12 +5,11 @@ import json
 import numpy as np
 import pytest
 import tomlkit
+from commands import invoke
 from modal.cables import assert_honest, run, stay
 from taut.config import UserError, load_setup
 from taut.daq.simulator import simulate
-from taut.tools.cli import build_app
 from taut.tools.studies import baselines
-from typer.testing import CliRunner
 
 # The drawing is wrong in length and mass, and says nothing of the ends.
 TRUTH = {"length": 58.8, "mass_per_length": 61.5, "ends": "clamped"}
@@ -18,7 +17,7 @@ CABLE = {"name": "c", "length": 60.0, "mass_per_length": 60.0, "ends": "elastic"
 
 
 def taut(*arguments):
-    return CliRunner().invoke(build_app(), [str(argument) for argument in arguments], catch_exceptions=False).stdout
+    return invoke(*arguments).stdout
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Credentials and TLS, and that no secret is ever shown."""
 
+import asyncio
 import base64
 import importlib.util
 import json
@@ -170,3 +171,15 @@ def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(UserError, match=r"pip install.*\[nats\]"):
         parse_sources(["nats://127.0.0.1"])
+
+
+def test_the_unread_error_of_a_broken_link_prints_no_traceback_but_others_do(caplog):
+    session = pytest.importorskip("taut.stream.hub.session")
+
+    async def drop_errors():
+        await session.keep_connected(parse_hub("nats://127.0.0.1:1/east"), "test", None, is_over=lambda: True)
+        for error in (BrokenPipeError(), KeyError()):
+            asyncio.get_running_loop().create_future().set_exception(error)
+
+    asyncio.run(drop_errors())
+    assert [record.exc_info[0] for record in caplog.records] == [KeyError]

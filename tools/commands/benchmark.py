@@ -2,7 +2,7 @@
 
 import importlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -79,13 +79,13 @@ def _speed(study: str) -> Any:
     return importlib.import_module(f"..studies.speed_{study}", __package__)
 
 
-def _live(counts: Sequence[int], seconds: float, cold: bool = False) -> Figures:
-    return {f"{cables} stays": _speed("live").run(cables, seconds, cold) for cables in counts}
+def _live(cables: int, seconds: float, cold: bool = False) -> Figures:
+    return {f"{cables} stays": _speed("live").run(cables, seconds, cold)}
 
 
 def _growth() -> dict[str, Callable[[], Figures]]:
     study = _speed("growth")
-    return {"modes": study.by_modes, "sensors": study.by_sensors, "cables": lambda: _live((1, 20, 60, 200), 15)}
+    return {"modes": study.by_modes, "sensors": study.by_sensors, "cables": study.by_cables}
 
 
 @benchmark.callback(invoke_without_command=True)
@@ -95,15 +95,15 @@ def everything(
     seconds: Seconds = 600,
     as_json: AsJson = False,
 ) -> None:
-    """Measure speed, which takes a quarter of an hour; or one part of it, or accuracy, with a subcommand."""
+    """Measure speed, which takes half an hour; or one part of it, or accuracy, with a subcommand."""
     if context.invoked_subcommand is None:
         parts = {
             "analyze": lambda: {"60 min": _speed("commands").analyze(60)},
             "start": _speed("commands").start,
             "latency": lambda: _speed("latency").run(60),
             **_growth(),
-            "cold start": lambda: _live([cables], min(seconds, 120), cold=True),
-            "live": lambda: _live([cables], seconds),
+            "cold start": lambda: _live(cables, seconds, cold=True),
+            "live": lambda: _live(cables, seconds),
         }
         _show_speed(parts, as_json)
 
@@ -126,7 +126,7 @@ def live(
     as_json: AsJson = False,
 ) -> None:
     """Many stays in real time over real sockets: losses, the age of estimates, CPU and memory."""
-    _show_speed({"cold start" if cold else "live": lambda: _live([cables], seconds, cold)}, as_json)
+    _show_speed({"cold start" if cold else "live": lambda: _live(cables, seconds, cold)}, as_json)
 
 
 @benchmark.command()

@@ -1,4 +1,4 @@
-"""How the cost of a second of signal grows with modes and sensors."""
+"""How the cost of a second of signal grows with modes, sensors and cables."""
 
 import time
 
@@ -10,10 +10,12 @@ from ...filter import Estimator
 from ...filter.modal.kernels import track
 from ...filter.modal.regimes import REGIMES, Regimes
 from ...filter.modal.state import Motion, Oscillators, Tuning
+from . import speed_live
 from .speed_rig import RATE, Row, stay
 
 MODES = (6, 12, 24, 48, 120, 240)
 SENSORS = (1, 2, 3, 10, 30)
+CABLES = {1: 1.0, 20: 1.0, 200: 1.0, 2000: 0.1}  # and the speed at which they are replayed
 SECONDS = 120
 
 
@@ -29,7 +31,7 @@ def _kernel(modes: int) -> float:
     motion = Motion.at_rest(one)
     regimes = Regimes.around(motion.theta, 1e-8 * np.eye(4), np.full(REGIMES, 1 / REGIMES))
     samples, began = random.normal(size=(count, 1)), time.perf_counter()
-    track(model, Tuning(1 / RATE, 256.0, True, 1.0, 0.0), motion, regimes, samples, np.zeros(count), 1.0)
+    track(model, Tuning(1 / RATE, 256.0, True, 1.0, 0.0), motion, regimes, samples, np.empty(0), 1.0)
     return (time.perf_counter() - began) / count
 
 
@@ -45,3 +47,12 @@ def by_sensors() -> dict[str, Row]:
             costs.append(time.perf_counter() - began)
         rows[f"{sensors} sensors"] = {"hop_us": 1e6 * float(np.median(costs[-480:])), "first_two_minutes_s": sum(costs)}
     return rows
+
+
+def by_cables() -> dict[str, Row]:
+    """A live node for 40 s. The most cables are replayed slowly, as few machines could keep up with them."""
+    runs = {cables: speed_live.run(cables, 40 * speed, False, speed) for cables, speed in CABLES.items()}
+    return {
+        f"{cables} stays": {key: row[key] for key in ("lost", "filter_cores", "memory_end_MB")}
+        for cables, row in runs.items()
+    }

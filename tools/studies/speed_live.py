@@ -12,6 +12,7 @@ from typing import Any
 
 import msgpack
 import numpy as np
+import psutil
 import zmq
 
 from ...config import load_setups, parse_setup
@@ -41,8 +42,11 @@ CABLES_PER_DAQ = 250
 MEMORY_READINGS = 30
 
 
-def run(cables: int, seconds: float, cold: bool) -> Row:
-    """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes."""
+def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
+    """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes.
+
+    `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
+    """
     hops = round(seconds * RATE / HOP)
     count = hops * HOP + int(GRACE * RATE)  # the records go on, as their end would bring a survey of every cable
     starts = [HOP * int(RATE / HOP * (SETTLED + REFIT_EVERY * number / cables)) for number in range(cables)]
@@ -51,10 +55,9 @@ def run(cables: int, seconds: float, cold: bool) -> Row:
     out, *daqs = free_endpoints(1 + len(devices))
     with scratch() as folder, zmq.Context() as context, ExitStack() as stack:
         path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
+        playback = "--wait-for=1", "--stay", f"--speed={speed}"
         senders = [
-            stack.enter_context(
-                Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", "--wait-for=1", "--stay")
-            )
+            stack.enter_context(Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", *playback))
             for device, daq in zip(devices, daqs, strict=True)
         ]
         runs = []
@@ -69,7 +72,7 @@ def run(cables: int, seconds: float, cold: bool) -> Row:
         estimates = stack.enter_context(listen(context, out, b"estimate/"))
         sources = (f"--connect={daq}" for daq in daqs)
         node = stack.enter_context(Node(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
-        return _watch(estimates, node, senders, cables, hops)
+        return _watch(estimates, node, senders, cables, hops, speed)
 
 
 def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
@@ -89,9 +92,10 @@ def _skimmed(body: bytes) -> tuple[dict[str, Any], int]:
     return msgpack.unpackb(body[:at] + b"\xc0"), count
 
 
-def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int) -> Row:
+def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int, speed: float) -> Row:
     """Nothing is fetched again: an estimate that does not come by itself is lost."""
-    seconds, ages, numbers, modes, memory = hops * HOP / RATE, array("f"), array("i"), Counter[int](), []
+    seconds, ages, numbers, modes, memory = hops * HOP / RATE / speed, array("f"), array("i"), Counter[int](), []
+    found_at: dict[str, int] = {}
     seen = {f"S{number}": bytearray(hops) for number in range(cables)}
     bodies = [receive(socket, node, *senders).body]
     began, cpu, meter = time.monotonic(), _cpu(node, senders), ThreadPoolExecutor(1)
@@ -103,11 +107,13 @@ def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int,
                 ages.append(time.time() - estimate["time"])
                 numbers.append(seq)
                 modes[mode_count if estimate["tension"] else 0] += 1
+                if estimate["tension"]:
+                    found_at.setdefault(estimate["name"], seq)
         if len(memory) <= elapsed / seconds * MEMORY_READINGS:  # on a thread, as a reading takes milliseconds
             memory.append(meter.submit(node.megabytes))
         socket.poll(50)
         bodies = [body for _, body in waiting_messages(socket, 500)]
-    filtering, sending = (_cpu(node, senders) - cpu) / (time.monotonic() - began)
+    filtering, sending, stolen = (_cpu(node, senders) - cpu) / (time.monotonic() - began)
     meter.shutdown()
     memory = [reading.result() for reading in memory]
     age, third = np.array(ages), len(memory) // 3
@@ -117,14 +123,16 @@ def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int,
         "modes": modes.most_common(1)[0][0],
         "lost": cables * hops - len(age),
         "with_tension": 1 - modes[0] / len(age),
+        "all_found_after_s": max(found_at.values()) * HOP / RATE if len(found_at) == cables else float("nan"),
         "under_100_ms": float(np.mean(age < LIMIT)),
         "median_ms": 1e3 * float(np.median(age)),
         "p99_ms": 1e3 * float(np.quantile(age, 0.99)),
         "worst_ms": 1e3 * float(age.max()),
         # The last second in which more than a tenth of the estimates were late.
         "behind_until_s": int(np.flatnonzero(np.bincount(late // 16) > 1.6 * cables).max(initial=-1)) + 1,
-        "filter_cores": filtering,
-        "daq_cores": sending,
+        "filter_cores": filtering / speed,
+        "daq_cores": sending / speed,
+        "stolen_cores": stolen,  # by other guests of a virtual machine's host
         "memory_middle_MB": statistics.median(once for once, _ in memory[third : 2 * third + 1]),
         "memory_end_MB": statistics.median(once for once, _ in memory[2 * third :]),
         "memory_peak_MB": max(once for once, _ in memory),
@@ -133,4 +141,5 @@ def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int,
 
 
 def _cpu(node: Node, senders: Sequence[Node]) -> np.ndarray:
-    return np.array([node.cpu_seconds(), sum(sender.cpu_seconds() for sender in senders)])
+    stolen = getattr(psutil.cpu_times(), "steal", 0.0)
+    return np.array([node.cpu_seconds(), sum(sender.cpu_seconds() for sender in senders), stolen])
