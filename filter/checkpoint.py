@@ -1,10 +1,10 @@
 """A filter's saved state: one file for each cable."""
 
 import hashlib
+import json
 import os
 import sys
 import zlib
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -39,12 +39,14 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
 
 
 class Checkpoint:
-    """State is given back only if it is whole, and was saved by this release for the same setup."""
+    """State is given back only if it is whole, and was saved for the same setup."""
 
     def __init__(self, folder: Path, setup: Setup) -> None:
         self.path = folder / f"filter-{slug(setup.name)}.state"
-        tables = setup.model_dump_json(include={"cable", "structure", "channels", "filter"})
-        self._header = MAGIC + hashlib.sha256(f"{version('taut')} {tables}".encode()).digest()
+        # Without defaults, so that a key which a later release adds does not make it another setup.
+        included = {"cable", "structure", "channels", "filter"}
+        tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude_defaults=True)
+        self._header = MAGIC + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
 
     def pack(self, state: State) -> bytes:
         body = msgpack.packb(state, default=_to_plain)
@@ -73,8 +75,10 @@ class Checkpoint:
 
     def unpack(self, packed: bytes) -> State:
         """Raises ValueError, with the reason, if it cannot be used."""
+        if not packed.startswith(MAGIC):
+            raise ValueError("the file is damaged, or of a later format")
         if not packed.startswith(self._header):
-            raise ValueError("the setup or the release has changed")
+            raise ValueError("the setup has changed")
         checked = packed[len(self._header) :]
         if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:
             raise ValueError("the file is damaged")

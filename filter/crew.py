@@ -39,7 +39,7 @@ class Crew:
     """One thread gives blocks to `put`, once their cable is Ready. `wake` is called when others have left `reports`.
 
     A block that is sure to be quick is dealt with at once, as handing it over would cost more. The rest go to threads:
-    cables that search, and those that are due for a survey, each apart from the others, which they must not hold up.
+    surveys of cables that search, and of those that track, each apart from the others, which they must not hold up.
     """
 
     def __init__(self, setups: Sequence[Setup], duty: Duty, wake: Callable[[], None]) -> None:
@@ -87,7 +87,7 @@ class Crew:
             return self._give_turn(seat, outlook)
         self._take(seat.worker, block, envelope)
         if seat.worker.is_save_due:
-            self._give_turn(seat, outlook)
+            self._give_turn(seat, None)
 
     def reports(self) -> list[Report]:
         """For one thread at a time."""
@@ -104,7 +104,7 @@ class Crew:
             self._is_stopping, seats = True, list(self._seats.values())
             for seat in seats:
                 if not seat.has_turn:
-                    self._give_turn(seat, "quick")
+                    self._give_turn(seat, None)
         stopped = [seat.is_stopped.wait(max(deadline - time.monotonic(), 0)) for seat in seats]
         self._starter.join(0.05)
         for turns in (self._tracking, self._surveying, self._searching):
@@ -123,21 +123,22 @@ class Crew:
         self._gather(worker, worker.put_off_survey(block))
         return worker.outlook(block)
 
-    def _give_turn(self, seat: _Seat, outlook: Outlook) -> None:
-        if outlook == "quick" or (outlook == "unknown" and seat.worker.is_tracking):
+    def _give_turn(self, seat: _Seat, outlook: Outlook | None) -> None:
+        """`outlook` is that of its first block; None for a turn that only saves."""
+        if outlook in (None, "quick") or (outlook == "unknown" and seat.worker.is_tracking):
             turns = self._tracking
         else:
             turns = self._surveying if seat.worker.is_tracking else self._searching
         seat.has_turn = True
         turns.add(partial(self._take_turn, seat, outlook))
 
-    def _take_turn(self, seat: _Seat, outlook: Outlook) -> None:
+    def _take_turn(self, seat: _Seat, outlook: Outlook | None) -> None:
         worker, began = seat.worker, time.thread_time()
         if self._is_stopping:
             self._gather(worker, worker.save(at_once=True))
             seat.is_stopped.set()
             return
-        if seat.blocks:
+        if outlook:
             self._take(worker, *seat.blocks.popleft())
         if self._ration and outlook == "survey":
             self._ration.settle(time.thread_time() - began)
@@ -154,7 +155,7 @@ class Crew:
         for number in itertools.count():
             with self._seating:
                 if self._is_stopping:
-                    return self._give_turn(seat, "quick")
+                    return self._give_turn(seat, None)
                 if not seat.blocks:
                     seat.has_turn = False
                     return

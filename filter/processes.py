@@ -1,40 +1,29 @@
 """A node's crews: one in its own process, or one in each of several, since threads share a single interpreter."""
 
-import gc
 import logging
 import math
 import multiprocessing
 import os
-import signal
 import socket
 import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import msgpack
 import msgspec
 
-from ..config import Setup, parse_setup
+from ..config import Setup
 from ..stream import wire
 from ..stream.messages import Block, Packet
 from ..stream.polling import Bell, wait
-from .crew import SWITCH_INTERVAL, Crew
-from .worker import Duty, Report, Told
+from .crew import Crew
+from .crew_process import CHUNK, Logged, serve
+from .worker import Duty, Report
 
 CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
-_CHUNK = 1 << 18
-_LOT = 32  # blocks whose reports go to the node together
-
-
-class Logged(Told):
-    level: int
-    words: str
-
-
 _starting = threading.Lock()
 _read_reports = msgspec.msgpack.Decoder(list[Report | Logged]).decode
 
@@ -89,7 +78,7 @@ class FarCrew:
 
     def __init__(self, setups: Sequence[Setup], duty: Duty) -> None:
         self._socket, theirs = socket.socketpair()
-        self._process = _context().Process(target=_serve, args=(theirs,), daemon=True)
+        self._process = _context().Process(target=serve, args=(theirs,), daemon=True)
         threading.Thread(target=self._start, args=(theirs,), daemon=True).start()
         self._socket.setblocking(False)
         self.sockets = [self._socket.fileno()]
@@ -119,7 +108,7 @@ class FarCrew:
         if self._unsent:
             self._send()
         try:
-            data = self._socket.recv(_CHUNK)
+            data = self._socket.recv(CHUNK)
         except BlockingIOError:
             return []
         except OSError:
@@ -150,57 +139,3 @@ class FarCrew:
             self._process.kill()
             self._process.join(1.0)
         return reports, self._process.pid is not None
-
-
-class _Server(logging.Handler):
-    """A worker process's side of the socket to its node, which also carries the log."""
-
-    def __init__(self, node: socket.socket) -> None:
-        super().__init__()
-        self._node, self._sending, self._packer = node, threading.RLock(), msgpack.Packer()
-        self._crew: Crew | None = None
-
-    def serve(self) -> None:
-        """The node sends its setups, then blocks, and at last the seconds that there are to stop in."""
-        unpacker = msgpack.Unpacker()
-        while data := self._node.recv(_CHUNK):
-            unpacker.feed(data)
-            while orders := list(islice(unpacker, _LOT)):
-                # One stage at a time, which keeps its code in the processor's cache.
-                for order in [wire.decode_stored(order) if type(order) is bytes else order for order in orders]:
-                    if isinstance(order, Packet):
-                        assert self._crew and isinstance(order.message, Block)
-                        self._crew.put(order.message, order.envelope)
-                    elif self._crew is None:
-                        self._crew = Crew(list(map(parse_setup, order[1])), Duty(*order[0]), self._report)
-                        self._crew.start()
-                    else:
-                        self._crew.stop(time.monotonic() + order)
-                        return self._report()
-                self._report()
-
-    def _report(self) -> None:
-        with self._sending:
-            if self._crew and (reports := self._crew.reports()):
-                self._send(reports)
-
-    def _send(self, reports: Sequence[Report | Logged]) -> None:
-        with self._sending, suppress(OSError):
-            self._node.sendall(self._packer.pack(msgspec.msgpack.encode(reports)))
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self._send([Logged(record.levelno, self.format(record))])
-
-
-def _serve(node: socket.socket) -> None:
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):  # these are for the node, which then stops us
-        if number := getattr(signal, name, None):
-            signal.signal(number, signal.SIG_IGN)
-    sys.setswitchinterval(SWITCH_INTERVAL)
-    gc.set_threshold(20_000)  # there is little garbage, and each collection stalls every cable
-    server = _Server(node)
-    logging.getLogger("taut").addHandler(server)
-    logging.getLogger("taut").setLevel(logging.INFO)
-    with suppress(OSError):
-        server.serve()
-    os._exit(0)  # if the node has died, without saving: the latest estimates may never have been published

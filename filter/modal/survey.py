@@ -8,10 +8,11 @@ from ...config import Setup
 from ...config.channel import DERIVATIVES
 from ..method import Array
 from .cable import CableModel
+from .comparison import Sensors
 from .forced import faintest_residue, find_resonances, fits_throughout, observe_forced
 from .numbering import LEAST_MARGIN, ForcedClues, Numbering, number_peaks
 from .observed import Observed
-from .posterior import Fit, Sensors, fit_cable
+from .posterior import Fit, fit_cable
 from .response import Spectra
 from .spectrum import Peaks, find_spectral_peaks, is_mains, is_steady_tone, runs, start_of_motion, whole_rows
 from .wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, Lines, observe_in_wind
