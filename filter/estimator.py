@@ -98,9 +98,9 @@ class Estimator:
 
     def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
         """A copy of the rows from one estimate to the next."""
-        rows, pending = np.array(samples, np.float64, order="C"), self._pending
+        rows, pending = np.asarray(samples), self._pending
         if rows.shape == (self._hop, self._width) and not len(pending) and index in (None, self._used):
-            return (rows,)
+            return (rows.astype(np.float64, order="C"),)
         if rows.ndim == 1 and self._width == 1:
             rows = rows[:, None]
         if rows.ndim != 2 or rows.shape[1] != self._width:
@@ -110,10 +110,12 @@ class Estimator:
     def _cut(self, rows: Array, index: int) -> Iterator[Array]:
         while (hole := min(index - self.next_index, 4096)) > 0:
             yield from self._cut(np.full((hole, self._width), np.nan), self.next_index)
-        rows = np.concatenate([self._pending, rows[self.next_index - index :]])
-        whole = len(rows) - len(rows) % self._hop
-        self._pending = rows[whole:].copy()
-        yield from rows[:whole].reshape(-1, self._hop, self._width)
+        rows, held = rows[self.next_index - index :], len(self._pending)
+        joined = np.empty((held + len(rows), self._width))
+        joined[:held], joined[held:] = self._pending, rows
+        whole = len(joined) - len(joined) % self._hop
+        self._pending = joined[whole:].copy()
+        yield from joined[:whole].reshape(-1, self._hop, self._width)
 
     def _advance(self, rows: Array, last: bool = False) -> None:
         self._used += len(rows)

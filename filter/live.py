@@ -54,20 +54,17 @@ class LiveEstimator:
         estimator = self._estimator
         if estimator is None or block.run != self.run or block.rate != self._rate or block.final:
             return "long"
-        reach = self._reach(block)
-        found = self._planner.outlook(reach) if self._planner else "unknown"
-        return "unknown" if found == "quick" and reach > block_size(block.rate) + MOST_HELD else found
+        if self._planner is None:
+            return "unknown"
+        hop = block_size(block.rate)  # the method takes whole hops, and what the screen had held back
+        hops = (block.index + len(block.data) - self._origin) // hop - estimator.next_index // hop
+        found = self._planner.outlook(hops * hop + MOST_HELD) if hops > 0 else "quick"
+        return "unknown" if found == "quick" and hops > 1 else found
 
-    def put_off_survey(self, block: Block) -> None:
-        """Until after this block, for which the outlook was one."""
+    def put_off_survey(self) -> None:
+        """Until after the next block, for which the outlook was one."""
         assert self._planner
-        self._planner.put_off_survey(self._reach(block))
-
-    def _reach(self, block: Block) -> int:
-        """The most samples that this block can bring to the method, which takes them in whole hops."""
-        assert self._estimator
-        hop, done = block_size(block.rate), self._estimator.next_index
-        return ((block.index + len(block.data) - self._origin) // hop - done // hop) * hop + MOST_HELD
+        self._planner.is_survey_held = True
 
     def save(self) -> State | None:
         if self._estimator is None:
@@ -93,6 +90,8 @@ class LiveEstimator:
             label = Envelope(block.run, self._seq, None, None, time, self._history_port, envelope.lossless)
             outputs.append((estimate, label))
             self._seq += 1
+        if self._planner:
+            self._planner.is_survey_held = False
         return outputs
 
     def _estimates(self, block: Block, end: float) -> list[Estimate]:

@@ -36,10 +36,8 @@ class Method(Protocol):
 class Surveying(Protocol):
     """A method that knows beforehand when it will take long."""
 
+    is_survey_held: bool  # while it is, one that falls due waits
+
     def outlook(self, samples: int) -> Outlook:
         """For one call of `advance`, with at most that many samples."""
-        ...
-
-    def put_off_survey(self, samples: int) -> None:
-        """Until after that many samples."""
         ...

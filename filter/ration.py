@@ -8,7 +8,7 @@ LATE = 0.06  # seconds more than the least delay of its cable
 FORGETTING = 1e-4  # seconds that the least delay gains at each block, as clocks drift and are set
 SAVED = 0.5  # seconds of surveys that may come together
 DEPOSIT = 0.05  # seconds that a survey is taken to need, until it is known
-ABSENT = 0.5  # seconds after which a cable that has not asked again loses its place
+ABSENT = 30.0  # seconds after which a cable that has not asked again loses its place
 
 
 class Ration:
@@ -34,7 +34,8 @@ class Ration:
             self._waiting[name] = now
             while self._waiting[first := next(iter(self._waiting))] < now - ABSENT:
                 del self._waiting[first]
-            if first != name or self._left < DEPOSIT:
+            # Time that would go to waste is for anyone, as the first in line may be long in asking again.
+            if self._left < (DEPOSIT if first == name else max(SAVED, DEPOSIT)):
                 return False
             self._left -= DEPOSIT
             del self._waiting[name]

@@ -101,7 +101,7 @@ class Worker:
         return self._live.outlook(block)
 
     def put_off_survey(self, block: Block) -> Iterator[Report]:
-        self._live.put_off_survey(block)
+        self._live.put_off_survey()
         if self._put_off_in != block.run:
             self._put_off_in = block.run
             words = "too many cables are due for a survey, so they take turns; `taut analyze` would survey sooner"

@@ -55,7 +55,9 @@ def plain(value: Any) -> Any:
         return _plain_map({name: getattr(value, name) for name in kind.__dataclass_fields__})
     if isinstance(value, Mapping):
         return _plain_map(value)
-    return value if isinstance(value, str | int) else plain(value.tolist())  # NumPy's scalars and arrays
+    if isinstance(value, str | int):
+        return str.__str__(value) if isinstance(value, str) else int(value)
+    return plain(value.tolist())  # NumPy's scalars and arrays
 
 
 def _plain_map(items: Mapping[Any, Any]) -> dict[str, Any]:

@@ -30,6 +30,7 @@ _NOT_FINITE = re.compile(rb"\xcb[\x7f\xff][\xf0-\xff]")  # as msgpack writes suc
 _LABELS = {kind: b"\xa4kind%c%s" % (0xA0 + len(kind), kind.encode()) for kind in _CLASSES}
 _FLOAT32 = np.dtype("<f4")
 _INFINITY = re.compile(rb"\x00\x00\x80[\x7f\xff]")  # as a float32; rarely, other bytes
+_UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 _received = Tails()
 
 
@@ -50,7 +51,11 @@ class _Raw(Envelope, frozen=True, kw_only=True, gc=False):
     missed: Position = 0
 
 
-_read_raw = msgspec.msgpack.Decoder(_Raw).decode
+class _OwnRaw(_Raw, frozen=True, forbid_unknown_fields=True, gc=False):
+    """With no keys of another program's, which msgspec would pass over unchecked."""
+
+
+_read_raw, _read_own_raw = (msgspec.msgpack.Decoder(kind).decode for kind in (_Raw, _OwnRaw))
 _packed = msgspec.msgpack.Encoder(enc_hook=plain).encode
 
 
@@ -227,9 +232,13 @@ def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
     if len(body) > MAX_BODY:
         raise BadMessage(f"larger than {MAX_BODY} bytes")
     try:
-        raw = _read_raw(body)
-    except (msgspec.DecodeError, ValueError, RecursionError) as error:
-        raise BadMessage(f"unreadable: {error}") from None
+        raw = _read_own_raw(body)
+    except _UNREADABLE:
+        _unpack_map(body)
+        try:
+            raw = _read_raw(body)
+        except _UNREADABLE as error:
+            raise BadMessage(f"unreadable: {error}") from None
     name, width = raw.name if name is None else name, len(raw.channels)
     if not name or len(name) > MAX_NAME or raw.run is None or raw.missed > raw.index:
         raise BadMessage("a block needs a name and a run, and cannot have missed more samples than its index")

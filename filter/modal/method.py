@@ -49,7 +49,7 @@ class ModalMethod:
         self._now = Progress(History.empty(rate, len(setup.channels)))
         # Cables that start together should not all be surveyed in the same instant.
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
-        self._has_ended = False
+        self._has_ended = self.is_survey_held = False
         warm_up()
 
     def advance(self, samples: Array) -> None:
@@ -66,17 +66,16 @@ class ModalMethod:
         else:
             history.append(samples, 1.0)
             self._listen_for_onset(samples)
-        if history.end >= now.next_survey:
+        if history.end >= now.next_survey and not self.is_survey_held:
             self._survey()
 
     def outlook(self, samples: int) -> Outlook:
         now = self._now
+        if self.is_survey_held:
+            return "quick"
         if now.history.end + samples >= now.next_survey:
             return "survey"
         return "unknown" if now.lock and not now.lock.comb else "quick"  # with a force, a loss is surveyed at once
-
-    def put_off_survey(self, samples: int) -> None:
-        self._now.next_survey = max(self._now.next_survey, self._now.history.end + samples + 1)
 
     def finish(self) -> None:
         self._survey()

@@ -103,6 +103,12 @@ class Reporter:
         return warnings
 
 
+def _stretched(mode: Mode, factor: float) -> Mode:
+    return amended(
+        mode, frequency=mode.frequency * factor, frequency_sd=mode.frequency_sd and mode.frequency_sd * factor
+    )
+
+
 class ModeTable:
     """The modes at T and EI rounded to within their least deviation, so that most estimates share one tuple."""
 
@@ -141,7 +147,5 @@ class ModeTable:
                 self._known = {}
             stretch = self._tracker.stretch(1 + key[0] * self._grain, 1 + key[1] * self._ei_grain)
             factors = [*stretch.tolist(), float(self._tracker.model.share @ stretch)]
-            modes = self._known[key] = tuple(
-                amended(mode, frequency=mode.frequency * factors[place]) for mode, place in self._surveyed
-            )
+            modes = self._known[key] = tuple(_stretched(mode, factors[place]) for mode, place in self._surveyed)
         return modes

@@ -77,7 +77,6 @@ def test_with_no_time_for_surveys_the_estimates_go_on_and_the_tension_follows_la
         assert all({estimate.status for estimate in found} == {"searching"} for found in bridge.estimates.values())
         monkeypatch.setattr(ration, "SAVED", 1e3)
         monkeypatch.setattr(ration, "SHARE", 1e9)
-        monkeypatch.setattr(ration, "ABSENT", 0.0)
         bridge.play(30, 31)
         bridge.wait_for(31)
     for name, found in bridge.estimates.items():
@@ -124,7 +123,7 @@ def test_a_block_that_was_to_be_quick_brings_no_survey(monkeypatch, seed):
     while index < len(samples):
         block = Block("c", "r", index, 256.0, ("a1",), samples[index : index + random.choice([16, 16, 16, 5, 40])])
         if live.outlook(block) == "survey" and random.random() < 0.5:
-            live.put_off_survey(block)
+            live.put_off_survey()
             assert live.outlook(block) != "survey"
         outlooks.append(live.outlook(block))
         before = len(surveys)
@@ -134,18 +133,47 @@ def test_a_block_that_was_to_be_quick_brings_no_survey(monkeypatch, seed):
     assert len(surveys) > 15 and outlooks.count("quick") > len(outlooks) / 2
 
 
-@pytest.mark.parametrize(("delay", "share"), [(0.0, ration.SHARE), (0.2, ration.LEAST_SHARE)])
+@pytest.mark.parametrize(("rate", "size"), [(16, 1), (64, 4), (100, 6), (256, 16), (256, 1), (256, 500)])
+def test_a_survey_that_was_put_off_is_made_as_soon_as_it_is_let_in(monkeypatch, rate, size):
+    surveys, live = [], LiveEstimator(stay())
+    monkeypatch.setattr(ModalMethod, "_survey", lambda method: surveys.append(1))
+    noise = np.random.default_rng(0).normal(size=(3000, 1))
+    live.take(Block("c", "r", 0, rate, ("a1",), noise[:1]), Envelope())
+    for index in range(1, len(noise), size):
+        block = Block("c", "r", index, rate, ("a1",), noise[index : index + size])
+        is_due = live.outlook(block) == "survey"
+        if is_due and index < 2000:
+            live.put_off_survey()
+        live.take(block, Envelope())
+        assert bool(surveys) == (is_due and index >= 2000)
+        if surveys:
+            break
+    assert surveys
+
+
+@pytest.mark.parametrize(("delay", "share"), [(0.0, ration.SHARE), (0.3, ration.LEAST_SHARE)])
 def test_surveys_get_their_share_of_the_time_and_each_cable_its_turn(delay, share):
     rationed, served = Ration(), []
-    for tick in range(1, 16 * 60):
-        for cable in range(21 if tick < 100 else 20):
+    for tick in range(1, 16 * 120):
+        for cable in range(20):
             rationed.note(str(cable), 5.0 + delay * (tick > 1), tick / 16)  # by a clock that is 5 s off
             if rationed.admits(str(cable), tick / 16):
                 rationed.settle(0.08)
                 served.append(cable)
-    assert 0.08 * len(served) == pytest.approx(60 * share + ration.SAVED, rel=0.1)
-    counts = [served.count(cable) for cable in range(20)]  # one more fell silent, and must not block the rest
+    assert 0.08 * len(served) == pytest.approx(120 * share + ration.SAVED, rel=0.1)
+    counts = [served.count(cable) for cable in range(20)]
     assert max(counts) - min(counts) <= 2
+
+
+@pytest.mark.parametrize("interval", [1 / 16, 1.0, 5.0])
+def test_no_cable_is_starved_by_long_blocks_or_by_one_that_falls_silent(interval):
+    rationed, served = Ration(), set()
+    for now in np.arange(1, 600, interval):
+        for cable in range(101 if now < 3 else 100):
+            if rationed.admits(str(cable), now):
+                rationed.settle(0.1)
+                served |= {cable} if now > 300 else set()
+    assert served == set(range(100))
 
 
 def test_a_long_job_does_not_hold_up_the_rest_and_each_runs_once():

@@ -70,6 +70,11 @@ def test_a_decoded_block_has_every_field_and_is_frozen():
         block.index = 0
 
 
+def test_numpy_values_travel_as_plain_ones():
+    estimate = Estimate(np.str_("S1"), np.float64(1.5), "tracking", np.float32(2), modes=(Mode(np.int64(1), 2.0),))
+    assert wire.decode(frames(estimate)).message == Estimate("S1", 1.5, "tracking", 2.0, modes=(Mode(1, 2.0),))
+
+
 def test_what_is_not_a_number_becomes_null():
     estimate = Estimate("S1", np.float32(1), "tracking", float("nan"), np.inf, details={"x": np.nan, "y": np.int64(2)})
     fields = json.loads(json.dumps(to_map(estimate), allow_nan=False))
@@ -104,6 +109,8 @@ def test_another_program_may_send_only_the_required_keys_and_add_its_own():
         changed(BLOCK, time=-1.0),
         changed(BLOCK, time=float("nan")),
         changed(BLOCK, run=None),
+        changed(BLOCK, mine=[0] * (wire.MAX_ITEMS + 1)),
+        changed(BLOCK, mine={1: 2}),
         changed(BLOCK, channels=["f", 2]),
         [b"raw/S1/", b"\x81\xa1x" + b"\x91" * 100_000],
         changed(ESTIMATE, status="sure"),
