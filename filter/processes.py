@@ -1,7 +1,6 @@
 """A node's crews: one in its own process, or one in each of several, since threads share a single interpreter."""
 
 import logging
-import math
 import multiprocessing
 import os
 import socket
@@ -23,14 +22,14 @@ from .crew import Crew
 from .crew_process import CHUNK, Logged, serve
 from .worker import Duty, Report
 
-CABLES_PER_PROCESS = 32  # at least: for fewer, a process is not worth its memory
+CABLES_PER_PROCESS = 48  # at least: for fewer, a process is not worth its memory
 _starting = threading.Lock()
 _read_reports = msgspec.msgpack.Decoder(list[Report | Logged]).decode
 
 
 def process_count(cables: int) -> int:
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(cores, math.ceil(cables / CABLES_PER_PROCESS))
+    return max(1, min(cores, cables // CABLES_PER_PROCESS))
 
 
 def _context() -> Any:

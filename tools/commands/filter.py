@@ -34,7 +34,7 @@ def filter_node(
     no_state: Annotated[bool, typer.Option("--no-state", help="Neither save state nor resume from it.")] = False,
     processes: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="To estimate in; by default one for each 32 cables, up to one a core."),
+        typer.Option(metavar="N", min=1, help="To estimate in; by default one for each 48 cables, up to one a core."),
     ] = None,
     history_port: options.HistoryPort = None,
     keys: options.KeyFolder = None,
