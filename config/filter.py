@@ -13,6 +13,7 @@ class Filter(Table):
 
     method: Literal["modal", "zui1997"] = "modal"
     band: tuple[Frequency, Frequency] | None = None
+    surveys_may_wait: bool = False  # on a crowded node; live values may then differ from those of `analyze`
     mode: Literal[1, 2] | None = None
     form: Literal["auto", "string", "beam"] = "auto"
 

@@ -46,6 +46,8 @@ class Checkpoint:
         # Without defaults, so that a key which a later release adds does not make it another setup.
         included = {"cable", "structure", "channels", "filter"}
         tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude_defaults=True)
+        tables["filter"] = {key: value for key, value in tables.get("filter", {}).items() if key != "surveys_may_wait"}
+        tables = {name: table for name, table in tables.items() if table}
         self._header = MAGIC + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
 
     def pack(self, state: State) -> bytes:

@@ -20,7 +20,6 @@ from .worker import Duty, Failed, Report, Taken, Worker
 log = logging.getLogger(__name__)
 
 LONG_TURNS = 3  # of tracking cables that turn out long unforeseen, beside the thread that goes on with the rest
-FEW = 16  # cables in a node, whose surveys are never put off
 CATCH_UP = 64  # blocks of one cable in a turn
 GATHER = 0.005  # seconds for which reports are gathered, while more blocks wait
 # A search lets go of the interpreter at each array operation, so a long interval favours the cables that track.
@@ -49,7 +48,7 @@ class Crew:
         self._taken: deque[str] = deque()
         self._seating = threading.Lock()
         self._is_stopping = False
-        self._ration = Ration() if duty.cables > FEW else None
+        self._ration = Ration() if any(setup.filter.surveys_may_wait for setup in setups) else None
         self._tracking, self._surveying, self._searching = (Turns(long, wake) for long in (LONG_TURNS, 1, 1))
         self._starter = threading.Thread(target=self._start, args=(setups, duty), daemon=True)
 
@@ -116,7 +115,7 @@ class Crew:
         outlook = worker.outlook(block)
         if outlook != "survey":
             return outlook
-        if envelope.lossless or not self._ration:
+        if envelope.lossless or not (self._ration and worker.surveys_may_wait):
             return "long"
         if self._ration.admits(block.name, time.monotonic()):
             return "survey"

@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all cables, and more for each
 REVIEW_INTERVAL = 0.25
 SLOW_START = 4.0
+CROWD = 32  # cables
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ class FilterNode:
         for setup in setups:
             self._out.report(setup.name, setup=tables[setup.name])
             self._out.hold(setup.name, options.wait_for or 0)
+        if sum(not setup.filter.surveys_may_wait for setup in setups) > CROWD:
+            log.info("estimates run late while so many cables search at once; see surveys_may_wait under [filter]")
         folder = None if options.state_folder is None else str(options.state_folder)
         self._staff = Staff(setups, Duty(folder, self._out.history_port, len(setups)), options.processes)
 

@@ -88,7 +88,7 @@ class Worker:
         self._t = 0.0
         self._put_off_in: str | None = None  # the run
         self._tails: list[Tail] = []  # of the latest modes, the last one first
-        self.is_tracking = False
+        self.is_tracking, self.surveys_may_wait = False, setup.filter.surveys_may_wait
         try:
             if self._checkpoint and (state := self._checkpoint.read()):
                 self._live.restore(state)

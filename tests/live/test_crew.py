@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from modal.cables import stay
 from processes import wait_until
+from taut.config.filter import Filter
 from taut.daq.simulator import simulate
 from taut.filter import Estimator, crew, ration
 from taut.filter.live import LiveEstimator
@@ -27,14 +28,17 @@ def record():
 
 
 class Bridge:
-    """A crew of a large node, and all that it has told."""
+    """A crew, and all that it has told."""
 
-    def __init__(self, record, lossless=False):
+    def __init__(self, record, lossless=False, may_wait=True):
         self._record, self._envelope = record, Envelope(lossless=lossless)
         self._tails, self._ready = {}, set()
         self.estimates, self.events = {name: [] for name in NAMES}, {name: [] for name in NAMES}
         self.taken = dict.fromkeys(NAMES, 0)
-        self.crew = crew.Crew([stay({"name": name}) for name in NAMES], Duty(None, 1, crew.FEW + 1), lambda: None)
+        setups = [stay({"name": name}) for name in NAMES]
+        if may_wait:
+            setups = [setup.model_copy(update={"filter": Filter(surveys_may_wait=True)}) for setup in setups]
+        self.crew = crew.Crew(setups, Duty(None, 1, len(NAMES)), lambda: None)
         self.crew.start()
         self.wait(lambda: len(self._ready) == len(NAMES))
 
@@ -85,10 +89,14 @@ def test_with_no_time_for_surveys_the_estimates_go_on_and_the_tension_follows_la
         assert bridge.events[name].count("surveys-put-off") == 1
 
 
-@pytest.mark.parametrize(("lossless", "saved"), [(True, 0.0), (False, 1e3)], ids=["lossless", "time enough"])
-def test_otherwise_the_estimates_are_those_of_the_estimator(record, monkeypatch, lossless, saved):
+@pytest.mark.parametrize(
+    ("may_wait", "lossless", "saved"),
+    [(False, False, 0.0), (True, True, 0.0), (True, False, 1e3)],
+    ids=["by default", "lossless", "time enough"],
+)
+def test_otherwise_the_estimates_are_those_of_the_estimator(record, monkeypatch, may_wait, lossless, saved):
     monkeypatch.setattr(ration, "SAVED", saved)
-    with Bridge(record, lossless) as bridge:
+    with Bridge(record, lossless, may_wait) as bridge:
         bridge.play(0, 40)
         bridge.wait_for(40)
     for name, found in bridge.estimates.items():

@@ -189,7 +189,9 @@ def test_saved_state_is_used_only_if_whole_and_for_the_same_setup(write_setup, t
     checkpoint = Checkpoint(tmp_path / "state", load_setup(write_setup()))
     assert checkpoint.read() is None
     checkpoint.write(checkpoint.pack({"x": np.eye(2, dtype=complex)[::-1], "n": np.int64(3)}))
-    state = Checkpoint(tmp_path / "state", load_setup(write_setup(extra="[network]\nhistory = 5\n"))).read()
+    state = Checkpoint(
+        tmp_path / "state", load_setup(write_setup(extra="[network]\nhistory = 5\n[filter]\nsurveys_may_wait = true\n"))
+    ).read()
     assert (state["x"].tolist(), state["n"]) == ([[0, 1], [1, 0]], 3)
     with pytest.raises(ValueError, match="setup"):
         Checkpoint(tmp_path / "state", load_setup(write_setup(extra="[filter]\nband = [1, 50]\n"))).read()

@@ -79,8 +79,8 @@ def _speed(study: str) -> Any:
     return importlib.import_module(f"..studies.speed_{study}", __package__)
 
 
-def _live(cables: int, seconds: float, cold: bool = False) -> Figures:
-    return {f"{cables} stays": _speed("live").run(cables, seconds, cold)}
+def _live(cables: int, seconds: float, cold: bool = False, may_wait: bool = False) -> Figures:
+    return {f"{cables} stays": _speed("live").run(cables, seconds, cold, may_wait=may_wait)}
 
 
 def _growth() -> dict[str, Callable[[], Figures]]:
@@ -95,7 +95,7 @@ def everything(
     seconds: Seconds = 600,
     as_json: AsJson = False,
 ) -> None:
-    """Measure speed, which takes half an hour; or one part of it, or accuracy, with a subcommand."""
+    """Measure speed, which takes 40 minutes; or one part of it, or accuracy, with a subcommand."""
     if context.invoked_subcommand is None:
         parts = {
             "analyze": lambda: {"60 min": _speed("commands").analyze(60)},
@@ -103,6 +103,7 @@ def everything(
             "latency": lambda: _speed("latency").run(60),
             **_growth(),
             "cold start": lambda: _live(cables, seconds, cold=True),
+            "cold start, surveys may wait": lambda: _live(cables, seconds, cold=True, may_wait=True),
             "live": lambda: _live(cables, seconds),
         }
         _show_speed(parts, as_json)
@@ -123,10 +124,11 @@ def live(
     cold: Annotated[
         bool, typer.Option("--cold", help="Start with no saved state, so that all search at once.")
     ] = False,
+    may_wait: Annotated[bool, typer.Option("--surveys-may-wait", help="Set that key of [filter].")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Many stays in real time over real sockets: losses, the age of estimates, CPU and memory."""
-    _show_speed({"cold start" if cold else "live": lambda: _live(cables, seconds, cold)}, as_json)
+    _show_speed({"cold start" if cold else "live": lambda: _live(cables, seconds, cold, may_wait)}, as_json)
 
 
 @benchmark.command()

@@ -42,7 +42,7 @@ CABLES_PER_DAQ = 250
 MEMORY_READINGS = 30
 
 
-def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
+def run(cables: int, seconds: float, cold: bool, speed: float = 1.0, may_wait: bool = False) -> Row:
     """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes.
 
     `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
@@ -54,7 +54,7 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
     devices = [f"d{number}" for number in range(-(-cables // CABLES_PER_DAQ))]
     out, *daqs = free_endpoints(1 + len(devices))
     with scratch() as folder, zmq.Context() as context, ExitStack() as stack:
-        path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
+        path = _write_bridge(folder, devices, [record[start : start + count] for start in starts], may_wait)
         playback = "--wait-for=1", "--stay", f"--speed={speed}"
         senders = [
             stack.enter_context(Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", *playback))
@@ -75,8 +75,8 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
         return _watch(estimates, node, senders, cables, hops, speed)
 
 
-def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
-    tables = stay()
+def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray], may_wait: bool) -> Path:
+    tables = stay() | {"filter": {"surveys_may_wait": may_wait}}
     del tables["cable"]["name"]
     for number, record in enumerate(records):
         np.save(folder / f"S{number}.npy", record)
