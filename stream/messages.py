@@ -171,19 +171,16 @@ class Packet(Struct, eq=False):
 
     @property
     def place(self) -> Place | None:
-        return place_of(self.message, self.envelope)
-
-
-def place_of(message: Message, envelope: Envelope) -> Place | None:
-    """None for a message that is not numbered."""
-    if isinstance(message, Block):
-        # The end of a run takes a position of its own, so that even an empty last block is missed.
-        stop = message.index + len(message.data) + message.final
-        return Place("raw", message.run, message.index - message.missed, stop, message.final)
-    if envelope.seq is None:
+        """None for a message that is not numbered."""
+        message, envelope = self.message, self.envelope
+        if isinstance(message, Block):
+            # The end of a run takes a position of its own, so that even an empty last block is missed.
+            stop = message.index + len(message.data) + message.final
+            return Place("raw", message.run, message.index - message.missed, stop, message.final)
+        if envelope.seq is None:
+            return None
+        if isinstance(message, Estimate) and envelope.run:
+            return Place("estimate", envelope.run, envelope.seq, envelope.seq + 1, message.final)
+        if isinstance(message, Event) and envelope.session:
+            return Place(f"event/{envelope.node}", envelope.session, envelope.seq, envelope.seq + 1)
         return None
-    if isinstance(message, Estimate) and envelope.run:
-        return Place("estimate", envelope.run, envelope.seq, envelope.seq + 1, message.final)
-    if isinstance(message, Event) and envelope.session:
-        return Place(f"event/{envelope.node}", envelope.session, envelope.seq, envelope.seq + 1)
-    return None

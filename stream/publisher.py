@@ -18,7 +18,7 @@ from .endpoints import Endpoint, parse_endpoint
 from .history import Depth, History, Request
 from .keys import Access, Doorkeeper
 from .maps import BadMessage, from_map
-from .messages import ENDED, KINDS, Envelope, Event, Heartbeat, Message, Place, place_of
+from .messages import ENDED, Envelope, Event, Heartbeat, Message, Place
 from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
@@ -60,7 +60,7 @@ class Outgoing(Struct, gc=False):
     @classmethod
     def of(cls, message: Message, envelope: Envelope) -> "Outgoing":
         packet = wire.encode(message, envelope)
-        return cls(message.name, KINDS[type(message)], packet.body, b"", place_of(message, envelope), envelope.lossless)
+        return cls(message.name, packet.kind, packet.body, b"", packet.place, envelope.lossless)
 
 
 @dataclass(eq=False)
