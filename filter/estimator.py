@@ -24,7 +24,7 @@ def _method(setup: Setup, rate: float) -> Method:
         from .zui.method import ZuiMethod
 
         return ZuiMethod(setup, rate)
-    from .modal.method import ModalMethod
+    from .track.method import ModalMethod
 
     return ModalMethod(setup, rate)
 

@@ -12,8 +12,8 @@ from taut.config.filter import Filter
 from taut.daq.simulator import simulate
 from taut.filter import Estimator, crew, ration
 from taut.filter.live import LiveEstimator
-from taut.filter.modal.method import ModalMethod
 from taut.filter.ration import Ration
+from taut.filter.track.method import ModalMethod
 from taut.filter.turns import Turns
 from taut.filter.worker import Duty, Estimated, Happened, Ready, Taken
 from taut.stream import Block, wire

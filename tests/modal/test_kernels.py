@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy.signal import butter, find_peaks, peak_widths, sosfilt, sosfilt_zi, sosfreqz
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
-from taut.filter.modal.history import PITCH_STEP, History
-from taut.filter.modal.kernels import STRIDE, track
-from taut.filter.modal.peaks import local_maxima, prominences_and_widths
-from taut.filter.modal.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
-from taut.filter.modal.state import Motion, Oscillators, Tuning
-from taut.filter.modal.wind import line_shapes
+from taut.filter.identify.maxima import local_maxima, prominences_and_widths
+from taut.filter.identify.wind import line_shapes
+from taut.filter.track.history import PITCH_STEP, History
+from taut.filter.track.kernels import STRIDE, track
+from taut.filter.track.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.track.state import Motion, Oscillators, Tuning
 
 
 def joined_ekf(model, state, covariance, responses, force):

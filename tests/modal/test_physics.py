@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from modal.cables import stay
 from scipy.optimize import brentq
 from taut.daq.simulator import Specimen
-from taut.filter.modal.beam import beam_modes
-from taut.filter.modal.cable import CableModel, Supports
+from taut.filter.cable.beam import beam_modes
+from taut.filter.cable.model import CableModel, Supports
 
 ORDERS, IN_PLANE = np.arange(1, 9), np.ones(8, bool)
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...config import parse_setup
 from ...daq.simulator import simulate
 from ...filter import Estimator
-from ...filter.modal.kernels import track
-from ...filter.modal.regimes import REGIMES, Regimes
-from ...filter.modal.state import Motion, Oscillators, Tuning
+from ...filter.track.kernels import track
+from ...filter.track.regimes import REGIMES, Regimes
+from ...filter.track.state import Motion, Oscillators, Tuning
 from . import speed_live
 from .speed_rig import RATE, Row, stay
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..identify.identification import Rig, Survey
 from ..method import Array
 from .comb import Comb
 from .history import History
 from .kernels import STRIDE
 from .regimes import STEADY, UNMOVED
 from .state import PITCH, SURPRISE
-from .survey import Rig, Survey
 from .tracker import Tracker
 
 DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour

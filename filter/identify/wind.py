@@ -8,8 +8,8 @@ import numpy as np
 from numba import njit
 from scipy.linalg import solve
 
+from ..cable.beam import Orders
 from ..method import Array
-from .beam import Orders
 from .observed import Complex, Mask, Observed
 from .spectrum import Segments, fast_length, segments, whole_rows
 

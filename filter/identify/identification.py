@@ -6,8 +6,8 @@ import numpy as np
 
 from ...config import Setup
 from ...config.channel import DERIVATIVES
+from ..cable.model import CableModel
 from ..method import Array
-from .cable import CableModel
 from .comparison import Sensors
 from .forced import faintest_residue, find_resonances, fits_throughout, observe_forced
 from .numbering import LEAST_MARGIN, ForcedClues, Numbering, number_peaks

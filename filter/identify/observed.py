@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..cable.beam import Orders
 from ..method import Array
-from .beam import Orders
 
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..cable.beam import Orders
 from ..compiling import long_kernel, step
 from ..method import Array
-from .beam import Orders
 
 HIGHEST_FIRST_ORDER = 24
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..cable.model import VISCOSITY_RANGE, XI_RANGE, CableModel, Supports
 from ..method import Array
-from .cable import VISCOSITY_RANGE, XI_RANGE, CableModel, Supports
 from .comparison import (
     EI,
     FIXITY,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import chdtri
 
+from ..cable.model import CableModel, Supports
 from ..method import Array, Indices
-from .cable import CableModel, Supports
 from .observed import Observed
 
 KNOWN_EI_WIDTH = 1e-3

@@ -13,8 +13,8 @@ from scipy.ndimage import percentile_filter
 from scipy.special import gammaincinv
 
 from ..method import Array
+from .maxima import local_maxima, prominences_and_widths
 from .observed import Complex, Mask
-from .peaks import local_maxima, prominences_and_widths
 
 MOST_PEAKS = 64
 MAINS = (50.0, 60.0)

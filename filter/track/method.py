@@ -8,6 +8,7 @@ import numpy as np
 
 from ...config import Setup
 from ...stream.estimate import Estimate
+from ..identify.identification import Rig, Survey, Unsure, survey
 from ..method import Array, Outlook, State
 from ..plain import from_plain, to_plain
 from . import advice
@@ -15,7 +16,6 @@ from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
 from .lock import Lock
 from .reporting import Reporter
-from .survey import Rig, Survey, Unsure, survey
 from .warmup import warm_up
 
 FEWEST_SAMPLES = 128

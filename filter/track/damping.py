@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..cable.model import HIGHEST_ORDER
+from ..identify.identification import Survey
 from ..method import Array
-from .cable import HIGHEST_ORDER
-from .survey import Survey
 
 MEMORY = 4 * 3600.0  # seconds
 KNOWN_IN_WIND, KNOWN_WITH_FORCE = 0.3, 0.05  # the largest relative deviation that is reported

@@ -5,15 +5,15 @@ from functools import cache
 import numpy as np
 
 from ..bandpass import BandPass
-from .beam import beam_modes
+from ..cable.beam import beam_modes
+from ..identify.matching import Marks, try_all
+from ..identify.maxima import prominences_and_widths
+from ..identify.wind import line_shapes
 from .comb import best_score, channel_scores, mute_dead_channels, tapered
 from .history import History, as_if_steady
 from .kernels import track
-from .matching import Marks, try_all
-from .peaks import prominences_and_widths
 from .regimes import REGIMES, Regimes
 from .state import Motion, Oscillators, Tuning
-from .wind import line_shapes
 
 
 @cache

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...config.cable import Cable
 from ...stream.estimate import Estimate, Mode, Notice, amended
+from ..identify.identification import Rig
 from ..method import Array
 from . import advice
 from .lock import Lock
 from .state import DEVIATION, EI_VARIANCE
-from .survey import Rig
 
 AIR_DENSITY = 1.225
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...config.units import GRAVITY
+from ..cable.beam import Orders
+from ..cable.model import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel, Supports
 from ..method import Array
-from .beam import Orders
-from .cable import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel, Supports
 from .matching import Marks, try_all
 from .spectrum import Peaks
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...config import Setup
 from ...config.units import GRAVITY
+from ..identify.observed import Mask
 from ..method import Array
 from .beam import Orders, beam_modes
-from .observed import Mask
 
 HIGHEST_ORDER = 64
 XI_RANGE = (0.3, 5000.0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...config.cable import Cable
 from ...stream.estimate import Notice
-from .posterior import Fit
-from .survey import Unsure
+from ..identify.identification import Unsure
+from ..identify.posterior import Fit
 
 PATIENCE = 20.0  # seconds of searching before advice is given
 UNRESOLVED = 0.2  # deviation of the fixity

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.fft import rfft
 
 from ..compiling import kernel, step
+from ..identify.identification import Survey
+from ..identify.observed import Complex, Mask
+from ..identify.spectrum import fast_length, hann
 from ..method import Array
 from .history import History
-from .observed import Complex, Mask
-from .spectrum import fast_length, hann
-from .survey import Survey
 from .tracker import Tracker
 
 Verdict = Literal["there", "elsewhere", "unclear"]

@@ -10,12 +10,12 @@ from scipy.fft import rfft
 
 from ..bandpass import BandPass
 from ..compiling import for_types_of
+from ..identify.identification import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
+from ..identify.observed import Complex, Mask
 from ..method import Array
 from .kernels import track
-from .observed import Complex, Mask
 from .regimes import REGIMES, STEADY, SURVEYED, UNMOVED, Regimes
 from .state import MISSED, Motion, Oscillators, Tuning
-from .survey import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
 
 LOW_PASS_ORDER = 8
 RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.

@@ -1,0 +1,1 @@
+"""The physics: frequencies and shapes of a cable with its fittings."""

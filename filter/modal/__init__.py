@@ -1,1 +1,0 @@
-"""The several-mode cable filter."""

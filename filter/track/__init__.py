@@ -1,0 +1,1 @@
+"""Following an identified cable sample by sample, and keeping or losing the lock."""
