@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
+from .fittings import Spacer, Support, Weight
 from .table import Table
 from .units import Force, Length, MassPerLength, Rigidity
 
@@ -17,7 +18,7 @@ class Cable(Table):
     name: str
     length: Length = Field(gt=0)
     mass_per_length: MassPerLength = Field(gt=0)
-    ends: Literal["clamped", "pinned", "elastic"] = "clamped"
+    ends: Literal["clamped", "pinned", "elastic", "unknown"] = "clamped"
     tension_guess: Force | None = Field(default=None, gt=0)
     ei_guess: Rigidity | None = Field(default=None, gt=0)
     ei: Rigidity | None = Field(default=None, gt=0)
@@ -25,6 +26,9 @@ class Cable(Table):
     axial_stiffness: Force | None = Field(default=None, gt=0)
     incline_deg: float = Field(default=0.0, ge=0, le=90)
     damper_position: Length | None = Field(default=None, gt=0)
+    support: tuple[Support, ...] = ()
+    weight: tuple[Weight, ...] = ()
+    spacer: tuple[Spacer, ...] = ()
     length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
     mass_tolerance: float = Field(default=0.0, ge=0, le=0.5)
     effective_length: Length | None = Field(default=None, gt=0)
@@ -33,6 +37,10 @@ class Cable(Table):
     target_tension: Force | None = Field(default=None, gt=0)
     group: str | None = None
     note: str | None = None
+
+    @property
+    def has_unknown_ends(self) -> bool:
+        return self.ends in ("elastic", "unknown")
 
     def check_against(self, setup: "Setup") -> None:
         forces = [channel.name for channel in setup.channels if channel.kind == "force"]

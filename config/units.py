@@ -52,6 +52,8 @@ LENGTH = Dimension("length", (0, 1, 0), "m, mm, ft or in")
 VELOCITY = Dimension("velocity", (0, 1, -1), "m/s, mm/s or in/s")
 ACCELERATION = Dimension("acceleration", (0, 1, -2), "m/s^2, g or gal")
 FORCE = Dimension("force", (1, 1, -2), "N, kN, kgf, tf, lbf or kip")
+MASS = Dimension("mass", (1, 0, 0), "kg, g or lb")
+STIFFNESS = Dimension("stiffness", (1, 0, -2), "N/m, kN/mm or kip/in")
 MASS_PER_LENGTH = Dimension("mass per length", (1, -1, 0), "kg/m or lb/ft")
 RIGIDITY = Dimension("flexural rigidity", (1, 3, -2), "N*m^2, tf*m^2 or kip*in^2")
 MOMENT = Dimension("moment", (1, 2, -2), "N*m or kip*ft")
@@ -133,6 +135,8 @@ def in_units_of(dimension: Dimension) -> BeforeValidator:
 Length = Annotated[float, in_units_of(LENGTH)]
 Acceleration = Annotated[float, in_units_of(ACCELERATION)]
 Force = Annotated[float, in_units_of(FORCE)]
+Mass = Annotated[float, in_units_of(MASS)]
+Stiffness = Annotated[float, in_units_of(STIFFNESS)]
 MassPerLength = Annotated[float, in_units_of(MASS_PER_LENGTH)]
 Rigidity = Annotated[float, in_units_of(RIGIDITY)]
 Moment = Annotated[float, in_units_of(MOMENT)]

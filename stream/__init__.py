@@ -1,6 +1,6 @@
 """What travels between nodes, and how."""
 
-from .estimate import Estimate, Mode, Notice, Part
+from .estimate import Estimate, Mode, Notice, Part, Peak, Rival
 from .maps import from_map, to_map
 from .messages import Alarm, Block, Event, Gap, Heartbeat
 from .recording import Recorded, open_recording
@@ -16,7 +16,9 @@ __all__ = [
     "Mode",
     "Notice",
     "Part",
+    "Peak",
     "Recorded",
+    "Rival",
     "Subscription",
     "from_map",
     "open_recording",

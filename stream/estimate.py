@@ -46,6 +46,23 @@ class Mode:
 
 
 @dataclass(frozen=True)
+class Peak:
+    """A peak of the spectrum, in Hz. It has no order if it is not the cable's, or if that is not known."""
+
+    frequency: float
+    order: int | None = None
+
+
+@dataclass(frozen=True)
+class Rival:
+    """One way to number the peaks, where none has won. It is no result: do not jack a cable by it."""
+
+    tension: float
+    probability: float
+    orders: tuple[int | None, ...] = ()  # of each of the estimate's peaks
+
+
+@dataclass(frozen=True)
 class Part:
     """The main structure or its damper, as it would vibrate alone."""
 
@@ -76,3 +93,5 @@ class Estimate:
     sub: Part | None = None
     mass_ratio: float | None = None
     mass_ratio_sd: float | None = None
+    peaks: tuple[Peak, ...] = ()  # only in the last estimate of a record
+    rivals: tuple[Rival, ...] = ()  # the same, and only if there is no tension; the likeliest first

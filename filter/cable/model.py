@@ -56,7 +56,7 @@ class CableModel:
         return cls(
             cable.effective_length or cable.length,
             cable.mass_per_length,
-            "calibrated" if cable.effective_length and cable.ends == "elastic" else cable.ends,
+            ("calibrated" if cable.effective_length else "elastic") if cable.has_unknown_ends else cable.ends,
             cable.effective_length is not None,
             cable.damper_position,
             cable.axial_stiffness,

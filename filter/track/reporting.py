@@ -30,13 +30,13 @@ class Reporter:
         if cable.effective_length:  # the known tension has taken up the errors of length, mass and ends
             given = {"damper": supports, "calibration": fit.by_length[0] * cable.effective_length_tolerance}
         else:
-            given = {"ends" if cable.ends == "elastic" else "damper": supports}
+            given = {"ends" if cable.has_unknown_ends else "damper": supports}
             given |= {"length": fit.by_length[0] * length_sd, "mass": fit.by_mass[0] * mass_sd}
         # Relative deviations of T, and the variance of EI, that more samples do not shrink.
         self._given = tuple((abs(float(share)), cause) for cause, share in given.items() if share)
         self._ei_given = fit.held_variance + math.hypot(fit.by_length[1] * length_sd, fit.by_mass[1] * mass_sd) ** 2
-        self._calibrated_at = cable.calibration_tension if cable.effective_length and cable.ends == "elastic" else None
-        self._has_supports = cable.ends == "elastic" or bool(fit.supports.viscosity)
+        self._calibrated_at = cable.calibration_tension if cable.effective_length and cable.has_unknown_ends else None
+        self._has_supports = cable.has_unknown_ends or bool(fit.supports.viscosity)
         self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any())
         self._of_fit = tuple(advice.of_fit(fit))
         self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
@@ -81,7 +81,7 @@ class Reporter:
 
     def _supports(self, tension: float, ei: float) -> dict[str, float]:
         cable, fit, details = self._cable, self.lock.found.fit, {}
-        if cable.ends == "elastic" and not cable.effective_length:
+        if cable.has_unknown_ends and not cable.effective_length:
             fixity = fit.supports.fixity
             details |= {"end_fixity": fixity, "end_fixity_sd": fit.fixity_sd}
             if fit.fixity_sd < advice.UNRESOLVED and fixity < 0.99:
