@@ -4,9 +4,22 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from .fittings import Spacer, Support, Weight
 from .structure import SimulatedStructure
 from .table import Table, check_band
-from .units import Acceleration, Duration, Force, Frequency, Length, MassPerLength, Moment, Rigidity, Viscosity
+from .units import (
+    Acceleration,
+    Duration,
+    Force,
+    Frequency,
+    Length,
+    Mass,
+    MassPerLength,
+    Moment,
+    Rigidity,
+    Stiffness,
+    Viscosity,
+)
 
 if TYPE_CHECKING:
     from .setup import Setup
@@ -14,28 +27,30 @@ if TYPE_CHECKING:
 Ratio = Annotated[float, Field(ge=0, lt=1)]
 Order = Annotated[int, Field(ge=1, le=200)]
 
-_POINT = {"amplitude", "position", "plane"}
+_POINT = {"amplitude", "position", "plane", "skew_deg"}
 _LOAD_KEYS = {
     "sine": _POINT | {"frequency", "mode"},
     "sweep": _POINT | {"band", "every"},
     "random": _POINT | {"band"},
     "hammer": _POINT | {"every", "width", "double_hits"},
     "wind": {"acceleration", "modes", "missing", "slope", "scatter", "gusts", "calm"},
-    "vortex": {"acceleration", "mode", "plane"},
+    "vortex": {"acceleration", "mode", "plane", "gusts"},
     "deck": {"acceleration", "frequency", "damping"},
+    "machine": {"acceleration", "frequency", "harmonics", "slope", "scatter", "wander"},
 }
 
 
 class Load(Table):
     """One thing that shakes the simulated cable."""
 
-    kind: Literal["sine", "sweep", "random", "hammer", "wind", "vortex", "deck"]
+    kind: Literal["sine", "sweep", "random", "hammer", "wind", "vortex", "deck", "machine"]
     start: Duration | None = Field(default=None, ge=0, description="When it begins")
     stop: Duration | None = Field(default=None, gt=0, description="When it ends")
     amplitude: Force | None = Field(default=None, ge=0, description="Peak force; RMS for random")
     position: Length | None = Field(default=None, gt=0, description="Default: at the force channel")
     plane: Literal["in", "out"] | None = Field(default=None, description="Default: that of the force channel")
-    frequency: Frequency | None = Field(default=None, gt=0, description="Of a sine, or of a deck or tower mode")
+    skew_deg: float = Field(default=0.0, ge=-90, le=90, description="How far a force is turned to the other plane")
+    frequency: Frequency | None = Field(default=None, gt=0, description="Of a sine, a machine, or a deck's mode")
     mode: Order | None = Field(default=None, description="The mode that a sine or a vortex is tuned to")
     band: tuple[Frequency, Frequency] | None = Field(default=None, description="Of a sweep or a random force")
     every: Duration | None = Field(default=None, ge=0.05, description="Time between hits, or for one sweep")
@@ -49,6 +64,8 @@ class Load(Table):
     gusts: float = Field(default=0.0, ge=0, le=3, description="Deviation of the logarithm of the level in time")
     calm: tuple[tuple[Duration, Duration], ...] = Field(default=(), description="[from, to] spells with no wind")
     damping: float = Field(default=0.01, gt=0, lt=1, description="Damping ratio of a deck or tower mode")
+    harmonics: Order = Field(default=8, description="How many multiples of its frequency a machine gives")
+    wander: float = Field(default=0.0, ge=0, le=0.1, description="RMS swing of a machine's speed, as a share of it")
 
     @property
     def is_point_force(self) -> bool:
@@ -60,8 +77,8 @@ class Load(Table):
         for key, field in type(self).model_fields.items():
             if key not in allowed and getattr(self, key) != field.default:
                 raise ValueError(f"a {self.kind} load has no {key}; its keys are {', '.join(sorted(allowed))}")
-        if self.kind == "deck" and self.frequency is None:
-            raise ValueError("a deck load needs its frequency")
+        if self.kind in ("deck", "machine") and self.frequency is None:
+            raise ValueError(f"a {self.kind} load needs its frequency")
         if self.frequency and self.mode:
             raise ValueError("give a sine either a frequency or a mode")
         check_band(self.band)
@@ -85,6 +102,19 @@ class Change(Table):
         return self
 
 
+class TrueSupport(Support):
+    """A guide ring, deviator or cross-tie as it really is."""
+
+    loss_factor: float = Field(default=0.0, ge=0, le=1, description="Of its spring; about 0.1 to 0.3 for rubber")
+
+
+class TrueSpacer(Spacer):
+    """A clamp to the neighbour as it really is."""
+
+    stiffness: Stiffness | None = Field(default=None, gt=0, description="Between the two cables; default: rigid")
+    mass: Mass = Field(default=0.0, ge=0, description="Its own mass, of which each cable carries half")
+
+
 class Simulator(Table):
     """The truth that the simulator plays. What is left out is as [cable] says, or typical."""
 
@@ -97,6 +127,16 @@ class Simulator(Table):
     ends: Literal["clamped", "pinned"] | None = Field(default=None, description="True ends")
     end_stiffness: Moment | tuple[Moment, Moment] | None = Field(
         default=None, description="Rotational springs, a radian: one for both ends, or a pair"
+    )
+    out_end_stiffness: Moment | tuple[Moment, Moment] | None = Field(
+        default=None, description="The same for the sideways plane; default: as in the plane"
+    )
+    uneven_mass: float = Field(default=0.0, ge=0, le=0.2, description="Relative deviation of each tenth's mass")
+    support: tuple[TrueSupport, ...] | None = Field(default=None, description="True supports")
+    weight: tuple[Weight, ...] | None = Field(default=None, description="True weights")
+    spacer: tuple[TrueSpacer, ...] | None = Field(default=None, description="True spacers")
+    neighbour_tension: float = Field(
+        default=1.05, ge=0.25, le=4, description="Of the cable beyond the spacers, as a multiple of this one's"
     )
     axial_stiffness: Force | None = Field(default=None, ge=0, description="True EA, for sag; 0 for none")
     damping: Ratio | tuple[Ratio, ...] = Field(default=0.005, description="One ratio, or one a mode; the last repeats")
@@ -112,6 +152,9 @@ class Simulator(Table):
     noise_floor: dict[str, Annotated[float, Field(ge=0)]] = Field(default={}, description="More, by channel: RMS in SI")
     gain_error: float = Field(default=0.0, ge=0, le=0.3, description="Deviation of each channel's random gain")
     gains: dict[str, float] = Field(default={}, description="Exact gains, by channel")
+    directions: dict[str, tuple[float, float, float]] = Field(
+        default={}, description="A sensor's axis, by channel: [in the plane, sideways, along the cable]"
+    )
     hum: float = Field(default=0.0, ge=0, description="Amplitude of mains hum, as a share of each channel's RMS")
     mains: Frequency = Field(default=50.0, gt=0, description="Frequency of the hum")
     hum_harmonics: int = Field(default=3, ge=1, le=50, description="How many multiples of it there are")
@@ -121,8 +164,12 @@ class Simulator(Table):
     @property
     def springs(self) -> tuple[float, float] | None:
         """The rotational stiffness of each end, if it is given."""
-        given = self.end_stiffness
-        return given if given is None or isinstance(given, tuple) else (given, given)
+        return _for_each_end(self.end_stiffness)
+
+    @property
+    def out_springs(self) -> tuple[float, float] | None:
+        """The same for the sideways plane."""
+        return _for_each_end(self.out_end_stiffness)
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:
@@ -130,6 +177,11 @@ class Simulator(Table):
             raise ValueError("damping needs at least one ratio")
         if self.springs and (self.ends or min(self.springs) < 0):
             raise ValueError("give either ends, or an end_stiffness of 0 or more")
+        if self.out_springs and min(self.out_springs) < 0:
+            raise ValueError("give an out_end_stiffness of 0 or more")
+        for name, direction in self.directions.items():
+            if not any(direction):
+                raise ValueError(f'the direction of "{name}" is all zeros; give one like [1, 0.3, 0]')
         for earlier, later in zip(self.changes, self.changes[1:], strict=False):
             if later.at < earlier.at + earlier.over:
                 raise ValueError(
@@ -138,14 +190,25 @@ class Simulator(Table):
         return self
 
     def check_against(self, setup: "Setup") -> None:
-        for name in (*self.gains, *self.noise_floor):
+        for name in (*self.gains, *self.noise_floor, *self.directions):
             if name not in setup.channel_names:
                 raise ValueError(f'simulator: there is no channel "{name}"; use {", ".join(setup.channel_names)}')
+        for channel in setup.channels:
+            if channel.kind == "force" and channel.name in self.directions:
+                raise ValueError(f'simulator: "{channel.name}" is a force and has no direction; give the load skew_deg')
         if setup.cable is None:
             return
         length = self.length or setup.cable.length
-        for position in (self.damper_position, *(load.position for load in self.loads or ())):
+        placed = [*(self.loads or ()), *(self.support or ()), *(self.weight or ()), *(self.spacer or ())]
+        if self.length:  # a shorter truth may leave the stated fittings beyond its end
+            for key in ("support", "weight", "spacer"):
+                placed += getattr(setup.cable, key) if getattr(self, key) is None else ()
+        for position in (self.damper_position, *(thing.position for thing in placed)):
             if position is not None and position >= length:
                 raise ValueError(f"simulator: position {position:g} m is past the end of the cable ({length:g} m)")
         if self.damper_viscosity and not (self.damper_position or setup.cable.damper_position):
             raise ValueError("simulator: damper_viscosity needs a damper_position, here or in [cable]")
+
+
+def _for_each_end(given: float | tuple[float, float] | None) -> tuple[float, float] | None:
+    return given if given is None or isinstance(given, tuple) else (given, given)

@@ -73,15 +73,14 @@ def plane_bank(setup: Setup, specimen: Specimen, grid: TensionGrid, plane: str, 
     wavenumber = beam.wavenumber(STOP_BAND * top, low) + math.pi / beam.length
     moved = max([0] + [load.modes if load.kind == "wind" else load.mode or 1 for load in specimen.loads])
     if not forced:
-        wavenumber = min(wavenumber, (moved + 2) * math.pi / beam.length)
-    if wavenumber * beam.length / math.pi > _MOST_MODES:
+        wavenumber = min(wavenumber, beam.wavenumber_above(moved))
+    if len(beam.fittings.tensions) * wavenumber * beam.length / math.pi > _MOST_MODES:
         raise UserError(
             f"simulator: a point force would move more than {_MOST_MODES} modes of this cable at "
             f"{specimen.rate:g} Hz; lower rate in [daq], or use a wind load"
         )
     model = BeamModel(beam, [sites[number][1] for number in forced], wavenumber, high)
-    sensing = [site[0] == plane and c.kind != "force" for site, c in zip(specimen.sites, setup.channels, strict=True)]
-    sensors = model.mesh.at([site[1] for site in specimen.sites]) * np.array(sensing)[:, None]
+    sensors = model.at([site[1] for site in specimen.sites]) * specimen.sensing[plane][:, None]
 
     modes = model.modes(grid.solved_at[0])
     swings = modes.poles.imag > -modes.poles.real

@@ -1,18 +1,21 @@
-"""A tensioned beam with sag, end springs and a damper, reduced to its complex modes."""
+"""A tensioned beam with sag, end springs, a damper and fittings, reduced to its complex modes."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
 from .elements import Array, Mesh, graded_nodes
+from .fittings import Fittings
 
 Complex = NDArray[np.complex128]
 
+_MOST_DAMPING = 0.999  # a mode must still swing
 _RITZ_VECTORS = 5  # for each point force, to stand for all the modes that are left out
+_RIGID = 1e8  # a spacer this many times stiffer than the span is rigid to the accuracy of the elements
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,19 @@ class Beam:
     axial_stiffness: float = 0.0
     damper_position: float = 0.0
     damper_viscosity: float = 0.0
+    fittings: Fittings = field(default_factory=Fittings)
+    unevenness: tuple[tuple[float, ...], ...] = ()  # for each cable, the mass of equal parts as shares of the mean
 
     def wavenumber(self, omega: float, tension: float) -> float:
         """Of a travelling wave: m·ω² = T·k² + EI·k⁴."""
-        inertia = self.mass * omega**2
+        inertia, tension = self.mass * omega**2, tension * min(self.fittings.tensions)
         return math.sqrt(2 * inertia / (tension + math.sqrt(tension**2 + 4 * self.ei * inertia)))
+
+    def wavenumber_above(self, order: int) -> float:
+        """One that the first `order` modes stay below. Each support or spacer can raise a mode by one place."""
+        fittings = self.fittings
+        series = sum(math.sqrt(min(fittings.tensions) / share) for share in fittings.tensions)
+        return (order / series + 2 + len(fittings.supports) + len(fittings.spacers)) * math.pi / self.length
 
 
 @dataclass(frozen=True)
@@ -40,28 +51,47 @@ class Modes:
     """Displacement is the real part of shapes·z, where dz/dt = poles·z + inputs·force. Slowest first."""
 
     poles: Complex
-    shapes: Complex  # a column of the mesh's unknowns for each mode, with a mean square of 1
+    shapes: Complex  # a column of the model's unknowns for each mode, with a mean square of 1
     inputs: Complex  # a column for each point force
 
 
 class BeamModel:
-    """One mesh that serves up to `wavenumber`, at any tension up to `tension`, for forces at `sites`."""
+    """One mesh that serves up to `wavenumber`, at any tension up to `tension`, for forces at `sites`.
+
+    The unknowns are those of the mesh, and then the same again for a neighbour that spacers join.
+    """
 
     def __init__(self, beam: Beam, sites: Sequence[float], wavenumber: float, tension: float) -> None:
         self._beam, self._wavenumber = beam, wavenumber
         kinks = [*sites, beam.damper_position] if beam.damper_viscosity else list(sites)
-        decay_length = 1 / math.sqrt(tension / beam.ei + wavenumber**2)
-        self.mesh = Mesh(graded_nodes(beam.length, kinks, wavenumber, decay_length))
-        self._sites, self._kinks = len(sites), self.mesh.at(kinks)
+        decay_length = 1 / math.sqrt(tension * max(beam.fittings.tensions) / beam.ei + wavenumber**2)
+        self._mesh = Mesh(graded_nodes(beam.length, [*kinks, *beam.fittings.positions], wavenumber, decay_length))
+        self._cables = range(len(beam.fittings.tensions))
+        self._sites, self._kinks = len(sites), self.at(kinks)
+        self._free = np.ones(self._mesh.size, dtype=bool)
+        self._free[[0, -2]] = False
+        self._free[[1, -1]] = np.isfinite(beam.springs)
+
+    def at(self, positions: Sequence[float], cable: int = 0) -> Array:
+        """One row for each position, which turns the unknowns into that cable's displacement there."""
+        rows = self._mesh.at(positions)
+        return np.hstack([rows if other == cable else np.zeros_like(rows) for other in self._cables])
 
     def overlap(self, first: Complex, second: Complex) -> Complex:
         """The mean of conj(first)·second along the beam, for each pair of shapes."""
-        return first.conj().T @ (self.mesh.mass @ second) / self._beam.length
+        weighted = np.vstack([self._mesh.mass @ part for part in np.split(second, len(self._cables))])
+        return first.conj().T @ weighted / self._beam.length
 
     def modes(self, tension: float) -> Modes:
         """Every pole of the reduced model; of a conjugate pair, the upper one stands for both."""
         omega, shapes = self._undamped(tension)
         ratios = np.array(self._beam.damping)[np.minimum(np.arange(len(omega)), len(self._beam.damping) - 1)]
+        for support in self._beam.fittings.supports:
+            # A lossy spring damps a mode by half its loss factor times its share of the strain energy.
+            squeeze = sum((self.at([support.position], cable)[0] @ shapes) ** 2 for cable in self._cables)
+            ratios = np.minimum(
+                ratios + support.loss_factor * support.stiffness * squeeze / (2 * omega**2), _MOST_DAMPING
+            )
         at_kinks = self._kinks @ shapes
         forces = at_kinks[: self._sites].T
         if self._beam.damper_viscosity:
@@ -75,35 +105,59 @@ class BeamModel:
         order = np.argsort(np.abs(poles))
         return Modes(poles[order], (shapes / size).astype(complex)[:, order], (inputs * size[:, None])[order])
 
-    def _undamped(self, tension: float) -> tuple[Array, Array]:
-        """Circular frequencies and mass-normalised shapes."""
-        beam, mesh = self._beam, self.mesh
+    def _span_stiffness(self, tension: float, cable: int) -> Array:
+        """Of one cable's free unknowns. Supports and spacers are fitted once it hangs, so they carry no weight."""
+        beam, mesh, free = self._beam, self._mesh, self._free
         stiffness = tension * mesh.tension + beam.ei * mesh.bending
-        free = np.ones(mesh.size, dtype=bool)
-        free[[0, -2]] = False
         for slope, spring in zip((1, -1), beam.springs, strict=True):
-            if math.isinf(spring):
-                free[slope] = False
-            else:
+            if math.isfinite(spring):
                 stiffness[slope, slope] += spring
         kept = np.ix_(free, free)
         stiffness = stiffness[kept]
         if beam.weight and beam.axial_stiffness:
+            load = beam.weight * mesh.uniform_load
+            for position, mass in beam.fittings.masses(cable):
+                load += beam.weight * mass / beam.mass * mesh.at(position)[0]
             # Motion v stretches a cable that hangs as y by ∫y'·v', and the added tension pulls it back.
-            sag = linalg.cho_solve(linalg.cho_factor(stiffness), beam.weight * mesh.uniform_load[free])
+            sag = linalg.cho_solve(linalg.cho_factor(stiffness), load[free])
             stretch = mesh.tension[kept] @ sag
             stiffness += beam.axial_stiffness / (beam.length + 1.5 * sag @ stretch) * np.outer(stretch, stretch)
+        for support in beam.fittings.supports:
+            row = mesh.at(support.position)[0, free]
+            stiffness += support.stiffness * np.outer(row, row)
+        return stiffness
+
+    def _span_mass(self, cable: int) -> Array:
+        """Of one cable's free unknowns."""
+        beam, mesh = self._beam, self._mesh
+        matrix = beam.mass * (mesh.uneven_mass(beam.unevenness[cable]) if beam.unevenness else mesh.mass)
+        for position, mass in beam.fittings.masses(cable):
+            row = mesh.at(position)[0]
+            matrix += mass * np.outer(row, row)
+        return matrix[np.ix_(self._free, self._free)]
+
+    def _undamped(self, tension: float) -> tuple[Array, Array]:
+        """Circular frequencies and mass-normalised shapes."""
+        beam, free = self._beam, np.tile(self._free, len(self._cables))
+        spans = [self._span_stiffness(share * tension, cable) for cable, share in enumerate(beam.fittings.tensions)]
+        stiffness = np.asarray(linalg.block_diag(*spans))
+        mass = np.asarray(linalg.block_diag(*map(self._span_mass, self._cables)))
+        rigid = _RIGID * (tension + beam.ei * (2 * math.pi / beam.length) ** 2) / beam.length
+        for spacer in beam.fittings.spacers:
+            gap = (self.at([spacer.position]) - self.at([spacer.position], cable=1))[0, free]
+            stiffness += min(spacer.stiffness, rigid) * np.outer(gap, gap)
         # Solved for 1/ω², so that rounding spoils the highest modes and not the lowest.
-        softness, vectors = linalg.eigh(beam.mass * mesh.mass[kept], stiffness, check_finite=False)
+        softness, vectors = linalg.eigh(mass, stiffness, check_finite=False)
         softness, vectors = softness[::-1], vectors[:, ::-1]
-        count = min(int(1.3 * self._wavenumber * beam.length / math.pi) + 3, len(softness))
+        each = int(1.3 * self._wavenumber * beam.length / math.pi) + 3 + len(beam.fittings.masses(0))
+        count = min(each * len(self._cables), len(softness))
         if len(self._kinks) and count < len(softness):
             rest, mixes = _condense(softness[count:], (self._kinks[:, free] @ vectors[:, count:]).T)
             softness = np.concatenate([softness[:count], rest])
             vectors = np.hstack([vectors[:, :count], vectors[:, count:] @ mixes])
             count = len(softness)
         omega = softness[:count] ** -0.5
-        shapes = np.zeros((mesh.size, count))
+        shapes = np.zeros((len(free), count))
         shapes[free] = vectors[:, :count] * omega
         return omega, shapes
 

@@ -1,6 +1,6 @@
 """Finite elements of a beam: cubic Hermite shapes enriched with Legendre bubbles."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import pairwise
 
@@ -66,6 +66,20 @@ class Mesh:
             self.uniform_load[span] += half * scale * area
             for order, matrix in enumerate((self.mass, self.tension, self.bending)):
                 matrix[span, span] += half ** (1 - 2 * order) * np.outer(scale, scale) * products[order]
+
+    def uneven_mass(self, densities: Sequence[float]) -> Array:
+        """The mass matrix when equal parts of the length have these masses per length."""
+        steps = np.linspace(0, self._nodes[-1], len(densities) + 1)
+        points, weights = legendre.leggauss(DEGREE + 1)
+        matrix = np.zeros((self.size, self.size))
+        # A step in mass breaks only the fourth derivative, so it needs exact integrals but no node.
+        for left, right in pairwise(np.union1d(steps, self._nodes)):
+            element, part = (int(np.searchsorted(edges, left, "right")) - 1 for edges in (self._nodes, steps))
+            span, half, scale = self._element(element)
+            places = left + (right - left) * (points + 1) / 2
+            values = scale * (legendre.legvander((places - self._nodes[element]) / half - 1, DEGREE) @ _shapes())
+            matrix[span, span] += densities[part] * (right - left) / 2 * (values.T * weights) @ values
+        return matrix
 
     def _element(self, element: int) -> tuple[slice, float, Array]:
         """Its unknowns, half its length, and the factors that make slopes true slopes."""

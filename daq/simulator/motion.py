@@ -12,6 +12,7 @@ from .bank import Bank, TensionGrid, anti_alias, derivatives, plane_bank, step_w
 from .elements import Array
 from .forces import point_force
 from .kernels import REACH, STENCIL, STEPS, TAPS, advance_modes, decimate
+from .machine import Machine
 from .specimen import Specimen, random_stream
 
 _AHEAD = STENCIL // 2 - 1  # steps by which the forces are known ahead of the modes
@@ -26,11 +27,19 @@ class Plant:
         loads = {f"load {number}": load for number, load in enumerate(specimen.loads)}
         self.point_loads = {name: load for name, load in loads.items() if load.is_point_force}
         shaken = {specimen.shaker_site} if setup.drive else set()
-        self.sites = sorted({specimen.site_of(load) for load in self.point_loads.values()} | shaken)
+        self.sites = sorted(
+            {site for load in self.point_loads.values() for site, _ in specimen.parts_of(load)} | shaken
+        )
         self.grid = TensionGrid(*specimen.tension_range)
-        planes = sorted({channel.plane for channel in setup.channels})
+        planes = {channel.plane for channel in setup.channels}
+        planes = sorted(planes | {plane for plane in specimen.beams if specimen.sensing[plane].any()})
         banks = [plane_bank(setup, specimen, self.grid, plane, self.sites) for plane in planes]
-        banks += [self._deck(setup, name, load) for name, load in loads.items() if load.kind == "deck"]
+        banks += [self._deck(name, load) for name, load in loads.items() if load.kind == "deck"]
+        self.machines = [
+            Machine(load, specimen, derivatives(setup), random_stream(self.seed, name))
+            for name, load in loads.items()
+            if load.kind == "machine"
+        ]
 
         poles = np.concatenate([bank.poles for bank in banks], axis=1)
         shapes = np.concatenate([bank.shapes for bank in banks], axis=1)
@@ -44,17 +53,17 @@ class Plant:
                 self.direct[:, number, self.sites.index(site)] = anti_alias()
 
         start = round(float(self.grid.place(np.array(specimen.start_tension))))
-        ambient = {name: load for name, load in loads.items() if not load.is_point_force}
+        ambient = {name: load for name, load in loads.items() if not load.is_point_force and load.kind != "machine"}
         labels = [label for bank in banks for label in bank.labels]
         self.ambient = Ambient(ambient, labels, poles[start], self.step, self.seed)
         self.windy_modes = len(labels) if ambient else 0
         self.gust_output = np.ascontiguousarray(shapes[start].real * (derivatives(setup) == 2))
 
-    def _deck(self, setup: Setup, name: str, load: Load) -> Bank:
+    def _deck(self, name: str, load: Load) -> Bank:
         """A mode of the bridge, which carries every sensor with it."""
         rows = self.grid.rows
         pole = 2 * math.pi * (load.frequency or 0) * complex(-load.damping, math.sqrt(1 - load.damping**2))
-        shape = [math.sqrt(2) * (channel.kind != "force") for channel in setup.channels]
+        shape = math.sqrt(2) * self.specimen.sensing["bridge"]
         return Bank(
             [(name, 1)],
             np.full((rows, 1), pole),
@@ -71,7 +80,10 @@ class Motion:
         self._plant, specimen = plant, plant.specimen
         self.shaker: Callable[[int], Array] | None = None  # gives the force of the next steps
         self._loads = [
-            (plant.sites.index(specimen.site_of(load)), point_force(load, specimen, plant.seed, name))
+            (
+                [(plant.sites.index(site), share) for site, share in specimen.parts_of(load)],
+                point_force(load, specimen, plant.seed, name),
+            )
             for name, load in plant.point_loads.items()
         ]
         self._random = random_stream(plant.seed, "wind")
@@ -91,6 +103,8 @@ class Motion:
         self._advance(count)
         samples = decimate(self._seen, self._forces, self._place(t), anti_alias(), plant.direct)
         self._seen, self._forces = self._seen[:, count * STEPS :], self._forces[:, count * STEPS :]
+        for machine in plant.machines:
+            samples += machine(t)
         return samples
 
     def _place(self, t: Array) -> Array:
@@ -99,8 +113,10 @@ class Motion:
     def _advance(self, count: int) -> None:
         plant, steps = self._plant, count * STEPS
         forces = np.zeros((len(plant.sites), steps))
-        for site, force in self._loads:
-            forces[site] += force((self._stepped * STEPS + _AHEAD + np.arange(steps, dtype=np.float64)) * plant.step)
+        for parts, force in self._loads:
+            whole = force((self._stepped * STEPS + _AHEAD + np.arange(steps, dtype=np.float64)) * plant.step)
+            for site, share in parts:
+                forces[site] += share * whole
         if self.shaker:
             forces[plant.sites.index(plant.specimen.shaker_site)] += self.shaker(steps)
         stencil = _joined(self._stencil, forces)

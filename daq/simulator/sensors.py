@@ -13,17 +13,15 @@ _TYPICAL_RMS = {"acceleration": 0.1, "velocity": 0.01, "displacement": 1e-3, "fo
 
 
 class Sensors:
-    """`rms` is each channel's clean level; `gravity` is its component across the cable."""
+    """`rms` is each channel's clean level; `gravity` is its component along each sensor's axis."""
 
-    def __init__(self, setup: Setup, rate: float, rms: Array, gravity: float = 0.0) -> None:
+    def __init__(self, setup: Setup, rate: float, rms: Array, gravity: Array | float = 0.0) -> None:
         truth, channels = setup.simulator, setup.channels
         rms = np.where(rms > 0, rms, [_TYPICAL_RMS[channel.kind] for channel in channels])
         drawn = 1 + truth.gain_error * random_stream(truth.seed, "gains").standard_normal(len(channels))
         self._gain = np.array([truth.gains.get(c.name, gain) for c, gain in zip(channels, drawn, strict=True)])
         self._noise = np.hypot(truth.noise * rms, [truth.noise_floor.get(c.name, 0.0) for c in channels])
-        self._offset = np.array(
-            [gravity * truth.gravity * (c.kind == "acceleration" and c.plane == "in") for c in channels]
-        )
+        self._offset = gravity * np.array([truth.gravity and c.kind == "acceleration" for c in channels])
         self._range = np.array([channel.range or np.inf for channel in channels])
         phases = random_stream(truth.seed, "hum").uniform(0, 2 * np.pi, (truth.hum_harmonics, len(channels)))
         self._hum = [

@@ -40,7 +40,7 @@ class SimulatorSource:
         self.specimen, self.motion = plant.specimen, Motion(plant)
         self.rate = self.specimen.rate
         pilot = Motion(plant).take(math.ceil(min(_PILOT_SECONDS * self.rate, 16 * _LARGEST_BLOCK)))
-        self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.gravity)
+        self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.sensed_gravity)
         self._width, self._block = len(setup.channels), block or max(self.rate // _READS_PER_SECOND, 1)
         self._left = round(setup.simulator.duration * self.rate) if setup.simulator.duration else math.inf
 

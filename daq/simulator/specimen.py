@@ -12,10 +12,13 @@ from ...config.simulator import Load
 from ...config.units import GRAVITY
 from .beam import Beam, BeamModel
 from .elements import Array
+from .fittings import true_fittings
 
 Site = tuple[str, float]  # plane and position
 
 _STEEL_DENSITY, _STEEL_MODULUS, _WAVE_SPEED = 7850.0, 2e11, 250.0
+_UNEVEN_PARTS = 10
+_AXES = {"in": (1.0, 0.0, 0.0), "out": (0.0, 1.0, 0.0)}
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
@@ -36,6 +39,11 @@ class Swing:
         total = np.sin(t[..., None] * self._omega + self._phase).sum(axis=-1)
         return np.clip(total * math.sqrt(2 / len(self._omega)), -self.LIMIT, self.LIMIT)
 
+    def integral(self, t: Array) -> Array:
+        """Over time, as if the swing had no limit."""
+        waves = -np.cos(t[..., None] * self._omega + self._phase) / self._omega
+        return waves.sum(axis=-1) * math.sqrt(2 / len(self._omega))
+
 
 class Specimen:
     """The truth of a simulated cable. Cheap to make: no model is solved until modes are asked for."""
@@ -54,6 +62,7 @@ class Specimen:
         self.gravity = GRAVITY * math.cos(math.radians(cable.incline_deg))
         self.beams = self._beams(setup)
         self.sites = self._sites(setup)
+        self._aim_sensors(setup)
         forces = [site for site, channel in zip(self.sites, setup.channels, strict=True) if channel.kind == "force"]
         self.shaker_site: Site = forces[0] if forces else (setup.channels[0].plane, 0.15 * self.length)
         default = () if setup.drive else (Load(kind="random" if forces else "wind"),)
@@ -80,7 +89,7 @@ class Specimen:
     def modes(self, count: int, plane: str = "in", tension: float | None = None) -> tuple[Array, Array]:
         """The true undamped frequencies (Hz) and damping ratios of the first modes; by default, at the start."""
         tension = tension or self.start_tension
-        model = BeamModel(self.beams[plane], (), (count + 2) * math.pi / self.length, tension)
+        model = BeamModel(self.beams[plane], (), self.beams[plane].wavenumber_above(count), tension)
         poles = model.modes(tension).poles
         poles = poles[poles.imag > -poles.real][:count]
         return np.abs(poles) / (2 * np.pi), -poles.real / np.abs(poles)
@@ -88,14 +97,37 @@ class Specimen:
     def site_of(self, load: Load) -> Site:
         return load.plane or self.shaker_site[0], load.position or self.shaker_site[1]
 
+    def parts_of(self, load: Load) -> list[tuple[Site, float]]:
+        """Where a point force acts, and its share there. A skew one acts in both planes."""
+        (plane, position), skew = self.site_of(load), math.radians(load.skew_deg)
+        other = [(("out" if plane == "in" else "in", position), math.sin(skew))] if skew else []
+        return [((plane, position), math.cos(skew)), *other]
+
+    def _aim_sensors(self, setup: Setup) -> None:
+        """The share that each channel reads of each plane and of the bridge's motion, and what it reads of gravity."""
+        assert setup.cable is not None
+        given = setup.simulator.directions
+        axes = np.array([given.get(channel.name, _AXES[channel.plane]) for channel in setup.channels])
+        axes /= np.array([math.hypot(*axis) for axis in axes])[:, None]
+        moves = np.array([channel.kind != "force" for channel in setup.channels])
+        upward = axes[:, 0] * self.gravity + axes[:, 2] * GRAVITY * math.sin(math.radians(setup.cable.incline_deg))
+        self.sensing: dict[str, Array] = {"in": axes[:, 0] * moves, "out": axes[:, 1] * moves}
+        self.sensing["bridge"] = np.where([c.name in given for c in setup.channels], upward / GRAVITY, 1.0) * moves
+        self.sensed_gravity: Array = upward
+
     def _beams(self, setup: Setup) -> dict[str, Beam]:
         cable, truth = setup.cable, setup.simulator
         assert cable is not None
         # A spring of √(T·EI) is half way between a pin and a clamp.
         springs = {"clamped": math.inf, "pinned": 0.0, "elastic": math.sqrt(self.start_tension * self.ei)}
-        spring = springs[truth.ends or cable.ends]
+        spring = springs[truth.ends or ("clamped" if cable.ends == "unknown" else cable.ends)]
         damping = truth.damping if isinstance(truth.damping, tuple) else (truth.damping,)
         bare = Beam(self.length, self.mass, self.ei, truth.springs or (spring, spring), damping)
+        bare = replace(bare, fittings=true_fittings(setup, self.start_tension, self.length))
+        if truth.uneven_mass:
+            draws = random_stream(truth.seed, "uneven mass").standard_normal((2, _UNEVEN_PARTS))
+            parts = np.exp(truth.uneven_mass * draws)
+            bare = replace(bare, unevenness=tuple(tuple(row / row.mean()) for row in parts))
         damped = bare
         if position := truth.damper_position or cable.damper_position:
             best = math.sqrt(self.start_tension * self.mass) * self.length / (math.pi * position)
@@ -104,7 +136,9 @@ class Specimen:
         axial = cable.axial_stiffness if truth.axial_stiffness is None else truth.axial_stiffness
         return {
             "in": replace(damped, weight=self.mass * self.gravity, axial_stiffness=axial or 0.0),
-            "out": damped if truth.damper_planes == "both" else bare,
+            "out": replace(
+                damped if truth.damper_planes == "both" else bare, springs=truth.out_springs or bare.springs
+            ),
         }
 
     def _sites(self, setup: Setup) -> list[Site]:

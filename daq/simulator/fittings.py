@@ -1,0 +1,71 @@
+"""What is truly fixed to the simulated cable, with what the setup leaves unsaid filled in."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...config import Setup
+from ...config.simulator import TrueSpacer, TrueSupport
+
+
+class Spring(NamedTuple):
+    """From the cable to the ground."""
+
+    position: float
+    stiffness: float
+    loss_factor: float
+
+
+class Link(NamedTuple):
+    """From the cable to its neighbour."""
+
+    position: float
+    stiffness: float
+    mass: float
+
+
+@dataclass(frozen=True)
+class Fittings:
+    """Spacers bring a second cable. It has the same supports, and none of the weights."""
+
+    supports: tuple[Spring, ...] = ()
+    weights: tuple[tuple[float, float], ...] = ()  # position and mass
+    spacers: tuple[Link, ...] = ()
+    neighbour_tension: float = 1.0
+
+    @property
+    def tensions(self) -> tuple[float, ...]:
+        """Of each cable, as a multiple of the first one's."""
+        return (1.0, self.neighbour_tension) if self.spacers else (1.0,)
+
+    @property
+    def positions(self) -> list[float]:
+        return [fitting[0] for fitting in (*self.supports, *self.weights, *self.spacers)]
+
+    def masses(self, cable: int) -> list[tuple[float, float]]:
+        """The position and size of each point mass that a cable carries."""
+        halves = [(spacer.position, spacer.mass / 2) for spacer in self.spacers if spacer.mass]
+        return halves if cable else [*self.weights, *halves]
+
+
+def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
+    """Each list of [simulator], or else that of [cable]."""
+    cable, truth = setup.cable, setup.simulator
+    assert cable is not None
+    supports, spacers = truth.support, truth.spacer
+    if supports is None:
+        supports = [TrueSupport(position=told.position, stiffness=told.stiffness) for told in cable.support]
+    if spacers is None:
+        spacers = [TrueSpacer(position=told.position) for told in cable.spacer]
+    weights = cable.weight if truth.weight is None else truth.weight
+
+    def half_rigid(position: float) -> float:
+        """As stiff as a taut string itself is there, so that the support takes half of a static load."""
+        return tension * length / (position * (length - position))
+
+    return Fittings(
+        tuple(Spring(s.position, s.stiffness or half_rigid(s.position), s.loss_factor) for s in supports),
+        tuple((weight.position, weight.mass) for weight in weights),
+        tuple(Link(spacer.position, spacer.stiffness or math.inf, spacer.mass) for spacer in spacers),
+        truth.neighbour_tension,
+    )
