@@ -3,6 +3,7 @@
 import importlib
 import json
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -25,7 +26,9 @@ def _cell(key: str, value: float | None) -> str:
         return f"{value:.1%}"
     if key in ("with_tension", "under_100_ms"):
         return f"{value:.2%}"
-    return f"{100 * value:.3g}%" if "error" in key else f"{value:.4g}"
+    if isinstance(value, int):
+        return str(value)
+    return f"{100 * value:.3g}%" if "error" in key or key == "median_deviation" else f"{value:.4g}"
 
 
 def show(figures: Figures, as_json: bool) -> None:
@@ -149,11 +152,12 @@ def start(as_json: AsJson = False) -> None:
     _show_speed({"start": _speed("commands").start}, as_json)
 
 
-def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool) -> None:
+def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool, **options: bool) -> None:
     from ..studies.trials import run_all
 
     study = importlib.import_module(f"..studies.{name}", __package__)
-    show(study.summarise(run_all(study.trial, range(seed, seed + count), name, jobs)), as_json)
+    outcomes = run_all(partial(study.trial, **options), range(seed, seed + count), name.replace("_", " "), jobs)
+    show(study.summarise(outcomes), as_json)
 
 
 @benchmark.command()
@@ -166,6 +170,24 @@ def bench(count: Count = 200, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson
 def field(count: Count = 200, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Random cables in wind, beside the taut-string formula and a regression on spectral peaks."""
     _study("field", count, seed, jobs, as_json)
+
+
+@benchmark.command()
+def rough(
+    count: Count = 500,
+    seed: Seed = 0,
+    unstated: Annotated[bool, typer.Option("--unstated", help="Leave the fittings out of each setup.")] = False,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Random cables as inspectors meet them: fittings, blows, phones, video and busy decks."""
+    _study("rough", count, seed, jobs, as_json, stated=not unstated)
+
+
+@benchmark.command()
+def no_cable(count: Count = 500, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Records of decks, noise, hum and machines: how many records and rows claim a cable."""
+    _study("rough_no_cable", count, seed, jobs, as_json)
 
 
 @benchmark.command()
