@@ -15,41 +15,96 @@ WIDEST_SPIKE, CONTEXT = 3, 4  # samples
 MOST_HELD = WIDEST_SPIKE + CONTEXT - 1  # rows that wait to be judged
 FLAT = 32  # equal samples in a row
 LINGER = 5.0  # seconds for which a passing fault stays reported
+LONGEST_REST = 30.0  # seconds of equal samples that may be a wait for a blow; beyond that the sensor is taken for dead
+# Steps between samples, in mean steps. Gaussian noise passes the first once in 700 steps, and never the second.
+CALM_STEP, SPIKE_STEP = 4.0, 14.0
+RINGING = 0.02  # of a spike's height, for a filter behind the fault; simulated blows leave more than this
+# A spike's height in the largest recent steps: out of calm, and otherwise. Blows ring before their crest by 5% or more.
+OVER_CALM, OVER_UNREST = 4.0, 25.0
+ECHO, ECHO_WITHIN = 0.25, 0.5  # a pulse followed by steps of this share of its height, within these seconds, was a blow
+NEAR, NEAR_LEVELS = 0.03, 4.5  # "nearly at an extreme": a share of its reach, or as many of the converter's levels
+RAIL_EVIDENCE = 14.0  # the logarithm of the odds against repeats by chance: a million to one
+TOUCHES_WITHIN = 2048  # samples, 8 s at the usual rate. A second touch of full scale so soon is clipping
 FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
+NO_RAIL, SOFT_RAIL, HARD_RAIL = range(3)
 # What is remembered of each channel. An extreme has its value, its exact repeats, and the samples just short of it.
 LAST, SCALE, SLOW_SCALE, SEEN, EQUAL, MEAN, TOP, BOTTOM = 0, 1, 2, 3, 4, 5, 6, 9
-_MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0])
+# The smallest step, which is the converter's; the largest step and longest rest of late; when full scale was last met.
+LEVEL, RECENT_STEP, RECENT_REST, TOUCHED = 12, 13, 14, 15
+# Spikes that are left out but not yet reported: their samples, the first one's height, and when that is due.
+SUSPECTS, HEIGHT, DUE = 16, 17, 18
+_MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0, LARGEST_SAMPLE, 0, 0, -np.inf, 0, 0, 0])
 _MESSAGES = (
     ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
     ("spikes", 'Channel "{}" has spikes, which are left out. Check its connectors and shielding.'),
-    ("clipping", 'Channel "{}" is clipping, and those samples are left out. Lower its gain or the excitation.'),
+    ("clipping", 'Channel "{}" is clipping. Lower its gain or the excitation.'),
     ("flatline", 'Channel "{}" is not changing. Check the sensor, its cable and its power.'),
 )
 
 
 @step
 def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
-    """How many samples from `at` are a spike: far out, and then back at once. A blow goes on ringing."""
-    for width in range(1, WIDEST_SPIKE + 1):
-        back = True
-        for i in range(at + width, min(at + width + CONTEXT, len(values))):
-            back &= abs(values[i] - base) < 8 * scale + 0.02 * abs(values[at] - base)
+    """How many samples from `at` are a spike: far out, and then back at once and calm. A blow goes on ringing."""
+    calm, ringing = CALM_STEP * scale, RINGING * abs(values[at] - base)
+    for width in range(1, min(WIDEST_SPIKE + 1, len(values) - at)):
+        back = abs(values[at + width] - base) < min(width + 1, 2) * calm + ringing
+        for i in range(at + width + 1, min(at + width + CONTEXT, len(values))):
+            back &= abs(values[i] - values[i - 1]) < calm + ringing
         if back:
             return width
     return 0
 
 
 @step
-def _at_a_rail(extreme: Array, value: float, reach: float) -> bool:
-    """An unknown rail shows as an extreme that is met exactly more often than it is nearly met."""
+def _rail(extreme: Array, value: float, reach: float, level: float) -> int:
+    """An unknown rail shows as an extreme that is met exactly more often than the converter's levels explain.
+
+    It is soft if most samples near it fall just short, as behind a coupling capacitor.
+    """
+    near = max(NEAR * reach, NEAR_LEVELS * level)
     if value > extreme[0]:
-        extreme[0], extreme[1], extreme[2] = value, 0, 0
+        still_near = max(1 - (value - extreme[0]) / near, 0.0)
+        extreme[0], extreme[1], extreme[2] = value, 0, (1 + extreme[1] + extreme[2]) * still_near
     elif value == extreme[0]:
         extreme[1] += 1
-        return extreme[1] >= 2 and extreme[1] > extreme[2] + 1
-    elif value > extreme[0] - 0.03 * reach:
+        if reach > 10 * level:  # noise meets its extreme again with odds of about 10 levels to the reach
+            # A sine dwells on its top level, by the root of that level's share; this allows it twice over.
+            surplus = extreme[1] - extreme[2] * max(5 * math.sqrt(level / near), 0.25)
+            if surplus * min(math.log(reach / (10 * level)), 0.6 * RAIL_EVIDENCE) > RAIL_EVIDENCE:
+                return HARD_RAIL if extreme[1] > extreme[2] + 1 else SOFT_RAIL
+    elif value > extreme[0] - near:
         extreme[2] += 1
-    return False
+    return NO_RAIL
+
+
+@step
+def _is_stuck(state: Array) -> bool:
+    """A lively signal has stopped dead. One that rests between a coarse converter's levels slows down first."""
+    if state[EQUAL] < FLAT or state[SEEN] <= state[EQUAL] + FLAT:
+        return False
+    return state[RECENT_REST] < FLAT / 4 and state[SCALE] > 1.5 * state[LEVEL]
+
+
+@step
+def _stands_out(state: Array, change: float) -> bool:
+    """Whether a step may begin a spike. Out of digital silence, every pulse of a blow would."""
+    if not (change > SPIKE_STEP * state[SCALE] > 0 and state[SEEN] > FLAT and state[RECENT_REST] < FLAT):
+        return False
+    is_calm = state[RECENT_STEP] < (CALM_STEP + 0.5) * state[SCALE] and state[SCALE] < 1.6 * state[SLOW_SCALE]
+    return change > (OVER_CALM if is_calm else OVER_UNREST) * state[RECENT_STEP]
+
+
+@step
+def _learn(state: Array, value: float, change: float) -> None:
+    state[SEEN] += 1
+    state[MEAN] += (value - state[MEAN]) * (1 / 1024 if state[SEEN] > 1024 else 1 / state[SEEN])
+    state[RECENT_STEP] *= 1 - 1 / 32
+    if change > 0:
+        first = 0.0 if state[SEEN] > 256 else 1 / (state[SEEN] - 1)  # at first, a plain mean
+        state[SCALE] += (change - state[SCALE]) * max(first, 1 / 32)
+        state[SLOW_SCALE] += (change - state[SLOW_SCALE]) * max(first, 1 / 256)
+        state[LEVEL], state[RECENT_STEP] = min(state[LEVEL], change), max(state[RECENT_STEP], change)
+    state[LAST] = value
 
 
 @step
@@ -58,63 +113,62 @@ def _ready(samples: Array, memory: Array) -> int:
     first = max(len(samples) - MOST_HELD, 1)
     for i in range(first, len(samples)):
         for channel in range(samples.shape[1]):
-            if abs(samples[i, channel] - samples[i - 1, channel]) > 7 * memory[channel, SCALE]:
+            if abs(samples[i, channel] - samples[i - 1, channel]) > SPIKE_STEP / 2 * memory[channel, SCALE]:
                 return first
     return len(samples)
 
 
 @kernel
 def screen(
-    samples: Array, memory: Array, rails: Array, is_force: Array, despike: bool, last: bool, found: Array
+    samples: Array, memory: Array, rails: Array, is_force: Array, rate: float, despike: bool, last: bool, found: Array
 ) -> tuple[int, bool]:
     """Judge rows in place, counting each channel's faults in `found`. Returns how many, and whether any was bad."""
-    for i, channel in np.ndindex(samples.shape):
-        if abs(samples[i, channel]) >= LARGEST_SAMPLE:
-            samples[i, channel] = np.nan
+    for channel in range(samples.shape[1]):
+        for i in range(len(samples)):
+            if abs(samples[i, channel]) >= LARGEST_SAMPLE:
+                samples[i, channel] = np.nan
     count, spoilt = len(samples) if last else _ready(samples, memory), False
     for channel in range(samples.shape[1]):
         state, values, spike = memory[channel], samples[:, channel].copy(), 0
         for i in range(count):
-            value, fault = values[i], -1
+            value, fault, is_kept = values[i], -1, False
             change = abs(value - state[LAST])
+            if change > 0 and not _is_stuck(state):
+                state[RECENT_REST] = max(min(state[EQUAL], 2 * FLAT), state[RECENT_REST] * (1 - 1 / 256))
             state[EQUAL] = state[EQUAL] + 1 if change == 0 else 0
             if not math.isfinite(value):
                 fault = GAP
-            elif state[EQUAL] >= FLAT:
-                fault = FLATLINE
+            elif _is_stuck(state) or state[EQUAL] >= LONGEST_REST * max(rate, FLAT):
+                fault, is_kept = FLATLINE, is_force[channel] > 0  # a force at rest is a true reading
             elif abs(value) >= rails[channel] * (1 - 1e-6):
-                fault = CLIPPING
-            elif (
-                despike
-                and not is_force[channel]
-                and not spike
-                and state[SEEN] > FLAT
-                and change > 14 * state[SCALE] > 0
-            ):
-                settled = state[SCALE] < 1.6 * state[SLOW_SCALE]  # a blow rings before its crest too
-                spike = _spike_width(values, i, state[LAST], state[SCALE]) if settled else 0
+                fault = CLIPPING if state[SEEN] - state[TOUCHED] < TOUCHES_WITHIN else -1
+                state[TOUCHED] = state[SEEN]
+            if _stands_out(state, change) and despike and not (is_force[channel] or spike or fault >= 0):
+                spike = _spike_width(values, i, state[LAST], state[SCALE])
+                if spike and not state[SUSPECTS]:
+                    state[HEIGHT], state[DUE] = change, state[SEEN] + ECHO_WITHIN * rate
             if spike:
-                spike, fault = spike - 1, SPIKE
+                spike, fault, samples[i, channel] = spike - 1, -1, np.nan
+                state[SUSPECTS] += 1
             elif fault != GAP:
-                state[SEEN] += 1
-                state[MEAN] += (value - state[MEAN]) / min(state[SEEN], 1024)
-                if change > 0:
-                    state[SCALE] += (change - state[SCALE]) / min(state[SEEN] - 1, 32)
-                    state[SLOW_SCALE] += (change - state[SLOW_SCALE]) / min(state[SEEN] - 1, 256)
-                state[LAST] = value
-                high = _at_a_rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN])
-                low = _at_a_rail(state[BOTTOM : BOTTOM + 3], -value, state[BOTTOM] + state[MEAN])
-                if (
-                    fault < 0
-                    and (high or low)
-                    and abs(value - state[MEAN]) > state[SCALE] > 0
-                    and state[EQUAL] < FLAT / 2
-                ):
-                    fault = CLIPPING
+                _learn(state, value, change)
+                if state[SUSPECTS] and change > max(ECHO * state[HEIGHT], 1.5 * CALM_STEP * state[SLOW_SCALE]):
+                    state[SUSPECTS] = 0
+                if state[EQUAL] < FLAT / 2:
+                    high = _rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN], state[LEVEL])
+                    low = _rail(state[BOTTOM : BOTTOM + 3], -value, state[BOTTOM] + state[MEAN], state[LEVEL])
+                    is_at_rest = is_force[channel] and value == 0
+                    if fault < 0 and (high or low) and abs(value - state[MEAN]) > state[SCALE] > 0 and not is_at_rest:
+                        # Holes in a few of the clipped samples would spoil a spectrum more than the clipping does.
+                        fault, is_kept = CLIPPING, max(high, low) == SOFT_RAIL
             if fault >= 0:
                 found[fault, channel], spoilt = found[fault, channel] + 1, True
-                if not (is_force[channel] and fault == FLATLINE):  # a force at rest is a true reading
+                if not is_kept:
                     samples[i, channel] = np.nan
+            if state[SUSPECTS] and state[SEEN] >= state[DUE]:
+                found[SPIKE, channel], state[SUSPECTS], spoilt = found[SPIKE, channel] + state[SUSPECTS], 0, True
+        if last and state[SUSPECTS]:
+            found[SPIKE, channel], state[SUSPECTS], spoilt = found[SPIKE, channel] + state[SUSPECTS], 0, True
         for i in range(count, count + spike):  # the rest of a spike that straddles two calls
             samples[i, channel] = state[LAST]
     return count, spoilt
@@ -139,32 +193,37 @@ class Findings:
     struck_until: float = 0.0
     spoilt_at: float = -math.inf
 
+    def __post_init__(self) -> None:
+        lacking = _MEMORY[self.memory.shape[1] :]  # in state that an earlier release saved
+        self.memory = np.hstack([self.memory, np.tile(lacking, (len(self.memory), 1))])
+
 
 class Health:
     """Screens a cable's channels. A structure's may rest or jump as they like, so only their gaps are reported."""
 
     def __init__(self, setup: Setup, rate: float) -> None:
-        channels, self._names, self._rate = setup.channels, setup.channel_names, rate
+        channels, self._names, self._rate = setup.channels, setup.channel_names, float(rate)
         self._screens = setup.cable is not None
         self._rails = np.array([channel.range or np.inf for channel in channels])
         self._is_force = np.array([float(channel.kind == "force") for channel in channels])
         self._force = int(self._is_force.argmax()) if self._is_force.any() else None
         shape = (len(FAULTS), len(channels))
-        memory = np.tile(_MEMORY, (len(channels), 1))
-        self.findings = Findings(memory, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
+        blank = np.empty((len(channels), 0))
+        self.findings = Findings(blank, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
         self._found = np.zeros(shape)
-        screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, True, True, self._found)
+        memory = self.findings.memory
+        screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, self._rate, True, True, self._found)
         _is_struck(self.findings.waiting, 0, memory)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
         """The samples that can be judged by now. Those given may be overwritten."""
         state, found = self.findings, self._found
         rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples
-        if self._screens and len(rows):
+        if self._screens and (len(rows) or last):
             if self._force is not None and _is_struck(rows, self._force, state.memory):
                 state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
             despike = state.judged >= state.struck_until
-            count, spoilt = screen(rows, state.memory, self._rails, self._is_force, despike, last, found)
+            count, spoilt = screen(rows, state.memory, self._rails, self._is_force, self._rate, despike, last, found)
         else:
             rows[np.abs(rows) >= LARGEST_SAMPLE] = np.nan
             found[GAP] = np.isnan(rows).sum(axis=0)
@@ -184,8 +243,12 @@ class Health:
         if not whole_record and state.spoilt_at <= state.judged - LINGER * self._rate:
             return ()
         current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
-        current[FLATLINE] = state.memory[:, EQUAL] >= np.where(self._is_force, 30, 1) * max(self._rate, FLAT)
-        current[FLATLINE] |= whole_record & (state.counts[FLATLINE] > 2 * self._rate) & (self._is_force == 0)
+        equal, is_response = state.memory[:, EQUAL], self._is_force == 0
+        is_stuck = (state.last_seen[FLATLINE] == state.judged) & (equal >= max(self._rate, FLAT))
+        current[FLATLINE] = (is_stuck & is_response) | (equal >= LONGEST_REST * max(self._rate, FLAT))
+        if whole_record:
+            never_moved = (state.memory[:, SCALE] == 0) & (equal >= FLAT)
+            current[FLATLINE] |= ((state.counts[FLATLINE] > 2 * self._rate) | never_moved) & is_response
         return tuple(
             Notice(_MESSAGES[fault][0], _MESSAGES[fault][1].format(self._names[channel]), self._names[channel])
             for fault, channel in zip(*np.nonzero(current), strict=True)
