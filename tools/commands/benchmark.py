@@ -36,11 +36,12 @@ def show(figures: Figures, as_json: bool) -> None:
 
     from ..display import console, table, text
 
+    keys = list(dict.fromkeys(key for row in figures.values() for key in row))
     figures = {name: {k: v for k, v in row.items() if math.isfinite(v)} for name, row in figures.items()}
     if as_json:
         print(json.dumps(figures, allow_nan=False))
         return
-    keys = list(dict.fromkeys(key for row in figures.values() for key in row))
+    keys = [key for key in keys if any(key in row for row in figures.values())]
     rows, out = table("", *(key.replace("_", "\n") for key in keys)), console()
     rows.padding, out.width = (0, 1), max(out.width, 120)
     for name, row in figures.items():
