@@ -10,6 +10,7 @@ from .cable import Cable
 from .cable_table import ALIASES, read_table, spelling
 from .channel import Channel
 from .errors import UserError
+from .fittings import KEYS as FITTINGS
 from .mistakes import closest, keys_of, keys_under
 from .setup import Setup
 from .text import listed
@@ -20,6 +21,8 @@ MAX_CABLES = 2000
 PLACEHOLDER = "{name}"
 Tables = dict[str, Any]
 
+# A cell cannot hold a list of tables, and a spreadsheet's column "weight" is seldom a fitting.
+CABLE_COLUMNS = tuple(key for key in Cable.model_fields if key not in FITTINGS)
 _CHANNEL_KEYS = tuple(key for key in Channel.model_fields if key != "name")
 _CABLE_TABLES = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive")
 _DEVICE_TABLES = ("daq", "network", "replay", "file")
@@ -72,11 +75,12 @@ def with_own(tables: Tables, own: Mapping[str, Any]) -> Tables:
         channels = _chosen(channels, own["channels"])
     names = [str(channel.get("name")) for channel in channels]
     for key, value in own.items():
-        if key in Cable.model_fields:
+        is_channel = key in names and isinstance(value, dict)
+        if key in Cable.model_fields and not (is_channel and key in FITTINGS):  # a channel may be named "weight"
             tables = _merged(tables, {"cable": {key: value}})
         elif key in _SHORT and not isinstance(value, dict):
             tables = _merged(tables, {_SHORT[key]: {key: value}})
-        elif key in names and isinstance(value, dict):
+        elif is_channel:
             channels = [channel | value if channel.get("name") == key else channel for channel in channels]
         elif key in _CABLE_TABLES:
             tables = _merged(tables, {key: _table(value, key)})
@@ -168,7 +172,7 @@ def _rows(path: Path, shared: Tables) -> Iterator[Tables]:
     places = [(table, key) for table in _CABLE_TABLES for key in keys_under(keys_of(Setup)[table])]
     places += [(name, key) for name in names for key in _CHANNEL_KEYS]
     dotted = {spelling(f"{table}.{key}"): (table, key) for table, key in places}
-    known = {*Cable.model_fields, *_CHANNEL_KEYS, *_SHORT, "channels", "device", *dotted}
+    known = {*CABLE_COLUMNS, *_CHANNEL_KEYS, *_SHORT, "channels", "device", *dotted}
     rows, ignored = read_table(path, known, ALIASES)
     for heading in ignored:
         if re.match(r"\w+\.[^\W\d]", heading):

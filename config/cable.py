@@ -1,10 +1,11 @@
 """The [cable] table."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from .fittings import Spacer, Support, Weight
+from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import Table
 from .units import Force, Length, MassPerLength, Rigidity
 
@@ -18,7 +19,7 @@ class Cable(Table):
     name: str
     length: Length = Field(gt=0)
     mass_per_length: MassPerLength = Field(gt=0)
-    ends: Literal["clamped", "pinned", "elastic", "unknown"] = "clamped"
+    ends: Literal["clamped", "pinned", "elastic", "unknown"] = "unknown"
     tension_guess: Force | None = Field(default=None, gt=0)
     ei_guess: Rigidity | None = Field(default=None, gt=0)
     ei: Rigidity | None = Field(default=None, gt=0)
@@ -42,7 +43,36 @@ class Cable(Table):
     def has_unknown_ends(self) -> bool:
         return self.ends in ("elastic", "unknown")
 
+    @property
+    def leaves_ends_out(self) -> bool:
+        """Such a setup meant clamped ends to an earlier release, and to whatever that release stored."""
+        return "ends" not in self.model_fields_set
+
+    @property
+    def fittings(self) -> tuple[Fitting, ...]:
+        """Of all kinds, in their order along the cable."""
+        return tuple(sorted((*self.support, *self.weight, *self.spacer), key=lambda fitting: fitting.position))
+
+    @property
+    def fittings_in_words(self) -> str:
+        """A survey's CSV stores these words, and a later survey compares them, so they must not change."""
+        return "; ".join(fitting.words for fitting in self.fittings) or "none"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _calibrated_as_clamped(cls, keys: Any) -> Any:
+        """A calibration that names no ends was made when they were clamped by default, and holds only for those."""
+        is_calibrated = isinstance(keys, Mapping) and keys.get("effective_length") is not None
+        return {"ends": "clamped", **keys} if is_calibrated else keys
+
     def check_against(self, setup: "Setup") -> None:
+        if len(self.fittings) > MOST_FITTINGS:
+            raise ValueError(
+                f"cable: there are {len(self.fittings)} supports, weights and spacers, and a cable takes at most "
+                f"{MOST_FITTINGS} in all; count small, evenly spread weights in mass_per_length"
+            )
+        for key in KEYS:
+            check_places(key, getattr(self, key), self.length)
         forces = [channel.name for channel in setup.channels if channel.kind == "force"]
         if len(forces) > 1:
             raise ValueError(

@@ -28,7 +28,7 @@ ALIASES = {
 }
 _CONNECTORS = ("column", "input", "output")  # a name, or a whole number
 _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
-_TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal"}
+_TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _MOST_TITLES = 30  # lines above the headings
 # "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".

@@ -16,6 +16,7 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 _COMMON_CODES = (
     "gap", "spikes", "clipping", "flatline", "dead-channel", "hum", "lost", "quiet", "ambiguous", "misfit",
     "inseparable", "ends-unresolved", "device-overrun", "device-timeout", "device-lost", "device-lost-frames",
+    "few-modes", "fittings-unresolved", "twin", "ends-assumed",
 )  # fmt: skip
 
 

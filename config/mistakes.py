@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from .fittings import KEYS as FITTINGS
 from .setup import Setup
 from .table import types_in
 
@@ -99,6 +100,8 @@ def _unknown_key(place: _Place) -> str:
     homes = [_heading(name, field) for name, field in keys_of(Setup).items() if place.key in keys_under(field)]
     if place.table and place.key in keys_of(Setup) and not homes:
         homes = ["the top of the file, or a table of its own"]
+    if place.key in FITTINGS and not place.table:
+        return f"unknown {what} {_written(place.key)}; begin each with the line [[cable.{place.key}]]"
     meant = closest(place.key, place.siblings)
     advice = [f'did you mean "{meant}"?'] if meant else []
     if homes:

@@ -56,6 +56,10 @@ class Setup(Table):
     def channel_names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
+    def with_clamped_ends(self) -> Self:
+        assert self.cable is not None
+        return self.model_copy(update={"cable": self.cable.model_copy(update={"ends": "clamped"})})
+
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
         if (self.cable is None) == (self.structure is None):
@@ -66,6 +70,8 @@ class Setup(Table):
                 "if they are on several cables, describe those as a [bridge]"
             )
         self._check_names()
+        if self.cable and self.cable.leaves_ends_out and self.filter.method == "zui1997":  # it knows no others
+            object.__setattr__(self, "cable", self.with_clamped_ends().cable)
         for table in (*self.channels, *vars(self).values()):
             if isinstance(table, Table):
                 table.check_against(self)

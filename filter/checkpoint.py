@@ -38,22 +38,35 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
     return np.frombuffer(values, dtype).reshape(shape).copy()
 
 
+def _header(setup: Setup) -> bytes:
+    # Without defaults, so that a key which a later release adds does not make it another setup.
+    included = {"cable", "structure", "channels", "filter"}
+    tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude_defaults=True)
+    tables["filter"] = {key: value for key, value in tables.get("filter", {}).items() if key != "surveys_may_wait"}
+    if setup.cable:  # format 1 leaves out clamped ends, whatever the default is
+        tables["cable"]["ends"] = setup.cable.ends
+        if setup.cable.ends == "clamped":
+            del tables["cable"]["ends"]
+    tables = {name: table for name, table in tables.items() if table}
+    return MAGIC + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
+
+
 class Checkpoint:
-    """State is given back only if it is whole, and was saved for the same setup."""
+    """State is given back only if it is whole, and was saved for the same setup.
+
+    A setup that leaves `ends` out also takes the state of clamped ends, which is what it once meant.
+    """
 
     def __init__(self, folder: Path, setup: Setup) -> None:
         self.path = folder / f"filter-{slug(setup.name)}.state"
-        # Without defaults, so that a key which a later release adds does not make it another setup.
-        included = {"cable", "structure", "channels", "filter"}
-        tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude_defaults=True)
-        tables["filter"] = {key: value for key, value in tables.get("filter", {}).items() if key != "surveys_may_wait"}
-        tables = {name: table for name, table in tables.items() if table}
-        self._header = MAGIC + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
+        self._header = self._clamped_header = _header(setup)
+        if setup.cable and setup.cable.leaves_ends_out:
+            self._clamped_header = _header(setup.with_clamped_ends())
 
-    def pack(self, state: State) -> bytes:
+    def pack(self, state: State, assumes_clamped: bool = False) -> bytes:
         body = msgpack.packb(state, default=_to_plain)
         assert body is not None
-        return self._header + zlib.crc32(body).to_bytes(4) + body
+        return (self._clamped_header if assumes_clamped else self._header) + zlib.crc32(body).to_bytes(4) + body
 
     def write(self, packed: bytes) -> None:
         self.write_draft(packed)
@@ -79,7 +92,7 @@ class Checkpoint:
         """Raises ValueError, with the reason, if it cannot be used."""
         if not packed.startswith(MAGIC):
             raise ValueError("the file is damaged, or of a later format")
-        if not packed.startswith(self._header):
+        if not packed.startswith((self._header, self._clamped_header)):
             raise ValueError("the setup has changed")
         checked = packed[len(self._header) :]
         if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:

@@ -18,6 +18,11 @@ log = logging.getLogger(__name__)
 LONGEST_GAP = 600.0  # seconds that are bridged; after more, the search starts afresh
 RETRY_AFTER = 10.0  # seconds of samples after a failure
 _FAST_RATE = 25600.0
+_ENDS_ASSUMED = Notice(
+    "ends-assumed",
+    "The setup leaves out `ends`, which means unknown, but the saved state is of clamped ends, so this cable goes on "
+    'as clamped. State `ends` in [cable]: "clamped" to keep that, or "unknown" if you are not sure of them.',
+)
 
 Output = tuple[Estimate | Event, Envelope]
 
@@ -42,6 +47,7 @@ class LiveEstimator:
         self._changes = Changes()
         self._failure: Notice | None = None
         self._retry_at = 0.0
+        self.assumes_clamped = False  # the setup leaves the ends out, and the saved state was of clamped ones
 
     @property
     def cursor(self) -> Cursor | None:
@@ -70,9 +76,13 @@ class LiveEstimator:
         if self._estimator is None:
             return None
         place = {"run": self.run, "rate": self._rate, "origin": self._origin, "seq": self._seq}
-        return place | {"estimator": self._estimator.save()}
+        cable = self._setup.cable
+        return place | {"ends": cable and cable.ends, "estimator": self._estimator.save()}
 
     def restore(self, state: State) -> None:
+        cable = self._setup.cable
+        if cable and cable.leaves_ends_out and state.get("ends", "clamped") == "clamped":
+            self._setup, self.assumes_clamped = self._setup.with_clamped_ends(), True
         estimator = Estimator(self._setup, state["rate"])
         estimator.restore(state["estimator"])
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
@@ -84,6 +94,8 @@ class LiveEstimator:
             self.run, self._estimator, self._seq, self._retry_at, self._changes = block.run, None, 0, 0.0, Changes()
         end, outputs = (block.index + len(block.data) - 1) / block.rate, []
         for estimate in self._estimates(block, end):
+            if self.assumes_clamped:
+                estimate = amended(estimate, warnings=(*estimate.warnings, _ENDS_ASSUMED))
             time = None if envelope.time is None else max(envelope.time - (end - estimate.t), 0.0)
             for event in self._changes.events(estimate):
                 outputs.append((event, Envelope(block.run)))

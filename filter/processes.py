@@ -42,6 +42,14 @@ def _context() -> Any:
     return context
 
 
+def _tables(setup: Setup) -> dict[str, Any]:
+    """Ends that were left out stay so, as that decides which saved state is the cable's."""
+    tables = wire.setup_map(setup)
+    if setup.cable and setup.cable.leaves_ends_out:
+        del tables["cable"]["ends"]
+    return tables
+
+
 class NearCrew:
     """On threads of this process. Call `reports` whenever `sockets` can be read."""
 
@@ -82,7 +90,7 @@ class FarCrew:
         self._socket.setblocking(False)
         self.sockets = [self._socket.fileno()]
         self._packer, self._unpacker = msgpack.Packer(), msgpack.Unpacker()
-        self._unsent = bytearray(self._packer.pack([duty, [wire.setup_map(setup) for setup in setups]]))
+        self._unsent = bytearray(self._packer.pack([duty, [_tables(setup) for setup in setups]]))
         self._deadline = 0.0
         self.has_died = False
 

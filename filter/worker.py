@@ -161,7 +161,8 @@ class Worker:
             if had_draft:
                 self._checkpoint.adopt_draft()
             if state := self._live.save():
-                (self._checkpoint.write if at_once else self._checkpoint.write_draft)(self._checkpoint.pack(state))
+                packed = self._checkpoint.pack(state, self._live.assumes_clamped)
+                (self._checkpoint.write if at_once else self._checkpoint.write_draft)(packed)
                 self._has_draft, self._cannot_save = not at_once, False
             elif at_once:
                 self._checkpoint.delete()

@@ -79,7 +79,7 @@ def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
     if isinstance(message, Block):
         fields["data"] = message.data.astype(_FLOAT32, copy=False).tobytes()
     elif key := HEAVY_KEYS.get(fields["kind"]):
-        fields[key] = fields.pop(key)  # to the end
+        fields[key] = fields.pop(key, getattr(message, key))  # to the end; a decoded message may not hold its default
     else:
         fields = plain(fields)
     return Packet(message, envelope, _packed_plainly(fields))
@@ -110,6 +110,8 @@ def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
 def setup_map(setup: Setup) -> dict[str, Any]:
     """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
     tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if setup.cable:  # a bare cable's map has only keys that every release knows
+        tables["cable"] = {key: value for key, value in tables["cable"].items() if value != []}
     try:
         decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
     except BadMessage as error:

@@ -3,6 +3,7 @@
 _BENCH = """
 [cable]
 mass_per_length = 13.03
+ends = "clamped"
 {cable}
 
 [[channel]]

@@ -22,6 +22,7 @@ class Calibration:
     effective_length: float
     effective_length_tolerance: float
     calibration_tension: float
+    ends: str  # the length holds only for these, so they are written beside it
 
 
 def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[float, float]:
@@ -56,7 +57,7 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
             break
         before, (read, sd) = read, _reading(setup, record, label, length)
         slope = min(max(math.log(read / before) / change, 1.5), 20.0)
-    return Calibration(length, math.hypot(tolerance, sd) / slope, tension)
+    return Calibration(length, math.hypot(tolerance, sd) / slope, tension, setup.cable.ends)
 
 
 def _entry(bridge: Any, name: str | None) -> Any:
@@ -69,10 +70,10 @@ def _entry(bridge: Any, name: str | None) -> Any:
 
 
 def write_calibration(source: Path, target: Path, calibration: Calibration, name: str | None = None) -> None:
-    """The setup file with the three keys set, its comments and layout kept."""
+    """The setup file with its keys set, its comments and layout kept."""
     document = tomlkit.parse(read_text(source)[0])
     table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
     for key, value in vars(calibration).items():
-        table[key] = float(f"{value:.7g}")
+        table[key] = value if isinstance(value, str) else float(f"{value:.7g}")
     with replacing(target) as draft:
         draft.write_text(tomlkit.dumps(document), encoding="utf-8")

@@ -122,7 +122,7 @@ class CableWork:
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
         state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save()}
-        await states.write(self._name, self._checkpoint.pack(state))
+        await states.write(self._name, self._checkpoint.pack(state, self._live.assumes_clamped))
         self._saved_mark = self._mark
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 

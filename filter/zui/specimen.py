@@ -27,6 +27,7 @@ class Specimen:
             (any(channel.position in (0, cable.length) for channel in channels), "every channel clear of the ends"),
             (cable.ends != "clamped", 'ends = "clamped", as its formulas are for clamped ends'),
             (cable.damper_position is not None, "a cable without a damper"),
+            (bool(cable.fittings), "a cable without supports, weights or spacers"),
             (cable.effective_length is not None, "the true length, not an effective_length"),
         ):
             if wrong:

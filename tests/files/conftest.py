@@ -16,7 +16,11 @@ def read():
             for n, column in enumerate(columns)
         ]
         setup = parse_setup(
-            {"cable": {"name": "S1", "length": 5, "mass_per_length": 10}, "channel": channels, **tables}
+            {
+                "cable": {"name": "S1", "length": 5, "mass_per_length": 10, "ends": "clamped"},
+                "channel": channels,
+                **tables,
+            }
         )
         record = open_record(path, setup)
         data = np.vstack(list(record.blocks()))

@@ -160,7 +160,7 @@ def test_a_mangled_file_loads_or_is_explained(tmp_path, at, length, junk):
 
 @pytest.mark.parametrize("name", presets())
 def test_each_key_that_a_preset_suggests_is_valid(name, tmp_path):
-    text, suggested = re.subn(r"(?m)^# (?=\w+ = )", "", presets()[name])
+    text, suggested = re.subn(r"(?m)^# (?=\[\[cable\.\w+\]\]|\w+ = )", "", presets()[name])
     assert suggested and load_setups(saved(tmp_path, text.encode()))
 
 

@@ -127,7 +127,7 @@ def test_a_device_is_opened_once_with_every_cable_s_input_and_no_input_serves_tw
 def test_calibration_goes_to_one_cable_and_a_survey_takes_a_bridge(tmp_path):
     path = bridge(tmp_path)
     for length in (5.3, 5.4):
-        write_calibration(path, path, Calibration(length, 0.01, 2e5), "B")
+        write_calibration(path, path, Calibration(length, 0.01, 2e5, "clamped"), "B")
     assert [setup.cable.effective_length for setup in load_setups(path)] == [None, 5.4, None]
     assert len(tomllib.loads(path.read_text())["bridge"]["cable"]) == 1
     findings = list(Survey(path, tmp_path, None, None, ()).run())

@@ -18,7 +18,11 @@ def sensor(name, position, kind="acceleration", **keys):
 def setup_of(specimen, channels, cable=None, **truth):
     known, true = specimen
     return parse_setup(
-        {"cable": {"name": "c", **known, **(cable or {})}, "channel": channels, "simulator": true | truth}
+        {
+            "cable": {"name": "c", "ends": "clamped", **known, **(cable or {})},
+            "channel": channels,
+            "simulator": true | truth,
+        }
     )
 
 

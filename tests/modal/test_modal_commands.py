@@ -41,10 +41,17 @@ def test_one_known_tension_corrects_later_readings(files):
     printed = json.loads(taut("calibrate", *files, "--tension", "3 MN", "--tolerance", "0.002", "--json"))
     setup = load_setup(files[0])
     assert setup.cable.effective_length == pytest.approx(printed["effective_length"])
+    assert printed["ends"] == setup.cable.ends == "elastic"
     assert files[0].read_text().startswith("# from the drawing")
     result = run(setup, later)[-1]
     assert_honest(result, 3.6e6, 0.006)
     assert next(iter(result.budget)) == "calibration" and not result.warnings
+
+
+def test_a_calibration_writes_down_the_ends_that_it_holds_for(files):
+    files[0].write_text(files[0].read_text().replace('ends = "elastic"\n', ""))
+    taut("calibrate", *files, "--tension", "3 MN")
+    assert 'ends = "unknown"' in files[0].read_text() and load_setup(files[0]).cable.ends == "unknown"
 
 
 def test_a_tension_in_the_wrong_unit_is_refused_and_nothing_written(files):

@@ -10,7 +10,7 @@ from taut.config import parse_setup
 from taut.daq.simulator import simulate
 
 TENSION, EI = 6e5, 2.4e4
-HANGER = {"name": "H1", "length": 12.0, "mass_per_length": 14.5}
+HANGER = {"name": "H1", "length": 12.0, "mass_per_length": 14.5, "ends": "clamped"}
 FORCE = {"name": "f", "kind": "force", "unit": "N", "position": 1.5}
 A1 = {"name": "a1", "kind": "acceleration", "unit": "g", "position": 1.1}
 A2 = {"name": "a2", "kind": "acceleration", "unit": "m/s^2", "position": 2.3}

@@ -1,16 +1,19 @@
 """What users have stored must open in every later release. Never remake these files: migrate, and add a folder."""
 
 import gzip
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from taut.config import load_setup
+from taut.config import load_setup, parse_setup
 from taut.daq import open_record
 from taut.filter import Estimator
 from taut.filter.checkpoint import Checkpoint
 from taut.filter.live import LiveEstimator
-from taut.stream import Block
+from taut.filter.processes import _tables
+from taut.filter.worker import Duty, Worker
+from taut.stream import Block, open_recording
 from taut.stream.messages import Envelope
 from taut.stream.trends import read_events, read_trend
 
@@ -32,9 +35,45 @@ def test_saved_state_goes_on_from_where_it_was(name, seconds):
         assert estimate.main.frequency == pytest.approx(setup.simulator.structure.main_frequency, rel=0.001)
 
 
+def wind(**ends):
+    """As a filter's own processes get it."""
+    tables = tomllib.loads((FIRST / "wind.toml").read_text(encoding="utf-8"))
+    return parse_setup(_tables(parse_setup(tables | {"cable": tables["cable"] | ends})))
+
+
+def restarted(setup, folder):
+    """Whether a filter resumes, and the last estimate before it stops again."""
+    worker = Worker(setup, Duty(str(folder), 0, 1))
+    block = Block("wind", "run", worker.ready.next, 32.0, ("a1",), np.full((2, 1), np.nan, np.float32))
+    estimate, _ = worker._live.take(block, Envelope())[-1]
+    assert not list(worker.save(at_once=True))
+    return worker.ready.next > 0, estimate
+
+
+def test_state_of_the_old_default_goes_on_as_clamped_until_the_ends_are_stated(tmp_path):
+    Checkpoint(tmp_path, wind()).path.write_bytes(gzip.decompress((FIRST / "wind.state.gz").read_bytes()))
+    for _ in range(2):
+        resumed, estimate = restarted(wind(), tmp_path)
+        assert resumed and estimate.tension and "ends" not in estimate.budget
+        assert "State `ends`" in {notice.code: notice.message for notice in estimate.warnings}["ends-assumed"]
+    resumed, estimate = restarted(wind(ends="clamped"), tmp_path)
+    assert resumed and "ends-assumed" not in {notice.code for notice in estimate.warnings}
+    assert not restarted(wind(ends="unknown"), tmp_path)[0]
+
+
+def test_state_of_unknown_ends_is_never_taken_for_clamped(tmp_path):
+    assert not restarted(wind(), tmp_path)[0]
+    for setup in (wind(), wind(ends="unknown")):
+        resumed, estimate = restarted(setup, tmp_path)
+        assert resumed and "ends-assumed" not in {notice.code for notice in estimate.warnings}
+    assert not restarted(wind(ends="clamped"), tmp_path)[0]
+
+
 def test_a_recording_gives_its_samples_estimates_and_events():
     setup, (path,) = load_setup(FIRST / "force.toml"), FIRST.glob("*.mcap")
     record = open_record(path, setup)
+    setup = parse_setup(open_recording(path).setup)  # which states the ends that the file left to the default
+    assert setup.cable.ends == "clamped"
     samples, estimator = np.vstack(list(record.blocks())), Estimator(setup, record.rate)
     estimator.feed_quietly(samples)
     trend = [estimate for _, estimate in read_trend(path, "force")]

@@ -30,7 +30,7 @@ class Bridge:
         self.filter = Publisher("filter", list(cables), Binding(parse_endpoint(free_endpoint())), Depth(10, 1 << 16))
         for name, keys in cables.items():
             setup = {
-                "cable": {"name": name, "length": 20, "mass_per_length": 25, **keys},
+                "cable": {"name": name, "length": 20, "mass_per_length": 25, "ends": "clamped", **keys},
                 "channel": [CHANNEL],
                 "alarms": {"off_target": 0.05},
             }

@@ -61,7 +61,7 @@ def write_record(path, setup, seconds):
 
 def hanger(kn, seed=0, **cable):
     truth = {"tension": 1e3 * kn, "ei": 2e4, "seed": seed, "damping": 0.003, "load": [{"kind": "wind", "modes": 10}]}
-    cable = {"name": "H", "length": 20, "mass_per_length": 15} | cable
+    cable = {"name": "H", "length": 20, "mass_per_length": 15, "ends": "clamped"} | cable
     return {"cable": cable, "channel": [CHANNEL], "simulator": truth}
 
 
@@ -125,6 +125,7 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
         write_record(records / file, parse_setup(hanger(kn, seed)), 25)
     (records / "H2.csv").write_bytes(bytes(range(256)) * 9)
     (records / "stray.csv").write_text("t,a\n")
+    (tmp_path / "shared.toml").write_text('[cable]\nends = "clamped"\n')
     (tmp_path / "bridge.csv").write_text(
         "Cable;Length [m];Mass per length (kg/m);length_tolerance;Design tension [kN];group;file;inspector\n"
         "H1;20,0;15;0,5%;600;fan;;A\nH2;20;15;;600;fan\nH3;20;15;;600\nH4;twenty;15\nH12;20;15;0,005;600;fan\n"
@@ -133,6 +134,7 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
     )
 
     def survey(name, *options):
+        options += ("--setup", tmp_path / "shared.toml")
         taut("survey", tmp_path / "bridge.csv", records, "--report", tmp_path / f"{name}.html", *options)
         with (tmp_path / f"{name}.csv").open(encoding="utf-8", newline="") as file:
             return {row["name"]: row for row in csv.DictReader(file)}, Page(tmp_path / f"{name}.html")
@@ -163,7 +165,9 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
 
 def test_a_survey_points_out_what_makes_a_comparison_unsound(tmp_path):
     write_record(tmp_path / "A.csv", parse_setup(hanger(600)), 12)
-    (tmp_path / "t.csv").write_text("name,length,mass,design,file\nA,20,15,600,\nB,20,15,600 kN,A.csv\n")
+    (tmp_path / "t.csv").write_text(
+        "name,length,mass,ends,design,file\nA,20,15,clamped,600,\nB,20,15,clamped,600 kN,A.csv\n"
+    )
     (tmp_path / "old.csv").write_text("name,tension [kN],length,mass_per_length,ends\nB,500,19,15,clamped\n")
     taut("survey", tmp_path / "t.csv", tmp_path, "--earlier", tmp_path / "old.csv", "--report", tmp_path / "s.html")
     a, b = csv.DictReader((tmp_path / "s.csv").read_text().splitlines())
@@ -171,6 +175,30 @@ def test_a_survey_points_out_what_makes_a_comparison_unsound(tmp_path):
     assert {"other-inputs", "same-record"} <= set(b["warnings"].split()) and "far" not in b["warnings"]
     assert float(b["from_earlier"]) == pytest.approx(0.2, abs=0.02)
     assert float(b["repeat_sd"]) == pytest.approx(float(b["tension_sd"]))  # EI is fitted afresh, so it never cancels
+
+
+def test_a_survey_of_format_1_shows_no_change_from_the_old_default_but_notes_new_fittings(tmp_path):
+    write_record(tmp_path / "A.csv", parse_setup(hanger(600)), 15)
+    (tmp_path / "t.csv").write_text("name,length,mass\nA,20,15\n")
+
+    def survey(name, cable, *options):
+        (tmp_path / "s.toml").write_text(tomlkit.dumps({"cable": cable, "channel": [CHANNEL]}))
+        report = tmp_path / f"{name}.html"
+        taut("survey", tmp_path / "t.csv", tmp_path, "--setup", tmp_path / "s.toml", "--report", report, *options)
+        return next(csv.DictReader(report.with_suffix(".csv").read_text().splitlines()))
+
+    old = survey("old", {"ends": "clamped"})
+    assert old.pop("fittings") == "none"  # a column that format 1 may lack
+    (tmp_path / "old.csv").write_text(f"{','.join(old)}\n{','.join(old.values())}\n")
+    row = survey("new", {}, "--earlier", tmp_path / "old.csv")
+    assert row["ends"] == "unknown" and float(row["tension"]) > 1.005 * float(old["tension"])
+    assert float(row["from_earlier"]) == pytest.approx(0, abs=1e-9) and float(row["from_earlier_sd"]) < 0.005
+    assert "compared-as-clamped" in row["warnings"] and "other-inputs" not in row["warnings"]
+
+    fitted = {"ends": "clamped", "weight": [{"position": 3.3, "mass": "10 g"}]}
+    row = survey("fitted", fitted, "--earlier", tmp_path / "old.csv")
+    assert row["fittings"] == "weight of 0.01 kg at 3.3 m" and "other-inputs" in row["warnings"]
+    assert "other-inputs" not in survey("again", fitted, "--earlier", tmp_path / "fitted.csv")["warnings"]
 
 
 def write_archive(folder, tensions):
@@ -185,7 +213,7 @@ def write_archive(folder, tensions):
 def test_a_survey_reads_one_site_of_an_archive(tmp_path):
     archive = tmp_path / "archive"
     write_archive(archive, {"east/H1": 600, "east/H2": 500, "west/H1": 700, "west/H3": 400})
-    (tmp_path / "t.csv").write_text("name,length,mass\nH1,20,15\nH2,20,15\n")
+    (tmp_path / "t.csv").write_text("name,length,mass,ends\nH1,20,15,clamped\nH2,20,15,clamped\n")
     (tmp_path / "b.toml").write_text(tomlkit.dumps(hanger(600, name="H3")))
 
     def survey(table, *options):

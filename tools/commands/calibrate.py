@@ -10,7 +10,7 @@ from ._options import Name
 
 
 def calibrate(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains three keys.")],
+    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A record that ends at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
     tolerance: Annotated[float, typer.Option(min=0, max=0.2, help="Relative deviation of that reading.")] = 0.01,

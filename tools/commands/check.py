@@ -23,7 +23,7 @@ def check(
     from ...config import UserError, load_setup
     from ...daq.sources import open_plain_source, with_faults
     from ..acquire import Acquisition
-    from ..display import console, say
+    from ..display import console, say, text
     from ..level_table import level_table
 
     if not seconds > 0:
@@ -36,11 +36,15 @@ def check(
         acquisition = Acquisition(source, setup, stop)
         _, levels = acquisition.sensor_check(seconds)
     sound = not any(level.faults for level in levels)
+    fittings = [fitting.words for fitting in setup.cable.fittings] if setup.cable else []
     if as_json:
         channels, notices = [asdict(level) for level in levels], [asdict(notice) for notice in acquisition.notices]
-        print(json.dumps({"ok": sound, "rate": source.rate, "channels": channels, "events": notices}, allow_nan=False))
+        found = {"ok": sound, "rate": source.rate, "channels": channels, "events": notices, "fittings": fittings}
+        print(json.dumps(found, allow_nan=False))
     else:
         console().print(level_table(setup, levels))
+        if fittings:
+            console().print(text(f"Fittings to check on the cable: {'; '.join(fittings)}."))
     raise typer.Exit(0 if sound else 1)
 
 

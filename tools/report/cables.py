@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...config import Setup, UserError, parse_setup
-from ...config.bridge import with_own
-from ...config.cable import Cable
+from ...config.bridge import CABLE_COLUMNS, with_own
 from ...config.cable_table import Row
 from ...config.channel import DIMENSIONS
 from ...config.file import File
@@ -18,7 +17,7 @@ from ...daq.files.headings import is_time_name, size_of, standard_unit
 from ...stream.archive import numbered_files
 
 _OF_CHANNEL = ("position", "column", "unit")
-COLUMNS = (*Cable.model_fields, *_OF_CHANNEL, "file", "setup", "rate")
+COLUMNS = (*CABLE_COLUMNS, *_OF_CHANNEL, "file", "setup", "rate")
 _NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".xlsx", ".docx", ".md", ".tdms_index")
 
 

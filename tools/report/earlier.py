@@ -2,21 +2,40 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ...config import UserError
+from ...config.cable import Cable
 from ...config.cable_table import Row, read_table
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...filter.limits import Reading
 from .finding import FORMAT
 
 _FORCES = ("tension", "tension_sd", "repeat_sd")
-_COLUMNS = ("format", "name", *_FORCES, "length", "mass_per_length", "ends")
+_COLUMNS = ("format", "name", *_FORCES, "length", "mass_per_length", "ends", "fittings")
+
+
+class Inputs(NamedTuple):
+    """What two surveys must have in common for their errors to cancel."""
+
+    length: float
+    mass_per_length: float
+    ends: str
+    fittings: str
+
+    @classmethod
+    def of(cls, cable: Cable) -> "Inputs":
+        return cls(cable.length, cable.mass_per_length, _kind_of(cable.ends), cable.fittings_in_words)
+
+
+def _kind_of(ends: str) -> str:
+    return "unknown" if ends == "elastic" else ends  # the estimator takes them alike
 
 
 @dataclass(frozen=True)
 class Earlier:
     reading: Reading
-    inputs: tuple[float, float, str] | None  # length, mass per length and ends, if it states them
+    inputs: Inputs | None  # if it states them
 
 
 def read_earlier(path: Path) -> dict[str, Earlier]:
@@ -46,5 +65,5 @@ def _earlier_of(row: Row) -> Earlier:
     inputs = None
     if {"length", "mass_per_length", "ends"} <= row.cells.keys():
         length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
-        inputs = length, mass, row.cells["ends"]
+        inputs = Inputs(length, mass, _kind_of(row.cells["ends"]), row.cells.get("fittings", "none"))
     return Earlier(Reading(tension, own, max(whole - own, 0.0)), inputs)

@@ -87,4 +87,5 @@ class Finding:
             "sha256": " ".join(file.sha256 for file in self.files),
             "note": cable and cable.note,
             "format": FORMAT,
+            "fittings": cable and cable.fittings_in_words,
         }

@@ -11,6 +11,7 @@ _ENDS = {
     "clamped": "Both ends are clamped. If they can turn, the true tension is higher, most of all in a short cable.",
     "pinned": "Both ends are pinned. If they resist turning, the true tension is lower, most of all in a short cable.",
     "elastic": "The ends lie somewhere between pinned and clamped, and the interval allows for that.",
+    "unknown": "Nothing is known of the ends. The interval allows for anything between pinned and clamped.",
 }
 
 

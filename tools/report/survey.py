@@ -10,17 +10,28 @@ from statistics import fmean
 from ...config import Setup, UserError, load_setups
 from ...config.cable_table import ALIASES, Row, read_table
 from ...config.toml_file import read_tables
-from ...daq.files import open_record
+from ...daq.files import Record, open_record
 from ...daq.files.saving import as_text
+from ...filter.limits import Reading
 from ...stream.archive import numbered_files
 from ...stream.estimate import Notice
-from ..analysis import estimates_of
+from ..analysis import estimates_of, result_of
 from . import figures
 from .cables import COLUMNS, find_record, is_named_after, record_files, setup_of
-from .earlier import read_earlier
+from .earlier import Earlier, Inputs, read_earlier
 from .finding import Finding
 from .sites import choose_site
 from .study import Study
+
+_OTHER_INPUTS = Notice(
+    "other-inputs",
+    "The earlier survey took another length, mass, kind of ends or fittings, which is part of the change.",
+)
+_COMPARED_AS_CLAMPED = Notice(
+    "compared-as-clamped",
+    "The earlier survey took the ends as clamped, and this one is not told of them. The change is that of clamped ends "
+    "in both, so it is not the ratio of the two tensions shown. State `ends` for this cable.",
+)
 
 
 class Survey:
@@ -81,7 +92,8 @@ class Survey:
                 finding.problem = str(error).replace(f"{self._folder}{os.sep}", "")
             except Exception as error:  # whatever one record does, the others are still wanted
                 finding.problem = f"the analysis failed: {error!r}"
-            self._compare(finding)
+            if before := self._earlier_of(finding.name):
+                finding.earlier = before.reading.tension
             self.findings.append(finding)
             yield finding
         self._compare_all()
@@ -106,23 +118,31 @@ class Survey:
                 "The tension is far from the design value. Check the table's units: a bare number is in N, m and kg/m."
             )
             finding.warnings.append(Notice("far-from-design", words))
+        self._compare(finding, setup, study.record)
 
     def _setup_of(self, row: Row, record: Path | None = None, recorded_name: str | None = None) -> Setup:
         return self._of_bridge.get(row.cells["name"]) or setup_of(row, self._table, self._setup, record, recorded_name)
 
-    def _compare(self, finding: Finding) -> None:
-        before = self._earlier.get(finding.name) or self._earlier.get(as_text(finding.name))
-        if before is None:
+    def _earlier_of(self, name: str) -> Earlier | None:
+        return self._earlier.get(name) or self._earlier.get(as_text(name))
+
+    def _compare(self, finding: Finding, setup: Setup, record: Record) -> None:
+        before, now = self._earlier_of(finding.name), finding.reading
+        if before is None or now is None or setup.cable is None:
             return
-        finding.earlier = before.reading.tension
-        if (now := finding.reading) and finding.setup and (cable := finding.setup.cable):
-            finding.change, finding.change_sd = now.change_since(before.reading)
-            if before.inputs != (cable.length, cable.mass_per_length, cable.ends):
-                variance = now.own + now.shared + before.reading.own + before.reading.shared
-                finding.change_sd = (1 + finding.change) * math.sqrt(variance)
-                if before.inputs:
-                    words = "The earlier survey took another length, mass or kind of ends, which is part of the change."
-                    finding.warnings.append(Notice("other-inputs", words))
+        if setup.cable.leaves_ends_out and before.inputs and before.inputs.ends == "clamped":
+            # The same table once meant clamped ends. Another reading of the same words is no change in the cable.
+            setup = setup.with_clamped_ends()
+            now = Reading.of(result_of(record, setup, finding.name), one_record=False)
+            finding.warnings.append(_COMPARED_AS_CLAMPED)
+            if now is None or setup.cable is None:
+                return
+        finding.change, finding.change_sd = now.change_since(before.reading)
+        if before.inputs != Inputs.of(setup.cable):
+            variance = now.own + now.shared + before.reading.own + before.reading.shared
+            finding.change_sd = (1 + finding.change) * math.sqrt(variance)
+            if before.inputs:
+                finding.warnings.append(_OTHER_INPUTS)
 
     def _compare_all(self) -> None:
         measured = [(finding, reading.tension) for finding in self.findings if (reading := finding.reading)]

@@ -32,7 +32,7 @@ def stay(seed: int, changes: list[dict[str, float]], **wind: Any) -> Setup:
     deck = [{"kind": "deck", "frequency": frequency, "acceleration": 0.01} for frequency in (0.4, 0.75, 1.55)]
     return parse_setup(
         {
-            "cable": {"name": "stay", "length": 120, "mass_per_length": 60},
+            "cable": {"name": "stay", "length": 120, "mass_per_length": 60, "ends": "clamped"},
             "channel": [{"name": "a1", "kind": "acceleration", "unit": "m/s^2", "position": 4.0}],
             "simulator": {
                 "seed": seed,
