@@ -17,7 +17,7 @@ from ..stream.recording import SI_UNITS
 
 Array = NDArray[np.float32]
 
-_GIVEN = ("length", "mass", "calibration", "ends")  # causes of error that every reading of a cable shares
+_GIVEN = ("length", "mass", "calibration", "ends", "model", "fittings")  # causes that all readings of a cable share
 _FITTED = ("ei", "damper")  # and those that only readings from one record share
 
 

@@ -12,6 +12,7 @@ from ..stream.links import SILENCE
 from ..stream.messages import Heartbeat, Packet
 from . import display
 from .display import text
+from .wording import left_out, tolerance_note
 
 STALE_AFTER = 2.0
 STALE_AFTER_ON_HUB = 10.0  # values come there in bursts, as each site's recorder flushes them
@@ -97,7 +98,7 @@ class Board:
             return text(f"{entry.name}: {entry.waiting_for(now)}", "dim")
         if stale := entry.staleness(now):
             return Group(text(stale, "bold red"), text(f"last: {self._summary(entry, entry.estimate)}", "dim"))
-        room = max(height - 12 - 3 * len(entry.estimate.warnings), 3)
+        room = max(height - 13 - 3 * len(entry.estimate.warnings), 3)
         return display.describe(entry.estimate, entry.truth if self._with_truth else None, room)
 
     def _overview(self, now: float) -> RenderableType:
@@ -115,7 +116,8 @@ class Board:
             )
             status = text(stale, "bold red") if stale else text(estimate.status, display.STATUS_STYLES[estimate.status])
             rows.add_row(text(name), status, *(text(cell, "dim strike" if stale else "") for cell in cells))
-        return rows
+        note = tolerance_note(entry.estimate for entry in self.entries.values())
+        return Group(rows, text(note, "dim")) if note else rows
 
     def lines(self, now: float) -> Iterable[Text]:
         """A line for each cable, for a log."""
@@ -136,6 +138,8 @@ class Board:
             if value is not None or true:
                 beside = f" (truth {display.quantity(true, None, unit)})" if true else ""
                 parts.append(f"{label} {display.quantity(value, sd, unit, true)}{beside}")
+        if exact := left_out(estimate):
+            parts.append(f"(± leaves out {exact})")
         if estimate.main:
             parts.append(_main(estimate))
         elif mode := next((mode for mode in estimate.modes if mode.damping is not None), None):

@@ -10,6 +10,8 @@ from rich.text import Text
 
 from ..stream.estimate import Estimate, Notice, Part
 from .process import printable
+from .rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
+from .wording import tolerance_note
 
 Z95 = 1.96
 UNKNOWN = "-"
@@ -85,6 +87,10 @@ def describe(estimate: Estimate, truth: Mapping[str, float] | None = None, max_m
         parts += ["", _structure(estimate)]
     elif estimate.tension is not None or estimate.ei is not None or truth:
         parts += ["", _cable(estimate, truth or {})]
+        if note := tolerance_note([estimate]):
+            parts.append(text(note, "dim"))
+    if estimate.peaks and estimate.tension is None:
+        parts += ["", _peaks(estimate)]
     if estimate.modes:
         parts += ["", _modes(estimate, max_modes)]
     if estimate.warnings:
@@ -103,6 +109,20 @@ def _cable(estimate: Estimate, truth: Mapping[str, float]) -> Table:
             cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]
         values.add_row(*map(text, cells))
     return values
+
+
+def _peaks(estimate: Estimate) -> Group:
+    """What there is to go on, where there is no tension."""
+    letters = [f"order in {letter}" for letter, _ in lettered(estimate)]
+    peaks = table("peak", *letters, left=0)
+    for frequency, orders in numbering(estimate):
+        peaks.add_row(text(f"{frequency:#.5g} Hz"), *(text(str(order or UNKNOWN)) for order in orders))
+    if not estimate.rivals:
+        return Group(text("No tension. These peaks were found:"), peaks)
+    rivals = table("reading", "would mean", "probability")
+    for letter, rival in lettered(estimate):
+        rivals.add_row(*map(text, (letter, quantity(rough(rival.tension), None, "N"), chance(rival.probability))))
+    return Group(text(f"No tension. {RIVALS_CAUTION}"), rivals, "", peaks)
 
 
 def _structure(estimate: Estimate) -> Group:

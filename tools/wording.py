@@ -1,7 +1,10 @@
 """Words and units that the dashboard and the reports share."""
 
+from collections.abc import Iterable
+
 from ..config import UserError
 from ..config.units import FORCE, RIGIDITY, unit_size
+from ..stream.estimate import Estimate
 from ..stream.recording import SI_UNITS
 
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
@@ -10,12 +13,31 @@ CAUSES = {
     "noise": "Noise in the measured frequencies",
     "ei": "Flexural rigidity",
     "ends": "Stiffness of the ends",
+    "model": "Modes that scatter about the model, or too few to check it",
+    "fittings": "Stiffness of a support, or which twin cable is the tighter",
     "damper": "The damper",
     "drift": "Change since the cable was last seen",
     "length": "Tolerance of the length",
     "mass": "Tolerance of the mass per length",
     "calibration": "Calibration at a known tension",
 }
+
+
+def left_out(estimate: Estimate | None) -> str:
+    """Which of "length" and "mass" the tension's interval takes as exact, in words; empty if neither."""
+    if estimate is None or estimate.tension is None or "calibration" in estimate.budget:
+        return ""
+    return " and ".join(cause for cause in ("length", "mass") if not estimate.budget.get(cause))
+
+
+def tolerance_note(estimates: Iterable[Estimate | None]) -> str:
+    """A sentence to show beside the intervals of these estimates; empty if they need none."""
+    kinds = {left_out(estimate) for estimate in estimates if estimate and estimate.tension is not None}
+    if not any(kinds):
+        return ""
+    if len(kinds) > 1:
+        return "The ± leaves out errors of length or mass for the cables that have no tolerance of it."
+    return f"The ± leaves out errors of {kinds.pop()}, as no tolerance was given."
 
 
 def si_unit(kind: str) -> str:

@@ -81,13 +81,17 @@ def _confirm_shaker(setup: "Setup") -> None:
 
 
 def _advice(result: "Estimate | None") -> str:
+    from ..wording import CAUSES
+
     if result is None:
         return ""
     if result.status != "tracking":
         return " No cable was found: excite it harder, and away from its ends and its middle."
     if not result.budget:
         return ""
-    return f" The largest part of the deviation is {max(result.budget, key=lambda part: result.budget[part])}."
+    cause = max(result.budget, key=lambda part: result.budget[part])
+    meaning = f" ({CAUSES[cause].lower()})" if cause in ("model", "fittings") else ""  # the others explain themselves
+    return f" The largest part of the deviation is {cause}{meaning}."
 
 
 def register(app: typer.Typer) -> None:

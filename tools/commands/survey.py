@@ -41,7 +41,7 @@ def survey(
     from ..report.finding import Finding
     from ..report.pages import survey_page
     from ..report.survey import Survey
-    from ..wording import Units
+    from ..wording import Units, tolerance_note
 
     units, csv = Units(unit) if unit else None, csv or report.parent / f"{report.stem}.csv"
     if not 0 < tolerance < 1:
@@ -65,6 +65,8 @@ def survey(
         for finding in work.findings:
             write(finding.columns(tolerance).values())
         draft.write_text(survey_page(work, title or table.stem, tolerance, units), encoding="utf-8")
+    if note := tolerance_note(finding.result for finding in work.findings):
+        console().print(text(note, "dim"), soft_wrap=True)
     measured = sum(finding.reading is not None for finding in work.findings)
     print(f"{measured} of {len(work.rows)} cables were measured. Wrote {report} and {csv}.")
 

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import UserError, parse_setup
+from ...config.fittings import MOST_FITTINGS, Spacer, Support, Weight
 from ...stream.estimate import Estimate
 from ...stream.maps import plain, to_map
 from ...stream.messages import Event
 from ..signals import Array, Point, outline, segment_seconds, spectrum, without_spikes
-from ..wording import CAUSES, si_unit
+from ..wording import CAUSES, left_out, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
 from .scope import Samples
 
@@ -59,6 +60,7 @@ def summary(cable: Snapshot) -> Map:
         "age": cable.age and round(cable.age, 2),
         "tension": tension,
         "tension_sd": estimate and estimate.tension_sd,
+        "left_out": left_out(estimate),
         "main": plain(estimate and estimate.main),
         "target": target,
         "from_target": tension / target - 1 if tension and target else None,
@@ -79,6 +81,16 @@ def _channels(cable: Snapshot) -> list[Map]:
     ]
 
 
+def _fittings(cable: Snapshot) -> list[str]:
+    """In words, along the cable. Another program's heartbeat may hold anything, and what cannot be read is left out."""
+    found = []
+    for key, kind in (("support", Support), ("weight", Weight), ("spacer", Spacer)):
+        for keys in (cable.setting("cable", key, list) or [])[:MOST_FITTINGS]:
+            with suppress(ValueError):
+                found.append(kind.model_validate(keys))
+    return [fitting.words for fitting in sorted(found, key=lambda fitting: fitting.position)]
+
+
 def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
     """`events` may hold one twice: as it was heard, and as it was recorded."""
     estimate = cable.estimate
@@ -87,12 +99,14 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
         (event.t, event.code, event.message, event.source == "filter" and at): (at, event) for at, event in events
     }
     newest = sorted(distinct.values(), key=lambda pair: -pair[0])[:EVENTS_KEPT]
-    return summary(cable) | {
+    shown = summary(cable)
+    return shown | {
         "is_structure": "structure" in cable.setup,
         "note": cable.setting("cable", "note", str),
         "length": cable.setting("cable", "length"),
         "mass_per_length": cable.setting("cable", "mass_per_length"),
-        "ends": cable.setting("cable", "ends", str),
+        "ends": "clamped" if "ends-assumed" in shown["warnings"] else cable.setting("cable", "ends", str),
+        "fittings": _fittings(cable),
         "limits": {key: cable.setting("alarms", key) for key in ("tension_min", "tension_max", "damping_min")},
         "channels": _channels(cable),
         "estimate": estimate and to_map(estimate),

@@ -35,6 +35,7 @@ def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
         yield "Free length", _with_tolerance(cable.length, "m", cable.length_tolerance)
         yield "Mass per length", _with_tolerance(cable.mass_per_length, "kg/m", cable.mass_tolerance)
         yield "Ends", cable.ends
+        yield "Fittings", cable.fittings_in_words
         for label, value, size, unit in (
             ("Effective length, calibrated", cable.effective_length, 1, " m"),
             ("Tension at calibration", cable.calibration_tension, units.force_size, f" {units.force}"),
@@ -63,7 +64,13 @@ def assumptions(setup: Setup, result: Estimate) -> Iterator[str]:
 
 
 def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:
-    yield "The cable is a uniform beam in tension, free between its ends: no cross-tie or added mass."
+    if cable.fittings:
+        yield f"The cable is a uniform beam in tension, with these fittings and no others: {cable.fittings_in_words}."
+    else:
+        yield "The cable is a uniform beam in tension. No fittings were stated, so none were assumed."
+    yield "An unstated ring, spacer or weight can shift the tension unseen."
+    if cable.spacer:
+        yield "A spacer joins it to a like cable. The tension is that of the cable that carries the sensors."
     yield _ENDS[cable.ends]
     if cable.effective_length:
         yield "The length was calibrated at a known tension, which takes up the errors of length and mass."

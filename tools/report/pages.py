@@ -8,8 +8,9 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from .. import rivals
 from ..display import Z95, interval
-from ..wording import CAUSES, Units
+from ..wording import CAUSES, Units, tolerance_note
 from . import figures, inputs
 from .study import Fingerprint, Study
 from .survey import Survey
@@ -54,6 +55,8 @@ def render(template: str, units: Units, **values: object) -> str:
         half_width=lambda sd: f"{_figure(Z95 * sd / units.force_size, 2)} {units.force}",
         figure=lambda newtons: _figure(newtons and newtons / units.force_size),
         causes=CAUSES,
+        rivals=rivals,
+        tolerance_note=tolerance_note,
         units=units,
         z95=Z95,
         version=version("taut"),

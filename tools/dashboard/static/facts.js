@@ -24,7 +24,7 @@ function cableFigures(cable) {
   const target = cable.target && figure(`From the target of ${force(cable.target)}`, [signed(cable.from_target), ""], "", [away, cable.allowed && `±${rounded(100 * cable.allowed)}% allowed`].filter(Boolean).join("; "));
   if (target && verdict(cable)) target.querySelector(".value").classList.add(verdict(cable));
   return [
-    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval"),
+    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval", cable.left_out && `The ± leaves out errors of ${cable.left_out}`),
     target,
     figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity, truthLine(cable.truth.ei, null, rigidity)),
     figure(`Damping ζ${mode ? ` of mode ${mode.order}` : ""}`, parts(mode?.damping, mode?.damping_sd, 0.01), "%", mode && `at ${rounded(mode.frequency)} Hz`),
@@ -88,7 +88,7 @@ function drawBudget({ budget, tension_sd }) {
 }
 
 export function drawFacts(cable) {
-  const about = [cable.group, cable.length && `${rounded(cable.length, 5)} m`, cable.mass_per_length && `${rounded(cable.mass_per_length, 5)} kg/m`, cable.ends && `${cable.ends} ends`];
+  const about = [cable.group, cable.length && `${rounded(cable.length, 5)} m`, cable.mass_per_length && `${rounded(cable.mass_per_length, 5)} kg/m`, cable.ends && `${cable.ends} ends`, ...cable.fittings];
   fill($("state"), stateTag(cable.state));
   fill($("about"), about.filter(Boolean).join(" · "));
   fill($("note"), cable.note);

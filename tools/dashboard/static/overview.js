@@ -93,6 +93,7 @@ export class Overview {
     $("nothing").hidden = cables.length > 0;
     $("list").hidden = !cables.length;
     fill($("nothing"), `Nothing has come from ${answer.source} yet. Is the filter running there, and does it need keys?`);
+    $("left-out").hidden = !shown.some((cable) => cable.left_out);
     fill($("count"), shown.length < cables.length && `${shown.length} of ${cables.length}`);
     this.drawTiles(cables);
     this.drawProfile(shown.filter((cable) => cable.target));
