@@ -10,12 +10,13 @@ from modal.cables import stay
 from processes import wait_until
 from taut.config.filter import Filter
 from taut.daq.simulator import simulate
-from taut.filter import Estimator, crew, ration
-from taut.filter.live import LiveEstimator
-from taut.filter.ration import Ration
+from taut.filter import Estimator
+from taut.filter.node import crew, ration
+from taut.filter.node.live import LiveEstimator
+from taut.filter.node.ration import Ration
+from taut.filter.node.turns import Turns
+from taut.filter.node.worker import Duty, Estimated, Happened, Ready, Taken
 from taut.filter.track.method import ModalMethod
-from taut.filter.turns import Turns
-from taut.filter.worker import Duty, Estimated, Happened, Ready, Taken
 from taut.stream import Block, wire
 from taut.stream.messages import Envelope
 

@@ -19,10 +19,11 @@ from taut.daq.node import DaqNode
 from taut.daq.player import Playback
 from taut.daq.simulator import simulate
 from taut.daq.source import Reading
-from taut.filter import Estimator, live
-from taut.filter.changes import Changes
-from taut.filter.checkpoint import Checkpoint
-from taut.filter.node import FilterNode, FilterOptions
+from taut.filter import Estimator
+from taut.filter.node import live
+from taut.filter.node.changes import Changes
+from taut.filter.node.checkpoint import Checkpoint
+from taut.filter.node.loop import FilterNode, FilterOptions
 from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Part, wire
 from taut.stream.endpoints import parse_endpoint
 from taut.stream.history import Depth

@@ -15,7 +15,7 @@ from taut.config import load_setup
 from taut.config.recording import Recording
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
-from taut.filter.checkpoint import Checkpoint
+from taut.filter.node.checkpoint import Checkpoint
 from taut.stream import open_recording, to_map
 from taut.stream.recorder import Recorder
 from taut.stream.sources import parse_sources
@@ -104,7 +104,7 @@ def test_workers_share_cables_and_survive_kills(serve, site, start, forward, wri
 
 @given(st.integers(1, 8), st.integers(1, 60), st.integers())
 def test_shares_are_even(workers, cables, salt):
-    members = pytest.importorskip("taut.filter.hub.members", reason="nats-py is not installed")
+    members = pytest.importorskip("taut.filter.node.nats.members", reason="nats-py is not installed")
     names = [f"S{number}" for number in range(cables)]
     offers = {f"{salt}-{number}": names for number in range(workers)}
     owners = members.share_out(offers)
@@ -116,7 +116,7 @@ def test_shares_are_even(workers, cables, salt):
 
 @given(st.dictionaries(st.text("abc", min_size=1), st.sets(st.sampled_from("123456"))))
 def test_a_cable_goes_to_a_worker_that_has_its_setup(offers):
-    members = pytest.importorskip("taut.filter.hub.members", reason="nats-py is not installed")
+    members = pytest.importorskip("taut.filter.node.nats.members", reason="nats-py is not installed")
     owners = members.share_out(offers)
     assert owners.keys() == set().union(*offers.values())
     assert all(cable in offers[worker] for cable, worker in owners.items())

@@ -9,10 +9,10 @@ import pytest
 from taut.config import load_setup, parse_setup
 from taut.daq import open_record
 from taut.filter import Estimator
-from taut.filter.checkpoint import Checkpoint
-from taut.filter.live import LiveEstimator
-from taut.filter.processes import _tables
-from taut.filter.worker import Duty, Worker
+from taut.filter.node.checkpoint import Checkpoint
+from taut.filter.node.live import LiveEstimator
+from taut.filter.node.processes import _tables
+from taut.filter.node.worker import Duty, Worker
 from taut.stream import Block, open_recording
 from taut.stream.messages import Envelope
 from taut.stream.trends import read_events, read_trend

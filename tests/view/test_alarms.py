@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, parse_setup
-from taut.filter.alarms import Judge
+from taut.filter.alarms.judge import Judge
 from taut.stream import Block, Estimate, Mode, Notice
 
 STEP = 1 / 16

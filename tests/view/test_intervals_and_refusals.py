@@ -12,7 +12,7 @@ from rich.console import Console
 from taut.config.alarms import Alarms
 from taut.config.recording import Recording
 from taut.filter import Estimator
-from taut.filter.limits import DropWatch, Reading
+from taut.filter.alarms.limits import DropWatch, Reading
 from taut.stream import Block, Estimate, Heartbeat, Notice, Peak, Rival, from_map, open_recording, to_map, wire
 from taut.stream.messages import Envelope
 from taut.stream.scribe import Scribe

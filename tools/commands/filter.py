@@ -43,9 +43,9 @@ def filter_node(
     """Turn raw samples into live estimates."""
     stop = stop_on_signals()
     from ...config import UserError
-    from ...filter.checkpoint import default_folder
-    from ...filter.crew import SWITCH_INTERVAL
-    from ...filter.node import FilterNode, FilterOptions
+    from ...filter.node.checkpoint import default_folder
+    from ...filter.node.crew import SWITCH_INTERVAL
+    from ...filter.node.loop import FilterNode, FilterOptions
     from ...stream.endpoints import parse_endpoint
     from ...stream.hub.address import Hub
     from ...stream.publisher import Binding
@@ -57,7 +57,7 @@ def filter_node(
     given = parse_sources(connect or [setup.network.daq for setup in setups])
     sys.setswitchinterval(SWITCH_INTERVAL)
     if isinstance(hub := given[0], Hub):
-        from ...filter.hub.worker import HubWorker
+        from ...filter.node.nats.worker import HubWorker
 
         local = {"bind": bind, "wait-for": wait_for, "state": state, "no-state": no_state, "processes": processes}
         if unused := [name for name, value in local.items() if value]:

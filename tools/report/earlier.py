@@ -8,7 +8,7 @@ from ...config import UserError
 from ...config.cable import Cable
 from ...config.cable_table import Row, read_table
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
-from ...filter.limits import Reading
+from ...filter.alarms.limits import Reading
 from .finding import FORMAT
 
 _FORCES = ("tension", "tension_sd", "repeat_sd")

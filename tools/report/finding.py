@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...config import Setup
-from ...filter.limits import Reading
+from ...filter.alarms.limits import Reading
 from ...stream.estimate import Estimate, Notice
 from ..display import Z95, codes
 from ..signals import leading_mode

@@ -12,7 +12,7 @@ from ...config.cable_table import ALIASES, Row, read_table
 from ...config.toml_file import read_tables
 from ...daq.files import Record, open_record
 from ...daq.files.saving import as_text
-from ...filter.limits import Reading
+from ...filter.alarms.limits import Reading
 from ...stream.archive import numbered_files
 from ...stream.estimate import Notice
 from ..analysis import estimates_of, result_of

@@ -17,8 +17,8 @@ import tomlkit
 import zmq
 
 from ...config import Setup, UserError, parse_setup
-from ...filter.checkpoint import Checkpoint
-from ...filter.live import LiveEstimator
+from ...filter.node.checkpoint import Checkpoint
+from ...filter.node.live import LiveEstimator
 from ...stream import wire
 from ...stream.messages import Block, Envelope, Packet
 from ..process import SUPERVISED

@@ -15,9 +15,9 @@ from itertools import islice
 import msgpack
 import msgspec
 
-from ..config import parse_setup
-from ..stream import wire
-from ..stream.messages import Block, Packet
+from ...config import parse_setup
+from ...stream import wire
+from ...stream.messages import Block, Packet
 from .crew import SWITCH_INTERVAL, Crew
 from .worker import Duty, Report, Told
 

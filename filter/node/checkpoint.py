@@ -11,9 +11,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
-from ..config import Setup
-from ..stream.filenames import slug
-from .method import State
+from ...config import Setup
+from ...stream.filenames import slug
+from ..method import State
 
 MAGIC = b"taut state 1\n"
 _ARRAY = 1

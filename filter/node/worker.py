@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from ..config import Setup
-from ..stream import wire
-from ..stream.estimate import Mode
-from ..stream.messages import Block, Envelope, Event
-from ..stream.tails import EACH, Tail
-from .alarms import Judge
+from ...config import Setup
+from ...stream import wire
+from ...stream.estimate import Mode
+from ...stream.messages import Block, Envelope, Event
+from ...stream.tails import EACH, Tail
+from ..alarms.judge import Judge
+from ..method import Outlook
 from .checkpoint import Checkpoint
 from .live import LiveEstimator
-from .method import Outlook
 
 log = logging.getLogger(__name__)
 

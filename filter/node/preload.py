@@ -2,7 +2,7 @@
 
 import gc
 
-from .track import method, warmup  # noqa: F401
+from ..track import method, warmup  # noqa: F401
 
 warmup.warm_up()
 gc.freeze()

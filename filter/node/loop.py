@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..config import Setup
-from ..config.text import listed
-from ..stream import wire
-from ..stream.endpoints import Endpoint
-from ..stream.history import Depth
-from ..stream.links import SILENCE
-from ..stream.messages import (
+from ...config import Setup
+from ...config.text import listed
+from ...stream import wire
+from ...stream.endpoints import Endpoint
+from ...stream.history import Depth
+from ...stream.links import SILENCE
+from ...stream.messages import (
     BLOCKS_PER_SECOND,
     ENDED,
     Block,
@@ -24,11 +24,11 @@ from ..stream.messages import (
     Packet,
     Place,
 )
-from ..stream.polling import wait
-from ..stream.publisher import SETTLE, Binding, Outgoing, Publisher
-from ..stream.subscriber import READ_BELOW, Subscriber
-from ..stream.tracks import BEGINNING
-from .alarms import Active, Judge, after
+from ...stream.polling import wait
+from ...stream.publisher import SETTLE, Binding, Outgoing, Publisher
+from ...stream.subscriber import READ_BELOW, Subscriber
+from ...stream.tracks import BEGINNING
+from ..alarms.judge import Active, Judge, after
 from .changes import gap_event
 from .staff import Staff
 from .worker import Duty, Estimated, Happened, Ready, Report

@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 
-from ..config import Setup, UserError
-from ..stream.estimate import Estimate, Notice, amended
-from ..stream.messages import Block, Cursor, Envelope, Event, block_size
+from ...config import Setup, UserError
+from ...stream.estimate import Estimate, Notice, amended
+from ...stream.messages import Block, Cursor, Envelope, Event, block_size
+from ..estimator import Estimator, planner
+from ..health import MOST_HELD
+from ..method import Outlook, State, Surveying
 from .changes import Changes
-from .estimator import Estimator, planner
-from .health import MOST_HELD
-from .method import Outlook, State, Surveying
 
 log = logging.getLogger(__name__)
 

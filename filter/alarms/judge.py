@@ -1,12 +1,12 @@
-"""When to call for a person: estimates and blocks in, events out. No socket or clock here."""
+"""Whether a value beyond its limit is an alarm yet, and when that clears."""
 
 from dataclasses import dataclass
 from statistics import NormalDist
 
-from ..config import Setup
-from ..stream.estimate import Estimate
-from ..stream.messages import Alarm, Block, Event
-from .health import LINGER
+from ...config import Setup
+from ...stream.estimate import Estimate
+from ...stream.messages import Alarm, Block, Event
+from ..health import LINGER
 from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
 
 CLEAR, CAUTION, ALARM = range(3)

@@ -14,10 +14,10 @@ from typing import Any
 import msgpack
 import msgspec
 
-from ..config import Setup
-from ..stream import wire
-from ..stream.messages import Block, Packet
-from ..stream.polling import Bell, wait
+from ...config import Setup
+from ...stream import wire
+from ...stream.messages import Block, Packet
+from ...stream.polling import Bell, wait
 from .crew import Crew
 from .crew_process import CHUNK, Logged, serve
 from .worker import Duty, Report

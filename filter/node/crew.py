@@ -10,9 +10,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from ..config import Setup, UserError
-from ..stream.messages import Block, Envelope
-from .method import Outlook
+from ...config import Setup, UserError
+from ...stream.messages import Block, Envelope
+from ..method import Outlook
 from .ration import Ration
 from .turns import Turns
 from .worker import Duty, Failed, Report, Taken, Worker

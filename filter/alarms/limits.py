@@ -1,4 +1,4 @@
-"""How far a cable is from each of its limits. Whether that is an alarm yet is for `alarms` to say."""
+"""How far a cable is from each of its limits. Whether that is an alarm yet is for `judge` to say."""
 
 import math
 from collections import deque
@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..config import Setup
-from ..config.alarms import Alarms
-from ..config.channel import Channel
-from ..stream.estimate import Estimate
-from ..stream.recording import SI_UNITS
+from ...config import Setup
+from ...config.alarms import Alarms
+from ...config.channel import Channel
+from ...stream.estimate import Estimate
+from ...stream.recording import SI_UNITS
 
 Array = NDArray[np.float32]
 

@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 from nats.aio.client import Client
 
-from ...config import Setup
-from ...stream import wire
-from ...stream.estimate import Estimate
-from ...stream.hub.layout import Stream
-from ...stream.hub.order import Order
-from ...stream.hub.reading import START, Delivery, Mark, Reader
-from ...stream.hub.session import TIMEOUT
-from ...stream.links import SILENCE
-from ...stream.maps import BadMessage
-from ...stream.messages import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
-from ...stream.publisher import new_id
-from ..alarms import Active, Judge, after
+from ....config import Setup
+from ....stream import wire
+from ....stream.estimate import Estimate
+from ....stream.hub.layout import Stream
+from ....stream.hub.order import Order
+from ....stream.hub.reading import START, Delivery, Mark, Reader
+from ....stream.hub.session import TIMEOUT
+from ....stream.links import SILENCE
+from ....stream.maps import BadMessage
+from ....stream.messages import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from ....stream.publisher import new_id
+from ...alarms.judge import Active, Judge, after
 from ..changes import gap_event
 from ..checkpoint import Checkpoint
 from ..live import LiveEstimator

@@ -4,9 +4,9 @@ import logging
 import time
 from collections.abc import Sequence
 
-from ..config import Setup, UserError
-from ..stream.messages import Block, Cursor, Packet
-from ..stream.subscriber import READ_BELOW
+from ...config import Setup, UserError
+from ...stream.messages import Block, Cursor, Packet
+from ...stream.subscriber import READ_BELOW
 from .processes import FarCrew, NearCrew, process_count
 from .worker import Duty, Failed, Ready, Report, Taken
 

@@ -1,0 +1,1 @@
+"""When to call for a person: estimates and blocks in, events out."""

@@ -1,0 +1,1 @@
+"""The filter node: the only part of the filter with threads, processes, sockets, files and clocks."""
