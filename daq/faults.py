@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Setup
-from ..config.faults import Injection
-from ..stream.estimate import Notice
+from ..config.schema.acquisition.faults import Injection
+from ..stream.messages.estimate import Notice
 from .resample import Resampler
 from .source import Reading, Source
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..config import Setup, UserError
-from ..stream.estimate import Notice
+from ..stream.messages.estimate import Notice
 from .files import open_record
 from .source import Reading
 

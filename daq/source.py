@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ..stream.estimate import Notice
+from ..stream.messages.estimate import Notice
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Setup, UserError
-from ..stream.estimate import Estimate, amended
+from ..stream.messages.estimate import Estimate, amended
 from .health import Findings, Health
 from .method import Array, Method, State, Surveying
 from .plain import from_plain, to_plain

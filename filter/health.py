@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..config import Setup
-from ..stream.estimate import Notice
+from ..stream.messages.estimate import Notice
 from .compiling import kernel, step
 from .method import Array
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..stream.estimate import Estimate
+from ..stream.messages.estimate import Estimate
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -1,9 +1,9 @@
 """What travels between nodes, and how."""
 
-from .estimate import Estimate, Mode, Notice, Part, Peak, Rival
-from .maps import from_map, to_map
-from .messages import Alarm, Block, Event, Gap, Heartbeat
-from .recording import Recorded, open_recording
+from .messages.estimate import Estimate, Mode, Notice, Part, Peak, Rival
+from .messages.maps import from_map, to_map
+from .messages.packets import Alarm, Block, Event, Gap, Heartbeat
+from .recording.reading import Recorded, open_recording
 from .subscription import Subscription, subscribe
 
 __all__ = [

@@ -11,16 +11,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..config import UserError
-from ..config.recording import Recording
-from . import wire
-from .archive import apply_retention
-from .history import Depth
-from .keys import Keys
-from .messages import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
-from .publisher import Binding, Publisher
-from .scribe import Scribe
+from ..config.schema.recording import Recording
+from .messages import wire
+from .messages.ordering import BEGINNING
+from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from .recording.archive import apply_retention
+from .recording.writing import Scribe
 from .sources import Source, open_subscriber
-from .tracks import BEGINNING
+from .zeromq.history import Depth
+from .zeromq.keys import Keys
+from .zeromq.publisher import Binding, Publisher
 
 log = logging.getLogger(__name__)
 

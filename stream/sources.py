@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Protocol
 
 from ..config.errors import UserError
-from .endpoints import Endpoint, parse_endpoint
-from .hub.address import Hub, is_hub, parse_hub
-from .keys import Keys
-from .messages import Cursor, Packet
-from .polling import Pollable
-from .subscriber import Subscriber
+from .messages.packets import Cursor, Packet
+from .nats.address import Hub, is_hub, parse_hub
+from .zeromq.endpoints import Endpoint, parse_endpoint
+from .zeromq.keys import Keys
+from .zeromq.polling import Pollable
+from .zeromq.subscriber import Subscriber
 
 Source = Endpoint | Hub
 StartAt = Callable[[str, str], Cursor | None]
@@ -47,7 +47,7 @@ def open_subscriber(
 ) -> Receiver:
     """A server is not searched by run and index: with `rewound` it is read from that many seconds ago instead."""
     if sources and isinstance(hub := sources[0], Hub):
-        from .hub.subscriber import HubSubscriber
+        from .nats.subscriber import HubSubscriber
 
         return HubSubscriber(hub, kinds, names, newest=newest, rewound=rewound, start_at=None if rewound else start_at)
     endpoints = [source for source in sources if isinstance(source, Endpoint)]

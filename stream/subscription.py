@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Generic, Self, TypeVar, cast, overload
 
-from .estimate import Estimate
-from .keys import Keys
-from .messages import KINDS, Block, Event, Gap, Heartbeat
+from .messages.estimate import Estimate
+from .messages.packets import KINDS, Block, Event, Gap, Heartbeat
 from .sources import Receiver, open_subscriber, parse_sources
+from .zeromq.keys import Keys
 
 M = TypeVar("M", bound=Block | Estimate | Event | Heartbeat | Gap)
 

@@ -11,8 +11,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..config import Setup
 from ..daq.files import Record
-from ..stream.estimate import Estimate, Notice
-from .display import console, text
+from ..stream.messages.estimate import Estimate, Notice
+from .terminal.display import console, text
 
 if TYPE_CHECKING:
     from ..filter import Estimator

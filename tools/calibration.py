@@ -8,7 +8,7 @@ from typing import Any
 import tomlkit
 
 from ..config import Setup, UserError
-from ..config.toml_file import read_text
+from ..config.reading.toml_file import read_text
 from ..daq.files import Record
 from ..daq.files.saving import replacing
 from .analysis import result_of

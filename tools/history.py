@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..daq.files.saving import csv_writer
-from ..stream.estimate import Estimate
+from ..stream.messages.estimate import Estimate
 
 _KEYS = ("t", "status", "tension", "tension_sd", "ei", "ei_sd")
 _MODE_KEYS = ("frequency", "damping", "damping_sd")

@@ -2,7 +2,7 @@
 
 from string import ascii_uppercase
 
-from ..stream.estimate import Estimate, Rival
+from ..stream.messages.estimate import Estimate, Rival
 
 RIVALS_CAUTION = (
     "The peaks can be numbered as below, but no reading is sure enough. These are not results: do not act on them."

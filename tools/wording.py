@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from ..config import UserError
 from ..config.units import FORCE, RIGIDITY, unit_size
-from ..stream.estimate import Estimate
-from ..stream.recording import SI_UNITS
+from ..stream.messages.estimate import Estimate
+from ..stream.recording.reading import SI_UNITS
 
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
 

@@ -3,7 +3,7 @@
 import math
 
 from ...config import Setup
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from .input import Traits
 
 _CLEAR = 3.0  # a mode this many times above the corner keeps 95% of its amplitude

@@ -10,9 +10,9 @@ from nidaqmx.system import Device
 from nidaqmx.task.channels import AIChannel
 
 from ...config import Setup, UserError
-from ...config.channel import Channel
+from ...config.schema.channel import Channel
 from ...config.units import GRAVITY
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from .input import DeviceError, Frames, Traits
 from .ni import OVERSAMPLING, explained, optional, reason, release, set_rate
 

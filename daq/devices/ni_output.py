@@ -10,7 +10,7 @@ from nidaqmx.stream_writers import AnalogMultiChannelWriter
 from nidaqmx.system import Device
 
 from ...config import Setup, UserError
-from ..output import LEAD, OutputError, StreamedOutput, Volts
+from ..drive.output import LEAD, OutputError, StreamedOutput, Volts
 from .ni import OVERSAMPLING, explained, optional, reason, release, set_rate
 
 _WRITE_TIMEOUT = 1.0

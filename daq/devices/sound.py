@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup, UserError
-from ..output import OutputError, StreamedOutput, Volts
+from ..drive.output import OutputError, StreamedOutput, Volts
 from . import portaudio
 from .input import DeviceError, Frames, Traits
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup, UserError
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from ..source import Reading
 from .conditioning import Conditioner
 from .coupling import coupling_notices

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from ...config.channel import DIMENSIONS, Channel
-from ...config.mistakes import closest
+from ...config.reading.mistakes import closest
+from ...config.schema.channel import DIMENSIONS, Channel
 from .datafile import Column, DataFile
 from .headings import FULL_SCALE, VOLTS, is_uncalibrated, is_unit, simplified, size_of, standard_unit
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...config import UserError
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from ...config.units import DURATION, FREQUENCY, unit_size
 from .choosing import find_column
 from .datafile import Array, Column, DataFile

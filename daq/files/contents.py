@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...config import Setup
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from .clock import find_clock, read_blocks
 from .datafile import Column, DataFile
 from .formats import open_file

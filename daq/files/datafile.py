@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import UserError
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 
 Array = NDArray[np.float64]
 Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are read as seconds

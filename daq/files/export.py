@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from .contents import read_contents
 from .datafile import BLOCK_ROWS
 from .headings import size_of

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ...config import UserError
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from ...config.text import read_bytes
 from .datafile import DataFile
 

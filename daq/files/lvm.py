@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from ...config.text import read_number
 from .cells import AmbiguousDateError, Calendar
 from .datafile import Array, Column, StatedRate, missing_rows

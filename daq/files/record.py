@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
-from ...stream.estimate import Notice
-from ...stream.recording import without_site
+from ...stream.messages.estimate import Notice
+from ...stream.recording.reading import without_site
 from ..resample import Resampler
 from .choosing import choose_columns, scale_to_si
 from .clock import find_clock

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.recording import open_recording
+from ...stream.recording.reading import open_recording
 from .datafile import Array, Column, DataFile, StatedRate
 
 _BLOCKS_AT_ONCE = 64  # those of a live stream are only a few rows long

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ...config import UserError
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from .clock import Clock, read_blocks
 from .datafile import Array, Column, DataFile, StatedRate
 from .stamps import StampError, Survey, interpolated, with_holes

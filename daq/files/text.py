@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from ...config.file import File
+from ...config.schema.acquisition.file import File
 from ...config.text import find_encoding, read_bytes
 from .datafile import Array, Column, DataFile
 from .headings import TIME_WORDS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...config import Setup
-from ...config.simulator import TrueSpacer, TrueSupport
+from ...config.schema.acquisition.simulator import TrueSpacer, TrueSupport
 
 
 class Spring(NamedTuple):

@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ...config import Setup
-from ...config.simulator import Load
-from .ambient import Ambient
+from ...config.schema.acquisition.simulator import Load
 from .bank import Bank, TensionGrid, anti_alias, derivatives, plane_bank, step_weights
 from .elements import Array
-from .forces import point_force
 from .kernels import REACH, STENCIL, STEPS, TAPS, advance_modes, decimate
-from .machine import Machine
+from .loads.ambient import Ambient
+from .loads.forces import point_force
+from .loads.machine import Machine
 from .specimen import Specimen, random_stream
 
 _AHEAD = STENCIL // 2 - 1  # steps by which the forces are known ahead of the modes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...config import Setup
-from ..output import Signal
+from ..drive.output import Signal
 from .elements import Array
 from .kernels import STEPS
 from .source import SimulatorSource

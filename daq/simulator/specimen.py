@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import Setup
-from ...config.simulator import Load
+from ...config.schema.acquisition.simulator import Load
 from ...config.units import GRAVITY
 from .beam import Beam, BeamModel
 from .elements import Array

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from ...config import Setup
-from ...stream.estimate import Estimate
-from ...stream.messages import Alarm, Block, Event
+from ...stream.messages.estimate import Estimate
+from ...stream.messages.packets import Alarm, Block, Event
 from ..health import LINGER
 from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
 

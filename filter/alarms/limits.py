@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
-from ...config.alarms import Alarms
-from ...config.channel import Channel
-from ...stream.estimate import Estimate
-from ...stream.recording import SI_UNITS
+from ...config.schema.alarms import Alarms
+from ...config.schema.channel import Channel
+from ...stream.messages.estimate import Estimate
+from ...stream.recording.reading import SI_UNITS
 
 Array = NDArray[np.float32]
 

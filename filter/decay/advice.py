@@ -2,7 +2,7 @@
 
 import math
 
-from ...stream.estimate import Mode, Notice, Part
+from ...stream.messages.estimate import Mode, Notice, Part
 
 TWO_STAGES = (
     "put a sensor on each mass, or test in two stages: first with the damper locked, then free (taut damper), "

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...stream.estimate import Estimate
+from ...stream.messages.estimate import Estimate
 from ..method import Array
 from .modes import Poles, columns, solve
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import Setup, UserError
-from ...stream.estimate import Estimate, Notice
+from ...stream.messages.estimate import Estimate, Notice
 from ..method import Array
 from . import advice
 from .drawing import describe_curve

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, replace
 import numpy as np
 
 from ...config import Setup
-from ...stream.estimate import Estimate, Notice
-from ...stream.maps import from_map, to_map
+from ...stream.messages.estimate import Estimate, Notice
+from ...stream.messages.maps import from_map, to_map
 from ..method import Array, State
 from . import advice
 from .drawing import Curve

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from ..bandpass import BandPass
 from ..method import Array
 from .advice import STEADY, UNSETTLED

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...config.channel import DERIVATIVES, Channel
-from ...config.structure import Structure
-from ...stream.estimate import Mode, Notice, Part
+from ...config.schema.channel import DERIVATIVES, Channel
+from ...config.schema.structure import Structure
+from ...stream.messages.estimate import Mode, Notice, Part
 from ..method import Array
 from . import advice, system
 from .iteration import Prior, Solution, iterate

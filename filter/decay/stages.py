@@ -1,8 +1,8 @@
 """The two-stage test: one decay with the damper locked, and one with it free."""
 
 from ...config import Setup, UserError
-from ...config.structure import Structure
-from ...stream.estimate import Estimate
+from ...config.schema.structure import Structure
+from ...stream.messages.estimate import Estimate
 
 
 def first_stage(setup: Setup, start: float | None = None) -> Setup:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ...config import Setup
-from ...config.channel import DERIVATIVES
+from ...config.schema.channel import DERIVATIVES
 from ..cable.model import CableModel
 from ..method import Array
 from .comparison import Sensors

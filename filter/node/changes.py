@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from ...stream.estimate import Estimate, Notice
-from ...stream.messages import GAP_CAUSES, Event, Gap
+from ...stream.messages.estimate import Estimate, Notice
+from ...stream.messages.packets import GAP_CAUSES, Event, Gap
 
 CLEARED_AFTER = 1.0  # seconds, so that a warning that flickers is one event and not sixteen a second
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ...config import Setup, UserError
-from ...stream.messages import Block, Envelope
+from ...stream.messages.packets import Block, Envelope
 from ..method import Outlook
 from .ration import Ration
 from .turns import Turns

@@ -16,8 +16,8 @@ import msgpack
 import msgspec
 
 from ...config import parse_setup
-from ...stream import wire
-from ...stream.messages import Block, Packet
+from ...stream.messages import wire
+from ...stream.messages.packets import Block, Packet
 from .crew import SWITCH_INTERVAL, Crew
 from .worker import Duty, Report, Told
 

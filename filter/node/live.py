@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from ...config import Setup, UserError
-from ...stream.estimate import Estimate, Notice, amended
-from ...stream.messages import Block, Cursor, Envelope, Event, block_size
+from ...stream.messages.estimate import Estimate, Notice, amended
+from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
 from ..estimator import Estimator, planner
 from ..health import MOST_HELD
 from ..method import Outlook, State, Surveying

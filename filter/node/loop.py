@@ -9,25 +9,15 @@ from pathlib import Path
 
 from ...config import Setup
 from ...config.text import listed
-from ...stream import wire
-from ...stream.endpoints import Endpoint
-from ...stream.history import Depth
-from ...stream.links import SILENCE
-from ...stream.messages import (
-    BLOCKS_PER_SECOND,
-    ENDED,
-    Block,
-    Cursor,
-    Event,
-    Gap,
-    Heartbeat,
-    Packet,
-    Place,
-)
-from ...stream.polling import wait
-from ...stream.publisher import SETTLE, Binding, Outgoing, Publisher
-from ...stream.subscriber import READ_BELOW, Subscriber
-from ...stream.tracks import BEGINNING
+from ...stream.messages import wire
+from ...stream.messages.ordering import BEGINNING
+from ...stream.messages.packets import BLOCKS_PER_SECOND, ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
+from ...stream.zeromq.endpoints import Endpoint
+from ...stream.zeromq.history import Depth
+from ...stream.zeromq.links import SILENCE
+from ...stream.zeromq.polling import wait
+from ...stream.zeromq.publisher import SETTLE, Binding, Outgoing, Publisher
+from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
 from ..alarms.judge import Active, Judge, after
 from .changes import gap_event
 from .staff import Staff

@@ -15,9 +15,9 @@ import msgpack
 import msgspec
 
 from ...config import Setup
-from ...stream import wire
-from ...stream.messages import Block, Packet
-from ...stream.polling import Bell, wait
+from ...stream.messages import wire
+from ...stream.messages.packets import Block, Packet
+from ...stream.zeromq.polling import Bell, wait
 from .crew import Crew
 from .crew_process import CHUNK, Logged, serve
 from .worker import Duty, Report

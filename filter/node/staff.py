@@ -5,8 +5,8 @@ import time
 from collections.abc import Sequence
 
 from ...config import Setup, UserError
-from ...stream.messages import Block, Cursor, Packet
-from ...stream.subscriber import READ_BELOW
+from ...stream.messages.packets import Block, Cursor, Packet
+from ...stream.zeromq.subscriber import READ_BELOW
 from .processes import FarCrew, NearCrew, process_count
 from .worker import Duty, Failed, Ready, Report, Taken
 

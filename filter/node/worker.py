@@ -10,10 +10,10 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from ...config import Setup
-from ...stream import wire
-from ...stream.estimate import Mode
-from ...stream.messages import Block, Envelope, Event
-from ...stream.tails import EACH, Tail
+from ...stream.messages import wire
+from ...stream.messages.estimate import Mode
+from ...stream.messages.packets import Block, Envelope, Event
+from ...stream.messages.tails import EACH, Tail
 from ..alarms.judge import Judge
 from ..method import Outlook
 from .checkpoint import Checkpoint

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...config.cable import Cable
-from ...stream.estimate import Notice
+from ...config.schema.cable import Cable
+from ...stream.messages.estimate import Notice
 from ..identify.identification import Unsure
 from ..identify.posterior import Fit
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...config import Setup
-from ...stream.estimate import Estimate
+from ...stream.messages.estimate import Estimate
 from ..identify.identification import Rig, Survey, Unsure, survey
 from ..method import Array, Outlook, State
 from ..plain import from_plain, to_plain

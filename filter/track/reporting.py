@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...config.cable import Cable
-from ...stream.estimate import Estimate, Mode, Notice, amended
+from ...config.schema.cable import Cable
+from ...stream.messages.estimate import Estimate, Mode, Notice, amended
 from ..identify.identification import Rig
 from ..method import Array
 from . import advice

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...config import Setup
-from ...config.cable import Cable
+from ...config.schema.cable import Cable
 from ...config.units import GRAVITY
-from ...stream.estimate import Estimate, Mode, Notice
+from ...stream.messages.estimate import Estimate, Mode, Notice
 from ..method import Array, State
 from ..ud import absorb_measurement
 from .formulas import formula_for

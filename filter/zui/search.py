@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
-from ...stream.estimate import Notice
+from ...stream.messages.estimate import Notice
 from ..method import Array
 from .formulas import XI
 from .specimen import RIVAL_MODES, Specimen

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...config import Setup, UserError
-from ...config.channel import DERIVATIVES
+from ...config.schema.channel import DERIVATIVES
 from ..method import Array
 from .formulas import XI, exact_frequency, mode_shape
 

@@ -10,15 +10,16 @@ import pytest
 import pyuff
 from nptdms import TdmsFile
 from taut.config import load_setup, load_setups
-from taut.config.recording import Recording
+from taut.config.schema.recording import Recording
 from taut.daq import open_record
 from taut.daq.files.saving import as_text, replacing
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
-from taut.stream import to_map, wire
-from taut.stream.estimate import Estimate
-from taut.stream.messages import Block, Envelope, Event, Heartbeat
-from taut.stream.scribe import Scribe
+from taut.stream import to_map
+from taut.stream.messages import wire
+from taut.stream.messages.estimate import Estimate
+from taut.stream.messages.packets import Block, Envelope, Event, Heartbeat
+from taut.stream.recording.writing import Scribe
 from taut.tools.commands.init import presets
 
 HOLE = slice(512, 576)

@@ -8,8 +8,8 @@ import pytest
 from commands import invoke
 from taut.config import UserError, load_setups, parse_setup
 from taut.filter import Estimator
-from taut.stream import wire
-from taut.stream.messages import Heartbeat
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Heartbeat
 
 CABLE = '[cable]\nname = "S"\nlength = 120\nmass_per_length = 60\n'
 CHANNEL = '[[channel]]\nname = "a1"\nkind = "acceleration"\nunit = "g"\nposition = 3\n'

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.config import Setup, UserError, load_setup, load_setups, parse_setup
-from taut.config.mistakes import keys_of, keys_under
+from taut.config.reading.mistakes import keys_of, keys_under
 from taut.tools.commands.init import presets
 
 GOOD = """\

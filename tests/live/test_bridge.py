@@ -8,13 +8,14 @@ import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
 from setups import bench
 from taut.config import UserError, load_setup, load_setups
-from taut.config.loading import load_devices
-from taut.daq import feeds, open_record
+from taut.config.reading.loading import load_devices
+from taut.daq import open_record
+from taut.daq.node import feeds
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.stream import to_map
 from taut.tools.calibration import Calibration, write_calibration
-from taut.tools.report.survey import Survey
+from taut.tools.survey.analysis import Survey
 
 SHARED = bench(force='column = "{name} f"', a1='column = "{name} a"')
 TABLE = """Cable;Length [mm];simulator.tension [kN];a1.position;device

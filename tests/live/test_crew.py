@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from modal.cables import stay
 from processes import wait_until
-from taut.config.filter import Filter
+from taut.config.schema.filter import Filter
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.filter.node import crew, ration
@@ -17,8 +17,9 @@ from taut.filter.node.ration import Ration
 from taut.filter.node.turns import Turns
 from taut.filter.node.worker import Duty, Estimated, Happened, Ready, Taken
 from taut.filter.track.method import ModalMethod
-from taut.stream import Block, wire
-from taut.stream.messages import Envelope
+from taut.stream import Block
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Envelope
 
 NAMES = ("A", "B", "C")
 

@@ -9,13 +9,15 @@ import numpy as np
 import pytest
 import zmq
 from processes import PlainSubscriber, free_endpoint, wait_until
-from taut.stream import Block, Estimate, Gap, Heartbeat, links, subscribe, subscriber, wire
-from taut.stream.endpoints import parse_endpoint
-from taut.stream.history import Depth, History
-from taut.stream.messages import Cursor, Envelope
-from taut.stream.publisher import Binding, Publisher
-from taut.stream.subscriber import Subscriber
-from taut.stream.tracks import BEGINNING, Track
+from taut.stream import Block, Estimate, Gap, Heartbeat, subscribe
+from taut.stream.messages import wire
+from taut.stream.messages.ordering import BEGINNING, Track
+from taut.stream.messages.packets import Cursor, Envelope
+from taut.stream.zeromq import links, subscriber
+from taut.stream.zeromq.endpoints import parse_endpoint
+from taut.stream.zeromq.history import Depth, History
+from taut.stream.zeromq.publisher import Binding, Publisher
+from taut.stream.zeromq.subscriber import Subscriber
 
 
 def block(number, run="r", name="S1", rows=16, **fields):

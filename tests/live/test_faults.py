@@ -14,9 +14,9 @@ from taut.config import load_setup
 from taut.daq.files import open_record
 from taut.filter import Estimator
 from taut.stream import Block, Estimate, Gap
-from taut.stream.archive import stored_cursors
-from taut.stream.messages import Packet
-from taut.stream.recording import read_packets, recording_files
+from taut.stream.messages.packets import Packet
+from taut.stream.recording.archive import stored_cursors
+from taut.stream.recording.reading import read_packets, recording_files
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX signals, and 127.0.0.2 for the proxy")
 

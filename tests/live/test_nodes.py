@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from processes import PlainSubscriber, free_endpoint, wait_until
 from rich.console import Console
 from taut.config import UserError, load_setup
-from taut.daq.blocks import Cutter
-from taut.daq.feeds import Feed
-from taut.daq.node import DaqNode
-from taut.daq.player import Playback
+from taut.daq.node.blocks import Cutter
+from taut.daq.node.feeds import Feed
+from taut.daq.node.loop import DaqNode
+from taut.daq.node.player import Playback
 from taut.daq.simulator import simulate
 from taut.daq.source import Reading
 from taut.filter import Estimator
@@ -24,13 +24,14 @@ from taut.filter.node import live
 from taut.filter.node.changes import Changes
 from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.loop import FilterNode, FilterOptions
-from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Part, wire
-from taut.stream.endpoints import parse_endpoint
-from taut.stream.history import Depth
-from taut.stream.messages import Envelope
-from taut.stream.publisher import Binding, Publisher
-from taut.tools import display
-from taut.tools.board import Board
+from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Part
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Envelope
+from taut.stream.zeromq.endpoints import parse_endpoint
+from taut.stream.zeromq.history import Depth
+from taut.stream.zeromq.publisher import Binding, Publisher
+from taut.tools.terminal import display
+from taut.tools.terminal.live_table import Board
 
 
 @settings(derandomize=True, deadline=None)

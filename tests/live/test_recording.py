@@ -11,15 +11,16 @@ import pytest
 from mcap.reader import make_reader
 from processes import PlainSubscriber, free_endpoint, wait_until
 from taut.config import UserError, load_setup, parse_setup
-from taut.config.recording import Recording, parse_size
+from taut.config.schema.recording import Recording, parse_size
 from taut.daq.simulator import simulate
-from taut.stream import Block, Estimate, Event, Gap, Heartbeat, to_map, wire
-from taut.stream.archive import apply_retention, stored_cursors
-from taut.stream.chunks import read_chunks
-from taut.stream.messages import Cursor, Envelope
-from taut.stream.recording import open_recording, recorded_names
-from taut.stream.scribe import Scribe
-from taut.stream.trends import read_events, read_trend
+from taut.stream import Block, Estimate, Event, Gap, Heartbeat, to_map
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Cursor, Envelope
+from taut.stream.recording.archive import apply_retention, stored_cursors
+from taut.stream.recording.chunks import read_chunks
+from taut.stream.recording.reading import open_recording, recorded_names
+from taut.stream.recording.trends import read_events, read_trend
+from taut.stream.recording.writing import Scribe
 
 TRUTH = np.random.default_rng(0).standard_normal((16 * 320, 2)).astype(np.float32)
 EPOCH = 1.7e9

@@ -10,10 +10,11 @@ import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
 from setups import bench
 from taut.config import UserError
-from taut.stream import Heartbeat, open_recording, wire
-from taut.tools import system
-from taut.tools.board import Board
-from taut.tools.supervisor import Child, Supervisor
+from taut.stream import Heartbeat, open_recording
+from taut.stream.messages import wire
+from taut.tools.supervisor import system
+from taut.tools.supervisor.children import Child, Supervisor
+from taut.tools.terminal.live_table import Board
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
 
@@ -67,7 +68,7 @@ def test_a_child_that_keeps_dying_is_started_ever_more_slowly():
 
 
 def test_a_childs_mistake_is_said_once(monkeypatch, tmp_path):
-    monkeypatch.setattr("taut.tools.supervisor.HOLD", 600.0)
+    monkeypatch.setattr("taut.tools.supervisor.children.HOLD", 600.0)
     said = []
     supervisor = Supervisor([Child("daq", ["daq", str(tmp_path / "absent.toml")], 0)], said.append)
     with pytest.raises(UserError, match="no such file"):

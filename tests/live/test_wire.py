@@ -10,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.config import UserError, parse_setup
-from taut.stream import Block, Estimate, Event, Heartbeat, Mode, Notice, Part, from_map, to_map, wire
-from taut.stream.maps import BadMessage
-from taut.stream.messages import Envelope
+from taut.stream import Block, Estimate, Event, Heartbeat, Mode, Notice, Part, from_map, to_map
+from taut.stream.messages import wire
+from taut.stream.messages.maps import BadMessage
+from taut.stream.messages.packets import Envelope
 
 FUZZ_CASES = int(os.environ.get("TAUT_FUZZ", 20_000))
 

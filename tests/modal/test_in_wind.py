@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from modal.cables import HANGER, assert_honest, at, codes, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies import endurance, field, tracking
+from taut.tools.studies.accuracy import endurance, field, tracking
 
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
 

@@ -9,7 +9,7 @@ from commands import invoke
 from modal.cables import assert_honest, run, stay
 from taut.config import UserError, load_setup
 from taut.daq.simulator import simulate
-from taut.tools.studies import baselines
+from taut.tools.studies.accuracy import baselines
 
 # The drawing is wrong in length and mass, and says nothing of the ends.
 TRUTH = {"length": 58.8, "mass_per_length": 61.5, "ends": "clamped"}

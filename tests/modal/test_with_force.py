@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from modal.cables import HANGER, STRIP, assert_honest, at, codes, hanger, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies import zui
-from taut.tools.studies.bench import random_bench
+from taut.tools.studies.accuracy.bench import random_bench
+from taut.tools.studies.papers import zui
 
 HAMMER = [{"kind": "hammer", "start": 0.7, "every": 3}]
 

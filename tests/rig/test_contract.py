@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from rig.pulse import RATE
 from rig.rigs import CARD, CARD_A1, CARD_FORCE, NI, NI_A1, NI_FORCE, NI_VOLTS, hanger, listen, phasor, tone
-from taut.daq.sources import open_source
-from taut.stream.estimate import Notice
+from taut.daq.opening import open_source
+from taut.stream.messages.estimate import Notice
 
 FORCE = tone(17, 40.0)
 

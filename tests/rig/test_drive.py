@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from rig.rigs import A1, CARD, CARD_A1, CARD_FORCE, FORCE, NI, hanger, listen, phasor, tone
 from scipy import signal
 from taut.config import UserError
-from taut.config.drive import Drive
-from taut.daq.drive_signal import DriveSignal
-from taut.daq.sources import open_output, open_source
-from taut.stream.estimate import Estimate, Mode
+from taut.config.schema.acquisition.drive import Drive
+from taut.daq.drive.signal import DriveSignal
+from taut.daq.opening import open_output, open_source
+from taut.stream.messages.estimate import Estimate, Mode
 
 SINE = {"signal": "sine", "frequency": 20, "limit": "500 mV", "ramp": 0.5}
 AO = "Mod2/ao0"

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rig.rigs import hanger, listen, phasor
 from taut.config import UserError
+from taut.daq.opening import open_source, with_faults
 from taut.daq.simulator import SimulatorSource, simulate
-from taut.daq.sources import open_source, with_faults
 
 TRUTH = {"duration": 20, "noise": 0, "load": [{"kind": "sine", "frequency": 20, "amplitude": 10}]}
 CLEAN = simulate(hanger(simulator=TRUTH), 20).data

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from rig.rigs import A1, FORCE, hanger, tone
 from scipy import signal
-from taut.daq.hammer import HitGate
-from taut.daq.levels import measure_levels
+from taut.daq.bench.hammer import HitGate
+from taut.daq.bench.levels import measure_levels
 from taut.daq.resample import Resampler
 from taut.daq.simulator import simulate
 

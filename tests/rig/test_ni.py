@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rig.rigs import A1, A2, EI, FORCE, NI, NI_A1, NI_FORCE, NI_VOLTS, TENSION, hanger, listen, phasor, shaken, tone
 from taut.config import UserError
-from taut.daq.sources import open_source
+from taut.daq.opening import open_source
 from taut.filter import Estimator
 
 VOLTAGE = A1 | {"input": "Mod1/ai1", "sensor": "voltage", "sensitivity": "1 V/(m/s^2)"}

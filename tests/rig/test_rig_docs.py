@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 from rig.rigs import A1, A2, tables
 from taut.config import parse_setup
-from taut.config.daq import Daq
-from taut.config.drive import Drive
-from taut.config.expect import Expect
-from taut.config.faults import Faults, Injection
-from taut.config.simulator import Change, Load, Simulator
+from taut.config.schema.acquisition.daq import Daq
+from taut.config.schema.acquisition.drive import Drive
+from taut.config.schema.acquisition.faults import Faults, Injection
+from taut.config.schema.acquisition.simulator import Change, Load, Simulator
+from taut.config.schema.expect import Expect
 
 PAGES = {
     "simulator": [Simulator, Load, Change],

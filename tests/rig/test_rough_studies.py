@@ -7,10 +7,11 @@ import pytest
 from commands import invoke
 from rig.rigs import phasor
 from taut.daq.simulator import Specimen
-from taut.tools.studies import rough, rough_no_cable
-from taut.tools.studies.rough_cables import MOST_SAMPLES
-from taut.tools.studies.rough_families import FAMILIES
-from taut.tools.studies.rough_signals import with_harmonics
+from taut.tools.studies.rough import no_cable as rough_no_cable
+from taut.tools.studies.rough import study as rough
+from taut.tools.studies.rough.cables import MOST_SAMPLES
+from taut.tools.studies.rough.families import FAMILIES
+from taut.tools.studies.rough.signals import with_harmonics
 from taut.tools.studies.trials import Error
 
 

@@ -12,7 +12,7 @@ from rig.rigs import CARD, CARD_A1, CARD_FORCE, hanger, listen, phasor, tone
 from taut.config import UserError
 from taut.daq.devices.input import DeviceError
 from taut.daq.devices.sound import SoundInput
-from taut.daq.sources import open_source
+from taut.daq.opening import open_source
 
 T = np.arange(6 * RATE) / RATE
 

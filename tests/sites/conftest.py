@@ -13,11 +13,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from processes import free_port, wait_until
-from taut.config.recording import Recording
-from taut.stream import Block, Estimate, Event, Heartbeat, wire
-from taut.stream.hub.address import parse_hub
-from taut.stream.messages import Envelope
-from taut.stream.scribe import Scribe
+from taut.config.schema.recording import Recording
+from taut.stream import Block, Estimate, Event, Heartbeat
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Envelope
+from taut.stream.nats.address import parse_hub
+from taut.stream.recording.writing import Scribe
 
 PROGRAM = shutil.which("nats-server", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 
@@ -156,7 +157,7 @@ def forward():
     """What `taut uplink --raw --once` does, without the cost of a process."""
 
     def forward(address, folder, **options):
-        from taut.stream.hub.uplink import Uplink, UplinkOptions
+        from taut.stream.nats.uplink import Uplink, UplinkOptions
 
         options = UplinkOptions(folder, **{"with_raw": True, "once": True} | options)
         Uplink(parse_hub(address), options, None).run(threading.Event())

@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, load_setup
-from taut.stream.endpoints import parse_endpoint
-from taut.stream.hub.address import parse_hub
+from taut.stream.nats.address import parse_hub
 from taut.stream.sources import parse_sources
+from taut.stream.zeromq.endpoints import parse_endpoint
 
 SECRET = "hunter2secret"
 
@@ -53,7 +53,7 @@ def test_tls_with_a_password_and_a_client_certificate(serve, cable, forward, cer
     assert recorder.wait() == 0
     assert f"tls://127.0.0.1:{server.port}/east" in recorder.output
     assert SECRET not in recorder.output + str(refusal.value)
-    from taut.stream.chunks import read_chunks
+    from taut.stream.recording.chunks import read_chunks
 
     copied = [body for path in tmp_path.glob("copy/*") for chunk in read_chunks(path) for _, body in chunk]
     assert set(cable.written["raw"]) <= set(copied)
@@ -174,7 +174,7 @@ def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
 
 
 def test_the_unread_error_of_a_broken_link_prints_no_traceback_but_others_do(caplog):
-    session = pytest.importorskip("taut.stream.hub.session")
+    session = pytest.importorskip("taut.stream.nats.session")
 
     async def drop_errors():
         await session.keep_connected(parse_hub("nats://127.0.0.1:1/east"), "test", None, is_over=lambda: True)

@@ -9,14 +9,14 @@ from contextlib import closing
 
 import numpy as np
 from processes import free_endpoint, free_port, wait_until
-from taut.config.recording import Recording
+from taut.config.schema.recording import Recording
 from taut.stream import Estimate, open_recording, subscribe
-from taut.stream.archive import numbered_files
-from taut.stream.messages import Packet
+from taut.stream.messages.packets import Packet
 from taut.stream.recorder import Recorder
-from taut.stream.recording import read_packets, recorded_names
+from taut.stream.recording.archive import numbered_files
+from taut.stream.recording.reading import read_packets, recorded_names
 from taut.stream.sources import open_subscriber, parse_sources
-from taut.tools.board import Board
+from taut.tools.terminal.live_table import Board
 
 
 def stored(folder, kind):

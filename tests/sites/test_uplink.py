@@ -10,8 +10,8 @@ import msgpack
 import pytest
 from processes import Proxy, free_endpoint, wait_until
 from taut.stream import subscribe
-from taut.stream.archive import numbered_files
-from taut.stream.hub.tail import Folder, Position, Tail
+from taut.stream.nats.tail import Folder, Position, Tail
+from taut.stream.recording.archive import numbered_files
 
 STREAM = "taut-uplink-east"
 WINDOW = 0.1
@@ -95,9 +95,9 @@ def test_nothing_is_sent_again_after_the_server_has_let_it_expire(serve, site, f
 
 def test_a_message_that_is_refused_holds_back_those_behind_it(serve, site, in_thread, caplog):
     from taut.stream import Event
-    from taut.stream.hub.address import parse_hub
-    from taut.stream.hub.uplink import Uplink, UplinkOptions
-    from taut.stream.messages import Envelope
+    from taut.stream.messages.packets import Envelope
+    from taut.stream.nats.address import parse_hub
+    from taut.stream.nats.uplink import Uplink, UplinkOptions
 
     server, cable = serve(), site()
     make_stream(server, max_msg_size=2000)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from processes import wait_until
 from taut.config import load_setup
-from taut.config.recording import Recording
+from taut.config.schema.recording import Recording
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.filter.node.checkpoint import Checkpoint

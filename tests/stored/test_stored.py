@@ -14,8 +14,8 @@ from taut.filter.node.live import LiveEstimator
 from taut.filter.node.processes import _tables
 from taut.filter.node.worker import Duty, Worker
 from taut.stream import Block, open_recording
-from taut.stream.messages import Envelope
-from taut.stream.trends import read_events, read_trend
+from taut.stream.messages.packets import Envelope
+from taut.stream.recording.trends import read_events, read_trend
 
 FIRST = Path(__file__).parent / "format-1"
 

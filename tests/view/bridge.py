@@ -10,10 +10,10 @@ from urllib.parse import urlencode
 import numpy as np
 from processes import Node, free_endpoint, wait_until
 from taut.stream import Block, Estimate, Mode
-from taut.stream.endpoints import parse_endpoint
-from taut.stream.history import Depth
-from taut.stream.messages import Envelope
-from taut.stream.publisher import Binding, Publisher
+from taut.stream.messages.packets import Envelope
+from taut.stream.zeromq.endpoints import parse_endpoint
+from taut.stream.zeromq.history import Depth
+from taut.stream.zeromq.publisher import Binding, Publisher
 
 RATE = 256.0
 CHANNEL = {"name": "a1", "kind": "acceleration", "unit": "m/s^2", "plane": "in"}

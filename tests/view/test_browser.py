@@ -10,8 +10,8 @@ from contextlib import contextmanager
 import pytest
 import tomlkit
 from processes import PATIENCE, Node, wait_until
-from taut.stream.messages import Alarm
-from taut.stream.trends import read_events
+from taut.stream.messages.packets import Alarm
+from taut.stream.recording.trends import read_events
 from taut.tools.commands.init import presets
 from view.bridge import Bridge, Client, dashboard
 from view.browsers import chromium

@@ -15,15 +15,16 @@ from hypothesis import strategies as st
 from processes import Node, free_endpoint, wait_until
 from prometheus_client.parser import text_string_to_metric_families
 from taut.config import UserError
-from taut.stream import Estimate, Event, Heartbeat, Notice, wire
-from taut.stream.archive import RecordingFile
-from taut.stream.messages import Alarm, Envelope
-from taut.stream.trends import read_events
+from taut.stream import Estimate, Event, Heartbeat, Notice
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Alarm, Envelope
+from taut.stream.recording.archive import RecordingFile
+from taut.stream.recording.trends import read_events
 from taut.tools.dashboard import views
 from taut.tools.dashboard.monitor import Monitor
 from taut.tools.dashboard.site import Site
 from taut.tools.dashboard.trends import STEPS, Memory, merged
-from taut.tools.signals import Point, outline
+from taut.tools.plot_data import Point, outline
 from view.bridge import Bridge, dashboard
 
 ODD = 'S"2\\<b>'

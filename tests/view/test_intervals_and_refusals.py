@@ -9,16 +9,17 @@ import pytest
 import tomlkit
 from commands import invoke
 from rich.console import Console
-from taut.config.alarms import Alarms
-from taut.config.recording import Recording
+from taut.config.schema.alarms import Alarms
+from taut.config.schema.recording import Recording
 from taut.filter import Estimator
 from taut.filter.alarms.limits import DropWatch, Reading
-from taut.stream import Block, Estimate, Heartbeat, Notice, Peak, Rival, from_map, open_recording, to_map, wire
-from taut.stream.messages import Envelope
-from taut.stream.scribe import Scribe
-from taut.tools.board import Board
+from taut.stream import Block, Estimate, Heartbeat, Notice, Peak, Rival, from_map, open_recording, to_map
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Envelope
+from taut.stream.recording.writing import Scribe
 from taut.tools.dashboard.monitor import Monitor
 from taut.tools.dashboard.views import detail
+from taut.tools.terminal.live_table import Board
 from taut.tools.wording import tolerance_note
 from view.test_reports import Page, hanger
 

@@ -13,16 +13,17 @@ from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError, load_setup, parse_setup
-from taut.config.cable_table import ALIASES, Row, read_table
-from taut.config.recording import Recording
+from taut.config.reading.cable_table import ALIASES, Row, read_table
+from taut.config.schema.recording import Recording
 from taut.daq.simulator import simulate
-from taut.stream import Block, wire
-from taut.stream.messages import Envelope
-from taut.stream.scribe import Scribe
+from taut.stream import Block
+from taut.stream.messages import wire
+from taut.stream.messages.packets import Envelope
+from taut.stream.recording.writing import Scribe
 from taut.tools.commands.init import presets
-from taut.tools.report.cables import COLUMNS, find_record, setup_of
+from taut.tools.plot_data import spectrum, without_spikes
 from taut.tools.report.svg import span_of, ticks
-from taut.tools.signals import spectrum, without_spikes
+from taut.tools.survey.cables import COLUMNS, find_record, setup_of
 
 HOSTILE = "=<img src=x onerror=alert(1)>{{7*7}}"
 CHANNEL = {"name": "acc", "kind": "acceleration", "unit": "m/s^2", "position": 1.1}

@@ -8,10 +8,10 @@ import typer
 
 if TYPE_CHECKING:
     from ...config import Setup
-    from ...config.loading import Device
-    from ...config.network import Network
-    from ...config.recording import Recording
-    from ...stream.keys import Access
+    from ...config.reading.loading import Device
+    from ...config.schema.network import Network
+    from ...config.schema.recording import Recording
+    from ...stream.zeromq.keys import Access
 
 SetupFiles = Annotated[
     list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
@@ -48,7 +48,7 @@ Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this
 
 def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
     """The command line goes before the setup."""
-    from ...stream.keys import Access, Keys
+    from ...stream.zeromq.keys import Access, Keys
 
     folder = keys or network.keys
     return Access(Keys(folder) if folder else None, insecure or network.insecure)
@@ -59,7 +59,7 @@ def recording_policy(given: Mapping[str, object]) -> "Recording":
     from pydantic import ValidationError
 
     from ...config import UserError
-    from ...config.recording import Recording
+    from ...config.schema.recording import Recording
 
     try:
         return Recording.model_validate({key: value for key, value in given.items() if value is not None})
@@ -72,7 +72,7 @@ def recording_policy(given: Mapping[str, object]) -> "Recording":
 def speed_factor(given: str | None, setup: "Setup") -> float:
     """Infinite for "max"."""
     from ...config import UserError
-    from ...config.replay import parse_speed
+    from ...config.schema.acquisition.replay import parse_speed
 
     try:
         speed = setup.replay.speed if given is None else parse_speed(given)
@@ -90,8 +90,9 @@ def check_seconds(seconds: float | None) -> None:
 
 def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Device]":
     """With only the cables that are named, if any are. Names must differ, as they are all that tells streams apart."""
-    from ...config import UserError, loading
-    from ...config.bridge import check_count
+    from ...config import UserError
+    from ...config.reading import loading
+    from ...config.reading.bridge import check_count
 
     devices, named = [device for path in paths for device in loading.load_devices(path)], {}
     for path, _, setups in devices:
@@ -115,7 +116,7 @@ def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "l
 def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
     """`name` may be that of a recording's cable, and then a one-cable setup need not have it."""
     from ...config import load_setup, load_setups
-    from ...stream.recording import without_site
+    from ...stream.recording.reading import without_site
 
     if path is None:
         return None

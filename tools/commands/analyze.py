@@ -24,12 +24,12 @@ def analyze(
     from ...config import UserError, load_setup
     from ...daq.files import open_record
     from ...daq.files.saving import replacing
-    from ...stream.maps import to_map
-    from ...stream.recording import without_site
+    from ...stream.messages.maps import to_map
+    from ...stream.recording.reading import without_site
     from ..analysis import estimates_of, result_of, tell, waiting
-    from ..display import console, describe
     from ..history import history_writer
     from ..report.study import Study
+    from ..terminal.display import console, describe
     from ..wording import Units
 
     if report and history and report.resolve() == history.resolve():

@@ -12,7 +12,7 @@ from ._options import Name
 
 if TYPE_CHECKING:
     from ...config import Setup
-    from ...stream.estimate import Estimate
+    from ...stream.messages.estimate import Estimate
 
 
 def bench_test(
@@ -35,11 +35,11 @@ def bench_test(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
-    from ...stream.maps import to_map
-    from ..acquire import warm_up
-    from ..display import console, describe, say
-    from ..guided import Goal, run_bench_test
-    from ..saving import check_record_path, save_record
+    from ...stream.messages.maps import to_map
+    from ..bench.acquire import warm_up
+    from ..bench.guided import Goal, run_bench_test
+    from ..bench.saving import check_record_path, save_record
+    from ..terminal.display import console, describe, say
 
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision), ("--seconds", seconds)):
         if value is not None and not 0 < value < 1e6:

@@ -34,7 +34,7 @@ def _cell(key: str, value: float | None) -> str:
 def show(figures: Figures, as_json: bool) -> None:
     import math
 
-    from ..display import console, table, text
+    from ..terminal.display import console, table, text
 
     keys = list(dict.fromkeys(key for row in figures.values() for key in row))
     figures = {name: {k: v for k, v in row.items() if math.isfinite(v)} for name, row in figures.items()}
@@ -54,8 +54,8 @@ def _show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> No
     import math
 
     from ..analysis import waiting
-    from ..display import console, table, text
     from ..studies.speed_rig import hardware
+    from ..terminal.display import console, table, text
 
     out, found = console(stderr=as_json), {}
     out.print(text(hardware(), "dim"))
@@ -157,20 +157,20 @@ def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool, **
     from ..studies.trials import run_all
 
     study = importlib.import_module(f"..studies.{name}", __package__)
-    outcomes = run_all(partial(study.trial, **options), range(seed, seed + count), name.replace("_", " "), jobs)
+    outcomes = run_all(partial(study.trial, **options), range(seed, seed + count), "Cases", jobs)
     show(study.summarise(outcomes), as_json)
 
 
 @benchmark.command()
 def bench(count: Count = 200, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Bench tests of random cables with a measured force: errors, and how often the intervals hold."""
-    _study("bench", count, seed, jobs, as_json)
+    _study("accuracy.bench", count, seed, jobs, as_json)
 
 
 @benchmark.command()
 def field(count: Count = 200, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Random cables in wind, beside the taut-string formula and a regression on spectral peaks."""
-    _study("field", count, seed, jobs, as_json)
+    _study("accuracy.field", count, seed, jobs, as_json)
 
 
 @benchmark.command()
@@ -182,19 +182,19 @@ def rough(
     as_json: AsJson = False,
 ) -> None:
     """Random cables as inspectors meet them: fittings, blows, phones, video and busy decks."""
-    _study("rough", count, seed, jobs, as_json, stated=not unstated)
+    _study("rough.study", count, seed, jobs, as_json, stated=not unstated)
 
 
 @benchmark.command()
 def no_cable(count: Count = 500, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Records of decks, noise, hum and machines: how many records and rows claim a cable."""
-    _study("rough_no_cable", count, seed, jobs, as_json)
+    _study("rough.no_cable", count, seed, jobs, as_json)
 
 
 @benchmark.command()
 def tracking(count: Count = 20, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Traffic, a 5% step and a 30% jump on a stay, beside the same two methods in a sliding window."""
-    _study("tracking", count, seed, jobs, as_json)
+    _study("accuracy.tracking", count, seed, jobs, as_json)
 
 
 @benchmark.command()
@@ -203,7 +203,7 @@ def endurance(
 ) -> None:
     """One stay for a simulated day, with calm spells."""
     from ..analysis import waiting
-    from ..studies import endurance as study
+    from ..studies.accuracy import endurance as study
 
     with waiting(f"Simulating {hours:g} hours"):
         figures = study.run(hours, seed)

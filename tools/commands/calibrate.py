@@ -23,10 +23,10 @@ def calibrate(
     from ...config import UserError, load_setup
     from ...config.units import FORCE, to_si
     from ...daq.files import open_record
-    from ...stream.recording import without_site
+    from ...stream.recording.reading import without_site
     from .. import calibration
     from ..analysis import tell
-    from ..display import console, interval, text
+    from ..terminal.display import console, interval, text
 
     try:
         known = to_si(tension, FORCE)

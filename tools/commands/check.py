@@ -21,10 +21,10 @@ def check(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
-    from ...daq.sources import open_plain_source, with_faults
-    from ..acquire import Acquisition
-    from ..display import console, say, text
-    from ..level_table import level_table
+    from ...daq.opening import open_plain_source, with_faults
+    from ..bench.acquire import Acquisition
+    from ..terminal.display import console, say, text
+    from ..terminal.level_table import level_table
 
     if not seconds > 0:
         raise UserError("--seconds must be a number")

@@ -8,7 +8,7 @@ import typer
 
 if TYPE_CHECKING:
     from ...config import Setup
-    from ...stream.estimate import Estimate
+    from ...stream.messages.estimate import Estimate
 
 
 def _result(setup: "Setup", file: Path) -> "Estimate":
@@ -33,8 +33,8 @@ def damper(
     """Identify a structure and its damper from two records: damper locked, then free."""
     from ...config import UserError, load_setups
     from ...filter.decay.stages import first_stage, known_from, second_stage
-    from ...stream.maps import to_map
-    from ..display import console, describe, text
+    from ...stream.messages.maps import to_map
+    from ..terminal.display import console, describe, text
 
     setup = load_setups(setup_path)[0]
     if setup.structure is None or setup.structure.model != "2dof":

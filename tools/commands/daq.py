@@ -12,7 +12,7 @@ from . import _options as options
 
 if TYPE_CHECKING:
     from ...config import Setup
-    from ...config.loading import Device
+    from ...config.reading.loading import Device
 
 
 def daq(
@@ -44,11 +44,11 @@ def daq(
 ) -> None:
     """Publish raw samples from a device, a file or the simulator."""
     stop = stop_on_signals()
-    from ...daq.feeds import open_feeds
-    from ...daq.node import DaqNode
-    from ...daq.player import Playback
-    from ...stream.endpoints import parse_endpoint
-    from ...stream.publisher import Binding
+    from ...daq.node.feeds import open_feeds
+    from ...daq.node.loop import DaqNode
+    from ...daq.node.player import Playback
+    from ...stream.zeromq.endpoints import parse_endpoint
+    from ...stream.zeromq.publisher import Binding
 
     log_to_stderr("daq")
     chosen = _choose(options.load_devices([setup_path], names), device)
@@ -89,7 +89,7 @@ def _choose(devices: "list[Device]", name: str | None) -> "Device":
 
 def _played(setup: "Setup", file: Path | None, loop: bool) -> "Setup":
     from ...config import UserError
-    from ...config.bridge import PLACEHOLDER
+    from ...config.reading.bridge import PLACEHOLDER
 
     if file:
         played = setup.replay.model_copy(update={"file": Path(str(file).replace(PLACEHOLDER, setup.name))})

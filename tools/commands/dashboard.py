@@ -38,10 +38,10 @@ def dashboard(
     """Show a running system in the browser, and serve /metrics and /health."""
     stop = stop_on_signals()
     from ...config import UserError
-    from ...config.network import FILTER_ENDPOINT
-    from ...config.recording import Recording
-    from ...stream.keys import Keys
+    from ...config.schema.network import FILTER_ENDPOINT
+    from ...config.schema.recording import Recording
     from ...stream.sources import parse_sources
+    from ...stream.zeromq.keys import Keys
     from ..dashboard.server import serve
     from ..dashboard.site import Site
 

@@ -32,10 +32,10 @@ def demo(
 
     from ...config import UserError
     from ...config.text import listed
-    from ...stream.endpoints import parse_endpoint
-    from ...stream.keys import Access
+    from ...stream.zeromq.endpoints import parse_endpoint
+    from ...stream.zeromq.keys import Access
     from ..dashboard.site import Site
-    from ..system import Plan, free_endpoints, run_system
+    from ..supervisor.system import Plan, free_endpoints, run_system
 
     texts = presets()
     is_file = preset.lower().endswith(".toml")

@@ -15,7 +15,7 @@ def devices(as_json: Annotated[bool, typer.Option("--json", help="Print the list
 
     from ...config import UserError
     from ...daq.devices import ni, portaudio
-    from ..display import console
+    from ..terminal.display import console
 
     found, unavailable = {}, {}
     for source, driver in (("nidaqmx", ni), ("sounddevice", portaudio)):

@@ -51,7 +51,7 @@ def export(
 
 def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
     from ...config import UserError
-    from ...config.file import File
+    from ...config.schema.acquisition.file import File
     from ...daq.files.formats import open_file
     from ...daq.files.recording import Recording
     from ...daq.files.saving import csv_writer

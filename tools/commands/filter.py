@@ -46,10 +46,10 @@ def filter_node(
     from ...filter.node.checkpoint import default_folder
     from ...filter.node.crew import SWITCH_INTERVAL
     from ...filter.node.loop import FilterNode, FilterOptions
-    from ...stream.endpoints import parse_endpoint
-    from ...stream.hub.address import Hub
-    from ...stream.publisher import Binding
+    from ...stream.nats.address import Hub
     from ...stream.sources import parse_sources
+    from ...stream.zeromq.endpoints import parse_endpoint
+    from ...stream.zeromq.publisher import Binding
 
     log_to_stderr("filter")
     setups = options.load_setups(setup_paths, names)

@@ -12,7 +12,7 @@ from ._options import Name
 if TYPE_CHECKING:
     from ...config import Setup
     from ...daq.source import Source
-    from ..expectations import Check
+    from ..bench.expectations import Check
 
 
 def hil(
@@ -29,11 +29,11 @@ def hil(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
-    from ...daq.sources import with_faults
+    from ...daq.opening import with_faults
     from ...filter import Estimator
-    from ...stream.maps import to_map
-    from ..acquire import Acquisition, warm_up
-    from ..expectations import Check, Judge
+    from ...stream.messages.maps import to_map
+    from ..bench.acquire import Acquisition, warm_up
+    from ..bench.expectations import Check, Judge
 
     setup = load_setup(setup_path, name)
     if setup.expect is None:
@@ -67,8 +67,8 @@ def _open(setup: "Setup", file: Path, no_hardware: bool) -> "Source":
     import numpy as np
 
     from ...config import UserError
+    from ...daq.bench.loopback import LoopbackSource
     from ...daq.files import open_record
-    from ...daq.loopback import LoopbackSource
     from ...daq.replay import ReplaySource
     from ..analysis import tell
 

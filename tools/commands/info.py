@@ -30,7 +30,7 @@ def info(
 
 
 def _show(file: Path, facts: dict[str, Any]) -> None:
-    from ..display import console, table, text
+    from ..terminal.display import console, table, text
 
     timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
     rows = table("column", "name", "unit", "smallest", "largest", "missing", left=3)

@@ -24,7 +24,7 @@ def _writing(folder: Path) -> Iterator[None]:
 
 def new(folder: Folder) -> None:
     """Make a key pair for this machine."""
-    from ...stream.keys import PUBLIC_FILE, SECRET_FILE, Keys
+    from ...stream.zeromq.keys import PUBLIC_FILE, SECRET_FILE, Keys
 
     with _writing(folder):
         keys = Keys.create(folder)
@@ -34,7 +34,7 @@ def new(folder: Folder) -> None:
 
 def allow(folder: Folder, name: Name, key: PublicKey) -> None:
     """Let a client connect to this machine's nodes."""
-    from ...stream.keys import ALLOWED, Keys, public_key
+    from ...stream.zeromq.keys import ALLOWED, Keys, public_key
 
     with _writing(folder):
         Keys(folder).add(ALLOWED, name, public_key(key))
@@ -43,7 +43,7 @@ def allow(folder: Folder, name: Name, key: PublicKey) -> None:
 
 def revoke(folder: Folder, name: Name) -> None:
     """Refuse a client from now on."""
-    from ...stream.keys import ALLOWED, Keys
+    from ...stream.zeromq.keys import ALLOWED, Keys
 
     with _writing(folder):
         Keys(folder).remove(ALLOWED, name)
@@ -56,7 +56,7 @@ def trust(
     host: Annotated[str | None, typer.Option(help="Only for this host, as it is written in --connect.")] = None,
 ) -> None:
     """Name the key that a server must have when this machine connects to it."""
-    from ...stream.keys import ANY_HOST, TRUSTED, Keys, public_key
+    from ...stream.zeromq.keys import ANY_HOST, TRUSTED, Keys, public_key
 
     with _writing(folder):
         Keys(folder).add(TRUSTED, host or ANY_HOST, public_key(key))
@@ -65,7 +65,7 @@ def trust(
 
 def list_keys(folder: Folder) -> None:
     """Show this machine's public key, the clients it allows and the servers it trusts."""
-    from ...stream.keys import ALLOWED, TRUSTED, Keys
+    from ...stream.zeromq.keys import ALLOWED, TRUSTED, Keys
 
     keys = Keys(folder)
     print(f"own      {keys.public}")

@@ -25,7 +25,7 @@ def _cell(value: float | None, layout: str) -> str:
 
 
 def _show(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    from ..display import console, table, text
+    from ..terminal.display import console, table, text
 
     made, out = table(*headings, left=left), console()
     made.padding = (0, 1)
@@ -55,7 +55,7 @@ def zui(
     """Zui et al. (1997): Tables 2 to 4, and the five specimens of Table 7 simulated."""
     from ...config import UserError
     from ..analysis import waiting
-    from ..studies import zui as study
+    from ..studies.papers import zui as study
 
     if method not in (None, *study.METHODS):
         raise UserError(f'there is no method "{method}"; use {" or ".join(study.METHODS)}')
@@ -114,8 +114,8 @@ def iwamoto(
 ) -> None:
     """Iwamoto and Fujino: Tables 1, 4, 5, 6, 8, 9 and 10 beside the Cramér–Rao bound, and the speed."""
     from ..analysis import waiting
-    from ..display import console, text
-    from ..studies import iwamoto as study
+    from ..studies.papers import iwamoto as study
+    from ..terminal.display import console, text
 
     results: dict[int, list[Row]] = {}
     headings = ("zeta", "noise", "step", "", "truth", "paper", "mean", "RMS", "sd", "bound", "RMS/bound", "RMS/ideal")

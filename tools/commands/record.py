@@ -38,11 +38,11 @@ def record(
     """Record samples, estimates, events and the setup."""
     stop = stop_on_signals()
 
-    from ...config.network import Network
-    from ...stream.endpoints import parse_endpoint
-    from ...stream.publisher import Binding
+    from ...config.schema.network import Network
     from ...stream.recorder import Recorder
     from ...stream.sources import parse_sources
+    from ...stream.zeromq.endpoints import parse_endpoint
+    from ...stream.zeromq.publisher import Binding
 
     log_to_stderr("recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}

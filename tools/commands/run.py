@@ -39,9 +39,9 @@ def run(
     """Acquire, estimate, record and show, and restart whatever dies."""
     stop = stop_on_signals()
     from ...config import UserError
-    from ...stream.endpoints import parse_endpoint
+    from ...stream.zeromq.endpoints import parse_endpoint
     from ..dashboard.site import Site
-    from ..system import Plan, free_endpoints, run_system
+    from ..supervisor.system import Plan, free_endpoints, run_system
 
     devices = options.load_devices(setup_paths, names)
     firsts = [device.setups[0] for device in devices]

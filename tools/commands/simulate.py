@@ -26,11 +26,11 @@ def simulate(
 
     from ...config import UserError, load_setup
     from ...daq.files.saving import csv_writer
+    from ...daq.opening import with_drive, with_faults
     from ...daq.simulator.source import open_simulator, sample_count
-    from ...daq.sources import with_drive, with_faults
-    from ..acquire import Acquisition, Block
     from ..analysis import with_progress
-    from ..saving import check_record_path, save_record
+    from ..bench.acquire import Acquisition, Block
+    from ..bench.saving import check_record_path, save_record
 
     setup = load_setup(setup_path, name)
     if setup.drive and setup.drive.follows_estimates:

@@ -36,11 +36,11 @@ def survey(
     """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
     from ...config import UserError
     from ...daq.files.saving import csv_writer, replacing
-    from ...stream.hub.address import DEFAULT_SITE
-    from ..display import codes, console, quantity, text
-    from ..report.finding import Finding
+    from ...stream.nats.address import DEFAULT_SITE
     from ..report.pages import survey_page
-    from ..report.survey import Survey
+    from ..survey.analysis import Survey
+    from ..survey.finding import Finding
+    from ..terminal.display import codes, console, quantity, text
     from ..wording import Units, tolerance_note
 
     units, csv = Units(unit) if unit else None, csv or report.parent / f"{report.stem}.csv"

@@ -36,15 +36,15 @@ def uplink(
     from contextlib import closing, nullcontext
 
     from ...config import UserError
-    from ...config.network import FILTER_ENDPOINT
-    from ...stream.endpoints import parse_endpoint
-    from ...stream.hub.address import parse_hub
-    from ...stream.keys import Keys
-    from ...stream.subscriber import Subscriber
+    from ...config.schema.network import FILTER_ENDPOINT
+    from ...stream.nats.address import parse_hub
+    from ...stream.zeromq.endpoints import parse_endpoint
+    from ...stream.zeromq.keys import Keys
+    from ...stream.zeromq.subscriber import Subscriber
 
     log_to_stderr("uplink")
     hub = parse_hub(address)
-    from ...stream.hub.uplink import Uplink, UplinkOptions  # only now is nats-py known to be there
+    from ...stream.nats.uplink import Uplink, UplinkOptions  # only now is nats-py known to be there
 
     if not recordings.is_dir() and (once or recordings.exists()):  # otherwise the recorder may yet make it
         raise UserError(f"{recordings}: there is no such folder; give --recordings the one that the recorder writes to")

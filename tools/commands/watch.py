@@ -11,7 +11,7 @@ from ..process import log_to_stderr, stop_on_signals
 from . import _options as options
 
 if TYPE_CHECKING:
-    from ...stream.messages import Packet
+    from ...stream.messages.packets import Packet
 
 
 def watch(
@@ -25,11 +25,11 @@ def watch(
     stop = stop_on_signals()
     from contextlib import closing
 
-    from ...config.network import FILTER_ENDPOINT
-    from ...stream.keys import Keys
+    from ...config.schema.network import FILTER_ENDPOINT
     from ...stream.sources import open_subscriber, parse_sources
-    from ..board import Board
-    from ..screen import Screen
+    from ...stream.zeromq.keys import Keys
+    from ..terminal.live_table import Board
+    from ..terminal.screen import Screen
 
     log_to_stderr("watch")
     endpoints = parse_sources(connect or [FILTER_ENDPOINT])
@@ -47,7 +47,7 @@ def watch(
 
 def _print_lines(packets: "list[Packet]") -> bool:
     """False once the reader has gone, as `head` does."""
-    from ...stream.wire import json_map
+    from ...stream.messages.wire import json_map
 
     try:
         for packet in packets:

@@ -8,11 +8,11 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...stream.estimate import Estimate
-from ...stream.messages import Alarm, Envelope, Event, Packet
+from ...stream.messages.estimate import Estimate
+from ...stream.messages.packets import Alarm, Envelope, Event, Packet
 from ...stream.sources import Receiver
-from ..board import Board, Entry
-from ..signals import Point
+from ..plot_data import Point
+from ..terminal.live_table import Board, Entry
 from .trends import Memory
 
 PAUSE = 0.2  # between polls, so that most estimates are dropped before they are decoded

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...stream.messages import Block, Cursor
+from ...stream.messages.packets import Block, Cursor
 from ...stream.sources import Receiver, StartAt
-from ..signals import Array
+from ..plot_data import Array
 from .monitor import Snapshot
 
 KEPT_SECONDS, KEPT_SAMPLES = 180.0, 1 << 19

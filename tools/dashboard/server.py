@@ -13,8 +13,8 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ...stream.keys import Keys
 from ...stream.sources import Source, open_subscriber
+from ...stream.zeromq.keys import Keys
 from ..wording import RIGIDITY_UNITS, Units
 from . import metrics, views
 from .guard import guard

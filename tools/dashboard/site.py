@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...config import UserError
-from ...stream.endpoints import Endpoint, parse_endpoint
+from ...stream.zeromq.endpoints import Endpoint, parse_endpoint
 
 DEFAULT_PORT = 7460
 TOKEN_VARIABLE = "TAUT_DASHBOARD_TOKEN"

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...stream.archive import numbered_files
-from ...stream.messages import Event
-from ...stream.trends import read_events, read_trend
-from ..board import STALE_AFTER
-from ..signals import Point, with_gaps
+from ...stream.messages.packets import Event
+from ...stream.recording.archive import numbered_files
+from ...stream.recording.trends import read_events, read_trend
+from ..plot_data import Point, with_gaps
+from ..terminal.live_table import STALE_AFTER
 
 HOUR, DAY = 3600, 86400
 # The seconds that a trend can span, and the seconds between its points.

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import UserError, parse_setup
-from ...config.fittings import MOST_FITTINGS, Spacer, Support, Weight
-from ...stream.estimate import Estimate
-from ...stream.maps import plain, to_map
-from ...stream.messages import Event
-from ..signals import Array, Point, outline, segment_seconds, spectrum, without_spikes
+from ...config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
+from ...stream.messages.estimate import Estimate
+from ...stream.messages.maps import plain, to_map
+from ...stream.messages.packets import Event
+from ..plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
 from ..wording import CAUSES, left_out, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
 from .scope import Samples

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...stream.estimate import Estimate, Mode
-from ..display import Z95
-from ..signals import Array, Point, outline, spectrum, without_spikes
+from ...stream.messages.estimate import Estimate, Mode
+from ..plot_data import Array, Point, outline, spectrum, without_spikes
+from ..terminal.display import Z95
 from ..wording import Units, si_unit
 from .study import Study
 from .svg import Chart, decades, span_of

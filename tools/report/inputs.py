@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from ...config import Setup
-from ...config.cable import Cable
-from ...stream.estimate import Estimate
+from ...config.schema.cable import Cable
+from ...stream.messages.estimate import Estimate
 from ..wording import Units
 
 _ENDS = {

@@ -9,11 +9,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import rivals
-from ..display import Z95, interval
+from ..survey.analysis import Survey
+from ..terminal.display import Z95, interval
 from ..wording import CAUSES, Units, tolerance_note
 from . import figures, inputs
 from .study import Fingerprint, Study
-from .survey import Survey
 
 
 def _amount(value: float | None, sd: float | None = None, unit: str = "", size: float = 1.0) -> str:
@@ -39,7 +39,7 @@ def _sentence(message: str) -> str:
 
 def render(template: str, units: Units, **values: object) -> str:
     environment = Environment(
-        loader=FileSystemLoader(Path(__file__).parent),
+        loader=FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...config import Setup
 from ...daq.files import Record
-from ...stream.archive import numbered_files
-from ...stream.estimate import Estimate, Notice
-from ..signals import Array, Point, segment_seconds
+from ...stream.messages.estimate import Estimate, Notice
+from ...stream.recording.archive import numbered_files
+from ..plot_data import Array, Point, segment_seconds
 
 MOST_POINTS = 1000
 MOST_SAMPLES = 1 << 21

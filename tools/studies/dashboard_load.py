@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ...stream import Estimate, Heartbeat, Mode, wire
-from ...stream.archive import RecordingFile
-from ...stream.messages import Envelope
+from ...stream import Estimate, Heartbeat, Mode
+from ...stream.messages import wire
+from ...stream.messages.packets import Envelope
+from ...stream.recording.archive import RecordingFile
 from ..dashboard import metrics, views
 from ..dashboard.monitor import Monitor
 from ..dashboard.trends import DAY, HOUR, Archive

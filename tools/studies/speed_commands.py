@@ -10,7 +10,7 @@ import zmq
 
 from ...config import UserError, load_setup
 from ...daq.simulator import simulate
-from ..system import free_endpoints
+from ..supervisor.system import free_endpoints
 from .speed_rig import RATE, TAUT, Node, Row, listen, receive, scratch, stay, write_setup
 
 STATES = 51  # two for each of 24 modes, and three parameters

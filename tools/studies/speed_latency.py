@@ -9,9 +9,9 @@ import zmq
 
 from ...config import load_setup
 from ...daq.simulator import simulate
-from ...stream import wire
-from ...stream.messages import Block, Envelope
-from ..system import free_endpoints
+from ...stream.messages import wire
+from ...stream.messages.packets import Block, Envelope
+from ..supervisor.system import free_endpoints
 from .speed_rig import HOP, RATE, SETTLED, Node, Row, listen, receive, save_settled, scratch, stay, write_setup
 
 RELAY = """

@@ -17,10 +17,10 @@ import zmq
 
 from ...config import load_setups, parse_setup
 from ...daq.simulator import simulate
-from ...stream.messages import Heartbeat
-from ...stream.polling import waiting_messages
-from ...stream.tails import MODES_KEY
-from ..system import free_endpoints
+from ...stream.messages.packets import Heartbeat
+from ...stream.messages.tails import MODES_KEY
+from ...stream.zeromq.polling import waiting_messages
+from ..supervisor.system import free_endpoints
 from .speed_rig import (
     HOP,
     RATE,

@@ -19,8 +19,8 @@ import zmq
 from ...config import Setup, UserError, parse_setup
 from ...filter.node.checkpoint import Checkpoint
 from ...filter.node.live import LiveEstimator
-from ...stream import wire
-from ...stream.messages import Block, Envelope, Packet
+from ...stream.messages import wire
+from ...stream.messages.packets import Block, Envelope, Packet
 from ..process import SUPERVISED
 
 RATE, HOP = 256.0, 16

@@ -15,7 +15,7 @@ from rich.progress import track
 from ...config import Setup
 from ...daq.simulator import Simulated
 from ...filter import Estimator
-from ...stream.estimate import Estimate
+from ...stream.messages.estimate import Estimate
 
 T = TypeVar("T")
 

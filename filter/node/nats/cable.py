@@ -13,16 +13,16 @@ from typing import NamedTuple
 from nats.aio.client import Client
 
 from ....config import Setup
-from ....stream import wire
-from ....stream.estimate import Estimate
-from ....stream.hub.layout import Stream
-from ....stream.hub.order import Order
-from ....stream.hub.reading import START, Delivery, Mark, Reader
-from ....stream.hub.session import TIMEOUT
-from ....stream.links import SILENCE
-from ....stream.maps import BadMessage
-from ....stream.messages import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
-from ....stream.publisher import new_id
+from ....stream.messages import wire
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import BadMessage
+from ....stream.messages.packets import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from ....stream.nats.layout import Stream
+from ....stream.nats.order import Order
+from ....stream.nats.reading import START, Delivery, Mark, Reader
+from ....stream.nats.session import TIMEOUT
+from ....stream.zeromq.links import SILENCE
+from ....stream.zeromq.publisher import new_id
 from ...alarms.judge import Active, Judge, after
 from ..changes import gap_event
 from ..checkpoint import Checkpoint

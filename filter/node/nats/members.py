@@ -12,7 +12,7 @@ from nats.js.errors import BucketNotFoundError, NotFoundError
 from nats.js.kv import KeyValue
 
 from ....stream.filenames import slug
-from ....stream.publisher import new_id
+from ....stream.zeromq.publisher import new_id
 
 ABSENT_AFTER = 10.0  # seconds; the time to live of a new bucket
 

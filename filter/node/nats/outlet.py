@@ -9,14 +9,14 @@ from nats.js.api import Header
 from nats.js.errors import APIError, BucketNotFoundError, DigestMismatchError, NotFoundError
 from nats.js.object_store import ObjectStore
 
-from ....stream import wire
 from ....stream.filenames import slug
-from ....stream.hub.chain import WRONG_LAST
-from ....stream.hub.layout import AGE, POSITION, Stream
-from ....stream.hub.reading import START, Mark
-from ....stream.hub.session import TIMEOUT
-from ....stream.maps import BadMessage
-from ....stream.messages import Packet, Place
+from ....stream.messages import wire
+from ....stream.messages.maps import BadMessage
+from ....stream.messages.packets import Packet, Place
+from ....stream.nats.chain import WRONG_LAST
+from ....stream.nats.layout import AGE, POSITION, Stream
+from ....stream.nats.reading import START, Mark
+from ....stream.nats.session import TIMEOUT
 
 
 class Origin(NamedTuple):

@@ -11,11 +11,11 @@ from nats import errors
 from nats.aio.client import Client
 
 from ....config import Setup
-from ....stream.hub.address import DEFAULT_SITE, Hub
-from ....stream.hub.layout import Stream, live_subject
-from ....stream.hub.session import TIMEOUT, keep_connected, tasks
-from ....stream.publisher import HEARTBEAT_INTERVAL
-from ....stream.wire import setup_map
+from ....stream.messages.wire import setup_map
+from ....stream.nats.address import DEFAULT_SITE, Hub
+from ....stream.nats.layout import Stream, live_subject
+from ....stream.nats.session import TIMEOUT, keep_connected, tasks
+from ....stream.zeromq.publisher import HEARTBEAT_INTERVAL
 from ..live import LiveEstimator
 from .cable import CableWork
 from .members import Members

@@ -1,0 +1,201 @@
+"""A table of cables, as a spreadsheet saves it."""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import UserError
+from ..text import find_encoding, read_bytes, read_number
+from .mistakes import closest
+
+log = logging.getLogger(__name__)
+
+Line = tuple[int, list[str]]  # its number, and its cells
+
+ALIASES = {
+    "cable": "name",
+    "design_tension": "target_tension",
+    "design": "target_tension",
+    "target": "target_tension",
+    "mass": "mass_per_length",
+    "record": "file",
+    "notes": "note",
+}
+_CONNECTORS = ("column", "input", "output")  # a name, or a whole number
+_TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
+_TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
+_HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
+_MOST_TITLES = 30  # lines above the headings
+# "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".
+_SUMMARY = re.compile(
+    r"(.*\s)?(sub-?)?totals?\W*|(sub-?)?totals?[\s:(].*"
+    r"|(sum|summary|mean|average|avg|count|min|max|minimum|maximum|summe|gesamt|合計|小計|平均)\s*([:.]|\(.*\))?",
+    re.IGNORECASE,
+)
+_AMOUNT = re.compile(r"([-+−]?[\d.,．]+(?:[ '\xa0\u202f]\d{3}[\d.,]*)*(?:[eE][-+]?\d+)?)\s*(\D.*)?")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line that are not empty, by the key of their column."""
+
+    line: int
+    cells: dict[str, str]
+    units: Mapping[str, str]
+    decimal: str | None  # the table's decimal mark, if it shows
+    surplus: bool = False  # it has more cells than there are headings
+
+    def values(self, keys: Collection[str]) -> dict[str, Any]:
+        """The cells under these keys, as a setup file would have them."""
+        if self.surplus:
+            raise UserError("its line has more cells than there are headings; is there a comma in a number or a note?")
+        return {key: self._value(key, cell) for key, cell in self.cells.items() if key in keys}
+
+    def _value(self, key: str, cell: str) -> object:
+        table, _, inner = key.rpartition(".")
+        if inner in _CONNECTORS and cell.isdecimal():
+            return int(cell)
+        if inner in _TEXTS or (table and not _AMOUNT.fullmatch(cell)):
+            return cell
+        return self.amount(key, bare=("deg", "°") if key == "incline_deg" else ())
+
+    def amount(self, key: str, bare: Collection[str] = ()) -> float | str:
+        """A number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
+        cell = self.cells[key]
+        match = _AMOUNT.fullmatch(cell)
+        readings = _readings(match[1]) if match else {}
+        if not match or not readings:
+            raise UserError(f'{key} "{cell}" is not a number')
+        if len(set(readings.values())) > 1 and not self.decimal:  # like 1,200
+            raise UserError(f'{key} "{cell}" can be read in two ways; drop the separator, or add a decimal place')
+        number = readings.get(self.decimal or "", next(iter(readings.values())))
+        unit = match[2] or self.units.get(key)
+        return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit not in bare else number
+
+
+def _readings(written: str) -> dict[str, float]:
+    """The number by each decimal mark that it can be read with."""
+    return {mark: number for mark in ".," if (number := read_number(written, mark)) is not None}
+
+
+def _decimal_mark(numbers: Collection[str], separator: str) -> str | None:
+    marks = {next(iter(readings)) for readings in map(_readings, numbers) if len(readings) == 1}
+    if not marks and separator == "," and "," not in "".join(numbers):
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def spelling(name: str) -> str:
+    """The key of a column that is headed so."""
+    return re.sub(r"[\s-]+", "_", name.casefold())
+
+
+def _split_heading(heading: str) -> tuple[str, str]:
+    """The key and unit in `Mass per length [kg/m]`."""
+    match = _HEADING.fullmatch(heading)
+    name, unit = (match[1], match[2] or match[3] or "") if match else (heading, "")
+    return spelling(name), unit.strip()
+
+
+def _keys(headings: list[str], aliases: Mapping[str, str]) -> list[str]:
+    return [aliases.get(key, key) for key, _ in map(_split_heading, headings)]
+
+
+def _read_text(path: Path) -> str:
+    data = read_bytes(path)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise UserError(f"{path}: this is a workbook; save its sheet as CSV")
+    encoding, is_sure = find_encoding(data)
+    text = data.decode(encoding, "replace").lstrip("\ufeff")
+    if not is_sure or "\ufffd" in text:
+        log.warning("%s: note: its encoding is in doubt, so letters may come out wrong; save it as UTF-8", path)
+    return text
+
+
+def _from_headings(path: Path, text: str, known: Collection[str], aliases: Mapping[str, str]) -> tuple[str, list[Line]]:
+    """The separator, and the lines from the headings on. Titles may stand above them."""
+
+    def keys_in(line: Line) -> set[str]:
+        return set(_keys(line[1], aliases)).intersection(known)
+
+    tables, failures = [], []
+    for separator in ",;\t":
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+        try:
+            lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
+        except csv.Error as error:
+            failures.append(f"{path}: line {reader.line_num} is not a row of a table: {error}")
+            continue
+        tables += [(separator, lines[n:]) for n, line in enumerate(lines[:_MOST_TITLES]) if "name" in keys_in(line)]
+    if failures and not tables:
+        raise UserError(failures[0])
+    # The one with the most keys, as a title may be "Name, Mill Lane bridge".
+    return max(tables, key=lambda table: len(keys_in(table[1][0])), default=(",", []))
+
+
+def _holds_amounts(key: str) -> bool:
+    return key.rpartition(".")[2] not in _TEXTS
+
+
+def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
+    """A line of units has no number and no cable's name, and something under a column of numbers."""
+    amounts = [cell for key, cell in cells.items() if key in known and _holds_amounts(key) and cell]
+    is_nameless = cells.get("name", "").strip("[]()-").casefold() in ("", "unit", "units")
+    return is_nameless and bool(amounts) and not any(map(_AMOUNT.fullmatch, amounts))
+
+
+def _without_summaries(path: Path, keys: list[str], lines: list[Line]) -> list[Line]:
+    """Each is noted, as a cable that really has such a name would otherwise go unwatched without a word."""
+    kept = []
+    for number, cells in lines:
+        label = dict(zip(keys, cells, strict=False)).get("name") or next(filter(None, cells))
+        if _SUMMARY.fullmatch(label):
+            log.warning('%s: note: line %d, "%s", is taken for a summary and not for a cable', path, number, label)
+        else:
+            kept.append((number, cells))
+    return kept
+
+
+def read_table(
+    path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
+) -> tuple[list[Row], list[str]]:
+    """The rows, and the headings that are not `known`. One that looks like a misspelling of a known one is refused."""
+    separator, lines = _from_headings(path, _read_text(path), known, aliases)
+    headings = lines[0][1] if lines else []
+    keys = _keys(headings, aliases)
+    units = {key: _split_heading(heading)[1] for key, heading in zip(keys, headings, strict=True)}
+    if len(lines) > 1 and _are_units(below := dict(zip(keys, lines[1][1], strict=False)), known):
+        units = {key: unit or below.get(key, "").strip("[]()-") for key, unit in units.items()}
+        del lines[1]
+    ignored = [heading for key, heading in zip(keys, headings, strict=True) if key and key not in known]
+    for key, heading in zip(keys, headings, strict=True):
+        if key in known and keys.count(key) > 1:
+            raise UserError(f'{path}: two columns give "{key}"; keep one')
+        meant = closest(key, [*known, *aliases]) if key not in known and len(key) > 4 else None
+        if check_spelling and meant and aliases.get(meant, meant) not in keys:
+            raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
+    body = _without_summaries(path, keys, lines[1:])
+    if "name" not in keys or not body:
+        raise UserError(f'{path}: give a line of headings with "name" among them, and then a line for each cable')
+    numbers = [
+        match[1]
+        for _, cells in body
+        for key, cell in zip(keys, cells, strict=False)
+        if key in known and _holds_amounts(key) and (match := _AMOUNT.fullmatch(cell))
+    ]
+    decimal = _decimal_mark(numbers, separator)
+    return [
+        Row(
+            line,
+            {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known},
+            units,
+            decimal,
+            any(cells[len(keys) :]),
+        )
+        for line, cells in body
+    ], ignored

@@ -1,0 +1,108 @@
+"""From a setup file to checked setups."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+
+from ..errors import UserError
+from ..schema.setup import VERSION, Setup
+from ..text import listed
+from .bridge import Member, members
+from .mistakes import closest, explain
+from .toml_file import read_tables
+
+
+def parse_setup(tables: Mapping[str, Any], origin: str = "setup", folder: Path | None = None) -> Setup:
+    """A setup from a mapping laid out like the file.
+
+    `origin` starts each error message. Relative paths are taken from `folder`, if it is given.
+    """
+    version = tables.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise UserError(
+            f"{origin}: version {version} needs a newer taut (this one reads version {VERSION}); upgrade it"
+        )
+    try:
+        return Setup.model_validate(tables, context={"folder": folder})
+    except ValidationError as error:
+        raise UserError(f"{origin}: {explain(error, tables)}") from None
+
+
+class Device(NamedTuple):
+    """The cables of one setup file that share a DAQ node."""
+
+    path: Path
+    name: str | None  # in its bridge
+    setups: tuple[Setup, ...]
+
+    @property
+    def label(self) -> str:
+        return self.name or self.setups[0].name
+
+
+def load_setup(path: str | Path, name: str | None = None) -> Setup:
+    """Read and check a setup file. Of a bridge, `name` chooses the cable."""
+    setups = {setup.name: setup for setup in load_setups(path)}
+    if name is None and len(setups) > 1:
+        raise UserError(f"{path}: this is a bridge of {len(setups)} cables; choose one with --name: {listed(setups)}")
+    if name is not None and name not in setups:
+        raise UserError(f"{path}: {no_such_cable(name, setups)}")
+    return next(iter(setups.values())) if name is None else setups[name]
+
+
+def load_setups(path: str | Path) -> list[Setup]:
+    """Each cable of a bridge, or the only one of any other setup file."""
+    return [setup for device in load_devices(Path(path)) for setup in device.setups]
+
+
+def no_such_cable(name: str, names: Collection[str]) -> str:
+    meant = closest(name, names)
+    return f'there is no cable "{name}"; ' + (f'did you mean "{meant}"?' if meant else f"choose from {listed(names)}")
+
+
+def load_devices(path: Path) -> list[Device]:
+    tables, folder = read_tables(path), path.absolute().parent
+    if "bridge" not in tables:
+        return [Device(path, None, (parse_setup(tables, str(path), folder),))]
+    groups: dict[str | None, list[Setup]] = {}
+    for member in _members(tables, path):
+        groups.setdefault(member.device, []).append(
+            parse_setup(member.tables, f'{path}: cable "{member.name}"', folder)
+        )
+    for setups in groups.values():
+        _check_sharing(path, setups)
+    return [Device(path, name, tuple(setups)) for name, setups in groups.items()]
+
+
+def tables_of(path: Path, name: str) -> dict[str, Any]:
+    """The unchecked tables that a file has for a cable. For one that a bridge lacks, they are the shared ones."""
+    tables = read_tables(path)
+    if "bridge" not in tables:
+        return tables
+    shared = {key: value for key, value in tables.items() if key != "bridge"}
+    return next((member.tables for member in _members(tables, path) if member.name == name), shared)
+
+
+def _members(tables: Mapping[str, Any], path: Path) -> list[Member]:
+    try:
+        return members(tables, path.absolute().parent)
+    except UserError as error:
+        raise UserError(f"{path}: {error}") from None
+
+
+def _check_sharing(path: Path, setups: Sequence[Setup]) -> None:
+    """A sensor that is wired to two cables would give one of them the other's tension."""
+    if not any(setup.daq.is_device for setup in setups):
+        return
+    users: dict[str, str] = {}
+    for setup in setups:
+        if setup.daq != setups[0].daq:
+            raise UserError(
+                f'{path}: cables "{setups[0].name}" and "{setup.name}" share a device but differ in [daq]; '
+                "set that under [bridge.device.NAME], with a device for each"
+            )
+        for channel in setup.channels:
+            if (first := users.setdefault(str(channel.input).casefold(), setup.name)) != setup.name:
+                raise UserError(f'{path}: cables "{first}" and "{setup.name}" both have input {channel.input}')

@@ -1,0 +1,1 @@
+"""One file for each table of the setup. Only `setup` knows them all."""

@@ -1,0 +1,1 @@
+"""The tables that say where samples come from, and what drives the shaker."""

@@ -1,0 +1,77 @@
+"""The [daq] table."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from ...units import Duration, Frequency
+from ..channel import Channel
+from ..table import Table
+
+if TYPE_CHECKING:
+    from ..setup import Setup
+
+DEFAULT_RATE = 256.0
+
+_SENSITIVITY = 'as on its calibration sheet, like sensitivity = "100 mV/g"'
+_WIRING = {
+    "nidaqmx": {
+        "input": 'like input = "cDAQ1Mod1/ai0"; `taut devices` lists them',
+        "sensor": 'one of "iepe", "voltage" and "bridge"',
+        "sensitivity": _SENSITIVITY,
+    },
+    "sounddevice": {
+        "input": "the card's channel as a number, like input = 1",
+        "sensitivity": _SENSITIVITY,
+        "full_scale": 'the peak voltage that fills the input at its present gain, like full_scale = "1.4 V"',
+    },
+}
+
+
+class Daq(Table):
+    """Where samples come from."""
+
+    source: Literal["simulator", "replay", "nidaqmx", "sounddevice"] = Field(
+        default="simulator", description="What gives the samples"
+    )
+    rate: Frequency | None = Field(default=None, gt=0, description="Default: 256 Hz, or a file's own rate")
+    device: str | None = Field(default=None, min_length=1, description="Words from the sound card's name")
+    device_rate: Frequency | None = Field(default=None, gt=0, description="What the device itself samples at")
+    settle: Duration | None = Field(default=None, ge=0, description="Time left out after each opening of the device")
+    ac_corner: Frequency | None = Field(default=None, ge=0, description="Corner of the inputs' AC coupling")
+    timeout: Duration = Field(default=2.0, ge=0.2, description="A device that is silent for this long is reopened")
+
+    @property
+    def live_rate(self) -> float:
+        """Of a device or the simulator. A file has a rate of its own."""
+        return self.rate or DEFAULT_RATE
+
+    @property
+    def is_device(self) -> bool:
+        return self.source in _WIRING
+
+    def check_against(self, setup: "Setup") -> None:
+        if not self.is_device:
+            return
+        if self.device_rate and self.device_rate < self.live_rate:
+            raise ValueError("daq: device_rate is below rate; raise it, or leave it out")
+        if self.source == "sounddevice" and not self.device:
+            raise ValueError('daq: name the sound card, like device = "Scarlett"; `taut devices` lists them')
+        if self.source == "nidaqmx" and self.device:
+            raise ValueError('daq: device names a sound card; an NI device is named in each input, like "Dev1/ai0"')
+        used: dict[str, str] = {}
+        for channel in setup.channels:
+            self._check_wiring(channel)
+            if (first := used.setdefault(str(channel.input).casefold(), channel.name)) != channel.name:
+                raise ValueError(f'channels "{first}" and "{channel.name}" both have input {channel.input}')
+
+    def _check_wiring(self, channel: Channel) -> None:
+        card = self.source == "sounddevice"
+        for key, advice in _WIRING[self.source].items():
+            if getattr(channel, key) is None or (key == "input" and isinstance(channel.input, int) != card):
+                raise ValueError(f'channel "{channel.name}": source "{self.source}" needs its {key}: {advice}')
+        if card and channel.sensor in ("iepe", "bridge"):
+            raise ValueError(
+                f'channel "{channel.name}": a sound card cannot power a sensor of kind "{channel.sensor}"; put a '
+                "conditioner between them, give the sensitivity at its output, and leave sensor out"
+            )

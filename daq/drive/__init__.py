@@ -1,0 +1,1 @@
+"""Driving a shaker, and stopping it safely."""

@@ -1,0 +1,1 @@
+"""The DAQ node, which publishes samples as numbered blocks."""

@@ -1,0 +1,1 @@
+"""What travels, and its encoding. No sockets or files here."""

@@ -1,0 +1,49 @@
+"""Estimates and events of hours to months, from recordings, without decoding their samples."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from ...config import UserError
+from ..messages.estimate import Estimate
+from ..messages.packets import Event, Packet
+from .archive import numbered_files
+from .reading import read_packets
+
+
+def read_trend(
+    path: str | Path, name: str, since: float = 0.0, until: float = math.inf, every: float = 0.0
+) -> Iterator[tuple[float, Estimate]]:
+    """A cable's estimates with their Unix times, over all its runs: the first in each `every` seconds of the clock."""
+    for time, message in _read(Path(path), name, "estimate", since, until, every):
+        if isinstance(message, Estimate):
+            yield time, message
+
+
+def read_events(
+    path: str | Path, name: str, since: float = 0.0, until: float = math.inf
+) -> Iterator[tuple[float, Event]]:
+    """A cable's events with their Unix times, over all its runs."""
+    for time, message in _read(Path(path), name, "event", since, until, 0.0):
+        if isinstance(message, Event):
+            yield time, message
+
+
+def _read(path: Path, name: str, kind: str, since: float, until: float, every: float) -> Iterator[tuple[float, object]]:
+    due = since
+
+    def wanted(first: float, last: float) -> bool:
+        return last >= due - 1e-6 and first <= until  # the chunks in between are not even decompressed
+
+    for file in [file for _, file in numbered_files(path, name)] if path.is_dir() else [path]:
+        try:
+            if file.stat().st_mtime < since - 86400:  # a day allows for a DAQ whose clock runs ahead
+                continue
+            for packet in read_packets(file, [kind], wanted):
+                if isinstance(packet, Packet) and packet.message.name == name:
+                    time = packet.envelope.time or 0.0
+                    if due <= time <= until:
+                        due = (time // every + 1) * every if every else due
+                        yield time, packet.message
+        except (OSError, UserError):
+            continue  # deleted meanwhile, under the retention limit

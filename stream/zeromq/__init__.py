@@ -1,0 +1,1 @@
+"""Publishing and subscribing on one network, with catching up and keys."""

@@ -1,0 +1,83 @@
+"""The receiving side's sockets: one that subscribes, and one that fetches what was missed."""
+
+import time
+from collections.abc import Iterable
+
+import zmq
+
+from ...config.errors import UserError
+from ..messages import wire
+from ..messages.maps import plain
+from .endpoints import Endpoint
+from .history import Request
+from .keys import Keys
+from .publisher import SOCKET_BUFFER
+
+SILENCE = 3.0  # three heartbeats
+MAX_FRAME = 16 << 20  # above this ZeroMQ hangs up, rather than handing the frame over to be counted
+
+
+def _connect(context: zmq.Context, kind: int, endpoint: Endpoint, keys: Keys | None) -> zmq.Socket:
+    socket = context.socket(kind)
+    socket.linger, socket.maxmsgsize, socket.ipv6, socket.rcvbuf = 0, MAX_FRAME, endpoint.is_ipv6, SOCKET_BUFFER
+    socket.sndhwm = 0  # subscriptions count as messages, and those beyond the mark would be lost
+    if keys:
+        keys.secure_client(socket, endpoint)
+    try:
+        socket.connect(str(endpoint))
+    except zmq.ZMQError as error:
+        socket.close()
+        raise UserError(f"cannot connect to {endpoint}: {zmq.strerror(error.errno or 0)}") from None
+    return socket
+
+
+class Link:
+    """A subscription to one node."""
+
+    def __init__(self, context: zmq.Context, endpoint: Endpoint, topics: Iterable[bytes], keys: Keys | None) -> None:
+        if not (endpoint.port or endpoint.path):
+            raise UserError(f"cannot connect to {endpoint}: give the port that the node is bound to")
+        self.endpoint = endpoint
+        self.names: set[str] = set()  # of the cables heard on it
+        self.awaited: set[str] = set()  # those whose consumer must make room before more is read
+        self.heard_at = self._tried_at = time.monotonic()
+        self._context, self._keys, self._topics = context, keys, list(topics)
+        self._holds: set[str] = set()
+        self.socket = self._open()
+
+    def _open(self) -> zmq.Socket:
+        socket = _connect(self._context, zmq.SUB, self.endpoint, self._keys)
+        for topic in (*(wire.topic("hold", name) for name in self._holds), *self._topics):
+            socket.subscribe(topic)
+        return socket
+
+    def renew_if_silent(self, now: float) -> None:
+        """ZeroMQ never notices a dead connection, nor tries again after a refusal; its own heartbeats can crash it."""
+        if now - max(self.heard_at, self._tried_at) > SILENCE:
+            self.socket.close()
+            self.socket, self._tried_at = self._open(), now
+
+    def hold(self, name: str, needed: bool) -> None:
+        """Ask the node not to exit before we have all of this cable. Being a subscription, the plea dies with us."""
+        if needed and name not in self._holds:
+            self._holds.add(name)
+            self.socket.subscribe(wire.topic("hold", name))
+        elif not needed and name in self._holds:
+            self._holds.remove(name)
+            self.socket.unsubscribe(wire.topic("hold", name))
+
+
+class Fetch:
+    """A connection to one node's history, with one request under way."""
+
+    def __init__(self, context: zmq.Context, endpoint: Endpoint, keys: Keys | None) -> None:
+        self.endpoint = endpoint
+        self.socket = _connect(context, zmq.DEALER, endpoint, keys)
+        self.deadline: float | None = None  # of the reply that is awaited
+
+    def ask(self, request: Request, deadline: float) -> None:
+        self.deadline = deadline
+        try:
+            self.socket.send(wire.pack(plain(request)), zmq.NOBLOCK)
+        except zmq.Again:  # refused at the door; the deadline deals with it
+            return

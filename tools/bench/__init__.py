@@ -1,0 +1,1 @@
+"""Tests on the bench, which read a source with no DAQ node."""

@@ -1,0 +1,32 @@
+"""Samples that a command has taken or made, as a data file."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from numpy.typing import NDArray
+
+from ...config import Setup, UserError
+from ...daq.files.export import WRITERS, Samples
+from ...daq.files.saving import replacing
+from ..terminal.display import say
+
+
+def check_record_path(path: Path, force: bool) -> None:
+    """Before the work, so that a wrong name loses none of it."""
+    if path.suffix.lower().lstrip(".") not in WRITERS:
+        raise UserError(f"{path}: end the name in {', '.join(f'.{form}' for form in WRITERS)}")
+    if path.exists() and not force:
+        raise UserError(f"{path}: it exists; choose another name, or add --force")
+    if not path.absolute().parent.is_dir():
+        raise UserError(f"{path}: cannot be written: its folder does not exist")
+
+
+def save_record(path: Path, setup: Setup, rate: float, blocks: Iterable[NDArray], count: int) -> None:
+    """In the setup's units and under its column names, so that `taut analyze` reads it with the same setup."""
+    names = [channel.column if isinstance(channel.column, str) else channel.name for channel in setup.channels]
+    scaled = (block / [channel.to_si for channel in setup.channels] for block in blocks)
+    samples = Samples(setup.name, rate, names, [channel.unit for channel in setup.channels], scaled, count)
+    with replacing(path) as draft:
+        WRITERS[path.suffix.lower().lstrip(".")](draft, samples)
+    if any(isinstance(c.column, int) and c.column != place for place, c in enumerate(setup.channels, start=2)):
+        say(f"note: {path} has the time and then the channels in order; read it without the setup's column numbers")

@@ -1,0 +1,1 @@
+"""Accuracy on bare cables: on a bench, in wind, and over time."""

@@ -1,0 +1,1 @@
+"""Accuracy on cables as inspectors meet them, and on records with no cable."""

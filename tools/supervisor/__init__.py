@@ -1,0 +1,1 @@
+"""Starting the nodes as processes, and keeping them running."""

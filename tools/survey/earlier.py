@@ -1,0 +1,69 @@
+"""The tensions that a survey is compared with."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from ...config import UserError
+from ...config.reading.cable_table import Row, read_table
+from ...config.schema.cable import Cable
+from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
+from ...filter.alarms.limits import Reading
+from .finding import FORMAT
+
+_FORCES = ("tension", "tension_sd", "repeat_sd")
+_COLUMNS = ("format", "name", *_FORCES, "length", "mass_per_length", "ends", "fittings")
+
+
+class Inputs(NamedTuple):
+    """What two surveys must have in common for their errors to cancel."""
+
+    length: float
+    mass_per_length: float
+    ends: str
+    fittings: str
+
+    @classmethod
+    def of(cls, cable: Cable) -> "Inputs":
+        return cls(cable.length, cable.mass_per_length, _kind_of(cable.ends), cable.fittings_in_words)
+
+
+def _kind_of(ends: str) -> str:
+    return "unknown" if ends == "elastic" else ends  # the estimator takes them alike
+
+
+@dataclass(frozen=True)
+class Earlier:
+    reading: Reading
+    inputs: Inputs | None  # if it states them
+
+
+def read_earlier(path: Path) -> dict[str, Earlier]:
+    """A survey's CSV, or any table with a name and a tension, such as the results of lift-off tests."""
+    rows, _ = read_table(path, _COLUMNS, {"cable": "name"}, check_spelling=False)
+    found = {}
+    for row in rows:
+        try:
+            if (stated := row.cells.get("format", "")).isdecimal() and int(stated) > FORMAT:
+                raise ValueError("a newer taut wrote this survey; upgrade")
+            if {"name", "tension"} <= row.cells.keys():
+                if row.cells["name"] in found:
+                    raise ValueError(f'"{row.cells["name"]}" is there twice; keep one')
+                found[row.cells["name"]] = _earlier_of(row)
+        except ValueError as error:
+            raise UserError(f"{path}: line {row.line}: {error}") from None
+    if not found:
+        raise UserError(f'{path}: it holds no tensions; give the CSV of a survey, or columns "name" and "tension [kN]"')
+    return found
+
+
+def _earlier_of(row: Row) -> Earlier:
+    tension, sd, repeat = (to_si(row.amount(key), FORCE) if key in row.cells else None for key in _FORCES)
+    if not tension or tension < 0:
+        raise ValueError("the tension must be above 0")
+    whole, own = ((sd or 0.0) / tension) ** 2, ((repeat or sd or 0.0) / tension) ** 2
+    inputs = None
+    if {"length", "mass_per_length", "ends"} <= row.cells.keys():
+        length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
+        inputs = Inputs(length, mass, _kind_of(row.cells["ends"]), row.cells.get("fittings", "none"))
+    return Earlier(Reading(tension, own, max(whole - own, 0.0)), inputs)

@@ -1,0 +1,1 @@
+"""Results and live estimates as text."""

@@ -1,0 +1,163 @@
+"""Estimates as terminal tables. Every interval shown is the 95% one."""
+
+import math
+import sys
+from collections.abc import Iterable, Mapping
+
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ...stream.messages.estimate import Estimate, Notice, Part
+from ..process import printable
+from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
+from ..wording import tolerance_note
+
+Z95 = 1.96
+UNKNOWN = "-"
+STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
+
+_PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
+_ASCII = str.maketrans({"±": "+/-", "·": "*", "²": "^2", "ζ": "zeta"})
+
+
+def console(stderr: bool = False) -> Console:
+    """Text is printed as it is: never read as markup, nor coloured by guesswork."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def text(words: str, style: str = "") -> Text:
+    """Safe for any terminal, whoever wrote the words."""
+    if not Console().encoding.startswith("utf"):
+        words = words.translate(_ASCII)
+    return Text(printable(words), style=style)
+
+
+def say(words: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    print(printable(words), file=sys.stderr, flush=True)
+
+
+def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
+    """A value with no more digits than its interval supports."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    value *= scale
+    if not sd or not 0 < sd * scale < 1e12:
+        return f"{value:.5g} {unit}".rstrip()
+    half_width = Z95 * sd * scale
+    decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 9)
+    return f"{value:.{decimals}f} ± {half_width:.{decimals}f} {unit}".rstrip()
+
+
+def quantity(value: float | None, sd: float | None, unit: str, like: float | None = None) -> str:
+    """With a prefix that suits the value, or suits `like`."""
+    size = abs(like or value or 0.0)
+    factor, prefix = next(((factor, prefix) for least, factor, prefix in _PREFIXES if size >= least), (1.0, ""))
+    return interval(value, sd, prefix + unit, 1 / factor)
+
+
+def percent(value: float | None, sd: float | None = None) -> str:
+    return interval(value, sd, "%", 100)
+
+
+def codes(notices: Iterable[Notice]) -> str:
+    """Each once, though it may apply to several channels."""
+    return " ".join(dict.fromkeys(notice.code for notice in notices))
+
+
+def table(*headers: str, left: int = 1) -> Table:
+    """Figures are set to the right, after `left` columns of words."""
+    made = Table(box=None, header_style="bold", pad_edge=False, padding=(0, 2))
+    for number, header in enumerate(headers):
+        made.add_column(text(header), justify="left" if number < left else "right", overflow="fold")
+    return made
+
+
+def describe(estimate: Estimate, truth: Mapping[str, float] | None = None, max_modes: int | None = None) -> Group:
+    """One cable or structure in full: its values, modes and warnings."""
+    title = Text.assemble(
+        text(estimate.name, "bold"),
+        "  ",
+        text(estimate.status, STATUS_STYLES[estimate.status]),
+        f"  after {estimate.t:.1f} s",
+    )
+    parts: list[RenderableType] = [title]
+    if estimate.main:
+        parts += ["", _structure(estimate)]
+    elif estimate.tension is not None or estimate.ei is not None or truth:
+        parts += ["", _cable(estimate, truth or {})]
+        if note := tolerance_note([estimate]):
+            parts.append(text(note, "dim"))
+    if estimate.peaks and estimate.tension is None:
+        parts += ["", _peaks(estimate)]
+    if estimate.modes:
+        parts += ["", _modes(estimate, max_modes)]
+    if estimate.warnings:
+        parts += ["", *(text(f"{notice.code}: {notice.message}", "yellow") for notice in estimate.warnings)]
+    return Group(*parts)
+
+
+def _cable(estimate: Estimate, truth: Mapping[str, float]) -> Table:
+    values = table("", "estimate, 95% interval", *(("truth", "error") if truth else ()))
+    for label, value, sd, unit, true in (
+        ("tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")),
+        ("EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")),
+    ):
+        cells = [label, quantity(value, sd, unit, true)]
+        if truth:
+            cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]
+        values.add_row(*map(text, cells))
+    return values
+
+
+def _peaks(estimate: Estimate) -> Group:
+    """What there is to go on, where there is no tension."""
+    letters = [f"order in {letter}" for letter, _ in lettered(estimate)]
+    peaks = table("peak", *letters, left=0)
+    for frequency, orders in numbering(estimate):
+        peaks.add_row(text(f"{frequency:#.5g} Hz"), *(text(str(order or UNKNOWN)) for order in orders))
+    if not estimate.rivals:
+        return Group(text("No tension. These peaks were found:"), peaks)
+    rivals = table("reading", "would mean", "probability")
+    for letter, rival in lettered(estimate):
+        rivals.add_row(*map(text, (letter, quantity(rough(rival.tension), None, "N"), chance(rival.probability))))
+    return Group(text(f"No tension. {RIVALS_CAUTION}"), rivals, "", peaks)
+
+
+def _structure(estimate: Estimate) -> Group:
+    values = table("alone", "frequency, 95% interval", "damping")
+    details, notes = estimate.details, []
+    is_damper = "tuning_error" in details  # otherwise the second mass may be a cable
+    parts: dict[str, Part | None] = {"main": estimate.main, "damper" if is_damper else "sub": estimate.sub}
+    for label, part in parts.items():
+        if part:
+            frequency = interval(part.frequency, part.frequency_sd, "Hz")
+            values.add_row(*map(text, (label, frequency, percent(part.damping, part.damping_sd))))
+    if estimate.mass_ratio is not None:
+        notes.append(f"mass ratio {percent(estimate.mass_ratio, estimate.mass_ratio_sd)}")
+    if details.keys() >= {"tuning_error", "optimum_frequency", "damping_error", "optimum_damping"}:
+        notes.append(
+            f"against Den Hartog's optimum: tuned {details['tuning_error']:+.1%} from "
+            f"{details['optimum_frequency']:.4g} Hz, damping {details['damping_error']:+.0%} from "
+            f"{100 * details['optimum_damping']:.3g} %"
+        )
+    return Group(values, *map(text, notes))
+
+
+def _modes(estimate: Estimate, at_most: int | None) -> Table:
+    shown = estimate.modes[:at_most]
+    has_scruton = any(mode.scruton is not None for mode in shown)
+    modes = table("mode", "frequency", "damping ζ", *(["Scruton"] if has_scruton else []))
+    for mode in shown:
+        cells = [
+            f"{mode.order}{' out of plane' if mode.plane == 'out' else ''}",
+            interval(mode.frequency, mode.frequency_sd, "Hz"),
+            percent(mode.damping, mode.damping_sd),
+        ]
+        if has_scruton:
+            cells.append(UNKNOWN if mode.scruton is None else f"{mode.scruton:.1f}")
+        modes.add_row(*map(text, cells))
+    if len(shown) < len(estimate.modes):
+        modes.add_row(f"{len(estimate.modes) - len(shown)} more")
+    return modes
