@@ -2,7 +2,7 @@
 
 python tools/start.py demo      any taut command, with its arguments
 python tools/start.py test      the tests; further arguments go to pytest
-python tools/start.py lint      ruff and pyright
+python tools/start.py lint      ruff, pyright and the import rules
 """
 
 import sys
@@ -84,7 +84,8 @@ def main(arguments: list[str]) -> int:
         # More workers than a small machine has cores, as many tests mostly wait on sockets.
         return hand_over(module("pytest", "-n", "4", "--dist=worksteal", *arguments[1:]))
     checks = (("ruff", "check"), ("ruff", "format", "--check"), ("pyright", "--pythonpath", str(PYTHON)))
-    return max([subprocess.call(module(*check)) != 0 for check in checks])
+    commands = [*(module(*check) for check in checks), [str(SCRIPTS / "lint-imports"), "--no-cache"]]
+    return max([subprocess.call(command) != 0 for command in commands])
 
 
 if __name__ == "__main__":

@@ -1,15 +1,14 @@
 """The [alarms] table."""
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Sequence
+from typing import Self
 
 from pydantic import Field, model_validator
 
 from ..units import Duration, Force, to_si
+from .cable import Cable
 from .channel import DIMENSIONS, Channel
 from .table import Table
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 _OF_TENSION = ("tension_min", "tension_max", "off_target", "drop")
 
@@ -60,8 +59,7 @@ class Alarms(Table):
             raise ValueError("tension_min must be below tension_max")
         return self
 
-    def check_against(self, setup: "Setup") -> None:
-        cable = setup.cable
+    def check_against(self, cable: Cable | None, channels: Sequence[Channel]) -> None:
         for key in (*_OF_TENSION, "scruton_min"):
             if cable is None and getattr(self, key):
                 raise ValueError(f"alarms: {key} is for a [cable]; leave it out for a [structure]")
@@ -69,17 +67,16 @@ class Alarms(Table):
             raise ValueError("alarms: off_target needs a target; give target_tension in [cable]")
         if cable and self.scruton_min and not cable.diameter:
             raise ValueError("alarms: scruton_min needs the cable's size; give diameter in [cable]")
-        self._check_vibration(setup)
+        self._check_vibration(channels)
 
-    def _check_vibration(self, setup: "Setup") -> None:
+    def _check_vibration(self, channels: Sequence[Channel]) -> None:
+        names = [channel.name for channel in channels]
         if isinstance(self.vibration, dict):
-            if unknown := self.vibration.keys() - set(setup.channel_names):
-                raise ValueError(
-                    f'alarms: vibration: no channel is named "{min(unknown)}"; use {", ".join(setup.channel_names)}'
-                )
-        elif self.vibration is not None and len({channel.kind for channel in setup.channels} - {"force"}) > 1:
+            if unknown := self.vibration.keys() - set(names):
+                raise ValueError(f'alarms: vibration: no channel is named "{min(unknown)}"; use {", ".join(names)}')
+        elif self.vibration is not None and len({channel.kind for channel in channels} - {"force"}) > 1:
             raise ValueError('alarms: the sensors differ in kind; give vibration by channel, like { a1 = "0.05 g" }')
-        for channel in setup.channels:
+        for channel in channels:
             try:
                 if (limit := self.vibration_limit(channel)) is not None and limit <= 0:
                     raise ValueError("it must be above 0")

@@ -1,16 +1,14 @@
 """The [cable] table."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from ..units import Force, Length, MassPerLength, Rigidity
+from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import Table
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 
 class Cable(Table):
@@ -65,7 +63,7 @@ class Cable(Table):
         is_calibrated = isinstance(keys, Mapping) and keys.get("effective_length") is not None
         return {"ends": "clamped", **keys} if is_calibrated else keys
 
-    def check_against(self, setup: "Setup") -> None:
+    def check_against(self, channels: Sequence[Channel]) -> None:
         if len(self.fittings) > MOST_FITTINGS:
             raise ValueError(
                 f"cable: there are {len(self.fittings)} supports, weights and spacers, and a cable takes at most "
@@ -73,12 +71,12 @@ class Cable(Table):
             )
         for key in KEYS:
             check_places(key, getattr(self, key), self.length)
-        forces = [channel.name for channel in setup.channels if channel.kind == "force"]
+        forces = [channel.name for channel in channels if channel.kind == "force"]
         if len(forces) > 1:
             raise ValueError(
                 f"channels {' and '.join(forces)} are all forces; a cable takes one, so leave out the rest"
             )
-        if len(forces) == len(setup.channels):
+        if len(forces) == len(channels):
             raise ValueError("there is no response to measure; add an acceleration, velocity or displacement channel")
         if self.effective_length and not 0.7 < self.effective_length / self.length < 1.3:
             raise ValueError(

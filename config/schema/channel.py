@@ -1,16 +1,14 @@
 """The [[channel]] tables."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..electrical import Current, Resistance, Voltage, sensitivity_in_si
 from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, to_si, unit_size
 from .table import Table
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
 DIMENSIONS = {"acceleration": ACCELERATION, "velocity": VELOCITY, "displacement": LENGTH, "force": FORCE}
@@ -84,9 +82,15 @@ class Channel(Table):
             raise ValueError("response_limit is above range, so it could never be seen; lower it")
         return self
 
-    def check_against(self, setup: "Setup") -> None:
-        if setup.cable and self.position is not None and self.position > setup.cable.length:
+    def check_against(self, length: float) -> None:
+        if self.position is not None and self.position > length:
             raise ValueError(
                 f'channel "{self.name}": position {self.position:g} m is past the end of the cable '
-                f"(length {setup.cable.length:g} m)"
+                f"(length {length:g} m)"
             )
+
+
+def check_named(table: str, name: str, channels: Sequence[Channel]) -> None:
+    """For a table that refers to a channel."""
+    if name not in (names := [channel.name for channel in channels]):
+        raise ValueError(f'{table}: there is no channel "{name}"; use {", ".join(names)}')

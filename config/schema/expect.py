@@ -1,15 +1,13 @@
 """The [expect] table."""
 
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from ..units import Duration, Force, Frequency, Rigidity
+from .structure import Structure
 from .table import Table
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 
@@ -38,8 +36,8 @@ class Expect(Table):
     warnings: tuple[str, ...] = Field(default=(), description="Codes that must appear at some time")
     no_warnings: tuple[str, ...] = Field(default=(), description="Codes that must never appear")
 
-    def check_against(self, setup: "Setup") -> None:
-        if setup.structure and (self.tension or self.ei):
+    def check_against(self, structure: Structure | None) -> None:
+        if structure and (self.tension or self.ei):
             raise ValueError("expect: a [structure] has no tension or ei; give frequencies or damping")
         if self.status != "tracking" and (self.tension or self.ei or self.frequencies or self.damping):
             raise ValueError(f'expect: there are no values while the status is "{self.status}"')

@@ -72,10 +72,24 @@ class Setup(Table):
         self._check_names()
         if self.cable and self.cable.leaves_ends_out and self.filter.method == "zui1997":  # it knows no others
             object.__setattr__(self, "cable", self.with_clamped_ends().cable)
-        for table in (*self.channels, *vars(self).values()):
-            if isinstance(table, Table):
-                table.check_against(self)
+        self._check_agreement()
         return self
+
+    def _check_agreement(self) -> None:
+        if self.cable:
+            for channel in self.channels:
+                channel.check_against(self.cable.length)
+            self.cable.check_against(self.channels)
+        if self.structure:
+            self.structure.check_against(self.channels, self.filter.method)
+        self.daq.check_against(self.channels)
+        self.simulator.check_against(self.cable, self.channels)
+        if self.drive:
+            self.drive.check_against(self.daq, self.structure)
+        self.faults.check_against(self.channels)
+        if self.expect:
+            self.expect.check_against(self.structure)
+        self.alarms.check_against(self.cable, self.channels)
 
     def _check_names(self) -> None:
         table = "cable" if self.cable else "structure"

@@ -1,14 +1,13 @@
 """The [structure] table, and the [simulator.structure] table that stands in for a real one."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Sequence
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from ..units import Duration, Frequency, Length
+from .channel import Channel
 from .table import Table
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 _NEEDS = {
     "mass_ratio_sd": "mass_ratio",
@@ -42,14 +41,14 @@ class Structure(Table):
                 raise ValueError(f"{key} needs {needed}; give that too, or leave both out")
         return self
 
-    def check_against(self, setup: "Setup") -> None:
-        motions = [channel for channel in setup.channels if channel.kind != "force"]
+    def check_against(self, channels: Sequence[Channel], method: str) -> None:
+        motions = [channel for channel in channels if channel.kind != "force"]
         if not motions:
             raise ValueError("structure: a free decay needs a channel of displacement, velocity or acceleration")
         if self.model == "2dof" and len(motions) > 1 and any(channel.on is None for channel in motions):
             raise ValueError('structure: say where each sensor is, with on = "main" or on = "sub" in its [[channel]]')
-        if setup.filter.method != "modal":
-            raise ValueError(f'filter: method "{setup.filter.method}" is for a [cable]; leave it out for a [structure]')
+        if method != "modal":
+            raise ValueError(f'filter: method "{method}" is for a [cable]; leave it out for a [structure]')
 
 
 class SimulatedStructure(Table):

@@ -2,12 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, field_validator
-
-if TYPE_CHECKING:
-    from .setup import Setup
 
 
 def types_in(annotation: Any) -> list[Any]:
@@ -21,7 +18,10 @@ def check_band(band: tuple[float, float] | None) -> None:
 
 
 class Table(BaseModel):
-    """Frozen, in SI units, and with no key that it does not know."""
+    """Frozen, in SI units, and with no key that it does not know.
+
+    A table's `check_against` is given the tables that it must agree with, and raises ValueError where it does not.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -31,9 +31,6 @@ class Table(BaseModel):
         if isinstance(value, bool) and bool not in types_in(cls.model_fields[str(info.field_name)].annotation):
             raise ValueError("this key is not a switch; give it a value, or leave it out")
         return value
-
-    def check_against(self, setup: "Setup") -> None:
-        """Raise ValueError where this table contradicts another."""
 
 
 def _beside_the_setup(path: Path, info: ValidationInfo) -> Path:

@@ -37,9 +37,9 @@ def survey(
     from ...config import UserError
     from ...daq.files.saving import csv_writer, replacing
     from ...stream.nats.address import DEFAULT_SITE
-    from ..report.pages import survey_page
     from ..survey.analysis import Survey
     from ..survey.finding import Finding
+    from ..survey.page import survey_page
     from ..terminal.display import codes, console, quantity, text
     from ..wording import Units, tolerance_note
 

@@ -9,7 +9,6 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import rivals
-from ..survey.analysis import Survey
 from ..terminal.display import Z95, interval
 from ..wording import CAUSES, Units, tolerance_note
 from . import figures, inputs
@@ -80,24 +79,4 @@ def record_page(study: Study, setup_path: Path, units: Units | None = None) -> s
         stretch=figures.stretch(study),
         residuals=figures.residuals(result),
         files=[*(("Record", file) for file in study.fingerprints()), ("Setup", Fingerprint.of(setup_path))],
-    )
-
-
-def survey_page(survey: Survey, title: str, allowed: float, units: Units | None = None) -> str:
-    findings = survey.findings
-    tensions = [reading.tension for finding in findings if (reading := finding.reading)]
-    from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(allowed) or "") for f in findings]
-    from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.has_changed) for f in findings]
-    return render(
-        "survey.html",
-        units or Units.suiting(max(tensions, default=None)),
-        title=title,
-        survey=survey,
-        findings=findings,
-        given=inputs.given,
-        allowed=allowed,
-        verdicts=[finding.verdict(allowed) for finding in findings],
-        from_design=figures.differences(from_design, "Difference from the design tension (%)", allowed),
-        from_earlier=figures.differences(from_earlier, "Change since the earlier survey (%)", None),
-        files=[(role, Fingerprint.of(path)) for role, path in survey.tables.items() if path],
     )

@@ -1,15 +1,13 @@
 """The [daq] table."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Sequence
+from typing import Literal
 
 from pydantic import Field
 
 from ...units import Duration, Frequency
 from ..channel import Channel
 from ..table import Table
-
-if TYPE_CHECKING:
-    from ..setup import Setup
 
 DEFAULT_RATE = 256.0
 
@@ -50,7 +48,7 @@ class Daq(Table):
     def is_device(self) -> bool:
         return self.source in _WIRING
 
-    def check_against(self, setup: "Setup") -> None:
+    def check_against(self, channels: Sequence[Channel]) -> None:
         if not self.is_device:
             return
         if self.device_rate and self.device_rate < self.live_rate:
@@ -60,7 +58,7 @@ class Daq(Table):
         if self.source == "nidaqmx" and self.device:
             raise ValueError('daq: device names a sound card; an NI device is named in each input, like "Dev1/ai0"')
         used: dict[str, str] = {}
-        for channel in setup.channels:
+        for channel in channels:
             self._check_wiring(channel)
             if (first := used.setdefault(str(channel.input).casefold(), channel.name)) != channel.name:
                 raise ValueError(f'channels "{first}" and "{channel.name}" both have input {channel.input}')

@@ -1,16 +1,15 @@
 """The [drive] table."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from ...electrical import Voltage
 from ...units import Duration, Frequency
 from ..channel import Connector
+from ..structure import Structure
 from ..table import Table, check_band
-
-if TYPE_CHECKING:
-    from ..setup import Setup
+from .daq import Daq
 
 _HIGHEST = 0.42  # of the sample rate: above it the response is filtered away, and no limit could watch it
 
@@ -51,21 +50,21 @@ class Drive(Table):
             raise ValueError(f"limit {self.limit:g} V is above the sound card's full_scale of {self.full_scale:g} V")
         return self
 
-    def check_against(self, setup: "Setup") -> None:
-        if setup.structure:
+    def check_against(self, daq: Daq, structure: Structure | None) -> None:
+        if structure:
             raise ValueError("drive: a [structure] is tested by free decay; remove the [drive] table")
-        rate = setup.daq.live_rate
+        rate = daq.live_rate
         low, high = self.band_at(rate)
-        if high > _HIGHEST * rate and setup.daq.source != "replay":
+        if high > _HIGHEST * rate and daq.source != "replay":
             raise ValueError(
                 f"drive: at {rate:g} samples a second nothing above {_HIGHEST * rate:g} Hz is measured; "
                 "lower the band, or raise rate in [daq]"
             )
         if self.frequency and not low <= self.frequency <= high:
             raise ValueError(f"drive: frequency {self.frequency:g} Hz is outside the band, {low:g} to {high:g} Hz")
-        if not setup.daq.is_device:
+        if not daq.is_device:
             return
         if self.output is None:
             raise ValueError('drive: give the output, like "cDAQ1Mod2/ao0" or, on a sound card, 1')
-        if isinstance(self.output, int) and not (self.device or setup.daq.device):
+        if isinstance(self.output, int) and not (self.device or daq.device):
             raise ValueError('drive: name the sound card, like device = "Scarlett"; `taut devices` lists them')

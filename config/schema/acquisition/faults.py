@@ -1,15 +1,13 @@
 """The [faults] table."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from collections.abc import Sequence
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from ...units import Duration, to_si
-from ..channel import DIMENSIONS, Channel
+from ..channel import DIMENSIONS, Channel, check_named
 from ..table import Table
-
-if TYPE_CHECKING:
-    from ..setup import Setup
 
 _WITH_LEVEL = {"noise": "its RMS", "clipping": "the level that it clips at", "spikes": "their height"}
 
@@ -56,14 +54,11 @@ class Faults(Table):
     def is_active(self) -> bool:
         return bool(self.injections or self.clock_error_ppm)
 
-    def check_against(self, setup: "Setup") -> None:
+    def check_against(self, channels: Sequence[Channel]) -> None:
         for injection in self.injections:
-            channels = [channel for channel in setup.channels if injection.hits(channel)]
-            if not channels:
-                raise ValueError(
-                    f'faults: there is no channel "{injection.channel}"; use {", ".join(setup.channel_names)}'
-                )
-            for channel in channels:
+            if injection.channel is not None:
+                check_named("faults", injection.channel, channels)
+            for channel in filter(injection.hits, channels):
                 try:
                     if injection.level is not None and injection.level_on(channel) <= 0:
                         raise ValueError("it must be above 0")

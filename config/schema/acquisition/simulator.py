@@ -1,6 +1,7 @@
 """The [simulator] table."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,12 +18,11 @@ from ...units import (
     Stiffness,
     Viscosity,
 )
-from ..fittings import Spacer, Support, Weight
+from ..cable import Cable
+from ..channel import Channel, check_named
+from ..fittings import KEYS, Spacer, Support, Weight
 from ..structure import SimulatedStructure
 from ..table import Table, check_band
-
-if TYPE_CHECKING:
-    from ..setup import Setup
 
 Ratio = Annotated[float, Field(ge=0, lt=1)]
 Order = Annotated[int, Field(ge=1, le=200)]
@@ -189,24 +189,23 @@ class Simulator(Table):
                 )
         return self
 
-    def check_against(self, setup: "Setup") -> None:
+    def check_against(self, cable: Cable | None, channels: Sequence[Channel]) -> None:
         for name in (*self.gains, *self.noise_floor, *self.directions):
-            if name not in setup.channel_names:
-                raise ValueError(f'simulator: there is no channel "{name}"; use {", ".join(setup.channel_names)}')
-        for channel in setup.channels:
+            check_named("simulator", name, channels)
+        for channel in channels:
             if channel.kind == "force" and channel.name in self.directions:
                 raise ValueError(f'simulator: "{channel.name}" is a force and has no direction; give the load skew_deg')
-        if setup.cable is None:
+        if cable is None:
             return
-        length = self.length or setup.cable.length
+        length = self.length or cable.length
         placed = [*(self.loads or ()), *(self.support or ()), *(self.weight or ()), *(self.spacer or ())]
         if self.length:  # a shorter truth may leave the stated fittings beyond its end
-            for key in ("support", "weight", "spacer"):
-                placed += getattr(setup.cable, key) if getattr(self, key) is None else ()
+            for key in KEYS:
+                placed += getattr(cable, key) if getattr(self, key) is None else ()
         for position in (self.damper_position, *(thing.position for thing in placed)):
             if position is not None and position >= length:
                 raise ValueError(f"simulator: position {position:g} m is past the end of the cable ({length:g} m)")
-        if self.damper_viscosity and not (self.damper_position or setup.cable.damper_position):
+        if self.damper_viscosity and not (self.damper_position or cable.damper_position):
             raise ValueError("simulator: damper_viscosity needs a damper_position, here or in [cable]")
 
 
