@@ -16,7 +16,7 @@ from .messages import wire
 from .messages.ordering import BEGINNING
 from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from .recording.archive import apply_retention
-from .recording.writing import Scribe
+from .recording.writing import CableWriter
 from .sources import Source, open_subscriber
 from .zeromq.history import Depth
 from .zeromq.keys import Keys
@@ -36,7 +36,7 @@ _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @dataclass
 class _Cable:
-    scribe: Scribe | None  # None while the disk refuses
+    writer: CableWriter | None  # None while the disk refuses
     t: float = 0.0
     run: str | None = None
     source_has_finished: bool = False
@@ -84,20 +84,20 @@ class Recorder:
     def run(self, stop: threading.Event, until_final: bool = False) -> None:
         try:
             while not (stop.is_set() or (until_final and self._cables and all(map(self._is_finished, self._cables)))):
-                self._turn(0.1)
+                self._poll(0.1)
             deadline = time.monotonic() + LAST_FETCH
-            while (self._turn(0.02) or self._in.is_behind()) and time.monotonic() < deadline:
+            while (self._poll(0.02) or self._in.is_behind()) and time.monotonic() < deadline:
                 pass
         finally:
             for name in self._cables:
-                self._guarded(name, Scribe.close)
+                self._guarded(name, CableWriter.close)
             apply_retention(self._policy, self._open_files)
             self._in.close()
             if self._out:
                 self._out.say_goodbye()
                 self._out.close()
 
-    def _turn(self, timeout: float) -> bool:
+    def _poll(self, timeout: float) -> bool:
         """Returns whether anything came."""
         timeout = min(timeout, self._flush_at - time.monotonic())
         packets = self._in.poll(timeout, self._out.sockets if self._out else ())
@@ -107,21 +107,21 @@ class Recorder:
             self._flush_at = time.monotonic() + min(
                 max(FLUSH_EVERY, len(self._cables) / FLUSHES_PER_SECOND), LONGEST_FLUSH
             )
-            self._tend()
+            self._flush_and_prune()
         if self._out:
             self._out.serve()
         return bool(packets)
 
     def _cable(self, name: str) -> _Cable:
         if name not in self._cables:
-            self._cables[name] = _Cable(Scribe(name, self._policy))
+            self._cables[name] = _Cable(CableWriter(name, self._policy))
             if self._out:
                 self._out.add(name)
         return self._cables[name]
 
     def _start_at(self, name: str, lane: str) -> Cursor | None:
-        scribe = self._cable(name).scribe
-        return scribe.cursors.get(lane, BEGINNING) if scribe else None
+        writer = self._cable(name).writer
+        return writer.cursors.get(lane, BEGINNING) if writer else None
 
     def _take(self, packet: Packet) -> None:
         message, name = packet.message, packet.message.name
@@ -141,18 +141,18 @@ class Recorder:
             log.warning(
                 "%s: samples %s of run %s are missing: %s", name, extent, message.run, GAP_CAUSES[message.cause]
             )
-        self._guarded(name, lambda scribe: scribe.store(packet))
+        self._guarded(name, lambda writer: writer.store(packet))
 
-    def _guarded(self, name: str, action: Callable[[Scribe], None]) -> None:
+    def _guarded(self, name: str, action: Callable[[CableWriter], None]) -> None:
         """While the disk refuses, messages are still taken, so that nobody waits for us."""
         cable = self._cables[name]
-        if cable.scribe is None:
+        if cable.writer is None:
             return
         try:
-            action(cable.scribe)
+            action(cable.writer)
         except OSError as error:
-            cable.scribe.abandon()
-            cable.scribe, cable.retry_at = None, time.monotonic() + RETRY_EVERY
+            cable.writer.abandon()
+            cable.writer, cable.retry_at = None, time.monotonic() + RETRY_EVERY
             code = "disk-full" if error.errno in _FULL else "recording-failed"
             words = f"cannot record in {self._policy.folder}: {error.strerror}; acquisition and estimates go on"
             self._announce(name, code, words)
@@ -165,16 +165,16 @@ class Recorder:
         if self._out:
             self._out.announce(event, cable.run)
 
-    def _tend(self) -> None:
+    def _flush_and_prune(self) -> None:
         for name, cable in self._cables.items():
-            if cable.scribe is None and time.monotonic() >= cable.retry_at:
+            if cable.writer is None and time.monotonic() >= cable.retry_at:
                 self._retry(name, cable)
             is_over = self._is_finished(name) and time.monotonic() - cable.heard_at > CLOSE_AFTER
-            self._guarded(name, Scribe.close if is_over else Scribe.flush)
+            self._guarded(name, CableWriter.close if is_over else CableWriter.flush)
             if self._out:
-                state = "finished" if self._is_finished(name) else "running" if cable.scribe else "waiting"
+                state = "finished" if self._is_finished(name) else "running" if cable.writer else "waiting"
                 self._out.report(name, state=state, dropped=self._in.dropped)
-        open_files = {path for cable in self._cables.values() if cable.scribe and (path := cable.scribe.path)}
+        open_files = {path for cable in self._cables.values() if cable.writer and (path := cable.writer.path)}
         if open_files != self._open_files or time.monotonic() >= self._retention_at:
             self._open_files, self._retention_at = open_files, time.monotonic() + RETENTION_EVERY
             apply_retention(self._policy, open_files)
@@ -186,12 +186,12 @@ class Recorder:
             _probe(self._policy.folder, PROBE_SIZE)
         except OSError:
             return
-        cable.scribe = Scribe(name, self._policy)
+        cable.writer = CableWriter(name, self._policy)
         self._in.rewind(name)
         self._announce(name, "recording-resumed", "recording again, and fetching what was missed")
         packets, cable.unstored = cable.unstored, []
         for packet in packets:
-            self._guarded(name, lambda scribe, packet=packet: scribe.store(packet))
+            self._guarded(name, lambda writer, packet=packet: writer.store(packet))
 
     def _is_finished(self, name: str) -> bool:
         cable = self._cables[name]

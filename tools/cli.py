@@ -16,7 +16,7 @@ from .process import follow_supervisor, printable
 
 
 def build_app() -> typer.Typer:
-    """Each module of `commands` adds its own with `register(app)`."""
+    """Each module of `commands` holds a function, or a group of them, of its own name."""
     app = typer.Typer(
         no_args_is_help=True,
         add_completion=False,
@@ -31,7 +31,11 @@ def build_app() -> typer.Typer:
 
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):
-            importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+            command = getattr(importlib.import_module(f"{commands.__name__}.{module.name}"), module.name)
+            if isinstance(command, typer.Typer):
+                app.add_typer(command, name=module.name)
+            else:
+                app.command()(command)
     for owner in (app, *(group.typer_instance for group in app.registered_groups)):
         for command in owner.registered_commands if owner else ():  # or the list would cut each summary short
             command.short_help = (command.callback.__doc__ or "").partition("\n")[0]

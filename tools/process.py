@@ -42,11 +42,11 @@ def follow_supervisor() -> None:
     if not os.environ.pop(SUPERVISED, None):
         return
     # On Windows, loading a library can hang while another thread reads standard input itself.
-    lifeline = os.dup(0)
+    pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
-        while os.read(lifeline, 1):
+        while os.read(pipe, 1):
             pass
         signal.raise_signal(signal.SIGTERM)
         time.sleep(STOP_WITHIN)

@@ -1,12 +1,16 @@
-"""Words and units that the dashboard and the reports share."""
+"""Words, numbers and units that the terminal, the dashboard and the reports share."""
 
+import math
 from collections.abc import Iterable
 
 from ..config import UserError
+from ..config.schema.channel import SI_UNITS
 from ..config.units import FORCE, RIGIDITY, unit_size
-from ..stream.messages.estimate import Estimate
-from ..stream.recording.reading import SI_UNITS
+from ..stream.messages.estimate import Estimate, Notice
 
+Z95 = 1.96  # deviations to each side of a 95% interval
+UNKNOWN = "-"
+_PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
 
 CAUSES = {
@@ -21,6 +25,34 @@ CAUSES = {
     "mass": "Tolerance of the mass per length",
     "calibration": "Calibration at a known tension",
 }
+
+
+def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
+    """A value with no more digits than its interval supports."""
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    value *= scale
+    if not sd or not 0 < sd * scale < 1e12:
+        return f"{value:.5g} {unit}".rstrip()
+    half_width = Z95 * sd * scale
+    decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 9)
+    return f"{value:.{decimals}f} ± {half_width:.{decimals}f} {unit}".rstrip()
+
+
+def quantity(value: float | None, sd: float | None, unit: str, like: float | None = None) -> str:
+    """With a prefix that suits the value, or suits `like`."""
+    size = abs(like or value or 0.0)
+    factor, prefix = next(((factor, prefix) for least, factor, prefix in _PREFIXES if size >= least), (1.0, ""))
+    return interval(value, sd, prefix + unit, 1 / factor)
+
+
+def percent(value: float | None, sd: float | None = None) -> str:
+    return interval(value, sd, "%", 100)
+
+
+def codes(notices: Iterable[Notice]) -> str:
+    """Each once, though it may apply to several channels."""
+    return " ".join(dict.fromkeys(notice.code for notice in notices))
 
 
 def left_out(estimate: Estimate | None) -> str:

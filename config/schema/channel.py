@@ -12,6 +12,7 @@ from .table import Table
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
 DIMENSIONS = {"acceleration": ACCELERATION, "velocity": VELOCITY, "displacement": LENGTH, "force": FORCE}
+SI_UNITS = {"acceleration": "m/s^2", "velocity": "m/s", "displacement": "m", "force": "N"}
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}  # of displacement, that a kind measures
 
 

@@ -37,7 +37,7 @@ class DrivenSource:
         self.stopped: Notice | None = None
         self._lock = threading.Lock()
         if self._drive.follows_estimates:
-            self.hear = self._hear
+            self.tune = self._tune
         atexit.register(self.close)
 
     def __getattr__(self, name: str) -> Any:
@@ -71,7 +71,7 @@ class DrivenSource:
             atexit.unregister(self.close)
             self._source.close()
 
-    def _hear(self, estimate: Estimate) -> None:
+    def _tune(self, estimate: Estimate) -> None:
         """Tune to the modes of an estimate. While the cable is lost, noise helps to find it again."""
         if estimate.name != self._setup.name:
             return

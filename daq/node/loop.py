@@ -37,11 +37,11 @@ class DaqNode:
         self._out = Publisher("daq", list(tables), binding, Depth(blocks, 1 << 40))
         for setup, rate in cables:
             self._out.report(setup.name, state="waiting", run=run, rate=rate, setup=tables[setup.name])
-        self._ears = {feed.taps[0].setup.name: hear for feed in feeds if (hear := getattr(feed.source, "hear", None))}
+        self._tuners = {feed.taps[0].setup.name: tune for feed in feeds if (tune := getattr(feed.source, "tune", None))}
         self._estimates = None
-        if self._ears and playback.estimates:
+        if self._tuners and playback.estimates:
             self._estimates = Subscriber(
-                [playback.estimates], ["estimate"], self._ears, binding.access.keys, newest=True
+                [playback.estimates], ["estimate"], self._tuners, binding.access.keys, newest=True
             )
         self._bell = Bell()
         self._players = [Player(feed, run, self._out, playback, self._bell.ring) for feed in feeds]
@@ -55,7 +55,7 @@ class DaqNode:
         is_finished = False
         try:
             while self._playing and not stop.is_set():
-                self._turn()
+                self._poll()
             self._stop_readers()
             for player in self._playing:
                 player.stop()
@@ -81,7 +81,7 @@ class DaqNode:
         for player in self._players:
             player.reader.stop()
 
-    def _turn(self) -> None:
+    def _poll(self) -> None:
         self._out.serve()
         self._bell.silence()
         timeout = min(self._publish_due(), self._out.patience)
@@ -89,7 +89,7 @@ class DaqNode:
         if self._estimates:
             for packet in self._estimates.poll(timeout, sockets):
                 if isinstance(packet.message, Estimate):
-                    self._ears[packet.message.name](packet.message)
+                    self._tuners[packet.message.name](packet.message)
         else:
             wait(sockets, timeout)
 

@@ -1,13 +1,18 @@
-"""What real sensors add to the truth: gain errors, noise, hum, gravity and a limited range."""
+"""Reading simulated sensors, which add gain errors, noise, hum, gravity and a limited range to the truth."""
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
+from ..source import Reading
 from .bank import PASS_BAND
 from .elements import Array
 from .specimen import random_stream
 
+PILOT_SECONDS = 10.0  # of clean motion, from which each channel's level is taken
+_READS_PER_SECOND = 32  # twice for each block that the node publishes
 # What noise and hum are shares of, on a channel that no load moves.
 _TYPICAL_RMS = {"acceleration": 0.1, "velocity": 0.01, "displacement": 1e-3, "force": 1.0}
 
@@ -38,3 +43,26 @@ class Sensors:
             samples += amplitude * np.sin(turn * index + phase)
         self._index += len(clean)
         return np.clip(samples, -self._range, self._range).astype(np.float32)
+
+
+class SimulatedSource(ABC):
+    """Is read `block` samples at a time, until the setup's duration is over."""
+
+    has_clock = False
+    delay = 0.0
+
+    def __init__(self, setup: Setup, rate: float, block: int | None = None) -> None:
+        self.rate, self._block = rate, block or max(rate // _READS_PER_SECOND, 1)
+        self._left = round(setup.simulator.duration * rate) if setup.simulator.duration else np.inf
+
+    @abstractmethod
+    def take(self, count: int) -> NDArray[np.float32]:
+        """Exactly `count` more samples, whatever the setup's duration."""
+
+    def read(self) -> Reading | None:
+        count = int(min(self._block, self._left))
+        self._left -= count
+        return Reading(self.take(count)) if count else None
+
+    def close(self) -> None:
+        self._left = 0

@@ -8,12 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from ...config import Setup, UserError
-from ..source import Reading
 from .elements import Array
-from .sensors import Sensors
+from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
 
-_PILOT_SECONDS = 10.0
-_READS_PER_SECOND = 32
 _PULL_CYCLES = 2.0  # a release is preceded by a slow pull
 _KINDS = ("displacement", "velocity", "acceleration")
 
@@ -65,14 +62,12 @@ class TwoMasses:
         return states[:count]
 
 
-class StructureSource:
+class StructureSource(SimulatedSource):
     """Excitations fall on whole samples, and add to whatever motion is left."""
 
-    has_clock = False
-    delay = 0.0
-
     def __init__(self, setup: Setup) -> None:
-        self.masses, self.rate = TwoMasses.of(setup), setup.daq.live_rate
+        super().__init__(setup, setup.daq.live_rate)
+        self.masses = TwoMasses.of(setup)
         play, dynamics = setup.simulator.structure, self.masses.dynamics()
         highest = np.abs(np.linalg.eigvals(dynamics).imag).max() / (2 * math.pi)
         if highest > 0.42 * self.rate:
@@ -86,9 +81,8 @@ class StructureSource:
         shape = [1, 1, 0, 0] if play.excitation == "release" else [0, 0, speed, speed * self.masses.joined]
         self._kick, self._amplitude = play.amplitude * np.array(shape, dtype=float), play.amplitude
         self._pull = _PULL_CYCLES / self.masses.main_frequency if play.excitation == "release" else 0.0
-        pilot = self.masses.swing(self._kick, 1 / self.rate, math.ceil(_PILOT_SECONDS * self.rate)) @ self._reads
+        pilot = self.masses.swing(self._kick, 1 / self.rate, math.ceil(PILOT_SECONDS * self.rate)) @ self._reads
         self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)))
-        self._left = round(setup.simulator.duration * self.rate) if setup.simulator.duration else math.inf
 
     def truth(self, t: float) -> dict[str, float]:
         return {name: value for name, value in asdict(self.masses).items() if name != "joined"}
@@ -100,7 +94,6 @@ class StructureSource:
         return self._amplitude / 2 * np.array([1 + cos, speed * sin, -(speed**2) * cos, 0])[self._orders]
 
     def take(self, count: int) -> NDArray[np.float32]:
-        """Exactly `count` more samples, whatever the setup's duration."""
         clean = np.empty((count, len(self._orders)))
         for row in clean:
             if self._index == self._next:
@@ -110,11 +103,3 @@ class StructureSource:
                 row += self._pulled(seconds_to_go)
             self._state, self._index = self._leap @ self._state, self._index + 1
         return self._sensors(clean)
-
-    def read(self) -> Reading | None:
-        count = int(min(max(self.rate // _READS_PER_SECOND, 1), self._left))
-        self._left -= count
-        return Reading(self.take(count)) if count else None
-
-    def close(self) -> None:
-        self._left = 0

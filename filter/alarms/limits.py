@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...config.schema.alarms import Alarms
-from ...config.schema.channel import Channel
+from ...config.schema.channel import SI_UNITS, Channel
 from ...stream.messages.estimate import Estimate
-from ...stream.recording.reading import SI_UNITS
 
 Array = NDArray[np.float32]
 

@@ -67,7 +67,7 @@ class Finder:
             self._band_pass(band)
         centred = self.values - np.median(self.values, axis=0)
         self._scaled = centred / (centred.std(axis=0) + 1e-300)
-        self.period, self._thinning = self._survey()
+        self.period, self._thinning = self._strongest_period()
 
     def _band_pass(self, band: tuple[float, float]) -> None:
         """The filter needs even steps. Gaps are bridged for it, and cut out again afterwards."""
@@ -82,7 +82,7 @@ class Finder:
         roots = np.concatenate([np.roots(section[3:]) for section in band_pass.sections]).astype(np.complex128)
         self._ringing = (np.log(roots[roots.imag > 0]) / self._step).astype(np.complex128)
 
-    def _survey(self) -> tuple[float, int]:
+    def _strongest_period(self) -> tuple[float, int]:
         """The period of the strongest peak (infinite if none stands out), and how many samples may be averaged."""
         power = np.sum(np.abs(np.fft.rfft(self._scaled - self._scaled.mean(axis=0), axis=0)) ** 2, axis=1)
         omegas = 2 * np.pi * np.fft.rfftfreq(len(self.times), self._step)

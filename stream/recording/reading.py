@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import UserError
+from ...config.schema.channel import SI_UNITS
 from ..messages import wire
 from ..messages.estimate import Estimate
 from ..messages.maps import VERSION, BadMessage
@@ -18,7 +19,6 @@ from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet,
 from .archive import numbered_files
 from .chunks import Damage, read_chunks
 
-SI_UNITS = {"acceleration": "m/s^2", "velocity": "m/s", "displacement": "m", "force": "N"}
 _ROWS = 4096
 _MAX_REMARKS = 20
 

@@ -17,8 +17,8 @@ MAX_BUFFERED = 1 << 19
 NOTES_EVERY = 60.0  # the setup and the progress are repeated, so that damage to one copy costs nothing
 
 
-class Scribe:
-    """A file holds one cable and one run. After an OSError from any method, call `abandon` and make a new Scribe."""
+class CableWriter:
+    """A file holds one cable and one run. After an OSError from any method, call `abandon` and make a new one."""
 
     def __init__(self, name: str, policy: Recording) -> None:
         self._name, self._policy = name, policy

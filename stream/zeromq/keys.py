@@ -97,7 +97,7 @@ class Keys:
 
     def secure_server(self, socket: zmq.Socket) -> None:
         socket.curve_secretkey, socket.curve_server = self._secret, True
-        # With these two, a socket whose doorkeeper is missing admits nobody instead of everybody.
+        # With these two, a socket whose authenticator is missing admits nobody instead of everybody.
         socket.zap_domain = b"taut"
         socket.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
 
@@ -107,7 +107,7 @@ class Keys:
         socket.curve_serverkey = (trusted.get(server.host.lower()) or trusted.get(ANY_HOST) or self.public).encode()
 
 
-class Doorkeeper:
+class Authenticator:
     """Answers ZeroMQ's question, for every socket of a context, of whether a client may come in (RFC 27)."""
 
     def __init__(self, context: zmq.Context, keys: Keys) -> None:

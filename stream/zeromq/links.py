@@ -58,7 +58,7 @@ class Link:
             self.socket, self._tried_at = self._open(), now
 
     def hold(self, name: str, needed: bool) -> None:
-        """Ask the node not to exit before we have all of this cable. Being a subscription, the plea dies with us."""
+        """Ask the node not to exit before we have all of this cable. Being a subscription, the request ends with us."""
         if needed and name not in self._holds:
             self._holds.add(name)
             self.socket.subscribe(wire.topic("hold", name))
@@ -79,5 +79,5 @@ class Fetch:
         self.deadline = deadline
         try:
             self.socket.send(wire.pack(plain(request)), zmq.NOBLOCK)
-        except zmq.Again:  # refused at the door; the deadline deals with it
+        except zmq.Again:  # the connection was refused; the deadline deals with it
             return

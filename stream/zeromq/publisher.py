@@ -18,7 +18,7 @@ from ..messages.maps import BadMessage, from_map
 from ..messages.packets import ENDED, Envelope, Event, Heartbeat, Message, Place
 from .endpoints import Endpoint, parse_endpoint
 from .history import Depth, History, Request
-from .keys import Access, Doorkeeper
+from .keys import Access, Authenticator
 from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
@@ -98,7 +98,7 @@ class Publisher:
 
         self._keys = binding.access.keys
         self._context = zmq.Context()
-        self._doorkeeper = Doorkeeper(self._context, self._keys) if self._keys else None
+        self._authenticator = Authenticator(self._context, self._keys) if self._keys else None
         self._out, self._side = self._context.socket(zmq.XPUB), self._context.socket(zmq.ROUTER)
         self._out.setsockopt(zmq.XPUB_VERBOSER, 1)
         self._out.sndhwm, self._out.sndbuf = QUEUE + 100 * len(names), SOCKET_BUFFER
@@ -133,7 +133,7 @@ class Publisher:
 
     @property
     def sockets(self) -> list[Pollable]:
-        return [self._out, self._side, *([self._doorkeeper.socket] if self._doorkeeper else [])]
+        return [self._out, self._side, *([self._authenticator.socket] if self._authenticator else [])]
 
     @property
     def patience(self) -> float:
@@ -195,8 +195,8 @@ class Publisher:
 
     def serve(self) -> None:
         """Do whatever is due."""
-        if self._doorkeeper:
-            self._doorkeeper.answer_all()
+        if self._authenticator:
+            self._authenticator.answer_all()
         for frames in waiting_messages(self._out, 1000):
             self._count_subscription(frames[0])
         for frames in waiting_messages(self._side, 16):
@@ -250,7 +250,7 @@ class Publisher:
             "next": outlet.data.next,
             "next_event": outlet.events.next,
             "dropped": outlet.status.get("dropped", 0) + self._bad_requests,
-            "refused": self._doorkeeper.refused if self._doorkeeper else 0,
+            "refused": self._authenticator.refused if self._authenticator else 0,
         }
         heartbeat = Heartbeat(outlet.name, self.node, self.session, **status)
         if self._transmit(Outgoing.of(heartbeat, Envelope(time=time.time(), history=self.history_port))):
@@ -314,8 +314,8 @@ class Publisher:
         """What is queued for slow subscribers gets half a second to leave, or until `flush_until` is set."""
         self._side.close()
         self._out.close(linger=-1 if flush_until else 500)
-        if self._doorkeeper:
-            self._doorkeeper.socket.close(linger=0)
+        if self._authenticator:
+            self._authenticator.socket.close(linger=0)
         ending = threading.Thread(target=self._context.term, daemon=True)
         ending.start()
         while ending.is_alive() and not (flush_until and flush_until.is_set()):

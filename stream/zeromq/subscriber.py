@@ -53,7 +53,7 @@ class _Lane:
             return False
         return self.track.is_next(place) and packet.envelope.history == (self.history and self.history.port)
 
-    def hang_up(self) -> None:
+    def close_fetch(self) -> None:
         if self.fetch:
             self.fetch.socket.close()
         self.fetch = None
@@ -123,7 +123,7 @@ class Subscriber:
         """Ask `start_at` again where this cable should begin."""
         for key in [key for key in self._lanes if key[0] == name]:
             self._busy.pop(lane := self._lanes.pop(key), None)
-            lane.hang_up()
+            lane.close_fetch()
 
     def poll(self, timeout: float, also: Iterable[Pollable] = ()) -> list[Packet]:
         """What can be delivered now. Waits up to `timeout` seconds for our sockets, or for those in `also`."""
@@ -227,7 +227,7 @@ class Subscriber:
         if here.sequence != lane.track.sequence:
             if link is not lane.link and now - lane.heard_at < SILENCE and not lane.track.closed:
                 return self._drop(link.endpoint, f"{lane.link.endpoint} publishes {name!r} already")
-            lane.hang_up()
+            lane.close_fetch()
             lane.failures, lane.layouts = 0, ()
         if isinstance(packet.message, Block) and not lane.admits(packet.message):
             return self._drop(link.endpoint, "the rate or the channels changed within a run")
@@ -246,7 +246,7 @@ class Subscriber:
             self._ready += track.give_up("not-fetched")
             lane.failures = min(lane.failures, len(FETCH_TIMEOUTS) - 1)
         if not track.is_behind or (lane.fetch and lane.fetch.endpoint != lane.history):
-            lane.hang_up()
+            lane.close_fetch()
         if track.is_behind and lane.history and not self._newest and self._backlog(track.name) < FETCH_BELOW:
             self._ask(lane, lane.history, now)
         if track.kind != "event" and not self._newest and not lane.link.socket.closed:
@@ -270,7 +270,7 @@ class Subscriber:
         elif fetch.deadline and now > fetch.deadline:
             # While the node itself is silent the link may only be cut, and all can still be fetched later.
             lane.failures = lane.failures + 1 if track.closed or now - lane.heard_at < 1.5 else 0
-            lane.hang_up()
+            lane.close_fetch()
 
     def _ask(self, lane: _Lane, history: Endpoint, now: float) -> None:
         if not lane.fetch and self._fetches < MAX_FETCHES:

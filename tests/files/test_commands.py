@@ -19,7 +19,7 @@ from taut.stream import to_map
 from taut.stream.messages import wire
 from taut.stream.messages.estimate import Estimate
 from taut.stream.messages.packets import Block, Envelope, Event, Heartbeat
-from taut.stream.recording.writing import Scribe
+from taut.stream.recording.writing import CableWriter
 from taut.tools.commands.init import presets
 
 HOLE = slice(512, 576)
@@ -38,12 +38,12 @@ def strip(taut):
 def recording(strip):
     """The same samples as a recording, less those in HOLE."""
     Path("rec").mkdir()
-    setup, scribe = load_setup("setup.toml"), Scribe("strip", Recording(folder=Path("rec")))
+    setup, writer = load_setup("setup.toml"), CableWriter("strip", Recording(folder=Path("rec")))
     tables = setup.model_dump(mode="json", by_alias=True, exclude_defaults=True)
 
     def store(message, seq=None):
-        scribe.store(wire.encode(message, Envelope(run="r", seq=seq, node="daq", session="s")))
-        scribe.flush()
+        writer.store(wire.encode(message, Envelope(run="r", seq=seq, node="daq", session="s")))
+        writer.flush()
 
     store(Heartbeat("strip", "daq", "s", "running", "r", setup=tables))
     for index in range(0, 1024, 64):
@@ -51,8 +51,8 @@ def recording(strip):
             store(Block("strip", "r", index, 256.0, setup.channel_names, strip[index : index + 64]))
     store(Estimate("strip", 1.0, "tracking", tension=266.5), 0)
     store(Event("strip", 2.0, "note", "=1+1"), 0)
-    path = scribe.path
-    scribe.close()
+    path = writer.path
+    writer.close()
     strip[HOLE] = np.nan
     return path
 
@@ -203,9 +203,9 @@ def test_a_terminal_gets_a_progress_bar_apart_from_the_json(strip):
 def test_a_recording_of_several_sites_goes_with_the_sites_own_setup(taut, strip):
     setup = load_setup("setup.toml")
     for name, rows in (("east/strip", 512), ("east/other", 256), ("west/strip", 1024)):
-        scribe = Scribe(name, Recording(folder=Path("rec")))
-        scribe.store(wire.encode(Block(name, "r", 0, 256.0, setup.channel_names, strip[:rows]), Envelope(run="r")))
-        scribe.close()
+        writer = CableWriter(name, Recording(folder=Path("rec")))
+        writer.store(wire.encode(Block(name, "r", 0, 256.0, setup.channel_names, strip[:rows]), Envelope(run="r")))
+        writer.close()
         if name == "east/other":
             record = open_record("rec", setup)
             assert (record.samples, record.notices) == (512, [])

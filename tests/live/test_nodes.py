@@ -30,8 +30,9 @@ from taut.stream.messages.packets import Envelope
 from taut.stream.zeromq.endpoints import parse_endpoint
 from taut.stream.zeromq.history import Depth
 from taut.stream.zeromq.publisher import Binding, Publisher
+from taut.tools.latest import Latest
 from taut.tools.terminal import display
-from taut.tools.terminal.live_table import Board
+from taut.tools.terminal.live_table import live_table
 
 
 @settings(derandomize=True, deadline=None)
@@ -222,13 +223,13 @@ def test_tables_show_95_percent_intervals_and_keep_names_as_text():
 
 
 def test_a_stale_value_never_looks_live():
-    board = Board("there")
+    latest = Latest("there")
     for name in ("S1", "S2"):
-        board.take(wire.encode(Estimate(name, 1.0, "tracking", 2e5, 1e3, final=name == "S2")), now=0.0)
-    assert "STALE" not in shown(board.render(1.0, 40))
-    first, second = shown(board.render(9.0, 40)).splitlines()[1:]
+        latest.take(wire.encode(Estimate(name, 1.0, "tracking", 2e5, 1e3, final=name == "S2")), now=0.0)
+    assert "STALE" not in shown(live_table(latest, 1.0, 40))
+    first, second = shown(live_table(latest, 9.0, 40)).splitlines()[1:3]
     assert "STALE 9 s: the filter is silent" in first
     assert "tracking" not in first
     assert "STALE" not in second
-    board.take(wire.encode(Heartbeat("S1", "filter", "s", "running", lag=30.0)), now=0.5)
-    assert board.entries["S1"].staleness(1.0) == "STALE: the filter is 30 s behind"
+    latest.take(wire.encode(Heartbeat("S1", "filter", "s", "running", lag=30.0)), now=0.5)
+    assert latest.entries["S1"].staleness(1.0) == "STALE: the filter is 30 s behind"

@@ -20,7 +20,7 @@ from taut.stream.recording.archive import apply_retention, stored_cursors
 from taut.stream.recording.chunks import read_chunks
 from taut.stream.recording.reading import open_recording, recorded_names
 from taut.stream.recording.trends import read_events, read_trend
-from taut.stream.recording.writing import Scribe
+from taut.stream.recording.writing import CableWriter
 
 TRUTH = np.random.default_rng(0).standard_normal((16 * 320, 2)).astype(np.float32)
 EPOCH = 1.7e9
@@ -28,21 +28,21 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="the test sends 
 
 
 def write(folder, numbers=range(320), name="S1", run="r", close=True, **policy):
-    scribe = Scribe(name, Recording(folder=folder, **policy))
+    writer = CableWriter(name, Recording(folder=folder, **policy))
     setup = {"channel": [{"name": "f", "kind": "force"}, {"name": "a", "kind": "acceleration"}]}
-    scribe.store(wire.encode(Heartbeat(name, "daq", "s", "running", run, setup=setup), Envelope(time=EPOCH)))
+    writer.store(wire.encode(Heartbeat(name, "daq", "s", "running", run, setup=setup), Envelope(time=EPOCH)))
     for number in numbers:
         if isinstance(number, Gap):
-            scribe.store(wire.encode(number))
+            writer.store(wire.encode(number))
             continue
         label, rows = EPOCH + number / 16, TRUTH[16 * number : 16 * number + 16]
-        scribe.store(wire.encode(Block(name, run, 16 * number, 256.0, ("f", "a"), rows), Envelope(time=label)))
-        scribe.store(wire.encode(Estimate(name, number / 16, "tracking", number), Envelope(run, number, time=label)))
+        writer.store(wire.encode(Block(name, run, 16 * number, 256.0, ("f", "a"), rows), Envelope(time=label)))
+        writer.store(wire.encode(Estimate(name, number / 16, "tracking", number), Envelope(run, number, time=label)))
         if number == 100:
-            scribe.store(wire.encode(Event(name, 6.25, "warning", "words"), Envelope(run, time=label)))
+            writer.store(wire.encode(Event(name, 6.25, "warning", "words"), Envelope(run, time=label)))
         if number % 8 == 7:
-            scribe.flush()
-    scribe.close() if close else scribe.abandon()
+            writer.flush()
+    writer.close() if close else writer.abandon()
     return sorted(folder.glob("*.mcap"))
 
 

@@ -12,9 +12,9 @@ from setups import bench
 from taut.config import UserError
 from taut.stream import Heartbeat, open_recording
 from taut.stream.messages import wire
+from taut.tools.latest import Latest
 from taut.tools.supervisor import system
 from taut.tools.supervisor.children import Child, Supervisor
-from taut.tools.terminal.live_table import Board
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
 
@@ -60,7 +60,7 @@ def test_a_killed_supervisor_leaves_no_orphans(start, write_setup):
 def test_a_child_that_keeps_dying_is_started_ever_more_slowly():
     said = []
     supervisor = Supervisor([Child("brief", ["--help"], 0)], lambda line: said.append((time.monotonic(), line)))
-    wait_until(lambda: supervisor.tend() or any("again in 1 s" in line for _, line in said))
+    wait_until(lambda: supervisor.poll() or any("again in 1 s" in line for _, line in said))
     supervisor.stop(lambda: None)
     notes = [(when, line) for when, line in said if " run: " in line]
     assert [re.search(r"in (\S+) s", line)[1] for _, line in notes[1::2]] == ["0.25", "0.5", "1"]
@@ -72,7 +72,7 @@ def test_a_childs_mistake_is_said_once(monkeypatch, tmp_path):
     said = []
     supervisor = Supervisor([Child("daq", ["daq", str(tmp_path / "absent.toml")], 0)], said.append)
     with pytest.raises(UserError, match="no such file"):
-        wait_until(supervisor.tend)
+        wait_until(supervisor.poll)
     supervisor.stop(lambda: None)
     assert not any("no such file" in line for line in said)
 
@@ -83,24 +83,24 @@ def test_a_note_on_the_setup_does_not_make_a_refusal_pass_for_a_later_fault(tmp_
     said = []
     supervisor = Supervisor([Child("daq", ["daq", str(tmp_path / "bridge.toml"), "--device=east"], 0)], said.append)
     with pytest.raises(UserError, match="names no devices"):
-        wait_until(lambda: supervisor.tend() or any("starting it again" in line for line in said))
+        wait_until(lambda: supervisor.poll() or any("starting it again" in line for line in said))
 
 
 def test_a_node_that_hangs_is_killed_and_started_again(monkeypatch, tmp_path):
-    said, board = [], Board("there")
+    said, latest = [], Latest("there")
     child = Child("recorder", ["record", "--connect", free_endpoint(), "--out", str(tmp_path)], 0)
     supervisor = Supervisor([child], said.append)
     try:
-        supervisor.tend()
-        board.take(wire.encode(Heartbeat("S1", "recorder", "s", "running")), now=0.0)
+        supervisor.poll()
+        latest.take(wire.encode(Heartbeat("S1", "recorder", "s", "running")), now=0.0)
         monkeypatch.setattr(system, "HUNG_AFTER", 0.1)
         time.sleep(0.2)
         for now in (0.05, 9.0):
             assert not any("silent" in line for line in said)
-            system.restart_hung({"S1": "daq S1"}, board, supervisor, now)
-            supervisor.tend()
+            system.restart_hung({"S1": "daq S1"}, latest, supervisor, now)
+            supervisor.poll()
         assert any("silent" in line for line in said)
-        wait_until(lambda: supervisor.tend() or sum("started recorder" in line for line in said) == 2)
+        wait_until(lambda: supervisor.poll() or sum("started recorder" in line for line in said) == 2)
     finally:
         supervisor.stop(lambda: time.sleep(0.02))
 

@@ -140,11 +140,11 @@ def test_a_response_limit_stops_it_and_gravity_does_not(keys, words):
 def test_it_plays_noise_until_it_hears_of_the_modes_and_again_when_they_are_lost(drive, played):
     modes = (*(Mode(n, f) for n, f in enumerate([8.75, 17.5, 26.5, 36.0], start=1)), Mode(2, 17.0, plane="out"))
     with simulated(drive | {"limit": 3}) as source:
-        source.hear(Estimate("another cable", 0.0, "tracking", modes=modes))
+        source.tune(Estimate("another cable", 0.0, "tracking", modes=modes))
         noise = listen(source, 4).data[:, 0]
-        source.hear(Estimate("H1", 4.0, "tracking", modes=modes))
+        source.tune(Estimate("H1", 4.0, "tracking", modes=modes))
         tones = listen(source, 6).data[-1024:, 0]
-        source.hear(Estimate("H1", 10.0, "lost"))
+        source.tune(Estimate("H1", 10.0, "lost"))
         again = listen(source, 6).data[-1024:, 0]
     assert [abs(phasor(tones, f)) for f in played] == pytest.approx([3 / len(played)] * len(played), rel=1e-3)
     assert tones.var() == pytest.approx(4.5 / len(played), rel=1e-3)

@@ -18,7 +18,7 @@ from taut.stream import Block, Estimate, Event, Heartbeat
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
 from taut.stream.nats.address import parse_hub
-from taut.stream.recording.writing import Scribe
+from taut.stream.recording.writing import CableWriter
 
 PROGRAM = shutil.which("nats-server", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 
@@ -85,7 +85,7 @@ class Site:
 
     def __init__(self, folder, name, rotate=3600):
         self.folder, self.name = folder, name
-        self.scribe = Scribe(name, Recording(folder=folder, rotate=rotate))
+        self.writer = CableWriter(name, Recording(folder=folder, rotate=rotate))
         self.written = {kind: [] for kind in ("raw", "estimate", "event", "status")}
         self.begin("run-1")
 
@@ -94,7 +94,7 @@ class Site:
 
     def store(self, message, envelope):
         packet = wire.encode(message, envelope)
-        self.scribe.store(packet)
+        self.writer.store(packet)
         self.written[packet.kind].append(packet.body)
 
     def samples(self, data, final=False, age=0.0):
@@ -103,7 +103,7 @@ class Site:
             block = Block(self.name, self.run, self.index, 256.0, ("force", "a1"), rows, is_last)
             self.store(block, Envelope(time=time.time() - age))
             self.index += len(rows)
-        self.scribe.flush()
+        self.writer.flush()
 
     def add(self, seconds, final=False, age=0.0):
         """Made-up samples, estimates and an event for each second."""
@@ -121,7 +121,7 @@ class Site:
             self.samples(np.random.default_rng(self.index).random((256, 2), np.float32), is_last, age)
         if final:
             self.store(Heartbeat(self.name, "daq", "session", "finished", self.run), Envelope(time=time.time()))
-            self.scribe.close()
+            self.writer.close()
 
 
 @pytest.fixture(autouse=True)

@@ -16,7 +16,7 @@ from taut.stream.recorder import Recorder
 from taut.stream.recording.archive import numbered_files
 from taut.stream.recording.reading import read_packets, recorded_names
 from taut.stream.sources import open_subscriber, parse_sources
-from taut.tools.terminal.live_table import Board
+from taut.tools.latest import Latest
 
 
 def stored(folder, kind):
@@ -65,7 +65,7 @@ def test_sites_keep_cables_of_one_name_apart(serve, site, forward, in_thread, tm
 
 
 def test_a_backlog_never_passes_for_live_values(serve, site, forward):
-    server, cable, board = serve(), site(), Board("nats://127.0.0.1")
+    server, cable, latest = serve(), site(), Latest("nats://127.0.0.1")
 
     def staleness_of_each(subscriber):
         """Of the estimates that come, until the newest has."""
@@ -73,10 +73,10 @@ def test_a_backlog_never_passes_for_live_values(serve, site, forward):
 
         def has_come():
             for packet in subscriber.poll(0.1):
-                board.take(packet, time.monotonic())
+                latest.take(packet, time.monotonic())
                 if isinstance(packet.message, Estimate):
-                    found.append(board.entries["S1"].staleness(time.monotonic()))
-            return found and board.entries["S1"].estimate.t == last
+                    found.append(latest.entries["S1"].staleness(time.monotonic()))
+            return found and latest.entries["S1"].estimate.t == last
 
         wait_until(has_come)
         return found

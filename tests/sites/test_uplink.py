@@ -182,7 +182,7 @@ def test_a_growing_file_is_read_once_from_any_position(site, tmp_path, seed):
 def test_a_file_that_a_killed_recorder_left_is_passed(site):
     cable = site()
     cable.add(2)
-    os.truncate(cable.scribe.path, cable.scribe.path.stat().st_size - 400)
+    os.truncate(cable.writer.path, cable.writer.path.stat().st_size - 400)
     again = site()
     again.begin("run-2")
     again.add(1)

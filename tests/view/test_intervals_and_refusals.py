@@ -16,10 +16,11 @@ from taut.filter.alarms.limits import DropWatch, Reading
 from taut.stream import Block, Estimate, Heartbeat, Notice, Peak, Rival, from_map, open_recording, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
-from taut.stream.recording.writing import Scribe
+from taut.stream.recording.writing import CableWriter
 from taut.tools.dashboard.monitor import Monitor
 from taut.tools.dashboard.views import detail
-from taut.tools.terminal.live_table import Board
+from taut.tools.latest import Latest
+from taut.tools.terminal.live_table import live_table, log_lines
 from taut.tools.wording import tolerance_note
 from view.test_reports import Page, hanger
 
@@ -60,12 +61,12 @@ def test_an_interval_says_which_tolerances_it_leaves_out(tmp_path, monkeypatch, 
 
 
 def test_live_tables_and_logs_say_so_too():
-    board, console = Board(""), Console(width=200, record=True)
+    latest, console = Latest(""), Console(width=200, record=True)
     for estimate in (reading(name="A"), reading(name="B", length=0.01, mass=0.01), REFUSAL):
-        board.take(wire.encode(estimate), 0.0)
-    console.print(board.render(0.0, 40))
+        latest.take(wire.encode(estimate), 0.0)
+    console.print(live_table(latest, 0.0, 40))
     assert "for the cables that have no tolerance" in console.export_text()
-    assert ["leaves out length and mass" in line.plain for line in board.lines(0.0)] == [True, False, False]
+    assert ["leaves out length and mass" in line.plain for line in log_lines(latest, 0.0)] == [True, False, False]
     assert tolerance_note([REFUSAL, None]) == ""
 
 
@@ -116,8 +117,8 @@ def test_the_most_peaks_and_rivals_survive_json_the_wire_and_a_recording(tmp_pat
     label = Envelope("r", 0)
     body = wire.head_of(largest, label) + wire.tail_of(largest.modes)  # as the filter sends it
     assert wire.decode([wire.topic("estimate", "H"), body]).message == largest
-    scribe = Scribe("H", Recording(folder=tmp_path))
-    scribe.store(wire.encode(Block("H", "r", 0, 256.0, ("acc",), np.zeros((16, 1), np.float32)), Envelope("r")))
-    scribe.store(wire.decode_stored(body))
-    scribe.close()
+    writer = CableWriter("H", Recording(folder=tmp_path))
+    writer.store(wire.encode(Block("H", "r", 0, 256.0, ("acc",), np.zeros((16, 1), np.float32)), Envelope("r")))
+    writer.store(wire.decode_stored(body))
+    writer.close()
     assert list(open_recording(tmp_path).estimates()) == [largest]

@@ -19,7 +19,7 @@ from taut.daq.simulator import simulate
 from taut.stream import Block
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
-from taut.stream.recording.writing import Scribe
+from taut.stream.recording.writing import CableWriter
 from taut.tools.commands.init import presets
 from taut.tools.plot_data import spectrum, without_spikes
 from taut.tools.report.svg import span_of, ticks
@@ -205,10 +205,10 @@ def test_a_survey_of_format_1_shows_no_change_from_the_old_default_but_notes_new
 def write_archive(folder, tensions):
     """As `taut record` stores the cables of several sites."""
     for seed, (name, kn) in enumerate(tensions.items()):
-        scribe, data = Scribe(name, Recording(folder=folder)), simulate(parse_setup(hanger(kn, seed)), 16).data
+        writer, data = CableWriter(name, Recording(folder=folder)), simulate(parse_setup(hanger(kn, seed)), 16).data
         for index in range(0, len(data), 256):
-            scribe.store(wire.encode(Block(name, "r", index, 256.0, ("acc",), data[index:][:256]), Envelope("r")))
-        scribe.close()
+            writer.store(wire.encode(Block(name, "r", index, 256.0, ("acc",), data[index:][:256]), Envelope("r")))
+        writer.close()
 
 
 def test_a_survey_reads_one_site_of_an_archive(tmp_path):

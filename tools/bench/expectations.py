@@ -17,7 +17,7 @@ class Check:
     within: float | None = None
 
 
-class Judge:
+class Checker:
     """Sees every estimate of a run, and the codes of the source's events."""
 
     def __init__(self, expect: Expect) -> None:

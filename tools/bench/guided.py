@@ -90,7 +90,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             say(f"2. {how} Aiming for {goal.tension:.2%} on the tension; Ctrl-C stops.")
             if arm:
                 arm()
-            run = _Excitation(estimator, gate, goal, outcome, getattr(driven, "hear", None))
+            run = _Excitation(estimator, gate, goal, outcome, getattr(driven, "tune", None))
             ended = run.measure(quiet, acquisition)
     outcome.result = run.finish()
     outcome.shortfall = acquisition.told_of("clock-error")
@@ -108,9 +108,9 @@ class _Excitation:
         gate: HitGate | None,
         goal: Goal,
         outcome: Outcome,
-        hear: Callable[[Estimate], None] | None,
+        tune: Callable[[Estimate], None] | None,
     ) -> None:
-        self._estimator, self._gate, self._goal, self._outcome, self._hear = estimator, gate, goal, outcome, hear
+        self._estimator, self._gate, self._goal, self._outcome, self._tune = estimator, gate, goal, outcome, tune
         self._short_at = self._told_at = self._t = 0.0
 
     def measure(self, quiet: Block, acquisition: Acquisition) -> str:
@@ -139,8 +139,8 @@ class _Excitation:
         self._outcome.used.append(block)
         for estimate in self._estimator.feed(block):
             self._t = estimate.t
-            if self._hear:
-                self._hear(estimate)
+            if self._tune:
+                self._tune(estimate)
             if not self._goal.is_met(estimate):
                 self._short_at = estimate.t
             if estimate.t - self._told_at >= _PROGRESS_EVERY:

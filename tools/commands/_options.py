@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 SetupFiles = Annotated[
     list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
 ]
+SetupFile = Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")]
+DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+UntilFinal = Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")]
 Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The cable, in the setup of a bridge.")]
 RecordedName = Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")]
 Names = Annotated[list[str] | None, typer.Option("--name", metavar="NAME", help="Only this cable; may be repeated.")]
@@ -83,8 +87,9 @@ def speed_factor(given: str | None, setup: "Setup") -> float:
 
 def check_seconds(seconds: float | None) -> None:
     from ...config import UserError
+    from ...stream.messages.packets import MAX_TIME
 
-    if seconds is not None and not 0 < seconds < 1e10:
+    if seconds is not None and not 0 < seconds < MAX_TIME:
         raise UserError(f"--seconds: {seconds:g} is not a length of time; give a number above 0")
 
 

@@ -7,14 +7,14 @@ from typing import Annotated
 
 import typer
 
-from ._options import Name
+from ._options import AsJson, DataFile, Name, SetupFile
 from .survey import ForceUnit
 
 
 def analyze(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    setup_path: SetupFile,
+    file: DataFile,
+    as_json: AsJson = False,
     history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
     unit: ForceUnit = None,
@@ -58,7 +58,3 @@ def analyze(
         print(json.dumps(to_map(result), allow_nan=False))
     else:
         console().print(describe(result))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(analyze)

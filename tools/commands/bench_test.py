@@ -1,6 +1,7 @@
 """`taut bench-test`: a guided test of one cable."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..process import stop_on_signals
-from ._options import Name
+from ._options import AsJson, Name, SetupFile, check_seconds
 
 if TYPE_CHECKING:
     from ...config import Setup
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def bench_test(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
+    setup_path: SetupFile,
     precision: Annotated[
         float | None,
         typer.Option(metavar="PERCENT", help="Standard deviation of the tension to stop at. Default: 0.2."),
@@ -28,7 +29,7 @@ def bench_test(
     save: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Keep the samples that were used.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
     name: Name = None,
 ) -> None:
     """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
@@ -41,9 +42,10 @@ def bench_test(
     from ..bench.saving import check_record_path, save_record
     from ..terminal.display import console, describe, say
 
-    for flag, value in (("--precision", precision), ("--ei-precision", ei_precision), ("--seconds", seconds)):
-        if value is not None and not 0 < value < 1e6:
+    for flag, value in (("--precision", precision), ("--ei-precision", ei_precision)):
+        if value is not None and not 0 < value < math.inf:
             raise UserError(f"{flag} must be a number above 0")
+    check_seconds(seconds)
     setup = load_setup(setup_path, name)
     goal = Goal.within_reach(setup, precision and precision / 100, ei_precision and ei_precision / 100, seconds)
     if save:
@@ -92,7 +94,3 @@ def _advice(result: "Estimate | None") -> str:
     cause = max(result.budget, key=lambda part: result.budget[part])
     meaning = f" ({CAUSES[cause].lower()})" if cause in ("model", "fittings") else ""  # the others explain themselves
     return f" The largest part of the deviation is {cause}{meaning}."
-
-
-def register(app: typer.Typer) -> None:
-    app.command("bench-test")(bench_test)

@@ -16,7 +16,7 @@ Cables = Annotated[int, typer.Option(min=1, max=2000, help="How many stays are r
 Seconds = Annotated[float, typer.Option(min=2, max=7200, help="How long to measure.")]
 Figures = dict[str, dict[str, float]]
 
-benchmark = typer.Typer()
+benchmark = typer.Typer(short_help="Measure speed, and accuracy on simulated cables.")
 
 
 def _cell(key: str, value: float | None) -> str:
@@ -208,7 +208,3 @@ def endurance(
     with waiting(f"Simulating {hours:g} hours"):
         figures = study.run(hours, seed)
     show(figures, as_json)
-
-
-def register(app: typer.Typer) -> None:
-    app.add_typer(benchmark, name="benchmark", short_help="Measure speed, and accuracy on simulated cables.")

@@ -26,7 +26,8 @@ def calibrate(
     from ...stream.recording.reading import without_site
     from .. import calibration
     from ..analysis import tell
-    from ..terminal.display import console, interval, text
+    from ..terminal.display import console, text
+    from ..wording import interval
 
     try:
         known = to_si(tension, FORCE)
@@ -48,7 +49,3 @@ def calibrate(
         length = interval(found.effective_length, found.effective_length * found.effective_length_tolerance, "m")
         where = "Nothing was written" if dry_run else f"Written to {out or setup_path}"
         console().print(text(f"{setup.name}: the effective length is {length}. {where}."), soft_wrap=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(calibrate)

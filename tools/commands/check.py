@@ -1,17 +1,16 @@
 """`taut check`: a look at each sensor before a test."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..process import stop_on_signals
-from ._options import Name
+from ._options import Name, SetupFile, check_seconds
 
 
 def check(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
+    setup_path: SetupFile,
     seconds: Annotated[float, typer.Option(min=0.5, max=600, help="How long to listen.")] = 5.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print the levels as JSON, in SI units.")] = False,
     name: Name = None,
@@ -20,14 +19,13 @@ def check(
     from contextlib import closing
     from dataclasses import asdict
 
-    from ...config import UserError, load_setup
+    from ...config import load_setup
     from ...daq.opening import open_plain_source, with_faults
     from ..bench.acquire import Acquisition
     from ..terminal.display import console, say, text
     from ..terminal.level_table import level_table
 
-    if not seconds > 0:
-        raise UserError("--seconds must be a number")
+    check_seconds(seconds)
     setup = load_setup(setup_path, name)
     if setup.daq.source == "simulator":
         say("note: these are simulated sensors; source in [daq] chooses real ones")
@@ -46,7 +44,3 @@ def check(
         if fittings:
             console().print(text(f"Fittings to check on the cable: {'; '.join(fittings)}."))
     raise typer.Exit(0 if sound else 1)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)

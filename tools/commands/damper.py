@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ._options import AsJson
+
 if TYPE_CHECKING:
     from ...config import Setup
     from ...stream.messages.estimate import Estimate
@@ -28,7 +30,7 @@ def damper(
     locked_start: Annotated[
         float | None, typer.Option(metavar="SECONDS", min=0, help="When LOCKED's decay begins; `start` is FREE's.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Identify a structure and its damper from two records: damper locked, then free."""
     from ...config import UserError, load_setups
@@ -59,7 +61,3 @@ def damper(
         *keys,
     ):
         console().print(part)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(damper)

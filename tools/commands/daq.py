@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def daq(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")],
+    setup_path: options.SetupFile,
     bind: Annotated[
         str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7461.")
     ] = None,
@@ -97,7 +97,3 @@ def _played(setup: "Setup", file: Path | None, loop: bool) -> "Setup":
     if loop and setup.daq.source != "replay":
         raise UserError("--loop needs a file to play; give --replay FILE")
     return setup.model_copy(update={"replay": setup.replay.model_copy(update={"loop": True})}) if loop else setup
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(daq)

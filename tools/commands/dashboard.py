@@ -57,7 +57,3 @@ def dashboard(
         if not supervised:
             site.announce(not no_browser)
         serve(site, listener, sources, Keys(keys) if keys else None, recordings, stop)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(dashboard)

@@ -73,7 +73,3 @@ def demo(
         print(f"Simulating {names}. The filter sees only the sensors' samples, never the truth.")
         print(f"Estimates are on {estimates}. Ctrl-C ends the demo.", flush=True)
         run_system(plan, stop, is_demo=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)

@@ -2,12 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from typing import Annotated
 
-import typer
+from ._options import AsJson
 
 
-def devices(as_json: Annotated[bool, typer.Option("--json", help="Print the list as JSON.")] = False) -> None:
+def devices(as_json: AsJson = False) -> None:
     """List NI devices and sound cards, with their channels and rates."""
     from dataclasses import asdict
 
@@ -45,7 +44,3 @@ def devices(as_json: Annotated[bool, typer.Option("--json", help="Print the list
 
 def _span(channels: Sequence[str]) -> str:
     return f"{channels[0]} to {channels[-1]}" if len(channels) > 2 else ", ".join(channels)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(devices)

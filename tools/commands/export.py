@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ._options import RecordedName, setup_for_file
+from ._options import DataFile, RecordedName, setup_for_file
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def export(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording, a folder of recordings, or a data file.")],
+    file: DataFile,
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
     start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
     end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
@@ -106,7 +106,3 @@ def _between(blocks: "Iterable[NDArray]", first: int, last: int) -> "Iterator[ND
         if len(part := block[max(first - index, 0) : last - index]):
             yield part
         index += len(block)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)

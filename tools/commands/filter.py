@@ -11,7 +11,7 @@ from ..process import log_to_stderr, stop_on_signals
 from . import _options as options
 
 
-def filter_node(
+def filter(
     setup_paths: options.SetupFiles,
     connect: Annotated[
         list[str] | None,
@@ -73,7 +73,3 @@ def filter_node(
     chosen = FilterOptions(None if no_state else state or default_folder(), wait_for, until_final, processes)
     if not FilterNode(setups, list(dict.fromkeys(sources)), binding, chosen).run(stop):
         os._exit(0)  # tearing the interpreter down under a thread that is compiling can crash it
-
-
-def register(app: typer.Typer) -> None:
-    app.command("filter")(filter_node)

@@ -33,14 +33,14 @@ def hil(
     from ...filter import Estimator
     from ...stream.messages.maps import to_map
     from ..bench.acquire import Acquisition, warm_up
-    from ..bench.expectations import Check, Judge
+    from ..bench.expectations import Check, Checker
 
     setup = load_setup(setup_path, name)
     if setup.expect is None:
         raise UserError(f'{setup_path}: add an [expect] table with what must be found, like tension = "240 kN"')
     if not (setup.daq.is_device or no_hardware):
         raise UserError(f'{setup_path}: source in [daq] is "{setup.daq.source}"; name a device, or add --no-hardware')
-    judge = Judge(setup.expect)
+    checker = Checker(setup.expect)
     daq = setup.daq.model_copy(update={"rate": setup.daq.live_rate}) if setup.daq.is_device else setup.daq
     setup = setup.model_copy(update={"daq": daq, "replay": setup.replay.model_copy(update={"loop": False})})
 
@@ -50,10 +50,10 @@ def hil(
         estimator, acquisition = Estimator(setup, source.rate), Acquisition(source, setup, stop)
         for block in acquisition.blocks():
             for estimate in estimator.feed(block):
-                judge.see(estimate)
-    judge.see(result := estimator.finish())
-    judge.codes.update(notice.code for notice in acquisition.notices)
-    checks = judge.checks(result) + [Check("run", "to the end", "interrupted", False)] * stop.is_set()
+                checker.see(estimate)
+    checker.see(result := estimator.finish())
+    checker.codes.update(notice.code for notice in acquisition.notices)
+    checks = checker.checks(result) + [Check("run", "to the end", "interrupted", False)] * stop.is_set()
     passed = all(check.passed for check in checks)
     if as_json:
         report = {"passed": passed, "checks": [asdict(check) for check in checks], "result": to_map(result)}
@@ -88,7 +88,3 @@ def _line(check: "Check") -> str:
     within = f" within {100 * check.within:g}%" if check.within else ""
     verdict = "ok  " if check.passed else "FAIL"
     return f"{verdict} {check.what}: expected {show(check.expected)}{within}, found {show(check.found)}"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(hil)

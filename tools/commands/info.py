@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from ._options import RecordedName, setup_for_file
+from ._options import AsJson, DataFile, RecordedName, setup_for_file
 
 
 def info(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print it as JSON.")] = False,
+    file: DataFile,
+    as_json: AsJson = False,
     setup_path: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
     ] = None,
@@ -43,7 +43,3 @@ def _show(file: Path, facts: dict[str, Any]) -> None:
     out.print(rows)
     for note in facts["notes"]:
         out.print(text(f"note: {note}"), soft_wrap=True)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(info)

@@ -44,7 +44,3 @@ def init(
     with replacing(out) as draft:
         draft.write_text(text, encoding="utf-8")
     typer.echo(f"Wrote {out}. Try it in the simulator with `taut run {out}`, then put in your own numbers.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)

@@ -11,6 +11,8 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="This machine's key 
 PublicKey = Annotated[str, typer.Argument(metavar="KEY", help="The other machine's own.key file, or the key as text.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="What to call the client, such as laptop.")]
 
+keys = typer.Typer(no_args_is_help=True, help="Make keys, and say who may connect from other machines.")
+
 
 @contextmanager
 def _writing(folder: Path) -> Iterator[None]:
@@ -22,16 +24,18 @@ def _writing(folder: Path) -> Iterator[None]:
         raise UserError(f"cannot write in {folder}: {error.strerror}") from None
 
 
+@keys.command()
 def new(folder: Folder) -> None:
     """Make a key pair for this machine."""
     from ...stream.zeromq.keys import PUBLIC_FILE, SECRET_FILE, Keys
 
     with _writing(folder):
-        keys = Keys.create(folder)
-    print(f"public key: {keys.public}")
+        own = Keys.create(folder)
+    print(f"public key: {own.public}")
     print(f"Hand {folder / PUBLIC_FILE} to the other machines, and never {SECRET_FILE}.")
 
 
+@keys.command()
 def allow(folder: Folder, name: Name, key: PublicKey) -> None:
     """Let a client connect to this machine's nodes."""
     from ...stream.zeromq.keys import ALLOWED, Keys, public_key
@@ -41,6 +45,7 @@ def allow(folder: Folder, name: Name, key: PublicKey) -> None:
     print(f"{name} may connect.")
 
 
+@keys.command()
 def revoke(folder: Folder, name: Name) -> None:
     """Refuse a client from now on."""
     from ...stream.zeromq.keys import ALLOWED, Keys
@@ -50,6 +55,7 @@ def revoke(folder: Folder, name: Name) -> None:
     print(f"{name} can no longer connect. Restart the nodes to end a connection that it already has.")
 
 
+@keys.command()
 def trust(
     folder: Folder,
     key: PublicKey,
@@ -63,20 +69,13 @@ def trust(
     print(f"{host or 'Any server'} must have that key.")
 
 
+@keys.command("list")
 def list_keys(folder: Folder) -> None:
     """Show this machine's public key, the clients it allows and the servers it trusts."""
     from ...stream.zeromq.keys import ALLOWED, TRUSTED, Keys
 
-    keys = Keys(folder)
-    print(f"own      {keys.public}")
+    own = Keys(folder)
+    print(f"own      {own.public}")
     for group in (ALLOWED, TRUSTED):
-        for name, key in keys.entries(group).items():
+        for name, key in own.entries(group).items():
             print(f"{group}  {key}  {name}")
-
-
-def register(app: typer.Typer) -> None:
-    keys = typer.Typer(no_args_is_help=True, help="Make keys, and say who may connect from other machines.")
-    for command in (new, allow, revoke, trust):
-        keys.command()(command)
-    keys.command("list")(list_keys)
-    app.add_typer(keys, name="keys")

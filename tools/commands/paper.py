@@ -6,10 +6,13 @@ from typing import Annotated, Any
 
 import typer
 
+from ._options import AsJson
+
 Seeds = Annotated[int, typer.Option(min=1, help="Noisy records for each row.")]
 Tables = Annotated[list[int] | None, typer.Option("--table", help="Only this table; may be repeated.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")]
 Row = dict[str, Any]
+
+paper = typer.Typer(no_args_is_help=True, help="Rerun the tables of the papers that the filters come from.")
 
 
 def _chosen(asked: list[int] | None, known: Sequence[int]) -> list[int]:
@@ -43,6 +46,7 @@ def _zui_cells(row: Row) -> list[object]:
     return [*cells, row["tension"]["answered"], row["inseparable"], max(row["tension"]["wrong"], row["ei"]["wrong"])]
 
 
+@paper.command()
 def zui(
     seeds: Seeds = 20,
     tables: Tables = None,
@@ -88,14 +92,8 @@ def _iwamoto_cells(row: Row) -> list[object]:
     printed = "diverged" if row["printed"] is None else f"{row['printed']:.4g}"
     refusals = ", ".join(f"{count} {code}" for code, count in row["refusals"].items())
     return [
-        *(
-            f"{row['damping']:g}",
-            f"{row['noise']:.0%}",
-            f"{row['step']:g}",
-            row["unknown"],
-            f"{row['truth']:g}",
-            printed,
-        ),
+        *(format(row[key], layout) for key, layout in (("damping", "g"), ("noise", ".0%"), ("step", "g"))),
+        *(row["unknown"], f"{row['truth']:g}", printed),
         _cell(row["mean"], ".4g"),
         *(_cell(row[key], ".2g") for key in ("rms", "deviation", "bound")),
         *(_cell(row[key], ".2f") for key in ("over_bound", "over_ideal")),
@@ -104,6 +102,7 @@ def _iwamoto_cells(row: Row) -> list[object]:
     ]
 
 
+@paper.command()
 def iwamoto(
     seeds: Seeds = 50,
     tables: Tables = None,
@@ -134,10 +133,3 @@ def iwamoto(
         console().print(
             f"2,000 samples, CPU time: {speed['at_once']:.3f} s at once, {speed['streamed']:.3f} s streamed"
         )
-
-
-def register(app: typer.Typer) -> None:
-    paper = typer.Typer(no_args_is_help=True, help="Rerun the tables of the papers that the filters come from.")
-    paper.command()(zui)
-    paper.command()(iwamoto)
-    app.add_typer(paper, name="paper")

@@ -28,7 +28,7 @@ def record(
     estimate_every: Annotated[
         str | None, typer.Option(metavar="TIME", help="Store estimates only this often; by default all.")
     ] = None,
-    until_final: Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")] = False,
+    until_final: options.UntilFinal = False,
     bind: Annotated[
         str | None, typer.Option(metavar="EP", help="Publish the recorder's own events, such as a full disk, here.")
     ] = None,
@@ -51,7 +51,3 @@ def record(
     sources = parse_sources(connect or [defaults.daq, defaults.filter])
     binding = Binding(parse_endpoint(bind), access) if bind else None
     Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(record)

@@ -82,7 +82,3 @@ def run(
         open_browser=not no_browser,
     )
     run_system(plan, stop)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)

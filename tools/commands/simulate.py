@@ -62,7 +62,3 @@ def simulate(
                 write((row / 16, *simulator.truth(row / 16).values()))
     values = ", ".join(f"{key} = {value:.6g}" for key, value in simulator.truth(0.0).items())
     typer.echo(f"Wrote {count} samples at {simulator.rate:g} Hz to {out}. True at the start, in SI units: {values}")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(simulate)

@@ -40,8 +40,8 @@ def survey(
     from ..survey.analysis import Survey
     from ..survey.finding import Finding
     from ..survey.page import survey_page
-    from ..terminal.display import codes, console, quantity, text
-    from ..wording import Units, tolerance_note
+    from ..terminal.display import console, text
+    from ..wording import Units, codes, quantity, tolerance_note
 
     units, csv = Units(unit) if unit else None, csv or report.parent / f"{report.stem}.csv"
     if not 0 < tolerance < 1:
@@ -69,7 +69,3 @@ def survey(
         console().print(text(note, "dim"), soft_wrap=True)
     measured = sum(finding.reading is not None for finding in work.findings)
     print(f"{measured} of {len(work.rows)} cables were measured. Wrote {report} and {csv}.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(survey)

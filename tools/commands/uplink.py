@@ -62,7 +62,3 @@ def _seconds(keep: str | None) -> float | None:
     if seconds and seconds > 9e9:  # the server counts nanoseconds in 64 bits
         raise UserError("--keep: that is longer than the server can count; leave it out to keep messages for ever")
     return seconds
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(uplink)

@@ -28,7 +28,7 @@ def watch(
     from ...config.schema.network import FILTER_ENDPOINT
     from ...stream.sources import open_subscriber, parse_sources
     from ...stream.zeromq.keys import Keys
-    from ..terminal.live_table import Board
+    from ..latest import Latest
     from ..terminal.screen import Screen
 
     log_to_stderr("watch")
@@ -36,9 +36,9 @@ def watch(
     subscriber = open_subscriber(
         endpoints, ["event", "estimate"], names, Keys(keys) if keys else None, newest=not as_json
     )
-    board = Board(", ".join(map(str, endpoints)))
-    with closing(subscriber), Screen(board, hidden=as_json) as screen:
-        while not stop.is_set() and (follow or not board.is_finished or subscriber.is_behind()):
+    latest = Latest(", ".join(map(str, endpoints)))
+    with closing(subscriber), Screen(latest, hidden=as_json) as screen:
+        while not stop.is_set() and (follow or not latest.is_finished or subscriber.is_behind()):
             packets = subscriber.poll(0.1)
             screen.show(packets)
             if as_json and not _print_lines(packets):
@@ -58,7 +58,3 @@ def _print_lines(packets: "list[Packet]") -> bool:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return False
     return True
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(watch)

@@ -11,8 +11,8 @@ from typing import Any
 from ...stream.messages.estimate import Estimate
 from ...stream.messages.packets import Alarm, Envelope, Event, Packet
 from ...stream.sources import Receiver
+from ..latest import Entry, Latest
 from ..plot_data import Point
-from ..terminal.live_table import Board, Entry
 from .trends import Memory
 
 PAUSE = 0.2  # between polls, so that most estimates are dropped before they are decoded
@@ -82,7 +82,7 @@ class Monitor:
     def __init__(self, source: str) -> None:
         self.source = source
         self._lock = threading.Lock()
-        self._board = Board(source)
+        self._latest = Latest(source)
         self._envelopes: dict[str, Envelope] = {}
         self._memories: dict[str, Memory] = defaultdict(Memory)
         self._events: dict[str, deque[tuple[float, Event]]] = defaultdict(lambda: deque(maxlen=EVENTS_KEPT))
@@ -101,7 +101,7 @@ class Monitor:
         with self._lock:
             for packet in packets:
                 message, envelope = packet.message, packet.envelope
-                self._board.take(packet, now)
+                self._latest.take(packet, now)
                 if isinstance(message, Estimate):
                     self._envelopes[message.name] = envelope
                     self._memories[message.name].add(Point.of(envelope.time or time.time(), message))
@@ -111,12 +111,12 @@ class Monitor:
     def cables(self) -> list[Snapshot]:
         with self._lock:
             now = time.monotonic()
-            return [self._snapshot(entry, now) for entry in self._board.entries.values()]
+            return [self._snapshot(entry, now) for entry in self._latest.entries.values()]
 
     def cable(self, name: str) -> Snapshot:
         """A cable that has not been heard of is waited for; its recordings may be there all the same."""
         with self._lock:
-            return self._snapshot(self._board.entries.get(name) or Entry(name), time.monotonic())
+            return self._snapshot(self._latest.entries.get(name) or Entry(name), time.monotonic())
 
     def _snapshot(self, entry: Entry, now: float) -> Snapshot:
         copy = replace(entry, heartbeats=dict(entry.heartbeats), heard_at=dict(entry.heard_at))

@@ -39,7 +39,7 @@ class Samples:
 
 
 @dataclass
-class _Tape:
+class _Buffer:
     cursor: Cursor | None  # where to go on from
     asked_at: float = 0.0
     received_at: float = 0.0
@@ -64,21 +64,21 @@ class Scope:
     def __init__(self, subscribe: Callable[[Collection[str], StartAt], Receiver]) -> None:
         self._subscribe = subscribe
         self._lock = threading.Lock()
-        self._tapes: dict[str, _Tape] = {}
+        self._buffers: dict[str, _Buffer] = {}
 
     def samples(self, cable: Snapshot) -> Samples | None:
         """Asking is what starts and keeps the subscription. It begins with the DAQ node's history."""
         name = cable.entry.name
         with self._lock:
-            if name not in self._tapes:
+            if name not in self._buffers:
                 status, run = cable.entry.heartbeats.get("filter"), cable.envelope.run
-                if not (cable.estimate and status and status.rate and run) or len(self._tapes) >= MOST_WATCHED:
+                if not (cable.estimate and status and status.rate and run) or len(self._buffers) >= MOST_WATCHED:
                     return None
-                self._tapes[name] = _Tape(
+                self._buffers[name] = _Buffer(
                     Cursor(run, max(round(cable.estimate.t * status.rate) - _kept(status.rate), 0))
                 )
-            tape = self._tapes[name]
-            tape.asked_at, blocks, received_at = time.monotonic(), list(tape.blocks), tape.received_at
+            buffer = self._buffers[name]
+            buffer.asked_at, blocks, received_at = time.monotonic(), list(buffer.blocks), buffer.received_at
         if not blocks:
             return None
         first, last = blocks[0], blocks[-1]
@@ -92,19 +92,19 @@ class Scope:
             if not (names := self._still_watched()):
                 time.sleep(0.1)
                 continue
-            subscriber = self._subscribe(names, lambda name, lane: self._tapes[name].cursor)
+            subscriber = self._subscribe(names, lambda name, lane: self._buffers[name].cursor)
             try:
                 while not is_over() and self._still_watched() == names:
                     packets = subscriber.poll(0.1)
                     with self._lock:
                         for packet in packets:
                             if isinstance(block := packet.message, Block) and len(block.data):
-                                self._tapes[block.name].add(block)
+                                self._buffers[block.name].add(block)
             finally:
                 subscriber.close()
 
     def _still_watched(self) -> set[str]:
         with self._lock:
             now = time.monotonic()
-            self._tapes = {name: tape for name, tape in self._tapes.items() if now - tape.asked_at < FORGET_AFTER}
-            return set(self._tapes)
+            self._buffers = {name: held for name, held in self._buffers.items() if now - held.asked_at < FORGET_AFTER}
+            return set(self._buffers)

@@ -13,8 +13,8 @@ from typing import Any
 from ...stream.messages.packets import Event
 from ...stream.recording.archive import numbered_files
 from ...stream.recording.trends import read_events, read_trend
+from ..latest import STALE_AFTER
 from ..plot_data import Point, with_gaps
-from ..terminal.live_table import STALE_AFTER
 
 HOUR, DAY = 3600, 86400
 # The seconds that a trend can span, and the seconds between its points.

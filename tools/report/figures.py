@@ -7,8 +7,7 @@ import numpy as np
 
 from ...stream.messages.estimate import Estimate, Mode
 from ..plot_data import Array, Point, outline, spectrum, without_spikes
-from ..terminal.display import Z95
-from ..wording import Units, si_unit
+from ..wording import Z95, Units, si_unit
 from .study import Study
 from .svg import Chart, decades, span_of
 

@@ -9,8 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import rivals
-from ..terminal.display import Z95, interval
-from ..wording import CAUSES, Units, tolerance_note
+from ..wording import CAUSES, Z95, Units, interval, tolerance_note
 from . import figures, inputs
 from .study import Fingerprint, Study
 

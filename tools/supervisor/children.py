@@ -18,7 +18,7 @@ from ..process import STOP_WITHIN, SUPERVISED
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
 USER_ERROR = 2
-HOLD = 1.0  # seconds for which words that may be a child's last are kept back, so that they are not said twice
+HOLD = 1.0  # seconds for which a line that may be a child's error is kept back, lest it be printed twice
 _LOG_LINE = re.compile(r"\d\d:\d\d:\d\d ")
 _NOTE = ": note: "  # a remark on a file, which a child makes before it is known to run
 
@@ -37,7 +37,7 @@ class Child:
 
 
 class _Process:
-    """One child through all its lives."""
+    """One child, through all its restarts."""
 
     def __init__(self, child: Child, lines: deque[tuple[float, str]]) -> None:
         self.child, self._lines = child, lines
@@ -46,7 +46,7 @@ class _Process:
         self.was_up = False
         self.started_at = self.restart_at = 0.0
         self.delay = FIRST_DELAY
-        self.last_words: deque[str] = deque(maxlen=10)
+        self.error_lines: deque[str] = deque(maxlen=10)
         self._listener: threading.Thread | None = None
 
     def start(self) -> int:
@@ -61,7 +61,7 @@ class _Process:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self.starts, self.started_at = self.starts + 1, time.monotonic()
-        self.last_words.clear()
+        self.error_lines.clear()
         self._listener = threading.Thread(target=self._listen, args=(self.popen.stdout,), daemon=True)
         self._listener.start()
         return self.popen.pid
@@ -74,7 +74,7 @@ class _Process:
                     self.was_up |= _NOTE not in line
                     self._lines.append((0.0, line))
                 else:
-                    self.last_words.append(line)
+                    self.error_lines.append(line)
                     self._lines.append((time.monotonic() + HOLD, line))
 
     def ask_to_stop(self) -> None:
@@ -98,40 +98,40 @@ class _Process:
 
 
 class Supervisor:
-    """Call `tend` often. What happens, and what the children print, goes to `say`."""
+    """Call `poll` often. What happens, and what the children print, goes to `say`."""
 
     def __init__(self, children: Sequence[Child], say: Callable[[str], None]) -> None:
         self._lines: deque[tuple[float, str]] = deque(maxlen=10_000)  # each with the time when it is due
         self._processes = {child.label: _Process(child, self._lines) for child in children}
         self._say = say
 
-    def tend(self) -> None:
+    def poll(self) -> None:
         """Start what is due. Raises UserError for a mistake that starting again cannot mend."""
         for process in self._processes.values():
             if process.popen and process.popen.poll() is not None:
-                self._bury(process)
+                self._handle_exit(process)
             if not process.popen and time.monotonic() >= process.restart_at:
                 self._start(process)
         self._relay(time.monotonic())
 
     def _start(self, process: _Process) -> None:
         try:
-            self._tell(f"started {process.child.label} (pid {process.start()})")
+            self._log(f"started {process.child.label} (pid {process.start()})")
         except OSError as error:  # out of memory or of processes, which may pass
             self._retry(process, f"could not start ({error.strerror})")
 
-    def _bury(self, process: _Process) -> None:
+    def _handle_exit(self, process: _Process) -> None:
         status = process.reap(0.0)
         if status == USER_ERROR and not (process.child.keeps_trying and (process.was_up or process.starts > 1)):
             self._lines.clear()
-            raise UserError("\n".join(process.last_words))
+            raise UserError("\n".join(process.error_lines))
         if time.monotonic() - process.started_at >= HEALTHY_AFTER:
             process.delay = FIRST_DELAY
         self._retry(process, f"ended with status {status}")
         self._relay()
 
     def _retry(self, process: _Process, what: str) -> None:
-        self._tell(f"{process.child.label} {what}; starting it again in {process.delay:g} s")
+        self._log(f"{process.child.label} {what}; starting it again in {process.delay:g} s")
         process.restart_at, process.delay = time.monotonic() + process.delay, min(2 * process.delay, LONGEST_DELAY)
 
     def uptime(self, label: str) -> float:
@@ -139,9 +139,9 @@ class Supervisor:
         return time.monotonic() - process.started_at if process.popen else 0.0
 
     def restart(self, label: str, reason: str) -> None:
-        """Kill a child that hangs; `tend` starts it again."""
+        """Kill a child that hangs; `poll` starts it again."""
         if popen := self._processes[label].popen:
-            self._tell(f"{label} {reason}; killing it")
+            self._log(f"{label} {reason}; killing it")
             popen.kill()
             popen.wait()
 
@@ -157,7 +157,7 @@ class Supervisor:
                 process.reap(deadline)
         self._relay()
 
-    def _tell(self, words: str) -> None:
+    def _log(self, words: str) -> None:
         self._lines.append((0.0, f"{time.strftime('%H:%M:%S')} run: {words}"))
 
     def _relay(self, due_by: float = math.inf) -> None:

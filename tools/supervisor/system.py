@@ -13,7 +13,7 @@ from ...stream.zeromq.endpoints import Endpoint, free_endpoint
 from ...stream.zeromq.keys import Access
 from ...stream.zeromq.subscriber import Subscriber
 from ..dashboard.site import Site
-from ..terminal.live_table import Board
+from ..latest import Latest
 from ..terminal.screen import Screen
 from .children import Child, Supervisor
 
@@ -117,35 +117,35 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
             site = plan.dashboard.on(listener)
         site.announce(plan.open_browser)
         plan = replace(plan, dashboard=site)
-    board = Board(str(plan.filter.from_here()), with_truth=is_demo)
+    latest = Latest(str(plan.filter.from_here()))
     nodes = [plan.filter, *plan.daqs, *([plan.recorder] if plan.recorder else [])]
     labels = plan.daq_labels
     subscriber = Subscriber([node.from_here() for node in nodes], ["estimate"], labels, plan.access.keys, newest=True)
-    with closing(subscriber), Screen(board, with_events=False, interval=1.0 if is_demo else 10.0) as screen:
+    with closing(subscriber), Screen(latest, with_events=False, is_demo=is_demo) as screen:
         supervisor = Supervisor(children(plan), screen.say)
         try:
-            while not (stop.is_set() or _is_over(plan, board)):
-                supervisor.tend()
+            while not (stop.is_set() or _is_over(plan, latest)):
+                supervisor.poll()
                 asked_at = time.monotonic()  # a terminal that holds up our output must not make the nodes look hung
                 screen.show(subscriber.poll(0.1))
                 if not any(map(math.isinf, plan.speeds)):  # a node that waits for a subscriber sends no heartbeats
-                    restart_hung(labels, board, supervisor, asked_at)
+                    restart_hung(labels, latest, supervisor, asked_at)
                 # Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter.
                 time.sleep(min(len(labels) / 1000, 0.25) if len(labels) > 16 else 0)
         finally:
             supervisor.stop(lambda: screen.keep(subscriber.poll(0.02)))
 
 
-def _is_over(plan: Plan, board: Board) -> bool:
+def _is_over(plan: Plan, latest: Latest) -> bool:
     nodes = ("daq", "filter", "recorder") if plan.recording else ("daq", "filter")
-    heartbeats = [entry.heartbeats.get(node) for entry in board.entries.values() for node in nodes]
+    heartbeats = [entry.heartbeats.get(node) for entry in latest.entries.values() for node in nodes]
     cables = sum(len(device.setups) for device in plan.devices)
-    return len(board.entries) == cables and all(beat and beat.state == "finished" for beat in heartbeats)
+    return len(latest.entries) == cables and all(beat and beat.state == "finished" for beat in heartbeats)
 
 
-def restart_hung(daq_labels: Mapping[str, str], board: Board, supervisor: Supervisor, now: float) -> None:
+def restart_hung(daq_labels: Mapping[str, str], latest: Latest, supervisor: Supervisor, now: float) -> None:
     heard: dict[str, float] = {}
-    for name, entry in board.entries.items():
+    for name, entry in latest.entries.items():
         for node, heard_at in entry.heard_at.items():
             label = daq_labels[name] if node == "daq" else node
             heard[label] = max(heard_at, heard.get(label, 0.0))

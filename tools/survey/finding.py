@@ -10,7 +10,7 @@ from ...stream.messages.estimate import Estimate, Notice
 from ..plot_data import leading_mode
 from ..report.study import Fingerprint
 from ..report.svg import Chart
-from ..terminal.display import Z95, codes
+from ..wording import Z95, codes
 
 FORMAT = 1  # of the CSV, which a later survey reads
 

@@ -1,23 +1,20 @@
 """Estimates as terminal tables. Every interval shown is the 95% one."""
 
-import math
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from ...stream.messages.estimate import Estimate, Notice, Part
+from ...stream.messages.estimate import Estimate, Part
 from ..process import printable
 from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
-from ..wording import tolerance_note
+from ..wording import UNKNOWN, interval, percent, quantity, tolerance_note
 
-Z95 = 1.96
-UNKNOWN = "-"
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
 
-_PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
 _ASCII = str.maketrans({"±": "+/-", "·": "*", "²": "^2", "ζ": "zeta"})
 
 
@@ -36,34 +33,6 @@ def text(words: str, style: str = "") -> Text:
 def say(words: str) -> None:
     """On standard error, which leaves standard output to the result."""
     print(printable(words), file=sys.stderr, flush=True)
-
-
-def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
-    """A value with no more digits than its interval supports."""
-    if value is None or not math.isfinite(value):
-        return UNKNOWN
-    value *= scale
-    if not sd or not 0 < sd * scale < 1e12:
-        return f"{value:.5g} {unit}".rstrip()
-    half_width = Z95 * sd * scale
-    decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 9)
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f} {unit}".rstrip()
-
-
-def quantity(value: float | None, sd: float | None, unit: str, like: float | None = None) -> str:
-    """With a prefix that suits the value, or suits `like`."""
-    size = abs(like or value or 0.0)
-    factor, prefix = next(((factor, prefix) for least, factor, prefix in _PREFIXES if size >= least), (1.0, ""))
-    return interval(value, sd, prefix + unit, 1 / factor)
-
-
-def percent(value: float | None, sd: float | None = None) -> str:
-    return interval(value, sd, "%", 100)
-
-
-def codes(notices: Iterable[Notice]) -> str:
-    """Each once, though it may apply to several channels."""
-    return " ".join(dict.fromkeys(notice.code for notice in notices))
 
 
 def table(*headers: str, left: int = 1) -> Table:
@@ -98,12 +67,15 @@ def describe(estimate: Estimate, truth: Mapping[str, float] | None = None, max_m
     return Group(*parts)
 
 
+def cable_values(estimate: Estimate, truth: Mapping[str, float]) -> Iterator[tuple[str, Any, Any, str, float | None]]:
+    """A label, the value, its deviation, its unit and its truth."""
+    yield "tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")
+    yield "EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")
+
+
 def _cable(estimate: Estimate, truth: Mapping[str, float]) -> Table:
     values = table("", "estimate, 95% interval", *(("truth", "error") if truth else ()))
-    for label, value, sd, unit, true in (
-        ("tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")),
-        ("EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")),
-    ):
+    for label, value, sd, unit, true in cable_values(estimate, truth):
         cells = [label, quantity(value, sd, unit, true)]
         if truth:
             cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....config import Setup, parse_setup
+from ....config.schema.channel import SI_UNITS
 from ....daq.simulator import Specimen, simulate
-from ....stream.recording.reading import SI_UNITS
 from ..trials import Error, damping_errors, estimates_of, log_uniform, summary
 
 
