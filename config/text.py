@@ -21,6 +21,8 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
 }
 _NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
+# Set by hand. Text is Japanese if this share of its letters is; and UTF-8 or UTF-16 if the signs win by this factor.
+_JAPANESE_SHARE, _CLEAR_MAJORITY = 0.8, 4
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251", "cp1250", "cp1253")
 
 
@@ -73,7 +75,7 @@ def _looks_western(text: str) -> bool:
 def _looks_japanese(text: str) -> bool:
     """Kana, full-width forms and everyday kanji only; other code pages turn into rare kanji and half-width kana."""
     codes = [int.from_bytes(letter.encode("cp932", "replace")) for letter in text if not letter.isascii()]
-    return sum(0x8140 <= code <= 0x9872 for code in codes) >= 0.8 * len(codes)
+    return sum(0x8140 <= code <= 0x9872 for code in codes) >= _JAPANESE_SHARE * len(codes)
 
 
 def find_encoding(data: bytes, words: Iterable[str] = ()) -> tuple[str, bool]:
@@ -82,12 +84,12 @@ def find_encoding(data: bytes, words: Iterable[str] = ()) -> tuple[str, bool]:
         if data.startswith(mark):
             return encoding, True
     even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
-    if max(even, odd) > min(len(data), 4000) / 4 > 4 * min(even, odd):
+    if max(even, odd) > min(len(data), 4000) / _CLEAR_MAJORITY > _CLEAR_MAJORITY * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le", True
     if _decoded(data, "utf-8") is not None:
         return "utf-8", True
     text = data.decode("utf-8", "replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 4 * text.count("\ufffd"):
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > _CLEAR_MAJORITY * text.count("\ufffd"):
         return "utf-8", True  # with a stray byte or two
     data = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
     pages = (locale.getencoding(), *_CODE_PAGES)

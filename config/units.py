@@ -10,6 +10,7 @@ from typing import Annotated, Any, cast
 from pydantic import BeforeValidator
 
 GRAVITY = 9.80665
+MAINS = (50.0, 60.0)  # Hz
 NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"  # a pattern with one group
 _POUND, _INCH = 0.45359237, 0.0254
 _POUND_FORCE = _POUND * GRAVITY

@@ -20,17 +20,16 @@ from .recording.writing import CableWriter
 from .sources import Source, open_subscriber
 from .zeromq.history import Depth
 from .zeromq.keys import Keys
-from .zeromq.publisher import Binding, Publisher
+from .zeromq.publisher import GOODBYE, Binding, Publisher
 
 log = logging.getLogger(__name__)
 
 FLUSH_EVERY, LONGEST_FLUSH = 0.5, 5.0
 FLUSHES_PER_SECOND = 50  # each waits for the disk, so the files of a large bridge get theirs less often
-RETRY_EVERY = 3.0
-RETENTION_EVERY = 60.0
-LAST_FETCH = 2.0
+RETRY_EVERY, RETENTION_EVERY = 3.0, 60.0  # seconds between tries of a disk that refused, and between deletions
+LAST_FETCH = GOODBYE  # the senders stay no longer
 CLOSE_AFTER = 2.0  # quiet seconds after the end of a record, in which its last events come
-PROBE_SIZE = 1 << 18
+PROBE_SIZE = 1 << 18  # bytes that must be writable before recording resumes
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

@@ -9,12 +9,13 @@ import tomlkit
 
 from ..config import Setup, UserError
 from ..config.reading.toml_file import read_text
+from ..config.schema.cable import LARGEST_CORRECTION
 from ..daq.files import Record
 from ..daq.files.saving import replacing
 from .analysis import result_of
 
-LARGEST_CORRECTION = 0.15  # of the length
-WIDEST_READING = 0.03
+WIDEST_READING = 0.03  # the relative deviation of a usable reading; set by hand
+SETTLED = 1e-4  # a relative step of the length that is finer than any tape
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
                 f"{nominal:g} m in the setup. No anchorage explains that: "
                 "check the tension's unit, the length and the mass"
             )
-        if abs(change) < max(1e-4, sd / 4):
+        if abs(change) < max(SETTLED, sd / 4):
             break
         before, (read, sd) = read, _reading(setup, record, label, length)
         slope = min(max(math.log(read / before) / change, 1.5), 20.0)

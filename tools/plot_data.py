@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config import Setup
+from ..config.schema.acquisition.daq import HIGHEST_USABLE
 from ..stream.messages.estimate import Estimate, Mode
 
 Array = NDArray[np.floating]
 
 PERIODS = 30  # of the first mode in one segment of a spectrum, so that neighbouring modes stand well apart
+FEWEST_SAMPLES = 64  # for a spectrum worth drawing
 UNLOCKED_SEGMENT = 16.0  # seconds, while no mode is known
 
 
@@ -64,14 +66,14 @@ def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 9
     from scipy.signal import welch
 
     known = np.isfinite(samples)
-    if known.sum() < 64:
+    if known.sum() < FEWEST_SAMPLES:
         return np.empty(0), np.empty(0)
     centred = np.where(known, samples - samples[known].mean(dtype=float), 0.0)
     length = min(max(round(segment_seconds(modes) * rate), 512), len(samples))
     hertz, power = welch(centred[::-1], rate, nperseg=length, nfft=2 * length)  # reversed, so the newest are all used
     highest = max((mode.frequency for mode in modes), default=rate)
     top = highest * max(1.15, 4 / max(len(modes), 1))
-    shown = slice(2, max(int(np.searchsorted(hertz, min(top, 0.45 * rate))), 8))
+    shown = slice(2, max(int(np.searchsorted(hertz, min(top, HIGHEST_USABLE * rate))), 8))
     hertz, density = hertz[shown], np.sqrt(power[shown] / known.mean())
     peaks = _extremes(density, points, (np.argmax,))
     return hertz[peaks], np.where(density[peaks] > 0, density[peaks], np.nan)

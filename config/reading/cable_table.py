@@ -31,6 +31,7 @@ _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "c
 _TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _MOST_TITLES = 30  # lines above the headings
+_SHORTEST_MISSPELT = 5  # letters; shorter headings resemble a key by chance
 # "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".
 _SUMMARY = re.compile(
     r"(.*\s)?(sub-?)?totals?\W*|(sub-?)?totals?[\s:(].*"
@@ -176,7 +177,7 @@ def read_table(
     for key, heading in zip(keys, headings, strict=True):
         if key in known and keys.count(key) > 1:
             raise UserError(f'{path}: two columns give "{key}"; keep one')
-        meant = closest(key, [*known, *aliases]) if key not in known and len(key) > 4 else None
+        meant = closest(key, [*known, *aliases]) if key not in known and len(key) >= _SHORTEST_MISSPELT else None
         if check_spelling and meant and aliases.get(meant, meant) not in keys:
             raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
     body = _without_summaries(path, keys, lines[1:])

@@ -15,6 +15,7 @@ from ..schema.setup import Setup
 from ..schema.table import types_in
 
 Keys = dict[str, FieldInfo]
+_LIKENESS = 0.72  # by difflib; set by hand, to let one wrong letter in four pass
 
 _BOUNDS = {
     "greater_than": "more than {gt:g}",
@@ -53,7 +54,7 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` was probably meant to be."""
     by_spelling = {choice.casefold(): choice for choice in choices}
     word = word.casefold()
-    matches = difflib.get_close_matches(word, by_spelling, n=1, cutoff=0.72)
+    matches = difflib.get_close_matches(word, by_spelling, n=1, cutoff=_LIKENESS)
     matches = matches or [spelling for spelling in by_spelling if len(word) > 2 and spelling.startswith(word)]
     return by_spelling[matches[0]] if matches else None
 

@@ -10,6 +10,9 @@ from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import Table
 
+FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
+LARGEST_CORRECTION = 0.15  # of the length, by hand: the most that `taut calibrate` puts down to the anchorages
+
 
 class Cable(Table):
     """What is known of a cable before it is measured."""
@@ -78,13 +81,13 @@ class Cable(Table):
             )
         if len(forces) == len(channels):
             raise ValueError("there is no response to measure; add an acceleration, velocity or displacement channel")
-        if self.effective_length and not 0.7 < self.effective_length / self.length < 1.3:
+        if self.effective_length and abs(self.effective_length / self.length - 1) >= 2 * LARGEST_CORRECTION:
             raise ValueError(
                 f"cable: effective_length {self.effective_length:g} m is far from the length ({self.length:g} m); "
                 "run `taut calibrate` again"
             )
-        if self.damper_position is not None and self.damper_position > 0.15 * self.length:
+        if self.damper_position is not None and self.damper_position > FARTHEST_DAMPER * self.length:
             raise ValueError(
-                f"cable: damper_position {self.damper_position:g} m is more than 15% of the length "
+                f"cable: damper_position {self.damper_position:g} m is more than {FARTHEST_DAMPER:.0%} of the length "
                 f"({self.length:g} m); measure it, and every channel's position, from the damper's end"
             )

@@ -1,5 +1,6 @@
 """The [[channel]] tables."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
@@ -57,6 +58,11 @@ class Channel(Table):
     def to_si(self) -> float:
         """The factor from this channel's unit to SI."""
         return unit_size(self.unit, DIMENSIONS[self.kind])
+
+    @property
+    def clip_level(self) -> float:
+        """A sample of this size is at the range, but for the rounding of a float32. Infinite with no range."""
+        return (self.range or math.inf) * (1 - 1e-6)
 
     @field_validator("range", "response_limit", mode="before")
     @classmethod

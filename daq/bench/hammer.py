@@ -9,10 +9,11 @@ from ...config import Setup
 
 Samples = NDArray[np.float32]
 
+# All were set by hand; the tests check them on simulated hits, and no real hammer has.
 _BEFORE, _AFTER = 0.2, 0.6  # seconds about the start of a hit that are judged together
-_ABOVE_NOISE = 12.0
+_ABOVE_NOISE = 12.0  # deviations of the resting force
 _IMPULSIVE = 15.0  # peak over median: a shaker's force never comes near it
-_BOUNCE = 0.1  # of the main peak
+_BOUNCE, _TAIL = 0.1, 0.02  # of the main peak
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class HitGate:
         force = quiet[np.isfinite(quiet[:, self._force]), self._force]
         self._rest = float(np.median(force))
         self._threshold = _ABOVE_NOISE * 1.48 * float(np.median(np.abs(force - self._rest)))
-        self._ranges = np.array([channel.range or np.inf for channel in setup.channels]) * (1 - 1e-6)
+        self._ranges = np.array([channel.clip_level for channel in setup.channels])
         self._before, self._after = round(_BEFORE * rate), round(_AFTER * rate)
         self._held, self._first = quiet[:0], 0
         self._open = True
@@ -89,7 +90,7 @@ class HitGate:
         self._open = rejected is None
         if self._open and peak:
             # The tail that AC coupling leaves after a hit is no new hit.
-            self._threshold = max(self._threshold, 0.02 * peak)
+            self._threshold = max(self._threshold, _TAIL * peak)
         return len(window)
 
 

@@ -8,16 +8,18 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...config.schema.channel import Channel
-from ...config.units import GRAVITY
+from ...config.units import GRAVITY, MAINS
 
 Array = NDArray[np.float64]
 
-_MAINS = (50.0, 60.0)
-_MAINS_WANDER = 0.003
+# All were set by hand; the tests check them on simulated sensors.
+_MAINS_WANDER = 0.003  # relative
 _STEADY = 0.6  # the weakest quarter of a line over its strongest
 _STANDS_OUT = 30.0  # a line's power over the median near it
 _LOUD_HUM = 0.3  # of the RMS
-_NEARLY_FULL, _MUCH_MISSING = 0.8, 0.05
+_NEARLY_FULL, _MUCH_MISSING = 0.8, 0.05  # shares of the range, and of the samples
+_MOST_OFFSET = 1.2 * GRAVITY  # room for an error of sensitivity
+_FEWEST_VALUES, _SMALLEST_PILE = 20, 5  # a coarser converter piles samples up by itself, and so does chance
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
             channel.name, full_scale=full_scale, clipped=missing * overloaded, missing=missing, faults=(fault,)
         )
     offset, rms, highest = float(known.mean()), float(known.std()), float(np.abs(known).max())
-    clipped = _clipped(known, channel.range)
+    clipped = _clipped(known, channel.clip_level)
     if overloaded and not channel.range:
         clipped, missing = missing, 0
     mains, hum = _hum(np.where(np.isfinite(samples), samples - offset, 0), rate)
@@ -76,7 +78,7 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
         (faults if missing > _MUCH_MISSING * len(samples) else cautions).append(f"{missing} samples are missing")
     if hum > _LOUD_HUM * rms:
         cautions.append(f"{mains:g} Hz hum: ground the rig at one point, and keep leads away from mains cables")
-    if channel.kind == "acceleration" and abs(offset) > 1.2 * GRAVITY:
+    if channel.kind == "acceleration" and abs(offset) > _MOST_OFFSET:
         cautions.append("the offset is more than gravity: check the sensitivity, or let the sensor settle for longer")
     peak = float(np.abs(known - offset).max())
     return Level(
@@ -84,22 +86,22 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
     )
 
 
-def _clipped(samples: Array, full_scale: float | None) -> int:
+def _clipped(samples: Array, clip_level: float) -> int:
     """At the range; or, whatever the range, piled up at an extreme as no smooth signal is."""
-    count = int(np.count_nonzero(np.abs(samples) >= (full_scale or math.inf) * (1 - 1e-6)))
+    count = int(np.count_nonzero(np.abs(samples) >= clip_level))
     values, counts = np.unique(samples, return_counts=True)
-    if count or len(values) < 20:
+    if count or len(values) < _FEWEST_VALUES:
         return count
     for extreme, near in ((values[0], counts[:9]), (values[-1], counts[:-10:-1])):
         stays = (samples[1:] == extreme) & (samples[:-1] == extreme)
-        count += int(near[0]) if stays.any() and near[0] > max(near[1:].sum(), 4) else 0
+        count += int(near[0]) if stays.any() and near[0] >= max(near[1:].sum() + 1, _SMALLEST_PILE) else 0
     return count
 
 
 def _hum(samples: Array, rate: float) -> tuple[float | None, float]:
     """The mains frequency, and the RMS of the lines at it and at its multiples."""
     found = {}
-    for mains in _MAINS:
+    for mains in MAINS:
         lines = mains * np.arange(1, min(int(0.49 * rate / mains), 20) + 1)
         found[mains] = math.hypot(*(_steady_line(samples, rate, line) for line in lines))
     mains = max(found, key=lambda candidate: found[candidate])

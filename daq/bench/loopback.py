@@ -13,8 +13,8 @@ from ..resample import Resampler
 from ..source import Reading
 
 _MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
-_LIKENESS = 0.6
-_HEADROOM = 1.1
+_LOWEST, _HIGHEST = 0.1, 0.38  # the mark's band, over the rate: above AC coupling, and within the resampler's passband
+_LIKENESS, _HEADROOM = 0.6, 1.1  # set by hand: the correlation of a mark that came back; and volts over the peak
 
 
 def _marks(rate: float, channels: int) -> Volts:
@@ -22,7 +22,7 @@ def _marks(rate: float, channels: int) -> Volts:
     count = max(round(_MARK * rate), 256)
     shares = np.fft.rfftfreq(count)[:, None]
     phases = np.random.default_rng(0).random((len(shares), channels))
-    marks = np.fft.irfft(((shares > 0.1) & (shares < 0.38)) * np.exp(2j * np.pi * phases), count, axis=0)
+    marks = np.fft.irfft(((shares > _LOWEST) & (shares < _HIGHEST)) * np.exp(2j * np.pi * phases), count, axis=0)
     marks *= np.sin(np.pi * np.arange(count) / count)[:, None] ** 0.5
     return marks / np.abs(marks).max(axis=0)
 

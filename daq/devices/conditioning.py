@@ -11,8 +11,9 @@ from ..resample import Resampler
 from .input import Array, Frames, Traits
 
 _AT_THE_RAIL = 0.995  # of full scale
+_SAME_DELAY = 1e-7  # seconds: under a degree of phase up to 20 kHz
 _SMEAR = 3  # samples on each side of an overload that the low-pass spoils too
-_SINC_REACH = 12
+_SINC_REACH = 12  # frames to each side of the fractional delay
 
 
 class _Aligner:
@@ -64,7 +65,7 @@ class Conditioner:
         self._lags = np.zeros(len(setup.channels))
         if traits.ac_corner and traits.ac_coupled.any() and not traits.ac_coupled.all():
             self._stages.append(_Coupler(traits))
-        if np.ptp(traits.delays) > 1e-7:
+        if np.ptp(traits.delays) > _SAME_DELAY:
             self._stages.append(aligner := _Aligner(traits))
             self._lags = aligner.lags
         self._resampler = Resampler(traits.rate, rate, len(setup.channels))

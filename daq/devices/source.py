@@ -15,13 +15,13 @@ from .input import DeviceError, Frames, Traits
 from .session import Opener, Session
 from .watchdog import FrameClock
 
+# Seconds, set by hand and not yet tried against real hardware.
 _OPEN_TIMEOUT, _CLOSE_TIMEOUT = 30.0, 1.5
 _FIRST_RETRY, _LAST_RETRY = 0.2, 5.0
 _WAIT = 0.1
 _LEAST_SETTLE = 0.3  # the filters start up in this time, and the frames' clock is found
-_OVERLOAD_QUIET = 5.0  # seconds between two events for one channel
-_CLOCK_QUIET = 60.0
-_MOST_HUNG = 8
+_OVERLOAD_QUIET, _CLOCK_QUIET = 5.0, 60.0  # between two events of a kind
+_MOST_HUNG = 8  # threads stuck in the driver, past which no more are started
 
 
 class _Run:

@@ -3,8 +3,7 @@
 import math
 
 _WINDOW = 1.0  # seconds
-_LEAST_LOSS = 0.1
-_JITTER = 0.02
+_LEAST_LOSS, _JITTER = 0.1, 0.02  # seconds, set by hand: a smaller rise of the lag is no loss, nor a fall a recovery
 _WORST_CLOCK = 0.002  # crystals are a hundred times better; a wrong rate is far worse
 
 

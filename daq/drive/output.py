@@ -16,9 +16,7 @@ Signal = Callable[[int], Volts | None]
 # Seconds that are queued ahead of a real output. A stop waits this long, but with less a busy computer would let the
 # output run dry, and an NI output then holds its last voltage.
 LEAD = 0.5
-_BLOCK = 0.05
-_STALL = 2.0
-_RESCUE_RAMP = 0.2
+_BLOCK, _STALL, _RESCUE_RAMP = 0.05, 2.0, 0.2  # seconds, by hand: of a write, of no progress, and of a forced stop
 
 
 class Output(Protocol):

@@ -17,7 +17,7 @@ from .signal import DriveSignal
 log = logging.getLogger(__name__)
 
 _DEVICE_FAULT = "device-"
-_OFFSET_SECONDS = 5.0
+_OFFSET_SECONDS = 5.0  # over which a channel's offset is averaged: many cycles of anything that a shaker drives
 
 
 class DrivenSource:
@@ -29,7 +29,7 @@ class DrivenSource:
         self.rate, self.has_clock, self.delay = source.rate, source.has_clock, source.delay
         self._signal = DriveSignal(self._drive, output.rate, self._drive.band_at(self.rate))
         self._limits = np.array([channel.response_limit or np.inf for channel in setup.channels])
-        self._ranges = np.array([channel.range or np.inf for channel in setup.channels])
+        self._ranges = np.array([channel.clip_level for channel in setup.channels])
         self._offset: Volts | None = None
         self._watched = 0.0  # seconds of the signal whose response has been checked against the limits
         self._started = self._told = self._closed = False
@@ -111,7 +111,7 @@ class DrivenSource:
         offset = mean if self._offset is None else self._offset
         swing = np.abs(data - offset).max(axis=0)
         self._offset = offset + (mean - offset) * min(len(data) / self.rate / _OFFSET_SECONDS, 1)
-        blind = ~np.all(np.abs(data) < self._ranges * (1 - 1e-6), axis=0)
+        blind = ~np.all(np.abs(data) < self._ranges, axis=0)
         for column in np.flatnonzero(np.isfinite(self._limits) & (blind | (swing > self._limits))):
             channel = self._setup.channels[column]
             reason = "is clipped or missing, so its response_limit cannot be watched"

@@ -16,12 +16,11 @@ from ...stream.zeromq.polling import Bell, wait
 from ...stream.zeromq.publisher import Binding, Publisher, new_id
 from ...stream.zeromq.subscriber import Subscriber
 from .feeds import Feed
-from .player import Playback, Player
+from .player import BURST, Playback, Player
 
 log = logging.getLogger(__name__)
 
-BURST = 64  # blocks in one turn of the loop, so that requests are answered while we make up for a pause
-IDLE_AT_END = 30.0
+IDLE_AT_END = 30.0  # seconds for which a finished node waits on a subscriber that fetches nothing
 
 
 class DaqNode:

@@ -16,6 +16,9 @@ from .feeds import Feed
 
 log = logging.getLogger(__name__)
 
+BURST = 64  # blocks in one turn of the node's loop, so that requests are answered while we make up for a pause
+TRUTH_EVERY = 0.25  # seconds; heartbeats carry it, and they go once a second
+
 
 @dataclass(frozen=True)
 class Playback:
@@ -73,7 +76,7 @@ class Player:
         return 0.0
 
     def stop(self) -> None:
-        while self.source.has_clock and self.publish_due(64, time.perf_counter()) == 0:
+        while self.source.has_clock and self.publish_due(BURST, time.perf_counter()) == 0:
             pass
         self._announce("stopped", f"stopped after {self._t:.6g} s")
 
@@ -116,7 +119,7 @@ class Player:
             for name, channels, columns in self._taps:
                 data = block.data.take(columns, axis=1)
                 self._out.send(amended(block, name=name, channels=channels, data=data), envelope)
-        if self._truth and self._t - self._truth_at >= 0.25:
+        if self._truth and self._t - self._truth_at >= TRUTH_EVERY:
             self._truth_at = self._t
             self._out.report(block.name, truth=self._truth(self._t))
         if block.final:

@@ -14,6 +14,7 @@ DEGREE = 15
 _OWN = DEGREE - 1  # unknowns that each element adds
 # What one element of this degree resolves to about 1e-7 in frequency: radians of a wave, and decay lengths.
 _RADIANS, _DECAY_LENGTHS = 13.0, 12.0
+_SLIVER = 0.02  # of the shortest scale, by hand: such an element would ruin the conditioning and resolve nothing
 
 
 @cache
@@ -38,8 +39,7 @@ def graded_nodes(length: float, kinks: Iterable[float], wavenumber: float, decay
     """Nodes for waves up to `wavenumber`, with a short element where bending dies away from an end or a kink."""
     fixed = [0.0]
     for kink in sorted(kinks):
-        # A sliver of an element would ruin the conditioning and resolve nothing.
-        if min(kink - fixed[-1], length - kink) > 0.02 * min(decay_length, 1 / wavenumber):
+        if min(kink - fixed[-1], length - kink) > _SLIVER * min(decay_length, 1 / wavenumber):
             fixed.append(kink)
     nodes, layer = [0.0], _DECAY_LENGTHS * decay_length
     for left, right in pairwise([*fixed, length]):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from ...config import Setup, UserError
+from ...config.schema.acquisition.daq import PASSBAND
 from .elements import Array
 from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
 
@@ -70,7 +71,7 @@ class StructureSource(SimulatedSource):
         self.masses = TwoMasses.of(setup)
         play, dynamics = setup.simulator.structure, self.masses.dynamics()
         highest = np.abs(np.linalg.eigvals(dynamics).imag).max() / (2 * math.pi)
-        if highest > 0.42 * self.rate:
+        if highest > PASSBAND * self.rate:
             raise UserError(f"simulator: a mode at {highest:.4g} Hz needs [daq] rate = {2.5 * highest:.4g} or more")
         motions = np.vstack([np.eye(4), dynamics[2:], np.zeros(4)])  # a force channel reads nothing
         rows = [2 * _KINDS.index(c.kind) + (c.on == "sub") if c.kind in _KINDS else 6 for c in setup.channels]

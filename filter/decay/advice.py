@@ -3,6 +3,7 @@
 import math
 
 from ...stream.messages.estimate import Mode, Notice, Part
+from .tuned import DETUNED, ILL_DAMPED
 
 TWO_STAGES = (
     "put a sensor on each mass, or test in two stages: first with the damper locked, then free (taut damper), "
@@ -80,14 +81,13 @@ def tuning(main: Part, sub: Part, mass_ratio: float, error_sd: float) -> tuple[d
         "damping_error": damping_error,
     }
     notices = []
-    # A damper works over a band about √μ wide.
-    if abs(error) > max(2 * error_sd, 0.1 * math.sqrt(mass_ratio)):
+    if abs(error) > max(2 * error_sd, DETUNED * math.sqrt(mass_ratio)):
         message = (
             f"the damper is tuned {abs(error):.1%} {'above' if error > 0 else 'below'} Den Hartog's optimum: "
             f"bring it from {sub.frequency:.4g} Hz to {details['optimum_frequency']:.4g} Hz"
         )
         notices.append(Notice("detuned", message))
-    if abs(damping_error) > max(2 * sub.damping_sd / best_damping, 0.25):
+    if abs(damping_error) > max(2 * sub.damping_sd / best_damping, ILL_DAMPED):
         message = (
             f"the damper's damping ratio, {sub.damping:.3g}, is {abs(damping_error):.0%} "
             f"{'above' if damping_error > 0 else 'below'} Den Hartog's optimum of {best_damping:.3g}"

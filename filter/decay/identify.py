@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...config import Setup, UserError
+from ...config.schema.acquisition.daq import HIGHEST_USABLE
 from ...stream.messages.estimate import Estimate, Notice
 from ..method import Array
 from . import advice
@@ -80,6 +81,6 @@ def identify(setup: Setup, times: ArrayLike, samples: ArrayLike) -> Estimate:
         raise UserError(f"samples have shape {rows.shape}; give a row for each time and a column for each channel")
     if len(times) < 2 or not np.all(np.diff(times) > 0) or not np.isfinite(times).all():
         raise UserError("times must be at least two numbers, each greater than the one before")
-    if setup.filter.band and setup.filter.band[0] * np.median(np.diff(times)) >= 0.45:
+    if setup.filter.band and setup.filter.band[0] * np.median(np.diff(times)) >= HIGHEST_USABLE:
         raise UserError("filter: the band starts beyond what samples this far apart can hold")
     return Analysis(setup, times, rows, setup.structure.start).estimate()

@@ -17,7 +17,11 @@ from .modes import solve
 from .system import free_responses
 
 WEIGHT = 100.0  # the paper's W
-MOST_WEIGHTED, MOST_CLOSING = 8, 25
+MOST_WEIGHTED, MOST_CLOSING = 8, 25  # passes; bounds on the work
+# Set by hand. The weighted passes end when χ² moves by less than this much, plus this share of itself.
+SETTLED_CHI2, SETTLED_SHARE = 2.0, 0.002
+# A closing step, in squared deviations: not worth trying; small enough to end; and so if no better point was found.
+NO_STEP, SMALL_STEP, STUCK_STEP = 1e-3, 0.02, 0.5
 FIRST_SPREAD = np.array([0.1, 0.03, 0.1, 0.03, 0.3])  # the last is relative
 NO_SPREAD = np.array([1.0, 1.0, 1.0, 1.0, 10.0])  # wide enough to stand for no knowledge
 
@@ -75,7 +79,7 @@ class _Passes:
         """A decay keeps no memory of how it began, so each pass takes its initial motion from the whole record."""
         record, prior = self.record, self.prior
         fastest = np.exp(min(unknowns[[MAIN_OMEGA, SUB_OMEGA]].max(), 50)) * np.min(np.diff(record.times[:9]))
-        if not (fastest < 10 and unknowns[MASS_RATIO] > -0.5 and np.abs(unknowns).max() < 100):
+        if not (fastest < 10 and unknowns[MASS_RATIO] > -0.5 and np.abs(unknowns).max() < 100):  # it ran away
             return _Point(unknowns, unknowns, np.inf)
         with np.errstate(all="ignore"):
             responses = free_responses(record, unknowns[:5], prior.coupled) * (1 + unknowns[5:, None, None])
@@ -119,7 +123,7 @@ class _Passes:
                 break
             previous, point, spread = point.cost, self.settle(ended[0]), np.zeros_like(first)
             best = min(best, point, key=lambda candidate: candidate.cost)
-            if abs(point.cost - previous) < 2 + 0.002 * point.cost:
+            if abs(point.cost - previous) < SETTLED_CHI2 + SETTLED_SHARE * point.cost:
                 break
             spread[free] = np.linalg.inv(np.linalg.inv(first[free]) + np.linalg.inv(WEIGHT * ended[1][free]))
         return best.unknowns
@@ -134,9 +138,10 @@ class _Passes:
             step, result, moving = ended[0] - point.unknowns, ended[1], prior.sd > 0
             promised = step[moving] @ solve(result[np.ix_(moving, moving)], step[moving])
             trials = (self.settle(point.unknowns + step / 2**halvings) for halvings in range(8))
-            better = next((trial for trial in trials if trial.cost < point.cost), None) if promised > 1e-3 else None
+            better = next((trial for trial in trials if trial.cost < point.cost), None) if promised > NO_STEP else None
             # Where the model fits ill, the scatter is larger than the assumed noise, and so is a negligible step.
-            converged = bool(promised < (0.02 if better else 0.5) * max(point.cost / self.record.readings.size, 1))
+            scatter = max(point.cost / self.record.readings.size, 1)
+            converged = bool(promised < (SMALL_STEP if better else STUCK_STEP) * scatter)
             point = better or point
             if converged or not better:
                 break

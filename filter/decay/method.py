@@ -13,10 +13,11 @@ from . import advice
 from .drawing import Curve
 from .identify import Analysis
 from .iteration import warm_up
+from .tuned import CONFIRMED_LEVEL, CONFIRMED_SDS, DISTURBED_LEVEL, DISTURBED_SDS, ILL_SHARE
 
-HELD_SAMPLES = 2**20
+HELD_SAMPLES = 2**20  # bounds the memory
 IDLE_SECONDS, IDLE_CYCLES = 300.0, 40.0  # held while nothing decays
-FORECAST_CYCLES, FIRST_REPORT_CYCLES = 4.0, 8.0
+FORECAST_CYCLES, FIRST_REPORT_CYCLES = 4.0, 8.0  # of a decay, before its curve is followed, and reported
 DIED = 0.004  # of the first swing
 
 
@@ -84,7 +85,7 @@ class DecayMethod:
         share = min(2 * len(samples) / cycle, 1)
         followed.error = [old + share * (new - old) for old, new in zip(followed.error, errors, strict=True)]
         levels = zip(followed.error, self._curve.residuals, followed.swing, strict=True)
-        if any(math.sqrt(error) > max(4 * usual, 0.08 * swing) for error, usual, swing in levels):
+        if any(math.sqrt(error) > max(DISTURBED_SDS * sd, DISTURBED_LEVEL * swing) for error, sd, swing in levels):
             followed.disturbed = max(self._now.count - len(samples) - round(cycle), self._now.origin + 1)
             self._now.due = self._now.count + round(cycle)
 
@@ -138,13 +139,14 @@ class DecayMethod:
             return True
         recent = self._held[0][-round(2 * followed.period * self._rate) :]
         errors = self._errors(Curve(analysis.curve(), len(followed.swing)), recent)
-        return bool(np.any(np.sqrt(errors) > np.maximum(2 * self._curve.residuals, 0.01 * np.array(followed.swing))))
+        allowed = np.maximum(CONFIRMED_SDS * self._curve.residuals, CONFIRMED_LEVEL * np.array(followed.swing))
+        return bool(np.any(np.sqrt(errors) > allowed))
 
     def _follow(self, analysis: Analysis, least_cycles: float) -> Followed | None:
         """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
         decay, reported = analysis.decay, self._followed.reported if self._followed else 0.0
         self._followed = self._curve = None
-        if decay is None or decay.doubt is advice.STEADY or (decay.doubt and decay.unexplained > 0.1):
+        if decay is None or decay.doubt is advice.STEADY or (decay.doubt and decay.unexplained > ILL_SHARE):
             return None
         if decay.fit.stretch.duration < least_cycles * decay.period:
             return None

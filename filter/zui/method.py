@@ -16,8 +16,10 @@ from .specimen import Specimen
 from .split import by_known_rigidity, by_shape
 from .tracker import Lock, Tracker, choose_lock
 
-HELD_SECONDS = 64.0
-HELD_SAMPLES = 2**18
+HELD_SECONDS, HELD_SAMPLES = 64.0, 2**18  # bounds on the memory and the work of a search
+# Set by hand: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
+# the share of the tension at which sag is worth a warning.
+WIDEST_ZETA_SD, RANGE_MARGIN, SAG_SHARE = 0.15, 1.25, 0.01
 
 INSEPARABLE = Notice(
     "inseparable",
@@ -93,7 +95,7 @@ class ZuiMethod:
         if not tracker.start(found, rows):
             return None
         seen = tracker.measurement()
-        return tracker if seen.zeta_sd < 0.15 * seen.zeta else None
+        return tracker if seen.zeta_sd < WIDEST_ZETA_SD * seen.zeta else None
 
     def finish(self) -> None:
         if self._held:
@@ -112,8 +114,8 @@ class ZuiMethod:
             budget["sag"] = _sag_error(cable, cable.axial_stiffness, split.tension)
         warnings = (
             (INSEPARABLE, not split.separable),
-            (OUT_OF_RANGE, not 0.8 * formula.low <= split.xi <= 1.25 * formula.high),
-            (SAG_IGNORED, budget.get("sag", 0) > 0.01 * split.tension),
+            (OUT_OF_RANGE, not formula.low / RANGE_MARGIN <= split.xi <= RANGE_MARGIN * formula.high),
+            (SAG_IGNORED, budget.get("sag", 0) > SAG_SHARE * split.tension),
         )
         frequency = seen.omega / (2 * math.pi)
         decrement = 2 * math.pi * seen.zeta / math.sqrt(1 - min(seen.zeta, 0.9) ** 2)

@@ -8,16 +8,24 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
+from ...config.schema.acquisition.daq import HIGHEST_USABLE
+from ...config.units import MAINS
 from ...stream.messages.estimate import Notice
 from ..method import Array
 from .formulas import XI
 from .specimen import RIVAL_MODES, Specimen
 
+# Values of χ² are set against chance. The rest were set by hand; tests/zui and `taut paper zui` are their check.
 LEAST_CYCLES = 10
-PROMINENCE = 40.0  # power of a peak over the median around it
+PROMINENCE, FAINTEST = 40.0, 1e-5  # power of a peak over the median around it, and over the highest
+HIGHEST_WITHIN, SAME_PEAK = 0.15, 0.1  # shares of a peak's frequency
+OVER_RESIDUAL, DRIVEN_SHARE = 10.0, 0.3  # the power that the force explains, over that left and over all near the peak
+WIDEST_LOG_ZETA_SD = 0.35
+MAINS_WANDER, MAINS_SWING = 0.004, 0.4  # hum: the distance from the mains, and the envelope's scatter, both relative
+TONE_SWING, TONE_OFFSET = 0.15, 2.5  # any other tone: that scatter, and its distance from the mode in half-widths
+ALIVE_SHARE, AT_A_NODE = 0.7, 0.05  # of the force's samples that a sensor must have; the least gain that shows a mode
 GAIN_SPREAD = 0.2  # covers every ξ
-MISFIT = 30.0  # χ² past which the gains are not those of the mode
-MAINS = (50.0, 60.0)
+MISFIT, RIVAL_MARGIN = 30.0, 12.0  # χ² past which gains are not a mode's; and by which it must win: odds of 400
 MIDDLE = int(np.searchsorted(XI, 12.0))
 
 NO_RESONANCE = Notice(
@@ -145,7 +153,7 @@ class _Band:
         nearest = np.argmax(known @ gains / lengths - 1e-6 * np.abs(np.log(XI / XI[MIDDLE])))
         prior = _Prior(table[nearest], 0.04, prior.direct)
         logs = self._refine(logs, prior)
-        if np.any(logs < low + 1e-3) or np.any(logs > high - 1e-3):
+        if np.any(logs < low + 1e-3) or np.any(logs > high - 1e-3):  # at a bound
             return None
         return self._judge(mode, logs, prior)
 
@@ -166,7 +174,7 @@ class _Band:
         sizes = np.linalg.norm(flat, axis=0) + 1e-300
         full = np.linalg.inv((flat / sizes).T @ (flat / sizes) + 1e-14 * np.eye(len(sizes))) / np.outer(sizes, sizes)
         total = np.sum(np.abs(self.responses[:, self.alive] / self.noise[self.alive]) ** 2)
-        if driven < max(10 * left, 0.3 * total) or full[1, 1] > 0.35**2:
+        if driven < max(OVER_RESIDUAL * left, DRIVEN_SHARE * total) or full[1, 1] > WIDEST_LOG_ZETA_SD**2:
             return None
         spread, fitted, seen = (
             np.eye(2 + sensors),
@@ -184,9 +192,9 @@ class _Band:
         envelope = np.linalg.norm(np.fft.ifft(self.responses[:, self.alive] / self.noise[self.alive], axis=0), axis=1)
         swing = float(envelope[1:-1].std() / envelope.mean())
         tone, line = float(self.omegas[self.peak]) / (2 * np.pi), 1 / (self.count * self.step)
-        if any(abs(tone - mains * max(round(tone / mains), 1)) < line + 0.004 * tone for mains in MAINS):
-            return swing < 0.4
-        return swing < 0.15 and abs(2 * np.pi * tone - omega) > 2.5 * zeta * omega + np.pi * line
+        if any(abs(tone - mains * max(round(tone / mains), 1)) < line + MAINS_WANDER * tone for mains in MAINS):
+            return swing < MAINS_SWING
+        return swing < TONE_SWING and abs(2 * np.pi * tone - omega) > TONE_OFFSET * zeta * omega + np.pi * line
 
 
 def _peaks(samples: Array, band: Array) -> list[int]:
@@ -196,13 +204,13 @@ def _peaks(samples: Array, band: Array) -> list[int]:
     power = np.abs(np.fft.rfft(samples * taper[:, None], axis=0)) ** 2 + 1e-300
     found: list[int] = []
     for column in power.T:
-        tops = np.flatnonzero((column == maximum_filter1d(column, 9)) & (column > 1e-5 * column.max()))
-        tops = tops[(tops >= max(LEAST_CYCLES, band[0])) & (tops < min(0.45 * count, band[1]))]
+        tops = np.flatnonzero((column == maximum_filter1d(column, 9)) & (column > FAINTEST * column.max()))
+        tops = tops[(tops >= max(LEAST_CYCLES, band[0])) & (tops < min(HIGHEST_USABLE * count, band[1]))]
         for line in tops[np.argsort(-column[tops])][:40]:
             around = column[line // 2 : line * 3 // 2 + 1]
-            highest = column[line] >= column[int(0.85 * line) : int(1.15 * line) + 1].max()
-            new = all(abs(seen - line) > 0.1 * line for seen in found)
-            if highest and new and column[line] > PROMINENCE * np.median(around):
+            near = column[int((1 - HIGHEST_WITHIN) * line) : int((1 + HIGHEST_WITHIN) * line) + 1]
+            new = all(abs(seen - line) > SAME_PEAK * line for seen in found)
+            if column[line] >= near.max() and new and column[line] > PROMINENCE * np.median(around):
                 found.append(int(line))
     return sorted(found)[:4]
 
@@ -210,7 +218,7 @@ def _peaks(samples: Array, band: Array) -> list[int]:
 def usable_stretch(samples: Array) -> tuple[Array, NDArray[np.bool_]]:
     """The longest run of rows without a gap, and which sensors are alive in it."""
     finite = np.isfinite(samples)
-    alive = finite.mean(axis=0) >= 0.7 * finite[:, 0].mean()
+    alive = finite.mean(axis=0) >= ALIVE_SHARE * finite[:, 0].mean()
     breaks = np.flatnonzero(np.r_[True, ~finite[:, alive].all(axis=1), True])
     longest = int(np.argmax(np.diff(breaks)))
     rows = np.where(alive, samples[breaks[longest] : breaks[longest + 1] - 1], 0.0)
@@ -228,7 +236,7 @@ def find_resonance(
     spectra, reason = np.fft.rfft(rows, axis=0), NO_RESONANCE
     for peak in _peaks(rows[:, 1:][:, alive], np.array(band or (0, rate)) * len(rows) / rate):
         for number in (mode,) if mode else (1, 2):
-            if np.abs(specimen.gains[number][MIDDLE, alive]).max() < 0.05:
+            if np.abs(specimen.gains[number][MIDDLE, alive]).max() < AT_A_NODE:
                 continue  # the force, or every sensor, is at a node
             found = _Band(spectra, len(rows), rate, peak, specimen, alive).fit(number, specimen.gains[number])
             if found is None:
@@ -241,7 +249,7 @@ def find_resonance(
             own = misfits.pop(number, np.inf)
             if own > MISFIT:
                 reason = WRONG_SHAPE if reason is NO_RESONANCE else reason
-            elif min(misfits.values(), default=np.inf) < own + 12:
+            elif min(misfits.values(), default=np.inf) < own + RIVAL_MARGIN:
                 reason = UNNUMBERED
             else:
                 return found

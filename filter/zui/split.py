@@ -10,10 +10,12 @@ import numpy as np
 
 from ..method import Array
 from .formulas import XI, approximate_frequency, exact_frequency
+from .search import MISFIT
 from .specimen import Specimen
 from .tracker import Measurement
 
 LOG_XI = np.log(XI)
+SEPARABLE_TENSION, SEPARABLE_EI = 0.05, 0.1  # set by hand: the relative deviations that the split may leave
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def _weigh(seen: Measurement, specimen: Specimen, row: int) -> tuple[Array, Arra
     weight = np.linalg.inv(noise + shifts @ shifts.T)
     errors = seen.gains - gains
     misfit = np.sum(errors @ weight * errors, axis=1)
-    near = np.flatnonzero(misfit < misfit.min() + 30)
+    near = np.flatnonzero(misfit < misfit.min() + MISFIT)
     places = np.linspace(LOG_XI[max(near[0] - 1, 0)], LOG_XI[min(near[-1] + 1, len(XI) - 1)], 120)
     errors = seen.gains - np.column_stack([np.interp(places, LOG_XI, column) for column in gains.T])
     misfit = np.sum(errors @ weight * errors, axis=1)
@@ -76,7 +78,7 @@ def by_shape(seen: Measurement, specimen: Specimen, form: str, row: int) -> Spli
         share = np.sqrt(variance) / np.linalg.norm(list(parts.values()))
         results.append((value, np.sqrt(variance), {name: float(part * share) for name, part in parts.items()}))
     (tension, _, budget), (ei, ei_sd, ei_budget) = results
-    separable = budget["separation"] < 0.05 * tension and ei_budget["separation"] < 0.1 * ei
+    separable = budget["separation"] < SEPARABLE_TENSION * tension and ei_budget["separation"] < SEPARABLE_EI * ei
     return Split(cable.length * float(np.sqrt(tension / ei)), tension, ei, float(ei_sd), budget, separable)
 
 

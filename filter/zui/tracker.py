@@ -16,7 +16,9 @@ from .specimen import Specimen
 
 BAND_WIDTH = 1.3  # either side of the mode
 SETTLING_CYCLES = 10.0  # that the band-pass rings for, at the start and after a gap
-LOST_CYCLES = 4.0
+LOST_CYCLES = 4.0  # of surprising innovations; set by hand
+AS_GOOD, MANY_ROWS = 0.25, 40  # by hand: where so many ξ fit within this χ², the start is the one nearest to 10
+MOVING_SDS, AGREEING_CHI2 = 4.5, 25.0  # beyond chance: of a first sample over the noise, and of the filter from the fit
 FAINT = 16.0  # times the fit's covariance
 # What the modes left out were seen to do in simulation. Under a sine they hardly touch the gains.
 DAMPING_FLOOR, BROADBAND_DAMPING_FLOOR, BROADBAND_GAIN_FLOOR = 0.002, 0.015, 0.005
@@ -67,21 +69,13 @@ def choose_lock(
     found: Resonance, force: Array, specimen: Specimen, rate: float, form: str, band: tuple[float, float] | None
 ) -> Lock:
     misfit = found.misfit(specimen, found.mode)
-    plausible = np.flatnonzero(misfit < misfit.min() + 0.25)
-    row = int(plausible[np.argmin(np.abs(np.log(XI[plausible] / 10)))] if len(plausible) > 40 else np.argmin(misfit))
+    plausible = np.flatnonzero(misfit < misfit.min() + AS_GOOD)
+    usual = plausible[np.argmin(np.abs(np.log(XI[plausible] / 10)))]
+    row = int(usual if len(plausible) > MANY_ROWS else np.argmin(misfit))
     frequency = found.omega / (2 * np.pi)
     edges = band or (frequency / BAND_WIDTH, min(frequency * BAND_WIDTH, (frequency + rate / 2) / 2))
-    return Lock(
-        found.mode,
-        form,
-        row,
-        found.omega,
-        edges,
-        band is None,
-        _force_noise(force),
-        float(force.var()),
-        _breadth(force),
-    )
+    of_force = _force_noise(force), float(force.var()), _breadth(force)
+    return Lock(found.mode, form, row, found.omega, edges, band is None, *of_force)
 
 
 class Tracker:
@@ -147,7 +141,7 @@ class Tracker:
         self.memory.noise[:] = noise * self._passed
         # Motion that is under way at the first sample makes the band-pass ring; motion from rest does not.
         at_first = sizes[: round(self._settling / SETTLING_CYCLES / 4) + 2, 1:].max(axis=0)
-        self._wait[:] = self._settling if np.any(at_first > 4.5 * np.sqrt(noise)) else 0
+        self._wait[:] = self._settling if np.any(at_first > MOVING_SDS * np.sqrt(noise)) else 0
         reach = (sizes[:, 1:].max(axis=0) if self._wait.any() else at_first) / found.omega**self.model.derivatives
         self._set_prior(found, 5 * reach.max())
         run_sections(
@@ -158,7 +152,7 @@ class Tracker:
             return False
         errors = self._observables()[0] - found.observables
         allowed = found.spread + np.diag(np.r_[found.zeta / 4, 0.05, np.full(len(noise), 0.005)] ** 2)
-        return bool(errors @ np.linalg.solve(allowed, errors) < 25)
+        return bool(errors @ np.linalg.solve(allowed, errors) < AGREEING_CHI2)
 
     def _set_prior(self, found: Resonance, reach: float) -> None:
         """Equation 35: the tolerances, and a faint copy of the fit, which keeps the first steps nearly linear."""

@@ -10,6 +10,8 @@ from ..messages.packets import Event, Packet
 from .archive import numbered_files
 from .reading import read_packets
 
+CLOCK_AHEAD = 86400.0  # seconds by which a DAQ's clock may lead the times of the recorder's files
+
 
 def read_trend(
     path: str | Path, name: str, since: float = 0.0, until: float = math.inf, every: float = 0.0
@@ -37,7 +39,7 @@ def _read(path: Path, name: str, kind: str, since: float, until: float, every: f
 
     for file in [file for _, file in numbered_files(path, name)] if path.is_dir() else [path]:
         try:
-            if file.stat().st_mtime < since - 86400:  # a day allows for a DAQ whose clock runs ahead
+            if file.stat().st_mtime < since - CLOCK_AHEAD:
                 continue
             for packet in read_packets(file, [kind], wanted):
                 if isinstance(packet, Packet) and packet.message.name == name:

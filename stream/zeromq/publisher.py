@@ -23,7 +23,7 @@ from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
 SETTLE = 0.3  # subscribers that were started together reconnect up to 0.2 s apart
-GOODBYE = 2.0
+GOODBYE = 2.0  # seconds that a node which is told to stop waits for subscribers to catch up
 QUEUE = 1000  # messages for each subscriber, before a slow one starts to lose them
 SOCKET_BUFFER = 1 << 17  # left to itself, TCP would hold many minutes of stale data
 MAX_REQUEST = 4096

@@ -20,9 +20,9 @@ from .polling import Pollable, wait, waiting_messages
 log = logging.getLogger(__name__)
 
 FETCH_TIMEOUTS = (1.0, 2.0, 4.0, 8.0)  # then a history that does not answer, of a node that is alive, is given up
-MAX_FETCHES = 16
+MAX_FETCHES, MOST_OTHER_NAMES = 16, 10  # sockets open at once; names kept for a message
 FETCH_BELOW, READ_BELOW = 256, 1024  # the consumer's backlog at which we stop fetching, and stop reading
-MAX_LINKS, MAX_LANES = 1024, 16384
+MAX_LINKS, MAX_LANES = 1024, 16384  # bounds on the memory that a faulty sender can take
 
 _DATA_OF = {"daq": "raw", "filter": "estimate"}
 
@@ -183,7 +183,7 @@ class Subscriber:
             lane.heard_at, lane.track.next, lane.track.end = now, place.stop, place.stop
             self._ready.append(packet)
         elif self._names and message.name not in self._names:
-            if len(self.other_names) < 10:
+            if len(self.other_names) < MOST_OTHER_NAMES:
                 self.other_names.add(message.name)
         elif isinstance(message, Heartbeat):
             self._take_heartbeat(packet, message, link, now)
@@ -269,7 +269,7 @@ class Subscriber:
             fetch.deadline = None
         elif fetch.deadline and now > fetch.deadline:
             # While the node itself is silent the link may only be cut, and all can still be fetched later.
-            lane.failures = lane.failures + 1 if track.closed or now - lane.heard_at < 1.5 else 0
+            lane.failures = lane.failures + 1 if track.closed or now - lane.heard_at < SILENCE / 2 else 0
             lane.close_fetch()
 
     def _ask(self, lane: _Lane, history: Endpoint, now: float) -> None:

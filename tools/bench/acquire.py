@@ -17,8 +17,8 @@ from ..terminal.display import say
 
 Block = NDArray[np.float32]
 
-_GIVE_UP = 20.0  # seconds without a sample, beyond the longest settling
-_LONGEST_SETTLE = 16.0
+_GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a device's settling; set by hand
+_FEWEST_CHECKED = 16  # samples; the test for hum parts them in four
 
 
 def warm_up(setup: Setup) -> None:
@@ -74,12 +74,12 @@ class Acquisition:
 
     def sensor_check(self, seconds: float) -> tuple[Block, list[Level]]:
         """The next `seconds` of samples or a little more, and what they say of each sensor."""
-        wanted, blocks, count = max(seconds * self._source.rate, 16), [], 0
+        wanted, blocks, count = max(seconds * self._source.rate, _FEWEST_CHECKED), [], 0
         for block in self.blocks():
             blocks.append(block)
             if (count := count + len(block)) >= wanted:
                 break
-        if count < 16:
+        if count < _FEWEST_CHECKED:
             raise UserError("the samples ended before the sensors could be checked")
         data = np.concatenate(blocks)
         overloaded = frozenset(n.channel for n in self.notices if n.code == "clipping" and n.channel)

@@ -55,10 +55,9 @@ def uplink(
 
 
 def _seconds(keep: str | None) -> float | None:
-
     from ...config import UserError
 
     seconds = options.recording_policy({"keep": keep or None}).keep
-    if seconds and seconds > 9e9:  # the server counts nanoseconds in 64 bits
+    if seconds and seconds * 1e9 >= 2**63:  # the server counts nanoseconds in 64 bits
         raise UserError("--keep: that is longer than the server can count; leave it out to keep messages for ever")
     return seconds

@@ -13,6 +13,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from ...stream.messages.packets import MAX_NAME
 from ...stream.sources import Source, open_subscriber
 from ...stream.zeromq.keys import Keys
 from ..wording import RIGIDITY_UNITS, Units
@@ -67,7 +68,7 @@ class Routes:
         return app
 
     def _named(self, request: web.Request) -> Snapshot:
-        if not 0 < len(name := request.query.get("name", "")) <= 256:
+        if not 0 < len(name := request.query.get("name", "")) <= MAX_NAME:
             raise web.HTTPBadRequest(text="Give the cable as ?name=NAME.")
         return self._monitor.cable(name)
 

@@ -12,14 +12,14 @@ from typing import Any
 
 from ...stream.messages.packets import Event
 from ...stream.recording.archive import numbered_files
-from ...stream.recording.trends import read_events, read_trend
+from ...stream.recording.trends import CLOCK_AHEAD, read_events, read_trend
 from ..latest import STALE_AFTER
 from ..plot_data import Point, with_gaps
 
 HOUR, DAY = 3600, 86400
 # The seconds that a trend can span, and the seconds between its points.
 STEPS = {120: 0.25, 900: 2, HOUR: 6, 6 * HOUR: 40, DAY: 150, 7 * DAY: 900, 30 * DAY: HOUR, 365 * DAY: 12 * HOUR}
-REREAD_AFTER = 60.0
+REREAD_AFTER, ABANDONED_AFTER = 60.0, 15.0  # seconds: between scans, and since a browser last asked for one
 MOST_SCANS = 64
 MOST_EVENTS = 200  # of one file
 
@@ -88,7 +88,7 @@ class _Scan:
         recent = []
         for file in files:
             with suppress(OSError):  # deleted meanwhile
-                if (status := file.stat()).st_size != self.sizes.get(file) and status.st_mtime >= since - DAY:
+                if (status := file.stat()).st_size != self.sizes.get(file) and status.st_mtime >= since - CLOCK_AHEAD:
                     recent.append((file, status.st_size))
         for done, (file, size) in enumerate(reversed(recent), 1):
             known = self.rows[file]
@@ -136,9 +136,8 @@ class Archive:
         """A file for each scan in turn, so that a long one delays no other, and only while someone is asking."""
         while not is_over():
             with self._lock:
-                wanted = [
-                    s for s in self._scans.values() if s.due_at == math.inf and time.monotonic() - s.asked_at < 15
-                ]
+                since = time.monotonic() - ABANDONED_AFTER
+                wanted = [scan for scan in self._scans.values() if scan.due_at == math.inf and scan.asked_at > since]
             for scan in wanted:
                 next(scan.work, None)
             if not wanted:

@@ -16,6 +16,7 @@ from ...config import Setup
 from ...daq.simulator import Simulated
 from ...filter import Estimator
 from ...stream.messages.estimate import Estimate
+from ..wording import Z95
 
 T = TypeVar("T")
 
@@ -33,12 +34,12 @@ class Error:
 
     @property
     def is_covered(self) -> bool:
-        return abs(self.off) <= 1.96 * self.sd
+        return abs(self.off) <= Z95 * self.sd
 
     @property
     def is_confidently_wrong(self) -> bool:
         """More than 5% off, while its 95% interval claims better than 5% or is less than half the error."""
-        return abs(self.off) > 0.05 and 1.96 * self.sd < max(0.05, abs(self.off) / 2)
+        return abs(self.off) > 0.05 and Z95 * self.sd < max(0.05, abs(self.off) / 2)
 
 
 def log_uniform(random: np.random.Generator, low: float, high: float) -> float:

@@ -18,6 +18,8 @@ from ..terminal.screen import Screen
 from .children import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat
+# Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter. Set by hand.
+PAUSE_PER_CABLE, LONGEST_PAUSE = 0.001, 0.25
 
 
 @dataclass(frozen=True)
@@ -130,8 +132,7 @@ def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None
                 screen.show(subscriber.poll(0.1))
                 if not any(map(math.isinf, plan.speeds)):  # a node that waits for a subscriber sends no heartbeats
                     restart_hung(labels, latest, supervisor, asked_at)
-                # Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter.
-                time.sleep(min(len(labels) / 1000, 0.25) if len(labels) > 16 else 0)
+                time.sleep(min(len(labels) * PAUSE_PER_CABLE, LONGEST_PAUSE))
         finally:
             supervisor.stop(lambda: screen.keep(subscriber.poll(0.02)))
 

@@ -23,6 +23,7 @@ from .earlier import Earlier, Inputs, read_earlier
 from .finding import Finding
 from .sites import choose_site
 
+_LEAST_OFF, _MOST_OFF = -0.7, 2.0  # about a third of the design and three times it, as a wrong unit gives
 _OTHER_INPUTS = Notice(
     "other-inputs",
     "The earlier survey took another length, mass, kind of ends or fittings, which is part of the change.",
@@ -113,7 +114,7 @@ class Survey:
         finding.spectrum = next(iter(figures.stretch(study, (450, 170), at_most=1).spectra), None)
         finding.result, finding.warnings = study.result, [*study.result.warnings, *study.record.notices]
         finding.group = setup.cable and setup.cable.group
-        if finding.from_design is not None and not -0.7 < finding.from_design < 2:
+        if finding.from_design is not None and not _LEAST_OFF < finding.from_design < _MOST_OFF:
             words = (
                 "The tension is far from the design value. Check the table's units: a bare number is in N, m and kg/m."
             )

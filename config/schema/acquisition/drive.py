@@ -9,9 +9,7 @@ from ...units import Duration, Frequency
 from ..channel import Connector
 from ..structure import Structure
 from ..table import Table, check_band
-from .daq import Daq
-
-_HIGHEST = 0.42  # of the sample rate: above it the response is filtered away, and no limit could watch it
+from .daq import PASSBAND, Daq
 
 
 class Drive(Table):
@@ -37,7 +35,7 @@ class Drive(Table):
 
     def band_at(self, rate: float) -> tuple[float, float]:
         """The band, for samples taken at `rate`. Its default spares a shaker the slow, long strokes."""
-        return self.band or (min(rate / 128, self.frequency or rate), _HIGHEST * rate)
+        return self.band or (min(rate / 128, self.frequency or rate), PASSBAND * rate)
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:
@@ -55,9 +53,9 @@ class Drive(Table):
             raise ValueError("drive: a [structure] is tested by free decay; remove the [drive] table")
         rate = daq.live_rate
         low, high = self.band_at(rate)
-        if high > _HIGHEST * rate and daq.source != "replay":
+        if high > PASSBAND * rate and daq.source != "replay":  # no limit could watch a response that is filtered away
             raise ValueError(
-                f"drive: at {rate:g} samples a second nothing above {_HIGHEST * rate:g} Hz is measured; "
+                f"drive: at {rate:g} samples a second nothing above {PASSBAND * rate:g} Hz is measured; "
                 "lower the band, or raise rate in [daq]"
             )
         if self.frequency and not low <= self.frequency <= high:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ....config import Setup, parse_setup
 from ....daq.simulator import Simulated, Specimen, simulate
+from ...wording import Z95
 from ..trials import estimates_of
 from .baselines import Array, peak_regression, pick_peaks, taut_string
 
@@ -100,7 +101,7 @@ def trial(seed: int) -> Outcome:
     return Outcome(
         {key: float(np.sqrt(np.mean(off**2))) for key, (_, off) in traffic.items()},
         {key: _last_time(at, np.abs(off) > 0.01) for key, (at, off) in step.items()},
-        float(np.mean(np.abs(trace[1]) <= 1.96 * sds)),
+        float(np.mean(np.abs(trace[1]) <= Z95 * sds)),
         _last_time(times, (np.abs(errors) > 0.05) & (errors > -1)),
         _last_time(times, np.abs(errors) > 0.05),
     )
