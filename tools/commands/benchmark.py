@@ -54,7 +54,7 @@ def _show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> No
     import math
 
     from ..analysis import waiting
-    from ..studies.speed_rig import hardware
+    from ..studies.speed.rig import hardware
     from ..terminal.display import console, table, text
 
     out, found = console(stderr=as_json), {}
@@ -80,7 +80,7 @@ def _show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> No
 
 
 def _speed(study: str) -> Any:
-    return importlib.import_module(f"..studies.speed_{study}", __package__)
+    return importlib.import_module(f"..studies.speed.{study}", __package__)
 
 
 def _live(cables: int, seconds: float, cold: bool = False, may_wait: bool = False) -> Figures:

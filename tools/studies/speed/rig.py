@@ -16,12 +16,12 @@ import psutil
 import tomlkit
 import zmq
 
-from ...config import Setup, UserError, parse_setup
-from ...filter.node.checkpoint import Checkpoint
-from ...filter.node.live import LiveEstimator
-from ...stream.messages import wire
-from ...stream.messages.packets import Block, Envelope, Packet
-from ..process import SUPERVISED
+from ....config import Setup, UserError, parse_setup
+from ....filter.node.checkpoint import Checkpoint
+from ....filter.node.live import LiveEstimator
+from ....stream.messages import wire
+from ....stream.messages.packets import Block, Envelope, Packet
+from ...process import SUPERVISED
 
 RATE, HOP = 256.0, 16
 SETTLED, REFIT_EVERY = 1024, 256  # seconds: when refits have grown as long and as rare as they get, and how rare

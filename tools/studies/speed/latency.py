@@ -7,12 +7,12 @@ from contextlib import ExitStack
 import numpy as np
 import zmq
 
-from ...config import load_setup
-from ...daq.simulator import simulate
-from ...stream.messages import wire
-from ...stream.messages.packets import Block, Envelope
-from ..supervisor.system import free_endpoints
-from .speed_rig import HOP, RATE, SETTLED, Node, Row, listen, receive, save_settled, scratch, stay, write_setup
+from ....config import load_setup
+from ....daq.simulator import simulate
+from ....stream.messages import wire
+from ....stream.messages.packets import Block, Envelope
+from ...supervisor.system import free_endpoints
+from .rig import HOP, RATE, SETTLED, Node, Row, listen, receive, save_settled, scratch, stay, write_setup
 
 RELAY = """
 import os, sys, threading, zmq

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
-from ...config import parse_setup
-from ...daq.simulator import simulate
-from ...filter import Estimator
-from ...filter.track.kernels import track
-from ...filter.track.regimes import REGIMES, Regimes
-from ...filter.track.state import Motion, Oscillators, Tuning
-from . import speed_live
-from .speed_rig import RATE, Row, stay
+from ....config import parse_setup
+from ....daq.simulator import simulate
+from ....filter import Estimator
+from ....filter.track.kernels import track
+from ....filter.track.regimes import REGIMES, Regimes
+from ....filter.track.state import Motion, Oscillators, Tuning
+from . import live
+from .rig import RATE, Row, stay
 
 MODES = (6, 12, 24, 48, 120, 240)
 SENSORS = (1, 2, 3, 10, 30)
@@ -51,7 +51,7 @@ def by_sensors() -> dict[str, Row]:
 
 def by_cables() -> dict[str, Row]:
     """A live node for 40 s. The most cables are replayed slowly, as few machines could keep up with them."""
-    runs = {cables: speed_live.run(cables, 40 * speed, False, speed) for cables, speed in CABLES.items()}
+    runs = {cables: live.run(cables, 40 * speed, False, speed) for cables, speed in CABLES.items()}
     return {
         f"{cables} stays": {key: row[key] for key in ("lost", "filter_cores", "memory_end_MB")}
         for cables, row in runs.items()

@@ -8,10 +8,10 @@ import time
 import numpy as np
 import zmq
 
-from ...config import UserError, load_setup
-from ...daq.simulator import simulate
-from ..supervisor.system import free_endpoints
-from .speed_rig import RATE, TAUT, Node, Row, listen, receive, scratch, stay, write_setup
+from ....config import UserError, load_setup
+from ....daq.simulator import simulate
+from ...supervisor.system import free_endpoints
+from .rig import RATE, TAUT, Node, Row, listen, receive, scratch, stay, write_setup
 
 STATES = 51  # two for each of 24 modes, and three parameters
 REFERENCE_SAMPLES = 50_000

@@ -15,13 +15,13 @@ import numpy as np
 import psutil
 import zmq
 
-from ...config import load_setups, parse_setup
-from ...daq.simulator import simulate
-from ...stream.messages.packets import Heartbeat
-from ...stream.messages.tails import MODES_KEY
-from ...stream.zeromq.polling import waiting_messages
-from ..supervisor.system import free_endpoints
-from .speed_rig import (
+from ....config import load_setups, parse_setup
+from ....daq.simulator import simulate
+from ....stream.messages.packets import Heartbeat
+from ....stream.messages.tails import MODES_KEY
+from ....stream.zeromq.polling import waiting_messages
+from ...supervisor.system import free_endpoints
+from .rig import (
     HOP,
     RATE,
     REFIT_EVERY,

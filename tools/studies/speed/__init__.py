@@ -1,0 +1,1 @@
+"""What `taut benchmark` measures of speed."""
