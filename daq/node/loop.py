@@ -12,7 +12,7 @@ from ...stream.messages.estimate import Estimate
 from ...stream.messages.packets import block_size
 from ...stream.messages.wire import setup_map
 from ...stream.zeromq.history import Depth
-from ...stream.zeromq.polling import Bell, wait
+from ...stream.zeromq.polling import Wakeup, wait
 from ...stream.zeromq.publisher import Binding, Publisher, new_id
 from ...stream.zeromq.subscriber import Subscriber
 from .feeds import Feed
@@ -42,8 +42,8 @@ class DaqNode:
             self._estimates = Subscriber(
                 [playback.estimates], ["estimate"], self._tuners, binding.access.keys, newest=True
             )
-        self._bell = Bell()
-        self._players = [Player(feed, run, self._out, playback, self._bell.ring) for feed in feeds]
+        self._wakeup = Wakeup()
+        self._players = [Player(feed, run, self._out, playback, self._wakeup.set) for feed in feeds]
         self._playing = list(self._players)
 
     def run(self, stop: threading.Event) -> None:
@@ -72,7 +72,7 @@ class DaqNode:
                     player.source.close()
                 self._out.say_goodbye()
             self._out.close(stop if self._playback.lossless and is_finished else None)
-            self._bell.close()
+            self._wakeup.close()
             if self._estimates:
                 self._estimates.close()
 
@@ -82,9 +82,9 @@ class DaqNode:
 
     def _poll(self) -> None:
         self._out.serve()
-        self._bell.silence()
+        self._wakeup.clear()
         timeout = min(self._publish_due(), self._out.patience)
-        sockets = [*self._out.sockets, self._bell.fileno()]
+        sockets = [*self._out.sockets, self._wakeup.fileno()]
         if self._estimates:
             for packet in self._estimates.poll(timeout, sockets):
                 if isinstance(packet.message, Estimate):

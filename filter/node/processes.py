@@ -17,7 +17,7 @@ import msgspec
 from ...config import Setup
 from ...stream.messages import wire
 from ...stream.messages.packets import Block, Packet
-from ...stream.zeromq.polling import Bell, wait
+from ...stream.zeromq.polling import Wakeup, wait
 from .crew import Crew
 from .crew_process import CHUNK, Logged, serve
 from .worker import Duty, Report
@@ -56,18 +56,18 @@ class NearCrew:
     has_died = has_unsent = _has_ended = False
 
     def __init__(self, setups: Sequence[Setup], duty: Duty) -> None:
-        self._bell = Bell()
-        self.sockets = [self._bell.fileno()]
-        self._crew = Crew(setups, duty, self._bell.ring)
+        self._wakeup = Wakeup()
+        self.sockets = [self._wakeup.fileno()]
+        self._crew = Crew(setups, duty, self._wakeup.set)
         self._crew.start()
 
     def put(self, block: Block, packet: Packet) -> None:
         self._crew.put(block, packet.envelope)
 
     def reports(self) -> list[Report]:
-        if reports := self._crew.reports():  # they go out first; if the bell has rung, we are called again
+        if reports := self._crew.reports():  # they go out first; if the wakeup is set, we are called again
             return reports
-        self._bell.silence()
+        self._wakeup.clear()
         return self._crew.reports()
 
     def ask_to_stop(self, deadline: float) -> None:
@@ -76,7 +76,7 @@ class NearCrew:
     def end(self) -> tuple[list[Report], bool]:
         """The last reports, and whether all threads are done."""
         reports = self.reports()
-        self._bell.close()
+        self._wakeup.close()
         return reports, self._has_ended
 
 

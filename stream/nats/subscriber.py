@@ -15,7 +15,7 @@ from nats.aio.msg import Msg
 from ..messages import wire
 from ..messages.maps import BadMessage
 from ..messages.packets import Cursor, Heartbeat, Packet, Progress
-from ..zeromq.polling import Bell, Pollable, wait
+from ..zeromq.polling import Pollable, Wakeup, wait
 from .address import DEFAULT_SITE, Hub
 from .layout import Stream, live_subject
 from .order import Order
@@ -73,7 +73,7 @@ class HubSubscriber:
         self._heartbeats: dict[str, Heartbeat] = {}
         self._ages: dict[str, float] = {}  # of each cable's newest estimate
         self._told_ages: dict[str, float] = {}
-        self._bell, self._is_closed = Bell(), False
+        self._wakeup, self._is_closed = Wakeup(), False
         self._failure: BaseException | None = None
         self.dropped = 0
         self._thread = threading.Thread(target=self._receive, daemon=True)
@@ -82,7 +82,7 @@ class HubSubscriber:
     def close(self) -> None:
         self._is_closed = True
         self._thread.join(3.0)
-        self._bell.close()
+        self._wakeup.close()
 
     def is_behind(self) -> bool:
         return bool(self._arrived or self._found) or any(feed.is_behind for feed in list(self._feeds.values()))
@@ -102,8 +102,8 @@ class HubSubscriber:
 
     def poll(self, timeout: float, also: Iterable[Pollable] = ()) -> list[Packet]:
         if not self._arrived:
-            wait([self._bell.fileno(), *also], timeout)
-        self._bell.silence()
+            wait([self._wakeup.fileno(), *also], timeout)
+        self._wakeup.clear()
         if self._failure:
             raise self._failure
         while self._found and self._start_at:
@@ -196,7 +196,7 @@ class HubSubscriber:
     async def _hear(self, message: Msg) -> None:
         if len(self._arrived) < MAX_WAITING:
             self._arrived.append((message.subject.split(".")[1], Delivery(message.subject, message.data, START, 0, 0)))
-            self._bell.ring()
+            self._wakeup.set()
 
     async def _discover(self, client: Client) -> None:
         self._streams = [stream for stream in await streams_on(client) if self._hub.site in (None, stream.site)]
@@ -224,7 +224,7 @@ class HubSubscriber:
                 self._known.add((stream, cable))
                 if not self._names or packet.message.name in self._names:
                     self._found.append((stream, stream.subject().removesuffix("*") + cable, packet.message.name))
-                    self._bell.ring()
+                    self._wakeup.set()
 
     async def _read(self, client: Client, feed: _Feed) -> None:
         reader, count = Reader(client, feed.stream, feed.subject, feed.mark), 0
@@ -237,6 +237,6 @@ class HubSubscriber:
                     self._arrived.append((feed, replace(delivery, sent_age=delivery.age) if has_waited else delivery))
                     feed.mark = delivery.mark
                 feed.is_behind = bool(batch and batch[-1].pending)
-                self._bell.ring()
+                self._wakeup.set()
                 while len(self._arrived) > MAX_WAITING:
                     await asyncio.sleep(0.02)

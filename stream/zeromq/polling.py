@@ -40,25 +40,25 @@ def send_now(target: zmq.Socket, topic: bytes, body: bytes) -> None:
     target.send(body, _NOW)
 
 
-class Bell:
+class Wakeup:
     """Lets a thread end another's `wait`."""
 
     def __init__(self) -> None:
-        self._listener, self._ringer = socket.socketpair()
-        self._listener.setblocking(False)
-        self._ringer.setblocking(False)
+        self._receiver, self._sender = socket.socketpair()
+        self._receiver.setblocking(False)
+        self._sender.setblocking(False)
 
     def fileno(self) -> int:
-        return self._listener.fileno()
+        return self._receiver.fileno()
 
-    def ring(self) -> None:
-        with contextlib.suppress(OSError):  # full means that it is ringing already
-            self._ringer.send(b"!")
+    def set(self) -> None:
+        with contextlib.suppress(OSError):  # full means that it is set already
+            self._sender.send(b"!")
 
-    def silence(self) -> None:
+    def clear(self) -> None:
         with contextlib.suppress(BlockingIOError):
-            self._listener.recv(1 << 16)
+            self._receiver.recv(1 << 16)
 
     def close(self) -> None:
-        self._listener.close()
-        self._ringer.close()
+        self._receiver.close()
+        self._sender.close()
