@@ -11,7 +11,7 @@ from ..config import Setup
 from ..config.schema.acquisition.faults import Injection
 from ..stream.messages.estimate import Notice
 from .resample import Resampler
-from .source import Reading, Source
+from .source import Reading, Samples, Source
 
 
 class _Fault:
@@ -38,7 +38,7 @@ class _Fault:
             into = into - rounds * self._every - late[inverse]
         return (into >= 0) & (into < (self._length or np.inf))
 
-    def spoil(self, data: NDArray[np.float32], rows: NDArray[np.bool_]) -> None:
+    def spoil(self, data: Samples, rows: NDArray[np.bool_]) -> None:
         struck = np.flatnonzero(rows)[:, None], self._columns
         values = data[struck]
         if self.kind == "clipping":
@@ -87,7 +87,7 @@ class FaultySource:
     def _new_clock(self) -> Resampler:
         return Resampler(self.rate, self.rate * self._speed, self._width)
 
-    def _spoil(self, data: NDArray[np.float32], missed: int = 0, notices: tuple[Notice, ...] = ()) -> None:
+    def _spoil(self, data: Samples, missed: int = 0, notices: tuple[Notice, ...] = ()) -> None:
         index = self._index + missed + np.arange(len(data))
         self._index += missed + len(data)
         if not len(data):

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from ..stream.messages.estimate import Notice
 
+Array = NDArray[np.float64]
+Samples = NDArray[np.float32]
+
 
 @dataclass(frozen=True, eq=False)
 class Reading:
     """Samples in SI units: one row a sample, one column for each channel of the setup. May have no rows."""
 
-    data: NDArray[np.float32]
+    data: Samples
     missed: int = 0  # samples lost just before these
     notices: tuple[Notice, ...] = ()  # to be published as events
 

@@ -37,6 +37,16 @@ def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator
             progress.advance(task, len(block))
 
 
+def between(blocks: Iterable[Block], first: int, stop: int) -> Iterator[ndarray]:
+    """The rows from `first` up to `stop`. No block beyond them is read."""
+    at = 0
+    for block in blocks:
+        if len(part := block[max(first - at, 0) : stop - at]):
+            yield part
+        if (at := at + len(block)) >= stop:
+            return
+
+
 def load_estimator(setup: Setup, rate: float) -> "Estimator":
     with waiting("Loading the filter; the first run compiles it"):
         from ..filter import Estimator

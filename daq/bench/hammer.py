@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup
-
-Samples = NDArray[np.float32]
+from ..source import Samples
 
 # All were set by hand; the tests check them on simulated hits, and no real hammer has.
 _BEFORE, _AFTER = 0.2, 0.6  # seconds about the start of a hit that are judged together

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from ...config import Setup
 from ...config.schema.channel import Channel
 from ...config.units import GRAVITY, MAINS
-
-Array = NDArray[np.float64]
+from ..source import Array
 
 # All were set by hand; the tests check them on simulated sensors.
 _MAINS_WANDER = 0.003  # relative

@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
 from ..drive.output import Output, Volts
 from ..opening import open_output, open_plain_source
 from ..resample import Resampler
-from ..source import Reading
+from ..source import Reading, Samples
 
 _MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
 _LOWEST, _HIGHEST = 0.1, 0.38  # the mark's band, over the rate: above AC coupling, and within the resampler's passband
@@ -64,7 +63,7 @@ class LoopbackSource:
 
     has_clock = True
 
-    def __init__(self, setup: Setup, record: NDArray[np.float32]) -> None:
+    def __init__(self, setup: Setup, record: Samples) -> None:
         self._setup, self.rate = setup, setup.daq.live_rate
         connectors = _check_wiring(setup)
         self._holes = ~np.isfinite(record)
@@ -88,7 +87,7 @@ class LoopbackSource:
             self._source.close()
             raise
         self.delay, self._player = self._source.delay, _Player(volts, self.rate, self._output.rate)
-        self._early: NDArray[np.float32] | None = record[:0]  # what has come while the mark is looked for
+        self._early: Samples | None = record[:0]  # what has come while the mark is looked for
         self._index, self._started = 0, False
 
     def read(self) -> Reading | None:
@@ -112,7 +111,7 @@ class LoopbackSource:
         finally:
             self._source.close()
 
-    def _look_for_mark(self, early: NDArray[np.float32], reading: Reading) -> Reading:
+    def _look_for_mark(self, early: Samples, reading: Reading) -> Reading:
         gap = np.zeros((min(reading.missed, round(60 * self.rate)), early.shape[1]), dtype=np.float32)
         self._early = early = np.vstack([early, gap, reading.data])
         if len(early) < self._mark_to_record + _LATEST * self.rate:

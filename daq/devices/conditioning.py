@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ..resample import Resampler
-from .input import Array, Frames, Traits
+from ..source import Array, Samples
+from .input import Frames, Traits
 
 _AT_THE_RAIL = 0.995  # of full scale
 _SAME_DELAY = 1e-7  # seconds: under a degree of phase up to 20 kHz
@@ -74,7 +75,7 @@ class Conditioner:
         self._frames = self._samples = 0
         self._spoilt: list[set[int]] = [set() for _ in setup.channels]
 
-    def __call__(self, frames: Frames) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    def __call__(self, frames: Frames) -> tuple[Samples, NDArray[np.bool_]]:
         """The samples now due, and which of them an overload has spoilt."""
         self._note_overloads(frames)
         self._frames += len(frames.data)

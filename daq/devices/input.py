@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...stream.messages.estimate import Notice
-
-Array = NDArray[np.float64]
+from ..source import Array
 
 
 class DeviceError(Exception):

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ..drive.output import OutputError, StreamedOutput, Volts
+from ..source import Samples
 from . import portaudio
 from .input import DeviceError, Frames, Traits
 
@@ -27,7 +27,7 @@ class SoundInput:
         daq, channels = setup.daq, setup.channels
         self._columns = [int(channel.input or 0) - 1 for channel in channels]
         self._scales = np.array([(channel.full_scale or 0) / (channel.sensitivity or math.inf) for channel in channels])
-        self._blocks: queue.SimpleQueue[tuple[NDArray[np.float32] | None, float]] = queue.SimpleQueue()
+        self._blocks: queue.SimpleQueue[tuple[Samples | None, float]] = queue.SimpleQueue()
         self._overflowed, self._frames = False, 0
         self._stream = portaudio.open_stream(
             "input", daq.device or "", max(self._columns) + 1, daq.device_rate, latency=_LATENCY, callback=self._arrive
@@ -48,7 +48,7 @@ class SoundInput:
             counts_its_losses=False,
         )
 
-    def _arrive(self, indata: NDArray[np.float32], frames: int, times: Any, status: Any) -> None:
+    def _arrive(self, indata: Samples, frames: int, times: Any, status: Any) -> None:
         overflowed = status.input_overflow and self._frames > _STARTING_FRAMES
         self._frames += frames
         # PortAudio reuses `indata`; picking columns copies it.
@@ -88,13 +88,13 @@ class SoundOutput(StreamedOutput):
         if max(peaks) > full_scale:
             raise UserError(f'sound card "{card}" reaches {full_scale:.3g} V, and {max(peaks):.3g} V is asked of it')
         self._columns, self._peaks, self._full_scale = [output - 1 for output in outputs], np.array(peaks), full_scale
-        self._queue: deque[NDArray[np.float32]] = deque()
+        self._queue: deque[Samples] = deque()
         self._taken, self._running, self._ran_dry = 0, False, False
         rate = setup.daq.device_rate if card == setup.daq.device else None
         self._stream = portaudio.open_stream("output", card, max(outputs), rate, latency=_LATENCY, callback=self._fill)
         self.rate = float(self._stream.samplerate)
 
-    def _fill(self, outdata: NDArray[np.float32], frames: int, times: Any, status: Any) -> None:
+    def _fill(self, outdata: Samples, frames: int, times: Any, status: Any) -> None:
         outdata.fill(0)
         filled = 0
         while filled < frames and self._queue and not self._ran_dry:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
-from ..source import Reading
+from ..source import Reading, Samples
 from .conditioning import Conditioner
 from .coupling import coupling_notices
 from .input import DeviceError, Frames, Traits
@@ -104,7 +104,7 @@ class DeviceSource:
             return DeviceError("device-timeout", f"it has sent nothing for {patience:g} s")
         return item
 
-    def _take(self, run: _Run, frames: Frames) -> tuple[NDArray[np.float32], int]:
+    def _take(self, run: _Run, frames: Frames) -> tuple[Samples, int]:
         lost = run.clock.count(len(frames.data), frames.arrived)
         samples, spoilt = run.condition(frames)
         skipped = min(max(run.unsettled - run.passed, 0), len(samples))

@@ -3,10 +3,9 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup
-from ..source import Reading
+from ..source import Reading, Samples
 from .bank import PASS_BAND
 from .elements import Array
 from .specimen import random_stream
@@ -36,7 +35,7 @@ class Sensors:
         ]
         self._random, self._index = random_stream(truth.seed, "noise"), 0
 
-    def __call__(self, clean: Array) -> NDArray[np.float32]:
+    def __call__(self, clean: Array) -> Samples:
         samples = self._gain * (clean + self._offset) + self._noise * self._random.standard_normal(clean.shape)
         index = self._index + np.arange(len(clean))[:, None]
         for turn, amplitude, phase in self._hum:
@@ -56,7 +55,7 @@ class SimulatedSource(ABC):
         self._left = round(setup.simulator.duration * rate) if setup.simulator.duration else np.inf
 
     @abstractmethod
-    def take(self, count: int) -> NDArray[np.float32]:
+    def take(self, count: int) -> Samples:
         """Exactly `count` more samples, whatever the setup's duration."""
 
     def read(self) -> Reading | None:

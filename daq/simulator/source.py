@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup, UserError
+from ..source import Samples
 from .motion import Motion, Plant
 from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
 from .structure import StructureSource
@@ -19,7 +20,7 @@ class Simulated:
     """A record in SI units, a column for each channel of the setup, and the true tension at each sample."""
 
     rate: float
-    data: NDArray[np.float32]
+    data: Samples
     tension: NDArray[np.float64]
 
 
@@ -37,7 +38,7 @@ class SimulatorSource(SimulatedSource):
     def truth(self, t: float) -> dict[str, float]:
         return {"tension": float(self.specimen.tension(t)), "ei": self.specimen.ei}
 
-    def take(self, count: int) -> NDArray[np.float32]:
+    def take(self, count: int) -> Samples:
         samples = np.empty((count, self._width), dtype=np.float32)
         for start in range(0, count, _LARGEST_BLOCK):
             block = samples[start : start + _LARGEST_BLOCK]

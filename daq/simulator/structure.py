@@ -4,11 +4,11 @@ import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import expm
 
 from ...config import Setup, UserError
 from ...config.schema.acquisition.daq import PASSBAND
+from ..source import Samples
 from .elements import Array
 from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
 
@@ -94,7 +94,7 @@ class StructureSource(SimulatedSource):
         cos, sin = math.cos(speed * seconds_to_go), math.sin(speed * seconds_to_go)
         return self._amplitude / 2 * np.array([1 + cos, speed * sin, -(speed**2) * cos, 0])[self._orders]
 
-    def take(self, count: int) -> NDArray[np.float32]:
+    def take(self, count: int) -> Samples:
         clean = np.empty((count, len(self._orders)))
         for row in clean:
             if self._index == self._next:

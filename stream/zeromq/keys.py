@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -70,10 +71,8 @@ class Keys:
         """The keys of ALLOWED or TRUSTED by name. A file that holds no key grants nothing."""
         found = {}
         for path in sorted((self.folder / group).glob("*.key")):
-            try:
+            with suppress(UserError):
                 found[path.stem.lower()] = _read_key(path)
-            except UserError:
-                continue
         return found
 
     def add(self, group: str, name: str, key: str) -> None:

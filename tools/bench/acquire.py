@@ -6,24 +6,15 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...daq.bench.levels import Level, measure_levels
-from ...daq.source import Reading, Source
+from ...daq.source import Reading, Samples, Source
 from ...stream.messages.estimate import Notice
-from ..analysis import load_estimator
 from ..terminal.display import say
-
-Block = NDArray[np.float32]
 
 _GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a device's settling; set by hand
 _FEWEST_CHECKED = 16  # samples; the test for hum parts them in four
-
-
-def warm_up(setup: Setup) -> None:
-    """Before a device is opened, so that no samples pile up while the kernels are compiled."""
-    load_estimator(setup, setup.daq.live_rate)
 
 
 def _read_ahead(source: Source) -> Iterator[Reading]:
@@ -53,7 +44,7 @@ class Acquisition:
         self._readings = _read_ahead(source) if source.has_clock else iter(source.read, None)
         self.notices: list[Notice] = []
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[Samples]:
         """Until the record ends or a stop is asked for. May be called again, to go on."""
         patience, heard = _GIVE_UP + (self._setup.daq.settle or _LONGEST_SETTLE), time.monotonic()
         while not self._stop.is_set() and (reading := next(self._readings, None)):
@@ -72,7 +63,7 @@ class Acquisition:
         """The message of the first notice with one of these codes."""
         return next((notice.message for notice in self.notices if notice.code in codes), None)
 
-    def sensor_check(self, seconds: float) -> tuple[Block, list[Level]]:
+    def sensor_check(self, seconds: float) -> tuple[Samples, list[Level]]:
         """The next `seconds` of samples or a little more, and what they say of each sensor."""
         wanted, blocks, count = max(seconds * self._source.rate, _FEWEST_CHECKED), [], 0
         for block in self.blocks():

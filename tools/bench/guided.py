@@ -11,11 +11,12 @@ from ...config import Setup, UserError
 from ...daq.bench.hammer import Hit, HitGate
 from ...daq.bench.levels import Level
 from ...daq.opening import open_plain_source, with_drive, with_faults
+from ...daq.source import Samples
 from ...filter import Estimator
 from ...stream.messages.estimate import Estimate
 from ..terminal.display import console, say
 from ..terminal.level_table import level_table
-from .acquire import Acquisition, Block
+from .acquire import Acquisition
 
 _CHECK_SECONDS = 3.0
 _HOLD = 1.0  # seconds for which the precision must last: one lucky estimate is not a result
@@ -68,7 +69,7 @@ class Outcome:
     shortfall: str | None = None
     result: Estimate | None = None
     hits: list[Hit] = field(default_factory=list)
-    used: list[Block] = field(default_factory=list)  # what the estimator was given
+    used: list[Samples] = field(default_factory=list)  # what the estimator was given
 
 
 def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
@@ -113,7 +114,7 @@ class _Excitation:
         self._estimator, self._gate, self._goal, self._outcome, self._tune = estimator, gate, goal, outcome, tune
         self._short_at = self._told_at = self._t = 0.0
 
-    def measure(self, quiet: Block, acquisition: Acquisition) -> str:
+    def measure(self, quiet: Samples, acquisition: Acquisition) -> str:
         """Returns why it ended, for the case that the result falls short."""
         rate = self._outcome.rate
         step, most = max(round(rate / 4), 1), round(self._goal.seconds * rate)
@@ -135,7 +136,7 @@ class _Excitation:
             self._feed(self._gate.flush())
         return self._estimator.finish()
 
-    def _feed(self, block: Block) -> None:
+    def _feed(self, block: Samples) -> None:
         self._outcome.used.append(block)
         for estimate in self._estimator.feed(block):
             self._t = estimate.t

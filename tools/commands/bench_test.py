@@ -37,7 +37,7 @@ def bench_test(
 
     from ...config import UserError, load_setup
     from ...stream.messages.maps import to_map
-    from ..bench.acquire import warm_up
+    from ..analysis import load_estimator
     from ..bench.guided import Goal, run_bench_test
     from ..bench.saving import check_record_path, save_record
     from ..terminal.display import console, describe, say
@@ -54,7 +54,7 @@ def bench_test(
         say("note: this is a simulated cable; source in [daq] chooses a real one")
     if not yes:
         _confirm_shaker(setup)
-    warm_up(setup)
+    load_estimator(setup, setup.daq.live_rate)  # now, so that no samples pile up while the kernels are compiled
     outcome = run_bench_test(setup, goal, stop_on_signals())
 
     say(f"3. Not reached: {outcome.shortfall}.{_advice(outcome.result)}" if outcome.shortfall else "3. Reached.")

@@ -1,7 +1,6 @@
 """`taut export`: a recording or a data file in another format."""
 
 import math
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,8 +9,6 @@ import typer
 from ._options import DataFile, RecordedName, setup_for_file
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
-
     from ...config import Setup
 
 
@@ -83,7 +80,7 @@ def _export_samples(
     from ...config import UserError
     from ...daq.files.export import WRITERS, samples_of
     from ...daq.files.saving import replacing
-    from ..analysis import tell, with_progress
+    from ..analysis import between, tell, with_progress
 
     samples, notices = samples_of(file, setup, name)
     rows = ((seconds - samples.start) * samples.rate for seconds in span)
@@ -92,17 +89,7 @@ def _export_samples(
         end = samples.start + samples.count / samples.rate
         raise UserError(f"{file}: it has no samples in that span; it runs from {samples.start:g} s to {end:g} s")
     start = samples.start + first / samples.rate
-    blocks = with_progress(_between(samples.blocks, first, last), last - first, out.name)
+    blocks = with_progress(between(samples.blocks, first, last), last - first, out.name)
     with replacing(out, [file]) as draft:
         WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start))
     tell(file, notices)
-
-
-def _between(blocks: "Iterable[NDArray]", first: int, last: int) -> "Iterator[NDArray]":
-    index = 0
-    for block in blocks:
-        if index >= last:
-            return
-        if len(part := block[max(first - index, 0) : last - index]):
-            yield part
-        index += len(block)

@@ -32,7 +32,8 @@ def hil(
     from ...daq.opening import with_faults
     from ...filter import Estimator
     from ...stream.messages.maps import to_map
-    from ..bench.acquire import Acquisition, warm_up
+    from ..analysis import load_estimator
+    from ..bench.acquire import Acquisition
     from ..bench.expectations import Check, Checker
 
     setup = load_setup(setup_path, name)
@@ -44,7 +45,7 @@ def hil(
     daq = setup.daq.model_copy(update={"rate": setup.daq.live_rate}) if setup.daq.is_device else setup.daq
     setup = setup.model_copy(update={"daq": daq, "replay": setup.replay.model_copy(update={"loop": False})})
 
-    warm_up(setup)
+    load_estimator(setup, setup.daq.live_rate)  # now, so that no samples pile up while the kernels are compiled
     stop = stop_on_signals()
     with closing(with_faults(_open(setup, file, no_hardware), setup)) as source:
         estimator, acquisition = Estimator(setup, source.rate), Acquisition(source, setup, stop)

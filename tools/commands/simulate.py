@@ -21,15 +21,14 @@ def simulate(
 ) -> None:
     """Write a record of the setup's simulated cable or structure."""
     import threading
-    from collections.abc import Iterator
     from contextlib import closing
 
     from ...config import UserError, load_setup
     from ...daq.files.saving import csv_writer
     from ...daq.opening import with_drive, with_faults
     from ...daq.simulator.source import open_simulator, sample_count
-    from ..analysis import with_progress
-    from ..bench.acquire import Acquisition, Block
+    from ..analysis import between, with_progress
+    from ..bench.acquire import Acquisition
     from ..bench.saving import check_record_path, save_record
 
     setup = load_setup(setup_path, name)
@@ -46,16 +45,9 @@ def simulate(
     setup = setup.model_copy(update={"simulator": table, "daq": daq})
     simulator = open_simulator(setup, block=None if setup.drive else _BLOCK)
     count = sample_count(seconds, simulator.rate)
-
-    def blocks() -> Iterator[Block]:
-        left = count
-        with closing(with_faults(with_drive(simulator, setup), setup)) as source:
-            for block in Acquisition(source, setup, threading.Event()).blocks():
-                yield block[:left]
-                if (left := left - len(block)) <= 0:
-                    return
-
-    save_record(out, setup, simulator.rate, with_progress(blocks(), count, out.name), count)
+    with closing(with_faults(with_drive(simulator, setup), setup)) as source:
+        blocks = between(Acquisition(source, setup, threading.Event()).blocks(), 0, count)
+        save_record(out, setup, simulator.rate, with_progress(blocks, count, out.name), count)
     if truth:
         with csv_writer(truth, ("t", *simulator.truth(0.0))) as write:
             for row in range(int(16 * count / simulator.rate) + 1):

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Collection
+from contextlib import closing
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -92,16 +93,13 @@ class Scope:
             if not (names := self._still_watched()):
                 time.sleep(0.1)
                 continue
-            subscriber = self._subscribe(names, lambda name, lane: self._buffers[name].cursor)
-            try:
+            with closing(self._subscribe(names, lambda name, lane: self._buffers[name].cursor)) as subscriber:
                 while not is_over() and self._still_watched() == names:
                     packets = subscriber.poll(0.1)
                     with self._lock:
                         for packet in packets:
                             if isinstance(block := packet.message, Block) and len(block.data):
                                 self._buffers[block.name].add(block)
-            finally:
-                subscriber.close()
 
     def _still_watched(self) -> set[str]:
         with self._lock:

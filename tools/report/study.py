@@ -11,6 +11,7 @@ from ...config import Setup
 from ...daq.files import Record
 from ...stream.messages.estimate import Estimate, Notice
 from ...stream.recording.archive import numbered_files
+from ..analysis import between
 from ..plot_data import Array, Point, segment_seconds
 
 MOST_POINTS = 1000
@@ -85,10 +86,5 @@ class Study:
         return first / rate, self._samples(first, first + MOST_SAMPLES)
 
     def _samples(self, first: int, stop: int) -> Array:
-        parts, at = [np.empty((0, len(self.setup.channels)), np.float32)], 0
-        for block in self.record.blocks():
-            if at + len(block) > first:
-                parts.append(block[max(first - at, 0) : stop - at])
-            if (at := at + len(block)) >= stop:
-                break
-        return np.concatenate(parts)
+        nothing = np.empty((0, len(self.setup.channels)), np.float32)
+        return np.concatenate([nothing, *between(self.record.blocks(), first, stop)])
