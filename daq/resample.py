@@ -16,12 +16,12 @@ _BATCH = 1 << 18  # products held in memory at once
 
 
 class _Stage:
-    """A Kaiser-windowed sinc, centred on input position k·step for output k. Edges are in cycles per input sample."""
+    """A Kaiser-windowed sinc, centred on input position lead + k·step for output k. Edges are in cycles per sample."""
 
-    def __init__(self, step: float, pass_edge: float, stop_edge: float, channels: int) -> None:
-        self._step = step
+    def __init__(self, step: float, pass_edge: float, stop_edge: float, channels: int, lead: float) -> None:
+        self._step, self._lead = step, lead
         self.reach = math.ceil((_ATTENUATION_DB - 8) / (28.7 * (stop_edge - pass_edge))) + 1
-        phases = 1 if step.is_integer() else _PHASES
+        phases = 1 if step.is_integer() and not lead else _PHASES
         offsets = np.arange(1 - self.reach, self.reach + 1) - np.linspace(0, 1, phases + 1)[:, None]
         window = np.i0(0.1102 * (_ATTENUATION_DB - 8.7) * np.sqrt(1 - (offsets / self.reach) ** 2))
         weights = np.sinc((pass_edge + stop_edge) * offsets) * window
@@ -70,6 +70,7 @@ class _Stage:
     def _make(self, before: int) -> Array:
         """Every output not yet made whose position lies before this input index."""
         positions = np.arange(self._made, math.ceil(before / self._step) + 1, dtype=np.float64) * self._step
+        positions += self._lead
         positions = positions[positions < before]
         out = np.empty((len(self._held), len(positions)))
         batch = max(1, _BATCH // (2 * self.reach * len(self._held)))
@@ -106,26 +107,26 @@ class _Stage:
 class Resampler:
     """Call it on consecutive blocks, one row a sample; `flush` at the end.
 
-    Output k stands for time k / rate_out, and comes out `delay` seconds after the input for that time went in.
+    Output k stands for time lead + k / rate_out, and comes out `delay` seconds after the input for that time went in.
     The result does not depend on block size. NaN gives NaN near it, and nowhere else.
     """
 
-    def __init__(self, rate_in: float, rate_out: float, channels: int) -> None:
-        self._channels, self._ratio = channels, rate_out / rate_in
+    def __init__(self, rate_in: float, rate_out: float, channels: int, lead: float = 0.0) -> None:
+        self._channels, self._ratio, self._lead = channels, rate_out / rate_in, lead * rate_out
         self._taken = self._given = 0
         self._stages: list[_Stage] = []
         self.delay = 0.0
-        if math.isclose(rate_in, rate_out, rel_tol=1e-12):
+        if math.isclose(rate_in, rate_out, rel_tol=1e-12) and not lead:
             return
         lower = min(rate_in, rate_out)
         # A short filter does most of a large reduction; the sharp one then runs at a low rate.
         if (factor := int(rate_in / (4 * rate_out))) > 1:
             self._add_stage(rate_in, float(factor), lower / 2, rate_in / factor - lower / 2)
             rate_in /= factor
-        self._add_stage(rate_in, rate_in / rate_out, PASSBAND * lower, lower / 2)
+        self._add_stage(rate_in, rate_in / rate_out, PASSBAND * lower, lower / 2, lead)
 
-    def _add_stage(self, rate: float, step: float, pass_hz: float, stop_hz: float) -> None:
-        self._stages.append(_Stage(step, pass_hz / rate, stop_hz / rate, self._channels))
+    def _add_stage(self, rate: float, step: float, pass_hz: float, stop_hz: float, lead: float = 0.0) -> None:
+        self._stages.append(_Stage(step, pass_hz / rate, stop_hz / rate, self._channels, lead * rate))
         self.delay += self._stages[-1].reach / rate
 
     def __call__(self, block: ArrayLike) -> NDArray[np.float32]:
@@ -141,5 +142,5 @@ class Resampler:
         samples = np.empty((self._channels, 0))
         for stage in self._stages:
             samples = np.hstack([stage.feed(samples), stage.flush()])
-        owed = math.ceil(self._taken * self._ratio - 1e-6) - self._given
+        owed = math.ceil(self._taken * self._ratio - self._lead - 1e-6) - self._given
         return np.ascontiguousarray(samples.T[:owed], dtype=np.float32)

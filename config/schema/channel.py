@@ -33,6 +33,7 @@ class Channel(Table):
     kind: Kind = Field(description="What it measures")
     unit: str = Field(description="The unit of its numbers in a file")
     column: str | int | None = Field(default=None, description="Its column in a file: a name, or a number from 1")
+    time_column: str | int | None = Field(default=None, description="The column of its times, where a file has several")
     position: Length | None = Field(default=None, ge=0, description="From the same end as damper_position")
     plane: Literal["in", "out"] = Field(default="in", description="In the plane of the sag, or across it")
     on: Literal["main", "sub"] | None = Field(default=None, description="The part of a structure that it is on")

@@ -1,12 +1,16 @@
-"""Matching a setup's channels to a file's columns and units."""
+"""Matching a setup's channels to a file's columns, times and units."""
 
 import math
 from collections.abc import Sequence
 
 from ...config.reading.mistakes import closest
+from ...config.schema.acquisition.file import File
 from ...config.schema.channel import DIMENSIONS, Channel
-from .datafile import Column, DataFile
-from .headings import FULL_SCALE, VOLTS, is_uncalibrated, is_unit, simplified, size_of, standard_unit
+from .model.datafile import Column, DataFile
+from .model.names import simplified
+from .model.units import FULL_SCALE, VOLTS, is_uncalibrated, is_unit, size_of, standard_unit
+from .timing.clock import Clock
+from .timing.pairing import Clocks
 
 _MOST_LISTED = 12
 
@@ -16,13 +20,27 @@ def _listing(columns: Sequence[Column]) -> str:
     return ", ".join(named[:_MOST_LISTED]) + (", ..." if len(named) > _MOST_LISTED else "")
 
 
-def find_column(file: DataFile, key: str | int, asker: str) -> Column:
-    """The column with this number or name. An exact name wins over one in another case or spelling."""
-    usable = [column for column in file.columns if column.kind != "text"]
+def _is_of(column: Column, part: str | None) -> bool:
+    return part is not None and part.casefold() in (column.part.casefold(), column.part.casefold().rpartition("/")[2])
+
+
+def find_column(file: DataFile, key: str | int, asker: str, part: str | None = None) -> Column:
+    """The column with this number or name. An exact name wins over one in another case or spelling.
+
+    Where the name is in several parts of the file, or is of a column that mixes sensors, `part` chooses.
+    """
+    usable = [column for column in file.columns if column.kind != "text" and not column.is_mixed]
+    if mixed := next((c for c in file.columns if c.is_mixed and key in (c.number, c.name, *c.aliases)), None):
+        own = [column for column in usable if column.key == mixed.path[-1] and column.group == mixed.group]
+        if len(matches := [column for column in own if _is_of(column, part)]) == 1:
+            return matches[0]
+        raise file.error(f"{asker}: {mixed.label} mixes the rows of several sensors; give one of {_listing(own)}")
     matches = [column for column in usable if column.number == key]
     if isinstance(key, str):
+        matches = [column for column in usable if column.name == key]
         for spelt in (str, str.casefold, lambda name: simplified(name) or name):
             matches = matches or [c for c in usable if spelt(key) in map(spelt, (c.name, *c.aliases))]
+        matches = [column for column in matches if _is_of(column, part)] or matches
     if len(matches) == 1:
         return matches[0]
     if matches:
@@ -45,12 +63,27 @@ def choose_columns(file: DataFile, channels: Sequence[Channel]) -> list[Column]:
     for channel in channels:
         recorded = file.is_recording and any(column.name == channel.name for column in file.columns)
         key = channel.name if recorded or channel.column is None else channel.column
-        column = find_column(file, key, f'channel "{channel.name}"')
+        column = find_column(file, key, f'channel "{channel.name}"', channel.name)
         if column in columns:
             other = channels[columns.index(column)].name
             raise file.error(f'channels "{other}" and "{channel.name}" both read {column.label}; give each its own')
         columns.append(column)
     return columns
+
+
+def choose_clock(
+    file: DataFile, clocks: Clocks, column: Column, options: File, channel: Channel | None
+) -> Clock | None:
+    """The clock that the setup names for a column, or else the one that the file ties to it."""
+    own = channel.time_column if channel else None
+    if not file.may_hold_times or (options.ignore_time and own is None):
+        return None
+    if (key := own or options.time_column or options.step_column) is None:
+        return clocks.of(column)
+    times = find_column(file, key, f'channel "{channel.name}"' if channel and own else "[file]", column.part)
+    if times.part != column.part or (times.samples != column.samples and not column.is_ordered):
+        raise file.error(f"{times.label} cannot hold the times of {column.label}, as they have different rows")
+    return clocks.given(times, is_steps=own is None and options.step_column is not None)
 
 
 def _volts_per_si(channel: Channel, sensitivity: float) -> float:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
+from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
 from ...stream.messages.estimate import Notice
 from .contents import read_contents
-from .datafile import BLOCK_ROWS
-from .headings import size_of
+from .model.datafile import BLOCK_ROWS
+from .model.units import size_of
 from .record import open_record
 from .saving import as_text
 
@@ -43,12 +44,14 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Sampl
         samples = Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start)
         return samples, record.notices
     contents = read_contents(path, None, name)
-    file, series = contents.file, contents.series
-    if series is None:
-        raise file.error(f"{contents.why_no_rate}, and add --setup")
-    units = [column.unit for column in contents.columns]
-    name, start = file.specimen or path.stem, contents.columns[0].start
-    return Samples(name, series.rate, contents.names, units, series.blocks(), series.samples, start), file.notices
+    file, (main, *rest) = contents.file, contents.sets
+    if (series := main.series) is None:
+        raise file.error(f"{main.why_no_rate}, and add --setup")
+    if others := [name for signals in rest for name in contents.names(signals)]:
+        file.note("others", f"on other times, it also holds {listed(others)}; to write those, name them in --setup")
+    names, units = contents.names(main), [column.unit for column in main.columns]
+    name, start = file.specimen or path.stem, main.columns[0].start
+    return Samples(name, series.rate, names, units, series.blocks(), series.samples, start), file.notices
 
 
 def write_csv(path: Path, samples: Samples) -> None:

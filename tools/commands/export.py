@@ -49,8 +49,8 @@ def export(
 def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
     from ...config import UserError
     from ...config.schema.acquisition.file import File
-    from ...daq.files.formats import open_file
-    from ...daq.files.recording import Recording
+    from ...daq.files.formats.recording import Recording
+    from ...daq.files.opening import open_file
     from ...daq.files.saving import csv_writer
     from ..analysis import tell
     from ..history import history_writer

@@ -17,7 +17,7 @@ def info(
     ] = None,
     name: RecordedName = None,
 ) -> None:
-    """Show a data file's rate, length and channels, and what is missing from it."""
+    """Show a data file's channels, the rate of each and where that comes from, and what is missing."""
     from ...daq.files.contents import read_contents
     from ..analysis import waiting
 
@@ -30,6 +30,7 @@ def info(
 
 
 def _show(file: Path, facts: dict[str, Any]) -> None:
+    from ...config.text import listed
     from ..terminal.display import console, table, text
 
     timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
@@ -41,5 +42,20 @@ def _show(file: Path, facts: dict[str, Any]) -> None:
     out = console()
     out.print(text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
     out.print(rows)
+    for times, names in _by_times(facts["channels"]).items():
+        out.print(text(f"{listed(names)}: {times}"), soft_wrap=True)
     for note in facts["notes"]:
         out.print(text(f"note: {note}"), soft_wrap=True)
+
+
+def _by_times(channels: list[dict[str, Any]]) -> dict[str, list[str]]:
+    """The names of the channels, under the words for their rate and its source."""
+    names: dict[str, list[str]] = {}
+    for channel in channels:
+        times = f"{channel['rate']:.7g} Hz, from {channel['rate_source']}" if channel["rate"] else "no known rate"
+        if channel["samples"] != channels[0]["samples"]:
+            times += f"; {channel['samples']} samples"
+        if channel["start"]:
+            times += f"; starts at {channel['start']:g} s"
+        names.setdefault(times, []).append(channel["name"])
+    return names

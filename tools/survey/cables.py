@@ -12,13 +12,16 @@ from ...config.reading.loading import tables_of
 from ...config.schema.acquisition.file import File
 from ...config.schema.channel import DIMENSIONS
 from ...daq.files.choosing import find_column
-from ...daq.files.formats import open_file
-from ...daq.files.headings import is_time_name, size_of, standard_unit
+from ...daq.files.model.units import size_of, standard_unit
+from ...daq.files.opening import open_file
+from ...daq.files.timing.pairing import Clocks
 from ...stream.recording.archive import numbered_files
 
 _OF_CHANNEL = ("position", "column", "unit")
 COLUMNS = (*CABLE_COLUMNS, *_OF_CHANNEL, "file", "setup", "rate")
-_NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".xlsx", ".docx", ".md", ".tdms_index")
+_NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
 def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
@@ -30,7 +33,7 @@ def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
         file
         for file in sorted(folder.iterdir())
         if file.is_file()
-        and file.name[0] != "."
+        and not file.name.startswith((".", "~$"))  # the second is Excel's lock file
         and file.suffix.lower() not in _NOT_RECORDS
         and file.resolve() not in taken
     ]
@@ -47,7 +50,7 @@ def find_record(
         return folder / row.cells["file"].replace("\\", "/")
     name = row.cells["name"]
     recordings = {file for _, file in numbered_files(folder)}
-    exact = [file for file in files if file.stem.casefold() == name.casefold()]
+    exact = [file for file in files if _stem(file).casefold() == name.casefold()]
     longer = [other for other in names if len(other) > len(name)]
     begun = [
         file
@@ -56,7 +59,9 @@ def find_record(
         and file not in recordings
         and not any(is_named_after(file, other) for other in longer)
     ]
-    found = exact or [*begun, *([folder] if numbered_files(folder, recorded_name or name) else [])]
+    recorded = [folder] if numbered_files(folder, recorded_name or name) else []
+    # A workbook beside another record is more likely notes on it.
+    found = _no_workbooks(exact) or [*_no_workbooks(begun), *recorded] or exact or begun
     if len(found) == 1:
         return found[0]
     if found:
@@ -64,9 +69,19 @@ def find_record(
     raise UserError('there is no record named after it; give its record in a "file" column')
 
 
+def _no_workbooks(files: Collection[Path]) -> list[Path]:
+    return [file for file in files if file.suffix.lower() not in _WORKBOOKS]
+
+
+def _stem(file: Path) -> str:
+    """S1 in S1.csv.gz, but S1.2 in S1.2.zip."""
+    inner = Path(file.stem)
+    return inner.stem if file.suffix.lower() in _PACKED and inner.suffix[1:2].isalpha() else file.stem
+
+
 def is_named_after(file: Path, name: str) -> bool:
     """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
-    return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", file.stem, re.IGNORECASE))
+    return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", _stem(file), re.IGNORECASE))
 
 
 def setup_of(
@@ -97,12 +112,7 @@ def _only_channel(record: Path | None, name: str, own: Mapping[str, Any]) -> dic
     if record is None:
         return channel | dict(own)
     file = open_file(record, File(), [str(own.get("column", ""))], name)
-    if "column" in own:
-        columns = [find_column(file, own["column"], "column")]
-    else:
-        columns = [c for c in file.columns if c.is_signal and c.kind == "number" and not is_time_name(c.name)]
-    if len(columns) == 2 and not any(column.name for column in columns):
-        return channel | dict(own)  # times and a signal, which opening the record tells apart
+    columns = [find_column(file, own["column"], "column", name)] if "column" in own else Clocks(file).signals
     if len(columns) != 1:
         listing = ", ".join(column.name or str(column.number) for column in columns[:8])
         raise file.error(f'it holds {len(columns)} signals ({listing}); name one in a "column" column, or give --setup')

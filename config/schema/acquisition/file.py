@@ -22,6 +22,10 @@ class File(Table):
     encoding: str | None = Field(default=None, description="the encoding of a text file")
     separator: Literal[",", ";", "\t", "|", " "] | None = Field(default=None, description="what parts the columns")
     decimal: Literal[".", ","] | None = Field(default=None, description="the decimal mark")
+    sensor_column: ColumnKey | None = Field(default=None, description="the column that names each row's sensor")
+    wrapped: bool | None = Field(default=None, description="whether one channel runs on along each line")
+    sheet: str | None = Field(default=None, description="the sheet of a workbook")
+    member: str | None = Field(default=None, description="the file within an archive")
 
     @field_validator("time_unit")
     @classmethod

@@ -1,0 +1,244 @@
+"""Files of named arrays, in groups, structs and cells to any depth. The long axis of an array is time."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..containers.limits import check_zip
+from ..model.datafile import Column, DataFile
+from ..model.names import has_time_word, is_names_label, is_time_name, is_units_label, simplified, split_heading
+from ..model.scratch import Source
+from ..model.settings import Setting, is_timing_key, with_settings
+from ..model.units import clean_unit
+
+MOST_CHANNELS = 512  # side by side in a matrix
+MOST_ITEMS = 20_000  # variables, fields and cells in all
+MOST_DEPTH = 32
+
+Path = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Annotated:
+    """An array or a group, with attributes."""
+
+    value: Any
+    attributes: Mapping[str, Any]
+
+
+@dataclass
+class _Series:
+    column: Column
+    array: Any  # anything that has a shape and can be sliced, so that it may stay on disk
+    index: tuple[int | None, ...]  # None stands for the axis of time
+    family: Path | None = None  # the matrix or the cells that it is one of
+    is_in_cell: bool = False
+
+
+@dataclass
+class _Found:
+    series: list[_Series] = field(default_factory=list)
+    settings: list[Setting] = field(default_factory=list)
+    lists: list[tuple[Path, list[Any]]] = field(default_factory=list)  # with perhaps an item for each of a family
+    items: int = 0
+
+
+def _text(value: Any) -> str | None:
+    if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind in "SUO":
+        value = value.item()
+    if isinstance(value, bytes):
+        value = value.decode(errors="replace")
+    return value.strip() if isinstance(value, str) else None
+
+
+def _is_vector(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size > 1
+
+
+def _own_name(value: Any) -> str | None:
+    """What a struct's own field or attribute calls it."""
+    fields = value.attributes if isinstance(value, Annotated) else value if isinstance(value, Mapping) else {}
+    keys = (key for key in fields if is_names_label(key) or simplified(key) in ("title", "id", "channel", "sensor"))
+    return next(filter(None, (_text(fields[key]) for key in keys)), None)
+
+
+class ArrayFile(DataFile):
+    """`separator` joins the names of a path."""
+
+    def __init__(self, source: Source, format: str, variables: Any, separator: str = ".") -> None:
+        super().__init__(source, format)
+        self._separator, self._found = separator, _Found()
+        self._own_names: dict[Path, str] = {}
+        self._walk((), variables, is_in_cell=False)
+        # Those in cells come last, so that adding one does not renumber the others.
+        self._series = sorted(self._found.series, key=lambda series: series.is_in_cell)
+        if not self._series:
+            raise self.error("it holds no real vectors or matrices, so no time record")
+        for number, series in enumerate(self._series, 1):
+            series.column = replace(series.column, number=number)
+        self._name_lone_signals()
+        for path, items in self._found.lists:
+            self._share_out(path, items)
+        self.columns = with_settings([series.column for series in self._series], self._found.settings)
+
+    def values(self, column: Column, start: int, stop: int) -> NDArray:
+        series = self._series[column.number - 1]
+        return series.array[tuple(slice(start, stop) if at is None else at for at in series.index)]
+
+    def _walk(self, path: Path, value: Any, is_in_cell: bool, family: Path | None = None) -> None:
+        self._found.items += 1
+        if self._found.items > MOST_ITEMS or len(path) > MOST_DEPTH:
+            raise self.error(f"it has more than {MOST_ITEMS} items or {MOST_DEPTH} levels; save the channels alone")
+        if name := _own_name(value):
+            self._own_names[path] = name
+        if isinstance(value, Annotated):
+            self._walk(path, value.value, is_in_cell, family)
+            for key, attribute in value.attributes.items():
+                self._note((*path, key), attribute)
+        elif isinstance(value, Mapping):
+            for key, inner in value.items():
+                self._walk((*path, str(key)), inner, is_in_cell)
+        elif isinstance(value, np.ndarray) and value.dtype.names:
+            self._walk(path, {name: value[name] for name in value.dtype.names}, is_in_cell)
+        elif (shape := getattr(value, "shape", None)) and value.dtype.kind in "iuf" and max(shape) > 1:
+            self._add_array(path, value, is_in_cell, family)
+        elif not self._note(path, value) and isinstance(value, list | np.ndarray):
+            self._walk_cells(path, value)
+
+    def _note(self, path: Path, value: Any) -> bool:
+        """Keeps a number, a text, or a short list of either. False for anything else."""
+        if not path:
+            return False
+        if (text := _text(value)) is not None:
+            self._found.settings.append(Setting(path, text))
+        elif isinstance(value, list | np.ndarray) and np.size(_as_cells(value)) != 1:
+            items = _as_cells(value).ravel()[: MOST_CHANNELS + 1].tolist()
+            if not all(isinstance(item, int | float) or _text(item) is not None for item in items):
+                return False
+            self._found.lists.append((path, items))
+            return _as_cells(value).size <= MOST_CHANNELS and len({type(item) is str for item in items}) < 2
+        elif isinstance(value, np.ndarray | np.generic | int | float) and np.asarray(value).dtype.kind in "iuf":
+            self._found.settings.append(Setting(path, float(np.asarray(value).item())))
+        else:
+            return False
+        return True
+
+    def _add_array(self, path: Path, array: Any, is_in_cell: bool, family: Path | None) -> None:
+        axes = sorted((axis for axis, size in enumerate(array.shape) if size != 1), key=lambda at: -array.shape[at])
+        if len(axes) > 2 or 0 in array.shape or (len(axes) == 2 and array.shape[axes[1]] > MOST_CHANNELS):
+            return
+        name, samples = self._separator.join(path), array.shape[axes[0]]
+        key, unit = split_heading(path[-1]) if path else ("", None)
+        index: list[int | None] = [None if axis == axes[0] else 0 for axis in range(len(array.shape))]
+        if len(axes) == 1:
+            is_list = samples <= MOST_CHANNELS and is_timing_key(key) and self._note(path, np.asarray(array))
+            column = Column(0, name, unit, (key,), samples=samples, group=path[:-1], key=path[-1] if path else "")
+            column = replace(column, is_ordered=False, is_signal=not is_list)
+            self._found.series.append(_Series(column, array, tuple(index), family, is_in_cell))
+            return
+        for place in range(array.shape[axes[1]]):
+            index[axes[1]] = place
+            column = Column(0, name and f"{name}:{place + 1}", samples=samples, group=path, key=str(place + 1))
+            self._found.series.append(_Series(column, array, tuple(index), path, is_in_cell))
+
+    def _walk_cells(self, path: Path, value: list | NDArray) -> None:
+        cells = _as_cells(value)
+        if cells.dtype.kind != "O":
+            return
+        for lines in (cells, cells.T) if cells.ndim == 2 else ():
+            if named := _named_cells(lines):
+                for name, inner in named:
+                    self._own_names[(*path, name)] = split_heading(name)[0]
+                    self._walk((*path, name), inner, True)
+                return
+        items = cells.ravel().tolist()
+        names = [_own_name(item) for item in items]
+        if len(items) > 1 and all(
+            _text(name) and _is_vector(v) for name, v in zip(items[::2], [*items[1::2], None], strict=False)
+        ):
+            return self._walk_cells(path, cells.reshape(-1, 2))
+        is_named = None not in names and len(set(names)) == len(names)
+        for number, (name, item) in enumerate(zip(names, items, strict=True), 1):
+            place = (*path, name) if is_named and name else (*path[:-1], f"{''.join(path[-1:])}({number})")
+            self._walk(place, item, True, path)
+
+    def _name_lone_signals(self) -> None:
+        """The only signal in a struct goes by the struct's name too, and in cells by that alone."""
+        signals = [s for s in self._series if s.column.is_signal and not _is_time(s.column.path[-1])]
+        counts = Counter(s.column.path[:depth] for s in signals for depth in range(1, len(s.column.path) + 1))
+        repeats = Counter(self._own_names.values())
+        for series in self._series:
+            column, path = series.column, series.column.path
+            is_signal = column.is_signal and not _is_time(path[-1])
+            own = [
+                path[:depth]
+                for depth in range(len(path), 0, -1)
+                if depth == len(path) or (is_signal and counts[path[:depth]] == 1)
+            ]
+            names = [self._own_names[place] for place in own if place in self._own_names]
+            aliases = (*column.aliases, column.name, *names, *(place[-1] for place in own[1:]))
+            is_renamed = series.is_in_cell and names and repeats[names[0]] == 1
+            series.column = replace(column, name=names[0] if is_renamed else column.name, aliases=aliases)
+
+    def _share_out(self, path: Path, items: Sequence[Any]) -> None:
+        """A list of names, units or rates has an item for each column of the nearest matrix that is as wide."""
+        sizes = Counter(series.family for series in self._series if series.family is not None)
+        nearness = {family: _shared_depth(family, path) for family, size in sizes.items() if size == len(items)}
+        nearest = [family for family, depth in nearness.items() if depth == max(nearness.values())]
+        if len(nearest) != 1:
+            return
+        for series, item in zip((s for s in self._series if s.family == nearest[0]), items, strict=True):
+            column, text = series.column, _text(item)
+            if text and is_units_label(path[-1]):
+                series.column = replace(column, unit=clean_unit(text))
+            elif text and (is_names_label(path[-1]) or simplified(path[-1]) == "channels"):
+                name, unit = split_heading(text)
+                aliases = (*column.aliases, text, name, name.partition(":")[0])
+                series.column = replace(column, aliases=aliases, key=name, unit=column.unit or unit)
+            elif text is None:
+                self._found.settings.append(Setting(path, float(item), column.number))
+
+
+def _is_time(name: str) -> bool:
+    return is_time_name(name) or has_time_word(name) or name == "x"
+
+
+def _shared_depth(one: Path, other: Path) -> int:
+    return next((at for at, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))
+
+
+def _as_cells(value: list | NDArray) -> NDArray:
+    if isinstance(value, np.ndarray):
+        return value
+    cells = np.empty(len(value), dtype=object)
+    for at, item in enumerate(value):
+        cells[at] = item
+    return cells
+
+
+def _named_cells(lines: NDArray) -> list[tuple[str, Any]]:
+    """Cells with a row of names, and under each name its vector or its numbers one by one."""
+    names = [_text(cell) or "" for cell in lines[0]]
+    if not all(names) or len(set(names)) < len(names) or len(lines) < 2:
+        return []
+    vectors = [line for line in lines[1:] if all(map(_is_vector, line))]
+    if len(vectors) == 1:
+        units = next((line for line in lines[1:] if all(_text(cell) is not None for cell in line)), [""] * len(names))
+        return [(name, Annotated(v, {"unit": unit})) for name, v, unit in zip(names, vectors[0], units, strict=True)]
+    if len(lines) > len(names) and all(isinstance(cell, int | float) for cell in lines[1:].flat):
+        return list(zip(names, lines[1:].astype(np.float64).T, strict=True))
+    return []
+
+
+def open_npy(source: Source) -> ArrayFile:
+    return ArrayFile(source, "NPY", np.load(source.path, mmap_mode="r", allow_pickle=False))
+
+
+def open_npz(source: Source) -> ArrayFile:
+    check_zip(source)
+    with source.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        return ArrayFile(source, "NPZ", dict(archive))

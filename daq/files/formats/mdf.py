@@ -1,0 +1,64 @@
+"""ASAM's measurement files (MDF 3 and 4), through asammdf, which is an extra."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
+from ..model.scratch import Source
+from ..model.units import clean_unit
+
+_ROWS_AT_ONCE = 8 * BLOCK_ROWS
+
+
+class Mdf(DataFile):
+    """Each group of channels has a master channel, which holds its times."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source, "MDF")
+        self._places: list[tuple[int, int | None]] = []
+        with self._open() as file:
+            repeats = Counter(channel.name for group in file.groups for channel in group.channels)
+            for number, group in enumerate(file.groups):
+                master, samples, part = file.masters_db.get(number), group.channel_group.cycles_nr, str(number + 1)
+                if master is None or not samples or getattr(group.channels[master], "sync_type", 1) != 1:
+                    continue
+                self._places.append((number, None))
+                self.columns.append(Column(len(self._places), "time", "s", samples=samples, part=part, is_signal=False))
+                for at, channel in enumerate(group.channels):
+                    first = file.get(group=number, index=at, record_count=1, ignore_invalidation_bits=True)
+                    if at != master and first.samples.ndim == 1 and first.samples.dtype.kind in "iuf":
+                        name = channel.name if repeats[channel.name] == 1 else f"{part}/{channel.name}"
+                        self._places.append((number, at))
+                        self.columns.append(
+                            Column(len(self._places), name, clean_unit(first.unit), samples=samples, part=part)
+                        )
+        if not self.columns:
+            raise self.error("it holds no time record")
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            from asammdf import MDF  # pyright: ignore[reportMissingImports]
+        except ImportError:
+            raise self.error('to read MDF files, install the extra "mdf": pip install "taut[mdf]"') from None
+        logging.getLogger("asammdf").setLevel(logging.CRITICAL)
+        with self.source.path.open("rb") as stream, MDF(stream) as file:
+            yield file
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        with self._open() as file:
+            for start in range(0, columns[0].samples or 0, _ROWS_AT_ONCE):
+                yield side_by_side([self._slice(file, column, start) for column in columns])
+
+    def _slice(self, file: Any, column: Column, start: int) -> Array:
+        group, at = self._places[column.number - 1]
+        rows = {"record_offset": start, "record_count": _ROWS_AT_ONCE}
+        if at is None:
+            return file.get_master(group, **rows)
+        values, invalid = file.get(group=group, index=at, samples_only=True, ignore_invalidation_bits=True, **rows)
+        return values if invalid is None else np.where(invalid, np.nan, values)

@@ -1,0 +1,34 @@
+"""taut's own recordings, as a data file like any other."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ....stream.recording.reading import open_recording
+from ..model.datafile import Array, Column, DataFile, StatedRate
+from ..model.scratch import Source
+
+_BLOCKS_AT_ONCE = 64  # those of a live stream are only a few rows long
+
+
+class Recording(DataFile):
+    """The samples of one cable. `name` chooses it where there are several."""
+
+    def __init__(self, path: Path, name: str | None) -> None:
+        self.recorded = recorded = open_recording(path, name)
+        super().__init__(Source.of(path), "recording", may_hold_times=False, specimen=recorded.name)
+        rates, start = (StatedRate(recorded.rate, "the recording"),), recorded.start / recorded.rate
+        self.columns = [
+            Column(number, channel, unit or None, samples=recorded.samples, rates=rates, start=start)
+            for number, (channel, unit) in enumerate(zip(recorded.channels, recorded.units, strict=True), 1)
+        ]
+        for sentence in recorded.missing:
+            self.note("gap", sentence)
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        places = [column.number - 1 for column in columns]
+        blocks = self.recorded.blocks()
+        while batch := list(islice(blocks, _BLOCKS_AT_ONCE)):
+            yield np.vstack(batch)[:, places].astype(np.float64)

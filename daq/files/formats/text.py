@@ -1,0 +1,32 @@
+"""Text, in whichever shape its table has."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from ....config.schema.acquisition.file import File
+from ..model.datafile import DataFile
+from ..model.scratch import Source
+from ..table.long import LongTable, find_sensor_columns
+from ..table.sideways import sideways_separator, turned
+from ..table.text import Text, TextFile
+from ..table.wrapped import as_wrapped
+
+
+def open_text(source: Source, options: File, wanted: Collection[str]) -> DataFile:
+    """`wanted` are names that the file probably holds."""
+    text = Text(source, options.encoding, wanted)
+    if separator := sideways_separator(text, options.separator):
+        options = options.model_copy(update={"separator": "\t" if separator == " " else separator, "wrapped": False})
+        text = turned(text, separator)
+    table = TextFile(text, options, wanted)
+    if sensors := find_sensor_columns(table, options, wanted):
+        long = LongTable(table, sensors)
+        if len(long.sensors) > 1:
+            return long
+        # One sensor's name is another name for the only column of values.
+        only = [column.key for column in long.columns if column.name in long.sensors]
+        table.columns = [
+            replace(column, aliases=(*column.aliases, *long.sensors)) if column.name in only else column
+            for column in table.columns
+        ]
+    return as_wrapped(table, options.wrapped) or table

@@ -1,0 +1,1 @@
+"""What all readers have in common: columns, and what their names, units and settings say."""

@@ -1,0 +1,163 @@
+"""What every reader gives: columns of numbers, each with what the file says of its times."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....config import UserError
+from ....stream.messages.estimate import Notice
+from .scratch import Array, Source
+
+Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are read as seconds
+
+# How closely a rate belongs to a channel: by the format's own rules; by a setting of that channel; by a setting that
+# stands above several channels; or not at all, as its name is of no channel in the file.
+Tie = Literal["format", "own", "shared", "loose"]
+
+BLOCK_ROWS = 1 << 15
+PREVIEW_ROWS = 3000
+_LARGEST = 1e25  # instruments write numbers like 9.9e37 for "no value"
+
+
+@dataclass(frozen=True)
+class StatedRate:
+    """A rate in Hz, where the file states it, and by what share its rounding may have changed it."""
+
+    hz: float
+    source: str
+    error: float = 0.0
+    tie: Tie = "format"
+    has_unit: bool = True  # False where Hz or seconds had to be assumed
+
+    @classmethod
+    def of_step(cls, written: str, source: str, unit: float = 1.0) -> "StatedRate | None":
+        """From a time step as it is written, which is good to half of its last digit."""
+        step = Decimal(written.replace(",", "."))
+        if not step.is_finite() or not 1e-12 < step < 1e12:
+            return None
+        return cls(1 / (float(step) * unit), source, 0.5 * 10.0 ** int(step.as_tuple().exponent) / float(step))
+
+
+@dataclass(frozen=True)
+class Column:
+    """One series in a file. `number` counts from 1; `name` is empty where the file gives none."""
+
+    number: int
+    name: str = ""
+    unit: str | None = None
+    aliases: tuple[str, ...] = ()
+    kind: Kind = "number"
+    samples: int | None = None
+    rates: tuple[StatedRate, ...] = ()  # every statement of its rate, the closest first
+    start: float = 0.0  # seconds from the zero of its times to its first sample
+    epoch: float | None = None  # that zero in seconds since 1970, if the file dates it
+    # Where it was stored in pieces: for each, its first row, its start in seconds (or NaN) and its rate.
+    segments: Array | None = field(default=None, compare=False)
+    part: str = ""  # a sheet, a member of an archive or a sensor's rows; parts share nothing
+    group: tuple[str, ...] = ()  # the structs or groups that it lies in, the outermost first
+    key: str = ""  # what it is called within its group, if that is not its name
+    is_ordered: bool = True  # False where its place among the columns means nothing
+    is_signal: bool = True  # False for what only counts or dates the rows
+    is_mixed: bool = False  # its rows are of several sensors, each of which has a column of its own too
+
+    @property
+    def label(self) -> str:
+        return f'column {self.number} "{self.name}"' if self.name else f"column {self.number}"
+
+    @property
+    def path(self) -> tuple[str, ...]:
+        return (*self.group, self.key or self.name)
+
+
+@dataclass
+class DataFile:
+    """A reader fills in `columns` when it is built. Columns that are read together are of one part."""
+
+    source: Source
+    format: str = ""
+    columns: list[Column] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+    may_hold_times: bool = True  # False where the format keeps its rate and never has a column of times
+    is_slow: bool = False  # its rows take so long to parse that they are worth keeping
+    is_cut: bool = False  # it was not finished, so columns that belong together may differ in length
+    specimen: str | None = None  # the cable's name, which only a recording knows
+    _previews: dict[int, Array] = field(default_factory=dict)
+
+    @property
+    def is_recording(self) -> bool:
+        return self.specimen is not None
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        """These columns from the start, in blocks of rows, NaN where missing."""
+        rows = max(column.samples or 0 for column in columns)
+        for start in range(0, rows, BLOCK_ROWS):
+            yield side_by_side([self.values(column, start, start + BLOCK_ROWS) for column in columns])
+
+    def values(self, column: Column, start: int, stop: int) -> NDArray:
+        """A slice of one column, for readers that do not replace `read`."""
+        raise NotImplementedError
+
+    def first_rows(self, column: Column) -> Array:
+        """Enough of a column to judge what it holds, for readers that have a quicker way to it."""
+        return next(filter(len, self.read([column])), np.empty((0, 1)))[:, 0]
+
+    def blocks(self, columns: Sequence[Column]) -> Iterator[Array]:
+        """`read`, with no empty block and with a library's failure put in plain words."""
+        with blaming(self.source.label):
+            for block in filter(len, self.read(columns)):
+                yield _without_placeholders(block)
+
+    def preview(self, column: Column) -> Array:
+        """The first rows of a column; none if they cannot be read."""
+        if column.number not in self._previews:
+            try:
+                with blaming(self.source.label):
+                    self._previews[column.number] = _without_placeholders(self.first_rows(column))
+            except UserError:
+                self._previews[column.number] = np.empty(0)
+        return self._previews[column.number]
+
+    def note(self, code: str, message: str) -> None:
+        """Tell the user, once, of something that did not stop the reading."""
+        if (notice := Notice(code, message)) not in self.notices:
+            self.notices.append(notice)
+
+    def error(self, message: str) -> UserError:
+        return UserError(f"{self.source.label}: {message}")
+
+
+@contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """The libraries that parse these formats answer a damaged file with any exception at all."""
+    try:
+        yield
+    except UserError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise UserError(f"{label}: cannot be read: {error.strerror}") from None
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+        raise UserError(f"{label}: the file is damaged, or of a kind that taut does not read ({cause})") from error
+
+
+def _without_placeholders(values: Array) -> Array:
+    return np.where(abs(values) < _LARGEST, values, np.nan)
+
+
+def side_by_side(series: Sequence[NDArray]) -> Array:
+    """One column for each series; those that end early go on as NaN."""
+    block = np.full((max(map(len, series)), len(series)), np.nan)
+    with np.errstate(invalid="ignore"):  # a signalling NaN
+        for place, values in enumerate(series):
+            block[: len(values), place] = values
+    return block
+
+
+def missing_rows(count: int, width: int) -> Iterator[Array]:
+    for start in range(0, count, BLOCK_ROWS):
+        yield np.full((min(BLOCK_ROWS, count - start), width), np.nan)

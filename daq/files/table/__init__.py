@@ -1,0 +1,1 @@
+"""Finding the headings, units and rows of a table of text."""

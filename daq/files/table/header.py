@@ -1,0 +1,97 @@
+"""The settings in the lines above a table, or beside it, that tell its rate."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+
+from ....config.text import read_number
+from ....config.units import DURATION, FREQUENCY
+from ..model.datafile import Column
+from ..model.settings import Setting, is_timing_key
+from ..model.units import clean_unit, size_of
+from .lines import Row, split
+
+_VALUE = r"(?P<number>[-+]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?) ?(?P<unit>[(\[]?[^\W\d_][^\s=:]*)?"
+_BARE = re.compile(rf"{_VALUE}(?: \(.*\))?")
+# "dt = 5 ms", "Sampling Freq(Hz) 100Hz" or "采样频率100Hz". A word that is followed by = or : is the next key.
+_STATEMENT = re.compile(
+    rf"(?P<key>[^=:]*?[^\s=:])(?: ?[=:] ?| |(?<=[^\x00-\x7f])|(?<=\)))(?=[-+.\d]){_VALUE}(?![^\s]| ?[=:])"
+)
+_LONGEST_CELL = 200  # characters
+_MOST_LINES = 500
+
+
+def _plain(cell: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", cell[:_LONGEST_CELL]).split()).strip(' "#%/!;*')
+
+
+def _amount(match: re.Match[str], unit: str, decimal: str) -> str | None:
+    """The table's own decimal mark decides what 1,000 is."""
+    written = match["number"]
+    marks = (decimal, "." if decimal == "," else ",")
+    if (mark := next((mark for mark in marks if read_number(written, mark) is not None), None)) is None:
+        return None
+    digits = written.replace("," if mark == "." else ".", "").replace(",", ".")
+    return f"{digits} {(match['unit'] or unit).rstrip('.')}"
+
+
+def _statements(cell: str, decimal: str) -> Iterator[tuple[str, str]]:
+    for phrase in re.split(r"[;|]|,(?!\d)", cell):
+        at = 0
+        while match := _STATEMENT.match(phrase, at):
+            key, at = match["key"].strip(), match.end()
+            if is_timing_key(key) and (amount := _amount(match, "", decimal)):
+                yield key, amount
+        # "Settings: rate = 100 Hz"
+        if not at and ":" in phrase:
+            yield from _statements(phrase.partition(":")[2], decimal)
+
+
+def states_timing(line: str) -> bool:
+    return any(_statements(_plain(line), "."))
+
+
+def _in_row(row: Row, below: Row, columns: Sequence[Column], decimal: str) -> Iterator[Setting]:
+    """A key has its value in its own cell, in the next, or in the one below. Several values are one for each column."""
+    width = max((column.number for column in columns if column.is_signal), default=0)
+    filled = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
+    stated = [(at, *found) for at, cell in enumerate(row) for found in _statements(cell, decimal)]
+    is_aligned = len({at for at, *_ in stated}) > 1 and len({key for _, key, _ in stated}) == 1 and filled <= width
+    for at, key, amount in stated:
+        if not _BARE.fullmatch("".join(row[at + 1 : at + 2])):  # as in "Rate: 1,000 Hz", cut at its comma
+            yield Setting((key,), amount, at + 1 if is_aligned else None, is_typed=True)
+    for at, cell in enumerate(row):
+        if not cell or any(place == at for place, *_ in stated) or not is_timing_key(key := cell.rstrip(" :=")):
+            continue
+        after = [(place, other) for place, other in enumerate(row) if place > at and other not in ("", "=", ":")]
+        values = []
+        while after and (match := _BARE.fullmatch(after[0][1])):
+            values.append((after.pop(0)[0], match))
+        unit = after[0][1] if after and len(after[0][1]) < 10 and _is_time_unit(after[0][1]) else ""
+        if not values and at < len(below) and (match := _BARE.fullmatch(below[at])):
+            values, unit = [(at, match)], ""
+        if len(values) > 1 and filled not in (width, width + 1):
+            continue
+        for place, match in values:
+            if amount := _amount(match, unit, decimal):
+                owner = place + 1 - (filled - width) if len(values) > 1 else None
+                yield Setting((key,), amount, owner, is_typed=True)
+
+
+def _is_time_unit(cell: str) -> bool:
+    return any(size_of(clean_unit(cell), dimension) for dimension in (DURATION, FREQUENCY))
+
+
+def find_settings(
+    above: Sequence[str], beside: Sequence[Row], separator: str, columns: Sequence[Column], decimal: str
+) -> list[Setting]:
+    """`above` are the lines over the samples, and `beside` the cells next to the first of them."""
+    rows = []
+    for line in above[-_MOST_LINES:]:
+        # The header may have another separator than the table.
+        mark = next((mark for mark in (separator.strip(), "\t") if mark and mark in line), None)
+        if mark is None and re.fullmatch(r"[^\d,]+,[^,]+(,[^\d,]*)*", line[:_LONGEST_CELL]):
+            mark = ","
+        rows.append([_plain(cell) for cell in (split(line, mark) if mark else [line])])
+    pairs = [*zip(rows, [*rows[1:], []], strict=False), *(([*map(_plain, row)], []) for row in beside if any(row))]
+    return list(dict.fromkeys(found for row, below in pairs for found in _in_row(row, below, columns, decimal)))

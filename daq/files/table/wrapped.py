@@ -1,0 +1,184 @@
+"""One channel that runs several samples to a line, as strong-motion records do."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....config.text import read_number
+from ....config.units import NUMBER
+from ..model.datafile import Array, Column, DataFile
+from ..model.names import is_counter_name, words
+from ..model.units import is_unit
+from .lines import is_comment, split
+from .text import TextFile
+
+_FEWEST_LINES = 20
+_MOST_IN_A_LINE = 64
+_ALIKE = 6.0  # standard errors, within which two places in a line have the same statistics
+_SCALE = re.compile(rf"scale factor\W*{NUMBER} ?\((\w+)\) ?/ ?{NUMBER}", re.IGNORECASE)
+_UNIT = re.compile(r"\bunits?(?: of|\s*[:=])\s*([^\s,;]+)", re.IGNORECASE)
+
+
+class WrappedFile(DataFile):
+    """`lead` is a column before the samples that holds the time of each line's first, or counts the lines."""
+
+    def __init__(self, table: TextFile, lead: Column | None) -> None:
+        super().__init__(table.source, table.format, notices=table.notices, is_slow=True)
+        self._table, self._skip = table, int(lead is not None)
+        samples = _samples(table, lead)
+        self._width, first = len(samples), samples[0]
+        header = "\n".join(table.text.lines[: table.layout.first_row])
+        unit, self._scale = first.unit, 1.0
+        if (scale := _SCALE.search(header)) and float(scale[3]):
+            unit, self._scale = scale[2], float(scale[1]) / float(scale[3])
+        elif (stated := _UNIT.search(header)) and is_unit(stated[1]):
+            unit = unit or stated[1]
+        name = re.sub(r"[\s_(\[]*\d+[)\]]?$", "", first.name) if _are_numbered(samples) else ""
+        self.columns = [Column(1, name, unit, rates=first.rates)]
+        self._step = 0.0
+        if lead and not is_counter_name(lead.name):
+            self.columns = [replace(lead, number=1), replace(self.columns[0], number=2)]
+            self._step = _line_step(table, lead) / self._width
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        if len(self.columns) == 1:
+            yield from (values[:, None] * self._scale for values in self._flattened())
+            return
+        offsets, places = self._step * np.arange(self._width), [column.number - 1 for column in columns]
+        for block in self._table.read([self.columns[0], *_samples(self._table, self._table.columns[0])]):
+            yield np.column_stack([(block[:, :1] + offsets).ravel(), block[:, 1:].ravel() * self._scale])[:, places]
+
+    def _flattened(self) -> Iterator[Array]:
+        """Only the last line may be short. Another that is keeps its length, as missing samples."""
+        layout, short = self._table.layout, 0
+        for number, text in self._table.pieces():
+            values: list[float | None] = []
+            for line_number, line in enumerate(text.split("\n"), number):
+                line = re.sub(r"(?<=\d)-(?=[\d.])", f"{layout.separator}-", line.strip("\0\x1a"))  # full fields touch
+                cells = split(line.rstrip().rstrip(layout.separator), layout.separator)[self._skip :]
+                row = [read_number(cell, layout.decimals[-1]) for cell in cells]
+                if is_comment(line) or all(value is None for value in row):
+                    continue
+                if len(row) > self._width:
+                    raise self.error(f"line {line_number} has {len(row)} samples and not {self._width}")
+                if short or None in row:
+                    self.note("gap", "some of its samples are missing or cannot be read")
+                values += [None] * short + row
+                short = self._width - len(row)
+            yield np.array(values, dtype=np.float64)
+
+
+def _samples(table: TextFile, lead: Column | None) -> list[Column]:
+    return [column for column in table.columns if column.is_signal and column != lead]
+
+
+def _are_numbered(columns: Sequence[Column]) -> bool:
+    """Like acc(1), acc(2) and acc(3)."""
+    return len({words(column.name)[:-1] for column in columns}) == 1 and all(
+        "".join(words(column.name)[-1:]).isdigit() for column in columns
+    )
+
+
+def _line_step(table: TextFile, lead: Column) -> float:
+    steps = np.diff(table.preview(lead))
+    steps = steps[steps > 0]
+    return float(steps[steps < 1.5 * np.median(steps)].mean()) if len(steps) else math.nan
+
+
+def _find_lead(table: TextFile) -> Column | None:
+    first = table.columns[0]
+    steps = np.diff(table.preview(first)) if first.kind == "number" else np.empty(0)
+    climbs = len(steps) > 1 and np.mean(steps >= 0) > 0.95 and steps.any()
+    return first if first.kind in ("date", "clock") or climbs else None
+
+
+def _reads_on(lines: Array) -> tuple[bool, bool]:
+    """Whether the values could be one series, and whether they show it.
+
+    In one series, no place in a line differs from another in its mean, or in how it relates to the next few values.
+    Channels that are unrelated and alike pass that too, but then no value follows from the one before it.
+    """
+    count, width = lines.shape
+    series = (lines - lines.mean()).ravel() / (lines.std() or 1.0)
+    changes = [
+        ((series[lag:] - series[:-lag]) ** 2)[: (count - 2) * width].reshape(-1, width) for lag in range(1, width + 2)
+    ]
+    for values in (series.reshape(count, width), *changes[:3]):
+        offsets = values - values.mean(axis=1, keepdims=True)
+        if (
+            abs(offsets.mean(axis=0)) > _ALIKE * offsets.std(axis=0) / math.sqrt(count) + 0.1 * values.mean() + 1e-9
+        ).any():
+            return False, False
+    # Twice the variance is the change between unrelated values; copies of one signal change as little along a line.
+    across = [change.mean() for lag, change in enumerate(changes, 1) if lag % width]
+    is_related = max(abs(change - 2) for change in across) > max(0.4, _ALIKE * 3 / math.sqrt(count * width))
+    return True, is_related and abs(changes[0].mean() / (changes[width - 1].mean() or 1.0) - 1) > 0.25
+
+
+def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, bool, bool]:
+    """Whether the header gives the number of all values, or that of the lines, and whether the last line is short."""
+    lines, last = 0, ""
+    for _, text in table.pieces():
+        found = re.findall(r"(?m)^[ \t\"]*[-+.\d].*", text)
+        lines, last = lines + len(found), found[-1] if found else last
+    in_last = min(sum(map(bool, split(last, table.layout.separator))), width)
+    header = "\n".join(table.text.lines[: table.layout.first_row])
+    numbers = {float(number) for number in re.findall(r"(?<![\w.:/-])\d{1,12}(?:\.\d*)?(?![\d:/-])", header)}
+    counts = numbers | {seconds * rate for seconds in numbers if rate}
+    total = (lines - 1) * width + in_last
+    return (
+        any(abs(count - total) <= 1 for count in counts),
+        any(abs(count - lines) < 1 for count in counts),
+        in_last < width,
+    )
+
+
+def as_wrapped(table: TextFile, is_wrapped: bool | None) -> WrappedFile | None:
+    """The table as one channel, if the setup says so, or if both its header and its values do."""
+    if is_wrapped is False or (is_wrapped is None and any(column.kind == "text" for column in table.columns)):
+        return None
+    signals = _samples(table, None)
+    is_named = any(column.name for column in signals[1:])
+    if is_wrapped is None and is_named and not any(column.rates for column in signals):
+        return None
+    lead = _find_lead(table)
+    if len(samples := _samples(table, lead)) < 2:
+        return None
+    verdict = is_wrapped or (len(samples) <= _MOST_IN_A_LINE and _judge(table, lead, samples, is_named))
+    if verdict is None:
+        raise table.error(
+            f"its {len(samples)} columns may be {len(samples)} channels, or one that runs on along each line; "
+            "under [file] in the setup, give wrapped = false for the first, or wrapped = true for the second"
+        )
+    return WrappedFile(table, lead) if verdict else None
+
+
+def _judge(table: TextFile, lead: Column | None, samples: Sequence[Column], is_named: bool) -> bool | None:
+    """None where only the header or only the values speak for one channel."""
+    previews = [table.preview(column) for column in samples]
+    lines = np.column_stack([values[: min(map(len, previews))] for values in previews])
+    lines = lines[(abs(lines) < np.inf).all(axis=1)]
+    if len(lines) < _FEWEST_LINES:
+        return False
+    could_be, shows = _reads_on(lines)
+    rate = samples[0].rates[0].hz if samples[0].rates else None
+    # Among blanks, a line of prose that has a word for each column passes for their names.
+    has_own_names = is_named and not _are_numbered(samples) and table.layout.separator != " "
+    if lead:
+        if is_counter_name(lead.name) or has_own_names:
+            return False
+        per_line = _line_step(table, lead) * (rate or math.nan)
+        if could_be and abs(per_line / len(samples) - 1) < 0.01:
+            return True
+        return None if shows and not abs(per_line - 1) < 0.01 else False
+    if has_own_names or not (shows or table.layout.first_row > is_named):
+        return False
+    counts_all, counts_lines, ends_short = _is_counted(table, len(samples), rate)
+    if shows and (counts_all or (ends_short and not counts_lines)):
+        return True
+    if counts_lines or not (counts_all or shows) or (is_named and not could_be):
+        return False
+    return True if counts_all and could_be and (ends_short or len(samples) > 3) and not is_named else None

@@ -1,0 +1,1 @@
+"""From what a file says of time to evenly spaced samples."""

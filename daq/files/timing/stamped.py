@@ -1,0 +1,213 @@
+"""Columns that go with a column of times."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....config.schema.acquisition.file import File
+from ....config.units import DURATION, unit_size
+from ..model.datafile import Array, Column, DataFile, StatedRate, blaming
+from ..model.names import is_record_counter_name
+from ..model.scratch import Spool
+from .clock import DAY, Clock, Evidence
+from .mending import MOST_SETTINGS, Mender
+from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded
+from .series import Series
+from .stamps import StampError, Survey, interpolated, is_mostly_holes, with_holes
+
+_FEWEST_PACKETS = 100  # distinct stamps, where rows share them unevenly
+_EPOCH = (1e9, 4e9)  # seconds since 1970, in this century
+_DAY_NUMBERS = (25569, 719529, 2440587.5)  # of 1970 in a spreadsheet, in MATLAB, and as a Julian day
+_LONGEST_STEP_IN_DAYS = 2 / DAY
+
+
+class StampedSeries(Series):
+    """`counter` is a column that counts the rows, and so shows where only the clock has jumped."""
+
+    def __init__(
+        self,
+        file: DataFile,
+        columns: Sequence[Column],
+        options: File,
+        hint: float | None,
+        clock: Clock,
+        counter: Column | None = None,
+    ) -> None:
+        super().__init__(file, columns, options, hint)
+        self._clock, self._counter = _in_given_unit(file, clock, options), counter
+        self._stated = [rate for rate in columns[0].rates or clock.first.rates if rate.tie != "loose"]
+        self._closes_jumps = bool(counter and (counter.unit == "RN" or is_record_counter_name(counter.path[-1])))
+        # Beside a column of labels, a return to zero may be the start of another sensor's rows.
+        self._may_restart = not any(
+            column.kind == "text" and column.name and column.part == clock.first.part for column in file.columns
+        )
+        self._uneven: Survey | None = None
+        self._step = 0.0  # in the stamps' unit
+        leading = [*clock.columns, *filter(None, [counter])]
+        self._blocks = self._rows([*leading, *columns])
+        self._spool: Spool | None = None
+        if clock.is_newest_first(file):
+            with blaming(file.source.label):
+                self._spool = Spool(file.blocks([*leading, *columns]))
+            file.note("clock", "the newest row comes first; the rows were turned round")
+        self._sources = [clock.label]
+        try:
+            self._fit(self._survey(self._blocks if file.is_slow else self._rows(leading)))
+        except StampError as error:
+            raise file.error(
+                f"{clock.label}: {error}; mend the file, or if the rows are evenly spaced, "
+                "give rate and ignore_time = true under [file] in the setup"
+            ) from None
+
+    def blocks(self) -> Iterator[Array]:
+        rows = self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart))
+        if self._uneven:
+            return interpolated(rows, self._uneven, self._step, self.samples)
+        return with_holes(rows, self._step)
+
+    def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
+        """The rows as `stamps` takes them."""
+        clock, elapsed, previous = self._clock, 0.0, np.nan
+        width = len(clock.columns)
+        for block in blocks if self._spool is None else reversed(self._spool):
+            times = (block[:, :width] * clock.weights).sum(axis=1) if width > 1 else block[:, 0].copy()
+            if clock.is_steps:
+                if np.isnan(times[0 if np.isfinite(previous) else 1 :]).any():
+                    raise self.file.error(f"a step is missing from {clock.label}, so the later times are not known")
+                times = elapsed + np.cumsum(np.nan_to_num(times))
+                elapsed = previous = times[-1]
+            elif clock.first.kind == "clock":
+                known = np.isfinite(times)
+                days = elapsed + np.cumsum(np.diff(times[known], prepend=previous) < -0.9 * DAY)
+                if known.any():
+                    elapsed, previous = days[-1], times[known][-1]
+                times[known] += DAY * days
+            mended = mender(times, block[:, width] if self._counter else None)
+            yield np.column_stack([mended, times, block[:, width + bool(self._counter) :]])
+
+    def _survey(self, blocks: Iterable[Array]) -> Survey:
+        mender = Mender(self._closes_jumps, self._may_restart)
+        survey = Survey(rows[:, :2] for rows in self._stamped(blocks, mender))
+        if mender.jumps > MOST_SETTINGS:
+            self._closes_jumps = False
+            return self._survey(blocks)
+        if self._counter and (steps := mender.jumps + mender.setbacks):
+            self.file.note(
+                "clock",
+                f"{self._clock.label} jumps {_times(steps)} while {self._counter.label} runs on; "
+                "the samples were taken to run on too",
+            )
+        if mender.restarts:
+            self.file.note(
+                "clock",
+                f"{self._clock.label} returns to zero {_times(mender.restarts)}; the samples were taken to run on",
+            )
+        return survey
+
+    def _time_unit(self, survey: Survey) -> float:
+        """In seconds. Times with no unit are seconds, unless that cannot be or another unit fits a known rate."""
+        clock, step = self._clock, survey.mean_step
+        if clock.unit:
+            return clock.unit
+        known = [rate.hz for rate in self._stated if rate.has_unit] or [*filter(None, [self._hint])]
+        known += [rate.hz for rate in self._stated]
+        for unit in TIME_UNITS.values():
+            since_1970 = not clock.is_steps and unit < DAY and _EPOCH[0] < survey.first * unit < _EPOCH[1]
+            if since_1970 or any(abs(step * unit * hz - 1) < NOMINAL for hz in known):
+                return unit
+        if step < _LONGEST_STEP_IN_DAYS and _day_number_of_1970(survey.first) is not None:
+            return DAY
+        if 1e-6 <= step < 0.5:
+            if step > 0.11:
+                self.file.note(
+                    "rate", f"{clock.label} has no unit; it was taken as seconds, which gives {1 / step:g} Hz"
+                )
+            return 1.0
+        keys = 'time_unit = "ms" (or "s", "us", "d")'
+        if math.isclose(step, 1, rel_tol=0.01):
+            if clock.evidence is Evidence.VALUES and len(self._stated) == 1:  # it counts the samples, with holes
+                return 1 / self._stated[0].hz
+            keys += ", or ignore_time = true if it only counts the rows"
+        is_named = clock.evidence < Evidence.VALUES
+        if not is_named:
+            keys = f"{'step' if clock.is_steps else 'time'}_column = {clock.first.number} and {keys}"
+        raise unknown_rate(
+            self.file,
+            f"{clock.label} {'holds' if is_named else 'seems to hold'} "
+            f"{'time steps' if clock.is_steps else 'times with steps'} of {step:.5g} in a unit that it does not name "
+            f"({1e3 / step:.5g} Hz if they are ms); under [file] in the setup, give {keys}"
+            + ("" if known else "; or give the device's nominal rate as [daq] rate"),
+        )
+
+    def _confirmed(self, measured: StatedRate) -> StatedRate | None:
+        """The stated rate that the times bear out. One that they contradict is refused."""
+        leeway = NOMINAL / 2 + measured.error
+        if confirmed := next((rate for rate in self._stated if agree(rate, measured.hz, leeway)), None):
+            return confirmed
+        for rate in self._stated:
+            in_other_unit = (rate.hz * 1e3, rate.hz * 1e6, 1e3 / rate.hz, 1e6 / rate.hz) * (not rate.has_unit)
+            is_explained = any(agree(measured, hz, leeway) for hz in in_other_unit)
+            if not (is_explained or self._given or (self._clock.is_own and is_divided(rate, measured))):
+                raise self.file.error(
+                    f"it states a rate of {rate.hz:.6g} Hz in {rate.source}, but {measured.source} gives "
+                    f"{measured.hz:.6g} Hz; give the right one as rate under [file] in the setup, "
+                    "with ignore_time = true if the times are wrong"
+                )
+        return None
+
+    def _fit(self, survey: Survey) -> None:
+        unit, first = self._time_unit(survey), self._clock.first
+        step, error = survey.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
+        is_even = step > 0
+        if not is_even:
+            step, error = survey.mean_step, survey.longest / (survey.last - survey.first)
+        measured = StatedRate(1 / (step * unit), self._clock.label, error)
+        self._check_given(measured)
+        stated = self._confirmed(measured)
+        count, length = survey.holes(is_even)
+        missing = max(round(length / step - count), 0)
+        if is_mostly_holes(count, missing, survey.rows):
+            raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
+        if count:
+            self.file.note("gap", f"{missing * step * unit:.6g} s are missing, in {count} hole{'s' * (count > 1)}")
+        days = _day_number_of_1970(survey.first) if unit == DAY else None
+        self.origin = (survey.first - (days or 0)) * unit
+        if self.origin < _EPOCH[0]:
+            self.origin += first.epoch or self.columns[0].epoch or 0.0
+        if is_even:
+            if stated and agree(measured, stated.hz) and stated.error <= error + 1e-6:
+                measured = stated
+                self._sources.append(stated)
+            self._step, self.samples = step, survey.rows + missing
+            self.rate = self._given or unrounded(self.file, measured, self._hint)
+            return
+        if survey.packets < min(_FEWEST_PACKETS, 0.75 * survey.rows):
+            raise StampError("the times are rounded too coarsely to tell when each sample was taken")
+        self.rate = float(f"{measured.hz:.6g}")
+        self._uneven, self._step = survey, 1 / (self.rate * unit)
+        self.samples = int((survey.last - survey.first) / self._step + 0.05) + 1
+        self.file.note(
+            "uneven",
+            f"time steps vary from {1e3 * survey.shortest * unit:.3g} to {1e3 * survey.longest * unit:.3g} ms; "
+            f"the samples were interpolated to {self.rate:g} Hz",
+        )
+
+
+def _in_given_unit(file: DataFile, clock: Clock, options: File) -> Clock:
+    if not options.time_unit or clock.first.kind != "number" or len(clock.columns) > 1:
+        return clock
+    given = unit_size(options.time_unit, DURATION)
+    if clock.unit not in (None, given) and not options.ignore_units:
+        raise file.error(f"{clock.label} is in {clock.first.unit}, but [file] time_unit is {options.time_unit}")
+    return replace(clock, unit=given)
+
+
+def _day_number_of_1970(day: float) -> float | None:
+    """In the count by which this is a day of the present century."""
+    return next((zero for zero in _DAY_NUMBERS if _EPOCH[0] < (day - zero) * DAY < _EPOCH[1]), None)
+
+
+def _times(count: int) -> str:
+    return "once" if count == 1 else f"{count} times"
