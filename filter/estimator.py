@@ -12,7 +12,7 @@ from .method import Array, Method, State, Surveying
 from .plain import from_plain, to_plain
 
 ESTIMATES_PER_SECOND = 16
-STATE_VERSION = 1
+STATE_VERSION = 2
 
 
 def _method(setup: Setup, rate: float) -> Method:
@@ -88,9 +88,9 @@ class Estimator:
 
     def restore(self, state: State) -> None:
         """Go on from what `save` returned for the same setup and rate."""
-        if state.get("version") != STATE_VERSION:
+        if state.get("version") not in range(1, STATE_VERSION + 1):
             raise UserError(
-                f"the saved filter state has version {state.get('version')}; this taut reads {STATE_VERSION}"
+                f"the saved filter state has version {state.get('version')}; this taut reads up to {STATE_VERSION}"
             )
         self._used, self._pending = state["used"], np.array(state["pending"])
         self._health.findings = from_plain(Findings, state["health"])

@@ -9,6 +9,8 @@ from ..stream.messages.estimate import Estimate
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Complex = NDArray[np.complex128]
+Mask = NDArray[np.bool_]
 State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
 # What the next block will cost: surely little, probably little, a survey that could wait, or much in any case.
 Outlook = Literal["quick", "unknown", "survey", "long"]

@@ -16,6 +16,8 @@ def to_plain(value: Any) -> Any:
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_fields"):
         return {name: to_plain(item) for name, item in zip(value._fields, value, strict=True)}  # pyright: ignore[reportAttributeAccessIssue]
+    if isinstance(value, dict):
+        return dict(value)  # of numbers
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
     if isinstance(value, np.ndarray):
@@ -37,7 +39,7 @@ def _build(kind: Any, plain: Any) -> Any:
         hints = typing.get_type_hints(kind)
         return kind(**{name: _build(hints[name], item) for name, item in plain.items()})  # pyright: ignore[reportCallIssue]
     if isinstance(plain, dict):
-        return plain["real"] + 1j * plain["imag"]
+        return dict(plain) if typing.get_origin(kind) is dict else plain["real"] + 1j * plain["imag"]
     if isinstance(plain, np.ndarray):
         return plain.copy()
     return tuple(plain) if typing.get_origin(kind) is tuple else plain

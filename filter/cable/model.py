@@ -1,33 +1,42 @@
-"""The cable of a setup as the estimator sees it: its physics, and what is believed before any data."""
+"""The cable of a setup as a chain of spans, and what is believed of its T and EI before any data."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ...config import Setup
 from ...config.units import GRAVITY
-from ..identify.observed import Mask
 from ..method import Array
-from .beam import Orders, beam_modes
+from . import unknowns
+from .chain import DASHPOT, LINK, MASS, RIGID, SPRING, TURNING, Chains, chain_modes
+from .unknowns import Unknown
 
 HIGHEST_ORDER = 64
-XI_RANGE = (0.3, 5000.0)
-VISCOSITY_RANGE = (0.02, 60.0)  # c/√(Tm)
-SAGGING_ORDERS = np.arange(1, 16, 2)
+SAGGING_MODES = 16  # sag's pull on a mode falls with the fourth power of its order
+SHORTEST_SPAN = 2e-4  # of the length; fittings that are closer share a node
+NEAR_AN_END = 0.1  # of the length; a support further in is a cross-tie, and the modes of both its spans are followed
+BELOW_DAMPER_SPAN, BELOW_RING_SPAN = (
+    0.42,
+    0.7,
+)  # half waves in the short span, safely short of a quarter and a half wave
 STEEL_EA_PER_MASS = 195e9 / 7850
 TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
 TYPICAL_WAVE_SPEED = 200.0
 WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
+SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
+_FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}
 
 
-@dataclass(frozen=True)
-class Supports:
-    """What holds the cable: the fixity of its ends (0 to 1), and the damper's c/√(Tm)."""
+class Modes(NamedTuple):
+    """[case, order − 1]"""
 
-    fixity: float
-    imbalance: float = 0.0  # the near end's fixity less the far end's
-    viscosity: float = 0.0
+    omega: Array  # undamped, rad/s
+    damping: Array  # that a damper adds
+    area: Array  # ∫φ over the length
+    shapes: Array  # φ at each channel, of unit mean square; NaN where it has no position
 
 
 def _heavy_tailed(value: Array, centre: float, width: float) -> Array:
@@ -39,9 +48,12 @@ def _heavy_tailed(value: Array, centre: float, width: float) -> Array:
 class CableModel:
     length: float
     mass: float
-    ends: str  # as in the setup, or "calibrated": elastic, but taken up by the effective length
+    ends: str  # "clamped", "pinned", "elastic", or "calibrated": elastic, but taken up by the effective length
     calibrated: bool
     damper_position: float | None
+    supports: tuple[tuple[float, float | None], ...]  # position and stiffness; `loosened` makes a known one 0
+    weights: tuple[tuple[float, float], ...]  # position and mass
+    spacers: tuple[float, ...]
     axial_stiffness: float | None
     incline: float
     known_ei: float | None
@@ -53,12 +65,17 @@ class CableModel:
     def of(cls, setup: Setup) -> "CableModel":
         cable = setup.cable
         assert cable is not None
+        length = cable.effective_length or cable.length
+        scale = length / cable.length  # a calibration must leave each fitting as near to its end as it was
         return cls(
-            cable.effective_length or cable.length,
+            length,
             cable.mass_per_length,
             ("calibrated" if cable.effective_length else "elastic") if cable.has_unknown_ends else cable.ends,
             cable.effective_length is not None,
             cable.damper_position,
+            tuple((scale * support.position, support.stiffness) for support in cable.support),
+            tuple((scale * weight.position, weight.mass) for weight in cable.weight),
+            tuple(scale * spacer.position for spacer in cable.spacer),
             cable.axial_stiffness,
             math.radians(cable.incline_deg),
             cable.ei,
@@ -67,64 +84,127 @@ class CableModel:
             tuple(channel.position for channel in setup.channels),
         )
 
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        """In the order in which `modes` takes them."""
+        imbalance = unknowns.SEEN_IMBALANCE if len(set(self.positions) - {None}) > 1 else unknowns.IMBALANCE
+        return (
+            *(unknowns.FIXITY, imbalance) * (self.ends == "elastic"),
+            *(unknowns.VISCOSITY,) * bool(self.damper_position),
+            *(unknowns.RINGS, unknowns.RING_IMBALANCE) * bool(self.rings),
+            *(unknowns.STIFFNESS for _, stiffness in self.single_supports if not stiffness),
+            *(unknowns.TWIN_TENSION, unknowns.LINK_STIFFNESS) * bool(self.spacers),
+        )
+
+    @cached_property
+    def rings(self) -> tuple[float, ...]:
+        """The positions of a pair of supports of unknown stiffness, one near each end, if there is one."""
+        places = sorted(x for x, stiffness in self.supports if stiffness is None)
+        is_pair = len(places) > 1 and max(places[0], self.length - places[-1]) < NEAR_AN_END * self.length
+        return (places[0], places[-1]) if is_pair else ()
+
     @property
-    def supports(self) -> Supports:
-        """The supports to assume until the data says more."""
-        return Supports({"clamped": 1.0, "pinned": 0.0, "elastic": 0.5, "calibrated": 0.5}[self.ends])
+    def single_supports(self) -> list[tuple[float, float | None]]:
+        return [(x, stiffness) for x, stiffness in self.supports if stiffness is not None or x not in self.rings]
+
+    @property
+    def cables(self) -> int:
+        """Twins have one series of modes between them, twice as dense as a single cable's."""
+        return 2 if self.spacers else 1
 
     @property
     def highest_order(self) -> int:
-        """Past a quarter wave between anchorage and damper, the short span's own modes enter the series."""
-        if self.damper_position is None:
-            return HIGHEST_ORDER
-        return max(3, min(HIGHEST_ORDER, int(0.42 * self.length / self.damper_position)))
+        """The short span behind a damper or a guide ring has modes of its own, which enter the series above this."""
+        insets = [min(x, self.length - x) / self.length for x, _ in self.supports]
+        limits = [BELOW_RING_SPAN / inset for inset in insets if 0 < inset < NEAR_AN_END]
+        if self.damper_position:
+            limits.append(BELOW_DAMPER_SPAN * self.length / self.damper_position)
+        return min([HIGHEST_ORDER, *(self.cables * max(3, int(limit)) for limit in limits)])
 
-    def modes(self, xis: Array, orders: Orders, supports: Supports) -> tuple[Array, Array, Array, Array]:
-        """`beam_modes` of this cable. A channel with no position has a NaN shape."""
-        near, far = (min(max(supports.fixity + side * supports.imbalance, 0.0), 1.0) for side in (0.5, -0.5))
-        places = np.array([math.nan if x is None else min(x / self.length, 1.0) for x in self.positions])
-        at = (self.damper_position or 0.0) / self.length
-        return beam_modes(xis, orders, near, far, at, float(supports.viscosity), places)
+    @cached_property
+    def _places(self) -> Array:
+        fittings = [x for x, _ in (*self.supports, *self.weights)] + [*self.spacers, self.damper_position]
+        # A clamped span's modes show only at a node that is free to move, so there is always one.
+        inner = np.sort([x / self.length for x in fittings if x] or [(3 - math.sqrt(5)) / 2])
+        inner = np.clip(inner, SHORTEST_SPAN, 1 - SHORTEST_SPAN)
+        return np.concatenate([[0.0], inner[np.diff(inner, prepend=-1) > SHORTEST_SPAN], [1.0]])
 
-    def rigidity(self, scale: Array) -> Array:
-        """EI from the frequency scale √(EI/m)/L²."""
-        return self.mass * self.length**4 * scale**2
+    def _node(self, position: float) -> int:
+        return 1 + int(np.argmin(np.abs(self._places[1:-1] - position / self.length)))
 
-    def sag_factor(self, xis: Array, tension: Array, orders: Orders, supports: Supports) -> Array:
-        """By what factor sag raises each in-plane frequency (Irvine's stretching term, on the beam's modes).
+    def own_stiffness(self, position: float, xi: Array) -> Array:
+        """About the force that moves the bare cable by a unit there, in units of EI/L³."""
+        place = self._places[self._node(position)]
+        lever = place * (1 - place)
+        return xi**2 / lever + 3 / lever ** (2 if self.ends == "pinned" else 3)
+
+    def _chains(self, xi: Array, ei: Array, z: Array, in_plane: bool) -> Chains:
+        nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]
+        ends = unknowns.fixities(next(values), next(values)) if self.ends == "elastic" else (_FIXITY[self.ends],) * 2
+        for node, fixity in zip((0, -1), ends, strict=True):
+            nodes[:, node, SPRING] = RIGID * 1e3 * (xi**2 + 1e3)
+            # This spring takes the frequencies about evenly from pinned to clamped as the fixity goes from 0 to 1.
+            nodes[:, node, TURNING] = np.hypot(xi, 2 * math.pi) * fixity / (1 - fixity + 1 / RIGID)
+        if position := self.damper_position:
+            viscosity = unknowns.viscosity(next(values), position / self.length)
+            nodes[:, self._node(position), DASHPOT] = in_plane * viscosity * xi
+        shares = unknowns.ring_stiffnesses(next(values), next(values)) if self.rings else ()
+        for position, share in zip(self.rings, shares, strict=True):
+            nodes[:, self._node(position), SPRING] += share * self.own_stiffness(position, xi)
+        for position, known in self.single_supports:
+            own = self.own_stiffness(position, xi)
+            spring = known * self.length**3 / ei if known else unknowns.stiffness(next(values)) * own
+            nodes[:, self._node(position), SPRING] += spring
+        for position, mass in self.weights:
+            nodes[:, self._node(position), MASS] += mass / (self.mass * self.length)
+        if self.spacers:
+            apart, link = np.tanh(unknowns.twin_tension(next(values)) / 2), unknowns.link_stiffness(next(values))
+            xis = xis * np.sqrt(np.column_stack([1 + apart, 1 - apart]))
+            for position in self.spacers:
+                nodes[:, self._node(position), LINK] += link * self.own_stiffness(position, xi)
+        return Chains(self._places, np.ascontiguousarray(xis), nodes)
+
+    def modes(self, xi: Array, ei: Array, z: Array, count: int, in_plane: bool = True, alike: int = 1) -> Modes:
+        """The first `count` modes for each ξ, EI and row of unknowns. Of twins, ξ is that of the mean tension.
+
+        Sag and the damper act only `in_plane`. For `alike`, see `chain_modes`.
+        """
+        sags = in_plane and bool(self.axial_stiffness)
+        sensors = np.array([math.nan if x is None else min(x / self.length, 1.0) for x in self.positions])
+        chains = self._chains(xi, ei, z, in_plane)
+        omega, damping, area, shapes = chain_modes(chains, max(count, sags * SAGGING_MODES), sensors, alike)
+        modes = Modes(omega * (np.sqrt(ei / self.mass) / self.length**2)[:, None], damping, area, shapes)
+        if sags:
+            modes.omega[:] *= self.sag_factor(modes, xi, ei)
+        return Modes(*(part[:, :count] for part in modes))
+
+    def sag_factor(self, straight: Modes, xi: Array, ei: Array) -> Array:
+        """By what factor sag raises each frequency: Irvine's stretching term, on the modes of the straight cable.
 
         With no axial stiffness given, steel's is taken: callers then use the result only as a bound.
         """
-        omega, _, mean, _ = self.modes(xis, SAGGING_ORDERS, replace(supports, viscosity=0.0))
-        bending = 1 + (4 if supports.fixity > 0.5 else 1) * np.pi**2 / xis**2
+        omega, area = straight.omega[:, :SAGGING_MODES], straight.area[:, :SAGGING_MODES]
+        tension = ei * (xi / self.length) ** 2
+        bending = 1 + (4 if self.ends == "clamped" else 1) * np.pi**2 / xi**2
         curvature = self.mass * GRAVITY * math.cos(self.incline) / (tension * bending)
         stiffness = self.axial_stiffness or STEEL_EA_PER_MASS * self.mass
-        stretch = (
-            stiffness * (curvature * self.length * xis) ** 2 / (tension * (1 + (curvature * self.length) ** 2 / 8))
-        )
-        matrix = stretch[:, None, None] * mean[:, :, None] * mean[:, None, :]
-        matrix += omega[:, :, None] ** 2 * np.eye(len(SAGGING_ORDERS))
-        raised = np.sqrt(np.linalg.eigvalsh(matrix)) / omega
-        sagging = (orders % 2 == 1) & (orders <= SAGGING_ORDERS[-1])
-        return np.where(sagging, raised[:, np.minimum(orders // 2, len(SAGGING_ORDERS) - 1)], 1.0)
+        stretch = stiffness * curvature**2 / (self.mass * (1 + (curvature * self.length) ** 2 / 8))
+        matrix = stretch[:, None, None] * area[:, :, None] * area[:, None, :]
+        matrix += omega[:, :, None] ** 2 * np.eye(omega.shape[1])
+        factor = np.ones_like(straight.omega)
+        factor[:, :SAGGING_MODES] = np.sqrt(np.maximum(np.linalg.eigvalsh(matrix), omega**2)) / omega
+        return factor
 
-    def frequencies(self, tension: float, ei: float, orders: Orders, in_plane: Mask, supports: Supports) -> Array:
-        """Undamped frequencies in Hz."""
-        xis = np.array([self.length * math.sqrt(tension / ei)])
-        hertz = self.modes(xis, orders, supports)[0][0] * math.sqrt(ei / self.mass) / (2 * np.pi * self.length**2)
-        if self.axial_stiffness:
-            hertz *= np.where(in_plane, self.sag_factor(xis, np.array([tension]), orders, supports)[0], 1.0)
-        return hertz
-
-    def log_prior(self, tension: Array, ei: Array, known_ei_width: float) -> Array:
-        """Log density over (ln T, ln EI)."""
+    def log_prior(self, tension: Array, ei: Array) -> Array:
+        """Log density over ln T, and over ln EI too unless that is known."""
         if self.tension_guess:
             belief = _heavy_tailed(tension, self.tension_guess, 0.55)
         else:
             belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
             belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 4)
+            belief -= np.clip(2 * np.log(self.mass * SLACK_WAVE_SPEED**2 / tension), 0, 3)
         if self.known_ei:
-            return belief - 0.5 * (np.log(ei / self.known_ei) / known_ei_width) ** 2 - math.log(2.5 * known_ei_width)
+            return belief
         if self.ei_guess:
             return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
         return belief + _heavy_tailed(ei, TYPICAL_EI_PER_MASS_SQUARED * self.mass**2, 3.0)

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.fft import rfft
 
 from ..compiling import kernel, step
-from ..identify.identification import Survey
-from ..identify.observed import Complex, Mask
-from ..identify.spectrum import fast_length, hann
-from ..method import Array
+from ..identify.outcome import Identification
+from ..identify.spectra.spectrum import fast_length, hann
+from ..method import Array, Complex, Mask
 from .history import History
 from .tracker import Tracker
 
@@ -119,7 +118,7 @@ class Comb:
     latest: float = 0.0
 
     @classmethod
-    def of(cls, found: Survey, tracker: Tracker) -> "Comb":
+    def of(cls, found: Identification, tracker: Tracker) -> "Comb":
         """The shortest look in which the modes should stand out plainly."""
         model, seen = tracker.model, found.seen
         modes = seen.clear & (seen.orders > 0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..cable.model import HIGHEST_ORDER
-from ..identify.identification import Survey
+from ..identify.outcome import Identification
 from ..method import Array
 
 MEMORY = 4 * 3600.0  # seconds
@@ -21,7 +21,7 @@ class DampingPool:
 
     sums: Array = field(default_factory=lambda: np.zeros((4, 2 * HIGHEST_ORDER + 4)))
 
-    def add(self, found: Survey, new_share: float) -> tuple[Array, Array]:
+    def add(self, found: Identification, new_share: float) -> tuple[Array, Array]:
         """Take in a stretch of which `new_share` has not been counted, and return each resonance's ζ and deviation.
 
         Both are NaN while ζ is not known.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ..compiling import step
-from ..identify.spectrum import runs
+from ..identify.spectra.spectrum import runs
 from ..method import Array
 
 SECONDS, MOST_SAMPLES = 512, 2**18

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..identify.identification import Rig, Survey
+from ..identify.outcome import Identification
+from ..identify.posterior.fit import frequencies_at
+from ..identify.rig import Rig
+from ..identify.spectra.blows import RUNG_OUT
 from ..method import Array
 from .comb import Comb
 from .history import History
@@ -24,14 +27,19 @@ MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])
 AT_REST = np.array([0.99, 0.01, 0.0, 0.0, 0.0])
 
 
+def _level(samples: Array, tracker: Tracker) -> float:
+    """The power of the steps between samples. The median, as a blow's click is no part of the ringing."""
+    return float(np.median(np.nansum(np.diff(samples[:, tracker.channels], axis=0) ** 2, axis=1)))
+
+
 @dataclass
 class Lock:
     """Times are sample indices."""
 
-    found: Survey
+    found: Identification
     tracker: Tracker
     comb: Comb | None  # with a measured force, the innovations are check enough
-    pitch_at_survey: float
+    identified_pitch: float
     unmoved_since: int
     seen_at: int  # when the cable was last known to be where the tracker has it
     unseen: list[tuple[int, float]]  # order and frequency of the modes below the highest that the filter does not carry
@@ -42,25 +50,36 @@ class Lock:
     plain_at: float = -math.inf
     looked_at: int = 0
     ei_variance_tracked: float = 0.0
-    confirmed: float = 1.0  # T over its surveyed value, when the survey was taken up
+    confirmed: float = 1.0  # T over its identified value, when the identification was taken up
     quiet: bool = False
     lost: bool = False
     missed: float = 0.0
     energy: float = 0.0
+    rung_out: float = 0.0  # of a cable that was struck, the `_level` below which its ringing has died away
 
     @classmethod
-    def start(cls, rig: Rig, found: Survey, samples: Array, history: History, since: int, pitch: float) -> "Lock":
+    def start(
+        cls, rig: Rig, found: Identification, samples: Array, history: History, since: int, pitch: float
+    ) -> "Lock":
         tracker = Tracker.of(rig, found, samples)
         comb = Comb.of(found, tracker) if tracker.force is None else None
         seen, fit = found.seen, found.fit
         orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), rig.cable.highest_order)), seen.orders)
-        hertz = rig.cable.frequencies(fit.tension, fit.ei, orders, np.full(len(orders), seen.in_plane[0]), fit.supports)
+        hertz = frequencies_at(rig.cable, fit.point, orders, np.full(len(orders), seen.in_plane[0]))[0]
         unseen, noise = list(zip(orders.tolist(), hertz.tolist(), strict=True)), float(tracker.model.noise.sum())
-        return cls(found, tracker, comb, pitch, since, history.end, unseen, noise)
+        lock = cls(found, tracker, comb, pitch, since, history.end, unseen, noise)
+        if comb and found.was_struck:
+            parts = np.array_split(samples, max(4 * len(samples) // comb.length, 1))
+            lock.rung_out = RUNG_OUT * max(_level(part, tracker) for part in parts)
+        return lock
 
     @property
     def pitch(self) -> float:
-        return self.pitch_at_survey * self.tracker.motion.summary.item(PITCH)
+        return self.identified_pitch * self.tracker.motion.summary.item(PITCH)
+
+    @property
+    def tension(self) -> float:
+        return self.found.fit.tension * self.tracker.motion.theta.item(0)
 
     @property
     def settling(self) -> int:
@@ -71,7 +90,7 @@ class Lock:
         """Run the filter over samples that are already past, and keep the pitch that it finds."""
         samples, tracker = history.samples(start), self.tracker
         if known_pitch:
-            stretch = history.pitch(start)[0] / self.pitch_at_survey
+            stretch = history.pitch(start)[0] / self.identified_pitch
             tracker.believe(
                 1 + (stretch**2 - 1) / float(tracker.model.share @ tracker.model.by_tension), 0.005**2, MOVING_START
             )
@@ -91,7 +110,7 @@ class Lock:
         history.rewrite_pitch(pitch)
 
     def rest(self, history: History, since: int, settled: bool) -> None:
-        """The tension has not moved since `since`, so the survey of that stretch is all that is known."""
+        """The tension has not moved since `since`, so the identification of that stretch is all that is known."""
         self.tracker.believe(1.0, self.found.fit.held_variance, AT_REST)
         if not settled:
             recent = history.samples(max(since, history.end - self.settling))
@@ -102,14 +121,14 @@ class Lock:
                     self._check_innovations(missed, energy, len(part), history.end - len(recent) + at + len(part))
         self.tracker.motion.theta[:] = self.tracker.regimes.mean[UNMOVED]
         self.unmoved_since = since
-        history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.pitch_at_survey))
+        history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.identified_pitch))
 
     def free_ei(self) -> None:
         """More samples can only sharpen EI where noise is all that limits it."""
         fit = self.found.fit
         # With a force, a pole that is only roughly known has a residue to match, which would mislead the filter.
-        is_close = self.comb is not None or fit.ei_slope**2 * fit.ei_variance < 0.003**2
-        if 0 < fit.ei_variance < 0.2**2 and is_close and not fit.scatter and not fit.supports_variance:
+        is_close = self.comb is not None or fit.ridge_variance < 0.003**2
+        if 0 < fit.ei_variance < 0.2**2 and is_close and math.hypot(*fit.shares.values()) ** 2 < fit.ridge_variance:
             self.tracker.free_ei(fit.ei_variance)
             self.ei_variance_tracked = fit.ei_variance
         self.tracker.refresh()
@@ -122,13 +141,18 @@ class Lock:
         return self.comb is not None or np.quantile(np.abs(history.pitch(since) / self.pitch - 1), 0.98) > 0.15 * width
 
     def unconfirmed(self) -> float:
-        """With a force, how far T has gone since the survey: a mode excited for the first time can pass for that."""
+        """With a force, how far T has gone since it was identified: a newly excited mode can pass for that."""
         return 0.0 if self.comb else abs(float(self.tracker.motion.theta[0]) - self.confirmed)
 
     def drift(self, now: int) -> float:
         """Relative variance that T has gained since it was last seen."""
-        unseen = (now - self.seen_at) * self.tracker.tuning.step - (0 if self.comb else PAUSE_BETWEEN_BLOWS)
+        unseen = (now - self.seen_at) * self.tracker.tuning.step - self._pause
         return DRIFT * max(unseen, 0.0) if self.quiet else 0.0
+
+    @property
+    def _pause(self) -> float:
+        """Seconds for which a cable that is struck or driven is expected to be still."""
+        return PAUSE_BETWEEN_BLOWS if self.found.was_struck or not self.comb else 0.0
 
     def follow(self, samples: Array, history: History) -> None:
         """Filter new samples and add them to the history."""
@@ -183,6 +207,8 @@ class Lock:
         is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(comb.length, 12 * period)
         if verdict == "there":
             self._seen(now)
+        elif verdict and self.rung_out and _level(history.samples(now - comb.length), self.tracker) < self.rung_out:
+            self.quiet = True  # what shows now is what lay beneath the ringing
         elif verdict == "elsewhere" or (verdict == "unclear" and is_sudden and not self.quiet):
             self.lost = True
         elif now - self.seen_at > (comb.length // 4 if verdict else 2 * comb.length):

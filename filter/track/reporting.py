@@ -5,40 +5,38 @@ import math
 import numpy as np
 
 from ...config.schema.cable import Cable
-from ...stream.messages.estimate import Estimate, Mode, Notice, amended
-from ..identify.identification import Rig
+from ...stream.messages.estimate import Estimate, Mode, Notice, Peak, amended
+from ..identify import advice
+from ..identify.budget import lasting_errors, share_of_calibrated_ends
+from ..identify.rig import Rig
 from ..method import Array
-from . import advice
 from .lock import Lock
 from .state import DEVIATION, EI_VARIANCE
 
 AIR_DENSITY = 1.225
+_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
+
+
+def _of_dead_channel(name: str) -> Notice:
+    message = f'Channel "{name}" no longer shows the cable and is left out. Check its mounting and wiring.'
+    return Notice("dead-channel", message, name)
 
 
 class Reporter:
-    """The estimates of one lock. All that stays the same until the next survey is worked out once."""
+    """The estimates of one lock. All that stays the same until the next identification is worked out once."""
 
     def __init__(self, cable: Cable, channels: tuple[str, ...], rig: Rig, lock: Lock, damping: Array) -> None:
         fit, tracker = lock.found.fit, lock.tracker
         self.lock, self._cable, self._channels = lock, cable, channels
         self._tension, self._ei, self._known_ei, self._length = fit.tension, fit.ei, cable.ei, cable.length
-        self._ei_variance, self._ridge = fit.ei_variance, fit.ei_slope**2 * fit.ei_variance
+        self._ei_variance, self._ridge = fit.ei_variance, fit.ridge_variance
         self._tracked_slope = tracker.ei_slope**2 if lock.ei_variance_tracked else None
         if self._tracked_slope is not None:  # that part of the ridge shrinks as the filter learns
             self._ridge = max(self._ridge - self._tracked_slope * lock.ei_variance_tracked, 0.0)
-        length_sd, mass_sd, supports = cable.length_tolerance, cable.mass_tolerance, math.sqrt(fit.supports_variance)
-        if cable.effective_length:  # the known tension has taken up the errors of length, mass and ends
-            given = {"damper": supports, "calibration": fit.by_length[0] * cable.effective_length_tolerance}
-        else:
-            given = {"ends" if cable.has_unknown_ends else "damper": supports}
-            given |= {"length": fit.by_length[0] * length_sd, "mass": fit.by_mass[0] * mass_sd}
-        # Relative deviations of T, and the variance of EI, that more samples do not shrink.
-        self._given = tuple((abs(float(share)), cause) for cause, share in given.items() if share)
-        self._ei_given = fit.held_variance + math.hypot(fit.by_length[1] * length_sd, fit.by_mass[1] * mass_sd) ** 2
-        self._calibrated_at = cable.calibration_tension if cable.effective_length and cable.has_unknown_ends else None
-        self._has_supports = cable.has_unknown_ends or bool(fit.supports.viscosity)
-        self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any())
-        self._of_fit = tuple(advice.of_fit(fit))
+        shares, self._ei_given = lasting_errors(cable, fit)
+        self._given = tuple((share, cause) for cause, share in shares.items())
+        self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any()) and not cable.ei
+        self._of_fit, self._details = tuple(advice.of_fit(cable, fit)), fit.details
         self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
         self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
 
@@ -56,16 +54,13 @@ class Reporter:
             parts.append((share * tension, cause))
         if lock.quiet or lock.comb is None:
             parts.append((math.sqrt(lock.drift(now) + (0.6 * lock.unconfirmed()) ** 2) * self._tension, "drift"))
-        if self._calibrated_at:  # unknown ends shorten the span by up to 2·√(EI/T), which changes with T
-            change = math.sqrt(ei) * abs(tension**-0.5 - self._calibrated_at**-0.5) / self._length
-            parts.append((4 * 0.3 * change * tension, "ends"))
+        if self._cable.effective_length:
+            parts.append((share_of_calibrated_ends(self._cable, tension, ei) * tension, "ends"))
         parts.sort(reverse=True)
         budget = {cause: size for size, cause in parts if size}
         tension_sd = math.hypot(*budget.values())
         ei_sd = 0.0 if self._known_ei else math.sqrt(ei_variance + self._ei_given)
         details = {"xi": self._length * math.sqrt(tension / max(ei, 1e-300))} if ei_sd < 1 else {}
-        if self._has_supports:
-            details |= self._supports(tension, ei)
         return amended(
             self._blank,
             t=t,
@@ -74,32 +69,24 @@ class Reporter:
             ei=(self._known_ei or ei) if ei_sd < 1 else None,
             ei_sd=ei_sd * (self._known_ei or self._ei) if ei_sd < 1 else None,
             modes=self._modes.at(ratio, ei_ratio),
-            warnings=self._warnings(ridge, ei_variance),
+            warnings=self._warnings(ridge, ei_variance, now),
             budget=budget,
-            details=details,
+            details=details | self._details,
         )
 
-    def _supports(self, tension: float, ei: float) -> dict[str, float]:
-        cable, fit, details = self._cable, self.lock.found.fit, {}
-        if cable.has_unknown_ends and not cable.effective_length:
-            fixity = fit.supports.fixity
-            details |= {"end_fixity": fixity, "end_fixity_sd": fit.fixity_sd}
-            if fit.fixity_sd < advice.UNRESOLVED and fixity < 0.99:
-                spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
-                details["end_stiffness"] = spring * fixity / (1 - fixity)
-        if fit.supports.viscosity:
-            details["damper_viscosity"] = fit.supports.viscosity * math.sqrt(fit.tension * cable.mass_per_length)
-        return details
+    def peaks(self) -> tuple[Peak, ...]:
+        """Of the stretch that was last identified."""
+        return advice.peaks_of(self.lock.found.peaks, self.lock.found.orders)
 
-    def _warnings(self, ridge: float, ei_variance: float) -> tuple[Notice, ...]:
+    def _warnings(self, ridge: float, ei_variance: float, now: int) -> tuple[Notice, ...]:
         lock, warnings = self.lock, self._of_fit
-        if not self._known_ei and (self._has_one_mode or ridge > 0.03 or ei_variance > 0.5**2):
+        if self._has_one_mode or advice.is_inseparable(self._cable, ridge, ei_variance):
             warnings = (advice.INSEPARABLE, *warnings)
-        if lock.quiet:
-            warnings += (advice.QUIET,)
+        if lock.quiet and (not lock.found.was_struck or lock.drift(now)):
+            warnings += (_QUIET,)
         if lock.comb and lock.comb.mutes:
             dead = np.compress(lock.comb.muted, lock.tracker.channels)
-            warnings += tuple(advice.of_dead_channel(self._channels[channel]) for channel in dead)
+            warnings += tuple(_of_dead_channel(self._channels[channel]) for channel in dead)
         return warnings
 
 
@@ -121,7 +108,7 @@ class ModeTable:
         hertz = tracker.model.omega / (2 * math.pi * tracker.tuning.step)
         hertz = hertz / np.sqrt(1 - seen.damping**2) if seen.absolute else hertz
         per_damping = cable.mass_per_length / (AIR_DENSITY * cable.diameter**2) if cable.diameter else None
-        surveyed = []  # each with the place of its resonance, or −1, which stands for the pitch of all
+        identified = []  # each with the place of its resonance, or −1, which stands for the pitch of all
         for place, (order, in_plane, frequency, sd, residual, zeta, zeta_sd) in enumerate(zip(
             *(column.tolist() for column in (seen.orders, seen.in_plane, hertz, seen.log_frequency_sd)),
             lock.found.fit.residual.tolist(), *damping.tolist(), strict=True,
@@ -135,17 +122,17 @@ class ModeTable:
                     per_damping * zeta if known and per_damping else None,
                     "in" if in_plane else "out", residual if clear else None,
                 )  # fmt: skip
-                surveyed.append((mode, place))
-        surveyed += [(Mode(order, frequency, plane=surveyed[0][0].plane), -1) for order, frequency in lock.unseen]
-        self._surveyed = sorted(surveyed, key=lambda pair: (pair[0].plane, pair[0].order))
+                identified.append((mode, place))
+        identified += [(Mode(order, frequency, plane=identified[0][0].plane), -1) for order, frequency in lock.unseen]
+        self._identified = sorted(identified, key=lambda pair: (pair[0].plane, pair[0].order))
 
     def at(self, tension: float, ei: float) -> tuple[Mode, ...]:
-        """Both as multiples of their surveyed values."""
+        """Both as multiples of their identified values."""
         key = round((tension - 1) / self._grain), round((ei - 1) / self._ei_grain)
         if (modes := self._known.get(key)) is None:
             if len(self._known) > 16:
                 self._known = {}
             stretch = self._tracker.stretch(1 + key[0] * self._grain, 1 + key[1] * self._ei_grain)
             factors = [*stretch.tolist(), float(self._tracker.model.share @ stretch)]
-            modes = self._known[key] = tuple(_stretched(mode, factors[place]) for mode, place in self._surveyed)
+            modes = self._known[key] = tuple(_stretched(mode, factors[place]) for mode, place in self._identified)
         return modes

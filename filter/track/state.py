@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..method import Array
-from .regimes import SURVEYED
+from .regimes import IDENTIFIED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
-# their surveyed values; the deviation of T; the variance of EI; the energy of the last call's innovations.
+# their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations.
 SURPRISE, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
 
 
@@ -55,7 +55,7 @@ class Motion(NamedTuple):
             pairs,
             spread,
             pull,
-            SURVEYED.copy(),
+            IDENTIFIED.copy(),
             np.ones(n),
             np.zeros(2 * n),
             np.zeros(2 * n),

@@ -1,4 +1,4 @@
-"""The band-pass and the Kalman filter, set up from a survey."""
+"""The band-pass and the Kalman filter, set up from an identification."""
 
 import math
 from collections.abc import Callable
@@ -10,11 +10,13 @@ from scipy.fft import rfft
 
 from ..bandpass import BandPass
 from ..compiling import for_types_of
-from ..identify.identification import MOST_FORCED_SAMPLES, Rig, Survey, best_stretch
-from ..identify.observed import Complex, Mask
-from ..method import Array
+from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
+from ..identify.outcome import Identification
+from ..identify.posterior.fit import frequencies_at
+from ..identify.rig import Rig
+from ..method import Array, Complex, Mask
 from .kernels import track
-from .regimes import REGIMES, STEADY, SURVEYED, UNMOVED, Regimes
+from .regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .state import MISSED, Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
@@ -23,7 +25,7 @@ LEAD = 4  # samples by which a band-limited force acts ahead of its own time
 _NO_FORCE = np.empty(0)
 
 
-def _band(rig: Rig, found: Survey, frequency: Array) -> tuple[float, float]:
+def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, float]:
     """Just wider than the modes, or cutting into the top ones where more follow that the filter does not carry."""
     own = frequency[found.seen.orders > 0]
     high = 0.92 * own.max() if found.crowded else 1.35 * frequency.max()
@@ -62,18 +64,15 @@ class Tracker:
     warming: int  # samples until the band-pass has forgotten its start
 
     @classmethod
-    def of(cls, rig: Rig, found: Survey, samples: Array) -> "Tracker":
-        """`samples` are those that were surveyed."""
+    def of(cls, rig: Rig, found: Identification, samples: Array) -> "Tracker":
+        """`samples` are those that were identified."""
         seen, fit, rate = found.seen, found.fit, rig.rate
         own, orders = seen.orders > 0, np.maximum(seen.orders, 1)
-        at = [
-            rig.cable.frequencies(fit.tension * t, fit.ei * e, orders, seen.in_plane, fit.supports)
-            for t, e in ((1, 1), (1.001, 1), (1, 1.001))
-        ]
-        by_tension, by_ei = (own * ((moved / at[0]) ** 2 - 1) / 0.001 for moved in at[1:])
+        hertz, by_tension, by_ei = frequencies_at(rig.cable, fit.point, orders, seen.in_plane)
+        by_tension, by_ei = own * by_tension, own * by_ei
         # With a force the residues were fitted with the measured poles, and must stay with them.
         modelled = own & (seen.orders <= rig.cable.highest_order) & (not seen.absolute)
-        frequency = np.where(modelled, at[0] * np.exp(fit.offset), seen.frequency)
+        frequency = np.where(modelled, hertz * np.exp(fit.offset), seen.frequency)
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = passband.gain(frequency / rate)
         informs = own & (gain >= min(0.9, gain[own].max()))
@@ -90,10 +89,10 @@ class Tracker:
             decay = np.maximum(decay, 5e-4 * omega)
             drive = seen.drive * gain**2 + 1e-300
             start = 4 * drive / decay
-        period = rate / float(np.min(at[0][own] / orders[own]))
+        period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
         tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force)
-        if force is not None:  # its phase is fixed by the survey, which makes new samples look twice as telling
+        if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
             tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(
             Oscillators(
@@ -102,7 +101,7 @@ class Tracker:
             ),
             tuning,
             Motion.at_rest(start),
-            Regimes.around(SURVEYED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
+            Regimes.around(IDENTIFIED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
             passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan),
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
@@ -134,12 +133,16 @@ class Tracker:
     def _track(self) -> Callable[..., None]:
         return for_types_of(track, self.model, self.tuning, self.motion, self.regimes, np.empty((2, 2)), _NO_FORCE, 1.0)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A copy looks its kernel up afresh."""
+        return {name: value for name, value in self.__dict__.items() if name != "_track"}
+
     def refresh(self) -> None:
         """Bring the summary up to date after the belief was changed from outside."""
         track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), _NO_FORCE, math.nan)
 
     def stretch(self, tension: Array | float, ei: float) -> Array:
-        """Each frequency over its surveyed value."""
+        """Each frequency over its identified value."""
         return np.sqrt(np.maximum(1 + self.model.by_tension * (tension - 1) + self.model.by_ei * (ei - 1), 0.05))
 
     @cached_property

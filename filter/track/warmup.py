@@ -5,10 +5,11 @@ from functools import cache
 import numpy as np
 
 from ..bandpass import BandPass
-from ..cable.beam import beam_modes
-from ..identify.matching import Marks, try_all
-from ..identify.maxima import prominences_and_widths
-from ..identify.wind import line_shapes
+from ..cable.chain import RIGID, SPRING, Chains, chain_modes
+from ..identify.numbering.machines import find_machine
+from ..identify.resonances.wind import line_shapes
+from ..identify.spectra.maxima import prominences_and_widths
+from ..identify.spectra.peaks import Peaks
 from .comb import best_score, channel_scores, mute_dead_channels, tapered
 from .history import History, as_if_steady
 from .kernels import track
@@ -20,8 +21,10 @@ from .state import Motion, Oscillators, Tuning
 def warm_up() -> None:
     one, rows, orders = np.ones(1), np.ones((4, 1)), np.ones(1, np.int64)
     BandPass.of((1.0, 2.0), 16.0, 1)(rows)
-    beam_modes(one, orders, 1.0, 1.0, 0.0, 0.0, one)
-    try_all(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 2)), one, Marks(one, one, one, one), orders - 1)
+    nodes = np.zeros((1, 3, 5))
+    nodes[:, ::2, SPRING] = RIGID
+    chain_modes(Chains(np.array([0, 0.4, 1]), np.ones((1, 1)), nodes), 1, one, 1)
+    find_machine(Peaks.exact(np.array([1.0, 2.0]), np.full(2, 0.01), np.ones(2)), rows, 16.0)
     prominences_and_widths(np.ones(3), orders, 1, 1.0)
     line_shapes(one, one, one, one)
     best_score(one, np.ones((1, 1)), one, one, one)

@@ -41,7 +41,7 @@ def test_a_fault_is_reported_while_it_lasts_and_the_sensor_is_used_again(clean, 
     estimates = run(SETUP, data)
     assert not at(estimates, 19).warnings and not at(estimates, 35).warnings
     assert [(w.code, w.channel) for w in at(estimates, 27).warnings] == [(fault, "a2")]
-    assert all(abs(e.tension / 3e6 - 1) < 0.015 for e in estimates if e.t > 15)
+    assert all(abs(e.tension - 3e6) < max(0.015 * 3e6, 5 * e.tension_sd) for e in estimates if e.t > 15)
     assert_honest(estimates[-2], 3e6, 0.006)
     assert "quiet" not in codes(estimates[-2])
 

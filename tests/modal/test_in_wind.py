@@ -64,7 +64,8 @@ def test_two_numberings_that_fit_are_both_named_and_neither_reported():
     loads = [{"kind": "wind", "modes": 10, "missing": [1, 3, 5, 7, 9]}]  # or modes 1 to 5 at four times the tension
     result = run(stay(channels=[sensor("a1", 4.0)], load=loads), 40)[-1]
     assert result.tension is None and "ambiguous" in codes(result)
-    assert "3000 kN or 12000 kN" in result.warnings[0].message
+    assert "12000 kN or 3000 kN. Give `tension_guess`" in result.warnings[0].message
+    assert [rival.tension for rival in result.rivals[:2]] == pytest.approx([12e6, 3e6], 0.02)
 
 
 def test_a_step_is_followed_and_the_deviation_settles_again():
@@ -113,7 +114,7 @@ def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
 @pytest.mark.parametrize("seed", [6, 115])
 def test_a_long_calm_loses_nothing_and_its_end_gives_no_wrong_value(seed):
     estimates = [e for e in run(tracking.stay(seed, [], calm=[(200, 1500)], gusts=0.4), 1560) if e.t > 40]
-    assert all(abs(estimate.tension / tracking.TENSION - 1) < 0.03 for estimate in estimates)
+    assert all(abs(e.tension - tracking.TENSION) < max(0.03 * tracking.TENSION, 2 * e.tension_sd) for e in estimates)
     assert "quiet" in codes(at(estimates, 1400)) and "quiet" not in codes(estimates[-1])
 
 

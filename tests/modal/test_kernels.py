@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import butter, find_peaks, peak_widths, sosfilt, sosfilt_zi, sosfreqz
 from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
-from taut.filter.identify.maxima import local_maxima, prominences_and_widths
-from taut.filter.identify.wind import line_shapes
+from taut.filter.identify.resonances.wind import line_shapes
+from taut.filter.identify.spectra.maxima import local_maxima, prominences_and_widths
 from taut.filter.track.history import PITCH_STEP, History
 from taut.filter.track.kernels import STRIDE, track
 from taut.filter.track.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence

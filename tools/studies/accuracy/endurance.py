@@ -16,7 +16,7 @@ CHECKS = 48
 
 def _least_eigenvalue(state: dict[str, Any]) -> float:
     """Of the oscillators' covariance scaled to a unit diagonal, and of the variances of T."""
-    tracker = state["method"]["lock"]["tracker"]
+    tracker = state["method"]["progress"]["lock"]["tracker"]
     spread = tracker["motion"]["spread"]
     size = np.sqrt(np.diag(spread))
     least = float(np.linalg.eigvalsh(spread / size / size[:, None])[0])

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from ..method import Array, Indices
-from .maxima import local_maxima
-from .observed import Complex, Mask, Observed
+from ...method import Array, Complex, Indices, Mask
+from ..spectra.maxima import local_maxima
+from .observed import Observed
 from .response import ResponseModel, Spectra
 
 SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place

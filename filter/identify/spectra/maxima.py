@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from ..method import Array, Indices
+from ...method import Array, Indices
 
 
 def local_maxima(values: Array, least: float) -> Indices:

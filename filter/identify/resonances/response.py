@@ -11,8 +11,7 @@ from scipy.fft import rfft
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.ndimage import uniform_filter1d
 
-from ..method import Array, Indices
-from .observed import Complex
+from ...method import Array, Complex, Indices
 
 DAMPING_RANGE = (2e-5, 0.25)
 GUARDS = np.array([[1.05], [1.2]])  # fixed poles, over the top of the band

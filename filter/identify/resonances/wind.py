@@ -2,32 +2,21 @@
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
 from scipy.linalg import solve
 
-from ..cable.beam import Orders
-from ..method import Array
-from .observed import Complex, Mask, Observed
-from .spectrum import Segments, fast_length, segments, whole_rows
+from ...method import Array, Complex, Mask
+from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
+from .observed import Lines, Observed
 
 PERIODS_IN_SEGMENT = 32
 TYPICAL_DAMPING = 0.004
+COHERENCE_SD = 0.25  # of the floor with the lines, which is 0 in wind and near ±1 on a shaken deck
+COHERENT_SHIFT = 0.4  # of a line's half width, that a coherent floor still shifts it by; found on simulated decks
 # Variances of the windowed fit over the Cramér–Rao bounds, as found on simulated lines.
 FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
-
-
-@dataclass
-class Lines:
-    """Where to look for resonances."""
-
-    orders: Orders
-    frequency: Array
-    sd: Array  # Hz
-    damping: Array
-    spacing: Array  # Hz, of the cable's series there
 
 
 @njit(cache=True, nogil=True)
@@ -39,14 +28,16 @@ def _windowed_pole(p: complex, fade: complex) -> complex:
 
 
 @njit(cache=True, nogil=True)
-def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array]:
-    """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay.
+def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay. Then its odd part,
+    which it adds where the floor is coherent with it, and that part's slope by centre.
 
     Frequencies are in bins, and `decay` is ζω times the segment's length. Skirts fade beyond `reach`, where they
     depend on the load and the kind of sensor, and the floor takes over.
     """
     shape = np.zeros((len(centre), len(bins)))
     by_centre, by_decay = np.zeros_like(shape), np.zeros_like(shape)
+    odd, odd_by_centre = np.zeros_like(shape), np.zeros_like(shape)
     for n in range(len(centre)):
         step = 1e-3 * max(decay[n], 1.0)
         fade = 1 - cmath.exp(complex(-decay[n], 2 * math.pi * centre[n]))
@@ -59,13 +50,14 @@ def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple
                 slope = (_windowed_pole(p + step, stepped) - value) / step
                 shape[n, k] = near * max(value.real, 0.0)
                 by_centre[n, k], by_decay[n, k] = near * 2 * math.pi * slope.imag, near * decay[n] * slope.real
-    return shape, by_centre, by_decay
+                odd[n, k], odd_by_centre[n, k] = near * value.imag, -near * 2 * math.pi * slope.real
+    return shape, by_centre, by_decay, odd, odd_by_centre
 
 
 def _fit_lines(
     bins: Array, power: Array, averages: float, centre: Array, centre_sd: Array, decay: Array, spacing: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Centre, decay and power of each line, and the level beneath it. Fisher scoring, with weak priors."""
+) -> tuple[Array, Array, Array, Array, float]:
+    """Centre, decay and power of each line, the level beneath it, and their coherence. Fisher scoring, weak priors."""
     count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
     knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
     hats = np.maximum(1 - np.abs(bins - knots[:, None]) / (knots[1] - knots[0]), 0)
@@ -75,18 +67,25 @@ def _fit_lines(
     size = np.maximum(near @ power - near.sum(axis=1) * 1.5 * beneath, 0.3 * beneath)
     # Skirts lean with the slope of the load's spectrum and the kind of sensor; ignored, that shifts a centre by ζ/n.
     offsets = np.clip(np.log(bins / centre[:, None]), -1.0, 0.7)
-    start = np.concatenate([centre, np.log(decay), np.log(size), np.full(count, 1.0), floor])
+    start = np.concatenate([centre, np.log(decay), np.log(size), np.full(count, 1.0), floor, [0.0]])
     widths = [centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(count, 3.0), np.full(len(knots), 1.5)]
-    stiffness = np.concatenate(widths) ** -2
-    limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count, 1.2)])
+    stiffness = np.concatenate([*widths, [COHERENCE_SD]]) ** -2
+    limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count - 1, 1.2), [0.3]])
     weight = averages / 1.9  # neighbouring bins of a Hann window share their noise
 
     def evaluate(x: Array) -> tuple[float, Array, Array]:
         sizes = np.exp(x[2 * count : 3 * count, None] + x[3 * count : 4 * count, None] * offsets)
-        level = np.exp(x[4 * count :] @ hats)
-        shape, by_centre, by_decay = line_shapes(bins, x[:count], np.exp(x[count : 2 * count]), reach)
-        slopes = np.vstack([sizes * by_centre, sizes * by_decay, sizes * shape, sizes * shape * offsets, hats * level])
-        model = slopes[2 * count : 3 * count].sum(axis=0) + level
+        level, decays = np.exp(x[4 * count : -1] @ hats), np.exp(x[count : 2 * count])
+        shape, by_centre, by_decay, odd, odd_by_centre = line_shapes(bins, x[:count], decays, reach)
+        # An anchorage that shakes the cable also moves the sensor. The two add on one side of a line, and cancel on the
+        # other, which would pass for a shift.
+        cross = np.sqrt(2 * decays * np.exp(x[2 * count : 3 * count]))[:, None] * np.sqrt(level)
+        lines, half = sizes * shape, 0.5 * x[-1] * cross * odd
+        slopes = np.vstack([
+            sizes * by_centre + x[-1] * cross * odd_by_centre, sizes * by_decay + half, lines + half, lines * offsets,
+            hats * (level + half.sum(axis=0)), np.sum(cross * odd, axis=0),
+        ])  # fmt: skip
+        model = np.maximum(lines.sum(axis=0) + level + 2 * half.sum(axis=0), 0.05 * level)
         return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
 
     x, (cost, model, slopes), brake = start, evaluate(start), 0.01
@@ -97,6 +96,7 @@ def _fit_lines(
         step = solve(normal + brake * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
         trial = x + np.clip(step, -limit, limit)
         trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
+        trial[-1] = min(max(trial[-1], -0.9), 0.9)
         tried = evaluate(trial)
         gained = cost - tried[0]
         if gained > 0:
@@ -107,7 +107,7 @@ def _fit_lines(
             break
     at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
     rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
-    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest
+    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest, float(x[-1])
 
 
 def _shapes(transforms: Complex, near: Mask, averages: float, faintness: Array) -> tuple[Complex, Array]:
@@ -150,7 +150,7 @@ def observe_in_wind(
     loudness = np.mean(each / power, axis=1)[min(2, len(each) - 1) :]
     evenness = loudness.mean() ** 2 / np.mean(loudness**2)
     averages = max(1.9 * evenness * cut.seconds * step, 1.2)
-    centre, decay, size, beneath = _fit_lines(
+    centre, decay, size, beneath, coherence = _fit_lines(
         bins, power, averages, lines.frequency / step, lines.sd / step,
         np.maximum(2 * np.pi * lines.damping * lines.frequency / step, 0.01), lines.spacing / step,
     )  # fmt: skip
@@ -182,5 +182,6 @@ def observe_in_wind(
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
         amplitude, False, np.diag(variances), pickup, 2 * sigma * size * step / rate, noise,
+        COHERENT_SHIFT * coherence**2 * float(np.median(damping)),
     )  # fmt: skip
     return observed, size * step * typical.sum() * cut.seconds

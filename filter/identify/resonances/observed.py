@@ -3,20 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..cable.beam import Orders
-from ..method import Array
+from ...method import Array, Complex, Indices, Mask
 
-Complex = NDArray[np.complex128]
-Mask = NDArray[np.bool_]
+
+@dataclass
+class Lines:
+    """Where to look for resonances."""
+
+    orders: Indices
+    frequency: Array
+    sd: Array  # Hz
+    damping: Array
+    spacing: Array  # Hz, of the cable's series there
 
 
 @dataclass
 class Observed:
     """One entry for each resonance. Order 0 marks one that is not the cable's: the deck, the tower, hum."""
 
-    orders: Orders
+    orders: Indices
     in_plane: Mask
     clear: Mask  # stands out of the noise enough to be measured
     frequency: Array  # undamped, Hz
@@ -27,6 +33,7 @@ class Observed:
     pickup: Complex  # [resonance, channel]: a channel reads Re(pickup·z) of the resonance's oscillator z
     drive: Array  # variance that unmeasured loads add to each part of z in one sample
     noise: Array  # variance of the white noise that has each channel's level in the band
+    common_sd: float = 0.0  # of all the ln frequencies together
 
     @property
     def spacing(self) -> float:

@@ -1,0 +1,229 @@
+"""The one forward model: uniform tensioned spans, with springs, dashpots and masses at the nodes between them.
+
+Nothing has dimensions: length, mass per length and EI are 1, and the tension is ξ². In a span, a mode of frequency Ω
+is made of waves cos(bx) and fringes exp(−ax), where a² = b² + ξ² and Ω = ab. Each span's exact dynamic stiffness is
+assembled over the displacement and slope of the nodes. Wittrick and Williams' count of the modes below a trial
+frequency brackets each root, so none is missed however close two of them lie.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from ..method import Array
+
+RIGID = 1e9  # a spring, over the stiffness of the cable beside it, that stands for no movement at all
+SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joins it to the twin cable
+
+_compiled = njit(cache=True, nogil=True, error_model="numpy")
+Number = Any  # float, or complex where there is a dashpot
+
+
+class Chains(NamedTuple):
+    """Several cables with the same nodes."""
+
+    places: Array  # of the nodes, from 0 to 1
+    xis: Array  # [chain, cable]: one cable, or twins of which the first carries the sensors and the masses
+    fittings: Array  # [chain, node, kind]
+
+
+@_compiled
+def _span(omega: Number, xi: float, half: float) -> tuple[Number, Number, Number, Number, Number]:
+    """a, b, and sin(bh), cos(bh) and tanh(ah) of the half length h. This form does not overflow."""
+    a = np.sqrt(0.5 * xi * xi + np.sqrt(0.25 * xi**4 + omega * omega))
+    b = omega / a
+    return a, b, np.sin(b * half), np.cos(b * half), np.tanh(a * half) if (a * half).real < 19 else a / a
+
+
+@_compiled
+def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Array, band: Any) -> tuple[Number, int]:
+    """LDLᵀ of the dynamic stiffness, with entry (i, j) in band[i, j − i]. `nodes` is [node, kind].
+
+    `rate` is iΩ, or 0 to leave the dashpots out.
+    Returns the determinant with the spans' poles multiplied out, and the number of modes below a real Ω.
+    """
+    cables, size = len(xis), len(band)
+    stride, determinant, below = 2 * cables, omega / omega, 0
+    band[:] = 0.0
+    for cable in range(cables):
+        for node in range(len(places) - 1):
+            half = 0.5 * (places[node + 1] - places[node])
+            a, b, s, c, t = _span(omega, xis[cable], half)
+            even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
+            # Half the stiffness of motion that is even about the span's middle, and of motion that is odd.
+            vv_even, vs_even, ss_even = -s * t * squares * omega, omega * (a * s - b * t * c), squares * c
+            vv_odd, vs_odd, ss_odd = c / t * squares * omega, -omega * (a * c + b * s / t), squares * s
+            p, q, left = 0.5 / even, 0.5 / odd, node * stride + 2 * cable
+            for at, sense in ((left, -1.0), (left + stride, 1.0)):
+                band[at, 0] += p * vv_even + q * vv_odd
+                band[at, 1] += sense * (p * vs_even + q * vs_odd)
+                band[at + 1, 0] += p * ss_even + q * ss_odd
+            band[left, stride] += p * vv_even - q * vv_odd
+            band[left, stride + 1] += p * vs_even - q * vs_odd
+            band[left + 1, stride - 1] += q * vs_odd - p * vs_even
+            band[left + 1, stride] += q * ss_odd - p * ss_even
+            determinant *= even * odd / squares
+            turns = int(b.real * half / math.pi)  # the span's own modes, were both its ends clamped
+            sense = 1 - 2 * (turns % 2)
+            below += 2 * turns + (sense * even.real < 0) - (sense * odd.real < 0)
+        for node in range(len(places)):
+            at = node * stride + 2 * cable
+            band[at, 0] += nodes[node, SPRING] + nodes[node, LINK] - (cable == 0) * nodes[node, MASS] * omega * omega
+            band[at + 1, 0] += nodes[node, TURNING]
+            if cable + 1 < cables:
+                band[at, 2] -= nodes[node, LINK]
+            band[at, 0] += rate * nodes[node, DASHPOT]
+    usual = xis[0] * xis[0] + abs(omega.real)
+    for i in range(size):
+        pivot = band[i, 0] = band[i, 0] + 1e-300
+        determinant *= pivot / (usual + nodes[i // stride, TURNING if i % 2 else SPRING])
+        below += pivot.real < 0
+        reach = min(band.shape[1], size - i)
+        for j in range(1, reach):
+            factor = band[i, j] / pivot
+            for k in range(j, reach):
+                band[i + j, k - j] -= factor * band[i, k]
+    return determinant, below
+
+
+@_compiled
+def _real_root(order: int, guess: float, step: float, places: Array, xis: Array, nodes: Array, band: Array) -> float:
+    """Ω of one mode: step out from the guess until the count brackets it alone, then close in by false position."""
+    low, high, at_low, at_high, below_low, below_high = 0.0, np.inf, 0.0, 0.0, -1, -1
+    omega, side = guess, 0
+    for _ in range(200):
+        value, below = _factorise(omega, 0.0, places, xis, nodes, band)
+        value = abs(value)
+        if below < order:
+            at_high *= _shrink(value, at_low) if side < 0 else 1.0
+            low, at_low, below_low, moved = omega, value, below, -1
+        else:
+            at_low *= _shrink(value, at_high) if side > 0 else 1.0
+            high, at_high, below_high, moved = omega, value, below, 1
+        before, side = omega, 0
+        if below_low < 0 or below_high < 0:
+            omega, step = omega * (1 + step) ** -moved, min(5 * step, 1.0)
+        elif below_high - below_low > 1:
+            omega = 0.5 * (low + high)
+        else:
+            omega, side = low + (high - low) * at_low / (at_low + at_high), moved
+        if abs(omega - before) < 1e-11 * omega:
+            break
+    return omega
+
+
+@_compiled
+def _shrink(new: float, old: float) -> float:
+    """Anderson and Björck's factor on the end of a bracket that has stood still twice."""
+    return 1 - new / old if new < old else 0.5
+
+
+@_compiled
+def _complex_root(near: float, order: int, places: Array, xis: Array, nodes: Array, band: Any) -> complex:
+    """By the secant method, from a real root beside it."""
+    old, omega, reach = complex(near), near * (1 + 0.01j / order), 0.2 * near / order
+    at_old = _factorise(old, 1j * old, places, xis, nodes, band)[0]
+    for _ in range(40):
+        value = _factorise(omega, 1j * omega, places, xis, nodes, band)[0]
+        if value == at_old or abs(omega - old) < 1e-10 * near:
+            break
+        step = value * (old - omega) / (value - at_old)
+        old, at_old, omega = omega, value, omega + step * min(1.0, reach / (abs(step) + 1e-300))
+    return omega
+
+
+@_compiled
+def _null_vector(band: Array, vector: Array) -> None:
+    """The nodes' motion at a root, by inverse iteration on the factors there."""
+    size = len(band)
+    for i in range(size):
+        vector[i] = math.sin(1.7 * i * i + 1)  # anything that has a part of every mode
+    for _ in range(2):
+        for i in range(size):
+            for j in range(1, min(band.shape[1], size - i)):
+                vector[i + j] -= band[i, j] / band[i, 0] * vector[i]
+        largest = 0.0
+        for i in range(size - 1, -1, -1):
+            for j in range(1, min(band.shape[1], size - i)):
+                vector[i] -= band[i, j] * vector[i + j]
+            vector[i] /= band[i, 0]
+            largest = max(largest, abs(vector[i]))
+        for i in range(size):
+            vector[i] /= largest
+
+
+@_compiled
+def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array, sensors: Array, shape: Array) -> float:
+    """Fill `shape` with φ at the sensors, scaled to a modal mass of 1. Returns ∫φ, over the root of the cables."""
+    stride, mass, area = 2 * len(xis), 0.0, 0.0
+    shape[:] = np.nan
+    for cable in range(len(xis)):
+        for node in range(len(places) - 1):
+            half, left = 0.5 * (places[node + 1] - places[node]), node * stride + 2 * cable
+            a, b, s, c, t = _span(omega, xis[cable], half)
+            even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
+            v, slope = (
+                0.5 * (vector[left + stride] + vector[left]),
+                0.5 * (vector[left + stride + 1] - vector[left + 1]),
+            )
+            cosine, cosh = (a * t * v - slope) / even, (b * s * v + c * slope) / even
+            v, slope = (
+                0.5 * (vector[left + stride] - vector[left]),
+                0.5 * (vector[left + stride + 1] + vector[left + 1]),
+            )
+            sine, sinh = (a * v / t - slope) / odd, (s * slope - b * c * v) / odd
+            mass += cosine**2 * (half + s * c / b) + cosh**2 * (half * (1 - t * t) + t / a)
+            mass += sine**2 * (half - s * c / b) + sinh**2 * (1 / (a * t) - half * (1 / (t * t) - 1))
+            mass += 4 * (cosine * cosh * even + sine * sinh * odd) / squares
+            area += 2 * (cosine * s / b + cosh * t / a)
+            if cable == 0:
+                mass += nodes[node, MASS] * vector[left] ** 2
+                for i, x in enumerate(sensors):
+                    if places[node] <= x <= places[node + 1]:
+                        y = x - places[node] - half
+                        rising, falling = math.exp(a * (y - half)), math.exp(-a * (y + half))
+                        fringe = 0.5 * (1 + t) * (cosh * (rising + falling) + sinh * (rising - falling) / t)
+                        shape[i] = cosine * math.cos(b * y) + sine * math.sin(b * y) + fringe
+    for i in range(len(shape)):
+        shape[i] /= math.sqrt(mass)
+    return area / math.sqrt(mass * len(xis))
+
+
+@_compiled
+def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple[Array, Array, Array, Array]:
+    """For each chain and its first `count` modes: |Ω|, the damping ratio, ∫φ, and φ at `sensors` (NaN stays NaN).
+
+    Each run of `alike` chains differs little, so that the first one's roots start the search for the others'.
+    """
+    places, cables = chains.places, chains.xis.shape[1]
+    real = np.empty((len(chains.xis), count))
+    omega, damping, area = np.empty_like(real), np.zeros_like(real), np.empty_like(real)
+    shapes = np.empty((len(real), count, len(sensors)))
+    band = np.empty((2 * cables * len(places), 2 * cables + 2))
+    complex_band, vector = np.empty(band.shape, np.complex128), np.empty(len(band))
+    for row in range(len(real)):
+        xis, given = chains.xis[row], chains.fittings[row]
+        xi, nodes, wave, rise = xis[0], given.copy(), 0.0, math.pi / cables
+        for n in range(count):
+            guess, is_damped = (wave + rise) * math.hypot(wave + rise, xi), False
+            for node in range(1, len(places) - 1):
+                if given[node, DASHPOT]:  # the spring that shifts a string's mode as far, and gives much its shape
+                    waves = math.pi * (n + 1) / cables
+                    string = xi * xi / (places[node] * (1 - places[node]))
+                    added = (given[node, DASHPOT] * waves * math.hypot(waves, xi)) ** 2 / string
+                    nodes[node, SPRING], is_damped = given[node, SPRING] + added, True
+            if row % alike:
+                root = _real_root(n + 1, real[row - row % alike, n], 2e-4, places, xis, nodes, band)
+            else:
+                root = _real_root(n + 1, guess, 0.03 * cables / (n + 1), places, xis, nodes, band)
+            real[row, n] = omega[row, n] = root
+            wave = _span(root, xi, 1.0)[1]
+            _factorise(root * (1 + 1e-10), 0.0, places, xis, nodes, band)
+            _null_vector(band, vector)
+            area[row, n] = _shape(root, places, xis, nodes, vector, sensors, shapes[row, n])
+            if is_damped:
+                pole = _complex_root(root, n + 1, places, xis, given, complex_band)
+                omega[row, n], damping[row, n] = abs(pole), pole.imag / abs(pole)
+    return omega, damping, area, shapes

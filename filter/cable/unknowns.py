@@ -1,0 +1,84 @@
+"""What a setup leaves unknown about a cable's ends and fittings, and what is believed of that before any data.
+
+Each unknown is a standard normal variable z. Its prior is cut into narrow normal cells, in each of which the
+frequencies are nearly linear in z, so that it can be integrated over in closed form.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..method import Array
+
+MOST_CELLS = 64  # of all the unknowns together; the time of a search grows with it
+REACH = 2.4  # deviations that the cells cover
+OVERLAP = 0.6  # a cell's deviation over the step between cells: their sum then ripples by under 0.2%
+
+
+class Unknown(NamedTuple):
+    name: str
+    cause: str  # its entry in the uncertainty budget
+    cells: int
+    scouts: tuple[float, ...] = (0.0,)  # values of z that between them show every kind of series that it can make
+
+
+FIXITY = Unknown("fixity", "ends", 7)
+IMBALANCE = Unknown("imbalance", "ends", 1)
+SEEN_IMBALANCE = IMBALANCE._replace(cells=3)  # by mode shapes, which are far from linear in it
+VISCOSITY = Unknown("viscosity", "damper", 11, (-1.0, 0.0, 1.0))
+STIFFNESS = Unknown("stiffness", "fittings", 7, (-1.4, 0.0, 0.7, 1.4, 2.1))
+RINGS = Unknown("stiffness of both rings", "fittings", 13, (-1.1, 0.0, 1.1))
+RING_IMBALANCE = Unknown("imbalance of the rings", "fittings", 1)
+TWIN_TENSION = Unknown("twin tension", "fittings", 25, (0.0, -0.2, 0.4, -0.6, 0.8, -1.1, 1.4))
+LINK_STIFFNESS = Unknown("link stiffness", "fittings", 2)
+
+
+def fixities(mean: Array, imbalance: Array) -> tuple[Array, Array]:
+    """Of the near and the far end, from 0 (pinned) to 1 (clamped). Both extremes are common, and ends are alike."""
+    return ndtr(1.2 * mean + 0.55 * imbalance), ndtr(1.2 * mean - 0.55 * imbalance)
+
+
+def viscosity(z: Array, place: float) -> Array:
+    """c/√(Tm), around a third of the best for mode 1, as dampers are sized for several modes."""
+    return np.exp(2.0 * z) / (3 * math.pi * place)
+
+
+def stiffness(z: Array) -> Array:
+    """Of a support, over that of the cable itself there: from too soft to matter to all but rigid."""
+    return np.exp(0.7 + 2.0 * z)
+
+
+def ring_stiffnesses(mean: Array, imbalance: Array) -> tuple[Array, Array]:
+    """Guide rings at the two ends are of one make, and a rubber ring is about as stiff as the cable beside it."""
+    return np.exp(1.9 * mean + 0.4 * imbalance), np.exp(1.9 * mean - 0.4 * imbalance)
+
+
+def twin_tension(z: Array) -> Array:
+    """ln(T of the cable with the sensors ÷ T of its twin). Twin hangers are jacked to within about a tenth."""
+    return 0.1 * z
+
+
+def link_stiffness(z: Array) -> Array:
+    """Of a spacer, over that of the cable itself there: a steel clamp is nearly rigid."""
+    return np.exp(5.5 + 1.5 * z)
+
+
+class Cells(NamedTuple):
+    centres: Array  # [cell, unknown]
+    sd: Array  # of each unknown within a cell
+    log_weight: Array
+
+
+def cells_of(unknowns: tuple[Unknown, ...]) -> Cells:
+    counts = [unknown.cells for unknown in unknowns]
+    while math.prod(counts) > MOST_CELLS:
+        counts[counts.index(max(counts))] -= 1
+    sd = np.array([min(OVERLAP * 2 * REACH / count, 0.8) if count > 1 else 1.0 for count in counts])
+    spread = np.sqrt(np.maximum(1 - sd**2, 1e-9))  # of the centres, so that the whole has a deviation of 1
+    axes = [((np.arange(n) + 0.5) / n * 2 - 1) * min(REACH, 3.4 * s) for n, s in zip(counts, spread, strict=True)]
+    centres = np.array(list(itertools.product(*axes))).reshape(math.prod(counts), len(counts))
+    log_weight = -0.5 * np.sum((centres / spread) ** 2, axis=1)
+    return Cells(centres, sd, log_weight - np.logaddexp.reduce(log_weight))

@@ -1,0 +1,1 @@
+"""Which peaks are the cable's, and which order each has."""

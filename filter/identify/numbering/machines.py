@@ -1,0 +1,134 @@
+"""Combs that are no cable: the mains, a generator, a pump. Their lines are exact harmonics, locked in phase."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import uniform_filter1d
+
+from ...cable.model import HIGHEST_ORDER
+from ...method import Array, Complex, Indices, Mask
+from ..resonances.observed import Observed
+from ..spectra.peaks import Peaks
+from ..spectra.spectrum import hann
+from .matching import Expected, Rows, try_all
+from .readings import marks_of, total
+
+MAINS = (50.0, 60.0)
+MAINS_DRIFT = 0.003  # a grid holds its frequency about this closely
+UNDAMPED = 5e-4  # the damping ratio that a fit may give a tone; few cables have so little
+LOG_PRIOR = math.log(1 / 6)  # a machine is as likely as a cable, and its speed is anywhere within a factor of e⁶
+WANDER = np.array([0.0001, 0.001])  # scatter of its peaks: one whose speed wanders has ragged ones
+PERIODS_IN_PIECE, MOST_PIECES, MOST_LINES = 8, 48, 12  # lines are followed through pieces that overlap by half
+INDEPENDENT = 0.6  # the share of the steps between overlapping pieces that count
+FAINT = 0.3  # variance of a step from noise, beyond which its phase means nothing
+# Deviation of a line's step in phase or ln size. A machine's phases keep to the first, and so mostly do its sizes.
+STEPS, SWELLS = np.array([0.03, 0.1, 0.3, 0.8]), np.array([0.6, 0.25, 0.15])
+DRIFT, FALL = 0.25, 0.8  # deviation of the change of ln size over the record: a machine's line, and a mode
+STOPPED = 0.03  # the odds that a machine has stopped during the record
+STRAY = 0.15  # the chance that a machine's line lies on a resonance, and moves with it
+
+
+class Machine(NamedTuple):
+    speed: float  # Hz
+    lines: Array  # Hz, of the peaks that it was found by
+    log_odds: float  # against chance peaks
+
+    def explains(self, peaks: Peaks) -> Mask:
+        """Its lines, and harmonics too high or too faint to have been counted."""
+        away = np.abs(peaks.frequency - np.maximum(np.round(peaks.frequency / self.speed), 1) * self.speed)
+        near = away < np.minimum(3 * peaks.sd + 2 * WANDER[0] * peaks.frequency, 0.1 * self.speed)
+        return near | np.isin(peaks.frequency, self.lines)
+
+
+def is_mains(frequency: Array, sd: Array) -> Mask:
+    """Whether each frequency is one of the first ten harmonics of 50 or 60 Hz."""
+    near = np.zeros(len(frequency), bool)
+    for mains in MAINS:
+        harmonic = np.maximum(np.round(frequency / mains), 1) * mains
+        near |= (np.abs(frequency - harmonic) < MAINS_DRIFT * harmonic + sd) & (harmonic <= 10 * mains)
+    return near
+
+
+def is_hum(seen: Observed) -> Mask:
+    return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < UNDAMPED)
+
+
+def _phasors(samples: Array, cycles: Array, period: float) -> tuple[Complex, Array]:
+    """[line, piece]: each line's complex size in its plainest channel, and the variance of that size's logarithm."""
+    length = int(PERIODS_IN_PIECE * period)
+    cuts = sliding_window_view(samples[-(MOST_PIECES + 1) * (length // 2) - 1 :], length, axis=0)[:: length // 2]
+    cuts = np.nan_to_num(cuts - np.nan_to_num(cuts).mean(axis=2, keepdims=True))
+    waves = hann(length)[:, None] * np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles)
+    beside = np.exp(1j * np.pi * np.arange(length) / period)[:, None]  # half way to the next line
+    line, below, above = np.split(cuts @ np.hstack([waves, waves * beside, waves / beside]), 3, axis=2)
+    noise = uniform_filter1d(np.abs(below) ** 2 + np.abs(above) ** 2, 3, axis=0) / 2 + 1e-300
+    variance = noise / (2 * np.abs(line) ** 2 + 1e-9 * noise)
+    plainest, each = np.argmin(np.median(variance, axis=0), axis=0), np.arange(len(cycles))
+    turned = np.exp(-2j * np.pi * cycles[:, None] * np.arange(len(cuts)) * (length // 2))
+    return np.asarray(line[:, plainest, each].T * turned + 1e-300, complex), variance[:, plainest, each].T
+
+
+def _log_normal(values: Array, variance: Array) -> Array:
+    return -0.5 * (values**2 / variance + np.log(variance))
+
+
+def _fall(z: Complex, variance: Array) -> Array:
+    """Of each line's ln size, from the first half to the second. One that is lost in noise counts as that."""
+    half, level = z.shape[1] // 2, np.log(np.abs(z) * np.sqrt(1 + variance))
+    return level[:, :half].mean(axis=1) - level[:, -half:].mean(axis=1)
+
+
+def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
+    """ln of how much better a machine explains these lines over time than a cable's modes do.
+
+    A mode in wind wanders as much in phase as in size, and one that was struck dies away. A machine's lines may swell
+    and its speed may drift, but they stay in step with each other.
+    """
+    steps, noise = np.log(z[:, 1:] / z[:, :-1]).astype(np.complex128), variance[:, 1:] + variance[:, :-1]
+    noise = np.where(noise < FAINT, 1.5 * noise, 1e6)
+    # Take out the turn of the shaft: for each line, the one that brings the others' phases most nearly to rest.
+    shaft = np.linspace(-np.pi, np.pi, 400) / orders.min() / 4
+    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / (noise[..., None] + STEPS[1] ** 2)
+    phase = steps.imag - orders[:, None] * shaft[np.argmax(agree.sum(axis=0) - agree, axis=2)]
+    phase, weight = (phase + np.pi) % (2 * np.pi) - np.pi, 1 / (noise + STEPS[0] ** 2)
+    known = orders[:, None] ** 2 * weight
+    phase_noise = noise + orders[:, None] ** 2 / (known.sum(axis=0) - known + 1e-6)
+    size = steps.real - np.sum(weight * steps.real, axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
+    of_phase, of_size = (
+        INDEPENDENT * _log_normal(part, np.minimum(blur, 1e6) + STEPS[:, None, None] ** 2).sum(axis=2)
+        for part, blur in ((phase, phase_noise), (size, noise))
+    )
+    fall, blur = _fall(z, variance), np.minimum(np.median(variance, axis=1), 0.3)
+    machine = (
+        of_phase[0]
+        + np.logaddexp.reduce(of_size[: len(SWELLS)] + np.log(SWELLS)[:, None])
+        + _log_normal(fall, blur + DRIFT**2)
+    )
+    cable = np.logaddexp.reduce(of_phase + of_size) - math.log(len(STEPS)) + _log_normal(fall, blur + FALL**2)
+    return float(np.sum(np.logaddexp(math.log(1 - STRAY) + machine - cable, math.log(STRAY))))
+
+
+def find_machine(peaks: Peaks, samples: Array, rate: float) -> Machine | None:
+    """The likeliest comb of exact harmonics."""
+    if len(peaks) < 2:
+        return None
+    marks, anchors = marks_of(peaks)
+    harmonics = np.log(np.arange(1.0, HIGHEST_ORDER + 1))[None]
+    rows = Rows(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
+    prior = np.full((1, len(anchors), HIGHEST_ORDER // 2), LOG_PRIOR - math.log(len(WANDER)))
+    scores, _, orders, _ = try_all(rows, marks, Expected(WANDER, 0.7, 0.7, -math.inf), anchors, prior, 10.0)
+    if not len(scores) or np.count_nonzero(best := orders[np.argmax(scores)]) < 2:
+        return None
+    lines = np.flatnonzero(best)
+    lines = lines[np.argsort(-peaks.headroom[lines])[:MOST_LINES]]
+    speed = float(np.average(peaks.frequency[lines] / best[lines], weights=(peaks.sd[lines] / best[lines]) ** -2))
+    steadiness = 0.0
+    if len(samples) * speed / rate >= 2 * PERIODS_IN_PIECE:
+        z, variance = _phasors(samples, best[lines] * speed / rate, rate / speed)
+        steadiness, half = _log_steadiness(z, variance, best[lines]), z.shape[1] // 2
+        if half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is no longer pulled
+            early = _log_steadiness(z[:, :half], variance[:, :half], best[lines])
+            steadiness = float(np.logaddexp(steadiness, early + math.log(STOPPED)))
+    return Machine(speed, peaks.frequency[best > 0], total(scores) + steadiness)

@@ -1,0 +1,1 @@
+"""T and EI from numbered resonances."""

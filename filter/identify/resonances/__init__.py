@@ -1,0 +1,1 @@
+"""Frequency, damping and shape of each line, measured with no cable physics."""

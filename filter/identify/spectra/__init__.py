@@ -1,0 +1,1 @@
+"""The peaks of a record, and the blows in it."""
