@@ -44,7 +44,12 @@ class Device(NamedTuple):
 
 def load_setup(path: str | Path, name: str | None = None) -> Setup:
     """Read and check a setup file. Of a bridge, `name` chooses the cable."""
-    setups = {setup.name: setup for setup in load_setups(path)}
+    return load_with_defaults(Path(path), name, {})
+
+
+def load_with_defaults(path: Path, name: str | None, defaults: Mapping[str, Any]) -> Setup:
+    """The same, with `defaults` for tables that the file leaves out."""
+    setups = {setup.name: setup for device in load_devices(path, defaults) for setup in device.setups}
     if name is None and len(setups) > 1:
         raise UserError(f"{path}: this is a bridge of {len(setups)} cables; choose one with --name: {listed(setups)}")
     if name is not None and name not in setups:
@@ -62,8 +67,8 @@ def no_such_cable(name: str, names: Collection[str]) -> str:
     return f'there is no cable "{name}"; ' + (f'did you mean "{meant}"?' if meant else f"choose from {listed(names)}")
 
 
-def load_devices(path: Path) -> list[Device]:
-    tables, folder = read_tables(path), path.absolute().parent
+def load_devices(path: Path, defaults: Mapping[str, Any] | None = None) -> list[Device]:
+    tables, folder = {**(defaults or {}), **read_tables(path)}, path.absolute().parent
     if "bridge" not in tables:
         return [Device(path, None, (parse_setup(tables, str(path), folder),))]
     groups: dict[str | None, list[Setup]] = {}

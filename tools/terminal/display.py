@@ -49,7 +49,7 @@ def describe(estimate: Estimate, truth: Mapping[str, float] | None = None, max_m
         text(estimate.name, "bold"),
         "  ",
         text(estimate.status, STATUS_STYLES[estimate.status]),
-        f"  after {estimate.t:.1f} s",
+        f"  after {estimate.t:.1f} s" if estimate.t else "",
     )
     parts: list[RenderableType] = [title]
     if estimate.main:
