@@ -84,6 +84,8 @@ def estimate_from_frequencies(
     hertz, sd = np.array(frequencies, float)[rank], np.array(deviations, float)[rank]
     if orders is None:
         numbering = number_peaks(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
+        if numbering and len(hertz) < 3:  # these fit any cable, so only their orders are in doubt
+            numbering.log_none = -math.inf
         if numbering is None or not numbering.is_cable or 2 * np.count_nonzero(numbering.orders) < len(hertz):
             raise UserError(
                 "no cable of this length and mass has these frequencies. Check the numbers and their units, leave out "

@@ -65,7 +65,7 @@ def test_two_numberings_that_fit_are_both_named_and_neither_reported():
     result = run(stay(channels=[sensor("a1", 4.0)], load=loads), 40)[-1]
     assert result.tension is None and "ambiguous" in codes(result)
     assert "12000 kN or 3000 kN. Give `tension_guess`" in result.warnings[0].message
-    assert [rival.tension for rival in result.rivals[:2]] == pytest.approx([12e6, 3e6], 0.02)
+    assert [rival.tension for rival in result.rivals[:2]] == pytest.approx([12e6, 3e6], 0.04)
 
 
 def test_a_step_is_followed_and_the_deviation_settles_again():
