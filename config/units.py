@@ -70,6 +70,16 @@ def plain_unit(unit: str) -> str:
     )
 
 
+def in_usual_case(unit: str) -> str:
+    """KG/M is kg/m, as a heading in capitals has it. Mn stays, as it could be mN or MN."""
+
+    def usual(match: re.Match[str]) -> str:
+        fitting = [name for name in _NAMES if name.casefold() == match[0].casefold()]
+        return fitting[0] if len(fitting) == 1 and match[0] != "G" else match[0]
+
+    return re.sub(r"[A-Za-z]+", usual, unit)
+
+
 def _factors(unit: str) -> Iterator[tuple[str, int]]:
     """Each name in a unit with its power."""
     for depth, part in enumerate(unit.split("/")):

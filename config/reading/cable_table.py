@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any
 
 from ..errors import UserError
 from ..text import find_encoding, read_bytes, read_number
+from ..units import in_usual_case
 from .mistakes import closest
 
 log = logging.getLogger(__name__)
@@ -61,6 +63,8 @@ class Row:
         table, _, inner = key.rpartition(".")
         if inner in _CONNECTORS and cell.isdecimal():
             return int(cell)
+        if inner == "group":  # an accent may be a character of its own, and would then part the group
+            return unicodedata.normalize("NFC", cell)
         if inner in _TEXTS or (table and not _AMOUNT.fullmatch(cell)):
             return cell
         return self.amount(key, bare=("deg", "°") if key == "incline_deg" else ())
@@ -75,8 +79,8 @@ class Row:
         if len(set(readings.values())) > 1 and not self.decimal:  # like 1,200
             raise UserError(f'{key} "{cell}" can be read in two ways; drop the separator, or add a decimal place')
         number = readings.get(self.decimal or "", next(iter(readings.values())))
-        unit = match[2] or self.units.get(key)
-        return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit not in bare else number
+        unit = match[2] or in_usual_case(self.units.get(key, ""))
+        return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit.lower() not in bare else number
 
 
 def _readings(written: str) -> dict[str, float]:

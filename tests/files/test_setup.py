@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.config import Setup, UserError, load_setup, load_setups, parse_setup
+from taut.config.reading.cable_table import ALIASES, read_table
 from taut.config.reading.mistakes import keys_of, keys_under
 from taut.tools.commands.init import presets
 
@@ -168,3 +169,10 @@ def test_every_key_is_described_in_the_schema_or_the_docs():
     docs = " ".join(page.read_text(encoding="utf-8") for page in (Path(__file__).parents[2] / "docs").glob("*.md"))
     undescribed = [path for path, field in PLACES.items() if not field.description]
     assert [path for path in undescribed if not re.search(rf"[`\[. ]{path[-1]}(`|\]| = )", docs)] == []
+
+
+def test_a_tables_headings_may_have_their_units_in_capitals(tmp_path):
+    (path := tmp_path / "cables.csv").write_text("NAME,LENGTH [M],MASS [KG/M],TARGET [KN],EI [Mn*M^2]\nS1,5,6,7,8\n")
+    keys = ("length", "mass_per_length", "target_tension", "ei")
+    values = read_table(path, ("name", *keys), ALIASES)[0][0].values(keys)
+    assert list(values.values()) == ["5.0 m", "6.0 kg/m", "7.0 kN", "8.0 Mn*m^2"]
