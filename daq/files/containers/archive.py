@@ -25,12 +25,17 @@ def is_tar(head: bytes) -> bool:
     return head[257:262] == b"ustar" and b"\0" in head[:157]
 
 
-def _copy(stream: Any, target: Source, allowance: Allowance) -> bool:
-    """False if the stream was cut short. What came before the cut is kept."""
+def _copy(stream: Any, target: Source, allowance: Allowance, packed: IO[bytes] | None = None) -> bool:
+    """False if the stream was cut short. What came before the cut is kept.
+
+    A stream that declares no size is judged by how much of `packed` it has used, so as to be refused early.
+    """
     with target.path.open("wb") as file:
         try:
             while data := stream.read1(_AT_ONCE):
                 allowance.spend(len(data))
+                if packed:
+                    allowance.check_ratio(file.tell(), packed.tell())
                 file.write(data)
         except EOFError:
             return False
@@ -42,8 +47,8 @@ def unpack_stream(source: Source, head: bytes, allowance: Allowance) -> tuple[So
     scratch, suffixes = Scratch(), PurePosixPath(source.label.replace("\\", "/")).suffixes
     target = Source(scratch.new_path(), source.label, "".join(suffixes[-2:-1]).lower(), scratch)
     module = next(module for mark, module in _STREAMS.items() if head.startswith(mark))
-    with importlib.import_module(module).open(source.path, "rb") as stream:
-        return target, _copy(stream, target, allowance)
+    with source.path.open("rb") as packed, importlib.import_module(module).open(packed, "rb") as stream:
+        return target, _copy(stream, target, allowance, packed)
 
 
 def _shown(name: str) -> str:

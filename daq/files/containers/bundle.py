@@ -11,6 +11,7 @@ from ..model.datafile import Array, Column, DataFile, blaming
 from ..model.scratch import Source
 from .limits import LimitError
 
+_MOST_KEPT = 32  # parts whose parsed rows are kept, each in an open file
 _FEWEST_ROWS = 16  # a shorter table beside longer ones describes the record
 
 
@@ -51,7 +52,8 @@ class Bundle(DataFile):
 
     def __init__(self, source: Source, parts: Sequence[tuple[str, DataFile]]) -> None:
         super().__init__(source, ", ".join(dict.fromkeys(file.format for _, file in parts)))
-        self.is_slow, self.is_cut = any(f.is_slow for _, f in parts), any(f.is_cut for _, f in parts)
+        self.is_slow = len(parts) <= _MOST_KEPT and any(file.is_slow for _, file in parts)
+        self.is_cut = any(file.is_cut for _, file in parts)
         self._homes: list[tuple[str, DataFile, Column]] = []
         repeats = Counter(name for _, file in parts for name in {column.name for column in file.columns})
         stems = [PurePosixPath(name).stem if file.format != "workbook" else name for name, file in parts]

@@ -12,6 +12,10 @@ MOST_MEMBERS = 1000
 MOST_NESTING = 3  # a workbook in a tar file in a gz file
 
 
+class LimitError(UserError):
+    """It stops the whole file, where another fault of one member only has that member skipped."""
+
+
 class Allowance:
     """What is left of the limits, for one file that a user names and all that is in it."""
 
@@ -19,16 +23,18 @@ class Allowance:
         self._label, self._packed = source.label, source.path.stat().st_size
         self._bytes = self._members = 0
 
-    def _refuse(self, what: str, advice: str = "unpack the record that you need, and name that") -> "LimitError":
-        return LimitError(f"{self._label}: {what}; {advice}")
+    def _refuse(self, what: str) -> LimitError:
+        return LimitError(f"{self._label}: {what}; save the record that you need by itself, and not packed")
+
+    def check_ratio(self, unpacked: int, packed: int) -> None:
+        if unpacked > max(FREE_BYTES, MOST_RATIO * packed):
+            raise self._refuse(f"it unpacks to more than the limit of {MOST_RATIO} times its size")
 
     def check(self, size: int, is_stored: bool = True) -> None:
         """Whether `size` more bytes would fit. What is not stored, only read in blocks, has just its ratio limited."""
-        advice = "unpack the record that you need, and name that" if is_stored else "save it without compression"
         if is_stored and self._bytes + size > MOST_BYTES:
             raise self._refuse(f"it unpacks to more than the limit of {MOST_BYTES >> 30} GB")
-        if self._bytes + size > max(FREE_BYTES, MOST_RATIO * self._packed):
-            raise self._refuse(f"it unpacks to more than {MOST_RATIO} times its size, as no record does", advice)
+        self.check_ratio(self._bytes + size, self._packed)
 
     def spend(self, size: int, is_stored: bool = True) -> None:
         self.check(size, is_stored)
@@ -44,19 +50,14 @@ class Allowance:
             raise self._refuse(f"it has archives within archives, more than the limit of {MOST_NESTING} deep")
 
 
-class LimitError(UserError):
-    """It stops the whole file, where another fault of one member only has that member skipped."""
-
-
-def check_zip(source: Source, allowance: Allowance | None = None) -> int:
-    """For a zip file that a library will unpack: the size that it declares, which must be within the limits."""
+def check_zip(source: Source, allowance: Allowance | None = None) -> None:
+    """For a zip file that a library will unpack: the sizes that it declares must be within the limits."""
     allowance = allowance or Allowance(source)
     with zipfile.ZipFile(source.path) as archive:
         members = archive.infolist()
     for member in members:
         check_method(source, member)
-    allowance.spend(size := sum(member.file_size for member in members))
-    return size
+    allowance.spend(sum(member.file_size for member in members))
 
 
 def check_method(source: Source, member: zipfile.ZipInfo) -> None:

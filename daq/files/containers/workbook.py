@@ -14,9 +14,9 @@ from ..model.scratch import Scratch, Source
 from . import sheets
 from .limits import Allowance, LimitError, check_zip
 
-MOST_CELLS = 30_000_000  # from A1 to the last cell of each sheet; a sheet of Excel's full length and 28 columns
-MOST_MEMORY = 3 << 30  # bytes; the library takes about 75 for a cell
-MOST_SECONDS = 600  # of converting, which takes about 2 for a million cells
+MOST_CELLS = 20_000_000  # from A1 to the last cell of each sheet; a sheet of Excel's full length and 19 columns
+MOST_MEMORY = 2 << 30  # bytes; the library takes about 80 for a cell
+MOST_SECONDS = 600  # of converting, which takes about 3 for a million cells
 _ADVICE = "save the sheet that you need as CSV"
 
 

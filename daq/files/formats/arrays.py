@@ -1,7 +1,7 @@
 """Files of named arrays, in groups, structs and cells to any depth. The long axis of an array is time."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..containers.limits import check_zip
-from ..model.datafile import Column, DataFile
+from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
 from ..model.names import has_time_word, is_names_label, is_time_name, is_units_label, simplified, split_heading
 from ..model.scratch import Source
 from ..model.settings import Setting, is_timing_key, with_settings
@@ -84,6 +84,13 @@ class ArrayFile(DataFile):
         for path, items in self._found.lists:
             self._share_out(path, items)
         self.columns = with_settings([series.column for series in self._series], self._found.settings)
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        """A whole chunk of a dataset at a time, as a part of one takes as long to unpack."""
+        step = max(BLOCK_ROWS, *(getattr(self._series[column.number - 1].array, "chunk", 1) for column in columns))
+        for start in range(0, max(column.samples or 0 for column in columns), step):
+            block = side_by_side([self.values(column, start, start + step) for column in columns])
+            yield from (block[at : at + BLOCK_ROWS] for at in range(0, len(block), BLOCK_ROWS))
 
     def values(self, column: Column, start: int, stop: int) -> NDArray:
         series = self._series[column.number - 1]

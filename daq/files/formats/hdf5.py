@@ -11,7 +11,7 @@ from ..containers.limits import Allowance
 from ..model.scratch import Source
 from .arrays import MOST_CHANNELS, MOST_DEPTH, MOST_ITEMS, Annotated, ArrayFile
 
-_CHUNK_CACHE = 1 << 25  # bytes for each dataset, so that a chunk is not unpacked again for each block
+_CHUNK_CACHE = 1 << 20  # bytes for each dataset
 _MATLAB_CLASSES = {
     b"struct", b"cell", b"char", b"double", b"single", b"int8", b"int16", b"int32", b"int64", b"uint8", b"uint16",
     b"uint32", b"uint64",
@@ -24,6 +24,7 @@ class _View:
     def __init__(self, dataset: h5py.Dataset, field: str | None = None, is_reversed: bool = False) -> None:
         self._data, self._order = dataset.fields(field) if field else dataset, -1 if is_reversed else 1
         self.shape, self.dtype = dataset.shape[:: self._order], dataset.dtype[field] if field else dataset.dtype
+        self.chunk = max(dataset.chunks or (1,))
 
     def __getitem__(self, index: tuple) -> Any:
         return self._data[index[:: self._order]]
