@@ -312,3 +312,15 @@ LAYOUTS = [
     mat_named_times, mat_struct_array, mat_settings_apart, mat_cells, mat_parallel_lists, npz_named_rates,
     hdf5_attributes, hdf5_tables, miniseed, miniseed_2,
 ]  # fmt: skip
+
+
+def mangled(content, chance):
+    """Most of the damage falls on the header, where it decides the most."""
+    data = bytearray(content if isinstance(content, bytes) else content.encode())
+    if chance.random() < 0.3:
+        del data[chance.randrange(len(data)) :]
+    for _ in range(chance.randint(1, 4)):
+        at = chance.randrange(min(len(data), chance.choice([100, 400, 10**6])) + 1)
+        junk = chance.choice([chance.randbytes(2), bytes(chance.choices(b'\n\n,,;\t ."-e:=#09\0', k=2)), b"1e308", b""])
+        data[at : at + chance.choice([0, 1, len(junk), len(junk), 30])] = junk
+    return bytes(data)

@@ -45,6 +45,7 @@ TABLES = {
     "a step in each column": "P2\tP3\ndt = 40 ms\tdt = 20 ms\n" + rows("{z}\t{y}"),
     "a step with a decimal comma": "Abtastintervall;0,02;s\nP2;P3\n" + rows("{z};{y}").replace(".", ","),
     "a rate for each name": "P2 sample rate: 25 Hz\nP3 sample rate: 50 Hz\nP2,P3\n" + BARE,
+    "the rate of something else": "Sampling rate of GPS: 1 Hz\ntime,P2,P3\n" + PLAIN,
     "a rate among others": "# gain=2, fs=50, range=4\nP2,P3\n" + BARE,
     "a rate in samples a second": "Scan Rate: 50 S/s\nSampling time: 12 s\nP2,P3\n" + BARE,
     "a divided rate": "Sample rate,200,Hz\nName,P2,P3\nRate divider,1,4\n" + BARE,
@@ -72,6 +73,15 @@ TABLES = {
     "a date and ms": "Date,ms,P3\n" + rows("{d:%d.%m.%Y %H:%M:%S},{ms},{y}"),
     "a date, a time and ms": "Date,Time,Millisecond,P3\n" + rows("{d:%Y/%m/%d,%H:%M:%S},{ms},{y}"),
     "seconds and microseconds": "sec,usec,P3\n" + rows(lambda n: f"{1741089600 + n // 50},{n % 50 * 20000},{Y[n]}"),
+    "a sensor's name over its own time": "P2,,P3,\ntime,acc,time,acc\n"
+    + rows(lambda n: f"{n / 40},{Z[n]},{T[n]:.2f},{Y[n]}"),
+    "a second time called x": "time,P2,x2,P3\n" + rows(lambda n: f"{n / 40},{Z[n]},{T[n]:.2f},{Y[n]}"),
+    "a slower channel in some rows": "time,P2,P3\n" + rows(lambda n: f"{T[n]:.2f},{Z[n]},{Y[n]}\n{T[n] + 0.01:.2f},0,"),
+    "keys over an empty column": "TraceName,P2,P3\nPoints,600,600\nVUnit,V,m/s2\nSampleRate,50,50\n\n"
+    + rows(",{z},{y}"),
+    "seconds of the minute": "Minute,Second,P3\n"
+    + rows(lambda n: f"{(55 + T[n]) // 60},{(55 + T[n]) % 60:.2f},{Y[n]}"),
+    "totals under dates": "Date,ms,P3\n" + rows("{d:%Y-%m-%d %H:%M:%S},{ms},{y}") + "Total,294000,2.5\n",
     "two clocks that agree": "Time (s),Timestamp,P3\n" + rows("{t:.2f},{d:%Y-%m-%dT%H:%M:%S},{y}"),
     **{
         f"a clock set by {shift} s": "time,record,P3\n"
@@ -93,5 +103,7 @@ WRAPPED = {
         "Rate: 50 Hz\n" + "".join(f"{T[n]:.1f},{','.join(map(str, Y[n : n + 10]))}\n" for n in range(0, 600, 10)),
         {},
     ),
+    "with the values before their keys": ("600 0.02 NPTS, DT\n" + wrapped(6, "{:11.4E}"), {}),
+    "in pairs with their times": (wrapped(8, values=np.c_[T, Y].ravel()), {}),
     "as the setup says": (wrapped(6), {"wrapped": True, "rate": 50}),
 }

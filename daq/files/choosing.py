@@ -47,7 +47,8 @@ def find_column(file: DataFile, key: str | int, asker: str, part: str | None = N
         raise file.error(f'{asker}: "{key}" fits columns {_listing(matches)}; give the number of one as `column`')
     for column in file.columns:
         if key in (column.number, column.name):
-            raise file.error(f"{asker}: {column.label} holds no numbers; the file has columns {_listing(usable)}")
+            held = f'text like "{column.example[:30]}"' if column.example else "no numbers"
+            raise file.error(f"{asker}: {column.label} holds {held}; the file has columns {_listing(usable)}")
     if isinstance(key, int):
         raise file.error(f"{asker}: there is no column {key}; the file has columns {_listing(usable)}")
     if not any(column.name for column in usable):

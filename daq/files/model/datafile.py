@@ -63,6 +63,7 @@ class Column:
     key: str = ""  # what it is called within its group, if that is not its name
     is_ordered: bool = True  # False where its place among the columns means nothing
     is_signal: bool = True  # False for what only counts or dates the rows
+    example: str = ""  # a cell of a column of text, for messages
     is_mixed: bool = False  # its rows are of several sensors, each of which has a column of its own too
 
     @property

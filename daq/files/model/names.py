@@ -30,7 +30,7 @@ _SENSOR_NAME = re.compile(
     r"id|name|(测点|通道|传感器|センサー?|チャンネル)(名称?|编号|号|番号)?"
 )
 _NAMES_LABEL = re.compile(
-    r"(ch|channel|signal|sensor|column)?(names?|labels?)|(ch|通道|测点|チャンネル|信号)(名称?)|名称|headers?|columns|fields"
+    r"(ch|channel|signal|sensor|column|trace)?(names?|labels?)|(ch|通道|测点|チャンネル|信号)(名称?)|名称|headers?|columns|fields"
 )
 
 
@@ -113,4 +113,4 @@ def is_names_label(name: str) -> bool:
 
 
 def is_units_label(name: str) -> bool:
-    return bool(re.fullmatch(r"(y|ch|channel|engineering|data)?units?|eu|einheit|単位|单位|單位", simplified(name)))
+    return bool(re.fullmatch(r"(y|v|ch|channel|engineering|data)?units?|eu|einheit|単位|单位|單位", simplified(name)))

@@ -21,17 +21,18 @@ Clarity = Literal["clear", "short", "vague"]
 
 # Words of these kinds say "of the samples" themselves. Any others beside them may name a channel, or may not.
 _CLEAR: dict[Role, str] = {
-    "rate": r"(sampl(e|ing)|scan|acquisition|outputdata)(rate|freq(uency)?)|samp(rate|freq)|samplespersec(ond)?|"
+    "rate": r"(sampl(e|ing)|scan|acquisition)(rate|freq(uency)?)|samp(rate|freq)|"
+    r"samples(per)?s(ec(ond)?)?|sps|"
     r"(abtast|mess)(rate|frequenz)|fr[ée]quenced[ée]chantillonnage|frecuenciademuestreo|частотадискретизации|"
     r".*(サンプリング|サンプル|標本化)(周波数|レート|速度)|.*(采样|採樣|取樣|取样|采集)(频率|頻率|速率|率)|"
     r"샘플링(주파수|속도)",
-    "step": r"(sampl(e|ing)|scan)(interval|period|time)|abtastintervall|"
+    "step": r"(sampl(e|ing)|scan)(interval|period|time)|abtastintervall|spacedat|"
     r".*(サンプリング|サンプル|測定|記録)(周期|間隔)|.*(采样|採樣|取樣|采集)(间隔|間隔|周期|週期)|時間間隔|时间间隔",
     "divider": r"((sampl(e|ing))?rate|sr|fs)(divider|divisor|div)|(decimation|downsampl(e|ing))(factor|ratio)?",
 }
 # These are about the samples only if they stand alone, or beside the name of a channel.
 _SHORT: dict[Role, str] = {
-    "rate": r"fs|fsamp|sfreq|srate|odr",
+    "rate": r"fs|fsamp|sfreq|srate",
     "step": r"(d|δ|delta)(t|time)|(time|t|x)(step|delta|interval|increment|incr)|deltax|increment",
     "divider": r"divider|divisor",
     "start": r"t0|tstart|start(time|value)",
@@ -41,6 +42,20 @@ _SHORT: dict[Role, str] = {
 _VAGUE: dict[Role, str] = {"rate": r"rate|sr|sampling|datarate", "step": r"step|delta|diff|timediff|interval"}
 _KEYS: dict[Clarity, dict[Role, str]] = {"clear": _CLEAR, "short": _SHORT, "vague": _VAGUE}
 _BEFORE_DIVIDING = {"base", "master", "global", "main", "clock", "adc"}
+_FILLERS = {
+    *_BEFORE_DIVIDING,
+    "nominal",
+    "actual",
+    "used",
+    "per",
+    "each",
+    "all",
+    "channel",
+    "channels",
+    "ch",
+    "of",
+    "in",
+}
 _TIME_UNIT_KEY = re.compile(r"(x|t|time|dt|fs|rate|samplerate|samplingrate|horizontal|increment)units?")
 _AMOUNT = re.compile(rf"{NUMBER}\s*(.*)")
 _MOST_WORDS = 12  # in the name of a setting
@@ -62,6 +77,7 @@ class _Key:
     clarity: Clarity
     others: tuple[str, ...]  # the words that do not tell the role
     unit: str | None
+    is_qualified: bool = False  # words follow those of the role, as in "sampling rate of GPS"
 
 
 @lru_cache(maxsize=1024)
@@ -82,8 +98,13 @@ def _read_key(key: str) -> _Key | None:
                 for clarity, patterns in _KEYS.items():
                     for role, pattern in patterns.items():
                         if re.fullmatch(pattern, joined):
-                            return _Key(role, clarity, others, unit)
+                            return _Key(role, clarity, others, unit, bool({*found[at + size :]} - _FILLERS))
     return None
+
+
+def is_rate_key(key: str) -> bool:
+    found = _read_key(key)
+    return found is not None and found.role in ("rate", "step", "divider")
 
 
 def is_timing_key(key: str) -> bool:
@@ -168,8 +189,8 @@ class _Owners:
         for name in (key.others, *map(words, reversed(group[depth:]))):
             if named := self._named(below, name):
                 return named, "own", depth + 1
-        if set(key.others) - _BEFORE_DIVIDING and key.clarity != "clear":
-            return (below if key.clarity == "short" and key.role == "rate" else []), "loose", depth
+        if set(key.others) - _FILLERS and (key.clarity != "clear" or key.is_qualified):
+            return (below if key.clarity != "vague" and key.role == "rate" else []), "loose", depth
         return below, "own" if depth and len({(c.group, c.samples) for c in below}) == 1 else "shared", depth
 
     def _named(self, columns: Sequence[Column], name: tuple[str, ...]) -> list[Column]:

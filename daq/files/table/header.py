@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from ....config.text import read_number
 from ....config.units import DURATION, FREQUENCY
 from ..model.datafile import Column
-from ..model.settings import Setting, is_timing_key
+from ..model.names import simplified
+from ..model.settings import Setting, is_rate_key
 from ..model.units import clean_unit, size_of
 from .lines import Row, split
 
@@ -17,6 +18,8 @@ _BARE = re.compile(rf"{_VALUE}(?: \(.*\))?")
 _STATEMENT = re.compile(
     rf"(?P<key>[^=:]*?[^\s=:])(?: ?[=:] ?| |(?<=[^\x00-\x7f])|(?<=\)))(?=[-+.\d]){_VALUE}(?![^\s]| ?[=:])"
 )
+_VALUES_FIRST = re.compile(r"((?:[\d.]+ ){2,})([A-Za-z]+(?:,? [A-Za-z]+)+)")  # "4000 0.01 NPTS, DT"
+_PER_SECOND = re.compile(r"(\d+(?:\.\d+)?) ?(sps|samples per second|samples/s(?:ec)?)", re.IGNORECASE)
 _LONGEST_CELL = 200  # characters
 _MOST_LINES = 500
 
@@ -36,19 +39,26 @@ def _amount(match: re.Match[str], unit: str, decimal: str) -> str | None:
 
 
 def _statements(cell: str, decimal: str) -> Iterator[tuple[str, str]]:
+    if values_first := _VALUES_FIRST.fullmatch(cell):
+        numbers, keys = values_first[1].split(), re.split(r", ?| ", values_first[2])
+        if len(numbers) == len(keys):
+            yield from ((key, number) for key, number in zip(keys, numbers, strict=True) if is_rate_key(key))
     for phrase in re.split(r"[;|]|,(?!\d)", cell):
         at = 0
+        if per_second := _PER_SECOND.fullmatch(phrase.strip()):
+            yield per_second[2], f"{per_second[1]} Hz"
         while match := _STATEMENT.match(phrase, at):
             key, at = match["key"].strip(), match.end()
-            if is_timing_key(key) and (amount := _amount(match, "", decimal)):
+            if is_rate_key(key) and (amount := _amount(match, "", decimal)):
                 yield key, amount
         # "Settings: rate = 100 Hz"
         if not at and ":" in phrase:
             yield from _statements(phrase.partition(":")[2], decimal)
 
 
-def states_timing(line: str) -> bool:
-    return any(_statements(_plain(line), "."))
+def stated_in(line: str, separator: str) -> set[tuple[str, str]]:
+    """The keys and values by which one line states a rate."""
+    return {(simplified(found.path[-1]), str(found.value)) for found in find_settings([line], [], separator, [], ".")}
 
 
 def _in_row(row: Row, below: Row, columns: Sequence[Column], decimal: str) -> Iterator[Setting]:
@@ -61,7 +71,7 @@ def _in_row(row: Row, below: Row, columns: Sequence[Column], decimal: str) -> It
         if not _BARE.fullmatch("".join(row[at + 1 : at + 2])):  # as in "Rate: 1,000 Hz", cut at its comma
             yield Setting((key,), amount, at + 1 if is_aligned else None, is_typed=True)
     for at, cell in enumerate(row):
-        if not cell or any(place == at for place, *_ in stated) or not is_timing_key(key := cell.rstrip(" :=")):
+        if not cell or any(place == at for place, *_ in stated) or not is_rate_key(key := cell.rstrip(" :=")):
             continue
         after = [(place, other) for place, other in enumerate(row) if place > at and other not in ("", "=", ":")]
         values = []

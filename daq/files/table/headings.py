@@ -12,10 +12,10 @@ from ..model.names import (
     simplified,
     split_heading,
 )
-from ..model.settings import is_timing_key
+from ..model.settings import is_rate_key
 from ..model.units import clean_unit, is_unit
 from .cells import kind_of
-from .header import states_timing
+from .header import stated_in
 from .lines import LayoutError, Row, is_comment, split
 
 _SETTING = re.compile(r"[^=]+=.*|[^:]+: .*")
@@ -46,7 +46,26 @@ def _is_units_row(row: Row) -> bool:
     return 2 * sum(clean_unit(cell) != cell or is_unit(cell) for cell in cells) >= len(cells) > 0
 
 
-def find_headings(lines: Sequence[str], separator: str, row: Row, wanted: Collection[str]) -> tuple[Row, Row]:
+def _under_groups(upper: Row, lower: Row) -> Row | None:
+    """Where each sensor's name stands over its own "time" and "value", those values take the sensor's name."""
+    times = [at for at, cell in enumerate(lower) if is_time_name(split_heading(cell)[0])]
+    groups = [upper[at] if at < len(upper) else "" for at in times]
+    if len(times) < 2 or times[0] or not all(groups) or len(set(groups)) < len(groups) or len({*lower}) == len(lower):
+        return None
+    names = list(lower)
+    for group, start, stop in zip(groups, times, [*times[1:], len(lower)], strict=True):
+        if not {*upper[start:stop]} <= {group, ""}:
+            return None
+        values = [at for at in range(start + 1, stop) if lower[at]]
+        for at in values:
+            name, unit = split_heading(lower[at])
+            names[at] = (group if len(values) == 1 else f"{group}/{name}") + f" [{unit}]" * bool(unit)
+    return names
+
+
+def find_headings(
+    lines: Sequence[str], separator: str, row: Row, starts_with_text: bool, wanted: Collection[str]
+) -> tuple[Row, Row]:
     """The rows of names and of units among the lines above `row`, the first row of data."""
     needed = max(at for at, cell in enumerate(row) if cell) + 1
     known = {simplified(name) for name in wanted}
@@ -57,7 +76,7 @@ def find_headings(lines: Sequence[str], separator: str, row: Row, wanted: Collec
         has_extra = filled == needed + 1 > len(row)
         if filled > 1 and (has_extra and (cells[0].endswith(":") or is_time_name(split_heading(cells[1])[0]))):
             labels[at], rows[at] = cells[0], cells[1:]
-        elif filled > 1 and _is_label(cells[0]) and (has_extra or (separator != " " and row[0])):
+        elif filled > 1 and _is_label(cells[0]) and (has_extra or (separator != " " and not starts_with_text)):
             # It stands before the first column, or in place of that column's heading.
             labels[at], rows[at] = cells[0], cells[1:] if has_extra else ["", *cells[1:]]
 
@@ -72,9 +91,9 @@ def find_headings(lines: Sequence[str], separator: str, row: Row, wanted: Collec
 
     def is_settings(at: int) -> bool:
         first, *rest = [cell for cell in rows[at] if cell] or [""]
-        if all(map(_SETTING.fullmatch, (first, *rest))) or (separator == " " and states_timing(lines[at])):
+        if all(map(_SETTING.fullmatch, (first, *rest))) or (separator == " " and stated_in(lines[at], " ")):
             return True
-        return bool(rest) and is_timing_key(first) and rest[0][0].isdigit()
+        return bool(rest) and is_rate_key(first) and bool(re.match(r"(.*[:=])?\s*\d", rest[0]))
 
     def fits(at: int) -> bool:
         cells = rows[at]
@@ -104,5 +123,9 @@ def find_headings(lines: Sequence[str], separator: str, row: Row, wanted: Collec
     # A second heading, like "No., Time, V" under "Number, Date&Time, CH1", is the row of units.
     if is_units(best) and best - 1 in fitting and clues(best) == 1 and any(map(has_time_word, rows[best - 1])):
         best -= 1
+    for upper in (best, best - 1):
+        if 0 <= upper < len(rows) - 1 and (names := _under_groups(rows[upper], rows[upper + 1])):
+            best, rows[upper + 1] = upper + 1, names
+            break
     units = next((rows[at] for at in fitting if at > best and is_units(at)), [])
     return rows[best], units or next((rows[at] for at in fitting if at < best and is_units_label(labels[at])), [])

@@ -28,6 +28,8 @@ class Layout:
     columns: list[Column]
     cell_units: dict[int, str] = field(default_factory=dict)  # by place, where every cell ends in a unit
     is_ragged: bool = False  # the last columns have times of their own, and may end before the others
+    has_blanks: bool = False  # many of its cells of samples are empty
+    header: Sequence[str] = ()
 
 
 def is_toa5(lines: Sequence[str]) -> bool:
@@ -102,6 +104,8 @@ def _find_kinds(rows: Sequence[Row], width: int | None) -> list[Kind]:
             # Settings beside the samples: a few words, and their values in the next column.
             is_value = at - 1 in ended and kinds[at - 1] == "text" and len(cells) < _MOST_SETTINGS_BESIDE
             kinds[at] = "text" if is_value else _commonest_kind(cells)
+            if kinds[at] == "text" and not is_value and at + 1 not in ended and going and at < going[0]:
+                kinds[at] = "number"  # its words are the keys of the header's lines
     return kinds
 
 
@@ -180,7 +184,8 @@ def _name_columns(
             unit = unit or _unit_beside(data, names, at)
         is_signal = kind == "number" and unit not in ("RN", "Sequence") and bool(first or (name and not is_setting))
         epoch = first_midnight(first) if kind == "date" else None
-        columns.append(Column(at + 1, name, unit, (heading,), kind, epoch=epoch, is_signal=is_signal))
+        example = next((cell for cell in (first, *cells) if kind_of(cell) == "text"), "") if kind == "text" else ""
+        columns.append(Column(at + 1, name, unit, (heading,), kind, epoch=epoch, is_signal=is_signal, example=example))
     return columns
 
 
@@ -209,7 +214,7 @@ def find_layout(lines: Sequence[str], separator: str | None, decimal: str | None
         row = data[0][: len(kinds)]
         if any(kind == "number" and cell for kind, cell in zip(kinds, row, strict=False)):  # a remark needs no name
             row = [cell if kind != "text" else "" for kind, cell in zip(kinds, row, strict=False)]
-        names, units = find_headings(above, separator, row, wanted)
+        names, units = find_headings(above, separator, row, kinds[0] == "text", wanted)
     voters = data[:VOTERS] + data[-VOTERS:]
     decimals = (decimal,) * len(kinds) if decimal else _find_decimals(voters, kinds, separator)
     cell_units = _units_in_cells([split(line, separator) for line in lines[first:][-VOTERS:]], kinds) if bare else {}
@@ -219,4 +224,9 @@ def find_layout(lines: Sequence[str], separator: str | None, decimal: str | None
         for row in data[:_MOST_SETTINGS_BESIDE]
     ]
     settings = find_settings(above, beside, separator, columns, Counter(decimals).most_common(1)[0][0])
-    return Layout(separator, decimals, first, with_settings(columns, settings), cell_units, ragged_width is not None)
+    is_ragged = ragged_width is not None
+    places = [column.number - 1 for column in columns if column.is_signal]
+    has_blanks = is_ragged or sum(row[at : at + 1] == [""] for row in voters for at in places) > len(voters) / 20
+    return Layout(
+        separator, decimals, first, with_settings(columns, settings), cell_units, is_ragged, has_blanks, above
+    )

@@ -11,6 +11,8 @@ COMMENT_MARKS = ("#", "%", "//", "!")
 VOTERS = 200  # lines that decide the separator and the kind of each column
 _LONGEST_VOTE = 2000  # characters of a line
 
+_TOUCHING = re.compile(r"(?<=[eE][-+]\d\d)-")  # Fortran leaves no blank before a minus sign that fills its field
+
 Row = list[str]
 
 
@@ -20,7 +22,7 @@ class LayoutError(Exception):
 
 def split(line: str, separator: str) -> Row:
     if separator == " " and '"' not in line:
-        return line.split()
+        return _TOUCHING.sub(" -", line).split()
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     line = line.replace("\t", " ").strip() if separator == " " else line
@@ -66,7 +68,7 @@ def find_separator(lines: Sequence[str]) -> str:
 def _one_column_or_two(lines: Sequence[str], voters: Sequence[str]) -> str:
     """Lines like "12,5" hold one number or two."""
     headings = [line for line in lines if line.strip() and not is_comment(line) and not holds_data(split(line, ","))]
-    if any("," in line for line in headings):
+    if any(re.search(r"\D,|,\D|^,", line) for line in headings):
         return ","
     if headings or any(re.search(r"^\s*-0,|,0\d|[eE]", line) for line in voters):
         return ";"

@@ -107,9 +107,8 @@ class LongTable(DataFile):
         for block in filter(len, table.read_labelled([*worded, *kept], labels)):
             block[:, : len(worded)] = np.nan_to_num(block[:, : len(worded)], nan=-1)
             self._spool.add(block)
-            found, numbers = np.unique(block[:, : len(worded)], axis=0, return_counts=True)
-            counts.update(dict(zip(map(tuple, found.tolist()), numbers.tolist(), strict=True)))
-            if len(counts) > 4 * MOST_SENSORS:
+            counts.update(zip(*block[:, : len(worded)].T.tolist(), strict=True))
+            if len(counts) > MOST_SENSORS:
                 raise self.error(f"{sensors[0].label} names more than {MOST_SENSORS} sensors; split the file")
         words = [*labels, ""]
         self._codes: dict[str, tuple[float, ...]] = {}

@@ -5,21 +5,25 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from copy import copy
-from functools import partial
+from functools import cached_property, partial
 
 import msgspec
 import numpy as np
 
 from ....config.text import read_number
 from ..model.datafile import Array, Column, DataFile
+from ..model.names import is_names_label, is_sensor_name, simplified
 from ..model.units import conversion
 from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, split_amount
+from .header import stated_in
 from .layout import Layout, has_surplus
 from .lines import is_comment, split
 
 _UNREADABLE_SHARE = 0.05  # more than this in one piece is a misunderstanding, not a few bad cells
 _SMALL_LOT = 200  # lines
 _SUMMARIES = ("total", "sum", "mean", "average", "avg", "max", "min", "rms", "std", "count", "合計", "平均")
+_SUMMARY_LINE = re.compile(rf'(?im)^[ \t,;|"]*({"|".join(_SUMMARIES)})s?[ :"]*[ \t,;|]')
+_FOOTER = 4000  # characters at the end of a piece, in which such a line is looked for
 _NUMBERS = msgspec.json.Decoder(list[float])
 
 
@@ -39,13 +43,23 @@ def _bare(unit: str, cell: str) -> float:
     return float(cell.strip().removesuffix(unit))
 
 
+def _wording(cells: list[str]) -> list[str]:
+    return [simplified(cell) for cell in cells if cell]
+
+
+def _padded(text: str, separator: str, width: int) -> str:
+    """With empty cells for the columns that have ended."""
+    return "\n".join(line + separator * (width - 1 - line.count(separator)) for line in text.split("\n") if line)
+
+
 def _filled(text: str, separator: str, width: int) -> str:
-    """With NaN in the cells of the columns that have ended."""
-    lines = (
-        line + separator * (width - 1 - line.count(separator)) for line in text.split("\n") if line.strip(separator)
-    )
-    mark = re.escape(separator)
-    return re.sub(rf"(?m)^(?={mark})|(?<={mark})(?={mark}|$)", "nan", "\n".join(lines))
+    """With NaN in the empty cells. A row with nothing in it is no row of missing samples, and is left as it is."""
+    framed = f"\n{text}\n"
+    if f"\n{separator * (width - 1)}\n" in framed:
+        return text
+    for before, after in ((separator, separator), (separator, separator), (separator, "\n"), ("\n", separator)):
+        framed = framed.replace(before + after, f"{before}nan{after}")
+    return framed
 
 
 class RowParser:
@@ -67,6 +81,7 @@ class RowParser:
         self._fields = [(str(at), "f8" if at in parsed else "U1") for at in range(len(layout.columns))]
         self._needed = max((column.number for column in layout.columns if column.is_signal), default=0)
         self._needed *= not layout.is_ragged
+        self._other_table = ""  # where one starts, which matters only if rows follow
         self._unreadable, self._first_unreadable = 0, ""
 
     def parse(self, text: str, first_line: int) -> Array:
@@ -89,7 +104,9 @@ class RowParser:
     def _parse(self, text: str, first_line: int) -> Array:
         calendars = {place: copy(calendar) for place, calendar in self._calendars.items()}
         try:
-            return self._at_once(text)
+            if len(block := self._at_once(text)):
+                self._check_same_table()
+            return block
         except ValueError as error:
             if isinstance(error.__cause__, AmbiguousDateError):
                 raise error.__cause__ from None
@@ -105,6 +122,8 @@ class RowParser:
         separator = self._layout.separator
         if "#" in text or "%" in text:
             raise ValueError("comments")
+        if _SUMMARY_LINE.search(text, max(len(text) - _FOOTER, 0)):
+            raise ValueError("a row of totals")
         if "," in self._layout.decimals:
             if separator == "," or ("." in text and not self._may_hold_points):
                 raise ValueError("marks of both kinds")
@@ -115,6 +134,8 @@ class RowParser:
         if not converters and (table := _plain_table(text, separator, len(self._fields))) is not None:
             return table[:, self._places]
         if self._layout.is_ragged and separator != " ":
+            text = _padded(text, separator, len(self._fields))
+        if self._layout.has_blanks and separator != " " and not self._worded:
             text = _filled(text, separator, len(self._fields))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that there are no rows
@@ -138,12 +159,47 @@ class RowParser:
         for number, line in enumerate(lines, first_line):
             line = line.strip("\0\x1a")
             cells = split(line.partition(" #")[0], self._layout.separator)
-            if line == '""' or (any(cells) and not is_comment(line) and not self._is_remark(cells)):
+            if any(cells) and self._starts_another_table(line, cells):
+                self._other_table = self._other_table or f'line {number}, "{line.strip()[:40]}",'
+            elif line == '""' or (any(cells) and not self._is_remark(line, cells)):
+                self._check_same_table()
                 rows.append(self._row(cells, number))
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
 
-    def _is_remark(self, cells: list[str]) -> bool:
-        """A repeated heading, a footer or a row of totals."""
+    def _starts_another_table(self, line: str, cells: list[str]) -> bool:
+        """A line like one of the header, but with another name or rate in it."""
+        if not (is_comment(line) or cells[0][:1].isalpha()) or self._layout.columns[0].kind == "text":
+            return False
+        if rates := stated_in(line, self._layout.separator):
+            return bool(self._stated) and not rates <= self._stated
+        like = self._header.get(simplified(cells[0]))
+        return like is not None and len(cells) > 1 and not is_comment(line) and _wording(cells) not in like
+
+    def _check_same_table(self) -> None:
+        if self._other_table:
+            raise self._file.error(
+                f"{self._other_table} starts a table of another channel or rate; split the file there"
+            )
+
+    @cached_property
+    def _stated(self) -> set[tuple[str, str]]:
+        return {found for line in self._layout.header for found in stated_in(line, self._layout.separator)}
+
+    @cached_property
+    def _header(self) -> dict[str, list[list[str]]]:
+        """The lines that name the columns or their sensor, by their first cell."""
+        rows = [split(line, self._layout.separator) for line in self._layout.header]
+        heading = simplified("".join(self._layout.columns[0].aliases))
+        header: dict[str, list[list[str]]] = {}
+        for first, *rest in filter(None, rows):
+            if simplified(first) == heading != "" or is_sensor_name(first) or is_names_label(first):
+                header.setdefault(simplified(first), []).append(_wording([first, *rest]))
+        return header
+
+    def _is_remark(self, line: str, cells: list[str]) -> bool:
+        """A comment, a repeated heading, a footer or a row of totals."""
+        if is_comment(line) or _SUMMARY_LINE.match(line):
+            return True
         if not cells[0][:1].isalpha() or self._layout.columns[0].kind == "text":
             return not cells[0][:1].isdigit() and {kind_of(cell) for cell in cells if cell} == {"text"}
         return cells[0].casefold().startswith(_SUMMARIES) or (

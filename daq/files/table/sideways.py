@@ -19,12 +19,12 @@ _STRETCH = 1 << 16  # characters of a line that are held at once
 
 def sideways_separator(text: Text, separator: str | None) -> str | None:
     """The separator, if the lines are few and far longer than they are many, and no long row of names heads them."""
-    long = [line[:_STRETCH] for line in text.lines if len(line) > 2 * _FEWEST_SAMPLES]
+    long = [line[:_STRETCH] for line in text.lines if len(line.rstrip(",;\t")) > 2 * _FEWEST_SAMPLES]
     if not long or len(text.lines) > MOST_ROWS:
         return None
     with suppress(LayoutError):
         separator = separator or find_separator([line[:1000].rpartition(" ")[0] or line[:1000] for line in long])
-        rows = [row for line in long if len(row := split(line, separator)) >= _FEWEST_SAMPLES]
+        rows = [row for line in long if sum(map(bool, row := split(line, separator))) >= _FEWEST_SAMPLES]
         if rows and all(holds_data(row[:_FEWEST_SAMPLES]) for row in rows) and len(rows[0]) > 4 * len(text.lines):
             # Many channels side by side may fill the preview with few lines too; the next line tells.
             with text.open() as file:

@@ -27,9 +27,9 @@ class WrappedFile(DataFile):
 
     def __init__(self, table: TextFile, lead: Column | None) -> None:
         super().__init__(table.source, table.format, notices=table.notices, is_slow=True)
-        self._table, self._skip = table, int(lead is not None)
-        samples = _samples(table, lead)
-        self._width, first = len(samples), samples[0]
+        self._table = table
+        self._samples = samples = _samples(table, lead)
+        self._width, first, self._skip = len(samples), samples[0], samples[0].number - 1
         header = "\n".join(table.text.lines[: table.layout.first_row])
         unit, self._scale = first.unit, 1.0
         if (scale := _SCALE.search(header)) and float(scale[3]):
@@ -48,7 +48,7 @@ class WrappedFile(DataFile):
             yield from (values[:, None] * self._scale for values in self._flattened())
             return
         offsets, places = self._step * np.arange(self._width), [column.number - 1 for column in columns]
-        for block in self._table.read([self.columns[0], *_samples(self._table, self._table.columns[0])]):
+        for block in self._table.read([self.columns[0], *self._samples]):
             yield np.column_stack([(block[:, :1] + offsets).ravel(), block[:, 1:].ravel() * self._scale])[:, places]
 
     def _flattened(self) -> Iterator[Array]:
@@ -71,15 +71,44 @@ class WrappedFile(DataFile):
             yield np.array(values, dtype=np.float64)
 
 
+class Pairs(DataFile):
+    """Each sample follows its own time."""
+
+    def __init__(self, table: TextFile, columns: Sequence[Column]) -> None:
+        super().__init__(table.source, table.format, list(columns[:2]), table.notices, is_slow=True)
+        self._table, self._all = table, columns
+
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        places = [self.columns.index(column) for column in columns]
+        return (block.reshape(-1, 2)[:, places] for block in self._table.read(self._all))
+
+
+def _first_lines(table: TextFile, columns: Sequence[Column]) -> Array:
+    previews = [table.preview(column) for column in columns]
+    lines = np.column_stack([values[: min(map(len, previews))] for values in previews])
+    return lines[np.isfinite(lines).all(axis=1)]
+
+
+def _holds_pairs(table: TextFile, columns: Sequence[Column]) -> bool:
+    """Every other value climbs evenly along the lines, and those between them read on."""
+    if len(columns) % 2 or not 4 <= len(columns) <= _MOST_IN_A_LINE:
+        return False
+    lines = _first_lines(table, columns)
+    steps = np.diff(lines[:, ::2].ravel())
+    is_even = len(lines) >= _FEWEST_LINES and 0 < steps.min() > steps.max() / 2
+    return is_even and _reads_on(lines[:, 1::2])[1]
+
+
 def _samples(table: TextFile, lead: Column | None) -> list[Column]:
-    return [column for column in table.columns if column.is_signal and column != lead]
+    return [
+        column for column in table.columns if column.is_signal and column != lead and not is_counter_name(column.name)
+    ]
 
 
 def _are_numbered(columns: Sequence[Column]) -> bool:
     """Like acc(1), acc(2) and acc(3)."""
-    return len({words(column.name)[:-1] for column in columns}) == 1 and all(
-        "".join(words(column.name)[-1:]).isdigit() for column in columns
-    )
+    names = [words(column.name) for column in columns]
+    return len({name[:-1] for name in names[1:]}) == 1 and all(name and name[-1].isdigit() for name in names[1:])
 
 
 def _line_step(table: TextFile, lead: Column) -> float:
@@ -136,15 +165,18 @@ def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, 
     )
 
 
-def as_wrapped(table: TextFile, is_wrapped: bool | None) -> WrappedFile | None:
+def as_wrapped(table: TextFile, is_wrapped: bool | None) -> DataFile | None:
     """The table as one channel, if the setup says so, or if both its header and its values do."""
     if is_wrapped is False or (is_wrapped is None and any(column.kind == "text" for column in table.columns)):
         return None
     signals = _samples(table, None)
     is_named = any(column.name for column in signals[1:])
-    if is_wrapped is None and is_named and not any(column.rates for column in signals):
+    is_array = any(re.search(r"[(\[]\d+[)\]]$", column.name) for column in signals)
+    if is_wrapped is None and is_named and not is_array and not any(column.rates for column in signals):
         return None
     lead = _find_lead(table)
+    if lead and not is_named and _holds_pairs(table, signals):
+        return Pairs(table, signals)
     if len(samples := _samples(table, lead)) < 2:
         return None
     verdict = is_wrapped or (len(samples) <= _MOST_IN_A_LINE and _judge(table, lead, samples, is_named))
@@ -158,9 +190,7 @@ def as_wrapped(table: TextFile, is_wrapped: bool | None) -> WrappedFile | None:
 
 def _judge(table: TextFile, lead: Column | None, samples: Sequence[Column], is_named: bool) -> bool | None:
     """None where only the header or only the values speak for one channel."""
-    previews = [table.preview(column) for column in samples]
-    lines = np.column_stack([values[: min(map(len, previews))] for values in previews])
-    lines = lines[(abs(lines) < np.inf).all(axis=1)]
+    lines = _first_lines(table, samples)
     if len(lines) < _FEWEST_LINES:
         return False
     could_be, shows = _reads_on(lines)

@@ -29,7 +29,8 @@ class Set:
 
     def series(self, file: DataFile, clocks: Clocks, options: File, hint: float | None) -> Series:
         if self.clock:
-            series = StampedSeries(file, self.columns, options, hint, self.clock, clocks.counter(self.clock))
+            counter = None if self.clock.filled else clocks.counter(self.clock)
+            series = StampedSeries(file, self.columns, options, hint, self.clock, counter)
         else:
             series = StatedSeries(file, self.columns, options, hint, clocks.others(self.columns[0]))
         if not series.samples:
@@ -42,7 +43,7 @@ def sampled_together(file: DataFile, columns: Sequence[Column], clocks: Sequence
     for column, clock in zip(columns, clocks, strict=True):
         rates = tuple((rate.hz, rate.tie) for rate in column.rates)
         if clock:
-            times: Hashable = clock.columns
+            times: Hashable = clock.columns, clock.filled
         else:
             segments = None if column.segments is None else column.segments.tobytes()
             length = None if file.is_cut or (column.rates and column.rates[0].tie == "format") else column.samples

@@ -11,6 +11,7 @@ from ..model.datafile import Array, Column, DataFile
 from ..model.names import (
     is_counter_name,
     is_frequency_name,
+    is_record_counter_name,
     is_step_name,
     is_time_name,
     mentions_time,
@@ -31,6 +32,7 @@ class Evidence(IntEnum):
     MENTION = 2  # a word in its name or its unit, and its values
     STEP_NAME = 3
     VALUES = 4
+    COUNTER = 5  # it counts samples at a stated rate
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Clock:
     is_steps: bool = False
     weights: tuple[float, ...] = (1.0,)
     is_own: bool = False  # the file has other clocks, or names this one after the channel
+    filled: bytes = b""  # which of its first rows a slower channel fills, if it leaves the others empty
 
     @property
     def label(self) -> str:
@@ -118,7 +121,12 @@ def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
     running = [clock for clock in clocks if not clock.is_steps and len(np.unique(clock.preview(file))) > 1]
     # One that stands still is kept only to say so.
     still = [clock for clock in clocks if clock.columns[-1].kind != "date" or not len(clock.preview(file))]
-    return running or sorted(still, key=lambda clock: clock.evidence)[:1] or _by_values(file, table)
+    return (
+        running
+        or sorted(still, key=lambda clock: clock.evidence)[:1]
+        or _by_values(file, table)
+        or _by_counter(file, table)
+    )
 
 
 def _evidence(file: DataFile, column: Column) -> Evidence | None:
@@ -130,11 +138,19 @@ def _evidence(file: DataFile, column: Column) -> Evidence | None:
             return Evidence.NAME
     if _is_called(column, is_step_name):
         return Evidence.STEP_NAME
-    if mentions_time(" ".join(column.path)) or size_of(column.unit, DURATION):
+    if mentions_time(" ".join(column.path)) or time_unit_of(column) or _is_even_x(file, column):
         values = _known(file.preview(column))
         if _climbs_steadily(values, setbacks=1) or (_climbs_steadily(-values) and time_unit_of(column)):
             return Evidence.MENTION
     return None
+
+
+def _is_even_x(file: DataFile, column: Column) -> bool:
+    """An x that moves by just the same amount in every row is an axis, and no direction."""
+    if _stem(column)[-1:] != ("x",) or column.unit:
+        return False
+    steps = np.diff(_known(file.preview(column)))
+    return len(steps) > _FEWEST_TO_JUDGE and 0 < np.median(steps) < 0.5 and np.ptp(steps) < 0.1 * np.median(steps)
 
 
 def _joined(file: DataFile, clock: Clock, column: Column) -> Clock | None:
@@ -161,8 +177,10 @@ def _by_values(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         # A later one must be named like the first.
         if _stem(column) != _stem(found[0].first) if found else place >= _MOST_TO_JUDGE:
             continue
-        is_bare_first = column is table[0] and column.samples is None and not _stem(column)
-        if _is_spectral(column) or (column.rates and not is_bare_first) or (column.unit and is_unit(column.unit)):
+        if found and found[0].first is table[0] and column is table[-1]:  # no signal follows it
+            continue
+        leads_text = column is table[0] and column.samples is None
+        if _is_spectral(column) or (column.rates and not leads_text) or (column.unit and is_unit(column.unit)):
             continue
         values = _known(file.preview(column))
         if _climbs_steadily(values) and not _counts_rows(values):
@@ -170,6 +188,16 @@ def _by_values(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         elif not found and not column.name and not column.rates and _looks_like_steps(values):
             return [Clock((column,), None, Evidence.VALUES, is_steps=True)]
     return found
+
+
+def _by_counter(file: DataFile, table: Sequence[Column]) -> list[Clock]:
+    """At a stated rate, a logger's count of its samples tells the time. That matters where it shows lost rows."""
+    for column in table:
+        if is_record_counter_name(column.path[-1]) and len(column.rates) == 1:
+            steps = np.diff(_known(file.preview(column)))
+            if (steps > 1).any() and steps.all() and np.mean(steps == 1) > 0.5:
+                return [Clock((column,), 1 / column.rates[0].hz, Evidence.COUNTER)]
+    return []
 
 
 def _stem(column: Column) -> tuple[str, ...]:

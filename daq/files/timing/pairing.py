@@ -13,6 +13,9 @@ from .clock import Clock, Evidence, find_clocks, find_counter, find_frequencies,
 from .mending import JUMP
 from .rates import NOMINAL, TIME_UNITS, UnknownRateError
 
+_SLOWER = 0.15  # of a channel's samples; if more are followed by an empty cell, those cells are no lost samples
+_FEWEST_BLANKS = 8
+
 Table = tuple[str, tuple[str, ...], int | None]  # what columns that lie side by side have in common
 
 
@@ -63,6 +66,13 @@ class Clocks:
 
     def of(self, column: Column) -> Clock | None:
         """The clock of a channel. Refuses if several could be, and they disagree."""
+        if (clock := self._choose(column)) is None or clock.is_steps:
+            return clock
+        filled = np.isfinite(self._file.preview(column))
+        is_slower = _FEWEST_BLANKS < np.sum(filled[:-1] & ~filled[1:]) > _SLOWER * filled.sum()
+        return replace(clock, is_own=True, filled=np.packbits(filled).tobytes()) if is_slower else clock
+
+    def _choose(self, column: Column) -> Clock | None:
         clocks = [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
         is_timed = any(clock.evidence < Evidence.VALUES for clock in clocks)
         if not is_timed and (axis := find_frequencies(self._file, self._tables.get(_table_of(column), []))):

@@ -54,7 +54,7 @@ class StampedSeries(Series):
             file.note("clock", "the newest row comes first; the rows were turned round")
         self._sources = [clock.label]
         try:
-            self._fit(self._survey(self._blocks if file.is_slow else self._rows(leading)))
+            self._fit(self._survey(self._blocks if file.is_slow or clock.filled else self._rows(leading)))
         except StampError as error:
             raise file.error(
                 f"{clock.label}: {error}; mend the file, or if the rows are evenly spaced, "
@@ -65,7 +65,7 @@ class StampedSeries(Series):
         rows = self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart))
         if self._uneven:
             return interpolated(rows, self._uneven, self._step, self.samples)
-        return with_holes(rows, self._step)
+        return with_holes(rows, self._step, self._clock.evidence is Evidence.COUNTER)
 
     def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
         """The rows as `stamps` takes them."""
@@ -84,12 +84,16 @@ class StampedSeries(Series):
                 if known.any():
                     elapsed, previous = days[-1], times[known][-1]
                 times[known] += DAY * days
+            if clock.filled:
+                times[np.isnan(block[:, width:]).all(axis=1)] = np.nan
             mended = mender(times, block[:, width] if self._counter else None)
             yield np.column_stack([mended, times, block[:, width + bool(self._counter) :]])
 
     def _survey(self, blocks: Iterable[Array]) -> Survey:
         mender = Mender(self._closes_jumps, self._may_restart)
-        survey = Survey(rows[:, :2] for rows in self._stamped(blocks, mender))
+        survey = Survey(
+            (rows[:, :2] for rows in self._stamped(blocks, mender)), self._clock.evidence is Evidence.COUNTER
+        )
         if mender.jumps > MOST_SETTINGS:
             self._closes_jumps = False
             return self._survey(blocks)

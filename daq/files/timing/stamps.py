@@ -57,7 +57,7 @@ def _rounding(times: Array) -> float:
 class _Stretch:
     """The steps in a run of stamps, and which of them are holes if the stamps are even."""
 
-    def __init__(self, rows: Array) -> None:
+    def __init__(self, rows: Array, is_exact: bool) -> None:
         times, written = rows[:, 0], rows[:, 1]
         self.times, self.steps = times - times[0], np.diff(times)
         if not self.steps.max() > 1e-15:
@@ -66,7 +66,7 @@ class _Stretch:
         self.mended = abs(self.steps - np.diff(written)) > self.usual / 100
         self.rounding = _rounding(written)
         self.at_limit = math.isclose(self.usual, self.rounding, rel_tol=0.01)
-        if self.at_limit and np.mean(abs(self.steps - self.usual) < self.usual / 2) >= 0.99:
+        if is_exact or (self.at_limit and np.mean(abs(self.steps - self.usual) < self.usual / 2) >= 0.99):
             self.rounding = 0.0  # the stamps are exact, so a double step is a lost row
         self.holes = self.steps > 1.01 * (self.usual + max(self.usual / 2, self.rounding))
 
@@ -96,9 +96,10 @@ class _Line:
 
 
 class Survey:
-    """What one pass over the stamps finds, in their own unit."""
+    """What one pass over the stamps finds, in their own unit. Stamps that count samples are exact."""
 
-    def __init__(self, blocks: Iterable[Array]) -> None:
+    def __init__(self, blocks: Iterable[Array], is_exact: bool = False) -> None:
+        self._is_exact = is_exact
         self.rows = self.packets = 1  # rows that share a stamp, or nearly, are one packet
         self.first = self.last = self.bridged = 0.0  # a longer step than `bridged` is a hole among uneven stamps
         self.shortest, self.longest = math.inf, 0.0
@@ -112,7 +113,7 @@ class Survey:
             raise StampError("there are fewer than two rows with a time")
 
     def _add(self, rows: Array) -> None:
-        stretch, times = _Stretch(rows), rows[:, 0]
+        stretch, times = _Stretch(rows, self._is_exact), rows[:, 0]
         if not self._lines:
             self.first = float(times[0])
         self.rows, self.last = self.rows + len(stretch.steps), float(times[-1])
@@ -153,11 +154,11 @@ class Survey:
         return int(count), float(length)
 
 
-def with_holes(blocks: Iterable[Array], step: float) -> Iterator[Array]:
+def with_holes(blocks: Iterable[Array], step: float, is_exact: bool = False) -> Iterator[Array]:
     """Rows with even stamps, less the stamps, with NaN for the rows that were lost."""
     lost, filled = 0.0, 0  # rounding the sum of the holes keeps the errors from adding up
     for number, rows in enumerate(_stretches(blocks)):
-        stretch = _Stretch(rows)
+        stretch = _Stretch(rows, is_exact)
         start = min(number, 1)
         for at in np.flatnonzero(stretch.holes):
             yield rows[start : at + 1, 2:]

@@ -1,4 +1,6 @@
 import csv
+import gzip
+import html
 import json
 import os
 import subprocess
@@ -8,11 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyuff
+import xlsxwriter
+from file_writers import Signal, csv_times_before
 from nptdms import TdmsFile
 from taut.config import load_setup, load_setups
 from taut.config.schema.recording import Recording
 from taut.daq import open_record
 from taut.daq.files.saving import as_text, replacing
+from taut.daq.replay import ReplaySource
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.stream import to_map
@@ -214,3 +219,30 @@ def test_a_recording_of_several_sites_goes_with_the_sites_own_setup(taut, strip)
     status, out, _ = taut("analyze", "setup.toml", "rec", "--name", "west/strip", "--json")
     assert status == 0 and json.loads(out)["t"] == pytest.approx(4, abs=0.01)
     assert taut("analyze", "setup.toml", "rec", "--name", "north/strip")[0] == 2
+
+
+def test_info_tells_each_channels_rate_and_where_it_came_from(taut):
+    csv_times_before(Path("two.csv"), [Signal("P2", 40, 400), Signal("P3", 50, 600, start=2)])
+    channels = json.loads(taut("info", "two.csv", "--json")[1])["channels"]
+    assert [[channel[key] for key in ("name", "rate", "rate_source", "samples", "start")] for channel in channels] == [
+        ["P2", 40, 'column 1 "time"', 400, 0],
+        ["P3", 50, 'column 3 "time"', 600, 2],
+    ]
+    assert 'P3: 50 Hz, from column 3 "time"; 600 samples; starts at 2 s' in taut("info", "two.csv")[1]
+
+
+def test_packed_records_serve_a_report_a_survey_and_a_replay(taut, strip):
+    Path("records").mkdir()
+    Path("records/S1.csv.gz").write_bytes(gzip.compress(Path("record.csv").read_bytes()))
+    with xlsxwriter.Workbook("records/S2.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["t", "force", "a1", "a2"])
+        for at, column in enumerate([np.arange(1024) / 256, *strip.T]):
+            sheet.write_column(1, at, column.tolist())
+    Path("cables.csv").write_text("name\nS1\nS2\n")
+    assert taut("survey", "cables.csv", "records", "--setup", "setup.toml", "--csv", "out.csv")[0] == 0
+    assert [float(row["tension"]) for row in rows("out.csv")] == pytest.approx([fed(strip)[-1].tension] * 2, rel=1e-4)
+
+    assert taut("analyze", "setup.toml", "records/S2.xlsx", "--report", "out.html")[0] == 0
+    assert 'sampled at 256 Hz, from column 1 "t"' in html.unescape(Path("out.html").read_text(encoding="utf-8"))
+    np.testing.assert_array_equal(ReplaySource(load_setup("setup.toml"), "records/S2.xlsx").read().data, strip)

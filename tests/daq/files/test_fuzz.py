@@ -6,25 +6,13 @@ import wave
 
 import numpy as np
 import pytest
-from file_writers import LAYOUTS, Signal, tob1, tob3, xls_side_by_side, xlsx_sheets
+from file_writers import LAYOUTS, Signal, mangled, tob1, tob3, xls_side_by_side, xlsx_sheets
 from table_samples import TABLES, WRAPPED
 from taut.config import UserError
 from taut.daq.files.contents import read_contents
 
 COUNT = int(os.environ.get("TAUT_FUZZ", 300))
 SIGNALS = [Signal("A1", 50, 222), Signal("A2", 50, 222, 0.1, 2.0)]
-
-
-def mangled(content, chance):
-    """Most of the damage falls on the header, where it decides the most."""
-    data = bytearray(content if isinstance(content, bytes) else content.encode())
-    if chance.random() < 0.3:
-        del data[chance.randrange(len(data)) :]
-    for _ in range(chance.randint(1, 4)):
-        at = chance.randrange(min(len(data), chance.choice([100, 400, 10**6])) + 1)
-        junk = chance.choice([chance.randbytes(2), bytes(chance.choices(b'\n\n,,;\t ."-e:=#09\0', k=2)), b"1e308", b""])
-        data[at : at + chance.choice([0, 1, len(junk), len(junk), 30])] = junk
-    return bytes(data)
 
 
 def opens(path, read, seed):

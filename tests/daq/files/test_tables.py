@@ -62,6 +62,7 @@ DOUBTS = [
         {"file": {"rate": 50}},
     ),
     ("Rate: 100 Hz\ntime,P2,P3\n" + PLAIN, "P3", "100 Hz in .*gives 50 Hz.*rate under", {"file": {"rate": 50}}),
+    ("Rate: 100 Hz\nSüre,P2,P3\n" + PLAIN, "P3", '100 Hz in .*"Süre" gives 50 Hz', {"file": {"rate": 50}}),
     ("Rate: 100 Hz\n" + PLAIN, 3, "100 Hz in .*column 1 gives 50 Hz", {"file": {"rate": 50}}),
     ("dt = 0.0039 s\nP2,P3\n" + BARE, "P3", "rounded too coarsely", {"file": {"rate": 50, "ignore_time": True}}),
     ("Rate: 50 Hz\n" + wrapped(5), 1, "5 channels, or one.*wrapped = true", {"file": {"wrapped": True}}),
@@ -93,3 +94,24 @@ def test_real_pauses_stay_although_a_counter_runs_on(tmp_path, read, counter, pa
     places = np.arange(600) + 60 * np.searchsorted(pauses, np.arange(600), "right")
     data = read(saved(tmp_path, f"time,{counter},P3\n" + rows(lambda n: f"{places[n] / 50},{n},{Y[n]}")), "P3")[1]
     np.testing.assert_array_equal(np.flatnonzero(np.isfinite(data)), places)
+
+
+def test_a_counter_shows_the_rows_that_were_lost_at_a_stated_rate(tmp_path, read):
+    kept = np.arange(600) % 20 != 7
+    record, data = read(saved(tmp_path, "Rate: 50 Hz\nsample,P3\n" + rows("{n},{y}", np.flatnonzero(kept))), "P3")
+    assert record.rate == 50
+    np.testing.assert_allclose(data[:, 0], np.where(kept, Y, np.nan), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("time,P2,P3\n", "time,P4,P5\n"),
+        ("Sensor,A\ntime,x,y\n", "Sensor,B\ntime,x,y\n"),
+        ("# Rate: 50 Hz\n", "# Rate: 100 Hz\n"),
+    ],
+)
+def test_a_second_table_below_the_first_is_not_taken_for_more_of_it(tmp_path, read, first, second):
+    assert read(saved(tmp_path, first + PLAIN + first + PLAIN + second), 3)[0].samples == 1200
+    with pytest.raises(UserError, match="starts a table of another channel or rate"):
+        read(saved(tmp_path, first + PLAIN + second + PLAIN), 3)

@@ -7,6 +7,7 @@ import re
 
 import numpy as np
 import pytest
+from file_writers import mangled
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError
@@ -206,15 +207,6 @@ def test_a_long_row_and_a_short_one_do_not_cancel(tmp_path, read):
     assert np.flatnonzero(np.isnan(data)).tolist() == [10, 20]
 
 
-def mangled(content, chance):
-    data = bytearray(content if isinstance(content, bytes) else content.encode())[: chance.choice([60, 400, 2000])]
-    for _ in range(chance.randint(1, 6)):
-        at = chance.randrange(len(data) + 1)
-        junk = chance.choice([chance.randbytes(2), bytes(chance.choices(b'\n\n,,;\t ."-e:#09\0', k=2)), b"1e308", b""])
-        data[at : at + chance.choice([0, 1, 1, 30])] = junk
-    return bytes(data)
-
-
 @pytest.mark.filterwarnings("error")
 @given(
     st.lists(st.tuples(st.floats(-1e30, 1e30), st.integers(-(10**17), 10**17)), min_size=1), st.sampled_from(",;\t ")
@@ -238,7 +230,7 @@ def test_fuzzed_text_is_read_or_refused_and_never_crashes(tmp_path, read):
     opened = 0
     for seed in range(count := int(os.environ.get("TAUT_FUZZ", 300))):
         chance = random.Random(seed)
-        path = saved(tmp_path, mangled(chance.choice(list(SAME.values())), chance))
+        path = saved(tmp_path, mangled(chance.choice(list(SAME.values()))[: chance.choice([60, 400, 2000])], chance))
         try:
             contents = read_contents(path)
             assert contents.facts()["samples"] == contents.samples
