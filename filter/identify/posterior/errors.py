@@ -32,7 +32,7 @@ LEVELS = (
 MISFIT = 0.0035  # scatter of the frequencies about the model: twice what uneven mass makes
 SHAPE_PER_SCATTER = 10.0  # what unevenness does to a shape, of its crest, over what it does to a frequency
 # Further errors of shapes (a sensor's place or axis) and of a damper's damping (its own spring), and their shares.
-FURTHER = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.3, 0.008, 0.05, 0.003))
+FURTHER = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.4, 0.008, 0.05, 0.003))
 FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
 
 
@@ -50,7 +50,7 @@ def model_errors(kind: Indices, orders: Array, crest: Array, on_bench: bool) -> 
             sd = np.choose(kind, [
                 level.scatter / np.hypot(1, (orders / level.fading) ** 1.5),
                 np.full(len(kind), damping),
-                np.hypot(SHAPE_PER_SCATTER * level.scatter * crest, shape),
+                math.hypot(SHAPE_PER_SCATTER * level.scatter, shape) * crest,
             ])  # fmt: skip
             covariances.append(
                 np.diag(sd**2) + (level.common * level.scatter) ** 2 * np.outer(is_frequency, is_frequency)

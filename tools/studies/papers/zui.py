@@ -82,6 +82,7 @@ def setup_for(case: Case, seed: int, gain_error: float = 0.0, method: str = "zui
                 "name": "paper",
                 "length": case.length,
                 "mass_per_length": case.mass,
+                "ends": "clamped",
                 "tension_guess": case.tension * (0.5, 2)[seed % 2],
                 "ei_guess": case.ei * (0.5, 2)[seed // 2 % 2],
             },
