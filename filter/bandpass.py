@@ -8,6 +8,7 @@ from .compiling import kernel
 from .method import Array
 
 HIGH_PASS_ORDER = 2
+HIGHEST_EDGE = 0.499  # of the rate; at Nyquist the bilinear transform has no finite design
 
 
 def _butterworth(order: int, cycles: float, sign: int) -> Array:
@@ -27,7 +28,7 @@ def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> A
     """Butterworth second-order sections. An upper edge at or past Nyquist leaves only the high-pass."""
     low, high = band
     sections = [_butterworth(HIGH_PASS_ORDER, low / rate, -1)]
-    if high < 0.499 * rate:
+    if high < HIGHEST_EDGE * rate:
         sections.append(_butterworth(low_pass_order, high / rate, 1))
     return np.vstack(sections)
 

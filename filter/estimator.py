@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config import Setup, UserError
+from ..config.schema.acquisition.daq import HIGHEST_USABLE
 from ..stream.messages.estimate import Estimate, amended
+from ..stream.messages.packets import block_size
 from .health import Findings, Health
-from .method import Array, Method, State, Surveying
+from .method import Array, Method, State
 from .plain import from_plain, to_plain
 
-ESTIMATES_PER_SECOND = 16
+GAP_ROWS = 4096  # of a gap that are made at once, so that a long one takes no memory
 STATE_VERSION = 2
 
 
@@ -36,17 +38,18 @@ class Estimator:
         if not 0 < rate < np.inf:
             raise UserError(f"the sampling rate must be a positive number of Hz, not {rate}")
         band = setup.filter.band
-        if band and band[0] >= 0.45 * rate:
+        if band and band[0] >= HIGHEST_USABLE * rate:
             raise UserError(
                 f"filter: the band starts at {band[0]:g} Hz, beyond what {rate:g} samples a second can hold"
             )
         self._rate = float(rate)
         self._method, self._health = _method(setup, self._rate), Health(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
-        self._hop = max(1, int(rate / ESTIMATES_PER_SECOND))
+        self._hop = block_size(rate)
         self._width = len(setup.channels)
         self._pending = np.empty((0, self._width))
         self._used = 0
+        self.start_time = 0.0  # of the first sample, where a node has joined a run late
 
     @property
     def next_index(self) -> int:
@@ -60,21 +63,21 @@ class Estimator:
         """
         estimates = []
         for rows in self._hops(samples, index):
-            self._advance(rows)
-            estimates.append(self._estimate())
+            self.advance(rows)
+            estimates.append(self.estimate())
         return estimates
 
     def feed_quietly(self, samples: ArrayLike, index: int | None = None) -> None:
         """`feed` for when only the result is wanted, which spares the making of each estimate on the way."""
         for rows in self._hops(samples, index):
-            self._advance(rows)
+            self.advance(rows)
 
     def finish(self) -> Estimate:
         """The last estimate of a record that has ended. Its warnings include the faults of the whole record."""
-        self._advance(self._pending, last=True)
+        self.advance(self._pending, last=True)
         self._pending = self._pending[:0]
         self._method.finish()
-        return amended(self._estimate(whole_record=True), final=True)
+        return amended(self.estimate(whole_record=True), final=True)
 
     def save(self) -> State:
         """Everything needed to go on from here, as plain data."""
@@ -108,7 +111,7 @@ class Estimator:
         return self._cut(rows, self.next_index if index is None else index)
 
     def _cut(self, rows: Array, index: int) -> Iterator[Array]:
-        while (hole := min(index - self.next_index, 4096)) > 0:
+        while (hole := min(index - self.next_index, GAP_ROWS)) > 0:
             yield from self._cut(np.full((hole, self._width), np.nan), self.next_index)
         rows, held = rows[self.next_index - index :], len(self._pending)
         joined = np.empty((held + len(rows), self._width))
@@ -117,17 +120,19 @@ class Estimator:
         self._pending = joined[whole:].copy()
         yield from joined[:whole].reshape(-1, self._hop, self._width)
 
-    def _advance(self, rows: Array, last: bool = False) -> None:
+    def advance(self, rows: Array, last: bool = False) -> None:
+        """The first half of `feed`, for a node: one whole hop, which may be overwritten."""
         self._used += len(rows)
         if len(screened := self._health(rows, last)):
             self._method.advance(screened)
 
-    def _estimate(self, whole_record: bool = False) -> Estimate:
-        estimate = self._method.estimate(max(self._used - 1, 0) / self._rate)
+    def estimate(self, whole_record: bool = False) -> Estimate:
+        """The second half."""
+        estimate = self._method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
         faults = self._health.warnings(whole_record)
         return amended(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
 
 
-def planner(estimator: Estimator) -> Surveying | None:
-    """For a node, which must keep surveys from holding up other cables."""
-    return estimator._method if isinstance(estimator._method, Surveying) else None
+def method_of(estimator: Estimator) -> Method:
+    """For a node, which keeps long computations away from its estimates."""
+    return estimator._method

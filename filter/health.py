@@ -25,6 +25,20 @@ ECHO, ECHO_WITHIN = 0.25, 0.5  # a pulse followed by steps of this share of its 
 NEAR, NEAR_LEVELS = 0.03, 4.5  # "nearly at an extreme": a share of its reach, or as many of the converter's levels
 RAIL_EVIDENCE = 14.0  # the logarithm of the odds against repeats by chance: a million to one
 TOUCHES_WITHIN = 2048  # samples, 8 s at the usual rate. A second touch of full scale so soon is clipping
+# Samples over which the mean, the mean step and the slow mean step are taken: long beside a cycle, a spike and a blow.
+MEAN_OVER, SCALE_OVER, SLOW_SCALE_OVER = 1024, 32, 256
+# The rest are set so that the sound records of tests/modal/test_sensor_warnings.py raise no warning, and the faulty do.
+CALM_SLACK, CALM_GROWTH = 0.5, 1.6  # still calm: mean steps above CALM_STEP, and the mean step over the slow one
+LEAST_ECHO = 1.5 * CALM_STEP  # slow mean steps
+BLOW = 20.0  # the range of a force that has been struck, in slow mean steps
+LIVELY_STEP, LIVELY_REST = 1.5, FLAT / 4  # a lively signal's least mean step in levels, and its longest rest
+CHANCE_LEVELS = 10.0  # noise meets its extreme again with odds of about so many levels to the reach
+# The repeats of an extreme that are excused for each sample near it. A sine dwells on its top level by the root of that
+# level's share, and DWELL allows this twice over.
+DWELL, LEAST_DWELL = 5.0, 0.25
+MOST_OF_ONE_REPEAT = 0.6 * RAIL_EVIDENCE  # so that a rail takes two
+FULL_SCALE = 1 - 1e-6  # of the range, which a float32 may fall just short of
+LASTING_FLAT = 2.0  # seconds in all, for a record's last estimate to tell of it
 FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
 NO_RAIL, SOFT_RAIL, HARD_RAIL = range(3)
 # What is remembered of each channel. An extreme has its value, its exact repeats, and the samples just short of it.
@@ -67,10 +81,9 @@ def _rail(extreme: Array, value: float, reach: float, level: float) -> int:
         extreme[0], extreme[1], extreme[2] = value, 0, (1 + extreme[1] + extreme[2]) * still_near
     elif value == extreme[0]:
         extreme[1] += 1
-        if reach > 10 * level:  # noise meets its extreme again with odds of about 10 levels to the reach
-            # A sine dwells on its top level, by the root of that level's share; this allows it twice over.
-            surplus = extreme[1] - extreme[2] * max(5 * math.sqrt(level / near), 0.25)
-            if surplus * min(math.log(reach / (10 * level)), 0.6 * RAIL_EVIDENCE) > RAIL_EVIDENCE:
+        if reach > CHANCE_LEVELS * level:
+            surplus = extreme[1] - extreme[2] * max(DWELL * math.sqrt(level / near), LEAST_DWELL)
+            if surplus * min(math.log(reach / (CHANCE_LEVELS * level)), MOST_OF_ONE_REPEAT) > RAIL_EVIDENCE:
                 return HARD_RAIL if extreme[1] > extreme[2] + 1 else SOFT_RAIL
     elif value > extreme[0] - near:
         extreme[2] += 1
@@ -82,7 +95,7 @@ def _is_stuck(state: Array) -> bool:
     """A lively signal has stopped dead. One that rests between a coarse converter's levels slows down first."""
     if state[EQUAL] < FLAT or state[SEEN] <= state[EQUAL] + FLAT:
         return False
-    return state[RECENT_REST] < FLAT / 4 and state[SCALE] > 1.5 * state[LEVEL]
+    return state[RECENT_REST] < LIVELY_REST and state[SCALE] > LIVELY_STEP * state[LEVEL]
 
 
 @step
@@ -90,19 +103,21 @@ def _stands_out(state: Array, change: float) -> bool:
     """Whether a step may begin a spike. Out of digital silence, every pulse of a blow would."""
     if not (change > SPIKE_STEP * state[SCALE] > 0 and state[SEEN] > FLAT and state[RECENT_REST] < FLAT):
         return False
-    is_calm = state[RECENT_STEP] < (CALM_STEP + 0.5) * state[SCALE] and state[SCALE] < 1.6 * state[SLOW_SCALE]
+    is_calm = (
+        state[RECENT_STEP] < (CALM_STEP + CALM_SLACK) * state[SCALE] and state[SCALE] < CALM_GROWTH * state[SLOW_SCALE]
+    )
     return change > (OVER_CALM if is_calm else OVER_UNREST) * state[RECENT_STEP]
 
 
 @step
 def _learn(state: Array, value: float, change: float) -> None:
     state[SEEN] += 1
-    state[MEAN] += (value - state[MEAN]) * (1 / 1024 if state[SEEN] > 1024 else 1 / state[SEEN])
-    state[RECENT_STEP] *= 1 - 1 / 32
+    state[MEAN] += (value - state[MEAN]) * (1 / MEAN_OVER if state[SEEN] > MEAN_OVER else 1 / state[SEEN])
+    state[RECENT_STEP] *= 1 - 1 / SCALE_OVER
     if change > 0:
-        first = 0.0 if state[SEEN] > 256 else 1 / (state[SEEN] - 1)  # at first, a plain mean
-        state[SCALE] += (change - state[SCALE]) * max(first, 1 / 32)
-        state[SLOW_SCALE] += (change - state[SLOW_SCALE]) * max(first, 1 / 256)
+        first = 0.0 if state[SEEN] > SLOW_SCALE_OVER else 1 / (state[SEEN] - 1)  # at first, a plain mean
+        state[SCALE] += (change - state[SCALE]) * max(first, 1 / SCALE_OVER)
+        state[SLOW_SCALE] += (change - state[SLOW_SCALE]) * max(first, 1 / SLOW_SCALE_OVER)
         state[LEVEL], state[RECENT_STEP] = min(state[LEVEL], change), max(state[RECENT_STEP], change)
     state[LAST] = value
 
@@ -134,13 +149,13 @@ def screen(
             value, fault, is_kept = values[i], -1, False
             change = abs(value - state[LAST])
             if change > 0 and not _is_stuck(state):
-                state[RECENT_REST] = max(min(state[EQUAL], 2 * FLAT), state[RECENT_REST] * (1 - 1 / 256))
+                state[RECENT_REST] = max(min(state[EQUAL], 2 * FLAT), state[RECENT_REST] * (1 - 1 / SLOW_SCALE_OVER))
             state[EQUAL] = state[EQUAL] + 1 if change == 0 else 0
             if not math.isfinite(value):
                 fault = GAP
             elif _is_stuck(state) or state[EQUAL] >= LONGEST_REST * max(rate, FLAT):
                 fault, is_kept = FLATLINE, is_force[channel] > 0  # a force at rest is a true reading
-            elif abs(value) >= rails[channel] * (1 - 1e-6):
+            elif abs(value) >= rails[channel] * FULL_SCALE:
                 fault = CLIPPING if state[SEEN] - state[TOUCHED] < TOUCHES_WITHIN else -1
                 state[TOUCHED] = state[SEEN]
             if _stands_out(state, change) and despike and not (is_force[channel] or spike or fault >= 0):
@@ -152,7 +167,7 @@ def screen(
                 state[SUSPECTS] += 1
             elif fault != GAP:
                 _learn(state, value, change)
-                if state[SUSPECTS] and change > max(ECHO * state[HEIGHT], 1.5 * CALM_STEP * state[SLOW_SCALE]):
+                if state[SUSPECTS] and change > max(ECHO * state[HEIGHT], LEAST_ECHO * state[SLOW_SCALE]):
                     state[SUSPECTS] = 0
                 if state[EQUAL] < FLAT / 2:
                     high = _rail(state[TOP : TOP + 3], value, state[TOP] - state[MEAN], state[LEVEL])
@@ -180,7 +195,7 @@ def _is_struck(samples: Array, force: int, memory: Array) -> bool:
     for i in range(len(samples)):
         if abs(samples[i, force]) < LARGEST_SAMPLE:
             low, high = min(low, samples[i, force]), max(high, samples[i, force])
-    return high - low > 20 * memory[force, SLOW_SCALE]
+    return high - low > BLOW * memory[force, SLOW_SCALE]
 
 
 @dataclass
@@ -248,7 +263,7 @@ class Health:
         current[FLATLINE] = (is_stuck & is_response) | (equal >= LONGEST_REST * max(self._rate, FLAT))
         if whole_record:
             never_moved = (state.memory[:, SCALE] == 0) & (equal >= FLAT)
-            current[FLATLINE] |= ((state.counts[FLATLINE] > 2 * self._rate) | never_moved) & is_response
+            current[FLATLINE] |= ((state.counts[FLATLINE] > LASTING_FLAT * self._rate) | never_moved) & is_response
         return tuple(
             Notice(_MESSAGES[fault][0], _MESSAGES[fault][1].format(self._names[channel]), self._names[channel])
             for fault, channel in zip(*np.nonzero(current), strict=True)

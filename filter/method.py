@@ -1,6 +1,6 @@
 """The contract that every estimation method keeps."""
 
-from typing import Any, Literal, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,6 @@ Indices = NDArray[np.int64]
 Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
 State = dict[str, Any]  # nested maps and lists of numbers, strings, None and NumPy arrays
-# What the next block will cost: surely little, probably little, a survey that could wait, or much in any case.
-Outlook = Literal["quick", "unknown", "survey", "long"]
 
 
 class Method(Protocol):
@@ -34,12 +32,35 @@ class Method(Protocol):
     def restore(self, state: State) -> None: ...
 
 
+class Job(Protocol):
+    """An identification, with a copy of all that it needs."""
+
+    def run(self) -> Any: ...
+
+
 @runtime_checkable
-class Surveying(Protocol):
-    """A method that knows beforehand when it will take long."""
+class Identifying(Protocol):
+    """A method whose identifications can be run elsewhere, while it goes on estimating."""
 
-    is_survey_held: bool  # while it is, one that falls due waits
+    identifies_inline: bool
 
-    def outlook(self, samples: int) -> Outlook:
-        """For one call of `advance`, with at most that many samples."""
+    @property
+    def is_job_due(self) -> bool: ...
+
+    @property
+    def is_result_due(self) -> bool:
+        """Whether the next `advance` needs the job's outcome, to give the numbers that it would inline."""
+        ...
+
+    def take_job(self) -> Job | None: ...
+
+    def adopt(self, outcome: Any) -> None: ...
+
+
+@runtime_checkable
+class Fitting(Protocol):
+    """A method that now and then fits a batch of samples, and has no estimate until that is done."""
+
+    def is_fit_due(self, samples: int) -> bool:
+        """Whether so many more samples may bring a fit."""
         ...

@@ -8,6 +8,8 @@ from numba import njit
 
 from .method import Array
 
+ROUNDING = 1e-14  # what is left of a variance below this share of it is rounding error
+
 
 def covariance(upper: Array, diagonal: Array) -> Array:
     return (upper * diagonal) @ upper.T
@@ -18,7 +20,7 @@ def factorise(matrix: Array) -> tuple[Array, Array]:
     rest, size = np.array(matrix, dtype=float), len(matrix)
     upper, diagonal = np.eye(size), np.zeros(size)
     for j in reversed(range(size)):
-        if rest[j, j] > 1e-14 * matrix[j, j]:
+        if rest[j, j] > ROUNDING * matrix[j, j]:
             diagonal[j] = rest[j, j]
             upper[:j, j] = rest[:j, j] / diagonal[j]
             rest[:j, :j] -= np.outer(upper[:j, j], rest[:j, j])

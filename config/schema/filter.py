@@ -13,7 +13,7 @@ class Filter(Table):
 
     method: Literal["modal", "zui1997"] = "modal"
     band: tuple[Frequency, Frequency] | None = None
-    surveys_may_wait: bool = False  # on a crowded node; live values may then differ from those of `analyze`
+    surveys_may_wait: bool = False  # has no effect: estimates never wait for an identification
     mode: Literal[1, 2] | None = None
     form: Literal["auto", "string", "beam"] = "auto"
 

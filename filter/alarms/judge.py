@@ -24,18 +24,6 @@ _FAULTS = {
 }
 
 
-Active = dict[tuple[str, str | None], Alarm]  # by kind and channel
-
-
-def after(active: Active, change: Event, now: float) -> Active:
-    """The alarms that are active once a judge's event has happened, at the Unix time `now`."""
-    kind, channel = key = change.detail["kind"], change.detail["channel"]
-    others = {other: alarm for other, alarm in active.items() if other != key}
-    if change.code == CODES[CLEAR]:
-        return others
-    return others | {key: Alarm(kind, change.code, change.message.partition(": ")[2], now, channel)}
-
-
 @dataclass
 class Latch:
     """One alarm. It takes a level once that has been called for, without a break, for long enough."""
@@ -81,6 +69,15 @@ class Judge:
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
         self._known_at: dict[str, float] = {}
+        self.active: tuple[Alarm, ...] = ()
+
+    def note(self, change: Event, now: float) -> tuple[Alarm, ...]:
+        """The alarms that are active once one of our events has been published, at the Unix time `now`."""
+        kind, channel = change.detail["kind"], change.detail["channel"]
+        self.active = tuple(alarm for alarm in self.active if (alarm.kind, alarm.channel) != (kind, channel))
+        if change.code != CODES[CLEAR]:
+            self.active += (Alarm(kind, change.code, change.message.partition(": ")[2], now, channel),)
+        return self.active
 
     def take_estimate(self, estimate: Estimate) -> list[Event]:
         elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)

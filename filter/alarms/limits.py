@@ -16,6 +16,7 @@ from ...stream.messages.estimate import Estimate
 
 Array = NDArray[np.float32]
 
+TRIMMED = 0.005  # of the samples, for an RMS: more than spikes take, and it lowers that of noise by under 1%
 _GIVEN = ("length", "mass", "calibration", "ends", "model", "fittings")  # causes that all readings of a cable share
 _FITTED = ("ei", "damper")  # and those that only readings from one record share
 
@@ -136,11 +137,11 @@ class DropWatch:
 
 
 def robust_rms(samples: Array) -> float | None:
-    """About the mean, and with the largest 0.5% cut down to the rest, so that gravity and a spike add nothing."""
+    """About the mean, and with the largest few cut down to the rest, so that gravity and a spike add nothing."""
     known = samples[np.isfinite(samples)].astype(float)
     if 2 * len(known) <= len(samples):
         return None
-    return float(np.clip(known, *np.quantile(known, (0.0025, 0.9975))).std())
+    return float(np.clip(known, *np.quantile(known, (TRIMMED / 2, 1 - TRIMMED / 2))).std())
 
 
 class VibrationWatch:

@@ -72,6 +72,10 @@ class DecayMethod:
         if now.count >= now.due:
             self._look()
 
+    def is_fit_due(self, samples: int) -> bool:
+        now = self._now
+        return not now.done and now.count + samples >= max(now.due, (self._start or 0) * self._rate)
+
     def _errors(self, curve: Curve, samples: Array) -> Array:
         """Each channel's mean square distance from a curve, over the newest samples."""
         errors = samples - curve((self._now.count - np.arange(len(samples), 0, -1)) / self._rate)

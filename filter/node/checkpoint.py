@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
+import msgspec
 import numpy as np
 
 from ...config import Setup
@@ -27,7 +28,7 @@ def default_folder() -> Path:
 
 def _to_plain(value: Any) -> Any:
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-        return msgpack.ExtType(_ARRAY, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode([value.dtype.str, value.shape, value.tobytes()]))
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a {type(value).__name__} cannot be saved")
@@ -41,8 +42,8 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
 def _header(setup: Setup) -> bytes:
     # Without defaults, so that a key which a later release adds does not make it another setup.
     included = {"cable", "structure", "channels", "filter"}
-    tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude_defaults=True)
-    tables["filter"] = {key: value for key, value in tables.get("filter", {}).items() if key != "surveys_may_wait"}
+    unused = {"filter": {"surveys_may_wait"}}
+    tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude=unused, exclude_defaults=True)
     if setup.cable:  # format 1 leaves out clamped ends, whatever the default is
         tables["cable"]["ends"] = setup.cable.ends
         if setup.cable.ends == "clamped":
@@ -64,8 +65,7 @@ class Checkpoint:
             self._clamped_header = _header(setup.with_clamped_ends())
 
     def pack(self, state: State, assumes_clamped: bool = False) -> bytes:
-        body = msgpack.packb(state, default=_to_plain)
-        assert body is not None
+        body = msgspec.msgpack.encode(state, enc_hook=_to_plain)
         return (self._clamped_header if assumes_clamped else self._header) + zlib.crc32(body).to_bytes(4) + body
 
     def write(self, packed: bytes) -> None:

@@ -1,23 +1,27 @@
 """One cable's estimator on a stream, where runs begin, break off and have holes. No sockets or threads here."""
 
 import logging
-import math
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
+from msgspec import structs
 
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Estimate, Notice, amended
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
-from ..estimator import Estimator, planner
+from ..estimator import Estimator, method_of
 from ..health import MOST_HELD
-from ..method import Outlook, State, Surveying
+from ..method import Fitting, Identifying, State
 from .changes import Changes
 
 log = logging.getLogger(__name__)
 
 LONGEST_GAP = 600.0  # seconds that are bridged; after more, the search starts afresh
 RETRY_AFTER = 10.0  # seconds of samples after a failure
-_FAST_RATE = 25600.0
+SLOW_START = 4.0  # seconds of construction after which the user is told:
+COMPILING = "preparing the kernels; the first start compiles them, which takes about half a minute"
+_FAST_RATE = 25600.0  # Hz; a sound card's or an NI module's, at which any band fits
 _ENDS_ASSUMED = Notice(
     "ends-assumed",
     "The setup leaves out `ends`, which means unknown, but the saved state is of clamped ends, so this cable goes on "
@@ -28,25 +32,33 @@ Output = tuple[Estimate | Event, Envelope]
 
 
 class LiveEstimator:
-    """Gives the same numbers as `Estimator` on the same samples. Construction warms the kernels."""
+    """Gives the same numbers as `Estimator` on the same samples. Construction warms the kernels.
 
-    def __init__(self, setup: Setup, history_port: int | None = None) -> None:
-        self._setup, self._name, self._history_port = setup, setup.name, history_port
+    Unless it `identifies_inline`, its owner runs the jobs of `identifying`, and gives it blocks as `split` cuts them.
+    """
+
+    def __init__(self, setup: Setup, history_port: int | None = None, identifies_inline: bool = True) -> None:
+        self.setup, self._name, self._history_port = setup, setup.name, history_port
         self._rate, self._channels = setup.daq.live_rate, setup.channel_names
+        self._identifies_inline = identifies_inline
+        self._unused: Estimator | None = None  # for the first block, so that a bridge's first estimates are on time
         try:
-            Estimator(setup, self._rate)
+            self._unused = Estimator(setup, self._rate)
         except UserError:
             if setup.daq.rate:
                 raise
             Estimator(setup, _FAST_RATE)  # the mistake may have been ours, in guessing the rate
         self.run: str | None = None
         self._estimator: Estimator | None = None
-        self._planner: Surveying | None = None
-        self._origin = 0  # the index in the run of the estimator's first sample
-        self._seq = 0
+        self._fitting: Fitting | None = None
+        self.identifying: Identifying | None = None
+        self._origin = self._next = 0  # the index in the run of the estimator's first sample, and of its next
+        self._seq, self._hop = 0, block_size(self._rate)
+        self._usual: tuple[object, ...] | None = None  # what `is_next_hop` looks for
         self._changes = Changes()
         self._failure: Notice | None = None
-        self._retry_at = 0.0
+        self._retry_at: float | None = None  # set by the first block that tells of the failure
+        self.has_tension = False
         self.assumes_clamped = False  # the setup leaves the ends out, and the saved state was of clamped ones
 
     @property
@@ -54,87 +66,155 @@ class LiveEstimator:
         """Where in its run the estimator has got to."""
         if self.run is None or self._estimator is None:
             return None
-        return Cursor(self.run, self._origin + self._estimator.next_index, ended=True)
+        return Cursor(self.run, self._next, ended=True)
 
-    def outlook(self, block: Block) -> Outlook:
-        estimator = self._estimator
-        if estimator is None or block.run != self.run or block.rate != self._rate or block.final:
-            return "long"
-        if self._planner is None:
-            return "unknown"
-        hop = block_size(block.rate)  # the method takes whole hops, and what the screen had held back
-        hops = (block.index + len(block.data) - self._origin) // hop - estimator.next_index // hop
-        found = self._planner.outlook(hops * hop + MOST_HELD) if hops > 0 else "quick"
-        return "unknown" if found == "quick" and hops > 1 else found
+    def is_next_hop(self, block: Block) -> bool:
+        """Whether the block is like nearly all: the whole of the next hop, with nothing that could take long."""
+        layout = block.run, block.rate, block.channels, len(block.data), block.final
+        return block.index == self._next and layout == self._usual and not (self._next - self._origin) % self._hop
 
-    def put_off_survey(self) -> None:
-        """Until after the next block, for which the outlook was one."""
-        assert self._planner
-        self._planner.is_survey_held = True
+    def split(self, block: Block, envelope: Envelope) -> tuple[tuple[Block, Envelope], Block] | None:
+        """The first hop of a block, or of the gap before it, and the rest. None if that is all there is."""
+        start = self._next if self._continues(block) else block.index
+        cut, end = start + block_size(block.rate), block.index + len(block.data)
+        if end <= cut:
+            return None
+        rows = max(cut - block.index, 0)
+        first = amended(block, index=min(block.index, cut), data=block.data[:rows], final=False)
+        if envelope.time is not None:
+            envelope = structs.replace(envelope, time=max(envelope.time - (end - cut) / block.rate, 0.0))
+        return (first, envelope), amended(block, index=block.index + rows, data=block.data[rows:])
+
+    def takes_long(self, block: Block) -> bool:
+        """Whether the block may bring a computation that its estimate has to wait for."""
+        most = block_size(block.rate) + MOST_HELD
+        return block.final or (self._fitting is not None and self._fitting.is_fit_due(most))
+
+    def _continues(self, block: Block) -> bool:
+        is_same = self._estimator is not None and block.run == self.run and block.rate == self._rate
+        return is_same and block.index - self._next <= LONGEST_GAP * block.rate
+
+    def _use(self, estimator: Estimator | None) -> None:
+        self._estimator, method = estimator, estimator and method_of(estimator)
+        self._next, self._hop = self._origin + (estimator.next_index if estimator else 0), block_size(self._rate)
+        if estimator:
+            estimator.start_time = self._origin / self._rate
+        self._fitting = method if isinstance(method, Fitting) else None
+        self.identifying = method if isinstance(method, Identifying) and not self._identifies_inline else None
+        is_usual = estimator is not None and self._fitting is None
+        self._usual = (self.run, self._rate, self._channels, self._hop, False) if is_usual else None
+        if self.identifying:
+            self.identifying.identifies_inline = False
+
+    def fail(self, error: BaseException) -> None:
+        """One cable's failure must not stop the others."""
+        if isinstance(error, UserError):
+            self._failure = Notice("setup-mismatch", str(error))
+        else:
+            log.error("%s: the estimator failed", self._name, exc_info=error)
+            self._failure = Notice("filter-error", f"the estimator failed and will start again: {error!r}")
+        self._retry_at = None
+        self._use(None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """For the way to a node's pool and back, where compiled code cannot go."""
+        estimator = self._estimator and self._estimator.save()
+        return vars(self) | {"_estimator": estimator, "_unused": None, "_fitting": None, "identifying": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._use(state["_estimator"] and self._restored(self._rate, state["_estimator"]))
+
+    def _restored(self, rate: float, state: State) -> Estimator:
+        estimator = Estimator(self.setup, rate)
+        estimator.restore(state)
+        return estimator
 
     def save(self) -> State | None:
         if self._estimator is None:
             return None
         place = {"run": self.run, "rate": self._rate, "origin": self._origin, "seq": self._seq}
-        cable = self._setup.cable
+        cable = self.setup.cable
         return place | {"ends": cable and cable.ends, "estimator": self._estimator.save()}
 
     def restore(self, state: State) -> None:
-        cable = self._setup.cable
+        cable = self.setup.cable
         if cable and cable.leaves_ends_out and state.get("ends", "clamped") == "clamped":
-            self._setup, self.assumes_clamped = self._setup.with_clamped_ends(), True
-        estimator = Estimator(self._setup, state["rate"])
-        estimator.restore(state["estimator"])
+            self.setup, self.assumes_clamped = self.setup.with_clamped_ends(), True
+        estimator, self._unused = self._restored(state["rate"], state["estimator"]), None
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
-        self._estimator, self._planner = estimator, planner(estimator)
+        self._use(estimator)
 
     def take(self, block: Block, envelope: Envelope) -> list[Output]:
         """The estimates that are now due, each after the events that it causes."""
         if block.run != self.run:
-            self.run, self._estimator, self._seq, self._retry_at, self._changes = block.run, None, 0, 0.0, Changes()
-        end, outputs = (block.index + len(block.data) - 1) / block.rate, []
-        for estimate in self._estimates(block, end):
+            self.run, self._seq, self._failure, self._changes = block.run, 0, None, Changes()
+            self._use(None)
+        try:
+            estimates = self._feed(block)
+        except Exception as error:
+            self.fail(error)
+            estimates = self._feed(block)
+        return list(self._outputs(estimates, block, envelope))
+
+    def take_hop(self, block: Block, envelope: Envelope) -> Iterable[Output]:
+        """`take` for a block that `is_next_hop`. Its estimate is made when it is read, before the next block."""
+        assert self._estimator
+        try:
+            self._estimator.advance(block.data.astype(np.float64))
+        except Exception as error:
+            self.fail(error)
+            return self.take(block, envelope)
+        self._next += self._hop
+        return self._outputs(None, block, envelope)
+
+    def _outputs(self, estimates: Iterable[Estimate] | None, block: Block, envelope: Envelope) -> Iterator[Output]:
+        if estimates is None:
+            assert self._estimator
+            try:
+                estimates = (self._estimator.estimate(),)
+            except Exception as error:
+                self.fail(error)
+                estimates = self._feed(block)
+        end = (block.index + len(block.data) - 1) / block.rate
+        for estimate in estimates:
             if self.assumes_clamped:
                 estimate = amended(estimate, warnings=(*estimate.warnings, _ENDS_ASSUMED))
-            time = None if envelope.time is None else max(envelope.time - (end - estimate.t), 0.0)
+            time = envelope.time
+            if time and estimate.t != end:
+                time = max(time - (end - estimate.t), 0.0)
             for event in self._changes.events(estimate):
-                outputs.append((event, Envelope(block.run)))
-            label = Envelope(block.run, self._seq, None, None, time, self._history_port, envelope.lossless)
-            outputs.append((estimate, label))
-            self._seq += 1
-        if self._planner:
-            self._planner.is_survey_held = False
-        return outputs
-
-    def _estimates(self, block: Block, end: float) -> list[Estimate]:
-        if block.index / block.rate >= self._retry_at:
-            try:
-                estimates, start = self._feed(block), self._origin / self._rate
-                return [amended(estimate, t=estimate.t + start) for estimate in estimates] if start else estimates
-            except UserError as error:
-                self._failure = Notice("setup-mismatch", str(error))
-            except Exception as error:  # one cable's failure must not stop the others
-                log.exception("%s: the estimator failed", self._name)
-                self._failure = Notice("filter-error", f"the estimator failed and will start again: {error!r}")
-            self._estimator, self._retry_at = None, end + RETRY_AFTER
-        assert self._failure is not None
-        return [Estimate(self._name, max(end, 0.0), "lost", warnings=(self._failure,), final=block.final)]
+                yield event, Envelope(block.run)
+            seq, self._seq, self.has_tension = self._seq, self._seq + 1, estimate.tension is not None
+            yield estimate, Envelope(block.run, seq, None, None, time, self._history_port, envelope.lossless)
 
     def _feed(self, block: Block) -> list[Estimate]:
+        if self._failure:
+            end = (block.index + len(block.data) - 1) / block.rate
+            self._retry_at = self._retry_at or end + RETRY_AFTER
+            if block.index / block.rate < self._retry_at:
+                return [Estimate(self._name, max(end, 0.0), "lost", warnings=(self._failure,), final=block.final)]
+            self._failure = None
         samples = block.data if block.channels == self._channels else self._columns(block)
-        missed = block.index - self._origin - self._estimator.next_index if self._estimator else math.inf
-        if block.rate != self._rate or missed > LONGEST_GAP * block.rate:
-            self._estimator = Estimator(self._setup, block.rate)
-            self._planner, self._rate, self._origin = planner(self._estimator), block.rate, block.index
-            # Numbered by position, a restarted filter's estimates line up with those that it made before.
-            self._seq = max(self._seq, block.index // block_size(block.rate))
         estimator = self._estimator
-        assert estimator is not None
+        if estimator is None or not self._continues(block):
+            estimator = self._start_afresh(block)
+        if block.final and self.identifying:  # a job that falls due in the last hop is a part of the result
+            self.identifying.identifies_inline = True
         estimates = estimator.feed(samples, block.index - self._origin)
+        self._next = max(self._next, block.index + len(samples))
         if block.final:
-            self._estimator = None
+            self._use(None)
             estimates.append(estimator.finish())
         return estimates
+
+    def _start_afresh(self, block: Block) -> Estimator:
+        estimator = self._unused if self._unused and block.rate == self._rate else Estimator(self.setup, block.rate)
+        self._rate, self._origin, self._unused = block.rate, block.index, None
+        self._use(estimator)
+        # Numbered by position, a restarted filter's estimates line up with those that it made before.
+        self._seq = max(self._seq, block.index // self._hop)
+        return estimator
 
     def _columns(self, block: Block) -> np.ndarray:
         wanted = self._channels

@@ -1,34 +1,40 @@
-"""The filter node: raw blocks in, estimates and events out."""
+"""The filter node: raw blocks in, estimates and events out, in one loop that never waits for a computation."""
 
+import concurrent.futures
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from ...config import Setup
+from ...config import Setup, UserError
 from ...config.text import listed
 from ...stream.messages import wire
 from ...stream.messages.ordering import BEGINNING
-from ...stream.messages.packets import BLOCKS_PER_SECOND, ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
+from ...stream.messages.packets import BLOCKS_PER_SECOND, ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet
 from ...stream.zeromq.endpoints import Endpoint
 from ...stream.zeromq.history import Depth
-from ...stream.zeromq.links import SILENCE
 from ...stream.zeromq.polling import wait
-from ...stream.zeromq.publisher import SETTLE, Binding, Outgoing, Publisher
-from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
-from ..alarms.judge import Active, Judge, after
+from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
+from ...stream.zeromq.subscriber import Subscriber
+from .cable import Cable
 from .changes import gap_event
-from .staff import Staff
-from .worker import Duty, Estimated, Happened, Ready, Report
+from .live import COMPILING, SLOW_START, LiveEstimator
+from .pool import Pool, size_for
+from .pooled import PooledEstimator
+from .saving import Saver
 
 log = logging.getLogger(__name__)
 
 SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all cables, and more for each
-REVIEW_INTERVAL = 0.25
-SLOW_START = 4.0
-CROWD = 32  # cables
+REVIEW_INTERVAL = 0.25  # seconds
+CATCH_UP = 0.01  # seconds of work on waiting blocks between two looks at the sockets, which can take a tenth of that
+START_POLL = 0.02  # seconds between two looks at whether the start is done
+SAVE_WITHIN, SAVE_EACH_WITHIN = 3.0, 0.005  # seconds at a stop, and more for each cable
 
 
 @dataclass(frozen=True)
@@ -36,203 +42,166 @@ class FilterOptions:
     state_folder: Path | None = None
     wait_for: int | None = None  # subscribers for whom estimates are held; by default one, in a lossless replay
     until_final: bool = False
-    processes: int | None = None  # by default one for each core, if there are cables enough
-
-
-@dataclass
-class _Cable:
-    judge: Judge  # of its silences; the worker judges the rest
-    run: str | None = None
-    rate: float | None = None
-    t: float = 0.0
-    source_has_ended: bool = False
-    is_silent: bool = False
-    is_finished: bool = False
-    is_lossless: bool = False
-    has_last_block: bool = False
-    block_at: float | None = None
-    tail: bytes = b""  # of its latest estimate
-    alarms: Active = field(default_factory=dict)
+    processes: int | None = None  # of the pool
 
 
 class FilterNode:
-    """The sockets are here, and the work on each cable is with the `Staff`."""
-
     def __init__(
-        self,
-        setups: Sequence[Setup],
-        sources: Sequence[Endpoint],
-        binding: Binding,
-        options: FilterOptions,
-        subscribe: Callable[..., Subscriber] = Subscriber,
+        self, setups: Sequence[Setup], sources: Sequence[Endpoint], binding: Binding, options: FilterOptions
     ) -> None:
-        self._sources, self._keys, self._options, self._subscribe = sources, binding.access.keys, options, subscribe
+        self._setups, self._sources, self._keys, self._options = setups, sources, binding.access.keys, options
         tables = {setup.name: wire.setup_map(setup) for setup in setups}
         history = max(setup.network.history for setup in setups)
         depth = Depth(int(history * BLOCKS_PER_SECOND), SHARED_HISTORY // len(setups) + OWN_HISTORY)
-        self._out = Publisher("filter", [setup.name for setup in setups], binding, depth)
-        self._cables = {setup.name: _Cable(Judge(setup)) for setup in setups}
+        self._out = Publisher("filter", list(tables), binding, depth)
+        for name, table in tables.items():
+            self._out.report(name, setup=table)
+            self._out.hold(name, options.wait_for or 0)
+        self._disk = ThreadPoolExecutor(1)  # loads the kernels and the saved states, and then writes the states
+        self._pool: Pool | None = None
+        self._cables: dict[str, Cable] = {}
+        self._due: dict[Cable, None] = {}  # those with blocks to filter
         self._strangers: set[str] = set()
-        for setup in setups:
-            self._out.report(setup.name, setup=tables[setup.name])
-            self._out.hold(setup.name, options.wait_for or 0)
-        if sum(not setup.filter.surveys_may_wait for setup in setups) > CROWD:
-            log.info("estimates run late while so many cables search at once; see surveys_may_wait under [filter]")
-        folder = None if options.state_folder is None else str(options.state_folder)
-        self._staff = Staff(setups, Duty(folder, self._out.history_port, len(setups)), options.processes)
 
     def run(self, stop: threading.Event) -> bool:
-        """Returns whether every worker has ended; if not, the process must exit without waiting for them."""
+        """Returns whether all work has ended; if not, the process must exit without waiting for it."""
         try:
-            self._warm_up(stop)
-            if not stop.is_set():
-                self._estimate(stop)
+            if pool := self._start(stop):
+                self._estimate(pool, stop)
             self._out.serve_until_done(0.0, float("inf"), stop)
         finally:
-            reports, has_ended = self._staff.stop()
-            self._publish(reports)
+            has_ended = self._pool is not None and self._pool.close()
+            for cable in self._cables.values():
+                cable.save()
+            saved = self._disk.submit(lambda: None)
+            self._disk.shutdown(wait=False)
+            concurrent.futures.wait([saved], SAVE_WITHIN + SAVE_EACH_WITHIN * len(self._cables) if self._cables else 0)
             self._out.say_goodbye()
             self._out.close(stop if self._is_over() and not stop.is_set() else None)
-        return has_ended
+        return has_ended and saved.done()
 
-    def _warm_up(self, stop: threading.Event) -> None:
+    def _start(self, stop: threading.Event) -> Pool | None:
         """Subscribing comes after this, so that a DAQ node that waits for us starts when we can keep up."""
-        earliest, explain_at = time.monotonic() + SETTLE, time.monotonic() + SLOW_START
-        while not stop.is_set() and (time.monotonic() < earliest or not self._staff.is_ready):
-            if time.monotonic() > explain_at:
-                explain_at = float("inf")
-                log.info("preparing the kernels; the first start compiles them, which takes about half a minute")
-            self._out.serve()
-            wait([*self._out.sockets, *self._staff.sockets], min(self._staff.patience, 0.02))
-            self._staff.reports()
+        began = time.monotonic()
+        loaded = self._disk.submit(lambda: [self._load(setup) for setup in self._setups])
+        if not self._serve_until([loaded], stop):
+            return None
+        size = size_for(len(self._setups), self._options.processes)
+        pool = self._pool = Pool(size, partial(_load_kernels, self._setups[0]))
+        restored = self._disk.submit(lambda: [self._cable(live, pool) for live in loaded.result()])
+        if not self._serve_until([restored, *pool.prepared], stop, earliest=began + SETTLE):
+            return None
+        self._cables = {cable.name: cable for cable in restored.result()}
+        return pool
 
-    def _estimate(self, stop: threading.Event) -> None:
-        blocks = self._subscribe(
-            self._sources, ["event", "raw"], self._cables, self._keys, start_at=self._start_at, backlog=self._backlog
+    def _serve_until(self, tasks: Sequence[Future[Any]], stop: threading.Event, earliest: float = 0.0) -> bool:
+        """False if told to stop. Raises what the first task raised."""
+        explain_at = time.monotonic() + SLOW_START
+        while not stop.is_set() and (time.monotonic() < earliest or not all(task.done() for task in tasks)):
+            if time.monotonic() > explain_at and self._pool is None:
+                explain_at = float("inf")
+                log.info(COMPILING)
+            self._out.serve()
+            wait(self._out.sockets, START_POLL)
+        return not stop.is_set() and bool(tasks[0].result())
+
+    def _load(self, setup: Setup) -> LiveEstimator:
+        try:
+            return LiveEstimator(setup, self._out.history_port, identifies_inline=False)
+        except UserError as error:
+            raise UserError(f"{setup.name}: {error}" if len(self._setups) > 1 else error) from None
+
+    def _cable(self, live: LiveEstimator, pool: Pool) -> Cable:
+        folder = self._options.state_folder
+        saver = folder and Saver(folder, live.setup, len(self._setups), self._disk)
+        return Cable(live.setup, PooledEstimator(live, pool), self._out, saver)
+
+    def _estimate(self, pool: Pool, stop: threading.Event) -> None:
+        out, cables = self._out, self._cables
+        source = Subscriber(
+            self._sources, ["event", "raw"], cables, self._keys, start_at=self._start_at, backlog=self._backlog
         )
-        sources = ", ".join(map(str, self._sources))
-        log.info("estimating %s from %s; publishing on %s", listed(self._cables), sources, self._out.endpoint)
-        review_at = 0.0
+        addresses = ", ".join(map(str, self._sources))
+        log.info("estimating %s from %s; publishing on %s", listed(cables), addresses, out.endpoint)
+        sockets, review_at, may_go_on = [*out.sockets, pool.socket], 0.0, False
         try:
             while not (stop.is_set() or self._is_over()):
-                patience = min(self._out.patience, self._staff.patience)
-                for packet in blocks.poll(patience, [*self._out.sockets, *self._staff.sockets]):
-                    self._take(packet, blocks)
-                for name in self._publish(self._staff.reports()):
-                    blocks.rewind(name)
-                if time.monotonic() >= review_at:
-                    review_at = time.monotonic() + REVIEW_INTERVAL
-                    self._review(blocks)
-                self._out.serve()
-                self._staff.pace()
+                self._take(source.poll(0.0 if may_go_on else out.patience, sockets), source)
+                may_go_on = self._work(pool)
+                if (now := time.monotonic()) >= review_at:
+                    review_at = now + REVIEW_INTERVAL
+                    self._review(source, pool, now)
+                out.serve()
         finally:
-            blocks.close()
+            source.close()
 
     def _is_over(self) -> bool:
-        return self._options.until_final and all(cable.is_finished for cable in self._cables.values())
+        is_finished = (cable.is_finished for cable in self._cables.values())
+        return self._options.until_final and bool(self._cables) and all(is_finished)
 
     def _start_at(self, name: str, lane: str) -> Cursor | None:
-        return (self._staff.resumes_at.get(name) or BEGINNING) if lane == "raw" else None
+        return (self._cables[name].resumes_at or BEGINNING) if lane == "raw" else None
 
     def _backlog(self, name: str) -> int:
-        return self._staff.backlog[name] + self._out.backlog(name)
+        return self._cables[name].backlog()
 
-    def _take(self, packet: Packet, blocks: Subscriber) -> None:
-        message, name = packet.message, packet.message.name
-        cable = self._cables[name]
-        if isinstance(message, Block):
-            if message.run != cable.run:
-                self._begin_run(message, packet.envelope.lossless, blocks)
-            self._staff.put(message, packet)
-            cable.block_at, cable.is_lossless = time.monotonic(), packet.envelope.lossless
-            cable.has_last_block = message.final
-        elif isinstance(message, Heartbeat) and message.node == "daq":
-            cable.source_has_ended = message.state in ENDED
-            self._out.report(name, truth=message.truth)
-        elif isinstance(message, Event) and packet.envelope.node != "filter":
-            self._out.announce(message, packet.envelope.run)
-        elif isinstance(message, Gap) and message.lane == "raw" and message.run == cable.run and cable.rate:
-            self._announce(gap_event(message, cable.rate), cable.run)
+    def _take(self, packets: Iterable[Packet], source: Subscriber) -> None:
+        now = time.monotonic()
+        for packet in packets:
+            message, envelope = packet.message, packet.envelope
+            cable = self._cables[message.name]
+            if isinstance(message, Block):
+                if message.run != cable.run:
+                    self._hold_if_lossless(cable.name, envelope.lossless)
+                    cable.begin_run(message, envelope)
+                    cable.review(source, now)
+                cable.put(message, envelope, now)
+                self._due[cable] = None
+            elif isinstance(message, Heartbeat) and message.node == "daq":
+                cable.source_has_ended = message.state in ENDED
+                self._out.report(cable.name, truth=message.truth)
+            elif isinstance(message, Event) and envelope.node != "filter":
+                self._out.announce(message, envelope.run)
+            elif isinstance(message, Gap) and message.lane == "raw" and message.run == cable.run and cable.rate:
+                cable.announce(gap_event(message, cable.rate), cable.run)
 
-    def _begin_run(self, block: Block, lossless: bool, blocks: Subscriber) -> None:
-        cable = self._cables[block.name]
-        cable.run, cable.rate, cable.is_finished, cable.source_has_ended = block.run, block.rate, False, False
+    def _hold_if_lossless(self, name: str, is_lossless: bool) -> None:
         if self._options.wait_for is None:
-            self._out.hold(block.name, int(lossless))
-        if self._out.is_held(block.name) and not self._out.subscribers("estimate", block.name):
-            log.info("%s: keeping the estimates for a subscriber (--wait-for 0 runs without one)", block.name)
-        self._review_cable(block.name, cable, blocks)
+            self._out.hold(name, int(is_lossless))
+        if self._out.is_held(name) and not self._out.subscribers("estimate", name):
+            log.info("%s: keeping the estimates for a subscriber (--wait-for 0 runs without one)", name)
 
-    def _publish(self, reports: Iterable[Report]) -> list[str]:
-        """Returns the cables whose workers have started again, and need their blocks again."""
-        restarted = []
-        for report in reports:
-            if isinstance(report, Estimated):
-                name, cable = report.name, self._cables[report.name]
-                cable.t, cable.tail = report.t, report.tail or cable.tail
-                place = Place("estimate", report.run, report.seq, report.seq + 1, report.final)
-                self._out.send_encoded(Outgoing(name, "estimate", report.head, cable.tail, place, report.lossless))
-                if report.final and report.run == cable.run:
-                    cable.is_finished = True
-                    self._out.report(name, state="finished")
-            elif isinstance(report, Happened):
-                packet = wire.decode_stored(report.body)
-                assert isinstance(packet.message, Event)
-                if report.is_alarm:
-                    self._sound(report.name, [packet.message])
-                else:
-                    self._announce(packet.message, packet.envelope.run)
-            elif isinstance(report, Ready):
-                restarted.append(report.name)
-                cable = self._cables[report.name]
-                # As after a restart of the node, the new worker raises anew the alarms that still hold.
-                cable.alarms = {key: alarm for key, alarm in cable.alarms.items() if alarm.kind == "no-data"}
-                self._out.report(report.name, alarms=tuple(cable.alarms.values()))
-                words = "the cable's worker process died, and has been started again"
-                self._announce(Event(report.name, cable.t, "worker-restarted", words), cable.run)
-        return restarted
+    def _work(self, pool: Pool) -> bool:
+        """Returns whether more could be done at once."""
+        until = time.monotonic() + CATCH_UP
+        while True:
+            has_filtered = self._filter_due()
+            may_go_on = (pool.serve() or has_filtered) and bool(self._due)
+            if not may_go_on or time.monotonic() >= until:
+                return may_go_on
 
-    def _announce(self, event: Event, run: str | None) -> None:
-        log.info("%s at %.1f s: %s", event.name, event.t, event.message)
-        self._out.announce(event, run)
+    def _filter_due(self) -> bool:
+        """One hop of each cable that has one. Returns whether any had.
 
-    def _sound(self, name: str, changes: Sequence[Event]) -> None:
-        """Publish changes of the alarms. Heartbeats list the active ones, for whoever comes later."""
-        cable = self._cables[name]
-        for event in changes:
-            cable.alarms = after(cable.alarms, event, time.time())
-            self._announce(event, cable.run)
-            self._out.report(name, alarms=tuple(cable.alarms.values()))
+        Each stage is done for all before the next, which keeps its code in the processor's cache.
+        """
+        stepped = [(cable, outputs) for cable in self._due if (outputs := cable.estimator.step()) is not None]
+        for message in [message for cable, outputs in stepped for message in cable.encode(outputs)]:
+            self._out.send_encoded(message)
+        self._due = {cable: None for cable in self._due if cable.estimator.blocks}
+        return bool(stepped)
 
-    def _review(self, blocks: Subscriber) -> None:
-        for name, cable in self._cables.items():
-            self._review_cable(name, cable, blocks)
-        if not all(cable.run for cable in self._cables.values()):
-            for name in blocks.other_names - self._strangers:
+    def _review(self, source: Subscriber, pool: Pool, now: float) -> None:
+        has_restarted = pool.restart_if_broken()
+        for cable in self._cables.values():
+            if has_restarted:
+                cable.tell("worker-restarted", "a worker process died, and has been started again")
+            cable.review(source, now)
+        if source.other_names - self._strangers and not all(cable.run for cable in self._cables.values()):
+            for name in source.other_names - self._strangers:
                 log.warning('"%s" is being published, but no setup here has that name', name)
                 self._strangers.add(name)
 
-    def _review_cable(self, name: str, cable: _Cable, blocks: Subscriber) -> None:
-        """Tell subscribers how things stand upstream."""
-        upstream, silence, behind = blocks.source_of(name, "raw") or (None, 0.0, 0)
-        is_silent = silence > SILENCE and not (cable.source_has_ended or cable.has_last_block)
-        if is_silent != cable.is_silent:
-            cable.is_silent = is_silent
-            code, words = ("daq-silent", "has gone silent") if is_silent else ("daq-back", "is heard again")
-            self._announce(Event(name, cable.t, code, f"the DAQ node at {upstream} {words}"), cable.run)
-        # Samples are not missed after the end of a record, nor while it is we who hold them up.
-        is_waited_for = cable.is_lossless and not (is_silent or cable.source_has_ended)
-        is_held_up = is_waited_for or self._backlog(name) >= READ_BELOW
-        if cable.block_at is None or cable.has_last_block or is_held_up:
-            cable.block_at = time.monotonic()
-        self._sound(name, cable.judge.take_silence(time.monotonic() - cable.block_at, cable.t))
-        is_running = cable.run and not (is_silent or cable.source_has_ended)
-        self._out.report(
-            name,
-            state="finished" if cable.is_finished else "running" if is_running else "waiting",
-            rate=cable.rate,
-            lag=self._staff.backlog[name] / BLOCKS_PER_SECOND + behind / (cable.rate or float("inf")),
-            upstream=upstream and str(upstream),
-            upstream_silence=silence,
-            dropped=blocks.dropped,
-        )
+
+def _load_kernels(setup: Setup) -> None:
+    LiveEstimator(setup)

@@ -69,6 +69,9 @@ class ZuiMethod:
         if self._count >= self._due:
             self._lock_on()
 
+    def is_fit_due(self, samples: int) -> bool:
+        return self._count + samples >= self._due and not (self._tracker and self._count > self._limit)
+
     def _lock_on(self) -> None:
         """Run a new filter over the held samples; again as they double, to shed its first, rough linearisation."""
         held = np.vstack(self._held)[-self._limit :]

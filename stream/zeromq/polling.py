@@ -4,14 +4,18 @@ import contextlib
 import math
 import socket
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import zmq
+import zmq.backend
 
 Pollable = zmq.Socket | int
 
 # As plain numbers: arithmetic on pyzmq's flags, which its multipart calls do, costs more than the sending.
-_EVENTS, _POLLIN, _RCVMORE = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.RCVMORE)
+_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
 _NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+_send: Any = zmq.backend.Socket.send  # without the Python wrapper, which doubles its cost
+_receive: Any = zmq.backend.Socket.recv
 
 
 def wait(sockets: Iterable[Pollable], seconds: float) -> None:
@@ -26,18 +30,20 @@ def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
         if number < 2 and not source.get(_EVENTS) & _POLLIN:  # pyright: ignore[reportOperatorIssue]
             return
         try:
-            frames = [source.recv(_NOW)]
+            frame = _receive(source, _NOW, False)
         except zmq.Again:
             return
-        while source.get(_RCVMORE):
-            frames.append(source.recv())
+        frames = [frame.bytes]
+        while frame.more:
+            frame = _receive(source, 0, False)
+            frames.append(frame.bytes)
         yield frames
 
 
 def send_now(target: zmq.Socket, topic: bytes, body: bytes) -> None:
     """Raises zmq.Again rather than wait."""
-    target.send(topic, _MORE_NOW)
-    target.send(body, _NOW)
+    _send(target, topic, _MORE_NOW)
+    _send(target, body, _NOW)
 
 
 class Wakeup:

@@ -22,6 +22,7 @@ from .keys import Access, Authenticator
 from .polling import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
+HEARTBEAT_GROUPS = 16  # a bridge's heartbeats take turns in so many, as all at once would delay its blocks
 SETTLE = 0.3  # subscribers that were started together reconnect up to 0.2 s apart
 GOODBYE = 2.0  # seconds that a node which is told to stop waits for subscribers to catch up
 QUEUE = 1000  # messages for each subscriber, before a slow one starts to lose them
@@ -70,6 +71,7 @@ class _Outlet:
     name: str
     status: dict[str, Any]  # fields of its heartbeats
     data: History
+    phase: float  # of its heartbeats, as a share of their interval
     events: History = field(default_factory=lambda: History(EVENT_DEPTH))
     queue: deque[Outgoing] = field(default_factory=deque)
     events_raised: int = 0
@@ -126,7 +128,8 @@ class Publisher:
 
     def add(self, name: str) -> None:
         """Begin to publish for another cable."""
-        self._outlets[name] = _Outlet(name, {"state": "starting"}, History(self._depth))
+        phase = len(self._outlets) % HEARTBEAT_GROUPS / HEARTBEAT_GROUPS
+        self._outlets[name] = _Outlet(name, {"state": "starting"}, History(self._depth), phase)
         self._heartbeat_at = 0.0
         for topic in (wire.topic(kind, name) for kind in ("raw", "estimate", "event", "status", "hold")):
             self._prefixes.update(topic[:length] for length in range(len(topic) + 1))
@@ -204,8 +207,7 @@ class Publisher:
         self._blocked, now = False, time.monotonic()
         if now >= self._heartbeat_at:
             for outlet in self._outlets.values():
-                # Those that are nearly due go too, or a bridge's would each take a turn of their own.
-                if now + HEARTBEAT_INTERVAL / 20 >= outlet.heartbeat_at and not self._blocked:
+                if now >= outlet.heartbeat_at and not self._blocked:
                     self._beat(outlet, now)
             self._heartbeat_at = min((outlet.heartbeat_at for outlet in self._outlets.values()), default=math.inf)
         for outlet in self._waiting:
@@ -254,7 +256,9 @@ class Publisher:
         }
         heartbeat = Heartbeat(outlet.name, self.node, self.session, **status)
         if self._transmit(Outgoing.of(heartbeat, Envelope(time=time.time(), history=self.history_port))):
-            outlet.heartbeat_at = now + HEARTBEAT_INTERVAL
+            outlet.heartbeat_at = (
+                math.floor(now / HEARTBEAT_INTERVAL - outlet.phase) + 1 + outlet.phase
+            ) * HEARTBEAT_INTERVAL
 
     def _flush(self, outlet: _Outlet) -> None:
         while outlet.queue and not (outlet.wait_for and self.is_held(outlet.name)):

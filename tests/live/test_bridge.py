@@ -162,7 +162,7 @@ def test_two_daq_nodes_and_a_worker_process_that_dies_give_the_numbers_of_analyz
         )
     messages = subscriber.until(lambda message: message["kind"] == "estimate" and message["t"] > 4)
     family = psutil.Process(node.process.pid).children(recursive=True)
-    workers = [child for child in family if child.num_threads() > 2]
+    workers = [child for child in family if "resource_tracker" not in " ".join(child.cmdline())]
     assert len(workers) == 2
     workers[0].kill()
     while len({message["name"] for message in messages if message.get("final")}) < 3:

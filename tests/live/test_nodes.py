@@ -1,6 +1,7 @@
 """The parts of the DAQ and filter nodes that need no second process."""
 
 import io
+import sys
 import threading
 from contextlib import closing
 from dataclasses import replace
@@ -125,23 +126,28 @@ def test_a_stream_that_does_not_fit_the_setup_says_so_and_still_ends(write_setup
     assert 'no channel "force"' in estimate.warnings[0].message
 
 
-def test_one_cable_stuck_and_one_failing_do_not_delay_a_third(owned, write_setup, monkeypatch):
-    release, stop = threading.Event(), threading.Event()
+@pytest.mark.skipif(sys.platform != "linux", reason="only forked workers have the troubled estimator")
+def test_one_cable_stuck_and_one_failing_do_not_delay_a_third(owned, write_setup, monkeypatch, tmp_path):
+    release, stop = tmp_path / "release", threading.Event()
 
     class Troubled(Estimator):
         def __init__(self, setup, rate):
             super().__init__(setup, rate)
-            self.trouble = {"stuck": release.wait, "failing": lambda: 1 / 0}.get(setup.name, lambda: None)
+            self.name = setup.name
 
-        def feed(self, samples, index=None):
-            self.trouble()
-            return super().feed(samples, index)
+        def estimate(self, whole_record=False):
+            assert self.name != "failing" or self.next_index < 64
+            return super().estimate(whole_record)
+
+        def finish(self):
+            wait_until(lambda: self.name != "stuck" or release.exists())
+            return super().finish()
 
     monkeypatch.setattr(live, "Estimator", Troubled)
     names, out = ["stuck", "failing", "sound"], free_endpoint()
     daq = owned(closing(Publisher("daq", names, Binding(parse_endpoint(free_endpoint())), Depth(100))))
     setups = [load_setup(write_setup(name)) for name in names]
-    node = FilterNode(setups, [daq.endpoint], Binding(parse_endpoint(out)), FilterOptions(wait_for=1))
+    node = FilterNode(setups, [daq.endpoint], Binding(parse_endpoint(out)), FilterOptions(wait_for=1, processes=2))
     thread = threading.Thread(target=node.run, args=(stop,))
     thread.start()
     try:
@@ -158,10 +164,10 @@ def test_one_cable_stuck_and_one_failing_do_not_delay_a_third(owned, write_setup
 
         wait_until(lambda: finished() == {"failing", "sound"})
         assert finals["failing"]["warnings"][0]["code"] == "filter-error"
-        release.set()
+        release.touch()
         wait_until(lambda: "stuck" in finished())
     finally:
-        release.set()
+        release.touch()
         stop.set()
         thread.join()
 

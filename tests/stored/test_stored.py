@@ -2,6 +2,7 @@
 
 import gzip
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,7 @@ from taut.daq import open_record
 from taut.filter import Estimator
 from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.live import LiveEstimator
-from taut.filter.node.processes import _tables
-from taut.filter.node.worker import Duty, Worker
+from taut.filter.node.saving import Saver
 from taut.stream import Block, open_recording
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.trends import read_events, read_trend
@@ -36,18 +36,21 @@ def test_saved_state_goes_on_from_where_it_was(name, seconds):
 
 
 def wind(**ends):
-    """As a filter's own processes get it."""
     tables = tomllib.loads((FIRST / "wind.toml").read_text(encoding="utf-8"))
-    return parse_setup(_tables(parse_setup(tables | {"cable": tables["cable"] | ends})))
+    return parse_setup(tables | {"cable": tables["cable"] | ends})
 
 
 def restarted(setup, folder):
     """Whether a filter resumes, and the last estimate before it stops again."""
-    worker = Worker(setup, Duty(str(folder), 0, 1))
-    block = Block("wind", "run", worker.ready.next, 32.0, ("a1",), np.full((2, 1), np.nan, np.float32))
-    estimate, _ = worker._live.take(block, Envelope())[-1]
-    assert not list(worker.save(at_once=True))
-    return worker.ready.next > 0, estimate
+    with ThreadPoolExecutor(1) as disk:
+        live, saver = LiveEstimator(setup), Saver(folder, setup, 1, disk)
+        saver.restore(live)
+        index = live.cursor.next if live.cursor else 0
+        block = Block("wind", "run", index, 32.0, ("a1",), np.full((2, 1), np.nan, np.float32))
+        estimate, _ = live.take(block, Envelope())[-1]
+        saver.save(live, at_once=True)
+    assert not saver.failure
+    return index > 0, estimate
 
 
 def test_state_of_the_old_default_goes_on_as_clamped_until_the_ends_are_stated(tmp_path):

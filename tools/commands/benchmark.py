@@ -3,7 +3,7 @@
 import importlib
 import json
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Annotated, Any
 
 import typer
@@ -99,15 +99,16 @@ def everything(
     seconds: Seconds = 600,
     as_json: AsJson = False,
 ) -> None:
-    """Measure speed, which takes 40 minutes; or one part of it, or accuracy, with a subcommand."""
+    """Measure speed, which takes half an hour; or one part of it, or accuracy, with a subcommand."""
     if context.invoked_subcommand is None:
+        cold = cache(partial(_live, cables, seconds, cold=True))
         parts = {
             "analyze": lambda: {"60 min": _speed("commands").analyze(60)},
             "start": _speed("commands").start,
             "latency": lambda: _speed("latency").run(60),
             **_growth(),
-            "cold start": lambda: _live(cables, seconds, cold=True),
-            "cold start, surveys may wait": lambda: _live(cables, seconds, cold=True, may_wait=True),
+            "cold start": cold,
+            **({"cold start, surveys may wait": cold} if as_json else {}),  # a released key
             "live": lambda: _live(cables, seconds),
         }
         _show_speed(parts, as_json)
@@ -128,7 +129,9 @@ def live(
     cold: Annotated[
         bool, typer.Option("--cold", help="Start with no saved state, so that all search at once.")
     ] = False,
-    may_wait: Annotated[bool, typer.Option("--surveys-may-wait", help="Set that key of [filter].")] = False,
+    may_wait: Annotated[
+        bool, typer.Option("--surveys-may-wait", help="Set that key of [filter], which has no effect.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Many stays in real time over real sockets: losses, the age of estimates, CPU and memory."""

@@ -1,7 +1,6 @@
 """`taut filter`: the filter node."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -34,7 +33,7 @@ def filter(
     no_state: Annotated[bool, typer.Option("--no-state", help="Neither save state nor resume from it.")] = False,
     processes: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="To estimate in; by default one for each 48 cables, up to one a core."),
+        typer.Option(metavar="N", min=1, help="For identifications; by default one a core, up to one a cable."),
     ] = None,
     history_port: options.HistoryPort = None,
     keys: options.KeyFolder = None,
@@ -44,7 +43,6 @@ def filter(
     stop = stop_on_signals()
     from ...config import UserError
     from ...filter.node.checkpoint import default_folder
-    from ...filter.node.crew import SWITCH_INTERVAL
     from ...filter.node.loop import FilterNode, FilterOptions
     from ...stream.nats.address import Hub
     from ...stream.sources import parse_sources
@@ -55,7 +53,6 @@ def filter(
     setups = options.load_setups(setup_paths, names)
     network = setups[0].network
     given = parse_sources(connect or [setup.network.daq for setup in setups])
-    sys.setswitchinterval(SWITCH_INTERVAL)
     if isinstance(hub := given[0], Hub):
         from ...filter.node.nats.worker import HubWorker
 
@@ -72,4 +69,4 @@ def filter(
     )
     chosen = FilterOptions(None if no_state else state or default_folder(), wait_for, until_final, processes)
     if not FilterNode(setups, list(dict.fromkeys(sources)), binding, chosen).run(stop):
-        os._exit(0)  # tearing the interpreter down under a thread that is compiling can crash it
+        os._exit(0)  # or the interpreter would wait for a compilation, or crash under it

@@ -23,11 +23,11 @@ from ....stream.nats.reading import START, Delivery, Mark, Reader
 from ....stream.nats.session import TIMEOUT
 from ....stream.zeromq.links import SILENCE
 from ....stream.zeromq.publisher import new_id
-from ...alarms.judge import Active, Judge, after
+from ...alarms.judge import Judge
 from ..changes import gap_event
 from ..checkpoint import Checkpoint
 from ..live import LiveEstimator
-from ..worker import FIRST_SAVE, LAST_SAVE
+from ..saving import FIRST_SAVE, LAST_SAVE
 from .outlet import Origin, Outlet, States
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,6 @@ class CableWork:
         self._status = Heartbeat(setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup))
         self._live: LiveEstimator | None = None
         self._judge, self._order, self._mark = Judge(setup), Order(setup.name), START
-        self._alarms: Active = {}
         self._results: deque[_Result] = deque()
         self._job: Future[None] | None = None
         self._stored = Origin(START)  # of the last estimate that the server is known to have had
@@ -62,7 +61,7 @@ class CableWork:
         silence = self._silence()
         is_running = self._block_at is not None and silence <= SILENCE
         state = "finished" if self.is_finished else "running" if is_running else "waiting" if self._live else "starting"
-        status = replace(self._status, state=state, upstream_silence=silence, alarms=tuple(self._alarms.values()))
+        status = replace(self._status, state=state, upstream_silence=silence, alarms=self._judge.active)
         return wire.encode(status, Envelope(time=time.time()))
 
     def _silence(self) -> float:
@@ -88,7 +87,7 @@ class CableWork:
                     await self._finish_job()
                     self._block_at, self.is_finished = time.monotonic(), False
                 has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
-                self._sound(self._judge.take_silence(0.0 if has_ended else self._silence()))
+                self._add_alarms(self._judge.take_silence(0.0 if has_ended else self._silence()))
                 await self._store_results(outlets)
                 if self._mark != self._saved_mark and (has_ended or time.monotonic() >= self._save_at):
                     await self._save(states)
@@ -159,15 +158,15 @@ class CableWork:
             if self._resumed_at and self._resumed_at.sequence == message.run:
                 log.info("%s: resumed from the state saved at %.6g s", self._name, self._resumed_at.next / rate)
             self._resumed_at = None
-            self._sound(self._judge.take_block(message))
+            self._add_alarms(self._judge.take_block(message))
             for result, envelope in self._live.take(message, packet.envelope):
                 if isinstance(result, Estimate):
-                    self._sound(self._judge.take_estimate(result))
+                    self._add_alarms(self._judge.take_estimate(result))
                 self._add(result, envelope)
 
-    def _sound(self, changes: list[Event]) -> None:
+    def _add_alarms(self, changes: list[Event]) -> None:
         for event in changes:
-            self._alarms = after(self._alarms, event, time.time())
+            self._judge.note(event, time.time())
             self._add(event, Envelope(self._status.run))
 
     def _add(self, message: Estimate | Event, envelope: Envelope) -> None:

@@ -16,14 +16,14 @@ from ....stream.nats.address import DEFAULT_SITE, Hub
 from ....stream.nats.layout import Stream, live_subject
 from ....stream.nats.session import TIMEOUT, keep_connected, tasks
 from ....stream.zeromq.publisher import HEARTBEAT_INTERVAL
-from ..live import LiveEstimator
+from ..live import COMPILING, SLOW_START, LiveEstimator
 from .cable import CableWork
 from .members import Members
 from .outlet import States
 
 log = logging.getLogger(__name__)
 
-SLOW_START = 4.0
+LEAVE_WITHIN = 1.0  # seconds; if the server does not answer, our key expires by itself
 
 
 class HubWorker:
@@ -47,7 +47,7 @@ class HubWorker:
         for setup in self._setups.values():
             job = asyncio.get_running_loop().run_in_executor(self._threads, LiveEstimator, setup)
             if not (await asyncio.wait([job], timeout=SLOW_START))[0]:
-                log.info("preparing the kernels; the first start compiles them, which takes about half a minute")
+                log.info(COMPILING)
             await job
 
     async def _work(self, client: Client) -> None:
@@ -78,7 +78,7 @@ class HubWorker:
                     task.cancel()
         finally:
             with contextlib.suppress(OSError, errors.Error):
-                await asyncio.wait_for(self._members.leave(), 1.0)
+                await asyncio.wait_for(self._members.leave(), LEAVE_WITHIN)
 
     def _is_over(self) -> bool:
         return self._until_final and bool(self._cables) and all(cable.is_finished for cable in self._cables.values())

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
-import msgpack
+import msgspec
 import numpy as np
 import psutil
 import zmq
@@ -85,11 +84,21 @@ def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.nda
     return write_setup(folder, tables | replay | {"bridge": {"cable": listing}})
 
 
-def _skimmed(body: bytes) -> tuple[dict[str, Any], int]:
+class _Head(msgspec.Struct, gc=False):
+    name: str
+    seq: int
+    time: float
+    tension: float | None
+
+
+_read_head = msgspec.msgpack.Decoder(_Head).decode
+
+
+def _skimmed(body: bytes) -> tuple[_Head, int]:
     """An estimate without its modes, and how many there are. This subscriber shares the cores that are measured."""
     at = body.index(MODES_KEY) + len(MODES_KEY)
     count = body[at] & 0x0F if body[at] < 0xA0 else int.from_bytes(body[at + 1 : at + 3])
-    return msgpack.unpackb(body[:at] + b"\xc0"), count
+    return _read_head(body[:at] + b"\xc0"), count
 
 
 def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int, speed: float) -> Row:
@@ -102,13 +111,13 @@ def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int,
     while len(ages) < cables * hops and (elapsed := time.monotonic() - began) < seconds + GRACE:
         for body in bodies:
             estimate, mode_count = _skimmed(body)
-            if (seq := estimate["seq"]) < hops and not seen[estimate["name"]][seq]:
-                seen[estimate["name"]][seq] = 1
-                ages.append(time.time() - estimate["time"])
+            if (seq := estimate.seq) < hops and not seen[estimate.name][seq]:
+                seen[estimate.name][seq] = 1
+                ages.append(time.time() - estimate.time)
                 numbers.append(seq)
-                modes[mode_count if estimate["tension"] else 0] += 1
-                if estimate["tension"]:
-                    found_at.setdefault(estimate["name"], seq)
+                modes[mode_count if estimate.tension else 0] += 1
+                if estimate.tension:
+                    found_at.setdefault(estimate.name, seq)
         if len(memory) <= elapsed / seconds * MEMORY_READINGS:  # on a thread, as a reading takes milliseconds
             memory.append(meter.submit(node.megabytes))
         socket.poll(50)

@@ -1,0 +1,144 @@
+"""What the filter node publishes of one cable: estimates, events, alarms and status. And when its state is saved."""
+
+import logging
+import time
+from collections.abc import Iterable
+
+from ...config import Setup
+from ...stream.messages import wire
+from ...stream.messages.estimate import Estimate, Mode
+from ...stream.messages.packets import BLOCKS_PER_SECOND, Block, Envelope, Event, Place
+from ...stream.messages.tails import EACH
+from ...stream.zeromq.links import SILENCE
+from ...stream.zeromq.publisher import Outgoing, Publisher
+from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
+from ..alarms.judge import Judge
+from .live import Output
+from .pooled import PooledEstimator
+from .saving import Saver
+
+log = logging.getLogger(__name__)
+
+
+class Cable:
+    def __init__(self, setup: Setup, estimator: PooledEstimator, out: Publisher, saver: Saver | None) -> None:
+        self.name, self.estimator, self._out, self._saver = setup.name, estimator, out, saver
+        self._judge = Judge(setup)
+        self._tails: list[tuple[tuple[Mode, ...], bytes]] = []  # the latest modes and their bytes, the last one first
+        self.t = 0.0  # of the latest estimate
+        self.run: str | None = None  # of the latest block, which may still be waiting
+        self.rate: float | None = None
+        self.source_has_ended = self.is_finished = False
+        self._block_at: float | None = None
+        self._is_lossless = self._has_last_block = self._is_silent = False
+        self._is_saved, self._cannot_save = True, False
+        if saver:
+            saver.restore(estimator.live)
+        self.resumes_at = estimator.live.cursor
+
+    def backlog(self) -> int:
+        return len(self.estimator.blocks) + self._out.backlog(self.name)
+
+    def begin_run(self, block: Block, envelope: Envelope) -> None:
+        is_first, self.run, self.rate = self.run is None, block.run, block.rate
+        self.is_finished = self.source_has_ended = False
+        self._is_lossless = envelope.lossless
+        self.estimator.begin_run(block, envelope)
+        if self._saver:
+            self._saver.begin_run()
+        if is_first and self.resumes_at and self.resumes_at.sequence == block.run:
+            self.t = self.resumes_at.next / block.rate
+            self.tell("resumed", f"resumed from the state saved at {self.t:.6g} s")
+
+    def put(self, block: Block, envelope: Envelope, now: float) -> None:
+        self.estimator.blocks.append((block, envelope))
+        self._block_at, self._has_last_block = now, block.final
+        if changes := self._judge.take_block(block):
+            self._publish_alarms(changes, block.run)
+
+    def encode(self, outputs: Iterable[Output]) -> list[Outgoing]:
+        """The estimates, ready to be sent. Events are published at once, as they go before their estimate."""
+        encoded = []
+        try:
+            for message, envelope in outputs:
+                if isinstance(message, Estimate):
+                    encoded.append(self._encode_estimate(message, envelope))
+                else:
+                    self.announce(message, envelope.run)
+        except Exception:  # one cable's failure must not stop the others
+            log.exception("%s: an estimate could not be published", self.name)
+        return encoded
+
+    def _encode_estimate(self, estimate: Estimate, envelope: Envelope) -> Outgoing:
+        if changes := self._judge.take_estimate(estimate):
+            self._publish_alarms(changes, envelope.run)
+        self.t, self._is_saved = estimate.t, False
+        if estimate.final and envelope.run == self.run:
+            self.is_finished = True
+            self._out.report(self.name, state="finished")
+            self.save()
+        seq = envelope.seq or 0
+        place = Place("estimate", envelope.run or "", seq, seq + 1, estimate.final)
+        head, tail = wire.head_of(estimate, envelope), self._tail(estimate.modes)
+        return Outgoing(self.name, "estimate", head, tail, place, envelope.lossless)
+
+    def _tail(self, modes: tuple[Mode, ...]) -> bytes:
+        for known, tail in self._tails:
+            if known is modes:
+                return tail
+        self._tails = [(modes, wire.tail_of(modes)), *self._tails[:EACH]]
+        return self._tails[0][1]
+
+    def tell(self, code: str, words: str) -> None:
+        self.announce(Event(self.name, self.t, code, words), self.run)
+
+    def announce(self, event: Event, run: str | None) -> None:
+        log.info("%s at %.1f s: %s", self.name, event.t, event.message)
+        self._out.announce(event, run)
+
+    def _publish_alarms(self, changes: Iterable[Event], run: str | None) -> None:
+        """Heartbeats list the active ones, for whoever comes later."""
+        for event in changes:
+            self.announce(event, run)
+            self._out.report(self.name, alarms=self._judge.note(event, time.time()))
+
+    def save(self) -> None:
+        """At once, when the run or the node ends."""
+        if self._saver and self.estimator.live.run is not None:
+            self._saver.save(self.estimator.live, at_once=True)
+            self._is_saved = True
+
+    def review(self, source: Subscriber, now: float) -> None:
+        """What goes by the clock and not by the blocks."""
+        upstream, silence, behind = source.source_of(self.name, "raw") or (None, 0.0, 0)
+        is_silent = silence > SILENCE and not (self.source_has_ended or self._has_last_block)
+        if is_silent != self._is_silent:
+            self._is_silent = is_silent
+            code, words = ("daq-silent", "has gone silent") if is_silent else ("daq-back", "is heard again")
+            self.tell(code, f"the DAQ node at {upstream} {words}")
+        is_running = self.run is not None and not (is_silent or self.source_has_ended)
+        # Samples are not missed after the end of a record, nor while it is we who hold them up.
+        is_held_up = (self._is_lossless and is_running) or self.backlog() >= READ_BELOW
+        if self._block_at is None or self._has_last_block or is_held_up:
+            self._block_at = now
+        self._publish_alarms(self._judge.take_silence(now - self._block_at, self.t), self.run)
+        self._out.report(
+            self.name,
+            state="finished" if self.is_finished else "running" if is_running else "waiting",
+            rate=self.rate,
+            lag=len(self.estimator.blocks) / BLOCKS_PER_SECOND + behind / (self.rate or float("inf")),
+            upstream=upstream and str(upstream),
+            upstream_silence=silence,
+            dropped=source.dropped,
+        )
+        if self._saver:
+            self._review_saving(self._saver, now)
+
+    def _review_saving(self, saver: Saver, now: float) -> None:
+        if (failure := saver.failure) and not self._cannot_save:
+            self.tell("state-not-saved", f"cannot save the filter's state: {failure}")
+        self._cannot_save = bool(failure)
+        # A job that is out would be taken at another sample after a restart, and so give other numbers.
+        if saver.is_due(now) and not (self._is_saved or self.estimator.is_in_pool):
+            saver.save(self.estimator.live)
+            self._is_saved = True
