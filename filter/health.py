@@ -27,7 +27,7 @@ RAIL_EVIDENCE = 14.0  # the logarithm of the odds against repeats by chance: a m
 TOUCHES_WITHIN = 2048  # samples, 8 s at the usual rate. A second touch of full scale so soon is clipping
 # Samples over which the mean, the mean step and the slow mean step are taken: long beside a cycle, a spike and a blow.
 MEAN_OVER, SCALE_OVER, SLOW_SCALE_OVER = 1024, 32, 256
-# The rest are set so that the sound records of tests/modal/test_sensor_warnings.py raise no warning, and the faulty do.
+# The rest are set so that the sound records of test_sensor_warnings.py raise no warning, and the faulty do.
 CALM_SLACK, CALM_GROWTH = 0.5, 1.6  # still calm: mean steps above CALM_STEP, and the mean step over the slow one
 LEAST_ECHO = 1.5 * CALM_STEP  # slow mean steps
 BLOW = 20.0  # the range of a force that has been struck, in slow mean steps

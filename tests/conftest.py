@@ -1,15 +1,22 @@
 """Settings and fixtures for all tests."""
 
 import os
+
+# Before NumPy is loaded.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("MKL_NUM_THREADS", "1")
+
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from processes import Node
 from setups import bench
-
-for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(name, "1")
+from support.pulse import Pulse, why_not
+from taut.config import load_setup
+from taut.daq.simulator import simulate
 
 # The same examples on every run, and no limits in time, which a loaded machine would break.
 settings.register_profile(
@@ -40,3 +47,43 @@ def write_setup(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def write_csv():
+    def write(setup_path, seconds):
+        simulated, path = simulate(load_setup(setup_path), seconds), setup_path.with_suffix(".csv")
+        table = np.column_stack([np.arange(len(simulated.data)) / simulated.rate, simulated.data])
+        np.savetxt(path, table, delimiter=",", header="time,force,a1", comments="", fmt="%.12g")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def chassis(monkeypatch):
+    from support.fake_ni import Chassis  # nidaqmx is slow to import
+
+    chassis = Chassis()
+    monkeypatch.setattr("nidaqmx.utils._select_interpreter", lambda *args: chassis.interpreter)
+    yield chassis
+    chassis.thawed.set()
+
+
+@pytest.fixture(scope="session")
+def pulse_server():
+    if reason := why_not():
+        assert not os.environ.get("TAUT_REQUIRE_AUDIO"), reason
+        pytest.skip(reason)
+    server = Pulse()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def pulse(pulse_server, monkeypatch):
+    """PortAudio in this process, and in any that it starts, sees only the private server."""
+    for name, value in pulse_server.environment.items():
+        monkeypatch.setenv(name, value)
+    yield pulse_server
+    pulse_server.hush()
