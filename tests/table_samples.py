@@ -45,6 +45,12 @@ TABLES = {
     "a step in each column": "P2\tP3\ndt = 40 ms\tdt = 20 ms\n" + rows("{z}\t{y}"),
     "a step with a decimal comma": "Abtastintervall;0,02;s\nP2;P3\n" + rows("{z};{y}").replace(".", ","),
     "a rate for each name": "P2 sample rate: 25 Hz\nP3 sample rate: 50 Hz\nP2,P3\n" + BARE,
+    "a table of channels": "Channel,Rate (Hz),Unit\nP2,25,m/s2\nP3,50,m/s2\n\nP2,P3\n" + BARE,
+    "a section for each channel": "[1]\nName=P3\nSampleRate=50 Hz\n[2]\nName=P2\nSampleRate=25 Hz\nP2,P3\n" + BARE,
+    "sections that end in the name": "fs=25 Hz\nName=P2\n\nfs=50 Hz\nName=P3\n\nP2,P3\n" + BARE,
+    "a rate in every row": "fs (Hz),P2,P3\n" + rows("50,{z},{y}"),
+    "a step after the names": "P2,P3,t0 = -6s, tInc = 2.0e-02,\n" + rows("{z},{y},,"),
+    "a stamp and a value among blanks": "time P3\n" + rows("{d:%Y-%m-%dT%H:%M:%S.%f}  {y}"),
     "the rate of something else": "Sampling rate of GPS: 1 Hz\ntime,P2,P3\n" + PLAIN,
     "a rate among others": "# gain=2, fs=50, range=4\nP2,P3\n" + BARE,
     "a rate in samples a second": "Scan Rate: 50 S/s\nSampling time: 12 s\nP2,P3\n" + BARE,
@@ -53,8 +59,18 @@ TABLES = {
     "chinese": ("项目：索力\n采样间隔：20毫秒\nP2,P3\n" + BARE).encode("gbk"),
     "traditional chinese": ("取樣頻率,50Hz\nP2,P3\n" + BARE).encode("big5"),
     "japanese": ("サンプリング周期（ｍｓ）,２０\nP2,P3\n" + BARE).encode("cp932"),
+    "japanese from unix": ("サンプリング周波数,50Hz\nP2,P3\n" + BARE).encode("euc_jp"),
+    "korean": ("샘플링 간격: 20 ms\nP2,P3\n" + BARE).encode("cp949"),
     "rows for columns": "Test 4\n" + "".join(f"{k};{';'.join(map(str, v))}\n" for k, v in (("time", T), ("P3", Y))),
     "rows with units": "".join(f"{k} {' '.join(map(str, v))}\n" for k, v in (("time (s)", T), ("P3 (m/s2)", Y))),
+    **{
+        f"rows with units between {mark}": "".join(
+            f"{k}{mark}{mark.join(map(str, v))}\n" for k, v in (("time [s]", T), ("P3 [m/s2]", Y))
+        )
+        for mark in ",;"
+    },
+    "a title over a logger's header": "Stay 4\nTOA5,Site,CR6\nTIMESTAMP,RECORD,P3\nTS,RN,m/s2\n,,Smp\n"
+    + rows(lambda n: f"{stamp(n)},{n},{Y[n]}"),
     "rows with a stated rate": "Rate: 50 Hz\n"
     + "".join(f"{k},{','.join(map(str, v))}\n" for k, v in (("P2", Z), ("P3", Y))),
     "newest first": "time,P2,P3\n" + rows("{t:.2f},{z},{y}", range(599, -1, -1)),
@@ -96,6 +112,7 @@ TABLES = {
 
 WRAPPED = {
     "counted": ("NPTS= 600, DT= .02 SEC\n" + wrapped(5), {}),
+    "with a closing remark": ("NPTS= 600, DT= .02 SEC\n" + wrapped(5) + "-- End of the data of channel 1 --\n", {}),
     "timed": ("Sampling Freq(Hz) 50Hz\nDuration Time(s)  12\n" + wrapped(8), {}),
     "with a short last line": ("fs = 50 Hz\n" + wrapped(7, "{}", ","), {}),
     "under a line of as many words": ("600 points at\ndt = 0.02 s\nsee the notes above\n" + wrapped(4), {}),

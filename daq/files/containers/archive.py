@@ -13,7 +13,7 @@ from ..model.scratch import Scratch, Source
 from .limits import Allowance, check_method
 
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}  # a build of Python may lack the last two
-_NO_RECORDS = (".pdf", ".jpg", ".jpeg", ".png", ".html", ".xml", ".json", ".md", ".toml", ".docx", ".tdms_index")
+_NO_RECORDS = (".pdf", ".jpg", ".jpeg", ".png", ".html", ".xml", ".md", ".toml", ".docx", ".tdms_index")
 _AT_ONCE = 1 << 20  # bytes
 
 

@@ -9,10 +9,14 @@ from ....config import UserError
 from ....config.text import listed
 from ..model.datafile import Array, Column, DataFile, blaming
 from ..model.scratch import Source
+from ..model.settings import with_settings
+from ..table.header import find_settings
+from ..table.text import Text
 from .limits import LimitError
 
 _MOST_KEPT = 32  # parts whose parsed rows are kept, each in an open file
 _FEWEST_ROWS = 16  # a shorter table beside longer ones describes the record
+_LONGEST_DESCRIPTION = 1 << 16  # bytes
 
 
 def _has_rows(file: DataFile) -> bool:
@@ -20,11 +24,30 @@ def _has_rows(file: DataFile) -> bool:
     return any((column.samples or len(file.preview(column))) >= _FEWEST_ROWS for column in signals)
 
 
+def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[str, Source]]) -> None:
+    """A short part with no samples may state the rate of the part with its name, or else of all that state none."""
+    stems = {PurePosixPath(name).stem for name, _ in records}
+    texts = [
+        (PurePosixPath(name).stem, Text(part, None).lines)
+        for name, part in others
+        if 0 < part.path.stat().st_size < _LONGEST_DESCRIPTION
+    ]
+    for name, file in records:
+        if not any(column.rates for column in file.columns):
+            settings = [
+                setting
+                for stem, lines in texts
+                if stem == PurePosixPath(name).stem or stem not in stems
+                for setting in find_settings(lines, [], "\t", file.columns, ".")
+            ]
+            file.columns = with_settings(file.columns, settings)
+
+
 def open_parts(source: Source, parts: Iterable[tuple[str, Source]], opener: Callable[[Source], DataFile]) -> DataFile:
-    """Parts that hold no samples are passed over. A lone part stands for the whole."""
+    """Of parts that hold no samples, only a rate is taken. A lone part stands for the whole."""
     opened: list[tuple[str, DataFile]] = []
     failures: list[tuple[int, str, UserError]] = []
-    for name, part in parts:
+    for name, part in (parts := list(parts)):
         try:
             with blaming(part.label):
                 opened.append((name, opener(part)))
@@ -39,6 +62,7 @@ def open_parts(source: Source, parts: Iterable[tuple[str, Source]], opener: Call
             if failures
             else UserError(f"{source.label}: it holds no record")
         )
+    _describe(opened, [(name, part) for name, part in parts if name not in dict(opened)])
     file = opened[0][1] if len(opened) == 1 else Bundle(source, opened)
     # One that is as large as a record may well be one.
     smallest = min(part.source.path.stat().st_size for _, part in opened)

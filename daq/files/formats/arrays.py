@@ -1,7 +1,10 @@
 """Files of named arrays, in groups, structs and cells to any depth. The long axis of an array is time."""
 
+import json
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +21,7 @@ from ..model.units import clean_unit
 MOST_CHANNELS = 512  # side by side in a matrix
 MOST_ITEMS = 20_000  # variables, fields and cells in all
 MOST_DEPTH = 32
+_DESCRIPTION = re.compile(r"(.+?)_?(?:header|info|meta(?:data)?|properties|props)", re.IGNORECASE)
 
 Path = tuple[str, ...]
 
@@ -66,6 +70,18 @@ def _own_name(value: Any) -> str | None:
     return next(filter(None, (_text(fields[key]) for key in keys)), None)
 
 
+def _described(fields: Mapping[Any, Any]) -> dict[str, Any]:
+    """A struct like `Ch1_Header` holds the attributes of the vector `Ch1_Data` or `Ch1` beside it."""
+    joined = {str(key): value for key, value in fields.items()}
+    vectors = {simplified(key).removesuffix("data"): key for key, value in joined.items() if _is_vector(value)}
+    for key, value in list(joined.items()):
+        match = _DESCRIPTION.fullmatch(key)
+        is_plain = isinstance(value, Mapping) and not any(map(_is_vector, value.values()))
+        if match and is_plain and (vector := vectors.pop(simplified(match[1]), None)):
+            joined[vector] = Annotated(joined[vector], joined.pop(key))
+    return joined
+
+
 class ArrayFile(DataFile):
     """`separator` joins the names of a path."""
 
@@ -107,8 +123,8 @@ class ArrayFile(DataFile):
             for key, attribute in value.attributes.items():
                 self._note((*path, key), attribute)
         elif isinstance(value, Mapping):
-            for key, inner in value.items():
-                self._walk((*path, str(key)), inner, is_in_cell)
+            for key, inner in _described(value).items():
+                self._walk((*path, key), inner, is_in_cell)
         elif isinstance(value, np.ndarray) and value.dtype.names:
             self._walk(path, {name: value[name] for name in value.dtype.names}, is_in_cell)
         elif (shape := getattr(value, "shape", None)) and value.dtype.kind in "iuf" and max(shape) > 1:
@@ -122,6 +138,9 @@ class ArrayFile(DataFile):
             return False
         if (text := _text(value)) is not None:
             self._found.settings.append(Setting(path, text))
+            if text.startswith("{"):
+                with suppress(ValueError, RecursionError):
+                    self._walk(path, json.loads(text), is_in_cell=False)
         elif isinstance(value, list | np.ndarray) and np.size(_as_cells(value)) != 1:
             items = _as_cells(value).ravel()[: MOST_CHANNELS + 1].tolist()
             if not all(isinstance(item, int | float) or _text(item) is not None for item in items):

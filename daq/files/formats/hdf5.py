@@ -12,6 +12,7 @@ from ..model.scratch import Source
 from .arrays import MOST_CHANNELS, MOST_DEPTH, MOST_ITEMS, Annotated, ArrayFile
 
 _CHUNK_CACHE = 1 << 20  # bytes for each dataset
+_PACKING = {"_FillValue": np.nan, "scale_factor": 1.0, "add_offset": 0.0}  # netCDF's attributes, and their defaults
 _MATLAB_CLASSES = {
     b"struct", b"cell", b"char", b"double", b"single", b"int8", b"int16", b"int32", b"int64", b"uint8", b"uint16",
     b"uint32", b"uint64",
@@ -25,9 +26,14 @@ class _View:
         self._data, self._order = dataset.fields(field) if field else dataset, -1 if is_reversed else 1
         self.shape, self.dtype = dataset.shape[:: self._order], dataset.dtype[field] if field else dataset.dtype
         self.chunk = max(dataset.chunks or (1,))
+        self._packing: dict[str, Any] = {key: dataset.attrs[key] for key in _PACKING if key in dataset.attrs}
 
     def __getitem__(self, index: tuple) -> Any:
-        return self._data[index[:: self._order]]
+        values = self._data[index[:: self._order]]
+        if not self._packing:
+            return values
+        fill, scale, offset = (self._packing.get(key, default) for key, default in _PACKING.items())
+        return np.where(values == fill, np.nan, values.astype(np.float64)) * scale + offset
 
 
 class _Tree:
@@ -76,7 +82,7 @@ class _Tree:
             rows = np.atleast_2d(dataset[()].T) if dataset.size <= 100 * MOST_CHANNELS else []
             lines = [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows]
             return lines[0] if len(lines) == 1 else lines
-        if dataset.size <= MOST_CHANNELS:
+        if dataset.size <= MOST_CHANNELS and not (dataset.size > 1 and _PACKING.keys() & dataset.attrs.keys()):
             return np.asarray(dataset[()]).T if self._is_matlab else np.asarray(dataset[()])
         if dataset.dtype.names:
             return {name: _View(dataset, name) for name in dataset.dtype.names}

@@ -17,7 +17,7 @@ from ....config.units import DURATION, FREQUENCY
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
 from ..model.names import split_heading
 from ..model.scratch import Source
-from ..model.settings import Setting, with_settings
+from ..model.settings import Setting, is_rate_key, with_settings
 from ..model.units import clean_unit, size_of
 
 log_manager.set_level(logging.ERROR)  # damage is reported as a notice
@@ -105,9 +105,14 @@ class Tdms(DataFile):
             settings = list(_settings((), file.properties))
             for group in file.groups():
                 settings += _settings((group.name,), group.properties)
+            lone = [channel for channel in channels if len(channel) == 1 and is_rate_key(channel.name)]
+            for channel in lone:
+                settings += _settings((channel.group_name,), {channel.name: channel[0]})
             repeats = Counter(channel.name for channel in channels)
             for number, channel in enumerate(channels, 1):
-                if self._add(number, channel, repeats[channel.name] == 1, histories.get(channel.path, [])):
+                if channel not in lone and self._add(
+                    number, channel, repeats[channel.name] == 1, histories.get(channel.path, [])
+                ):
                     settings += (replace(s, owner=number) for s in _settings(self.columns[-1].path, channel.properties))
         if not self.columns:
             raise self.error(self.notices[-1].message if self.notices else "it holds no samples")

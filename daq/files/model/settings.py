@@ -27,13 +27,15 @@ _CLEAR: dict[Role, str] = {
     r".*(サンプリング|サンプル|標本化)(周波数|レート|速度)|.*(采样|採樣|取樣|取样|采集)(频率|頻率|速率|率)|"
     r"샘플링(주파수|속도)",
     "step": r"(sampl(e|ing)|scan)(interval|period|time)|abtastintervall|spacedat|"
-    r".*(サンプリング|サンプル|測定|記録)(周期|間隔)|.*(采样|採樣|取樣|采集)(间隔|間隔|周期|週期)|時間間隔|时间间隔",
+    r".*(サンプリング|サンプル|測定|記録)(周期|間隔)|.*(采样|採樣|取樣|采集)(间隔|間隔|周期|週期)|時間間隔|时间间隔|"
+    r"샘플링(간격|주기)",
     "divider": r"((sampl(e|ing))?rate|sr|fs)(divider|divisor|div)|(decimation|downsampl(e|ing))(factor|ratio)?",
 }
 # These are about the samples only if they stand alone, or beside the name of a channel.
 _SHORT: dict[Role, str] = {
     "rate": r"fs|fsamp|sfreq|srate",
-    "step": r"(d|δ|delta)(t|time)|(time|t|x)(step|delta|interval|increment|incr)|deltax|increment",
+    "step": r"(d|δ|delta)(t|time)|(time|t|x)(step|delta|interval|inc(r|rement)?)|deltax|increment|"
+    r"h(orizontal)?resolution",
     "divider": r"divider|divisor",
     "start": r"t0|tstart|start(time|value)",
     "unit": r"units?",
@@ -116,7 +118,8 @@ def _amount(setting: Setting) -> tuple[str, str | None] | None:
     """The number as it is written, and its unit."""
     if not isinstance(setting.value, str):
         return (repr(setting.value), None) if math.isfinite(setting.value) else None
-    match = _AMOUNT.fullmatch(unicodedata.normalize("NFKC", setting.value).strip())
+    # A comma before three digits may mark thousands, and is left to fail.
+    match = _AMOUNT.fullmatch(re.sub(r",(?!\d{3}\b)", ".", unicodedata.normalize("NFKC", setting.value).strip()))
     return (match[1], clean_unit(match[2])) if match else None
 
 

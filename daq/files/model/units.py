@@ -25,6 +25,7 @@ def clean_unit(label: str | None) -> str | None:
     """A file's unit without brackets or padding; None if it says nothing."""
     label = (label or "").strip()
     label = label[1:-1].strip() if label[:1] + label[-1:] in ("()", "[]", "（）") else label
+    label = label.partition(" since ")[0]  # as netCDF gives times
     return None if label.casefold() in _NO_UNIT else label
 
 

@@ -2,12 +2,15 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise, takewhile
 
 from ....config.text import read_number
 from ....config.units import DURATION, FREQUENCY
 from ..model.datafile import Column
-from ..model.names import simplified
+from ..model.names import has_words, simplified, words
 from ..model.settings import Setting, is_rate_key
 from ..model.units import clean_unit, size_of
 from .lines import Row, split
@@ -25,7 +28,7 @@ _MOST_LINES = 500
 
 
 def _plain(cell: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", cell[:_LONGEST_CELL]).split()).strip(' "#%/!;*')
+    return " ".join(unicodedata.normalize("NFKC", cell[:_LONGEST_CELL]).replace('"', "").split()).strip(" #%/!;*{}")
 
 
 def _amount(match: re.Match[str], unit: str, decimal: str) -> str | None:
@@ -61,15 +64,18 @@ def stated_in(line: str, separator: str) -> set[tuple[str, str]]:
     return {(simplified(found.path[-1]), str(found.value)) for found in find_settings([line], [], separator, [], ".")}
 
 
-def _in_row(row: Row, below: Row, columns: Sequence[Column], decimal: str) -> Iterator[Setting]:
-    """A key has its value in its own cell, in the next, or in the one below. Several values are one for each column."""
+def _in_row(row: Row, below: Sequence[Row], columns: Sequence[Column], decimal: str) -> Iterator[tuple[int, Setting]]:
+    """Each setting, after how many rows further down its value stands.
+
+    A key has its value in its own cell, in the next, or in those below. Several in a row are one for each column.
+    """
     width = max((column.number for column in columns if column.is_signal), default=0)
     filled = max((at + 1 for at, cell in enumerate(row) if cell), default=0)
     stated = [(at, *found) for at, cell in enumerate(row) for found in _statements(cell, decimal)]
     is_aligned = len({at for at, *_ in stated}) > 1 and len({key for _, key, _ in stated}) == 1 and filled <= width
     for at, key, amount in stated:
         if not _BARE.fullmatch("".join(row[at + 1 : at + 2])):  # as in "Rate: 1,000 Hz", cut at its comma
-            yield Setting((key,), amount, at + 1 if is_aligned else None, is_typed=True)
+            yield 0, Setting((key,), amount, at + 1 if is_aligned else None, is_typed=True)
     for at, cell in enumerate(row):
         if not cell or any(place == at for place, *_ in stated) or not is_rate_key(key := cell.rstrip(" :=")):
             continue
@@ -78,14 +84,41 @@ def _in_row(row: Row, below: Row, columns: Sequence[Column], decimal: str) -> It
         while after and (match := _BARE.fullmatch(after[0][1])):
             values.append((after.pop(0)[0], match))
         unit = after[0][1] if after and len(after[0][1]) < 10 and _is_time_unit(after[0][1]) else ""
-        if not values and at < len(below) and (match := _BARE.fullmatch(below[at])):
-            values, unit = [(at, match)], ""
+        for down, match in enumerate(() if values else _under(row, at, below), 1):
+            if amount := _amount(match, "", decimal):
+                yield down, Setting((key,), amount, is_typed=True)
         if len(values) > 1 and filled not in (width, width + 1):
             continue
         for place, match in values:
             if amount := _amount(match, unit, decimal):
                 owner = place + 1 - (filled - width) if len(values) > 1 else None
-                yield Setting((key,), amount, owner, is_typed=True)
+                yield 0, Setting((key,), amount, owner, is_typed=True)
+
+
+def _under(row: Row, at: int, below: Sequence[Row]) -> list[re.Match[str]]:
+    """The value under a key, or all of them where the key heads a column in a table of channels."""
+    table = list(takewhile(lambda other: len(other) == len(row) > 1, below)) or below[:1]
+    matches = (_BARE.fullmatch(other[at]) if at < len(other) else None for other in table)
+    return [match for match in takewhile(bool, matches) if match]
+
+
+def _with_owners(
+    stated: Sequence[tuple[int, Setting]], rows: Sequence[Row], columns: Sequence[Column]
+) -> list[Setting]:
+    """One key in several rows is of the channel that each row names, or of those whose names take turns with them."""
+    names = {column.number: words(column.name) for column in columns if column.is_signal}
+    named: dict[int, int] = {}
+    for at, row in enumerate(rows):
+        found = words(*row)
+        if len(mentioned := [number for number, name in names.items() if has_words(found, name)]) == 1:
+            named[at] = mentioned[0]
+    owners = [named.get(at) for at, _ in stated]
+    firsts = {number: at for at, number in reversed(named.items())}
+    if not any(owners) and len(firsts) == len(stated):
+        turns = sorted([*((at, True) for at in firsts.values()), *((at, False) for at, _ in stated)])
+        if all(one[1] != other[1] for one, other in pairwise(turns)):
+            owners = sorted(firsts, key=firsts.__getitem__)
+    return [replace(setting, owner=setting.owner or owner) for (_, setting), owner in zip(stated, owners, strict=True)]
 
 
 def _is_time_unit(cell: str) -> bool:
@@ -103,5 +136,14 @@ def find_settings(
         if mark is None and re.fullmatch(r"[^\d,]+,[^,]+(,[^\d,]*)*", line[:_LONGEST_CELL]):
             mark = ","
         rows.append([_plain(cell) for cell in (split(line, mark) if mark else [line])])
-    pairs = [*zip(rows, [*rows[1:], []], strict=False), *(([*map(_plain, row)], []) for row in beside if any(row))]
-    return list(dict.fromkeys(found for row, below in pairs for found in _in_row(row, below, columns, decimal)))
+    count = len(rows)
+    rows += [[*map(_plain, row)] for row in beside if any(row)]
+    by_key: dict[tuple[str, ...], list[tuple[int, Setting]]] = defaultdict(list)
+    for at, row in enumerate(rows):
+        for down, setting in _in_row(row, rows[at + 1 : count], columns, decimal):
+            by_key[setting.path].append((at + down, setting))
+    settings: list[Setting] = []
+    for stated in by_key.values():
+        is_repeated = len({at for at, _ in stated}) > 1
+        settings += _with_owners(stated, rows, columns) if is_repeated else [setting for _, setting in stated]
+    return list(dict.fromkeys(settings))

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 from ....config.text import read_number
 from ..model.datafile import Column, Kind
-from ..model.names import has_time_word, is_units_label, split_heading
-from ..model.settings import with_settings
+from ..model.names import has_time_word, is_step_name, is_units_label, split_heading
+from ..model.settings import is_rate_key, with_settings
 from ..model.units import clean_unit, is_unit
 from .cells import first_midnight, kind_of, split_amount
 from .header import find_settings
@@ -34,7 +34,7 @@ class Layout:
 
 def is_toa5(lines: Sequence[str]) -> bool:
     """Campbell Scientific's loggers write four lines: the station, names, units, and how each value was made."""
-    return next(line for line in lines if line.strip()).lstrip('" ').startswith("TOA5")
+    return any(line.lstrip('" ').startswith("TOA5") for line in lines[:_MOST_SETTINGS_BESIDE])
 
 
 def has_surplus(row: Row, width: int) -> bool:
@@ -223,6 +223,10 @@ def find_layout(lines: Sequence[str], separator: str | None, decimal: str | None
         [cell for at, cell in enumerate(row) if at >= len(kinds) or kinds[at] == "text"]
         for row in data[:_MOST_SETTINGS_BESIDE]
     ]
+    for column in columns:  # a rate that is written again in every row
+        cells = {"".join(row[column.number - 1 : column.number]) for row in voters} - {""}
+        if len(cells) == 1 and is_rate_key(column.name) and not is_step_name(column.name):
+            beside.append([names[column.number - 1], *cells])
     settings = find_settings(above, beside, separator, columns, Counter(decimals).most_common(1)[0][0])
     is_ragged = ragged_width is not None
     places = [column.number - 1 for column in columns if column.is_signal]

@@ -59,7 +59,7 @@ def find_separator(lines: Sequence[str]) -> str:
     spaced = [split(line, " ") for line in voters]
     if mostly([len(row) > 1 and all(kind_of(cell) != "text" and cell[-1:] != "," for cell in row) for row in spaced]):
         # "2024-01-31 10:00:00,12" may be a date and a clock time, or a stamp and a value.
-        return "," if mostly([len(row) == 2 and kind_of(row[0]) == "date" for row in spaced]) else " "
+        return "," if mostly([len(row) == 2 and kind_of(row[0]) == "date" and ":" in row[1] for row in spaced]) else " "
     if mostly([bool(re.fullmatch(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*", line)) for line in voters]):
         return _one_column_or_two(lines, voters)
     return "," if mostly(["," in line for line in voters]) else " "

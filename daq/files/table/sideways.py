@@ -17,13 +17,20 @@ _FEWEST_SAMPLES = 64  # in a row
 _STRETCH = 1 << 16  # characters of a line that are held at once
 
 
+def _first_cells(line: str) -> str:
+    """Cut after a whole cell. A comma ends one only if no other separator is near."""
+    start = line[:1000]
+    cut = max(map(start.rfind, "\t;| "))
+    return start[:cut] if cut > len(start) - 100 else start.rpartition(",")[0] or start
+
+
 def sideways_separator(text: Text, separator: str | None) -> str | None:
     """The separator, if the lines are few and far longer than they are many, and no long row of names heads them."""
     long = [line[:_STRETCH] for line in text.lines if len(line.rstrip(",;\t")) > 2 * _FEWEST_SAMPLES]
     if not long or len(text.lines) > MOST_ROWS:
         return None
     with suppress(LayoutError):
-        separator = separator or find_separator([line[:1000].rpartition(" ")[0] or line[:1000] for line in long])
+        separator = separator or find_separator([_first_cells(line) for line in long])
         rows = [row for line in long if sum(map(bool, row := split(line, separator))) >= _FEWEST_SAMPLES]
         if rows and all(holds_data(row[:_FEWEST_SAMPLES]) for row in rows) and len(rows[0]) > 4 * len(text.lines):
             # Many channels side by side may fill the preview with few lines too; the next line tells.

@@ -60,7 +60,8 @@ class WrappedFile(DataFile):
                 line = re.sub(r"(?<=\d)-(?=[\d.])", f"{layout.separator}-", line.strip("\0\x1a"))  # full fields touch
                 cells = split(line.rstrip().rstrip(layout.separator), layout.separator)[self._skip :]
                 row = [read_number(cell, layout.decimals[-1]) for cell in cells]
-                if is_comment(line) or all(value is None for value in row):
+                is_remark = len(row) != self._width and 2 * row.count(None) > len(row)
+                if is_comment(line) or is_remark or all(value is None for value in row):
                     continue
                 if len(row) > self._width:
                     raise self.error(f"line {line_number} has {len(row)} samples and not {self._width}")
@@ -151,7 +152,7 @@ def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, 
     """Whether the header gives the number of all values, or that of the lines, and whether the last line is short."""
     lines, last = 0, ""
     for _, text in table.pieces():
-        found = re.findall(r"(?m)^[ \t\"]*[-+.\d].*", text)
+        found = re.findall(r"(?m)^[ \t\"]*[-+]?[.,]?\d.*", text)
         lines, last = lines + len(found), found[-1] if found else last
     in_last = min(sum(map(bool, split(last, table.layout.separator))), width)
     header = "\n".join(table.text.lines[: table.layout.first_row])

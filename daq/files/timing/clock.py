@@ -150,7 +150,7 @@ def _is_even_x(file: DataFile, column: Column) -> bool:
     if _stem(column)[-1:] != ("x",) or column.unit:
         return False
     steps = np.diff(_known(file.preview(column)))
-    return len(steps) > _FEWEST_TO_JUDGE and 0 < np.median(steps) < 0.5 and np.ptp(steps) < 0.1 * np.median(steps)
+    return bool(len(steps) > _FEWEST_TO_JUDGE and 0 < np.median(steps) < 0.5 and np.ptp(steps) < 0.1 * np.median(steps))
 
 
 def _joined(file: DataFile, clock: Clock, column: Column) -> Clock | None:

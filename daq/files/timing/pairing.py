@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +40,7 @@ class Clocks:
         ]
         self.signals += [column for column in signals if column not in self.signals]
         self._reaches = {clock.first.number: self._reach(clock.first) for clock in self.all}
+        self._frequencies = cache(lambda table, tables=self._tables: find_frequencies(file, tables.get(table, [])))
         self._names = {name for signal in self.signals for name in _names_of(signal)}
 
     def _is_counter(self, column: Column) -> bool:
@@ -75,7 +77,7 @@ class Clocks:
     def _choose(self, column: Column) -> Clock | None:
         clocks = [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
         is_timed = any(clock.evidence < Evidence.VALUES for clock in clocks)
-        if not is_timed and (axis := find_frequencies(self._file, self._tables.get(_table_of(column), []))):
+        if not is_timed and (axis := self._frequencies(_table_of(column))):
             raise self._file.error(f"{axis.label} holds frequencies: this is a spectrum, not a time record")
         if not clocks:
             return None

@@ -83,6 +83,19 @@ FILES = {
     "a rate as a dataset": hdf5({}, a__A2=Z, a__dt=1 / 80, b__A1=Y, b__dt=0.02),
     "names as an attribute": hdf5({"m": {"channels": ["A2", "A1"], "sample_rate_hz": 50}}, m=np.array([Z, Y])),
     "a dataset of times in ns": hdf5({"time": {"units": "ns"}}, time=np.arange(640) * 20_000_000, A1=Y),
+    "packed as netCDF does": hdf5(
+        {"time": {"units": "ms since 2025-01-01", "scale_factor": 10}, "A1": {"scale_factor": 1e-7, "add_offset": 2}},
+        time=np.arange(640) * 2,
+        A1=np.round((Y - 2) * 1e7).astype(np.int32),
+    ),
+    "settings as JSON": hdf5({"/": {"config": '{"A2": {"fs": 80}, "A1": {"fs": 50}}'}}, A1=Y, A2=Z),
+    "a header for each vector": mat(
+        C1_Header={"SignalName": "Time", "Unit": "s"}, C1_Data=A.t, C2_Header={"SignalName": "A1"}, C2_Data=Y
+    ),
+    "a rate as text with a decimal comma": mat(A1=Y, header={"SampleFrequency": "50,00"}),
+    "a rate as a channel": lambda path: write_tdms(
+        path, [ChannelObject("Settings", "Sample rate", np.array([50.0])), ChannelObject("G", "A1", Y)]
+    ),
     "tob1": lambda path: tob1(path, [A, Signal("A2", 50, 640, frequency=3)]),
 }
 

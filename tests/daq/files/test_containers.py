@@ -68,6 +68,15 @@ def test_a_name_in_two_members_must_be_chosen(tmp_path, read):
         read(path, "A1", file={"member": "S3"})
 
 
+def test_a_rate_may_stand_in_another_member(tmp_path, read):
+    bare = "A1\n" + "\n".join(map(str, A.y))
+    assert_is_a(*read(saved(tmp_path, zipped({"a.csv": bare, "info.json": '{"gain": 2, "sample_rate": 50}'})), "A1"))
+    members = {"a.csv": bare, "b.csv": bare, "b.txt": "Rate: 50 Hz", "a.txt": "Rate: 80 Hz"}
+    assert_is_a(*read(saved(tmp_path, zipped(members)), "b/A1"))
+    with pytest.raises(UserError, match=r"80 Hz in .*gives 50 Hz"):
+        read(saved(tmp_path, zipped({"a.csv": CSV, "info.txt": "Rate: 80 Hz"})), "A1")
+
+
 def test_a_workbooks_dates_and_the_choice_of_its_sheet(tmp_path, read):
     with xlsxwriter.Workbook(path := tmp_path / "a.xlsx", {"default_date_format": "hh:mm:ss.000"}) as book:
         for name, step in (("East", 0.04), ("West", 0.02)):

@@ -64,6 +64,7 @@ DOUBTS = [
     ("Rate: 100 Hz\ntime,P2,P3\n" + PLAIN, "P3", "100 Hz in .*gives 50 Hz.*rate under", {"file": {"rate": 50}}),
     ("Rate: 100 Hz\nSüre,P2,P3\n" + PLAIN, "P3", '100 Hz in .*"Süre" gives 50 Hz', {"file": {"rate": 50}}),
     ("Rate: 100 Hz\n" + PLAIN, 3, "100 Hz in .*column 1 gives 50 Hz", {"file": {"rate": 50}}),
+    ("Input,Rate (Hz)\nA,25\nB,50\n\nP2,P3\n" + BARE, "P3", "25 Hz in .* and 50 Hz", {"file": {"rate": 50}}),
     ("dt = 0.0039 s\nP2,P3\n" + BARE, "P3", "rounded too coarsely", {"file": {"rate": 50, "ignore_time": True}}),
     ("Rate: 50 Hz\n" + wrapped(5), 1, "5 channels, or one.*wrapped = true", {"file": {"wrapped": True}}),
     (LONG, "value", 'mixes the rows of several sensors.*"P2".*"P3"', {"keys": {"name": "P3"}}),
