@@ -36,6 +36,7 @@ _UNITS: dict[Powers, dict[str, float]] = {
     },
 }  # fmt: skip
 _GRAVITIES = {"g": GRAVITY, "G": GRAVITY, "mg": 1e-3 * GRAVITY, "ug": 1e-6 * GRAVITY}
+_SHARES = {"": 1, "%": 100, "‰": 1000}
 _WEIGHTS = {"kg": "kgf", "t": "tf", "lb": "lbf"}
 _NAMES = {name: (float(size), powers) for powers, names in _UNITS.items() for name, size in names.items()}
 
@@ -138,11 +139,25 @@ def to_si(value: Any, dimension: Dimension) -> float:
     return float(number)
 
 
+def to_share(value: Any, whole: float | None = None, dimension: Dimension | None = None) -> Any:
+    """A share from "1%"; or from an amount such as "5 mm", if there is a `whole`. Other than text is passed on."""
+    if not isinstance(value, str):
+        return value
+    match = re.fullmatch(rf"(?:±|\+/?-)?\s*{NUMBER}\s*([^\d,].*)?", plain_unit(value))
+    if match and (match[2] or "") in _SHARES:
+        return float(match[1]) / _SHARES[match[2] or ""]
+    if match and whole and dimension:
+        return float(match[1]) * unit_size(match[2], dimension) / whole
+    amount = f", or an amount in {dimension.examples}" if whole and dimension else ""
+    raise ValueError(f'give a share, like "0.5%" or 0.005{amount}')
+
+
 def in_units_of(dimension: Dimension) -> BeforeValidator:
     """The annotation that lets a setup key carry a unit."""
     return BeforeValidator(lambda value: to_si(value, dimension))
 
 
+Share = Annotated[float, BeforeValidator(lambda value: to_share(value))]
 Length = Annotated[float, in_units_of(LENGTH)]
 Acceleration = Annotated[float, in_units_of(ACCELERATION)]
 Force = Annotated[float, in_units_of(FORCE)]

@@ -24,7 +24,7 @@ class ReplaySource:
             raise UserError('the source is "replay" but no file is named; give --replay FILE, or file under [replay]')
         self._path, self._loop, self._width = Path(file), setup.replay.loop, len(setup.channels)
         self._record = open_record(file, setup)
-        self.rate = self._record.rate
+        self.rate, self.is_simulated = self._record.rate, self._record.is_simulated
         self._readings = self._play()
 
     def _play(self) -> Generator[Reading, None, None]:

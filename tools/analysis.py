@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from ..config import Setup
 from ..daq.files import Record
-from ..stream.messages.estimate import Estimate, Notice
+from ..stream.messages.estimate import Estimate, Notice, as_simulated
 from .terminal.display import console, text
 
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
     """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
     estimator = load_estimator(setup, record.rate)
     for block in with_progress(record.blocks(), record.samples, label):
-        yield from estimator.feed(block)
-    yield estimator.finish()
+        yield from map(as_simulated, estimator.feed(block)) if record.is_simulated else estimator.feed(block)
+    yield _finish(estimator, record)
 
 
 def result_of(record: Record, setup: Setup, label: str) -> Estimate:
@@ -67,7 +67,11 @@ def result_of(record: Record, setup: Setup, label: str) -> Estimate:
     estimator = load_estimator(setup, record.rate)
     for block in with_progress(record.blocks(), record.samples, label):
         estimator.feed_quietly(block)
-    return estimator.finish()
+    return _finish(estimator, record)
+
+
+def _finish(estimator: "Estimator", record: Record) -> Estimate:
+    return as_simulated(estimator.finish()) if record.is_simulated else estimator.finish()
 
 
 def tell(path: Path, notices: Iterable[Notice]) -> None:

@@ -8,11 +8,20 @@ import os
 import pkgutil
 import re
 import sys
+from typing import Annotated
 
 import typer
 
 from . import commands
 from .process import follow_supervisor, printable
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"taut {version('taut')}")
+        raise typer.Exit
 
 
 def build_app() -> typer.Typer:
@@ -26,7 +35,9 @@ def build_app() -> typer.Typer:
     )
 
     @app.callback()
-    def taut() -> None:
+    def taut(
+        version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+    ) -> None:
         """Live tension, flexural rigidity and damping of a vibrating cable."""
 
     for module in pkgutil.iter_modules(commands.__path__):

@@ -13,6 +13,7 @@ UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
 
+STAMPS = {"simulated": "Simulated, not measured", "corrected": "Corrected by a person"}
 CAUSES = {
     "noise": "Noise in the measured frequencies",
     "ei": "Flexural rigidity",
@@ -53,6 +54,12 @@ def percent(value: float | None, sd: float | None = None) -> str:
 def codes(notices: Iterable[Notice]) -> str:
     """Each once, though it may apply to several channels."""
     return " ".join(dict.fromkeys(notice.code for notice in notices))
+
+
+def stamps(notices: Iterable[Notice]) -> list[str]:
+    """What must stand beside a result wherever it is shown."""
+    found = {notice.code for notice in notices}
+    return [words for code, words in STAMPS.items() if code in found]
 
 
 def left_out(estimate: Estimate | None) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
@@ -12,6 +12,8 @@ from ..text import listed
 from .bridge import Member, members
 from .mistakes import closest, explain
 from .toml_file import read_tables
+
+Chosen = TypeVar("Chosen")
 
 
 def parse_setup(tables: Mapping[str, Any], origin: str = "setup", folder: Path | None = None) -> Setup:
@@ -44,17 +46,25 @@ class Device(NamedTuple):
 
 def load_setup(path: str | Path, name: str | None = None) -> Setup:
     """Read and check a setup file. Of a bridge, `name` chooses the cable."""
-    return load_with_defaults(Path(path), name, {})
+    return _choose(Path(path), {setup.name: setup for setup in load_setups(path)}, name)
 
 
-def load_with_defaults(path: Path, name: str | None, defaults: Mapping[str, Any]) -> Setup:
-    """The same, with `defaults` for tables that the file leaves out."""
-    setups = {setup.name: setup for device in load_devices(path, defaults) for setup in device.setups}
-    if name is None and len(setups) > 1:
-        raise UserError(f"{path}: this is a bridge of {len(setups)} cables; choose one with --name: {listed(setups)}")
-    if name is not None and name not in setups:
-        raise UserError(f"{path}: {no_such_cable(name, setups)}")
-    return next(iter(setups.values())) if name is None else setups[name]
+def chosen_tables(path: Path, name: str | None) -> dict[str, Any]:
+    """The tables that `load_setup` would check, for a caller that adds to them first."""
+    tables = read_tables(path)
+    if "bridge" in tables:
+        return _choose(path, {member.name: member.tables for member in _members(tables, path)}, name)
+    specimen = tables.get("cable") or tables.get("structure")
+    own = specimen.get("name") if isinstance(specimen, dict) else None
+    return _choose(path, {own: tables}, name) if isinstance(own, str) else tables
+
+
+def _choose(path: Path, cables: Mapping[str, Chosen], name: str | None) -> Chosen:
+    if name is None and len(cables) > 1:
+        raise UserError(f"{path}: this is a bridge of {len(cables)} cables; choose one with --name: {listed(cables)}")
+    if name is not None and name not in cables:
+        raise UserError(f"{path}: {no_such_cable(name, cables)}")
+    return next(iter(cables.values())) if name is None else cables[name]
 
 
 def load_setups(path: str | Path) -> list[Setup]:
@@ -67,8 +77,8 @@ def no_such_cable(name: str, names: Collection[str]) -> str:
     return f'there is no cable "{name}"; ' + (f'did you mean "{meant}"?' if meant else f"choose from {listed(names)}")
 
 
-def load_devices(path: Path, defaults: Mapping[str, Any] | None = None) -> list[Device]:
-    tables, folder = {**(defaults or {}), **read_tables(path)}, path.absolute().parent
+def load_devices(path: Path) -> list[Device]:
+    tables, folder = read_tables(path), path.absolute().parent
     if "bridge" not in tables:
         return [Device(path, None, (parse_setup(tables, str(path), folder),))]
     groups: dict[str | None, list[Setup]] = {}

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from ..units import Duration, Force, to_si
+from ..units import Duration, Force, Share, to_si
 from .cable import Cable
 from .channel import DIMENSIONS, Channel
 from .table import Table
@@ -18,15 +18,15 @@ class Alarms(Table):
 
     tension_min: Force | None = Field(default=None, gt=0, description="The lowest tension allowed")
     tension_max: Force | None = Field(default=None, gt=0, description="The highest tension allowed")
-    off_target: float | None = Field(default=None, gt=0, lt=1, description="Share of target_tension, either way")
-    drop: float | None = Field(default=None, gt=0, lt=1, description="Share of the tension that may be lost suddenly")
+    off_target: Share | None = Field(default=None, gt=0, lt=1, description="Share of target_tension, either way")
+    drop: Share | None = Field(default=None, gt=0, lt=1, description="Share of the tension that may be lost suddenly")
     drop_within: Duration = Field(default=60.0, ge=5, le=3600, description="How quick a drop is to count as sudden")
     drop_latch: Duration = Field(default=3600.0, ge=0, description="How long a drop that does not recover stays raised")
     vibration: dict[str, float | str] | float | str | None = Field(
         default=None, description="The highest RMS, for every sensor or as a table by channel"
     )
     vibration_window: Duration = Field(default=10.0, ge=1, le=600, description="The time that the RMS is taken over")
-    damping_min: float | None = Field(default=None, gt=0, lt=1, description="The lowest damping ratio allowed")
+    damping_min: Share | None = Field(default=None, gt=0, lt=1, description="The lowest damping ratio allowed")
     scruton_min: float | None = Field(default=None, gt=0, description="The lowest Scruton number allowed")
     damping_modes: int = Field(default=3, ge=1, description="The highest mode that those two apply to")
     sensor: bool = Field(default=True, description="Whether a failed sensor is an alarm")
@@ -37,9 +37,9 @@ class Alarms(Table):
     no_damping: Duration = Field(default=3600.0, ge=0, description="The same for damping, which takes long to show")
     hold: Duration = Field(default=5.0, ge=0, description="How long a limit must be passed before the alarm is raised")
     clear_after: Duration | None = Field(default=None, ge=0, description="The same for clearing; default: hold")
-    confidence: float = Field(default=0.975, ge=0.5, lt=1, description="How sure it must be that a limit is passed")
-    hysteresis: float = Field(default=0.1, ge=0, lt=1, description="Share of a limit to come back by before clearing")
-    tension_hysteresis: float = Field(default=0.01, ge=0, lt=1, description="The same for tension_min and tension_max")
+    confidence: Share = Field(default=0.975, ge=0.5, lt=1, description="How sure it must be that a limit is passed")
+    hysteresis: Share = Field(default=0.1, ge=0, lt=1, description="Share of a limit to come back by before clearing")
+    tension_hysteresis: Share = Field(default=0.01, ge=0, lt=1, description="The same for tension_min and tension_max")
 
     @property
     def guards_tension(self) -> bool:

@@ -3,15 +3,20 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..units import Force, Length, MassPerLength, Rigidity
+from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, to_share
 from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import Table
 
 FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
 LARGEST_CORRECTION = 0.15  # of the length, by hand: the most that `taut calibrate` puts down to the anchorages
+_TOLERANCES = {  # and what each is a share of
+    "length_tolerance": ("length", LENGTH),
+    "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),
+    "effective_length_tolerance": ("effective_length", LENGTH),
+}
 
 
 class Cable(Table):
@@ -58,6 +63,12 @@ class Cable(Table):
     def fittings_in_words(self) -> str:
         """A survey's CSV stores these words, and a later survey compares them, so they must not change."""
         return "; ".join(fitting.words for fitting in self.fittings) or "none"
+
+    @field_validator(*_TOLERANCES, mode="before")
+    @classmethod
+    def _as_share(cls, value: Any, info: ValidationInfo) -> Any:
+        key, dimension = _TOLERANCES[str(info.field_name)]
+        return to_share(value, info.data.get(key), dimension)
 
     @model_validator(mode="before")
     @classmethod

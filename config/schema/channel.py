@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..electrical import Current, Resistance, Voltage, sensitivity_in_si
-from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, to_si, unit_size
+from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, Share, to_si, unit_size
 from .table import Table
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
@@ -37,7 +37,7 @@ class Channel(Table):
     position: Length | None = Field(default=None, ge=0, description="From the same end as damper_position")
     plane: Literal["in", "out"] = Field(default="in", description="In the plane of the sag, or across it")
     on: Literal["main", "sub"] | None = Field(default=None, description="The part of a structure that it is on")
-    sensitivity_tolerance: float = Field(default=0.02, ge=0, le=1, description="Relative deviation of its gain")
+    sensitivity_tolerance: Share = Field(default=0.02, ge=0, le=1, description="Relative deviation of its gain")
     range: float | None = Field(default=None, gt=0, description="Full scale; reaching it more than once is clipping")
     response_limit: float | None = Field(default=None, gt=0, description="The shaker stops when this is passed")
 

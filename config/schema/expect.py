@@ -1,20 +1,20 @@
 """The [expect] table."""
 
 from difflib import get_close_matches
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
-from ..units import Duration, Force, Frequency, Rigidity
+from ..units import FORCE, RIGIDITY, Duration, Force, Frequency, Rigidity, Share, to_share
 from .structure import Structure
 from .table import Table
 
-Share = Annotated[float, Field(gt=0, lt=1)]
+Fraction = Annotated[Share, Field(gt=0, lt=1)]
 
 _COMMON_CODES = (
     "gap", "spikes", "clipping", "flatline", "dead-channel", "hum", "lost", "quiet", "ambiguous", "misfit",
     "inseparable", "ends-unresolved", "device-overrun", "device-timeout", "device-lost", "device-lost-frames",
-    "few-modes", "fittings-unresolved", "twin", "ends-assumed",
+    "few-modes", "fittings-unresolved", "twin", "ends-assumed", "simulated",
 )  # fmt: skip
 
 
@@ -23,18 +23,24 @@ class Expect(Table):
 
     status: Literal["tracking", "searching", "lost"] = Field(default="tracking", description="At the end")
     tension: Force | None = Field(default=None, gt=0, description="At the end")
-    tension_within: Share = 0.01
+    tension_within: Fraction = 0.01
     ei: Rigidity | None = Field(default=None, gt=0, description="At the end")
-    ei_within: Share = 0.05
+    ei_within: Fraction = 0.05
     frequencies: tuple[Annotated[Frequency, Field(gt=0)], ...] = Field(
         default=(), description="Of modes 1, 2 and so on"
     )
-    frequencies_within: Share = 0.005
-    damping: tuple[Share, ...] = Field(default=(), description="Ratios of modes 1, 2 and so on")
-    damping_within: Share = 0.2
+    frequencies_within: Fraction = 0.005
+    damping: tuple[Fraction, ...] = Field(default=(), description="Ratios of modes 1, 2 and so on")
+    damping_within: Fraction = 0.2
     tracking_by: Duration | None = Field(default=None, gt=0, description="The latest time for the first lock")
     warnings: tuple[str, ...] = Field(default=(), description="Codes that must appear at some time")
     no_warnings: tuple[str, ...] = Field(default=(), description="Codes that must never appear")
+
+    @field_validator("tension_within", "ei_within", mode="before")
+    @classmethod
+    def _as_share(cls, value: Any, info: ValidationInfo) -> Any:
+        key = str(info.field_name).removesuffix("_within")
+        return to_share(value, info.data.get(key), FORCE if key == "tension" else RIGIDITY)
 
     def check_against(self, structure: Structure | None) -> None:
         if structure and (self.tension or self.ei):

@@ -3,7 +3,7 @@
 import csv
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ...config import Setup
 from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
-from ...stream.messages.estimate import Notice
+from ...stream.messages.estimate import SIMULATED, Notice
 from .contents import read_contents
-from .model.datafile import BLOCK_ROWS
+from .model.datafile import BLOCK_ROWS, SIMULATED_MARK
 from .model.units import size_of
 from .record import open_record
 from .saving import as_text
@@ -33,6 +33,7 @@ class Samples:
     blocks: Iterable[NDArray]
     count: int
     start: float = 0.0
+    is_simulated: bool = False
 
 
 def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Samples, list[Notice]]:
@@ -42,7 +43,7 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Sampl
         blocks = (block / [channel.to_si for channel in setup.channels] for block in record.blocks())
         units = [channel.unit for channel in setup.channels]
         samples = Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start)
-        return samples, record.notices
+        return replace(samples, is_simulated=record.is_simulated), record.notices
     contents = read_contents(path, None, name)
     file, (main, *rest) = contents.file, contents.sets
     if (series := main.series) is None:
@@ -51,13 +52,16 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Sampl
         file.note("others", f"on other times, it also holds {listed(others)}; to write those, name them in --setup")
     names, units = contents.names(main), [column.unit for column in main.columns]
     name, start = file.specimen or path.stem, main.columns[0].start
-    return Samples(name, series.rate, names, units, series.blocks(), series.samples, start), file.notices
+    is_simulated = SIMULATED in file.notices
+    return Samples(name, series.rate, names, units, series.blocks(), series.samples, start, is_simulated), file.notices
 
 
 def write_csv(path: Path, samples: Samples) -> None:
     """A missing value is an empty cell."""
     pairs = zip(samples.channels, samples.units, strict=True)
     headings = ["time [s]", *(as_text(f"{name} [{unit}]" if unit else name) for name, unit in pairs)]
+    # A heading with no cells below it, since a further line or column would break the scripts that read these files.
+    headings += [SIMULATED_MARK] * samples.is_simulated
     # Excel reads UTF-8 only after a byte-order mark, which trips simple scripts; so it is there only if needed.
     encoding = "utf-8" if "".join(headings).isascii() else "utf-8-sig"
     row_format, index = "%.15g" + ",%.9g" * len(samples.channels) + "\n", 0
@@ -74,6 +78,7 @@ def write_tdms(path: Path, samples: Samples) -> None:
     from nptdms import ChannelObject, TdmsWriter
 
     timing = {"wf_increment": 1 / samples.rate, "wf_start_offset": samples.start, "wf_xname": "Time"}
+    timing |= {"description": SIMULATED_MARK} if samples.is_simulated else {}
     with TdmsWriter(str(path)) as writer:
         for number, block in enumerate(samples.blocks):
             segment = []
@@ -91,11 +96,11 @@ def _uff_header(samples: Samples, place: int, count: int) -> str:
     def axis(quantity: int, unit: str | None) -> str:
         return f"{quantity:10}{0:5}{0:5}{0:5} {'NONE':20} {text(unit, 20):20}"
 
-    unit = samples.units[place]
+    unit, origin = samples.units[place], SIMULATED_MARK if samples.is_simulated else None
     lines = [
         "    -1",
         "    58",
-        *(text(words, 80) for words in (samples.channels[place], samples.name, None, None, None)),
+        *(text(words, 80) for words in (samples.channels[place], samples.name, None, origin, None)),
         f"{1:5}{place + 1:10}{0:5}{0:10} {'NONE':10}{place + 1:10}{0:4} {'NONE':10}{0:10}{0:4}",  # a time response
         f"{4:10}{count:10}{1:10}{samples.start:13.5E}{1 / samples.rate:13.5E}{0:13.5E}",  # real, double, even
         axis(17, "s"),

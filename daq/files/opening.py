@@ -9,11 +9,12 @@ from pathlib import Path
 from ...config import UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import read_bytes
+from ...stream.messages.estimate import SIMULATED
 from .containers import archive
 from .containers.bundle import open_parts
 from .containers.limits import Allowance
 from .formats.text import open_text
-from .model.datafile import DataFile, blaming
+from .model.datafile import SIMULATED_MARK, DataFile, blaming
 from .model.scratch import Source
 
 _HEAD = 4096  # bytes
@@ -54,6 +55,12 @@ class _Opener:
     def open(self, source: Source) -> DataFile:
         if not (head := read_bytes(source.path, _HEAD)):
             raise UserError(f"{source.label}: the file is empty")
+        file = self._open_by_content(source, head)
+        if SIMULATED_MARK.encode() in head:
+            file.note(SIMULATED.code, SIMULATED.message)
+        return file
+
+    def _open_by_content(self, source: Source, head: bytes) -> DataFile:
         if file := self._open_container(source, head) or _open_binary(source, head):
             return file
         if b"LabVIEW Measurement" in head.replace(b"\0", b"")[:100]:

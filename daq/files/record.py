@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
-from ...stream.messages.estimate import Notice
+from ...stream.messages.estimate import SIMULATED, Notice
 from ...stream.recording.reading import without_site
 from .choosing import choose_clock, choose_columns, scale_to_si
 from .model.datafile import Column, DataFile
@@ -74,6 +74,15 @@ class Record:
     def notices(self) -> list[Notice]:
         """What is missing, or was done to the data. Complete once `blocks` has ended."""
         return self._file.notices
+
+    @property
+    def is_simulated(self) -> bool:
+        return SIMULATED in self.notices
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        """The number in the file of each channel's column."""
+        return tuple(column.number for column in self._columns)
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
         """The whole record from its start, as often as it is called."""

@@ -31,6 +31,10 @@ class Feed:
     channels: tuple[str, ...]
     taps: Sequence[Tap]
 
+    @property
+    def is_simulated(self) -> bool:
+        return self.taps[0].setup.daq.source == "simulator" or getattr(self.source, "is_simulated", False)
+
     @classmethod
     def of_one(cls, setup: Setup, source: Source) -> "Feed":
         return cls(source, setup.channel_names, [Tap(setup, list(range(len(setup.channels))))])

@@ -19,12 +19,18 @@ class Changes:
 
     def __init__(self) -> None:
         self._status: str | None = None
+        self._last: Estimate | None = None
         self._decay_end: float | None = None
         self._warnings: dict[tuple[str, str | None], tuple[Notice, float]] = {}  # and when each was last seen
 
     def events(self, estimate: Estimate) -> Iterable[Event]:
-        is_steady = estimate.status == self._status and not (estimate.warnings or self._warnings)
-        return () if is_steady and "decay_start" not in estimate.details else self._events(estimate)
+        last, self._last = self._last, estimate
+        is_steady = last and last.status == estimate.status and last.warnings == estimate.warnings
+        if is_steady and len(self._warnings) <= len(estimate.warnings) and "decay_start" not in estimate.details:
+            return ()
+        if last:  # steady estimates did not note when they saw their warnings
+            self._warnings |= {(notice.code, notice.channel): (notice, last.t) for notice in last.warnings}
+        return self._events(estimate)
 
     def _events(self, estimate: Estimate) -> Iterator[Event]:
         name, t, status = estimate.name, estimate.t, estimate.status

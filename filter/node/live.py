@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import structs
 
 from ...config import Setup, UserError
-from ...stream.messages.estimate import Estimate, Notice, amended
+from ...stream.messages.estimate import Estimate, Notice, amended, as_simulated
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
 from ..estimator import Estimator, method_of
 from ..health import MOST_HELD
@@ -180,6 +180,8 @@ class LiveEstimator:
         for estimate in estimates:
             if self.assumes_clamped:
                 estimate = amended(estimate, warnings=(*estimate.warnings, _ENDS_ASSUMED))
+            if envelope.simulated:
+                estimate = as_simulated(estimate)
             time = envelope.time
             if time and estimate.t != end:
                 time = max(time - (end - estimate.t), 0.0)

@@ -30,6 +30,9 @@ class Notice:
     channel: str | None = None
 
 
+SIMULATED = Notice("simulated", "These samples come from the simulator. Nothing was measured.")
+
+
 @dataclass(frozen=True)
 class Mode:
     """One mode of vibration. `frequency` is undamped, in Hz."""
@@ -95,3 +98,9 @@ class Estimate:
     mass_ratio_sd: float | None = None
     peaks: tuple[Peak, ...] = ()  # only in the last estimate of a record
     rivals: tuple[Rival, ...] = ()  # the same, and only if there is no tension; the likeliest first
+
+
+def as_simulated(estimate: Estimate) -> Estimate:
+    if estimate.warnings and any(notice.code == SIMULATED.code for notice in estimate.warnings):
+        return estimate
+    return amended(estimate, warnings=(*estimate.warnings, SIMULATED))

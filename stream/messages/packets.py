@@ -146,6 +146,7 @@ class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
     time: Annotated[float, Meta(ge=0, le=MAX_TIME)] | None = None  # Unix; of the last sample, for blocks and estimates
     history: Annotated[int, Meta(ge=1, le=65535)] | None = None  # the sender's port for missed messages
     lossless: bool = False  # the sender waits for its slowest subscriber
+    simulated: bool = False  # of a block: its samples come from the simulator
 
 
 class Place(Struct, gc=False):

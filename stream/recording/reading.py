@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...config import UserError
 from ...config.schema.channel import SI_UNITS
 from ..messages import wire
-from ..messages.estimate import Estimate
+from ..messages.estimate import Estimate, as_simulated
 from ..messages.maps import VERSION, BadMessage
 from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet, Progress
 from .archive import numbered_files
@@ -60,6 +60,7 @@ class _Run:
     first: Block
     time: float | None
     stop: int
+    is_simulated: bool
     holes: list[tuple[int, int]] = field(default_factory=list)
 
     def add(self, block: Block) -> None:
@@ -91,7 +92,7 @@ class _Scan:
             if (name, message.run) not in self.runs:
                 end = packet.envelope.time
                 began = end and end - len(message.data) / message.rate
-                self.runs[name, message.run] = _Run(message, began, message.index)
+                self.runs[name, message.run] = _Run(message, began, message.index, packet.envelope.simulated)
             self.runs[name, message.run].add(message)
         elif isinstance(message, Heartbeat) and message.node == "daq" and message.setup:
             self.setups[name, message.run] = message.setup
@@ -119,6 +120,9 @@ class Recorded:
         self.samples = found.stop - self.start
         self.time = found.time  # Unix time of the first sample, if it is known
         self.setup = scan.setups.get((name, run))  # laid out like the setup file, in SI units
+        # The first release did not mark simulated blocks, but it did store the setup's source.
+        daq = (self.setup or {}).get("daq")
+        self.is_simulated = found.is_simulated or (isinstance(daq, dict) and daq.get("source") == "simulator")
         self.runs = tuple(other for owner, other in scan.runs if owner == name)
         self.gaps = tuple(gap for gap in scan.gaps if (gap.name, gap.run) == (name, run))
         self.holes = tuple(found.holes)  # ranges of the run's indices that `blocks` fills with NaN
@@ -187,7 +191,8 @@ class Recorded:
 
     def estimates(self) -> Iterator[Estimate]:
         """Those that were made live. Their `t` counts from the start of the run."""
-        return (packet.message for packet in self._packets("estimate") if isinstance(packet.message, Estimate))
+        stored = (packet.message for packet in self._packets("estimate") if isinstance(packet.message, Estimate))
+        return map(as_simulated, stored) if self.is_simulated else stored
 
     def events(self) -> Iterator[Event]:
         return (packet.message for packet in self._packets("event") if isinstance(packet.message, Event))

@@ -14,6 +14,7 @@ from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.live import LiveEstimator
 from taut.filter.node.saving import Saver
 from taut.stream import Block, open_recording
+from taut.stream.messages.estimate import SIMULATED
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.trends import read_events, read_trend
 
@@ -80,6 +81,6 @@ def test_a_recording_gives_its_samples_estimates_and_events():
     samples, estimator = np.vstack(list(record.blocks())), Estimator(setup, record.rate)
     estimator.feed_quietly(samples)
     trend = [estimate for _, estimate in read_trend(path, "force")]
-    assert (samples.shape, record.notices, len(trend)) == ((512, 2), [], 65)
+    assert (samples.shape, record.notices, len(trend)) == ((512, 2), [SIMULATED], 65)
     assert [estimator.finish().tension, trend[-1].tension] == pytest.approx([setup.simulator.tension] * 2, rel=0.005)
     assert {"started", "status", "finished"} <= {event.code for _, event in read_events(path, "force")}

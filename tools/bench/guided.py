@@ -13,7 +13,7 @@ from ...daq.bench.levels import Level
 from ...daq.opening import open_plain_source, with_drive, with_faults
 from ...daq.source import Samples
 from ...filter import Estimator
-from ...stream.messages.estimate import Estimate
+from ...stream.messages.estimate import Estimate, as_simulated
 from ..terminal.display import console, say
 from ..terminal.level_table import level_table
 from .acquire import Acquisition
@@ -94,6 +94,8 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             run = _Excitation(estimator, gate, goal, outcome, getattr(driven, "tune", None))
             ended = run.measure(quiet, acquisition)
     outcome.result = run.finish()
+    if outcome.result and (setup.daq.source == "simulator" or getattr(plain, "is_simulated", False)):
+        outcome.result = as_simulated(outcome.result)
     outcome.shortfall = acquisition.told_of("clock-error")
     if not (outcome.shortfall or goal.is_met(outcome.result)):
         outcome.shortfall = "it was interrupted" if stop.is_set() else ended

@@ -25,7 +25,8 @@ def save_record(path: Path, setup: Setup, rate: float, blocks: Iterable[NDArray]
     """In the setup's units and under its column names, so that `taut analyze` reads it with the same setup."""
     names = [channel.column if isinstance(channel.column, str) else channel.name for channel in setup.channels]
     scaled = (block / [channel.to_si for channel in setup.channels] for block in blocks)
-    samples = Samples(setup.name, rate, names, [channel.unit for channel in setup.channels], scaled, count)
+    units = [channel.unit for channel in setup.channels]
+    samples = Samples(setup.name, rate, names, units, scaled, count, is_simulated=setup.daq.source == "simulator")
     with replacing(path) as draft:
         WRITERS[path.suffix.lower().lstrip(".")](draft, samples)
     if any(isinstance(c.column, int) and c.column != place for place, c in enumerate(setup.channels, start=2)):

@@ -46,6 +46,12 @@ Speed = Annotated[
         metavar="X|max", help="A multiple of real time, or max: as fast as subscribers take it, losing nothing."
     ),
 ]
+ForceUnit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Show tensions in kN, tf, kip, N or MN.")]
+CorrectionsFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="From the workbench; by default taut-corrections.json beside the records."),
+]
+NoCorrections = Annotated[bool, typer.Option("--no-corrections", help="Leave out what a person has corrected.")]
 Loop = Annotated[bool, typer.Option("--loop", help="Start the file again when it ends.")]
 Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds of samples.")]
 

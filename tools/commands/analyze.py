@@ -1,60 +1,215 @@
 """`taut analyze`: a file through the estimator."""
 
 import json
+import math
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ._options import AsJson, DataFile, Name, SetupFile
-from .survey import ForceUnit
+from . import _cable as cable
+from ._options import AsJson, CorrectionsFile, ForceUnit, NoCorrections
+
+if TYPE_CHECKING:
+    from ...config import Setup
+    from ...daq.files import Record
+    from ..record.corrections import Corrections, Edits
 
 
 def analyze(
-    setup_path: SetupFile,
-    file: DataFile,
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="[SETUP] FILE", help="A data file or a recording, perhaps after a setup.")
+    ],
+    length: cable.Length = None,
+    mass: cable.Mass = None,
+    ends: cable.Ends = None,
+    ei: cable.Rigidity = None,
+    tension_guess: cable.TensionGuess = None,
+    length_tolerance: cable.LengthTolerance = None,
+    mass_tolerance: cable.MassTolerance = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="C", help="The signal's name or number; may be repeated.")
+    ] = None,
+    kind: Annotated[
+        str | None, typer.Option(metavar="K", help="acceleration, velocity or displacement, if the file does not say.")
+    ] = None,
+    position: Annotated[str | None, typer.Option(metavar="X", help="The sensor's distance from the end.")] = None,
+    rate: Annotated[str | None, typer.Option(metavar="HZ", help="The sampling rate, if the file has no times.")] = None,
+    start: Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")] = None,
+    end: Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")] = None,
+    corrections: CorrectionsFile = None,
+    no_corrections: NoCorrections = False,
     as_json: AsJson = False,
     history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
+    save_setup: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write the setup that was used.")] = None,
     unit: ForceUnit = None,
-    name: Name = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The cable; it chooses one in a bridge or a recording.")
+    ] = None,
 ) -> None:
-    """Estimate from a data file or a recording."""
-    from ...config import UserError, load_setup
-    from ...daq.files import open_record
+    """Estimate from a data file or a recording.
+
+    Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
+    """
+    from ...config import UserError
     from ...daq.files.saving import replacing
     from ...stream.messages.maps import to_map
-    from ...stream.recording.reading import without_site
     from ..analysis import estimates_of, result_of, tell, waiting
     from ..history import history_writer
+    from ..record.corrections import Corrections, corrections_file
+    from ..record.measuring import corrected, stretch_of
     from ..report.study import Study
     from ..terminal.display import console, describe
     from ..wording import Units
 
-    if report and history and report.resolve() == history.resolve():
-        raise UserError(f"{report}: the report and the history cannot be one file; give each its own name")
-    setup, units = load_setup(setup_path, name and without_site(name)), Units(unit) if unit else None
+    setup_path, file = _split(paths)
+    outputs = [path.resolve() for path in (report, history, save_setup) if path]
+    if len(set(outputs)) < len(outputs):
+        raise UserError("the report, the history and the setup cannot be one file; give each its own name")
+    if save_setup and save_setup.exists():
+        raise UserError(f"{save_setup}: it exists; give --save-setup another name")
+    units, stored = Units(unit) if unit else None, corrections_file(file, corrections, no_corrections)
+    keys = cable.given(
+        length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
+        length_tolerance=length_tolerance, mass_tolerance=mass_tolerance,
+    )  # fmt: skip
+    sensor = cable.given(column=column, kind=kind, position=position, rate=rate)
     with waiting(f"Opening {file.name}"):
-        record = open_record(file, setup, name)
-    study, inputs = Study(setup, file, record), (setup_path, file)
+        saved = Corrections.read(stored) if stored else Corrections()
+        tables, setup, whole = _open(setup_path, file, name, keys, sensor, saved)
+    edits = _edits(file, setup, whole, saved, start, end)
+    record = stretch_of(whole, edits)
+    study, inputs = Study(setup, file, record), [*paths, *filter(None, [stored])]
     with replacing(report, inputs) if report else nullcontext() as draft:
         with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
             wants_all = history or report
             for estimate in (
                 estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
             ):
-                study.take(estimate)
+                study.take(corrected(estimate, setup, edits) if estimate.final else estimate)
                 if write:
-                    write(estimate)
+                    write(study.result)
+        if edits.peaks is not None:
+            study.forget_the_way()
         if draft:
             from ..report.pages import record_page
 
             with waiting("Writing the report"):
-                draft.write_text(record_page(study, setup_path, units), encoding="utf-8")
+                draft.write_text(record_page(study, {"Setup": setup_path, "Corrections": stored}, units), "utf-8")
+    if save_setup:
+        _save(save_setup, tables, file)
     result = study.result
-    tell(file, record.notices)
+    tell(file, (notice for notice in record.notices if notice not in result.warnings))
     if as_json:
         print(json.dumps(to_map(result), allow_nan=False))
     else:
-        console().print(describe(result))
+        console().print(describe(result, units=units))
+
+
+def _split(paths: list[Path]) -> tuple[Path | None, Path]:
+    from ...config import UserError
+
+    if len(paths) > 2 or (len(paths) == 2 and paths[0].suffix.lower() == paths[1].suffix.lower() == ".csv"):
+        raise UserError("give one record, or a setup and then a record; `taut survey` takes the records of many cables")
+    if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
+        raise UserError(f"{paths[-1]} is a setup; name the record after it")
+    return (paths[0] if len(paths) == 2 else None), paths[-1]
+
+
+def _open(
+    path: Path | None,
+    file: Path,
+    name: str | None,
+    keys: Mapping[str, Any],
+    sensor: Mapping[str, Any],
+    saved: "Corrections",
+) -> "tuple[dict[str, Any], Setup, Record]":
+    """The setup as tables and as checked, and the record that it reads."""
+    from ...config import UserError
+    from ...config.schema.setup import LONGEST_NAME
+    from ...daq.files import open_record
+    from ...daq.files.timing.rates import UnknownRateError
+    from ...stream.recording.reading import recorded_names, without_site
+    from ..process import printable
+    from ..record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
+    from ..report.study import digest_of
+    from ..terminal.display import say
+
+    recorded = recorded_names(file) if file.is_dir() or file.suffix.lower() == ".mcap" else []
+    label = without_site(recorded[0]) if len(recorded) == 1 else printable(file.stem)[:LONGEST_NAME].strip() or "cable"
+    tables, own = cable.described(path, name and without_site(name), keys, label), dict(sensor)
+    if "rate" in own and isinstance(table := tables.get("file", {}), dict):
+        tables["file"] = table | {"rate": own.pop("rate")}
+    if is_picked := "channel" not in tables and "structure" not in tables:
+        cable.checked(tables | ANY_SENSOR, path, {**keys, **sensor})  # before a long file is read
+        if "column" not in own and saved and file.is_file() and len(made := saved.of_record(digest_of(file))) == 1:
+            own["column"] = made[0].columns
+        try:
+            tables = with_signals(tables, file, name or (None if recorded else label), own)
+        except SeveralSignalsError as error:
+            raise UserError(f"{error}. Choose with --column, and repeat it for several sensors on one cable") from None
+    elif own:
+        tables = _with_sensor(tables, own)
+    setup = cable.checked(tables, path, {**keys, **sensor})
+    try:
+        record = open_record(file, setup, name)
+    except UnknownRateError as error:
+        raise UserError(f"{error}{'' if path or 'rate' in sensor else '. With no setup, give --rate'}") from None
+    if is_picked:
+        read = ", ".join(f'"{channel.name}" as {channel.kind}' for channel in setup.channels)
+        say(f"{file}: reading {read}, at {record.rate:.7g} Hz for {record.samples / record.rate:.4g} s")
+    return tables, setup, record
+
+
+def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Options change a setup's only sensor. Of several, --column keeps those that it names."""
+    from ...config import UserError
+    from ...config.reading.bridge import with_own
+    from ...config.schema.channel import SI_UNITS
+
+    channels = with_own(tables, {}).get("channel", [])
+    if (columns := own.pop("column", None)) and len(channels) == len(columns) == 1:
+        own["column"] = int(columns[0]) if columns[0].isdecimal() else columns[0]
+    elif columns:
+        tables = with_own(tables, {"channels": columns if len(columns) > 1 else columns[0]})
+    if own and len(tables.get("channel", [])) != 1:
+        raise UserError(f"--{next(iter(own))} is for one sensor, and the setup has several; choose one with --column")
+    if own.get("kind") in SI_UNITS and own["kind"] != tables["channel"][0].get("kind"):
+        own["unit"] = SI_UNITS[own["kind"]]
+    return with_own(tables, own)
+
+
+def _edits(
+    file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
+) -> "Edits":
+    """A stretch that is given as options takes the place of saved corrections, whose peaks are of another."""
+    from ...config import UserError
+    from ..record.corrections import Edits
+    from ..report.study import Study
+    from ..terminal.display import say
+
+    if start is not None or end is not None:
+        if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
+            raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
+        return Edits(start, end)
+    if not saved or setup.structure:
+        return Edits()
+    digest = Study(setup, file, record).digest()
+    edits = saved.edits(digest, record.specimen, record.columns)
+    if edits == Edits() and saved.of_record(digest):
+        say(f"{file}: note: its saved corrections are for other columns, so they are not used")
+    return edits
+
+
+def _save(path: Path, tables: Mapping[str, Any], file: Path) -> None:
+    import tomlkit
+
+    from ...daq.files.saving import replacing
+    from ..terminal.display import say
+
+    with replacing(path) as draft:
+        draft.write_text(tomlkit.dumps(tables), encoding="utf-8")
+    say(f"Wrote {path}. Use it as `taut analyze {path} {file}`.")

@@ -16,14 +16,20 @@ if TYPE_CHECKING:
     from ...stream.messages.estimate import Estimate
 
 
+def _percent(typed: str) -> float:
+    return float(typed.removesuffix("%"))
+
+
 def bench_test(
     setup_path: SetupFile,
     precision: Annotated[
         float | None,
-        typer.Option(metavar="PERCENT", help="Standard deviation of the tension to stop at. Default: 0.2."),
+        typer.Option(
+            metavar="PERCENT", parser=_percent, help="Standard deviation of the tension to stop at. Default: 0.2%."
+        ),
     ] = None,
     ei_precision: Annotated[
-        float | None, typer.Option(metavar="PERCENT", help="The same for EI, if it matters.")
+        float | None, typer.Option(metavar="PERCENT", parser=_percent, help="The same for EI, if it matters.")
     ] = None,
     seconds: Annotated[float, typer.Option(help="Give up after this long.")] = 120.0,
     save: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Keep the samples that were used.")] = None,

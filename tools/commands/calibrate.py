@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from ._cable import share
 from ._options import Name
 
 
@@ -13,7 +14,7 @@ def calibrate(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A record that ends at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
-    tolerance: Annotated[float, typer.Option(min=0, max=0.2, help="Relative deviation of that reading.")] = 0.01,
+    tolerance: Annotated[str, typer.Option(help='The deviation of that reading, like "1%" or "20 kN".')] = "1%",
     out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
@@ -35,11 +36,12 @@ def calibrate(
         raise UserError(f"--tension: {error}") from None
     if known <= 0:
         raise UserError("--tension must be above 0")
+    deviation = share("--tolerance", tolerance, 0.2, known)
     if out and out.resolve() == file.resolve():
         raise UserError(f"{out}: this is the record; name another file to write")
     setup = load_setup(setup_path, name and without_site(name))
     record = open_record(file, setup, name)
-    found = calibration.calibrate(setup, record, file.name, known, tolerance)
+    found = calibration.calibrate(setup, record, file.name, known, deviation)
     tell(file, record.notices)
     if not dry_run:
         calibration.write_calibration(setup_path, out or setup_path, found, setup.name)

@@ -52,6 +52,7 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     from ...daq.files.formats.recording import Recording
     from ...daq.files.opening import open_file
     from ...daq.files.saving import csv_writer
+    from ...stream.messages.estimate import SIMULATED
     from ..analysis import tell
     from ..history import history_writer
 
@@ -61,6 +62,8 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     recorded = opened.recorded
     if events:
         with csv_writer(out, ("t", "code", "message"), [file]) as write:
+            if recorded.is_simulated:
+                write((0.0, SIMULATED.code, SIMULATED.message))
             for event in recorded.events():
                 if span[0] <= event.t < span[1]:
                     write((event.t, event.code, event.message))

@@ -29,8 +29,10 @@ def hil(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
+    from ...daq.files import open_record
     from ...daq.opening import with_faults
     from ...filter import Estimator
+    from ...stream.messages.estimate import as_simulated
     from ...stream.messages.maps import to_map
     from ..analysis import load_estimator
     from ..bench.acquire import Acquisition
@@ -52,7 +54,8 @@ def hil(
         for block in acquisition.blocks():
             for estimate in estimator.feed(block):
                 checker.see(estimate)
-    checker.see(result := estimator.finish())
+    result = estimator.finish()
+    checker.see(result := as_simulated(result) if open_record(file, setup).is_simulated else result)
     checker.codes.update(notice.code for notice in acquisition.notices)
     checks = checker.checks(result) + [Check("run", "to the end", "interrupted", False)] * stop.is_set()
     passed = all(check.passed for check in checks)

@@ -5,9 +5,7 @@ from typing import Annotated
 
 import typer
 
-ForceUnit = Annotated[
-    str | None, typer.Option("--unit", metavar="UNIT", help="Of tension in the report: kN, tf, kip, N or MN.")
-]
+from ._options import ForceUnit
 
 
 def survey(

@@ -2,16 +2,12 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from . import _cable as cable
 from ._options import AsJson, Name
-
-if TYPE_CHECKING:
-    from ...config import Setup
-
-_ANY_SENSOR = {"channel": [{"name": "analyser", "kind": "acceleration", "unit": "m/s^2"}]}
 
 
 def tension(
@@ -25,34 +21,30 @@ def tension(
     resolution: Annotated[
         float, typer.Option(metavar="HZ", help="The spacing of the analyser's lines, if coarser than the digits.")
     ] = 0.0,
-    length: Annotated[str | None, typer.Option(metavar="L", help='In place of SETUP: like 120 or "394 ft".')] = None,
-    mass: Annotated[str | None, typer.Option(metavar="M", help='Per length: like 60 or "40 lb/ft".')] = None,
-    ends: Annotated[str | None, typer.Option(metavar="E", help="clamped, pinned or elastic; default: unknown.")] = None,
-    ei: Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")] = None,
-    tension_guess: Annotated[str | None, typer.Option(metavar="T", help="Helps to number the peaks.")] = None,
-    length_tolerance: Annotated[float | None, typer.Option(metavar="SHARE", help="A relative deviation.")] = None,
-    mass_tolerance: Annotated[float | None, typer.Option(metavar="SHARE", help="A relative deviation.")] = None,
+    length: cable.Length = None,
+    mass: cable.Mass = None,
+    ends: cable.Ends = None,
+    ei: cable.Rigidity = None,
+    tension_guess: cable.TensionGuess = None,
+    length_tolerance: cable.LengthTolerance = None,
+    mass_tolerance: cable.MassTolerance = None,
     as_json: AsJson = False,
     name: Name = None,
 ) -> None:
     """Estimate from frequencies that were read off an analyser."""
     from ...stream.messages.maps import to_map
     from ..analysis import waiting
+    from ..record.signals import ANY_SENSOR
     from ..terminal.display import console, describe
     from ._frequencies import read_frequencies, read_orders
 
     hertz, deviations = read_frequencies(frequencies, resolution)
     numbers = None if orders is None else read_orders(orders, len(hertz))
-    keys = {
-        "length": length,
-        "mass_per_length": mass,
-        "ends": ends,
-        "ei": ei,
-        "tension_guess": tension_guess,
-        "length_tolerance": length_tolerance,
-        "mass_tolerance": mass_tolerance,
-    }
-    setup = _setup(setup_path, name, {key: value for key, value in keys.items() if value is not None})
+    keys = cable.given(
+        length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
+        length_tolerance=length_tolerance, mass_tolerance=mass_tolerance,
+    )  # fmt: skip
+    setup = cable.checked(ANY_SENSOR | cable.described(setup_path, name, keys, "cable"), setup_path, keys)
     with waiting("Fitting the cable; the first run compiles the search"):
         from ...filter.identify.typed import estimate_from_frequencies
 
@@ -61,26 +53,3 @@ def tension(
         print(json.dumps(to_map(result), allow_nan=False))
     else:
         console().print(describe(result))
-
-
-def _option(key: str) -> str:
-    return "--" + key.removesuffix("_per_length").replace("_", "-")
-
-
-def _setup(path: Path | None, name: str | None, keys: dict[str, object]) -> "Setup":
-    """From the file, or from `keys` of [cable] that came as options."""
-    from ...config import UserError, parse_setup
-    from ...config.reading.loading import load_with_defaults
-
-    if path and keys:
-        key = next(iter(keys))
-        raise UserError(f"{_option(key)} stands in place of a setup file; write `{key}` in {path}, or leave that out")
-    if path:
-        return load_with_defaults(path, name, _ANY_SENSOR)
-    if not keys.keys() >= {"length", "mass_per_length"}:
-        raise UserError("describe the cable: give a setup file, or both --length and --mass")
-    try:
-        return parse_setup({"cable": {"name": name or "cable", **keys}, **_ANY_SENSOR}, "")
-    except UserError as error:
-        key, _, mistake = str(error).removeprefix(": cable: ").partition(" ")
-        raise UserError(f"{_option(key)} {mistake.removeprefix('= ')}") from None

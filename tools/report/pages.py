@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import rivals
-from ..wording import CAUSES, Z95, Units, interval, tolerance_note
+from ..wording import CAUSES, Z95, Units, interval, stamps, tolerance_note
 from . import figures, inputs
 from .study import Fingerprint, Study
 
@@ -63,7 +64,8 @@ def render(template: str, units: Units, **values: object) -> str:
     return environment.get_template(template).render(values)
 
 
-def record_page(study: Study, setup_path: Path, units: Units | None = None) -> str:
+def record_page(study: Study, files: Mapping[str, Path | None], units: Units | None = None) -> str:
+    """`files` are the inputs beside the record, by their roles."""
     setup, result = study.setup, study.result
     units = units or Units.suiting(result.tension)
     return render(
@@ -77,5 +79,9 @@ def record_page(study: Study, setup_path: Path, units: Units | None = None) -> s
         convergence=figures.convergence(study, units),
         stretch=figures.stretch(study),
         residuals=figures.residuals(result),
-        files=[*(("Record", file) for file in study.fingerprints()), ("Setup", Fingerprint.of(setup_path))],
+        files=[
+            *(("Record", file) for file in study.fingerprints()),
+            *((role, Fingerprint.of(path)) for role, path in files.items() if path),
+        ],
+        stamps=stamps(result.warnings),
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...config import Setup
 from ...daq.files import Record
+from ...daq.files.model.datafile import blaming
 from ...stream.messages.estimate import Estimate, Notice
 from ...stream.recording.archive import numbered_files
 from ..analysis import between
@@ -19,6 +20,12 @@ MOST_SAMPLES = 1 << 21
 STEADY = 0.015  # a larger change of tension would smear the peaks of a spectrum
 
 
+def digest_of(path: Path) -> str:
+    """Its SHA-256."""
+    with blaming(str(path)), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 @dataclass(frozen=True)
 class Fingerprint:
     name: str
@@ -27,8 +34,7 @@ class Fingerprint:
 
     @classmethod
     def of(cls, path: Path) -> "Fingerprint":
-        with path.open("rb") as file:
-            return cls(path.name, path.stat().st_size, hashlib.file_digest(file, "sha256").hexdigest())
+        return cls(path.name, path.stat().st_size, digest_of(path))
 
 
 class Study:
@@ -55,6 +61,15 @@ class Study:
             key = notice.code, notice.channel
             self._passing[key] = notice, self._passing[key][1] if key in self._passing else estimate.t, estimate.t
 
+    def forget_the_way(self) -> None:
+        """Where a person chose the peaks, the estimates on the way did not lead to the result."""
+        self.history, self._passing = [], {}
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Of the result and of the file."""
+        return list(dict.fromkeys([*self.result.warnings, *self.record.notices]))
+
     @property
     def seconds(self) -> float:
         return self.record.samples / self.record.rate
@@ -70,6 +85,9 @@ class Study:
             return [Fingerprint.of(self.path)]
         own = [file for _, file in numbered_files(self.path, self._recorded_name)]
         return [Fingerprint.of(file) for file in own or sorted(self.path.glob("*.mcap"))]
+
+    def digest(self) -> str:
+        return " ".join(file.sha256 for file in self.fingerprints())
 
     def shown_stretch(self) -> tuple[float, Array]:
         """The start time and the samples that the result describes: a decay, or the end of the record."""

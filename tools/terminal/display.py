@@ -11,7 +11,7 @@ from rich.text import Text
 from ...stream.messages.estimate import Estimate, Part
 from ..process import printable
 from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
-from ..wording import UNKNOWN, interval, percent, quantity, tolerance_note
+from ..wording import UNKNOWN, Units, interval, percent, quantity, stamps, tolerance_note
 
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
 
@@ -43,19 +43,25 @@ def table(*headers: str, left: int = 1) -> Table:
     return made
 
 
-def describe(estimate: Estimate, truth: Mapping[str, float] | None = None, max_modes: int | None = None) -> Group:
+def describe(
+    estimate: Estimate,
+    truth: Mapping[str, float] | None = None,
+    max_modes: int | None = None,
+    units: Units | None = None,
+) -> Group:
     """One cable or structure in full: its values, modes and warnings."""
     title = Text.assemble(
         text(estimate.name, "bold"),
         "  ",
         text(estimate.status, STATUS_STYLES[estimate.status]),
         f"  after {estimate.t:.1f} s" if estimate.t else "",
+        *(text(f"  {stamp}", "bold magenta") for stamp in stamps(estimate.warnings)),
     )
     parts: list[RenderableType] = [title]
     if estimate.main:
         parts += ["", _structure(estimate)]
     elif estimate.tension is not None or estimate.ei is not None or truth:
-        parts += ["", _cable(estimate, truth or {})]
+        parts += ["", _cable(estimate, truth or {}, units)]
         if note := tolerance_note([estimate]):
             parts.append(text(note, "dim"))
     if estimate.peaks and estimate.tension is None:
@@ -73,10 +79,13 @@ def cable_values(estimate: Estimate, truth: Mapping[str, float]) -> Iterator[tup
     yield "EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")
 
 
-def _cable(estimate: Estimate, truth: Mapping[str, float]) -> Table:
+def _cable(estimate: Estimate, truth: Mapping[str, float], units: Units | None) -> Table:
     values = table("", "estimate, 95% interval", *(("truth", "error") if truth else ()))
     for label, value, sd, unit, true in cable_values(estimate, truth):
         cells = [label, quantity(value, sd, unit, true)]
+        if units:
+            name, size = (units.force, units.force_size) if unit == "N" else (units.rigidity, units.rigidity_size)
+            cells[1] = interval(value, sd, name, 1 / size)
         if truth:
             cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]
         values.add_row(*map(text, cells))

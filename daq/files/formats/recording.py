@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ....stream.messages.estimate import SIMULATED
 from ....stream.recording.reading import open_recording
 from ..model.datafile import Array, Column, DataFile, StatedRate
 from ..model.scratch import Source
@@ -24,6 +25,8 @@ class Recording(DataFile):
             Column(number, channel, unit or None, samples=recorded.samples, rates=rates, start=start)
             for number, (channel, unit) in enumerate(zip(recorded.channels, recorded.units, strict=True), 1)
         ]
+        if recorded.is_simulated:
+            self.notices.append(SIMULATED)
         for sentence in recorded.missing:
             self.note("gap", sentence)
 

@@ -19,6 +19,7 @@ Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are r
 # stands above several channels; or not at all, as its name is of no channel in the file.
 Tie = Literal["format", "own", "shared", "loose"]
 
+SIMULATED_MARK = "simulated by taut"  # near the start of each file that is written from simulated samples
 BLOCK_ROWS = 1 << 15
 PREVIEW_ROWS = 3000
 _LARGEST = 1e25  # instruments write numbers like 9.9e37 for "no value"

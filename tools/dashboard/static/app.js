@@ -34,6 +34,7 @@ function show() {
   document.body.classList.toggle("one", Boolean(name));
   view = name ? new CableView(name, takeUnits) : new Overview();
   shownAt = performance.now();
+  main.focus(); // or the keyboard would start again from the top of the page
   scrollTo(0, 0);
   if (latest) draw(latest);
   list.now();
@@ -47,6 +48,7 @@ function draw(answer) {
   const alarmed = cables.filter((cable) => hasLevel(cable, "alarm")), others = alarmed.filter((cable) => cable.name !== name);
   $("elsewhere").hidden = !name || !others.length;
   fill($("elsewhere"), `${others.length} other${others.length > 1 ? "s" : ""} in alarm`);
+  $("simulated").hidden = !cables.some((cable) => cable.warnings.includes("simulated") && (!name || cable.name === name));
   document.title = `${alarmed.length ? `(${alarmed.length}) ` : ""}${name ?? "All cables"} · taut`;
 }
 

@@ -31,6 +31,7 @@ export class Chart {
     this.reset.hidden = true;
     this.plot = new uPlot(this.options(flagged), [[], [], []], this.area);
     this.plot.over.ondblclick = this.reset.onclick;
+    Object.assign(this.area, { tabIndex: 0, role: "group", onkeydown: (event) => this.press(event) });
     this.observer = new ResizeObserver(() => {
       if (this.area.clientWidth) this.plot.setSize({ width: this.area.clientWidth, height: this.area.clientHeight });
     });
@@ -66,6 +67,7 @@ export class Chart {
     this.content = { x: [], ...content, lines };
     const isEmpty = !lines.some((line) => line.y.some((y) => y != null));
     fill(this.title, content.title);
+    this.area.ariaLabel = `${content.title}. Arrow keys read it, plus and minus zoom, and 0 shows all.`;
     fill(this.empty, isEmpty && whyEmpty);
     this.area.classList.toggle("blank", isEmpty);
     [0, 1].forEach((at) => (this.plot.series[at + 1].width = lines[at]?.width ?? 1.25));
@@ -78,6 +80,24 @@ export class Chart {
     this.reset.hidden = !range;
     this.plot.setSelect({ width: 0, height: 0 }, false);
     this.plot.setData(this.plot.data);
+  }
+
+  /** The keyboard's way to read and zoom. With Shift, the cursor moves in fine steps. */
+  press(event) {
+    const { width, height } = this.plot.over.getBoundingClientRect(), step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    const left = this.plot.cursor.left < 0 ? width / 2 : this.plot.cursor.left;
+    if (step) this.plot.setCursor({ left: Math.min(Math.max(left + step * (event.shiftKey ? 1 : width / 50), 0), width), top: height / 2 });
+    else if (["+", "=", "-"].includes(event.key)) this.zoomBy(event.key === "-" ? 2 : 0.5, this.plot.posToVal(left, "x"));
+    else if (event.key === "0") this.zoomTo(null);
+    else return;
+    event.preventDefault();
+  }
+
+  zoomBy(factor, about) {
+    const [from, to] = this.xRange().map((edge) => about + factor * (edge - about)), { x } = this.content;
+    const [first, last] = this.content.range ?? [x[0], x.at(-1)];
+    this.zoomTo(from <= first && to >= last ? null : [Math.max(from, first), Math.min(to, last)]);
   }
 
   destroy() {

@@ -14,11 +14,15 @@ export function styled(element, properties) {
   return element;
 }
 
-/** Leaves the element alone if nothing differs, so that a tap or a selection survives an update. */
+/** Leaves the element alone if nothing differs, so that a tap or a selection survives an update. The focus does in any case. */
 export function fill(element, ...children) {
   const fresh = make("div", "", ...children).childNodes;
   const same = fresh.length === element.childNodes.length && [...fresh].every((n, i) => n.isEqualNode(element.childNodes[i]));
-  if (!same) element.replaceChildren(...fresh);
+  if (same) return;
+  const controls = () => [...element.querySelectorAll("a, button, input, select")];
+  const focused = element.contains(document.activeElement) ? controls().indexOf(document.activeElement) : -1;
+  element.replaceChildren(...fresh);
+  controls()[focused]?.focus({ preventScroll: true });
 }
 
 /** Columns whose heading starts with ">" are set to the right. */

@@ -50,7 +50,7 @@ function banners(cable) {
     ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, alarmWords(alarm))),
     ...(cable.estimate?.warnings ?? [])
       .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
-      .map((notice) => banner("warning", "Note", inUnits(notice.message))),
+      .map((notice) => (notice.code === "simulated" ? banner("stamp", "Simulated", notice.message) : banner("warning", "Note", inUnits(notice.message)))),
   ];
 }
 

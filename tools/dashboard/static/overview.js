@@ -67,7 +67,9 @@ function reconcile(parent, kept, cables, create, update) {
   cables.forEach((cable, at) => update(next.get(cable.name), cable, at));
   const elements = [...next.values()];
   if (elements.length !== parent.children.length || elements.some((element, at) => parent.children[at] !== element)) {
+    const focused = document.activeElement;
     parent.replaceChildren(...elements);
+    if (parent.contains(focused)) focused.focus({ preventScroll: true });
   }
   return next;
 }

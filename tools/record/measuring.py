@@ -1,0 +1,105 @@
+"""A record's result, with what a person corrected."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config import Setup, UserError
+from ...daq.files import Record
+from ...stream.messages.estimate import SIMULATED, Estimate, Mode, Notice, Peak, amended
+from ..analysis import between
+from ..rivals import rough
+from ..wording import quantity
+from .corrections import Edits, Mark
+
+CORRECTED = "corrected"
+_OF_SAMPLES = ("flatline", "clipping", "spikes", "gap", "dead-channel", SIMULATED.code)  # true whatever the numbering
+_SAME_PEAK = 0.003  # the share of a frequency by which two measures of one peak may differ
+
+
+class Excerpt(Record):
+    """A stretch of a record. Its time counts from its own first sample."""
+
+    def __init__(self, whole: Record, start: float | None, end: float | None) -> None:
+        vars(self).update(vars(whole))
+        self._whole, self._first = whole, round((start or 0.0) * whole.rate)
+        stop = whole.samples if end is None else min(whole.samples, round(end * whole.rate))
+        self.samples = stop - self._first
+        if self.samples < 1:
+            seconds = whole.samples / whole.rate
+            raise UserError(f"the record has no samples in that stretch; it runs from 0 to {seconds:g} s")
+
+    def blocks(self) -> Iterator[NDArray[np.float32]]:
+        return between(self._whole.blocks(), self._first, self._first + self.samples)
+
+
+def stretch_of(record: Record, edits: Edits) -> Record:
+    return record if edits.start is None and edits.end is None else Excerpt(record, edits.start, edits.end)
+
+
+def _notice(edits: Edits, automatic: Estimate) -> Notice:
+    done = []
+    if edits.start is not None or edits.end is not None:
+        until = "its end" if edits.end is None else f"{edits.end:g} s"
+        done.append(f"chose the stretch of the record from {edits.start or 0:g} s to {until}")
+    if edits.peaks is not None:
+        done.append("chose and numbered the peaks" if any(mark.order for mark in edits.peaks) else "chose the peaks")
+    words = f"A person {', and '.join(done)}."
+    if edits.peaks is not None:
+        alone = quantity(rough(automatic.tension), None, "N") if automatic.tension else "no tension"
+        words += f" The interval holds only if that choice is right. Left to itself, taut gave {alone}."
+    return Notice(CORRECTED, words)
+
+
+def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
+    """A peak's damping does not depend on its order."""
+    same = (other for other in automatic.modes if abs(other.frequency / mode.frequency - 1) < _SAME_PEAK)
+    if (other := next(same, None)) is None:
+        return mode
+    return amended(mode, **{key: getattr(other, key) for key in ("damping", "damping_sd", "log_decrement", "scruton")})
+
+
+def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
+    from ...filter.identify.typed import estimate_from_frequencies
+
+    orders = [mark.order for mark in marks if mark.order]
+    try:
+        if not marks:
+            raise UserError("no peak is chosen; choose at least one")
+        if 0 < len(orders) < len(marks):
+            raise UserError("only some of the chosen peaks have an order; give one to each, or to none")
+        if len({mark.frequency for mark in marks}) < len(marks):
+            raise UserError("a peak is chosen twice; keep one")
+        return estimate_from_frequencies(setup, [m.frequency for m in marks], [m.sd for m in marks], orders or None)
+    except UserError as error:
+        peaks = tuple(Peak(mark.frequency, mark.order) for mark in marks)
+        return Estimate(setup.name, 0.0, "searching", warnings=(Notice("no-fit", str(error)),), final=True, peaks=peaks)
+
+
+def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
+    """Peaks share the doubt of how the tension moved during the record, which a fit to them alone cannot see."""
+    if not (result.tension and automatic.tension):
+        return result
+    budget = dict(result.budget)
+    for cause in automatic.budget.keys() & {"noise", "drift"}:
+        budget[cause] = max(budget.get(cause, 0.0), automatic.budget[cause] * result.tension / automatic.tension)
+    ranked = dict(sorted(budget.items(), key=lambda part: (-part[1], part[0])))
+    return amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values()))
+
+
+def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
+    """`automatic` is the estimator's result for the same stretch."""
+    if edits == Edits():
+        return automatic
+    if edits.peaks is None:
+        return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
+    result = _with_noise_of(automatic, _from_marks(setup, edits.peaks))
+    lasting = (notice for notice in automatic.warnings if notice.code in _OF_SAMPLES)
+    return amended(
+        result,
+        t=automatic.t,
+        modes=tuple(_with_damping(mode, automatic) for mode in result.modes),
+        warnings=(_notice(edits, automatic), *result.warnings, *lasting),
+    )
