@@ -1,5 +1,6 @@
 """Samples and estimates made ready for drawing, in the dashboard and in reports."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,7 @@ Array = NDArray[np.floating]
 
 PERIODS = 30  # of the first mode in one segment of a spectrum, so that neighbouring modes stand well apart
 FEWEST_SAMPLES = 64  # for a spectrum worth drawing
+WHOLE_LINES = 1500  # of a spectrum; so many more are kept for each factor of e in frequency
 UNLOCKED_SEGMENT = 16.0  # seconds, while no mode is known
 
 
@@ -61,8 +63,8 @@ def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
     return np.where(counts[SPIKE] > counts[CLIPPING], screened, samples)
 
 
-def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
-    """Welch's amplitude density of one channel, up to a little past the highest mode. Missing samples count as rest."""
+def _welch(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
+    """Amplitude density. Missing samples count as rest."""
     from scipy.signal import welch
 
     known = np.isfinite(samples)
@@ -71,12 +73,36 @@ def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 9
     centred = np.where(known, samples - samples[known].mean(dtype=float), 0.0)
     length = min(max(round(segment_seconds(modes) * rate), 512), len(samples))
     hertz, power = welch(centred[::-1], rate, nperseg=length, nfft=2 * length)  # reversed, so the newest are all used
-    highest = max((mode.frequency for mode in modes), default=rate)
-    top = highest * max(1.15, 4 / max(len(modes), 1))
-    shown = slice(2, max(int(np.searchsorted(hertz, min(top, HIGHEST_USABLE * rate))), 8))
-    hertz, density = hertz[shown], np.sqrt(power[shown] / known.mean())
-    peaks = _extremes(density, points, (np.argmax,))
+    usable = slice(2, max(int(np.searchsorted(hertz, HIGHEST_USABLE * rate)), 8))
+    return hertz[usable], np.sqrt(power[usable] / known.mean())
+
+
+def up_to_modes(hertz: Array, density: Array, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
+    """A spectrum up to a little past the highest mode, thinned out so that no peak is lost."""
+    if not len(hertz):
+        return hertz, density
+    highest = max((mode.frequency for mode in modes), default=math.inf)
+    shown = slice(max(int(np.searchsorted(hertz, highest * max(1.15, 4 / max(len(modes), 1)))), 6))
+    peaks = _extremes(density[shown], points, (np.argmax,))
     return hertz[peaks], np.where(density[peaks] > 0, density[peaks], np.nan)
+
+
+def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
+    """Of one channel, by Welch's method."""
+    return up_to_modes(*_welch(samples, rate, modes), modes, points)
+
+
+def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
+    """Of several channels, added in squares. It is whole at low frequencies, and thinned out above those."""
+    spectra = [pair for pair in (_welch(column, rate, modes) for column in samples.T) if len(pair[0])]
+    if not spectra:
+        return np.empty(0), np.empty(0)
+    hertz, density = spectra[0][0], np.sqrt(np.sum([one**2 for _, one in spectra], axis=0))
+    edges = (
+        np.unique(np.geomspace(1, len(hertz) + 1, WHOLE_LINES * math.ceil(math.log(len(hertz) + 1))).astype(int)) - 1
+    )
+    kept = [first + int(np.argmax(density[first:stop])) for first, stop in itertools.pairwise(edges.tolist())]
+    return hertz[kept], density[kept]
 
 
 def outline(samples: Array, points: int = 1200) -> NDArray[np.intp]:

@@ -24,6 +24,7 @@ CAUSES = {
     "drift": "Change since the cable was last seen",
     "length": "Tolerance of the length",
     "mass": "Tolerance of the mass per length",
+    "records": "Scatter between the cable's records",
     "calibration": "Calibration at a known tension",
 }
 

@@ -5,10 +5,10 @@ import io
 import logging
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import UserError
 from ..text import find_encoding, read_bytes, read_number
@@ -18,6 +18,7 @@ from .mistakes import closest
 log = logging.getLogger(__name__)
 
 Line = tuple[int, list[str]]  # its number, and its cells
+Naming = Callable[[list[str]], list[tuple[str, str]]]  # from a line of headings to the key and the unit of each
 
 ALIASES = {
     "cable": "name",
@@ -31,6 +32,7 @@ ALIASES = {
 _CONNECTORS = ("column", "input", "output")  # a name, or a whole number
 _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
 _TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
+_TEXTS |= {"frequencies", "orders", "date", "inspector", "instrument"}
 _HEADING = re.compile(r"(.*?)\s*(?:\[(.*)\]|\((.*)\))")
 _MOST_TITLES = 30  # lines above the headings
 _SHORTEST_MISSPELT = 5  # letters; shorter headings resemble a key by chance
@@ -52,6 +54,7 @@ class Row:
     units: Mapping[str, str]
     decimal: str | None  # the table's decimal mark, if it shows
     surplus: bool = False  # it has more cells than there are headings
+    has_points: bool = False  # as from a workbook, a number with no comma in it has a decimal point
 
     def values(self, keys: Collection[str]) -> dict[str, Any]:
         """The cells under these keys, as a setup file would have them."""
@@ -71,9 +74,14 @@ class Row:
 
     def amount(self, key: str, bare: Collection[str] = ()) -> float | str:
         """A number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
-        cell = self.cells[key]
+        return self.amount_in(self.cells[key], key, bare)
+
+    def amount_in(self, cell: str, key: str, bare: Collection[str] = ()) -> float | str:
+        """The same of a part of a cell."""
         match = _AMOUNT.fullmatch(cell)
         readings = _readings(match[1]) if match else {}
+        if self.has_points and "," not in cell and "." in readings:
+            readings = {".": readings["."]}
         if not match or not readings:
             raise UserError(f'{key} "{cell}" is not a number')
         if len(set(readings.values())) > 1 and not self.decimal:  # like 1,200
@@ -100,18 +108,18 @@ def spelling(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.casefold())
 
 
-def _split_heading(heading: str) -> tuple[str, str]:
+def split_heading(heading: str) -> tuple[str, str]:
     """The key and unit in `Mass per length [kg/m]`."""
     match = _HEADING.fullmatch(heading)
     name, unit = (match[1], match[2] or match[3] or "") if match else (heading, "")
     return spelling(name), unit.strip()
 
 
-def _keys(headings: list[str], aliases: Mapping[str, str]) -> list[str]:
-    return [aliases.get(key, key) for key, _ in map(_split_heading, headings)]
+def by_aliases(aliases: Mapping[str, str]) -> Naming:
+    return lambda headings: [(aliases.get(key, key), unit) for key, unit in map(split_heading, headings)]
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise UserError(f"{path}: this is a workbook; save its sheet as CSV")
@@ -122,11 +130,13 @@ def _read_text(path: Path) -> str:
     return text
 
 
-def _from_headings(path: Path, text: str, known: Collection[str], aliases: Mapping[str, str]) -> tuple[str, list[Line]]:
-    """The separator, and the lines from the headings on. Titles may stand above them."""
+def _from_headings(
+    path: Path | str, text: str, known: Collection[str], naming: Naming
+) -> tuple[str, list[Line], list[Line]]:
+    """The separator, the titles, and the lines from the headings on."""
 
     def keys_in(line: Line) -> set[str]:
-        return set(_keys(line[1], aliases)).intersection(known)
+        return {key for key, _ in naming(line[1])}.intersection(known)
 
     tables, failures = [], []
     for separator in ",;\t":
@@ -136,11 +146,12 @@ def _from_headings(path: Path, text: str, known: Collection[str], aliases: Mappi
         except csv.Error as error:
             failures.append(f"{path}: line {reader.line_num} is not a row of a table: {error}")
             continue
-        tables += [(separator, lines[n:]) for n, line in enumerate(lines[:_MOST_TITLES]) if "name" in keys_in(line)]
+        starts = [n for n, line in enumerate(lines[:_MOST_TITLES]) if "name" in keys_in(line)]
+        tables += [(separator, lines[:n], lines[n:]) for n in starts]
     if failures and not tables:
         raise UserError(failures[0])
     # The one with the most keys, as a title may be "Name, Mill Lane bridge".
-    return max(tables, key=lambda table: len(keys_in(table[1][0])), default=(",", []))
+    return max(tables, key=lambda table: len(keys_in(table[2][0])), default=(",", [], []))
 
 
 def _holds_amounts(key: str) -> bool:
@@ -154,7 +165,7 @@ def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
     return is_nameless and bool(amounts) and not any(map(_AMOUNT.fullmatch, amounts))
 
 
-def _without_summaries(path: Path, keys: list[str], lines: list[Line]) -> list[Line]:
+def _without_summaries(path: Path | str, keys: list[str], lines: list[Line]) -> list[Line]:
     """Each is noted, as a cable that really has such a name would otherwise go unwatched without a word."""
     kept = []
     for number, cells in lines:
@@ -166,23 +177,53 @@ def _without_summaries(path: Path, keys: list[str], lines: list[Line]) -> list[L
     return kept
 
 
+class Column(NamedTuple):
+    """It has no key if it is not used."""
+
+    heading: str
+    key: str | None
+    unit: str
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    columns: list[Column]
+    titles: list[list[str]]  # the cells of the lines above the headings
+
+    @property
+    def ignored(self) -> list[str]:
+        return [column.heading for column in self.columns if column.key is None]
+
+
 def read_table(
     path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
 ) -> tuple[list[Row], list[str]]:
     """The rows, and the headings that are not `known`. One that looks like a misspelling of a known one is refused."""
-    separator, lines = _from_headings(path, _read_text(path), known, aliases)
+    spellings = {key: key for key in known} | dict(aliases) if check_spelling else {}
+    table = parse_table(path, read_text(path), known, by_aliases(aliases), spellings)
+    return table.rows, table.ignored
+
+
+def parse_table(
+    path: Path | str,
+    text: str,
+    known: Collection[str],
+    naming: Naming,
+    spellings: Mapping[str, str],
+    has_points: bool = False,
+) -> Table:
+    """An unknown heading that looks like one of the `spellings` is refused, unless the table has that one's key."""
+    separator, titles, lines = _from_headings(path, text, known, naming)
     headings = lines[0][1] if lines else []
-    keys = _keys(headings, aliases)
-    units = {key: _split_heading(heading)[1] for key, heading in zip(keys, headings, strict=True)}
+    keys, units = [key for key, _ in naming(headings)], dict(naming(headings))
     if len(lines) > 1 and _are_units(below := dict(zip(keys, lines[1][1], strict=False)), known):
         units = {key: unit or below.get(key, "").strip("[]()-") for key, unit in units.items()}
         del lines[1]
-    ignored = [heading for key, heading in zip(keys, headings, strict=True) if key and key not in known]
     for key, heading in zip(keys, headings, strict=True):
         if key in known and keys.count(key) > 1:
             raise UserError(f'{path}: two columns give "{key}"; keep one')
-        meant = closest(key, [*known, *aliases]) if key not in known and len(key) >= _SHORTEST_MISSPELT else None
-        if check_spelling and meant and aliases.get(meant, meant) not in keys:
+        meant = closest(key, spellings) if key not in known and len(key) >= _SHORTEST_MISSPELT else None
+        if meant and spellings[meant] not in keys:
             raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
     body = _without_summaries(path, keys, lines[1:])
     if "name" not in keys or not body:
@@ -193,14 +234,18 @@ def read_table(
         for key, cell in zip(keys, cells, strict=False)
         if key in known and _holds_amounts(key) and (match := _AMOUNT.fullmatch(cell))
     ]
-    decimal = _decimal_mark(numbers, separator)
-    return [
+    decimal = _decimal_mark([number for number in numbers if "," in number or not has_points], separator)
+    rows = [
         Row(
             line,
             {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known},
             units,
             decimal,
             any(cells[len(keys) :]),
+            has_points,
         )
         for line, cells in body
-    ], ignored
+    ]
+    pairs = zip(keys, headings, strict=True)
+    columns = [Column(heading, key if key in known else None, units[key]) for key, heading in pairs if key]
+    return Table(rows, columns, [cells for _, cells in titles])

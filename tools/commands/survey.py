@@ -1,69 +1,137 @@
-"""`taut survey`: every cable of a bridge, in one report and one CSV."""
+"""`taut survey`: every cable of a bridge, in a report, a CSV and a workbook."""
 
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ._options import ForceUnit
+from . import _cable as cable
+from ._options import CorrectionsFile, ForceUnit, NoCorrections
+
+if TYPE_CHECKING:
+    from ..survey.analysis import Survey
+    from ..wording import Units
 
 
 def survey(
     table: Annotated[
-        Path,
-        typer.Argument(metavar="TABLE.csv", help="A line for each cable, or the setup of a bridge."),
+        Path, typer.Argument(metavar="TABLE", help="A workbook or CSV with a line for each cable, or a bridge's setup.")
     ],
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The records, named after their cables.")],
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[FOLDER]", help="The records; by default the table's own folder.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="The report; by default survey.html, and the old is kept.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="The results, in SI units; by default beside the report.")
+    ] = None,
+    xlsx: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write a workbook to hand in too.")] = None,
+    earlier: Annotated[
+        Path | None, typer.Option(metavar="OLD", help="An earlier survey's CSV or workbook, to compare with.")
+    ] = None,
+    tolerance: Annotated[str, typer.Option(help='How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
+    unit: ForceUnit = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading; by default the bridge's name.")] = None,
+    bridge: Annotated[str | None, typer.Option(help="For the report, like the next four.")] = None,
+    date: Annotated[str | None, typer.Option(help="When the cables were measured.")] = None,
+    inspector: Annotated[str | None, typer.Option(help="Who measured them.")] = None,
+    instrument: Annotated[str | None, typer.Option(help="With what.")] = None,
+    temperature: Annotated[str | None, typer.Option(help='At what temperature, like "14 °C".')] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The table's sheet in its workbook.")] = None,
     setup: Annotated[
         Path | None, typer.Option("--setup", metavar="SETUP", help="What all cables share, such as their channels.")
     ] = None,
     site: Annotated[
         str | None, typer.Option(metavar="NAME", help="The bridge, in a folder recorded from several sites.")
     ] = None,
-    earlier: Annotated[
-        Path | None, typer.Option(metavar="OLD.csv", help="An earlier survey's CSV, to compare with.")
-    ] = None,
-    report: Annotated[Path, typer.Option(metavar="OUT.html", help="The report.")] = Path("survey.html"),
-    csv: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="The results, in SI units; by default beside the report.")
-    ] = None,
-    title: Annotated[str | None, typer.Option(help="The report's heading; by default the table's name.")] = None,
-    tolerance: Annotated[float, typer.Option(help="The share by which a tension may differ from its design.")] = 0.05,
-    unit: ForceUnit = None,
+    corrections: CorrectionsFile = None,
+    no_corrections: NoCorrections = False,
 ) -> None:
     """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
     from ...config import UserError
-    from ...daq.files.saving import csv_writer, replacing
-    from ...stream.nats.address import DEFAULT_SITE
+    from ...daq.files.saving import replacing
+    from ..record.corrections import Corrections, corrections_file
     from ..survey.analysis import Survey
-    from ..survey.finding import Finding
-    from ..survey.page import survey_page
+    from ..survey.finding import Tolerance
+    from ..survey.outputs.keeping import keep_aside
+    from ..survey.outputs.page import survey_page
+    from ..survey.outputs.summary import Summary
+    from ..survey.outputs.workbook import survey_workbook
+    from ..survey.table.reading import read_cables
     from ..terminal.display import console, text
-    from ..wording import Units, codes, quantity, tolerance_note
+    from ..wording import Units, tolerance_note
 
-    units, csv = Units(unit) if unit else None, csv or report.parent / f"{report.stem}.csv"
-    if not 0 < tolerance < 1:
-        raise UserError(f"--tolerance: {tolerance:g} is not a share between 0 and 1; 5% is written 0.05")
-    if csv.resolve() == report.resolve():
-        raise UserError(f"{report}: the report and the CSV cannot be one file; give --report a name that ends in .html")
-    work = Survey(table, folder, setup, earlier, (report, csv), site)
+    units, allowed, folder = Units(unit) if unit else None, Tolerance.parse(tolerance), folder or table.parent
+    page = report or Path("survey.html")
+    results = csv or page.parent / f"{page.stem}.csv"
+    outputs = [page, results, *filter(None, [xlsx])]
+    unnamed = [] if report else [page] if csv else [page, results]
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise UserError(f"{page}: the report, the CSV and the workbook cannot be one file; give each its own name")
+    if xlsx and xlsx.suffix.lower() != ".xlsx":
+        raise UserError(f"{xlsx}: end the workbook's name in .xlsx")
+    stored = corrections_file(folder, corrections, no_corrections) if folder.is_dir() else None
+    cables = read_cables(table, sheet) if sheet else table
+    work = Survey(cables, folder, setup, earlier, outputs, site, Corrections.read(stored) if stored else None)
+    work.tables["Corrections"] = stored
+    work.particulars |= cable.given(
+        bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
+    )
+    _introduce(work)
+    with ExitStack() as stack:  # a file that cannot be written is found before the long work
+        inputs = work.inputs
+        others = [path for path in inputs if path != earlier]  # the last survey.csv may be compared with, as it is kept
+        drafts = [stack.enter_context(replacing(path, others if path in unnamed else inputs)) for path in outputs]
+        _run(work, units)
+        summary = Summary.of(work, title, allowed, units)
+        drafts[0].write_text(survey_page(summary), encoding="utf-8")
+        summary.write_csv(drafts[1])
+        if xlsx:
+            drafts[2].write_bytes(survey_workbook(summary))
+        kept = keep_aside(unnamed)
+    notes = [*summary.stamps, summary.shift_in_words, tolerance_note(finding.result for finding in work.findings)]
+    for note in filter(None, [*notes, *(f"The earlier {old} is kept as {new}." for old, new in kept)]):
+        console().print(text(note), soft_wrap=True)
+    measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
+    print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
+
+
+def _introduce(work: "Survey") -> None:
+    from ...stream.nats.address import DEFAULT_SITE
+    from ..survey.table.headings import how_understood
+    from ..terminal.display import console, text
+
     if work.site.name != DEFAULT_SITE:
         print(f"Reading the recordings of the site {work.site.name}.")
-    for heading in work.ignored_columns:
-        console(stderr=True).print(text(f'{table}: note: column "{heading}" is not used'), soft_wrap=True)
-    with replacing(report, work.inputs) as draft, csv_writer(csv, Finding("").columns(tolerance), work.inputs) as write:
-        for number, finding in enumerate(work.run(), 1):
-            result = finding.result
-            words = quantity(result.tension, result.tension_sd, "N") if result and finding.reading else "not measured"
-            remarks = finding.problem or codes(finding.warnings)
-            line = f"{number}/{len(work.rows)}  {finding.name}  {words}  {remarks}".rstrip()
-            console().print(text(line, "" if finding.reading else "red"), soft_wrap=True)
-        if all(finding.problem for finding in work.findings):
-            raise UserError(f"{table}: no cable could be analysed, so nothing was written: {work.findings[0].problem}")
-        for finding in work.findings:
-            write(finding.columns(tolerance).values())
-        draft.write_text(survey_page(work, title or table.stem, tolerance, units), encoding="utf-8")
-    if note := tolerance_note(finding.result for finding in work.findings):
-        console().print(text(note, "dim"), soft_wrap=True)
-    measured = sum(finding.reading is not None for finding in work.findings)
-    print(f"{measured} of {len(work.rows)} cables were measured. Wrote {report} and {csv}.")
+    table = work.table
+    if table.columns:
+        console().print(
+            text(f"In {table.path}" + (f', sheet "{table.sheet}":' if table.sheet else ":")), soft_wrap=True
+        )
+    for column in table.columns:
+        line = f'  column "{column.heading}" {how_understood(column)}'
+        console(stderr=not column.key).print(
+            text(line if column.key else f"{table.path}: note: {line[2:]}"), soft_wrap=True
+        )
+
+
+def _run(work: "Survey", units: "Units | None") -> None:
+    from ...config import UserError
+    from ..terminal.display import console, text
+    from ..wording import codes, interval, quantity
+
+    for number, finding in enumerate(work.run(), 1):
+        words = "not measured"
+        if finding.reading and (result := finding.result):
+            pair = result.tension, result.tension_sd
+            words = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        if agreement := finding.agreement:
+            count = sum(source.reading is not None for source in finding.sources)
+            words += f"  ({count} records, {agreement.spread:.2%} apart)"
+        line = f"{number}/{len(work.cables)}  {finding.name}  {words}  {finding.problem or codes(finding.warnings)}"
+        console().print(text(line.rstrip(), "" if finding.reading else "red"), soft_wrap=True)
+    if all(finding.problem for finding in work.findings):
+        why = work.findings[0].problem
+        raise UserError(f"{work.table.path}: no cable could be analysed, so nothing was written: {why}")

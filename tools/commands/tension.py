@@ -34,9 +34,9 @@ def tension(
     """Estimate from frequencies that were read off an analyser."""
     from ...stream.messages.maps import to_map
     from ..analysis import waiting
+    from ..record.frequencies import read_frequencies, read_orders
     from ..record.signals import ANY_SENSOR
     from ..terminal.display import console, describe
-    from ._frequencies import read_frequencies, read_orders
 
     hertz, deviations = read_frequencies(frequencies, resolution)
     numbers = None if orders is None else read_orders(orders, len(hertz))

@@ -19,7 +19,7 @@ Seconds = Annotated[float, Meta(ge=0, le=1e10)]
 
 
 class Mark(Struct, frozen=True, forbid_unknown_fields=True):
-    """A peak that is taken for the cable's, in Hz. If no mark of a record has an order, the orders are sought."""
+    """A peak that is taken for the cable's, in Hz. With no order it is left out; if none has one, they are sought."""
 
     frequency: Annotated[float, Meta(ge=1e-3, le=1e6)]
     sd: Annotated[float, Meta(ge=1e-9, le=1e6)]

@@ -64,12 +64,11 @@ def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
 def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
     from ...filter.identify.typed import estimate_from_frequencies
 
+    marks = tuple(mark for mark in marks if mark.order) or marks
     orders = [mark.order for mark in marks if mark.order]
     try:
         if not marks:
             raise UserError("no peak is chosen; choose at least one")
-        if 0 < len(orders) < len(marks):
-            raise UserError("only some of the chosen peaks have an order; give one to each, or to none")
         if len({mark.frequency for mark in marks}) < len(marks):
             raise UserError("a peak is chosen twice; keep one")
         return estimate_from_frequencies(setup, [m.frequency for m in marks], [m.sd for m in marks], orders or None)

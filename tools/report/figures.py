@@ -58,18 +58,18 @@ def convergence(study: Study, units: Units) -> list[Chart]:
     return charts
 
 
-def stretch(study: Study, size: tuple[int, int] = WIDE, at_most: int | None = None) -> Stretch:
-    """`at_most` sensors are drawn; those without a fault come first."""
+def stretch(study: Study) -> Stretch:
+    """The sensors without a fault come first."""
     (start, samples), result, rate = study.shown_stretch(), study.result, study.record.rate
     samples = without_spikes(samples, study.setup, rate)
     faulty = {notice.channel for notice in result.warnings}
     responses = [(at, channel) for at, channel in enumerate(study.setup.channels) if channel.kind != "force"]
     spectra, decays = [], []
-    for at, channel in sorted(responses, key=lambda pair: pair[1].name in faulty)[:at_most]:
+    for at, channel in sorted(responses, key=lambda pair: pair[1].name in faulty):
         unit = si_unit(channel.kind)
         planar = [mode for mode in result.modes if mode.plane == channel.plane] or result.modes
         label = f"{channel.name}: amplitude density ({unit} per √Hz)"
-        if chart := _spectrum(samples[:, at], rate, planar, label, size):
+        if chart := spectrum_chart(*spectrum(samples[:, at], rate, planar), planar, label, WIDE):
             spectra.append(chart)
         if "decay_start" in result.details:
             decays.append(
@@ -78,8 +78,9 @@ def stretch(study: Study, size: tuple[int, int] = WIDE, at_most: int | None = No
     return Stretch(start, start + len(samples) / rate, spectra, decays)
 
 
-def _spectrum(samples: Array, rate: float, modes: Sequence[Mode], label: str, size: tuple[int, int]) -> Chart | None:
-    hertz, density = spectrum(samples, rate, modes)
+def spectrum_chart(
+    hertz: Array, density: Array, modes: Sequence[Mode], label: str, size: tuple[int, int]
+) -> Chart | None:
     if not np.isfinite(density).any():
         return None
     levels = np.log10(density)
@@ -125,20 +126,29 @@ def residuals(result: Estimate) -> Chart | None:
 
 
 def differences(
-    cables: Sequence[tuple[str, float | None, float, str]], label: str, allowed: float | None
+    cables: Sequence[tuple[str, float | None, float, str]],
+    label: str,
+    allowed: Sequence[float] = (),
+    level: float = 0.0,
 ) -> Chart | None:
-    """A point for each cable: its name, a relative difference, that one's deviation, and its verdict."""
+    """A point for each cable: its name, a relative difference, that one's deviation, and its verdict.
+
+    `allowed` is shaded about zero for each cable, and `level` is a dashed line.
+    """
     known = [abs(value) + Z95 * sd for _, value, sd, _ in cables if value is not None]
     if not known:
         return None
-    reach = 115 * min(max(*known, allowed or 0.0, 0.005), 1.0)
+    reach = 115 * min(max(*known, *allowed, 0.005), 1.0)
     step = 1 + (len(cables) - 1) // MOST_LABELS
     names = {
         float(at): name if len(name) < 15 else f"{name[:13]}…" for at, (name, *_) in enumerate(cables) if at % step == 0
     }
     chart = Chart((-0.7, len(cables) - 0.3), (-reach, reach), ("", label), WIDE, names)
     if allowed:
-        chart.band((-1, len(cables)), 2 * [-100 * allowed], 2 * [100 * allowed])
+        edges, half = np.repeat(np.arange(len(cables) + 1) - 0.5, 2)[1:-1], np.repeat(allowed, 2) * 100
+        chart.band(edges, -half, half)
+    if level:
+        chart.level(100 * level)
     chart.level(0, "axis")
     for at, (_, value, sd, verdict) in enumerate(cables):
         if value is not None:

@@ -30,7 +30,7 @@ def _figure(value: float | None, digits: int = 4) -> str:
     return f"{value:.{max(digits - 1 - math.floor(math.log10(value)), 0)}f}" if value else "–"
 
 
-def _sentence(message: str) -> str:
+def sentence(message: str) -> str:
     """A message for a terminal, as print would have it. A file's name or a key at its start keeps its case."""
     words = re.sub(r"`([^`]*)`", r"“\1”", message).removesuffix(".") + "."
     return words[0].upper() + words[1:] if re.match(r"[a-z]+ ", words) else words
@@ -44,7 +44,7 @@ def render(template: str, units: Units, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["sentence"] = _sentence
+    environment.filters["sentence"] = sentence
     environment.globals.update(
         amount=_amount,
         signed=_signed,

@@ -1,24 +1,21 @@
 """From a row of a survey's table to a setup and a record."""
 
+import fnmatch
+import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
 
 from ...config import Setup, UserError, parse_setup
-from ...config.reading.bridge import CABLE_COLUMNS, with_own
+from ...config.reading.bridge import with_own
 from ...config.reading.cable_table import Row
 from ...config.reading.loading import tables_of
-from ...config.schema.acquisition.file import File
 from ...config.schema.channel import DIMENSIONS
-from ...daq.files.choosing import find_column
-from ...daq.files.model.units import size_of, standard_unit
-from ...daq.files.opening import open_file
-from ...daq.files.timing.pairing import Clocks
 from ...stream.recording.archive import numbered_files
+from ..record.corrections import FILE_NAME
+from ..record.signals import ANY_SENSOR, SENSOR_KEYS, Tables
+from .table.cells import cable_keys
 
-_OF_CHANNEL = ("position", "column", "unit")
-COLUMNS = (*CABLE_COLUMNS, *_OF_CHANNEL, "file", "setup", "rate")
 _NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
@@ -35,38 +32,49 @@ def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
         if file.is_file()
         and not file.name.startswith((".", "~$"))  # the second is Excel's lock file
         and file.suffix.lower() not in _NOT_RECORDS
+        and file.name != FILE_NAME
         and file.resolve() not in taken
     ]
 
 
-def find_record(
+def named_records(cell: str, folder: Path, files: Collection[Path]) -> list[Path]:
+    """One name, or several. A name may lack its ending, differ in case, or be a pattern such as S1_*."""
+    found = []
+    cell = cell.replace("\\", "/")
+    for name in [cell] if os.path.exists(folder / cell) else filter(None, map(str.strip, re.split("[;,|]", cell))):
+        alike = [file for file in files if name.casefold() in (file.name.casefold(), _stem(file).casefold())]
+        matching = [file for file in files if fnmatch.fnmatchcase(file.name.casefold(), name.casefold())]
+        found += [folder / name] if os.path.exists(folder / name) else alike[:1] or matching or [folder / name]
+    return list(dict.fromkeys(found))
+
+
+def find_records(
     row: Row, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
-) -> Path:
-    """A wrong record would give a confident wrong tension, so a doubtful match is refused.
+) -> list[Path]:
+    """Those that the row names, or else those that are named after its cable; perhaps none.
 
     The folder itself stands for the recordings in it, where the cable may have another `recorded_name`.
     """
     if "file" in row.cells:
-        return folder / row.cells["file"].replace("\\", "/")
+        return named_records(row.cells["file"], folder, files)
     name = row.cells["name"]
-    recordings = {file for _, file in numbered_files(folder)}
     exact = [file for file in files if _stem(file).casefold() == name.casefold()]
     longer = [other for other in names if len(other) > len(name)]
     begun = [
         file
         for file in files
         if is_named_after(file, name)
-        and file not in recordings
         and not any(is_named_after(file, other) for other in longer)
+        and not (file.suffix == ".mcap" and any(file == own for _, own in numbered_files(folder)))
     ]
-    recorded = [folder] if numbered_files(folder, recorded_name or name) else []
+    repeats = [file for file in begun if re.fullmatch(r"[ _]\(?\d{1,2}\)?", _stem(file)[len(name) :])]
+    recorded = (
+        [folder] if any(f.suffix == ".mcap" for f in files) and numbered_files(folder, recorded_name or name) else []
+    )
     # A workbook beside another record is more likely notes on it.
-    found = _no_workbooks(exact) or [*_no_workbooks(begun), *recorded] or exact or begun
-    if len(found) == 1:
-        return found[0]
-    if found:
-        raise UserError(f'{", ".join(file.name for file in found[:4])} all fit its name; choose one in a "file" column')
-    raise UserError('there is no record named after it; give its record in a "file" column')
+    if own := _no_workbooks(exact):
+        return own + _no_workbooks(repeats)
+    return [*_no_workbooks(begun), *recorded] or exact or begun
 
 
 def _no_workbooks(files: Collection[Path]) -> list[Path]:
@@ -81,44 +89,37 @@ def _stem(file: Path) -> str:
 
 def is_named_after(file: Path, name: str) -> bool:
     """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
-    return bool(re.fullmatch(rf"{re.escape(name)}([ _].*|-\d{{4}}.*)?", _stem(file), re.IGNORECASE))
+    if not file.name.casefold().startswith(name.casefold()):
+        return False
+    stem = _stem(file)
+    return len(stem) >= len(name) and bool(re.fullmatch(r"([ _].*|-\d{4}.*)?", stem[len(name) :]))
 
 
 def setup_of(
-    row: Row, table: Path, shared: Path | None, record: Path | None, recorded_name: str | None = None
+    row: Row, table: Path, shared: Path | None, signals: Callable[[Tables, Tables], Tables] | None = None
 ) -> Setup:
-    """The row's cells go before its own setup file, or the one that all rows share."""
-    own = row.values({*COLUMNS} - {"file", "setup"})
+    """The row's cells go before its own setup file, or the one that all rows share.
+
+    Where neither has channels, `signals` adds those of the record to the tables, given the row's keys for its sensor.
+    """
+    own, sensor = cable_keys(row), row.values(SENSOR_KEYS)
+    if sensor.get("kind") not in DIMENSIONS:  # a column of that name may as well tell the kind of cable
+        sensor.pop("kind", None)
+    own["name"] = own["name"].replace("/", "-")  # only a topic on the wire cannot hold one
     path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
     tables = tables_of(path, row.cells["name"]) if path else {}
-    if "channel" not in tables:
-        tables["channel"] = [_only_channel(record, recorded_name or row.cells["name"], row.values(_OF_CHANNEL))]
-    elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and (keys := own.keys() & _OF_CHANNEL):
-        raise UserError(f'"{min(keys)}" is for a setup with one channel; give this cable a "setup" of its own')
-    tables = with_own(tables, own)
-    for key in ("length", "mass_per_length"):
+    if "channel" not in tables and signals:
+        tables, sensor = signals(tables, sensor), {}
+    elif "channel" not in tables:
+        tables, sensor = tables | ANY_SENSOR, {}
+    elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and sensor:
+        raise UserError(f'"{min(sensor)}" is for a setup with one channel; give this cable a "setup" of its own')
+    tables = with_own(tables, own | sensor | row.values(["rate"]))
+    for key, heading in (("length", "Length (m)"), ("mass_per_length", "Mass (kg/m)")):
         if key not in tables["cable"]:
-            raise UserError(f'it has no {key}; give that in a column "{key}"')
+            raise UserError(f'it has no {key.replace("_", " ")}; give that in a column "{heading}"')
     # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
     kept = {
         key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")
     }
     return parse_setup(kept, f"line {row.line} of {table.name}", path and path.absolute().parent)
-
-
-def _only_channel(record: Path | None, name: str, own: Mapping[str, Any]) -> dict[str, Any]:
-    """With no setup, a record is one sensor's. Its scale does not matter, as only frequencies are read from it."""
-    channel = {"name": "a1", "kind": "acceleration", "unit": "m/s^2"}
-    if record is None:
-        return channel | dict(own)
-    file = open_file(record, File(), [str(own.get("column", ""))], name)
-    columns = [find_column(file, own["column"], "column", name)] if "column" in own else Clocks(file).signals
-    if len(columns) != 1:
-        listing = ", ".join(column.name or str(column.number) for column in columns[:8])
-        raise file.error(f'it holds {len(columns)} signals ({listing}); name one in a "column" column, or give --setup')
-    column = columns[0]
-    channel |= {"name": column.name[:60].strip() or "a1", "column": column.number}
-    for kind in ("acceleration", "velocity", "displacement"):
-        if column.unit and size_of(column.unit, DIMENSIONS[kind]):
-            return channel | {"kind": kind, "unit": standard_unit(column.unit)} | dict(own)
-    return channel | dict(own)

@@ -5,14 +5,29 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config import UserError
-from ...config.reading.cable_table import Row, read_table
+from ...config.reading.cable_table import Row, by_aliases
 from ...config.schema.cable import Cable
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...filter.alarms.limits import Reading
 from .finding import FORMAT
+from .table.cells import celsius
+from .table.reading import read_any
 
 _FORCES = ("tension", "tension_sd", "repeat_sd")
-_COLUMNS = ("format", "name", *_FORCES, "length", "mass_per_length", "ends", "fittings")
+_COLUMNS = (
+    "format",
+    "name",
+    *_FORCES,
+    "length",
+    "mass_per_length",
+    "ends",
+    "fittings",
+    "warnings",
+    "date",
+    "temperature",
+)
+_NAMES = dict.fromkeys(("cable", "stay", "hanger", "cable_no.", "cable_id"), "name")
+_FORCE_NAMES = dict.fromkeys(("force", "measured_force", "measured_tension", "lift_off_force"), "tension")
 
 
 class Inputs(NamedTuple):
@@ -36,13 +51,23 @@ def _kind_of(ends: str) -> str:
 class Earlier:
     reading: Reading
     inputs: Inputs | None  # if it states them
+    is_simulated: bool = False
+    date: str | None = None
+    temperature: float | None = None  # °C
+
+
+def _keys(headings: list[str]) -> list[tuple[str, str]]:
+    """Another word for a key counts only if the table does not spell that key."""
+    spelt = {key for key, _ in by_aliases({})(headings)}
+    aliases = _NAMES | _FORCE_NAMES
+    first = {aliases[word]: word for word in reversed(aliases) if word in spelt and aliases[word] not in spelt}
+    return by_aliases({word: key for key, word in first.items()})(headings)
 
 
 def read_earlier(path: Path) -> dict[str, Earlier]:
-    """A survey's CSV, or any table with a name and a tension, such as the results of lift-off tests."""
-    rows, _ = read_table(path, _COLUMNS, {"cable": "name"}, check_spelling=False)
+    """A survey's CSV or workbook, or any table with a name and a tension, such as the results of lift-off tests."""
     found = {}
-    for row in rows:
+    for row in read_any(path, _COLUMNS, _keys, {})[0].rows:
         try:
             if (stated := row.cells.get("format", "")).isdecimal() and int(stated) > FORMAT:
                 raise ValueError("a newer taut wrote this survey; upgrade")
@@ -66,4 +91,8 @@ def _earlier_of(row: Row) -> Earlier:
     if {"length", "mass_per_length", "ends"} <= row.cells.keys():
         length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
         inputs = Inputs(length, mass, _kind_of(row.cells["ends"]), row.cells.get("fittings", "none"))
-    return Earlier(Reading(tension, own, max(whole - own, 0.0)), inputs)
+    is_simulated = "simulated" in row.cells.get("warnings", "").split()
+    temperature = celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
+    return Earlier(
+        Reading(tension, own, max(whole - own, 0.0)), inputs, is_simulated, row.cells.get("date"), temperature
+    )

@@ -8,7 +8,7 @@ from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
 from taut.config import UserError
-from taut.tools.commands._frequencies import read_frequencies
+from taut.tools.record.frequencies import read_frequencies
 
 LENGTH, MASS, TENSION, EI = 20.0, 15.0, 6e5, 3e4
 CABLE = ("--length", LENGTH, "--mass", MASS, "--ends", "pinned")

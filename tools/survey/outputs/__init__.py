@@ -1,0 +1,1 @@
+"""What a survey hands in: the report, the workbook and the CSV."""

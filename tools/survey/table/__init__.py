@@ -1,0 +1,1 @@
+"""A survey's table of cables, as an inspector writes it."""
