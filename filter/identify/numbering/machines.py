@@ -21,6 +21,7 @@ UNDAMPED = 5e-4  # the damping ratio that a fit may give a tone; few cables have
 LOG_PRIOR = math.log(1 / 6)  # a machine is as likely as a cable, and its speed is anywhere within a factor of e⁶
 WANDER = np.array([0.0001, 0.001])  # scatter of its peaks: one whose speed wanders has ragged ones
 PERIODS_IN_PIECE, MOST_PIECES, MOST_LINES = 8, 48, 12  # lines are followed through pieces that overlap by half
+LONG_PIECES = 8  # that a record is also cut into
 INDEPENDENT = 0.6  # the share of the steps between overlapping pieces that count
 FAINT = 0.3  # variance of a step from noise, beyond which its phase means nothing
 # Deviation of a line's step in phase or ln size. A machine's phases keep to the first, and so mostly do its sizes.
@@ -55,9 +56,8 @@ def is_hum(seen: Observed) -> Mask:
     return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < UNDAMPED)
 
 
-def _phasors(samples: Array, cycles: Array, period: float) -> tuple[Complex, Array]:
+def _phasors(samples: Array, cycles: Array, period: float, length: int) -> tuple[Complex, Array]:
     """[line, piece]: each line's complex size in its plainest channel, and the variance of that size's logarithm."""
-    length = int(PERIODS_IN_PIECE * period)
     cuts = sliding_window_view(samples[-(MOST_PIECES + 1) * (length // 2) - 1 :], length, axis=0)[:: length // 2]
     cuts = np.nan_to_num(cuts - np.nan_to_num(cuts).mean(axis=2, keepdims=True))
     waves = hann(length)[:, None] * np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles)
@@ -110,6 +110,14 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     return float(np.sum(np.logaddexp(math.log(1 - STRAY) + machine - cable, math.log(STRAY))))
 
 
+def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: int) -> float:
+    z, variance = _phasors(samples, orders / period, period, length)
+    odds, half = _log_steadiness(z, variance, orders), z.shape[1] // 2
+    if half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is no longer pulled
+        return float(np.logaddexp(odds, _log_steadiness(z[:, :half], variance[:, :half], orders) + math.log(STOPPED)))
+    return odds
+
+
 def find_machine(peaks: Peaks, samples: Array, rate: float) -> Machine | None:
     """The likeliest comb of exact harmonics."""
     if len(peaks) < 2:
@@ -122,13 +130,14 @@ def find_machine(peaks: Peaks, samples: Array, rate: float) -> Machine | None:
     if not len(scores) or np.count_nonzero(best := orders[np.argmax(scores)]) < 2:
         return None
     lines = np.flatnonzero(best)
+    others = lines[~is_mains(peaks.frequency[lines], peaks.sd[lines])]
+    if 2 * len(others) > len(lines):  # hum that happens to fall on the comb does not wander with it
+        lines = others
     lines = lines[np.argsort(-peaks.headroom[lines])[:MOST_LINES]]
     speed = float(np.average(peaks.frequency[lines] / best[lines], weights=(peaks.sd[lines] / best[lines]) ** -2))
-    steadiness = 0.0
-    if len(samples) * speed / rate >= 2 * PERIODS_IN_PIECE:
-        z, variance = _phasors(samples, best[lines] * speed / rate, rate / speed)
-        steadiness, half = _log_steadiness(z, variance, best[lines]), z.shape[1] // 2
-        if half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is no longer pulled
-            early = _log_steadiness(z[:, :half], variance[:, :half], best[lines])
-            steadiness = float(np.logaddexp(steadiness, early + math.log(STOPPED)))
-    return Machine(speed, peaks.frequency[best > 0], total(scores) + steadiness)
+    # Short pieces follow a speed that wanders. Long ones show faint lines, and give modes the time to fall out of step.
+    period = rate / speed
+    short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
+    lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > 2 * short)
+    odds = [_log_odds_over_time(samples, best[lines], period, length) for length in lengths] or [0.0]
+    return Machine(speed, peaks.frequency[best > 0], total(scores) + total(np.array(odds)) - math.log(len(odds)))
