@@ -1,5 +1,6 @@
 """What a driver offers: frames at the device's own rate, with no recovery and no resampling."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -39,6 +40,7 @@ class Traits:
     settle: float  # seconds
     counts_its_losses: bool  # if not, the frames are compared with the computer's clock
     notices: tuple[Notice, ...] = ()
+    safe_pause: float = math.inf  # seconds between frames beyond which its buffer may overflow with no flag
 
 
 class Input(Protocol):

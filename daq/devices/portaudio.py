@@ -1,21 +1,22 @@
 """Finding a sound card, and opening and closing its streams one at a time."""
 
 import atexit
+import os
+import re
 import threading
 from contextlib import suppress
 from typing import Any, Literal
 
 from ...config import UserError
 from .input import DeviceInfo
+from .portaudio_thread import call
 
 Direction = Literal["input", "output"]
 
 _RATES = (44100, 48000, 96000, 192000)
 _BUSY, _WRONG_RATE = -9985, -9997
 _WIDEST_REAL_CARD = 24  # ALSA's plugins claim 32 channels or more, whatever is behind them
-_LOCK_TIMEOUT = 10.0
-_lock = threading.Lock()  # PortAudio's opening and closing are not safe across threads
-_open_streams: set[Any] = set()
+_open_streams: dict[Any, str] = {}  # each with its sound system
 _list_is_stale = threading.Event()
 
 
@@ -34,11 +35,18 @@ def library() -> Any:
     return sounddevice
 
 
+def load_asio_for(*names: str | None) -> None:
+    """sounddevice loads it only if told so before its import. Some ASIO drivers disturb other programs' sound."""
+    if any("asio" in re.findall(r"\w+", (name or "").casefold()) for name in names):
+        os.environ["SD_ENABLE_ASIO"] = "1"
+
+
 def open_stream(direction: Direction, name: str, channels: int, rate: float | None, **options: Any) -> Any:
     """A float32 stream, not yet started. With no `rate`, at the card's own."""
-    sd = library()
-    if not _lock.acquire(timeout=_LOCK_TIMEOUT):
-        raise UserError("PortAudio is stuck on a device that does not answer; replug it, or restart taut")
+    return call(lambda: _open(library(), direction, name, channels, rate, options))
+
+
+def _open(sd: Any, direction: Direction, name: str, channels: int, rate: float | None, options: dict[str, Any]) -> Any:
     try:
         # The list of devices is made once, and after a replug its numbers point at other cards.
         if _list_is_stale.is_set():
@@ -49,19 +57,37 @@ def open_stream(direction: Direction, name: str, channels: int, rate: float | No
             sd._initialize()
         _list_is_stale.set()
         card = _find(sd, direction, name, channels)
+        if card["system"] == "ASIO" and "ASIO" in _open_streams.values():
+            raise UserError(
+                f'sound card "{name}": ASIO allows one stream at a time, and taut opens the input and the output '
+                "apart; for the output, give another card or this one's WASAPI name as `device`"
+            )
         rate = rate or card["default_samplerate"]
         kind = sd.InputStream if direction == "input" else sd.OutputStream
         # A sound server mixes channels together for a stream that is narrower than its card.
         width = card[f"max_{direction}_channels"]
         width = width if width <= _WIDEST_REAL_CARD else min(channels + channels % 2, width)
         stream = kind(device=card["index"], samplerate=rate, channels=width, dtype="float32", **options)
-        _open_streams.add(stream)
+        _open_streams[stream] = card["system"]
         _list_is_stale.clear()
         return stream
     except sd.PortAudioError as error:
         raise UserError(f'sound card "{name}": {advice(error)}') from None
-    finally:
-        _lock.release()
+
+
+def start_stream(stream: Any) -> str | None:
+    """Why it did not start, if so."""
+    try:
+        call(stream.start)
+    except UserError as error:
+        return str(error)
+    except library().PortAudioError as error:
+        return advice(error)
+    return None
+
+
+def flags_overflows(stream: Any) -> bool:
+    return _open_streams[stream] not in ("Windows WASAPI", "Windows DirectSound")
 
 
 def advice(error: Exception) -> str:
@@ -75,12 +101,15 @@ def advice(error: Exception) -> str:
 
 def close_stream(stream: Any, failed: bool) -> None:
     """May hang with a frozen device."""
-    with _lock:
+
+    def close() -> None:
         stream.abort(ignore_errors=True)
         stream.close(ignore_errors=True)
-        _open_streams.discard(stream)
+        _open_streams.pop(stream, None)
         if failed:
             _list_is_stale.set()
+
+    call(close, may_give_up=False)
 
 
 def _cards(sd: Any) -> list[dict[str, Any]]:
@@ -91,7 +120,8 @@ def _cards(sd: Any) -> list[dict[str, Any]]:
 def _find(sd: Any, direction: Direction, name: str, channels: int) -> dict[str, Any]:
     """By exact name, or else by words of the name and of the sound system, such as "Scarlett WASAPI"."""
     width = f"max_{direction}_channels"
-    cards = {f"{card['name']}, {card['system']}": card for card in _cards(sd) if card[width]}
+    named = [(f"{card['name']}, {card['system']}", card) for card in _cards(sd) if card[width]]
+    cards = dict(named)
     wanted = name.casefold()
     exact = [full for full, card in cards.items() if wanted in (full.casefold(), card["name"].casefold())]
     matches = exact or [full for full in cards if all(word in full.casefold() for word in wanted.split())]
@@ -102,6 +132,11 @@ def _find(sd: Any, direction: Direction, name: str, channels: int) -> dict[str, 
         raise UserError(
             f'no sound card with an {direction} is named "{name}", or it is busy; those free here: {listed}'
         )
+    if (alike := [full for full, _ in named].count(matches[0])) > 1:  # their order can change at any replug
+        raise UserError(
+            f'{alike} sound cards are named "{matches[0]}", and taut cannot tell them apart; '
+            "rename one in the system's sound settings, or unplug the others"
+        )
     card = cards[matches[0]]
     if channels > card[width]:
         raise UserError(f'sound card "{matches[0]}" has {card[width]} {direction}s, so no {direction} {channels}')
@@ -109,7 +144,11 @@ def _find(sd: Any, direction: Direction, name: str, channels: int) -> dict[str, 
 
 
 def list_devices() -> list[DeviceInfo]:
-    sd, found = library(), []
+    return call(lambda: _list_devices(library()))
+
+
+def _list_devices(sd: Any) -> list[DeviceInfo]:
+    found = []
     for card in _cards(sd):
         inputs, outputs = card["max_input_channels"], card["max_output_channels"]
         check = sd.check_input_settings if inputs else sd.check_output_settings

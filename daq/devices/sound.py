@@ -29,14 +29,13 @@ class SoundInput:
         self._scales = np.array([(channel.full_scale or 0) / (channel.sensitivity or math.inf) for channel in channels])
         self._blocks: queue.SimpleQueue[tuple[Samples | None, float]] = queue.SimpleQueue()
         self._overflowed, self._frames = False, 0
+        portaudio.load_asio_for(daq.device, setup.drive and setup.drive.device)
         self._stream = portaudio.open_stream(
             "input", daq.device or "", max(self._columns) + 1, daq.device_rate, latency=_LATENCY, callback=self._arrive
         )
-        try:
-            self._stream.start()
-        except portaudio.library().PortAudioError as error:
+        if fault := portaudio.start_stream(self._stream):
             self.close()
-            raise UserError(f'sound card "{daq.device}": {portaudio.advice(error)}') from None
+            raise UserError(f'sound card "{daq.device}": {fault}')
         corner = _USUAL_CORNER if daq.ac_corner is None else daq.ac_corner
         self.traits = Traits(
             rate=float(self._stream.samplerate),
@@ -46,6 +45,7 @@ class SoundInput:
             ac_corner=corner,
             settle=1.0,
             counts_its_losses=False,
+            safe_pause=math.inf if portaudio.flags_overflows(self._stream) else _LATENCY / 2,
         )
 
     def _arrive(self, indata: Samples, frames: int, times: Any, status: Any) -> None:
@@ -91,6 +91,7 @@ class SoundOutput(StreamedOutput):
         self._queue: deque[Samples] = deque()
         self._taken, self._running, self._ran_dry = 0, False, False
         rate = setup.daq.device_rate if card == setup.daq.device else None
+        portaudio.load_asio_for(card, setup.daq.device)
         self._stream = portaudio.open_stream("output", card, max(outputs), rate, latency=_LATENCY, callback=self._fill)
         self.rate = float(self._stream.samplerate)
 
@@ -112,10 +113,8 @@ class SoundOutput(StreamedOutput):
         self._queue.append((np.clip(volts, -self._peaks, self._peaks) / self._full_scale).astype(np.float32))
         if not self._running:
             self._running = True
-            try:
-                self._stream.start()
-            except portaudio.library().PortAudioError as error:
-                raise OutputError(portaudio.advice(error)) from None
+            if fault := portaudio.start_stream(self._stream):
+                raise OutputError(fault)
 
     def _played(self) -> int:
         if self._ran_dry:

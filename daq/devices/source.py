@@ -29,7 +29,7 @@ class _Run:
 
     def __init__(self, setup: Setup, traits: Traits, rate: float) -> None:
         self.traits = traits
-        self.condition, self.clock = Conditioner(setup, traits, rate), FrameClock(traits.rate)
+        self.condition, self.clock = Conditioner(setup, traits, rate), FrameClock(traits.rate, traits.safe_pause)
         settle = traits.settle if setup.daq.settle is None else setup.daq.settle
         self.unsettled = math.ceil(max(settle, _LEAST_SETTLE) * rate)
         self.passed = 0  # samples given or left out

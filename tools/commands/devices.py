@@ -2,11 +2,17 @@
 
 import json
 from collections.abc import Sequence
+from typing import Annotated
+
+import typer
 
 from ._options import AsJson
 
 
-def devices(as_json: AsJson = False) -> None:
+def devices(
+    asio: Annotated[bool, typer.Option("--asio", help="On Windows, load the ASIO drivers and list them too.")] = False,
+    as_json: AsJson = False,
+) -> None:
     """List NI devices and sound cards, with their channels and rates."""
     from dataclasses import asdict
 
@@ -16,6 +22,7 @@ def devices(as_json: AsJson = False) -> None:
     from ...daq.devices import ni, portaudio
     from ..terminal.display import console
 
+    portaudio.load_asio_for("ASIO" if asio else None)
     found, unavailable = {}, {}
     for source, driver in (("nidaqmx", ni), ("sounddevice", portaudio)):
         try:

@@ -89,3 +89,10 @@ def test_frames_that_go_missing_with_no_flag_become_a_gap_and_an_event():
     heard = listen(source, 18)
     source.close()
     assert heard.gaps == pytest.approx([1.5 * 256], abs=5) and "device-lost-frames" in heard.codes
+
+
+@pytest.mark.parametrize(("lose", "stall"), [(0, 0), (0, 0.3), (0, 3), (1 / 64, 0.22), (3 / 64, 0.25)])
+def test_after_a_pause_that_could_overflow_a_buffer_even_one_lost_block_is_found(lose, stall):
+    clock = FrameClock(48000, safe_pause=0.1)
+    losses = [lost for arrived in arrivals(60, lose, stall) if (lost := clock.count(750, arrived))]
+    assert losses == pytest.approx([lose] * bool(lose), abs=0.005)
