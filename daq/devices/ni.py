@@ -17,12 +17,15 @@ T = TypeVar("T")
 OVERSAMPLING = 10  # 2560 Hz for 256 Hz: a rate that the common IEPE modules have
 _BUSY = (-50103, -200022)
 _WRONG_NAME = (-200220, -200170)
+_NO_NEWS = ("Task Name:", "Status Code:")  # our tasks have no names, and the code is given apart
 
 
 def reason(error: errors.Error) -> str:
-    """The driver's own first sentence, with its code."""
-    first = str(error).strip().partition("\n")[0]
-    return f"{first} (NI error {error.error_code})" if isinstance(error, errors.DaqError) else first
+    """The driver's words on one line. Its later lines name the property, the value asked for and those allowed."""
+    lines = [" ".join(line.split()) for line in str(error).splitlines()]
+    lines = [line for line in lines if line and not line.startswith(_NO_NEWS)]
+    words = " ".join(line if line.endswith((".", ":")) else f"{line};" for line in lines).removesuffix(";")
+    return f"{words} (NI error {error.error_code})" if isinstance(error, errors.DaqError) else words
 
 
 @contextmanager

@@ -115,7 +115,15 @@ class Chassis:
         if int(number) >= {"ai": module.inputs, "ao": module.outputs}[way]:
             raise DaqError("Physical channel specified does not exist on this device.", -200170)
         if not (low < high <= module.volts * per_volt and per_volt > 0) or (current and current not in module.currents):
-            raise DaqError("Requested value is not a supported value for this property.", -200077)
+            lines = [
+                "Requested value is not a supported value for this property.",
+                "Property: DAQmx_AI_Max",
+                f"Requested Value:  {high:g}",
+                f"Maximum Value:  {module.volts * per_volt:g}\n",
+                "Task Name: _unnamedTask<0>\n",
+                "Status Code: -200077",
+            ]
+            raise DaqError("\n".join(lines), -200077)
         task.channels[name] = SimpleNamespace(module=module, per_volt=per_volt, ac=bool(current), state=np.zeros(1))
 
     # What follows are the interpreter's own methods.

@@ -5,8 +5,10 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from nidaqmx import Task
 from support.rigs import A1, A2, EI, FORCE, NI, NI_A1, NI_FORCE, NI_VOLTS, TENSION, hanger, listen, phasor, shaken, tone
 from taut.config import UserError
+from taut.daq.devices.ni import explained
 from taut.daq.opening import open_source
 from taut.filter import Estimator
 
@@ -146,3 +148,9 @@ def test_ac_coupling_is_warned_of_only_where_it_reaches_the_modes(chassis):
     for length, warned in ((12, False), (300, True)):
         with closing(open_source(hanger([NI_A1], {"length": length}, daq=NI))) as source:
             assert ("ac-coupling" in listen(source, "opened").codes) == warned
+
+
+def test_a_refusal_names_the_property_the_value_and_what_is_allowed(chassis):
+    words = r"AI_Max; Requested Value: 8; Maximum Value: 5 \(NI error -200077\)$"
+    with pytest.raises(UserError, match=words), explained("a1"), Task() as task:
+        task.ai_channels.add_ai_voltage_chan("Mod1/ai0", min_val=-8, max_val=8)
