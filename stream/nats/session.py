@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 TIMEOUT = 20.0  # for any answer, over a mobile link
 FIRST_RETRY, LAST_RETRY = 0.25, 5.0
 NOT_ENABLED = (10039, 10076)
+_NOT_TO_THE_STANDARD = range(78, 94)  # OpenSSL's codes for what only its strict checks refuse
 
 Work = Callable[[Client], Coroutine[Any, Any, None]]
 
@@ -124,6 +125,11 @@ class _Attempt:
 def _refusal(error: Exception, has_jetstream: bool) -> str | None:
     """What to do about a failure that waiting will not mend."""
     words = str(error).removeprefix("nats: ")
+    if isinstance(error, ssl.SSLCertVerificationError) and error.verify_code in _NOT_TO_THE_STANDARD:
+        return (
+            f"the server's certificate or its authority's breaks RFC 5280 ({error.verify_message}), which Python "
+            "refuses from 3.13 on; make them again with the commands in docs/sites.md"
+        )
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the server's certificate is not trusted ({error.verify_message}); give its authority as ?ca=FILE"
     if isinstance(error, ssl.SSLError) and "CERTIFICATE" in words:

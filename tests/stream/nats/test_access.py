@@ -4,8 +4,11 @@ import asyncio
 import base64
 import importlib.util
 import json
+import re
 import shutil
+import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -29,20 +32,41 @@ def cable(site):
 def certificates(tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")
-    for name in ("server", "client"):
-        command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=" + name
-        files = "-keyout", f"{name}.key", "-out", f"{name}.pem", "-addext", "subjectAltName=IP:127.0.0.1"
-        subprocess.run([*command.split(), *files], cwd=tmp_path, check=True, capture_output=True)
+    manual = (Path(__file__).parents[3] / "docs" / "sites.md").read_text(encoding="utf-8")
+    authority, hub = re.findall(r"(?m)^openssl .*", manual.replace("\\\n", ""))
+    hub = hub.replace("DNS:hub.example.org", "IP:127.0.0.1")
+    loose = re.sub(r"-addext keyUsage=\S+", "", authority)
+    commands = [authority, hub.replace("hub", "server"), hub.replace("hub", "client")]
+    for command in [*commands, *(line.replace("ca.", "loose-ca.") for line in (loose, hub.replace("hub", "loose")))]:
+        subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
     return tmp_path.as_posix()
+
+
+@pytest.fixture(autouse=True)
+def as_strict_as_python_3_13(monkeypatch):
+    def create(*arguments, usual=ssl.create_default_context, **keywords):
+        context = usual(*arguments, **keywords)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", create)
+
+
+def test_an_authority_that_python_refuses_is_explained(serve, cable, forward, certificates):
+    server = serve(
+        f'tls {{ cert_file: "{certificates}/loose.pem", key_file: "{certificates}/loose.key", timeout: 60 }}'
+    )
+    with pytest.raises(UserError, match=r"key usage.*from 3\.13 on"):
+        forward(f"tls://127.0.0.1:{server.port}/east?ca={certificates}/loose-ca.pem", cable.folder)
 
 
 def test_tls_with_a_password_and_a_client_certificate(serve, cable, forward, certificates, start, tmp_path):
     here = certificates
     server = serve(
-        f'tls {{ cert_file: "{here}/server.pem", key_file: "{here}/server.key", ca_file: "{here}/client.pem", '
+        f'tls {{ cert_file: "{here}/server.pem", key_file: "{here}/server.key", ca_file: "{here}/ca.pem", '
         f"verify: true, timeout: 60 }}\nauthorization {{ user: east, password: {SECRET}, timeout: 60 }}"
     )
-    files = f"ca={here}/server.pem&cert={here}/client.pem&key={here}/client.key"
+    files = f"ca={here}/ca.pem&cert={here}/client.pem&key={here}/client.key"
     address = f"tls://east:{SECRET}@127.0.0.1:{server.port}/east"
     with pytest.raises(UserError, match="not trusted"):
         forward(address, cable.folder)
