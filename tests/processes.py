@@ -12,6 +12,7 @@ import time
 
 import msgpack
 import zmq
+from support import windows
 
 PATIENCE = 120.0  # a first start compiles kernels, perhaps on a loaded machine
 
@@ -44,15 +45,15 @@ def wait_until(condition, what="a condition", timeout=PATIENCE):
 class Node:
     """`taut ARGUMENTS`, run in `folder`, which also takes its saved state. A `with` block ends it."""
 
-    def __init__(self, *arguments, folder):
+    def __init__(self, *arguments, folder, program=("-P", "-m", "taut.tools")):
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "taut.tools", *map(str, arguments)],
+            [sys.executable, *map(str, (*program, *arguments))],
             cwd=folder,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             encoding="utf-8",
-            env=os.environ | {"XDG_STATE_HOME": str(folder), "LOCALAPPDATA": str(folder), "PYTHONUTF8": "1"},
+            env=os.environ | {"XDG_STATE_HOME": str(folder), "LOCALAPPDATA": str(folder), "PYTHONIOENCODING": "utf-8"},
         )
         self.out, self.err = [], []
         self._readers = [
@@ -72,6 +73,10 @@ class Node:
     def output(self):
         return "".join(self.out + self.err)
 
+    @property
+    def interpreter(self):
+        return windows.interpreter(self.process.pid)
+
     def expect(self, pattern, count=1):
         """Wait until the output holds the pattern that many times; returns the last match."""
 
@@ -89,8 +94,15 @@ class Node:
             reader.join(5)
         return self.process.returncode
 
+    def send(self, how):
+        """On Windows, where a signal from outside can only kill, Ctrl-Break stands for SIGTERM."""
+        if sys.platform == "win32":
+            windows.send_console_event(self.process.pid, windows.CTRL_C if how == signal.SIGINT else windows.BREAK)
+        else:
+            self.process.send_signal(how)
+
     def stop(self, how=signal.SIGTERM):
-        self.process.send_signal(how)
+        self.send(how)
         return self.wait()
 
     def kill(self):

@@ -8,9 +8,9 @@ import signal
 import stat
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -70,8 +70,9 @@ class Pool:
         gc.freeze()  # or a collection would stall every cable, and make each process copy the pages that they share
         others = multiprocessing.active_children()
         context = multiprocessing.get_context(START_METHOD)
-        self._executor = ProcessPoolExecutor(self._size, context, _become_worker)
-        self.prepared = [self._executor.submit(self._prepare) for _ in range(self._size)]
+        with _safe_import_path():
+            self._executor = ProcessPoolExecutor(self._size, context, _become_worker)
+            self.prepared = [self._executor.submit(self._prepare) for _ in range(self._size)]
         self._workers = [child for child in multiprocessing.active_children() if child not in others]
 
     def request(self, client: Client, priority: Priority) -> None:
@@ -130,6 +131,18 @@ class Pool:
         self._kill_workers()
         self._wakeup.close()
         return is_idle
+
+
+@contextmanager
+def _safe_import_path() -> Iterator[None]:
+    """A spawned Python looks in the working folder first, where a user's `random.py` would be taken for its own."""
+    was_set = bool(os.environ.get("PYTHONSAFEPATH"))
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        if not was_set:
+            del os.environ["PYTHONSAFEPATH"]
 
 
 def _become_worker() -> None:

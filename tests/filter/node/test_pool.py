@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import psutil
 import pytest
-from processes import PlainSubscriber, free_endpoint, wait_until
+from processes import Node, PlainSubscriber, free_endpoint, wait_until
 from support.cables import hanger, stay
 from support.paper_cable import bench
 from support.towers import RATE, integrate, seconds, tower
@@ -231,3 +231,18 @@ def test_a_node_whose_workers_stand_still_goes_on_estimating(start, owned, write
         worker.send_signal(signal.SIGCONT)
     assert estimates.until(lambda it: it["tension"] and it["t"] > 5)[-1]["tension"] == pytest.approx(235e3, rel=0.03)
     assert node.stop() == 0 and "Traceback" not in node.output
+
+
+def test_spawned_workers_import_nothing_from_the_users_folder(tmp_path, monkeypatch):
+    (tmp_path / "random.py").write_text("raise SystemExit('the wrong module')")
+    (program := tmp_path / "bin" / "program.py").parent.mkdir()
+    program.write_text(
+        "import os\n"
+        "if __name__ == '__main__':\n"
+        "    from taut.filter.node import pool\n"
+        "    pool.START_METHOD = 'spawn'\n"
+        "    assert pool.Pool(1, os.getpid).prepared[0].result() and 'PYTHONSAFEPATH' not in os.environ\n"
+    )
+    monkeypatch.delenv("PYTHONSAFEPATH", raising=False)
+    with Node(folder=tmp_path, program=[program]) as node:
+        assert node.wait() == 0, node.output
