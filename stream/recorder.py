@@ -3,7 +3,6 @@
 import errno
 import logging
 import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Collection, Sequence
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from ..config import UserError
 from ..config.schema.recording import Recording
+from ..config.scratch import scratch_file
 from .messages import wire
 from .messages.ordering import BEGINNING
 from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
@@ -48,7 +48,7 @@ class _Cable:
 def _probe(folder: Path, size: int) -> None:
     """Raises OSError unless that many bytes can be written there."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryFile(dir=folder) as file:
+    with scratch_file(folder) as file:
         file.write(os.urandom(size))
         file.flush()
         os.fsync(file.fileno())

@@ -1,9 +1,10 @@
-"""Estimates as rows of a CSV file."""
+"""Estimates as rows of a table."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..daq.files.export import Topic
 from ..daq.files.saving import csv_writer
 from ..stream.messages.estimate import Estimate
 
@@ -29,6 +30,11 @@ def _row(estimate: Estimate, is_structure: bool) -> list[object]:
         row += [getattr(part, key, None) for part in (estimate.main, estimate.sub) for key in _PART_KEYS]
         row += [estimate.mass_ratio, estimate.mass_ratio_sd]
     return [*row, " ".join(warning.code for warning in estimate.warnings), int(estimate.final)]
+
+
+def history_topic(estimates: Iterable[Estimate], is_structure: bool) -> Topic:
+    fields = {key: "string" if key in ("status", "warnings") else "number" for key in _headings(is_structure)}
+    return Topic("estimates", fields, (_row(estimate, is_structure) for estimate in estimates))
 
 
 @contextmanager

@@ -1,15 +1,19 @@
-"""Writing samples as CSV, TDMS or UFF 58."""
+"""Writing samples as CSV, TDMS, UFF 58, or MCAP for viewers."""
 
 import csv
-import tempfile
-from collections.abc import Callable, Iterable, Sequence
+import heapq
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
+from ...config.scratch import scratch_file
 from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
 from ...stream.messages.estimate import SIMULATED, Notice
@@ -20,6 +24,15 @@ from .record import open_record
 from .saving import as_text
 
 _UFF_QUANTITIES = {LENGTH: 8, VELOCITY: 11, ACCELERATION: 12, FORCE: 13}
+
+
+@dataclass(frozen=True)
+class Topic:
+    """Rows that each begin with their time in seconds. `fields` gives the JSON type of each value."""
+
+    name: str
+    fields: Mapping[str, str]
+    rows: Iterable[Sequence[Any]]
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,7 @@ class Samples:
     count: int
     start: float = 0.0
     is_simulated: bool = False
+    topics: Sequence[Topic] = ()  # what else happened meanwhile, for a format that can hold it
 
 
 def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Samples, list[Notice]]:
@@ -115,7 +129,7 @@ def write_uff(path: Path, samples: Samples) -> None:
     """One ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
     width, count = len(samples.channels), 0
     # The format wants one channel after the other, so the rows wait in a scratch file.
-    with tempfile.TemporaryFile(dir=path.parent) as scratch, path.open("w", encoding="utf-8") as file:
+    with scratch_file(path.parent) as scratch, path.open("w", encoding="utf-8") as file:
         for block in samples.blocks:
             scratch.write(block.astype(np.float64).tobytes())
             count += len(block)
@@ -129,4 +143,44 @@ def write_uff(path: Path, samples: Samples) -> None:
             file.write("    -1\n")
 
 
-WRITERS: dict[str, Callable[[Path, Samples], None]] = {"csv": write_csv, "tdms": write_tdms, "uff": write_uff}
+def _sample_rows(samples: Samples) -> Iterator[Sequence[float]]:
+    rows = (row for block in samples.blocks for row in block.tolist())
+    return ((samples.start + index / samples.rate, *row) for index, row in enumerate(rows))
+
+
+def write_mcap(path: Path, samples: Samples) -> None:
+    """JSON with a schema, which viewers plot. They cannot decode the msgpack of a recording."""
+    from mcap.writer import Writer
+
+    names = [f"{name}_" if name == "t" else name for name in samples.channels]
+    topics = [Topic("samples", dict.fromkeys(["t", *names], "number"), _sample_rows(samples)), *samples.topics]
+    units = {name: unit for name, unit in zip(names, samples.units, strict=True) if unit}
+    with path.open("wb") as file:
+        writer = Writer(file)
+        writer.start(library="taut export")
+
+        def messages(topic: Topic) -> Iterator[tuple[float, int, bytes]]:
+            schema = {"type": "object", "properties": {key: {"type": kind} for key, kind in topic.fields.items()}}
+            known = writer.register_schema(f"taut.{topic.name}", "jsonschema", json.dumps(schema).encode())
+            metadata = units if topic is topics[0] else {}
+            channel = writer.register_channel(f"/{samples.name}/{topic.name}", "json", known, metadata)
+            for row in topic.rows:
+                values = {key: value for key, value in zip(topic.fields, row, strict=True) if _is_known(value)}
+                yield row[0], channel, json.dumps(values).encode()
+
+        for t, channel, data in heapq.merge(*map(messages, topics), key=lambda message: message[0]):
+            stamp = max(round(1e9 * (t - min(samples.start, 0))), 0)
+            writer.add_message(channel, stamp, data, stamp)
+        writer.finish()
+
+
+def _is_known(value: object) -> bool:
+    return value is not None and (not isinstance(value, float) or math.isfinite(value))
+
+
+WRITERS: dict[str, Callable[[Path, Samples], None]] = {
+    "csv": write_csv,
+    "tdms": write_tdms,
+    "uff": write_uff,
+    "mcap": write_mcap,
+}

@@ -32,11 +32,15 @@ _NOT_READ = {
 }
 
 
+def is_recording(path: Path) -> bool:
+    return path.is_dir() or read_bytes(path, 5) == b"\x89MCAP" or path.suffix.lower() == ".mcap"
+
+
 def open_file(path: Path, options: File, wanted: Collection[str] = (), name: str | None = None) -> DataFile:
     """`wanted` are the column names that will be asked for, and `name` is the cable, if this is a recording."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise UserError(f"{path}: a pipe or device cannot be read twice, as finding the rate needs; save it as a file")
-    if path.is_dir() or read_bytes(path, 5) == b"\x89MCAP" or path.suffix.lower() == ".mcap":
+    if is_recording(path):
         from .formats.recording import Recording
 
         return Recording(path, name)

@@ -10,11 +10,12 @@ from ._options import DataFile, RecordedName, setup_for_file
 
 if TYPE_CHECKING:
     from ...config import Setup
+    from ...daq.files.export import Topic
 
 
 def export(
     file: DataFile,
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms, .uff or .mcap.")],
     start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
     end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
     name: RecordedName = None,
@@ -25,14 +26,14 @@ def export(
     events: Annotated[bool, typer.Option("--events", help="Write a recording's events, as CSV.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
 ) -> None:
-    """Write a recording or a data file as CSV, TDMS or UFF 58."""
+    """Write a recording or a data file as CSV, TDMS, UFF 58, or MCAP that viewers can plot."""
     from ...config import UserError
 
     form = out.suffix.lower().lstrip(".").replace("unv", "uff")
     if estimates and events:
         raise UserError("give --estimates or --events, not both: each is a table of its own")
-    if form not in (("csv",) if estimates or events else ("csv", "tdms", "uff")):
-        raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms or .uff'}")
+    if form not in (("csv",) if estimates or events else ("csv", "tdms", "uff", "mcap")):
+        raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms, .uff or .mcap'}")
     if out.exists() and not force:
         raise UserError(f"{out}: it exists; choose another name, or add --force")
     span = -math.inf if start is None else start, math.inf if end is None else end
@@ -75,6 +76,23 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     tell(file, opened.notices)
 
 
+def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) -> "list[Topic]":
+    from ...daq.files.export import Topic
+    from ...daq.files.opening import is_recording
+    from ...stream.recording.reading import open_recording
+    from ..history import history_topic
+
+    if not is_recording(file):
+        return []
+    recorded = open_recording(file, name)
+    estimates = (estimate for estimate in recorded.estimates() if span[0] <= estimate.t < span[1])
+    events = sorted((e.t, e.code, e.message) for e in recorded.events() if span[0] <= e.t < span[1])
+    return [
+        history_topic(estimates, bool((recorded.setup or {}).get("structure"))),
+        Topic("events", {"t": "number", "code": "string", "message": "string"}, events),
+    ]
+
+
 def _export_samples(
     file: Path, out: Path, form: str, setup: "Setup | None", name: str | None, span: tuple[float, float]
 ) -> None:
@@ -93,6 +111,7 @@ def _export_samples(
         raise UserError(f"{file}: it has no samples in that span; it runs from {samples.start:g} s to {end:g} s")
     start = samples.start + first / samples.rate
     blocks = with_progress(between(samples.blocks, first, last), last - first, out.name)
+    topics = _recorded_topics(file, name or (None if setup else samples.name), span) if form == "mcap" else ()
     with replacing(out, [file]) as draft:
-        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start))
+        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start, topics=topics))
     tell(file, notices)

@@ -12,6 +12,7 @@ import pytest
 import pyuff
 import xlsxwriter
 from file_writers import Signal, csv_times_before
+from mcap.reader import make_reader
 from nptdms import TdmsFile
 from taut.config import load_setup, load_setups
 from taut.config.schema.recording import Recording
@@ -24,6 +25,7 @@ from taut.stream import to_map
 from taut.stream.messages import wire
 from taut.stream.messages.estimate import Estimate
 from taut.stream.messages.packets import Block, Envelope, Event, Heartbeat
+from taut.stream.recording.reading import open_recording
 from taut.stream.recording.writing import CableWriter
 from taut.tools.commands.init import presets
 
@@ -145,6 +147,23 @@ def test_an_export_holds_the_recording_and_opens_again(taut, strip, recording, o
     assert [(c["name"], c["unit"]) for c in facts["channels"]] == [("force", "N"), ("a1", "m/s^2"), ("a2", "m/s^2")]
 
 
+def test_an_export_for_viewers_is_json_with_a_schema(taut, recording):
+    assert taut("export", recording, "view.mcap")[0] == 0
+    found = {}
+    with open("view.mcap", "rb") as file:
+        for schema, channel, message in make_reader(file, validate_crcs=True).iter_messages():
+            values = json.loads(message.data, parse_constant=pytest.fail)
+            assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
+            assert values.keys() <= json.loads(schema.data)["properties"].keys()
+            assert message.log_time == round(1e9 * values["t"])
+            found.setdefault(channel.topic.rpartition("/")[2], []).append(values)
+    recorded = open_recording(recording)
+    samples = [[values.get(name, np.nan) for name in recorded.channels] for values in found["samples"]]
+    np.testing.assert_array_equal(samples, np.vstack(list(recorded.blocks())))
+    assert [values.get("tension") for values in found["estimates"]] == [e.tension for e in recorded.estimates()]
+    assert [values["code"] for values in found["events"]] == [event.code for event in recorded.events()]
+
+
 def test_an_export_with_a_setup_is_in_its_units(taut, strip, recording):
     Path("g.toml").write_text(Path("setup.toml").read_text().replace('"m/s^2"', '"g"'))
     assert taut("export", recording, "a.csv", "--setup", "g.toml")[0] == 0
@@ -178,7 +197,7 @@ def test_names_cannot_become_formulas_and_are_read_back(taut):
         ("info .", "no .mcap files"),
         ("export record.csv record.csv", "it exists"),
         ("export record.csv record.csv --force", "one of the inputs"),
-        ("export record.csv a.xlsx", ".csv, .tdms or .uff"),
+        ("export record.csv a.xlsx", ".csv, .tdms, .uff or .mcap"),
         ("export record.csv a.csv --start 9", "no samples in that span"),
         ("export record.csv a.csv --events", "only a recording"),
     ],

@@ -16,6 +16,7 @@ from taut.daq.simulator import simulate
 from taut.stream import Block, Estimate, Event, Gap, Heartbeat, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Cursor, Envelope
+from taut.stream.recorder import Recorder
 from taut.stream.recording.archive import apply_retention, stored_cursors
 from taut.stream.recording.chunks import read_chunks
 from taut.stream.recording.reading import open_recording, recorded_names
@@ -24,7 +25,6 @@ from taut.stream.recording.writing import CableWriter
 
 TRUTH = np.random.default_rng(0).standard_normal((16 * 320, 2)).astype(np.float32)
 EPOCH = 1.7e9
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="the test sends POSIX signals")
 
 
 def write(folder, numbers=range(320), name="S1", run="r", close=True, **policy):
@@ -204,7 +204,6 @@ def test_a_name_cannot_steer_a_path(tmp_path, name):
     assert stored_cursors(folder, name)["raw"].next == 128
 
 
-@posix_only
 def test_run_records_everything_and_a_replay_of_it_gives_the_live_estimates(start, owned, write_setup, tmp_path):
     path, raw, out = write_setup(extra='[recording]\nrotate = "8 s"\n'), free_endpoint(), free_endpoint()
     run = start("run", "--no-dashboard", path, "--bind", out, "--bind-daq", raw, "--speed", "max", "--seconds", 20)
@@ -244,7 +243,6 @@ def test_a_full_disk_is_an_event_and_the_hole_is_filled_afterwards(start, owned,
     assert (codes["disk-full"], codes["recording-resumed"], codes["started"], codes["stopped"]) == (1, 1, 1, 1)
 
 
-@posix_only
 def test_what_was_published_is_on_disk_without_the_recorder_closing(start, write_setup, tmp_path):
     raw = free_endpoint()
     recorder = start("record", "--connect", raw, "--out", "kept")
@@ -261,3 +259,18 @@ def test_what_was_published_is_on_disk_without_the_recorder_closing(start, write
     recorder.kill()
     assert stored() == 128
     assert "cut short" in open_recording(tmp_path / "kept").missing[0]
+
+
+def test_a_folder_that_refuses_is_tried_once(tmp_path, monkeypatch):
+    """On Windows, os.access calls such a folder writable, and `tempfile` then tries other names."""
+    tries = []
+
+    def refuse(path, *_, **__):
+        tries.append(path)
+        assert len(tries) == 1
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch, pytest.raises(UserError, match=r"cannot record in .*Access is denied"):
+        patch.setattr("io.open", refuse)
+        patch.setattr("os.open", refuse)
+        Recorder([], Recording(folder=tmp_path))
