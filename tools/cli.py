@@ -8,12 +8,13 @@ import os
 import pkgutil
 import re
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from . import commands
-from .process import follow_supervisor, printable
+from .process import follow_supervisor, print_to_file, printable
 
 
 def _print_version(is_asked: bool) -> None:
@@ -37,8 +38,16 @@ def build_app() -> typer.Typer:
     @app.callback()
     def taut(
         version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+        log: Annotated[
+            Path | None, typer.Option(metavar="FILE", help="Print to this file. At 10 MB it becomes FILE.old.")
+        ] = None,
     ) -> None:
         """Live tension, flexural rigidity and damping of a vibrating cable."""
+        if log:
+            try:
+                print_to_file(log)
+            except OSError as error:
+                raise typer.BadParameter(f"{log} cannot be written: {error.strerror}", param_hint="--log") from None
 
     for module in pkgutil.iter_modules(commands.__path__):
         if not module.name.startswith("_"):

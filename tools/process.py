@@ -1,15 +1,20 @@
 """What every long-running command does first. Light to import, so that an early signal is already caught."""
 
 import contextlib
+import io
 import logging
 import os
 import signal
 import sys
 import threading
 import time
+from pathlib import Path
 
 SUPERVISED = "TAUT_SUPERVISED"
+HURRY = b"!"  # from a supervisor that the system is about to end
 STOP_WITHIN = 20.0  # seconds; enough for a shaker's longest ramp
+_LOG_SIZE = 10_000_000  # bytes
+_supervised = threading.Event()
 
 
 def _allow_many_files() -> None:
@@ -22,8 +27,14 @@ def _allow_many_files() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 10240) if hard > 0 else 10240), hard))
 
 
+def _hurry() -> None:
+    from ..config.ending import IMMINENT
+
+    IMMINENT.set()
+
+
 def stop_on_signals() -> threading.Event:
-    """An event that Ctrl-C, SIGTERM or a closed terminal sets. Loops must look at it, not wait on it."""
+    """An event that Ctrl-C, SIGTERM, a closed terminal or a shutdown sets. Loops must look at it, not wait on it."""
     _allow_many_files()
     stop = threading.Event()
     for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
@@ -31,6 +42,15 @@ def stop_on_signals() -> threading.Event:
         under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
         if number and not under_nohup:
             signal.signal(number, lambda *_: stop.is_set() or stop.set())
+    if sys.platform == "win32":
+        from .windows import on_ending
+
+        def finish() -> None:
+            _hurry()
+            stop.set()
+            time.sleep(STOP_WITHIN)  # the main thread ends the process as soon as it is done
+
+        on_ending(finish, _supervised.is_set())
     return stop
 
 
@@ -41,13 +61,15 @@ def follow_supervisor() -> None:
     """
     if not os.environ.pop(SUPERVISED, None):
         return
+    _supervised.set()
     # On Windows, loading a library can hang while another thread reads standard input itself.
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
-        while os.read(pipe, 1):
-            pass
+        while said := os.read(pipe, 1):
+            if said == HURRY:
+                _hurry()
         signal.raise_signal(signal.SIGTERM)
         time.sleep(STOP_WITHIN)
         os._exit(1)
@@ -63,6 +85,30 @@ def printable(text: str) -> str:
 class _Formatter(logging.Formatter):
     def formatMessage(self, record: logging.LogRecord) -> str:
         return printable(super().formatMessage(record))
+
+
+class _LogFile(io.TextIOBase):
+    """Opened for each write, so that it can be renamed on Windows. A disk that refuses must not stop the node."""
+
+    encoding = "utf-8"
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def write(self, text: str, /) -> int:
+        with contextlib.suppress(OSError):
+            if self._path.stat().st_size > _LOG_SIZE:
+                self._path.replace(f"{self._path}.old")
+        with contextlib.suppress(OSError), self._path.open("a", encoding="utf-8", errors="replace") as file:
+            file.write(text)
+        return len(text)
+
+
+def print_to_file(path: Path) -> None:
+    """Raises OSError if it cannot be written now."""
+    path.open("a").close()
+    sys.stdout = sys.stderr = _LogFile(path.absolute())
+    print(time.strftime("Started on %Y-%m-%d at %H:%M:%S"))
 
 
 def log_to_stderr(node: str) -> None:

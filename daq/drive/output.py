@@ -9,6 +9,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ...config.ending import IMMINENT
+
 Volts = NDArray[np.float64]
 Signal = Callable[[int], Volts | None]
 """Gives that many more samples, a row each and a column an output, or None once it has come to rest at zero."""
@@ -17,6 +19,7 @@ Signal = Callable[[int], Volts | None]
 # output run dry, and an NI output then holds its last voltage.
 LEAD = 0.5
 _BLOCK, _STALL, _RESCUE_RAMP = 0.05, 2.0, 0.2  # seconds, by hand: of a write, of no progress, and of a forced stop
+_HURRIED_RAMP = 1.0  # seconds; with the lead, well within the five that Windows gives a process to end
 
 
 class Output(Protocol):
@@ -46,6 +49,7 @@ class StreamedOutput(ABC):
     def __init__(self, channels: int) -> None:
         self.fault: str | None = None
         self._last = np.zeros(channels)
+        self._gain = 1.0  # it falls once the process is about to be ended
         self._signal: Signal | None = None
         self._thread = threading.Thread(target=self._run, name="output", daemon=True)
         self._cut_short, self._done = threading.Event(), threading.Event()
@@ -118,7 +122,7 @@ class StreamedOutput(ABC):
             self._last, written = volts[-1], written + count
 
     def _draw(self, signal: Signal, count: int) -> Volts | None:
-        if self._cut_short.is_set():
+        if self._cut_short.is_set() or not self._gain:
             return None
         try:
             volts = signal(count)
@@ -127,6 +131,9 @@ class StreamedOutput(ABC):
         except Exception as error:
             self.fault = f"its signal failed: {error}"
             return None
+        if volts is not None and IMMINENT.is_set():
+            gains = np.maximum(self._gain - np.arange(1, count + 1) / (_HURRIED_RAMP * self.rate), 0)
+            volts, self._gain = volts * gains[:, None], gains[-1]
         return volts
 
     def _ramp_down(self) -> Signal:

@@ -2,7 +2,6 @@
 
 import os
 import random
-import signal
 import sys
 import time
 from collections import Counter, defaultdict
@@ -18,7 +17,7 @@ from taut.stream.messages.packets import Packet
 from taut.stream.recording.archive import stored_cursors
 from taut.stream.recording.reading import read_packets, recording_files
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX signals, and 127.0.0.2 for the proxy")
+pytestmark = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no 127.0.0.2 for the proxy")
 
 READY = {"daq": "has started", "filter": "estimating", "recorder": "recording tcp"}
 HALF = [
@@ -52,9 +51,9 @@ class Chaos:
             self._proxy.cut(silently=target == "silently")
             self._undo[key] = time.monotonic() + seconds, self._proxy.mend
         elif fault == "pause":
-            process = self.nodes[key].process
-            process.send_signal(signal.SIGSTOP)
-            self._undo[key] = time.monotonic() + seconds, lambda: process.send_signal(signal.SIGCONT)
+            process = self.nodes[key].interpreter
+            process.suspend()
+            self._undo[key] = time.monotonic() + seconds, process.resume
         else:
             assert self.nodes[key].process.poll() is None, self.nodes[key].output
             self.nodes[key].kill()

@@ -4,7 +4,6 @@ import csv
 import json
 import signal
 import socket
-import sys
 import time
 
 import numpy as np
@@ -15,8 +14,6 @@ from taut.daq.files import open_record
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.stream import to_map
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the tests send POSIX signals")
 
 
 def samples(blocks):
@@ -102,9 +99,9 @@ def test_pacing_is_never_early_makes_up_for_a_pause_and_loops(start, owned, writ
     assert not subscriber.socket.poll(500)
     owned(PlainSubscriber(raw, b""))
     started = subscriber.receive()
-    daq.process.send_signal(signal.SIGSTOP)
+    daq.interpreter.suspend()
     time.sleep(1.5)
-    daq.process.send_signal(signal.SIGCONT)
+    daq.interpreter.resume()
     blocks = [message for message in subscriber.until_final() if message["kind"] == "raw"]
     assert [block["index"] for block in blocks] == list(range(0, 12 * 256, 16))
     assert np.array_equal(samples(blocks), np.tile(samples(blocks)[:384], (8, 1)))
@@ -139,11 +136,11 @@ def test_watch_marks_stale_values_and_nodes_stop_cleanly(start, owned, write_set
     watch, node = start("watch", "--connect", out), start("filter", setup, "--connect", raw, "--bind", out)
     daq = start("daq", setup, "--bind", raw, "--speed", 4, "--wait-for", 1)
     watch.expect(r"tracking  tension 23\d")
-    daq.process.send_signal(signal.SIGSTOP)
+    daq.interpreter.suspend()
     watch.expect(r"STALE \d+ s: the DAQ is silent")
     seen = events.until(lambda event: event["code"] == "daq-silent")
     assert [event["detail"]["to"] for event in seen if event["code"] == "status"][-1] == "tracking"
-    daq.process.send_signal(signal.SIGCONT)
+    daq.interpreter.resume()
     events.until(lambda event: event["code"] == "daq-back")
     assert daq.stop(signal.SIGINT) == 0
     assert events.until(lambda event: event["code"] == "stopped")[-1]["source"] == "daq"

@@ -9,11 +9,13 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO
 
 from ...config import UserError
-from ..process import STOP_WITHIN, SUPERVISED
+from ...config.ending import IMMINENT
+from ..process import HURRY, STOP_WITHIN, SUPERVISED
 
 FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
@@ -51,6 +53,7 @@ class _Process:
 
     def start(self) -> int:
         # In a group of its own, the child does not get the terminal's Ctrl-C: we stop it when its turn comes.
+        # On Windows it needs a console of its own too, or closing ours would end the children in any order.
         self.popen = subprocess.Popen(
             [sys.executable, "-P", "-m", "taut.tools", *self.child.arguments],
             stdin=subprocess.PIPE,
@@ -58,7 +61,7 @@ class _Process:
             stderr=subprocess.STDOUT,
             env={**os.environ, SUPERVISED: "1", "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"},
             process_group=None if sys.platform == "win32" else 0,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self.starts, self.started_at = self.starts + 1, time.monotonic()
         self.error_lines.clear()
@@ -78,8 +81,9 @@ class _Process:
                     self._lines.append((time.monotonic() + HOLD, line))
 
     def ask_to_stop(self) -> None:
-        if self.popen and self.popen.stdin:
-            self.popen.stdin.close()
+        if self.popen and self.popen.stdin and not self.popen.stdin.closed:
+            with suppress(OSError), self.popen.stdin as pipe:  # it may have ended
+                pipe.write(HURRY * IMMINENT.is_set())
 
     def reap(self, deadline: float) -> int | None:
         """Wait for the child to end, by force after the deadline."""

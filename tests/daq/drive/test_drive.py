@@ -1,5 +1,6 @@
 """The shaker: what it plays, and that it always comes down."""
 
+import threading
 import time
 from contextlib import closing
 
@@ -194,3 +195,13 @@ def test_a_mistake_is_named_and_leaves_nothing_open(chassis, drive, words):
     with pytest.raises(UserError, match=words):
         open_source(hanger([VOLTMETER], daq=NI, drive=drive))
     assert not chassis.tasks
+
+
+def test_a_long_ramp_is_cut_to_a_second_when_the_process_is_about_to_be_ended(chassis, monkeypatch):
+    monkeypatch.setattr("taut.daq.drive.output.IMMINENT", imminent := threading.Event())
+    with on_ni(chassis, ramp=4) as source:
+        listen(source, 4.5)
+        imminent.set()
+    assert_came_down(chassis)
+    t, volts = chassis.history(AO)
+    assert t[volts > 0.05][-1] - t[volts > 0.45][-1] < 0.9

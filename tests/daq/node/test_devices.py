@@ -85,9 +85,9 @@ def test_two_signals_to_the_node_still_ramp_the_shaker_down(pulse, tmp_path):
         while np.abs(heard.data).max() < 0.49:
             assert daq.process.poll() is None, daq.output
             listen(source, heard.seconds + 0.1, heard)
-        daq.process.send_signal(signal.SIGTERM)
+        daq.send(signal.SIGTERM)
         listen(source, heard.seconds + 0.2, heard)
-        daq.process.send_signal(signal.SIGINT)
+        daq.send(signal.SIGINT)
         assert daq.wait() == 0
         while np.abs(heard.data[-32:]).max() > 1e-4:
             listen(source, heard.seconds + 0.1, heard)

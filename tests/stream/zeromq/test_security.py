@@ -51,7 +51,6 @@ def test_an_announced_address_cannot_point_at_our_own_machine():
     assert [remote.resolve(text) for text in ("ipc:///x", "inproc://x", "tcp://a;b:1", "tcp://a:*")] == [None] * 4
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the test sends POSIX signals")
 def test_only_allowed_keys_receive_anything_on_any_socket(folders, start, owned, write_setup, tmp_path):
     box, laptop, stranger = folders
     raw, out, sides = free_endpoint(), free_endpoint(), [free_port(), free_port()]

@@ -1,11 +1,10 @@
-import os
 import re
 import signal
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
 
+import psutil
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
 from setups import bench
@@ -16,12 +15,10 @@ from taut.tools.latest import Latest
 from taut.tools.supervisor import system
 from taut.tools.supervisor.children import Child, Supervisor
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the tests look for processes in /proc")
-
 
 def is_alive(pid):
-    with suppress(OSError):
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     return False
 
 
@@ -36,7 +33,7 @@ def test_dead_nodes_come_back_and_ctrl_c_loses_nothing(start, owned, write_setup
     first = estimates.receive()["run"]
     run.expect("writing")
     for pid in children_of(run):
-        os.kill(pid, signal.SIGKILL)
+        psutil.Process(pid).kill()
     second = estimates.until(lambda estimate: estimate["run"] != first)[-1]["run"]
     run.expect("writing", count=2)
     assert run.stop(signal.SIGINT) == 0
@@ -52,7 +49,8 @@ def test_a_killed_supervisor_leaves_no_orphans(start, write_setup):
     run.expect("writing")
     pids = children_of(run)
     assert len(pids) >= 3
-    os.kill(pids[0], signal.SIGSTOP)
+    if sys.platform != "win32":  # there, nothing wakes a halted process whose parent has gone
+        psutil.Process(pids[0]).suspend()
     run.kill()
     wait_until(lambda: not any(map(is_alive, pids)), "the children to end", timeout=30)
 
