@@ -24,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+NEVER_BUILT = "numba,llvmlite,numpy,scipy,h5py,pymseed,python-calamine"  # without a wheel, each ends in a compiler
 
 
 def module(*arguments: str) -> list[str]:
@@ -43,11 +44,13 @@ def prepare(extra: str) -> None:
             venv.create(ENVIRONMENT, clear=True, symlinks=os.name != "nt", with_pip=True)
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(f"Cannot make {ENVIRONMENT}: {error}\nOn Debian and Ubuntu, install python3-venv first.")
-    install = module(
-        "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", f".[{extra}]" if extra else "."
-    )
+    options = "--quiet", "--disable-pip-version-check", "--prefer-binary", f"--only-binary={NEVER_BUILT}"
+    install = module("pip", "install", *options, "--editable", f".[{extra}]" if extra else ".")
     if subprocess.run(install, cwd=ROOT, stdout=sys.stderr).returncode:
-        sys.exit("The installation failed; see pip's message above. It needs a connection to a package index.")
+        sys.exit(
+            "The installation failed; see pip's message above. It needs a connection to a package index, and one of "
+            "the 64-bit Pythons that docs/platforms.md lists."
+        )
     for done in (stamp, ENVIRONMENT / "taut-core.stamp"):
         done.write_text(fingerprint)
 
