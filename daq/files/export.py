@@ -158,6 +158,8 @@ def write_mcap(path: Path, samples: Samples) -> None:
     with path.open("wb") as file:
         writer = Writer(file)
         writer.start(library="taut export")
+        if samples.is_simulated:
+            writer.add_metadata("origin", {"description": SIMULATED_MARK})
 
         def messages(topic: Topic) -> Iterator[tuple[float, int, bytes]]:
             schema = {"type": "object", "properties": {key: {"type": kind} for key, kind in topic.fields.items()}}
