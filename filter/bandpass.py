@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .compiling import kernel
+from .compiling import step
 from .method import Array
 
 HIGH_PASS_ORDER = 2
@@ -33,10 +33,9 @@ def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> A
     return np.vstack(sections)
 
 
-@kernel
-def run_sections(sections: Array, memory: Array, last: Array, samples: Array) -> Array:
+@step
+def _run_sections(sections: Array, memory: Array, last: Array, samples: Array, out: Array) -> None:
     """Transposed direct form II. A NaN stays NaN, and the filter runs on the last good value meanwhile."""
-    out = np.empty_like(samples)
     for channel in range(samples.shape[1]):
         for i in range(samples.shape[0]):
             value = samples[i, channel]
@@ -55,6 +54,11 @@ def run_sections(sections: Array, memory: Array, last: Array, samples: Array) ->
                     memory[channel, k, 1] = sections[k, 2] * value - sections[k, 5] * passed
                     value = passed
             out[i, channel] = np.nan if missing else value
+
+
+def run_sections(sections: Array, memory: Array, last: Array, samples: Array) -> Array:
+    out = np.empty(samples.shape)  # a kernel takes longer to hand an array back than to filter a block
+    _run_sections(sections, memory, last, np.ascontiguousarray(samples, np.float64), out)
     return out
 
 
@@ -78,4 +82,4 @@ class BandPass:
         return np.abs(np.prod(self.sections[:, :3] @ delays / (self.sections[:, 3:] @ delays), axis=0))
 
     def __call__(self, samples: Array) -> Array:
-        return run_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, np.float64))
+        return run_sections(self.sections, self.memory, self.last, samples)

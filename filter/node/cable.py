@@ -56,6 +56,14 @@ class Cable:
         if changes := self._judge.take_block(block):
             self._publish_alarms(changes, block.run)
 
+    def read(self, outputs: Iterable[Output]) -> list[Output]:
+        """Makes the estimate of a hop that has been filtered."""
+        try:
+            return list(outputs)
+        except Exception:  # one cable's failure must not stop the others
+            log.exception("%s: an estimate could not be made", self.name)
+            return []
+
     def encode(self, outputs: Iterable[Output]) -> list[Outgoing]:
         """The estimates, ready to be sent. Events are published at once, as they go before their estimate."""
         encoded = []
@@ -65,7 +73,7 @@ class Cable:
                     encoded.append(self._encode_estimate(message, envelope))
                 else:
                     self.announce(message, envelope.run)
-        except Exception:  # one cable's failure must not stop the others
+        except Exception:
             log.exception("%s: an estimate could not be published", self.name)
         return encoded
 

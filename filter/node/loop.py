@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -32,6 +33,8 @@ log = logging.getLogger(__name__)
 
 SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all cables, and more for each
 REVIEW_INTERVAL = 0.25  # seconds
+# A larger bridge is reviewed in parts, so that its blocks are not held up; but each cable once between two heartbeats.
+REVIEWED_AT_ONCE, MOST_REVIEW_PARTS = 64, 4
 CATCH_UP = 0.01  # seconds of work on waiting blocks between two looks at the sockets, which can take a tenth of that
 START_POLL = 0.02  # seconds between two looks at whether the start is done
 SAVE_WITHIN, SAVE_EACH_WITHIN = 3.0, 0.005  # seconds at a stop, and more for each cable
@@ -62,6 +65,7 @@ class FilterNode:
         self._cables: dict[str, Cable] = {}
         self._due: dict[Cable, None] = {}  # those with blocks to filter
         self._strangers: set[str] = set()
+        self._reviews = 0
 
     def run(self, stop: threading.Event) -> bool:
         """Returns whether all work has ended; if not, the process must exit without waiting for it."""
@@ -186,18 +190,20 @@ class FilterNode:
         Each stage is done for all before the next, which keeps its code in the processor's cache.
         """
         stepped = [(cable, outputs) for cable in self._due if (outputs := cable.estimator.step()) is not None]
-        for message in [message for cable, outputs in stepped for message in cable.encode(outputs)]:
+        estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped]
+        for message in [message for cable, outputs in estimated for message in cable.encode(outputs)]:
             self._out.send_encoded(message)
         self._due = {cable: None for cable in self._due if cable.estimator.blocks}
         return bool(stepped)
 
     def _review(self, source: Subscriber, pool: Pool, now: float) -> None:
-        has_restarted = pool.restart_if_broken()
-        for cable in self._cables.values():
-            if has_restarted:
-                cable.tell("worker-restarted", "a worker process died, and has been started again")
+        cables = list(self._cables.values())
+        for cable in cables if pool.restart_if_broken() else ():
+            cable.tell("worker-restarted", "a worker process died, and has been started again")
+        parts, self._reviews = min(math.ceil(len(cables) / REVIEWED_AT_ONCE), MOST_REVIEW_PARTS), self._reviews + 1
+        for cable in cables[self._reviews % parts :: parts]:
             cable.review(source, now)
-        if source.other_names - self._strangers and not all(cable.run for cable in self._cables.values()):
+        if source.other_names - self._strangers and not all(cable.run for cable in cables):
             for name in source.other_names - self._strangers:
                 log.warning('"%s" is being published, but no setup here has that name', name)
                 self._strangers.add(name)

@@ -48,6 +48,11 @@ class History:
         length = min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES)
         return cls(np.zeros((length, channels), np.float32), np.zeros(length // PITCH_STEP + 2, np.float32))
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Copies and jobs carry only the part that is filled, which makes the many early searches cheap to send."""
+        filled = self.rows[: self.end], self.pitches[: self.end // PITCH_STEP + 1]
+        return _refilled, (*filled, len(self.rows), len(self.pitches), self.end)
+
     @property
     def oldest(self) -> int:
         return max(0, self.end - len(self.rows))
@@ -76,6 +81,12 @@ class History:
     def rewrite_pitch(self, pitch: Array) -> None:
         """Replace the latest pitches."""
         self.pitches[self._cells(self.end - len(pitch))] = pitch
+
+
+def _refilled(rows: NDArray[np.float32], pitches: NDArray[np.float32], length: int, cells: int, end: int) -> History:
+    history = History(np.zeros((length, rows.shape[1]), np.float32), np.zeros(cells, np.float32), end)
+    history.rows[: len(rows)], history.pitches[: len(pitches)] = rows, pitches
+    return history
 
 
 def bridge_holes(samples: Array) -> Array:

@@ -103,7 +103,7 @@ class ModalMethod:
         self._outcome, self._adopt_at = from_plain(Outcome, waiting.get("outcome")), waiting.get("adopt_at")
 
     def _job(self, is_last: bool = False) -> Job:
-        return Job(self._rig, copy.deepcopy(self._now), copy.deepcopy(self._history), self._stagger, is_last)
+        return Job(self._rig, copy.deepcopy(self._now), copy.copy(self._history), self._stagger, is_last)
 
     def _take_up(self, outcome: Outcome) -> None:
         """Go back to where the job began, and follow the samples that have come since."""

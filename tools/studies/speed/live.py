@@ -47,7 +47,7 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0, may_wait: b
     `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
     """
     hops = round(seconds * RATE / HOP)
-    count = hops * HOP + int(GRACE * RATE)  # the records go on, as their end would bring a survey of every cable
+    count = hops * HOP + int(GRACE * RATE)  # the records go on, as their end would bring a fit of every cable
     starts = [HOP * int(RATE / HOP * (SETTLED + REFIT_EVERY * number / cables)) for number in range(cables)]
     record = simulate(parse_setup(stay()), (starts[-1] + count) / RATE).data
     devices = [f"d{number}" for number in range(-(-cables // CABLES_PER_DAQ))]
