@@ -12,9 +12,9 @@ from ..identify.spectra.blows import RUNG_OUT
 from ..method import Array
 from .comb import Comb
 from .history import History
-from .kernels import STRIDE
-from .regimes import STEADY, UNMOVED
-from .state import PITCH, SURPRISE
+from .kalman.kernels import STRIDE
+from .kalman.regimes import STEADY, UNMOVED
+from .kalman.state import PITCH, SURPRISE
 from .tracker import Tracker
 
 DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour

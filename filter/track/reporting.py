@@ -10,8 +10,8 @@ from ..identify import advice
 from ..identify.budget import lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
 from ..method import Array
+from .kalman.state import DEVIATION, EI_VARIANCE
 from .lock import Lock
-from .state import DEVIATION, EI_VARIANCE
 
 AIR_DENSITY = 1.225
 _QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")

@@ -15,9 +15,9 @@ from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
 from ..method import Array, Complex, Mask
-from .kernels import track
-from .regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
-from .state import MISSED, Motion, Oscillators, Tuning
+from .kalman.kernels import track
+from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
+from .kalman.state import MISSED, Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
 RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.

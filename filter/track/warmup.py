@@ -12,9 +12,9 @@ from ..identify.spectra.maxima import prominences_and_widths
 from ..identify.spectra.peaks import Peaks
 from .comb import best_score, channel_scores, mute_dead_channels, tapered
 from .history import History, as_if_steady
-from .kernels import track
-from .regimes import REGIMES, Regimes
-from .state import Motion, Oscillators, Tuning
+from .kalman.kernels import track
+from .kalman.regimes import REGIMES, Regimes
+from .kalman.state import Motion, Oscillators, Tuning
 
 
 @cache

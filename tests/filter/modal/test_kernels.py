@@ -10,9 +10,9 @@ from taut.filter.bandpass import BandPass
 from taut.filter.identify.resonances.wind import line_shapes
 from taut.filter.identify.spectra.maxima import local_maxima, prominences_and_widths
 from taut.filter.track.history import PITCH_STEP, History
-from taut.filter.track.kernels import STRIDE, track
-from taut.filter.track.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
-from taut.filter.track.state import Motion, Oscillators, Tuning
+from taut.filter.track.kalman.kernels import STRIDE, track
+from taut.filter.track.kalman.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.track.kalman.state import Motion, Oscillators, Tuning
 
 
 def joined_ekf(model, state, covariance, responses, force):

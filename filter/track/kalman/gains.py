@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from ..compiling import kernel, step
-from ..method import Array
+from ...compiling import kernel, step
+from ...method import Array
 from .state import Oscillators
 
 GROUP = 16  # readings between two updates of the covariance matrix

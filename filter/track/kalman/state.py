@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..method import Array
+from ...method import Array
 from .regimes import IDENTIFIED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiling import kernel, step
-from ..method import Array
+from ...compiling import kernel, step
+from ...method import Array
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from ..compiling import kernel, step
-from ..method import Array
+from ...compiling import kernel, step
+from ...method import Array
 from .gains import add, dot, gather_noise, linearise, plan_gains, propagate_covariance, stretch_of, turn
 from .regimes import (
     EI,

@@ -1,0 +1,1 @@
+"""The Kalman filter itself: its state, and the kernels that take each sample."""
