@@ -15,7 +15,7 @@ from .clock import DAY, Clock, Evidence
 from .mending import MOST_SETTINGS, Mender
 from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded
 from .series import Series
-from .stamps import StampError, Survey, interpolated, is_mostly_holes, with_holes
+from .stamps import Spacing, StampError, interpolated, is_mostly_holes, with_holes
 
 _FEWEST_PACKETS = 100  # distinct stamps, where rows share them unevenly
 _EPOCH = (1e9, 4e9)  # seconds since 1970, in this century
@@ -43,7 +43,7 @@ class StampedSeries(Series):
         self._may_restart = not any(
             column.kind == "text" and column.name and column.part == clock.first.part for column in file.columns
         )
-        self._uneven: Survey | None = None
+        self._uneven: Spacing | None = None
         self._step = 0.0  # in the stamps' unit
         leading = [*clock.columns, *filter(None, [counter])]
         self._blocks = self._rows([*leading, *columns])
@@ -54,7 +54,7 @@ class StampedSeries(Series):
             file.note("clock", "the newest row comes first; the rows were turned round")
         self._sources = [clock.label]
         try:
-            self._fit(self._survey(self._blocks if file.is_slow or clock.filled else self._rows(leading)))
+            self._fit(self._spacing_of(self._blocks if file.is_slow or clock.filled else self._rows(leading)))
         except StampError as error:
             raise file.error(
                 f"{clock.label}: {error}; mend the file, or if the rows are evenly spaced, "
@@ -89,14 +89,14 @@ class StampedSeries(Series):
             mended = mender(times, block[:, width] if self._counter else None)
             yield np.column_stack([mended, times, block[:, width + bool(self._counter) :]])
 
-    def _survey(self, blocks: Iterable[Array]) -> Survey:
+    def _spacing_of(self, blocks: Iterable[Array]) -> Spacing:
         mender = Mender(self._closes_jumps, self._may_restart)
-        survey = Survey(
+        spacing = Spacing(
             (rows[:, :2] for rows in self._stamped(blocks, mender)), self._clock.evidence is Evidence.COUNTER
         )
         if mender.jumps > MOST_SETTINGS:
             self._closes_jumps = False
-            return self._survey(blocks)
+            return self._spacing_of(blocks)
         if self._counter and (steps := mender.jumps + mender.setbacks):
             self.file.note(
                 "clock",
@@ -108,20 +108,20 @@ class StampedSeries(Series):
                 "clock",
                 f"{self._clock.label} returns to zero {_times(mender.restarts)}; the samples were taken to run on",
             )
-        return survey
+        return spacing
 
-    def _time_unit(self, survey: Survey) -> float:
+    def _time_unit(self, spacing: Spacing) -> float:
         """In seconds. Times with no unit are seconds, unless that cannot be or another unit fits a known rate."""
-        clock, step = self._clock, survey.mean_step
+        clock, step = self._clock, spacing.mean_step
         if clock.unit:
             return clock.unit
         known = [rate.hz for rate in self._stated if rate.has_unit] or [*filter(None, [self._hint])]
         known += [rate.hz for rate in self._stated]
         for unit in TIME_UNITS.values():
-            since_1970 = not clock.is_steps and unit < DAY and _EPOCH[0] < survey.first * unit < _EPOCH[1]
+            since_1970 = not clock.is_steps and unit < DAY and _EPOCH[0] < spacing.first * unit < _EPOCH[1]
             if since_1970 or any(abs(step * unit * hz - 1) < NOMINAL for hz in known):
                 return unit
-        if step < _LONGEST_STEP_IN_DAYS and _day_number_of_1970(survey.first) is not None:
+        if step < _LONGEST_STEP_IN_DAYS and _day_number_of_1970(spacing.first) is not None:
             return DAY
         if 1e-6 <= step < 0.5:
             if step > 0.11:
@@ -161,40 +161,40 @@ class StampedSeries(Series):
                 )
         return None
 
-    def _fit(self, survey: Survey) -> None:
-        unit, first = self._time_unit(survey), self._clock.first
-        step, error = survey.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
+    def _fit(self, spacing: Spacing) -> None:
+        unit, first = self._time_unit(spacing), self._clock.first
+        step, error = spacing.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
         is_even = step > 0
         if not is_even:
-            step, error = survey.mean_step, survey.longest / (survey.last - survey.first)
+            step, error = spacing.mean_step, spacing.longest / (spacing.last - spacing.first)
         measured = StatedRate(1 / (step * unit), self._clock.label, error)
         self._check_given(measured)
         stated = self._confirmed(measured)
-        count, length = survey.holes(is_even)
+        count, length = spacing.holes(is_even)
         missing = max(round(length / step - count), 0)
-        if is_mostly_holes(count, missing, survey.rows):
+        if is_mostly_holes(count, missing, spacing.rows):
             raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
         if count:
             self.file.note("gap", f"{missing * step * unit:.6g} s are missing, in {count} hole{'s' * (count > 1)}")
-        days = _day_number_of_1970(survey.first) if unit == DAY else None
-        self.origin = (survey.first - (days or 0)) * unit
+        days = _day_number_of_1970(spacing.first) if unit == DAY else None
+        self.origin = (spacing.first - (days or 0)) * unit
         if self.origin < _EPOCH[0]:
             self.origin += first.epoch or self.columns[0].epoch or 0.0
         if is_even:
             if stated and agree(measured, stated.hz) and stated.error <= error + 1e-6:
                 measured = stated
                 self._sources.append(stated)
-            self._step, self.samples = step, survey.rows + missing
+            self._step, self.samples = step, spacing.rows + missing
             self.rate = self._given or unrounded(self.file, measured, self._hint)
             return
-        if survey.packets < min(_FEWEST_PACKETS, 0.75 * survey.rows):
+        if spacing.packets < min(_FEWEST_PACKETS, 0.75 * spacing.rows):
             raise StampError("the times are rounded too coarsely to tell when each sample was taken")
         self.rate = float(f"{measured.hz:.6g}")
-        self._uneven, self._step = survey, 1 / (self.rate * unit)
-        self.samples = int((survey.last - survey.first) / self._step + 0.05) + 1
+        self._uneven, self._step = spacing, 1 / (self.rate * unit)
+        self.samples = int((spacing.last - spacing.first) / self._step + 0.05) + 1
         self.file.note(
             "uneven",
-            f"time steps vary from {1e3 * survey.shortest * unit:.3g} to {1e3 * survey.longest * unit:.3g} ms; "
+            f"time steps vary from {1e3 * spacing.shortest * unit:.3g} to {1e3 * spacing.longest * unit:.3g} ms; "
             f"the samples were interpolated to {self.rate:g} Hz",
         )
 

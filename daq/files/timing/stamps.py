@@ -95,7 +95,7 @@ class _Line:
         return cls(spread, trend, scatter, 0.75 * rounding + 0.01 * step, 2 * float(x.max(initial=0)))
 
 
-class Survey:
+class Spacing:
     """What one pass over the stamps finds, in their own unit. Stamps that count samples are exact."""
 
     def __init__(self, blocks: Iterable[Array], is_exact: bool = False) -> None:
@@ -196,20 +196,20 @@ def _polynomial(times: Array, values: Array, grid: Array, bridged: float) -> Arr
     return out
 
 
-def interpolated(blocks: Iterable[Array], survey: Survey, step: float, count: int) -> Iterator[Array]:
+def interpolated(blocks: Iterable[Array], spacing: Spacing, step: float, count: int) -> Iterator[Array]:
     """Rows with uneven stamps as `count` rows on a grid that starts at the first stamp. Long holes become NaN."""
     made, held = 0, None
     stretches = _stretches(blocks)
     rows = next(stretches, None)
     while rows is not None:
         held = rows if held is None else np.vstack([held[-_STRETCH // 8 :], rows[1:]])
-        times = _unbunched(held[:, 0] - survey.first, step, survey.bridged)
+        times = _unbunched(held[:, 0] - spacing.first, step, spacing.bridged)
         rows = next(stretches, None)
         # The last rows wait for their neighbours in the next stretch.
         end = count if rows is None else min(count, int(times[-_STRETCH // 16] / step))
         for start in range(made, end, BLOCK_ROWS):
             grid = np.arange(start, min(start + BLOCK_ROWS, end), dtype=np.float64) * step
-            yield _polynomial(times, held[:, 2:], grid, survey.bridged)
+            yield _polynomial(times, held[:, 2:], grid, spacing.bridged)
         made = end
 
 
