@@ -1,0 +1,94 @@
+"""What moves a sound cable's tension, as columns of a regression, each scaled by how large it is likely to be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.signal import lfilter
+
+from .series import DAY, HOUR, WEEK, YEAR, Array, Temperatures
+
+LAGS = (0.0, 1.5 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)  # time constants, from bare strand to a concrete deck
+# Shares of the tension, set by hand. Steel that cannot expand at all changes by 0.4% of a working stress a kelvin.
+PER_KELVIN = np.array([2e-3, 2e-3, 2e-3, 1e-3, 2e-4])  # by way of each lag
+PER_KELVIN_SQUARED, PER_HARMONIC, PER_YEAR = 1e-5, 7e-4, 3e-3
+WEEKLY_HARMONICS = np.array([*range(1, 22), 28, 35, 42])  # they need no time zone, and no list of working days
+# Kelvins by which the weather strays from a straight line across a hole: in the end, and in how long.
+STRAY, STRAY_TIME = 6.0, 12 * HOUR
+SPIKE = 15.0  # kelvins from the readings around it, beyond which a reading is a fault of the thermometer
+STUCK = 2 * DAY  # no air keeps exactly one temperature for so long
+
+_PHASES = 2 * np.pi * np.outer(np.arange(0, WEEK, 600) / WEEK, WEEKLY_HARMONICS)
+_WEEK = PER_HARMONIC * np.hstack([np.cos(_PHASES), np.sin(_PHASES)])  # a row for each ten minutes
+
+
+def without_faults(given: Temperatures) -> Temperatures:
+    if len(given.time) < 2:
+        return given
+    runs = np.cumsum(np.diff(given.celsius, prepend=np.inf) != 0) - 1
+    starts = np.flatnonzero(np.diff(runs, prepend=-1))
+    lasted = np.maximum.reduceat(given.time, starts) - given.time[starts]
+    sound = (lasted[runs] < STUCK) & (abs(given.celsius - median_filter(given.celsius, 5, mode="mirror")) < SPIKE)
+    return Temperatures(given.time[sound], given.celsius[sound])
+
+
+def unseen_kelvins(time: Array, temperatures: Temperatures) -> Array:
+    """How far the temperature at each time may be from what its readings suggest."""
+    known = np.r_[-np.inf, temperatures.time, np.inf]
+    after = np.searchsorted(known, time)
+    distance = np.minimum(known[after] - time, time - known[after - 1])
+    return STRAY * -np.expm1(-np.maximum(distance - HOUR, 0) / STRAY_TIME)
+
+
+@dataclass(frozen=True, eq=False)
+class Causes:
+    """The columns: the temperature through each lag and its square, if it is known; the week; and a steady drift."""
+
+    columns: Array
+    has_temperature: bool
+
+    @classmethod
+    def at(cls, time: Array, temperatures: Temperatures) -> "Causes":
+        parts = [_WEEK[(time % WEEK / WEEK * len(_WEEK)).astype(int)], PER_YEAR * (time - time.mean()) / YEAR]
+        if has_temperature := len(temperatures.time) > 1:
+            lagged = _lagged(time, temperatures)
+            square = lagged[:, 2] ** 2
+            parts = [lagged * PER_KELVIN, PER_KELVIN_SQUARED * (square - square.mean()), *parts]
+        return cls(np.column_stack(parts), has_temperature)
+
+    def explained(self, coefficients: Array) -> Array:
+        """By temperature and traffic. The drift is the cable's own, and stays in."""
+        count = self.columns.shape[1] - 1
+        return self.columns[:, :count] @ coefficients[:count]
+
+    def per_kelvin(self, coefficients: Array, covariance: Array) -> tuple[float, float]:
+        """Once every lag has passed, and its deviation."""
+        own = slice(len(LAGS))
+        return float(PER_KELVIN @ coefficients[own]), float(np.sqrt(PER_KELVIN @ covariance[own, own] @ PER_KELVIN))
+
+    def lag(self, coefficients: Array) -> float:
+        """Of the response to a daily cycle."""
+        parts = PER_KELVIN * coefficients[: len(LAGS)]
+        daily = np.sum(parts / (1 + 2j * np.pi * np.array(LAGS) / DAY)) * np.sign(parts.sum())
+        return float(-np.angle(daily) / (2 * np.pi) * DAY)
+
+    def weekly_swing(self, coefficients: Array) -> float:
+        week = slice(self.columns.shape[1] - 1 - 2 * len(WEEKLY_HARMONICS), self.columns.shape[1] - 1)
+        return float(np.ptp(self.columns[:, week] @ coefficients[week]))
+
+    def drift(self, coefficients: Array, covariance: Array) -> tuple[float, float]:
+        at = self.columns.shape[1] - 1
+        return PER_YEAR * float(coefficients[at]), PER_YEAR * float(np.sqrt(covariance[at, at]))
+
+
+def _lagged(time: Array, temperatures: Temperatures) -> Array:
+    """About the mean. Time is stepped through evenly, and what is long past is left out."""
+    step, memory = HOUR / 2, 5 * LAGS[-1]
+    grid = np.arange(time[0] - memory, time[-1] + 2 * step, step)
+    air = np.interp(grid, temperatures.time, temperatures.celsius)
+    columns = [np.interp(time, temperatures.time, temperatures.celsius)]
+    for lag in LAGS[1:]:
+        kept = (2 * lag - step) / (2 * lag + step)
+        followed = lfilter([(1 - kept) / 2] * 2, [1, -kept], air - air[0]) + air[0]
+        columns.append(np.interp(time, grid, followed))
+    return np.column_stack(columns) - columns[0].mean()

@@ -1,0 +1,153 @@
+"""The step detector: its algebra against dense matrices, and its findings on years whose truth is known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from taut.filter.trend import noise
+from taut.filter.trend.bridge import find_trends
+from taut.filter.trend.series import DAY, HOUR, Series, Temperatures
+from taut.tools.studies.monitoring.years import START, simulate
+
+
+def test_the_filter_agrees_with_dense_generalised_least_squares():
+    random, count = np.random.default_rng(1), 60
+    time = np.cumsum(random.exponential(5 * HOUR, count))
+    relative, unmeasured = random.uniform(0.5, 2, count), random.uniform(0, 3e-3, count)
+    model = noise.Noise(time, relative, unmeasured, np.array([2e-3, 5e-4, 1e-3, 3e-3]))
+    values, columns = random.normal(0, 5e-3, count), random.normal(0, 2e-3, (count, 3))
+    fit = noise.Regression.of(values, columns, model)
+
+    apart, since = abs(time[:, None] - time), np.minimum.outer(time, time) - time[0]
+    dense = noise.ANY_LEVEL + 5e-4**2 * since / DAY + np.diag(2e-3**2 * relative + unmeasured**2 / 4)
+    dense += 1e-3**2 * np.exp(-apart / noise.SLOW) + 3e-3**2 * np.exp(-apart / noise.FAST)
+    dense += np.outer(unmeasured, unmeasured) * np.exp(-apart / noise.UNMEASURED)
+    inverse, steps = np.linalg.inv(dense + columns @ columns.T), np.tri(count)[:, 1:]
+    assert fit.coefficients == pytest.approx(columns.T @ inverse @ values, rel=1e-5)
+    assert fit.score[1:] == pytest.approx(steps.T @ inverse @ values, rel=1e-4)
+    assert fit.information[1:] == pytest.approx(np.diag(steps.T @ inverse @ steps), rel=1e-4)
+    fewer = noise.Regression.of(values, columns[:, :2], model)
+    assert np.array(fit.without(2))[:, 1:] == pytest.approx(np.array([fewer.score, fewer.information])[:, 1:], rel=1e-5)
+
+
+def plain(days=120, seed=0, lag=3.0, sd=0.002):
+    """A cable that follows the air through one lag, by -0.12% a kelvin."""
+    random, time = np.random.default_rng(seed), START + HOUR * np.arange(24 * days)
+    air = 10 + 5 * np.sin(2 * np.pi * time / DAY) + np.cumsum(random.normal(0, 0.3, len(time)))
+    felt = np.interp(time - lag * HOUR, time, air)
+    tension = 4e6 * (1 - 0.0012 * (felt - felt.mean()) + random.normal(0, sd, len(time)))
+    return Series.hourly("S1", time, tension, np.full(len(time), np.nan), Temperatures(time, air))
+
+
+def changed(series, *changes):
+    """Each is a day and a size."""
+    factor = np.prod([1 + size * (series.time >= START + day * DAY) for day, size in changes], axis=0)
+    return replace(series, tension=series.tension * factor)
+
+
+def days_and_sizes(steps):
+    return [((step.time - START) / DAY, step.size) for step in steps]
+
+
+def near(*changes, within=0.002):
+    return [(pytest.approx(day, abs=0.5), pytest.approx(size, abs=within)) for day, size in changes]
+
+
+def test_the_response_and_its_lag_are_learnt_through_a_step_and_wrong_readings():
+    series = changed(plain(), (70, -0.02))
+    series.tension[::37] *= np.random.default_rng(2).choice([0.25, 1.1, 4.0], len(series.tension[::37]))
+    (trend,) = find_trends([series])
+    assert days_and_sizes(trend.steps) == near((70, -0.02))
+    assert trend.per_kelvin == pytest.approx(-0.0012 * 4e6, rel=0.05)
+    assert trend.lag == pytest.approx(3 * HOUR, abs=0.5 * HOUR)
+    assert np.median(abs(trend.corrected[: 70 * 24] / 4e6 - 1)) < 0.002 < np.median(abs(series.tension / 4e6 - 1))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [[(30, -0.01), (33, -0.01)], [(20, -0.3), (90, -0.008)], [(15, 0.02), (45, -0.01), (75, -0.01), (105, 0.01)]],
+)
+def test_several_steps_are_told_apart(changes):
+    assert days_and_sizes(find_trends([changed(plain(), *changes)])[0].steps) == near(*changes)
+
+
+def test_ice_is_no_step_and_hides_no_loss():
+    (trend,) = find_trends([changed(plain(), (30, 0.03), (33, 1 / 1.03 - 1), (80, 0.03), (82, 0.985 / 1.03 - 1))])
+    assert days_and_sizes(trend.steps) == near((82, -0.015), within=0.003)
+    assert [((each.end - each.start) / DAY, each.size) for each in trend.excursions] == near((3, 0.03))
+
+
+def test_a_step_counts_only_once_it_has_lasted():
+    hours = [find_trends([changed(plain(60), (60 - age / 24, -0.01))])[0] for age in (7, 20)]
+    assert [(len(trend.recent), len(trend.steps)) for trend in hours] == [(1, 0), (0, 1)]
+
+
+def test_a_loss_during_an_outage_is_found_and_dated_to_it():
+    series = changed(plain(), (55, -0.015))
+    kept = (series.time < START + 45 * DAY) | (series.time >= START + 65 * DAY)
+    (trend,) = find_trends(
+        [Series.hourly("S1", *(a[kept] for a in (series.time, series.tension, series.sd)), series.temperatures)]
+    )
+    assert days_and_sizes(trend.steps) == near((65, -0.015), within=0.003)
+    assert (trend.steps[0].earliest - START) / DAY == pytest.approx(45, abs=0.1)
+
+
+@pytest.mark.parametrize("fault", ["hole", "stuck"])
+def test_a_failed_thermometer_makes_no_step(fault):
+    series = plain(seed=3)
+    air, failed = series.temperatures, slice(40 * 24, 65 * 24)
+    series.tension[45 * 24 : 60 * 24] *= 1.012  # ten degrees colder, unseen
+    air.celsius[failed] = np.nan if fault == "hole" else air.celsius[failed.start]
+    (trend,) = find_trends(
+        [changed(replace(series, temperatures=Temperatures.hourly(air.time, air.celsius)), (90, -0.01))]
+    )
+    assert days_and_sizes(trend.steps) == near((90, -0.01))
+    assert np.isnan(trend.corrected[45 * 24 : 60 * 24]).all()
+
+
+def test_with_no_temperature_the_cables_correct_each_other():
+    bridge = simulate(3, days=120)
+    lost = bridge.time[0] + 70 * DAY
+    trends = find_trends([bridge.series(at, {lost: -0.015} if at == 1 else {}) for at in range(4)])
+    assert [(trend.correction, trend.per_kelvin, len(trend.steps)) for trend in trends] == [
+        ("common", None, at == 1) for at in range(4)
+    ]
+    assert trends[1].steps[0].size == pytest.approx(-0.015, abs=0.003)
+
+
+def test_neighbours_that_take_the_load_are_pointed_out():
+    sizes = {"S1": 0, "S2": 0.003, "S10": 0, "S3": -0.02, "S4": 0.004, "S5": 0, "S6": 0.01}
+    cables = [
+        replace(changed(plain(60, seed), (30, size)), name=name) for seed, (name, size) in enumerate(sizes.items())
+    ]
+    (trend,) = find_trends(cables, name="S3")
+    assert [(gain.name, gain.size) for gain in trend.steps[0].gains] == [
+        (name, pytest.approx(sizes[name], abs=0.0015)) for name in ("S2", "S4")
+    ]
+
+
+@pytest.mark.parametrize("has_temperature", [True, False])
+def test_the_first_days_raise_no_false_step_and_show_a_large_one(has_temperature):
+    for seed, days in enumerate((0.5, 1, 1.5, 2, 3, 4, 6, 9)):
+        bridge = simulate(seed, 1, 20)
+        station, until = bridge.station if has_temperature else None, bridge.time[0] + days * DAY
+        assert find_trends([bridge.series(0, until=until)], station)[0].steps == ()
+    (trend,) = find_trends([bridge.series(0, {bridge.time[30]: -0.1}, bridge.time[60])], station)
+    assert [step.size for step in trend.steps] == [pytest.approx(-0.1, abs=0.015)]
+
+
+@settings(max_examples=30)
+@given(st.lists(st.tuples(st.floats(0, 3e6), st.floats(1e-3, 1e9), st.floats(-40, 50)), max_size=40), st.booleans())
+def test_any_readings_give_finite_findings(rows, has_temperature):
+    time, tension, celsius = np.array(rows).reshape(-1, 3).T
+    air = Temperatures.hourly(START + time, celsius) if has_temperature else Temperatures()
+    cables = [
+        Series.hourly(name, START + time, each, each / 100, air)
+        for name, each in (("A", tension), ("B", tension[::-1]))
+    ]
+    for trend in find_trends(cables):
+        assert trend.series.points == len(rows)
+        assert all(np.isfinite([step.size, step.size_sd]).all() for step in trend.steps)
+        assert trend.per_kelvin is None or np.isfinite(trend.per_kelvin)
