@@ -1,6 +1,5 @@
 """The recorder node: everything that the DAQ and the filter publish goes to disk, once."""
 
-import errno
 import logging
 import os
 import threading
@@ -18,6 +17,8 @@ from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event,
 from .recording.archive import apply_retention
 from .recording.writing import CableWriter
 from .sources import Source, open_subscriber
+from .store.keeping import Keeper
+from .store.lock import FULL
 from .zeromq.history import Depth
 from .zeromq.keys import Keys
 from .zeromq.publisher import GOODBYE, Binding, Publisher
@@ -30,7 +31,6 @@ RETRY_EVERY, RETENTION_EVERY = 3.0, 60.0  # seconds between tries of a disk that
 LAST_FETCH = GOODBYE  # the senders stay no longer
 CLOSE_AFTER = 2.0  # quiet seconds after the end of a record, in which its last events come
 PROBE_SIZE = 1 << 18  # bytes that must be writable before recording resumes
-_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass
@@ -42,6 +42,7 @@ class _Cable:
     filter_is_at_work: bool = False
     heard_at: float = 0.0  # of the last message that was not a heartbeat
     retry_at: float = 0.0
+    problem: str | None = None  # why it has no writer
     unstored: list[Packet] = field(default_factory=list)  # our own events about the failure
 
 
@@ -68,7 +69,7 @@ class Recorder:
         try:
             _probe(policy.folder, 0)
         except OSError as error:
-            if error.errno not in _FULL:  # a full disk is an event, and must not stop the system from starting
+            if error.errno not in FULL:  # a full disk is an event, and must not stop the system from starting
                 raise UserError(f"cannot record in {policy.folder}: {error.strerror}; choose another folder") from None
         self._policy = policy
         self._cables: dict[str, _Cable] = {}
@@ -76,6 +77,7 @@ class Recorder:
             sources, ["event", "estimate", "raw"], names, keys, follow=True, start_at=self._start_at
         )
         self._out = Publisher("recorder", [], binding, Depth(1)) if binding else None
+        self._trends = Keeper(policy)
         self._open_files: set[Path] = set()
         self._flush_at = self._retention_at = 0.0
         log.info("recording %s in %s", ", ".join(map(str, sources)), policy.folder)
@@ -90,6 +92,7 @@ class Recorder:
         finally:
             for name in self._cables:
                 self._guarded(name, CableWriter.close)
+            self._trends.close()
             apply_retention(self._policy, self._open_files)
             self._in.close()
             if self._out:
@@ -141,6 +144,7 @@ class Recorder:
                 "%s: samples %s of run %s are missing: %s", name, extent, message.run, GAP_CAUSES[message.cause]
             )
         self._guarded(name, lambda writer: writer.store(packet))
+        self._trends.take(packet)
 
     def _guarded(self, name: str, action: Callable[[CableWriter], None]) -> None:
         """While the disk refuses, messages are still taken, so that nobody waits for us."""
@@ -152,7 +156,8 @@ class Recorder:
         except OSError as error:
             cable.writer.abandon()
             cable.writer, cable.retry_at = None, time.monotonic() + RETRY_EVERY
-            code = "disk-full" if error.errno in _FULL else "recording-failed"
+            cable.problem = f"the disk refuses: {error.strerror}"
+            code = "disk-full" if error.errno in FULL else "recording-failed"
             words = f"cannot record in {self._policy.folder}: {error.strerror}; acquisition and estimates go on"
             self._announce(name, code, words)
 
@@ -161,6 +166,7 @@ class Recorder:
         event = Event(name, cable.t, code, words, source="recorder")
         log.warning("%s: %s", name, words)
         cable.unstored = [*cable.unstored[-9:], wire.encode(event, Envelope(cable.run, time=time.time()))]
+        self._trends.take(cable.unstored[-1])
         if self._out:
             self._out.announce(event, cable.run)
 
@@ -176,7 +182,10 @@ class Recorder:
         open_files = {path for cable in self._cables.values() if cable.writer and (path := cable.writer.path)}
         if open_files != self._open_files or time.monotonic() >= self._retention_at:
             self._open_files, self._retention_at = open_files, time.monotonic() + RETENTION_EVERY
-            apply_retention(self._policy, open_files)
+            self._trends.kept = apply_retention(self._policy, open_files)
+        written = sum(cable.writer.written for cable in self._cables.values() if cable.writer)
+        problem = next((cable.problem for cable in self._cables.values() if cable.problem), None)
+        self._trends.review(len(self._cables), written, problem)
 
     def _retry(self, name: str, cable: _Cable) -> None:
         """Go back to what the disk really holds, and fetch the rest from the senders' histories."""
@@ -185,7 +194,7 @@ class Recorder:
             _probe(self._policy.folder, PROBE_SIZE)
         except OSError:
             return
-        cable.writer = CableWriter(name, self._policy)
+        cable.writer, cable.problem = CableWriter(name, self._policy), None
         self._in.rewind(name)
         self._announce(name, "recording-resumed", "recording again, and fetching what was missed")
         packets, cable.unstored = cable.unstored, []

@@ -24,8 +24,8 @@ Tables = dict[str, Any]
 # A cell cannot hold a list of tables, and a spreadsheet's column "weight" is seldom a fitting.
 CABLE_COLUMNS = tuple(key for key in Cable.model_fields if key not in FITTINGS)
 _CHANNEL_KEYS = tuple(key for key in Channel.model_fields if key != "name")
-_CABLE_TABLES = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive")
-_DEVICE_TABLES = ("daq", "network", "replay", "file")
+_CABLE_TABLES = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive", "temperature")
+_DEVICE_TABLES = ("daq", "network", "replay", "file", "temperature")
 _SHORT = {"file": "replay", "rate": "daq"}  # keys that need not name their table
 
 

@@ -56,4 +56,5 @@ def _syntax_mistake(message: str, text: str) -> str:
     else:
         fitting = (advice for pattern, advice in _SYNTAX_ADVICE if re.search(pattern, line))
         advice = next(fitting, f"this is not TOML ({message.partition(' (at')[0].lower()})")
+    line = re.sub(r"(?i)(://|password\s*=).*", r"\1...", line)  # the message may end up in a log
     return f"line {number}, `{line[:80]}`: {advice}"

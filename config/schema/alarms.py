@@ -22,6 +22,9 @@ class Alarms(Table):
     drop: Share | None = Field(default=None, gt=0, lt=1, description="Share of the tension that may be lost suddenly")
     drop_within: Duration = Field(default=60.0, ge=5, le=3600, description="How quick a drop is to count as sudden")
     drop_latch: Duration = Field(default=3600.0, ge=0, description="How long a drop that does not recover stays raised")
+    step: float | None = Field(
+        default=None, ge=0, lt=1, description="The smallest lasting change of tension; default: any; 0 turns it off"
+    )
     vibration: dict[str, float | str] | float | str | None = Field(
         default=None, description="The highest RMS, for every sensor or as a table by channel"
     )

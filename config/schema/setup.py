@@ -16,6 +16,7 @@ from .cable import Cable
 from .channel import Channel
 from .expect import Expect
 from .filter import Filter
+from .monitoring import Collect, Mqtt, Notify, Temperature
 from .network import Network
 from .recording import Recording
 from .structure import Structure
@@ -44,6 +45,11 @@ class Setup(Table):
     recording: Recording = Recording()
     network: Network = Network()
     alarms: Alarms = Alarms()
+    # Left out of what is published and recorded: no subscriber needs them, and they name the owner's servers.
+    temperature: Temperature | None = Field(default=None, exclude=True)
+    collect: Collect = Field(default=Collect(), exclude=True)
+    notify: Notify = Field(default=Notify(), exclude=True)
+    mqtt: Mqtt | None = Field(default=None, exclude=True)
 
     @property
     def name(self) -> str:

@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...config import Setup, UserError
 from ...config.schema.channel import Channel
 from ...config.text import listed
 from ..opening import open_source
 from ..source import Source
+from ..temperature.opening import Thermometer, identity, open_thermometer
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +24,7 @@ class Tap:
 
     setup: Setup
     columns: list[int]
+    thermometer: Thermometer | None = None
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,14 @@ def open_feeds(setups: Sequence[Setup]) -> Iterator[list[Feed]]:
             except UserError as error:
                 raise UserError(f'cable "{first.name}": {error}' if len(setups) > 1 and not others else error) from None
             feeds.append(Feed(source, joint.channel_names, taps) if taps else Feed.of_one(first, source))
-        yield feeds
+        thermometers: dict[object, Thermometer] = {}
+        for setup in setups:
+            if (key := identity(setup)) and key not in thermometers:
+                thermometers[key] = stack.enter_context(closing(open_thermometer(setup)))
+        yield [
+            replace(feed, taps=[replace(tap, thermometer=thermometers.get(identity(tap.setup))) for tap in feed.taps])
+            for feed in feeds
+        ]
 
 
 def _sharing(setup: Setup) -> object:

@@ -17,7 +17,7 @@ from .feeds import Feed
 log = logging.getLogger(__name__)
 
 BURST = 64  # blocks in one turn of the node's loop, so that requests are answered while we make up for a pause
-TRUTH_EVERY = 0.25  # seconds; heartbeats carry it, and they go once a second
+TRUTH_EVERY = 0.25  # seconds; heartbeats carry it and the temperature, and they go once a second
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ class Player:
         self.reader = Reader(source, cutter, wake, discard=source.has_clock and playback.wait_for > 0)
         self._truth = getattr(source, "truth", None)
         self._is_simulated = feed.is_simulated
+        self._thermometers = [(tap.setup.name, tap.thermometer) for tap in feed.taps if tap.thermometer]
         self._next: Item | None = None
         self._began: float | None = None
         self._t, self._truth_at = 0.0, -math.inf
@@ -119,9 +120,12 @@ class Player:
             for name, channels, columns in self._taps:
                 data = block.data.take(columns, axis=1)
                 self._out.send(amended(block, name=name, channels=channels, data=data), envelope)
-        if self._truth and self._t - self._truth_at >= TRUTH_EVERY:
+        if self._t - self._truth_at >= TRUTH_EVERY:
             self._truth_at = self._t
-            self._out.report(block.name, truth=self._truth(self._t))
+            if self._truth:
+                self._out.report(block.name, truth=self._truth(self._t))
+            for name, thermometer in self._thermometers:
+                self._out.report(name, temperature=thermometer.at(self._t))
         if block.final:
             self.is_finished = True
             self._report("finished")

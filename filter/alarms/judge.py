@@ -1,7 +1,10 @@
 """Whether a value beyond its limit is an alarm yet, and when that clears."""
 
-from dataclasses import dataclass
+import hashlib
+from dataclasses import asdict, dataclass
+from math import inf
 from statistics import NormalDist
+from typing import Any
 
 from ...config import Setup
 from ...stream.messages.estimate import Estimate
@@ -12,6 +15,7 @@ from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, t
 CLEAR, CAUTION, ALARM = range(3)
 CODES = ("alarm-cleared", "caution", "alarm")
 LONGEST_STEP = 2.0  # seconds that one estimate can add to a hold time
+REDISCOVERY = 35.0  # seconds that a new estimator needs to see a flat channel again
 
 # The level that each fault of a channel reaches, and how much longer than the hold time it must last.
 # A single bad sample stays among the warnings for LINGER, and is no failed sensor.
@@ -55,6 +59,8 @@ class Latch:
 class Judge:
     """The alarms of one cable or structure. They outlast its runs, and stay as they are while a value is unknown."""
 
+    IS_ONE_RECORD = True  # whether all its estimates share one fit
+
     def __init__(self, setup: Setup) -> None:
         self._setup, self._rules = setup, setup.alarms
         rules = setup.alarms
@@ -69,7 +75,67 @@ class Judge:
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
         self._known_at: dict[str, float] = {}
+        self._run: str | None = None
+        self._has_ended = False
+        self._restored_at: tuple[str | None, float] | None = None  # the run and time that a saved state had got to
+        self._awaits_samples = False
         self.active: tuple[Alarm, ...] = ()
+
+    def save(self) -> dict[str, Any]:
+        """Plain values. The alarms of a record that has ended are over, or its next replay would not raise them."""
+        alarms = []
+        for alarm in () if self._has_ended else self.active:
+            latch = self._latch(alarm.kind, alarm.channel)
+            age = self._clock - latch.raised_at if alarm.kind == "drop" else 0.0
+            alarms.append(asdict(alarm) | {"margin": latch.margin, "age": age})
+        drop = self._drop and self._drop.save(self._has_ended)
+        unknown = {kind: self._clock - at for kind, at in self._known_at.items() if not self._has_ended}
+        state = {"alarms": alarms, "drop": drop, "unknown": unknown}
+        return state | {"cable": self._cable_digest(), "judged": [self._run, self._t]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """What the setup no longer watches is left out, and so is a level that was worked out for another cable."""
+        has_level = bool(self._drop and state["drop"] and state["cable"] == self._cable_digest())
+        if self._drop and has_level:
+            self._drop.restore(state["drop"])
+        for saved in state["alarms"]:
+            alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
+            if self._watches(alarm) and (alarm.kind != "drop" or has_level):
+                latch = self._latch(alarm.kind, alarm.channel)
+                latch.level, latch.margin = CODES.index(alarm.level), float(saved["margin"])
+                latch.raised_at = self._clock - saved["age"]
+                latch.eased = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
+                self.active += (alarm,)
+        self._known_at = {kind: self._clock - seconds for kind, seconds in state["unknown"].items()}
+        self._doubts_sensors = self._awaits_samples = True
+        self._run, self._t = self._restored_at = state["judged"][0], float(state["judged"][1])
+
+    def _cable_digest(self) -> str:
+        """Of all that the tension is worked out from."""
+        labels = {"target_tension", "group", "note", "diameter", "length_tolerance", "mass_tolerance"}
+        keys = self._setup.cable and self._setup.cable.model_dump_json(exclude=labels, exclude_defaults=True)
+        return hashlib.sha256(str(keys).encode()).hexdigest()[:16]
+
+    def _watches(self, alarm: Alarm) -> bool:
+        rules = self._rules
+        limits = {
+            "tension-low": rules.tension_min,
+            "tension-high": rules.tension_max,
+            "off-target": rules.off_target,
+            "drop": rules.drop,
+            "vibration": alarm.channel in [watch.channel.name for watch in self._vibrations],
+            "damping-low": rules.damping_min,
+            "scruton-low": rules.scruton_min,
+            "sensor": rules.sensor and alarm.channel in self._channel_names,
+            "no-data": rules.no_data,
+            "no-estimate": rules.no_estimate and self._guards_tension,
+            "no-damping": rules.no_damping and (rules.damping_min or rules.scruton_min),
+        }
+        return bool(limits.get(alarm.kind))
+
+    def _was_judged(self, run: str | None, t: float) -> bool:
+        """A restarted filter goes over the last minute of samples again."""
+        return self._restored_at is not None and run is not None and (run, t) <= self._restored_at <= (run, inf)
 
     def note(self, change: Event, now: float) -> tuple[Alarm, ...]:
         """The alarms that are active once one of our events has been published, at the Unix time `now`."""
@@ -79,7 +145,12 @@ class Judge:
             self.active += (Alarm(kind, change.code, change.message.partition(": ")[2], now, channel),)
         return self.active
 
-    def take_estimate(self, estimate: Estimate) -> list[Event]:
+    def take_estimate(self, estimate: Estimate, run: str | None = None) -> list[Event]:
+        if self._restored_at and self._was_judged(run, estimate.t):
+            return []
+        if run != self._run and self._drop and not self._has_ended:
+            self._drop.note_outage()
+        self._run, self._has_ended, self._restored_at = run, estimate.final, None
         elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)
         self._t, self._clock = estimate.t, self._clock + elapsed
         rules, events = self._rules, []
@@ -99,9 +170,9 @@ class Judge:
         return events
 
     def take_block(self, block: Block) -> list[Event]:
-        events = []
+        events, self._awaits_samples = [], False
         for watch in self._vibrations:
-            if watch.channel.name in block.channels:
+            if watch.channel.name in block.channels and not self._was_judged(block.run, block.index / block.rate):
                 for check in watch.checks(block.data[:, block.channels.index(watch.channel.name)], block.rate):
                     events += self._judge(check, 1.0, (block.index + len(block.data)) / block.rate)
         return events
@@ -109,9 +180,11 @@ class Judge:
     def take_silence(self, seconds: float, t: float | None = None) -> list[Event]:
         """`seconds` since the last sample, by the node's clock, as sample time stands still without samples."""
         limit = self._rules.no_data
-        is_silent, self._t = 0 < limit < seconds, self._t if t is None else t
-        if not is_silent and not self._latch("no-data").level:
+        is_silent, self._t = 0 < limit < seconds, self._t if t is None or self._restored_at else t
+        if not is_silent and (self._awaits_samples or not self._latch("no-data").level):
             return []
+        if is_silent and self._drop:
+            self._drop.note_outage()
         words = f"No samples have come for more than {limit:g} s" if is_silent else "Samples are coming again"
         return self._set(Check("no-data", words, 0.0, value=seconds, limit=limit), ALARM if is_silent else CLEAR)
 
@@ -150,7 +223,7 @@ class Judge:
         )
 
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
-        if self._drop is None or (reading := Reading.of(estimate, one_record=True)) is None:
+        if self._drop is None or (reading := Reading.of(estimate, self.IS_ONE_RECORD)) is None:
             return []
         latch = self._latch("drop")
         check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.doubted))
@@ -163,7 +236,7 @@ class Judge:
         """Limits that cannot be judged must not look like limits that are met."""
         if is_known:
             self._known_at[kind] = self._clock
-        unknown = self._clock - self._known_at.get(kind, 0.0)
+        unknown = self._clock - self._known_at.setdefault(kind, 0.0)
         words = f"has not been known for {limit:g} s, so its limits are not being checked"
         check = Check(kind, f"The {what} {'is known again' if is_known else words}", 0.0, value=unknown, limit=limit)
         return self._set(check, level if 0 < limit < unknown else CLEAR)

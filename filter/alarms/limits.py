@@ -3,8 +3,8 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 from ...config import Setup
 from ...config.schema.alarms import Alarms
 from ...config.schema.channel import SI_UNITS, Channel
-from ...stream.messages.estimate import Estimate
+from ...stream.messages.estimate import LASTING_CAUSES, Estimate
 
 Array = NDArray[np.float32]
 
 TRIMMED = 0.005  # of the samples, for an RMS: more than spikes take, and it lowers that of noise by under 1%
-_GIVEN = ("length", "mass", "calibration", "ends", "model", "fittings")  # causes that all readings of a cable share
-_FITTED = ("ei", "damper")  # and those that only readings from one record share
+_FITTED = ("ei", "damper")  # causes of error that only readings from one record share
 
 
 class Check(NamedTuple):
@@ -46,7 +45,7 @@ class Reading:
     def of(cls, estimate: Estimate, one_record: bool) -> "Reading | None":
         if not estimate.tension or estimate.tension_sd is None:
             return None
-        causes = _GIVEN + _FITTED if one_record else _GIVEN
+        causes = LASTING_CAUSES + _FITTED if one_record else LASTING_CAUSES
         shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in causes) / estimate.tension**2
         return cls(estimate.tension, max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0), shared)
 
@@ -100,7 +99,10 @@ def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
 
 
 class DropWatch:
-    """Compares each tension with the highest of the time before. Time without a tension does not count."""
+    """Compares each tension with the highest of the time before. Time without a tension does not count.
+
+    After an outage, in which anything may have happened unseen, a rise counts too.
+    """
 
     STEP = 1.0  # a level must last this long to be remembered
 
@@ -110,23 +112,46 @@ class DropWatch:
         self._levels: deque[Reading] = deque(maxlen=math.ceil(rules.drop_within / self.STEP))
         self._lowest: Reading | None = None
         self._highest: Reading | None = None
-        self._elapsed = 0.0
+        self._latest: Reading | None = None
+        self._before_outage: Reading | None = None
+        self._elapsed, self._since_outage, self._within = 0.0, 0.0, rules.drop_within
+
+    def save(self, has_ended: bool) -> dict[str, Any] | None:
+        """Of a record that has ended, only its last level is of use."""
+        levels = {"highest": self._highest or self._latest, "latest": self._latest, "outage": self._before_outage}
+        levels = {"highest": self._latest} if has_ended else levels
+        return {key: list(astuple(level)) for key, level in levels.items() if level} or None
+
+    def restore(self, state: dict[str, Any]) -> None:
+        levels = {key: Reading(*map(float, level)) for key, level in state.items()}
+        self._highest, self._latest, self._before_outage = levels["highest"], levels.get("latest"), levels.get("outage")
+        self._levels.append(self._highest)
+
+    def note_outage(self) -> None:
+        self._before_outage, self._since_outage = self._before_outage or self._latest, 0.0
 
     def forget(self) -> None:
         """Take the present level as normal."""
         self._levels.clear()
-        self._lowest = self._highest = None
+        self._lowest = self._highest = self._before_outage = None
 
     def check(self, reading: Reading, elapsed: float, is_frozen: bool) -> Check:
         """While `is_frozen`, a drop is being followed, and the level before it is kept."""
-        if not is_frozen:
-            self._remember(reading, elapsed)
         before = self._highest or reading
         change, sd = reading.change_since(before)
+        size = -change
+        if self._before_outage and (rise := reading.change_since(self._before_outage))[0] > size:
+            before, (change, sd), size = self._before_outage, rise, rise[0]
+        self._latest = reading
+        if not is_frozen and size <= self._limit:
+            self._remember(reading, elapsed)
         words = f"Tension has changed by {change:+.1%}, from {_force(before.tension)} to {_force(reading.tension)}"
-        return Check("drop", words, -change - self._limit, sd, self._slack, -change, self._limit)
+        return Check("drop", words, size - self._limit, sd, self._slack, size, self._limit)
 
     def _remember(self, reading: Reading, elapsed: float) -> None:
+        self._since_outage += elapsed
+        if self._since_outage > self._within:
+            self._before_outage = None
         if self._lowest is None or reading.tension < self._lowest.tension:
             self._lowest = reading
         self._elapsed += elapsed

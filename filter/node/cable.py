@@ -32,9 +32,17 @@ class Cable:
         self._block_at: float | None = None
         self._is_lossless = self._has_last_block = self._is_silent = False
         self._is_saved, self._cannot_save = True, False
+        self._memory = saver and saver.memory_of(self._judge)
         if saver:
             saver.restore(estimator.live)
+        self._recalled = self._memory and self._memory.restore()
         self.resumes_at = estimator.live.cursor
+
+    def begin(self) -> None:
+        """On the node's own thread, before any block."""
+        self._out.report(self.name, alarms=self._judge.active)
+        if self._recalled:
+            self.announce(self._recalled, None)
 
     def backlog(self) -> int:
         return len(self.estimator.blocks) + self._out.backlog(self.name)
@@ -78,7 +86,7 @@ class Cable:
         return encoded
 
     def _encode_estimate(self, estimate: Estimate, envelope: Envelope) -> Outgoing:
-        if changes := self._judge.take_estimate(estimate):
+        if changes := self._judge.take_estimate(estimate, envelope.run):
             self._publish_alarms(changes, envelope.run)
         self.t, self._is_saved = estimate.t, False
         if estimate.final and envelope.run == self.run:
@@ -100,18 +108,23 @@ class Cable:
     def tell(self, code: str, words: str) -> None:
         self.announce(Event(self.name, self.t, code, words), self.run)
 
-    def announce(self, event: Event, run: str | None) -> None:
+    def announce(self, event: Event, run: str | None) -> Envelope:
         log.info("%s at %.1f s: %s", self.name, event.t, event.message)
-        self._out.announce(event, run)
+        return self._out.announce(event, run)
 
     def _publish_alarms(self, changes: Iterable[Event], run: str | None) -> None:
         """Heartbeats list the active ones, for whoever comes later."""
         for event in changes:
-            self.announce(event, run)
+            envelope = self.announce(event, run)
             self._out.report(self.name, alarms=self._judge.note(event, time.time()))
+            if self._memory:
+                self._memory.add(event, envelope)
+                self._memory.save()
 
     def save(self) -> None:
         """At once, when the run or the node ends."""
+        if self._memory:
+            self._memory.save()
         if self._saver and self.estimator.live.run is not None:
             self._saver.save(self.estimator.live, at_once=True)
             self._is_saved = True
@@ -143,10 +156,12 @@ class Cable:
             self._review_saving(self._saver, now)
 
     def _review_saving(self, saver: Saver, now: float) -> None:
-        if (failure := saver.failure) and not self._cannot_save:
+        if (failure := saver.failure or (self._memory and self._memory.failure)) and not self._cannot_save:
             self.tell("state-not-saved", f"cannot save the filter's state: {failure}")
         self._cannot_save = bool(failure)
         # A job that is out would be taken at another sample after a restart, and so give other numbers.
         if saver.is_due(now) and not (self._is_saved or self.estimator.is_in_pool):
             saver.save(self.estimator.live)
+            if self._memory:
+                self._memory.save()
             self._is_saved = True

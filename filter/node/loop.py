@@ -96,6 +96,8 @@ class FilterNode:
         if not self._serve_until([restored, *pool.prepared], stop, earliest=began + SETTLE):
             return None
         self._cables = {cable.name: cable for cable in restored.result()}
+        for cable in self._cables.values():
+            cable.begin()
         return pool
 
     def _serve_until(self, tasks: Sequence[Future[Any]], stop: threading.Event, earliest: float = 0.0) -> bool:

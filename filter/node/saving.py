@@ -7,6 +7,8 @@ from concurrent.futures import Executor, Future
 from pathlib import Path
 
 from ...config import Setup
+from ..alarms.judge import Judge
+from ..alarms.memory import AlarmMemory
 from ..method import State
 from .checkpoint import Checkpoint
 from .live import LiveEstimator
@@ -23,6 +25,7 @@ class Saver:
 
     def __init__(self, folder: Path, setup: Setup, cables: int, disk: Executor) -> None:
         self._checkpoint, self._disk = Checkpoint(folder, setup), disk
+        self._folder, self._name = folder, setup.name
         self._round = cables / MOST_SAVES
         self._turn = zlib.crc32(setup.name.encode()) / 2**32  # the cables of a bridge take turns
         self._longest = min(max(LAST_SAVE, cables / LASTING_SAVES), HISTORY_SHARE * setup.network.history)
@@ -36,6 +39,9 @@ class Saver:
                 live.restore(state)
         except Exception as error:  # whatever is wrong with old state, starting afresh is right
             log.info("%s: not resuming from the saved state: %s", live.setup.name, error)
+
+    def memory_of(self, judge: Judge) -> AlarmMemory:
+        return AlarmMemory(self._folder, self._name, judge, self._disk)
 
     def begin_run(self) -> None:
         self._interval = max(FIRST_SAVE, self._round)

@@ -6,6 +6,9 @@ from typing import Any, Literal, TypeVar
 Status = Literal["searching", "tracking", "lost"]
 Frozen = TypeVar("Frozen")
 
+# The entries of a budget that all readings of one cable share, so that they cancel in a change.
+LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings")
+
 
 def built(kind: type[Frozen], /, **fields: Any) -> Frozen:
     """A frozen dataclass from all its fields, in a third of the time that its own constructor takes."""

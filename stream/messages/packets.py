@@ -80,6 +80,7 @@ class Heartbeat:
     setup: dict[str, Any] | None = None
     truth: dict[str, float] = field(default_factory=dict)  # of a simulated cable
     alarms: tuple[Alarm, ...] = ()  # from the filter
+    temperature: float | None = None  # °C, from the DAQ node
 
 
 ENDED = ("finished", "stopped")

@@ -130,10 +130,13 @@ def stored_cursors(folder: Path, name: str) -> dict[str, Cursor]:
     return cursors
 
 
-def apply_retention(policy: Recording, in_use: Collection[Path]) -> None:
-    """Delete the oldest files beyond the user's limits; never one that a recorder did not name."""
+def apply_retention(policy: Recording, in_use: Collection[Path]) -> int | None:
+    """Delete the oldest files beyond the user's limits; never one that a recorder did not name.
+
+    Returns the size of those that are left, if there is a limit.
+    """
     if policy.keep is None and policy.max_size is None:
-        return
+        return None
     files = []
     for number, path in numbered_files(policy.folder):
         with contextlib.suppress(OSError):
@@ -150,3 +153,4 @@ def apply_retention(policy: Recording, in_use: Collection[Path]) -> None:
                 continue
             total -= size
             log.info("deleted %s, as the retention limit asks", path)
+    return total

@@ -34,6 +34,7 @@ class CableWriter:
         self._others: list[Packet] = []
         self._buffered = 0
         self._last_estimate: Estimate | None = None
+        self.written = 0  # bytes
 
     @property
     def path(self) -> Path | None:
@@ -111,9 +112,11 @@ class CableWriter:
             self.close()
 
     def _write(self, file: RecordingFile, with_notes: bool) -> None:
+        before = file.size
         file.write_chunk(self._samples)
         file.write_chunk([*self._others, *(self._notes() if with_notes else ())])
         self._samples, self._others, self._buffered = [], [], 0
+        self.written += file.size - before
 
     def close(self) -> None:
         """Finish the file. The next message begins another."""

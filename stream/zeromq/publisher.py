@@ -181,12 +181,13 @@ class Publisher:
             envelope = structs.replace(envelope, history=self.history_port)
         self.send_encoded(Outgoing.of(message, envelope))
 
-    def announce(self, event: Event, run: str | None = None) -> None:
+    def announce(self, event: Event, run: str | None = None) -> Envelope:
         """Publish an event."""
         outlet = self._outlets[event.name]
         envelope = Envelope(run, outlet.events_raised, self.node, self.session, time.time(), self.history_port)
         outlet.events_raised += 1
         self.send_encoded(Outgoing.of(replace(event, source=event.source or self.node), envelope))
+        return envelope
 
     def send_encoded(self, message: Outgoing) -> None:
         outlet = self._outlets[message.name]

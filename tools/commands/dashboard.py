@@ -27,7 +27,10 @@ def dashboard(
         str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; by default 127.0.0.1:7460, or a free port.")
     ] = None,
     recordings: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For long trends; by default ./recordings, if it is there.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For long trends and the log of alarms; by default ./recordings, if it is there."
+        ),
     ] = None,
     token_file: TokenFile = None,
     allow_host: AllowHost = None,
@@ -56,4 +59,4 @@ def dashboard(
         site = site.on(listener)
         if not supervised:
             site.announce(not no_browser)
-        serve(site, listener, sources, Keys(keys) if keys else None, recordings, stop)
+        serve(site, listener, sources, Keys(keys) if keys else None, recordings, stop, is_recorded=supervised)

@@ -1,5 +1,7 @@
 """`taut record`: the recorder."""
 
+import hashlib
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -34,13 +36,15 @@ def record(
     ] = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
+    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
 ) -> None:
-    """Record samples, estimates, events and the setup."""
+    """Record samples, estimates, events and the setup, and keep the trend store."""
     stop = stop_on_signals()
 
     from ...config.schema.network import Network
     from ...stream.recorder import Recorder
     from ...stream.sources import parse_sources
+    from ...stream.store.lock import SYSTEM, check_free, holding
     from ...stream.zeromq.endpoints import parse_endpoint
     from ...stream.zeromq.publisher import Binding
 
@@ -50,4 +54,9 @@ def record(
     access = options.access(defaults, keys, insecure)
     sources = parse_sources(connect or [defaults.daq, defaults.filter])
     binding = Binding(parse_endpoint(bind), access) if bind else None
-    Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)
+    if not (supervised or names):
+        check_free(policy.folder, SYSTEM)
+    # Recorders of other cables may share the folder.
+    role = "recorder-" + hashlib.sha256(repr((sorted(map(str, sources)), sorted(names or ()))).encode()).hexdigest()[:8]
+    with nullcontext() if supervised else holding(policy.folder, role, "taut record"):
+        Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)

@@ -1,5 +1,6 @@
 """`taut run`: the whole system, supervised."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -39,6 +40,7 @@ def run(
     """Acquire, estimate, record and show, and restart whatever dies."""
     stop = stop_on_signals()
     from ...config import UserError
+    from ...stream.store.lock import SYSTEM, holding
     from ...stream.zeromq.endpoints import parse_endpoint
     from ..dashboard.site import Site
     from ..supervisor.system import Plan, free_endpoints, run_system
@@ -64,6 +66,7 @@ def run(
         endpoints.append(endpoint.with_port(spare.port) if is_open else endpoint)
     recording = first.recording.model_copy(update={"folder": out, "enabled": True}) if out else first.recording
     records = recording.enabled and not no_record
+    notifies = any(setup.notify.addresses or setup.mqtt for device in devices for setup in device.setups)
     daq_arguments = [f"--replay={replay}"] if replay else []
     daq_arguments += ["--loop"] if loop else []
     daq_arguments += [f"--seconds={seconds}"] if seconds else []
@@ -80,5 +83,7 @@ def run(
         is_replay=replay is not None,
         dashboard=None if no_dashboard else Site.of(dashboard, token_file, allow_host or ()),
         open_browser=not no_browser,
+        alarm_folder=recording.folder if records or notifies else None,
     )
-    run_system(plan, stop)
+    with holding(recording.folder, SYSTEM, "taut run") if plan.alarm_folder else nullcontext():
+        run_system(plan, stop)

@@ -1,4 +1,4 @@
-"""Who is answered: only readers, by a name of ours, from no other site, and with the token if there is one."""
+"""Who is answered: by a name of ours, from no other site, and with the token if there is one."""
 
 import hmac
 from pathlib import Path
@@ -17,6 +17,7 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 COOKIE_LIFE = 90 * 86400
+ACKNOWLEDGE = "/api/acknowledge"  # the one route that changes anything
 _FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
 
 
@@ -33,7 +34,10 @@ def guard(site: Site) -> Middleware:
             return web.Response(status=403, text="This name is not the dashboard's; see --allow-host.")
         if origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower()):
             return web.Response(status=403, text="Other sites may not read the dashboard.")
-        if request.method not in ("GET", "HEAD"):
+        if (request.method, request.path) == ("POST", ACKNOWLEDGE):
+            if request.content_type != "application/json":  # which no form of another site can send
+                return web.Response(status=415, text="Send JSON.")
+        elif request.method not in ("GET", "HEAD"):
             return web.Response(status=405, text="The dashboard is read-only.", headers={"Allow": "GET, HEAD"})
         if site.token is None or request.path in _FOR_SIGNING_IN:
             return None

@@ -1,12 +1,15 @@
 """For the alerting that a site already has: Prometheus metrics, and a health check."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from ...stream.store.alarms import Active
+from ...stream.store.health import Health
 from .monitor import Snapshot
 
 _HELP = {
@@ -23,6 +26,11 @@ _HELP = {
     "alarms": "The number of active alarms of a level",
     "alarm": "1 for each active alarm",
     "warning": "1 for each warning on the newest estimate",
+}
+_OF_BOX = {
+    "recording": "1 while recording works, and 0 while it should and does not",
+    "disk_free_bytes": "Free space where the recordings and the trend store are",
+    "disk_days_left": "How long that will last at the present rate, with the retention limit",
 }
 _DOWN = ("waiting", "stale", "ended")
 HIGHEST_MODE = 3  # more would swamp the database with series
@@ -56,8 +64,8 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
 
 
 class _Gauges(Collector):
-    def __init__(self, cables: Sequence[Snapshot]) -> None:
-        self._cables = cables
+    def __init__(self, cables: Sequence[Snapshot], box: Health | None) -> None:
+        self._cables, self._box = cables, box
 
     def collect(self) -> list[GaugeMetricFamily]:
         families = {key: GaugeMetricFamily(f"taut_{key}", words) for key, words in _HELP.items()}
@@ -66,15 +74,25 @@ class _Gauges(Collector):
             for key, value, labels in _samples(cable):
                 if value is not None:
                     families[key].add_sample(f"taut_{key}", which | labels, float(value))
+        box = self._box or Health("off")
+        values = None if box.state == "off" else box.state == "working", box.free_bytes, box.days_left
+        for (key, words), value in zip(_OF_BOX.items(), values, strict=True):
+            if value is not None:  # Prometheus drops an empty label, and a script may expect one on every line
+                families[key] = GaugeMetricFamily(f"taut_{key}", words)
+                families[key].add_sample(f"taut_{key}", {"cable": "", "group": ""}, float(value))
         return list(families.values())
 
 
-def exposition(cables: Sequence[Snapshot]) -> bytes:
-    return generate_latest(_Gauges(cables))  # pyright: ignore[reportArgumentType]
+def exposition(cables: Sequence[Snapshot], box: Health | None = None) -> bytes:
+    return generate_latest(_Gauges(cables, box))  # pyright: ignore[reportArgumentType]
 
 
-def health(cables: Sequence[Snapshot]) -> dict[str, Any]:
+def health(cables: Sequence[Snapshot], box: Health | None = None, logged: Sequence[Active] = ()) -> dict[str, Any]:
     """Whether the measuring works. An alarm is the measuring at work, so it is only listed."""
     down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in _DOWN}
     alarmed = [cable.entry.name for cable in cables if any(alarm.level == "alarm" for alarm in cable.alarms)]
-    return {"ok": bool(cables) and not down, "cables": len(cables), "down": down, "alarmed": alarmed}
+    heard = {cable.entry.name for cable in cables}
+    alarmed += dict.fromkeys(a.name for a in logged if a.level == "alarm" and a.name and a.name not in heard)
+    is_at_work = bool(cables) or bool(box and box.state == "working" and box.is_collected)
+    found = {"ok": is_at_work and not down, "cables": len(cables), "down": down, "alarmed": alarmed}
+    return found | {"ok": found["ok"] and box.state != "failing", "recording": asdict(box)} if box else found

@@ -11,6 +11,7 @@ from typing import Any
 from ...stream.messages.estimate import Estimate
 from ...stream.messages.packets import Alarm, Envelope, Event, Packet
 from ...stream.sources import Receiver
+from ...stream.store.alarms import STEP, Active
 from ..latest import Entry, Latest
 from ..plot_data import Point
 from .trends import Memory
@@ -26,6 +27,7 @@ class Snapshot:
     entry: Entry
     envelope: Envelope  # of the estimate
     now: float
+    logged: tuple[Active, ...] = ()  # its active alarms, as the log has them
 
     @property
     def estimate(self) -> Estimate | None:
@@ -46,7 +48,14 @@ class Snapshot:
     @property
     def alarms(self) -> tuple[Alarm, ...]:
         status = self.entry.heartbeats.get("filter")
-        return status.alarms if status else ()
+        # The log knows of steps, and of the alarms of a cable that has no filter.
+        others = [alarm for alarm in self.logged if alarm.kind == STEP or not status]
+        logged = (Alarm(alarm.kind, alarm.level, alarm.message, alarm.since, alarm.channel or None) for alarm in others)
+        return (*(status.alarms if status else ()), *logged)
+
+    def acknowledgement(self, alarm: Alarm) -> Active | None:
+        same = (each for each in self.logged if (each.kind, each.channel or None) == (alarm.kind, alarm.channel))
+        return next((each for each in same if each.acknowledged and each.level == alarm.level), None)
 
     @property
     def age(self) -> float | None:
@@ -86,6 +95,13 @@ class Monitor:
         self._envelopes: dict[str, Envelope] = {}
         self._memories: dict[str, Memory] = defaultdict(Memory)
         self._events: dict[str, deque[tuple[float, Event]]] = defaultdict(lambda: deque(maxlen=EVENTS_KEPT))
+        self._logged: dict[str, tuple[Active, ...]] = {}
+
+    def take_logged(self, active: Iterable[Active]) -> None:
+        logged: dict[str, tuple[Active, ...]] = {}
+        for alarm in active:
+            logged[alarm.name] = (*logged.get(alarm.name, ()), alarm)
+        self._logged = logged
 
     def receive(self, subscriber: Receiver, is_over: Callable[[], bool]) -> None:
         with closing(subscriber):
@@ -120,7 +136,7 @@ class Monitor:
 
     def _snapshot(self, entry: Entry, now: float) -> Snapshot:
         copy = replace(entry, heartbeats=dict(entry.heartbeats), heard_at=dict(entry.heard_at))
-        return Snapshot(copy, self._envelopes.get(entry.name) or Envelope(), now)
+        return Snapshot(copy, self._envelopes.get(entry.name) or Envelope(), now, self._logged.get(entry.name, ()))
 
     def points(self, name: str, span: int) -> list[Point]:
         with self._lock:

@@ -1,4 +1,4 @@
-"""Trends: from memory since the dashboard started, and from the recordings before that."""
+"""Trends: from memory since the dashboard started, and from the trend store or the recordings before that."""
 
 import math
 import struct
@@ -19,6 +19,8 @@ from ..plot_data import Point, with_gaps
 HOUR, DAY = 3600, 86400
 # The seconds that a trend can span, and the seconds between its points.
 STEPS = {120: 0.25, 900: 2, HOUR: 6, 6 * HOUR: 40, DAY: 150, 7 * DAY: 900, 30 * DAY: HOUR, 365 * DAY: 12 * HOUR}
+STEPS[3653 * DAY] = 4 * DAY
+FROM_STORE = 7 * DAY  # the shortest span whose steps are as long as the store's
 REREAD_AFTER, ABANDONED_AFTER = 60.0, 15.0  # seconds: between scans, and since a browser last asked for one
 MOST_SCANS = 64
 MOST_EVENTS = 200  # of one file

@@ -16,7 +16,7 @@ from ...config import UserError, parse_setup
 from ...config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
 from ...stream.messages.estimate import Estimate
 from ...stream.messages.maps import plain, to_map
-from ...stream.messages.packets import Event
+from ...stream.messages.packets import Alarm, Event
 from ..plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
 from ..wording import CAUSES, left_out, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
@@ -66,9 +66,16 @@ def summary(cable: Snapshot) -> Map:
         "from_target": tension / target - 1 if tension and target else None,
         "allowed": cable.setting("alarms", "off_target"),
         "from_group": None,
-        "alarms": plain(cable.alarms),
+        "alarms": [_alarm(cable, alarm) for alarm in cable.alarms],
         "warnings": list(dict.fromkeys(notice.code for notice in estimate.warnings)) if estimate else [],
     }
+
+
+def _alarm(cable: Snapshot, alarm: Alarm) -> Map:
+    seen = cable.acknowledgement(alarm)
+    return plain(alarm) | (
+        {"acknowledged": seen.acknowledged, "person": seen.person, "note": seen.note} if seen else {}
+    )
 
 
 def _channels(cable: Snapshot) -> list[Map]:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from ...config.reading.loading import Device
 from ...config.schema.recording import Recording
@@ -39,6 +40,7 @@ class Plan:
     recorder: Endpoint | None = None  # where the recorder publishes its events
     dashboard: Site | None = None
     open_browser: bool = True
+    alarm_folder: Path | None = None  # for the log of alarms; with none, there is no alarm node
 
     @property
     def daq_labels(self) -> dict[str, str]:
@@ -76,6 +78,10 @@ def children(plan: Plan) -> list[Child]:
     if plan.recording and plan.recorder:
         filtering.append(f"--connect={plan.recorder}")
         started.append(_recorder(plan, plan.recording, [*sources, f"--connect={plan.filter.from_here()}"]))
+    if plan.alarm_folder:
+        serving = ["alarms", "serve", *paths, "--supervised", f"--connect={plan.filter.from_here()}"]
+        serving += [f"--out={plan.alarm_folder.absolute()}", *(["--recorded"] if plan.recording else [])]
+        started.append(Child("alarms", [*serving, *(f"--name={name}" for name in plan.names), *plan.key_arguments], 2))
     if plan.dashboard:
         folder = [f"--recordings={plan.recording.folder.absolute()}"] if plan.recording else []
         serving = ["dashboard", "--supervised", f"--connect={plan.filter.from_here()}", *plan.dashboard.arguments]
@@ -109,7 +115,7 @@ def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child
     limits = recording.model_dump(exclude={"enabled", "folder"}, exclude_none=True)
     arguments = [f"--{key.replace('_', '-')}={value}" for key, value in limits.items()]
     where = [f"--out={recording.folder.absolute()}", f"--bind={plan.recorder}"]
-    return Child("recorder", ["record", *sources, *where, *arguments, *plan.key_arguments], stage=2)
+    return Child("recorder", ["record", "--supervised", *sources, *where, *arguments, *plan.key_arguments], stage=2)
 
 
 def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None:

@@ -55,6 +55,7 @@ class CableWork:
         self._resumed_at: Cursor | None = None
         self._block_at: float | None = None
         self._interval, self._save_at, self._saved_mark = FIRST_SAVE, 0.0, START
+        self._saved_alarms = self._judge.active
         self.is_finished = False
 
     def heartbeat(self) -> Packet:
@@ -89,7 +90,8 @@ class CableWork:
                 has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
                 self._add_alarms(self._judge.take_silence(0.0 if has_ended else self._silence()))
                 await self._store_results(outlets)
-                if self._mark != self._saved_mark and (has_ended or time.monotonic() >= self._save_at):
+                is_due = self._mark != self._saved_mark and (has_ended or time.monotonic() >= self._save_at)
+                if is_due or self._judge.active != self._saved_alarms:
                     await self._save(states)
                 self.is_finished = has_ended and not (batch and batch[-1].pending)
 
@@ -109,6 +111,9 @@ class CableWork:
                 saved = self._checkpoint.unpack(packed)
                 if saved["live"]:
                     await loop.run_in_executor(self._threads, live.restore, saved["live"])
+                if "alarms" in saved:
+                    self._judge = Judge(self._setup)
+                    self._judge.restore(saved["alarms"])
                 self._mark, self._resumed_at = Mark(*saved["mark"]), live.cursor
                 self._order.cursors = {lane: Cursor(*cursor) for lane, cursor in saved["cursors"].items()}
         except (ValueError, KeyError, TypeError) as error:
@@ -120,9 +125,9 @@ class CableWork:
         """Only when every result up to the mark is stored."""
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
-        state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save()}
+        state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self._judge.save()}
         await states.write(self._name, self._checkpoint.pack(state, self._live.assumes_clamped))
-        self._saved_mark = self._mark
+        self._saved_mark, self._saved_alarms = self._mark, self._judge.active
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 
     def _take_all(self, batch: list[Delivery]) -> None:
@@ -161,7 +166,7 @@ class CableWork:
             self._add_alarms(self._judge.take_block(message))
             for result, envelope in self._live.take(message, packet.envelope):
                 if isinstance(result, Estimate):
-                    self._add_alarms(self._judge.take_estimate(result))
+                    self._add_alarms(self._judge.take_estimate(result, message.run))
                 self._add(result, envelope)
 
     def _add_alarms(self, changes: list[Event]) -> None:

@@ -37,7 +37,7 @@ def test_dead_nodes_come_back_and_ctrl_c_loses_nothing(start, owned, write_setup
     second = estimates.until(lambda estimate: estimate["run"] != first)[-1]["run"]
     run.expect("writing", count=2)
     assert run.stop(signal.SIGINT) == 0
-    assert len(children_of(run)) == 6
+    assert len(children_of(run)) == 8
     assert not any(map(is_alive, children_of(run)))
     published, recorded = float(run.expect(r"stopped after (\S+) s")[1]), open_recording(tmp_path / "kept")
     assert (recorded.run, recorded.samples, recorded.holes) == (second, round(256 * published), ())

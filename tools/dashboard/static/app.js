@@ -3,6 +3,7 @@
 import { CableView } from "./cable.js";
 import { $, fill, linkTo, make, preference } from "./dom.js";
 import { duration, hasLevel, units } from "./format.js";
+import { HistoryView } from "./history.js";
 import { Overview } from "./overview.js";
 import { Poll } from "./poll.js";
 
@@ -27,12 +28,12 @@ function cableInAddress() {
 }
 
 function show() {
-  const name = cableInAddress(), main = document.querySelector("main");
+  const name = cableInAddress(), main = document.querySelector("main"), isHistory = location.hash === "#/history";
   view?.close();
   main.className = "";
-  main.replaceChildren($(name ? "cable" : "overview").content.cloneNode(true));
-  document.body.classList.toggle("one", Boolean(name));
-  view = name ? new CableView(name, takeUnits) : new Overview();
+  main.replaceChildren($(name ? "cable" : isHistory ? "history" : "overview").content.cloneNode(true));
+  document.body.classList.toggle("one", Boolean(name) || isHistory);
+  view = name ? new CableView(name, takeUnits) : isHistory ? new HistoryView(takeUnits) : new Overview();
   shownAt = performance.now();
   main.focus(); // or the keyboard would start again from the top of the page
   scrollTo(0, 0);
@@ -43,6 +44,10 @@ function show() {
 function draw(answer) {
   const { cables } = (latest = answer), name = cableInAddress();
   if (!location.hash && cables.length) location.replace(cables.length === 1 ? linkTo(cables[0].name) : "#/cables");
+  if (!location.hash && !cables.length && answer.box?.is_collected) location.replace("#/history");
+  const isFailing = answer.box?.state === "failing";
+  Object.assign($("to-history"), { hidden: !answer.box, className: isFailing ? "tag alarm" : answer.unseen ? "tag caution" : "" });
+  fill($("to-history"), isFailing ? "Not recording" : answer.unseen ? `${answer.unseen} to acknowledge` : "History");
   takeUnits(answer.units, Math.max(0, ...cables.map((cable) => cable.tension ?? cable.target)));
   view.draw(answer);
   const alarmed = cables.filter((cable) => hasLevel(cable, "alarm")), others = alarmed.filter((cable) => cable.name !== name);

@@ -7,7 +7,7 @@ import { Z95, duration, isCurrent, rounded, units } from "./format.js";
 import { Poll } from "./poll.js";
 
 const HOUR = 3600, DAY = 86400;
-const SPANS = [[120, "2 min"], [900, "15 min"], [HOUR, "1 h"], [6 * HOUR, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"]];
+const SPANS = [[120, "2 min"], [900, "15 min"], [HOUR, "1 h"], [6 * HOUR, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"], [3653 * DAY, "Ten years"]];
 const scaled = (values, size) => values.map((value) => (value == null ? null : value / size));
 const levels = (size, ...listed) => listed.filter(([y]) => y).map(([y, label, color]) => ({ y: y / size, label, color }));
 
@@ -115,7 +115,7 @@ export class CableView {
     const marked = { levels: levels(0.01, [limits.damping_min, "Minimum", RED]), flags: isMixed && changes.length < 20 ? changes : [] };
     draw(this.trends.damping, `Damping ζ${whose} (%)`, "damping", 0.01, marked, split);
     const source = trend?.read == null ? "With no recordings, this goes back only to the dashboard's start." : trend.read < 1 ? `Reading the recordings: ${Math.floor(100 * trend.read)}%.` : "";
-    fill($("trend-note"), trend && `Shading is the 95% interval. ${trend.step > 1 ? `One estimate in each ${duration(trend.step)} is drawn. ` : ""}${source}`);
+    fill($("trend-note"), trend && `Shading is the 95% interval. ${trend.step > 1 ? `${trend.mean ? "The mean of" : "One estimate in"} each ${duration(trend.step)} is drawn. ` : ""}${source}`);
   }
 
   drawSignals(signals) {

@@ -14,6 +14,7 @@ function tickLabels(ticks, step) {
 }
 
 function timeLabels(ticks, step) {
+  if (step > 80 * 86400) return ticks.map((tick) => new Date(1000 * tick).toLocaleDateString(undefined, { month: "short", year: "numeric" }));
   return ticks.map((tick) => (step >= 86400 || (step >= 60 && clock(tick) === "00:00:00") ? day(tick) : clock(tick, step < 60)));
 }
 

@@ -43,7 +43,7 @@ export function duration(seconds) {
 }
 
 const two = (number) => String(number).padStart(2, "0");
-export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short" });
+export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short", ...(Date.now() / 1000 - time > 330 * 86400 && { year: "numeric" }) });
 
 export function clock(time, withSeconds = true) {
   const date = new Date(1000 * time);
@@ -66,6 +66,7 @@ const ALARM_NAMES = {
   "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
   vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
   "no-data": "No data", "no-estimate": "Tension unknown", "no-damping": "Damping unknown",
+  step: "Lasting step", "no-filter": "Filter dead", recording: "Recording", disk: "Disk space", notify: "Messages", temperature: "Temperature",
 };
 
 export function alarmName(alarm) {
@@ -73,7 +74,7 @@ export function alarmName(alarm) {
 }
 
 /** Dated, as its figures are those of the moment when it was raised. */
-export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}: ${inUnits(alarm.message)}`;
+export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}: ${inUnits(alarm.message)}${alarm.acknowledged ? ` Acknowledged${alarm.person ? ` by ${alarm.person}` : ""}. ${alarm.note}` : ""}`;
 
 export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
 

@@ -1,0 +1,51 @@
+"""A slow column of a data file."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...config import Setup
+from ...config.schema.monitoring import COLDEST, HOTTEST, degrees_in, to_celsius
+from ..files.choosing import find_column
+from ..files.opening import open_file
+from ..source import Array
+
+MOST_KEPT = 1 << 16  # rows
+
+
+def read_column(path: Path, setup: Setup) -> Array:
+    """In °C, evenly over the record, with NaN before the first reading and the latest one across each hole."""
+    keys = setup.temperature
+    assert keys and keys.file_column is not None
+    file = open_file(path, setup.file, [str(keys.file_column)], setup.name)
+    # The readers know the units of vibration, and may leave one of temperature in the name.
+    headed = {each: re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", each.name) for each in file.columns}
+    named = [each.number for each, match in headed.items() if match and match[1] == keys.file_column]
+    column = find_column(file, named[0] if len(named) == 1 else keys.file_column, "[temperature]")
+    unit = keys.unit or degrees_in(column.unit or ((match := headed[column]) and match[2])) or "C"
+    kept, stride, seen, latest = np.empty(0), 1, 0, np.nan
+    for block in file.blocks([column]):
+        values = np.r_[latest, to_celsius(block[:, 0], unit)]
+        is_sound = (values > COLDEST) & (values < HOTTEST)
+        values = values[np.maximum.accumulate(np.where(is_sound, np.arange(len(values)), 0))][1:]
+        kept, seen, latest = np.r_[kept, values[-seen % stride :: stride]], seen + len(values), values[-1]
+        while len(kept) > MOST_KEPT:
+            kept, stride = kept[::2], 2 * stride
+    if not np.isfinite(kept).any():
+        raise file.error(f"{column.label} holds no temperature between {COLDEST:g} and {HOTTEST:g} °C; check its unit")
+    return kept
+
+
+class ColumnThermometer:
+    """For a replay of a record that lasts `seconds`, perhaps in a loop."""
+
+    def __init__(self, path: Path, setup: Setup, seconds: float) -> None:
+        self._values, self._seconds = read_column(path, setup), seconds
+
+    def at(self, t: float) -> float | None:
+        value = self._values[int((t - 1e-9) / self._seconds % 1 * (len(self._values) - 1e-6))]
+        return float(value) if np.isfinite(value) else None
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,117 @@
+"""The alarms that are active, the log of all that happened to them, and what is yet to be told to whom."""
+
+import json
+import secrets
+import time
+from typing import Any, NamedTuple
+
+from ...config import UserError
+from ...config.text import listed
+from ..messages.packets import MAX_TIME
+from .database import Database
+
+BOX = ""  # the name of the alarms that are of no cable
+STEP = "step"  # the kind that ends when it is acknowledged, as the cable will not go back by itself
+ACTIONS = {"alarm": "alarm", "caution": "caution", "alarm-cleared": "cleared"}  # by the code of a filter's event
+LONGEST_NOTE, LONGEST_PERSON = 2000, 100
+
+_FIRST = """
+CREATE TABLE log (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL UNIQUE, time REAL NOT NULL, name TEXT NOT NULL,
+    kind TEXT NOT NULL, channel TEXT NOT NULL, action TEXT NOT NULL, message TEXT NOT NULL, person TEXT
+);
+CREATE INDEX log_in_time ON log (time);
+CREATE TABLE active (
+    name TEXT NOT NULL, kind TEXT NOT NULL, channel TEXT NOT NULL, level TEXT NOT NULL, message TEXT NOT NULL,
+    since REAL NOT NULL, acknowledged REAL, person TEXT, note TEXT, PRIMARY KEY (name, kind, channel)
+);
+CREATE TABLE outbox (address TEXT NOT NULL, id TEXT NOT NULL, PRIMARY KEY (address, id));
+CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)
+"""
+
+Key = tuple[str, str, str]  # the cable, the kind, and the channel or an empty string
+
+
+class Entry(NamedTuple):
+    """A line of the log. `action` is caution, alarm, cleared or acknowledged."""
+
+    id: str
+    time: float
+    name: str
+    kind: str
+    channel: str
+    action: str
+    message: str
+    person: str | None = None
+
+    @classmethod
+    def new(cls, key: Key, action: str, message: str, when: float | None = None, person: str | None = None) -> "Entry":
+        return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person)
+
+    @property
+    def key(self) -> Key:
+        return self.name, self.kind, self.channel
+
+
+class Active(NamedTuple):
+    name: str
+    kind: str
+    channel: str
+    level: str
+    message: str
+    since: float
+    acknowledged: float | None = None  # when
+    person: str | None = None
+    note: str | None = None
+
+    @property
+    def key(self) -> Key:
+        return self.name, self.kind, self.channel
+
+
+COLUMNS = ", ".join(Entry._fields)
+ADD_ENTRY = f"INSERT OR IGNORE INTO log ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+REMOVE_ACTIVE = "DELETE FROM active WHERE name = ? AND kind = ? AND channel = ?"
+
+
+class AlarmLog(Database):
+    FILE = "alarms.sqlite"
+    VERSIONS = (_FIRST,)
+
+    def active(self) -> list[Active]:
+        return [Active(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]
+
+    def entries(self, since: float = 0.0, until: float = MAX_TIME, most: int = -1) -> list[Entry]:
+        """The newest `most`, in the order in which they were logged."""
+        rows = self.rows(
+            f"SELECT {COLUMNS} FROM log WHERE time >= ? AND time < ? ORDER BY number DESC LIMIT ?", since, until, most
+        )
+        return [Entry(*row) for row in reversed(rows)]
+
+    def notes(self) -> dict[str, Any]:
+        return {key: json.loads(value) for key, value in self.rows("SELECT * FROM notes")}
+
+    def acknowledge(self, name: str, kind: str | None, channel: str | None, person: str, note: str) -> list[Active]:
+        """The active alarms of that cable, or only those of a kind and channel. Raises UserError if there are none."""
+        if len(note) > LONGEST_NOTE or len(person) > LONGEST_PERSON:
+            raise UserError(f"a note may have {LONGEST_NOTE} characters, and a person's name {LONGEST_PERSON}")
+        person, note = (text.strip().encode(errors="replace").decode() for text in (person, note))
+        with self.writing():
+            own = [alarm for alarm in self.active() if alarm.name == name]
+            chosen = [alarm for alarm in own if kind in (None, alarm.kind) and channel in (None, alarm.channel)]
+            if not chosen:
+                kinds = listed(dict.fromkeys(alarm.kind for alarm in own))
+                raise UserError(
+                    f'"{name or "box"}" has no such alarm; ' + (f"it has {kinds}" if own else "none is active")
+                )
+            for alarm in chosen:
+                entry = Entry.new(alarm.key, "acknowledged", note, person=person or None)
+                self.rows(ADD_ENTRY, *entry)
+                self.rows(
+                    "UPDATE active SET acknowledged = ?, person = ?, note = ? "
+                    "WHERE name = ? AND kind = ? AND channel = ?",
+                    entry.time, entry.person, note, *alarm.key,
+                )  # fmt: skip
+                if alarm.kind == STEP:
+                    self.rows(REMOVE_ACTIVE, *alarm.key)
+        return chosen

@@ -1,0 +1,73 @@
+"""Whether recording works, and how long the disk will last. The writer leaves a note in the store every few seconds,
+so a writer that is dead, hung or out of space shows as a note that has grown old."""
+
+import shutil
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Literal
+
+from .database import StoreError
+from .trends import DAY, TrendStore
+
+NOTE_EVERY, STALE_AFTER = 3.0, 15.0  # seconds
+LONGEST_ANALYSIS = 600.0  # seconds for which a collector may be busy with one file
+STORE_RATE = 16e6 / (365 * DAY)  # bytes a second for each cable, as `taut benchmark store` measures it
+NEARLY_FULL = 1 << 20  # bytes
+
+
+@dataclass(frozen=True)
+class Note:
+    time: float
+    cables: int
+    rate: float | None = None  # bytes a second of recordings
+    room: float | None = None  # bytes by which they may still grow before the oldest are deleted
+    problem: str | None = None
+    has_stopped: bool = False
+    is_collected: bool = False  # by `taut collect`
+
+    def write(self, store: TrendStore) -> None:
+        store.set_note("writer", asdict(self))
+
+
+@dataclass(frozen=True)
+class Health:
+    """`state` is "off" where nothing is meant to be recording."""
+
+    state: Literal["working", "failing", "off"]
+    problem: str | None = None
+    free_bytes: int | None = None
+    days_left: float | None = None
+    is_collected: bool = False
+
+
+def read_health(folder: Path, store: TrendStore | None, is_expected: bool = False) -> Health:
+    """`is_expected` says that something should be recording by now."""
+    try:
+        free = shutil.disk_usage(folder).free
+        fields = store.note("writer") if store else None
+    except OSError as error:
+        return Health("failing" if is_expected else "off", f"{folder}: {error.strerror}")
+    except StoreError as error:
+        return Health("failing", str(error))
+    note = fields and Note(**{key: fields[key] for key in Note.__dataclass_fields__ if key in fields})
+    full = "the disk is full" if free < NEARLY_FULL else None
+    if not note or note.has_stopped:
+        return (
+            Health("failing", full or "the recorder is not running", free) if is_expected else Health("off", None, free)
+        )
+    if (age := abs(time.time() - note.time)) > (LONGEST_ANALYSIS if note.is_collected else STALE_AFTER):
+        return Health("failing", full or f"nothing has been stored for {age:.0f} s", free)
+    return Health(
+        "failing" if note.problem else "working", note.problem, free, _days_left(note, free), note.is_collected
+    )
+
+
+def _days_left(note: Note, free: int) -> float | None:
+    if note.rate is None:
+        return None
+    slow = max(note.cables, 1) * STORE_RATE
+    seconds = free / (note.rate + slow)
+    if note.room is not None and note.rate * seconds > note.room:  # the retention limit is reached first
+        seconds = (free - note.room) / slow
+    return seconds / DAY

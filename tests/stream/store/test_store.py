@@ -1,0 +1,222 @@
+"""The trend store, fed with packets that are made up here."""
+
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from commands import invoke
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from taut.config import UserError
+from taut.stream import Block, Estimate, Event, Heartbeat, Mode
+from taut.stream.messages.packets import Envelope, Packet
+from taut.stream.store import health
+from taut.stream.store.database import StoreError
+from taut.stream.store.summarising import Summariser
+from taut.stream.store.trends import TrendStore
+
+EPOCH = 1_800_000_000
+
+
+def estimate(t, wall, run="one", tension=1e6, **envelope):
+    modes = (Mode(1, 2.0), Mode(2, 4.0 + t / 1e6, 0.003, 1e-4))
+    budget = {"noise": 3e3, "length": 4e3}
+    message = Estimate("S1", t, "tracking", tension, 5e3, 1e5, 1e4, modes, budget=budget)
+    return Packet(message, Envelope(run, time=wall, **envelope), b"")
+
+
+def feed(folder, packets, flush_every=25):
+    with closing(Summariser(folder)) as summariser:
+        for number, packet in enumerate(packets):
+            summariser.take(packet)
+            if number % flush_every == 0:
+                summariser.flush()
+        summariser.flush()
+
+
+def rows(folder, columns, order="time"):
+    with TrendStore(folder) as store:
+        return store.rows(f"SELECT {columns} FROM points ORDER BY {order}")
+
+
+def test_a_point_sums_up_ten_minutes(tmp_path):
+    random, packets = np.random.default_rng(0), []
+    tensions, samples = 1e6 + random.normal(0, 1e4, 600), 9.81 + random.normal(0, 0.2, (1200 * 16, 2)) * [50, 1]
+    setup = {
+        "cable": {"group": "fan"},
+        "channel": [{"name": "f", "kind": "force"}, {"name": "a", "kind": "acceleration"}],
+    }
+    for t in range(0, 1200, 2):
+        status = Heartbeat("S1", "daq", "s", "running", "one", 16 * t + 1, rate=16.0, setup=setup, temperature=t / 100)
+        block = Block("S1", "one", 16 * t, 16.0, ("f", "a"), samples[16 * t : 16 * t + 32].astype(np.float32))
+        packets += [Packet(message, Envelope(time=EPOCH + t), b"") for message in (status, block)]
+        packets.append(estimate(t, EPOCH + t, tension=tensions[t // 2]))
+    feed(tmp_path, packets)
+    found = rows(tmp_path, "time, seconds, tension, tension_min, noise_sd, vibration, temperature, mode, damping")
+    for half, row in enumerate(found):
+        own = tensions[300 * half : 300 * half + 300]
+        assert row[:2] == (EPOCH + 600 * half, 600) and row[2] == pytest.approx(own.mean(), rel=3e-4)
+        assert row[3:] == pytest.approx((own.min(), 3e3, 0.2, 2.99 + 6 * half, 2, 0.003), rel=0.02)
+    with TrendStore(tmp_path) as store:
+        assert len(found) == 2 and store.cables() == {"S1": (1, "fan")}
+        assert store.means(1, 0, 2e9, 86400)[0][1] == pytest.approx(tensions.mean(), rel=3e-4)
+
+
+def test_a_restart_doubles_nothing(tmp_path):
+    def packets(first, last):
+        event = Packet(
+            Event("S1", 5.0, "alarm", "Alarm: x.", source="filter"), Envelope("one", 0, "filter", "s", EPOCH), b""
+        )
+        return [event, *(estimate(t, EPOCH + t) for t in range(first, last, 2))]
+
+    for first, last in ((0, 900), (0, 700), (500, 1500), (1498, 1800)):
+        feed(tmp_path, packets(first, last))
+    assert rows(tmp_path, "number, seconds") == [(0, 600), (1, 600), (2, 600)]
+    with TrendStore(tmp_path) as store:
+        assert len(store.events("S1")) == 1
+
+
+def clocked(offsets, step=60):
+    """Estimates over an hour for each offset of the clock. An offset in a list begins a new run."""
+    packets, run, origin = [], 0, 0
+    for hour, offset in enumerate(offsets):
+        if isinstance(offset, list):
+            run, origin, (offset,) = run + 1, 3600 * hour, offset
+        for true in range(3600 * hour, 3600 * (hour + 1), step):
+            packets.append(estimate(true - origin, EPOCH + true + offset, str(run), tension=1e6 + true))
+    return packets
+
+
+@pytest.mark.parametrize(
+    "offsets",
+    [
+        [0, -1800, -1800, -1800],  # set back
+        [0, 10**7, 10**7, 0],  # set far ahead by mistake, and put right
+        [0, [10**8], 10**8, [0]],  # the same over restarts
+        [0, [-EPOCH + 9], -EPOCH + 9, 0],  # started in 1970, until the network gave the time
+        [0, 0, 86400, 86400],  # set forward
+    ],
+)
+def test_points_stay_in_order_and_end_by_the_clock_that_is_left(tmp_path, offsets):
+    feed(tmp_path, clocked(offsets), 5)
+    times, tensions = zip(*rows(tmp_path, "time, tension"), strict=True)
+    assert len(times) == 24 and list(tensions) == sorted(tensions)
+    assert times[0] == EPOCH and times[-1] == pytest.approx(EPOCH + 4 * 3600 - 600 + np.sum(offsets[-1]), abs=120)
+    with TrendStore(tmp_path) as store:
+        assert "clock-set" in {event.code for _, event in store.events("S1")}
+        assert {time // 86400 for (time,) in store.rows("SELECT time FROM days")} == {time // 86400 for time in times}
+
+
+OFFSETS = st.sampled_from([0, 200, -200, 3600, -3600, 90000, -90000, 10**8, -(10**9)])
+
+
+@settings(max_examples=20)
+@given(st.lists(OFFSETS | OFFSETS.map(lambda offset: [offset]), min_size=2, max_size=5))
+def test_no_clock_disorders_or_loses_a_point(tmp_path_factory, offsets):
+    feed(folder := tmp_path_factory.mktemp("store"), clocked(offsets, 100), 1000)
+    tensions = [tension for (tension,) in rows(folder, "tension")]
+    assert len(tensions) == 6 * len(offsets) and tensions == sorted(tensions)
+
+
+@pytest.mark.parametrize("lossless", [True, False])
+def test_a_quick_replay_is_dated_by_its_samples(tmp_path, lossless):
+    feed(tmp_path, [estimate(t, EPOCH + t / 50, lossless=lossless) for t in range(0, 6000, 10)])
+    assert {later - earlier for (earlier,), (later,) in pairwise(rows(tmp_path, "time"))} == {600}
+
+
+def test_what_could_not_be_written_waits(tmp_path):
+    with closing(Summariser(tmp_path)) as summariser:
+        pages = summariser.store.value("PRAGMA page_count")
+        summariser.store.rows(f"PRAGMA max_page_count = {pages}")  # SQLite then answers as on a full disk
+        for t in range(0, 60_000, 100):
+            summariser.take(estimate(t, EPOCH + t))
+        with pytest.raises(StoreError, match="full"):
+            summariser.flush()
+        assert rows(tmp_path, "time") == []
+        summariser.flush()
+    assert rows(tmp_path, "time") == [(EPOCH + 600 * number,) for number in range(100)]
+
+
+WRITE = """
+import itertools, sys
+from pathlib import Path
+from taut.stream.store.summary import Summary
+from taut.stream.store.trends import TrendStore
+store = TrendStore(Path(sys.argv[1]), create=True)
+for time in itertools.count((store.newest() or 0) + 1):
+    with store.writing():
+        for name in "ABC":
+            store.put(store.add_cable(name), time, Summary(tension=1.0))
+    print(time, flush=True)
+"""
+
+
+def test_a_kill_or_a_backup_in_the_middle_of_writing_leaves_whole_transactions(tmp_path):
+    def check(folder, at_least):
+        with TrendStore(folder) as store:
+            assert store.value("PRAGMA integrity_check") == "ok" and store.value("PRAGMA journal_mode") == "wal"
+            assert store.value("SELECT count(*) FROM points") == 3 * store.newest() >= 3 * at_least
+
+    for lines in (20, 3, 50):
+        with subprocess.Popen([sys.executable, "-P", "-c", WRITE, tmp_path], stdout=subprocess.PIPE) as writer:
+            written = [int(writer.stdout.readline()) for _ in range(lines)][-1]
+            invoke("store", "backup", tmp_path, tmp_path / "copy")
+            writer.kill()
+        check(tmp_path, written)
+        check(tmp_path / "copy", written)
+    with pytest.raises(UserError, match=r"one of the inputs|in use"):
+        invoke("store", "backup", tmp_path, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("PRAGMA user_version = 99", "needs a newer taut"),
+        ("PRAGMA application_id = 5", "another program"),
+        (None, "backup"),
+    ],
+)
+def test_a_store_that_is_not_ours_to_write_is_left_alone(tmp_path, change, words):
+    TrendStore(tmp_path, create=True).close()
+    path = tmp_path / TrendStore.FILE
+    if change:
+        with closing(sqlite3.connect(path)) as connection:
+            connection.execute(change)
+    else:
+        path.write_bytes(b"rubbish" * 999)
+    before = path.read_bytes()
+    with pytest.raises(UserError, match=words):
+        TrendStore(tmp_path, create=True)
+    assert path.read_bytes() == before
+
+
+def test_a_folder_may_have_any_name(tmp_path):
+    (folder := tmp_path / "50% #1 å&mode=ro").mkdir()
+    TrendStore(folder, create=True).close()
+    assert [path.name for path in folder.iterdir()] == [TrendStore.FILE]
+
+
+def test_the_days_left_follow_the_rate_and_the_retention_limit(tmp_path):
+    def read(age=0, **fields):
+        with store.writing():
+            health.Note(time.time() - age, 1, **fields).write(store)
+        return health.read_health(tmp_path, store)
+
+    with TrendStore(tmp_path, create=True) as store:
+        assert [health.read_health(tmp_path, store, is_expected).state for is_expected in (False, True)] == [
+            "off",
+            "failing",
+        ]
+        found = read(rate=1e4)
+        assert found.state == "working" and found.days_left == pytest.approx(found.free_bytes / 864e6, rel=0.01)
+        assert read(rate=1e4, room=1e3).days_left > 1000 * found.days_left
+        assert [read(age=60).state, read(problem="no").state, read(has_stopped=True).state] == [
+            "failing",
+            "failing",
+            "off",
+        ]

@@ -1,0 +1,1 @@
+"""`taut collect`: files that wireless nodes drop into a folder, each analysed once."""

@@ -1,0 +1,59 @@
+"""One file of one cable, as a point of the trend store."""
+
+import logging
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ...config import Setup, UserError
+from ...daq.files import open_record
+from ...daq.temperature.column import read_column
+from ...filter.alarms.limits import Check
+from ...filter.alarms.records import Vibrations
+from ...stream.messages.estimate import Estimate
+from ...stream.store.summary import Summary
+from ..analysis import load_estimator
+from .arrivals import Arrival
+from .naming import recorded_at
+
+log = logging.getLogger(__name__)
+
+
+class Analysed(NamedTuple):
+    time: int  # of its first sample
+    result: Estimate
+    summary: Summary
+    vibrations: list[Check]
+
+    @property
+    def problem(self) -> str | None:
+        if self.summary.tension or self.result.main:
+            return None
+        return "it gave no value: " + (
+            " ".join(notice.message for notice in self.result.warnings) or "no modes stand out"
+        )
+
+
+def analyse(file: Arrival, setup: Setup) -> Analysed:
+    """Raises UserError for a file that cannot be read or dated."""
+    record = open_record(file.path, setup)
+    time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone))
+    if time is None:
+        raise UserError(f"no date is in it or in its name; name it like {setup.name}_20260301T1400Z{file.path.suffix}")
+    estimator, vibrations = load_estimator(setup, record.rate), Vibrations(setup, record.rate)
+    motion = next(at for at, channel in enumerate(setup.channels) if channel.kind != "force")
+    rest = Summary()
+    for block in record.blocks():
+        estimator.feed_quietly(block)
+        vibrations.take(block)
+        if len(known := block[np.isfinite(block[:, motion]), motion]) > 1:
+            rest = rest.followed_by(Summary(vibration=float(known.std(dtype=float)), sampled=len(known) / record.rate))
+    if setup.temperature and setup.temperature.file_column is not None:
+        try:
+            rest = rest._replace(temperature=float(np.nanmedian(read_column(file.path, setup))), readings=1)
+        except UserError as error:
+            log.warning("no temperature: %s", error)
+    result = estimator.finish()
+    summary = Summary.of(result, record.samples / record.rate, is_live=False).followed_by(rest)
+    return Analysed(round(time), result, summary, list(vibrations.checks))
