@@ -122,7 +122,7 @@ def _number(rig: Rig, look: Look, peaks: Peaks, channels: list[int]) -> tuple[Nu
         numbering = _louder_series(rig, look, peaks, ~tones, channels)
         if numbering is None or numbering.readings[0].log_odds < 0:
             return numbering, tones
-        if (machine := find_machine(peaks.only(~known), samples, rig.rate)) is None:
+        if (machine := find_machine(peaks.only(~known), numbering.orders[~known] > 0, samples, rig.rate)) is None:
             return numbering, tones
         lines = machine.explains(peaks)
         rivals = np.mean(lines[numbering.orders > 0]) >= 0.5

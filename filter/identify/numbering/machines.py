@@ -26,6 +26,8 @@ INDEPENDENT = 0.6  # the share of the steps between overlapping pieces that coun
 FAINT = 0.3  # variance of a step from noise, beyond which its phase means nothing
 # Deviation of a line's step in phase or ln size. A machine's phases keep to the first, and so mostly do its sizes.
 STEPS, SWELLS = np.array([0.03, 0.1, 0.3, 0.8]), np.array([0.6, 0.25, 0.15])
+# The noise under a line, over that beside it: a mode of the deck may lie there.
+NOISE_LEVELS, NOISE_SHARES = np.array([1.0, 5.0]), np.array([0.85, 0.15])
 DRIFT, FALL = 0.25, 0.8  # deviation of the change of ln size over the record: a machine's line, and a mode
 STOPPED = 0.03  # the odds that a machine has stopped during the record
 STRAY = 0.15  # the chance that a machine's line lies on a resonance, and moves with it
@@ -96,17 +98,17 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     known = orders[:, None] ** 2 * weight
     phase_noise = noise + orders[:, None] ** 2 / (known.sum(axis=0) - known + 1e-6)
     size = steps.real - np.sum(weight * steps.real, axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-    of_phase, of_size = (
-        INDEPENDENT * _log_normal(part, np.minimum(blur, 1e6) + STEPS[:, None, None] ** 2).sum(axis=2)
-        for part, blur in ((phase, phase_noise), (size, noise))
+    of_phase, of_size = (  # [step, noise level, line]
+        INDEPENDENT
+        * _log_normal(part, NOISE_LEVELS[:, None, None] * blur + STEPS[:, None, None, None] ** 2).sum(axis=3)
+        for part, blur in ((phase, np.minimum(phase_noise, 1e6)), (size, noise))
     )
+    of_phase += np.log(NOISE_SHARES)[:, None]
     fall, blur = _fall(z, variance), np.minimum(np.median(variance, axis=1), 0.3)
-    machine = (
-        of_phase[0]
-        + np.logaddexp.reduce(of_size[: len(SWELLS)] + np.log(SWELLS)[:, None])
-        + _log_normal(fall, blur + DRIFT**2)
-    )
-    cable = np.logaddexp.reduce(of_phase + of_size) - math.log(len(STEPS)) + _log_normal(fall, blur + FALL**2)
+    machine = np.logaddexp.reduce(of_phase[0] + of_size[: len(SWELLS)] + np.log(SWELLS)[:, None, None], axis=(0, 1))
+    machine += _log_normal(fall, blur + DRIFT**2)
+    cable = np.logaddexp.reduce(of_phase + of_size, axis=(0, 1)) - math.log(len(STEPS))
+    cable += _log_normal(fall, blur + FALL**2)
     return float(np.sum(np.logaddexp(math.log(1 - STRAY) + machine - cable, math.log(STRAY))))
 
 
@@ -118,11 +120,12 @@ def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: 
     return odds
 
 
-def find_machine(peaks: Peaks, samples: Array, rate: float) -> Machine | None:
-    """The likeliest comb of exact harmonics."""
+def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> Machine | None:
+    """The likeliest comb of exact harmonics. Those through the peaks that pass for a cable's are among the tried."""
     if len(peaks) < 2:
         return None
     marks, anchors = marks_of(peaks)
+    anchors = np.union1d(anchors, np.argsort(-np.where(suspects, peaks.strength, -np.inf))[:2])
     harmonics = np.log(np.arange(1.0, HIGHEST_ORDER + 1))[None]
     rows = Rows(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
     prior = np.full((1, len(anchors), HIGHEST_ORDER // 2), LOG_PRIOR - math.log(len(WANDER)))
@@ -138,6 +141,6 @@ def find_machine(peaks: Peaks, samples: Array, rate: float) -> Machine | None:
     # Short pieces follow a speed that wanders. Long ones show faint lines, and give modes the time to fall out of step.
     period = rate / speed
     short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
-    lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > 2 * short)
+    lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > 1.5 * short)
     odds = [_log_odds_over_time(samples, best[lines], period, length) for length in lengths] or [0.0]
     return Machine(speed, peaks.frequency[best > 0], total(scores) + total(np.array(odds)) - math.log(len(odds)))

@@ -31,6 +31,9 @@ LEVELS = (
 )
 MISFIT = 0.0035  # scatter of the frequencies about the model: twice what uneven mass makes
 SHAPE_PER_SCATTER = 10.0  # what unevenness does to a shape, of its crest, over what it does to a frequency
+FIELD_SHAPE = (
+    0.016  # what it does on a usual cable. Shapes that happen to fit better must not vouch for the frequencies.
+)
 # Further errors of shapes (a sensor's place or axis) and of a damper's damping (its own spring), and their shares.
 FURTHER = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.4, 0.008, 0.05, 0.003))
 FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
@@ -45,12 +48,13 @@ class ModelErrors(NamedTuple):
 def model_errors(kind: Indices, orders: Array, crest: Array, on_bench: bool) -> ModelErrors:
     """`orders` is that of each measurement's mode, and `crest` the mode's largest shape over the one measured."""
     is_frequency, covariances, shares, scatters = (kind == FREQUENCY).astype(float), [], [], []
+    least_shape = 0.0 if on_bench else FIELD_SHAPE
     for level in LEVELS:
         for shape, damping, share, bench_share in FURTHER if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]:
             sd = np.choose(kind, [
                 level.scatter / np.hypot(1, (orders / level.fading) ** 1.5),
                 np.full(len(kind), damping),
-                math.hypot(SHAPE_PER_SCATTER * level.scatter, shape) * crest,
+                math.hypot(max(SHAPE_PER_SCATTER * level.scatter, least_shape), shape) * crest,
             ])  # fmt: skip
             covariances.append(
                 np.diag(sd**2) + (level.common * level.scatter) ** 2 * np.outer(is_frequency, is_frequency)

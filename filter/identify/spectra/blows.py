@@ -11,6 +11,7 @@ from ...method import Array, Mask
 from .spectrum import hann
 
 SUDDEN = 10.0  # power over the most that there was just before; gusts and lorries grow more slowly
+FEWEST_BEFORE = 12  # blocks of that; noise alone is now and then ten times louder than just two
 RAISED = 3.0  # a peak's power after a blow over that before it, which noise in a few bins seldom gives
 SHORTEST_CALM = 0.05  # of the ringing; a shorter one resolves no peak, and only its level is compared
 PLATEAU = 0.75  # of the highest power, down to which the rope may still be pulling
@@ -50,7 +51,7 @@ def find_decays(samples: Array, memory: int) -> list[Decay]:
     size = max(memory // 16, 4)
     if len(samples) < 12 * size:
         return []
-    power, span = _power(samples, size), max(memory // size, 2)
+    power, span = _power(samples, size), max(memory // size, FEWEST_BEFORE)
     before = np.concatenate([np.full(3, np.inf), maximum_filter1d(power, span, origin=(span - 1) // 2)[:-3]])
     sudden = np.flatnonzero(power > SUDDEN * before)
     onsets = sudden[np.diff(sudden, prepend=-span) >= span].tolist()
