@@ -25,7 +25,6 @@ BELOW_DAMPER_SPAN, BELOW_RING_SPAN = (
 STEEL_EA_PER_MASS = 195e9 / 7850
 TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
 STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
-LIMP_SECTION = 0.02  # times that: 150 wires that slide freely. Only textile cords are limper.
 TYPICAL_WAVE_SPEED = 200.0
 WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
 SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
@@ -211,4 +210,4 @@ class CableModel:
             return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
         typical = TYPICAL_EI_PER_MASS_SQUARED * self.mass**2
         belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
-        return belief + _heavy_tailed(ei, typical, 3.0) - np.clip(np.log(LIMP_SECTION * typical / ei), 0, 2)
+        return belief + _heavy_tailed(ei, typical, 3.0)

@@ -251,7 +251,9 @@ def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None)
     # A short record cannot resolve a denser series, so that its absence says little.
     is_resolved = numbering.margin > LEAST_MARGIN + RESOLVING_PERIODS - seconds * reading.lowest_mode
     is_overwhelming = min(numbering.margin, reading.log_odds - numbering.log_none) > OVERWHELMING
-    is_confirmed = expected is None or abs(expected / reading.tension - 1) < SAME_TENSION or is_overwhelming
+    # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
+    within = min(max(0.5 / reading.orders.max(), SAME_TENSION), 3 * SAME_TENSION)
+    is_confirmed = expected is None or abs(expected / reading.tension - 1) < within or is_overwhelming
     measure = _measured_ringing if look.rings else _measured
     found = measure(rig, look, peaks, numbering, tones, channels) if is_resolved and is_confirmed else None
     return found or Unsure.of(peaks.frequency, numbering, "early")

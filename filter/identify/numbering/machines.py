@@ -112,10 +112,10 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     return float(np.sum(np.logaddexp(math.log(1 - STRAY) + machine - cable, math.log(STRAY))))
 
 
-def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: int) -> float:
+def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: int, may_stop: bool) -> float:
     z, variance = _phasors(samples, orders / period, period, length)
     odds, half = _log_steadiness(z, variance, orders), z.shape[1] // 2
-    if half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is no longer pulled
+    if may_stop and half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is let go
         return float(np.logaddexp(odds, _log_steadiness(z[:, :half], variance[:, :half], orders) + math.log(STOPPED)))
     return odds
 
@@ -142,5 +142,5 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     period = rate / speed
     short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
     lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > 1.5 * short)
-    odds = [_log_odds_over_time(samples, best[lines], period, length) for length in lengths] or [0.0]
+    odds = [_log_odds_over_time(samples, best[lines], period, size, size == lengths[-1]) for size in lengths] or [0.0]
     return Machine(speed, peaks.frequency[best > 0], total(scores) + total(np.array(odds)) - math.log(len(odds)))
