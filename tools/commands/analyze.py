@@ -62,7 +62,7 @@ def analyze(
     from ..record.corrections import Corrections, corrections_file
     from ..record.measuring import corrected, stretch_of
     from ..report.study import Study
-    from ..terminal.display import console, describe
+    from ..terminal.display import console, describe, say
     from ..wording import Units
 
     setup_path, file = _split(paths)
@@ -103,6 +103,8 @@ def analyze(
         _save(save_setup, tables, file)
     result = study.result
     tell(file, (notice for notice in record.notices if notice not in result.warnings))
+    if result.tension is None and not setup_path and not kind and setup.channels[-1].kind == "acceleration":
+        say(f"{file}: note: if the signal is a velocity or a displacement, say so with --kind")
     if as_json:
         print(json.dumps(to_map(result), allow_nan=False))
     else:

@@ -123,6 +123,14 @@ def analyze(
 
 
 @benchmark.command()
+def workbench(
+    clicks: Annotated[int, typer.Option(min=2, max=1000, help="For each cable.")] = 30, as_json: AsJson = False
+) -> None:
+    """From a click on a peak until the new tension is drawn. It needs Chromium and playwright."""
+    _show_speed({"click on a peak": lambda: _speed("clicks").run(clicks)}, as_json)
+
+
+@benchmark.command()
 def live(
     cables: Cables = 200,
     seconds: Seconds = 600,

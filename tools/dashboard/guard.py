@@ -17,11 +17,13 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 COOKIE_LIFE = 90 * 86400
-ACKNOWLEDGE = "/api/acknowledge"  # the one route that changes anything
+ACKNOWLEDGE = "/api/acknowledge"  # the dashboard's one route that changes anything
+_CHANGES = ("application/json", "application/octet-stream")
 _FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
 
 
-def guard(site: Site) -> Middleware:
+def guard(site: Site, takes_changes: bool = False) -> Middleware:
+    """With `takes_changes`, a POST is let through if it is of a type that no other site's form can send."""
     cookie = f"taut-{site.endpoint.port}"  # cookies are shared between the ports of a host
     sign_in = Path(__file__).with_name("static").joinpath("sign-in.html").read_bytes()
 
@@ -34,6 +36,8 @@ def guard(site: Site) -> Middleware:
             return web.Response(status=403, text="This name is not the dashboard's; see --allow-host.")
         if origin is not None and origin.lower() not in (f"http://{host}".lower(), f"https://{host}".lower()):
             return web.Response(status=403, text="Other sites may not read the dashboard.")
+        if takes_changes and request.method == "POST" and site.token is None:
+            return None if request.content_type in _CHANGES else web.Response(status=415, text="Send JSON or bytes.")
         if (request.method, request.path) == ("POST", ACKNOWLEDGE):
             if request.content_type != "application/json":  # which no form of another site can send
                 return web.Response(status=415, text="Send JSON.")

@@ -1,7 +1,6 @@
 """The routes. Browsers ask for what they can draw, so nothing is ever queued for a slow one."""
 
 import asyncio
-import json
 import socket
 import statistics
 import threading
@@ -9,52 +8,24 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from functools import partial
-from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 
 import msgspec
 from aiohttp import web
-from aiohttp.typedefs import Handler
 
 from ...config import UserError
 from ...stream.messages.packets import MAX_NAME
 from ...stream.sources import Source, open_subscriber
 from ...stream.zeromq.keys import Keys
-from ..wording import RIGIDITY_UNITS, Units
 from . import metrics, views
 from .guard import ACKNOWLEDGE, guard
 from .history import History
 from .monitor import Monitor, Snapshot
 from .scope import KEPT_SECONDS, Scope
+from .serving import UNITS, add_page, as_json
 from .site import Site
 from .trends import FROM_STORE, STEPS, Archive, merged
-
-# Stated here, as Windows may have registered other types for these endings.
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_UNITS = {name: vars(Units(name)) for name in RIGIDITY_UNITS}
-
-
-def _static_files() -> dict[str, Path]:
-    """uPlot is found without importing its package, which would load IPython."""
-    own, uplot = Path(__file__).with_name("static"), find_spec("uplot")
-    assert uplot and uplot.origin, "uplot-python is not installed"
-    library = Path(uplot.origin).with_name("static")
-    files = [*own.glob("*.*"), library / "uPlot.iife.js", library / "uPlot.min.css"]
-    return {"/": own / "index.html"} | {f"/static/{file.name}": file for file in files if file.suffix in _TYPES}
-
-
-def _file(path: Path) -> Handler:
-    body = path.read_bytes()
-
-    async def send(_: web.Request) -> web.Response:
-        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
-
-    return send
-
-
-def _json(value: object, status: int = 200) -> web.Response:
-    return web.json_response(value, status=status, dumps=partial(json.dumps, allow_nan=False, separators=(",", ":")))
 
 
 class _Acknowledgement(msgspec.Struct):
@@ -73,8 +44,7 @@ class Routes:
 
     def application(self, site: Site) -> web.Application:
         app = web.Application(middlewares=[guard(site)])
-        for route, path in _static_files().items():
-            app.router.add_get(route, _file(path))
+        add_page(app, Path(__file__).with_name("static"))
         for name in ("cables", "cable", "trend", "signals", "history", "alarms"):
             app.router.add_get(f"/api/{name}", getattr(self, name))
         app.router.add_post(ACKNOWLEDGE, self.acknowledge)
@@ -89,10 +59,10 @@ class Routes:
 
     async def cables(self, request: web.Request) -> web.Response:
         self._loading = self._loading or self._drawing.submit(views.warm_up)  # only once a person is there
-        listed = {"source": self._monitor.source, "units": _UNITS, "cables": views.overview(self._monitor.cables())}
+        listed = {"source": self._monitor.source, "units": UNITS, "cables": views.overview(self._monitor.cables())}
         if history := self._history:
             listed |= {"box": asdict(history.health), "unseen": sum(not each.acknowledged for each in history.active)}
-        response = _json(listed)
+        response = as_json(listed)
         if "gzip" in request.headers.get("Accept-Encoding", ""):
             response.enable_compression(web.ContentCoding.gzip)
         return response
@@ -100,7 +70,7 @@ class Routes:
     async def cable(self, request: web.Request) -> web.Response:
         cable = self._named(request)
         recorded = self._archive.events(cable.entry.name, views.clock_of(cable)) if self._archive else []
-        return _json(views.detail(cable, recorded + self._monitor.events(cable.entry.name)) | {"units": _UNITS})
+        return as_json(views.detail(cable, recorded + self._monitor.events(cable.entry.name)) | {"units": UNITS})
 
     async def trend(self, request: web.Request) -> web.Response:
         cable, span = self._named(request), {str(span): span for span in STEPS}.get(request.query.get("span", ""))
@@ -122,18 +92,18 @@ class Routes:
             recorded = [point for point in recorded if point.time < stored[0].time]
             remembered = [point for point in remembered if point.time > stored[-1].time]
         points = merged([*recorded, *stored], remembered, span, now, stored_every)
-        return _json({"now": now, "step": STEPS[span], "read": progress, "mean": is_mean, **views.columns(points)})
+        return as_json({"now": now, "step": STEPS[span], "read": progress, "mean": is_mean, **views.columns(points)})
 
     async def history(self, request: web.Request) -> web.Response:
         span = {str(span): span for span in STEPS}.get(request.query.get("span", ""))
         if span is None:
             raise web.HTTPBadRequest(text=f"Give span as one of {', '.join(map(str, STEPS))} seconds.")
         outlines = await asyncio.to_thread(self._history.outlines, span) if self._history else {"cables": []}
-        return _json(outlines | {"units": _UNITS})
+        return as_json(outlines | {"units": UNITS})
 
     async def alarms(self, _: web.Request) -> web.Response:
         nothing = {"box": {"state": "off"}, "active": [], "log": []}
-        return _json(await asyncio.to_thread(self._history.alarms) if self._history else nothing)
+        return as_json(await asyncio.to_thread(self._history.alarms) if self._history else nothing)
 
     async def acknowledge(self, request: web.Request) -> web.Response:
         try:
@@ -147,7 +117,7 @@ class Routes:
             await asyncio.to_thread(self._history.acknowledge, *key, given.person or "", given.note)
         except UserError as error:
             return web.Response(status=409, text=str(error))
-        return _json({"ok": True})
+        return as_json({"ok": True})
 
     async def signals(self, request: web.Request) -> web.Response:
         name, channel = self._named(request).entry.name, request.query.get("channel", "")
@@ -156,7 +126,7 @@ class Routes:
             cable = self._monitor.cable(name)
             return views.signals(cable, self._scope.samples(cable), channel)
 
-        return _json(await asyncio.get_running_loop().run_in_executor(self._drawing, draw))
+        return as_json(await asyncio.get_running_loop().run_in_executor(self._drawing, draw))
 
     async def metrics(self, _: web.Request) -> web.Response:
         body = metrics.exposition(self._monitor.cables(), self._history and self._history.health)
@@ -165,7 +135,7 @@ class Routes:
     async def health(self, _: web.Request) -> web.Response:
         stored = (self._history.health, self._history.active) if self._history else (None, ())
         health = metrics.health(self._monitor.cables(), *stored)
-        return _json(health, 200 if health["ok"] else 503)
+        return as_json(health, 200 if health["ok"] else 503)
 
 
 def serve(

@@ -29,6 +29,7 @@ class Site:
     token: str | None = None
     token_file: Path | None = None
     hosts: tuple[str, ...] = ()  # further names that browsers may know it by
+    title: str = "dashboard"
 
     @classmethod
     def of(cls, bind: str | None, token_file: Path | None = None, hosts: Sequence[str] = ()) -> "Site":
@@ -46,12 +47,22 @@ class Site:
                 "the option --token-file FILE, which is created if it does not exist"
             )
         site = cls(endpoint, token, token_file, tuple(name[1] for name in names if name))
-        if not bind:
-            try:
-                site.listen().close()
-            except UserError:
-                return replace(site, endpoint=endpoint.with_port(0))
-        return site
+        return site if bind else site._on_a_free_port()
+
+    @classmethod
+    def on_loopback(cls, title: str, bind: str | None, usual_port: int) -> "Site":
+        """For a page that changes files, and so is for this machine alone."""
+        site = cls(_parse(bind, title) if bind else Endpoint("127.0.0.1", usual_port), title=title)
+        if not site.endpoint.is_loopback:
+            raise UserError(f"the {title} serves this machine only; give an address like 127.0.0.1:{usual_port}")
+        return site if bind else site._on_a_free_port()
+
+    def _on_a_free_port(self) -> "Site":
+        try:
+            self.listen().close()
+        except UserError:
+            return replace(self, endpoint=self.endpoint.with_port(0))
+        return self
 
     def listen(self) -> socket.socket:
         host = self.endpoint.host.strip("[]").replace("*", "0.0.0.0")
@@ -61,7 +72,7 @@ class Site:
         except OSError as error:
             cause = (error.strerror or "").partition(" (while")[0]
             where = f"{self.endpoint.host}:{self.endpoint.port}"
-            raise UserError(f"the dashboard cannot listen on {where}: {cause}; give another address") from None
+            raise UserError(f"the {self.title} cannot listen on {where}: {cause}; give another address") from None
 
     def on(self, listener: socket.socket) -> "Site":
         """With the port that the listener was given."""
@@ -90,17 +101,17 @@ class Site:
         address = f"http://{here.host}:{here.port}/"
         key = f"?token={self.token}" if self.token and is_watched else ""  # never into a log
         elsewhere = f" (from elsewhere, use this machine's name or address for {here.host})" * (here != self.endpoint)
-        print(f"The dashboard is at {address}{key}{elsewhere}", flush=True)
+        print(f"The {self.title} is at {address}{key}{elsewhere}", flush=True)
         if open_browser and is_watched and _has_desktop():
             threading.Thread(target=_open_when_ready, args=(here, address + key), daemon=True).start()
 
 
-def _parse(bind: str) -> Endpoint:
+def _parse(bind: str, title: str = "dashboard") -> Endpoint:
     text = f"127.0.0.1:{bind}" if bind.isdecimal() else bind.removeprefix("http://").removesuffix("/")
     with suppress(UserError):
         if not (endpoint := parse_endpoint(text)).path:
             return endpoint
-    raise UserError(f'"{bind}" is not an address for the dashboard; write it like 127.0.0.1:{DEFAULT_PORT}')
+    raise UserError(f'"{bind}" is not an address for the {title}; write it like 127.0.0.1:{DEFAULT_PORT}')
 
 
 def _token_from(path: Path) -> str:

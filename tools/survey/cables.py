@@ -16,7 +16,7 @@ from ..record.corrections import FILE_NAME
 from ..record.signals import ANY_SENSOR, SENSOR_KEYS, Tables
 from .table.cells import cable_keys
 
-_NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
+NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 
@@ -31,7 +31,7 @@ def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
         for file in sorted(folder.iterdir())
         if file.is_file()
         and not file.name.startswith((".", "~$"))  # the second is Excel's lock file
-        and file.suffix.lower() not in _NOT_RECORDS
+        and file.suffix.lower() not in NOT_RECORDS
         and file.name != FILE_NAME
         and file.resolve() not in taken
     ]

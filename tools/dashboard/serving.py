@@ -1,0 +1,39 @@
+"""What the dashboard's server and the workbench's have in common: the files of the page, and answers in JSON."""
+
+import json
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ..wording import RIGIDITY_UNITS, Units
+
+# Stated here, as Windows may have registered other types for these endings.
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+UNITS = {name: vars(Units(name)) for name in RIGIDITY_UNITS}
+
+
+def add_page(app: web.Application, folder: Path) -> None:
+    """The page in this folder, with the dashboard's own files and uPlot beside it."""
+    uplot = find_spec("uplot")  # to import its package would load IPython
+    assert uplot and uplot.origin, "uplot-python is not installed"
+    library = Path(uplot.origin).with_name("static")
+    shared = [*Path(__file__).with_name("static").glob("*.*"), library / "uPlot.iife.js", library / "uPlot.min.css"]
+    files = {f"/static/{file.name}": file for file in (*shared, *folder.glob("*.*")) if file.suffix in _TYPES}
+    for route, path in {"/": folder / "index.html", **files}.items():
+        app.router.add_get(route, _file(path))
+
+
+def _file(path: Path) -> Handler:
+    body = path.read_bytes()
+
+    async def send(_: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=_TYPES[path.suffix], charset="utf-8")
+
+    return send
+
+
+def as_json(value: object, status: int = 200) -> web.Response:
+    return web.json_response(value, status=status, dumps=partial(json.dumps, allow_nan=False, separators=(",", ":")))

@@ -1,0 +1,1 @@
+"""Records and surveys in the browser."""

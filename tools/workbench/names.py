@@ -1,0 +1,49 @@
+"""The names under which dropped files are kept. Whatever a browser sends, each is a plain name within one folder."""
+
+import fnmatch
+import re
+import unicodedata
+from collections.abc import Collection
+from pathlib import PurePosixPath
+
+LONGEST = 100  # bytes, which leaves room in Windows' paths
+_DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # to Windows, in any folder
+
+
+def plain_name(name: str) -> str:
+    """Letters and digits of any script stay, so that a record is still found by its cable's name."""
+    kept = re.sub(r"[^\w .()+=#&-]", "_", unicodedata.normalize("NFC", name)).strip(" .-") or "record"
+    stem, ending = _split(kept)
+    kept = stem.encode()[: LONGEST - len(ending.encode())].decode(errors="ignore").rstrip(" .") + ending
+    return f"_{kept}" if _DEVICES.match(unicodedata.normalize("NFKC", kept)) else kept
+
+
+def _split(name: str) -> tuple[str, str]:
+    ending = re.search(r"(\.[A-Za-z]\w{0,5})?\.\w{1,6}$", name)
+    return (name[: ending.start()], ending[0]) if ending else (name, "")
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """S1 (2).csv, if there is an S1.csv. Case does not part two names on Windows or macOS."""
+    (stem, ending), used, number = _split(name), {other.casefold() for other in taken}, 1
+    while name.casefold() in used:
+        name = f"{stem} ({(number := number + 1)}){ending}"
+    return name
+
+
+def cable_name(file: str) -> str:
+    return _split(file)[0]
+
+
+def kept_names(cell: str, records: Collection[str]) -> str:
+    """A table's cell of files, with each name as it is kept here. It can name nothing outside the folder."""
+    by_case = {name.casefold(): name for name in records}
+    if own := by_case.get(plain_name(cell).casefold()):
+        return own
+    found = []
+    for part in filter(None, map(str.strip, re.split("[;,|]", cell.replace("\\", "/")))):
+        last = PurePosixPath(part).name
+        same = by_case.get(plain_name(part).casefold()) or by_case.get(plain_name(last).casefold())
+        matching = [name for name in sorted(records) if fnmatch.fnmatchcase(name.casefold(), last.casefold())]
+        found += [same] if same else matching or [plain_name(last)]
+    return "; ".join(found) or plain_name(cell)

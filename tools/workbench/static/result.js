@@ -1,0 +1,34 @@
+// One cable's result, in figures and words.
+
+import { $, fill, fillTable, make, styled } from "./dom.js";
+import { UNKNOWN, Z95, force, inUnits, parts, rounded, signed, units } from "./format.js";
+
+const banner = (kind, heading, words) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", inUnits(words)));
+
+function figure(label, [main, half], unit, style, ...under) {
+  const value = make("div", `value ${style ?? ""}`, make("span", "main", main), main !== UNKNOWN && make("span", "half", ` ${half} ${unit}`));
+  return make("div", "card figure", make("div", "soft", label), value, ...under.filter(Boolean).map((line) => make("div", "under", line)));
+}
+
+function figures(cable) {
+  const { ei, ei_sd } = cable.estimate ?? {}, mean = cable.spread != null && `The mean of records that are ${(100 * cable.spread).toFixed(2)}% apart`;
+  const why = cable.pending ? "Analysing" : (cable.problem ?? (cable.tension == null ? "These peaks do not tell it. See the notes below." : "95% interval"));
+  return [
+    figure("Tension", parts(cable.tension, cable.tension_sd, units.force_size), units.force, "", why, mean, cable.left_out && `The ± leaves out errors of ${cable.left_out}`),
+    cable.design && figure("From design", [signed(cable.from_design), ""], "", cable.verdict, [cable.verdict, force(cable.design)].filter(Boolean).join("; design ")),
+    cable.earlier && figure("Since the last survey", [signed(cable.change), ""], "", "", `It was ${force(cable.earlier)}`),
+    figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity),
+  ];
+}
+
+export function drawResult(cable, source) {
+  const { budget = [], tension_sd } = cable.estimate ?? {}, own = source?.estimate;
+  const stamp = { simulated: "Simulated", corrected: "Corrected" };
+  fill($("stamps"), ...cable.stamps.map((words) => make("span", "tag stamp", words)));
+  fill($("figures"), ...figures(cable));
+  fill($("at-hand"), own?.tension ? `${parts(own.tension, own.tension_sd, units.force_size).join(" ")} ${units.force}` : own && "No tension");
+  fill($("banners"), ...cable.warnings.map(({ code, message }) => banner(code === "no-fit" ? "caution" : "warning", stamp[code] ?? "Note", message)));
+  $("budget-card").hidden = !budget.length || !tension_sd;
+  const share = (sd) => make("span", "share", styled(make("i"), { width: `${Math.round(100 * (sd / tension_sd) ** 2)}%` }));
+  fillTable($("budget"), ["", "", ">"], budget.map(([cause, sd]) => [cause, share(sd), `± ${rounded((Z95 * sd) / units.force_size, 2)} ${units.force}`]), "");
+}
