@@ -16,6 +16,7 @@ def simulate(
     seconds: Annotated[float | None, typer.Option(help="Default: duration in the simulator table, or 60.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="In place of the setup's seed.")] = None,
     truth: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write the truth, 16 rows a second.")] = None,
+    faults: Annotated[bool, typer.Option(help="Put the setup's [faults] into the record.")] = True,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     name: Name = None,
 ) -> None:
@@ -45,7 +46,8 @@ def simulate(
     setup = setup.model_copy(update={"simulator": table, "daq": daq})
     simulator = open_simulator(setup, block=None if setup.drive else _BLOCK)
     count = sample_count(seconds, simulator.rate)
-    with closing(with_faults(with_drive(simulator, setup), setup)) as source:
+    driven = with_drive(simulator, setup)
+    with closing(with_faults(driven, setup) if faults else driven) as source:
         blocks = between(Acquisition(source, setup, threading.Event()).blocks(), 0, count)
         save_record(out, setup, simulator.rate, with_progress(blocks, count, out.name), count)
     if truth:

@@ -197,3 +197,10 @@ def test_hil_does_not_pass_for_want_of_hardware_or_expectations(taut, tmp_path, 
         taut("hil", write(tmp_path), record, "--no-hardware")
     with pytest.raises(UserError, match='did you mean "clipping"'):
         taut("hil", write(tmp_path, expect={"no_warnings": ["cliping"]}), record, "--no-hardware")
+
+
+def test_a_record_can_be_simulated_without_the_setups_faults(taut, tmp_path):
+    path = write(tmp_path, [FORCE, A1], faults={"inject": [{"kind": "dead", "start": 1}]})
+    for name, options, is_alive in (("with.csv", [], False), ("without.csv", ["--no-faults"], True)):
+        taut("simulate", path, tmp_path / name, "--seconds", 2, *options)
+        assert np.loadtxt(tmp_path / name, delimiter=",", skiprows=1)[-200:, 1:].any() == is_alive
