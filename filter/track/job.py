@@ -37,10 +37,6 @@ class Job:
     stagger: float  # shortens long waits, so that cables which start together are not all identified in one instant
     is_last: bool = False  # the record has ended
 
-    @property
-    def is_search(self) -> bool:
-        return self.now.lock is None
-
     def run(self) -> Outcome:
         """Changes nothing but its own copies."""
         now, history = self.now, self.history

@@ -49,7 +49,7 @@ def new_id() -> str:
 
 
 class Outgoing(Struct, gc=False):
-    """A message that is ready to be sent, perhaps encoded by another process. Its body is in two parts."""
+    """A message that is ready to be sent. Its body is in two parts."""
 
     name: str
     kind: str
