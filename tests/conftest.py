@@ -25,6 +25,16 @@ settings.register_profile(
 settings.load_profile("taut")
 
 
+PROCESS_FIXTURES = {"start", "serve", "pulse"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else ()
+        if PROCESS_FIXTURES.intersection(item.fixturenames).difference(parameters):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture
 def owned():
     """Takes things that must be closed when the test ends."""

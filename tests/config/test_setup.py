@@ -130,6 +130,7 @@ def with_value(path, value):
     return tables
 
 
+@pytest.mark.slow
 def test_every_key_of_every_table_answers_odd_values_in_plain_words():
     refused = 0
     for path in PLACES:

@@ -9,6 +9,8 @@ from taut.config import UserError
 from taut.daq.opening import open_source, with_faults
 from taut.daq.simulator import SimulatorSource, simulate
 
+pytestmark = pytest.mark.slow
+
 TRUTH = {"duration": 20, "noise": 0, "load": [{"kind": "sine", "frequency": 20, "amplitude": 10}]}
 CLEAN = simulate(hanger(simulator=TRUTH), 20).data
 

@@ -29,6 +29,7 @@ def test_tones_in_the_passband_keep_their_size_and_phase(rate_in, rate_out):
     assert abs(out - tones(rate_out, len(out), frequencies))[edge:-edge].max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_in", [48000, 44100, 2500, 1651.6129, 512])
 def test_aliases_are_90_db_down(rate_in):
     frequencies = np.r_[128, 129, 131, np.geomspace(135, rate_in / 2, 25), np.linspace(880, 1180, 12) % (rate_in / 2)]
@@ -36,12 +37,14 @@ def test_aliases_are_90_db_down(rate_in):
     assert abs(out[45:-45]).max() < 10 ** (-90 / 20)
 
 
+@pytest.mark.slow
 def test_an_hour_does_not_drift():
     out = resampled(333.3, 256, tones(333.3, int(333.3 * 3600), [100.0]), 50_000)
     assert len(out) == 256 * 3600
     assert abs(out - tones(256, len(out), [100.0]))[-1000:-100].max() < 1e-4
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.sampled_from(PAIRS), st.integers(1, 3000), st.integers(5, 700), st.integers(0, 99))
 def test_block_size_changes_nothing(rates, count, size, seed):

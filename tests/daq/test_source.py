@@ -31,6 +31,7 @@ def setup(request, tmp_path):
     return hanger([CARD_FORCE, CARD_A1], daq=CARD | {"settle": 1})
 
 
+@pytest.mark.slow
 def test_a_source_keeps_the_contract(setup):
     source = open_source(setup)
     try:

@@ -58,6 +58,7 @@ def test_closing_the_console_of_a_run_stops_all_its_nodes_in_order(start, owned,
     assert list(tmp_path.glob("taut/*.state")) and "Traceback" not in run.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["cp437", "cp932"])
 def test_output_in_an_old_code_page_and_files_with_other_letters(tmp_path, page):
     def taut(*arguments):

@@ -70,6 +70,7 @@ def test_live_tables_and_logs_say_so_too():
     assert tolerance_note([REFUSAL, None]) == ""
 
 
+@pytest.mark.slow
 def test_a_report_lists_the_fittings_and_explains_the_new_causes(tmp_path, monkeypatch):
     _, page = analyzed(tmp_path, monkeypatch, reading())
     assert "none were assumed" in page and "unstated ring, spacer or weight" in page

@@ -20,6 +20,7 @@ def opened(channels, **daq):
     return closing(open_source(hanger(channels, daq=NI | daq)))
 
 
+@pytest.mark.slow
 def test_tension_comes_out_right_through_short_reads_and_an_overrun(chassis):
     motion, chassis.speed = shaken(45), 8
     chassis.signals = {f"Mod1/ai{n}": lambda t, n=n: NI_VOLTS[n] * motion(t % 45)[:, n] for n in (0, 1)}
@@ -37,6 +38,7 @@ def test_tension_comes_out_right_through_short_reads_and_an_overrun(chassis):
     assert result.ei == pytest.approx(EI, rel=0.02)
 
 
+@pytest.mark.slow
 def test_every_kind_of_channel_is_scaled_and_in_step(chassis):
     """The bridge is on a DC-coupled module with another delay, and the task's rate is no multiple of 256."""
     velocity = A2 | {"name": "v", "kind": "velocity", "unit": "mm/s", "input": "Mod1/ai2", "sensor": "iepe"}
@@ -73,6 +75,7 @@ def test_iepe_settling_is_left_out(chassis):
         assert np.abs(listen(source, 1).data).max() * NI_VOLTS[1] > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["rail", "flag", "range"])
 def test_an_overload_is_reported_and_cannot_pass_for_data(chassis, how):
     chassis.speed, peak = 4, {"rail": 8.0, "flag": 0.0, "range": 3.0}[how]
@@ -87,6 +90,7 @@ def test_an_overload_is_reported_and_cannot_pass_for_data(chassis, how):
     assert np.abs(heard.data[~marked]).max(initial=0) < 0.2 and np.isfinite(heard.data[:, 1]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "code"), [("overrun", "device-overrun"), ("unplug", "device-lost"), ("freeze", "device-timeout")]
 )
@@ -111,6 +115,7 @@ def test_a_fault_is_a_gap_of_the_right_length_and_the_device_is_reopened(chassis
     assert not chassis.tasks
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "daq", "words"),
     [

@@ -34,6 +34,7 @@ def test_aliases_are_80_db_down(rate):
     assert np.abs(samples[64:]).max() < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", RATES if os.environ.get("TAUT_LONG") else RATES[:1])
 def test_an_hour_drifts_by_no_sample(rate):
     condition, frames, count = conditioner(rate), 0, 0
@@ -73,6 +74,7 @@ def test_a_wrong_rate_is_told_from_a_crystals_error(speed, told):
     assert clock.rate_error == pytest.approx(told, abs=0.001)
 
 
+@pytest.mark.slow
 def test_frames_that_go_missing_with_no_flag_become_a_gap_and_an_event():
     class Card:
         def __init__(self, setup):

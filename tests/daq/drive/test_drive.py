@@ -37,6 +37,7 @@ def assert_came_down(chassis):
     assert np.abs(np.diff(volts)).max() < 1.1 * 0.5 * 2 * np.pi * 20 / 2560
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["simulator", "nidaqmx", "sounddevice"])
 def test_every_output_ramps_up_plays_and_ramps_down(request, kind):
     drive = SINE | {"duration": 1.7}
@@ -65,6 +66,7 @@ def test_with_no_drive_table_no_output_is_touched(chassis):
     assert not chassis.interpreter.create_ao_voltage_chan.called
 
 
+@pytest.mark.slow
 def test_closing_ramps_down(chassis):
     with on_ni(chassis) as source:
         listen(source, 1)
@@ -72,6 +74,7 @@ def test_closing_ramps_down(chassis):
     assert not chassis.tasks
 
 
+@pytest.mark.slow
 def test_the_ramp_waits_only_for_the_input_filter_and_the_output_queue(chassis):
     with on_ni(chassis, VOLTMETER | {"input": "Dev1/ai1", "response_limit": 1.0}, frequency=50) as source:
         listen(source, 1.5)
@@ -82,6 +85,7 @@ def test_the_ramp_waits_only_for_the_input_filter_and_the_output_queue(chassis):
     assert source.delay < 0.16 and times[np.abs(volts) > 0.495][-1] - noticed < 0.6 and not volts[-50:].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fault", "code"), [("read_error", -200279), ("output_error", -200290)])
 def test_a_fault_brings_it_to_zero_and_it_stays_off(chassis, fault, code):
     with on_ni(chassis, frequency=19.7) as source:
@@ -94,6 +98,7 @@ def test_a_fault_brings_it_to_zero_and_it_stays_off(chassis, fault, code):
         assert_came_down(chassis)
 
 
+@pytest.mark.slow
 def test_it_ramps_down_when_nobody_reads_the_response(chassis):
     with on_ni(chassis, daq=NI | {"timeout": 1}) as source:
         listen(source, "drive-started")
@@ -105,6 +110,7 @@ def test_it_ramps_down_when_nobody_reads_the_response(chassis):
         assert "not being watched" in listen(source, "drive-stopped").notices[-1].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", [lambda count: 1 / 0, lambda count: np.full((count, 1), np.nan)])
 def test_an_output_comes_down_when_its_signal_fails(chassis, failure):
     chassis.speed, calls = 4, iter([lambda count: np.full((count, 1), 0.4), failure])
@@ -134,6 +140,7 @@ def test_a_response_limit_stops_it_and_gravity_does_not(keys, words):
     assert not heard.data[round((stopped_at + 0.5) * 256) :, 0].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drive", "played"),
     [({"signal": "resonance", "mode": 2}, [17.5]), ({"signal": "modes", "modes": 3}, [8.75, 17.5, 26.5])],
@@ -152,6 +159,7 @@ def test_it_plays_noise_until_it_hears_of_the_modes_and_again_when_they_are_lost
     assert all(abs(phasor(part, 17.5)) < 0.2 and part.std() > 0.5 for part in (noise, again))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sweep", "random"])
 def test_sweep_and_random_fill_their_band_only(kind):
     with simulated({"signal": kind, "limit": 1, "band": [20, 40], "sweep_time": 4}) as source:
@@ -160,6 +168,7 @@ def test_sweep_and_random_fill_their_band_only(kind):
     assert power[(frequency < 12) | (frequency > 55)].max() < 0.01 * power.max()
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     st.sampled_from(["sine", "resonance", "modes", "sweep", "random"]),
@@ -179,6 +188,7 @@ def test_no_signal_passes_the_limit_or_jumps(kind, steps):
     assert np.abs(volts).max() <= 2 and volts[-1] == 0 and np.abs(np.diff(volts, append=0)).max() < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drive", "words"),
     [

@@ -100,6 +100,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_rate_is_found_where_the_file_keeps_it(tmp_path, read, name):
     FILES[name](path := tmp_path / "record.dat")

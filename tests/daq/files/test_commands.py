@@ -74,6 +74,7 @@ def fed(data):
     return [*estimator.feed(data), estimator.finish()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", presets())
 def test_each_preset_runs_in_the_simulator(taut, name):
     assert taut("init", name)[0] == 0
@@ -84,6 +85,7 @@ def test_each_preset_runs_in_the_simulator(taut, name):
     assert all(channel["max"] > channel["min"] and not channel["missing"] for channel in facts["channels"])
 
 
+@pytest.mark.slow
 def test_analyze_gives_exactly_the_estimators_numbers(taut, strip):
     status, out, errors = taut("analyze", "setup.toml", "record.csv", "--json", "--history", "h.csv")
     expected = fed(strip)
@@ -93,6 +95,7 @@ def test_analyze_gives_exactly_the_estimators_numbers(taut, strip):
     assert "strip" in taut("analyze", "setup.toml", "record.csv")[1]
 
 
+@pytest.mark.slow
 def test_a_recording_is_analyzed_in_si_whatever_the_setups_columns_and_units(taut, strip, recording):
     expected = json.loads(json.dumps(to_map(fed(strip)[-1])))
     text = Path("setup.toml").read_text()
@@ -136,6 +139,7 @@ def from_uff(path):
     return sets[2]["abscissa_min"], sets[2]["abscissa_inc"], np.column_stack([one["data"] for one in sets])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("out", "reader"), [("a.csv", from_csv), ("a.tdms", from_tdms), ("a.uff", from_uff)])
 def test_an_export_holds_the_recording_and_opens_again(taut, strip, recording, out, reader):
     assert taut("export", recording, out, "--start", 1, "--end", 3)[0] == 0
@@ -185,6 +189,7 @@ def test_names_cannot_become_formulas_and_are_read_back(taut):
     assert [as_text(text) for text in (" +1", "a;=b", "\t=b", "a-b")] == ["' +1", "a;'=b", "'\t'=b", "a-b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -217,6 +222,7 @@ def test_a_write_that_fails_leaves_the_old_file(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_apart_from_the_json(strip):
     command = [sys.executable, "-m", "taut.tools", "analyze", "setup.toml", "record.csv", "--json"]
     terminal = {**os.environ, "FORCE_COLOR": "1", "TTY_COMPATIBLE": "1", "TERM": "xterm"}
@@ -224,6 +230,7 @@ def test_a_terminal_gets_a_progress_bar_apart_from_the_json(strip):
     assert json.loads(done.stdout)["final"] and b"100%" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_recording_of_several_sites_goes_with_the_sites_own_setup(taut, strip):
     setup = load_setup("setup.toml")
     for name, rows in (("east/strip", 512), ("east/other", 256), ("west/strip", 1024)):
@@ -250,6 +257,7 @@ def test_info_tells_each_channels_rate_and_where_it_came_from(taut):
     assert 'P3: 50 Hz, from column 3 "time"; 600 samples; starts at 2 s' in taut("info", "two.csv")[1]
 
 
+@pytest.mark.slow
 def test_packed_records_serve_a_report_a_survey_and_a_replay(taut, strip):
     Path("records").mkdir()
     Path("records/S1.csv.gz").write_bytes(gzip.compress(Path("record.csv").read_bytes()))

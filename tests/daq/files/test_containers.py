@@ -41,6 +41,7 @@ def assert_is_a(record, data):
     np.testing.assert_allclose(data[:, 0], A.y, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"a.gz": gzip.compress(data)})]
 )
@@ -77,6 +78,7 @@ def test_a_rate_may_stand_in_another_member(tmp_path, read):
         read(saved(tmp_path, zipped({"a.csv": CSV, "info.txt": "Rate: 80 Hz"})), "A1")
 
 
+@pytest.mark.slow
 def test_a_workbooks_dates_and_the_choice_of_its_sheet(tmp_path, read):
     with xlsxwriter.Workbook(path := tmp_path / "a.xlsx", {"default_date_format": "hh:mm:ss.000"}) as book:
         for name, step in (("East", 0.04), ("West", 0.02)):
@@ -127,6 +129,7 @@ PAST_THE_LIMITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAST_THE_LIMITS)
 def test_what_is_past_a_limit_is_refused_in_little_memory(tmp_path, monkeypatch, read, name):
     monkeypatch.setattr(limits, "FREE_BYTES", 1 << 21)
@@ -149,6 +152,7 @@ def test_the_limit_on_size_counts_all_members(tmp_path, monkeypatch, read):
     assert_is_a(*read(path, "A1", file={"member": "a"}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("corner", "limit", "message"),
     [

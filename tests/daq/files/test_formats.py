@@ -90,6 +90,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_each_format_gives_the_rate_and_the_samples_whatever_its_name(tmp_path, read, name):
     write, columns = FILES[name]
@@ -103,6 +104,7 @@ def test_each_format_gives_the_rate_and_the_samples_whatever_its_name(tmp_path, 
     assert (facts["rate"], facts["samples"], len(facts["channels"])) == (1024, 400, 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_cut_anywhere_is_refused_or_gives_what_it_had(tmp_path, read, name):
     write, columns = FILES[name]

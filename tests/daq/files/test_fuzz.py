@@ -30,6 +30,7 @@ def opens(path, read, seed):
     return True
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_tables(tmp_path, read):
     samples, path = [*TABLES.values(), *(content for content, _ in WRAPPED.values())], tmp_path / "a.csv"
@@ -47,6 +48,7 @@ def wav(path, signals):
         file.writeframes(np.round(signals[0].y * 2**14).astype("<i2").tobytes())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("write", [*LAYOUTS, tob1, tob3, wav], ids=lambda write: write.__name__)
 def test_formats(tmp_path, read, write):

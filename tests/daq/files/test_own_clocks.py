@@ -34,6 +34,7 @@ def random_signals(chance):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [*LAYOUTS, uff], ids=lambda write: write.__name__)
 def test_channels_with_random_rates_and_starts_come_back_on_their_true_clocks(tmp_path, read, write):
     """TAUT_FUZZ sets the number of files, over all layouts. None of these is in doubt, so none may be refused."""

@@ -13,6 +13,7 @@ def saved(tmp_path, content):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_a_table_gives_its_channel_on_its_true_clock(tmp_path, monkeypatch, read, info, name):
     monkeypatch.setattr(sideways, "_STRETCH", 1000)
@@ -79,6 +80,7 @@ DOUBTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "column", "message", "settling"), DOUBTS, ids=range(len(DOUBTS)))
 def test_a_doubt_is_refused_and_an_option_settles_it(tmp_path, read, content, column, message, settling):
     with pytest.raises(UserError, match=message):

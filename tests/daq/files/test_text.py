@@ -94,6 +94,7 @@ SAME = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("piece", [1 << 19, 700])
 @pytest.mark.parametrize("name", SAME)
 def test_a_file_as_people_save_it_is_the_same_as_a_clean_one(tmp_path, monkeypatch, read, name, piece):
@@ -135,6 +136,7 @@ def test_one_column_with_decimal_commas(tmp_path, read):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "tables", "message"),
     [
@@ -207,6 +209,7 @@ def test_a_long_row_and_a_short_one_do_not_cancel(tmp_path, read):
     assert np.flatnonzero(np.isnan(data)).tolist() == [10, 20]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @given(
     st.lists(st.tuples(st.floats(-1e30, 1e30), st.integers(-(10**17), 10**17)), min_size=1), st.sampled_from(",;\t ")
@@ -225,6 +228,7 @@ def test_the_quick_reader_leaves_what_is_irregular_to_the_careful_one(text):
     assert _plain_table(text, ";", 2) is None
 
 
+@pytest.mark.slow
 def test_fuzzed_text_is_read_or_refused_and_never_crashes(tmp_path, read):
     """TAUT_FUZZ sets the number of files."""
     opened = 0

@@ -26,6 +26,7 @@ def stretch(request, monkeypatch):
     monkeypatch.setattr(stamps, "_STRETCH", request.param)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "seconds", "form"),
     [
@@ -40,6 +41,7 @@ def test_rounded_stamps_give_the_exact_rate_and_untouched_rows(tmp_path, read, r
     np.testing.assert_allclose(data[:, 0], signal(t), atol=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.floats(10, 3000), st.integers(200, 3000), st.integers(0, 6), st.floats(0, 1000))
 def test_the_rate_is_right_or_refused(tmp_path, read, rate, count, digits, start):
@@ -95,6 +97,7 @@ def test_a_column_of_steps_with_no_heading_beats_the_nominal_rate(tmp_path, read
     assert abs(data[:, 0] - signal(np.arange(len(data)) / 50))[30:-30].max() < 0.02
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(stamps, "_STRETCH", 1 << 11)
     monkeypatch.setattr("taut.daq.files.table.text._PIECE", 1 << 15)

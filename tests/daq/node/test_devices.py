@@ -59,6 +59,7 @@ def test_a_cable_played_through_portaudio_gives_its_tension(pulse, tmp_path):
     assert tension_in(blocks, path) == pytest.approx(TENSION, rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="the fake NI library needs Linux and cc")
 def test_a_cable_read_through_the_ni_c_library_gives_its_tension(tmp_path, monkeypatch):
     source, library = Path(__file__).parents[2] / "support/fake_daqmx.c", tmp_path / "libnidaqmx.so.1"
@@ -95,6 +96,7 @@ def test_two_signals_to_the_node_still_ramp_the_shaker_down(pulse, tmp_path):
     assert (np.argmax(left > 0.45) - np.argmax(left > 0.05)) / 256 == pytest.approx(0.4, abs=0.06)
 
 
+@pytest.mark.slow
 def test_the_shaker_follows_the_resonance_that_a_filter_node_finds(tmp_path):
     raw, estimates = free_endpoint(), free_endpoint()
     path = write(tmp_path, [FORCE, A1], drive={"signal": "resonance", "mode": 2, "limit": 1})

@@ -19,6 +19,7 @@ from taut.stream.zeromq.endpoints import parse_endpoint
 from taut.stream.zeromq.publisher import Binding
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None)
 @given(
     st.lists(st.tuples(st.integers(0, 70), st.sampled_from([0, 0, 0, 5, 40])), max_size=12),

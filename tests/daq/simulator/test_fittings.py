@@ -35,6 +35,7 @@ def samples(loads, channels=(A2,), cable=None, seconds=4, **truth):
     return simulate(hanger(channels, cable, {"load": loads, "noise": 0} | truth), seconds).data.astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spring", "mass"), [(0, 9.0), (0, 200.0), (3e5, 0), (1e10, 0), (2e6, 9.0)])
 @pytest.mark.parametrize("position", [0.4, 4.9])
 def test_a_string_with_a_spring_or_a_mass(spring, mass, position):
@@ -147,6 +148,7 @@ def test_a_skew_sensor_reads_its_share_of_each_plane_and_of_gravity():
     assert skew == pytest.approx((2 * up - across + 2 * 9.80665 / 2) / 3, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_skew_blow_is_shared_between_the_planes():
     channels = [FORCE, A2, A2 | {"name": "across", "plane": "out"}]
     force, up, _ = samples([{"kind": "hammer"}], channels).T
@@ -164,6 +166,7 @@ def test_a_machine_is_an_exact_comb_that_does_not_alias():
     assert phasor(acceleration, 48) == pytest.approx(2j * np.pi * 48 * phasor(velocity, 48), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_machine_wanders_by_its_share_however_it_is_read():
     load = {"kind": "machine", "frequency": 24, "harmonics": 1, "wander": 0.004}
     whole = samples([load], seconds=900)[:, 0]

@@ -27,6 +27,7 @@ def frequency_of(samples, rate=256.0):
     return np.polyfit(np.arange(len(samples))[keep] / rate, phase[keep], 1)[0] / (2 * np.pi)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xi", [2, 17, 150, 1000])
 @pytest.mark.parametrize("case", ["clamped", "pinned", "springs", "damper"])
 def test_poles_agree_with_exact_waves(xi, case):
@@ -100,6 +101,7 @@ def test_each_mode_decays_at_its_own_ratio():
         assert np.log(early / late) / (2 * 2 * np.pi * frequency) == pytest.approx(ratio, rel=0.01)
 
 
+@pytest.mark.slow
 def test_ambient_loads_have_their_stated_level_and_leave_missing_modes_still():
     wind = {"kind": "wind", "modes": 3, "missing": [1, 2], "acceleration": 0.2}
     for load in (
@@ -163,6 +165,7 @@ def test_the_truth_may_differ_from_the_setup():
     assert specimen.modes(1)[0][0] == pytest.approx(np.sqrt((TENSION + EI * (np.pi / 12.5) ** 2) / 14.0) / 25)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(st.lists(st.integers(1, 300), min_size=1, max_size=8), st.integers(0, 100))
 def test_samples_depend_on_the_seed_and_not_on_the_size_of_a_read(sizes, seed):
@@ -176,6 +179,7 @@ def test_samples_depend_on_the_seed_and_not_on_the_size_of_a_read(sizes, seed):
     assert not np.allclose(pieces, SimulatorSource(hanger(simulator=truth | {"seed": seed + 1})).take(sum(sizes)))
 
 
+@pytest.mark.slow
 def test_random_stays_move_steadily_through_a_jump_in_tension():
     random, costs = np.random.default_rng(0), []
     for number in range(100 if os.environ.get("TAUT_LONG") else 6):

@@ -70,6 +70,7 @@ def test_knowing_less_never_clears_an_alarm():
     assert run.play(6, 950) == [("alarm-cleared", "no-estimate"), ("alarm-cleared", "tension-low")]
 
 
+@pytest.mark.slow
 def test_noise_on_the_limit_does_not_chatter():
     random, value = np.random.default_rng(1), [900.0]
 
@@ -83,6 +84,7 @@ def test_noise_on_the_limit_does_not_chatter():
     )
 
 
+@pytest.mark.slow
 def test_a_slow_fall_is_no_drop_but_one_hidden_by_a_lost_lock_is():
     run, fall = Run(drop=0.1, drop_within=60, drop_latch=600), iter(np.linspace(1000, 700, 16 * 600))
     assert run.play(600, lambda: next(fall)) == []
@@ -153,6 +155,7 @@ def test_an_alarm_outlasts_a_new_run():
     assert run.play(0.2) == [("alarm-cleared", "tension-low")]
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.floats(0.1, 4), st.none() | st.floats(850, 950), st.floats(0.1, 30)), max_size=12))
 def test_events_always_tell_the_state(stretches):
     run = Run(tension_min="900 kN", hold=1)

@@ -19,6 +19,7 @@ def run(setup, times=TIMES, **options):
     return identify(setup, times, integrate(setup, times, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [*["displacement", "velocity", "acceleration"], ["acceleration", "displacement"]])
 @pytest.mark.parametrize("known", [{}, {"mass_ratio": 0.02}])
 def test_any_sensors_with_offsets_gain_errors_and_uneven_steps(kind, known):
@@ -33,6 +34,7 @@ def test_any_sensors_with_offsets_gain_errors_and_uneven_steps(kind, known):
         assert abs(mode.damping + pole.real / abs(pole)) < 4 * mode.damping_sd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"band": [0.5, 2]}, {"sensors": ["main"], **FIRST_STAGE}])
 def test_deviations_match_the_scatter_on_random_dampers(options):
     found = []
@@ -49,6 +51,7 @@ def test_deviations_match_the_scatter_on_random_dampers(options):
     np.testing.assert_allclose(np.sqrt(np.mean(np.square(found), axis=0)), 1, atol=0.45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [None, [0.5, 2]])
 def test_other_modes_and_drift_are_set_aside(band):
     setup = tower(band=band)
@@ -58,6 +61,7 @@ def test_other_modes_and_drift_are_set_aside(band):
     assert result.band == setup.filter.band
 
 
+@pytest.mark.slow
 def test_missing_samples_and_a_dead_channel():
     setup = tower(("main", "sub", "main"))
     samples = integrate(setup, TIMES)
@@ -67,6 +71,7 @@ def test_missing_samples_and_a_dead_channel():
     assert [notice.channel for notice in result.warnings if notice.code == "flatline"] == ["s2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0.0, 0.003, 0.05])
 @pytest.mark.parametrize(
     ("force", "ends"),
@@ -85,6 +90,7 @@ def test_the_start_is_found_after_the_force_has_gone(force, ends, noise):
         assert_right(result)
 
 
+@pytest.mark.slow
 def test_one_sensor_gives_modes_and_recommends_two_stages():
     result = run(tower(["main"]))
     assert result.status == "tracking" and len(result.modes) == 2
@@ -92,6 +98,7 @@ def test_one_sensor_gives_modes_and_recommends_two_stages():
     assert codes(result) == {"undetermined"} and "locked" in result.warnings[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("play", [{}, {"main_damping": 0.05, "sub_damping": 0.004}])
 def test_one_sensor_and_the_mass_ratio_leave_two_answers_and_the_deviations_span_both(play):
     result = run(tower(["main"], mass_ratio=0.02, play=play, noise=0.01))
@@ -99,6 +106,7 @@ def test_one_sensor_and_the_mass_ratio_leave_two_answers_and_the_deviations_span
     assert result.sub.damping > result.main.damping
 
 
+@pytest.mark.slow
 def test_the_first_stage_uncertainty_is_carried_over():
     wrong = {"sensors": ["main"], "mass_ratio": 0.02, "main_frequency": 1.001, "main_damping": 0.006, "noise": 0.002}
     result = run(tower(main_frequency_sd=0.001, main_damping_sd=0.001, **wrong))
@@ -108,11 +116,13 @@ def test_the_first_stage_uncertainty_is_carried_over():
     assert "misfit" in codes(run(tower(**wrong)))
 
 
+@pytest.mark.slow
 def test_swapped_sensors_give_modes_alone():
     result = identify(tower(("sub", "main"), mass_ratio=0.02), TIMES, integrate(tower(), TIMES))
     assert result.sub is None and "misfit" in codes(result) and len(result.modes) == 2
 
 
+@pytest.mark.slow
 def test_a_sensor_far_out_of_scale_is_allowed_for():
     setup = tower(mass_ratio=0.02)
     result = identify(setup, TIMES, integrate(setup, TIMES) * [1, 1.4])
@@ -120,6 +130,7 @@ def test_a_sensor_far_out_of_scale_is_allowed_for():
     assert "reads 1.4" in next(notice.message for notice in result.warnings if notice.code == "sensor-scale")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", [0.002, 0.08, 0.1])
 def test_one_mode_fitted_to_a_beat_warns(damping):
     """The last two are the paper's Figure 2, where the beat can hardly be seen."""
@@ -128,6 +139,7 @@ def test_one_mode_fitted_to_a_beat_warns(damping):
     assert codes(result) == {"beating"} and abs(result.main.damping - 0.002) < 3 * result.main.damping_sd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_one_mass_seen_by_several_sensors(seed):
     swing = np.exp(-0.02 * 9 * TIMES) * np.cos(9 * np.sqrt(1 - 0.02**2) * TIMES + seed)
@@ -138,6 +150,7 @@ def test_one_mass_seen_by_several_sensors(seed):
     assert abs(result.main.frequency - 9 / (2 * np.pi)) < 4 * result.main.frequency_sd
 
 
+@pytest.mark.slow
 def test_slight_damping_over_three_cycles_is_always_reported():
     times = np.arange(1000) * 0.01
     for seed in range(25):
@@ -170,6 +183,7 @@ def test_den_hartog_is_the_lowest_peak():
     np.testing.assert_allclose(den_hartog(0.05), minimize(peak, [1, 0.1], method="Nelder-Mead").x, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_advice_on_tuning():
     result = run(tower())
     assert result.details["tuning_error"] == pytest.approx(1.03 * 1.02 - 1, abs=0.003)
@@ -178,6 +192,7 @@ def test_advice_on_tuning():
     assert not run(tower(sub_is_damper=False)).warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [None, [0.5, 2]])
 def test_the_fit_can_be_drawn_again(band):
     result, clean = run(tower(band=band, start=2.0)), integrate(tower(noise=0), TIMES)

@@ -21,6 +21,7 @@ def test_simulator_obeys_the_equations(kind, excitation):
     np.testing.assert_allclose(simulate(setup, 10).data, expected, atol=1e-5 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [15, 60])
 @pytest.mark.parametrize(("kind", "excitation"), [("displacement", "release"), ("acceleration", "push")])
 def test_each_decay_is_reported(every, kind, excitation):
@@ -41,6 +42,7 @@ def test_a_small_blow_after_a_large_one_replaces_it():
     assert_right(second, sub_frequency=0.95)
 
 
+@pytest.mark.slow
 def test_the_result_outlasts_its_tail_and_memory_stays_flat():
     setup = tower(noise=1e-4)
     estimator = Estimator(setup, RATE)
@@ -49,6 +51,7 @@ def test_the_result_outlasts_its_tail_and_memory_stays_flat():
     assert_right(estimator.finish())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [5.9, 6.3, 7.3])
 def test_only_what_follows_a_shaker_is_reported(speed):
     setup = tower(noise=0.02)
@@ -66,6 +69,7 @@ def test_start_picks_one_decay():
     assert_right(history[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["sdof", "2dof"])
 @pytest.mark.parametrize("what", ["noise", "shaker", "wind"])
 def test_what_is_not_a_decay_is_not_reported(model, what):
@@ -82,6 +86,7 @@ def test_what_is_not_a_decay_is_not_reported(model, what):
     assert {e.status for e in history} == {"searching"} and codes(history[-1]) == {"no-decay"}
 
 
+@pytest.mark.slow
 def test_block_size_and_a_restart_change_nothing():
     setup = tower(play={"first": 3, "every": 14})
     samples, history, estimator = simulate(setup, 34).data, [], Estimator(setup, RATE)

@@ -10,6 +10,8 @@ from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.stream import to_map
 
+pytestmark = pytest.mark.slow
+
 SETUP = stay(channels=[sensor("a1", 2.5), sensor("a2", 4.0)], gravity=True)
 SPELL = slice(20 * 256, 28 * 256)
 

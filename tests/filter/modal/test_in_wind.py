@@ -9,6 +9,7 @@ from taut.tools.studies.accuracy import endurance, field, tracking
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("position", "kind", "loads"),
     [
@@ -29,6 +30,7 @@ def test_the_modes_are_numbered_rightly(position, kind, loads):
     assert [mode.frequency for mode in estimates[-1].modes[:8]] == pytest.approx(truth, 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fundamental", "rate"), [(50.0, 1024), (16.7, 256), (7.3, 256)])
 def test_noise_and_hum_never_give_a_tension(fundamental, rate):
     random, t = np.random.default_rng(2), np.arange(30 * rate) / rate
@@ -38,6 +40,7 @@ def test_noise_and_hum_never_give_a_tension(fundamental, rate):
     assert codes(estimates[-1]) & {"hum", "no-modes"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_resonances_at_random_frequencies_are_no_cable(seed):
     hertz = np.random.default_rng(seed).uniform(0.5, 30, 5 + 4 * seed)
@@ -45,6 +48,7 @@ def test_resonances_at_random_frequencies_are_no_cable(seed):
     assert {estimate.status for estimate in run(stay(load=loads), 40)} == {"searching"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [83, 128, 154, 299, 620])
 def test_short_records_stray_peaks_and_hum_beside_a_mode_do_not_mislead(seed):
     setup, seconds = field.random_stay(seed)
@@ -84,6 +88,7 @@ def test_traffic_is_followed_within_its_intervals():
     assert np.mean(np.abs(errors) < 1.96 * np.array([e.tension_sd for e in late])) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jump", [0.3, -0.3])
 def test_a_large_jump_is_called_lost_and_found_again(jump):
     estimates = run(stay(change=[{"at": 25, "by": jump}]), 50)
@@ -93,12 +98,14 @@ def test_a_large_jump_is_called_lost_and_found_again(jump):
     assert_honest(estimates[-1], 3e6 * (1 + jump), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [16, 52])
 def test_a_jump_that_hardly_startles_the_filter_is_not_taken_for_a_calm(seed):
     estimates = run(tracking.stay(seed, [{"at": 70, "by": -0.3}]), 80)
     assert at(estimates, 69).status == "tracking" and at(estimates, 78).status == "lost"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", [0.0, 0.1])
 def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
     loads, changes = [{"kind": "wind", "calm": [[30, 190]]}], [{"at": 170, "by": change}]
@@ -111,6 +118,7 @@ def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
     assert "quiet" not in codes(estimates[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [6, 115])
 def test_a_long_calm_loses_nothing_and_its_end_gives_no_wrong_value(seed):
     estimates = [e for e in run(tracking.stay(seed, [], calm=[(200, 1500)], gusts=0.4), 1560) if e.t > 40]
@@ -118,6 +126,7 @@ def test_a_long_calm_loses_nothing_and_its_end_gives_no_wrong_value(seed):
     assert "quiet" in codes(at(estimates, 1400)) and "quiet" not in codes(estimates[-1])
 
 
+@pytest.mark.slow
 def test_two_axes_see_sag_in_one_plane_only():
     cable = {"length": 250.0, "axial_stiffness": 1.6e9, "incline_deg": 20}
     setup = stay(cable, [sensor("up", 12.0), sensor("side", 12.0, plane="out")])
@@ -128,6 +137,7 @@ def test_two_axes_see_sag_in_one_plane_only():
     assert first["in"] > 1.03 * first["out"]
 
 
+@pytest.mark.slow
 def test_a_damper_left_on_does_not_overstate_the_tension():
     result = run(stay({"damper_position": 2.0}, [sensor("a1", 5.0)], damper_viscosity=6e4), 60)[-1]
     assert_honest(result, 3e6, 0.015)
@@ -148,6 +158,7 @@ def test_tolerances_are_carried_into_the_deviation_with_a_breakdown():
     assert result.ei_sd > np.hypot(0.02, 4 * 0.005) * result.ei
 
 
+@pytest.mark.slow
 def test_damping_is_null_until_known_and_then_unbiased():
     setup = stay({"diameter": 0.15}, damping=0.004, load=[{"kind": "wind", "gusts": 0.3}])
     estimates = run(setup, 240)
@@ -159,6 +170,7 @@ def test_damping_is_null_until_known_and_then_unbiased():
     assert known[0].scruton == pytest.approx(60 * known[0].damping / (1.225 * 0.15**2))
 
 
+@pytest.mark.slow
 def test_nothing_drifts_or_grows_once_the_history_has_turned_over():
     figures = endurance.run(0.4)
     assert figures["filter"]["least_eigenvalue"] > 0

@@ -122,6 +122,7 @@ def test_the_band_pass_is_scipys_butterworth(low, high, order):
     assert passband.gain(hertz / 256) == pytest.approx(np.abs(expected), abs=1e-7)
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 600), max_size=6))
 def test_the_band_pass_is_scipys_however_the_samples_are_cut(cuts):
     samples = 9.8 + np.random.default_rng(0).normal(size=(600, 2))

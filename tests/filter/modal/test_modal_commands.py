@@ -35,6 +35,7 @@ def files(tmp_path):
     return tmp_path / "s.toml", tmp_path / "r.csv"
 
 
+@pytest.mark.slow
 def test_one_known_tension_corrects_later_readings(files):
     later = simulate(stay(**TRUTH, tension=3.6e6, seed=5), 30).data
     assert abs(run(load_setup(files[0]), later)[-1].tension / 3.6e6 - 1) > 0.02
@@ -48,6 +49,7 @@ def test_one_known_tension_corrects_later_readings(files):
     assert next(iter(result.budget)) == "calibration" and not result.warnings
 
 
+@pytest.mark.slow
 def test_a_calibration_writes_down_the_ends_that_it_holds_for(files):
     files[0].write_text(files[0].read_text().replace('ends = "elastic"\n', ""))
     taut("calibrate", *files, "--tension", "3 MN")
@@ -61,6 +63,7 @@ def test_a_tension_in_the_wrong_unit_is_refused_and_nothing_written(files):
     assert files[0].read_bytes() == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "row"), [("bench", "tension"), ("field", "tension: taut")])
 def test_the_studies_run(study, row):
     figures = json.loads(taut("benchmark", study, "--count", 3, "--seed", 4, "--jobs", 1, "--json"))[row]

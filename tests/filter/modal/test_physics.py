@@ -89,6 +89,7 @@ def test_a_clamped_beam_without_tension_has_the_textbook_roots():
     assert np.sqrt(modes(beam, 1e-6, 1.0, count=3).omega) == pytest.approx([4.730041, 7.853205, 10.995608], abs=1e-5)
 
 
+@pytest.mark.slow
 @given(st.floats(0.5, 300), st.floats(-3, 3), st.floats(-2, 2))
 def test_shapes_are_orthonormal_and_held_at_both_ends(xi, fixity, imbalance):
     nodes, weights = np.polynomial.legendre.leggauss(200)

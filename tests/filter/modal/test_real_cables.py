@@ -21,6 +21,7 @@ def struck(cable=None, **truth):
     return setup_of(HANGER, [sensor("a1", 0.8)], cable, **({"load": BLOW, "damping": 0.005} | truth))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])
 def test_each_kind_of_rough_cable_is_read_within_its_deviation_from_the_first_row(seed):
     case = random_rough(seed)
@@ -30,6 +31,7 @@ def test_each_kind_of_rough_cable_is_read_within_its_deviation_from_the_first_ro
     assert all(abs(row.tension - case.tension) < 5 * row.tension_sd for row in rows if row.tension)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2 * len(NO_CABLE)))
 def test_a_deck_a_generator_or_hum_is_never_tracked_and_its_peaks_are_given(seed):
     case = random_no_cable(seed)
@@ -39,6 +41,7 @@ def test_a_deck_a_generator_or_hum_is_never_tracked_and_its_peaks_are_given(seed
     assert estimates[-1].peaks or case.family == "noise"
 
 
+@pytest.mark.slow
 def test_a_weight_that_the_setup_leaves_out_widens_the_interval_and_names_its_key():
     lamp = [{"position": 2.9, "mass": 6.0}]
     stated, hidden = (run(struck(cable, weight=lamp), 8)[-1] for cable in ({"weight": lamp}, None))
@@ -48,6 +51,7 @@ def test_a_weight_that_the_setup_leaves_out_widens_the_interval_and_names_its_ke
     assert next(iter(hidden.budget)) == "model" and abs(hidden.tension - 5e5) < 3 * hidden.tension_sd
 
 
+@pytest.mark.slow
 def test_a_ring_of_known_stiffness_gives_a_sharper_tension_than_one_of_unknown():
     rings = [{"position": place, "stiffness": 3e6} for place in (1.5, 58.5)]
     unknown = [{"position": ring["position"]} for ring in rings]
@@ -72,6 +76,7 @@ def test_the_error_of_the_model_cancels_between_two_readings():
     assert after.tension / before.tension == pytest.approx(1.005, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_a_generator_beside_the_cable_does_not_take_its_place():
     setup = stay(load=[{"kind": "wind"}])
     samples = simulate(setup, 50).data

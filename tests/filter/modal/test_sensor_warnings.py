@@ -71,6 +71,7 @@ SOUND = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", SOUND)
 def test_a_sound_sensor_gets_no_warning_and_keeps_its_samples(kind):
     codes, lost = zip(*(screened(SOUND[kind](np.random.default_rng(seed))) for seed in SEEDS), strict=True)
@@ -99,6 +100,7 @@ def stuck(random, motion):
     return motion
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1e-6, 0.02])
 @pytest.mark.parametrize(
     ("code", "spoil", "least_lost"),

@@ -10,6 +10,7 @@ from taut.tools.studies.papers import zui
 HAMMER = [{"kind": "hammer", "start": 0.7, "every": 3}]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("load", "kind", "ends"),
     [
@@ -58,6 +59,7 @@ def test_wrong_positions_do_not_bend_the_tension():
     assert_honest(run(misplaced, data)[-1], 5e5, 0.003)
 
 
+@pytest.mark.slow
 def test_several_sensors_resolve_elastic_ends():
     channels = [sensor("force", 0.9, "force"), *(sensor(f"a{n}", x) for n, x in enumerate((0.35, 0.8, 1.5, 2.3)))]
     result = run(setup_of(HANGER, channels, {"ends": "elastic"}, load=HAMMER, end_stiffness=2e5, gain_error=0.02), 3)[
@@ -70,6 +72,7 @@ def test_several_sensors_resolve_elastic_ends():
     assert "ends-unresolved" not in codes(result)
 
 
+@pytest.mark.slow
 def test_a_damper_of_unknown_viscosity_is_allowed_for():
     channels = [sensor("force", 4.5, "force"), sensor("a1", 3.5)]
     setup = stay({"damper_position": 2.4}, channels, load=HAMMER[:1], damper_viscosity=5e4, noise=0.01)
@@ -79,6 +82,7 @@ def test_a_damper_of_unknown_viscosity_is_allowed_for():
     assert result.modes[5].damping == pytest.approx(Specimen(setup).modes(6)[1][5], 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"at": 4, "by": 0.3}, {"at": 4, "by": 0.08}, {"at": 4, "by": 0.02}, {"at": 3, "over": 5, "by": 0.04}]
 )
@@ -91,6 +95,7 @@ def test_a_tension_that_changes_during_the_test_is_followed(change):
         assert abs(estimate.tension - truth) < max(0.01 * truth, 4 * estimate.tension_sd), estimate.t
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [42, 77, 117, 170])
 def test_a_sweep_that_reaches_a_new_mode_is_not_taken_for_a_change_of_tension(seed):
     setup, seconds = random_bench(seed)
@@ -98,6 +103,7 @@ def test_a_sweep_that_reaches_a_new_mode_is_not_taken_for_a_change_of_tension(se
     assert all(abs(e.tension - truth) < 5 * e.tension_sd for e in run(setup, seconds) if e.tension)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sine_with_noise_on_the_force_gives_one_pole(seed):
     case = zui.CABLES[0]
@@ -106,11 +112,13 @@ def test_a_sine_with_noise_on_the_force_gives_one_pole(seed):
     assert result.modes[0].damping == pytest.approx(case.damping, 0.04)
 
 
+@pytest.mark.slow
 def test_wind_is_used_when_the_force_channel_is_idle():
     channels = [sensor("force", 4.5, "force"), sensor("a1", 2.5)]
     assert_honest(run(stay(channels=channels, load=[{"kind": "wind"}]), 20)[-1], 3e6, 0.01)
 
 
+@pytest.mark.slow
 def test_a_force_that_moves_nothing_gives_no_tension():
     random, t = np.random.default_rng(1), np.arange(2560)[:, None] / 256
     data = random.normal(size=(2560, 3)) + np.sin(2 * np.pi * 50 * t) + 0.5 * np.sin(2 * np.pi * 100 * t)

@@ -26,6 +26,7 @@ def estimates_of(stream, index, data, run="r", channels=("force", "a1"), final=F
     return [message for message, _ in outputs if isinstance(message, Estimate)]
 
 
+@pytest.mark.slow
 def test_a_stream_with_a_hole_and_its_own_column_order_is_estimated_like_a_file(write_setup):
     setup = load_setup(write_setup())
     data, stream = simulate(setup, 6).data, live.LiveEstimator(setup)
@@ -49,6 +50,7 @@ def test_a_stream_that_does_not_fit_the_setup_says_so_and_still_ends(write_setup
     assert 'no channel "force"' in estimate.warnings[0].message
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only forked workers have the troubled estimator")
 def test_one_cable_stuck_and_one_failing_do_not_delay_a_third(owned, write_setup, monkeypatch, tmp_path):
     release, stop = tmp_path / "release", threading.Event()

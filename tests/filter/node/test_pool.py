@@ -87,6 +87,7 @@ def record():
     return simulate(stay(), 40).data
 
 
+@pytest.mark.slow
 def test_in_real_time_a_pool_that_keeps_up_gives_the_numbers_of_the_estimator(record):
     rig = Rig(stay())
     rig.play(record, 0, 40, rig.serve)
@@ -114,6 +115,7 @@ def recorded(kind):
     return setup, setup.daq.live_rate, simulate(setup, length).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "speed"), [("wind", np.inf), ("wind", 2.0), ("force", np.inf), ("zui", 1.0), ("decay", 1.0)]
 )
@@ -145,6 +147,7 @@ def test_a_fast_replay_is_exact_and_no_fit_is_made_in_the_loop_whatever_the_bloc
     assert set(in_loop) <= {0}  # the first hop is too short for a fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("beyond", [0, 5, 16, 40])
 def test_a_record_that_ends_as_a_refit_falls_due_has_the_result_of_the_estimator(record, beyond):
     rig, due = Rig(stay(), speed=np.inf), 0
@@ -195,6 +198,7 @@ def served(pool, done, count):
     return done
 
 
+@pytest.mark.slow
 def test_the_queue_holds_each_cable_once_and_serves_those_without_a_tension_first(pool):
     done = []
     clients = [Client(partial(int, number), done) for number in range(5)]
@@ -205,6 +209,7 @@ def test_the_queue_holds_each_cable_once_and_serves_those_without_a_tension_firs
     assert not pool.serve()
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_worker_is_given_up_and_the_next_is_served(pool, tmp_path):
     done, deaths = [], tmp_path / "deaths"
     dying = partial(exec, f"import os; open({str(deaths)!r}, 'a', 1).write('x\\n'); os._exit(1)")
@@ -233,6 +238,7 @@ def test_a_node_whose_workers_stand_still_goes_on_estimating(start, owned, write
     assert node.stop() == 0 and "Traceback" not in node.output
 
 
+@pytest.mark.slow
 def test_spawned_workers_import_nothing_from_the_users_folder(tmp_path, monkeypatch):
     (tmp_path / "random.py").write_text("raise SystemExit('the wrong module')")
     (program := tmp_path / "bin" / "program.py").parent.mkdir()

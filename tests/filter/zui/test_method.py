@@ -24,6 +24,7 @@ def assert_honest(estimate, tension):
     assert abs(estimate.ei - EI) <= 4 * estimate.ei_sd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("xi", "form"), [(18.5, "eta"), (5.33, "phi"), (3.77, "phi")])
 @pytest.mark.parametrize("off", [(0.5, 2), (2, 2)])
 def test_table_4_from_guesses_off_by_two(xi, form, off):
@@ -36,6 +37,7 @@ def test_table_4_from_guesses_off_by_two(xi, form, off):
         assert_honest(estimate, tension)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tolerance", [0.0, 0.02])
 def test_deviations_match_the_scatter(tolerance):
     scores = []
@@ -46,6 +48,7 @@ def test_deviations_match_the_scatter(tolerance):
     np.testing.assert_allclose(np.sqrt(np.mean(np.square(scores), axis=0)), 1, atol=0.45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xi", [8, 30, 90])
 def test_mode_2_is_recognised(xi):
     load = [{"kind": "sine", "mode": 2, "start": 0.5}]
@@ -54,6 +57,7 @@ def test_mode_2_is_recognised(xi):
     assert_honest(result, tension_at(xi))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["hammer", "random"])
 def test_broadband_force_with_other_modes_ringing(kind):
     history = run(bench(12, places=(0.15, 0.5, 0.25), rate=256, load=[{"kind": kind}]))
@@ -62,6 +66,7 @@ def test_broadband_force_with_other_modes_ringing(kind):
     assert history[-1].modes[0].damping == pytest.approx(0.03, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["acceleration", "velocity", "displacement"])
 def test_joining_a_steady_sine(kind):
     setup = bench(7, kind=kind, damping=0.005)
@@ -97,6 +102,7 @@ def test_sag_widens_mode_1():
     assert abs(result.tension - tension_at(4)) < 3 * result.tension_sd
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_noise_and_hum_never_give_a_tension(seed):
     places = (0.5, 0.5) if seed % 2 else (0.5, 0.5, 0.25)

@@ -169,6 +169,7 @@ def mutate(rng, message):
     return [topic, bytes(body)]
 
 
+@pytest.mark.slow
 def test_fuzzed_messages_are_refused_or_sound():
     rng, accepted = random.Random(1), 0
     for _ in range(FUZZ_CASES):

@@ -82,6 +82,7 @@ def test_the_mcap_library_reads_it_and_samples_have_chunks_of_their_own(tmp_path
     assert not any({"raw/S1/", "estimate/S1/"} <= each for each in topics)
 
 
+@pytest.mark.slow
 def test_a_recording_cut_anywhere_gives_every_whole_chunk_and_nothing_wrong(tmp_path):
     (path,) = write(tmp_path)
     whole = path.read_bytes()
@@ -98,6 +99,7 @@ def test_a_recording_cut_anywhere_gives_every_whole_chunk_and_nothing_wrong(tmp_
                 open_recording(path)
 
 
+@pytest.mark.slow
 def test_a_flipped_byte_costs_one_chunk_at_most_and_never_changes_a_value(tmp_path):
     (path,) = write(tmp_path)
     whole, rng, lost = path.read_bytes(), random.Random(2), Counter()

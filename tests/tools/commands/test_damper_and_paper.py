@@ -59,6 +59,7 @@ def test_swapped_records_are_refused(files):
         taut("damper", files[0], files[2], files[1])
 
 
+@pytest.mark.slow
 def test_the_preset_live_gives_the_numbers_of_analyze(tmp_path):
     setup, record, raw, out = tmp_path / "setup.toml", tmp_path / "decays.csv", free_endpoint(), free_endpoint()
     taut("init", "damper", "--out", setup)
@@ -75,6 +76,7 @@ def test_the_preset_live_gives_the_numbers_of_analyze(tmp_path):
     assert_right(from_map(Estimate, live[-1]))
 
 
+@pytest.mark.slow
 def test_iwamoto_tables_are_as_good_as_an_ideal_estimator():
     arguments = ("paper", "iwamoto", "--seeds", 4, "--table", 6, "--table", 9, "--json")
     tables = json.loads(taut(*arguments))["tables"]
@@ -84,6 +86,7 @@ def test_iwamoto_tables_are_as_good_as_an_ideal_estimator():
         assert row["deviation"] == pytest.approx(row["bound"], rel=0.1)
 
 
+@pytest.mark.slow
 def test_zui_tables():
     arguments = ("paper", "zui", "--seeds", 1, "--method", "zui1997", "--table", 2, "--table", 3, "--table", 7)
     tables = json.loads(taut(*arguments, "--json"))["tables"]

@@ -86,6 +86,7 @@ def test_check_shows_each_sensor_and_never_drives(taut, tmp_path, chassis):
     assert result.exit_code == 0 and "looks sound" in result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drive", ["modes", "sweep"])
 def test_a_bench_test_with_a_shaker_stops_at_the_precision(taut, tmp_path, drive):
     path = write(tmp_path, [FORCE, A1, A2], drive=DRIVE | {"signal": drive})
@@ -95,6 +96,7 @@ def test_a_bench_test_with_a_shaker_stops_at_the_precision(taut, tmp_path, drive
     assert found["tension_sd"] < 0.001 * TENSION and found["tension"] == pytest.approx(TENSION, rel=0.003)
 
 
+@pytest.mark.slow
 def test_a_bench_test_rejects_double_hits_and_its_record_gives_the_same_result(taut, tmp_path):
     hammer = {"kind": "hammer", "start": 3.5, "every": 3, "double_hits": 0.5}
     path, saved = (
@@ -136,6 +138,7 @@ def record(taut, tmp_path):
     return tmp_path / "record.csv"
 
 
+@pytest.mark.slow
 def test_hil_passes_through_a_real_input_chain_with_faults(taut, tmp_path, chassis, record):
     chassis.speed, chassis.wires = 6, {"Mod1/ai0": "Mod2/ao0", "Mod1/ai1": "Mod2/ao1"}
     faults = {
@@ -159,6 +162,7 @@ def test_hil_passes_through_a_sound_card(taut, tmp_path, pulse, record):
     assert result.exit_code == 0 and result.stdout.endswith("PASS\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wires", "words"),
     [
@@ -173,6 +177,7 @@ def test_hil_names_a_missing_or_crossed_lead(taut, tmp_path, chassis, record, wi
     assert not chassis.history("Mod2/ao0")[1][-50:].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faults", "expect", "failed"),
     [

@@ -50,6 +50,7 @@ def is_struck(page, selector):
     return page.evaluate("s => getComputedStyle(document.querySelector(s)).textDecorationLine", selector) != "none"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the DAQ is halted with SIGSTOP")
 def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(tmp_path):
     setup = tomlkit.parse(presets()["paper-cable"])

@@ -35,6 +35,7 @@ def metrics_of(client):
     return {(s.name, s.labels["cable"], s.labels.get("kind")): s.value for family in families for s in family.samples}
 
 
+@pytest.mark.slow
 def test_values_metrics_and_health_follow_the_stream(tmp_path):
     cables = {
         "S10": {"tension": 1100e3, "target_tension": 1000e3, "group": "fan"},
@@ -76,6 +77,7 @@ def test_values_metrics_and_health_follow_the_stream(tmp_path):
         assert client.node.stop() == 0
 
 
+@pytest.mark.slow
 def test_only_readers_with_the_token_and_one_of_our_names_are_answered(tmp_path):
     with dashboard(free_endpoint(), tmp_path, "--token-file", "token", "--allow-host", "bridge.example") as client:
         token = (tmp_path / "token").read_text().strip()
@@ -139,6 +141,7 @@ def test_the_browser_opens_for_a_person_and_the_token_stays_out_of_logs(is_termi
     assert capsys.readouterr().out == f"The dashboard is at {address}\n"
 
 
+@pytest.mark.slow
 def test_trends_and_events_come_from_recordings_made_before_the_dashboard_started(tmp_path):
     now = time.time()
     for days in (range(20, 12, -1), range(9, 0, -1)):  # with an outage between

@@ -18,6 +18,7 @@ def analyze(*arguments):
     return json.loads(invoke("analyze", *arguments, "--json").stdout)
 
 
+@pytest.mark.slow
 def test_one_line_gives_the_tension_and_a_setup_that_gives_it_again(tmp_path):
     record, saved = write_hanger(tmp_path / "H7.csv", 600), tmp_path / "H7.toml"
     options = ("--length-tolerance", "20 mm", "--mass-tolerance", "1%", "--save-setup", saved)
@@ -40,6 +41,7 @@ def test_options_go_before_a_setup_and_its_calibration(tmp_path):
     assert "effective_length" not in tomllib.loads((tmp_path / "t.toml").read_text())["cable"]
 
 
+@pytest.mark.slow
 def test_a_stretch_is_analysed_alone_and_says_so(tmp_path):
     record = write_columns(tmp_path / "r.csv", acc=np.concatenate([samples(600), samples(500, 1)]))
     result = analyze(record, *AS_OPTIONS, "--end", 20)

@@ -15,6 +15,7 @@ from taut.tools.studies.rough.signals import with_harmonics
 from taut.tools.studies.trials import Error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(FAMILIES)), ids=[family.__name__ for family in FAMILIES])
 def test_unstated_fittings_change_the_setup_and_not_the_record(seed):
     family, setup, samples, rate, tension = rough.random_rough(seed)
@@ -65,6 +66,7 @@ def test_the_figures_count_what_they_name():
     assert (early["false_records"], early["false_results"], early["false_rows"]) == (1, 0, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "family"), [("rough --unstated --seed 10", "weight"), ("no-cable --seed 16", "noise")]
 )

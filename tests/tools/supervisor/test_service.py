@@ -24,6 +24,7 @@ def options(tmp_path, monkeypatch, write_setup):
     return ["S 1$.toml", "--", "--seconds=2", "--speed=max", "--no-dashboard", *endpoints]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
 def test_systemd_accepts_the_unit(options, tmp_path):
     assert invoke("service", "--system", "systemd", *options).exit_code == 0
@@ -33,6 +34,7 @@ def test_systemd_accepts_the_unit(options, tmp_path):
     assert ' run "S 1$$.toml" --seconds=2 ' in unit and "100%%\n" in unit and "Restart=always" in unit
 
 
+@pytest.mark.slow
 def test_the_task_is_due_every_minute_at_normal_priority_and_its_command_runs(options, tmp_path, monkeypatch):
     assert "schtasks /create" in invoke("service", "--system", "windows", "--name", "east", *options).output
     task = {element.tag.partition("}")[2]: element.text for element in ElementTree.parse("east.xml").iter()}

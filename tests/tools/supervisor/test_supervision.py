@@ -15,6 +15,8 @@ from taut.tools.latest import Latest
 from taut.tools.supervisor import system
 from taut.tools.supervisor.children import Child, Supervisor
 
+pytestmark = pytest.mark.slow
+
 
 def is_alive(pid):
     with suppress(psutil.NoSuchProcess):

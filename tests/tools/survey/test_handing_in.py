@@ -33,6 +33,7 @@ def write_typed(tensions):
     Path("t.csv").write_text("\n".join([head, *lines]), encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_several_records_give_a_mean_and_their_agreement():
     for file, kn, seed in (("A_1.csv", 600, 0), ("A_2.csv", 600, 2), ("A_3.csv", 600, 0), ("b.csv", 500, 1)):
         write_hanger(Path(file), kn, seed)
@@ -67,6 +68,7 @@ def test_a_common_shift_is_seldom_found_in_noise():
     assert sum(bool(common_shift([(c, 0.003) for c in random.normal(0, 0.003, 8)])) for _ in range(500)) < 25
 
 
+@pytest.mark.slow
 def test_a_common_shift_stands_apart_from_a_cable_s_own_loss_and_no_survey_is_lost():
     write_typed({"A": 600, "B": 620, "C": 580, "D": 610, "E": 590})
     invoke("survey", "t.csv", "--xlsx", "old.xlsx", "--date", "2025-03-01", "--temperature", "41 °F")

@@ -17,6 +17,8 @@ from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.writing import CableWriter
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "=<img src=x onerror=alert(1)>{{7*7}}"
 
 

@@ -127,6 +127,7 @@ def test_typed_frequencies(tmp_path, text, orders):
     assert (typed.frequencies, typed.orders) == ([1.62, 4.91], orders)
 
 
+@pytest.mark.slow
 def test_a_workbook_gives_its_table_and_particulars_and_says_how(tmp_path):
     with xlsxwriter.Workbook(tmp_path / "t.xlsx") as book:
         book.add_worksheet("Cover").write_row(0, 0, ["Name", "Mill Lane"])
