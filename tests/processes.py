@@ -1,6 +1,5 @@
 """Real `taut` processes on free loopback ports, and plain pyzmq peers for them."""
 
-import contextlib
 import os
 import re
 import signal
@@ -13,6 +12,7 @@ import time
 import msgpack
 import zmq
 from support import windows
+from taut.tools.studies.monitoring.peers import Proxy as Proxy
 
 PATIENCE = 120.0  # a first start compiles kernels, perhaps on a loaded machine
 
@@ -153,58 +153,3 @@ class PlainSubscriber:
 
     def __exit__(self, *_):
         self._context.destroy(linger=0)
-
-
-class Proxy:
-    """Forwards ports of 127.0.0.2 to the same ports of 127.0.0.1, as a link that can be cut."""
-
-    HOST = "127.0.0.2"
-
-    def __init__(self, ports):
-        self._listeners = [socket.create_server((self.HOST, port)) for port in ports]
-        self._connections = []
-        self._generation = 0
-        self._is_cut = False
-        for listener in self._listeners:
-            threading.Thread(target=self._accept, args=(listener,), daemon=True).start()
-
-    def cut(self, silently=False):
-        """A silent cut leaves connections open but dead for good, as a router that forgets them does."""
-        self._is_cut, self._generation = True, self._generation + 1
-        if not silently:
-            self._hang_up(self._connections)
-
-    def mend(self):
-        self._is_cut = False
-
-    def _accept(self, listener):
-        with contextlib.suppress(OSError):
-            while True:
-                near, _ = listener.accept()
-                far = socket.socket()
-                self._connections += [near, far]
-                if self._is_cut or far.connect_ex(("127.0.0.1", listener.getsockname()[1])):
-                    self._hang_up([near, far])
-                    continue
-                for pair in ((near, far), (far, near)):
-                    threading.Thread(target=self._pump, args=(*pair, self._generation), daemon=True).start()
-
-    def _pump(self, source, sink, generation):
-        with contextlib.suppress(OSError):
-            while (data := source.recv(1 << 16)) and generation == self._generation:
-                sink.sendall(data)
-        if generation == self._generation:
-            self._hang_up([source, sink])
-
-    @staticmethod
-    def _hang_up(sockets):
-        for each in list(sockets):
-            with contextlib.suppress(OSError):
-                each.shutdown(socket.SHUT_RDWR)
-            each.close()
-
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._hang_up([*self._listeners, *self._connections])

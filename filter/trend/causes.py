@@ -9,7 +9,8 @@ from scipy.signal import lfilter
 from .series import DAY, HOUR, WEEK, YEAR, Array, Temperatures
 
 LAGS = (0.0, 1.5 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)  # time constants, from bare strand to a concrete deck
-# Shares of the tension, set by hand. Steel that cannot expand at all changes by 0.4% of a working stress a kelvin.
+# Shares of the tension. Steel that cannot expand at all changes by 0.4% of a working stress a kelvin. The rest is a
+# judgement, which `taut benchmark steps` checks.
 PER_KELVIN = np.array([2e-3, 2e-3, 2e-3, 1e-3, 2e-4])  # by way of each lag
 PER_KELVIN_SQUARED, PER_HARMONIC, PER_YEAR = 1e-5, 7e-4, 3e-3
 WEEKLY_HARMONICS = np.array([*range(1, 22), 28, 35, 42])  # they need no time zone, and no list of working days

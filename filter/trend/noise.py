@@ -14,8 +14,8 @@ from .series import DAY, HOUR, Array
 
 # How long each swing lasts: a spell of weather, half a day's sun or traffic, and the weather in a thermometer's hole.
 SLOW, FAST, UNMEASURED = 3 * DAY, 5 * HOUR, 7 * DAY
-# Deviations of the white noise, the level in a day, and the slow and fast swings. Set by hand from the seasonal and
-# daily swings of stays, which are 1 to 3%. They decide only until a few weeks have been seen.
+# Deviations of the white noise, the level in a day, and the slow and fast swings. They decide only until a few weeks
+# have been seen. A judgement from the 1 to 3% that stays swing by; the test of a record's first days checks it.
 USUAL = np.array([2e-3, 1e-4, 1e-3, 1e-3])
 USUAL_UNCORRECTED = np.array([2e-3, 7e-4, 5e-3, 4e-3])
 LEAST = np.array([5e-5, 3e-5, 2e-4, 1e-4])  # no bridge is steadier, however clean its readings look

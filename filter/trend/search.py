@@ -13,7 +13,7 @@ from .series import YEAR, Array
 STEPS_A_YEAR = 0.05  # on a sound bridge, before the data are seen
 USUAL_STEP = 0.01  # a strand of a stay is 1 or 2%
 ANY_STEP = 0.5  # the prior of a step that is being measured, which must not shrink it
-LEAST_ODDS = 10.0  # for a step; chosen in `taut benchmark steps` for under one false step in 50 cable-years
+LEAST_ODDS = 10.0  # for a step; a judgement, and `taut benchmark steps` counts the false ones that it lets through
 WORTH_TRYING = 3.5  # deviations
 APART = 200  # readings between places that are tried at once, and within which one may move
 MOST_PASSES = 12

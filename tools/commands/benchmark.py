@@ -219,3 +219,45 @@ def endurance(
     with waiting(f"Simulating {hours:g} hours"):
         figures = study.run(hours, seed)
     show(figures, as_json)
+
+
+@benchmark.command()
+def steps(count: Count = 50, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Years of bridges with four stays: the lasting steps that are found, how soon, and the false ones."""
+    _study("monitoring.steps", count, seed, jobs, as_json)
+
+
+@benchmark.command()
+def store(
+    cables: Cables = 200,
+    hours: Annotated[float, typer.Option(min=0.1, max=24, help="Between the points of the ten years.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """The trend store's size, and the dashboard's time to open ten years. It needs 5 GB of temporary space."""
+    from ..studies.monitoring import store as study
+
+    parts = {
+        "size": lambda: {"a live cable-year": study.size()},
+        "ten years": lambda: {f"{cables} stays": study.opening(cables, round(3600 * hours))},
+    }
+    _show_speed(parts, as_json)
+
+
+@benchmark.command()
+def soak(
+    days: Annotated[float, typer.Option(min=0.1, max=3653, help="Simulated time.")] = 30,
+    rate: Annotated[float, typer.Option(min=0.1, max=256, help="In Hz; the cable is scaled to suit.")] = 0.25,
+    as_json: AsJson = False,
+) -> None:
+    """`taut run` at full speed for a simulated month: each node's memory, and what was stored and told."""
+    from ..studies.monitoring import soak as study
+
+    show(study.run(days, rate), as_json)
+
+
+@benchmark.command()
+def faults(count: Count = 1000, seed: Seed = 0, as_json: AsJson = False) -> None:
+    """Real nodes among random kills, stalls, cut links and full disks: what is lost, doubled or never told."""
+    from ..studies.monitoring import faults as study
+
+    _show_speed({"faults": lambda: {f"seed {seed}": study.run(count, seed)}}, as_json)

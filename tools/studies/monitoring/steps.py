@@ -10,11 +10,11 @@ from ....filter.trend.series import DAY, HOUR, Step, Trend
 from .years import Bridge, simulate
 
 CABLES = 4
-SIZES = (0.01, 0.005, 0.004, 0.003)
+SIZES = (0.01, 0.004, 0.003)
 MARGIN = 14 * DAY  # at either end of the year, in which no step is put
 ON_TIME = 2 * DAY
 LOOKS = HOUR * np.array([13, 18, 24, 36, 48, 96, 168, 336])  # after a step, at which the live detector is asked
-LIVE_LOOKS = 3  # at random moments of each sound cable's year
+LIVE_LOOKS = 2  # at random moments of each sound cable's year
 
 
 @dataclass
@@ -46,14 +46,17 @@ def trial(seed: int) -> dict[str, Row]:
     times = random.uniform(bridge.time[0] + MARGIN, bridge.time[-1] - MARGIN, CABLES).tolist()
     rows: dict[str, Row] = {}
 
-    def judge(label: str, truths: Sequence[dict[float, float]], has_temperature: bool = True) -> None:
+    def judge(label: str, truths: Sequence[dict[float, float]], has_temperature: bool = True) -> list[Trend]:
         cables = [bridge.series(at, truth) for at, truth in enumerate(truths)]
-        for trend, truth in zip(find_trends(cables, bridge.station if has_temperature else None), truths, strict=True):
+        trends = find_trends(cables, bridge.station if has_temperature else None)
+        for trend, truth in zip(trends, truths, strict=True):
             rows.setdefault(label, Row()).add(trend, truth)
+        return trends
 
-    judge("sound", [{}] * CABLES)
+    sound = judge("sound", [{}] * CABLES)
     for size in SIZES:
         judge(f"{size:.1%} lost", [{time: -size} for time in times])
+    judge("its smallest step lost", [{t: -(trend.smallest_step or 0)} for t, trend in zip(times, sound, strict=True)])
     judge("1.0% lost, no temperature", [{time: -0.01} if at % 2 else {} for at, time in enumerate(times)], False)
     rows["1.0% lost"].delays = [_delay(bridge, at, time) for at, time in enumerate(times)]
     live = rows["sound, at random moments"] = Row()
@@ -81,5 +84,6 @@ def summarise(outcomes: Sequence[dict[str, Row]]) -> dict[str, dict[str, float]]
             if len(late):
                 own |= {"size_error_95": np.quantile(abs(off), 0.95), "covered": np.mean(abs(off) < 1.96 * sd)}
         if delays := [delay / HOUR for row in rows for delay in row.delays]:
-            own["median_delay_h"], own["delay_95_h"] = np.quantile(delays, (0.5, 0.95), method="higher")
+            quantiles = np.quantile(delays, (0.5, 0.9, 0.95), method="higher").tolist()
+            own |= dict(zip(("median_delay_h", "delay_90_h", "delay_95_h"), quantiles, strict=True))
     return figures
