@@ -11,6 +11,9 @@ from pydantic import BeforeValidator
 
 GRAVITY = 9.80665
 MAINS = (50.0, 60.0)  # Hz
+MAINS_DRIFT = 0.003  # relative; a judgement of how closely a grid holds its frequency
+Z95 = 1.96  # deviations to each side of a 95% interval
+_LARGEST = 1e100  # beyond any quantity, and its square is still a number
 NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"  # a pattern with one group
 _POUND, _INCH = 0.45359237, 0.0254
 _POUND_FORCE = _POUND * GRAVITY
@@ -134,7 +137,7 @@ def to_si(value: Any, dimension: Dimension) -> float:
             raise ValueError(f'write the number in "{value}" with a decimal point and no thousands separator')
         if match := re.fullmatch(rf"{NUMBER}\s*(.*)", text):
             number = float(match[1]) * (unit_size(match[2], dimension) if match[2] else 1)
-    if isinstance(number, bool) or not isinstance(number, Real) or not -1e100 < cast(float, number) < 1e100:
+    if isinstance(number, bool) or not isinstance(number, Real) or not -_LARGEST < cast(float, number) < _LARGEST:
         raise ValueError(f"give a number in SI units, or a number and a unit in quotes ({dimension.examples})")
     return float(number)
 

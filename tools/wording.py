@@ -5,10 +5,9 @@ from collections.abc import Iterable
 
 from ..config import UserError
 from ..config.schema.channel import SI_UNITS
-from ..config.units import FORCE, RIGIDITY, unit_size
+from ..config.units import FORCE, RIGIDITY, Z95, unit_size
 from ..stream.messages.estimate import Estimate, Notice
 
-Z95 = 1.96  # deviations to each side of a 95% interval
 UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
@@ -27,6 +26,8 @@ CAUSES = {
     "records": "Scatter between the cable's records",
     "calibration": "Calibration at a known tension",
 }
+_WIDEST_SD = 1e12  # beyond which an interval has no digits worth printing
+_LEAST_IN_KN = 2000  # N; a matter of taste
 
 
 def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
@@ -34,7 +35,7 @@ def interval(value: float | None, sd: float | None = None, unit: str = "", scale
     if value is None or not math.isfinite(value):
         return UNKNOWN
     value *= scale
-    if not sd or not 0 < sd * scale < 1e12:
+    if not sd or not 0 < sd * scale < _WIDEST_SD:
         return f"{value:.5g} {unit}".rstrip()
     half_width = Z95 * sd * scale
     decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 9)
@@ -96,4 +97,4 @@ class Units:
 
     @classmethod
     def suiting(cls, tension: float | None) -> "Units":
-        return cls("N" if tension and tension < 2000 else "kN")
+        return cls("N" if tension and tension < _LEAST_IN_KN else "kN")

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...config.schema.channel import Channel
-from ...config.units import GRAVITY, MAINS
+from ...config.units import GRAVITY, MAINS, MAINS_DRIFT
 from ..source import Array
 
 # All were set by hand; the tests check them on simulated sensors.
-_MAINS_WANDER = 0.003  # relative
+_BESIDE = 4  # widths of a line, within which its surroundings are measured; a judgement
 _STEADY = 0.6  # the weakest quarter of a line over its strongest
 _STANDS_OUT = 30.0  # a line's power over the median near it
 _LOUD_HUM = 0.3  # of the RMS
@@ -112,9 +112,9 @@ def _steady_line(samples: Array, rate: float, line: float) -> float:
     window, size = np.hanning(len(samples)), 8 * len(samples)
     power = np.abs(np.fft.rfft(samples * window, size)) ** 2
     frequency = np.fft.rfftfreq(size, 1 / rate)
-    distance, wander, lobe = np.abs(frequency - line), _MAINS_WANDER * line + rate / size, 2 * rate / len(samples)
+    distance, wander, lobe = np.abs(frequency - line), MAINS_DRIFT * line + rate / size, 2 * rate / len(samples)
     top = int(np.argmax(np.where(distance <= wander + lobe, power, 0)))
-    beside = power[(distance > wander + lobe) & (distance <= 4 * (wander + lobe))]
+    beside = power[(distance > wander + lobe) & (distance <= _BESIDE * (wander + lobe))]
     if distance[top] > wander or not len(beside) or power[top] <= _STANDS_OUT * np.median(beside):
         return 0.0
     turned = samples * np.exp(-2j * np.pi * frequency[top] * np.arange(len(samples)) / rate)

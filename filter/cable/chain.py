@@ -19,6 +19,8 @@ SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joi
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 Number = Any  # float, or complex where there is a dashpot
+TANH_IS_ONE = 19  # from here on, to double precision
+REAL_TOLERANCE, COMPLEX_TOLERANCE = 1e-11, 1e-10  # of a root, relative: far finer than the differences taken of them
 
 
 class Chains(NamedTuple):
@@ -34,7 +36,7 @@ def _span(omega: Number, xi: float, half: float) -> tuple[Number, Number, Number
     """a, b, and sin(bh), cos(bh) and tanh(ah) of the half length h. This form does not overflow."""
     a = np.sqrt(0.5 * xi * xi + np.sqrt(0.25 * xi**4 + omega * omega))
     b = omega / a
-    return a, b, np.sin(b * half), np.cos(b * half), np.tanh(a * half) if (a * half).real < 19 else a / a
+    return a, b, np.sin(b * half), np.cos(b * half), np.tanh(a * half) if (a * half).real < TANH_IS_ONE else a / a
 
 
 @_compiled
@@ -109,7 +111,7 @@ def _real_root(order: int, guess: float, step: float, places: Array, xis: Array,
             omega = 0.5 * (low + high)
         else:
             omega, side = low + (high - low) * at_low / (at_low + at_high), moved
-        if abs(omega - before) < 1e-11 * omega:
+        if abs(omega - before) < REAL_TOLERANCE * omega:
             break
     return omega
 
@@ -127,7 +129,7 @@ def _complex_root(near: float, order: int, places: Array, xis: Array, nodes: Arr
     at_old = _factorise(old, 1j * old, places, xis, nodes, band)[0]
     for _ in range(40):
         value = _factorise(omega, 1j * omega, places, xis, nodes, band)[0]
-        if value == at_old or abs(omega - old) < 1e-10 * near:
+        if value == at_old or abs(omega - old) < COMPLEX_TOLERANCE * near:
             break
         step = value * (old - omega) / (value - at_old)
         old, at_old, omega = omega, value, omega + step * min(1.0, reach / (abs(step) + 1e-300))

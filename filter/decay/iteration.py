@@ -24,6 +24,7 @@ SETTLED_CHI2, SETTLED_SHARE = 2.0, 0.002
 NO_STEP, SMALL_STEP, STUCK_STEP = 1e-3, 0.02, 0.5
 FIRST_SPREAD = np.array([0.1, 0.03, 0.1, 0.03, 0.3])  # the last is relative
 NO_SPREAD = np.array([1.0, 1.0, 1.0, 1.0, 10.0])  # wide enough to stand for no knowledge
+WILDEST_TURN, WILDEST_MASS_RATIO, WILDEST = 10, -0.5, 100  # judgements: radians a sample, μ, and any unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,9 @@ class _Passes:
         """A decay keeps no memory of how it began, so each pass takes its initial motion from the whole record."""
         record, prior = self.record, self.prior
         fastest = np.exp(min(unknowns[[MAIN_OMEGA, SUB_OMEGA]].max(), 50)) * np.min(np.diff(record.times[:9]))
-        if not (fastest < 10 and unknowns[MASS_RATIO] > -0.5 and np.abs(unknowns).max() < 100):  # it ran away
+        if not (
+            fastest < WILDEST_TURN and unknowns[MASS_RATIO] > WILDEST_MASS_RATIO and np.abs(unknowns).max() < WILDEST
+        ):
             return _Point(unknowns, unknowns, np.inf)
         with np.errstate(all="ignore"):
             responses = free_responses(record, unknowns[:5], prior.coupled) * (1 + unknowns[5:, None, None])

@@ -17,6 +17,7 @@ from ..ud import absorb_measurement, propagate_covariance
 MOVING, CORE = 4, 9
 MAIN_OMEGA, MAIN_ZETA, SUB_OMEGA, SUB_ZETA, MASS_RATIO = range(5)  # counted from MOVING
 MOST_TURN = 60.0  # radians between samples; past it the filter has run away
+LAST_TERM = 1e-10  # of the series for a step; far below any sensor's noise
 
 
 class Record(NamedTuple):
@@ -76,7 +77,7 @@ def advance_motion(
         term[i, i] = jacobian[i, i] = 1.0
         term[CORE, i] = motion[i]
     order, size = 0, 1.0
-    while size > 1e-10:
+    while size > LAST_TERM:
         order += 1
         size *= turn / order
         share = step / order

@@ -14,6 +14,12 @@ Poles = NDArray[np.complex128]  # −ζω + iω√(1 − ζ²), in 1/s
 
 MOST_POLES = 7  # a bound on the work: two modes matter, and the rest are nuisance
 
+# Judgements:
+FEW_PROBES = 3  # frequencies within the band, too few to measure the noise by
+STUCK = 1e4  # the damping of a step, at which a fit ends
+SETTLED_CHI2, ROUGHLY_SETTLED_CHI2 = 0.02, 2  # a gain that ends it too: with two poles, and with more, mostly nuisance
+SLOWEST_TURN = 3  # radians in a sine's time of decay
+
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
@@ -119,7 +125,9 @@ class ModalFit:
         offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
         omegas, (low, high) = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets], self.stretch.band
         inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
-        return self._densities(omegas[inside] if inside.sum() > 3 else omegas[[0, 1, 8, 9]], poles).mean(axis=0)
+        return self._densities(omegas[inside] if inside.sum() > FEW_PROBES else omegas[[0, 1, 8, 9]], poles).mean(
+            axis=0
+        )
 
     def leaves_only_noise(self, poles: Poles) -> bool:
         """Whether the residual is steady, with no peak at these poles. The sensor may have low-passed its noise."""
@@ -155,7 +163,7 @@ def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
     fit, damping = ModalFit.at(stretch, poles, noise), 1e-4
     for _ in range(30):
         information, gradient = fit.normal_equations()
-        while damping < 1e4:
+        while damping < STUCK:
             moved = fit.poles + solve(information + damping * np.diag(np.diag(information)), gradient).view(complex)
             moved = np.clip(moved.real, -fastest / 2, 3 / stretch.duration) + 1j * np.clip(moved.imag, slowest, fastest)
             trial = ModalFit.at(stretch, moved, noise)
@@ -165,7 +173,7 @@ def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
         else:
             break
         gain, fit, damping = fit.cost - trial.cost, trial, damping / 10
-        if gain < (0.02 if len(poles) <= 2 else 2) * fit.cost / fit.residual.size:  # many poles are mostly nuisance
+        if gain < (SETTLED_CHI2 if len(poles) <= 2 else ROUGHLY_SETTLED_CHI2) * fit.cost / fit.residual.size:
             break
     return replace(fit, noise=fit.variance)
 
@@ -181,7 +189,7 @@ def strongest(stretch: Stretch, values: Array, barred: list[float]) -> tuple[com
     power = np.sum(np.abs(np.fft.rfft(even[:, None] * windows, size)) ** 2, axis=0)
     power *= 2 / np.sum(windows[:, slots] ** 2, axis=1, keepdims=True)
     omegas = 2 * np.pi * np.fft.rfftfreq(size, step)
-    power[omegas < 3 * fades[:, None]] = 0
+    power[omegas < SLOWEST_TURN * fades[:, None]] = 0
     for omega in barred:
         power[:, (omegas > omega / tuned.CLOSE) & (omegas < omega * tuned.CLOSE)] = 0
     fade, line = np.unravel_index(np.argmax(power), power.shape)

@@ -18,6 +18,11 @@ LEAST_SAMPLES = 24  # about twice the unknowns of two modes
 ENOUGH_SAMPLES = 2500  # a longer stretch is averaged down, if its modes allow
 HUM = 2 * np.pi * np.outer((1, 2, 3), MAINS)
 
+# Judgements:
+MEASURED_WITHIN = 0.9  # steps from a sample
+AT_THE_START = 3  # a cycle over the time to a first peak that the record may begin with
+TAIL_SDS, TAIL_SKEW = 6, 14  # the far tail of χ²: its deviations, and what its skew adds
+
 
 @dataclass(frozen=True, eq=False)
 class Decay:
@@ -73,8 +78,8 @@ class Finder:
         """The filter needs even steps. Gaps are bridged for it, and cut out again afterwards."""
         grid = self.times[0] + self._step * np.arange(round(np.ptp(self.times) / self._step) + 1)
         even = np.column_stack([np.interp(grid, self.times, column) for column in self.values.T])
-        after = np.searchsorted(self.times, grid - 0.9 * self._step).clip(max=len(self.times) - 1)
-        measured = self.times[after] < grid + 0.9 * self._step
+        after = np.searchsorted(self.times, grid - MEASURED_WITHIN * self._step).clip(max=len(self.times) - 1)
+        measured = self.times[after] < grid + MEASURED_WITHIN * self._step
         band_pass = BandPass.of(band, 1 / self._step, even.shape[1])
         band_pass(even.mean(axis=0, keepdims=True))
         self.times, self.values, self._unfiltered = grid[measured], band_pass(even)[measured], even[measured]
@@ -135,7 +140,7 @@ class Finder:
         envelope = np.sqrt(np.abs(uniform_filter1d(np.mean(self._scaled**2, axis=1), cycle)))
         loud = int(np.argmax(envelope > tuned.LOUD_LEVEL * envelope.max()))
         first = loud + int(np.argmax(sizes[loud:] > tuned.FIRST_PEAK_LEVEL * envelope.max()))
-        first = 0 if first < cycle / 3 and sizes[: first + 1].mean() > tuned.BEGUN * sizes[first] else first
+        first = 0 if first < cycle / AT_THE_START and sizes[: first + 1].mean() > tuned.BEGUN * sizes[first] else first
         decay = self._fit_from(first)
         # Such a pole hides a bad start.
         jolted = decay and np.any(-decay.fit.poles.real > tuned.JOLT_DAMPED * decay.fit.poles.imag)
@@ -207,7 +212,7 @@ def _starts_well(decay: Decay, variance: Array, seconds: float) -> bool:
     cycle = min(max(round(decay.period / fit.stretch.step), 4), count)
     slack = tuned.CLEAN_SLACK if decay.is_clean else tuned.ROUGH_SLACK
     for span in {min(3, cycle), max(cycle // 4, 3), cycle}:
-        if np.max(sums[span:] - sums[:-span]) / span > slack + 6 * np.sqrt(2 / span) + 14 / span:  # χ², far tail
+        if np.max(sums[span:] - sums[:-span]) / span > slack + TAIL_SDS * np.sqrt(2 / span) + TAIL_SKEW / span:
             return False
     return True
 

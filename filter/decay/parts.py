@@ -15,6 +15,9 @@ from .kernel import MAIN_OMEGA, MAIN_ZETA, MASS_RATIO, SUB_OMEGA, SUB_ZETA, Reco
 from .modes import ModalFit, Poles, columns, neighbours, refine
 from .onset import Decay, is_mode
 
+MODAL_NUMBERS = 4  # a frequency and a damping for each of two modes
+ROUNDING, PRIOR_ROUNDING, SAME_SYSTEM = 1e-9, 1e-6, 1e-5  # room for rounding: in ζ, in a known value, between twins
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
@@ -189,7 +192,7 @@ def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
     mu, zetas = values[MASS_RATIO], [MAIN_ZETA, SUB_ZETA]
     width = np.sqrt(abs(mu)) + abs(values[MAIN_OMEGA] - values[SUB_OMEGA]) + abs(values[SUB_ZETA] - values[MAIN_ZETA])
     narrow = sds[:MASS_RATIO].max() < (tuned.NARROW_IF_FRAGILE if fragile else tuned.NARROW) * width
-    physical = np.all(values[zetas] > -tuned.PLAUSIBLE_SDS * sds[zetas] - 1e-9)
+    physical = np.all(values[zetas] > -tuned.PLAUSIBLE_SDS * sds[zetas] - ROUNDING)
     return bool(narrow and physical and mu > tuned.MASS_RATIO_SDS * sds[MASS_RATIO])
 
 
@@ -197,10 +200,10 @@ def _twins(solution: Solution, prior: Prior) -> list[Array]:
     """The solution and every other system with its modes that is physical and agrees with what is known."""
     values, sds = solution.parameters, np.sqrt(np.diag(solution.covariance))
     poles, found = system.coupled_poles(values, locked=False), [values]
-    slack = tuned.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + 1e-9
+    slack = tuned.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + ROUNDING
     for twin in system.with_these_modes(poles, values[MASS_RATIO]) if len(poles) == 2 else ():
-        known = np.all(np.abs(twin - prior.mean[:5]) <= tuned.PLAUSIBLE_SDS * prior.sd[:5] + 1e-6)
-        if known and min(twin[MAIN_ZETA], twin[SUB_ZETA]) > -slack and np.abs(twin - values).max() > 1e-5:
+        known = np.all(np.abs(twin - prior.mean[:5]) <= tuned.PLAUSIBLE_SDS * prior.sd[:5] + PRIOR_ROUNDING)
+        if known and min(twin[MAIN_ZETA], twin[SUB_ZETA]) > -slack and np.abs(twin - values).max() > SAME_SYSTEM:
             found.append(twin)
     return sorted(found, key=lambda twin: -twin[SUB_ZETA])
 
@@ -223,9 +226,9 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> F
 
     masses, prior = [int(channel.on == "sub") for channel in channels], _prior(structure, channels)
     one_sided, unknown = len(set(masses)) == 1, int(np.isinf(prior.sd).sum())
-    if one_sided and unknown > 4:
+    if one_sided and unknown > MODAL_NUMBERS:
         return modes_only(advice.ONE_SENSOR)
-    fragile = one_sided and unknown == 4  # as many unknowns as two modes have numbers
+    fragile = one_sided and unknown == MODAL_NUMBERS
     record = _record(fit, pair, channels, masses, structure.main_includes_damper)
     starts, good, notices = _starts(fit, pair, record, structure), fit.cost + tuned.MISFIT_CHI2, []
     solution = _solve(record, prior, starts, good)

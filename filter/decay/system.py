@@ -7,6 +7,8 @@ from ..method import Array
 from .kernel import CORE, MASS_RATIO, MOVING, Record, accelerations, coefficients
 from .modes import ModalFit, Poles
 
+REAL, ZERO = 1e-7, 1e-12  # room for rounding: a double root is found to about half of a double's digits
+
 
 def state_matrix(parameters: Array, locked: bool) -> Array:
     """A in ẋ = A·x, for x = (z_A, z_B, ż_A, ż_B)."""
@@ -83,8 +85,8 @@ def with_these_modes(poles: Poles, mu: float) -> list[Array]:
     divisor, c_a, c_b = k**2 - nu, a3 * k**2 - nu * a1 * k, a1 * k - a3
     roots = ((k**2 - a2 * k + nu) * divisor**2 + k * c_a * c_b).roots()
     found = []
-    for k_a in roots[(np.abs(roots.imag) < 1e-7) & (roots.real > 0)].real:
-        if abs(divisor(k_a)) > 1e-12:
+    for k_a in roots[(np.abs(roots.imag) < REAL) & (roots.real > 0)].real:
+        if abs(divisor(k_a)) > ZERO:
             dampers = unit * np.array([c_a(k_a), c_b(k_a)]) / divisor(k_a)
             found.append(as_parameters(k_a * unit**2, dampers[0], unit**2 / k_a, dampers[1], mu))
     return found

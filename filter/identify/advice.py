@@ -51,6 +51,7 @@ _EARLY = Notice(
     "early",
     "A series of modes shows, but it could still be chance or a machine. Record for longer, or strike the cable.",
 )
+FEW_MODES = 4  # a judgement: with fewer, EI is the likeliest thing to tell two numberings apart
 
 
 def _rounded(tension: float) -> str:
@@ -93,7 +94,7 @@ def _deciding(cable: Cable, unsure: Unsure) -> str:
     first, second = unsure.lowest_modes[:2]
     if abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(GUESS_DECIDES) and not cable.tension_guess:
         return "Give `tension_guess`: a value within a factor of two decides."
-    if not cable.ei and np.count_nonzero(unsure.orders[:2], axis=1).min() < 4:
+    if not cable.ei and np.count_nonzero(unsure.orders[:2], axis=1).min() < FEW_MODES:
         return "Give `ei`: with so few modes, a stiff slack cable looks like a limp tight one."
     return (
         f"Mode 1 decides, which is at {first:.3g} Hz by the one and {second:.3g} Hz by the other. "

@@ -8,11 +8,13 @@ from .outcome import Identification, Unsure
 from .rig import Rig
 from .unforced import identify_unforced
 
+NEARLY_AS_MUCH = 0.8  # a judgement
+
 
 def _working(samples: Array, channels: list[int]) -> list[int]:
     """The channels that have nearly as much data as the best one."""
     good = np.isfinite(samples[:, channels]).sum(axis=0)
-    return [channel for channel, count in zip(channels, good, strict=True) if count > 0.8 * good.max()]
+    return [channel for channel, count in zip(channels, good, strict=True) if count > NEARLY_AS_MUCH * good.max()]
 
 
 def identify(rig: Rig, samples: Array, expected: float | None = None) -> Identification | Unsure:

@@ -24,6 +24,7 @@ from .spectra.peaks import Peaks
 
 WORST_MISS = 3 * max(level.scatter for level in LEVELS)  # of a frequency, beyond which no level of error allows for it
 UNKNOWN_DAMPING_SD = 0.1  # so wide that a damper is fitted to the frequencies alone
+CHECKING_MODES = 3  # one more than the unknowns T and EI
 
 
 def _observed(hertz: Array, sd: Array, orders: Indices) -> Observed:
@@ -84,7 +85,7 @@ def estimate_from_frequencies(
     hertz, sd = np.array(frequencies, float)[rank], np.array(deviations, float)[rank]
     if orders is None:
         numbering = number_peaks(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
-        if numbering and len(hertz) < 3:  # these fit any cable, so only their orders are in doubt
+        if numbering and len(hertz) < CHECKING_MODES:  # these fit any cable, so only their orders are in doubt
             numbering.log_none = -math.inf
         if numbering is None or not numbering.is_cable or 2 * np.count_nonzero(numbering.orders) < len(hertz):
             raise UserError(

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...config.units import MAINS_DRIFT
 from ..method import Array, Indices, Mask
 from .numbering.companions import set_harmonics_aside, split_planes
-from .numbering.machines import MAINS_DRIFT, find_machine, is_hum, is_mains
+from .numbering.machines import find_machine, is_hum, is_mains
 from .numbering.readings import (
     AMBIENT,
     DYING,
@@ -45,6 +46,14 @@ OVERWHELMING = 18.0  # ln odds that need no second look; wrong readings of crowd
 UNRESOLVED_WIDTH = 1.2  # bins of the finest spectrum, that a tone's peak stays within
 SLOWEST_WAVE = 80.0  # m/s, on a working cable
 
+# Judgements:
+YOUNG_BLOW = 4  # the last decay's length over what may follow it, before that is taken for another blow
+SHARED_PEAK, OWN_PEAK = 0.1, 0.04  # spacings from a mode, within which an unseen mode, or another peak, is that one
+STRANGERS_FROM, STRANGERS_TO = 0.2, 1.3  # of the lowest mode, and of the highest
+SAME_LINE_SDS, SAME_LINE = 3, 0.002  # a peak this near a line is that line: in its deviations, and relatively
+ENOUGH_CLEAR = 3  # modes that must be measured clearly, if as many were numbered
+CROWD_FROM, CROWD_TO = 1.02, 1.5  # of the highest mode: peaks in between disturb it
+
 
 class Look(NamedTuple):
     """One way to see a record."""
@@ -66,7 +75,7 @@ def _looks(rig: Rig, samples: Array, channels: list[int]) -> Iterator[Look]:
     if decays := find_decays(own, int(2 * cable.length / speed * rig.rate)):
         alike = at_one_tension([own[start:stop] for start, stop, _ in decays[-MOST_BLOWS:]])
         pieces, onset = [samples[start:stop] for start, stop, _ in decays[-alike:]], decays[0].onset
-        is_latest = len(samples) - decays[-1].stop < len(pieces[-1]) / 4
+        is_latest = len(samples) - decays[-1].stop < len(pieces[-1]) / YOUNG_BLOW
         yield Look(pieces, STRUCK if decays[-1].onset else DYING, own[:onset] if onset else None, is_latest)
     yield Look([samples[start_of_motion(own) :]], AMBIENT if rig.derivatives[channels].any() else SWAYING)
 
@@ -144,10 +153,12 @@ def _lines(rig: Rig, peaks: Peaks, numbering: Numbering, in_plane: bool) -> Line
     sd[matched - 1] = np.minimum(0.15 * spacing[matched - 1], 0.01 * hertz[matched - 1] + 4 * peaks.sd[is_own])
     keep = (orders >= first) & (orders <= min(matched.max(), first + MOST_MODES - 1))
     keep &= (hertz > rig.usable_band[0]) & (hertz < rig.usable_band[1])
-    keep &= seen | (np.abs(hertz[:, None] - hertz[seen]).min(axis=1) > 0.1 * spacing)  # or it would share a peak
+    keep &= seen | (
+        np.abs(hertz[:, None] - hertz[seen]).min(axis=1) > SHARED_PEAK * spacing
+    )  # or it would share a peak
     nearest = np.abs(peaks.frequency[:, None] - hertz[keep]).min(axis=1)
-    strange = (nearest > 3 * peaks.sd) & (nearest > 0.04 * spacing[0]) & (peaks.frequency < 1.3 * hertz[keep].max())
-    strange &= peaks.frequency > 0.2 * hertz[0]
+    strange = (nearest > SAME_LINE_SDS * peaks.sd) & (nearest > OWN_PEAK * spacing[0])
+    strange &= (peaks.frequency < STRANGERS_TO * hertz[keep].max()) & (peaks.frequency > STRANGERS_FROM * hertz[0])
     others = np.flatnonzero(strange)[np.argsort(-peaks.strength[strange])[:MOST_STRANGERS]]
     near = np.interp(peaks.frequency[others], np.sort(hertz), spacing)
     return Lines(
@@ -194,7 +205,7 @@ def _observe(
 def _peak_orders(peaks: Peaks, numbering: Numbering, seen: Observed, orders: Indices) -> Indices:
     """The numbering's, and those of the other plane."""
     away = np.abs(peaks.frequency[:, None] - seen.frequency)
-    beside = orders[away.argmin(axis=1)] * (away.min(axis=1) < 3 * peaks.sd + 0.002 * peaks.frequency)
+    beside = orders[away.argmin(axis=1)] * (away.min(axis=1) < SAME_LINE_SDS * peaks.sd + SAME_LINE * peaks.frequency)
     return np.where(numbering.orders > 0, numbering.orders, beside)
 
 
@@ -208,14 +219,14 @@ def _measured(
     hum, blur = peaks.frequency[tones & peaks.sure], seen.spacing / PERIODS_IN_SEGMENT
     hums = is_hum(seen) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
-    if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), 3):
+    if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), ENOUGH_CLEAR):
         return None
     both = split_planes(rig.cable, seen, energy, rig.cable.length * math.sqrt(reading.tension / reading.ei))
     set_harmonics_aside(seen, energy)
     if (fit := fit_cable(rig.cable, seen, rig.sensors, reading, energy)) is None:
         return None
     top = seen.frequency[seen.orders > 0].max()
-    crowded = np.sum((peaks.frequency[~tones] > 1.02 * top) & (peaks.frequency[~tones] < 1.5 * top)) > 1
+    crowded = np.sum((peaks.frequency[~tones] > CROWD_FROM * top) & (peaks.frequency[~tones] < CROWD_TO * top)) > 1
     seconds = sum(whole_rows(piece[:, channels]).sum() for piece in look.pieces) / rig.rate
     orders = _peak_orders(peaks, numbering, seen, both)
     return Identification(seen, fit, energy, bool(crowded), float(seconds), False, peaks.frequency, orders)

@@ -17,6 +17,16 @@ from .tracker import Tracker
 Verdict = Literal["there", "elsewhere", "unclear"]
 THERE, PLAIN = 3.5, 7.0  # scores, in standard deviations of noise
 
+# Judgements:
+DEAD, RIVAL = 1.5, 5.5  # scores: below which a channel shows nothing, and above which another tension does
+AMPLE = 1.5 * PLAIN  # the score that a look is made long enough for, and that a rival needs in a calm
+RIVAL_RATIO, RIVAL_LEAD = 1.4, 1.5  # a rival also needs so many times our score, and so much more
+AS_USUAL, UNRIVALLED = 0.6, 0.7  # of the usual score
+LONGEST_LOOK = 48  # periods of mode 1
+PRESENT = 0.8  # of its samples, that a channel must have
+BLOW = 5  # the power of a late quarter of the samples over that of the early ones
+SPACING_PER_GAP = 5  # roughly, as `best_score` measures the gaps
+
 
 @kernel
 def tapered(responses: Array, window: Array) -> tuple[Array, bool]:
@@ -27,12 +37,12 @@ def tapered(responses: Array, window: Array) -> tuple[Array, bool]:
         for value in responses[:, channel]:
             if not math.isnan(value):
                 count, total = count + 1, total + value
-        for i, value in enumerate(responses[: len(window) if count > 0.8 * len(window) else 0, channel]):
+        for i, value in enumerate(responses[: len(window) if count > PRESENT * len(window) else 0, channel]):
             if not math.isnan(value):
                 row[i] = (value - total / count) * window[i]
                 quarters[4 * i // len(window)] += 0.0 if math.isnan(before) else (value - before) ** 2
             before = value
-    return rows, max(quarters[2], quarters[3]) > 5 * max(quarters[0], quarters[1])
+    return rows, max(quarters[2], quarters[3]) > BLOW * max(quarters[0], quarters[1])
 
 
 @step
@@ -59,7 +69,7 @@ def best_score(power: Array, centres: Array, tooth: Array, spacing: Array, weigh
             gaps = _within(total, centre, 0.55 * spacing[n]) - _within(total, centre, 0.33 * spacing[n])
             ratio = (max(teeth, 0.0) + tiny) / (max(gaps, 0.0) / (0.22 * spacing[n]) + tiny)
             score += weight[n] * min(max(math.log(ratio), -3.0), 4.0)
-            variance += 0.7 * weight[n] ** 2 * (1 / tooth[n] + 5 / spacing[n])
+            variance += 0.7 * weight[n] ** 2 * (1 / tooth[n] + SPACING_PER_GAP / spacing[n])
         best = max(best, score / math.sqrt(variance))
     return best
 
@@ -98,7 +108,7 @@ def mute_dead_channels(scores: Array, showed: Mask, muted: Mask) -> tuple[int, b
     for channel in range(len(scores) if leader >= 0 else 0):
         score = scores[channel]
         showed[channel] |= score > PLAIN
-        has_died = showed[channel] and score < 1.5 and best > PLAIN
+        has_died = showed[channel] and score < DEAD and best > PLAIN
         muted[channel] = (muted[channel] or has_died) and best > THERE and not score > THERE
         mutes |= muted[channel]
     return leader, mutes
@@ -132,18 +142,18 @@ class Comb:
             skirts = 4 * power * model.decay[modes] * (length / (2.5 * spacing)) ** 2
             weight = np.log1p(power * length / (2 * tooth) / (4 * model.noise.sum() + skirts))
             if (
-                np.sqrt(np.sum(weight**2 / (1 / tooth + 5 / spacing))) > 1.5 * PLAIN
-                or length > 48 * tracker.tuning.period
+                np.sqrt(np.sum(weight**2 / (1 / tooth + SPACING_PER_GAP / spacing))) > AMPLE
+                or length > LONGEST_LOOK * tracker.tuning.period
             ):
                 break
             length *= 1.5
         none = np.zeros(len(tracker.channels), bool)
-        return cls(length, modes, weight / (1 / tooth + 5 / spacing), tooth, spacing, none, none.copy())
+        return cls(length, modes, weight / (1 / tooth + SPACING_PER_GAP / spacing), tooth, spacing, none, none.copy())
 
     @property
     def is_plain(self) -> bool:
         """Whether the last look showed the cable about as well as usual."""
-        return self.latest > max(PLAIN, 0.6 * self.usual)
+        return self.latest > max(PLAIN, AS_USUAL * self.usual)
 
     def judge(self, tracker: Tracker, history: History, in_calm: bool) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come."""
@@ -161,12 +171,12 @@ class Comb:
             return None
         self.mutes, self.latest = mutes, (best := float(scores[leader]))
         self.usual = max(best, (0.995 if best > THERE else 1) * self.usual)
-        if best > max(PLAIN, 0.7 * self.usual):  # no other tension could score much higher
+        if best > max(PLAIN, UNRIVALLED * self.usual):  # no other tension could score much higher
             return "there"
         tensions = tension * np.exp(np.arange(-1.0, 0.8, stride))[:, None]
         rival = best_score(power[leader], self._centres(tracker, tensions, ei), *teeth)
         # In a calm the deck's modes are all that shows, and some series always catches one or two of them.
-        if rival > max(1.4 * best + 1.5, 1.5 * PLAIN if in_calm else 5.5):
+        if rival > max(RIVAL_RATIO * best + RIVAL_LEAD, AMPLE if in_calm else RIVAL):
             return "elsewhere"
         return "there" if best > THERE else "unclear"
 

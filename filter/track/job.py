@@ -17,6 +17,11 @@ from .progress import FEWEST_SAMPLES, LONGEST_WAIT, Progress
 ASTRAY = 0.01  # in pitch, between two filters over the same samples: some three deviations of one under traffic
 BLURRED = 25.0  # the growth of a variance at which an older identification is the better one to keep
 
+# Judgements:
+LATEST_PART = 8 * FEWEST_SAMPLES  # samples, from which the last third of a stretch is searched by itself
+WHOLE = 0.99  # of the samples
+STEADY_ENOUGH, STEADY_IF_DRIVEN = 0.6, 0.3  # of the energy: with so much since a movement, what came before is dropped
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -78,7 +83,7 @@ class Job:
         starts = {since}
         if now.was_locked:  # a blow may have come just before the loss, and a jump just after the onset
             starts |= {max(since, now.onset + side * FEWEST_SAMPLES // 2) for side in (-1, 1)}
-        if (third := (history.end - max(starts)) // 3) > 8 * FEWEST_SAMPLES:
+        if (third := (history.end - max(starts)) // 3) > LATEST_PART:
             starts.add(history.end - third)
         # Many looks make a rare mistake likely, and a lock lasts: it takes two in a row that agree.
         expected = None if self.is_last and not now.lock else now.unsure.suspected
@@ -98,7 +103,7 @@ class Job:
         if only_if_steady and now.lock and not _is_worth_having(found, now.lock.found):
             return False
         lock = self._start(found, samples, start, 1.0)
-        whole = found.held_still and (found.was_struck or found.seconds * self.rig.rate > 0.99 * len(samples))
+        whole = found.held_still and (found.was_struck or found.seconds * self.rig.rate > WHOLE * len(samples))
         if not whole:
             lock.replay(history, start, known_pitch=False)
         if not (moved := not whole and lock.has_moved(history, start)):
@@ -124,7 +129,7 @@ class Job:
         if moved := old.has_moved(history, start):
             power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
             steady = max(old.unmoved_since - start, 0)
-            if power[steady:].sum() > (0.6 if old.comb else 0.3) * power.sum():
+            if power[steady:].sum() > (STEADY_ENOUGH if old.comb else STEADY_IF_DRIVEN) * power.sum():
                 start, samples, moved = start + steady, samples[steady:], False
             else:
                 pitch = history.pitch(start)

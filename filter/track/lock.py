@@ -26,6 +26,17 @@ UNKNOWN_START = np.array([0.8, 0.1, 0.05, 0.05, 0.0])
 MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])
 AT_REST = np.array([0.99, 0.01, 0.0, 0.0, 0.0])
 
+# Judgements:
+CLOSE_RIDGE, CLOSE_EI = 0.003, 0.2  # relative deviations of T and of EI, within which the filter may go on learning EI
+NEARLY_ALWAYS, SLIGHT_MOVE = 0.98, 0.15  # with a force: the share of the time, and of a resonance's half width
+LOOKS, UNEASY_LOOKS = 3, 10  # at the comb, in the length of one
+LEAST_TENSION, MOST_TENSION = 0.2, 5  # over the identified one
+HAS_MOVED, HAS_SETTLED = 0.01, 0.6  # the chance of UNMOVED below which, and that of STEADY above which
+HEARD, NOISE_SLACK = 3, 4  # over the noise: a response that shows the cable, and innovations that mean nothing
+CALM_LOOKS, CALM_PERIODS = 1.5, 20  # the shorter of these without a sight of the cable is a calm
+SUDDEN_PERIODS = 12  # within which a cable that was plain cannot merely have faded
+QUIET_PART = 4  # a look's length over the time unseen after which a cable is quiet
+
 
 def _level(samples: Array, tracker: Tracker) -> float:
     """The power of the steps between samples. The median, as a blow's click is no part of the ringing."""
@@ -127,8 +138,12 @@ class Lock:
         """More samples can only sharpen EI where noise is all that limits it."""
         fit = self.found.fit
         # With a force, a pole that is only roughly known has a residue to match, which would mislead the filter.
-        is_close = self.comb is not None or fit.ridge_variance < 0.003**2
-        if 0 < fit.ei_variance < 0.2**2 and is_close and math.hypot(*fit.shares.values()) ** 2 < fit.ridge_variance:
+        is_close = self.comb is not None or fit.ridge_variance < CLOSE_RIDGE**2
+        if (
+            0 < fit.ei_variance < CLOSE_EI**2
+            and is_close
+            and math.hypot(*fit.shares.values()) ** 2 < fit.ridge_variance
+        ):
             self.tracker.free_ei(fit.ei_variance)
             self.ei_variance_tracked = fit.ei_variance
         self.tracker.refresh()
@@ -138,7 +153,10 @@ class Lock:
         if self.unmoved_since <= since:
             return False
         width = np.median(self.found.seen.damping[self.found.seen.clear])
-        return self.comb is not None or np.quantile(np.abs(history.pitch(since) / self.pitch - 1), 0.98) > 0.15 * width
+        return (
+            self.comb is not None
+            or np.quantile(np.abs(history.pitch(since) / self.pitch - 1), NEARLY_ALWAYS) > SLIGHT_MOVE * width
+        )
 
     def unconfirmed(self) -> float:
         """With a force, how far T has gone since it was identified: a newly excited mode can pass for that."""
@@ -165,15 +183,17 @@ class Lock:
             self.uneasy_at, self.startled_at = now, now if surprise > STARTLED else self.startled_at
         if self.comb is None:
             self._check_innovations(missed, energy, len(samples), now)
-        elif now - self.looked_at >= self.comb.length / (10 if now - self.uneasy_at < self.comb.length else 3):
+        elif now - self.looked_at >= self.comb.length / (
+            UNEASY_LOOKS if now - self.uneasy_at < self.comb.length else LOOKS
+        ):
             self.look(history)
-        self.lost |= not 0.2 < tracker.motion.theta.item(0) < 5  # also catches NaN
+        self.lost |= not LEAST_TENSION < tracker.motion.theta.item(0) < MOST_TENSION  # also catches NaN
 
     def _note_movement(self, now: int) -> None:
         tracker = self.tracker
-        if tracker.regimes.chance.item(UNMOVED) < 0.01:
+        if tracker.regimes.chance.item(UNMOVED) < HAS_MOVED:
             self.unmoved_since = self.moved_at = now
-            if tracker.regimes.chance[STEADY] > 0.6:
+            if tracker.regimes.chance[STEADY] > HAS_SETTLED:
                 tracker.settle()
 
     def _restlessness(self, now: int) -> float:
@@ -191,25 +211,28 @@ class Lock:
         memory = max(0.5 / tracker.tuning.step, 2 * tracker.tuning.period)
         kept, noise = math.exp(-samples / memory), self.noise
         self.missed, self.energy = kept * self.missed + missed, kept * self.energy + energy
-        if energy > 3 * noise * samples:
+        if energy > HEARD * noise * samples:
             self._seen(now)
         self.quiet = (now - self.seen_at) * tracker.tuning.step > PAUSE_BETWEEN_BLOWS
-        self.lost = self.missed > MOST_MISSED * self.energy + 4 * noise * (memory + samples)
+        self.lost = self.missed > MOST_MISSED * self.energy + NOISE_SLACK * noise * (memory + samples)
 
     def look(self, history: History) -> None:
         """Hold the tracker against the spectrum of the latest samples."""
         comb, now, period = self.comb, history.end, self.tracker.tuning.period
         assert comb is not None
         self.looked_at = now
-        verdict = comb.judge(self.tracker, history, in_calm=now - self.seen_at > min(1.5 * comb.length, 20 * period))
+        in_calm = now - self.seen_at > min(CALM_LOOKS * comb.length, CALM_PERIODS * period)
+        verdict = comb.judge(self.tracker, history, in_calm)
         self.plain_at = now if comb.is_plain else self.plain_at
         # Modes that fade in a calm are not lost, even if a last gust startles the filter.
-        is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(comb.length, 12 * period)
+        is_sudden = now - self.startled_at < comb.length and now - self.plain_at < min(
+            comb.length, SUDDEN_PERIODS * period
+        )
         if verdict == "there":
             self._seen(now)
         elif verdict and self.rung_out and _level(history.samples(now - comb.length), self.tracker) < self.rung_out:
             self.quiet = True  # what shows now is what lay beneath the ringing
         elif verdict == "elsewhere" or (verdict == "unclear" and is_sudden and not self.quiet):
             self.lost = True
-        elif now - self.seen_at > (comb.length // 4 if verdict else 2 * comb.length):
+        elif now - self.seen_at > (comb.length // QUIET_PART if verdict else 2 * comb.length):
             self.quiet = True

@@ -15,6 +15,7 @@ from .lock import Lock
 
 AIR_DENSITY = 1.225
 _QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
+MOST_KEPT = 16  # lists of modes; a bound on memory
 
 
 def _of_dead_channel(name: str) -> Notice:
@@ -130,7 +131,7 @@ class ModeTable:
         """Both as multiples of their identified values."""
         key = round((tension - 1) / self._grain), round((ei - 1) / self._ei_grain)
         if (modes := self._known.get(key)) is None:
-            if len(self._known) > 16:
+            if len(self._known) > MOST_KEPT:
                 self._known = {}
             stretch = self._tracker.stretch(1 + key[0] * self._grain, 1 + key[1] * self._ei_grain)
             factors = [*stretch.tolist(), float(self._tracker.model.share @ stretch)]

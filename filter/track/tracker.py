@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.fft import rfft
 
+from ...config.schema.acquisition.daq import PASSBAND
 from ..bandpass import BandPass
 from ..compiling import for_types_of
 from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
@@ -23,20 +24,21 @@ LOW_PASS_ORDER = 8
 RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
 LEAD = 4  # samples by which a band-limited force acts ahead of its own time
 _NO_FORCE = np.empty(0)
+STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
 
 
 def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, float]:
     """Just wider than the modes, or cutting into the top ones where more follow that the filter does not carry."""
     own = frequency[found.seen.orders > 0]
     high = 0.92 * own.max() if found.crowded else 1.35 * frequency.max()
-    return rig.band or (0.3 * float(own.min()), float(min(high, 0.42 * rig.rate)))
+    return rig.band or (0.3 * float(own.min()), float(min(high, PASSBAND * rig.rate)))
 
 
 def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
     """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
     hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
     gain = passband.gain(hertz / rate)
-    keep = gain > 0.01
+    keep = gain > STOPPED
     spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
     forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
     left = spectra[1:] - 0.5 * (pickup.T @ forward + pickup.T.conj() @ backward) * spectra[0]
@@ -75,7 +77,7 @@ class Tracker:
         frequency = np.where(modelled, hertz * np.exp(fit.offset), seen.frequency)
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = passband.gain(frequency / rate)
-        informs = own & (gain >= min(0.9, gain[own].max()))
+        informs = own & (gain >= min(PASSED, gain[own].max()))
         omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
         decay, pickup = np.minimum(omega * seen.damping, 0.3), seen.pickup[:, channels]
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0

@@ -39,6 +39,8 @@ WRONG_SHAPE = Notice(
 UNNUMBERED = Notice(
     "mode-unknown", "these sensors cannot tell which mode is driven: give [filter] mode, or tension_guess and ei_guess"
 )
+AT_A_BOUND = 1e-3  # in ln; a judgement
+FEWEST_ROWS = 4 * LEAST_CYCLES  # at four samples a cycle
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class _Band:
         nearest = np.argmax(known @ gains / lengths - 1e-6 * np.abs(np.log(XI / XI[MIDDLE])))
         prior = _Prior(table[nearest], 0.04, prior.direct)
         logs = self._refine(logs, prior)
-        if np.any(logs < low + 1e-3) or np.any(logs > high - 1e-3):  # at a bound
+        if np.any(logs < low + AT_A_BOUND) or np.any(logs > high - AT_A_BOUND):
             return None
         return self._judge(mode, logs, prior)
 
@@ -230,7 +232,7 @@ def find_resonance(
 ) -> Resonance | Notice:
     """The lowest driven resonance that is mode 1 or 2, or why there is none. Column 0 is the force."""
     rows, alive = usable_stretch(samples)
-    if len(rows) < 4 * LEAST_CYCLES or not alive.any() or np.ptp(rows[:, 0]) == 0:
+    if len(rows) < FEWEST_ROWS or not alive.any() or np.ptp(rows[:, 0]) == 0:
         return NO_RESONANCE
     rows = rows - rows.mean(axis=0)
     spectra, reason = np.fft.rfft(rows, axis=0), NO_RESONANCE

@@ -14,6 +14,11 @@ DOUBT_OF_PLANE = 0.25  # of the gap: the stiffer plane is taken for the one that
 DOMINANT = 30.0  # a mode's energy over the median mode's, from which a sensor's distortion of it can rival the others
 FEWEST_OTHERS = 4  # modes that must remain, for those under a harmonic to be set aside
 
+# Judgements:
+WIDEST_PAIR = 0.4  # of the spacing of the modes
+ALIKE_GAPS = 0.25  # the share by which the gaps of two doublets may differ, beyond their noise
+MODES_PER_PAIR = 5  # at most, or the pairs are taken for chance
+
 
 def _pairs(seen: Observed, reach: float) -> tuple[Indices, Indices]:
     """Modes and the strangers beside them, where the gaps are alike. One alone may be the deck's."""
@@ -23,12 +28,12 @@ def _pairs(seen: Observed, reach: float) -> tuple[Indices, Indices]:
     gaps = np.abs(np.log(seen.frequency[others] / seen.frequency[own, None]))
     gaps[seen.in_plane[others] != seen.in_plane[own, None]] = np.inf
     nearest, gap = gaps.argmin(axis=1), gaps.min(axis=1)
-    paired = gap < np.minimum(reach, 0.4 / seen.orders[own])
+    paired = gap < np.minimum(reach, WIDEST_PAIR / seen.orders[own])
     if paired.any():
         sd = np.hypot(seen.log_frequency_sd[own], seen.log_frequency_sd[others[nearest]])
-        alike = np.abs(gap[:, None] - np.where(paired, gap, -1)) < (0.25 * gap + 2 * sd)[:, None]
+        alike = np.abs(gap[:, None] - np.where(paired, gap, -1)) < (ALIKE_GAPS * gap + 2 * sd)[:, None]
         paired &= alike[np.argmax(paired * alike.sum(axis=1))]
-    paired &= paired.sum() >= max(min(2, len(own) - 1), len(own) / 5)
+    paired &= paired.sum() >= max(min(2, len(own) - 1), len(own) / MODES_PER_PAIR)
     return own[paired], others[nearest[paired]]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
+from ....config.units import MAINS, MAINS_DRIFT
 from ...cable.model import HIGHEST_ORDER
 from ...method import Array, Complex, Indices, Mask
 from ..resonances.observed import Observed
@@ -15,8 +16,6 @@ from ..spectra.spectrum import hann
 from .matching import Expected, Rows, try_all
 from .readings import marks_of, total
 
-MAINS = (50.0, 60.0)
-MAINS_DRIFT = 0.003  # a grid holds its frequency about this closely
 UNDAMPED = 5e-4  # the damping ratio that a fit may give a tone; few cables have so little
 LOG_PRIOR = math.log(1 / 6)  # a machine is as likely as a cable, and its speed is anywhere within a factor of e⁶
 WANDER = np.array([0.0001, 0.001])  # scatter of its peaks: one whose speed wanders has ragged ones
@@ -32,6 +31,11 @@ DRIFT, FALL = 0.25, 0.8  # deviation of the change of ln size over the record: a
 STOPPED = 0.03  # the odds that a machine has stopped during the record
 STRAY = 0.15  # the chance that a machine's line lies on a resonance, and moves with it
 
+# Judgements:
+HUM_HARMONICS = 10
+ON_LINE_SDS, ON_LINE = 3, 0.1  # a peak is on the comb within this many deviations, up to this share of its spacing
+LONGER_PIECES = 1.5  # the long pieces over the short, from which they show anything new
+
 
 class Machine(NamedTuple):
     speed: float  # Hz
@@ -41,16 +45,16 @@ class Machine(NamedTuple):
     def explains(self, peaks: Peaks) -> Mask:
         """Its lines, and harmonics too high or too faint to have been counted."""
         away = np.abs(peaks.frequency - np.maximum(np.round(peaks.frequency / self.speed), 1) * self.speed)
-        near = away < np.minimum(3 * peaks.sd + 2 * WANDER[0] * peaks.frequency, 0.1 * self.speed)
+        near = away < np.minimum(ON_LINE_SDS * peaks.sd + 2 * WANDER[0] * peaks.frequency, ON_LINE * self.speed)
         return near | np.isin(peaks.frequency, self.lines)
 
 
 def is_mains(frequency: Array, sd: Array) -> Mask:
-    """Whether each frequency is one of the first ten harmonics of 50 or 60 Hz."""
+    """Whether each frequency is one of the first harmonics of 50 or 60 Hz."""
     near = np.zeros(len(frequency), bool)
     for mains in MAINS:
         harmonic = np.maximum(np.round(frequency / mains), 1) * mains
-        near |= (np.abs(frequency - harmonic) < MAINS_DRIFT * harmonic + sd) & (harmonic <= 10 * mains)
+        near |= (np.abs(frequency - harmonic) < MAINS_DRIFT * harmonic + sd) & (harmonic <= HUM_HARMONICS * mains)
     return near
 
 
@@ -141,6 +145,6 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     # Short pieces follow a speed that wanders. Long ones show faint lines, and give modes the time to fall out of step.
     period = rate / speed
     short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
-    lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > 1.5 * short)
+    lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > LONGER_PIECES * short)
     odds = [_log_odds_over_time(samples, best[lines], period, size, size == lengths[-1]) for size in lengths] or [0.0]
     return Machine(speed, peaks.frequency[best > 0], total(scores) + total(np.array(odds)) - math.log(len(odds)))

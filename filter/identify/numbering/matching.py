@@ -18,6 +18,8 @@ REGULARITY = 5.0  # a spectrum cannot show peaks closer than it resolves, so tha
 LEVEL_SPREAD = 1.0  # width of the logistic chance of seeing a mode: ln power differs by about 1.8 between modes
 WIDEST_SKIRT = 0.06
 FAINTEST_CHANCE = 0.03  # of seeing a mode that has a node at the sensor, as no position is exact
+FARTHEST = 25  # χ² of a peak that could still be a mode's: five deviations
+ROOT_TWO_PI = 2.5066
 
 
 class Marks(NamedTuple):
@@ -99,7 +101,7 @@ def _walk(
         visible = max(1 / (1 + math.exp(-(level + log_seen[n]) / LEVEL_SPREAD)), FAINTEST_CHANCE)
         chance, chosen, odds, hidden = expected.chance * visible, -1, 0.0, False
         if n == first:
-            chosen, odds = anchor, math.exp(marks.gain[anchor]) / 2.5066
+            chosen, odds = anchor, math.exp(marks.gain[anchor]) / ROOT_TWO_PI
         else:
             reach = 4 * math.sqrt(variance) + WIDEST_SKIRT
             while near > 0 and peaks[near - 1] > centre - reach:
@@ -112,10 +114,10 @@ def _walk(
                 total = variance + marks.variance[i]
                 away = (peaks[i] - centre) ** 2 / total
                 hidden |= orders[i] == 0 and abs(peaks[i] - centre) < marks.skirt[i]
-                if orders[i] == 0 and away < 25:
+                if orders[i] == 0 and away < FARTHEST:
                     width = math.sqrt(total)
                     ratio = math.exp(marks.gain[i] - 0.5 * away - REGULARITY * width / marks.spacing[i]) / (
-                        2.5066 * width
+                        ROOT_TWO_PI * width
                     )
                     if ratio > odds:
                         chosen, odds = i, ratio

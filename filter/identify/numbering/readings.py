@@ -16,7 +16,7 @@ from ...cable.model import STEEL_EA_PER_MASS, CableModel
 from ...cable.series import LOG_XIS, Series, loosened, series_of
 from ...method import Array, Indices, Mask
 from ..spectra.peaks import Peaks
-from .matching import WIDEST_SKIRT, Expected, Marks, Rows, try_all
+from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
 
 LEAST_MARGIN = 4.6  # ln odds of the best numbering against all others, and against no cable: 100 to 1
 LOG_NONE = 2.4  # ln prior weight of no cable. A search looks many times; set by `taut benchmark no-cable`.
@@ -31,6 +31,11 @@ SCATTERS = np.array([0.0002, 0.0013, 0.005, 0.015])
 SCATTER_SHARES = np.array([0.3, 0.62, 0.05, 0.03])
 SAME_TENSION = 0.04  # readings closer than this in ln T are one, such as those of the two planes
 WIDEST_DOUBLET = 2.2  # over ξ: the relative gap between the modes of a clamped plane and a pinned one
+
+# Judgements:
+NEIGHBOURS = 6  # peaks to each side, among which one is ranked
+FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
+IN_CONTENTION = 12  # ln odds from the best reading, within which another one is a rival
 
 
 class Excitation(NamedTuple):
@@ -129,7 +134,7 @@ def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
     """The peaks for the kernel, and the few that series are started from."""
     variance, index = (peaks.sd / peaks.frequency) ** 2, np.arange(len(peaks))
     # A cable's peaks tend to stand above their neighbours, and to be narrower than a deck's.
-    around = np.abs(index[:, None] - index) <= 6
+    around = np.abs(index[:, None] - index) <= NEIGHBOURS
     rank = (np.sum(around & (peaks.headroom > peaks.headroom[:, None]), axis=1) + 0.5) / around.sum(axis=1)
     narrow = np.clip(0.008 * 2 * peaks.frequency / peaks.width, 0.5, 3.0)
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
@@ -171,7 +176,7 @@ def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask
     weight = series.log_weight[row] + math.log(4)  # a cell of ln ξ by ln Hz is four in ln T by ln EI
     if cable.known_ei:  # within its cell, ξ must make up for the frequency
         width = 2 * series.slopes[row, order, 0] * series.sd[0] + 0.02
-        weight -= 0.5 * ((log_ei - math.log(cable.known_ei)) / width) ** 2 + np.log(2.5066 * width)
+        weight -= 0.5 * ((log_ei - math.log(cable.known_ei)) / width) ** 2 + np.log(ROOT_TWO_PI * width)
     ei, prior = np.exp(log_ei), np.full(wanted.shape, -np.inf)
     weight += cable.log_prior(ei * np.exp(2 * series.centres[row, 0]) / cable.length**2, ei)
     prior[wanted] = np.where(weight > weight.max(initial=-np.inf) - UNLIKELY, weight, -np.inf)
@@ -221,7 +226,7 @@ def number_peaks(
     low_enough = np.arange(series.log_omega.shape[1]) < HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
     wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
     # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
-    levels = slice(None) if len(series.centres) <= 8 * len(LOG_XIS) else slice(1, 3)
+    levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)
     expected = Expected(SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
     rows = _rows(cable, series, channels)
     if len(series.centres) > len(LOG_XIS):
@@ -235,7 +240,7 @@ def number_peaks(
     scores = scores + np.log(SCATTER_SHARES[levels] / SCATTER_SHARES[levels].sum())[level] + excitation.log_odds
     scores += math.log(excitation.stray_top) * (orders[:, np.argmax(peaks.strength - np.log(peaks.width))] == 0)
     explained = np.log((orders > 0) @ peaks.size)  # a numbering that leaves the large peaks to chance is suspect
-    scores += SIZE_WEIGHT * np.minimum(explained - explained[scores > scores.max() - 12].max(), 0)
+    scores += SIZE_WEIGHT * np.minimum(explained - explained[scores > scores.max() - IN_CONTENTION].max(), 0)
     if not (clues or cable.known_ei):
         scores += math.log(LONE_MODE) * (np.count_nonzero(orders, axis=1) == 1)
 

@@ -24,6 +24,12 @@ LONGEST_STEP = 0.3  # in a parameter, over which the model is still about linear
 MOST_WORK = 1200  # cells times modes
 STRAY_SHARE, STRAY_SD = 0.02, 0.015  # of modes that are pulled aside by a deck mode, an alias or a harmonic
 
+# Judgements:
+WELL_WITHIN = 3  # a cell's width over a deviation of ξ that lies in it alone
+ROUGHLY_NEGLIGIBLE = 3 * NEGLIGIBLE  # by the table of series
+MOST_STEPS = 8
+SETTLED, SHARPEST = 0.3, 1e3  # a step in cells times the same in deviations, and the most of the latter that count
+
 
 class Cells(NamedTuple):
     centre: Array  # [cell, parameter], of its prior
@@ -89,13 +95,13 @@ def _starts(comparison: Comparison, sag: Array) -> Cells:
     cells = cells._replace(point=centre + np.clip(rough.mean[:, 0] - centre, -2 * sd, 2 * sd))
     # Where ξ is well within one cell, its neighbours would only close in on the same point.
     best = np.argmax(weight.reshape(-1, len(LOG_XIS)), axis=1) + np.arange(0, len(weight), len(LOG_XIS))
-    sharp = best[xi_sd[best] < LOG_XI_SD / 3]
+    sharp = best[xi_sd[best] < LOG_XI_SD / WELL_WITHIN]
     keep = ~np.isin(cells.unknowns, cells.unknowns[sharp])
     keep[sharp], sd[sharp, LOG_XI] = True, FLAT_SD
     log_weight = table.log_weight.copy()
     log_weight[sharp] += math.log(FLAT_SD * math.sqrt(2 * math.pi) / LOG_XI_STEP)
     ranked = np.argsort(-np.where(keep, weight, -np.inf))[: max(MOST_WORK // len(at), 16)]
-    ranked = ranked[keep[ranked] & (weight[ranked] > weight[ranked[0]] - 3 * NEGLIGIBLE)]
+    ranked = ranked[keep[ranked] & (weight[ranked] > weight[ranked[0]] - ROUGHLY_NEGLIGIBLE)]
     return _without_known_stiffnesses(cable, cells._replace(log_weight=log_weight).only(ranked))
 
 
@@ -121,7 +127,7 @@ def _weighed(comparison: Comparison, cells: Cells, misfit: Array, slopes: Array)
 def _settle(comparison: Comparison, cells: Cells) -> Posterior:
     """Move each cell's point to its best, dropping the cells that have no chance."""
     misfit, slopes = comparison.linearise(cells.point)
-    for turn in range(8):
+    for turn in range(MOST_STEPS):
         found = _weighed(comparison, cells, misfit, slopes)
         weight, each = found.log_weight.max(axis=1), np.arange(len(misfit))
         level = found.log_weight.argmax(axis=1)
@@ -130,8 +136,8 @@ def _settle(comparison: Comparison, cells: Cells) -> Posterior:
         # A step that is short beside a cell is as good as linear, unless the data are far sharper still.
         reach = np.abs(step[:, 1:] / np.minimum(cells.sd[:, 1:], 1.0).clip(max=LONGEST_STEP)).max(axis=1)
         sharpness = np.sqrt(np.einsum("ci,cij,cj->c", step, np.linalg.inv(covariance), step))
-        moving = keep & (reach * np.minimum(sharpness, 1e3) > 0.3)
-        if not moving.any() or turn == 7:
+        moving = keep & (reach * np.minimum(sharpness, SHARPEST) > SETTLED)
+        if not moving.any() or turn == MOST_STEPS - 1:
             break
         point = cells.point + step * (moving / np.maximum(reach / 2, 1.0))[:, None]
         point[:, LOG_XI] = np.clip(point[:, LOG_XI], LOG_XIS[0] - 1, LOG_XIS[-1] + 1)

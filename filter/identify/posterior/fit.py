@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
+from ....config.units import Z95
 from ...cable import unknowns
 from ...cable.model import NEAR_AN_END, SAGGING_MODES, CableModel
 from ...cable.series import DIFFERENCE
@@ -25,6 +26,11 @@ UNRESOLVED = 0.2  # deviation of the fixity: two thirds of its prior's
 SLIGHT_SAG = 0.001
 FAR_TAIL = 0.003  # of the posterior
 SUREST_TWIN = 0.9  # the chance of being on the tighter or slacker twin that the modes' sizes can give
+
+# Judgements:
+UNSAGGED_MODES = 3  # that must be free of sag, for the others to be set aside
+LEAST_WEIGHT = 1e-4  # of a cell, over that of the likeliest
+CLAMPED = 0.99  # the fixity from which an end's stiffness is too great to state
 
 
 @dataclass
@@ -98,7 +104,10 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
-    spare, is_known = np.sum(raised < SLIGHT_SAG) >= 3, bool(cable.axial_stiffness) and all(sensors.is_aligned)
+    spare, is_known = (
+        np.sum(raised < SLIGHT_SAG) >= UNSAGGED_MODES,
+        bool(cable.axial_stiffness) and all(sensors.is_aligned),
+    )
     comparison.loosen(each, raised * (SAG_MODEL_ERROR if is_known else 0.7 * spare))
     loss = DAMPER_MODEL_ERROR * bool(cable.damper_position) + RING_MODEL_ERROR * bool(cable.supports)
     comparison.loosen(each, loss * seen.damping[modes])
@@ -121,7 +130,7 @@ def _normal_equivalent(weight: Array, variance: Array) -> float:
     """
     sd = np.sqrt(variance + 1e-30)
     tried = np.geomspace(sd.min(), sd.max() * 1.001, 40)
-    held = (2 * ndtr(1.96 * tried[:, None] / sd) - 1) @ weight / weight.sum()
+    held = (2 * ndtr(Z95 * tried[:, None] / sd) - 1) @ weight / weight.sum()
     return float(np.exp(2 * np.interp(0.95, held, np.log(tried))))
 
 
@@ -139,7 +148,7 @@ def _without_far_tails(found: Posterior) -> Array:
 def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     cable, modes = comparison.cable, comparison.modes
     weight = _without_far_tails(found)
-    cell, level = np.nonzero(weight > 1e-4)
+    cell, level = np.nonzero(weight > LEAST_WEIGHT)
     weight = weight[cell, level] / weight[cell, level].sum()
     mean, covariance = found.mean[cell, level], found.covariance[cell, level]
     inverses = np.linalg.inv(comparison.covariances())
@@ -255,7 +264,7 @@ def _details(
         fixity = unknowns.fixities(z, 0 * z)[0]
         details["end_fixity"] = float(shares @ fixity)
         details["end_fixity_sd"] = math.sqrt(shares @ (fixity - shares @ fixity) ** 2)
-        if details["end_fixity_sd"] < UNRESOLVED and (mean_fixity := details["end_fixity"]) < 0.99:
+        if details["end_fixity_sd"] < UNRESOLVED and (mean_fixity := details["end_fixity"]) < CLAMPED:
             spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
             details["end_stiffness"] = spring * mean_fixity / (1 - mean_fixity)
     if cable.damper_position:

@@ -15,6 +15,7 @@ AT_A_NODE = 0.03  # of a mode's mean square, that a sensor still gets there, as 
 SCATTER, SCATTER_WEIGHT = 1.5, 4  # of ln energy between modes in wind, and the modes that this belief is worth
 BELIEVED = 0.5  # the power of the likelihood: the load's own spectrum has dips too
 FEWEST_MODES = 6
+NEAR = 0.6  # of the spacing: a little over half, so that some mode is always near
 
 
 def log_likelihood_of_sizes(cable: CableModel, points: Array, seen: Observed, energy: Array) -> Array:
@@ -28,7 +29,7 @@ def log_likelihood_of_sizes(cable: CableModel, points: Array, seen: Observed, en
     modes = cable.modes(np.exp(points[:, LOG_XI]), np.exp(points[:, LOG_EI]), points[:, 2:], count, in_plane=False)
     squares = np.mean(modes.shapes[:, :, channels] ** 2, axis=2) * cable.cables
     # Above the model's highest order the numbering is not sure, so the plainest mode near each frequency stands in.
-    near = np.abs(np.log(modes.omega)[:, :, None] - log_omega) < 0.6 / orders
+    near = np.abs(np.log(modes.omega)[:, :, None] - log_omega) < NEAR / orders
     expected = np.where(
         orders <= cable.highest_order, squares[:, orders - 1], np.max(near * squares[:, :, None], axis=1)
     )

@@ -18,6 +18,10 @@ GUARDS = np.array([[1.05], [1.2]])  # fixed poles, over the top of the band
 CREEP = np.array([[0.08], [0.3]])  # real poles, as a damper has
 PHASE_SD = 0.05  # radians, between a response and the force
 
+# Judgements:
+ONE_SINE = 0.2  # the deviation of the force's frequencies over their mean
+SETTLED_CHI2, SETTLED_SHARE = 0.5, 1e-4  # a fit ends when χ² falls by less than this much, plus this share of itself
+
 
 @dataclass
 class Spectra:
@@ -53,7 +57,7 @@ class ResponseModel:
             spectra.omega, weights=power + 1e-300
         )
         # Modes outside the band are smooth in it. With one sine, an imaginary term could not be told from the mode.
-        self.is_one_sine = bool(spread <= 0.2)
+        self.is_one_sine = bool(spread <= ONE_SINE)
         degrees = np.array([0] if self.is_one_sine else [-2, 0, 1, 2])
         self._smooth = (s / top) ** degrees[:, None] / top**2
         if not self.is_one_sine:  # but the next modes above it are too near for a polynomial
@@ -163,7 +167,7 @@ class ResponseModel:
                 self.poles, self.coefficients = poles, coefficients
                 self._update()
                 return
-            if cost - self.cost < 0.5 + 1e-4 * self.cost:
+            if cost - self.cost < SETTLED_CHI2 + SETTLED_SHARE * self.cost:
                 return
 
     def learn_noise(self, with_force: bool) -> None:

@@ -22,6 +22,13 @@ MOST_BINS = 60
 HIGHEST_DAMPING = 0.08
 INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on simulated decays
 
+# Judgements:
+SHORTEST_DECAY, FEWEST_BINS = 6, 6  # periods of mode 1, and bins around a line
+MOST_STEPS, SETTLED = 12, 0.3  # of a fit; and the step that ends it, in deviations
+SAME_POLE = 0.3  # half widths
+PAIR_SDS, PAIR_ENERGY = 4, 3  # two poles lie this many deviations apart, with at most this many times one's energy
+BAND_EDGE, WIDEST_SD = 0.8, 0.1  # of a clear pole: its distance from the centre and its deviation, in half bands
+
 
 class _Band(NamedTuple):
     """The bins of one decay around a line."""
@@ -54,7 +61,9 @@ def _distinct(rows: list[_Row]) -> list[_Row]:
     """Neighbouring lines can find the same pole. A numbered one then stands for it."""
     kept: list[_Row] = []
     for row in sorted(rows, key=lambda row: (row.order == 0, row.sd)):
-        apart = (abs(row.hertz / other.hertz - 1) > 0.3 * row.damping + 2 * row.sd for other in kept if other.clear)
+        apart = (
+            abs(row.hertz / other.hertz - 1) > SAME_POLE * row.damping + 2 * row.sd for other in kept if other.clear
+        )
         if row.order or (row.clear and all(apart)):
             kept.append(row)
     return sorted(kept, key=lambda row: row.hertz)
@@ -68,7 +77,7 @@ def _beyond(terms: Complex, values: Complex) -> Complex:
 
 def _fit(bands: list[_Band], poles: Complex) -> _Poles:
     """Gauss–Newton on the poles, with the sizes and a straight background projected out."""
-    for turn in range(12):
+    for turn in range(MOST_STEPS):
         normal, gradient = 1e-12 * np.eye(len(poles), dtype=complex), np.zeros(len(poles), complex)
         left, sizes = 0.0, []
         for s, values in bands:
@@ -83,7 +92,7 @@ def _fit(bands: list[_Band], poles: Complex) -> _Poles:
         count = 2 * sum(band.values.size - (len(poles) + 2) * band.values.shape[1] for band in bands) - 2 * len(poles)
         inverse = np.linalg.pinv(normal, hermitian=True)
         step, sd = inverse @ gradient, np.sqrt(np.abs(np.diag(inverse)) * left / max(count, 1))
-        if np.all(np.abs(step) < 0.3 * sd) or turn == 11:
+        if np.all(np.abs(step) < SETTLED * sd) or turn == MOST_STEPS - 1:
             break
         reach = 0.7 * np.abs(poles.real) + abs(bands[0].s[1] - bands[0].s[0]) / 2
         poles = poles + step / np.maximum(np.abs(step) / reach, 1.0)
@@ -106,9 +115,9 @@ def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Po
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
     two = _fit(bands, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
-    is_pair = (one.left / two.left - 1) * two.spare > SIGNIFICANT + 2 * free and gap > 4 * two.sd.max()
+    is_pair = (one.left / two.left - 1) * two.spare > SIGNIFICANT + 2 * free and gap > PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
-    is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < 3 * _energies(one, seconds)[0]
+    is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
     if not is_pair or np.abs(two.poles.imag).max() > 1:
         return one, True
     order = np.argsort(-energy)
@@ -131,7 +140,7 @@ def observe_ringing(
     Also returns each line's energy: power times seconds.
     """
     width, period = decays[0].shape[1], rate / lines.spacing.min()
-    pieces = [decay[:, channels] for decay in decays if len(decay) > 6 * period]
+    pieces = [decay[:, channels] for decay in decays if len(decay) > SHORTEST_DECAY * period]
     pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
     pieces = [piece for piece in pieces if np.all(np.ptp(piece, axis=0) > 0)]
     if not pieces:
@@ -148,7 +157,7 @@ def observe_ringing(
             if (key := (number, min(length, len(piece)))) not in spectra:
                 spectra[key] = np.asarray(rfft(piece[:length], axis=0)) / scale
             away = (np.arange(len(spectra[key])) * rate / key[1] - centre) / half
-            if np.sum(near := np.abs(away) <= 1) >= 6:
+            if np.sum(near := np.abs(away) <= 1) >= FEWEST_BINS:
                 bands.append(_Band(1j * away[near], spectra[key][near]))
         if not bands:
             continue
@@ -161,7 +170,7 @@ def observe_ringing(
             _, values, shape = np.linalg.svd(sizes)
             kept = -math.expm1(-2 * sigma * lasts)
             stray = noise * 2 * sigma / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
-            clear = is_there and abs(pole.imag) < 0.8 and sigma < HIGHEST_DAMPING * omega and sd < 0.1
+            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < HIGHEST_DAMPING * omega and sd < WIDEST_SD
             power = 2 * (values[0] * unit / rate) ** 2 / (2 * sigma * seconds * kept) if is_there else 0.0
             rows.append(_Row(
                 order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,

@@ -17,6 +17,13 @@ COHERENCE_SD = 0.25  # of the floor with the lines, which is 0 in wind and near 
 COHERENT_SHIFT = 0.4  # of a line's half width, that a coherent floor still shifts it by; found on simulated decks
 # Variances of the windowed fit over the Cramér–Rao bounds, as found on simulated lines.
 FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
+HANN_BINS = 1.9  # neighbouring bins of a Hann window share their noise: about 35/18 of them count as one
+# Judgements:
+SKIRT_END = 5  # reaches from its centre, where a line has all but faded and is cut off
+SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the brake that does
+FEWEST_BINS, LINE_BINS = 2.5, 1.5  # between two modes; and to each side of a line, beyond its own width
+CLEAR_EVIDENCE, CLEAR_CONTRAST = 7, 1.5  # of a clear line: ln likelihood against none, and power over that beneath
+FARTHEST = 0.3  # spacings from where a line was looked for
 
 
 @njit(cache=True, nogil=True)
@@ -44,7 +51,7 @@ def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple
         stepped = 1 - (1 - fade) * math.exp(-step)
         for k, at in enumerate(bins):
             away = abs(at - centre[n]) / reach[n]
-            if away < 5:
+            if away < SKIRT_END:
                 p, near = complex(decay[n], 2 * math.pi * (at - centre[n])), 2 / (1 + away**4)
                 value = _windowed_pole(p, fade)
                 slope = (_windowed_pole(p + step, stepped) - value) / step
@@ -71,7 +78,7 @@ def _fit_lines(
     widths = [centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(count, 3.0), np.full(len(knots), 1.5)]
     stiffness = np.concatenate([*widths, [COHERENCE_SD]]) ** -2
     limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count - 1, 1.2), [0.3]])
-    weight = averages / 1.9  # neighbouring bins of a Hann window share their noise
+    weight = averages / HANN_BINS
 
     def evaluate(x: Array) -> tuple[float, Array, Array]:
         sizes = np.exp(x[2 * count : 3 * count, None] + x[3 * count : 4 * count, None] * offsets)
@@ -103,7 +110,7 @@ def _fit_lines(
             x, (cost, model, slopes), brake = trial, tried, brake / 4
         else:
             brake = max(brake, 0.01) * 6
-        if 0 < gained < 0.03 or brake > 1e3:
+        if 0 < gained < SETTLED or brake > STUCK:
             break
     at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
     rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
@@ -137,7 +144,7 @@ def observe_in_wind(
         if cut and cut.seconds > 0.5 * whole_rows(samples[:, channels]).sum() / rate:
             break
     step = rate / length
-    if cut is None or lines.spacing.min() < 2.5 * step:
+    if cut is None or lines.spacing.min() < FEWEST_BINS * step:
         return None
     first = max(2, int(np.min(lines.frequency - np.minimum(0.5 * lines.spacing, 0.4 * lines.frequency)) / step) - 1)
     each = np.abs(cut.transforms[:, :, first:]) ** 2
@@ -157,7 +164,7 @@ def observe_in_wind(
 
     omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
     kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
-    near = np.abs(bins - centre[:, None]) <= 1.5 + decay[:, None] / (2 * np.pi)
+    near = np.abs(bins - centre[:, None]) <= LINE_BINS + decay[:, None] / (2 * np.pi)
     near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
     # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
     left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
@@ -165,8 +172,8 @@ def observe_in_wind(
     crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
     sigma_variance = DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
     contrast = (near @ power) / (near.sum(axis=1) * beneath)
-    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / 1.9 > 7
-    clear &= (contrast > 1.5) & (np.abs(centre * step - lines.frequency) < 0.3 * lines.spacing)
+    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > CLEAR_EVIDENCE
+    clear &= (contrast > CLEAR_CONTRAST) & (np.abs(centre * step - lines.frequency) < FARTHEST * lines.spacing)
 
     scaled = cut.transforms[:, :, first:] / np.sqrt(typical)[:, None]
     shapes, shape_sd = _shapes(scaled, near, averages, 0.5 / contrast)

@@ -20,6 +20,12 @@ CALM = 30.0  # the growth of power that ends a calm; a gust or one mode that swe
 REGROWTH = 1.25  # of the power of a free decay, by beats and noise
 RUNG_OUT = 0.25  # of its first power, that a blow's ringing must have fallen to
 
+# Judgements:
+FEWEST_BLOCKS = 8  # of power, in which a trend can be seen
+FLOOR = 0.02  # of the crest's power, by which a decay may rise again however low it has fallen
+AS_ALIKE = 0.99  # the likeness of two spectra as they lie, over the best at any shift
+PEAK_BINS = 1.5  # to each side of a peak, beyond its own width
+
 
 class Decay(NamedTuple):
     start: int
@@ -35,11 +41,11 @@ def _power(samples: Array, size: int) -> Array:
 
 def _crest_before_fading(power: Array, span: int) -> int | None:
     """A record may begin with its blow, or the cable be swung up by a rope. Wind dies down too, but not steadily."""
-    if len(power) < 8:
+    if len(power) < FEWEST_BLOCKS:
         return None
     smooth = uniform_filter1d(power, max(min(span, len(power) // 8), len(power) // 24), mode="reflect")
     after = smooth[(crest := int(np.flatnonzero(smooth >= PLATEAU * smooth.max())[-1])) :]
-    is_steady = np.all(after < REGROWTH * np.minimum.accumulate(after) + 0.02 * after[0])
+    is_steady = np.all(after < REGROWTH * np.minimum.accumulate(after) + FLOOR * after[0])
     return crest if crest < len(power) / 2 and is_steady and after[-1] < 2 * RUNG_OUT * after[0] else None
 
 
@@ -49,7 +55,7 @@ def find_decays(samples: Array, memory: int) -> list[Decay]:
     A blow is far louder than the `memory` samples before it. That must span a period of mode 1, or its echoes count.
     """
     size = max(memory // 16, 4)
-    if len(samples) < 12 * size:
+    if len(samples) < FEWEST_BEFORE * size:
         return []
     power, span = _power(samples, size), max(memory // size, FEWEST_BEFORE)
     before = np.concatenate([np.full(3, np.inf), maximum_filter1d(power, span, origin=(span - 1) // 2)[:-3]])
@@ -80,7 +86,7 @@ def at_one_tension(decays: list[Array]) -> int:
     last, shifts = relief(decays[-1]), np.arange(-int(0.3 / SAME_PITCH), int(0.3 / SAME_PITCH) + 1)
     for count, decay in enumerate(decays[-2::-1], start=1):
         alike = np.correlate(np.pad(relief(decay), shifts[-1]), last, "valid")
-        if alike[np.abs(shifts) <= 2].max() < 0.99 * alike.max():
+        if alike[np.abs(shifts) <= 2].max() < AS_ALIKE * alike.max():
             return count
     return len(decays)
 
@@ -94,14 +100,14 @@ def were_excited(calm: Array, ringing: Array, cycles: Array, width: Array) -> Ma
     for part in (calm[-length:], ringing[length // 8 :][:length]):  # the blow itself raises everything
         centred = np.nan_to_num(part - np.nan_to_num(part).mean(axis=0))
         powers.append(np.abs(np.asarray(rfft(centred * hann(length)[:, None], axis=0))) ** 2)
-    near = np.abs(np.arange(len(powers[0])) - length * cycles[:, None]) <= 1.5 + length * width[:, None] / 2
+    near = np.abs(np.arange(len(powers[0])) - length * cycles[:, None]) <= PEAK_BINS + length * width[:, None] / 2
     return np.any(near @ powers[1] > RAISED * (near @ powers[0]), axis=1)
 
 
 def start_of_motion(samples: Array) -> int:
     """Where a calm ends, or 0. Counted with the calm, a few loud seconds would pass for a long record."""
     size = max(len(samples) // 256, 16)
-    if len(samples) < 8 * size:
+    if len(samples) < FEWEST_BLOCKS * size:
         return 0
     total = np.cumsum(_power(samples[len(samples) % size :], size)) + 1e-9
     early = np.arange(1, len(total))

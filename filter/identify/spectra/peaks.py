@@ -19,6 +19,11 @@ MOST_PEAKS = 64
 SURE_FALSE_PEAKS, FALSE_PEAKS = 0.001, 0.3  # that noise makes in one spectrum, above each of two heights
 WINDOW_WIDTH = 2.2  # bins that a tone fills through a Hann window, as `prominences_and_widths` measures it
 
+# Judgements:
+FEWEST_SEGMENTS, SHORTEST_SEGMENT = 3, 48  # to average, and samples in one
+SURE_MARGIN = 0.1  # ln height, beyond what noise reaches
+OWN_WIDTH = 0.8  # bins, from which a peak is wider than the window makes it
+
 
 @dataclass
 class Peaks:
@@ -70,7 +75,7 @@ def welch(pieces: list[NDArray[np.float32]], length: int) -> tuple[Array, float]
         starts = [np.linspace(0, len(view) - 1, 1 + round(3 * len(view) / length)).astype(int) for view in views]
         cuts = np.concatenate([view[at] for view, at in zip(views, starts, strict=True)])
         means = cuts.mean(axis=1, keepdims=True)
-        if (whole := np.isfinite(means[:, 0])).sum() < 3:
+        if (whole := np.isfinite(means[:, 0])).sum() < FEWEST_SEGMENTS:
             continue
         cuts = cuts - means if whole.all() else cuts[whole] - means[whole]
         cuts *= window
@@ -108,7 +113,7 @@ def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Foun
         sd = 0.45 * math.sqrt(spread / averages) * min(spread, 1.0) * (0.5 + 2 / strength)
         height = level[top] - floor[top]
         peaks.append(_Found(
-            centre * step, sd * step, strength, height > sure - middle + 0.1, height - high + middle,
+            centre * step, sd * step, strength, height > sure - middle + SURE_MARGIN, height - high + middle,
             step * math.sqrt(max(width**2 - WINDOW_WIDTH**2, 1.0)) / 1.9, math.sqrt(whole * step), half * step,
             strength > sure - lowest,
         ))  # fmt: skip
@@ -118,9 +123,14 @@ def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Foun
 def _joined(coarse: _Found, finer: list[_Found], step: float) -> list[_Found]:
     """What stands for a peak of a coarser spectrum and the peaks that finer ones show within it."""
     best = max(finer, key=lambda peak: peak.strength)
-    if coarse.sure and coarse.width > 0.8 * step and sum(peak.is_apart for peak in finer) < 2 and not best.is_apart:
+    if (
+        coarse.sure
+        and coarse.width > OWN_WIDTH * step
+        and sum(peak.is_apart for peak in finer) < 2
+        and not best.is_apart
+    ):
         return [coarse]  # it has a width of its own, and they are noise upon it
-    if coarse.sure and coarse.width > 0.8 * step and len(finer) > 1:
+    if coarse.sure and coarse.width > OWN_WIDTH * step and len(finer) > 1:
         finer = [peak for peak in finer if peak.is_apart]
     # With more averages, it can confirm what a finer look only suspected.
     confirmed = best._replace(sure=best.sure or coarse.sure, headroom=max(best.headroom, coarse.headroom))
@@ -139,7 +149,7 @@ def find_peaks(pieces: list[Array], rate: float, band: tuple[float, float]) -> P
     length = longest_segment(pieces)
     high, low = (pick.reduce([pick.reduce(piece) for piece in pieces]) for pick in (np.fmax, np.fmin))
     scaled = [((piece - (high + low) / 2) / (high - low + 1e-300)).astype(np.float32, order="F") for piece in pieces]
-    while length >= 48:
+    while length >= SHORTEST_SEGMENT:
         size = cast(int, prev_fast_len(length, real=True))
         length //= 3
         if (spectrum := welch(scaled, size)) is None:

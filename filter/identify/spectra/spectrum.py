@@ -12,6 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from ...method import Array, Complex, Mask
 
 LONGEST_HOLE = 30  # a record's length over that of the longest hole that is filled
+LONG_PIECE = 3  # a record's length over that of a piece that is enough by itself; a judgement
 
 
 @lru_cache(maxsize=32)
@@ -70,7 +71,7 @@ def segments(samples: Array, rate: float, length: int, bins: int) -> Segments | 
 def fill_short_holes(samples: Array) -> Array:
     """Where holes leave no long piece, the short ones get the running mean. Lines stay sharp, on a higher floor."""
     whole = whole_rows(samples)
-    if whole.all() or max((stop - start for start, stop in runs(whole)), default=0) > len(samples) / 3:
+    if whole.all() or max((stop - start for start, stop in runs(whole)), default=0) > len(samples) / LONG_PIECE:
         return samples
     samples, longest = samples.copy(), len(samples) // LONGEST_HOLE
     for channel in samples.T:

@@ -32,6 +32,8 @@ from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, SURPRISE, Motion, Osci
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
+UNDERFLOW = 1e-280  # close to the smallest double
+MISSED_SHARE, MISSED_NOISE = 0.15, 3  # judgements: the misfit allowed with a force, of the response and over the noise
 
 
 @step
@@ -108,7 +110,7 @@ def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: in
     n, total, counted = len(model.omega), 0.0, 1e-9
     pace = min(samples / tuning.period, 1.0)
     for i in range(n):
-        if motion.echo_expected[i] > 1e-280:
+        if motion.echo_expected[i] > UNDERFLOW:
             ratio = (motion.echo[i] ** 2 + motion.echo[n + i] ** 2) / motion.echo_expected[i]
             total, counted = total + ratio * model.informs[i], counted + model.informs[i]
             if tuning.adapts:
@@ -218,7 +220,9 @@ def track(
             taken = len(plan[2]) + 1e-9
             believed = tuning.trust / max(1.0, motion.summary[SURPRISE] / TOLERATED, misfit / taken / 1.5)
             lag, radians = lag_of(motion, slopes, drive)
-            if radians < tuning.least_memory or (not tuning.adapts and misfit > 0.15 * power + 3 * taken):
+            if radians < tuning.least_memory or (
+                not tuning.adapts and misfit > MISSED_SHARE * power + MISSED_NOISE * taken
+            ):
                 believed = 0.0  # the force is exciting something that the model does not hold, or no mode at all
             absorb_evidence(regimes, about, evidence, believed)
             merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)

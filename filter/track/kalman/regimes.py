@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....config.units import Z95
 from ...compiling import kernel, step
 from ...method import Array
 
@@ -31,6 +32,7 @@ SWITCHES = np.array(
         [0.0, 1.5, 0.04, 0.04, 0.0],
     ]
 )
+SETTLED = 0.03  # a step of Newton's method, after which the error is about its square
 
 
 class Regimes(NamedTuple):
@@ -178,7 +180,7 @@ def tension_deviation(regimes: Regimes, centre: float) -> float:
         low, high = (reach, high) if excess < 0 else (low, reach)
         change = min(max(-excess / slope, -1.0), 1.0)
         reach *= math.exp(change)
-        if abs(change) < 0.03:
+        if abs(change) < SETTLED:
             break
         reach = reach if low < reach < high else math.sqrt(low * high)
-    return reach / 1.96
+    return reach / Z95
