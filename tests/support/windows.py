@@ -14,10 +14,6 @@ _ALL_ACCESS, _WM_QUERYENDSESSION, _WM_ENDSESSION = 0x1FFFFF, 0x11, 0x16
 only_on_windows = pytest.mark.skipif(sys.platform != "win32", reason="it needs Windows; .ci/wine runs it under Wine")
 
 
-def not_on_windows(lack):
-    return pytest.mark.skipif(sys.platform == "win32", reason=f"Windows has no {lack}")
-
-
 def interpreter(pid):
     """In a virtual environment, python.exe only launches the interpreter."""
     process = psutil.Process(pid)

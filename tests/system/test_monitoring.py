@@ -2,7 +2,6 @@
 
 import json
 import signal
-import sys
 
 import pytest
 from commands import invoke
@@ -19,7 +18,6 @@ def endpoints():
     return "--bind", free_endpoint(), "--bind-daq", free_endpoint(), "--dashboard", "127.0.0.1:0"
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the second run is stopped by a signal")
 def test_a_cable_that_comes_back_slack_after_a_kill_is_reported(owned, start, write_setup, tmp_path):
     hook, out = owned(webhook()), tmp_path / "out"
     (tmp_path / "notify.txt").write_text(hook.url)
