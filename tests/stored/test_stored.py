@@ -19,19 +19,25 @@ from taut.stream.messages.packets import Envelope
 from taut.stream.recording.trends import read_events, read_trend
 
 FIRST = Path(__file__).parent / "format-1"
+STATES = {
+    "format-1": {"wind": 40, "force": 5, "zui": 6, "tower": 40},
+    "format-2": {"fitted": 60, "twin": 60, "force": 5},
+}  # each with the seconds after which it was saved
 
 
-@pytest.mark.parametrize(("name", "seconds"), [("wind", 40), ("force", 5), ("zui", 6), ("tower", 40)])
-def test_saved_state_goes_on_from_where_it_was(name, seconds):
-    setup = load_setup(FIRST / f"{name}.toml")
+@pytest.mark.parametrize(("version", "name"), [(version, name) for version in STATES for name in STATES[version]])
+def test_saved_state_goes_on_from_where_it_was(version, name):
+    folder, seconds = FIRST.with_name(version), STATES[version][name]
+    setup = load_setup(folder / f"{name}.toml")
     live, rate = LiveEstimator(setup), setup.daq.rate
-    live.restore(Checkpoint(FIRST, setup).unpack(gzip.decompress((FIRST / f"{name}.state.gz").read_bytes())))
+    live.restore(Checkpoint(folder, setup).unpack(gzip.decompress((folder / f"{name}.state.gz").read_bytes())))
     assert live.cursor.next == seconds * rate
     missing = np.full((int(rate / 16), len(setup.channels)), np.nan, np.float32)  # so all that is known was stored
     estimate, _ = live.take(Block(name, "run", live.cursor.next, rate, setup.channel_names, missing), Envelope())[-1]
     assert estimate.status == "tracking"
     if setup.cable:
-        assert estimate.tension == pytest.approx(setup.simulator.tension, rel=0.025)
+        within = 0.04 if name == "twin" else 0.025  # which of two like cables carries the sensor is not sure
+        assert estimate.tension == pytest.approx(setup.simulator.tension, rel=within)
     else:
         assert estimate.main.frequency == pytest.approx(setup.simulator.structure.main_frequency, rel=0.001)
 

@@ -1,0 +1,45 @@
+"""What a monitoring box has stored. The stay lost a tenth of its tension after twenty minutes."""
+
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from commands import invoke
+from taut.config import load_setup
+from taut.filter.alarms.judge import Judge
+from taut.filter.alarms.memory import AlarmMemory
+from taut.stream.store.alarms import AlarmLog
+from taut.stream.store.trends import TrendStore
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "monitoring-1", tmp_path / "box")
+
+
+def test_the_trend_store_gives_its_points_and_events(folder):
+    with TrendStore(folder) as store:
+        tensions = [tension for _, tension in store.tensions(store.cable("S1"), 0, 600)]
+        codes = [event.code for _, event in store.events("S1")]
+    assert tensions == pytest.approx([3e6, 3e6, 2.7e6], rel=0.02)
+    assert (len(codes), codes[0], codes[-2:]) == (11, "started", ["alarm", "stopped"])
+    assert json.loads(invoke("trend", folder, "--json").stdout)["cables"][0]["points"] == 3
+
+
+def test_the_alarm_log_gives_its_entries_and_what_is_active(folder):
+    with AlarmLog(folder) as log:
+        (active,), entries = log.active(), log.entries()
+    assert (active.name, active.kind, active.level) == ("S1", "drop", "alarm")
+    assert (active.person, active.note) == ("night shift", "Anchorage to be checked")
+    assert [entry.message for entry in entries] == [active.message, active.note]
+
+
+def test_a_filter_takes_up_its_alarm_and_the_level_it_fell_from(folder):
+    judge = Judge(load_setup(folder / "stay.toml"))
+    with ThreadPoolExecutor(1) as disk:
+        resumed = AlarmMemory(folder, "S1", judge, disk).restore()
+    assert [alarm.kind for alarm in judge.active] == ["drop"]
+    assert [change["code"] for change in resumed.detail["changes"]] == ["alarm"]
+    assert judge.save()["drop"]["highest"][0] == pytest.approx(3e6, rel=0.02)
