@@ -21,7 +21,7 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
 }
 _NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
-# Set by hand. Text is Japanese if this share of its letters is; and UTF-8 or UTF-16 if the signs win by this factor.
+# A judgement. Text is Japanese if this share of its letters is; and UTF-8 or UTF-16 if the signs win by this factor.
 _JAPANESE_SHARE, _CLEAR_MAJORITY = 0.8, 4
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251", "cp1250", "cp1253")
 

@@ -14,7 +14,7 @@ from ..daq.files import Record
 from ..daq.files.saving import replacing
 from .analysis import result_of
 
-WIDEST_READING = 0.03  # the relative deviation of a usable reading; set by hand
+WIDEST_READING = 0.03  # the relative deviation of a usable reading; a judgement
 SETTLED = 1e-4  # a relative step of the length that is finer than any tape
 
 

@@ -15,7 +15,7 @@ from ..schema.setup import Setup
 from ..schema.table import types_in
 
 Keys = dict[str, FieldInfo]
-_LIKENESS = 0.72  # by difflib; set by hand, to let one wrong letter in four pass
+_LIKENESS = 0.72  # by difflib; chosen to let one wrong letter in four pass
 
 _BOUNDS = {
     "greater_than": "more than {gt:g}",

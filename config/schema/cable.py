@@ -11,7 +11,7 @@ from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, che
 from .table import Table
 
 FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
-LARGEST_CORRECTION = 0.15  # of the length, by hand: the most that `taut calibrate` puts down to the anchorages
+LARGEST_CORRECTION = 0.15  # of the length, judged: the most that `taut calibrate` puts down to the anchorages
 _TOLERANCES = {  # and what each is a share of
     "length_tolerance": ("length", LENGTH),
     "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),

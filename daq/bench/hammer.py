@@ -7,7 +7,7 @@ import numpy as np
 from ...config import Setup
 from ..source import Samples
 
-# All were set by hand; the tests check them on simulated hits, and no real hammer has.
+# All are judgements; the tests check them on simulated hits, and no real hammer has.
 _BEFORE, _AFTER = 0.2, 0.6  # seconds about the start of a hit that are judged together
 _ABOVE_NOISE = 12.0  # deviations of the resting force
 _IMPULSIVE = 15.0  # peak over median: a shaker's force never comes near it

@@ -11,7 +11,7 @@ from ...config.schema.channel import Channel
 from ...config.units import GRAVITY, MAINS, MAINS_DRIFT
 from ..source import Array
 
-# All were set by hand; the tests check them on simulated sensors.
+# All are judgements; the tests check them on simulated sensors.
 _BESIDE = 4  # widths of a line, within which its surroundings are measured; a judgement
 _STEADY = 0.6  # the weakest quarter of a line over its strongest
 _STANDS_OUT = 30.0  # a line's power over the median near it

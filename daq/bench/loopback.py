@@ -13,7 +13,7 @@ from ..source import Reading, Samples
 
 _MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
 _LOWEST, _HIGHEST = 0.1, 0.38  # the mark's band, over the rate: above AC coupling, and within the resampler's passband
-_LIKENESS, _HEADROOM = 0.6, 1.1  # set by hand: the correlation of a mark that came back; and volts over the peak
+_LIKENESS, _HEADROOM = 0.6, 1.1  # a judgement: the correlation of a mark that came back; and volts over the peak
 
 
 def _marks(rate: float, channels: int) -> Volts:

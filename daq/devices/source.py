@@ -15,7 +15,7 @@ from .input import DeviceError, Frames, Traits
 from .session import Opener, Session
 from .watchdog import FrameClock
 
-# Seconds, set by hand and not yet tried against real hardware.
+# Seconds, a judgement and not yet tried against real hardware.
 _OPEN_TIMEOUT, _CLOSE_TIMEOUT = 30.0, 1.5
 _FIRST_RETRY, _LAST_RETRY = 0.2, 5.0
 _WAIT = 0.1

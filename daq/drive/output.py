@@ -18,7 +18,7 @@ Signal = Callable[[int], Volts | None]
 # Seconds that are queued ahead of a real output. A stop waits this long, but with less a busy computer would let the
 # output run dry, and an NI output then holds its last voltage.
 LEAD = 0.5
-_BLOCK, _STALL, _RESCUE_RAMP = 0.05, 2.0, 0.2  # seconds, by hand: of a write, of no progress, and of a forced stop
+_BLOCK, _STALL, _RESCUE_RAMP = 0.05, 2.0, 0.2  # seconds, judged: of a write, of no progress, and of a forced stop
 _HURRIED_RAMP = 1.0  # seconds; with the lead, well within the five that Windows gives a process to end
 
 

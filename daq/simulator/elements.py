@@ -14,7 +14,7 @@ DEGREE = 15
 _OWN = DEGREE - 1  # unknowns that each element adds
 # What one element of this degree resolves to about 1e-7 in frequency: radians of a wave, and decay lengths.
 _RADIANS, _DECAY_LENGTHS = 13.0, 12.0
-_SLIVER = 0.02  # of the shortest scale, by hand: such an element would ruin the conditioning and resolve nothing
+_SLIVER = 0.02  # of the shortest scale, judged: such an element would ruin the conditioning and resolve nothing
 
 
 @cache

@@ -18,7 +18,7 @@ from .system import free_responses
 
 WEIGHT = 100.0  # the paper's W
 MOST_WEIGHTED, MOST_CLOSING = 8, 25  # passes; bounds on the work
-# Set by hand. The weighted passes end when χ² moves by less than this much, plus this share of itself.
+# A judgement. The weighted passes end when χ² moves by less than this much, plus this share of itself.
 SETTLED_CHI2, SETTLED_SHARE = 2.0, 0.002
 # A closing step, in squared deviations: not worth trying; small enough to end; and so if no better point was found.
 NO_STEP, SMALL_STEP, STUCK_STEP = 1e-3, 0.02, 0.5

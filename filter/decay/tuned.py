@@ -1,6 +1,6 @@
 """What counts as a mode, as a free decay and as a good fit.
 
-Numbers of deviations and values of χ² are set against chance. The rest were set by hand, and have no derivation:
+Numbers of deviations and values of χ² are set against chance. The rest are judgements, and have no derivation:
 tests/filter/decay and `taut paper iwamoto` are their only check, so run both after changing one.
 A "share" is of the leading modes' energy, and a "level" is of the largest swing.
 """

@@ -17,7 +17,7 @@ from .split import by_known_rigidity, by_shape
 from .tracker import Lock, Tracker, choose_lock
 
 HELD_SECONDS, HELD_SAMPLES = 64.0, 2**18  # bounds on the memory and the work of a search
-# Set by hand: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
+# A judgement: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
 # the share of the tension at which sag is worth a warning.
 WIDEST_ZETA_SD, RANGE_MARGIN, SAG_SHARE = 0.15, 1.25, 0.01
 

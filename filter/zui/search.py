@@ -15,7 +15,7 @@ from ..method import Array
 from .formulas import XI
 from .specimen import RIVAL_MODES, Specimen
 
-# Values of χ² are set against chance. The rest were set by hand; tests/filter/zui and `taut paper zui` are their check.
+# Values of χ² are set against chance. The rest are judgements; tests/filter/zui and `taut paper zui` are their check.
 LEAST_CYCLES = 10
 PROMINENCE, FAINTEST = 40.0, 1e-5  # power of a peak over the median around it, and over the highest
 HIGHEST_WITHIN, SAME_PEAK = 0.15, 0.1  # shares of a peak's frequency

@@ -15,7 +15,7 @@ from .specimen import Specimen
 from .tracker import Measurement
 
 LOG_XI = np.log(XI)
-SEPARABLE_TENSION, SEPARABLE_EI = 0.05, 0.1  # set by hand: the relative deviations that the split may leave
+SEPARABLE_TENSION, SEPARABLE_EI = 0.05, 0.1  # a judgement: the relative deviations that the split may leave
 
 
 @dataclass(frozen=True)

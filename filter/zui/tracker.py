@@ -16,8 +16,8 @@ from .specimen import Specimen
 
 BAND_WIDTH = 1.3  # either side of the mode
 SETTLING_CYCLES = 10.0  # that the band-pass rings for, at the start and after a gap
-LOST_CYCLES = 4.0  # of surprising innovations; set by hand
-AS_GOOD, MANY_ROWS = 0.25, 40  # by hand: where so many ξ fit within this χ², the start is the one nearest to 10
+LOST_CYCLES = 4.0  # of surprising innovations; a judgement
+AS_GOOD, MANY_ROWS = 0.25, 40  # judged: where so many ξ fit within this χ², the start is the one nearest to 10
 MOVING_SDS, AGREEING_CHI2 = 4.5, 25.0  # beyond chance: of a first sample over the noise, and of the filter from the fit
 FAINT = 16.0  # times the fit's covariance
 # What the modes left out were seen to do in simulation. Under a sine they hardly touch the gains.

@@ -13,7 +13,7 @@ from ...daq.source import Reading, Samples, Source
 from ...stream.messages.estimate import Notice
 from ..terminal.display import say
 
-_GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a device's settling; set by hand
+_GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a device's settling; a judgement
 _FEWEST_CHECKED = 16  # samples; the test for hum parts them in four
 
 

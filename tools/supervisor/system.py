@@ -19,7 +19,7 @@ from ..terminal.screen import Screen
 from .children import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat
-# Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter. Set by hand.
+# Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter. A judgement.
 PAUSE_PER_CABLE, LONGEST_PAUSE = 0.001, 0.25
 
 
