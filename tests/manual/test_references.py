@@ -1,0 +1,55 @@
+"""Whatever the manual points to exists."""
+
+import re
+
+import pytest
+from support.manual import PAGES, commands, prose
+from taut.tools.cli import build_app
+from typer.main import get_command
+
+TAUT = get_command(build_app())
+
+
+def command_of(words, command=TAUT):
+    """The command that these words name, and the words that it is given."""
+    while hasattr(command, "commands") and words and not words[0].startswith("-"):
+        command, words = command.commands[words[0]], words[1:]
+    return command, words
+
+
+def options_of(command):
+    own = {name for parameter in command.params for name in (*parameter.opts, *parameter.secondary_opts)}
+    return own.union({"--help"}, *map(options_of, getattr(command, "commands", {}).values()))
+
+
+def anchors_of(path):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)", prose(path.stem), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page)):
+        path = PAGES[page].parent / target if target else PAGES[page]
+        assert path.exists(), target
+        assert not anchor or anchor in anchors_of(path), f"{target}#{anchor}"
+
+
+def test_the_readme_leads_to_every_page():
+    assert set(re.findall(r"\(docs/([\w-]+)\.md", prose("README"))) == PAGES.keys() - {"README"}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_command_line_accepts_each_example(page):
+    for words in commands(page):
+        command, given = command_of(words)
+        command.make_context("taut", given)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_and_options_in_the_text_exist(page):
+    for quoted in re.findall(r"`([^`]+)`", prose(page)):
+        if (words := quoted.split())[0] == "taut" or words[0].startswith("--"):
+            command, given = command_of(words[words[0] == "taut" :])
+            assert {word for word in given if re.fullmatch(r"--[\w-]+", word)} <= options_of(command), quoted
