@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import asdict, dataclass
-from math import inf
 from statistics import NormalDist
 from typing import Any
 
@@ -135,7 +134,8 @@ class Judge:
 
     def _was_judged(self, run: str | None, t: float) -> bool:
         """A restarted filter goes over the last minute of samples again."""
-        return self._restored_at is not None and run is not None and (run, t) <= self._restored_at <= (run, inf)
+        saved_run, saved_t = self._restored_at or (None, 0.0)
+        return run is not None and run == saved_run and t <= saved_t
 
     def note(self, change: Event, now: float) -> tuple[Alarm, ...]:
         """The alarms that are active once one of our events has been published, at the Unix time `now`."""

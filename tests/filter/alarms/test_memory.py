@@ -55,6 +55,13 @@ def test_a_cable_that_comes_back_at_another_tension_raises_an_alarm(tmp_path, kn
         assert again.play(100, kn, "five") == [] and len(again.judge.active) == raised
 
 
+def test_a_memory_that_was_saved_before_any_estimate_is_taken_up(tmp_path):
+    idle = Filter(tmp_path, tension_min="900 kN").judge.save()
+    with Filter(tmp_path, tension_min="900 kN") as after:
+        after.judge.restore(idle)
+        assert after.play(10, 850, "one") == [("alarm", "tension-low")]
+
+
 def test_a_rise_with_no_outage_is_no_drop(tmp_path):
     with Filter(tmp_path, drop=0.1) as running:
         assert running.play(20, 1000, "one") + running.play(20, 1200, "one") == []
