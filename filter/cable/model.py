@@ -61,6 +61,7 @@ class CableModel:
     ei_guess: float | None
     tension_guess: float | None
     positions: tuple[float | None, ...]  # of every channel
+    on_bench: bool = False  # under a measured force, where the specimen may as well be a tube as a cable
 
     @classmethod
     def of(cls, setup: Setup) -> "CableModel":
@@ -83,6 +84,7 @@ class CableModel:
             cable.ei_guess,
             cable.tension_guess,
             tuple(channel.position for channel in setup.channels),
+            any(channel.kind == "force" for channel in setup.channels),
         )
 
     @cached_property
@@ -209,5 +211,6 @@ class CableModel:
         if self.ei_guess:
             return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
         typical = TYPICAL_EI_PER_MASS_SQUARED * self.mass**2
-        belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
+        if not self.on_bench:
+            belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
         return belief + _heavy_tailed(ei, typical, 3.0)
