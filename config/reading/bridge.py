@@ -123,7 +123,7 @@ def _named(tables: Tables, name: str) -> Tables:
         return table | {key: table[key].replace(PLACEHOLDER, name)} if is_text else table
 
     channels = [filled(channel, "column") for channel in tables.get("channel", [])]
-    return tables | {"channel": channels, "replay": filled(tables.get("replay", {}), "file")}
+    return tables | ({"channel": channels} if channels else {}) | {"replay": filled(tables.get("replay", {}), "file")}
 
 
 def _device_of(layers: list[Tables], devices: Tables) -> Any:

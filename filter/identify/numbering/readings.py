@@ -55,7 +55,7 @@ SWAYING = Excitation(5.0, 0.97, 0.92, 0.1)  # displacement, in which the low mod
 DYING = Excitation(2.0, 0.92, 0.92, 0.3)  # a record that begins loud and fades, as after a blow, or a lorry
 STRUCK = Excitation(9.0, 0.95, 0.92, 0.1)
 DRIVEN = Excitation(9.0, 0.35, 0.35)  # `ForcedClues` tell which modes the force could have moved
-TYPED = Excitation(7.0, 0.7, 0.85)
+TYPED = Excitation(7.0, 0.7, STRUCK.chance)  # an analyser is mostly read after a blow
 
 
 @dataclass

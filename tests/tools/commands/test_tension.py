@@ -58,6 +58,10 @@ def test_the_terminal_shows_the_tension_and_what_its_interval_leaves_out():
     assert "kN" in printed and "leaves out errors of length and mass" in printed and "after" not in printed
 
 
+def test_the_first_three_modes_need_no_orders():
+    assert result(*CABLE, "--frequencies", typed(1, 2, 3))["tension"] == pytest.approx(TENSION, rel=0.02)
+
+
 def test_one_frequency_with_no_order_gives_no_tension():
     found = result(*CABLE, "--frequencies", typed(2))
     assert found["status"] == "searching" and found["tension"] is None and found["warnings"]
@@ -77,10 +81,10 @@ def test_one_frequency_with_no_order_gives_no_tension():
         ((*CABLE, "--frequencies", "5.0,10.0", "--orders", "1"), "one for each"),
         ((*CABLE, "--frequencies", "5.0,10.0", "--orders", "0,1"), '"0" is not the order'),
         ((*CABLE, "--frequencies", "5.00,5.90,31.00", "--orders", "1,2,3"), "no cable"),
-        (("--length", 20, "--frequencies", "5.0"), "both --length and --mass"),
+        (("--length", 20, "--frequencies", "5.0"), "give --mass"),
         (("--length", 20, "--mass", "15 kg", "--frequencies", "5.0"), '^--mass "15 kg": .*not a unit of mass per'),
         ((*CABLE[:4], "--ends", "pined", "--frequencies", "5.0"), '^--ends .*did you mean "pinned"'),
-        (("s.toml", "--ei", 3e4, "--frequencies", "5.0"), "write `ei` in s.toml"),
+        (("s.toml", "--ei", 3e4, "--frequencies", "5.0"), "s.toml: no such file"),
     ],
 )
 def test_a_mistake_is_named(arguments, words):
