@@ -91,6 +91,8 @@ def test_a_page_s_commands_work(page, folder):
             (folder / named[1]).write_text(setup, encoding="utf-8")
     printed = ""
     for words in to_run(page):
+        if "--save-setup" in words:  # it overwrites no setup
+            (folder / words[words.index("--save-setup") + 1]).unlink(missing_ok=True)
         result = invoke(*words)
         printed = result.stdout
         assert result.exit_code == 0, f"{words}\n{result.output}"

@@ -127,6 +127,7 @@ def test_a_killed_filter_resumes_and_gives_the_same_estimates(start, owned, writ
     setup = load_setup(path)
     expected = offline(setup, 256.0, [simulate(setup, live[-1]["t"] + 1).data])
     assert first["t"] > 0.1
+    assert all(estimate["warnings"].pop()["code"] == "simulated" for estimate in live)
     assert bare(live, expected) == expected[first["seq"] : live[-1]["seq"] + 1]
 
 

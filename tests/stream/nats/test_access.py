@@ -79,7 +79,7 @@ def test_tls_with_a_password_and_a_client_certificate(serve, cable, forward, cer
     assert SECRET not in recorder.output + str(refusal.value)
     from taut.stream.recording.chunks import read_chunks
 
-    copied = [body for path in tmp_path.glob("copy/*") for chunk in read_chunks(path) for _, body in chunk]
+    copied = [body for path in tmp_path.glob("copy/*.mcap") for chunk in read_chunks(path) for _, body in chunk]
     assert set(cable.written["raw"]) <= set(copied)
     assert not any(SECRET.encode() in body for body in copied)
     assert not any(SECRET.encode() in path.read_bytes() for path in cable.folder.iterdir())
