@@ -31,9 +31,9 @@ LEVELS = (
 )
 MISFIT = 0.0035  # scatter of the frequencies about the model: twice what uneven mass makes
 SHAPE_PER_SCATTER = 10.0  # what unevenness does to a shape, of its crest, over what it does to a frequency
-FIELD_SHAPE = (
-    0.016  # what it does on a usual cable. Shapes that happen to fit better must not vouch for the frequencies.
-)
+# Shapes that happen to fit better must not vouch for the frequencies. This is half as much again as on a usual cable,
+# since the errors at neighbouring sensors are alike; set on simulated tie rods.
+FIELD_SHAPE = 0.024
 # Further errors of shapes (a sensor's place or axis) and of a damper's damping (its own spring), and their shares.
 FURTHER = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.4, 0.008, 0.05, 0.003))
 FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
