@@ -157,7 +157,8 @@ def observe_ringing(
             if (key := (number, min(length, len(piece)))) not in spectra:
                 spectra[key] = np.asarray(rfft(piece[:length], axis=0)) / scale
             away = (np.arange(len(spectra[key])) * rate / key[1] - centre) / half
-            if np.sum(near := np.abs(away) <= 1) >= FEWEST_BINS:
+            # A short decay gets a wider band. A line that was left out would drag the filter's other modes to it.
+            if np.sum(near := np.abs(away) <= max(1, FEWEST_BINS / 2 * rate / key[1] / half)) >= FEWEST_BINS:
                 bands.append(_Band(1j * away[near], spectra[key][near]))
         if not bands:
             continue
