@@ -51,6 +51,8 @@ YOUNG_BLOW = 4  # the last decay's length over what may follow it, before that i
 SHARED_PEAK, OWN_PEAK = 0.1, 0.04  # spacings from a mode, within which an unseen mode, or another peak, is that one
 STRANGERS_FROM, STRANGERS_TO = 0.2, 1.3  # of the lowest mode, and of the highest
 SAME_LINE_SDS, SAME_LINE = 3, 0.002  # a peak this near a line is that line: in its deviations, and relatively
+FEWEST_SHARED, MOSTLY_SHARED = 4, 0.8  # ringing modes that a machine's comb would not hold by chance, and their share
+PER_STEADY = 3  # ringing modes for each steady peak, beyond which the steady ones could not fill a denser series
 ENOUGH_CLEAR = 3  # modes that must be measured clearly, if as many were numbered
 CROWD_FROM, CROWD_TO = 1.02, 1.5  # of the highest mode: peaks in between disturb it
 
@@ -114,6 +116,20 @@ def _louder_series(rig: Rig, look: Look, peaks: Peaks, kept: Mask, channels: lis
     return first
 
 
+def _ringing_series(
+    rig: Rig, look: Look, peaks: Peaks, rings: Mask, kept: Mask, channels: list[int]
+) -> Numbering | None:
+    """A mode that rang before the blow need not have grown, so a denser series that holds the ringing one wins."""
+    ringing = _louder_series(rig, look, peaks, rings, channels)
+    if ringing is None or not FEWEST_SHARED <= np.sum(own := ringing.orders > 0) <= PER_STEADY * np.sum(kept & ~rings):
+        return ringing
+    denser = _louder_series(rig, look, peaks, kept, channels)
+    if denser is None or denser.readings[0].agrees_with(ringing.readings[0], rig.cable):
+        return ringing
+    holds_it = np.mean(denser.orders[own] > 0) > MOSTLY_SHARED
+    return denser if holds_it and denser.readings[0].log_odds > ringing.readings[0].log_odds else ringing
+
+
 def _number(rig: Rig, look: Look, peaks: Peaks, channels: list[int]) -> tuple[Numbering | None, Mask]:
     """Weigh a cable against a machine, or beside one. Also returns which peaks are surely tones."""
     is_sharp = (
@@ -123,9 +139,8 @@ def _number(rig: Rig, look: Look, peaks: Peaks, channels: list[int]) -> tuple[Nu
     if look.calm is not None:
         rings = were_excited(look.calm, look.pieces[0][:, channels], peaks.frequency / rig.rate, peaks.width / rig.rate)
         if rings.any():  # no machine answers to a blow
-            return _louder_series(rig, look, peaks, rings & ~(tones & rings.all()), channels), tones & (
-                ~rings | rings.all()
-            )
+            tones &= ~rings | rings.all()
+            return _ringing_series(rig, look, peaks, rings & ~tones, ~tones, channels), tones
     known = np.zeros(len(peaks), bool)  # as a machine's; there may be another
     while True:
         numbering = _louder_series(rig, look, peaks, ~tones, channels)
@@ -257,7 +272,7 @@ def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None)
     numbering, tones = _number(rig, look, peaks, channels)
     if numbering is None or not numbering.is_certain:
         hums = np.sum(tones & peaks.sure) > max(1, np.sum(peaks.sure) / 2) and not (numbering and numbering.is_cable)
-        return Unsure.of(peaks.frequency, numbering, "hum" if hums else None)
+        return Unsure.of(peaks.frequency, numbering, "hum" if hums or (numbering and numbering.is_machine) else None)
     reading, seconds = numbering.readings[0], max(map(len, look.pieces)) / rig.rate
     # A short record cannot resolve a denser series, so that its absence says little.
     is_resolved = numbering.margin > LEAST_MARGIN + RESOLVING_PERIODS - seconds * reading.lowest_mode

@@ -90,6 +90,8 @@ class Job:
         for start in sorted(starts):
             if history.end - start < FEWEST_SAMPLES or self._try_lock(start, expected):
                 return
+            if now.unsure.code == "hum":  # a part of the same samples gets no second chance to pass it for a cable
+                expected = 0.0
 
     def _try_lock(self, start: int, expected: float | None, only_if_steady: bool = False) -> bool:
         """Identify the samples from `start` on, and follow what is found through them up to the present."""

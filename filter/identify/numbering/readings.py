@@ -110,6 +110,11 @@ class Numbering:
         return self.readings[0].log_odds > self.log_none + LEAST_MARGIN
 
     @property
+    def is_machine(self) -> bool:
+        """The series is no chance, but a machine explains it better."""
+        return LOG_NONE + LEAST_MARGIN < self.readings[0].log_odds < self.log_none
+
+    @property
     def is_certain(self) -> bool:
         return self.is_cable and self.margin > LEAST_MARGIN
 

@@ -32,7 +32,15 @@ def test_each_kind_of_rough_cable_is_read_within_its_deviation_from_the_first_ro
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2 * len(NO_CABLE)))
+@pytest.mark.parametrize("seed", [2134, 2326, 2342], ids=["short decay", "odd modes rang before", "shorter decay"])
+def test_no_mode_of_a_pulled_stay_is_left_out_of_the_numbering_or_the_filter(seed):
+    case = random_rough(seed)
+    rows = [row for row in case.estimates() if row.tension]
+    assert rows[-1].final and all(row.tension == pytest.approx(case.tension, rel=0.01) for row in rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [*range(2 * len(NO_CABLE)), 2176])  # the last third of that one passes for a cable
 def test_a_deck_a_generator_or_hum_is_never_tracked_and_its_peaks_are_given(seed):
     case = random_no_cable(seed)
     estimates = case.estimates()
