@@ -236,7 +236,7 @@ def _measured(
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), ENOUGH_CLEAR):
         return None
-    both = split_planes(rig.cable, seen, energy, rig.cable.length * math.sqrt(reading.tension / reading.ei))
+    both = split_planes(rig.cable, seen, energy, hums, rig.cable.length * math.sqrt(reading.tension / reading.ei))
     set_harmonics_aside(seen, energy)
     if (fit := fit_cable(rig.cable, seen, rig.sensors, reading, energy)) is None:
         return None

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...cable.model import CableModel
-from ...method import Array, Indices
+from ...method import Array, Indices, Mask
 from ..resonances.observed import Observed
 from .readings import WIDEST_DOUBLET
 
@@ -20,9 +20,10 @@ ALIKE_GAPS = 0.25  # the share by which the gaps of two doublets may differ, bey
 MODES_PER_PAIR = 5  # at most, or the pairs are taken for chance
 
 
-def _pairs(seen: Observed, reach: float) -> tuple[Indices, Indices]:
+def _pairs(seen: Observed, hums: Mask, reach: float) -> tuple[Indices, Indices]:
     """Modes and the strangers beside them, where the gaps are alike. One alone may be the deck's."""
-    own, others = np.flatnonzero(seen.clear & (seen.orders > 0)), np.flatnonzero(seen.clear & (seen.orders == 0))
+    own = np.flatnonzero(seen.clear & (seen.orders > 0))
+    others = np.flatnonzero(seen.clear & (seen.orders == 0) & ~hums)
     if not len(own) or not len(others):
         return own[:0], own[:0]
     gaps = np.abs(np.log(seen.frequency[others] / seen.frequency[own, None]))
@@ -37,9 +38,9 @@ def _pairs(seen: Observed, reach: float) -> tuple[Indices, Indices]:
     return own[paired], others[nearest[paired]]
 
 
-def split_planes(cable: CableModel, seen: Observed, energy: Array, xi: float) -> Indices:
+def split_planes(cable: CableModel, seen: Observed, energy: Array, hums: Mask, xi: float) -> Indices:
     """Of modes that come in pairs, keep one plane's as the cable's. Returns the orders of both planes' lines."""
-    own, other = _pairs(seen, NARROWEST_SEARCH + WIDEST_DOUBLET / xi)
+    own, other = _pairs(seen, hums, NARROWEST_SEARCH + WIDEST_DOUBLET / xi)
     orders = seen.orders.copy()
     if not len(own) or cable.cables > 1:
         return orders

@@ -49,7 +49,7 @@ def test_resonances_at_random_frequencies_are_no_cable(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [83, 128, 154, 299, 620])
+@pytest.mark.parametrize("seed", [83, 110, 115, 128, 154, 299, 620])
 def test_short_records_stray_peaks_and_hum_beside_a_mode_do_not_mislead(seed):
     setup, seconds = field.random_stay(seed)
     truth = Specimen(setup).start_tension
