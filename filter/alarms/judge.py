@@ -9,7 +9,7 @@ from ...config import Setup
 from ...stream.messages.estimate import Estimate
 from ...stream.messages.packets import Alarm, Block, Event
 from ..health import LINGER
-from .limits import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
+from .rules import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
 
 CLEAR, CAUTION, ALARM = range(3)
 CODES = ("alarm-cleared", "caution", "alarm")

@@ -6,7 +6,7 @@ from ...config import Setup
 from ...stream.messages.estimate import Estimate, amended
 from ...stream.messages.packets import Event
 from .judge import Judge
-from .limits import Array, Check, DropWatch, VibrationWatch
+from .rules import Array, Check, DropWatch, VibrationWatch
 
 
 class Vibrations:

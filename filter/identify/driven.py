@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..method import Array
+from .numbering.candidates import DRIVEN, ForcedClues, number_peaks
 from .numbering.machines import is_hum
-from .numbering.readings import DRIVEN, ForcedClues, number_peaks
 from .outcome import Identification, Unsure
 from .posterior.fit import fit_cable
 from .resonances.forced import faintest_residue, find_resonances, fits_throughout, observe_forced

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..method import Array, Indices
-from .numbering.readings import LEAST_MARGIN, Numbering
+from .numbering.candidates import LEAST_MARGIN, Numbering
 from .posterior.fit import Fit
 from .resonances.observed import Observed
 

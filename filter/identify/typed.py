@@ -13,7 +13,7 @@ from ..cable.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
 from ..method import Array, Indices
 from . import advice
 from .budget import lasting_errors, share_of_calibrated_ends
-from .numbering.readings import TYPED, Reading, number_peaks
+from .numbering.candidates import TYPED, Reading, number_peaks
 from .outcome import Unsure
 from .posterior.comparison import Sensors
 from .posterior.errors import LEVELS

@@ -10,9 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...config.units import MAINS_DRIFT
 from ..method import Array, Indices, Mask
-from .numbering.companions import set_harmonics_aside, split_planes
-from .numbering.machines import find_machine, is_hum, is_mains
-from .numbering.readings import (
+from .numbering.candidates import (
     AMBIENT,
     DYING,
     LEAST_MARGIN,
@@ -24,6 +22,8 @@ from .numbering.readings import (
     number_peaks,
     total,
 )
+from .numbering.companions import set_harmonics_aside, split_planes
+from .numbering.machines import find_machine, is_hum, is_mains
 from .outcome import Identification, Unsure
 from .posterior.errors import MISFIT
 from .posterior.fit import fit_cable

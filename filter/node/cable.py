@@ -14,7 +14,7 @@ from ...stream.zeromq.publisher import Outgoing, Publisher
 from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
 from ..alarms.judge import Judge
 from .live import Output
-from .pooled import PooledEstimator
+from .pooled_estimator import PooledEstimator
 from .saving import Saver
 
 log = logging.getLogger(__name__)

@@ -26,7 +26,7 @@ from .cable import Cable
 from .changes import gap_event
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
-from .pooled import PooledEstimator
+from .pooled_estimator import PooledEstimator
 from .saving import Saver
 
 log = logging.getLogger(__name__)

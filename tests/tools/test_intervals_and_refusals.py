@@ -13,7 +13,7 @@ from support.reports import Page, hanger
 from taut.config.schema.alarms import Alarms
 from taut.config.schema.recording import Recording
 from taut.filter import Estimator
-from taut.filter.alarms.limits import DropWatch, Reading
+from taut.filter.alarms.rules import DropWatch, Reading
 from taut.stream import Block, Estimate, Heartbeat, Notice, Peak, Rival, from_map, open_recording, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope

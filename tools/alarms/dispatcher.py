@@ -14,10 +14,10 @@ from ...stream.store.database import StoreError
 from ...stream.store.health import STALE_AFTER, Health, read_health
 from ...stream.store.trends import TrendStore
 from . import messages
-from .addresses import read_addresses
 from .book import Book
 from .broker import Broker
-from .delivery import Delivery
+from .outbox import Delivery
+from .senders import read_addresses
 from .steps import StepSearch
 
 log = logging.getLogger(__name__)

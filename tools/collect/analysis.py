@@ -9,8 +9,8 @@ import numpy as np
 from ...config import Setup, UserError
 from ...daq.files import open_record
 from ...daq.temperature.column import read_column
-from ...filter.alarms.limits import Check
 from ...filter.alarms.records import Vibrations
+from ...filter.alarms.rules import Check
 from ...stream.messages.estimate import Estimate
 from ...stream.store.summary import Summary
 from ..analysis import load_estimator

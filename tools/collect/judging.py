@@ -5,8 +5,8 @@ import time
 from collections.abc import Mapping, Sequence
 
 from ...config import Setup
-from ...filter.alarms.limits import Check
 from ...filter.alarms.records import RecordJudge
+from ...filter.alarms.rules import Check
 from ...stream.messages.estimate import Estimate
 from ...stream.messages.maps import from_map, to_map
 from ...stream.messages.packets import Event

@@ -82,10 +82,10 @@ def ack(
 def test(setup_paths: options.SetupFiles) -> None:
     """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
     from ...config import UserError
-    from ..alarms.addresses import read_addresses
     from ..alarms.broker import Broker
     from ..alarms.dispatcher import site_keys
     from ..alarms.messages import trial
+    from ..alarms.senders import read_addresses
 
     notify, mqtt = site_keys(options.load_setups(setup_paths))
     addresses, failures = read_addresses(notify.addresses), []

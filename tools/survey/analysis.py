@@ -14,7 +14,7 @@ from ...config.reading.cable_table import Row
 from ...config.reading.toml_file import read_tables
 from ...daq.files.saving import as_text
 from ...daq.files.timing.rates import UnknownRateError
-from ...filter.alarms.limits import Reading
+from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import SIMULATED, Notice
 from ...stream.recording.archive import numbered_files
 from ..record.corrections import Corrections

@@ -8,7 +8,7 @@ from ...config import UserError
 from ...config.reading.cable_table import Row, by_aliases
 from ...config.schema.cable import Cable
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
-from ...filter.alarms.limits import Reading
+from ...filter.alarms.rules import Reading
 from .finding import FORMAT
 from .table.cells import celsius
 from .table.reading import read_any

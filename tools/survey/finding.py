@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...config import Setup, UserError
 from ...config.units import FORCE, to_share
-from ...filter.alarms.limits import Reading
+from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import Estimate, Notice
 from ..plot_data import leading_mode
 from ..report.study import Fingerprint

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...config import Setup, UserError
 from ...daq.files import Record, open_record
-from ...filter.alarms.limits import Reading
+from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import Estimate, Notice, amended
 from ..analysis import estimates_of
 from ..plot_data import Array, joint_spectrum, without_spikes

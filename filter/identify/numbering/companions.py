@@ -7,7 +7,7 @@ import numpy as np
 from ...cable.model import CableModel
 from ...method import Array, Indices, Mask
 from ..resonances.observed import Observed
-from .readings import WIDEST_DOUBLET
+from .candidates import WIDEST_DOUBLET
 
 NARROWEST_SEARCH = 0.01  # relative gap that a doublet may have however slender the cable is
 DOUBT_OF_PLANE = 0.25  # of the gap: the stiffer plane is taken for the one that the setup describes, but may not be

@@ -13,8 +13,8 @@ from ...method import Array, Complex, Indices, Mask
 from ..resonances.observed import Observed
 from ..spectra.peaks import Peaks
 from ..spectra.spectrum import hann
+from .candidates import marks_of, total
 from .matching import Expected, Rows, try_all
-from .readings import marks_of, total
 
 UNDAMPED = 5e-4  # the damping ratio that a fit may give a tone; few cables have so little
 LOG_PRIOR = math.log(1 / 6)  # a machine is as likely as a cable, and its speed is anywhere within a factor of e⁶

@@ -11,7 +11,7 @@ from ...cable import unknowns
 from ...cable.model import NEAR_AN_END, SAGGING_MODES, CableModel
 from ...cable.series import DIFFERENCE
 from ...method import Array, Indices, Mask
-from ..numbering.readings import Reading
+from ..numbering.candidates import Reading
 from ..resonances.observed import Observed
 from .cells import Posterior, log_tension, posterior_of
 from .comparison import LOG_EI, LOG_XI, Comparison, Sensors

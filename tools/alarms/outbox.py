@@ -11,9 +11,9 @@ from itertools import islice
 from ...config.schema.monitoring import Notify
 from ...stream.store.alarms import Entry
 from . import holding, messages
-from .addresses import Address
 from .book import Book
 from .broker import Broker
+from .senders import Address
 
 log = logging.getLogger(__name__)
 
