@@ -35,6 +35,7 @@ SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all c
 REVIEW_INTERVAL = 0.25  # seconds
 # A larger bridge is reviewed in parts, so that its blocks are not held up; but each cable once between two heartbeats.
 REVIEWED_AT_ONCE, MOST_REVIEW_PARTS = 64, 4
+BATCH = 8  # cables; from 6 to 16 were about as quick in `taut benchmark live`, and all at once was slower
 CATCH_UP = 0.01  # seconds of work on waiting blocks between two looks at the sockets, which can take a tenth of that
 START_POLL = 0.02  # seconds between two looks at whether the start is done
 SAVE_WITHIN, SAVE_EACH_WITHIN = 3.0, 0.005  # seconds at a stop, and more for each cable
@@ -189,14 +190,17 @@ class FilterNode:
     def _filter_due(self) -> bool:
         """One hop of each cable that has one. Returns whether any had.
 
-        Each stage is done for all before the next, which keeps its code in the processor's cache.
+        Each stage is done for a batch before the next, which keeps both code and data in the processor's cache.
         """
-        stepped = [(cable, outputs) for cable in self._due if (outputs := cable.estimator.step()) is not None]
-        estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped]
-        for message in [message for cable, outputs in estimated for message in cable.encode(outputs)]:
-            self._out.send_encoded(message)
-        self._due = {cable: None for cable in self._due if cable.estimator.blocks}
-        return bool(stepped)
+        due, has_filtered = list(self._due), False
+        for batch in (due[at : at + BATCH] for at in range(0, len(due), BATCH)):
+            stepped = [(cable, outputs) for cable in batch if (outputs := cable.estimator.step()) is not None]
+            estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped]
+            for message in [message for cable, outputs in estimated for message in cable.encode(outputs)]:
+                self._out.send_encoded(message)
+            has_filtered |= bool(stepped)
+        self._due = {cable: None for cable in due if cable.estimator.blocks}
+        return has_filtered
 
     def _review(self, source: Subscriber, pool: Pool, now: float) -> None:
         cables = list(self._cables.values())
