@@ -62,13 +62,23 @@ def is_hum(seen: Observed) -> Mask:
     return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < UNDAMPED)
 
 
+def _transform(rows: Array, cycles: Array) -> Complex:
+    """Σ x·exp(−2πi·f·t) along the last axis. Summed in short runs first, it needs few exponentials."""
+    run = math.isqrt(length := rows.shape[-1]) + 1
+    padded = np.zeros((*rows.shape[:-1], run * run))
+    padded[..., :length] = rows
+    turns = -2j * np.pi * np.arange(run)[:, None] * cycles
+    runs = (padded.reshape(-1, run) @ np.exp(turns).view(np.float64)).view(np.complex128)
+    return np.einsum("...rf,rf->...f", runs.reshape(*rows.shape[:-1], run, -1), np.exp(run * turns))
+
+
 def _phasors(samples: Array, cycles: Array, period: float, length: int) -> tuple[Complex, Array]:
     """[line, piece]: each line's complex size in its plainest channel, and the variance of that size's logarithm."""
     cuts = sliding_window_view(samples[-(MOST_PIECES + 1) * (length // 2) - 1 :], length, axis=0)[:: length // 2]
     cuts = np.nan_to_num(cuts - np.nan_to_num(cuts).mean(axis=2, keepdims=True))
-    waves = hann(length)[:, None] * np.exp(-2j * np.pi * np.arange(length)[:, None] * cycles)
-    beside = np.exp(1j * np.pi * np.arange(length) / period)[:, None]  # half way to the next line
-    line, below, above = np.split(cuts @ np.hstack([waves, waves * beside, waves / beside]), 3, axis=2)
+    half_way = 0.5 / period  # to the next line
+    sums = _transform(cuts * hann(length), np.concatenate([cycles, cycles - half_way, cycles + half_way]))
+    line, below, above = np.split(sums, 3, axis=2)
     noise = uniform_filter1d(np.abs(below) ** 2 + np.abs(above) ** 2, 3, axis=0) / 2 + 1e-300
     variance = noise / (2 * np.abs(line) ** 2 + 1e-9 * noise)
     plainest, each = np.argmin(np.median(variance, axis=0), axis=0), np.arange(len(cycles))
