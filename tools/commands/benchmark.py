@@ -233,7 +233,7 @@ def store(
     hours: Annotated[float, typer.Option(min=0.1, max=24, help="Between the points of the ten years.")] = 1,
     as_json: AsJson = False,
 ) -> None:
-    """The trend store's size, and the dashboard's time to open ten years. It needs 5 GB of temporary space."""
+    """The trend store's size, and the dashboard's time to open ten years. It needs 6 GB of temporary space."""
     from ..studies.monitoring import store as study
 
     parts = {
