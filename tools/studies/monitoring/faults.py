@@ -1,7 +1,7 @@
 """Real nodes among faults that overlap: kills, stalls, cut links and full disks.
 
 A witness, which no fault touches, notes all that the DAQ and the filter publish. At the end that is compared with the
-recordings, the trend store and the messages that arrived. A full disk is a limit of no bytes on each node's files.
+recordings, the trend store and the messages that arrived. A full disk is a limit on the size of each node's files.
 """
 
 import heapq
@@ -39,6 +39,7 @@ BETWEEN, LONGEST = 0.6, 3.0  # seconds: between two faults on average, and of on
 KINDS = {"kills": 0.2, "stalls": 0.3, "cuts": 0.35, "full_disks": 0.15}
 VICTIMS = {"daq": 3, "filter": 2, "recorder": 6, "alarms": 6}  # by how soon each is back
 _IS_UP = {"daq": "publishing", "filter": "estimating", "recorder": "recording", "alarms": "following"}
+FULL = 32  # bytes that a file may hold on a full disk: a semaphore, which really lies in memory, needs as many
 SETTLE = 8.0  # seconds with no fault, in which the retries come
 
 
@@ -98,7 +99,8 @@ class Node:
     def set_full(self, is_full: bool) -> None:
         self.is_full = is_full
         with suppress(psutil.Error):
-            self._process.rlimit(psutil.RLIMIT_FSIZE, (0 if is_full else psutil.RLIM_INFINITY, psutil.RLIM_INFINITY))
+            unlimited = psutil.RLIM_INFINITY
+            self._process.rlimit(psutil.RLIMIT_FSIZE, (FULL if is_full else unlimited, unlimited))
 
     def close(self) -> None:
         assert self._popen.stdin

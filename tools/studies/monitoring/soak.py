@@ -12,6 +12,7 @@ from ....config import UserError
 from ....stream.store.alarms import STEP, AlarmLog
 from ....stream.store.database import StoreError
 from ....stream.store.trends import DAY, INTERVAL, TrendStore
+from ...alarms.steps import find_steps
 from ...process import SUPERVISED
 from ..speed.rig import TAUT, scratch, write_setup
 from .peers import Webhook, slow_cable
@@ -69,6 +70,7 @@ def run(days: float, rate: float) -> dict[str, dict[str, float]]:
                 "days_stored": (store.newest() + INTERVAL - store.oldest()) / DAY,  # pyright: ignore
                 "recordings_mb": sum(file.stat().st_size for file in out.glob("*.mcap")) / 1e6,
                 "alarms": len(raised),
+                "steps_in_store": sum(step.lasts for step in find_steps(out)),  # at this pace, the live search may lag
                 "steps": sum(entry.kind == STEP for entry in raised),
                 "steps_told": sum(" step " in line and "ALARM" in line for line in hook.lines),
                 "untold": alarms.value("SELECT count(*) FROM outbox"),
