@@ -33,7 +33,9 @@ class Kept(Memory):
         return view
 
     def get(self, key: Hashable, make: Callable[[], Made], is_slow: bool = True) -> Made:
-        if (step := self._steps.get(key)) is None:
+        with self._lock:  # another thread may be moving this step to the end
+            step = self._steps.get(key)
+        if step is None:
             if is_slow and self._puts_off:
                 raise NotYetError
             self.pause()
