@@ -28,9 +28,11 @@ def waiting(words: str) -> AbstractContextManager[object]:
 
 def with_progress(blocks: Iterable[Block], samples: int, label: str) -> Iterator[Block]:
     """The blocks, with a bar on standard error if that is a terminal."""
-    errors = console(stderr=True)
+    if not (errors := console(stderr=True)).is_terminal:
+        yield from blocks
+        return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as progress:
+    with Progress(*columns, console=errors, transient=True) as progress:
         task = progress.add_task(label, total=samples)
         for block in blocks:
             yield block
