@@ -28,7 +28,7 @@ def test_a_cable_that_comes_back_slack_after_a_kill_is_reported(owned, start, wr
 
     before = {path.name for path in out.iterdir()}
     second = start("run", write_setup("S2"), "--out", out, *endpoints())
-    assert second.wait() == 2 and f"in use by `taut run` (process {first.process.pid} " in second.output
+    assert second.wait() == 2 and f"in use by `taut run` (process {first.interpreter.pid} " in second.output
     assert {path.name for path in out.iterdir() if not path.name.startswith("alarms.sqlite")} <= before
 
     wait_until(state.exists, "the level to be saved")

@@ -112,7 +112,8 @@ def test_pacing_is_never_early_makes_up_for_a_pause_and_loops(start, owned, writ
 
 
 def test_a_killed_filter_resumes_and_gives_the_same_estimates(start, owned, write_setup):
-    path, raw, out = write_setup(), free_endpoint(), free_endpoint()
+    path = write_setup(extra="[network]\nhistory = 3600\n")  # or a slow restart would find a gap
+    raw, out = free_endpoint(), free_endpoint()
     arguments = ("filter", path, "--connect", raw, "--bind", out, "--state", "state")
     subscriber = owned(PlainSubscriber(out, b"estimate/"))
     node = start(*arguments)
