@@ -14,7 +14,8 @@ import zmq
 from support import windows
 from taut.tools.studies.monitoring.peers import Proxy as Proxy
 
-PATIENCE = 120.0  # a first start compiles kernels, perhaps on a loaded machine
+# A first start compiles kernels, perhaps on a loaded machine. Under Wine, sockets and files are slow too.
+PATIENCE = 360.0 if sys.platform == "win32" else 120.0
 
 _given_ports = set()
 
