@@ -156,6 +156,7 @@ for time in itertools.count((store.newest() or 0) + 1):
 """
 
 
+@pytest.mark.slow
 def test_a_kill_or_a_backup_in_the_middle_of_writing_leaves_whole_transactions(tmp_path):
     def check(folder, at_least):
         with TrendStore(folder) as store:

@@ -164,6 +164,7 @@ def test_each_change_is_logged_once_however_it_comes(tmp_path):
             log.acknowledge("S1", None, None, "", "")
 
 
+@pytest.mark.slow
 def test_a_lost_strand_in_the_store_becomes_an_alarm_by_the_stations_temperature(owned, write_setup, tmp_path):
     hook, bridge = owned(webhook()), simulate(7, 1, 40)
     (tmp_path / "notify.txt").write_text(hook.url)

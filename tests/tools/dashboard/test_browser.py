@@ -16,6 +16,8 @@ from taut.stream.messages.packets import Alarm
 from taut.stream.recording.trends import read_events
 from taut.tools.commands.init import presets
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '<img src=x onerror="window.ran=1">#?&%'
 BLUE_PIXELS = """(canvas) => {
     const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);

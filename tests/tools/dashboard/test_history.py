@@ -15,6 +15,8 @@ from taut.stream.store.trends import DAY, TrendStore
 from taut.tools.alarms.book import Book
 from taut.tools.studies.monitoring.store import fill
 
+pytestmark = pytest.mark.slow
+
 TOKEN, HOSTILE = "0123456789abcdef", '<img src=x onerror="window.ran=1">'
 
 

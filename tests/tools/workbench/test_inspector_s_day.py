@@ -15,6 +15,8 @@ from support.hangers import AS_OPTIONS, clamped_frequencies, samples, write_colu
 from support.reports import Page
 from support.workbench import workbench
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = '=<img src=x onerror="window.ran=1">'
 DROP = """(files) => {
     const dataTransfer = new DataTransfer();

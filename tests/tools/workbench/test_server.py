@@ -17,6 +17,8 @@ from taut.tools.workbench.intake import LARGEST_FILE
 from taut.tools.workbench.names import kept_names, plain_name
 from taut.tools.workbench.work import Work
 
+pytestmark = pytest.mark.slow
+
 NAMES = st.lists(
     st.sampled_from(["..", "/", "\\", "C:", "nul", ".", " ", "*", ";", "\0", "é"]) | st.text(max_size=60)
 ).map("".join)
