@@ -168,9 +168,8 @@ def _lines(rig: Rig, peaks: Peaks, numbering: Numbering, in_plane: bool) -> Line
     sd[matched - 1] = np.minimum(0.15 * spacing[matched - 1], 0.01 * hertz[matched - 1] + 4 * peaks.sd[is_own])
     keep = (orders >= first) & (orders <= min(matched.max(), first + MOST_MODES - 1))
     keep &= (hertz > rig.usable_band[0]) & (hertz < rig.usable_band[1])
-    keep &= seen | (
-        np.abs(hertz[:, None] - hertz[seen]).min(axis=1) > SHARED_PEAK * spacing
-    )  # or it would share a peak
+    shares_a_peak = np.abs(hertz[:, None] - hertz[seen]).min(axis=1) <= SHARED_PEAK * spacing
+    keep &= seen | ~shares_a_peak
     nearest = np.abs(peaks.frequency[:, None] - hertz[keep]).min(axis=1)
     strange = (nearest > SAME_LINE_SDS * peaks.sd) & (nearest > OWN_PEAK * spacing[0])
     strange &= (peaks.frequency < STRANGERS_TO * hertz[keep].max()) & (peaks.frequency > STRANGERS_FROM * hertz[0])

@@ -104,10 +104,8 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
-    spare, is_known = (
-        np.sum(raised < SLIGHT_SAG) >= UNSAGGED_MODES,
-        bool(cable.axial_stiffness) and all(sensors.is_aligned),
-    )
+    spare = np.sum(raised < SLIGHT_SAG) >= UNSAGGED_MODES
+    is_known = bool(cable.axial_stiffness) and all(sensors.is_aligned)
     comparison.loosen(each, raised * (SAG_MODEL_ERROR if is_known else 0.7 * spare))
     loss = DAMPER_MODEL_ERROR * bool(cable.damper_position) + RING_MODEL_ERROR * bool(cable.supports)
     comparison.loosen(each, loss * seen.damping[modes])

@@ -112,9 +112,8 @@ def find_resonances(spectra: Spectra, most: int) -> ResponseModel | None:
         strength = model.significance(model.covariance(), transient=True)
         kept = model.poles[_distinct(model.poles, strength) & (strength > SIGNIFICANT / 2)]
         more = _candidates(model.spectra, model.residual)[0]
-        apart = np.abs(more[:, None, 0] - kept[:, 0]) > 2 * np.exp(np.minimum(kept[:, 1], LOG_WIDEST_SHADOW)) + np.exp(
-            more[:, 1:]
-        )
+        shadow = 2 * np.exp(np.minimum(kept[:, 1], LOG_WIDEST_SHADOW))
+        apart = np.abs(more[:, None, 0] - kept[:, 0]) > shadow + np.exp(more[:, 1:])
         more = more[apart.all(axis=1)][:6]
         if len(kept) == len(model.poles) and not len(more):
             break

@@ -123,14 +123,10 @@ def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Foun
 def _joined(coarse: _Found, finer: list[_Found], step: float) -> list[_Found]:
     """What stands for a peak of a coarser spectrum and the peaks that finer ones show within it."""
     best = max(finer, key=lambda peak: peak.strength)
-    if (
-        coarse.sure
-        and coarse.width > OWN_WIDTH * step
-        and sum(peak.is_apart for peak in finer) < 2
-        and not best.is_apart
-    ):
-        return [coarse]  # it has a width of its own, and they are noise upon it
-    if coarse.sure and coarse.width > OWN_WIDTH * step and len(finer) > 1:
+    has_own_width = coarse.sure and coarse.width > OWN_WIDTH * step
+    if has_own_width and sum(peak.is_apart for peak in finer) < 2 and not best.is_apart:
+        return [coarse]  # they are noise upon it
+    if has_own_width and len(finer) > 1:
         finer = [peak for peak in finer if peak.is_apart]
     # With more averages, it can confirm what a finer look only suspected.
     confirmed = best._replace(sure=best.sure or coarse.sure, headroom=max(best.headroom, coarse.headroom))
