@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import logsumexp
 
+from ...config.units import Z95
 from .causes import Causes
 from .noise import Noise, Regression
 from .series import YEAR, Array
@@ -125,7 +126,7 @@ class Search:
     def _inflation(self) -> float:
         """Weather has heavier tails than the model, which shows in the steps that could be fitted elsewhere."""
         strength = abs(self._regression.score) / np.sqrt(self._regression.information)
-        return max(float(np.quantile(strength, 0.95)) / 1.96, 1.0)
+        return max(float(np.quantile(strength, 0.95)) / Z95, 1.0)
 
     def _evidence(self, at: int, inflation: float) -> tuple[int, Array]:
         """The first place that a change could have, and from there on the log odds that it is at each."""

@@ -11,6 +11,7 @@ from scipy.signal import welch
 from scipy.stats import t as student
 
 from ....config.schema.cable import Cable
+from ....config.units import Z95
 
 Array = NDArray[np.float64]
 Reading = tuple[float, float]  # tension and its deviation
@@ -64,4 +65,4 @@ def peak_regression(cable: Cable, orders: Array, frequencies: Array) -> Reading 
 
 def _widened(sd: float, freedom: int) -> float:
     """So that ±1.96 of it is Student's 95% interval."""
-    return sd * float(student.ppf(0.975, freedom)) / 1.96
+    return sd * float(student.ppf(0.975, freedom)) / Z95

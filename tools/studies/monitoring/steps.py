@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....config.units import Z95
 from ....filter.trend.bridge import find_trends
 from ....filter.trend.series import DAY, HOUR, Step, Trend
 from .years import Bridge, simulate
@@ -82,7 +83,7 @@ def summarise(outcomes: Sequence[dict[str, Row]]) -> dict[str, dict[str, float]]
             late, off, sd = np.array([each for row in rows for each in row.found]).reshape(-1, 3).T
             own |= {"steps": steps, "found": len(late), "within_two_days": int(np.sum(late <= ON_TIME))}
             if len(late):
-                own |= {"size_error_95": np.quantile(abs(off), 0.95), "covered": np.mean(abs(off) < 1.96 * sd)}
+                own |= {"size_error_95": np.quantile(abs(off), 0.95), "covered": np.mean(abs(off) < Z95 * sd)}
         if delays := [delay / HOUR for row in rows for delay in row.delays]:
             quantiles = np.quantile(delays, (0.5, 0.9, 0.95), method="higher").tolist()
             own |= dict(zip(("median_delay_h", "delay_90_h", "delay_95_h"), quantiles, strict=True))
