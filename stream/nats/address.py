@@ -13,6 +13,7 @@ from ...config.errors import UserError
 from ..zeromq.endpoints import Endpoint, parse_endpoint
 
 DEFAULT_SITE = "default"
+OLDEST_CLIENT = (2, 17)  # as in pyproject.toml, which has no say over a nats-py that was installed by itself
 SITE = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}")
 
 _FILES = ("ca", "cert", "key", "creds", "nkey", "password_file", "token_file")
@@ -83,6 +84,12 @@ def is_hub(text: str) -> bool:
     return text.strip().lower().startswith(("nats://", "tls://"))
 
 
+def _client_version() -> tuple[int, ...]:
+    from nats.aio.client import __version__
+
+    return tuple(map(int, re.findall(r"\d+", __version__)[:2]))
+
+
 def parse_hub(text: str) -> Hub:
     """What the address leaves out is taken from the variables NATS_USER, NATS_CA and so on."""
     try:
@@ -109,6 +116,11 @@ def parse_hub(text: str) -> Hub:
             settings.setdefault(key, value)
     if not importlib.util.find_spec("nats"):
         raise UserError('a NATS address needs the package nats-py; in taut\'s folder, run: pip install ".[nats]"')
+    if _client_version() < OLDEST_CLIENT:
+        raise UserError(
+            'this nats-py is too old, and would go on without TLS where a server offers none; in taut\'s folder, run: '
+            'pip install ".[nats]"'
+        )
     if settings.keys() & {"creds", "nkey"} and not importlib.util.find_spec("nkeys"):
         raise UserError('creds and nkey need the package nkeys; in taut\'s folder, run: pip install ".[nats]"')
     is_exposed = not server.is_loopback and settings.get("insecure") != "true"

@@ -197,6 +197,13 @@ def test_without_the_extra_the_message_says_what_to_install(monkeypatch):
         parse_sources(["nats://127.0.0.1"])
 
 
+@pytest.mark.parametrize("version", ["2.9.0", "2.16.3"])
+def test_a_client_that_would_drop_tls_is_refused(monkeypatch, version):
+    monkeypatch.setattr(pytest.importorskip("nats.aio.client"), "__version__", version)
+    with pytest.raises(UserError, match=r"too old.*pip install.*\[nats\]"):
+        parse_hub("tls://127.0.0.1")
+
+
 def test_the_unread_error_of_a_broken_link_prints_no_traceback_but_others_do(caplog):
     session = pytest.importorskip("taut.stream.nats.session")
 
