@@ -45,7 +45,7 @@ class Mdf(DataFile):
         try:
             from asammdf import MDF  # pyright: ignore[reportMissingImports]
         except ImportError:
-            raise self.error('to read MDF files, install the extra "mdf": pip install "taut[mdf]"') from None
+            raise self.error('MDF needs the package asammdf; in taut\'s folder, run: pip install ".[mdf]"') from None
         logging.getLogger("asammdf").setLevel(logging.CRITICAL)
         with self.source.path.open("rb") as stream, MDF(stream) as file:
             yield file

@@ -210,7 +210,7 @@ def test_hdf5_leads_to_no_other_file_and_round_no_circle(tmp_path, info):
 def test_mdf_names_its_extra(tmp_path, monkeypatch, read):
     monkeypatch.setitem(sys.modules, "asammdf", None)
     (path := tmp_path / "a.mf4").write_bytes(b"MDF     4.10    " + bytes(200))
-    with pytest.raises(UserError, match=r"taut\[mdf\]"):
+    with pytest.raises(UserError, match=r'pip install "\.\[mdf\]"'):
         read(path, "A1")
 
 
