@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
+from .bursts import find_bursts
 from .cable import Fitted, fit_cable
 from .causes import STRAY, unseen_kelvins, without_faults
 from .search import FEWEST
@@ -102,7 +103,7 @@ class _Common:
         self._values = np.full((len(cables), len(self._hours)), np.nan, np.float32)
         for row, cable in zip(self._values, cables, strict=True):
             if len(cable.time) >= 2 * FEWEST:
-                row[np.searchsorted(self._hours, cable.time // HOUR)] = _without_spikes(np.log(cable.tension))
+                row[np.searchsorted(self._hours, cable.time // HOUR)] = _without_wrong_readings(np.log(cable.tension))
         self.is_small = len(cables) < 6  # so that the image of a step may be half its size or more
 
     def leave_out(self, changes: dict[int, list[tuple[float, float]]]) -> None:
@@ -138,9 +139,13 @@ class _Common:
         return abs(size) + math.copysign(1, size) * own / 4
 
 
-def _without_spikes(values: Array) -> Array:
+def _without_wrong_readings(values: Array) -> Array:
     apart = abs(values - median_filter(values, 2 * FEWEST - 1, mode="mirror"))
-    return np.where(apart <= 4 * max(float(np.median(abs(np.diff(values)))), 1e-4), values - np.median(values), np.nan)
+    step = max(float(np.median(abs(np.diff(values)))), 1e-4)
+    kept = np.where(apart <= 4 * step, values - np.median(values), np.nan)
+    for burst in find_bursts(values, step):
+        kept[burst] = np.nan
+    return kept
 
 
 def in_order(name: str) -> list[tuple[str, int]]:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from .causes import PER_KELVIN, STRAY, Causes, unseen_kelvins
-from .noise import USUAL, USUAL_UNCORRECTED, Noise, Regression
-from .search import FEWEST, Changes, Search
+from .noise import USUAL, USUAL_UNCORRECTED, Noise, Regression, deviation_of
+from .search import FEWEST, LEAST_ODDS, Changes, Search, log_odds
 from .series import DAY, HOUR, WEEK, YEAR, Array, Correction, Excursion, Series, Step, Temperatures, Trend
 
 SMALLEST = 0.0015  # of a step worth telling: one wire of a large stay
@@ -63,7 +63,7 @@ def fit_cable(series: Series, temperatures: Temperatures, correction: Correction
             found["lag"] = causes.lag(fit.coefficients)
     if time[-1] - time[0] >= 2 * WEEK:
         found["smallest_step"] = max(DETECTED_AT * changes.inflation / math.sqrt(np.median(fit.information)), SMALLEST)
-        found["scatter"] = 1.48 * float(np.median(abs(fit.residual - median_filter(fit.residual, 169))))
+        found["scatter"] = deviation_of(fit.residual - median_filter(fit.residual, 169))
         if correction == "temperature":
             found["weekly_swing"] = causes.weekly_swing(fit.coefficients)
     if time[-1] - time[0] >= 0.9 * YEAR and correction == "temperature":
@@ -96,9 +96,10 @@ def _sort_out(time: Array, changes: Changes) -> tuple[tuple[Step, ...], tuple[St
         return float(sizes[members].sum()), math.sqrt(max(changes.covariance[np.ix_(members, members)].sum(), 0))
 
     def is_undone(members: list[int]) -> bool:
-        size, sd = total(members)
-        farthest = abs(np.cumsum(sizes[members])).max()
-        return abs(size) < min(max(3 * sd, SMALLEST), farthest / 2)
+        """What is left over must have the odds of any other step."""
+        (size, sd), farthest = total(members), abs(np.cumsum(sizes[members])).max()
+        odds = log_odds(size, sd, when[members[-1]] - when[members[0]] + DAY)
+        return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))
 
     groups: list[list[int]] = []  # changes with no lasting level between them
     excursions, first = [], 0
@@ -127,5 +128,5 @@ def _sort_out(time: Array, changes: Changes) -> tuple[tuple[Step, ...], tuple[St
 
 
 def _apart(first: float, second: float) -> float:
-    """The time within which two changes are one step. A load that comes and goes may hide a loss between."""
-    return lasting(first) if first * second > 0 else PASSING if first > 0 else lasting(first)
+    """The time within which two changes are one step. A passing load, or a burst, may hide a loss between them."""
+    return lasting(first) if first * second > 0 else PASSING if first > 0 else max(lasting(first), LASTING)

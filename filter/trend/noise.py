@@ -20,8 +20,14 @@ USUAL = np.array([2e-3, 1e-4, 1e-3, 1e-3])
 USUAL_UNCORRECTED = np.array([2e-3, 7e-4, 5e-3, 4e-3])
 LEAST = np.array([5e-5, 3e-5, 2e-4, 1e-4])  # no bridge is steadier, however clean its readings look
 MOST = 0.3
+DAILY_SHARE = 0.7  # the air's swing within a day over that from day to day, which a thermometer's hole hides too
 DOUBT = 1.0  # of the logarithm of each usual size
 ANY_LEVEL = 1.0  # the variance of the level at the start
+
+
+def deviation_of(errors: Array) -> float:
+    """That of a normal distribution with the same median size, so that outliers do not count."""
+    return 1.48 * float(np.median(abs(errors)))
 
 
 class Noise:
@@ -41,11 +47,11 @@ class Noise:
 
     @property
     def white(self) -> Array:
-        # The unseen temperature has a daily swing too, about half the size of its swing over days.
-        return (self.sizes[0] ** 2 * self.relative + self.seen[:, 3] ** 2 / 4) * self.distrust
+        return self.sizes[0] ** 2 * self.relative * self.distrust
 
     def gains(self) -> tuple[Array, Array]:
         fresh = self._fresh * np.r_[self.sizes[1:] ** 2, 1.0]
+        fresh[:, 2] += self._fresh[:, 2] * (DAILY_SHARE * self.seen[:, 3]) ** 2
         fresh[0, 0] = ANY_LEVEL
         return kernels.find_gains(self.keep, fresh, self.seen, self.white)
 

@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.special import logsumexp
 
 from ...config.units import Z95
+from .bursts import find_bursts
 from .causes import Causes
 from .noise import Noise, Regression
 from .series import YEAR, Array
@@ -21,6 +22,13 @@ MOST_PASSES = 12
 OUTLIER = 3.5  # deviations, beyond which a reading counts for less and less
 SHORT = 1000  # readings, below which the regression takes a share of the noise that matters
 FEWEST = 3  # readings on either side of a change
+
+
+def log_odds(size: Array | float, sd: Array | float, seconds: Array | float) -> Array:
+    """That a change measured over so long a time is a step. Their sizes are Cauchy: some are far above USUAL_STEP."""
+    width = USUAL_STEP + sd
+    prior = STEPS_A_YEAR * seconds / YEAR * np.sqrt(2 / np.pi) * sd * width / (width**2 + size**2)
+    return np.log(prior) + (size / sd) ** 2 / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,7 @@ class Changes:
 class Search:
     def __init__(self, time: Array, values: Array, causes: Causes, noise: Noise) -> None:
         self._time, self._values, self._causes, self._noise = time, values, causes, noise
-        self._chance = np.log(STEPS_A_YEAR * np.maximum(np.diff(time, prepend=time[0]), 1.0) / YEAR)
+        self._elapsed = np.maximum(np.diff(time, prepend=time[0]), 1.0)
         self._allowed = (np.arange(len(time)) >= FEWEST) & (np.arange(len(time)) <= len(time) - FEWEST)
         self._places: list[int] = []
         self._first = causes.columns.shape[1]  # the column of the first step
@@ -48,6 +56,7 @@ class Search:
         self._fit()
 
     def run(self) -> Changes:
+        self._add_bursts()
         self._refit()
         self._fit()
         for _ in range(MOST_PASSES):
@@ -86,6 +95,14 @@ class Search:
 
     def _distrust(self, surprise: Array) -> None:
         self._noise.distrust = np.clip(abs(surprise) / OUTLIER, 1, 1e3) ** 4
+
+    def _add_bursts(self) -> None:
+        """Both ends of each, before the noise is learnt. One alone would pass for a step, and the rest for noise."""
+        smooth = median_filter(self._regression.residual, 2 * FEWEST - 1, mode="mirror")
+        bursts = find_bursts(smooth, self._noise.sizes[0])[: 1 + len(smooth) // APART]  # any more are the noise
+        self._places = [end for burst in bursts for end in (burst.start, burst.stop) if self._allowed[end]]
+        if self._places:
+            self._fit()
 
     def _add(self) -> bool:
         """Only the strongest, as a large step casts a shadow of smaller ones."""
@@ -133,11 +150,7 @@ class Search:
         place, edges = self._places[at], [FEWEST - 1, *self._places, len(self._time) - FEWEST + 1]
         near = slice(max(edges[at] + 1, place - APART), min(edges[at + 2], place + APART))
         score, information = (each[near] / inflation**2 for each in self._regression.without(self._first + at))
-        # Sizes are Cauchy: most are near USUAL_STEP, and some are far larger.
-        size, sd = score / information, information**-0.5
-        width = USUAL_STEP + sd
-        prior = np.log(np.sqrt(2 / np.pi) * sd * width / (width**2 + size**2))
-        return near.start, self._chance[near] + score * size / 2 + prior
+        return near.start, log_odds(score / information, information**-0.5, self._elapsed[near])
 
     def _judge(self, at: int, inflation: float) -> tuple[float, tuple[int, int]]:
         start, evidence = self._evidence(at, inflation)

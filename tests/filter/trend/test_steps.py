@@ -21,8 +21,11 @@ def test_the_filter_agrees_with_dense_generalised_least_squares():
     fit = noise.Regression.of(values, columns, model)
 
     apart, since = abs(time[:, None] - time), np.minimum.outer(time, time) - time[0]
-    dense = noise.ANY_LEVEL + 5e-4**2 * since / DAY + np.diag(2e-3**2 * relative + unmeasured**2 / 4)
+    dense = noise.ANY_LEVEL + 5e-4**2 * since / DAY + np.diag(2e-3**2 * relative)
     dense += 1e-3**2 * np.exp(-apart / noise.SLOW) + 3e-3**2 * np.exp(-apart / noise.FAST)
+    shocks = (noise.DAILY_SHARE * unmeasured) ** 2 * -np.expm1(-2 * np.diff(time, prepend=-np.inf) / noise.FAST)
+    fading = np.tril(np.exp(-apart / noise.FAST))
+    dense += fading @ np.diag(shocks) @ fading.T
     dense += np.outer(unmeasured, unmeasured) * np.exp(-apart / noise.UNMEASURED)
     inverse, steps = np.linalg.inv(dense + columns @ columns.T), np.tri(count)[:, 1:]
     assert fit.coefficients == pytest.approx(columns.T @ inverse @ values, rel=1e-5)
@@ -77,6 +80,23 @@ def test_ice_is_no_step_and_hides_no_loss():
     (trend,) = find_trends([changed(plain(), (30, 0.03), (33, 1 / 1.03 - 1), (80, 0.03), (82, 0.985 / 1.03 - 1))])
     assert days_and_sizes(trend.steps) == near((82, -0.015), within=0.003)
     assert [((each.end - each.start) / DAY, each.size) for each in trend.excursions] == near((3, 0.03))
+
+
+@pytest.mark.parametrize("has_temperature", [True, False])
+@pytest.mark.parametrize("seed", range(6))
+def test_hours_of_wrong_readings_are_no_step_and_hide_no_loss(seed, has_temperature):
+    random, bridge = np.random.default_rng(seed), simulate(seed, days=120)
+    for at, start in enumerate(random.integers(100, 2700, 8)):
+        bridge.shares[at % 4, start : start + random.integers(4, 12)] *= 1 + random.choice([-0.1, -0.04, 0.04, 0.1])
+    cables = [bridge.series(at, {bridge.time[0] + 70 * DAY: -0.01} if at == 1 else {}) for at in range(4)]
+    trends = find_trends(cables, bridge.station if has_temperature else None)
+    sizes = [[step.size for step in trend.steps] for trend in trends]
+    assert sizes == [[], [pytest.approx(-0.01, abs=0.003)], [], []]
+
+
+def test_a_loss_amid_wrong_readings_is_one_step():
+    (trend,) = find_trends([changed(plain(), (50, -0.04), (50.3, 0.99 / 0.96 - 1))])
+    assert days_and_sizes(trend.steps) == near((50, -0.01))
 
 
 def test_a_step_counts_only_once_it_has_lasted():
