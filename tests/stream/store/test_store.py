@@ -123,6 +123,26 @@ def test_no_clock_disorders_or_loses_a_point(tmp_path_factory, offsets):
     assert len(tensions) == 6 * len(offsets) and tensions == sorted(tensions)
 
 
+@settings(max_examples=25)
+@given(st.lists(st.integers(1, 40), min_size=2, max_size=5), st.randoms())
+def test_points_that_are_built_later_fall_into_their_places(tmp_path_factory, minutes, random):
+    """Of several runs, the live store has missed stretches, or all."""
+    starts = np.cumsum([0, *minutes]).tolist()
+    packets = [
+        estimate(60 * (true - start), EPOCH + 60 * true, str(start), tension=1e6 + true)
+        for start, end in pairwise(starts)
+        for true in range(start, end)
+    ]
+    stretches = [packets[at : at + 7] for at in range(0, len(packets), 7)]
+    feed(folder := tmp_path_factory.mktemp("store"), [p for part in stretches if random.random() < 0.5 for p in part])
+    with closing(Summariser(folder, is_live=False)) as summariser:
+        for packet in packets:
+            summariser.take(packet)
+        summariser.flush()
+    tensions = [tension for (tension,) in rows(folder, "tension")]
+    assert len(tensions) == sum(-(-length // 10) for length in minutes) and tensions == sorted(tensions)
+
+
 @pytest.mark.parametrize("lossless", [True, False])
 def test_a_quick_replay_is_dated_by_its_samples(tmp_path, lossless):
     feed(tmp_path, [estimate(t, EPOCH + t / 50, lossless=lossless) for t in range(0, 6000, 10)])
