@@ -58,7 +58,6 @@ class Search:
     def run(self) -> Changes:
         self._add_bursts()
         self._refit()
-        self._fit()
         for _ in range(MOST_PASSES):
             if not self._add():
                 break
@@ -91,7 +90,8 @@ class Search:
         else:
             self._noise.learn(self._regression.residual, self._columns[:, :0])
         self._fit()
-        self._distrust(self._regression.surprise)  # for the next fit
+        self._distrust(self._regression.surprise)
+        self._fit()  # or a change would be judged by other weights than those that its neighbours are left with
 
     def _distrust(self, surprise: Array) -> None:
         self._noise.distrust = np.clip(abs(surprise) / OUTLIER, 1, 1e3) ** 4
