@@ -23,7 +23,7 @@ from .guard import ACKNOWLEDGE, guard
 from .history import History
 from .monitor import Monitor, Snapshot
 from .scope import KEPT_SECONDS, Scope
-from .serving import UNITS, add_page, as_json
+from .serving import UNITS, add_page, as_json, start_serving
 from .site import Site
 from .trends import FROM_STORE, STEPS, Archive, merged
 
@@ -165,9 +165,7 @@ def serve(
 async def _serve(
     app: web.Application, listener: socket.socket, loops: Sequence[Callable[..., None]], stop: threading.Event
 ) -> None:
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-    await runner.setup()
-    await web.SockSite(runner, listener).start()
+    runner = await start_serving(app, listener)
     threads = [threading.Thread(target=loop, args=(stop.is_set,), daemon=True) for loop in loops]
     for thread in threads:
         thread.start()

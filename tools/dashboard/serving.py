@@ -1,11 +1,14 @@
-"""What the dashboard's server and the workbench's have in common: the files of the page, and answers in JSON."""
+"""What the dashboard's server and the workbench's share: their start, the page's files, and answers in JSON."""
 
 import json
+import logging
+import socket
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from ..wording import RIGIDITY_UNITS, Units
@@ -13,6 +16,19 @@ from ..wording import RIGIDITY_UNITS, Units
 # Stated here, as Windows may have registered other types for these endings.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 UNITS = {name: vars(Units(name)) for name in RIGIDITY_UNITS}
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """The traceback of a malformed request quotes its headers, and with them the token."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+
+async def start_serving(app: web.Application, listener: socket.socket) -> web.AppRunner:
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+    await runner.setup()
+    await web.SockSite(runner, listener).start()
+    return runner
 
 
 def add_page(app: web.Application, folder: Path) -> None:

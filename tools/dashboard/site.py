@@ -117,7 +117,7 @@ def _parse(bind: str, title: str = "dashboard") -> Endpoint:
 def _token_from(path: Path) -> str:
     try:
         with suppress(FileExistsError), open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(secrets.token_urlsafe(18) + "\n")
+            file.write(secrets.token_urlsafe(18))  # a line end would follow it into a header
         return path.read_text(encoding="utf-8-sig", errors="replace").strip()
     except OSError as error:
         raise UserError(f"{path}: cannot be used for the token: {error.strerror}") from None

@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 
 from ...config import UserError
 from ..dashboard.guard import guard
-from ..dashboard.serving import UNITS, add_page, as_json
+from ..dashboard.serving import UNITS, add_page, as_json, start_serving
 from ..dashboard.site import Site
 from ..record.corrections import FILE_NAME
 from ..report.pages import sentence
@@ -124,9 +124,7 @@ def serve(site: Site, listener: socket.socket, work: Work, stop: threading.Event
     """Until `stop` is set."""
 
     async def run() -> None:
-        runner = web.AppRunner(Routes(Actions(work)).application(site), access_log=None, shutdown_timeout=0.5)
-        await runner.setup()
-        await web.SockSite(runner, listener).start()
+        runner = await start_serving(Routes(Actions(work)).application(site), listener)
         while not stop.is_set():
             await asyncio.sleep(0.1)
         await runner.cleanup()

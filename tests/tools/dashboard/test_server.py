@@ -7,6 +7,7 @@ import stat
 import sys
 import time
 from itertools import islice
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
@@ -44,6 +45,8 @@ def test_values_metrics_and_health_follow_the_stream(tmp_path):
     }
     alarms = {"S9": (Alarm("off-target", "alarm", "Too low.", 1.0),)}
     with Bridge(cables, alarms) as bridge, dashboard(bridge.filter.endpoint, tmp_path) as client:
+        for name in cables:  # its estimates may come before the heartbeat with its setup
+            wait_until(lambda name=name: '"a1"' in client.ask(f"/api/cable?{urlencode({'name': name})}").text)
         rows = client.rows_once(**dict.fromkeys(cables, "live"))
         with socket.create_connection(("127.0.0.1", client.port)) as stuck:  # a browser that asks and never reads
             stuck.sendall(200 * b"GET /static/uPlot.iife.js HTTP/1.1\r\nHost: localhost\r\n\r\n")
@@ -102,10 +105,13 @@ def test_only_readers_with_the_token_and_one_of_our_names_are_answered(tmp_path)
         assert {client.ask("/api/cables", method, **key).status for method in ("POST", "PUT", "DELETE")} == {405}
         assert client.ask("/static/../server.py", **key).status == 404
         assert client.ask("/api/trend?name=S1&span=7", **key).status == client.ask("/api/cable", **key).status == 400
-        assert token not in client.node.output
+        with socket.create_connection(("127.0.0.1", client.port)) as raw:  # a token with a stray line end
+            raw.sendall(f"GET / HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {token}\r\r\n\r\n".encode())
+            assert b" 400 " in raw.recv(100)
         assert sys.platform == "win32" or stat.S_IMODE((tmp_path / "token").stat().st_mode) == 0o600
         with Node("dashboard", "--bind", client.port, "--connect", free_endpoint(), folder=tmp_path) as second:
             assert second.wait() == 2 and "cannot listen on" in second.output
+        assert token not in client.node.output and "Traceback" not in client.node.output
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,7 @@ export class CableView {
   drawSignals(signals) {
     this.signals = signals;
     const channel = this.cable.channels.find(({ name }) => name === this.channel) ?? { unit: "" };
-    const { modes = [], band } = this.cable.estimate ?? {}, waiting = "Waiting for samples from the DAQ node";
+    const { modes = [], band } = this.cable.estimate ?? {}, waiting = "Fetching samples from the DAQ node";
     const curve = (data, color = BLUE) => data && { x: data[0], lines: [{ y: data[1], color }] };
     const planar = modes.filter((mode) => mode.plane === channel.plane);
     const flags = (planar.length ? planar : modes).map((mode) => ({ x: mode.frequency, label: String(mode.order) })).sort((a, b) => a.x - b.x);
