@@ -10,7 +10,9 @@ from commands import invoke
 from python_calamine import CalamineWorkbook
 from support.hangers import clamped_frequencies, write_hanger
 from support.reports import Page
+from taut.config import UserError
 from taut.stream import Estimate
+from taut.tools.survey.outputs.keeping import keep_aside
 from taut.tools.survey.shift import common_shift
 from taut.tools.survey.sources import Source, agreement_of, mean_of
 
@@ -61,6 +63,22 @@ def test_a_mean_s_interval_holds_the_truth_and_keeps_what_records_share():
     assert 0.85 < np.std(errors) < 1.05 and mean.budget["length"] == pytest.approx(3)
     apart = [source(1000, 2, 50), source(1040, 2, 52)]
     assert not agreement_of(apart).is_good and mean_of(apart).budget["records"] > 20
+
+
+def test_an_earlier_survey_stays_whole_if_one_of_its_files_is_open(monkeypatch):
+    paths, rename = [Path("survey.html"), Path("survey.csv")], Path.rename
+    for path in paths:
+        path.write_text(path.suffix)
+
+    def as_windows_does(path, target):
+        if path.suffix == ".csv":
+            raise PermissionError(13, "Sharing violation")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "rename", as_windows_does)
+    with pytest.raises(UserError, match=r"survey\.csv.*close any program"):
+        keep_aside(paths)
+    assert {path: path.read_text() for path in Path().iterdir()} == {path: path.suffix for path in paths}
 
 
 def test_a_common_shift_is_seldom_found_in_noise():
