@@ -10,7 +10,7 @@ from ..survey.cables import NOT_RECORDS
 from ..survey.earlier import read_earlier
 from ..survey.table.headings import how_understood
 from ..survey.table.reading import CableTable, read_cables
-from .names import free_name, plain_name
+from .names import free_name, is_kept_as, plain_name
 from .work import Work
 
 LARGEST_FILE, MOST_BYTES, MOST_FILES = 1 << 30, 20 << 30, 2000
@@ -95,9 +95,9 @@ def take(work: Work, arrival: Arrival) -> tuple[str | None, list[str]]:
         return None, [f"{name} is the earlier survey."]
     if arrival.role == "none":
         return None, [f"{name} is no record, and was left out."]
-    names, size = work.record_names, arrival.draft.stat().st_size
+    names = work.record_names
     kept = free_name(name, [*names, FILE_NAME])
-    alike = [work.records / other for other in names if kept != name and (work.records / other).stat().st_size == size]
+    alike = [work.records / other for other in names if is_kept_as(name, other)]
     if alike and digest_of(arrival.draft) in map(digest_of, alike):
         return None, [f"{name} is here already."]
     arrival.draft.replace(work.records / kept)

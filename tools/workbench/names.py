@@ -31,6 +31,12 @@ def free_name(name: str, taken: Collection[str]) -> str:
     return name
 
 
+def is_kept_as(name: str, kept: str) -> bool:
+    """Whether `free_name` may have made the one from the other."""
+    stem, ending = map(re.escape, _split(name.casefold()))
+    return bool(re.fullmatch(rf"{stem}( \(\d+\))?{ending}", kept.casefold()))
+
+
 def cable_name(file: str) -> str:
     return _split(file)[0]
 

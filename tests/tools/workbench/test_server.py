@@ -13,7 +13,7 @@ from taut.config import UserError
 from taut.tools.survey.cables import setup_of
 from taut.tools.survey.table.cells import typed_frequencies
 from taut.tools.survey.table.reading import pasted_cables
-from taut.tools.workbench.intake import LARGEST_FILE
+from taut.tools.workbench.intake import LARGEST_FILE, Arrival, take
 from taut.tools.workbench.names import kept_names, plain_name
 from taut.tools.workbench.work import Work
 
@@ -69,6 +69,14 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
         for arguments, words in ((["work"], "another workbench"), (["."], "other files")):
             second = start("workbench", *arguments, "--bind", "127.0.0.1:0")
             assert second.wait() == 2 and words in second.output
+
+
+def test_a_record_is_left_out_only_if_it_is_there_under_its_own_name(tmp_path):
+    work, draft, kept = Work(tmp_path), tmp_path / "draft", []
+    for name, text in (("e1.csv", "a"), ("E2.csv", "b"), ("E1.csv", "b"), ("E1.csv", "b"), ("E1.csv", "a")):
+        draft.write_text(text)
+        kept.append(take(work, Arrival(name, draft, "record"))[0])
+    assert kept == ["e1.csv", "E2.csv", "E1 (2).csv", None, None]
 
 
 def test_it_refuses_to_serve_beyond_loopback():
