@@ -1,6 +1,9 @@
 """Words, numbers and units that the terminal, the dashboard and the reports share."""
 
 import math
+import shlex
+import subprocess
+import sys
 from collections.abc import Iterable
 
 from ..config import UserError
@@ -98,3 +101,8 @@ class Units:
     @classmethod
     def suiting(cls, tension: float | None) -> "Units":
         return cls("N" if tension and tension < _LEAST_IN_KN else "kN")
+
+
+def command_line(*words: object) -> str:
+    """A `taut` command, quoted for this system's shell."""
+    return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(["taut", *map(str, words)])

@@ -118,7 +118,7 @@ def parse_hub(text: str) -> Hub:
         raise UserError('a NATS address needs the package nats-py; in taut\'s folder, run: pip install ".[nats]"')
     if _client_version() < OLDEST_CLIENT:
         raise UserError(
-            'this nats-py is too old, and would go on without TLS where a server offers none; in taut\'s folder, run: '
+            "this nats-py is too old, and would go on without TLS where a server offers none; in taut's folder, run: "
             'pip install ".[nats]"'
         )
     if settings.keys() & {"creds", "nkey"} and not importlib.util.find_spec("nkeys"):

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ._options import share_option
+
 if TYPE_CHECKING:
     from ...config import Setup
 
@@ -15,8 +17,8 @@ Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length
 Ends = Annotated[str | None, typer.Option(metavar="E", help="clamped, pinned or elastic; by default unknown.")]
 Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
 TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
-LengthTolerance = Annotated[str | None, typer.Option(metavar="SD", help='Its deviation, like "0.1%" or "5 mm".')]
-MassTolerance = Annotated[str | None, typer.Option(metavar="SD", help='Its deviation, like "1%" or "0.5 kg/m".')]
+LengthTolerance = Annotated[str | None, share_option('Its deviation, like "0.1%" or "5 mm".', "SD")]
+MassTolerance = Annotated[str | None, share_option('Its deviation, like "1%" or "0.5 kg/m".', "SD")]
 
 _CALIBRATION = ("effective_length", "effective_length_tolerance", "calibration_tension")
 _CALIBRATED_WITH = ("length", "mass_per_length", "ends")

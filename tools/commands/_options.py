@@ -1,8 +1,10 @@
 """Options that several commands take, and what they mean."""
 
+import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -54,6 +56,19 @@ CorrectionsFile = Annotated[
 NoCorrections = Annotated[bool, typer.Option("--no-corrections", help="Leave out what a person has corrected.")]
 Loop = Annotated[bool, typer.Option("--loop", help="Start the file again when it ends.")]
 Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds of samples.")]
+
+
+def share_option(words: str, metavar: str | None = None) -> Any:
+    """Says how it reads a bare number, which may have lost its percent sign on the way."""
+
+    def remark(option: typer.CallbackParam, typed: str | None) -> str | None:
+        with suppress(ValueError):
+            if share := float(typed or 0):
+                advice = f"for {share:g}% in a Windows batch file, write {share:g}%%"
+                print(f"note: {option.opts[0]} {share:g} is read as {100 * share:g}%; {advice}", file=sys.stderr)
+        return typed
+
+    return typer.Option(metavar=metavar, help=words, callback=remark)
 
 
 def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":

@@ -211,7 +211,8 @@ def _save(path: Path, tables: Mapping[str, Any], file: Path) -> None:
 
     from ...daq.files.saving import replacing
     from ..terminal.display import say
+    from ..wording import command_line
 
     with replacing(path) as draft:
         draft.write_text(tomlkit.dumps(tables), encoding="utf-8")
-    say(f"Wrote {path}. Use it as `taut analyze {path} {file}`.")
+    say(f"Wrote {path}. Use it as `{command_line('analyze', path, file)}`.")

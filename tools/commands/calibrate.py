@@ -7,14 +7,14 @@ from typing import Annotated
 import typer
 
 from ._cable import share
-from ._options import Name
+from ._options import Name, share_option
 
 
 def calibrate(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A record that ends at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
-    tolerance: Annotated[str, typer.Option(help='The deviation of that reading, like "1%" or "20 kN".')] = "1%",
+    tolerance: Annotated[str, share_option('The deviation of that reading, like "1%" or "20 kN".')] = "1%",
     out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,

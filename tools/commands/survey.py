@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import _cable as cable
-from ._options import CorrectionsFile, ForceUnit, NoCorrections
+from ._options import CorrectionsFile, ForceUnit, NoCorrections, share_option
 
 if TYPE_CHECKING:
     from ..survey.analysis import Survey
@@ -31,7 +31,7 @@ def survey(
     earlier: Annotated[
         Path | None, typer.Option(metavar="OLD", help="An earlier survey's CSV or workbook, to compare with.")
     ] = None,
-    tolerance: Annotated[str, typer.Option(help='How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
+    tolerance: Annotated[str, share_option('How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
     unit: ForceUnit = None,
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the bridge's name.")] = None,
     bridge: Annotated[str | None, typer.Option(help="For the report, like the next four.")] = None,

@@ -1,8 +1,5 @@
 """What a person can do, one thing at a time. Each returns the answer for the page."""
 
-import shlex
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -17,7 +14,7 @@ from ..survey.outputs.summary import Summary
 from ..survey.outputs.workbook import survey_workbook
 from ..survey.sources import Source
 from ..survey.table.reading import pasted_cables
-from ..wording import Units
+from ..wording import Units, command_line
 from . import intake, views
 from .drawing import Request
 from .names import cable_name
@@ -56,9 +53,9 @@ class Actions:
 
     def _command(self) -> str:
         work, saved = self.work, self.work.saved
-        words = ["taut", "survey", work.table_file, work.records, "--unit", saved.unit, "--tolerance", saved.tolerance]
+        words = ["survey", work.table_file, work.records, "--unit", saved.unit, "--tolerance", saved.tolerance]
         words += ["--earlier", work.earlier_file] if saved.earlier else []
-        return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(list(map(str, words)))
+        return command_line(*words)
 
     def cable(self, line_id: int) -> Map:
         answer = views.cable(self.work, self.progress.survey(), line_id)

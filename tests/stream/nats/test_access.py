@@ -33,7 +33,7 @@ def certificates(tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")
     manual = (Path(__file__).parents[3] / "docs" / "sites.md").read_text(encoding="utf-8")
-    authority, hub = re.findall(r"(?m)^openssl .*", manual.replace("\\\n", ""))
+    authority, hub = re.findall(r"(?m)^openssl .*", manual)
     hub = hub.replace("DNS:hub.example.org", "IP:127.0.0.1")
     loose = re.sub(r"-addext keyUsage=\S+", "", authority)
     commands = [authority, hub.replace("hub", "server"), hub.replace("hub", "client")]

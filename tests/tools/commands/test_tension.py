@@ -24,6 +24,15 @@ def result(*arguments):
     return json.loads(invoke("tension", *arguments, "--json").stdout)
 
 
+def test_a_tolerance_that_may_have_lost_its_percent_sign_is_remarked_on():
+    bare, whole = (
+        invoke("tension", *CABLE, "--frequencies", typed(1, 2, 3, 4), "--length-tolerance", share, "--json")
+        for share in ("0.1", "10%")
+    )
+    assert bare.stdout == whole.stdout and not whole.stderr
+    assert "--length-tolerance 0.1 is read as 10%" in bare.stderr and "0.1%%" in bare.stderr
+
+
 @pytest.mark.parametrize("orders", [(), ("--orders", "2,3,5,6,7")])
 def test_frequencies_give_the_tension_with_or_without_their_orders(orders):
     found = result(*CABLE, "--frequencies", typed(2, 3, 5, 6, 7), *orders)
