@@ -16,7 +16,7 @@ PASSING = WEEK  # a change that is undone within this time did not last
 # How long a loss of 1% must have lasted. It goes with the inverse square of the size, as a holiday's missing traffic
 # takes a few tenths of a percent for days. A gain must last longer, since ice, snow and queues all add tension.
 LASTING, LASTING_GAIN, SHORTEST_LASTING = 12 * HOUR, 4.0, 2 * HOUR
-DETECTED_AT = 7.0  # deviations of a step that is found nineteen times in twenty; `taut benchmark steps` checks it
+DETECTED_AT = 7.0  # deviations of a step that is found six times in seven, as `taut benchmark steps` measures
 CLEAR_RESPONSE = 4.0  # deviations of the response to temperature, below which its lag means nothing
 
 
