@@ -1,14 +1,17 @@
 """Telling a process of an event, in the way that Windows does."""
 
+import contextlib
 import ctypes
 import subprocess
 import sys
+import time
 from ctypes import wintypes
 
 import psutil
 import pytest
 
 CTRL_C, BREAK, CLOSE, LOGOFF, SHUTDOWN = 0, 1, 2, 5, 6
+KILLED = 15  # the status that psutil gives
 _ALL_ACCESS, _WM_QUERYENDSESSION, _WM_ENDSESSION = 0x1FFFFF, 0x11, 0x16
 
 only_on_windows = pytest.mark.skipif(sys.platform != "win32", reason="it needs Windows; .ci/wine runs it under Wine")
@@ -34,9 +37,10 @@ def send_console_event(pid, event):
 
 
 def close_console(process: subprocess.Popen, seconds):
-    """The process is ended as soon as its handlers return, or after these seconds."""
+    """The process is ended as soon as its handlers return, or after these seconds. False in the second case."""
+    deadline = time.monotonic() + seconds
     send_console_event(process.pid, CLOSE)(seconds)
-    _end(process)
+    return _end(process, deadline)
 
 
 def end_session(process: subprocess.Popen, seconds):
@@ -45,14 +49,16 @@ def end_session(process: subprocess.Popen, seconds):
     user.FindWindowW.restype = wintypes.HWND
     window = wintypes.HWND(user.FindWindowW("taut", str(interpreter(process.pid).pid)))
     assert window
+    deadline = time.monotonic() + seconds
     for message, is_certain in ((_WM_QUERYENDSESSION, 0), (_WM_ENDSESSION, 1)):
         user.SendMessageTimeoutW(window, message, is_certain, 0, 0, int(1000 * seconds), ctypes.byref(answer))
         assert answer.value or is_certain
-    _end(process)
+    return _end(process, deadline)
 
 
-def _end(process):
-    try:
+def _end(process, deadline):
+    """A process that exits ends its handler's thread first, so even then this can leave it with the status KILLED."""
+    was_in_time = time.monotonic() < deadline - 0.1  # Windows' waits may end a tick early
+    with contextlib.suppress(psutil.Error):
         interpreter(process.pid).kill()
-    except psutil.Error:
-        assert process.wait(10) is not None
+    return was_in_time

@@ -11,7 +11,7 @@ import pytest
 from mcap.reader import make_reader
 from processes import Node, PlainSubscriber, free_endpoint, wait_until
 from support.rigs import A1, NI, write
-from support.windows import close_console, end_session, only_on_windows
+from support.windows import KILLED, close_console, end_session, only_on_windows
 from taut.stream.recording.reading import open_recording
 
 FAKE_NI = ["-c", f"import sys; sys.path.append({str(Path(__file__).parents[1])!r}); import support.fake_ni_taut"]
@@ -38,8 +38,9 @@ def test_when_windows_ends_the_nodes_the_shaker_is_at_zero_and_the_recording_is_
     daq.expect("ramping up")
     last = owned(PlainSubscriber(endpoint, b"raw/")).until(lambda raw: np.frombuffer(raw["data"], "<f4").max() > 0.3)
     for node in (daq, recorder):
-        end(node.process, ALLOWED)
-        assert node.wait() == 0, node.output
+        assert end(node.process, ALLOWED), node.output
+        assert node.wait() in (0, KILLED) and "Traceback" not in node.output, node.output
+    assert "stopped after" in daq.output
     t, volts = np.load(tmp_path / "played.npy")
     assert not volts[-50:].any() and np.abs(np.diff(volts)).max() < 1.1 * volts.max() * 2 * np.pi * 20 / 2560
     assert 0.5 < t[-1] - t[np.argmax(volts)] < 2  # its own ramp would have taken over 6 s
