@@ -19,14 +19,14 @@ _UNIX = re.compile(r"(?<!\d)([12]\d{9})(?:\d{3})?(?!\d)")
 
 
 def cables_named(label: str, names: Collection[str]) -> list[str]:
-    """S1 is in S1_north.csv and in S1/0800.csv, but not in S12.csv, nor in S1-2.csv if S1-2 is a cable too."""
+    """S1 is in S1_north.csv and in S1/0800.csv, but not in S12.csv or S1'.csv, nor in S1-2.csv if that is a cable."""
     for part in reversed(label.split("/")):
         part = _DATE.sub(" ", part).casefold()
         spans = {
             name: match.span()
             for name in names
             if name.casefold() in part
-            and (match := re.search(rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_])", part))
+            and (match := re.search(rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_]|['’′″])", part))
         }
         found = [
             name

@@ -190,6 +190,9 @@ class Survey:
         for row, source in planned:
             name = self.site.recorded_name(row.cells["name"]) if source.path == self._folder else None
             try:
+                if source.path and not os.path.exists(source.path):
+                    folder = Path(os.path.abspath(source.path)).parent.name
+                    raise UserError(f'{source.label}: no such file in the folder "{folder}"')
                 setup = self._setup_of(row, source.path, name)
                 source.setup = setup = setup.with_clamped_ends() if as_clamped else setup
                 if source.path:

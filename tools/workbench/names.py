@@ -7,12 +7,18 @@ from collections.abc import Collection
 from pathlib import PurePosixPath
 
 LONGEST = 100  # bytes, which leaves room in Windows' paths
+_UNFIT = '<>:"|?*~' + ",;[]"  # to Windows, and in a table's list or pattern of files
 _DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # to Windows, in any folder
 
 
 def plain_name(name: str) -> str:
-    """Letters and digits of any script stay, so that a record is still found by its cable's name."""
-    kept = re.sub(r"[^\w .()+=#&-]", "_", unicodedata.normalize("NFC", name)).strip(" .-") or "record"
+    """All that can stay does, so that a record is still found by its cable's name. A folder's name comes before a _.
+
+    What cannot becomes a #, because S1_.csv would pass for a record of S1.
+    """
+    kept = re.sub(r"[/\\]", "_", unicodedata.normalize("NFC", name))
+    kept = "".join(sign if sign.isprintable() and sign not in _UNFIT else "#" for sign in re.sub(r"\s", " ", kept))
+    kept = kept.strip(" .") or "record"
     stem, ending = _split(kept)
     kept = stem.encode()[: LONGEST - len(ending.encode())].decode(errors="ignore").rstrip(" .") + ending
     return f"_{kept}" if _DEVICES.match(unicodedata.normalize("NFKC", kept)) else kept

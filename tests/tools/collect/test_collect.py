@@ -144,3 +144,5 @@ def test_the_cable_in_a_name():
     names = ["S1", "S12", "S1-2", "3", "East 4"]
     labels = ["s1_20260304.csv", "S12/x.csv", "S1-2_2026-03-04.csv", "S1-2026-03-04.csv", "east 4.csv", "S13_03.csv"]
     assert [cables_named(label, names) for label in labels] == [["S1"], ["S12"], ["S1-2"], ["S1"], ["East 4"], []]
+    assert cables_named("S1'_20260304.csv", names) == []
+    assert cables_named("S1'_20260304.csv", [*names, "S1'"]) == ["S1'"]

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from support.hangers import write_hanger
 from support.workbench import workbench
 from taut.config import UserError
-from taut.tools.survey.cables import setup_of
+from taut.config.reading.cable_table import Row
+from taut.tools.survey.cables import find_records, setup_of
 from taut.tools.survey.table.cells import typed_frequencies
 from taut.tools.survey.table.reading import pasted_cables
 from taut.tools.workbench.intake import LARGEST_FILE, Arrival, take
@@ -41,7 +42,7 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
         assert client.ask("/api/bridge", Host="other.invalid")[0] == 403
         assert client.api("bridge")["lines"] == []
         client.api("edit", line)
-        assert "no such file" in client.settled()["cables"][0]["problem"]
+        assert 'outside.csv: no such file in the folder "records"' in client.settled()["cables"][0]["problem"]
 
         status, answer = client.ask("/api/upload?name=big.csv", b"", Content_Length=str(LARGEST_FILE + 1))
         assert status == 413 and b"1 GB" in answer
@@ -69,6 +70,17 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
         for arguments, words in ((["work"], "another workbench"), (["."], "other files")):
             second = start("workbench", *arguments, "--bind", "127.0.0.1:0")
             assert second.wait() == 2 and words in second.output
+
+
+@pytest.mark.parametrize("name", ["3'", "3′", "3°", "3!", "-3", '3"', "3*", "3[a]"])
+def test_a_kept_record_never_passes_for_another_cable_s(tmp_path, name):
+    def records_of(cable):
+        return find_records(Row(1, {"name": cable}, {}, None), tmp_path, [kept], ["3", name])
+
+    kept = tmp_path / plain_name(f"{name}.csv")
+    assert records_of("3") == []
+    assert records_of(name) == ([] if set(name) & set('"*[') else [kept])
+    assert kept_names(f"{name}.csv", ["3.csv", kept.name]) == kept.name
 
 
 def test_a_record_is_left_out_only_if_it_is_there_under_its_own_name(tmp_path):
