@@ -115,6 +115,16 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
         agrees = all(kind in (None, wanted) or wanted == "text" for kind, wanted in zip(found, kinds, strict=False))
         return agrees and len(row) >= filled and not has_surplus(row, len(kinds)) and holds_data(row[: len(kinds)])
 
+    def is_damaged_data(row: Row) -> bool:
+        """It starts with a numeral, or has a number beside a word of the last rows, such as a sensor's name."""
+        cells = list(enumerate(zip(row, kinds, strict=True)))
+        has_label = any(
+            kind == "text" and cell and any(other[at : at + 1] == [cell] for other in rows[-VOTERS:])
+            for at, (cell, kind) in cells
+        )
+        has_number = any(kind == kind_of(cell) == "number" for _, (cell, kind) in cells)
+        return bool(_NUMERAL.fullmatch(row[0])) or (has_label and has_number)
+
     # Trailing empty cells may be left off.
     filled = 1 + max(at for row in rows[-VOTERS:] for at, cell in enumerate(row[: len(kinds)]) if cell)
     occupied = [at for at, row in enumerate(rows) if any(row)]
@@ -125,7 +135,7 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
     else:
         raise LayoutError("its rows have no common layout")
     # Rows with bad cells at the start are data too, to be counted as such.
-    while place and len(row := rows[occupied[place - 1]]) == len(kinds) and _NUMERAL.fullmatch(row[0]):
+    while place and len(row := rows[occupied[place - 1]]) == len(kinds) and is_damaged_data(row):
         place -= 1
     # Data frames with no column names are saved with 0, 1, 2 as a heading.
     cells = [cell for cell in rows[occupied[place]] if cell]

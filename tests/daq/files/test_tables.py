@@ -118,3 +118,11 @@ def test_a_second_table_below_the_first_is_not_taken_for_more_of_it(tmp_path, re
     assert read(saved(tmp_path, first + PLAIN + first + PLAIN + second), 3)[0].samples == 1200
     with pytest.raises(UserError, match="starts a table of another channel or rate"):
         read(saved(tmp_path, first + PLAIN + second + PLAIN), 3)
+
+
+@pytest.mark.parametrize("heading", ["time,sensor,value\n", "time,sensor,value\ns,,m/s2\n"])
+def test_a_bad_time_in_the_first_row_of_a_long_table_costs_only_that_row(tmp_path, read, heading):
+    lines = rows("{t:.2f},P2,{z}\n{t:.2f},P3,{y}")
+    record, data = read(saved(tmp_path, heading + "ERR" + lines[lines.index(",") :]), "P3", "P2")
+    np.testing.assert_array_equal(data[-599:], np.column_stack([Y, Z])[1:].astype(np.float32))
+    assert any('"ERR" cannot be read' in notice.message for notice in record.notices)
