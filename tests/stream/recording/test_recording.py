@@ -211,7 +211,7 @@ def test_run_records_everything_and_a_replay_of_it_gives_the_live_estimates(star
     run = start("run", "--no-dashboard", path, "--bind", out, "--bind-daq", raw, "--speed", "max", "--seconds", 20)
     assert run.wait() == 0, run.output
     recorded, setup = open_recording(tmp_path / "recordings"), load_setup(path)
-    assert len(list(tmp_path.glob("recordings/*.mcap"))) == 3
+    assert len(list(tmp_path.glob("recordings/*.mcap"))) >= 3  # on a slow machine, the clock ends a file too
     assert np.array_equal(rows_of(recorded), simulate(setup, 20).data)
     assert parse_setup(recorded.setup).model_dump() == setup.model_dump()
     assert Counter(event.code for event in recorded.events())["finished"] == 1

@@ -176,7 +176,7 @@ def test_a_lost_strand_in_the_store_becomes_an_alarm_by_the_stations_temperature
             store.put(store.add_cable("S1"), int(when), Summary(tension=tension))
     setups = [load_setup(write_setup(extra=f'{NOTIFY}[temperature]\ntable = "weather.csv"'))]
     with closing(Dispatcher(tmp_path, setups, "", is_recorded=False)) as dispatcher:
-        wait_until(lambda: dispatcher.poll() or hook.received or dispatcher.steps.failure)
-    ((title, body),) = hook.received
+        wait_until(lambda: dispatcher.poll() or "ALARM" in texts(hook) or dispatcher.steps.failure)
+    ((title, body),) = [told for told in hook.received if "is running" not in told[0]]
     assert "ALARM: S1 step" in title and "No temperature" not in body
     assert float(re.search(r"lost ([\d.]+)%", body)[1]) == pytest.approx(1.2, abs=0.25)

@@ -58,8 +58,9 @@ def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(tmp_pat
     setup = tomlkit.parse(presets()["paper-cable"])
     setup["cable"]["target_tension"] = "24 tf"
     setup["alarms"] = {"off_target": 0.05, "hold": 0.5, "no_data": 3}
-    # Jacked up and down for as long as it takes, so that a slow browser cannot miss it.
-    setup["simulator"]["change"] = [{"at": 4 * n, "over": 1, "to": f"{27 if n % 2 else 24} tf"} for n in range(1, 70)]
+    # Jacked up and down with ever longer rests, so that a slow browser sees each level and a slow node confirms it.
+    changes = [{"at": n * (n + 3), "over": 1, "to": f"{27 if n % 2 else 24} tf"} for n in range(1, 30)]
+    setup["simulator"]["change"] = changes
     (tmp_path / "jacked.toml").write_text(tomlkit.dumps(setup), encoding="utf-8")
     with open_page() as page, Node("demo", "jacked.toml", "--out", "kept", folder=tmp_path) as demo:
         client, daq = Client(demo), int(demo.expect(r"started daq \S+ \(pid (\d+)\)")[1])
