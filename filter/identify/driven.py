@@ -54,10 +54,13 @@ def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Id
     if len(stretch) < SHORTEST_STRETCH or not np.all(np.ptp(stretch, axis=0) > 0):
         return Unsure("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
-    model = find_resonances(spectra, MOST_FORCED_MODES)
-    if model is None:
+    try:
+        model = find_resonances(spectra, MOST_FORCED_MODES)
+        if model is None:
+            return Unsure("no-modes")
+        seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
+    except np.linalg.LinAlgError:  # poles that cannot be told apart, as when the tension moved between two blows
         return Unsure("no-modes")
-    seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
     seen.clear &= ~is_hum(seen)
     if not seen.clear.any():
         return Unsure("no-modes")
