@@ -47,7 +47,6 @@ UNRESOLVED_WIDTH = 1.2  # bins of the finest spectrum, that a tone's peak stays 
 SLOWEST_WAVE = 80.0  # m/s, on a working cable
 
 # Judgements:
-YOUNG_BLOW = 4  # the last decay's length over what may follow it, before that is taken for another blow
 SHARED_PEAK, OWN_PEAK = 0.1, 0.04  # spacings from a mode, within which an unseen mode, or another peak, is that one
 STRANGERS_FROM, STRANGERS_TO = 0.2, 1.3  # of the lowest mode, and of the highest
 SAME_LINE_SDS, SAME_LINE = 3, 0.002  # a peak this near a line is that line: in its deviations, and relatively
@@ -75,10 +74,9 @@ def _looks(rig: Rig, samples: Array, channels: list[int]) -> Iterator[Look]:
     cable, own = rig.cable, samples[:, channels]
     speed = 0.7 * math.sqrt(cable.tension_guess / cable.mass) if cable.tension_guess else SLOWEST_WAVE
     if decays := find_decays(own, int(2 * cable.length / speed * rig.rate)):
-        alike = at_one_tension([own[start:stop] for start, stop, _ in decays[-MOST_BLOWS:]])
-        pieces, onset = [samples[start:stop] for start, stop, _ in decays[-alike:]], decays[0].onset
-        is_latest = len(samples) - decays[-1].stop < len(pieces[-1]) / YOUNG_BLOW
-        yield Look(pieces, STRUCK if decays[-1].onset else DYING, own[:onset] if onset else None, is_latest)
+        alike = at_one_tension([own[decay.start : decay.stop] for decay in decays[-MOST_BLOWS:]])
+        pieces, onset = [samples[decay.start : decay.stop] for decay in decays[-alike:]], decays[0].onset
+        yield Look(pieces, STRUCK if decays[-1].onset else DYING, own[:onset] if onset else None, decays[-1].is_latest)
     yield Look([samples[start_of_motion(own) :]], AMBIENT if rig.derivatives[channels].any() else SWAYING)
 
 

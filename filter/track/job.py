@@ -1,6 +1,9 @@
 """One identification of the recent samples, which starts the filter or corrects it."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +15,27 @@ from ..method import Array
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
 from .lock import Lock
-from .progress import FEWEST_SAMPLES, LONGEST_WAIT, Progress
+from .progress import FEWEST_SAMPLES, LONGEST_WAIT, WORTH_CONFIRMING, Progress
 
 ASTRAY = 0.01  # in pitch, between two filters over the same samples: some three deviations of one under traffic
 BLURRED = 25.0  # the growth of a variance at which an older identification is the better one to keep
 
 # Judgements:
 LATEST_PART = 8 * FEWEST_SAMPLES  # samples, from which the last third of a stretch is searched by itself
+SHORTEST_REST = 2 * FEWEST_SAMPLES  # samples since a movement, that are identified by themselves
+NEW_LEVEL_SDS = 4  # between two identifications, that show a change of tension
+BLOW_BEFORE = 4 * FEWEST_SAMPLES  # samples before the end of a movement, for the blow that showed it
 WHOLE = 0.99  # of the samples
-STEADY_ENOUGH, STEADY_IF_DRIVEN = 0.6, 0.3  # of the energy: with so much since a movement, what came before is dropped
+STEADY_ENOUGH = 0.6  # of the energy: with so much since a movement, what came before is dropped
+
+
+class Stretch(NamedTuple):
+    """Samples in which the cable stands at one pitch. If it `was_moving`, they have been resampled to make it so."""
+
+    start: int
+    samples: Array
+    pitch: float
+    was_moving: bool
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,8 @@ class Job:
             self._correct(now.lock)
         waited = history.end - now.onset
         if now.lock and not now.lock.quiet:
+            if now.lock.unconfirmed() > WORTH_CONFIRMING:
+                waited = min(waited, history.end - now.lock.moved_at)
             wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows))
             if wait > LONGEST_WAIT * self.rig.rate:
                 wait *= self.stagger
@@ -65,16 +82,45 @@ class Job:
         now.next_identification = history.end + int(wait)
         return Outcome(now, history.pitches, history.end)
 
+    def _is_excited(self, lock: Lock) -> bool:
+        """By a force or a blow, so that a second or two show the modes."""
+        return self.rig.sensors.force is not None or lock.found.was_struck
+
     def _correct(self, lock: Lock) -> None:
         """A blow, or a mode that a force excites for the first time, can pass for a movement: look afresh first."""
         start = max(self.now.since, self.history.oldest)
-        is_excited = self.rig.sensors.force is not None or lock.found.was_struck
+        if lock.comb is None and self._try_new_level(lock):
+            return
         if not (
-            is_excited
+            self._is_excited(lock)
             and lock.has_moved(self.history, start)
             and self._try_lock(start, lock.tension, only_if_steady=True)
         ):
             self._refit(lock)
+
+    def _try_new_level(self, old: Lock) -> bool:
+        """With a force: if the samples since a movement give another tension by themselves, forget the older ones.
+
+        On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
+        """
+        now, history, before = self.now, self.history, old.found.fit
+        for start in (old.unmoved_since, old.unmoved_since - BLOW_BEFORE):
+            if history.end - old.unmoved_since < SHORTEST_REST or start <= max(now.since, history.oldest):
+                break
+            samples = bridge_holes(history.samples(start))
+            found = identify(self.rig, samples, old.tension)
+            if isinstance(found, Unsure) or not found.seen.absolute:
+                continue
+            change, tracked = (tension / before.tension - 1 for tension in (found.fit.tension, old.tension))
+            is_significant = abs(change) > NEW_LEVEL_SDS * math.sqrt(found.fit.variance + before.variance)
+            is_as_tracked = abs(change - tracked) < abs(tracked)  # so short a stretch may be misnumbered
+            if not (found.held_still and is_significant and is_as_tracked):
+                break
+            self._replace(old, found, Stretch(start, samples, old.pitch, False))
+            if now.lock is not old:
+                now.since = now.onset = history.end - FEWEST_SAMPLES  # the stroke's end may lie in what was fitted
+            return now.lock is not old
+        return False
 
     def _search(self, since: int) -> None:
         """Try all that there is, then only the latest part, in case the tension moved."""
@@ -102,10 +148,11 @@ class Job:
             if start <= max(now.since, history.oldest) or found.suspected:
                 now.unsure = found
             return False
-        if only_if_steady and now.lock and not _is_worth_having(found, now.lock.found):
+        if only_if_steady and now.lock and not _may_deny_movement(found, now.lock.found):
             return False
         lock = self._start(found, samples, start, 1.0)
-        whole = found.held_still and (found.was_struck or found.seconds * self.rig.rate > WHOLE * len(samples))
+        is_explained = found.held_still and lock.tracker.model.noise.sum() <= now.most_noise
+        whole = is_explained and (found.was_struck or found.seconds * self.rig.rate > WHOLE * len(samples))
         if not whole:
             lock.replay(history, start, known_pitch=False)
         if not (moved := not whole and lock.has_moved(history, start)):
@@ -122,26 +169,41 @@ class Job:
             self._refit(lock)
         return True
 
-    def _refit(self, old: Lock) -> None:
-        """Identify what has been followed. Where the tension moved, undo that first."""
-        now, history = self.now, self.history
-        start = max(now.since, history.oldest)
+    def _stretches(self, old: Lock) -> Iterator[Stretch]:
+        """What may be identified of all that has been followed, the best first."""
+        history = self.history
+        start = max(self.now.since, history.oldest)
         samples = bridge_holes(history.samples(start))
-        reference = old.pitch
-        if moved := old.has_moved(history, start):
-            power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
-            steady = max(old.unmoved_since - start, 0)
-            if power[steady:].sum() > (STEADY_ENOUGH if old.comb else STEADY_IF_DRIVEN) * power.sum():
-                start, samples, moved = start + steady, samples[steady:], False
-            else:
-                pitch = history.pitch(start)
-                pitch[steady:] = old.pitch
-                # Stretching time scales EI as well as T. Only about the mean does that cancel.
-                reference = float(np.average(pitch[1:], weights=None if old.comb else power + 1e-300))
-                samples = as_if_steady(samples, pitch / reference, int(old.tracker.tuning.period))
-        found = identify(self.rig, samples, old.tension)
-        if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
+        if not old.has_moved(history, start):
+            yield Stretch(start, samples, old.pitch, False)
             return
+        power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
+        steady = max(old.unmoved_since - start, 0)
+        is_enough = power[steady:].sum() > STEADY_ENOUGH * power.sum()
+        if is_enough or (self._is_excited(old) and len(samples) - steady >= SHORTEST_REST):
+            yield Stretch(start + steady, samples[steady:], old.pitch, False)
+        if not is_enough and not old.found.was_struck:  # only the last blows are fitted, and they are not at the mean
+            pitch = history.pitch(start)
+            pitch[steady:] = old.pitch
+            # Stretching time scales EI as well as T. Only about the mean does that cancel.
+            mean = float(np.average(pitch[1:], weights=None if old.comb else power + 1e-300))
+            yield Stretch(start, as_if_steady(samples, pitch / mean, int(old.tracker.tuning.period)), mean, True)
+
+    def _refit(self, old: Lock) -> None:
+        """Identify what has been followed."""
+        for stretch in self._stretches(old):
+            found = identify(self.rig, stretch.samples, old.tension)
+            if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
+                continue
+            # With a force, stretched time fits only roughly, and a cut may have left the blow out.
+            is_as_recorded = not stretch.was_moving and stretch.start <= max(self.now.since, self.history.oldest)
+            if old.comb or is_as_recorded or (found.seen.absolute and (found.held_still or not stretch.was_moving)):
+                self._replace(old, found, stretch)
+                return
+
+    def _replace(self, old: Lock, found: Identification, stretch: Stretch) -> None:
+        now, history = self.now, self.history
+        start, samples, reference, moved = stretch
         lock = self._start(found, samples, start, reference)
         followed = history.pitch(now.since)
         lock.moved_at, lock.seen_at, lock.looked_at = old.moved_at, old.seen_at, old.looked_at
@@ -170,6 +232,11 @@ class Job:
         now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
         now.most_noise = 2 * lock.noise if lock.comb is None else np.inf
         now.lock, now.pooled_until, lock.confirmed = lock, end, float(lock.tracker.motion.theta[0])
+
+
+def _may_deny_movement(new: Identification, old: Identification) -> bool:
+    """A fit to a force that is worse than the rig has shown it can be is blurred, and its filter would see nothing."""
+    return _is_worth_having(new, old) and (new.held_still or not old.held_still or not new.seen.absolute)
 
 
 def _is_worth_having(new: Identification, old: Identification) -> bool:

@@ -209,6 +209,12 @@ def tracking(count: Count = 20, seed: Seed = 0, jobs: Jobs = None, as_json: AsJs
 
 
 @benchmark.command()
+def jacking(count: Count = 90, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Random cables that are jacked three times under a shaker, a hammer or a mallet."""
+    _study("accuracy.jacking", count, seed, jobs, as_json)
+
+
+@benchmark.command()
 def endurance(
     hours: Annotated[float, typer.Option(min=0.2, help="Simulated time.")] = 24, seed: Seed = 0, as_json: AsJson = False
 ) -> None:

@@ -31,6 +31,7 @@ class Decay(NamedTuple):
     start: int
     stop: int
     onset: int  # of its blow; 0 if the record begins with that
+    is_latest: bool  # no blow follows it
 
 
 def _power(samples: Array, size: int) -> Array:
@@ -64,11 +65,12 @@ def find_decays(samples: Array, memory: int) -> list[Decay]:
     ends = [*(onset - 2 for onset in onsets), len(power)]
     decays = []
     if (crest := _crest_before_fading(power[: ends[0]], span)) is not None:
-        decays.append(Decay((crest + 1) * size, ends[0] * size, 0))
+        decays.append(Decay((crest + 1) * size, ends[0] * size, 0, not onsets))
     for onset, end in zip(onsets, ends[1:], strict=True):
         part, quarter = power[onset:end], (end - onset) // 4
         if quarter >= 2 and part[-quarter:].mean() < RUNG_OUT * part[:quarter].mean():
-            decays.append(Decay((onset + int(np.argmax(part[:4])) + 1) * size, end * size, (onset - 2) * size))
+            crest = onset + int(np.argmax(part[:4]))
+            decays.append(Decay((crest + 1) * size, end * size, (onset - 2) * size, onset == onsets[-1]))
     return decays
 
 

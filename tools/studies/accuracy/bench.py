@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Outcome:
     live: list[Error | None]  # once a second from the first value on
 
 
-def random_bench(seed: int) -> tuple[Setup, float]:
+def bench_tables(seed: int) -> tuple[dict[str, Any], float]:
     """A setup with no guesses, and the seconds that the test lasts."""
     random = np.random.default_rng([seed, 1])
     length, xi, first = log_uniform(random, 0.5, 30), log_uniform(random, 2, 200), log_uniform(random, 4, 34)
@@ -47,6 +48,11 @@ def random_bench(seed: int) -> tuple[Setup, float]:
             "load": [{"kind": load, **timing}],
         },
     }
+    return tables, seconds
+
+
+def random_bench(seed: int) -> tuple[Setup, float]:
+    tables, seconds = bench_tables(seed)
     return parse_setup(tables), seconds
 
 
