@@ -104,8 +104,12 @@ class Job:
         On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
         """
         now, history, before = self.now, self.history, old.found.fit
-        for start in (old.unmoved_since, old.unmoved_since - BLOW_BEFORE):
-            if history.end - old.unmoved_since < SHORTEST_REST or start <= max(now.since, history.oldest):
+        # After a slow stroke the filter takes a second or two to believe in a rest that its pitch already shows.
+        rest = min(old.unmoved_since, history.end - SHORTEST_REST)
+        if old.has_moved(history, rest):
+            return False
+        for start in (rest, rest - BLOW_BEFORE):
+            if start <= max(now.since, history.oldest):
                 break
             samples = bridge_holes(history.samples(start))
             found = identify(self.rig, samples, old.tension)
