@@ -18,7 +18,7 @@ GUESS_DECIDES = 2.5  # the ratio of two tensions that a rough guess tells apart
 
 INSEPARABLE = Notice(
     "inseparable",
-    "These data cannot tell tension from flexural rigidity. Excite a second or higher mode (a sweep, a random force "
+    "These data cannot tell tension from flexural rigidity. Excite more and higher modes (a sweep, a random force "
     "or a hammer, away from midspan), or give `ei` in the setup.",
 )
 _ENDS_UNRESOLVED = Notice(
