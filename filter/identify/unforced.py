@@ -54,6 +54,7 @@ FEWEST_SHARED, MOSTLY_SHARED = 4, 0.8  # ringing modes that a machine's comb wou
 PER_STEADY = 3  # ringing modes for each steady peak, beyond which the steady ones could not fill a denser series
 ENOUGH_CLEAR = 3  # modes that must be measured clearly, if as many were numbered
 CROWD_FROM, CROWD_TO = 1.02, 1.5  # of the highest mode: peaks in between disturb it
+STROKE_SDS = 3.0  # by which the last blow differs from all together: by chance, less than once in 300
 
 
 class Look(NamedTuple):
@@ -253,7 +254,12 @@ def _measured_ringing(
     rings_on = np.median(peaks.width[own]) * seconds < RINGING_ON
     # A hard pluck raises the tension at first.
     is_long = rings_on and seconds * numbering.readings[0].lowest_mode > LONG_RINGING
-    found = _measured(rig, look._replace(pieces=late) if is_long else look, peaks, numbering, tones, channels)
+    pieces = late if is_long else look.pieces
+    found = _measured(rig, look._replace(pieces=pieces), peaks, numbering, tones, channels)
+    if found and len(pieces) > 1:  # on a stiff member, a stroke between blows moves the peaks by less than their width
+        last = _measured(rig, look._replace(pieces=pieces[-1:]), peaks, numbering, tones, channels)
+        if last and abs(math.log(last.fit.tension / found.fit.tension)) > STROKE_SDS * math.sqrt(last.fit.variance):
+            found = last
     if found:
         found.held_still = look.is_latest
     if rings_on and (found is None or found.fit.scatter > MISFIT or 2 * found.fit.used < own.sum()):

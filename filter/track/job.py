@@ -14,7 +14,7 @@ from ..identify.rig import Rig
 from ..method import Array
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
-from .lock import Lock
+from .lock import PAUSE_BETWEEN_BLOWS, Lock
 from .progress import FEWEST_SAMPLES, LONGEST_WAIT, WORTH_CONFIRMING, Progress
 
 ASTRAY = 0.01  # in pitch, between two filters over the same samples: some three deviations of one under traffic
@@ -23,7 +23,7 @@ BLURRED = 25.0  # the growth of a variance at which an older identification is t
 # Judgements:
 LATEST_PART = 8 * FEWEST_SAMPLES  # samples, from which the last third of a stretch is searched by itself
 SHORTEST_REST = 2 * FEWEST_SAMPLES  # samples since a movement, that are identified by themselves
-NEW_LEVEL_SDS = 4  # between two identifications, that show a change of tension
+DECISIVE_ODDS = 100  # between the tracked tension and the one last identified
 BLOW_BEFORE = 4 * FEWEST_SAMPLES  # samples before the end of a movement, for the blow that showed it
 WHOLE = 0.99  # of the samples
 STEADY_ENOUGH = 0.6  # of the energy: with so much since a movement, what came before is dropped
@@ -60,6 +60,7 @@ class Job:
     def run(self) -> Outcome:
         """Changes nothing but its own copies."""
         now, history = self.now, self.history
+        old, was_unsure = now.lock, now.unsure
         if now.lock is None:
             self._search(now.since)
             now.most_noise *= 1.25
@@ -70,6 +71,8 @@ class Job:
                 self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
         else:
             self._correct(now.lock)
+        if old and old is now.lock and old.found.was_struck and now.unsure is not was_unsure and now.unsure.suspected:
+            old.confirmed = now.unsure.suspected / old.found.fit.tension  # one blow is enough to cast doubt
         waited = history.end - now.onset
         if now.lock and not now.lock.quiet:
             if now.lock.unconfirmed() > WORTH_CONFIRMING:
@@ -91,17 +94,18 @@ class Job:
         start = max(self.now.since, self.history.oldest)
         if lock.comb is None and self._try_new_level(lock):
             return
-        if not (
-            self._is_excited(lock)
-            and lock.has_moved(self.history, start)
-            and self._try_lock(start, lock.tension, only_if_steady=True)
-        ):
-            self._refit(lock)
+        if self._is_excited(lock) and lock.has_moved(self.history, start):
+            if lock.comb:  # an earlier blow may be all that can be fitted, and it cannot speak for the present
+                start = max(start, lock.unmoved_since - max(BLOW_BEFORE, lock.comb.length))
+            if self._try_lock(start, lock.tension, only_if_steady=True):
+                return
+        self._refit(lock)
 
     def _try_new_level(self, old: Lock) -> bool:
-        """With a force: if the samples since a movement give another tension by themselves, forget the older ones.
+        """With a force: let the samples since a movement decide by themselves between the tracked and the old tension.
 
         On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
+        So this is True, and no such fit may follow, also while it is too early to decide.
         """
         now, history, before = self.now, self.history, old.found.fit
         # After a slow stroke the filter takes a second or two to believe in a rest that its pitch already shows.
@@ -116,10 +120,12 @@ class Job:
             if isinstance(found, Unsure) or not found.seen.absolute:
                 continue
             change, tracked = (tension / before.tension - 1 for tension in (found.fit.tension, old.tension))
-            is_significant = abs(change) > NEW_LEVEL_SDS * math.sqrt(found.fit.variance + before.variance)
-            is_as_tracked = abs(change - tracked) < abs(tracked)  # so short a stretch may be misnumbered
-            if not (found.held_still and is_significant and is_as_tracked):
+            log_odds = (change**2 - (change - tracked) ** 2) / (2 * (found.fit.variance + before.variance))
+            is_misnumbered = abs(change) > 2 * abs(tracked) and log_odds > math.log(DECISIVE_ODDS)
+            if not found.held_still or is_misnumbered or log_odds < -math.log(DECISIVE_ODDS):
                 break
+            if log_odds < math.log(DECISIVE_ODDS):
+                return tracked**2 / (4 * before.variance) > math.log(DECISIVE_ODDS)  # more samples will decide
             self._replace(old, found, Stretch(start, samples, old.pitch, False))
             if now.lock is not old:
                 now.since = now.onset = history.end - FEWEST_SAMPLES  # the stroke's end may lie in what was fitted
@@ -197,6 +203,8 @@ class Job:
         """Identify what has been followed."""
         for stretch in self._stretches(old):
             found = identify(self.rig, stretch.samples, old.tension)
+            if isinstance(found, Unsure) and found.suspected and old.found.was_struck:
+                self.now.unsure = found
             if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
                 continue
             # With a force, stretched time fits only roughly, and a cut may have left the blow out.
@@ -215,6 +223,8 @@ class Job:
             lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)
         else:
             lock.rest(history, start, settled=False)
+            if lock.comb is None and old.comb is None and old.unmoved_since <= start == max(now.since, history.oldest):
+                lock.keep_suspicion(old)
         lock.free_ei()
         if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
             lock.comb.showed, lock.comb.muted, lock.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
@@ -223,6 +233,8 @@ class Job:
             history.rewrite_pitch(followed)
         else:
             self._adopt(lock, start)
+            if moved and lock.comb is None:  # stretched time bends EI, so that fit does not vouch for the movement
+                lock.confirmed = 1.0
 
     def _start(self, found: Identification, samples: Array, start: int, pitch: float) -> Lock:
         lock = Lock.start(self.rig, found, samples, self.history, start, pitch)
@@ -231,6 +243,8 @@ class Job:
 
     def _adopt(self, lock: Lock, start: int) -> None:
         now, end = self.now, self.history.end
+        if now.lock and now.lock.startled_at < start and end - now.onset < PAUSE_BETWEEN_BLOWS * self.rig.rate:
+            lock.rung_out = max(lock.rung_out, now.lock.rung_out)  # the same ringing, of which the tail was fitted
         if start == now.since:  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
         now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))

@@ -13,7 +13,7 @@ from ..method import Array
 from .comb import Comb
 from .history import History
 from .kalman.kernels import STRIDE
-from .kalman.regimes import STEADY, UNMOVED
+from .kalman.regimes import STEADY, TENSION, UNMOVED
 from .kalman.state import PITCH, SURPRISE
 from .tracker import Tracker
 
@@ -32,6 +32,7 @@ NEARLY_ALWAYS, SLIGHT_MOVE = 0.98, 0.15  # with a force: the share of the time, 
 LOOKS, UNEASY_LOOKS = 3, 10  # at the comb, in the length of one
 LEAST_TENSION, MOST_TENSION = 0.2, 5  # over the identified one
 HAS_MOVED, HAS_SETTLED = 0.01, 0.6  # the chance of UNMOVED below which, and that of STEADY above which
+UNSUSPECTED = 0.9  # the chance of UNMOVED to which it may sink by switches alone, between two identifications
 HEARD, NOISE_SLACK = 3, 4  # over the noise: a response that shows the cable, and innovations that mean nothing
 CALM_LOOKS, CALM_PERIODS = 1.5, 20  # the shorter of these without a sight of the cable is a calm
 SUDDEN_PERIODS = 12  # within which a cable that was plain cannot merely have faded
@@ -93,6 +94,10 @@ class Lock:
         return self.found.fit.tension * self.tracker.motion.theta.item(0)
 
     @property
+    def is_in_wind(self) -> bool:
+        return self.comb is not None and not self.found.was_struck
+
+    @property
     def settling(self) -> int:
         """Samples that the filter needs to forget how it started."""
         return int(max(SETTLING_PERIODS * self.tracker.tuning.period, 512))
@@ -134,6 +139,15 @@ class Lock:
         self.unmoved_since = since
         history.rewrite_pitch(np.full(history.end - max(since, history.oldest), self.identified_pitch))
 
+    def keep_suspicion(self, old: "Lock") -> None:
+        """A fit to all the samples cannot see a movement that has only begun to show, so the odds of one stand."""
+        mine, theirs = self.tracker.regimes, old.tracker.regimes
+        if theirs.chance[UNMOVED] > UNSUSPECTED:
+            return
+        mine.chance[:] = theirs.chance
+        mine.mean[STEADY:, TENSION] += theirs.mean[STEADY:, TENSION] - theirs.mean[UNMOVED, TENSION]
+        mine.covariance[STEADY:, TENSION, TENSION] = theirs.covariance[STEADY:, TENSION, TENSION]
+
     def free_ei(self) -> None:
         """More samples can only sharpen EI where noise is all that limits it."""
         fit = self.found.fit
@@ -159,8 +173,8 @@ class Lock:
         )
 
     def unconfirmed(self) -> float:
-        """With a force, how far T has gone since it was identified: a newly excited mode can pass for that."""
-        return 0.0 if self.comb else abs(float(self.tracker.motion.theta[0]) - self.confirmed)
+        """How far T has gone since it was identified, where a blow or a newly excited mode can pass for that."""
+        return 0.0 if self.is_in_wind else abs(float(self.tracker.motion.theta[0]) - self.confirmed)
 
     def drift(self, now: int) -> float:
         """Relative variance that T has gained since it was last seen."""
@@ -170,7 +184,7 @@ class Lock:
     @property
     def _pause(self) -> float:
         """Seconds for which a cable that is struck or driven is expected to be still."""
-        return PAUSE_BETWEEN_BLOWS if self.found.was_struck or not self.comb else 0.0
+        return 0.0 if self.is_in_wind else PAUSE_BETWEEN_BLOWS
 
     def follow(self, samples: Array, history: History) -> None:
         """Filter new samples and add them to the history."""

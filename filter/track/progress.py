@@ -45,7 +45,7 @@ class Progress:
             self._lose(lock, history.end, rate)
         elif lock.quiet and not was_quiet:
             self._identify_by(history.end + int(LONGEST_WAIT * rate))
-        elif lock.comb is None and lock.moved_at == history.end and lock.unconfirmed() > WORTH_CONFIRMING:
+        elif lock.moved_at == history.end and lock.unconfirmed() > WORTH_CONFIRMING:
             self._identify_by(history.end + 4 * FEWEST_SAMPLES)
 
     def _identify_by(self, index: int) -> None:

@@ -53,7 +53,7 @@ class Reporter:
         parts = [(noise * self._tension, "noise"), (ridge * self._tension, "ei")]
         for share, cause in self._given:
             parts.append((share * tension, cause))
-        if lock.quiet or lock.comb is None:
+        if lock.quiet or not lock.is_in_wind:
             parts.append((math.sqrt(lock.drift(now) + (0.6 * lock.unconfirmed()) ** 2) * self._tension, "drift"))
         if self._cable.effective_length:
             parts.append((share_of_calibrated_ends(self._cable, tension, ei) * tension, "ends"))
