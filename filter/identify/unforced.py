@@ -31,7 +31,7 @@ from .resonances.observed import Lines, Observed
 from .resonances.ringing import observe_ringing
 from .resonances.wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, observe_in_wind
 from .rig import Rig
-from .spectra.blows import at_one_tension, find_decays, start_of_motion, were_excited
+from .spectra.blows import GENTLE, at_one_tension, find_decays, has_faded, once_gentle, start_of_motion, were_excited
 from .spectra.peaks import Peaks, find_peaks, longest_segment
 from .spectra.spectrum import fill_short_holes, whole_rows
 
@@ -52,9 +52,10 @@ STRANGERS_FROM, STRANGERS_TO = 0.2, 1.3  # of the lowest mode, and of the highes
 SAME_LINE_SDS, SAME_LINE = 3, 0.002  # a peak this near a line is that line: in its deviations, and relatively
 FEWEST_SHARED, MOSTLY_SHARED = 4, 0.8  # ringing modes that a machine's comb would not hold by chance, and their share
 PER_STEADY = 3  # ringing modes for each steady peak, beyond which the steady ones could not fill a denser series
+LOW_MODES = 4  # of which two at least answer to a blow, wherever it and the sensor are
 ENOUGH_CLEAR = 3  # modes that must be measured clearly, if as many were numbered
 CROWD_FROM, CROWD_TO = 1.02, 1.5  # of the highest mode: peaks in between disturb it
-STROKE_SDS = 3.0  # by which the last blow differs from all together: by chance, less than once in 300
+CHANGE_SDS = 3.0  # by which later ringing differs from all together: by chance, less than once in 300
 
 
 class Look(NamedTuple):
@@ -245,6 +246,10 @@ def _measured(
     return Identification(seen, fit, energy, bool(crowded), float(seconds), False, peaks.frequency, orders)
 
 
+def _apart(one: Identification, other: Identification) -> float:
+    return abs(math.log(one.fit.tension / other.fit.tension))
+
+
 def _measured_ringing(
     rig: Rig, look: Look, peaks: Peaks, numbering: Numbering, tones: Mask, channels: list[int]
 ) -> Identification | None:
@@ -256,10 +261,20 @@ def _measured_ringing(
     is_long = rings_on and seconds * numbering.readings[0].lowest_mode > LONG_RINGING
     pieces = late if is_long else look.pieces
     found = _measured(rig, look._replace(pieces=pieces), peaks, numbering, tones, channels)
-    if found and len(pieces) > 1:  # on a stiff member, a stroke between blows moves the peaks by less than their width
-        last = _measured(rig, look._replace(pieces=pieces[-1:]), peaks, numbering, tones, channels)
-        if last and abs(math.log(last.fit.tension / found.fit.tension)) > STROKE_SDS * math.sqrt(last.fit.variance):
-            found = last
+
+    def differing(first: Identification, later: list[Array]) -> Identification | None:
+        if not 0 < sum(map(len, later)) < sum(map(len, pieces)):
+            return None
+        other = _measured(rig, look._replace(pieces=later), peaks, numbering, tones, channels)
+        return other if other and _apart(other, first) > CHANGE_SDS * math.sqrt(other.fit.variance) else None
+
+    # On a stiff member, a stroke between blows moves the peaks by less than their width.
+    if found and (last := differing(found, pieces[-1:])):
+        found = last
+    elif found and (gentle := differing(found, [once_gentle(piece, channels) for piece in pieces])):
+        left = GENTLE * _apart(gentle, found)  # of the tension that the swing added
+        gentle.fit.shares["model"] = math.hypot(gentle.fit.shares["model"], left)
+        found = gentle
     if found:
         found.held_still = look.is_latest
     if rings_on and (found is None or found.fit.scatter > MISFIT or 2 * found.fit.used < own.sum()):
@@ -268,6 +283,19 @@ def _measured_ringing(
     if found:
         found.was_struck = True
     return found
+
+
+def _misses_the_blow(
+    rig: Rig, look: Look, peaks: Peaks, numbering: Numbering, tones: Mask, channels: list[int]
+) -> bool:
+    """A blow rings a cable's low modes. A series that lacks them, above louder peaks, is of something else that rang."""
+    own = np.flatnonzero(numbering.orders)
+    if len(own) < 2 or numbering.orders[own[1]] <= LOW_MODES * rig.cable.cables:  # one peak may match by chance
+        return False
+    below = ~tones & (numbering.orders == 0) & (peaks.frequency < peaks.frequency[own[1]])
+    if _loudness(peaks, below) < _loudness(peaks, numbering.orders > 0):
+        return False
+    return look.rings or has_faded(look.pieces[0][:, channels])
 
 
 def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None) -> Identification | Unsure:
@@ -284,6 +312,8 @@ def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None)
     within = min(max(0.5 / reading.orders.max(), SAME_TENSION), 3 * SAME_TENSION)
     is_confirmed = expected is None or abs(expected / reading.tension - 1) < within or is_overwhelming
     measure = _measured_ringing if look.rings else _measured
+    if _misses_the_blow(rig, look, peaks, numbering, tones, channels):
+        return Unsure("no-modes", peaks.frequency)
     found = measure(rig, look, peaks, numbering, tones, channels) if is_resolved and is_confirmed else None
     return found or Unsure.of(peaks.frequency, numbering, "early")
 

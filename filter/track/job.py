@@ -25,6 +25,7 @@ LATEST_PART = 8 * FEWEST_SAMPLES  # samples, from which the last third of a stre
 SHORTEST_REST = 2 * FEWEST_SAMPLES  # samples since a movement, that are identified by themselves
 DECISIVE_ODDS = 100  # between the tracked tension and the one last identified
 BLOW_BEFORE = 4 * FEWEST_SAMPLES  # samples before the end of a movement, for the blow that showed it
+RENUMBERED = 0.25  # in ln T: more than a fit of few modes may be off, or a stroke that the filter missed
 WHOLE = 0.99  # of the samples
 STEADY_ENOUGH = 0.6  # of the energy: with so much since a movement, what came before is dropped
 
@@ -67,7 +68,7 @@ class Job:
         elif now.lock.quiet:
             if now.lock.found.was_struck and now.pooled_until < now.lock.seen_at:
                 self._correct(now.lock)  # by the rest of the ringing
-            if now.lock.quiet:
+            if now.lock and now.lock.quiet:
                 self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
         else:
             self._correct(now.lock)
@@ -200,15 +201,19 @@ class Job:
             yield Stretch(start, as_if_steady(samples, pitch / mean, int(old.tracker.tuning.period)), mean, True)
 
     def _refit(self, old: Lock) -> None:
-        """Identify what has been followed."""
+        """Identify what has been followed. If all the samples so far point to another series, give up the old one."""
+        now = self.now
         for stretch in self._stretches(old):
             found = identify(self.rig, stretch.samples, old.tension)
-            if isinstance(found, Unsure) and found.suspected and old.found.was_struck:
-                self.now.unsure = found
+            if isinstance(found, Unsure) and found.suspected and old.comb:
+                now.unsure = found
+                if stretch.start == now.since and abs(math.log(found.suspected / old.tension)) > RENUMBERED:
+                    now.lock, now.was_locked, now.onset = None, True, self.history.end
+                    return
             if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
                 continue
             # With a force, stretched time fits only roughly, and a cut may have left the blow out.
-            is_as_recorded = not stretch.was_moving and stretch.start <= max(self.now.since, self.history.oldest)
+            is_as_recorded = not stretch.was_moving and stretch.start <= max(now.since, self.history.oldest)
             if old.comb or is_as_recorded or (found.seen.absolute and (found.held_still or not stretch.was_moving)):
                 self._replace(old, found, stretch)
                 return

@@ -8,7 +8,7 @@ from scipy.fft import rfft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...method import Array, Mask
-from .spectrum import hann
+from .spectrum import hann, whole_rows
 
 SUDDEN = 10.0  # power over the most that there was just before; gusts and lorries grow more slowly
 FEWEST_BEFORE = 12  # blocks of that; noise alone is now and then ten times louder than just two
@@ -21,6 +21,7 @@ REGROWTH = 1.25  # of the power of a free decay, by beats and noise
 RUNG_OUT = 0.25  # of its first power, that a blow's ringing must have fallen to
 
 # Judgements:
+GENTLE = 0.1  # of a pluck's first power; the tension that the swing adds falls in step
 FEWEST_BLOCKS = 8  # of power, in which a trend can be seen
 FLOOR = 0.02  # of the crest's power, by which a decay may rise again however low it has fallen
 AS_ALIKE = 0.99  # the likeness of two spectra as they lie, over the best at any shift
@@ -48,6 +49,23 @@ def _crest_before_fading(power: Array, span: int) -> int | None:
     after = smooth[(crest := int(np.flatnonzero(smooth >= PLATEAU * smooth.max())[-1])) :]
     is_steady = np.all(after < REGROWTH * np.minimum.accumulate(after) + FLOOR * after[0])
     return crest if crest < len(power) / 2 and is_steady and after[-1] < 2 * RUNG_OUT * after[0] else None
+
+
+def has_faded(samples: Array) -> bool:
+    """Whether the record ends far quieter than it has been, however unsteadily it came down."""
+    if whole_rows(samples).sum() < FEWEST_BLOCKS * FEWEST_BEFORE:
+        return False
+    parts = np.array_split(samples[whole_rows(samples)], FEWEST_BLOCKS)
+    power = np.array([part.var(axis=0).sum() for part in parts])
+    return bool(power[FEWEST_BLOCKS // 2 :].mean() < RUNG_OUT * power[: FEWEST_BLOCKS // 2].max())
+
+
+def once_gentle(decay: Array, channels: list[int]) -> Array:
+    """From where the power has fallen to GENTLE of its first, or the second half if that is longer."""
+    size = max(len(decay) // 64, 1)
+    power = np.nan_to_num(decay[: len(decay) // size * size, channels]).reshape(-1, size, len(channels)).var(axis=1)
+    smooth = uniform_filter1d(power.sum(axis=1), 4)
+    return decay[min(size * int(np.flatnonzero(smooth >= GENTLE * smooth.max())[-1]), len(decay) // 2) :]
 
 
 def find_decays(samples: Array, memory: int) -> list[Decay]:

@@ -43,8 +43,14 @@ def test_a_stroke_between_two_blows_of_a_mallet(at):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [16, 37])
+@pytest.mark.parametrize("seed", [16, 21, 37, 54])
 def test_a_stroke_on_a_stiff_member_is_not_averaged_away(seed):
+    assert worst_at_rest(*jacking.jacked_bench(seed)) < 0.005
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [67, 125, 149])
+def test_an_earlier_blow_does_not_overrule_a_stroke(seed):
     assert worst_at_rest(*jacking.jacked_bench(seed)) < 0.005
 
 
