@@ -288,7 +288,7 @@ def _measured_ringing(
 def _misses_the_blow(
     rig: Rig, look: Look, peaks: Peaks, numbering: Numbering, tones: Mask, channels: list[int]
 ) -> bool:
-    """A blow rings a cable's low modes. A series that lacks them, above louder peaks, is of something else that rang."""
+    """A blow rings a cable's low modes. A series that lacks them, above louder peaks, is of something else."""
     own = np.flatnonzero(numbering.orders)
     if len(own) < 2 or numbering.orders[own[1]] <= LOW_MODES * rig.cable.cables:  # one peak may match by chance
         return False
