@@ -1,6 +1,6 @@
 """What travels between nodes, and how."""
 
-from .messages.estimate import Estimate, Mode, Notice, Part, Peak, Rival
+from .messages.estimate import Estimate, Mode, Notice, Part, Peak, Rival, Stretch
 from .messages.maps import from_map, to_map
 from .messages.packets import Alarm, Block, Event, Gap, Heartbeat
 from .recording.reading import Recorded, open_recording
@@ -19,6 +19,7 @@ __all__ = [
     "Peak",
     "Recorded",
     "Rival",
+    "Stretch",
     "Subscription",
     "from_map",
     "open_recording",

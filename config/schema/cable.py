@@ -1,9 +1,11 @@
 """The [cable] table."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, to_share
 from .channel import Channel
@@ -12,11 +14,19 @@ from .table import Table
 
 FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
 LARGEST_CORRECTION = 0.15  # of the length, judged: the most that `taut calibrate` puts down to the anchorages
+# One deviation of what a setup gives no tolerance for. All are judgements of practice, and none was measured.
+USUAL_LENGTH_SHARE = 0.002  # a length off the drawings, against the one that was built
+USUAL_LENGTH_OFFSET = 0.03  # m: where in its anchorage a cable begins to vibrate
+LARGEST_USUAL_LENGTH_SD = 0.005  # of the length: a short specimen is measured with a tape, between grips that show
+USUAL_MASS_SD = 0.02  # a catalogue's mass, against that with its sheath, filler and coating
 _TOLERANCES = {  # and what each is a share of
     "length_tolerance": ("length", LENGTH),
     "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),
     "effective_length_tolerance": ("effective_length", LENGTH),
 }
+
+End = Literal["clamped", "pinned", "elastic", "unknown"]
+_ONE_END: TypeAdapter[End] = TypeAdapter(End)
 
 
 class Cable(Table):
@@ -25,7 +35,7 @@ class Cable(Table):
     name: str
     length: Length = Field(gt=0)
     mass_per_length: MassPerLength = Field(gt=0)
-    ends: Literal["clamped", "pinned", "elastic", "unknown"] = "unknown"
+    ends: End | tuple[End, End] = "unknown"  # a pair only if they differ
     tension_guess: Force | None = Field(default=None, gt=0)
     ei_guess: Rigidity | None = Field(default=None, gt=0)
     ei: Rigidity | None = Field(default=None, gt=0)
@@ -36,8 +46,8 @@ class Cable(Table):
     support: tuple[Support, ...] = ()
     weight: tuple[Weight, ...] = ()
     spacer: tuple[Spacer, ...] = ()
-    length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
-    mass_tolerance: float = Field(default=0.0, ge=0, le=0.5)
+    length_tolerance: float | None = Field(default=None, ge=0, le=0.5)
+    mass_tolerance: float | None = Field(default=None, ge=0, le=0.5)
     effective_length: Length | None = Field(default=None, gt=0)
     effective_length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
     calibration_tension: Force | None = Field(default=None, gt=0)
@@ -46,8 +56,31 @@ class Cable(Table):
     note: str | None = None
 
     @property
+    def end_pair(self) -> tuple[End, End]:
+        """The near end, at position 0, and the far one."""
+        return (self.ends, self.ends) if isinstance(self.ends, str) else self.ends
+
+    @property
+    def ends_in_words(self) -> str:
+        """As a table or the command line takes them."""
+        return self.ends if isinstance(self.ends, str) else ", ".join(self.ends)
+
+    @property
     def has_unknown_ends(self) -> bool:
-        return self.ends in ("elastic", "unknown")
+        """Whether the stiffness of either end is not known."""
+        return any(end in ("elastic", "unknown") for end in self.end_pair)
+
+    @property
+    def length_sd(self) -> float:
+        """The relative deviation of the length: as stated, or else a usual one."""
+        if self.length_tolerance is not None:
+            return self.length_tolerance
+        return min(math.hypot(USUAL_LENGTH_SHARE, USUAL_LENGTH_OFFSET / self.length), LARGEST_USUAL_LENGTH_SD)
+
+    @property
+    def mass_sd(self) -> float:
+        """The relative deviation of the mass per length: as stated, or else a usual one."""
+        return USUAL_MASS_SD if self.mass_tolerance is None else self.mass_tolerance
 
     @property
     def leaves_ends_out(self) -> bool:
@@ -69,6 +102,16 @@ class Cable(Table):
     def _as_share(cls, value: Any, info: ValidationInfo) -> Any:
         key, dimension = _TOLERANCES[str(info.field_name)]
         return to_share(value, info.data.get(key), dimension)
+
+    @field_validator("ends", mode="before")
+    @classmethod
+    def _one_word_or_two(cls, value: Any) -> Any:
+        """Two words may also come in one text, as "pinned,clamped". Two that are alike become one."""
+        words = re.split(r"\s*[,;/]\s*", value) if isinstance(value, str) else value
+        if not isinstance(words, list | tuple) or len(words) not in (1, 2):
+            raise ValueError("give one word for both ends, or two: the end at position 0, then the far one")
+        words = [_ONE_END.validate_python(word) for word in words]  # alone, so that a slip gets one message
+        return words[0] if words[0] == words[-1] else tuple(words)
 
     @model_validator(mode="before")
     @classmethod

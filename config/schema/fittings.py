@@ -1,8 +1,9 @@
 """What is fixed to a cable between its ends: [[cable.support]], [[cable.weight]] and [[cable.spacer]]."""
 
 from collections.abc import Sequence
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ..units import Length, Mass, Stiffness
 from .table import Table
@@ -35,13 +36,29 @@ class Weight(Table):
 
 
 class Spacer(Table):
-    """A clamp to a like cable beside this one."""
+    """A clamp to a cable beside this one: a twin, unless that one's length and the clamp's place on it are given."""
 
     position: Length = Field(gt=0, description="From the same end as the channels' positions")
+    other_length: Length | None = Field(default=None, gt=0, description="Of the other cable; default: a twin")
+    other_position: Length | None = Field(default=None, gt=0, description="Of the spacer on the other cable")
+
+    @model_validator(mode="after")
+    def _check_other_cable(self) -> Self:
+        if (self.other_length is None) != (self.other_position is None):
+            raise ValueError("give both other_length and other_position, or neither if the other cable is a twin")
+        if self.other_length and self.other_position and self.other_position >= self.other_length:
+            raise ValueError(
+                f"other_position {self.other_position:g} m must lie between the ends of the other cable "
+                f"(other_length {self.other_length:g} m)"
+            )
+        return self
 
     @property
     def words(self) -> str:
-        return f"spacer at {self.position:.7g} m"
+        words = f"spacer at {self.position:.7g} m"
+        if self.other_length is None:
+            return words
+        return f"{words} to a cable of {self.other_length:.7g} m at {self.other_position:.7g} m"
 
 
 Fitting = Support | Weight | Spacer

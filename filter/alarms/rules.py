@@ -17,7 +17,7 @@ from ...stream.messages.estimate import LASTING_CAUSES, Estimate
 Array = NDArray[np.float32]
 
 TRIMMED = 0.005  # of the samples, for an RMS: more than spikes take, and it lowers that of noise by under 1%
-_FITTED = ("ei", "damper")  # causes of error that only readings from one record share
+_FITTED = ("ei",)  # causes of error that only readings from one record share
 
 
 class Check(NamedTuple):

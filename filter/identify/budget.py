@@ -15,7 +15,7 @@ class Lasting(NamedTuple):
 
 
 def lasting_errors(cable: Cable, fit: Fit) -> Lasting:
-    length_sd, mass_sd = cable.length_tolerance, cable.mass_tolerance
+    length_sd, mass_sd = cable.length_sd, cable.mass_sd
     if cable.effective_length:  # the known tension has taken up the errors of length, mass and ends
         given = {"calibration": fit.by_length[0] * cable.effective_length_tolerance}
     else:

@@ -48,8 +48,8 @@ class Specimen:
         gains = self.gains[mode][row]
         return np.column_stack(
             [
-                self._by_length[mode][row] * self.cable.length_tolerance,
-                -gains * self.cable.mass_tolerance,
+                self._by_length[mode][row] * self.cable.length_sd,
+                -gains * self.cable.mass_sd,
                 -gains * self.tolerances[0],
                 np.diag(gains * self.tolerances[1:]),
             ]

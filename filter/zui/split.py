@@ -57,7 +57,7 @@ def by_shape(seen: Measurement, specimen: Specimen, form: str, row: int) -> Spli
     cable = specimen.cable
     places, chances, slips, slip_covariance = _weigh(seen, specimen, row)
     scale = cable.mass_per_length * (seen.omega * cable.length**2) ** 2
-    tolerances = np.array([cable.length_tolerance, cable.mass_tolerance])
+    tolerances = np.array([cable.length_sd, cable.mass_sd])
     results = []
     for factor, powers in (((np.exp(places) / cable.length) ** 2, (2, 1)), (1.0, (4, 1))):
         exact = factor * scale / _at(places, exact_frequency(seen.mode)) ** 2
@@ -98,7 +98,7 @@ def by_known_rigidity(seen: Measurement, specimen: Specimen, form: str, ei: floa
     budget = {
         "formula": float(np.hypot(tension - exact, too_low * by_squared)),
         "noise": float(2 * seen.omega_sd * by_squared),
-        "length": float(abs(4 * by_squared - 2 * exact) * cable.length_tolerance),
-        "mass": float(by_squared * cable.mass_tolerance),
+        "length": float(abs(4 * by_squared - 2 * exact) * cable.length_sd),
+        "mass": float(by_squared * cable.mass_sd),
     }
     return Split(float(np.sqrt(tension / unit)), tension, ei, 0.0, budget, True)

@@ -7,7 +7,7 @@ Status = Literal["searching", "tracking", "lost"]
 Frozen = TypeVar("Frozen")
 
 # The entries of a budget that all readings of one cable share, so that they cancel in a change.
-LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings")
+LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings", "damper")
 
 
 def built(kind: type[Frozen], /, **fields: Any) -> Frozen:
@@ -69,6 +69,16 @@ class Rival:
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """A part of a record that holds one tension, in N. `start` and `end` are seconds after the first sample."""
+
+    start: float
+    end: float
+    tension: float
+    tension_sd: float
+
+
+@dataclass(frozen=True)
 class Part:
     """The main structure or its damper, as it would vibrate alone."""
 
@@ -101,6 +111,7 @@ class Estimate:
     mass_ratio_sd: float | None = None
     peaks: tuple[Peak, ...] = ()  # only in the last estimate of a record
     rivals: tuple[Rival, ...] = ()  # the same, and only if there is no tension; the likeliest first
+    stretches: tuple[Stretch, ...] = ()  # the same, and only with the warning `changed`: more than one tension
 
 
 def as_simulated(estimate: Estimate) -> Estimate:

@@ -41,8 +41,8 @@ class Goal:
         cable = setup.cable
         if cable is None:
             raise UserError("a bench test is for a [cable]; record a [structure]'s free decay and use `taut analyze`")
-        length = cable.effective_length_tolerance if cable.effective_length else cable.length_tolerance
-        floor = math.hypot(2 * length, 0.0 if cable.effective_length else cable.mass_tolerance)
+        length = cable.effective_length_tolerance if cable.effective_length else cable.length_sd
+        floor = math.hypot(2 * length, 0.0 if cable.effective_length else cable.mass_sd)
         if tension is not None and tension <= floor:
             raise UserError(
                 f"the tolerances on length and mass alone leave {floor:.2%} on the tension; "
