@@ -26,7 +26,7 @@ def _method(setup: Setup, rate: float) -> Method:
         from .zui.method import ZuiMethod
 
         return ZuiMethod(setup, rate)
-    from .track.method import ModalMethod
+    from .modal.track.method import ModalMethod
 
     return ModalMethod(setup, rate)
 

@@ -46,7 +46,7 @@ def tension(
     )  # fmt: skip
     setup = cable.checked(ANY_SENSOR | cable.described(setup_path, name, keys, "cable"), setup_path, keys)
     with waiting("Fitting the cable; the first run compiles the search"):
-        from ...filter.identify.typed import estimate_from_frequencies
+        from ...filter.modal.identify.typed import estimate_from_frequencies
 
         result = estimate_from_frequencies(setup, hertz, deviations, numbers)
     if as_json:

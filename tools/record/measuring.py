@@ -62,7 +62,7 @@ def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
 
 
 def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
-    from ...filter.identify.typed import estimate_from_frequencies
+    from ...filter.modal.identify.typed import estimate_from_frequencies
 
     marks = tuple(mark for mark in marks if mark.order) or marks
     orders = [mark.order for mark in marks if mark.order]

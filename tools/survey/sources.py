@@ -156,7 +156,7 @@ def measure(source: Source, name: str | None, corrections: Corrections, memory: 
 
 
 def from_frequencies(setup: Setup, typed: Typed, memory: Memory) -> Estimate:
-    from ...filter.identify.typed import estimate_from_frequencies
+    from ...filter.modal.identify.typed import estimate_from_frequencies
 
     key = "typed", setup.model_dump_json(exclude=_LABELS), repr(typed)
     return memory.get(key, partial(estimate_from_frequencies, setup, *typed))

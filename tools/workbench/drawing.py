@@ -53,7 +53,7 @@ def _trace(record: Record, channel: int) -> tuple[Array, Array]:
 
 def _peaks(samples: Array, rate: float) -> list[dict[str, float]]:
     """What a click may mean: the peaks that the estimator's search sees."""
-    from ...filter.identify.spectra.peaks import find_peaks
+    from ...filter.modal.identify.spectra.peaks import find_peaks
 
     if np.isfinite(samples).all(axis=1).sum() < 2 * FEWEST_SAMPLES:
         return []

@@ -7,9 +7,9 @@ import numpy as np
 from ....config import parse_setup
 from ....daq.simulator import simulate
 from ....filter import Estimator
-from ....filter.track.kalman.kernels import track
-from ....filter.track.kalman.regimes import REGIMES, Regimes
-from ....filter.track.kalman.state import Motion, Oscillators, Tuning
+from ....filter.modal.track.kalman.kernels import track
+from ....filter.modal.track.kalman.regimes import REGIMES, Regimes
+from ....filter.modal.track.kalman.state import Motion, Oscillators, Tuning
 from . import live
 from .rig import RATE, Row, stay
 

@@ -1,0 +1,123 @@
+"""What a fit leaves in doubt, or why there is none, and what to do about it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....config.schema.cable import Cable
+from ....stream.messages.estimate import Notice, Peak, Rival
+from ...method import Array, Indices
+from .outcome import Unsure
+from .posterior.errors import MISFIT
+from .posterior.fit import UNRESOLVED, Fit
+
+WORTH_A_WARNING = 0.005  # a cause's share of the tension; a jack's gauge is no better
+WIDEST_RIDGE, WIDEST_EI_SD = 0.03, 0.5  # relative deviations of T and of EI, beyond which one more mode is worth having
+GUESS_DECIDES = 2.5  # the ratio of two tensions that a rough guess tells apart
+
+INSEPARABLE = Notice(
+    "inseparable",
+    "These data cannot tell tension from flexural rigidity. Excite more and higher modes (a sweep, a random force "
+    "or a hammer, away from midspan), or give `ei` in the setup.",
+)
+_ENDS_UNRESOLVED = Notice(
+    "ends-unresolved",
+    "The stiffness of the ends is not known, so the deviation spans pinned and clamped. Give `ends` if you know them, "
+    "put two or more sensors at known positions near an end, or run `taut calibrate` at a known tension.",
+)
+_FITTINGS_UNRESOLVED = Notice(
+    "fittings-unresolved",
+    "The modes do not show how stiff a support is, so the deviation spans soft and rigid. Give its `stiffness` in "
+    "[[cable.support]], or run `taut calibrate` at a known tension.",
+)
+_TWIN = Notice(
+    "twin",
+    "The modes give the mean tension of the twins better than that of the one with the sensor, and the deviation "
+    "allows for that. Take the spacer off to read each alone.",
+)
+_LOOK_FOR = (
+    "Look for a guide ring or cross-tie ([[cable.support]]), a lamp or clamp ([[cable.weight]]), a spacer to a twin "
+    "([[cable.spacer]]) or a damper (`damper_position`) that the setup leaves out"
+)
+_HUM = Notice("hum", "The spectrum shows steady tones, from the mains or a machine. Stop it, or strike the cable.")
+_NO_MODES = Notice(
+    "no-modes",
+    "No series of cable modes has been found. Check that the sensor is on the cable and off midspan, then strike the "
+    "cable or wait for wind. If fewer than three modes lie below half the sampling rate, give `ei` and "
+    "`tension_guess`. A single sine must start after sampling has begun.",
+)
+_EARLY = Notice(
+    "early",
+    "A series of modes shows, but it could still be chance or a machine. Record for longer, or strike the cable.",
+)
+FEW_MODES = 4  # a judgement: with fewer, EI is the likeliest thing to tell two numberings apart
+
+
+def _rounded(tension: float) -> str:
+    value, unit = (tension / 1e3, "kN") if tension >= 1e3 else (tension, "N")
+    return f"{np.format_float_positional(value, 2, unique=False, fractional=False, trim='-')} {unit}"
+
+
+def is_inseparable(cable: Cable, ridge: float, ei_variance: float) -> bool:
+    """`ridge` is the share of T that EI leaves uncertain."""
+    return not cable.ei and (ridge > WIDEST_RIDGE or (ei_variance > WIDEST_EI_SD**2 and ridge > WORTH_A_WARNING))
+
+
+def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
+    if fit.details.get("end_fixity_sd", 0) > UNRESOLVED and fit.shares["ends"] > WORTH_A_WARNING:
+        yield _ENDS_UNRESOLVED
+    if fit.shares.get("fittings", 0) > WORTH_A_WARNING:
+        yield _TWIN if cable.spacer else _FITTINGS_UNRESOLVED
+    if fit.scatter > MISFIT:
+        yield Notice(
+            "misfit",
+            f"The modes miss the model by about {fit.scatter:.1%}, and the deviation has been widened for it. "
+            f"{_LOOK_FOR}, and check `ends` and `ei`.",
+        )
+    elif not fit.checked and fit.shares.get("model", 0) > WORTH_A_WARNING:
+        yield Notice(
+            "few-modes",
+            f"Too few modes show to check the model, and the deviation has been widened for it. {_LOOK_FOR}. "
+            "A sharper blow or a higher sampling rate brings out more modes.",
+        )
+    if fit.ignored_sag > WORTH_A_WARNING:
+        yield Notice(
+            "sag-ignored",
+            f"Sag is ignored, though in a level steel cable it could raise a frequency by {fit.ignored_sag:.0%}. "
+            "If that applies, give `axial_stiffness` and `incline_deg` (90 for a vertical cable).",
+        )
+
+
+def _deciding(cable: Cable, unsure: Unsure) -> str:
+    """The one thing that best tells the two likeliest numberings apart."""
+    first, second = unsure.lowest_modes[:2]
+    if abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(GUESS_DECIDES) and not cable.tension_guess:
+        return "Give `tension_guess`: a value within a factor of two decides."
+    if not cable.ei and np.count_nonzero(unsure.orders[:2], axis=1).min() < FEW_MODES:
+        return "Give `ei`: with so few modes, a stiff slack cable looks like a limp tight one."
+    return (
+        f"Mode 1 decides, which is at {first:.3g} Hz by the one and {second:.3g} Hz by the other. "
+        "Strike or pull the cable, with the sensor further from the anchorage."
+    )
+
+
+def of_doubt(cable: Cable, unsure: Unsure) -> Iterator[Notice]:
+    if unsure.code == "ambiguous":
+        first, second = map(_rounded, unsure.tensions[:2].tolist())
+        message = f"Two numberings of the modes fit: the tension may be near {first} or {second}."
+        yield Notice("ambiguous", f"{message} {_deciding(cable, unsure)}")
+        if len(unsure.peaks) == 1 and not cable.ei:
+            yield INSEPARABLE
+    else:
+        yield {"hum": _HUM, "early": _EARLY}.get(unsure.code, _NO_MODES)
+
+
+def peaks_of(frequencies: Array, orders: Indices | None = None) -> tuple[Peak, ...]:
+    numbers = [0] * len(frequencies) if orders is None else orders.tolist()
+    return tuple(Peak(hertz, order or None) for hertz, order in zip(frequencies.tolist(), numbers, strict=True))
+
+
+def rivals_of(unsure: Unsure) -> tuple[Rival, ...]:
+    rows = zip(unsure.tensions.tolist(), unsure.chances.tolist(), unsure.orders.tolist(), strict=True)
+    return tuple(Rival(tension, chance, tuple(order or None for order in orders)) for tension, chance, orders in rows)

@@ -1,0 +1,276 @@
+"""Which peaks are the cable's, and which order each has.
+
+Every reading (ξ, the unknowns, one peak given one order) is weighed against "no cable": peaks that fall on its series
+count for it, modes that should have been seen count against it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from .....config.units import GRAVITY
+from ....model.model import STEEL_EA_PER_MASS, CableModel
+from ....model.series import LOG_XIS, Series, loosened, series_of
+from ....method import Array, Indices, Mask
+from ..spectra.peaks import Peaks
+from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
+
+LEAST_MARGIN = 4.6  # ln odds of the best numbering against all others, and against no cable: 100 to 1
+LOG_NONE = 2.4  # ln prior weight of no cable. A search looks many times; set by `taut benchmark no-cable`.
+ANCHORS, HIGHEST_FIRST_ORDER = 5, 16
+UNLIKELY = 10.0  # ln of the prior odds beyond which a reading is not tried
+MOST_RIVALS = 4
+LONE_MODE = 0.05  # the odds that a cable shows one mode only. Of one that does, the setup should give EI.
+SIZE_WEIGHT = 2.0  # the power of the share of the vibration that a reading explains, in its odds; a judgement
+MOST_STARTS = 40  # that are tried in every cell of the unknowns; the time of a search grows with it
+# How closely peaks keep to the series, and how often: an ideal cable, a real one, and two with unstated fittings.
+SCATTERS = np.array([0.0002, 0.0013, 0.005, 0.015])
+SCATTER_SHARES = np.array([0.3, 0.62, 0.05, 0.03])
+SAME_TENSION = 0.04  # readings closer than this in ln T are one, such as those of the two planes
+WIDEST_DOUBLET = 2.2  # over ξ: the relative gap between the modes of a clamped plane and a pinned one
+
+# Judgements:
+NEIGHBOURS = 6  # peaks to each side, among which one is ranked
+FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
+IN_CONTENTION = 12  # ln odds from the best reading, within which another one is a rival
+
+
+class Excitation(NamedTuple):
+    """What the kind of record says before its peaks are looked at."""
+
+    log_odds: float  # that they are a cable's
+    low_chance: float  # that a mode below the lowest one seen was excited
+    chance: float  # the same for any other
+    stray_top: float = (
+        1.0  # the odds that the peak which rings longest and plainest is not the cable's, over those for any peak
+    )
+
+
+# Wind and traffic often leave low modes still. Someone who strikes or drives a cable has put the sensor on it.
+AMBIENT = Excitation(0.0, 0.6, 0.88)
+SWAYING = Excitation(5.0, 0.97, 0.92, 0.1)  # displacement, in which the low modes are the largest and the deck is small
+DYING = Excitation(2.0, 0.92, 0.92, 0.3)  # a record that begins loud and fades, as after a blow, or a lorry
+STRUCK = Excitation(9.0, 0.95, 0.92, 0.1)
+DRIVEN = Excitation(9.0, 0.35, 0.35)  # `ForcedClues` tell which modes the force could have moved
+TYPED = Excitation(7.0, 0.7, STRUCK.chance)  # an analyser is mostly read after a blow
+
+
+@dataclass
+class ForcedClues:
+    """What a measured force adds: the size of each resonance, and the size that could not have been missed."""
+
+    residue: Array  # [peak, channel], NaN where unknown
+    residue_sd: Array  # relative, with the sensors' tolerances
+    grid: Array  # Hz
+    faintest: Array  # on `grid`
+    force: int  # channel
+
+
+class Reading(NamedTuple):
+    """One numbering of the peaks."""
+
+    orders: Indices  # of each peak; 0 where it is not the cable's
+    tension: float
+    ei: float
+    lowest_mode: float  # Hz
+    log_odds: float  # against peaks that lie at random
+
+    def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
+        xi = cable.length * math.sqrt(self.tension / self.ei)
+        return abs(math.log(self.tension / other.tension)) < _same_within(cable, xi)
+
+
+def _same_within(cable: CableModel, xi: float) -> float:
+    """In ln T. The two planes of one cable differ by up to this."""
+    return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / xi, 0.05)
+
+
+@dataclass
+class Numbering:
+    readings: list[Reading]  # the likeliest first
+    margin: float  # ln odds of the first against all the others
+    hertz: Array  # of every mode, by the first reading
+    damping: Array  # that a damper adds to each
+    scatter: float
+    log_none: float = LOG_NONE  # ln odds of all that is no cable, against peaks that lie at random
+
+    @property
+    def log_total(self) -> float:
+        return total(np.array([self.log_none, self.readings[0].log_odds, self.readings[0].log_odds - self.margin]))
+
+    @property
+    def orders(self) -> Indices:
+        return self.readings[0].orders
+
+    @property
+    def is_cable(self) -> bool:
+        return self.readings[0].log_odds > self.log_none + LEAST_MARGIN
+
+    @property
+    def is_machine(self) -> bool:
+        """The series is no chance, but a machine explains it better."""
+        return LOG_NONE + LEAST_MARGIN < self.readings[0].log_odds < self.log_none
+
+    @property
+    def is_certain(self) -> bool:
+        return self.is_cable and self.margin > LEAST_MARGIN
+
+
+def total(log_values: Array) -> float:
+    """ln Σ exp"""
+    return float(np.logaddexp.reduce(log_values, axis=None, initial=-np.inf))
+
+
+def _clutter_spacing(peaks: Peaks) -> Array:
+    """The local distance between peaks, relative to their frequency. Noise does not make sure ones."""
+
+    def among(frequency: Array) -> Array:
+        edges, index = np.concatenate([[0.0], frequency]), np.searchsorted(frequency, peaks.frequency) + 1
+        low, high = np.maximum(np.minimum(index, len(frequency)) - 3, 0), np.minimum(index + 3, len(frequency))
+        return np.minimum((edges[high] - edges[low]) / np.maximum(high - low, 1) / peaks.frequency, 1.5)
+
+    return np.where(peaks.sure, among(peaks.frequency[peaks.sure]), among(peaks.frequency))
+
+
+def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
+    """The peaks for the kernel, and the few that series are started from."""
+    variance, index = (peaks.sd / peaks.frequency) ** 2, np.arange(len(peaks))
+    # A cable's peaks tend to stand above their neighbours, and to be narrower than a deck's.
+    around = np.abs(index[:, None] - index) <= NEIGHBOURS
+    rank = (np.sum(around & (peaks.headroom > peaks.headroom[:, None]), axis=1) + 0.5) / around.sum(axis=1)
+    narrow = np.clip(0.008 * 2 * peaks.frequency / peaks.width, 0.5, 3.0)
+    narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
+    spacing = _clutter_spacing(peaks)
+    gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0))
+    anchors = np.argsort(0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength, kind="stable")[:ANCHORS]
+    skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, WIDEST_SKIRT)
+    return Marks(
+        np.log(peaks.frequency), variance, gain, spacing, peaks.sure.astype(float), peaks.headroom, skirt
+    ), anchors
+
+
+def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: Array, orders: Indices) -> Array:
+    """What the sizes of the resonances, and the absence of others, say about each reading."""
+    residue = np.abs(shapes * shapes[:, :, [clues.force]]) / (cable.mass * cable.length)
+    matched = np.maximum(orders - 1, 0)[:, :, None]
+    misfit = np.log(clues.residue / (np.take_along_axis(residue, matched, axis=1) + 1e-300) + 1e-9)
+    # Near a node, a small error of position is a large one of size.
+    nearness = (0.03 / (np.abs(np.take_along_axis(shapes, matched, axis=1)) + 0.015)) ** 2
+    scatter = 0.05 if all(unknown.cause == "ends" for unknown in loosened(cable).unknowns) else 0.5
+    width = np.sqrt(clues.residue_sd**2 + scatter**2 + nearness + nearness[:, :, [clues.force]])
+    # One part in twenty allows for a wrong position or calibration.
+    odds = np.log(0.05 + 0.95 * 5 / (2.5 * width) * np.exp(-0.5 * (misfit / width) ** 2))
+    score = np.sum(np.nan_to_num(odds) * (orders > 0)[:, :, None], axis=(1, 2))
+    measured = np.isfinite(clues.residue).any(axis=0)
+    size = np.nan_to_num(residue[:, :, measured], nan=0.2 / (cable.mass * cable.length)).max(axis=2, initial=0.0)
+    plain = size > np.interp(hertz, clues.grid, clues.faintest, left=np.inf, right=np.inf)
+    np.put_along_axis(plain := np.hstack([plain[:, :1], plain]), orders, False, axis=1)
+    return score - 3.0 * plain[:, 1:].sum(axis=1) - 2.0 * np.minimum(np.sum(orders == 0, axis=1), 3)
+
+
+def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask) -> Array:
+    """[row, anchor, order − 1]: the density in ln Hz of that order being there, times the row's chance.
+
+    It is −∞ where it is not `wanted`, or too small to be worth a try.
+    """
+    row, anchor, order = np.nonzero(wanted)
+    log_ei = 2 * (log_hertz[anchor] + math.log(2 * math.pi) - series.log_omega[row, order])
+    weight = series.log_weight[row] + math.log(4)  # a cell of ln ξ by ln Hz is four in ln T by ln EI
+    if cable.known_ei:  # within its cell, ξ must make up for the frequency
+        width = 2 * series.slopes[row, order, 0] * series.sd[0] + 0.02
+        weight -= 0.5 * ((log_ei - math.log(cable.known_ei)) / width) ** 2 + np.log(ROOT_TWO_PI * width)
+    ei, prior = np.exp(log_ei), np.full(wanted.shape, -np.inf)
+    weight += cable.log_prior(ei * np.exp(2 * series.centres[row, 0]) / cable.length**2, ei)
+    prior[wanted] = np.where(weight > weight.max(initial=-np.inf) - UNLIKELY, weight, -np.inf)
+    return prior
+
+
+def _rows(cable: CableModel, series: Series, channels: list[int]) -> Rows:
+    seen = np.nan_to_num(series.shapes[:, :, channels] ** 2 * cable.cables / 2, nan=0.4).max(axis=2)
+    # Sag raises mode 1 by about λ²/25, and λ² = (mgL/T)²·EA/T.
+    xi = np.exp(series.centres[:, 0])
+    unit_tension = (2 * np.pi * xi / cable.length) ** 2
+    weight = cable.mass * GRAVITY * cable.length * math.cos(cable.incline)
+    sag = weight**2 * (cable.axial_stiffness or STEEL_EA_PER_MASS * cable.mass) / (25 * unit_tension**3)
+    return Rows(series.log_omega, series.slopes, series.sd, np.log(seen + 1e-3), sag * (xi**2 / (xi**2 + 40)) ** 3)
+
+
+def _scouted_rows(cable: CableModel, series: Series) -> Mask:
+    centres, each = series.centres[:: len(LOG_XIS), 1:], [unknown.scouts for unknown in loosened(cable).unknowns]
+    scouts = np.column_stack([np.resize(values, max(map(len, each))) for values in each])
+    nearest = np.argmin(np.sum((centres - scouts[:, None]) ** 2, axis=2), axis=1)
+    return np.repeat(np.isin(np.arange(len(centres)), nearest), len(LOG_XIS))
+
+
+def _promising(rows: Rows, marks: Marks, expected: Expected, anchors: Indices, prior: Array, cables: int) -> Mask:
+    """The starts that do best in the scouted cells, which are the only ones worth a try in the rest."""
+    wide = rows._replace(sd=rows.sd * np.append(1, np.full(len(rows.sd) - 1, 2)))
+    scores, where, orders, _ = try_all(wide, marks, expected._replace(scatter=SCATTERS[2:3]), anchors, prior, 12.0)
+    best = np.argsort(-scores)[:MOST_STARTS]
+    starts = orders[best][:, anchors]
+    good = np.zeros((len(LOG_XIS), len(anchors), prior.shape[2] + 1), bool)
+    good[where[best, :1] % len(LOG_XIS), np.arange(len(anchors)), starts * (np.cumsum(starts > 0, axis=1) <= 2)] = True
+    return np.tile(maximum_filter(good[:, :, 1:], (3, 1, 2 * cables - 1)) > 0, (len(prior) // len(LOG_XIS), 1, 1))
+
+
+def number_peaks(
+    cable: CableModel,
+    peaks: Peaks,
+    channels: list[int],
+    excitation: Excitation,
+    lowest: float = 0.0,
+    clues: ForcedClues | None = None,
+) -> Numbering | None:
+    """The likeliest numberings of `peaks`, seen by `channels`. No peak could have been found below `lowest` Hz."""
+    if len(peaks) == 0:
+        return None
+    series, (marks, anchors) = series_of(cable), marks_of(peaks)
+    low_enough = np.arange(series.log_omega.shape[1]) < HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
+    wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
+    # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
+    levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)
+    expected = Expected(SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
+    rows = _rows(cable, series, channels)
+    if len(series.centres) > len(LOG_XIS):
+        scouted = _log_prior(cable, series, log_hertz, wanted & _scouted_rows(cable, series)[:, None, None])
+        wanted &= _promising(rows, marks, expected, anchors, scouted, cable.cables)
+    prior = _log_prior(cable, series, log_hertz, wanted)
+    scores, where, orders, moves = try_all(rows, marks, expected, anchors, prior, 30.0)
+    if not len(scores):
+        return None
+    row, level = where.T
+    scores = scores + np.log(SCATTER_SHARES[levels] / SCATTER_SHARES[levels].sum())[level] + excitation.log_odds
+    scores += math.log(excitation.stray_top) * (orders[:, np.argmax(peaks.strength - np.log(peaks.width))] == 0)
+    explained = np.log((orders > 0) @ peaks.size)  # a numbering that leaves the large peaks to chance is suspect
+    scores += SIZE_WEIGHT * np.minimum(explained - explained[scores > scores.max() - IN_CONTENTION].max(), 0)
+    if not (clues or cable.known_ei):
+        scores += math.log(LONE_MODE) * (np.count_nonzero(orders, axis=1) == 1)
+
+    def hertz_of(found: Indices) -> Array:
+        stretch = 1 + 2 * np.einsum("hnp,hp->hn", series.slopes[row[found]], moves[found, 1:])
+        return np.exp(series.log_omega[row[found]] + moves[found, :1]) * np.sqrt(np.maximum(stretch, 0.1))
+
+    if clues:
+        scores += _forced_score(cable, clues, hertz_of(np.arange(len(row))), series.shapes[row], orders)
+    log_tension = 2 * (moves[:, 0] + series.centres[row, 0] + math.log(2 * math.pi / cable.length))
+    log_tension += np.log(np.maximum(1 + 2 * moves[:, 1], 0.1))
+    left, readings, members = np.argsort(-scores), [], []
+    while len(left) and len(readings) < MOST_RIVALS:
+        best = left[0]
+        shared = (orders[left] > 0) & (orders[best] > 0)
+        same = np.sum(shared & (orders[left] == orders[best]), axis=1) > 0.5 * shared.sum(axis=1)
+        close = np.abs(log_tension[left] - log_tension[best])
+        same = same | (close < _same_within(cable, math.exp(series.centres[row[best], 0])))
+        ei, first = cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2, hertz_of(left[:1]).item(0)
+        readings.append(Reading(orders[best].copy(), math.exp(log_tension[best]), ei, first, total(scores[left[same]])))
+        members.append(left[same])
+        left = left[~same]
+    ranks = np.argsort([-reading.log_odds for reading in readings])
+    readings, own = [readings[rank] for rank in ranks], members[ranks[0]]
+    margin = readings[0].log_odds - total(np.delete(scores, own))
+    best = row[own[0]]
+    scatter = float(expected.scatter[level[own[0]]])
+    return Numbering(readings, margin, hertz_of(own[:1])[0], series.damping[best], scatter)

@@ -1,0 +1,218 @@
+"""Lays every possible series of modes over the peaks of a spectrum, and gives the odds of each against chance.
+
+One peak is given one order. From there a small Kalman filter walks along the series: it predicts the next mode, takes
+the peak that fits it best, if any, and learns the series' scale, ξ and unknowns from it. The product of its
+predictions' densities is the likelihood with all of those integrated out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....compiling import long_kernel, step
+from ....method import Array, Indices
+
+GIVEN_UP = 9.0  # ln odds lost since a series was at its best, after which it is not followed further
+REGULARITY = 5.0  # a spectrum cannot show peaks closer than it resolves, so that any of them fit a loose series
+LEVEL_SPREAD = 1.0  # width of the logistic chance of seeing a mode: ln power differs by about 1.8 between modes
+WIDEST_SKIRT = 0.06
+FAINTEST_CHANCE = 0.03  # of seeing a mode that has a node at the sensor, as no position is exact
+FARTHEST = 25  # χ² of a peak that could still be a mode's: five deviations
+ROOT_TWO_PI = 2.5066
+
+
+class Marks(NamedTuple):
+    """The peaks, as the kernel takes them."""
+
+    log_frequency: Array
+    variance: Array
+    gain: Array  # −ln(density of such peaks that are not the cable's)
+    spacing: Array  # between peaks there, in ln Hz
+    sure: Array
+    headroom: Array  # ln of the factor by which a peak could be weaker and still be found
+    skirt: Array  # in ln Hz: a mode this near could lie hidden under the peak
+
+
+class Rows(NamedTuple):
+    """The series."""
+
+    log_omega: Array  # [row, order − 1]
+    slopes: Array  # [row, order − 1, parameter]
+    sd: Array  # of the parameters
+    log_seen: Array  # [row, order − 1]: ln of the share of a mode's power that the sensors get
+    sag: Array  # a bound on how far mode 1 is raised, at a scale of 1
+
+
+class Expected(NamedTuple):
+    """What is believed of the cable's peaks."""
+
+    scatter: Array  # levels of their scatter about the model
+    low_chance: float  # that a mode below the lowest one seen was excited
+    chance: float  # the same for the others
+    log_floor: float  # ln Hz below which nothing could be seen
+
+
+@step
+def _predict(slopes: Array, mean: Array, covariance: Array, pull: Array) -> tuple[float, float]:
+    """Half the relative change of a mode's squared frequency, and its variance. Parameter 0 scales all modes."""
+    shift, variance = mean[0], 0.0
+    for i in range(len(mean)):
+        pull[i] = covariance[i, 0]
+        for j in range(len(slopes)):
+            pull[i] += covariance[i, j + 1] * slopes[j]
+        variance += pull[i] * (slopes[i - 1] if i else 1.0)
+        shift += mean[i] * slopes[i - 1] if i else 0.0
+    return shift, max(variance, 0.0)
+
+
+@step
+def _walk(
+    rows: Rows, row: int, anchor: int, first: int, scatter: float, marks: Marks, expected: Expected, relief: Array,
+    orders: Indices, state: Array,
+) -> float:  # fmt: skip
+    """ln odds of the series in which peak `anchor` is mode `first` + 1.
+
+    Fills `orders`, and state[0] with ln(Hz per Ω) and the parameters' moves within their cell.
+    """
+    size, peaks = len(rows.sd) + 1, marks.log_frequency
+    best_mean, mean, pull, covariance = state[0], state[1], state[2], state[3:]
+    series, slopes, log_seen = rows.log_omega[row], rows.slopes[row], rows.log_seen[row]
+    scale = peaks[anchor] - series[first]
+    raised = min(rows.sag[row] * math.exp(-6 * scale), 0.25)
+    for i in range(size):
+        mean[i] = 0.0
+        for j in range(size):
+            covariance[i, j] = 0.0
+        covariance[i, i] = rows.sd[i - 1] ** 2 if i else 1.0
+    for i in range(len(orders)):
+        orders[i] = 0
+    score, best, last, explained, unseen_below = 0.92, -np.inf, first, 0, 0.0  # 0.92 undoes the scale's stand-in prior
+    level = anchor_level = marks.headroom[anchor] - max(log_seen[first], -2.0)
+    n, sense, near, cheaper = int(first), -1, int(anchor), 0.0
+    while n < len(series):
+        shift, variance = _predict(slopes[n], mean, covariance, pull)
+        centre = series[n] + scale + 0.5 * math.log(max(1 + 2 * shift, 0.1))
+        variance += scatter * scatter + (raised * raised / (6561 if n else 1) if n in (0, 2) else 0.0)
+        bend = 0.0  # what the straight line misses of the unknowns' effect
+        for j in range(1, size - 1):
+            bend += (0.04 * slopes[n, j] * rows.sd[j]) ** 2
+        variance += bend
+        visible = max(1 / (1 + math.exp(-(level + log_seen[n]) / LEVEL_SPREAD)), FAINTEST_CHANCE)
+        chance, chosen, odds, hidden = expected.chance * visible, -1, 0.0, False
+        if n == first:
+            chosen, odds = anchor, math.exp(marks.gain[anchor]) / ROOT_TWO_PI
+        else:
+            reach = 4 * math.sqrt(variance) + WIDEST_SKIRT
+            while near > 0 and peaks[near - 1] > centre - reach:
+                near -= 1
+            while near < len(peaks) and peaks[near] < centre - reach:
+                near += 1
+            for i in range(near, len(peaks)):
+                if peaks[i] > centre + reach:
+                    break
+                total = variance + marks.variance[i]
+                away = (peaks[i] - centre) ** 2 / total
+                hidden |= orders[i] == 0 and abs(peaks[i] - centre) < marks.skirt[i]
+                if orders[i] == 0 and away < FARTHEST:
+                    width = math.sqrt(total)
+                    ratio = math.exp(marks.gain[i] - 0.5 * away - REGULARITY * width / marks.spacing[i]) / (
+                        ROOT_TWO_PI * width
+                    )
+                    if ratio > odds:
+                        chosen, odds = i, ratio
+        if chosen >= 0 and marks.sure[chosen]:
+            odds *= relief[explained]
+        if n == first or chance * odds > 1 - chance:
+            score += math.log(chance * odds + (n != first) * (1 - chance)) + unseen_below
+            orders[chosen], explained, unseen_below, cheaper = n + 1, explained + int(marks.sure[chosen]), 0.0, 0.0
+            surprise = 0.5 * (math.exp(2 * (peaks[chosen] - series[n] - scale)) - 1) - shift
+            variance += marks.variance[chosen]
+            for i in range(size):
+                mean[i] += pull[i] * surprise / variance
+                for j in range(size):
+                    covariance[i, j] -= pull[i] * pull[j] / variance
+            level += 0.5 * (marks.headroom[chosen] - max(log_seen[n], -2.0) - level)
+            if sense > 0 and score > best:
+                best, last = score, n
+                for i in range(size):
+                    best_mean[i] = mean[i]
+        elif centre > expected.log_floor and not hidden:
+            score += math.log(1 - chance + chance * odds) * (sense > 0)
+            if sense < 0:  # whether these lie below the lowest mode seen is known only at the bottom
+                unseen_below += math.log(1 - chance + chance * odds)
+                cheaper += math.log(1 - expected.low_chance * visible * (1 - min(odds, 1.0)))
+        if sense < 0 and n == 0:
+            score, unseen_below, level = score + cheaper, 0.0, anchor_level
+            n, sense, best = first, 1, score
+            for i in range(size):
+                best_mean[i] = mean[i]
+        if sense < 0 and score + cheaper < -GIVEN_UP:
+            return -np.inf
+        if sense > 0 and (score < best - GIVEN_UP or near == len(peaks)):
+            break
+        n += sense
+    for i in range(len(orders)):
+        orders[i] *= orders[i] <= last + 1
+    common = max(1 + 2 * best_mean[0], 0.1)
+    for i in range(size):
+        best_mean[i] = best_mean[i] / common if i else scale + 0.5 * math.log(common)
+    return best
+
+
+@long_kernel
+def try_all(
+    rows: Rows, marks: Marks, expected: Expected, anchors: Indices, log_prior: Array, within: float
+) -> tuple[Array, Indices, Indices, Array]:
+    """The ln odds, (row, level of scatter), orders and parameters of each reading `within` ln odds of the best.
+
+    `log_prior` is [row, anchor, order − 1], and −∞ where that is not worth a try.
+    """
+    most, size = 4000, len(rows.sd) + 1
+    scores, where, means = np.empty(most), np.empty((most, 2), np.int64), np.empty((most, size))
+    assigned, state = np.empty((most, len(marks.gain)), np.int64), np.empty((size + 3, size))
+    tried = np.empty((len(anchors), log_prior.shape[2]), np.bool_)
+    sure, count, best = int(marks.sure.sum()), 0, -np.inf
+    relief = np.ones(sure + 1)
+    for k in range(sure):  # the amount of clutter is not known either: each match leaves less of it
+        relief[k] = sure / (sure - k)
+    for row in range(len(log_prior)):
+        for level, scatter in enumerate(expected.scatter):
+            tried[:] = False
+            for k, anchor in enumerate(anchors):
+                for n in range(log_prior.shape[2]):
+                    if tried[k, n] or log_prior[row, k, n] == -np.inf:
+                        continue
+                    orders = assigned[count]
+                    score = _walk(rows, row, anchor, n, scatter, marks, expected, relief, orders, state)
+                    score += log_prior[row, k, n]
+                    if score < best - within or score == -np.inf:
+                        continue
+                    again = False  # another anchor leads to the same series, which must count once
+                    for other in range(len(anchors)):
+                        order = orders[anchors[other]]
+                        if 0 < order <= log_prior.shape[2]:
+                            again |= other < k and tried[other, order - 1]
+                            tried[other, order - 1] = True
+                    if again:
+                        continue
+                    scores[count], where[count, 0], where[count, 1], best = score, row, level, max(best, score)
+                    for i in range(size):
+                        means[count, i] = state[0, i]
+                    count += 1
+                    while count == most:
+                        count, within = 0, 0.8 * within
+                        for i in range(most):
+                            if scores[i] > best - within:
+                                scores[count] = scores[i]
+                                _copy_row(where, i, count)
+                                _copy_row(assigned, i, count)
+                                _copy_row(means, i, count)
+                                count += 1
+    return scores[:count], where[:count], assigned[:count], means[:count]
+
+
+@step
+def _copy_row(table: Array | Indices, source: int, target: int) -> None:
+    for i in range(table.shape[1]):
+        table[target, i] = table[source, i]

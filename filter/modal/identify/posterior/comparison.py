@@ -1,0 +1,97 @@
+"""The measured resonances beside those of a model cable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....model.model import CableModel
+from ....model.series import DIFFERENCE
+from ....method import Array, Indices
+from ..resonances.observed import Observed
+from .errors import DAMPING, FREQUENCY, SHAPE, model_errors
+
+OWN_DAMPING, OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0025, 0.0015, 0.0009  # of a stay without its damper
+WIDEST_SHAPE_SD = 0.1  # a shape that is measured worse is too near a node for its logarithm to be normal
+LOG_EI, LOG_XI = 0, 1  # the first parameters; the cable's unknowns follow
+
+
+@dataclass
+class Sensors:
+    """Which channel is the force, each channel's relative tolerance, and whether its direction is known."""
+
+    force: int | None
+    tolerance: Array
+    is_aligned: list[bool]
+
+
+class Comparison:
+    """The measurements that take part, and the model's values for them."""
+
+    def __init__(self, cable: CableModel, seen: Observed, sensors: Sensors, modes: Indices) -> None:
+        self.cable, self.modes, self.sensors = cable, modes, sensors
+        self.orders, self.in_plane = seen.orders[modes], seen.in_plane[modes]
+        count, width = seen.amplitude.shape
+        placed = np.array([x is not None for x in cable.positions]) & sensors.is_aligned
+        self.absolute = seen.absolute and sensors.force is not None and bool(placed[sensors.force])
+        usable = (seen.amplitude[modes] > 0) & (seen.log_amplitude_sd[modes] < WIDEST_SHAPE_SD) & placed
+        # A damper or a lossy ring makes the shapes complex, twins' are too touchy, and an effective length is not the
+        # one that positions refer to.
+        usable &= not (cable.damper_position or cable.supports or cable.spacers or cable.calibrated)
+        usable &= self.absolute or usable.sum(axis=1, keepdims=True) > 1
+        self.shape_mode, self.shape_channel = np.nonzero(usable)
+        self.damped = np.flatnonzero(self.in_plane) if cable.damper_position else np.empty(0, int)
+        shaped = modes[self.shape_mode] * width + self.shape_channel
+        picks = np.concatenate([modes, count + modes[self.damped], 2 * count + shaped])
+        measured = [np.log(2 * np.pi * seen.frequency[modes]), seen.damping[modes][self.damped] - OWN_DAMPING]
+        self.measured = np.concatenate([*measured, np.log(seen.amplitude.ravel()[shaped])])
+        self.kind = np.repeat([FREQUENCY, DAMPING, SHAPE], [len(modes), len(self.damped), len(shaped)])
+        self.noise = seen.covariance[np.ix_(picks, picks)] + 1e-14 * np.eye(len(picks))
+        self.shared = self._shared_errors()
+        crest = np.ones(len(picks))
+        largest = np.max(np.where(usable, seen.amplitude[modes], 0.0), axis=1)
+        crest[self.kind == SHAPE] = largest[self.shape_mode] / seen.amplitude.ravel()[shaped]
+        orders = np.concatenate([self.orders, self.orders[self.damped], self.orders[self.shape_mode]])
+        self.errors = model_errors(self.kind, orders / cable.cables, crest, seen.absolute)
+        self.known_error = np.zeros_like(self.noise)  # of the model, whatever its level
+
+    def _shared_errors(self) -> Array:
+        """Covariance from the sensors' gains, from free modal scales, and from the cable's own damping."""
+        shared = np.zeros_like(self.noise)
+        channel, mode, tolerance = self.shape_channel, self.shape_mode, self.sensors.tolerance
+        gains = (channel[:, None] == channel) * tolerance[channel] ** 2
+        gains += tolerance[self.sensors.force] ** 2 if self.absolute else 100.0 * (mode[:, None] == mode)
+        shared[np.ix_(self.kind == SHAPE, self.kind == SHAPE)] = gains
+        own = OWN_DAMPING_SD**2 + OWN_DAMPING_SCATTER**2 * np.eye(len(self.damped))
+        shared[np.ix_(self.kind == DAMPING, self.kind == DAMPING)] = own
+        return shared
+
+    def loosen(self, measurements: Indices, sd: Array | float) -> None:
+        """The model may miss each of these by that much more."""
+        self.known_error[measurements, measurements] += sd**2
+
+    def covariances(self) -> Array:
+        """One for each hypothesis of the model's error."""
+        return self.noise + self.shared + self.known_error + self.errors.covariance
+
+    def predict(self, points: Array, cable: CableModel | None = None, alike: int = 1) -> Array:
+        """[point, measurement]"""
+        cable, at = cable or self.cable, self.orders - 1
+        case = np.exp(points[:, LOG_XI]), np.exp(points[:, LOG_EI]), points[:, 2:], int(self.orders.max())
+        in_plane = bool(self.in_plane.any())
+        modes = cable.modes(*case, in_plane, alike)
+        omega = modes.omega[:, at]
+        if in_plane and not self.in_plane.all() and (cable.damper_position or cable.axial_stiffness):
+            omega = np.where(self.in_plane, omega, cable.modes(*case, False, alike).omega[:, at])
+        size = np.abs(modes.shapes[:, at[self.shape_mode], self.shape_channel]) + 1e-6
+        if self.absolute:
+            size *= (np.abs(modes.shapes[:, at[self.shape_mode], self.sensors.force]) + 1e-6) / (
+                cable.mass * cable.length
+            )
+        return np.hstack([np.log(omega), modes.damping[:, at[self.damped]], np.log(size)])
+
+    def linearise(self, points: Array) -> tuple[Array, Array]:
+        """Measured less model [point, measurement], and the model's slopes [point, measurement, parameter]."""
+        width = points.shape[1]
+        stepped = (points[:, None] + DIFFERENCE * np.eye(width + 1, width, -1)).reshape(-1, width)
+        values = self.predict(stepped, alike=width + 1).reshape(len(points), width + 1, -1)
+        return self.measured - values[:, 0], (values[:, 1:] - values[:, :1]).transpose(0, 2, 1) / DIFFERENCE

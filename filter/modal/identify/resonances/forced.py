@@ -1,0 +1,223 @@
+"""Resonances from a measured force: which poles the response needs, and how well each is measured."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from ....method import Array, Complex, Indices, Mask
+from ..spectra.maxima import local_maxima
+from .observed import Observed
+from .response import ResponseModel, Spectra
+
+SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
+
+# Judgements. Of the search for poles:
+FEWEST_BINS, BINS_PER_POLE = 24, 5
+EXCITED = 1e-3  # of the force's highest power
+WIDEST_CANDIDATE = 0.06  # damping ratio
+RESONANT_SHARE = 0.2  # of the change across a window, that the resonance must account for
+APART_WIDTHS, APART_BINS = 2.5, 4  # two candidates are further apart than the sum of these
+LOG_WIDEST_SHADOW = -4  # ln of the most damping with which a pole keeps new ones away
+SAME_POLE = 0.7  # half widths
+# Of the poles that were found:
+MOVED_SHARE, NOISE_SLACK = 0.004, 1.3  # the residual of poles that held still: of the response, and over the noise
+NEAR_THE_TOP = 0.75  # of the band
+UNEVEN, ONE_SIDED = 0.25, 0.06  # `_evenness` below which a deviation is widened, and below which a pole is unclear
+WIDEST_DAMPING_SD, WIDEST_FREQUENCY_SD, HIGHEST_DAMPING = 0.4, 0.01, 0.12  # of a clear pole; deviations are relative
+
+
+def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[Indices, Array, Array]:
+    """How much better a resonance of this half width fits the bins around each centre than a straight line for H.
+
+    Returns the centres, the gain in χ² with the noise taken from what is left over, and that noise.
+    """
+    half, step = int(4 * width) + 6, max(1, int(width / 1.5))
+    centres, away = np.arange(0, len(force), step), np.arange(-half, half + 1)
+
+    def around(values: Complex) -> Complex:
+        padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half, half)])
+        return sliding_window_view(padded, 2 * half + 1, axis=-1)[..., ::step, :]
+
+    near, inside, ring = around(force), around(np.ones(len(force), complex)), width / (width + 1j * away)
+    terms = [near, near * away, inside, near * ring, inside * ring]
+    left, units, energies = around(residual), [], []
+    for term in terms:  # Gram–Schmidt, in every window at once
+        size = np.linalg.norm(term, axis=1, keepdims=True)
+        for unit in units:
+            term = term - unit * np.einsum("cb,cb->c", unit.conj(), term)[:, None]
+        units.append(term / (np.linalg.norm(term, axis=1, keepdims=True) + 1e-9 * size + 1e-300))
+        energies.append(np.abs(np.einsum("cb,scb->sc", units[-1].conj(), left)) ** 2)
+    total = np.einsum("scb,scb->sc", left.conj(), left).real
+    noise = np.maximum(total - sum(energies), 1e-12 * total + 1e-300) / np.maximum(inside.real.sum(axis=1) - 5, 1)
+    resonant = energies[3] + energies[4]
+    # Where noise is low, the curve of a neighbour's skirt is also significant; but it is a small part of the change.
+    return centres, 2 * np.sum(resonant / noise * (resonant > RESONANT_SHARE * (total - energies[0])), axis=0), noise
+
+
+def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
+    """Poles at which one more resonance is called for, the likeliest first; and a rough level of the noise."""
+    step, bins = spectra.omega[1] - spectra.omega[0], np.arange(len(spectra.omega))
+    found, noise = [], np.empty(0)
+    for width in 0.5 * 3.0 ** np.arange(8):
+        if width > max(WIDEST_CANDIDATE * spectra.omega[-1] / step, 0.5):
+            break
+        centres, gain, left = _local_evidence(spectra.force, residual, width)
+        gain *= (width * step < WIDEST_CANDIDATE * spectra.omega[centres]) | (width == 0.5)
+        tops = local_maxima(np.append(gain, 0), SIGNIFICANT + 8 * len(residual))
+        found += [(gain[top], centres[top], width) for top in tops]
+        noise = noise if noise.size else median_filter(left, (1, min(101, len(bins))), mode="mirror")
+    kept: list[tuple[float, float]] = []
+    for _, centre, width in sorted(found, reverse=True):
+        if all(abs(centre - other) > APART_WIDTHS * max(width, wide) + APART_BINS for other, wide in kept):
+            kept.append((centre, width))
+    centres, widths = np.array(kept).reshape(-1, 2).T
+    omega = spectra.omega[centres.astype(int)]
+    return np.log(np.column_stack([omega, np.minimum(widths * step / omega, 0.1)])), noise
+
+
+def _excited(spectra: Spectra) -> Spectra:
+    """The band in which the force stands above its own noise, with room for a resonance's skirts."""
+    power = uniform_filter1d(np.abs(spectra.force) ** 2, 5)
+    hertz = spectra.omega[power > EXCITED * power.max()] / (2 * np.pi)
+    room = 40 * (spectra.omega[1] - spectra.omega[0]) / (2 * np.pi)
+    return spectra.within(min(0.5 * hertz[0], hertz[0] - room), max(1.3 * hertz[-1], hertz[-1] + room))
+
+
+def _lowest(spectra: Spectra, poles: Array, noise: Array, most: int) -> ResponseModel | None:
+    """A model of the lowest poles. Where there are more, the band ends just short of the last one kept."""
+    poles = poles[np.argsort(poles[:, 0])]
+    if len(poles) > most:
+        poles = poles[:most]
+        spectra = spectra.within(0, np.exp(poles[-2:, 0]).mean() / (2 * np.pi))
+    if not len(poles) or len(spectra.omega) < BINS_PER_POLE * len(poles):
+        return None
+    return ResponseModel(spectra, poles, noise[:, : len(spectra.omega)])
+
+
+def find_resonances(spectra: Spectra, most: int) -> ResponseModel | None:
+    """Add resonances where the residual asks for them, and drop those that turn out to carry nothing."""
+    if len(spectra.omega) < FEWEST_BINS or len((spectra := _excited(spectra)).omega) < FEWEST_BINS:
+        return None
+    poles, noise = _candidates(spectra, spectra.responses)
+    model = _lowest(spectra, poles, noise + 1e-10 * np.mean(np.abs(spectra.responses) ** 2), most)
+    for rounds_left in (3, 2, 1, 0):
+        if model is None:
+            return None
+        model.refine(3)
+        model.learn_noise(with_force=False)
+        model.refine(4)
+        model.learn_noise(with_force=True)
+        if not rounds_left:
+            break
+        strength = model.significance(model.covariance(), transient=True)
+        kept = model.poles[_distinct(model.poles, strength) & (strength > SIGNIFICANT / 2)]
+        more = _candidates(model.spectra, model.residual)[0]
+        shadow = 2 * np.exp(np.minimum(kept[:, 1], LOG_WIDEST_SHADOW))
+        apart = np.abs(more[:, None, 0] - kept[:, 0]) > shadow + np.exp(more[:, 1:])
+        more = more[apart.all(axis=1)][:6]
+        if len(kept) == len(model.poles) and not len(more):
+            break
+        model = _lowest(model.spectra, np.vstack([kept, more]), model.noise, most + 3)
+    assert model is not None
+    model.refine(5)
+    model.learn_noise(with_force=True)
+    model.refine(5)
+    for _ in range(3):
+        model, before = _without_a_needless_pole(model), model
+        if model is before:
+            break
+    return model
+
+
+def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
+    """Two overlapping poles can settle into sharing one resonance, and a faint one blurs its neighbours."""
+    log_omega, zeta, covariance = model.poles[:, 0], np.exp(model.poles[:, 1]), model.covariance()
+    overlaps = np.sum(np.abs(log_omega[:, None] - log_omega) < 2 * (zeta[:, None] + zeta), axis=1) > 1
+    suspects = np.flatnonzero(overlaps | (model.significance(covariance, transient=True) < SIGNIFICANT))
+    if not len(suspects) or len(zeta) == 1:
+        return model
+    weakest = suspects[np.argmin(model.significance(covariance)[suspects])]
+    simpler = ResponseModel(model.spectra, np.delete(model.poles, weakest, axis=0), model.noise)
+    simpler.refine(4)
+    simpler.learn_noise(with_force=True)
+    simpler.refine(5)
+    if simpler.cost_with(model.noise, model.force_noise) > model.cost + SIGNIFICANT:
+        return model
+    simpler.learn_noise(with_force=True)
+    simpler.refine(5)
+    return simpler
+
+
+def _distinct(poles: Array, strength: Array) -> Mask:
+    """False for the weaker of two poles that share one resonance."""
+    close = np.abs(poles[:, None, 0] - poles[:, 0]) < SAME_POLE * np.exp(np.minimum(poles[:, None, 1], poles[:, 1]))
+    return ~np.any(close & (strength[:, None] < strength), axis=1)
+
+
+def _near_poles(model: ResponseModel, margin: int = 6) -> Mask:
+    """[pole, bin]"""
+    (omega, zeta), bins = np.exp(model.poles.T), model.spectra.omega
+    return np.abs(bins - omega[:, None]) < (2 * zeta * omega)[:, None] + margin * (bins[1] - bins[0])
+
+
+def _evenness(model: ResponseModel) -> Array:
+    """The force's power on the weaker side of each pole over the other's. It is low while a sweep is on its way."""
+    near, above = _near_poles(model, 16), model.spectra.omega > np.exp(model.poles[:, :1])
+    power = np.abs(model.spectra.force) ** 2
+    lower, upper = ((near & side) @ power / np.maximum(np.sum(near & side, axis=1), 1) for side in (~above, above))
+    return np.maximum(np.minimum(lower, upper) / (np.maximum(lower, upper) + 1e-300), float(model.is_one_sine))
+
+
+def fits_throughout(model: ResponseModel, poles: Mask) -> bool:
+    """Whether these poles held still. One that moves by a share of its width leaves its square in the residual."""
+    near = _near_poles(model)[poles].any(axis=0)
+    left, whole = (np.sum((np.abs(x) ** 2 / model.noise)[:, near]) for x in (model.residual, model.spectra.responses))
+    return bool(left < MOVED_SHARE * whole + NOISE_SLACK * near.sum() * len(model.noise))
+
+
+def observe_forced(model: ResponseModel, channels: list[int], width: int, in_plane: bool, samples: int) -> Observed:
+    """The model's resonances, not yet numbered. `channels` says which of `width` channels its sensors are."""
+    count, covariance, residues = len(model.poles), model.covariance(), model.residues()
+    omega, zeta = np.exp(model.poles.T)
+    change = np.zeros((count * (2 + width), len(covariance)))
+    change[np.arange(2 * count), np.arange(2 * count)] = np.concatenate([np.ones(count), zeta])
+    rows, size = 2 * count + np.arange(count)[:, None] * width + channels, np.abs(residues) ** 2 + 1e-300
+    change[rows, model.residue_index()] = residues.real / size
+    change[rows, model.residue_index() + count] = residues.imag / size
+    # The inverse normal matrix is too hopeful: the noise levels were learnt from the same few bins, and at the top of
+    # the band the next mode is only roughly allowed for. These factors make simulated errors match their deviations.
+    evenness = _evenness(model)
+    edge = np.where(omega > NEAR_THE_TOP * model.spectra.omega[-1], 1.15, 1.0) * np.where(evenness < UNEVEN, 4.0, 1.0)
+    change *= np.concatenate([edge, edge, np.repeat(edge, width)])[:, None]
+    change *= np.sqrt(1.1 + 2 * len(covariance) / model.residual.size)
+    amplitude, pickup = np.full((count, width), np.nan), np.zeros((count, width), complex)
+    amplitude[:, channels] = np.abs(residues)
+    roots, spectra = model.roots[:, None], model.spectra
+    at_root = (residues.real + residues.imag * roots / omega[:, None]) / (1j * roots.imag)
+    pickup[:, channels] = at_root * roots**spectra.derivatives / spectra.rate
+    noise = np.full(width, np.nan)
+    noise[channels] = np.median(model.noise, axis=1) / samples
+    frequency_sd, damping_sd = np.sqrt(np.diag(covariance)[: 2 * count]).reshape(2, count)
+    clear = (model.significance(covariance) > SIGNIFICANT) & (zeta < HIGHEST_DAMPING)
+    clear &= (damping_sd < WIDEST_DAMPING_SD) & (frequency_sd < WIDEST_FREQUENCY_SD)
+    clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1]) & (evenness > ONE_SIDED)
+    near = _near_poles(model)
+    driven, left = (
+        np.sum(np.abs(x) ** 2 / model.noise, axis=0) for x in (model.response * spectra.force, model.residual)
+    )
+    clear &= near @ driven > near @ left  # wind alone also leaves peaks, but they do not follow the force
+    clear &= driven.sum() > 2 * left.sum()
+    return Observed(
+        np.zeros(count, np.int64), np.full(count, in_plane), clear, omega / (2 * np.pi), zeta, amplitude, True,
+        change @ covariance @ change.T, pickup, np.full(count, model.force_noise / samples / 2), noise,
+    )  # fmt: skip
+
+
+def faintest_residue(model: ResponseModel, damping: float) -> Array:
+    """On the model's bins, the residue at which a resonance of this damping would have been plain to see."""
+    spectra = model.spectra
+    force = np.maximum(uniform_filter1d(np.abs(spectra.force) ** 2, 15) - 3 * model.force_noise, 1e-300)
+    force *= force > EXCITED * force.max()
+    gain = np.sum(spectra.omega ** (2 * spectra.derivatives[:, None]) / model.noise, axis=0) * force + 1e-100
+    step = spectra.omega[1] - spectra.omega[0]
+    return np.sqrt(10 * SIGNIFICANT * 2 * damping * spectra.omega**3 * step / (np.pi * gain))

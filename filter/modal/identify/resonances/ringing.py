@@ -1,0 +1,195 @@
+"""Resonances from free decays, with no force measured.
+
+The transform of a decay is a ratio of polynomials near each resonance, whatever the blow was. One pole, and two, are
+fitted to the bins around each line, with a size of their own for every blow and channel. What is left over gives the
+deviations, so that wind, or a pitch that glides, widens them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import rfft
+
+from ....method import Array, Complex
+from .observed import Lines, Observed
+
+CLICK = 0.02  # of the crest's power: a blow also rattles all around the cable, and that must have died down this far
+LONGEST_CLICK = 8  # periods of mode 1
+SIGNIFICANT = 30.0  # the drop in χ² that earns a pole its place
+FAINTEST_SECOND = 0.01  # of the first pole's energy; a fainter one only mends the first one's shape
+MOST_BINS = 60
+HIGHEST_DAMPING = 0.08
+INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on simulated decays
+
+# Judgements:
+SHORTEST_DECAY, FEWEST_BINS = 6, 6  # periods of mode 1, and bins around a line
+MOST_STEPS, SETTLED = 12, 0.3  # of a fit; and the step that ends it, in deviations
+SAME_POLE = 0.3  # half widths
+PAIR_SDS, PAIR_ENERGY = 4, 3  # two poles lie this many deviations apart, with at most this many times one's energy
+BAND_EDGE, WIDEST_SD = 0.8, 0.1  # of a clear pole: its distance from the centre and its deviation, in half bands
+
+
+class _Band(NamedTuple):
+    """The bins of one decay around a line."""
+
+    s: Complex  # i·(ω − centre), over the band's half width
+    values: Complex  # [bin, channel]
+
+
+class _Poles(NamedTuple):
+    poles: Complex  # in the units of `s`
+    sd: Array  # of each part of each
+    sizes: Complex  # [pole, blow, channel]
+    left: float  # energy
+    spare: int  # degrees of freedom
+
+
+class _Row(NamedTuple):
+    order: int
+    clear: bool
+    hertz: float
+    damping: float
+    sd: float  # relative
+    shape: Complex
+    shape_sd: Array
+    power: float
+    floor: float
+
+
+def _distinct(rows: list[_Row]) -> list[_Row]:
+    """Neighbouring lines can find the same pole. A numbered one then stands for it."""
+    kept: list[_Row] = []
+    for row in sorted(rows, key=lambda row: (row.order == 0, row.sd)):
+        apart = (
+            abs(row.hertz / other.hertz - 1) > SAME_POLE * row.damping + 2 * row.sd for other in kept if other.clear
+        )
+        if row.order or (row.clear and all(apart)):
+            kept.append(row)
+    return sorted(kept, key=lambda row: row.hertz)
+
+
+def _beyond(terms: Complex, values: Complex) -> Complex:
+    """What least squares on the terms leaves of the values."""
+    basis = np.linalg.qr(terms)[0]
+    return values - basis @ (basis.conj().T @ values)
+
+
+def _fit(bands: list[_Band], poles: Complex) -> _Poles:
+    """Gauss–Newton on the poles, with the sizes and a straight background projected out."""
+    for turn in range(MOST_STEPS):
+        normal, gradient = 1e-12 * np.eye(len(poles), dtype=complex), np.zeros(len(poles), complex)
+        left, sizes = 0.0, []
+        for s, values in bands:
+            rings = 1 / (s[:, None] - poles)
+            terms = np.column_stack([rings, np.ones(len(s)), s])
+            solved = np.linalg.lstsq(terms, both := np.hstack([values, rings**2]), rcond=None)[0]
+            rest, slopes = np.hsplit(both - terms @ solved, [values.shape[1]])
+            size = solved[: len(poles), : values.shape[1]]
+            normal += (slopes.conj().T @ slopes) * (size.conj() @ size.T)
+            gradient += np.sum((slopes.conj().T @ rest) * size.conj(), axis=1)
+            left, sizes = left + float(np.sum(np.abs(rest) ** 2)), [*sizes, size]
+        count = 2 * sum(band.values.size - (len(poles) + 2) * band.values.shape[1] for band in bands) - 2 * len(poles)
+        inverse = np.linalg.pinv(normal, hermitian=True)
+        step, sd = inverse @ gradient, np.sqrt(np.abs(np.diag(inverse)) * left / max(count, 1))
+        if np.all(np.abs(step) < SETTLED * sd) or turn == MOST_STEPS - 1:
+            break
+        reach = 0.7 * np.abs(poles.real) + abs(bands[0].s[1] - bands[0].s[0]) / 2
+        poles = poles + step / np.maximum(np.abs(step) / reach, 1.0)
+        poles = np.asarray(np.minimum(poles.real, -1e-5) + 1j * poles.imag, complex)
+    return _Poles(poles, sd, np.array(sizes).swapaxes(0, 1), left, count)  # pyright: ignore[reportPossiblyUnboundVariable]
+
+
+def _energies(found: _Poles, seconds: float) -> Array:
+    """`seconds` is in the units of 1/s."""
+    return np.sum(np.abs(found.sizes) ** 2, axis=(1, 2)) / (-2 * found.poles.real + 1 / seconds)
+
+
+def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Poles, bool]:
+    """The stronger pole first, and whether there is any."""
+    one = _fit(bands, np.array([start]))
+    none = sum(np.sum(np.abs(_beyond(np.column_stack([s * 0 + 1, s]), values)) ** 2) for s, values in bands)
+    free = 2 * one.sizes.size + 2
+    if (none / one.left - 1) * one.spare < SIGNIFICANT + 2 * free:
+        return one, False
+    apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
+    two = _fit(bands, one.poles[0] + np.array([apart, -apart]))
+    energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
+    is_pair = (one.left / two.left - 1) * two.spare > SIGNIFICANT + 2 * free and gap > PAIR_SDS * two.sd.max()
+    # Two poles close together with great sizes of opposite sign are one pole that moves.
+    is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
+    if not is_pair or np.abs(two.poles.imag).max() > 1:
+        return one, True
+    order = np.argsort(-energy)
+    return _Poles(two.poles[order], two.sd[order], two.sizes[order], two.left, two.spare), True
+
+
+def _after_click(decay: Array, period: float) -> Array:
+    size = max(int(period), 4)
+    steps = np.diff(decay[: min((LONGEST_CLICK + 1) * size, len(decay) // 3) + 1], axis=0) ** 2
+    power = steps[: len(steps) // size * size].reshape(-1, size * decay.shape[1]).mean(axis=1)
+    quiet = np.flatnonzero(power < CLICK * power[:1].sum())
+    return decay[quiet[0] * size :] if len(quiet) else decay
+
+
+def observe_ringing(
+    decays: list[Array], rate: float, channels: list[int], lines: Lines, in_plane: bool
+) -> tuple[Observed, Array] | None:
+    """Measure `lines` in the channels of one plane. A line that proves to be two gives a second, of order 0.
+
+    Also returns each line's energy: power times seconds.
+    """
+    width, period = decays[0].shape[1], rate / lines.spacing.min()
+    pieces = [decay[:, channels] for decay in decays if len(decay) > SHORTEST_DECAY * period]
+    pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
+    pieces = [piece for piece in pieces if np.all(np.ptp(piece, axis=0) > 0)]
+    if not pieces:
+        return None
+    spectra = {}  # by length: a line that dies soon is cut short, as the rest would add only noise
+    scale = np.median(np.abs(np.asarray(rfft(pieces[-1], axis=0))), axis=0) + 1e-300
+    seconds, rows = sum(map(len, pieces)) / rate, []
+    for order, centre, spacing, damping in zip(
+        lines.orders, lines.frequency, lines.spacing, lines.damping, strict=True
+    ):
+        half = min(0.4 * spacing, max(0.05 * centre, 5 * rate / len(pieces[-1])), 0.499 * rate - centre)
+        length, bands = 2 ** math.ceil(math.log2(MOST_BINS / 2 * rate / half)), []
+        for number, piece in enumerate(pieces):
+            if (key := (number, min(length, len(piece)))) not in spectra:
+                spectra[key] = np.asarray(rfft(piece[:length], axis=0)) / scale
+            away = (np.arange(len(spectra[key])) * rate / key[1] - centre) / half
+            # A short decay gets a wider band. A line that was left out would drag the filter's other modes to it.
+            if np.sum(near := np.abs(away) <= max(1, FEWEST_BINS / 2 * rate / key[1] / half)) >= FEWEST_BINS:
+                bands.append(_Band(1j * away[near], spectra[key][near]))
+        if not bands:
+            continue
+        unit, lasts = 2 * math.pi * half, min(length, max(map(len, pieces))) / rate
+        found, is_there = _one_or_two(bands, complex(-damping * centre / half), lasts * unit)
+        noise = 2 * found.left / max(found.spare, 1)
+        for k, (pole, sd, sizes) in enumerate(zip(found.poles, found.sd, found.sizes, strict=True)):
+            hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
+            sigma, omega = -pole.real * unit, 2 * math.pi * hertz
+            _, values, shape = np.linalg.svd(sizes)
+            kept = -math.expm1(-2 * sigma * lasts)
+            stray = noise * 2 * sigma / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
+            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < HIGHEST_DAMPING * omega and sd < WIDEST_SD
+            power = 2 * (values[0] * unit / rate) ** 2 / (2 * sigma * seconds * kept) if is_there else 0.0
+            rows.append(_Row(
+                order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,
+                min(sd * unit / omega, 1.0), shape[0], np.sqrt(stray) / (values[0] * np.abs(shape[0]) + 1e-300),
+                max(power, noise * half / (rate**2 * lasts) / 100), noise / (rate * lasts),
+            ))  # fmt: skip
+    if not (rows := _distinct(rows)):
+        return None
+    orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors = map(np.array, zip(*rows, strict=True))
+    pickup = np.zeros((len(rows), width), complex)
+    pickup[:, channels] = shapes * scale
+    amplitude, amplitude_sd, noise = np.full(pickup.shape, np.nan), np.ones(pickup.shape), np.full(width, np.nan)
+    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(pickup[:, channels]), np.minimum(shape_sd, 1.0)
+    noise[channels] = np.median(floors) * scale**2
+    sd = INEFFICIENCY * sd
+    observed = Observed(
+        orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
+        np.diag(np.concatenate([sd, sd, amplitude_sd.ravel()]) ** 2), pickup,
+        4 * np.pi * hertz * damping * power / rate, noise,
+    )  # fmt: skip
+    return observed, power * np.sum(scale**2) * seconds

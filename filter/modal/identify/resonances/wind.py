@@ -1,0 +1,194 @@
+"""Resonances from the response alone: Whittle's likelihood of Lorentzian lines on a smooth floor."""
+
+import cmath
+import math
+
+import numpy as np
+from numba import njit
+from scipy.linalg import solve
+
+from ....method import Array, Complex, Mask
+from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
+from .observed import Lines, Observed
+
+PERIODS_IN_SEGMENT = 32
+TYPICAL_DAMPING = 0.004
+COHERENCE_SD = 0.25  # of the floor with the lines, which is 0 in wind and near ±1 on a shaken deck
+COHERENT_SHIFT = 0.4  # of a line's half width, that a coherent floor still shifts it by; found on simulated decks
+# Variances of the windowed fit over the Cramér–Rao bounds, as found on simulated lines.
+FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
+HANN_BINS = 1.9  # neighbouring bins of a Hann window share their noise: about 35/18 of them count as one
+# Judgements:
+SKIRT_END = 5  # reaches from its centre, where a line has all but faded and is cut off
+SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the brake that does
+FEWEST_BINS, LINE_BINS = 2.5, 1.5  # between two modes; and to each side of a line, beyond its own width
+CLEAR_EVIDENCE, CLEAR_CONTRAST = 7, 1.5  # of a clear line: ln likelihood against none, and power over that beneath
+FARTHEST = 0.3  # spacings from where a line was looked for
+
+
+@njit(cache=True, nogil=True)
+def _windowed_pole(p: complex, fade: complex) -> complex:
+    """∫₀¹ w(u)·e^(−pu) du for the Hann window's autocorrelation w; `fade` is 1 − e^(−p)."""
+    middle, below, above = 1 / p, 1 / (p - 2j * math.pi), 1 / (p + 2j * math.pi)
+    ramps = (4 * middle * (1 - fade * middle) + below * (1 - fade * below) + above * (1 - fade * above)) / 6
+    return ramps + fade * (below - above) / (4j * math.pi)
+
+
+@njit(cache=True, nogil=True)
+def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay. Then its odd part,
+    which it adds where the floor is coherent with it, and that part's slope by centre.
+
+    Frequencies are in bins, and `decay` is ζω times the segment's length. Skirts fade beyond `reach`, where they
+    depend on the load and the kind of sensor, and the floor takes over.
+    """
+    shape = np.zeros((len(centre), len(bins)))
+    by_centre, by_decay = np.zeros_like(shape), np.zeros_like(shape)
+    odd, odd_by_centre = np.zeros_like(shape), np.zeros_like(shape)
+    for n in range(len(centre)):
+        step = 1e-3 * max(decay[n], 1.0)
+        fade = 1 - cmath.exp(complex(-decay[n], 2 * math.pi * centre[n]))
+        stepped = 1 - (1 - fade) * math.exp(-step)
+        for k, at in enumerate(bins):
+            away = abs(at - centre[n]) / reach[n]
+            if away < SKIRT_END:
+                p, near = complex(decay[n], 2 * math.pi * (at - centre[n])), 2 / (1 + away**4)
+                value = _windowed_pole(p, fade)
+                slope = (_windowed_pole(p + step, stepped) - value) / step
+                shape[n, k] = near * max(value.real, 0.0)
+                by_centre[n, k], by_decay[n, k] = near * 2 * math.pi * slope.imag, near * decay[n] * slope.real
+                odd[n, k], odd_by_centre[n, k] = near * value.imag, -near * 2 * math.pi * slope.real
+    return shape, by_centre, by_decay, odd, odd_by_centre
+
+
+def _fit_lines(
+    bins: Array, power: Array, averages: float, centre: Array, centre_sd: Array, decay: Array, spacing: Array
+) -> tuple[Array, Array, Array, Array, float]:
+    """Centre, decay and power of each line, the level beneath it, and their coherence. Fisher scoring, weak priors."""
+    count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
+    knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
+    hats = np.maximum(1 - np.abs(bins - knots[:, None]) / (knots[1] - knots[0]), 0)
+    floor = np.log([np.quantile(power[hat > 0], 0.15) * 0.7 for hat in hats])
+    near = np.abs(bins - centre[:, None]) <= 2 + decay[:, None] / 3
+    beneath = np.exp(np.interp(centre, knots, floor))
+    size = np.maximum(near @ power - near.sum(axis=1) * 1.5 * beneath, 0.3 * beneath)
+    # Skirts lean with the slope of the load's spectrum and the kind of sensor; ignored, that shifts a centre by ζ/n.
+    offsets = np.clip(np.log(bins / centre[:, None]), -1.0, 0.7)
+    start = np.concatenate([centre, np.log(decay), np.log(size), np.full(count, 1.0), floor, [0.0]])
+    widths = [centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(count, 3.0), np.full(len(knots), 1.5)]
+    stiffness = np.concatenate([*widths, [COHERENCE_SD]]) ** -2
+    limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count - 1, 1.2), [0.3]])
+    weight = averages / HANN_BINS
+
+    def evaluate(x: Array) -> tuple[float, Array, Array]:
+        sizes = np.exp(x[2 * count : 3 * count, None] + x[3 * count : 4 * count, None] * offsets)
+        level, decays = np.exp(x[4 * count : -1] @ hats), np.exp(x[count : 2 * count])
+        shape, by_centre, by_decay, odd, odd_by_centre = line_shapes(bins, x[:count], decays, reach)
+        # An anchorage that shakes the cable also moves the sensor. The two add on one side of a line, and cancel on the
+        # other, which would pass for a shift.
+        cross = np.sqrt(2 * decays * np.exp(x[2 * count : 3 * count]))[:, None] * np.sqrt(level)
+        lines, half = sizes * shape, 0.5 * x[-1] * cross * odd
+        slopes = np.vstack([
+            sizes * by_centre + x[-1] * cross * odd_by_centre, sizes * by_decay + half, lines + half, lines * offsets,
+            hats * (level + half.sum(axis=0)), np.sum(cross * odd, axis=0),
+        ])  # fmt: skip
+        model = np.maximum(lines.sum(axis=0) + level + 2 * half.sum(axis=0), 0.05 * level)
+        return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
+
+    x, (cost, model, slopes), brake = start, evaluate(start), 0.01
+    for _ in range(40):
+        relative = slopes / model
+        normal = weight * relative @ relative.T + np.diag(stiffness)
+        gradient = weight * relative @ (power / model - 1) - stiffness * (x - start)
+        step = solve(normal + brake * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
+        trial = x + np.clip(step, -limit, limit)
+        trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
+        trial[-1] = min(max(trial[-1], -0.9), 0.9)
+        tried = evaluate(trial)
+        gained = cost - tried[0]
+        if gained > 0:
+            x, (cost, model, slopes), brake = trial, tried, brake / 4
+        else:
+            brake = max(brake, 0.01) * 6
+        if 0 < gained < SETTLED or brake > STUCK:
+            break
+    at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
+    rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
+    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest, float(x[-1])
+
+
+def _shapes(transforms: Complex, near: Mask, averages: float, faintness: Array) -> tuple[Complex, Array]:
+    """Each line's shape over the channels, of unit length, and the relative deviation of each entry's size."""
+    shapes = np.ones((len(near), transforms.shape[1]), complex)
+    sd = np.full(shapes.shape, np.inf)
+    for n in range(len(near) if transforms.shape[1] > 1 else 0):
+        rows = transforms[:, :, near[n]].transpose(1, 0, 2).reshape(transforms.shape[1], -1)
+        cross = rows @ rows.conj().T
+        sizes, vectors = np.linalg.eigh(cross)
+        shapes[n] = vectors[:, -1]
+        stray = max(sizes[:-1].mean() / sizes[-1], 1e-12) / (np.abs(shapes[n]) ** 2 + 1e-12)
+        sd[n] = np.sqrt(stray / (averages * max(near[n].sum() / 2, 1)) + (0.5 * stray) ** 2 + faintness[n] ** 2)
+    return shapes, sd
+
+
+def observe_in_wind(
+    samples: Array, rate: float, channels: list[int], lines: Lines, in_plane: bool
+) -> tuple[Observed, Array] | None:
+    """Measure `lines` in the channels of one plane. Also returns each line's energy: power times seconds."""
+    wanted = PERIODS_IN_SEGMENT * rate / lines.spacing.min()
+    cut: Segments | None = None
+    length, top = 0, float(np.max(lines.frequency + 0.5 * lines.spacing))
+    for most in (len(samples) / 2.2, len(samples) / 5, len(samples) / 12):
+        length = 4 * fast_length(max(8, min(wanted, most) / 4))
+        cut = segments(samples[:, channels], rate, length, min(int(top * length / rate) + 3, length // 2))
+        if cut and cut.seconds > 0.5 * whole_rows(samples[:, channels]).sum() / rate:
+            break
+    step = rate / length
+    if cut is None or lines.spacing.min() < FEWEST_BINS * step:
+        return None
+    first = max(2, int(np.min(lines.frequency - np.minimum(0.5 * lines.spacing, 0.4 * lines.frequency)) / step) - 1)
+    each = np.abs(cut.transforms[:, :, first:]) ** 2
+    typical = np.median(each.mean(axis=0), axis=1)
+    if not np.all(typical > 0):
+        return None
+    each = np.sum(each / typical[:, None], axis=1)
+    bins, power = np.arange(first, first + each.shape[1], dtype=float), each.mean(axis=0)
+    # Gusts and blows put the information in fewer seconds.
+    loudness = np.mean(each / power, axis=1)[min(2, len(each) - 1) :]
+    evenness = loudness.mean() ** 2 / np.mean(loudness**2)
+    averages = max(1.9 * evenness * cut.seconds * step, 1.2)
+    centre, decay, size, beneath, coherence = _fit_lines(
+        bins, power, averages, lines.frequency / step, lines.sd / step,
+        np.maximum(2 * np.pi * lines.damping * lines.frequency / step, 0.01), lines.spacing / step,
+    )  # fmt: skip
+
+    omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
+    kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
+    near = np.abs(bins - centre[:, None]) <= LINE_BINS + decay[:, None] / (2 * np.pi)
+    near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
+    # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
+    left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
+    omega_variance = FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
+    crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
+    sigma_variance = DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
+    contrast = (near @ power) / (near.sum(axis=1) * beneath)
+    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > CLEAR_EVIDENCE
+    clear &= (contrast > CLEAR_CONTRAST) & (np.abs(centre * step - lines.frequency) < FARTHEST * lines.spacing)
+
+    scaled = cut.transforms[:, :, first:] / np.sqrt(typical)[:, None]
+    shapes, shape_sd = _shapes(scaled, near, averages, 0.5 / contrast)
+    pickup = np.zeros((len(omega), samples.shape[1]), complex)
+    pickup[:, channels] = shapes * np.sqrt(typical)
+    amplitude, amplitude_sd = np.full(pickup.shape, np.nan), np.ones(pickup.shape)
+    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(pickup[:, channels]), np.minimum(shape_sd, 1.0)
+    noise = np.full(samples.shape[1], np.nan)
+    noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
+    variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
+    # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.
+    damping = np.maximum(sigma - left, 0.05 * sigma) / omega * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
+    observed = Observed(
+        lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
+        amplitude, False, np.diag(variances), pickup, 2 * sigma * size * step / rate, noise,
+        COHERENT_SHIFT * coherence**2 * float(np.median(damping)),
+    )  # fmt: skip
+    return observed, size * step * typical.sum() * cut.seconds

@@ -1,0 +1,120 @@
+"""An estimate from a list of frequencies, by the same numbering and posterior as a record's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ....config import Setup, UserError
+from ....config.schema.cable import Cable
+from ....stream.messages.estimate import Estimate, Mode
+from ...model.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
+from ...method import Array, Indices
+from . import advice
+from .budget import lasting_errors, share_of_calibrated_ends
+from .numbering.candidates import TYPED, Reading, number_peaks
+from .outcome import Unsure
+from .posterior.comparison import Sensors
+from .posterior.errors import LEVELS
+from .posterior.fit import Fit, fit_cable, frequencies_at
+from .resonances.observed import Observed
+from .resonances.wind import TYPICAL_DAMPING
+from .spectra.peaks import Peaks
+
+WORST_MISS = 3 * max(level.scatter for level in LEVELS)  # of a frequency, beyond which no level of error allows for it
+UNKNOWN_DAMPING_SD = 0.1  # so wide that a damper is fitted to the frequencies alone
+CHECKING_MODES = 3  # one more than the unknowns T and EI
+
+
+def _observed(hertz: Array, sd: Array, orders: Indices) -> Observed:
+    count = len(hertz)
+    variances = np.concatenate([(sd / hertz) ** 2, np.full(count, UNKNOWN_DAMPING_SD**2), np.ones(count)])
+    return Observed(
+        orders, np.ones(count, bool), orders > 0, hertz, np.full(count, TYPICAL_DAMPING), np.full((count, 1), np.nan),
+        False, np.diag(variances), np.zeros((count, 1), complex), np.zeros(count), np.full(1, np.nan),
+    )  # fmt: skip
+
+
+def _as_a_string(model: CableModel, hertz: Array, orders: Indices) -> Reading:
+    first = float(np.min(hertz * model.cables / np.maximum(orders, model.cables)))
+    ei = model.known_ei or model.ei_guess or TYPICAL_EI_PER_MASS_SQUARED * model.mass**2
+    return Reading(orders, model.mass * (2 * model.length * first) ** 2, ei, first, 0.0)
+
+
+def _estimate(cable: Cable, model: CableModel, seen: Observed, fit: Fit) -> Estimate:
+    lasting = lasting_errors(cable, fit)
+    shares = {"noise": math.sqrt(fit.held_variance), "ei": math.sqrt(fit.ridge_variance)} | lasting.shares
+    if ends := share_of_calibrated_ends(cable, fit.tension, fit.ei):
+        shares["ends"] = ends
+    budget = {cause: share * fit.tension for cause, share in sorted(shares.items(), key=lambda s: -s[1]) if share}
+    sd, ei_sd = math.hypot(*budget.values()), 0.0 if cable.ei else math.sqrt(fit.ei_variance + lasting.ei_variance)
+    warnings = (advice.INSEPARABLE,) * advice.is_inseparable(cable, shares["ei"], fit.ei_variance)
+    columns = seen.orders, seen.frequency, seen.frequency * seen.log_frequency_sd, fit.residual
+    modes = tuple(
+        Mode(order, hertz, frequency_sd=hertz_sd, residual=residual)
+        for order, hertz, hertz_sd, residual in zip(*(column.tolist() for column in columns), strict=True)
+        if not math.isnan(residual)
+    )
+    has_tension, has_ei = sd < fit.tension, ei_sd < 1
+    return Estimate(
+        cable.name,
+        0.0,
+        "tracking",
+        tension=fit.tension if has_tension else None,
+        tension_sd=sd if has_tension else None,
+        ei=fit.ei if has_ei else None,
+        ei_sd=ei_sd * fit.ei if has_ei else None,
+        modes=modes,
+        warnings=(*warnings, *advice.of_fit(cable, fit)),
+        final=True,
+        budget=budget,
+        details=fit.details | ({"xi": model.length * math.sqrt(fit.tension / fit.ei)} if has_ei else {}),
+        peaks=advice.peaks_of(seen.frequency, seen.orders),
+    )
+
+
+def estimate_from_frequencies(
+    setup: Setup, frequencies: Sequence[float], deviations: Sequence[float], orders: Sequence[int] | None = None
+) -> Estimate:
+    """Frequencies and their deviations are in Hz. With no `orders`, some may prove not to be the cable's."""
+    cable = setup.cable
+    if cable is None:
+        raise UserError("a tension needs a [cable]; this setup has a [structure]")
+    model, rank = replace(CableModel.of(setup), positions=(None,)), np.argsort(frequencies)
+    hertz, sd = np.array(frequencies, float)[rank], np.array(deviations, float)[rank]
+    if orders is None:
+        numbering = number_peaks(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
+        if numbering and len(hertz) < CHECKING_MODES:  # these fit any cable, so only their orders are in doubt
+            numbering.log_none = -math.inf
+        if numbering is None or not numbering.is_cable or 2 * np.count_nonzero(numbering.orders) < len(hertz):
+            raise UserError(
+                "no cable of this length and mass has these frequencies. Check the numbers and their units, leave out "
+                "peaks that are not the cable's, or give the orders"
+            )
+        if not numbering.is_certain:
+            unsure = Unsure.of(hertz, numbering, "ambiguous")
+            warnings, rivals = tuple(advice.of_doubt(cable, unsure)), advice.rivals_of(unsure)
+            return Estimate(
+                cable.name, 0.0, "searching", warnings=warnings, final=True, peaks=advice.peaks_of(hertz), rivals=rivals
+            )
+        reading = numbering.readings[0]
+    else:
+        reading = _as_a_string(model, hertz, np.array(orders, np.int64)[rank])
+        if np.any(np.diff(reading.orders) <= 0):
+            raise UserError("no cable has these modes: a higher order must have a higher frequency")
+        if reading.orders[-1] > model.highest_order:
+            raise UserError(f"order {reading.orders[-1]} is too high: this cable's model ends at {model.highest_order}")
+    seen = _observed(hertz, sd, reading.orders)
+    fit = fit_cable(model, seen, Sensors(None, np.zeros(1), [True]), reading, 0 * hertz)
+    miss = (
+        np.abs(np.log(hertz / frequencies_at(model, fit.point, seen.orders, seen.in_plane)[0])) - 3 * sd / hertz
+        if fit
+        else np.ones(1)
+    )
+    if fit is None or np.max(miss * seen.clear) > WORST_MISS:
+        raise UserError(
+            "no cable of this setup has these frequencies at these orders. Check the orders, or leave them out to have "
+            "them found, and check the length, the mass and `ei`"
+        )
+    return _estimate(cable, model, seen, fit)

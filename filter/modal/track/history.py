@@ -1,0 +1,124 @@
+"""The recent past: samples, and the pitch that was tracked through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from ...compiling import step
+from ..identify.spectra.spectrum import runs
+from ...method import Array
+
+SECONDS, MOST_SAMPLES = 512, 2**18
+LONGEST_BRIDGED, PITCH_STEP = 4, 16  # samples
+
+
+@step
+def _store(rows: NDArray[np.float32], pitches: NDArray[np.float32], end: int, samples: Array, pitch: float) -> None:
+    at = end % len(rows)
+    for row in samples:
+        for channel in range(len(row)):
+            rows[at, channel] = row[channel]
+        at = at + 1 if at + 1 < len(rows) else 0
+    for cell in range(end // PITCH_STEP, (end + len(samples) - 1) // PITCH_STEP + 1):
+        pitches[cell % len(pitches)] = pitch
+
+
+@step
+def _extremes(pitches: NDArray[np.float32], start: int, end: int) -> tuple[float, float]:
+    low, high, pitch = np.inf, -np.inf, 1.0
+    for cell in range(start // PITCH_STEP, (end - 1) // PITCH_STEP + 1):
+        pitch = float(pitches[cell % len(pitches)])
+        low, high = min(low, pitch), max(high, pitch)
+    return low / pitch, high / pitch
+
+
+@dataclass
+class History:
+    """Rings of samples, and of the pitch: a factor common to all the frequencies."""
+
+    rows: NDArray[np.float32]
+    pitches: NDArray[np.float32]  # one for each PITCH_STEP samples
+    end: int = 0  # index of the next sample
+
+    @classmethod
+    def empty(cls, rate: float, channels: int) -> "History":
+        length = min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES)
+        return cls(np.zeros((length, channels), np.float32), np.zeros(length // PITCH_STEP + 2, np.float32))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Copies and jobs carry only the part that is filled, which makes the many early searches cheap to send."""
+        filled = self.rows[: self.end], self.pitches[: self.end // PITCH_STEP + 1]
+        return _refilled, (*filled, len(self.rows), len(self.pitches), self.end)
+
+    @property
+    def oldest(self) -> int:
+        return max(0, self.end - len(self.rows))
+
+    def append(self, samples: Array, pitch: float) -> None:
+        _store(self.rows, self.pitches, self.end, samples, pitch)
+        self.end += len(samples)
+
+    def samples(self, start: int) -> Array:
+        count, at = max(self.end - max(start, self.oldest), 0), self.end % len(self.rows)
+        if count <= at:
+            return self.rows[at - count : at].astype(float)
+        return np.concatenate([self.rows[at - count :], self.rows[:at]], dtype=float)
+
+    def _cells(self, start: int) -> NDArray[np.int64]:
+        return np.arange(max(start, self.oldest), self.end) // PITCH_STEP % len(self.pitches)
+
+    def pitch(self, start: int) -> Array:
+        """For each sample."""
+        return self.pitches[self._cells(start)].astype(float)
+
+    def pitch_range(self, start: int) -> tuple[float, float]:
+        """The lowest and the highest, over the latest."""
+        return _extremes(self.pitches, max(start, self.oldest), self.end)
+
+    def rewrite_pitch(self, pitch: Array) -> None:
+        """Replace the latest pitches."""
+        self.pitches[self._cells(self.end - len(pitch))] = pitch
+
+
+def _refilled(rows: NDArray[np.float32], pitches: NDArray[np.float32], length: int, cells: int, end: int) -> History:
+    history = History(np.zeros((length, rows.shape[1]), np.float32), np.zeros(cells, np.float32), end)
+    history.rows[: len(rows)], history.pitches[: len(pitches)] = rows, pitches
+    return history
+
+
+def bridge_holes(samples: Array) -> Array:
+    """Fill the holes that a spike or a clipped crest leaves, by straight lines. Longer ones stay NaN."""
+    samples = samples.copy()
+    for channel in samples.T:
+        missing = np.isnan(channel)
+        if missing.any() and not missing.all():
+            channel[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), channel[~missing])
+            for start, stop in runs(missing):
+                if stop - start > LONGEST_BRIDGED:
+                    channel[start:stop] = np.nan
+    return samples
+
+
+@njit(cache=True, nogil=True)
+def _interpolate(samples: Array, places: Array, kernel: Array) -> Array:
+    out, half = np.zeros((len(places), samples.shape[1])), kernel.shape[1] // 2
+    for i, place in enumerate(places):
+        whole = int(place)
+        taps = kernel[round((place - whole) * (len(kernel) - 1))]
+        for k in range(len(taps)):
+            row = min(max(whole + k - half + 1, 0), len(samples) - 1)
+            for channel in range(samples.shape[1]):
+                out[i, channel] += taps[k] * samples[row, channel]
+    return out
+
+
+def as_if_steady(samples: Array, pitch: Array, smoothing: int) -> Array:
+    """Resample so that frequencies which were `pitch` times their present values stand still."""
+    phase = np.cumsum(uniform_filter1d(pitch, max(smoothing, 1), mode="nearest"))
+    places = np.interp(np.arange(phase[-1], phase[0], -1.0)[::-1], phase, np.arange(len(phase)))
+    away = np.arange(-11, 13) - np.linspace(0, 1, 1025)[:, None]
+    kernel = np.sinc(away) * np.cos(np.pi * away / 25) ** 2
+    return _interpolate(samples, places, kernel / kernel.sum(axis=1, keepdims=True))

@@ -1,0 +1,137 @@
+"""The covariance half of the Kalman filter, which does not depend on the readings.
+
+Within a stride of samples the pairs are held in a frame that turns and fades with them, z̃ = z·exp(−s·t). There the
+transition is the identity and only the small pickup vector turns, so the gains of all its samples come from two matrix
+products. They are exactly the gains of the plain recursion.
+"""
+
+import math
+
+import numpy as np
+
+from ....compiling import kernel, step
+from ....method import Array
+from .state import Oscillators
+
+GROUP = 16  # readings between two updates of the covariance matrix
+
+
+@step
+def stretch_of(model: Oscillators, i: int, tension: float, ei: float) -> float:
+    return math.sqrt(max(1 + model.by_tension[i] * (tension - 1) + model.by_ei[i] * (ei - 1), 0.05))
+
+
+@step
+def linearise(model: Oscillators, tension: float, ei: float, frame: Array, inverse: Array, slopes: Array) -> None:
+    """Fill row t of `frame` with exp(s·(t + 1)), `inverse` with its reciprocal, and `slopes` with ∂ω/∂(T, EI)."""
+    n = len(model.omega)
+    for i in range(n):
+        stretch, kept = stretch_of(model, i, tension, ei), math.exp(-model.decay[i])
+        frame[0, i], frame[0, n + i] = (
+            kept * math.cos(model.omega[i] * stretch),
+            kept * math.sin(model.omega[i] * stretch),
+        )
+        slope = 0.5 * model.omega[i] * model.informs[i] / stretch
+        slopes[0, i], slopes[1, i] = slope * model.by_tension[i], slope * model.by_ei[i]
+    for t in range(len(frame)):
+        if t:
+            turn(frame[t - 1], frame[0], frame[t], 1.0)
+        re, im, inverse_re, inverse_im = frame[t, :n], frame[t, n:], inverse[t, :n], inverse[t, n:]
+        for i in range(n):
+            size = 1 / (re[i] * re[i] + im[i] * im[i])
+            inverse_re[i], inverse_im[i] = re[i] * size, -im[i] * size
+
+
+@step
+def turn(pairs: Array, by: Array, out: Array, sense: float) -> None:
+    """out ← pairs·by, or pairs times the conjugate of `by` where `sense` is −1."""
+    n = len(by) // 2
+    re, im, cosine, sine, out_re, out_im = pairs[:n], pairs[n:], by[:n], by[n:], out[:n], out[n:]
+    for i in range(n):
+        out_re[i], out_im[i] = cosine[i] * re[i] - sense * sine[i] * im[i], sense * sine[i] * re[i] + cosine[i] * im[i]
+
+
+@step
+def dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@step
+def add(total: Array, factor: float, part: Array) -> None:
+    for i in range(len(total)):
+        total[i] += factor * part[i]
+
+
+@step
+def gather_noise(drive: Array, inverse: Array, gathered: Array) -> None:
+    """Row t of `gathered` is the diagonal of all the process noise up to sample t, as seen in the frame."""
+    n = len(drive)
+    for t in range(len(inverse)):
+        for i in range(n):
+            fresh = drive[i] * (inverse[t, i] ** 2 + inverse[t, n + i] ** 2)
+            gathered[t, i] = gathered[t, n + i] = fresh + (gathered[t - 1, i] if t else 0.0)
+
+
+@step
+def finish_gains(pickups: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
+    """From P·h in `gains` and R in `deviations` to u = P⁻·h/√S and √S, where P⁻ = P + noise − Σ earlier u·uᵀ."""
+    for m in range(len(gains)):
+        gain, pickup, noise = gains[m], pickups[m], gathered[int(times[m])]
+        for i in range(len(gain)):
+            gain[i] += noise[i] * pickup[i]
+        for earlier in range(m):
+            add(gain, -dot(gains[earlier], pickup), gains[earlier])
+        deviations[m] = math.sqrt(max(dot(gain, pickup), 0.0) + deviations[m])
+        for i in range(len(gain)):
+            gain[i] /= deviations[m]
+
+
+@step
+def propagate_covariance(spread: Array, noise: Array, frame: Array, scratch: Array) -> None:
+    """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs."""
+    size = len(spread)
+    for i in range(size):
+        spread[i, i] += noise[i]
+        turn(spread[i], frame, scratch[i], 1.0)
+    n = size // 2
+    for i in range(n):
+        upper, lower, cosine, sine = scratch[i], scratch[n + i], frame[i], frame[n + i]
+        for j in range(size):
+            spread[i, j], spread[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
+    for i in range(size):  # rounding must not let the halves drift apart
+        for j in range(i):
+            spread[i, j] = spread[j, i]
+
+
+@kernel
+def plan_gains(
+    model: Oscillators, spread: Array, frame: Array, gathered: Array, responses: Array
+) -> tuple[Array, Array, Array, Array]:
+    """For each reading of the stride that is not NaN: its (sample, value), pickup, gain u and deviation √S."""
+    size, count = len(spread), 0
+    readings, pickups, deviations = (
+        np.empty((2, responses.size)),
+        np.empty((responses.size, size)),
+        np.empty(responses.size),
+    )
+    for t in range(len(responses)):
+        for channel in range(responses.shape[1]):
+            if not math.isnan(responses[t, channel]):
+                readings[0, count], readings[1, count], deviations[count] = (
+                    t,
+                    responses[t, channel],
+                    model.noise[channel],
+                )
+                turn(model.pickup[channel], frame[t], pickups[count], -1.0)
+                count += 1
+    gains = np.empty((count, size))
+    for first in range(0, count, GROUP):
+        last = min(first + GROUP, count)
+        group = gains[first:last]
+        np.dot(pickups[first:last], spread, group)
+        finish_gains(pickups[first:last], gathered, readings[0, first:last], group, deviations[first:last])
+        add(spread.reshape(size * size), -1.0, np.dot(group.T, group).reshape(size * size))
+    return readings, pickups, gains, deviations

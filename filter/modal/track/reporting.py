@@ -1,0 +1,139 @@
+"""From the filter's state to an estimate that a person can act on."""
+
+import math
+
+import numpy as np
+
+from ....config.schema.cable import Cable
+from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, amended
+from ..identify import advice
+from ..identify.budget import lasting_errors, share_of_calibrated_ends
+from ..identify.rig import Rig
+from ...method import Array
+from .kalman.state import DEVIATION, EI_VARIANCE
+from .lock import Lock
+
+AIR_DENSITY = 1.225
+_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
+MOST_KEPT = 16  # lists of modes; a bound on memory
+
+
+def _of_dead_channel(name: str) -> Notice:
+    message = f'Channel "{name}" no longer shows the cable and is left out. Check its mounting and wiring.'
+    return Notice("dead-channel", message, name)
+
+
+class Reporter:
+    """The estimates of one lock. All that stays the same until the next identification is worked out once."""
+
+    def __init__(self, cable: Cable, channels: tuple[str, ...], rig: Rig, lock: Lock, damping: Array) -> None:
+        fit, tracker = lock.found.fit, lock.tracker
+        self.lock, self._cable, self._channels = lock, cable, channels
+        self._tension, self._ei, self._known_ei, self._length = fit.tension, fit.ei, cable.ei, cable.length
+        self._ei_variance, self._ridge = fit.ei_variance, fit.ridge_variance
+        self._tracked_slope = tracker.ei_slope**2 if lock.ei_variance_tracked else None
+        if self._tracked_slope is not None:  # that part of the ridge shrinks as the filter learns
+            self._ridge = max(self._ridge - self._tracked_slope * lock.ei_variance_tracked, 0.0)
+        shares, self._ei_given = lasting_errors(cable, fit)
+        self._given = tuple((share, cause) for cause, share in shares.items())
+        self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any()) and not cable.ei
+        self._of_fit, self._details = tuple(advice.of_fit(cable, fit)), fit.details
+        self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
+        self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
+
+    def estimate(self, t: float, now: int) -> Estimate:
+        lock = self.lock
+        motion = lock.tracker.motion
+        summary, (ratio, _, ei_ratio, _) = motion.summary.tolist(), motion.theta.tolist()
+        tension, ei, ei_variance, tracked = self._tension * ratio, self._ei * ei_ratio, self._ei_variance, 0.0
+        if self._tracked_slope is not None:
+            ei_variance = summary[EI_VARIANCE]
+            tracked = self._tracked_slope * ei_variance
+        noise, ridge = math.sqrt(max(summary[DEVIATION] ** 2 - tracked, 0.0)), math.sqrt(self._ridge + tracked)
+        parts = [(noise * self._tension, "noise"), (ridge * self._tension, "ei")]
+        for share, cause in self._given:
+            parts.append((share * tension, cause))
+        if lock.quiet or not lock.is_in_wind:
+            parts.append((math.sqrt(lock.drift(now) + (0.6 * lock.unconfirmed()) ** 2) * self._tension, "drift"))
+        if self._cable.effective_length:
+            parts.append((share_of_calibrated_ends(self._cable, tension, ei) * tension, "ends"))
+        parts.sort(reverse=True)
+        budget = {cause: size for size, cause in parts if size}
+        tension_sd = math.hypot(*budget.values())
+        ei_sd = 0.0 if self._known_ei else math.sqrt(ei_variance + self._ei_given)
+        details = {"xi": self._length * math.sqrt(tension / max(ei, 1e-300))} if ei_sd < 1 else {}
+        return amended(
+            self._blank,
+            t=t,
+            tension=tension if tension_sd < tension else None,
+            tension_sd=tension_sd if tension_sd < tension else None,
+            ei=(self._known_ei or ei) if ei_sd < 1 else None,
+            ei_sd=ei_sd * (self._known_ei or self._ei) if ei_sd < 1 else None,
+            modes=self._modes.at(ratio, ei_ratio),
+            warnings=self._warnings(ridge, ei_variance, now),
+            budget=budget,
+            details=details | self._details,
+        )
+
+    def peaks(self) -> tuple[Peak, ...]:
+        """Of the stretch that was last identified."""
+        return advice.peaks_of(self.lock.found.peaks, self.lock.found.orders)
+
+    def _warnings(self, ridge: float, ei_variance: float, now: int) -> tuple[Notice, ...]:
+        lock, warnings = self.lock, self._of_fit
+        if self._has_one_mode or advice.is_inseparable(self._cable, ridge, ei_variance):
+            warnings = (advice.INSEPARABLE, *warnings)
+        if lock.quiet and (not lock.found.was_struck or lock.drift(now)):
+            warnings += (_QUIET,)
+        if lock.comb and lock.comb.mutes:
+            dead = np.compress(lock.comb.muted, lock.tracker.channels)
+            warnings += tuple(_of_dead_channel(self._channels[channel]) for channel in dead)
+        return warnings
+
+
+def _stretched(mode: Mode, factor: float) -> Mode:
+    return amended(
+        mode, frequency=mode.frequency * factor, frequency_sd=mode.frequency_sd and mode.frequency_sd * factor
+    )
+
+
+class ModeTable:
+    """The modes at T and EI rounded to within their least deviation, so that most estimates share one tuple."""
+
+    def __init__(self, cable: Cable, highest_order: int, lock: Lock, damping: Array) -> None:
+        seen, tracker = lock.found.seen, lock.tracker
+        self._tracker = tracker
+        self._grain = 2 * math.sqrt(lock.found.fit.held_variance)
+        self._ei_grain = self._grain / max(float(tracker.model.by_ei.max()), 1e-6)
+        self._known: dict[tuple[int, int], tuple[Mode, ...]] = {}
+        hertz = tracker.model.omega / (2 * math.pi * tracker.tuning.step)
+        hertz = hertz / np.sqrt(1 - seen.damping**2) if seen.absolute else hertz
+        per_damping = cable.mass_per_length / (AIR_DENSITY * cable.diameter**2) if cable.diameter else None
+        identified = []  # each with the place of its resonance, or −1, which stands for the pitch of all
+        for place, (order, in_plane, frequency, sd, residual, zeta, zeta_sd) in enumerate(zip(
+            *(column.tolist() for column in (seen.orders, seen.in_plane, hertz, seen.log_frequency_sd)),
+            lock.found.fit.residual.tolist(), *damping.tolist(), strict=True,
+        )):  # fmt: skip
+            if 0 < order <= highest_order:
+                known, clear = not math.isnan(zeta), not math.isnan(residual)
+                mode = Mode(
+                    order, frequency, zeta if known else None, zeta_sd if known else None,
+                    sd * frequency if clear else None,
+                    2 * math.pi * zeta / math.sqrt(1 - zeta * zeta) if known else None,
+                    per_damping * zeta if known and per_damping else None,
+                    "in" if in_plane else "out", residual if clear else None,
+                )  # fmt: skip
+                identified.append((mode, place))
+        identified += [(Mode(order, frequency, plane=identified[0][0].plane), -1) for order, frequency in lock.unseen]
+        self._identified = sorted(identified, key=lambda pair: (pair[0].plane, pair[0].order))
+
+    def at(self, tension: float, ei: float) -> tuple[Mode, ...]:
+        """Both as multiples of their identified values."""
+        key = round((tension - 1) / self._grain), round((ei - 1) / self._ei_grain)
+        if (modes := self._known.get(key)) is None:
+            if len(self._known) > MOST_KEPT:
+                self._known = {}
+            stretch = self._tracker.stretch(1 + key[0] * self._grain, 1 + key[1] * self._ei_grain)
+            factors = [*stretch.tolist(), float(self._tracker.model.share @ stretch)]
+            modes = self._known[key] = tuple(_stretched(mode, factors[place]) for mode, place in self._identified)
+        return modes

@@ -1,0 +1,179 @@
+"""The band-pass and the Kalman filter, set up from an identification."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import rfft
+
+from ....config.schema.acquisition.daq import PASSBAND
+from ...bandpass import BandPass
+from ...compiling import for_types_of
+from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
+from ..identify.outcome import Identification
+from ..identify.posterior.fit import frequencies_at
+from ..identify.rig import Rig
+from ...method import Array, Complex, Mask
+from .kalman.kernels import track
+from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
+from .kalman.state import MISSED, Motion, Oscillators, Tuning
+
+LOW_PASS_ORDER = 8
+RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
+LEAD = 4  # samples by which a band-limited force acts ahead of its own time
+_NO_FORCE = np.empty(0)
+STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
+
+
+def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, float]:
+    """Just wider than the modes, or cutting into the top ones where more follow that the filter does not carry."""
+    own = frequency[found.seen.orders > 0]
+    high = 0.92 * own.max() if found.crowded else 1.35 * frequency.max()
+    return rig.band or (0.3 * float(own.min()), float(min(high, PASSBAND * rig.rate)))
+
+
+def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
+    """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
+    hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
+    gain = passband.gain(hertz / rate)
+    keep = gain > STOPPED
+    spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
+    forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
+    left = spectra[1:] - 0.5 * (pickup.T @ forward + pickup.T.conj() @ backward) * spectra[0]
+    taps = delay ** np.arange(LEAD, -LEAD - 1, -1)[:, None] * spectra[0]
+    terms = np.vstack([taps, (forward + backward) * gain[keep], 1j * (forward - backward) * gain[keep]])
+    terms = np.ascontiguousarray(terms).view(np.float64)
+    normal = terms @ terms.T
+    normal += 1e-6 * np.diag(np.diag(normal))
+    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[: 2 * LEAD + 1].astype(
+        np.float64
+    )
+
+
+@dataclass
+class Tracker:
+    model: Oscillators
+    tuning: Tuning
+    motion: Motion
+    regimes: Regimes
+    passband: BandPass
+    channels: list[int]  # the responses in use
+    force: int | None
+    taps: Array  # [lag, response]
+    held: Array  # the last band-passed rows, which wait for the force that follows them
+    warming: int  # samples until the band-pass has forgotten its start
+
+    @classmethod
+    def of(cls, rig: Rig, found: Identification, samples: Array) -> "Tracker":
+        """`samples` are those that were identified."""
+        seen, fit, rate = found.seen, found.fit, rig.rate
+        own, orders = seen.orders > 0, np.maximum(seen.orders, 1)
+        hertz, by_tension, by_ei = frequencies_at(rig.cable, fit.point, orders, seen.in_plane)
+        by_tension, by_ei = own * by_tension, own * by_ei
+        # With a force the residues were fitted with the measured poles, and must stay with them.
+        modelled = own & (seen.orders <= rig.cable.highest_order) & (not seen.absolute)
+        frequency = np.where(modelled, hertz * np.exp(fit.offset), seen.frequency)
+        passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
+        gain = passband.gain(frequency / rate)
+        informs = own & (gain >= min(PASSED, gain[own].max()))
+        omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
+        decay, pickup = np.minimum(omega * seen.damping, 0.3), seen.pickup[:, channels]
+        force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
+        if seen.absolute and (force := rig.sensors.force) is not None:
+            omega = omega * np.sqrt(1 - seen.damping**2)
+            stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+            taps = _feed_through(stretch, np.exp(1j * omega - decay), pickup, passband, rate)
+            unknown_force = float(np.var(stretch[:, 0]))
+            drive, start = seen.drive + 1e-7 * unknown_force, 100 * unknown_force / decay
+        else:
+            decay = np.maximum(decay, 5e-4 * omega)
+            drive = seen.drive * gain**2 + 1e-300
+            start = 4 * drive / decay
+        period = rate / float(np.min(hertz[own] / orders[own]))
+        share = informs * (by_tension / seen.log_frequency_sd) ** 2
+        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force)
+        if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
+            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
+        return cls(
+            Oscillators(
+                omega, by_tension, by_ei, informs.astype(float), decay, drive,
+                np.vstack([pickup.real, -pickup.imag]).T.copy(), seen.noise[channels], share / share.sum(),
+            ),
+            tuning,
+            Motion.at_rest(start),
+            Regimes.around(IDENTIFIED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
+            passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan),
+            int(min(3 * period, len(samples) / 4)),
+        )  # fmt: skip
+
+    def feed(self, samples: Array, restlessness: float | None, muted: Mask | None = None) -> tuple[float, float]:
+        """Band-pass and filter; with no `restlessness`, θ is held.
+
+        Returns the energy of the innovations, and with a force that of the responses.
+        """
+        passed, energy = self.passband(samples), 0.0
+        if self.force is None:
+            responses = passed if len(self.channels) == passed.shape[1] else passed.take(self.channels, axis=1)
+            force = _NO_FORCE
+        else:
+            passed = np.concatenate([self.held, passed])
+            self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
+            responses, force = passed[LEAD:-LEAD].take(self.channels, axis=1), forces[LEAD:-LEAD].copy()
+            energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
+            for channel, taps in enumerate(self.taps.T):
+                responses[:, channel] -= np.correlate(known, taps, "valid")
+        if muted is not None:
+            responses[:, muted] = np.nan
+        if self.warming:
+            responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
+        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, restlessness or math.nan)
+        return self.motion.summary.item(MISSED), energy
+
+    @cached_property
+    def _track(self) -> Callable[..., None]:
+        return for_types_of(track, self.model, self.tuning, self.motion, self.regimes, np.empty((2, 2)), _NO_FORCE, 1.0)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy looks its kernel up afresh."""
+        return {name: value for name, value in self.__dict__.items() if name != "_track"}
+
+    def refresh(self) -> None:
+        """Bring the summary up to date after the belief was changed from outside."""
+        track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), _NO_FORCE, math.nan)
+
+    def stretch(self, tension: Array | float, ei: float) -> Array:
+        """Each frequency over its identified value."""
+        return np.sqrt(np.maximum(1 + self.model.by_tension * (tension - 1) + self.model.by_ei * (ei - 1), 0.05))
+
+    @cached_property
+    def ei_slope(self) -> float:
+        """The change of T that makes up for a change of EI in the frequencies."""
+        model = self.model
+        return -float(model.share @ model.by_ei / (model.share @ model.by_tension))
+
+    def believe(self, tension: float, variance: float, chance: Array) -> None:
+        self.regimes = Regimes.around(np.array([tension, 0.0, 1.0, 0.0]), np.diag([variance, 0.0, 0.0, 0.0]), chance)
+
+    def free_ei(self, variance: float) -> None:
+        """Let the filter go on learning EI, from this variance."""
+        along = np.array([self.ei_slope, 0.0, 1.0, 0.0])
+        self.regimes.covariance[:] += variance * np.outer(along, along)
+
+    def allow_drift(self, variance: float) -> None:
+        """The tension may have moved unseen."""
+        chance, moved = self.regimes.chance, -math.expm1(-variance / 1e-6) * self.regimes.chance[UNMOVED]
+        self.regimes.covariance[STEADY:, 0, 0] += variance
+        chance[UNMOVED], chance[STEADY] = chance[UNMOVED] - moved, chance[STEADY] + moved
+
+    def level_gusts(self) -> None:
+        """After a calm: a mode that is still thought silent would pull its neighbours, and T, towards itself."""
+        gust = self.motion.gust
+        np.maximum(gust, np.quantile(gust, 0.75), out=gust)
+
+    def settle(self) -> None:
+        """Start UNMOVED afresh from STEADY."""
+        chance, mean, covariance = self.regimes
+        chance[UNMOVED] = chance[STEADY] = (chance[UNMOVED] + chance[STEADY]) / 2
+        mean[UNMOVED], covariance[UNMOVED] = mean[STEADY], covariance[STEADY]
