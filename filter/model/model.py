@@ -1,6 +1,7 @@
 """The cable of a setup as a chain of spans, and what is believed of its T and EI before any data."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -28,7 +29,7 @@ STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre compos
 TYPICAL_WAVE_SPEED = 200.0
 WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
 SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
-_FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}
+_FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}  # of the ends whose stiffness is no unknown
 
 
 class Modes(NamedTuple):
@@ -49,7 +50,7 @@ def _heavy_tailed(value: Array, centre: float, width: float) -> Array:
 class CableModel:
     length: float
     mass: float
-    ends: str  # "clamped", "pinned", "elastic", or "calibrated": elastic, but taken up by the effective length
+    ends: tuple[str, str]  # as in the setup, or "calibrated": not known, but taken up by the effective length
     calibrated: bool
     damper_position: float | None
     supports: tuple[tuple[float, float | None], ...]  # position and stiffness; `loosened` makes a known one 0
@@ -62,6 +63,8 @@ class CableModel:
     tension_guess: float | None
     positions: tuple[float | None, ...]  # of every channel
     on_bench: bool = False  # under a measured force, where the specimen may as well be a tube as a cable
+    fineness: int = unknowns.NUMBERING
+    is_crossed: bool = False  # by an unlike cable, which this model cannot hold
 
     @classmethod
     def of(cls, setup: Setup) -> "CableModel":
@@ -69,10 +72,11 @@ class CableModel:
         assert cable is not None
         length = cable.effective_length or cable.length
         scale = length / cable.length  # a calibration must leave each fitting as near to its end as it was
+        near, far = (end if end in _FIXITY or not cable.effective_length else "calibrated" for end in cable.end_pair)
         return cls(
             length,
             cable.mass_per_length,
-            cable.ends if cable.ends in ("clamped", "pinned") else "calibrated" if cable.effective_length else "elastic",
+            (near, far),
             cable.effective_length is not None,
             cable.damper_position,
             tuple((scale * support.position, support.stiffness) for support in cable.support),
@@ -85,19 +89,28 @@ class CableModel:
             cable.tension_guess,
             tuple(channel.position for channel in setup.channels),
             any(channel.kind == "force" for channel in setup.channels),
+            is_crossed=any(spacer.other_length for spacer in cable.spacer),
         )
 
     @cached_property
     def unknowns(self) -> tuple[Unknown, ...]:
         """In the order in which `modes` takes them."""
-        imbalance = unknowns.SEEN_IMBALANCE if len(set(self.positions) - {None}) > 1 else unknowns.IMBALANCE
+        imbalance = unknowns.SIGNED_IMBALANCE if len(set(self.positions) - {None}) > 1 else unknowns.IMBALANCE
         return (
-            *(unknowns.FIXITY, imbalance) * (self.ends == "elastic"),
-            *(unknowns.VISCOSITY,) * bool(self.damper_position),
+            *(unknowns.FIXITY, imbalance)[: sum(end not in _FIXITY for end in self.ends)],
+            *(unknowns.VISCOSITY, unknowns.DAMPER_SPRING) * bool(self.damper_position),
             *(unknowns.RINGS, unknowns.RING_IMBALANCE) * bool(self.rings),
             *(unknowns.STIFFNESS for _, stiffness in self.single_supports if not stiffness),
             *(unknowns.TWIN_TENSION, unknowns.LINK_STIFFNESS) * bool(self.spacers),
         )
+
+    @property
+    def undescribed_ends(self) -> int:
+        """At how many ends there may be a fitting: those that are unknown, and have none stated near them."""
+        places = [x / self.length for x, _ in self.supports]
+        near = bool(self.damper_position) or min(places, default=1.0) < NEAR_AN_END
+        far = max(places, default=0.0) > 1 - NEAR_AN_END
+        return sum(end == "unknown" and not is_stated for end, is_stated in zip(self.ends, (near, far), strict=True))
 
     @cached_property
     def rings(self) -> tuple[float, ...]:
@@ -139,18 +152,25 @@ class CableModel:
         """About the force that moves the bare cable by a unit there, in units of EI/L³."""
         place = self._places[self._node(position)]
         lever = place * (1 - place)
-        return xi**2 / lever + 3 / lever ** (2 if self.ends == "pinned" else 3)
+        return xi**2 / lever + 3 / lever ** (2 if self.ends[int(place > 0.5)] == "pinned" else 3)
+
+    def _fixities(self, values: Iterator[Array]) -> Sequence[Array | float]:
+        """Return the fixity of each end, taking the unknowns that it needs from `values`."""
+        if not any(end in _FIXITY for end in self.ends):
+            return unknowns.fixities(next(values), next(values), unknowns.SIGNED_IMBALANCE in self.unknowns)
+        return [_FIXITY[end] if end in _FIXITY else unknowns.fixities(next(values), np.zeros(1))[0] for end in self.ends]
 
     def _chains(self, xi: Array, ei: Array, z: Array, in_plane: bool) -> Chains:
         nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]
-        ends = unknowns.fixities(next(values), next(values)) if self.ends == "elastic" else (_FIXITY[self.ends],) * 2
-        for node, fixity in zip((0, -1), ends, strict=True):
+        for node, fixity in zip((0, -1), self._fixities(values), strict=True):
             nodes[:, node, SPRING] = RIGID * 1e3 * (xi**2 + 1e3)
             # This spring takes the frequencies about evenly from pinned to clamped as the fixity goes from 0 to 1.
             nodes[:, node, TURNING] = np.hypot(xi, 2 * math.pi) * fixity / (1 - fixity + 1 / RIGID)
         if position := self.damper_position:
             viscosity = unknowns.viscosity(next(values), position / self.length)
             nodes[:, self._node(position), DASHPOT] = in_plane * viscosity * xi
+            spring = unknowns.damper_spring(next(values)) * self.own_stiffness(position, xi)
+            nodes[:, self._node(position), SPRING] += in_plane * spring
         shares = unknowns.ring_stiffnesses(next(values), next(values)) if self.rings else ()
         for position, share in zip(self.rings, shares, strict=True):
             nodes[:, self._node(position), SPRING] += share * self.own_stiffness(position, xi)
@@ -188,7 +208,7 @@ class CableModel:
         """
         omega, area = straight.omega[:, :SAGGING_MODES], straight.area[:, :SAGGING_MODES]
         tension = ei * (xi / self.length) ** 2
-        bending = 1 + (4 if self.ends == "clamped" else 1) * np.pi**2 / xi**2
+        bending = 1 + 2 ** self.ends.count("clamped") * np.pi**2 / xi**2
         curvature = self.mass * GRAVITY * math.cos(self.incline) / (tension * bending)
         stiffness = self.axial_stiffness or STEEL_EA_PER_MASS * self.mass
         stretch = stiffness * curvature**2 / (self.mass * (1 + (curvature * self.length) ** 2 / 8))
@@ -204,7 +224,7 @@ class CableModel:
             belief = _heavy_tailed(tension, self.tension_guess, 0.55)
         else:
             belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
-            belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 4)
+            belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 5)
             belief -= np.clip(2 * np.log(self.mass * SLACK_WAVE_SPEED**2 / tension), 0, 3)
         if self.known_ei:
             return belief

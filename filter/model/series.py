@@ -27,7 +27,6 @@ class Series(NamedTuple):
     log_omega: Array  # [row, order − 1]
     slopes: Array  # of log_omega: [row, order − 1, (ln ξ, unknowns…)]
     damping: Array
-    shapes: Array  # [row, order − 1, channel]
 
 
 def loosened(cable: CableModel) -> CableModel:
@@ -43,7 +42,7 @@ def _in_proportion(cable: CableModel) -> CableModel:
         tuple((x / length, stiffness) for x, stiffness in cable.supports),
         tuple((x / length, mass / (cable.mass * length)) for x, mass in cable.weights),
         tuple(x / length for x in cable.spacers), None, 0.0, None, None, None,
-        tuple(x and round(x / length, 4) for x in cable.positions),
+        tuple(x and round(x / length, 4) for x in cable.positions), fineness=cable.fineness,
     )  # fmt: skip
 
 
@@ -53,8 +52,7 @@ def _mode_count(cable: CableModel) -> int:
 
 @lru_cache(maxsize=32)
 def _frequencies(cable: CableModel, unknowns: tuple[Unknown, ...]) -> Series:
-    """With no shapes."""
-    cells, count = cells_of(unknowns), _mode_count(cable)
+    cells, count = cells_of(unknowns, cable.fineness), _mode_count(cable)
     centres = np.column_stack([np.tile(LOG_XIS, len(cells.centres)), np.repeat(cells.centres, len(LOG_XIS), axis=0)])
     width = centres.shape[1]
     cases = (centres[:, None] + DIFFERENCE * np.eye(width + 1, width, -1)).reshape(-1, width)
@@ -68,7 +66,6 @@ def _frequencies(cable: CableModel, unknowns: tuple[Unknown, ...]) -> Series:
         log_omega[:, 0].copy(),
         slopes.copy(),
         modes.damping[:: width + 1].copy(),
-        np.empty(0),
     )
 
 
@@ -80,8 +77,13 @@ def _shapes(cable: CableModel) -> NDArray[np.float32]:
 
 
 def series_of(cable: CableModel) -> Series:
-    """Of the cable when it is `loosened`."""
+    """Return the table of the cable when it is `loosened`."""
     unit = _in_proportion(loosened(cable))
     table = _frequencies(replace(unit, positions=()), unit.unknowns)
     scale = -0.5 * math.log(cable.mass) - 2 * math.log(cable.length)
-    return table._replace(log_omega=table.log_omega + scale, shapes=_shapes(unit).astype(float))
+    return table._replace(log_omega=table.log_omega + scale)
+
+
+def shapes_of(cable: CableModel) -> Array:
+    """Return φ for each row of the table: [row, order − 1, channel]."""
+    return _shapes(_in_proportion(loosened(cable))).astype(float)

@@ -18,27 +18,40 @@ REACH = 2.4  # deviations that the cells cover
 OVERLAP = 0.6  # a cell's deviation over the step between cells: their sum then ripples by under 0.2%
 
 
+NUMBERING, SLENDER, STOCKY = range(3)  # how finely the unknowns are cut: to number peaks, and to fit a cable
+
+
 class Unknown(NamedTuple):
     name: str
     cause: str  # its entry in the uncertainty budget
-    cells: int
+    cells: tuple[int, int, int]  # at each fineness
     scouts: tuple[float, ...] = (0.0,)  # values of z that between them show every kind of series that it can make
 
 
-FIXITY = Unknown("fixity", "ends", 7)
-IMBALANCE = Unknown("imbalance", "ends", 1)
-SEEN_IMBALANCE = IMBALANCE._replace(cells=3)  # by mode shapes, which are far from linear in it
-VISCOSITY = Unknown("viscosity", "damper", 11, (-1.0, 0.0, 1.0))
-STIFFNESS = Unknown("stiffness", "fittings", 7, (-1.4, 0.0, 0.7, 1.4, 2.1))
-RINGS = Unknown("stiffness of both rings", "fittings", 13, (-1.1, 0.0, 1.1))
-RING_IMBALANCE = Unknown("imbalance of the rings", "fittings", 1)
-TWIN_TENSION = Unknown("twin tension", "fittings", 25, (0.0, -0.2, 0.4, -0.6, 0.8, -1.1, 1.4))
-LINK_STIFFNESS = Unknown("link stiffness", "fittings", 2)
+FIXITY = Unknown("fixity", "ends", (1, 3, 7))
+IMBALANCE = Unknown("imbalance", "ends", (1, 1, 3))
+SIGNED_IMBALANCE = Unknown("signed imbalance", "ends", (1, 1, 5))  # mode shapes show which end is the stiffer
+VISCOSITY = Unknown("viscosity", "damper", (11, 9, 9), (-1.0, 0.0, 1.0))
+DAMPER_SPRING = Unknown("damper's spring", "damper", (1, 4, 4))
+STIFFNESS = Unknown("stiffness", "fittings", (7, 7, 7), (-1.4, 0.0, 0.7, 1.4, 2.1))
+RINGS = Unknown("stiffness of both rings", "fittings", (13, 13, 13), (-1.1, 0.0, 1.1))
+RING_IMBALANCE = Unknown("imbalance of the rings", "fittings", (1, 1, 1))
+TWIN_TENSION = Unknown("twin tension", "fittings", (25, 25, 25), (0.0, -0.2, 0.4, -0.6, 0.8, -1.1, 1.4))
+LINK_STIFFNESS = Unknown("link stiffness", "fittings", (2, 2, 2))
 
 
-def fixities(mean: Array, imbalance: Array) -> tuple[Array, Array]:
-    """Of the near and the far end, from 0 (pinned) to 1 (clamped). Both extremes are common, and ends are alike."""
-    return ndtr(1.2 * mean + 0.55 * imbalance), ndtr(1.2 * mean - 0.55 * imbalance)
+def fixities(mean: Array, imbalance: Array, is_signed: bool = True) -> tuple[Array, Array]:
+    """Return the fixity of the near and the far end, from 0 (pinned) to 1 (clamped). Both extremes are common.
+
+    Frequencies alone show only how much the ends differ, so unless `is_signed` the near one is taken as the stiffer.
+    """
+    apart = 0.9 * imbalance if is_signed else np.exp(0.9 * imbalance - 0.5)
+    return ndtr(1.3 * mean + apart), ndtr(1.3 * mean - apart)
+
+
+def damper_spring(z: Array) -> Array:
+    """Return a damper's stiffness over that of the cable there: next to none in oil, and about as much in rubber."""
+    return np.exp(1.8 * z - 1.0)
 
 
 def viscosity(z: Array, place: float) -> Array:
@@ -72,8 +85,8 @@ class Cells(NamedTuple):
     log_weight: Array
 
 
-def cells_of(unknowns: tuple[Unknown, ...]) -> Cells:
-    counts = [unknown.cells for unknown in unknowns]
+def cells_of(unknowns: tuple[Unknown, ...], fineness: int) -> Cells:
+    counts = [unknown.cells[fineness] for unknown in unknowns]
     while math.prod(counts) > MOST_CELLS:
         counts[counts.index(max(counts))] -= 1
     sd = np.array([min(OVERLAP * 2 * REACH / count, 0.8) if count > 1 else 1.0 for count in counts])

@@ -8,7 +8,7 @@ import numpy as np
 from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Notice, Peak, Rival
 from ...method import Array, Indices
-from .outcome import Unsure
+from .outcome import Inconclusive
 from .posterior.errors import MISFIT
 from .posterior.fit import UNRESOLVED, Fit
 
@@ -89,7 +89,7 @@ def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
         )
 
 
-def _deciding(cable: Cable, unsure: Unsure) -> str:
+def _deciding(cable: Cable, unsure: Inconclusive) -> str:
     """The one thing that best tells the two likeliest numberings apart."""
     first, second = unsure.lowest_modes[:2]
     if abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(GUESS_DECIDES) and not cable.tension_guess:
@@ -102,7 +102,7 @@ def _deciding(cable: Cable, unsure: Unsure) -> str:
     )
 
 
-def of_doubt(cable: Cable, unsure: Unsure) -> Iterator[Notice]:
+def of_doubt(cable: Cable, unsure: Inconclusive) -> Iterator[Notice]:
     if unsure.code == "ambiguous":
         first, second = map(_rounded, unsure.tensions[:2].tolist())
         message = f"Two numberings of the modes fit: the tension may be near {first} or {second}."
@@ -118,6 +118,6 @@ def peaks_of(frequencies: Array, orders: Indices | None = None) -> tuple[Peak, .
     return tuple(Peak(hertz, order or None) for hertz, order in zip(frequencies.tolist(), numbers, strict=True))
 
 
-def rivals_of(unsure: Unsure) -> tuple[Rival, ...]:
+def rivals_of(unsure: Inconclusive) -> tuple[Rival, ...]:
     rows = zip(unsure.tensions.tolist(), unsure.chances.tolist(), unsure.orders.tolist(), strict=True)
     return tuple(Rival(tension, chance, tuple(order or None for order in orders)) for tension, chance, orders in rows)

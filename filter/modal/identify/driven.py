@@ -5,7 +5,7 @@ import numpy as np
 from ...method import Array
 from .numbering.candidates import DRIVEN, ForcedClues, number_peaks
 from .numbering.machines import is_hum
-from .outcome import Identification, Unsure
+from .outcome import Identification, Inconclusive
 from .posterior.fit import fit_cable
 from .resonances.forced import faintest_residue, find_resonances, fits_throughout, observe_forced
 from .resonances.response import Spectra
@@ -35,7 +35,7 @@ def best_stretch(samples: Array) -> Array:
     return samples[start:stop]
 
 
-def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Unsure:
+def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Inconclusive:
     """The cost grows with the square of the sensors, so many of them get a shorter stretch if that is enough."""
     samples, short = samples[-MOST_FORCED_SAMPLES:], max(4 * MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
     if len(samples) > short:
@@ -49,21 +49,21 @@ def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -
     return _fit_forced(rig, samples, force, channels)
 
 
-def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Unsure:
+def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Inconclusive:
     stretch = best_stretch(samples[:, [force, *channels]])
     if len(stretch) < SHORTEST_STRETCH or not np.all(np.ptp(stretch, axis=0) > 0):
-        return Unsure("no-modes")
+        return Inconclusive("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
     try:
         model = find_resonances(spectra, MOST_FORCED_MODES)
         if model is None:
-            return Unsure("no-modes")
+            return Inconclusive("no-modes")
         seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
     except np.linalg.LinAlgError:  # poles that cannot be told apart, as when the tension moved between two blows
-        return Unsure("no-modes")
+        return Inconclusive("no-modes")
     seen.clear &= ~is_hum(seen)
     if not seen.clear.any():
-        return Unsure("no-modes")
+        return Inconclusive("no-modes")
     clear, tolerance = np.flatnonzero(seen.clear), rig.sensors.tolerance
     clear = clear[np.argsort(seen.frequency[clear])]
     placed = np.array([x is not None and rig.cable.positions[force] is not None for x in rig.cable.positions])
@@ -79,17 +79,17 @@ def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Id
     peaks = Peaks.exact(seen.frequency[clear], seen.frequency[clear] * sd, np.log1p(1 / sd))
     numbering = number_peaks(rig.cable, peaks, channels, DRIVEN, clues=clues)
     if numbering is None or not numbering.is_certain:
-        return Unsure.of(peaks.frequency, numbering)
+        return Inconclusive.of(peaks.frequency, numbering)
     seen.orders[clear] = numbering.orders
     # Until the waves have run to and fro a few times, the modes have not formed.
     pushed = np.cumsum((stretch[:, 0] - stretch[:, 0].mean()) ** 2)
     periods = np.sum(pushed > FIRST_PUSH * pushed[-1]) / rig.rate * seen.spacing
     if periods < FORMING_PERIODS / 2:
-        return Unsure.of(peaks.frequency, numbering, "early")
+        return Inconclusive.of(peaks.frequency, numbering, "early")
     seen.covariance *= 1 + (FORMING_PERIODS / periods) ** 2
-    fit = fit_cable(rig.cable, seen, rig.sensors, numbering.readings[0], 0 * seen.drive)
+    fit = fit_cable(rig.cable, seen, rig.sensors, numbering.readings[0], 0 * seen.process_noise)
     if fit is None:
-        return Unsure("no-modes", peaks.frequency)
+        return Inconclusive("no-modes", peaks.frequency)
     crowded = model.spectra.omega[-1] < CUT_SHORT * spectra.omega[-1] and len(seen.orders) > CROWD
     energy, seconds, held_still = np.zeros(len(seen.clear)), len(stretch) / rig.rate, fits_throughout(model, seen.clear)
     return Identification(seen, fit, energy, crowded, seconds, held_still, peaks.frequency, numbering.orders)

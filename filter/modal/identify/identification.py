@@ -4,7 +4,7 @@ import numpy as np
 
 from ...method import Array
 from .driven import identify_driven
-from .outcome import Identification, Unsure
+from .outcome import Identification, Inconclusive
 from .rig import Rig
 from .unforced import identify_unforced
 
@@ -17,17 +17,17 @@ def _working(samples: Array, channels: list[int]) -> list[int]:
     return [channel for channel, count in zip(channels, good, strict=True) if count > NEARLY_AS_MUCH * good.max()]
 
 
-def identify(rig: Rig, samples: Array, expected: float | None = None) -> Identification | Unsure:
+def identify(rig: Rig, samples: Array, expected: float | None = None) -> Identification | Inconclusive:
     """Use the force where the responses follow it, and the responses alone otherwise.
 
     If a tension is `expected`, the responses alone give another one only on overwhelming evidence.
     """
-    force, found = rig.sensors.force, Unsure("no-modes")
+    force, found = rig.sensors.force, Inconclusive("no-modes")
     responses = [channel for channel in range(samples.shape[1]) if channel != force]
     if force is not None:
         driven = _working(samples, [channel for channel in responses if rig.in_plane[channel] == rig.in_plane[force]])
         found = identify_driven(rig, samples, force, driven) if driven else found
-    if isinstance(found, Unsure) and found.code != "early" and (working := _working(samples, responses)):
+    if isinstance(found, Inconclusive) and found.code != "early" and (working := _working(samples, responses)):
         unforced = identify_unforced(rig, samples, working, expected)
         found = unforced if isinstance(unforced, Identification) or found.code == "no-modes" else found
     return found

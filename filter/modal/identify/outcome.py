@@ -28,7 +28,7 @@ class Identification:
 
 
 @dataclass
-class Unsure:
+class Inconclusive:
     """`code` is a warning's. The other arrays have a row for each numbering that has a chance, the likeliest first."""
 
     code: str
@@ -44,7 +44,7 @@ class Unsure:
         return float(self.tensions[0]) if len(self.chances) and self.chances[0] > CERTAIN else 0.0
 
     @classmethod
-    def of(cls, peaks: Array, numbering: Numbering | None, code: str | None = None) -> "Unsure":
+    def of(cls, peaks: Array, numbering: Numbering | None, code: str | None = None) -> "Inconclusive":
         """With no `code`, the numbering's own odds give it."""
         if numbering is None:
             return cls(code or "no-modes", peaks)

@@ -14,7 +14,7 @@ from ...method import Array, Indices
 from . import advice
 from .budget import lasting_errors, share_of_calibrated_ends
 from .numbering.candidates import TYPED, Reading, number_peaks
-from .outcome import Unsure
+from .outcome import Inconclusive
 from .posterior.comparison import Sensors
 from .posterior.errors import LEVELS
 from .posterior.fit import Fit, fit_cable, frequencies_at
@@ -93,7 +93,7 @@ def estimate_from_frequencies(
                 "peaks that are not the cable's, or give the orders"
             )
         if not numbering.is_certain:
-            unsure = Unsure.of(hertz, numbering, "ambiguous")
+            unsure = Inconclusive.of(hertz, numbering, "ambiguous")
             warnings, rivals = tuple(advice.of_doubt(cable, unsure)), advice.rivals_of(unsure)
             return Estimate(
                 cable.name, 0.0, "searching", warnings=warnings, final=True, peaks=advice.peaks_of(hertz), rivals=rivals

@@ -24,7 +24,7 @@ from .numbering.candidates import (
 )
 from .numbering.companions import set_harmonics_aside, split_planes
 from .numbering.machines import find_machine, is_hum, is_mains
-from .outcome import Identification, Unsure
+from .outcome import Identification, Inconclusive
 from .posterior.errors import MISFIT
 from .posterior.fit import fit_cable
 from .resonances.observed import Lines, Observed
@@ -298,12 +298,12 @@ def _misses_the_blow(
     return look.rings or has_faded(look.pieces[0][:, channels])
 
 
-def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None) -> Identification | Unsure:
+def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None) -> Identification | Inconclusive:
     peaks = find_peaks([piece[:, channels] for piece in look.pieces], rig.rate, rig.usable_band)
     numbering, tones = _number(rig, look, peaks, channels)
     if numbering is None or not numbering.is_certain:
         hums = np.sum(tones & peaks.sure) > max(1, np.sum(peaks.sure) / 2) and not (numbering and numbering.is_cable)
-        return Unsure.of(peaks.frequency, numbering, "hum" if hums or (numbering and numbering.is_machine) else None)
+        return Inconclusive.of(peaks.frequency, numbering, "hum" if hums or (numbering and numbering.is_machine) else None)
     reading, seconds = numbering.readings[0], max(map(len, look.pieces)) / rig.rate
     # A short record cannot resolve a denser series, so that its absence says little.
     is_resolved = numbering.margin > LEAST_MARGIN + RESOLVING_PERIODS - seconds * reading.lowest_mode
@@ -313,12 +313,12 @@ def _identify(rig: Rig, look: Look, channels: list[int], expected: float | None)
     is_confirmed = expected is None or abs(expected / reading.tension - 1) < within or is_overwhelming
     measure = _measured_ringing if look.rings else _measured
     if _misses_the_blow(rig, look, peaks, numbering, tones, channels):
-        return Unsure("no-modes", peaks.frequency)
+        return Inconclusive("no-modes", peaks.frequency)
     found = measure(rig, look, peaks, numbering, tones, channels) if is_resolved and is_confirmed else None
-    return found or Unsure.of(peaks.frequency, numbering, "early")
+    return found or Inconclusive.of(peaks.frequency, numbering, "early")
 
 
-def identify_unforced(rig: Rig, samples: Array, channels: list[int], expected: float | None) -> Identification | Unsure:
+def identify_unforced(rig: Rig, samples: Array, channels: list[int], expected: float | None) -> Identification | Inconclusive:
     doubts = []
     for look in _looks(rig, fill_short_holes(samples), channels):
         if isinstance(found := _identify(rig, look, channels, expected), Identification):

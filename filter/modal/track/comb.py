@@ -133,7 +133,7 @@ class Comb:
         model, seen = tracker.model, found.seen
         modes = seen.clear & (seen.orders > 0)
         cycles = model.omega[modes] / (2 * np.pi)
-        power = (seen.drive / (2 * model.decay))[modes] * np.sum(np.abs(seen.pickup[modes]) ** 2, axis=1)
+        power = (seen.process_noise / (2 * model.decay))[modes] * np.sum(np.abs(seen.output_matrix[modes]) ** 2, axis=1)
         length = max(6 * tracker.tuning.period, 192)
         while True:
             length = fast_length(length)

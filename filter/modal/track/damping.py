@@ -35,7 +35,7 @@ class DampingPool:
         self.sums *= np.array([[kept], [kept], [kept * kept], [kept * kept]])
         slot, weight = 2 * seen.orders + seen.in_plane, found.energy * own
         radians = 2 * np.pi * seen.frequency * found.seconds
-        self.sums[:, slot] += new_share * np.array([weight, weight * damping, (weight * sd) ** 2, weight**2 / radians])
+        self.sums[:, slot] += new_share * np.array([weight, weight * damping, (weight * sd) ** 2, 0 * radians])
         weight = self.sums[0, slot] + 1e-300
         damping, (variance, bias) = self.sums[1, slot] / weight + 1e-12, self.sums[2:, slot] / weight / weight
         # Judged at the cable's typical ζ, as judging each by its own would let only high readings through.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..identify.identification import identify
-from ..identify.outcome import Identification, Unsure
+from ..identify.outcome import Identification, Inconclusive
 from ..identify.rig import Rig
 from ...method import Array
 from .damping import DampingPool
@@ -118,7 +118,7 @@ class Job:
                 break
             samples = bridge_holes(history.samples(start))
             found = identify(self.rig, samples, old.tension)
-            if isinstance(found, Unsure) or not found.seen.absolute:
+            if isinstance(found, Inconclusive) or not found.seen.absolute:
                 continue
             change, tracked = (tension / before.tension - 1 for tension in (found.fit.tension, old.tension))
             log_odds = (change**2 - (change - tracked) ** 2) / (2 * (found.fit.variance + before.variance))
@@ -155,7 +155,7 @@ class Job:
         now, history = self.now, self.history
         samples, pitch = bridge_holes(history.samples(start)), history.pitch(start)
         found = identify(self.rig, samples, expected)
-        if isinstance(found, Unsure):
+        if isinstance(found, Inconclusive):
             if start <= max(now.since, history.oldest) or found.suspected:
                 now.unsure = found
             return False
@@ -205,12 +205,12 @@ class Job:
         now = self.now
         for stretch in self._stretches(old):
             found = identify(self.rig, stretch.samples, old.tension)
-            if isinstance(found, Unsure) and found.suspected and old.comb:
+            if isinstance(found, Inconclusive) and found.suspected and old.comb:
                 now.unsure = found
                 if stretch.start == now.since and abs(math.log(found.suspected / old.tension)) > RENUMBERED:
                     now.lock, now.was_locked, now.onset = None, True, self.history.end
                     return
-            if isinstance(found, Unsure) or not _is_worth_having(found, old.found):
+            if isinstance(found, Inconclusive) or not _is_worth_having(found, old.found):
                 continue
             # With a force, stretched time fits only roughly, and a cut may have left the blow out.
             is_as_recorded = not stretch.was_moving and stretch.start <= max(now.since, self.history.oldest)

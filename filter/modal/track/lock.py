@@ -14,7 +14,7 @@ from .comb import Comb
 from .history import History
 from .kalman.kernels import STRIDE
 from .kalman.regimes import STEADY, TENSION, UNMOVED
-from .kalman.state import PITCH, SURPRISE
+from .kalman.state import PITCH, INNOVATION_RATIO
 from .tracker import Tracker
 
 DRIFT = 1e-7  # relative variance a second that a tension gains while it cannot be seen: 2% in an hour
@@ -193,7 +193,7 @@ class Lock:
         missed, energy = tracker.feed(samples, None if self.quiet else self._restlessness(now), muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
-        if (surprise := tracker.motion.summary.item(SURPRISE)) > UNEASY:
+        if (surprise := tracker.motion.summary.item(INNOVATION_RATIO)) > UNEASY:
             self.uneasy_at, self.startled_at = now, now if surprise > STARTLED else self.startled_at
         if self.comb is None:
             self._check_innovations(missed, energy, len(samples), now)

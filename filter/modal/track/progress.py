@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..identify.outcome import Unsure
+from ..identify.outcome import Inconclusive
 from ...method import Array
 from .damping import DampingPool
 from .history import History
@@ -22,7 +22,7 @@ class Progress:
     """Times are sample indices."""
 
     lock: Lock | None = None
-    unsure: Unsure = field(default_factory=lambda: Unsure("no-modes"))
+    unsure: Inconclusive = field(default_factory=lambda: Inconclusive("no-modes"))
     was_locked: bool = False
     since: int = 0  # older samples belong to a cable that was lost
     onset: int = 0  # when the motion last grew suddenly
@@ -52,7 +52,7 @@ class Progress:
         self.next_identification = min(self.next_identification, index)
 
     def _lose(self, lock: Lock, end: int, rate: float) -> None:
-        self.lock, self.unsure, self.was_locked = None, Unsure("no-modes"), True
+        self.lock, self.unsure, self.was_locked = None, Inconclusive("no-modes"), True
         self.onset = max(end - (lock.comb.length // 2 if lock.comb else int(0.25 * rate)), self.since)
         # With a force it may only be that a new mode has been excited, and then the older samples still hold.
         self.since, self.next_identification = (self.onset, end + FEWEST_SAMPLES) if lock.comb else (self.since, end)

@@ -34,14 +34,14 @@ def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, flo
     return rig.band or (0.3 * float(own.min()), float(min(high, PASSBAND * rig.rate)))
 
 
-def _feed_through(stretch: Array, steps: Complex, pickup: Complex, passband: BandPass, rate: float) -> Array:
+def _feed_through(stretch: Array, steps: Complex, output_matrix: Complex, passband: BandPass, rate: float) -> Array:
     """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
     hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
     gain = passband.gain(hertz / rate)
     keep = gain > STOPPED
     spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
     forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
-    left = spectra[1:] - 0.5 * (pickup.T @ forward + pickup.T.conj() @ backward) * spectra[0]
+    left = spectra[1:] - 0.5 * (output_matrix.T @ forward + output_matrix.T.conj() @ backward) * spectra[0]
     taps = delay ** np.arange(LEAD, -LEAD - 1, -1)[:, None] * spectra[0]
     terms = np.vstack([taps, (forward + backward) * gain[keep], 1j * (forward - backward) * gain[keep]])
     terms = np.ascontiguousarray(terms).view(np.float64)
@@ -79,18 +79,18 @@ class Tracker:
         gain = passband.gain(frequency / rate)
         informs = own & (gain >= min(PASSED, gain[own].max()))
         omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
-        decay, pickup = np.minimum(omega * seen.damping, 0.3), seen.pickup[:, channels]
+        decay, output_matrix = np.minimum(omega * seen.damping, 0.3), seen.output_matrix[:, channels]
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
             omega = omega * np.sqrt(1 - seen.damping**2)
             stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
-            taps = _feed_through(stretch, np.exp(1j * omega - decay), pickup, passband, rate)
+            taps = _feed_through(stretch, np.exp(1j * omega - decay), output_matrix, passband, rate)
             unknown_force = float(np.var(stretch[:, 0]))
-            drive, start = seen.drive + 1e-7 * unknown_force, 100 * unknown_force / decay
+            process_noise, start = seen.process_noise + 1e-7 * unknown_force, 100 * unknown_force / decay
         else:
             decay = np.maximum(decay, 5e-4 * omega)
-            drive = seen.drive * gain**2 + 1e-300
-            start = 4 * drive / decay
+            process_noise = seen.process_noise * gain**2 + 1e-300
+            start = 4 * process_noise / decay
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
         tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force)
@@ -98,8 +98,8 @@ class Tracker:
             tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(
             Oscillators(
-                omega, by_tension, by_ei, informs.astype(float), decay, drive,
-                np.vstack([pickup.real, -pickup.imag]).T.copy(), seen.noise[channels], share / share.sum(),
+                omega, by_tension, by_ei, informs.astype(float), decay, process_noise,
+                np.vstack([output_matrix.real, -output_matrix.imag]).T.copy(), seen.noise[channels], share / share.sum(),
             ),
             tuning,
             Motion.at_rest(start),
@@ -108,8 +108,8 @@ class Tracker:
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
 
-    def feed(self, samples: Array, restlessness: float | None, muted: Mask | None = None) -> tuple[float, float]:
-        """Band-pass and filter; with no `restlessness`, θ is held.
+    def feed(self, samples: Array, tension_process_noise: float | None, muted: Mask | None = None) -> tuple[float, float]:
+        """Band-pass and filter; with no `tension_process_noise`, θ is held.
 
         Returns the energy of the innovations, and with a force that of the responses.
         """
@@ -128,7 +128,7 @@ class Tracker:
             responses[:, muted] = np.nan
         if self.warming:
             responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, restlessness or math.nan)
+        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan)
         return self.motion.summary.item(MISSED), energy
 
     @cached_property
@@ -167,10 +167,10 @@ class Tracker:
         self.regimes.covariance[STEADY:, 0, 0] += variance
         chance[UNMOVED], chance[STEADY] = chance[UNMOVED] - moved, chance[STEADY] + moved
 
-    def level_gusts(self) -> None:
+    def level_process_noise(self) -> None:
         """After a calm: a mode that is still thought silent would pull its neighbours, and T, towards itself."""
-        gust = self.motion.gust
-        np.maximum(gust, np.quantile(gust, 0.75), out=gust)
+        scale = self.motion.process_noise_scale
+        np.maximum(scale, np.quantile(scale, 0.75), out=scale)
 
     def settle(self) -> None:
         """Start UNMOVED afresh from STEADY."""

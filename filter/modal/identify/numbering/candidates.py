@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter
 
 from .....config.units import GRAVITY
 from ....model.model import STEEL_EA_PER_MASS, CableModel
-from ....model.series import LOG_XIS, Series, loosened, series_of
+from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
 from ....method import Array, Indices, Mask
 from ..spectra.peaks import Peaks
 from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
@@ -159,7 +159,7 @@ def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: A
     misfit = np.log(clues.residue / (np.take_along_axis(residue, matched, axis=1) + 1e-300) + 1e-9)
     # Near a node, a small error of position is a large one of size.
     nearness = (0.03 / (np.abs(np.take_along_axis(shapes, matched, axis=1)) + 0.015)) ** 2
-    scatter = 0.05 if all(unknown.cause == "ends" for unknown in loosened(cable).unknowns) else 0.5
+    scatter = 0.5 if loosened(cable).unknowns else 0.05
     width = np.sqrt(clues.residue_sd**2 + scatter**2 + nearness + nearness[:, :, [clues.force]])
     # One part in twenty allows for a wrong position or calibration.
     odds = np.log(0.05 + 0.95 * 5 / (2.5 * width) * np.exp(-0.5 * (misfit / width) ** 2))
@@ -189,7 +189,7 @@ def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask
 
 
 def _rows(cable: CableModel, series: Series, channels: list[int]) -> Rows:
-    seen = np.nan_to_num(series.shapes[:, :, channels] ** 2 * cable.cables / 2, nan=0.4).max(axis=2)
+    seen = np.nan_to_num(shapes_of(cable)[:, :, channels] ** 2 * cable.cables / 2, nan=0.4).max(axis=2)
     # Sag raises mode 1 by about λ²/25, and λ² = (mgL/T)²·EA/T.
     xi = np.exp(series.centres[:, 0])
     unit_tension = (2 * np.pi * xi / cable.length) ** 2
@@ -254,7 +254,7 @@ def number_peaks(
         return np.exp(series.log_omega[row[found]] + moves[found, :1]) * np.sqrt(np.maximum(stretch, 0.1))
 
     if clues:
-        scores += _forced_score(cable, clues, hertz_of(np.arange(len(row))), series.shapes[row], orders)
+        scores += _forced_score(cable, clues, hertz_of(np.arange(len(row))), shapes_of(cable)[row], orders)
     log_tension = 2 * (moves[:, 0] + series.centres[row, 0] + math.log(2 * math.pi / cable.length))
     log_tension += np.log(np.maximum(1 + 2 * moves[:, 1], 0.1))
     left, readings, members = np.argsort(-scores), [], []

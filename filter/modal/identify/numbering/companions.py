@@ -48,7 +48,8 @@ def split_planes(cable: CableModel, seen: Observed, energy: Array, hums: Mask, x
     is_above = seen.frequency[own] > seen.frequency[other]
     upper, lower = np.where(is_above, own, other), np.where(is_above, other, own)
     # Nothing is stiffer than a clamp or softer than a pin. Otherwise the louder plane is the sensor's own.
-    keeps_upper = {"clamped": True, "pinned": False}.get(cable.ends, energy[upper].sum() > energy[lower].sum())
+    is_upper_louder = energy[upper].sum() > energy[lower].sum()
+    keeps_upper = {("clamped", "clamped"): True, ("pinned", "pinned"): False}.get(cable.ends, is_upper_louder)
     kept, dropped = (upper, lower) if keeps_upper else (lower, upper)
     gap = float(np.median(np.log(seen.frequency[dropped] / seen.frequency[kept])))
     seen.orders[kept], seen.orders[dropped] = orders[kept], 0

@@ -58,12 +58,13 @@ def log_tension(cable: CableModel, points: Array) -> Array:
     return points[..., LOG_EI] + 2 * (points[..., LOG_XI] - math.log(cable.length))
 
 
-def _solve(cable: CableModel, cells: Cells, misfit: Array, slopes: Array, covariances: Array) -> Posterior:
-    """Bayes' rule for a linear model and normal errors."""
-    roots, (count, rows, width) = np.linalg.cholesky(covariances), slopes.shape
+def _solve(cable: CableModel, cells: Cells, misfit: Array, slopes: Array, whitening: Array, bias: Array) -> Posterior:
+    """Apply Bayes' rule to a linear model, with normal errors whose mean under each hypothesis is `bias`."""
+    count, rows, width = slopes.shape
     away, stiffness = cells.centre - cells.point, cells.sd**-2
     joined = np.concatenate([slopes, misfit[:, :, None]], axis=2).transpose(1, 0, 2).reshape(rows, -1)
-    white = (np.linalg.inv(roots) @ joined).reshape(-1, rows, count, width + 1).transpose(2, 0, 1, 3)
+    white = (whitening @ joined).reshape(-1, rows, count, width + 1).transpose(2, 0, 1, 3)
+    white[..., -1] -= np.einsum("hij,hj->hi", whitening, bias)
     products = white.swapaxes(2, 3) @ white
     information = products[..., :-1, :-1] + (stiffness[:, :, None] * np.eye(width))[:, None]
     covariance = np.linalg.inv(information).astype(float)
@@ -71,7 +72,7 @@ def _solve(cable: CableModel, cells: Cells, misfit: Array, slopes: Array, covari
     squares = np.sum((white[..., -1] - (white[..., :-1] @ step[..., None])[..., 0]) ** 2, axis=2)
     squares += np.sum(stiffness[:, None] * (step - away[:, None]) ** 2, axis=2)
     mean = cells.point[:, None] + step
-    volume = np.linalg.slogdet(information)[1] + 2 * np.log(np.einsum("hii->hi", roots)).sum(axis=1)
+    volume = np.linalg.slogdet(information)[1] - 2 * np.log(np.einsum("hii->hi", whitening)).sum(axis=1)
     weight = (cells.log_weight - np.log(cells.sd).sum(axis=1))[:, None] - 0.5 * (squares + volume)
     bounded = np.clip(mean, -150, 150)
     weight += cable.log_prior(np.exp(log_tension(cable, bounded)), np.exp(bounded[..., LOG_EI]))
@@ -90,7 +91,7 @@ def _starts(comparison: Comparison, sag: Array) -> Cells:
     sd = np.tile(np.append(KNOWN_EI_SD if cable.known_ei else FLAT_SD, table.sd), (len(centre), 1))
     cells = Cells(centre, sd, table.log_weight, centre, np.arange(len(centre)) // len(LOG_XIS))
     slopes = np.concatenate([np.full((*misfit.shape, 1), 0.5), table.slopes[:, at]], axis=2)
-    rough = _solve(cable, cells, misfit - log_ei[:, None] / 2, slopes, np.diag(variance)[None])
+    rough = _solve(cable, cells, misfit - log_ei[:, None] / 2, slopes, np.diag(variance**-0.5)[None], 0 * variance[None])
     weight, xi_sd = rough.log_weight[:, 0], np.sqrt(rough.covariance[:, 0, LOG_XI, LOG_XI])
     cells = cells._replace(point=centre + np.clip(rough.mean[:, 0] - centre, -2 * sd, 2 * sd))
     # Where ξ is well within one cell, its neighbours would only close in on the same point.
@@ -120,7 +121,7 @@ def _without_known_stiffnesses(cable: CableModel, cells: Cells) -> Cells:
 
 
 def _weighed(comparison: Comparison, cells: Cells, misfit: Array, slopes: Array) -> Posterior:
-    found = _solve(comparison.cable, cells, misfit, slopes, comparison.covariances())
+    found = _solve(comparison.cable, cells, misfit, slopes, comparison.whitening(), comparison.errors.mean)
     return found._replace(log_weight=found.log_weight + comparison.errors.log_share)
 
 
@@ -150,12 +151,12 @@ def _strays(comparison: Comparison, found: Posterior) -> tuple[list[int], list[f
     """The few modes that are likelier to be astray than the rest are to scatter so, and by how much."""
     cell = int(np.argmax(found.log_weight.max(axis=1)))
     slopes, count = found.slopes[cell], len(comparison.modes)
-    misfit = found.misfit[cell] - slopes @ (found.cells.centre[cell] - found.cells.point[cell])
-    inverses = np.linalg.inv(comparison.covariances())
+    misfits = found.misfit[cell] - slopes @ (found.cells.centre[cell] - found.cells.point[cell]) - comparison.errors.mean
+    inverses = comparison.precisions()
     pulls = inverses @ slopes
     inverses -= pulls @ found.covariance[cell] @ pulls.swapaxes(1, 2)
     best, strays = -math.inf, ([], [])
-    for inverse, weight in zip(inverses, found.log_weight[cell], strict=True):
+    for inverse, misfit, weight in zip(inverses, misfits, found.log_weight[cell], strict=True):
         chosen, sizes = [], []
         for _ in range((count + 1) // 5):
             pull, held = (inverse @ misfit)[:count], np.maximum(np.diag(inverse)[:count], 1e-9)

@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from ....model.model import CableModel
 from ....model.series import DIFFERENCE
 from ....method import Array, Indices
+from ... import parameters as tuned
 from ..resonances.observed import Observed
 from .errors import DAMPING, FREQUENCY, SHAPE, model_errors
 
-OWN_DAMPING, OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0025, 0.0015, 0.0009  # of a stay without its damper
+OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0015, 0.0009  # of a stay without its damper
 WIDEST_SHAPE_SD = 0.1  # a shape that is measured worse is too near a node for its logarithm to be normal
 LOG_EI, LOG_XI = 0, 1  # the first parameters; the cable's unknowns follow
 
@@ -42,7 +44,7 @@ class Comparison:
         self.damped = np.flatnonzero(self.in_plane) if cable.damper_position else np.empty(0, int)
         shaped = modes[self.shape_mode] * width + self.shape_channel
         picks = np.concatenate([modes, count + modes[self.damped], 2 * count + shaped])
-        measured = [np.log(2 * np.pi * seen.frequency[modes]), seen.damping[modes][self.damped] - OWN_DAMPING]
+        measured = [np.log(2 * np.pi * seen.frequency[modes]), seen.damping[modes][self.damped] - tuned.OWN_DAMPING]
         self.measured = np.concatenate([*measured, np.log(seen.amplitude.ravel()[shaped])])
         self.kind = np.repeat([FREQUENCY, DAMPING, SHAPE], [len(modes), len(self.damped), len(shaped)])
         self.noise = seen.covariance[np.ix_(picks, picks)] + 1e-14 * np.eye(len(picks))
@@ -51,7 +53,10 @@ class Comparison:
         largest = np.max(np.where(usable, seen.amplitude[modes], 0.0), axis=1)
         crest[self.kind == SHAPE] = largest[self.shape_mode] / seen.amplitude.ravel()[shaped]
         orders = np.concatenate([self.orders, self.orders[self.damped], self.orders[self.shape_mode]])
-        self.errors = model_errors(self.kind, orders / cable.cables, crest, seen.absolute)
+        dampings = seen.damping[modes][seen.damping_sd[modes] < seen.damping[modes]]
+        middling = float(np.median(dampings)) if len(dampings) and not cable.damper_position else np.nan
+        self.errors = model_errors(cable, self.kind, orders / cable.cables, crest, seen.absolute, middling)
+        self._whitening: Array | None = None
         self.known_error = np.zeros_like(self.noise)  # of the model, whatever its level
 
     def _shared_errors(self) -> Array:
@@ -61,17 +66,26 @@ class Comparison:
         gains = (channel[:, None] == channel) * tolerance[channel] ** 2
         gains += tolerance[self.sensors.force] ** 2 if self.absolute else 100.0 * (mode[:, None] == mode)
         shared[np.ix_(self.kind == SHAPE, self.kind == SHAPE)] = gains
-        own = OWN_DAMPING_SD**2 + OWN_DAMPING_SCATTER**2 * np.eye(len(self.damped))
+        rubber = tuned.RUBBER_DAMPING * (self.cable.damper_position or 0.0) / self.cable.length
+        own = OWN_DAMPING_SD**2 + rubber**2 + OWN_DAMPING_SCATTER**2 * np.eye(len(self.damped))
         shared[np.ix_(self.kind == DAMPING, self.kind == DAMPING)] = own
         return shared
 
     def loosen(self, measurements: Indices, sd: Array | float) -> None:
         """The model may miss each of these by that much more."""
         self.known_error[measurements, measurements] += sd**2
+        self._whitening = None
 
-    def covariances(self) -> Array:
-        """One for each hypothesis of the model's error."""
-        return self.noise + self.shared + self.known_error + self.errors.covariance
+    def whitening(self) -> Array:
+        """Return the inverse Cholesky factor of the covariance, for each hypothesis of the model's error."""
+        if self._whitening is None:
+            roots = np.linalg.cholesky(self.noise + self.shared + self.known_error + self.errors.covariance)
+            self._whitening = np.array([dtrtri(root, lower=True)[0] for root in roots])
+        return self._whitening
+
+    def precisions(self) -> Array:
+        """Return the inverse of the covariance, for each hypothesis."""
+        return self.whitening().swapaxes(1, 2) @ self.whitening()
 
     def predict(self, points: Array, cable: CableModel | None = None, alike: int = 1) -> Array:
         """[point, measurement]"""

@@ -1,11 +1,15 @@
 """How far a real cable's modes may lie from the model's. The amount is not known, so each level is weighed."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ....method import Array, Indices
+from ....model.anchorage import effects_of_fittings
+from ....model.model import CableModel
+from ... import parameters as tuned
 
 
 class Level(NamedTuple):
@@ -40,25 +44,46 @@ FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
 
 
 class ModelErrors(NamedTuple):
+    """A row for each hypothesis: a level of error, with a kind of fitting that the setup does not rule out."""
+
+    mean: Array  # [hypothesis, measurement]
     covariance: Array  # [hypothesis, measurement, measurement]
     log_share: Array
     scatter: Array
+    fitting: Indices  # 0 for none
+    of_fittings: Array  # [fitting, measurement, measurement]: their part of the covariance
 
 
-def model_errors(kind: Indices, orders: Array, crest: Array, on_bench: bool) -> ModelErrors:
-    """`orders` is that of each measurement's mode, and `crest` the mode's largest shape over the one measured."""
-    is_frequency, covariances, shares, scatters = (kind == FREQUENCY).astype(float), [], [], []
-    least_shape = 0.0 if on_bench else FIELD_SHAPE
-    for level in LEVELS:
-        for shape, damping, share, bench_share in FURTHER if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]:
+def _log_likelihood_of_damping(measured: float, added: float) -> float:
+    """A fitting that would add more damping than the modes have is not there."""
+    if not measured > 0:
+        return 0.0
+    return -2.5 * math.log1p((math.log(measured / (tuned.OWN_DAMPING + added)) / tuned.OWN_DAMPING_SPREAD) ** 2 / 4)
+
+
+def model_errors(
+    cable: CableModel, kind: Indices, orders: Array, crest: Array, on_bench: bool, damping: float
+) -> ModelErrors:
+    """Return the hypotheses of docs/method.md, equation 12.
+
+    `orders` is that of each measurement's mode, `crest` the mode's largest shape over the one measured, and `damping`
+    that of a middling mode, or NaN.
+    """
+    is_frequency, rows, of_fittings = (kind == FREQUENCY).astype(float), [], []
+    together, least_shape = np.outer(is_frequency, is_frequency), 0.0 if on_bench else FIELD_SHAPE
+    further = FURTHER if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]
+    for number, effect in enumerate(effects_of_fittings(cable.length, orders, cable.undescribed_ends)):
+        moved = np.pi * orders * np.sqrt(effect.mean**2 + np.diag(effect.covariance))  # the phase at a sensor
+        of_fittings.append(effect.covariance * together + np.diag((kind == SHAPE) * (moved * crest) ** 2))
+        log_share = math.log(effect.share) + _log_likelihood_of_damping(damping, effect.damping)
+        for level, (shape, of_damping, share, bench_share) in itertools.product(LEVELS, further):
             sd = np.choose(kind, [
                 level.scatter / np.hypot(1, (orders / level.fading) ** 1.5),
-                np.full(len(kind), damping),
+                np.full(len(kind), of_damping),
                 math.hypot(max(SHAPE_PER_SCATTER * level.scatter, least_shape), shape) * crest,
             ])  # fmt: skip
-            covariances.append(
-                np.diag(sd**2) + (level.common * level.scatter) ** 2 * np.outer(is_frequency, is_frequency)
-            )
-            shares.append(bench_share * level.bench_share if on_bench else share * level.share)
-            scatters.append(level.scatter)
-    return ModelErrors(np.array(covariances), np.log(shares), np.array(scatters))
+            covariance = np.diag(sd**2) + (level.common * level.scatter) ** 2 * together + of_fittings[-1]
+            share = bench_share * level.bench_share if on_bench else share * level.share
+            rows.append((effect.mean * is_frequency, covariance, log_share + math.log(share), level.scatter, number))
+    mean, covariance, log_share, scatter, fitting = map(np.array, zip(*rows, strict=True))
+    return ModelErrors(mean, covariance, log_share, scatter, fitting, np.array(of_fittings))

@@ -11,6 +11,7 @@ from ....model import unknowns
 from ....model.model import NEAR_AN_END, SAGGING_MODES, CableModel
 from ....model.series import DIFFERENCE
 from ....method import Array, Indices, Mask
+from ... import parameters as tuned
 from ..numbering.candidates import Reading
 from ..resonances.observed import Observed
 from .cells import Posterior, log_tension, posterior_of
@@ -87,6 +88,7 @@ def _sag_bound(comparison: Comparison, tension: float, ei: float) -> Array:
 def _rubber_error(cable: CableModel, orders: Indices) -> Array | float:
     """Covariance of ln frequency. Rubber is lossy and stiffens with frequency, where the model has a plain spring."""
     insets = [min(x, cable.length - x) / cable.length for x, stiffness in cable.supports if stiffness is None]
+    insets += [cable.damper_position / cable.length] if cable.damper_position else []
     if not (insets := [inset for inset in insets if inset < NEAR_AN_END]):
         return 0.0
     apart = (orders[:, None] - orders) * max(insets) / cable.cables  # in half waves behind the ring
@@ -101,6 +103,8 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     modes = np.flatnonzero(seen.clear & (seen.orders > 0) & (seen.orders <= cable.highest_order))
     if not len(modes):
         return None
+    is_slender = cable.length * math.sqrt(rough.tension / rough.ei) > tuned.SLENDER_XI
+    cable = replace(cable, fineness=unknowns.SLENDER if is_slender else unknowns.STOCKY)
     comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
@@ -149,7 +153,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     cell, level = np.nonzero(weight > LEAST_WEIGHT)
     weight = weight[cell, level] / weight[cell, level].sum()
     mean, covariance = found.mean[cell, level], found.covariance[cell, level]
-    inverses = np.linalg.inv(comparison.covariances())
+    inverses = comparison.precisions()
 
     # How T and EI answer to each measurement, and so how much of their variance each kind of error makes.
     outputs = np.zeros((2, mean.shape[1]))
@@ -165,14 +169,25 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     tension, ei = float(weight @ tensions), cable.known_ei or math.exp(weight @ mean[:, LOG_EI])
     off = np.column_stack([tensions / tension - 1, np.exp(mean[:, LOG_EI]) / ei - 1])
     size = (1 + off) ** 2
-    of_unknowns, of_cell = (_group_means(off, weight, group) for group in (found.cells.unknowns[cell], cell))
-    unknown = weight @ (of_unknowns**2 + by_unknowns * size)
+    fitting, kinds = comparison.errors.fitting[level], len(comparison.errors.of_fittings)
+    groups = fitting, found.cells.unknowns[cell] * kinds + fitting, cell * kinds + fitting
+    of_fitting, of_unknowns, of_cell = (_group_means(off, weight, group) for group in groups)
+    by_fitting = np.zeros_like(within)
+    for kind in range(1, kinds):
+        own = gain[fitting == kind]
+        by_fitting[fitting == kind] = np.sum(own @ comparison.errors.of_fittings[kind] * own, axis=2)
+    near_ends = weight @ (of_fitting**2 + by_fitting * size)
+    unknown = weight @ ((of_unknowns - of_fitting) ** 2 + by_unknowns * size)
     noise = weight @ ((of_cell - of_unknowns) ** 2 + by_noise * size)
-    data = np.maximum(within - by_unknowns, 0.0) * size + (off - of_cell) ** 2
+    data = np.maximum(within - by_unknowns - by_fitting, 0.0) * size + (off - of_cell) ** 2
     model = [max(_normal_equivalent(weight, data[:, k]) - weight @ (by_noise * size)[:, k], 0.0) for k in range(2)]
 
     shares = _by_cause(cable, float(unknown[0]), weight, mean, covariance, along[:, 0], off[:, 0])
     shares["model"] = math.sqrt(model[0])
+    if kinds > 1:
+        shares["ends"] = math.sqrt(shares["ends"] ** 2 + near_ends[0])
+    if friction := _friction(cable, weight @ mean, math.exp(weight @ mean[:, LOG_XI]), ei):
+        shares["fittings"] = math.hypot(shares.get("fittings", 0.0), friction)
     best = int(np.argmax(weight / (1 + np.abs(off[:, 0]) / (math.sqrt(weight @ off[:, 0] ** 2) + 1e-12)) ** 2))
     point, slopes, inverse = mean[best], found.slopes[cell[best]], inverses[level[best]]
     details = _details(cable, weight, mean, covariance, tension, ei)
@@ -180,7 +195,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
         tension, shares["fittings"] = _own_twin(cable, weight, mean, covariance, tension, shares["fittings"])
 
     misfit = found.misfit[cell[best]] - slopes @ (point - found.cells.point[cell[best]])
-    count, pull = len(modes), inverse @ misfit
+    count, pull = len(modes), inverse @ (misfit - comparison.errors.mean[level[best]])
     residual, offset = np.full(len(seen.orders), np.nan), np.zeros(len(seen.orders))
     residual[modes], offset[modes] = misfit[:count], (misfit - comparison.noise @ pull)[:count]
     damping, damping_sd = seen.damping.copy(), seen.damping_sd.copy()
@@ -201,10 +216,22 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     low, middle = scatters[ranked][np.searchsorted(np.cumsum(by_level[ranked]), [0.1, 0.5])]
     spare = np.sum(comparison.kind == FREQUENCY) - (1 if cable.known_ei else 2)
     return Fit(
-        tension, ei, point, held, float(noise[0]) - held, float(noise[1]), float(unknown[1] + model[1]), shares,
+        tension, ei, point, held, float(noise[0]) - held, float(noise[1]), float(unknown[1] + near_ends[1] + model[1]), shares,
         details, float(middle if low else 0.0), bool(spare >= 2), 0.0, len(set(comparison.orders.tolist())),
         by_length - [2, 0], by_mass, residual, offset, damping, damping_sd,
     )  # fmt: skip
+
+
+def _friction(cable: CableModel, point: Array, xi: float, ei: float) -> float:
+    """Return how far T may differ from span to span, where a stiff support between them may be a deviator."""
+    values = iter(point[2:][[unknown is unknowns.STIFFNESS for unknown in cable.unknowns]])
+    rigidity = 0.0
+    for x, known in cable.single_supports:
+        own = cable.own_stiffness(x, np.array(xi)) * ei / cable.length**3
+        stiffness = float(known / own if known else unknowns.stiffness(next(values)))
+        if NEAR_AN_END < x / cable.length < 1 - NEAR_AN_END:
+            rigidity = max(rigidity, stiffness / (stiffness + tuned.DEVIATOR_STIFFNESS))
+    return tuned.FRICTION_LOSS * rigidity
 
 
 def _longer(cable: CableModel) -> CableModel:
@@ -257,7 +284,7 @@ def _details(
     cable: CableModel, weight: Array, mean: Array, covariance: Array, tension: float, ei: float
 ) -> dict[str, float]:
     details = {}
-    if cable.ends == "elastic":
+    if unknowns.FIXITY in cable.unknowns:
         z, shares = _draws(weight, mean, covariance, 2)
         fixity = unknowns.fixities(z, 0 * z)[0]
         details["end_fixity"] = float(shares @ fixity)

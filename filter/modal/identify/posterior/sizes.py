@@ -21,7 +21,7 @@ NEAR = 0.6  # of the spacing: a little over half, so that some mode is always ne
 def log_likelihood_of_sizes(cable: CableModel, points: Array, seen: Observed, energy: Array) -> Array:
     """For each row of parameters. The load's spectrum is any parabola in the logarithms."""
     own = np.flatnonzero((seen.orders > 0) & (energy > 0) & (seen.in_plane == seen.in_plane[0]))
-    channels = np.flatnonzero(np.any(seen.pickup[own] != 0, axis=0))
+    channels = np.flatnonzero(np.any(seen.output_matrix[own] != 0, axis=0))
     if len(own) < FEWEST_MODES or any(cable.positions[channel] is None for channel in channels):
         return np.zeros(len(points))
     orders, log_omega = seen.orders[own], np.log(2 * np.pi * seen.frequency[own])

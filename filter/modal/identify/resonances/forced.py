@@ -190,11 +190,11 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     edge = np.where(omega > NEAR_THE_TOP * model.spectra.omega[-1], 1.15, 1.0) * np.where(evenness < UNEVEN, 4.0, 1.0)
     change *= np.concatenate([edge, edge, np.repeat(edge, width)])[:, None]
     change *= np.sqrt(1.1 + 2 * len(covariance) / model.residual.size)
-    amplitude, pickup = np.full((count, width), np.nan), np.zeros((count, width), complex)
+    amplitude, output_matrix = np.full((count, width), np.nan), np.zeros((count, width), complex)
     amplitude[:, channels] = np.abs(residues)
     roots, spectra = model.roots[:, None], model.spectra
     at_root = (residues.real + residues.imag * roots / omega[:, None]) / (1j * roots.imag)
-    pickup[:, channels] = at_root * roots**spectra.derivatives / spectra.rate
+    output_matrix[:, channels] = at_root * roots**spectra.derivatives / spectra.rate
     noise = np.full(width, np.nan)
     noise[channels] = np.median(model.noise, axis=1) / samples
     frequency_sd, damping_sd = np.sqrt(np.diag(covariance)[: 2 * count]).reshape(2, count)
@@ -209,7 +209,7 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     clear &= driven.sum() > 2 * left.sum()
     return Observed(
         np.zeros(count, np.int64), np.full(count, in_plane), clear, omega / (2 * np.pi), zeta, amplitude, True,
-        change @ covariance @ change.T, pickup, np.full(count, model.force_noise / samples / 2), noise,
+        change @ covariance @ change.T, output_matrix, np.full(count, model.force_noise / samples / 2), noise,
     )  # fmt: skip
 
 

@@ -30,8 +30,8 @@ class Observed:
     amplitude: Array  # [resonance, channel], NaN where not measured
     absolute: bool  # amplitudes are |φ(sensor)·φ(force)|/modal mass, rather than on a free scale for each mode
     covariance: Array  # of (ln frequency, damping, ln amplitude row by row)
-    pickup: Complex  # [resonance, channel]: a channel reads Re(pickup·z) of the resonance's oscillator z
-    drive: Array  # variance that unmeasured loads add to each part of z in one sample
+    output_matrix: Complex  # [resonance, channel]: a channel reads Re(output_matrix·z) of the resonance's oscillator z
+    process_noise: Array  # variance that unmeasured loads add to each part of z in one sample
     noise: Array  # variance of the white noise that has each channel's level in the band
     common_sd: float = 0.0  # of all the ln frequencies together
 

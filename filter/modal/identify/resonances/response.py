@@ -134,22 +134,22 @@ class ResponseModel:
         gradient[imaginary] -= 0.5 * stiffness * self.residues().imag
         return 2 * gradient
 
-    def _solve(self, right: Array, brake: float) -> Array:
+    def _solve(self, right: Array, lm_damping: float) -> Array:
         size = np.sqrt(np.maximum(np.diag(self.normal), 1e-300))
-        scaled = self.normal / size / size[:, None] + brake * np.eye(len(size))
+        scaled = self.normal / size / size[:, None] + lm_damping * np.eye(len(size))
         return (cho_solve(cho_factor(scaled, check_finite=False), (right.T / size).T, check_finite=False).T / size).T
 
     def refine(self, iterations: int) -> None:
         """Levenberg–Marquardt. From zero coefficients the first step is the linear fit at the given poles."""
-        brake, count, top = 1e-8, len(self.poles), self.spectra.omega[-1]
+        lm_damping, count, top = 1e-8, len(self.poles), self.spectra.omega[-1]
         highest = np.log(min(1.15 * top, 0.995 * np.pi * self.spectra.rate))
         for _ in range(iterations):
             gradient, cost, poles, coefficients = self._equations(), self.cost, self.poles, self.coefficients
             for _ in range(7):
                 try:
-                    step = self._solve(gradient, brake)
+                    step = self._solve(gradient, lm_damping)
                 except LinAlgError:
-                    brake *= 100
+                    lm_damping *= 100
                     continue
                 reach = np.column_stack(
                     [2 * np.exp(poles[:, 1]) + self.spectra.omega[0] / top / 50, np.full(count, 0.8)]
@@ -160,9 +160,9 @@ class ResponseModel:
                 self.coefficients = coefficients + step[2 * count :].reshape(coefficients.shape)
                 self._update()
                 if self.cost <= cost:
-                    brake = max(brake / 30, 1e-10)
+                    lm_damping = max(lm_damping / 30, 1e-10)
                     break
-                brake = max(brake * 30, 1e-4)
+                lm_damping = max(lm_damping * 30, 1e-4)
             else:
                 self.poles, self.coefficients = poles, coefficients
                 self._update()

@@ -181,15 +181,15 @@ def observe_ringing(
     if not (rows := _distinct(rows)):
         return None
     orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors = map(np.array, zip(*rows, strict=True))
-    pickup = np.zeros((len(rows), width), complex)
-    pickup[:, channels] = shapes * scale
-    amplitude, amplitude_sd, noise = np.full(pickup.shape, np.nan), np.ones(pickup.shape), np.full(width, np.nan)
-    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(pickup[:, channels]), np.minimum(shape_sd, 1.0)
+    output_matrix = np.zeros((len(rows), width), complex)
+    output_matrix[:, channels] = shapes * scale
+    amplitude, amplitude_sd, noise = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape), np.full(width, np.nan)
+    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
     sd = INEFFICIENCY * sd
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
-        np.diag(np.concatenate([sd, sd, amplitude_sd.ravel()]) ** 2), pickup,
+        np.diag(np.concatenate([sd, sd, amplitude_sd.ravel()]) ** 2), output_matrix,
         4 * np.pi * hertz * damping * power / rate, noise,
     )  # fmt: skip
     return observed, power * np.sum(scale**2) * seconds

@@ -20,7 +20,7 @@ FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
 HANN_BINS = 1.9  # neighbouring bins of a Hann window share their noise: about 35/18 of them count as one
 # Judgements:
 SKIRT_END = 5  # reaches from its centre, where a line has all but faded and is cut off
-SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the brake that does
+SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the lm_damping that does
 FEWEST_BINS, LINE_BINS = 2.5, 1.5  # between two modes; and to each side of a line, beyond its own width
 CLEAR_EVIDENCE, CLEAR_CONTRAST = 7, 1.5  # of a clear line: ln likelihood against none, and power over that beneath
 FARTHEST = 0.3  # spacings from where a line was looked for
@@ -95,22 +95,22 @@ def _fit_lines(
         model = np.maximum(lines.sum(axis=0) + level + 2 * half.sum(axis=0), 0.05 * level)
         return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
 
-    x, (cost, model, slopes), brake = start, evaluate(start), 0.01
+    x, (cost, model, slopes), lm_damping = start, evaluate(start), 0.01
     for _ in range(40):
         relative = slopes / model
         normal = weight * relative @ relative.T + np.diag(stiffness)
         gradient = weight * relative @ (power / model - 1) - stiffness * (x - start)
-        step = solve(normal + brake * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
+        step = solve(normal + lm_damping * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
         trial = x + np.clip(step, -limit, limit)
         trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
         trial[-1] = min(max(trial[-1], -0.9), 0.9)
         tried = evaluate(trial)
         gained = cost - tried[0]
         if gained > 0:
-            x, (cost, model, slopes), brake = trial, tried, brake / 4
+            x, (cost, model, slopes), lm_damping = trial, tried, lm_damping / 4
         else:
-            brake = max(brake, 0.01) * 6
-        if 0 < gained < SETTLED or brake > STUCK:
+            lm_damping = max(lm_damping, 0.01) * 6
+        if 0 < gained < SETTLED or lm_damping > STUCK:
             break
     at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
     rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
@@ -177,10 +177,10 @@ def observe_in_wind(
 
     scaled = cut.transforms[:, :, first:] / np.sqrt(typical)[:, None]
     shapes, shape_sd = _shapes(scaled, near, averages, 0.5 / contrast)
-    pickup = np.zeros((len(omega), samples.shape[1]), complex)
-    pickup[:, channels] = shapes * np.sqrt(typical)
-    amplitude, amplitude_sd = np.full(pickup.shape, np.nan), np.ones(pickup.shape)
-    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(pickup[:, channels]), np.minimum(shape_sd, 1.0)
+    output_matrix = np.zeros((len(omega), samples.shape[1]), complex)
+    output_matrix[:, channels] = shapes * np.sqrt(typical)
+    amplitude, amplitude_sd = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape)
+    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise = np.full(samples.shape[1], np.nan)
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
@@ -188,7 +188,7 @@ def observe_in_wind(
     damping = np.maximum(sigma - left, 0.05 * sigma) / omega * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
-        amplitude, False, np.diag(variances), pickup, 2 * sigma * size * step / rate, noise,
+        amplitude, False, np.diag(variances), output_matrix, 2 * sigma * size * step / rate, noise,
         COHERENT_SHIFT * coherence**2 * float(np.median(damping)),
     )  # fmt: skip
     return observed, size * step * typical.sum() * cut.seconds

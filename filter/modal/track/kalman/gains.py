@@ -1,7 +1,7 @@
 """The covariance half of the Kalman filter, which does not depend on the readings.
 
 Within a stride of samples the pairs are held in a frame that turns and fades with them, z̃ = z·exp(−s·t). There the
-transition is the identity and only the small pickup vector turns, so the gains of all its samples come from two matrix
+transition is the identity and only the small output row turns, so the gains of all its samples come from two matrix
 products. They are exactly the gains of the plain recursion.
 """
 
@@ -66,53 +66,53 @@ def add(total: Array, factor: float, part: Array) -> None:
 
 
 @step
-def gather_noise(drive: Array, inverse: Array, gathered: Array) -> None:
+def gather_noise(process_noise: Array, inverse: Array, gathered: Array) -> None:
     """Row t of `gathered` is the diagonal of all the process noise up to sample t, as seen in the frame."""
-    n = len(drive)
+    n = len(process_noise)
     for t in range(len(inverse)):
         for i in range(n):
-            fresh = drive[i] * (inverse[t, i] ** 2 + inverse[t, n + i] ** 2)
+            fresh = process_noise[i] * (inverse[t, i] ** 2 + inverse[t, n + i] ** 2)
             gathered[t, i] = gathered[t, n + i] = fresh + (gathered[t - 1, i] if t else 0.0)
 
 
 @step
-def finish_gains(pickups: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
+def finish_gains(output_rows: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
     """From P·h in `gains` and R in `deviations` to u = P⁻·h/√S and √S, where P⁻ = P + noise − Σ earlier u·uᵀ."""
     for m in range(len(gains)):
-        gain, pickup, noise = gains[m], pickups[m], gathered[int(times[m])]
+        gain, output_row, noise = gains[m], output_rows[m], gathered[int(times[m])]
         for i in range(len(gain)):
-            gain[i] += noise[i] * pickup[i]
+            gain[i] += noise[i] * output_row[i]
         for earlier in range(m):
-            add(gain, -dot(gains[earlier], pickup), gains[earlier])
-        deviations[m] = math.sqrt(max(dot(gain, pickup), 0.0) + deviations[m])
+            add(gain, -dot(gains[earlier], output_row), gains[earlier])
+        deviations[m] = math.sqrt(max(dot(gain, output_row), 0.0) + deviations[m])
         for i in range(len(gain)):
             gain[i] /= deviations[m]
 
 
 @step
-def propagate_covariance(spread: Array, noise: Array, frame: Array, scratch: Array) -> None:
+def propagate_covariance(state_covariance: Array, noise: Array, frame: Array, scratch: Array) -> None:
     """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs."""
-    size = len(spread)
+    size = len(state_covariance)
     for i in range(size):
-        spread[i, i] += noise[i]
-        turn(spread[i], frame, scratch[i], 1.0)
+        state_covariance[i, i] += noise[i]
+        turn(state_covariance[i], frame, scratch[i], 1.0)
     n = size // 2
     for i in range(n):
         upper, lower, cosine, sine = scratch[i], scratch[n + i], frame[i], frame[n + i]
         for j in range(size):
-            spread[i, j], spread[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
+            state_covariance[i, j], state_covariance[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
     for i in range(size):  # rounding must not let the halves drift apart
         for j in range(i):
-            spread[i, j] = spread[j, i]
+            state_covariance[i, j] = state_covariance[j, i]
 
 
 @kernel
 def plan_gains(
-    model: Oscillators, spread: Array, frame: Array, gathered: Array, responses: Array
+    model: Oscillators, state_covariance: Array, frame: Array, gathered: Array, responses: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """For each reading of the stride that is not NaN: its (sample, value), pickup, gain u and deviation √S."""
-    size, count = len(spread), 0
-    readings, pickups, deviations = (
+    """For each reading of the stride that is not NaN: its (sample, value), output row h, gain u and deviation √S."""
+    size, count = len(state_covariance), 0
+    readings, output_rows, deviations = (
         np.empty((2, responses.size)),
         np.empty((responses.size, size)),
         np.empty(responses.size),
@@ -125,13 +125,13 @@ def plan_gains(
                     responses[t, channel],
                     model.noise[channel],
                 )
-                turn(model.pickup[channel], frame[t], pickups[count], -1.0)
+                turn(model.output_matrix[channel], frame[t], output_rows[count], -1.0)
                 count += 1
     gains = np.empty((count, size))
     for first in range(0, count, GROUP):
         last = min(first + GROUP, count)
         group = gains[first:last]
-        np.dot(pickups[first:last], spread, group)
-        finish_gains(pickups[first:last], gathered, readings[0, first:last], group, deviations[first:last])
-        add(spread.reshape(size * size), -1.0, np.dot(group.T, group).reshape(size * size))
-    return readings, pickups, gains, deviations
+        np.dot(output_rows[first:last], state_covariance, group)
+        finish_gains(output_rows[first:last], gathered, readings[0, first:last], group, deviations[first:last])
+        add(state_covariance.reshape(size * size), -1.0, np.dot(group.T, group).reshape(size * size))
+    return readings, output_rows, gains, deviations

@@ -1,9 +1,9 @@
 """The extended Kalman filter, one sample at a time.
 
 The state is a rotating pair for each resonance (all real parts, then all imaginary parts) and θ (see `regimes`).
-Its covariance is held in Friedland's two-stage form: `spread` is that of the pairs were θ known, and `pull` is
-∂(pairs)/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance stands apart, so that
-several regimes of movement can share all the rest.
+Its covariance is held in Friedland's two-stage form: `state_covariance` P is that of the pairs z were θ known, and
+`state_sensitivity` V is ∂z/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance
+stands apart, so that several regimes of movement can share all the rest.
 """
 
 import math
@@ -28,7 +28,7 @@ from .regimes import (
     switch_regimes,
     tension_deviation,
 )
-from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, SURPRISE, Motion, Oscillators, Tuning
+from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, INNOVATION_RATIO, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
@@ -38,14 +38,14 @@ MISSED_SHARE, MISSED_NOISE = 0.15, 3  # judgements: the misfit allowed with a fo
 
 @step
 def advance_modes(motion: Motion, slopes: Array, about: Array, push: Array, force: float) -> None:
-    """pull += i·z·slopes, and z ← z·(1 + i·slopesᵀ·(θ − about)) + force·push. The frame turns at θ = about."""
-    n, pull = slopes.shape[1], motion.pull
+    """Predict: V += i·z·slopes, and z ← z·(1 + i·slopesᵀ·(θ − about)) + force·push. The frame turns at θ = about."""
+    n, state_sensitivity = slopes.shape[1], motion.state_sensitivity
     re, im, by_tension, by_ei = motion.pairs[:n], motion.pairs[n:], slopes[0], slopes[1]
     for k in range(2):
-        pull_re, pull_im, slope = pull[k, :n], pull[k, n:], slopes[k]
+        sensitivity_re, sensitivity_im, slope = state_sensitivity[k, :n], state_sensitivity[k, n:], slopes[k]
         for i in range(n):
-            pull_re[i] -= slope[i] * im[i]
-            pull_im[i] += slope[i] * re[i]
+            sensitivity_re[i] -= slope[i] * im[i]
+            sensitivity_im[i] += slope[i] * re[i]
     tension, ei = min(max(motion.theta[TENSION] - about[TENSION], -0.05), 0.05), motion.theta[EI] - about[EI]
     for i in range(n):
         angle = by_tension[i] * tension + by_ei[i] * ei
@@ -56,14 +56,14 @@ def advance_modes(motion: Motion, slopes: Array, about: Array, push: Array, forc
 
 @step
 def absorb_measurement(
-    motion: Motion, pickup: Array, gain: Array, deviation: float, value: float
+    motion: Motion, output_row: Array, gain: Array, deviation: float, value: float
 ) -> tuple[float, float, float]:
-    """pairs += u·ν and pull −= u·mᵀ. Returns the innovation ν and m = pullᵀ·h, both over their deviation √S."""
-    innovation = (value - dot(pickup, motion.pairs)) / deviation
-    by_tension, by_ei = dot(pickup, motion.pull[0]) / deviation, dot(pickup, motion.pull[1]) / deviation
+    """Update: z += u·ν and V −= u·mᵀ. Returns the innovation ν and m = Vᵀ·h, both over their deviation √S."""
+    innovation = (value - dot(output_row, motion.pairs)) / deviation
+    by_tension, by_ei = dot(output_row, motion.state_sensitivity[0]) / deviation, dot(output_row, motion.state_sensitivity[1]) / deviation
     add(motion.pairs, innovation, gain)
-    add(motion.pull[0], -by_tension, gain)
-    add(motion.pull[1], -by_ei, gain)
+    add(motion.state_sensitivity[0], -by_tension, gain)
+    add(motion.state_sensitivity[1], -by_ei, gain)
     return innovation, by_tension, by_ei
 
 
@@ -71,55 +71,55 @@ def absorb_measurement(
 def adopt(motion: Motion, theta: Array) -> None:
     """Change θ, and the pairs with it."""
     old = motion.theta
-    add(motion.pairs, theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], motion.pull[0])
-    add(motion.pairs, theta[EI] - old[EI], motion.pull[1])
+    add(motion.pairs, theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], motion.state_sensitivity[0])
+    add(motion.pairs, theta[EI] - old[EI], motion.state_sensitivity[1])
     for k in range(PARAMETERS):
         old[k] = theta[k]
 
 
 @step
 def leave_frame(motion: Motion, frame: Array, fade: float) -> None:
-    """Turn all that was held in the frame. The echo also fades."""
+    """Turn all that was held in the frame. The correction also fades."""
     n = len(frame) // 2
-    for pairs in (motion.pairs, motion.pull[0], motion.pull[1], motion.echo):
+    for pairs in (motion.pairs, motion.state_sensitivity[0], motion.state_sensitivity[1], motion.correction):
         turn(pairs, frame, pairs, 1.0)
     for i in range(n):
-        motion.echo[i], motion.echo[n + i] = fade * motion.echo[i], fade * motion.echo[n + i]
-        expected = motion.echo_expected[i] + motion.echo_expected[n + i]
-        motion.echo_expected[i], motion.echo_expected[n + i] = (
+        motion.correction[i], motion.correction[n + i] = fade * motion.correction[i], fade * motion.correction[n + i]
+        expected = motion.correction_variance[i] + motion.correction_variance[n + i]
+        motion.correction_variance[i], motion.correction_variance[n + i] = (
             expected * fade**2 * (frame[i] ** 2 + frame[n + i] ** 2),
             0.0,
         )
 
 
 @step
-def lag_of(motion: Motion, slopes: Array, drive: Array) -> tuple[float, float]:
-    """For how long the phases remember the tension, in samples and in radians: their pull over what a sample adds."""
-    n, held, turned, added = len(drive), 0.0, 0.0, 1e-300
+def lag_of(motion: Motion, slopes: Array, process_noise: Array) -> tuple[float, float]:
+    """Return for how long the phases remember the tension, in samples and radians: V over what a sample adds."""
+    n, held, turned, added = len(process_noise), 0.0, 0.0, 1e-300
     for i in range(n):
-        re, im, weight = motion.pairs[i], motion.pairs[n + i], slopes[0, i] / drive[i]
-        part = weight * (motion.pull[0, n + i] * re - motion.pull[0, i] * im)
+        re, im, weight = motion.pairs[i], motion.pairs[n + i], slopes[0, i] / process_noise[i]
+        part = weight * (motion.state_sensitivity[0, n + i] * re - motion.state_sensitivity[0, i] * im)
         held, turned = held + part, turned + part * 2 * (slopes[0, i] + slopes[1, i])
         added += weight * slopes[0, i] * (re * re + im * im)
     return max(held / added, 1.0), turned / added
 
 
 @step
-def follow_gusts(model: Oscillators, tuning: Tuning, motion: Motion, samples: int) -> None:
+def adapt_process_noise(model: Oscillators, tuning: Tuning, motion: Motion, samples: int) -> None:
     """Steer each resonance's process noise until the innovations near its frequency have the power expected."""
     n, total, counted = len(model.omega), 0.0, 1e-9
     pace = min(samples / tuning.period, 1.0)
     for i in range(n):
-        if motion.echo_expected[i] > UNDERFLOW:
-            ratio = (motion.echo[i] ** 2 + motion.echo[n + i] ** 2) / motion.echo_expected[i]
+        if motion.correction_variance[i] > UNDERFLOW:
+            ratio = (motion.correction[i] ** 2 + motion.correction[n + i] ** 2) / motion.correction_variance[i]
             total, counted = total + ratio * model.informs[i], counted + model.informs[i]
             if tuning.adapts:
-                motion.gust[i] *= 1 + pace / 16 * (min(ratio, 12.0) - 1)
-    motion.summary[SURPRISE] = total / counted
+                motion.process_noise_scale[i] *= 1 + pace / 16 * (min(ratio, 12.0) - 1)
+    motion.summary[INNOVATION_RATIO] = total / counted
     if tuning.adapts and counted > 0.5:
         common = math.exp(pace * min(counted / 100, 0.15) * (min(total / counted, 4.0) - 1))
         for i in range(n):
-            motion.gust[i] = min(max(motion.gust[i] * common, 1e-4), 1e6)
+            motion.process_noise_scale[i] = min(max(motion.process_noise_scale[i] * common, 1e-4), 1e6)
 
 
 @step
@@ -135,24 +135,24 @@ def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
 @step
 def filter_stride(
     motion: Motion, plan: tuple[Array, Array, Array, Array], slopes: Array, inverse: Array, force: Array,
-    fade: float, belief: tuple[Array, Array, Array], doubt: float, evidence: Array,
+    fade: float, belief: tuple[Array, Array, Array], noise_inflation: float, evidence: Array,
 ) -> tuple[float, float]:  # fmt: skip
     """Predict and update on every sample. `belief` is θ before the stride, and θ and its covariance as they are learnt.
 
     Adds to `evidence` the information on (T, EI) in two rows, and the score in a third. Returns the sums of the
     squared innovations and readings, each over its deviation.
     """
-    (readings, pickups, gains, deviations), (about, theta, covariance) = plan, belief
+    (readings, output_rows, gains, deviations), (about, theta, covariance) = plan, belief
     m, misfit, power, weight = 0, 0.0, 0.0, 1.0
     for t in range(len(inverse)):
         advance_modes(motion, slopes, about, inverse[t], force[t] if len(force) and not math.isnan(force[t]) else 0.0)
         weight /= fade
         while m < len(gains) and readings[0, m] == t:
             gain = gains[m]
-            innovation, by_shown, by_ei = absorb_measurement(motion, pickups[m], gain, deviations[m], readings[1, m])
-            add(motion.echo, weight * innovation, gain)
+            innovation, by_shown, by_ei = absorb_measurement(motion, output_rows[m], gain, deviations[m], readings[1, m])
+            add(motion.correction, weight * innovation, gain)
             for i in range(len(gain)):
-                motion.echo_expected[i] += (weight * gain[i]) ** 2
+                motion.correction_variance[i] += (weight * gain[i]) ** 2
             misfit, power = misfit + innovation**2, power + (readings[1, m] / deviations[m]) ** 2
             motion.summary[MISSED] += (innovation * deviations[m]) ** 2
             shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
@@ -162,8 +162,8 @@ def filter_stride(
                     evidence[row, 0] + factor * by_shown,
                     evidence[row, 1] + factor * by_ei,
                 )
-            if doubt < np.inf:
-                absorb_reading(theta, covariance, by_shown, by_ei, innovation, doubt)
+            if noise_inflation < np.inf:
+                absorb_reading(theta, covariance, by_shown, by_ei, innovation, noise_inflation)
                 adopt(motion, theta)
             m += 1
     return misfit, power
@@ -177,14 +177,14 @@ def track(
     regimes: Regimes,
     responses: Array,
     force: Array,
-    restlessness: float,
+    tension_process_noise: float,
 ) -> None:
     """Filter the samples, skipping NaN. `force` is empty if none is measured.
 
-    `restlessness` scales the chance that T starts to move; NaN holds θ still.
+    `tension_process_noise` scales the chance that T starts to move; NaN holds θ still.
     """
-    n, learns, fade = len(model.omega), not math.isnan(restlessness), math.exp(-2 / tuning.period)
-    frames, scratch, slopes, drive = (
+    n, learns, fade = len(model.omega), not math.isnan(tension_process_noise), math.exp(-2 / tuning.period)
+    frames, scratch, slopes, process_noise = (
         np.empty((3, STRIDE, 2 * n)),
         np.empty((2 * n, 2 * n)),
         np.empty((2, n)),
@@ -197,29 +197,29 @@ def track(
         frame, inverse, gathered = frames[0, :count], frames[1, :count], frames[2, :count]
         seconds, pushes = count * tuning.step, force[start : start + count]
         if learns:
-            switch_regimes(regimes, seconds, restlessness)
+            switch_regimes(regimes, seconds, tension_process_noise)
         merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
         merge(regimes.chance, regimes.mean, regimes.covariance, theta, covariance)
         adopt(motion, about)
         linearise(model, about[TENSION] + about[RATE] * seconds / 2, about[EI], frame, inverse, slopes)
-        doubt = max(1.0, motion.summary[SURPRISE] / TOLERATED)
+        noise_inflation = max(1.0, motion.summary[INNOVATION_RATIO] / TOLERATED)
         unknown = tuning.unknown_force if math.isnan(dot(pushes, pushes)) else 0.0
         for i in range(n):
-            drive[i] = model.drive[i] * motion.gust[i] * doubt + unknown
-        gather_noise(drive, inverse, gathered)
+            process_noise[i] = model.process_noise[i] * motion.process_noise_scale[i] * noise_inflation + unknown
+        gather_noise(process_noise, inverse, gathered)
         plan, evidence = (
-            plan_gains(model, motion.spread, frame, gathered, responses[start : start + count]),
+            plan_gains(model, motion.state_covariance, frame, gathered, responses[start : start + count]),
             np.zeros((3, 2)),
         )
-        belief, doubt = (about, theta, covariance), doubt / tuning.trust if learns else np.inf
-        misfit, power = filter_stride(motion, plan, slopes, inverse, pushes, fade, belief, doubt, evidence)
-        propagate_covariance(motion.spread, gathered[-1], frame[-1], scratch)
+        belief, noise_inflation = (about, theta, covariance), noise_inflation / tuning.trust if learns else np.inf
+        misfit, power = filter_stride(motion, plan, slopes, inverse, pushes, fade, belief, noise_inflation, evidence)
+        propagate_covariance(motion.state_covariance, gathered[-1], frame[-1], scratch)
         leave_frame(motion, frame[-1], fade**count)
-        follow_gusts(model, tuning, motion, count)
+        adapt_process_noise(model, tuning, motion, count)
         if learns:
             taken = len(plan[2]) + 1e-9
-            believed = tuning.trust / max(1.0, motion.summary[SURPRISE] / TOLERATED, misfit / taken / 1.5)
-            lag, radians = lag_of(motion, slopes, drive)
+            believed = tuning.trust / max(1.0, motion.summary[INNOVATION_RATIO] / TOLERATED, misfit / taken / 1.5)
+            lag, radians = lag_of(motion, slopes, process_noise)
             if radians < tuning.least_memory or (
                 not tuning.adapts and misfit > MISSED_SHARE * power + MISSED_NOISE * taken
             ):

@@ -64,14 +64,14 @@ def merge(weights: Array, means: Array, covariances: Array, mean: Array, covaria
 
 
 @kernel
-def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> None:
-    """Let `seconds` of switching and process noise act. `restlessness` scales the chance of starting to move."""
+def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: float) -> None:
+    """Let `seconds` of switching and process noise act. `tension_process_noise` scales the chance of starting to move."""
     chance, means, covariances = regimes.chance.copy(), regimes.mean.copy(), regimes.covariance.copy()
     flow = np.empty((REGIMES, REGIMES))
     for old in range(REGIMES):
         leaving = 0.0
         for new in range(REGIMES):
-            eagerness = restlessness if old < SLOW else 1.0
+            eagerness = tension_process_noise if old < SLOW else 1.0
             eagerness = min(eagerness, 1.0) if new == JUMP else eagerness  # or false jumps would follow each true one
             flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.3) * eagerness
             leaving += flow[new, old]
@@ -97,7 +97,7 @@ def switch_regimes(regimes: Regimes, seconds: float, restlessness: float) -> Non
 
 @step
 def absorb_reading(
-    mean: Array, covariance: Array, by_shown: float, by_ei: float, surprise: float, variance: float
+    mean: Array, covariance: Array, by_shown: float, by_ei: float, innovation: float, variance: float
 ) -> float:
     """The Kalman update of θ by a reading of by_shown·(T − lead) + by_ei·EI. Returns the log likelihood."""
     gain = (
@@ -108,10 +108,10 @@ def absorb_reading(
     )
     variance += by_shown * (gain[TENSION] - gain[LEAD]) + by_ei * gain[EI]
     for i in range(PARAMETERS):
-        mean[i] += gain[i] * surprise / variance
+        mean[i] += gain[i] * innovation / variance
         for j in range(PARAMETERS):
             covariance[i, j] -= gain[i] * gain[j] / variance
-    return -0.5 * (surprise * surprise / variance + math.log(variance))
+    return -0.5 * (innovation * innovation / variance + math.log(variance))
 
 
 @step
@@ -130,8 +130,8 @@ def absorb_evidence(regimes: Regimes, about: Array, evidence: Array, believed: f
         mean, odds[regime] = regimes.mean[regime], math.log(odds[regime] + 1e-300)
         for by_shown, by_ei, value in readings:
             shown = mean[TENSION] - mean[LEAD] - about[TENSION] + about[LEAD]
-            surprise = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
-            odds[regime] += CAUTION * absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, surprise, 1.0)
+            innovation = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
+            odds[regime] += CAUTION * absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, innovation, 1.0)
         highest = max(highest, odds[regime])
     total = 0.0
     for regime in range(REGIMES):

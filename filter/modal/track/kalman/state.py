@@ -10,7 +10,7 @@ from .regimes import IDENTIFIED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
 # their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations.
-SURPRISE, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
+INNOVATION_RATIO, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
 
 
 class Oscillators(NamedTuple):
@@ -21,8 +21,8 @@ class Oscillators(NamedTuple):
     by_ei: Array
     informs: Array  # 1 where the resonance may correct θ, else 0
     decay: Array
-    drive: Array  # process noise of each part
-    pickup: Array  # [channel, state]
+    process_noise: Array  # variance that a sample adds to each part of a pair
+    output_matrix: Array  # [channel, state]
     noise: Array
     share: Array  # of each resonance in the information on T
 
@@ -38,23 +38,23 @@ class Tuning(NamedTuple):
 
 class Motion(NamedTuple):
     pairs: Array
-    spread: Array
-    pull: Array  # [T or EI, state]
+    state_covariance: Array
+    state_sensitivity: Array  # [T or EI, state]
     theta: Array
-    gust: Array  # factor on each resonance's process noise
-    echo: Array  # recent corrections of the pairs, turning with them
-    echo_expected: Array
+    process_noise_scale: Array  # factor on each resonance's process noise
+    correction: Array  # recent corrections of the pairs, turning with them
+    correction_variance: Array
     summary: Array
 
     @classmethod
     def at_rest(cls, variance: Array) -> "Motion":
         """`variance` is that of each pair's parts."""
         n = len(variance)
-        pairs, spread, pull = np.zeros(2 * n), np.diag(np.tile(variance, 2)), np.zeros((2, 2 * n))
+        pairs, state_covariance, state_sensitivity = np.zeros(2 * n), np.diag(np.tile(variance, 2)), np.zeros((2, 2 * n))
         return cls(
             pairs,
-            spread,
-            pull,
+            state_covariance,
+            state_sensitivity,
             IDENTIFIED.copy(),
             np.ones(n),
             np.zeros(2 * n),

@@ -29,9 +29,9 @@ def joined_ekf(model, state, covariance, responses, force):
             [(step(state + d, push) - step(state - d, push)) / 2e-6 for d in 1e-6 * np.eye(2 * n + 2)]
         )
         state = step(state, push)
-        covariance = jacobian @ covariance @ jacobian.T + np.diag(np.r_[model.drive, model.drive, 0, 0])
+        covariance = jacobian @ covariance @ jacobian.T + np.diag(np.r_[model.process_noise, model.process_noise, 0, 0])
         seen = np.isfinite(row)
-        h = np.hstack([model.pickup, np.zeros((len(row), 2))])[seen]
+        h = np.hstack([model.output_matrix, np.zeros((len(row), 2))])[seen]
         gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + np.diag(model.noise[seen]))
         state, covariance = state + gain @ (row[seen] - h @ state), covariance - gain @ h @ covariance
     return state, covariance
@@ -62,7 +62,7 @@ def test_the_two_stage_kernel_is_the_extended_kalman_filter(seed):
     assert motion.theta[[0, 2]] == pytest.approx(state[-2:], abs=3e-5)
     assert motion.pairs == pytest.approx(state[:-2], abs=1e-3)
     assert own == pytest.approx(covariance[-2:, -2:], rel=0.01)
-    assert motion.spread + motion.pull.T @ own @ motion.pull == pytest.approx(covariance[:-2, :-2], abs=1e-5)
+    assert motion.state_covariance + motion.state_sensitivity.T @ own @ motion.state_sensitivity == pytest.approx(covariance[:-2, :-2], abs=1e-5)
 
 
 @given(st.integers(0, 1000))

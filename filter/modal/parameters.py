@@ -1,0 +1,12 @@
+"""Tuned numbers."""
+
+import math
+
+import numpy as np
+
+OWN_DAMPING = 0.0025
+OWN_DAMPING_SPREAD = 0.7
+RUBBER_DAMPING = 0.1
+FRICTION_LOSS = 0.035
+SLENDER_XI = 80
+DEVIATOR_STIFFNESS = 30.0
