@@ -24,12 +24,17 @@ def _butterworth(order: int, cycles: float, sign: int) -> Array:
     return sections / sections[:, [3]]
 
 
+def low_pass(order: int, cycles: float) -> Array:
+    """Return Butterworth second-order sections, with their edge in cycles a sample."""
+    return _butterworth(order, cycles, 1)
+
+
 def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> Array:
     """Butterworth second-order sections. An upper edge at or past Nyquist leaves only the high-pass."""
     low, high = band
     sections = [_butterworth(HIGH_PASS_ORDER, low / rate, -1)]
     if high < HIGHEST_EDGE * rate:
-        sections.append(_butterworth(low_pass_order, high / rate, 1))
+        sections.append(low_pass(low_pass_order, high / rate))
     return np.vstack(sections)
 
 

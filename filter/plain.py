@@ -3,6 +3,7 @@
 import types
 import typing
 from dataclasses import fields, is_dataclass
+from enum import Enum
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,8 @@ T = TypeVar("T")
 
 def to_plain(value: Any) -> Any:
     """Maps, lists, numbers, strings, None and real arrays. Nothing is shared with `value`."""
+    if isinstance(value, Enum):
+        return value.value
     if is_dataclass(value):
         return {field.name: to_plain(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, tuple) and hasattr(value, "_fields"):
@@ -30,11 +33,21 @@ def from_plain(kind: type[T], plain: Any) -> T:
     return _build(kind, plain)
 
 
+def _choice_for(union: Any, plain: Any) -> Any:
+    """Return the first member of a union that could have given `plain`."""
+    for choice in typing.get_args(union):
+        if not is_dataclass(choice) or plain.keys() <= {field.name for field in fields(choice)}:
+            return choice
+    raise TypeError(f"no member of {union} has the fields {list(plain)}")
+
+
 def _build(kind: Any, plain: Any) -> Any:
     if plain is None:
         return None
     if isinstance(kind, types.UnionType):
-        kind = next(choice for choice in typing.get_args(kind) if choice is not type(None))
+        kind = _choice_for(kind, plain)
+    if isinstance(kind, type) and issubclass(kind, Enum):
+        return kind(plain)
     if is_dataclass(kind) or hasattr(kind, "_fields"):
         hints = typing.get_type_hints(kind)
         return kind(**{name: _build(hints[name], item) for name, item in plain.items()})  # pyright: ignore[reportCallIssue]

@@ -27,8 +27,9 @@ STEEL_EA_PER_MASS = 195e9 / 7850
 TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
 STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
 TYPICAL_WAVE_SPEED = 200.0
-WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
+WORKING_WAVE_SPEED = 420.0  # strand at three quarters of its breaking stress
 SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
+SLIP = 0.0015  # the odds of a length, mass or rate so wrong that no steel could bear the tension
 _FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}  # of the ends whose stiffness is no unknown
 
 
@@ -41,9 +42,9 @@ class Modes(NamedTuple):
     shapes: Array  # φ at each channel, of unit mean square; NaN where it has no position
 
 
-def _heavy_tailed(value: Array, centre: float, width: float) -> Array:
+def _heavy_tailed(value: Array, centre: float, width: float, freedom: int = 4) -> Array:
     """Log density of ln(value): Student's t, so that a poor guess yields to the data."""
-    return -2.5 * np.log1p((np.log(value / centre) / width) ** 2 / 4) - math.log(2.67 * width)
+    return -(freedom + 1) / 2 * np.log1p((np.log(value / centre) / width) ** 2 / freedom) - math.log(2.67 * width)
 
 
 @dataclass(frozen=True)
@@ -221,11 +222,12 @@ class CableModel:
     def log_prior(self, tension: Array, ei: Array) -> Array:
         """Log density over ln T, and over ln EI too unless that is known."""
         if self.tension_guess:
-            belief = _heavy_tailed(tension, self.tension_guess, 0.55)
+            belief = _heavy_tailed(tension, self.tension_guess, 0.4, 10)
         else:
             belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
-            belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 5)
             belief -= np.clip(2 * np.log(self.mass * SLACK_WAVE_SPEED**2 / tension), 0, 3)
+        bearable = max(self.mass * WORKING_WAVE_SPEED**2, 2 * (self.tension_guess or 0.0))
+        belief -= np.clip(20 * np.log(tension / bearable), 0, -math.log(SLIP))
         if self.known_ei:
             return belief
         if self.ei_guess:

@@ -47,6 +47,11 @@ _NO_MODES = Notice(
     "cable or wait for wind. If fewer than three modes lie below half the sampling rate, give `ei` and "
     "`tension_guess`. A single sine must start after sampling has begun.",
 )
+COUPLED = Notice(
+    "coupled",
+    "A spacer to an unlike cable gives the two of them one set of modes, which taut cannot read. Loosen the clamp, "
+    "take the spacer out of the setup, and record again.",
+)
 _EARLY = Notice(
     "early",
     "A series of modes shows, but it could still be chance or a machine. Record for longer, or strike the cable.",
@@ -110,7 +115,7 @@ def of_doubt(cable: Cable, unsure: Inconclusive) -> Iterator[Notice]:
         if len(unsure.peaks) == 1 and not cable.ei:
             yield INSEPARABLE
     else:
-        yield {"hum": _HUM, "early": _EARLY}.get(unsure.code, _NO_MODES)
+        yield {"hum": _HUM, "early": _EARLY, "coupled": COUPLED}.get(unsure.code, _NO_MODES)
 
 
 def peaks_of(frequencies: Array, orders: Indices | None = None) -> tuple[Peak, ...]:

@@ -1,10 +1,14 @@
 """Identification from a measured force and the responses to it."""
 
+import math
+
 import numpy as np
 
 from ...method import Array
-from .numbering.candidates import DRIVEN, ForcedClues, number_peaks
+from .. import parameters as tuned
+from .numbering.candidates import DRIVEN, ForcedClues, readings_of
 from .numbering.machines import is_hum
+from .numbering.score import hypotheses_of_known_peaks, weigh
 from .outcome import Identification, Inconclusive
 from .posterior.fit import fit_cable
 from .resonances.forced import faintest_residue, find_resonances, fits_throughout, observe_forced
@@ -37,20 +41,20 @@ def best_stretch(samples: Array) -> Array:
 
 def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Inconclusive:
     """The cost grows with the square of the sensors, so many of them get a shorter stretch if that is enough."""
-    samples, short = samples[-MOST_FORCED_SAMPLES:], max(4 * MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
-    if len(samples) > short:
-        found = _fit_forced(rig, samples[-short:], force, channels)
+    short = max(4 * MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
+    if len(samples) > short < MOST_FORCED_SAMPLES:
+        found = _fit_forced(rig, samples, short, force, channels)
         if (
             isinstance(found, Identification)
             and found.seconds * found.seen.spacing > AMPLE_PERIODS
             and found.fit.used > 2
         ):
             return found
-    return _fit_forced(rig, samples, force, channels)
+    return _fit_forced(rig, samples, MOST_FORCED_SAMPLES, force, channels)
 
 
-def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Inconclusive:
-    stretch = best_stretch(samples[:, [force, *channels]])
+def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[int]) -> Identification | Inconclusive:
+    rows, stretch = len(samples), best_stretch(samples[-most:, [force, *channels]])
     if len(stretch) < SHORTEST_STRETCH or not np.all(np.ptp(stretch, axis=0) > 0):
         return Inconclusive("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
@@ -77,10 +81,11 @@ def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Id
     clues = ForcedClues(residue, residue_sd, hertz, np.minimum(faintest, 1e30), force)
     sd = seen.log_frequency_sd[clear]
     peaks = Peaks.exact(seen.frequency[clear], seen.frequency[clear] * sd, np.log1p(1 / sd))
-    numbering = number_peaks(rig.cable, peaks, channels, DRIVEN, clues=clues)
-    if numbering is None or not numbering.is_certain:
+    readings = readings_of(rig.cable, peaks, channels, DRIVEN, clues=clues)
+    numbering = weigh(rig.cable, hypotheses_of_known_peaks(readings, len(peaks), tuned.DRIVEN_ODDS))
+    if not numbering.is_certain:
         return Inconclusive.of(peaks.frequency, numbering)
-    seen.orders[clear] = numbering.orders
+    seen.orders[clear] = orders = numbering.readings[0].orders
     # Until the waves have run to and fro a few times, the modes have not formed.
     pushed = np.cumsum((stretch[:, 0] - stretch[:, 0].mean()) ** 2)
     periods = np.sum(pushed > FIRST_PUSH * pushed[-1]) / rig.rate * seen.spacing
@@ -92,4 +97,6 @@ def _fit_forced(rig: Rig, samples: Array, force: int, channels: list[int]) -> Id
         return Inconclusive("no-modes", peaks.frequency)
     crowded = model.spectra.omega[-1] < CUT_SHORT * spectra.omega[-1] and len(seen.orders) > CROWD
     energy, seconds, held_still = np.zeros(len(seen.clear)), len(stretch) / rig.rate, fits_throughout(model, seen.clear)
-    return Identification(seen, fit, energy, crowded, seconds, held_still, peaks.frequency, numbering.orders)
+    return Identification(
+        "force", seen, fit, energy, crowded, seconds, peaks.frequency, orders, math.inf, 0, rows, rows, held_still
+    )

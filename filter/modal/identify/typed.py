@@ -11,9 +11,11 @@ from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Estimate, Mode
 from ...model.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
 from ...method import Array, Indices
+from .. import parameters as tuned
 from . import advice
 from .budget import lasting_errors, share_of_calibrated_ends
-from .numbering.candidates import TYPED, Reading, number_peaks
+from .numbering.candidates import TYPED, Reading, readings_of
+from .numbering.score import hypotheses_of_known_peaks, weigh
 from .outcome import Inconclusive
 from .posterior.comparison import Sensors
 from .posterior.errors import LEVELS
@@ -39,7 +41,7 @@ def _observed(hertz: Array, sd: Array, orders: Indices) -> Observed:
 def _as_a_string(model: CableModel, hertz: Array, orders: Indices) -> Reading:
     first = float(np.min(hertz * model.cables / np.maximum(orders, model.cables)))
     ei = model.known_ei or model.ei_guess or TYPICAL_EI_PER_MASS_SQUARED * model.mass**2
-    return Reading(orders, model.mass * (2 * model.length * first) ** 2, ei, first, 0.0)
+    return Reading(orders, model.mass * (2 * model.length * first) ** 2, ei, np.array([first]), np.zeros(1), 0.0, 0.0, 0.0)
 
 
 def _estimate(cable: Cable, model: CableModel, seen: Observed, fit: Fit) -> Estimate:
@@ -82,12 +84,15 @@ def estimate_from_frequencies(
     if cable is None:
         raise UserError("a tension needs a [cable]; this setup has a [structure]")
     model, rank = replace(CableModel.of(setup), positions=(None,)), np.argsort(frequencies)
+    if model.is_crossed:
+        raise UserError(advice.COUPLED.message)
     hertz, sd = np.array(frequencies, float)[rank], np.array(deviations, float)[rank]
     if orders is None:
-        numbering = number_peaks(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
-        if numbering and len(hertz) < CHECKING_MODES:  # these fit any cable, so only their orders are in doubt
-            numbering.log_none = -math.inf
-        if numbering is None or not numbering.is_cable or 2 * np.count_nonzero(numbering.orders) < len(hertz):
+        readings = readings_of(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
+        # So few frequencies fit any cable, and only their orders are in doubt.
+        log_odds = tuned.TYPED_ODDS if len(hertz) >= CHECKING_MODES else math.inf
+        numbering = weigh(model, hypotheses_of_known_peaks(readings, len(hertz), log_odds))
+        if not numbering.is_cable or 2 * np.count_nonzero(numbering.readings[0].orders) < len(hertz):
             raise UserError(
                 "no cable of this length and mass has these frequencies. Check the numbers and their units, leave out "
                 "peaks that are not the cable's, or give the orders"

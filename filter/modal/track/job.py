@@ -1,42 +1,34 @@
 """One identification of the recent samples, which starts the filter or corrects it."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...method import Array
+from .. import parameters as tuned
 from ..identify.identification import identify
 from ..identify.outcome import Identification, Inconclusive
 from ..identify.rig import Rig
-from ...method import Array
+from ..identify.segmentation import is_change, shift_between
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
-from .lock import PAUSE_BETWEEN_BLOWS, Lock
-from .progress import FEWEST_SAMPLES, LONGEST_WAIT, WORTH_CONFIRMING, Progress
-
-ASTRAY = 0.01  # in pitch, between two filters over the same samples: some three deviations of one under traffic
-BLURRED = 25.0  # the growth of a variance at which an older identification is the better one to keep
-
-# Judgements:
-LATEST_PART = 8 * FEWEST_SAMPLES  # samples, from which the last third of a stretch is searched by itself
-SHORTEST_REST = 2 * FEWEST_SAMPLES  # samples since a movement, that are identified by themselves
-DECISIVE_ODDS = 100  # between the tracked tension and the one last identified
-BLOW_BEFORE = 4 * FEWEST_SAMPLES  # samples before the end of a movement, for the blow that showed it
-RENUMBERED = 0.25  # in ln T: more than a fit of few modes may be off, or a stroke that the filter missed
-WHOLE = 0.99  # of the samples
-STEADY_ENOUGH = 0.6  # of the energy: with so much since a movement, what came before is dropped
+from .lock import Lock
+from .monitors import InnovationMonitor, SpectrumMonitor
+from .phases import Event, Phase
+from .progress import Progress
 
 
-class Stretch(NamedTuple):
-    """Samples in which the cable stands at one pitch. If it `was_moving`, they have been resampled to make it so."""
+class Window(NamedTuple):
+    """Samples of the history and what was found in them."""
 
     start: int
+    stop: int
     samples: Array
-    pitch: float
-    was_moving: bool
+    found: Identification
+    mean_pitch: float | None = None  # to which they were resampled, if the tension moved in them
 
 
 @dataclass(frozen=True)
@@ -46,6 +38,13 @@ class Outcome:
     now: Progress
     pitches: NDArray[np.float32]
     end: int
+
+
+def catch_up(now: Progress, history: History, samples: Array, rate: float) -> None:
+    """Follow samples that have already come, in steps like those in which they came."""
+    step = max(int(rate / 16), 1)
+    for at in range(0, len(samples), step):
+        now.follow(samples[at : at + step], history)
 
 
 @dataclass(frozen=True)
@@ -59,213 +58,220 @@ class Job:
     is_last: bool = False  # the record has ended
 
     def run(self) -> Outcome:
-        """Changes nothing but its own copies."""
-        now, history = self.now, self.history
-        old, was_unsure = now.lock, now.unsure
-        if now.lock is None:
-            self._search(now.since)
-            now.most_noise *= 1.25
-        elif now.lock.quiet:
-            if now.lock.found.was_struck and now.pooled_until < now.lock.seen_at:
-                self._correct(now.lock)  # by the rest of the ringing
-            if now.lock and now.lock.quiet:
-                self._search(now.lock.seen_at)  # the cable may be back at a tension that the comb cannot reach
-        else:
-            self._correct(now.lock)
-        if old and old is now.lock and old.found.was_struck and now.unsure is not was_unsure and now.unsure.suspected:
-            old.confirmed = now.unsure.suspected / old.found.fit.tension  # one blow is enough to cast doubt
-        waited = history.end - now.onset
-        if now.lock and not now.lock.quiet:
-            if now.lock.unconfirmed() > WORTH_CONFIRMING:
-                waited = min(waited, history.end - now.lock.moved_at)
-            wait = min(max(0.5 * waited, 2 * FEWEST_SAMPLES), len(history.rows))
-            if wait > LONGEST_WAIT * self.rig.rate:
-                wait *= self.stagger
-        else:
-            wait = min(max(0.2 * waited, FEWEST_SAMPLES / 2), LONGEST_WAIT * self.rig.rate)
-        now.next_identification = history.end + int(wait)
+        """Change nothing but its own copies."""
+        now, history, lock = self.now, self.history, self.now.lock
+        is_struck_anew = lock is not None and now.phase is Phase.DISTURBED and bool(lock.policy.stroke)
+        if lock and (now.phase is Phase.TRACKING or is_struck_anew):
+            self._refit(lock, history.end)
+        elif not self._search() and lock and lock.identified_until < lock.seen_at:
+            self._refit(lock, lock.seen_at)  # the rest of the last good stretch
+            lock.identified_until = lock.seen_at
+        now.next_identification = history.end + int(self._wait())
         return Outcome(now, history.pitches, history.end)
 
-    def _is_excited(self, lock: Lock) -> bool:
-        """By a force or a blow, so that a second or two show the modes."""
-        return self.rig.sensors.force is not None or lock.found.was_struck
+    def _wait(self) -> float:
+        """Return the samples until the next identification, which grow with those that there are."""
+        now, history, longest = self.now, self.history, tuned.LONGEST_WAIT * self.rig.rate
+        waited = history.end - now.onset
+        if now.lock is None or now.phase is not Phase.TRACKING:
+            return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
+        if now.lock.unconfirmed > tuned.WORTH_CONFIRMING:
+            waited = min(waited, history.end - now.lock.moved_at)
+        wait = min(max(tuned.REFIT_GROWTH * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
+        return wait * self.stagger if wait > longest else wait
 
-    def _correct(self, lock: Lock) -> None:
-        """A blow, or a mode that a force excites for the first time, can pass for a movement: look afresh first."""
-        start = max(self.now.since, self.history.oldest)
-        if lock.comb is None and self._try_new_level(lock):
-            return
-        if self._is_excited(lock) and lock.has_moved(self.history, start):
-            if lock.comb:  # an earlier blow may be all that can be fitted, and it cannot speak for the present
-                start = max(start, lock.unmoved_since - max(BLOW_BEFORE, lock.comb.length))
-            if self._try_lock(start, lock.tension, only_if_steady=True):
-                return
-        self._refit(lock)
+    def _identify(self, start: int, stop: int, mean_pitch: float | None = None) -> Window | Inconclusive:
+        """Identify these samples of the history, after resampling them to `mean_pitch` if that is given."""
+        start = max(start, self.history.oldest)
+        if stop - start < tuned.FEWEST_SAMPLES:
+            return Inconclusive("no-modes")
+        samples = bridge_holes(self.history.samples(start)[: stop - start])
+        if mean_pitch and (lock := self.now.lock):
+            pitch = self.history.pitch(start)[: stop - start]
+            pitch[max(lock.unmoved_since - start, 0) :] = pitch[-1]
+            samples = as_if_steady(samples, pitch / mean_pitch, int(lock.tracker.tuning.period))
+        if isinstance(found := identify(self.rig, samples), Inconclusive):
+            return found
+        scale = (stop - start) / len(samples)
+        first, last, faded_at = (start + round(row * scale) for row in (found.start, found.stop, found.faded_at))
+        return Window(first, last, samples[found.start : found.stop], replace(found, faded_at=faded_at), mean_pitch)
 
-    def _try_new_level(self, old: Lock) -> bool:
-        """With a force: let the samples since a movement decide by themselves between the tracked and the old tension.
+    def _is_confirmed(self, found: Identification) -> bool:
+        """Many looks make a rare mistake likely, and a lock lasts. So it takes great odds, or two looks that agree."""
+        now, before = self.now, self.now.inconclusive
+        if found.log_odds > tuned.OVERWHELMING or (self.is_last and now.lock is None):
+            return True
+        expected = [before.tensions[0]] if len(before.chances) and before.chances[0] > 0.95 else []
+        # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
+        within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
+        expected += [now.lock.tension] if now.lock else []
+        return any(abs(math.log(found.fit.tension / tension)) < within for tension in expected)
 
-        On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
-        So this is True, and no such fit may follow, also while it is too early to decide.
-        """
-        now, history, before = self.now, self.history, old.found.fit
-        # After a slow stroke the filter takes a second or two to believe in a rest that its pitch already shows.
-        rest = min(old.unmoved_since, history.end - SHORTEST_REST)
-        if old.has_moved(history, rest):
-            return False
-        for start in (rest, rest - BLOW_BEFORE):
-            if start <= max(now.since, history.oldest):
-                break
-            samples = bridge_holes(history.samples(start))
-            found = identify(self.rig, samples, old.tension)
-            if isinstance(found, Inconclusive) or not found.seen.absolute:
+    def _search(self) -> bool:
+        """Try all since the cable last showed, then only the latest part, in case the tension moved meanwhile."""
+        now, history = self.now, self.history
+        since = now.since
+        if now.lock and not (now.phase is Phase.LOST and now.lock.found.load == "force"):  # a new mode can lose that
+            since = now.lock.seen_at
+        starts = {max(since, history.oldest)}
+        if now.phase is Phase.LOST:  # a blow may have come just before the loss, and a jump just after the onset
+            starts |= {max(now.since, now.onset + side * tuned.FEWEST_SAMPLES // 2) for side in (-1, 1)}
+        if (third := (history.end - max(starts)) // 3) > 8 * tuned.FEWEST_SAMPLES:
+            starts.add(history.end - third)
+        now.most_noise *= 1.25
+        doubts = []
+        for start in sorted(starts):
+            window = self._identify(start, history.end)
+            if isinstance(window, Inconclusive):
+                doubts.append(window)
+            elif now.lock and window.stop <= now.onset:  # that is the cable as it was
                 continue
-            change, tracked = (tension / before.tension - 1 for tension in (found.fit.tension, old.tension))
-            log_odds = (change**2 - (change - tracked) ** 2) / (2 * (found.fit.variance + before.variance))
-            is_misnumbered = abs(change) > 2 * abs(tracked) and log_odds > math.log(DECISIVE_ODDS)
-            if not found.held_still or is_misnumbered or log_odds < -math.log(DECISIVE_ODDS):
+            elif not self._is_confirmed(window.found):
+                doubts.append(Inconclusive.of_unconfirmed(window.found))
+            elif self._adopt(window, None):
+                return True
+            if doubts and doubts[0].code == "hum":  # a part of the same samples gets no second chance
                 break
-            if log_odds < math.log(DECISIVE_ODDS):
-                return tracked**2 / (4 * before.variance) > math.log(DECISIVE_ODDS)  # more samples will decide
-            self._replace(old, found, Stretch(start, samples, old.pitch, False))
-            if now.lock is not old:
-                now.since = now.onset = history.end - FEWEST_SAMPLES  # the stroke's end may lie in what was fitted
-            return now.lock is not old
+        now.inconclusive = max(doubts, key=lambda doubt: doubt.code == "early", default=now.inconclusive)
         return False
 
-    def _search(self, since: int) -> None:
-        """Try all that there is, then only the latest part, in case the tension moved."""
+    def _refit(self, old: Lock, stop: int) -> None:
+        """Identify what has been followed up to `stop`. If all of it points to another series, give up the old one."""
         now, history = self.now, self.history
-        since = max(since, history.oldest)
-        starts = {since}
-        if now.was_locked:  # a blow may have come just before the loss, and a jump just after the onset
-            starts |= {max(since, now.onset + side * FEWEST_SAMPLES // 2) for side in (-1, 1)}
-        if (third := (history.end - max(starts)) // 3) > LATEST_PART:
-            starts.add(history.end - third)
-        # Many looks make a rare mistake likely, and a lock lasts: it takes two in a row that agree.
-        expected = None if self.is_last and not now.lock else now.unsure.suspected
-        for start in sorted(starts):
-            if history.end - start < FEWEST_SAMPLES or self._try_lock(start, expected):
-                return
-            if now.unsure.code == "hum":  # a part of the same samples gets no second chance to pass it for a cable
-                expected = 0.0
+        start = max(now.since, history.oldest)
+        if old.found.load == "force":
+            window = self._under_force(old, start, stop)
+        elif old.policy.is_steady_between_changes or not old.has_moved(history, start):
+            window = self._identify(start, stop)
+        else:
+            window = self._in_moving_wind(old, start, stop)
+        if isinstance(window, Inconclusive):
+            is_other = np.abs(np.log(window.tensions / old.tension)) > tuned.RENUMBERED
+            if now.phase is Phase.TRACKING and old.found.load != "force" and window.chances @ is_other > 0.99:
+                self._disprove(window)
+            return
+        found = window.found
+        if not self._is_confirmed(found):
+            if abs(math.log(found.fit.tension / old.tension)) > tuned.RENUMBERED and now.phase is Phase.TRACKING:
+                self._disprove(Inconclusive.of_unconfirmed(found))
+        elif _is_worth_having(found, old.found) or is_change(*shift_between(found.seen, old.found.seen)) > (
+            found.load == "wind" and old.found.load == "wind"
+        ):
+            self._adopt(window, old)
+        elif now.phase is Phase.DISTURBED and window.stop > now.onset:  # a weak blow, at the same tension
+            now.take(Event.FOUND, history.end)
 
-    def _try_lock(self, start: int, expected: float | None, only_if_steady: bool = False) -> bool:
-        """Identify the samples from `start` on, and follow what is found through them up to the present."""
+    def _disprove(self, doubt: Inconclusive) -> None:
+        now = self.now
+        now.take(Event.DISPROVED, self.history.end)
+        now.log.forget_since(now.since)
+        now.lock, now.inconclusive = None, doubt
+
+    def _in_moving_wind(self, old: Lock, start: int, stop: int) -> Window | Inconclusive:
+        """Identify the samples since the tension last moved if they hold most of the energy, or else all, resampled."""
+        steps = np.diff(self.history.samples(start)[: stop - start, old.tracker.channels], axis=0)
+        power = np.nansum(steps**2, axis=1)
+        if power[old.unmoved_since - start :].sum() > tuned.STEADY_ENOUGH * power.sum():
+            return self._identify(old.unmoved_since, stop)
+        # Stretching time scales EI as well as T. Only about the mean does that cancel.
+        return self._identify(start, stop, float(self.history.pitch(start)[: max(stop - start, 1)].mean()))
+
+    def _under_force(self, old: Lock, start: int, stop: int) -> Window | Inconclusive:
+        """Identify all the samples if the latest have their tension, or else only those (docs/method.md, equation 7).
+
+        On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
+        And a blow, or a mode that the force excites for the first time, can pass for a movement.
+        """
+        rest = min(old.unmoved_since, stop - 2 * tuned.FEWEST_SAMPLES)
+        latest = None
+        for since in (rest, rest - 4 * tuned.FEWEST_SAMPLES):  # the blow that showed the movement may lie before it
+            if since > start and isinstance(window := self._identify(since, stop), Window):
+                if window.found.load == "force" and abs(math.log(window.found.fit.tension / old.tension)) < tuned.RENUMBERED:
+                    latest = window
+                    break
+        if latest and is_change(*shift_between(latest.found.seen, old.found.seen)):
+            return latest
+        whole = self._identify(start, stop)
+        if isinstance(whole, Inconclusive) or not old.has_moved(self.history, start):
+            return whole
+        is_steady = whole.found.load == "force" and (whole.found.held_still or not old.found.held_still)
+        if is_steady and not (latest and is_change(*shift_between(latest.found.seen, whole.found.seen))):
+            return whole
+        return latest or Inconclusive("early")
+
+    def _adopt(self, window: Window, old: Lock | None) -> bool:
+        """Go back to the window's end, start a filter there, and follow the later samples with it."""
         now, history = self.now, self.history
-        samples, pitch = bridge_holes(history.samples(start)), history.pitch(start)
-        found = identify(self.rig, samples, expected)
-        if isinstance(found, Inconclusive):
-            if start <= max(now.since, history.oldest) or found.suspected:
-                now.unsure = found
+        later, pitches, end = history.samples(window.stop), history.pitches.copy(), history.end
+        history.end = window.stop
+        lock = self._started(window, old)
+        faded_at = min(max(window.found.faded_at, window.start), window.stop)
+        event = lock.monitor.look(lock.tracker, history, faded_at)
+        is_astray = window.mean_pitch and abs(lock.pitch / float(pitches[(window.stop - 1) // 16 % len(pitches)]) - 1) > tuned.ASTRAY
+        if is_astray or event in (Event.VANISHED, Event.SHIFTED) or not math.isfinite(lock.ratio):
+            history.end, history.pitches = end, pitches
             return False
-        if only_if_steady and now.lock and not _may_deny_movement(found, now.lock.found):
-            return False
-        lock = self._start(found, samples, start, 1.0)
-        is_explained = found.held_still and lock.tracker.model.noise.sum() <= now.most_noise
-        whole = is_explained and (found.was_struck or found.seconds * self.rig.rate > WHOLE * len(samples))
-        if not whole:
-            lock.replay(history, start, known_pitch=False)
-        if not (moved := not whole and lock.has_moved(history, start)):
-            lock.rest(history, start, settled=not whole)
-        lock.free_ei()
-        if lock.comb:
-            lock.look(history)
-        if lock.lost or (moved and only_if_steady):
-            history.rewrite_pitch(pitch)
-            return False
-        now.since, now.onset = start, max(now.onset, start)
-        self._adopt(lock, start)
-        if moved:
-            self._refit(lock)
+        self._replace_lock(lock, window, old)
+        if event in (Event.FADED, Event.CUT_OFF):
+            lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
+            now.take(event, history.end)
+        if not lock.has_moved(history, window.start) or lock.policy.is_steady_between_changes:
+            now.log_reading(window.start, max(lock.seen_at, window.start + 1))
+        catch_up(now, history, later, self.rig.rate)
+        if old is None and now.phase is Phase.TRACKING and lock.has_moved(history, window.start):
+            self._refit(lock, history.end)
         return True
 
-    def _stretches(self, old: Lock) -> Iterator[Stretch]:
-        """What may be identified of all that has been followed, the best first."""
-        history = self.history
-        start = max(self.now.since, history.oldest)
-        samples = bridge_holes(history.samples(start))
-        if not old.has_moved(history, start):
-            yield Stretch(start, samples, old.pitch, False)
-            return
-        power = np.nan_to_num(np.diff(samples[:, old.tracker.channels], axis=0) ** 2).sum(axis=1)
-        steady = max(old.unmoved_since - start, 0)
-        is_enough = power[steady:].sum() > STEADY_ENOUGH * power.sum()
-        if is_enough or (self._is_excited(old) and len(samples) - steady >= SHORTEST_REST):
-            yield Stretch(start + steady, samples[steady:], old.pitch, False)
-        if not is_enough and not old.found.was_struck:  # only the last blows are fitted, and they are not at the mean
-            pitch = history.pitch(start)
-            pitch[steady:] = old.pitch
-            # Stretching time scales EI as well as T. Only about the mean does that cancel.
-            mean = float(np.average(pitch[1:], weights=None if old.comb else power + 1e-300))
-            yield Stretch(start, as_if_steady(samples, pitch / mean, int(old.tracker.tuning.period)), mean, True)
-
-    def _refit(self, old: Lock) -> None:
-        """Identify what has been followed. If all the samples so far point to another series, give up the old one."""
-        now = self.now
-        for stretch in self._stretches(old):
-            found = identify(self.rig, stretch.samples, old.tension)
-            if isinstance(found, Inconclusive) and found.suspected and old.comb:
-                now.unsure = found
-                if stretch.start == now.since and abs(math.log(found.suspected / old.tension)) > RENUMBERED:
-                    now.lock, now.was_locked, now.onset = None, True, self.history.end
-                    return
-            if isinstance(found, Inconclusive) or not _is_worth_having(found, old.found):
-                continue
-            # With a force, stretched time fits only roughly, and a cut may have left the blow out.
-            is_as_recorded = not stretch.was_moving and stretch.start <= max(now.since, self.history.oldest)
-            if old.comb or is_as_recorded or (found.seen.absolute and (found.held_still or not stretch.was_moving)):
-                self._replace(old, found, stretch)
-                return
-
-    def _replace(self, old: Lock, found: Identification, stretch: Stretch) -> None:
-        now, history = self.now, self.history
-        start, samples, reference, moved = stretch
-        lock = self._start(found, samples, start, reference)
-        followed = history.pitch(now.since)
-        lock.moved_at, lock.seen_at, lock.looked_at = old.moved_at, old.seen_at, old.looked_at
-        if moved:
-            lock.replay(history, max(now.since, history.end - lock.settling), known_pitch=True)
+    def _started(self, window: Window, old: Lock | None) -> Lock:
+        """Return a lock that has followed the window's samples."""
+        now, history, found = self.now, self.history, window.found
+        pitch = window.mean_pitch or (old.pitch if old else 1.0)
+        lock = Lock.start(self.rig, found, window.samples, history.end, pitch, now.most_noise)
+        if old:
+            lock.moved_at = old.moved_at
+        if window.mean_pitch:
+            lock.replay(history, max(window.start, history.end - lock.settling), known_pitch=True)
+        elif self._is_known_steady(window, lock, old):
+            lock.rest(history, window.start, settled=False)
         else:
-            lock.rest(history, start, settled=False)
-            if lock.comb is None and old.comb is None and old.unmoved_since <= start == max(now.since, history.oldest):
-                lock.keep_suspicion(old)
+            lock.replay(history, window.start, known_pitch=False)
+            if not lock.has_moved(history, window.start):
+                lock.rest(history, window.start, settled=True)
         lock.free_ei()
-        if old.comb and lock.comb and old.tracker.channels == lock.tracker.channels:
-            lock.comb.showed, lock.comb.muted, lock.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
-            lock.comb.usual, lock.plain_at = 0.7 * old.comb.usual, old.plain_at
-        if lock.lost or (moved and abs(lock.pitch / old.pitch - 1) > ASTRAY):
-            history.rewrite_pitch(followed)
-        else:
-            self._adopt(lock, start)
-            if moved and lock.comb is None:  # stretched time bends EI, so that fit does not vouch for the movement
-                lock.confirmed = 1.0
-
-    def _start(self, found: Identification, samples: Array, start: int, pitch: float) -> Lock:
-        lock = Lock.start(self.rig, found, samples, self.history, start, pitch)
-        lock.noise = min(lock.noise, self.now.most_noise)
+        lock.confirmed = 1.0 if lock.policy.is_steady_between_changes else lock.ratio
+        if old and isinstance(old.monitor, SpectrumMonitor) and isinstance(lock.monitor, SpectrumMonitor):
+            if old.tracker.channels == lock.tracker.channels:
+                lock.monitor.take_over(old.monitor, window.start > now.onset)
         return lock
 
-    def _adopt(self, lock: Lock, start: int) -> None:
-        now, end = self.now, self.history.end
-        if now.lock and now.lock.startled_at < start and end - now.onset < PAUSE_BETWEEN_BLOWS * self.rig.rate:
-            lock.rung_out = max(lock.rung_out, now.lock.rung_out)  # the same ringing, of which the tail was fitted
-        if start == now.since:  # this stretch holds all that was pooled
+    def _is_known_steady(self, window: Window, lock: Lock, old: Lock | None) -> bool:
+        """Return whether the window is already known to hold one tension, so that the filter need not look."""
+        if window.found.load == "wind":
+            return old is not None and old.found.load == "wind" and old.unmoved_since <= window.start
+        is_whole = window.found.seconds * self.rig.rate > 0.99 * len(window.samples) or window.found.load == "blows"
+        return is_whole and window.found.held_still and lock.tracker.model.noise.sum() <= self.now.most_noise
+
+    def _replace_lock(self, lock: Lock, window: Window, old: Lock | None) -> None:
+        now, start, stop = self.now, window.start, window.stop
+        is_changed = old is None or (
+            lock.policy.is_steady_between_changes and is_change(*shift_between(lock.found.seen, old.found.seen))
+        )
+        if is_changed:
+            # The blow that began the window lies before it, and the end of a stroke may lie within it.
+            now.since = max(now.since, start - lock.monitor.window if lock.found.load == "blows" else start)
+            now.onset = max(now.onset, now.since)
+        if is_changed or start <= now.since or lock.found.load != "wind":  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
-        now.damping = np.array(now.pool.add(lock.found, (end - max(now.pooled_until, start)) / (end - start)))
-        now.most_noise = 2 * lock.noise if lock.comb is None else np.inf
-        now.lock, now.pooled_until, lock.confirmed = lock, end, float(lock.tracker.motion.theta[0])
-
-
-def _may_deny_movement(new: Identification, old: Identification) -> bool:
-    """A fit to a force that is worse than the rig has shown it can be is blurred, and its filter would see nothing."""
-    return _is_worth_having(new, old) and (new.held_still or not old.held_still or not new.seen.absolute)
+        new_share = (stop - max(now.pooled_until, start)) / (stop - start)
+        now.damping, now.pooled_until = np.array(now.pool.add(lock.found, max(new_share, 0.0))), stop
+        now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
+        now.lock, now.inconclusive = lock, Inconclusive("no-modes")
+        now.take(Event.FOUND, stop)
 
 
 def _is_worth_having(new: Identification, old: Identification) -> bool:
     """A later stretch can hold far less: one long sine says nothing once its start has left the history."""
     held, ridge = old.fit.held_variance, old.fit.held_variance + old.fit.ridge_variance
-    is_sharp = new.fit.held_variance < BLURRED * held and (
-        not old.was_struck or new.fit.ridge_variance < BLURRED * ridge
-    )
+    is_sharp = new.fit.held_variance < tuned.BLURRED * held
+    is_sharp &= old.load != "blows" or new.fit.ridge_variance < tuned.BLURRED * ridge
     return is_sharp or new.fit.used > old.fit.used

@@ -6,13 +6,17 @@ import zlib
 
 from ....config import Setup
 from ....stream.messages.estimate import Estimate, Notice, amended
-from ..identify import advice
-from ..identify.rig import Rig
 from ...method import Array, State
 from ...plain import from_plain, to_plain
+from .. import parameters as tuned
+from ..decimation import Decimator, factor_for
+from ..identify import advice
+from ..identify.rig import Rig
 from .history import History
-from .job import Job, Outcome
+from .job import Job, Outcome, catch_up
+from .lock import Lock
 from .migration import upgraded
+from .phases import HELD, Event, Phase
 from .progress import Progress
 from .reporting import Reporter
 from .warmup import warm_up
@@ -20,18 +24,29 @@ from .warmup import warm_up
 # An identification takes effect this long after it fell due, so that a node can run it beside the estimates and still
 # give the numbers of `analyze`. They are about three times what one takes on a bare cable.
 ADOPTION_DELAY, DELAY_PER_SECOND = 0.125, 0.002  # seconds, and more for each second of record
-CATCH_UP_STEP = 1 / 16  # seconds
-PATIENCE = 20.0  # seconds of searching before advice is given
 
 _LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
+_DEAD = Notice("dead-channel", "The signal has stopped as no cable does. Check the sensor, its mounting and its wiring.")
+_QUIET = Notice("quiet", "The cable does not show at present. This is the last value seen, and its deviation is growing.")
+_ENDED_QUIET = Notice("quiet", "The cable does not show at the end of the record. This is the value when it last did.")
+_CHANGED = Notice("changed", "The record holds more than one tension, and this is the last. Choose one of its stretches.")
+_ENDED_CHANGED = Notice(
+    "changed",
+    "The tension changed near the end of the record, and too little follows to read the new one. This is the value "
+    "before that. Record again, or choose the stretch before the change.",
+)
+
+_SAID_AT_ONCE = ("ambiguous", "hum", "coupled")  # the other reasons for no value may pass with more samples
 
 
 class ModalMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
         assert setup.cable is not None
-        self._cable, self._channels, self._rig = setup.cable, setup.channel_names, Rig.of(setup, rate)
+        factor = factor_for(setup, rate)
+        self._cable, self._channels, self._rig = setup.cable, setup.channel_names, Rig.of(setup, rate / factor)
+        self._setup, self._decimator = setup, Decimator.of(factor, len(setup.channels))
         self._reporter: Reporter | None = None
-        self._now, self._history = Progress(), History.empty(rate, len(setup.channels))
+        self._now, self._history = Progress(), History.empty(rate / factor, len(setup.channels))
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
         self._has_ended = False
         self.identifies_inline = True  # otherwise the caller runs each job, through `take_job` and `adopt`
@@ -40,9 +55,11 @@ class ModalMethod:
         warm_up()
 
     def advance(self, samples: Array) -> None:
+        if not len(samples := self._decimator(samples)):
+            return
         if self._outcome and self.is_result_due:
             self._take_up(self._outcome)
-        self._now.follow(samples, self._history, self._rig.rate)
+        self._now.follow(samples, self._history)
         if self.identifies_inline and (job := self.take_job()):
             self.adopt(job.run())
 
@@ -77,29 +94,56 @@ class ModalMethod:
 
     def estimate(self, t: float) -> Estimate:
         now, end = self._now, self._history.end
-        if lock := now.lock:
-            if self._reporter is None or self._reporter.lock is not lock:
-                self._reporter = Reporter(self._cable, self._channels, self._rig, lock, now.damping)
-            estimate = self._reporter.estimate(t, end)
-            return amended(estimate, peaks=self._reporter.peaks()) if self._has_ended else estimate
-        searched = math.inf if self._has_ended else (end - now.since) / self._rig.rate
-        warnings = (_LOST,) * now.was_locked
-        if searched > PATIENCE or now.unsure.code in ("ambiguous", "hum"):
-            warnings += tuple(advice.of_doubt(self._cable, now.unsure))
-        estimate = Estimate(self._cable.name, t, "lost" if now.was_locked else "searching", warnings=warnings)
+        if now.lock and self._has_ended:
+            return self._result(now.lock, t)
+        if now.lock and now.phase is Phase.TRACKING:
+            return self._reporter_of(now.lock).estimate(t, 0.0)
+        if now.lock and now.phase in HELD:
+            return self._with_age(self._reporter_of(now.lock).estimate(t, now.drift(end)), now.lock, _QUIET)
+        warnings = {Phase.LOST: (_LOST,), Phase.DEAD: (_DEAD,)}.get(now.phase, ())
+        searched = math.inf if self._has_ended else (end - max(now.since, now.onset * bool(now.lock))) / self._rig.rate
+        if now.phase is not Phase.DEAD and (searched > tuned.PATIENCE or now.inconclusive.code in _SAID_AT_ONCE):
+            warnings += tuple(advice.of_doubt(self._cable, now.inconclusive))
+        estimate = Estimate(self._cable.name, t, "searching" if now.phase is Phase.SEARCHING else "lost", warnings=warnings)
         if self._has_ended:
-            return amended(estimate, peaks=advice.peaks_of(now.unsure.peaks), rivals=advice.rivals_of(now.unsure))
+            peaks, rivals = advice.peaks_of(now.inconclusive.peaks), advice.rivals_of(now.inconclusive)
+            return amended(estimate, peaks=peaks, rivals=rivals)
         return estimate
+
+    def _reporter_of(self, lock: Lock) -> Reporter:
+        if self._reporter is None or self._reporter.lock is not lock:
+            self._reporter = Reporter(self._cable, self._channels, self._rig, lock, self._now.damping)
+        return self._reporter
+
+    def _with_age(self, estimate: Estimate, lock: Lock, warning: Notice) -> Estimate:
+        age = (self._history.end - lock.seen_at) / self._rig.rate
+        return amended(estimate, warnings=(*estimate.warnings, warning), details=estimate.details | {"age": age})
+
+    def _result(self, lock: Lock, t: float) -> Estimate:
+        """Return the estimate of the record's last good stretch, with the other tensions that the record held."""
+        now, reporter = self._now, self._reporter_of(lock)
+        result = amended(reporter.estimate(t, 0.0), peaks=reporter.peaks())
+        if now.phase is not Phase.TRACKING:
+            result = self._with_age(result, lock, _ENDED_QUIET)
+        passing = 0 if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS * lock.tracker.tuning.period
+        stretches = reporter.with_tolerances(now.log.stretches(self._rig.rate, passing), result)
+        if now.phase is Phase.LOST and now.event is Event.SHIFTED:
+            return amended(result, warnings=(*result.warnings, _ENDED_CHANGED), stretches=stretches)
+        if len(stretches) > 1:
+            return amended(result, warnings=(*result.warnings, _CHANGED), stretches=stretches)
+        return result
 
     def save(self) -> State:
         """A job that is still out falls due again."""
         waiting = self._outcome and {"outcome": to_plain(self._outcome), "adopt_at": self._adopt_at}
-        return {"progress": to_plain(self._now), "history": to_plain(self._history), "waiting": waiting}
+        parts = {"progress": self._now, "history": self._history, "decimator": self._decimator}
+        return {name: to_plain(part) for name, part in parts.items()} | {"waiting": waiting}
 
     def restore(self, state: State) -> None:
         state = upgraded(state, self._rig.cable)
         self._now, self._history = from_plain(Progress, state["progress"]), from_plain(History, state["history"])
-        waiting = state["waiting"] or {}
+        rate, self._decimator = self._rig.rate * self._decimator.factor, from_plain(Decimator, state["decimator"])
+        self._rig, waiting = Rig.of(self._setup, rate / self._decimator.factor), state["waiting"] or {}
         self._outcome, self._adopt_at = from_plain(Outcome, waiting.get("outcome")), waiting.get("adopt_at")
 
     def _job(self, is_last: bool = False) -> Job:
@@ -107,11 +151,10 @@ class ModalMethod:
 
     def _take_up(self, outcome: Outcome) -> None:
         """Go back to where the job began, and follow the samples that have come since."""
-        history, step = self._history, max(int(CATCH_UP_STEP * self._rig.rate), 1)
+        history = self._history
         self._outcome = self._adopt_at = None
         if outcome.end < history.oldest:  # too late to be of use: the job is still due
             return
         missed = history.samples(outcome.end)
         self._now, history.pitches, history.end = outcome.now, outcome.pitches, outcome.end
-        for at in range(0, len(missed), step):
-            self._now.follow(missed[at : at + step], history, self._rig.rate)
+        catch_up(self._now, history, missed, self._rig.rate)

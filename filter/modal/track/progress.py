@@ -5,62 +5,103 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..identify.outcome import Inconclusive
 from ...method import Array
+from .. import parameters as tuned
+from ..identify.outcome import Inconclusive
 from .damping import DampingPool
 from .history import History
 from .lock import Lock
-
-FEWEST_SAMPLES = 128  # that are worth an identification
-WORTH_CONFIRMING = 0.002  # a relative change of T
-LONGEST_WAIT = 20.0  # seconds between two searches
-SUDDEN_GROWTH = 20.0  # of the power, over its recent mean
+from .phases import FOLLOWED, HELD, Event, Phase, after
+from .stretches import TensionLog
 
 
 @dataclass
 class Progress:
     """Times are sample indices."""
 
-    lock: Lock | None = None
-    unsure: Inconclusive = field(default_factory=lambda: Inconclusive("no-modes"))
-    was_locked: bool = False
-    since: int = 0  # older samples belong to a cable that was lost
-    onset: int = 0  # when the motion last grew suddenly
-    level: float = 0.0
+    phase: Phase = Phase.SEARCHING
+    event: Event | None = None  # that led to the phase
+    lock: Lock | None = None  # it outlasts its loss, as the last good stretch of a record
+    inconclusive: Inconclusive = field(default_factory=lambda: Inconclusive("no-modes"))
+    since: int = 0  # older samples belong to another tension
+    onset: int = 0  # when the motion last grew suddenly, or the cable was lost
+    level: float = 0.0  # the recent power, while no filter runs
     most_noise: float = math.inf  # that is believed: an identification across a jump takes its own misfit for noise
-    next_identification: int = FEWEST_SAMPLES
+    next_identification: int = tuned.FEWEST_SAMPLES
     pool: DampingPool = field(default_factory=DampingPool)
     pooled_until: int = 0
     damping: Array = field(default_factory=lambda: np.empty((2, 0)))  # and its deviation, for each resonance
+    log: TensionLog = field(default_factory=TensionLog)
 
-    def follow(self, samples: Array, history: History, rate: float) -> None:
-        """Adds the samples to the history."""
-        if not (lock := self.lock):
-            history.append(samples, 1.0)
+    def follow(self, samples: Array, history: History) -> None:
+        """Add the samples to the history, and to the filter if one runs."""
+        lock = self.lock
+        if lock is None or self.phase not in FOLLOWED:
+            history.append(samples, 1.0 if lock is None else lock.pitch)
             self._listen_for_onset(samples, history.end)
             return
-        was_quiet = lock.quiet
-        lock.follow(samples, history)
-        if lock.lost:
-            self._lose(lock, history.end, rate)
-        elif lock.quiet and not was_quiet:
-            self._identify_by(history.end + int(LONGEST_WAIT * rate))
-        elif lock.moved_at == history.end and lock.unconfirmed() > WORTH_CONFIRMING:
-            self._identify_by(history.end + 4 * FEWEST_SAMPLES)
+        if event := lock.follow(samples, history, self.phase is Phase.TRACKING):
+            self.take(event, history.end)
+        if lock.moved_at == history.end and lock.unconfirmed > tuned.WORTH_CONFIRMING:
+            self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
+
+    def drift(self, now: int) -> float:
+        """Return the relative variance that T has gained since it was last seen."""
+        if self.lock is None or self.phase is Phase.TRACKING:
+            return 0.0
+        lock = self.lock
+        unseen = (now - lock.seen_at) * lock.tracker.tuning.step
+        return min(lock.policy.drift * unseen, tuned.STROKE**2) + lock.policy.stroke**2 * (self.phase is Phase.DISTURBED)
+
+    def take(self, event: Event, now: int) -> None:
+        """Go to the phase that the event leads to, and do what that entails."""
+        lock, old = self.lock, self.phase
+        assert lock is not None
+        if event is Event.SHOWN and old is Phase.DISTURBED and not self._may_resume(lock, now):
+            return
+        if event is Event.SHOWN and old is not Phase.TRACKING:
+            lock.tracker.allow_drift(self.drift(now))
+            lock.tracker.level_process_noise()
+        self.phase = after(old, event)
+        if self.phase is Phase.TRACKING:
+            self._note_seen(lock, now)
+        elif old is Phase.TRACKING and event is not Event.FADED:
+            lock.fall_back()
+        if self.phase is not old:
+            self.event = event
+        if event is Event.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
+            self.onset = now if event is Event.JOLTED else max(now - lock.monitor.window // 2, self.since)
+            self.inconclusive = Inconclusive("no-modes")
+            self._identify_by(now + max(tuned.FEWEST_SAMPLES, int(tuned.FIRST_PERIODS * lock.tracker.tuning.period)))
+        elif self.phase in HELD and old not in HELD:
+            self._identify_by(now + int(tuned.LONGEST_WAIT / lock.tracker.tuning.step))
+
+    def log_reading(self, start: int, stop: int) -> None:
+        """Note that the cable had its present tension between these samples."""
+        lock = self.lock
+        assert lock is not None
+        (hertz, by_tension), (ratio, sd), fit = lock.fundamental, lock.seen, lock.found.fit
+        log_hertz = math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
+        whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
+        self.log.add((start, stop, log_hertz, by_tension * sd / 2, lock.tension, whole_sd))
+
+    def _may_resume(self, lock: Lock, now: int) -> bool:
+        """Only an identification can tell that a jack has not moved between two blows."""
+        return not lock.policy.stroke and now - self.onset >= lock.monitor.window
+
+    def _note_seen(self, lock: Lock, now: int) -> None:
+        lock.note_seen(now)
+        step = max(tuned.FIRST_PERIODS * lock.tracker.tuning.period, lock.monitor.window)
+        if not lock.policy.is_steady_between_changes and now - self.log.end >= step:
+            self.log_reading(int(max(self.log.end, now - 2 * step)), now)
 
     def _identify_by(self, index: int) -> None:
         self.next_identification = min(self.next_identification, index)
 
-    def _lose(self, lock: Lock, end: int, rate: float) -> None:
-        self.lock, self.unsure, self.was_locked = None, Inconclusive("no-modes"), True
-        self.onset = max(end - (lock.comb.length // 2 if lock.comb else int(0.25 * rate)), self.since)
-        # With a force it may only be that a new mode has been excited, and then the older samples still hold.
-        self.since, self.next_identification = (self.onset, end + FEWEST_SAMPLES) if lock.comb else (self.since, end)
-
     def _listen_for_onset(self, samples: Array, end: int) -> None:
         """The first blow, or the shaker starting, should not have to wait for a slow round of searches."""
         level = float(np.nansum(np.diff(samples, axis=0) ** 2))
-        if level > SUDDEN_GROWTH * self.level > 0:
+        if level > 2 * tuned.SUDDEN * self.level > 0:
             self.onset = end
-            self._identify_by(end + FEWEST_SAMPLES)
+            self._identify_by(end + tuned.FEWEST_SAMPLES)
         self.level += 0.1 * (level - self.level) if self.level else level

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ....config.schema.cable import Cable
-from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, amended
+from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, Stretch, amended
 from ..identify import advice
 from ..identify.budget import lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
@@ -14,7 +14,6 @@ from .kalman.state import DEVIATION, EI_VARIANCE
 from .lock import Lock
 
 AIR_DENSITY = 1.225
-_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
 MOST_KEPT = 16  # lists of modes; a bound on memory
 
 
@@ -41,7 +40,8 @@ class Reporter:
         self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
         self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
 
-    def estimate(self, t: float, now: int) -> Estimate:
+    def estimate(self, t: float, drift: float) -> Estimate:
+        """Return the estimate at time `t`, where T has gained a relative variance of `drift` unseen."""
         lock = self.lock
         motion = lock.tracker.motion
         summary, (ratio, _, ei_ratio, _) = motion.summary.tolist(), motion.theta.tolist()
@@ -53,8 +53,7 @@ class Reporter:
         parts = [(noise * self._tension, "noise"), (ridge * self._tension, "ei")]
         for share, cause in self._given:
             parts.append((share * tension, cause))
-        if lock.quiet or not lock.is_in_wind:
-            parts.append((math.sqrt(lock.drift(now) + (0.6 * lock.unconfirmed()) ** 2) * self._tension, "drift"))
+        parts.append((math.sqrt(drift + lock.unconfirmed**2) * self._tension, "drift"))
         if self._cable.effective_length:
             parts.append((share_of_calibrated_ends(self._cable, tension, ei) * tension, "ends"))
         parts.sort(reverse=True)
@@ -70,7 +69,7 @@ class Reporter:
             ei=(self._known_ei or ei) if ei_sd < 1 else None,
             ei_sd=ei_sd * (self._known_ei or self._ei) if ei_sd < 1 else None,
             modes=self._modes.at(ratio, ei_ratio),
-            warnings=self._warnings(ridge, ei_variance, now),
+            warnings=self._warnings(ridge, ei_variance),
             budget=budget,
             details=details | self._details,
         )
@@ -79,14 +78,20 @@ class Reporter:
         """Of the stretch that was last identified."""
         return advice.peaks_of(self.lock.found.peaks, self.lock.found.orders)
 
-    def _warnings(self, ridge: float, ei_variance: float, now: int) -> tuple[Notice, ...]:
+    def with_tolerances(self, stretches: list[Stretch], result: Estimate) -> tuple[Stretch, ...]:
+        """Return the stretches with the setup's tolerances in their deviations. The last has the result's value."""
+        given = math.hypot(*(share for share, cause in self._given if cause in ("length", "mass", "calibration")))
+        whole = [amended(one, tension_sd=math.hypot(one.tension_sd, given * one.tension)) for one in stretches]
+        if whole and result.tension and abs(whole[-1].tension - result.tension) < whole[-1].tension_sd:
+            whole[-1] = amended(whole[-1], tension=result.tension, tension_sd=result.tension_sd)
+        return tuple(whole)
+
+    def _warnings(self, ridge: float, ei_variance: float) -> tuple[Notice, ...]:
         lock, warnings = self.lock, self._of_fit
         if self._has_one_mode or advice.is_inseparable(self._cable, ridge, ei_variance):
             warnings = (advice.INSEPARABLE, *warnings)
-        if lock.quiet and (not lock.found.was_struck or lock.drift(now)):
-            warnings += (_QUIET,)
-        if lock.comb and lock.comb.mutes:
-            dead = np.compress(lock.comb.muted, lock.tracker.channels)
+        if lock.monitor.muted is not None:
+            dead = np.compress(lock.monitor.muted, lock.tracker.channels)
             warnings += tuple(_of_dead_channel(self._channels[channel]) for channel in dead)
         return warnings
 

@@ -18,7 +18,7 @@ from ..identify.rig import Rig
 from ...method import Array, Complex, Mask
 from .kalman.kernels import track
 from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
-from .kalman.state import MISSED, Motion, Oscillators, Tuning
+from .kalman.state import Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
 RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
@@ -64,6 +64,7 @@ class Tracker:
     taps: Array  # [lag, response]
     held: Array  # the last band-passed rows, which wait for the force that follows them
     warming: int  # samples until the band-pass has forgotten its start
+    response_energy: float = 0.0  # with a force, of the samples that were fed last
 
     @classmethod
     def of(cls, rig: Rig, found: Identification, samples: Array) -> "Tracker":
@@ -108,12 +109,9 @@ class Tracker:
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
 
-    def feed(self, samples: Array, tension_process_noise: float | None, muted: Mask | None = None) -> tuple[float, float]:
-        """Band-pass and filter; with no `tension_process_noise`, θ is held.
-
-        Returns the energy of the innovations, and with a force that of the responses.
-        """
-        passed, energy = self.passband(samples), 0.0
+    def feed(self, samples: Array, tension_process_noise: float | None, muted: Mask | None = None) -> None:
+        """Band-pass and filter; with no `tension_process_noise`, θ is held."""
+        passed = self.passband(samples)
         if self.force is None:
             responses = passed if len(self.channels) == passed.shape[1] else passed.take(self.channels, axis=1)
             force = _NO_FORCE
@@ -121,7 +119,7 @@ class Tracker:
             passed = np.concatenate([self.held, passed])
             self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
             responses, force = passed[LEAD:-LEAD].take(self.channels, axis=1), forces[LEAD:-LEAD].copy()
-            energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
+            self.response_energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
             for channel, taps in enumerate(self.taps.T):
                 responses[:, channel] -= np.correlate(known, taps, "valid")
         if muted is not None:
@@ -129,7 +127,6 @@ class Tracker:
         if self.warming:
             responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
         self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan)
-        return self.motion.summary.item(MISSED), energy
 
     @cached_property
     def _track(self) -> Callable[..., None]:

@@ -1,7 +1,7 @@
-"""Which peaks are the cable's, and which order each has.
+"""The ways in which a cable's modes could lie on a set of peaks, each with its odds against peaks that lie at random.
 
-Every reading (ξ, the unknowns, one peak given one order) is weighed against "no cable": peaks that fall on its series
-count for it, modes that should have been seen count against it.
+A reading is ξ, the unknowns, and one peak given one order. Peaks that fall on its series count for it, and modes that
+should have been seen count against it (docs/method.md, equation 9).
 """
 
 import math
@@ -18,13 +18,9 @@ from ....method import Array, Indices, Mask
 from ..spectra.peaks import Peaks
 from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
 
-LEAST_MARGIN = 4.6  # ln odds of the best numbering against all others, and against no cable: 100 to 1
-LOG_NONE = 2.4  # ln prior weight of no cable. A search looks many times; set by `taut benchmark no-cable`.
 ANCHORS, HIGHEST_FIRST_ORDER = 5, 16
 UNLIKELY = 10.0  # ln of the prior odds beyond which a reading is not tried
-MOST_RIVALS = 4
-LONE_MODE = 0.05  # the odds that a cable shows one mode only. Of one that does, the setup should give EI.
-SIZE_WEIGHT = 2.0  # the power of the share of the vibration that a reading explains, in its odds; a judgement
+MOST_RIVALS = 5
 MOST_STARTS = 40  # that are tried in every cell of the unknowns; the time of a search grows with it
 # How closely peaks keep to the series, and how often: an ideal cable, a real one, and two with unstated fittings.
 SCATTERS = np.array([0.0002, 0.0013, 0.005, 0.015])
@@ -35,27 +31,21 @@ WIDEST_DOUBLET = 2.2  # over ξ: the relative gap between the modes of a clamped
 # Judgements:
 NEIGHBOURS = 6  # peaks to each side, among which one is ranked
 FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
-IN_CONTENTION = 12  # ln odds from the best reading, within which another one is a rival
 
 
 class Excitation(NamedTuple):
-    """What the kind of record says before its peaks are looked at."""
+    """The chances that a mode was excited."""
 
-    log_odds: float  # that they are a cable's
-    low_chance: float  # that a mode below the lowest one seen was excited
-    chance: float  # the same for any other
-    stray_top: float = (
-        1.0  # the odds that the peak which rings longest and plainest is not the cable's, over those for any peak
-    )
+    low_chance: float  # if it lies below the lowest one seen
+    chance: float
 
 
-# Wind and traffic often leave low modes still. Someone who strikes or drives a cable has put the sensor on it.
-AMBIENT = Excitation(0.0, 0.6, 0.88)
-SWAYING = Excitation(5.0, 0.97, 0.92, 0.1)  # displacement, in which the low modes are the largest and the deck is small
-DYING = Excitation(2.0, 0.92, 0.92, 0.3)  # a record that begins loud and fades, as after a blow, or a lorry
-STRUCK = Excitation(9.0, 0.95, 0.92, 0.1)
-DRIVEN = Excitation(9.0, 0.35, 0.35)  # `ForcedClues` tell which modes the force could have moved
-TYPED = Excitation(7.0, 0.7, STRUCK.chance)  # an analyser is mostly read after a blow
+# Wind and traffic often leave low modes still. `ForcedClues` tell which modes a measured force could have moved.
+AMBIENT = Excitation(0.6, 0.88)
+SWAYING = Excitation(0.97, 0.92)  # displacement, in which the low modes are the largest
+STRUCK = Excitation(0.94, 0.92)
+DRIVEN = Excitation(0.35, 0.35)
+TYPED = Excitation(0.7, STRUCK.chance)  # an analyser is mostly read after a blow
 
 
 @dataclass
@@ -75,48 +65,22 @@ class Reading(NamedTuple):
     orders: Indices  # of each peak; 0 where it is not the cable's
     tension: float
     ei: float
-    lowest_mode: float  # Hz
+    hertz: Array  # of every mode
+    damping: Array  # that a damper adds to each
+    scatter: float  # of the peaks about the series
     log_odds: float  # against peaks that lie at random
+    log_prior: float  # the part of `log_odds` that is the belief in its T and EI
+
+    def same_within(self, cable: CableModel) -> float:
+        """Return the most by which the ln T of this cable's two planes could differ."""
+        xi = cable.length * math.sqrt(self.tension / self.ei)
+        return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / xi, 0.05)
 
     def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
-        xi = cable.length * math.sqrt(self.tension / self.ei)
-        return abs(math.log(self.tension / other.tension)) < _same_within(cable, xi)
-
-
-def _same_within(cable: CableModel, xi: float) -> float:
-    """In ln T. The two planes of one cable differ by up to this."""
-    return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / xi, 0.05)
-
-
-@dataclass
-class Numbering:
-    readings: list[Reading]  # the likeliest first
-    margin: float  # ln odds of the first against all the others
-    hertz: Array  # of every mode, by the first reading
-    damping: Array  # that a damper adds to each
-    scatter: float
-    log_none: float = LOG_NONE  # ln odds of all that is no cable, against peaks that lie at random
-
-    @property
-    def log_total(self) -> float:
-        return total(np.array([self.log_none, self.readings[0].log_odds, self.readings[0].log_odds - self.margin]))
-
-    @property
-    def orders(self) -> Indices:
-        return self.readings[0].orders
-
-    @property
-    def is_cable(self) -> bool:
-        return self.readings[0].log_odds > self.log_none + LEAST_MARGIN
-
-    @property
-    def is_machine(self) -> bool:
-        """The series is no chance, but a machine explains it better."""
-        return LOG_NONE + LEAST_MARGIN < self.readings[0].log_odds < self.log_none
-
-    @property
-    def is_certain(self) -> bool:
-        return self.is_cable and self.margin > LEAST_MARGIN
+        """Return whether the two give one tension, or the same orders to most of the peaks that they share."""
+        shared = (self.orders > 0) & (other.orders > 0)
+        is_numbered_alike = 2 * np.sum(shared & (self.orders == other.orders)) > shared.sum()
+        return bool(is_numbered_alike or abs(math.log(self.tension / other.tension)) < self.same_within(cable))
 
 
 def total(log_values: Array) -> float:
@@ -144,8 +108,8 @@ def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
     narrow = np.clip(0.008 * 2 * peaks.frequency / peaks.width, 0.5, 3.0)
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
     spacing = _clutter_spacing(peaks)
-    gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0))
-    anchors = np.argsort(0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength, kind="stable")[:ANCHORS]
+    gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0) * peaks.excitation)
+    anchors = np.argsort(0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable")[:ANCHORS]
     skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, WIDEST_SKIRT)
     return Marks(
         np.log(peaks.frequency), variance, gain, spacing, peaks.sure.astype(float), peaks.headroom, skirt
@@ -216,17 +180,17 @@ def _promising(rows: Rows, marks: Marks, expected: Expected, anchors: Indices, p
     return np.tile(maximum_filter(good[:, :, 1:], (3, 1, 2 * cables - 1)) > 0, (len(prior) // len(LOG_XIS), 1, 1))
 
 
-def number_peaks(
+def readings_of(
     cable: CableModel,
     peaks: Peaks,
     channels: list[int],
     excitation: Excitation,
     lowest: float = 0.0,
     clues: ForcedClues | None = None,
-) -> Numbering | None:
-    """The likeliest numberings of `peaks`, seen by `channels`. No peak could have been found below `lowest` Hz."""
+) -> list[Reading]:
+    """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could have been found below `lowest` Hz."""
     if len(peaks) == 0:
-        return None
+        return []
     series, (marks, anchors) = series_of(cable), marks_of(peaks)
     low_enough = np.arange(series.log_omega.shape[1]) < HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
     wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
@@ -240,14 +204,9 @@ def number_peaks(
     prior = _log_prior(cable, series, log_hertz, wanted)
     scores, where, orders, moves = try_all(rows, marks, expected, anchors, prior, 30.0)
     if not len(scores):
-        return None
+        return []
     row, level = where.T
-    scores = scores + np.log(SCATTER_SHARES[levels] / SCATTER_SHARES[levels].sum())[level] + excitation.log_odds
-    scores += math.log(excitation.stray_top) * (orders[:, np.argmax(peaks.strength - np.log(peaks.width))] == 0)
-    explained = np.log((orders > 0) @ peaks.size)  # a numbering that leaves the large peaks to chance is suspect
-    scores += SIZE_WEIGHT * np.minimum(explained - explained[scores > scores.max() - IN_CONTENTION].max(), 0)
-    if not (clues or cable.known_ei):
-        scores += math.log(LONE_MODE) * (np.count_nonzero(orders, axis=1) == 1)
+    scores = scores + np.log(SCATTER_SHARES[levels] / SCATTER_SHARES[levels].sum())[level]
 
     def hertz_of(found: Indices) -> Array:
         stretch = 1 + 2 * np.einsum("hnp,hp->hn", series.slopes[row[found]], moves[found, 1:])
@@ -257,20 +216,17 @@ def number_peaks(
         scores += _forced_score(cable, clues, hertz_of(np.arange(len(row))), shapes_of(cable)[row], orders)
     log_tension = 2 * (moves[:, 0] + series.centres[row, 0] + math.log(2 * math.pi / cable.length))
     log_tension += np.log(np.maximum(1 + 2 * moves[:, 1], 0.1))
-    left, readings, members = np.argsort(-scores), [], []
+    left, readings = np.argsort(-scores), []
     while len(left) and len(readings) < MOST_RIVALS:
         best = left[0]
+        tension, ei = math.exp(log_tension[best]), cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
+        belief, scatter = float(cable.log_prior(np.array(tension), np.array(ei))), float(expected.scatter[level[best]])
+        hertz = hertz_of(left[:1])[0]
+        reading = Reading(orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0, belief)
         shared = (orders[left] > 0) & (orders[best] > 0)
-        same = np.sum(shared & (orders[left] == orders[best]), axis=1) > 0.5 * shared.sum(axis=1)
-        close = np.abs(log_tension[left] - log_tension[best])
-        same = same | (close < _same_within(cable, math.exp(series.centres[row[best], 0])))
-        ei, first = cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2, hertz_of(left[:1]).item(0)
-        readings.append(Reading(orders[best].copy(), math.exp(log_tension[best]), ei, first, total(scores[left[same]])))
-        members.append(left[same])
+        same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)
+        same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within(cable)
+        same[0] = True
+        readings.append(reading._replace(log_odds=total(scores[left[same]])))
         left = left[~same]
-    ranks = np.argsort([-reading.log_odds for reading in readings])
-    readings, own = [readings[rank] for rank in ranks], members[ranks[0]]
-    margin = readings[0].log_odds - total(np.delete(scores, own))
-    best = row[own[0]]
-    scatter = float(expected.scatter[level[own[0]]])
-    return Numbering(readings, margin, hertz_of(own[:1])[0], series.damping[best], scatter)
+    return sorted(readings, key=lambda reading: -reading.log_odds)

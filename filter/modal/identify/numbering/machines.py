@@ -40,7 +40,8 @@ LONGER_PIECES = 1.5  # the long pieces over the short, from which they show anyt
 class Machine(NamedTuple):
     speed: float  # Hz
     lines: Array  # Hz, of the peaks that it was found by
-    log_odds: float  # against chance peaks
+    log_odds: float  # of its comb, against peaks that lie at random
+    steadiness: float  # ln of how much better a machine explains those lines over time than modes do
 
     def explains(self, peaks: Peaks) -> Mask:
         """Its lines, and harmonics too high or too faint to have been counted."""
@@ -157,4 +158,4 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
     lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > LONGER_PIECES * short)
     odds = [_log_odds_over_time(samples, best[lines], period, size, size == lengths[-1]) for size in lengths] or [0.0]
-    return Machine(speed, peaks.frequency[best > 0], total(scores) + total(np.array(odds)) - math.log(len(odds)))
+    return Machine(speed, peaks.frequency[best > 0], total(scores), total(np.array(odds)) - math.log(len(odds)))

@@ -185,7 +185,7 @@ def observe_in_wind(
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
     # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.
-    damping = np.maximum(sigma - left, 0.05 * sigma) / omega * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
+    damping = np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma) / omega * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
         amplitude, False, np.diag(variances), output_matrix, 2 * sigma * size * step / rate, noise,

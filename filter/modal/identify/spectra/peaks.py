@@ -36,11 +36,13 @@ class Peaks:
     headroom: Array  # ln of the factor by which it could be weaker and still be found
     width: Array  # Hz between the half-power points, at most
     size: Array  # root of its power, on a scale that all the peaks share
+    excitation: Array  # 1, or less for a peak that a blow did not raise: a factor on its odds of being the cable's
 
     @classmethod
     def exact(cls, frequency: Array, sd: Array, strength: Array) -> "Peaks":
         """Peaks that were not read off a spectrum, and that are surely there."""
-        return cls(frequency, sd, strength, sd > -1, np.full(len(sd), 6.0), np.full(len(sd), np.nan), np.ones(len(sd)))
+        ones = np.ones(len(sd))
+        return cls(frequency, sd, strength, ones > 0, 6 * ones, np.nan * ones, ones, ones)
 
     def __len__(self) -> int:
         return len(self.frequency)
@@ -133,6 +135,18 @@ def _joined(coarse: _Found, finer: list[_Found], step: float) -> list[_Found]:
     return [confirmed if peak is best else peak for peak in finer]
 
 
+def structure_of(channel: Array) -> float:
+    """Return how much a channel's spectrum stands above its own floor: 0 for noise of any colour, or for silence."""
+    spread = np.nanmax(channel) - np.nanmin(channel)
+    length = cast(int, prev_fast_len(max(len(channel) // 8, 1), real=True))
+    scaled = ((channel - np.nanmean(channel)) / (spread or 1.0)).astype(np.float32)[:, None]
+    if length < SHORTEST_SEGMENT or (spectrum := welch([scaled], length)) is None:
+        return 1.0 if spread else 0.0  # too short, or too full of holes, to tell
+    level = np.log(spectrum[0] + 1e-12 * spectrum[0].max())
+    high, middle = np.log(gammaincinv(spectrum[1], [1 - FALSE_PEAKS / len(level), 0.3]))
+    return 1 + float(np.maximum(level - percentile_filter(level, 30, size=41, mode="mirror") - high + middle, 0)[3:].sum())
+
+
 def longest_segment(pieces: list[Array]) -> int:
     """Short enough to leave a few to average."""
     longest = max(map(len, pieces))
@@ -157,4 +171,4 @@ def find_peaks(pieces: list[Array], rate: float, band: tuple[float, float]) -> P
             elif band[0] <= peak.frequency <= band[1]:
                 found.append(peak)
     columns = np.array(sorted(found)[:MOST_PEAKS]).reshape(-1, len(_Found._fields)).T.copy()
-    return Peaks(columns[0], columns[1], columns[2], columns[3] > 0, columns[4], columns[5], columns[6])
+    return Peaks(columns[0], columns[1], columns[2], columns[3] > 0, columns[4], columns[5], columns[6], np.ones(columns.shape[1]))

@@ -28,7 +28,7 @@ from .regimes import (
     switch_regimes,
     tension_deviation,
 )
-from .state import DEVIATION, EI_VARIANCE, MISSED, PITCH, INNOVATION_RATIO, Motion, Oscillators, Tuning
+from .state import DEVIATION, EI_VARIANCE, ENERGY, MISSED, PITCH, INNOVATION_RATIO, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
@@ -155,6 +155,7 @@ def filter_stride(
                 motion.correction_variance[i] += (weight * gain[i]) ** 2
             misfit, power = misfit + innovation**2, power + (readings[1, m] / deviations[m]) ** 2
             motion.summary[MISSED] += (innovation * deviations[m]) ** 2
+            motion.summary[ENERGY] += readings[1, m] ** 2
             shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
             whole = innovation + by_shown * shown + by_ei * (theta[EI] - about[EI])
             for row, factor in enumerate((by_shown, by_ei, whole)):
@@ -191,7 +192,7 @@ def track(
         np.empty(n),
     )
     about, theta, covariance = np.empty(PARAMETERS), np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
-    motion.summary[MISSED] = 0.0
+    motion.summary[MISSED] = motion.summary[ENERGY] = 0.0
     for start in range(0, len(responses), STRIDE):
         count = min(STRIDE, len(responses) - start)
         frame, inverse, gathered = frames[0, :count], frames[1, :count], frames[2, :count]

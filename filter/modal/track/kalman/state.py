@@ -9,8 +9,9 @@ from ....method import Array
 from .regimes import IDENTIFIED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
-# their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations.
-INNOVATION_RATIO, PITCH, DEVIATION, EI_VARIANCE, MISSED = range(5)
+# their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations,
+# and that of its readings.
+INNOVATION_RATIO, PITCH, DEVIATION, EI_VARIANCE, MISSED, ENERGY = range(6)
 
 
 class Oscillators(NamedTuple):
@@ -59,5 +60,5 @@ class Motion(NamedTuple):
             np.ones(n),
             np.zeros(2 * n),
             np.zeros(2 * n),
-            np.array([1.0, 1, 0, 0, 0]),
+            np.array([1.0, 1, 0, 0, 0, 0]),
         )

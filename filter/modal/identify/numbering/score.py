@@ -1,0 +1,177 @@
+"""Whose peaks are these? One score over the hypotheses, as a weighted sum of named terms (docs/method.md, section 4).
+
+A hypothesis accounts for every peak: as a mode of this cable under one numbering, a machine's line, a neighbour's mode,
+or clutter. The weights were fitted to drawn records, so that a score is the logarithm of calibrated odds.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....method import Array, Mask
+from ....model.model import CableModel
+from ... import parameters as tuned
+from ..spectra.peaks import Peaks
+from .candidates import Excitation, Reading, readings_of, total
+from .machines import find_machine
+
+Terms = dict[str, float]
+
+
+class Hypothesis(NamedTuple):
+    reading: Reading | None  # None: no peak is this cable's
+    tones: Mask  # the peaks that it gives to the mains or a machine
+    terms: Terms
+
+    @property
+    def score(self) -> float:
+        return sum(tuned.SCORE_WEIGHTS[name] * value for name, value in self.terms.items())
+
+
+class Numbering(NamedTuple):
+    """The readings that differ in tension, the likeliest first."""
+
+    readings: list[Reading]
+    probabilities: list[float]  # what they leave is that of no cable
+    log_odds: float  # of the first against all else
+    tones: Mask  # by the likeliest hypothesis
+
+    @property
+    def is_certain(self) -> bool:
+        return self.log_odds > tuned.CERTAIN
+
+    @property
+    def is_cable(self) -> bool:
+        return sum(self.probabilities) > 1 - math.exp(-tuned.CERTAIN)
+
+
+class Evidence(NamedTuple):
+    """What is known of a segment without a measured force."""
+
+    peaks: Peaks
+    mains: Mask  # the peaks that are surely its hum
+    channels: list[int]
+    samples: Array  # of those channels
+    rate: float
+    lowest: float  # Hz, below which no peak could have been found
+    excitation: Excitation
+    kind: str | None  # the term for how it was excited, unless by wind
+
+
+def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
+    """Return the readings of the `free` peaks, with an order for every peak."""
+    found = []
+    for reading in readings_of(cable, evidence.peaks.only(free), evidence.channels, evidence.excitation, evidence.lowest):
+        orders = np.zeros(len(free), np.int64)
+        orders[free] = reading.orders
+        found.append(reading._replace(orders=orders))
+    return found
+
+
+def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
+    """Return what speaks for and against the sensor being on the cable of this reading."""
+    peaks, own = evidence.peaks, reading.orders > 0
+    orders, hertz = reading.orders[own], peaks.frequency[own]
+    # A peak just beside a mode is that mode in the other plane, and those past the model's last mode are not judged.
+    beside = np.minimum(reading.same_within(cable) / 4, 0.2 / orders)
+    accounted = np.any(np.abs(np.log(peaks.frequency[:, None] / hertz)) <= beside, axis=1)
+    amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
+    below = peaks.frequency <= hertz.max()
+    plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
+    periods = len(evidence.samples) / evidence.rate * reading.hertz[0]
+    is_ringing = evidence.kind in ("struck", "dying")
+    return {
+        "prior": reading.log_prior,
+        "own_match": math.asinh((reading.log_odds - reading.log_prior) / 5),
+        "accounted": math.log(amplitude @ accounted / amplitude.sum()),
+        "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
+        "tallest_stray": float(not accounted[np.argmax(amplitude)]),
+        "plainest_stray": float(not accounted[np.argmax(plainness)]),
+        "lone_mode": float(len(orders) == 1 and not cable.known_ei),
+        "two_modes": float(len(orders) == 2 and not cable.known_ei),
+        "unresolved": max(1 - periods / tuned.RESOLVING_PERIODS, 0.0),
+        "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
+        "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
+        "strays": math.log1p(np.sum(~accounted & below & ~tones & peaks.sure) / len(orders)),
+        "scatter": float(reading.scatter > 0.003),
+        "count": math.log(len(orders)),
+    } | ({evidence.kind: 1.0} if evidence.kind else {})
+
+
+def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Terms) -> Iterator[Hypothesis]:
+    """Yield the hypotheses in which these peaks are tones. Of two series among the rest, either may be this cable's."""
+    yield Hypothesis(None, tones, given | {"nothing": 1.0})
+    if not (readings := _readings_among(cable, evidence, ~tones)):
+        return
+    first = readings[0]
+    yield Hypothesis(None, tones, given | {"match": first.log_odds, "only_a_neighbour": 1.0})
+    others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
+    second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)
+    pairs = [(reading, second) for reading in readings] + ([(second, first)] if second else [])
+    for reading, neighbour in pairs:
+        terms = given | _terms_of(cable, evidence, reading, tones) | {"match": reading.log_odds - reading.log_prior}
+        yield Hypothesis(reading, tones, terms)
+        if neighbour and (apart := np.mean(reading.orders[neighbour.orders > 0] == 0)) > 0.5:
+            match = terms["match"] + float(apart) * neighbour.log_odds
+            yield Hypothesis(reading, tones, terms | {"match": match, "with_neighbour": 1.0})
+
+
+def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
+    """Return every way to account for the peaks that is worth a score: with no machine, with one, and with two."""
+    peaks, tones, given = evidence.peaks, evidence.mains, {"machine": 0.0, "steadiness": 0.0, "with_machine": 0.0}
+    hypotheses = list(_beside_tones(cable, evidence, tones, given))
+    unclaimed = (peaks.excitation < 1) | (evidence.kind != "struck")  # no machine answers to a blow
+    for _ in range(2):
+        best = max(hypotheses, key=lambda one: one.score).reading
+        if best is None:
+            break
+        machine = find_machine(peaks.only(unclaimed), best.orders[unclaimed] > 0, evidence.samples, evidence.rate)
+        if machine is None or machine.log_odds + machine.steadiness < 0:
+            break
+        lines = machine.explains(peaks)
+        tones, unclaimed = tones | lines, unclaimed & ~lines
+        given = {
+            "machine": given["machine"] + machine.log_odds,
+            "steadiness": given["steadiness"] + machine.steadiness,
+            "with_machine": given["with_machine"] + 1,
+        }
+        hypotheses += _beside_tones(cable, evidence, tones, given)
+    return hypotheses
+
+
+def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds: float) -> list[Hypothesis]:
+    """Return the hypotheses for resonances that were typed or driven, and so have `log_odds` of being a cable's."""
+    none = np.zeros(peaks, bool)
+    return [Hypothesis(None, none, {"prior": -log_odds}), *(Hypothesis(r, none, {"prior": r.log_odds}) for r in readings)]
+
+
+def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:
+    """Return the reading in which the peaks are only the even modes, as behind a clamp at midspan, and its ln odds."""
+    tension, ei, count = reading.tension / 4, cable.known_ei or reading.ei / 16, len(reading.hertz)
+    belief = float(cable.log_prior(np.array(tension), np.array(ei)))
+    hertz = np.interp(np.arange(1, count + 1) / 2, np.arange(count + 1), np.append(0, reading.hertz))
+    orders = 2 * reading.orders * (2 * reading.orders <= count)
+    halved = reading._replace(orders=orders, tension=tension, ei=ei, hertz=hertz, log_prior=belief)
+    return halved, belief - reading.log_prior + math.log(tuned.EVEN_MODES_ONLY)
+
+
+def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
+    """Return the probability of each tension (docs/method.md, equation 10)."""
+    ranked = sorted(hypotheses, key=lambda one: -one.score)
+    scored = [(one.reading, one.score) for one in ranked if one.reading]
+    if scored and (even := _as_even_modes(cable, scored[0][0]))[0].orders.any():
+        scored.append((even[0], scored[0][1] + even[1]))
+    groups: list[tuple[Reading, list[float]]] = []
+    for reading, score in scored:
+        alike = next((scores for first, scores in groups if reading.agrees_with(first, cable)), None)
+        if alike is None:
+            groups.append((reading, [score]))
+        else:
+            alike.append(score)
+    merged = sorted(((reading, total(np.array(scores))) for reading, scores in groups), key=lambda pair: -pair[1])
+    scores = np.array([score for _, score in merged] + [one.score for one in ranked if one.reading is None])
+    probabilities = np.exp(scores[: len(merged)] - total(scores)).tolist()
+    log_odds = scores[0] - total(scores[1:]) if merged else -math.inf
+    return Numbering([reading for reading, _ in merged], probabilities, float(log_odds), ranked[0].tones)
