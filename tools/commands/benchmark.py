@@ -43,7 +43,7 @@ def show(figures: Figures, as_json: bool) -> None:
         return
     keys = [key for key in keys if any(key in row for row in figures.values())]
     rows, out = table("", *(key.replace("_", "\n") for key in keys)), console()
-    rows.padding, out.width = (0, 1), max(out.width, 120)
+    rows.padding, out.width = (0, 1), max(out.width, 120, 12 * len(keys))
     for name, row in figures.items():
         rows.add_row(text(name), *(text(_cell(key, row.get(key))) for key in keys))
     out.print(rows)
@@ -188,12 +188,18 @@ def field(count: Count = 200, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson
 def rough(
     count: Count = 500,
     seed: Seed = 0,
-    unstated: Annotated[bool, typer.Option("--unstated", help="Leave the fittings out of each setup.")] = False,
+    unstated: Annotated[bool, typer.Option("--unstated", help="Give each setup only length and mass.")] = False,
     jobs: Jobs = None,
     as_json: AsJson = False,
 ) -> None:
     """Random cables as inspectors meet them: fittings, blows, phones, video and busy decks."""
     _study("rough.study", count, seed, jobs, as_json, stated=not unstated)
+
+
+@benchmark.command()
+def awkward(count: Count = 300, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Random cables whose setups say little, and records that are handled, crowded or short."""
+    _study("rough.awkward", count, seed, jobs, as_json)
 
 
 @benchmark.command()

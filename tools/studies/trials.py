@@ -41,6 +41,11 @@ class Error:
         """More than 5% off, while its 95% interval claims better than 5% or is less than half the error."""
         return abs(self.off) > 0.05 and Z95 * self.sd < max(0.05, abs(self.off) / 2)
 
+    def is_beyond(self, share: float, deviations: float) -> bool:
+        """Whether it is off by both this share and so many deviations, in logarithms, where half is as bad as twice."""
+        ratio = 1 + self.off
+        return ratio <= 0 or abs(math.log(ratio)) > max(math.log1p(share), deviations * self.sd / ratio)
+
 
 def log_uniform(random: np.random.Generator, low: float, high: float) -> float:
     return math.exp(random.uniform(math.log(low), math.log(high)))

@@ -9,6 +9,7 @@ import numpy as np
 from ....config import Setup, parse_setup
 from ....config.schema.channel import SI_UNITS
 from ....daq.simulator import Specimen, simulate
+from .. import EXACT
 from ..trials import Error, damping_errors, estimates_of, log_uniform, summary
 
 
@@ -36,7 +37,7 @@ def bench_tables(seed: int) -> tuple[dict[str, Any], float]:
     timing = {} if load == "random" else {"every": seconds / int(random.integers(1, 4))}
     tables = {
         "cable": {"name": f"bench{seed}", "length": length, "mass_per_length": mass, "incline_deg": 90}
-        | {"ends": "clamped" if clamped else "pinned"},
+        | {"ends": "clamped" if clamped else "pinned", **EXACT},
         "channel": channels,
         "simulator": {
             "seed": seed,

@@ -7,6 +7,7 @@ import numpy as np
 
 from ....config import Setup, parse_setup
 from ....daq.simulator import Specimen, simulate
+from .. import EXACT
 from ..trials import Error, damping_errors, estimates_of, log_uniform, summary
 from .baselines import peak_regression, pick_peaks, taut_string
 
@@ -48,7 +49,7 @@ def random_stay(seed: int) -> tuple[Setup, float]:
     position = random.uniform(0.02, 0.12 if random.random() < 0.7 else 0.5) * length
     tables = {
         "cable": {"name": f"stay{seed}", "length": length, "mass_per_length": mass, "axial_stiffness": 2.3e7 * mass}
-        | {"incline_deg": random.uniform(20, 90), "ends": "clamped" if random.random() < 0.7 else "pinned"},
+        | {"incline_deg": random.uniform(20, 90), "ends": "clamped" if random.random() < 0.7 else "pinned", **EXACT},
         "channel": [{"name": "a1", "kind": "acceleration", "unit": "m/s^2", "position": position}],
         "daq": {"rate": 256 * 2 ** max(0, math.ceil(math.log2(sixth / 110)))},
         "simulator": {

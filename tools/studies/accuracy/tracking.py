@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ....config import Setup, parse_setup
 from ....daq.simulator import Simulated, Specimen, simulate
 from ...wording import Z95
+from .. import EXACT
 from ..trials import estimates_of
 from .baselines import Array, peak_regression, pick_peaks, taut_string
 
@@ -33,7 +34,7 @@ def stay(seed: int, changes: list[dict[str, float]], **wind: Any) -> Setup:
     deck = [{"kind": "deck", "frequency": frequency, "acceleration": 0.01} for frequency in (0.4, 0.75, 1.55)]
     return parse_setup(
         {
-            "cable": {"name": "stay", "length": 120, "mass_per_length": 60, "ends": "clamped"},
+            "cable": {"name": "stay", "length": 120, "mass_per_length": 60, "ends": "clamped", **EXACT},
             "channel": [{"name": "a1", "kind": "acceleration", "unit": "m/s^2", "position": 4.0}],
             "simulator": {
                 "seed": seed,

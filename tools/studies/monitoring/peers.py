@@ -9,13 +9,16 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any, Self
 
+from .. import EXACT
+
 TENSION = 2e6
 
 
 def slow_cable(rate: float) -> dict[str, Any]:
     """The tables of a cable with six modes below half the rate. At a low rate, a month has few enough samples."""
     return {
-        "cable": {"name": "S1", "length": 1000 / rate, "mass_per_length": 100.0, "ends": "pinned", "incline_deg": 90},
+        "cable": {"name": "S1", "length": 1000 / rate, "mass_per_length": 100.0, "ends": "pinned", "incline_deg": 90}
+        | EXACT,
         "channel": [{"name": "a1", "kind": "acceleration", "unit": "m/s^2", "position": 40 / rate}],
         "daq": {"rate": rate},
         "simulator": {"tension": TENSION, "ei": 1e6 / rate**2, "damping": 0.003},

@@ -13,6 +13,7 @@ from ....daq.simulator import Specimen, simulate
 from ....filter import Estimator
 from ....filter.method import Array
 from ....filter.zui.formulas import XI, formula_for, mode_shape
+from .. import EXACT
 
 METHODS = ("zui1997", "modal")
 NOISE = 0.03  # the paper says "several %"
@@ -85,6 +86,7 @@ def setup_for(case: Case, seed: int, gain_error: float = 0.0, method: str = "zui
                 "ends": "clamped",
                 "tension_guess": case.tension * (0.5, 2)[seed % 2],
                 "ei_guess": case.ei * (0.5, 2)[seed // 2 % 2],
+                **EXACT,
             },
             "channel": [
                 {

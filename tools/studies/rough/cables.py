@@ -1,6 +1,8 @@
 """A random cable as a study builds it up: what is true of it, what an inspector knows, and its record."""
 
 import math
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,27 +12,32 @@ from ....config import Setup, parse_setup
 from ....daq.simulator import Specimen, simulate
 from ....filter import Estimator
 from ....stream.messages.estimate import Estimate
+from .. import EXACT
 from ..trials import log_uniform
 from .signals import Array
 
 Table = dict[str, Any]
 Range = tuple[float, float]
+Modes = tuple[Array, Array]  # undamped frequencies in Hz, and damping ratios
 
 UNEVEN_MASS = 0.015  # of each tenth of a cable: grout, wax and sheath vary by about this
 MOST_SAMPLES = 25_000  # of one channel, which keeps a study of 500 records to minutes
-FITTINGS = ("support", "weight", "spacer", "damper_position")
+PLANES = ("in", "out")
 _PERIODS = (130, 400)  # of mode 1 in a record of wind
 _DAMPED_MODES = 120  # that are each given their own damping
 
 
 class Case(NamedTuple):
-    """Samples are in SI units, a column a channel, with NaN in a hole. With no cable there is no tension."""
+    """Samples are in SI units, a column a channel, with NaN in a hole. With no cable there is no truth."""
 
     family: str
     setup: Setup
     samples: Array
     rate: float
     tension: float | None
+    ei: float | None = None
+    modes: Mapping[str, Modes] = MappingProxyType({})  # of each plane, up to half the rate
+    is_decay: bool = False  # after a blow, a pluck or a rope
 
     def estimates(self) -> list[Estimate]:
         """Every live row, and then the result."""
@@ -48,6 +55,9 @@ class Draft:
         self.truth: Table = {"seed": seed, "uneven_mass": UNEVEN_MASS}
         self.loads: list[Table] = []
         self.channels: list[Table] = []
+        # For a family that makes its record without the simulator's loads:
+        self.played: dict[str, Modes] = {}  # the modes of a plane, where they are not the simulator's
+        self.is_plucked = False
 
     def draw(self, rate: float, length: Range, mass: Range, xi: Range, speed: Range = (150, 280)) -> None:
         """The cable itself, with a sensor within a person's reach of the lower end."""
@@ -114,19 +124,36 @@ class Draft:
         return min(max(self.random.uniform(*_PERIODS) / self.first, 40), 260, MOST_SAMPLES / self.rate)
 
     def setup(self, stated: bool = True) -> Setup:
-        """Its [simulator] table holds the truth, which the estimator never reads."""
-        told = {key: value for key, value in self.told.items() if stated or key not in FITTINGS}
+        """Its [simulator] table holds the truth, which the estimator never reads.
+
+        Unless `stated`, [cable] has only length and mass, and the simulator would no longer play the same cable.
+        """
+        told = self.told if stated else {"name": self.told["name"]}
         return parse_setup(
             {
-                "cable": told | {"length": self.length, "mass_per_length": self.mass},
+                "cable": told | {"length": self.length, "mass_per_length": self.mass, **EXACT},
                 "channel": self.channels,
                 "daq": {"rate": self.rate},
                 "simulator": self.truth | {"tension": self.tension, "ei": self.ei, "load": self.loads},
             }
         )
 
-    def modes(self, count: int) -> tuple[Array, Array]:
-        return Specimen(self.setup()).modes(count)
+    def modes(self, count: int, plane: str = "in") -> Modes:
+        return Specimen(self.setup()).modes(count, plane)
+
+    def modes_in_band(self, plane: str) -> Modes:
+        """Those below half the rate, as far as each has its own damping."""
+        cables = 2 if self.truth.get("spacer") else 1
+        count = min(cables * math.ceil(0.55 * self.rate / self.first + 2), _DAMPED_MODES)
+        frequencies, damping = self.played.get(plane) or self.modes(count, plane)
+        below = frequencies < self.rate / 2
+        return frequencies[below], damping[below]
+
+    def case(self, family: str, samples: Array, stated: bool = True) -> Case:
+        """The record with its setup and its truth."""
+        modes = {plane: self.modes_in_band(plane) for plane in PLANES}
+        is_decay = self.is_plucked or any(load["kind"] == "hammer" for load in self.loads)
+        return Case(family, self.setup(stated), samples, self.rate, self.tension, self.ei, modes, is_decay)
 
     def record(self, seconds: float | None = None) -> Array:
         """By default, as long as an inspector would record in wind."""

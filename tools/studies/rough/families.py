@@ -7,7 +7,7 @@ import numpy as np
 
 from ..trials import log_uniform
 from .cables import Draft
-from .signals import Array, Deck, drift, in_steps, resonances, unit_rms, with_harmonics, with_holes
+from .signals import Array, Deck, drift, from_anchorage, in_steps, unit_rms, with_harmonics, with_holes
 
 
 def camera(draft: Draft) -> Array:
@@ -34,10 +34,8 @@ def deck(draft: Draft) -> Array:
     draft.stay(64, length=(90, 200))
     count = int(random.uniform(180, 280) * draft.rate)
     bridge, (own, damping) = Deck(random, count, draft.rate, modes=30, lorries=True), draft.modes(int(32 / draft.first))
-    # A string whose end is moved: it follows in a straight line, and its inertia drives each mode.
-    share, orders = draft.channels[0]["position"] / draft.length, np.arange(1, len(own) + 1)
-    driven = 2 / (np.pi * orders) * np.sin(np.pi * orders * share)
-    samples = bridge.acceleration(1 - share - resonances(bridge.frequencies, own, damping) @ driven)
+    share = draft.channels[0]["position"] / draft.length
+    samples = bridge.acceleration(from_anchorage(bridge.frequencies, own, damping, share))
     return (samples + log_uniform(random, 0.02, 0.08) * random.standard_normal(count))[:, None]
 
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
+from ....config.units import GRAVITY
 from ..trials import log_uniform
 
 Array = NDArray[np.float64]
@@ -67,6 +69,58 @@ def resonances(frequencies: Array, modes: Array, damping: Array) -> NDArray[np.c
     """The acceleration of each mode, a column each, for a unit force on a unit mass at each frequency."""
     ratio = frequencies[:, None] / modes
     return np.asarray(ratio**2 / (ratio**2 - 1 - 2j * damping * ratio), dtype=np.complex128)
+
+
+def from_anchorage(frequencies: Array, modes: Array, damping: Array, share: float) -> NDArray[np.complex128]:
+    """The motion of a string at this share of its length, for a unit motion of its near end at each frequency."""
+    # It follows in a straight line, and its inertia drives each mode.
+    orders = np.arange(1, len(modes) + 1)
+    driven = 2 / (np.pi * orders) * np.sin(np.pi * orders * share)
+    return 1 - share - resonances(frequencies, modes, damping) @ driven
+
+
+def buffeted(random: Generator, count: int, rate: float, modes: Array, damping: Array) -> Array:
+    """The acceleration of each mode under a random force of its own: a column each, with an RMS of 1."""
+    frequencies = np.linspace(0, rate / 2, count + 1)
+    force = np.fft.rfft(random.standard_normal((2 * count, len(modes))), axis=0)
+    force /= 1 + (frequencies[:, None] / (2 * modes)) ** 2
+    motion = np.fft.irfft(force * resonances(frequencies, modes, damping), axis=0)[:count]
+    return motion / motion.std(axis=0)
+
+
+def ringing(t: Array, modes: Array, damping: Array, phases: Array | float = 0.0) -> Array:
+    """The free decay of each mode from a size of 1 at t = 0: a column each, which is 0 before then."""
+    angles = 2 * np.pi * np.maximum(t, 0)[:, None] * modes
+    return np.where(t[:, None] < 0, 0.0, np.exp(-damping * angles) * np.cos(np.sqrt(1 - damping**2) * angles + phases))
+
+
+def footsteps(random: Generator, count: int, rate: float) -> Array:
+    """The force of one walker who passes, with a peak of about 1: a comb on a pace that wanders by 0.5 to 3%."""
+    t, orders = np.arange(count) / rate, np.arange(1, random.integers(4, 10))
+    pace = random.uniform(1.5, 2.3) * (1 + log_uniform(random, 0.005, 0.03) * drift(random, count, rate / 3))
+    steps = np.cumsum(pace) / rate
+    levels = np.exp(0.4 * random.standard_normal(len(orders))) / orders ** random.uniform(0.3, 1.3)
+    levels *= orders * pace.max() < rate / 2
+    nearness = np.exp(-(((t - random.uniform(0, t[-1])) / log_uniform(random, 10, 80)) ** 2))
+    return nearness * (np.sin(2 * np.pi * (np.outer(steps, orders) + random.random(len(orders)))) @ levels)
+
+
+def in_the_hand(random: Generator, count: int, rate: float, gravity: Array) -> Array:
+    """What one to three axes read in m/s² as they are pulled off, turned and knocked. They start from `gravity`.
+
+    Backwards, it is a sensor that is being put on.
+    """
+    t, axes = np.arange(count) / rate, len(gravity)
+    unseen = math.sqrt(max(GRAVITY**2 - gravity @ gravity, 0))
+    turns = np.column_stack([coloured_noise(random, count, 3.5) for _ in range(3)])
+    turned = Rotation.from_rotvec(random.uniform(0.2, 0.8) * (turns - turns[0]))
+    samples = turned.apply(np.append(gravity, [unseen, 0.0])[:3])[:, :axes]
+    tremor = np.column_stack([coloured_noise(random, count, 1.2) for _ in range(axes)])
+    samples += log_uniform(random, 0.3, 2) * tremor
+    for knock in random.uniform(0, t[-1], 2 + random.poisson(t[-1] / 2)):
+        body = ringing(t - knock, random.uniform(0.1, 0.45, axes) * rate, np.full(axes, 0.15))
+        samples += log_uniform(random, 2, 20) * random.standard_normal(axes) * body
+    return samples
 
 
 class Deck:

@@ -16,8 +16,10 @@ import numpy as np
 from ....config import UserError, parse_setup
 from ....daq.simulator import simulate
 from ...bench.saving import save_record
+from .. import EXACT
 
 SECONDS, BUSY_CABLES = 120.0, 40
+_COLUMNS = ("length", "mass_per_length", *EXACT)
 _STAY = {"length": 120, "mass_per_length": 60, "ends": "clamped"}
 _HANGER = {"length": 20, "mass_per_length": 15}
 # Each has its [cable], its cells in the table beyond length and mass, and its tension.
@@ -73,7 +75,7 @@ def _open_workbench(folder: Path) -> Iterator[Any]:
 def _write_record(path: Path, cable: dict[str, Any], tension: float) -> Path:
     sensor = {"name": "a1", "kind": "acceleration", "unit": "m/s^2", "position": 0.022 * cable["length"] + 1}
     truth = {"tension": tension, "load": [{"kind": "wind", "modes": 20}]}
-    setup = parse_setup({"cable": {"name": "cable", **cable}, "channel": [sensor], "simulator": truth})
+    setup = parse_setup({"cable": {"name": "cable", **cable, **EXACT}, "channel": [sensor], "simulator": truth})
     record = simulate(setup, SECONDS)
     save_record(path, setup, record.rate, [record.data], len(record.data))
     return path
@@ -102,7 +104,7 @@ def run(clicks: int) -> dict[str, dict[str, float]]:
         page.set_input_files("#pick-files", files)
         page.wait_for_selector(f"#rows tr:nth-child({len(files)})")
         lines = [
-            {"id": line, "cells": {key: str(cable[key]) for key in ("length", "mass_per_length")} | cells}
+            {"id": line, "cells": {key: str((cable | EXACT)[key]) for key in _COLUMNS} | cells}
             for line, (cable, cells, _) in enumerate(_CABLES.values(), 1)
         ]
         page.evaluate(_POST, ["edit", lines])

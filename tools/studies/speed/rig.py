@@ -22,6 +22,7 @@ from ....filter.node.live import LiveEstimator
 from ....stream.messages import wire
 from ....stream.messages.packets import Block, Envelope, Packet
 from ...process import SUPERVISED
+from .. import EXACT
 
 RATE, HOP = 256.0, 16
 SETTLED, REFIT_EVERY = 1024, 256  # seconds: when refits have grown as long and as rare as they get, and how rare
@@ -34,7 +35,7 @@ def stay(sensors: int = 1) -> dict[str, Any]:
     """The tables of a 150 m stay in a wind that moves 24 modes."""
     channel = {"kind": "acceleration", "unit": "m/s^2"}
     return {
-        "cable": {"name": "stay", "length": 150.0, "mass_per_length": 70.0, "ends": "clamped"},
+        "cable": {"name": "stay", "length": 150.0, "mass_per_length": 70.0, "ends": "clamped", **EXACT},
         "channel": [{"name": f"a{n + 1}", "position": 3.5 + 0.37 * n} | channel for n in range(sensors)],
         "daq": {"rate": RATE},
         "simulator": {"tension": 5e6, "ei": 1.2e6, "damping": 0.002, "load": [{"kind": "wind", "modes": 24}]},
