@@ -142,6 +142,11 @@ def to_si(value: Any, dimension: Dimension) -> float:
     return float(number)
 
 
+def has_unit(value: Any) -> bool:
+    """Whether a value for `to_si` is more than a bare number."""
+    return isinstance(value, str) and not re.fullmatch(NUMBER, plain_unit(value))
+
+
 def to_share(value: Any, whole: float | None = None, dimension: Dimension | None = None) -> Any:
     """A share from "1%"; or from an amount such as "5 mm", if there is a `whole`. Other than text is passed on."""
     if not isinstance(value, str):

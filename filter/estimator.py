@@ -12,6 +12,7 @@ from ..stream.messages.packets import block_size
 from .health import Findings, Health
 from .method import Array, Method, State
 from .plain import from_plain, to_plain
+from .plausibility import vetted
 
 GAP_ROWS = 4096  # of a gap that are made at once, so that a long one takes no memory
 STATE_VERSION = 2
@@ -42,7 +43,7 @@ class Estimator:
             raise UserError(
                 f"filter: the band starts at {band[0]:g} Hz, beyond what {rate:g} samples a second can hold"
             )
-        self._rate = float(rate)
+        self._rate, self._cable = float(rate), setup.cable
         self._method, self._health = _method(setup, self._rate), Health(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = block_size(rate)
@@ -129,6 +130,8 @@ class Estimator:
     def estimate(self, whole_record: bool = False) -> Estimate:
         """The second half."""
         estimate = self._method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
+        if self._cable:
+            estimate = vetted(estimate, self._cable)
         faults = self._health.warnings(whole_record)
         return amended(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
 

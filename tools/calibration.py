@@ -13,6 +13,7 @@ from ..config.schema.cable import LARGEST_CORRECTION
 from ..daq.files import Record
 from ..daq.files.saving import replacing
 from .analysis import result_of
+from .record.measuring import of_one_tension
 
 WIDEST_READING = 0.03  # the relative deviation of a usable reading; a judgement
 SETTLED = 1e-4  # a relative step of the length that is finer than any tape
@@ -23,15 +24,15 @@ class Calibration:
     effective_length: float
     effective_length_tolerance: float
     calibration_tension: float
-    ends: str  # the length holds only for these, so they are written beside it
+    ends: str | tuple[str, str]  # the length holds only for these, so they are written beside it
 
 
 def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[float, float]:
-    """The tension at the end of the record were `length` exact, and its relative deviation."""
+    """The tension of the record were `length` exact, and its relative deviation."""
     assert setup.cable is not None
     keys = {"effective_length": length, "effective_length_tolerance": 0.0, "calibration_tension": None}
     trial = setup.model_copy(update={"cable": setup.cable.model_copy(update=keys)})
-    result = result_of(record, trial, label)
+    result = of_one_tension(result_of(record, trial, label), "Choose one with --start and --end.")
     if result.tension and result.tension_sd is not None and result.tension_sd < WIDEST_READING * result.tension:
         return result.tension, result.tension_sd / result.tension
     reasons = " ".join(warning.message for warning in result.warnings)
@@ -75,6 +76,6 @@ def write_calibration(source: Path, target: Path, calibration: Calibration, name
     document = tomlkit.parse(read_text(source)[0])
     table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
     for key, value in vars(calibration).items():
-        table[key] = value if isinstance(value, str) else float(f"{value:.7g}")
+        table[key] = value if isinstance(value, str | tuple) else float(f"{value:.7g}")
     with replacing(target) as draft:
         draft.write_text(tomlkit.dumps(document), encoding="utf-8")

@@ -4,12 +4,15 @@ import math
 import shlex
 import subprocess
 import sys
+from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from ..config import UserError
 from ..config.schema.channel import SI_UNITS
 from ..config.units import FORCE, RIGIDITY, Z95, unit_size
-from ..stream.messages.estimate import Estimate, Notice
+from ..stream.messages.estimate import Estimate, Notice, has_warning
+from ..stream.messages.maps import to_map
 
 UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
@@ -19,7 +22,7 @@ STAMPS = {"simulated": "Simulated, not measured", "corrected": "Corrected by a p
 CAUSES = {
     "noise": "Noise in the measured frequencies",
     "ei": "Flexural rigidity",
-    "ends": "Stiffness of the ends",
+    "ends": "The ends, and what may be near them",
     "model": "Modes that scatter about the model, or too few to check it",
     "fittings": "Stiffness of a support, or which twin cable is the tighter",
     "damper": "The damper",
@@ -28,7 +31,25 @@ CAUSES = {
     "mass": "Tolerance of the mass per length",
     "records": "Scatter between the cable's records",
     "calibration": "Calibration at a known tension",
+    "separation": "Telling tension from flexural rigidity",
+    "formula": "The method's approximate formula",
 }
+_REMEDIES = {  # for each cause
+    "noise": "record for longer, or excite the cable harder",
+    "ei": "excite more and higher modes, or state the flexural rigidity",
+    "ends": "state how the ends are held and what is near them, or calibrate at a known tension",
+    "model": "state whatever is fixed to the cable, or excite more modes",
+    "fittings": "state the stiffness of each support, or calibrate at a known tension",
+    "damper": "calibrate at a known tension, which takes up the effect of the damper",
+    "drift": "excite the cable again",
+    "length": "measure the free length more closely, or calibrate at a known tension",
+    "mass": "find the mass per length more closely, or calibrate at a known tension",
+    "records": "take the records under the same load and temperature",
+    "calibration": "calibrate against a tension that is known more closely",
+    "separation": "calibrate the sensors, or state the flexural rigidity",
+    "formula": 'use the method "modal"',
+}
+_SPANS = ((86400, "d"), (3600, "h"), (60, "min"))
 _WIDEST_SD = 1e12  # beyond which an interval has no digits worth printing
 _LEAST_IN_KN = 2000  # N; a matter of taste
 
@@ -67,21 +88,60 @@ def stamps(notices: Iterable[Notice]) -> list[str]:
     return [words for code, words in STAMPS.items() if code in found]
 
 
-def left_out(estimate: Estimate | None) -> str:
-    """Which of "length" and "mass" the tension's interval takes as exact, in words; empty if neither."""
-    if estimate is None or estimate.tension is None or "calibration" in estimate.budget:
-        return ""
-    return " and ".join(cause for cause in ("length", "mass") if not estimate.budget.get(cause))
+def causes_of(estimate: Estimate) -> list[tuple[str, float]]:
+    """Return each entry of the budget in words, with its deviation. The largest comes first."""
+    return [
+        (CAUSES.get(cause, cause) + " (assumed)" * (cause in estimate.assumed), sd)
+        for cause, sd in sorted(estimate.budget.items(), key=lambda entry: -entry[1])
+    ]
 
 
-def tolerance_note(estimates: Iterable[Estimate | None]) -> str:
-    """A sentence to show beside the intervals of these estimates; empty if they need none."""
-    kinds = {left_out(estimate) for estimate in estimates if estimate and estimate.tension is not None}
+def assumed_note(estimates: Iterable[Estimate | None]) -> str:
+    """Return a sentence on the tolerances that these intervals assume; empty if they assume none."""
+    kinds = {estimate.assumed for estimate in estimates if estimate and estimate.tension is not None}
     if not any(kinds):
         return ""
     if len(kinds) > 1:
-        return "The ± leaves out errors of length or mass for the cables that have no tolerance of it."
-    return f"The ± leaves out errors of {kinds.pop()}, as no tolerance was given."
+        return "The ± includes an assumed tolerance of length or mass for the cables that state none."
+    return f"The ± includes an assumed tolerance of {' and of '.join(kinds.pop())}."
+
+
+def narrowing(*estimates: Estimate | None) -> str:
+    """Return a sentence on what would narrow the tension's interval most; of several, that of the most cables."""
+    remedies = Counter(_remedy(estimate) for estimate in estimates if estimate and estimate.tension and estimate.budget)
+    if not remedies:
+        return ""
+    remedy, count = remedies.most_common(1)[0]
+    if remedies.total() == 1:
+        return f"To narrow the interval most, {remedy}."
+    return f"To narrow {count} of the {remedies.total()} intervals most, {remedy}."
+
+
+def _remedy(estimate: Estimate) -> str:
+    cause = max(estimate.budget, key=estimate.budget.__getitem__)
+    if cause in estimate.assumed:
+        return f"state how well the {cause} is known, as its tolerance was assumed"
+    if cause == "ends" and "calibration" in estimate.budget:
+        return "calibrate again, nearer to this tension"
+    return _REMEDIES.get(cause, _REMEDIES["noise"])
+
+
+def result_map(estimate: Estimate) -> dict[str, Any]:
+    """Return a result as a command's --json gives it."""
+    return to_map(estimate) | {"advice": narrowing(estimate) or None}
+
+
+def age_note(estimate: Estimate) -> str:
+    """Return how old a quiet cable's value is; empty for any other."""
+    if not (age := quiet_age(estimate)):
+        return ""
+    size, unit = next(((size, unit) for size, unit in _SPANS if age >= 2 * size), (1, "s"))
+    return f"last seen {age / size:.0f} {unit} ago"
+
+
+def quiet_age(estimate: Estimate | None) -> float:
+    """Return the seconds since a quiet cable last showed its value, or else 0."""
+    return estimate.details.get("age", 0.0) if estimate and has_warning(estimate, "quiet") else 0.0
 
 
 def si_unit(kind: str) -> str:

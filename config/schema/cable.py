@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
-from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, to_share
+from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, has_unit, to_share, to_si
 from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import Table
@@ -19,6 +20,7 @@ USUAL_LENGTH_SHARE = 0.002  # a length off the drawings, against the one that wa
 USUAL_LENGTH_OFFSET = 0.03  # m: where in its anchorage a cable begins to vibrate
 LARGEST_USUAL_LENGTH_SD = 0.005  # of the length: a short specimen is measured with a tape, between grips that show
 USUAL_MASS_SD = 0.02  # a catalogue's mass, against that with its sheath, filler and coating
+HEAVIEST_USUAL = 300.0  # kg/m: about twice the largest stays, of 169 strands
 _TOLERANCES = {  # and what each is a share of
     "length_tolerance": ("length", LENGTH),
     "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),
@@ -27,6 +29,11 @@ _TOLERANCES = {  # and what each is a share of
 
 End = Literal["clamped", "pinned", "elastic", "unknown"]
 _ONE_END: TypeAdapter[End] = TypeAdapter(End)
+
+
+def former_meaning(ends: str) -> str:
+    """Return today's word for ends that were stored when "unknown" allowed for nothing near them."""
+    return "elastic" if ends == "unknown" else ends
 
 
 class Cable(Table):
@@ -54,16 +61,27 @@ class Cable(Table):
     target_tension: Force | None = Field(default=None, gt=0)
     group: str | None = None
     note: str | None = None
+    unusual_mass: bool = False  # a mass above HEAVIEST_USUAL is meant, as it is if it came with a unit
 
     @property
     def end_pair(self) -> tuple[End, End]:
-        """The near end, at position 0, and the far one."""
-        return (self.ends, self.ends) if isinstance(self.ends, str) else self.ends
+        """The near end, at position 0, and the far one. A calibration has taken up whatever is near an unknown one."""
+        near, far = (self.ends, self.ends) if isinstance(self.ends, str) else self.ends
+        if self.effective_length is None:
+            return near, far
+        return "elastic" if near == "unknown" else near, "elastic" if far == "unknown" else far
 
     @property
     def ends_in_words(self) -> str:
         """As a table or the command line takes them."""
-        return self.ends if isinstance(self.ends, str) else ", ".join(self.ends)
+        return ", ".join(dict.fromkeys(self.end_pair))
+
+    @property
+    def former_ends(self) -> tuple[End, ...]:
+        """What the same setup meant to earlier releases, and so to whatever they stored, if not what it means now."""
+        if self.end_pair != ("unknown", "unknown"):
+            return ()
+        return ("elastic", "clamped") if self.leaves_ends_out else ("elastic",)
 
     @property
     def has_unknown_ends(self) -> bool:
@@ -83,8 +101,14 @@ class Cable(Table):
         return USUAL_MASS_SD if self.mass_tolerance is None else self.mass_tolerance
 
     @property
+    def assumed(self) -> tuple[str, ...]:
+        """The entries of a tension's budget that rest on a usual tolerance."""
+        if self.effective_length is not None:
+            return ()
+        return ("length",) * (self.length_tolerance is None) + ("mass",) * (self.mass_tolerance is None)
+
+    @property
     def leaves_ends_out(self) -> bool:
-        """Such a setup meant clamped ends to an earlier release, and to whatever that release stored."""
         return "ends" not in self.model_fields_set
 
     @property
@@ -119,6 +143,16 @@ class Cable(Table):
         """A calibration that names no ends was made when they were clamped by default, and holds only for those."""
         is_calibrated = isinstance(keys, Mapping) and keys.get("effective_length") is not None
         return {"ends": "clamped", **keys} if is_calibrated else keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _meant_if_it_has_a_unit(cls, keys: Any) -> Any:
+        """The unit is gone once the mass is read, and what it told must last into heartbeats and recordings."""
+        if isinstance(keys, Mapping) and has_unit(mass := keys.get("mass_per_length")):
+            with suppress(ValueError):  # the key's own check tells of it
+                if to_si(mass, MASS_PER_LENGTH) > HEAVIEST_USUAL:
+                    return {**keys, "unusual_mass": True}
+        return keys
 
     def check_against(self, channels: Sequence[Channel]) -> None:
         if len(self.fittings) > MOST_FITTINGS:

@@ -14,7 +14,7 @@ Fraction = Annotated[Share, Field(gt=0, lt=1)]
 _COMMON_CODES = (
     "gap", "spikes", "clipping", "flatline", "dead-channel", "hum", "lost", "quiet", "ambiguous", "misfit",
     "inseparable", "ends-unresolved", "device-overrun", "device-timeout", "device-lost", "device-lost-frames",
-    "few-modes", "fittings-unresolved", "twin", "ends-assumed", "simulated",
+    "few-modes", "fittings-unresolved", "twin", "ends-assumed", "simulated", "implausible", "changed",
 )  # fmt: skip
 
 

@@ -62,9 +62,9 @@ class Setup(Table):
     def channel_names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
-    def with_clamped_ends(self) -> Self:
+    def with_ends(self, ends: str) -> Self:
         assert self.cable is not None
-        return self.model_copy(update={"cable": self.cable.model_copy(update={"ends": "clamped"})})
+        return self.model_copy(update={"cable": self.cable.model_copy(update={"ends": ends})})
 
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
@@ -77,7 +77,7 @@ class Setup(Table):
             )
         self._check_names()
         if self.cable and self.cable.leaves_ends_out and self.filter.method == "zui1997":  # it knows no others
-            object.__setattr__(self, "cable", self.with_clamped_ends().cable)
+            object.__setattr__(self, "cable", self.with_ends("clamped").cable)
         self._check_agreement()
         return self
 

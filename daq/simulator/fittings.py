@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ...config import Setup
+from ...config import Setup, UserError
 from ...config.schema.acquisition.simulator import TrueSpacer, TrueSupport
 
 
@@ -56,6 +56,8 @@ def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
     if supports is None:
         supports = [TrueSupport(position=told.position, stiffness=told.stiffness) for told in cable.support]
     if spacers is None:
+        if any(told.other_length for told in cable.spacer):
+            raise UserError("the simulator plays a spacer only to a twin; leave out other_length and other_position")
         spacers = [TrueSpacer(position=told.position) for told in cable.spacer]
     weights = cable.weight if truth.weight is None else truth.weight
 

@@ -120,7 +120,9 @@ class Specimen:
         assert cable is not None
         # A spring of √(T·EI) is half way between a pin and a clamp.
         springs = {"clamped": math.inf, "pinned": 0.0, "elastic": math.sqrt(self.start_tension * self.ei)}
-        near, far = (springs[truth.ends or ("clamped" if end == "unknown" else end)] for end in cable.end_pair)
+        springs["unknown"] = springs["clamped"]
+        ends = truth.ends or cable.ends
+        near, far = (springs[end] for end in ((ends, ends) if isinstance(ends, str) else ends))
         damping = truth.damping if isinstance(truth.damping, tuple) else (truth.damping,)
         bare = Beam(self.length, self.mass, self.ei, truth.springs or (near, far), damping)
         bare = replace(bare, fittings=true_fittings(setup, self.start_tension, self.length))

@@ -6,7 +6,7 @@ from statistics import NormalDist
 from typing import Any
 
 from ...config import Setup
-from ...stream.messages.estimate import Estimate
+from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.packets import Alarm, Block, Event
 from ..health import LINGER
 from .rules import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
@@ -67,6 +67,7 @@ class Judge:
         self._clear_after = rules.hold if rules.clear_after is None else rules.clear_after
         self._latches: dict[tuple[str, str | None], Latch] = {}
         self._drop = DropWatch(rules, self._z) if rules.drop else None
+        self._has_former_levels = False  # they are of the ends that the setup meant to an earlier release
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
         self._channel_names, self._guards_tension = setup.channel_names, rules.guards_tension
@@ -89,7 +90,7 @@ class Judge:
             alarms.append(asdict(alarm) | {"margin": latch.margin, "age": age})
         drop = self._drop and self._drop.save(self._has_ended)
         unknown = {kind: self._clock - at for kind, at in self._known_at.items() if not self._has_ended}
-        state = {"alarms": alarms, "drop": drop, "unknown": unknown}
+        state = {"alarms": alarms, "drop": drop, "unknown": unknown, "former_levels": self._has_former_levels}
         return state | {"cable": self._cable_digest(), "judged": [self._run, self._t]}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -97,6 +98,8 @@ class Judge:
         has_level = bool(self._drop and state["drop"] and state["cable"] == self._cable_digest())
         if self._drop and has_level:
             self._drop.restore(state["drop"])
+            cable = self._setup.cable
+            self._has_former_levels = state.get("former_levels", bool(cable and cable.former_ends))
         for saved in state["alarms"]:
             alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
@@ -111,7 +114,7 @@ class Judge:
 
     def _cable_digest(self) -> str:
         """Of all that the tension is worked out from."""
-        labels = {"target_tension", "group", "note", "diameter", "length_tolerance", "mass_tolerance"}
+        labels = {"target_tension", "group", "note", "diameter", "length_tolerance", "mass_tolerance", "unusual_mass"}
         keys = self._setup.cable and self._setup.cable.model_dump_json(exclude=labels, exclude_defaults=True)
         return hashlib.sha256(str(keys).encode()).hexdigest()[:16]
 
@@ -225,6 +228,9 @@ class Judge:
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
         if self._drop is None or (reading := Reading.of(estimate, self.IS_ONE_RECORD)) is None:
             return []
+        if (is_former := has_warning(estimate, ENDS_ASSUMED)) != self._has_former_levels:
+            self._drop.rebase(reading)  # another reading of the same words is no change in the cable
+            self._has_former_levels = is_former
         latch = self._latch("drop")
         check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.doubted))
         if latch.level and self._clock - latch.raised_at > self._rules.drop_latch:

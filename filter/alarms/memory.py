@@ -14,7 +14,7 @@ from .judge import Judge
 
 log = logging.getLogger(__name__)
 
-VERSION = 1
+VERSION = 2
 RECALLED = 50  # changes, which a filter repeats after a restart for whoever was not listening
 
 
@@ -32,7 +32,7 @@ class AlarmMemory:
         """Returns the event that recalls the latest changes, if there were any."""
         try:
             state = json.loads(self.path.read_bytes())
-            if state["version"] != VERSION:
+            if state["version"] > VERSION:
                 raise ValueError("a later release wrote it")
             self._judge.restore(state)
             self._changes.extend(state["changes"])

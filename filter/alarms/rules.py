@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,11 +35,12 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """A tension, with its relative variance in two parts: its own, and what all readings of that cable share."""
+    """A tension, with its relative variance in parts: its own, and two that all readings of that cable share."""
 
     tension: float
     own: float
     shared: float
+    assumed: float = 0.0  # of usual tolerances, of which no reading learns anything
 
     @classmethod
     def of(cls, estimate: Estimate, one_record: bool) -> "Reading | None":
@@ -47,7 +48,13 @@ class Reading:
             return None
         causes = LASTING_CAUSES + _FITTED if one_record else LASTING_CAUSES
         shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in causes) / estimate.tension**2
-        return cls(estimate.tension, max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0), shared)
+        assumed = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in estimate.assumed) / estimate.tension**2
+        own = max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0)
+        return cls(estimate.tension, own, max(shared - assumed, 0.0), assumed)
+
+    @property
+    def variance(self) -> float:
+        return self.own + self.shared + self.assumed
 
     def change_since(self, earlier: "Reading") -> tuple[float, float]:
         """The relative change and its deviation. A shared error cancels, but for what was learnt of it meanwhile."""
@@ -129,6 +136,21 @@ class DropWatch:
 
     def note_outage(self) -> None:
         self._before_outage, self._since_outage = self._before_outage or self._latest, 0.0
+
+    def rebase(self, reading: Reading) -> None:
+        """Take `reading` for the latest level, worked out in another way, and bring all levels to that way."""
+        latest = self._latest or self._highest
+        if latest is None:
+            return
+
+        def moved(level: Reading) -> Reading:
+            tension = level.tension * reading.tension / latest.tension
+            return replace(reading, tension=tension, own=level.own + reading.own)
+
+        self._levels = deque(map(moved, self._levels), self._levels.maxlen)
+        self._lowest, self._highest, self._latest, self._before_outage = (
+            level and moved(level) for level in (self._lowest, self._highest, self._latest, self._before_outage)
+        )
 
     def forget(self) -> None:
         """Take the present level as normal."""

@@ -11,6 +11,7 @@ from ...config.schema.cable import Cable
 from ...stream.messages.estimate import Estimate, Mode
 from ..cable.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
 from ..method import Array, Indices
+from ..plausibility import vetted
 from . import advice
 from .budget import lasting_errors, share_of_calibrated_ends
 from .numbering.candidates import TYPED, Reading, number_peaks
@@ -117,4 +118,4 @@ def estimate_from_frequencies(
             "no cable of this setup has these frequencies at these orders. Check the orders, or leave them out to have "
             "them found, and check the length, the mass and `ei`"
         )
-    return _estimate(cable, model, seen, fit)
+    return vetted(_estimate(cable, model, seen, fit), cable)

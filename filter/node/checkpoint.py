@@ -6,17 +6,18 @@ import os
 import sys
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import msgpack
 import msgspec
 import numpy as np
 
 from ...config import Setup
+from ...config.schema.cable import End, former_meaning
 from ...stream.filenames import slug
 from ..method import State
 
-MAGIC = b"taut state 1\n"
+MAGICS = {1: b"taut state 1\n", 2: b"taut state 2\n"}  # by version
 _ARRAY = 1
 
 
@@ -39,34 +40,40 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
     return np.frombuffer(values, dtype).reshape(shape).copy()
 
 
-def _header(setup: Setup) -> bytes:
+def _header(setup: Setup, version: int, ends: str | None = None) -> bytes:
     # Without defaults, so that a key which a later release adds does not make it another setup.
     included = {"cable", "structure", "channels", "filter"}
-    unused = {"filter": {"surveys_may_wait"}}
+    unused = {"filter": {"surveys_may_wait"}, "cable": {"ends", "unusual_mass"}}
     tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude=unused, exclude_defaults=True)
-    if setup.cable:  # format 1 leaves out clamped ends, whatever the default is
-        tables["cable"]["ends"] = setup.cable.ends
-        if setup.cable.ends == "clamped":
-            del tables["cable"]["ends"]
+    if setup.cable:  # a tolerance of 0 is left out, as it was while that was the default
+        keys = tables["cable"] | {"ends": ends}
+        tables["cable"] = {key: value for key, value in keys.items() if value not in (None, 0)}
     tables = {name: table for name, table in tables.items() if table}
-    return MAGIC + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
+    return MAGICS[version] + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
+
+
+def _first_headers(setup: Setup) -> list[bytes]:
+    """Return the headers of version 1 that suit this setup. They held the ends too, unless those were clamped."""
+    if setup.cable is None:
+        return [_header(setup, 1)]
+    meanings = (setup.cable.ends_in_words, *setup.cable.former_ends)
+    words = [word for word in get_args(End) if former_meaning(word) in meanings]
+    return [_header(setup, 1, None if word == "clamped" else word) for word in words]
 
 
 class Checkpoint:
     """State is given back only if it is whole, and was saved for the same setup.
 
-    A setup that leaves `ends` out also takes the state of clamped ends, which is what it once meant.
+    The state itself says which ends it is of, as those may be what the setup meant to an earlier release.
     """
 
     def __init__(self, folder: Path, setup: Setup) -> None:
         self.path = folder / f"filter-{slug(setup.name)}.state"
-        self._header = self._clamped_header = _header(setup)
-        if setup.cable and setup.cable.leaves_ends_out:
-            self._clamped_header = _header(setup.with_clamped_ends())
+        self._setup, self._header = setup, _header(setup, max(MAGICS))
 
-    def pack(self, state: State, assumes_clamped: bool = False) -> bytes:
+    def pack(self, state: State) -> bytes:
         body = msgspec.msgpack.encode(state, enc_hook=_to_plain)
-        return (self._clamped_header if assumes_clamped else self._header) + zlib.crc32(body).to_bytes(4) + body
+        return self._header + zlib.crc32(body).to_bytes(4) + body
 
     def write(self, packed: bytes) -> None:
         self.write_draft(packed)
@@ -90,9 +97,9 @@ class Checkpoint:
 
     def unpack(self, packed: bytes) -> State:
         """Raises ValueError, with the reason, if it cannot be used."""
-        if not packed.startswith(MAGIC):
+        if not packed.startswith(tuple(MAGICS.values())):
             raise ValueError("the file is damaged, or of a later format")
-        if not packed.startswith((self._header, self._clamped_header)):
+        if not packed.startswith((self._header, *_first_headers(self._setup))):
             raise ValueError("the setup has changed")
         checked = packed[len(self._header) :]
         if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:

@@ -8,7 +8,8 @@ import numpy as np
 from msgspec import structs
 
 from ...config import Setup, UserError
-from ...stream.messages.estimate import Estimate, Notice, amended, as_simulated
+from ...config.schema.cable import Cable, former_meaning
+from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, Notice, amended, as_simulated
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
 from ..estimator import Estimator, method_of
 from ..health import MOST_HELD
@@ -22,13 +23,30 @@ RETRY_AFTER = 10.0  # seconds of samples after a failure
 SLOW_START = 4.0  # seconds of construction after which the user is told:
 COMPILING = "preparing the kernels; the first start compiles them, which takes about half a minute"
 _FAST_RATE = 25600.0  # Hz; a sound card's or an NI module's, at which any band fits
-_ENDS_ASSUMED = Notice(
-    "ends-assumed",
-    "The setup leaves out `ends`, which means unknown, but the saved state is of clamped ends, so this cable goes on "
-    'as clamped. State `ends` in [cable]: "clamped" to keep that, or "unknown" if you are not sure of them.',
-)
 
 Output = tuple[Estimate | Event, Envelope]
+
+
+def _restored(setup: Setup, rate: float, state: State) -> Estimator:
+    estimator = Estimator(setup, rate)
+    estimator.restore(state)
+    return estimator
+
+
+def _saved_ends(state: State, cable: Cable) -> str:
+    """Return the ends that a state is of, in today's words. Those of the first release did not name them."""
+    if "ends_in_words" in state:
+        return state["ends_in_words"]
+    return former_meaning(state.get("ends", "clamped" if cable.leaves_ends_out else cable.ends_in_words))
+
+
+def _of_former_ends(ends: str) -> Notice:
+    return Notice(
+        ENDS_ASSUMED,
+        f"The saved state is of {ends} ends, which is what this setup meant to an earlier release, so this cable goes "
+        f'on as {ends}. State `ends` in [cable] as "{ends}" to keep that. To have them unknown, stop the filter and '
+        "delete its saved state.",
+    )
 
 
 class LiveEstimator:
@@ -59,7 +77,7 @@ class LiveEstimator:
         self._failure: Notice | None = None
         self._retry_at: float | None = None  # set by the first block that tells of the failure
         self.has_tension = False
-        self.assumes_clamped = False  # the setup leaves the ends out, and the saved state was of clamped ones
+        self._former_ends: Notice | None = None  # where the saved state was of what the setup once meant
 
     @property
     def cursor(self) -> Cursor | None:
@@ -123,25 +141,24 @@ class LiveEstimator:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._use(state["_estimator"] and self._restored(self._rate, state["_estimator"]))
-
-    def _restored(self, rate: float, state: State) -> Estimator:
-        estimator = Estimator(self.setup, rate)
-        estimator.restore(state)
-        return estimator
+        self._use(state["_estimator"] and _restored(self.setup, self._rate, state["_estimator"]))
 
     def save(self) -> State | None:
         if self._estimator is None:
             return None
         place = {"run": self.run, "rate": self._rate, "origin": self._origin, "seq": self._seq}
         cable = self.setup.cable
-        return place | {"ends": cable and cable.ends, "estimator": self._estimator.save()}
+        return place | {"ends_in_words": cable and cable.ends_in_words, "estimator": self._estimator.save()}
 
     def restore(self, state: State) -> None:
-        cable = self.setup.cable
-        if cable and cable.leaves_ends_out and state.get("ends", "clamped") == "clamped":
-            self.setup, self.assumes_clamped = self.setup.with_clamped_ends(), True
-        estimator, self._unused = self._restored(state["rate"], state["estimator"]), None
+        """Raises ValueError if the state is of other ends."""
+        setup, cable, notice = self.setup, self.setup.cable, None
+        if cable and (ends := _saved_ends(state, cable)) != cable.ends_in_words:
+            if ends not in cable.former_ends:
+                raise ValueError("the setup has changed")
+            setup, notice = setup.with_ends(ends), _of_former_ends(ends)
+        estimator = _restored(setup, state["rate"], state["estimator"])
+        self.setup, self._former_ends, self._unused = setup, notice, None
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
         self._use(estimator)
 
@@ -178,8 +195,8 @@ class LiveEstimator:
                 estimates = self._feed(block)
         end = (block.index + len(block.data) - 1) / block.rate
         for estimate in estimates:
-            if self.assumes_clamped:
-                estimate = amended(estimate, warnings=(*estimate.warnings, _ENDS_ASSUMED))
+            if self._former_ends:
+                estimate = amended(estimate, warnings=(*estimate.warnings, self._former_ends))
             if envelope.simulated:
                 estimate = as_simulated(estimate)
             time = envelope.time

@@ -54,16 +54,16 @@ class Saver:
         self._save_at = time.monotonic() + self._interval
         self._interval = max(min(2 * self._interval, self._longest), FIRST_SAVE)
         state = live.save()
-        self._writing = self._disk.submit(self._write, state, live.assumes_clamped, self._has_draft, at_once)
+        self._writing = self._disk.submit(self._write, state, self._has_draft, at_once)
         self._has_draft = state is not None and not at_once
 
-    def _write(self, state: State | None, assumes_clamped: bool, has_draft: bool, at_once: bool) -> None:
+    def _write(self, state: State | None, has_draft: bool, at_once: bool) -> None:
         checkpoint = self._checkpoint
         try:
             if has_draft and not self.failure:
                 checkpoint.adopt_draft()
             if state:
-                (checkpoint.write if at_once else checkpoint.write_draft)(checkpoint.pack(state, assumes_clamped))
+                (checkpoint.write if at_once else checkpoint.write_draft)(checkpoint.pack(state))
             elif at_once:
                 checkpoint.delete()
             self.failure = None

@@ -33,6 +33,8 @@ class Notice:
     channel: str | None = None
 
 
+CHANGED = "changed"  # the code of the warning that goes with `Estimate.stretches`
+ENDS_ASSUMED = "ends-assumed"  # of the one that says that the ends are what the setup meant to an earlier release
 SIMULATED = Notice("simulated", "These samples come from the simulator. Nothing was measured.")
 
 
@@ -112,9 +114,21 @@ class Estimate:
     peaks: tuple[Peak, ...] = ()  # only in the last estimate of a record
     rivals: tuple[Rival, ...] = ()  # the same, and only if there is no tension; the likeliest first
     stretches: tuple[Stretch, ...] = ()  # the same, and only with the warning `changed`: more than one tension
+    assumed: tuple[str, ...] = ()  # the entries of the budget for which the setup gave no tolerance
+
+
+def has_warning(estimate: Estimate, code: str) -> bool:
+    return bool(estimate.warnings) and any(notice.code == code for notice in estimate.warnings)
+
+
+def without_tension(estimate: Estimate, why: Notice) -> Estimate:
+    """Return the estimate with no tension, EI or budget, and with `why` as its first warning and only one so coded."""
+    others = (notice for notice in estimate.warnings if notice.code != why.code)
+    unknown = dict.fromkeys(("tension", "tension_sd", "ei", "ei_sd"))
+    return amended(estimate, **unknown, budget={}, assumed=(), warnings=(why, *others))
 
 
 def as_simulated(estimate: Estimate) -> Estimate:
-    if estimate.warnings and any(notice.code == SIMULATED.code for notice in estimate.warnings):
+    if has_warning(estimate, SIMULATED.code):
         return estimate
     return amended(estimate, warnings=(*estimate.warnings, SIMULATED))

@@ -81,6 +81,7 @@ class Heartbeat:
     truth: dict[str, float] = field(default_factory=dict)  # of a simulated cable
     alarms: tuple[Alarm, ...] = ()  # from the filter
     temperature: float | None = None  # °C, from the DAQ node
+    setup_format: int = 1  # what the words of `setup` mean; see wire.SETUP_FORMAT
 
 
 ENDED = ("finished", "stopped")

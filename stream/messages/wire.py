@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from ...config import Setup, UserError
+from ...config.schema.cable import HEAVIEST_USUAL, former_meaning
 from . import tails
 from .estimate import Estimate, Mode, amended, built
 from .maps import VERSION, BadMessage, from_map, plain, read_field
@@ -23,6 +24,7 @@ MAX_CONTAINERS = 10_000  # lists and maps in one message
 MAX_TEXT = 1 << 16
 MAX_CHANNELS = 256
 MIN_RATE, MAX_RATE = 1e-3, 1e7
+SETUP_FORMAT = 2  # in format 1, "unknown" ends were elastic, and any mass was meant
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
 _BARE = Envelope()
@@ -111,12 +113,25 @@ def setup_map(setup: Setup) -> dict[str, Any]:
     """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
     tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
     if setup.cable:  # a bare cable's map has only keys that every release knows
-        tables["cable"] = {key: value for key, value in tables["cable"].items() if value != []}
+        tables["cable"] = {key: value for key, value in tables["cable"].items() if value != [] and value is not False}
     try:
         decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
     except BadMessage as error:
         raise UserError(f'the setup of "{setup.name[:40]}" is too large to be sent: {error}') from None
     return tables
+
+
+def setup_of(status: Heartbeat) -> dict[str, Any] | None:
+    """Return a heartbeat's setup in the words that mean today what its sender meant."""
+    cable = status.setup and status.setup.get("cable")
+    if status.setup is None or status.setup_format >= SETUP_FORMAT or not isinstance(cable, dict):
+        return status.setup
+    cable = dict(cable)
+    if "ends" in cable:
+        cable["ends"] = former_meaning(cable["ends"])
+    if isinstance(mass := cable.get("mass_per_length"), int | float) and mass > HEAVIEST_USUAL:
+        cable["unusual_mass"] = True
+    return status.setup | {"cable": cable}
 
 
 def is_kind(body: bytes, kind: str) -> bool:

@@ -16,6 +16,7 @@ from ..messages import wire
 from ..messages.estimate import Estimate, as_simulated
 from ..messages.maps import VERSION, BadMessage
 from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet, Progress
+from ..messages.wire import setup_of
 from .archive import numbered_files
 from .chunks import Damage, read_chunks
 
@@ -94,8 +95,8 @@ class _Scan:
                 began = end and end - len(message.data) / message.rate
                 self.runs[name, message.run] = _Run(message, began, message.index, packet.envelope.simulated)
             self.runs[name, message.run].add(message)
-        elif isinstance(message, Heartbeat) and message.node == "daq" and message.setup:
-            self.setups[name, message.run] = message.setup
+        elif isinstance(message, Heartbeat) and message.node == "daq" and (setup := setup_of(message)):
+            self.setups[name, message.run] = setup
         elif isinstance(message, Gap) and message.lane == "raw":
             self.gaps.append(message)
         elif isinstance(message, Progress) and (cursor := message.cursors.get("raw")):

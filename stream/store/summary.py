@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ..messages.estimate import LASTING_CAUSES, Estimate
+from ..messages.estimate import LASTING_CAUSES, Estimate, has_warning
 
 MOST_MODES = 6
 LEAST_NOISE = 1e-3  # of the tension; so that an estimate which is very sure of itself does not outweigh the rest
@@ -37,7 +37,7 @@ class Summary(NamedTuple):
     @classmethod
     def of(cls, estimate: Estimate, seconds: float, is_live: bool = True) -> "Summary":
         """Live, a quiet cable's values are only the last that were known."""
-        if estimate.status != "tracking" or (is_live and any(notice.code == "quiet" for notice in estimate.warnings)):
+        if estimate.status != "tracking" or (is_live and has_warning(estimate, "quiet")):
             return cls(seconds)
         tension, sd = estimate.tension, estimate.tension_sd
         lasting = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in LASTING_CAUSES)

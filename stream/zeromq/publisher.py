@@ -255,7 +255,7 @@ class Publisher:
             "dropped": outlet.status.get("dropped", 0) + self._bad_requests,
             "refused": self._authenticator.refused if self._authenticator else 0,
         }
-        heartbeat = Heartbeat(outlet.name, self.node, self.session, **status)
+        heartbeat = Heartbeat(outlet.name, self.node, self.session, setup_format=wire.SETUP_FORMAT, **status)
         if self._transmit(Outgoing.of(heartbeat, Envelope(time=time.time(), history=self.history_port))):
             outlet.heartbeat_at = (
                 math.floor(now / HEARTBEAT_INTERVAL - outlet.phase) + 1 + outlet.phase

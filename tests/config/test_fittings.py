@@ -89,3 +89,44 @@ def test_a_channel_of_a_bridge_may_have_the_name_of_a_fitting(tmp_path):
 def test_check_lists_the_fittings(tmp_path):
     (tmp_path / "s.toml").write_text(CABLE + FITTINGS + CHANNEL + "[simulator]\ntension = 4e6\nei = 5e5\n")
     assert "; ".join(json.loads(invoke("check", tmp_path / "s.toml", "--json").stdout)["fittings"]) == WORDS
+
+
+def cable_with(**keys):
+    channel = {"name": "a1", "kind": "acceleration", "unit": "g"}
+    cable = {"name": "H", "length": 20, "mass_per_length": 15} | keys
+    return parse_setup({"cable": cable, "channel": [channel]}).cable
+
+
+@pytest.mark.parametrize(
+    ("keys", "pair"),
+    [
+        ({}, ("unknown", "unknown")),
+        ({"ends": ["pinned", "clamped"]}, ("pinned", "clamped")),
+        ({"ends": "elastic, pinned"}, ("elastic", "pinned")),
+        ({"ends": ["clamped", "clamped"]}, ("clamped", "clamped")),
+        ({"ends": ["unknown", "pinned"], "effective_length": 19.9}, ("elastic", "pinned")),
+    ],
+)
+def test_each_end_can_be_stated_alone(keys, pair):
+    assert cable_with(**keys).end_pair == pair
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"ends": ["pinned", "clampd"]}, 'did you mean "clamped"'),
+        ({"ends": ["pinned"] * 3}, "one word for both ends, or two"),
+        ({"spacer": [{"position": 9, "other_length": 17}]}, "both other_length and other_position"),
+        ({"spacer": [{"position": 9, "other_length": 17, "other_position": 18}]}, "between the ends of the other"),
+    ],
+)
+def test_a_mistake_in_the_ends_or_the_other_cable_is_named(keys, words):
+    with pytest.raises(UserError, match=words):
+        cable_with(**keys)
+
+
+@pytest.mark.parametrize(("length", "sd"), [(300, 0.002), (20, 0.0025), (0.8, 0.005)])
+def test_a_usual_tolerance_suits_the_length_and_zero_is_exact(length, sd):
+    assert (cable_with(length=length).length_sd, cable_with().mass_sd) == pytest.approx((sd, 0.02), rel=0.01)
+    exact = cable_with(length=length, length_tolerance=0, mass_tolerance="0%")
+    assert (exact.length_sd, exact.mass_sd, exact.assumed) == (0, 0, ())

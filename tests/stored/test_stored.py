@@ -8,15 +8,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from taut.config import load_setup, parse_setup
+from taut.config.schema.recording import Recording
 from taut.daq import open_record
 from taut.filter import Estimator
+from taut.filter.identify.typed import estimate_from_frequencies
 from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.live import LiveEstimator
 from taut.filter.node.saving import Saver
-from taut.stream import Block, open_recording
+from taut.stream import Block, Heartbeat, open_recording
+from taut.stream.messages import wire
 from taut.stream.messages.estimate import SIMULATED
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.trends import read_events, read_trend
+from taut.stream.recording.writing import CableWriter
 
 FIRST = Path(__file__).parent / "format-1"
 STATES = {
@@ -77,6 +81,48 @@ def test_state_of_unknown_ends_is_never_taken_for_clamped(tmp_path):
         resumed, estimate = restarted(setup, tmp_path)
         assert resumed and "ends-assumed" not in {notice.code for notice in estimate.warnings}
     assert not restarted(wind(ends="clamped"), tmp_path)[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "resumes", "warns"),
+    [
+        ({}, True, True),
+        ({"ends": "unknown"}, True, True),
+        ({"ends": "elastic", "length_tolerance": 0, "mass_tolerance": 0}, True, False),
+        ({"ends": "clamped"}, False, False),
+        ({"length": 61}, False, False),
+    ],
+)
+def test_state_of_what_unknown_once_meant_goes_on_as_elastic(tmp_path, keys, resumes, warns):
+    folder = FIRST.with_name("format-2")
+    tables = tomllib.loads((folder / "fitted.toml").read_text(encoding="utf-8"))
+    setup = parse_setup(tables | {"cable": tables["cable"] | keys})
+    Checkpoint(tmp_path, setup).path.write_bytes(gzip.decompress((folder / "fitted.state.gz").read_bytes()))
+    for _ in range(2 if resumes else 1):
+        resumed, estimate = restarted(setup, tmp_path)
+        notices = {notice.code: notice.message for notice in estimate.warnings}
+        assert (resumed, "goes on as elastic" in notices.get("ends-assumed", "")) == (resumes, warns)
+
+
+@pytest.mark.parametrize(("version", "ends", "is_meant"), [(1, "elastic", True), (wire.SETUP_FORMAT, "unknown", False)])
+def test_a_recorded_setup_means_what_it_meant(tmp_path, version, ends, is_meant):
+    tables = wire.setup_map(wind(mass_per_length=400, length_tolerance=0, mass_tolerance=0))
+    writer = CableWriter("wind", Recording(folder=tmp_path))
+    status = Heartbeat("wind", "daq", "s", "running", "r", setup=tables, setup_format=version)
+    for message in (status, Block("wind", "r", 0, 32.0, ("a1",), np.zeros((2, 1), np.float32))):
+        writer.store(wire.encode(message, Envelope("r")))
+    writer.close()
+    cable = parse_setup(open_recording(tmp_path).setup).cable
+    assert (cable.ends, cable.unusual_mass, cable.length_sd, cable.mass_sd) == (ends, is_meant, 0, 0)
+
+
+@pytest.mark.parametrize(("ends", "kn"), [("unknown", 605.12), ("elastic", 605.12), ("clamped", 594.2)])
+def test_a_calibration_gives_the_tension_that_it_gave_when_it_was_made(ends, kn):
+    cable = {"name": "H", "length": 20, "mass_per_length": 15, "ends": ends}
+    cable |= {"effective_length": 19.9, "effective_length_tolerance": 0.005, "calibration_tension": 6e5}
+    setup = parse_setup({"cable": cable, "channel": [{"name": "a1", "kind": "acceleration", "unit": "g"}]})
+    result = estimate_from_frequencies(setup, [5.0950, 10.2023, 15.3345, 20.5036], [1e-3] * 4, [1, 2, 3, 4])
+    assert result.tension == pytest.approx(1e3 * kn, rel=0.002) and not result.assumed
 
 
 def test_a_recording_gives_its_samples_estimates_and_events():

@@ -10,6 +10,7 @@ from commands import invoke
 from taut.config import load_setup
 from taut.filter.alarms.judge import Judge
 from taut.filter.alarms.memory import AlarmMemory
+from taut.stream import Estimate
 from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.trends import TrendStore
 
@@ -43,3 +44,22 @@ def test_a_filter_takes_up_its_alarm_and_the_level_it_fell_from(folder):
     assert [alarm.kind for alarm in judge.active] == ["drop"]
     assert [change["code"] for change in resumed.detail["changes"]] == ["alarm"]
     assert judge.save()["drop"]["highest"][0] == pytest.approx(3e6, rel=0.02)
+
+
+def test_an_alarm_outlasts_the_new_meaning_of_unknown_ends_at_its_own_size(folder):
+    judge = Judge(load_setup(folder / "stay.toml"))
+    with ThreadPoolExecutor(1) as disk:
+        AlarmMemory(folder, "S1", judge, disk).restore()
+    estimates = (Estimate("S1", float(t), "tracking", 0.9 * 2.727e6, 1e3) for t in range(20))
+    assert not [event for estimate in estimates for event in judge.take_estimate(estimate, "new")]
+    assert [alarm.kind for alarm in judge.active] == ["drop"]
+    assert judge.save()["drop"]["highest"][0] == pytest.approx(0.9 * 3.028e6, rel=0.001)
+
+
+def test_a_level_of_version_2_is_held_against_the_next_run(folder):
+    shutil.copy(Path(__file__).parent / "monitoring-2" / "alarms-S1.json", folder)
+    judge = Judge(load_setup(folder / "stay.toml"))
+    with ThreadPoolExecutor(1) as disk:
+        AlarmMemory(folder, "S1", judge, disk).restore()
+    estimates = (Estimate("S1", float(t), "tracking", 2.7e6, 1e3) for t in range(20))
+    assert [event.code for estimate in estimates for event in judge.take_estimate(estimate, "new")] == ["alarm"]

@@ -13,6 +13,7 @@ from ...daq.bench.levels import Level
 from ...daq.opening import open_plain_source, with_drive, with_faults
 from ...daq.source import Samples
 from ...filter import Estimator
+from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import Estimate, as_simulated
 from ..terminal.display import console, say
 from ..terminal.level_table import level_table
@@ -34,26 +35,34 @@ class Goal:
     tension: float
     ei: float | None
     seconds: float
+    assumed_in_ei: float = 0.0  # what the assumed tolerances add to the deviation of EI
 
     @classmethod
     def within_reach(cls, setup: Setup, tension: float | None, ei: float | None, seconds: float) -> "Goal":
-        """No amount of data makes up for the tolerances on length and mass."""
+        """No amount of data makes up for the tolerances on length and mass. Those that were assumed do not count."""
         cable = setup.cable
         if cable is None:
             raise UserError("a bench test is for a [cable]; record a [structure]'s free decay and use `taut analyze`")
-        length = cable.effective_length_tolerance if cable.effective_length else cable.length_sd
-        floor = math.hypot(2 * length, 0.0 if cable.effective_length else cable.mass_sd)
+        length = cable.effective_length_tolerance if cable.effective_length else cable.length_tolerance or 0.0
+        floor = math.hypot(2 * length, 0.0 if cable.effective_length else cable.mass_tolerance or 0.0)
         if tension is not None and tension <= floor:
             raise UserError(
                 f"the tolerances on length and mass alone leave {floor:.2%} on the tension; "
                 "ask for a --precision above that, or measure them better"
             )
-        return cls(tension or math.hypot(_USUAL_PRECISION, 1.1 * floor), ei, seconds)
+        in_ei = {"length": 4 * cable.length_sd, "mass": cable.mass_sd}  # EI goes as m·L⁴
+        assumed_in_ei = math.hypot(*(in_ei[cause] for cause in cable.assumed))
+        return cls(tension or math.hypot(_USUAL_PRECISION, 1.1 * floor), ei, seconds, assumed_in_ei)
 
     def is_met(self, estimate: Estimate) -> bool:
-        return _precision(estimate.tension, estimate.tension_sd) <= self.tension and (
-            self.ei is None or _precision(estimate.ei, estimate.ei_sd) <= self.ei
+        return _tension_precision(estimate) <= self.tension and (
+            self.ei is None or _precision(estimate.ei, estimate.ei_sd) <= math.hypot(self.ei, self.assumed_in_ei)
         )
+
+
+def _tension_precision(estimate: Estimate) -> float:
+    reading = Reading.of(estimate, one_record=True)
+    return math.sqrt(reading.own + reading.shared) if reading else math.inf
 
 
 def _precision(value: float | None, deviation: float | None) -> float:
@@ -147,7 +156,7 @@ class _Excitation:
             if not self._goal.is_met(estimate):
                 self._short_at = estimate.t
             if estimate.t - self._told_at >= _PROGRESS_EVERY:
-                self._told_at, precision = estimate.t, _precision(estimate.tension, estimate.tension_sd)
+                self._told_at, precision = estimate.t, _tension_precision(estimate)
                 known = f"{estimate.tension:.6g} N to {precision:.2%}" if precision < math.inf else estimate.status
                 say(f"   {estimate.t:.0f} s: {known}")
 

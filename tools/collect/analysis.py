@@ -14,10 +14,13 @@ from ...filter.alarms.rules import Check
 from ...stream.messages.estimate import Estimate
 from ...stream.store.summary import Summary
 from ..analysis import load_estimator
+from ..record.measuring import of_one_tension
 from .arrivals import Arrival
 from .naming import recorded_at
 
 log = logging.getLogger(__name__)
+
+_HOW_TO_CHOOSE = "Cut one out with `taut export --start S --end S`, and put that file in the folder."
 
 
 class Analysed(NamedTuple):
@@ -54,6 +57,6 @@ def analyse(file: Arrival, setup: Setup) -> Analysed:
             rest = rest._replace(temperature=float(np.nanmedian(read_column(file.path, setup))), readings=1)
         except UserError as error:
             log.warning("no temperature: %s", error)
-    result = estimator.finish()
+    result = of_one_tension(estimator.finish(), _HOW_TO_CHOOSE)
     summary = Summary.of(result, record.samples / record.rate, is_live=False).followed_by(rest)
     return Analysed(round(time), result, summary, list(vibrations.checks))

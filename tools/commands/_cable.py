@@ -1,5 +1,6 @@
 """The options that describe a cable in place of a setup file, or go before what one says."""
 
+import math
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,14 +12,24 @@ from ._options import share_option
 
 if TYPE_CHECKING:
     from ...config import Setup
+    from ..record.corrections import Edits
 
 Length = Annotated[str | None, typer.Option(metavar="L", help='The free length, like 120 or "394 ft".')]
 Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length, like 60 or "40 lb/ft".')]
-Ends = Annotated[str | None, typer.Option(metavar="E", help="clamped, pinned or elastic; by default unknown.")]
+Ends = Annotated[
+    str | None,
+    typer.Option(metavar="E", help="clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped."),
+]
 Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
 TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
-LengthTolerance = Annotated[str | None, share_option('Its deviation, like "0.1%" or "5 mm".', "SD")]
-MassTolerance = Annotated[str | None, share_option('Its deviation, like "1%" or "0.5 kg/m".', "SD")]
+LengthTolerance = Annotated[
+    str | None, share_option('Its deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
+]
+MassTolerance = Annotated[
+    str | None, share_option('Its deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
+]
+Start = Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")]
+End = Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")]
 
 _CALIBRATION = ("effective_length", "effective_length_tolerance", "calibration_tension")
 _CALIBRATED_WITH = ("length", "mass_per_length", "ends")
@@ -26,6 +37,16 @@ _CALIBRATED_WITH = ("length", "mass_per_length", "ends")
 
 def given(**options: object) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
+
+
+def stretch(start: float | None, end: float | None) -> "Edits":
+    """Return the stretch that --start and --end choose."""
+    from ...config import UserError
+    from ..record.corrections import Edits
+
+    if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
+        raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
+    return Edits(start, end)
 
 
 def _option(key: str) -> str:

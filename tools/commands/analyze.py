@@ -1,7 +1,6 @@
 """`taut analyze`: a file through the estimator."""
 
 import json
-import math
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -37,8 +36,8 @@ def analyze(
     ] = None,
     position: Annotated[str | None, typer.Option(metavar="X", help="The sensor's distance from the end.")] = None,
     rate: Annotated[str | None, typer.Option(metavar="HZ", help="The sampling rate, if the file has no times.")] = None,
-    start: Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")] = None,
-    end: Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")] = None,
+    start: cable.Start = None,
+    end: cable.End = None,
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
     as_json: AsJson = False,
@@ -56,14 +55,13 @@ def analyze(
     """
     from ...config import UserError
     from ...daq.files.saving import replacing
-    from ...stream.messages.maps import to_map
     from ..analysis import estimates_of, result_of, tell, waiting
     from ..history import history_writer
     from ..record.corrections import Corrections, corrections_file
     from ..record.measuring import corrected, stretch_of
     from ..report.study import Study
     from ..terminal.display import console, describe, say
-    from ..wording import Units
+    from ..wording import Units, result_map
 
     setup_path, file = _split(paths)
     outputs = [path.resolve() for path in (report, history, save_setup) if path]
@@ -106,7 +104,7 @@ def analyze(
     if result.tension is None and not setup_path and not kind and setup.channels[-1].kind == "acceleration":
         say(f"{file}: note: if the signal is a velocity or a displacement, say so with --kind")
     if as_json:
-        print(json.dumps(to_map(result), allow_nan=False))
+        print(json.dumps(result_map(result), allow_nan=False))
     else:
         console().print(describe(result, units=units))
 
@@ -188,15 +186,12 @@ def _edits(
     file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
 ) -> "Edits":
     """A stretch that is given as options takes the place of saved corrections, whose peaks are of another."""
-    from ...config import UserError
     from ..record.corrections import Edits
     from ..report.study import Study
     from ..terminal.display import say
 
     if start is not None or end is not None:
-        if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
-            raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
-        return Edits(start, end)
+        return cable.stretch(start, end)
     if not saved or setup.structure:
         return Edits()
     digest = Study(setup, file, record).digest()

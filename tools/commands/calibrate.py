@@ -6,15 +6,17 @@ from typing import Annotated
 
 import typer
 
-from ._cable import share
+from ._cable import End, Start, share, stretch
 from ._options import Name, share_option
 
 
 def calibrate(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A record that ends at the known tension.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A record at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
     tolerance: Annotated[str, share_option('The deviation of that reading, like "1%" or "20 kN".')] = "1%",
+    start: Start = None,
+    end: End = None,
     out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
@@ -27,6 +29,7 @@ def calibrate(
     from ...stream.recording.reading import without_site
     from .. import calibration
     from ..analysis import tell
+    from ..record.measuring import stretch_of
     from ..terminal.display import console, text
     from ..wording import interval
 
@@ -41,7 +44,7 @@ def calibrate(
         raise UserError(f"{out}: this is the record; name another file to write")
     setup = load_setup(setup_path, name and without_site(name))
     record = open_record(file, setup, name)
-    found = calibration.calibrate(setup, record, file.name, known, deviation)
+    found = calibration.calibrate(setup, stretch_of(record, stretch(start, end)), file.name, known, deviation)
     tell(file, record.notices)
     if not dry_run:
         calibration.write_calibration(setup_path, out or setup_path, found, setup.name)

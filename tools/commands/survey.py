@@ -61,7 +61,7 @@ def survey(
     from ..survey.outputs.workbook import survey_workbook
     from ..survey.table.reading import read_cables
     from ..terminal.display import console, text
-    from ..wording import Units, tolerance_note
+    from ..wording import Units
 
     units, allowed, folder = Units(unit) if unit else None, Tolerance.parse(tolerance), folder or table.parent
     page = report or Path("survey.html")
@@ -91,7 +91,7 @@ def survey(
         if xlsx:
             drafts[2].write_bytes(survey_workbook(summary))
         kept = keep_aside(unnamed)
-    notes = [*summary.stamps, summary.shift_in_words, tolerance_note(finding.result for finding in work.findings)]
+    notes = [*summary.stamps, summary.shift_in_words, *summary.notes]
     for note in filter(None, [*notes, *(f"The earlier {old} is kept as {new}." for old, new in kept)]):
         console().print(text(note), soft_wrap=True)
     measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
@@ -132,6 +132,8 @@ def _run(work: "Survey", units: "Units | None") -> None:
             words += f"  ({count} records, {agreement.spread:.2%} apart)"
         line = f"{number}/{len(work.cables)}  {finding.name}  {words}  {finding.problem or codes(finding.warnings)}"
         console().print(text(line.rstrip(), "" if finding.reading else "red"), soft_wrap=True)
+        if not (finding.reading or finding.problem):
+            console().print(text(f"  {finding.why_not}"), soft_wrap=True)
     if all(finding.problem for finding in work.findings):
         why = work.findings[0].problem
         raise UserError(f"{work.table.path}: no cable could be analysed, so nothing was written: {why}")

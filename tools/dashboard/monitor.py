@@ -8,8 +8,9 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...stream.messages.estimate import Estimate
+from ...stream.messages.estimate import Estimate, has_warning
 from ...stream.messages.packets import Alarm, Envelope, Event, Packet
+from ...stream.messages.wire import setup_of
 from ...stream.sources import Receiver
 from ...stream.store.alarms import STEP, Active
 from ..latest import Entry, Latest
@@ -37,7 +38,7 @@ class Snapshot:
     def setup(self) -> dict[str, Any]:
         """As a plain map, since a newer node may send keys that this version does not know."""
         status = self.entry.heartbeats.get("filter")
-        return (status and status.setup) or {}
+        return (status and setup_of(status)) or {}
 
     def setting(self, table: str, key: str, kind: type | Any = float | int) -> Any:
         """None unless the setup has it, and of that type."""
@@ -82,7 +83,7 @@ class Snapshot:
             return "stale", stale.partition(": ")[2]
         if estimate.status != "tracking":
             return estimate.status, "the modes are lost" if estimate.status == "lost" else "nothing is locked on yet"
-        if any(notice.code == "quiet" for notice in estimate.warnings):
+        if has_warning(estimate, "quiet"):
             return "quiet", "the cable is too quiet to read"
         return ("held", "these are the values of the last decay") if self._since_decay else ("live", "")
 

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from ...config import UserError, parse_setup
 from ...config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
-from ...stream.messages.estimate import Estimate
+from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.maps import plain, to_map
 from ...stream.messages.packets import Alarm, Event
 from ..plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
-from ..wording import CAUSES, left_out, si_unit
+from ..wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
 from .scope import Samples
 
@@ -57,10 +57,10 @@ def summary(cable: Snapshot) -> Map:
         "group": cable.setting("cable", "group", str),
         "state": state,
         "reason": reason,
-        "age": cable.age and round(cable.age, 2),
+        "age": cable.age and round(cable.age + quiet_age(estimate), 2),
         "tension": tension,
         "tension_sd": estimate and estimate.tension_sd,
-        "left_out": left_out(estimate),
+        "assumed": assumed_note([estimate]),
         "main": plain(estimate and estimate.main),
         "target": target,
         "from_target": tension / target - 1 if tension and target else None,
@@ -98,6 +98,14 @@ def _fittings(cable: Snapshot) -> list[str]:
     return [fitting.words for fitting in sorted(found, key=lambda fitting: fitting.position)]
 
 
+def _ends(cable: Snapshot) -> str | None:
+    """Return the ends in words. Where the filter goes on with others than the setup's, its warning names those."""
+    ends = cable.setting("cable", "ends", str | list)
+    if not ends or (cable.estimate and has_warning(cable.estimate, ENDS_ASSUMED)):
+        return None
+    return ends if isinstance(ends, str) else " and ".join(map(str, ends[:2]))
+
+
 def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
     """`events` may hold one twice: as it was heard, and as it was recorded."""
     estimate = cable.estimate
@@ -106,18 +114,18 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
         (event.t, event.code, event.message, event.source == "filter" and at): (at, event) for at, event in events
     }
     newest = sorted(distinct.values(), key=lambda pair: -pair[0])[:EVENTS_KEPT]
-    shown = summary(cable)
-    return shown | {
+    return summary(cable) | {
         "is_structure": "structure" in cable.setup,
         "note": cable.setting("cable", "note", str),
         "length": cable.setting("cable", "length"),
         "mass_per_length": cable.setting("cable", "mass_per_length"),
-        "ends": "clamped" if "ends-assumed" in shown["warnings"] else cable.setting("cable", "ends", str),
+        "ends": _ends(cable),
         "fittings": _fittings(cable),
         "limits": {key: cable.setting("alarms", key) for key in ("tension_min", "tension_max", "damping_min")},
         "channels": _channels(cable),
         "estimate": estimate and to_map(estimate),
-        "budget": [(CAUSES.get(cause, cause), sd) for cause, sd in estimate.budget.items()] if estimate else [],
+        "budget": causes_of(estimate) if estimate else [],
+        "advice": narrowing(estimate),
         "truth": cable.entry.truth,
         "events": [{"time": at, "code": event.code, "message": event.message} for at, event in newest],
     }

@@ -8,14 +8,26 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...daq.files import Record
-from ...stream.messages.estimate import SIMULATED, Estimate, Mode, Notice, Peak, amended
+from ...stream.messages.estimate import (
+    CHANGED,
+    SIMULATED,
+    Estimate,
+    Mode,
+    Notice,
+    Peak,
+    Stretch,
+    amended,
+    has_warning,
+    without_tension,
+)
 from ..analysis import between
 from ..rivals import rough
 from ..wording import quantity
 from .corrections import Edits, Mark
 
 CORRECTED = "corrected"
-_OF_SAMPLES = ("flatline", "clipping", "spikes", "gap", "dead-channel", SIMULATED.code)  # true whatever the numbering
+# Warnings that are true whatever the numbering.
+_OF_SAMPLES = ("flatline", "clipping", "spikes", "gap", "dead-channel", CHANGED, SIMULATED.code)
 _SAME_PEAK = 0.003  # the share of a frequency by which two measures of one peak may differ
 
 
@@ -88,10 +100,24 @@ def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
     return amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values()))
 
 
+def _later(stretches: tuple[Stretch, ...], seconds: float) -> tuple[Stretch, ...]:
+    return tuple(amended(each, start=each.start + seconds, end=each.end + seconds) for each in stretches)
+
+
+def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
+    """Return the result for a use that takes one tension from a record: with none, if the record holds several."""
+    if not has_warning(result, CHANGED):
+        return result
+    each = (f"{quantity(s.tension, s.tension_sd, 'N')} from {s.start:.1f} to {s.end:.1f} s" for s in result.stretches)
+    words = f"The record holds more than one tension ({'; '.join(each)}), so none is taken until a stretch is chosen."
+    return without_tension(result, Notice(CHANGED, f"{words} {how_to_choose}"))
+
+
 def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
-    """`automatic` is the estimator's result for the same stretch."""
+    """`automatic` is the estimator's result for the same stretch. `stretches` come to count from the record's start."""
     if edits == Edits():
         return automatic
+    automatic = amended(automatic, stretches=_later(automatic.stretches, edits.start or 0.0))
     if edits.peaks is None:
         return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
     result = _with_noise_of(automatic, _from_marks(setup, edits.peaks))
@@ -99,6 +125,7 @@ def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
     return amended(
         result,
         t=automatic.t,
+        stretches=automatic.stretches,
         modes=tuple(_with_damping(mode, automatic) for mode in result.modes),
         warnings=(_notice(edits, automatic), *result.warnings, *lasting),
     )

@@ -7,16 +7,20 @@ from ...config.schema.cable import Cable
 from ...stream.messages.estimate import Estimate
 from ..wording import Units
 
-_ENDS = {
-    "clamped": "Both ends are clamped. If they can turn, the true tension is higher, most of all in a short cable.",
-    "pinned": "Both ends are pinned. If they resist turning, the true tension is lower, most of all in a short cable.",
-    "elastic": "The ends lie somewhere between pinned and clamped, and the interval allows for that.",
-    "unknown": "Nothing is known of the ends. The interval allows for anything between pinned and clamped.",
+_ENDS = {  # each follows "Each end" or "The near end"
+    "clamped": "is clamped. If it can turn, the true tension is higher, most of all in a short cable.",
+    "pinned": "is pinned. If it resists turning, the true tension is lower, most of all in a short cable.",
+    "elastic": "has its own unknown stiffness in turning, which the interval allows for, and nothing else is there.",
+    "unknown": (
+        "is unknown. The interval allows for anything from pinned to clamped, and for a ring, damper, socket, fork "
+        "or soft anchor near it."
+    ),
 }
 
 
-def _with_tolerance(value: float, unit: str, tolerance: float) -> str:
-    return f"{value:.6g} {unit}" + (f" (deviation {100 * tolerance:g}%)" if tolerance else " (taken as exact)")
+def _with_tolerance(value: float, unit: str, sd: float, is_assumed: bool) -> str:
+    words = f"deviation {100 * sd:.3g}%" if sd else "exact"
+    return f"{value:.6g} {unit} ({words}{', assumed' * is_assumed})"
 
 
 def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
@@ -32,9 +36,12 @@ def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
             if value is not None:
                 yield label, f"{value:g}{unit}"
     if cable := setup.cable:
-        yield "Free length", _with_tolerance(cable.length, "m", cable.length_tolerance)
-        yield "Mass per length", _with_tolerance(cable.mass_per_length, "kg/m", cable.mass_tolerance)
-        yield "Ends", cable.ends
+        yield "Free length", _with_tolerance(cable.length, "m", cable.length_sd, cable.length_tolerance is None)
+        yield (
+            "Mass per length",
+            _with_tolerance(cable.mass_per_length, "kg/m", cable.mass_sd, cable.mass_tolerance is None),
+        )
+        yield "Ends", cable.ends_in_words
         yield "Fittings", cable.fittings_in_words
         for label, value, size, unit in (
             ("Effective length, calibrated", cable.effective_length, 1, " m"),
@@ -67,21 +74,24 @@ def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:
     if cable.fittings:
         yield f"The cable is a uniform beam in tension, with these fittings and no others: {cable.fittings_in_words}."
     else:
-        yield "The cable is a uniform beam in tension. No fittings were stated, so none were assumed."
-    yield "An unstated ring, spacer or weight can shift the tension unseen."
+        yield "The cable is a uniform beam in tension. No fittings were stated, so none were assumed along its span."
+    yield "Unless the ends allow for it, an unstated ring, spacer or weight can shift the tension unseen."
     if cable.spacer:
-        yield "A spacer joins it to a like cable. The tension is that of the cable that carries the sensors."
-    yield _ENDS[cable.ends]
+        yield "A spacer joins it to another cable. The tension is that of the cable that carries the sensors."
+    near, far = cable.end_pair
+    if near == far:
+        yield f"Each end {_ENDS[near]}"
+    else:
+        yield f"The near end, at position 0, {_ENDS[near]}"
+        yield f"The far end {_ENDS[far]}"
     if cable.effective_length:
         yield "The length was calibrated at a known tension, which takes up the errors of length and mass."
-    else:
-        parts = {"length": cable.length_tolerance, "mass per length": cable.mass_tolerance}
-        if exact := " or ".join(name for name, tolerance in parts.items() if not tolerance):
-            yield (
-                f"No tolerance was given for the {exact}, so the interval leaves that out. "
-                "An error of 1% in length is about 2% in tension, and 1% in mass is 1%."
-            )
+    elif cable.assumed:
+        yield (
+            f"No tolerance was given for the {' or the '.join(cable.assumed)}, so a usual one is assumed. "
+            "An error of 1% in length is about 2% in tension, and 1% in mass is 1%."
+        )
     yield "Sag is allowed for." if cable.axial_stiffness else "Sag is neglected."
-    yield "A damper near one end is allowed for." if cable.damper_position else "There is no damper."
+    yield "A damper, which may also be a spring, is allowed for." if cable.damper_position else "No damper is stated."
     if any(mode.scruton is not None for mode in result.modes):
         yield "The Scruton number is m·ζ/(ρ·D²), with air of 1.225 kg/m³."

@@ -10,7 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from .. import rivals
-from ..wording import CAUSES, Z95, Units, interval, stamps, tolerance_note
+from ..wording import Z95, Units, assumed_note, causes_of, interval, narrowing, stamps
 from . import figures, inputs
 from .study import Fingerprint, Study
 
@@ -53,9 +53,10 @@ def render(template: str, units: Units, **values: object) -> str:
         percent=lambda value, sd=None, unit="%": _amount(value, sd, unit, 0.01),
         half_width=lambda sd: f"{_figure(Z95 * sd / units.force_size, 2)} {units.force}",
         figure=lambda newtons: _figure(newtons and newtons / units.force_size),
-        causes=CAUSES,
+        causes_of=causes_of,
         rivals=rivals,
-        tolerance_note=tolerance_note,
+        assumed_note=assumed_note,
+        narrowing=narrowing,
         units=units,
         z95=Z95,
         version=version("taut"),

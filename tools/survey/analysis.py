@@ -45,11 +45,6 @@ _OTHER_INPUTS = Notice(
     "other-inputs",
     "The earlier survey took another length, mass, kind of ends or fittings, which is part of the change.",
 )
-_COMPARED_AS_CLAMPED = Notice(
-    "compared-as-clamped",
-    "The earlier survey took the ends as clamped, and this one is not told of them. The change is that of clamped ends "
-    "in both, so it is not the ratio of the two tensions shown. State `ends` for this cable.",
-)
 _FAR_FROM_DESIGN = Notice(
     "far-from-design",
     "The tension is far from the design value. Check the table's units: a bare number is in N, m and kg/m.",
@@ -186,7 +181,7 @@ class Survey:
             finding.warnings.append(_FAR_FROM_DESIGN)
         self._compare(finding, planned)
 
-    def _measure(self, planned: Sequence[tuple[Row, Source]], as_clamped: bool = False) -> None:
+    def _measure(self, planned: Sequence[tuple[Row, Source]], ends: str | None = None) -> None:
         for row, source in planned:
             name = self.site.recorded_name(row.cells["name"]) if source.path == self._folder else None
             try:
@@ -194,7 +189,7 @@ class Survey:
                     folder = Path(os.path.abspath(source.path)).parent.name
                     raise UserError(f'{source.label}: no such file in the folder "{folder}"')
                 setup = self._setup_of(row, source.path, name)
-                source.setup = setup = setup.with_clamped_ends() if as_clamped else setup
+                source.setup = setup = setup.with_ends(ends) if ends else setup
                 if source.path:
                     measure(source, name, self._corrections, self._memory)
                 else:
@@ -216,19 +211,18 @@ class Survey:
             return
         if before.is_simulated:
             finding.warnings.append(_EARLIER_SIMULATED)
-        if setup.cable.leaves_ends_out and before.inputs and before.inputs.ends == "clamped":
-            # The same table once meant clamped ends. Another reading of the same words is no change in the cable.
+        if before.inputs and (ends := before.inputs.ends) in setup.cable.former_ends:
+            # The same table once meant those ends. Another reading of the same words is no change in the cable.
             again = [(row, Source(source.label, source.path)) for row, source in planned]
-            self._measure(again, as_clamped=True)
-            setup, result = setup.with_clamped_ends(), mean_of(_distinct([source for _, source in again]))
+            self._measure(again, ends)
+            setup, result = setup.with_ends(ends), mean_of(_distinct([source for _, source in again]))
             now = result and Reading.of(result, one_record=False)
-            finding.warnings.append(_COMPARED_AS_CLAMPED)
+            finding.warnings.append(_compared_as(ends))
             if now is None or setup.cable is None:
                 return
         finding.change, finding.change_sd = now.change_since(before.reading)
         if before.inputs != Inputs.of(setup.cable):
-            variance = now.own + now.shared + before.reading.own + before.reading.shared
-            finding.change_sd = (1 + finding.change) * math.sqrt(variance)
+            finding.change_sd = (1 + finding.change) * math.sqrt(now.variance + before.reading.variance)
             if before.inputs:
                 finding.warnings.append(_OTHER_INPUTS)
 
@@ -247,6 +241,14 @@ class Survey:
             if twins := [name for key in _samples(finding.sources) for name in users[key] if name != finding.name]:
                 words = f"The same samples were used for {', '.join(twins[:5])}. Check that each has its own record."
                 finding.warnings.append(Notice("same-record", words))
+
+
+def _compared_as(ends: str) -> Notice:
+    return Notice(
+        f"compared-as-{ends}",
+        f"The earlier survey took the ends as {ends}, and this one takes them as unknown. The change is that of {ends} "
+        "ends in both, so it is not the ratio of the two tensions shown.",
+    )
 
 
 def _repeats(rows: Sequence[Row]) -> list[Row]:

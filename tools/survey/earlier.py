@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from ...config import UserError
 from ...config.reading.cable_table import Row, by_aliases
-from ...config.schema.cable import Cable
+from ...config.schema.cable import Cable, former_meaning
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...filter.alarms.rules import Reading
 from .finding import FORMAT
 from .table.cells import celsius
 from .table.reading import read_any
 
-_FORCES = ("tension", "tension_sd", "repeat_sd")
+_FORCES = ("tension", "tension_sd", "repeat_sd", "assumed_sd")
 _COLUMNS = (
     "format",
     "name",
@@ -40,11 +40,7 @@ class Inputs(NamedTuple):
 
     @classmethod
     def of(cls, cable: Cable) -> "Inputs":
-        return cls(cable.length, cable.mass_per_length, _kind_of(cable.ends), cable.fittings_in_words)
-
-
-def _kind_of(ends: str) -> str:
-    return "unknown" if ends == "elastic" else ends  # the estimator takes them alike
+        return cls(cable.length, cable.mass_per_length, cable.ends_in_words, cable.fittings_in_words)
 
 
 @dataclass(frozen=True)
@@ -69,7 +65,7 @@ def read_earlier(path: Path) -> dict[str, Earlier]:
     found = {}
     for row in read_any(path, _COLUMNS, _keys, {})[0].rows:
         try:
-            if (stated := row.cells.get("format", "")).isdecimal() and int(stated) > FORMAT:
+            if _format_of(row) > FORMAT:
                 raise ValueError("a newer taut wrote this survey; upgrade")
             if {"name", "tension"} <= row.cells.keys():
                 if row.cells["name"] in found:
@@ -82,17 +78,22 @@ def read_earlier(path: Path) -> dict[str, Earlier]:
     return found
 
 
+def _format_of(row: Row) -> int:
+    stated = row.cells.get("format", "")
+    return int(stated) if stated.isdecimal() else 1
+
+
 def _earlier_of(row: Row) -> Earlier:
-    tension, sd, repeat = (to_si(row.amount(key), FORCE) if key in row.cells else None for key in _FORCES)
+    tension, sd, repeat, assumed_sd = (to_si(row.amount(key), FORCE) if key in row.cells else None for key in _FORCES)
     if not tension or tension < 0:
         raise ValueError("the tension must be above 0")
     whole, own = ((sd or 0.0) / tension) ** 2, ((repeat or sd or 0.0) / tension) ** 2
-    inputs = None
+    assumed = ((assumed_sd or 0.0) / tension) ** 2
+    reading, inputs = Reading(tension, own, max(whole - own - assumed, 0.0), assumed), None
     if {"length", "mass_per_length", "ends"} <= row.cells.keys():
         length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
-        inputs = Inputs(length, mass, _kind_of(row.cells["ends"]), row.cells.get("fittings", "none"))
+        ends = former_meaning(row.cells["ends"]) if _format_of(row) == 1 else row.cells["ends"]
+        inputs = Inputs(length, mass, ends, row.cells.get("fittings", "none"))
     is_simulated = "simulated" in row.cells.get("warnings", "").split()
     temperature = celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
-    return Earlier(
-        Reading(tension, own, max(whole - own, 0.0)), inputs, is_simulated, row.cells.get("date"), temperature
-    )
+    return Earlier(reading, inputs, is_simulated, row.cells.get("date"), temperature)

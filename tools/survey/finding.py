@@ -11,11 +11,11 @@ from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import Estimate, Notice
 from ..plot_data import leading_mode
 from ..report.study import Fingerprint
-from ..wording import Z95, Units, codes
+from ..wording import Z95, Units, codes, narrowing
 from .shift import Shift
 from .sources import Agreement, Source
 
-FORMAT = 1  # of the CSV, which a later survey reads; columns are added to it, and none changes its meaning
+FORMAT = 2  # of the CSV, which a later survey reads; in format 1, "unknown" ends were elastic
 
 
 class Tolerance(NamedTuple):
@@ -115,6 +115,18 @@ class Finding:
         beyond, margin = abs(self.from_design) - tolerance.of(self.design), Z95 * self.from_design_sd
         return "outside" if beyond > margin else "within" if beyond < -margin else "borderline"
 
+    def side(self, tolerance: Tolerance) -> str | None:
+        """Whether the value itself lies within the tolerance, above it or below it, however wide its interval is."""
+        if self.from_design is None:
+            return None
+        if abs(self.from_design) <= tolerance.of(self.design):
+            return "within"
+        return "above" if self.from_design > 0 else "below"
+
+    def verdict_in_words(self, tolerance: Tolerance) -> str | None:
+        verdict = self.verdict(tolerance)
+        return f"borderline (value {self.side(tolerance)} tolerance)" if verdict == "borderline" else verdict
+
     def columns(self, tolerance: Tolerance, particulars: Mapping[str, str]) -> dict[str, object]:
         """Its row of the CSV, in SI units."""
         result, reading, cable = self.result, self.reading, self.setup and self.setup.cable
@@ -134,7 +146,8 @@ class Finding:
             "from_earlier_sd": None if self.change is None else self.change_sd,
             "mode": mode and mode.order,
             **{key: getattr(mode, key, None) for key in ("frequency", "damping", "damping_sd")},
-            **{key: getattr(cable, key, None) for key in ("length", "mass_per_length", "ends")},
+            **{key: getattr(cable, key, None) for key in ("length", "mass_per_length")},
+            "ends": cable and cable.ends_in_words,
             "warnings": codes(self.warnings),
             "problem": self.problem,
             "file": "; ".join(source.path.name for source in self.sources if source.path) or None,
@@ -149,4 +162,8 @@ class Finding:
             "own_change_sd": None if own is None else own_sd,
             "temperature": self.temperature,
             **{key: particulars.get(key) for key in ("bridge", "date", "inspector", "instrument")},
+            "side": self.side(tolerance),
+            "assumed": result and " ".join(result.assumed),
+            "assumed_sd": reading and reading.tension * math.sqrt(reading.assumed),
+            "advice": narrowing(result),
         }

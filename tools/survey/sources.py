@@ -18,7 +18,7 @@ from ...stream.messages.estimate import Estimate, Notice, amended
 from ..analysis import estimates_of
 from ..plot_data import Array, joint_spectrum, without_spikes
 from ..record.corrections import Corrections, Edits
-from ..record.measuring import corrected, stretch_of
+from ..record.measuring import corrected, of_one_tension, stretch_of
 from ..record.signals import SeveralSignalsError, Tables, with_signals
 from ..report.study import Fingerprint, Study
 from ..wording import si_unit
@@ -29,6 +29,7 @@ Made = TypeVar("Made")
 AGREEING_WITHIN = 3.0  # deviations of the difference between two records
 LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
 MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
+_HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut export --start S --end S`."
 _LABELS = {"cable": {"note", "group", "target_tension"}}  # keys that have no bearing on a result
 
 
@@ -152,7 +153,8 @@ def measure(source: Source, name: str | None, corrections: Corrections, memory: 
         ("analysis", key, edits.start, edits.end),
         lambda: _analyse(setup, path, stretch_of(opened(), edits), memory.pause),
     )
-    source.result = memory.get(("result", key, edits), partial(corrected, analysis.result, setup, edits), False)
+    result = memory.get(("result", key, edits), partial(corrected, analysis.result, setup, edits), False)
+    source.result = of_one_tension(result, _HOW_TO_CHOOSE)
 
 
 def from_frequencies(setup: Setup, typed: Typed, memory: Memory) -> Estimate:
@@ -181,6 +183,14 @@ def agreement_of(sources: Sequence[Source]) -> Agreement | None:
     return Agreement((max(r.tension for r in readings) - min(r.tension for r in readings)) / mean, is_good)
 
 
+def _weights(readings: Sequence[Reading]) -> Array:
+    """Return each reading's share in a mean. An error that all have alike is no reason to count a noisy one fully."""
+    common = min(reading.shared for reading in readings)
+    variances = np.array([reading.own + reading.shared - common for reading in readings])
+    precisions = 1 / np.maximum(variances, np.finfo(float).eps)
+    return precisions / precisions.sum()
+
+
 def mean_of(sources: Sequence[Source]) -> Estimate | None:
     """The surest result, with the mean tension. Only noise averages out, and scatter beyond the noise is added."""
     results = [source.result for source in sources if source.result]
@@ -197,7 +207,7 @@ def mean_of(sources: Sequence[Source]) -> Estimate | None:
             refusal = Notice("records-disagree", f"{words}, so no mean is given. {check}")
             return Estimate(surest.name, surest.t, "searching", warnings=(refusal,), final=True)
         warnings = (Notice("records-disagree", f"{words}. The interval covers that. {check}"),)
-    weights = sds**-2 / np.sum(sds**-2)
+    weights = _weights([reading for result in measured if (reading := Reading.of(result, one_record=False))])
     causes = dict.fromkeys(cause for result in measured for cause in result.budget)
     parts = {cause: np.array([result.budget.get(cause, 0.0) for result in measured]) for cause in causes}
     budget = {cause: float(weights @ sizes) for cause, sizes in parts.items()}

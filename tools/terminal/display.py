@@ -11,7 +11,7 @@ from rich.text import Text
 from ...stream.messages.estimate import Estimate, Part
 from ..process import printable
 from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
-from ..wording import UNKNOWN, Units, interval, percent, quantity, stamps, tolerance_note
+from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowing, percent, quantity, stamps
 
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
 
@@ -55,6 +55,7 @@ def describe(
         "  ",
         text(estimate.status, STATUS_STYLES[estimate.status]),
         f"  after {estimate.t:.1f} s" if estimate.t else "",
+        text(f"  {age}", "yellow") if (age := age_note(estimate)) else "",
         *(text(f"  {stamp}", "bold magenta") for stamp in stamps(estimate.warnings)),
     )
     parts: list[RenderableType] = [title]
@@ -62,8 +63,9 @@ def describe(
         parts += ["", _structure(estimate)]
     elif estimate.tension is not None or estimate.ei is not None or truth:
         parts += ["", _cable(estimate, truth or {}, units)]
-        if note := tolerance_note([estimate]):
-            parts.append(text(note, "dim"))
+        parts += [text(note, "dim") for note in (assumed_note([estimate]), narrowing(estimate)) if note]
+    if estimate.stretches:
+        parts += ["", _stretches(estimate, units)]
     if estimate.peaks and estimate.tension is None:
         parts += ["", _peaks(estimate)]
     if estimate.modes:
@@ -90,6 +92,15 @@ def _cable(estimate: Estimate, truth: Mapping[str, float], units: Units | None) 
             cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]
         values.add_row(*map(text, cells))
     return values
+
+
+def _stretches(estimate: Estimate, units: Units | None) -> Group:
+    stretches = table("from", "to", "tension, 95% interval", left=0)
+    for stretch in estimate.stretches:
+        pair = stretch.tension, stretch.tension_sd
+        tension = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        stretches.add_row(*map(text, (f"{stretch.start:.1f} s", f"{stretch.end:.1f} s", tension)))
+    return Group(text("The record holds more than one tension. `taut analyze --start S --end S` reads one."), stretches)
 
 
 def _peaks(estimate: Estimate) -> Group:

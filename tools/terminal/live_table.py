@@ -7,7 +7,7 @@ from rich.text import Text
 
 from ...stream.messages.estimate import Estimate
 from ..latest import Latest
-from ..wording import codes, interval, left_out, percent, quantity, tolerance_note
+from ..wording import age_note, assumed_note, codes, interval, narrowing, percent, quantity
 from .display import STATUS_STYLES, cable_values, describe, table, text
 
 
@@ -23,7 +23,7 @@ def live_table(latest: Latest, now: float, height: int, with_truth: bool = False
     truth = entry.truth if with_truth else {}
     if stale := entry.staleness(now):
         return Group(text(stale, "bold red"), text(f"last: {_summary(entry.estimate, truth)}", "dim"))
-    room = max(height - 13 - 3 * len(entry.estimate.warnings), 3)
+    room = max(height - 14 - 3 * len(entry.estimate.warnings), 3)
     return describe(entry.estimate, truth, room)
 
 
@@ -38,12 +38,12 @@ def _overview(latest: Latest, now: float) -> RenderableType:
             quantity(estimate.tension, estimate.tension_sd, "N") if not estimate.main else _main(estimate),
             quantity(estimate.ei, estimate.ei_sd, "N·m²"),
             f"{estimate.t:.0f} s",
-            codes(estimate.warnings),
+            _remarks(estimate),
         )
         status = text(stale, "bold red") if stale else text(estimate.status, STATUS_STYLES[estimate.status])
         rows.add_row(text(name), status, *(text(cell, "dim strike" if stale else "") for cell in cells))
-    note = tolerance_note(entry.estimate for entry in latest.entries.values())
-    return Group(rows, text(note, "dim")) if note else rows
+    estimates = [entry.estimate for entry in latest.entries.values()]
+    return Group(rows, *(text(note, "dim") for note in (assumed_note(estimates), narrowing(*estimates)) if note))
 
 
 def log_lines(latest: Latest, now: float, with_truth: bool = False) -> Iterable[Text]:
@@ -62,13 +62,17 @@ def _summary(estimate: Estimate, truth: Mapping[str, float]) -> str:
         if value is not None or true:
             beside = f" (truth {quantity(true, None, unit)})" if true else ""
             parts.append(f"{label} {quantity(value, sd, unit, true)}{beside}")
-    if exact := left_out(estimate):
-        parts.append(f"(± leaves out {exact})")
+    if estimate.assumed:
+        parts.append(f"(tolerance of {' and '.join(estimate.assumed)} assumed)")
     if estimate.main:
         parts.append(_main(estimate))
     elif mode := next((mode for mode in estimate.modes if mode.damping is not None), None):
         parts.append(f"ζ{mode.order} {percent(mode.damping, mode.damping_sd)}")
-    return "  ".join([*parts, codes(estimate.warnings)]).rstrip()
+    return "  ".join([*parts, _remarks(estimate)]).rstrip()
+
+
+def _remarks(estimate: Estimate) -> str:
+    return ", ".join(filter(None, [codes(estimate.warnings), age_note(estimate)]))
 
 
 def _main(estimate: Estimate) -> str:

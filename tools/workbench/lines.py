@@ -25,8 +25,12 @@ def _fittings(row: Row) -> str:
     words = []
     for kind, fittings in fittings_of(row).items():
         for keys in fittings:
-            size = "".join(f" of {_typed(value)}" for key, value in keys.items() if key != "position")
-            words.append(f"{kind}{size} at {_typed(keys['position'])}")
+            typed = {key: _typed(value) for key, value in keys.items()}
+            if "other_length" in typed:
+                words.append("spacer at {position} to a cable of {other_length} at {other_position}".format(**typed))
+            else:
+                size = "".join(f" of {amount}" for key, amount in typed.items() if key != "position")
+                words.append(f"{kind}{size} at {typed['position']}")
     return "; ".join(words)
 
 

@@ -18,7 +18,7 @@ from ..survey.cables import setup_of
 from ..survey.finding import Finding, Tolerance
 from ..survey.outputs.summary import Summary
 from ..survey.sources import Source, stamp_of
-from ..wording import CAUSES, left_out, stamps
+from ..wording import assumed_note, causes_of, narrowing, stamps
 from .drawing import Request
 from .work import Work
 
@@ -52,11 +52,13 @@ def summary_of(finding: Finding, tolerance: Tolerance) -> Map:
         "problem": _problem(finding.problem),
         "tension": result and result.tension,
         "tension_sd": result and result.tension_sd,
-        "left_out": left_out(result),
+        "assumed": assumed_note([result]),
+        "advice": narrowing(result),
         "design": finding.design,
         "from_design": finding.from_design,
         "allowed": tolerance.of(finding.design),
         "verdict": finding.verdict(tolerance),
+        "verdict_words": finding.verdict_in_words(tolerance),
         "earlier": finding.earlier,
         "change": finding.change,
         "change_sd": finding.change_sd,
@@ -74,12 +76,14 @@ def bridge(work: Work, survey: Survey) -> Map:
     """Of a survey that has run."""
     saved, tolerance = work.saved, Tolerance.parse(work.saved.tolerance)
     names = {row.line: row_name(row) for row in survey.table.rows}
+    summary = Summary.of(survey, None, tolerance, None)
     return {
         **{key: getattr(saved, key) for key in ("particulars", "unit", "tolerance", "earlier")},
         "lines": [{"id": line.id, "cells": line.cells, "cable": names.get(line.id)} for line in saved.lines],
         "cables": [summary_of(finding, tolerance) for finding in survey.findings],
         "shift": survey.shift and survey.shift.size,
-        "shift_words": Summary.of(survey, None, tolerance, None).shift_in_words,
+        "shift_words": summary.shift_in_words,
+        "notes": summary.notes,
         "records": work.record_names,
         "unused": [file.name for file in survey.unused_files],
     }
@@ -121,7 +125,7 @@ def _marks(source: Source) -> list[Map]:
 
 
 def _estimate(result: Estimate | None) -> Map | None:
-    return result and to_map(result) | {"budget": [[CAUSES.get(c, c), sd] for c, sd in result.budget.items()]}
+    return result and to_map(result) | {"budget": causes_of(result)}
 
 
 def _source(row: Row, source: Source) -> Map:
@@ -146,7 +150,7 @@ def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
             fittings = [{"kind": type(one).__name__.lower(), "position": one.position} for one in cable.fittings]
             sensor = next((channel.position for channel in setup.channels if channel.kind != "force"), None)
             damper = [{"kind": "damper", "position": cable.damper_position}] if cable.damper_position else []
-            return {"length": cable.length, "ends": cable.ends, "sensor": sensor, "fittings": fittings + damper}
+            return {"length": cable.length, "ends": cable.end_pair, "sensor": sensor, "fittings": fittings + damper}
     return None
 
 

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from ...config import UserError
 from ...config.reading.bridge import MAX_CABLES
 from ...config.reading.cable_table import Row
+from ...config.schema.cable import former_meaning
 from ...config.text import read_bytes
 from ...daq.files.saving import replacing
 from ..record.corrections import FILE_NAME, Corrections
@@ -23,7 +24,7 @@ from ..wording import Units
 from .lines import KEYS, Cells, cells_of
 from .names import kept_names
 
-FORMAT = 1
+FORMAT = 2
 LONGEST_CELL = 2000
 Text = Annotated[str, Meta(max_length=LONGEST_CELL)]
 
@@ -50,6 +51,20 @@ class Saved(_Version, frozen=True):
     last_id: int = 0
 
 
+def _upgraded(saved: Saved) -> Saved:
+    """Return the work in today's format. In format 1, unknown ends were elastic, and no tolerance meant exact."""
+    if saved.format == FORMAT:
+        return saved
+    lines = []
+    for line in saved.lines:
+        cells = line.cells
+        if cells.keys() >= {"length", "mass_per_length"} and "effective_length" not in cells:
+            ends = former_meaning(cells.get("ends", "unknown"))
+            cells = {"length_tolerance": "0%", "mass_tolerance": "0%"} | cells | {"ends": ends}
+        lines.append(replace(line, cells=cells))
+    return replace(saved, format=FORMAT, lines=tuple(lines))
+
+
 class Work:
     """`saved` and `corrections` are replaced and never changed, so another thread may read them at any time."""
 
@@ -68,7 +83,7 @@ class Work:
         try:
             if msgspec.json.decode(data, type=_Version).format > FORMAT:
                 raise UserError(f"{self._file}: a newer taut saved this work; upgrade")
-            return msgspec.json.decode(data, type=Saved)
+            return _upgraded(msgspec.json.decode(data, type=Saved))
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise UserError(
                 f"{self._file}: it is damaged ({error}); start the workbench in a new folder, and drop "

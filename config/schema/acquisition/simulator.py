@@ -24,6 +24,8 @@ from ..fittings import KEYS, Spacer, Support, Weight
 from ..structure import SimulatedStructure
 from ..table import Table, check_band
 
+TrueEnd = Literal["clamped", "pinned"]
+
 Ratio = Annotated[float, Field(ge=0, lt=1)]
 Order = Annotated[int, Field(ge=1, le=200)]
 
@@ -124,7 +126,7 @@ class Simulator(Table):
     ei: Rigidity | None = Field(default=None, gt=0, description="True flexural rigidity")
     length: Length | None = Field(default=None, gt=0, description="True length")
     mass_per_length: MassPerLength | None = Field(default=None, gt=0, description="True mass per length")
-    ends: Literal["clamped", "pinned"] | None = Field(default=None, description="True ends")
+    ends: TrueEnd | tuple[TrueEnd, TrueEnd] | None = Field(default=None, description="True ends: both, or each")
     end_stiffness: Moment | tuple[Moment, Moment] | None = Field(
         default=None, description="Rotational springs, a radian: one for both ends, or a pair"
     )

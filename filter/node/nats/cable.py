@@ -46,7 +46,9 @@ class CableWork:
     def __init__(self, setup: Setup, site: str, threads: Executor) -> None:
         self._setup, self._name, self._site, self._threads = setup, setup.name, site, threads
         self._checkpoint = Checkpoint(Path(), setup)  # only to pack and unpack
-        self._status = Heartbeat(setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup))
+        self._status = Heartbeat(
+            setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup), setup_format=wire.SETUP_FORMAT
+        )
         self._live: LiveEstimator | None = None
         self._judge, self._order, self._mark = Judge(setup), Order(setup.name), START
         self._results: deque[_Result] = deque()
@@ -126,7 +128,7 @@ class CableWork:
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
         state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self._judge.save()}
-        await states.write(self._name, self._checkpoint.pack(state, self._live.assumes_clamped))
+        await states.write(self._name, self._checkpoint.pack(state))
         self._saved_mark, self._saved_alarms = self._mark, self._judge.active
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 

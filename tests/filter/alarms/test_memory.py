@@ -1,5 +1,6 @@
 """Alarms across restarts of the filter."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -94,9 +95,26 @@ def test_what_the_setup_no_longer_means_is_forgotten(tmp_path):
         assert after.judge.active == () and after.play(20, 810, "two") == []
 
 
-@pytest.mark.parametrize("content", ["", "[]", '{"version": 1}', '{"version": 2}', "\0\0"])
+@pytest.mark.parametrize("content", ["", "[]", '{"version": 1}', '{"version": 3}', "\0\0"])
 def test_a_damaged_state_is_told_of_and_replaced(tmp_path, content, caplog):
     (tmp_path / "alarms-S1.json").write_text(content)
     with Filter(tmp_path, tension_min="900 kN") as running:
         assert running.play(10, 850, "one") == [("alarm", "tension-low")]
     assert "start afresh" in caplog.text and Filter(tmp_path, tension_min="900 kN").judge.active
+
+
+@pytest.mark.parametrize("goes_on_as_before", [False, True])
+def test_a_level_of_what_the_setup_once_meant_is_no_drop_but_the_next_real_one_is(tmp_path, goes_on_as_before):
+    with Filter(tmp_path, drop=0.02) as before:
+        before.play(20, 1000, "one")
+    state = json.loads(before.memory.path.read_text())
+    del state["former_levels"]
+    state["drop"] = {key: level[:3] for key, level in state["drop"].items()}
+    before.memory.path.write_text(json.dumps(state | {"version": 1}))
+    if goes_on_as_before:  # from its saved state
+        with Filter(tmp_path, drop=0.02) as resumed:
+            assert resumed.play(30, 1000, "one", warnings=(Notice("ends-assumed", ""),)) == []
+    with Filter(tmp_path, drop=0.02) as after:
+        assert after.play(20, 960, "two") == []
+    with Filter(tmp_path, drop=0.02) as later:
+        assert later.play(20, 930, "three") == [("alarm", "drop")]

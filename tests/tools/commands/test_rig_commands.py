@@ -1,6 +1,7 @@
 """simulate, devices, check, bench-test and hil, as a person runs them."""
 
 import json
+import math
 import re
 
 import numpy as np
@@ -10,6 +11,8 @@ from support.rigs import A1, A2, CARD, CARD_A1, CARD_FORCE, EI, FORCE, NI, NI_A1
 from taut.config import UserError, load_setup
 from taut.daq.files import open_record
 from taut.daq.simulator import simulate
+from taut.stream import Estimate
+from taut.tools.bench.guided import Goal
 
 DRIVE = {"signal": "random", "limit": "1 V", "output": "Mod2/ao0", "ramp": 0.2}
 EXPECT = {"tension": "600 kN", "tension_within": 0.005}
@@ -209,3 +212,13 @@ def test_a_record_can_be_simulated_without_the_setups_faults(taut, tmp_path):
     for name, options, is_alive in (("with.csv", [], False), ("without.csv", ["--no-faults"], True)):
         taut("simulate", path, tmp_path / name, "--seconds", 2, *options)
         assert np.loadtxt(tmp_path / name, delimiter=",", skiprows=1)[-200:, 1:].any() == is_alive
+
+
+def test_assumed_tolerances_neither_rule_out_a_precision_nor_loosen_the_usual_one(tmp_path):
+    goal = Goal.within_reach(load_setup(write(tmp_path)), None, 0.01, 60)
+    assert goal.tension == 0.002
+    for noise, is_met in ((1.5, True), (3.0, False)):
+        budget = {"mass": 20.0, "noise": noise}
+        sd = math.hypot(*budget.values())
+        estimate = Estimate("c", 1.0, "tracking", 1000.0, sd, 100.0, 2.9, budget=budget, assumed=("length", "mass"))
+        assert goal.is_met(estimate) == is_met

@@ -64,7 +64,7 @@ def test_fewer_digits_a_coarse_analyser_and_a_tolerance_each_widen_the_interval(
 
 def test_the_terminal_shows_the_tension_and_what_its_interval_leaves_out():
     printed = invoke("tension", *CABLE, "--frequencies", typed(1, 2, 3, 4)).stdout
-    assert "kN" in printed and "leaves out errors of length and mass" in printed and "after" not in printed
+    assert "kN" in printed and "assumed tolerance of length and of mass" in printed and "after" not in printed
 
 
 def test_the_first_three_modes_need_no_orders():
@@ -110,3 +110,22 @@ def test_a_list_is_read_with_the_rounding_of_its_last_digit(counts, digits, sepa
     hertz, deviations = read_frequencies(separator.join(f"{count / 10**digits:.{digits}f}" for count in counts))
     assert hertz == [count / 10**digits for count in counts]
     assert deviations == pytest.approx([0.2887 / 10**digits] * len(counts), rel=1e-3)
+
+
+STAY = ("--length", 120, "--mass", 60, "--frequencies", "1.081,2.163,3.247,4.333,5.423")
+
+
+def of_stay(*options):
+    return json.loads(invoke("tension", *STAY, *options, "--json").stdout)
+
+
+def test_tolerances_are_assumed_unless_they_are_stated_even_as_zero():
+    usual, exact = of_stay(), of_stay("--length-tolerance", 0, "--mass-tolerance", 0)
+    assert usual["assumed"] == ["length", "mass"] and usual["budget"]["mass"] == pytest.approx(0.02 * usual["tension"], rel=0.01)
+    assert usual["budget"]["length"] == pytest.approx(0.004 * usual["tension"], rel=0.05)
+    assert exact["assumed"] == [] and not exact["budget"].keys() & {"length", "mass"}
+
+
+def test_two_ends_give_a_tension_between_those_of_each():
+    clamped, mixed, pinned = (of_stay("--ends", ends)["tension"] for ends in ("clamped", "pinned,clamped", "pinned"))
+    assert clamped < mixed < pinned

@@ -1,7 +1,7 @@
 // The words and figures of one cable's page.
 
 import { $, fill, fillTable, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, inUnits, interval, moment, parts, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, inUnits, interval, moment, parts, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
 
 const FAULTS = { flatline: "Flat", "dead-channel": "Dead", clipping: "Clipping", spikes: "Spikes", gap: "Gaps" };
 const isOld = (cable) => ["stale", "ended"].includes(cable.state);
@@ -21,10 +21,10 @@ function cableFigures(cable) {
   const mode = [...modes].sort((a, b) => (a.damping == null) - (b.damping == null) || a.order - b.order)[0];
   const rigidity = (value) => `${rounded(value / units.rigidity_size)} ${units.rigidity}`;
   const away = tension && cable.target && `${rounded(Math.abs(tension - cable.target) / units.force_size, 3)} ${units.force} ${tension < cable.target ? "under" : "over"}`;
-  const target = cable.target && figure(`From the target of ${force(cable.target)}`, [signed(cable.from_target), ""], "", [away, cable.allowed && `±${rounded(100 * cable.allowed)}% allowed`].filter(Boolean).join("; "));
+  const target = cable.target && figure(`From the target of ${force(cable.target)}`, [signed(cable.from_target), ""], "", [away, cable.allowed && `±${rounded(100 * cable.allowed)}% allowed`].filter(Boolean).join("; "), verdict(cable) === "borderline" && `The value is ${side(cable)} that, but its interval overlaps the limit`);
   if (target && verdict(cable)) target.querySelector(".value").classList.add(verdict(cable));
   return [
-    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval", cable.left_out && `The ± leaves out errors of ${cable.left_out}`),
+    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval", cable.state === "quiet" && `Last seen ${duration(cable.age)} ago`, cable.assumed, cable.advice),
     target,
     figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity, truthLine(cable.truth.ei, null, rigidity)),
     figure(`Damping ζ${mode ? ` of mode ${mode.order}` : ""}`, parts(mode?.damping, mode?.damping_sd, 0.01), "%", mode && `at ${rounded(mode.frequency)} Hz`),

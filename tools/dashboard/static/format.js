@@ -78,6 +78,9 @@ export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}: ${inUnit
 
 export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
 
+/** Where the value itself lies against what is allowed, however wide its interval is. */
+export const side = (cable) => (Math.abs(cable.from_target) <= cable.allowed ? "within" : cable.from_target > 0 ? "above" : "below");
+
 /** Where a cable's interval lies against what is allowed: "within", "borderline", "outside", or "" with no limit. */
 export function verdict(cable) {
   if (cable.from_target == null || !cable.allowed) return "";

@@ -1,7 +1,7 @@
 // Every cable on one screen.
 
 import { $, fill, linkTo, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
 
 const FILTERS = {
   all: ["Cables", () => true],
@@ -53,7 +53,7 @@ function cells(cable) {
     [cable.group],
     [value(tensionOf(cable))],
     [cable.target ? rounded(cable.target / units.force_size, 5) : UNKNOWN],
-    [value(signed(cable.from_target), verdict(cable))],
+    [value(signed(cable.from_target), verdict(cable)), verdict(cable) === "borderline" && make("span", "half", ` ${side(cable)}`)],
     [value(signed(cable.from_group))],
     [stateTag(cable.state)],
     [duration(cable.age)],
@@ -95,7 +95,7 @@ export class Overview {
     $("nothing").hidden = cables.length > 0;
     $("list").hidden = !cables.length;
     fill($("nothing"), `Nothing has come from ${answer.source} yet. Is the filter running there, and does it need keys?`);
-    $("left-out").hidden = !shown.some((cable) => cable.left_out);
+    $("assumed").hidden = !shown.some((cable) => cable.assumed);
     fill($("count"), shown.length < cables.length && `${shown.length} of ${cables.length}`);
     this.drawTiles(cables);
     this.drawProfile(shown.filter((cable) => cable.target));

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ....config.text import listed
 from ....daq.files.saving import csv_writer
-from ...wording import Z95, Units, stamps
+from ...wording import Z95, Units, assumed_note, narrowing, stamps
 from ..analysis import Survey
 from ..finding import Finding, Tolerance
 from ..table.cells import celsius
@@ -60,6 +60,12 @@ class Summary:
             f"The cables have moved together by {size} since the earlier survey. Temperature, a change of the deck's "
             "load, or a loss in all cables can each do that. A cable's own change is what is left without this shift."
         )
+
+    @property
+    def notes(self) -> list[str]:
+        """On the intervals."""
+        results = [finding.result for finding in self.survey.findings]
+        return list(filter(None, [assumed_note(results), narrowing(*results)]))
 
     def rows(self) -> list[dict[str, object]]:
         return [finding.columns(self.tolerance, self.survey.particulars) for finding in self.survey.findings]

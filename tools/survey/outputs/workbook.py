@@ -11,7 +11,7 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from ...report.pages import sentence
-from ...wording import CAUSES, STAMPS, Z95, stamps, tolerance_note
+from ...wording import STAMPS, Z95, causes_of, narrowing, stamps
 from ..finding import Finding
 from .summary import Summary
 
@@ -101,6 +101,7 @@ def _results(summary: Summary) -> list[tuple[Column, list[object]]]:
         (Column(f"Design ({unit})", 10, force), lambda f: _over(f.design, size)),
         (Column("From design", 9, _SIGNED), lambda f: f.from_design),
         (Column("Verdict", 12), lambda f: f.verdict(summary.tolerance)),
+        (Column("Value lies", 10), lambda f: f.side(summary.tolerance)),
         (Column("From group", 9, _SIGNED), lambda f: f.from_group),
         (Column(f"Earlier ({unit})", 10, force), lambda f: _over(f.earlier, size)),
         (Column("Change", 9, _SIGNED), lambda f: f.change),
@@ -130,8 +131,7 @@ def _first_sheet(sheets: Sheets, summary: Summary) -> None:
     )
     row = top + len(findings) + 1
     made = f"Made by taut {version('taut')} on {datetime.now():%Y-%m-%d}. The sheet Warnings explains each warning."
-    left_out = tolerance_note(finding.result for finding in findings)
-    for words in filter(None, [*summary.shift_in_words.replace(". ", ".\n").splitlines(), left_out, made]):
+    for words in filter(None, [*summary.shift_in_words.replace(". ", ".\n").splitlines(), *summary.notes, made]):
         sheets.put(sheet, row := row + 1, 0, words, font_color="#4f5d6a")
     chart, last = sheets.book.add_chart({"type": "column"}), top + len(findings)
     assert chart
@@ -150,15 +150,13 @@ def _inputs(summary: Summary) -> Iterator[list[object]]:
     for finding in summary.survey.findings:
         if cable := finding.setup and finding.setup.cable:
             result, size = finding.result, summary.units.rigidity_size
-            cause = max(result.budget, key=result.budget.__getitem__) if result and result.budget else ""
+            assumed = ", ".join(cable.assumed)
             yield [
-                *(finding.name, cable.length, cable.length_tolerance or None, cable.mass_per_length),
-                *(cable.mass_tolerance or None, cable.ends, cable.fittings_in_words, finding.temperature),
-                *(
-                    _over(result and result.ei, size),
-                    _over(result and result.ei_sd, size / Z95),
-                    CAUSES.get(cause, cause),
-                ),
+                *(finding.name, cable.length, cable.length_sd, cable.mass_per_length, cable.mass_sd, assumed),
+                *(cable.ends_in_words, cable.fittings_in_words, finding.temperature),
+                *(_over(result and result.ei, size), _over(result and result.ei_sd, size / Z95)),
+                next((cause for cause, _ in causes_of(result)), "") if result else "",
+                narrowing(result),
             ]
 
 
@@ -184,13 +182,15 @@ def survey_workbook(summary: Summary) -> bytes:
     cable = Column("Cable", 14)
     inputs = [
         *(cable, Column("Length (m)", 10, "0.000"), Column("Its deviation", 10, "0.00%")),
-        *(Column("Mass (kg/m)", 10, "General"), Column("Its deviation", 10, "0.00%"), Column("Ends", 11)),
+        *(Column("Mass (kg/m)", 10, "General"), Column("Its deviation", 10, "0.00%"), Column("Assumed deviations", 14)),
+        Column("Ends", 18),
         *(
             Column("Fittings", 36),
             Column("Temperature (°C)", 13, "0.0"),
             Column(f"EI ({units.rigidity})", 11, "0.00E+0"),
         ),
         *(Column(f"± 95% ({units.rigidity})", 11, "0.0E+0"), Column("Largest part of the uncertainty", 44)),
+        Column("Advice", 60),
     ]
     records = [
         *(cable, Column("Record", 24), Column("Length (s)", 9, "0"), Column(f"Tension ({units.force})", 11, force)),

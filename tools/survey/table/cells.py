@@ -15,6 +15,7 @@ _NOTHING = ("", "-", "–", "—", "none", "no", "n/a")
 _ENDS = {"fixed": "clamped", "hinged": "pinned", "simply supported": "pinned"}
 _SIZES = {"support": "stiffness", "weight": "mass", "spacer": ""}
 _IN_WORDS = re.compile(r"(support|weight|spacer)\s+(?:of\s+)?(?:(.+?)\s+)?at\s+(.+)", re.IGNORECASE)
+_TO_ANOTHER = re.compile(r"spacer\s+at\s+(.+?)\s+to\s+a\s+cable\s+of\s+(.+?)\s+at\s+(.+)", re.IGNORECASE)
 _EXAMPLE = '"support at 1.8 m; weight of 45 kg at 30 m; spacer at 60 m"'
 
 
@@ -46,6 +47,10 @@ def fittings_of(row: Row) -> dict[str, list[dict[str, Any]]]:
     """As [cable] would have them."""
     found = defaultdict(list)
     for item in () if has_unread_fittings(row) else _items(_cell(row, "fittings")):
+        if match := _TO_ANOTHER.fullmatch(item):
+            amounts = (row.amount_in(words, "fittings") for words in match.groups())
+            found["spacer"].append(dict(zip(("position", "other_length", "other_position"), amounts, strict=True)))
+            continue
         if not (match := _IN_WORDS.fullmatch(item)):
             raise UserError(f'the fitting "{item}" is not understood; write fittings like {_EXAMPLE}')
         kind = match[1].lower()
@@ -65,10 +70,11 @@ def cable_keys(row: Row) -> dict[str, Any]:
     """The row's keys of [cable]."""
     keys = row.values(CABLE_COLUMNS)
     if "ends" in keys:
-        keys["ends"] = _ENDS.get(keys["ends"].casefold(), keys["ends"].casefold())
+        words = re.split(r"\s*(?:[,;/–-]|\band\b)\s*", keys["ends"].casefold().replace("simply-", "simply "))
+        keys["ends"] = ", ".join(_ENDS.get(word, word) for word in words)
     weight = keys.get("mass_per_length")
     if isinstance(weight, str) and powers_of(weight.partition(" ")[2]) == STIFFNESS.powers:  # as kN/m
-        keys["mass_per_length"] = to_si(weight, STIFFNESS) / GRAVITY
+        keys["mass_per_length"] = f"{to_si(weight, STIFFNESS) / GRAVITY!r} kg/m"
     return keys | fittings_of(row)
 
 

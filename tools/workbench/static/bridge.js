@@ -17,7 +17,7 @@ function results(cable) {
   const codes = new Set(cable.warnings.map(({ code }) => code).filter((code) => !["simulated", "corrected"].includes(code)));
   const words = cable.pending ? "Analysing" : (cable.problem ?? [cable.spread != null && `records ${(100 * cable.spread).toFixed(2)}% apart`, ...codes].filter(Boolean).join(", "));
   const title = cable.warnings.map(({ message }) => inUnits(message)).join("\n");
-  const verdict = ["outside", "borderline"].includes(cable.verdict) && make("span", `tag ${cable.verdict === "outside" ? "alarm" : "caution"}`, cable.verdict);
+  const verdict = ["outside", "borderline"].includes(cable.verdict) && make("span", `tag ${cable.verdict === "outside" ? "alarm" : "caution"}`, cable.verdict_words);
   return [
     [interval(cable.tension, cable.tension_sd, units.force_size)],
     [make("span", `value ${cable.verdict}`, signed(cable.from_design))],
@@ -117,7 +117,7 @@ export class BridgeView {
     for (const element of $("particulars").querySelectorAll("input")) show(element, { ...answer.particulars, tolerance: answer.tolerance }[element.name] ?? "");
     fill($("count"), cables.length > 0 && `${cables.filter((cable) => cable.tension).length} of ${cables.length} measured`);
     fill($("records"), ...answer.records.map((name) => new Option(name)));
-    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", cables.some((cable) => cable.left_out) && "It leaves out errors of length or mass for the cables that have no tolerance of it. ", lines.length > 0 && "Open a cable to see its spectrum, and to give tolerances and fittings.");
+    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Open a cable to see its spectrum, and to give tolerances and fittings.");
     this.drawTable(lines, byName);
     this.drawUnused(answer.unused);
     drawComparison(answer, (name) => `#/line/${lines.find((line) => line.cable === name).id}`);

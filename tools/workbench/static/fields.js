@@ -3,13 +3,15 @@
 import { make } from "./dom.js";
 import { units } from "./format.js";
 
+const ENDS = ["clamped", "pinned", "elastic", "unknown"];
+const PAIRS = ENDS.flatMap((a) => ENDS.filter((b) => b !== a).map((b) => [`${a}, ${b}`, `A ${a}, B ${b}`]));
 const FIELDS = {
   name: { label: "Name" },
   length: { label: "Free length", unit: () => "m" },
   mass_per_length: { label: "Mass", unit: () => "kg/m" },
-  length_tolerance: { label: "Length tolerance", hint: "0.1% or 5 mm" },
-  mass_tolerance: { label: "Mass tolerance", hint: "like 1%" },
-  ends: { label: "Ends", options: [["", "Unknown"], ["clamped", "Clamped"], ["pinned", "Pinned"], ["elastic", "Elastic"]] },
+  length_tolerance: { label: "Length tolerance", hint: "assumed; or 5 mm, 0" },
+  mass_tolerance: { label: "Mass tolerance", hint: "assumed; or 1%, 0" },
+  ends: { label: "Ends", options: [["", "Unknown"], ["clamped", "Clamped"], ["pinned", "Pinned"], ["elastic", "Elastic"], ...PAIRS] },
   target_tension: { label: "Design", unit: () => units.force },
   position: { label: "Sensor from end A", unit: () => "m" },
   damper_position: { label: "Damper from end A", unit: () => "m" },

@@ -13,7 +13,7 @@ const LIT = { length: "length", position: "sensor", damper_position: "damper" };
 function parse(cell) {
   return cell.split(";").map((item) => item.trim()).filter(Boolean).map((item) => {
     const [, kind, size = "", position] = item.match(/^(support|weight|spacer) (?:of )?(?:(.+?) )?at (.+)$/i) ?? [];
-    return kind ? { kind: kind.toLowerCase(), size: size.replace("unknown stiffness", ""), position } : { kind: "other", position: item };
+    return kind && !item.includes(" to a cable of ") ? { kind: kind.toLowerCase(), size: size.replace("unknown stiffness", ""), position } : { kind: "other", position: item };
   });
 }
 

@@ -132,6 +132,7 @@ export class RecordView {
     $("bench").classList.toggle("waiting", cable.pending);
     for (const id of ["spectrum-card", "record-card", "peaks-card"]) $(id).hidden = !source?.drawing;
     drawResult(cable, source);
+    this.drawStretches(source?.estimate?.stretches ?? []);
     this.form.draw(cable);
     if (source?.drawing) this.drawRecord();
   }
@@ -185,6 +186,15 @@ export class RecordView {
     });
     fillTable($("peaks"), ["Use", ">Frequency (Hz)", ">Order", ">Residual", ">Damping ζ (%)"], rows, "No peak stands out.");
     for (const box of $("peaks").querySelectorAll('[type="checkbox"]')) box.checked = box.defaultChecked;
+  }
+
+  drawStretches(stretches) {
+    const buttons = stretches.map(({ start, end, tension }) => {
+      const [from, to] = [Math.ceil(100 * start) / 100, Math.floor(100 * end) / 100];
+      const button = make("button", "", `${rounded(from)} to ${rounded(to)} s: about ${force(Number(tension.toPrecision(3)))}`);
+      return Object.assign(button, { onclick: () => this.stretch(from, to) });
+    });
+    fill($("stretches"), buttons.length > 0 && make("span", "soft", "The record holds more than one tension. Choose a stretch:"), ...buttons);
   }
 
   drawRivals(estimate, seen) {

@@ -12,10 +12,10 @@ function figure(label, [main, half], unit, style, ...under) {
 
 function figures(cable) {
   const { ei, ei_sd } = cable.estimate ?? {}, mean = cable.spread != null && `The mean of records that are ${(100 * cable.spread).toFixed(2)}% apart`;
-  const why = cable.pending ? "Analysing" : (cable.problem ?? (cable.tension == null ? "These peaks do not tell it. See the notes below." : "95% interval"));
+  const why = cable.pending ? "Analysing" : (cable.problem ?? (cable.tension == null ? "It is not known. See the notes below." : "95% interval"));
   return [
-    figure("Tension", parts(cable.tension, cable.tension_sd, units.force_size), units.force, "", why, mean, cable.left_out && `The ± leaves out errors of ${cable.left_out}`),
-    cable.design && figure("From design", [signed(cable.from_design), ""], "", cable.verdict, [cable.verdict, force(cable.design)].filter(Boolean).join("; design ")),
+    figure("Tension", parts(cable.tension, cable.tension_sd, units.force_size), units.force, "", why, mean, cable.assumed, cable.advice),
+    cable.design && figure("From design", [signed(cable.from_design), ""], "", cable.verdict, [cable.verdict_words, force(cable.design)].filter(Boolean).join("; design ")),
     cable.earlier && figure("Since the last survey", [signed(cable.change), ""], "", "", `It was ${force(cable.earlier)}`),
     figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity),
   ];

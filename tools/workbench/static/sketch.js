@@ -33,7 +33,7 @@ const SYMBOLS = {
 
 /** `shape` is null until the cable can be read. `lit` is the kind of distance that is being edited. */
 export function sketch(shape, lit) {
-  const { length, ends = "unknown", sensor, fittings = [] } = shape ?? {};
+  const { length, ends = ["unknown", "unknown"], sensor, fittings = [] } = shape ?? {};
   const things = [{ kind: "sensor", position: sensor }, ...fittings];
   const height = WIRE + 73 + 21 * things.length; // with room for a damper that is about to be given, so that the form stays put
   if (lit === "damper" && !things.some(({ kind }) => kind === lit)) things.push({ kind: lit });
@@ -43,7 +43,7 @@ export function sketch(shape, lit) {
   const metres = (value) => (value == null ? "" : `: ${rounded(value, 6)} m`);
   return draw(
     "svg", { viewBox: `0 0 360 ${height}`, role: "img", "aria-label": "The free length runs between the points where the cable is held. Every position is measured from end A." },
-    path(`M${LEFT},${WIRE}H${RIGHT}`, "wire"), ...end(LEFT, -1, ends), ...end(RIGHT, 1, ends),
+    path(`M${LEFT},${WIRE}H${RIGHT}`, "wire"), ...end(LEFT, -1, ends[0]), ...end(RIGHT, 1, ends[1]),
     ...things.flatMap(({ kind, position }, at) => [SYMBOLS[kind](across(position)), measure(kind, across(position), WIRE + 30 + 21 * at, kind + metres(position))]),
     measure("length", RIGHT, height - 14, `free length, from grip to grip${metres(length)}`),
   );
