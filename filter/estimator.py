@@ -78,7 +78,7 @@ class Estimator:
         self.advance(self._pending, last=True)
         self._pending = self._pending[:0]
         self._method.finish()
-        return amended(self.estimate(whole_record=True), final=True)
+        return self.estimate(whole_record=True)
 
     def save(self) -> State:
         """Everything needed to go on from here, as plain data."""
@@ -130,6 +130,8 @@ class Estimator:
     def estimate(self, whole_record: bool = False) -> Estimate:
         """The second half."""
         estimate = self._method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
+        if whole_record:
+            estimate = amended(estimate, final=True)
         if self._cable:
             estimate = vetted(estimate, self._cable)
         faults = self._health.warnings(whole_record)

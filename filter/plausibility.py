@@ -5,6 +5,7 @@ import math
 from ..config.schema.cable import HEAVIEST_USUAL, Cable
 from ..config.units import GRAVITY
 from ..stream.messages.estimate import CHANGED, Estimate, Notice, amended, without_tension
+from .remedies import advised
 
 IMPLAUSIBLE = "implausible"
 BREAKING_WAVE_SPEED = 525.0  # m/s: √(T/m) of steel at 2160 MPa, the strongest grade of bridge wire
@@ -26,8 +27,8 @@ def vetted(estimate: Estimate, cable: Cable) -> Estimate:
     if slip := _slip(likeliest, cable):
         return _refused(estimate, slip)
     if estimate.budget and (assumed := cable.assumed):
-        return amended(estimate, assumed=assumed)
-    return estimate
+        estimate = amended(estimate, assumed=assumed)
+    return advised(estimate) if estimate.final else estimate
 
 
 def _slip(tension: float | None, cable: Cable) -> str | None:

@@ -6,13 +6,11 @@ import subprocess
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from typing import Any
 
 from ..config import UserError
 from ..config.schema.channel import SI_UNITS
 from ..config.units import FORCE, RIGIDITY, Z95, unit_size
 from ..stream.messages.estimate import Estimate, Notice, has_warning
-from ..stream.messages.maps import to_map
 
 UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
@@ -33,21 +31,6 @@ CAUSES = {
     "calibration": "Calibration at a known tension",
     "separation": "Telling tension from flexural rigidity",
     "formula": "The method's approximate formula",
-}
-_REMEDIES = {  # for each cause
-    "noise": "record for longer, or excite the cable harder",
-    "ei": "excite more and higher modes, or state the flexural rigidity",
-    "ends": "state how the ends are held and what is near them, or calibrate at a known tension",
-    "model": "state whatever is fixed to the cable, or excite more modes",
-    "fittings": "state the stiffness of each support, or calibrate at a known tension",
-    "damper": "calibrate at a known tension, which takes up the effect of the damper",
-    "drift": "excite the cable again",
-    "length": "measure the free length more closely, or calibrate at a known tension",
-    "mass": "find the mass per length more closely, or calibrate at a known tension",
-    "records": "take the records under the same load and temperature",
-    "calibration": "calibrate against a tension that is known more closely",
-    "separation": "calibrate the sensors, or state the flexural rigidity",
-    "formula": 'use the method "modal"',
 }
 _SPANS = ((86400, "d"), (3600, "h"), (60, "min"))
 _WIDEST_SD = 1e12  # beyond which an interval has no digits worth printing
@@ -108,27 +91,15 @@ def assumed_note(estimates: Iterable[Estimate | None]) -> str:
 
 def narrowing(*estimates: Estimate | None) -> str:
     """Return a sentence on what would narrow the tension's interval most; of several, that of the most cables."""
-    remedies = Counter(_remedy(estimate) for estimate in estimates if estimate and estimate.tension and estimate.budget)
+    from ..filter.remedies import remedy
+
+    remedies = Counter(words for estimate in estimates if estimate and (words := remedy(estimate)))
     if not remedies:
         return ""
-    remedy, count = remedies.most_common(1)[0]
-    if remedies.total() == 1:
-        return f"To narrow the interval most, {remedy}."
-    return f"To narrow {count} of the {remedies.total()} intervals most, {remedy}."
-
-
-def _remedy(estimate: Estimate) -> str:
-    cause = max(estimate.budget, key=estimate.budget.__getitem__)
-    if cause in estimate.assumed:
-        return f"state how well the {cause} is known, as its tolerance was assumed"
-    if cause == "ends" and "calibration" in estimate.budget:
-        return "calibrate again, nearer to this tension"
-    return _REMEDIES.get(cause, _REMEDIES["noise"])
-
-
-def result_map(estimate: Estimate) -> dict[str, Any]:
-    """Return a result as a command's --json gives it."""
-    return to_map(estimate) | {"advice": narrowing(estimate) or None}
+    words, count = remedies.most_common(1)[0]
+    if len(remedies) == 1:
+        return f"To narrow the interval{'s' * (count > 1)} most, {words}."
+    return f"To narrow {count} of the {remedies.total()} intervals most, {words}."
 
 
 def age_note(estimate: Estimate) -> str:

@@ -72,11 +72,7 @@ class CableModel:
         return cls(
             length,
             cable.mass_per_length,
-            cable.ends
-            if cable.ends in ("clamped", "pinned")
-            else "calibrated"
-            if cable.effective_length
-            else "elastic",
+            cable.ends if cable.ends in ("clamped", "pinned") else "calibrated" if cable.effective_length else "elastic",
             cable.effective_length is not None,
             cable.damper_position,
             tuple((scale * support.position, support.stiffness) for support in cable.support),

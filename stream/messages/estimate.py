@@ -115,6 +115,7 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()  # the same, and only if there is no tension; the likeliest first
     stretches: tuple[Stretch, ...] = ()  # the same, and only with the warning `changed`: more than one tension
     assumed: tuple[str, ...] = ()  # the entries of the budget for which the setup gave no tolerance
+    advice: str | None = None  # only in the last estimate of a record: what would narrow its interval most
 
 
 def has_warning(estimate: Estimate, code: str) -> bool:
@@ -125,7 +126,7 @@ def without_tension(estimate: Estimate, why: Notice) -> Estimate:
     """Return the estimate with no tension, EI or budget, and with `why` as its first warning and only one so coded."""
     others = (notice for notice in estimate.warnings if notice.code != why.code)
     unknown = dict.fromkeys(("tension", "tension_sd", "ei", "ei_sd"))
-    return amended(estimate, **unknown, budget={}, assumed=(), warnings=(why, *others))
+    return amended(estimate, **unknown, budget={}, assumed=(), advice=None, warnings=(why, *others))
 
 
 def as_simulated(estimate: Estimate) -> Estimate:

@@ -16,7 +16,8 @@ TENSION, FIRST = 4e6, (4e6 / 60) ** 0.5 / 240
 
 def stay(**keys):
     cable = {"name": "S", "length": 120, "mass_per_length": 60, "ends": "pinned"} | keys
-    return parse_setup({"cable": cable, "channel": [CHANNEL], "simulator": {"tension": TENSION, "ei": 8e5}})
+    truth = {"tension": TENSION, "ei": 3e5, "load": [{"kind": "wind", "modes": 12}]}
+    return parse_setup({"cable": cable, "channel": [CHANNEL], "simulator": truth})
 
 
 def as_read(setup, faster=1):

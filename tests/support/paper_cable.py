@@ -3,6 +3,7 @@
 from taut.config import parse_setup
 
 LENGTH, MASS, EI = 5.0, 13.03, 17240.0
+EXACT = {"length_tolerance": 0, "mass_tolerance": 0}
 UNITS = {"force": "N", "acceleration": "m/s^2", "velocity": "m/s", "displacement": "m"}
 
 
@@ -16,7 +17,7 @@ def bench(xi, *, kind="acceleration", tolerance=0.0, places=(0.5, 0.5, 0.25), ra
     load = [{"kind": "sine", "mode": 1, "amplitude": 20, "start": 0.5}]
     return parse_setup(
         {
-            "cable": {"name": "bench", "length": LENGTH, "mass_per_length": MASS, **dict(cable)},
+            "cable": {"name": "bench", "length": LENGTH, "mass_per_length": MASS, **EXACT, **dict(cable)},
             "channel": [
                 {
                     "name": f"c{i}",

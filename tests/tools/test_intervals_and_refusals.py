@@ -15,6 +15,7 @@ from taut.config.schema.alarms import Alarms
 from taut.config.schema.recording import Recording
 from taut.filter import Estimator
 from taut.filter.alarms.rules import DropWatch, Reading
+from taut.filter.remedies import advised
 from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Peak, Rival, from_map, open_recording, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
@@ -72,7 +73,7 @@ def test_an_interval_says_which_tolerances_it_assumes(tmp_path, monkeypatch, ass
     ],
 )
 def test_one_sentence_says_what_would_narrow_the_interval_most(tmp_path, monkeypatch, result, words):
-    printed, page = analyzed(tmp_path, monkeypatch, result)
+    printed, page = analyzed(tmp_path, monkeypatch, advised(result))
     advice = json.loads(invoke("analyze", tmp_path / "s.toml", tmp_path / "r.csv", "--json").stdout)["advice"]
     assert words in advice and advice.count(".") == 1 and advice in printed and advice in page
 

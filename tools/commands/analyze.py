@@ -55,13 +55,14 @@ def analyze(
     """
     from ...config import UserError
     from ...daq.files.saving import replacing
+    from ...stream.messages.maps import to_map
     from ..analysis import estimates_of, result_of, tell, waiting
     from ..history import history_writer
     from ..record.corrections import Corrections, corrections_file
     from ..record.measuring import corrected, stretch_of
     from ..report.study import Study
     from ..terminal.display import console, describe, say
-    from ..wording import Units, result_map
+    from ..wording import Units
 
     setup_path, file = _split(paths)
     outputs = [path.resolve() for path in (report, history, save_setup) if path]
@@ -101,10 +102,15 @@ def analyze(
         _save(save_setup, tables, file)
     result = study.result
     tell(file, (notice for notice in record.notices if notice not in result.warnings))
-    if result.tension is None and not setup_path and not kind and setup.channels[-1].kind == "acceleration":
+    if (
+        not (result.tension or result.modes)
+        and not setup_path
+        and not kind
+        and setup.channels[-1].kind == "acceleration"
+    ):
         say(f"{file}: note: if the signal is a velocity or a displacement, say so with --kind")
     if as_json:
-        print(json.dumps(result_map(result), allow_nan=False))
+        print(json.dumps(to_map(result), allow_nan=False))
     else:
         console().print(describe(result, units=units))
 

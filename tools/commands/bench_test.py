@@ -42,11 +42,11 @@ def bench_test(
     from dataclasses import asdict
 
     from ...config import UserError, load_setup
+    from ...stream.messages.maps import to_map
     from ..analysis import load_estimator
     from ..bench.guided import Goal, run_bench_test
     from ..bench.saving import check_record_path, save_record
     from ..terminal.display import console, describe, say
-    from ..wording import result_map
 
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision)):
         if value is not None and not 0 < value < math.inf:
@@ -67,7 +67,7 @@ def bench_test(
     if as_json:
         test = {"reached": outcome.shortfall is None, "shortfall": outcome.shortfall}
         test |= {"hits": [asdict(hit) for hit in outcome.hits], "sensors": [asdict(level) for level in outcome.levels]}
-        print(json.dumps({**(result_map(outcome.result) if outcome.result else {}), "test": test}, allow_nan=False))
+        print(json.dumps({**(to_map(outcome.result) if outcome.result else {}), "test": test}, allow_nan=False))
     elif outcome.result:
         console().print(describe(outcome.result))
     if save:

@@ -32,11 +32,11 @@ def tension(
     name: Name = None,
 ) -> None:
     """Estimate from frequencies that were read off an analyser."""
+    from ...stream.messages.maps import to_map
     from ..analysis import waiting
     from ..record.frequencies import read_frequencies, read_orders
     from ..record.signals import ANY_SENSOR
     from ..terminal.display import console, describe
-    from ..wording import result_map
 
     hertz, deviations = read_frequencies(frequencies, resolution)
     numbers = None if orders is None else read_orders(orders, len(hertz))
@@ -50,6 +50,6 @@ def tension(
 
         result = estimate_from_frequencies(setup, hertz, deviations, numbers)
     if as_json:
-        print(json.dumps(result_map(result), allow_nan=False))
+        print(json.dumps(to_map(result), allow_nan=False))
     else:
         console().print(describe(result))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...daq.files import Record
+from ...filter.remedies import advised
 from ...stream.messages.estimate import (
     CHANGED,
     SIMULATED,
@@ -97,7 +98,7 @@ def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
     for cause in automatic.budget.keys() & {"noise", "drift"}:
         budget[cause] = max(budget.get(cause, 0.0), automatic.budget[cause] * result.tension / automatic.tension)
     ranked = dict(sorted(budget.items(), key=lambda part: (-part[1], part[0])))
-    return amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values()))
+    return advised(amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values())))
 
 
 def _later(stretches: tuple[Stretch, ...], seconds: float) -> tuple[Stretch, ...]:

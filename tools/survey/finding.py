@@ -125,7 +125,7 @@ class Finding:
 
     def verdict_in_words(self, tolerance: Tolerance) -> str | None:
         verdict = self.verdict(tolerance)
-        return f"borderline (value {self.side(tolerance)} tolerance)" if verdict == "borderline" else verdict
+        return f"borderline, value {self.side(tolerance)}" if verdict == "borderline" else verdict
 
     def columns(self, tolerance: Tolerance, particulars: Mapping[str, str]) -> dict[str, object]:
         """Its row of the CSV, in SI units."""

@@ -14,6 +14,7 @@ import numpy as np
 from ...config import Setup, UserError
 from ...daq.files import Record, open_record
 from ...filter.alarms.rules import Reading
+from ...filter.remedies import advised
 from ...stream.messages.estimate import Estimate, Notice, amended
 from ..analysis import estimates_of
 from ..plot_data import Array, joint_spectrum, without_spikes
@@ -219,4 +220,4 @@ def mean_of(sources: Sequence[Source]) -> Estimate | None:
     budget["records"] = math.sqrt(max(scatter - float(weights @ noise**2), 0.0))
     budget = {cause: size for cause, size in sorted(budget.items(), key=lambda part: -part[1]) if size}
     tension, sd = float(weights @ tensions), math.hypot(*budget.values())
-    return amended(surest, tension=tension, tension_sd=sd, budget=budget, warnings=warnings)
+    return advised(amended(surest, tension=tension, tension_sd=sd, budget=budget, warnings=warnings))

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, signal
 from support.exact_beam import ExactBeam
 from support.rigs import A2, EI, FORCE, TENSION, hanger, phasor
-from taut.config import UserError
+from taut.config import UserError, parse_setup
 from taut.daq.simulator import SimulatorSource, Specimen, simulate
 
 LENGTH, MASS = 12.0, 14.5
@@ -193,3 +193,13 @@ def test_a_machine_wanders_by_its_share_however_it_is_read():
 def test_a_mistake_is_named(cable, truth, words):
     with pytest.raises(UserError, match=words):
         simulate(hanger(cable=cable, simulator=truth), 1)
+
+
+def test_two_ends_are_played_each_as_it_is_stated():
+    def springs(told, **truth):
+        cable = {"name": "c", "length": 20, "mass_per_length": 15, "ends": told}
+        channel = {"name": "a1", "kind": "acceleration", "unit": "g"}
+        return Specimen(parse_setup({"cable": cable, "channel": [channel], "simulator": truth})).beams["in"].springs
+
+    assert springs(["pinned", "unknown"]) == (0, np.inf)
+    assert springs("unknown", ends=["clamped", "pinned"]) == (np.inf, 0)

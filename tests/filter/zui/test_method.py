@@ -157,3 +157,9 @@ def test_block_size_and_a_restart_change_nothing():
 def test_a_setup_that_it_cannot_serve_is_refused(change, words):
     with pytest.raises(UserError, match=words):
         Estimator(bench(10, **change), 100)
+
+
+def test_tolerances_that_are_left_out_are_assumed():
+    result = run(bench(18.5, cable={"length_tolerance": None, "mass_tolerance": None}))[-1]
+    assert result.assumed == ("length", "mass") and result.budget["mass"] > 0.01 * result.tension
+    assert result.advice.startswith("To narrow the interval most")

@@ -96,7 +96,8 @@ def test_a_bench_test_with_a_shaker_stops_at_the_precision(taut, tmp_path, drive
     result = taut("bench-test", path, "--precision", 0.1, "--ei-precision", 2, "--json")
     found = result.json
     assert result.exit_code == 0 and found["test"]["reached"] and found["t"] < 30
-    assert found["tension_sd"] < 0.001 * TENSION and found["tension"] == pytest.approx(TENSION, rel=0.003)
+    measured = math.hypot(*(sd for cause, sd in found["budget"].items() if cause not in found["assumed"]))
+    assert measured < 0.001 * TENSION and found["tension"] == pytest.approx(TENSION, rel=0.003)
 
 
 @pytest.mark.slow
@@ -220,5 +221,5 @@ def test_assumed_tolerances_neither_rule_out_a_precision_nor_loosen_the_usual_on
     for noise, is_met in ((1.5, True), (3.0, False)):
         budget = {"mass": 20.0, "noise": noise}
         sd = math.hypot(*budget.values())
-        estimate = Estimate("c", 1.0, "tracking", 1000.0, sd, 100.0, 2.9, budget=budget, assumed=("length", "mass"))
+        estimate = Estimate("c", 1.0, "tracking", 1000.0, sd, 100.0, 2.5, budget=budget, assumed=("length", "mass"))
         assert goal.is_met(estimate) == is_met

@@ -121,8 +121,11 @@ def of_stay(*options):
 
 def test_tolerances_are_assumed_unless_they_are_stated_even_as_zero():
     usual, exact = of_stay(), of_stay("--length-tolerance", 0, "--mass-tolerance", 0)
-    assert usual["assumed"] == ["length", "mass"] and usual["budget"]["mass"] == pytest.approx(0.02 * usual["tension"], rel=0.01)
+    assert usual["assumed"] == ["length", "mass"] and usual["budget"]["mass"] == pytest.approx(
+        0.02 * usual["tension"], rel=0.01
+    )
     assert usual["budget"]["length"] == pytest.approx(0.004 * usual["tension"], rel=0.05)
+    assert usual["advice"].startswith("To narrow the interval most, state how")
     assert exact["assumed"] == [] and not exact["budget"].keys() & {"length", "mass"}
 
 

@@ -53,7 +53,7 @@ def test_a_report_holds_the_result_its_grounds_and_the_hash(tmp_path):
     assert float(re.search(r"Tolerance of the length± ([\d.]+) tf", page.text)[1]) == pytest.approx(
         0.0196 * value, abs=0.1
     )
-    assert "No tolerance was given for the mass per length," in page.text
+    assert "No tolerance was given for the mass, so a usual one is assumed" in page.text
     assert page.orders == [mode["order"] for mode in result["modes"]] and len(page.orders) >= 8
     residuals = [mode["residual"] for mode in result["modes"] if mode["residual"] is not None]
     assert all(f"{abs(residual):.3%}" in page.text for residual in residuals)

@@ -112,7 +112,7 @@ def test_a_workbook_is_in_the_chosen_unit_and_holds_no_formula():
     cells = CalamineWorkbook.from_path("s.xlsx").get_sheet_by_name("Survey").to_python()
     top = next(at for at, row in enumerate(cells) if row[0] == "Cable")
     one, other = (dict(zip(cells[top], row, strict=True)) for row in cells[top + 1 : top + 3])
-    assert (one["Cable"], one["Note"], other["Verdict"]) == ("=A1", "=1+1", "within")
+    assert (one["Cable"], one["Note"], other["Verdict"], other["Value lies"]) == ("=A1", "=1+1", "borderline", "within")
     assert [one["Tension (kip)"], other["Tension (kip)"]] == pytest.approx([134.885, 121.397], rel=0.002)
     assert ["Inspector", "=2+2"] in [row[:2] for row in cells]
     with zipfile.ZipFile("s.xlsx") as book:

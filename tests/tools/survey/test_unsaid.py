@@ -48,7 +48,7 @@ def test_a_survey_shows_what_it_assumed_and_on_which_side_a_value_lies(tmp_path)
         ("outside", "above", ""),
     ]
     assert "how well the mass is known" in rows[0]["advice"]
-    assert "borderline (value below tolerance)" in Page(tmp_path / "s.html").text
+    assert "borderline, value below" in Page(tmp_path / "s.html").text
     cables = CalamineWorkbook.from_path(tmp_path / "s.xlsx").get_sheet_by_name("Cables").to_python()
     assert (cables[1][4:6], cables[4][4:6]) == ([0.02, "length, mass"], [0, ""])
 

@@ -37,7 +37,8 @@ function tensionOf(cable) {
 
 function remarks(cable) {
   const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: alarmWords(alarm) }));
-  const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : cable.warnings.join(", ");
+  const borderline = verdict(cable) === "borderline" ? [`borderline, value ${side(cable)}`] : [];
+  const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : [...borderline, ...cable.warnings].join(", ");
   return [...tags, make("span", "soft", words)];
 }
 
@@ -53,7 +54,7 @@ function cells(cable) {
     [cable.group],
     [value(tensionOf(cable))],
     [cable.target ? rounded(cable.target / units.force_size, 5) : UNKNOWN],
-    [value(signed(cable.from_target), verdict(cable)), verdict(cable) === "borderline" && make("span", "half", ` ${side(cable)}`)],
+    [value(signed(cable.from_target), verdict(cable))],
     [value(signed(cable.from_group))],
     [stateTag(cable.state)],
     [duration(cable.age)],
