@@ -5,7 +5,7 @@ import math
 from ..config.schema.cable import HEAVIEST_USUAL, Cable
 from ..config.units import GRAVITY
 from ..stream.messages.estimate import CHANGED, Estimate, Notice, amended, without_tension
-from .remedies import advised
+from ..stream.messages.remedies import advised
 
 IMPLAUSIBLE = "implausible"
 BREAKING_WAVE_SPEED = 525.0  # m/s: √(T/m) of steel at 2160 MPa, the strongest grade of bridge wire

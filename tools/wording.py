@@ -11,6 +11,7 @@ from ..config import UserError
 from ..config.schema.channel import SI_UNITS
 from ..config.units import FORCE, RIGIDITY, Z95, unit_size
 from ..stream.messages.estimate import Estimate, Notice, has_warning
+from ..stream.messages.remedies import remedy
 
 UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
@@ -91,8 +92,6 @@ def assumed_note(estimates: Iterable[Estimate | None]) -> str:
 
 def narrowing(*estimates: Estimate | None) -> str:
     """Return a sentence on what would narrow the tension's interval most; of several, that of the most cables."""
-    from ..filter.remedies import remedy
-
     remedies = Counter(words for estimate in estimates if estimate and (words := remedy(estimate)))
     if not remedies:
         return ""

@@ -5,7 +5,7 @@ import pytest
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
-from taut.filter.identify.typed import estimate_from_frequencies
+from taut.filter.modal.identify.typed import estimate_from_frequencies
 from taut.filter.plausibility import vetted
 from taut.stream import Estimate, Mode, Notice, Rival, Stretch
 from taut.stream.messages.wire import setup_map

@@ -11,7 +11,7 @@ from taut.config import load_setup, parse_setup
 from taut.config.schema.recording import Recording
 from taut.daq import open_record
 from taut.filter import Estimator
-from taut.filter.identify.typed import estimate_from_frequencies
+from taut.filter.modal.identify.typed import estimate_from_frequencies
 from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.live import LiveEstimator
 from taut.filter.node.saving import Saver

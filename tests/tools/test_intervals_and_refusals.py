@@ -15,10 +15,10 @@ from taut.config.schema.alarms import Alarms
 from taut.config.schema.recording import Recording
 from taut.filter import Estimator
 from taut.filter.alarms.rules import DropWatch, Reading
-from taut.filter.remedies import advised
 from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Peak, Rival, from_map, open_recording, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
+from taut.stream.messages.remedies import advised
 from taut.stream.recording.writing import CableWriter
 from taut.stream.store.summary import Summary
 from taut.tools.dashboard.monitor import Monitor

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...daq.files import Record
-from ...filter.remedies import advised
 from ...stream.messages.estimate import (
     CHANGED,
     SIMULATED,
@@ -21,6 +20,7 @@ from ...stream.messages.estimate import (
     has_warning,
     without_tension,
 )
+from ...stream.messages.remedies import advised
 from ..analysis import between
 from ..rivals import rough
 from ..wording import quantity
@@ -75,7 +75,7 @@ def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
 
 
 def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
-    from ...filter.identify.typed import estimate_from_frequencies
+    from ...filter.modal.identify.typed import estimate_from_frequencies
 
     marks = tuple(mark for mark in marks if mark.order) or marks
     orders = [mark.order for mark in marks if mark.order]

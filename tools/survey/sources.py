@@ -14,8 +14,8 @@ import numpy as np
 from ...config import Setup, UserError
 from ...daq.files import Record, open_record
 from ...filter.alarms.rules import Reading
-from ...filter.remedies import advised
 from ...stream.messages.estimate import Estimate, Notice, amended
+from ...stream.messages.remedies import advised
 from ..analysis import estimates_of
 from ..plot_data import Array, joint_spectrum, without_spikes
 from ..record.corrections import Corrections, Edits
@@ -159,7 +159,7 @@ def measure(source: Source, name: str | None, corrections: Corrections, memory: 
 
 
 def from_frequencies(setup: Setup, typed: Typed, memory: Memory) -> Estimate:
-    from ...filter.identify.typed import estimate_from_frequencies
+    from ...filter.modal.identify.typed import estimate_from_frequencies
 
     key = "typed", setup.model_dump_json(exclude=_LABELS), repr(typed)
     return memory.get(key, partial(estimate_from_frequencies, setup, *typed))

@@ -1,0 +1,89 @@
+"""How far a real cable's modes may lie from the model's. The amount is not known, so each level is weighed."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....method import Array, Indices
+from ....model.anchorage import effects_of_fittings
+from ....model.model import CableModel
+from ... import parameters as tuned
+
+
+class Level(NamedTuple):
+    scatter: float  # deviation of each ln frequency
+    fading: float  # the order above which that falls off
+    common: float  # deviation of all the frequencies together, over `scatter`: a fit cannot see this part
+    share: float  # of cables in the field
+    bench_share: float  # of specimens under a measured force, which are mostly bare and uniform
+
+
+# A mass per length that is uneven by 1.5% from tenth to tenth scatters the low modes by 0.17%. A fitting that the setup
+# leaves out scatters all modes, and shifts them about as much. The shares are judgement, checked by `benchmark rough`.
+LEVELS = (
+    Level(0.0, math.inf, 0.0, 0.12, 0.976),
+    Level(0.0005, 7.0, 0.3, 0.18, 0.01),
+    Level(0.0016, 7.0, 0.3, 0.45, 0.007),
+    Level(0.004, 7.0, 0.5, 0.1, 0.002),
+    Level(0.0003, math.inf, 1.0, 0.04, 0.002),
+    Level(0.001, math.inf, 1.0, 0.04, 0.001),
+    Level(0.003, math.inf, 1.0, 0.035, 0.001),
+    Level(0.01, math.inf, 1.0, 0.025, 0.0005),
+    Level(0.03, math.inf, 1.0, 0.01, 0.0005),
+)
+MISFIT = 0.0035  # scatter of the frequencies about the model: twice what uneven mass makes
+SHAPE_PER_SCATTER = 10.0  # what unevenness does to a shape, of its crest, over what it does to a frequency
+# Shapes that happen to fit better must not vouch for the frequencies. This is half as much again as on a usual cable,
+# since the errors at neighbouring sensors are alike; set on simulated tie rods.
+FIELD_SHAPE = 0.024
+# Further errors of shapes (a sensor's place or axis) and of a damper's damping (its own spring), and their shares.
+FURTHER = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.4, 0.008, 0.05, 0.003))
+FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
+
+
+class ModelErrors(NamedTuple):
+    """A row for each hypothesis: a level of error, with a kind of fitting that the setup does not rule out."""
+
+    mean: Array  # [hypothesis, measurement]
+    covariance: Array  # [hypothesis, measurement, measurement]
+    log_share: Array
+    scatter: Array
+    fitting: Indices  # 0 for none
+    of_fittings: Array  # [fitting, measurement, measurement]: their part of the covariance
+
+
+def _log_likelihood_of_damping(measured: float, added: float) -> float:
+    """A fitting that would add more damping than the modes have is not there."""
+    if not measured > 0:
+        return 0.0
+    return -2.5 * math.log1p((math.log(measured / (tuned.OWN_DAMPING + added)) / tuned.OWN_DAMPING_SPREAD) ** 2 / 4)
+
+
+def model_errors(
+    cable: CableModel, kind: Indices, orders: Array, crest: Array, on_bench: bool, damping: float
+) -> ModelErrors:
+    """Return the hypotheses of docs/method.md, equation 12.
+
+    `orders` is that of each measurement's mode, `crest` the mode's largest shape over the one measured, and `damping`
+    that of a middling mode, or NaN.
+    """
+    is_frequency, rows, of_fittings = (kind == FREQUENCY).astype(float), [], []
+    together, least_shape = np.outer(is_frequency, is_frequency), 0.0 if on_bench else FIELD_SHAPE
+    further = FURTHER if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]
+    for number, effect in enumerate(effects_of_fittings(cable.length, orders, cable.undescribed_ends)):
+        moved = np.pi * orders * np.sqrt(effect.mean**2 + np.diag(effect.covariance))  # the phase at a sensor
+        of_fittings.append(effect.covariance * together + np.diag((kind == SHAPE) * (moved * crest) ** 2))
+        log_share = math.log(effect.share) + _log_likelihood_of_damping(damping, effect.damping)
+        for level, (shape, of_damping, share, bench_share) in itertools.product(LEVELS, further):
+            sd = np.choose(kind, [
+                level.scatter / np.hypot(1, (orders / level.fading) ** 1.5),
+                np.full(len(kind), of_damping),
+                math.hypot(max(SHAPE_PER_SCATTER * level.scatter, least_shape), shape) * crest,
+            ])  # fmt: skip
+            covariance = np.diag(sd**2) + (level.common * level.scatter) ** 2 * together + of_fittings[-1]
+            share = bench_share * level.bench_share if on_bench else share * level.share
+            rows.append((effect.mean * is_frequency, covariance, log_share + math.log(share), level.scatter, number))
+    mean, covariance, log_share, scatter, fitting = map(np.array, zip(*rows, strict=True))
+    return ModelErrors(mean, covariance, log_share, scatter, fitting, np.array(of_fittings))

@@ -1,0 +1,236 @@
+"""The cable of a setup as a chain of spans, and what is believed of its T and EI before any data."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...config import Setup
+from ...config.units import GRAVITY
+from ..method import Array
+from . import unknowns
+from .chain import DASHPOT, LINK, MASS, RIGID, SPRING, TURNING, Chains, chain_modes
+from .unknowns import Unknown
+
+HIGHEST_ORDER = 64
+SAGGING_MODES = 16  # sag's pull on a mode falls with the fourth power of its order
+SHORTEST_SPAN = 2e-4  # of the length; fittings that are closer share a node
+NEAR_AN_END = 0.1  # of the length; a support further in is a cross-tie, and the modes of both its spans are followed
+BELOW_DAMPER_SPAN, BELOW_RING_SPAN = (
+    0.42,
+    0.7,
+)  # half waves in the short span, safely short of a quarter and a half wave
+STEEL_EA_PER_MASS = 195e9 / 7850
+TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
+STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
+TYPICAL_WAVE_SPEED = 200.0
+WORKING_WAVE_SPEED = 350.0  # steel at half its breaking stress
+SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
+_FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}  # of the ends whose stiffness is no unknown
+
+
+class Modes(NamedTuple):
+    """[case, order − 1]"""
+
+    omega: Array  # undamped, rad/s
+    damping: Array  # that a damper adds
+    area: Array  # ∫φ over the length
+    shapes: Array  # φ at each channel, of unit mean square; NaN where it has no position
+
+
+def _heavy_tailed(value: Array, centre: float, width: float) -> Array:
+    """Log density of ln(value): Student's t, so that a poor guess yields to the data."""
+    return -2.5 * np.log1p((np.log(value / centre) / width) ** 2 / 4) - math.log(2.67 * width)
+
+
+@dataclass(frozen=True)
+class CableModel:
+    length: float
+    mass: float
+    ends: tuple[str, str]  # as in the setup, or "calibrated": not known, but taken up by the effective length
+    calibrated: bool
+    damper_position: float | None
+    supports: tuple[tuple[float, float | None], ...]  # position and stiffness; `loosened` makes a known one 0
+    weights: tuple[tuple[float, float], ...]  # position and mass
+    spacers: tuple[float, ...]
+    axial_stiffness: float | None
+    incline: float
+    known_ei: float | None
+    ei_guess: float | None
+    tension_guess: float | None
+    positions: tuple[float | None, ...]  # of every channel
+    on_bench: bool = False  # under a measured force, where the specimen may as well be a tube as a cable
+    fineness: int = unknowns.NUMBERING
+    is_crossed: bool = False  # by an unlike cable, which this model cannot hold
+
+    @classmethod
+    def of(cls, setup: Setup) -> "CableModel":
+        cable = setup.cable
+        assert cable is not None
+        length = cable.effective_length or cable.length
+        scale = length / cable.length  # a calibration must leave each fitting as near to its end as it was
+        near, far = (end if end in _FIXITY or not cable.effective_length else "calibrated" for end in cable.end_pair)
+        return cls(
+            length,
+            cable.mass_per_length,
+            (near, far),
+            cable.effective_length is not None,
+            cable.damper_position,
+            tuple((scale * support.position, support.stiffness) for support in cable.support),
+            tuple((scale * weight.position, weight.mass) for weight in cable.weight),
+            tuple(scale * spacer.position for spacer in cable.spacer),
+            cable.axial_stiffness,
+            math.radians(cable.incline_deg),
+            cable.ei,
+            cable.ei_guess,
+            cable.tension_guess,
+            tuple(channel.position for channel in setup.channels),
+            any(channel.kind == "force" for channel in setup.channels),
+            is_crossed=any(spacer.other_length for spacer in cable.spacer),
+        )
+
+    @cached_property
+    def unknowns(self) -> tuple[Unknown, ...]:
+        """In the order in which `modes` takes them."""
+        imbalance = unknowns.SIGNED_IMBALANCE if len(set(self.positions) - {None}) > 1 else unknowns.IMBALANCE
+        return (
+            *(unknowns.FIXITY, imbalance)[: sum(end not in _FIXITY for end in self.ends)],
+            *(unknowns.VISCOSITY, unknowns.DAMPER_SPRING) * bool(self.damper_position),
+            *(unknowns.RINGS, unknowns.RING_IMBALANCE) * bool(self.rings),
+            *(unknowns.STIFFNESS for _, stiffness in self.single_supports if not stiffness),
+            *(unknowns.TWIN_TENSION, unknowns.LINK_STIFFNESS) * bool(self.spacers),
+        )
+
+    @property
+    def undescribed_ends(self) -> int:
+        """At how many ends there may be a fitting: those that are unknown, and have none stated near them."""
+        places = [x / self.length for x, _ in self.supports]
+        near = bool(self.damper_position) or min(places, default=1.0) < NEAR_AN_END
+        far = max(places, default=0.0) > 1 - NEAR_AN_END
+        return sum(end == "unknown" and not is_stated for end, is_stated in zip(self.ends, (near, far), strict=True))
+
+    @cached_property
+    def rings(self) -> tuple[float, ...]:
+        """The positions of a pair of supports of unknown stiffness, one near each end, if there is one."""
+        places = sorted(x for x, stiffness in self.supports if stiffness is None)
+        is_pair = len(places) > 1 and max(places[0], self.length - places[-1]) < NEAR_AN_END * self.length
+        return (places[0], places[-1]) if is_pair else ()
+
+    @property
+    def single_supports(self) -> list[tuple[float, float | None]]:
+        return [(x, stiffness) for x, stiffness in self.supports if stiffness is not None or x not in self.rings]
+
+    @property
+    def cables(self) -> int:
+        """Twins have one series of modes between them, twice as dense as a single cable's."""
+        return 2 if self.spacers else 1
+
+    @property
+    def highest_order(self) -> int:
+        """The short span behind a damper or a guide ring has modes of its own, which enter the series above this."""
+        insets = [min(x, self.length - x) / self.length for x, _ in self.supports]
+        limits = [BELOW_RING_SPAN / inset for inset in insets if 0 < inset < NEAR_AN_END]
+        if self.damper_position:
+            limits.append(BELOW_DAMPER_SPAN * self.length / self.damper_position)
+        return min([HIGHEST_ORDER, *(self.cables * max(3, int(limit)) for limit in limits)])
+
+    @cached_property
+    def _places(self) -> Array:
+        fittings = [x for x, _ in (*self.supports, *self.weights)] + [*self.spacers, self.damper_position]
+        # A clamped span's modes show only at a node that is free to move, so there is always one.
+        inner = np.sort([x / self.length for x in fittings if x] or [(3 - math.sqrt(5)) / 2])
+        inner = np.clip(inner, SHORTEST_SPAN, 1 - SHORTEST_SPAN)
+        return np.concatenate([[0.0], inner[np.diff(inner, prepend=-1) > SHORTEST_SPAN], [1.0]])
+
+    def _node(self, position: float) -> int:
+        return 1 + int(np.argmin(np.abs(self._places[1:-1] - position / self.length)))
+
+    def own_stiffness(self, position: float, xi: Array) -> Array:
+        """About the force that moves the bare cable by a unit there, in units of EI/L³."""
+        place = self._places[self._node(position)]
+        lever = place * (1 - place)
+        return xi**2 / lever + 3 / lever ** (2 if self.ends[int(place > 0.5)] == "pinned" else 3)
+
+    def _fixities(self, values: Iterator[Array]) -> Sequence[Array | float]:
+        """Return the fixity of each end, taking the unknowns that it needs from `values`."""
+        if not any(end in _FIXITY for end in self.ends):
+            return unknowns.fixities(next(values), next(values), unknowns.SIGNED_IMBALANCE in self.unknowns)
+        return [_FIXITY[end] if end in _FIXITY else unknowns.fixities(next(values), np.zeros(1))[0] for end in self.ends]
+
+    def _chains(self, xi: Array, ei: Array, z: Array, in_plane: bool) -> Chains:
+        nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]
+        for node, fixity in zip((0, -1), self._fixities(values), strict=True):
+            nodes[:, node, SPRING] = RIGID * 1e3 * (xi**2 + 1e3)
+            # This spring takes the frequencies about evenly from pinned to clamped as the fixity goes from 0 to 1.
+            nodes[:, node, TURNING] = np.hypot(xi, 2 * math.pi) * fixity / (1 - fixity + 1 / RIGID)
+        if position := self.damper_position:
+            viscosity = unknowns.viscosity(next(values), position / self.length)
+            nodes[:, self._node(position), DASHPOT] = in_plane * viscosity * xi
+            spring = unknowns.damper_spring(next(values)) * self.own_stiffness(position, xi)
+            nodes[:, self._node(position), SPRING] += in_plane * spring
+        shares = unknowns.ring_stiffnesses(next(values), next(values)) if self.rings else ()
+        for position, share in zip(self.rings, shares, strict=True):
+            nodes[:, self._node(position), SPRING] += share * self.own_stiffness(position, xi)
+        for position, known in self.single_supports:
+            own = self.own_stiffness(position, xi)
+            spring = known * self.length**3 / ei if known else unknowns.stiffness(next(values)) * own
+            nodes[:, self._node(position), SPRING] += spring
+        for position, mass in self.weights:
+            nodes[:, self._node(position), MASS] += mass / (self.mass * self.length)
+        if self.spacers:
+            apart, link = np.tanh(unknowns.twin_tension(next(values)) / 2), unknowns.link_stiffness(next(values))
+            xis = xis * np.sqrt(np.column_stack([1 + apart, 1 - apart]))
+            for position in self.spacers:
+                nodes[:, self._node(position), LINK] += link * self.own_stiffness(position, xi)
+        return Chains(self._places, np.ascontiguousarray(xis), nodes)
+
+    def modes(self, xi: Array, ei: Array, z: Array, count: int, in_plane: bool = True, alike: int = 1) -> Modes:
+        """The first `count` modes for each ξ, EI and row of unknowns. Of twins, ξ is that of the mean tension.
+
+        Sag and the damper act only `in_plane`. For `alike`, see `chain_modes`.
+        """
+        sags = in_plane and bool(self.axial_stiffness)
+        sensors = np.array([math.nan if x is None else min(x / self.length, 1.0) for x in self.positions])
+        chains = self._chains(xi, ei, z, in_plane)
+        omega, damping, area, shapes = chain_modes(chains, max(count, sags * SAGGING_MODES), sensors, alike)
+        modes = Modes(omega * (np.sqrt(ei / self.mass) / self.length**2)[:, None], damping, area, shapes)
+        if sags:
+            modes.omega[:] *= self.sag_factor(modes, xi, ei)
+        return Modes(*(part[:, :count] for part in modes))
+
+    def sag_factor(self, straight: Modes, xi: Array, ei: Array) -> Array:
+        """By what factor sag raises each frequency: Irvine's stretching term, on the modes of the straight cable.
+
+        With no axial stiffness given, steel's is taken: callers then use the result only as a bound.
+        """
+        omega, area = straight.omega[:, :SAGGING_MODES], straight.area[:, :SAGGING_MODES]
+        tension = ei * (xi / self.length) ** 2
+        bending = 1 + 2 ** self.ends.count("clamped") * np.pi**2 / xi**2
+        curvature = self.mass * GRAVITY * math.cos(self.incline) / (tension * bending)
+        stiffness = self.axial_stiffness or STEEL_EA_PER_MASS * self.mass
+        stretch = stiffness * curvature**2 / (self.mass * (1 + (curvature * self.length) ** 2 / 8))
+        matrix = stretch[:, None, None] * area[:, :, None] * area[:, None, :]
+        matrix += omega[:, :, None] ** 2 * np.eye(omega.shape[1])
+        factor = np.ones_like(straight.omega)
+        factor[:, :SAGGING_MODES] = np.sqrt(np.maximum(np.linalg.eigvalsh(matrix), omega**2)) / omega
+        return factor
+
+    def log_prior(self, tension: Array, ei: Array) -> Array:
+        """Log density over ln T, and over ln EI too unless that is known."""
+        if self.tension_guess:
+            belief = _heavy_tailed(tension, self.tension_guess, 0.55)
+        else:
+            belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
+            belief -= np.clip(10 * np.log(tension / (self.mass * WORKING_WAVE_SPEED**2)), 0, 5)
+            belief -= np.clip(2 * np.log(self.mass * SLACK_WAVE_SPEED**2 / tension), 0, 3)
+        if self.known_ei:
+            return belief
+        if self.ei_guess:
+            return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
+        typical = TYPICAL_EI_PER_MASS_SQUARED * self.mass**2
+        if not self.on_bench:
+            belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
+        return belief + _heavy_tailed(ei, typical, 3.0)
