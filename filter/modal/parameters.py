@@ -25,18 +25,18 @@ SLOWEST_WAVE = 80.0
 MOST_BLOWS = 6
 MOST_SEGMENTS = 3
 SILENT_CHANNEL = 0.1
-CERTAIN = 4.6
+CERTAIN = 0.98
+BELIEVED_ODDS = 5.0
 OVERWHELMING = 9.2
 EVEN_MODES_ONLY = 0.002
 UNEXCITED = 0.15
 RESOLVING_PERIODS = 20
 LOW_MODES = 4
-SCORE_WEIGHTS = {"prior": 1.0, "match": 0.7, "own_match": 0.0, "machine": 0.7, "steadiness": 0.7, "accounted": 2.0, "accounted_below": 1.0, "tallest_stray": -1.0, "plainest_stray": -1.0,
- "lone_mode": -3.0, "two_modes": 0.0, "unresolved": -10.0, "high_start": -2.0, "struck": 7.0, "dying": 2.0, "swaying": 4.0, "nothing": 2.0, "only_a_neighbour": -12.0, "with_neighbour": -1.0, "gaps": 0.0, "strays": 0.0, "scatter": 0.0, "count": 0.0, "with_machine": 0.0}
+SCORE_WEIGHTS = {"prior": 1.0, "match": 3.0, "behind": -1.0, "beneath": 0, "velocity": 0, "velocity_ringing": 0, "narrow": 0, "first": 0, "linear": 0, "neighbour_match": 0.0, "lone_neighbour_match": 0.0, "height": 0.0, "machine": 2.0, "steadiness": 2.0, "accounted": 2.0, "accounted_below": 1.0, "tallest_stray": -1.0, "plainest_stray": -1.0,
+ "lone_mode": -3.0, "two_modes": 0.0, "unresolved": -1.0, "high_start": -2.0, "struck": 7.0, "dying": 2.0, "swaying": 4.0, "nothing": 2.0, "only_a_neighbour": -12.0, "gaps": 0.0, "strays": 0.0, "scatter": 0.0, "count": 0.0, "with_machine": 0.0}
 FAINTEST_RIVAL = 0.002
 DRIVEN_ODDS = 6.6
 TYPED_ODDS = 4.6
-LONE_MODE = 0.05
 PRESENT = 0.8
 DRIFT = 1e-7
 DRIFT_UNDER_TEST = 1e-6

@@ -95,8 +95,9 @@ def _advice(result: "Estimate | None") -> str:
         return ""
     if result.status != "tracking":
         return " No cable was found: excite it harder, and away from its ends and its middle."
-    if not result.budget:
+    causes = [cause for cause in result.budget if cause not in result.assumed]
+    if not causes:
         return ""
-    cause = max(result.budget, key=lambda part: result.budget[part])
+    cause = max(causes, key=result.budget.__getitem__)
     meaning = f" ({CAUSES[cause].lower()})" if cause in ("model", "fittings") else ""  # the others explain themselves
     return f" The largest part of the deviation is {cause}{meaning}."

@@ -9,8 +9,9 @@ import numpy as np
 from ....config import Setup, UserError
 from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Estimate, Mode
-from ...model.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
 from ...method import Array, Indices
+from ...model.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
+from ...plausibility import vetted
 from .. import parameters as tuned
 from . import advice
 from .budget import lasting_errors, share_of_calibrated_ends
@@ -122,4 +123,4 @@ def estimate_from_frequencies(
             "no cable of this setup has these frequencies at these orders. Check the orders, or leave them out to have "
             "them found, and check the length, the mass and `ei`"
         )
-    return _estimate(cable, model, seen, fit)
+    return vetted(_estimate(cable, model, seen, fit), cable)

@@ -46,12 +46,12 @@ class _Measured(NamedTuple):
 def _candidates(segments: list[Segment], rows: int) -> Iterator[list[Segment]]:
     """Yield the segments that may show the cable together: the latest first, and at last the whole as one."""
     longest = max(segments, key=lambda one: one.stop - one.start, default=None)
+    decays = _decays_up_to(segments, segments[-1]) if segments else []
     for one in segments[::-1]:
         if one in segments[-tuned.MOST_SEGMENTS :] or one is longest:
             yield [one]
-        if one.kind == "decay" and len(decays := _decays_up_to(segments, one)) > 1:
+        if len(decays) > 1 and one is decays[-1]:
             yield decays
-            break
     if len(segments) != 1 or segments[0].kind == "decay":
         yield [Segment("steady", 0, rows)]
 

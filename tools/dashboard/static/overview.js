@@ -1,7 +1,7 @@
 // Every cable on one screen.
 
 import { $, fill, linkTo, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
 
 const FILTERS = {
   all: ["Cables", () => true],
@@ -37,7 +37,8 @@ function tensionOf(cable) {
 
 function remarks(cable) {
   const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: alarmWords(alarm) }));
-  const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : cable.warnings.join(", ");
+  const borderline = verdict(cable) === "borderline" ? [`borderline, value ${side(cable)}`] : [];
+  const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : [...borderline, ...cable.warnings].join(", ");
   return [...tags, make("span", "soft", words)];
 }
 
@@ -95,7 +96,7 @@ export class Overview {
     $("nothing").hidden = cables.length > 0;
     $("list").hidden = !cables.length;
     fill($("nothing"), `Nothing has come from ${answer.source} yet. Is the filter running there, and does it need keys?`);
-    $("left-out").hidden = !shown.some((cable) => cable.left_out);
+    $("assumed").hidden = !shown.some((cable) => cable.assumed);
     fill($("count"), shown.length < cables.length && `${shown.length} of ${cables.length}`);
     this.drawTiles(cables);
     this.drawProfile(shown.filter((cable) => cable.target));

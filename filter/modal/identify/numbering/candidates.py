@@ -203,6 +203,9 @@ def readings_of(
         wanted &= _promising(rows, marks, expected, anchors, scouted, cable.cables)
     prior = _log_prior(cable, series, log_hertz, wanted)
     scores, where, orders, moves = try_all(rows, marks, expected, anchors, prior, 30.0)
+    if not (clues or cable.known_ei or cable.tension_guess or len(peaks) == 1 and excitation is TYPED):
+        is_series = np.count_nonzero(orders, axis=1) > 1  # one peak is any mode of any cable
+        scores, where, orders, moves = (part[is_series] for part in (scores, where, orders, moves))
     if not len(scores):
         return []
     row, level = where.T

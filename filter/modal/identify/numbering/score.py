@@ -35,16 +35,16 @@ class Numbering(NamedTuple):
 
     readings: list[Reading]
     probabilities: list[float]  # what they leave is that of no cable
-    log_odds: float  # of the first against all else
+    log_odds: float  # of the first against all that more samples could rule out
     tones: Mask  # by the likeliest hypothesis
 
     @property
     def is_certain(self) -> bool:
-        return self.log_odds > tuned.CERTAIN
+        return bool(self.readings) and self.probabilities[0] > tuned.CERTAIN
 
     @property
     def is_cable(self) -> bool:
-        return sum(self.probabilities) > 1 - math.exp(-tuned.CERTAIN)
+        return sum(self.probabilities) > tuned.CERTAIN
 
 
 class Evidence(NamedTuple):
@@ -58,6 +58,11 @@ class Evidence(NamedTuple):
     lowest: float  # Hz, below which no peak could have been found
     excitation: Excitation
     kind: str | None  # the term for how it was excited, unless by wind
+
+
+def _compressed(log_odds: float) -> float:
+    """Return odds as far as they can be believed: great ones rest on assumptions that real records break."""
+    return math.asinh(log_odds / tuned.BELIEVED_ODDS)
 
 
 def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
@@ -84,18 +89,25 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     is_ringing = evidence.kind in ("struck", "dying")
     return {
         "prior": reading.log_prior,
-        "own_match": math.asinh((reading.log_odds - reading.log_prior) / 5),
+        "match": _compressed(reading.log_odds - reading.log_prior),
         "accounted": math.log(amplitude @ accounted / amplitude.sum()),
         "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
+        "beneath": math.log(1 - amplitude @ (~accounted & (peaks.frequency < hertz.min())) / (amplitude @ below)) * is_ringing,
+        "velocity": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()),
+        "velocity_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()) * is_ringing,
+        "narrow": math.log(float(np.median(peaks.width[own] / hertz)) / 0.01),
+        "first": float(orders.min() == 1) * is_ringing,
+        "linear": min(reading.log_odds - reading.log_prior, 30) / 10,
         "tallest_stray": float(not accounted[np.argmax(amplitude)]),
         "plainest_stray": float(not accounted[np.argmax(plainness)]),
-        "lone_mode": float(len(orders) == 1 and not cable.known_ei),
+        "lone_mode": float(len(orders) == 1),
         "two_modes": float(len(orders) == 2 and not cable.known_ei),
-        "unresolved": max(1 - periods / tuned.RESOLVING_PERIODS, 0.0),
+        "unresolved": max(1 - float(periods) / tuned.RESOLVING_PERIODS, 0.0),
         "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
         "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
         "strays": math.log1p(np.sum(~accounted & below & ~tones & peaks.sure) / len(orders)),
         "scatter": float(reading.scatter > 0.003),
+        "height": math.log1p(float(np.mean(np.sort(peaks.headroom[own])[-3:]))),
         "count": math.log(len(orders)),
     } | ({evidence.kind: 1.0} if evidence.kind else {})
 
@@ -106,16 +118,16 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
     if not (readings := _readings_among(cable, evidence, ~tones)):
         return
     first = readings[0]
-    yield Hypothesis(None, tones, given | {"match": first.log_odds, "only_a_neighbour": 1.0})
+    yield Hypothesis(None, tones, given | {"only_a_neighbour": 1.0, "lone_neighbour_match": _compressed(first.log_odds)})
     others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
     second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)
-    pairs = [(reading, second) for reading in readings] + ([(second, first)] if second else [])
-    for reading, neighbour in pairs:
-        terms = given | _terms_of(cable, evidence, reading, tones) | {"match": reading.log_odds - reading.log_prior}
-        yield Hypothesis(reading, tones, terms)
-        if neighbour and (apart := np.mean(reading.orders[neighbour.orders > 0] == 0)) > 0.5:
-            match = terms["match"] + float(apart) * neighbour.log_odds
-            yield Hypothesis(reading, tones, terms | {"match": match, "with_neighbour": 1.0})
+    for reading in [*readings, *filter(None, [second])]:
+        # A reading is behind those that explain its own peaks better, and not those that lie beside it.
+        rivals = [other for other in readings if np.mean(other.orders[reading.orders > 0] > 0) >= 1 / 3]
+        behind = max((other.log_odds - reading.log_odds for other in rivals), default=0.0)
+        terms = given | _terms_of(cable, evidence, reading, tones) | {"behind": _compressed(max(behind, 0.0))}
+        beside = [other.log_odds for other in (first, second) if other and np.mean(reading.orders[other.orders > 0] > 0) < 1 / 3]
+        yield Hypothesis(reading, tones, terms | {"neighbour_match": _compressed(max([0.0, *beside]))})
 
 
 def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
@@ -133,8 +145,8 @@ def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
         lines = machine.explains(peaks)
         tones, unclaimed = tones | lines, unclaimed & ~lines
         given = {
-            "machine": given["machine"] + machine.log_odds,
-            "steadiness": given["steadiness"] + machine.steadiness,
+            "machine": given["machine"] + _compressed(machine.log_odds),
+            "steadiness": given["steadiness"] + _compressed(machine.steadiness),
             "with_machine": given["with_machine"] + 1,
         }
         hypotheses += _beside_tones(cable, evidence, tones, given)
@@ -161,8 +173,6 @@ def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
     """Return the probability of each tension (docs/method.md, equation 10)."""
     ranked = sorted(hypotheses, key=lambda one: -one.score)
     scored = [(one.reading, one.score) for one in ranked if one.reading]
-    if scored and (even := _as_even_modes(cable, scored[0][0]))[0].orders.any():
-        scored.append((even[0], scored[0][1] + even[1]))
     groups: list[tuple[Reading, list[float]]] = []
     for reading, score in scored:
         alike = next((scores for first, scores in groups if reading.agrees_with(first, cable)), None)
@@ -171,7 +181,13 @@ def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
         else:
             alike.append(score)
     merged = sorted(((reading, total(np.array(scores))) for reading, scores in groups), key=lambda pair: -pair[1])
-    scores = np.array([score for _, score in merged] + [one.score for one in ranked if one.reading is None])
+    nothing = [one.score for one in ranked if one.reading is None]
+    log_odds = merged[0][1] - total(np.array([score for _, score in merged[1:]] + nothing)) if merged else -math.inf
+    if merged and (even := _as_even_modes(cable, merged[0][0]))[0].orders.any():
+        alike = [pair for pair in merged[1:] if abs(math.log(pair[0].tension / even[0].tension)) < tuned.RENUMBERED]
+        score = total(np.array([merged[0][1] + even[1], *(score for _, score in alike)]))
+        merged = [pair for pair in merged if not any(pair is other for other in alike)]
+        merged = sorted([*merged, (even[0], score)], key=lambda pair: -pair[1])
+    scores = np.array([score for _, score in merged] + nothing)
     probabilities = np.exp(scores[: len(merged)] - total(scores)).tolist()
-    log_odds = scores[0] - total(scores[1:]) if merged else -math.inf
-    return Numbering([reading for reading, _ in merged], probabilities, float(log_odds), ranked[0].tones)
+    return Numbering([reading for reading, _ in merged], probabilities, log_odds, ranked[0].tones)
