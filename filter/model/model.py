@@ -28,7 +28,8 @@ TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
 STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
 TYPICAL_WAVE_SPEED = 200.0
 WORKING_WAVE_SPEED = 420.0  # strand at three quarters of its breaking stress
-SLACK_WAVE_SPEED = 25.0  # a level span of 10 m then sags by 2%
+SHORT_SPAN = 5.0  # m; shorter ones may as well be belts and strips, which are slacker
+DEEPEST_SAG = 0.04  # of the length, that a working cable has
 SLIP = 0.0015  # the odds of a length, mass or rate so wrong that no steel could bear the tension
 _FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}  # of the ends whose stiffness is no unknown
 
@@ -219,15 +220,21 @@ class CableModel:
         factor[:, :SAGGING_MODES] = np.sqrt(np.maximum(np.linalg.eigvalsh(matrix), omega**2)) / omega
         return factor
 
-    def log_prior(self, tension: Array, ei: Array) -> Array:
-        """Log density over ln T, and over ln EI too unless that is known."""
+    def log_prior_of_tension(self, tension: Array) -> Array:
+        """Return the log density over ln T."""
         if self.tension_guess:
             belief = _heavy_tailed(tension, self.tension_guess, 0.4, 10)
         else:
-            belief = _heavy_tailed(tension, self.mass * TYPICAL_WAVE_SPEED**2, 2.0)
-            belief -= np.clip(2 * np.log(self.mass * SLACK_WAVE_SPEED**2 / tension), 0, 3)
+            speed = TYPICAL_WAVE_SPEED * min(self.length / SHORT_SPAN, 1.0) ** (1 / 3)
+            belief = _heavy_tailed(tension, self.mass * speed**2, 2.0)
+            sag = self.mass * GRAVITY * self.length / (8 * tension)  # of a level span, over its length
+            belief -= np.clip(2 * np.log(sag / DEEPEST_SAG), 0, 3)
         bearable = max(self.mass * WORKING_WAVE_SPEED**2, 2 * (self.tension_guess or 0.0))
-        belief -= np.clip(20 * np.log(tension / bearable), 0, -math.log(SLIP))
+        return belief - np.clip(20 * np.log(tension / bearable), 0, -math.log(SLIP))
+
+    def log_prior(self, tension: Array, ei: Array) -> Array:
+        """Return the log density over ln T, and over ln EI too unless that is known."""
+        belief = self.log_prior_of_tension(tension)
         if self.known_ei:
             return belief
         if self.ei_guess:

@@ -42,7 +42,7 @@ def _observed(hertz: Array, sd: Array, orders: Indices) -> Observed:
 def _as_a_string(model: CableModel, hertz: Array, orders: Indices) -> Reading:
     first = float(np.min(hertz * model.cables / np.maximum(orders, model.cables)))
     ei = model.known_ei or model.ei_guess or TYPICAL_EI_PER_MASS_SQUARED * model.mass**2
-    return Reading(orders, model.mass * (2 * model.length * first) ** 2, ei, np.array([first]), np.zeros(1), 0.0, 0.0, 0.0)
+    return Reading(orders, model.mass * (2 * model.length * first) ** 2, ei, np.array([first]), np.zeros(1), 0.0, 0.0)
 
 
 def _estimate(cable: Cable, model: CableModel, seen: Observed, fit: Fit) -> Estimate:

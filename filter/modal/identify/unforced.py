@@ -74,6 +74,8 @@ def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Se
         raised = were_excited(calm, pieces[0], peaks.frequency / rig.rate, peaks.width / rig.rate)
         peaks = replace(peaks, excitation=np.where(raised | ~raised.any(), 1.0, tuned.UNEXCITED))
         mains &= ~raised | raised.all()
+    if kind == "struck":  # what made the signal so much louder is no hum
+        mains &= peaks.size < peaks.size.max(initial=0.0) / tuned.RAISED
     lowest = max(rig.usable_band[0], 3 * resolution)
     return Evidence(peaks, mains, channels, max(pieces, key=len), rig.rate, lowest, excitation, kind)
 
@@ -211,7 +213,9 @@ def identify_unforced(rig: Rig, samples: Array, channels: list[int]) -> Identifi
             hums = np.sum(numbering.tones & peaks.sure) > max(1, np.sum(peaks.sure) / 2) and not numbering.is_cable
             doubts.append(Inconclusive.of(peaks.frequency, numbering, "hum" if hums else None))
             continue
-        if segments[-1].kind == "decay":
+        if not evidence.resolves(numbering.readings[0]):
+            measured, glide = None, 0.0
+        elif segments[-1].kind == "decay":
             measured, glide = _at_the_last_tension(rig, samples, evidence, numbering.readings[0], segments) or (None, 0)
         else:
             measured, glide = _observe(rig, samples, evidence, numbering.readings[0], segments), 0.0

@@ -69,7 +69,6 @@ class Reading(NamedTuple):
     damping: Array  # that a damper adds to each
     scatter: float  # of the peaks about the series
     log_odds: float  # against peaks that lie at random
-    log_prior: float  # the part of `log_odds` that is the belief in its T and EI
 
     def same_within(self, cable: CableModel) -> float:
         """Return the most by which the ln T of this cable's two planes could differ."""
@@ -223,9 +222,8 @@ def readings_of(
     while len(left) and len(readings) < MOST_RIVALS:
         best = left[0]
         tension, ei = math.exp(log_tension[best]), cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
-        belief, scatter = float(cable.log_prior(np.array(tension), np.array(ei))), float(expected.scatter[level[best]])
-        hertz = hertz_of(left[:1])[0]
-        reading = Reading(orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0, belief)
+        hertz, scatter = hertz_of(left[:1])[0], float(expected.scatter[level[best]])
+        reading = Reading(orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
         shared = (orders[left] > 0) & (orders[best] > 0)
         same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)
         same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within(cable)

@@ -59,6 +59,10 @@ class Evidence(NamedTuple):
     excitation: Excitation
     kind: str | None  # the term for how it was excited, unless by wind
 
+    def resolves(self, reading: Reading) -> bool:
+        """Return whether it is long enough to show a denser series than this one, were there any."""
+        return bool(len(self.samples) / self.rate * reading.hertz[0] > tuned.RESOLVING_PERIODS)
+
 
 def _compressed(log_odds: float) -> float:
     """Return odds as far as they can be believed: great ones rest on assumptions that real records break."""
@@ -85,29 +89,19 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
     below = peaks.frequency <= hertz.max()
     plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
-    periods = len(evidence.samples) / evidence.rate * reading.hertz[0]
     is_ringing = evidence.kind in ("struck", "dying")
+    belief = float(cable.log_prior_of_tension(np.array(reading.tension)))
     return {
-        "prior": reading.log_prior,
-        "match": _compressed(reading.log_odds - reading.log_prior),
+        "prior": belief,
+        "match": _compressed(reading.log_odds - belief),
         "accounted": math.log(amplitude @ accounted / amplitude.sum()),
         "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
-        "beneath": math.log(1 - amplitude @ (~accounted & (peaks.frequency < hertz.min())) / (amplitude @ below)) * is_ringing,
-        "velocity": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()),
-        "velocity_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()) * is_ringing,
-        "narrow": math.log(float(np.median(peaks.width[own] / hertz)) / 0.01),
+        "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()) * is_ringing,
         "first": float(orders.min() == 1) * is_ringing,
-        "linear": min(reading.log_odds - reading.log_prior, 30) / 10,
-        "tallest_stray": float(not accounted[np.argmax(amplitude)]),
-        "plainest_stray": float(not accounted[np.argmax(plainness)]),
+        "plainest_ringing": float(not accounted[np.argmax(plainness)]) * is_ringing,
         "lone_mode": float(len(orders) == 1),
-        "two_modes": float(len(orders) == 2 and not cable.known_ei),
-        "unresolved": max(1 - float(periods) / tuned.RESOLVING_PERIODS, 0.0),
         "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
         "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
-        "strays": math.log1p(np.sum(~accounted & below & ~tones & peaks.sure) / len(orders)),
-        "scatter": float(reading.scatter > 0.003),
-        "height": math.log1p(float(np.mean(np.sort(peaks.headroom[own])[-3:]))),
         "count": math.log(len(orders)),
     } | ({evidence.kind: 1.0} if evidence.kind else {})
 
@@ -118,7 +112,6 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
     if not (readings := _readings_among(cable, evidence, ~tones)):
         return
     first = readings[0]
-    yield Hypothesis(None, tones, given | {"only_a_neighbour": 1.0, "lone_neighbour_match": _compressed(first.log_odds)})
     others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
     second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)
     for reading in [*readings, *filter(None, [second])]:
@@ -126,8 +119,7 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
         rivals = [other for other in readings if np.mean(other.orders[reading.orders > 0] > 0) >= 1 / 3]
         behind = max((other.log_odds - reading.log_odds for other in rivals), default=0.0)
         terms = given | _terms_of(cable, evidence, reading, tones) | {"behind": _compressed(max(behind, 0.0))}
-        beside = [other.log_odds for other in (first, second) if other and np.mean(reading.orders[other.orders > 0] > 0) < 1 / 3]
-        yield Hypothesis(reading, tones, terms | {"neighbour_match": _compressed(max([0.0, *beside]))})
+        yield Hypothesis(reading, tones, terms)
 
 
 def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
@@ -162,11 +154,11 @@ def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds:
 def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:
     """Return the reading in which the peaks are only the even modes, as behind a clamp at midspan, and its ln odds."""
     tension, ei, count = reading.tension / 4, cable.known_ei or reading.ei / 16, len(reading.hertz)
-    belief = float(cable.log_prior(np.array(tension), np.array(ei)))
+    before, after = cable.log_prior(np.array([reading.tension, tension]), np.array([reading.ei, ei]))
     hertz = np.interp(np.arange(1, count + 1) / 2, np.arange(count + 1), np.append(0, reading.hertz))
     orders = 2 * reading.orders * (2 * reading.orders <= count)
-    halved = reading._replace(orders=orders, tension=tension, ei=ei, hertz=hertz, log_prior=belief)
-    return halved, belief - reading.log_prior + math.log(tuned.EVEN_MODES_ONLY)
+    halved = reading._replace(orders=orders, tension=tension, ei=ei, hertz=hertz)
+    return halved, float(after - before) + math.log(tuned.EVEN_MODES_ONLY)
 
 
 def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
