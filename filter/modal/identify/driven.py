@@ -98,5 +98,5 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     crowded = model.spectra.omega[-1] < CUT_SHORT * spectra.omega[-1] and len(seen.orders) > CROWD
     energy, seconds, held_still = np.zeros(len(seen.clear)), len(stretch) / rig.rate, fits_throughout(model, seen.clear)
     return Identification(
-        "force", seen, fit, energy, crowded, seconds, peaks.frequency, orders, math.inf, 0, rows, rows, held_still
+        "force", seen, fit, energy, crowded, seconds, peaks.frequency, orders, math.inf, 0, 0, rows, rows, held_still
     )

@@ -16,7 +16,7 @@ Load = Literal["wind", "blows", "force"]  # the last is measured, and the others
 
 @dataclass
 class Identification:
-    """`start`, `stop` and `faded_at` are rows of the samples that were given."""
+    """`began`, `start`, `stop` and `faded_at` are rows of the samples that were given."""
 
     load: Load
     seen: Observed
@@ -27,6 +27,7 @@ class Identification:
     peaks: Array  # Hz
     orders: Indices  # of the peaks; 0 if not the cable's
     log_odds: float  # of its numbering against all else
+    began: int  # the first blow, where only the end of its ringing was measured
     start: int
     stop: int
     faded_at: int

@@ -73,7 +73,7 @@ def _crest(power: Array, span: int, calm: float | None) -> int | None:
         return None
     first, last = power[click:][:quarter].mean(), power[-quarter:].mean()
     if calm is not None and np.argmax(uniform_filter1d(power, span)) < 2 * span and last < first:
-        is_ringing = power[click : click + span].mean() > tuned.RAISED * calm
+        is_ringing = power[click : click + span].mean() > tuned.RAISED * min(calm, last)
         return int(np.argmax(power[: RISE + 1])) if is_ringing else None
     # The record may begin with its blow, or the cable be swung up by a rope. Wind dies down too, but not steadily.
     smooth = uniform_filter1d(power, max(min(span, len(power) // 8), len(power) // 24), mode="reflect")
@@ -164,7 +164,10 @@ def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
     if not shared.any():
         return 0.0, math.inf
     gap, weight = gap[shared], 1 / (one.log_frequency_sd[ours] ** 2 + other.log_frequency_sd[theirs[nearest]] ** 2)[shared]
-    return float(weight @ gap / weight.sum()), float(weight.sum() ** -0.5)
+    shift = float(weight @ gap / weight.sum())
+    # A change of tension moves every mode. Where they disagree, as when two planes blend, their mean is less sure.
+    birge_ratio = max(float(weight @ (gap - shift) ** 2) / max(len(gap) - 1, 1), 1.0)
+    return shift, math.sqrt(birge_ratio / weight.sum())
 
 
 def is_change(shift: float, sd: float) -> bool:

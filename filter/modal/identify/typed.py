@@ -20,7 +20,7 @@ from .numbering.score import hypotheses_of_known_peaks, weigh
 from .outcome import Inconclusive
 from .posterior.comparison import Sensors
 from .posterior.errors import LEVELS
-from .posterior.fit import Fit, fit_cable, frequencies_at
+from .posterior.fit import Fit, fit_cable
 from .resonances.observed import Observed
 from .resonances.wind import TYPICAL_DAMPING
 from .spectra.peaks import Peaks
@@ -113,12 +113,7 @@ def estimate_from_frequencies(
             raise UserError(f"order {reading.orders[-1]} is too high: this cable's model ends at {model.highest_order}")
     seen = _observed(hertz, sd, reading.orders)
     fit = fit_cable(model, seen, Sensors(None, np.zeros(1), [True]), reading, 0 * hertz)
-    miss = (
-        np.abs(np.log(hertz / frequencies_at(model, fit.point, seen.orders, seen.in_plane)[0])) - 3 * sd / hertz
-        if fit
-        else np.ones(1)
-    )
-    if fit is None or np.max(miss * seen.clear) > WORST_MISS:
+    if fit is None or np.nanmax(np.abs(fit.residual) - 3 * sd / hertz) > WORST_MISS:
         raise UserError(
             "no cable of this setup has these frequencies at these orders. Check the orders, or leave them out to have "
             "them found, and check the length, the mass and `ei`"

@@ -190,7 +190,7 @@ def _fitted(
     first, last, orders = segments[0], segments[-1], _peak_orders(peaks, reading, seen, both)
     return Identification(
         "blows" if last.kind == "decay" else "wind", seen, fit, energy, crowded, seconds, peaks.frequency, orders,
-        numbering.log_odds, first.start, last.stop, last.faded_at or last.stop,
+        numbering.log_odds, first.calm_until or first.start * (first.kind == "steady"), first.start, last.stop, last.faded_at or last.stop,
     )  # fmt: skip
 
 

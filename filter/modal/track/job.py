@@ -24,11 +24,17 @@ from .progress import Progress
 class Window(NamedTuple):
     """Samples of the history and what was found in them."""
 
-    start: int
-    stop: int
     samples: Array
-    found: Identification
+    found: Identification  # with sample indices for its rows
     mean_pitch: float | None = None  # to which they were resampled, if the tension moved in them
+
+    @property
+    def start(self) -> int:
+        return self.found.start
+
+    @property
+    def stop(self) -> int:
+        return self.found.stop
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,8 @@ class Job:
             return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
         if now.lock.unconfirmed > tuned.WORTH_CONFIRMING:
             waited = min(waited, history.end - now.lock.moved_at)
-        wait = min(max(tuned.REFIT_GROWTH * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
+        growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.CONFIRMING else tuned.SEARCH_GROWTH
+        wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
         return wait * self.stagger if wait > longest else wait
 
     def _identify(self, start: int, stop: int, mean_pitch: float | None = None) -> Window | Inconclusive:
@@ -93,15 +100,16 @@ class Job:
         if isinstance(found := identify(self.rig, samples), Inconclusive):
             return found
         scale = (stop - start) / len(samples)
-        first, last, faded_at = (start + round(row * scale) for row in (found.start, found.stop, found.faded_at))
-        return Window(first, last, samples[found.start : found.stop], replace(found, faded_at=faded_at), mean_pitch)
+        rows = {name: start + round(getattr(found, name) * scale) for name in ("began", "start", "stop", "faded_at")}
+        return Window(samples[found.start : found.stop], replace(found, **rows), mean_pitch)
 
     def _is_confirmed(self, found: Identification) -> bool:
         """Many looks make a rare mistake likely, and a lock lasts. So it takes great odds, or two looks that agree."""
         now, before = self.now, self.now.inconclusive
         if found.log_odds > tuned.OVERWHELMING or (self.is_last and now.lock is None):
             return True
-        expected = [before.tensions[0]] if len(before.chances) and before.chances[0] > 0.95 else []
+        expected = [before.tensions[0]] if len(before.chances) and before.chances[0] > tuned.CERTAIN else []
+        expected = expected if found.log_odds > tuned.CONFIRMING else []
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
         within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
         expected += [now.lock.tension] if now.lock else []
@@ -146,9 +154,12 @@ class Job:
         else:
             window = self._in_moving_wind(old, start, stop)
         if isinstance(window, Inconclusive):
+            # A lock on slight odds must go on winning, and one on great odds stands until another series wins.
             is_other = np.abs(np.log(window.tensions / old.tension)) > tuned.RENUMBERED
-            if now.phase is Phase.TRACKING and old.found.load != "force" and window.chances @ is_other > 0.99:
-                self._disprove(window)
+            is_doubted = old.found.log_odds < tuned.OVERWHELMING and window.chances @ ~is_other < 0.5 < len(window.peaks)
+            if now.phase is Phase.TRACKING and old.found.load != "force":
+                if window.chances @ is_other > tuned.CERTAIN or (is_doubted and start == now.since):
+                    self._disprove(window)
             return
         found = window.found
         if not self._is_confirmed(found):
@@ -216,7 +227,7 @@ class Job:
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
             now.take(event, history.end)
         if not lock.has_moved(history, window.start) or lock.policy.is_steady_between_changes:
-            now.log_reading(window.start, max(lock.seen_at, window.start + 1))
+            now.log_reading(window.found.began, max(lock.seen_at, window.start + 1))
         catch_up(now, history, later, self.rig.rate)
         if old is None and now.phase is Phase.TRACKING and lock.has_moved(history, window.start):
             self._refit(lock, history.end)
@@ -256,6 +267,8 @@ class Job:
         is_changed = old is None or (
             lock.policy.is_steady_between_changes and is_change(*shift_between(lock.found.seen, old.found.seen))
         )
+        if old and abs(math.log(lock.tension / old.tension)) > tuned.RENUMBERED and lock.found.began < old.found.stop:
+            now.log.forget_since(now.since)  # the same samples, numbered otherwise
         if is_changed:
             # The blow that began the window lies before it, and the end of a stroke may lie within it.
             now.since = max(now.since, start - lock.monitor.window if lock.found.load == "blows" else start)

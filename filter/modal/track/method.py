@@ -125,7 +125,8 @@ class ModalMethod:
         result = amended(reporter.estimate(t, 0.0), peaks=reporter.peaks())
         if now.phase is not Phase.TRACKING:
             result = self._with_age(result, lock, _ENDED_QUIET)
-        passing = 0 if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS * lock.tracker.tuning.period
+        periods = tuned.FIRST_PERIODS if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS
+        passing = periods * lock.tracker.tuning.period
         stretches = reporter.with_tolerances(now.log.stretches(self._rig.rate, passing), result)
         if now.phase is Phase.LOST and now.event is Event.SHIFTED:
             return amended(result, warnings=(*result.warnings, _ENDED_CHANGED), stretches=stretches)

@@ -83,7 +83,7 @@ class Progress:
         (hertz, by_tension), (ratio, sd), fit = lock.fundamental, lock.seen, lock.found.fit
         log_hertz = math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
-        self.log.add((start, stop, log_hertz, by_tension * sd / 2, lock.tension, whole_sd))
+        self.log.add((start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd))
 
     def _may_resume(self, lock: Lock, now: int) -> bool:
         """Only an identification can tell that a jack has not moved between two blows."""

@@ -61,7 +61,8 @@ class TensionLog:
         return self.readings.item(-1, STOP) if len(self.readings) else 0.0
 
     def forget_since(self, start: float) -> None:
-        self.readings = self.readings[self.readings[:, START] < start]
+        """Drop the readings that lie mostly after `start`, and cut the others short there."""
+        self.readings = self.readings[self.readings[:, START] + self.readings[:, STOP] < 2 * start]
         self.readings[:, STOP] = np.minimum(self.readings[:, STOP], start)
 
     def add(self, reading: tuple[float, ...]) -> None:

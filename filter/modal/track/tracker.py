@@ -11,6 +11,7 @@ from scipy.fft import rfft
 from ....config.schema.acquisition.daq import PASSBAND
 from ...bandpass import BandPass
 from ...compiling import for_types_of
+from .. import parameters as tuned
 from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
@@ -94,7 +95,7 @@ class Tracker:
             start = 4 * process_noise / decay
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
-        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force)
+        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))
         if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
             tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(

@@ -102,6 +102,7 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
         "lone_mode": float(len(orders) == 1),
         "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
         "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
+        "even_orders": max(2 * float(np.mean(orders % 2 == 0)) - 1, 0.0) * math.log(len(orders)) / cable.cables**2,
         "count": math.log(len(orders)),
     } | ({evidence.kind: 1.0} if evidence.kind else {})
 

@@ -1,7 +1,7 @@
 """T and EI from numbered resonances, with each cause of their uncertainty."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -54,9 +54,14 @@ class Fit:
     by_length: Array  # ∂(ln T, ln EI)/∂ln L
     by_mass: Array
     residual: Array  # ln(measured/model) of every resonance; NaN where it is not a clear mode of the cable
-    offset: Array  # the part of `residual` that is real rather than noise
+    offset: Array  # what is to be added to the ln frequency of the model: all that is real rather than noise
     damping: Array  # of every resonance, helped by the damper's model where there is one
     damping_sd: Array
+    bend: Array = field(default_factory=lambda: np.zeros((2, 1)))  # orders, and what unstated fittings add to ln f there
+
+    def bend_at(self, orders: Indices) -> Array:
+        """Return what fittings that the setup does not state add to the ln frequencies of the model."""
+        return np.interp(orders, *self.bend)
 
     @property
     def variance(self) -> float:
@@ -196,8 +201,10 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
 
     misfit = found.misfit[cell[best]] - slopes @ (point - found.cells.point[cell[best]])
     count, pull = len(modes), inverse @ (misfit - comparison.errors.mean[level[best]])
-    residual, offset = np.full(len(seen.orders), np.nan), np.zeros(len(seen.orders))
-    residual[modes], offset[modes] = misfit[:count], (misfit - comparison.noise @ pull)[:count]
+    bend = (comparison.errors.mean[level[best]] + comparison.errors.of_fittings[fitting[best]] @ pull)[:count]
+    orders, first = np.unique(comparison.orders, return_index=True)
+    residual, offset = np.full(len(seen.orders), np.nan), np.interp(seen.orders, orders, bend[first])
+    residual[modes], offset[modes] = misfit[:count] - bend, (misfit - comparison.noise @ pull)[:count]
     damping, damping_sd = seen.damping.copy(), seen.damping_sd.copy()
     if len(comparison.damped):  # take out of each measured damping the part that the whole fit shows to be noise
         own, damped = comparison.noise[comparison.kind == DAMPING], modes[comparison.damped]
@@ -218,7 +225,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     return Fit(
         tension, ei, point, held, float(noise[0]) - held, float(noise[1]), float(unknown[1] + near_ends[1] + model[1]), shares,
         details, float(middle if low else 0.0), bool(spare >= 2), 0.0, len(set(comparison.orders.tolist())),
-        by_length - [2, 0], by_mass, residual, offset, damping, damping_sd,
+        by_length - [2, 0], by_mass, residual, offset, damping, damping_sd, np.array([orders, bend[first]]),
     )  # fmt: skip
 
 

@@ -1,8 +1,9 @@
 """Resonances from free decays, with no force measured.
 
 The transform of a decay is a ratio of polynomials near each resonance, whatever the blow was. One pole, and two, are
-fitted to the bins around each line, with a size of their own for every blow and channel. What is left over gives the
-deviations, so that wind, or a pitch that glides, widens them.
+fitted to the bins around each line, with a size of their own for every blow and channel. What is left over is noise,
+and a part that has the line's own shape: wind on the mode, a pitch that glides, or a second pole too near to resolve.
+Generalised least squares allows for both (docs/method.md, equation 8).
 """
 
 import math
@@ -12,13 +13,16 @@ import numpy as np
 from scipy.fft import rfft
 
 from ....method import Array, Complex
+from ... import parameters as tuned
 from .observed import Lines, Observed
 
 CLICK = 0.02  # of the crest's power: a blow also rattles all around the cable, and that must have died down this far
 LONGEST_CLICK = 8  # periods of mode 1
+HINTED = 8.0  # the same that hints at a second pole
 SIGNIFICANT = 30.0  # the drop in χ² that earns a pole its place
 FAINTEST_SECOND = 0.01  # of the first pole's energy; a fainter one only mends the first one's shape
 MOST_BINS = 60
+BUFFETING = np.append(0.0, 4.0 ** np.arange(1, 11))  # the levels that are tried
 HIGHEST_DAMPING = 0.08
 INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on simulated decays
 
@@ -55,6 +59,7 @@ class _Row(NamedTuple):
     shape_sd: Array
     power: float
     floor: float
+    gap: float  # relative, to a second pole that is only hinted at; NaN if it is resolved
 
 
 def _distinct(rows: list[_Row]) -> list[_Row]:
@@ -75,15 +80,36 @@ def _beyond(terms: Complex, values: Complex) -> Complex:
     return values - basis @ (basis.conj().T @ values)
 
 
-def _fit(bands: list[_Band], poles: Complex) -> _Poles:
+def _weights(s: Complex, poles: Complex, buffeting: float | Array) -> Array:
+    """Return 1/deviation of each bin, where the noise at a pole's crest is 1 + `buffeting` times that far from it."""
+    widths = np.maximum(-poles.real, abs(s[1] - s[0]) / (2 * np.pi))
+    shape = np.sum(widths**2 / (widths**2 + (s.imag[:, None] - poles.imag) ** 2), axis=1)
+    return (1 + np.multiply.outer(buffeting, shape)) ** -0.5
+
+
+def _likeliest_buffeting(bands: list[_Band], poles: Complex) -> float:
+    """Return the one of BUFFETING with the greatest restricted likelihood."""
+    left, volume, count = np.full(len(BUFFETING), 1e-300), np.zeros(len(BUFFETING)), 0
+    for s, values in bands:
+        weights = _weights(s, poles, BUFFETING)[:, :, None]
+        basis, triangle = np.linalg.qr(weights * np.column_stack([1 / (s[:, None] - poles), np.ones(len(s)), s]))
+        white = weights * values
+        left += np.sum(np.abs(white - basis @ (basis.conj().swapaxes(1, 2) @ white)) ** 2, axis=(1, 2))
+        sizes = np.log(np.abs(np.einsum("kii->ki", triangle)) + 1e-300).sum(axis=1)
+        volume += 2 * values.shape[1] * (sizes - np.log(weights).sum(axis=(1, 2)))
+        count += values.size - (len(poles) + 2) * values.shape[1]
+    return float(BUFFETING[np.argmin(count * np.log(left) + volume)])
+
+
+def _fit(bands: list[_Band], poles: Complex, buffeting: float = 0.0) -> _Poles:
     """Gauss–Newton on the poles, with the sizes and a straight background projected out."""
     for turn in range(MOST_STEPS):
         normal, gradient = 1e-12 * np.eye(len(poles), dtype=complex), np.zeros(len(poles), complex)
         left, sizes = 0.0, []
         for s, values in bands:
-            rings = 1 / (s[:, None] - poles)
-            terms = np.column_stack([rings, np.ones(len(s)), s])
-            solved = np.linalg.lstsq(terms, both := np.hstack([values, rings**2]), rcond=None)[0]
+            rings, weights = 1 / (s[:, None] - poles), _weights(s, poles, buffeting)[:, None] if buffeting else 1.0
+            terms, both = weights * np.column_stack([rings, np.ones(len(s)), s]), weights * np.hstack([values, rings**2])
+            solved = np.linalg.lstsq(terms, both, rcond=None)[0]
             rest, slopes = np.hsplit(both - terms @ solved, [values.shape[1]])
             size = solved[: len(poles), : values.shape[1]]
             normal += (slopes.conj().T @ slopes) * (size.conj() @ size.T)
@@ -105,23 +131,25 @@ def _energies(found: _Poles, seconds: float) -> Array:
     return np.sum(np.abs(found.sizes) ** 2, axis=(1, 2)) / (-2 * found.poles.real + 1 / seconds)
 
 
-def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Poles, bool]:
-    """The stronger pole first, and whether there is any."""
+def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Poles, bool, float]:
+    """Return the poles, the stronger first; whether there is any; and the gap to a second that is hinted at, or 0."""
     one = _fit(bands, np.array([start]))
     none = sum(np.sum(np.abs(_beyond(np.column_stack([s * 0 + 1, s]), values)) ** 2) for s, values in bands)
     free = 2 * one.sizes.size + 2
     if (none / one.left - 1) * one.spare < SIGNIFICANT + 2 * free:
-        return one, False
+        return one, False, 0.0
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
     two = _fit(bands, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
-    is_pair = (one.left / two.left - 1) * two.spare > SIGNIFICANT + 2 * free and gap > PAIR_SDS * two.sd.max()
+    gain = (one.left / two.left - 1) * two.spare - 2 * free
+    is_pair = gain > SIGNIFICANT and gap > PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
     is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
-    if not is_pair or np.abs(two.poles.imag).max() > 1:
-        return one, True
-    order = np.argsort(-energy)
-    return _Poles(two.poles[order], two.sd[order], two.sizes[order], two.left, two.spare), True
+    found = two if is_pair and np.abs(two.poles.imag).max() <= 1 else one
+    if buffeting := _likeliest_buffeting(bands, found.poles):
+        found = _fit(bands, found.poles, buffeting)
+    order = np.argsort(-_energies(found, seconds))
+    return _Poles(found.poles[order], found.sd[order], found.sizes[order], found.left, found.spare), True, gap * (gain > HINTED)
 
 
 def _after_click(decay: Array, period: float) -> Array:
@@ -163,7 +191,7 @@ def observe_ringing(
         if not bands:
             continue
         unit, lasts = 2 * math.pi * half, min(length, max(map(len, pieces))) / rate
-        found, is_there = _one_or_two(bands, complex(-damping * centre / half), lasts * unit)
+        found, is_there, gap = _one_or_two(bands, complex(-damping * centre / half), lasts * unit)
         noise = 2 * found.left / max(found.spare, 1)
         for k, (pole, sd, sizes) in enumerate(zip(found.poles, found.sd, found.sizes, strict=True)):
             hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
@@ -177,19 +205,24 @@ def observe_ringing(
                 order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,
                 min(sd * unit / omega, 1.0), shape[0], np.sqrt(stray) / (values[0] * np.abs(shape[0]) + 1e-300),
                 max(power, noise * half / (rate**2 * lasts) / 100), noise / (rate * lasts),
+                min(gap * half / hertz, 3 * sigma / omega) if len(found.poles) == 1 else math.nan,
             ))  # fmt: skip
     if not (rows := _distinct(rows)):
         return None
-    orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors = map(np.array, zip(*rows, strict=True))
+    orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors, gaps = map(np.array, zip(*rows, strict=True))
     output_matrix = np.zeros((len(rows), width), complex)
     output_matrix[:, channels] = shapes * scale
     amplitude, amplitude_sd, noise = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape), np.full(width, np.nan)
     amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
+    # Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
+    is_blend = np.where(np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0)
+    gap = float(np.median(gaps[clear & (gaps > 0)])) if np.any(clear & (gaps > 0)) else 0.0
     sd = INEFFICIENCY * sd
+    damping_sd = np.hypot(sd, damping * np.where(is_blend, tuned.BLENDED_DAMPING, tuned.LEAST_DAMPING_SD))
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
-        np.diag(np.concatenate([sd, sd, amplitude_sd.ravel()]) ** 2), output_matrix,
-        4 * np.pi * hertz * damping * power / rate, noise,
+        np.diag(np.concatenate([np.hypot(sd, is_blend * gap / 4), damping_sd, amplitude_sd.ravel()]) ** 2), output_matrix,
+        4 * np.pi * hertz * damping * power / rate, noise, gap / 2 * float(np.mean(is_blend[clear]) if clear.any() else 0),
     )  # fmt: skip
     return observed, power * np.sum(scale**2) * seconds

@@ -206,7 +206,9 @@ def track(
         noise_inflation = max(1.0, motion.summary[INNOVATION_RATIO] / TOLERATED)
         unknown = tuning.unknown_force if math.isnan(dot(pushes, pushes)) else 0.0
         for i in range(n):
-            process_noise[i] = model.process_noise[i] * motion.process_noise_scale[i] * noise_inflation + unknown
+            adapted = model.process_noise[i] * motion.process_noise_scale[i] * noise_inflation
+            sustaining = tuning.least_drive * model.decay[i] * (motion.pairs[i] ** 2 + motion.pairs[n + i] ** 2)
+            process_noise[i] = max(adapted, sustaining) + unknown
         gather_noise(process_noise, inverse, gathered)
         plan, evidence = (
             plan_gains(model, motion.state_covariance, frame, gathered, responses[start : start + count]),

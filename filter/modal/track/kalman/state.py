@@ -35,6 +35,7 @@ class Tuning(NamedTuple):
     trust: float  # the share of the information that is believed
     unknown_force: float  # variance of a force sample that is missing
     least_memory: float = -math.inf  # radians for which the phases must remember T, for it to be learnt
+    least_drive: float = 0.0  # the least process noise, over what keeps a mode at its present size
 
 
 class Motion(NamedTuple):
