@@ -26,12 +26,12 @@ class Rig:
     def of(cls, setup: Setup, rate: float) -> "Rig":
         kinds = [channel.kind for channel in setup.channels]
         tolerance = np.array([channel.sensitivity_tolerance for channel in setup.channels])
-        # Like channels at one place are the axes of one sensor, which may point anywhere.
+        # Like channels at one place are the axes of one sensor.
         mounts = [(channel.kind, channel.position, channel.plane) for channel in setup.channels]
         return cls(
             CableModel.of(setup),
             Sensors(
-                kinds.index("force") if "force" in kinds else None, tolerance, [mounts.count(m) == 1 for m in mounts]
+                kinds.index("force") if "force" in kinds else None, tolerance, [mounts.index(m) for m in mounts]
             ),
             rate,
             setup.filter.band,

@@ -72,9 +72,11 @@ def _crest(power: Array, span: int, calm: float | None) -> int | None:
     if (quarter := (len(power) - click) // 4) < 2:
         return None
     first, last = power[click:][:quarter].mean(), power[-quarter:].mean()
-    if calm is not None and np.argmax(uniform_filter1d(power, span)) < 2 * span and last < first:
-        is_ringing = power[click : click + span].mean() > tuned.RAISED * min(calm, last)
-        return int(np.argmax(power[: RISE + 1])) if is_ringing else None
+    over_span = uniform_filter1d(power, span)
+    # A blow is at its loudest at once, and weaker ones may follow unnoticed. A rope or a shaker takes time.
+    if calm is not None and over_span[:click].max() > over_span.max() / tuned.RAISED:
+        rings_on = power[click : click + span].mean() > tuned.RAISED * min(calm, last)
+        return int(np.argmax(power[:span])) if rings_on and (last < first or len(power) < tuned.LONGEST_TAIL * span) else None
     # The record may begin with its blow, or the cable be swung up by a rope. Wind dies down too, but not steadily.
     smooth = uniform_filter1d(power, max(min(span, len(power) // 8), len(power) // 24), mode="reflect")
     crest = int(np.flatnonzero(smooth >= tuned.PLATEAU * smooth.max())[-1])

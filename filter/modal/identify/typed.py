@@ -112,7 +112,7 @@ def estimate_from_frequencies(
         if reading.orders[-1] > model.highest_order:
             raise UserError(f"order {reading.orders[-1]} is too high: this cable's model ends at {model.highest_order}")
     seen = _observed(hertz, sd, reading.orders)
-    fit = fit_cable(model, seen, Sensors(None, np.zeros(1), [True]), reading, 0 * hertz)
+    fit = fit_cable(model, seen, Sensors(None, np.zeros(1), [0]), reading, 0 * hertz)
     if fit is None or np.nanmax(np.abs(fit.residual) - 3 * sd / hertz) > WORST_MISS:
         raise UserError(
             "no cable of this setup has these frequencies at these orders. Check the orders, or leave them out to have "

@@ -112,7 +112,7 @@ def _lines(rig: Rig, peaks: Peaks, reading: Reading, in_plane: bool) -> Lines | 
 
 def _both_planes(first: Observed, second: Observed) -> Observed:
     """Measurements with no force have no covariance between them."""
-    shared = "absolute", "covariance", "noise", "common_sd"
+    shared = "absolute", "covariance", "noise", "common_sd", "dispersion"
     names = [field.name for field in fields(Observed) if field.name not in shared]
     joined = {name: np.concatenate([getattr(first, name), getattr(second, name)]) for name in names}
     parts = [
@@ -121,7 +121,7 @@ def _both_planes(first: Observed, second: Observed) -> Observed:
         for s in (first, second)
     ]
     covariance, noise = np.diag(np.concatenate(parts)), np.fmax(first.noise, second.noise)
-    return Observed(**joined, absolute=False, covariance=covariance, noise=noise, common_sd=first.common_sd)
+    return replace(first, **joined, covariance=covariance, noise=noise)
 
 
 def _observe(rig: Rig, samples: Array, evidence: Evidence, reading: Reading, segments: list[Segment]) -> _Measured | None:
@@ -140,6 +140,21 @@ def _observe(rig: Rig, samples: Array, evidence: Evidence, reading: Reading, seg
     if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), ENOUGH_CLEAR):
         return None
     return _Measured(segments, seen, np.concatenate([energy for _, energy in planes]))
+
+
+def _allow_for_other_damping(whole: Observed, end: Observed) -> bool:
+    """Widen each damping of `whole` by what it differs from that of its `end`. Return whether most of them agree.
+
+    They differ where the cable was still being pulled at first, or where its damping depends on the amplitude.
+    """
+    ours, theirs = (np.flatnonzero(seen.clear & (seen.orders > 0)) for seen in (whole, end))
+    _, in_ours, in_theirs = np.intersect1d(whole.orders[ours], end.orders[theirs], return_indices=True)
+    ours, theirs = ours[in_ours], theirs[in_theirs]
+    chance = whole.damping_sd[ours] ** 2 + end.damping_sd[theirs] ** 2
+    excess = (whole.damping[ours] - end.damping[theirs]) ** 2 - 4 * chance
+    places = len(whole.orders) + ours
+    whole.covariance[places, places] += np.maximum(excess, 0)
+    return 3 * np.count_nonzero(excess > 0) <= len(excess) + 1
 
 
 def _at_the_last_tension(
@@ -161,6 +176,8 @@ def _at_the_last_tension(
         shift, sd = shift_between(longer.seen, taken.seen) if taken else (0.0, 0.0)
         if taken and is_change(shift, sd):
             return taken, 2 * tuned.GENTLE * abs(shift) * (taken.segments == [gentle])
+        if taken and not _allow_for_other_damping(longer.seen, taken.seen):
+            break
         taken = longer
     return taken and (taken, 0.0)
 

@@ -7,10 +7,23 @@ import numpy as np
 
 from ...model.model import HIGHEST_ORDER
 from ..identify.outcome import Identification
-from ...method import Array
+from ..identify.resonances.observed import Observed
+from .. import parameters as tuned
+from ...method import Array, Mask
 
+NEIGHBOURS = 7
 MEMORY = 4 * 3600.0  # seconds
 KNOWN_IN_WIND, KNOWN_WITH_FORCE = 0.3, 0.05  # the largest relative deviation that is reported
+
+
+def _reported(seen: Observed, damping: Array, sd: Array, known: Mask) -> tuple[Array, Array]:
+    """Return ζ and its deviation, NaN where not known. A ζ far from its neighbours' may be another resonance's."""
+    own = np.flatnonzero(seen.clear & (seen.orders > 0))
+    nearest = np.argsort(np.abs(seen.frequency[:, None] - seen.frequency[own]), axis=1)[:, :NEIGHBOURS]
+    usual = np.median(damping[own][nearest], axis=1)
+    oddness = np.maximum(np.abs(np.log(damping / usual + 1e-9)) - tuned.USUAL_DAMPING_RANGE, 0)
+    sd = np.hypot(sd, np.minimum(oddness, tuned.ODD_DAMPING) * np.abs(damping - usual))
+    return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
 
 
 @dataclass
@@ -25,13 +38,16 @@ class DampingPool:
         Both are NaN while ζ is not known.
         """
         seen, damping, sd = found.seen, found.fit.damping, found.fit.damping_sd
-        own = seen.clear & (seen.orders > 0)
+        # A line that lies off the cable's series may be a harmonic, an alias or a mode of the deck.
+        allowed = 3 * np.hypot(math.hypot(found.fit.scatter, tuned.USUAL_SCATTER), seen.log_frequency_sd)
+        own = np.abs(found.fit.residual) < allowed
+        if not own.any():
+            return np.full(len(own), np.nan), np.full(len(own), np.nan)
         if seen.absolute:
             known = own & (sd < KNOWN_WITH_FORCE * damping)
             return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
         if found.load == "blows":
-            known = own & (sd < KNOWN_IN_WIND * damping)
-            return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
+            return _reported(seen, damping, sd, own & (sd < KNOWN_IN_WIND * damping))
         kept = math.exp(-new_share * found.seconds / MEMORY)
         self.sums *= np.array([[kept], [kept], [kept * kept]])
         slot, weight = 2 * seen.orders + seen.in_plane, found.energy * own
@@ -40,4 +56,4 @@ class DampingPool:
         damping, variance = self.sums[1, slot] / weight + 1e-12, self.sums[2, slot] / weight / weight
         # Judged at the cable's typical ζ, as judging each by its own would let only high readings through.
         known = own & (variance / damping < KNOWN_IN_WIND**2 * np.median(damping[own]))
-        return np.where(known, damping, np.nan), np.where(known, np.sqrt(variance), np.nan)
+        return _reported(seen, damping, np.sqrt(variance), known)

@@ -81,9 +81,9 @@ class Job:
         waited = history.end - now.onset
         if now.lock is None or now.phase is not Phase.TRACKING:
             return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
-        if now.lock.unconfirmed > tuned.WORTH_CONFIRMING:
+        if now.lock.needs_confirming:
             waited = min(waited, history.end - now.lock.moved_at)
-        growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.CONFIRMING else tuned.SEARCH_GROWTH
+        growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.SLIGHT_ODDS else tuned.SEARCH_GROWTH
         wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
         return wait * self.stagger if wait > longest else wait
 
@@ -104,12 +104,16 @@ class Job:
         return Window(samples[found.start : found.stop], replace(found, **rows), mean_pitch)
 
     def _is_confirmed(self, found: Identification) -> bool:
-        """Many looks make a rare mistake likely, and a lock lasts. So it takes great odds, or two looks that agree."""
+        """Return whether to believe an identification whose odds would do for a record's result.
+
+        Many looks make a rare mistake likely, above all early on, when a passing load may be all that shows.
+        """
         now, before = self.now, self.now.inconclusive
-        if found.log_odds > tuned.OVERWHELMING or (self.is_last and now.lock is None):
+        caution = tuned.CAUTION_AT_FIRST * math.exp(-found.seconds * found.seen.spacing / tuned.CAUTION_PERIODS)
+        spare = found.log_odds - caution - math.log(tuned.CERTAIN / (1 - tuned.CERTAIN))
+        if spare > tuned.SECOND_LOOK or (self.is_last and now.lock is None):
             return True
-        expected = [before.tensions[0]] if len(before.chances) and before.chances[0] > tuned.CERTAIN else []
-        expected = expected if found.log_odds > tuned.CONFIRMING else []
+        expected = [before.tensions[0]] if spare > 0 and len(before.chances) and before.chances[0] > tuned.CERTAIN else []
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
         within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
         expected += [now.lock.tension] if now.lock else []
@@ -147,19 +151,14 @@ class Job:
         """Identify what has been followed up to `stop`. If all of it points to another series, give up the old one."""
         now, history = self.now, self.history
         start = max(now.since, history.oldest)
+        is_resampled = not old.policy.is_steady_between_changes and old.has_moved(history, start)
         if old.found.load == "force":
             window = self._under_force(old, start, stop)
-        elif old.policy.is_steady_between_changes or not old.has_moved(history, start):
-            window = self._identify(start, stop)
         else:
-            window = self._in_moving_wind(old, start, stop)
+            window = self._in_moving_wind(old, start, stop) if is_resampled else self._identify(start, stop)
         if isinstance(window, Inconclusive):
-            # A lock on slight odds must go on winning, and one on great odds stands until another series wins.
-            is_other = np.abs(np.log(window.tensions / old.tension)) > tuned.RENUMBERED
-            is_doubted = old.found.log_odds < tuned.OVERWHELMING and window.chances @ ~is_other < 0.5 < len(window.peaks)
-            if now.phase is Phase.TRACKING and old.found.load != "force":
-                if window.chances @ is_other > tuned.CERTAIN or (is_doubted and start == now.since):
-                    self._disprove(window)
+            if now.phase is Phase.TRACKING and old.found.load != "force" and self._is_in_doubt(old, window, start):
+                self._disprove(window)
             return
         found = window.found
         if not self._is_confirmed(found):
@@ -171,6 +170,14 @@ class Job:
             self._adopt(window, old)
         elif now.phase is Phase.DISTURBED and window.stop > now.onset:  # a weak blow, at the same tension
             now.take(Event.FOUND, history.end)
+
+    def _is_in_doubt(self, old: Lock, doubt: Inconclusive, start: int) -> bool:
+        """Return whether the samples that gave a lock, and all since, now leave its numbering open."""
+        is_other = np.abs(np.log(doubt.tensions / old.tension)) > tuned.RENUMBERED
+        if start > self.now.since or (self.is_last and doubt.chances @ is_other < tuned.CERTAIN):
+            return False
+        is_slight = old.found.log_odds < tuned.SLIGHT_ODDS and not old.has_moved(self.history, start)
+        return bool(doubt.chances @ is_other > tuned.DOUBTED or (is_slight and doubt.chances @ ~is_other < tuned.DOUBTED))
 
     def _disprove(self, doubt: Inconclusive) -> None:
         now = self.now
@@ -226,6 +233,8 @@ class Job:
         if event in (Event.FADED, Event.CUT_OFF):
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
             now.take(event, history.end)
+        if old and window.mean_pitch:  # the readings so far have the old identification's errors
+            now.log.rescale(now.since, lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio), lock.tension / old.tension)
         if not lock.has_moved(history, window.start) or lock.policy.is_steady_between_changes:
             now.log_reading(window.found.began, max(lock.seen_at, window.start + 1))
         catch_up(now, history, later, self.rig.rate)
@@ -249,7 +258,6 @@ class Job:
             if not lock.has_moved(history, window.start):
                 lock.rest(history, window.start, settled=True)
         lock.free_ei()
-        lock.confirmed = 1.0 if lock.policy.is_steady_between_changes else lock.ratio
         if old and isinstance(old.monitor, SpectrumMonitor) and isinstance(lock.monitor, SpectrumMonitor):
             if old.tracker.channels == lock.tracker.channels:
                 lock.monitor.take_over(old.monitor, window.start > now.onset)

@@ -35,7 +35,6 @@ class Lock:
     seen_at: int  # when the cable was last known to be where the tracker has it
     seen: tuple[float, float] = (1.0, 0.0)  # the ratio then, and its deviation
     moved_at: float = -math.inf
-    confirmed: float = 1.0  # the ratio when the identification was taken up
     ei_variance_tracked: float = 0.0
     loudest: float = 0.0  # the recent peak of the power that the policy watches for a jolt
     missing: int = 0  # samples in a row that no channel had
@@ -77,8 +76,21 @@ class Lock:
 
     @property
     def unconfirmed(self) -> float:
-        """The part of T's change since it was identified that a blow, or a newly excited mode, could have caused."""
-        return self.policy.unconfirmed * abs(self.ratio - self.confirmed)
+        """The part of T's change since it was identified that may be the filter's own mistake.
+
+        A blow or a newly excited mode can pass for a change, and so can a load that has peaks of its own.
+        """
+        share = 1.0 if self.policy.is_steady_between_changes else 1 - 1 / self.found.seen.dispersion
+        return tuned.UNCONFIRMED * share * abs(self.ratio - 1)
+
+    @property
+    def needs_confirming(self) -> bool:
+        return self.policy.is_steady_between_changes and self.unconfirmed > tuned.WORTH_CONFIRMING
+
+    def log_hertz_at(self, ratio: float) -> float:
+        """Return ln of the frequency of mode 1."""
+        hertz, by_tension = self.fundamental
+        return math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
 
     def follow(self, samples: Array, history: History, learns: bool) -> Event | None:
         """Filter new samples, add them to the history, and return what they show."""

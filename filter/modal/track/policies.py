@@ -12,12 +12,11 @@ class Policy(NamedTuple):
     drift: float  # the relative variance that T gains in a second while it cannot be seen
     jolt_signal: int | None  # the entry of the filter's summary whose sudden growth disturbs the cable
     stroke: float  # the relative deviation of T after such a jolt, until an identification has confirmed it
-    unconfirmed: float  # the share of a change since the last identification that may be the filter's own mistake
     is_steady_between_changes: bool  # so samples from before a change are dropped, rather than resampled
 
 
 POLICIES: dict[Load, Policy] = {
-    "wind": Policy(1.0, tuned.DRIFT, ENERGY, 0.0, 0.0, False),
-    "blows": Policy(1.0, tuned.DRIFT_UNDER_TEST, MISSED, tuned.STROKE, tuned.UNCONFIRMED, True),
-    "force": Policy(tuned.BENCH_PROCESS_NOISE, tuned.DRIFT_UNDER_TEST, None, 0.0, tuned.UNCONFIRMED, True),
+    "wind": Policy(1.0, tuned.DRIFT, ENERGY, 0.0, False),
+    "blows": Policy(1.0, tuned.DRIFT_UNDER_TEST, MISSED, tuned.STROKE, True),
+    "force": Policy(tuned.BENCH_PROCESS_NOISE, tuned.DRIFT_UNDER_TEST, None, 0.0, True),
 }

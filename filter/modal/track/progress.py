@@ -42,7 +42,7 @@ class Progress:
             return
         if event := lock.follow(samples, history, self.phase is Phase.TRACKING):
             self.take(event, history.end)
-        if lock.moved_at == history.end and lock.unconfirmed > tuned.WORTH_CONFIRMING:
+        if lock.moved_at == history.end and lock.needs_confirming:
             self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
 
     def drift(self, now: int) -> float:
@@ -80,8 +80,8 @@ class Progress:
         """Note that the cable had its present tension between these samples."""
         lock = self.lock
         assert lock is not None
-        (hertz, by_tension), (ratio, sd), fit = lock.fundamental, lock.seen, lock.found.fit
-        log_hertz = math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
+        (ratio, sd), fit = lock.seen, lock.found.fit
+        log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
         self.log.add((start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd))
 

@@ -65,6 +65,12 @@ class TensionLog:
         self.readings = self.readings[self.readings[:, START] + self.readings[:, STOP] < 2 * start]
         self.readings[:, STOP] = np.minimum(self.readings[:, STOP], start)
 
+    def rescale(self, start: float, log_hertz: float, tension: float) -> None:
+        """Add to the ln frequency of the readings since `start`, and multiply their tension."""
+        later = self.readings[:, STOP] > start
+        self.readings[later, LOG_HERTZ] += log_hertz
+        self.readings[later, TENSION] *= tension
+
     def add(self, reading: tuple[float, ...]) -> None:
         """Take a reading in place of any that it overlaps."""
         self.forget_since(reading[START])

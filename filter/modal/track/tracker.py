@@ -35,6 +35,17 @@ def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, flo
     return rig.band or (0.3 * float(own.min()), float(min(high, PASSBAND * rig.rate)))
 
 
+def _one_axis_each(rig: Rig, found: Identification) -> list[int]:
+    """Return the channels to follow. A cable whirls, so several axes of one sensor do not show one oscillator."""
+    seen, mounts = found.seen, np.array(rig.sensors.mounts)
+    channels = np.flatnonzero(np.isfinite(seen.noise))
+    if found.load == "force":
+        return channels.tolist()
+    own = seen.clear & (seen.orders > 0)
+    contrast = np.log1p(found.energy[own, None] * np.abs(seen.output_matrix[own]) ** 2 / (seen.noise + 1e-300)).sum(axis=0)
+    return sorted(int(max(channels[mounts[channels] == mount], key=contrast.item)) for mount in set(mounts[channels]))
+
+
 def _feed_through(stretch: Array, steps: Complex, output_matrix: Complex, passband: BandPass, rate: float) -> Array:
     """Taps on the force for what the oscillators leave out: it is smooth in frequency, so a few are enough."""
     hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
@@ -80,7 +91,7 @@ class Tracker:
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = passband.gain(frequency / rate)
         informs = own & (gain >= min(PASSED, gain[own].max()))
-        omega, channels = 2 * np.pi * frequency / rate, np.flatnonzero(np.isfinite(seen.noise)).tolist()
+        omega, channels = 2 * np.pi * frequency / rate, _one_axis_each(rig, found)
         decay, output_matrix = np.minimum(omega * seen.damping, 0.3), seen.output_matrix[:, channels]
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
@@ -95,7 +106,7 @@ class Tracker:
             start = 4 * process_noise / decay
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
-        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))
+        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95 / seen.dispersion, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))
         if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
             tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(

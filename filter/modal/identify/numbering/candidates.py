@@ -202,9 +202,13 @@ def readings_of(
         wanted &= _promising(rows, marks, expected, anchors, scouted, cable.cables)
     prior = _log_prior(cable, series, log_hertz, wanted)
     scores, where, orders, moves = try_all(rows, marks, expected, anchors, prior, 30.0)
-    if not (clues or cable.known_ei or cable.tension_guess or len(peaks) == 1 and excitation is TYPED):
-        is_series = np.count_nonzero(orders, axis=1) > 1  # one peak is any mode of any cable
-        scores, where, orders, moves = (part[is_series] for part in (scores, where, orders, moves))
+    if not clues:
+        # Orders with a common factor are those of another reading, and one peak is any mode of any cable.
+        first = series.log_omega[where[:, 0], :1] + moves[:, :1]
+        firm = orders * ((orders > 1) | (np.abs(marks.log_frequency - first) < SAME_TENSION))  # sag lifts mode 1 anywhere
+        is_lone, may_be_lone = np.count_nonzero(orders, axis=1) == 1, cable.known_ei or cable.tension_guess
+        is_kept = np.where(is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables)
+        scores, where, orders, moves = (part[is_kept] for part in (scores, where, orders, moves))
     if not len(scores):
         return []
     row, level = where.T

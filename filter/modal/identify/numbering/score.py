@@ -90,6 +90,9 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     below = peaks.frequency <= hertz.max()
     plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
     is_ringing = evidence.kind in ("struck", "dying")
+    # Peaks midway between the modes are those of a cable at a quarter of the tension.
+    order = peaks.frequency / np.interp(peaks.frequency, hertz, hertz / orders)
+    is_halfway = np.abs(order % 1 - 0.5) < np.minimum(order * (2 * peaks.sd / peaks.frequency + tuned.USUAL_SCATTER), 0.05)
     belief = float(cable.log_prior_of_tension(np.array(reading.tension)))
     return {
         "prior": belief,
@@ -102,7 +105,7 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
         "lone_mode": float(len(orders) == 1),
         "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
         "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
-        "even_orders": max(2 * float(np.mean(orders % 2 == 0)) - 1, 0.0) * math.log(len(orders)) / cable.cables**2,
+        "halfway": math.log1p(10 * amplitude @ (is_halfway & ~accounted & below) / (amplitude @ below)),
         "count": math.log(len(orders)),
     } | ({evidence.kind: 1.0} if evidence.kind else {})
 

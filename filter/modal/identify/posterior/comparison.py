@@ -19,11 +19,16 @@ LOG_EI, LOG_XI = 0, 1  # the first parameters; the cable's unknowns follow
 
 @dataclass
 class Sensors:
-    """Which channel is the force, each channel's relative tolerance, and whether its direction is known."""
+    """Which channel is the force, each channel's relative tolerance, and the sensor that each is an axis of."""
 
     force: int | None
     tolerance: Array
-    is_aligned: list[bool]
+    mounts: list[int]
+
+    @property
+    def is_aligned(self) -> list[bool]:
+        """Whether each channel's direction is known. A sensor with several axes may point anywhere."""
+        return [self.mounts.count(mount) == 1 for mount in self.mounts]
 
 
 class Comparison:

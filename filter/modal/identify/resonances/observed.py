@@ -34,6 +34,7 @@ class Observed:
     process_noise: Array  # variance that unmeasured loads add to each part of z in one sample
     noise: Array  # variance of the white noise that has each channel's level in the band
     common_sd: float = 0.0  # of all the ln frequencies together
+    dispersion: float = 1.0  # the variance of what the lines leave of the spectrum, over that of chance
 
     @property
     def spacing(self) -> float:

@@ -8,6 +8,7 @@ from numba import njit
 from scipy.linalg import solve
 
 from ....method import Array, Complex, Mask
+from ... import parameters as tuned
 from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
 from .observed import Lines, Observed
 
@@ -63,8 +64,11 @@ def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple
 
 def _fit_lines(
     bins: Array, power: Array, averages: float, centre: Array, centre_sd: Array, decay: Array, spacing: Array
-) -> tuple[Array, Array, Array, Array, float]:
-    """Centre, decay and power of each line, the level beneath it, and their coherence. Fisher scoring, weak priors."""
+) -> tuple[Array, Array, Array, Array, float, Array]:
+    """Return the centre, decay and power of each line, the level beneath it, their coherence, and the fitted spectrum.
+
+    The fit is by Fisher scoring, with weak priors.
+    """
     count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
     knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
     hats = np.maximum(1 - np.abs(bins - knots[:, None]) / (knots[1] - knots[0]), 0)
@@ -114,7 +118,7 @@ def _fit_lines(
             break
     at = np.clip(np.round(x[:count] - bins[0]).astype(int), 0, len(bins) - 1)
     rest = np.maximum(model[at] - slopes[2 * count + np.arange(count), at], 1e-9 * model[at])
-    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest, float(x[-1])
+    return x[:count], np.exp(x[count : 2 * count]), np.exp(x[2 * count : 3 * count]), rest, float(x[-1]), model
 
 
 def _shapes(transforms: Complex, near: Mask, averages: float, faintness: Array) -> tuple[Complex, Array]:
@@ -157,20 +161,26 @@ def observe_in_wind(
     loudness = np.mean(each / power, axis=1)[min(2, len(each) - 1) :]
     evenness = loudness.mean() ** 2 / np.mean(loudness**2)
     averages = max(1.9 * evenness * cut.seconds * step, 1.2)
-    centre, decay, size, beneath, coherence = _fit_lines(
+    centre, decay, size, beneath, coherence, model = _fit_lines(
         bins, power, averages, lines.frequency / step, lines.sd / step,
         np.maximum(2 * np.pi * lines.damping * lines.frequency / step, 0.01), lines.spacing / step,
     )  # fmt: skip
 
+    # A load with peaks of its own, such as a deck's or footsteps, leaves more in the residual than chance does.
+    deviance = 2 * averages * (power / model - 1 - np.log(power / model + 1e-300))
+    around = np.abs(bins - centre[:, None]) <= 1.5 * lines.spacing[:, None] / step
+    local = around @ deviance / np.maximum(around.sum(axis=1), 1) / tuned.USUAL_DEVIANCE
+    overall = max(float(np.median(local)), 1.0)
+    dispersion = np.maximum(local, overall)
     omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
     kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
     near = np.abs(bins - centre[:, None]) <= LINE_BINS + decay[:, None] / (2 * np.pi)
     near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
     # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
     left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
-    omega_variance = FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
+    omega_variance = overall * FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
     crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
-    sigma_variance = DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
+    sigma_variance = dispersion * DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
     contrast = (near @ power) / (near.sum(axis=1) * beneath)
     clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > CLEAR_EVIDENCE
     clear &= (contrast > CLEAR_CONTRAST) & (np.abs(centre * step - lines.frequency) < FARTHEST * lines.spacing)
@@ -189,6 +199,6 @@ def observe_in_wind(
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
         amplitude, False, np.diag(variances), output_matrix, 2 * sigma * size * step / rate, noise,
-        COHERENT_SHIFT * coherence**2 * float(np.median(damping)),
+        COHERENT_SHIFT * coherence**2 * float(np.median(damping)), overall,
     )  # fmt: skip
     return observed, size * step * typical.sum() * cut.seconds
