@@ -12,9 +12,9 @@ import numpy as np
 from ..method import Array
 
 # The sizes and shares are judgements of what is built, and none comes from a count of bridges.
-USUAL_INSET, LARGEST_INSET = 2.0, 0.15  # of a guide ring: in metres on a long stay, and as a share of a short cable
+USUAL_INSET, LARGEST_INSET = 2.4, 0.12  # of a guide ring: in metres on a long stay, and as a share of a short cable
 SLACK, SMOOTHNESS = 0.15, 1.0  # the error of the string's formula, over δ; and the step in ka over which it changes
-NOTHING = 0.45  # the share of such ends that have none of the fittings below
+NOTHING = 0.35  # the share of such ends that have none of the fittings below
 Range = tuple[float, float]
 NONE: Range = (1e-6, 1e-6)
 
@@ -38,6 +38,7 @@ FITTINGS = {
     "rubber damper": Fitting(0.05, (1.0, 3.5), (0.4, 3.0), 0.4, mass=(0.1, 0.5), at_both_ends=False),
     "oil damper": Fitting(0.05, (1.0, 3.0), (0.05, 0.5), viscosity=(1.0, 12.0), at_both_ends=False),
     "fork": Fitting(0.08, (0.3, 0.8), (0.02, 1.5), mass=(0.3, 3.0)),
+    "turnbuckle": Fitting(0.06, (1.0, 3.0), NONE, mass=(0.15, 0.7), at_both_ends=False),
     "soft anchor": Fitting(0.07, (0.03, 0.3), (-2.0, -1.3)),
 }
 # Points that fill the unit cube evenly: the multiples of four irrational numbers.
@@ -63,6 +64,8 @@ def _effect(fitting: Fitting, usual_inset: float, wavenumbers: Array, ends: int)
     phase = angle - np.arctan(1 / (1 / np.tan(angle) + kappa / angle))
     # The phase is known only to within π. A stiff fitting acts as an end, and a soft one as if it were not there.
     held = angle * np.abs(kappa) ** 2 / (1 + angle**2 + np.abs(kappa) ** 2)
+    if fitting.stiffness == NONE:  # a mass only ever lowers a mode
+        held = np.full(held.shape, -0.45 * np.pi)
     phase -= np.pi * np.round((phase.real - held) / np.pi)
     loss = phase / wavenumbers * (ends if fitting.at_both_ends else 1)
     mean = loss.real.mean(axis=0)

@@ -24,8 +24,8 @@ BELOW_DAMPER_SPAN, BELOW_RING_SPAN = (
     0.7,
 )  # half waves in the short span, safely short of a quarter and a half wave
 STEEL_EA_PER_MASS = 195e9 / 7850
-TYPICAL_EI_PER_MASS_SQUARED = 80.0  # a third of a solid steel bar's
-STIFF_SECTION = 10.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
+TYPICAL_EI_PER_MASS_SQUARED = 130.0  # half of a solid steel bar's
+STIFF_SECTION = 6.0  # times that: solid aluminium. Only tubes and fibre composites are stiffer for their mass.
 TYPICAL_WAVE_SPEED = 200.0
 WORKING_WAVE_SPEED = 420.0  # strand at three quarters of its breaking stress
 SHORT_SPAN = 5.0  # m; shorter ones may as well be belts and strips, which are slacker
@@ -242,4 +242,4 @@ class CableModel:
         typical = TYPICAL_EI_PER_MASS_SQUARED * self.mass**2
         if not self.on_bench:
             belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
-        return belief + _heavy_tailed(ei, typical, 3.0)
+        return belief + _heavy_tailed(ei, typical, 3.0 if self.length < SHORT_SPAN else 1.8)

@@ -72,11 +72,11 @@ def _crest(power: Array, span: int, calm: float | None) -> int | None:
     if (quarter := (len(power) - click) // 4) < 2:
         return None
     first, last = power[click:][:quarter].mean(), power[-quarter:].mean()
-    over_span = uniform_filter1d(power, span)
-    # A blow is at its loudest at once, and weaker ones may follow unnoticed. A rope or a shaker takes time.
-    if calm is not None and over_span[:click].max() > over_span.max() / tuned.RAISED:
+    # A blow is at its loudest at once and then fades, though others may follow unnoticed. A rope or a shaker builds up.
+    fades_at_once = power[: click // 2].mean() > power[click // 2 : click].mean() > power[click : 2 * click].mean()
+    if calm is not None and (fades_at_once or np.argmax(uniform_filter1d(power, span)) < span):
         rings_on = power[click : click + span].mean() > tuned.RAISED * min(calm, last)
-        return int(np.argmax(power[:span])) if rings_on and (last < first or len(power) < tuned.LONGEST_TAIL * span) else None
+        return int(np.argmax(power[: min(span, click)])) if rings_on and (last < first or len(power) < tuned.LONGEST_TAIL * span) else None
     # The record may begin with its blow, or the cable be swung up by a rope. Wind dies down too, but not steadily.
     smooth = uniform_filter1d(power, max(min(span, len(power) // 8), len(power) // 24), mode="reflect")
     crest = int(np.flatnonzero(smooth >= tuned.PLATEAU * smooth.max())[-1])
@@ -169,7 +169,7 @@ def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
     shift = float(weight @ gap / weight.sum())
     # A change of tension moves every mode. Where they disagree, as when two planes blend, their mean is less sure.
     birge_ratio = max(float(weight @ (gap - shift) ** 2) / max(len(gap) - 1, 1), 1.0)
-    return shift, math.sqrt(birge_ratio / weight.sum())
+    return shift, math.sqrt(birge_ratio / weight.sum() + max(one.common_sd, other.common_sd) ** 2 / 4)
 
 
 def is_change(shift: float, sd: float) -> bool:

@@ -166,6 +166,8 @@ def _at_the_last_tension(
     of T that such a pluck may still add.
     """
     last = decays[-1]
+    if (last.stop - last.start) / rig.rate * reading.hertz[0] < tuned.FIRST_PERIODS:
+        return None
     gentle = last._replace(start=last.start + gentle_start(samples[last.start : last.stop, evidence.channels]))
     taken = None
     for window in ([gentle], [last], decays)[: 2 + (len(decays) > 1)]:

@@ -116,7 +116,7 @@ class Job:
         expected = [before.tensions[0]] if spare > 0 and len(before.chances) and before.chances[0] > tuned.CERTAIN else []
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
         within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
-        expected += [now.lock.tension] if now.lock else []
+        expected += [now.lock.tension, now.lock.found.fit.tension] if now.lock else []
         return any(abs(math.log(found.fit.tension / tension)) < within for tension in expected)
 
     def _search(self) -> bool:
@@ -125,7 +125,7 @@ class Job:
         since = now.since
         if now.lock and not (now.phase is Phase.LOST and now.lock.found.load == "force"):  # a new mode can lose that
             since = now.lock.seen_at
-        starts = {max(since, history.oldest)}
+        starts = {max(since, history.oldest)} | ({history.oldest} if self.is_last and not now.lock else set())
         if now.phase is Phase.LOST:  # a blow may have come just before the loss, and a jump just after the onset
             starts |= {max(now.since, now.onset + side * tuned.FEWEST_SAMPLES // 2) for side in (-1, 1)}
         if (third := (history.end - max(starts)) // 3) > 8 * tuned.FEWEST_SAMPLES:
@@ -151,11 +151,10 @@ class Job:
         """Identify what has been followed up to `stop`. If all of it points to another series, give up the old one."""
         now, history = self.now, self.history
         start = max(now.since, history.oldest)
-        is_resampled = not old.policy.is_steady_between_changes and old.has_moved(history, start)
         if old.found.load == "force":
             window = self._under_force(old, start, stop)
         else:
-            window = self._in_moving_wind(old, start, stop) if is_resampled else self._identify(start, stop)
+            window = self._in_moving_wind(old, start, stop) or self._identify(start, stop)
         if isinstance(window, Inconclusive):
             if now.phase is Phase.TRACKING and old.found.load != "force" and self._is_in_doubt(old, window, start):
                 self._disprove(window)
@@ -185,14 +184,18 @@ class Job:
         now.log.forget_since(now.since)
         now.lock, now.inconclusive = None, doubt
 
-    def _in_moving_wind(self, old: Lock, start: int, stop: int) -> Window | Inconclusive:
+    def _in_moving_wind(self, old: Lock, start: int, stop: int) -> Window | None:
         """Identify the samples since the tension last moved if they hold most of the energy, or else all, resampled."""
+        if old.policy.is_steady_between_changes or not old.has_moved(self.history, start) or stop <= start:
+            return None
         steps = np.diff(self.history.samples(start)[: stop - start, old.tracker.channels], axis=0)
         power = np.nansum(steps**2, axis=1)
         if power[old.unmoved_since - start :].sum() > tuned.STEADY_ENOUGH * power.sum():
-            return self._identify(old.unmoved_since, stop)
-        # Stretching time scales EI as well as T. Only about the mean does that cancel.
-        return self._identify(start, stop, float(self.history.pitch(start)[: max(stop - start, 1)].mean()))
+            window = self._identify(old.unmoved_since, stop)
+        else:  # stretching time scales EI as well as T, and only about the mean does that cancel
+            window = self._identify(start, stop, float(self.history.pitch(start)[: stop - start].mean()))
+        is_same = isinstance(window, Window) and abs(math.log(window.found.fit.tension / old.tension)) < tuned.RENUMBERED
+        return window if is_same and isinstance(window, Window) else None
 
     def _under_force(self, old: Lock, start: int, stop: int) -> Window | Inconclusive:
         """Identify all the samples if the latest have their tension, or else only those (docs/method.md, equation 7).

@@ -5,7 +5,7 @@ import math
 import zlib
 
 from ....config import Setup
-from ....stream.messages.estimate import Estimate, Notice, amended
+from ....stream.messages.estimate import CHANGED, Estimate, Notice, amended
 from ...method import Array, State
 from ...plain import from_plain, to_plain
 from .. import parameters as tuned
@@ -29,9 +29,9 @@ _LOST = Notice("lost", "The modes have left the place where they were followed: 
 _DEAD = Notice("dead-channel", "The signal has stopped as no cable does. Check the sensor, its mounting and its wiring.")
 _QUIET = Notice("quiet", "The cable does not show at present. This is the last value seen, and its deviation is growing.")
 _ENDED_QUIET = Notice("quiet", "The cable does not show at the end of the record. This is the value when it last did.")
-_CHANGED = Notice("changed", "The record holds more than one tension, and this is the last. Choose one of its stretches.")
+_CHANGED = Notice(CHANGED, "The record holds more than one tension, and this is the last. Choose one of its stretches.")
 _ENDED_CHANGED = Notice(
-    "changed",
+    CHANGED,
     "The tension changed near the end of the record, and too little follows to read the new one. This is the value "
     "before that. Record again, or choose the stretch before the change.",
 )

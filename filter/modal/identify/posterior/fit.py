@@ -118,7 +118,9 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     comparison.loosen(each, raised * (SAG_MODEL_ERROR if is_known else 0.7 * spare))
     loss = DAMPER_MODEL_ERROR * bool(cable.damper_position) + RING_MODEL_ERROR * bool(cable.supports)
     comparison.loosen(each, loss * seen.damping[modes])
-    comparison.known_error[: len(modes), : len(modes)] += seen.common_sd**2 + _rubber_error(cable, comparison.orders)
+    apart = (comparison.orders[:, None] - comparison.orders) / max(comparison.orders.max(), tuned.SETTLING_PERIODS) * 2
+    common = seen.common_sd**2 * np.exp(-0.5 * apart**2)  # it changes slowly with the order
+    comparison.known_error[: len(modes), : len(modes)] += common + _rubber_error(cable, comparison.orders)
     found = posterior_of(comparison, raised)
     if not np.isfinite(found.log_weight.max()):
         return None

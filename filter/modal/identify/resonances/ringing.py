@@ -219,7 +219,7 @@ def observe_ringing(
     is_blend = np.where(np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0)
     gap = float(np.median(gaps[clear & (gaps > 0)])) if np.any(clear & (gaps > 0)) else 0.0
     sd = INEFFICIENCY * sd
-    damping_sd = np.hypot(sd, damping * np.where(is_blend, tuned.BLENDED_DAMPING, tuned.LEAST_DAMPING_SD))
+    damping_sd = np.hypot(sd, damping * np.where(is_blend, tuned.BLENDED_DAMPING, np.where(np.isnan(gaps), tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)))
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
         np.diag(np.concatenate([np.hypot(sd, is_blend * gap / 4), damping_sd, amplitude_sd.ravel()]) ** 2), output_matrix,
