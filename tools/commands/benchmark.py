@@ -2,8 +2,11 @@
 
 import importlib
 import json
+import math
 from collections.abc import Callable, Mapping
+from enum import StrEnum
 from functools import cache, partial
+from itertools import groupby
 from typing import Annotated, Any
 
 import typer
@@ -16,13 +19,20 @@ Cables = Annotated[int, typer.Option(min=1, max=2000, help="How many stays are r
 Seconds = Annotated[float, typer.Option(min=2, max=7200, help="How long to measure.")]
 Figures = dict[str, dict[str, float]]
 
+
+class Excitation(StrEnum):
+    shaker = "shaker"
+    hammer = "hammer"
+    mallet = "mallet"
+
+
 benchmark = typer.Typer(short_help="Measure speed, and accuracy on simulated cables.")
 
 
 def _cell(key: str, value: float | None) -> str:
     if value is None:
         return ""
-    if key in ("reported", "covered"):
+    if key in ("reported", "covered", "covered_not_quiet"):
         return f"{value:.1%}"
     if key in ("with_tension", "under_100_ms"):
         return f"{value:.2%}"
@@ -31,19 +41,27 @@ def _cell(key: str, value: float | None) -> str:
     return f"{100 * value:.3g}%" if "error" in key or key == "median_deviation" else f"{value:.4g}"
 
 
-def show(figures: Figures, as_json: bool) -> None:
-    import math
+def _finite(figures: Figures) -> Figures:
+    return {name: {k: v for k, v in row.items() if math.isfinite(v)} for name, row in figures.items()}
 
+
+def show(figures: Figures, as_json: bool) -> None:
+    """Rows that begin with another figure begin another table."""
+    if as_json:
+        print(json.dumps(_finite(figures), allow_nan=False))
+        return
+    for _, rows in groupby(figures.items(), key=lambda item: next(iter(item[1]), None)):
+        _show_table(dict(rows))
+
+
+def _show_table(figures: Figures) -> None:
     from ..terminal.display import console, table, text
 
     keys = list(dict.fromkeys(key for row in figures.values() for key in row))
-    figures = {name: {k: v for k, v in row.items() if math.isfinite(v)} for name, row in figures.items()}
-    if as_json:
-        print(json.dumps(figures, allow_nan=False))
-        return
+    figures = _finite(figures)
     keys = [key for key in keys if any(key in row for row in figures.values())]
     rows, out = table("", *(key.replace("_", "\n") for key in keys)), console()
-    rows.padding, out.width = (0, 1), max(out.width, 120, 12 * len(keys))
+    rows.padding, out.width = (0, 1), max(out.width, 120, 13 * len(keys))
     for name, row in figures.items():
         rows.add_row(text(name), *(text(_cell(key, row.get(key))) for key in keys))
     out.print(rows)
@@ -51,8 +69,6 @@ def show(figures: Figures, as_json: bool) -> None:
 
 def _show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
     """Each part as soon as it is measured. With few rows and many figures, they go down the page."""
-    import math
-
     from ..analysis import waiting
     from ..studies.speed.rig import hardware
     from ..terminal.display import console, table, text
@@ -164,7 +180,7 @@ def start(as_json: AsJson = False) -> None:
     _show_speed({"start": _speed("commands").start}, as_json)
 
 
-def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool, **options: bool) -> None:
+def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool, **options: bool | str | None) -> None:
     from ..studies.trials import run_all
 
     study = importlib.import_module(f"..studies.{name}", __package__)
@@ -215,9 +231,15 @@ def tracking(count: Count = 20, seed: Seed = 0, jobs: Jobs = None, as_json: AsJs
 
 
 @benchmark.command()
-def jacking(count: Count = 90, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+def jacking(
+    count: Count = 90,
+    seed: Seed = 0,
+    excitation: Annotated[Excitation | None, typer.Option(help="Only this one; default: each in turn.")] = None,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
     """Random cables that are jacked three times under a shaker, a hammer or a mallet."""
-    _study("accuracy.jacking", count, seed, jobs, as_json)
+    _study("accuracy.jacking", count, seed, jobs, as_json, excitation=excitation and excitation.value)
 
 
 @benchmark.command()
