@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..config import UserError
 from ..config.schema.recording import Recording
-from ..config.scratch import scratch_file
+from ..config.writing import scratch_file
 from .messages import wire
 from .messages.ordering import BEGINNING
 from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet

@@ -11,7 +11,6 @@ from ..config import Setup, UserError
 from ..config.reading.toml_file import read_text
 from ..config.schema.cable import LARGEST_CORRECTION
 from ..daq.files import Record
-from ..daq.files.saving import replacing
 from .analysis import result_of
 from .record.measuring import of_one_tension
 
@@ -71,11 +70,10 @@ def _entry(bridge: Any, name: str | None) -> Any:
     return next(entry for entry in bridge["cable"] if entry["name"] == name)
 
 
-def write_calibration(source: Path, target: Path, calibration: Calibration, name: str | None = None) -> None:
+def write_calibration(source: Path, draft: Path, calibration: Calibration, name: str | None = None) -> None:
     """The setup file with its keys set, its comments and layout kept."""
     document = tomlkit.parse(read_text(source)[0])
     table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
     for key, value in vars(calibration).items():
         table[key] = value if isinstance(value, str | tuple) else float(f"{value:.7g}")
-    with replacing(target) as draft:
-        draft.write_text(tomlkit.dumps(document), encoding="utf-8")
+    draft.write_text(tomlkit.dumps(document), encoding="utf-8")

@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from . import commands
-from .process import follow_supervisor, print_to_file, printable
+from .process import follow_supervisor, print_to_file, printable, unwind_on_signals
 
 
 def _print_version(is_asked: bool) -> None:
@@ -85,6 +85,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page may lack ζ, or a cable's name
     gc.set_threshold(20_000)  # loading the kernels makes many objects and no garbage
+    unwind_on_signals()
     follow_supervisor()
     try:
         _refuse_stray_secret(sys.argv[1:])

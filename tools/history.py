@@ -38,7 +38,7 @@ def history_topic(estimates: Iterable[Estimate], is_structure: bool) -> Topic:
 
 
 @contextmanager
-def history_writer(path: Path, is_structure: bool, inputs: Iterable[Path]) -> Iterator[Callable[[Estimate], object]]:
-    """A function that writes one estimate. `inputs` are files that must not be replaced."""
-    with csv_writer(path, _headings(is_structure), inputs) as write:
+def history_writer(draft: Path, is_structure: bool) -> Iterator[Callable[[Estimate], object]]:
+    """A function that writes one estimate."""
+    with csv_writer(draft, _headings(is_structure)) as write:
         yield lambda estimate: write(_row(estimate, is_structure))

@@ -8,11 +8,14 @@ import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 SUPERVISED = "TAUT_SUPERVISED"
 HURRY = b"!"  # from a supervisor that the system is about to end
 STOP_WITHIN = 20.0  # seconds; enough for a shaker's longest ramp
+_UNWIND_WITHIN = 5.0  # seconds
+_ENDING_SIGNALS = ("SIGTERM", "SIGBREAK", "SIGHUP")
 _LOG_SIZE = 10_000_000  # bytes
 _supervised = threading.Event()
 
@@ -33,15 +36,32 @@ def _hurry() -> None:
     IMMINENT.set()
 
 
+def _on_signals(names: Iterable[str], act: Callable[[int], object]) -> None:
+    """Handle those of the signals that this system has."""
+    for name in names:
+        number = getattr(signal, name, None)
+        under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+        if number and not under_nohup:
+            signal.signal(number, lambda number, _: act(number))
+
+
+def unwind_on_signals() -> None:
+    """Make SIGTERM or a closed terminal end a command as Ctrl-C does, which removes its drafts and scratch files."""
+
+    def leave(number: int) -> None:
+        again = threading.Timer(_UNWIND_WITHIN, signal.raise_signal, [number])  # a finalizer may swallow the exit
+        again.daemon = True
+        again.start()
+        sys.exit(128 + number)
+
+    _on_signals(_ENDING_SIGNALS, leave)
+
+
 def stop_on_signals() -> threading.Event:
     """An event that Ctrl-C, SIGTERM, a closed terminal or a shutdown sets. Loops must look at it, not wait on it."""
     _allow_many_files()
     stop = threading.Event()
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP"):
-        number = getattr(signal, name, None)
-        under_nohup = name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
-        if number and not under_nohup:
-            signal.signal(number, lambda *_: stop.is_set() or stop.set())
+    _on_signals(("SIGINT", *_ENDING_SIGNALS), lambda _: stop.is_set() or stop.set())
     if sys.platform == "win32":
         from .windows import on_ending
 

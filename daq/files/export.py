@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
-from ...config.scratch import scratch_file
 from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
+from ...config.writing import scratch_file
 from ...stream.messages.estimate import SIMULATED, Notice
 from .contents import read_contents
 from .model.datafile import BLOCK_ROWS, SIMULATED_MARK

@@ -2,12 +2,12 @@
 
 import json
 import logging
-import os
 from collections import deque
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
+from ...config.writing import drafting
 from ...stream.filenames import slug
 from ...stream.messages.packets import Envelope, Event
 from .judge import Judge
@@ -59,14 +59,10 @@ class AlarmMemory:
                 self._disk.submit(self._write, state)
 
     def _write(self, state: dict[str, Any]) -> None:
-        draft = self.path.with_suffix(".new")
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("w", encoding="utf-8") as file:
-                json.dump(state, file)
-                file.flush()
-                os.fsync(file.fileno())  # or a power cut could leave an empty file in the place of the old one
-            draft.replace(self.path)
+            with drafting(self.path) as draft:
+                draft.write_text(json.dumps(state), encoding="utf-8")
             self.failure = None
         except OSError as error:
             self.failure = str(error)

@@ -15,6 +15,7 @@ from nats.aio.client import Client
 from nats.js import JetStreamContext
 
 from ...config.errors import UserError
+from ...config.writing import drafting
 from ..filenames import slug
 from ..messages import wire
 from ..messages.packets import Heartbeat
@@ -57,9 +58,9 @@ class _Notes:
     def write(self) -> None:
         if self.places and self.places != self._written:
             with contextlib.suppress(OSError):  # a full disk must not stop the forwarding
-                draft = self._path.with_suffix(".new")
-                draft.write_text(json.dumps({cable: (seq, str(at)) for cable, (seq, at) in self.places.items()}))
-                draft.replace(self._path)
+                places = {cable: (seq, str(at)) for cable, (seq, at) in self.places.items()}
+                with drafting(self._path, is_durable=False) as draft:  # a slow disk must not hold it up either
+                    draft.write_text(json.dumps(places))
                 self._written = dict(self.places)
 
 

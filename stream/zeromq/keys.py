@@ -10,6 +10,7 @@ import zmq
 from zmq.utils import z85
 
 from ...config.errors import UserError
+from ...config.writing import drafting
 from .endpoints import Endpoint
 from .polling import waiting_messages
 
@@ -64,7 +65,8 @@ class Keys:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with open(os.open(folder / SECRET_FILE, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
             file.write(_certificate(public, secret))
-        (folder / PUBLIC_FILE).write_text(_certificate(public))
+        with drafting(folder / PUBLIC_FILE) as draft:
+            draft.write_text(_certificate(public))
         return cls(folder)
 
     def entries(self, group: str) -> dict[str, str]:
@@ -78,7 +80,8 @@ class Keys:
     def add(self, group: str, name: str, key: str) -> None:
         path = self._entry(group, name)
         path.parent.mkdir(exist_ok=True)
-        path.write_text(_certificate(key))
+        with drafting(path) as draft:
+            draft.write_text(_certificate(key))
 
     def remove(self, group: str, name: str) -> None:
         if name.lower() not in self.entries(group):

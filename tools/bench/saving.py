@@ -6,8 +6,9 @@ from pathlib import Path
 from numpy.typing import NDArray
 
 from ...config import Setup, UserError
+from ...config.writing import replacing
 from ...daq.files.export import WRITERS, Samples
-from ...daq.files.saving import replacing
+from ..outputs import refuse_existing
 from ..terminal.display import say
 
 
@@ -15,8 +16,7 @@ def check_record_path(path: Path, force: bool) -> None:
     """Before the work, so that a wrong name loses none of it."""
     if path.suffix.lower().lstrip(".") not in WRITERS:
         raise UserError(f"{path}: end the name in {', '.join(f'.{form}' for form in WRITERS)}")
-    if path.exists() and not force:
-        raise UserError(f"{path}: it exists; choose another name, or add --force")
+    refuse_existing(path, force)
     if not path.absolute().parent.is_dir():
         raise UserError(f"{path}: cannot be written: its folder does not exist")
 

@@ -53,23 +53,17 @@ def analyze(
 
     Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
     """
-    from ...config import UserError
-    from ...daq.files.saving import replacing
     from ...stream.messages.maps import to_map
     from ..analysis import estimates_of, result_of, tell, waiting
     from ..history import history_writer
+    from ..outputs import Kind, writing
     from ..record.corrections import Corrections, corrections_file
     from ..record.measuring import corrected, stretch_of
     from ..report.study import Study
     from ..terminal.display import console, describe, say
-    from ..wording import Units
+    from ..wording import Units, command_line
 
     setup_path, file = _split(paths)
-    outputs = [path.resolve() for path in (report, history, save_setup) if path]
-    if len(set(outputs)) < len(outputs):
-        raise UserError("the report, the history and the setup cannot be one file; give each its own name")
-    if save_setup and save_setup.exists():
-        raise UserError(f"{save_setup}: it exists; give --save-setup another name")
     units, stored = Units(unit) if unit else None, corrections_file(file, corrections, no_corrections)
     keys = cable.given(
         length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
@@ -82,8 +76,8 @@ def analyze(
     edits = _edits(file, setup, whole, saved, start, end)
     record = stretch_of(whole, edits)
     study, inputs = Study(setup, file, record), [*paths, *filter(None, [stored])]
-    with replacing(report, inputs) if report else nullcontext() as draft:
-        with history_writer(history, bool(setup.structure), inputs) if history else nullcontext() as write:
+    with writing([(report, Kind.RESULT), (history, Kind.RESULT), (save_setup, Kind.SETUP)], inputs) as drafts:
+        with history_writer(drafts[history], bool(setup.structure)) if history else nullcontext() as write:
             wants_all = history or report
             for estimate in (
                 estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
@@ -93,13 +87,18 @@ def analyze(
                     write(study.result)
         if edits.peaks is not None:
             study.forget_the_way()
-        if draft:
+        if report:
             from ..report.pages import record_page
 
             with waiting("Writing the report"):
-                draft.write_text(record_page(study, {"Setup": setup_path, "Corrections": stored}, units), "utf-8")
+                page = record_page(study, {"Setup": setup_path, "Corrections": stored}, units)
+            drafts[report].write_text(page, encoding="utf-8")
+        if save_setup:
+            import tomlkit
+
+            drafts[save_setup].write_text(tomlkit.dumps(tables), encoding="utf-8")
     if save_setup:
-        _save(save_setup, tables, file)
+        say(f"Wrote {save_setup}. Use it as `{command_line('analyze', save_setup, file)}`.")
     result = study.result
     tell(file, (notice for notice in record.notices if notice not in result.warnings))
     if (
@@ -205,15 +204,3 @@ def _edits(
     if edits == Edits() and saved.of_record(digest):
         say(f"{file}: note: its saved corrections are for other columns, so they are not used")
     return edits
-
-
-def _save(path: Path, tables: Mapping[str, Any], file: Path) -> None:
-    import tomlkit
-
-    from ...daq.files.saving import replacing
-    from ..terminal.display import say
-    from ..wording import command_line
-
-    with replacing(path) as draft:
-        draft.write_text(tomlkit.dumps(tables), encoding="utf-8")
-    say(f"Wrote {path}. Use it as `{command_line('analyze', path, file)}`.")

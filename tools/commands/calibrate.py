@@ -1,6 +1,7 @@
 """`taut calibrate`: fix the effective length from one known tension."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -25,10 +26,12 @@ def calibrate(
     """Fix a cable's effective length from a record taken at a known tension."""
     from ...config import UserError, load_setup
     from ...config.units import FORCE, to_si
+    from ...config.writing import replacing
     from ...daq.files import open_record
     from ...stream.recording.reading import without_site
     from .. import calibration
     from ..analysis import tell
+    from ..outputs import Kind, writing
     from ..record.measuring import stretch_of
     from ..terminal.display import console, text
     from ..wording import interval
@@ -40,14 +43,15 @@ def calibrate(
     if known <= 0:
         raise UserError("--tension must be above 0")
     deviation = share("--tolerance", tolerance, 0.2, known)
-    if out and out.resolve() == file.resolve():
-        raise UserError(f"{out}: this is the record; name another file to write")
     setup = load_setup(setup_path, name and without_site(name))
     record = open_record(file, setup, name)
-    found = calibration.calibrate(setup, stretch_of(record, stretch(start, end)), file.name, known, deviation)
+    copy = out if out and not dry_run and out.resolve() != setup_path.resolve() else None
+    with writing([(copy, Kind.SETUP)], [file, setup_path]) as drafts:
+        found = calibration.calibrate(setup, stretch_of(record, stretch(start, end)), file.name, known, deviation)
+        if not dry_run:
+            with nullcontext(drafts[copy]) if copy else replacing(setup_path) as draft:
+                calibration.write_calibration(setup_path, draft, found, setup.name)
     tell(file, record.notices)
-    if not dry_run:
-        calibration.write_calibration(setup_path, out or setup_path, found, setup.name)
     if as_json:
         print(json.dumps(vars(found)))
     else:

@@ -28,14 +28,14 @@ def export(
 ) -> None:
     """Write a recording or a data file as CSV, TDMS, UFF 58, or MCAP that viewers can plot."""
     from ...config import UserError
+    from ..outputs import refuse_existing
 
     form = out.suffix.lower().lstrip(".").replace("unv", "uff")
     if estimates and events:
         raise UserError("give --estimates or --events, not both: each is a table of its own")
     if form not in (("csv",) if estimates or events else ("csv", "tdms", "uff", "mcap")):
         raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms, .uff or .mcap'}")
-    if out.exists() and not force:
-        raise UserError(f"{out}: it exists; choose another name, or add --force")
+    refuse_existing(out, force)
     span = -math.inf if start is None else start, math.inf if end is None else end
     if not span[0] < span[1]:
         raise UserError("--end must be later than --start")
@@ -50,6 +50,7 @@ def export(
 def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
     from ...config import UserError
     from ...config.schema.acquisition.file import File
+    from ...config.writing import replacing
     from ...daq.files.formats.recording import Recording
     from ...daq.files.opening import open_file
     from ...daq.files.saving import csv_writer
@@ -62,14 +63,15 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
         raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
     recorded = opened.recorded
     if events:
-        with csv_writer(out, ("t", "code", "message"), [file]) as write:
+        with replacing(out, [file]) as draft, csv_writer(draft, ("t", "code", "message")) as write:
             if recorded.is_simulated:
                 write((0.0, SIMULATED.code, SIMULATED.message))
             for event in recorded.events():
                 if span[0] <= event.t < span[1]:
                     write((event.t, event.code, event.message))
     else:
-        with history_writer(out, bool((recorded.setup or {}).get("structure")), [file]) as write:
+        is_structure = bool((recorded.setup or {}).get("structure"))
+        with replacing(out, [file]) as draft, history_writer(draft, is_structure) as write:
             for estimate in recorded.estimates():
                 if span[0] <= estimate.t < span[1]:
                     write(estimate)
@@ -99,8 +101,8 @@ def _export_samples(
     from dataclasses import replace
 
     from ...config import UserError
+    from ...config.writing import replacing
     from ...daq.files.export import WRITERS, samples_of
-    from ...daq.files.saving import replacing
     from ..analysis import between, tell, with_progress
 
     samples, notices = samples_of(file, setup, name)

@@ -26,7 +26,8 @@ def init(
 ) -> None:
     """Write a commented setup file that runs in the simulator as it is."""
     from ...config import UserError
-    from ...daq.files.saving import replacing
+    from ...config.writing import replacing
+    from ..outputs import refuse_existing
 
     texts = presets()
     if show_list:
@@ -39,8 +40,7 @@ def init(
     if str(out) == "-":
         typer.echo(text, nl=False)
         return
-    if out.exists() and not force:
-        raise UserError(f"{out}: it exists; choose another name with --out, or add --force")
+    refuse_existing(out, force, "choose another name with --out")
     with replacing(out) as draft:
         draft.write_text(text, encoding="utf-8")
     typer.echo(f"Wrote {out}. Try it in the simulator with `taut run {out}`, then put in your own numbers.")

@@ -30,7 +30,8 @@ def service(
 ) -> None:
     """Write a systemd unit or a Windows task that keeps `taut run` running in this folder."""
     from ...config import UserError
-    from ...daq.files.saving import replacing
+    from ...config.writing import replacing
+    from ..outputs import refuse_existing
     from ..supervisor.service import Service, scheduled_task, systemd_unit
 
     _check_run(context, arguments)
@@ -43,8 +44,7 @@ def service(
         if not text.isprintable() or (is_windows and text.count("%") > 1):  # the scheduler expands %NAME%
             raise UserError(f"{text!r} cannot stand in a service's file; choose a plainer name")
     out = Path(f"{name}.xml" if is_windows else f"{name}.service")
-    if out.exists() and not force:
-        raise UserError(f"{out}: it exists; choose another --name, or add --force")
+    refuse_existing(out, force, "choose another --name")
     with replacing(out) as draft:
         draft.write_bytes(scheduled_task(described) if is_windows else systemd_unit(described))
     if is_windows:

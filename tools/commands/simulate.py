@@ -25,6 +25,7 @@ def simulate(
     from contextlib import closing
 
     from ...config import UserError, load_setup
+    from ...config.writing import replacing
     from ...daq.files.saving import csv_writer
     from ...daq.opening import with_drive, with_faults
     from ...daq.simulator.source import open_simulator, sample_count
@@ -51,7 +52,7 @@ def simulate(
         blocks = between(Acquisition(source, setup, threading.Event()).blocks(), 0, count)
         save_record(out, setup, simulator.rate, with_progress(blocks, count, out.name), count)
     if truth:
-        with csv_writer(truth, ("t", *simulator.truth(0.0))) as write:
+        with replacing(truth) as draft, csv_writer(draft, ("t", *simulator.truth(0.0))) as write:
             for row in range(int(16 * count / simulator.rate) + 1):
                 write((row / 16, *simulator.truth(row / 16).values()))
     values = ", ".join(f"{key} = {value:.6g}" for key, value in simulator.truth(0.0).items())

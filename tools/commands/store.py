@@ -47,7 +47,7 @@ def backup(
 ) -> None:
     """Copy the trend store and the log of alarms, even while they are being written."""
     from ...config import UserError
-    from ...daq.files.saving import replacing
+    from ...config.writing import replacing
     from ...stream.store.alarms import AlarmLog
     from ...stream.store.trends import TrendStore
 

@@ -1,6 +1,5 @@
 """`taut survey`: every cable of a bridge, in a report, a CSV and a workbook."""
 
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,7 +21,8 @@ def survey(
         Path | None, typer.Argument(metavar="[FOLDER]", help="The records; by default the table's own folder.")
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="OUT.html", help="The report; by default survey.html, and the old is kept.")
+        Path | None,
+        typer.Option(metavar="OUT.html", help="The report; by default survey.html, and the old is kept."),
     ] = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="OUT.csv", help="The results, in SI units; by default beside the report.")
@@ -51,11 +51,10 @@ def survey(
 ) -> None:
     """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
     from ...config import UserError
-    from ...daq.files.saving import replacing
+    from ..outputs import Kind, writing
     from ..record.corrections import Corrections, corrections_file
     from ..survey.analysis import Survey
     from ..survey.finding import Tolerance
-    from ..survey.outputs.keeping import keep_aside
     from ..survey.outputs.page import survey_page
     from ..survey.outputs.summary import Summary
     from ..survey.outputs.workbook import survey_workbook
@@ -67,9 +66,6 @@ def survey(
     page = report or Path("survey.html")
     results = csv or page.parent / f"{page.stem}.csv"
     outputs = [page, results, *filter(None, [xlsx])]
-    unnamed = [] if report else [page] if csv else [page, results]
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise UserError(f"{page}: the report, the CSV and the workbook cannot be one file; give each its own name")
     if xlsx and xlsx.suffix.lower() != ".xlsx":
         raise UserError(f"{xlsx}: end the workbook's name in .xlsx")
     stored = corrections_file(folder, corrections, no_corrections) if folder.is_dir() else None
@@ -80,19 +76,16 @@ def survey(
         bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
     )
     _introduce(work)
-    with ExitStack() as stack:  # a file that cannot be written is found before the long work
-        inputs = work.inputs
-        others = [path for path in inputs if path != earlier]  # the last survey.csv may be compared with, as it is kept
-        drafts = [stack.enter_context(replacing(path, others if path in unnamed else inputs)) for path in outputs]
+    # The last survey.csv may be compared with, as it is kept. Where it was named as an output too, that is a slip.
+    inputs = [path for path in work.inputs if path != earlier or report or csv or path == xlsx]
+    with writing([(path, Kind.SURVEY) for path in outputs], inputs) as drafts:
         _run(work, units)
         summary = Summary.of(work, title, allowed, units)
-        drafts[0].write_text(survey_page(summary), encoding="utf-8")
-        summary.write_csv(drafts[1])
+        drafts[page].write_text(survey_page(summary), encoding="utf-8")
+        summary.write_csv(drafts[results])
         if xlsx:
-            drafts[2].write_bytes(survey_workbook(summary))
-        kept = keep_aside(unnamed)
-    notes = [*summary.stamps, summary.shift_in_words, *summary.notes]
-    for note in filter(None, [*notes, *(f"The earlier {old} is kept as {new}." for old, new in kept)]):
+            drafts[xlsx].write_bytes(survey_workbook(summary))
+    for note in filter(None, [*summary.stamps, summary.shift_in_words, *summary.notes]):
         console().print(text(note), soft_wrap=True)
     measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")

@@ -1,7 +1,6 @@
 """`taut trend`: the long view."""
 
 import json
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -37,8 +36,9 @@ def trend(
 
     from ...config import UserError
     from ...config.schema.monitoring import check_zone
-    from ...daq.files.saving import csv_writer, replacing
+    from ...daq.files.saving import csv_writer
     from ..analysis import waiting
+    from ..outputs import Kind, writing
     from ..terminal.display import console, say
     from ..trend.period import Request, read_period
     from ..trend.tables import read_station
@@ -53,24 +53,23 @@ def trend(
     first, last = read_bound("--from", since, here, False), read_bound("--to", until, here, True)
     if first and last and first >= last:
         raise UserError("--from is after --to; give the earlier date first")
-    if report and csv and report.resolve() == csv.resolve():
-        raise UserError(f"{report}: the report and the CSV cannot be one file; give each its own name")
     units, key = Units(unit) if unit else None, int(column) if column and column.isdecimal() else column
     station = read_station(temperature, key, None, zone, say) if temperature else None
     inputs = [source, *([temperature] if temperature else []), *(source.glob("*.sqlite") if source.is_dir() else ())]
-    with replacing(report, inputs) if report else nullcontext() as draft:
+    with writing([(report, Kind.RESULT), (csv, Kind.RESULT)], inputs) as drafts:
         with waiting("Looking for steps"):
             period = read_period(Request(source, name, first, last, station, zone), say)
         if csv:
-            with csv_writer(csv, ("time", "name", "tension", "corrected"), inputs) as write:
+            with csv_writer(drafts[csv], ("time", "name", "tension", "corrected")) as write:
                 for found in period.trends:
                     columns = found.series.time, found.series.tension, found.corrected
                     for time, *tensions in zip(*(each.tolist() for each in columns), strict=True):
                         write((iso(time), found.series.name, *(float(f"{value:.7g}") for value in tensions)))
-        if draft:
+        if report:
             from ..trend.page import period_page
 
-            draft.write_text(period_page(period, source, title or source.resolve().stem, units), encoding="utf-8")
+            page = period_page(period, source, title or source.resolve().stem, units)
+            drafts[report].write_text(page, encoding="utf-8")
     if as_json:
         print(json.dumps(as_map(period), allow_nan=False))
     else:

@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 
 from ...config import UserError
 from ...config.text import read_bytes
-from ...daq.files.saving import replacing
+from ...config.writing import replacing
 
 FILE_NAME = "taut-corrections.json"
 FORMAT = 1

@@ -14,7 +14,7 @@ from ...config.reading.bridge import MAX_CABLES
 from ...config.reading.cable_table import Row
 from ...config.schema.cable import former_meaning
 from ...config.text import read_bytes
-from ...daq.files.saving import replacing
+from ...config.writing import replacing
 from ..record.corrections import FILE_NAME, Corrections
 from ..survey.finding import Tolerance
 from ..survey.outputs.workbook import Sheets
@@ -108,10 +108,8 @@ class Work:
         return CableTable(self.table_file, rows, particulars={str(k): words for k, words in saved.particulars.items()})
 
     def _save(self, saved: Saved) -> None:
-        with replacing(self._file) as draft, draft.open("wb") as file, replacing(self.table_file) as table:
-            file.write(msgspec.json.format(msgspec.json.encode(saved)))
-            file.flush()
-            os.fsync(file.fileno())
+        with replacing(self._file) as draft, replacing(self.table_file) as table:
+            draft.write_bytes(msgspec.json.format(msgspec.json.encode(saved)))
             table.write_bytes(_as_workbook(self.table(saved)))
         self.saved, self.revision = saved, self.revision + 1
 

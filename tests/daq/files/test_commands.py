@@ -16,8 +16,9 @@ from mcap.reader import make_reader
 from nptdms import TdmsFile
 from taut.config import load_setup, load_setups
 from taut.config.schema.recording import Recording
+from taut.config.writing import replacing
 from taut.daq import open_record
-from taut.daq.files.saving import as_text, replacing
+from taut.daq.files.saving import as_text
 from taut.daq.replay import ReplaySource
 from taut.daq.simulator import simulate
 from taut.filter import Estimator

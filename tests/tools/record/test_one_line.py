@@ -26,8 +26,9 @@ def test_one_line_gives_the_tension_and_a_setup_that_gives_it_again(tmp_path):
     assert result["name"] == "H7" and result["tension"] == pytest.approx(600e3, rel=0.008)
     assert [result["budget"][cause] / 600e3 for cause in ("length", "mass")] == pytest.approx([0.002, 0.01], rel=0.1)
     assert analyze(saved, record) == result
-    with pytest.raises(UserError, match="it exists"):
-        analyze(record, *AS_OPTIONS, "--save-setup", saved)
+    first = saved.read_bytes()
+    analyze(record, *AS_OPTIONS, "--save-setup", saved)
+    assert [kept.read_bytes() for kept in tmp_path.glob("H7-*.toml")] == [first] != [saved.read_bytes()]
 
 
 def test_options_go_before_a_setup_and_its_calibration(tmp_path):

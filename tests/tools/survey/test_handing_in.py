@@ -12,7 +12,7 @@ from support.hangers import clamped_frequencies, write_hanger
 from support.reports import Page
 from taut.config import UserError
 from taut.stream import Estimate
-from taut.tools.survey.outputs.keeping import keep_aside
+from taut.tools.outputs import keep_aside
 from taut.tools.survey.shift import common_shift
 from taut.tools.survey.sources import Source, agreement_of, mean_of
 
@@ -92,7 +92,7 @@ def test_a_common_shift_stands_apart_from_a_cable_s_own_loss_and_no_survey_is_lo
     invoke("survey", "t.csv", "--xlsx", "old.xlsx", "--date", "2025-03-01", "--temperature", "41 °F")
     before = {ending: Path(f"survey.{ending}").read_bytes() for ending in ("html", "csv")}
     write_typed({"A": 600 * 0.98, "B": 620 * 0.98, "C": 580 * 0.98 * 0.95, "D": 610 * 0.98, "E": 590 * 0.98})
-    shown = invoke("survey", "t.csv", "--earlier", "survey.csv", "--inspector", "AB", "--bridge", "Mill Lane").stdout
+    shown = invoke("survey", "t.csv", "--earlier", "survey.csv", "--inspector", "AB", "--bridge", "Mill Lane").output
     for ending, data in before.items():
         (kept,) = Path().glob(f"survey-*.{ending}")
         assert kept.read_bytes() == data and kept.name in shown

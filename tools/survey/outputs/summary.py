@@ -70,8 +70,8 @@ class Summary:
     def rows(self) -> list[dict[str, object]]:
         return [finding.columns(self.tolerance, self.survey.particulars) for finding in self.survey.findings]
 
-    def write_csv(self, path: Path) -> None:
-        with csv_writer(path, Finding("").columns(self.tolerance, {})) as write:
+    def write_csv(self, draft: Path) -> None:
+        with csv_writer(draft, Finding("").columns(self.tolerance, {})) as write:
             for row in self.rows():
                 write(row.values())
 
