@@ -1,7 +1,7 @@
 """A record through the estimator, and what is shown meanwhile."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -58,22 +58,32 @@ def load_estimator(setup: Setup, rate: float) -> "Estimator":
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
+    return _estimates(record, setup, with_progress(record.blocks(), record.samples, label), only_result=False)
+
+
+def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
+    """The last of `estimates_of`. `watch` is given each block of samples, which spares reading the record twice."""
+
+    def blocks() -> Iterator[ndarray]:
+        for block in with_progress(record.blocks(), record.samples, label):
+            if watch:
+                watch(block)
+            yield block
+
+    (result,) = _estimates(record, setup, blocks(), only_result=True)
+    return result
+
+
+def _estimates(record: Record, setup: Setup, blocks: Iterable[ndarray], only_result: bool) -> Iterator[Estimate]:
+    """The one way from a record to its result."""
     estimator = load_estimator(setup, record.rate)
-    for block in with_progress(record.blocks(), record.samples, label):
-        yield from map(as_simulated, estimator.feed(block)) if record.is_simulated else estimator.feed(block)
-    yield _finish(estimator, record)
-
-
-def result_of(record: Record, setup: Setup, label: str) -> Estimate:
-    """The last of `estimates_of`."""
-    estimator = load_estimator(setup, record.rate)
-    for block in with_progress(record.blocks(), record.samples, label):
-        estimator.feed_quietly(block)
-    return _finish(estimator, record)
-
-
-def _finish(estimator: "Estimator", record: Record) -> Estimate:
-    return as_simulated(estimator.finish()) if record.is_simulated else estimator.finish()
+    marked = as_simulated if record.is_simulated else lambda estimate: estimate
+    for block in blocks:
+        if only_result:
+            estimator.feed_quietly(block)
+        else:
+            yield from map(marked, estimator.feed(block))
+    yield marked(estimator.finish())
 
 
 def tell(path: Path, notices: Iterable[Notice]) -> None:

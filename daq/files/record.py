@@ -56,6 +56,7 @@ class Record:
         self.specimen = file.specimen  # the name that a recording gives the cable, with its site
         self.start = self._aligned.first.columns[0].start  # seconds; a recording may begin in the middle of its run
         self.origin = self._aligned.first.origin  # of the first sample; a Unix time, if the file dates it
+        self.has_zone = self._aligned.first.has_zone  # or else `origin` takes a local clock's reading for UTC
         self.rate: float = self._aligned.rate
         self.samples: int = self._aligned.samples
         # For each channel, the rate at which it was sampled and where that came from.

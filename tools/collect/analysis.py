@@ -13,7 +13,7 @@ from ...filter.alarms.records import Vibrations
 from ...filter.alarms.rules import Check
 from ...stream.messages.estimate import Estimate
 from ...stream.store.summary import Summary
-from ..analysis import load_estimator
+from ..analysis import result_of
 from ..record.measuring import of_one_tension
 from .arrivals import Arrival
 from .naming import recorded_at
@@ -41,22 +41,24 @@ class Analysed(NamedTuple):
 def analyse(file: Arrival, setup: Setup) -> Analysed:
     """Raises UserError for a file that cannot be read or dated."""
     record = open_record(file.path, setup)
-    time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone))
+    time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone), record.has_zone)
     if time is None:
         raise UserError(f"no date is in it or in its name; name it like {setup.name}_20260301T1400Z{file.path.suffix}")
-    estimator, vibrations = load_estimator(setup, record.rate), Vibrations(setup, record.rate)
+    vibrations = Vibrations(setup, record.rate)
     motion = next(at for at, channel in enumerate(setup.channels) if channel.kind != "force")
     rest = Summary()
-    for block in record.blocks():
-        estimator.feed_quietly(block)
+
+    def watch(block: np.ndarray) -> None:
+        nonlocal rest
         vibrations.take(block)
         if len(known := block[np.isfinite(block[:, motion]), motion]) > 1:
             rest = rest.followed_by(Summary(vibration=float(known.std(dtype=float)), sampled=len(known) / record.rate))
+
+    result = of_one_tension(result_of(record, setup, file.label, watch), _HOW_TO_CHOOSE)
     if setup.temperature and setup.temperature.file_column is not None:
         try:
             rest = rest._replace(temperature=float(np.nanmedian(read_column(file.path, setup))), readings=1)
         except UserError as error:
             log.warning("no temperature: %s", error)
-    result = of_one_tension(estimator.finish(), _HOW_TO_CHOOSE)
     summary = Summary.of(result, record.samples / record.rate, is_live=False).followed_by(rest)
     return Analysed(round(time), result, summary, list(vibrations.checks))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...config import Setup, UserError
 from ...config.text import listed
+from ...stream.messages.estimate import SIMULATED, has_warning
 from ...stream.messages.maps import to_map
 from ...stream.store.database import StoreError
 from ...stream.store.health import NOTE_EVERY, Note
@@ -181,6 +182,7 @@ class Collector:
         self._judging.arrived[name] = time.time()
         self.counts["bad" if problem else "analysed" if is_new else "repeated"] += 1
         words = quantity(summary.tension, summary.tension_sd, "N") if summary.tension else "analysed"
+        words += f" ({SIMULATED.code})" * has_warning(analysed.result, SIMULATED.code)
         words = problem or (words if is_new else "that record is in the store already")
         log.info("%s: %s at %s UTC: %s", file.label, name, plainly(when), words)
         if is_new and self._dispatcher.broker:

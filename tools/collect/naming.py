@@ -52,13 +52,18 @@ def time_in_name(label: str, zone: tzinfo) -> tuple[float, bool] | None:
     return (max(found)[2], max(found)[0] > 0) if found else None
 
 
-def recorded_at(origin: float, label: str, zone: tzinfo) -> float | None:
-    """The file's own time goes first, as a name may tell when it was sent. `origin` may be no date."""
+def recorded_at(origin: float, label: str, zone: tzinfo, has_zone: bool = False) -> float | None:
+    """The file's own time goes first, as a name may tell when it was sent. `origin` may be no date.
+
+    `zone` is that of a time which states none. With `has_zone`, `origin` is UTC already.
+    """
     named = time_in_name(label, zone)
     if not EARLIEST < origin < LATEST:
-        is_time_of_day = named and not named[1] and 0 < origin < 86400
-        return named and named[0] + origin * bool(is_time_of_day)
-    written = datetime.fromtimestamp(origin, UTC).replace(tzinfo=zone)
+        if not (named and not named[1] and 0 < origin < 86400):
+            return named and named[0]
+        day = datetime.fromtimestamp(named[0], zone).replace(tzinfo=UTC)  # the file has only the time of day
+        origin += day.timestamp()
+    written = datetime.fromtimestamp(origin, UTC).replace(tzinfo=UTC if has_zone else zone)
     with suppress(ValueError):  # 03/04/2026 in a file may be March or April; the name tells which
         exchanged = written.replace(month=written.day, day=written.month).timestamp()
         if named and abs(exchanged - named[0]) < 86400 < abs(written.timestamp() - named[0]):

@@ -60,6 +60,7 @@ class MiniSeed(DataFile):
                 samples=int(rows[-1]),
                 rates=(StatedRate(float(rates[0]), "the records' headers", 1e-7),),
                 epoch=int(index["start"][0]) / 1e9,
+                has_zone=True,
                 segments=np.column_stack([rows[:-1], starts, rates]),
             )
         )

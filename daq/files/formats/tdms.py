@@ -144,6 +144,7 @@ class Tdms(DataFile):
                 tuple(StatedRate(hz, f"{'a later ' * at}wf_increment", 1e-9) for at, hz in enumerate(rates)),
                 start,
                 epoch,
+                epoch is not None,
                 segments if len(segments) > 1 and rates else None,
                 group=(channel.group_name,),
                 key=name,

@@ -57,6 +57,7 @@ class Column:
     rates: tuple[StatedRate, ...] = ()  # every statement of its rate, the closest first
     start: float = 0.0  # seconds from the zero of its times to its first sample
     epoch: float | None = None  # that zero in seconds since 1970, if the file dates it
+    has_zone: bool = False  # its times are UTC, by the format's rules or as they state a zone; or else a local clock's
     # Where it was stored in pieces: for each, its first row, its start in seconds (or NaN) and its rate.
     segments: Array | None = field(default=None, compare=False)
     part: str = ""  # a sheet, a member of an archive or a sensor's rows; parts share nothing

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 from ....config.units import DURATION, FREQUENCY, NUMBER
 from .datafile import Column, StatedRate, Tie
@@ -152,17 +152,19 @@ def _doubt_in_typed_step(rate: StatedRate) -> float:
     return rate.error if is_rounded or rate.error < 1e-4 else 0.0
 
 
-def _seconds(setting: Setting, unit: str | None) -> tuple[float, bool] | None:
-    """A start time, and whether it is a date."""
+def _start(setting: Setting, unit: str | None) -> dict[str, Any] | None:
+    """Return a start time as fields of a column: `epoch` and `has_zone` if it is a date, or else `start`."""
     if isinstance(setting.value, str):
         with suppress(ValueError, OverflowError):
             moment = datetime.fromisoformat(setting.value.strip())
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), True
+            return {"epoch": moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), "has_zone": bool(moment.tzinfo)}
         return None
     if unit is None and 730486 < setting.value < 767011:  # MATLAB's day numbers in this century
-        return (setting.value - 719529) * 86400, True
+        return {"epoch": (setting.value - 719529) * 86400}
     seconds = setting.value * (size_of(unit, DURATION) or 1.0)
-    return (seconds, seconds > 1e9) if math.isfinite(seconds) else None
+    if not math.isfinite(seconds):
+        return None
+    return {"epoch": seconds, "has_zone": True} if seconds > 1e9 else {"start": seconds}
 
 
 class _Owners:
@@ -246,7 +248,7 @@ def _described(
             is_its_own = setting.path[:-1] == column.path
             if is_its_own or ((tie == "own" or depth or not column.group) and unit != setting.value):
                 units.append(clean_unit(setting.value))
-        elif key.role == "start" and not setting.is_typed and (start := _seconds(setting, key.unit or unit)):
+        elif key.role == "start" and not setting.is_typed and (start := _start(setting, key.unit or unit)):
             starts.append(start)
         elif key.role in ("rate", "step") and (rate := _rate(setting, key, unit)):
             rate = replace(rate, tie=tie)
@@ -263,6 +265,5 @@ def _described(
     if is_time_name(column.path[-1]) and column.samples is not None:
         units.append(time_units.get(column.group))
     if starts and column.epoch is None and not column.start:
-        seconds, is_date = starts[0]
-        column = replace(column, epoch=seconds) if is_date else replace(column, start=seconds)
+        column = replace(column, **starts[0])
     return replace(column, rates=tuple(rates), unit=column.unit or next(iter(units), None))

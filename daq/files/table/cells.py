@@ -12,6 +12,7 @@ _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|over)|n/?a|null|none|#[\w/]+[!?]?|-?1\.#(ind|inf|qnan)\d*", re.IGNORECASE
 )
 _AMOUNT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?) ?((?![eE][-+\d])[^\W\d_].*)")
+_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/. ])(?:\d\d?|[a-z]{3,9})(?P=mark)\d{1,4}|\d{4}年\d\d?月\d\d?日)?(?:^|T|_|,? +|$)"
@@ -48,6 +49,12 @@ def first_midnight(cell: str) -> float | None:
     match = _STAMP.fullmatch(cell)
     days = _day_numbers(match["date"]) if match and match["date"] else {}
     return next((86400.0 * (day - date(1970, 1, 1).toordinal()) for day in days.values()), None)
+
+
+def states_zone(stamp: str, heading: str) -> bool:
+    """Whether a stamp ends in a zone, or its heading says that it is UTC."""
+    match = _STAMP.fullmatch(stamp)
+    return bool((match and match["zone"]) or stamp.lower().endswith(("z", "utc", "gmt")) or _UTC.search(heading))
 
 
 class AmbiguousDateError(Exception):

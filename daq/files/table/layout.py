@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ....config.text import read_number
 from ..model.datafile import Column, Kind
 from ..model.names import has_time_word, is_step_name, is_units_label, split_heading
 from ..model.settings import is_rate_key, with_settings
 from ..model.units import clean_unit, is_unit
-from .cells import first_midnight, kind_of, split_amount
+from .cells import first_midnight, kind_of, split_amount, states_zone
 from .header import find_settings
 from .headings import find_headings
 from .lines import VOTERS, LayoutError, Row, find_separator, holds_data, is_comment, split
@@ -195,7 +195,9 @@ def _name_columns(
         is_signal = kind == "number" and unit not in ("RN", "Sequence") and bool(first or (name and not is_setting))
         epoch = first_midnight(first) if kind == "date" else None
         example = next((cell for cell in (first, *cells) if kind_of(cell) == "text"), "") if kind == "text" else ""
-        columns.append(Column(at + 1, name, unit, (heading,), kind, epoch=epoch, is_signal=is_signal, example=example))
+        has_zone = kind in ("date", "clock") and states_zone(first, f"{heading} {below}")
+        column = Column(at + 1, name, unit, (heading,), kind, epoch=epoch, has_zone=has_zone)
+        columns.append(replace(column, is_signal=is_signal, example=example))
     return columns
 
 

@@ -15,6 +15,7 @@ class Series:
     rate: float
     samples: int
     origin: float  # the time of the first sample in seconds, since 1970 if the file dates it
+    has_zone: bool  # `origin` is UTC, and not the reading of a local clock
 
     def __init__(self, file: DataFile, columns: Sequence[Column], options: File, hint: float | None) -> None:
         self.file, self.columns = file, columns

@@ -161,8 +161,22 @@ class StampedSeries(Series):
                 )
         return None
 
+    def _date(self, stamp: float, unit: float) -> None:
+        """Set `origin` and `has_zone` from the first stamp."""
+        first, signal = self._clock.first, self.columns[0]
+        days = _day_number_of_1970(stamp) if unit == DAY else None
+        self.origin = (stamp - (days or 0)) * unit
+        self.has_zone = any(column.has_zone for column in self._clock.columns)
+        if first.epoch and (self.origin < _EPOCH[0] or not first.is_signal):  # a logger may count from 1990
+            self.origin += first.epoch
+        elif self.origin < _EPOCH[0]:
+            self.origin += signal.epoch or 0.0
+            self.has_zone |= signal.has_zone
+        else:
+            self.has_zone = days is None  # a Unix time
+
     def _fit(self, spacing: Spacing) -> None:
-        unit, first = self._time_unit(spacing), self._clock.first
+        unit = self._time_unit(spacing)
         step, error = spacing.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
         is_even = step > 0
         if not is_even:
@@ -176,10 +190,7 @@ class StampedSeries(Series):
             raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
         if count:
             self.file.note("gap", f"{missing * step * unit:.6g} s are missing, in {count} hole{'s' * (count > 1)}")
-        days = _day_number_of_1970(spacing.first) if unit == DAY else None
-        self.origin = (spacing.first - (days or 0)) * unit
-        if self.origin < _EPOCH[0]:
-            self.origin += first.epoch or self.columns[0].epoch or 0.0
+        self._date(spacing.first, unit)
         if is_even:
             if stated and agree(measured, stated.hz) and stated.error <= error + 1e-6:
                 measured = stated

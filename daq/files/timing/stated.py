@@ -49,6 +49,7 @@ class StatedSeries(Series):
             raise unknown_rate(file, _no_rate(file, first, others))
         self._blocks = self._rows(columns)
         self.samples, self.origin = count_rows(columns, self._blocks), first.start + (first.epoch or 0.0)
+        self.has_zone = first.has_zone
         for other in columns:
             if other.samples != first.samples:
                 file.note("gap", f"{first.label} and {other.label} have {first.samples} and {other.samples} samples")
