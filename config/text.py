@@ -1,9 +1,8 @@
-"""Text files as people save them: their encodings and their numbers."""
+"""Text files as people save them."""
 
 import codecs
 import locale
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
@@ -16,11 +15,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
-}
-_NUMBER = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
 # A judgement. Text is Japanese if this share of its letters is; and UTF-8 or UTF-16 if the signs win by this factor.
 _JAPANESE_SHARE, _CLEAR_MAJORITY = 0.8, 4
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251", "cp1250", "cp1253")
@@ -30,17 +24,6 @@ def listed(names: Collection[str], at_most: int = 8) -> str:
     """For a message, which a bridge's hundreds of names would swamp."""
     shown = list(names)[:at_most]
     return ", ".join(shown) + (f" and {len(names) - at_most} more" if len(names) > at_most else "")
-
-
-def read_number(cell: str, decimal: str) -> float | None:
-    """None if the cell is no number with this decimal mark."""
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    if _NUMBER[decimal].fullmatch(cell):
-        return float(cell.replace(",", "."))
-    if _GROUPED[decimal].fullmatch(cell):
-        return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(",", "."))
-    return None
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:

@@ -11,8 +11,9 @@ from ..schema.cable import Cable
 from ..schema.channel import Channel
 from ..schema.fittings import KEYS as FITTINGS
 from ..schema.setup import Setup
+from ..tables.headings import spelling
 from ..text import listed
-from .cable_table import ALIASES, read_table, spelling
+from .cable_table import ALIASES, read_table
 from .mistakes import closest, keys_of, keys_under
 
 log = logging.getLogger(__name__)

@@ -9,11 +9,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, Field, model_validator
 
+from ..tables.units import Degrees
 from ..units import Duration
 from .table import SetupPath, Table
-
-COLDEST, HOTTEST = -70.0, 90.0  # °C; beyond them a reading is a code for "no value", or a broken lead
-Degrees = Literal["C", "F", "K"]
 
 
 def check_zone(name: str) -> str:
@@ -22,19 +20,6 @@ def check_zone(name: str) -> str:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(f'"{name}" is not a time zone; write it like "Europe/Oslo" or "UTC"') from None
     return name
-
-
-def degrees_in(unit: str | None) -> Degrees | None:
-    """From a heading's unit, such as °F or deg C."""
-    match = re.fullmatch(
-        r"(?:°|º|deg(?:rees?)?)?[ _]?(?:(c)(?:elsius)?|(f)(?:ahrenheit)?|(k)(?:elvin)?)", (unit or "").lower()
-    )
-    return None if not match else "C" if match[1] else "F" if match[2] else "K"
-
-
-def to_celsius(value: Any, unit: Degrees) -> Any:
-    """Of a number or an array."""
-    return (value - 32) / 1.8 if unit == "F" else value - 273.15 if unit == "K" else value
 
 
 Zone = Annotated[str, AfterValidator(check_zone)]

@@ -1,12 +1,12 @@
 """A slow column of a data file."""
 
-import re
 from pathlib import Path
 
 import numpy as np
 
 from ...config import Setup
-from ...config.schema.monitoring import COLDEST, HOTTEST, degrees_in, to_celsius
+from ...config.tables.headings import spelling, split_heading, split_loosely
+from ...config.tables.units import COLDEST, HOTTEST, degrees_in, to_celsius
 from ..files.choosing import find_column
 from ..files.opening import open_file
 from ..source import Array
@@ -20,10 +20,10 @@ def read_column(path: Path, setup: Setup) -> Array:
     assert keys and keys.file_column is not None
     file = open_file(path, setup.file, [str(keys.file_column)], setup.name)
     # The readers know the units of vibration, and may leave one of temperature in the name.
-    headed = {each: re.fullmatch(r"(.*?)\s*[\[(](.*)[\])]", each.name) for each in file.columns}
-    named = [each.number for each, match in headed.items() if match and match[1] == keys.file_column]
-    column = find_column(file, named[0] if len(named) == 1 else keys.file_column, "[temperature]")
-    unit = keys.unit or degrees_in(column.unit or ((match := headed[column]) and match[2])) or "C"
+    named = [each.number for each in file.columns if split_heading(each.name)[0] == spelling(str(keys.file_column))]
+    is_named = isinstance(keys.file_column, str) and len(named) == 1
+    column = find_column(file, named[0] if is_named else keys.file_column, "[temperature]")
+    unit = keys.unit or degrees_in(column.unit or split_loosely(column.name)[1]) or "C"
     kept, stride, seen, latest = np.empty(0), 1, 0, np.nan
     for block in file.blocks([column]):
         values = np.r_[latest, to_celsius(block[:, 0], unit)]

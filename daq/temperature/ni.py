@@ -7,7 +7,8 @@ import time
 from nidaqmx import Task, constants
 
 from ...config import UserError
-from ...config.schema.monitoring import COLDEST, HOTTEST, Temperature
+from ...config.schema.monitoring import Temperature
+from ...config.tables.units import COLDEST, HOTTEST
 from ..devices.ni import explained
 
 log = logging.getLogger(__name__)

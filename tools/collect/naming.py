@@ -5,7 +5,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
-from ..trend.times import LATEST
+from ...config.tables.dates import LATEST
 
 # A logger whose clock was never set starts in 1970, 1980 or 2000.
 EARLIEST = datetime(2002, 1, 1, tzinfo=UTC).timestamp()

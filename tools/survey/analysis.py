@@ -12,6 +12,7 @@ from statistics import fmean
 from ...config import Setup, UserError, load_setups
 from ...config.reading.cable_table import Row
 from ...config.reading.toml_file import read_tables
+from ...config.tables.units import read_celsius
 from ...daq.files.saving import as_text
 from ...daq.files.timing.rates import UnknownRateError
 from ...filter.alarms.rules import Reading
@@ -35,7 +36,7 @@ from .sources import (
     picked_signals,
     stamp_of,
 )
-from .table.cells import celsius, has_frequencies, has_unread_fittings, typed_frequencies
+from .table.cells import has_frequencies, has_unread_fittings, typed_frequencies
 from .table.headings import MODES, PARTICULARS
 from .table.reading import CableTable, read_cables
 
@@ -151,9 +152,9 @@ class Survey:
         return str(error).replace(f"{self._folder}{os.sep}", "") + advice
 
     def _temperature(self, rows: Sequence[Row]) -> float | None:
-        each = (celsius(row.cells.get("temperature", ""), row.units.get("temperature", "")) for row in rows)
+        each = (read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", "")) for row in rows)
         known = [degrees for degrees in each if degrees is not None]
-        return fmean(known) if known else celsius(self.particulars.get("temperature", ""))
+        return fmean(known) if known else read_celsius(self.particulars.get("temperature", ""))
 
     def _analyse(self, rows: Sequence[Row], finding: Finding) -> None:
         planned = []

@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...config import UserError
-from ...config.reading.cable_table import Row, by_aliases
+from ...config.reading.cable_table import Row
 from ...config.schema.cable import Cable, former_meaning
+from ...config.tables.headings import by_aliases
+from ...config.tables.units import read_celsius
 from ...config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ...filter.alarms.rules import Reading
 from .finding import FORMAT
-from .table.cells import celsius
 from .table.reading import read_any
 
 _FORCES = ("tension", "tension_sd", "repeat_sd", "assumed_sd")
@@ -26,6 +27,7 @@ _COLUMNS = (
     "date",
     "temperature",
 )
+_MEASURED = (*_FORCES, "temperature")
 _NAMES = dict.fromkeys(("cable", "stay", "hanger", "cable_no.", "cable_id"), "name")
 _FORCE_NAMES = dict.fromkeys(("force", "measured_force", "measured_tension", "lift_off_force"), "tension")
 
@@ -57,7 +59,7 @@ def _keys(headings: list[str]) -> list[tuple[str, str]]:
     spelt = {key for key, _ in by_aliases({})(headings)}
     aliases = _NAMES | _FORCE_NAMES
     first = {aliases[word]: word for word in reversed(aliases) if word in spelt and aliases[word] not in spelt}
-    return by_aliases({word: key for key, word in first.items()})(headings)
+    return by_aliases({word: key for key, word in first.items()}, _MEASURED)(headings)
 
 
 def read_earlier(path: Path) -> dict[str, Earlier]:
@@ -95,5 +97,5 @@ def _earlier_of(row: Row) -> Earlier:
         ends = former_meaning(row.cells["ends"]) if _format_of(row) == 1 else row.cells["ends"]
         inputs = Inputs(length, mass, ends, row.cells.get("fittings", "none"))
     is_simulated = "simulated" in row.cells.get("warnings", "").split()
-    temperature = celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
+    temperature = read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
     return Earlier(reading, inputs, is_simulated, row.cells.get("date"), temperature)

@@ -6,6 +6,8 @@ from contextlib import suppress
 from ...config import UserError
 from ...config.reading.bridge import CABLE_COLUMNS
 from ...config.reading.cable_table import Row
+from ...config.tables.numbers import split_amount
+from ...config.tables.units import degrees_in
 from ..record.signals import SENSOR_KEYS
 from ..survey.table.cells import cable_keys, fittings_of, has_frequencies, typed_frequencies
 from ..survey.table.headings import FITTINGS, MODES
@@ -49,6 +51,8 @@ def cells_of(row: Row) -> Cells:
             f"line {row.line} has more cells than there are headings; is there a comma in a number or a note?"
         )
     cells = {key: f"{cell} {row.units.get(key, '')}".rstrip() for key, cell in row.cells.items() if key in KEYS}
+    if degrees_in((split_amount(row.cells.get("temperature", "")) or ("", ""))[1]):  # it has a unit of its own
+        cells["temperature"] = row.cells["temperature"]
     for key in cells.keys() - {"temperature"}:
         with suppress(UserError):
             alone = Row(row.line, {key: row.cells[key]}, row.units, row.decimal, has_points=row.has_points)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ....config.schema.acquisition.file import File
-from ....config.text import read_number
+from ....config.tables.numbers import read_number
 from ..model.datafile import Array, Column, DataFile, StatedRate, missing_rows
 from ..model.scratch import Source
 from ..model.units import clean_unit

@@ -1,19 +1,17 @@
 """One cell of a text file: a number, a date, a time of day, or nothing."""
 
 import re
-from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 
-from ....config.text import read_number
+from ....config.tables.dates import day_numbers, is_headed_utc
+from ....config.tables.numbers import read_number
 from ..model.datafile import Kind
 
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|over)|n/?a|null|none|#[\w/]+[!?]?|-?1\.#(ind|inf|qnan)\d*", re.IGNORECASE
 )
 _AMOUNT = re.compile(r"([-+−]?[\d.,]+(?:[eE][-+]?\d+)?) ?((?![eE][-+\d])[^\W\d_].*)")
-_UTC = re.compile(r"(?i)(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _STAMP = re.compile(
     r"(?P<date>\d{1,4}(?P<mark>[-/. ])(?:\d\d?|[a-z]{3,9})(?P=mark)\d{1,4}|\d{4}年\d\d?月\d\d?日)?(?:^|T|_|,? +|$)"
     r"(?:(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,:](?P<part>\d+))?"
@@ -47,14 +45,14 @@ def split_amount(cell: str) -> tuple[str, str]:
 def first_midnight(cell: str) -> float | None:
     """The start of a stamp's day, in seconds since 1970."""
     match = _STAMP.fullmatch(cell)
-    days = _day_numbers(match["date"]) if match and match["date"] else {}
+    days = day_numbers(match["date"]) if match and match["date"] else {}
     return next((86400.0 * (day - date(1970, 1, 1).toordinal()) for day in days.values()), None)
 
 
 def states_zone(stamp: str, heading: str) -> bool:
     """Whether a stamp ends in a zone, or its heading says that it is UTC."""
     match = _STAMP.fullmatch(stamp)
-    return bool((match and match["zone"]) or stamp.lower().endswith(("z", "utc", "gmt")) or _UTC.search(heading))
+    return bool((match and match["zone"]) or stamp.lower().endswith(("z", "utc", "gmt")) or is_headed_utc(heading))
 
 
 class AmbiguousDateError(Exception):
@@ -88,7 +86,7 @@ class Calendar:
         return seconds + float(f"0.{part or 0}")
 
     def _turn_to(self, written: str) -> None:
-        readings = _day_numbers(written)
+        readings = day_numbers(written)
         if not readings:
             raise ValueError(written)
         if self._readings:
@@ -100,15 +98,3 @@ class Calendar:
             self._day += next(iter(steps.values()))
             readings = {order: readings[order] for order in steps}
         self._written, self._readings = written, readings
-
-
-def _day_numbers(written: str) -> dict[str, int]:
-    parts = re.findall(r"\d+|[a-z]+", written.lower())
-    readings = {}
-    for order in ("ymd", "dmy", "mdy"):
-        year, month, day = (parts[order.index(letter)] for letter in "ymd")
-        with suppress(ValueError):
-            number = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
-            if len(year) in (2, 4):
-                readings[order] = date(int(year) + 2000 * (len(year) == 2), number, int(day)).toordinal()
-    return readings

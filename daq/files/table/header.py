@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
-from ....config.text import read_number
+from ....config.tables.numbers import read_number
 from ....config.units import DURATION, FREQUENCY
 from ..model.datafile import Column
 from ..model.names import has_words, simplified, words

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from ....config.text import read_number
+from ....config.tables.numbers import read_number
 from ..model.datafile import Column, Kind
 from ..model.names import has_time_word, is_step_name, is_units_label, split_heading
 from ..model.settings import is_rate_key, with_settings

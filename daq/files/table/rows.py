@@ -10,7 +10,7 @@ from functools import cached_property, partial
 import msgspec
 import numpy as np
 
-from ....config.text import read_number
+from ....config.tables.numbers import read_number
 from ..model.datafile import Array, Column, DataFile
 from ..model.names import is_names_label, is_sensor_name, simplified
 from ..model.units import conversion

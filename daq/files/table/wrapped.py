@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....config.text import read_number
+from ....config.tables.numbers import read_number
 from ....config.units import NUMBER
 from ..model.datafile import Array, Column, DataFile
 from ..model.names import is_counter_name, words

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from commands import invoke
 from taut.config import UserError
+from taut.config.tables.dates import read_times
 from taut.filter.trend.series import DAY
 from taut.stream.store.summary import Summary
 from taut.stream.store.trends import TrendStore
 from taut.tools.studies.monitoring.years import simulate
 from taut.tools.trend.tables import read_station, read_tensions
-from taut.tools.trend.times import iso, read_times
+from taut.tools.trend.times import iso
 
 BRIDGE = simulate(5, 2, 60)
 LOST = BRIDGE.time[0] + 40 * DAY

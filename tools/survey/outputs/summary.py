@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from ....config.tables.units import read_celsius
 from ....config.text import listed
 from ....daq.files.saving import csv_writer
 from ...wording import Z95, Units, assumed_note, narrowing, stamps
 from ..analysis import Survey
 from ..finding import Finding, Tolerance
-from ..table.cells import celsius
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,8 @@ class Summary:
         """A label and its words, which are empty where nothing was given."""
         given, findings = self.survey.particulars, self.survey.findings
         stated = given.get("temperature", "")
-        words = (
-            _range([finding.temperature for finding in findings]) if not stated or celsius(stated) is not None else ""
-        )
+        is_in_words = bool(stated) and read_celsius(stated) is None
+        words = "" if is_in_words else _range([finding.temperature for finding in findings])
         rows = [(key.capitalize(), given.get(key, "")) for key in ("bridge", "date", "inspector", "instrument")]
         rows.append(("Temperature", words or stated))
         earlier = self.survey.earlier.values()

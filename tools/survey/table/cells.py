@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 from ....config import UserError
 from ....config.reading.bridge import CABLE_COLUMNS
 from ....config.reading.cable_table import Row
+from ....config.tables.units import powers_of
 from ....config.units import GRAVITY, STIFFNESS, to_si
 from ...record.frequencies import read_frequencies, read_orders
-from .headings import MODES, MOST_OF_A_KIND, powers_of
+from .headings import MODES, MOST_OF_A_KIND
 
 _NOTHING = ("", "-", "–", "—", "none", "no", "n/a")
 _ENDS = {"fixed": "clamped", "hinged": "pinned", "simply supported": "pinned"}
@@ -106,11 +107,3 @@ def typed_frequencies(row: Row) -> Typed:
         raise UserError(str(error).replace("--", "")) from None
     # A spreadsheet drops the zeros at the end of a number, so the others in the row tell how finely it was read.
     return Typed(hertz, deviations if keys == ["frequencies"] else [min(deviations)] * len(hertz), numbers)
-
-
-def celsius(words: str, unit: str = "") -> float | None:
-    """None if the words are no temperature, as "mild" is not."""
-    if not (match := re.fullmatch(r"([-+−]?\d+(?:[.,]\d+)?)\s*(?:°|deg)?\s*([CcFf]?)", words.strip())):
-        return None
-    degrees = float(match[1].replace(",", ".").replace("−", "-"))
-    return (degrees - 32) / 1.8 if (match[2] or unit[-1:]).upper() == "F" else degrees

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from contextlib import suppress
 
 from ....config.reading.bridge import CABLE_COLUMNS
-from ....config.reading.cable_table import ALIASES, Column, split_heading
-from ....config.units import FORCE, LENGTH, MASS, MASS_PER_LENGTH, STIFFNESS, in_usual_case, parse_unit
+from ....config.reading.cable_table import ALIASES, Column
+from ....config.tables.headings import split_heading, split_loosely
+from ....config.tables.units import powers_of
+from ....config.units import FORCE, LENGTH, MASS, MASS_PER_LENGTH, STIFFNESS
 from ...record.frequencies import MOST_FREQUENCIES
 
 MOST_OF_A_KIND = 6  # numbered columns for one kind of fitting
@@ -108,20 +109,9 @@ _MEANINGS = (
 )
 
 
-def powers_of(unit: str) -> tuple[int, int, int] | None:
-    with suppress(ValueError):
-        if parsed := parse_unit(in_usual_case(unit)):
-            return parsed[1]
-    return None
-
-
 def _words_and_unit(heading: str) -> tuple[str, str]:
-    """Also of `Length, m`, `length_m` and `Mass in kg/m`, which have no brackets."""
-    heading = unicodedata.normalize("NFKC", " ".join(heading.split()))
-    name, unit = split_heading(heading)
-    if not unit and (match := re.fullmatch(r"(.+?)(?: in | / |[ _,]+)([^\s_,]+)", heading)):
-        is_unit = powers_of(match[2]) or match[2] in ("%", "°", "deg", "°C", "°F")
-        name, unit = (match[1], match[2]) if is_unit and not match[1].casefold().endswith("per") else (name, unit)
+    """Return a heading's words, without accents or punctuation, and its unit."""
+    name, unit = split_loosely(unicodedata.normalize("NFKC", " ".join(heading.split())))
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", name.casefold().replace("#", " no")))
     return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain))), unit
 

@@ -1,18 +1,25 @@
 """A survey's table from a CSV file or a workbook, with the particulars that stand above its headings."""
 
+import logging
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from ....config import UserError
-from ....config.reading.cable_table import Column, Naming, Row, Table, parse_table, read_text
+from ....config.reading.cable_table import Column, Row, Table, parse_table
+from ....config.tables.headings import Naming
+from ....config.tables.numbers import split_amount
+from ....config.tables.reader import WORKBOOK_MARKS, read_text
+from ....config.tables.units import read_celsius
 from ....config.text import read_bytes
 from ....daq.files.containers.limits import Allowance
 from ....daq.files.containers.workbook import unpack_sheets
 from ....daq.files.model.datafile import blaming
 from ....daq.files.model.scratch import Source
 from .headings import COLUMNS, PARTICULARS, SPELLINGS, understand
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,7 @@ def read_any(
 ) -> tuple[Table, str | None]:
     """Of a workbook, the first sheet of those with the most known headings, and its name if there was a choice."""
     head = read_bytes(path, 4)
-    if head not in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if head not in WORKBOOK_MARKS:
         return parse_table(path, read_text(path), known, naming, spellings), None
     source = Source.of(path)
     with blaming(source.label):
@@ -71,6 +78,11 @@ def _particulars(table: Table) -> dict[str, str]:
 
 
 def _as_cables(path: Path, table: Table, sheet: str | None) -> CableTable:
+    for row in table.rows:
+        cell, unit = row.cells.get("temperature", ""), row.units.get("temperature", "")
+        if split_amount(cell) and read_celsius(cell, unit) is None:
+            log.warning('%s: note: line %d: "%s" is no temperature; give it in °C, °F or K', path, row.line, cell)
+            break
     return CableTable(path, table.rows, table.columns, _particulars(table), sheet)
 
 
