@@ -21,6 +21,7 @@ USUAL_LENGTH_OFFSET = 0.03  # m: where in its anchorage a cable begins to vibrat
 LARGEST_USUAL_LENGTH_SD = 0.005  # of the length: a short specimen is measured with a tape, between grips that show
 USUAL_MASS_SD = 0.02  # a catalogue's mass, against that with its sheath, filler and coating
 HEAVIEST_USUAL = 300.0  # kg/m: about twice the largest stays, of 169 strands
+LABELS = frozenset({"note", "group", "target_tension"})  # keys that have no bearing on an estimate
 _TOLERANCES = {  # and what each is a share of
     "length_tolerance": ("length", LENGTH),
     "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),

@@ -6,6 +6,7 @@ from statistics import NormalDist
 from typing import Any
 
 from ...config import Setup
+from ...config.schema.cable import LABELS
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.packets import Alarm, Block, Event
 from ..health import LINGER
@@ -114,8 +115,8 @@ class Judge:
 
     def _cable_digest(self) -> str:
         """Of all that the tension is worked out from."""
-        labels = {"target_tension", "group", "note", "diameter", "length_tolerance", "mass_tolerance", "unusual_mass"}
-        keys = self._setup.cable and self._setup.cable.model_dump_json(exclude=labels, exclude_defaults=True)
+        unused = {*LABELS, "diameter", "length_tolerance", "mass_tolerance", "unusual_mass"}
+        keys = self._setup.cable and self._setup.cable.model_dump_json(exclude=unused, exclude_defaults=True)
         return hashlib.sha256(str(keys).encode()).hexdigest()[:16]
 
     def _watches(self, alarm: Alarm) -> bool:

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from ...config import Setup
-from ...config.schema.cable import End, former_meaning
+from ...config.schema.cable import LABELS, End, former_meaning
 from ...stream.filenames import slug
 from ..method import State
 
@@ -40,10 +40,10 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
     return np.frombuffer(values, dtype).reshape(shape).copy()
 
 
-def _header(setup: Setup, version: int, ends: str | None = None) -> bytes:
+def _header(setup: Setup, version: int, ends: str | None = None, has_labels: bool = False) -> bytes:
     # Without defaults, so that a key which a later release adds does not make it another setup.
     included = {"cable", "structure", "channels", "filter"}
-    unused = {"filter": {"surveys_may_wait"}, "cable": {"ends", "unusual_mass"}}
+    unused = {"filter": {"surveys_may_wait"}, "cable": {"ends", "unusual_mass", *(() if has_labels else LABELS)}}
     tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude=unused, exclude_defaults=True)
     if setup.cable:  # a tolerance of 0 is left out, as it was while that was the default
         keys = tables["cable"] | {"ends": ends}
@@ -52,17 +52,20 @@ def _header(setup: Setup, version: int, ends: str | None = None) -> bytes:
     return MAGICS[version] + hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest()
 
 
-def _first_headers(setup: Setup) -> list[bytes]:
-    """Return the headers of version 1 that suit this setup. They held the ends too, unless those were clamped."""
+def _earlier_headers(setup: Setup) -> list[bytes]:
+    """Return the headers that earlier releases gave this setup.
+
+    They held the labels. Those of version 1 held the ends too, unless those were clamped.
+    """
     if setup.cable is None:
         return [_header(setup, 1)]
     meanings = (setup.cable.ends_in_words, *setup.cable.former_ends)
-    words = [word for word in get_args(End) if former_meaning(word) in meanings]
-    return [_header(setup, 1, None if word == "clamped" else word) for word in words]
+    ends = [None if word == "clamped" else word for word in get_args(End) if former_meaning(word) in meanings]
+    return [_header(setup, 2, has_labels=True), *(_header(setup, 1, word, has_labels=True) for word in ends)]
 
 
 class Checkpoint:
-    """State is given back only if it is whole, and was saved for the same setup.
+    """State is given back only if it is whole, and was saved for the same setup, whatever its labels.
 
     The state itself says which ends it is of, as those may be what the setup meant to an earlier release.
     """
@@ -99,7 +102,7 @@ class Checkpoint:
         """Raises ValueError, with the reason, if it cannot be used."""
         if not packed.startswith(tuple(MAGICS.values())):
             raise ValueError("the file is damaged, or of a later format")
-        if not packed.startswith((self._header, *_first_headers(self._setup))):
+        if not packed.startswith((self._header, *_earlier_headers(self._setup))):
             raise ValueError("the setup has changed")
         checked = packed[len(self._header) :]
         if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:

@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ...config import Setup, UserError
+from ...config.schema.cable import LABELS
 from ...daq.files import Record, open_record
 from ...filter.alarms.rules import Reading
 from ...stream.messages.estimate import Estimate, Notice, amended
@@ -31,7 +32,7 @@ AGREEING_WITHIN = 3.0  # deviations of the difference between two records
 LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
 MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
 _HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut export --start S --end S`."
-_LABELS = {"cable": {"note", "group", "target_tension"}}  # keys that have no bearing on a result
+_LABELS = {"cable": set(LABELS)}
 
 
 class Memory:

@@ -1,13 +1,17 @@
 """The parts of the filter node that need no second process."""
 
+import hashlib
+import json
 import sys
 import threading
+import zlib
 from contextlib import closing
 
+import msgpack
 import numpy as np
 import pytest
 from processes import PlainSubscriber, free_endpoint, wait_until
-from taut.config import load_setup
+from taut.config import load_setup, parse_setup
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.filter.node import live
@@ -132,3 +136,31 @@ def test_saved_state_is_used_only_if_whole_and_for_the_same_setup(write_setup, t
     checkpoint.path.write_bytes(checkpoint.path.read_bytes()[:-1] + b"\x04")
     with pytest.raises(ValueError, match="damaged"):
         checkpoint.read()
+
+
+LABELS = {"note": "rust at the socket", "group": "east", "target_tension": 240e3}
+
+
+def relabelled(setup, **labels):
+    return setup.model_copy(update={"cable": setup.cable.model_copy(update=labels)})
+
+
+@pytest.mark.parametrize("key", LABELS)
+def test_saved_state_outlasts_a_change_of_a_label(write_setup, tmp_path, key):
+    plain = load_setup(write_setup())
+    one, other = (relabelled(plain, **{key: LABELS[key] * factor}) for factor in (1, 2))
+    for before, after in ((plain, one), (one, other), (one, plain)):
+        assert Checkpoint(tmp_path, after).unpack(Checkpoint(tmp_path, before).pack({"n": 3})) == {"n": 3}
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_state_that_was_saved_with_the_labels_in_its_header_resumes(tmp_path, version):
+    tables = {
+        "cable": {"name": "S1", "length": 5.0, "mass_per_length": 13.0, **LABELS},
+        "channel": [{"name": "a1", "kind": "acceleration", "unit": "g"}],
+    }
+    digest, body = hashlib.sha256(json.dumps(tables, sort_keys=True).encode()).digest(), msgpack.packb({"n": 3})
+    packed = b"taut state %d\n" % version + digest + zlib.crc32(body).to_bytes(4) + body
+    assert Checkpoint(tmp_path, parse_setup(tables)).unpack(packed) == {"n": 3}
+    with pytest.raises(ValueError, match="setup has changed"):
+        Checkpoint(tmp_path, relabelled(parse_setup(tables), length=6.0)).unpack(packed)
