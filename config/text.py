@@ -1,23 +1,20 @@
 """Text files as people save them."""
 
-import codecs
 import locale
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 
 from .errors import UserError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-# A judgement. Text is Japanese if this share of its letters is; and UTF-8 or UTF-16 if the signs win by this factor.
-_JAPANESE_SHARE, _CLEAR_MAJORITY = 0.8, 4
-_CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251", "cp1250", "cp1253")
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_USUAL = ("cp1252", "cp932")  # a guess of any other code page is pointed out
+_RARER = ("gb18030", "cp949", "cp950", "euc_jp", "cp1251")
+# A few signs cannot tell these from cp1252, and m/s² would be lost. So each counts only where it is the system's own.
+_LOOKALIKES = ("cp874", "cp1250", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258")
+# µm, °F, m/s² or kN·m², and a space between thousands
+_WESTERN_UNIT = re.compile(rb"(?<![\x80-\xff])(?:\xb5[gms]|\xb0 ?[CF]|\xb7?[ms]\xb2|\xa0\d{3})(?![A-Za-z\x80-\xff])")
+_SAMPLE = 20_000  # bytes
 
 
 def listed(names: Collection[str], at_most: int = 8) -> str:
@@ -40,53 +37,23 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
         raise UserError(f"{path}: no such file" + (f"; did you mean {twin}?" if twin.exists() else "")) from None
 
 
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        return codecs.getincrementaldecoder(encoding)().decode(data)  # the data may end inside a character
-    except UnicodeDecodeError:
-        return None
-
-
-def _looks_western(text: str) -> bool:
-    """Accents and signs stand alone or in pairs among plain letters."""
-    runs = re.findall(r"[^\x00-\x7f]+", text)
-    return all(re.fullmatch(r"[À-ÿ°±²³µ·§¹½€–—‘’“”„«»…\xa0]{1,2}", run) for run in runs) and not re.search(
-        r"(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])|[¹³][a-z]|[a-z][¹³][^\W\d]", text
-    )
-
-
-def _looks_japanese(text: str) -> bool:
-    """Kana, full-width forms and everyday kanji only; other code pages turn into rare kanji and half-width kana."""
-    codes = [int.from_bytes(letter.encode("cp932", "replace")) for letter in text if not letter.isascii()]
-    return sum(0x8140 <= code <= 0x9872 for code in codes) >= _JAPANESE_SHARE * len(codes)
-
-
-def find_encoding(data: bytes, words: Iterable[str] = ()) -> tuple[str, bool]:
-    """The encoding of text that starts with `data`, and whether it is sure. `words` are likely to be in the text."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding, True
-    even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
-    if max(even, odd) > min(len(data), 4000) / _CLEAR_MAJORITY > _CLEAR_MAJORITY * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le", True
-    if _decoded(data, "utf-8") is not None:
+def find_encoding(data: bytes) -> tuple[str, bool]:
+    """Return the encoding of text that starts with `data`, and whether it can go without a remark."""
+    if b"\0" not in data[:_SAMPLE].rstrip(b"\0"):  # rows of numbers would drown the few letters that tell
+        data = b"" if data.isascii() else b"\n".join(line for line in data.splitlines() if not line.isascii())
+    if not data:
         return "utf-8", True
-    text = data.decode("utf-8", "replace")
-    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > _CLEAR_MAJORITY * text.count("\ufffd"):
-        return "utf-8", True  # with a stray byte or two
-    data = b"\n".join(line for line in data.splitlines() if not line.isascii())[:20_000]
-    pages = (locale.getencoding(), *_CODE_PAGES)
-    readings = {page: text for page in pages if (text := _decoded(data, page)) is not None}
-    for word in words:
-        for page, text in readings.items():
-            if not word.isascii() and word.casefold() in text.casefold():
-                return page, True
-    for page, looks_right in (("cp1252", _looks_western), ("cp932", _looks_japanese)):
-        if page in readings and looks_right(readings[page]):
-            return page, True
-    if pages[0] in readings:
-        return pages[0], True  # what Notepad calls ANSI on this machine
-    from charset_normalizer import from_bytes
+    import chardet
 
-    best = from_bytes(data, cp_isolation=list(readings)).best() if readings else None
-    return best.encoding if best else "latin-1", False
+    local = locale.getencoding()
+    pages = (*_USUAL, *_RARER, *(page for page in _LOOKALIKES if page == local))
+    units = b" ".join(_WESTERN_UNIT.findall(data))  # a guess that garbled one could change a number
+    candidates = (*_UNICODE, *(page for page in pages if units.decode(page, "replace") == units.decode("cp1252")))
+    encoding = chardet.detect(data[:_SAMPLE], include_encodings=candidates, compat_names=False)["encoding"] or "utf-8"
+    return encoding, encoding in (*_UNICODE, *_USUAL, local)
+
+
+def decode(data: bytes) -> tuple[str, bool]:
+    """Return a whole file's text with plain line ends, and whether its letters can go without a remark."""
+    encoding, is_sure = find_encoding(data)
+    return re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).lstrip("\ufeff").rstrip("\x1a\0"), is_sure

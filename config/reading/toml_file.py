@@ -1,12 +1,15 @@
 """A setup file's text and its TOML, with plain words for a mistake in either."""
 
+import logging
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
 from ..errors import UserError
-from ..text import find_encoding, read_bytes
+from ..text import decode, read_bytes
+
+log = logging.getLogger(__name__)
 
 _LARGEST_FILE = 1 << 20
 _SYNTAX_ADVICE = (
@@ -25,8 +28,7 @@ _SYNTAX_ADVICE = (
 def read_text(path: Path) -> tuple[str, bool]:
     """The text of a setup file, and whether its encoding is sure."""
     data = read_bytes(path, _LARGEST_FILE)
-    encoding, sure = find_encoding(data)
-    text = re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).lstrip("\ufeff").rstrip("\x1a\0")
+    text, sure = decode(data)
     if len(data) == _LARGEST_FILE or "\0" in text or not re.search(r"(?m)^\s*\[|=", text):
         raise UserError(f"{path}: this is not a setup file; `taut init` writes one to start from")
     # Web pages and Japanese keyboards leave spaces that TOML does not know.
@@ -41,7 +43,9 @@ def read_tables(path: Path) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise UserError(f"{path}: {_syntax_mistake(str(error), text)}") from None
-    if (not sure and not str(tables).isascii()) or "\ufffd" in str(tables):
+    if not sure and not str(tables).isascii():
+        log.warning("%s: note: its encoding is in doubt, so letters may come out wrong; save the file as UTF-8", path)
+    if "\ufffd" in str(tables):
         raise UserError(f"{path}: cannot tell which encoding the letters are in; save the file as UTF-8")
     return tables
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import UserError
-from ..text import find_encoding, read_bytes
+from ..text import decode, read_bytes
 from .headings import Naming
 
 log = logging.getLogger(__name__)
@@ -37,8 +37,7 @@ def read_text(path: Path) -> str:
     data = read_bytes(path)
     if data.startswith(WORKBOOK_MARKS):
         raise UserError(f"{path}: this is a workbook or an archive; save its table as CSV")
-    encoding, is_sure = find_encoding(data)
-    text = data.decode(encoding, "replace").lstrip("\ufeff").rstrip("\x1a\0")
+    text, is_sure = decode(data)
     if not is_sure or "\ufffd" in text:
         log.warning("%s: note: its encoding is in doubt, so letters may come out wrong; save it as UTF-8", path)
     return text
@@ -66,7 +65,6 @@ def read_grid(
 
     The best line is sought, as a title may be "Name, Mill Lane bridge". `are_units` judges the line below it.
     """
-    text = re.sub(r"\r+\n?", "\n", text)
     best, separator, place = 0, ",", 0
     for candidate in ",;\t":
         with suppress(UserError):

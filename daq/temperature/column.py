@@ -23,7 +23,10 @@ def read_column(path: Path, setup: Setup) -> Array:
     named = [each.number for each in file.columns if split_heading(each.name)[0] == spelling(str(keys.file_column))]
     is_named = isinstance(keys.file_column, str) and len(named) == 1
     column = find_column(file, named[0] if is_named else keys.file_column, "[temperature]")
-    unit = keys.unit or degrees_in(column.unit or split_loosely(column.name)[1]) or "C"
+    stated = column.unit or split_loosely(column.name)[1]
+    if not (keys.unit or degrees_in(stated) or stated.isascii()):  # it may be °F in another encoding
+        raise file.error(f'{column.label} is in "{stated}"; give unit under [temperature], or encoding under [file]')
+    unit = keys.unit or degrees_in(stated) or "C"
     kept, stride, seen, latest = np.empty(0), 1, 0, np.nan
     for block in file.blocks([column]):
         values = np.r_[latest, to_celsius(block[:, 0], unit)]

@@ -92,11 +92,12 @@ def test_a_file_saved_by_notepad_is_the_same(tmp_path, name, encoding):
     assert load_setup(saved(tmp_path, text.replace("\n", "\r\n").encode(encoding))) == parse_setup(tomllib.loads(text))
 
 
-def test_an_unclear_code_page_matters_in_values_only(tmp_path, monkeypatch):
+def test_an_unclear_code_page_matters_in_values_only(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("locale.getencoding", lambda: "utf-8")  # Windows' own code page would settle it
     assert load_setup(saved(tmp_path, f"# Ванта северная\n{GOOD}".encode("cp1251"))).name == "S12"
-    with pytest.raises(UserError, match="save the file as UTF-8"):
-        load_setup(saved(tmp_path, GOOD.replace("S12", "Ванта северная").encode("cp1251")))
+    assert not caplog.text
+    assert load_setup(saved(tmp_path, GOOD.replace("S12", "Ванта северная").encode("cp1251"))).name == "Ванта северная"
+    assert "save the file as UTF-8" in caplog.text
 
 
 def test_the_suffix_that_notepad_adds_is_pointed_out(tmp_path):

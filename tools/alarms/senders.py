@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 from ...config import UserError
-from ...config.text import find_encoding, read_bytes
+from ...config.text import decode, read_bytes
 from .messages import Message
 
 LARGEST_FILE = 1 << 20
@@ -14,8 +14,7 @@ LARGEST_FILE = 1 << 20
 
 def read_secrets(path: Path) -> list[str]:
     """The lines of a file as any editor saves it."""
-    data = read_bytes(path, LARGEST_FILE)
-    return data.decode(find_encoding(data)[0], "replace").lstrip("\ufeff").splitlines()
+    return decode(read_bytes(path, LARGEST_FILE))[0].splitlines()
 
 
 class _Reasons(logging.Handler):

@@ -117,4 +117,4 @@ class LvmFile(TextFile):
 
 
 def open_lvm(source: Source, options: File, wanted: Collection[str]) -> LvmFile:
-    return LvmFile(Text(source, options.encoding, wanted), options, wanted)
+    return LvmFile(Text(source, options.encoding), options, wanted)

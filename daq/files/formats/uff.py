@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pyuff import UFF
 
-from ....config.text import find_encoding
+from ....config.text import decode
 from ....config.units import DURATION
 from ..model.datafile import Column, DataFile, StatedRate
 from ..model.scratch import Source
@@ -39,9 +39,9 @@ def _datasets(path: Path) -> list[Any]:
     data = path.read_bytes()
     with tempfile.TemporaryDirectory() as folder:
         if b"    58b" not in data:  # pyuff wants text just so, and an editor may have saved it otherwise
-            text = data.decode(find_encoding(data[:100_000])[0], "replace")
+            text = decode(data)[0]
             path = Path(folder, "clean.uff")
-            path.write_bytes(re.sub(r"(?m)^    -1[ \t]+(?=\r?$)", "    -1", text).encode())
+            path.write_bytes(re.sub(r"(?m)^    -1[ \t]+$", "    -1", text).encode())
         file = UFF(str(path))
         return [file.read_sets(number) for number, kind in enumerate(file.get_set_types()) if kind == 58]
 

@@ -11,8 +11,6 @@ TIME_WORDS = (
     "time", "timestamp", "datetime", "date", "elapsed", "epoch", "zeit", "temps", "tiempo", "tempo", "tijd", "tid",
     "czas", "čas", "aika", "时间", "時間", "時刻", "时刻", "日時", "시간", "время",
 )  # fmt: skip
-# Their presence tells the code page of a file that has no column of times.
-HEADER_WORDS = ("采样", "採樣", "取樣", "通道", "加速度", "周波数", "周期", "サンプリング", "샘플링", "частота")
 _TIME_NAMES = {*TIME_WORDS, "t", "ts", "s", "sec", "secs", "seconds", "ms", "xvalue", "elapsedtime", "経過時間"}
 _TIME_PARTS = {*TIME_WORDS, "t", "ts", "times", "timestamps", "stamp", "stamps"}
 _STEP_NAME = re.compile(

@@ -6,7 +6,6 @@ from typing import TextIO
 from ....config.schema.acquisition.file import File
 from ....config.text import find_encoding, read_bytes
 from ..model.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..model.names import HEADER_WORDS, TIME_WORDS
 from ..model.scratch import Source
 from .layout import Layout, find_layout, is_toa5
 from .lines import LayoutError
@@ -16,13 +15,12 @@ _PIECE = 1 << 19  # characters
 
 
 class Text:
-    """A file's text, and its first lines. `wanted` are names that it probably holds; they help to tell the encoding."""
+    """A file's text, and its first lines."""
 
-    def __init__(self, source: Source, encoding: str | None, wanted: Collection[str] = ()) -> None:
+    def __init__(self, source: Source, encoding: str | None) -> None:
         self.source, self.encoding, self.is_sure = source, encoding, True
         if not encoding:
-            words = (*wanted, *TIME_WORDS, *HEADER_WORDS)
-            self.encoding, self.is_sure = find_encoding(read_bytes(source.path, _PIECE), words)
+            self.encoding, self.is_sure = find_encoding(read_bytes(source.path, _PIECE))
         with self.open() as file:
             start = file.read(_PIECE) + file.readline(_PIECE)
         self.lines = start.replace("\ufeff", "").split("\n", PREVIEW_ROWS)[:PREVIEW_ROWS]

@@ -119,7 +119,7 @@ def test_a_file_as_people_save_it_is_the_same_as_a_clean_one(tmp_path, monkeypat
         (table("time,a1 [g],a2 [V]"), ("a1 [g]", "a2"), {"file": {"ignore_units": True}}),
         (table("время,ванта,опора").encode("cp1251"), ("ванта", "опора"), {}),
         (table("時間,力,加速度").encode("cp932"), ("力", "加速度"), {}),
-        (b"\xe9\n" + table("時間,力,加速度").encode(), ("力", "加速度"), {}),
+        (b"\xe9\n" + table("時間,力,加速度").encode(), ("力", "加速度"), {"file": {"encoding": "utf-8"}}),
     ],
     ids=range(13),
 )

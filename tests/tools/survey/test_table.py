@@ -59,8 +59,9 @@ def test_a_table_is_read_as_meant_or_refused(tmp_path, text, length):
             setup_of(first_row(tmp_path, text), tmp_path, None, None)
 
 
-def test_letters_in_doubt_are_noted(tmp_path, caplog):
-    (tmp_path / "t.csv").write_bytes("name,length,note\nS,12,Süd Süd Süd Süd Süd".encode() + b"\xff")
+def test_letters_in_doubt_are_noted(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "utf-8")
+    (tmp_path / "t.csv").write_bytes("name,length,note\nS,12,北侧拉索锈蚀严重".encode("gb18030"))
     assert read_cables(tmp_path / "t.csv").rows[0].cells["length"] == "12"
     assert "save it as UTF-8" in caplog.text
 
