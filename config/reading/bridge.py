@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import UserError
 from ..schema.cable import Cable
 from ..schema.channel import Channel
+from ..schema.filter import RETIRED_KEYS
 from ..schema.fittings import KEYS as FITTINGS
 from ..schema.setup import Setup
 from ..tables.headings import spelling
@@ -172,6 +173,7 @@ def _rows(path: Path, shared: Tables) -> Iterator[Tables]:
     channels = shared.get("channel")
     names = [str(c.get("name")) for c in channels if isinstance(c, dict)] if isinstance(channels, list) else []
     places = [(table, key) for table in _CABLE_TABLES for key in keys_under(keys_of(Setup)[table])]
+    places += [("filter", key) for key in RETIRED_KEYS]
     places += [(name, key) for name in names for key in _CHANNEL_KEYS]
     dotted = {spelling(f"{table}.{key}"): (table, key) for table, key in places}
     known = {*CABLE_COLUMNS, *_CHANNEL_KEYS, *_SHORT, "channels", "device", *dotted}

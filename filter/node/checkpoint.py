@@ -43,7 +43,7 @@ def _to_array(_code: int, data: bytes) -> np.ndarray:
 def _header(setup: Setup, version: int, ends: str | None = None, has_labels: bool = False) -> bytes:
     # Without defaults, so that a key which a later release adds does not make it another setup.
     included = {"cable", "structure", "channels", "filter"}
-    unused = {"filter": {"surveys_may_wait"}, "cable": {"ends", "unusual_mass", *(() if has_labels else LABELS)}}
+    unused = {"cable": {"ends", "unusual_mass", *(() if has_labels else LABELS)}}
     tables = setup.model_dump(mode="json", by_alias=True, include=included, exclude=unused, exclude_defaults=True)
     if setup.cable:  # a tolerance of 0 is left out, as it was while that was the default
         keys = tables["cable"] | {"ends": ends}

@@ -112,8 +112,6 @@ def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
 def setup_map(setup: Setup) -> dict[str, Any]:
     """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
     tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
-    if setup.cable:  # a bare cable's map has only keys that every release knows
-        tables["cable"] = {key: value for key, value in tables["cable"].items() if value != [] and value is not False}
     try:
         decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
     except BadMessage as error:

@@ -4,9 +4,10 @@ import tomllib
 
 import pytest
 from setups import FROM_TABLE, SHARED, TABLE, bridge
-from taut.config import UserError, load_setup, load_setups
+from taut.config import UserError, load_setup, load_setups, parse_setup
 from taut.config.reading.loading import load_devices
 from taut.daq.node import feeds
+from taut.stream.messages import wire
 from taut.tools.calibration import Calibration, write_calibration
 from taut.tools.survey.analysis import Survey
 
@@ -113,3 +114,17 @@ def test_calibration_goes_to_one_cable_and_a_survey_takes_a_bridge(tmp_path):
     assert len(tomllib.loads(path.read_text())["bridge"]["cable"]) == 1
     findings = list(Survey(path, tmp_path, None, None, ()).run())
     assert [finding.setup.cable for finding in findings] == [setup.cable for setup in load_setups(path)]
+
+
+def test_a_retired_key_is_dropped_wherever_it_was_stored(tmp_path):
+    (tmp_path / "cables.csv").write_text("name,length,filter.surveys_may_wait\nA,5,true\n")
+    (path := tmp_path / "old.toml").write_text(
+        'channel = [{name = "a", kind = "acceleration", unit = "g"}]\n'
+        "[cable]\nmass_per_length = 6\n[filter]\nsurveys_may_wait = true\nband = [1, 9]\n"
+        '[bridge]\ntable = "cables.csv"\n'
+    )
+    (setup,) = load_setups(path)
+    sent = wire.setup_map(setup)
+    assert setup.filter.band == (1, 9) and "surveys_may_wait" not in sent["filter"]
+    recorded = sent | {"filter": sent["filter"] | {"surveys_may_wait": False}}  # as every earlier heartbeat had it
+    assert parse_setup(recorded).filter == setup.filter

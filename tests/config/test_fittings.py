@@ -68,7 +68,7 @@ def test_ends_that_are_left_out_are_unknown_unless_only_clamped_ones_make_sense(
 def test_fittings_travel_in_a_heartbeat():
     packet = wire.encode(Heartbeat("S", "daq", "s", "running", setup=wire.setup_map(parsed(FITTINGS))))
     assert parse_setup(wire.decode_stored(packet.body).message.setup).cable.fittings_in_words == WORDS
-    assert "weight" not in wire.setup_map(parsed())["cable"]
+    assert parse_setup(wire.setup_map(parsed())).cable.fittings == ()
 
 
 def test_a_cable_of_a_bridge_replaces_the_shared_fittings_of_a_kind(tmp_path):

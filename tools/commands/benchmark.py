@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from enum import StrEnum
-from functools import cache, partial
+from functools import partial
 from itertools import groupby
 from typing import Annotated, Any
 
@@ -99,8 +99,8 @@ def _speed(study: str) -> Any:
     return importlib.import_module(f"..studies.speed.{study}", __package__)
 
 
-def _live(cables: int, seconds: float, cold: bool = False, may_wait: bool = False) -> Figures:
-    return {f"{cables} stays": _speed("live").run(cables, seconds, cold, may_wait=may_wait)}
+def _live(cables: int, seconds: float, cold: bool = False) -> Figures:
+    return {f"{cables} stays": _speed("live").run(cables, seconds, cold)}
 
 
 def _growth() -> dict[str, Callable[[], Figures]]:
@@ -117,14 +117,12 @@ def everything(
 ) -> None:
     """Measure speed, which takes half an hour; or one part of it, or accuracy, with a subcommand."""
     if context.invoked_subcommand is None:
-        cold = cache(partial(_live, cables, seconds, cold=True))
         parts = {
             "analyze": lambda: {"60 min": _speed("commands").analyze(60)},
             "start": _speed("commands").start,
             "latency": lambda: _speed("latency").run(60),
             **_growth(),
-            "cold start": cold,
-            **({"cold start, surveys may wait": cold} if as_json else {}),  # a released key
+            "cold start": lambda: _live(cables, seconds, cold=True),
             "live": lambda: _live(cables, seconds),
         }
         _show_speed(parts, as_json)
@@ -153,13 +151,10 @@ def live(
     cold: Annotated[
         bool, typer.Option("--cold", help="Start with no saved state, so that all search at once.")
     ] = False,
-    may_wait: Annotated[
-        bool, typer.Option("--surveys-may-wait", help="Set that key of [filter], which has no effect.")
-    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Many stays in real time over real sockets: losses, the age of estimates, CPU and memory."""
-    _show_speed({"cold start" if cold else "live": lambda: _live(cables, seconds, cold, may_wait)}, as_json)
+    _show_speed({"cold start" if cold else "live": lambda: _live(cables, seconds, cold)}, as_json)
 
 
 @benchmark.command()

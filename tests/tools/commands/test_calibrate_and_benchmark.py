@@ -76,3 +76,10 @@ def test_the_baselines_are_exact_where_their_formulas_are():
     beam = string * np.sqrt(1 + 0.1 * (orders * np.pi / 60) ** 2) * (1 + 1e-9 * np.cos(orders))
     assert baselines.taut_string(cable, orders, string)[0] == pytest.approx(3e6)
     assert baselines.peak_regression(cable, orders, beam)[0] == pytest.approx(3e6)
+
+
+def test_the_live_benchmark_passes_on_its_options(monkeypatch):
+    monkeypatch.setattr("taut.tools.studies.speed.live.run", lambda *given: dict(zip("abc", given, strict=True)))
+    shown = json.loads(taut("benchmark", "live", "--cables", 3, "--seconds", 20, "--cold", "--json"))
+    assert shown["cold start"] == {"3 stays": {"a": 3, "b": 20, "c": True}}
+    assert invoke("benchmark", "live", "--surveys-may-wait").exit_code == 2

@@ -41,7 +41,7 @@ CABLES_PER_DAQ = 250
 MEMORY_READINGS = 30
 
 
-def run(cables: int, seconds: float, cold: bool, speed: float = 1.0, may_wait: bool = False) -> Row:
+def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
     """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes.
 
     `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
@@ -53,7 +53,7 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0, may_wait: b
     devices = [f"d{number}" for number in range(-(-cables // CABLES_PER_DAQ))]
     out, *daqs = free_endpoints(1 + len(devices))
     with scratch() as folder, zmq.Context() as context, ExitStack() as stack:
-        path = _write_bridge(folder, devices, [record[start : start + count] for start in starts], may_wait)
+        path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
         playback = "--wait-for=1", "--stay", f"--speed={speed}"
         senders = [
             stack.enter_context(Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", *playback))
@@ -74,8 +74,8 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0, may_wait: b
         return _watch(estimates, node, senders, cables, hops, speed)
 
 
-def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray], may_wait: bool) -> Path:
-    tables = stay() | {"filter": {"surveys_may_wait": may_wait}}
+def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
+    tables = stay()
     del tables["cable"]["name"]
     for number, record in enumerate(records):
         np.save(folder / f"S{number}.npy", record)
