@@ -31,6 +31,7 @@ WORKING_WAVE_SPEED = 420.0  # strand at three quarters of its breaking stress
 SHORT_SPAN = 5.0  # m; shorter ones may as well be belts and strips, which are slacker
 DEEPEST_SAG = 0.04  # of the length, that a working cable has
 SLIP = 0.0015  # the odds of a length, mass or rate so wrong that no steel could bear the tension
+SLIP_RANGE = 7.0  # over which ln T and ln EI are then spread
 _FIXITY = {"clamped": 1.0, "pinned": 0.0, "calibrated": 0.5}  # of the ends whose stiffness is no unknown
 
 
@@ -229,17 +230,23 @@ class CableModel:
             belief = _heavy_tailed(tension, self.mass * speed**2, 2.0)
             sag = self.mass * GRAVITY * self.length / (8 * tension)  # of a level span, over its length
             belief -= np.clip(2 * np.log(sag / DEEPEST_SAG), 0, 3)
-        bearable = max(self.mass * WORKING_WAVE_SPEED**2, 2 * (self.tension_guess or 0.0))
-        return belief - np.clip(20 * np.log(tension / bearable), 0, -math.log(SLIP))
+        beyond = 20 * np.maximum(np.log(tension / self._bearable), 0)
+        return np.maximum(belief - beyond, np.where(beyond > 0, math.log(SLIP / SLIP_RANGE), -np.inf))
+
+    @property
+    def _bearable(self) -> float:
+        return max(self.mass * WORKING_WAVE_SPEED**2, 2 * (self.tension_guess or 0.0))
 
     def log_prior(self, tension: Array, ei: Array) -> Array:
         """Return the log density over ln T, and over ln EI too unless that is known."""
         belief = self.log_prior_of_tension(tension)
         if self.known_ei:
             return belief
-        if self.ei_guess:
-            return belief + _heavy_tailed(ei, self.ei_guess, 0.7)
         typical = TYPICAL_EI_PER_MASS_SQUARED * self.mass**2
-        if not self.on_bench:
-            belief -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 7)
-        return belief + _heavy_tailed(ei, typical, 3.0 if self.length < SHORT_SPAN else 1.8)
+        if self.ei_guess:
+            of_ei = _heavy_tailed(ei, self.ei_guess, 0.7)
+        else:
+            of_ei = _heavy_tailed(ei, typical, 3.0 if self.length < SHORT_SPAN or self.on_bench else 1.8)
+            of_ei -= np.clip(1.5 * np.log(ei / (STIFF_SECTION * typical)), 0, 0 if self.on_bench else 7)
+        # A slip in the length or the rate puts EI as far out as T.
+        return belief + np.where(tension > 1.5 * self._bearable, np.maximum(of_ei, -math.log(SLIP_RANGE)), of_ei)

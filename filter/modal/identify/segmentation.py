@@ -154,7 +154,8 @@ def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
     """Return by how much the cable's ln frequencies in `one` lie above those in `other`, and that shift's deviation.
 
     Each mode is held against the nearest, so that neither the numbering nor the model's errors take part. The
-    deviation is infinite if there is nothing to compare.
+    deviation is that of `other` alone, since a change within `one` would blur it and so hide itself. It is infinite
+    if there is nothing to compare.
     """
     ours, theirs = (np.flatnonzero(seen.clear & (seen.orders > 0)) for seen in (one, other))
     if not (len(ours) and len(theirs)):
@@ -165,11 +166,11 @@ def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
     shared = np.abs(gap) < 0.5 / np.maximum(one.orders[ours], other.orders[theirs[nearest]])
     if not shared.any():
         return 0.0, math.inf
-    gap, weight = gap[shared], 1 / (one.log_frequency_sd[ours] ** 2 + other.log_frequency_sd[theirs[nearest]] ** 2)[shared]
+    gap, weight = gap[shared], other.log_frequency_sd[theirs[nearest[shared]]] ** -2
     shift = float(weight @ gap / weight.sum())
     # A change of tension moves every mode. Where they disagree, as when two planes blend, their mean is less sure.
     birge_ratio = max(float(weight @ (gap - shift) ** 2) / max(len(gap) - 1, 1), 1.0)
-    return shift, math.sqrt(birge_ratio / weight.sum() + max(one.common_sd, other.common_sd) ** 2 / 4)
+    return shift, math.sqrt(birge_ratio / weight.sum())
 
 
 def is_change(shift: float, sd: float) -> bool:

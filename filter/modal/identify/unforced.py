@@ -178,7 +178,8 @@ def _at_the_last_tension(
         shift, sd = shift_between(longer.seen, taken.seen) if taken else (0.0, 0.0)
         if taken and is_change(shift, sd):
             return taken, 2 * tuned.GENTLE * abs(shift) * (taken.segments == [gentle])
-        if taken and not _allow_for_other_damping(longer.seen, taken.seen):
+        is_blurred = taken and longer.seen.pitch_variance > tuned.RAISED * taken.seen.pitch_variance
+        if taken and (is_blurred or not _allow_for_other_damping(longer.seen, taken.seen)):
             break
         taken = longer
     return taken and (taken, 0.0)

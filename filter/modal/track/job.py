@@ -82,7 +82,7 @@ class Job:
         if now.lock is None or now.phase is not Phase.TRACKING:
             return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
         if now.lock.needs_confirming:
-            waited = min(waited, history.end - now.lock.moved_at)
+            waited = min(waited, history.end - now.lock.unmoved_since)
         growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.SLIGHT_ODDS else tuned.SEARCH_GROWTH
         wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
         return wait * self.stagger if wait > longest else wait
@@ -153,6 +153,10 @@ class Job:
         start = max(now.since, history.oldest)
         if old.found.load == "force":
             window = self._under_force(old, start, stop)
+        elif self._is_moving_as_it_rings(old, stop):  # the filter follows that better than a fit across it could
+            window = self._identify(old.unmoved_since, stop)
+            if isinstance(window, Inconclusive) or window.found.load != "blows":
+                return
         else:
             window = self._in_moving_wind(old, start, stop) or self._identify(start, stop)
         if isinstance(window, Inconclusive):
@@ -160,15 +164,24 @@ class Job:
                 self._disprove(window)
             return
         found = window.found
+        if window.stop <= old.identified_until and not self.is_last:
+            return
+        if found.load == "force" and found.fit.used < old.found.fit.used and _is_renumbered(found, old):
+            return  # the poles of two tensions together can pass for a few modes of a third
         if not self._is_confirmed(found):
-            if abs(math.log(found.fit.tension / old.tension)) > tuned.RENUMBERED and now.phase is Phase.TRACKING:
+            if _is_renumbered(found, old) and now.phase is Phase.TRACKING:
                 self._disprove(Inconclusive.of_unconfirmed(found))
-        elif _is_worth_having(found, old.found) or is_change(*shift_between(found.seen, old.found.seen)) > (
+        elif _is_worth_having(found, old.found) or is_change(*shift_between(old.found.seen, found.seen)) > (
             found.load == "wind" and old.found.load == "wind"
         ):
             self._adopt(window, old)
         elif now.phase is Phase.DISTURBED and window.stop > now.onset:  # a weak blow, at the same tension
             now.take(Event.FOUND, history.end)
+
+    def _is_moving_as_it_rings(self, old: Lock, stop: int) -> bool:
+        """Return whether the filter has followed a movement since the last blow, which was not long ago."""
+        is_ringing = old.found.load == "blows" and self.now.phase is Phase.TRACKING and not self.is_last
+        return is_ringing and stop - tuned.LONGEST_WAIT * self.rig.rate < self.now.onset < old.moved_at > old.found.start and old.unconfirmed > tuned.WORTH_CONFIRMING
 
     def _is_in_doubt(self, old: Lock, doubt: Inconclusive, start: int) -> bool:
         """Return whether the samples that gave a lock, and all since, now leave its numbering open."""
@@ -194,8 +207,7 @@ class Job:
             window = self._identify(old.unmoved_since, stop)
         else:  # stretching time scales EI as well as T, and only about the mean does that cancel
             window = self._identify(start, stop, float(self.history.pitch(start)[: stop - start].mean()))
-        is_same = isinstance(window, Window) and abs(math.log(window.found.fit.tension / old.tension)) < tuned.RENUMBERED
-        return window if is_same and isinstance(window, Window) else None
+        return window if isinstance(window, Window) and not _is_renumbered(window.found, old) else None
 
     def _under_force(self, old: Lock, start: int, stop: int) -> Window | Inconclusive:
         """Identify all the samples if the latest have their tension, or else only those (docs/method.md, equation 7).
@@ -207,16 +219,21 @@ class Job:
         latest = None
         for since in (rest, rest - 4 * tuned.FEWEST_SAMPLES):  # the blow that showed the movement may lie before it
             if since > start and isinstance(window := self._identify(since, stop), Window):
-                if window.found.load == "force" and abs(math.log(window.found.fit.tension / old.tension)) < tuned.RENUMBERED:
+                if window.found.load == "force" and not _is_renumbered(window.found, old):
                     latest = window
                     break
-        if latest and is_change(*shift_between(latest.found.seen, old.found.seen)):
-            return latest
+        if latest:
+            shift, sd = shift_between(old.found.seen, latest.found.seen)
+            tracked = math.log(old.pitch / old.identified_pitch)
+            is_tracked_change = is_change(tracked, math.sqrt(old.found.seen.pitch_variance)) and old.has_moved(self.history, start)
+            if is_change(shift, sd) or (is_tracked_change and abs(shift + tracked) < abs(shift) + sd):
+                return latest
         whole = self._identify(start, stop)
         if isinstance(whole, Inconclusive) or not old.has_moved(self.history, start):
             return whole
         is_steady = whole.found.load == "force" and (whole.found.held_still or not old.found.held_still)
-        if is_steady and not (latest and is_change(*shift_between(latest.found.seen, whole.found.seen))):
+        if is_steady and not (latest and is_change(*shift_between(whole.found.seen, latest.found.seen))):
+            old.unmoved_since = start
             return whole
         return latest or Inconclusive("early")
 
@@ -257,8 +274,9 @@ class Job:
         elif self._is_known_steady(window, lock, old):
             lock.rest(history, window.start, settled=False)
         else:
-            lock.replay(history, window.start, known_pitch=False)
-            if not lock.has_moved(history, window.start):
+            start = now.onset if found.load == "blows" and window.start < now.onset < window.stop else window.start
+            lock.replay(history, start, known_pitch=False)
+            if not lock.has_moved(history, start):
                 lock.rest(history, window.start, settled=True)
         lock.free_ei()
         if old and isinstance(old.monitor, SpectrumMonitor) and isinstance(lock.monitor, SpectrumMonitor):
@@ -268,21 +286,31 @@ class Job:
 
     def _is_known_steady(self, window: Window, lock: Lock, old: Lock | None) -> bool:
         """Return whether the window is already known to hold one tension, so that the filter need not look."""
-        if window.found.load == "wind":
-            return old is not None and old.found.load == "wind" and old.unmoved_since <= window.start
-        is_whole = window.found.seconds * self.rig.rate > 0.99 * len(window.samples) or window.found.load == "blows"
-        return is_whole and window.found.held_still and lock.tracker.model.noise.sum() <= self.now.most_noise
+        found = window.found
+        if found.load == "blows":
+            return self.is_last
+        if old and old.has_moved(self.history, window.start):
+            return False
+        if found.load == "wind":
+            return old is not None and old.found.load == "wind"
+        is_whole = found.seconds * self.rig.rate > 0.99 * len(window.samples)
+        return is_whole and found.held_still and lock.tracker.model.noise.sum() <= self.now.most_noise
 
     def _replace_lock(self, lock: Lock, window: Window, old: Lock | None) -> None:
         now, start, stop = self.now, window.start, window.stop
         is_changed = old is None or (
-            lock.policy.is_steady_between_changes and is_change(*shift_between(lock.found.seen, old.found.seen))
+            lock.policy.is_steady_between_changes and is_change(*shift_between(old.found.seen, lock.found.seen))
         )
-        if old and abs(math.log(lock.tension / old.tension)) > tuned.RENUMBERED and lock.found.began < old.found.stop:
+        if old and _is_renumbered(lock.found, old) and lock.found.began < old.found.stop:
             now.log.forget_since(now.since)  # the same samples, numbered otherwise
+        if old and is_changed and abs(lock.log_hertz_at(1) - old.log_hertz_at(1)) > lock.fundamental[1] * tuned.LEAST_CHANGE / 2:
+            lock.moved_at = max(lock.moved_at, start)
         if is_changed:
             # The blow that began the window lies before it, and the end of a stroke may lie within it.
-            now.since = max(now.since, start - lock.monitor.window if lock.found.load == "blows" else start)
+            since = start - lock.monitor.window if lock.found.load == "blows" else start
+            if old and lock.found.load == "force":
+                since = max(since, stop - 2 * tuned.FEWEST_SAMPLES)
+            now.since = max(now.since, since)
             now.onset = max(now.onset, now.since)
         if is_changed or start <= now.since or lock.found.load != "wind":  # this stretch holds all that was pooled
             now.pool, now.pooled_until = DampingPool(), start
@@ -291,6 +319,11 @@ class Job:
         now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
         now.lock, now.inconclusive = lock, Inconclusive("no-modes")
         now.take(Event.FOUND, stop)
+
+
+def _is_renumbered(found: Identification, old: Lock) -> bool:
+    """Return whether two tensions differ by more than a loose fit, or a stroke that the filter missed, explains."""
+    return abs(math.log(found.fit.tension / old.tension)) > max(tuned.RENUMBERED, 3 * math.sqrt(found.fit.variance))
 
 
 def _is_worth_having(new: Identification, old: Identification) -> bool:

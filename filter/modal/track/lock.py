@@ -184,11 +184,13 @@ class Lock:
     def _note_movement(self, now: int) -> None:
         tracker = self.tracker
         if tracker.regimes.chance.item(UNMOVED) < tuned.HAS_MOVED:
-            self.unmoved_since = self.moved_at = now
+            self.unmoved_since = now
+            if abs(self.ratio - 1) > tuned.LEAST_CHANGE / 2 or not self.policy.is_steady_between_changes:
+                self.moved_at = now
             if tracker.regimes.chance[STEADY] > tuned.HAS_SETTLED:
                 tracker.settle()
 
     def _tension_process_noise(self, now: int) -> float:
         """A cable that has just moved will probably move again."""
         still = (now - self.moved_at) * self.tracker.tuning.step
-        return self.policy.tension_process_noise + 2 * math.exp(-still / tuned.MOVEMENT_MEMORY)
+        return self.policy.tension_process_noise + self.policy.after_moving * math.exp(-still / tuned.MOVEMENT_MEMORY)

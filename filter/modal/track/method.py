@@ -97,7 +97,7 @@ class ModalMethod:
         if now.lock and self._has_ended:
             return self._result(now.lock, t)
         if now.lock and now.phase is Phase.TRACKING:
-            return self._reporter_of(now.lock).estimate(t, 0.0)
+            return self._reporter_of(now.lock).estimate(t, now.drift(end))
         if now.lock and now.phase in HELD:
             return self._with_age(self._reporter_of(now.lock).estimate(t, now.drift(end)), now.lock, _QUIET)
         warnings = {Phase.LOST: (_LOST,), Phase.DEAD: (_DEAD,)}.get(now.phase, ())

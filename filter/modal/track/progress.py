@@ -42,21 +42,26 @@ class Progress:
             return
         if event := lock.follow(samples, history, self.phase is Phase.TRACKING):
             self.take(event, history.end)
-        if lock.moved_at == history.end and lock.needs_confirming:
+        if lock.unmoved_since == history.end and lock.needs_confirming:
             self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
 
     def drift(self, now: int) -> float:
-        """Return the relative variance that T has gained since it was last seen."""
-        if self.lock is None or self.phase is Phase.TRACKING:
-            return 0.0
+        """Return the relative variance by which T may have moved unseen."""
         lock = self.lock
-        unseen = (now - lock.seen_at) * lock.tracker.tuning.step
-        return min(lock.policy.drift * unseen, tuned.STROKE**2) + lock.policy.stroke**2 * (self.phase is Phase.DISTURBED)
+        assert lock is not None
+        step, policy = lock.tracker.tuning.step, lock.policy
+        # A jack that has moved is likely to move again, and the filter takes a moment to see that.
+        is_jacked = policy.is_steady_between_changes and (now - lock.moved_at) * step < tuned.MOVEMENT_MEMORY
+        if self.phase is Phase.TRACKING:
+            return is_jacked * tuned.LAG_UNDER_JACK**2
+        unseen = (now - lock.seen_at) * step * (tuned.DRIFT_UNDER_JACK if is_jacked else policy.drift)
+        return min(unseen + policy.stroke**2 * (self.phase is Phase.DISTURBED), tuned.STROKE**2)
 
     def take(self, event: Event, now: int) -> None:
         """Go to the phase that the event leads to, and do what that entails."""
         lock, old = self.lock, self.phase
         assert lock is not None
+        rate = 1 / lock.tracker.tuning.step
         if event is Event.SHOWN and old is Phase.DISTURBED and not self._may_resume(lock, now):
             return
         if event is Event.SHOWN and old is not Phase.TRACKING:
@@ -72,9 +77,9 @@ class Progress:
         if event is Event.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
             self.onset = now if event is Event.JOLTED else max(now - lock.monitor.window // 2, self.since)
             self.inconclusive = Inconclusive("no-modes")
-            self._identify_by(now + max(tuned.FEWEST_SAMPLES, int(tuned.FIRST_PERIODS * lock.tracker.tuning.period)))
+            self.next_identification = now + max(tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0]))
         elif self.phase in HELD and old not in HELD:
-            self._identify_by(now + int(tuned.LONGEST_WAIT / lock.tracker.tuning.step))
+            self._identify_by(now + int(tuned.LONGEST_WAIT * rate))
 
     def log_reading(self, start: int, stop: int) -> None:
         """Note that the cable had its present tension between these samples."""

@@ -104,6 +104,7 @@ class Tracker:
             decay = np.maximum(decay, 5e-4 * omega)
             process_noise = seen.process_noise * gain**2 + 1e-300
             start = 4 * process_noise / decay
+            process_noise = process_noise * (tuned.FREE_DRIVE if found.load == "blows" else 1.0)
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
         tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95 / seen.dispersion, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))

@@ -7,6 +7,7 @@ import numpy as np
 from ...bandpass import BandPass
 from ...model.chain import RIGID, SPRING, Chains, chain_modes
 from ..identify.numbering.machines import find_machine
+from ..identify.resonances.poles import Bins, fit_poles
 from ..identify.resonances.wind import line_shapes
 from ..identify.spectra.maxima import prominences_and_widths
 from ..identify.spectra.peaks import Peaks
@@ -27,6 +28,7 @@ def warm_up() -> None:
     find_machine(Peaks.exact(np.array([1.0, 2.0]), np.full(2, 0.01), np.ones(2)), np.ones(2, bool), rows, 16.0)
     prominences_and_widths(np.ones(3), orders, 1, 1.0)
     line_shapes(one, one, one, one)
+    fit_poles(Bins(1j * np.arange(4.0), np.ones((1, 4), complex), np.array([0, 4], np.int64)), -one + 0j)
     best_score(one, np.ones((1, 1)), one, one, one)
     tapered(rows, np.ones(4))
     channel_scores(np.ones((1, 2), complex), one, (1.0, 1.0), one, one, one)

@@ -12,6 +12,8 @@ from ....daq.simulator import Specimen, simulate
 from .. import EXACT
 from ..trials import Error, damping_errors, estimates_of, log_uniform, summary
 
+FASTEST_WAVE = 340.0  # m/s, so that a cable can still be jacked to half as much again
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -25,6 +27,7 @@ def bench_tables(seed: int) -> tuple[dict[str, Any], float]:
     """A setup with no guesses, and the seconds that the test lasts."""
     random = np.random.default_rng([seed, 1])
     length, xi, first = log_uniform(random, 0.5, 30), log_uniform(random, 2, 200), log_uniform(random, 4, 34)
+    length = min(length, FASTEST_WAVE / (2 * first))
     mass, clamped = log_uniform(random, 0.1, 3) * length**0.8, random.random() < 0.7
     tension = mass * (2 * length * first) ** 2 / (1 + (4 / xi + 50 / xi**2 if clamped else (math.pi / xi) ** 2))
     load = str(random.choice(["hammer", "random", "sweep"]))

@@ -158,7 +158,7 @@ def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds:
 def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:
     """Return the reading in which the peaks are only the even modes, as behind a clamp at midspan, and its ln odds."""
     tension, ei, count = reading.tension / 4, cable.known_ei or reading.ei / 16, len(reading.hertz)
-    before, after = cable.log_prior(np.array([reading.tension, tension]), np.array([reading.ei, ei]))
+    before, after = cable.log_prior_of_tension(np.array([reading.tension, tension]))
     hertz = np.interp(np.arange(1, count + 1) / 2, np.arange(count + 1), np.append(0, reading.hertz))
     orders = 2 * reading.orders * (2 * reading.orders <= count)
     halved = reading._replace(orders=orders, tension=tension, ei=ei, hertz=hertz)

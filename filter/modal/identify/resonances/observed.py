@@ -43,6 +43,11 @@ class Observed:
         return float(np.min(self.frequency[own] / self.orders[own], initial=np.inf))
 
     @property
+    def pitch_variance(self) -> float:
+        """Of a factor common to the frequencies of all the cable's modes."""
+        return float(1 / np.sum(self.log_frequency_sd[self.clear & (self.orders > 0)] ** -2) + self.common_sd**2)
+
+    @property
     def log_frequency_sd(self) -> Array:
         return np.sqrt(np.diag(self.covariance)[: len(self.orders)])
 

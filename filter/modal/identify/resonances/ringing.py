@@ -1,9 +1,7 @@
 """Resonances from free decays, with no force measured.
 
 The transform of a decay is a ratio of polynomials near each resonance, whatever the blow was. One pole, and two, are
-fitted to the bins around each line, with a size of their own for every blow and channel. What is left over is noise,
-and a part that has the line's own shape: wind on the mode, a pitch that glides, or a second pole too near to resolve.
-Generalised least squares allows for both (docs/method.md, equation 8).
+fitted to the bins around each line.
 """
 
 import math
@@ -15,6 +13,7 @@ from scipy.fft import rfft
 from ....method import Array, Complex
 from ... import parameters as tuned
 from .observed import Lines, Observed
+from .poles import Bins, Poles, fit_poles
 
 CLICK = 0.02  # of the crest's power: a blow also rattles all around the cable, and that must have died down this far
 LONGEST_CLICK = 8  # periods of mode 1
@@ -28,25 +27,9 @@ INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on s
 
 # Judgements:
 SHORTEST_DECAY, FEWEST_BINS = 6, 6  # periods of mode 1, and bins around a line
-MOST_STEPS, SETTLED = 12, 0.3  # of a fit; and the step that ends it, in deviations
 SAME_POLE = 0.3  # half widths
 PAIR_SDS, PAIR_ENERGY = 4, 3  # two poles lie this many deviations apart, with at most this many times one's energy
 BAND_EDGE, WIDEST_SD = 0.8, 0.1  # of a clear pole: its distance from the centre and its deviation, in half bands
-
-
-class _Band(NamedTuple):
-    """The bins of one decay around a line."""
-
-    s: Complex  # i·(ω − centre), over the band's half width
-    values: Complex  # [bin, channel]
-
-
-class _Poles(NamedTuple):
-    poles: Complex  # in the units of `s`
-    sd: Array  # of each part of each
-    sizes: Complex  # [pole, blow, channel]
-    left: float  # energy
-    spare: int  # degrees of freedom
 
 
 class _Row(NamedTuple):
@@ -74,82 +57,30 @@ def _distinct(rows: list[_Row]) -> list[_Row]:
     return sorted(kept, key=lambda row: row.hertz)
 
 
-def _beyond(terms: Complex, values: Complex) -> Complex:
-    """What least squares on the terms leaves of the values."""
-    basis = np.linalg.qr(terms)[0]
-    return values - basis @ (basis.conj().T @ values)
-
-
-def _weights(s: Complex, poles: Complex, buffeting: float | Array) -> Array:
-    """Return 1/deviation of each bin, where the noise at a pole's crest is 1 + `buffeting` times that far from it."""
-    widths = np.maximum(-poles.real, abs(s[1] - s[0]) / (2 * np.pi))
-    shape = np.sum(widths**2 / (widths**2 + (s.imag[:, None] - poles.imag) ** 2), axis=1)
-    return (1 + np.multiply.outer(buffeting, shape)) ** -0.5
-
-
-def _likeliest_buffeting(bands: list[_Band], poles: Complex) -> float:
-    """Return the one of BUFFETING with the greatest restricted likelihood."""
-    left, volume, count = np.full(len(BUFFETING), 1e-300), np.zeros(len(BUFFETING)), 0
-    for s, values in bands:
-        weights = _weights(s, poles, BUFFETING)[:, :, None]
-        basis, triangle = np.linalg.qr(weights * np.column_stack([1 / (s[:, None] - poles), np.ones(len(s)), s]))
-        white = weights * values
-        left += np.sum(np.abs(white - basis @ (basis.conj().swapaxes(1, 2) @ white)) ** 2, axis=(1, 2))
-        sizes = np.log(np.abs(np.einsum("kii->ki", triangle)) + 1e-300).sum(axis=1)
-        volume += 2 * values.shape[1] * (sizes - np.log(weights).sum(axis=(1, 2)))
-        count += values.size - (len(poles) + 2) * values.shape[1]
-    return float(BUFFETING[np.argmin(count * np.log(left) + volume)])
-
-
-def _fit(bands: list[_Band], poles: Complex, buffeting: float = 0.0) -> _Poles:
-    """Gauss–Newton on the poles, with the sizes and a straight background projected out."""
-    for turn in range(MOST_STEPS):
-        normal, gradient = 1e-12 * np.eye(len(poles), dtype=complex), np.zeros(len(poles), complex)
-        left, sizes = 0.0, []
-        for s, values in bands:
-            rings, weights = 1 / (s[:, None] - poles), _weights(s, poles, buffeting)[:, None] if buffeting else 1.0
-            terms, both = weights * np.column_stack([rings, np.ones(len(s)), s]), weights * np.hstack([values, rings**2])
-            solved = np.linalg.lstsq(terms, both, rcond=None)[0]
-            rest, slopes = np.hsplit(both - terms @ solved, [values.shape[1]])
-            size = solved[: len(poles), : values.shape[1]]
-            normal += (slopes.conj().T @ slopes) * (size.conj() @ size.T)
-            gradient += np.sum((slopes.conj().T @ rest) * size.conj(), axis=1)
-            left, sizes = left + float(np.sum(np.abs(rest) ** 2)), [*sizes, size]
-        count = 2 * sum(band.values.size - (len(poles) + 2) * band.values.shape[1] for band in bands) - 2 * len(poles)
-        inverse = np.linalg.pinv(normal, hermitian=True)
-        step, sd = inverse @ gradient, np.sqrt(np.abs(np.diag(inverse)) * left / max(count, 1))
-        if np.all(np.abs(step) < SETTLED * sd) or turn == MOST_STEPS - 1:
-            break
-        reach = 0.7 * np.abs(poles.real) + abs(bands[0].s[1] - bands[0].s[0]) / 2
-        poles = poles + step / np.maximum(np.abs(step) / reach, 1.0)
-        poles = np.asarray(np.minimum(poles.real, -1e-5) + 1j * poles.imag, complex)
-    return _Poles(poles, sd, np.array(sizes).swapaxes(0, 1), left, count)  # pyright: ignore[reportPossiblyUnboundVariable]
-
-
-def _energies(found: _Poles, seconds: float) -> Array:
+def _energies(found: Poles, seconds: float) -> Array:
     """`seconds` is in the units of 1/s."""
     return np.sum(np.abs(found.sizes) ** 2, axis=(1, 2)) / (-2 * found.poles.real + 1 / seconds)
 
 
-def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Poles, bool, float]:
+def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool, float]:
     """Return the poles, the stronger first; whether there is any; and the gap to a second that is hinted at, or 0."""
-    one = _fit(bands, np.array([start]))
-    none = sum(np.sum(np.abs(_beyond(np.column_stack([s * 0 + 1, s]), values)) ** 2) for s, values in bands)
+    one = fit_poles(bins, np.array([start]))
+    none = fit_poles(bins, np.empty(0, complex)).left
     free = 2 * one.sizes.size + 2
     if (none / one.left - 1) * one.spare < SIGNIFICANT + 2 * free:
         return one, False, 0.0
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
-    two = _fit(bands, one.poles[0] + np.array([apart, -apart]))
+    two = fit_poles(bins, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
     gain = (one.left / two.left - 1) * two.spare - 2 * free
     is_pair = gain > SIGNIFICANT and gap > PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
     is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
     found = two if is_pair and np.abs(two.poles.imag).max() <= 1 else one
-    if buffeting := _likeliest_buffeting(bands, found.poles):
-        found = _fit(bands, found.poles, buffeting)
+    if buffeting := min(BUFFETING, key=lambda level: fit_poles(bins, found.poles, level, 1).cost):
+        found = fit_poles(bins, found.poles, buffeting)
     order = np.argsort(-_energies(found, seconds))
-    return _Poles(found.poles[order], found.sd[order], found.sizes[order], found.left, found.spare), True, gap * (gain > HINTED)
+    return found._replace(poles=found.poles[order], sd=found.sd[order], sizes=found.sizes[order]), True, gap * (gain > HINTED)
 
 
 def _after_click(decay: Array, period: float) -> Array:
@@ -187,11 +118,13 @@ def observe_ringing(
             away = (np.arange(len(spectra[key])) * rate / key[1] - centre) / half
             # A short decay gets a wider band. A line that was left out would drag the filter's other modes to it.
             if np.sum(near := np.abs(away) <= max(1, FEWEST_BINS / 2 * rate / key[1] / half)) >= FEWEST_BINS:
-                bands.append(_Band(1j * away[near], spectra[key][near]))
+                bands.append((1j * away[near], spectra[key][near]))
         if not bands:
             continue
         unit, lasts = 2 * math.pi * half, min(length, max(map(len, pieces))) / rate
-        found, is_there, gap = _one_or_two(bands, complex(-damping * centre / half), lasts * unit)
+        s, values = map(np.concatenate, zip(*bands, strict=True))
+        bins = Bins(s, values.T.copy(), np.cumsum([0, *(len(s) for s, _ in bands)], dtype=np.int64))
+        found, is_there, gap = _one_or_two(bins, complex(-damping * centre / half), lasts * unit)
         noise = 2 * found.left / max(found.spare, 1)
         for k, (pole, sd, sizes) in enumerate(zip(found.poles, found.sd, found.sizes, strict=True)):
             hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
