@@ -15,7 +15,7 @@ from .plain import from_plain, to_plain
 from .plausibility import vetted
 
 GAP_ROWS = 4096  # of a gap that are made at once, so that a long one takes no memory
-STATE_VERSION = 2
+STATE_VERSION = 3
 
 
 def _method(setup: Setup, rate: float) -> Method:

@@ -1,7 +1,5 @@
 """Tuned numbers."""
 
-import math
-
 import numpy as np
 
 OWN_DAMPING = 0.0025
@@ -20,7 +18,7 @@ GENTLE = 0.1
 SHORTEST_CALM = 0.05
 LINE_BINS = 1.5
 CHANGE_SDS = 3.0
-LEAST_SHIFT = 5e-5
+FINEST_CHANGE = 1e-4
 SLOWEST_WAVE = 80.0
 MOST_BLOWS = 6
 MOST_SEGMENTS = 3
@@ -32,7 +30,28 @@ EVEN_MODES_ONLY = 0.002
 UNEXCITED = 0.15
 RESOLVING_PERIODS = 12
 LOW_MODES = 4
-SCORE_WEIGHTS = {'prior': 1.0, 'match': 2.4, 'behind': -1.3, 'machine': 3.1, 'steadiness': 4.3, 'with_machine': -3.9, 'accounted': 1.6, 'accounted_below': 0.9, 'accounted_ringing': 0.5, 'first': 1.1, 'plainest_ringing': -1.8, 'lone_mode': -0.8, 'high_start': -2.0, 'gaps': 0.5, 'count': 1.3, 'halfway': -1.8, 'struck': 3.9, 'dying': 1.1, 'swaying': 3.0, 'nothing': -1.2}
+SCORE_WEIGHTS = {
+    "prior": 1.0,
+    "match": 2.4,
+    "behind": -1.3,
+    "machine": 3.1,
+    "steadiness": 4.3,
+    "with_machine": -3.9,
+    "accounted": 1.6,
+    "accounted_below": 0.9,
+    "accounted_ringing": 0.5,
+    "first": 1.1,
+    "plainest_ringing": -1.8,
+    "lone_mode": -0.8,
+    "high_start": -2.0,
+    "gaps": 0.5,
+    "count": 1.3,
+    "halfway": -1.8,
+    "struck": 3.9,
+    "dying": 1.1,
+    "swaying": 3.0,
+    "nothing": -1.2,
+}
 FAINTEST_RIVAL = 0.002
 DRIVEN_ODDS = 6.6
 TYPED_ODDS = 4.6
@@ -94,4 +113,4 @@ AFTER_TRAFFIC = 2.0
 AFTER_STROKE = 20.0
 DRIFT_UNDER_JACK = 2e-3
 FREE_DRIVE = 0.002
-LAG_UNDER_JACK = 0.004
+LAG_UNDER_JACK = 0.006

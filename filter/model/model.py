@@ -161,7 +161,9 @@ class CableModel:
         """Return the fixity of each end, taking the unknowns that it needs from `values`."""
         if not any(end in _FIXITY for end in self.ends):
             return unknowns.fixities(next(values), next(values), unknowns.SIGNED_IMBALANCE in self.unknowns)
-        return [_FIXITY[end] if end in _FIXITY else unknowns.fixities(next(values), np.zeros(1))[0] for end in self.ends]
+        return [
+            _FIXITY[end] if end in _FIXITY else unknowns.fixities(next(values), np.zeros(1))[0] for end in self.ends
+        ]
 
     def _chains(self, xi: Array, ei: Array, z: Array, in_plane: bool) -> Chains:
         nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]

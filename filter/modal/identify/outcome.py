@@ -1,5 +1,6 @@
 """What an identification gives: a cable, or the reason why not."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -8,8 +9,10 @@ import numpy as np
 from ...method import Array, Indices
 from .. import parameters as tuned
 from .numbering.score import Numbering
+from .posterior.comparison import LOG_XI
 from .posterior.fit import Fit
 from .resonances.observed import Observed
+from .segmentation import change_between
 
 Load = Literal["wind", "blows", "force"]  # the last is measured, and the others are not
 
@@ -32,6 +35,11 @@ class Identification:
     stop: int
     faded_at: int
     held_still: bool = True  # under a force: one set of poles explains the response to the end
+
+    def change_since(self, earlier: "Identification") -> tuple[float, float]:
+        """Return by how much ln T lies above that of an earlier identification, and the deviation of that."""
+        change, sd = change_between(earlier.seen, self.seen, math.exp(self.fit.point[LOG_XI]))
+        return -change, sd
 
 
 @dataclass

@@ -6,8 +6,8 @@ import numpy as np
 
 from ....config import Setup
 from ....config.schema.channel import DERIVATIVES
-from ...model.model import CableModel
 from ...method import Array
+from ...model.model import CableModel
 from .posterior.comparison import Sensors
 
 USABLE_BAND = 0.46  # of the sampling rate; anti-alias filters cut in above it
@@ -30,9 +30,7 @@ class Rig:
         mounts = [(channel.kind, channel.position, channel.plane) for channel in setup.channels]
         return cls(
             CableModel.of(setup),
-            Sensors(
-                kinds.index("force") if "force" in kinds else None, tolerance, [mounts.index(m) for m in mounts]
-            ),
+            Sensors(kinds.index("force") if "force" in kinds else None, tolerance, [mounts.index(m) for m in mounts]),
             rate,
             setup.filter.band,
             np.array([DERIVATIVES[kind] for kind in kinds]),

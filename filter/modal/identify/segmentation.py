@@ -40,7 +40,9 @@ def _block_power(samples: Array, size: int) -> Array:
     rows = samples[: len(samples) // size * size]
     present, total = np.isfinite(rows), np.zeros(len(rows) // size)
     window = {"size": size * BLOCKS_IN_SPAN, "axis": 0}
-    mean = uniform_filter1d(np.where(present, rows, 0.0), **window) / (uniform_filter1d(1.0 * present, **window) + 1e-12)
+    mean = uniform_filter1d(np.where(present, rows, 0.0), **window) / (
+        uniform_filter1d(1.0 * present, **window) + 1e-12
+    )
     for signal in (*np.diff(rows, axis=0, prepend=np.nan).T, *(rows - mean).T):
         blocks = signal.reshape(-1, size)
         counts = np.isfinite(blocks).sum(axis=1)
@@ -76,7 +78,11 @@ def _crest(power: Array, span: int, calm: float | None) -> int | None:
     fades_at_once = power[: click // 2].mean() > power[click // 2 : click].mean() > power[click : 2 * click].mean()
     if calm is not None and (fades_at_once or np.argmax(uniform_filter1d(power, span)) < span):
         rings_on = power[click : click + span].mean() > tuned.RAISED * min(calm, last)
-        return int(np.argmax(power[: min(span, click)])) if rings_on and (last < first or len(power) < tuned.LONGEST_TAIL * span) else None
+        return (
+            int(np.argmax(power[: min(span, click)]))
+            if rings_on and (last < first or len(power) < tuned.LONGEST_TAIL * span)
+            else None
+        )
     # The record may begin with its blow, or the cable be swung up by a rope. Wind dies down too, but not steadily.
     smooth = uniform_filter1d(power, max(min(span, len(power) // 8), len(power) // 24), mode="reflect")
     crest = int(np.flatnonzero(smooth >= tuned.PLATEAU * smooth.max())[-1])
@@ -105,7 +111,9 @@ def _segments_of(power: Array, span: int, start: int, stop: int, is_sudden: bool
     faded = int(max(np.flatnonzero(smooth > 2 * smooth[-len(piece) // 8 :].mean()), default=len(piece) - 1)) + 1
     end = start + max(3 * faded, tuned.LONGEST_TAIL * span)
     has_sequel = stop - end > tuned.LONGEST_TAIL * span  # wind may go on showing the cable long after the blow
-    yield Segment("decay", start + crest + 1, end if has_sequel else stop, is_sudden * (start - RISE + 1), start + faded)
+    yield Segment(
+        "decay", start + crest + 1, end if has_sequel else stop, is_sudden * (start - RISE + 1), start + faded
+    )
     if has_sequel:
         yield Segment("steady", end, stop)
 
@@ -150,8 +158,8 @@ def were_excited(calm: Array, ringing: Array, cycles: Array, width: Array) -> Ma
     return np.any(near @ powers[1] > tuned.RAISED * (near @ powers[0]), axis=1)
 
 
-def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
-    """Return by how much the cable's ln frequencies in `one` lie above those in `other`, and that shift's deviation.
+def change_between(one: Observed, other: Observed, xi: float) -> tuple[float, float]:
+    """Return by how much ln T in `one` lies above that in `other`, and the deviation of that.
 
     Each mode is held against the nearest, so that neither the numbering nor the model's errors take part. The
     deviation is that of `other` alone, since a change within `one` would blur it and so hide itself. It is infinite
@@ -166,13 +174,15 @@ def shift_between(one: Observed, other: Observed) -> tuple[float, float]:
     shared = np.abs(gap) < 0.5 / np.maximum(one.orders[ours], other.orders[theirs[nearest]])
     if not shared.any():
         return 0.0, math.inf
-    gap, weight = gap[shared], other.log_frequency_sd[theirs[nearest[shared]]] ** -2
-    shift = float(weight @ gap / weight.sum())
+    gap, theirs = gap[shared], theirs[nearest[shared]]
+    weight, slope = other.log_frequency_sd[theirs] ** -2, 0.5 / (1 + (np.pi * (other.orders[theirs] + 0.5) / xi) ** 2)
+    information = float(weight @ slope**2)
+    change = float(weight @ (slope * gap)) / information
     # A change of tension moves every mode. Where they disagree, as when two planes blend, their mean is less sure.
-    birge_ratio = max(float(weight @ (gap - shift) ** 2) / max(len(gap) - 1, 1), 1.0)
-    return shift, math.sqrt(birge_ratio / weight.sum())
+    birge_ratio = max(float(weight @ (gap - slope * change) ** 2) / max(len(gap) - 1, 1), 1.0)
+    return change, math.sqrt(birge_ratio / information)
 
 
-def is_change(shift: float, sd: float) -> bool:
-    """Return whether a shift of the ln frequencies is a change of tension (docs/method.md, equation 7)."""
-    return abs(shift) > tuned.CHANGE_SDS * math.hypot(sd, tuned.LEAST_SHIFT)
+def is_change(change: float, sd: float) -> bool:
+    """Return whether a difference of ln T is a change of tension (docs/method.md, equation 7)."""
+    return abs(change) > tuned.CHANGE_SDS * math.hypot(sd, tuned.FINEST_CHANGE)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ....config.units import MAINS_DRIFT
-from ...method import Array, Indices, Mask
+from ...method import Array, Indices
 from .. import parameters as tuned
 from .numbering.candidates import AMBIENT, STRUCK, SWAYING, Reading
 from .numbering.companions import set_harmonics_aside, split_planes
@@ -21,7 +21,7 @@ from .resonances.observed import Lines, Observed
 from .resonances.ringing import observe_ringing
 from .resonances.wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, observe_in_wind
 from .rig import Rig
-from .segmentation import Segment, gentle_start, is_change, segment, shift_between, were_excited
+from .segmentation import Segment, change_between, gentle_start, is_change, segment, were_excited
 from .spectra.peaks import Peaks, find_peaks, longest_segment
 from .spectra.spectrum import fill_short_holes, whole_rows
 
@@ -124,7 +124,9 @@ def _both_planes(first: Observed, second: Observed) -> Observed:
     return replace(first, **joined, covariance=covariance, noise=noise)
 
 
-def _observe(rig: Rig, samples: Array, evidence: Evidence, reading: Reading, segments: list[Segment]) -> _Measured | None:
+def _observe(
+    rig: Rig, samples: Array, evidence: Evidence, reading: Reading, segments: list[Segment]
+) -> _Measured | None:
     """Measure the lines of a reading in both planes, unless too few of them are clear in these segments."""
     planes, pieces = [], [samples[one.start : one.stop] for one in segments]
     for in_plane in (True, False):
@@ -175,9 +177,9 @@ def _at_the_last_tension(
             if window == [last]:  # no earlier blow can speak for it
                 break
             continue
-        shift, sd = shift_between(longer.seen, taken.seen) if taken else (0.0, 0.0)
-        if taken and is_change(shift, sd):
-            return taken, 2 * tuned.GENTLE * abs(shift) * (taken.segments == [gentle])
+        change, sd = change_between(longer.seen, taken.seen, reading.xi(rig.cable)) if taken else (0.0, 0.0)
+        if taken and is_change(change, sd):
+            return taken, tuned.GENTLE * abs(change) * (taken.segments == [gentle])
         is_blurred = taken and longer.seen.pitch_variance > tuned.RAISED * taken.seen.pitch_variance
         if taken and (is_blurred or not _allow_for_other_damping(longer.seen, taken.seen)):
             break
@@ -200,13 +202,15 @@ def _fitted(
     hum, blur = peaks.frequency[numbering.tones & peaks.sure], seen.spacing / PERIODS_IN_SEGMENT
     hums = is_hum(seen) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
-    both = split_planes(rig.cable, seen, energy, hums, rig.cable.length * math.sqrt(reading.tension / reading.ei))
+    both = split_planes(rig.cable, seen, energy, hums, reading.xi(rig.cable))
     set_harmonics_aside(seen, energy)
     if (fit := fit_cable(rig.cable, seen, rig.sensors, reading, energy)) is None:
         return None
     top, others = seen.frequency[seen.orders > 0].max(), peaks.frequency[~numbering.tones]
     crowded = bool(np.sum((others > CROWD_FROM * top) & (others < CROWD_TO * top)) > 1)
-    seconds = float(sum(whole_rows(samples[one.start : one.stop, evidence.channels]).sum() for one in segments)) / rig.rate
+    seconds = (
+        float(sum(whole_rows(samples[one.start : one.stop, evidence.channels]).sum() for one in segments)) / rig.rate
+    )
     first, last, orders = segments[0], segments[-1], _peak_orders(peaks, reading, seen, both)
     return Identification(
         "blows" if last.kind == "decay" else "wind", seen, fit, energy, crowded, seconds, peaks.frequency, orders,

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.fft import rfft
 
 from ...compiling import kernel, step
+from ...method import Array, Complex, Mask
 from ..identify.outcome import Identification
 from ..identify.spectra.spectrum import fast_length, hann
-from ...method import Array, Complex, Mask
 from .history import History
 from .tracker import Tracker
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...method import Array, Mask
 from ...model.model import HIGHEST_ORDER
+from .. import parameters as tuned
 from ..identify.outcome import Identification
 from ..identify.resonances.observed import Observed
-from .. import parameters as tuned
-from ...method import Array, Mask
 
 NEIGHBOURS = 7
 MEMORY = 4 * 3600.0  # seconds

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from ...compiling import step
-from ..identify.spectra.spectrum import runs
 from ...method import Array
+from ..identify.spectra.spectrum import runs
 
 SECONDS, MOST_SAMPLES = 512, 2**18
 LONGEST_BRIDGED, PITCH_STEP = 4, 16  # samples

@@ -12,7 +12,7 @@ from .. import parameters as tuned
 from ..identify.identification import identify
 from ..identify.outcome import Identification, Inconclusive
 from ..identify.rig import Rig
-from ..identify.segmentation import is_change, shift_between
+from ..identify.segmentation import is_change
 from .damping import DampingPool
 from .history import History, as_if_steady, bridge_holes
 from .lock import Lock
@@ -113,7 +113,9 @@ class Job:
         spare = found.log_odds - caution - math.log(tuned.CERTAIN / (1 - tuned.CERTAIN))
         if spare > tuned.SECOND_LOOK or (self.is_last and now.lock is None):
             return True
-        expected = [before.tensions[0]] if spare > 0 and len(before.chances) and before.chances[0] > tuned.CERTAIN else []
+        expected = (
+            [before.tensions[0]] if spare > 0 and len(before.chances) and before.chances[0] > tuned.CERTAIN else []
+        )
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
         within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
         expected += [now.lock.tension, now.lock.found.fit.tension] if now.lock else []
@@ -171,7 +173,7 @@ class Job:
         if not self._is_confirmed(found):
             if _is_renumbered(found, old) and now.phase is Phase.TRACKING:
                 self._disprove(Inconclusive.of_unconfirmed(found))
-        elif _is_worth_having(found, old.found) or is_change(*shift_between(old.found.seen, found.seen)) > (
+        elif _is_worth_having(found, old.found) or is_change(*found.change_since(old.found)) > (
             found.load == "wind" and old.found.load == "wind"
         ):
             self._adopt(window, old)
@@ -181,7 +183,11 @@ class Job:
     def _is_moving_as_it_rings(self, old: Lock, stop: int) -> bool:
         """Return whether the filter has followed a movement since the last blow, which was not long ago."""
         is_ringing = old.found.load == "blows" and self.now.phase is Phase.TRACKING and not self.is_last
-        return is_ringing and stop - tuned.LONGEST_WAIT * self.rig.rate < self.now.onset < old.moved_at > old.found.start and old.unconfirmed > tuned.WORTH_CONFIRMING
+        return (
+            is_ringing
+            and stop - tuned.LONGEST_WAIT * self.rig.rate < self.now.onset < old.moved_at > old.found.start
+            and old.unconfirmed > tuned.WORTH_CONFIRMING
+        )
 
     def _is_in_doubt(self, old: Lock, doubt: Inconclusive, start: int) -> bool:
         """Return whether the samples that gave a lock, and all since, now leave its numbering open."""
@@ -189,7 +195,9 @@ class Job:
         if start > self.now.since or (self.is_last and doubt.chances @ is_other < tuned.CERTAIN):
             return False
         is_slight = old.found.log_odds < tuned.SLIGHT_ODDS and not old.has_moved(self.history, start)
-        return bool(doubt.chances @ is_other > tuned.DOUBTED or (is_slight and doubt.chances @ ~is_other < tuned.DOUBTED))
+        return bool(
+            doubt.chances @ is_other > tuned.DOUBTED or (is_slight and doubt.chances @ ~is_other < tuned.DOUBTED)
+        )
 
     def _disprove(self, doubt: Inconclusive) -> None:
         now = self.now
@@ -215,7 +223,10 @@ class Job:
         On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
         And a blow, or a mode that the force excites for the first time, can pass for a movement.
         """
-        rest = min(old.unmoved_since, stop - 2 * tuned.FEWEST_SAMPLES)
+        rest = old.unmoved_since
+        if rest <= start and old.is_jacked(stop):  # the end of a stroke may have passed unnoticed
+            rest = (start + stop) // 2
+        rest = min(rest, stop - 2 * tuned.FEWEST_SAMPLES)
         latest = None
         for since in (rest, rest - 4 * tuned.FEWEST_SAMPLES):  # the blow that showed the movement may lie before it
             if since > start and isinstance(window := self._identify(since, stop), Window):
@@ -223,16 +234,18 @@ class Job:
                     latest = window
                     break
         if latest:
-            shift, sd = shift_between(old.found.seen, latest.found.seen)
-            tracked = math.log(old.pitch / old.identified_pitch)
-            is_tracked_change = is_change(tracked, math.sqrt(old.found.seen.pitch_variance)) and old.has_moved(self.history, start)
-            if is_change(shift, sd) or (is_tracked_change and abs(shift + tracked) < abs(shift) + sd):
+            (change, sd), tracked = latest.found.change_since(old.found), math.log(old.ratio)
+            is_tracked = old.has_moved(self.history, start) and is_change(
+                tracked, math.sqrt(old.found.fit.held_variance)
+            )
+            if is_change(change, sd) or (is_tracked and abs(change - tracked) < abs(change) + sd):
                 return latest
         whole = self._identify(start, stop)
-        if isinstance(whole, Inconclusive) or not old.has_moved(self.history, start):
-            return whole
+        if isinstance(whole, Inconclusive):
+            return latest or whole
         is_steady = whole.found.load == "force" and (whole.found.held_still or not old.found.held_still)
-        if is_steady and not (latest and is_change(*shift_between(whole.found.seen, latest.found.seen))):
+        is_steady |= not old.has_moved(self.history, start)
+        if is_steady and not (latest and is_change(*latest.found.change_since(whole.found))):
             old.unmoved_since = start
             return whole
         return latest or Inconclusive("early")
@@ -245,7 +258,10 @@ class Job:
         lock = self._started(window, old)
         faded_at = min(max(window.found.faded_at, window.start), window.stop)
         event = lock.monitor.look(lock.tracker, history, faded_at)
-        is_astray = window.mean_pitch and abs(lock.pitch / float(pitches[(window.stop - 1) // 16 % len(pitches)]) - 1) > tuned.ASTRAY
+        is_astray = (
+            window.mean_pitch
+            and abs(lock.pitch / float(pitches[(window.stop - 1) // 16 % len(pitches)]) - 1) > tuned.ASTRAY
+        )
         if is_astray or event in (Event.VANISHED, Event.SHIFTED) or not math.isfinite(lock.ratio):
             history.end, history.pitches = end, pitches
             return False
@@ -254,7 +270,9 @@ class Job:
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
             now.take(event, history.end)
         if old and window.mean_pitch:  # the readings so far have the old identification's errors
-            now.log.rescale(now.since, lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio), lock.tension / old.tension)
+            now.log.rescale(
+                now.since, lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio), lock.tension / old.tension
+            )
         if not lock.has_moved(history, window.start) or lock.policy.is_steady_between_changes:
             now.log_reading(window.found.began, max(lock.seen_at, window.start + 1))
         catch_up(now, history, later, self.rig.rate)
@@ -299,11 +317,11 @@ class Job:
     def _replace_lock(self, lock: Lock, window: Window, old: Lock | None) -> None:
         now, start, stop = self.now, window.start, window.stop
         is_changed = old is None or (
-            lock.policy.is_steady_between_changes and is_change(*shift_between(old.found.seen, lock.found.seen))
+            lock.policy.is_steady_between_changes and is_change(*lock.found.change_since(old.found))
         )
         if old and _is_renumbered(lock.found, old) and lock.found.began < old.found.stop:
             now.log.forget_since(now.since)  # the same samples, numbered otherwise
-        if old and is_changed and abs(lock.log_hertz_at(1) - old.log_hertz_at(1)) > lock.fundamental[1] * tuned.LEAST_CHANGE / 2:
+        if old and is_changed and abs(lock.found.change_since(old.found)[0]) > tuned.LEAST_CHANGE:
             lock.moved_at = max(lock.moved_at, start)
         if is_changed:
             # The blow that began the window lies before it, and the end of a stroke may lie within it.

@@ -40,11 +40,15 @@ class Lock:
     missing: int = 0  # samples in a row that no channel had
 
     @classmethod
-    def start(cls, rig: Rig, found: Identification, samples: Array, end: int, pitch: float, most_noise: float) -> "Lock":
+    def start(
+        cls, rig: Rig, found: Identification, samples: Array, end: int, pitch: float, most_noise: float
+    ) -> "Lock":
         """`samples` are those that were identified, and they end at `end`."""
         tracker, seen, point = Tracker.of(rig, found, samples), found.seen, found.fit.point
         is_forced = found.load == "force"
-        monitor = InnovationMonitor.of(tracker, most_noise) if is_forced else SpectrumMonitor.of(found, tracker, samples)
+        monitor = (
+            InnovationMonitor.of(tracker, most_noise) if is_forced else SpectrumMonitor.of(found, tracker, samples)
+        )
         orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), rig.cable.highest_order)), seen.orders)
         hertz = frequencies_at(rig.cable, point, orders, np.full(len(orders), seen.in_plane[0]))[0]
         unseen = list(zip(orders.tolist(), (hertz * np.exp(found.fit.bend_at(orders))).tolist(), strict=True))
@@ -86,6 +90,11 @@ class Lock:
     @property
     def needs_confirming(self) -> bool:
         return self.policy.is_steady_between_changes and self.unconfirmed > tuned.WORTH_CONFIRMING
+
+    def is_jacked(self, now: int) -> bool:
+        """Return whether a cable under test has lately been jacked, and so is likely to be again."""
+        still = (now - self.moved_at) * self.tracker.tuning.step
+        return self.policy.is_steady_between_changes and still < tuned.MOVEMENT_MEMORY
 
     def log_hertz_at(self, ratio: float) -> float:
         """Return ln of the frequency of mode 1."""
@@ -133,7 +142,9 @@ class Lock:
         learns_from = min(5 * tracker.tuning.period, len(samples) / 2)
         for at in range(0, len(samples), step):
             now = history.end - max(len(samples) - at - step, 0)
-            self._refeed(samples[at : at + step], history, self._tension_process_noise(now) if at >= learns_from else None)
+            self._refeed(
+                samples[at : at + step], history, self._tension_process_noise(now) if at >= learns_from else None
+            )
             pitch[at : at + step] = self.pitch
             self._note_movement(now)
         history.rewrite_pitch(pitch)

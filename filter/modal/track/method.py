@@ -26,8 +26,14 @@ from .warmup import warm_up
 ADOPTION_DELAY, DELAY_PER_SECOND = 0.125, 0.002  # seconds, and more for each second of record
 
 _LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
-_DEAD = Notice("dead-channel", "The signal has stopped as no cable does. Check the sensor, its mounting and its wiring.")
-_QUIET = Notice("quiet", "The cable does not show at present. This is the last value seen, and its deviation is growing.")
+_DEAD = Notice(
+    "dead-channel", "The signal has stopped as no cable does. Check the sensor, its mounting and its wiring."
+)
+_QUIET = Notice(
+    "quiet", "The cable does not show at present. This is the last value seen, and its deviation is growing."
+)
+_DISTURBED = Notice("quiet", "A blow or a knock has come. This is the value before it, until the cable is read again.")
+_HELD = {Phase.QUIET: _QUIET, Phase.DISTURBED: _DISTURBED}
 _ENDED_QUIET = Notice("quiet", "The cable does not show at the end of the record. This is the value when it last did.")
 _CHANGED = Notice(CHANGED, "The record holds more than one tension, and this is the last. Choose one of its stretches.")
 _ENDED_CHANGED = Notice(
@@ -99,12 +105,14 @@ class ModalMethod:
         if now.lock and now.phase is Phase.TRACKING:
             return self._reporter_of(now.lock).estimate(t, now.drift(end))
         if now.lock and now.phase in HELD:
-            return self._with_age(self._reporter_of(now.lock).estimate(t, now.drift(end)), now.lock, _QUIET)
+            return self._with_age(self._reporter_of(now.lock).estimate(t, now.drift(end)), now.lock, _HELD[now.phase])
         warnings = {Phase.LOST: (_LOST,), Phase.DEAD: (_DEAD,)}.get(now.phase, ())
         searched = math.inf if self._has_ended else (end - max(now.since, now.onset * bool(now.lock))) / self._rig.rate
         if now.phase is not Phase.DEAD and (searched > tuned.PATIENCE or now.inconclusive.code in _SAID_AT_ONCE):
             warnings += tuple(advice.of_doubt(self._cable, now.inconclusive))
-        estimate = Estimate(self._cable.name, t, "searching" if now.phase is Phase.SEARCHING else "lost", warnings=warnings)
+        estimate = Estimate(
+            self._cable.name, t, "searching" if now.phase is Phase.SEARCHING else "lost", warnings=warnings
+        )
         if self._has_ended:
             peaks, rivals = advice.peaks_of(now.inconclusive.peaks), advice.rivals_of(now.inconclusive)
             return amended(estimate, peaks=peaks, rivals=rivals)

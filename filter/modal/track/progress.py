@@ -49,12 +49,12 @@ class Progress:
         """Return the relative variance by which T may have moved unseen."""
         lock = self.lock
         assert lock is not None
-        step, policy = lock.tracker.tuning.step, lock.policy
-        # A jack that has moved is likely to move again, and the filter takes a moment to see that.
-        is_jacked = policy.is_steady_between_changes and (now - lock.moved_at) * step < tuned.MOVEMENT_MEMORY
-        if self.phase is Phase.TRACKING:
-            return is_jacked * tuned.LAG_UNDER_JACK**2
-        unseen = (now - lock.seen_at) * step * (tuned.DRIFT_UNDER_JACK if is_jacked else policy.drift)
+        policy, is_jacked = lock.policy, lock.is_jacked(now)
+        if self.phase is Phase.TRACKING:  # the filter takes a moment to see a stroke, and longer on a stiff member
+            return (tuned.LAG_UNDER_JACK / lock.fundamental[1]) ** 2 if is_jacked else 0.0
+        unseen = (
+            (now - lock.seen_at) * lock.tracker.tuning.step * (tuned.DRIFT_UNDER_JACK if is_jacked else policy.drift)
+        )
         return min(unseen + policy.stroke**2 * (self.phase is Phase.DISTURBED), tuned.STROKE**2)
 
     def take(self, event: Event, now: int) -> None:
@@ -77,7 +77,9 @@ class Progress:
         if event is Event.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
             self.onset = now if event is Event.JOLTED else max(now - lock.monitor.window // 2, self.since)
             self.inconclusive = Inconclusive("no-modes")
-            self.next_identification = now + max(tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0]))
+            self.next_identification = now + max(
+                tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0])
+            )
         elif self.phase in HELD and old not in HELD:
             self._identify_by(now + int(tuned.LONGEST_WAIT * rate))
 
@@ -88,7 +90,9 @@ class Progress:
         (ratio, sd), fit = lock.seen, lock.found.fit
         log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
-        self.log.add((start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd))
+        self.log.add(
+            (start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd)
+        )
 
     def _may_resume(self, lock: Lock, now: int) -> bool:
         """Only an identification can tell that a jack has not moved between two blows."""

@@ -6,10 +6,10 @@ import numpy as np
 
 from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, Stretch, amended
+from ...method import Array
 from ..identify import advice
 from ..identify.budget import lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
-from ...method import Array
 from .kalman.state import DEVIATION, EI_VARIANCE
 from .lock import Lock
 

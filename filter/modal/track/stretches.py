@@ -45,7 +45,7 @@ def _levels(readings: Array, shortest: float) -> list[Array]:
     one, other = _merged(left[-1]), _merged(right[0])
     shift = other[LOG_HERTZ] - one[LOG_HERTZ]
     sd = math.hypot(one[LOG_HERTZ_SD], other[LOG_HERTZ_SD], _scatter(left[-1]), _scatter(right[0]))
-    if is_change(shift, sd) and abs(other[TENSION] / one[TENSION] - 1) > tuned.LEAST_CHANGE < 4 * abs(shift):
+    if is_change(2 * shift, 2 * sd) and abs(other[TENSION] / one[TENSION] - 1) > tuned.LEAST_CHANGE < 4 * abs(shift):
         return left + right
     return [*left[:-1], np.vstack([left[-1], right[0]]), *right[1:]]
 

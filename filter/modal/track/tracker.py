@@ -11,12 +11,12 @@ from scipy.fft import rfft
 from ....config.schema.acquisition.daq import PASSBAND
 from ...bandpass import BandPass
 from ...compiling import for_types_of
+from ...method import Array, Complex, Mask
 from .. import parameters as tuned
 from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
-from ...method import Array, Complex, Mask
 from .kalman.kernels import track
 from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .kalman.state import Motion, Oscillators, Tuning
@@ -42,7 +42,9 @@ def _one_axis_each(rig: Rig, found: Identification) -> list[int]:
     if found.load == "force":
         return channels.tolist()
     own = seen.clear & (seen.orders > 0)
-    contrast = np.log1p(found.energy[own, None] * np.abs(seen.output_matrix[own]) ** 2 / (seen.noise + 1e-300)).sum(axis=0)
+    contrast = np.log1p(found.energy[own, None] * np.abs(seen.output_matrix[own]) ** 2 / (seen.noise + 1e-300)).sum(
+        axis=0
+    )
     return sorted(int(max(channels[mounts[channels] == mount], key=contrast.item)) for mount in set(mounts[channels]))
 
 
@@ -107,7 +109,14 @@ class Tracker:
             process_noise = process_noise * (tuned.FREE_DRIVE if found.load == "blows" else 1.0)
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
-        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95 / seen.dispersion, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))
+        tuning = Tuning(
+            1 / rate,
+            max(period, 16.0),
+            True,
+            0.95 / seen.dispersion,
+            unknown_force,
+            least_drive=tuned.LEAST_DRIVE * (found.load == "wind"),
+        )
         if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
             tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
         return cls(
@@ -139,7 +148,9 @@ class Tracker:
             responses[:, muted] = np.nan
         if self.warming:
             responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan)
+        self._track(
+            self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan
+        )
 
     @cached_property
     def _track(self) -> Callable[..., None]:

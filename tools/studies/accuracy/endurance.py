@@ -17,7 +17,7 @@ CHECKS = 48
 def _least_eigenvalue(state: dict[str, Any]) -> float:
     """Of the oscillators' covariance scaled to a unit diagonal, and of the variances of T."""
     tracker = state["method"]["progress"]["lock"]["tracker"]
-    spread = tracker["motion"]["spread"]
+    spread = tracker["motion"]["state_covariance"]
     size = np.sqrt(np.diag(spread))
     least = float(np.linalg.eigvalsh(spread / size / size[:, None])[0])
     return least if tracker["regimes"]["covariance"][:, 0, 0].min() > 0 else -math.inf

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 
 from .....config.units import GRAVITY
+from ....method import Array, Indices, Mask
 from ....model.model import STEEL_EA_PER_MASS, CableModel
 from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
-from ....method import Array, Indices, Mask
 from ..spectra.peaks import Peaks
 from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
 
@@ -70,10 +70,12 @@ class Reading(NamedTuple):
     scatter: float  # of the peaks about the series
     log_odds: float  # against peaks that lie at random
 
+    def xi(self, cable: CableModel) -> float:
+        return cable.length * math.sqrt(self.tension / self.ei)
+
     def same_within(self, cable: CableModel) -> float:
         """Return the most by which the ln T of this cable's two planes could differ."""
-        xi = cable.length * math.sqrt(self.tension / self.ei)
-        return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / xi, 0.05)
+        return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / self.xi(cable), 0.05)
 
     def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
         """Return whether the two give one tension, or the same orders to most of the peaks that they share."""
@@ -108,7 +110,9 @@ def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
     spacing = _clutter_spacing(peaks)
     gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0) * peaks.excitation)
-    anchors = np.argsort(0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable")[:ANCHORS]
+    anchors = np.argsort(
+        0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable"
+    )[:ANCHORS]
     skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, WIDEST_SKIRT)
     return Marks(
         np.log(peaks.frequency), variance, gain, spacing, peaks.sure.astype(float), peaks.headroom, skirt
@@ -205,9 +209,13 @@ def readings_of(
     if not clues:
         # Orders with a common factor are those of another reading, and one peak is any mode of any cable.
         first = series.log_omega[where[:, 0], :1] + moves[:, :1]
-        firm = orders * ((orders > 1) | (np.abs(marks.log_frequency - first) < SAME_TENSION))  # sag lifts mode 1 anywhere
+        firm = orders * (
+            (orders > 1) | (np.abs(marks.log_frequency - first) < SAME_TENSION)
+        )  # sag lifts mode 1 anywhere
         is_lone, may_be_lone = np.count_nonzero(orders, axis=1) == 1, cable.known_ei or cable.tension_guess
-        is_kept = np.where(is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables)
+        is_kept = np.where(
+            is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables
+        )
         scores, where, orders, moves = (part[is_kept] for part in (scores, where, orders, moves))
     if not len(scores):
         return []

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ....model.model import CableModel
 from ....method import Array, Indices, Mask
+from ....model.model import CableModel
 from ..resonances.observed import Observed
 from .candidates import WIDEST_DOUBLET
 

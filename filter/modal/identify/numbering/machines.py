@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from .....config.units import MAINS, MAINS_DRIFT
-from ....model.model import HIGHEST_ORDER
 from ....method import Array, Complex, Indices, Mask
+from ....model.model import HIGHEST_ORDER
 from ..resonances.observed import Observed
 from ..spectra.peaks import Peaks
 from ..spectra.spectrum import hann

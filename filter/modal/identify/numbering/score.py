@@ -72,7 +72,9 @@ def _compressed(log_odds: float) -> float:
 def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
     """Return the readings of the `free` peaks, with an order for every peak."""
     found = []
-    for reading in readings_of(cable, evidence.peaks.only(free), evidence.channels, evidence.excitation, evidence.lowest):
+    for reading in readings_of(
+        cable, evidence.peaks.only(free), evidence.channels, evidence.excitation, evidence.lowest
+    ):
         orders = np.zeros(len(free), np.int64)
         orders[free] = reading.orders
         found.append(reading._replace(orders=orders))
@@ -92,14 +94,17 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     is_ringing = evidence.kind in ("struck", "dying")
     # Peaks midway between the modes are those of a cable at a quarter of the tension.
     order = peaks.frequency / np.interp(peaks.frequency, hertz, hertz / orders)
-    is_halfway = np.abs(order % 1 - 0.5) < np.minimum(order * (2 * peaks.sd / peaks.frequency + tuned.USUAL_SCATTER), 0.05)
+    is_halfway = np.abs(order % 1 - 0.5) < np.minimum(
+        order * (2 * peaks.sd / peaks.frequency + tuned.USUAL_SCATTER), 0.05
+    )
     belief = float(cable.log_prior_of_tension(np.array(reading.tension)))
     return {
         "prior": belief,
         "match": _compressed(reading.log_odds - belief),
         "accounted": math.log(amplitude @ accounted / amplitude.sum()),
         "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
-        "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum()) * is_ringing,
+        "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum())
+        * is_ringing,
         "first": float(orders.min() == 1) * is_ringing,
         "plainest_ringing": float(not accounted[np.argmax(plainness)]) * is_ringing,
         "lone_mode": float(len(orders) == 1),
@@ -152,7 +157,10 @@ def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
 def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds: float) -> list[Hypothesis]:
     """Return the hypotheses for resonances that were typed or driven, and so have `log_odds` of being a cable's."""
     none = np.zeros(peaks, bool)
-    return [Hypothesis(None, none, {"prior": -log_odds}), *(Hypothesis(r, none, {"prior": r.log_odds}) for r in readings)]
+    return [
+        Hypothesis(None, none, {"prior": -log_odds}),
+        *(Hypothesis(r, none, {"prior": r.log_odds}) for r in readings),
+    ]
 
 
 def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:

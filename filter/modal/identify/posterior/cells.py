@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....method import Array, Indices, Mask
 from ....model.model import CableModel
 from ....model.series import LOG_XI_SD, LOG_XI_STEP, LOG_XIS, loosened, series_of
 from ....model.unknowns import STIFFNESS
-from ....method import Array, Indices, Mask
 from .comparison import LOG_EI, LOG_XI, Comparison
 from .errors import FREQUENCY
 
@@ -91,7 +91,9 @@ def _starts(comparison: Comparison, sag: Array) -> Cells:
     sd = np.tile(np.append(KNOWN_EI_SD if cable.known_ei else FLAT_SD, table.sd), (len(centre), 1))
     cells = Cells(centre, sd, table.log_weight, centre, np.arange(len(centre)) // len(LOG_XIS))
     slopes = np.concatenate([np.full((*misfit.shape, 1), 0.5), table.slopes[:, at]], axis=2)
-    rough = _solve(cable, cells, misfit - log_ei[:, None] / 2, slopes, np.diag(variance**-0.5)[None], 0 * variance[None])
+    rough = _solve(
+        cable, cells, misfit - log_ei[:, None] / 2, slopes, np.diag(variance**-0.5)[None], 0 * variance[None]
+    )
     weight, xi_sd = rough.log_weight[:, 0], np.sqrt(rough.covariance[:, 0, LOG_XI, LOG_XI])
     cells = cells._replace(point=centre + np.clip(rough.mean[:, 0] - centre, -2 * sd, 2 * sd))
     # Where ξ is well within one cell, its neighbours would only close in on the same point.
@@ -151,7 +153,9 @@ def _strays(comparison: Comparison, found: Posterior) -> tuple[list[int], list[f
     """The few modes that are likelier to be astray than the rest are to scatter so, and by how much."""
     cell = int(np.argmax(found.log_weight.max(axis=1)))
     slopes, count = found.slopes[cell], len(comparison.modes)
-    misfits = found.misfit[cell] - slopes @ (found.cells.centre[cell] - found.cells.point[cell]) - comparison.errors.mean
+    misfits = (
+        found.misfit[cell] - slopes @ (found.cells.centre[cell] - found.cells.point[cell]) - comparison.errors.mean
+    )
     inverses = comparison.precisions()
     pulls = inverses @ slopes
     inverses -= pulls @ found.covariance[cell] @ pulls.swapaxes(1, 2)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
+from ....method import Array, Indices
 from ....model.model import CableModel
 from ....model.series import DIFFERENCE
-from ....method import Array, Indices
 from ... import parameters as tuned
 from ..resonances.observed import Observed
 from .errors import DAMPING, FREQUENCY, SHAPE, model_errors

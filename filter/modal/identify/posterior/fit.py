@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from .....config.units import Z95
+from ....method import Array, Indices, Mask
 from ....model import unknowns
 from ....model.model import NEAR_AN_END, SAGGING_MODES, CableModel
 from ....model.series import DIFFERENCE
-from ....method import Array, Indices, Mask
 from ... import parameters as tuned
 from ..numbering.candidates import Reading
 from ..resonances.observed import Observed
@@ -57,7 +57,9 @@ class Fit:
     offset: Array  # what is to be added to the ln frequency of the model: all that is real rather than noise
     damping: Array  # of every resonance, helped by the damper's model where there is one
     damping_sd: Array
-    bend: Array = field(default_factory=lambda: np.zeros((2, 1)))  # orders, and what unstated fittings add to ln f there
+    bend: Array = field(
+        default_factory=lambda: np.zeros((2, 1))
+    )  # orders, and what unstated fittings add to ln f there
 
     def bend_at(self, orders: Indices) -> Array:
         """Return what fittings that the setup does not state add to the ln frequencies of the model."""
@@ -108,7 +110,7 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     modes = np.flatnonzero(seen.clear & (seen.orders > 0) & (seen.orders <= cable.highest_order))
     if not len(modes):
         return None
-    is_slender = cable.length * math.sqrt(rough.tension / rough.ei) > tuned.SLENDER_XI
+    is_slender = rough.xi(cable) > tuned.SLENDER_XI
     cable = replace(cable, fineness=unknowns.SLENDER if is_slender else unknowns.STOCKY)
     comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)

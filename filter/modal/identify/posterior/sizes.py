@@ -6,8 +6,8 @@ faint, and which ones they are depends on the fittings: on how far a ring moves 
 
 import numpy as np
 
-from ....model.model import HIGHEST_ORDER, CableModel
 from ....method import Array
+from ....model.model import HIGHEST_ORDER, CableModel
 from ..resonances.observed import Observed
 from .comparison import LOG_EI, LOG_XI
 

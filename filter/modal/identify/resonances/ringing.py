@@ -80,7 +80,11 @@ def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool
     if buffeting := min(BUFFETING, key=lambda level: fit_poles(bins, found.poles, level, 1).cost):
         found = fit_poles(bins, found.poles, buffeting)
     order = np.argsort(-_energies(found, seconds))
-    return found._replace(poles=found.poles[order], sd=found.sd[order], sizes=found.sizes[order]), True, gap * (gain > HINTED)
+    return (
+        found._replace(poles=found.poles[order], sd=found.sd[order], sizes=found.sizes[order]),
+        True,
+        gap * (gain > HINTED),
+    )
 
 
 def _after_click(decay: Array, period: float) -> Array:
@@ -145,14 +149,26 @@ def observe_ringing(
     orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors, gaps = map(np.array, zip(*rows, strict=True))
     output_matrix = np.zeros((len(rows), width), complex)
     output_matrix[:, channels] = shapes * scale
-    amplitude, amplitude_sd, noise = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape), np.full(width, np.nan)
+    amplitude, amplitude_sd, noise = (
+        np.full(output_matrix.shape, np.nan),
+        np.ones(output_matrix.shape),
+        np.full(width, np.nan),
+    )
     amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
     # Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
-    is_blend = np.where(np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0)
+    is_blend = np.where(
+        np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0
+    )
     gap = float(np.median(gaps[clear & (gaps > 0)])) if np.any(clear & (gaps > 0)) else 0.0
     sd = INEFFICIENCY * sd
-    damping_sd = np.hypot(sd, damping * np.where(is_blend, tuned.BLENDED_DAMPING, np.where(np.isnan(gaps), tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)))
+    damping_sd = np.hypot(
+        sd,
+        damping
+        * np.where(
+            is_blend, tuned.BLENDED_DAMPING, np.where(np.isnan(gaps), tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)
+        ),
+    )
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
         np.diag(np.concatenate([np.hypot(sd, is_blend * gap / 4), damping_sd, amplitude_sd.ravel()]) ** 2), output_matrix,

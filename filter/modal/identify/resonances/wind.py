@@ -178,9 +178,13 @@ def observe_in_wind(
     near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
     # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
     left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
-    omega_variance = dispersion * FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
+    omega_variance = (
+        dispersion * FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
+    )
     crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
-    sigma_variance = dispersion * DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
+    sigma_variance = (
+        dispersion * DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
+    )
     contrast = (near @ power) / (near.sum(axis=1) * beneath)
     clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > CLEAR_EVIDENCE
     clear &= (contrast > CLEAR_CONTRAST) & (np.abs(centre * step - lines.frequency) < FARTHEST * lines.spacing)
@@ -195,7 +199,11 @@ def observe_in_wind(
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
     # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.
-    damping = np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma) / omega * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
+    damping = (
+        np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma)
+        / omega
+        * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
+    )
     # A peaky load leans on the lines, and one that lasts for a few periods only may have a pitch of its own.
     leaning = max(COHERENT_SHIFT * coherence**2, 1 - 1 / overall) * float(np.median(damping))
     common_sd = math.hypot(leaning, tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2)

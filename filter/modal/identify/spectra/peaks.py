@@ -144,7 +144,9 @@ def structure_of(channel: Array) -> float:
         return 1.0 if spread else 0.0  # too short, or too full of holes, to tell
     level = np.log(spectrum[0] + 1e-12 * spectrum[0].max())
     high, middle = np.log(gammaincinv(spectrum[1], [1 - FALSE_PEAKS / len(level), 0.3]))
-    return 1 + float(np.maximum(level - percentile_filter(level, 30, size=41, mode="mirror") - high + middle, 0)[3:].sum())
+    return 1 + float(
+        np.maximum(level - percentile_filter(level, 30, size=41, mode="mirror") - high + middle, 0)[3:].sum()
+    )
 
 
 def longest_segment(pieces: list[Array]) -> int:
@@ -171,4 +173,13 @@ def find_peaks(pieces: list[Array], rate: float, band: tuple[float, float]) -> P
             elif band[0] <= peak.frequency <= band[1]:
                 found.append(peak)
     columns = np.array(sorted(found)[:MOST_PEAKS]).reshape(-1, len(_Found._fields)).T.copy()
-    return Peaks(columns[0], columns[1], columns[2], columns[3] > 0, columns[4], columns[5], columns[6], np.ones(columns.shape[1]))
+    return Peaks(
+        columns[0],
+        columns[1],
+        columns[2],
+        columns[3] > 0,
+        columns[4],
+        columns[5],
+        columns[6],
+        np.ones(columns.shape[1]),
+    )

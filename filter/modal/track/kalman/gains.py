@@ -100,7 +100,10 @@ def propagate_covariance(state_covariance: Array, noise: Array, frame: Array, sc
     for i in range(n):
         upper, lower, cosine, sine = scratch[i], scratch[n + i], frame[i], frame[n + i]
         for j in range(size):
-            state_covariance[i, j], state_covariance[n + i, j] = cosine * upper[j] - sine * lower[j], sine * upper[j] + cosine * lower[j]
+            state_covariance[i, j], state_covariance[n + i, j] = (
+                cosine * upper[j] - sine * lower[j],
+                sine * upper[j] + cosine * lower[j],
+            )
     for i in range(size):  # rounding must not let the halves drift apart
         for j in range(i):
             state_covariance[i, j] = state_covariance[j, i]

@@ -28,7 +28,7 @@ from .regimes import (
     switch_regimes,
     tension_deviation,
 )
-from .state import DEVIATION, EI_VARIANCE, ENERGY, MISSED, PITCH, INNOVATION_RATIO, Motion, Oscillators, Tuning
+from .state import DEVIATION, EI_VARIANCE, ENERGY, INNOVATION_RATIO, MISSED, PITCH, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
@@ -60,7 +60,10 @@ def absorb_measurement(
 ) -> tuple[float, float, float]:
     """Update: z += u·ν and V −= u·mᵀ. Returns the innovation ν and m = Vᵀ·h, both over their deviation √S."""
     innovation = (value - dot(output_row, motion.pairs)) / deviation
-    by_tension, by_ei = dot(output_row, motion.state_sensitivity[0]) / deviation, dot(output_row, motion.state_sensitivity[1]) / deviation
+    by_tension, by_ei = (
+        dot(output_row, motion.state_sensitivity[0]) / deviation,
+        dot(output_row, motion.state_sensitivity[1]) / deviation,
+    )
     add(motion.pairs, innovation, gain)
     add(motion.state_sensitivity[0], -by_tension, gain)
     add(motion.state_sensitivity[1], -by_ei, gain)
@@ -149,7 +152,9 @@ def filter_stride(
         weight /= fade
         while m < len(gains) and readings[0, m] == t:
             gain = gains[m]
-            innovation, by_shown, by_ei = absorb_measurement(motion, output_rows[m], gain, deviations[m], readings[1, m])
+            innovation, by_shown, by_ei = absorb_measurement(
+                motion, output_rows[m], gain, deviations[m], readings[1, m]
+            )
             add(motion.correction, weight * innovation, gain)
             for i in range(len(gain)):
                 motion.correction_variance[i] += (weight * gain[i]) ** 2

@@ -62,7 +62,9 @@ def test_the_two_stage_kernel_is_the_extended_kalman_filter(seed):
     assert motion.theta[[0, 2]] == pytest.approx(state[-2:], abs=3e-5)
     assert motion.pairs == pytest.approx(state[:-2], abs=1e-3)
     assert own == pytest.approx(covariance[-2:, -2:], rel=0.01)
-    assert motion.state_covariance + motion.state_sensitivity.T @ own @ motion.state_sensitivity == pytest.approx(covariance[:-2, :-2], abs=1e-5)
+    assert motion.state_covariance + motion.state_sensitivity.T @ own @ motion.state_sensitivity == pytest.approx(
+        covariance[:-2, :-2], abs=1e-5
+    )
 
 
 @given(st.integers(0, 1000))
