@@ -91,7 +91,7 @@ class Progress:
         log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
         self.log.add(
-            (start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd)
+            (start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares.get("model", 0.0)) / 2, lock.tension, whole_sd)
         )
 
     def _may_resume(self, lock: Lock, now: int) -> bool:

@@ -11,7 +11,7 @@ from support.cables import stay
 from taut.daq.simulator import Specimen
 from taut.filter.model import unknowns
 from taut.filter.model.model import CableModel
-from taut.filter.model.series import LOG_XIS, series_of
+from taut.filter.model.series import LOG_XIS, series_of, shapes_of
 
 ORDERS = np.arange(1, 9)
 
@@ -39,7 +39,7 @@ def test_frequencies_agree_with_finite_elements(ends, xi):
 @pytest.mark.parametrize("z", [(-0.5, 0.0), (0.3, 1.2)])
 def test_elastic_ends_agree_with_finite_elements(z):
     ei = 3e7
-    springs = [float(np.hypot(np.sqrt(3e6 * ei), 2 * np.pi * ei / 60) * f / (1 - f)) for f in unknowns.fixities(*z)]
+    springs = [float(np.hypot(np.sqrt(3e6 * ei), 2 * np.pi * ei / 60) * f / (1 - f)) for f in unknowns.fixities(*z, False)]
     setup = stay({"ends": "elastic"}, ei=ei, end_stiffness=springs)
     assert hertz(setup, 3e6, ei, z) == pytest.approx(Specimen(setup).modes(8)[0], 1e-5)
 
@@ -48,7 +48,7 @@ def test_elastic_ends_agree_with_finite_elements(z):
 def test_a_damper_agrees_with_finite_elements(z):
     viscosity = float(unknowns.viscosity(z, 0.03) * np.sqrt(3e6 * 60))
     setup = stay({"damper_position": 1.8}, damping=0.0, damper_viscosity=viscosity)
-    found, (frequency, damping) = modes(setup, 3e6, 3e5, [z]), Specimen(setup).modes(8)
+    found, (frequency, damping) = modes(setup, 3e6, 3e5, [z, -20.0]), Specimen(setup).modes(8)
     assert found.omega / (2 * np.pi) == pytest.approx(frequency, 1e-4)
     assert found.damping == pytest.approx(damping, 0.01)
 
@@ -106,12 +106,12 @@ def test_the_table_of_series_has_the_cables_own_frequencies():
     row = 17
     own = modes(cable, np.exp(2 * LOG_XIS[row]) / 60**2, 1.0)
     assert np.exp(series_of(cable).log_omega[row, :8]) == pytest.approx(own.omega)
-    assert series_of(cable).shapes[row, :8] == pytest.approx(own.shapes, abs=0.005)
+    assert shapes_of(cable)[row, :8] == pytest.approx(own.shapes, abs=0.005)
 
 
-@pytest.mark.parametrize("unknown", [unknowns.FIXITY, unknowns.RINGS, unknowns.TWIN_TENSION, unknowns.SEEN_IMBALANCE])
+@pytest.mark.parametrize("unknown", [unknowns.FIXITY, unknowns.RINGS, unknowns.TWIN_TENSION, unknowns.SIGNED_IMBALANCE])
 def test_the_cells_of_an_unknown_add_up_to_its_prior(unknown):
-    cells = unknowns.cells_of((unknown,))
+    cells = unknowns.cells_of((unknown,), unknowns.STOCKY)
     weight = np.exp(cells.log_weight)
     assert weight.sum() == pytest.approx(1)
     assert np.sqrt(weight @ cells.centres[:, 0] ** 2 + cells.sd[0] ** 2) == pytest.approx(1, abs=0.08)
