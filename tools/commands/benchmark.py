@@ -219,6 +219,12 @@ def awkward(count: Count = 300, seed: Seed = 0, jobs: Jobs = None, as_json: AsJs
 
 
 @benchmark.command()
+def odds(count: Count = 1000, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Whether the probabilities of numberings come true, and the weights of their score that the records give."""
+    _study("rough.odds", count, seed, jobs, as_json)
+
+
+@benchmark.command()
 def no_cable(count: Count = 500, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Records of decks, noise, hum and machines: how many records and rows claim a cable."""
     _study("rough.no_cable", count, seed, jobs, as_json)

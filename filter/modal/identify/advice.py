@@ -8,13 +8,9 @@ import numpy as np
 from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Notice, Peak, Rival
 from ...method import Array, Indices
+from .. import parameters as tuned
 from .outcome import Inconclusive
-from .posterior.errors import MISFIT
-from .posterior.fit import UNRESOLVED, Fit
-
-WORTH_A_WARNING = 0.005  # a cause's share of the tension; a jack's gauge is no better
-WIDEST_RIDGE, WIDEST_EI_SD = 0.03, 0.5  # relative deviations of T and of EI, beyond which one more mode is worth having
-GUESS_DECIDES = 2.5  # the ratio of two tensions that a rough guess tells apart
+from .posterior.fit import Fit
 
 INSEPARABLE = Notice(
     "inseparable",
@@ -56,7 +52,6 @@ _EARLY = Notice(
     "early",
     "A series of modes shows, but it could still be chance or a machine. Record for longer, or strike the cable.",
 )
-FEW_MODES = 4  # a judgement: with fewer, EI is the likeliest thing to tell two numberings apart
 
 
 def _rounded(tension: float) -> str:
@@ -66,27 +61,29 @@ def _rounded(tension: float) -> str:
 
 def is_inseparable(cable: Cable, ridge: float, ei_variance: float) -> bool:
     """`ridge` is the share of T that EI leaves uncertain."""
-    return not cable.ei and (ridge > WIDEST_RIDGE or (ei_variance > WIDEST_EI_SD**2 and ridge > WORTH_A_WARNING))
+    return not cable.ei and (
+        ridge > tuned.WIDEST_RIDGE or (ei_variance > tuned.WIDEST_EI_SD**2 and ridge > tuned.WORTH_A_WARNING)
+    )
 
 
 def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
-    if fit.details.get("end_fixity_sd", 0) > UNRESOLVED and fit.shares["ends"] > WORTH_A_WARNING:
+    if fit.details.get("end_fixity_sd", 0) > tuned.UNRESOLVED and fit.shares["ends"] > tuned.WORTH_A_WARNING:
         yield _ENDS_UNRESOLVED
-    if fit.shares.get("fittings", 0) > WORTH_A_WARNING:
+    if fit.shares.get("fittings", 0) > tuned.WORTH_A_WARNING:
         yield _TWIN if cable.spacer else _FITTINGS_UNRESOLVED
-    if fit.scatter > MISFIT:
+    if fit.scatter > tuned.MISFIT:
         yield Notice(
             "misfit",
             f"The modes miss the model by about {fit.scatter:.1%}, and the deviation has been widened for it. "
             f"{_LOOK_FOR}, and check `ends` and `ei`.",
         )
-    elif not fit.checked and fit.shares.get("model", 0) > WORTH_A_WARNING:
+    elif not fit.checked and fit.shares.get("model", 0) > tuned.WORTH_A_WARNING:
         yield Notice(
             "few-modes",
             f"Too few modes show to check the model, and the deviation has been widened for it. {_LOOK_FOR}. "
             "A sharper blow or a higher sampling rate brings out more modes.",
         )
-    if fit.ignored_sag > WORTH_A_WARNING:
+    if fit.ignored_sag > tuned.WORTH_A_WARNING:
         yield Notice(
             "sag-ignored",
             f"Sag is ignored, though in a level steel cable it could raise a frequency by {fit.ignored_sag:.0%}. "
@@ -97,9 +94,12 @@ def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
 def _deciding(cable: Cable, unsure: Inconclusive) -> str:
     """The one thing that best tells the two likeliest numberings apart."""
     first, second = unsure.lowest_modes[:2]
-    if abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(GUESS_DECIDES) and not cable.tension_guess:
+    if (
+        abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(tuned.GUESS_DECIDES)
+        and not cable.tension_guess
+    ):
         return "Give `tension_guess`: a value within a factor of two decides."
-    if not cable.ei and np.count_nonzero(unsure.orders[:2], axis=1).min() < FEW_MODES:
+    if not cable.ei and np.count_nonzero(unsure.orders[:2], axis=1).min() < tuned.FEW_MODES:
         return "Give `ei`: with so few modes, a stiff slack cable looks like a limp tight one."
     return (
         f"Mode 1 decides, which is at {first:.3g} Hz by the one and {second:.3g} Hz by the other. "

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 from ....config.schema.cable import Cable
+from .. import parameters as tuned
 from .posterior.fit import Fit
-
-FIXITY_SD = 0.3  # of ends that may be anything from pinned to clamped
 
 
 class Lasting(NamedTuple):
@@ -29,4 +28,4 @@ def share_of_calibrated_ends(cable: Cable, tension: float, ei: float) -> float:
     """Unknown ends shorten the span by up to 2·√(EI/T), and a calibration takes that up at one tension only."""
     if not (cable.effective_length and cable.calibration_tension and cable.has_unknown_ends):
         return 0.0
-    return 4 * FIXITY_SD * math.sqrt(ei) * abs(tension**-0.5 - cable.calibration_tension**-0.5) / cable.length
+    return 4 * tuned.FIXITY_SD * math.sqrt(ei) * abs(tension**-0.5 - cable.calibration_tension**-0.5) / cable.length

@@ -17,15 +17,6 @@ from .rig import Rig
 from .spectra.peaks import Peaks
 from .spectra.spectrum import runs, whole_rows
 
-MOST_FORCED_MODES = 16
-MOST_FORCED_SAMPLES = 2**15
-FORMING_PERIODS, AMPLE_PERIODS = 10, 80  # of mode 1
-
-# Judgements:
-SHORTEST_CANDIDATE, SHORTEST_STRETCH = 64, 96  # samples: of a stretch that is weighed at all, and of one that is fitted
-BAND_EDGE = 0.93  # of the top of the band, above which a mode could be missed however large
-BESIDE_UNCLEAR = 0.01  # relative distance from an unclear resonance, beyond its width, at which a mode could hide
-FIRST_PUSH = 0.1  # of the force's energy, from which the periods are counted
 CUT_SHORT, CROWD = 0.98, 6  # a band cut to less than this share, with more resonances than this, has more above it
 
 
@@ -34,32 +25,32 @@ def best_stretch(samples: Array) -> Array:
     stretches = runs(whole_rows(samples)) or [(0, 0)]
     start, stop = max(
         stretches,
-        key=lambda s: (s[1] - s[0]) * np.var(samples[s[0] : s[1], 0]) if s[1] - s[0] > SHORTEST_CANDIDATE else 0,
+        key=lambda s: (s[1] - s[0]) * np.var(samples[s[0] : s[1], 0]) if s[1] - s[0] > tuned.FEWEST_SAMPLES // 2 else 0,
     )
     return samples[start:stop]
 
 
 def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -> Identification | Inconclusive:
     """The cost grows with the square of the sensors, so many of them get a shorter stretch if that is enough."""
-    short = max(4 * MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
-    if len(samples) > short < MOST_FORCED_SAMPLES:
+    short = max(4 * tuned.MOST_FORCED_SAMPLES // len(channels) ** 2, 2048)
+    if len(samples) > short < tuned.MOST_FORCED_SAMPLES:
         found = _fit_forced(rig, samples, short, force, channels)
         if (
             isinstance(found, Identification)
-            and found.seconds * found.seen.spacing > AMPLE_PERIODS
+            and found.seconds * found.seen.spacing > tuned.AMPLE_PERIODS
             and found.fit.used > 2
         ):
             return found
-    return _fit_forced(rig, samples, MOST_FORCED_SAMPLES, force, channels)
+    return _fit_forced(rig, samples, tuned.MOST_FORCED_SAMPLES, force, channels)
 
 
 def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[int]) -> Identification | Inconclusive:
     rows, stretch = len(samples), best_stretch(samples[-most:, [force, *channels]])
-    if len(stretch) < SHORTEST_STRETCH or not np.all(np.ptp(stretch, axis=0) > 0):
+    if len(stretch) < tuned.FEWEST_SAMPLES or not np.all(np.ptp(stretch, axis=0) > 0):
         return Inconclusive("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
     try:
-        model = find_resonances(spectra, MOST_FORCED_MODES)
+        model = find_resonances(spectra, tuned.MOST_FORCED_MODES)
         if model is None:
             return Inconclusive("no-modes")
         seen = observe_forced(model, channels, samples.shape[1], rig.in_plane[force], len(stretch))
@@ -74,9 +65,11 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     residue_sd = np.sqrt(seen.log_amplitude_sd**2 + tolerance**2 + tolerance[force] ** 2)[clear]
     faintest = faintest_residue(model, 2 * float(np.median(seen.damping[clear])))
     hertz = model.spectra.omega / (2 * np.pi)
-    faintest[hertz > BAND_EDGE * hertz[-1]] = np.inf
+    faintest[hertz > tuned.BAND_EDGE * hertz[-1]] = np.inf
     for unclear in np.flatnonzero(~seen.clear):  # something is there, so a mode there is not missing
-        faintest[np.abs(hertz / seen.frequency[unclear] - 1) < BESIDE_UNCLEAR + seen.damping[unclear]] = np.inf
+        faintest[np.abs(hertz / seen.frequency[unclear] - 1) < tuned.WIDEST_FREQUENCY_SD + seen.damping[unclear]] = (
+            np.inf
+        )
     residue = np.where(placed, seen.amplitude, np.nan)[clear]
     clues = ForcedClues(residue, residue_sd, hertz, np.minimum(faintest, 1e30), force)
     sd = seen.log_frequency_sd[clear]
@@ -88,10 +81,10 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     seen.orders[clear] = orders = numbering.readings[0].orders
     # Until the waves have run to and fro a few times, the modes have not formed.
     pushed = np.cumsum((stretch[:, 0] - stretch[:, 0].mean()) ** 2)
-    periods = np.sum(pushed > FIRST_PUSH * pushed[-1]) / rig.rate * seen.spacing
-    if periods < FORMING_PERIODS / 2:
+    periods = np.sum(pushed > tuned.FIRST_PUSH * pushed[-1]) / rig.rate * seen.spacing
+    if periods < tuned.FORMING_PERIODS / 2:
         return Inconclusive.of(peaks.frequency, numbering, "early")
-    seen.covariance *= 1 + (FORMING_PERIODS / periods) ** 2
+    seen.covariance *= 1 + (tuned.FORMING_PERIODS / periods) ** 2
     fit = fit_cable(rig.cable, seen, rig.sensors, numbering.readings[0], 0 * seen.process_noise)
     if fit is None:
         return Inconclusive("no-modes", peaks.frequency)

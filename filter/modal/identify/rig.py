@@ -8,9 +8,8 @@ from ....config import Setup
 from ....config.schema.channel import DERIVATIVES
 from ...method import Array
 from ...model.model import CableModel
+from .. import parameters as tuned
 from .posterior.comparison import Sensors
-
-USABLE_BAND = 0.46  # of the sampling rate; anti-alias filters cut in above it
 
 
 @dataclass
@@ -40,4 +39,4 @@ class Rig:
     @property
     def usable_band(self) -> tuple[float, float]:
         low, high = self.band or (0.0, self.rate)
-        return low, min(high, USABLE_BAND * self.rate)
+        return low, min(high, tuned.USABLE_BAND * self.rate)

@@ -185,4 +185,4 @@ def change_between(one: Observed, other: Observed, xi: float) -> tuple[float, fl
 
 def is_change(change: float, sd: float) -> bool:
     """Return whether a difference of ln T is a change of tension (docs/method.md, equation 7)."""
-    return abs(change) > tuned.CHANGE_SDS * math.hypot(sd, tuned.FINEST_CHANGE)
+    return abs(change) > tuned.SIGNIFICANT_SDS * math.hypot(sd, tuned.FINEST_CHANGE)

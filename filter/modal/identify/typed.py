@@ -19,23 +19,22 @@ from .numbering.candidates import TYPED, Reading, readings_of
 from .numbering.score import hypotheses_of_known_peaks, weigh
 from .outcome import Inconclusive
 from .posterior.comparison import Sensors
-from .posterior.errors import LEVELS
 from .posterior.fit import Fit, fit_cable
 from .resonances.observed import Observed
-from .resonances.wind import TYPICAL_DAMPING
 from .spectra.peaks import Peaks
 
-WORST_MISS = 3 * max(level.scatter for level in LEVELS)  # of a frequency, beyond which no level of error allows for it
+# Of a ln frequency, beyond which no level of error allows for it.
+WORST_MISS = tuned.SIGNIFICANT_SDS * max(level.scatter for level in tuned.ERROR_LEVELS)
 UNKNOWN_DAMPING_SD = 0.1  # so wide that a damper is fitted to the frequencies alone
-CHECKING_MODES = 3  # one more than the unknowns T and EI
 
 
 def _observed(hertz: Array, sd: Array, orders: Indices) -> Observed:
     count = len(hertz)
     variances = np.concatenate([(sd / hertz) ** 2, np.full(count, UNKNOWN_DAMPING_SD**2), np.ones(count)])
     return Observed(
-        orders, np.ones(count, bool), orders > 0, hertz, np.full(count, TYPICAL_DAMPING), np.full((count, 1), np.nan),
-        False, np.diag(variances), np.zeros((count, 1), complex), np.zeros(count), np.full(1, np.nan),
+        orders, np.ones(count, bool), orders > 0, hertz, np.full(count, tuned.TYPICAL_DAMPING),
+        np.full((count, 1), np.nan), False, np.diag(variances), np.zeros((count, 1), complex), np.zeros(count),
+        np.full(1, np.nan),
     )  # fmt: skip
 
 
@@ -91,7 +90,7 @@ def estimate_from_frequencies(
     if orders is None:
         readings = readings_of(model, Peaks.exact(hertz, sd, np.ones(len(hertz))), [0], TYPED)
         # So few frequencies fit any cable, and only their orders are in doubt.
-        log_odds = tuned.TYPED_ODDS if len(hertz) >= CHECKING_MODES else math.inf
+        log_odds = tuned.TYPED_ODDS if len(hertz) >= tuned.ENOUGH_MODES else math.inf
         numbering = weigh(model, hypotheses_of_known_peaks(readings, len(hertz), log_odds))
         if not numbering.is_cable or 2 * np.count_nonzero(numbering.readings[0].orders) < len(hertz):
             raise UserError(

@@ -19,19 +19,12 @@ from .outcome import Identification, Inconclusive
 from .posterior.fit import fit_cable
 from .resonances.observed import Lines, Observed
 from .resonances.ringing import observe_ringing
-from .resonances.wind import PERIODS_IN_SEGMENT, TYPICAL_DAMPING, observe_in_wind
+from .resonances.wind import observe_in_wind
 from .rig import Rig
 from .segmentation import Segment, change_between, gentle_start, is_change, segment, were_excited
 from .spectra.peaks import Peaks, find_peaks, longest_segment
 from .spectra.spectrum import fill_short_holes, whole_rows
 
-MOST_MODES = 28
-MOST_SPURIOUS_MODES = 10  # resonances that are not the cable's
-UNRESOLVED_WIDTH = 1.2  # bins of the finest spectrum, that a tone's peak stays within
-SHARED_PEAK, OWN_PEAK = 0.1, 0.04  # spacings from a mode, within which an unseen mode, or another peak, is that one
-SPURIOUS_FROM, SPURIOUS_TO = 0.2, 1.3  # of the lowest mode, and of the highest
-SAME_LINE_SDS, SAME_LINE = 3, 0.002  # a peak this near a line is that line: in its deviations, and relatively
-ENOUGH_CLEAR = 3  # modes that must be measured clearly, if as many were numbered
 CROWD_FROM, CROWD_TO = 1.02, 1.5  # of the highest mode: peaks in between disturb it
 
 
@@ -64,7 +57,7 @@ def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Se
     """Return the peaks of these segments, and what else is known of them. The first blow came at `calm_until`."""
     pieces = [samples[one.start : one.stop, channels] for one in segments]
     peaks, resolution = find_peaks(pieces, rig.rate, rig.usable_band), rig.rate / max(longest_segment(pieces), 1)
-    is_sharp = peaks.width < UNRESOLVED_WIDTH * resolution + MAINS_DRIFT * peaks.frequency / 3
+    is_sharp = peaks.width < tuned.UNRESOLVED_WIDTH * resolution + MAINS_DRIFT * peaks.frequency / 3
     mains = is_mains(peaks.frequency, peaks.sd) & is_sharp
     excitation, kind = (AMBIENT, None) if rig.derivatives[channels].any() else (SWAYING, "swaying")
     if segments[-1].kind == "decay":
@@ -84,28 +77,30 @@ def _lines(rig: Rig, peaks: Peaks, reading: Reading, in_plane: bool) -> Lines | 
     """Every mode up to the last one seen, and the strongest other peaks among them."""
     is_own = reading.orders > 0
     matched, hertz = reading.orders[is_own], reading.hertz.copy()
-    first = max(1, min(matched.min(), matched.max() - MOST_MODES + 1))
+    first = max(1, min(matched.min(), matched.max() - tuned.MOST_MODES + 1))
     orders = np.arange(1, len(hertz) + 1)
     spacing = uniform_filter1d(np.gradient(hertz), 4, mode="nearest") * rig.cable.cables
     sd, seen = (0.002 + reading.scatter) * hertz, np.isin(orders, matched)
     hertz[matched - 1] = peaks.frequency[is_own]
     sd[matched - 1] = np.minimum(0.15 * spacing[matched - 1], 0.01 * hertz[matched - 1] + 4 * peaks.sd[is_own])
-    keep = (orders >= first) & (orders <= min(matched.max(), first + MOST_MODES - 1))
+    keep = (orders >= first) & (orders <= min(matched.max(), first + tuned.MOST_MODES - 1))
     keep &= (hertz > rig.usable_band[0]) & (hertz < rig.usable_band[1])
-    shares_a_peak = np.abs(hertz[:, None] - hertz[seen]).min(axis=1) <= SHARED_PEAK * spacing
+    shares_a_peak = np.abs(hertz[:, None] - hertz[seen]).min(axis=1) <= tuned.SAME_LINE * spacing
     keep &= seen | ~shares_a_peak
     if not keep.any():
         return None
     nearest = np.abs(peaks.frequency[:, None] - hertz[keep]).min(axis=1)
-    spurious = (nearest > SAME_LINE_SDS * peaks.sd) & (nearest > OWN_PEAK * spacing[0])
-    spurious &= (peaks.frequency < SPURIOUS_TO * hertz[keep].max()) & (peaks.frequency > SPURIOUS_FROM * hertz[0])
-    others = np.flatnonzero(spurious)[np.argsort(-peaks.strength[spurious])[:MOST_SPURIOUS_MODES]]
+    spurious = (nearest > tuned.SIGNIFICANT_SDS * peaks.sd) & (nearest > tuned.OWN_PEAK * spacing[0])
+    spurious &= (peaks.frequency < tuned.SPURIOUS_BAND[1] * hertz[keep].max()) & (
+        peaks.frequency > tuned.SPURIOUS_BAND[0] * hertz[0]
+    )
+    others = np.flatnonzero(spurious)[np.argsort(-peaks.strength[spurious])[: tuned.MOST_SPURIOUS_MODES]]
     near = np.interp(peaks.frequency[others], np.sort(hertz), spacing)
     return Lines(
         np.concatenate([orders[keep], np.zeros(len(others), np.int64)]),
         np.concatenate([hertz[keep], peaks.frequency[others]]),
         np.concatenate([sd[keep], np.minimum(2 * peaks.sd[others], 0.1 * near)]),
-        np.concatenate([TYPICAL_DAMPING + in_plane * reading.damping[keep], np.full(len(others), 0.01)]),
+        np.concatenate([tuned.TYPICAL_DAMPING + in_plane * reading.damping[keep], np.full(len(others), 0.01)]),
         np.concatenate([spacing[keep], near]),
     )
 
@@ -139,7 +134,7 @@ def _observe(
     if not (planes := [plane for plane in planes if plane]):
         return None
     seen = _both_planes(planes[0][0], planes[1][0]) if len(planes) > 1 else planes[0][0]
-    if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), ENOUGH_CLEAR):
+    if len(set(seen.orders[seen.clear].tolist()) - {0}) < min(np.count_nonzero(reading.orders), tuned.ENOUGH_MODES):
         return None
     return _Measured(segments, seen, np.concatenate([energy for _, energy in planes]))
 
@@ -190,7 +185,9 @@ def _at_the_last_tension(
 def _peak_orders(peaks: Peaks, reading: Reading, seen: Observed, orders: Indices) -> Indices:
     """Return the reading's orders, with those of the other plane."""
     away = np.abs(peaks.frequency[:, None] - seen.frequency)
-    beside = orders[away.argmin(axis=1)] * (away.min(axis=1) < SAME_LINE_SDS * peaks.sd + SAME_LINE * peaks.frequency)
+    beside = orders[away.argmin(axis=1)] * (
+        away.min(axis=1) < tuned.SIGNIFICANT_SDS * peaks.sd + tuned.USUAL_SCATTER * peaks.frequency
+    )
     return np.where(reading.orders > 0, reading.orders, beside)
 
 
@@ -199,7 +196,7 @@ def _fitted(
 ) -> Identification | None:
     """Fit the cable to the lines that are its own."""
     (segments, seen, energy), peaks, reading = measured, evidence.peaks, numbering.readings[0]
-    hum, blur = peaks.frequency[numbering.tones & peaks.sure], seen.spacing / PERIODS_IN_SEGMENT
+    hum, blur = peaks.frequency[numbering.tones & peaks.sure], seen.spacing / tuned.PERIODS_IN_SEGMENT
     hums = is_hum(seen) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     both = split_planes(rig.cable, seen, energy, hums, reading.xi(rig.cable))
@@ -212,9 +209,10 @@ def _fitted(
         float(sum(whole_rows(samples[one.start : one.stop, evidence.channels]).sum() for one in segments)) / rig.rate
     )
     first, last, orders = segments[0], segments[-1], _peak_orders(peaks, reading, seen, both)
+    began = first.calm_until if first.kind == "decay" else first.start
     return Identification(
         "blows" if last.kind == "decay" else "wind", seen, fit, energy, crowded, seconds, peaks.frequency, orders,
-        numbering.log_odds, first.calm_until or first.start * (first.kind == "steady"), first.start, last.stop, last.faded_at or last.stop,
+        numbering.log_odds, began, first.start, last.stop, last.faded_at or last.stop,
     )  # fmt: skip
 
 

@@ -9,22 +9,15 @@ from scipy.fft import rfft
 
 from ...compiling import kernel, step
 from ...method import Array, Complex, Mask
+from .. import parameters as tuned
 from ..identify.outcome import Identification
 from ..identify.spectra.spectrum import fast_length, hann
 from .history import History
 from .tracker import Tracker
 
 Verdict = Literal["there", "elsewhere", "unclear"]
-THERE, PLAIN = 3.5, 7.0  # scores, in standard deviations of noise
 
-# Judgements:
-DEAD, RIVAL = 1.5, 5.5  # scores: below which a channel shows nothing, and above which another tension does
-AMPLE = 1.5 * PLAIN  # the score that a look is made long enough for, and that a rival needs in a calm
-RIVAL_RATIO, RIVAL_LEAD = 1.4, 1.5  # a rival also needs so many times our score, and so much more
-AS_USUAL, UNRIVALLED = 0.6, 0.7  # of the usual score
-LONGEST_LOOK = 48  # periods of mode 1
-PRESENT = 0.8  # of its samples, that a channel must have
-BLOW = 5  # the power of a late quarter of the samples over that of the early ones
+AMPLE = 1.5 * tuned.COMB_PLAIN  # the score that a look is made long enough for, and that a rival needs in a calm
 SPACING_PER_GAP = 5  # roughly, as `best_score` measures the gaps
 
 
@@ -37,12 +30,12 @@ def tapered(responses: Array, window: Array) -> tuple[Array, bool]:
         for value in responses[:, channel]:
             if not math.isnan(value):
                 count, total = count + 1, total + value
-        for i, value in enumerate(responses[: len(window) if count > PRESENT * len(window) else 0, channel]):
+        for i, value in enumerate(responses[: len(window) if count > tuned.PRESENT * len(window) else 0, channel]):
             if not math.isnan(value):
                 row[i] = (value - total / count) * window[i]
                 quarters[4 * i // len(window)] += 0.0 if math.isnan(before) else (value - before) ** 2
             before = value
-    return rows, max(quarters[2], quarters[3]) > BLOW * max(quarters[0], quarters[1])
+    return rows, max(quarters[2], quarters[3]) > tuned.COMB_BLOW * max(quarters[0], quarters[1])
 
 
 @step
@@ -107,9 +100,9 @@ def mute_dead_channels(scores: Array, showed: Mask, muted: Mask) -> tuple[int, b
             leader, best = channel, score
     for channel in range(len(scores) if leader >= 0 else 0):
         score = scores[channel]
-        showed[channel] |= score > PLAIN
-        has_died = showed[channel] and score < DEAD and best > PLAIN
-        muted[channel] = (muted[channel] or has_died) and best > THERE and not score > THERE
+        showed[channel] |= score > tuned.COMB_PLAIN
+        has_died = showed[channel] and score < tuned.COMB_DEAD and best > tuned.COMB_PLAIN
+        muted[channel] = (muted[channel] or has_died) and best > tuned.COMB_THERE and not score > tuned.COMB_THERE
         mutes |= muted[channel]
     return leader, mutes
 
@@ -143,7 +136,7 @@ class Comb:
             weight = np.log1p(power * length / (2 * tooth) / (4 * model.noise.sum() + skirts))
             if (
                 np.sqrt(np.sum(weight**2 / (1 / tooth + SPACING_PER_GAP / spacing))) > AMPLE
-                or length > LONGEST_LOOK * tracker.tuning.period
+                or length > tuned.LONGEST_LOOK * tracker.tuning.period
             ):
                 break
             length *= 1.5
@@ -153,7 +146,7 @@ class Comb:
     @property
     def is_plain(self) -> bool:
         """Whether the last look showed the cable about as well as usual."""
-        return self.latest > max(PLAIN, AS_USUAL * self.usual)
+        return self.latest > max(tuned.COMB_PLAIN, tuned.AS_USUAL * self.usual)
 
     def judge(self, tracker: Tracker, history: History, in_calm: bool) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come."""
@@ -170,15 +163,15 @@ class Comb:
         if leader < 0:
             return None
         self.mutes, self.latest = mutes, (best := float(scores[leader]))
-        self.usual = max(best, (0.995 if best > THERE else 1) * self.usual)
-        if best > max(PLAIN, UNRIVALLED * self.usual):  # no other tension could score much higher
+        self.usual = max(best, (0.995 if best > tuned.COMB_THERE else 1) * self.usual)
+        if best > max(tuned.COMB_PLAIN, tuned.AS_USUAL * self.usual):  # no other tension could score much higher
             return "there"
         tensions = tension * np.exp(np.arange(-1.0, 0.8, stride))[:, None]
         rival = best_score(power[leader], self._centres(tracker, tensions, ei), *teeth)
         # In a calm the deck's modes are all that shows, and some series always catches one or two of them.
-        if rival > max(RIVAL_RATIO * best + RIVAL_LEAD, AMPLE if in_calm else RIVAL):
+        if rival > max(best / tuned.AS_USUAL + tuned.COMB_DEAD, AMPLE if in_calm else tuned.COMB_RIVAL):
             return "elsewhere"
-        return "there" if best > THERE else "unclear"
+        return "there" if best > tuned.COMB_THERE else "unclear"
 
     def _centres(self, tracker: Tracker, tension: Array | float, ei: float) -> Array:
         """The bin of each mode."""

@@ -11,17 +11,13 @@ from .. import parameters as tuned
 from ..identify.outcome import Identification
 from ..identify.resonances.observed import Observed
 
-NEIGHBOURS = 7
-MEMORY = 4 * 3600.0  # seconds
-KNOWN_IN_WIND, KNOWN_WITH_FORCE = 0.3, 0.05  # the largest relative deviation that is reported
-
 
 def _reported(seen: Observed, damping: Array, sd: Array, known: Mask) -> tuple[Array, Array]:
     """Return ζ and its deviation, NaN where not known. A ζ far from its neighbours' may be another resonance's."""
     own = np.flatnonzero(seen.clear & (seen.orders > 0))
-    nearest = np.argsort(np.abs(seen.frequency[:, None] - seen.frequency[own]), axis=1)[:, :NEIGHBOURS]
+    nearest = np.argsort(np.abs(seen.frequency[:, None] - seen.frequency[own]), axis=1)[:, : tuned.NEIGHBOURS]
     usual = np.median(damping[own][nearest], axis=1)
-    oddness = np.maximum(np.abs(np.log(damping / usual + 1e-9)) - tuned.USUAL_DAMPING_RANGE, 0)
+    oddness = np.maximum(np.abs(np.log(damping / usual + 1e-9)) - tuned.OWN_DAMPING_SPREAD, 0)
     sd = np.hypot(sd, np.minimum(oddness, tuned.ODD_DAMPING) * np.abs(damping - usual))
     return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
 
@@ -44,16 +40,16 @@ class DampingPool:
         if not own.any():
             return np.full(len(own), np.nan), np.full(len(own), np.nan)
         if seen.absolute:
-            known = own & (sd < KNOWN_WITH_FORCE * damping)
+            known = own & (sd < tuned.KNOWN_WITH_FORCE * damping)
             return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
         if found.load == "blows":
-            return _reported(seen, damping, sd, own & (sd < KNOWN_IN_WIND * damping))
-        kept = math.exp(-new_share * found.seconds / MEMORY)
+            return _reported(seen, damping, sd, own & (sd < tuned.KNOWN_DAMPING * damping))
+        kept = math.exp(-new_share * found.seconds / tuned.DAMPING_MEMORY)
         self.sums *= np.array([[kept], [kept], [kept * kept]])
         slot, weight = 2 * seen.orders + seen.in_plane, found.energy * own
         self.sums[:, slot] += new_share * np.array([weight, weight * damping, (weight * sd) ** 2])
         weight = self.sums[0, slot] + 1e-300
         damping, variance = self.sums[1, slot] / weight + 1e-12, self.sums[2, slot] / weight / weight
         # Judged at the cable's typical ζ, as judging each by its own would let only high readings through.
-        known = own & (variance / damping < KNOWN_IN_WIND**2 * np.median(damping[own]))
+        known = own & (variance / damping < tuned.KNOWN_DAMPING**2 * np.median(damping[own]))
         return _reported(seen, damping, np.sqrt(variance), known)

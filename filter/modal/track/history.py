@@ -9,10 +9,11 @@ from scipy.ndimage import uniform_filter1d
 
 from ...compiling import step
 from ...method import Array
+from .. import parameters as tuned
 from ..identify.spectra.spectrum import runs
 
-SECONDS, MOST_SAMPLES = 512, 2**18
-LONGEST_BRIDGED, PITCH_STEP = 4, 16  # samples
+MOST_SAMPLES = 2**18  # a bound on memory
+PITCH_STEP = 16  # samples
 
 
 @step
@@ -45,7 +46,7 @@ class History:
 
     @classmethod
     def empty(cls, rate: float, channels: int) -> "History":
-        length = min(max(int(SECONDS * rate), 2**14), MOST_SAMPLES)
+        length = min(max(int(tuned.HISTORY_SECONDS * rate), 2**14), MOST_SAMPLES)
         return cls(np.zeros((length, channels), np.float32), np.zeros(length // PITCH_STEP + 2, np.float32))
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -74,6 +75,9 @@ class History:
         """For each sample."""
         return self.pitches[self._cells(start)].astype(float)
 
+    def pitch_at(self, index: int) -> float:
+        return float(self.pitches[index // PITCH_STEP % len(self.pitches)])
+
     def pitch_range(self, start: int) -> tuple[float, float]:
         """The lowest and the highest, over the latest."""
         return _extremes(self.pitches, max(start, self.oldest), self.end)
@@ -97,7 +101,7 @@ def bridge_holes(samples: Array) -> Array:
         if missing.any() and not missing.all():
             channel[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), channel[~missing])
             for start, stop in runs(missing):
-                if stop - start > LONGEST_BRIDGED:
+                if stop - start > tuned.LONGEST_BRIDGED:
                     channel[start:stop] = np.nan
     return samples
 

@@ -91,6 +91,11 @@ class Lock:
     def needs_confirming(self) -> bool:
         return self.policy.is_steady_between_changes and self.unconfirmed > tuned.WORTH_CONFIRMING
 
+    def is_renumbered_by(self, found: Identification) -> bool:
+        """Return whether its tension differs by more than a loose fit, or a stroke that the filter missed, explains."""
+        loose = tuned.SIGNIFICANT_SDS * math.sqrt(found.fit.variance)
+        return abs(math.log(found.fit.tension / self.tension)) > max(tuned.RENUMBERED, loose)
+
     def is_jacked(self, now: int) -> bool:
         """Return whether a cable under test has lately been jacked, and so is likely to be again."""
         still = (now - self.moved_at) * self.tracker.tuning.step

@@ -13,7 +13,7 @@ from ..decimation import Decimator, factor_for
 from ..identify import advice
 from ..identify.rig import Rig
 from .history import History
-from .job import Job, Outcome, catch_up
+from .job import Job, Outcome
 from .lock import Lock
 from .migration import upgraded
 from .phases import HELD, Event, Phase
@@ -21,17 +21,9 @@ from .progress import Progress
 from .reporting import Reporter
 from .warmup import warm_up
 
-# An identification takes effect this long after it fell due, so that a node can run it beside the estimates and still
-# give the numbers of `analyze`. They are about three times what one takes on a bare cable.
-ADOPTION_DELAY, DELAY_PER_SECOND = 0.125, 0.002  # seconds, and more for each second of record
-
 _LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
-_DEAD = Notice(
-    "dead-channel", "The signal has stopped as no cable does. Check the sensor, its mounting and its wiring."
-)
-_QUIET = Notice(
-    "quiet", "The cable does not show at present. This is the last value seen, and its deviation is growing."
-)
+_DEAD = Notice("dead-channel", "The signal has stopped as no cable does. Check the sensor and its wiring.")
+_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
 _DISTURBED = Notice("quiet", "A blow or a knock has come. This is the value before it, until the cable is read again.")
 _HELD = {Phase.QUIET: _QUIET, Phase.DISTURBED: _DISTURBED}
 _ENDED_QUIET = Notice("quiet", "The cable does not show at the end of the record. This is the value when it last did.")
@@ -84,7 +76,7 @@ class ModalMethod:
             return None
         history = self._history
         held = history.end - max(self._now.since, history.oldest)
-        self._adopt_at = history.end + int(ADOPTION_DELAY * self._rig.rate + DELAY_PER_SECOND * held)
+        self._adopt_at = history.end + int(tuned.ADOPTION_DELAY * self._rig.rate + tuned.DELAY_PER_SECOND * held)
         return self._job()
 
     def adopt(self, outcome: Outcome) -> None:
@@ -108,7 +100,7 @@ class ModalMethod:
             return self._with_age(self._reporter_of(now.lock).estimate(t, now.drift(end)), now.lock, _HELD[now.phase])
         warnings = {Phase.LOST: (_LOST,), Phase.DEAD: (_DEAD,)}.get(now.phase, ())
         searched = math.inf if self._has_ended else (end - max(now.since, now.onset * bool(now.lock))) / self._rig.rate
-        if now.phase is not Phase.DEAD and (searched > tuned.PATIENCE or now.inconclusive.code in _SAID_AT_ONCE):
+        if now.phase is not Phase.DEAD and (searched > tuned.LONGEST_WAIT or now.inconclusive.code in _SAID_AT_ONCE):
             warnings += tuple(advice.of_doubt(self._cable, now.inconclusive))
         estimate = Estimate(
             self._cable.name, t, "searching" if now.phase is Phase.SEARCHING else "lost", warnings=warnings
@@ -166,4 +158,4 @@ class ModalMethod:
             return
         missed = history.samples(outcome.end)
         self._now, history.pitches, history.end = outcome.now, outcome.pitches, outcome.end
-        catch_up(self._now, history, missed, self._rig.rate)
+        self._now.catch_up(missed, history, self._rig.rate)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....stream.messages.packets import block_size
 from ...method import Array
 from .. import parameters as tuned
 from ..identify.outcome import Inconclusive
@@ -44,6 +45,12 @@ class Progress:
             self.take(event, history.end)
         if lock.unmoved_since == history.end and lock.needs_confirming:
             self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
+
+    def catch_up(self, samples: Array, history: History, rate: float) -> None:
+        """Follow samples that have already come, in steps like those in which they came."""
+        step = block_size(rate)
+        for at in range(0, len(samples), step):
+            self.follow(samples[at : at + step], history)
 
     def drift(self, now: int) -> float:
         """Return the relative variance by which T may have moved unseen."""
@@ -91,7 +98,14 @@ class Progress:
         log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
         self.log.add(
-            (start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares.get("model", 0.0)) / 2, lock.tension, whole_sd)
+            (
+                start,
+                stop,
+                log_hertz,
+                by_tension * math.hypot(sd, fit.shares.get("model", 0.0)) / 2,
+                lock.tension,
+                whole_sd,
+            )
         )
 
     def _may_resume(self, lock: Lock, now: int) -> bool:

@@ -13,7 +13,7 @@ from ...bandpass import BandPass
 from ...compiling import for_types_of
 from ...method import Array, Complex, Mask
 from .. import parameters as tuned
-from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
+from ..identify.driven import best_stretch
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
@@ -22,7 +22,6 @@ from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .kalman.state import Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
-RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
 LEAD = 4  # samples by which a band-limited force acts ahead of its own time
 _NO_FORCE = np.empty(0)
 STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
@@ -98,7 +97,7 @@ class Tracker:
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
             omega = omega * np.sqrt(1 - seen.damping**2)
-            stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+            stretch = best_stretch(samples[-tuned.MOST_FORCED_SAMPLES :, [force, *channels]])
             taps = _feed_through(stretch, np.exp(1j * omega - decay), output_matrix, passband, rate)
             unknown_force = float(np.var(stretch[:, 0]))
             process_noise, start = seen.process_noise + 1e-7 * unknown_force, 100 * unknown_force / decay
@@ -118,11 +117,12 @@ class Tracker:
             least_drive=tuned.LEAST_DRIVE * (found.load == "wind"),
         )
         if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
-            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
+            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=tuned.RESONANT)
         return cls(
             Oscillators(
                 omega, by_tension, by_ei, informs.astype(float), decay, process_noise,
-                np.vstack([output_matrix.real, -output_matrix.imag]).T.copy(), seen.noise[channels], share / share.sum(),
+                np.vstack([output_matrix.real, -output_matrix.imag]).T.copy(), seen.noise[channels],
+                share / share.sum(),
             ),
             tuning,
             Motion.at_rest(start),

@@ -39,7 +39,9 @@ def test_frequencies_agree_with_finite_elements(ends, xi):
 @pytest.mark.parametrize("z", [(-0.5, 0.0), (0.3, 1.2)])
 def test_elastic_ends_agree_with_finite_elements(z):
     ei = 3e7
-    springs = [float(np.hypot(np.sqrt(3e6 * ei), 2 * np.pi * ei / 60) * f / (1 - f)) for f in unknowns.fixities(*z, False)]
+    springs = [
+        float(np.hypot(np.sqrt(3e6 * ei), 2 * np.pi * ei / 60) * f / (1 - f)) for f in unknowns.fixities(*z, False)
+    ]
     setup = stay({"ends": "elastic"}, ei=ei, end_stiffness=springs)
     assert hertz(setup, 3e6, ei, z) == pytest.approx(Specimen(setup).modes(8)[0], 1e-5)
 

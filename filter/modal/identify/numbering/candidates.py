@@ -15,21 +15,10 @@ from .....config.units import GRAVITY
 from ....method import Array, Indices, Mask
 from ....model.model import STEEL_EA_PER_MASS, CableModel
 from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
+from ... import parameters as tuned
 from ..spectra.peaks import Peaks
-from .matching import ROOT_TWO_PI, WIDEST_SKIRT, Expected, Marks, Rows, try_all
+from .matching import ROOT_TWO_PI, Expected, Marks, Rows, try_all
 
-ANCHORS, HIGHEST_FIRST_ORDER = 5, 16
-UNLIKELY = 10.0  # ln of the prior odds beyond which a reading is not tried
-MOST_RIVALS = 5
-MOST_STARTS = 40  # that are tried in every cell of the unknowns; the time of a search grows with it
-# How closely peaks keep to the series, and how often: an ideal cable, a real one, and two with unstated fittings.
-SCATTERS = np.array([0.0002, 0.0013, 0.005, 0.015])
-SCATTER_SHARES = np.array([0.3, 0.62, 0.05, 0.03])
-SAME_TENSION = 0.04  # readings closer than this in ln T are one, such as those of the two planes
-WIDEST_DOUBLET = 2.2  # over ξ: the relative gap between the modes of a clamped plane and a pinned one
-
-# Judgements:
-NEIGHBOURS = 6  # peaks to each side, among which one is ranked
 FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
 
 
@@ -40,12 +29,11 @@ class Excitation(NamedTuple):
     chance: float
 
 
-# Wind and traffic often leave low modes still. `ForcedClues` tell which modes a measured force could have moved.
-AMBIENT = Excitation(0.6, 0.88)
-SWAYING = Excitation(0.97, 0.92)  # displacement, in which the low modes are the largest
-STRUCK = Excitation(0.94, 0.92)
-DRIVEN = Excitation(0.35, 0.35)
-TYPED = Excitation(0.7, STRUCK.chance)  # an analyser is mostly read after a blow
+AMBIENT = Excitation(*tuned.EXCITED_IN_WIND)
+SWAYING = Excitation(*tuned.EXCITED_IN_SWAY)
+STRUCK = Excitation(*tuned.EXCITED_BY_BLOW)
+DRIVEN = Excitation(*tuned.EXCITED_BY_FORCE)
+TYPED = Excitation(*tuned.EXCITED_IF_TYPED)
 
 
 @dataclass
@@ -75,7 +63,7 @@ class Reading(NamedTuple):
 
     def same_within(self, cable: CableModel) -> float:
         """Return the most by which the ln T of this cable's two planes could differ."""
-        return SAME_TENSION * cable.cables + 2 * min(WIDEST_DOUBLET / self.xi(cable), 0.05)
+        return tuned.SAME_TENSION * cable.cables + 2 * min(tuned.WIDEST_DOUBLET / self.xi(cable), 0.05)
 
     def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
         """Return whether the two give one tension, or the same orders to most of the peaks that they share."""
@@ -104,16 +92,16 @@ def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
     """The peaks for the kernel, and the few that series are started from."""
     variance, index = (peaks.sd / peaks.frequency) ** 2, np.arange(len(peaks))
     # A cable's peaks tend to stand above their neighbours, and to be narrower than a deck's.
-    around = np.abs(index[:, None] - index) <= NEIGHBOURS
+    around = np.abs(index[:, None] - index) <= tuned.NEIGHBOURS
     rank = (np.sum(around & (peaks.headroom > peaks.headroom[:, None]), axis=1) + 0.5) / around.sum(axis=1)
     narrow = np.clip(0.008 * 2 * peaks.frequency / peaks.width, 0.5, 3.0)
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
     spacing = _clutter_spacing(peaks)
     gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0) * peaks.excitation)
     anchors = np.argsort(
-        0.5 * np.log(variance + SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable"
-    )[:ANCHORS]
-    skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, WIDEST_SKIRT)
+        0.5 * np.log(variance + tuned.SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable"
+    )[: tuned.ANCHORS]
+    skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, tuned.WIDEST_SKIRT)
     return Marks(
         np.log(peaks.frequency), variance, gain, spacing, peaks.sure.astype(float), peaks.headroom, skirt
     ), anchors
@@ -151,7 +139,7 @@ def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask
         weight -= 0.5 * ((log_ei - math.log(cable.known_ei)) / width) ** 2 + np.log(ROOT_TWO_PI * width)
     ei, prior = np.exp(log_ei), np.full(wanted.shape, -np.inf)
     weight += cable.log_prior(ei * np.exp(2 * series.centres[row, 0]) / cable.length**2, ei)
-    prior[wanted] = np.where(weight > weight.max(initial=-np.inf) - UNLIKELY, weight, -np.inf)
+    prior[wanted] = np.where(weight > weight.max(initial=-np.inf) - tuned.NEGLIGIBLE, weight, -np.inf)
     return prior
 
 
@@ -175,8 +163,10 @@ def _scouted_rows(cable: CableModel, series: Series) -> Mask:
 def _promising(rows: Rows, marks: Marks, expected: Expected, anchors: Indices, prior: Array, cables: int) -> Mask:
     """The starts that do best in the scouted cells, which are the only ones worth a try in the rest."""
     wide = rows._replace(sd=rows.sd * np.append(1, np.full(len(rows.sd) - 1, 2)))
-    scores, where, orders, _ = try_all(wide, marks, expected._replace(scatter=SCATTERS[2:3]), anchors, prior, 12.0)
-    best = np.argsort(-scores)[:MOST_STARTS]
+    scores, where, orders, _ = try_all(
+        wide, marks, expected._replace(scatter=tuned.SCATTERS[2:3]), anchors, prior, 12.0
+    )
+    best = np.argsort(-scores)[: tuned.MOST_STARTS]
     starts = orders[best][:, anchors]
     good = np.zeros((len(LOG_XIS), len(anchors), prior.shape[2] + 1), bool)
     good[where[best, :1] % len(LOG_XIS), np.arange(len(anchors)), starts * (np.cumsum(starts > 0, axis=1) <= 2)] = True
@@ -191,15 +181,15 @@ def readings_of(
     lowest: float = 0.0,
     clues: ForcedClues | None = None,
 ) -> list[Reading]:
-    """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could have been found below `lowest` Hz."""
+    """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could be found below `lowest` Hz."""
     if len(peaks) == 0:
         return []
     series, (marks, anchors) = series_of(cable), marks_of(peaks)
-    low_enough = np.arange(series.log_omega.shape[1]) < HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
+    low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
     wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
     # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
     levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)
-    expected = Expected(SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
+    expected = Expected(tuned.SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
     rows = _rows(cable, series, channels)
     if len(series.centres) > len(LOG_XIS):
         scouted = _log_prior(cable, series, log_hertz, wanted & _scouted_rows(cable, series)[:, None, None])
@@ -210,7 +200,7 @@ def readings_of(
         # Orders with a common factor are those of another reading, and one peak is any mode of any cable.
         first = series.log_omega[where[:, 0], :1] + moves[:, :1]
         firm = orders * (
-            (orders > 1) | (np.abs(marks.log_frequency - first) < SAME_TENSION)
+            (orders > 1) | (np.abs(marks.log_frequency - first) < tuned.SAME_TENSION)
         )  # sag lifts mode 1 anywhere
         is_lone, may_be_lone = np.count_nonzero(orders, axis=1) == 1, cable.known_ei or cable.tension_guess
         is_kept = np.where(
@@ -220,7 +210,7 @@ def readings_of(
     if not len(scores):
         return []
     row, level = where.T
-    scores = scores + np.log(SCATTER_SHARES[levels] / SCATTER_SHARES[levels].sum())[level]
+    scores = scores + np.log(tuned.SCATTER_SHARES[levels] / tuned.SCATTER_SHARES[levels].sum())[level]
 
     def hertz_of(found: Indices) -> Array:
         stretch = 1 + 2 * np.einsum("hnp,hp->hn", series.slopes[row[found]], moves[found, 1:])
@@ -231,7 +221,7 @@ def readings_of(
     log_tension = 2 * (moves[:, 0] + series.centres[row, 0] + math.log(2 * math.pi / cable.length))
     log_tension += np.log(np.maximum(1 + 2 * moves[:, 1], 0.1))
     left, readings = np.argsort(-scores), []
-    while len(left) and len(readings) < MOST_RIVALS:
+    while len(left) and len(readings) < tuned.ANCHORS:
         best = left[0]
         tension, ei = math.exp(log_tension[best]), cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
         hertz, scatter = hertz_of(left[:1])[0], float(expected.scatter[level[best]])

@@ -6,18 +6,8 @@ import numpy as np
 
 from ....method import Array, Indices, Mask
 from ....model.model import CableModel
+from ... import parameters as tuned
 from ..resonances.observed import Observed
-from .candidates import WIDEST_DOUBLET
-
-NARROWEST_SEARCH = 0.01  # relative gap that a doublet may have however slender the cable is
-DOUBT_OF_PLANE = 0.25  # of the gap: the stiffer plane is taken for the one that the setup describes, but may not be
-DOMINANT = 30.0  # a mode's energy over the median mode's, from which a sensor's distortion of it can rival the others
-FEWEST_OTHERS = 4  # modes that must remain, for those under a harmonic to be set aside
-
-# Judgements:
-WIDEST_PAIR = 0.4  # of the spacing of the modes
-ALIKE_GAPS = 0.25  # the share by which the gaps of two doublets may differ, beyond their noise
-MODES_PER_PAIR = 5  # at most, or the pairs are taken for chance
 
 
 def _pairs(seen: Observed, hums: Mask, reach: float) -> tuple[Indices, Indices]:
@@ -29,18 +19,18 @@ def _pairs(seen: Observed, hums: Mask, reach: float) -> tuple[Indices, Indices]:
     gaps = np.abs(np.log(seen.frequency[others] / seen.frequency[own, None]))
     gaps[seen.in_plane[others] != seen.in_plane[own, None]] = np.inf
     nearest, gap = gaps.argmin(axis=1), gaps.min(axis=1)
-    paired = gap < np.minimum(reach, WIDEST_PAIR / seen.orders[own])
+    paired = gap < np.minimum(reach, tuned.WIDEST_PAIR / seen.orders[own])
     if paired.any():
         sd = np.hypot(seen.log_frequency_sd[own], seen.log_frequency_sd[others[nearest]])
-        alike = np.abs(gap[:, None] - np.where(paired, gap, -1)) < (ALIKE_GAPS * gap + 2 * sd)[:, None]
+        alike = np.abs(gap[:, None] - np.where(paired, gap, -1)) < (tuned.DOUBT_OF_PLANE * gap + 2 * sd)[:, None]
         paired &= alike[np.argmax(paired * alike.sum(axis=1))]
-    paired &= paired.sum() >= max(min(2, len(own) - 1), len(own) / MODES_PER_PAIR)
+    paired &= paired.sum() >= max(min(2, len(own) - 1), len(own) / tuned.MODES_PER_PAIR)
     return own[paired], others[nearest[paired]]
 
 
 def split_planes(cable: CableModel, seen: Observed, energy: Array, hums: Mask, xi: float) -> Indices:
     """Of modes that come in pairs, keep one plane's as the cable's. Returns the orders of both planes' lines."""
-    own, other = _pairs(seen, hums, NARROWEST_SEARCH + WIDEST_DOUBLET / xi)
+    own, other = _pairs(seen, hums, tuned.NARROWEST_DOUBLET + tuned.WIDEST_DOUBLET / xi)
     orders = seen.orders.copy()
     if not len(own) or cable.cables > 1:
         return orders
@@ -56,9 +46,9 @@ def split_planes(cable: CableModel, seen: Observed, energy: Array, hums: Mask, x
     # A mode that shows only one line may be of either plane, or a blend of both.
     single = np.setdiff1d(np.flatnonzero(seen.orders > 0), kept)
     is_theirs = np.mean(own == kept) >= 0.5  # they were numbered along with `own`
-    seen.orders[single] *= is_theirs or len(kept) < FEWEST_OTHERS
+    seen.orders[single] *= is_theirs or len(kept) < tuned.FEW_MODES
     seen.covariance[single, single] += (gap / 2 if is_theirs else gap) ** 2
-    seen.common_sd = math.hypot(seen.common_sd, DOUBT_OF_PLANE * gap)
+    seen.common_sd = math.hypot(seen.common_sd, tuned.DOUBT_OF_PLANE * gap)
     return orders
 
 
@@ -69,5 +59,5 @@ def set_harmonics_aside(seen: Observed, energy: Array) -> None:
         return
     largest = int(np.argmax(energy * own))
     under = own & np.isin(seen.orders, seen.orders[largest] * np.array([2, 3]))
-    if np.sum(own & ~under) >= FEWEST_OTHERS and energy[largest] > DOMINANT * np.median(energy[own & ~under]):
+    if np.sum(own & ~under) >= tuned.FEW_MODES and energy[largest] > tuned.DOMINANT * np.median(energy[own & ~under]):
         seen.orders[under] = 0

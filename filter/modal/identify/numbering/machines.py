@@ -10,30 +10,16 @@ from scipy.ndimage import uniform_filter1d
 from .....config.units import MAINS, MAINS_DRIFT
 from ....method import Array, Complex, Indices, Mask
 from ....model.model import HIGHEST_ORDER
+from ... import parameters as tuned
 from ..resonances.observed import Observed
 from ..spectra.peaks import Peaks
 from ..spectra.spectrum import hann
 from .candidates import marks_of, total
 from .matching import Expected, Rows, try_all
 
-UNDAMPED = 5e-4  # the damping ratio that a fit may give a tone; few cables have so little
-LOG_PRIOR = math.log(1 / 6)  # a machine is as likely as a cable, and its speed is anywhere within a factor of e⁶
-WANDER = np.array([0.0001, 0.001])  # scatter of its peaks: one whose speed wanders has ragged ones
-PERIODS_IN_PIECE, MOST_PIECES, MOST_LINES = 8, 48, 12  # lines are followed through pieces that overlap by half
-LONG_PIECES = 8  # that a record is also cut into
-INDEPENDENT = 0.6  # the share of the steps between overlapping pieces that count
-FAINT = 0.3  # variance of a step from noise, beyond which its phase means nothing
-# Deviation of a line's step in phase or ln size. A machine's phases keep to the first, and so mostly do its sizes.
-STEPS, SWELLS = np.array([0.03, 0.1, 0.3, 0.8]), np.array([0.6, 0.25, 0.15])
-# The noise under a line, over that beside it: a mode of the deck may lie there.
-NOISE_LEVELS, NOISE_SHARES = np.array([1.0, 5.0]), np.array([0.85, 0.15])
-DRIFT, FALL = 0.25, 0.8  # deviation of the change of ln size over the record: a machine's line, and a mode
-STOPPED = 0.03  # the odds that a machine has stopped during the record
-STRAY = 0.15  # the chance that a machine's line lies on a resonance, and moves with it
-
-# Judgements:
+MOST_PIECES = 48  # that lines are followed through; they overlap by half
+MOST_LINES = 12
 HUM_HARMONICS = 10
-ON_LINE_SDS, ON_LINE = 3, 0.1  # a peak is on the comb within this many deviations, up to this share of its spacing
 LONGER_PIECES = 1.5  # the long pieces over the short, from which they show anything new
 
 
@@ -46,7 +32,10 @@ class Machine(NamedTuple):
     def explains(self, peaks: Peaks) -> Mask:
         """Its lines, and harmonics too high or too faint to have been counted."""
         away = np.abs(peaks.frequency - np.maximum(np.round(peaks.frequency / self.speed), 1) * self.speed)
-        near = away < np.minimum(ON_LINE_SDS * peaks.sd + 2 * WANDER[0] * peaks.frequency, ON_LINE * self.speed)
+        near = away < np.minimum(
+            tuned.SIGNIFICANT_SDS * peaks.sd + 2 * tuned.MACHINE_SCATTERS[0] * peaks.frequency,
+            tuned.SAME_LINE * self.speed,
+        )
         return near | np.isin(peaks.frequency, self.lines)
 
 
@@ -60,7 +49,7 @@ def is_mains(frequency: Array, sd: Array) -> Mask:
 
 
 def is_hum(seen: Observed) -> Mask:
-    return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < UNDAMPED)
+    return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < tuned.UNDAMPED)
 
 
 def _transform(rows: Array, cycles: Array) -> Complex:
@@ -104,34 +93,48 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     and its speed may drift, but they stay in step with each other.
     """
     steps, noise = np.log(z[:, 1:] / z[:, :-1]).astype(np.complex128), variance[:, 1:] + variance[:, :-1]
-    noise = np.where(noise < FAINT, 1.5 * noise, 1e6)
+    noise = np.where(noise < tuned.FAINT_STEP, 1.5 * noise, 1e6)
     # Take out the turn of the shaft: for each line, the one that brings the others' phases most nearly to rest.
     shaft = np.linspace(-np.pi, np.pi, 400) / orders.min() / 4
-    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / (noise[..., None] + STEPS[1] ** 2)
+    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / (
+        noise[..., None] + tuned.PHASE_STEPS[1] ** 2
+    )
     phase = steps.imag - orders[:, None] * shaft[np.argmax(agree.sum(axis=0) - agree, axis=2)]
-    phase, weight = (phase + np.pi) % (2 * np.pi) - np.pi, 1 / (noise + STEPS[0] ** 2)
+    phase, weight = (phase + np.pi) % (2 * np.pi) - np.pi, 1 / (noise + tuned.PHASE_STEPS[0] ** 2)
     known = orders[:, None] ** 2 * weight
     phase_noise = noise + orders[:, None] ** 2 / (known.sum(axis=0) - known + 1e-6)
     size = steps.real - np.sum(weight * steps.real, axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
     of_phase, of_size = (  # [step, noise level, line]
-        INDEPENDENT
-        * _log_normal(part, NOISE_LEVELS[:, None, None] * blur + STEPS[:, None, None, None] ** 2).sum(axis=3)
+        tuned.INDEPENDENT
+        * _log_normal(part, tuned.NOISE_LEVELS[:, None, None] * blur + tuned.PHASE_STEPS[:, None, None, None] ** 2).sum(
+            axis=3
+        )
         for part, blur in ((phase, np.minimum(phase_noise, 1e6)), (size, noise))
     )
-    of_phase += np.log(NOISE_SHARES)[:, None]
+    of_phase += np.log([1 - tuned.ON_A_RESONANCE, tuned.ON_A_RESONANCE])[:, None]
     fall, blur = _fall(z, variance), np.minimum(np.median(variance, axis=1), 0.3)
-    machine = np.logaddexp.reduce(of_phase[0] + of_size[: len(SWELLS)] + np.log(SWELLS)[:, None, None], axis=(0, 1))
-    machine += _log_normal(fall, blur + DRIFT**2)
-    cable = np.logaddexp.reduce(of_phase + of_size, axis=(0, 1)) - math.log(len(STEPS))
-    cable += _log_normal(fall, blur + FALL**2)
-    return float(np.sum(np.logaddexp(math.log(1 - STRAY) + machine - cable, math.log(STRAY))))
+    machine = np.logaddexp.reduce(
+        of_phase[0] + of_size[: len(tuned.SWELLS)] + np.log(tuned.SWELLS)[:, None, None], axis=(0, 1)
+    )
+    machine += _log_normal(fall, blur + tuned.MACHINE_DRIFT**2)
+    cable = np.logaddexp.reduce(of_phase + of_size, axis=(0, 1)) - math.log(len(tuned.PHASE_STEPS))
+    cable += _log_normal(fall, blur + tuned.MODE_FALL**2)
+    return float(
+        np.sum(np.logaddexp(math.log(1 - tuned.ON_A_RESONANCE) + machine - cable, math.log(tuned.ON_A_RESONANCE)))
+    )
 
 
 def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: int, may_stop: bool) -> float:
     z, variance = _phasors(samples, orders / period, period, length)
     odds, half = _log_steadiness(z, variance, orders), z.shape[1] // 2
-    if may_stop and half > 2 and np.mean(_fall(z, variance) > DRIFT) > 1 - 2 * STRAY:  # as when a rope is let go
-        return float(np.logaddexp(odds, _log_steadiness(z[:, :half], variance[:, :half], orders) + math.log(STOPPED)))
+    if (
+        may_stop and half > 2 and np.mean(_fall(z, variance) > tuned.MACHINE_DRIFT) > 1 - 2 * tuned.ON_A_RESONANCE
+    ):  # as when a rope is let go
+        return float(
+            np.logaddexp(
+                odds, _log_steadiness(z[:, :half], variance[:, :half], orders) + math.log(tuned.MACHINE_STOPPED)
+            )
+        )
     return odds
 
 
@@ -143,8 +146,12 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     anchors = np.union1d(anchors, np.argsort(-np.where(suspects, peaks.strength, -np.inf))[:2])
     harmonics = np.log(np.arange(1.0, HIGHEST_ORDER + 1))[None]
     rows = Rows(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
-    prior = np.full((1, len(anchors), HIGHEST_ORDER // 2), LOG_PRIOR - math.log(len(WANDER)))
-    scores, _, orders, _ = try_all(rows, marks, Expected(WANDER, 0.7, 0.7, -math.inf), anchors, prior, 10.0)
+    prior = np.full(
+        (1, len(anchors), HIGHEST_ORDER // 2), -math.log(tuned.MACHINE_SPEEDS * len(tuned.MACHINE_SCATTERS))
+    )
+    scores, _, orders, _ = try_all(
+        rows, marks, Expected(tuned.MACHINE_SCATTERS, 0.7, 0.7, -math.inf), anchors, prior, 10.0
+    )
     if not len(scores) or np.count_nonzero(best := orders[np.argmax(scores)]) < 2:
         return None
     lines = np.flatnonzero(best)
@@ -155,7 +162,7 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     speed = float(np.average(peaks.frequency[lines] / best[lines], weights=(peaks.sd[lines] / best[lines]) ** -2))
     # Short pieces follow a speed that wanders. Long ones show faint lines, and give modes the time to fall out of step.
     period = rate / speed
-    short, long = int(PERIODS_IN_PIECE * period), len(samples) // LONG_PIECES
+    short, long = int(tuned.PIECES * period), len(samples) // tuned.PIECES
     lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > LONGER_PIECES * short)
     odds = [_log_odds_over_time(samples, best[lines], period, size, size == lengths[-1]) for size in lengths] or [0.0]
     return Machine(speed, peaks.frequency[best > 0], total(scores), total(np.array(odds)) - math.log(len(odds)))

@@ -12,12 +12,8 @@ import numpy as np
 
 from ....compiling import long_kernel, step
 from ....method import Array, Indices
+from ... import parameters as tuned
 
-GIVEN_UP = 9.0  # ln odds lost since a series was at its best, after which it is not followed further
-REGULARITY = 5.0  # a spectrum cannot show peaks closer than it resolves, so that any of them fit a loose series
-LEVEL_SPREAD = 1.0  # width of the logistic chance of seeing a mode: ln power differs by about 1.8 between modes
-WIDEST_SKIRT = 0.06
-FAINTEST_CHANCE = 0.03  # of seeing a mode that has a node at the sensor, as no position is exact
 FARTHEST = 25  # χ² of a peak that could still be a mode's: five deviations
 ROOT_TWO_PI = 2.5066
 
@@ -98,12 +94,12 @@ def _walk(
         for j in range(1, size - 1):
             bend += (0.04 * slopes[n, j] * rows.sd[j]) ** 2
         variance += bend
-        visible = max(1 / (1 + math.exp(-(level + log_seen[n]) / LEVEL_SPREAD)), FAINTEST_CHANCE)
+        visible = max(1 / (1 + math.exp(-(level + log_seen[n]))), tuned.AT_A_NODE)
         chance, chosen, odds, hidden = expected.chance * visible, -1, 0.0, False
         if n == first:
             chosen, odds = anchor, math.exp(marks.gain[anchor]) / ROOT_TWO_PI
         else:
-            reach = 4 * math.sqrt(variance) + WIDEST_SKIRT
+            reach = 4 * math.sqrt(variance) + tuned.WIDEST_SKIRT
             while near > 0 and peaks[near - 1] > centre - reach:
                 near -= 1
             while near < len(peaks) and peaks[near] < centre - reach:
@@ -116,7 +112,7 @@ def _walk(
                 hidden |= orders[i] == 0 and abs(peaks[i] - centre) < marks.skirt[i]
                 if orders[i] == 0 and away < FARTHEST:
                     width = math.sqrt(total)
-                    ratio = math.exp(marks.gain[i] - 0.5 * away - REGULARITY * width / marks.spacing[i]) / (
+                    ratio = math.exp(marks.gain[i] - 0.5 * away - tuned.REGULARITY * width / marks.spacing[i]) / (
                         ROOT_TWO_PI * width
                     )
                     if ratio > odds:
@@ -147,9 +143,9 @@ def _walk(
             n, sense, best = first, 1, score
             for i in range(size):
                 best_mean[i] = mean[i]
-        if sense < 0 and score + cheaper < -GIVEN_UP:
+        if sense < 0 and score + cheaper < -tuned.NEGLIGIBLE:
             return -np.inf
-        if sense > 0 and (score < best - GIVEN_UP or near == len(peaks)):
+        if sense > 0 and (score < best - tuned.NEGLIGIBLE or near == len(peaks)):
             break
         n += sense
     for i in range(len(orders)):

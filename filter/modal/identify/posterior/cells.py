@@ -14,19 +14,17 @@ from ....method import Array, Indices, Mask
 from ....model.model import CableModel
 from ....model.series import LOG_XI_SD, LOG_XI_STEP, LOG_XIS, loosened, series_of
 from ....model.unknowns import STIFFNESS
+from ... import parameters as tuned
 from .comparison import LOG_EI, LOG_XI, Comparison
 from .errors import FREQUENCY
 
 KNOWN_EI_SD, FLAT_SD = 1e-4, 30.0  # of a parameter that is given, and of one whose prior is weighed in afterwards
-NEGLIGIBLE = 9.0  # ln of the odds at which a cell is dropped
 ROUGH_START = 0.004  # how closely the table of series is trusted, in ln frequency
 LONGEST_STEP = 0.3  # in a parameter, over which the model is still about linear
 MOST_WORK = 1200  # cells times modes
-STRAY_SHARE, STRAY_SD = 0.02, 0.015  # of modes that are pulled aside by a deck mode, an alias or a harmonic
 
-# Judgements:
 WELL_WITHIN = 3  # a cell's width over a deviation of ξ that lies in it alone
-ROUGHLY_NEGLIGIBLE = 3 * NEGLIGIBLE  # by the table of series
+ROUGHLY_NEGLIGIBLE = 3 * tuned.NEGLIGIBLE  # by the table of series
 MOST_STEPS = 8
 SETTLED, SHARPEST = 0.3, 1e3  # a step in cells times the same in deviations, and the most of the latter that count
 
@@ -135,7 +133,7 @@ def _settle(comparison: Comparison, cells: Cells) -> Posterior:
         weight, each = found.log_weight.max(axis=1), np.arange(len(misfit))
         level = found.log_weight.argmax(axis=1)
         step, covariance = found.mean[each, level] - cells.point, found.covariance[each, level]
-        keep = weight > weight.max() - NEGLIGIBLE * (2 if turn == 0 else 1)
+        keep = weight > weight.max() - tuned.NEGLIGIBLE * (2 if turn == 0 else 1)
         # A step that is short beside a cell is as good as linear, unless the data are far sharper still.
         reach = np.abs(step[:, 1:] / np.minimum(cells.sd[:, 1:], 1.0).clip(max=LONGEST_STEP)).max(axis=1)
         sharpness = np.sqrt(np.einsum("ci,cij,cj->c", step, np.linalg.inv(covariance), step))
@@ -164,8 +162,8 @@ def _strays(comparison: Comparison, found: Posterior) -> tuple[list[int], list[f
         chosen, sizes = [], []
         for _ in range((count + 1) // 5):
             pull, held = (inverse @ misfit)[:count], np.maximum(np.diag(inverse)[:count], 1e-9)
-            sd = np.maximum(np.abs(pull / held), STRAY_SD)
-            gain = 0.5 * (pull**2 / (held + sd**-2) - np.log1p(held * sd**2)) + math.log(STRAY_SHARE)
+            sd = np.maximum(np.abs(pull / held), tuned.STRAY_SD)
+            gain = 0.5 * (pull**2 / (held + sd**-2) - np.log1p(held * sd**2)) + math.log(tuned.STRAY_SHARE)
             if gain[worst := int(np.argmax(gain))] < 0:
                 break
             inverse -= np.outer(inverse[worst], inverse[worst]) / (held[worst] + sd[worst] ** -2)

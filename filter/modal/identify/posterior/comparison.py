@@ -12,8 +12,6 @@ from ... import parameters as tuned
 from ..resonances.observed import Observed
 from .errors import DAMPING, FREQUENCY, SHAPE, model_errors
 
-OWN_DAMPING_SD, OWN_DAMPING_SCATTER = 0.0015, 0.0009  # of a stay without its damper
-WIDEST_SHAPE_SD = 0.1  # a shape that is measured worse is too near a node for its logarithm to be normal
 LOG_EI, LOG_XI = 0, 1  # the first parameters; the cable's unknowns follow
 
 
@@ -40,7 +38,7 @@ class Comparison:
         count, width = seen.amplitude.shape
         placed = np.array([x is not None for x in cable.positions]) & sensors.is_aligned
         self.absolute = seen.absolute and sensors.force is not None and bool(placed[sensors.force])
-        usable = (seen.amplitude[modes] > 0) & (seen.log_amplitude_sd[modes] < WIDEST_SHAPE_SD) & placed
+        usable = (seen.amplitude[modes] > 0) & (seen.log_amplitude_sd[modes] < tuned.WIDEST_SHAPE_SD) & placed
         # A damper or a lossy ring makes the shapes complex, twins' are too touchy, and an effective length is not the
         # one that positions refer to.
         usable &= not (cable.damper_position or cable.supports or cable.spacers or cable.calibrated)
@@ -72,7 +70,7 @@ class Comparison:
         gains += tolerance[self.sensors.force] ** 2 if self.absolute else 100.0 * (mode[:, None] == mode)
         shared[np.ix_(self.kind == SHAPE, self.kind == SHAPE)] = gains
         rubber = tuned.RUBBER_DAMPING * (self.cable.damper_position or 0.0) / self.cable.length
-        own = OWN_DAMPING_SD**2 + rubber**2 + OWN_DAMPING_SCATTER**2 * np.eye(len(self.damped))
+        own = tuned.OWN_DAMPING_SD**2 + rubber**2 + tuned.OWN_DAMPING_SCATTER**2 * np.eye(len(self.damped))
         shared[np.ix_(self.kind == DAMPING, self.kind == DAMPING)] = own
         return shared
 

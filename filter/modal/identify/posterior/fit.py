@@ -19,17 +19,6 @@ from .comparison import LOG_EI, LOG_XI, Comparison, Sensors
 from .errors import DAMPING, FREQUENCY
 from .sizes import log_likelihood_of_sizes
 
-DAMPER_MODEL_ERROR = 0.008  # in frequency, over ζ: the cable's own damping couples the modes
-RING_MODEL_ERROR = 0.05  # the same for a support, whose loss the model leaves out
-RUBBER_ERROR, RUBBER_SMOOTHNESS = 0.06, 0.25  # of what rigid rings would add; about that of a loss factor of 0.4
-SAG_MODEL_ERROR = 0.01  # of what sag adds to a frequency
-UNRESOLVED = 0.2  # deviation of the fixity: two thirds of its prior's
-SLIGHT_SAG = 0.001
-FAR_TAIL = 0.003  # of the posterior
-SUREST_TWIN = 0.9  # the chance of being on the tighter or slacker twin that the modes' sizes can give
-
-# Judgements:
-UNSAGGED_MODES = 3  # that must be free of sag, for the others to be set aside
 LEAST_WEIGHT = 1e-4  # of a cell, over that of the likeliest
 CLAMPED = 0.99  # the fixity from which an end's stiffness is too great to state
 
@@ -99,7 +88,7 @@ def _rubber_error(cable: CableModel, orders: Indices) -> Array | float:
     if not (insets := [inset for inset in insets if inset < NEAR_AN_END]):
         return 0.0
     apart = (orders[:, None] - orders) * max(insets) / cable.cables  # in half waves behind the ring
-    return (RUBBER_ERROR * sum(insets)) ** 2 * np.exp(-0.5 * (apart / RUBBER_SMOOTHNESS) ** 2)
+    return (tuned.RUBBER_ERROR * sum(insets)) ** 2 * np.exp(-0.5 * (apart / tuned.RUBBER_SMOOTHNESS) ** 2)
 
 
 def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Reading, energy: Array) -> Fit | None:
@@ -115,10 +104,10 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
-    spare = np.sum(raised < SLIGHT_SAG) >= UNSAGGED_MODES
+    spare = np.sum(raised < tuned.SLIGHT_SAG) >= tuned.ENOUGH_MODES
     is_known = bool(cable.axial_stiffness) and all(sensors.is_aligned)
-    comparison.loosen(each, raised * (SAG_MODEL_ERROR if is_known else 0.7 * spare))
-    loss = DAMPER_MODEL_ERROR * bool(cable.damper_position) + RING_MODEL_ERROR * bool(cable.supports)
+    comparison.loosen(each, raised * (tuned.SAG_MODEL_ERROR if is_known else 0.7 * spare))
+    loss = tuned.DAMPER_MODEL_ERROR * bool(cable.damper_position) + tuned.RING_MODEL_ERROR * bool(cable.supports)
     comparison.loosen(each, loss * seen.damping[modes])
     apart = (comparison.orders[:, None] - comparison.orders) / max(comparison.orders.max(), tuned.SETTLING_PERIODS) * 2
     common = seen.common_sd**2 * np.exp(-0.5 * apart**2)  # it changes slowly with the order
@@ -151,7 +140,7 @@ def _without_far_tails(found: Posterior) -> Array:
     centre = np.average(found.mean[..., :2], axis=(0, 1), weights=weight)
     away = np.abs(found.mean[..., :2] - centre).sum(axis=2).ravel()
     ranked = np.argsort(-away)
-    far = ranked[np.cumsum(weight.ravel()[ranked]) < FAR_TAIL * weight.sum()]
+    far = ranked[np.cumsum(weight.ravel()[ranked]) < tuned.FAR_TAIL * weight.sum()]
     weight[np.unravel_index(far, weight.shape)] = 0.0
     return weight
 
@@ -226,8 +215,9 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     ranked = np.argsort(scatters)
     low, middle = scatters[ranked][np.searchsorted(np.cumsum(by_level[ranked]), [0.1, 0.5])]
     spare = np.sum(comparison.kind == FREQUENCY) - (1 if cable.known_ei else 2)
+    of_ei = float(unknown[1] + near_ends[1] + model[1])
     return Fit(
-        tension, ei, point, held, float(noise[0]) - held, float(noise[1]), float(unknown[1] + near_ends[1] + model[1]), shares,
+        tension, ei, point, held, float(noise[0]) - held, float(noise[1]), of_ei, shares,
         details, float(middle if low else 0.0), bool(spare >= 2), 0.0, len(set(comparison.orders.tolist())),
         by_length - [2, 0], by_mass, residual, offset, damping, damping_sd, np.array([orders, bend[first]]),
     )  # fmt: skip
@@ -287,7 +277,7 @@ def _own_twin(
     """Frequencies give the mean of twins and how far apart they are, and only the sizes which of them is which."""
     z, weight = _draws(weight, mean, covariance, 2 + cable.unknowns.index(unknowns.TWIN_TENSION))
     tighter, apart = float(weight @ (z > 0)), np.abs(np.tanh(unknowns.twin_tension(z) / 2))
-    shift = (2 * min(max(tighter, 1 - SUREST_TWIN), SUREST_TWIN) - 1) * float(weight @ apart)
+    shift = (2 * min(max(tighter, 1 - tuned.SUREST_TWIN), tuned.SUREST_TWIN) - 1) * float(weight @ apart)
     return tension * (1 + shift), math.sqrt(sd**2 + weight @ apart**2 - shift**2)
 
 
@@ -300,7 +290,7 @@ def _details(
         fixity = unknowns.fixities(z, 0 * z)[0]
         details["end_fixity"] = float(shares @ fixity)
         details["end_fixity_sd"] = math.sqrt(shares @ (fixity - shares @ fixity) ** 2)
-        if details["end_fixity_sd"] < UNRESOLVED and (mean_fixity := details["end_fixity"]) < CLAMPED:
+        if details["end_fixity_sd"] < tuned.UNRESOLVED and (mean_fixity := details["end_fixity"]) < CLAMPED:
             spring = math.hypot(math.sqrt(tension * ei), 2 * math.pi * ei / cable.length)
             details["end_stiffness"] = spring * mean_fixity / (1 - mean_fixity)
     if cable.damper_position:

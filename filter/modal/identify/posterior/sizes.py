@@ -8,12 +8,10 @@ import numpy as np
 
 from ....method import Array
 from ....model.model import HIGHEST_ORDER, CableModel
+from ... import parameters as tuned
 from ..resonances.observed import Observed
 from .comparison import LOG_EI, LOG_XI
 
-AT_A_NODE = 0.03  # of a mode's mean square, that a sensor still gets there, as no position is exact
-SCATTER, SCATTER_WEIGHT = 1.5, 4  # of ln energy between modes in wind, and the modes that this belief is worth
-BELIEVED = 0.5  # the power of the likelihood: the load's own spectrum has dips too
 FEWEST_MODES = 6
 NEAR = 0.6  # of the spacing: a little over half, so that some mode is always near
 
@@ -33,7 +31,9 @@ def log_likelihood_of_sizes(cable: CableModel, points: Array, seen: Observed, en
     expected = np.where(
         orders <= cable.highest_order, squares[:, orders - 1], np.max(near * squares[:, :, None], axis=1)
     )
-    left = (np.log(energy[own]) - np.log(expected + AT_A_NODE)).T
+    left = (np.log(energy[own]) - np.log(expected + tuned.AT_A_NODE)).T
     trend = np.linalg.qr(np.vander(log_omega - log_omega.mean(), 3))[0]
-    spread = np.sum((left - trend @ (trend.T @ left)) ** 2, axis=0) + SCATTER_WEIGHT * SCATTER**2
-    return -BELIEVED * (len(own) - 3 + SCATTER_WEIGHT) / 2 * np.log(spread)
+    spread = (
+        np.sum((left - trend @ (trend.T @ left)) ** 2, axis=0) + tuned.ENERGY_SCATTER_WEIGHT * tuned.ENERGY_SCATTER**2
+    )
+    return -tuned.SIZES_BELIEVED * (len(own) - 3 + tuned.ENERGY_SCATTER_WEIGHT) / 2 * np.log(spread)

@@ -5,25 +5,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from ....method import Array, Complex, Indices, Mask
+from ... import parameters as tuned
 from ..spectra.maxima import local_maxima
 from .observed import Observed
 from .response import ResponseModel, Spectra
 
-SIGNIFICANT = 40.0  # the drop in χ² that earns a resonance its place
-
-# Judgements. Of the search for poles:
-FEWEST_BINS, BINS_PER_POLE = 24, 5
-EXCITED = 1e-3  # of the force's highest power
-WIDEST_CANDIDATE = 0.06  # damping ratio
-RESONANT_SHARE = 0.2  # of the change across a window, that the resonance must account for
-APART_WIDTHS, APART_BINS = 2.5, 4  # two candidates are further apart than the sum of these
+FEWEST_BINS, BINS_PER_POLE = 24, 5  # that a fit needs
 LOG_WIDEST_SHADOW = -4  # ln of the most damping with which a pole keeps new ones away
-SAME_POLE = 0.7  # half widths
-# Of the poles that were found:
-MOVED_SHARE, NOISE_SLACK = 0.004, 1.3  # the residual of poles that held still: of the response, and over the noise
-NEAR_THE_TOP = 0.75  # of the band
-UNEVEN, ONE_SIDED = 0.25, 0.06  # `_evenness` below which a deviation is widened, and below which a pole is unclear
-WIDEST_DAMPING_SD, WIDEST_FREQUENCY_SD, HIGHEST_DAMPING = 0.4, 0.01, 0.12  # of a clear pole; deviations are relative
 
 
 def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[Indices, Array, Array]:
@@ -51,7 +39,11 @@ def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[In
     noise = np.maximum(total - sum(energies), 1e-12 * total + 1e-300) / np.maximum(inside.real.sum(axis=1) - 5, 1)
     resonant = energies[3] + energies[4]
     # Where noise is low, the curve of a neighbour's skirt is also significant; but it is a small part of the change.
-    return centres, 2 * np.sum(resonant / noise * (resonant > RESONANT_SHARE * (total - energies[0])), axis=0), noise
+    return (
+        centres,
+        2 * np.sum(resonant / noise * (resonant > tuned.RESONANT_SHARE * (total - energies[0])), axis=0),
+        noise,
+    )
 
 
 def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
@@ -59,16 +51,16 @@ def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
     step, bins = spectra.omega[1] - spectra.omega[0], np.arange(len(spectra.omega))
     found, noise = [], np.empty(0)
     for width in 0.5 * 3.0 ** np.arange(8):
-        if width > max(WIDEST_CANDIDATE * spectra.omega[-1] / step, 0.5):
+        if width > max(tuned.WIDEST_CANDIDATE * spectra.omega[-1] / step, 0.5):
             break
         centres, gain, left = _local_evidence(spectra.force, residual, width)
-        gain *= (width * step < WIDEST_CANDIDATE * spectra.omega[centres]) | (width == 0.5)
-        tops = local_maxima(np.append(gain, 0), SIGNIFICANT + 8 * len(residual))
+        gain *= (width * step < tuned.WIDEST_CANDIDATE * spectra.omega[centres]) | (width == 0.5)
+        tops = local_maxima(np.append(gain, 0), tuned.EARNS_A_RESONANCE + 8 * len(residual))
         found += [(gain[top], centres[top], width) for top in tops]
         noise = noise if noise.size else median_filter(left, (1, min(101, len(bins))), mode="mirror")
     kept: list[tuple[float, float]] = []
     for _, centre, width in sorted(found, reverse=True):
-        if all(abs(centre - other) > APART_WIDTHS * max(width, wide) + APART_BINS for other, wide in kept):
+        if all(abs(centre - other) > tuned.APART_WIDTHS * max(width, wide) + tuned.APART_BINS for other, wide in kept):
             kept.append((centre, width))
     centres, widths = np.array(kept).reshape(-1, 2).T
     omega = spectra.omega[centres.astype(int)]
@@ -78,7 +70,7 @@ def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
 def _excited(spectra: Spectra) -> Spectra:
     """The band in which the force stands above its own noise, with room for a resonance's skirts."""
     power = uniform_filter1d(np.abs(spectra.force) ** 2, 5)
-    hertz = spectra.omega[power > EXCITED * power.max()] / (2 * np.pi)
+    hertz = spectra.omega[power > tuned.EXCITED * power.max()] / (2 * np.pi)
     room = 40 * (spectra.omega[1] - spectra.omega[0]) / (2 * np.pi)
     return spectra.within(min(0.5 * hertz[0], hertz[0] - room), max(1.3 * hertz[-1], hertz[-1] + room))
 
@@ -110,7 +102,7 @@ def find_resonances(spectra: Spectra, most: int) -> ResponseModel | None:
         if not rounds_left:
             break
         strength = model.significance(model.covariance(), transient=True)
-        kept = model.poles[_distinct(model.poles, strength) & (strength > SIGNIFICANT / 2)]
+        kept = model.poles[_distinct(model.poles, strength) & (strength > tuned.EARNS_A_RESONANCE / 2)]
         more = _candidates(model.spectra, model.residual)[0]
         shadow = 2 * np.exp(np.minimum(kept[:, 1], LOG_WIDEST_SHADOW))
         apart = np.abs(more[:, None, 0] - kept[:, 0]) > shadow + np.exp(more[:, 1:])
@@ -133,7 +125,7 @@ def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
     """Two overlapping poles can settle into sharing one resonance, and a faint one blurs its neighbours."""
     log_omega, zeta, covariance = model.poles[:, 0], np.exp(model.poles[:, 1]), model.covariance()
     overlaps = np.sum(np.abs(log_omega[:, None] - log_omega) < 2 * (zeta[:, None] + zeta), axis=1) > 1
-    suspects = np.flatnonzero(overlaps | (model.significance(covariance, transient=True) < SIGNIFICANT))
+    suspects = np.flatnonzero(overlaps | (model.significance(covariance, transient=True) < tuned.EARNS_A_RESONANCE))
     if not len(suspects) or len(zeta) == 1:
         return model
     weakest = suspects[np.argmin(model.significance(covariance)[suspects])]
@@ -141,7 +133,7 @@ def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
     simpler.refine(4)
     simpler.learn_noise(with_force=True)
     simpler.refine(5)
-    if simpler.cost_with(model.noise, model.force_noise) > model.cost + SIGNIFICANT:
+    if simpler.cost_with(model.noise, model.force_noise) > model.cost + tuned.EARNS_A_RESONANCE:
         return model
     simpler.learn_noise(with_force=True)
     simpler.refine(5)
@@ -150,7 +142,9 @@ def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
 
 def _distinct(poles: Array, strength: Array) -> Mask:
     """False for the weaker of two poles that share one resonance."""
-    close = np.abs(poles[:, None, 0] - poles[:, 0]) < SAME_POLE * np.exp(np.minimum(poles[:, None, 1], poles[:, 1]))
+    close = np.abs(poles[:, None, 0] - poles[:, 0]) < tuned.SAME_POLE * np.exp(
+        np.minimum(poles[:, None, 1], poles[:, 1])
+    )
     return ~np.any(close & (strength[:, None] < strength), axis=1)
 
 
@@ -172,7 +166,7 @@ def fits_throughout(model: ResponseModel, poles: Mask) -> bool:
     """Whether these poles held still. One that moves by a share of its width leaves its square in the residual."""
     near = _near_poles(model)[poles].any(axis=0)
     left, whole = (np.sum((np.abs(x) ** 2 / model.noise)[:, near]) for x in (model.residual, model.spectra.responses))
-    return bool(left < MOVED_SHARE * whole + NOISE_SLACK * near.sum() * len(model.noise))
+    return bool(left < tuned.MOVED_SHARE * whole + tuned.INEFFICIENCY * near.sum() * len(model.noise))
 
 
 def observe_forced(model: ResponseModel, channels: list[int], width: int, in_plane: bool, samples: int) -> Observed:
@@ -187,7 +181,9 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     # The inverse normal matrix is too hopeful: the noise levels were learnt from the same few bins, and at the top of
     # the band the next mode is only roughly allowed for. These factors make simulated errors match their deviations.
     evenness = _evenness(model)
-    edge = np.where(omega > NEAR_THE_TOP * model.spectra.omega[-1], 1.15, 1.0) * np.where(evenness < UNEVEN, 4.0, 1.0)
+    edge = np.where(omega > tuned.NEAR_THE_TOP * model.spectra.omega[-1], 1.15, 1.0) * np.where(
+        evenness < tuned.UNEVEN, 4.0, 1.0
+    )
     change *= np.concatenate([edge, edge, np.repeat(edge, width)])[:, None]
     change *= np.sqrt(1.1 + 2 * len(covariance) / model.residual.size)
     amplitude, output_matrix = np.full((count, width), np.nan), np.zeros((count, width), complex)
@@ -198,9 +194,9 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     noise = np.full(width, np.nan)
     noise[channels] = np.median(model.noise, axis=1) / samples
     frequency_sd, damping_sd = np.sqrt(np.diag(covariance)[: 2 * count]).reshape(2, count)
-    clear = (model.significance(covariance) > SIGNIFICANT) & (zeta < HIGHEST_DAMPING)
-    clear &= (damping_sd < WIDEST_DAMPING_SD) & (frequency_sd < WIDEST_FREQUENCY_SD)
-    clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1]) & (evenness > ONE_SIDED)
+    clear = (model.significance(covariance) > tuned.EARNS_A_RESONANCE) & (zeta < 2 * tuned.WIDEST_CANDIDATE)
+    clear &= (damping_sd < tuned.WIDEST_DAMPING_SD) & (frequency_sd < tuned.WIDEST_FREQUENCY_SD)
+    clear &= (omega > spectra.omega[0]) & (omega * (1 + zeta) < spectra.omega[-1]) & (evenness > tuned.ONE_SIDED)
     near = _near_poles(model)
     driven, left = (
         np.sum(np.abs(x) ** 2 / model.noise, axis=0) for x in (model.response * spectra.force, model.residual)
@@ -217,7 +213,7 @@ def faintest_residue(model: ResponseModel, damping: float) -> Array:
     """On the model's bins, the residue at which a resonance of this damping would have been plain to see."""
     spectra = model.spectra
     force = np.maximum(uniform_filter1d(np.abs(spectra.force) ** 2, 15) - 3 * model.force_noise, 1e-300)
-    force *= force > EXCITED * force.max()
+    force *= force > tuned.EXCITED * force.max()
     gain = np.sum(spectra.omega ** (2 * spectra.derivatives[:, None]) / model.noise, axis=0) * force + 1e-100
     step = spectra.omega[1] - spectra.omega[0]
-    return np.sqrt(10 * SIGNIFICANT * 2 * damping * spectra.omega**3 * step / (np.pi * gain))
+    return np.sqrt(10 * tuned.EARNS_A_RESONANCE * 2 * damping * spectra.omega**3 * step / (np.pi * gain))

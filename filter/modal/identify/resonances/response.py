@@ -12,14 +12,12 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.ndimage import uniform_filter1d
 
 from ....method import Array, Complex, Indices
+from ... import parameters as tuned
 
 DAMPING_RANGE = (2e-5, 0.25)
 GUARDS = np.array([[1.05], [1.2]])  # fixed poles, over the top of the band
 CREEP = np.array([[0.08], [0.3]])  # real poles, as a damper has
-PHASE_SD = 0.05  # radians, between a response and the force
 
-# Judgements:
-ONE_SINE = 0.2  # the deviation of the force's frequencies over their mean
 SETTLED_CHI2, SETTLED_SHARE = 0.5, 1e-4  # a fit ends when χ² falls by less than this much, plus this share of itself
 
 
@@ -57,7 +55,7 @@ class ResponseModel:
             spectra.omega, weights=power + 1e-300
         )
         # Modes outside the band are smooth in it. With one sine, an imaginary term could not be told from the mode.
-        self.is_one_sine = bool(spread <= ONE_SINE)
+        self.is_one_sine = bool(spread <= tuned.ONE_SINE)
         degrees = np.array([0] if self.is_one_sine else [-2, 0, 1, 2])
         self._smooth = (s / top) ** degrees[:, None] / top**2
         if not self.is_one_sine:  # but the next modes above it are too near for a polynomial
@@ -188,7 +186,7 @@ class ResponseModel:
             noise = np.maximum(uniform_filter1d(noise * both[0] / both[1], width // 2, axis=1, mode="reflect"), least)
         self.noise, self.force_noise = noise, force_noise
         if self.is_one_sine:  # it cannot tell a residue's phase from the other modes' share, so expect a real one
-            self._phase_stiffness = (PHASE_SD * np.abs(self.residues().real).max(axis=1) + 1e-100) ** -2
+            self._phase_stiffness = (tuned.PHASE_SD * np.abs(self.residues().real).max(axis=1) + 1e-100) ** -2
         self._update()
 
     def cost_with(self, noise: Array, force_noise: float) -> float:

@@ -10,25 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import rfft
 
-from ....method import Array, Complex
+from ....method import Array, Complex, Mask
 from ... import parameters as tuned
 from .observed import Lines, Observed
 from .poles import Bins, Poles, fit_poles
 
-CLICK = 0.02  # of the crest's power: a blow also rattles all around the cable, and that must have died down this far
-LONGEST_CLICK = 8  # periods of mode 1
-HINTED = 8.0  # the same that hints at a second pole
-SIGNIFICANT = 30.0  # the drop in χ² that earns a pole its place
-FAINTEST_SECOND = 0.01  # of the first pole's energy; a fainter one only mends the first one's shape
 MOST_BINS = 60
 BUFFETING = np.append(0.0, 4.0 ** np.arange(1, 11))  # the levels that are tried
-HIGHEST_DAMPING = 0.08
-INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on simulated decays
 
-# Judgements:
-SHORTEST_DECAY, FEWEST_BINS = 6, 6  # periods of mode 1, and bins around a line
+FEWEST_BINS = 6  # around a line
 SAME_POLE = 0.3  # half widths
-PAIR_SDS, PAIR_ENERGY = 4, 3  # two poles lie this many deviations apart, with at most this many times one's energy
 BAND_EDGE, WIDEST_SD = 0.8, 0.1  # of a clear pole: its distance from the centre and its deviation, in half bands
 
 
@@ -67,15 +58,17 @@ def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool
     one = fit_poles(bins, np.array([start]))
     none = fit_poles(bins, np.empty(0, complex)).left
     free = 2 * one.sizes.size + 2
-    if (none / one.left - 1) * one.spare < SIGNIFICANT + 2 * free:
+    if (none / one.left - 1) * one.spare < tuned.EARNS_A_POLE + 2 * free:
         return one, False, 0.0
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
     two = fit_poles(bins, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
     gain = (one.left / two.left - 1) * two.spare - 2 * free
-    is_pair = gain > SIGNIFICANT and gap > PAIR_SDS * two.sd.max()
+    is_pair = gain > tuned.EARNS_A_POLE and gap > tuned.PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
-    is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
+    is_pair &= (
+        tuned.FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < tuned.RAISED * _energies(one, seconds)[0]
+    )
     found = two if is_pair and np.abs(two.poles.imag).max() <= 1 else one
     if buffeting := min(BUFFETING, key=lambda level: fit_poles(bins, found.poles, level, 1).cost):
         found = fit_poles(bins, found.poles, buffeting)
@@ -83,16 +76,31 @@ def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool
     return (
         found._replace(poles=found.poles[order], sd=found.sd[order], sizes=found.sizes[order]),
         True,
-        gap * (gain > HINTED),
+        gap * (gain > tuned.HINTS_AT_A_POLE),
     )
 
 
 def _after_click(decay: Array, period: float) -> Array:
     size = max(int(period), 4)
-    steps = np.diff(decay[: min((LONGEST_CLICK + 1) * size, len(decay) // 3) + 1], axis=0) ** 2
+    steps = np.diff(decay[: min((tuned.FIRST_PERIODS + 1) * size, len(decay) // 3) + 1], axis=0) ** 2
     power = steps[: len(steps) // size * size].reshape(-1, size * decay.shape[1]).mean(axis=1)
-    quiet = np.flatnonzero(power < CLICK * power[:1].sum())
+    quiet = np.flatnonzero(power < tuned.CLICK * power[:1].sum())
     return decay[quiet[0] * size :] if len(quiet) else decay
+
+
+def _errors_of_blends(gaps: Array, clear: Mask) -> tuple[Array, Array, float]:
+    """Return the error of each ln frequency, the relative one of each damping, and that of all ln frequencies.
+
+    Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
+    """
+    is_resolved, count = np.isnan(gaps), max(np.count_nonzero(clear), 1)
+    is_blend = ~is_resolved if np.count_nonzero(gaps[clear]) > tuned.MANY_BLENDS * count else gaps > 0
+    hinted = gaps[clear & (gaps > 0)]
+    gap = float(np.median(hinted)) if len(hinted) else 0.0
+    of_damping = np.select(
+        [is_blend, is_resolved], [tuned.BLENDED_DAMPING, tuned.RESOLVED_DAMPING], tuned.LEAST_DAMPING_SD
+    )
+    return is_blend * gap / 4, of_damping, float(gap / 2 * np.count_nonzero(is_blend & clear) / count)
 
 
 def observe_ringing(
@@ -103,7 +111,7 @@ def observe_ringing(
     Also returns each line's energy: power times seconds.
     """
     width, period = decays[0].shape[1], rate / lines.spacing.min()
-    pieces = [decay[:, channels] for decay in decays if len(decay) > SHORTEST_DECAY * period]
+    pieces = [decay[:, channels] for decay in decays if len(decay) > tuned.SHORTEST_DECAY * period]
     pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
     pieces = [piece for piece in pieces if np.all(np.ptp(piece, axis=0) > 0)]
     if not pieces:
@@ -136,7 +144,7 @@ def observe_ringing(
             _, values, shape = np.linalg.svd(sizes)
             kept = -math.expm1(-2 * sigma * lasts)
             stray = noise * 2 * sigma / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
-            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < HIGHEST_DAMPING * omega and sd < WIDEST_SD
+            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < tuned.HIGHEST_DAMPING * omega and sd < WIDEST_SD
             power = 2 * (values[0] * unit / rate) ** 2 / (2 * sigma * seconds * kept) if is_there else 0.0
             rows.append(_Row(
                 order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,
@@ -156,22 +164,11 @@ def observe_ringing(
     )
     amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
-    # Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
-    is_blend = np.where(
-        np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0
-    )
-    gap = float(np.median(gaps[clear & (gaps > 0)])) if np.any(clear & (gaps > 0)) else 0.0
-    sd = INEFFICIENCY * sd
-    damping_sd = np.hypot(
-        sd,
-        damping
-        * np.where(
-            is_blend, tuned.BLENDED_DAMPING, np.where(np.isnan(gaps), tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)
-        ),
-    )
+    sd = tuned.INEFFICIENCY * sd
+    of_frequency, of_damping, common_sd = _errors_of_blends(gaps, clear)
+    sds = [np.hypot(sd, of_frequency), np.hypot(sd, of_damping * damping), amplitude_sd.ravel()]
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
-        np.diag(np.concatenate([np.hypot(sd, is_blend * gap / 4), damping_sd, amplitude_sd.ravel()]) ** 2), output_matrix,
-        4 * np.pi * hertz * damping * power / rate, noise, gap / 2 * float(np.mean(is_blend[clear]) if clear.any() else 0),
+        np.diag(np.concatenate(sds) ** 2), output_matrix, 4 * np.pi * hertz * damping * power / rate, noise, common_sd,
     )  # fmt: skip
     return observed, power * np.sum(scale**2) * seconds

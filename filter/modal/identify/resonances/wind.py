@@ -12,19 +12,10 @@ from ... import parameters as tuned
 from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
 from .observed import Lines, Observed
 
-PERIODS_IN_SEGMENT = 32
-TYPICAL_DAMPING = 0.004
-COHERENCE_SD = 0.25  # of the floor with the lines, which is 0 in wind and near ±1 on a shaken deck
-COHERENT_SHIFT = 0.4  # of a line's half width, that a coherent floor still shifts it by; found on simulated decks
-# Variances of the windowed fit over the Cramér–Rao bounds, as found on simulated lines.
-FREQUENCY_INEFFICIENCY, DAMPING_INEFFICIENCY = 1.3, 1.2
 HANN_BINS = 1.9  # neighbouring bins of a Hann window share their noise: about 35/18 of them count as one
-# Judgements:
 SKIRT_END = 5  # reaches from its centre, where a line has all but faded and is cut off
-SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the lm_damping that does
-FEWEST_BINS, LINE_BINS = 2.5, 1.5  # between two modes; and to each side of a line, beyond its own width
-CLEAR_EVIDENCE, CLEAR_CONTRAST = 7, 1.5  # of a clear line: ln likelihood against none, and power over that beneath
-FARTHEST = 0.3  # spacings from where a line was looked for
+SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the Levenberg–Marquardt damping that does
+FEWEST_BINS = 2.5  # between two modes
 
 
 @njit(cache=True, nogil=True)
@@ -80,7 +71,7 @@ def _fit_lines(
     offsets = np.clip(np.log(bins / centre[:, None]), -1.0, 0.7)
     start = np.concatenate([centre, np.log(decay), np.log(size), np.full(count, 1.0), floor, [0.0]])
     widths = [centre_sd, np.full(count, 2.5), np.full(count, 4.0), np.full(count, 3.0), np.full(len(knots), 1.5)]
-    stiffness = np.concatenate([*widths, [COHERENCE_SD]]) ** -2
+    stiffness = np.concatenate([*widths, [tuned.COHERENCE_SD]]) ** -2
     limit = np.concatenate([0.6 + decay / 6, np.full(len(start) - count - 1, 1.2), [0.3]])
     weight = averages / HANN_BINS
 
@@ -139,7 +130,7 @@ def observe_in_wind(
     samples: Array, rate: float, channels: list[int], lines: Lines, in_plane: bool
 ) -> tuple[Observed, Array] | None:
     """Measure `lines` in the channels of one plane. Also returns each line's energy: power times seconds."""
-    wanted = PERIODS_IN_SEGMENT * rate / lines.spacing.min()
+    wanted = tuned.PERIODS_IN_SEGMENT * rate / lines.spacing.min()
     cut: Segments | None = None
     length, top = 0, float(np.max(lines.frequency + 0.5 * lines.spacing))
     for most in (len(samples) / 2.2, len(samples) / 5, len(samples) / 12):
@@ -174,20 +165,18 @@ def observe_in_wind(
     dispersion = np.maximum(local, overall)
     omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
     kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
-    near = np.abs(bins - centre[:, None]) <= LINE_BINS + decay[:, None] / (2 * np.pi)
+    near = np.abs(bins - centre[:, None]) <= tuned.LINE_BINS + decay[:, None] / (2 * np.pi)
     near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
     # The fit sees energy put in over energy held; what is still held at the end was not dissipated.
     left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
-    omega_variance = (
-        dispersion * FREQUENCY_INEFFICIENCY * sigma / seconds * kappa * (kappa + sigma) / (kappa - sigma) ** 2
-    )
+    bound = dispersion * tuned.INEFFICIENCY * sigma / seconds * (kappa + sigma) / (kappa - sigma) ** 2
     crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
-    sigma_variance = (
-        dispersion * DAMPING_INEFFICIENCY * crowding * sigma / seconds * ((kappa + sigma) / (kappa - sigma)) ** 2
-    )
+    omega_variance, sigma_variance = bound * kappa, bound * crowding * (kappa + sigma)
     contrast = (near @ power) / (near.sum(axis=1) * beneath)
-    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > CLEAR_EVIDENCE
-    clear &= (contrast > CLEAR_CONTRAST) & (np.abs(centre * step - lines.frequency) < FARTHEST * lines.spacing)
+    clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > tuned.CLEAR_EVIDENCE
+    clear &= (contrast > tuned.CLEAR_CONTRAST) & (
+        np.abs(centre * step - lines.frequency) < tuned.FARTHEST_LINE * lines.spacing
+    )
 
     scaled = cut.transforms[:, :, first:] / np.sqrt(typical)[:, None]
     shapes, shape_sd = _shapes(scaled, near, averages, 0.5 / contrast)
@@ -199,13 +188,11 @@ def observe_in_wind(
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
     # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.
-    damping = (
-        np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma)
-        / omega
-        * (1.015 + 4 / max(seconds * lines.spacing.min(), 40))
-    )
+    skirts = 1.015 + 4 / max(seconds * lines.spacing.min(), 40)
+    # A ratio of energies over a time t reads high by 1/t.
+    damping = np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma) / omega * skirts
     # A peaky load leans on the lines, and one that lasts for a few periods only may have a pitch of its own.
-    leaning = max(COHERENT_SHIFT * coherence**2, 1 - 1 / overall) * float(np.median(damping))
+    leaning = max(tuned.COHERENT_SHIFT * coherence**2, 1 - 1 / overall) * float(np.median(damping))
     common_sd = math.hypot(leaning, tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2)
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,

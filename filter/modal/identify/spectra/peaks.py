@@ -12,17 +12,14 @@ from scipy.ndimage import percentile_filter
 from scipy.special import gammaincinv
 
 from ....method import Array, Indices, Mask
+from ... import parameters as tuned
 from .maxima import local_maxima, prominences_and_widths
 from .spectrum import hann
 
 MOST_PEAKS = 64
-SURE_FALSE_PEAKS, FALSE_PEAKS = 0.001, 0.3  # that noise makes in one spectrum, above each of two heights
 WINDOW_WIDTH = 2.2  # bins that a tone fills through a Hann window, as `prominences_and_widths` measures it
 
-# Judgements:
 FEWEST_SEGMENTS, SHORTEST_SEGMENT = 3, 48  # to average, and samples in one
-SURE_MARGIN = 0.1  # ln height, beyond what noise reaches
-OWN_WIDTH = 0.8  # bins, from which a peak is wider than the window makes it
 
 
 @dataclass
@@ -97,7 +94,7 @@ def welch(pieces: list[NDArray[np.float32]], length: int) -> tuple[Array, float]
 def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Found]:
     """The strongest first."""
     level, bins = np.log(power + 1e-12 * power.max()), len(power)
-    chances = [1 - SURE_FALSE_PEAKS / bins, 1 - FALSE_PEAKS / bins, 0.3, 0.15, 0.02]
+    chances = [1 - tuned.SURE_FALSE_PEAKS / bins, 1 - tuned.FALSE_PEAKS / bins, 0.3, 0.15, 0.02]
     sure, high, middle, low, lowest = np.log(gammaincinv(averages, chances))
     floor = percentile_filter(level, 30, size=41, mode="mirror")
     tops = local_maxima(level, -np.inf)
@@ -115,7 +112,7 @@ def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Foun
         sd = 0.45 * math.sqrt(spread / averages) * min(spread, 1.0) * (0.5 + 2 / strength)
         height = level[top] - floor[top]
         peaks.append(_Found(
-            centre * step, sd * step, strength, height > sure - middle + SURE_MARGIN, height - high + middle,
+            centre * step, sd * step, strength, height > sure - middle + tuned.SURE_MARGIN, height - high + middle,
             step * math.sqrt(max(width**2 - WINDOW_WIDTH**2, 1.0)) / 1.9, math.sqrt(whole * step), half * step,
             strength > sure - lowest,
         ))  # fmt: skip
@@ -125,7 +122,7 @@ def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Foun
 def _joined(coarse: _Found, finer: list[_Found], step: float) -> list[_Found]:
     """What stands for a peak of a coarser spectrum and the peaks that finer ones show within it."""
     best = max(finer, key=lambda peak: peak.strength)
-    has_own_width = coarse.sure and coarse.width > OWN_WIDTH * step
+    has_own_width = coarse.sure and coarse.width > tuned.OWN_WIDTH * step
     if has_own_width and sum(peak.is_apart for peak in finer) < 2 and not best.is_apart:
         return [coarse]  # they are noise upon it
     if has_own_width and len(finer) > 1:
@@ -143,7 +140,7 @@ def structure_of(channel: Array) -> float:
     if length < SHORTEST_SEGMENT or (spectrum := welch([scaled], length)) is None:
         return 1.0 if spread else 0.0  # too short, or too full of holes, to tell
     level = np.log(spectrum[0] + 1e-12 * spectrum[0].max())
-    high, middle = np.log(gammaincinv(spectrum[1], [1 - FALSE_PEAKS / len(level), 0.3]))
+    high, middle = np.log(gammaincinv(spectrum[1], [1 - tuned.FALSE_PEAKS / len(level), 0.3]))
     return 1 + float(
         np.maximum(level - percentile_filter(level, 30, size=41, mode="mirror") - high + middle, 0)[3:].sum()
     )

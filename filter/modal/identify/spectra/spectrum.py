@@ -10,9 +10,7 @@ from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
 from ....method import Array, Complex, Mask
-
-LONGEST_HOLE = 30  # a record's length over that of the longest hole that is filled
-LONG_PIECE = 3  # a record's length over that of a piece that is enough by itself; a judgement
+from ... import parameters as tuned
 
 
 @lru_cache(maxsize=32)
@@ -71,9 +69,9 @@ def segments(samples: Array, rate: float, length: int, bins: int) -> Segments | 
 def fill_short_holes(samples: Array) -> Array:
     """Where holes leave no long piece, the short ones get the running mean. Lines stay sharp, on a higher floor."""
     whole = whole_rows(samples)
-    if whole.all() or max((stop - start for start, stop in runs(whole)), default=0) > len(samples) / LONG_PIECE:
+    if whole.all() or max((stop - start for start, stop in runs(whole)), default=0) > len(samples) / tuned.LONG_PIECE:
         return samples
-    samples, longest = samples.copy(), len(samples) // LONGEST_HOLE
+    samples, longest = samples.copy(), len(samples) // tuned.LONGEST_HOLE
     for channel in samples.T:
         holes = [(start, stop) for start, stop in runs(np.isnan(channel)) if stop - start <= longest]
         span = 8 * max((stop - start for start, stop in holes), default=1)

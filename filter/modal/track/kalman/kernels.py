@@ -12,6 +12,7 @@ import numpy as np
 
 from ....compiling import kernel, step
 from ....method import Array
+from ... import parameters as tuned
 from .gains import add, dot, gather_noise, linearise, plan_gains, propagate_covariance, stretch_of, turn
 from .regimes import (
     EI,
@@ -31,9 +32,7 @@ from .regimes import (
 from .state import DEVIATION, EI_VARIANCE, ENERGY, INNOVATION_RATIO, MISSED, PITCH, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
-TOLERATED = 4.0  # innovation power over its expectation, beyond which the model is doubted
 UNDERFLOW = 1e-280  # close to the smallest double
-MISSED_SHARE, MISSED_NOISE = 0.15, 3  # judgements: the misfit allowed with a force, of the response and over the noise
 
 
 @step
@@ -208,7 +207,7 @@ def track(
         merge(regimes.chance, regimes.mean, regimes.covariance, theta, covariance)
         adopt(motion, about)
         linearise(model, about[TENSION] + about[RATE] * seconds / 2, about[EI], frame, inverse, slopes)
-        noise_inflation = max(1.0, motion.summary[INNOVATION_RATIO] / TOLERATED)
+        noise_inflation = max(1.0, motion.summary[INNOVATION_RATIO] / tuned.INNOVATION_RATIO_ALARM)
         unknown = tuning.unknown_force if math.isnan(dot(pushes, pushes)) else 0.0
         for i in range(n):
             adapted = model.process_noise[i] * motion.process_noise_scale[i] * noise_inflation
@@ -226,10 +225,12 @@ def track(
         adapt_process_noise(model, tuning, motion, count)
         if learns:
             taken = len(plan[2]) + 1e-9
-            believed = tuning.trust / max(1.0, motion.summary[INNOVATION_RATIO] / TOLERATED, misfit / taken / 1.5)
+            believed = tuning.trust / max(
+                1.0, motion.summary[INNOVATION_RATIO] / tuned.INNOVATION_RATIO_ALARM, misfit / taken / 1.5
+            )
             lag, radians = lag_of(motion, slopes, process_noise)
             if radians < tuning.least_memory or (
-                not tuning.adapts and misfit > MISSED_SHARE * power + MISSED_NOISE * taken
+                not tuning.adapts and misfit > tuned.MISSED_SHARE * power + tuned.OVER_NOISE * taken
             ):
                 believed = 0.0  # the force is exciting something that the model does not hold, or no mode at all
             absorb_evidence(regimes, about, evidence, believed)

@@ -12,26 +12,13 @@ import numpy as np
 from .....config.units import Z95
 from ....compiling import kernel, step
 from ....method import Array
+from ... import parameters as tuned
 
 UNMOVED, STEADY, SLOW, TRAFFIC, JUMP = range(5)
 REGIMES = 5
 TENSION, RATE, EI, LEAD = range(4)
 PARAMETERS = 4
 IDENTIFIED = np.array([1.0, 0.0, 1.0, 0.0])
-WANDER = np.array([0.0, 1e-8, 0.0, 0.0, 0.03])  # variance a second added to T
-WANDER_OF_RATE = np.array([0.0, 0.0, 2e-6, 1.5e-4, 0.0])
-RATE_MEMORY = np.array([0.0, 0.0, 20.0, 2.0, 0.0])  # seconds
-CAUTION = 0.7  # the power to which the odds between regimes are believed, as a gust can look like a movement
-# Switches a second, from row to column. Nothing returns to UNMOVED, so it keeps all the precision of a steady cable.
-SWITCHES = np.array(
-    [
-        [0.0, 0.002, 0.002, 0.002, 0.001],
-        [0.0, 0.0, 0.01, 0.01, 0.0005],
-        [0.0, 0.2, 0.0, 0.4, 0.003],
-        [0.0, 0.2, 0.15, 0.0, 0.003],
-        [0.0, 1.5, 0.04, 0.04, 0.0],
-    ]
-)
 SETTLED = 0.03  # a step of Newton's method, after which the error is about its square
 
 
@@ -65,7 +52,7 @@ def merge(weights: Array, means: Array, covariances: Array, mean: Array, covaria
 
 @kernel
 def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: float) -> None:
-    """Let `seconds` of switching and process noise act. `tension_process_noise` scales the chance of starting to move."""
+    """Let `seconds` of switching and process noise act. The last argument scales the chance of starting to move."""
     chance, means, covariances = regimes.chance.copy(), regimes.mean.copy(), regimes.covariance.copy()
     flow = np.empty((REGIMES, REGIMES))
     for old in range(REGIMES):
@@ -73,7 +60,7 @@ def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: floa
         for new in range(REGIMES):
             eagerness = tension_process_noise if old < SLOW else 1.0
             eagerness = min(eagerness, 1.0) if new == JUMP else eagerness  # or false jumps would follow each true one
-            flow[new, old] = chance[old] * min(SWITCHES[old, new] * seconds, 0.3) * eagerness
+            flow[new, old] = chance[old] * min(tuned.SWITCHES[old, new] * seconds, 0.3) * eagerness
             leaving += flow[new, old]
         flow[old, old] = chance[old] - leaving + 1e-300
     for new in range(REGIMES):
@@ -84,15 +71,15 @@ def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: floa
         for old in range(REGIMES):
             flow[new, old] /= regimes.chance[new]
         merge(flow[new], means, covariances, mean, covariance)
-        kept = math.exp(-seconds / RATE_MEMORY[new]) if RATE_MEMORY[new] else 0.0
+        kept = math.exp(-seconds / tuned.RATE_MEMORY[new]) if tuned.RATE_MEMORY[new] else 0.0
         mean[RATE] *= kept
         for i in range(PARAMETERS):
             covariance[RATE, i] *= kept
             covariance[i, RATE] *= kept
         for i in (TENSION, LEAD):
             for j in (TENSION, LEAD):
-                covariance[i, j] += WANDER[new] * seconds
-        covariance[RATE, RATE] += WANDER_OF_RATE[new] * seconds
+                covariance[i, j] += tuned.WANDER[new] * seconds
+        covariance[RATE, RATE] += tuned.WANDER_OF_RATE[new] * seconds
 
 
 @step
@@ -131,7 +118,9 @@ def absorb_evidence(regimes: Regimes, about: Array, evidence: Array, believed: f
         for by_shown, by_ei, value in readings:
             shown = mean[TENSION] - mean[LEAD] - about[TENSION] + about[LEAD]
             innovation = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
-            odds[regime] += CAUTION * absorb_reading(mean, regimes.covariance[regime], by_shown, by_ei, innovation, 1.0)
+            odds[regime] += tuned.REGIME_CAUTION * absorb_reading(
+                mean, regimes.covariance[regime], by_shown, by_ei, innovation, 1.0
+            )
         highest = max(highest, odds[regime])
     total = 0.0
     for regime in range(REGIMES):

@@ -9,9 +9,10 @@ from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
 from taut.filter.modal.identify.resonances.wind import line_shapes
 from taut.filter.modal.identify.spectra.maxima import local_maxima, prominences_and_widths
+from taut.filter.modal.parameters import REGIME_CAUTION
 from taut.filter.modal.track.history import PITCH_STEP, History
 from taut.filter.modal.track.kalman.kernels import STRIDE, track
-from taut.filter.modal.track.kalman.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.modal.track.kalman.regimes import REGIMES, UNMOVED, Regimes, absorb_evidence
 from taut.filter.modal.track.kalman.state import Motion, Oscillators, Tuning
 
 
@@ -85,7 +86,10 @@ def test_regimes_are_weighed_by_bayes_rule(seed):
     regimes = Regimes(chance.copy(), means.copy(), covariances.copy())
     absorb_evidence(regimes, about, np.vstack([narrow.T @ narrow, narrow.T @ (y - h @ about)]), 1.0)
     spread = h @ covariances @ h.T + np.eye(4)
-    odds = np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)]) ** CAUTION
+    odds = (
+        np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)])
+        ** REGIME_CAUTION
+    )
     gain = covariances @ h.T @ np.linalg.inv(spread)
     assert regimes.chance == pytest.approx(odds / odds.sum(), abs=1e-7)
     assert regimes.mean == pytest.approx(means + np.einsum("rij,rj->ri", gain, y - means @ h.T), abs=1e-6)

@@ -1,0 +1,122 @@
+"""Which of the recent samples to identify, for a cable that is followed under each kind of load."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...method import Array
+from .. import parameters as tuned
+from ..identify.identification import identify
+from ..identify.outcome import Identification, Inconclusive, Load
+from ..identify.rig import Rig
+from ..identify.segmentation import is_change
+from .history import History, as_if_steady, bridge_holes
+from .lock import Lock
+
+
+class Window(NamedTuple):
+    """Samples of the history, and what was found in them."""
+
+    samples: Array
+    found: Identification  # with sample indices for its rows
+    mean_pitch: float | None = None  # to which they were resampled, if the tension moved in them
+
+    @property
+    def start(self) -> int:
+        return self.found.start
+
+    @property
+    def stop(self) -> int:
+        return self.found.stop
+
+
+class Past(NamedTuple):
+    """The history up to sample `stop`."""
+
+    rig: Rig
+    history: History
+    stop: int
+    blow_at: int | None = None  # when the cable was last struck, if it is still ringing and followed live
+
+    def identified(self, start: int, moving: Lock | None = None) -> Window | Inconclusive:
+        """Identify the samples from `start` on. They are first resampled along the pitch that `moving` followed."""
+        start, mean_pitch = max(start, self.history.oldest), None
+        if (count := self.stop - start) < tuned.FEWEST_SAMPLES:
+            return Inconclusive("no-modes")
+        samples = bridge_holes(self.history.samples(start)[:count])
+        if moving:
+            pitch = self.history.pitch(start)[:count]
+            pitch[max(moving.unmoved_since - start, 0) :] = pitch[-1]
+            mean_pitch = float(pitch.mean())  # stretching time scales EI as well as T, which cancels about the mean
+            samples = as_if_steady(samples, pitch / mean_pitch, int(moving.tracker.tuning.period))
+        if isinstance(found := identify(self.rig, samples), Inconclusive):
+            return found
+        names, scale = ("began", "start", "stop", "faded_at"), count / len(samples)
+        indices = {name: start + round(getattr(found, name) * scale) for name in names}
+        return Window(samples[found.start : found.stop], replace(found, **indices), mean_pitch)
+
+
+def _in_wind(past: Past, old: Lock, start: int) -> Window | Inconclusive:
+    """If T has moved, identify the samples since then if they hold most of the energy, or else all, resampled."""
+    if old.has_moved(past.history, start) and past.stop > start:
+        steps = np.diff(past.history.samples(start)[: past.stop - start, old.tracker.channels], axis=0)
+        power = np.nansum(steps**2, axis=1)
+        is_enough = power[old.unmoved_since - start :].sum() > tuned.STEADY_ENOUGH * power.sum()
+        window = past.identified(old.unmoved_since) if is_enough else past.identified(start, old)
+        if isinstance(window, Window) and not old.is_renumbered_by(window.found):
+            return window
+    return past.identified(start)
+
+
+def _after_blows(past: Past, old: Lock, start: int) -> Window | Inconclusive:
+    """Leave the choice to the segmentation, unless T moves as the cable rings: the filter follows that better."""
+    if past.blow_at is None or old.moved_at <= max(past.blow_at, old.found.start) or not old.needs_confirming:
+        return past.identified(start)
+    window = past.identified(old.unmoved_since)
+    return window if isinstance(window, Window) and window.found.load == "blows" else Inconclusive("early")
+
+
+def _latest_under_force(past: Past, old: Lock, start: int) -> Window | None:
+    """Identify the samples since the last movement, or since the blow that showed it."""
+    rest = old.unmoved_since
+    if rest <= start and old.is_jacked(past.stop):  # the end of a stroke may have passed unnoticed
+        rest = (start + past.stop) // 2
+    rest = min(rest, past.stop - 2 * tuned.FEWEST_SAMPLES)
+    for since in (rest, rest - 4 * tuned.FEWEST_SAMPLES):
+        window = past.identified(since) if since > start else None
+        if isinstance(window, Window) and window.found.load == "force" and not old.is_renumbered_by(window.found):
+            return window
+    return None
+
+
+def _under_force(past: Past, old: Lock, start: int) -> Window | Inconclusive:
+    """Identify all the samples if the latest have their tension, or else only those (docs/method.md, equation 7).
+
+    On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
+    And a blow, or a mode that the force excites for the first time, can pass for a movement.
+    """
+    latest, has_moved = _latest_under_force(past, old, start), old.has_moved(past.history, start)
+    if latest:
+        (change, sd), tracked = latest.found.change_since(old.found), math.log(old.ratio)
+        is_tracked = has_moved and is_change(tracked, math.sqrt(old.found.fit.held_variance))
+        if is_change(change, sd) or (is_tracked and abs(change - tracked) < abs(change) + sd):
+            return latest
+    if isinstance(whole := past.identified(start), Window):
+        found = whole.found
+        is_still = not has_moved or (found.load == "force" and (found.held_still or not old.found.held_still))
+        # The poles of two tensions together can pass for a few modes of a third.
+        is_blurred = found.fit.used < old.found.fit.used and old.is_renumbered_by(found)
+        if is_still and not is_blurred and not (latest and is_change(*latest.found.change_since(found))):
+            old.unmoved_since = start
+            return whole
+    return latest or Inconclusive("early")
+
+
+WINDOW_FOR: dict[Load, Callable[[Past, Lock, int], Window | Inconclusive]] = {
+    "wind": _in_wind,
+    "blows": _after_blows,
+    "force": _under_force,
+}
