@@ -6,11 +6,10 @@ import numpy as np
 
 from ....config import Setup
 from ....config.schema.channel import DERIVATIVES
-from ...model.model import CableModel
 from ...method import Array
+from ...model.model import CableModel
+from .. import parameters as tuned
 from .posterior.comparison import Sensors
-
-USABLE_BAND = 0.46  # of the sampling rate; anti-alias filters cut in above it
 
 
 @dataclass
@@ -30,9 +29,7 @@ class Rig:
         mounts = [(channel.kind, channel.position, channel.plane) for channel in setup.channels]
         return cls(
             CableModel.of(setup),
-            Sensors(
-                kinds.index("force") if "force" in kinds else None, tolerance, [mounts.index(m) for m in mounts]
-            ),
+            Sensors(kinds.index("force") if "force" in kinds else None, tolerance, [mounts.index(m) for m in mounts]),
             rate,
             setup.filter.band,
             np.array([DERIVATIVES[kind] for kind in kinds]),
@@ -42,4 +39,4 @@ class Rig:
     @property
     def usable_band(self) -> tuple[float, float]:
         low, high = self.band or (0.0, self.rate)
-        return low, min(high, USABLE_BAND * self.rate)
+        return low, min(high, tuned.USABLE_BAND * self.rate)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....stream.messages.packets import block_size
 from ...method import Array
 from .. import parameters as tuned
 from ..identify.outcome import Inconclusive
@@ -42,21 +43,32 @@ class Progress:
             return
         if event := lock.follow(samples, history, self.phase is Phase.TRACKING):
             self.take(event, history.end)
-        if lock.moved_at == history.end and lock.needs_confirming:
+        if lock.unmoved_since == history.end and lock.needs_confirming:
             self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
 
+    def catch_up(self, samples: Array, history: History, rate: float) -> None:
+        """Follow samples that have already come, in steps like those in which they came."""
+        step = block_size(rate)
+        for at in range(0, len(samples), step):
+            self.follow(samples[at : at + step], history)
+
     def drift(self, now: int) -> float:
-        """Return the relative variance that T has gained since it was last seen."""
-        if self.lock is None or self.phase is Phase.TRACKING:
-            return 0.0
+        """Return the relative variance by which T may have moved unseen."""
         lock = self.lock
-        unseen = (now - lock.seen_at) * lock.tracker.tuning.step
-        return min(lock.policy.drift * unseen, tuned.STROKE**2) + lock.policy.stroke**2 * (self.phase is Phase.DISTURBED)
+        assert lock is not None
+        policy, is_jacked = lock.policy, lock.is_jacked(now)
+        if self.phase is Phase.TRACKING:  # the filter takes a moment to see a stroke, and longer on a stiff member
+            return (tuned.LAG_UNDER_JACK / lock.fundamental[1]) ** 2 if is_jacked else 0.0
+        unseen = (
+            (now - lock.seen_at) * lock.tracker.tuning.step * (tuned.DRIFT_UNDER_JACK if is_jacked else policy.drift)
+        )
+        return min(unseen + policy.stroke**2 * (self.phase is Phase.DISTURBED), tuned.STROKE**2)
 
     def take(self, event: Event, now: int) -> None:
         """Go to the phase that the event leads to, and do what that entails."""
         lock, old = self.lock, self.phase
         assert lock is not None
+        rate = 1 / lock.tracker.tuning.step
         if event is Event.SHOWN and old is Phase.DISTURBED and not self._may_resume(lock, now):
             return
         if event is Event.SHOWN and old is not Phase.TRACKING:
@@ -72,9 +84,11 @@ class Progress:
         if event is Event.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
             self.onset = now if event is Event.JOLTED else max(now - lock.monitor.window // 2, self.since)
             self.inconclusive = Inconclusive("no-modes")
-            self._identify_by(now + max(tuned.FEWEST_SAMPLES, int(tuned.FIRST_PERIODS * lock.tracker.tuning.period)))
+            self.next_identification = now + max(
+                tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0])
+            )
         elif self.phase in HELD and old not in HELD:
-            self._identify_by(now + int(tuned.LONGEST_WAIT / lock.tracker.tuning.step))
+            self._identify_by(now + int(tuned.LONGEST_WAIT * rate))
 
     def log_reading(self, start: int, stop: int) -> None:
         """Note that the cable had its present tension between these samples."""
@@ -83,7 +97,16 @@ class Progress:
         (ratio, sd), fit = lock.seen, lock.found.fit
         log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
-        self.log.add((start, stop, log_hertz, by_tension * math.hypot(sd, fit.shares["model"]) / 2, lock.tension, whole_sd))
+        self.log.add(
+            (
+                start,
+                stop,
+                log_hertz,
+                by_tension * math.hypot(sd, fit.shares.get("model", 0.0)) / 2,
+                lock.tension,
+                whole_sd,
+            )
+        )
 
     def _may_resume(self, lock: Lock, now: int) -> bool:
         """Only an identification can tell that a jack has not moved between two blows."""

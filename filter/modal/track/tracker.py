@@ -11,18 +11,17 @@ from scipy.fft import rfft
 from ....config.schema.acquisition.daq import PASSBAND
 from ...bandpass import BandPass
 from ...compiling import for_types_of
+from ...method import Array, Complex, Mask
 from .. import parameters as tuned
-from ..identify.driven import MOST_FORCED_SAMPLES, best_stretch
+from ..identify.driven import best_stretch
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
-from ...method import Array, Complex, Mask
 from .kalman.kernels import track
 from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .kalman.state import Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
-RESONANT = 3.0  # radians of phase memory. A force between resonances leaves next to none, and says little of T.
 LEAD = 4  # samples by which a band-limited force acts ahead of its own time
 _NO_FORCE = np.empty(0)
 STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
@@ -42,7 +41,9 @@ def _one_axis_each(rig: Rig, found: Identification) -> list[int]:
     if found.load == "force":
         return channels.tolist()
     own = seen.clear & (seen.orders > 0)
-    contrast = np.log1p(found.energy[own, None] * np.abs(seen.output_matrix[own]) ** 2 / (seen.noise + 1e-300)).sum(axis=0)
+    contrast = np.log1p(found.energy[own, None] * np.abs(seen.output_matrix[own]) ** 2 / (seen.noise + 1e-300)).sum(
+        axis=0
+    )
     return sorted(int(max(channels[mounts[channels] == mount], key=contrast.item)) for mount in set(mounts[channels]))
 
 
@@ -96,7 +97,7 @@ class Tracker:
         force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
             omega = omega * np.sqrt(1 - seen.damping**2)
-            stretch = best_stretch(samples[-MOST_FORCED_SAMPLES:, [force, *channels]])
+            stretch = best_stretch(samples[-tuned.MOST_FORCED_SAMPLES :, [force, *channels]])
             taps = _feed_through(stretch, np.exp(1j * omega - decay), output_matrix, passband, rate)
             unknown_force = float(np.var(stretch[:, 0]))
             process_noise, start = seen.process_noise + 1e-7 * unknown_force, 100 * unknown_force / decay
@@ -104,15 +105,24 @@ class Tracker:
             decay = np.maximum(decay, 5e-4 * omega)
             process_noise = seen.process_noise * gain**2 + 1e-300
             start = 4 * process_noise / decay
+            process_noise = process_noise * (tuned.FREE_DRIVE if found.load == "blows" else 1.0)
         period = rate / float(np.min(hertz[own] / orders[own]))
         share = informs * (by_tension / seen.log_frequency_sd) ** 2
-        tuning = Tuning(1 / rate, max(period, 16.0), True, 0.95 / seen.dispersion, unknown_force, least_drive=tuned.LEAST_DRIVE * (found.load == "wind"))
+        tuning = Tuning(
+            1 / rate,
+            max(period, 16.0),
+            True,
+            0.95 / seen.dispersion,
+            unknown_force,
+            least_drive=tuned.LEAST_DRIVE * (found.load == "wind"),
+        )
         if force is not None:  # its phase is fixed by the identification, which makes new samples look twice as telling
-            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=RESONANT)
+            tuning = tuning._replace(adapts=False, trust=0.5, least_memory=tuned.RESONANT)
         return cls(
             Oscillators(
                 omega, by_tension, by_ei, informs.astype(float), decay, process_noise,
-                np.vstack([output_matrix.real, -output_matrix.imag]).T.copy(), seen.noise[channels], share / share.sum(),
+                np.vstack([output_matrix.real, -output_matrix.imag]).T.copy(), seen.noise[channels],
+                share / share.sum(),
             ),
             tuning,
             Motion.at_rest(start),
@@ -138,7 +148,9 @@ class Tracker:
             responses[:, muted] = np.nan
         if self.warming:
             responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        self._track(self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan)
+        self._track(
+            self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan
+        )
 
     @cached_property
     def _track(self) -> Callable[..., None]:

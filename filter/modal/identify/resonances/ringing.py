@@ -1,9 +1,7 @@
 """Resonances from free decays, with no force measured.
 
 The transform of a decay is a ratio of polynomials near each resonance, whatever the blow was. One pole, and two, are
-fitted to the bins around each line, with a size of their own for every blow and channel. What is left over is noise,
-and a part that has the line's own shape: wind on the mode, a pitch that glides, or a second pole too near to resolve.
-Generalised least squares allows for both (docs/method.md, equation 8).
+fitted to the bins around each line.
 """
 
 import math
@@ -12,41 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.fft import rfft
 
-from ....method import Array, Complex
+from ....method import Array, Complex, Mask
 from ... import parameters as tuned
 from .observed import Lines, Observed
+from .poles import Bins, Poles, fit_poles
 
-CLICK = 0.02  # of the crest's power: a blow also rattles all around the cable, and that must have died down this far
-LONGEST_CLICK = 8  # periods of mode 1
-HINTED = 8.0  # the same that hints at a second pole
-SIGNIFICANT = 30.0  # the drop in χ² that earns a pole its place
-FAINTEST_SECOND = 0.01  # of the first pole's energy; a fainter one only mends the first one's shape
 MOST_BINS = 60
 BUFFETING = np.append(0.0, 4.0 ** np.arange(1, 11))  # the levels that are tried
-HIGHEST_DAMPING = 0.08
-INEFFICIENCY = 1.3  # errors over the deviations of least squares, as found on simulated decays
 
-# Judgements:
-SHORTEST_DECAY, FEWEST_BINS = 6, 6  # periods of mode 1, and bins around a line
-MOST_STEPS, SETTLED = 12, 0.3  # of a fit; and the step that ends it, in deviations
+FEWEST_BINS = 6  # around a line
 SAME_POLE = 0.3  # half widths
-PAIR_SDS, PAIR_ENERGY = 4, 3  # two poles lie this many deviations apart, with at most this many times one's energy
 BAND_EDGE, WIDEST_SD = 0.8, 0.1  # of a clear pole: its distance from the centre and its deviation, in half bands
-
-
-class _Band(NamedTuple):
-    """The bins of one decay around a line."""
-
-    s: Complex  # i·(ω − centre), over the band's half width
-    values: Complex  # [bin, channel]
-
-
-class _Poles(NamedTuple):
-    poles: Complex  # in the units of `s`
-    sd: Array  # of each part of each
-    sizes: Complex  # [pole, blow, channel]
-    left: float  # energy
-    spare: int  # degrees of freedom
 
 
 class _Row(NamedTuple):
@@ -74,90 +48,59 @@ def _distinct(rows: list[_Row]) -> list[_Row]:
     return sorted(kept, key=lambda row: row.hertz)
 
 
-def _beyond(terms: Complex, values: Complex) -> Complex:
-    """What least squares on the terms leaves of the values."""
-    basis = np.linalg.qr(terms)[0]
-    return values - basis @ (basis.conj().T @ values)
-
-
-def _weights(s: Complex, poles: Complex, buffeting: float | Array) -> Array:
-    """Return 1/deviation of each bin, where the noise at a pole's crest is 1 + `buffeting` times that far from it."""
-    widths = np.maximum(-poles.real, abs(s[1] - s[0]) / (2 * np.pi))
-    shape = np.sum(widths**2 / (widths**2 + (s.imag[:, None] - poles.imag) ** 2), axis=1)
-    return (1 + np.multiply.outer(buffeting, shape)) ** -0.5
-
-
-def _likeliest_buffeting(bands: list[_Band], poles: Complex) -> float:
-    """Return the one of BUFFETING with the greatest restricted likelihood."""
-    left, volume, count = np.full(len(BUFFETING), 1e-300), np.zeros(len(BUFFETING)), 0
-    for s, values in bands:
-        weights = _weights(s, poles, BUFFETING)[:, :, None]
-        basis, triangle = np.linalg.qr(weights * np.column_stack([1 / (s[:, None] - poles), np.ones(len(s)), s]))
-        white = weights * values
-        left += np.sum(np.abs(white - basis @ (basis.conj().swapaxes(1, 2) @ white)) ** 2, axis=(1, 2))
-        sizes = np.log(np.abs(np.einsum("kii->ki", triangle)) + 1e-300).sum(axis=1)
-        volume += 2 * values.shape[1] * (sizes - np.log(weights).sum(axis=(1, 2)))
-        count += values.size - (len(poles) + 2) * values.shape[1]
-    return float(BUFFETING[np.argmin(count * np.log(left) + volume)])
-
-
-def _fit(bands: list[_Band], poles: Complex, buffeting: float = 0.0) -> _Poles:
-    """Gauss–Newton on the poles, with the sizes and a straight background projected out."""
-    for turn in range(MOST_STEPS):
-        normal, gradient = 1e-12 * np.eye(len(poles), dtype=complex), np.zeros(len(poles), complex)
-        left, sizes = 0.0, []
-        for s, values in bands:
-            rings, weights = 1 / (s[:, None] - poles), _weights(s, poles, buffeting)[:, None] if buffeting else 1.0
-            terms, both = weights * np.column_stack([rings, np.ones(len(s)), s]), weights * np.hstack([values, rings**2])
-            solved = np.linalg.lstsq(terms, both, rcond=None)[0]
-            rest, slopes = np.hsplit(both - terms @ solved, [values.shape[1]])
-            size = solved[: len(poles), : values.shape[1]]
-            normal += (slopes.conj().T @ slopes) * (size.conj() @ size.T)
-            gradient += np.sum((slopes.conj().T @ rest) * size.conj(), axis=1)
-            left, sizes = left + float(np.sum(np.abs(rest) ** 2)), [*sizes, size]
-        count = 2 * sum(band.values.size - (len(poles) + 2) * band.values.shape[1] for band in bands) - 2 * len(poles)
-        inverse = np.linalg.pinv(normal, hermitian=True)
-        step, sd = inverse @ gradient, np.sqrt(np.abs(np.diag(inverse)) * left / max(count, 1))
-        if np.all(np.abs(step) < SETTLED * sd) or turn == MOST_STEPS - 1:
-            break
-        reach = 0.7 * np.abs(poles.real) + abs(bands[0].s[1] - bands[0].s[0]) / 2
-        poles = poles + step / np.maximum(np.abs(step) / reach, 1.0)
-        poles = np.asarray(np.minimum(poles.real, -1e-5) + 1j * poles.imag, complex)
-    return _Poles(poles, sd, np.array(sizes).swapaxes(0, 1), left, count)  # pyright: ignore[reportPossiblyUnboundVariable]
-
-
-def _energies(found: _Poles, seconds: float) -> Array:
+def _energies(found: Poles, seconds: float) -> Array:
     """`seconds` is in the units of 1/s."""
     return np.sum(np.abs(found.sizes) ** 2, axis=(1, 2)) / (-2 * found.poles.real + 1 / seconds)
 
 
-def _one_or_two(bands: list[_Band], start: complex, seconds: float) -> tuple[_Poles, bool, float]:
+def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool, float]:
     """Return the poles, the stronger first; whether there is any; and the gap to a second that is hinted at, or 0."""
-    one = _fit(bands, np.array([start]))
-    none = sum(np.sum(np.abs(_beyond(np.column_stack([s * 0 + 1, s]), values)) ** 2) for s, values in bands)
+    one = fit_poles(bins, np.array([start]))
+    none = fit_poles(bins, np.empty(0, complex)).left
     free = 2 * one.sizes.size + 2
-    if (none / one.left - 1) * one.spare < SIGNIFICANT + 2 * free:
+    if (none / one.left - 1) * one.spare < tuned.EARNS_A_POLE + 2 * free:
         return one, False, 0.0
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
-    two = _fit(bands, one.poles[0] + np.array([apart, -apart]))
+    two = fit_poles(bins, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
     gain = (one.left / two.left - 1) * two.spare - 2 * free
-    is_pair = gain > SIGNIFICANT and gap > PAIR_SDS * two.sd.max()
+    is_pair = gain > tuned.EARNS_A_POLE and gap > tuned.PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
-    is_pair &= FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < PAIR_ENERGY * _energies(one, seconds)[0]
+    is_pair &= (
+        tuned.FAINTEST_SECOND * energy.max() < energy.min() and energy.max() < tuned.RAISED * _energies(one, seconds)[0]
+    )
     found = two if is_pair and np.abs(two.poles.imag).max() <= 1 else one
-    if buffeting := _likeliest_buffeting(bands, found.poles):
-        found = _fit(bands, found.poles, buffeting)
+    if buffeting := min(BUFFETING, key=lambda level: fit_poles(bins, found.poles, level, 1).cost):
+        found = fit_poles(bins, found.poles, buffeting)
     order = np.argsort(-_energies(found, seconds))
-    return _Poles(found.poles[order], found.sd[order], found.sizes[order], found.left, found.spare), True, gap * (gain > HINTED)
+    return (
+        found._replace(poles=found.poles[order], sd=found.sd[order], sizes=found.sizes[order]),
+        True,
+        gap * (gain > tuned.HINTS_AT_A_POLE),
+    )
 
 
 def _after_click(decay: Array, period: float) -> Array:
     size = max(int(period), 4)
-    steps = np.diff(decay[: min((LONGEST_CLICK + 1) * size, len(decay) // 3) + 1], axis=0) ** 2
+    steps = np.diff(decay[: min((tuned.FIRST_PERIODS + 1) * size, len(decay) // 3) + 1], axis=0) ** 2
     power = steps[: len(steps) // size * size].reshape(-1, size * decay.shape[1]).mean(axis=1)
-    quiet = np.flatnonzero(power < CLICK * power[:1].sum())
+    quiet = np.flatnonzero(power < tuned.CLICK * power[:1].sum())
     return decay[quiet[0] * size :] if len(quiet) else decay
+
+
+def _errors_of_blends(gaps: Array, clear: Mask) -> tuple[Array, Array, float]:
+    """Return the error of each ln frequency, the relative one of each damping, and that of all ln frequencies.
+
+    Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
+    """
+    is_resolved, count = np.isnan(gaps), max(np.count_nonzero(clear), 1)
+    is_blend = ~is_resolved if np.count_nonzero(gaps[clear]) > tuned.MANY_BLENDS * count else gaps > 0
+    hinted = gaps[clear & (gaps > 0)]
+    gap = float(np.median(hinted)) if len(hinted) else 0.0
+    of_damping = np.select(
+        [is_blend, is_resolved], [tuned.BLENDED_DAMPING, tuned.RESOLVED_DAMPING], tuned.LEAST_DAMPING_SD
+    )
+    return is_blend * gap / 4, of_damping, float(gap / 2 * np.count_nonzero(is_blend & clear) / count)
 
 
 def observe_ringing(
@@ -168,7 +111,7 @@ def observe_ringing(
     Also returns each line's energy: power times seconds.
     """
     width, period = decays[0].shape[1], rate / lines.spacing.min()
-    pieces = [decay[:, channels] for decay in decays if len(decay) > SHORTEST_DECAY * period]
+    pieces = [decay[:, channels] for decay in decays if len(decay) > tuned.SHORTEST_DECAY * period]
     pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
     pieces = [piece for piece in pieces if np.all(np.ptp(piece, axis=0) > 0)]
     if not pieces:
@@ -187,11 +130,13 @@ def observe_ringing(
             away = (np.arange(len(spectra[key])) * rate / key[1] - centre) / half
             # A short decay gets a wider band. A line that was left out would drag the filter's other modes to it.
             if np.sum(near := np.abs(away) <= max(1, FEWEST_BINS / 2 * rate / key[1] / half)) >= FEWEST_BINS:
-                bands.append(_Band(1j * away[near], spectra[key][near]))
+                bands.append((1j * away[near], spectra[key][near]))
         if not bands:
             continue
         unit, lasts = 2 * math.pi * half, min(length, max(map(len, pieces))) / rate
-        found, is_there, gap = _one_or_two(bands, complex(-damping * centre / half), lasts * unit)
+        s, values = map(np.concatenate, zip(*bands, strict=True))
+        bins = Bins(s, values.T.copy(), np.cumsum([0, *(len(s) for s, _ in bands)], dtype=np.int64))
+        found, is_there, gap = _one_or_two(bins, complex(-damping * centre / half), lasts * unit)
         noise = 2 * found.left / max(found.spare, 1)
         for k, (pole, sd, sizes) in enumerate(zip(found.poles, found.sd, found.sizes, strict=True)):
             hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
@@ -199,7 +144,7 @@ def observe_ringing(
             _, values, shape = np.linalg.svd(sizes)
             kept = -math.expm1(-2 * sigma * lasts)
             stray = noise * 2 * sigma / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
-            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < HIGHEST_DAMPING * omega and sd < WIDEST_SD
+            clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < tuned.HIGHEST_DAMPING * omega and sd < WIDEST_SD
             power = 2 * (values[0] * unit / rate) ** 2 / (2 * sigma * seconds * kept) if is_there else 0.0
             rows.append(_Row(
                 order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,
@@ -212,17 +157,18 @@ def observe_ringing(
     orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors, gaps = map(np.array, zip(*rows, strict=True))
     output_matrix = np.zeros((len(rows), width), complex)
     output_matrix[:, channels] = shapes * scale
-    amplitude, amplitude_sd, noise = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape), np.full(width, np.nan)
+    amplitude, amplitude_sd, noise = (
+        np.full(output_matrix.shape, np.nan),
+        np.ones(output_matrix.shape),
+        np.full(width, np.nan),
+    )
     amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
-    # Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
-    is_blend = np.where(np.mean(gaps[clear] != 0) > tuned.MANY_BLENDS if clear.any() else False, ~np.isnan(gaps), gaps > 0)
-    gap = float(np.median(gaps[clear & (gaps > 0)])) if np.any(clear & (gaps > 0)) else 0.0
-    sd = INEFFICIENCY * sd
-    damping_sd = np.hypot(sd, damping * np.where(is_blend, tuned.BLENDED_DAMPING, np.where(np.isnan(gaps), tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)))
+    sd = tuned.INEFFICIENCY * sd
+    of_frequency, of_damping, common_sd = _errors_of_blends(gaps, clear)
+    sds = [np.hypot(sd, of_frequency), np.hypot(sd, of_damping * damping), amplitude_sd.ravel()]
     observed = Observed(
         orders, np.full(len(rows), in_plane), clear, hertz, damping, amplitude, False,
-        np.diag(np.concatenate([np.hypot(sd, is_blend * gap / 4), damping_sd, amplitude_sd.ravel()]) ** 2), output_matrix,
-        4 * np.pi * hertz * damping * power / rate, noise, gap / 2 * float(np.mean(is_blend[clear]) if clear.any() else 0),
+        np.diag(np.concatenate(sds) ** 2), output_matrix, 4 * np.pi * hertz * damping * power / rate, noise, common_sd,
     )  # fmt: skip
     return observed, power * np.sum(scale**2) * seconds

@@ -9,8 +9,8 @@ from ....method import Array
 from .regimes import IDENTIFIED
 
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
-# their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations,
-# and that of its readings.
+# their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations, and that
+# of its readings.
 INNOVATION_RATIO, PITCH, DEVIATION, EI_VARIANCE, MISSED, ENERGY = range(6)
 
 
@@ -52,7 +52,11 @@ class Motion(NamedTuple):
     def at_rest(cls, variance: Array) -> "Motion":
         """`variance` is that of each pair's parts."""
         n = len(variance)
-        pairs, state_covariance, state_sensitivity = np.zeros(2 * n), np.diag(np.tile(variance, 2)), np.zeros((2, 2 * n))
+        pairs, state_covariance, state_sensitivity = (
+            np.zeros(2 * n),
+            np.diag(np.tile(variance, 2)),
+            np.zeros((2, 2 * n)),
+        )
         return cls(
             pairs,
             state_covariance,

@@ -9,9 +9,10 @@ from scipy.stats import multivariate_normal
 from taut.filter.bandpass import BandPass
 from taut.filter.modal.identify.resonances.wind import line_shapes
 from taut.filter.modal.identify.spectra.maxima import local_maxima, prominences_and_widths
+from taut.filter.modal.parameters import REGIME_CAUTION
 from taut.filter.modal.track.history import PITCH_STEP, History
 from taut.filter.modal.track.kalman.kernels import STRIDE, track
-from taut.filter.modal.track.kalman.regimes import CAUTION, REGIMES, UNMOVED, Regimes, absorb_evidence
+from taut.filter.modal.track.kalman.regimes import REGIMES, UNMOVED, Regimes, absorb_evidence
 from taut.filter.modal.track.kalman.state import Motion, Oscillators, Tuning
 
 
@@ -62,7 +63,9 @@ def test_the_two_stage_kernel_is_the_extended_kalman_filter(seed):
     assert motion.theta[[0, 2]] == pytest.approx(state[-2:], abs=3e-5)
     assert motion.pairs == pytest.approx(state[:-2], abs=1e-3)
     assert own == pytest.approx(covariance[-2:, -2:], rel=0.01)
-    assert motion.state_covariance + motion.state_sensitivity.T @ own @ motion.state_sensitivity == pytest.approx(covariance[:-2, :-2], abs=1e-5)
+    assert motion.state_covariance + motion.state_sensitivity.T @ own @ motion.state_sensitivity == pytest.approx(
+        covariance[:-2, :-2], abs=1e-5
+    )
 
 
 @given(st.integers(0, 1000))
@@ -83,7 +86,10 @@ def test_regimes_are_weighed_by_bayes_rule(seed):
     regimes = Regimes(chance.copy(), means.copy(), covariances.copy())
     absorb_evidence(regimes, about, np.vstack([narrow.T @ narrow, narrow.T @ (y - h @ about)]), 1.0)
     spread = h @ covariances @ h.T + np.eye(4)
-    odds = np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)]) ** CAUTION
+    odds = (
+        np.array([multivariate_normal(h @ mean, s).pdf(y) for mean, s in zip(means, spread, strict=True)])
+        ** REGIME_CAUTION
+    )
     gain = covariances @ h.T @ np.linalg.inv(spread)
     assert regimes.chance == pytest.approx(odds / odds.sum(), abs=1e-7)
     assert regimes.mean == pytest.approx(means + np.einsum("rij,rj->ri", gain, y - means @ h.T), abs=1e-6)
