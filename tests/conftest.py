@@ -28,6 +28,10 @@ settings.load_profile("taut")
 PROCESS_FIXTURES = {"start", "serve", "pulse"}
 
 
+def pytest_addoption(parser):
+    parser.addoption("--renew", action="store_true", help="Freeze the results of tests/replay anew.")
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
         parameters = item.callspec.params if hasattr(item, "callspec") else ()
