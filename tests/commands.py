@@ -4,6 +4,6 @@ from taut.tools.cli import build_app
 from typer.testing import CliRunner
 
 
-def invoke(*arguments):
+def invoke(*arguments, app=None):
     """A UserError is raised, not turned into a status."""
-    return CliRunner().invoke(build_app(), list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(app or build_app(), list(map(str, arguments)), catch_exceptions=False)

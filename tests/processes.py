@@ -11,8 +11,8 @@ import time
 
 import msgpack
 import zmq
+from benchmarks.monitoring.peers import Proxy as Proxy
 from support import windows
-from taut.tools.studies.monitoring.peers import Proxy as Proxy
 
 # A first start compiles kernels, perhaps on a loaded machine. Under Wine, sockets and files are slow too.
 PATIENCE = 360.0 if sys.platform == "win32" else 120.0

@@ -13,8 +13,6 @@ RELEASED = {
     "taut.daq.simulator": "Simulated SimulatorSource Specimen simulate",
     "taut.filter": "Estimator",
     "taut.tools.cli": "main",
-    "taut.tools.studies.dashboard_load": "",  # the docs run these two with `python -m`
-    "taut.tools.studies.long_csv": "",
 }
 
 

@@ -8,6 +8,7 @@ import os
 import pkgutil
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -76,8 +77,18 @@ def _refuse_stray_secret(arguments: list[str]) -> None:
             may_stand_alone = False
 
 
+def _taut() -> None:
+    _refuse_stray_secret(sys.argv[1:])
+    build_app()(prog_name="taut")
+
+
 def main() -> None:
-    """A user's mistake ends in one message and status 2."""
+    """Run the `taut` command."""
+    run(_taut)
+
+
+def run(program: Callable[[], object]) -> None:
+    """Set the process up and run a program in it. A user's mistake ends in one message and status 2."""
     # The matrices are small: BLAS threads would only fight the other nodes for cores.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
@@ -88,8 +99,7 @@ def main() -> None:
     unwind_on_signals()
     follow_supervisor()
     try:
-        _refuse_stray_secret(sys.argv[1:])
-        build_app()(prog_name="taut")
+        program()
     except KeyboardInterrupt:
         sys.exit(130)
     except ValueError as error:

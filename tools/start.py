@@ -1,8 +1,9 @@
 """Run taut from a checkout with nothing but Python 3.11 or later. It keeps its own environment in .venv.
 
-python tools/start.py demo      any taut command, with its arguments
-python tools/start.py test      the tests; further arguments go to pytest
-python tools/start.py lint      ruff, pyright and the import rules
+python tools/start.py demo       any taut command, with its arguments
+python tools/start.py test       the tests; further arguments go to pytest
+python tools/start.py lint       ruff, pyright and the import rules
+python tools/start.py benchmark  the studies of speed and accuracy in tests/benchmarks
 """
 
 import sys
@@ -24,6 +25,7 @@ ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / ("python.exe" if os.name == "nt" else "python")
+EXTRAS = {"test": "test", "lint": "lint", "benchmark": "test"}  # what each task needs installed
 NEVER_BUILT = "numba,llvmlite,numpy,scipy,h5py,pymseed,python-calamine"  # without a wheel, each ends in a compiler
 
 
@@ -75,13 +77,16 @@ def hand_over(command: list[str]) -> int:
 
 
 def main(arguments: list[str]) -> int:
-    task = arguments[0] if arguments and arguments[0] in ("test", "lint") else ""
-    prepare(task)
+    task = arguments[0] if arguments and arguments[0] in EXTRAS else ""
+    prepare(EXTRAS.get(task, ""))
     forget_stale_kernels()
     os.environ["PATH"] = os.pathsep.join([str(SCRIPTS), os.environ.get("PATH", "")])
     os.environ["PYTHONSAFEPATH"] = "1"
     if not task:
         return hand_over(module("taut.tools", *arguments))
+    if task == "benchmark":
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT / "tests"), os.environ.get("PYTHONPATH")]))
+        return hand_over(module("benchmarks", *arguments[1:]))
     os.chdir(ROOT)
     if task == "test":
         # More workers than a small machine has cores, as many tests mostly wait on sockets.

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomlkit
+from benchmarks.monitoring import years
 from commands import invoke
 from processes import Node, free_endpoint
 from support.fake_bridge import Bridge
@@ -16,7 +17,6 @@ from support.manual import PAGES, commands, examples
 from support.reports import Page
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
-from taut.tools.studies.monitoring import years
 from taut.tools.trend.times import iso
 from xlsxwriter import Workbook
 

@@ -20,5 +20,5 @@ def prose(page):
 def commands(page):
     """The words after `taut`, for each line of the page's shell examples."""
     lines = "".join(examples(page, "sh")).replace("\\\n", "").splitlines()
-    found = (re.match(r"(?:taut|python3 tools/start\.py(?! test| lint)) (.+)", line) for line in lines)
+    found = (re.match(r"(?:taut|python3 tools/start\.py(?! test| lint| benchmark)) (.+)", line) for line in lines)
     return [shlex.split(match[1], comments=True) for match in found if match]

@@ -59,7 +59,7 @@ def zui(
     """Zui et al. (1997): Tables 2 to 4, and the five specimens of Table 7 simulated."""
     from ...config import UserError
     from ..analysis import waiting
-    from ..studies.papers import zui as study
+    from ..lab.papers import zui as study
 
     if method not in (None, *study.METHODS):
         raise UserError(f'there is no method "{method}"; use {" or ".join(study.METHODS)}')
@@ -113,7 +113,7 @@ def iwamoto(
 ) -> None:
     """Iwamoto and Fujino: Tables 1, 4, 5, 6, 8, 9 and 10 beside the Cramér–Rao bound, and the speed."""
     from ..analysis import waiting
-    from ..studies.papers import iwamoto as study
+    from ..lab.papers import iwamoto as study
     from ..terminal.display import console, text
 
     results: dict[int, list[Row]] = {}

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 import pytest
+from benchmarks.trials import log_uniform
 from support.cables import UNITS
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.stream.messages.maps import to_map
-from taut.tools.studies.trials import log_uniform
 
 pytestmark = pytest.mark.slow
 

@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+from benchmarks import EXACT
+from benchmarks.rough.cables import Draft
+from benchmarks.rough.signals import in_the_hand
 from scipy.signal import resample_poly
 from scipy.spatial.transform import Rotation
 from support.cables import sensor
 from taut.config import parse_setup
 from taut.config.units import Z95
 from taut.filter import Estimator
-from taut.tools.studies import EXACT
-from taut.tools.studies.rough.cables import Draft
-from taut.tools.studies.rough.signals import in_the_hand
 
 pytestmark = pytest.mark.slow
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from benchmarks.monitoring.years import START, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.filter.trend import noise
 from taut.filter.trend.bridge import find_trends
 from taut.filter.trend.series import DAY, HOUR, Series, Temperatures
-from taut.tools.studies.monitoring.years import START, simulate
 
 
 def test_the_filter_agrees_with_dense_generalised_least_squares():

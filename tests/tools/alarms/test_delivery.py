@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 
 import pytest
+from benchmarks.monitoring.years import simulate
 from commands import invoke
 from processes import free_port, wait_until
 from support.fake_bridge import Bridge
@@ -19,7 +20,6 @@ from taut.stream.store.trends import TrendStore
 from taut.tools.alarms.book import Book
 from taut.tools.alarms.dispatcher import Dispatcher
 from taut.tools.alarms.node import Follower
-from taut.tools.studies.monitoring.years import simulate
 from taut.tools.trend.times import iso
 
 NOTIFY = '[notify]\naddresses = "notify.txt"\ntitle = "Mill Lane"\n'

@@ -5,11 +5,12 @@ import json
 import numpy as np
 import pytest
 import tomlkit
+from benchmarks.accuracy import baselines
+from benchmarks.cli import benchmark
 from commands import invoke
 from support.cables import assert_honest, run, stay
 from taut.config import UserError, load_setup
 from taut.daq.simulator import simulate
-from taut.tools.studies.accuracy import baselines
 
 # The drawing is wrong in length and mass, and says nothing of the ends.
 TRUTH = {"length": 58.8, "mass_per_length": 61.5, "ends": "clamped"}
@@ -66,7 +67,8 @@ def test_a_tension_in_the_wrong_unit_is_refused_and_nothing_written(files):
 @pytest.mark.slow
 @pytest.mark.parametrize(("study", "row"), [("bench", "tension"), ("field", "tension: taut")])
 def test_the_studies_run(study, row):
-    figures = json.loads(taut("benchmark", study, "--count", 3, "--seed", 4, "--jobs", 1, "--json"))[row]
+    printed = invoke(study, "--count", 3, "--seed", 4, "--jobs", 1, "--json", app=benchmark).stdout
+    figures = json.loads(printed)[row]
     assert figures["reported"] == 1 and figures["median_error"] < 0.01 and figures["confidently_wrong"] == 0
 
 
@@ -79,7 +81,7 @@ def test_the_baselines_are_exact_where_their_formulas_are():
 
 
 def test_the_live_benchmark_passes_on_its_options(monkeypatch):
-    monkeypatch.setattr("taut.tools.studies.speed.live.run", lambda *given: dict(zip("abc", given, strict=True)))
+    monkeypatch.setattr("taut.tools.lab.sizing.live.run", lambda *given: dict(zip("abc", given, strict=True)))
     shown = json.loads(taut("benchmark", "live", "--cables", 3, "--seconds", 20, "--cold", "--json"))
     assert shown["cold start"] == {"3 stays": {"a": 3, "b": 20, "c": True}}
     assert invoke("benchmark", "live", "--surveys-may-wait").exit_code == 2

@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 
 import pytest
+from benchmarks.monitoring.store import fill
 from processes import PATIENCE, wait_until
 from support.browsers import chromium
 from support.fake_bridge import Bridge, dashboard
@@ -13,7 +14,6 @@ from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.health import Note
 from taut.stream.store.trends import DAY, TrendStore
 from taut.tools.alarms.book import Book
-from taut.tools.studies.monitoring.store import fill
 
 pytestmark = pytest.mark.slow
 

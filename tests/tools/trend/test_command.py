@@ -7,13 +7,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
+from benchmarks.monitoring.years import simulate
 from commands import invoke
 from taut.config import UserError
 from taut.config.tables.dates import read_times
 from taut.filter.trend.series import DAY
 from taut.stream.store.summary import Summary
 from taut.stream.store.trends import TrendStore
-from taut.tools.studies.monitoring.years import simulate
 from taut.tools.trend.tables import read_station, read_tensions
 from taut.tools.trend.times import iso
 

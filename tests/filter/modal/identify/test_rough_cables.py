@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from benchmarks.rough.families import FAMILIES
+from benchmarks.rough.no_cable import FAMILIES as NO_CABLE
+from benchmarks.rough.no_cable import random_no_cable
+from benchmarks.rough.study import random_rough
 from support.cables import HANGER, assert_honest, codes, run, sensor, setup_of, stay
 from taut.daq.simulator import simulate
-from taut.tools.studies.rough.families import FAMILIES
-from taut.tools.studies.rough.no_cable import FAMILIES as NO_CABLE
-from taut.tools.studies.rough.no_cable import random_no_cable
-from taut.tools.studies.rough.study import random_rough
 
 # How close a fit to the true, rightly numbered frequencies comes, with some room. The rest are held to 2%.
 WITHIN = {"guide": 0.055, "twin": 0.1, "unstated": 0.25, "tierod": 0.06, "mallet": 0.05, "stub": 0.03, "camera": 0.03}

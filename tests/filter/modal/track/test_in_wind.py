@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from benchmarks.accuracy import endurance, field, tracking
 from support.cables import HANGER, assert_honest, at, codes, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies.accuracy import endurance, field, tracking
 
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
 

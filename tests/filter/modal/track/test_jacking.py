@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 import pytest
+from benchmarks.accuracy import jacking
 from commands import invoke
 from support.cables import HANGER, STRIP, run, sensor, setup_of
 from taut.daq.simulator import Specimen
 from taut.filter.modal.identify import driven
 from taut.filter.modal.identify.spectra.blows import find_decays
-from taut.tools.studies.accuracy import jacking
 
 
 def worst_at_rest(setup, seconds, delay):

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from benchmarks.accuracy.bench import random_bench
 from support.cables import HANGER, STRIP, assert_honest, at, codes, hanger, run, sensor, setup_of, stay
 from taut.daq.simulator import Specimen, simulate
-from taut.tools.studies.accuracy.bench import random_bench
-from taut.tools.studies.papers import zui
+from taut.tools.lab.papers import zui
 
 HAMMER = [{"kind": "hammer", "start": 0.7, "every": 3}]
 

@@ -1,0 +1,3 @@
+"""Repeatable studies of accuracy and speed, which `python tools/start.py benchmark` runs."""
+
+from taut.tools.lab import EXACT as EXACT

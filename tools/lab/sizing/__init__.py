@@ -1,0 +1,1 @@
+"""What `taut benchmark` measures, by which a user sizes a computer."""
