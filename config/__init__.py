@@ -1,7 +1,7 @@
 """The setup file: schema, units and presets."""
 
 from .errors import UserError
-from .reading.loading import load_setup, load_setups, parse_setup
+from .loading.setups import load_setup, load_setups, parse_setup
 from .schema.setup import Setup
 
 __all__ = ["Setup", "UserError", "load_setup", "load_setups", "parse_setup"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .compiling import step
+from .jit import step
 from .method import Array
 
 HIGH_PASS_ORDER = 2

@@ -24,7 +24,7 @@ def _method(setup: Setup, rate: float) -> Method:
 
         return DecayMethod(setup, rate)
     if setup.filter.method == "zui1997":
-        from .zui.method import ZuiMethod
+        from .zui1997.method import ZuiMethod
 
         return ZuiMethod(setup, rate)
     from .modal.track.method import ModalMethod

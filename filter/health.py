@@ -7,7 +7,7 @@ import numpy as np
 
 from ..config import Setup
 from ..stream.messages.estimate import Notice
-from .compiling import kernel, step
+from .jit import kernel, step
 from .method import Array
 
 LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"

@@ -3,7 +3,7 @@
 from .messages.estimate import Estimate, Mode, Notice, Part, Peak, Rival, Stretch
 from .messages.maps import from_map, to_map
 from .messages.packets import Alarm, Block, Event, Gap, Heartbeat
-from .recording.reading import Recorded, open_recording
+from .recording.reader import Recorded, open_recording
 from .subscription import Subscription, subscribe
 
 __all__ = [

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..config import UserError
+from ..config.drafts import scratch_file
 from ..config.schema.recording import Recording
-from ..config.writing import scratch_file
 from .messages import wire
-from .messages.ordering import BEGINNING
 from .messages.packets import ENDED, GAP_CAUSES, Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
+from .messages.sequencer import BEGINNING
 from .recording.archive import apply_retention
-from .recording.writing import CableWriter
+from .recording.writer import CableWriter
 from .sources import Source, open_subscriber
-from .store.keeping import Keeper
 from .store.lock import FULL
+from .store.writer import Keeper
 from .zeromq.history import Depth
 from .zeromq.keys import Keys
 from .zeromq.publisher import GOODBYE, Binding, Publisher

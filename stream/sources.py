@@ -8,8 +8,8 @@ from .messages.packets import Cursor, Packet
 from .nats.address import Hub, is_hub, parse_hub
 from .zeromq.endpoints import Endpoint, parse_endpoint
 from .zeromq.keys import Keys
-from .zeromq.polling import Pollable
 from .zeromq.subscriber import Subscriber
+from .zeromq.wakeup import Pollable
 
 Source = Endpoint | Hub
 StartAt = Callable[[str, str], Cursor | None]

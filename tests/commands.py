@@ -1,6 +1,6 @@
 """`taut` in the test's own process."""
 
-from taut.tools.cli import build_app
+from taut.tools.cli.app import build_app
 from typer.testing import CliRunner
 
 

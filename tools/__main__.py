@@ -1,6 +1,6 @@
 """`python -m taut.tools` is the `taut` command."""
 
-from .cli import main
+from .cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -7,7 +7,7 @@ import numpy as np
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
 from ..drive.output import Output, Volts
-from ..opening import open_output, open_plain_source
+from ..factory import open_output, open_plain_source
 from ..resample import Resampler
 from ..source import Reading, Samples
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
 from ..source import Reading, Samples
-from .conditioning import Conditioner
+from .conditioner import Conditioner
 from .coupling import coupling_notices
 from .input import DeviceError, Frames, Traits
 from .session import Opener, Session

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.ending import IMMINENT
+from ...config.shutdown import IMMINENT
 
 Volts = NDArray[np.float64]
 Signal = Callable[[int], Volts | None]

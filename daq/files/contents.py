@@ -11,11 +11,11 @@ import numpy as np
 from ...config import Setup, UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import listed
-from .choosing import choose_clock
+from .channels import choose_clock
+from .detection import open_file
 from .model.datafile import Column, DataFile
-from .opening import open_file
-from .timing.aligning import Set, sampled_together
-from .timing.pairing import Clocks
+from .timing.alignment import Set, sampled_together
+from .timing.channel_clocks import Clocks
 from .timing.rates import UnknownRateError
 from .timing.series import Series, count_rows
 

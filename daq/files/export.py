@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config import Setup
+from ...config.drafts import scratch_file
 from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
-from ...config.writing import scratch_file
 from ...stream.messages.estimate import SIMULATED, Notice
 from .contents import read_contents
+from .csv_output import as_text
 from .model.datafile import BLOCK_ROWS, SIMULATED_MARK
 from .model.units import size_of
 from .record import open_record
-from .saving import as_text
 
 _UFF_QUANTITIES = {LENGTH: 8, VELOCITY: 11, ACCELERATION: 12, FORCE: 13}
 

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...stream.messages.estimate import SIMULATED, Notice
-from ...stream.recording.reading import without_site
-from .choosing import choose_clock, choose_columns, scale_to_si
+from ...stream.recording.reader import without_site
+from .channels import choose_clock, choose_columns, scale_to_si
+from .detection import open_file
 from .model.datafile import Column, DataFile
 from .model.names import is_time_name
-from .opening import open_file
-from .timing.aligning import Aligned, sampled_together
-from .timing.pairing import Clocks
+from .timing.alignment import Aligned, sampled_together
+from .timing.channel_clocks import Clocks
 
 _ROWS = 4096  # at most, in a block
 _MOST_UPSAMPLING = 100

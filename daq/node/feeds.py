@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from ...config import Setup, UserError
 from ...config.schema.channel import Channel
 from ...config.text import listed
-from ..opening import open_source
+from ..factory import open_source
 from ..source import Source
-from ..temperature.opening import Thermometer, identity, open_thermometer
+from ..temperature.thermometer import Thermometer, identity, open_thermometer
 
 log = logging.getLogger(__name__)
 

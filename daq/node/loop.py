@@ -12,9 +12,9 @@ from ...stream.messages.estimate import Estimate
 from ...stream.messages.packets import block_size
 from ...stream.messages.wire import setup_map
 from ...stream.zeromq.history import Depth
-from ...stream.zeromq.polling import Wakeup, wait
 from ...stream.zeromq.publisher import Binding, Publisher, new_id
 from ...stream.zeromq.subscriber import Subscriber
+from ...stream.zeromq.wakeup import Wakeup, wait
 from .feeds import Feed
 from .player import BURST, Playback, Player
 

@@ -7,8 +7,8 @@ import numpy as np
 from ...config import Setup
 from ...config.tables.headings import spelling, split_heading, split_loosely
 from ...config.tables.units import COLDEST, HOTTEST, degrees_in, to_celsius
-from ..files.choosing import find_column
-from ..files.opening import open_file
+from ..files.channels import find_column
+from ..files.detection import open_file
 from ..source import Array
 
 MOST_KEPT = 1 << 16  # rows

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from ...config.writing import drafting
+from ...config.drafts import drafting
 from ...stream.filenames import slug
 from ...stream.messages.packets import Envelope, Event
 from .judge import Judge

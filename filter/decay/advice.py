@@ -3,7 +3,7 @@
 import math
 
 from ...stream.messages.estimate import Mode, Notice, Part
-from .tuned import DETUNED, ILL_DAMPED
+from .parameters import DETUNED, ILL_DAMPED
 
 TWO_STAGES = (
     "put a sensor on each mass, or test in two stages: first with the damper locked, then free (taut damper), "

@@ -8,7 +8,7 @@ from ...config.schema.acquisition.daq import HIGHEST_USABLE
 from ...stream.messages.estimate import Estimate, Notice
 from ..method import Array
 from . import advice
-from .drawing import describe_curve
+from .curve import describe_curve
 from .onset import LEAST_SAMPLES, Decay, Finder
 from .parts import one_mass, two_masses
 

@@ -10,10 +10,10 @@ from ...stream.messages.estimate import Estimate, Notice
 from ...stream.messages.maps import from_map, to_map
 from ..method import Array, State
 from . import advice
-from .drawing import Curve
+from .curve import Curve
 from .identify import Analysis
 from .iteration import warm_up
-from .tuned import CONFIRMED_LEVEL, CONFIRMED_SDS, DISTURBED_LEVEL, DISTURBED_SDS, ILL_SHARE
+from .parameters import CONFIRMED_LEVEL, CONFIRMED_SDS, DISTURBED_LEVEL, DISTURBED_SDS, ILL_SHARE
 
 HELD_SAMPLES = 2**20  # bounds the memory
 IDLE_SECONDS, IDLE_CYCLES = 300.0, 40.0  # held while nothing decays

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.fft import next_fast_len
 
 from ..method import Array
-from . import tuned
+from . import parameters
 
 Poles = NDArray[np.complex128]  # −ζω + iω√(1 − ζ²), in 1/s
 
@@ -132,15 +132,15 @@ class ModalFit:
     def leaves_only_noise(self, poles: Poles) -> bool:
         """Whether the residual is steady, with no peak at these poles. The sensor may have low-passed its noise."""
         early, _, late = (np.mean(third**2, axis=0) for third in np.array_split(self.residual, 3))
-        if np.any(early > tuned.FADING_RESIDUAL * late):
+        if np.any(early > parameters.FADING_RESIDUAL * late):
             return False
         if self._unfiltered:
             return self._unfiltered.leaves_only_noise(poles)
         colour, usual, nyquist = self.colour(poles), 1.0, np.pi / self.stretch.step
-        if np.any(colour > tuned.PEAKED):
+        if np.any(colour > parameters.PEAKED):
             flank = np.minimum(np.linspace(2, 6, 24) * poles.imag.max(), nyquist)
             usual = np.maximum(np.median(self._densities(flank, poles), axis=0) / np.log(2), usual)
-        return bool(np.all(colour <= tuned.PEAKED * usual))
+        return bool(np.all(colour <= parameters.PEAKED * usual))
 
     @cached_property
     def variance(self) -> Array:
@@ -151,7 +151,7 @@ class ModalFit:
         """The variance of white noise that would disturb these poles as much as the residual does."""
         colour = self.colour(poles)
         if self._unfiltered is None:
-            return self.variance * np.where(colour > tuned.COLOURED, colour, 1)
+            return self.variance * np.where(colour > parameters.COLOURED, colour, 1)
         # Within a narrow band the fit takes up much of the noise, so ask the unfiltered samples as well.
         level = self.variance * np.maximum(colour, 1)
         return np.clip(self._unfiltered.noise_near(poles), level, 4 * level)
@@ -191,24 +191,24 @@ def strongest(stretch: Stretch, values: Array, barred: list[float]) -> tuple[com
     omegas = 2 * np.pi * np.fft.rfftfreq(size, step)
     power[omegas < SLOWEST_TURN * fades[:, None]] = 0
     for omega in barred:
-        power[:, (omegas > omega / tuned.CLOSE) & (omegas < omega * tuned.CLOSE)] = 0
+        power[:, (omegas > omega / parameters.CLOSE) & (omegas < omega * parameters.CLOSE)] = 0
     fade, line = np.unravel_index(np.argmax(power), power.shape)
     return complex(-fades[fade], omegas[line]), float(power[fade, line])
 
 
 def neighbours(poles: Poles, of: int) -> list[int]:
     """The poles close to one, itself included."""
-    return np.flatnonzero(np.abs(np.log(np.abs(poles) / abs(poles[of]))) < np.log(tuned.CLOSE)).tolist()
+    return np.flatnonzero(np.abs(np.log(np.abs(poles) / abs(poles[of]))) < np.log(parameters.CLOSE)).tolist()
 
 
 def _improves(fit: ModalFit, trial: ModalFit, significant: float) -> bool:
     if any(len(neighbours(trial.poles, k)) > 2 for k in range(len(trial.poles))):
         return False
     # While other modes are still in the residual they look like coloured noise, so a large step is judged as white.
-    large = np.any(trial.variance < tuned.LARGE_STEP * fit.variance)
+    large = np.any(trial.variance < parameters.LARGE_STEP * fit.variance)
     noise = trial.variance if large else trial.noise_near(trial.poles[-1:])
     energy = len(fit.residual) * np.sum(fit.stretch.spread / noise)
-    needed = max(significant + tuned.CHI2_PER_CHANNEL * len(noise), tuned.LEAST_SHARE * energy)
+    needed = max(significant + parameters.CHI2_PER_CHANNEL * len(noise), parameters.LEAST_SHARE * energy)
     return fit.cost_with(noise) - trial.cost_with(noise) > needed
 
 
@@ -217,7 +217,7 @@ def split(fit: ModalFit, which: int) -> ModalFit:
     pole = fit.poles[which]
     apart = 1j * min(max(1 / fit.stretch.duration, -pole.real), 0.2 * pole.imag)
     trial = refine(fit.stretch, np.r_[np.delete(fit.poles, which), pole - apart, pole + apart], fit.noise)
-    return trial if _improves(fit, trial, tuned.SIGNIFICANT_SPLIT) else fit
+    return trial if _improves(fit, trial, parameters.SIGNIFICANT_SPLIT) else fit
 
 
 def find_modes(stretch: Stretch) -> ModalFit | None:
@@ -226,10 +226,10 @@ def find_modes(stretch: Stretch) -> ModalFit | None:
     for _ in range(MOST_POLES + 2):
         full = [abs(pole) for k, pole in enumerate(fit.poles) if len(neighbours(fit.poles, k)) > 1]
         pole, explained = strongest(stretch, fit.residual / np.sqrt(fit.variance), barred + full)
-        if explained < tuned.WORTH_FITTING or len(fit.poles) == MOST_POLES:
+        if explained < parameters.WORTH_FITTING or len(fit.poles) == MOST_POLES:
             break
         trial = refine(stretch, np.r_[fit.poles, pole], fit.variance)
-        if _improves(fit, trial, tuned.SIGNIFICANT):
+        if _improves(fit, trial, parameters.SIGNIFICANT):
             fit = trial
         else:
             barred.append(pole.imag)

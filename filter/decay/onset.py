@@ -10,7 +10,7 @@ from ...config.units import MAINS
 from ...stream.messages.estimate import Notice
 from ..bandpass import BandPass
 from ..method import Array
-from . import tuned
+from . import parameters
 from .advice import STEADY, UNSETTLED
 from .modes import ModalFit, Poles, Stretch, find_modes, neighbours, refine, split
 
@@ -43,18 +43,21 @@ class Decay:
     @cached_property
     def is_clean(self) -> bool:
         """Nothing but noise is left."""
-        return self.unexplained < tuned.LEAST_SHARE or self.fit.leaves_only_noise(self.fit.poles[self.leading])
+        return self.unexplained < parameters.LEAST_SHARE or self.fit.leaves_only_noise(self.fit.poles[self.leading])
 
     @property
     def is_rough(self) -> bool:
-        return self.unexplained > tuned.ROUGH_SHARE and not self.is_clean
+        return self.unexplained > parameters.ROUGH_SHARE and not self.is_clean
 
 
 def is_mode(stretch: Stretch, pole: complex) -> bool:
     """Whether a pole rings within the band, and is neither drift, a jolt nor hum."""
     cycles = pole.imag * stretch.duration / (2 * np.pi)
-    rings = cycles > tuned.LEAST_CYCLES - 0.5 and -pole.real < tuned.MOST_DAMPED * pole.imag
-    hum = np.abs(pole.imag / HUM - 1).min() < tuned.HUM_WITHIN and abs(pole.real) * stretch.duration < tuned.HUM_DECAY
+    rings = cycles > parameters.LEAST_CYCLES - 0.5 and -pole.real < parameters.MOST_DAMPED * pole.imag
+    hum = (
+        np.abs(pole.imag / HUM - 1).min() < parameters.HUM_WITHIN
+        and abs(pole.real) * stretch.duration < parameters.HUM_DECAY
+    )
     return rings and not hum and stretch.band[0] <= pole.imag <= stretch.band[1]
 
 
@@ -94,9 +97,11 @@ class Finder:
         floor = np.median(power)
         power[(omegas < self._band[0]) | (omegas > self._band[1])] = power[:2] = 0
         top = int(np.argmax(power))
-        if power[top] <= tuned.PEAK_POWER * floor / np.sqrt(self.values.shape[1]):
+        if power[top] <= parameters.PEAK_POWER * floor / np.sqrt(self.values.shape[1]):
             return np.inf, 1
-        excess = np.cumsum(np.where(power > tuned.LINE_POWER * floor, power, 0) * np.minimum(omegas / omegas[top], 1))
+        excess = np.cumsum(
+            np.where(power > parameters.LINE_POWER * floor, power, 0) * np.minimum(omegas / omegas[top], 1)
+        )
         highest = max(omegas[np.searchsorted(excess, 0.99 * excess[-1])], 2 * omegas[top])
         return float(2 * np.pi / omegas[top]), max(int(2 * np.pi / (6 * highest * self._step)), 1)
 
@@ -121,7 +126,7 @@ class Finder:
         if fit is None or not (leading := _leading(fit)):
             return None
         fading = -fit.poles[leading].real.max()
-        if fading > max(tuned.JOLT_PER_SAMPLE / self._step, tuned.JOLT_PER_PERIOD / self.period):
+        if fading > max(parameters.JOLT_PER_SAMPLE / self._step, parameters.JOLT_PER_PERIOD / self.period):
             return None  # a jolt of a few samples, beside a slower swing that has yet to show its shape
         if seed is None and len(leading) == 1:
             parted = split(fit, leading[0])
@@ -133,47 +138,53 @@ class Finder:
 
     def search(self, from_rest: bool) -> Decay | None:
         """The decay that runs to the end of the record. `from_rest`: nothing was seen to move before the record."""
-        if not self.period * tuned.LEAST_CYCLES <= np.ptp(self.times) + 2 * self._step:
+        if not self.period * parameters.LEAST_CYCLES <= np.ptp(self.times) + 2 * self._step:
             return None
         cycle = max(round(self.period / self._step), 2)
         sizes = np.abs(self._scaled).max(axis=1)
         envelope = np.sqrt(np.abs(uniform_filter1d(np.mean(self._scaled**2, axis=1), cycle)))
-        loud = int(np.argmax(envelope > tuned.LOUD_LEVEL * envelope.max()))
-        first = loud + int(np.argmax(sizes[loud:] > tuned.FIRST_PEAK_LEVEL * envelope.max()))
-        first = 0 if first < cycle / AT_THE_START and sizes[: first + 1].mean() > tuned.BEGUN * sizes[first] else first
+        loud = int(np.argmax(envelope > parameters.LOUD_LEVEL * envelope.max()))
+        first = loud + int(np.argmax(sizes[loud:] > parameters.FIRST_PEAK_LEVEL * envelope.max()))
+        first = (
+            0 if first < cycle / AT_THE_START and sizes[: first + 1].mean() > parameters.BEGUN * sizes[first] else first
+        )
         decay = self._fit_from(first)
         # Such a pole hides a bad start.
-        jolted = decay and np.any(-decay.fit.poles.real > tuned.JOLT_DAMPED * decay.fit.poles.imag)
+        jolted = decay and np.any(-decay.fit.poles.real > parameters.JOLT_DAMPED * decay.fit.poles.imag)
         if not decay or jolted or not decay.is_clean or not _starts_well(decay, decay.fit.variance, decay.period):
             decay = self._search_back(envelope, first + 2, cycle) or decay
         if decay is None:
             return None
         before = envelope[: max(np.searchsorted(self.times, decay.start) - cycle, 0)]
         if len(before) > cycle:
-            lead = "quiet" if np.median(before) < tuned.QUIET_LEVEL * envelope.max() else "moving"
+            lead = "quiet" if np.median(before) < parameters.QUIET_LEVEL * envelope.max() else "moving"
         else:
             lead = "unseen" if from_rest else "moving"
         return Decay(decay.start, decay.fit, decay.leading, _doubt(decay, lead))
 
     def _search_back(self, envelope: Array, earliest: int, cycle: int) -> Decay | None:
         """Something else went on at first. Begin where the swing is falling, and go back as far as the fit holds."""
-        falls = [int(np.flatnonzero(envelope > level * envelope.max())[-1]) for level in tuned.FALL_LEVELS]
-        room = tuned.FALL_CYCLES * cycle
+        falls = [int(np.flatnonzero(envelope > level * envelope.max())[-1]) for level in parameters.FALL_LEVELS]
+        room = parameters.FALL_CYCLES * cycle
         late, *later = [fall for fall in falls if len(envelope) - fall > room] or [int(np.argmax(envelope))]
         if (decay := self._fit_from(max(late, earliest))) is None:
             return None
         for fall in later:  # a shaker's swing may overshoot, and then hold at a lower level
-            is_apart = fall > late + tuned.APART_CYCLES * cycle
-            if is_apart and decay.unexplained > tuned.EXACT_SHARE and not decay.is_clean:
+            is_apart = fall > late + parameters.APART_CYCLES * cycle
+            if is_apart and decay.unexplained > parameters.EXACT_SHARE and not decay.is_clean:
                 other = self._fit_from(fall)
-                if other and other.is_clean and np.all(other.fit.variance < decay.fit.variance / tuned.MUCH_BETTER):
+                if (
+                    other
+                    and other.is_clean
+                    and np.all(other.fit.variance < decay.fit.variance / parameters.MUCH_BETTER)
+                ):
                     decay, late = other, fall
         if decay.is_rough:
             return self._skip_knocks(decay, cycle)
         wider = self._extend(decay, cycle)
         # The last cycles of a shaker's drive hide well in the noise, so keep clear of them.
         first = int(np.searchsorted(self.times, wider.start))
-        if first > 2 * cycle and envelope[first - 2 * cycle] > tuned.STILL_DRIVEN * envelope[first]:
+        if first > 2 * cycle and envelope[first - 2 * cycle] > parameters.STILL_DRIVEN * envelope[first]:
             return self._fit_from(min(first + 3 * cycle // 2, late)) or decay
         return wider
 
@@ -181,10 +192,10 @@ class Finder:
         """Real structures rattle, and dampers meet their stops, in the first large swings."""
         for _ in range(2):
             first = int(np.searchsorted(self.times, decay.start)) + cycle
-            if not decay.is_rough or len(self.times) - first < tuned.KNOCK_CYCLES * cycle:
+            if not decay.is_rough or len(self.times) - first < parameters.KNOCK_CYCLES * cycle:
                 break
             later = self._fit_from(first)
-            if later is None or later.unexplained > decay.unexplained / tuned.KNOCK_GAIN:
+            if later is None or later.unexplained > decay.unexplained / parameters.KNOCK_GAIN:
                 break
             decay = later
         return decay
@@ -210,7 +221,7 @@ def _starts_well(decay: Decay, variance: Array, seconds: float) -> bool:
     count = int(np.clip(np.searchsorted(fit.stretch.times, seconds), 4, len(fit.residual)))
     sums = np.r_[0, np.cumsum(np.mean(fit.residual[:count] ** 2 / variance, axis=1))]
     cycle = min(max(round(decay.period / fit.stretch.step), 4), count)
-    slack = tuned.CLEAN_SLACK if decay.is_clean else tuned.ROUGH_SLACK
+    slack = parameters.CLEAN_SLACK if decay.is_clean else parameters.ROUGH_SLACK
     for span in {min(3, cycle), max(cycle // 4, 3), cycle}:
         if np.max(sums[span:] - sums[:-span]) / span > slack + TAIL_SDS * np.sqrt(2 / span) + TAIL_SKEW / span:
             return False
@@ -227,8 +238,8 @@ def _doubt(decay: Decay, lead: str) -> Notice | None:
     """A shaker's steady swing, and a lull in the wind, can both be fitted with damped sines."""
     fit, cycle = decay.fit, max(round(decay.period / decay.fit.stretch.step), 2)
     poles, sds = fit.poles[decay.leading], np.sqrt(np.diag(fit.covariance()))[::2][decay.leading]
-    undamped = -poles.real < np.maximum(tuned.DAMPING_SDS * sds, tuned.LEAST_ZETA * poles.imag)
-    if np.any(undamped & (sds < tuned.SHARP_ZETA_SD * poles.imag)):
+    undamped = -poles.real < np.maximum(parameters.DAMPING_SDS * sds, parameters.LEAST_ZETA * poles.imag)
+    if np.any(undamped & (sds < parameters.SHARP_ZETA_SD * poles.imag)):
         return STEADY
     swing = np.sqrt(np.abs(uniform_filter1d(fit.motion(decay.leading) ** 2, cycle, axis=0)))
     if len(poles) == 1:
@@ -237,20 +248,26 @@ def _doubt(decay: Decay, lead: str) -> Notice | None:
         swing = swing[cycle // 2 : max(len(swing) - cycle // 2, cycle // 2 + 2)]
     peak = swing[: len(swing) // 2].max(axis=0) + 1e-300
     # A short record from rest may leave one mode's small damping within its deviation of none.
-    if poles[0].real > tuned.DAMPING_SDS * sds[0] if len(poles) == 1 else np.min(swing[-1] / peak) > tuned.STEADY_LEVEL:
+    if (
+        poles[0].real > parameters.DAMPING_SDS * sds[0]
+        if len(poles) == 1
+        else np.min(swing[-1] / peak) > parameters.STEADY_LEVEL
+    ):
         return STEADY
     left = float(np.min(swing[-len(swing) // 4 :].max(axis=0) / peak))
     # A few cycles of anything slow can be matched by enough sines of like frequency.
-    near = np.flatnonzero(np.abs(np.log(np.abs(fit.poles) * decay.period / (2 * np.pi))) < np.log(tuned.LIKE_FREQUENCY))
+    near = np.flatnonzero(
+        np.abs(np.log(np.abs(fit.poles) * decay.period / (2 * np.pi))) < np.log(parameters.LIKE_FREQUENCY)
+    )
     others = np.sum(fit.motion([k for k in near.tolist() if k not in decay.leading]) ** 2 / fit.noise)
-    crowded = lead != "quiet" and others > tuned.CROWDED_SHARE * np.sum(fit.motion(decay.leading) ** 2 / fit.noise)
-    suspect = lead == "moving" or crowded or decay.unexplained > tuned.ILL_SHARE
-    if suspect and fit.stretch.duration < tuned.MOVING_CYCLES * decay.period:
+    crowded = lead != "quiet" and others > parameters.CROWDED_SHARE * np.sum(fit.motion(decay.leading) ** 2 / fit.noise)
+    suspect = lead == "moving" or crowded or decay.unexplained > parameters.ILL_SHARE
+    if suspect and fit.stretch.duration < parameters.MOVING_CYCLES * decay.period:
         settled = False
     elif decay.is_clean:
-        settled = left < tuned.MOST_LEFT[lead][0]
-    elif lead != "moving" and len(poles) == 1 and decay.unexplained < tuned.SMOOTH_SHARE * (1 - left**2):
+        settled = left < parameters.MOST_LEFT[lead][0]
+    elif lead != "moving" and len(poles) == 1 and decay.unexplained < parameters.SMOOTH_SHARE * (1 - left**2):
         settled = True  # far smoother than anything random
     else:
-        settled = decay.unexplained < tuned.ILL_SHARE and left < tuned.MOST_LEFT[lead][1]
+        settled = decay.unexplained < parameters.ILL_SHARE and left < parameters.MOST_LEFT[lead][1]
     return None if settled else UNSETTLED

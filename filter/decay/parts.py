@@ -9,7 +9,7 @@ from ...config.schema.channel import DERIVATIVES, Channel
 from ...config.schema.structure import Structure
 from ...stream.messages.estimate import Mode, Notice, Part
 from ..method import Array
-from . import advice, system, tuned
+from . import advice, parameters, system
 from .iteration import Prior, Solution, iterate
 from .kernel import MAIN_OMEGA, MAIN_ZETA, MASS_RATIO, SUB_OMEGA, SUB_ZETA, Record
 from .modes import ModalFit, Poles, columns, neighbours, refine
@@ -86,8 +86,8 @@ def _is_uneven(decay: Decay) -> bool:
         return False
     fast, slow = np.argsort(poles.real)
     apart, late, early = poles[slow] - poles[fast], amplitudes[slow], amplitudes[fast]
-    faint = np.all(np.abs(late) < tuned.FAINT_MODE * np.abs(early))
-    in_step = abs(apart.imag) < apart.real / tuned.IN_STEP and np.all((late * early.conj()).real > 0)
+    faint = np.all(np.abs(late) < parameters.FAINT_MODE * np.abs(early))
+    in_step = abs(apart.imag) < apart.real / parameters.IN_STEP and np.all((late * early.conj()).real > 0)
     return bool((faint or in_step) and abs(apart.imag) < 2 * apart.real and apart.real > -poles[slow].real)
 
 
@@ -115,7 +115,7 @@ def one_mass(decay: Decay, channels: list[Channel]) -> Findings:
     if not solution.converged or not abs(values[MAIN_ZETA]) < 1:
         failure = Notice("not-converged", "the filter did not settle: check the channels, or give `start` and a band")
         return Findings(_free_modes(merged, last), merged.poles, (failure,), details={"converged": 0.0})
-    if lost > tuned.BEAT_SHARE:
+    if lost > parameters.BEAT_SHARE:
         pair = _free_modes(decay.fit, decay.leading)
         uneven, zetas = _is_uneven(decay), [mode.damping or 0.0 for mode in pair]
         warnings.append(advice.uneven(max(zetas), min(zetas)) if uneven else advice.beating(pair))
@@ -143,7 +143,7 @@ def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
         for k, pole in enumerate(fit.poles)
         if k not in leading and is_mode(fit.stretch, pole)
     }
-    if max(shares.values(), default=0) < tuned.BEAT_SHARE:
+    if max(shares.values(), default=0) < parameters.BEAT_SHARE:
         return fit, leading
     distant, (merged, lost) = max(shares, key=shares.__getitem__), _merged(decay)
     if lost > shares[distant]:
@@ -191,18 +191,18 @@ def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
     """Past these limits the deviations, which assume a linear model, were seen to understate the error."""
     mu, zetas = values[MASS_RATIO], [MAIN_ZETA, SUB_ZETA]
     width = np.sqrt(abs(mu)) + abs(values[MAIN_OMEGA] - values[SUB_OMEGA]) + abs(values[SUB_ZETA] - values[MAIN_ZETA])
-    narrow = sds[:MASS_RATIO].max() < (tuned.NARROW_IF_FRAGILE if fragile else tuned.NARROW) * width
-    physical = np.all(values[zetas] > -tuned.PLAUSIBLE_SDS * sds[zetas] - ROUNDING)
-    return bool(narrow and physical and mu > tuned.MASS_RATIO_SDS * sds[MASS_RATIO])
+    narrow = sds[:MASS_RATIO].max() < (parameters.NARROW_IF_FRAGILE if fragile else parameters.NARROW) * width
+    physical = np.all(values[zetas] > -parameters.PLAUSIBLE_SDS * sds[zetas] - ROUNDING)
+    return bool(narrow and physical and mu > parameters.MASS_RATIO_SDS * sds[MASS_RATIO])
 
 
 def _twins(solution: Solution, prior: Prior) -> list[Array]:
     """The solution and every other system with its modes that is physical and agrees with what is known."""
     values, sds = solution.parameters, np.sqrt(np.diag(solution.covariance))
     poles, found = system.coupled_poles(values, locked=False), [values]
-    slack = tuned.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + ROUNDING
+    slack = parameters.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + ROUNDING
     for twin in system.with_these_modes(poles, values[MASS_RATIO]) if len(poles) == 2 else ():
-        known = np.all(np.abs(twin - prior.mean[:5]) <= tuned.PLAUSIBLE_SDS * prior.sd[:5] + PRIOR_ROUNDING)
+        known = np.all(np.abs(twin - prior.mean[:5]) <= parameters.PLAUSIBLE_SDS * prior.sd[:5] + PRIOR_ROUNDING)
         if known and min(twin[MAIN_ZETA], twin[SUB_ZETA]) > -slack and np.abs(twin - values).max() > SAME_SYSTEM:
             found.append(twin)
     return sorted(found, key=lambda twin: -twin[SUB_ZETA])
@@ -230,20 +230,20 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> F
         return modes_only(advice.ONE_SENSOR)
     fragile = one_sided and unknown == MODAL_NUMBERS
     record = _record(fit, pair, channels, masses, structure.main_includes_damper)
-    starts, good, notices = _starts(fit, pair, record, structure), fit.cost + tuned.MISFIT_CHI2, []
+    starts, good, notices = _starts(fit, pair, record, structure), fit.cost + parameters.MISFIT_CHI2, []
     solution = _solve(record, prior, starts, good)
     if solution.cost > good and not one_sided:
         # A sensor is seldom at a pendulum's centre of percussion, or at a mode's antinode.
         loose = replace(prior, sd=np.r_[prior.sd[:5], np.where(masses, np.maximum(prior.sd[5:], 0.5), prior.sd[5:])])
         rescaled = _solve(record, loose, starts[:1], good)
         scale = (1 + rescaled.gains[masses.index(1)]) / (1 + rescaled.gains[masses.index(0)])
-        is_better = rescaled.cost - fit.cost < (solution.cost - fit.cost) / tuned.MUCH_BETTER
-        if is_better and 1 / tuned.MOST_RESCALE < scale < tuned.MOST_RESCALE:
+        is_better = rescaled.cost - fit.cost < (solution.cost - fit.cost) / parameters.MUCH_BETTER
+        if is_better and 1 / parameters.MOST_RESCALE < scale < parameters.MOST_RESCALE:
             solution, notices = rescaled, [advice.rescaled(channels[masses.index(1)].name, float(scale))]
     details = {"converged": float(solution.converged), "passes": float(solution.passes)}
     excess, covariance = solution.cost - fit.cost, solution.covariance
-    strained, gain_error = excess > tuned.MISFIT_CHI2, np.abs(solution.gains).max()
-    if strained and (excess > tuned.MISFIT_SHARE * _energy(fit, pair) or gain_error > tuned.MOST_GAIN_ERROR):
+    strained, gain_error = excess > parameters.MISFIT_CHI2, np.abs(solution.gains).max()
+    if strained and (excess > parameters.MISFIT_SHARE * _energy(fit, pair) or gain_error > parameters.MOST_GAIN_ERROR):
         return modes_only(advice.MISFIT, **details)
     if not _is_determined(solution.parameters, np.sqrt(np.abs(np.diag(covariance))), fragile):
         weak = advice.ONE_SENSOR if fragile else advice.TOO_LITTLE

@@ -15,7 +15,7 @@ from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
 from ..alarms.judge import Judge
 from .live import Output
 from .pooled_estimator import PooledEstimator
-from .saving import Saver
+from .saver import Saver
 
 log = logging.getLogger(__name__)
 

@@ -15,19 +15,19 @@ from typing import Any
 from ...config import Setup, UserError
 from ...config.text import listed
 from ...stream.messages import wire
-from ...stream.messages.ordering import BEGINNING
 from ...stream.messages.packets import BLOCKS_PER_SECOND, ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet
+from ...stream.messages.sequencer import BEGINNING
 from ...stream.zeromq.endpoints import Endpoint
 from ...stream.zeromq.history import Depth
-from ...stream.zeromq.polling import wait
 from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
 from ...stream.zeromq.subscriber import Subscriber
+from ...stream.zeromq.wakeup import wait
 from .cable import Cable
 from .changes import gap_event
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
 from .pooled_estimator import PooledEstimator
-from .saving import Saver
+from .saver import Saver
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 import psutil
 
-from ...stream.zeromq.polling import Wakeup
+from ...stream.zeromq.wakeup import Wakeup
 
 NICENESS = 10  # a tenth of a contested core; at 19, a machine that is busy with other work would hardly find a cable
 MOST_WORKERS = 8  # by default. Each takes memory, and more would outrun the one loop that adopts their results

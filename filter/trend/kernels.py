@@ -8,7 +8,7 @@ The first process is the level. Σ is the covariance of y.
 
 import numpy as np
 
-from ..compiling import kernel
+from ..jit import kernel
 from .series import Array
 
 PROCESSES = 4

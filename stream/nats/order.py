@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from ..messages import wire
-from ..messages.ordering import PAST_SEQUENCES
 from ..messages.packets import Block, Cursor, Gap, Packet, Progress
+from ..messages.sequencer import PAST_SEQUENCES
 from ..recording.archive import advance
 
 _STORED_LANES = ("raw", "estimate", "event/daq", "event/filter", "event/recorder")

@@ -15,11 +15,11 @@ from nats.aio.msg import Msg
 from ..messages import wire
 from ..messages.maps import BadMessage
 from ..messages.packets import Cursor, Heartbeat, Packet, Progress
-from ..zeromq.polling import Pollable, Wakeup, wait
+from ..zeromq.wakeup import Pollable, Wakeup, wait
 from .address import DEFAULT_SITE, Hub
 from .layout import Stream, live_subject
 from .order import Order
-from .reading import START, Delivery, Mark, Reader, streams_on
+from .reader import START, Delivery, Mark, Reader, streams_on
 from .session import TIMEOUT, keep_connected, tasks
 
 log = logging.getLogger(__name__)

@@ -14,12 +14,12 @@ from pathlib import Path
 from nats.aio.client import Client
 from nats.js import JetStreamContext
 
+from ...config.drafts import drafting
 from ...config.errors import UserError
-from ...config.writing import drafting
 from ..filenames import slug
 from ..messages import wire
 from ..messages.packets import Heartbeat
-from ..recording.reading import name_in
+from ..recording.reader import name_in
 from ..zeromq.subscriber import Subscriber
 from .address import DEFAULT_SITE, Hub
 from .chain import WINDOW, Chain

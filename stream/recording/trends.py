@@ -8,7 +8,7 @@ from ...config import UserError
 from ..messages.estimate import Estimate
 from ..messages.packets import Event, Packet
 from .archive import numbered_files
-from .reading import read_packets
+from .reader import read_packets
 
 CLOCK_AHEAD = 86400.0  # seconds by which a DAQ's clock may lead the times of the recorder's files
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import zmq
 from zmq.utils import z85
 
+from ...config.drafts import drafting
 from ...config.errors import UserError
-from ...config.writing import drafting
 from .endpoints import Endpoint
-from .polling import waiting_messages
+from .wakeup import waiting_messages
 
 PUBLIC_FILE, SECRET_FILE = "own.key", "own.key_secret"
 ALLOWED, TRUSTED = "allowed", "trusted"

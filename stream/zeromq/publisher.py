@@ -19,7 +19,7 @@ from ..messages.packets import ENDED, Envelope, Event, Heartbeat, Message, Place
 from .endpoints import Endpoint, parse_endpoint
 from .history import Depth, History, Request
 from .keys import Access, Authenticator
-from .polling import Pollable, send_now, wait, waiting_messages
+from .wakeup import Pollable, send_now, wait, waiting_messages
 
 HEARTBEAT_INTERVAL = 1.0
 HEARTBEAT_GROUPS = 16  # a bridge's heartbeats take turns in so many, as all at once would delay its blocks

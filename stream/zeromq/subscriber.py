@@ -9,13 +9,13 @@ import zmq
 
 from ..messages import wire
 from ..messages.maps import BadMessage
-from ..messages.ordering import Track
 from ..messages.packets import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
+from ..messages.sequencer import Track
 from .endpoints import Endpoint
 from .history import Request
 from .keys import Keys
 from .links import SILENCE, Fetch, Link
-from .polling import Pollable, wait, waiting_messages
+from .wakeup import Pollable, wait, waiting_messages
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """`python -m benchmarks` runs a study, with the process set up as for any taut command."""
 
-from taut.tools.cli import run
+from taut.tools.cli.app import run
 
 
 def _benchmark() -> None:

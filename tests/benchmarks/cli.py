@@ -7,11 +7,11 @@ from functools import partial
 from typing import Annotated, Any
 
 import typer
-from taut.tools.analysis import waiting
-from taut.tools.commands.benchmark import AsJson, Cables, Seconds, analyze, live
+from taut.tools.cli.commands.benchmark import AsJson, Cables, Seconds, analyze, live
 from taut.tools.lab.sizing.analyze import analyze as time_analyze
 from taut.tools.lab.sizing.figures import Figures, show_speed
 from taut.tools.lab.sizing.live import run as run_live
+from taut.tools.present.terminal.progress import waiting
 
 from .tables import show
 

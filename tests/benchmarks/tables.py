@@ -21,7 +21,7 @@ def show(figures: Figures, as_json: bool) -> None:
 
 
 def _show_table(figures: Figures) -> None:
-    from taut.tools.terminal.display import console, table, text
+    from taut.tools.present.terminal.display import console, table, text
 
     keys = list(dict.fromkeys(key for row in figures.values() for key in row))
     figures = _finite(figures)

@@ -6,6 +6,7 @@ import pytest
 from commands import invoke
 
 from benchmarks.accuracy import jacking
+from benchmarks.cli import benchmark
 from benchmarks.trials import Error
 
 
@@ -24,5 +25,5 @@ def test_quiet_values_count_only_in_the_coverage_of_all():
 
 @pytest.mark.slow
 def test_the_command_runs_one_excitation_alone():
-    result = invoke("benchmark", "jacking", "--excitation", "mallet", "--count", 1, "--jobs", 1, "--json")
+    result = invoke("jacking", "--excitation", "mallet", "--count", 1, "--jobs", 1, "--json", app=benchmark)
     assert list(json.loads(result.stdout)) == ["mallet, at rest", "mallet, moving"]

@@ -11,6 +11,7 @@ from taut.daq.simulator import Specimen
 from taut.stream import Mode
 
 from benchmarks import EXACT
+from benchmarks.cli import benchmark
 from benchmarks.rough import awkward
 from benchmarks.rough import no_cable as rough_no_cable
 from benchmarks.rough import study as rough
@@ -110,6 +111,6 @@ def test_an_awkward_record_repeats_and_shows_its_true_modes(seed):
     [("rough --unstated --seed 10", "weight"), ("awkward --seed 4", "unequal"), ("no-cable --seed 16", "noise")],
 )
 def test_the_commands_print_json(words, family):
-    result = invoke("benchmark", *words.split(), "--count", "1", "--jobs", "1", "--json")
+    result = invoke(*words.split(), "--count", "1", "--jobs", "1", "--json", app=benchmark)
     figures = json.loads(result.stdout)
     assert list(figures)[:2] == [family, "all"] and figures["all"]["trials"] == 1

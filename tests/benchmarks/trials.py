@@ -15,7 +15,7 @@ from taut.config import Setup
 from taut.daq.simulator import Simulated
 from taut.filter import Estimator
 from taut.stream.messages.estimate import Estimate
-from taut.tools.wording import Z95
+from taut.tools.present.wording import Z95
 
 T = TypeVar("T")
 

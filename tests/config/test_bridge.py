@@ -5,11 +5,11 @@ import tomllib
 import pytest
 from setups import FROM_TABLE, SHARED, TABLE, bridge
 from taut.config import UserError, load_setup, load_setups, parse_setup
-from taut.config.reading.loading import load_devices
+from taut.config.loading.setups import load_devices
 from taut.daq.node import feeds
 from taut.stream.messages import wire
-from taut.tools.calibration import Calibration, write_calibration
-from taut.tools.survey.analysis import Survey
+from taut.tools.inspection.record.calibration import Calibration, write_calibration
+from taut.tools.inspection.survey.analysis import Survey
 
 WIRED = """
 [cable]

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.config import Setup, UserError, load_setup, load_setups, parse_setup
-from taut.config.reading.cable_table import ALIASES, read_table
-from taut.config.reading.mistakes import keys_of, keys_under
-from taut.tools.commands.init import presets
+from taut.config.loading.cable_table import ALIASES, read_table
+from taut.config.loading.mistakes import keys_of, keys_under
+from taut.tools.cli.commands.init import presets
 
 GOOD = """\
 [cable]

@@ -6,9 +6,9 @@ from taut.config import UserError, load_setup, parse_setup
 from taut.config.text import decode
 from taut.daq.files import open_record
 from taut.daq.temperature.column import read_column
-from taut.tools.survey.cables import setup_of
-from taut.tools.survey.table.reading import read_cables
-from taut.tools.trend.tables import read_station
+from taut.tools.inspection.survey.cables import setup_of
+from taut.tools.inspection.survey.table.reader import read_cables
+from taut.tools.monitoring.trend.tables import read_station
 
 PAGES = ("cp932", "gb18030", "cp949", "euc_jp", "cp1251", "cp950", "cp1250", "cp1253")
 ROWS = "".join(f"{10_000 * row},{row % 7}.5,41\n" for row in range(200))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.rigs import hanger, listen, phasor
 from taut.config import UserError
-from taut.daq.opening import open_source, with_faults
+from taut.daq.factory import open_source, with_faults
 from taut.daq.simulator import SimulatorSource, simulate
 
 pytestmark = pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.pulse import RATE
 from support.rigs import CARD, CARD_A1, CARD_FORCE, NI, NI_A1, NI_FORCE, NI_VOLTS, hanger, listen, phasor, tone
-from taut.daq.opening import open_source
+from taut.daq.factory import open_source
 from taut.stream.messages.estimate import Notice
 
 FORCE = tone(17, 40.0)

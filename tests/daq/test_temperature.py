@@ -8,7 +8,7 @@ from processes import wait_until
 from support.rigs import A1, NI, NI_A1, hanger
 from taut.config import UserError
 from taut.daq.temperature import ni
-from taut.daq.temperature.opening import identity, open_thermometer
+from taut.daq.temperature.thermometer import identity, open_thermometer
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from support.manual import PAGES, commands, examples
 from support.reports import Page
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
-from taut.tools.trend.times import iso
+from taut.tools.monitoring.trend.times import iso
 from xlsxwriter import Workbook
 
 pytestmark = pytest.mark.slow

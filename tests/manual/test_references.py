@@ -4,7 +4,7 @@ import re
 
 import pytest
 from support.manual import PAGES, commands, prose
-from taut.tools.cli import build_app
+from taut.tools.cli.app import build_app
 from typer.main import get_command
 
 TAUT = get_command(build_app())

@@ -14,7 +14,7 @@ from commands import invoke
 from replay import frozen_results
 from replay.cases import CASES
 from taut.config import parse_setup
-from taut.daq.opening import open_source
+from taut.daq.factory import open_source
 from taut.filter.alarms.judge import Judge
 from taut.filter.node.live import LiveEstimator
 from taut.stream import Block, Estimate

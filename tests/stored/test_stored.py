@@ -14,13 +14,13 @@ from taut.filter import Estimator
 from taut.filter.modal.identify.typed import estimate_from_frequencies
 from taut.filter.node.checkpoint import Checkpoint
 from taut.filter.node.live import LiveEstimator
-from taut.filter.node.saving import Saver
+from taut.filter.node.saver import Saver
 from taut.stream import Block, Heartbeat, open_recording
 from taut.stream.messages import wire
 from taut.stream.messages.estimate import SIMULATED
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.trends import read_events, read_trend
-from taut.stream.recording.writing import CableWriter
+from taut.stream.recording.writer import CableWriter
 
 FIRST = Path(__file__).parent / "format-1"
 STATES = {

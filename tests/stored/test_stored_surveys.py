@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from taut.tools.survey.analysis import Survey
-from taut.tools.survey.cables import setup_of
-from taut.tools.survey.earlier import read_earlier
-from taut.tools.workbench.work import Work
+from taut.tools.inspection.survey.analysis import Survey
+from taut.tools.inspection.survey.cables import setup_of
+from taut.tools.inspection.survey.earlier import read_earlier
+from taut.tools.inspection.workbench.work import Work
 
 STORED = Path(__file__).parent
 

@@ -3,7 +3,7 @@
 import nidaqmx.utils
 import numpy as np
 from support.fake_ni import Chassis
-from taut.tools.cli import main
+from taut.tools.cli.app import main
 
 OUTPUT = "Mod2/ao0"
 

@@ -18,7 +18,7 @@ from taut.stream import Block, Estimate, Event, Heartbeat
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
 from taut.stream.nats.address import parse_hub
-from taut.stream.recording.writing import CableWriter
+from taut.stream.recording.writer import CableWriter
 
 PROGRAM = shutil.which("nats-server", path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
 

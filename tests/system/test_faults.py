@@ -15,7 +15,7 @@ from taut.filter import Estimator
 from taut.stream import Block, Estimate, Gap
 from taut.stream.messages.packets import Packet
 from taut.stream.recording.archive import stored_cursors
-from taut.stream.recording.reading import read_packets, recording_files
+from taut.stream.recording.reader import read_packets, recording_files
 
 pytestmark = pytest.mark.skipif(sys.platform == "darwin", reason="macOS has no 127.0.0.2 for the proxy")
 

@@ -8,7 +8,7 @@ from commands import invoke
 from processes import free_endpoint, wait_until
 from support.fake_bridge import Client
 from support.recipients import SECRET, webhook
-from taut.stream.recording.reading import open_recording
+from taut.stream.recording.reader import open_recording
 from taut.stream.store.trends import TrendStore
 
 RULES = '[alarms]\ndrop = 0.05\nhold = 1\n[notify]\naddresses = "notify.txt"\n'

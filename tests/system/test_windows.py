@@ -12,7 +12,7 @@ from mcap.reader import make_reader
 from processes import Node, PlainSubscriber, free_endpoint, wait_until
 from support.rigs import A1, NI, write
 from support.windows import KILLED, close_console, end_session, only_on_windows
-from taut.stream.recording.reading import open_recording
+from taut.stream.recording.reader import open_recording
 
 FAKE_NI = ["-c", f"import sys; sys.path.append({str(Path(__file__).parents[1])!r}); import support.fake_ni_taut"]
 VOLTMETER = A1 | {"input": "Dev1/ai0", "sensor": "voltage", "sensitivity": "1 V/(m/s^2)"}

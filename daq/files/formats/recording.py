@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....stream.messages.estimate import SIMULATED
-from ....stream.recording.reading import open_recording
+from ....stream.recording.reader import open_recording
 from ..model.datafile import Array, Column, DataFile, StatedRate
 from ..model.scratch import Source
 

@@ -12,7 +12,7 @@ from ..model.datafile import Array, Column, DataFile, StatedRate, blaming
 from ..model.names import is_record_counter_name
 from ..model.scratch import Spool
 from .clock import DAY, Clock, Evidence
-from .mending import MOST_SETTINGS, Mender
+from .clock_resets import MOST_SETTINGS, Mender
 from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded
 from .series import Series
 from .stamps import Spacing, StampError, interpolated, is_mostly_holes, with_holes

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.fft import rfft
 
-from ...compiling import kernel, step
+from ...jit import kernel, step
 from ...method import Array, Complex, Mask
 from .. import parameters as tuned
 from ..identify.outcome import Identification

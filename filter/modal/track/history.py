@@ -7,7 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ...compiling import step
+from ...jit import step
 from ...method import Array
 from .. import parameters as tuned
 from ..identify.spectra.spectrum import runs

@@ -10,7 +10,7 @@ from scipy.fft import rfft
 
 from ....config.schema.acquisition.daq import PASSBAND
 from ...bandpass import BandPass
-from ...compiling import for_types_of
+from ...jit import for_types_of
 from ...method import Array, Complex, Mask
 from .. import parameters as tuned
 from ..identify.driven import best_stretch

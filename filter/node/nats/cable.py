@@ -19,7 +19,7 @@ from ....stream.messages.maps import BadMessage
 from ....stream.messages.packets import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from ....stream.nats.layout import Stream
 from ....stream.nats.order import Order
-from ....stream.nats.reading import START, Delivery, Mark, Reader
+from ....stream.nats.reader import START, Delivery, Mark, Reader
 from ....stream.nats.session import TIMEOUT
 from ....stream.zeromq.links import SILENCE
 from ....stream.zeromq.publisher import new_id
@@ -27,7 +27,7 @@ from ...alarms.judge import Judge
 from ..changes import gap_event
 from ..checkpoint import Checkpoint
 from ..live import LiveEstimator
-from ..saving import FIRST_SAVE, LAST_SAVE
+from ..saver import FIRST_SAVE, LAST_SAVE
 from .outlet import Origin, Outlet, States
 
 log = logging.getLogger(__name__)

@@ -15,7 +15,7 @@ from ....stream.messages.maps import BadMessage
 from ....stream.messages.packets import Packet, Place
 from ....stream.nats.chain import WRONG_LAST
 from ....stream.nats.layout import AGE, POSITION, Stream
-from ....stream.nats.reading import START, Mark
+from ....stream.nats.reader import START, Mark
 from ....stream.nats.session import TIMEOUT
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from taut.config import Setup, parse_setup
 from taut.daq.simulator import Simulated, Specimen, simulate
-from taut.tools.wording import Z95
+from taut.tools.present.wording import Z95
 
 from .. import EXACT
 from ..trials import estimates_of

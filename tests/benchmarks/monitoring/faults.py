@@ -21,14 +21,14 @@ import numpy as np
 import psutil
 from taut.config import UserError, parse_setup
 from taut.daq.simulator import simulate
-from taut.stream.messages.ordering import BEGINNING
+from taut.stream.messages.sequencer import BEGINNING
 from taut.stream.store.alarms import AlarmLog
-from taut.stream.store.building import build
+from taut.stream.store.rebuild import build
 from taut.stream.zeromq.endpoints import Endpoint
 from taut.stream.zeromq.subscriber import Subscriber
 from taut.tools.lab.sizing.rig import PATIENCE, TAUT, scratch, write_setup
-from taut.tools.process import STOP_WITHIN, SUPERVISED
-from taut.tools.supervisor.system import free_endpoints
+from taut.tools.monitoring.supervisor.system import free_endpoints
+from taut.tools.runtime.process import STOP_WITHIN, SUPERVISED
 
 from .peers import Proxy, Webhook, slow_cable
 from .witness import Witness

@@ -11,9 +11,9 @@ from taut.config import UserError
 from taut.stream.store.alarms import STEP, AlarmLog
 from taut.stream.store.database import StoreError
 from taut.stream.store.trends import DAY, INTERVAL, TrendStore
-from taut.tools.alarms.steps import find_steps
 from taut.tools.lab.sizing.rig import TAUT, scratch, write_setup
-from taut.tools.process import SUPERVISED
+from taut.tools.monitoring.notify.steps import find_steps
+from taut.tools.runtime.process import SUPERVISED
 
 from .peers import Webhook, slow_cable
 

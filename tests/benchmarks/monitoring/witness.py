@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from taut.stream.messages.packets import Block, Event, Gap, Packet
-from taut.stream.recording.reading import read_packets, recording_files
-from taut.stream.store.summarising import SAMPLE_EVERY
+from taut.stream.recording.reader import read_packets, recording_files
+from taut.stream.store.summariser import SAMPLE_EVERY
 from taut.stream.store.trends import INTERVAL, TrendStore
 
 _MOMENT = r"(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)"

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from taut.config import UserError, parse_setup
 from taut.daq.simulator import simulate
-from taut.tools.bench.saving import save_record
+from taut.tools.lab.bench.record_file import save_record
 
 from .. import EXACT
 

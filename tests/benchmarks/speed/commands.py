@@ -6,7 +6,7 @@ import time
 import zmq
 from taut.tools.lab.sizing.analyze import timed
 from taut.tools.lab.sizing.rig import Node, Row, listen, receive, scratch
-from taut.tools.supervisor.system import free_endpoints
+from taut.tools.monitoring.supervisor.system import free_endpoints
 
 
 def start() -> dict[str, Row]:

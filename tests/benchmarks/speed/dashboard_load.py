@@ -10,9 +10,9 @@ from taut.stream import Estimate, Heartbeat, Mode
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
 from taut.stream.recording.archive import RecordingFile
-from taut.tools.dashboard import metrics, views
-from taut.tools.dashboard.monitor import Monitor
-from taut.tools.dashboard.trends import DAY, HOUR, Archive
+from taut.tools.monitoring.dashboard import metrics, views
+from taut.tools.monitoring.dashboard.monitor import Monitor
+from taut.tools.monitoring.dashboard.trends import DAY, HOUR, Archive
 
 MODES = tuple(Mode(order, 1.1 * order, 0.003, 0.001, 0.01, 0.02, 8.0, "in", 1e-4) for order in range(1, 25))
 

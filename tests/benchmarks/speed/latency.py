@@ -23,7 +23,7 @@ from taut.tools.lab.sizing.rig import (
     stay,
     write_setup,
 )
-from taut.tools.supervisor.system import free_endpoints
+from taut.tools.monitoring.supervisor.system import free_endpoints
 
 RELAY = """
 import os, sys, threading, zmq

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 
 import pytest
 from taut.config import UserError
-from taut.tools.survey.analysis import Survey
-from taut.tools.survey.earlier import read_earlier
-from taut.tools.survey.table.reading import read_cables
-from taut.tools.trend.tables import read_station, read_tensions
-from taut.tools.trend.times import read_bound
-from taut.tools.workbench.lines import cells_of
+from taut.tools.inspection.survey.analysis import Survey
+from taut.tools.inspection.survey.earlier import read_earlier
+from taut.tools.inspection.survey.table.reader import read_cables
+from taut.tools.inspection.workbench.lines import cells_of
+from taut.tools.monitoring.trend.tables import read_station, read_tensions
+from taut.tools.monitoring.trend.times import read_bound
 
 DAY = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
 

@@ -9,7 +9,7 @@ from nidaqmx import Task
 from support.rigs import A1, A2, EI, FORCE, NI, NI_A1, NI_FORCE, NI_VOLTS, TENSION, hanger, listen, phasor, shaken, tone
 from taut.config import UserError
 from taut.daq.devices.ni import explained
-from taut.daq.opening import open_source
+from taut.daq.factory import open_source
 from taut.filter import Estimator
 
 VOLTAGE = A1 | {"input": "Mod1/ai1", "sensor": "voltage", "sensitivity": "1 V/(m/s^2)"}

@@ -12,7 +12,7 @@ from support.rigs import CARD, CARD_A1, CARD_FORCE, hanger, listen, phasor, tone
 from taut.config import UserError
 from taut.daq.devices.input import DeviceError
 from taut.daq.devices.sound import SoundInput
-from taut.daq.opening import open_source
+from taut.daq.factory import open_source
 
 T = np.arange(6 * RATE) / RATE
 

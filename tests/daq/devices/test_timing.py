@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from support.rigs import A1, CARD, CARD_A1, hanger, listen, phasor, tone
-from taut.daq.devices.conditioning import Conditioner
+from taut.daq.devices.conditioner import Conditioner
 from taut.daq.devices.input import Frames, Traits
 from taut.daq.devices.source import DeviceSource
 from taut.daq.devices.watchdog import FrameClock

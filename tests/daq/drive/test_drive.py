@@ -13,7 +13,7 @@ from support.rigs import A1, CARD, CARD_A1, CARD_FORCE, FORCE, NI, hanger, liste
 from taut.config import UserError
 from taut.config.schema.acquisition.drive import Drive
 from taut.daq.drive.signal import DriveSignal
-from taut.daq.opening import open_output, open_source
+from taut.daq.factory import open_output, open_source
 from taut.stream.messages.estimate import Estimate, Mode
 
 SINE = {"signal": "sine", "frequency": 20, "limit": "500 mV", "ramp": 0.5}

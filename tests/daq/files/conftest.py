@@ -40,7 +40,7 @@ def info():
 @pytest.fixture
 def taut(monkeypatch, capsys, tmp_path):
     """Runs a command in this process, in an empty folder; returns its status, output and errors."""
-    from taut.tools.cli import main
+    from taut.tools.cli.app import main
 
     monkeypatch.chdir(tmp_path)
 

@@ -15,10 +15,10 @@ from file_writers import Signal, csv_times_before
 from mcap.reader import make_reader
 from nptdms import TdmsFile
 from taut.config import load_setup, load_setups
+from taut.config.drafts import replacing
 from taut.config.schema.recording import Recording
-from taut.config.writing import replacing
 from taut.daq import open_record
-from taut.daq.files.saving import as_text
+from taut.daq.files.csv_output import as_text
 from taut.daq.replay import ReplaySource
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
@@ -26,9 +26,9 @@ from taut.stream import to_map
 from taut.stream.messages import wire
 from taut.stream.messages.estimate import Estimate
 from taut.stream.messages.packets import Block, Envelope, Event, Heartbeat
-from taut.stream.recording.reading import open_recording
-from taut.stream.recording.writing import CableWriter
-from taut.tools.commands.init import presets
+from taut.stream.recording.reader import open_recording
+from taut.stream.recording.writer import CableWriter
+from taut.tools.cli.commands.init import presets
 
 HOLE = slice(512, 576)
 

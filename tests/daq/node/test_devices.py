@@ -29,7 +29,7 @@ from support.rigs import (
     write,
 )
 from taut.config import load_setup
-from taut.daq.opening import open_source
+from taut.daq.factory import open_source
 from taut.filter import Estimator
 
 

@@ -8,7 +8,7 @@ from taut.config import UserError
 from taut.daq.simulator import simulate
 from taut.daq.simulator.structure import TwoMasses
 from taut.filter.decay.advice import den_hartog
-from taut.filter.decay.drawing import fitted_decay
+from taut.filter.decay.curve import fitted_decay
 from taut.filter.decay.identify import identify
 
 TIMES = seconds(20)

@@ -20,7 +20,7 @@ from taut.filter.decay.method import DecayMethod
 from taut.filter.node.live import LiveEstimator
 from taut.filter.node.pool import MOST_ATTEMPTS, START_METHOD, Pool, Priority
 from taut.filter.node.pooled_estimator import PooledEstimator
-from taut.filter.zui.method import ZuiMethod
+from taut.filter.zui1997.method import ZuiMethod
 from taut.stream import Block, Estimate
 from taut.stream.messages.packets import Envelope
 

@@ -181,7 +181,7 @@ def test_no_way_of_mistyping_an_address_shows_its_secret(scheme, user, before, a
 
 
 def test_a_secret_is_refused_where_it_would_be_printed_or_recorded(tmp_path):
-    from taut.tools.commands.init import presets
+    from taut.tools.cli.commands.init import presets
 
     address = f"nats://user:{SECRET}@127.0.0.1"
     (tmp_path / "setup.toml").write_text(f'{presets()["stay"]}\n[network]\ndaq = "{address}"\n', encoding="utf-8")

@@ -14,9 +14,9 @@ from taut.stream import Estimate, open_recording, subscribe
 from taut.stream.messages.packets import Packet
 from taut.stream.recorder import Recorder
 from taut.stream.recording.archive import numbered_files
-from taut.stream.recording.reading import read_packets, recorded_names
+from taut.stream.recording.reader import read_packets, recorded_names
 from taut.stream.sources import open_subscriber, parse_sources
-from taut.tools.latest import Latest
+from taut.tools.present.latest import Latest
 
 
 def stored(folder, kind):
@@ -91,7 +91,7 @@ def test_a_backlog_never_passes_for_live_values(serve, site, forward):
 
 
 def test_a_whole_site_reaches_watch_and_the_dashboard(serve, start, tmp_path):
-    from taut.tools.commands.init import presets
+    from taut.tools.cli.commands.init import presets
 
     server, daq, node, port = serve(), free_endpoint(), free_endpoint(), free_port()
     address = f"{server.url}/east"

@@ -19,9 +19,9 @@ from taut.stream.messages.packets import Cursor, Envelope
 from taut.stream.recorder import Recorder
 from taut.stream.recording.archive import apply_retention, stored_cursors
 from taut.stream.recording.chunks import read_chunks
-from taut.stream.recording.reading import open_recording, recorded_names
+from taut.stream.recording.reader import open_recording, recorded_names
 from taut.stream.recording.trends import read_events, read_trend
-from taut.stream.recording.writing import CableWriter
+from taut.stream.recording.writer import CableWriter
 
 TRUTH = np.random.default_rng(0).standard_normal((16 * 320, 2)).astype(np.float32)
 EPOCH = 1.7e9

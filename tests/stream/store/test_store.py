@@ -17,7 +17,7 @@ from taut.stream import Block, Estimate, Event, Heartbeat, Mode
 from taut.stream.messages.packets import Envelope, Packet
 from taut.stream.store import health
 from taut.stream.store.database import StoreError
-from taut.stream.store.summarising import Summariser
+from taut.stream.store.summariser import Summariser
 from taut.stream.store.trends import TrendStore
 
 EPOCH = 1_800_000_000

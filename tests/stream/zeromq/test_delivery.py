@@ -11,8 +11,8 @@ import zmq
 from processes import PlainSubscriber, free_endpoint, wait_until
 from taut.stream import Block, Estimate, Gap, Heartbeat, subscribe
 from taut.stream.messages import wire
-from taut.stream.messages.ordering import BEGINNING, Track
 from taut.stream.messages.packets import Cursor, Envelope
+from taut.stream.messages.sequencer import BEGINNING, Track
 from taut.stream.zeromq import links, subscriber
 from taut.stream.zeromq.endpoints import parse_endpoint
 from taut.stream.zeromq.history import Depth, History

@@ -8,7 +8,7 @@ from commands import invoke
 from processes import PlainSubscriber, free_endpoint, free_port, wait_until
 from taut.config import UserError
 from taut.stream import Heartbeat, subscribe
-from taut.stream.recording.reading import open_recording
+from taut.stream.recording.reader import open_recording
 from taut.stream.zeromq.endpoints import parse_endpoint
 from taut.stream.zeromq.keys import Access, Keys
 from taut.stream.zeromq.publisher import Binding

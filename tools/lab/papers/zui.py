@@ -12,7 +12,7 @@ from ....config.units import GRAVITY
 from ....daq.simulator import Specimen, simulate
 from ....filter import Estimator
 from ....filter.method import Array
-from ....filter.zui.formulas import XI, formula_for, mode_shape
+from ....filter.zui1997.formulas import XI, formula_for, mode_shape
 from .. import EXACT
 
 METHODS = ("zui1997", "modal")

@@ -21,8 +21,8 @@ def cell(key: str, value: float | None) -> str:
 
 def show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
     """Each part as soon as it is measured. With few rows and many figures, they go down the page."""
-    from ...analysis import waiting
-    from ...terminal.display import console, table, text
+    from ...present.terminal.display import console, table, text
+    from ...present.terminal.progress import waiting
     from .rig import hardware
 
     out, found = console(stderr=as_json), {}

@@ -18,8 +18,8 @@ from ....config import load_setups, parse_setup
 from ....daq.simulator import simulate
 from ....stream.messages.packets import Heartbeat
 from ....stream.messages.tails import MODES_KEY
-from ....stream.zeromq.polling import waiting_messages
-from ...supervisor.system import free_endpoints
+from ....stream.zeromq.wakeup import waiting_messages
+from ...monitoring.supervisor.system import free_endpoints
 from .rig import (
     HOP,
     RATE,

@@ -21,7 +21,7 @@ from ....filter.node.checkpoint import Checkpoint
 from ....filter.node.live import LiveEstimator
 from ....stream.messages import wire
 from ....stream.messages.packets import Block, Envelope, Packet
-from ...process import SUPERVISED
+from ...runtime.process import SUPERVISED
 from .. import EXACT
 
 RATE, HOP = 256.0, 16

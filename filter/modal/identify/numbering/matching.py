@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....compiling import long_kernel, step
+from ....jit import long_kernel, step
 from ....method import Array, Indices
 from ... import parameters as tuned
 

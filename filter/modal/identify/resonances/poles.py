@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....compiling import long_kernel
+from ....jit import long_kernel
 from ....method import Array, Complex, Indices
 
 MOST_STEPS = 12

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ....compiling import kernel, step
+from ....jit import kernel, step
 from ....method import Array
 from .state import Oscillators
 

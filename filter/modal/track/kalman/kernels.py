@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ....compiling import kernel, step
+from ....jit import kernel, step
 from ....method import Array
 from ... import parameters as tuned
 from .gains import add, dot, gather_noise, linearise, plan_gains, propagate_covariance, stretch_of, turn

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .....config.units import Z95
-from ....compiling import kernel, step
+from ....jit import kernel, step
 from ....method import Array
 from ... import parameters as tuned
 

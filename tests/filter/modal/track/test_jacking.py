@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from benchmarks.accuracy import jacking
+from benchmarks.cli import benchmark
 from commands import invoke
 from support.cables import HANGER, STRIP, run, sensor, setup_of
 from taut.daq.simulator import Specimen
@@ -74,6 +75,6 @@ def test_a_singular_fit_gives_no_value_from_the_force_and_no_crash(monkeypatch):
 
 @pytest.mark.slow
 def test_the_study_counts_each_excitation_at_rest_and_moving():
-    figures = json.loads(invoke("benchmark", "jacking", "--count", 3, "--jobs", 1, "--json").stdout)
+    figures = json.loads(invoke("jacking", "--count", 3, "--jobs", 1, "--json", app=benchmark).stdout)
     assert len(figures) == 6 and all(row["tests"] == 1 and row["trials"] > 20 for row in figures.values())
     assert all(figures[f"{kind}, at rest"]["median_error"] < 0.005 for kind in jacking.EXCITATIONS)

@@ -1,0 +1,235 @@
+"""From a stream of packets to the trend store."""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..messages.estimate import Estimate
+from ..messages.packets import Block, Envelope, Event, Heartbeat, Packet
+from .database import StoreError
+from .summary import Summary
+from .timestamps import Dated, date_point
+from .trends import INTERVAL, Place, TrendStore
+
+log = logging.getLogger(__name__)
+
+SAMPLE_EVERY = 2.0  # seconds between the estimates that are summed up; closer ones say the same
+LONGEST_SAMPLE = 120.0  # that one estimate stands for, in a recording that has thinned them out
+BLOCKS_AT_ONCE = 64
+PACE_OVER, PACE_TOLERANCE = 30.0, 0.2  # seconds of samples, and a share of them
+MOST_WAITING = 200_000  # points, and events, while the disk refuses: a week of 200 cables, in about 200 MB
+PATIENCE = 0.5  # seconds for another writer, as the samples must not wait
+
+
+@dataclass
+class _Draft:
+    """What has come of one point since the store was last written."""
+
+    wall: float  # when the point began, by the clock
+    is_replay: bool
+    summary: Summary = field(default_factory=Summary)
+    until: float | None = None
+
+
+@dataclass
+class _Cable:
+    group: str | None = None
+    motion: str | None = None  # its first motion sensor
+    run: str | None = None
+    until: float = -math.inf  # of the estimates that were taken
+    blocks: list[Block] = field(default_factory=list)
+    first: Envelope = field(default_factory=Envelope)  # of those blocks
+    remark: str | None = None
+    mark: tuple[str, float, float] = ("", 0.0, 0.0)  # a run, a time in it, and the clock then
+    off_pace: int = 0  # stretches in a row in which the samples and the clock differed
+
+    def is_replay(self, run: str, t: float, wall: float) -> bool:
+        """A clock is set once. A replay at another speed differs from it all the time."""
+        marked_run, marked_t, marked_wall = self.mark
+        if run != marked_run:
+            self.mark, self.off_pace = (run, t, wall), 0
+        elif t - marked_t >= PACE_OVER:
+            is_off = abs((wall - marked_wall) / (t - marked_t) - 1) > PACE_TOLERANCE
+            self.mark, self.off_pace = (run, t, wall), (self.off_pace + 1) * is_off
+        return self.off_pace > 2
+
+
+class Summariser:
+    """Nothing is written before `flush`, and nothing is forgotten if that fails.
+
+    When `is_live`, it goes on from what the store holds of a run. Otherwise it is given whole runs, from recordings.
+    """
+
+    def __init__(self, folder: Path, is_live: bool = True) -> None:
+        self._folder, self._is_live = folder, is_live
+        self._store: TrendStore | None = None
+        self._cables: dict[str, _Cable] = {}
+        self._drafts: dict[tuple[str, str, int], _Draft] = {}
+        self._events: deque[tuple[Event, Envelope]] = deque(maxlen=MOST_WAITING)
+
+    @property
+    def store(self) -> TrendStore:
+        self._store = self._store or TrendStore(self._folder, create=True, patience=PATIENCE if self._is_live else 30)
+        return self._store
+
+    @property
+    def waiting(self) -> int:
+        return len(self._drafts)
+
+    def take(self, packet: Packet) -> None:
+        message, envelope = packet.message, packet.envelope
+        cable = self._cables.get(message.name) or self._cables.setdefault(message.name, _Cable())
+        if isinstance(message, Block):
+            if cable.blocks and (len(cable.blocks) >= BLOCKS_AT_ONCE or not _is_alike(cable.blocks[0], message)):
+                self._take_blocks(cable)
+            if not cable.blocks:
+                cable.first = envelope
+            cable.blocks.append(message)
+        elif isinstance(message, Estimate):
+            if envelope.run != cable.run or message.t - cable.until >= SAMPLE_EVERY or message.final:
+                self._take_estimate(cable, message, envelope)
+        elif isinstance(message, Event):
+            self._events.append((message, envelope))
+        elif isinstance(message, Heartbeat):
+            self._take_heartbeat(cable, message, envelope)
+
+    def _add(self, name: str, run: str | None, t: float, envelope: Envelope, summary: Summary) -> _Draft | None:
+        if not (run and envelope.time and 0 <= t < 1e12):
+            return None
+        key = name, run, int(t // INTERVAL)
+        is_replay = self._cables[name].is_replay(run, t, envelope.time) or envelope.lossless
+        if key not in self._drafts:
+            if len(self._drafts) >= MOST_WAITING:
+                return None
+            self._drafts[key] = _Draft(max(envelope.time - t % INTERVAL, 1.0), is_replay)
+        draft = self._drafts[key]
+        draft.summary, draft.is_replay = draft.summary.followed_by(summary), draft.is_replay or is_replay
+        return draft
+
+    def _take_estimate(self, cable: _Cable, estimate: Estimate, envelope: Envelope) -> None:
+        if envelope.run != cable.run:
+            cable.run, cable.until = envelope.run, -math.inf
+            if self._is_live and envelope.run:
+                try:
+                    stored = self.store.until(estimate.name, envelope.run)
+                    cable.until = -math.inf if stored is None else stored
+                except StoreError as error:
+                    log.debug("%s", error)  # `flush` tells of it
+        if (elapsed := estimate.t - cable.until) <= 0:
+            return
+        cable.until, summary = estimate.t, Summary.of(estimate, elapsed if elapsed <= LONGEST_SAMPLE else SAMPLE_EVERY)
+        if draft := self._add(estimate.name, envelope.run, estimate.t, envelope, summary):
+            draft.until = estimate.t
+
+    def _take_blocks(self, cable: _Cable) -> None:
+        blocks, cable.blocks = cable.blocks, []
+        first = blocks[0]
+        column = first.channels.index(cable.motion) if cable.motion in first.channels else 0
+        values = np.concatenate([block.data[:, column] for block in blocks], dtype=float)
+        if len(values := values[np.isfinite(values)]) > 1:
+            summary = Summary(vibration=float(values.std()), sampled=len(values) / first.rate)
+            self._add(first.name, first.run, first.index / first.rate, cable.first, summary)
+
+    def _take_heartbeat(self, cable: _Cable, status: Heartbeat, envelope: Envelope) -> None:
+        if status.setup:
+            table, channels = status.setup.get("cable"), status.setup.get("channel")
+            group = table.get("group") if isinstance(table, dict) else None
+            cable.group = group if isinstance(group, str) else None
+            tables: list[Any] = channels if isinstance(channels, list) else []
+            moving = (each.get("name") for each in tables if isinstance(each, dict) and each.get("kind") != "force")
+            cable.motion = next(moving, None)
+        if status.temperature is not None and status.rate and status.next:
+            summary = Summary(temperature=status.temperature, readings=1)
+            self._add(status.name, status.run, (status.next - 1) / status.rate, envelope, summary)
+
+    def flush(self, also: Callable[[TrendStore], None] | None = None, with_points: bool = True) -> None:
+        """Raises StoreError."""
+        for cable in self._cables.values() if with_points else ():
+            if cable.blocks:
+                self._take_blocks(cable)
+        self._flush(also, with_points)
+
+    def _flush(self, also: Callable[[TrendStore], None] | None, with_points: bool) -> None:
+        store = self.store
+        try:
+            with store.writing():
+                for (name, run, number), draft in self._drafts.items() if with_points else ():
+                    self._write(store, name, run, number, draft)
+                for event, envelope in self._events:
+                    store.add_event(store.add_cable(event.name), event, envelope)
+                if also:
+                    also(store)
+        except StoreError:
+            self.close()  # a file that has been moved away or restored is opened anew
+            raise
+        self._events.clear()
+        if with_points:
+            self._drafts.clear()
+
+    def flush_finished(self) -> None:
+        """All but the newest two points of each cable, of which more may come."""
+        newest = {name: (run, number) for name, run, number in self._drafts}
+        open_keys = [(name, run, number - back) for name, (run, number) in newest.items() for back in (1, 0)]
+        kept = {key: self._drafts.pop(key) for key in open_keys if key in self._drafts}
+        self._flush(None, with_points=True)
+        self._drafts = kept
+
+    def _write(self, store: TrendStore, name: str, run: str, number: int, draft: _Draft) -> None:
+        cable = store.add_cable(name, self._cables[name].group)
+        own = store.add_run(cable, run)
+        summary, until = draft.summary, draft.until
+        if stored := store.point(own, number):
+            time, stored_until, before = stored
+            dated = Dated(time, time, time)
+            if self._is_live:
+                summary, until = before.followed_by(summary), stored_until if until is None else until
+            elif before.seconds + 2 * SAMPLE_EVERY >= summary.seconds:
+                return
+        else:
+            dated = self._date(store, cable, own, number, draft)
+            if dated.remark and dated.remark != self._cables[name].remark:
+                log.warning("%s: %s", name, dated.remark)
+                event = Event(name, number * INTERVAL, "clock-set", dated.remark, source="recorder")
+                store.add_event(cable, event, Envelope(run, time=dated.time))
+            self._cables[name].remark = dated.remark
+        store.put(cable, dated.time, summary, Place(own, number, until))
+        store.refresh_days(cable, dated.changed_from, dated.changed_to)
+
+    def _date(self, store: TrendStore, cable: int, run: int, number: int, draft: _Draft) -> Dated:
+        """A point that belongs before others of its run, as an estimate that was fetched late, goes by those."""
+        later = store.rows(
+            "SELECT time, number FROM points WHERE run = ? AND number > ? ORDER BY number LIMIT 1", run, number
+        )
+        newest = store.rows("SELECT run, time FROM points WHERE cable = ? ORDER BY time DESC LIMIT 1", cable)
+        is_newest = not newest or newest[0][0] == run or self._is_live or newest[0][1] < draft.wall
+        if is_newest and not later:
+            return date_point(store, cable, run, number, draft.wall, draft.is_replay)
+        before = store.rows(
+            "SELECT time, number FROM points WHERE run = ? AND number < ? ORDER BY number DESC LIMIT 1", run, number
+        )
+        time = round(draft.wall)
+        if later and before:
+            (first, low), (last, high) = before[0], later[0]
+            time = first + (last - first) * (number - low) // (high - low)
+        elif near := later or (before if draft.is_replay else None):
+            time = near[0][0] + (number - near[0][1]) * INTERVAL
+        while store.rows("SELECT 1 FROM points WHERE cable = ? AND time = ?", cable, time):
+            time += 1
+        return Dated(time, time, time)
+
+    def close(self) -> None:
+        if self._store:
+            self._store.close()
+        self._store = None
+
+
+def _is_alike(first: Block, other: Block) -> bool:
+    """Whether both can go into one point."""
+    is_same = (first.run, first.rate, first.channels) == (other.run, other.rate, other.channels)
+    return is_same and first.index // (INTERVAL * first.rate) == other.index // (INTERVAL * first.rate)

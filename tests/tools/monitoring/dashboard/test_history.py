@@ -1,0 +1,99 @@
+"""The dashboard on a trend store and a log of alarms."""
+
+import http.client
+import json
+import time
+from contextlib import closing
+
+import pytest
+from benchmarks.monitoring.store import fill
+from processes import PATIENCE, wait_until
+from support.browsers import chromium
+from support.fake_bridge import Bridge, dashboard
+from taut.stream.store.alarms import AlarmLog
+from taut.stream.store.health import Note
+from taut.stream.store.trends import DAY, TrendStore
+from taut.tools.monitoring.notify.book import Book
+
+pytestmark = pytest.mark.slow
+
+TOKEN, HOSTILE = "0123456789abcdef", '<img src=x onerror="window.ran=1">'
+
+
+@pytest.fixture
+def folder(tmp_path):
+    fill(tmp_path, cables=2, days=800, interval=6 * 3600)
+    with closing(Book(tmp_path, [])) as book:
+        book.add(("S1", "step", "2026-03-01 10:00"), "alarm", "It lost 1.1%.")
+        book.add(("", "disk", ""), "caution", "Nearly full.")
+        book.save()
+    (tmp_path / "token").write_text(TOKEN)
+    return tmp_path
+
+
+def post(client, body, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", client.port, timeout=120)
+    connection.request("POST", "/api/acknowledge", body, {"Content-Type": "application/json"} | headers)
+    with closing(connection):
+        return connection.getresponse().status
+
+
+def test_long_views_health_and_acknowledging_under_the_guard(folder):
+    key = {"Authorization": f"Bearer {TOKEN}"}
+    with (
+        Bridge({"S1": {"tension": 4e6}}, {}) as bridge,
+        dashboard(bridge.filter.endpoint, folder, "--recordings", folder, "--token-file", folder / "token") as client,
+    ):
+
+        def get(path):
+            return json.loads(client.ask(path, **key).text)
+
+        wait_until(lambda: get("/health")["alarmed"] == ["S1"] and get("/health")["ok"])
+        for days, points in ((30, 120), (365, 365), (3653, 200)):
+            trend = get(f"/api/trend?name=S2&span={days * DAY}")
+            assert len(trend["time"]) == pytest.approx(points, abs=2) and None not in trend["tension"]
+        assert [len(cable["time"]) > 100 for cable in get(f"/api/history?span={3653 * DAY}")["cables"]] == [True, True]
+
+        with TrendStore(folder) as store, store.writing():
+            Note(time.time() - 100, 1).write(store)
+        wait_until(lambda: client.ask("/health", **key).status == 503)
+        assert "nothing has been stored" in get("/health")["recording"]["problem"]
+        assert 'taut_recording{cable="",group=""} 0.0' in client.ask("/metrics", **key).text
+
+        good = json.dumps({"name": "S1", "kind": "step", "channel": "2026-03-01 10:00", "note": "Seen."})
+        refused = [
+            post(client, good),
+            post(client, good, **key, Origin="http://example.org"),
+            post(client, good, **key, Host="example.org"),
+            post(client, good, **key | {"Content-Type": "text/plain"}),
+            post(client, '{"name": 1}', **key),
+            post(client, good.replace("S1", "S2"), **key),
+            post(client, good.replace("Seen.", 3000 * "x"), **key),
+        ]
+        assert refused == [401, 403, 403, 415, 400, 409, 409] and len(get("/api/alarms")["active"]) == 2
+        assert post(client, good, **key) == 200 and get("/api/alarms")["log"][0]["message"] == "Seen."
+        wait_until(lambda: get("/health")["alarmed"] == [])
+
+
+def test_an_alarm_is_acknowledged_in_the_page(folder):
+    with (
+        Bridge({"S1": {"tension": 4e6}}, {}) as bridge,
+        dashboard(bridge.filter.endpoint, folder, "--recordings", folder) as client,
+        chromium() as browser,
+    ):
+        page, faults = browser.new_page(), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.goto(client.address)
+        page.get_by_text("Alarm: Lasting step").wait_for()
+        page.get_by_role("link", name="2 to acknowledge").click()
+        row = page.locator(".active", has_text="Nearly full")
+        row.get_by_placeholder("What was found or done").fill(HOSTILE)
+        with page.expect_response("**/api/alarms"):  # an update must leave the note alone
+            pass
+        row.get_by_role("button").click()
+        row.get_by_text(HOSTILE).wait_for()
+        page.locator("#years path").nth(1).wait_for(state="attached")
+        assert faults == [] and page.evaluate("window.ran") is None
+    with AlarmLog(folder) as log:
+        assert log.entries()[-1].message == HOSTILE

@@ -1,0 +1,106 @@
+"""The options that describe a cable in place of a setup file, or go before what one says."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .options import share_option
+
+if TYPE_CHECKING:
+    from ...config import Setup
+    from ..inspection.record.corrections import Edits
+
+Length = Annotated[str | None, typer.Option(metavar="L", help='The free length, like 120 or "394 ft".')]
+Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length, like 60 or "40 lb/ft".')]
+Ends = Annotated[
+    str | None,
+    typer.Option(metavar="E", help="clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped."),
+]
+Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
+TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
+LengthTolerance = Annotated[
+    str | None, share_option('Its deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
+]
+MassTolerance = Annotated[
+    str | None, share_option('Its deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
+]
+Start = Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")]
+End = Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")]
+
+_CALIBRATION = ("effective_length", "effective_length_tolerance", "calibration_tension")
+_CALIBRATED_WITH = ("length", "mass_per_length", "ends")
+
+
+def given(**options: object) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
+
+
+def stretch(start: float | None, end: float | None) -> "Edits":
+    """Return the stretch that --start and --end choose."""
+    from ...config import UserError
+    from ..inspection.record.corrections import Edits
+
+    if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
+        raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
+    return Edits(start, end)
+
+
+def _option(key: str) -> str:
+    return "--" + key.removesuffix("_per_length").replace("_", "-")
+
+
+def described(path: Path | None, name: str | None, keys: Mapping[str, Any], default_name: str) -> dict[str, Any]:
+    """The unchecked tables of the setup file, if there is one, with these `keys` of [cable] laid over them."""
+    from ...config import UserError
+    from ...config.loading.setups import chosen_tables
+    from ..present.terminal.display import say
+
+    if path is None:
+        if missing := [_option(key) for key in ("length", "mass_per_length") if key not in keys]:
+            raise UserError(
+                f'describe the cable: give {" and ".join(missing)}, as in --length "120 m" --mass "60 kg/m", '
+                "or give a setup file"
+            )
+        return {"cable": {"name": name or default_name, **keys}}
+    tables = chosen_tables(path, name)
+    if keys and "structure" in tables:
+        raise UserError(f"{_option(next(iter(keys)))} describes a cable, and {path} is of a structure; leave it out")
+    if not keys or not isinstance(cable := tables.get("cable", {"name": name or default_name}), dict):
+        return tables
+    if "effective_length" in cable and keys.keys() & _CALIBRATED_WITH:
+        say(f"{path}: note: its calibration holds only for its own length, mass and ends, so it is not used")
+        cable = {key: value for key, value in cable.items() if key not in _CALIBRATION}
+    return tables | {"cable": cable | dict(keys)}
+
+
+def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> "Setup":
+    """A mistake in one of the `keys` that came as options is named as that option is."""
+    from ...config import UserError, parse_setup
+
+    origin = str(path or "")
+    try:
+        return parse_setup(tables, origin, path and path.absolute().parent)
+    except UserError as error:
+        words = str(error).removeprefix(f"{origin}: ")
+        match = re.fullmatch(r'(?:cable|file|channel ".*?"): (\w+) (?:= )?(.*)', words, re.DOTALL)
+        if match and match[1] in keys:
+            raise UserError(f"{_option(match[1])} {match[2]}") from None
+        raise UserError(str(error) if path else words.removeprefix("cable: ")) from None
+
+
+def share(option: str, typed: str, below: float, whole: float | None = None) -> float:
+    """Of an option like "1%" or 0.01; or like "20 kN", where it is a share of the force `whole`."""
+    from ...config import UserError
+    from ...config.units import FORCE, to_share
+
+    try:
+        value = to_share(typed, whole, FORCE)
+    except ValueError as error:
+        raise UserError(f"{option}: {error}") from None
+    if not 0 <= value <= below:
+        raise UserError(f'{option}: {typed} is not a share from 0 to {below:.0%}; write 1% as "1%" or 0.01')
+    return value

@@ -1,0 +1,139 @@
+"""`taut alarms`: what is raised, who has seen it, and who is told."""
+
+import json
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...runtime.process import STOP_WITHIN, log_to_stderr, printable, stop_on_signals
+from .. import options
+from .store import Folder
+
+alarms = typer.Typer(no_args_is_help=True, help="List and acknowledge alarms, and send them to people.")
+
+
+@alarms.command("list")
+def list_active(folder: Folder, as_json: options.AsJson = False) -> None:
+    """List the active alarms."""
+    from ....stream.store.alarms import AlarmLog
+    from ...monitoring.notify.messages import label, moment
+
+    with AlarmLog(folder) as log:
+        active = log.active()
+    if as_json:
+        print(json.dumps([alarm._asdict() for alarm in active]))
+        return
+    for alarm in active:
+        print(printable(f"{label(alarm.key)}  {alarm.level.upper()} since {moment(alarm.since)} UTC. {alarm.message}"))
+        if alarm.acknowledged:
+            print(
+                printable(
+                    f"  Acknowledged by {alarm.person or 'somebody'} at {moment(alarm.acknowledged)}. {alarm.note}"
+                )
+            )
+    if not active:
+        print("No alarm is active.")
+
+
+@alarms.command()
+def log(
+    folder: Folder,
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """List all that has been raised, cleared and acknowledged."""
+    from ....stream.store.alarms import AlarmLog
+    from ...monitoring.notify.messages import line
+
+    with AlarmLog(folder) as kept:
+        entries = [entry for entry in kept.entries() if name in (None, entry.name)]
+    if as_json:
+        print(json.dumps([entry._asdict() for entry in entries]))
+    else:
+        print("\n".join(printable(line(entry)) for entry in entries) or "The log is empty.")
+
+
+@alarms.command()
+def ack(
+    folder: Folder,
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The cable, or box for the computer's own alarms.")],
+    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as step; by default all of them.")] = None,
+    note: Annotated[str, typer.Option(help="What was found or done.")] = "",
+    by: Annotated[str | None, typer.Option(metavar="PERSON", help="By default the name of your login.")] = None,
+) -> None:
+    """Acknowledge a cable's alarms, with a note."""
+    import getpass
+
+    from ....stream.store.alarms import BOX, AlarmLog
+    from ...monitoring.notify.messages import label
+
+    with suppress(OSError, KeyError, ImportError):  # a login may have no name
+        by = getpass.getuser() if by is None else by
+    with AlarmLog(folder) as kept:
+        if name == "box" and not any(alarm.name == name for alarm in kept.active()):
+            name = BOX
+        for alarm in kept.acknowledge(name, kind, None, by or "", note):
+            print(printable(f"Acknowledged: {label(alarm.key)}"))
+
+
+@alarms.command()
+def test(setup_paths: options.SetupFiles) -> None:
+    """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
+    from ....config import UserError
+    from ...monitoring.notify.broker import Broker
+    from ...monitoring.notify.dispatcher import site_keys
+    from ...monitoring.notify.messages import trial
+    from ...monitoring.notify.senders import read_addresses
+
+    notify, mqtt = site_keys(options.load_setups(setup_paths))
+    addresses, failures = read_addresses(notify.addresses), []
+    if not (addresses or mqtt):
+        raise UserError(
+            f'{setup_paths[0]}: nobody is to be told; add [notify] with addresses = "notify.txt", or [mqtt]'
+        )
+
+    def tell(label: str, failure: str | None) -> None:
+        failures.append(failure)
+        print(printable(f"{label}: {f'FAILED: {failure}' if failure else 'sent'}"), flush=True)
+
+    for address in addresses:
+        tell(address.label, address.send(trial(notify.title or setup_paths[0].stem)))
+    if mqtt:
+        with closing(Broker(mqtt, announces=False)) as broker:
+            tell(broker.label, broker.send_trial())
+    if any(failures):
+        raise typer.Exit(1)
+
+
+@alarms.command()
+def serve(
+    setup_paths: options.SetupFiles,
+    connect: options.FilterNodes = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The recorder's folder; by default ./recordings.")
+    ] = None,
+    names: options.Names = None,
+    keys: options.KeyFolder = None,
+    recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
+    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+) -> None:
+    """The alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
+    stop = stop_on_signals()
+    from ....stream.sources import parse_sources
+    from ....stream.store.lock import ALARMS, GLANCE, holding
+    from ...monitoring.notify import node
+    from ...monitoring.notify.dispatcher import Dispatcher
+
+    log_to_stderr("alarms")
+    setups = options.load_setups(setup_paths, names)
+    first = setups[0]
+    sources, folder = parse_sources(connect or [first.network.filter]), out or first.recording.folder
+    access = options.access(first.network, keys, False)
+    # The nodes of a `taut run` that was killed take a moment to notice.
+    with (
+        holding(folder, ALARMS, "taut alarms serve", STOP_WITHIN if supervised else GLANCE),
+        closing(Dispatcher(folder, setups, setup_paths[0].stem, recorded)) as dispatcher,
+    ):
+        node.serve(dispatcher, setups, sources, access.keys, stop)

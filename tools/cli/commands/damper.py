@@ -1,0 +1,64 @@
+"""`taut damper`: the two-stage test of a tuned mass damper."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..options import AsJson
+
+if TYPE_CHECKING:
+    from ....config import Setup
+    from ....stream.messages.estimate import Estimate
+
+
+def _result(setup: "Setup", file: Path) -> "Estimate":
+    from ....daq.files import open_record
+    from ...inspection.record.analysis import result_of
+    from ...present.terminal.progress import tell
+
+    record = open_record(file, setup)
+    result = result_of(record, setup, file.name)
+    tell(file, record.notices)
+    return result
+
+
+def damper(
+    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help='A setup with model = "2dof".')],
+    locked: Annotated[Path, typer.Argument(metavar="LOCKED", help="A free decay with the damper locked.")],
+    free: Annotated[Path, typer.Argument(metavar="FREE", help="A free decay with the damper free.")],
+    locked_start: Annotated[
+        float | None, typer.Option(metavar="SECONDS", min=0, help="When LOCKED's decay begins; `start` is FREE's.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Identify a structure and its damper from two records: damper locked, then free."""
+    from ....config import UserError, load_setups
+    from ....filter.decay.stages import first_stage, known_from, second_stage
+    from ....stream.messages.maps import to_map
+    from ...present.terminal.display import console, describe, text
+
+    setup = load_setups(setup_path)[0]
+    if setup.structure is None or setup.structure.model != "2dof":
+        raise UserError(f'{setup_path}: a two-stage test needs a [structure] table with model = "2dof"')
+    if locked.resolve() == free.resolve():
+        raise UserError(f"{locked}: give two records, one with the damper locked and one with it free")
+    first = _result(first_stage(setup, locked_start), locked)
+    known = known_from(first, str(locked))
+    second = _result(second_stage(setup, known), free)
+    if as_json:
+        print(json.dumps({**to_map(second), "locked": to_map(first), "structure": known}, allow_nan=False))
+        return
+    keys = (f"{key} = {'true' if value is True else f'{value:.6g}'}" for key, value in known.items())
+    for part in (
+        text("Stage 1, damper locked", "bold"),
+        describe(first),
+        "",
+        text("Stage 2, damper free", "bold"),
+        describe(second),
+        "",
+        text("To use stage 1 again, live or in `taut analyze`, put this under [structure]:"),
+        *keys,
+    ):
+        console().print(part)

@@ -1,0 +1,120 @@
+"""`taut export`: a recording or a data file in another format."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..options import DataFile, RecordedName, setup_for_file
+
+if TYPE_CHECKING:
+    from ....config import Setup
+    from ....daq.files.export import Topic
+
+
+def export(
+    file: DataFile,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms, .uff or .mcap.")],
+    start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
+    end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
+    name: RecordedName = None,
+    setup_path: Annotated[
+        Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
+    ] = None,
+    estimates: Annotated[bool, typer.Option("--estimates", help="Write a recording's estimates, as CSV.")] = False,
+    events: Annotated[bool, typer.Option("--events", help="Write a recording's events, as CSV.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
+) -> None:
+    """Write a recording or a data file as CSV, TDMS, UFF 58, or MCAP that viewers can plot."""
+    from ....config import UserError
+    from ...present.outputs import refuse_existing
+
+    form = out.suffix.lower().lstrip(".").replace("unv", "uff")
+    if estimates and events:
+        raise UserError("give --estimates or --events, not both: each is a table of its own")
+    if form not in (("csv",) if estimates or events else ("csv", "tdms", "uff", "mcap")):
+        raise UserError(f"{out}: end the name in {'.csv' if estimates or events else '.csv, .tdms, .uff or .mcap'}")
+    refuse_existing(out, force)
+    span = -math.inf if start is None else start, math.inf if end is None else end
+    if not span[0] < span[1]:
+        raise UserError("--end must be later than --start")
+    setup = setup_for_file(setup_path, name)
+    if estimates or events:
+        _export_messages(file, out, name or (setup.name if setup else None), span, events)
+    else:
+        _export_samples(file, out, form, setup, name, span)
+    typer.echo(f"Wrote {out}")
+
+
+def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
+    from ....config import UserError
+    from ....config.drafts import replacing
+    from ....config.schema.acquisition.file import File
+    from ....daq.files.csv_output import csv_writer
+    from ....daq.files.detection import open_file
+    from ....daq.files.formats.recording import Recording
+    from ....stream.messages.estimate import SIMULATED
+    from ...inspection.record.history import history_writer
+    from ...present.terminal.progress import tell
+
+    opened = open_file(file, File(), name=name)
+    if not isinstance(opened, Recording):
+        raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
+    recorded = opened.recorded
+    if events:
+        with replacing(out, [file]) as draft, csv_writer(draft, ("t", "code", "message")) as write:
+            if recorded.is_simulated:
+                write((0.0, SIMULATED.code, SIMULATED.message))
+            for event in recorded.events():
+                if span[0] <= event.t < span[1]:
+                    write((event.t, event.code, event.message))
+    else:
+        is_structure = bool((recorded.setup or {}).get("structure"))
+        with replacing(out, [file]) as draft, history_writer(draft, is_structure) as write:
+            for estimate in recorded.estimates():
+                if span[0] <= estimate.t < span[1]:
+                    write(estimate)
+    tell(file, opened.notices)
+
+
+def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) -> "list[Topic]":
+    from ....daq.files.detection import is_recording
+    from ....daq.files.export import Topic
+    from ....stream.recording.reader import open_recording
+    from ...inspection.record.history import history_topic
+
+    if not is_recording(file):
+        return []
+    recorded = open_recording(file, name)
+    estimates = (estimate for estimate in recorded.estimates() if span[0] <= estimate.t < span[1])
+    events = sorted((e.t, e.code, e.message) for e in recorded.events() if span[0] <= e.t < span[1])
+    return [
+        history_topic(estimates, bool((recorded.setup or {}).get("structure"))),
+        Topic("events", {"t": "number", "code": "string", "message": "string"}, events),
+    ]
+
+
+def _export_samples(
+    file: Path, out: Path, form: str, setup: "Setup | None", name: str | None, span: tuple[float, float]
+) -> None:
+    from dataclasses import replace
+
+    from ....config import UserError
+    from ....config.drafts import replacing
+    from ....daq.files.export import WRITERS, samples_of
+    from ...inspection.record.analysis import between
+    from ...present.terminal.progress import tell, with_progress
+
+    samples, notices = samples_of(file, setup, name)
+    rows = ((seconds - samples.start) * samples.rate for seconds in span)
+    first, last = (math.ceil(min(max(row, 0), samples.count) - 1e-6) for row in rows)
+    if first >= last:
+        end = samples.start + samples.count / samples.rate
+        raise UserError(f"{file}: it has no samples in that span; it runs from {samples.start:g} s to {end:g} s")
+    start = samples.start + first / samples.rate
+    blocks = with_progress(between(samples.blocks, first, last), last - first, out.name)
+    topics = _recorded_topics(file, name or (None if setup else samples.name), span) if form == "mcap" else ()
+    with replacing(out, [file]) as draft:
+        WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start, topics=topics))
+    tell(file, notices)

@@ -1,0 +1,72 @@
+"""`taut filter`: the filter node."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...runtime.process import log_to_stderr, stop_on_signals
+from .. import options
+
+
+def filter(
+    setup_paths: options.SetupFiles,
+    connect: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EP", help="A DAQ node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7461."
+        ),
+    ] = None,
+    bind: Annotated[
+        str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7462.")
+    ] = None,
+    names: options.Names = None,
+    wait_for: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="Keep estimates for N subscribers; by default 0, or 1 at max speed."),
+    ] = None,
+    until_final: Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")] = False,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to save the state; by default in the user's state folder.")
+    ] = None,
+    no_state: Annotated[bool, typer.Option("--no-state", help="Neither save state nor resume from it.")] = False,
+    processes: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="For identifications; by default one a core, up to one a cable."),
+    ] = None,
+    history_port: options.HistoryPort = None,
+    keys: options.KeyFolder = None,
+    insecure: options.Insecure = False,
+) -> None:
+    """Turn raw samples into live estimates."""
+    stop = stop_on_signals()
+    from ....config import UserError
+    from ....filter.node.checkpoint import default_folder
+    from ....filter.node.loop import FilterNode, FilterOptions
+    from ....stream.nats.address import Hub
+    from ....stream.sources import parse_sources
+    from ....stream.zeromq.endpoints import parse_endpoint
+    from ....stream.zeromq.publisher import Binding
+
+    log_to_stderr("filter")
+    setups = options.load_setups(setup_paths, names)
+    network = setups[0].network
+    given = parse_sources(connect or [setup.network.daq for setup in setups])
+    if isinstance(hub := given[0], Hub):
+        from ....filter.node.nats.worker import HubWorker
+
+        local = {"bind": bind, "wait-for": wait_for, "state": state, "no-state": no_state, "processes": processes}
+        if unused := [name for name, value in local.items() if value]:
+            raise UserError(f"--{unused[0]} does not go with a NATS address: a worker's results and state go there")
+        HubWorker(setups, hub, until_final).run(stop)
+        os._exit(0)  # a search cannot be interrupted, and another worker will repeat it
+    sources = [source for source in given if not isinstance(source, Hub)]
+    binding = Binding(
+        parse_endpoint(bind or network.filter),
+        options.access(network, keys, insecure),
+        network.filter_history_port if history_port is None else history_port,
+    )
+    chosen = FilterOptions(None if no_state else state or default_folder(), wait_for, until_final, processes)
+    if not FilterNode(setups, list(dict.fromkeys(sources)), binding, chosen).run(stop):
+        os._exit(0)  # or the interpreter would wait for a compilation, or crash under it

@@ -1,0 +1,79 @@
+"""`taut store`: looking after the trend store."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import AsJson
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of run, record or collect.")]
+
+store = typer.Typer(no_args_is_help=True, help="Build or back up the trend store, and list the files that it refused.")
+
+
+@store.command()
+def build(
+    folder: Folder,
+    recordings: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the recordings are, if not in that folder.")
+    ] = None,
+) -> None:
+    """Add what the recordings hold and the store lacks. It is safe to repeat, and while recording goes on."""
+    from ....config import UserError
+    from ....stream.recording.reader import recording_files
+    from ....stream.store import rebuild
+    from ....stream.store.trends import TrendStore
+    from ...present.terminal.progress import waiting
+
+    source = recordings or folder
+    if not (source.exists() and recording_files(source)):
+        raise UserError(f"{source}: there are no recordings here; name the folder that holds the .mcap files")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(f"cannot write in {folder}: {error.strerror}") from None
+    with waiting("Reading the recordings"):
+        files = sum(1 for _ in rebuild.build(source, folder))
+    with TrendStore(folder) as built:
+        points, cables = built.value("SELECT count(*) FROM points"), len(built.cables())
+    print(f"Recordings read: {files}. Cables in {built.path}: {cables}. Points: {points}.")
+
+
+@store.command()
+def backup(
+    folder: Folder, out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder for the copy.")]
+) -> None:
+    """Copy the trend store and the log of alarms, even while they are being written."""
+    from ....config import UserError
+    from ....config.drafts import replacing
+    from ....stream.store.alarms import AlarmLog
+    from ....stream.store.trends import TrendStore
+
+    for kind in (TrendStore, AlarmLog) if (folder / AlarmLog.FILE).exists() else (TrendStore,):
+        with kind(folder) as source:
+            copy = out / kind.FILE
+            if Path(f"{copy}-wal").exists():
+                raise UserError(f"{copy} is in use, or was not closed; give a folder that holds only backups")
+            try:
+                out.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise UserError(f"cannot write in {out}: {error.strerror}") from None
+            with replacing(copy, [source.path]) as draft:
+                source.copy_to(draft)
+        print(f"Wrote {copy}.")
+
+
+@store.command()
+def files(folder: Folder, as_json: AsJson = False) -> None:
+    """List the files in which `taut collect` found no tension, each with the reason."""
+    from ....stream.store.trends import TrendStore
+    from ...runtime.process import printable
+
+    with TrendStore(folder) as kept:
+        rows = kept.rows("SELECT path, name, problem FROM files WHERE problem IS NOT NULL ORDER BY path")
+    if as_json:
+        print(json.dumps([{"path": path, "name": name or None, "problem": problem} for path, name, problem in rows]))
+    else:
+        print("\n".join(printable(f"{path}: {problem}") for path, _, problem in rows) or "No file was refused.")

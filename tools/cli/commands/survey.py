@@ -1,0 +1,132 @@
+"""`taut survey`: every cable of a bridge, in a report, a CSV and a workbook."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import cable_options as cable
+from ..options import CorrectionsFile, ForceUnit, NoCorrections, share_option
+
+if TYPE_CHECKING:
+    from ...inspection.survey.analysis import Survey
+    from ...present.wording import Units
+
+
+def survey(
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="A workbook or CSV with a line for each cable, or a bridge's setup.")
+    ],
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[FOLDER]", help="The records; by default the table's own folder.")
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.html", help="The report; by default survey.html, and the old is kept."),
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="The results, in SI units; by default beside the report.")
+    ] = None,
+    xlsx: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write a workbook to hand in too.")] = None,
+    earlier: Annotated[
+        Path | None, typer.Option(metavar="OLD", help="An earlier survey's CSV or workbook, to compare with.")
+    ] = None,
+    tolerance: Annotated[str, share_option('How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
+    unit: ForceUnit = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading; by default the bridge's name.")] = None,
+    bridge: Annotated[str | None, typer.Option(help="For the report, like the next four.")] = None,
+    date: Annotated[str | None, typer.Option(help="When the cables were measured.")] = None,
+    inspector: Annotated[str | None, typer.Option(help="Who measured them.")] = None,
+    instrument: Annotated[str | None, typer.Option(help="With what.")] = None,
+    temperature: Annotated[str | None, typer.Option(help='At what temperature, like "14 °C".')] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The table's sheet in its workbook.")] = None,
+    setup: Annotated[
+        Path | None, typer.Option("--setup", metavar="SETUP", help="What all cables share, such as their channels.")
+    ] = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The bridge, in a folder recorded from several sites.")
+    ] = None,
+    corrections: CorrectionsFile = None,
+    no_corrections: NoCorrections = False,
+) -> None:
+    """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
+    from ....config import UserError
+    from ...inspection.record.corrections import Corrections, corrections_file
+    from ...inspection.survey.analysis import Survey
+    from ...inspection.survey.finding import Tolerance
+    from ...inspection.survey.outputs.page import survey_page
+    from ...inspection.survey.outputs.summary import Summary
+    from ...inspection.survey.outputs.workbook import survey_workbook
+    from ...inspection.survey.table.reader import read_cables
+    from ...present.outputs import Kind, writing
+    from ...present.terminal.display import console, text
+    from ...present.wording import Units
+
+    units, allowed, folder = Units(unit) if unit else None, Tolerance.parse(tolerance), folder or table.parent
+    page = report or Path("survey.html")
+    results = csv or page.parent / f"{page.stem}.csv"
+    outputs = [page, results, *filter(None, [xlsx])]
+    if xlsx and xlsx.suffix.lower() != ".xlsx":
+        raise UserError(f"{xlsx}: end the workbook's name in .xlsx")
+    stored = corrections_file(folder, corrections, no_corrections) if folder.is_dir() else None
+    cables = read_cables(table, sheet) if sheet else table
+    work = Survey(cables, folder, setup, earlier, outputs, site, Corrections.read(stored) if stored else None)
+    work.tables["Corrections"] = stored
+    work.particulars |= cable.given(
+        bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
+    )
+    _introduce(work)
+    # The last survey.csv may be compared with, as it is kept. Where it was named as an output too, that is a slip.
+    inputs = [path for path in work.inputs if path != earlier or report or csv or path == xlsx]
+    with writing([(path, Kind.SURVEY) for path in outputs], inputs) as drafts:
+        _run(work, units)
+        summary = Summary.of(work, title, allowed, units)
+        drafts[page].write_text(survey_page(summary), encoding="utf-8")
+        summary.write_csv(drafts[results])
+        if xlsx:
+            drafts[xlsx].write_bytes(survey_workbook(summary))
+    for note in filter(None, [*summary.stamps, summary.shift_in_words, *summary.notes]):
+        console().print(text(note), soft_wrap=True)
+    measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
+    print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
+
+
+def _introduce(work: "Survey") -> None:
+    from ....stream.nats.address import DEFAULT_SITE
+    from ...inspection.survey.table.headings import how_understood
+    from ...present.terminal.display import console, text
+
+    if work.site.name != DEFAULT_SITE:
+        print(f"Reading the recordings of the site {work.site.name}.")
+    table = work.table
+    if table.columns:
+        console().print(
+            text(f"In {table.path}" + (f', sheet "{table.sheet}":' if table.sheet else ":")), soft_wrap=True
+        )
+    for column in table.columns:
+        line = f'  column "{column.heading}" {how_understood(column)}'
+        console(stderr=not column.key).print(
+            text(line if column.key else f"{table.path}: note: {line[2:]}"), soft_wrap=True
+        )
+
+
+def _run(work: "Survey", units: "Units | None") -> None:
+    from ....config import UserError
+    from ...present.terminal.display import console, text
+    from ...present.wording import codes, interval, quantity
+
+    for number, finding in enumerate(work.run(), 1):
+        words = "not measured"
+        if finding.reading and (result := finding.result):
+            pair = result.tension, result.tension_sd
+            words = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        if agreement := finding.agreement:
+            count = sum(source.reading is not None for source in finding.sources)
+            words += f"  ({count} records, {agreement.spread:.2%} apart)"
+        line = f"{number}/{len(work.cables)}  {finding.name}  {words}  {finding.problem or codes(finding.warnings)}"
+        console().print(text(line.rstrip(), "" if finding.reading else "red"), soft_wrap=True)
+        if not (finding.reading or finding.problem):
+            console().print(text(f"  {finding.why_not}"), soft_wrap=True)
+    if all(finding.problem for finding in work.findings):
+        why = work.findings[0].problem
+        raise UserError(f"{work.table.path}: no cable could be analysed, so nothing was written: {why}")

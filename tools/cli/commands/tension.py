@@ -1,0 +1,55 @@
+"""`taut tension`: an estimate from frequencies, with no record."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import cable_options as cable
+from ..options import AsJson, Name
+
+
+def tension(
+    frequencies: Annotated[str, typer.Option(metavar="F,F...", help="The peaks in Hz, with all the digits read.")],
+    setup_path: Annotated[
+        Path | None, typer.Argument(metavar="[SETUP]", help="The setup file. It needs no channels.")
+    ] = None,
+    orders: Annotated[
+        str | None, typer.Option(metavar="N,N...", help="The mode of each, from 1; by default they are found.")
+    ] = None,
+    resolution: Annotated[
+        float, typer.Option(metavar="HZ", help="The spacing of the analyser's lines, if coarser than the digits.")
+    ] = 0.0,
+    length: cable.Length = None,
+    mass: cable.Mass = None,
+    ends: cable.Ends = None,
+    ei: cable.Rigidity = None,
+    tension_guess: cable.TensionGuess = None,
+    length_tolerance: cable.LengthTolerance = None,
+    mass_tolerance: cable.MassTolerance = None,
+    as_json: AsJson = False,
+    name: Name = None,
+) -> None:
+    """Estimate from frequencies that were read off an analyser."""
+    from ....stream.messages.maps import to_map
+    from ...inspection.record.frequencies import read_frequencies, read_orders
+    from ...inspection.record.signals import ANY_SENSOR
+    from ...present.terminal.display import console, describe
+    from ...present.terminal.progress import waiting
+
+    hertz, deviations = read_frequencies(frequencies, resolution)
+    numbers = None if orders is None else read_orders(orders, len(hertz))
+    keys = cable.given(
+        length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
+        length_tolerance=length_tolerance, mass_tolerance=mass_tolerance,
+    )  # fmt: skip
+    setup = cable.checked(ANY_SENSOR | cable.described(setup_path, name, keys, "cable"), setup_path, keys)
+    with waiting("Fitting the cable; the first run compiles the search"):
+        from ....filter.modal.identify.typed import estimate_from_frequencies
+
+        result = estimate_from_frequencies(setup, hertz, deviations, numbers)
+    if as_json:
+        print(json.dumps(to_map(result), allow_nan=False))
+    else:
+        console().print(describe(result))

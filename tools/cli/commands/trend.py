@@ -1,0 +1,76 @@
+"""`taut trend`: the long view."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import AsJson
+from .survey import ForceUnit
+
+
+def trend(
+    source: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="The folder of run, record or collect; or a table of tensions.")
+    ],
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
+    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to tell of.")] = None,
+    until: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day to tell of.")] = None,
+    as_json: AsJson = False,
+    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report for the owner.")] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="OUT.csv", help="Write the hourly measured and corrected tensions.")
+    ] = None,
+    temperature: Annotated[Path | None, typer.Option(metavar="TABLE", help="A weather station's table.")] = None,
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="The temperature's column in that.")] = None,
+    zone: Annotated[
+        str | None,
+        typer.Option("--zone", metavar="ZONE", help="Of times that state none, as Europe/Oslo; by default UTC."),
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's heading; by default the source's name.")] = None,
+    unit: ForceUnit = None,
+) -> None:
+    """Correct months of tension for temperature and traffic, and find lasting steps."""
+    from zoneinfo import ZoneInfo
+
+    from ....config import UserError
+    from ....config.schema.monitoring import check_zone
+    from ....daq.files.csv_output import csv_writer
+    from ...monitoring.trend.period import Request, read_period
+    from ...monitoring.trend.summary import as_map, describe
+    from ...monitoring.trend.tables import read_station
+    from ...monitoring.trend.times import iso, read_bound
+    from ...present.outputs import Kind, writing
+    from ...present.terminal.display import console, say
+    from ...present.terminal.progress import waiting
+    from ...present.wording import Units
+
+    try:
+        here = ZoneInfo(check_zone(zone or "UTC"))
+    except ValueError as error:
+        raise UserError(f"--zone: {error}") from None
+    first, last = read_bound("--from", since, here, False), read_bound("--to", until, here, True)
+    if first and last and first >= last:
+        raise UserError("--from is after --to; give the earlier date first")
+    units, key = Units(unit) if unit else None, int(column) if column and column.isdecimal() else column
+    station = read_station(temperature, key, None, zone, say) if temperature else None
+    inputs = [source, *([temperature] if temperature else []), *(source.glob("*.sqlite") if source.is_dir() else ())]
+    with writing([(report, Kind.RESULT), (csv, Kind.RESULT)], inputs) as drafts:
+        with waiting("Looking for steps"):
+            period = read_period(Request(source, name, first, last, station, zone), say)
+        if csv:
+            with csv_writer(drafts[csv], ("time", "name", "tension", "corrected")) as write:
+                for found in period.trends:
+                    columns = found.series.time, found.series.tension, found.corrected
+                    for time, *tensions in zip(*(each.tolist() for each in columns), strict=True):
+                        write((iso(time), found.series.name, *(float(f"{value:.7g}") for value in tensions)))
+        if report:
+            from ...monitoring.trend.page import period_page
+
+            page = period_page(period, source, title or source.resolve().stem, units)
+            drafts[report].write_text(page, encoding="utf-8")
+    if as_json:
+        print(json.dumps(as_map(period), allow_nan=False))
+    else:
+        console().print(describe(period))

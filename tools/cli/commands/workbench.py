@@ -1,0 +1,48 @@
+"""`taut workbench`: records and surveys in the browser."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...runtime.process import log_to_stderr, stop_on_signals
+
+DEFAULT_PORT = 7459
+_LOCK = ".lock"
+
+
+def workbench(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept; use one for each survey.")
+    ] = Path("taut-work"),
+    bind: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="A loopback address; by default 127.0.0.1:7459.")
+    ] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the workbench in a browser.")] = False,
+) -> None:
+    """Look at records, correct their peaks and make a survey, in the browser. Ctrl-C ends it."""
+    stop = stop_on_signals()
+    from filelock import FileLock, Timeout
+
+    from ....config import UserError
+    from ...inspection.workbench.server import serve
+    from ...inspection.workbench.work import Work
+    from ...present.web.site import Site
+
+    log_to_stderr("workbench")
+    site = Site.on_loopback("workbench", bind, DEFAULT_PORT)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        others = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+        if others and not (folder / "work.json").exists():
+            raise UserError(f"{folder}: it holds other files; name a new folder, and drop these on the page")
+        lock = FileLock(folder / _LOCK, timeout=0).acquire()
+    except Timeout:
+        raise UserError(f"{folder}: another workbench has it open; use that one, or name another folder") from None
+    except OSError as error:
+        raise UserError(f"{folder}: the work cannot be kept there: {error.strerror}") from None
+    with lock, site.listen() as listener:
+        work, site = Work(folder.absolute()), site.on(listener)
+        print(f"The work is kept in {work.folder}. Ctrl-C ends the workbench.")
+        site.announce(not no_browser)
+        serve(site, listener, work, stop)

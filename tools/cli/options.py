@@ -1,0 +1,151 @@
+"""Options that several commands take, and what they mean."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ...config import Setup
+    from ...config.loading.setups import Device
+    from ...config.schema.network import Network
+    from ...config.schema.recording import Recording
+    from ...stream.zeromq.keys import Access
+
+SetupFiles = Annotated[
+    list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
+]
+SetupFile = Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")]
+DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+UntilFinal = Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")]
+Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The cable, in the setup of a bridge.")]
+RecordedName = Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")]
+Names = Annotated[list[str] | None, typer.Option("--name", metavar="NAME", help="Only this cable; may be repeated.")]
+FilterNodes = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
+    ),
+]
+KeyFolder = Annotated[
+    Path | None, typer.Option("--keys", metavar="DIR", help="Encrypt and authenticate with keys from `taut keys`.")
+]
+Insecure = Annotated[bool, typer.Option("--insecure", help="Allow binding beyond loopback with no keys.")]
+HistoryPort = Annotated[
+    int | None,
+    typer.Option(metavar="PORT", min=0, max=65535, help="The port for catching up; by default any free one."),
+]
+ReplayFile = Annotated[
+    Path | None, typer.Option("--replay", metavar="FILE", help="Play this data file or recording as the source.")
+]
+Speed = Annotated[
+    str | None,
+    typer.Option(
+        metavar="X|max", help="A multiple of real time, or max: as fast as subscribers take it, losing nothing."
+    ),
+]
+ForceUnit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Show tensions in kN, tf, kip, N or MN.")]
+CorrectionsFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="From the workbench; by default taut-corrections.json beside the records."),
+]
+NoCorrections = Annotated[bool, typer.Option("--no-corrections", help="Leave out what a person has corrected.")]
+Loop = Annotated[bool, typer.Option("--loop", help="Start the file again when it ends.")]
+Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds of samples.")]
+
+
+def share_option(words: str, metavar: str | None = None) -> Any:
+    """Says how it reads a bare number, which may have lost its percent sign on the way."""
+
+    def remark(option: typer.CallbackParam, typed: str | None) -> str | None:
+        with suppress(ValueError):
+            if share := float(typed or 0):
+                advice = f"for {share:g}% in a Windows batch file, write {share:g}%%"
+                print(f"note: {option.opts[0]} {share:g} is read as {100 * share:g}%; {advice}", file=sys.stderr)
+        return typed
+
+    return typer.Option(metavar=metavar, help=words, callback=remark)
+
+
+def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
+    """The command line goes before the setup."""
+    from ...stream.zeromq.keys import Access, Keys
+
+    folder = keys or network.keys
+    return Access(Keys(folder) if folder else None, insecure or network.insecure)
+
+
+def recording_policy(given: Mapping[str, object]) -> "Recording":
+    """Keys of [recording] that came as options. A mistake is named as the option is."""
+    from pydantic import ValidationError
+
+    from ...config import UserError
+    from ...config.schema.recording import Recording
+
+    try:
+        return Recording.model_validate({key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
+        raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def speed_factor(given: str | None, setup: "Setup") -> float:
+    """Infinite for "max"."""
+    from ...config import UserError
+    from ...config.schema.acquisition.replay import parse_speed
+
+    try:
+        speed = setup.replay.speed if given is None else parse_speed(given)
+    except ValueError as error:
+        raise UserError(f"--speed: {error}") from None
+    return float("inf") if speed == "max" else speed
+
+
+def check_seconds(seconds: float | None) -> None:
+    from ...config import UserError
+    from ...stream.messages.packets import MAX_TIME
+
+    if seconds is not None and not 0 < seconds < MAX_TIME:
+        raise UserError(f"--seconds: {seconds:g} is not a length of time; give a number above 0")
+
+
+def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Device]":
+    """With only the cables that are named, if any are. Names must differ, as they are all that tells streams apart."""
+    from ...config import UserError
+    from ...config.loading.bridge import check_count
+    from ...config.loading.setups import load_devices as devices_in
+    from ...config.loading.setups import no_such_cable
+
+    devices, named = [device for path in paths for device in devices_in(path)], {}
+    for path, _, setups in devices:
+        for setup in setups:
+            if setup.name in named:
+                raise UserError(f'{path}: "{setup.name}" is the name in {named[setup.name]} too; give each its own')
+            named[setup.name] = path
+    for name in names or ():
+        if name not in named:
+            raise UserError(f"--name: {no_such_cable(name, named)}")
+    wanted = set(names or named)
+    check_count(len(wanted))
+    devices = [device._replace(setups=tuple(s for s in device.setups if s.name in wanted)) for device in devices]
+    return [device for device in devices if device.setups]
+
+
+def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Setup]":
+    return [setup for device in load_devices(paths, names) for setup in device.setups]
+
+
+def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
+    """`name` may be that of a recording's cable, and then a one-cable setup need not have it."""
+    from ...config import load_setup, load_setups
+    from ...stream.recording.reader import without_site
+
+    if path is None:
+        return None
+    first, *others = load_setups(path)
+    return load_setup(path, name and without_site(name)) if others else first

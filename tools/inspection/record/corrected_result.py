@@ -1,0 +1,132 @@
+"""A record's result, with what a person corrected."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....config import Setup, UserError
+from ....daq.files import Record
+from ....stream.messages.estimate import (
+    CHANGED,
+    SIMULATED,
+    Estimate,
+    Mode,
+    Notice,
+    Peak,
+    Stretch,
+    amended,
+    has_warning,
+    without_tension,
+)
+from ....stream.messages.remedies import advised
+from ...present.rivals import rough
+from ...present.wording import quantity
+from .analysis import between
+from .corrections import Edits, Mark
+
+CORRECTED = "corrected"
+# Warnings that are true whatever the numbering.
+_OF_SAMPLES = ("flatline", "clipping", "spikes", "gap", "dead-channel", CHANGED, SIMULATED.code)
+_SAME_PEAK = 0.003  # the share of a frequency by which two measures of one peak may differ
+
+
+class Excerpt(Record):
+    """A stretch of a record. Its time counts from its own first sample."""
+
+    def __init__(self, whole: Record, start: float | None, end: float | None) -> None:
+        vars(self).update(vars(whole))
+        self._whole, self._first = whole, round((start or 0.0) * whole.rate)
+        stop = whole.samples if end is None else min(whole.samples, round(end * whole.rate))
+        self.samples = stop - self._first
+        if self.samples < 1:
+            seconds = whole.samples / whole.rate
+            raise UserError(f"the record has no samples in that stretch; it runs from 0 to {seconds:g} s")
+
+    def blocks(self) -> Iterator[NDArray[np.float32]]:
+        return between(self._whole.blocks(), self._first, self._first + self.samples)
+
+
+def stretch_of(record: Record, edits: Edits) -> Record:
+    return record if edits.start is None and edits.end is None else Excerpt(record, edits.start, edits.end)
+
+
+def _notice(edits: Edits, automatic: Estimate) -> Notice:
+    done = []
+    if edits.start is not None or edits.end is not None:
+        until = "its end" if edits.end is None else f"{edits.end:g} s"
+        done.append(f"chose the stretch of the record from {edits.start or 0:g} s to {until}")
+    if edits.peaks is not None:
+        done.append("chose and numbered the peaks" if any(mark.order for mark in edits.peaks) else "chose the peaks")
+    words = f"A person {', and '.join(done)}."
+    if edits.peaks is not None:
+        alone = quantity(rough(automatic.tension), None, "N") if automatic.tension else "no tension"
+        words += f" The interval holds only if that choice is right. Left to itself, taut gave {alone}."
+    return Notice(CORRECTED, words)
+
+
+def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
+    """A peak's damping does not depend on its order."""
+    same = (other for other in automatic.modes if abs(other.frequency / mode.frequency - 1) < _SAME_PEAK)
+    if (other := next(same, None)) is None:
+        return mode
+    return amended(mode, **{key: getattr(other, key) for key in ("damping", "damping_sd", "log_decrement", "scruton")})
+
+
+def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
+    from ....filter.modal.identify.typed import estimate_from_frequencies
+
+    marks = tuple(mark for mark in marks if mark.order) or marks
+    orders = [mark.order for mark in marks if mark.order]
+    try:
+        if not marks:
+            raise UserError("no peak is chosen; choose at least one")
+        if len({mark.frequency for mark in marks}) < len(marks):
+            raise UserError("a peak is chosen twice; keep one")
+        return estimate_from_frequencies(setup, [m.frequency for m in marks], [m.sd for m in marks], orders or None)
+    except UserError as error:
+        peaks = tuple(Peak(mark.frequency, mark.order) for mark in marks)
+        return Estimate(setup.name, 0.0, "searching", warnings=(Notice("no-fit", str(error)),), final=True, peaks=peaks)
+
+
+def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
+    """Peaks share the doubt of how the tension moved during the record, which a fit to them alone cannot see."""
+    if not (result.tension and automatic.tension):
+        return result
+    budget = dict(result.budget)
+    for cause in automatic.budget.keys() & {"noise", "drift"}:
+        budget[cause] = max(budget.get(cause, 0.0), automatic.budget[cause] * result.tension / automatic.tension)
+    ranked = dict(sorted(budget.items(), key=lambda part: (-part[1], part[0])))
+    return advised(amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values())))
+
+
+def _later(stretches: tuple[Stretch, ...], seconds: float) -> tuple[Stretch, ...]:
+    return tuple(amended(each, start=each.start + seconds, end=each.end + seconds) for each in stretches)
+
+
+def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
+    """Return the result for a use that takes one tension from a record: with none, if the record holds several."""
+    if not has_warning(result, CHANGED):
+        return result
+    each = (f"{quantity(s.tension, s.tension_sd, 'N')} from {s.start:.1f} to {s.end:.1f} s" for s in result.stretches)
+    words = f"The record holds more than one tension ({'; '.join(each)}), so none is taken until a stretch is chosen."
+    return without_tension(result, Notice(CHANGED, f"{words} {how_to_choose}"))
+
+
+def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
+    """`automatic` is the estimator's result for the same stretch. `stretches` come to count from the record's start."""
+    if edits == Edits():
+        return automatic
+    automatic = amended(automatic, stretches=_later(automatic.stretches, edits.start or 0.0))
+    if edits.peaks is None:
+        return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
+    result = _with_noise_of(automatic, _from_marks(setup, edits.peaks))
+    lasting = (notice for notice in automatic.warnings if notice.code in _OF_SAMPLES)
+    return amended(
+        result,
+        t=automatic.t,
+        stretches=automatic.stretches,
+        modes=tuple(_with_damping(mode, automatic) for mode in result.modes),
+        warnings=(_notice(edits, automatic), *result.warnings, *lasting),
+    )

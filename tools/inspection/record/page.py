@@ -1,0 +1,33 @@
+"""A record's report."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...present.report.fingerprint import Fingerprint
+from ...present.report.pages import render
+from ...present.wording import Units, stamps
+from . import figures, inputs
+from .study import Study
+
+
+def record_page(study: Study, files: Mapping[str, Path | None], units: Units | None = None) -> str:
+    """`files` are the inputs beside the record, by their roles."""
+    setup, result = study.setup, study.result
+    units = units or Units.suiting(result.tension)
+    return render(
+        "record.html",
+        units,
+        study=study,
+        setup=setup,
+        result=result,
+        given=list(inputs.given(setup, units)),
+        assumptions=list(inputs.assumptions(setup, result)),
+        convergence=figures.convergence(study, units),
+        stretch=figures.stretch(study),
+        residuals=figures.residuals(result),
+        files=[
+            *(("Record", file) for file in study.fingerprints()),
+            *((role, Fingerprint.of(path)) for role, path in files.items() if path),
+        ],
+        stamps=stamps(result.warnings),
+    )

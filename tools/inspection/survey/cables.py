@@ -1,0 +1,125 @@
+"""From a row of a survey's table to a setup and a record."""
+
+import fnmatch
+import os
+import re
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from ....config import Setup, UserError, parse_setup
+from ....config.loading.bridge import with_own
+from ....config.loading.cable_table import Row
+from ....config.loading.setups import tables_of
+from ....config.schema.channel import DIMENSIONS
+from ....stream.recording.archive import numbered_files
+from ..record.corrections import FILE_NAME
+from ..record.signals import ANY_SENSOR, SENSOR_KEYS, Tables
+from .table.cells import cable_keys
+
+NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+
+
+def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
+    """What may be records in the folder. `others` are the survey's own tables and outputs."""
+    if not folder.is_dir():
+        raise UserError(f"{folder}: there is no such folder; name the one that holds the records")
+    taken = {other.resolve() for other in others}
+    return [
+        file
+        for file in sorted(folder.iterdir())
+        if file.is_file()
+        and not file.name.startswith((".", "~$"))  # the second is Excel's lock file
+        and file.suffix.lower() not in NOT_RECORDS
+        and file.name != FILE_NAME
+        and file.resolve() not in taken
+    ]
+
+
+def named_records(cell: str, folder: Path, files: Collection[Path]) -> list[Path]:
+    """One name, or several. A name may lack its ending, differ in case, or be a pattern such as S1_*."""
+    found = []
+    cell = cell.replace("\\", "/")
+    for name in [cell] if os.path.exists(folder / cell) else filter(None, map(str.strip, re.split("[;,|]", cell))):
+        alike = [file for file in files if name.casefold() in (file.name.casefold(), _stem(file).casefold())]
+        matching = [file for file in files if fnmatch.fnmatchcase(file.name.casefold(), name.casefold())]
+        found += [folder / name] if os.path.exists(folder / name) else alike[:1] or matching or [folder / name]
+    return list(dict.fromkeys(found))
+
+
+def find_records(
+    row: Row, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
+) -> list[Path]:
+    """Those that the row names, or else those that are named after its cable; perhaps none.
+
+    The folder itself stands for the recordings in it, where the cable may have another `recorded_name`.
+    """
+    if "file" in row.cells:
+        return named_records(row.cells["file"], folder, files)
+    name = row.cells["name"]
+    exact = [file for file in files if _stem(file).casefold() == name.casefold()]
+    longer = [other for other in names if len(other) > len(name)]
+    begun = [
+        file
+        for file in files
+        if is_named_after(file, name)
+        and not any(is_named_after(file, other) for other in longer)
+        and not (file.suffix == ".mcap" and any(file == own for _, own in numbered_files(folder)))
+    ]
+    repeats = [file for file in begun if re.fullmatch(r"[ _]\(?\d{1,2}\)?", _stem(file)[len(name) :])]
+    recorded = (
+        [folder] if any(f.suffix == ".mcap" for f in files) and numbered_files(folder, recorded_name or name) else []
+    )
+    # A workbook beside another record is more likely notes on it.
+    if own := _no_workbooks(exact):
+        return own + _no_workbooks(repeats)
+    return [*_no_workbooks(begun), *recorded] or exact or begun
+
+
+def _no_workbooks(files: Collection[Path]) -> list[Path]:
+    return [file for file in files if file.suffix.lower() not in _WORKBOOKS]
+
+
+def _stem(file: Path) -> str:
+    """S1 in S1.csv.gz, but S1.2 in S1.2.zip."""
+    inner = Path(file.stem)
+    return inner.stem if file.suffix.lower() in _PACKED and inner.suffix[1:2].isalpha() else file.stem
+
+
+def is_named_after(file: Path, name: str) -> bool:
+    """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
+    if not file.name.casefold().startswith(name.casefold()):
+        return False
+    stem = _stem(file)
+    return len(stem) >= len(name) and bool(re.fullmatch(r"([ _].*|-\d{4}.*)?", stem[len(name) :]))
+
+
+def setup_of(
+    row: Row, table: Path, shared: Path | None, signals: Callable[[Tables, Tables], Tables] | None = None
+) -> Setup:
+    """The row's cells go before its own setup file, or the one that all rows share.
+
+    Where neither has channels, `signals` adds those of the record to the tables, given the row's keys for its sensor.
+    """
+    own, sensor = cable_keys(row), row.values(SENSOR_KEYS)
+    if sensor.get("kind") not in DIMENSIONS:  # a column of that name may as well tell the kind of cable
+        sensor.pop("kind", None)
+    own["name"] = own["name"].replace("/", "-")  # only a topic on the wire cannot hold one
+    path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
+    tables = tables_of(path, row.cells["name"]) if path else {}
+    if "channel" not in tables and signals:
+        tables, sensor = signals(tables, sensor), {}
+    elif "channel" not in tables:
+        tables, sensor = tables | ANY_SENSOR, {}
+    elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and sensor:
+        raise UserError(f'"{min(sensor)}" is for a setup with one channel; give this cable a "setup" of its own')
+    tables = with_own(tables, own | sensor | row.values(["rate"]))
+    for key, heading in (("length", "Length (m)"), ("mass_per_length", "Mass (kg/m)")):
+        if key not in tables["cable"]:
+            raise UserError(f'it has no {key.replace("_", " ")}; give that in a column "{heading}"')
+    # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
+    kept = {
+        key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")
+    }
+    return parse_setup(kept, f"line {row.line} of {table.name}", path and path.absolute().parent)

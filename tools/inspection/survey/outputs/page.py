@@ -1,0 +1,44 @@
+"""A survey's report."""
+
+from ....present.plot_data import up_to_modes
+from ....present.report.pages import render
+from ....present.report.svg import Chart
+from ....present.wording import stamps
+from ...record import figures, inputs
+from ..sources import Source
+from ..table.headings import how_understood
+from .summary import Summary
+
+
+def _spectrum(source: Source) -> Chart | None:
+    if not (source.analysis and source.result):
+        return None
+    analysis, modes = (
+        source.analysis,
+        [mode for mode in source.result.modes if mode.plane == "in"] or source.result.modes,
+    )
+    return figures.spectrum_chart(
+        *up_to_modes(analysis.hertz, analysis.density, modes), modes, analysis.label, (450, 170)
+    )
+
+
+def survey_page(summary: Summary) -> str:
+    survey, tolerance, findings = summary.survey, summary.tolerance, summary.survey.findings
+    from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(tolerance) or "") for f in findings]
+    from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.stands_out) for f in findings]
+    allowed, shift = [tolerance.of(f.design) for f in findings], survey.shift.size if survey.shift else 0.0
+    return render(
+        "survey.html",
+        summary.units,
+        summary=summary,
+        survey=survey,
+        findings=findings,
+        given=inputs.given,
+        spectrum=_spectrum,
+        stamps=stamps,
+        how_understood=how_understood,
+        verdicts=[finding.verdict(tolerance) for finding in findings],
+        from_design=figures.differences(from_design, "Difference from the design tension (%)", allowed),
+        from_earlier=figures.differences(from_earlier, "Change since the earlier survey (%)", level=shift),
+        files=survey.fingerprints,
+    )

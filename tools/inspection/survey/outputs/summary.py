@@ -1,0 +1,80 @@
+"""What the report and the workbook both say of a survey as a whole."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from .....config.tables.units import read_celsius
+from .....config.text import listed
+from .....daq.files.csv_output import csv_writer
+from ....present.wording import Z95, Units, assumed_note, narrowing, stamps
+from ..analysis import Survey
+from ..finding import Finding, Tolerance
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A survey that has run, and how it is to be shown."""
+
+    survey: Survey
+    title: str
+    tolerance: Tolerance
+    units: Units
+
+    @classmethod
+    def of(cls, survey: Survey, title: str | None, tolerance: Tolerance, units: Units | None) -> "Summary":
+        tensions = [reading.tension for finding in survey.findings if (reading := finding.reading)]
+        title = title or survey.particulars.get("bridge") or survey.table.path.stem
+        return cls(survey, title, tolerance, units or Units.suiting(max(tensions, default=None)))
+
+    @property
+    def particulars(self) -> list[tuple[str, str]]:
+        """A label and its words, which are empty where nothing was given."""
+        given, findings = self.survey.particulars, self.survey.findings
+        stated = given.get("temperature", "")
+        is_in_words = bool(stated) and read_celsius(stated) is None
+        words = "" if is_in_words else _range([finding.temperature for finding in findings])
+        rows = [(key.capitalize(), given.get(key, "")) for key in ("bridge", "date", "inspector", "instrument")]
+        rows.append(("Temperature", words or stated))
+        earlier = self.survey.earlier.values()
+        date = next((before.date for before in earlier if before.date), "")
+        about = ", at ".join(filter(None, [date, _range([before.temperature for before in earlier])]))
+        return [*rows, ("Earlier survey", about)] if about else rows
+
+    @property
+    def stamps(self) -> list[str]:
+        """Each with the cables that it applies to."""
+        names: dict[str, list[str]] = {}
+        for finding in self.survey.findings:
+            for stamp in stamps(finding.warnings):
+                names.setdefault(stamp, []).append(finding.name)
+        everyone = max(len(self.survey.findings), 2)
+        return [f"{stamp}: {'every cable' if len(own) == everyone else listed(own, 6)}" for stamp, own in names.items()]
+
+    @property
+    def shift_in_words(self) -> str:
+        if not (shift := self.survey.shift):
+            return ""
+        size = f"{shift.size:+.1%} ± {Z95 * shift.sd:.1%}".replace("-", "−")
+        return (
+            f"The cables have moved together by {size} since the earlier survey. Temperature, a change of the deck's "
+            "load, or a loss in all cables can each do that. A cable's own change is what is left without this shift."
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        """On the intervals."""
+        results = [finding.result for finding in self.survey.findings]
+        return list(filter(None, [assumed_note(results), narrowing(*results)]))
+
+    def rows(self) -> list[dict[str, object]]:
+        return [finding.columns(self.tolerance, self.survey.particulars) for finding in self.survey.findings]
+
+    def write_csv(self, draft: Path) -> None:
+        with csv_writer(draft, Finding("").columns(self.tolerance, {})) as write:
+            for row in self.rows():
+                write(row.values())
+
+
+def _range(temperatures: list[float | None]) -> str:
+    known = sorted(round(degrees, 1) for degrees in temperatures if degrees is not None)
+    return " to ".join(dict.fromkeys(f"{degrees:g}" for degrees in (known[0], known[-1]))) + " °C" if known else ""

@@ -1,0 +1,225 @@
+"""What a cable's tension comes from: each of its records or lists of frequencies, and their mean."""
+
+import json
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from statistics import fmean, variance
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ....config import Setup, UserError
+from ....config.schema.cable import LABELS
+from ....daq.files import Record, open_record
+from ....filter.alarms.rules import Reading
+from ....stream.messages.estimate import Estimate, Notice, amended
+from ....stream.messages.remedies import advised
+from ...present.plot_data import Array, joint_spectrum, without_spikes
+from ...present.report.fingerprint import Fingerprint
+from ...present.wording import si_unit
+from ..record.analysis import estimates_of
+from ..record.corrected_result import corrected, of_one_tension, stretch_of
+from ..record.corrections import Corrections, Edits
+from ..record.signals import SeveralSignalsError, Tables, with_signals
+from ..record.study import Study
+from .table.cells import Typed
+
+Made = TypeVar("Made")
+
+AGREEING_WITHIN = 3.0  # deviations of the difference between two records
+LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
+MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
+_HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut export --start S --end S`."
+_LABELS = {"cable": set(LABELS)}
+
+
+class Memory:
+    """Does each step of the work. The workbench has one that keeps what was done, and that may put a step off."""
+
+    def get(self, key: Hashable, make: Callable[[], Made], is_slow: bool = True) -> Made:
+        return make()
+
+    def pause(self) -> None:
+        """Called often during an analysis."""
+
+
+class NotYetError(Exception):
+    """A step was put off."""
+
+
+class Identity(NamedTuple):
+    """Which samples these are."""
+
+    files: tuple[Fingerprint, ...]
+    specimen: str | None
+    columns: tuple[int, ...]
+
+    @property
+    def digest(self) -> str:
+        return " ".join(file.sha256 for file in self.files)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What is kept of the estimator's pass over a record."""
+
+    result: Estimate
+    notices: tuple[Notice, ...]
+    seconds: float
+    steady_from: float  # seconds; the spectrum is of the samples from here on
+    hertz: Array
+    density: Array
+    label: str  # of the spectrum
+
+
+@dataclass
+class Source:
+    """With no `path`, it is a list of typed frequencies. With a `problem`, it could not be analysed."""
+
+    label: str
+    path: Path | None = None
+    setup: Setup | None = None
+    identity: Identity | None = None
+    edits: Edits = field(default_factory=Edits)
+    analysis: Analysis | None = None
+    result: Estimate | None = None
+    problem: str | None = None
+
+    @property
+    def reading(self) -> Reading | None:
+        return Reading.of(self.result, one_record=False) if self.result else None
+
+    @property
+    def warnings(self) -> list[Notice]:
+        own = self.result.warnings if self.result else ()
+        return list(dict.fromkeys([*own, *(self.analysis.notices if self.analysis else ())]))
+
+
+def responses(setup: Setup, result: Estimate | None) -> list[int]:
+    """The channels that are drawn as one spectrum: those of one kind, and without a fault if there are such."""
+    faulty = {notice.channel for notice in result.warnings} if result else set()
+    moving = [(at, channel) for at, channel in enumerate(setup.channels) if channel.kind != "force"]
+    sound = [(at, channel) for at, channel in moving if channel.name not in faulty] or moving
+    return [at for at, channel in sound if channel.kind == sound[0][1].kind]
+
+
+def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]) -> Analysis:
+    study = Study(setup, path, record)
+    for estimate in estimates_of(record, setup, setup.name):
+        study.take(estimate)
+        pause()
+    result, drawn = study.result, responses(setup, study.result)
+    start, samples = study.shown_stretch()
+    samples = without_spikes(samples, setup, record.rate)
+    hertz, density = joint_spectrum(samples[:, drawn], record.rate, result.modes)
+    channels = [setup.channels[at] for at in drawn]
+    name = channels[0].name if len(channels) == 1 else f"{len(channels)} channels"
+    unit = "uncalibrated" if setup.file.ignore_units else f"{si_unit(channels[0].kind)} per √Hz"
+    label = f"{name}: amplitude density ({unit})"
+    return Analysis(result, tuple(record.notices), study.seconds, start, hertz, density.astype(np.float32), label)
+
+
+def stamp_of(path: Path) -> Hashable:
+    """Changes when the file does."""
+    try:
+        return path, path.stat().st_mtime_ns, path.stat().st_size
+    except (OSError, ValueError):
+        return path
+
+
+def picked_signals(memory: Memory, path: Path, name: str, tables: Tables, sensor: Tables) -> Tables:
+    options = {key: tables[key] for key in tables.keys() & {"file"}}
+    key = "signals", stamp_of(path), name, json.dumps([options, sensor], default=str)
+    try:
+        return tables | memory.get(key, partial(with_signals, options, path, name, sensor))
+    except SeveralSignalsError as error:
+        raise UserError(f'{error}. Name the right one in a column "Signal"') from None
+
+
+def measure(source: Source, name: str | None, corrections: Corrections, memory: Memory) -> None:
+    """Fills in a source that has its path and setup. `name` is the cable in a folder of recordings."""
+    path, setup = source.path, source.setup
+    assert path and setup
+    opened = cache(partial(open_record, path, setup, name))
+
+    def identify() -> Identity:
+        return Identity(tuple(Study(setup, path, opened()).fingerprints()), opened().specimen, opened().columns)
+
+    key = stamp_of(path), name, setup.model_dump_json(exclude=_LABELS)
+    reading = stamp_of(path), name, setup.name, setup.model_dump_json(include={"channels", "file", "daq"})
+    source.identity = identity = memory.get(("identity", reading), identify)
+    source.edits = edits = corrections.edits(identity.digest, identity.specimen, identity.columns)
+    source.analysis = analysis = memory.get(
+        ("analysis", key, edits.start, edits.end),
+        lambda: _analyse(setup, path, stretch_of(opened(), edits), memory.pause),
+    )
+    result = memory.get(("result", key, edits), partial(corrected, analysis.result, setup, edits), False)
+    source.result = of_one_tension(result, _HOW_TO_CHOOSE)
+
+
+def from_frequencies(setup: Setup, typed: Typed, memory: Memory) -> Estimate:
+    from ....filter.modal.identify.typed import estimate_from_frequencies
+
+    key = "typed", setup.model_dump_json(exclude=_LABELS), repr(typed)
+    return memory.get(key, partial(estimate_from_frequencies, setup, *typed))
+
+
+class Agreement(NamedTuple):
+    spread: float  # from the lowest tension to the highest, as a share of their mean
+    is_good: bool
+
+
+def agreement_of(sources: Sequence[Source]) -> Agreement | None:
+    """None for fewer than two tensions. Errors that they share, such as that of the length, are no excuse."""
+    readings = [reading for source in sources if (reading := source.reading)]
+    if len(readings) < 2:
+        return None
+    mean = fmean(reading.tension for reading in readings)
+    is_good = all(
+        (one.tension - other.tension) / mean < max(AGREEING_WITHIN * one.change_since(other)[1], LEAST_DISAGREEMENT)
+        for one in readings
+        for other in readings
+    )
+    return Agreement((max(r.tension for r in readings) - min(r.tension for r in readings)) / mean, is_good)
+
+
+def _weights(readings: Sequence[Reading]) -> Array:
+    """Return each reading's share in a mean. An error that all have alike is no reason to count a noisy one fully."""
+    common = min(reading.shared for reading in readings)
+    variances = np.array([reading.own + reading.shared - common for reading in readings])
+    precisions = 1 / np.maximum(variances, np.finfo(float).eps)
+    return precisions / precisions.sum()
+
+
+def mean_of(sources: Sequence[Source]) -> Estimate | None:
+    """The surest result, with the mean tension. Only noise averages out, and scatter beyond the noise is added."""
+    results = [source.result for source in sources if source.result]
+    measured = [result for result in results if result.tension and result.tension_sd]
+    agreement = agreement_of(sources)
+    if agreement is None:
+        return next(iter(measured or results), None)
+    tensions, sds = np.array([(result.tension, result.tension_sd) for result in measured]).T
+    surest, warnings = measured[int(np.argmin(sds))], ()
+    if not agreement.is_good:
+        words = f"Its {len(measured)} records differ by {agreement.spread:.1%}, which their errors do not explain"
+        check = "Check that each is of this cable, and that its modes are numbered rightly."
+        if agreement.spread > MOST_DISAGREEMENT:
+            refusal = Notice("records-disagree", f"{words}, so no mean is given. {check}")
+            return Estimate(surest.name, surest.t, "searching", warnings=(refusal,), final=True)
+        warnings = (Notice("records-disagree", f"{words}. The interval covers that. {check}"),)
+    weights = _weights([reading for result in measured if (reading := Reading.of(result, one_record=False))])
+    causes = dict.fromkeys(cause for result in measured for cause in result.budget)
+    parts = {cause: np.array([result.budget.get(cause, 0.0) for result in measured]) for cause in causes}
+    budget = {cause: float(weights @ sizes) for cause, sizes in parts.items()}
+    noise = parts.get("noise", np.zeros(len(sds)))
+    budget["noise"] = float(np.linalg.norm(weights * noise))
+    scatter = (
+        variance(tensions.tolist()) if not agreement.is_good else float(weights @ (tensions - weights @ tensions) ** 2)
+    )
+    budget["records"] = math.sqrt(max(scatter - float(weights @ noise**2), 0.0))
+    budget = {cause: size for cause, size in sorted(budget.items(), key=lambda part: -part[1]) if size}
+    tension, sd = float(weights @ tensions), math.hypot(*budget.values())
+    return advised(amended(surest, tension=tension, tension_sd=sd, budget=budget, warnings=warnings))

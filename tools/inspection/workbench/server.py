@@ -1,0 +1,134 @@
+"""The workbench's routes."""
+
+import asyncio
+import secrets
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar, get_type_hints
+
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from ....config import UserError
+from ...present.report.pages import sentence
+from ...present.web.guard import guard
+from ...present.web.server import UNITS, add_page, as_json, start_serving
+from ...present.web.site import Site
+from ..record.corrections import FILE_NAME
+from . import intake
+from .actions import Actions
+from .charts import draw
+from .work import Work
+
+Answer = TypeVar("Answer")
+
+DOWNLOADS = ("survey.html", "survey.xlsx", "survey.csv", "cables.xlsx", FILE_NAME)
+_CHANGES = ("edit", "remove_line", "remove_record", "settle", "forget_earlier", "paste", "correct")
+_DRAFTS = ".arriving-"
+
+
+@web.middleware
+async def _in_words(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (UserError, msgspec.DecodeError, UnicodeError) as error:
+        return as_json({"error": sentence(str(error))}, 400)
+    except web.HTTPRequestEntityTooLarge:
+        return as_json({"error": f"That is more than the {intake.LARGEST_TABLE >> 20} MB that a table may have."}, 413)
+    except OSError as error:
+        return as_json({"error": f"The work could not be saved: {error.strerror or error}."}, 507)
+
+
+class Routes:
+    def __init__(self, actions: Actions) -> None:
+        self._actions, self._uploading = actions, asyncio.Lock()
+        self._acting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(2)  # no click waits for a long file
+
+    def application(self, site: Site) -> web.Application:
+        app = web.Application(middlewares=[guard(site, True), _in_words], client_max_size=intake.LARGEST_TABLE)
+        add_page(app, Path(__file__).with_name("static"))
+        app.router.add_get("/api/bridge", self.bridge)
+        app.router.add_get(r"/api/cable/{line:\d{1,9}}", self.cable)
+        app.router.add_get(r"/api/cable/{line:\d{1,9}}/drawing", self.drawing)
+        app.router.add_post("/api/upload", self.upload)
+        for name in _CHANGES:
+            app.router.add_post(f"/api/{name}", self._changing(getattr(self._actions, name)))
+        for name in DOWNLOADS:
+            app.router.add_get(f"/download/{name}", self.download)
+        return app
+
+    async def _act(self, action: Callable[..., Answer], *arguments: Any) -> Answer:
+        def act() -> Answer:
+            with self._actions.progress.in_front():
+                return action(*arguments)
+
+        return await asyncio.get_running_loop().run_in_executor(self._acting, act)
+
+    def _changing(self, action: Callable[[Any], object]) -> Handler:
+        """The request's body is the action's one argument, and is checked against its annotation."""
+        kind = next(iter(get_type_hints(action, include_extras=True).values()))
+
+        async def handle(request: web.Request) -> web.Response:
+            return as_json(await self._act(action, msgspec.json.decode(await request.read(), type=kind)))
+
+        return handle
+
+    async def bridge(self, _: web.Request) -> web.Response:
+        return as_json(await self._act(self._actions.bridge) | {"units": UNITS})
+
+    async def cable(self, request: web.Request) -> web.Response:
+        return as_json(await self._act(self._actions.cable, int(request.match_info["line"])) | {"units": UNITS})
+
+    async def drawing(self, request: web.Request) -> web.Response:
+        line, source = int(request.match_info["line"]), request.query.get("source", "")
+        wanted = await self._act(self._actions.drawing, line, source)
+        return as_json(await asyncio.get_running_loop().run_in_executor(self._reading, draw, wanted))
+
+    async def download(self, request: web.Request) -> web.Response:
+        name = request.path.rpartition("/")[2]
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return web.Response(body=await self._act(self._actions.download, name), headers=headers)
+
+    async def upload(self, request: web.Request) -> web.Response:
+        name, role, work = request.query.get("name", ""), request.query.get("role", ""), self._actions.work
+        draft = work.folder / f"{_DRAFTS}{secrets.token_hex(8)}"
+        async with self._uploading:
+            try:
+                if not await _receive(request, draft, intake.room_for(work, role)):
+                    limits = f"A table may have {intake.LARGEST_TABLE >> 20} MB." if role else intake.LIMITS
+                    return as_json({"error": f"{name[:80]} is past the limits. {limits}"}, 413)
+                loop = asyncio.get_running_loop()
+                arrival = await loop.run_in_executor(self._reading, intake.examine, name, draft, role)
+                return as_json(await self._act(self._actions.take, arrival))
+            finally:
+                draft.unlink(missing_ok=True)
+
+
+async def _receive(request: web.Request, draft: Path, room: int) -> bool:
+    """False if it is larger than `room` bytes."""
+    if (request.content_length or 0) > room or not room:
+        return False
+    with draft.open("wb") as file:
+        async for chunk in request.content.iter_chunked(1 << 20):
+            if (room := room - len(chunk)) < 0:
+                return False
+            file.write(chunk)
+    return True
+
+
+def serve(site: Site, listener: socket.socket, work: Work, stop: threading.Event) -> None:
+    """Until `stop` is set."""
+
+    async def run() -> None:
+        runner = await start_serving(Routes(Actions(work)).application(site), listener)
+        while not stop.is_set():
+            await asyncio.sleep(0.1)
+        await runner.cleanup()
+
+    for draft in work.folder.glob(f"{_DRAFTS}*"):  # of an upload that was cut off
+        draft.unlink()
+    asyncio.run(run())

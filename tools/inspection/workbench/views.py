@@ -1,0 +1,181 @@
+"""The work and its results, as the page asks for them. Values are in SI units."""
+
+import json
+import re
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from ....config import UserError
+from ....config.loading.cable_table import Row
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ...present.report.pages import sentence
+from ...present.wording import assumed_note, causes_of, narrowing, stamps
+from ..record.signals import SENSOR_KEYS
+from ..survey.analysis import Survey
+from ..survey.cables import setup_of
+from ..survey.finding import Finding, Tolerance
+from ..survey.outputs.summary import Summary
+from ..survey.sources import Source, stamp_of
+from .charts import Request
+from .work import Work
+
+Map = dict[str, Any]
+
+# A message for a table or a setup file, and its words for the page, which has a form.
+_FOR_THE_PAGE = (
+    (r"it has no (length|mass per length); give.*", r"Give its \1"),
+    (r"there is no record named after it; give.*", "It has no record. Drop one, choose one, or type its frequencies"),
+    (r'Name the right one in a column "Signal"', "Choose its channel"),
+    (r'A column "Rate \(Hz\)" in the table', "The form's sampling rate"),
+    (r"^line \d+ of \S+: (cable: )?", ""),
+)
+
+
+def _problem(words: str | None) -> str | None:
+    for pattern, plain in _FOR_THE_PAGE if words else ():
+        words = re.sub(pattern, plain, words or "")
+    return words and sentence(words)
+
+
+def row_name(row: Row) -> str:
+    return row.cells.get("name", f"line {row.line}")
+
+
+def summary_of(finding: Finding, tolerance: Tolerance) -> Map:
+    result, (own, own_sd) = finding.result, finding.own_change
+    return {
+        "name": finding.name,
+        "pending": finding.is_pending,
+        "problem": _problem(finding.problem),
+        "tension": result and result.tension,
+        "tension_sd": result and result.tension_sd,
+        "assumed": assumed_note([result]),
+        "advice": narrowing(result),
+        "design": finding.design,
+        "from_design": finding.from_design,
+        "allowed": tolerance.of(finding.design),
+        "verdict": finding.verdict(tolerance),
+        "verdict_words": finding.verdict_in_words(tolerance),
+        "earlier": finding.earlier,
+        "change": finding.change,
+        "change_sd": finding.change_sd,
+        "own_change": own,
+        "own_change_sd": own_sd,
+        "stands_out": finding.stands_out,
+        "spread": finding.agreement and finding.agreement.spread,
+        "stamps": stamps(finding.warnings),
+        "warnings": [{"code": notice.code, "message": sentence(notice.message)} for notice in finding.warnings],
+        "files": [source.label for source in finding.sources if source.path],
+    }
+
+
+def bridge(work: Work, survey: Survey) -> Map:
+    """Of a survey that has run."""
+    saved, tolerance = work.saved, Tolerance.parse(work.saved.tolerance)
+    names = {row.line: row_name(row) for row in survey.table.rows}
+    summary = Summary.of(survey, None, tolerance, None)
+    return {
+        **{key: getattr(saved, key) for key in ("particulars", "unit", "tolerance", "earlier")},
+        "lines": [{"id": line.id, "cells": line.cells, "cable": names.get(line.id)} for line in saved.lines],
+        "cables": [summary_of(finding, tolerance) for finding in survey.findings],
+        "shift": survey.shift and survey.shift.size,
+        "shift_words": summary.shift_in_words,
+        "notes": summary.notes,
+        "records": work.record_names,
+        "unused": [file.name for file in survey.unused_files],
+    }
+
+
+def row_of(survey: Survey, line_id: int) -> Row:
+    return next((row for row in survey.table.rows if row.line == line_id), Row(line_id, {}, {}, None))
+
+
+def drawing_of(row: Row, source: Source) -> Request:
+    assert source.path
+    keys = {}
+    with suppress(UserError):  # the cable's own problem tells of it
+        keys = row.values([*SENSOR_KEYS, "rate"])
+    start, modes = source.edits.start or 0.0, ()
+    if analysis := source.analysis:
+        start, modes = start + analysis.steady_from, analysis.result.modes
+    spacing = min((float(f"{mode.frequency / mode.order:.2g}") for mode in modes), default=None)
+    return Request(
+        source.path, stamp_of(source.path), row_name(row), json.dumps(keys), start, source.edits.end, spacing
+    )
+
+
+def _marks(source: Source) -> list[Map]:
+    """The peaks that the result rests on. Where their orders were sought, these are the ones found."""
+    result = source.result
+    if source.edits.peaks is None:
+        fitted = [mode for mode in result.modes if mode.residual is not None and mode.frequency_sd] if result else []
+        planar = [mode for mode in fitted if mode.plane == "in"] or fitted
+        return [
+            {"frequency": m.frequency, "sd": m.frequency_sd, "order": m.order, "residual": m.residual} for m in planar
+        ]
+    modes = {mode.frequency: mode for mode in result.modes} if result else {}
+    return [
+        msgspec.to_builtins(mark)
+        | ({"order": m.order, "residual": m.residual} if (m := modes.get(mark.frequency)) else {})
+        for mark in source.edits.peaks
+    ]
+
+
+def _estimate(result: Estimate | None) -> Map | None:
+    return result and to_map(result) | {"budget": causes_of(result)}
+
+
+def _source(row: Row, source: Source) -> Map:
+    return {
+        "label": source.label,
+        "drawing": source.path and str(hash(drawing_of(row, source))),
+        "problem": _problem(source.problem),
+        "may_be_corrected": source.identity is not None,
+        "start": source.edits.start,
+        "end": source.edits.end,
+        "has_own_peaks": source.edits.peaks is not None,
+        "marks": _marks(source),
+        "estimate": _estimate(source.result),
+    }
+
+
+def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
+    """Where things are along the cable, in metres."""
+    with suppress(UserError, KeyError):
+        setup = finding.setup or setup_of(row, work.table_file, None)
+        if cable := setup.cable:
+            fittings = [{"kind": type(one).__name__.lower(), "position": one.position} for one in cable.fittings]
+            sensor = next((channel.position for channel in setup.channels if channel.kind != "force"), None)
+            damper = [{"kind": "damper", "position": cable.damper_position}] if cable.damper_position else []
+            return {"length": cable.length, "ends": cable.end_pair, "sensor": sensor, "fittings": fittings + damper}
+    return None
+
+
+def own_sources(row: Row, survey: Survey, finding: Finding) -> list[Source]:
+    """Where a cable has several lines, each line's page shows its own records."""
+    if len(survey.cables.get(finding.name, ())) < 2 or "name" not in row.cells:
+        return finding.sources
+    paths = survey.records_of(row) if "file" in row.cells else [None]
+    return [source for source in finding.sources if source.path in paths]
+
+
+def finding_of(survey: Survey, row: Row) -> Finding:
+    return survey.find(row_name(row)) if row.cells else Finding(row_name(row), problem="it has no name")
+
+
+def cable(work: Work, survey: Survey, line_id: int) -> Map:
+    line, row = work.line(line_id), row_of(survey, line_id)
+    finding, lines = finding_of(survey, row), work.saved.lines
+    near = (lines[at] if 0 <= at < len(lines) else None for at in (lines.index(line) - 1, lines.index(line) + 1))
+    return summary_of(finding, Tolerance.parse(work.saved.tolerance)) | {
+        "unit": work.saved.unit,
+        "cells": line.cells,
+        "records": work.record_names,
+        "near": [other and {"id": other.id, "name": other.cells.get("name", "")} for other in near],
+        "estimate": _estimate(finding.result),
+        "sources": [_source(row, source) for source in own_sources(row, survey, finding)],
+        "shape": _shape(row, finding, work),
+    }

@@ -1,0 +1,79 @@
+"""The alarms of collected files. They are judged in the order of their times, once a batch has been analysed."""
+
+import json
+import time
+from collections.abc import Mapping, Sequence
+
+from ....config import Setup
+from ....filter.alarms.records import RecordJudge
+from ....filter.alarms.rules import Check
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import from_map, to_map
+from ....stream.messages.packets import Event
+from ....stream.store.alarms import ACTIONS, STEP, Key
+from ....stream.store.trends import TrendStore
+from ..notify.book import Book
+from ..trend.times import plainly
+from .analysis import Analysed
+
+NO_DATA = "no-data"
+
+
+def packed(analysed: Analysed) -> str:
+    """Kept beside the file's point until it has been judged, so that a kill in between loses no alarm."""
+    return json.dumps([to_map(analysed.result), [list(check) for check in analysed.vibrations]])
+
+
+def _key(event: Event) -> Key:
+    return event.name, event.detail["kind"], event.detail["channel"] or ""
+
+
+class Judging:
+    def __init__(self, setups: Mapping[str, Setup], store: TrendStore, book: Book) -> None:
+        self._setups, self._store, self._book = setups, store, book
+        self._judged: set[tuple[str, str, int]] = set()  # but the book could not be saved
+        rows = store.rows("SELECT name, max(arrived) FROM files WHERE time IS NOT NULL GROUP BY name")
+        self.arrived: dict[str, float] = dict(rows)  # when each cable's latest file came
+
+    def judge_waiting(self) -> None:
+        rows = self._store.rows("SELECT path, name, time, unjudged FROM files WHERE unjudged IS NOT NULL ORDER BY time")
+        for path, name, when, waiting in rows:
+            if name in self._setups and (path, name, when) not in self._judged:
+                result, checks = json.loads(waiting)
+                self._judge(self._setups[name], when, from_map(Estimate, result), [Check(*check) for check in checks])
+            self._judged.add((path, name, when))
+        if rows and self._book.save():
+            with self._store.writing():
+                self._store.rows("UPDATE files SET unjudged = NULL WHERE unjudged IS NOT NULL")
+            self._judged.clear()
+
+    def _judge(self, setup: Setup, when: int, result: Estimate, vibrations: Sequence[Check]) -> None:
+        book, judge = self._book, RecordJudge(setup)
+        last, state = book.notes.get(f"judge {setup.name}", (when, None))
+        if when < last:
+            # It says nothing of the present. But what it shows did happen, and nobody may have been told.
+            for event in judge.take_record(result, vibrations, 0.0):
+                if event.code != "alarm-cleared" and _key(event) not in book.active:
+                    book.add(_key(event), ACTIONS[event.code], event.message.partition(": ")[2], when)
+                    book.add(_key(event), "cleared", "That was in a file which came late; newer ones do not show it.")
+            return
+        if state:
+            judge.restore(state)
+        for event in judge.take_record(result, vibrations, when - last):
+            judge.note(event, when)
+            level = None if event.code == "alarm-cleared" else event.code
+            book.set_level(_key(event), level, event.message.partition(": ")[2], when)
+        held = {(setup.name, alarm.kind, alarm.channel or "") for alarm in judge.active}
+        for key in [key for key in book.active if key[0] == setup.name and key[1] not in (STEP, NO_DATA)]:
+            if key not in held:
+                book.set_level(key, None, "The setup no longer watches this.")
+        # A node whose clock is ahead must not make all later files look late.
+        book.set_note(f"judge {setup.name}", (min(when, time.time()), judge.save()))
+
+    def review_silences(self) -> None:
+        now = time.time()
+        for name, setup in self._setups.items():
+            since = self.arrived.get(name) or float(self._book.notes["began"])
+            is_overdue = 0 < setup.collect.overdue < now - since
+            words = f"No file has come since {plainly(since)} UTC." if is_overdue else "Files are coming again."
+            self._book.set_level((name, NO_DATA, ""), "alarm" if is_overdue else None, words)

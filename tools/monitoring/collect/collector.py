@@ -1,0 +1,211 @@
+"""Takes each complete file into the trend store, and keeps a list of what became of it."""
+
+import hashlib
+import logging
+import math
+import threading
+import time
+from collections.abc import Collection, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from ....config import Setup, UserError
+from ....config.text import listed
+from ....stream.messages.estimate import SIMULATED, has_warning
+from ....stream.messages.maps import to_map
+from ....stream.store.database import StoreError
+from ....stream.store.health import NOTE_EVERY, Note
+from ....stream.store.trends import TrendStore
+from ...present.wording import quantity
+from ..notify.dispatcher import Dispatcher
+from ..trend.times import plainly
+from .alarms import Judging, packed
+from .analysis import Analysed, analyse
+from .arrivals import Arrival, Arrivals
+from .file_names import cables_named
+
+log = logging.getLogger(__name__)
+
+LOOK_EVERY, REST = 1.0, 10  # seconds; and times as long as a look took, in a folder of many files
+GLANCE = 1.0  # seconds for which a single pass watches the files
+BROKE_OFF, MOST_ATTEMPTS = "its analysis broke off with the process", 3
+SAME_TENSION = 1e-3  # between two files that hold one record in different forms
+NOBODY = ""  # the name under which a file of no cable is listed
+
+
+class Collector:
+    def __init__(
+        self, setups: Sequence[Setup], folder: Path, store: TrendStore, dispatcher: Dispatcher, others: Collection[Path]
+    ) -> None:
+        self._setups, self._store, self._dispatcher = {setup.name: setup for setup in setups}, store, dispatcher
+        self._arrivals, self._settle = Arrivals(folder, others), setups[0].collect.settle
+        self._judging = Judging(self._setups, store, dispatcher.book)
+        # What was refused is tried again under another setup, or another release.
+        keys = [version("taut"), *((setup.model_dump_json(), setup.collect) for setup in setups)]
+        self._digest = hashlib.sha256(repr(keys).encode()).hexdigest()[:16]
+        rows = store.rows(
+            "SELECT path, size, modified FROM files GROUP BY path HAVING min(problem IS NULL "
+            "OR setup = ? AND (problem != ? OR attempts >= ?))",
+            self._digest, BROKE_OFF, MOST_ATTEMPTS,
+        )  # fmt: skip
+        self._done: set[tuple[str, int, int]] = set(rows)
+        self._note_at = 0.0
+        self.counts = dict.fromkeys(("analysed", "repeated", "bad"), 0)
+
+    def run(self, stop: threading.Event) -> None:
+        look_at, failure = 0.0, None
+        while not stop.is_set():
+            try:
+                if (now := time.monotonic()) >= look_at:
+                    complete, _ = self._arrivals.look(self._done, self._settle)
+                    look_at = now + max(LOOK_EVERY, REST * (time.monotonic() - now))
+                    self._take_all(complete, stop)
+                self._leave_note()
+                failure = None
+            except StoreError as error:  # the files stay where they are
+                if failure is None:
+                    log.warning("cannot write the trend store, and will try again: %s", error)
+                failure = error
+            self._dispatcher.poll()
+            time.sleep(0.2)
+
+    def run_once(self, stop: threading.Event) -> list[Arrival]:
+        """Returns the files that are still being written."""
+        complete, growing = self._arrivals.look(self._done, min(self._settle, GLANCE))
+        if growing:
+            time.sleep(GLANCE)
+            complete, growing = self._arrivals.look(self._done, min(self._settle, GLANCE))
+        self._take_all(complete, stop, searches=False)
+        self._leave_note()
+        if not stop.is_set():
+            self._dispatcher.finish()
+        return growing
+
+    def _leave_note(self, has_stopped: bool = False) -> None:
+        if has_stopped or time.monotonic() >= self._note_at:
+            self._note_at = time.monotonic() + NOTE_EVERY
+            with self._store.writing():
+                Note(time.time(), len(self._setups), 0.0, has_stopped=has_stopped, is_collected=True).write(self._store)
+
+    def close(self) -> None:
+        try:
+            self._leave_note(has_stopped=True)
+        except StoreError as error:
+            log.warning("%s", error)
+
+    def _take_all(self, files: Sequence[Arrival], stop: threading.Event, searches: bool = True) -> None:
+        for file in files:
+            if stop.is_set():
+                break
+            if file.is_unchanged:
+                self._take(file)
+            self._leave_note()
+            self._dispatcher.poll(searches=False)
+        self._judging.judge_waiting()
+        self._judging.review_silences()
+        if files and searches:
+            self._dispatcher.steps.ask()
+
+    def _owners(self, file: Arrival) -> list[Setup]:
+        """A file that is named after no cable may have columns of its own for each."""
+        setups = list(self._setups.values())
+        named = [self._setups[name] for name in cables_named(file.label, self._setups)] if setups[1:] else []
+        chosen = named or setups
+        columns = {tuple(channel.column or channel.name for channel in setup.channels) for setup in chosen}
+        return chosen if len(columns) == len(chosen) else []
+
+    def _take(self, file: Arrival) -> None:
+        try:
+            with file.path.open("rb") as content:
+                sha256 = hashlib.file_digest(content, "sha256").hexdigest()
+        except OSError as error:  # on Windows its writer may still hold it, so it is not done with
+            if not self._store.rows("SELECT 1 FROM files WHERE path = ? AND size = -1", file.label):
+                self._refuse(file._replace(size=-1), NOBODY, None, f"it cannot be read: {error.strerror}")
+            return
+        with self._store.writing():
+            self._store.rows("DELETE FROM files WHERE path = ? AND name = ?", file.label, NOBODY)
+        owners = self._owners(file)
+        if not owners:
+            self._refuse(file, NOBODY, sha256, f"its path does not name one of the cables {listed(self._setups)}")
+        for setup in owners:
+            self._take_for(setup, file, sha256)
+        if file.is_unchanged:
+            self._done.add(file[1:])
+
+    def _take_for(self, setup: Setup, file: Arrival, sha256: str) -> None:
+        store, name = self._store, setup.name
+        for path, when in store.rows(
+            "SELECT path, time FROM files WHERE sha256 = ? AND name = ? AND problem IS NULL LIMIT 1", sha256, name
+        ):
+            with store.writing():
+                store.rows(
+                    "INSERT INTO files (path, name, size, modified, sha256, time, attempts) "
+                    "VALUES (?, ?, ?, ?, ?, ?, 0) ON CONFLICT DO UPDATE "
+                    "SET (size, modified, sha256, time, problem) = (?3, ?4, ?5, ?6, NULL)",
+                    file.label, name, file.size, file.modified, sha256, when,
+                )  # fmt: skip
+            if path != file.label:
+                self.counts["repeated"] += 1
+                log.info("%s: the same as %s", file.label, path)
+            return
+        attempts = store.value(
+            "SELECT attempts FROM files WHERE path = ? AND name = ? AND problem = ?", file.label, name, BROKE_OFF
+        )
+        with store.writing():
+            self._list(file, name, sha256, BROKE_OFF, attempts=1 + (attempts or 0))
+        try:
+            analysed = analyse(file, setup)
+        except UserError as error:
+            self._refuse(file, name, sha256, str(error).removeprefix(f"{file.path}: "))
+        except Exception as error:  # one file must not hold up the others
+            self._refuse(file, name, sha256, f"its analysis failed: {error!r}"[:300])
+        else:
+            if file.is_unchanged:  # or else its time will come again
+                self._keep(file, setup, sha256, analysed)
+
+    def _keep(self, file: Arrival, setup: Setup, sha256: str, analysed: Analysed) -> None:
+        """A cable has one point for each time, from the longest record that begins then."""
+        store, name, when, summary = self._store, setup.name, analysed.time, analysed.summary
+        problem = analysed.problem
+        with store.writing():
+            cable = store.add_cable(name, setup.cable and setup.cable.group)
+            held = store.rows("SELECT seconds, tension FROM points WHERE cable = ? AND time = ?", cable, when)
+            is_new = not held or held[0][1] is None or (summary.seconds > held[0][0] and not problem)
+            if is_new:
+                store.put(cable, when, summary)
+                store.refresh_days(cable, when, when)
+            elif summary.seconds == held[0][0] and not math.isclose(
+                summary.tension or 0, held[0][1], rel_tol=SAME_TENSION
+            ):
+                problem = problem or f"another record of {name} has the same time, {plainly(when)} UTC"
+            self._list(file, name, sha256, problem, when, packed(analysed) if is_new else None)
+        self._judging.arrived[name] = time.time()
+        self.counts["bad" if problem else "analysed" if is_new else "repeated"] += 1
+        words = quantity(summary.tension, summary.tension_sd, "N") if summary.tension else "analysed"
+        words += f" ({SIMULATED.code})" * has_warning(analysed.result, SIMULATED.code)
+        words = problem or (words if is_new else "that record is in the store already")
+        log.info("%s: %s at %s UTC: %s", file.label, name, plainly(when), words)
+        if is_new and self._dispatcher.broker:
+            self._dispatcher.broker.publish_estimate(name, to_map(analysed.result) | {"time": when}, wait=True)
+
+    def _refuse(self, file: Arrival, name: str, sha256: str | None, problem: str) -> None:
+        with self._store.writing():
+            self._list(file, name, sha256, problem.encode(errors="backslashreplace").decode())
+        self.counts["bad"] += 1
+        log.warning("%s: %s", file.label, problem)
+
+    def _list(
+        self,
+        file: Arrival,
+        name: str,
+        sha256: str | None,
+        problem: str | None,
+        when: int | None = None,
+        unjudged: str | None = None,
+        attempts: int = 0,
+    ) -> None:
+        self._store.rows(
+            "INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            file.label, name, file.size, file.modified, self._digest, sha256, time.time(), when, problem, attempts,
+            unjudged,
+        )  # fmt: skip

@@ -1,0 +1,71 @@
+"""Whose a file is, and when it was recorded."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from datetime import UTC, datetime, tzinfo
+
+from ....config.tables.dates import LATEST
+
+# A logger whose clock was never set starts in 1970, 1980 or 2000.
+EARLIEST = datetime(2002, 1, 1, tzinfo=UTC).timestamp()
+_DATE = re.compile(
+    r"(?<!\d)(20\d\d)([-_./]?)(\d\d)\2(\d\d)"
+    r"(?:[-_T /]?(\d\d)(?:[-_:.h]?(\d\d)(?:[-_:.m]?(\d\d)(?:[.,]\d{1,9}|\d{3})?)?)?)?(?!\d)"
+    r"(?:[ _]?(Z|UTC)(?![a-z])|(\+\d\d:?\d\d|(?<=\d{6})-\d\d00)(?!\d))?",
+    re.IGNORECASE,
+)
+_UNIX = re.compile(r"(?<!\d)([12]\d{9})(?:\d{3})?(?!\d)")
+
+
+def cables_named(label: str, names: Collection[str]) -> list[str]:
+    """S1 is in S1_north.csv and in S1/0800.csv, but not in S12.csv or S1'.csv, nor in S1-2.csv if that is a cable."""
+    for part in reversed(label.split("/")):
+        part = _DATE.sub(" ", part).casefold()
+        spans = {
+            name: match.span()
+            for name in names
+            if name.casefold() in part
+            and (match := re.search(rf"(?<![^\W_]){re.escape(name.casefold())}(?![^\W_]|['’′″])", part))
+        }
+        found = [
+            name
+            for name, (start, end) in spans.items()
+            if not any(other != (start, end) and other[0] <= start and end <= other[1] for other in spans.values())
+        ]
+        if found:
+            return found
+    return []
+
+
+def time_in_name(label: str, zone: tzinfo) -> tuple[float, bool] | None:
+    """And whether that has a time of day. The year comes first. The date may be that of the folders."""
+    found = []
+    for match in _DATE.finditer(label):
+        with suppress(ValueError):
+            year, month, day, hour, minute, second = (match[n] or "00" for n in (1, 3, 4, 5, 6, 7))
+            moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}{match[9] or ''}")
+            moment = moment.replace(tzinfo=moment.tzinfo or (UTC if match[8] else zone))
+            found.append((sum(match[n] is not None for n in (5, 6, 7)), match.start(), moment.timestamp()))
+    if not any(detail for detail, _, _ in found) and (match := _UNIX.search(label)):
+        return float(match[1]), True
+    return (max(found)[2], max(found)[0] > 0) if found else None
+
+
+def recorded_at(origin: float, label: str, zone: tzinfo, has_zone: bool = False) -> float | None:
+    """The file's own time goes first, as a name may tell when it was sent. `origin` may be no date.
+
+    `zone` is that of a time which states none. With `has_zone`, `origin` is UTC already.
+    """
+    named = time_in_name(label, zone)
+    if not EARLIEST < origin < LATEST:
+        if not (named and not named[1] and 0 < origin < 86400):
+            return named and named[0]
+        day = datetime.fromtimestamp(named[0], zone).replace(tzinfo=UTC)  # the file has only the time of day
+        origin += day.timestamp()
+    written = datetime.fromtimestamp(origin, UTC).replace(tzinfo=UTC if has_zone else zone)
+    with suppress(ValueError):  # 03/04/2026 in a file may be March or April; the name tells which
+        exchanged = written.replace(month=written.day, day=written.month).timestamp()
+        if named and abs(exchanged - named[0]) < 86400 < abs(written.timestamp() - named[0]):
+            return exchanged
+    return written.timestamp()

@@ -1,0 +1,98 @@
+"""For the alerting that a site already has: Prometheus metrics, and a health check."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+from ....stream.store.alarms import Active
+from ....stream.store.health import Health
+from .monitor import Snapshot
+
+_HELP = {
+    "up": "1 while estimates are arriving, whether or not they hold values",
+    "tracking": "1 while the values describe the present",
+    "data_age_seconds": "Age of the newest sample in the newest estimate",
+    "tension_newtons": "Tension",
+    "tension_sd_newtons": "Standard deviation of the tension",
+    "target_tension_newtons": "The setup's target_tension",
+    "ei_newton_square_meters": "Flexural rigidity",
+    "ei_sd_newton_square_meters": "Standard deviation of the flexural rigidity",
+    "mode_frequency_hertz": "Undamped frequency of a mode",
+    "mode_damping_ratio": "Damping ratio of a mode",
+    "alarms": "The number of active alarms of a level",
+    "alarm": "1 for each active alarm",
+    "warning": "1 for each warning on the newest estimate",
+}
+_OF_BOX = {
+    "recording": "1 while recording works, and 0 while it should and does not",
+    "disk_free_bytes": "Free space where the recordings and the trend store are",
+    "disk_days_left": "How long that will last at the present rate, with the retention limit",
+}
+_DOWN = ("waiting", "stale", "ended")
+HIGHEST_MODE = 3  # more would swamp the database with series
+
+Sample = tuple[str, float | None, dict[str, str]]
+
+
+def _samples(cable: Snapshot) -> Iterator[Sample]:
+    """A value that is not live is left out, so that no graph draws it as if it were."""
+    state, estimate = cable.state[0], cable.estimate
+    yield "up", state not in _DOWN, {}
+    yield "tracking", state == "live", {}
+    yield "data_age_seconds", cable.age, {}
+    yield "target_tension_newtons", cable.setting("cable", "target_tension"), {}
+    for level in ("alarm", "caution"):
+        yield "alarms", sum(alarm.level == level for alarm in cable.alarms), {"level": level}
+    for alarm in cable.alarms:
+        yield "alarm", 1, {"kind": alarm.kind, "level": alarm.level, "channel": alarm.channel or ""}
+    if estimate and state not in _DOWN:
+        for code, channel in dict.fromkeys((notice.code, notice.channel) for notice in estimate.warnings):
+            yield "warning", 1, {"code": code, "channel": channel or ""}
+    if estimate and state in ("live", "held"):
+        yield "tension_newtons", estimate.tension, {}
+        yield "tension_sd_newtons", estimate.tension_sd, {}
+        yield "ei_newton_square_meters", estimate.ei, {}
+        yield "ei_sd_newton_square_meters", estimate.ei_sd, {}
+        for (order, plane), mode in {(mode.order, mode.plane): mode for mode in estimate.modes}.items():
+            if order <= HIGHEST_MODE:
+                yield "mode_frequency_hertz", mode.frequency, {"mode": str(order), "plane": plane}
+                yield "mode_damping_ratio", mode.damping, {"mode": str(order), "plane": plane}
+
+
+class _Gauges(Collector):
+    def __init__(self, cables: Sequence[Snapshot], box: Health | None) -> None:
+        self._cables, self._box = cables, box
+
+    def collect(self) -> list[GaugeMetricFamily]:
+        families = {key: GaugeMetricFamily(f"taut_{key}", words) for key, words in _HELP.items()}
+        for cable in self._cables:
+            which = {"cable": cable.entry.name, "group": cable.setting("cable", "group", str) or ""}
+            for key, value, labels in _samples(cable):
+                if value is not None:
+                    families[key].add_sample(f"taut_{key}", which | labels, float(value))
+        box = self._box or Health("off")
+        values = None if box.state == "off" else box.state == "working", box.free_bytes, box.days_left
+        for (key, words), value in zip(_OF_BOX.items(), values, strict=True):
+            if value is not None:  # Prometheus drops an empty label, and a script may expect one on every line
+                families[key] = GaugeMetricFamily(f"taut_{key}", words)
+                families[key].add_sample(f"taut_{key}", {"cable": "", "group": ""}, float(value))
+        return list(families.values())
+
+
+def exposition(cables: Sequence[Snapshot], box: Health | None = None) -> bytes:
+    return generate_latest(_Gauges(cables, box))  # pyright: ignore[reportArgumentType]
+
+
+def health(cables: Sequence[Snapshot], box: Health | None = None, logged: Sequence[Active] = ()) -> dict[str, Any]:
+    """Whether the measuring works. An alarm is the measuring at work, so it is only listed."""
+    down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in _DOWN}
+    alarmed = [cable.entry.name for cable in cables if any(alarm.level == "alarm" for alarm in cable.alarms)]
+    heard = {cable.entry.name for cable in cables}
+    alarmed += dict.fromkeys(a.name for a in logged if a.level == "alarm" and a.name and a.name not in heard)
+    is_at_work = bool(cables) or bool(box and box.state == "working" and box.is_collected)
+    found = {"ok": is_at_work and not down, "cables": len(cables), "down": down, "alarmed": alarmed}
+    return found | {"ok": found["ok"] and box.state != "failing", "recording": asdict(box)} if box else found

@@ -1,0 +1,214 @@
+"""What the page is sent: plain maps in SI units."""
+
+import math
+import re
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ....config import UserError, parse_setup
+from ....config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
+from ....stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
+from ....stream.messages.maps import plain, to_map
+from ....stream.messages.packets import Alarm, Event
+from ...present.plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
+from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
+from .monitor import EVENTS_KEPT, Snapshot
+from .scope import Samples
+
+Map = dict[str, Any]
+
+
+def numbers(values: ArrayLike, digits: int = 5) -> list[float | None]:
+    """No more digits than a chart can show, and None for a gap."""
+    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in np.ravel(values).tolist()]
+
+
+def _naturally(text: str | None) -> list[tuple[str, int]]:
+    """S2 comes before S10."""
+    return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", text or "")]
+
+
+def overview(cables: Sequence[Snapshot]) -> list[Map]:
+    """A group's mean is of its live cables, and needs two of them."""
+    rows = sorted(map(summary, cables), key=lambda row: (_naturally(row["group"]), _naturally(row["name"])))
+    groups = defaultdict(list)
+    for row in rows:
+        if row["group"] and row["state"] == "live" and row["tension"]:
+            groups[row["group"]].append(row)
+    for members in groups.values():
+        if len(members) > 1 and (mean := fmean(row["tension"] for row in members)):
+            for row in members:
+                row["from_group"] = row["tension"] / mean - 1
+    return rows
+
+
+def summary(cable: Snapshot) -> Map:
+    estimate, (state, reason) = cable.estimate, cable.state
+    tension, target = estimate and estimate.tension, cable.setting("cable", "target_tension")
+    return {
+        "name": cable.entry.name,
+        "group": cable.setting("cable", "group", str),
+        "state": state,
+        "reason": reason,
+        "age": cable.age and round(cable.age + quiet_age(estimate), 2),
+        "tension": tension,
+        "tension_sd": estimate and estimate.tension_sd,
+        "assumed": assumed_note([estimate]),
+        "main": plain(estimate and estimate.main),
+        "target": target,
+        "from_target": tension / target - 1 if tension and target else None,
+        "allowed": cable.setting("alarms", "off_target"),
+        "from_group": None,
+        "alarms": [_alarm(cable, alarm) for alarm in cable.alarms],
+        "warnings": list(dict.fromkeys(notice.code for notice in estimate.warnings)) if estimate else [],
+    }
+
+
+def _alarm(cable: Snapshot, alarm: Alarm) -> Map:
+    seen = cable.acknowledgement(alarm)
+    return plain(alarm) | (
+        {"acknowledged": seen.acknowledged, "person": seen.person, "note": seen.note} if seen else {}
+    )
+
+
+def _channels(cable: Snapshot) -> list[Map]:
+    listed = cable.setup.get("channel")
+    return [
+        {key: channel.get(key) for key in ("name", "kind", "position", "plane", "on", "range")}
+        | {"unit": si_unit(str(channel.get("kind")))}
+        for channel in (listed if isinstance(listed, list) else ())
+        if isinstance(channel, dict)
+    ]
+
+
+def _fittings(cable: Snapshot) -> list[str]:
+    """In words, along the cable. Another program's heartbeat may hold anything, and what cannot be read is left out."""
+    found = []
+    for key, kind in (("support", Support), ("weight", Weight), ("spacer", Spacer)):
+        for keys in (cable.setting("cable", key, list) or [])[:MOST_FITTINGS]:
+            with suppress(ValueError):
+                found.append(kind.model_validate(keys))
+    return [fitting.words for fitting in sorted(found, key=lambda fitting: fitting.position)]
+
+
+def _ends(cable: Snapshot) -> str | None:
+    """Return the ends in words. Where the filter goes on with others than the setup's, its warning names those."""
+    ends = cable.setting("cable", "ends", str | list)
+    if not ends or (cable.estimate and has_warning(cable.estimate, ENDS_ASSUMED)):
+        return None
+    return ends if isinstance(ends, str) else " and ".join(map(str, ends[:2]))
+
+
+def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
+    """`events` may hold one twice: as it was heard, and as it was recorded."""
+    estimate = cable.estimate
+    # The filter passes on the events of other nodes with a time of its own.
+    distinct = {
+        (event.t, event.code, event.message, event.source == "filter" and at): (at, event) for at, event in events
+    }
+    newest = sorted(distinct.values(), key=lambda pair: -pair[0])[:EVENTS_KEPT]
+    return summary(cable) | {
+        "is_structure": "structure" in cable.setup,
+        "note": cable.setting("cable", "note", str),
+        "length": cable.setting("cable", "length"),
+        "mass_per_length": cable.setting("cable", "mass_per_length"),
+        "ends": _ends(cable),
+        "fittings": _fittings(cable),
+        "limits": {key: cable.setting("alarms", key) for key in ("tension_min", "tension_max", "damping_min")},
+        "channels": _channels(cable),
+        "estimate": estimate and to_map(estimate),
+        "budget": causes_of(estimate) if estimate else [],
+        "advice": narrowing(estimate),
+        "truth": cable.entry.truth,
+        "events": [{"time": at, "code": event.code, "message": event.message} for at, event in newest],
+    }
+
+
+def clock_of(cable: Snapshot) -> float:
+    """Unix time now, by the clock that dates this cable's estimates."""
+    return cable.envelope.time + cable.now - cable.entry.estimate_at if cable.envelope.time else time.time()
+
+
+def columns(points: Sequence[Point]) -> Map:
+    table = np.array(points).reshape(-1, len(Point._fields)).T
+    return {key: numbers(values, 13 if key == "time" else 7) for key, values in zip(Point._fields, table, strict=True)}
+
+
+def signals(cable: Snapshot, samples: Samples | None, channel: str) -> Map:
+    """The waveforms, spectrum and decay of one channel, and the level of each."""
+    if samples is None or cable.estimate is None or channel not in samples.channels:
+        return {"fresh": False, "levels": {}}
+    estimate, rate = cable.estimate, samples.rate
+    values, segment = samples.data[:, samples.channels.index(channel)], segment_seconds(estimate.modes)
+    averaged = samples.data[-math.ceil(max(4 * segment, 10) * rate) :]
+    with suppress(UserError):  # the setup of a newer node
+        if (setup := parse_setup(cable.setup)).channel_names == samples.channels:
+            averaged = without_spikes(averaged, setup, rate)
+    hertz, density = spectrum(averaged[:, samples.channels.index(channel)], rate, estimate.modes)
+    shown = min(math.ceil(min(max(segment / 3, 0.25), 20) * rate), len(values))
+    recent = samples.data[-math.ceil(10 * rate) :]
+    # While the history is being fetched, the samples that have just come are old.
+    is_current = samples.run == cable.envelope.run and samples.times[-1] > estimate.t - cable.entry.stale_after
+    return {
+        "fresh": bool(is_current and time.monotonic() - samples.received_at < cable.entry.stale_after),
+        "levels": {name: _levels(column) for name, column in zip(samples.channels, recent.T, strict=True)},
+        "raw": _curve(np.arange(1 - shown, 1) / rate, values[-shown:]),
+        "passed": _band_passed(values, shown, rate, estimate.band),
+        "spectrum": [numbers(hertz, 6), numbers(density, 3)],
+        "spectrum_seconds": len(averaged) / rate,
+        "decay": _decay(cable, estimate, samples, values, channel),
+    }
+
+
+def warm_up() -> None:
+    """Load the libraries that `signals` needs, which takes seconds on a small machine."""
+    _band_passed(np.zeros(8), 8, 100.0, (1.0, 10.0))
+
+
+def _curve(times: Array, values: Array, *others: Array) -> list[list[float | None]]:
+    drawn = outline(values)
+    return [numbers(times[drawn], 7), *(numbers(each[drawn], 6) for each in (values, *others))]
+
+
+def _levels(values: Array) -> Map:
+    known = values[np.isfinite(values)].astype(float)
+    rms, peak = (known.std(), np.abs(known).max()) if len(known) else (None, None)
+    return plain({"rms": rms, "peak": peak, "missing": 1 - len(known) / len(values)})
+
+
+def _band_passed(values: Array, shown: int, rate: float, band: tuple[float, float] | None) -> list | None:
+    from ....filter.bandpass import BandPass
+
+    if not band or not 0 < band[0] < min(band[1], rate / 2):
+        return None
+    settling = math.ceil(5 / band[0] * rate)
+    passed = BandPass.of(band, rate, 1)(values[-shown - settling :, None].astype(float))
+    return _curve(np.arange(1 - shown, 1) / rate, passed[-shown:, 0])
+
+
+def _decay(cable: Snapshot, estimate: Estimate, samples: Samples, values: Array, channel: str) -> list | None:
+    """The fit alone, if its samples are no longer held."""
+    names = [each["name"] for each in _channels(cable)]
+    if not {"decay_start", "decay_end"} <= estimate.details.keys() or channel not in names:
+        return None
+    from ....filter.decay.curve import fitted_decay
+
+    start, stop = estimate.details["decay_start"], estimate.details["decay_end"]
+    times = samples.times
+    inside = (times >= start - 0.05 * (stop - start)) & (times <= stop) & (samples.run == cable.envelope.run)
+    if inside.sum() > 1:
+        times, values = times[inside], values[inside]
+        return _curve(times - start, values, fitted_decay(estimate, times, names.index(channel)))
+    times = np.linspace(start, stop, 2000)
+    return [
+        numbers(times - start, 7),
+        [None] * len(times),
+        numbers(fitted_decay(estimate, times, names.index(channel))),
+    ]

@@ -1,0 +1,148 @@
+"""The alarm node: follows a filter's alarms into the book, each once, and notices when the filter itself is gone."""
+
+import logging
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import Any
+
+from ....config import Setup
+from ....config.text import listed
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ....stream.messages.packets import MAX_TIME, Event, Heartbeat, Packet
+from ....stream.messages.sequencer import BEGINNING
+from ....stream.nats.address import Hub
+from ....stream.recording.reader import without_site
+from ....stream.sources import Source, open_subscriber
+from ....stream.store.alarms import ACTIONS, BOX, STEP, Key
+from ....stream.zeromq.keys import Keys
+from .book import Book
+from .broker import Broker
+from .dispatcher import Dispatcher
+
+log = logging.getLogger(__name__)
+
+TURN = 0.2  # seconds
+DISAGREEMENT = 3.0  # seconds for which a filter's heartbeats must differ from the book, as its events may be on the way
+LONGEST_START = 600.0  # seconds; a small box compiles the kernels within that
+EARLIER = 600.0  # seconds before a new log began, of which the changes are still news
+SESSIONS = 200  # of each cable's filter, that are remembered
+STALL = 2.0  # seconds of our own that do not count as the filter's silence
+
+
+class Follower:
+    """Events tell of each change. Heartbeats say how things stand, which mends whatever was lost."""
+
+    def __init__(self, book: Book, names: Sequence[str], silence: float) -> None:
+        self._book, self._silence = book, silence
+        self._turned_at = time.monotonic()
+        self._silent_for = dict.fromkeys(names, 0.0)
+        self._starting_for = dict.fromkeys(names, 0.0)
+        self._states: dict[str, str] = {}
+        self._differs_since: dict[str, float] = {}
+
+    def take(self, packet: Packet, is_behind: bool) -> None:
+        message, envelope = packet.message, packet.envelope
+        if isinstance(message, Heartbeat) and message.node == "filter":
+            own = without_site(message.name)
+            self._silent_for[own], self._states[own] = 0.0, message.state
+            if message.state != "starting":
+                self._starting_for[own] = 0.0
+                self._compare(message, is_behind)
+        elif isinstance(message, Event) and message.code in ACTIONS:
+            place = {"session": envelope.session, "seq": envelope.seq, "time": envelope.time}
+            self._change(message.name, message.detail | place | {"code": message.code, "message": message.message})
+        elif isinstance(message, Event) and message.code == "alarms-resumed":
+            changes = message.detail.get("changes")
+            for change in changes if isinstance(changes, list) else ():
+                if isinstance(change, dict) and change.get("code") in tuple(ACTIONS):
+                    self._change(message.name, change)
+
+    def _change(self, name: str, change: Mapping[str, Any]) -> None:
+        book, session, seq, when = self._book, str(change.get("session")), change.get("seq"), change.get("time")
+        when = when if isinstance(when, float) and 0 < when < MAX_TIME else time.time()
+        taken = book.notes.get(f"taken {name}", {})  # how far the events of each session have been followed
+        if isinstance(seq, int):
+            if seq < taken.get(session, 0) or (not taken and when < book.notes["began"] - EARLIER):
+                return
+            book.set_note(f"taken {name}", dict([*taken.items(), (session, seq + 1)][-SESSIONS:]))
+        key = name, str(change.get("kind")), str(change.get("channel") or "")
+        book.add(key, ACTIONS[change["code"]], str(change.get("message")).partition(": ")[2], when)
+
+    def _compare(self, status: Heartbeat, is_behind: bool) -> None:
+        name, book = status.name, self._book
+        theirs = {(name, alarm.kind, alarm.channel or ""): alarm for alarm in status.alarms}
+        ours: dict[Key, str] = {key: a.level for key, a in book.active.items() if key[0] == name and key[1] != STEP}
+        if is_behind or ours == {key: alarm.level for key, alarm in theirs.items()}:
+            self._differs_since.pop(name, None)
+        elif time.monotonic() - self._differs_since.setdefault(name, time.monotonic()) > DISAGREEMENT:
+            for key in ours.keys() - theirs.keys():
+                book.set_level(key, None, "The filter no longer holds this alarm.")
+            for key, alarm in theirs.items():
+                level = "alarm" if alarm.level == "alarm" else "caution"
+                book.set_level(key, level, alarm.message, alarm.since if 0 < alarm.since < MAX_TIME else None)
+
+    def review(self) -> None:
+        now = time.monotonic()
+        elapsed, self._turned_at = min(now - self._turned_at, STALL), now
+        dead = []
+        for name in self._silent_for:
+            state = self._states.get(name)
+            self._silent_for[name] += elapsed
+            self._starting_for[name] = self._starting_for.get(name, 0.0) + elapsed * (state == "starting")
+            if state != "finished" and (
+                self._silent_for[name] > self._silence or self._starting_for[name] > LONGEST_START
+            ):
+                dead.append(name)
+        if dead:
+            words = f"The filter is dead, hung or out of reach, so no alarm can be raised for {listed(dead)}."
+            self._book.set_level((BOX, "no-filter", ""), "alarm", words)
+        elif all(self._states.get(name, "starting") != "starting" for name in self._silent_for):
+            self._book.set_level((BOX, "no-filter", ""), None, "The filter is at work again.")
+
+
+class _Estimates:
+    """Thinned out for the broker."""
+
+    def __init__(self, broker: Broker, every: float) -> None:
+        self._broker, self._every = broker, every
+        self._due: dict[str, float] = {}
+
+    def take(self, packet: Packet) -> None:
+        estimate, now = packet.message, time.monotonic()
+        if isinstance(estimate, Estimate) and (estimate.final or now >= self._due.get(estimate.name, 0.0)):
+            self._due[estimate.name] = now + self._every
+            self._broker.publish_estimate(estimate.name, to_map(estimate) | {"time": packet.envelope.time})
+
+
+def serve(
+    dispatcher: Dispatcher, setups: Sequence[Setup], sources: Sequence[Source], keys: Keys | None, stop: threading.Event
+) -> None:
+    names = [setup.name for setup in setups]
+    follower = Follower(dispatcher.book, names, dispatcher.keys.filter_silence)
+    every = next((setup.mqtt.every for setup in setups if setup.mqtt), 0.0)
+    wanted = None if isinstance(sources[0], Hub) and sources[0].site is None else names
+    with ExitStack() as stack:
+        events = open_subscriber(sources, ["event"], wanted, keys, start_at=lambda name, lane: BEGINNING)
+        stack.enter_context(closing(events))
+        estimates = dispatcher.broker and _Estimates(dispatcher.broker, every)
+        newest = estimates and stack.enter_context(
+            closing(open_subscriber(sources, ["estimate"], wanted, keys, newest=True))
+        )
+        log.info("following the alarms of %s at %s", listed(names), ", ".join(map(str, sources)))
+        turn_at, is_last = 0.0, False
+        while not is_last:
+            is_last = stop.is_set()
+            packets = events.poll(TURN / 4)
+            is_behind = bool(packets) and events.is_behind()
+            for packet in packets:
+                follower.take(packet, is_behind)
+            if is_last or time.monotonic() >= turn_at:
+                turn_at = time.monotonic() + TURN
+                if estimates and newest:
+                    for packet in newest.poll(0.0):
+                        estimates.take(packet)
+                follower.review()
+                dispatcher.poll()

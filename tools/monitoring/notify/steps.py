@@ -1,0 +1,148 @@
+"""The `step` alarm: the detector of `taut trend`, run on the store as it grows.
+
+The level that a cable had is never learnt anew. A step stays raised until a person acknowledges it, or it proves to
+have been a passing load.
+"""
+
+import json
+import logging
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from ....stream.store.alarms import STEP
+from ....stream.store.trends import DAY, TrendStore
+from .book import Book
+
+log = logging.getLogger(__name__)
+
+WINDOW = 400 * DAY  # all the seasons
+SHORTEST, NEW_DATA = 5 * 3600, 3600  # seconds of points: in all, and since the last search
+REST = 10  # times as long as a search took, before the next
+NICENESS = 10
+SAME_STEP = 7 * DAY  # within which a step that is found again may have moved
+GROWN = 1.5  # times its size, from which a step that was told of is news again
+
+
+class Found(NamedTuple):
+    name: str
+    time: float
+    size: float
+    date: str
+    words: str
+    lasts: bool  # or else it has gone back, or was never the cable's
+
+
+def find_steps(folder: Path) -> list[Found]:
+    from ....filter.trend.bridge import find_trends
+    from ..trend.stored import stored_series, stored_station, without_recalculations
+    from ..trend.summary import step_words
+    from ..trend.times import plainly
+
+    with TrendStore(folder) as store:
+        since = min(store.newest() or 0, time.time()) - WINDOW
+        trends = without_recalculations(store, find_trends(stored_series(store, since), stored_station(store, since)))
+    found = []
+    for trend in trends:
+        name = trend.series.name
+        caveat = "" if trend.correction == "temperature" else " No temperature was known."
+        for step in trend.steps:
+            found.append(Found(name, step.time, step.size, plainly(step.time), f"It {step_words(step)}{caveat}", True))
+        for step in trend.recalculations:
+            found.append(Found(name, step.time, step.size, "", "The frequencies did not change.", False))
+        for spell in trend.excursions:
+            found.append(Found(name, spell.start, spell.size, "", f"It came back at {plainly(spell.end)} UTC.", False))
+    return found
+
+
+def raise_steps(book: Book, found: list[Found], least: Mapping[str, float | None]) -> None:
+    """`least` is the key `step` of each cable's [alarms]."""
+    unmatched = {name: list(book.notes.get(f"steps {name}", [])) for name in {step.name for step in found}}
+    for step in sorted(found, key=lambda step: not step.lasts):
+        reach = SAME_STEP if step.lasts else DAY
+        near = [old for old in unmatched[step.name] if old[1] * step.size > 0 and abs(old[0] - step.time) < reach]
+        old = min(near, key=lambda old: abs(old[0] - step.time), default=None)
+        if old:
+            unmatched[step.name].remove(old)
+        others = [each for each in book.notes.get(f"steps {step.name}", []) if each != old]
+        smallest = least.get(step.name)
+        if not step.lasts:
+            if old:
+                book.set_level((step.name, STEP, old[2]), None, step.words)
+                book.set_note(f"steps {step.name}", others)
+        elif smallest != 0 and abs(step.size) >= max(smallest or 0, GROWN * abs(old[1]) if old else 0):
+            date = old[2] if old else step.date
+            log.warning("%s: step: %s", step.name, step.words)
+            book.add((step.name, STEP, date), "alarm", step.words)
+            book.set_note(f"steps {step.name}", [*others, [step.time, step.size, date]])
+
+
+class StepSearch:
+    """In a process of its own each time, so that no alarm waits for it and its memory is given back."""
+
+    def __init__(self, folder: Path, book: Book, least: Mapping[str, float | None]) -> None:
+        self._folder, self._book, self._least = folder, book, least
+        self._process: subprocess.Popen[str] | None = None
+        self._outputs: list[tuple[str, str]] = []
+        self._began = self._rest_until = 0.0
+        self._searched_to: int | None = None
+        self.failure: str | None = None
+
+    def ask(self) -> None:
+        """Points have come that may not be the newest."""
+        self._searched_to = None
+
+    def _is_due(self, store: TrendStore) -> bool:
+        newest = store.newest()
+        if newest is None or all(least == 0 for least in self._least.values()):
+            return False
+        if self._searched_to is not None and abs(newest - self._searched_to) < NEW_DATA:
+            return False
+        self._searched_to = newest
+        return newest - (store.oldest() or newest) >= SHORTEST - NEW_DATA
+
+    def run_now(self, store: TrendStore) -> None:
+        if self._is_due(store):
+            raise_steps(self._book, find_steps(self._folder), self._least)
+
+    def poll(self, store: TrendStore) -> None:
+        now = time.monotonic()
+        if self._process and self._outputs:
+            (found, errors), status = self._outputs.pop(), self._process.returncode
+            self._process, self._rest_until = None, now + REST * (now - self._began)
+            self.failure = (
+                None if status == 0 else (errors.strip() or f"it ended with status {status}").splitlines()[-1]
+            )
+            if status == 0:
+                raise_steps(self._book, [Found(*step) for step in json.loads(found)], self._least)
+        elif not self._process and now >= self._rest_until and self._is_due(store):
+            self._start()
+            self._began = now
+
+    def _start(self) -> None:
+        command, pipe = [sys.executable, "-P", "-m", __name__, self._folder], subprocess.PIPE
+        try:
+            process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, errors="replace")
+        except OSError as error:
+            self.failure = f"its process could not start: {error.strerror}"
+            return
+        with suppress(psutil.Error):
+            psutil.Process(process.pid).nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", NICENESS))
+        self._process = process
+        threading.Thread(target=lambda: self._outputs.append(process.communicate()), daemon=True).start()
+
+    def close(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+
+if __name__ == "__main__":
+    print(json.dumps(find_steps(Path(sys.argv[1]))))

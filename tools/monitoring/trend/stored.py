@@ -1,0 +1,74 @@
+"""The trends of a store's cables."""
+
+import json
+import math
+from collections.abc import Collection
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from ....filter.trend.series import DAY, Series, Step, Temperatures, Trend
+from ....stream.messages.packets import MAX_TIME
+from ....stream.store.trends import TrendStore
+
+AROUND = 2 * DAY  # on either side of a step, in which its frequencies are compared
+# Of a step, that the frequencies may fail to show. Those of a very stiff cable show only a third of a change.
+UNSEEN = 0.8
+
+
+def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME) -> list[Series]:
+    """Of all but the structures, which have no tension."""
+    cables = []
+    for name, (cable, group) in store.cables().items():
+        rows = store.rows(
+            "SELECT time, tension, noise_sd, temperature FROM points WHERE cable = ? AND time >= ? AND time < ? "
+            "AND mode IS NOT 0",
+            cable, since, until,
+        )  # fmt: skip
+        if rows:
+            time, tension, sd, celsius = np.array(rows, dtype=float).T
+            cables.append(Series.hourly(name, time, tension, sd, Temperatures.hourly(time, celsius), group))
+    return cables
+
+
+def stored_station(store: TrendStore, since: float = 0.0) -> Temperatures:
+    rows = store.rows("SELECT time, temperature FROM weather WHERE time >= ? ORDER BY time", since)
+    return Temperatures(*np.array(rows, dtype=float).reshape(-1, 2).T)
+
+
+def keep_station(store: TrendStore, station: Temperatures) -> None:
+    """A station's table may hold only its last days, so the store keeps all that it has ever held."""
+    rows = list(zip(np.round(station.time).astype(int).tolist(), station.celsius.tolist(), strict=True))
+    with store.writing():
+        store.for_each(
+            "DELETE FROM weather WHERE time BETWEEN ? / 3600 * 3600 AND ? / 3600 * 3600 + 3599",
+            [(t, t) for t, _ in rows],
+        )
+        store.for_each("INSERT OR REPLACE INTO weather VALUES (?, ?)", rows)
+
+
+def without_recalculations(store: TrendStore, trends: Collection[Trend]) -> list[Trend]:
+    """A new length in the setup, or a new fit of the ends, changes the tension and leaves the frequencies alone."""
+    checked = []
+    for trend in trends:
+        cable = store.cable(trend.series.name)
+        false = tuple(step for step in (*trend.steps, *trend.recent) if _unseen_share(store, cable, step) > UNSEEN)
+        steps, recent = (tuple(step for step in own if step not in false) for own in (trend.steps, trend.recent))
+        checked.append(replace(trend, steps=steps, recent=recent, recalculations=false))
+    return checked
+
+
+def _unseen_share(store: TrendStore, cable: int | None, step: Step) -> float:
+    """By the change in T / f², which temperature and traffic leave alone."""
+    sides: list[dict[int, list[float]]] = [{}, {}]
+    for time, tension, modes in store.rows(
+        "SELECT time, tension, modes FROM points WHERE cable = ? AND time BETWEEN ? AND ? AND tension > 0",
+        cable, step.earliest - AROUND, step.latest + AROUND,
+    ):  # fmt: skip
+        for order, frequency, _ in json.loads(modes or "[]"):
+            if frequency > 0:
+                sides[time >= step.time].setdefault(order, []).append(math.log(tension / frequency**2))
+    before, after = sides
+    changes = [median(after[order]) - median(before[order]) for order in before.keys() & after.keys()]
+    return median(changes) / math.log1p(step.size) if changes else 0.0

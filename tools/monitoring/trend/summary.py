@@ -1,0 +1,127 @@
+"""A period in words, as a terminal's table, and as JSON."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from rich.console import Group, RenderableType
+
+from ....config.text import listed
+from ....filter.trend.series import DAY, HOUR, Step, Trend
+from ....stream.messages.maps import plain
+from ...present.terminal.display import table, text
+from ...present.wording import UNKNOWN, Z95, quantity
+from .period import Period
+from .times import iso, plainly
+
+
+def share(value: float | None, sd: float | None = None) -> str:
+    """With its sign, and its 95% interval."""
+    return UNKNOWN if value is None else f"{value:+.2%}" + (f" ± {Z95 * sd:.2%}" if sd else "")
+
+
+def step_words(step: Step) -> str:
+    """To follow the cable's name."""
+    is_vague = step.latest - step.earliest > DAY
+    when = f"between {plainly(step.earliest)} and {plainly(step.latest)}" if is_vague else f"at {plainly(step.time)}"
+    words = (
+        f"{'lost' if step.size < 0 else 'gained'} {share(abs(step.size), step.size_sd)[1:]} of its tension {when} UTC."
+    )
+    if step.gains:
+        gains = " and ".join(f"{gain.name} {gain.size:.2%}" for gain in step.gains)
+        words += f" Its neighbours gained then ({gains}), as they do when a cable really sheds load."
+    return words
+
+
+def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
+    """How grave each is ("step", "recent" or "remark"), its cable, and the rest of a sentence."""
+    for trend in trends:
+        yield from (("step", trend.series.name, step_words(step)) for step in trend.steps)
+    for trend in trends:
+        for step in trend.recent:
+            yield "recent", trend.series.name, f"{step_words(step)} It is too soon to tell whether that lasts."
+    for trend in trends:
+        for step in trend.recalculations:
+            words = f"reads {share(step.size)} from {plainly(step.time)} UTC on, but its frequencies stayed"
+            yield "remark", trend.series.name, f"{words}: the setup or the fit changed, and not the cable."
+
+
+def notes(trends: Sequence[Trend]) -> list[str]:
+    """On how far the correction can be trusted."""
+    advice = {
+        "common": "There is no temperature for {}, so what the other cables have in common was taken out instead. "
+        "A change that all cables share cannot be seen in this way.",
+        "none": "There is no temperature for {}, nor enough of other cables to compare with, so only the week's "
+        "traffic was taken out. Only large steps can be found, and sudden weather may pass for one.",
+    }
+    found = []
+    for correction, words in advice.items():
+        if names := [trend.series.name for trend in trends if trend.correction == correction and trend.is_fitted]:
+            found.append(words.format(listed(names)))
+    if names := [trend.series.name for trend in trends if not trend.is_fitted]:
+        found.append(f"There are too few hours of {listed(names)} to look for steps.")
+    return found
+
+
+def _step_map(step: Step) -> dict[str, Any]:
+    return plain(step) | {key: iso(getattr(step, key)) for key in ("time", "earliest", "latest")}
+
+
+def as_map(period: Period) -> dict[str, Any]:
+    cables = []
+    for trend in period.trends:
+        series, corrected = trend.series, trend.corrected[np.isfinite(trend.corrected)]
+        figures = "per_kelvin", "per_kelvin_sd", "lag", "weekly_swing", "drift", "drift_sd", "scatter", "smallest_step"
+        cables.append(
+            {"name": series.name, "group": series.group, "points": series.points, "correction": trend.correction}
+            | {key: getattr(trend, key) for key in figures}
+            | {key: list(map(_step_map, getattr(trend, key))) for key in ("steps", "recent", "recalculations")}
+            | {
+                "excursions": [{"start": iso(e.start), "end": iso(e.end), "size": e.size} for e in trend.excursions],
+                "tension": np.median(series.tension) if series.points else None,
+                "corrected": np.median(corrected) if len(corrected) else None,
+                "first": iso(series.time[0]) if series.points else None,
+                "last": iso(series.time[-1]) if series.points else None,
+                "availability": period.availability(series),
+            }
+        )
+    bad = [{"path": path, "problem": problem} for path, problem in period.bad_files]
+    span = {"from": iso(period.since), "to": iso(period.until)} if period.until else {"from": None, "to": None}
+    return plain(span | {"cables": cables, "notes": notes(period.trends), "bad_files": bad})
+
+
+def lately(trend: Trend) -> tuple[float | None, float | None]:
+    """The measured and the corrected tension of the last day with readings."""
+    series = trend.series
+    last = series.time >= series.time[-1] - DAY if series.points else []
+    measured, corrected = series.tension[last], trend.corrected[last]
+    corrected = corrected[np.isfinite(corrected)]
+    return tuple(float(np.median(each)) if len(each) else None for each in (measured, corrected))  # pyright: ignore
+
+
+def describe(period: Period) -> Group:
+    rows = table("Cable", "Points", "Watched", "Last day", "Corrected", "Per kelvin", "Lag", "Finds", "Steps")
+    rows.padding = (0, 1)
+    for trend in period.trends:
+        measured, corrected = lately(trend)
+        cells = (
+            trend.series.name,
+            str(trend.series.points),
+            f"{period.availability(trend.series):.0%}",
+            *(quantity(value and float(f"{value:.4g}"), None, "N") for value in (measured, corrected)),
+            quantity(trend.per_kelvin and float(f"{trend.per_kelvin:.3g}"), None, "N"),
+            UNKNOWN if trend.lag is None else f"{trend.lag / HOUR:.1f} h",
+            UNKNOWN if trend.smallest_step is None else f"{trend.smallest_step:.1%}",
+        )
+        rows.add_row(*map(text, cells), text(str(len(trend.steps)), "bold red" if trend.steps else ""))
+    styles = {"step": "bold red", "recent": "yellow", "remark": ""}
+    lines: list[RenderableType] = [
+        text(f"{name} {words}", styles[kind]) for kind, name, words in findings(period.trends)
+    ]
+    if any(trend.is_fitted for trend in period.trends) and not any(trend.steps for trend in period.trends):
+        lines.insert(0, text("No lasting step was found."))
+    lines += [text(note, "yellow") for note in notes(period.trends)]
+    if period.bad_files:
+        lines.append(text(f"Files that gave no tension: {len(period.bad_files)}. `taut store files` lists them."))
+    title = f"{plainly(period.since)} to {plainly(period.until)} UTC" if period.until else "No tension is known yet"
+    return Group(text(title, "bold"), "", rows, "", *lines)

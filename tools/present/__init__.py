@@ -1,0 +1,1 @@
+"""What inspection, monitoring and the laboratory show their results with."""

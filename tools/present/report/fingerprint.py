@@ -1,0 +1,24 @@
+"""The name, size and SHA-256 by which a report identifies a file."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from ....daq.files.model.datafile import blaming
+
+
+def digest_of(path: Path) -> str:
+    """Its SHA-256."""
+    with blaming(str(path)), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    name: str
+    size: int
+    sha256: str
+
+    @classmethod
+    def of(cls, path: Path) -> "Fingerprint":
+        return cls(path.name, path.stat().st_size, digest_of(path))

@@ -1,0 +1,155 @@
+"""Estimates as terminal tables. Every interval shown is the 95% one."""
+
+import sys
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.console import Console, Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from ....stream.messages.estimate import Estimate, Part
+from ...runtime.process import printable
+from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
+from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowing, percent, quantity, stamps
+
+STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
+
+_ASCII = str.maketrans({"±": "+/-", "·": "*", "²": "^2", "ζ": "zeta"})
+
+
+def console(stderr: bool = False) -> Console:
+    """Text is printed as it is: never read as markup, nor coloured by guesswork."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def text(words: str, style: str = "") -> Text:
+    """Safe for any terminal, whoever wrote the words."""
+    if not Console().encoding.startswith("utf"):
+        words = words.translate(_ASCII)
+    return Text(printable(words), style=style)
+
+
+def say(words: str) -> None:
+    """On standard error, which leaves standard output to the result."""
+    print(printable(words), file=sys.stderr, flush=True)
+
+
+def table(*headers: str, left: int = 1) -> Table:
+    """Figures are set to the right, after `left` columns of words."""
+    made = Table(box=None, header_style="bold", pad_edge=False, padding=(0, 2))
+    for number, header in enumerate(headers):
+        made.add_column(text(header), justify="left" if number < left else "right", overflow="fold")
+    return made
+
+
+def describe(
+    estimate: Estimate,
+    truth: Mapping[str, float] | None = None,
+    max_modes: int | None = None,
+    units: Units | None = None,
+) -> Group:
+    """One cable or structure in full: its values, modes and warnings."""
+    title = Text.assemble(
+        text(estimate.name, "bold"),
+        "  ",
+        text(estimate.status, STATUS_STYLES[estimate.status]),
+        f"  after {estimate.t:.1f} s" if estimate.t else "",
+        text(f"  {age}", "yellow") if (age := age_note(estimate)) else "",
+        *(text(f"  {stamp}", "bold magenta") for stamp in stamps(estimate.warnings)),
+    )
+    parts: list[RenderableType] = [title]
+    if estimate.main:
+        parts += ["", _structure(estimate)]
+    elif estimate.tension is not None or estimate.ei is not None or truth:
+        parts += ["", _cable(estimate, truth or {}, units)]
+        parts += [text(note, "dim") for note in (assumed_note([estimate]), narrowing(estimate)) if note]
+    if estimate.stretches:
+        parts += ["", _stretches(estimate, units)]
+    if estimate.peaks and estimate.tension is None:
+        parts += ["", _peaks(estimate)]
+    if estimate.modes:
+        parts += ["", _modes(estimate, max_modes)]
+    if estimate.warnings:
+        parts += ["", *(text(f"{notice.code}: {notice.message}", "yellow") for notice in estimate.warnings)]
+    return Group(*parts)
+
+
+def cable_values(estimate: Estimate, truth: Mapping[str, float]) -> Iterator[tuple[str, Any, Any, str, float | None]]:
+    """A label, the value, its deviation, its unit and its truth."""
+    yield "tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")
+    yield "EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")
+
+
+def _cable(estimate: Estimate, truth: Mapping[str, float], units: Units | None) -> Table:
+    values = table("", "estimate, 95% interval", *(("truth", "error") if truth else ()))
+    for label, value, sd, unit, true in cable_values(estimate, truth):
+        cells = [label, quantity(value, sd, unit, true)]
+        if units:
+            name, size = (units.force, units.force_size) if unit == "N" else (units.rigidity, units.rigidity_size)
+            cells[1] = interval(value, sd, name, 1 / size)
+        if truth:
+            cells += [quantity(true, None, unit), f"{value / true - 1:+.2%}" if value is not None and true else UNKNOWN]
+        values.add_row(*map(text, cells))
+    return values
+
+
+def _stretches(estimate: Estimate, units: Units | None) -> Group:
+    stretches = table("from", "to", "tension, 95% interval", left=0)
+    for stretch in estimate.stretches:
+        pair = stretch.tension, stretch.tension_sd
+        tension = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        stretches.add_row(*map(text, (f"{stretch.start:.1f} s", f"{stretch.end:.1f} s", tension)))
+    return Group(text("The record holds more than one tension. `taut analyze --start S --end S` reads one."), stretches)
+
+
+def _peaks(estimate: Estimate) -> Group:
+    """What there is to go on, where there is no tension."""
+    letters = [f"order in {letter}" for letter, _ in lettered(estimate)]
+    peaks = table("peak", *letters, left=0)
+    for frequency, orders in numbering(estimate):
+        peaks.add_row(text(f"{frequency:#.5g} Hz"), *(text(str(order or UNKNOWN)) for order in orders))
+    if not estimate.rivals:
+        return Group(text("No tension. These peaks were found:"), peaks)
+    rivals = table("reading", "would mean", "probability")
+    for letter, rival in lettered(estimate):
+        rivals.add_row(*map(text, (letter, quantity(rough(rival.tension), None, "N"), chance(rival.probability))))
+    return Group(text(f"No tension. {RIVALS_CAUTION}"), rivals, "", peaks)
+
+
+def _structure(estimate: Estimate) -> Group:
+    values = table("alone", "frequency, 95% interval", "damping")
+    details, notes = estimate.details, []
+    is_damper = "tuning_error" in details  # otherwise the second mass may be a cable
+    parts: dict[str, Part | None] = {"main": estimate.main, "damper" if is_damper else "sub": estimate.sub}
+    for label, part in parts.items():
+        if part:
+            frequency = interval(part.frequency, part.frequency_sd, "Hz")
+            values.add_row(*map(text, (label, frequency, percent(part.damping, part.damping_sd))))
+    if estimate.mass_ratio is not None:
+        notes.append(f"mass ratio {percent(estimate.mass_ratio, estimate.mass_ratio_sd)}")
+    if details.keys() >= {"tuning_error", "optimum_frequency", "damping_error", "optimum_damping"}:
+        notes.append(
+            f"against Den Hartog's optimum: tuned {details['tuning_error']:+.1%} from "
+            f"{details['optimum_frequency']:.4g} Hz, damping {details['damping_error']:+.0%} from "
+            f"{100 * details['optimum_damping']:.3g} %"
+        )
+    return Group(values, *map(text, notes))
+
+
+def _modes(estimate: Estimate, at_most: int | None) -> Table:
+    shown = estimate.modes[:at_most]
+    has_scruton = any(mode.scruton is not None for mode in shown)
+    modes = table("mode", "frequency", "damping ζ", *(["Scruton"] if has_scruton else []))
+    for mode in shown:
+        cells = [
+            f"{mode.order}{' out of plane' if mode.plane == 'out' else ''}",
+            interval(mode.frequency, mode.frequency_sd, "Hz"),
+            percent(mode.damping, mode.damping_sd),
+        ]
+        if has_scruton:
+            cells.append(UNKNOWN if mode.scruton is None else f"{mode.scruton:.1f}")
+        modes.add_row(*map(text, cells))
+    if len(shown) < len(estimate.modes):
+        modes.add_row(f"{len(estimate.modes) - len(shown)} more")
+    return modes

@@ -1,0 +1,40 @@
+"""What is shown on standard error while a command works."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import TypeVar
+
+from numpy import ndarray
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from ....stream.messages.estimate import Notice
+from .display import console, text
+
+Rows = TypeVar("Rows", bound=ndarray)
+
+
+def waiting(words: str) -> AbstractContextManager[object]:
+    """A spinner on standard error, if that is a terminal, for work of unknown length."""
+    errors = console(stderr=True)
+    return errors.status(text(words), spinner="line") if errors.is_terminal else nullcontext()
+
+
+def with_progress(blocks: Iterable[Rows], samples: int, label: str) -> Iterator[Rows]:
+    """The blocks, with a bar on standard error if that is a terminal."""
+    if not (errors := console(stderr=True)).is_terminal:
+        yield from blocks
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=errors, transient=True) as progress:
+        task = progress.add_task(label, total=samples)
+        for block in blocks:
+            yield block
+            progress.advance(task, len(block))
+
+
+def tell(path: Path, notices: Iterable[Notice]) -> None:
+    """On standard error, which leaves standard output to the result."""
+    for notice in notices:
+        print(f"{path}: note: {notice.message}", file=sys.stderr)
