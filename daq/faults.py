@@ -11,7 +11,7 @@ from ..config import Setup
 from ..config.schema.acquisition.faults import Injection
 from ..stream.messages.estimate import Notice
 from .resample import Resampler
-from .source import Reading, Samples, Source
+from .source import Chunk, Samples, Source
 
 
 class _Fault:
@@ -63,13 +63,13 @@ class FaultySource:
         self._index, self._ended = 0, False
         kinds = sorted({fault.kind for fault in self._faults} | ({"clock error"} if self._speed != 1 else set()))
         notice = Notice("faults-injected", f"[faults] is spoiling these samples on purpose: {', '.join(kinds)}")
-        self._ready = deque([Reading(np.empty((0, self._width), dtype=np.float32), notices=(notice,))])
+        self._ready = deque([Chunk(np.empty((0, self._width), dtype=np.float32), notices=(notice,))])
 
     def __getattr__(self, name: str) -> Any:
         """Whatever else the source offers, such as its truth."""
         return getattr(self._source, name)
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         if not self._ready and not self._ended:
             reading = self._source.read()
             if reading is None or reading.missed:
@@ -91,7 +91,7 @@ class FaultySource:
         index = self._index + missed + np.arange(len(data))
         self._index += missed + len(data)
         if not len(data):
-            self._ready.append(Reading(data, missed, notices))
+            self._ready.append(Chunk(data, missed, notices))
             return
         data, dropped = data.copy(), np.zeros(len(data), dtype=bool)
         for fault in self._faults:
@@ -101,5 +101,5 @@ class FaultySource:
                 fault.spoil(data, fault.strikes(index))
         for begin, end in pairwise([0, *(np.flatnonzero(np.diff(dropped)) + 1).tolist(), len(data)]):
             lost = end - begin if dropped[begin] else 0
-            self._ready.append(Reading(data[begin + lost : end], missed + lost, notices))
+            self._ready.append(Chunk(data[begin + lost : end], missed + lost, notices))
             missed, notices = 0, ()

@@ -9,7 +9,7 @@ import numpy as np
 from ..config import Setup, UserError
 from ..stream.messages.estimate import Notice
 from .files import open_record
-from .source import Reading
+from .source import Chunk
 
 
 class ReplaySource:
@@ -27,26 +27,26 @@ class ReplaySource:
         self.rate, self.is_simulated = self._record.rate, self._record.is_simulated
         self._readings = self._play()
 
-    def _play(self) -> Generator[Reading, None, None]:
+    def _play(self) -> Generator[Chunk, None, None]:
         yield from self._once()
         while self._loop:
             yield self._saying(Notice("loop", f"{self._path.name} starts again"))
-            yield from map(Reading, self._record.blocks())
+            yield from map(Chunk, self._record.blocks())
 
-    def _once(self) -> Generator[Reading, None, None]:
+    def _once(self) -> Generator[Chunk, None, None]:
         samples = told = 0
         for block in self._record.blocks():
             notices = tuple(self._record.notices[told:])
             samples, told = samples + len(block), told + len(notices)
-            yield Reading(block, notices=notices)
+            yield Chunk(block, notices=notices)
         if not samples:
             raise UserError(f"{self._path}: the file holds no samples")
         yield self._saying(*self._record.notices[told:])
 
-    def _saying(self, *notices: Notice) -> Reading:
-        return Reading(np.empty((0, self._width), np.float32), notices=notices)
+    def _saying(self, *notices: Notice) -> Chunk:
+        return Chunk(np.empty((0, self._width), np.float32), notices=notices)
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         return next(self._readings, None)
 
     def close(self) -> None:

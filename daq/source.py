@@ -13,7 +13,7 @@ Samples = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Chunk:
     """Samples in SI units: one row a sample, one column for each channel of the setup. May have no rows."""
 
     data: Samples
@@ -28,7 +28,7 @@ class Source(Protocol):
     has_clock: bool  # a device paces itself; the node paces the others
     delay: float  # seconds by which filters hold a sample back
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         """The next samples, within a fraction of a second. None at the end of the record."""
         ...
 

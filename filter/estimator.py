@@ -9,7 +9,7 @@ from ..config import Setup, UserError
 from ..config.schema.acquisition.daq import HIGHEST_USABLE
 from ..stream.messages.estimate import Estimate, amended
 from ..stream.messages.packets import block_size
-from .health import Findings, Health
+from .health import FaultLog, SampleScreen
 from .method import Array, Method, State
 from .plain import from_plain, to_plain
 from .plausibility import vetted
@@ -44,7 +44,7 @@ class Estimator:
                 f"filter: the band starts at {band[0]:g} Hz, beyond what {rate:g} samples a second can hold"
             )
         self._rate, self._cable = float(rate), setup.cable
-        self._method, self._health = _method(setup, self._rate), Health(setup, self._rate)
+        self._method, self._health = _method(setup, self._rate), SampleScreen(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = block_size(rate)
         self._width = len(setup.channels)
@@ -97,7 +97,7 @@ class Estimator:
                 f"the saved filter state has version {state.get('version')}; this taut reads up to {STATE_VERSION}"
             )
         self._used, self._pending = state["used"], np.array(state["pending"])
-        self._health.findings = from_plain(Findings, state["health"])
+        self._health.findings = from_plain(FaultLog, state["health"])
         self._method.restore(state["method"])
 
     def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:

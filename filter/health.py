@@ -199,7 +199,7 @@ def _is_struck(samples: Array, force: int, memory: Array) -> bool:
 
 
 @dataclass
-class Findings:
+class FaultLog:
     memory: Array
     waiting: Array  # rows that cannot be judged until later ones are there
     last_seen: Array  # [fault, channel], in samples
@@ -213,7 +213,7 @@ class Findings:
         self.memory = np.hstack([self.memory, np.tile(lacking, (len(self.memory), 1))])
 
 
-class Health:
+class SampleScreen:
     """Screens a cable's channels. A structure's may rest or jump as they like, so only their gaps are reported."""
 
     def __init__(self, setup: Setup, rate: float) -> None:
@@ -224,7 +224,7 @@ class Health:
         self._force = int(self._is_force.argmax()) if self._is_force.any() else None
         shape = (len(FAULTS), len(channels))
         blank = np.empty((len(channels), 0))
-        self.findings = Findings(blank, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
+        self.findings = FaultLog(blank, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
         self._found = np.zeros(shape)
         memory = self.findings.memory
         screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, self._rate, True, True, self._found)

@@ -32,7 +32,7 @@ class Method(Protocol):
     def restore(self, state: State) -> None: ...
 
 
-class Job(Protocol):
+class BackgroundJob(Protocol):
     """An identification, with a copy of all that it needs."""
 
     def run(self) -> Any: ...
@@ -52,13 +52,13 @@ class Identifying(Protocol):
         """Whether the next `advance` needs the job's outcome, to give the numbers that it would inline."""
         ...
 
-    def take_job(self) -> Job | None: ...
+    def take_job(self) -> BackgroundJob | None: ...
 
     def adopt(self, outcome: Any) -> None: ...
 
 
 @runtime_checkable
-class Fitting(Protocol):
+class BatchMethod(Protocol):
     """A method that now and then fits a batch of samples, and has no estimate until that is done."""
 
     def is_fit_due(self, samples: int) -> bool:

@@ -18,7 +18,7 @@ from .recording.archive import apply_retention
 from .recording.writer import CableWriter
 from .sources import Source, open_subscriber
 from .store.lock import FULL
-from .store.writer import Keeper
+from .store.writer import StoreWriter
 from .zeromq.history import Depth
 from .zeromq.keys import Keys
 from .zeromq.publisher import GOODBYE, Binding, Publisher
@@ -34,7 +34,7 @@ PROBE_SIZE = 1 << 18  # bytes that must be writable before recording resumes
 
 
 @dataclass
-class _Cable:
+class _RecordedCable:
     writer: CableWriter | None  # None while the disk refuses
     t: float = 0.0
     run: str | None = None
@@ -72,12 +72,12 @@ class Recorder:
             if error.errno not in FULL:  # a full disk is an event, and must not stop the system from starting
                 raise UserError(f"cannot record in {policy.folder}: {error.strerror}; choose another folder") from None
         self._policy = policy
-        self._cables: dict[str, _Cable] = {}
+        self._cables: dict[str, _RecordedCable] = {}
         self._in = open_subscriber(
             sources, ["event", "estimate", "raw"], names, keys, follow=True, start_at=self._start_at
         )
         self._out = Publisher("recorder", [], binding, Depth(1)) if binding else None
-        self._trends = Keeper(policy)
+        self._trends = StoreWriter(policy)
         self._open_files: set[Path] = set()
         self._flush_at = self._retention_at = 0.0
         log.info("recording %s in %s", ", ".join(map(str, sources)), policy.folder)
@@ -114,9 +114,9 @@ class Recorder:
             self._out.serve()
         return bool(packets)
 
-    def _cable(self, name: str) -> _Cable:
+    def _cable(self, name: str) -> _RecordedCable:
         if name not in self._cables:
-            self._cables[name] = _Cable(CableWriter(name, self._policy))
+            self._cables[name] = _RecordedCable(CableWriter(name, self._policy))
             if self._out:
                 self._out.add(name)
         return self._cables[name]
@@ -187,7 +187,7 @@ class Recorder:
         problem = next((cable.problem for cable in self._cables.values() if cable.problem), None)
         self._trends.review(len(self._cables), written, problem)
 
-    def _retry(self, name: str, cable: _Cable) -> None:
+    def _retry(self, name: str, cable: _RecordedCable) -> None:
         """Go back to what the disk really holds, and fetch the rest from the senders' histories."""
         cable.retry_at = time.monotonic() + RETRY_EVERY
         try:

@@ -105,7 +105,7 @@ def _without_summaries(path: Path | str, keys: list[str], lines: list[Line]) -> 
     return kept
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     """It has no key if it is not used."""
 
     heading: str
@@ -113,9 +113,9 @@ class Column(NamedTuple):
     unit: str
 
 
-class Table(NamedTuple):
+class ParsedTable(NamedTuple):
     rows: list[Row]
-    columns: list[Column]
+    columns: list[TableColumn]
     titles: list[list[str]]  # the cells of the lines above the headings
 
     @property
@@ -139,7 +139,7 @@ def parse_table(
     naming: Naming,
     spellings: Mapping[str, str],
     has_points: bool = False,
-) -> Table:
+) -> ParsedTable:
     """An unknown heading that looks like one of the `spellings` is refused, unless the table has that one's key."""
     grid = read_grid(
         path,
@@ -175,5 +175,5 @@ def parse_table(
         for line, cells in body
     ]
     pairs = zip(keys, headings, strict=True)
-    columns = [Column(heading, key if key in known else None, units[key]) for key, heading in pairs if key]
-    return Table(rows, columns, grid.titles)
+    columns = [TableColumn(heading, key if key in known else None, units[key]) for key, heading in pairs if key]
+    return ParsedTable(rows, columns, grid.titles)

@@ -59,7 +59,7 @@ def closest(word: str, choices: Iterable[str]) -> str | None:
     return by_spelling[matches[0]] if matches else None
 
 
-class _Place:
+class _ErrorLocation:
     """Where in the file an error points: the tables around it, its key, and the value written there."""
 
     def __init__(self, location: tuple[int | str, ...], tables: Mapping[str, Any]) -> None:
@@ -96,7 +96,7 @@ def _written(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def _unknown_key(place: _Place) -> str:
+def _unknown_key(place: _ErrorLocation) -> str:
     what = "table" if isinstance(place.value, Mapping) and not place.table else "key"
     homes = [_heading(name, field) for name, field in keys_of(Setup).items() if place.key in keys_under(field)]
     if place.table and place.key in keys_of(Setup) and not homes:
@@ -111,14 +111,14 @@ def _unknown_key(place: _Place) -> str:
     return f"{place.table}unknown {what} {_written(place.key)}; {' '.join(advice) or choices}"
 
 
-def _missing_key(place: _Place) -> str:
+def _missing_key(place: _ErrorLocation) -> str:
     if place.is_table:
         return f"there is no {place.heading} table; add one"
     meaning = f" ({place.field.description.rstrip('.')})" if place.field and place.field.description else ""
     return f"{place.table}{place.key} is missing; add a line `{place.key} = ...`{meaning}"
 
 
-def _requirement(error: ErrorDetails, place: _Place) -> str:
+def _requirement(error: ErrorDetails, place: _ErrorLocation) -> str:
     """What would have been accepted, to follow 'it must be'."""
     kind, context = error["type"], error.get("ctx", {})
     if kind in _BOUNDS:
@@ -146,7 +146,7 @@ def explain(failure: ValidationError, tables: Mapping[str, Any]) -> str:
     """One sentence on the first mistake. A misspelt key goes first, as it also causes a missing one."""
     errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     error = errors[0]
-    place = _Place(error["loc"], tables)
+    place = _ErrorLocation(error["loc"], tables)
     if error["type"] == "extra_forbidden":
         return _unknown_key(place)
     if error["type"] == "missing" and place.value is None:
@@ -166,6 +166,6 @@ def explain(failure: ValidationError, tables: Mapping[str, Any]) -> str:
     if own_words:
         return f"{subject}: {own_words}"
     # A key that takes several kinds of value gives an error for each.
-    same_key = [other for other in errors if _Place(other["loc"], tables).steps == place.steps]
+    same_key = [other for other in errors if _ErrorLocation(other["loc"], tables).steps == place.steps]
     wanted = dict.fromkeys(_requirement(other, place) for other in same_key if other["type"] != "value_error")
     return f"{subject}: it must be {', or '.join(wanted)}"

@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 from ..units import Duration, Force, Share, to_si
 from .cable import Cable
 from .channel import DIMENSIONS, Channel
-from .table import Table
+from .table import SetupTable
 
 _OF_TENSION = ("tension_min", "tension_max", "off_target", "drop")
 
 
-class Alarms(Table):
+class Alarms(SetupTable):
     """When to call for a person."""
 
     tension_min: Force | None = Field(default=None, gt=0, description="The lowest tension allowed")

@@ -11,7 +11,7 @@ from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_
 from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, has_unit, to_share, to_si
 from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
-from .table import Table
+from .table import SetupTable
 
 FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
 LARGEST_CORRECTION = 0.15  # of the length, judged: the most that `taut calibrate` puts down to the anchorages
@@ -37,7 +37,7 @@ def former_meaning(ends: str) -> str:
     return "elastic" if ends == "unknown" else ends
 
 
-class Cable(Table):
+class Cable(SetupTable):
     """What is known of a cable before it is measured."""
 
     name: str

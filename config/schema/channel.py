@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from ..electrical import Current, Resistance, Voltage, sensitivity_in_si
 from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, Share, to_si, unit_size
-from .table import Table
+from .table import SetupTable
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
 DIMENSIONS = {"acceleration": ACCELERATION, "velocity": VELOCITY, "displacement": LENGTH, "force": FORCE}
@@ -26,7 +26,7 @@ def _one_connector(value: Any) -> Any:
 Connector = Annotated[str | int, BeforeValidator(_one_connector)]
 
 
-class Channel(Table):
+class Channel(SetupTable):
     """One sensor."""
 
     name: str = Field(description="Also its column in a file, unless `column` is given")

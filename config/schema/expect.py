@@ -7,7 +7,7 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from ..units import FORCE, RIGIDITY, Duration, Force, Frequency, Rigidity, Share, to_share
 from .structure import Structure
-from .table import Table
+from .table import SetupTable
 
 Fraction = Annotated[Share, Field(gt=0, lt=1)]
 
@@ -18,7 +18,7 @@ _COMMON_CODES = (
 )  # fmt: skip
 
 
-class Expect(Table):
+class Expect(SetupTable):
     """What a hardware-in-the-loop run must find. Each tolerance is a share of the value: 0.01 is 1%."""
 
     status: Literal["tracking", "searching", "lost"] = Field(default="tracking", description="At the end")

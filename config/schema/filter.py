@@ -5,12 +5,12 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from ..units import Frequency
-from .table import Table, check_band
+from .table import SetupTable, check_band
 
 RETIRED_KEYS = ("surveys_may_wait",)  # stored setups and recordings may hold them, and they are dropped on reading
 
 
-class Filter(Table):
+class Filter(SetupTable):
     """How samples become estimates."""
 
     method: Literal["modal", "zui1997"] = "modal"

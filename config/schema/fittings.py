@@ -6,13 +6,13 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..units import Length, Mass, Stiffness
-from .table import Table
+from .table import SetupTable
 
 KEYS = ("support", "weight", "spacer")  # of [cable]
 MOST_FITTINGS = 12  # each adds a span to the model, and the search slows with every one
 
 
-class Support(Table):
+class Support(SetupTable):
     """A guide ring, deviator or cross-tie."""
 
     position: Length = Field(gt=0, description="From the same end as the channels' positions")
@@ -24,7 +24,7 @@ class Support(Table):
         return f"support of {stiffness} at {self.position:.7g} m"
 
 
-class Weight(Table):
+class Weight(SetupTable):
     """A lamp, a clamp or a heavy sensor."""
 
     position: Length = Field(gt=0, description="From the same end as the channels' positions")
@@ -35,7 +35,7 @@ class Weight(Table):
         return f"weight of {self.mass:.7g} kg at {self.position:.7g} m"
 
 
-class Spacer(Table):
+class Spacer(SetupTable):
     """A clamp to a cable beside this one: a twin, unless that one's length and the clamp's place on it are given."""
 
     position: Length = Field(gt=0, description="From the same end as the channels' positions")

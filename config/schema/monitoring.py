@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..tables.units import Degrees
 from ..units import Duration
-from .table import SetupPath, Table
+from .table import SetupPath, SetupTable
 
 
 def check_zone(name: str) -> str:
@@ -25,7 +25,7 @@ def check_zone(name: str) -> str:
 Zone = Annotated[str, AfterValidator(check_zone)]
 
 
-class Temperature(Table):
+class Temperature(SetupTable):
     """Where the temperature comes from: a weather station's table, a column of the data files, or an NI input."""
 
     table: SetupPath | None = Field(default=None, description="A weather station's table of times and temperatures")
@@ -47,7 +47,7 @@ class Temperature(Table):
         return None if self.table else self.column
 
 
-class Collect(Table):
+class Collect(SetupTable):
     """How `taut collect` treats the files that arrive."""
 
     zone: Zone = Field(default="UTC", description="Of a logger that writes local time without saying so")
@@ -55,7 +55,7 @@ class Collect(Table):
     overdue: Duration = Field(default=21600.0, ge=0, description="The longest time with no file; 0 turns it off")
 
 
-class Notify(Table):
+class Notify(SetupTable):
     """Who is told of alarms."""
 
     addresses: SetupPath | None = Field(default=None, description="A file with one apprise address a line")
@@ -73,7 +73,7 @@ class Notify(Table):
         return keys
 
 
-class Mqtt(Table):
+class Mqtt(SetupTable):
     """The owner's broker."""
 
     host: str = Field(min_length=1, description="Its name or address")

@@ -5,13 +5,13 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from ..units import Duration
-from .table import SetupPath, Table
+from .table import SetupPath, SetupTable
 
 DAQ_ENDPOINT = "tcp://127.0.0.1:7461"
 FILTER_ENDPOINT = "tcp://127.0.0.1:7462"
 
 
-class Network(Table):
+class Network(SetupTable):
     """Where nodes meet, and who may join."""
 
     daq: str = Field(default=DAQ_ENDPOINT, description="Where the DAQ node publishes raw blocks.")

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from ..units import Duration
-from .table import SetupPath, Table
+from .table import SetupPath, SetupTable
 
 MIN_SIZE = 100_000
 
@@ -23,7 +23,7 @@ def parse_size(value: Any) -> int:
     return int(size)
 
 
-class Recording(Table):
+class Recording(SetupTable):
     """Where recordings go, and how long they are kept."""
 
     enabled: bool = Field(default=True, description="Whether `taut run` records.")

@@ -20,14 +20,14 @@ from .monitoring import Collect, Mqtt, Notify, Temperature
 from .network import Network
 from .recording import Recording
 from .structure import Structure
-from .table import Table
+from .table import SetupTable
 
 VERSION = 1
 LONGEST_NAME = 64
 MAX_CHANNELS = 64
 
 
-class Setup(Table):
+class Setup(SetupTable):
     """One cable or structure, its sensors, and how to run them."""
 
     version: Literal[1] = 1

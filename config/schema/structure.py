@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from ..units import Duration, Frequency, Length
 from .channel import Channel
-from .table import Table
+from .table import SetupTable
 
 _NEEDS = {
     "mass_ratio_sd": "mass_ratio",
@@ -17,7 +17,7 @@ _NEEDS = {
 }
 
 
-class Structure(Table):
+class Structure(SetupTable):
     """A structure, alone or with a damper, that is tested by free decay."""
 
     name: str = Field(description="Names the results and the topics")
@@ -51,7 +51,7 @@ class Structure(Table):
             raise ValueError(f'filter: method "{method}" is for a [cable]; leave it out for a [structure]')
 
 
-class SimulatedStructure(Table):
+class SimulatedStructure(SetupTable):
     """The true structure. What is left out is as [structure] says, or typical of a tower with a damper."""
 
     main_frequency: Frequency | None = Field(default=None, gt=0, description="Of the main structure alone; 1 Hz")

@@ -17,7 +17,7 @@ def check_band(band: tuple[float, float] | None) -> None:
         raise ValueError("band must be [low, high] in Hz, with 0 < low < high")
 
 
-class Table(BaseModel):
+class SetupTable(BaseModel):
     """Frozen, in SI units, and with no key that it does not know.
 
     A table's `check_against` is given the tables that it must agree with, and raises ValueError where it does not.

@@ -22,7 +22,7 @@ _FEWEST_VALUES, _SMALLEST_PILE = 20, 5  # a coarser converter piles samples up b
 
 
 @dataclass(frozen=True)
-class Level:
+class SensorLevel:
     """One channel, in SI units. `rms` and `peak` are about the offset. A fault spoils a test; a caution may not."""
 
     name: str
@@ -40,7 +40,7 @@ class Level:
 
 def measure_levels(
     setup: Setup, data: NDArray, rate: float, full_scale: Array | None = None, overloaded: frozenset[str] = frozenset()
-) -> list[Level]:
+) -> list[SensorLevel]:
     """`full_scale` is the device's; `overloaded` names the channels in which it saw an overload."""
     levels = []
     for column, channel in enumerate(setup.channels):
@@ -49,7 +49,7 @@ def measure_levels(
     return levels
 
 
-def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | None, overloaded: bool) -> Level:
+def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | None, overloaded: bool) -> SensorLevel:
     known = samples[np.isfinite(samples)]
     missing = len(samples) - len(known)
     overload = "overloaded: lower the excitation or the gain" + "; an open IEPE lead does this too" * (
@@ -57,7 +57,7 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
     )
     if not len(known):
         fault = overload if overloaded else "no samples: check the lead and the input"
-        return Level(
+        return SensorLevel(
             channel.name, full_scale=full_scale, clipped=missing * overloaded, missing=missing, faults=(fault,)
         )
     offset, rms, highest = float(known.mean()), float(known.std()), float(np.abs(known).max())
@@ -80,7 +80,7 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
     if channel.kind == "acceleration" and abs(offset) > _MOST_OFFSET:
         cautions.append("the offset is more than gravity: check the sensitivity, or let the sensor settle for longer")
     peak = float(np.abs(known - offset).max())
-    return Level(
+    return SensorLevel(
         channel.name, rms, peak, offset, full_scale, clipped, missing, hum, mains, tuple(faults), tuple(cautions)
     )
 

@@ -9,7 +9,7 @@ from ...stream.messages.estimate import Notice
 from ..drive.output import Output, Volts
 from ..factory import open_output, open_plain_source
 from ..resample import Resampler
-from ..source import Reading, Samples
+from ..source import Chunk, Samples
 
 _MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
 _LOWEST, _HIGHEST = 0.1, 0.38  # the mark's band, over the rate: above AC coupling, and within the resampler's passband
@@ -41,7 +41,7 @@ def _check_wiring(setup: Setup) -> list[str | int]:
     return outputs
 
 
-class _Player:
+class _OutputSignal:
     """Volts at one rate as the signal of an output at another."""
 
     def __init__(self, volts: Volts, rate: float, output_rate: float) -> None:
@@ -86,11 +86,11 @@ class LoopbackSource:
         except BaseException:
             self._source.close()
             raise
-        self.delay, self._player = self._source.delay, _Player(volts, self.rate, self._output.rate)
+        self.delay, self._player = self._source.delay, _OutputSignal(volts, self.rate, self._output.rate)
         self._early: Samples | None = record[:0]  # what has come while the mark is looked for
         self._index, self._started = 0, False
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         if self._index >= len(self._holes) or (reading := self._source.read()) is None:
             return None
         if self._output.fault:
@@ -103,7 +103,7 @@ class LoopbackSource:
         missed = min(reading.missed, len(self._holes) - self._index)
         holes = self._holes[self._index + missed :][: len(reading.data)]
         self._index += missed + len(holes)
-        return Reading(np.where(holes, np.nan, reading.data[: len(holes)]).astype(np.float32), missed, reading.notices)
+        return Chunk(np.where(holes, np.nan, reading.data[: len(holes)]).astype(np.float32), missed, reading.notices)
 
     def close(self) -> None:
         try:
@@ -111,11 +111,11 @@ class LoopbackSource:
         finally:
             self._source.close()
 
-    def _look_for_mark(self, early: Samples, reading: Reading) -> Reading:
+    def _look_for_mark(self, early: Samples, reading: Chunk) -> Chunk:
         gap = np.zeros((min(reading.missed, round(60 * self.rate)), early.shape[1]), dtype=np.float32)
         self._early = early = np.vstack([early, gap, reading.data])
         if len(early) < self._mark_to_record + _LATEST * self.rate:
-            return Reading(early[:0], notices=reading.notices)
+            return Chunk(early[:0], notices=reading.notices)
         start, gains = self._find_marks(np.nan_to_num(early).astype(float))
         self._early = None
         listed = ", ".join(f"{name} {gain:.3f}" for name, gain in zip(self._setup.channel_names, gains, strict=True))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
-from ..source import Reading, Samples
+from ..source import Chunk, Samples
 from .conditioner import Conditioner
 from .coupling import coupling_notices
 from .input import DeviceError, Frames, Traits
@@ -24,7 +24,7 @@ _OVERLOAD_QUIET, _CLOCK_QUIET = 5.0, 60.0  # between two events of a kind
 _MOST_HUNG = 8  # threads stuck in the driver, past which no more are started
 
 
-class _Run:
+class _DeviceRun:
     """The state of one unbroken run of frames."""
 
     def __init__(self, setup: Setup, traits: Traits, rate: float) -> None:
@@ -52,7 +52,7 @@ class DeviceSource:
                 raise traits
             if not isinstance(traits, Traits):
                 raise UserError(f"the device did not open in {_OPEN_TIMEOUT:g} s; replug it, or restart its driver")
-            self._run: _Run | None = _Run(setup, traits, self.rate)
+            self._run: _DeviceRun | None = _DeviceRun(setup, traits, self.rate)
         except BaseException:
             self._session.end(_CLOSE_TIMEOUT)
             raise
@@ -68,13 +68,13 @@ class DeviceSource:
         self._overloaded_at = np.full(len(setup.channels), -np.inf)
         self._closed = False
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         if self._closed:
             return None
         samples, missed = np.empty((0, len(self._setup.channels)), dtype=np.float32), 0
         item = self._next_item()
         if isinstance(item, Traits):
-            self._run = _Run(self._setup, item, self.rate)
+            self._run = _DeviceRun(self._setup, item, self.rate)
         elif isinstance(item, Frames) and self._run:
             samples, missed = self._take(self._run, item)
         elif isinstance(item, DeviceError | UserError):
@@ -82,7 +82,7 @@ class DeviceSource:
         elif isinstance(item, Exception):
             raise item
         notices, self._notices = tuple(self._notices), []
-        return Reading(samples, missed, notices)
+        return Chunk(samples, missed, notices)
 
     def close(self) -> None:
         self._closed = True
@@ -104,7 +104,7 @@ class DeviceSource:
             return DeviceError("device-timeout", f"it has sent nothing for {patience:g} s")
         return item
 
-    def _take(self, run: _Run, frames: Frames) -> tuple[Samples, int]:
+    def _take(self, run: _DeviceRun, frames: Frames) -> tuple[Samples, int]:
         lost = run.clock.count(len(frames.data), frames.arrived)
         samples, spoilt = run.condition(frames)
         skipped = min(max(run.unsettled - run.passed, 0), len(samples))
@@ -126,11 +126,11 @@ class DeviceSource:
         self._report_overloads(np.any(spoilt[skipped:], axis=0), frames.arrived)
         return samples, missed
 
-    def _next_time(self, run: _Run) -> float:
+    def _next_time(self, run: _DeviceRun) -> float:
         """When the next sample was taken, on the monotonic clock."""
         return run.clock.start + run.passed / self.rate
 
-    def _check_clock(self, run: _Run) -> None:
+    def _check_clock(self, run: _DeviceRun) -> None:
         is_due = run.passed - run.clock_told_at > _CLOCK_QUIET * self.rate
         if (error := run.clock.rate_error) and is_due and not run.traits.counts_its_losses:
             run.clock_told_at = run.passed

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...config import Setup
 from ...stream.messages.estimate import Estimate, Notice
-from ..source import Reading, Source
+from ..source import Chunk, Source
 from .output import LEAD, Output, Volts
 from .signal import DriveSignal
 
@@ -48,7 +48,7 @@ class DrivenSource:
         """Let the shaker start with the next samples."""
         self._armed = True
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         try:
             reading = self._source.read()
             if reading is None:
@@ -84,7 +84,7 @@ class DrivenSource:
         elif estimate.status == "lost":
             self._signal.tune([])
 
-    def _supervise(self, reading: Reading) -> list[Notice]:
+    def _supervise(self, reading: Chunk) -> list[Notice]:
         notices = []
         if len(reading.data):
             self._check_response(reading.data.astype(float))

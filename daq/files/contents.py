@@ -17,7 +17,7 @@ from .model.datafile import Column, DataFile
 from .timing.alignment import Set, sampled_together
 from .timing.channel_clocks import Clocks
 from .timing.rates import UnknownRateError
-from .timing.series import Series, count_rows
+from .timing.series import SampledColumns, count_rows
 
 _FEWEST_SAMPLES = 16  # a shorter vector beside longer ones is a list of settings
 
@@ -28,7 +28,7 @@ class Signals:
 
     columns: list[Column]
     samples: int
-    series: Series | None
+    series: SampledColumns | None
     why_no_rate: str | None = None
 
 

@@ -15,7 +15,7 @@ from .containers.bundle import open_parts
 from .containers.limits import Allowance
 from .formats.text import open_text
 from .model.datafile import SIMULATED_MARK, DataFile, blaming
-from .model.scratch import Source
+from .model.scratch import FileLocation
 
 _HEAD = 4096  # bytes
 _UNIVERSAL = re.compile(rb"[\x80-\xff]{0,3}\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")
@@ -41,10 +41,10 @@ def open_file(path: Path, options: File, wanted: Collection[str] = (), name: str
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise UserError(f"{path}: a pipe or device cannot be read twice, as finding the rate needs; save it as a file")
     if is_recording(path):
-        from .formats.recording import Recording
+        from .formats.recording import McapFile
 
-        return Recording(path, name)
-    source = Source.of(path)
+        return McapFile(path, name)
+    source = FileLocation.of(path)
     with blaming(source.label):
         return _Opener(options, wanted, Allowance(source)).open(source)
 
@@ -56,7 +56,7 @@ class _Opener:
     allowance: Allowance
     depth: int = 0
 
-    def open(self, source: Source) -> DataFile:
+    def open(self, source: FileLocation) -> DataFile:
         if not (head := read_bytes(source.path, _HEAD)):
             raise UserError(f"{source.label}: the file is empty")
         file = self._open_by_content(source, head)
@@ -64,7 +64,7 @@ class _Opener:
             file.note(SIMULATED.code, SIMULATED.message)
         return file
 
-    def _open_by_content(self, source: Source, head: bytes) -> DataFile:
+    def _open_by_content(self, source: FileLocation, head: bytes) -> DataFile:
         if file := self._open_container(source, head) or _open_binary(source, head):
             return file
         if b"LabVIEW Measurement" in head.replace(b"\0", b"")[:100]:
@@ -77,7 +77,7 @@ class _Opener:
         self.allowance.enter(self.depth)
         return replace(self, options=self.options.model_copy(update=options), depth=self.depth + 1)
 
-    def _open_container(self, source: Source, head: bytes) -> DataFile | None:
+    def _open_container(self, source: FileLocation, head: bytes) -> DataFile | None:
         names = []
         if is_zip := head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with zipfile.ZipFile(source.path) as packed:
@@ -102,12 +102,12 @@ class _Opener:
             return file
         return None
 
-    def _open_workbook(self, source: Source, is_zip: bool) -> DataFile:
+    def _open_workbook(self, source: FileLocation, is_zip: bool) -> DataFile:
         from .containers.workbook import unpack_sheets
 
         options = self._inner(encoding="utf-8", separator="\t").options
 
-        def open_sheet(sheet: Source) -> DataFile:
+        def open_sheet(sheet: FileLocation) -> DataFile:
             file = open_text(sheet, options, self.wanted)
             file.format = "workbook"
             return file
@@ -115,7 +115,7 @@ class _Opener:
         return open_parts(source, unpack_sheets(source, is_zip, options.sheet, self.allowance), open_sheet)
 
 
-def _open_binary(source: Source, head: bytes) -> DataFile | None:
+def _open_binary(source: FileLocation, head: bytes) -> DataFile | None:
     if head.startswith(b"TDSm"):
         from .formats.tdms import Tdms
 

@@ -36,7 +36,7 @@ class Topic:
 
 
 @dataclass(frozen=True)
-class Samples:
+class ExportedSamples:
     """Evenly spaced rows, of which the first is at `start` seconds. `blocks` is gone through once."""
 
     name: str
@@ -50,13 +50,15 @@ class Samples:
     topics: Sequence[Topic] = ()  # what else happened meanwhile, for a format that can hold it
 
 
-def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Samples, list[Notice]]:
+def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[ExportedSamples, list[Notice]]:
     """A setup's channels in its units and at its rate; with no setup, all that the file holds, as it is."""
     if setup:
         record = open_record(path, setup, name)
         blocks = (block / [channel.to_si for channel in setup.channels] for block in record.blocks())
         units = [channel.unit for channel in setup.channels]
-        samples = Samples(setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start)
+        samples = ExportedSamples(
+            setup.name, record.rate, setup.channel_names, units, blocks, record.samples, record.start
+        )
         return replace(samples, is_simulated=record.is_simulated), record.notices
     contents = read_contents(path, None, name)
     file, (main, *rest) = contents.file, contents.sets
@@ -67,10 +69,12 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Sampl
     names, units = contents.names(main), [column.unit for column in main.columns]
     name, start = file.specimen or path.stem, main.columns[0].start
     is_simulated = SIMULATED in file.notices
-    return Samples(name, series.rate, names, units, series.blocks(), series.samples, start, is_simulated), file.notices
+    return ExportedSamples(
+        name, series.rate, names, units, series.blocks(), series.samples, start, is_simulated
+    ), file.notices
 
 
-def write_csv(path: Path, samples: Samples) -> None:
+def write_csv(path: Path, samples: ExportedSamples) -> None:
     """A missing value is an empty cell."""
     pairs = zip(samples.channels, samples.units, strict=True)
     headings = ["time [s]", *(as_text(f"{name} [{unit}]" if unit else name) for name, unit in pairs)]
@@ -87,7 +91,7 @@ def write_csv(path: Path, samples: Samples) -> None:
             index += len(block)
 
 
-def write_tdms(path: Path, samples: Samples) -> None:
+def write_tdms(path: Path, samples: ExportedSamples) -> None:
     """One group, with a waveform for each channel."""
     from nptdms import ChannelObject, TdmsWriter
 
@@ -103,7 +107,7 @@ def write_tdms(path: Path, samples: Samples) -> None:
             writer.write_segment(segment)
 
 
-def _uff_header(samples: Samples, place: int, count: int) -> str:
+def _uff_header(samples: ExportedSamples, place: int, count: int) -> str:
     def text(words: str | None, width: int) -> str:
         return " ".join((words or "").split()).encode()[:width].decode(errors="ignore") or "NONE"
 
@@ -125,7 +129,7 @@ def _uff_header(samples: Samples, place: int, count: int) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_uff(path: Path, samples: Samples) -> None:
+def write_uff(path: Path, samples: ExportedSamples) -> None:
     """One ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
     width, count = len(samples.channels), 0
     # The format wants one channel after the other, so the rows wait in a scratch file.
@@ -143,12 +147,12 @@ def write_uff(path: Path, samples: Samples) -> None:
             file.write("    -1\n")
 
 
-def _sample_rows(samples: Samples) -> Iterator[Sequence[float]]:
+def _sample_rows(samples: ExportedSamples) -> Iterator[Sequence[float]]:
     rows = (row for block in samples.blocks for row in block.tolist())
     return ((samples.start + index / samples.rate, *row) for index, row in enumerate(rows))
 
 
-def write_mcap(path: Path, samples: Samples) -> None:
+def write_mcap(path: Path, samples: ExportedSamples) -> None:
     """JSON with a schema, which viewers plot. They cannot decode the msgpack of a recording."""
     from mcap.writer import Writer
 
@@ -180,7 +184,7 @@ def _is_known(value: object) -> bool:
     return value is not None and (not isinstance(value, float) or math.isfinite(value))
 
 
-WRITERS: dict[str, Callable[[Path, Samples], None]] = {
+WRITERS: dict[str, Callable[[Path, ExportedSamples], None]] = {
     "csv": write_csv,
     "tdms": write_tdms,
     "uff": write_uff,

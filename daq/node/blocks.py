@@ -12,7 +12,7 @@ import numpy as np
 from ...stream.messages.estimate import Notice, built
 from ...stream.messages.packets import Block, block_size
 from ...stream.messages.wire import MAX_BODY
-from ..source import Reading, Source
+from ..source import Chunk, Source
 
 
 class Cutter:
@@ -31,7 +31,7 @@ class Cutter:
         self._index = self._missed = 0
         self.is_finished = False
 
-    def cut(self, reading: Reading) -> Iterator[Block]:
+    def cut(self, reading: Chunk) -> Iterator[Block]:
         if reading.missed:
             yield from self.flush()
             missed = reading.missed if self._limit is None else min(reading.missed, self._limit - self._index)
@@ -70,12 +70,12 @@ _READ_AHEAD = 8  # readings of a source with no clock
 _one_at_a_time = threading.Lock()  # hundreds of files read at once would crowd the sockets out of the interpreter
 
 
-class Reader:
+class SourceReader:
     """Reads a source on a thread of its own, so that a slow disk or driver never stalls the sockets."""
 
     def __init__(self, source: Source, cutter: Cutter, wake: Callable[[], None], discard: bool) -> None:
         self._source, self._cutter, self._wake = source, cutter, wake
-        self._readings: queue.Queue[tuple[Reading | Exception | None, float]] = queue.Queue(
+        self._readings: queue.Queue[tuple[Chunk | Exception | None, float]] = queue.Queue(
             0 if source.has_clock else _READ_AHEAD
         )
         self._items: Iterator[Item] = iter(())
@@ -103,7 +103,7 @@ class Reader:
         elif self._readings.full():
             self._readings.get()  # lets the thread go
 
-    def _cut(self, reading: Reading | Exception | None) -> Iterator[Block | Notice | Exception]:
+    def _cut(self, reading: Chunk | Exception | None) -> Iterator[Block | Notice | Exception]:
         if reading is None:
             yield self._cutter.finish()
         elif isinstance(reading, Exception):
@@ -119,9 +119,9 @@ class Reader:
                     reading = self._source.read()
             except Exception as error:
                 reading = error
-            if self.discard and isinstance(reading, Reading):
-                reading = Reading(reading.data[:0], notices=reading.notices)
+            if self.discard and isinstance(reading, Chunk):
+                reading = Chunk(reading.data[:0], notices=reading.notices)
             self._readings.put((reading, time.time() - self._source.delay))
             self._wake()
-            if not isinstance(reading, Reading):
+            if not isinstance(reading, Chunk):
                 return

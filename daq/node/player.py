@@ -11,7 +11,7 @@ from ...stream.messages.estimate import Notice, amended
 from ...stream.messages.packets import Block, Envelope, Event
 from ...stream.zeromq.endpoints import Endpoint
 from ...stream.zeromq.publisher import Publisher
-from .blocks import Cutter, Item, Reader
+from .blocks import Cutter, Item, SourceReader
 from .feeds import Feed
 
 log = logging.getLogger(__name__)
@@ -45,7 +45,7 @@ class Player:
         self.names = [tap.setup.name for tap in feed.taps]
         limit = None if playback.seconds is None else max(round(playback.seconds * source.rate), 1)
         cutter = Cutter(self.names[0], run, source.rate, feed.channels, limit, not source.has_clock)
-        self.reader = Reader(source, cutter, wake, discard=source.has_clock and playback.wait_for > 0)
+        self.reader = SourceReader(source, cutter, wake, discard=source.has_clock and playback.wait_for > 0)
         self._truth = getattr(source, "truth", None)
         self._is_simulated = feed.is_simulated
         self._thermometers = [(tap.setup.name, tap.thermometer) for tap in feed.taps if tap.thermometer]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from ...config import Setup, UserError
-from .beam import BeamModel, Complex, Modes
+from .beam import BeamModel, Complex, ComplexModes
 from .elements import Array
 from .kernels import STENCIL, STEPS, TAPS
 from .specimen import Site, Specimen
@@ -101,13 +101,13 @@ def plane_bank(setup: Setup, specimen: Specimen, grid: TensionGrid, plane: str, 
     return Bank(labels, *(grid.fill(list(column)) for column in zip(*solutions, strict=True)))
 
 
-def _follow(model: BeamModel, before: Complex, modes: Modes) -> tuple[Modes, NDArray[np.intp]]:
+def _follow(model: BeamModel, before: Complex, modes: ComplexModes) -> tuple[ComplexModes, NDArray[np.intp]]:
     """Find the shapes `before` among `modes`, whose order sag can change, and give them the same sign."""
     overlap = model.overlap(before, modes.shapes)
     rows, found = linear_sum_assignment(-np.abs(overlap))
     turn = np.ones(len(modes.poles), dtype=complex)
     turn[found] = np.exp(1j * np.angle(overlap[rows, found]))
-    return Modes(modes.poles, modes.shapes / turn, modes.inputs * turn[:, None]), found
+    return ComplexModes(modes.poles, modes.shapes / turn, modes.inputs * turn[:, None]), found
 
 
 def _direct_filters(

@@ -47,7 +47,7 @@ class Beam:
 
 
 @dataclass(frozen=True)
-class Modes:
+class ComplexModes:
     """Displacement is the real part of shapes·z, where dz/dt = poles·z + inputs·force. Slowest first."""
 
     poles: Complex
@@ -82,7 +82,7 @@ class BeamModel:
         weighted = np.vstack([self._mesh.mass @ part for part in np.split(second, len(self._cables))])
         return first.conj().T @ weighted / self._beam.length
 
-    def modes(self, tension: float) -> Modes:
+    def modes(self, tension: float) -> ComplexModes:
         """Every pole of the reduced model; of a conjugate pair, the upper one stands for both."""
         omega, shapes = self._undamped(tension)
         ratios = np.array(self._beam.damping)[np.minimum(np.arange(len(omega)), len(self._beam.damping) - 1)]
@@ -103,7 +103,7 @@ class BeamModel:
             inputs, size = forces / (1j * poles.imag[:, None]), np.ones(len(poles))
         size = size / math.sqrt(self._beam.mass * self._beam.length)
         order = np.argsort(np.abs(poles))
-        return Modes(poles[order], (shapes / size).astype(complex)[:, order], (inputs * size[:, None])[order])
+        return ComplexModes(poles[order], (shapes / size).astype(complex)[:, order], (inputs * size[:, None])[order])
 
     def _span_stiffness(self, tension: float, cable: int) -> Array:
         """Of one cable's free unknowns. Supports and spacers are fitted once it hangs, so they carry no weight."""

@@ -16,7 +16,7 @@ class Spring(NamedTuple):
     loss_factor: float
 
 
-class Link(NamedTuple):
+class SpacerLink(NamedTuple):
     """From the cable to its neighbour."""
 
     position: float
@@ -30,7 +30,7 @@ class Fittings:
 
     supports: tuple[Spring, ...] = ()
     weights: tuple[tuple[float, float], ...] = ()  # position and mass
-    spacers: tuple[Link, ...] = ()
+    spacers: tuple[SpacerLink, ...] = ()
     neighbour_tension: float = 1.0
 
     @property
@@ -68,6 +68,6 @@ def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
     return Fittings(
         tuple(Spring(s.position, s.stiffness or half_rigid(s.position), s.loss_factor) for s in supports),
         tuple((weight.position, weight.mass) for weight in weights),
-        tuple(Link(spacer.position, spacer.stiffness or math.inf, spacer.mass) for spacer in spacers),
+        tuple(SpacerLink(spacer.position, spacer.stiffness or math.inf, spacer.mass) for spacer in spacers),
         truth.neighbour_tension,
     )

@@ -12,7 +12,7 @@ from .elements import Array
 from .kernels import REACH, STENCIL, STEPS, TAPS, advance_modes, decimate
 from .loads.ambient import Ambient
 from .loads.forces import point_force
-from .loads.machine import Machine
+from .loads.machine import MachineLoad
 from .specimen import Specimen, random_stream
 
 _AHEAD = STENCIL // 2 - 1  # steps by which the forces are known ahead of the modes
@@ -36,7 +36,7 @@ class Plant:
         banks = [plane_bank(setup, specimen, self.grid, plane, self.sites) for plane in planes]
         banks += [self._deck(name, load) for name, load in loads.items() if load.kind == "deck"]
         self.machines = [
-            Machine(load, specimen, derivatives(setup), random_stream(self.seed, name))
+            MachineLoad(load, specimen, derivatives(setup), random_stream(self.seed, name))
             for name, load in loads.items()
             if load.kind == "machine"
         ]
@@ -73,7 +73,7 @@ class Plant:
         )
 
 
-class Motion:
+class PlantRun:
     """One run of a plant from its start. The samples do not depend on how many are taken at a time."""
 
     def __init__(self, plant: Plant) -> None:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...config import Setup
-from ..source import Reading, Samples
+from ..source import Chunk, Samples
 from .bank import PASS_BAND
 from .elements import Array
 from .specimen import random_stream
@@ -16,7 +16,7 @@ _READS_PER_SECOND = 32  # twice for each block that the node publishes
 _TYPICAL_RMS = {"acceleration": 0.1, "velocity": 0.01, "displacement": 1e-3, "force": 1.0}
 
 
-class Sensors:
+class SensorErrors:
     """`rms` is each channel's clean level; `gravity` is its component along each sensor's axis."""
 
     def __init__(self, setup: Setup, rate: float, rms: Array, gravity: Array | float = 0.0) -> None:
@@ -58,10 +58,10 @@ class SimulatedSource(ABC):
     def take(self, count: int) -> Samples:
         """Exactly `count` more samples, whatever the setup's duration."""
 
-    def read(self) -> Reading | None:
+    def read(self) -> Chunk | None:
         count = int(min(self._block, self._left))
         self._left -= count
-        return Reading(self.take(count)) if count else None
+        return Chunk(self.take(count)) if count else None
 
     def close(self) -> None:
         self._left = 0

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ...config import Setup, UserError
 from ..source import Samples
-from .motion import Motion, Plant
-from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
+from .motion import Plant, PlantRun
+from .sensors import PILOT_SECONDS, SensorErrors, SimulatedSource
 from .structure import StructureSource
 
 _LARGEST_BLOCK = 2048
@@ -29,10 +29,10 @@ class SimulatorSource(SimulatedSource):
 
     def __init__(self, setup: Setup, block: int | None = None) -> None:
         plant = Plant(setup)
-        self.specimen, self.motion = plant.specimen, Motion(plant)
+        self.specimen, self.motion = plant.specimen, PlantRun(plant)
         super().__init__(setup, self.specimen.rate, block)
-        pilot = Motion(plant).take(math.ceil(min(PILOT_SECONDS * self.rate, 16 * _LARGEST_BLOCK)))
-        self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.sensed_gravity)
+        pilot = PlantRun(plant).take(math.ceil(min(PILOT_SECONDS * self.rate, 16 * _LARGEST_BLOCK)))
+        self._sensors = SensorErrors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.sensed_gravity)
         self._width = len(setup.channels)
 
     def truth(self, t: float) -> dict[str, float]:

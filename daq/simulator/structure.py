@@ -10,7 +10,7 @@ from ...config import Setup, UserError
 from ...config.schema.acquisition.daq import PASSBAND
 from ..source import Samples
 from .elements import Array
-from .sensors import PILOT_SECONDS, Sensors, SimulatedSource
+from .sensors import PILOT_SECONDS, SensorErrors, SimulatedSource
 
 _PULL_CYCLES = 2.0  # a release is preceded by a slow pull
 _KINDS = ("displacement", "velocity", "acceleration")
@@ -83,7 +83,7 @@ class StructureSource(SimulatedSource):
         self._kick, self._amplitude = play.amplitude * np.array(shape, dtype=float), play.amplitude
         self._pull = _PULL_CYCLES / self.masses.main_frequency if play.excitation == "release" else 0.0
         pilot = self.masses.swing(self._kick, 1 / self.rate, math.ceil(PILOT_SECONDS * self.rate)) @ self._reads
-        self._sensors = Sensors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)))
+        self._sensors = SensorErrors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)))
 
     def truth(self, t: float) -> dict[str, float]:
         return {name: value for name, value in asdict(self.masses).items() if name != "joined"}

@@ -10,7 +10,7 @@ from ...config.schema.cable import LABELS
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.packets import Alarm, Block, Event
 from ..health import LINGER
-from .rules import Check, DropWatch, Reading, VibrationWatch, damping_checks, tension_checks
+from .rules import Check, DropWatch, TensionReading, VibrationWatch, damping_checks, tension_checks
 
 CLEAR, CAUTION, ALARM = range(3)
 CODES = ("alarm-cleared", "caution", "alarm")
@@ -227,7 +227,7 @@ class Judge:
         )
 
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
-        if self._drop is None or (reading := Reading.of(estimate, self.IS_ONE_RECORD)) is None:
+        if self._drop is None or (reading := TensionReading.of(estimate, self.IS_ONE_RECORD)) is None:
             return []
         if (is_former := has_warning(estimate, ENDS_ASSUMED)) != self._has_former_levels:
             self._drop.rebase(reading)  # another reading of the same words is no change in the cable

@@ -34,7 +34,7 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reading:
+class TensionReading:
     """A tension, with its relative variance in parts: its own, and two that all readings of that cable share."""
 
     tension: float
@@ -43,7 +43,7 @@ class Reading:
     assumed: float = 0.0  # of usual tolerances, of which no reading learns anything
 
     @classmethod
-    def of(cls, estimate: Estimate, one_record: bool) -> "Reading | None":
+    def of(cls, estimate: Estimate, one_record: bool) -> "TensionReading | None":
         if not estimate.tension or estimate.tension_sd is None:
             return None
         causes = LASTING_CAUSES + _FITTED if one_record else LASTING_CAUSES
@@ -56,7 +56,7 @@ class Reading:
     def variance(self) -> float:
         return self.own + self.shared + self.assumed
 
-    def change_since(self, earlier: "Reading") -> tuple[float, float]:
+    def change_since(self, earlier: "TensionReading") -> tuple[float, float]:
         """The relative change and its deviation. A shared error cancels, but for what was learnt of it meanwhile."""
         ratio = self.tension / earlier.tension
         return ratio - 1, ratio * math.sqrt(self.own + earlier.own + abs(self.shared - earlier.shared))
@@ -116,11 +116,11 @@ class DropWatch:
     def __init__(self, rules: Alarms, z: float) -> None:
         assert rules.drop
         self._limit, self._slack, self._z = rules.drop, rules.hysteresis * rules.drop, z
-        self._levels: deque[Reading] = deque(maxlen=math.ceil(rules.drop_within / self.STEP))
-        self._lowest: Reading | None = None
-        self._highest: Reading | None = None
-        self._latest: Reading | None = None
-        self._before_outage: Reading | None = None
+        self._levels: deque[TensionReading] = deque(maxlen=math.ceil(rules.drop_within / self.STEP))
+        self._lowest: TensionReading | None = None
+        self._highest: TensionReading | None = None
+        self._latest: TensionReading | None = None
+        self._before_outage: TensionReading | None = None
         self._elapsed, self._since_outage, self._within = 0.0, 0.0, rules.drop_within
 
     def save(self, has_ended: bool) -> dict[str, Any] | None:
@@ -130,20 +130,20 @@ class DropWatch:
         return {key: list(astuple(level)) for key, level in levels.items() if level} or None
 
     def restore(self, state: dict[str, Any]) -> None:
-        levels = {key: Reading(*map(float, level)) for key, level in state.items()}
+        levels = {key: TensionReading(*map(float, level)) for key, level in state.items()}
         self._highest, self._latest, self._before_outage = levels["highest"], levels.get("latest"), levels.get("outage")
         self._levels.append(self._highest)
 
     def note_outage(self) -> None:
         self._before_outage, self._since_outage = self._before_outage or self._latest, 0.0
 
-    def rebase(self, reading: Reading) -> None:
+    def rebase(self, reading: TensionReading) -> None:
         """Take `reading` for the latest level, worked out in another way, and bring all levels to that way."""
         latest = self._latest or self._highest
         if latest is None:
             return
 
-        def moved(level: Reading) -> Reading:
+        def moved(level: TensionReading) -> TensionReading:
             tension = level.tension * reading.tension / latest.tension
             return replace(reading, tension=tension, own=level.own + reading.own)
 
@@ -157,7 +157,7 @@ class DropWatch:
         self._levels.clear()
         self._lowest = self._highest = self._before_outage = None
 
-    def check(self, reading: Reading, elapsed: float, is_frozen: bool) -> Check:
+    def check(self, reading: TensionReading, elapsed: float, is_frozen: bool) -> Check:
         """While `is_frozen`, a drop is being followed, and the level before it is kept."""
         before = self._highest or reading
         change, sd = reading.change_since(before)
@@ -170,7 +170,7 @@ class DropWatch:
         words = f"Tension has changed by {change:+.1%}, from {_force(before.tension)} to {_force(reading.tension)}"
         return Check("drop", words, size - self._limit, sd, self._slack, size, self._limit)
 
-    def _remember(self, reading: Reading, elapsed: float) -> None:
+    def _remember(self, reading: TensionReading, elapsed: float) -> None:
         self._since_outage += elapsed
         if self._since_outage > self._within:
             self._before_outage = None

@@ -13,7 +13,7 @@ from .onset import LEAST_SAMPLES, Decay, Finder
 from .parts import one_mass, two_masses
 
 
-class Analysis:
+class DecayAnalysis:
     """`samples` has a column for each channel of the setup, in SI units, with NaN where a value is missing."""
 
     def __init__(self, setup: Setup, times: Array, samples: Array, start: float | None, from_rest: bool = True) -> None:
@@ -83,4 +83,4 @@ def identify(setup: Setup, times: ArrayLike, samples: ArrayLike) -> Estimate:
         raise UserError("times must be at least two numbers, each greater than the one before")
     if setup.filter.band and setup.filter.band[0] * np.median(np.diff(times)) >= HIGHEST_USABLE:
         raise UserError("filter: the band starts beyond what samples this far apart can hold")
-    return Analysis(setup, times, rows, setup.structure.start).estimate()
+    return DecayAnalysis(setup, times, rows, setup.structure.start).estimate()

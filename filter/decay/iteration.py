@@ -12,7 +12,7 @@ from scipy.signal import savgol_filter
 
 from ..method import Array
 from ..ud import covariance, factorise
-from .kernel import MAIN_OMEGA, MASS_RATIO, MOVING, SUB_OMEGA, Record, run_pass
+from .kernel import MAIN_OMEGA, MASS_RATIO, MOVING, SUB_OMEGA, DecayRecord, run_pass
 from .modes import solve
 from .system import free_responses
 
@@ -47,7 +47,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class _Point:
+class _Iterate:
     """Parameters and gains, with the initial motion and the nuisance weights that suit them best."""
 
     unknowns: Array
@@ -55,7 +55,7 @@ class _Point:
     cost: float
 
 
-def with_velocity(record: Record, omega: float) -> Record:
+def with_velocity(record: DecayRecord, omega: float) -> DecayRecord:
     """The paper's digital differentiator: each displacement also gives a velocity, from a third of a cycle around."""
     grid = np.linspace(0, record.times[-1], len(record.times))
     window = min(max(round(2 / (omega * grid[1])) | 1, 5), (len(grid) - 1) | 1)
@@ -71,19 +71,19 @@ def with_velocity(record: Record, omega: float) -> Record:
 
 
 class _Passes:
-    def __init__(self, record: Record, prior: Prior) -> None:
+    def __init__(self, record: DecayRecord, prior: Prior) -> None:
         self.record, self.prior, self.count = record, prior, 0
         self.free, self.measured = np.isinf(prior.sd), np.isfinite(prior.sd) & (prior.sd > 0)
         self._to_weights = solve(record.nuisance.T @ record.nuisance, record.nuisance.T)
 
-    def settle(self, unknowns: Array) -> _Point:
+    def settle(self, unknowns: Array) -> _Iterate:
         """A decay keeps no memory of how it began, so each pass takes its initial motion from the whole record."""
         record, prior = self.record, self.prior
         fastest = np.exp(min(unknowns[[MAIN_OMEGA, SUB_OMEGA]].max(), 50)) * np.min(np.diff(record.times[:9]))
         if not (
             fastest < WILDEST_TURN and unknowns[MASS_RATIO] > WILDEST_MASS_RATIO and np.abs(unknowns).max() < WILDEST
         ):
-            return _Point(unknowns, unknowns, np.inf)
+            return _Iterate(unknowns, unknowns, np.inf)
         with np.errstate(all="ignore"):
             responses = free_responses(record, unknowns[:5], prior.coupled) * (1 + unknowns[5:, None, None])
             joined = np.concatenate([responses, record.readings.T[:, :, None]], axis=2)
@@ -91,13 +91,13 @@ class _Passes:
             left = ((joined - record.nuisance @ weights) / np.sqrt(record.noise)[:, None, None]).reshape(-1, MOVING + 1)
             gram = left.T @ left
             if not np.isfinite(gram).all():
-                return _Point(unknowns, unknowns, np.inf)
+                return _Iterate(unknowns, unknowns, np.inf)
             mix = np.r_[-solve(gram[:-1, :-1], gram[:-1, -1]), 1]
         strain = (unknowns - prior.mean)[self.measured] / prior.sd[self.measured]
         state = np.concatenate([-mix[:-1], unknowns, (weights @ mix).ravel()])
-        return _Point(unknowns, state, float(np.sum((left @ mix) ** 2) + strain @ strain))
+        return _Iterate(unknowns, state, float(np.sum((left @ mix) ** 2) + strain @ strain))
 
-    def run(self, point: _Point, mean: Array, spread: Array, anchored: bool) -> tuple[Array, Array] | None:
+    def run(self, point: _Iterate, mean: Array, spread: Array, anchored: bool) -> tuple[Array, Array] | None:
         """One pass from `mean` with covariance `spread`. Returns the unknowns and their covariance at its end."""
         record, unknowns = self.record, slice(MOVING, MOVING + len(mean))
         omega, wide = np.exp(point.unknowns[MAIN_OMEGA]), 100.0 if anchored else 0.1
@@ -151,7 +151,7 @@ class _Passes:
         return Solution(point.unknowns[:5], result[:5, :5], point.unknowns[5:], point.cost, self.count, converged)
 
 
-def iterate(record: Record, prior: Prior, start: Array, differentiate: bool = False) -> Solution:
+def iterate(record: DecayRecord, prior: Prior, start: Array, differentiate: bool = False) -> Solution:
     """Identify the parameters from `start`. A derived velocity may steer the weighted passes, but it is no new data."""
     unknowns = np.where(np.isinf(prior.sd), np.r_[start, prior.mean[5:]], prior.mean)
     opening = closing = _Passes(record, prior)
@@ -167,5 +167,5 @@ def iterate(record: Record, prior: Prior, start: Array, differentiate: bool = Fa
 def warm_up() -> None:
     """Compile the kernels, or load them."""
     times, sensor = np.arange(9.0), np.zeros(1, dtype=np.int64)
-    record = Record(times, np.cos(times)[:, None], np.ones((9, 1)), sensor, sensor, np.ones(1), False)
+    record = DecayRecord(times, np.cos(times)[:, None], np.ones((9, 1)), sensor, sensor, np.ones(1), False)
     iterate(record, Prior(np.zeros(6), np.r_[np.inf, np.zeros(5)], coupled=False), np.zeros(5))

@@ -20,7 +20,7 @@ MOST_TURN = 60.0  # radians between samples; past it the filter has run away
 LAST_TERM = 1e-10  # of the series for a step; far below any sensor's noise
 
 
-class Record(NamedTuple):
+class DecayRecord(NamedTuple):
     times: Array  # s, from the start of the decay, in any steps
     readings: Array  # a column for each sensor
     nuisance: Array  # a column for each known signal of unknown size
@@ -96,7 +96,7 @@ def advance_motion(
 
 
 @njit(cache=True, nogil=True)
-def predict_reading(record: Record, sample: int, sensor: int, point: Array, slopes: Array, row: Array) -> float:
+def predict_reading(record: DecayRecord, sample: int, sensor: int, point: Array, slopes: Array, row: Array) -> float:
     """h of equation 2 at `point`, with its slopes left in `row`."""
     row[:] = 0.0
     mass, gain = record.masses[sensor], 1 + point[CORE + sensor]
@@ -118,7 +118,7 @@ def predict_reading(record: Record, sample: int, sensor: int, point: Array, slop
 
 
 @njit(cache=True, nogil=True)
-def run_pass(record: Record, point: Array, state: Array, upper: Array, diagonal: Array, anchored: bool) -> bool:
+def run_pass(record: DecayRecord, point: Array, state: Array, upper: Array, diagonal: Array, anchored: bool) -> bool:
     """Filter the whole record. Returns False if the state ran away.
 
     The model is linearised at `point`. That follows the estimate, as in the paper, unless the pass is `anchored`:

@@ -11,7 +11,7 @@ from ...stream.messages.maps import from_map, to_map
 from ..method import Array, State
 from . import advice
 from .curve import Curve
-from .identify import Analysis
+from .identify import DecayAnalysis
 from .iteration import warm_up
 from .parameters import CONFIRMED_LEVEL, CONFIRMED_SDS, DISTURBED_LEVEL, DISTURBED_SDS, ILL_SHARE
 
@@ -36,7 +36,7 @@ class Followed:
 
 
 @dataclass
-class Progress:
+class DecayProgress:
     """Counted in samples from the first of the stream."""
 
     count: int = 0
@@ -53,7 +53,7 @@ class DecayMethod:
         assert setup.structure is not None
         self._setup, self._rate, self._start = setup, rate, setup.structure.start
         self._held: list[Array] = []
-        self._now = Progress()
+        self._now = DecayProgress()
         self._followed: Followed | None = None
         self._curve: Curve | None = None
         early = Notice("no-decay", f"the record has not reached start = {self._start or 0:g} s")
@@ -93,11 +93,11 @@ class DecayMethod:
             followed.disturbed = max(self._now.count - len(samples) - round(cycle), self._now.origin + 1)
             self._now.due = self._now.count + round(cycle)
 
-    def _analyse(self, until: int, start: float | None, last: bool = False) -> Analysis:
+    def _analyse(self, until: int, start: float | None, last: bool = False) -> DecayAnalysis:
         self._held = [np.vstack(self._held)]
         times = np.arange(self._now.origin, until) / self._rate
         # Only a whole record is trusted to begin with a release. A stream may have been joined in the middle of a gust.
-        return Analysis(self._setup, times, self._held[0][: len(times)], start, last and self._now.origin == 0)
+        return DecayAnalysis(self._setup, times, self._held[0][: len(times)], start, last and self._now.origin == 0)
 
     def _look(self, last: bool = False) -> None:
         now, time = self._now, self._now.count / self._rate
@@ -146,7 +146,7 @@ class DecayMethod:
         allowed = np.maximum(CONFIRMED_SDS * self._curve.residuals, CONFIRMED_LEVEL * np.array(followed.swing))
         return bool(np.any(np.sqrt(errors) > allowed))
 
-    def _follow(self, analysis: Analysis, least_cycles: float) -> Followed | None:
+    def _follow(self, analysis: DecayAnalysis, least_cycles: float) -> Followed | None:
         """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
         decay, reported = analysis.decay, self._followed.reported if self._followed else 0.0
         self._followed = self._curve = None
@@ -167,7 +167,7 @@ class DecayMethod:
         self._curve = curve
         return self._followed
 
-    def _keep_waiting(self, analysis: Analysis) -> None:
+    def _keep_waiting(self, analysis: DecayAnalysis) -> None:
         now, swinging = self._now, math.isfinite(analysis.period)
         if self._result.status != "tracking":
             self._result = replace(self._result, warnings=(analysis.obstacle or advice.NO_DECAY,))
@@ -178,7 +178,7 @@ class DecayMethod:
         longest = max(4.0, 5 * analysis.period if swinging else 0) * self._rate
         now.due = now.count + round(min(max((now.count - now.origin) / 2, self._rate / 2), longest, kept / 2))
 
-    def _report(self, analysis: Analysis) -> None:
+    def _report(self, analysis: DecayAnalysis) -> None:
         if analysis.obstacle is None or self._result.status != "tracking":
             self._result = analysis.estimate()
 
@@ -206,6 +206,6 @@ class DecayMethod:
 
     def restore(self, state: State) -> None:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
-        self._now, self._result = Progress(**state["now"]), from_map(Estimate, state["result"])
+        self._now, self._result = DecayProgress(**state["now"]), from_map(Estimate, state["result"])
         self._followed = Followed(**state["followed"]) if state["followed"] else None
         self._curve = Curve(self._followed.curve, len(self._setup.channels)) if self._followed else None

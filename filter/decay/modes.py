@@ -22,7 +22,7 @@ SLOWEST_TURN = 3  # radians in a sine's time of decay
 
 
 @dataclass(frozen=True, eq=False)
-class Stretch:
+class DecaySamples:
     """Samples with none missing, at times counted from the first of them."""
 
     times: Array
@@ -57,7 +57,7 @@ def solve(gram: Array, right: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class ModalFit:
-    stretch: Stretch
+    stretch: DecaySamples
     poles: Poles
     noise: Array  # the variance that each channel is weighed by
     basis: Array  # `columns` of the poles, and then of the ringing
@@ -65,7 +65,7 @@ class ModalFit:
     residual: Array
 
     @classmethod
-    def at(cls, stretch: Stretch, poles: Poles, noise: Array) -> "ModalFit":
+    def at(cls, stretch: DecaySamples, poles: Poles, noise: Array) -> "ModalFit":
         basis = columns(stretch.times, np.concatenate([poles, stretch.ringing]))
         weights = solve(basis.T @ basis, basis.T @ stretch.values)
         return cls(stretch, poles, noise, basis, weights, stretch.values - basis @ weights)
@@ -108,7 +108,7 @@ class ModalFit:
         """The same poles, fitted to the samples as they were before the band-pass."""
         if (values := self.stretch.unfiltered) is None:
             return None
-        whole = Stretch(self.stretch.times, values, self.poles[:0], (0.0, np.inf), None)
+        whole = DecaySamples(self.stretch.times, values, self.poles[:0], (0.0, np.inf), None)
         return ModalFit.at(whole, self.poles, self.noise)
 
     def _densities(self, omegas: Array, poles: Poles) -> Array:
@@ -157,7 +157,7 @@ class ModalFit:
         return np.clip(self._unfiltered.noise_near(poles), level, 4 * level)
 
 
-def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
+def refine(stretch: DecaySamples, poles: Poles, noise: Array) -> ModalFit:
     """Levenberg-Marquardt on the poles alone."""
     fastest, slowest = np.pi / stretch.step, 0.2 / stretch.duration
     fit, damping = ModalFit.at(stretch, poles, noise), 1e-4
@@ -178,7 +178,7 @@ def refine(stretch: Stretch, poles: Poles, noise: Array) -> ModalFit:
     return replace(fit, noise=fit.variance)
 
 
-def strongest(stretch: Stretch, values: Array, barred: list[float]) -> tuple[complex, float]:
+def strongest(stretch: DecaySamples, values: Array, barred: list[float]) -> tuple[complex, float]:
     """The damped sine that explains most of `values`, not near a barred frequency, and how much it explains."""
     step = stretch.step
     slots = np.rint(stretch.times / step).astype(int)
@@ -220,7 +220,7 @@ def split(fit: ModalFit, which: int) -> ModalFit:
     return trial if _improves(fit, trial, parameters.SIGNIFICANT_SPLIT) else fit
 
 
-def find_modes(stretch: Stretch) -> ModalFit | None:
+def find_modes(stretch: DecaySamples) -> ModalFit | None:
     """Take out the strongest damped sine until only noise is left. None if there is only noise to begin with."""
     fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.spread), []
     for _ in range(MOST_POLES + 2):

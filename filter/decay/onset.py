@@ -12,7 +12,7 @@ from ..bandpass import BandPass
 from ..method import Array
 from . import parameters
 from .advice import STEADY, UNSETTLED
-from .modes import ModalFit, Poles, Stretch, find_modes, neighbours, refine, split
+from .modes import DecaySamples, ModalFit, Poles, find_modes, neighbours, refine, split
 
 LEAST_SAMPLES = 24  # about twice the unknowns of two modes
 ENOUGH_SAMPLES = 2500  # a longer stretch is averaged down, if its modes allow
@@ -50,7 +50,7 @@ class Decay:
         return self.unexplained > parameters.ROUGH_SHARE and not self.is_clean
 
 
-def is_mode(stretch: Stretch, pole: complex) -> bool:
+def is_mode(stretch: DecaySamples, pole: complex) -> bool:
     """Whether a pole rings within the band, and is neither drift, a jolt nor hum."""
     cycles = pole.imag * stretch.duration / (2 * np.pi)
     rings = cycles > parameters.LEAST_CYCLES - 0.5 and -pole.real < parameters.MOST_DAMPED * pole.imag
@@ -119,7 +119,7 @@ class Finder:
             if len(times) < LEAST_SAMPLES:
                 return None
         values, unfiltered = np.hsplit(values, [self.values.shape[1]])
-        stretch = Stretch(
+        stretch = DecaySamples(
             times - times[0], values.copy(), self._ringing, self._band, unfiltered if unfiltered.size else None
         )
         fit = find_modes(stretch) if seed is None else refine(stretch, seed, stretch.spread)

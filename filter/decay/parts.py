@@ -11,7 +11,7 @@ from ...stream.messages.estimate import Mode, Notice, Part
 from ..method import Array
 from . import advice, parameters, system
 from .iteration import Prior, Solution, iterate
-from .kernel import MAIN_OMEGA, MAIN_ZETA, MASS_RATIO, SUB_OMEGA, SUB_ZETA, Record
+from .kernel import MAIN_OMEGA, MAIN_ZETA, MASS_RATIO, SUB_OMEGA, SUB_ZETA, DecayRecord
 from .modes import ModalFit, Poles, columns, neighbours, refine
 from .onset import Decay, is_mode
 
@@ -20,7 +20,7 @@ ROUNDING, PRIOR_ROUNDING, SAME_SYSTEM = 1e-9, 1e-6, 1e-5  # room for rounding: i
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class PartsResult:
     modes: tuple[Mode, ...]
     poles: Poles  # of the curve that was fitted, nuisance included
     warnings: tuple[Notice, ...] = ()
@@ -91,15 +91,17 @@ def _is_uneven(decay: Decay) -> bool:
     return bool((faint or in_step) and abs(apart.imag) < 2 * apart.real and apart.real > -poles[slow].real)
 
 
-def _record(fit: ModalFit, which: list[int], channels: list[Channel], masses: list[int], locked: bool) -> Record:
+def _record(fit: ModalFit, which: list[int], channels: list[Channel], masses: list[int], locked: bool) -> DecayRecord:
     stretch = fit.stretch
     nuisance = columns(stretch.times, np.r_[np.delete(fit.poles, which), stretch.ringing])
     derivatives = np.array([DERIVATIVES[channel.kind] for channel in channels], dtype=np.int64)
     readings = np.ascontiguousarray(stretch.values)
-    return Record(stretch.times, readings, nuisance, np.array(masses, dtype=np.int64), derivatives, fit.noise, locked)
+    return DecayRecord(
+        stretch.times, readings, nuisance, np.array(masses, dtype=np.int64), derivatives, fit.noise, locked
+    )
 
 
-def one_mass(decay: Decay, channels: list[Channel]) -> Findings:
+def one_mass(decay: Decay, channels: list[Channel]) -> PartsResult:
     merged, lost = _merged(decay)
     last = [len(merged.poles) - 1]
     merged = _weighed(merged, last)
@@ -114,7 +116,7 @@ def one_mass(decay: Decay, channels: list[Channel]) -> Findings:
     values, sds, warnings = solution.parameters, np.sqrt(np.diag(solution.covariance)), []
     if not solution.converged or not abs(values[MAIN_ZETA]) < 1:
         failure = Notice("not-converged", "the filter did not settle: check the channels, or give `start` and a band")
-        return Findings(_free_modes(merged, last), merged.poles, (failure,), details={"converged": 0.0})
+        return PartsResult(_free_modes(merged, last), merged.poles, (failure,), details={"converged": 0.0})
     if lost > parameters.BEAT_SHARE:
         pair = _free_modes(decay.fit, decay.leading)
         uneven, zetas = _is_uneven(decay), [mode.damping or 0.0 for mode in pair]
@@ -130,7 +132,7 @@ def one_mass(decay: Decay, channels: list[Channel]) -> Findings:
 
     details = {"converged": 1.0, "passes": float(solution.passes)}
     modes, poles = _modes(pole, values[:2], np.diag(sds[:2] ** 2)), np.r_[merged.poles[:-1], pole(values)]
-    return Findings(modes, poles, tuple(warnings), main=_part(values, sds, MAIN_OMEGA), details=details)
+    return PartsResult(modes, poles, tuple(warnings), main=_part(values, sds, MAIN_OMEGA), details=details)
 
 
 def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
@@ -163,7 +165,7 @@ def _prior(structure: Structure, channels: list[Channel]) -> Prior:
     return Prior(mean, sd if len(channels) > 1 else np.r_[sd[:5], 0], coupled=True)
 
 
-def _starts(fit: ModalFit, pair: list[int], record: Record, structure: Structure) -> list[Array]:
+def _starts(fit: ModalFit, pair: list[int], record: DecayRecord, structure: Structure) -> list[Array]:
     """The likeliest first. The last two assume no more than that the parts are roughly in tune."""
     poles, mu, starts = fit.poles[pair], structure.mass_ratio, []
     omega = float(np.abs(poles).mean())
@@ -177,7 +179,7 @@ def _starts(fit: ModalFit, pair: list[int], record: Record, structure: Structure
     return [*starts, *(np.array([np.log(omega), 0.005, np.log(omega), zeta, mu or 0.02]) for zeta in (0.02, 0.1))]
 
 
-def _solve(record: Record, prior: Prior, starts: list[Array], good: float) -> Solution:
+def _solve(record: DecayRecord, prior: Prior, starts: list[Array], good: float) -> Solution:
     """Try each start until one fits as well as free modes do; after the first, with the paper's differentiator."""
     solutions = []
     for start in starts:
@@ -208,7 +210,7 @@ def _twins(solution: Solution, prior: Prior) -> list[Array]:
     return sorted(found, key=lambda twin: -twin[SUB_ZETA])
 
 
-def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> Findings:
+def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> PartsResult:
     fit, pair = _pair(decay)
     if len(pair) == len(neighbours(fit.poles[pair], 0)):
         fit = _weighed(fit, pair)
@@ -221,8 +223,8 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> F
     if len(pair) == 1:
         modes, warnings = (Mode(1, modes[0].frequency),), (advice.ONE_MODE,)
 
-    def modes_only(reason: Notice, **details: float) -> Findings:
-        return Findings(modes, fit.poles, (reason, *warnings), details=details)
+    def modes_only(reason: Notice, **details: float) -> PartsResult:
+        return PartsResult(modes, fit.poles, (reason, *warnings), details=details)
 
     masses, prior = [int(channel.on == "sub") for channel in channels], _prior(structure, channels)
     one_sided, unknown = len(set(masses)) == 1, int(np.isinf(prior.sd).sum())
@@ -268,4 +270,4 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> F
         slopes = np.array([-1, 0, 1, 0, 1 / (1 + mu)])
         figures, remarks = advice.tuning(main, sub, mu, float(np.sqrt(abs(slopes @ covariance @ slopes))))
         details, notices = details | figures, notices + remarks
-    return Findings(modes, poles, tuple(notices), main, sub, mu, float(sds[MASS_RATIO]), details)
+    return PartsResult(modes, poles, tuple(notices), main, sub, mu, float(sds[MASS_RATIO]), details)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ..method import Array
-from .kernel import CORE, MASS_RATIO, MOVING, Record, accelerations, coefficients
+from .kernel import CORE, MASS_RATIO, MOVING, DecayRecord, accelerations, coefficients
 from .modes import ModalFit, Poles
 
 REAL, ZERO = 1e-7, 1e-12  # room for rounding: a double root is found to about half of a double's digits
@@ -23,7 +23,7 @@ def coupled_poles(parameters: Array, locked: bool) -> Poles:
     return np.array(sorted(poles[poles.imag > 0], key=abs))
 
 
-def free_responses(record: Record, parameters: Array, coupled: bool) -> Array:
+def free_responses(record: DecayRecord, parameters: Array, coupled: bool) -> Array:
     """Each sensor's reading at each time, for a unit of each entry of x at time 0."""
     used = [0, 1, 2, 3] if coupled else [0, 2]
     poles, shapes = np.linalg.eig(state_matrix(parameters, record.locked)[np.ix_(used, used)].astype(float))
@@ -46,7 +46,7 @@ def alone(pole: complex) -> Array:
     return as_parameters(abs(pole) ** 2, -2 * pole.real, abs(pole) ** 2, 0.0, 0.0)
 
 
-def from_both_masses(fit: ModalFit, pair: list[int], record: Record, mu: float | None) -> Array:
+def from_both_masses(fit: ModalFit, pair: list[int], record: DecayRecord, mu: float | None) -> Array:
     """Regress each mass's acceleration on the forces that act on it, all taken from the smooth fit."""
     poles, swings = fit.poles[pair], np.exp(np.outer(record.times[:: 1 + len(record.times) // 200], fit.poles[pair]))
     motions = []

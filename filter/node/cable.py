@@ -20,7 +20,7 @@ from .saver import Saver
 log = logging.getLogger(__name__)
 
 
-class Cable:
+class PublishedCable:
     def __init__(self, setup: Setup, estimator: PooledEstimator, out: Publisher, saver: Saver | None) -> None:
         self.name, self.estimator, self._out, self._saver = setup.name, estimator, out, saver
         self._judge = Judge(setup)

@@ -13,8 +13,8 @@ from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, Notice, amended,
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
 from ..estimator import Estimator, method_of
 from ..health import MOST_HELD
-from ..method import Fitting, Identifying, State
-from .changes import Changes
+from ..method import BatchMethod, Identifying, State
+from .events import EstimateEvents
 
 log = logging.getLogger(__name__)
 
@@ -68,12 +68,12 @@ class LiveEstimator:
             Estimator(setup, _FAST_RATE)  # the mistake may have been ours, in guessing the rate
         self.run: str | None = None
         self._estimator: Estimator | None = None
-        self._fitting: Fitting | None = None
+        self._fitting: BatchMethod | None = None
         self.identifying: Identifying | None = None
         self._origin = self._next = 0  # the index in the run of the estimator's first sample, and of its next
         self._seq, self._hop = 0, block_size(self._rate)
         self._usual: tuple[object, ...] | None = None  # what `is_next_hop` looks for
-        self._changes = Changes()
+        self._changes = EstimateEvents()
         self._failure: Notice | None = None
         self._retry_at: float | None = None  # set by the first block that tells of the failure
         self.has_tension = False
@@ -117,7 +117,7 @@ class LiveEstimator:
         self._next, self._hop = self._origin + (estimator.next_index if estimator else 0), block_size(self._rate)
         if estimator:
             estimator.start_time = self._origin / self._rate
-        self._fitting = method if isinstance(method, Fitting) else None
+        self._fitting = method if isinstance(method, BatchMethod) else None
         self.identifying = method if isinstance(method, Identifying) and not self._identifies_inline else None
         is_usual = estimator is not None and self._fitting is None
         self._usual = (self.run, self._rate, self._channels, self._hop, False) if is_usual else None
@@ -165,7 +165,7 @@ class LiveEstimator:
     def take(self, block: Block, envelope: Envelope) -> list[Output]:
         """The estimates that are now due, each after the events that it causes."""
         if block.run != self.run:
-            self.run, self._seq, self._failure, self._changes = block.run, 0, None, Changes()
+            self.run, self._seq, self._failure, self._changes = block.run, 0, None, EstimateEvents()
             self._use(None)
         try:
             estimates = self._feed(block)

@@ -22,8 +22,8 @@ from ...stream.zeromq.history import Depth
 from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
 from ...stream.zeromq.subscriber import Subscriber
 from ...stream.zeromq.wakeup import wait
-from .cable import Cable
-from .changes import gap_event
+from .cable import PublishedCable
+from .events import gap_event
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
 from .pooled_estimator import PooledEstimator
@@ -63,8 +63,8 @@ class FilterNode:
             self._out.hold(name, options.wait_for or 0)
         self._disk = ThreadPoolExecutor(1)  # loads the kernels and the saved states, and then writes the states
         self._pool: Pool | None = None
-        self._cables: dict[str, Cable] = {}
-        self._due: dict[Cable, None] = {}  # those with blocks to filter
+        self._cables: dict[str, PublishedCable] = {}
+        self._due: dict[PublishedCable, None] = {}  # those with blocks to filter
         self._strangers: set[str] = set()
         self._reviews = 0
 
@@ -118,10 +118,10 @@ class FilterNode:
         except UserError as error:
             raise UserError(f"{setup.name}: {error}" if len(self._setups) > 1 else error) from None
 
-    def _cable(self, live: LiveEstimator, pool: Pool) -> Cable:
+    def _cable(self, live: LiveEstimator, pool: Pool) -> PublishedCable:
         folder = self._options.state_folder
         saver = folder and Saver(folder, live.setup, len(self._setups), self._disk)
-        return Cable(live.setup, PooledEstimator(live, pool), self._out, saver)
+        return PublishedCable(live.setup, PooledEstimator(live, pool), self._out, saver)
 
     def _estimate(self, pool: Pool, stop: threading.Event) -> None:
         out, cables = self._out, self._cables

@@ -12,7 +12,7 @@ from .bursts import find_bursts
 from .cable import Fitted, fit_cable
 from .causes import STRAY, unseen_kelvins, without_faults
 from .search import FEWEST
-from .series import DAY, HOUR, Array, Gain, Series, Step, Temperatures, Trend
+from .series import DAY, HOUR, Array, Gain, Step, Temperatures, TensionSeries, Trend
 
 KELVIN = 1e-3  # the share of tension that stands for a kelvin, where the other cables serve as the thermometer
 MOST_ROUNDS = 6
@@ -21,7 +21,9 @@ NEIGHBOURS = 2  # on each side, in the order of their names
 GAINED = 3.0  # deviations: of all that the neighbours gained together. Each must show two thirds of that.
 
 
-def find_trends(cables: Sequence[Series], station: Temperatures | None = None, name: str | None = None) -> list[Trend]:
+def find_trends(
+    cables: Sequence[TensionSeries], station: Temperatures | None = None, name: str | None = None
+) -> list[Trend]:
     """A cable's own thermometer goes first, then the station's, and then those of the other cables.
 
     With a `name`, only that cable's trend is returned.
@@ -43,7 +45,7 @@ def find_trends(cables: Sequence[Series], station: Temperatures | None = None, n
     return [_with_gains(fits[at].trend, [fits[other] for other in neighbours[at]]) for at in told]
 
 
-def _best_thermometer(cable: Series, choices: Sequence[Temperatures]) -> Temperatures | None:
+def _best_thermometer(cable: TensionSeries, choices: Sequence[Temperatures]) -> Temperatures | None:
     """The first that misses little more than any other does, unless all miss most of the time."""
     if not len(cable.time):
         return None
@@ -52,7 +54,7 @@ def _best_thermometer(cable: Series, choices: Sequence[Temperatures]) -> Tempera
     return next(fitting, None)
 
 
-def _by_each_other(cables: Sequence[Series], measured: dict[int, Fitted]) -> dict[int, Fitted]:
+def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted]) -> dict[int, Fitted]:
     """A step in one cable shows, reversed and weaker, in every cable that is compared with it.
 
     So each round takes only the strongest step of each event out of what they have in common, and looks again.
@@ -97,7 +99,7 @@ def _is_among(time: float, changes: Sequence[tuple[float, float]]) -> bool:
 class _Common:
     """The one cause that best explains all cables, hour by hour: y = level + loading · cause."""
 
-    def __init__(self, cables: Sequence[Series]) -> None:
+    def __init__(self, cables: Sequence[TensionSeries]) -> None:
         self._hours = np.unique(np.concatenate([cable.time // HOUR for cable in cables]))
         self._time = (self._hours + 0.5) * HOUR
         self._values = np.full((len(cables), len(self._hours)), np.nan, np.float32)
@@ -153,7 +155,7 @@ def in_order(name: str) -> list[tuple[str, int]]:
     return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", name)]
 
 
-def _neighbours(cables: Sequence[Series]) -> dict[int, list[int]]:
+def _neighbours(cables: Sequence[TensionSeries]) -> dict[int, list[int]]:
     rows: dict[str | None, list[int]] = {}
     for at in sorted(range(len(cables)), key=lambda at: in_order(cables[at].name)):
         rows.setdefault(cables[at].group, []).append(at)

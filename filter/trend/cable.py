@@ -8,8 +8,8 @@ from scipy.ndimage import median_filter
 
 from .causes import PER_KELVIN, STRAY, Causes, unseen_kelvins
 from .noise import USUAL, USUAL_UNCORRECTED, Noise, Regression, deviation_of
-from .search import FEWEST, LEAST_ODDS, Changes, Search, log_odds
-from .series import DAY, HOUR, WEEK, YEAR, Array, Correction, Excursion, Series, Step, Temperatures, Trend
+from .search import FEWEST, LEAST_ODDS, ChangePoints, Search, log_odds
+from .series import DAY, HOUR, WEEK, YEAR, Array, Correction, Excursion, Step, Temperatures, TensionSeries, Trend
 
 SMALLEST = 0.0015  # of a step worth telling: one wire of a large stay
 PASSING = WEEK  # a change that is undone within this time did not last
@@ -25,7 +25,7 @@ class Fitted:
     """A trend, and what other cables need to know of it."""
 
     trend: Trend
-    changes: Changes | None = None
+    changes: ChangePoints | None = None
 
     def change_at(self, time: float) -> tuple[float, float] | None:
         """The size and deviation of a step at a known time, whether or not one was found there."""
@@ -39,7 +39,7 @@ class Fitted:
         return float(score / information), self.changes.inflation / math.sqrt(information)
 
 
-def fit_cable(series: Series, temperatures: Temperatures, correction: Correction) -> Fitted:
+def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Correction) -> Fitted:
     """`temperatures` are measured, or stand for what other cables have in common, or are empty."""
     time = series.time
     if len(time) < 2 * FEWEST:
@@ -73,7 +73,7 @@ def fit_cable(series: Series, temperatures: Temperatures, correction: Correction
     return Fitted(trend, changes)
 
 
-def _relative_variances(series: Series) -> Array:
+def _relative_variances(series: TensionSeries) -> Array:
     """A stated deviation may hold errors that last, so only its differences are heeded. The rest is learnt."""
     shares = series.sd / series.tension
     stated = shares > 0
@@ -88,7 +88,7 @@ def lasting(size: float) -> float:
     return min(max(needed, SHORTEST_LASTING), PASSING)
 
 
-def _sort_out(time: Array, changes: Changes) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...]]:
+def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...]]:
     """Into steps that last, steps that are too new to tell, and excursions."""
     when, sizes = time[changes.places], changes.sizes
 

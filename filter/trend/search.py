@@ -32,7 +32,7 @@ def log_odds(size: Array | float, sd: Array | float, seconds: Array | float) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class ChangePoints:
     """Of the logarithm of the tension, from the readings at `places` on."""
 
     places: list[int]
@@ -55,7 +55,7 @@ class Search:
         self._distrust(apart / max(1.05 * float(np.median(abs(np.diff(values)))), noise.sizes[0]))
         self._fit()
 
-    def run(self) -> Changes:
+    def run(self) -> ChangePoints:
         self._add_bursts()
         self._refit()
         for _ in range(MOST_PASSES):
@@ -69,7 +69,7 @@ class Search:
         self._move()
         own, inflation = slice(self._first, None), self._inflation()
         judged = [self._judge(at, inflation) for at in range(len(self._places))]
-        return Changes(
+        return ChangePoints(
             self._places,
             ANY_STEP * self._regression.coefficients[own],
             (ANY_STEP * inflation) ** 2 * self._regression.covariance[own, own],

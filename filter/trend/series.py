@@ -27,7 +27,7 @@ class Temperatures:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class TensionSeries:
     """One cable's tensions, at most one an hour and in order. `sd` is NaN where it is not known."""
 
     name: str
@@ -41,7 +41,7 @@ class Series:
     @classmethod
     def hourly(
         cls, name: str, time: Array, tension: Array, sd: Array, temperatures: Temperatures, group: str | None = None
-    ) -> "Series":
+    ) -> "TensionSeries":
         known = np.isfinite(tension) & (tension > 0)
         hours, tensions, sds = hourly_medians(time[known], tension[known], sd[known])
         counts = np.unique(time[known] // HOUR, return_counts=True)[1]
@@ -94,7 +94,7 @@ class Excursion:
 class Trend:
     """What was found of one cable."""
 
-    series: Series
+    series: TensionSeries
     correction: Correction
     corrected: Array  # N, at the mean temperature and traffic; NaN where the temperature is not known
     is_fitted: bool = False  # there were readings enough

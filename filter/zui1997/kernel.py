@@ -21,7 +21,7 @@ PROBE_CYCLES = 1.5  # memory of the resonator that picks out innovations near th
 SURPRISE = 20.0  # innovation power over its usual level; noise gets there once in e²⁰ times
 
 
-class Model(NamedTuple):
+class OneModeModel(NamedTuple):
     step: float  # s
     unit_omega: float  # C or J of equations 15 and 16
     ratios: Array  # ln η or ln φ, rising
@@ -33,7 +33,7 @@ class Model(NamedTuple):
     beam: bool
 
 
-class Memory(NamedTuple):
+class KalmanState(NamedTuple):
     state: Array
     upper: Array
     diagonal: Array
@@ -45,7 +45,7 @@ class Memory(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def look_up_shape(model: Model, ratio: float, shape: Array, slope: Array) -> None:
+def look_up_shape(model: OneModeModel, ratio: float, shape: Array, slope: Array) -> None:
     """Mode shape and modal mass at the state's ξ, and their slopes. Straight lines go on past the table's ends."""
     row = min(max(np.searchsorted(model.ratios, ratio) - 1, 0), len(model.ratios) - 2)
     for j in range(len(shape)):
@@ -83,7 +83,9 @@ def advance_mode(
 
 
 @njit(cache=True, nogil=True)
-def add_system_noise(model: Model, memory: Memory, kick: float, ratio_by_xi: float, direction: Array) -> None:
+def add_system_noise(
+    model: OneModeModel, memory: KalmanState, kick: float, ratio_by_xi: float, direction: Array
+) -> None:
     """Q of equation 28: `kick` on q̇, and a slow walk of T at constant EI."""
     direction[:] = 0.0
     direction[SPEED] = 1.0
@@ -96,7 +98,7 @@ def add_system_noise(model: Model, memory: Memory, kick: float, ratio_by_xi: flo
 
 @njit(cache=True, nogil=True)
 def predict_reading(
-    model: Model, state: Array, sensor: int, shape: Array, slope: Array, force: float, change: float, row: Array
+    model: OneModeModel, state: Array, sensor: int, shape: Array, slope: Array, force: float, change: float, row: Array
 ) -> float:
     """h of equation 30, with H of equation 34 left in `row`. `change` is the force's rate."""
     omega, zeta = model.unit_omega * np.exp(state[RATIO] + state[ROOT]), np.exp(state[DAMPING])
@@ -120,7 +122,7 @@ def predict_reading(
 
 
 @njit(cache=True, nogil=True)
-def learn_noise(model: Model, memory: Memory, sensor: int, innovation: float, omega: float) -> None:
+def learn_noise(model: OneModeModel, memory: KalmanState, sensor: int, innovation: float, omega: float) -> None:
     """Follow the innovations' density near the mode. The band-pass colours the noise, so its variance would mislead."""
     cycles = omega * model.step / (2 * np.pi)
     keep = np.exp(-cycles / PROBE_CYCLES)
@@ -133,7 +135,7 @@ def learn_noise(model: Model, memory: Memory, sensor: int, innovation: float, om
 
 
 @njit(cache=True, nogil=True)
-def run_filter(model: Model, memory: Memory, samples: Array, unknown_force: float) -> None:
+def run_filter(model: OneModeModel, memory: KalmanState, samples: Array, unknown_force: float) -> None:
     """Equations 27 to 33 on each row of force and responses. A missing force counts as noise of that variance."""
     state, upper, diagonal, last = memory.state, memory.upper, memory.diagonal, memory.last_force
     shape, slope = np.empty(model.shapes.shape[1]), np.empty(model.shapes.shape[1])

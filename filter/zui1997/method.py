@@ -10,11 +10,11 @@ from ...config.units import GRAVITY
 from ...stream.messages.estimate import Estimate, Mode, Notice
 from ..method import Array, State
 from ..ud import absorb_measurement
+from .cable import OneModeCable
 from .formulas import formula_for
 from .search import MIDDLE, NO_RESONANCE, Resonance, find_resonance, usable_stretch
-from .specimen import Specimen
 from .split import by_known_rigidity, by_shape
-from .tracker import Lock, Tracker, choose_lock
+from .tracker import ModeLock, OneModeTracker, choose_lock
 
 HELD_SECONDS, HELD_SAMPLES = 64.0, 2**18  # bounds on the memory and the work of a search
 # A judgement: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
@@ -39,17 +39,17 @@ def _sag_error(cable: Cable, axial_stiffness: float, tension: float) -> float:
 class ZuiMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
         self._name, self._settings, self._rate = setup.name, setup.filter, rate
-        self._specimen = Specimen(setup)
+        self._specimen = OneModeCable(setup)
         self._limit = min(round(HELD_SECONDS * rate), HELD_SAMPLES)
         self._held: list[Array] = []
         self._count = self._due = 0  # samples since the search began, and at the next attempt
-        self._tracker: Tracker | None = None
+        self._tracker: OneModeTracker | None = None
         self._was_locked, self._reason = False, NO_RESONANCE
         self._warm_up()
 
     def _warm_up(self) -> None:
-        lock = Lock(1, "auto", MIDDLE, self._rate, (self._rate / 8, self._rate / 4), True, 1.0, 1.0, 0.0)
-        tracker = Tracker(lock, self._specimen, self._rate)
+        lock = ModeLock(1, "auto", MIDDLE, self._rate, (self._rate / 8, self._rate / 4), True, 1.0, 1.0, 0.0)
+        tracker = OneModeTracker(lock, self._specimen, self._rate)
         tracker.advance(np.zeros((1, len(self._specimen.columns))))
         tracker.measurement()
         absorb_measurement(np.zeros(1), np.eye(1), np.ones(1), np.ones(1), 0.0, 1.0, np.ones(1))
@@ -86,14 +86,14 @@ class ZuiMethod:
         self._held = [held]
         self._due = self._count + (len(held) if self._tracker else max(min(len(held) // 4, self._limit // 16), 16))
 
-    def _start(self, rows: Array, mode: int | None) -> Tracker | None:
+    def _start(self, rows: Array, mode: int | None) -> OneModeTracker | None:
         found = find_resonance(rows, self._rate, self._specimen, mode, self._settings.band)
         if not isinstance(found, Resonance):
             self._reason = found if found is not NO_RESONANCE or len(rows) >= self._limit else self._reason
             return None
         force = usable_stretch(rows)[0][:, 0]
         lock = choose_lock(found, force, self._specimen, self._rate, self._settings.form, self._settings.band)
-        tracker = Tracker(lock, self._specimen, self._rate)
+        tracker = OneModeTracker(lock, self._specimen, self._rate)
         self._reason = NO_RESONANCE
         if not tracker.start(found, rows):
             return None
@@ -152,4 +152,6 @@ class ZuiMethod:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
         self._count, self._due, was_locked = state["counts"]
         self._was_locked, self._reason = bool(was_locked), Notice(*state["reason"])
-        self._tracker = Tracker.restored(state["tracker"], self._specimen, self._rate) if state["tracker"] else None
+        self._tracker = (
+            OneModeTracker.restored(state["tracker"], self._specimen, self._rate) if state["tracker"] else None
+        )

@@ -12,8 +12,8 @@ from ...config.schema.acquisition.daq import HIGHEST_USABLE
 from ...config.units import MAINS
 from ...stream.messages.estimate import Notice
 from ..method import Array
+from .cable import RIVAL_MODES, OneModeCable
 from .formulas import XI
-from .specimen import RIVAL_MODES, Specimen
 
 # Values of χ² are set against chance. The rest are judgements; tests/filter/zui and `taut paper zui` are their check.
 LEAST_CYCLES = 10
@@ -58,7 +58,7 @@ class Resonance:
     def observables(self) -> Array:
         return np.r_[np.log(self.omega), np.log(self.zeta), self.gains]
 
-    def misfit(self, specimen: Specimen, mode: int) -> Array:
+    def misfit(self, specimen: OneModeCable, mode: int) -> Array:
         """χ² of the gains against those of a mode, at each of `XI`."""
         shifts = specimen.shifts(mode, MIDDLE)
         spread = self.spread[2:, 2:] + shifts @ shifts.T + 0.003**2 * np.eye(len(self.gains))
@@ -71,7 +71,7 @@ def direct_spread(mode: int, omega: float, step: float) -> float:
     return float(np.hypot(0.3 if mode == 1 else 1.5, (omega * step) ** 2 / 5))
 
 
-class _Prior(NamedTuple):
+class _TensionPrior(NamedTuple):
     gains: Array
     spread: float  # of each gain
     direct: float
@@ -86,7 +86,7 @@ class _Band:
         count: int,
         rate: float,
         peak: int,
-        specimen: Specimen,
+        specimen: OneModeCable,
         alive: NDArray[np.bool_],
     ) -> None:
         reach = min(max(round(0.2 * peak), 7), 400)
@@ -110,7 +110,7 @@ class _Band:
         )
         return np.vstack([columns.real, columns.imag]) / self.noise[sensor]
 
-    def _solve(self, logs: Array, sensor: int, prior: _Prior) -> tuple[Array, Array, Array]:
+    def _solve(self, logs: Array, sensor: int, prior: _TensionPrior) -> tuple[Array, Array, Array]:
         """The residuals, the best weights, and their columns. The last two rows are the priors."""
         rows = np.eye(2, 6) / np.array([[prior.spread], [prior.direct]])
         columns, response = (
@@ -122,7 +122,7 @@ class _Band:
         weights = np.linalg.lstsq(columns / sizes, target, rcond=None)[0] / sizes
         return target - columns @ weights, weights, columns
 
-    def _residuals(self, logs: Array, prior: _Prior) -> Array:
+    def _residuals(self, logs: Array, prior: _TensionPrior) -> Array:
         return np.concatenate([self._solve(logs, sensor, prior)[0] for sensor in self.alive])
 
     def _starts(self, nominal: Array) -> list[Array]:
@@ -132,7 +132,7 @@ class _Band:
         implied = (np.sqrt(abs(stiffness.real)), abs(stiffness.imag) / (2 * omega**2) + 1e-9)
         return [np.log(np.array(start)) for start in (implied, (omega, 0.002), (omega, 0.02))]
 
-    def _refine(self, logs: Array, prior: _Prior) -> Array:
+    def _refine(self, logs: Array, prior: _TensionPrior) -> Array:
         scale: Any = [np.exp(logs[1]), 1.0]
         logs = least_squares(
             self._residuals, logs, bounds=self.bounds, x_scale=scale, ftol=1e-4, max_nfev=20, args=(prior,)
@@ -144,7 +144,7 @@ class _Band:
 
     def fit(self, mode: int, table: Array) -> Resonance | None:
         """None unless a resonance, driven by the force, accounts for the peak. `table` has the mode's gains by ξ."""
-        prior = _Prior(table[MIDDLE], GAIN_SPREAD, direct_spread(mode, float(self.omegas[self.peak]), self.step))
+        prior = _TensionPrior(table[MIDDLE], GAIN_SPREAD, direct_spread(mode, float(self.omegas[self.peak]), self.step))
         low, high = self.bounds
         starts = [np.clip(start, low + 1e-6, high - 1e-6) for start in self._starts(prior.gains)]
         logs = self._refine(min(starts, key=lambda start: float(np.sum(self._residuals(start, prior) ** 2))), prior)
@@ -153,13 +153,13 @@ class _Band:
         gains, known = np.array([self._solve(logs, sensor, prior)[1][0] for sensor in self.alive]), table[:, self.alive]
         lengths = np.linalg.norm(known, axis=1)
         nearest = np.argmax(known @ gains / lengths - 1e-6 * np.abs(np.log(XI / XI[MIDDLE])))
-        prior = _Prior(table[nearest], 0.04, prior.direct)
+        prior = _TensionPrior(table[nearest], 0.04, prior.direct)
         logs = self._refine(logs, prior)
         if np.any(logs < low + AT_A_BOUND) or np.any(logs > high - AT_A_BOUND):
             return None
         return self._judge(mode, logs, prior)
 
-    def _judge(self, mode: int, logs: Array, prior: _Prior) -> Resonance | None:
+    def _judge(self, mode: int, logs: Array, prior: _TensionPrior) -> Resonance | None:
         rows, sensors = 2 * len(self.omegas) + 2, len(prior.gains)
         jacobian = np.zeros((len(self.alive), rows, 2 + 6 * len(self.alive)))
         gains, driven, left = prior.gains.copy(), 0.0, 0.0
@@ -228,7 +228,7 @@ def usable_stretch(samples: Array) -> tuple[Array, NDArray[np.bool_]]:
 
 
 def find_resonance(
-    samples: Array, rate: float, specimen: Specimen, mode: int | None, band: tuple[float, float] | None
+    samples: Array, rate: float, specimen: OneModeCable, mode: int | None, band: tuple[float, float] | None
 ) -> Resonance | Notice:
     """The lowest driven resonance that is mode 1 or 2, or why there is none. Column 0 is the force."""
     rows, alive = usable_stretch(samples)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..method import Array
+from .cable import OneModeCable
 from .formulas import XI, approximate_frequency, exact_frequency
 from .search import MISFIT
-from .specimen import Specimen
 from .tracker import Measurement
 
 LOG_XI = np.log(XI)
@@ -33,7 +33,7 @@ def _at(places: Array | float, table: Array) -> Array:
     return np.exp(np.interp(places, LOG_XI, np.log(table)))
 
 
-def _weigh(seen: Measurement, specimen: Specimen, row: int) -> tuple[Array, Array, Array, Array]:
+def _weigh(seen: Measurement, specimen: OneModeCable, row: int) -> tuple[Array, Array, Array, Array]:
     """Values of ln ξ, their probabilities, and the errors of length and mass: the mean at each, and the covariance."""
     gains, shifts = specimen.gains[seen.mode], specimen.shifts(seen.mode, row)
     # The filter's covariance follows the tangent alone; the extra leaves room for the curve.
@@ -52,7 +52,7 @@ def _weigh(seen: Measurement, specimen: Specimen, row: int) -> tuple[Array, Arra
     return places, chances / chances.sum(), errors @ pull, np.eye(2) - shifts[:, :2].T @ pull
 
 
-def by_shape(seen: Measurement, specimen: Specimen, form: str, row: int) -> Split:
+def by_shape(seen: Measurement, specimen: OneModeCable, form: str, row: int) -> Split:
     """The mean of what the paper's formulas give, and its RMS distance from what the exact equation allows."""
     cable = specimen.cable
     places, chances, slips, slip_covariance = _weigh(seen, specimen, row)
@@ -82,7 +82,7 @@ def by_shape(seen: Measurement, specimen: Specimen, form: str, row: int) -> Spli
     return Split(cable.length * float(np.sqrt(tension / ei)), tension, ei, float(ei_sd), budget, separable)
 
 
-def by_known_rigidity(seen: Measurement, specimen: Specimen, form: str, ei: float) -> Split:
+def by_known_rigidity(seen: Measurement, specimen: OneModeCable, form: str, ei: float) -> Split:
     cable = specimen.cable
     squared = cable.mass_per_length * (seen.omega * cable.length**2) ** 2 / ei
     exact_table, unit = exact_frequency(seen.mode) ** 2, ei / cable.length**2

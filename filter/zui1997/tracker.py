@@ -9,10 +9,10 @@ from scipy.signal import butter, sosfreqz
 from ..bandpass import design, run_sections
 from ..method import Array, State
 from ..ud import absorb_measurement, covariance, factorise
+from .cable import OneModeCable
 from .formulas import BEAM_ROOTS, XI, formula_for, mode_shape
-from .kernel import DAMPING, PROBE_CYCLES, RATIO, ROOT, STATES, Memory, Model, look_up_shape, run_filter
+from .kernel import DAMPING, PROBE_CYCLES, RATIO, ROOT, STATES, KalmanState, OneModeModel, look_up_shape, run_filter
 from .search import Resonance, direct_spread
-from .specimen import Specimen
 
 BAND_WIDTH = 1.3  # either side of the mode
 SETTLING_CYCLES = 10.0  # that the band-pass rings for, at the start and after a gap
@@ -25,7 +25,7 @@ DAMPING_FLOOR, BROADBAND_DAMPING_FLOOR, BROADBAND_GAIN_FLOOR = 0.002, 0.015, 0.0
 
 
 @dataclass(frozen=True)
-class Lock:
+class ModeLock:
     """What stays fixed while one filter runs."""
 
     mode: int
@@ -66,8 +66,8 @@ def _breadth(force: Array) -> float:
 
 
 def choose_lock(
-    found: Resonance, force: Array, specimen: Specimen, rate: float, form: str, band: tuple[float, float] | None
-) -> Lock:
+    found: Resonance, force: Array, specimen: OneModeCable, rate: float, form: str, band: tuple[float, float] | None
+) -> ModeLock:
     misfit = found.misfit(specimen, found.mode)
     plausible = np.flatnonzero(misfit < misfit.min() + AS_GOOD)
     usual = plausible[np.argmin(np.abs(np.log(XI[plausible] / 10)))]
@@ -75,11 +75,11 @@ def choose_lock(
     frequency = found.omega / (2 * np.pi)
     edges = band or (frequency / BAND_WIDTH, min(frequency * BAND_WIDTH, (frequency + rate / 2) / 2))
     of_force = _force_noise(force), float(force.var()), _breadth(force)
-    return Lock(found.mode, form, row, found.omega, edges, band is None, *of_force)
+    return ModeLock(found.mode, form, row, found.omega, edges, band is None, *of_force)
 
 
-class Tracker:
-    def __init__(self, lock: Lock, specimen: Specimen, rate: float) -> None:
+class OneModeTracker:
+    def __init__(self, lock: ModeLock, specimen: OneModeCable, rate: float) -> None:
         self.lock, self._specimen = lock, specimen
         sensors = len(specimen.derivatives)
         self._sections = design(lock.band, rate)
@@ -100,7 +100,7 @@ class Tracker:
         shapes[:, 0] /= specimen.modal_mass
         length, root_mass, beam = specimen.cable.length, np.sqrt(specimen.cable.mass_per_length), formula.form == "beam"
         unit_omega = ((BEAM_ROOTS[lock.mode] / length) ** 2 if beam else lock.mode * np.pi / length) / root_mass
-        self.model = Model(
+        self.model = OneModeModel(
             step=1 / rate,
             unit_omega=float(unit_omega),  # the beam form takes EI₀ = 1 N·m²
             ratios=np.log(formula.ratio(XI[rising])),
@@ -112,7 +112,7 @@ class Tracker:
             beam=beam,
         )
         size = STATES + 2 * sensors
-        self.memory = Memory(
+        self.memory = KalmanState(
             state=np.zeros(size),
             upper=np.eye(size),
             diagonal=np.zeros(size),
@@ -221,8 +221,8 @@ class Tracker:
         return {"lock": {**vars(self.lock), "band": list(self.lock.band)}, "wait": self._wait.tolist(), **arrays}
 
     @classmethod
-    def restored(cls, state: State, specimen: Specimen, rate: float) -> "Tracker":
-        tracker = cls(Lock(**{**state["lock"], "band": tuple(state["lock"]["band"])}), specimen, rate)
+    def restored(cls, state: State, specimen: OneModeCable, rate: float) -> "OneModeTracker":
+        tracker = cls(ModeLock(**{**state["lock"], "band": tuple(state["lock"]["band"])}), specimen, rate)
         tracker._wait = np.array(state["wait"])
         for name, array in tracker._arrays().items():
             array[:] = state[name]

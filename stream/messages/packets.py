@@ -120,21 +120,21 @@ class Cursor:
 
 
 @dataclass(frozen=True)
-class Progress:
+class RecorderProgress:
     """The recorder's note of what it has stored, from which it resumes."""
 
     name: str
     cursors: dict[str, Cursor]  # by lane
 
 
-Message = Block | Estimate | Event | Heartbeat | Gap | Progress
+Message = Block | Estimate | Event | Heartbeat | Gap | RecorderProgress
 KINDS: dict[type, str] = {
     Block: "raw",
     Estimate: "estimate",
     Event: "event",
     Heartbeat: "status",
     Gap: "gap",
-    Progress: "progress",
+    RecorderProgress: "progress",
 }
 
 

@@ -12,7 +12,7 @@ PAST_SEQUENCES = 16
 BEGINNING = Cursor("", 0, ended=True)
 
 
-class Track:
+class Sequencer:
     """One lane of one cable. Each method returns the packets, gaps among them, that can now be delivered."""
 
     def __init__(self, name: str, lane: str, cursor: Cursor) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ..messages import wire
-from ..messages.packets import Block, Cursor, Gap, Packet, Progress
+from ..messages.packets import Block, Cursor, Gap, Packet, RecorderProgress
 from ..messages.sequencer import PAST_SEQUENCES
 from ..recording.archive import advance
 
@@ -53,4 +53,4 @@ class Order:
     def progress(self) -> list[Packet]:
         """A note for the recorder to store after what it has been given, if that is anything new."""
         has_news, self._has_news = self._has_news, False
-        return [wire.encode(Progress(self._name, dict(self.cursors)))] if has_news else []
+        return [wire.encode(RecorderProgress(self._name, dict(self.cursors)))] if has_news else []

@@ -21,21 +21,21 @@ PULL_EXPIRES = 2.0
 FORGET_AFTER = 60.0  # the server deletes a consumer that has not been asked for this long
 
 
-class Mark(NamedTuple):
+class StreamMark(NamedTuple):
     """A place in a stream. The server's time leads, as it uses sequence numbers again after losing unsynced ones."""
 
     nanoseconds: int
     seq: int
 
 
-START = Mark(0, 0)
+START = StreamMark(0, 0)
 
 
 @dataclass(frozen=True)
 class Delivery:
     subject: str
     body: bytes
-    mark: Mark
+    mark: StreamMark
     pending: int  # how many more the server has for us
     sent_age: float
 
@@ -49,14 +49,14 @@ class Delivery:
         return self.sent_age + max(time.time() - self.mark.nanoseconds / 1e9, 0.0)
 
 
-class Reader:
+class StreamReader:
     """The messages after `mark`, or without one the last of each subject and all later ones.
 
     The consumer is ephemeral and nothing is acknowledged: the reader keeps its mark together with its results,
     so that the two cannot disagree after a crash.
     """
 
-    def __init__(self, client: Client, stream: Stream, subject: str, mark: Mark | None) -> None:
+    def __init__(self, client: Client, stream: Stream, subject: str, mark: StreamMark | None) -> None:
         self._client, self._stream, self._subject, self._mark = client, stream, subject, mark
         self.waiting_at_start: int | None = None
 
@@ -103,7 +103,7 @@ class Reader:
         seq, delivered, nanoseconds, pending = map(int, tokens[5:9] if len(tokens) == 9 else tokens[7:11])
         if delivered != count:
             raise Interrupted("a message went missing on its way from the server")
-        mark = Mark(nanoseconds, seq)
+        mark = StreamMark(nanoseconds, seq)
         if self._mark and mark <= self._mark and seq <= self._mark.seq:
             return []
         self._mark = mark

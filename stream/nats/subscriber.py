@@ -14,12 +14,12 @@ from nats.aio.msg import Msg
 
 from ..messages import wire
 from ..messages.maps import BadMessage
-from ..messages.packets import Cursor, Heartbeat, Packet, Progress
+from ..messages.packets import Cursor, Heartbeat, Packet, RecorderProgress
 from ..zeromq.wakeup import Pollable, Wakeup, wait
 from .address import DEFAULT_SITE, Hub
 from .layout import Stream, live_subject
 from .order import Order
-from .reader import START, Delivery, Mark, Reader, streams_on
+from .reader import START, Delivery, StreamMark, StreamReader, streams_on
 from .session import TIMEOUT, keep_connected, tasks
 
 log = logging.getLogger(__name__)
@@ -30,12 +30,12 @@ AGE_STEP = 1.5  # seconds; where the estimates' age changes by more, a heartbeat
 
 
 @dataclass(eq=False)
-class _Feed:
+class _Consumer:
     """One consumer's share of a stream. `name` is the cable's, if it is read for a recorder."""
 
     stream: Stream
     subject: str
-    mark: Mark | None
+    mark: StreamMark | None
     name: str | None = None
     is_behind: bool = True
 
@@ -63,11 +63,11 @@ class HubSubscriber:
     ) -> None:
         self._hub, self._kinds, self._names = hub, kinds, names
         self._newest, self._start_at = newest, start_at
-        self._begin = None if newest else Mark(time.time_ns() - int(rewound * 1e9), 0)
-        self._arrived: deque[tuple[_Feed | str, Delivery]] = deque()  # a heartbeat has only a site
+        self._begin = None if newest else StreamMark(time.time_ns() - int(rewound * 1e9), 0)
+        self._arrived: deque[tuple[_Consumer | str, Delivery]] = deque()  # a heartbeat has only a site
         self._found: deque[tuple[Stream, str, str]] = deque()  # subjects and cables, for `start_at` to be asked about
         self._known: set[tuple[Stream, str]] = set()
-        self._feeds: dict[tuple[Stream, str], _Feed] = {}
+        self._feeds: dict[tuple[Stream, str], _Consumer] = {}
         self._streams: list[Stream] = []
         self._orders: dict[str, Order] = {}
         self._heartbeats: dict[str, Heartbeat] = {}
@@ -108,9 +108,9 @@ class HubSubscriber:
             raise self._failure
         while self._found and self._start_at:
             stream, subject, name = self._found[0]
-            feed = _Feed(stream, subject, START, name)
+            feed = _Consumer(stream, subject, START, name)
             if (cursor := self._start_at(name, feed.lane)) and cursor.sequence.isdecimal():
-                feed.mark = Mark(int(cursor.sequence), cursor.next)
+                feed.mark = StreamMark(int(cursor.sequence), cursor.next)
             self._feeds[stream, subject] = feed
             self._found.popleft()
         arrived = [self._arrived.popleft() for _ in range(len(self._arrived))]
@@ -120,8 +120,8 @@ class HubSubscriber:
         ready = [packet for feed, delivery in arrived for packet in self._take(feed, delivery)]
         return ready + [note for order in self._orders.values() if self._start_at for note in order.progress()]
 
-    def _take(self, feed: _Feed | str, delivery: Delivery) -> list[Packet]:
-        if isinstance(feed, _Feed) and self._feeds.get((feed.stream, feed.subject)) is not feed:
+    def _take(self, feed: _Consumer | str, delivery: Delivery) -> list[Packet]:
+        if isinstance(feed, _Consumer) and self._feeds.get((feed.stream, feed.subject)) is not feed:
             return []  # read before a rewind
         packet = self._decode(feed if isinstance(feed, str) else feed.stream.site, delivery.body)
         if not packet or (self._names and packet.message.name not in self._names):
@@ -152,7 +152,7 @@ class HubSubscriber:
     def _decode(self, site: str, body: bytes) -> Packet | None:
         try:
             packet = wire.decode_stored(body)
-            if isinstance(packet.message, Progress):
+            if isinstance(packet.message, RecorderProgress):
                 raise BadMessage("a note of progress belongs in a file")
         except BadMessage as error:
             self.dropped += 1
@@ -181,7 +181,7 @@ class HubSubscriber:
     async def _work(self, client: Client) -> None:
         if not self._start_at:
             await client.subscribe(live_subject(self._hub.site or "*"), cb=self._hear)
-        reading: dict[_Feed, asyncio.Task[None]] = {}
+        reading: dict[_Consumer, asyncio.Task[None]] = {}
         async with tasks() as group:
             while True:
                 await self._discover(client)
@@ -211,7 +211,7 @@ class HubSubscriber:
             for subject in (
                 stream.subject(kind, n) for kind in self._kinds for n in (names if self._names else [None])
             ):
-                self._feeds.setdefault((stream, subject), _Feed(stream, subject, self._begin))
+                self._feeds.setdefault((stream, subject), _Consumer(stream, subject, self._begin))
         if self._begin and not self._streams:
             self._begin = START  # whatever comes is new, however the server's clock is set
 
@@ -226,8 +226,8 @@ class HubSubscriber:
                     self._found.append((stream, stream.subject().removesuffix("*") + cable, packet.message.name))
                     self._wakeup.set()
 
-    async def _read(self, client: Client, feed: _Feed) -> None:
-        reader, count = Reader(client, feed.stream, feed.subject, feed.mark), 0
+    async def _read(self, client: Client, feed: _Consumer) -> None:
+        reader, count = StreamReader(client, feed.stream, feed.subject, feed.mark), 0
         async with contextlib.aclosing(reader.batches()) as batches:
             async for batch in batches:
                 for delivery in batch:

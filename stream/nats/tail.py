@@ -37,7 +37,7 @@ class Position(NamedTuple):
         return cls(file, int(offset), int(count))
 
 
-class Entry(NamedTuple):
+class TailEntry(NamedTuple):
     body: bytes
     time: float
     position: Position
@@ -64,12 +64,12 @@ class Folder:
         return self._files
 
 
-class Tail:
+class RecordingTail:
     def __init__(self, folder: Path, name: str, position: Position | None) -> None:
         self._folder, self.name, self._position = folder, name, position
         self._exhausted: tuple[str, int] | None = None  # the file and size at which there was no more
 
-    def read(self, files: Sequence[str]) -> list[Entry]:
+    def read(self, files: Sequence[str]) -> list[TailEntry]:
         """The next chunk; empty if there is none yet. As `files` was listed earlier, all but its last are whole."""
         while files:
             here = self._position = self._position or Position(files[0])
@@ -85,7 +85,7 @@ class Tail:
             self._position = Position(files[files.index(here.file) + 1])
         return []
 
-    def _next_chunk(self, here: Position) -> list[Entry]:
+    def _next_chunk(self, here: Position) -> list[TailEntry]:
         path = self._folder / here.file
         state = here.file, path.stat().st_size
         if state == self._exhausted:
@@ -93,7 +93,7 @@ class Tail:
         for end, chunk in read_chunks_from(path, here.offset):
             if not isinstance(chunk, Damage):
                 numbered = itertools.islice(enumerate(chunk, 1), here.taken, None)
-                entries = [Entry(body, stamp, here._replace(taken=count)) for count, (stamp, body) in numbered]
+                entries = [TailEntry(body, stamp, here._replace(taken=count)) for count, (stamp, body) in numbered]
                 here = self._position = Position(here.file, end)
                 if entries:
                     return entries
@@ -102,7 +102,7 @@ class Tail:
         self._exhausted = state
         return []
 
-    def _skip_deleted(self, here: Position, files: Sequence[str]) -> list[Entry]:
+    def _skip_deleted(self, here: Position, files: Sequence[str]) -> list[TailEntry]:
         """Numbers begin again in a folder that was emptied, and a clock can be set back, so either may say later."""
         number, stamp = _age_of(here.file)
         later = next((file for file in files if _age_of(file)[0] > number or _age_of(file)[1] > stamp), None)
@@ -112,4 +112,4 @@ class Tail:
         words = f"{here.file} is no longer in the recording; whatever was not yet forwarded before {later} is lost"
         log.warning("%s: %s", self.name, words)
         event = Event(self.name, 0.0, "uplink-gap", words, {"from": here.file, "to": later}, "uplink")
-        return [Entry(wire.encode(event, Envelope(time=time.time())).body, time.time(), self._position)]
+        return [TailEntry(wire.encode(event, Envelope(time=time.time())).body, time.time(), self._position)]

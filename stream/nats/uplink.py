@@ -25,7 +25,7 @@ from .address import DEFAULT_SITE, Hub
 from .chain import WINDOW, Chain
 from .layout import AGE, POSITION, Stream, live_subject
 from .session import TIMEOUT, Interrupted, keep_connected, tasks
-from .tail import Entry, Folder, Position, Tail
+from .tail import Folder, Position, RecordingTail, TailEntry
 
 log = logging.getLogger(__name__)
 
@@ -109,13 +109,13 @@ class Uplink:
 
     async def _forward(self, chain: Chain, positions: dict[str, Position]) -> None:
         """A chunk of each cable in turn, so that one's backlog does not hold up the others."""
-        tails: dict[str, Tail] = {}
+        tails: dict[str, RecordingTail] = {}
         note_at = time.monotonic() + NOTE_EVERY
         while True:
             is_idle = True
             for cable, files in self._folder.files().items():
                 if cable not in tails and (name := name_in([self._options.folder / file for file in files])):
-                    tails[cable] = Tail(self._options.folder, name, positions.get(cable))
+                    tails[cable] = RecordingTail(self._options.folder, name, positions.get(cable))
                 if (tail := tails.get(cable)) and tail.name in (self._options.names or [tail.name]):
                     for entry in self._read(tail, files):
                         is_idle = False
@@ -128,13 +128,13 @@ class Uplink:
                 return
             await asyncio.sleep(LOOK_EVERY if is_idle else 0)
 
-    def _read(self, tail: Tail, files: list[str]) -> list[Entry]:
+    def _read(self, tail: RecordingTail, files: list[str]) -> list[TailEntry]:
         try:
             return tail.read(files)
         except OSError as error:
             raise Interrupted(f"cannot read {error.filename}: {error.strerror}") from None
 
-    async def _send(self, chain: Chain, cable: str, name: str, entry: Entry) -> None:
+    async def _send(self, chain: Chain, cable: str, name: str, entry: TailEntry) -> None:
         if kind := next((kind for kind in self._kinds if wire.is_kind(entry.body, kind)), None):
             age = max(time.time() - entry.time, 0.0) + chain.delay
             headers = {POSITION: str(entry.position), AGE: f"{age:.1f}"}

@@ -15,7 +15,7 @@ from ...config.schema.recording import Recording
 from ..filenames import slug
 from ..messages import wire
 from ..messages.maps import VERSION, BadMessage
-from ..messages.packets import ENDED, Cursor, Gap, Heartbeat, Packet, Progress
+from ..messages.packets import ENDED, Cursor, Gap, Heartbeat, Packet, RecorderProgress
 from .chunks import Damage, read_chunks
 
 log = logging.getLogger(__name__)
@@ -98,7 +98,7 @@ def advance(cursors: dict[str, Cursor], packet: Packet) -> None:
     message = packet.message
     if place := packet.place:
         cursors[place.lane] = Cursor(place.sequence, place.stop, place.final)
-    elif isinstance(message, Progress):
+    elif isinstance(message, RecorderProgress):
         cursors.update(message.cursors)
     elif isinstance(message, Gap):
         cursors[message.lane] = Cursor(message.run, message.stop or message.start, message.stop is None)

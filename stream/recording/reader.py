@@ -15,7 +15,7 @@ from ...config.schema.channel import SI_UNITS
 from ..messages import wire
 from ..messages.estimate import Estimate, as_simulated
 from ..messages.maps import VERSION, BadMessage
-from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet, Progress
+from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet, RecorderProgress
 from ..messages.wire import setup_of
 from .archive import numbered_files
 from .chunks import Damage, read_chunks
@@ -55,7 +55,7 @@ def read_packets(
 
 
 @dataclass
-class _Run:
+class _RecordedRun:
     """What one pass over the files finds of one run of one cable."""
 
     first: Block
@@ -73,7 +73,7 @@ class _Run:
 
 @dataclass
 class _Scan:
-    runs: dict[tuple[str, str], _Run] = field(default_factory=dict)  # all by name and run
+    runs: dict[tuple[str, str], _RecordedRun] = field(default_factory=dict)  # all by name and run
     setups: dict[tuple[str, str | None], dict[str, Any]] = field(default_factory=dict)
     files: dict[tuple[str, str | None], dict[Path, None]] = field(default_factory=dict)
     due: dict[tuple[str, str], int] = field(default_factory=dict)  # where the first file should have begun
@@ -93,13 +93,13 @@ class _Scan:
             if (name, message.run) not in self.runs:
                 end = packet.envelope.time
                 began = end and end - len(message.data) / message.rate
-                self.runs[name, message.run] = _Run(message, began, message.index, packet.envelope.simulated)
+                self.runs[name, message.run] = _RecordedRun(message, began, message.index, packet.envelope.simulated)
             self.runs[name, message.run].add(message)
         elif isinstance(message, Heartbeat) and message.node == "daq" and (setup := setup_of(message)):
             self.setups[name, message.run] = setup
         elif isinstance(message, Gap) and message.lane == "raw":
             self.gaps.append(message)
-        elif isinstance(message, Progress) and (cursor := message.cursors.get("raw")):
+        elif isinstance(message, RecorderProgress) and (cursor := message.cursors.get("raw")):
             self.due.setdefault((name, cursor.sequence), cursor.next)
         self.files.setdefault((name, packet.envelope.run), {})[file] = None
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...config.schema.recording import Recording
 from ..messages import wire
 from ..messages.estimate import Estimate
-from ..messages.packets import Block, Cursor, Gap, Heartbeat, Packet, Progress
+from ..messages.packets import Block, Cursor, Gap, Heartbeat, Packet, RecorderProgress
 from .archive import RecordingFile, advance, stored_cursors
 
 log = logging.getLogger(__name__)
@@ -89,7 +89,7 @@ class CableWriter:
 
     def _notes(self) -> list[Packet]:
         self._notes_at = time.monotonic()
-        return [*self.heartbeats.values(), wire.encode(Progress(self._name, self.cursors))]
+        return [*self.heartbeats.values(), wire.encode(RecorderProgress(self._name, self.cursors))]
 
     def _append(self, packet: Packet) -> None:
         message = packet.message

@@ -32,7 +32,7 @@ CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)
 Key = tuple[str, str, str]  # the cable, the kind, and the channel or an empty string
 
 
-class Entry(NamedTuple):
+class LogEntry(NamedTuple):
     """A line of the log. `action` is caution, alarm, cleared or acknowledged."""
 
     id: str
@@ -45,7 +45,9 @@ class Entry(NamedTuple):
     person: str | None = None
 
     @classmethod
-    def new(cls, key: Key, action: str, message: str, when: float | None = None, person: str | None = None) -> "Entry":
+    def new(
+        cls, key: Key, action: str, message: str, when: float | None = None, person: str | None = None
+    ) -> "LogEntry":
         return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person)
 
     @property
@@ -53,7 +55,7 @@ class Entry(NamedTuple):
         return self.name, self.kind, self.channel
 
 
-class Active(NamedTuple):
+class ActiveAlarm(NamedTuple):
     name: str
     kind: str
     channel: str
@@ -69,7 +71,7 @@ class Active(NamedTuple):
         return self.name, self.kind, self.channel
 
 
-COLUMNS = ", ".join(Entry._fields)
+COLUMNS = ", ".join(LogEntry._fields)
 ADD_ENTRY = f"INSERT OR IGNORE INTO log ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
 REMOVE_ACTIVE = "DELETE FROM active WHERE name = ? AND kind = ? AND channel = ?"
 
@@ -78,20 +80,22 @@ class AlarmLog(Database):
     FILE = "alarms.sqlite"
     VERSIONS = (_FIRST,)
 
-    def active(self) -> list[Active]:
-        return [Active(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]
+    def active(self) -> list[ActiveAlarm]:
+        return [ActiveAlarm(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]
 
-    def entries(self, since: float = 0.0, until: float = MAX_TIME, most: int = -1) -> list[Entry]:
+    def entries(self, since: float = 0.0, until: float = MAX_TIME, most: int = -1) -> list[LogEntry]:
         """The newest `most`, in the order in which they were logged."""
         rows = self.rows(
             f"SELECT {COLUMNS} FROM log WHERE time >= ? AND time < ? ORDER BY number DESC LIMIT ?", since, until, most
         )
-        return [Entry(*row) for row in reversed(rows)]
+        return [LogEntry(*row) for row in reversed(rows)]
 
     def notes(self) -> dict[str, Any]:
         return {key: json.loads(value) for key, value in self.rows("SELECT * FROM notes")}
 
-    def acknowledge(self, name: str, kind: str | None, channel: str | None, person: str, note: str) -> list[Active]:
+    def acknowledge(
+        self, name: str, kind: str | None, channel: str | None, person: str, note: str
+    ) -> list[ActiveAlarm]:
         """The active alarms of that cable, or only those of a kind and channel. Raises UserError if there are none."""
         if len(note) > LONGEST_NOTE or len(person) > LONGEST_PERSON:
             raise UserError(f"a note may have {LONGEST_NOTE} characters, and a person's name {LONGEST_PERSON}")
@@ -105,7 +109,7 @@ class AlarmLog(Database):
                     f'"{name or "box"}" has no such alarm; ' + (f"it has {kinds}" if own else "none is active")
                 )
             for alarm in chosen:
-                entry = Entry.new(alarm.key, "acknowledged", note, person=person or None)
+                entry = LogEntry.new(alarm.key, "acknowledged", note, person=person or None)
                 self.rows(ADD_ENTRY, *entry)
                 self.rows(
                     "UPDATE active SET acknowledged = ?, person = ?, note = ? "

@@ -17,7 +17,7 @@ NEARLY_FULL = 1 << 20  # bytes
 
 
 @dataclass(frozen=True)
-class Note:
+class WriterNote:
     time: float
     cables: int
     rate: float | None = None  # bytes a second of recordings
@@ -31,7 +31,7 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Health:
+class RecordingHealth:
     """`state` is "off" where nothing is meant to be recording."""
 
     state: Literal["working", "failing", "off"]
@@ -41,29 +41,31 @@ class Health:
     is_collected: bool = False
 
 
-def read_health(folder: Path, store: TrendStore | None, is_expected: bool = False) -> Health:
+def read_health(folder: Path, store: TrendStore | None, is_expected: bool = False) -> RecordingHealth:
     """`is_expected` says that something should be recording by now."""
     try:
         free = shutil.disk_usage(folder).free
         fields = store.note("writer") if store else None
     except OSError as error:
-        return Health("failing" if is_expected else "off", f"{folder}: {error.strerror}")
+        return RecordingHealth("failing" if is_expected else "off", f"{folder}: {error.strerror}")
     except StoreError as error:
-        return Health("failing", str(error))
-    note = fields and Note(**{key: fields[key] for key in Note.__dataclass_fields__ if key in fields})
+        return RecordingHealth("failing", str(error))
+    note = fields and WriterNote(**{key: fields[key] for key in WriterNote.__dataclass_fields__ if key in fields})
     full = "the disk is full" if free < NEARLY_FULL else None
     if not note or note.has_stopped:
         return (
-            Health("failing", full or "the recorder is not running", free) if is_expected else Health("off", None, free)
+            RecordingHealth("failing", full or "the recorder is not running", free)
+            if is_expected
+            else RecordingHealth("off", None, free)
         )
     if (age := abs(time.time() - note.time)) > (LONGEST_ANALYSIS if note.is_collected else STALE_AFTER):
-        return Health("failing", full or f"nothing has been stored for {age:.0f} s", free)
-    return Health(
+        return RecordingHealth("failing", full or f"nothing has been stored for {age:.0f} s", free)
+    return RecordingHealth(
         "failing" if note.problem else "working", note.problem, free, _days_left(note, free), note.is_collected
     )
 
 
-def _days_left(note: Note, free: int) -> float | None:
+def _days_left(note: WriterNote, free: int) -> float | None:
     if note.rate is None:
         return None
     slow = max(note.cables, 1) * STORE_RATE

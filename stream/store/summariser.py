@@ -15,7 +15,7 @@ from ..messages.packets import Block, Envelope, Event, Heartbeat, Packet
 from .database import StoreError
 from .summary import Summary
 from .timestamps import Dated, date_point
-from .trends import INTERVAL, Place, TrendStore
+from .trends import INTERVAL, RunInterval, TrendStore
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class _Draft:
 
 
 @dataclass
-class _Cable:
+class _SummarisedCable:
     group: str | None = None
     motion: str | None = None  # its first motion sensor
     run: str | None = None
@@ -69,7 +69,7 @@ class Summariser:
     def __init__(self, folder: Path, is_live: bool = True) -> None:
         self._folder, self._is_live = folder, is_live
         self._store: TrendStore | None = None
-        self._cables: dict[str, _Cable] = {}
+        self._cables: dict[str, _SummarisedCable] = {}
         self._drafts: dict[tuple[str, str, int], _Draft] = {}
         self._events: deque[tuple[Event, Envelope]] = deque(maxlen=MOST_WAITING)
 
@@ -84,7 +84,7 @@ class Summariser:
 
     def take(self, packet: Packet) -> None:
         message, envelope = packet.message, packet.envelope
-        cable = self._cables.get(message.name) or self._cables.setdefault(message.name, _Cable())
+        cable = self._cables.get(message.name) or self._cables.setdefault(message.name, _SummarisedCable())
         if isinstance(message, Block):
             if cable.blocks and (len(cable.blocks) >= BLOCKS_AT_ONCE or not _is_alike(cable.blocks[0], message)):
                 self._take_blocks(cable)
@@ -112,7 +112,7 @@ class Summariser:
         draft.summary, draft.is_replay = draft.summary.followed_by(summary), draft.is_replay or is_replay
         return draft
 
-    def _take_estimate(self, cable: _Cable, estimate: Estimate, envelope: Envelope) -> None:
+    def _take_estimate(self, cable: _SummarisedCable, estimate: Estimate, envelope: Envelope) -> None:
         if envelope.run != cable.run:
             cable.run, cable.until = envelope.run, -math.inf
             if self._is_live and envelope.run:
@@ -127,7 +127,7 @@ class Summariser:
         if draft := self._add(estimate.name, envelope.run, estimate.t, envelope, summary):
             draft.until = estimate.t
 
-    def _take_blocks(self, cable: _Cable) -> None:
+    def _take_blocks(self, cable: _SummarisedCable) -> None:
         blocks, cable.blocks = cable.blocks, []
         first = blocks[0]
         column = first.channels.index(cable.motion) if cable.motion in first.channels else 0
@@ -136,7 +136,7 @@ class Summariser:
             summary = Summary(vibration=float(values.std()), sampled=len(values) / first.rate)
             self._add(first.name, first.run, first.index / first.rate, cable.first, summary)
 
-    def _take_heartbeat(self, cable: _Cable, status: Heartbeat, envelope: Envelope) -> None:
+    def _take_heartbeat(self, cable: _SummarisedCable, status: Heartbeat, envelope: Envelope) -> None:
         if status.setup:
             table, channels = status.setup.get("cable"), status.setup.get("channel")
             group = table.get("group") if isinstance(table, dict) else None
@@ -198,7 +198,7 @@ class Summariser:
                 event = Event(name, number * INTERVAL, "clock-set", dated.remark, source="recorder")
                 store.add_event(cable, event, Envelope(run, time=dated.time))
             self._cables[name].remark = dated.remark
-        store.put(cable, dated.time, summary, Place(own, number, until))
+        store.put(cable, dated.time, summary, RunInterval(own, number, until))
         store.refresh_days(cable, dated.changed_from, dated.changed_to)
 
     def _date(self, store: TrendStore, cable: int, run: int, number: int, draft: _Draft) -> Dated:

@@ -50,7 +50,7 @@ FROM {} WHERE cable = ? AND time >= ? AND time < ? GROUP BY time / ?
 """
 
 
-class Place(NamedTuple):
+class RunInterval(NamedTuple):
     """Which part of a live run a point is of: the `number`th INTERVAL, with its estimates up to `until` seconds."""
 
     run: int
@@ -98,7 +98,7 @@ class TrendStore(Database):
             return time, until, Summary(*values, modes=tuple(map(tuple, json.loads(modes or "[]"))))
         return None
 
-    def put(self, cable: int, time: int, summary: Summary, place: Place | None = None) -> None:
+    def put(self, cable: int, time: int, summary: Summary, place: RunInterval | None = None) -> None:
         """In the place of any point of that time. Call `refresh_days` afterwards."""
         modes = [(order, _rounded(frequency, 7), _rounded(damping, 3)) for order, frequency, damping in summary.modes]
         values = cable, time, *(place or (None,) * 3), *summary[:-1], json.dumps(modes, separators=(",", ":"))

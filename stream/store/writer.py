@@ -7,7 +7,7 @@ from collections import deque
 
 from ...config.schema.recording import Recording
 from .database import StoreError
-from .health import NOTE_EVERY, Note
+from .health import NOTE_EVERY, WriterNote
 from .summariser import Summariser
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ POINTS_WAITING = 20  # of each cable, in a replay that outruns the clock
 RATE_OVER = 3600.0  # seconds
 
 
-class Keeper:
+class StoreWriter:
     """A store that cannot be written never stops the recording. What it lacks waits in memory."""
 
     def __init__(self, policy: Recording) -> None:
@@ -25,7 +25,7 @@ class Keeper:
         self.take = self._summariser.take
         self.kept: int | None = None  # bytes of recordings, where they have a limit
         self._written: deque[tuple[float, int]] = deque(maxlen=int(RATE_OVER / NOTE_EVERY))
-        self._note = Note(time.time(), 0)
+        self._note = WriterNote(time.time(), 0)
         self._note_at = self._points_at = 0.0
         self._failure: str | None = None
 
@@ -41,7 +41,7 @@ class Keeper:
         rate = None
         if len(self._written) > 1:
             rate = (written - self._written[0][1]) / (now - self._written[0][0])
-        self._note, self._note_at = Note(time.time(), cables, rate, self._room(rate), problem), now + NOTE_EVERY
+        self._note, self._note_at = WriterNote(time.time(), cables, rate, self._room(rate), problem), now + NOTE_EVERY
         is_due = now >= self._points_at or self._summariser.waiting > POINTS_WAITING * cables
         if self._flush(is_due) and is_due and written:
             self._points_at = now + POINTS_EVERY
@@ -66,6 +66,6 @@ class Keeper:
         return True
 
     def close(self) -> None:
-        self._note = Note(time.time(), self._note.cables, has_stopped=True)
+        self._note = WriterNote(time.time(), self._note.cables, has_stopped=True)
         self._flush(with_points=True)
         self._summariser.close()

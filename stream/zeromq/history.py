@@ -11,7 +11,7 @@ REPLY_BYTES = 1 << 18
 
 
 @dataclass(frozen=True)
-class Request:
+class HistoryRequest:
     """Asks for the messages of one sequence from position `start` on."""
 
     topic: str
@@ -27,7 +27,7 @@ class Depth:
     size: int = 1 << 30
 
 
-class History:
+class TopicHistory:
     def __init__(self, depth: Depth) -> None:
         self._depth = depth
         self._kept: deque[tuple[int, bytes, bytes]] = deque()  # the position after each message; its body, in two

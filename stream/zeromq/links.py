@@ -9,7 +9,7 @@ from ...config.errors import UserError
 from ..messages import wire
 from ..messages.maps import plain
 from .endpoints import Endpoint
-from .history import Request
+from .history import HistoryRequest
 from .keys import Keys
 from .publisher import SOCKET_BUFFER
 
@@ -75,7 +75,7 @@ class Fetch:
         self.socket = _connect(context, zmq.DEALER, endpoint, keys)
         self.deadline: float | None = None  # of the reply that is awaited
 
-    def ask(self, request: Request, deadline: float) -> None:
+    def ask(self, request: HistoryRequest, deadline: float) -> None:
         self.deadline = deadline
         try:
             self.socket.send(wire.pack(plain(request)), zmq.NOBLOCK)

@@ -17,7 +17,7 @@ from ..messages import wire
 from ..messages.maps import BadMessage, from_map
 from ..messages.packets import ENDED, Envelope, Event, Heartbeat, Message, Place
 from .endpoints import Endpoint, parse_endpoint
-from .history import Depth, History, Request
+from .history import Depth, HistoryRequest, TopicHistory
 from .keys import Access, Authenticator
 from .wakeup import Pollable, send_now, wait, waiting_messages
 
@@ -65,14 +65,14 @@ class Outgoing(Struct, gc=False):
 
 
 @dataclass(eq=False)
-class _Outlet:
+class _CableTopics:
     """One cable's share of the publisher."""
 
     name: str
     status: dict[str, Any]  # fields of its heartbeats
-    data: History
+    data: TopicHistory
     phase: float  # of its heartbeats, as a share of their interval
-    events: History = field(default_factory=lambda: History(EVENT_DEPTH))
+    events: TopicHistory = field(default_factory=lambda: TopicHistory(EVENT_DEPTH))
     queue: deque[Outgoing] = field(default_factory=deque)
     events_raised: int = 0
     lossless: bool = False
@@ -86,8 +86,8 @@ class Publisher:
     def __init__(self, node: str, names: Sequence[str], binding: Binding, depth: Depth) -> None:
         self.node, self.session = node, new_id()
         self._depth = depth
-        self._outlets: dict[str, _Outlet] = {}
-        self._waiting: dict[_Outlet, None] = {}  # those with a queue
+        self._outlets: dict[str, _CableTopics] = {}
+        self._waiting: dict[_CableTopics, None] = {}  # those with a queue
         self._heartbeat_at = 0.0  # the earliest
         self._lossless = 0  # how many are
         self._prefixes: set[bytes] = set()  # the only subscriptions worth counting
@@ -129,7 +129,7 @@ class Publisher:
     def add(self, name: str) -> None:
         """Begin to publish for another cable."""
         phase = len(self._outlets) % HEARTBEAT_GROUPS / HEARTBEAT_GROUPS
-        self._outlets[name] = _Outlet(name, {"state": "starting"}, History(self._depth), phase)
+        self._outlets[name] = _CableTopics(name, {"state": "starting"}, TopicHistory(self._depth), phase)
         self._heartbeat_at = 0.0
         for topic in (wire.topic(kind, name) for kind in ("raw", "estimate", "event", "status", "hold")):
             self._prefixes.update(topic[:length] for length in range(len(topic) + 1))
@@ -233,7 +233,7 @@ class Publisher:
         try:
             if len(frames) != 2:
                 raise BadMessage("a request is one frame")
-            request = from_map(Request, wire.unpack(frames[1]))
+            request = from_map(HistoryRequest, wire.unpack(frames[1]))
         except BadMessage:
             self._bad_requests += 1
             return
@@ -245,7 +245,7 @@ class Publisher:
             self._last_asked = time.monotonic()
         self._side.send_multipart([frames[0], request.topic.encode(), *bodies], zmq.NOBLOCK)
 
-    def _beat(self, outlet: _Outlet, now: float) -> None:
+    def _beat(self, outlet: _CableTopics, now: float) -> None:
         status = outlet.status | {
             # It must not run ahead of messages that are still queued.
             "state": "running" if outlet.queue and outlet.status["state"] in ENDED else outlet.status["state"],
@@ -261,7 +261,7 @@ class Publisher:
                 math.floor(now / HEARTBEAT_INTERVAL - outlet.phase) + 1 + outlet.phase
             ) * HEARTBEAT_INTERVAL
 
-    def _flush(self, outlet: _Outlet) -> None:
+    def _flush(self, outlet: _CableTopics) -> None:
         while outlet.queue and not (outlet.wait_for and self.is_held(outlet.name)):
             message = outlet.queue[0]
             is_event, place = message.kind == "event", message.place
@@ -277,7 +277,7 @@ class Publisher:
                 if place.final:
                     self._set_lossless(outlet, False)
 
-    def _set_lossless(self, outlet: _Outlet, lossless: bool) -> None:
+    def _set_lossless(self, outlet: _CableTopics, lossless: bool) -> None:
         # The choice is for the whole socket: a subscriber that once overflowed would miss lossless messages too.
         if outlet.lossless != lossless:
             outlet.lossless, self._lossless = lossless, self._lossless + (1 if lossless else -1)

@@ -10,9 +10,9 @@ import zmq
 from ..messages import wire
 from ..messages.maps import BadMessage
 from ..messages.packets import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
-from ..messages.sequencer import Track
+from ..messages.sequencer import Sequencer
 from .endpoints import Endpoint
-from .history import Request
+from .history import HistoryRequest
 from .keys import Keys
 from .links import SILENCE, Fetch, Link
 from .wakeup import Pollable, wait, waiting_messages
@@ -31,7 +31,7 @@ _DATA_OF = {"daq": "raw", "filter": "estimate"}
 class _Lane:
     """A track, and where its messages come from."""
 
-    track: Track
+    track: Sequencer
     link: Link
     heard_at: float
     history: Endpoint | None = None
@@ -223,7 +223,7 @@ class Subscriber:
         if lane is None:
             if len(self._lanes) >= MAX_LANES:
                 return self._drop(link.endpoint, "too many cables")
-            lane = self._lanes[name, key] = _Lane(Track(name, key, self._start_at(name, key) or here), link, now)
+            lane = self._lanes[name, key] = _Lane(Sequencer(name, key, self._start_at(name, key) or here), link, now)
         if here.sequence != lane.track.sequence:
             if link is not lane.link and now - lane.heard_at < SILENCE and not lane.track.closed:
                 return self._drop(link.endpoint, f"{lane.link.endpoint} publishes {name!r} already")
@@ -277,7 +277,7 @@ class Subscriber:
             lane.fetch, self._fetches = Fetch(self._context, history, self._keys), self._fetches + 1
         if lane.fetch and lane.fetch.deadline is None:
             track = lane.track
-            request = Request(wire.topic(track.kind, track.name).decode(), track.sequence, track.next)
+            request = HistoryRequest(wire.topic(track.kind, track.name).decode(), track.sequence, track.next)
             lane.fetch.ask(request, now + FETCH_TIMEOUTS[lane.failures])
 
     def _is_echo(self, packet: Packet) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter, resample_poly
 from support.cables import sensor, stay
-from taut.filter.health import Findings, Health
+from taut.filter.health import FaultLog, SampleScreen
 from taut.filter.plain import from_plain, to_plain
 
 RATE = 256
@@ -13,7 +13,7 @@ SEEDS = range(100)
 
 def screened(samples, rate=RATE, **keys):
     """The codes that appear at any time, and how many samples are left out."""
-    health, codes, lost = Health(stay(channels=[sensor("a1", 2.5, **keys)]), rate), set(), 0
+    health, codes, lost = SampleScreen(stay(channels=[sensor("a1", 2.5, **keys)]), rate), set(), 0
     for start in range(0, len(samples), rate // 4):
         block = samples[start : start + rate // 4, None].astype(np.float32).astype(float)
         lost += np.isnan(health(block, last=start + rate // 4 >= len(samples))).sum()
@@ -118,17 +118,17 @@ def test_a_real_fault_is_found(code, spoil, least_lost, step):
 
 def test_a_sensor_that_never_moves_is_flat_at_the_end_of_a_record_or_after_a_long_wait():
     assert screened(np.full(3 * RATE, 9.81)) == ({"flatline"}, 0)
-    health = Health(stay(), RATE)
+    health = SampleScreen(stay(), RATE)
     health(np.zeros((29 * RATE, 1)))
     assert not health.warnings()
     assert np.isnan(health(np.zeros((2 * RATE, 1)))[-1, 0]) and health.warnings()[0].code == "flatline"
 
 
 def test_findings_with_the_twelve_columns_of_format_1_go_on():
-    random, health = np.random.default_rng(0), Health(stay(), RATE)
+    random, health = np.random.default_rng(0), SampleScreen(stay(), RATE)
     motion = wind(random)[:, None]
     health(motion[:4000].copy(), last=True)
     saved = to_plain(health.findings)
-    health.findings = from_plain(Findings, saved | {"memory": saved["memory"][:, :12]})
+    health.findings = from_plain(FaultLog, saved | {"memory": saved["memory"][:, :12]})
     motion[4100] += 100
     assert np.flatnonzero(np.isnan(health(motion[4000:], last=True))).tolist() == [100]

@@ -12,7 +12,7 @@ STALE_AFTER_ON_HUB = 10.0  # values come there in bursts, as each site's recorde
 
 
 @dataclass
-class Entry:
+class CableStatus:
     """One cable. Times are of this machine's monotonic clock, as the sender's may be set wrong."""
 
     name: str
@@ -65,7 +65,7 @@ class Latest:
     def __init__(self, source: str) -> None:
         self.source = source
         self._stale_after = STALE_AFTER_ON_HUB if is_hub(source) else STALE_AFTER
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, CableStatus] = {}
 
     @property
     def is_finished(self) -> bool:
@@ -74,7 +74,7 @@ class Latest:
     def take(self, packet: Packet, now: float) -> None:
         message = packet.message
         if isinstance(message, Estimate | Heartbeat):
-            entry = self.entries.setdefault(message.name, Entry(message.name, stale_after=self._stale_after))
+            entry = self.entries.setdefault(message.name, CableStatus(message.name, stale_after=self._stale_after))
             if isinstance(message, Estimate):
                 entry.estimate, entry.estimate_at, entry.lossless = message, now, packet.envelope.lossless
             else:

@@ -56,9 +56,9 @@ def segment_seconds(modes: Sequence[Mode]) -> float:
 
 def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
     """As the estimator has them, since one spike can bury every peak. Holes for clipping would do more harm."""
-    from ...filter.health import CLIPPING, SPIKE, Health
+    from ...filter.health import CLIPPING, SPIKE, SampleScreen
 
-    health = Health(setup, rate)
+    health = SampleScreen(setup, rate)
     screened, counts = health(samples.astype(float, order="C"), last=True), health.findings.counts
     return np.where(counts[SPIKE] > counts[CLIPPING], screened, samples)
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ...units import Duration, Frequency
 from ..channel import Channel
-from ..table import Table
+from ..table import SetupTable
 
 DEFAULT_RATE = 256.0
 # Shares of the sample rate: up to the first the resampling filter is flat, and no mode is sought past the second.
@@ -28,7 +28,7 @@ _WIRING = {
 }
 
 
-class Daq(Table):
+class Daq(SetupTable):
     """Where samples come from."""
 
     source: Literal["simulator", "replay", "nidaqmx", "sounddevice"] = Field(

@@ -8,11 +8,11 @@ from ...electrical import Voltage
 from ...units import Duration, Frequency
 from ..channel import Connector
 from ..structure import Structure
-from ..table import Table, check_band
+from ..table import SetupTable, check_band
 from .daq import PASSBAND, Daq
 
 
-class Drive(Table):
+class Drive(SetupTable):
     """The shaker. With no such table, no output is ever opened."""
 
     signal: Literal["sine", "resonance", "modes", "sweep", "random"] = Field(description="What is played")

@@ -7,12 +7,12 @@ from pydantic import Field, model_validator
 
 from ...units import Duration, to_si
 from ..channel import DIMENSIONS, Channel, check_named
-from ..table import Table
+from ..table import SetupTable
 
 _WITH_LEVEL = {"noise": "its RMS", "clipping": "the level that it clips at", "spikes": "their height"}
 
 
-class Injection(Table):
+class Injection(SetupTable):
     """One kind of fault, once or again and again."""
 
     kind: Literal["dropout", "nan", "dead", "noise", "clipping", "spikes"]
@@ -43,7 +43,7 @@ class Injection(Table):
         return self
 
 
-class Faults(Table):
+class Faults(SetupTable):
     """Faults that are put into the samples on purpose."""
 
     seed: int = Field(default=0, ge=0, description="The same seed gives the same faults")

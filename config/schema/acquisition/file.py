@@ -5,12 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...units import DURATION, Frequency, unit_size
-from ..table import Table
+from ..table import SetupTable
 
 ColumnKey = str | Annotated[int, Field(ge=1)]
 
 
-class File(Table):
+class File(SetupTable):
     """How to read a data file that leaves something unsaid."""
 
     rate: Frequency | None = Field(default=None, gt=0, description="the rate at which the file was sampled")

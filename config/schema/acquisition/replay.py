@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ..table import SetupPath, Table
+from ..table import SetupPath, SetupTable
 
 MIN_SPEED = 1e-3
 
@@ -24,7 +24,7 @@ def parse_speed(value: Any) -> float | Literal["max"]:
     return speed
 
 
-class Replay(Table):
+class Replay(SetupTable):
     """The file that is played as simulated hardware."""
 
     file: SetupPath | None = Field(default=None, description='The data file or recording, for source = "replay".')

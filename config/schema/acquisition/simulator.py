@@ -22,7 +22,7 @@ from ..cable import Cable
 from ..channel import Channel, check_named
 from ..fittings import KEYS, Spacer, Support, Weight
 from ..structure import SimulatedStructure
-from ..table import Table, check_band
+from ..table import SetupTable, check_band
 
 TrueEnd = Literal["clamped", "pinned"]
 
@@ -42,7 +42,7 @@ _LOAD_KEYS = {
 }
 
 
-class Load(Table):
+class Load(SetupTable):
     """One thing that shakes the simulated cable."""
 
     kind: Literal["sine", "sweep", "random", "hammer", "wind", "vortex", "deck", "machine"]
@@ -89,7 +89,7 @@ class Load(Table):
         return self
 
 
-class Change(Table):
+class Change(SetupTable):
     """A step or a ramp in the simulated tension."""
 
     at: Duration = Field(ge=0, description="When it begins")
@@ -117,7 +117,7 @@ class TrueSpacer(Spacer):
     mass: Mass = Field(default=0.0, ge=0, description="Its own mass, of which each cable carries half")
 
 
-class Simulator(Table):
+class Simulator(SetupTable):
     """The truth that the simulator plays. What is left out is as [cable] says, or typical."""
 
     seed: int = Field(default=0, ge=0, description="The same seed gives the same samples")

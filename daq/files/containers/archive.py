@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.scratch import Scratch, Source
+from ..model.scratch import FileLocation, Scratch
 from .limits import Allowance, check_method
 
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}  # a build of Python may lack the last two
@@ -25,7 +25,7 @@ def is_tar(head: bytes) -> bool:
     return head[257:262] == b"ustar" and b"\0" in head[:157]
 
 
-def _copy(stream: Any, target: Source, allowance: Allowance, packed: IO[bytes] | None = None) -> bool:
+def _copy(stream: Any, target: FileLocation, allowance: Allowance, packed: IO[bytes] | None = None) -> bool:
     """False if the stream was cut short. What came before the cut is kept.
 
     A stream that declares no size is judged by how much of `packed` it has used, so as to be refused early.
@@ -42,10 +42,10 @@ def _copy(stream: Any, target: Source, allowance: Allowance, packed: IO[bytes] |
     return True
 
 
-def unpack_stream(source: Source, head: bytes, allowance: Allowance) -> tuple[Source, bool]:
+def unpack_stream(source: FileLocation, head: bytes, allowance: Allowance) -> tuple[FileLocation, bool]:
     """The one file in a gz, bz2 or xz file, and whether it is whole."""
     scratch, suffixes = Scratch(), PurePosixPath(source.label.replace("\\", "/")).suffixes
-    target = Source(scratch.new_path(), source.label, "".join(suffixes[-2:-1]).lower(), scratch)
+    target = FileLocation(scratch.new_path(), source.label, "".join(suffixes[-2:-1]).lower(), scratch)
     module = next(module for mark, module in _STREAMS.items() if head.startswith(mark))
     with source.path.open("rb") as packed, importlib.import_module(module).open(packed, "rb") as stream:
         return target, _copy(stream, target, allowance, packed)
@@ -55,7 +55,7 @@ def _shown(name: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in name.replace("\\", "/")[-200:])
 
 
-def _chosen(source: Source, names: list[str], member: str | None) -> list[int]:
+def _chosen(source: FileLocation, names: list[str], member: str | None) -> list[int]:
     """The places of the members that may be records, or of the one that the setup names."""
     paths = [PurePosixPath(name) for name in names]
     places = [
@@ -75,13 +75,15 @@ def _chosen(source: Source, names: list[str], member: str | None) -> list[int]:
 
 
 def unpack_members(
-    source: Source, head: bytes, member: str | None, allowance: Allowance
-) -> Iterator[tuple[str, Source]]:
+    source: FileLocation, head: bytes, member: str | None, allowance: Allowance
+) -> Iterator[tuple[str, FileLocation]]:
     """The name and the unpacked copy of each plain file in a zip or tar file."""
     scratch = Scratch()
 
-    def unpacked(name: str, stream: IO[bytes] | None) -> tuple[str, Source]:
-        target = Source(scratch.new_path(), f"{source.label}: {name}", PurePosixPath(name).suffix.lower(), scratch)
+    def unpacked(name: str, stream: IO[bytes] | None) -> tuple[str, FileLocation]:
+        target = FileLocation(
+            scratch.new_path(), f"{source.label}: {name}", PurePosixPath(name).suffix.lower(), scratch
+        )
         if stream is None or not _copy(stream, target, allowance):
             raise UserError(f"{target.label}: it is cut short")
         return name, target

@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from ....config import UserError
 from ....config.text import listed
 from ..model.datafile import Array, Column, DataFile, blaming
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.settings import with_settings
 from ..table.header import find_settings
 from ..table.text import Text
@@ -24,7 +24,7 @@ def _has_rows(file: DataFile) -> bool:
     return any((column.samples or len(file.preview(column))) >= _FEWEST_ROWS for column in signals)
 
 
-def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[str, Source]]) -> None:
+def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[str, FileLocation]]) -> None:
     """A short part with no samples may state the rate of the part with its name, or else of all that state none."""
     stems = {PurePosixPath(name).stem for name, _ in records}
     texts = [
@@ -43,7 +43,9 @@ def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[st
             file.columns = with_settings(file.columns, settings)
 
 
-def open_parts(source: Source, parts: Iterable[tuple[str, Source]], opener: Callable[[Source], DataFile]) -> DataFile:
+def open_parts(
+    source: FileLocation, parts: Iterable[tuple[str, FileLocation]], opener: Callable[[FileLocation], DataFile]
+) -> DataFile:
     """Of parts that hold no samples, only a rate is taken. A lone part stands for the whole."""
     opened: list[tuple[str, DataFile]] = []
     failures: list[tuple[int, str, UserError]] = []
@@ -74,7 +76,7 @@ def open_parts(source: Source, parts: Iterable[tuple[str, Source]], opener: Call
 class Bundle(DataFile):
     """A name that is in several parts is given as `part/name`."""
 
-    def __init__(self, source: Source, parts: Sequence[tuple[str, DataFile]]) -> None:
+    def __init__(self, source: FileLocation, parts: Sequence[tuple[str, DataFile]]) -> None:
         super().__init__(source, ", ".join(dict.fromkeys(file.format for _, file in parts)))
         self.is_slow = len(parts) <= _MOST_KEPT and any(file.is_slow for _, file in parts)
         self.is_cut = any(file.is_cut for _, file in parts)

@@ -3,7 +3,7 @@
 import zipfile
 
 from ....config import UserError
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 
 MOST_BYTES = 8 << 30  # unpacked, all members and levels together; a day of ten channels at 256 Hz is 2.2 GB of text
 MOST_RATIO = 200  # of unpacked to packed; samples pack by 2 to 20, and deflate can reach 1000
@@ -19,7 +19,7 @@ class LimitError(UserError):
 class Allowance:
     """What is left of the limits, for one file that a user names and all that is in it."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         self._label, self._packed = source.label, source.path.stat().st_size
         self._bytes = self._members = 0
 
@@ -50,7 +50,7 @@ class Allowance:
             raise self._refuse(f"it has archives within archives, more than the limit of {MOST_NESTING} deep")
 
 
-def check_zip(source: Source, allowance: Allowance | None = None) -> None:
+def check_zip(source: FileLocation, allowance: Allowance | None = None) -> None:
     """For a zip file that a library will unpack: the sizes that it declares must be within the limits."""
     allowance = allowance or Allowance(source)
     with zipfile.ZipFile(source.path) as archive:
@@ -60,7 +60,7 @@ def check_zip(source: Source, allowance: Allowance | None = None) -> None:
     allowance.spend(sum(member.file_size for member in members))
 
 
-def check_method(source: Source, member: zipfile.ZipInfo) -> None:
+def check_method(source: FileLocation, member: zipfile.ZipInfo) -> None:
     """Python unpacks the other methods with no bound on memory, or not at all."""
     if member.flag_bits & 1:
         raise UserError(f"{source.label}: it is locked with a password; unpack it first")

@@ -10,7 +10,7 @@ import psutil
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.scratch import Scratch, Source
+from ..model.scratch import FileLocation, Scratch
 from . import sheets
 from .limits import Allowance, LimitError, check_zip
 
@@ -20,7 +20,7 @@ MOST_SECONDS = 600  # of converting, which takes about 3 for a million cells
 _ADVICE = "save the sheet that you need as CSV"
 
 
-def _convert(source: Source, scratch: Scratch, sheet: str | None) -> None:
+def _convert(source: FileLocation, scratch: Scratch, sheet: str | None) -> None:
     arguments = [source.path, scratch.folder, MOST_CELLS, MOST_MEMORY, *filter(None, [sheet])]
     command = [sys.executable, "-P", sheets.__file__, *map(str, arguments)]
     quiet = subprocess.DEVNULL
@@ -42,7 +42,9 @@ def _convert(source: Source, scratch: Scratch, sheet: str | None) -> None:
                     member.kill()
 
 
-def unpack_sheets(source: Source, is_zip: bool, sheet: str | None, allowance: Allowance) -> list[tuple[str, Source]]:
+def unpack_sheets(
+    source: FileLocation, is_zip: bool, sheet: str | None, allowance: Allowance
+) -> list[tuple[str, FileLocation]]:
     """The name of each sheet, or of the one asked for, and its cells as UTF-8 with tabs."""
     if is_zip:
         check_zip(source, allowance)
@@ -62,4 +64,6 @@ def unpack_sheets(source: Source, is_zip: bool, sheet: str | None, allowance: Al
         raise UserError(f'{source.label}: [file] sheet: there is no "{sheet}" among {listed(answer["sheets"])}')
     allowance.count(len(names := answer["written"]))
     labels = [f"{source.label}: {name}" if len(names) > 1 else source.label for name in names]
-    return [(name, Source(scratch.new_path(), label, "", scratch)) for name, label in zip(names, labels, strict=True)]
+    return [
+        (name, FileLocation(scratch.new_path(), label, "", scratch)) for name, label in zip(names, labels, strict=True)
+    ]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..containers.limits import check_zip
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
 from ..model.names import has_time_word, is_names_label, is_time_name, is_units_label, simplified, split_heading
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.settings import Setting, is_timing_key, with_settings
 from ..model.units import clean_unit
 
@@ -35,7 +35,7 @@ class Annotated:
 
 
 @dataclass
-class _Series:
+class _ArraySeries:
     column: Column
     array: Any  # anything that has a shape and can be sliced, so that it may stay on disk
     index: tuple[int | None, ...]  # None stands for the axis of time
@@ -44,8 +44,8 @@ class _Series:
 
 
 @dataclass
-class _Found:
-    series: list[_Series] = field(default_factory=list)
+class _Inventory:
+    series: list[_ArraySeries] = field(default_factory=list)
     settings: list[Setting] = field(default_factory=list)
     lists: list[tuple[Path, list[Any]]] = field(default_factory=list)  # with perhaps an item for each of a family
     items: int = 0
@@ -85,9 +85,9 @@ def _described(fields: Mapping[Any, Any]) -> dict[str, Any]:
 class ArrayFile(DataFile):
     """`separator` joins the names of a path."""
 
-    def __init__(self, source: Source, format: str, variables: Any, separator: str = ".") -> None:
+    def __init__(self, source: FileLocation, format: str, variables: Any, separator: str = ".") -> None:
         super().__init__(source, format)
-        self._separator, self._found = separator, _Found()
+        self._separator, self._found = separator, _Inventory()
         self._own_names: dict[Path, str] = {}
         self._walk((), variables, is_in_cell=False)
         # Those in cells come last, so that adding one does not renumber the others.
@@ -164,12 +164,12 @@ class ArrayFile(DataFile):
             is_list = samples <= MOST_CHANNELS and is_timing_key(key) and self._note(path, np.asarray(array))
             column = Column(0, name, unit, (key,), samples=samples, group=path[:-1], key=path[-1] if path else "")
             column = replace(column, is_ordered=False, is_signal=not is_list)
-            self._found.series.append(_Series(column, array, tuple(index), family, is_in_cell))
+            self._found.series.append(_ArraySeries(column, array, tuple(index), family, is_in_cell))
             return
         for place in range(array.shape[axes[1]]):
             index[axes[1]] = place
             column = Column(0, name and f"{name}:{place + 1}", samples=samples, group=path, key=str(place + 1))
-            self._found.series.append(_Series(column, array, tuple(index), path, is_in_cell))
+            self._found.series.append(_ArraySeries(column, array, tuple(index), path, is_in_cell))
 
     def _walk_cells(self, path: Path, value: list | NDArray) -> None:
         cells = _as_cells(value)
@@ -260,11 +260,11 @@ def _named_cells(lines: NDArray) -> list[tuple[str, Any]]:
     return []
 
 
-def open_npy(source: Source) -> ArrayFile:
+def open_npy(source: FileLocation) -> ArrayFile:
     return ArrayFile(source, "NPY", np.load(source.path, mmap_mode="r", allow_pickle=False))
 
 
-def open_npz(source: Source) -> ArrayFile:
+def open_npz(source: FileLocation) -> ArrayFile:
     check_zip(source)
     with source.path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         return ArrayFile(source, "NPZ", dict(archive))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ....config.units import DURATION
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.units import clean_unit, size_of
 from ..table.lines import split
 
@@ -35,10 +35,10 @@ def _two_byte_floats(words: NDArray) -> NDArray:
     return np.where(digits > _LARGEST_FP2, np.nan, values)
 
 
-class _Table(DataFile):
+class _CampbellTable(DataFile):
     """Lines of text, of which the last four are the fields' names, units, processing and types; then the records."""
 
-    def __init__(self, source: Source, format: str, lines: int) -> None:
+    def __init__(self, source: FileLocation, format: str, lines: int) -> None:
         super().__init__(source, format)
         with source.path.open("rb") as file:
             text = [file.readline(_LONGEST_LINE).decode("cp1252", "replace").strip() for _ in range(lines)]
@@ -75,8 +75,8 @@ class _Table(DataFile):
             return _two_byte_floats(values) if self._types[place] == "FP2" else values.astype(np.float64)
 
 
-class Tob1(_Table):
-    def __init__(self, source: Source) -> None:
+class Tob1(_CampbellTable):
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "TOB1", 5)
         samples, rest = divmod(source.path.stat().st_size - self._start, self._row.itemsize)
         if rest:
@@ -92,13 +92,13 @@ class Tob1(_Table):
                 yield np.column_stack([self._values(rows, column.number - 1) for column in columns])
 
 
-class Tob3(_Table):
+class Tob3(_CampbellTable):
     """Frames of records, each with the time and number of its first. The card is a ring, so the oldest may be anywhere.
 
     The columns are numbered as in the TOA5 file that it would be converted to, after TIMESTAMP and RECORD.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "TOB3", 6)
         if not (table := _TABLE.match(",".join(self._header[1][1:]))):
             raise self.error("its header is damaged: the second line does not describe a table")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....config import UserError
 from ..containers.limits import Allowance
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from .arrays import MOST_CHANNELS, MOST_DEPTH, MOST_ITEMS, Annotated, ArrayFile
 
 _CHUNK_CACHE = 1 << 20  # bytes for each dataset
@@ -39,7 +39,7 @@ class _View:
 class _Tree:
     """Nothing outside the file is followed: neither links nor datasets that are stored elsewhere."""
 
-    def __init__(self, source: Source, is_matlab: bool) -> None:
+    def __init__(self, source: FileLocation, is_matlab: bool) -> None:
         self._source, self._is_matlab, self._allowance = source, is_matlab, Allowance(source)
         self._items = 0
 
@@ -97,7 +97,7 @@ def _attributes(item: Any) -> dict[str, Any]:
     return attributes
 
 
-def open_hdf5(source: Source, is_matlab: bool) -> ArrayFile:
+def open_hdf5(source: FileLocation, is_matlab: bool) -> ArrayFile:
     """The file stays open for as long as its datasets are in use."""
     file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE)
     variables = _Tree(source, is_matlab).of(file)

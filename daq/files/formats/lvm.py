@@ -8,7 +8,7 @@ from dataclasses import replace
 from ....config.schema.acquisition.file import File
 from ....config.tables.numbers import read_number
 from ..model.datafile import Array, Column, DataFile, StatedRate, missing_rows
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.units import clean_unit
 from ..table.cells import AmbiguousDateError, Calendar
 from ..table.layout import Layout
@@ -116,5 +116,5 @@ class LvmFile(TextFile):
         return round(pause * rate.hz)
 
 
-def open_lvm(source: Source, options: File, wanted: Collection[str]) -> LvmFile:
+def open_lvm(source: FileLocation, options: File, wanted: Collection[str]) -> LvmFile:
     return LvmFile(Text(source, options.encoding), options, wanted)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from .arrays import ArrayFile
 
 
@@ -24,7 +24,7 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def open_mat(source: Source) -> ArrayFile:
+def open_mat(source: FileLocation) -> ArrayFile:
     with source.path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of variables that it skips
         return ArrayFile(source, "MAT", _plain(loadmat(file, simplify_cells=True)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.units import clean_unit
 
 _ROWS_AT_ONCE = 8 * BLOCK_ROWS
@@ -18,7 +18,7 @@ _ROWS_AT_ONCE = 8 * BLOCK_ROWS
 class Mdf(DataFile):
     """Each group of channels has a master channel, which holds its times."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "MDF")
         self._places: list[tuple[int, int | None]] = []
         with self._open() as file:

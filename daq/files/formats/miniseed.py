@@ -8,7 +8,7 @@ import numpy as np
 from pymseed import MiniSEEDError, MS3Record
 
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 
 _INDEX = np.dtype([("start", "i8"), ("samples", "i8"), ("offset", "i8"), ("size", "i8")])
 _TEXT = 0  # the encoding of a log
@@ -17,7 +17,7 @@ _TEXT = 0  # the encoding of a log
 class MiniSeed(DataFile):
     """Records may come in any order and more than once, so each channel's are indexed by their time."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "miniSEED", may_hold_times=False)
         found: dict[str, tuple[array[int], array[float]]] = defaultdict(lambda: (array("q"), array("d")))
         offset = 0

@@ -9,17 +9,17 @@ import numpy as np
 from ....stream.messages.estimate import SIMULATED
 from ....stream.recording.reader import open_recording
 from ..model.datafile import Array, Column, DataFile, StatedRate
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 
 _BLOCKS_AT_ONCE = 64  # those of a live stream are only a few rows long
 
 
-class Recording(DataFile):
+class McapFile(DataFile):
     """The samples of one cable. `name` chooses it where there are several."""
 
     def __init__(self, path: Path, name: str | None) -> None:
         self.recorded = recorded = open_recording(path, name)
-        super().__init__(Source.of(path), "recording", may_hold_times=False, specimen=recorded.name)
+        super().__init__(FileLocation.of(path), "recording", may_hold_times=False, specimen=recorded.name)
         rates, start = (StatedRate(recorded.rate, "the recording"),), recorded.start / recorded.rate
         self.columns = [
             Column(number, channel, unit or None, samples=recorded.samples, rates=rates, start=start)

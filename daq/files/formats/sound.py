@@ -12,7 +12,7 @@ import numpy as np
 import soundfile
 
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.units import FULL_SCALE
 
 _MOST_CHUNKS = 1000  # before the samples
@@ -61,7 +61,7 @@ class _Mended(io.FileIO):
 
 
 class Sound(DataFile):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, may_hold_times=False)
         self._patches = _true_sizes(source.path)
         if self._patches:

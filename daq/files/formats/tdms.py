@@ -16,7 +16,7 @@ from nptdms.reader import TdmsReader
 from ....config.units import DURATION, FREQUENCY
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
 from ..model.names import split_heading
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.settings import Setting, is_rate_key, with_settings
 from ..model.units import clean_unit, size_of
 
@@ -94,7 +94,7 @@ def _settings(path: tuple[str, ...], properties: Mapping[str, Any]) -> Iterator[
 
 
 class Tdms(DataFile):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "TDMS")
         histories = _histories(source.path)
         with TdmsFile.open(source.path) as file:

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from ....config.schema.acquisition.file import File
 from ..model.datafile import DataFile
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..table.long import LongTable, find_sensor_columns
 from ..table.sideways import sideways_separator, turned
 from ..table.text import Text, TextFile
 from ..table.wrapped import as_wrapped
 
 
-def open_text(source: Source, options: File, wanted: Collection[str]) -> DataFile:
+def open_text(source: FileLocation, options: File, wanted: Collection[str]) -> DataFile:
     """`wanted` are names that the file probably holds."""
     text = Text(source, options.encoding)
     if separator := sideways_separator(text, options.separator):

@@ -13,7 +13,7 @@ from pyuff import UFF
 from ....config.text import decode
 from ....config.units import DURATION
 from ..model.datafile import Column, DataFile, StatedRate
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from ..model.units import clean_unit, size_of
 
 _TIME_RESPONSE, _TIME_AXIS, _UNKNOWN = 1, 17, 0
@@ -47,7 +47,7 @@ def _datasets(path: Path) -> list[Any]:
 
 
 class Uff(DataFile):
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "UFF 58")
         datasets = _datasets(source.path)
         if not datasets:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....config import UserError
 from ....stream.messages.estimate import Notice
-from .scratch import Array, Source
+from .scratch import Array, FileLocation
 
 Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are read as seconds
 
@@ -81,7 +81,7 @@ class Column:
 class DataFile:
     """A reader fills in `columns` when it is built. Columns that are read together are of one part."""
 
-    source: Source
+    source: FileLocation
     format: str = ""
     columns: list[Column] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)

@@ -30,7 +30,7 @@ class Scratch:
 
 
 @dataclass(frozen=True)
-class Source:
+class FileLocation:
     """Where a file's bytes are, and what messages call it. The two differ for what was unpacked."""
 
     path: Path
@@ -39,11 +39,11 @@ class Source:
     scratch: Scratch | None = None  # keeps the folder from being removed
 
     @classmethod
-    def of(cls, path: Path) -> "Source":
+    def of(cls, path: Path) -> "FileLocation":
         return cls(path, str(path), path.suffix.lower())
 
     @classmethod
-    def temporary(cls, label: str) -> "Source":
+    def temporary(cls, label: str) -> "FileLocation":
         scratch = Scratch()
         return cls(scratch.new_path(), label, scratch=scratch)
 

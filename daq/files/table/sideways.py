@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import TextIO
 
 from ....config import UserError
-from ..model.scratch import Scratch, Source
+from ..model.scratch import FileLocation, Scratch
 from .cells import kind_of
 from .lines import LayoutError, Row, find_separator, holds_data, split
 from .text import Text
@@ -57,7 +57,7 @@ def _stretches(file: TextIO, separator: str) -> Iterator[Row]:
 
 def turned(text: Text, separator: str) -> Text:
     """Short lines stay above the table as its header. Each long one waits in a file, so that memory stays flat."""
-    scratch, source = Scratch(), Source.temporary(text.source.label)
+    scratch, source = Scratch(), FileLocation.temporary(text.source.label)
     mark = "\t" if separator == " " else separator
     with ExitStack() as stack, text.open() as file, source.path.open("w", encoding="utf-8", newline="") as out:
         columns, writer = [], csv.writer(out, delimiter=mark, lineterminator="\n")

@@ -6,7 +6,7 @@ from typing import TextIO
 from ....config.schema.acquisition.file import File
 from ....config.text import find_encoding, read_bytes
 from ..model.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..model.scratch import Source
+from ..model.scratch import FileLocation
 from .layout import Layout, find_layout, is_toa5
 from .lines import LayoutError
 from .rows import RowParser
@@ -17,7 +17,7 @@ _PIECE = 1 << 19  # characters
 class Text:
     """A file's text, and its first lines."""
 
-    def __init__(self, source: Source, encoding: str | None) -> None:
+    def __init__(self, source: FileLocation, encoding: str | None) -> None:
         self.source, self.encoding, self.is_sure = source, encoding, True
         if not encoding:
             self.encoding, self.is_sure = find_encoding(read_bytes(source.path, _PIECE))

@@ -11,9 +11,9 @@ from ....config.schema.acquisition.file import File
 from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, missing_rows
 from .channel_clocks import Clocks
 from .clock import Clock
-from .series import Series
+from .series import SampledColumns
 from .stamped import StampedSeries
-from .stated import Rows, StatedSeries, resampled
+from .stated import RowBuffer, StatedSeries, resampled
 
 _IN_STEP = 0.02  # of a sample; closer starts are the same start, written with another rounding
 _DATE_ROUNDING = 1e-6  # seconds
@@ -27,7 +27,7 @@ class Set:
     clock: Clock | None
     columns: list[Column]
 
-    def series(self, file: DataFile, clocks: Clocks, options: File, hint: float | None) -> Series:
+    def series(self, file: DataFile, clocks: Clocks, options: File, hint: float | None) -> SampledColumns:
         if self.clock:
             counter = None if self.clock.filled else clocks.counter(self.clock)
             series = StampedSeries(file, self.columns, options, hint, self.clock, counter)
@@ -58,7 +58,7 @@ class Aligned:
     With no `rate`, the lowest of theirs is taken, as only below half of that do all tell of the same motion.
     """
 
-    def __init__(self, series: Sequence[Series], rate: float | None) -> None:
+    def __init__(self, series: Sequence[SampledColumns], rate: float | None) -> None:
         self._series, file = series, series[0].file
         slowest = min(series, key=lambda one: one.rate)
         self.rate = rate or slowest.rate
@@ -118,7 +118,7 @@ class Aligned:
             if len(self._series) == 1:
                 yield from samples
                 return
-            streams.append(Rows(chain(missing_rows(row, width), samples, missing_rows(self.samples, width))))
+            streams.append(RowBuffer(chain(missing_rows(row, width), samples, missing_rows(self.samples, width))))
         for start in range(0, self.samples, BLOCK_ROWS):
             count = min(BLOCK_ROWS, self.samples - start)
             yield np.hstack([np.vstack(list(stream.take(count))) for stream in streams])

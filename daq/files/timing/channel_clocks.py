@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.datafile import Column, DataFile
 from ..model.names import has_words, is_counter_name, without_time_words, words
-from .clock import Clock, Evidence, find_clocks, find_counter, find_frequencies, time_unit_of
+from .clock import Clock, ClockEvidence, find_clocks, find_counter, find_frequencies, time_unit_of
 from .clock_resets import JUMP
 from .rates import NOMINAL, TIME_UNITS, UnknownRateError
 
@@ -76,7 +76,7 @@ class Clocks:
 
     def _choose(self, column: Column) -> Clock | None:
         clocks = [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
-        is_timed = any(clock.evidence < Evidence.VALUES for clock in clocks)
+        is_timed = any(clock.evidence < ClockEvidence.VALUES for clock in clocks)
         if not is_timed and (axis := self._frequencies(_table_of(column))):
             raise self._file.error(f"{axis.label} holds frequencies: this is a spectrum, not a time record")
         if not clocks:

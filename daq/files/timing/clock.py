@@ -24,7 +24,7 @@ _FEWEST_TO_JUDGE = 8  # rows
 _MOST_TO_JUDGE = 16  # columns of one table, among those whose names say nothing
 
 
-class Evidence(IntEnum):
+class ClockEvidence(IntEnum):
     """What shows that a column tells the time, the strongest first."""
 
     NAME = 0
@@ -41,7 +41,7 @@ class Clock:
 
     columns: tuple[Column, ...]
     unit: float | None  # in seconds, if it is known
-    evidence: Evidence = Evidence.NAME
+    evidence: ClockEvidence = ClockEvidence.NAME
     is_steps: bool = False
     weights: tuple[float, ...] = (1.0,)
     is_own: bool = False  # the file has other clocks, or names this one after the channel
@@ -117,7 +117,9 @@ def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         if clocks and (joined := _joined(file, clocks[-1], column)):
             clocks[-1] = joined
         elif (evidence := _evidence(file, column)) is not None:
-            clocks.append(Clock((column,), time_unit_of(column), evidence, is_steps=evidence is Evidence.STEP_NAME))
+            clocks.append(
+                Clock((column,), time_unit_of(column), evidence, is_steps=evidence is ClockEvidence.STEP_NAME)
+            )
     running = [clock for clock in clocks if not clock.is_steps and len(np.unique(clock.preview(file))) > 1]
     # One that stands still is kept only to say so.
     still = [clock for clock in clocks if clock.columns[-1].kind != "date" or not len(clock.preview(file))]
@@ -129,19 +131,19 @@ def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
     )
 
 
-def _evidence(file: DataFile, column: Column) -> Evidence | None:
+def _evidence(file: DataFile, column: Column) -> ClockEvidence | None:
     if column.kind != "number":
-        return Evidence.STAMPS
+        return ClockEvidence.STAMPS
     if _is_called(column, is_time_name):
         values = _known(file.preview(column))
         if len(column.path[-1]) > 1 or _never_falls(values) or _climbs_steadily(-values):
-            return Evidence.NAME
+            return ClockEvidence.NAME
     if _is_called(column, is_step_name):
-        return Evidence.STEP_NAME
+        return ClockEvidence.STEP_NAME
     if mentions_time(" ".join(column.path)) or time_unit_of(column) or _is_even_x(file, column):
         values = _known(file.preview(column))
         if _climbs_steadily(values, setbacks=1) or (_climbs_steadily(-values) and time_unit_of(column)):
-            return Evidence.MENTION
+            return ClockEvidence.MENTION
     return None
 
 
@@ -184,9 +186,9 @@ def _by_values(file: DataFile, table: Sequence[Column]) -> list[Clock]:
             continue
         values = _known(file.preview(column))
         if _climbs_steadily(values) and not _counts_rows(values):
-            found.append(Clock((column,), None, Evidence.VALUES))
+            found.append(Clock((column,), None, ClockEvidence.VALUES))
         elif not found and not column.name and not column.rates and _looks_like_steps(values):
-            return [Clock((column,), None, Evidence.VALUES, is_steps=True)]
+            return [Clock((column,), None, ClockEvidence.VALUES, is_steps=True)]
     return found
 
 
@@ -196,7 +198,7 @@ def _by_counter(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         if is_record_counter_name(column.path[-1]) and len(column.rates) == 1:
             steps = np.diff(_known(file.preview(column)))
             if (steps > 1).any() and steps.all() and np.mean(steps == 1) > 0.5:
-                return [Clock((column,), 1 / column.rates[0].hz, Evidence.COUNTER)]
+                return [Clock((column,), 1 / column.rates[0].hz, ClockEvidence.COUNTER)]
     return []
 
 

@@ -9,7 +9,7 @@ from ..model.scratch import Cached
 from .rates import agree
 
 
-class Series:
+class SampledColumns:
     """`hint` is [daq] rate: the rate of a file that does not say, and otherwise only a help in reading what it says."""
 
     rate: float

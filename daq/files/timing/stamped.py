@@ -11,10 +11,10 @@ from ....config.units import DURATION, unit_size
 from ..model.datafile import Array, Column, DataFile, StatedRate, blaming
 from ..model.names import is_record_counter_name
 from ..model.scratch import Spool
-from .clock import DAY, Clock, Evidence
+from .clock import DAY, Clock, ClockEvidence
 from .clock_resets import MOST_SETTINGS, Mender
 from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded
-from .series import Series
+from .series import SampledColumns
 from .stamps import Spacing, StampError, interpolated, is_mostly_holes, with_holes
 
 _FEWEST_PACKETS = 100  # distinct stamps, where rows share them unevenly
@@ -23,7 +23,7 @@ _DAY_NUMBERS = (25569, 719529, 2440587.5)  # of 1970 in a spreadsheet, in MATLAB
 _LONGEST_STEP_IN_DAYS = 2 / DAY
 
 
-class StampedSeries(Series):
+class StampedSeries(SampledColumns):
     """`counter` is a column that counts the rows, and so shows where only the clock has jumped."""
 
     def __init__(
@@ -65,7 +65,7 @@ class StampedSeries(Series):
         rows = self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart))
         if self._uneven:
             return interpolated(rows, self._uneven, self._step, self.samples)
-        return with_holes(rows, self._step, self._clock.evidence is Evidence.COUNTER)
+        return with_holes(rows, self._step, self._clock.evidence is ClockEvidence.COUNTER)
 
     def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
         """The rows as `stamps` takes them."""
@@ -92,7 +92,7 @@ class StampedSeries(Series):
     def _spacing_of(self, blocks: Iterable[Array]) -> Spacing:
         mender = Mender(self._closes_jumps, self._may_restart)
         spacing = Spacing(
-            (rows[:, :2] for rows in self._stamped(blocks, mender)), self._clock.evidence is Evidence.COUNTER
+            (rows[:, :2] for rows in self._stamped(blocks, mender)), self._clock.evidence is ClockEvidence.COUNTER
         )
         if mender.jumps > MOST_SETTINGS:
             self._closes_jumps = False
@@ -131,10 +131,10 @@ class StampedSeries(Series):
             return 1.0
         keys = 'time_unit = "ms" (or "s", "us", "d")'
         if math.isclose(step, 1, rel_tol=0.01):
-            if clock.evidence is Evidence.VALUES and len(self._stated) == 1:  # it counts the samples, with holes
+            if clock.evidence is ClockEvidence.VALUES and len(self._stated) == 1:  # it counts the samples, with holes
                 return 1 / self._stated[0].hz
             keys += ", or ignore_time = true if it only counts the rows"
-        is_named = clock.evidence < Evidence.VALUES
+        is_named = clock.evidence < ClockEvidence.VALUES
         if not is_named:
             keys = f"{'step' if clock.is_steps else 'time'}_column = {clock.first.number} and {keys}"
         raise unknown_rate(

@@ -54,7 +54,7 @@ def _rounding(times: Array) -> float:
     return max(unit, noise, float(np.spacing(abs(single).max())) if (single == last).all() else 0.0)
 
 
-class _Stretch:
+class _StampSteps:
     """The steps in a run of stamps, and which of them are holes if the stamps are even."""
 
     def __init__(self, rows: Array, is_exact: bool) -> None:
@@ -72,7 +72,7 @@ class _Stretch:
 
 
 @dataclass(frozen=True)
-class _Line:
+class _StampFit:
     """A least-squares line through one stretch, with an offset of its own after each hole or mended step."""
 
     spread: float  # Σ(row - mean)²
@@ -82,7 +82,7 @@ class _Line:
     span: float  # rows in the longest run
 
     @classmethod
-    def through(cls, stretch: _Stretch) -> "_Line":
+    def through(cls, stretch: _StampSteps) -> "_StampFit":
         # Of rows that share a stamp, only the first is known to be near it.
         rows = np.flatnonzero(np.r_[True, stretch.steps > 0] & (stretch.steps.all() | np.r_[False, ~stretch.mended]))
         runs = np.r_[0, np.cumsum(stretch.holes | stretch.mended)][rows]
@@ -103,7 +103,7 @@ class Spacing:
         self.rows = self.packets = 1  # rows that share a stamp, or nearly, are one packet
         self.first = self.last = self.bridged = 0.0  # a longer step than `bridged` is a hole among uneven stamps
         self.shortest, self.longest = math.inf, 0.0
-        self._lines: list[_Line] = []
+        self._lines: list[_StampFit] = []
         self._sums = np.zeros(2)  # of the steps that are bridged, and their number
         self._holes = np.zeros((2, 2))  # number and total length, if even and if uneven
         for rows in _stretches(blocks):
@@ -113,11 +113,11 @@ class Spacing:
             raise StampError("there are fewer than two rows with a time")
 
     def _add(self, rows: Array) -> None:
-        stretch, times = _Stretch(rows, self._is_exact), rows[:, 0]
+        stretch, times = _StampSteps(rows, self._is_exact), rows[:, 0]
         if not self._lines:
             self.first = float(times[0])
         self.rows, self.last = self.rows + len(stretch.steps), float(times[-1])
-        self._lines.append(_Line.through(stretch))
+        self._lines.append(_StampFit.through(stretch))
         common = float(np.percentile(stretch.steps, 98, method="lower"))
         self.bridged = max(self.bridged, 3.5 * stretch.usual, 2 * common)
         long = stretch.steps > self.bridged
@@ -158,7 +158,7 @@ def with_holes(blocks: Iterable[Array], step: float, is_exact: bool = False) -> 
     """Rows with even stamps, less the stamps, with NaN for the rows that were lost."""
     lost, filled = 0.0, 0  # rounding the sum of the holes keeps the errors from adding up
     for number, rows in enumerate(_stretches(blocks)):
-        stretch = _Stretch(rows, is_exact)
+        stretch = _StampSteps(rows, is_exact)
         start = min(number, 1)
         for at in np.flatnonzero(stretch.holes):
             yield rows[start : at + 1, 2:]

@@ -11,14 +11,14 @@ from ...resample import Resampler
 from ..model.datafile import Array, Column, DataFile, StatedRate, missing_rows
 from .clock import Clock
 from .rates import TOLERANCE, agreed_rate, unknown_rate, unrounded
-from .series import Series, count_rows
+from .series import SampledColumns, count_rows
 from .stamps import is_mostly_holes
 
 _JITTER = 4  # times the usual overlap of two segments; a shorter pause is only the stamping computer's delay
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Burst:
     """Rows that follow each other at one rate, from `start` seconds after the first of all."""
 
     rows: int
@@ -26,7 +26,7 @@ class _Run:
     hz: float
 
 
-class StatedSeries(Series):
+class StatedSeries(SampledColumns):
     """`others` are clocks that the columns could have been meant to go with."""
 
     def __init__(
@@ -76,7 +76,7 @@ class StatedSeries(Series):
                     )
         return False
 
-    def _find_runs(self, segments: Array) -> list[_Run]:
+    def _find_runs(self, segments: Array) -> list[_Burst]:
         segments = segments[segments[:, 0] < self.samples]
         if len(segments) < 2:
             return []
@@ -88,7 +88,7 @@ class StatedSeries(Series):
             pauses[dated[1:]] = self._pauses(np.diff(starts[dated] - unbroken[dated]), unbroken[dated[-1]])
         leads = np.flatnonzero(np.r_[True, (pauses[1:] > 0) | (abs(np.diff(rates)) > 1e-6 * rates[1:])])
         counts, times = np.diff(np.r_[firsts[leads], self.samples]), (unbroken + np.cumsum(pauses))[leads]
-        return [_Run(int(n), float(t), float(hz)) for n, t, hz in zip(counts, times, rates[leads], strict=True) if n]
+        return [_Burst(int(n), float(t), float(hz)) for n, t, hz in zip(counts, times, rates[leads], strict=True) if n]
 
     def _pauses(self, delays: Array, seconds: float) -> Array:
         """Of how much later than expected each segment is stamped, what is a real pause."""
@@ -134,7 +134,7 @@ class StatedSeries(Series):
         if len(self._runs) < 2:
             yield from self._blocks
             return
-        rows, width, made = Rows(self._blocks), len(self.columns), 0
+        rows, width, made = RowBuffer(self._blocks), len(self.columns), 0
         for run in self._runs:
             pause = max(round(run.start * self.rate) - made, 0)
             yield from missing_rows(pause, width)
@@ -144,7 +144,7 @@ class StatedSeries(Series):
                 yield block
 
 
-class Rows:
+class RowBuffer:
     """Blocks, to be taken in lots of any size."""
 
     def __init__(self, blocks: Iterable[Array]) -> None:

@@ -15,7 +15,7 @@ from .forces import is_on
 _WANDER_PERIOD = 30.0  # seconds; a governor hunts, and a load changes, about this slowly
 
 
-class Machine:
+class MachineLoad:
     """`derivatives` says how many times each channel differentiates the displacement."""
 
     def __init__(

@@ -19,13 +19,13 @@ from ....stream.messages.maps import BadMessage
 from ....stream.messages.packets import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
 from ....stream.nats.layout import Stream
 from ....stream.nats.order import Order
-from ....stream.nats.reader import START, Delivery, Mark, Reader
+from ....stream.nats.reader import START, Delivery, StreamMark, StreamReader
 from ....stream.nats.session import TIMEOUT
 from ....stream.zeromq.links import SILENCE
 from ....stream.zeromq.publisher import new_id
 from ...alarms.judge import Judge
-from ..changes import gap_event
 from ..checkpoint import Checkpoint
+from ..events import gap_event
 from ..live import LiveEstimator
 from ..saver import FIRST_SAVE, LAST_SAVE
 from .outlet import Origin, Outlet, States
@@ -82,7 +82,7 @@ class CableWork:
         subject = source.subject("raw", self._name)
         if self._mark == START and not await source.last(js, subject):
             log.info("%s: the site %s has sent no samples yet; does its uplink have --raw?", self._name, self._site)
-        reader = Reader(client, source, subject, self._mark)
+        reader = StreamReader(client, source, subject, self._mark)
         async with contextlib.aclosing(reader.batches()) as batches:
             async for batch in batches:
                 if batch:
@@ -116,7 +116,7 @@ class CableWork:
                 if "alarms" in saved:
                     self._judge = Judge(self._setup)
                     self._judge.restore(saved["alarms"])
-                self._mark, self._resumed_at = Mark(*saved["mark"]), live.cursor
+                self._mark, self._resumed_at = StreamMark(*saved["mark"]), live.cursor
                 self._order.cursors = {lane: Cursor(*cursor) for lane, cursor in saved["cursors"].items()}
         except (ValueError, KeyError, TypeError) as error:
             log.info("%s: not resuming from the saved state: %s", self._name, error)

@@ -15,14 +15,14 @@ from ....stream.messages.maps import BadMessage
 from ....stream.messages.packets import Packet, Place
 from ....stream.nats.chain import WRONG_LAST
 from ....stream.nats.layout import AGE, POSITION, Stream
-from ....stream.nats.reader import START, Mark
+from ....stream.nats.reader import START, StreamMark
 from ....stream.nats.session import TIMEOUT
 
 
 class Origin(NamedTuple):
     """The block that a result came from, and its number among that block's results of its kind."""
 
-    mark: Mark
+    mark: StreamMark
     number: int = 0
 
     def __str__(self) -> str:
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
         with contextlib.suppress(ValueError):
             version, nanoseconds, seq, number = map(int, text.split())
             if version == 1:
-                return cls(Mark(nanoseconds, seq), number)
+                return cls(StreamMark(nanoseconds, seq), number)
         return cls(START)
 
 

@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 from taut.stream.store.summary import MOST_MODES, Summary
-from taut.stream.store.trends import DAY, INTERVAL, Place, TrendStore
+from taut.stream.store.trends import DAY, INTERVAL, RunInterval, TrendStore
 from taut.stream.zeromq.endpoints import free_endpoint
 
 TEN_YEARS = 3653
@@ -33,7 +33,7 @@ def fill(folder: Path, cables: int, days: int, interval: int) -> None:
                     599.9, 599.9, tension, 4e4 * odd, 4e3 * odd, 0.99 * tension, 1.01 * tension, 5e5 * odd, 1e5 * odd,
                     1, odd**0.5, 1e-3 * odd, 2e-3 * odd, 3e-4 * odd, 0.01 * odd, 599.9, celsius, 600, modes,
                 )  # fmt: skip
-                store.put(first, int(when), summary, Place(run, number, number * interval + 0.1))
+                store.put(first, int(when), summary, RunInterval(run, number, number * interval + 0.1))
             store.refresh_days(first, times[0], now)
         for number in range(2, cables + 1):
             with store.writing():

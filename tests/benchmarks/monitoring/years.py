@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import lfilter
-from taut.filter.trend.series import DAY, HOUR, Array, Series, Temperatures
+from taut.filter.trend.series import DAY, HOUR, Array, Temperatures, TensionSeries
 
 START = 1_735_689_600.0  # 1 January 2025
 
@@ -21,14 +21,14 @@ class Bridge:
     noise: Array
     per_kelvin: Array  # shares
 
-    def series(self, at: int, steps: dict[float, float] | None = None, until: float = np.inf) -> Series:
+    def series(self, at: int, steps: dict[float, float] | None = None, until: float = np.inf) -> TensionSeries:
         """With lasting changes, by their times."""
         tension = self.tensions[at] * self.shares[at]
         for time, size in (steps or {}).items():
             tension = tension * (1 + size * (self.time >= time))
         kept = self.time <= until
         sd = np.full(kept.sum(), self.noise[at] * self.tensions[at])
-        return Series.hourly(f"S{at + 1}", self.time[kept], tension[kept], sd, Temperatures())
+        return TensionSeries.hourly(f"S{at + 1}", self.time[kept], tension[kept], sd, Temperatures())
 
     @property
     def station(self) -> Temperatures:

@@ -5,7 +5,7 @@ import time
 
 import zmq
 from taut.tools.lab.sizing.analyze import timed
-from taut.tools.lab.sizing.rig import Node, Row, listen, receive, scratch
+from taut.tools.lab.sizing.rig import NodeProcess, Row, listen, receive, scratch
 from taut.tools.monitoring.supervisor.system import free_endpoints
 
 
@@ -22,7 +22,7 @@ def _demo() -> tuple[float, float]:
     (endpoint,) = free_endpoints(1)
     with scratch() as folder, zmq.Context() as context, listen(context, endpoint, b"estimate/") as estimates:
         began, first = time.perf_counter(), None
-        with Node(folder, "demo", f"--bind={endpoint}", "--no-browser") as demo:
+        with NodeProcess(folder, "demo", f"--bind={endpoint}", "--no-browser") as demo:
             while True:
                 estimate = receive(estimates, demo).message
                 first = first or time.perf_counter() - began

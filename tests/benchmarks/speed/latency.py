@@ -14,7 +14,7 @@ from taut.tools.lab.sizing.rig import (
     HOP,
     RATE,
     SETTLED,
-    Node,
+    NodeProcess,
     Row,
     listen,
     receive,
@@ -47,9 +47,13 @@ def run(seconds: float) -> dict[str, Row]:
         setup = load_setup(path := write_setup(folder, stay()))
         record = simulate(setup, SETTLED + count * HOP / RATE).data
         save_settled(folder, [setup], ["run"], record, [start])
-        node = Node(folder, "filter", path, f"--connect={to_filter}", f"--bind={from_filter}", f"--state={folder}")
+        node = NodeProcess(
+            folder, "filter", path, f"--connect={to_filter}", f"--bind={from_filter}", f"--state={folder}"
+        )
         nodes = [stack.enter_context(node)]
-        nodes.append(stack.enter_context(Node(folder, to_relay, from_relay, program=(sys.executable, "-c", RELAY))))
+        nodes.append(
+            stack.enter_context(NodeProcess(folder, to_relay, from_relay, program=(sys.executable, "-c", RELAY)))
+        )
         paths = []
         for there, back, topic in ((to_filter, from_filter, b"estimate/"), (to_relay, from_relay, b"raw/")):
             sender = stack.enter_context(context.socket(zmq.XPUB))

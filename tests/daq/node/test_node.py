@@ -13,7 +13,7 @@ from taut.daq.node.blocks import Cutter
 from taut.daq.node.feeds import Feed
 from taut.daq.node.loop import DaqNode
 from taut.daq.node.player import Playback
-from taut.daq.source import Reading
+from taut.daq.source import Chunk
 from taut.stream import Notice
 from taut.stream.zeromq.endpoints import parse_endpoint
 from taut.stream.zeromq.publisher import Binding
@@ -32,7 +32,7 @@ def test_blocks_hold_each_sample_at_its_index_and_end_on_hops(readings, limit, l
         if not cutter.is_finished:
             rows = np.arange(position + missed, position := position + missed + count, dtype=np.float32)
             given_samples += [row for row in rows if limit is None or row < limit]
-            blocks += cutter.cut(Reading(rows[:, None], missed))
+            blocks += cutter.cut(Chunk(rows[:, None], missed))
     blocks += [] if cutter.is_finished else [cutter.finish()]
     assert [block.final for block in blocks] == [False] * (len(blocks) - 1) + [True]
     assert [row for block in blocks for row in block.data[:, 0]] == given_samples
@@ -46,7 +46,7 @@ class Device:
     rate, has_clock, delay, is_closed = 256.0, True, 0.0, False
 
     def __init__(self):
-        self._readings = iter([Reading(np.ones((20, 2), np.float32), 0, (Notice("overload", "words", "a1"),))] * 2)
+        self._readings = iter([Chunk(np.ones((20, 2), np.float32), 0, (Notice("overload", "words", "a1"),))] * 2)
         self.may_read = threading.Event()
 
     def read(self):

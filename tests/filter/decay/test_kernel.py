@@ -8,7 +8,7 @@ from taut.daq.simulator.structure import TwoMasses
 from taut.filter import ud
 from taut.filter.decay import system
 from taut.filter.decay.iteration import Prior, iterate
-from taut.filter.decay.kernel import Record, run_pass
+from taut.filter.decay.kernel import DecayRecord, run_pass
 
 TRUE = np.array([np.log(2.0), 0.002, np.log(2.0), 0.05, 0.01])
 
@@ -52,7 +52,9 @@ def test_pass_agrees_with_its_twin(anchored, locked):
     times = np.r_[0, np.cumsum(random.uniform(0.02, 0.2, 24))]
     masses, derivatives = np.array([0, 1, 0, 1]), np.array([0, 1, 2, 2])
     nuisance = np.column_stack([np.ones(25), np.sin(9 * times)])
-    record = Record(times, 0.1 * random.normal(size=(25, 4)), nuisance, masses, derivatives, np.full(4, 2.0), locked)
+    record = DecayRecord(
+        times, 0.1 * random.normal(size=(25, 4)), nuisance, masses, derivatives, np.full(4, 2.0), locked
+    )
     state = np.r_[1, 0.5, -0.3, 0.2, TRUE, 0.02 * random.normal(size=12)]
     variances = np.r_[np.full(4, 0.1), np.full(4, 1e-3), 1e-6, np.full(12, 1e-3)]
     expected, matrix = twin(record, state, np.diag(variances), anchored)
@@ -67,7 +69,9 @@ def paper_record(masses, seed=0):
     clean = TwoMasses(1 / np.pi, 0.002, 1 / np.pi, 0.05, 0.01).swing(np.array([1.0, 1, 0, 0]), 0.02, 1000)[:, masses]
     sigma = 0.05 * clean.std(axis=0)
     readings = np.ascontiguousarray(clean + sigma * np.random.default_rng(seed).normal(size=clean.shape))
-    return Record(times, readings, np.ones((1000, 1)), np.array(masses), np.zeros(len(masses), int), sigma**2, False)
+    return DecayRecord(
+        times, readings, np.ones((1000, 1)), np.array(masses), np.zeros(len(masses), int), sigma**2, False
+    )
 
 
 @pytest.mark.parametrize("start", [TRUE, [np.log(1.7), 0, np.log(1.7), 0.01, 0.005]])

@@ -15,8 +15,8 @@ from taut.config import load_setup, parse_setup
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.filter.node import live
-from taut.filter.node.changes import Changes
 from taut.filter.node.checkpoint import Checkpoint
+from taut.filter.node.events import EstimateEvents
 from taut.filter.node.loop import FilterNode, FilterOptions
 from taut.stream import Block, Estimate, Notice
 from taut.stream.messages.packets import Envelope
@@ -102,7 +102,7 @@ def test_one_cable_stuck_and_one_failing_do_not_delay_a_third(owned, write_setup
 
 
 def test_changes_become_events_and_a_flicker_is_one():
-    changes, warning = Changes(), (Notice("clipping", "words", "a1"),)
+    changes, warning = EstimateEvents(), (Notice("clipping", "words", "a1"),)
     estimates = [
         Estimate("S1", step / 4, "searching" if step < 2 else "tracking", warnings=warning if step in (3, 5) else ())
         for step in range(12)
@@ -117,7 +117,7 @@ def test_changes_become_events_and_a_flicker_is_one():
 
 
 def test_each_fit_of_a_decay_is_one_event():
-    changes = Changes()
+    changes = EstimateEvents()
     estimates = [Estimate("T", 9.0, "tracking", details={"decay_start": 2.0, "decay_end": end}) for end in (5, 5, 8)]
     events = [event for estimate in estimates for event in changes.events(estimate) if event.code == "decay"]
     assert [event.detail["end"] for event in events] == [5, 8]

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.filter.trend import noise
 from taut.filter.trend.bridge import find_trends
-from taut.filter.trend.series import DAY, HOUR, Series, Temperatures
+from taut.filter.trend.series import DAY, HOUR, Temperatures, TensionSeries
 
 
 def test_the_filter_agrees_with_dense_generalised_least_squares():
@@ -41,7 +41,7 @@ def plain(days=120, seed=0, lag=3.0, sd=0.002):
     air = 10 + 5 * np.sin(2 * np.pi * time / DAY) + np.cumsum(random.normal(0, 0.3, len(time)))
     felt = np.interp(time - lag * HOUR, time, air)
     tension = 4e6 * (1 - 0.0012 * (felt - felt.mean()) + random.normal(0, sd, len(time)))
-    return Series.hourly("S1", time, tension, np.full(len(time), np.nan), Temperatures(time, air))
+    return TensionSeries.hourly("S1", time, tension, np.full(len(time), np.nan), Temperatures(time, air))
 
 
 def changed(series, *changes):
@@ -108,7 +108,7 @@ def test_a_loss_during_an_outage_is_found_and_dated_to_it():
     series = changed(plain(), (55, -0.015))
     kept = (series.time < START + 45 * DAY) | (series.time >= START + 65 * DAY)
     (trend,) = find_trends(
-        [Series.hourly("S1", *(a[kept] for a in (series.time, series.tension, series.sd)), series.temperatures)]
+        [TensionSeries.hourly("S1", *(a[kept] for a in (series.time, series.tension, series.sd)), series.temperatures)]
     )
     assert days_and_sizes(trend.steps) == near((65, -0.015), within=0.003)
     assert (trend.steps[0].earliest - START) / DAY == pytest.approx(45, abs=0.1)
@@ -164,7 +164,7 @@ def test_any_readings_give_finite_findings(rows, has_temperature):
     time, tension, celsius = np.array(rows).reshape(-1, 3).T
     air = Temperatures.hourly(START + time, celsius) if has_temperature else Temperatures()
     cables = [
-        Series.hourly(name, START + time, each, each / 100, air)
+        TensionSeries.hourly(name, START + time, each, each / 100, air)
         for name, each in (("A", tension), ("B", tension[::-1]))
     ]
     for trend in find_trends(cables):

@@ -8,9 +8,9 @@ from taut.daq.simulator import Specimen as Truth
 from taut.daq.simulator import simulate
 from taut.filter import ud
 from taut.filter.zui1997 import formulas, kernel
+from taut.filter.zui1997.cable import OneModeCable
 from taut.filter.zui1997.search import find_resonance
-from taut.filter.zui1997.specimen import Specimen
-from taut.filter.zui1997.tracker import Tracker, choose_lock
+from taut.filter.zui1997.tracker import OneModeTracker, choose_lock
 
 
 def differentiate(function, state, steps):
@@ -70,9 +70,9 @@ def twin(model, memory, samples):
 )
 def test_kernel_agrees_with_its_twin(xi, kind):
     setup = bench(xi, kind=kind, tolerance=0.01)
-    samples, specimen = simulate(setup, 5).data.astype(float), Specimen(setup)
+    samples, specimen = simulate(setup, 5).data.astype(float), OneModeCable(setup)
     found = find_resonance(samples[:400], 100.0, specimen, 1, None)
-    tracker = Tracker(choose_lock(found, samples[:400, 0], specimen, 100.0, "auto", None), specimen, 100.0)
+    tracker = OneModeTracker(choose_lock(found, samples[:400, 0], specimen, 100.0, "auto", None), specimen, 100.0)
     assert tracker.start(found, samples[:400])
     state, matrix, noise = twin(tracker.model, tracker.memory, samples[400:440])
     kernel.run_filter(tracker.model, tracker.memory, samples[400:440], 0.0)

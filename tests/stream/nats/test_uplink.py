@@ -10,7 +10,7 @@ import msgpack
 import pytest
 from processes import Proxy, free_endpoint, wait_until
 from taut.stream import subscribe
-from taut.stream.nats.tail import Folder, Position, Tail
+from taut.stream.nats.tail import Folder, Position, RecordingTail
 from taut.stream.recording.archive import numbered_files
 
 STREAM = "taut-uplink-east"
@@ -166,14 +166,14 @@ def test_a_growing_file_is_read_once_from_any_position(site, tmp_path, seed):
     cable, copy, chance = site(rotate=3), tmp_path / "copy", random.Random(seed)
     cable.add(8, final=True)
     copy.mkdir()
-    tail, entries = Tail(copy, "S1", None), []
+    tail, entries = RecordingTail(copy, "S1", None), []
     for _, path in numbered_files(cable.folder):
         with path.open("rb") as source, (copy / path.name).open("wb", buffering=0) as target:
             while target.write(source.read(chance.randrange(1, 3000))):
                 entries += drain(tail, copy)
                 if entries and chance.random() < 0.3:
                     del entries[chance.randrange(len(entries)) + 1 :]
-                    tail = Tail(copy, "S1", Position.parse(str(entries[-1].position)))
+                    tail = RecordingTail(copy, "S1", Position.parse(str(entries[-1].position)))
     entries += drain(tail, copy)
     for kind in ("raw", "estimate", "event"):
         assert [e.body for e in entries if msgpack.unpackb(e.body)["kind"] == kind] == cable.written[kind]
@@ -186,5 +186,5 @@ def test_a_file_that_a_killed_recorder_left_is_passed(site):
     again = site()
     again.begin("run-2")
     again.add(1)
-    bodies = [entry.body for entry in drain(Tail(cable.folder, "S1", None), cable.folder)]
+    bodies = [entry.body for entry in drain(RecordingTail(cable.folder, "S1", None), cable.folder)]
     assert set(cable.written["raw"][:16] + again.written["raw"]) <= set(bodies)

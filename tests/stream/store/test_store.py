@@ -225,7 +225,7 @@ def test_a_folder_may_have_any_name(tmp_path):
 def test_the_days_left_follow_the_rate_and_the_retention_limit(tmp_path):
     def read(age=0, **fields):
         with store.writing():
-            health.Note(time.time() - age, 1, **fields).write(store)
+            health.WriterNote(time.time() - age, 1, **fields).write(store)
         return health.read_health(tmp_path, store)
 
     with TrendStore(tmp_path, create=True) as store:

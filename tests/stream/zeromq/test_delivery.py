@@ -12,10 +12,10 @@ from processes import PlainSubscriber, free_endpoint, wait_until
 from taut.stream import Block, Estimate, Gap, Heartbeat, subscribe
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Cursor, Envelope
-from taut.stream.messages.sequencer import BEGINNING, Track
+from taut.stream.messages.sequencer import BEGINNING, Sequencer
 from taut.stream.zeromq import links, subscriber
 from taut.stream.zeromq.endpoints import parse_endpoint
-from taut.stream.zeromq.history import Depth, History
+from taut.stream.zeromq.history import Depth, TopicHistory
 from taut.stream.zeromq.publisher import Binding, Publisher
 from taut.stream.zeromq.subscriber import Subscriber
 
@@ -67,7 +67,7 @@ def has_final(messages):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_track_gives_each_sample_once_or_inside_a_gap(seed):
     rng = random.Random(seed)
-    track, history, delivered = Track("S1", "raw", BEGINNING), History(Depth(rng.choice([5, 1000]))), []
+    track, history, delivered = Sequencer("S1", "raw", BEGINNING), TopicHistory(Depth(rng.choice([5, 1000]))), []
 
     def fetch():
         for body in history.since("r", track.next)[: rng.randint(1, 20)]:
@@ -96,7 +96,7 @@ def test_a_track_gives_each_sample_once_or_inside_a_gap(seed):
 def test_a_run_that_breaks_off_is_marked_and_one_that_ended_is_not():
     for ended, expected in ((False, [(32, None, "source-died"), 0]), (True, [0])):
         packet = wire.encode(block(0, run="new"))
-        delivered = Track("S1", "raw", Cursor("old", 32, ended)).offer(packet, packet.place)
+        delivered = Sequencer("S1", "raw", Cursor("old", 32, ended)).offer(packet, packet.place)
         assert spans(each.message for each in delivered) == expected
 
 

@@ -14,7 +14,7 @@ from support.reports import Page, hanger
 from taut.config.schema.alarms import Alarms
 from taut.config.schema.recording import Recording
 from taut.filter import Estimator
-from taut.filter.alarms.rules import DropWatch, Reading
+from taut.filter.alarms.rules import DropWatch, TensionReading
 from taut.stream import Block, Estimate, Heartbeat, Mode, Notice, Peak, Rival, from_map, open_recording, to_map
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
@@ -142,7 +142,7 @@ def test_the_dashboard_is_given_the_fittings_that_can_be_read():
 @pytest.mark.parametrize("one_record", [True, False])
 @pytest.mark.parametrize("cause", ["model", "fittings", "ends", "damper", "length", "mass"])
 def test_an_error_that_lasts_cancels_in_a_change(cause, one_record):
-    before, after = (Reading.of(reading(tension, **{cause: 0.05}), one_record) for tension in (1e6, 0.97e6))
+    before, after = (TensionReading.of(reading(tension, **{cause: 0.05}), one_record) for tension in (1e6, 0.97e6))
     assert math.sqrt(after.own) == pytest.approx(0.001)  # a survey's repeat_sd
     assert after.change_since(before) == pytest.approx((-0.03, 0.97 * 0.001 * math.sqrt(2)), rel=1e-3)
     watch = DropWatch(Alarms(drop=0.02), z=2.0)
@@ -152,8 +152,8 @@ def test_an_error_that_lasts_cancels_in_a_change(cause, one_record):
 
 
 def test_a_tolerance_that_is_assumed_only_now_leaves_a_change_as_sharp():
-    before = Reading.of(reading(), False)
-    after = Reading.of(replace(reading(0.99e6, mass=0.02), assumed=("mass",)), False)
+    before = TensionReading.of(reading(), False)
+    after = TensionReading.of(replace(reading(0.99e6, mass=0.02), assumed=("mass",)), False)
     assert after.change_since(before) == pytest.approx((-0.01, 0.99 * 0.001 * math.sqrt(2)), rel=1e-3)
 
 

@@ -15,8 +15,8 @@ from taut.filter import Estimator
 from taut.stream import Estimate, Notice, Stretch, from_map, to_map
 from taut.stream.messages import wire
 from taut.tools.inspection.record.corrected_result import corrected, of_one_tension
-from taut.tools.inspection.record.corrections import Edits, Mark
-from taut.tools.inspection.workbench.actions import Actions, Correcting
+from taut.tools.inspection.record.corrections import Edits, MarkedPeak
+from taut.tools.inspection.workbench.actions import Actions, CorrectionRequest
 from taut.tools.inspection.workbench.work import Work
 from taut.tools.monitoring.collect.analysis import analyse
 from taut.tools.monitoring.collect.arrivals import Arrival
@@ -90,7 +90,7 @@ def test_calibrate_needs_a_stretch(record, tmp_path):
 
 
 def test_chosen_peaks_are_no_choice_of_a_stretch():
-    edits = Edits(peaks=tuple(Mark(5.1 * order, 0.01, order) for order in (1, 2, 3)))
+    edits = Edits(peaks=tuple(MarkedPeak(5.1 * order, 0.01, order) for order in (1, 2, 3)))
     result = of_one_tension(corrected(MOVED, parse_setup(hanger(600)), edits), "")
     assert result.tension is None and result.stretches == MOVED.stretches
 
@@ -108,5 +108,5 @@ def test_the_workbench_offers_the_stretches_and_takes_the_chosen_one(record, tmp
     before = shown()
     assert before["tension"] is None and len(before["sources"][0]["estimate"]["stretches"]) == 2
     with actions.progress.in_front():
-        actions.correct(Correcting(1, "H.csv", Edits(10.0, 18.0)))
+        actions.correct(CorrectionRequest(1, "H.csv", Edits(10.0, 18.0)))
     assert shown()["tension"] == 6e5

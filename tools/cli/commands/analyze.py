@@ -55,10 +55,10 @@ def analyze(
     """
     from ....stream.messages.maps import to_map
     from ...inspection.record.analysis import estimates_of, result_of
+    from ...inspection.record.analysis_log import AnalysisLog
     from ...inspection.record.corrected_result import corrected, stretch_of
     from ...inspection.record.corrections import Corrections, corrections_file
     from ...inspection.record.history import history_writer
-    from ...inspection.record.study import Study
     from ...present.outputs import Kind, writing
     from ...present.terminal.display import console, describe, say
     from ...present.terminal.progress import tell, waiting
@@ -76,7 +76,7 @@ def analyze(
         tables, setup, whole = _open(setup_path, file, name, keys, sensor, saved)
     edits = _edits(file, setup, whole, saved, start, end)
     record = stretch_of(whole, edits)
-    study, inputs = Study(setup, file, record), [*paths, *filter(None, [stored])]
+    study, inputs = AnalysisLog(setup, file, record), [*paths, *filter(None, [stored])]
     with writing([(report, Kind.RESULT), (history, Kind.RESULT), (save_setup, Kind.SETUP)], inputs) as drafts:
         with history_writer(drafts[history], bool(setup.structure)) if history else nullcontext() as write:
             wants_all = history or report
@@ -192,15 +192,15 @@ def _edits(
     file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
 ) -> "Edits":
     """A stretch that is given as options takes the place of saved corrections, whose peaks are of another."""
+    from ...inspection.record.analysis_log import AnalysisLog
     from ...inspection.record.corrections import Edits
-    from ...inspection.record.study import Study
     from ...present.terminal.display import say
 
     if start is not None or end is not None:
         return cable.stretch(start, end)
     if not saved or setup.structure:
         return Edits()
-    digest = Study(setup, file, record).digest()
+    digest = AnalysisLog(setup, file, record).digest()
     edits = saved.edits(digest, record.specimen, record.columns)
     if edits == Edits() and saved.of_record(digest):
         say(f"{file}: note: its saved corrections are for other columns, so they are not used")

@@ -46,11 +46,11 @@ def dashboard(
     from ....stream.sources import parse_sources
     from ....stream.zeromq.keys import Keys
     from ...monitoring.dashboard.server import serve
-    from ...present.web.site import Site
+    from ...present.web.site import WebSite
 
     log_to_stderr("dashboard")
     sources = parse_sources(connect or [FILTER_ENDPOINT])
-    site = Site.of(bind, token_file, allow_host or ())
+    site = WebSite.of(bind, token_file, allow_host or ())
     if not supervised:  # the supervisor knows where its recorder writes, even before it has
         if recordings and not recordings.is_dir():
             raise UserError(f"{recordings}: there is no such folder; give the one that the recorder writes to")

@@ -35,7 +35,7 @@ def demo(
     from ....stream.zeromq.endpoints import parse_endpoint
     from ....stream.zeromq.keys import Access
     from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
-    from ...present.web.site import Site
+    from ...present.web.site import WebSite
 
     texts = presets()
     is_file = preset.lower().endswith(".toml")
@@ -66,7 +66,7 @@ def demo(
             speeds=[options.speed_factor(speed, setup)] * len(devices),
             daq_arguments=[f"--seconds={seconds}"] if seconds else [],
             filter_arguments=["--no-state"],
-            dashboard=None if no_dashboard else Site.of(dashboard or "127.0.0.1:0"),
+            dashboard=None if no_dashboard else WebSite.of(dashboard or "127.0.0.1:0"),
             open_browser=not no_browser,
         )
         names = listed([setup.name for setup in setups])

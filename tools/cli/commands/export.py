@@ -53,13 +53,13 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     from ....config.schema.acquisition.file import File
     from ....daq.files.csv_output import csv_writer
     from ....daq.files.detection import open_file
-    from ....daq.files.formats.recording import Recording
+    from ....daq.files.formats.recording import McapFile
     from ....stream.messages.estimate import SIMULATED
     from ...inspection.record.history import history_writer
     from ...present.terminal.progress import tell
 
     opened = open_file(file, File(), name=name)
-    if not isinstance(opened, Recording):
+    if not isinstance(opened, McapFile):
         raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
     recorded = opened.recorded
     if events:

@@ -12,7 +12,7 @@ from ..options import Name
 if TYPE_CHECKING:
     from ....config import Setup
     from ....daq.source import Source
-    from ...lab.bench.expectations import Check
+    from ...lab.bench.expectations import Expectation
 
 
 def hil(
@@ -36,7 +36,7 @@ def hil(
     from ....stream.messages.maps import to_map
     from ...inspection.record.analysis import load_estimator
     from ...lab.bench.acquisition import Acquisition
-    from ...lab.bench.expectations import Check, Checker
+    from ...lab.bench.expectations import Checker, Expectation
 
     setup = load_setup(setup_path, name)
     if setup.expect is None:
@@ -57,7 +57,7 @@ def hil(
     result = estimator.finish()
     checker.see(result := as_simulated(result) if open_record(file, setup).is_simulated else result)
     checker.codes.update(notice.code for notice in acquisition.notices)
-    checks = checker.checks(result) + [Check("run", "to the end", "interrupted", False)] * stop.is_set()
+    checks = checker.checks(result) + [Expectation("run", "to the end", "interrupted", False)] * stop.is_set()
     passed = all(check.passed for check in checks)
     if as_json:
         report = {"passed": passed, "checks": [asdict(check) for check in checks], "result": to_map(result)}
@@ -85,7 +85,7 @@ def _open(setup: "Setup", file: Path, no_hardware: bool) -> "Source":
     return LoopbackSource(setup, np.concatenate(blocks))
 
 
-def _line(check: "Check") -> str:
+def _line(check: "Expectation") -> str:
     def show(value: float | str | None) -> str:
         return "nothing" if value is None else value if isinstance(value, str) else f"{value:.6g}"
 

@@ -43,7 +43,7 @@ def run(
     from ....stream.store.lock import SYSTEM, holding
     from ....stream.zeromq.endpoints import parse_endpoint
     from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
-    from ...present.web.site import Site
+    from ...present.web.site import WebSite
 
     devices = options.load_devices(setup_paths, names)
     firsts = [device.setups[0] for device in devices]
@@ -81,7 +81,7 @@ def run(
         names=names or (),
         daq_arguments=daq_arguments,
         is_replay=replay is not None,
-        dashboard=None if no_dashboard else Site.of(dashboard, token_file, allow_host or ()),
+        dashboard=None if no_dashboard else WebSite.of(dashboard, token_file, allow_host or ()),
         open_browser=not no_browser,
         alarm_folder=recording.folder if records or notifies else None,
     )

@@ -55,7 +55,7 @@ def survey(
     from ...inspection.survey.analysis import Survey
     from ...inspection.survey.finding import Tolerance
     from ...inspection.survey.outputs.page import survey_page
-    from ...inspection.survey.outputs.summary import Summary
+    from ...inspection.survey.outputs.summary import SurveySummary
     from ...inspection.survey.outputs.workbook import survey_workbook
     from ...inspection.survey.table.reader import read_cables
     from ...present.outputs import Kind, writing
@@ -80,7 +80,7 @@ def survey(
     inputs = [path for path in work.inputs if path != earlier or report or csv or path == xlsx]
     with writing([(path, Kind.SURVEY) for path in outputs], inputs) as drafts:
         _run(work, units)
-        summary = Summary.of(work, title, allowed, units)
+        summary = SurveySummary.of(work, title, allowed, units)
         drafts[page].write_text(survey_page(summary), encoding="utf-8")
         summary.write_csv(drafts[results])
         if xlsx:

@@ -37,7 +37,7 @@ def trend(
     from ....config import UserError
     from ....config.schema.monitoring import check_zone
     from ....daq.files.csv_output import csv_writer
-    from ...monitoring.trend.period import Request, read_period
+    from ...monitoring.trend.period import PeriodRequest, read_period
     from ...monitoring.trend.summary import as_map, describe
     from ...monitoring.trend.tables import read_station
     from ...monitoring.trend.times import iso, read_bound
@@ -58,7 +58,7 @@ def trend(
     inputs = [source, *([temperature] if temperature else []), *(source.glob("*.sqlite") if source.is_dir() else ())]
     with writing([(report, Kind.RESULT), (csv, Kind.RESULT)], inputs) as drafts:
         with waiting("Looking for steps"):
-            period = read_period(Request(source, name, first, last, station, zone), say)
+            period = read_period(PeriodRequest(source, name, first, last, station, zone), say)
         if csv:
             with csv_writer(drafts[csv], ("time", "name", "tension", "corrected")) as write:
                 for found in period.trends:

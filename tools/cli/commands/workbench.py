@@ -27,10 +27,10 @@ def workbench(
     from ....config import UserError
     from ...inspection.workbench.server import serve
     from ...inspection.workbench.work import Work
-    from ...present.web.site import Site
+    from ...present.web.site import WebSite
 
     log_to_stderr("workbench")
-    site = Site.on_loopback("workbench", bind, DEFAULT_PORT)
+    site = WebSite.on_loopback("workbench", bind, DEFAULT_PORT)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         others = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]

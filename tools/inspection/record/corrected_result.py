@@ -24,7 +24,7 @@ from ....stream.messages.remedies import advised
 from ...present.rivals import rough
 from ...present.wording import quantity
 from .analysis import between
-from .corrections import Edits, Mark
+from .corrections import Edits, MarkedPeak
 
 CORRECTED = "corrected"
 # Warnings that are true whatever the numbering.
@@ -74,7 +74,7 @@ def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
     return amended(mode, **{key: getattr(other, key) for key in ("damping", "damping_sd", "log_decrement", "scruton")})
 
 
-def _from_marks(setup: Setup, marks: tuple[Mark, ...]) -> Estimate:
+def _from_marks(setup: Setup, marks: tuple[MarkedPeak, ...]) -> Estimate:
     from ....filter.modal.identify.typed import estimate_from_frequencies
 
     marks = tuple(mark for mark in marks if mark.order) or marks

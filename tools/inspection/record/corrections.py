@@ -18,7 +18,7 @@ MOST_MARKS = 64  # as many peaks as an estimate carries
 Seconds = Annotated[float, Meta(ge=0, le=1e10)]
 
 
-class Mark(Struct, frozen=True, forbid_unknown_fields=True):
+class MarkedPeak(Struct, frozen=True, forbid_unknown_fields=True):
     """A peak that is taken for the cable's, in Hz. With no order it is left out; if none has one, they are sought."""
 
     frequency: Annotated[float, Meta(ge=1e-3, le=1e6)]
@@ -31,7 +31,7 @@ class Edits(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True)
 
     start: Seconds | None = None
     end: Seconds | None = None
-    peaks: Annotated[tuple[Mark, ...], Meta(max_length=MOST_MARKS)] | None = None
+    peaks: Annotated[tuple[MarkedPeak, ...], Meta(max_length=MOST_MARKS)] | None = None
 
 
 class Correction(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -44,11 +44,11 @@ class Correction(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=
     cable: str | None = None  # in a recording
 
 
-class _Version(Struct):
+class _CorrectionsFormat(Struct):
     format: int
 
 
-class _Stored(_Version):
+class _Stored(_CorrectionsFormat):
     corrections: list[Correction]
 
 
@@ -60,7 +60,7 @@ class Corrections:
     def read(cls, path: Path) -> "Corrections":
         data = read_bytes(path).removeprefix(b"\xef\xbb\xbf")
         try:
-            if msgspec.json.decode(data, type=_Version).format > FORMAT:
+            if msgspec.json.decode(data, type=_CorrectionsFormat).format > FORMAT:
                 raise UserError(f"{path}: a newer taut wrote these corrections; upgrade")
             return cls(msgspec.json.decode(data, type=_Stored).corrections)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:

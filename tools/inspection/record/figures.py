@@ -9,14 +9,14 @@ from ....stream.messages.estimate import Estimate, Mode
 from ...present.plot_data import Array, Point, outline, spectrum, without_spikes
 from ...present.report.svg import Chart, decades, span_of
 from ...present.wording import Z95, Units, si_unit
-from .study import Study
+from .analysis_log import AnalysisLog
 
 WIDE, HALF = (720, 220), (350, 190)
 MOST_LABELS = 60
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SampleCharts:
     """The charts of the samples from `start` to `stop` seconds."""
 
     start: float
@@ -25,7 +25,7 @@ class Stretch:
     decays: list[Chart]
 
 
-def convergence(study: Study, units: Units) -> list[Chart]:
+def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
     """The leading quantity in full width, then the others. Each is left out if it was never known."""
     if not study.history:
         return []
@@ -58,7 +58,7 @@ def convergence(study: Study, units: Units) -> list[Chart]:
     return charts
 
 
-def stretch(study: Study) -> Stretch:
+def stretch(study: AnalysisLog) -> SampleCharts:
     """The sensors without a fault come first."""
     (start, samples), result, rate = study.shown_stretch(), study.result, study.record.rate
     samples = without_spikes(samples, study.setup, rate)
@@ -75,7 +75,7 @@ def stretch(study: Study) -> Stretch:
             decays.append(
                 _decay(start + np.arange(len(samples)) / rate, samples[:, at], result, at, channel.name, unit)
             )
-    return Stretch(start, start + len(samples) / rate, spectra, decays)
+    return SampleCharts(start, start + len(samples) / rate, spectra, decays)
 
 
 def spectrum_chart(

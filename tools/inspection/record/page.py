@@ -7,10 +7,10 @@ from ...present.report.fingerprint import Fingerprint
 from ...present.report.pages import render
 from ...present.wording import Units, stamps
 from . import figures, inputs
-from .study import Study
+from .analysis_log import AnalysisLog
 
 
-def record_page(study: Study, files: Mapping[str, Path | None], units: Units | None = None) -> str:
+def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Units | None = None) -> str:
     """`files` are the inputs beside the record, by their roles."""
     setup, result = study.setup, study.result
     units = units or Units.suiting(result.tension)

@@ -13,7 +13,7 @@ from ....config.schema.setup import LONGEST_NAME
 from ....config.text import listed
 from ....daq.files.channels import find_column
 from ....daq.files.detection import open_file
-from ....daq.files.formats.recording import Recording
+from ....daq.files.formats.recording import McapFile
 from ....daq.files.model.datafile import Column, DataFile
 from ....daq.files.model.names import words
 from ....daq.files.model.units import size_of, standard_unit
@@ -117,7 +117,7 @@ def _channel(file: DataFile, column: Column, sensor: Mapping[str, Any]) -> Table
 
 
 def _recorded_channels(file: DataFile) -> list[Tables]:
-    tables = (file.recorded.setup or {}).get("channel") if isinstance(file, Recording) else None
+    tables = (file.recorded.setup or {}).get("channel") if isinstance(file, McapFile) else None
     return [
         {key: table[key] for key in ("name", "kind", "position", "plane", "on") if key in table}
         | {"unit": SI_UNITS.get(str(table.get("kind")), "")}

@@ -15,7 +15,7 @@ from ....config.loading.toml_file import read_tables
 from ....config.tables.units import read_celsius
 from ....daq.files.csv_output import as_text
 from ....daq.files.timing.rates import UnknownRateError
-from ....filter.alarms.rules import Reading
+from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import SIMULATED, Notice
 from ....stream.recording.archive import numbered_files
 from ...present.report.fingerprint import Fingerprint
@@ -26,9 +26,9 @@ from .finding import Finding
 from .shift import Shift, common_shift
 from .sites import choose_site
 from .sources import (
-    Memory,
     NotYetError,
-    Source,
+    StepCache,
+    TensionSource,
     agreement_of,
     from_frequencies,
     mean_of,
@@ -69,10 +69,10 @@ class Survey:
         outputs: Sequence[Path],
         site: str | None = None,
         corrections: Corrections | None = None,
-        memory: Memory | None = None,
+        memory: StepCache | None = None,
     ) -> None:
         self._folder, self._setup = folder, setup
-        self._corrections, self._memory = corrections or Corrections(), memory or Memory()
+        self._corrections, self._memory = corrections or Corrections(), memory or StepCache()
         self._of_bridge: dict[str, Setup] = {}  # where the table is a setup
         self.table = table if isinstance(table, CableTable) else self._read(table)
         self.particulars = dict(self.table.particulars)
@@ -160,12 +160,12 @@ class Survey:
         planned = []
         for row in rows:
             paths = self.records_of(row) if len(rows) == 1 or "file" in row.cells else []
-            planned += [(row, Source(path.name, path)) for path in paths]
+            planned += [(row, TensionSource(path.name, path)) for path in paths]
             finding.warnings += [_FITTINGS_UNREAD] * has_unread_fittings(row)
             if has_frequencies(row) and paths:
                 finding.warnings.append(_TYPED_UNUSED)
             elif has_frequencies(row):
-                planned.append((row, Source("typed frequencies")))
+                planned.append((row, TensionSource("typed frequencies")))
         finding.sources = [source for _, source in planned]
         finding.setup = self._setup_of(rows[0])
         finding.group = finding.setup.cable and finding.setup.cable.group
@@ -182,7 +182,7 @@ class Survey:
             finding.warnings.append(_FAR_FROM_DESIGN)
         self._compare(finding, planned)
 
-    def _measure(self, planned: Sequence[tuple[Row, Source]], ends: str | None = None) -> None:
+    def _measure(self, planned: Sequence[tuple[Row, TensionSource]], ends: str | None = None) -> None:
         for row, source in planned:
             name = self.site.recorded_name(row.cells["name"]) if source.path == self._folder else None
             try:
@@ -206,7 +206,7 @@ class Survey:
     def _earlier_of(self, name: str) -> Earlier | None:
         return self.earlier.get(name) or self.earlier.get(as_text(name))
 
-    def _compare(self, finding: Finding, planned: Sequence[tuple[Row, Source]]) -> None:
+    def _compare(self, finding: Finding, planned: Sequence[tuple[Row, TensionSource]]) -> None:
         before, now, setup = self._earlier_of(finding.name), finding.reading, finding.setup
         if before is None or now is None or setup is None or setup.cable is None:
             return
@@ -214,10 +214,10 @@ class Survey:
             finding.warnings.append(_EARLIER_SIMULATED)
         if before.inputs and (ends := before.inputs.ends) in setup.cable.former_ends:
             # The same table once meant those ends. Another reading of the same words is no change in the cable.
-            again = [(row, Source(source.label, source.path)) for row, source in planned]
+            again = [(row, TensionSource(source.label, source.path)) for row, source in planned]
             self._measure(again, ends)
             setup, result = setup.with_ends(ends), mean_of(_distinct([source for _, source in again]))
-            now = result and Reading.of(result, one_record=False)
+            now = result and TensionReading.of(result, one_record=False)
             finding.warnings.append(_compared_as(ends))
             if now is None or setup.cable is None:
                 return
@@ -268,13 +268,13 @@ def _repeats(rows: Sequence[Row]) -> list[Row]:
     return [replace(row, cells=row.cells | shared) for row in rows]
 
 
-def _samples(sources: Sequence[Source]) -> list[tuple[object, ...]]:
+def _samples(sources: Sequence[TensionSource]) -> list[tuple[object, ...]]:
     return [(own.digest, own.specimen, own.columns) for source in sources if (own := source.identity)]
 
 
-def _distinct(sources: Sequence[Source]) -> list[Source]:
+def _distinct(sources: Sequence[TensionSource]) -> list[TensionSource]:
     """A copy of a record is no second measurement."""
-    found: dict[object, Source] = {}
+    found: dict[object, TensionSource] = {}
     for source in sources:
         found.setdefault(next(iter(_samples([source])), id(source)), source)
     return list(found.values())

@@ -10,7 +10,7 @@ from ....config.schema.cable import Cable, former_meaning
 from ....config.tables.headings import by_aliases
 from ....config.tables.units import read_celsius
 from ....config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
-from ....filter.alarms.rules import Reading
+from ....filter.alarms.rules import TensionReading
 from .finding import FORMAT
 from .table.reader import read_any
 
@@ -47,7 +47,7 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True)
 class Earlier:
-    reading: Reading
+    reading: TensionReading
     inputs: Inputs | None  # if it states them
     is_simulated: bool = False
     date: str | None = None
@@ -91,7 +91,7 @@ def _earlier_of(row: Row) -> Earlier:
         raise ValueError("the tension must be above 0")
     whole, own = ((sd or 0.0) / tension) ** 2, ((repeat or sd or 0.0) / tension) ** 2
     assumed = ((assumed_sd or 0.0) / tension) ** 2
-    reading, inputs = Reading(tension, own, max(whole - own - assumed, 0.0), assumed), None
+    reading, inputs = TensionReading(tension, own, max(whole - own - assumed, 0.0), assumed), None
     if {"length", "mass_per_length", "ends"} <= row.cells.keys():
         length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
         ends = former_meaning(row.cells["ends"]) if _format_of(row) == 1 else row.cells["ends"]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from ....config import Setup, UserError
 from ....config.units import FORCE, to_share
-from ....filter.alarms.rules import Reading
+from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, Notice
 from ...present.plot_data import leading_mode
 from ...present.report.fingerprint import Fingerprint
 from ...present.wording import Z95, Units, codes, narrowing
 from .shift import Shift
-from .sources import Agreement, Source
+from .sources import Agreement, TensionSource
 
 FORMAT = 2  # of the CSV, which a later survey reads; in format 1, "unknown" ends were elastic
 
@@ -49,7 +49,7 @@ class Finding:
     name: str
     group: str | None = None
     setup: Setup | None = None
-    sources: list[Source] = field(default_factory=list)
+    sources: list[TensionSource] = field(default_factory=list)
     result: Estimate | None = None
     agreement: Agreement | None = None
     problem: str | None = None
@@ -63,8 +63,8 @@ class Finding:
     shift: Shift | None = None  # of the whole bridge
 
     @property
-    def reading(self) -> Reading | None:
-        return Reading.of(self.result, one_record=False) if self.result else None
+    def reading(self) -> TensionReading | None:
+        return TensionReading.of(self.result, one_record=False) if self.result else None
 
     @property
     def files(self) -> list[Fingerprint]:

@@ -14,17 +14,17 @@ import numpy as np
 from ....config import Setup, UserError
 from ....config.schema.cable import LABELS
 from ....daq.files import Record, open_record
-from ....filter.alarms.rules import Reading
+from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, Notice, amended
 from ....stream.messages.remedies import advised
 from ...present.plot_data import Array, joint_spectrum, without_spikes
 from ...present.report.fingerprint import Fingerprint
 from ...present.wording import si_unit
 from ..record.analysis import estimates_of
+from ..record.analysis_log import AnalysisLog
 from ..record.corrected_result import corrected, of_one_tension, stretch_of
 from ..record.corrections import Corrections, Edits
 from ..record.signals import SeveralSignalsError, Tables, with_signals
-from ..record.study import Study
 from .table.cells import Typed
 
 Made = TypeVar("Made")
@@ -36,7 +36,7 @@ _HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut expo
 _LABELS = {"cable": set(LABELS)}
 
 
-class Memory:
+class StepCache:
     """Does each step of the work. The workbench has one that keeps what was done, and that may put a step off."""
 
     def get(self, key: Hashable, make: Callable[[], Made], is_slow: bool = True) -> Made:
@@ -50,7 +50,7 @@ class NotYetError(Exception):
     """A step was put off."""
 
 
-class Identity(NamedTuple):
+class RecordIdentity(NamedTuple):
     """Which samples these are."""
 
     files: tuple[Fingerprint, ...]
@@ -63,7 +63,7 @@ class Identity(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Analysis:
+class RecordAnalysis:
     """What is kept of the estimator's pass over a record."""
 
     result: Estimate
@@ -76,21 +76,21 @@ class Analysis:
 
 
 @dataclass
-class Source:
+class TensionSource:
     """With no `path`, it is a list of typed frequencies. With a `problem`, it could not be analysed."""
 
     label: str
     path: Path | None = None
     setup: Setup | None = None
-    identity: Identity | None = None
+    identity: RecordIdentity | None = None
     edits: Edits = field(default_factory=Edits)
-    analysis: Analysis | None = None
+    analysis: RecordAnalysis | None = None
     result: Estimate | None = None
     problem: str | None = None
 
     @property
-    def reading(self) -> Reading | None:
-        return Reading.of(self.result, one_record=False) if self.result else None
+    def reading(self) -> TensionReading | None:
+        return TensionReading.of(self.result, one_record=False) if self.result else None
 
     @property
     def warnings(self) -> list[Notice]:
@@ -106,8 +106,8 @@ def responses(setup: Setup, result: Estimate | None) -> list[int]:
     return [at for at, channel in sound if channel.kind == sound[0][1].kind]
 
 
-def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]) -> Analysis:
-    study = Study(setup, path, record)
+def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]) -> RecordAnalysis:
+    study = AnalysisLog(setup, path, record)
     for estimate in estimates_of(record, setup, setup.name):
         study.take(estimate)
         pause()
@@ -119,7 +119,7 @@ def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]
     name = channels[0].name if len(channels) == 1 else f"{len(channels)} channels"
     unit = "uncalibrated" if setup.file.ignore_units else f"{si_unit(channels[0].kind)} per √Hz"
     label = f"{name}: amplitude density ({unit})"
-    return Analysis(result, tuple(record.notices), study.seconds, start, hertz, density.astype(np.float32), label)
+    return RecordAnalysis(result, tuple(record.notices), study.seconds, start, hertz, density.astype(np.float32), label)
 
 
 def stamp_of(path: Path) -> Hashable:
@@ -130,7 +130,7 @@ def stamp_of(path: Path) -> Hashable:
         return path
 
 
-def picked_signals(memory: Memory, path: Path, name: str, tables: Tables, sensor: Tables) -> Tables:
+def picked_signals(memory: StepCache, path: Path, name: str, tables: Tables, sensor: Tables) -> Tables:
     options = {key: tables[key] for key in tables.keys() & {"file"}}
     key = "signals", stamp_of(path), name, json.dumps([options, sensor], default=str)
     try:
@@ -139,14 +139,16 @@ def picked_signals(memory: Memory, path: Path, name: str, tables: Tables, sensor
         raise UserError(f'{error}. Name the right one in a column "Signal"') from None
 
 
-def measure(source: Source, name: str | None, corrections: Corrections, memory: Memory) -> None:
+def measure(source: TensionSource, name: str | None, corrections: Corrections, memory: StepCache) -> None:
     """Fills in a source that has its path and setup. `name` is the cable in a folder of recordings."""
     path, setup = source.path, source.setup
     assert path and setup
     opened = cache(partial(open_record, path, setup, name))
 
-    def identify() -> Identity:
-        return Identity(tuple(Study(setup, path, opened()).fingerprints()), opened().specimen, opened().columns)
+    def identify() -> RecordIdentity:
+        return RecordIdentity(
+            tuple(AnalysisLog(setup, path, opened()).fingerprints()), opened().specimen, opened().columns
+        )
 
     key = stamp_of(path), name, setup.model_dump_json(exclude=_LABELS)
     reading = stamp_of(path), name, setup.name, setup.model_dump_json(include={"channels", "file", "daq"})
@@ -160,7 +162,7 @@ def measure(source: Source, name: str | None, corrections: Corrections, memory: 
     source.result = of_one_tension(result, _HOW_TO_CHOOSE)
 
 
-def from_frequencies(setup: Setup, typed: Typed, memory: Memory) -> Estimate:
+def from_frequencies(setup: Setup, typed: Typed, memory: StepCache) -> Estimate:
     from ....filter.modal.identify.typed import estimate_from_frequencies
 
     key = "typed", setup.model_dump_json(exclude=_LABELS), repr(typed)
@@ -172,7 +174,7 @@ class Agreement(NamedTuple):
     is_good: bool
 
 
-def agreement_of(sources: Sequence[Source]) -> Agreement | None:
+def agreement_of(sources: Sequence[TensionSource]) -> Agreement | None:
     """None for fewer than two tensions. Errors that they share, such as that of the length, are no excuse."""
     readings = [reading for source in sources if (reading := source.reading)]
     if len(readings) < 2:
@@ -186,7 +188,7 @@ def agreement_of(sources: Sequence[Source]) -> Agreement | None:
     return Agreement((max(r.tension for r in readings) - min(r.tension for r in readings)) / mean, is_good)
 
 
-def _weights(readings: Sequence[Reading]) -> Array:
+def _weights(readings: Sequence[TensionReading]) -> Array:
     """Return each reading's share in a mean. An error that all have alike is no reason to count a noisy one fully."""
     common = min(reading.shared for reading in readings)
     variances = np.array([reading.own + reading.shared - common for reading in readings])
@@ -194,7 +196,7 @@ def _weights(readings: Sequence[Reading]) -> Array:
     return precisions / precisions.sum()
 
 
-def mean_of(sources: Sequence[Source]) -> Estimate | None:
+def mean_of(sources: Sequence[TensionSource]) -> Estimate | None:
     """The surest result, with the mean tension. Only noise averages out, and scatter beyond the noise is added."""
     results = [source.result for source in sources if source.result]
     measured = [result for result in results if result.tension and result.tension_sd]
@@ -210,7 +212,7 @@ def mean_of(sources: Sequence[Source]) -> Estimate | None:
             refusal = Notice("records-disagree", f"{words}, so no mean is given. {check}")
             return Estimate(surest.name, surest.t, "searching", warnings=(refusal,), final=True)
         warnings = (Notice("records-disagree", f"{words}. The interval covers that. {check}"),)
-    weights = _weights([reading for result in measured if (reading := Reading.of(result, one_record=False))])
+    weights = _weights([reading for result in measured if (reading := TensionReading.of(result, one_record=False))])
     causes = dict.fromkeys(cause for result in measured for cause in result.budget)
     parts = {cause: np.array([result.budget.get(cause, 0.0) for result in measured]) for cause in causes}
     budget = {cause: float(weights @ sizes) for cause, sizes in parts.items()}

@@ -11,24 +11,24 @@ from ..record.corrections import FILE_NAME, Correction, Edits
 from ..survey.analysis import Survey
 from ..survey.finding import Tolerance
 from ..survey.outputs.page import survey_page
-from ..survey.outputs.summary import Summary
+from ..survey.outputs.summary import SurveySummary
 from ..survey.outputs.workbook import survey_workbook
-from ..survey.sources import Source
+from ..survey.sources import TensionSource
 from ..survey.table.reader import pasted_cables
 from . import intake, views
-from .background import Progress
-from .charts import Request
+from .background import BackgroundAnalysis
+from .charts import ChartRequest
 from .names import cable_name
 from .views import Map
 from .work import Text, Work
 
 
-class Change(Struct):
+class LineEdit(Struct):
     id: int  # of a line, or 0 for a new one
     cells: dict[str, Text]
 
 
-class Correcting(Struct):
+class CorrectionRequest(Struct):
     id: int
     source: str
     edits: Edits
@@ -36,7 +36,7 @@ class Correcting(Struct):
 
 class Actions:
     def __init__(self, work: Work) -> None:
-        self.work, self.progress = work, Progress(work)
+        self.work, self.progress = work, BackgroundAnalysis(work)
         self._surveyed: tuple[tuple[int, int], Survey] | None = None
 
     def _survey(self) -> Survey:
@@ -62,18 +62,18 @@ class Actions:
         self.progress.first = answer["name"]
         return answer
 
-    def _source(self, survey: Survey, line_id: int, label: str) -> Source:
+    def _source(self, survey: Survey, line_id: int, label: str) -> TensionSource:
         row = views.row_of(survey, self.work.line(line_id).id)
         for source in views.own_sources(row, survey, views.finding_of(survey, row)):
             if source.path and source.label == label:
                 return source
         raise UserError(f"{label} is no longer a record of this cable")
 
-    def drawing(self, line_id: int, label: str) -> Request:
+    def drawing(self, line_id: int, label: str) -> ChartRequest:
         survey = self.progress.survey()
         return views.drawing_of(views.row_of(survey, line_id), self._source(survey, line_id, label))
 
-    def correct(self, asked: Correcting) -> Map:
+    def correct(self, asked: CorrectionRequest) -> Map:
         identity, edits = self._source(self.progress.survey(), asked.id, asked.source).identity, asked.edits
         if identity is None:
             raise UserError("give the cable's length and mass first, and wait until its record has been read")
@@ -83,7 +83,7 @@ class Actions:
         self.work.correct(self.work.corrections.with_entry(entry))
         return self.cable(asked.id)
 
-    def edit(self, changes: list[Change]) -> Map:
+    def edit(self, changes: list[LineEdit]) -> Map:
         self.work.edit((change.id, change.cells) for change in changes)
         return {"last": self.work.saved.last_id}
 
@@ -111,7 +111,7 @@ class Actions:
         self.work.take_table(table := pasted_cables(text))
         return {"said": [f"{len(table.rows)} lines were pasted.", *intake.understood(table)]}
 
-    def take(self, arrival: intake.Arrival) -> Map:
+    def take(self, arrival: intake.Upload) -> Map:
         kept, said = intake.take(self.work, arrival)
         if kept and not self.work.saved.has_table:
             survey = self.progress.survey()
@@ -128,7 +128,7 @@ class Actions:
         if not survey.findings or any(finding.is_pending for finding in survey.findings):
             raise UserError("wait until every cable has been analysed" if survey.findings else "the table is empty")
         survey.tables["Corrections"] = self.work.records / FILE_NAME if self.work.corrections else None
-        summary = Summary.of(survey, None, Tolerance.parse(saved.tolerance), Units(saved.unit))
+        summary = SurveySummary.of(survey, None, Tolerance.parse(saved.tolerance), Units(saved.unit))
         if name == "survey.csv":
             with tempfile.TemporaryDirectory() as folder:
                 summary.write_csv(path := Path(folder, name))

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from ....config import UserError
 from ..survey.analysis import Survey
-from ..survey.sources import Made, Memory, NotYetError
+from ..survey.sources import Made, NotYetError, StepCache
 from .work import Work
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 MOST_STEPS = 12_000  # that are kept: four for each cable of the largest table, and half as many again
 
 
-class Kept(Memory):
+class LruStepCache(StepCache):
     """Keeps each step's result or its error, and forgets those that were used longest ago."""
 
     def __init__(self, is_free: threading.Event) -> None:
@@ -26,7 +26,7 @@ class Kept(Memory):
         self._puts_off = False
         self.steps_done = 0
 
-    def without_waiting(self) -> "Kept":
+    def without_waiting(self) -> "LruStepCache":
         """The same memory, which puts off any slow step that has not been done."""
         view = copy(self)
         view._puts_off = True
@@ -57,10 +57,10 @@ class Kept(Memory):
             self._is_free.wait()
 
 
-class Progress:
+class BackgroundAnalysis:
     def __init__(self, work: Work) -> None:
         self._work, self._is_free, self._is_due = work, threading.Event(), threading.Event()
-        self._memory = Kept(self._is_free)
+        self._memory = LruStepCache(self._is_free)
         self.first: str | None = None  # the cable that is being looked at
         self._is_free.set()
         self._is_due.set()

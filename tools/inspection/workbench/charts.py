@@ -16,15 +16,15 @@ from ....stream.messages.estimate import Mode
 from ...present.plot_data import FEWEST_SAMPLES, Array, joint_spectrum, outline, without_spikes
 from ...present.wording import si_unit
 from ..record.analysis import between
+from ..record.analysis_log import MOST_SAMPLES
 from ..record.signals import SeveralSignalsError, open_with, with_signals
-from ..record.study import MOST_SAMPLES
 from ..survey.sources import responses
 
 TRACE_POINTS = 2400
 _ANY_CABLE = {"name": "cable", "length": 1e6, "mass_per_length": 1.0}
 
 
-class Request(NamedTuple):
+class ChartRequest(NamedTuple):
     """`keys` are the line's keys for its sensor and rate, as JSON. The spectrum is of `start` to `end` seconds."""
 
     path: Path
@@ -61,7 +61,7 @@ def _peaks(samples: Array, rate: float) -> list[dict[str, float]]:
     return [{"frequency": f, "sd": sd} for f, sd in zip(peaks.frequency.tolist(), peaks.sd.tolist(), strict=True)]
 
 
-def _charts(request: Request) -> dict[str, Any]:
+def _charts(request: ChartRequest) -> dict[str, Any]:
     sensor = {key: value for key, value in json.loads(request.keys).items() if key != "position"}
     daq = {"daq": {"rate": sensor.pop("rate")}} if "rate" in sensor else {}
     tables = with_signals({"cable": _ANY_CABLE, **daq}, request.path, request.name, sensor)
@@ -90,7 +90,7 @@ def _charts(request: Request) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=24)
-def draw(request: Request) -> dict[str, Any]:
+def draw(request: ChartRequest) -> dict[str, Any]:
     answer: dict[str, Any] = {"channels": [], "chosen": []}
     try:
         columns = Clocks(open_with({}, request.path, request.name)).signals

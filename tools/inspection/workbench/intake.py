@@ -21,7 +21,7 @@ LIMITS = f"Up to {MOST_FILES:,} files of {LARGEST_FILE >> 30} GB each, and {MOST
 
 
 @dataclass(frozen=True)
-class Arrival:
+class Upload:
     """`draft` holds the bytes. `role` is record, table, earlier, corrections or none."""
 
     name: str
@@ -41,28 +41,28 @@ def room_for(work: Work, role: str) -> int:
     return max(min(LARGEST_FILE, MOST_BYTES - sum((work.records / name).stat().st_size for name in names)), 0)
 
 
-def examine(sent_name: str, draft: Path, role: str) -> Arrival:
+def examine(sent_name: str, draft: Path, role: str) -> Upload:
     """Reads the file and changes nothing. A `role` is given if the person chose one."""
     name, size = plain_name(sent_name), draft.stat().st_size
     try:
         if name.casefold().startswith(FILE_NAME.removesuffix(".json")) and size <= 10 * LARGEST_TABLE:
             Corrections.read(draft)
-            return Arrival(name, draft, "corrections")
+            return Upload(name, draft, "corrections")
         if role == "earlier":
             read_earlier(draft)
-            return Arrival(name, draft, role)
+            return Upload(name, draft, role)
         if role == "table":
-            return Arrival(name, draft, role, read_cables(draft))
+            return Upload(name, draft, role, read_cables(draft))
         if Path(name).suffix.lower() in NOT_RECORDS:
-            return Arrival(name, draft, "none")
+            return Upload(name, draft, "none")
         if Path(name).suffix.lower() in _TABLES and size <= _LARGEST_UNANNOUNCED:
-            return _table_or_record(Arrival(name, draft, "record"))
-        return Arrival(name, draft, "record")
+            return _table_or_record(Upload(name, draft, "record"))
+        return Upload(name, draft, "record")
     except UserError as error:
         raise UserError(str(error).replace(str(draft), name)) from None
 
 
-def _table_or_record(arrival: Arrival) -> Arrival:
+def _table_or_record(arrival: Upload) -> Upload:
     try:
         table = read_cables(arrival.draft)
     except UserError as error:
@@ -80,7 +80,7 @@ def understood(table: CableTable) -> list[str]:
     return [f"“{column.heading}” {how_understood(column)}." for column in columns]
 
 
-def take(work: Work, arrival: Arrival) -> tuple[str | None, list[str]]:
+def take(work: Work, arrival: Upload) -> tuple[str | None, list[str]]:
     """The name under which a new record is kept, and what to tell the person."""
     name = arrival.name
     if arrival.table:

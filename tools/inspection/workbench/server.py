@@ -17,7 +17,7 @@ from ....config import UserError
 from ...present.report.pages import sentence
 from ...present.web.guard import guard
 from ...present.web.server import UNITS, add_page, as_json, start_serving
-from ...present.web.site import Site
+from ...present.web.site import WebSite
 from ..record.corrections import FILE_NAME
 from . import intake
 from .actions import Actions
@@ -43,12 +43,12 @@ async def _in_words(request: web.Request, handler: Handler) -> web.StreamRespons
         return as_json({"error": f"The work could not be saved: {error.strerror or error}."}, 507)
 
 
-class Routes:
+class WorkbenchRoutes:
     def __init__(self, actions: Actions) -> None:
         self._actions, self._uploading = actions, asyncio.Lock()
         self._acting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(2)  # no click waits for a long file
 
-    def application(self, site: Site) -> web.Application:
+    def application(self, site: WebSite) -> web.Application:
         app = web.Application(middlewares=[guard(site, True), _in_words], client_max_size=intake.LARGEST_TABLE)
         add_page(app, Path(__file__).with_name("static"))
         app.router.add_get("/api/bridge", self.bridge)
@@ -120,11 +120,11 @@ async def _receive(request: web.Request, draft: Path, room: int) -> bool:
     return True
 
 
-def serve(site: Site, listener: socket.socket, work: Work, stop: threading.Event) -> None:
+def serve(site: WebSite, listener: socket.socket, work: Work, stop: threading.Event) -> None:
     """Until `stop` is set."""
 
     async def run() -> None:
-        runner = await start_serving(Routes(Actions(work)).application(site), listener)
+        runner = await start_serving(WorkbenchRoutes(Actions(work)).application(site), listener)
         while not stop.is_set():
             await asyncio.sleep(0.1)
         await runner.cleanup()

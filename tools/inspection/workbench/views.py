@@ -17,9 +17,9 @@ from ..record.signals import SENSOR_KEYS
 from ..survey.analysis import Survey
 from ..survey.cables import setup_of
 from ..survey.finding import Finding, Tolerance
-from ..survey.outputs.summary import Summary
-from ..survey.sources import Source, stamp_of
-from .charts import Request
+from ..survey.outputs.summary import SurveySummary
+from ..survey.sources import TensionSource, stamp_of
+from .charts import ChartRequest
 from .work import Work
 
 Map = dict[str, Any]
@@ -76,7 +76,7 @@ def bridge(work: Work, survey: Survey) -> Map:
     """Of a survey that has run."""
     saved, tolerance = work.saved, Tolerance.parse(work.saved.tolerance)
     names = {row.line: row_name(row) for row in survey.table.rows}
-    summary = Summary.of(survey, None, tolerance, None)
+    summary = SurveySummary.of(survey, None, tolerance, None)
     return {
         **{key: getattr(saved, key) for key in ("particulars", "unit", "tolerance", "earlier")},
         "lines": [{"id": line.id, "cells": line.cells, "cable": names.get(line.id)} for line in saved.lines],
@@ -93,7 +93,7 @@ def row_of(survey: Survey, line_id: int) -> Row:
     return next((row for row in survey.table.rows if row.line == line_id), Row(line_id, {}, {}, None))
 
 
-def drawing_of(row: Row, source: Source) -> Request:
+def drawing_of(row: Row, source: TensionSource) -> ChartRequest:
     assert source.path
     keys = {}
     with suppress(UserError):  # the cable's own problem tells of it
@@ -102,12 +102,12 @@ def drawing_of(row: Row, source: Source) -> Request:
     if analysis := source.analysis:
         start, modes = start + analysis.steady_from, analysis.result.modes
     spacing = min((float(f"{mode.frequency / mode.order:.2g}") for mode in modes), default=None)
-    return Request(
+    return ChartRequest(
         source.path, stamp_of(source.path), row_name(row), json.dumps(keys), start, source.edits.end, spacing
     )
 
 
-def _marks(source: Source) -> list[Map]:
+def _marks(source: TensionSource) -> list[Map]:
     """The peaks that the result rests on. Where their orders were sought, these are the ones found."""
     result = source.result
     if source.edits.peaks is None:
@@ -128,7 +128,7 @@ def _estimate(result: Estimate | None) -> Map | None:
     return result and to_map(result) | {"budget": causes_of(result)}
 
 
-def _source(row: Row, source: Source) -> Map:
+def _source(row: Row, source: TensionSource) -> Map:
     return {
         "label": source.label,
         "drawing": source.path and str(hash(drawing_of(row, source))),
@@ -154,7 +154,7 @@ def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
     return None
 
 
-def own_sources(row: Row, survey: Survey, finding: Finding) -> list[Source]:
+def own_sources(row: Row, survey: Survey, finding: Finding) -> list[TensionSource]:
     """Where a cable has several lines, each line's page shows its own records."""
     if len(survey.cables.get(finding.name, ())) < 2 or "name" not in row.cells:
         return finding.sources

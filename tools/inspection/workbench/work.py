@@ -29,20 +29,20 @@ LONGEST_CELL = 2000
 Text = Annotated[str, Meta(max_length=LONGEST_CELL)]
 
 
-class Line(Struct, frozen=True):
+class TableLine(Struct, frozen=True):
     id: int
     cells: dict[str, Text]
     is_stand_in: bool = False  # it was added for a dropped record, and nobody has changed it
 
 
-class _Version(Struct, frozen=True):
+class _WorkFormat(Struct, frozen=True):
     format: int
 
 
-class Saved(_Version, frozen=True):
+class SavedWork(_WorkFormat, frozen=True):
     """What work.json holds."""
 
-    lines: tuple[Line, ...] = ()
+    lines: tuple[TableLine, ...] = ()
     particulars: dict[Literal["bridge", "date", "inspector", "instrument", "temperature"], Text] = {}
     unit: str = "kN"
     tolerance: str = "5%"
@@ -51,7 +51,7 @@ class Saved(_Version, frozen=True):
     last_id: int = 0
 
 
-def _upgraded(saved: Saved) -> Saved:
+def _upgraded(saved: SavedWork) -> SavedWork:
     """Return the work in today's format. In format 1, unknown ends were elastic, and no tolerance meant exact."""
     if saved.format == FORMAT:
         return saved
@@ -71,19 +71,19 @@ class Work:
     def __init__(self, folder: Path) -> None:
         self.folder, self.records = folder, folder / "records"
         self.table_file, self._file = folder / "cables.xlsx", folder / "work.json"
-        self.saved = self._read() if self._file.exists() else Saved(FORMAT)
+        self.saved = self._read() if self._file.exists() else SavedWork(FORMAT)
         stored = self.records / FILE_NAME
         self.corrections = Corrections.read(stored) if stored.exists() else Corrections()
         self.revision = 0
         self.records.mkdir(exist_ok=True)
         self._save(self.saved)
 
-    def _read(self) -> Saved:
+    def _read(self) -> SavedWork:
         data = read_bytes(self._file)
         try:
-            if msgspec.json.decode(data, type=_Version).format > FORMAT:
+            if msgspec.json.decode(data, type=_WorkFormat).format > FORMAT:
                 raise UserError(f"{self._file}: a newer taut saved this work; upgrade")
-            return _upgraded(msgspec.json.decode(data, type=Saved))
+            return _upgraded(msgspec.json.decode(data, type=SavedWork))
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise UserError(
                 f"{self._file}: it is damaged ({error}); start the workbench in a new folder, and drop "
@@ -98,7 +98,7 @@ class Work:
     def earlier_file(self) -> Path:
         return self.folder / "earlier-survey"
 
-    def table(self, saved: Saved | None = None) -> CableTable:
+    def table(self, saved: SavedWork | None = None) -> CableTable:
         """A row's `line` is its line's id."""
         saved, names, rows = saved or self.saved, self.record_names, []
         for line in saved.lines:
@@ -107,7 +107,7 @@ class Work:
                 rows.append(Row(line.id, cells, {}, None, has_points=True))
         return CableTable(self.table_file, rows, particulars={str(k): words for k, words in saved.particulars.items()})
 
-    def _save(self, saved: Saved) -> None:
+    def _save(self, saved: SavedWork) -> None:
         with replacing(self._file) as draft, replacing(self.table_file) as table:
             draft.write_bytes(msgspec.json.format(msgspec.json.encode(saved)))
             table.write_bytes(_as_workbook(self.table(saved)))
@@ -121,13 +121,13 @@ class Work:
         corrections.write(self.records / FILE_NAME)
         self.corrections, self.revision = corrections, self.revision + 1
 
-    def line(self, line_id: int) -> Line:
+    def line(self, line_id: int) -> TableLine:
         for line in self.saved.lines:
             if line.id == line_id:
                 return line
         raise UserError("that line is no longer in the table")
 
-    def _with_lines(self, saved: Saved, lines: Iterable[Line]) -> Saved:
+    def _with_lines(self, saved: SavedWork, lines: Iterable[TableLine]) -> SavedWork:
         """One with an id below 1 is new, and is given the next."""
         last, numbered = saved.last_id, []
         for line in lines:
@@ -146,7 +146,7 @@ class Work:
                 raise UserError(f'the table has no column "{min(unknown)}"')
             merged = (lines[self.line(line_id).id].cells if line_id else {}) | dict(cells)
             tidy = {key: " ".join(cell.split()) for key, cell in merged.items() if cell.strip()}
-            lines[line_id or -len(lines)] = Line(line_id, tidy, is_stand_in)
+            lines[line_id or -len(lines)] = TableLine(line_id, tidy, is_stand_in)
         self._save(self._with_lines(self.saved, lines.values()))
 
     def remove(self, line_id: int) -> None:
@@ -154,14 +154,14 @@ class Work:
 
     def take_table(self, table: CableTable) -> None:
         """Its lines take the place of those of the same name, which keep the cells that it has no column for."""
-        before: dict[str | None, Line] = {}
+        before: dict[str | None, TableLine] = {}
         for line in reversed(self.saved.lines):
             before |= {} if line.is_stand_in else {line.cells.get("name"): line}
         given, lines = {column.key for column in table.columns}, []
         for row in table.rows:
-            old = before.pop(row.cells.get("name"), Line(0, {}))
+            old = before.pop(row.cells.get("name"), TableLine(0, {}))
             kept: Cells = {key: cell for key, cell in old.cells.items() if key not in given}
-            lines.append(Line(old.id, kept | cells_of(row)))
+            lines.append(TableLine(old.id, kept | cells_of(row)))
         lines += [line for line in self.saved.lines if not line.is_stand_in and line.cells.get("name") in before]
         particulars = self.saved.particulars | {key: words[:LONGEST_CELL] for key, words in table.particulars.items()}
         self._save(self._with_lines(replace(self.saved, particulars=particulars, has_table=True), lines))

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....config import Setup, UserError
-from ....daq.bench.levels import Level, measure_levels
-from ....daq.source import Reading, Samples, Source
+from ....daq.bench.levels import SensorLevel, measure_levels
+from ....daq.source import Chunk, Samples, Source
 from ....stream.messages.estimate import Notice
 from ...present.terminal.display import say
 
@@ -17,9 +17,9 @@ _GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a dev
 _FEWEST_CHECKED = 16  # samples; the test for hum parts them in four
 
 
-def _read_ahead(source: Source) -> Iterator[Reading]:
+def _read_ahead(source: Source) -> Iterator[Chunk]:
     """From a thread of its own, so that a busy estimator never keeps the shaker's limits from being watched."""
-    items: queue.SimpleQueue[Reading | Exception | None] = queue.SimpleQueue()
+    items: queue.SimpleQueue[Chunk | Exception | None] = queue.SimpleQueue()
 
     def work() -> None:
         try:
@@ -63,7 +63,7 @@ class Acquisition:
         """The message of the first notice with one of these codes."""
         return next((notice.message for notice in self.notices if notice.code in codes), None)
 
-    def sensor_check(self, seconds: float) -> tuple[Samples, list[Level]]:
+    def sensor_check(self, seconds: float) -> tuple[Samples, list[SensorLevel]]:
         """The next `seconds` of samples or a little more, and what they say of each sensor."""
         wanted, blocks, count = max(seconds * self._source.rate, _FEWEST_CHECKED), [], 0
         for block in self.blocks():

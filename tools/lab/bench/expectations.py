@@ -7,7 +7,7 @@ from ....stream.messages.estimate import Estimate, Mode
 
 
 @dataclass(frozen=True)
-class Check:
+class Expectation:
     """One expectation. Numbers are in SI units; `within` is a share of `expected`."""
 
     what: str
@@ -30,9 +30,9 @@ class Checker:
         if self._locked_at is None and estimate.status == "tracking":
             self._locked_at = estimate.t
 
-    def checks(self, result: Estimate) -> list[Check]:
+    def checks(self, result: Estimate) -> list[Expectation]:
         expect = self._expect
-        checks = [Check("status", expect.status, result.status, result.status == expect.status)]
+        checks = [Expectation("status", expect.status, result.status, result.status == expect.status)]
         if expect.tension:
             checks.append(_near("tension", expect.tension, result.tension, expect.tension_within))
         if expect.ei:
@@ -48,13 +48,13 @@ class Checker:
             checks.append(_near(f"damping {order}", damping, found, expect.damping_within))
         if expect.tracking_by:
             in_time = self._locked_at is not None and self._locked_at <= expect.tracking_by
-            checks.append(Check("tracking by", expect.tracking_by, self._locked_at, in_time))
+            checks.append(Expectation("tracking by", expect.tracking_by, self._locked_at, in_time))
         for codes, wanted in ((expect.warnings, "seen"), (expect.no_warnings, "not seen")):
             for code in codes:
                 found = "seen" if code in self.codes else "not seen"
-                checks.append(Check(f"warning {code}", wanted, found, found == wanted))
+                checks.append(Expectation(f"warning {code}", wanted, found, found == wanted))
         return checks
 
 
-def _near(what: str, expected: float, found: float | None, within: float) -> Check:
-    return Check(what, expected, found, found is not None and abs(found / expected - 1) <= within, within)
+def _near(what: str, expected: float, found: float | None, within: float) -> Expectation:
+    return Expectation(what, expected, found, found is not None and abs(found / expected - 1) <= within, within)

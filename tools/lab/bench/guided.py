@@ -9,11 +9,11 @@ from itertools import chain
 
 from ....config import Setup, UserError
 from ....daq.bench.hammer import Hit, HitGate
-from ....daq.bench.levels import Level
+from ....daq.bench.levels import SensorLevel
 from ....daq.factory import open_plain_source, with_drive, with_faults
 from ....daq.source import Samples
 from ....filter import Estimator
-from ....filter.alarms.rules import Reading
+from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, as_simulated
 from ...present.terminal.display import console, say
 from ...present.terminal.level_table import level_table
@@ -61,7 +61,7 @@ class Goal:
 
 
 def _tension_precision(estimate: Estimate) -> float:
-    reading = Reading.of(estimate, one_record=True)
+    reading = TensionReading.of(estimate, one_record=True)
     return math.sqrt(reading.own + reading.shared) if reading else math.inf
 
 
@@ -70,18 +70,18 @@ def _precision(value: float | None, deviation: float | None) -> float:
 
 
 @dataclass
-class Outcome:
+class BenchResult:
     """`shortfall` says why the goal was not reached, and is None if it was."""
 
     rate: float
-    levels: list[Level]
+    levels: list[SensorLevel]
     shortfall: str | None = None
     result: Estimate | None = None
     hits: list[Hit] = field(default_factory=list)
     used: list[Samples] = field(default_factory=list)  # what the estimator was given
 
 
-def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
+def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> BenchResult:
     with closing(open_plain_source(setup)) as plain:
         say(f"1. Checking the sensors for {_CHECK_SECONDS:g} s.")
         estimator = Estimator(setup, plain.rate)
@@ -89,7 +89,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             acquisition = Acquisition(with_faults(driven, setup), setup, stop)
             quiet, levels = acquisition.sensor_check(_CHECK_SECONDS)
             console(stderr=True).print(level_table(setup, levels))
-            outcome = Outcome(plain.rate, levels)
+            outcome = BenchResult(plain.rate, levels)
             if any(level.faults for level in levels):
                 outcome.used, outcome.shortfall = [quiet], "a sensor is at fault; mend it and start again"
                 return outcome
@@ -100,7 +100,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
             say(f"2. {how} Aiming for {goal.tension:.2%} on the tension; Ctrl-C stops.")
             if arm:
                 arm()
-            run = _Excitation(estimator, gate, goal, outcome, getattr(driven, "tune", None))
+            run = _Measuring(estimator, gate, goal, outcome, getattr(driven, "tune", None))
             ended = run.measure(quiet, acquisition)
     outcome.result = run.finish()
     if outcome.result and (setup.daq.source == "simulator" or getattr(plain, "is_simulated", False)):
@@ -111,7 +111,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> Outcome:
     return outcome
 
 
-class _Excitation:
+class _Measuring:
     """The part of the test in which the cable moves and the estimate tightens."""
 
     def __init__(
@@ -119,7 +119,7 @@ class _Excitation:
         estimator: Estimator,
         gate: HitGate | None,
         goal: Goal,
-        outcome: Outcome,
+        outcome: BenchResult,
         tune: Callable[[Estimate], None] | None,
     ) -> None:
         self._estimator, self._gate, self._goal, self._outcome, self._tune = estimator, gate, goal, outcome, tune

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ....config import Setup, UserError
 from ....config.drafts import replacing
-from ....daq.files.export import WRITERS, Samples
+from ....daq.files.export import WRITERS, ExportedSamples
 from ...present.outputs import refuse_existing
 from ...present.terminal.display import say
 
@@ -26,7 +26,9 @@ def save_record(path: Path, setup: Setup, rate: float, blocks: Iterable[NDArray]
     names = [channel.column if isinstance(channel.column, str) else channel.name for channel in setup.channels]
     scaled = (block / [channel.to_si for channel in setup.channels] for block in blocks)
     units = [channel.unit for channel in setup.channels]
-    samples = Samples(setup.name, rate, names, units, scaled, count, is_simulated=setup.daq.source == "simulator")
+    samples = ExportedSamples(
+        setup.name, rate, names, units, scaled, count, is_simulated=setup.daq.source == "simulator"
+    )
     with replacing(path) as draft:
         WRITERS[path.suffix.lower().lstrip(".")](draft, samples)
     if any(isinstance(c.column, int) and c.column != place for place, c in enumerate(setup.channels, start=2)):

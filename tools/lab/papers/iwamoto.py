@@ -14,18 +14,18 @@ from ....filter import Estimator
 from ....filter.decay.identify import identify
 from ....filter.method import Array
 from ....stream.messages.estimate import Estimate
-from .iwamoto_tables import MAIN_DAMPING, MASS_RATIO, NAMES, OMEGA, TABLES, Case, Study
+from .iwamoto_tables import MAIN_DAMPING, MASS_RATIO, NAMES, OMEGA, TABLES, IwamotoCase, IwamotoTable
 
 SAMPLES = 1000
 WRONG = 4.0  # deviations from the truth
 
 
-def _truth(study: Study, case: Case) -> Array:
+def _truth(study: IwamotoTable, case: IwamotoCase) -> Array:
     main_damping = MAIN_DAMPING if study.coupled else case.damping
     return np.array([main_damping, case.damping, OMEGA, OMEGA, MASS_RATIO * study.coupled])
 
 
-def setup_for(study: Study, case: Case, seed: int) -> Setup:
+def setup_for(study: IwamotoTable, case: IwamotoCase, seed: int) -> Setup:
     """Both masses are let go from 1 m at the first sample. Only what the paper takes as known is told."""
     frequency, structure = OMEGA / (2 * math.pi), {"name": "paper", "model": "2dof" if study.coupled else "sdof"}
     truth = {"main_frequency": frequency, "main_damping": _truth(study, case)[0], "first": 0, "amplitude": 1}
@@ -45,7 +45,7 @@ def setup_for(study: Study, case: Case, seed: int) -> Setup:
     )
 
 
-def _linearised(study: Study, case: Case) -> tuple[Array, Array, Array]:
+def _linearised(study: IwamotoTable, case: IwamotoCase) -> tuple[Array, Array, Array]:
     """The clean record, the Cramér–Rao bounds, and the matrix that turns noise into an ideal estimator's errors.
 
     The unknowns are the table's and the initial motion. The paper's sensors have no offset, so the bound has none.
@@ -86,7 +86,9 @@ def at_once(setup: Setup, samples: Array) -> Estimate:
     return identify(setup, np.arange(len(samples)) / (setup.daq.rate or 0), samples)
 
 
-def run_case(table: int, case: Case, seeds: int, analyse: Callable[[Setup, Array], Estimate]) -> list[dict[str, Any]]:
+def run_case(
+    table: int, case: IwamotoCase, seeds: int, analyse: Callable[[Setup, Array], Estimate]
+) -> list[dict[str, Any]]:
     """A row for each unknown. `ideal` is the RMS error of an estimator that attains the bound, on the same noise."""
     study = TABLES[table]
     places = [NAMES.index(name) for name in study.unknowns]
@@ -119,7 +121,7 @@ def run_case(table: int, case: Case, seeds: int, analyse: Callable[[Setup, Array
 
 def speed(repeats: int = 9) -> dict[str, float]:
     """Median CPU seconds for 2,000 samples of both masses, μ unknown, in a warm process."""
-    setups = [setup_for(TABLES[6], Case(0.05, 0.05, 0.01, None), seed) for seed in range(repeats + 1)]
+    setups = [setup_for(TABLES[6], IwamotoCase(0.05, 0.05, 0.01, None), seed) for seed in range(repeats + 1)]
     figures = {}
     for analyse in (at_once, streamed):
         seconds = []

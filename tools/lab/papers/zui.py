@@ -21,7 +21,7 @@ TONNE, KGF_MM2 = 1e3 * GRAVITY, 1e-6 * GRAVITY
 
 
 @dataclass(frozen=True)
-class Case:
+class ZuiCase:
     """`printed` has the paper's estimates of T and EI, over the truth, for each way of taking the data."""
 
     name: str
@@ -44,15 +44,15 @@ class Case:
         return scale * float(formula_for(1, "auto", self.xi).frequency(np.array(self.xi)))
 
 
-def _cable(name: str, tonnes: float, table_3: tuple[float, float], table_4: tuple[float, float]) -> Case:
+def _cable(name: str, tonnes: float, table_3: tuple[float, float], table_4: tuple[float, float]) -> ZuiCase:
     printed = {"same order": table_3, "finite elements": table_4}
-    return Case(name, 5.0, 13.03, 1.758 * TONNE, tonnes * TONNE, 0.03, 100.0, 60.0, printed)
+    return ZuiCase(name, 5.0, 13.03, 1.758 * TONNE, tonnes * TONNE, 0.03, 100.0, 60.0, printed)
 
 
-def _strip(name: str, kgf: float, raw: tuple[float, float], passed: tuple[float, float]) -> Case:
+def _strip(name: str, kgf: float, raw: tuple[float, float], passed: tuple[float, float]) -> ZuiCase:
     length, mass, ei = (0.5, 0.587, 4.59) if name == "Al1" else (0.8, 0.169, 1.36)
     printed = {"raw": (raw[0] / kgf, raw[1] / ei), "band-passed": (passed[0] / kgf, passed[1] / ei)}
-    return Case(name, length, mass, ei * 1e5 * KGF_MM2, kgf * GRAVITY, 0.008, 256.0, 4.0, printed)
+    return ZuiCase(name, length, mass, ei * 1e5 * KGF_MM2, kgf * GRAVITY, 0.008, 256.0, 4.0, printed)
 
 
 CABLES = (
@@ -71,7 +71,7 @@ STRIPS = (
 TABLES = {3: (CABLES, ("same order",)), 4: (CABLES, ("finite elements",)), 7: (STRIPS, ("raw", "band-passed"))}
 
 
-def setup_for(case: Case, seed: int, gain_error: float = 0.0, method: str = "zui1997", raw: bool = False) -> Setup:
+def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "zui1997", raw: bool = False) -> Setup:
     """A sine at midspan, accelerations at L/2 and L/4, and each guess at half or twice the truth, by turns."""
     sine = {"kind": "sine", "mode": 1, "start": 0.25, "amplitude": 2 * GRAVITY if case in CABLES else 0.05}
     # The paper's strips show higher modes. Here a little random force from the shaker excites them.
@@ -114,7 +114,7 @@ def setup_for(case: Case, seed: int, gain_error: float = 0.0, method: str = "zui
     )
 
 
-def same_order_record(case: Case, seed: int, gain_error: float) -> Array:
+def same_order_record(case: ZuiCase, seed: int, gain_error: float) -> Array:
     """Equation 17, at the frequency that the approximate formula gives, integrated in tenths of a sample."""
     omega, times = 2 * math.pi * case.approximate_frequency, np.arange(10 * case.seconds * case.rate) / (10 * case.rate)
     shape = np.array([np.interp(case.xi, XI, column) for column in mode_shape(1, np.array([0.5, 0.25])).T])
@@ -145,7 +145,7 @@ def frequencies() -> list[dict[str, Any]]:
     ]
 
 
-def run_case(table: int, case: Case, data: str, method: str, seeds: int, gain_error: float) -> dict[str, Any]:
+def run_case(table: int, case: ZuiCase, data: str, method: str, seeds: int, gain_error: float) -> dict[str, Any]:
     """Estimates over the truth: their mean, RMS error, median deviation, and how many are over four deviations off."""
     results = []
     for seed in range(seeds):

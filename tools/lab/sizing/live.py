@@ -25,7 +25,7 @@ from .rig import (
     RATE,
     REFIT_EVERY,
     SETTLED,
-    Node,
+    NodeProcess,
     Row,
     listen,
     receive,
@@ -56,7 +56,7 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
         path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
         playback = "--wait-for=1", "--stay", f"--speed={speed}"
         senders = [
-            stack.enter_context(Node(folder, "daq", path, f"--device={device}", f"--bind={daq}", *playback))
+            stack.enter_context(NodeProcess(folder, "daq", path, f"--device={device}", f"--bind={daq}", *playback))
             for device, daq in zip(devices, daqs, strict=True)
         ]
         runs = []
@@ -70,7 +70,7 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
             save_settled(folder, setups, [runs[number % len(runs)] for number in range(cables)], record, starts)
         estimates = stack.enter_context(listen(context, out, b"estimate/"))
         sources = (f"--connect={daq}" for daq in daqs)
-        node = stack.enter_context(Node(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
+        node = stack.enter_context(NodeProcess(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
         return _watch(estimates, node, senders, cables, hops, speed)
 
 
@@ -101,7 +101,9 @@ def _skimmed(body: bytes) -> tuple[_Head, int]:
     return _read_head(body[:at] + b"\xc0"), count
 
 
-def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int, hops: int, speed: float) -> Row:
+def _watch(
+    socket: zmq.Socket, node: NodeProcess, senders: Sequence[NodeProcess], cables: int, hops: int, speed: float
+) -> Row:
     """Nothing is fetched again: an estimate that does not come by itself is lost."""
     seconds, ages, numbers, modes, memory = hops * HOP / RATE / speed, array("f"), array("i"), Counter[int](), []
     found_at: dict[str, int] = {}
@@ -149,6 +151,6 @@ def _watch(socket: zmq.Socket, node: Node, senders: Sequence[Node], cables: int,
     }
 
 
-def _cpu(node: Node, senders: Sequence[Node]) -> np.ndarray:
+def _cpu(node: NodeProcess, senders: Sequence[NodeProcess]) -> np.ndarray:
     stolen = getattr(psutil.cpu_times(), "steal", 0.0)
     return np.array([node.cpu_seconds(), sum(sender.cpu_seconds() for sender in senders), stolen])

@@ -66,7 +66,7 @@ def _anonymous_share(pid: int) -> int:
     return 1024 * int(sizes.get("Pss_Anon:", sizes["Pss:"]))
 
 
-class Node:
+class NodeProcess:
     """A process that ends with its `with` block, or with us."""
 
     def __init__(self, folder: Path, *arguments: object, program: Sequence[str] = TAUT) -> None:
@@ -100,7 +100,7 @@ class Node:
         private = [_anonymous_share(process.pid) for process in self._family()]
         return (sum(private) + max(m.shared for m in memories)) / 1e6, sum(m.rss for m in memories) / 1e6
 
-    def __enter__(self) -> "Node":
+    def __enter__(self) -> "NodeProcess":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -120,7 +120,7 @@ def listen(context: zmq.Context, endpoint: object, topic: bytes) -> zmq.Socket:
     return socket
 
 
-def receive(socket: zmq.Socket, *nodes: Node) -> Packet:
+def receive(socket: zmq.Socket, *nodes: NodeProcess) -> Packet:
     deadline = time.monotonic() + PATIENCE
     while not socket.poll(200):
         for node in nodes:

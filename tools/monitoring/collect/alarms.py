@@ -28,7 +28,7 @@ def _key(event: Event) -> Key:
     return event.name, event.detail["kind"], event.detail["channel"] or ""
 
 
-class Judging:
+class CollectedAlarms:
     def __init__(self, setups: Mapping[str, Setup], store: TrendStore, book: Book) -> None:
         self._setups, self._store, self._book = setups, store, book
         self._judged: set[tuple[str, str, int]] = set()  # but the book could not be saved

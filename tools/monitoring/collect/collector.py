@@ -14,12 +14,12 @@ from ....config.text import listed
 from ....stream.messages.estimate import SIMULATED, has_warning
 from ....stream.messages.maps import to_map
 from ....stream.store.database import StoreError
-from ....stream.store.health import NOTE_EVERY, Note
+from ....stream.store.health import NOTE_EVERY, WriterNote
 from ....stream.store.trends import TrendStore
 from ...present.wording import quantity
 from ..notify.dispatcher import Dispatcher
 from ..trend.times import plainly
-from .alarms import Judging, packed
+from .alarms import CollectedAlarms, packed
 from .analysis import Analysed, analyse
 from .arrivals import Arrival, Arrivals
 from .file_names import cables_named
@@ -39,7 +39,7 @@ class Collector:
     ) -> None:
         self._setups, self._store, self._dispatcher = {setup.name: setup for setup in setups}, store, dispatcher
         self._arrivals, self._settle = Arrivals(folder, others), setups[0].collect.settle
-        self._judging = Judging(self._setups, store, dispatcher.book)
+        self._judging = CollectedAlarms(self._setups, store, dispatcher.book)
         # What was refused is tried again under another setup, or another release.
         keys = [version("taut"), *((setup.model_dump_json(), setup.collect) for setup in setups)]
         self._digest = hashlib.sha256(repr(keys).encode()).hexdigest()[:16]
@@ -85,7 +85,9 @@ class Collector:
         if has_stopped or time.monotonic() >= self._note_at:
             self._note_at = time.monotonic() + NOTE_EVERY
             with self._store.writing():
-                Note(time.time(), len(self._setups), 0.0, has_stopped=has_stopped, is_collected=True).write(self._store)
+                WriterNote(time.time(), len(self._setups), 0.0, has_stopped=has_stopped, is_collected=True).write(
+                    self._store
+                )
 
     def close(self) -> None:
         try:

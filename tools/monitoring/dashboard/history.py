@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from ....stream.recording.archive import numbered_files
-from ....stream.store.alarms import Active, AlarmLog
+from ....stream.store.alarms import ActiveAlarm, AlarmLog
 from ....stream.store.database import StoreError
-from ....stream.store.health import Health, read_health
+from ....stream.store.health import RecordingHealth, read_health
 from ....stream.store.trends import DAY, INTERVAL, TrendStore
 from ...present.plot_data import Point
 
@@ -21,15 +21,15 @@ OUTLINE = 120  # points in each cable's line of the overview
 LOG_LINES = 100
 
 
-class History:
+class StoredHistory:
     """`read` keeps `health` and `active` up to date, on a thread of its own. The other methods read the disk."""
 
     def __init__(self, folder: Path, is_recorded: bool) -> None:
         self._folder, self._is_recorded = folder, is_recorded
-        self.health = Health("off")
-        self.active: list[Active] = []
+        self.health = RecordingHealth("off")
+        self.active: list[ActiveAlarm] = []
 
-    def read(self, on_alarms: Callable[[list[Active]], None], is_over: Callable[[], bool]) -> None:
+    def read(self, on_alarms: Callable[[list[ActiveAlarm]], None], is_over: Callable[[], bool]) -> None:
         began, read_at = time.monotonic(), 0.0
         while not is_over():
             if (now := time.monotonic()) >= read_at:
@@ -40,14 +40,14 @@ class History:
                     on_alarms(self.active)
             time.sleep(0.1)
 
-    def _health(self, is_expected: bool) -> Health:
+    def _health(self, is_expected: bool) -> RecordingHealth:
         try:
             with TrendStore(self._folder) as store:
                 return read_health(self._folder, store, is_expected)
         except StoreError as error:
             health = read_health(self._folder, None, is_expected)
             is_there = (self._folder / TrendStore.FILE).exists() and (is_expected or not self._is_recorded)
-            return Health("failing", str(error), health.free_bytes) if is_there else health
+            return RecordingHealth("failing", str(error), health.free_bytes) if is_there else health
 
     def points(self, name: str, since: float, step: float) -> tuple[list[Point], bool]:
         """And whether the store reaches as far back as the recordings do, which an earlier release may have made."""

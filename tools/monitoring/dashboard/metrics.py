@@ -8,8 +8,8 @@ from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from ....stream.store.alarms import Active
-from ....stream.store.health import Health
+from ....stream.store.alarms import ActiveAlarm
+from ....stream.store.health import RecordingHealth
 from .monitor import Snapshot
 
 _HELP = {
@@ -64,7 +64,7 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
 
 
 class _Gauges(Collector):
-    def __init__(self, cables: Sequence[Snapshot], box: Health | None) -> None:
+    def __init__(self, cables: Sequence[Snapshot], box: RecordingHealth | None) -> None:
         self._cables, self._box = cables, box
 
     def collect(self) -> list[GaugeMetricFamily]:
@@ -74,7 +74,7 @@ class _Gauges(Collector):
             for key, value, labels in _samples(cable):
                 if value is not None:
                     families[key].add_sample(f"taut_{key}", which | labels, float(value))
-        box = self._box or Health("off")
+        box = self._box or RecordingHealth("off")
         values = None if box.state == "off" else box.state == "working", box.free_bytes, box.days_left
         for (key, words), value in zip(_OF_BOX.items(), values, strict=True):
             if value is not None:  # Prometheus drops an empty label, and a script may expect one on every line
@@ -83,11 +83,13 @@ class _Gauges(Collector):
         return list(families.values())
 
 
-def exposition(cables: Sequence[Snapshot], box: Health | None = None) -> bytes:
+def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -> bytes:
     return generate_latest(_Gauges(cables, box))  # pyright: ignore[reportArgumentType]
 
 
-def health(cables: Sequence[Snapshot], box: Health | None = None, logged: Sequence[Active] = ()) -> dict[str, Any]:
+def health(
+    cables: Sequence[Snapshot], box: RecordingHealth | None = None, logged: Sequence[ActiveAlarm] = ()
+) -> dict[str, Any]:
     """Whether the measuring works. An alarm is the measuring at work, so it is only listed."""
     down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in _DOWN}
     alarmed = [cable.entry.name for cable in cables if any(alarm.level == "alarm" for alarm in cable.alarms)]

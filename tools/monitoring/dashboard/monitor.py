@@ -12,10 +12,10 @@ from ....stream.messages.estimate import Estimate, has_warning
 from ....stream.messages.packets import Alarm, Envelope, Event, Packet
 from ....stream.messages.wire import setup_of
 from ....stream.sources import Receiver
-from ....stream.store.alarms import STEP, Active
-from ...present.latest import Entry, Latest
+from ....stream.store.alarms import STEP, ActiveAlarm
+from ...present.latest import CableStatus, Latest
 from ...present.plot_data import Point
-from .trends import Memory
+from .trends import RecentPoints
 
 PAUSE = 0.2  # between polls, so that most estimates are dropped before they are decoded
 EVENTS_KEPT = 100
@@ -25,10 +25,10 @@ EVENTS_KEPT = 100
 class Snapshot:
     """One cable at one moment, `now` on the monotonic clock."""
 
-    entry: Entry
+    entry: CableStatus
     envelope: Envelope  # of the estimate
     now: float
-    logged: tuple[Active, ...] = ()  # its active alarms, as the log has them
+    logged: tuple[ActiveAlarm, ...] = ()  # its active alarms, as the log has them
 
     @property
     def estimate(self) -> Estimate | None:
@@ -54,7 +54,7 @@ class Snapshot:
         logged = (Alarm(alarm.kind, alarm.level, alarm.message, alarm.since, alarm.channel or None) for alarm in others)
         return (*(status.alarms if status else ()), *logged)
 
-    def acknowledgement(self, alarm: Alarm) -> Active | None:
+    def acknowledgement(self, alarm: Alarm) -> ActiveAlarm | None:
         same = (each for each in self.logged if (each.kind, each.channel or None) == (alarm.kind, alarm.channel))
         return next((each for each in same if each.acknowledged and each.level == alarm.level), None)
 
@@ -94,12 +94,12 @@ class Monitor:
         self._lock = threading.Lock()
         self._latest = Latest(source)
         self._envelopes: dict[str, Envelope] = {}
-        self._memories: dict[str, Memory] = defaultdict(Memory)
+        self._memories: dict[str, RecentPoints] = defaultdict(RecentPoints)
         self._events: dict[str, deque[tuple[float, Event]]] = defaultdict(lambda: deque(maxlen=EVENTS_KEPT))
-        self._logged: dict[str, tuple[Active, ...]] = {}
+        self._logged: dict[str, tuple[ActiveAlarm, ...]] = {}
 
-    def take_logged(self, active: Iterable[Active]) -> None:
-        logged: dict[str, tuple[Active, ...]] = {}
+    def take_logged(self, active: Iterable[ActiveAlarm]) -> None:
+        logged: dict[str, tuple[ActiveAlarm, ...]] = {}
         for alarm in active:
             logged[alarm.name] = (*logged.get(alarm.name, ()), alarm)
         self._logged = logged
@@ -133,9 +133,9 @@ class Monitor:
     def cable(self, name: str) -> Snapshot:
         """A cable that has not been heard of is waited for; its recordings may be there all the same."""
         with self._lock:
-            return self._snapshot(self._latest.entries.get(name) or Entry(name), time.monotonic())
+            return self._snapshot(self._latest.entries.get(name) or CableStatus(name), time.monotonic())
 
-    def _snapshot(self, entry: Entry, now: float) -> Snapshot:
+    def _snapshot(self, entry: CableStatus, now: float) -> Snapshot:
         copy = replace(entry, heartbeats=dict(entry.heartbeats), heard_at=dict(entry.heard_at))
         return Snapshot(copy, self._envelopes.get(entry.name) or Envelope(), now, self._logged.get(entry.name, ()))
 

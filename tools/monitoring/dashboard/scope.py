@@ -24,7 +24,7 @@ def _kept(rate: float) -> int:
 
 
 @dataclass(frozen=True)
-class Samples:
+class ScopeSamples:
     """Consecutive rows from `index` of a run on, with NaN where any is missing."""
 
     run: str
@@ -67,7 +67,7 @@ class Scope:
         self._lock = threading.Lock()
         self._buffers: dict[str, _Buffer] = {}
 
-    def samples(self, cable: Snapshot) -> Samples | None:
+    def samples(self, cable: Snapshot) -> ScopeSamples | None:
         """Asking is what starts and keeps the subscription. It begins with the DAQ node's history."""
         name = cable.entry.name
         with self._lock:
@@ -86,7 +86,7 @@ class Scope:
         data = np.full((last.index + len(last.data) - first.index, len(first.channels)), np.nan, np.float32)
         for block in blocks:
             data[block.index - first.index :][: len(block.data)] = block.data
-        return Samples(first.run, first.index, first.rate, first.channels, data, received_at)
+        return ScopeSamples(first.run, first.index, first.rate, first.channels, data, received_at)
 
     def receive(self, is_over: Callable[[], bool]) -> None:
         while not is_over():

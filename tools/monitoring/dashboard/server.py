@@ -20,9 +20,9 @@ from ....stream.sources import Source, open_subscriber
 from ....stream.zeromq.keys import Keys
 from ...present.web.guard import ACKNOWLEDGE, guard
 from ...present.web.server import UNITS, add_page, as_json, start_serving
-from ...present.web.site import Site
+from ...present.web.site import WebSite
 from . import metrics, views
-from .history import History
+from .history import StoredHistory
 from .monitor import Monitor, Snapshot
 from .scope import KEPT_SECONDS, Scope
 from .trends import FROM_STORE, STEPS, Archive, merged
@@ -36,13 +36,13 @@ class _Acknowledgement(msgspec.Struct):
     note: str = ""
 
 
-class Routes:
-    def __init__(self, monitor: Monitor, scope: Scope, archive: Archive | None, history: History | None) -> None:
+class DashboardRoutes:
+    def __init__(self, monitor: Monitor, scope: Scope, archive: Archive | None, history: StoredHistory | None) -> None:
         self._monitor, self._scope, self._archive, self._history = monitor, scope, archive, history
         self._drawing = ThreadPoolExecutor(1)  # spectra wait for each other, and values for none of them
         self._loading: Future[None] | None = None
 
-    def application(self, site: Site) -> web.Application:
+    def application(self, site: WebSite) -> web.Application:
         app = web.Application(middlewares=[guard(site)])
         add_page(app, Path(__file__).with_name("static"))
         for name in ("cables", "cable", "trend", "signals", "history", "alarms"):
@@ -139,7 +139,7 @@ class Routes:
 
 
 def serve(
-    site: Site,
+    site: WebSite,
     listener: socket.socket,
     sources: Sequence[Source],
     keys: Keys | None,
@@ -157,9 +157,9 @@ def serve(
     )
     archive = Archive(recordings) if recordings else None
     loops = [partial(monitor.receive, estimates), scope.receive, *([archive.read] if archive else [])]
-    history = History(recordings, is_recorded) if recordings else None
+    history = StoredHistory(recordings, is_recorded) if recordings else None
     loops += [partial(history.read, monitor.take_logged)] if history else []
-    asyncio.run(_serve(Routes(monitor, scope, archive, history).application(site), listener, loops, stop))
+    asyncio.run(_serve(DashboardRoutes(monitor, scope, archive, history).application(site), listener, loops, stop))
 
 
 async def _serve(

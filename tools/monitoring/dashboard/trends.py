@@ -33,7 +33,7 @@ def longest_step(span: int) -> float:
     return max(2.5 * STEPS[span], STALE_AFTER)
 
 
-class Memory:
+class RecentPoints:
     """One cable's first point in each step of each span, packed so that a thousand cables fit."""
 
     def __init__(self) -> None:
@@ -72,7 +72,7 @@ Reader = Callable[[Path, float], Iterable[tuple[float, Any]]]  # a file, and the
 
 
 @dataclass
-class _Scan:
+class _TrendScan:
     """One reading of a cable's files, newest first. A file is read again only where it has grown."""
 
     rows: dict[Path, list[tuple[float, Any]]] = field(default_factory=dict)
@@ -106,7 +106,7 @@ class Archive:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._lock = threading.Lock()
-        self._scans: dict[tuple[str, int | None], _Scan] = {}
+        self._scans: dict[tuple[str, int | None], _TrendScan] = {}
 
     def points(self, name: str, span: int, now: float) -> tuple[list[Point], float]:
         """And the share of the files that has been read."""
@@ -125,7 +125,7 @@ class Archive:
 
     def _rows(self, name: str, span: int | None, read: Reader, since: float) -> tuple[list[tuple[float, Any]], float]:
         with self._lock:
-            scan = self._scans[name, span] = self._scans.pop((name, span), None) or _Scan()
+            scan = self._scans[name, span] = self._scans.pop((name, span), None) or _TrendScan()
             scan.asked_at = time.monotonic()
             if scan.asked_at >= scan.due_at:
                 scan.due_at = math.inf

@@ -20,7 +20,7 @@ from ....stream.messages.packets import Alarm, Event
 from ...present.plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
 from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
-from .scope import Samples
+from .scope import ScopeSamples
 
 Map = dict[str, Any]
 
@@ -141,7 +141,7 @@ def columns(points: Sequence[Point]) -> Map:
     return {key: numbers(values, 13 if key == "time" else 7) for key, values in zip(Point._fields, table, strict=True)}
 
 
-def signals(cable: Snapshot, samples: Samples | None, channel: str) -> Map:
+def signals(cable: Snapshot, samples: ScopeSamples | None, channel: str) -> Map:
     """The waveforms, spectrum and decay of one channel, and the level of each."""
     if samples is None or cable.estimate is None or channel not in samples.channels:
         return {"fresh": False, "levels": {}}
@@ -193,7 +193,7 @@ def _band_passed(values: Array, shown: int, rate: float, band: tuple[float, floa
     return _curve(np.arange(1 - shown, 1) / rate, passed[-shown:, 0])
 
 
-def _decay(cable: Snapshot, estimate: Estimate, samples: Samples, values: Array, channel: str) -> list | None:
+def _decay(cable: Snapshot, estimate: Estimate, samples: ScopeSamples, values: Array, channel: str) -> list | None:
     """The fit alone, if its samples are no longer held."""
     names = [each["name"] for each in _channels(cable)]
     if not {"decay_start", "decay_end"} <= estimate.details.keys() or channel not in names:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ....stream.store.alarms import ADD_ENTRY, COLUMNS, REMOVE_ACTIVE, STEP, Active, AlarmLog, Entry, Key
+from ....stream.store.alarms import ADD_ENTRY, COLUMNS, REMOVE_ACTIVE, STEP, ActiveAlarm, AlarmLog, Key, LogEntry
 from ....stream.store.database import StoreError
 
 log = logging.getLogger(__name__)
@@ -21,10 +21,10 @@ class Book:
     def __init__(self, folder: Path, addresses: Collection[str]) -> None:
         self._folder = folder
         self._log: AlarmLog | None = None
-        self.active: dict[Key, Active] = {}
-        self.outboxes: dict[str, dict[str, Entry]] = {address: {} for address in addresses}
+        self.active: dict[Key, ActiveAlarm] = {}
+        self.outboxes: dict[str, dict[str, LogEntry]] = {address: {} for address in addresses}
         self.notes: dict[str, Any] = {}
-        self._unsaved: list[Entry] = []
+        self._unsaved: list[LogEntry] = []
         self._changed: set[Key] = set()
         self._changed_notes: set[str] = set()
         self._posted: list[tuple[str, str]] = []
@@ -39,9 +39,9 @@ class Book:
         """`action` is caution, alarm or cleared."""
         if action == "cleared" and self.active.pop(key, None) is None:
             return
-        entry = Entry.new(key, action, message, when)
+        entry = LogEntry.new(key, action, message, when)
         if action != "cleared":
-            self.active[key] = Active(*key, action, message, entry.time)
+            self.active[key] = ActiveAlarm(*key, action, message, entry.time)
         self._changed.add(key)
         self._unsaved.append(entry)
         self._post(entry)
@@ -52,12 +52,12 @@ class Book:
             log.info("%s: %s: %s", key[0] or "the box", level or "cleared", message)
             self.add(key, level or "cleared", message, when)
 
-    def _post(self, entry: Entry) -> None:
+    def _post(self, entry: LogEntry) -> None:
         for address, outbox in self.outboxes.items():
             outbox[entry.id] = entry
             self._posted.append((address, entry.id))
 
-    def mark_delivered(self, address: str, entries: Collection[Entry]) -> None:
+    def mark_delivered(self, address: str, entries: Collection[LogEntry]) -> None:
         for entry in entries:
             self.outboxes[address].pop(entry.id, None)
             self._delivered.append((address, entry.id))
@@ -91,7 +91,7 @@ class Book:
         self.notes = notes | self.notes | {key: notes[key] for key in ("began",) if key in notes}
         self.active = {alarm.key: alarm for alarm in active if alarm.key not in self._changed} | self.active
         for address in self.outboxes:
-            older = {row[1]: Entry(*row[1:]) for row in waiting if row[0] == address}
+            older = {row[1]: LogEntry(*row[1:]) for row in waiting if row[0] == address}
             self.outboxes[address] = older | self.outboxes[address]
         self._delivered += [(row[0], row[1]) for row in waiting if row[0] not in self.outboxes]
         self._is_loaded = True
@@ -99,7 +99,7 @@ class Book:
     def _take_acknowledgements(self, stored: AlarmLog) -> None:
         since = self.notes.get("read", 0)
         rows = stored.rows(f"SELECT number, {COLUMNS} FROM log WHERE number > ? ORDER BY number", since)
-        for entry in (Entry(*row[1:]) for row in rows):
+        for entry in (LogEntry(*row[1:]) for row in rows):
             if entry.action == "acknowledged":
                 self._post(entry)
                 if entry.kind == STEP:

@@ -10,7 +10,7 @@ from typing import Any
 from ....config import UserError
 from ....config.schema.monitoring import Mqtt
 from ....stream.messages.maps import VERSION
-from ....stream.store.alarms import Active, Entry
+from ....stream.store.alarms import ActiveAlarm, LogEntry
 from .senders import read_secrets
 
 TIMEOUT = 5.0  # seconds
@@ -71,7 +71,7 @@ class Broker:
         if self._client.is_connected():
             self._client.publish(self._topic("estimate", name), json.dumps(fields, allow_nan=False))
 
-    def publish_active(self, names: Collection[str], active: Collection[Active]) -> None:
+    def publish_active(self, names: Collection[str], active: Collection[ActiveAlarm]) -> None:
         """Each list that the broker does not have already."""
         lists: dict[str, list[dict[str, Any]]] = {name: [] for name in (*names, *self._retained)}
         for alarm in active:
@@ -82,7 +82,7 @@ class Broker:
                 retained[name] = body
                 self._client.publish(self._topic("active", name), body, qos=1, retain=True)
 
-    def send(self, entries: Collection[Entry]) -> str | None:
+    def send(self, entries: Collection[LogEntry]) -> str | None:
         bodies = ((entry.name, {"v": VERSION} | entry._asdict()) for entry in entries)
         return self._confirmed([(self._topic("alarm", name), json.dumps(body)) for name, body in bodies])
 

@@ -11,12 +11,12 @@ from ....config.schema.monitoring import Mqtt, Notify, Temperature
 from ....stream.recording.reader import without_site
 from ....stream.store.alarms import BOX, STEP
 from ....stream.store.database import StoreError
-from ....stream.store.health import STALE_AFTER, Health, read_health
+from ....stream.store.health import STALE_AFTER, RecordingHealth, read_health
 from ....stream.store.trends import TrendStore
 from . import messages
 from .book import Book
 from .broker import Broker
-from .outbox import Delivery
+from .outbox import Courier
 from .senders import read_addresses
 from .steps import StepSearch
 
@@ -52,10 +52,10 @@ class Dispatcher:
         self.broker = Broker(mqtt) if mqtt else None
         recipients = [*addresses, *([self.broker] if self.broker else [])]
         self.book = Book(folder, [recipient.id for recipient in recipients])
-        self._deliveries = [Delivery(recipient, self.book, self.keys, self._site) for recipient in recipients]
+        self._deliveries = [Courier(recipient, self.book, self.keys, self._site) for recipient in recipients]
         self.steps = StepSearch(folder, self.book, {setup.name: setup.alarms.step for setup in setups})
         self._store: TrendStore | None = None
-        self._health = Health("off")
+        self._health = RecordingHealth("off")
         self._began, self._review_at, self._station_at = time.monotonic(), 0.0, 0.0
         self._station_seen: object = None
         self._failing_since: float | None = None
@@ -72,7 +72,7 @@ class Dispatcher:
         for delivery in self._deliveries:
             delivery.poll(self._sign_of_life if now - self._began > SETTLED else None)
 
-    def _sign_of_life(self) -> messages.Message:
+    def _sign_of_life(self) -> messages.Notification:
         alarms = self.book.active.values()
         return messages.sign_of_life(self._site, len(self._names), alarms, self._health, self.keys.sign_of_life)
 
@@ -89,7 +89,7 @@ class Dispatcher:
         if self.broker:
             self.broker.publish_active([BOX, *self._names], self.book.active.values())
 
-    def _review_box(self, health: Health, now: float) -> None:
+    def _review_box(self, health: RecordingHealth, now: float) -> None:
         book, words = self.book, messages.box_words(health)
         self._failing_since = (self._failing_since or now) if health.state == "failing" else None
         if self._failing_since is None:

@@ -6,15 +6,15 @@ from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 from ....config.text import listed
-from ....stream.store.alarms import Active, Entry, Key
-from ....stream.store.health import Health
+from ....stream.store.alarms import ActiveAlarm, Key, LogEntry
+from ....stream.store.health import RecordingHealth
 from ...runtime.process import printable
 from .rate_limit import LEVELS, by_alarm
 
 MOST_ALARMS, MOST_CHANGES = 50, 6  # that one message spells out: of all, and of one alarm
 
 
-class Message(NamedTuple):
+class Notification(NamedTuple):
     title: str
     body: str
     tone: Literal["info", "success", "warning", "failure"] = "info"
@@ -28,16 +28,16 @@ def moment(time: float) -> str:
     return datetime.fromtimestamp(time, UTC).strftime("%Y-%m-%d %H:%M:%S")
 
 
-def line(entry: Entry) -> str:
+def line(entry: LogEntry) -> str:
     who = f" by {entry.person}" if entry.person else ""
     return f"{moment(entry.time)} UTC  {label(entry.key)}  {entry.action.upper()}{who}. {entry.message}".rstrip()
 
 
-def _message(title: str, lines: Sequence[str], tone: Literal["info", "success", "warning", "failure"]) -> Message:
-    return Message(printable(title), "\n".join(map(printable, lines)), tone)
+def _message(title: str, lines: Sequence[str], tone: Literal["info", "success", "warning", "failure"]) -> Notification:
+    return Notification(printable(title), "\n".join(map(printable, lines)), tone)
 
 
-def news(site: str, entries: Sequence[Entry]) -> Message:
+def news(site: str, entries: Sequence[LogEntry]) -> Notification:
     """The gravest first, as a text message may be cut short."""
     alarms = sorted(by_alarm(entries).values(), key=lambda own: -max(LEVELS.get(each.action, 0) for each in own))
     lines = []
@@ -59,14 +59,14 @@ def news(site: str, entries: Sequence[Entry]) -> Message:
     return _message(f"{site}: {title}", lines, "info" if set(states) == {"acknowledged"} else tone)
 
 
-def _state(entries: Sequence[Entry]) -> str:
+def _state(entries: Sequence[LogEntry]) -> str:
     changes = [entry.action for entry in entries if entry.action in LEVELS]
     if len(changes) > 1 and changes[-1] == "cleared":
         return "raised and cleared"
     return "acknowledged" if not changes else "ALARM" if changes[-1] == "alarm" else changes[-1]
 
 
-def box_words(health: Health) -> str:
+def box_words(health: RecordingHealth) -> str:
     state = {"working": "Recording works.", "off": "Nothing is being recorded."}.get(health.state)
     words = state or f"Recording is failing: {health.problem}."
     if health.free_bytes is not None:
@@ -79,7 +79,9 @@ def _days(days: float) -> str:
     return "more than ten years" if days > 3653 else f"{days:.0f} days" if days >= 2 else f"{24 * days:.0f} hours"
 
 
-def sign_of_life(site: str, cables: int, active: Collection[Active], health: Health, every: float) -> Message:
+def sign_of_life(
+    site: str, cables: int, active: Collection[ActiveAlarm], health: RecordingHealth, every: float
+) -> Notification:
     alarms = sorted(active, key=lambda alarm: (alarm.level, alarm.since))
     lines = [f"Cables watched: {cables}. Active alarms: {len(alarms) or 'none'}.", box_words(health)]
     for alarm in alarms[:MOST_ALARMS]:
@@ -89,5 +91,5 @@ def sign_of_life(site: str, cables: int, active: Collection[Active], health: Hea
     return _message(f"{site}: taut is running", lines, "warning" if alarms else "info")
 
 
-def trial(site: str) -> Message:
+def trial(site: str) -> Notification:
     return _message(f"{site}: test", ["This is a test. Alarms of taut will reach you in this way."], "info")

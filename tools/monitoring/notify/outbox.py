@@ -9,7 +9,7 @@ from functools import partial
 from itertools import islice
 
 from ....config.schema.monitoring import Notify
-from ....stream.store.alarms import Entry
+from ....stream.store.alarms import LogEntry
 from . import messages, rate_limit
 from .book import Book
 from .broker import Broker
@@ -22,17 +22,17 @@ FIRST_RETRY, LONGEST_RETRY = 2.0, 300.0
 MOST_AT_ONCE = 500  # to a broker
 
 
-class Delivery:
+class Courier:
     def __init__(self, to: Address | Broker, book: Book, keys: Notify, site: str) -> None:
         self.to, self._book, self._keys, self._site = to, book, keys, site
         self._sending: Future[str | None] | None = None
-        self._sent: Sequence[Entry] = ()  # none, for a sign of life
+        self._sent: Sequence[LogEntry] = ()  # none, for a sign of life
         self._due_since: float | None = None
         self._retry_at, self._retry_after = 0.0, FIRST_RETRY
         self.failing_since: float | None = None  # on the monotonic clock
         self.failure: str | None = None
 
-    def poll(self, sign_of_life: Callable[[], messages.Message] | None, hurry: bool = False) -> bool:
+    def poll(self, sign_of_life: Callable[[], messages.Notification] | None, hurry: bool = False) -> bool:
         """Returns whether anything is under way."""
         now = time.monotonic()
         if self._sending and self._sending.done():
@@ -59,7 +59,7 @@ class Delivery:
     def _alive(self) -> str:
         return f"sign of life {self.to.id}"
 
-    def _start(self, entries: Sequence[Entry], send: Callable[[], str | None]) -> None:
+    def _start(self, entries: Sequence[LogEntry], send: Callable[[], str | None]) -> None:
         result: Future[str | None] = Future()
 
         def work() -> None:

@@ -7,7 +7,7 @@ message on the same alarm that day. So a flapping sensor causes a handful of mes
 import json
 from collections.abc import Iterable
 
-from ....stream.store.alarms import STEP, Entry, Key
+from ....stream.store.alarms import STEP, Key, LogEntry
 
 LEVELS = {"cleared": 0, "caution": 1, "alarm": 2}
 DAY, LONGEST_HOLD = 86400.0, 6 * 3600.0
@@ -15,14 +15,14 @@ DAY, LONGEST_HOLD = 86400.0, 6 * 3600.0
 Told = dict[str, tuple[int, list[float]]]  # for each alarm, the level that was last told, and when each message went
 
 
-def by_alarm(entries: Iterable[Entry]) -> dict[Key, list[Entry]]:
-    found: dict[Key, list[Entry]] = {}
+def by_alarm(entries: Iterable[LogEntry]) -> dict[Key, list[LogEntry]]:
+    found: dict[Key, list[LogEntry]] = {}
     for entry in entries:
         found.setdefault(entry.key, []).append(entry)
     return found
 
 
-def due(waiting: Iterable[Entry], told: Told, quiet: float, now: float) -> list[Entry]:
+def due(waiting: Iterable[LogEntry], told: Told, quiet: float, now: float) -> list[LogEntry]:
     chosen = []
     for key, entries in by_alarm(waiting).items():
         chosen += [entry for entry in entries if entry.action not in LEVELS]
@@ -40,7 +40,7 @@ def due(waiting: Iterable[Entry], told: Told, quiet: float, now: float) -> list[
     return chosen
 
 
-def after(told: Told, sent: Iterable[Entry], now: float) -> Told:
+def after(told: Told, sent: Iterable[LogEntry], now: float) -> Told:
     told = dict(told)
     for key, entries in by_alarm(entry for entry in sent if entry.action in LEVELS and entry.kind != STEP).items():
         told[json.dumps(key)] = LEVELS[entries[-1].action], [*told.get(json.dumps(key), (0, []))[1], now]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....config import UserError
 from ....config.text import decode, read_bytes
-from .messages import Message
+from .messages import Notification
 
 LARGEST_FILE = 1 << 20
 
@@ -46,7 +46,7 @@ class Address:
         # Slow to work out, so that the log of alarms does not help to guess a short password.
         self.id = hashlib.pbkdf2_hmac("sha256", url.encode(), b"taut address", 20_000).hex()[:8]
 
-    def send(self, message: Message) -> str | None:
+    def send(self, message: Notification) -> str | None:
         """Waits for the answer. Returns None, or why it failed."""
         reasons, own = _Reasons(), logging.getLogger("apprise")
         own.addHandler(reasons)

@@ -31,7 +31,7 @@ SAME_STEP = 7 * DAY  # within which a step that is found again may have moved
 GROWN = 1.5  # times its size, from which a step that was told of is news again
 
 
-class Found(NamedTuple):
+class FoundStep(NamedTuple):
     name: str
     time: float
     size: float
@@ -40,7 +40,7 @@ class Found(NamedTuple):
     lasts: bool  # or else it has gone back, or was never the cable's
 
 
-def find_steps(folder: Path) -> list[Found]:
+def find_steps(folder: Path) -> list[FoundStep]:
     from ....filter.trend.bridge import find_trends
     from ..trend.stored import stored_series, stored_station, without_recalculations
     from ..trend.summary import step_words
@@ -54,15 +54,19 @@ def find_steps(folder: Path) -> list[Found]:
         name = trend.series.name
         caveat = "" if trend.correction == "temperature" else " No temperature was known."
         for step in trend.steps:
-            found.append(Found(name, step.time, step.size, plainly(step.time), f"It {step_words(step)}{caveat}", True))
+            found.append(
+                FoundStep(name, step.time, step.size, plainly(step.time), f"It {step_words(step)}{caveat}", True)
+            )
         for step in trend.recalculations:
-            found.append(Found(name, step.time, step.size, "", "The frequencies did not change.", False))
+            found.append(FoundStep(name, step.time, step.size, "", "The frequencies did not change.", False))
         for spell in trend.excursions:
-            found.append(Found(name, spell.start, spell.size, "", f"It came back at {plainly(spell.end)} UTC.", False))
+            found.append(
+                FoundStep(name, spell.start, spell.size, "", f"It came back at {plainly(spell.end)} UTC.", False)
+            )
     return found
 
 
-def raise_steps(book: Book, found: list[Found], least: Mapping[str, float | None]) -> None:
+def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | None]) -> None:
     """`least` is the key `step` of each cable's [alarms]."""
     unmatched = {name: list(book.notes.get(f"steps {name}", [])) for name in {step.name for step in found}}
     for step in sorted(found, key=lambda step: not step.lasts):
@@ -121,7 +125,7 @@ class StepSearch:
                 None if status == 0 else (errors.strip() or f"it ended with status {status}").splitlines()[-1]
             )
             if status == 0:
-                raise_steps(self._book, [Found(*step) for step in json.loads(found)], self._least)
+                raise_steps(self._book, [FoundStep(*step) for step in json.loads(found)], self._least)
         elif not self._process and now >= self._rest_until and self._is_due(store):
             self._start()
             self._began = now

@@ -15,7 +15,7 @@ from ....stream.zeromq.keys import Access
 from ....stream.zeromq.subscriber import Subscriber
 from ...present.latest import Latest
 from ...present.terminal.screen import Screen
-from ...present.web.site import Site
+from ...present.web.site import WebSite
 from .children import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat
@@ -38,7 +38,7 @@ class Plan:
     filter_arguments: Sequence[str] = ()
     is_replay: bool = False  # whatever source the setups name
     recorder: Endpoint | None = None  # where the recorder publishes its events
-    dashboard: Site | None = None
+    dashboard: WebSite | None = None
     open_browser: bool = True
     alarm_folder: Path | None = None  # for the log of alarms; with none, there is no alarm node
 

@@ -12,10 +12,10 @@ from ....config import UserError
 from ....config.loading.setups import no_such_cable
 from ....config.text import read_bytes
 from ....filter.trend.bridge import find_trends, in_order
-from ....filter.trend.series import HOUR, Series, Temperatures, Trend
+from ....filter.trend.series import HOUR, Temperatures, TensionSeries, Trend
 from ....stream.messages.packets import MAX_TIME
 from ....stream.recording.reader import recording_files
-from ....stream.store.alarms import ACTIONS, BOX, STEP, AlarmLog, Entry
+from ....stream.store.alarms import ACTIONS, BOX, STEP, AlarmLog, LogEntry
 from ....stream.store.rebuild import build
 from ....stream.store.trends import TrendStore
 from .stored import stored_series, stored_station, without_recalculations
@@ -25,7 +25,7 @@ MISSED = 1.5  # usual intervals after a reading, from which the cable counts as 
 
 
 @dataclass(frozen=True)
-class Request:
+class PeriodRequest:
     source: Path
     name: str | None = None
     since: float | None = None
@@ -41,10 +41,10 @@ class Period:
     since: float
     until: float
     trends: Sequence[Trend]  # each holding only what falls in the period
-    log: Sequence[Entry] | None = None  # None for a table, which has no alarms
+    log: Sequence[LogEntry] | None = None  # None for a table, which has no alarms
     bad_files: Sequence[tuple[str, str]] = ()
 
-    def availability(self, series: Series) -> float:
+    def availability(self, series: TensionSeries) -> float:
         """The share of the period in which the tension was read as often as usual."""
         if len(series.time) < 2:
             return float(len(series.time) and self.until - self.since <= HOUR)
@@ -54,7 +54,7 @@ class Period:
         return min(watched / max(self.until - self.since, usual), 1.0)
 
 
-def read_period(request: Request, say: Say) -> Period:
+def read_period(request: PeriodRequest, say: Say) -> Period:
     source = request.source
     folder = source.parent if source.name == TrendStore.FILE else source
     if not (folder.is_dir() or source.suffix.lower() == ".mcap"):
@@ -76,14 +76,14 @@ def read_period(request: Request, say: Say) -> Period:
         return replace(period, log=_log(store, folder, request, period), bad_files=bad)
 
 
-def _trends(request: Request, cables: Sequence[Series], station: Temperatures) -> list[Trend]:
+def _trends(request: PeriodRequest, cables: Sequence[TensionSeries], station: Temperatures) -> list[Trend]:
     names = [cable.name for cable in cables]
     if request.name is not None and request.name not in names:
         raise UserError(f"{request.source}: {no_such_cable(request.name, names)}")
     return find_trends(cables, request.station or station, request.name)
 
 
-def _within(request: Request, trends: Sequence[Trend]) -> Period:
+def _within(request: PeriodRequest, trends: Sequence[Trend]) -> Period:
     times = np.concatenate([trend.series.time for trend in trends])
     first, last = (float(times.min()), float(times.max()) + 1) if len(times) else (0.0, 0.0)
     since, until = request.since or first, request.until or last
@@ -93,7 +93,7 @@ def _within(request: Request, trends: Sequence[Trend]) -> Period:
     return Period(since, until, [trend.between(since, until) for trend in chosen])
 
 
-def _log(store: TrendStore, folder: Path, request: Request, period: Period) -> list[Entry]:
+def _log(store: TrendStore, folder: Path, request: PeriodRequest, period: Period) -> list[LogEntry]:
     """From the log of alarms, and for the time before that began from the recorded events."""
     names, entries = {trend.series.name for trend in period.trends}, []
     since, until = request.since or 0.0, request.until or MAX_TIME
@@ -106,5 +106,5 @@ def _log(store: TrendStore, folder: Path, request: Request, period: Period) -> l
         for time, event in store.events(name, since, began):
             if event.code in ACTIONS and event.detail.get("kind") != STEP:
                 key = name, str(event.detail.get("kind")), str(event.detail.get("channel") or "")
-                entries.append(Entry.new(key, ACTIONS[event.code], event.message.partition(": ")[2], time))
+                entries.append(LogEntry.new(key, ACTIONS[event.code], event.message.partition(": ")[2], time))
     return sorted(entries, key=lambda entry: entry.time)

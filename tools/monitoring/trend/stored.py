@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from ....filter.trend.series import DAY, Series, Step, Temperatures, Trend
+from ....filter.trend.series import DAY, Step, Temperatures, TensionSeries, Trend
 from ....stream.messages.packets import MAX_TIME
 from ....stream.store.trends import TrendStore
 
@@ -17,7 +17,7 @@ AROUND = 2 * DAY  # on either side of a step, in which its frequencies are compa
 UNSEEN = 0.8
 
 
-def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME) -> list[Series]:
+def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME) -> list[TensionSeries]:
     """Of all but the structures, which have no tension."""
     cables = []
     for name, (cable, group) in store.cables().items():
@@ -28,7 +28,7 @@ def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME
         )  # fmt: skip
         if rows:
             time, tension, sd, celsius = np.array(rows, dtype=float).T
-            cables.append(Series.hourly(name, time, tension, sd, Temperatures.hourly(time, celsius), group))
+            cables.append(TensionSeries.hourly(name, time, tension, sd, Temperatures.hourly(time, celsius), group))
     return cables
 
 

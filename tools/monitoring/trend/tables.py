@@ -18,7 +18,7 @@ from ....config.tables.reader import Grid, read_grid, read_text
 from ....config.tables.units import COLDEST, HOTTEST, Degrees, degrees_in, read_celsius, usual_unit
 from ....config.text import listed
 from ....config.units import FORCE, unit_size
-from ....filter.trend.series import Array, Series, Temperatures
+from ....filter.trend.series import Array, Temperatures, TensionSeries
 
 MOST_BAD = 0.1  # of the rows; with more, it is the table that is misunderstood
 _TIME = ("time", "timestamp", "datetime", "date_time", "date/time", "date", "valid", "time_utc", "utc")
@@ -136,7 +136,7 @@ class TimedTable:
         return self._checked(cells, times, "a date and time")
 
 
-def read_tensions(path: Path, zone: str | None, say: Say) -> list[Series]:
+def read_tensions(path: Path, zone: str | None, say: Say) -> list[TensionSeries]:
     needs = "time, name and tension, and perhaps tension_sd and temperature"
     table = TimedTable.read(path, ["tension"], needs, say)
     name, tension, sd, warmth, group = map(table.find, (_NAME, ["tension"], ["tension_sd"], _TEMPERATURE, ["group"]))
@@ -155,7 +155,9 @@ def read_tensions(path: Path, zone: str | None, say: Say) -> list[Series]:
     for cable, own in rows.items():
         at = list(own.values())
         temperatures = Temperatures.hourly(time[at], celsius[at])
-        cables.append(Series.hourly(cable, time[at], tensions[at], sds[at], temperatures, groups.get(cable) or None))
+        cables.append(
+            TensionSeries.hourly(cable, time[at], tensions[at], sds[at], temperatures, groups.get(cable) or None)
+        )
     if not any(cable.points for cable in cables):
         raise UserError(f"{path}: no row has a time, a name and a tension above 0")
     return cables

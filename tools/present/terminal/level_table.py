@@ -3,11 +3,11 @@
 from rich.console import Group
 
 from ....config import Setup
-from ....daq.bench.levels import Level
+from ....daq.bench.levels import SensorLevel
 from .display import table, text
 
 
-def level_table(setup: Setup, levels: list[Level]) -> Group:
+def level_table(setup: Setup, levels: list[SensorLevel]) -> Group:
     """In each channel's own unit."""
     rows = table("channel", "unit", "RMS", "peak", "offset", "of range", "clipped", "hum", left=2)
     remarks = []

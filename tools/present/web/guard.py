@@ -6,7 +6,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from .site import Site
+from .site import WebSite
 
 HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -22,7 +22,7 @@ _CHANGES = ("application/json", "application/octet-stream")
 _FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
 
 
-def guard(site: Site, takes_changes: bool = False) -> Middleware:
+def guard(site: WebSite, takes_changes: bool = False) -> Middleware:
     """With `takes_changes`, a POST is let through if it is of a type that no other site's form can send."""
     cookie = f"taut-{site.endpoint.port}"  # cookies are shared between the ports of a host
     sign_in = Path(__file__).with_name("static").joinpath("sign-in.html").read_bytes()

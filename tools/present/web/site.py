@@ -24,7 +24,7 @@ _HOST = re.compile(r"([a-z0-9._-]+|\[[0-9a-f:.]+\])(?::\d{1,5})?")
 
 
 @dataclass(frozen=True)
-class Site:
+class WebSite:
     endpoint: Endpoint
     token: str | None = None
     token_file: Path | None = None
@@ -32,7 +32,7 @@ class Site:
     title: str = "dashboard"
 
     @classmethod
-    def of(cls, bind: str | None, token_file: Path | None = None, hosts: Sequence[str] = ()) -> "Site":
+    def of(cls, bind: str | None, token_file: Path | None = None, hosts: Sequence[str] = ()) -> "WebSite":
         """With no `bind`, the usual loopback port, or any other if that one is taken."""
         endpoint = _parse(bind) if bind else Endpoint("127.0.0.1", DEFAULT_PORT)
         names = [_HOST.fullmatch(host.lower()) for host in hosts]
@@ -50,14 +50,14 @@ class Site:
         return site if bind else site._on_a_free_port()
 
     @classmethod
-    def on_loopback(cls, title: str, bind: str | None, usual_port: int) -> "Site":
+    def on_loopback(cls, title: str, bind: str | None, usual_port: int) -> "WebSite":
         """For a page that changes files, and so is for this machine alone."""
         site = cls(_parse(bind, title) if bind else Endpoint("127.0.0.1", usual_port), title=title)
         if not site.endpoint.is_loopback:
             raise UserError(f"the {title} serves this machine only; give an address like 127.0.0.1:{usual_port}")
         return site if bind else site._on_a_free_port()
 
-    def _on_a_free_port(self) -> "Site":
+    def _on_a_free_port(self) -> "WebSite":
         try:
             self.listen().close()
         except UserError:
@@ -74,7 +74,7 @@ class Site:
             where = f"{self.endpoint.host}:{self.endpoint.port}"
             raise UserError(f"the {self.title} cannot listen on {where}: {cause}; give another address") from None
 
-    def on(self, listener: socket.socket) -> "Site":
+    def on(self, listener: socket.socket) -> "WebSite":
         """With the port that the listener was given."""
         return replace(self, endpoint=self.endpoint.with_port(listener.getsockname()[1]))
 

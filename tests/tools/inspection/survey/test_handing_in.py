@@ -13,7 +13,7 @@ from support.reports import Page
 from taut.config import UserError
 from taut.stream import Estimate
 from taut.tools.inspection.survey.shift import common_shift
-from taut.tools.inspection.survey.sources import Source, agreement_of, mean_of
+from taut.tools.inspection.survey.sources import TensionSource, agreement_of, mean_of
 from taut.tools.present.outputs import keep_aside
 
 
@@ -51,7 +51,9 @@ def test_several_records_give_a_mean_and_their_agreement():
 
 def source(tension, noise, length=0.0):
     budget = {"noise": noise, "length": length}
-    return Source("", result=Estimate("S", 1.0, "tracking", tension, float(np.hypot(noise, length)), budget=budget))
+    return TensionSource(
+        "", result=Estimate("S", 1.0, "tracking", tension, float(np.hypot(noise, length)), budget=budget)
+    )
 
 
 def test_a_mean_s_interval_holds_the_truth_and_keeps_what_records_share():

@@ -14,7 +14,7 @@ from taut.config.loading.cable_table import Row
 from taut.tools.inspection.survey.cables import find_records, setup_of
 from taut.tools.inspection.survey.table.cells import typed_frequencies
 from taut.tools.inspection.survey.table.reader import pasted_cables
-from taut.tools.inspection.workbench.intake import LARGEST_FILE, Arrival, take
+from taut.tools.inspection.workbench.intake import LARGEST_FILE, Upload, take
 from taut.tools.inspection.workbench.names import kept_names, plain_name
 from taut.tools.inspection.workbench.work import Work
 
@@ -87,15 +87,15 @@ def test_a_record_is_left_out_only_if_it_is_there_under_its_own_name(tmp_path):
     work, draft, kept = Work(tmp_path), tmp_path / "draft", []
     for name, text in (("e1.csv", "a"), ("E2.csv", "b"), ("E1.csv", "b"), ("E1.csv", "b"), ("E1.csv", "a")):
         draft.write_text(text)
-        kept.append(take(work, Arrival(name, draft, "record"))[0])
+        kept.append(take(work, Upload(name, draft, "record"))[0])
     assert kept == ["e1.csv", "E2.csv", "E1 (2).csv", None, None]
 
 
 def test_it_refuses_to_serve_beyond_loopback():
-    from taut.tools.present.web.site import Site
+    from taut.tools.present.web.site import WebSite
 
     with pytest.raises(UserError, match="this machine only"):
-        Site.on_loopback("workbench", "0.0.0.0:7459", 7459)
+        WebSite.on_loopback("workbench", "0.0.0.0:7459", 7459)
 
 
 def test_a_dropped_table_takes_over_and_a_numbering_that_cannot_be_gives_no_tension(tmp_path):

@@ -11,7 +11,7 @@ from processes import PATIENCE, wait_until
 from support.browsers import chromium
 from support.fake_bridge import Bridge, dashboard
 from taut.stream.store.alarms import AlarmLog
-from taut.stream.store.health import Note
+from taut.stream.store.health import WriterNote
 from taut.stream.store.trends import DAY, TrendStore
 from taut.tools.monitoring.notify.book import Book
 
@@ -55,7 +55,7 @@ def test_long_views_health_and_acknowledging_under_the_guard(folder):
         assert [len(cable["time"]) > 100 for cable in get(f"/api/history?span={3653 * DAY}")["cables"]] == [True, True]
 
         with TrendStore(folder) as store, store.writing():
-            Note(time.time() - 100, 1).write(store)
+            WriterNote(time.time() - 100, 1).write(store)
         wait_until(lambda: client.ask("/health", **key).status == 503)
         assert "nothing has been stored" in get("/health")["recording"]["problem"]
         assert 'taut_recording{cable="",group=""} 0.0' in client.ask("/metrics", **key).text

@@ -24,9 +24,9 @@ from taut.stream.recording.archive import RecordingFile
 from taut.stream.recording.trends import read_events
 from taut.tools.monitoring.dashboard import views
 from taut.tools.monitoring.dashboard.monitor import Monitor
-from taut.tools.monitoring.dashboard.trends import STEPS, Memory, merged
+from taut.tools.monitoring.dashboard.trends import STEPS, RecentPoints, merged
 from taut.tools.present.plot_data import Point, outline
-from taut.tools.present.web.site import Site
+from taut.tools.present.web.site import WebSite
 
 ODD = 'S"2\\<b>'
 
@@ -128,7 +128,7 @@ def test_only_readers_with_the_token_and_one_of_our_names_are_answered(tmp_path)
 def test_a_site_is_refused_before_anything_listens(bind, hosts, token, words, monkeypatch):
     monkeypatch.setenv("TAUT_DASHBOARD_TOKEN", token or "")
     with pytest.raises(UserError, match=words):
-        Site.of(bind, None, hosts)
+        WebSite.of(bind, None, hosts)
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
@@ -139,7 +139,7 @@ def test_the_browser_opens_for_a_person_and_the_token_stays_out_of_logs(is_termi
     monkeypatch.delenv("SSH_CONNECTION", raising=False)
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setenv("TAUT_DASHBOARD_TOKEN", token)
-    site = Site.of("127.0.0.1:0")
+    site = WebSite.of("127.0.0.1:0")
     with site.listen() as listener:
         site.on(listener).announce(open_browser=True)
         address = f"http://127.0.0.1:{listener.getsockname()[1]}/" + f"?token={token}" * is_terminal
@@ -191,7 +191,7 @@ def test_only_a_value_of_the_present_is_live(fields, status, age, state):
 
 @given(st.lists(st.floats(0.01, 40), min_size=2, max_size=60), st.integers(0, 60))
 def test_a_trend_is_in_order_and_never_bridges_an_outage(steps, recorded):
-    points, memory = [Point(at, at, 1.0) for at in (1e9 + np.cumsum(steps)).tolist()], Memory()
+    points, memory = [Point(at, at, 1.0) for at in (1e9 + np.cumsum(steps)).tolist()], RecentPoints()
     for point in points[recorded // 2 :]:
         memory.add(point)
     trend = merged(points[:recorded], memory.points(900), 900, points[-1].time, 0.0)
@@ -215,7 +215,7 @@ def test_a_recording_that_grows_while_it_is_read_is_read_once(tmp_path):
 
 
 def test_memory_is_bounded():
-    memory = Memory()
+    memory = RecentPoints()
     for second in range(10_000):
         memory.add(Point(1e9 + second, 1e300))
     assert all(len(memory.points(span)) <= span / step + 1 for span, step in STEPS.items())

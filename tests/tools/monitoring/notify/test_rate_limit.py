@@ -5,17 +5,17 @@ from contextlib import closing
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from taut.stream.store.alarms import AlarmLog, Entry
+from taut.stream.store.alarms import AlarmLog, LogEntry
 from taut.tools.monitoring.notify import messages, rate_limit
 from taut.tools.monitoring.notify.book import Book
-from taut.tools.monitoring.notify.steps import Found, raise_steps
+from taut.tools.monitoring.notify.steps import FoundStep, raise_steps
 
 KEY, DAY = ("S1", "sensor", "a1"), 86400
 
 
 def told_of(changes, until, step=10):
     """Each change is a time and an action. Returns the time and entries of each message."""
-    entries = [Entry.new(KEY, action, "", 1e9 + time) for time, action in changes]
+    entries = [LogEntry.new(KEY, action, "", 1e9 + time) for time, action in changes]
     waiting, told, sent = [], {}, []
     for now in range(0, until, step):
         while entries and entries[0].time <= 1e9 + now:
@@ -58,7 +58,7 @@ def test_nobody_believes_better_than_the_truth_and_all_is_told_in_the_end(steps)
 
 def test_a_bridge_that_fails_at_once_is_one_message():
     message = messages.news(
-        "Bridge", [Entry.new((f"S{n}", "no-data", ""), "alarm", "None.\nBcc: x") for n in range(200)]
+        "Bridge", [LogEntry.new((f"S{n}", "no-data", ""), "alarm", "None.\nBcc: x") for n in range(200)]
     )
     assert message.title == "Bridge: 200 ALARM" and len(message.body.splitlines()) == 51 and "150 more" in message.body
 
@@ -68,7 +68,7 @@ def test_a_step_is_raised_once_and_stays_until_it_is_acknowledged(tmp_path):
         with closing(Book(tmp_path, [])) as book:
             raise_steps(
                 book,
-                [Found("S1", day * DAY, size, f"day {day}", "", lasts) for day, size, lasts in steps],
+                [FoundStep("S1", day * DAY, size, f"day {day}", "", lasts) for day, size, lasts in steps],
                 {"S1": least},
             )
             book.save()

@@ -5,12 +5,12 @@ from ....present.report.pages import render
 from ....present.report.svg import Chart
 from ....present.wording import stamps
 from ...record import figures, inputs
-from ..sources import Source
+from ..sources import TensionSource
 from ..table.headings import how_understood
-from .summary import Summary
+from .summary import SurveySummary
 
 
-def _spectrum(source: Source) -> Chart | None:
+def _spectrum(source: TensionSource) -> Chart | None:
     if not (source.analysis and source.result):
         return None
     analysis, modes = (
@@ -22,7 +22,7 @@ def _spectrum(source: Source) -> Chart | None:
     )
 
 
-def survey_page(summary: Summary) -> str:
+def survey_page(summary: SurveySummary) -> str:
     survey, tolerance, findings = summary.survey, summary.tolerance, summary.survey.findings
     from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(tolerance) or "") for f in findings]
     from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.stands_out) for f in findings]

@@ -12,7 +12,7 @@ from ..finding import Finding, Tolerance
 
 
 @dataclass(frozen=True)
-class Summary:
+class SurveySummary:
     """A survey that has run, and how it is to be shown."""
 
     survey: Survey
@@ -21,7 +21,7 @@ class Summary:
     units: Units
 
     @classmethod
-    def of(cls, survey: Survey, title: str | None, tolerance: Tolerance, units: Units | None) -> "Summary":
+    def of(cls, survey: Survey, title: str | None, tolerance: Tolerance, units: Units | None) -> "SurveySummary":
         tensions = [reading.tension for finding in survey.findings if (reading := finding.reading)]
         title = title or survey.particulars.get("bridge") or survey.table.path.stem
         return cls(survey, title, tolerance, units or Units.suiting(max(tensions, default=None)))

@@ -13,14 +13,14 @@ from xlsxwriter.worksheet import Worksheet
 from ....present.report.pages import sentence
 from ....present.wording import STAMPS, Z95, causes_of, narrowing, stamps
 from ..finding import Finding
-from .summary import Summary
+from .summary import SurveySummary
 
 _SHARE, _SIGNED = "0.0%", "+0.0%;-0.0%;0.0%"
 _COLOURS = {"outside": "#b3261e", "borderline": "#8a5300"}
 _LONGEST_TEXT = 32_000  # letters; a cell holds 32,767
 
 
-class Column(NamedTuple):
+class SheetColumn(NamedTuple):
     heading: str
     width: int
     shown_as: str = ""  # a number's format
@@ -46,7 +46,9 @@ class Sheets:
         else:
             sheet.write_blank(row, column, None, self.style(**style))
 
-    def table(self, sheet: Worksheet, top: int, columns: Sequence[Column], rows: Sequence[Sequence[object]]) -> None:
+    def table(
+        self, sheet: Worksheet, top: int, columns: Sequence[SheetColumn], rows: Sequence[Sequence[object]]
+    ) -> None:
         """Its headings stay in view, and are printed on every page."""
         for at, column in enumerate(columns):
             side = {"align": "right" if column.shown_as else "left", "indent": int(not column.shown_as and at > 0)}
@@ -83,39 +85,39 @@ def _remarks(finding: Finding) -> str:
     return "; ".join([*stamps(finding.warnings), *others])
 
 
-def _force_format(summary: Summary) -> str:
+def _force_format(summary: SurveySummary) -> str:
     """With four digits in the smallest tension."""
     least = min((reading.tension for f in summary.survey.findings if (reading := f.reading)), default=1e6)
     decimals = min(max(3 - math.floor(math.log10(least / summary.units.force_size)), 0), 6)
     return f"0.{'0' * decimals}".rstrip(".")
 
 
-def _results(summary: Summary) -> list[tuple[Column, list[object]]]:
+def _results(summary: SurveySummary) -> list[tuple[SheetColumn, list[object]]]:
     """A column that would be empty is left out."""
     unit, size, force = summary.units.force, summary.units.force_size, _force_format(summary)
-    cells: list[tuple[Column, Callable[[Finding], object]]] = [
-        (Column("Cable", 14), lambda f: f.name),
-        (Column("Group", 12), lambda f: f.group),
-        (Column(f"Tension ({unit})", 11, force), lambda f: _over(f.result and f.result.tension, size)),
-        (Column(f"± 95% ({unit})", 9, force), lambda f: _over(f.result and f.result.tension_sd, size / Z95)),
-        (Column(f"Design ({unit})", 10, force), lambda f: _over(f.design, size)),
-        (Column("From design", 9, _SIGNED), lambda f: f.from_design),
-        (Column("Verdict", 12), lambda f: f.verdict(summary.tolerance)),
-        (Column("Value lies", 10), lambda f: f.side(summary.tolerance)),
-        (Column("From group", 9, _SIGNED), lambda f: f.from_group),
-        (Column(f"Earlier ({unit})", 10, force), lambda f: _over(f.earlier, size)),
-        (Column("Change", 9, _SIGNED), lambda f: f.change),
-        (Column("± 95% of change", 10, _SHARE), lambda f: None if f.change is None else Z95 * f.change_sd),
-        (Column("Own change", 9, _SIGNED), lambda f: f.own_change[0]),
-        (Column("Spread of records", 10, _SHARE), lambda f: f.agreement and f.agreement.spread),
-        (Column("Warnings", 40), _remarks),
-        (Column("Note", 36), lambda f: f.note),
+    cells: list[tuple[SheetColumn, Callable[[Finding], object]]] = [
+        (SheetColumn("Cable", 14), lambda f: f.name),
+        (SheetColumn("Group", 12), lambda f: f.group),
+        (SheetColumn(f"Tension ({unit})", 11, force), lambda f: _over(f.result and f.result.tension, size)),
+        (SheetColumn(f"± 95% ({unit})", 9, force), lambda f: _over(f.result and f.result.tension_sd, size / Z95)),
+        (SheetColumn(f"Design ({unit})", 10, force), lambda f: _over(f.design, size)),
+        (SheetColumn("From design", 9, _SIGNED), lambda f: f.from_design),
+        (SheetColumn("Verdict", 12), lambda f: f.verdict(summary.tolerance)),
+        (SheetColumn("Value lies", 10), lambda f: f.side(summary.tolerance)),
+        (SheetColumn("From group", 9, _SIGNED), lambda f: f.from_group),
+        (SheetColumn(f"Earlier ({unit})", 10, force), lambda f: _over(f.earlier, size)),
+        (SheetColumn("Change", 9, _SIGNED), lambda f: f.change),
+        (SheetColumn("± 95% of change", 10, _SHARE), lambda f: None if f.change is None else Z95 * f.change_sd),
+        (SheetColumn("Own change", 9, _SIGNED), lambda f: f.own_change[0]),
+        (SheetColumn("Spread of records", 10, _SHARE), lambda f: f.agreement and f.agreement.spread),
+        (SheetColumn("Warnings", 40), _remarks),
+        (SheetColumn("Note", 36), lambda f: f.note),
     ]
     filled = [(column, [read(finding) for finding in summary.survey.findings]) for column, read in cells]
     return [pair for pair in filled if pair[0].heading.startswith("Tension") or set(pair[1]) - {None, ""}]
 
 
-def _first_sheet(sheets: Sheets, summary: Summary) -> None:
+def _first_sheet(sheets: Sheets, summary: SurveySummary) -> None:
     sheet, findings, results = sheets.book.add_worksheet("Survey"), summary.survey.findings, _results(summary)
     sheets.put(sheet, 0, 0, f"Cable tension survey: {summary.title}", bold=True, font_size=16)
     row = 2
@@ -146,7 +148,7 @@ def _first_sheet(sheets: Sheets, summary: Summary) -> None:
     sheet.insert_chart(row + 2, 0, chart)
 
 
-def _inputs(summary: Summary) -> Iterator[list[object]]:
+def _inputs(summary: SurveySummary) -> Iterator[list[object]]:
     for finding in summary.survey.findings:
         if cable := finding.setup and finding.setup.cable:
             result, size = finding.result, summary.units.rigidity_size
@@ -160,7 +162,7 @@ def _inputs(summary: Summary) -> Iterator[list[object]]:
             ]
 
 
-def _records(summary: Summary) -> Iterator[list[object]]:
+def _records(summary: SurveySummary) -> Iterator[list[object]]:
     size = summary.units.force_size
     for finding in summary.survey.findings:
         for source in finding.sources:
@@ -175,36 +177,49 @@ def _records(summary: Summary) -> Iterator[list[object]]:
             ]
 
 
-def survey_workbook(summary: Summary) -> bytes:
+def survey_workbook(summary: SurveySummary) -> bytes:
     sheets, units, force = Sheets(), summary.units, _force_format(summary)
     sheets.book.set_properties({"title": summary.title, "subject": "Cable tension survey"})
     _first_sheet(sheets, summary)
-    cable = Column("Cable", 14)
+    cable = SheetColumn("Cable", 14)
     inputs = [
-        *(cable, Column("Length (m)", 10, "0.000"), Column("Its deviation", 10, "0.00%")),
-        *(Column("Mass (kg/m)", 10, "General"), Column("Its deviation", 10, "0.00%"), Column("Assumed deviations", 14)),
-        Column("Ends", 18),
+        *(cable, SheetColumn("Length (m)", 10, "0.000"), SheetColumn("Its deviation", 10, "0.00%")),
         *(
-            Column("Fittings", 36),
-            Column("Temperature (°C)", 13, "0.0"),
-            Column(f"EI ({units.rigidity})", 11, "0.00E+0"),
+            SheetColumn("Mass (kg/m)", 10, "General"),
+            SheetColumn("Its deviation", 10, "0.00%"),
+            SheetColumn("Assumed deviations", 14),
         ),
-        *(Column(f"± 95% ({units.rigidity})", 11, "0.0E+0"), Column("Largest part of the uncertainty", 44)),
-        Column("Advice", 60),
+        SheetColumn("Ends", 18),
+        *(
+            SheetColumn("Fittings", 36),
+            SheetColumn("Temperature (°C)", 13, "0.0"),
+            SheetColumn(f"EI ({units.rigidity})", 11, "0.00E+0"),
+        ),
+        *(SheetColumn(f"± 95% ({units.rigidity})", 11, "0.0E+0"), SheetColumn("Largest part of the uncertainty", 44)),
+        SheetColumn("Advice", 60),
     ]
     records = [
-        *(cable, Column("Record", 24), Column("Length (s)", 9, "0"), Column(f"Tension ({units.force})", 11, force)),
-        *(Column(f"± 95% ({units.force})", 9, force), Column("Modes fitted (order: Hz)", 56), Column("Remarks", 26)),
-        Column("SHA-256", 36),
+        *(
+            cable,
+            SheetColumn("Record", 24),
+            SheetColumn("Length (s)", 9, "0"),
+            SheetColumn(f"Tension ({units.force})", 11, force),
+        ),
+        *(
+            SheetColumn(f"± 95% ({units.force})", 9, force),
+            SheetColumn("Modes fitted (order: Hz)", 56),
+            SheetColumn("Remarks", 26),
+        ),
+        SheetColumn("SHA-256", 36),
     ]
     findings, data = summary.survey.findings, summary.rows()
     warnings = [[f.name, notice.code, sentence(notice.message)] for f in findings for notice in f.warnings]
     for name, columns, rows in (
         ("Cables", inputs, list(_inputs(summary))),
         ("Records", records, list(_records(summary))),
-        ("Warnings", [cable, Column("Code", 22), Column("Meaning", 120)], warnings),
+        ("Warnings", [cable, SheetColumn("Code", 22), SheetColumn("Meaning", 120)], warnings),
         # The CSV's table, which lets the next survey take this workbook as its earlier one.
-        ("Data (SI)", [Column(key, 16, "General") for key in data[0]], [list(row.values()) for row in data]),
+        ("Data (SI)", [SheetColumn(key, 16, "General") for key in data[0]], [list(row.values()) for row in data]),
     ):
         sheets.table(sheets.book.add_worksheet(name), 0, columns, rows)
     return sheets.close()

@@ -4,7 +4,7 @@ import re
 import unicodedata
 
 from .....config.loading.bridge import CABLE_COLUMNS
-from .....config.loading.cable_table import ALIASES, Column
+from .....config.loading.cable_table import ALIASES, TableColumn
 from .....config.tables.headings import split_heading, split_loosely
 from .....config.tables.units import powers_of
 from .....config.units import FORCE, LENGTH, MASS, MASS_PER_LENGTH, STIFFNESS
@@ -173,7 +173,7 @@ def understand(headings: list[str]) -> list[tuple[str, str]]:
     return found
 
 
-def how_understood(column: Column) -> str:
+def how_understood(column: TableColumn) -> str:
     """To follow the heading."""
     if column.key is None:
         return "is not used"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .....config import UserError
-from .....config.loading.cable_table import Column, Row, Table, parse_table
+from .....config.loading.cable_table import ParsedTable, Row, TableColumn, parse_table
 from .....config.tables.headings import Naming
 from .....config.tables.numbers import split_amount
 from .....config.tables.reader import WORKBOOK_MARKS, read_text
@@ -16,7 +16,7 @@ from .....config.text import read_bytes
 from .....daq.files.containers.limits import Allowance
 from .....daq.files.containers.workbook import unpack_sheets
 from .....daq.files.model.datafile import blaming
-from .....daq.files.model.scratch import Source
+from .....daq.files.model.scratch import FileLocation
 from .headings import COLUMNS, PARTICULARS, SPELLINGS, understand
 
 log = logging.getLogger(__name__)
@@ -28,19 +28,19 @@ class CableTable:
 
     path: Path
     rows: list[Row]
-    columns: list[Column] = field(default_factory=list)
+    columns: list[TableColumn] = field(default_factory=list)
     particulars: dict[str, str] = field(default_factory=dict)
     sheet: str | None = None  # if the workbook has several
 
 
 def read_any(
     path: Path, known: Collection[str], naming: Naming, spellings: Mapping[str, str], sheet: str | None = None
-) -> tuple[Table, str | None]:
+) -> tuple[ParsedTable, str | None]:
     """Of a workbook, the first sheet of those with the most known headings, and its name if there was a choice."""
     head = read_bytes(path, 4)
     if head not in WORKBOOK_MARKS:
         return parse_table(path, read_text(path), known, naming, spellings), None
-    source = Source.of(path)
+    source = FileLocation.of(path)
     with blaming(source.label):
         sheets = unpack_sheets(source, head.startswith(b"PK"), sheet, Allowance(source))
     tables, failures = [], []
@@ -61,7 +61,7 @@ def _plain_date(words: str) -> str:
     return re.sub(r"^(\d{4}-\d\d-\d\d)T(\d\d:\d\d)[:.\d]*$", r"\1 \2", words).removesuffix(" 00:00")
 
 
-def _particulars(table: Table) -> dict[str, str]:
+def _particulars(table: ParsedTable) -> dict[str, str]:
     """From "Inspector: A. Smith" in a title, in one cell or two; or else from what a column holds."""
     found = {}
     for cells in table.titles:
@@ -77,7 +77,7 @@ def _particulars(table: Table) -> dict[str, str]:
     return found
 
 
-def _as_cables(path: Path, table: Table, sheet: str | None) -> CableTable:
+def _as_cables(path: Path, table: ParsedTable, sheet: str | None) -> CableTable:
     for row in table.rows:
         cell, unit = row.cells.get("temperature", ""), row.units.get("temperature", "")
         if split_amount(cell) and read_celsius(cell, unit) is None:

@@ -14,7 +14,7 @@ _STATUS_WORDS = {
 }
 
 
-class Changes:
+class EstimateEvents:
     """Follows the estimates of one run."""
 
     def __init__(self) -> None:

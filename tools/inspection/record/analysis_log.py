@@ -18,7 +18,7 @@ MOST_SAMPLES = 1 << 21
 STEADY = 0.015  # a larger change of tension would smear the peaks of a spectrum
 
 
-class Study:
+class AnalysisLog:
     """Give it every estimate of the record, the final one last."""
 
     def __init__(self, setup: Setup, path: Path, record: Record) -> None:

@@ -11,7 +11,7 @@ RIVAL_MODES = range(1, 7)
 GUESS_RANGE = 1.6  # in frequency: √2 for guesses within a factor of 2, and a margin
 
 
-class Specimen:
+class OneModeCable:
     """A gain here is φ(sensor)·φ(force): a sensor's response to the force, in units of 2/(m·L)."""
 
     def __init__(self, setup: Setup) -> None:
