@@ -39,6 +39,10 @@ _SUMMARY = re.compile(
 )
 
 
+class NoHeadingsError(UserError):
+    """The file is no table of cables at all, as opposed to one with a mistake in it."""
+
+
 @dataclass(frozen=True)
 class Row:
     """The cells of one line that are not empty, by the key of their column."""
@@ -150,7 +154,7 @@ def parse_table(
     )
     advice = f'{path}: give a line of headings with "name" among them, and then a line for each cable'
     if grid is None:
-        raise UserError(advice)
+        raise NoHeadingsError(advice)
     headings, keys, units = grid.headings, grid.keys, dict(zip(grid.keys, grid.units, strict=True))
     for key, heading in zip(keys, headings, strict=True):
         if key in known and keys.count(key) > 1:
@@ -159,7 +163,7 @@ def parse_table(
         if meant and spellings[meant] not in keys:
             raise UserError(f'{path}: unknown column "{heading}"; did you mean "{meant}"? If not, rename it')
     if not (body := _without_summaries(path, keys, grid.rows)):
-        raise UserError(advice)
+        raise NoHeadingsError(advice)
     cells_by_key = (pair for _, cells in body for pair in zip(keys, cells, strict=False))
     amounts = [cell for key, cell in cells_by_key if key in known and _holds_amounts(key)]
     decimal = decimal_mark(amounts, grid.separator, has_points)

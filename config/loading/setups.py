@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from pydantic import ValidationError
 
-from ..errors import UserError
+from ..errors import SetupError, UserError
 from ..schema.setup import VERSION, Setup
 from ..text import listed
 from .bridge import Member, members
@@ -29,7 +29,7 @@ def parse_setup(tables: Mapping[str, Any], origin: str = "setup", folder: Path |
     try:
         return Setup.model_validate(tables, context={"folder": folder})
     except ValidationError as error:
-        raise UserError(f"{origin}: {explain(error, tables)}") from None
+        raise SetupError(origin, explain(error, tables)) from None
 
 
 class Device(NamedTuple):

@@ -1,1 +1,1 @@
-"""When to call for a person: estimates and blocks in, events out."""
+"""When to call for a person: estimates and blocks in, changes of alarms out."""

@@ -7,13 +7,13 @@ from typing import Any
 
 from ...config import Setup
 from ...config.schema.cable import LABELS
+from ...stream.messages.alarms import LEVELS, AlarmChange
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
-from ...stream.messages.packets import Alarm, Block, Event
+from ...stream.messages.packets import Alarm, Block
 from ..health import LINGER
 from .rules import Check, DropWatch, TensionReading, VibrationWatch, damping_checks, tension_checks
 
-CLEAR, CAUTION, ALARM = range(3)
-CODES = ("alarm-cleared", "caution", "alarm")
+CLEAR, CAUTION, ALARM = range(3)  # places in LEVELS
 LONGEST_STEP = 2.0  # seconds that one estimate can add to a hold time
 REDISCOVERY = 35.0  # seconds that a new estimator needs to see a flat channel again
 
@@ -105,7 +105,7 @@ class Judge:
             alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
                 latch = self._latch(alarm.kind, alarm.channel)
-                latch.level, latch.margin = CODES.index(alarm.level), float(saved["margin"])
+                latch.level, latch.margin = LEVELS.index(alarm.level), float(saved["margin"])
                 latch.raised_at = self._clock - saved["age"]
                 latch.eased = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
                 self.active += (alarm,)
@@ -141,15 +141,15 @@ class Judge:
         saved_run, saved_t = self._restored_at or (None, 0.0)
         return run is not None and run == saved_run and t <= saved_t
 
-    def note(self, change: Event, now: float) -> tuple[Alarm, ...]:
-        """The alarms that are active once one of our events has been published, at the Unix time `now`."""
-        kind, channel = change.detail["kind"], change.detail["channel"]
-        self.active = tuple(alarm for alarm in self.active if (alarm.kind, alarm.channel) != (kind, channel))
-        if change.code != CODES[CLEAR]:
-            self.active += (Alarm(kind, change.code, change.message.partition(": ")[2], now, channel),)
+    def note(self, change: AlarmChange, now: float) -> tuple[Alarm, ...]:
+        """Return the alarms that are active once one of our changes has been published, at the Unix time `now`."""
+        others = (alarm for alarm in self.active if (alarm.kind, alarm.channel) != (change.kind, change.channel))
+        self.active = tuple(others)
+        if change.level != "cleared":
+            self.active += (Alarm(change.kind, change.level, change.reason, now, change.channel),)
         return self.active
 
-    def take_estimate(self, estimate: Estimate, run: str | None = None) -> list[Event]:
+    def take_estimate(self, estimate: Estimate, run: str | None = None) -> list[AlarmChange]:
         if self._restored_at and self._was_judged(run, estimate.t):
             return []
         if run != self._run and self._drop and not self._has_ended:
@@ -157,31 +157,31 @@ class Judge:
         self._run, self._has_ended, self._restored_at = run, estimate.final, None
         elapsed = min(max(estimate.t - self._t, 0.0), LONGEST_STEP)
         self._t, self._clock = estimate.t, self._clock + elapsed
-        rules, events = self._rules, []
+        rules, changes = self._rules, []
         if self._guards_tension:
             for check in tension_checks(self._setup, estimate):
-                events += self._judge(check, elapsed)
-            events += self._judge_drop(estimate, elapsed)
-            events += self._judge_knowledge("no-estimate", "tension", bool(estimate.tension), rules.no_estimate, ALARM)
+                changes += self._judge(check, elapsed)
+            changes += self._judge_drop(estimate, elapsed)
+            changes += self._judge_knowledge("no-estimate", "tension", bool(estimate.tension), rules.no_estimate, ALARM)
         if rules.damping_min or rules.scruton_min:
             dampings = list(damping_checks(rules, estimate))
             for modes in dampings:
-                events += self._judge(max(modes, key=lambda check: (self._wanted(check), check.excess)), elapsed)
-            events += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
+                changes += self._judge(max(modes, key=lambda check: (self._wanted(check), check.excess)), elapsed)
+            changes += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
         # The final estimate lists the faults of the whole record, not those of the moment.
         if rules.sensor and not estimate.final and (estimate.warnings or self._doubts_sensors):
-            events += self._judge_sensors(estimate, elapsed)
-        return events
+            changes += self._judge_sensors(estimate, elapsed)
+        return changes
 
-    def take_block(self, block: Block) -> list[Event]:
-        events, self._awaits_samples = [], False
+    def take_block(self, block: Block) -> list[AlarmChange]:
+        changes, self._awaits_samples = [], False
         for watch in self._vibrations:
             if watch.channel.name in block.channels and not self._was_judged(block.run, block.index / block.rate):
                 for check in watch.checks(block.data[:, block.channels.index(watch.channel.name)], block.rate):
-                    events += self._judge(check, 1.0, (block.index + len(block.data)) / block.rate)
-        return events
+                    changes += self._judge(check, 1.0, (block.index + len(block.data)) / block.rate)
+        return changes
 
-    def take_silence(self, seconds: float, t: float | None = None) -> list[Event]:
+    def take_silence(self, seconds: float, t: float | None = None) -> list[AlarmChange]:
         """`seconds` since the last sample, by the node's clock, as sample time stands still without samples."""
         limit = self._rules.no_data
         is_silent, self._t = 0 < limit < seconds, self._t if t is None or self._restored_at else t
@@ -206,27 +206,27 @@ class Judge:
             return latch.level
         return CAUTION if check.excess > 0 else CLEAR
 
-    def _judge(self, check: Check, elapsed: float, t: float | None = None) -> list[Event]:
+    def _judge(self, check: Check, elapsed: float, t: float | None = None) -> list[AlarmChange]:
         latch = self._latch(check.kind, check.channel)
         if not latch.advance(self._wanted(check), elapsed, self._rules.hold, self._clear_after):
             return []
         doubt = ", but the uncertainty leaves room for doubt" if latch.level == CAUTION else ""
-        return [self._event(latch, check._replace(words=check.words + doubt), t)]
+        return [self._change(latch, check, f"{check.words}{doubt}.", t)]
 
-    def _set(self, check: Check, level: int) -> list[Event]:
+    def _set(self, check: Check, level: int) -> list[AlarmChange]:
         """For a condition that has had its own waiting time."""
         latch = self._latch(check.kind, check.channel)
-        return [self._event(latch, check)] if latch.advance(level, 0.0, 0.0, 0.0) else []
+        return [self._change(latch, check, f"{check.words}.")] if latch.advance(level, 0.0, 0.0, 0.0) else []
 
-    def _event(self, latch: Latch, check: Check, t: float | None = None) -> Event:
-        latch.margin, latch.raised_at = self._z * check.sd, self._clock
-        detail = {"kind": check.kind, "channel": check.channel, "value": check.value, "limit": check.limit}
-        message = f"{CODES[latch.level].removeprefix('alarm-').capitalize()}: {check.words}."
-        return Event(
-            self._setup.name, self._t if t is None else t, CODES[latch.level], message, detail | {"sd": check.sd}
+    def _change(self, latch: Latch, check: Check, reason: str, t: float | None = None) -> AlarmChange:
+        latch.margin = self._z * check.sd
+        latch.raised_at = self._clock
+        t = self._t if t is None else t
+        return AlarmChange(
+            check.kind, check.channel, LEVELS[latch.level], reason, t, check.value, check.limit, check.sd
         )
 
-    def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[Event]:
+    def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[AlarmChange]:
         if self._drop is None or (reading := TensionReading.of(estimate, self.IS_ONE_RECORD)) is None:
             return []
         if (is_former := has_warning(estimate, ENDS_ASSUMED)) != self._has_former_levels:
@@ -239,7 +239,7 @@ class Judge:
             return self._set(check._replace(words=f"{check.words}, which is now taken as its level"), CLEAR)
         return self._judge(check, elapsed)
 
-    def _judge_knowledge(self, kind: str, what: str, is_known: bool, limit: float, level: int) -> list[Event]:
+    def _judge_knowledge(self, kind: str, what: str, is_known: bool, limit: float, level: int) -> list[AlarmChange]:
         """Limits that cannot be judged must not look like limits that are met."""
         if is_known:
             self._known_at[kind] = self._clock
@@ -248,15 +248,15 @@ class Judge:
         check = Check(kind, f"The {what} {'is known again' if is_known else words}", 0.0, value=unknown, limit=limit)
         return self._set(check, level if 0 < limit < unknown else CLEAR)
 
-    def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[Event]:
-        events, self._doubts_sensors = [], False
+    def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[AlarmChange]:
+        changes, self._doubts_sensors = [], False
         for name in self._channel_names:
             faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
             worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
             wanted, longer = _FAULTS[worst.code] if worst else (CLEAR, 0.0)
             latch = self._latch("sensor", name)
             if latch.advance(wanted, elapsed, self._rules.hold + longer, self._clear_after):
-                words = worst.message.removesuffix(".") if worst else f'Channel "{name}" is working again'
-                events.append(self._event(latch, Check("sensor", words, 0.0, channel=name)))
+                reason = worst.message if worst else f'Channel "{name}" is working again.'
+                changes.append(self._change(latch, Check("sensor", reason, 0.0, channel=name), reason))
             self._doubts_sensors |= bool(latch.level or wanted)
-        return events
+        return changes

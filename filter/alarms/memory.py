@@ -45,10 +45,11 @@ class AlarmMemory:
         words = f"the alarms go on from their saved state, with {len(self._judge.active)} active"
         return Event(self._name, 0.0, "alarms-resumed", words, {"changes": [*self._changes]}) if self._changes else None
 
-    def add(self, change: Event, envelope: Envelope) -> None:
+    def add(self, event: Event, envelope: Envelope) -> None:
+        """Remember the event that told of an alarm's change, and where it was published."""
         place = {"session": envelope.session, "seq": envelope.seq, "time": envelope.time}
-        about = {key: change.detail[key] for key in ("kind", "channel")}
-        self._changes.append(place | about | {"code": change.code, "message": change.message})
+        about = {key: event.detail[key] for key in ("kind", "channel", "reason")}
+        self._changes.append(place | about | {"code": event.code, "message": event.message})
 
     def save(self) -> None:
         state = {"version": VERSION, **self._judge.save(), "changes": list(self._changes)}

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 from ...config import Setup
+from ...stream.messages.alarms import AlarmChange
 from ...stream.messages.estimate import Estimate, amended
-from ...stream.messages.packets import Event
 from .judge import Judge
 from .rules import Array, Check, DropWatch, VibrationWatch
 
@@ -40,10 +40,10 @@ class RecordJudge(Judge):
             changes[key] = getattr(rules, key) and max(getattr(rules, key), setup.collect.overdue)
         super().__init__(setup.model_copy(update={"alarms": rules.model_copy(update=changes)}))
 
-    def take_record(self, result: Estimate, vibrations: Iterable[Check], elapsed: float) -> list[Event]:
+    def take_record(self, result: Estimate, vibrations: Iterable[Check], elapsed: float) -> list[AlarmChange]:
         """`elapsed` is the time since the record before."""
         if self._drop and elapsed > self._setup.collect.overdue > 0:
             self._drop.note_outage()
         self._clock += max(elapsed - DropWatch.STEP, 0.0)
-        events = self.take_estimate(amended(result, t=self._t + DropWatch.STEP, final=False))
-        return events + [event for check in vibrations for event in self._judge(check, DropWatch.STEP)]
+        found = self.take_estimate(amended(result, t=self._t + DropWatch.STEP, final=False))
+        return found + [change for check in vibrations for change in self._judge(check, DropWatch.STEP)]

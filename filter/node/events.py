@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from ...stream.messages.estimate import Estimate, Notice
-from ...stream.messages.packets import GAP_CAUSES, Event, Gap
+from ...stream.messages.packets import Event
 
 CLEARED_AFTER = 1.0  # seconds, so that a warning that flickers is one event and not sixteen a second
 
@@ -52,13 +52,6 @@ class EstimateEvents:
                 del self._warnings[key]
                 where = f' on channel "{notice.channel}"' if notice.channel else ""
                 yield Event(name, t, "warning-cleared", f"no longer: {notice.code}{where}", _detail(notice))
-
-
-def gap_event(gap: Gap, rate: float) -> Event:
-    """For samples that will never come."""
-    lost = "later samples" if gap.stop is None else f"{(gap.stop - gap.start) / rate:.6g} s"
-    detail = {"start": gap.start, "stop": gap.stop, "cause": gap.cause}
-    return Event(gap.name, gap.start / rate, "gap", f"{lost} missing: {GAP_CAUSES[gap.cause]}", detail)
 
 
 def _detail(notice: Notice) -> dict[str, str | None]:

@@ -22,12 +22,11 @@ from ...stream.zeromq.history import Depth
 from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
 from ...stream.zeromq.subscriber import Subscriber
 from ...stream.zeromq.wakeup import wait
-from .cable import PublishedCable
-from .events import gap_event
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
 from .pooled_estimator import PooledEstimator
 from .saver import Saver
+from .zeromq_cable import PublishedCable
 
 log = logging.getLogger(__name__)
 
@@ -147,7 +146,7 @@ class FilterNode:
         return self._options.until_final and bool(self._cables) and all(is_finished)
 
     def _start_at(self, name: str, lane: str) -> Cursor | None:
-        return (self._cables[name].resumes_at or BEGINNING) if lane == "raw" else None
+        return (self._cables[name].subscribes_at or BEGINNING) if lane == "raw" else None
 
     def _backlog(self, name: str) -> int:
         return self._cables[name].backlog()
@@ -160,7 +159,7 @@ class FilterNode:
             if isinstance(message, Block):
                 if message.run != cable.run:
                     self._hold_if_lossless(cable.name, envelope.lossless)
-                    cable.begin_run(message, envelope)
+                    cable.open_run(message, envelope)
                     cable.review(source, now)
                 cable.put(message, envelope, now)
                 self._due[cable] = None
@@ -170,7 +169,7 @@ class FilterNode:
             elif isinstance(message, Event) and envelope.node != "filter":
                 self._out.announce(message, envelope.run)
             elif isinstance(message, Gap) and message.lane == "raw" and message.run == cable.run and cable.rate:
-                cable.announce(gap_event(message, cable.rate), cable.run)
+                cable.take_gap(message, cable.rate)
 
     def _hold_if_lossless(self, name: str, is_lossless: bool) -> None:
         if self._options.wait_for is None:

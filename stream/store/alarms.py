@@ -12,7 +12,6 @@ from .database import Database
 
 BOX = ""  # the name of the alarms that are of no cable
 STEP = "step"  # the kind that ends when it is acknowledged, as the cable will not go back by itself
-ACTIONS = {"alarm": "alarm", "caution": "caution", "alarm-cleared": "cleared"}  # by the code of a filter's event
 LONGEST_NOTE, LONGEST_PERSON = 2000, 100
 
 _FIRST = """

@@ -13,10 +13,9 @@ import tomlkit
 from commands import invoke
 from replay import frozen_results
 from replay.cases import CASES
+from support.handlers import ListedCable
 from taut.config import parse_setup
 from taut.daq.factory import open_source
-from taut.filter.alarms.judge import Judge
-from taut.filter.node.live import LiveEstimator
 from taut.stream import Block, Estimate
 from taut.stream.messages import wire
 from taut.stream.messages.packets import Envelope
@@ -56,14 +55,11 @@ def blocks_of(setup):
 
 
 def published(setup):
-    """Yield the estimates and events that a filter node would publish, each with its envelope."""
-    live, judge = LiveEstimator(setup), Judge(setup)
+    """Return the estimates and events that a filter node would publish, each with its envelope."""
+    cable = ListedCable(setup)
     for block, envelope in blocks_of(setup):
-        yield from ((event, Envelope("run")) for event in judge.take_block(block))
-        for message, label in live.take(block, envelope):
-            if isinstance(message, Estimate):
-                yield from ((event, Envelope("run")) for event in judge.take_estimate(message, "run"))
-            yield message, label
+        cable.take(block, envelope)
+    return cable.outputs
 
 
 def wire_map(message, envelope):
@@ -77,7 +73,7 @@ def wire_map(message, envelope):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_a_stream_gives_the_frozen_estimates_and_events(name, check):
-    outputs = list(published(parse_setup(CASES[name])))
+    outputs = published(parse_setup(CASES[name]))
     estimates = [output for output in outputs if isinstance(output[0], Estimate)]
     on_the_way = [estimates[quarter * len(estimates) // 4][0] for quarter in (1, 2, 3)]
     result = {

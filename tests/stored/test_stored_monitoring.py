@@ -62,4 +62,4 @@ def test_a_level_of_version_2_is_held_against_the_next_run(folder):
     with ThreadPoolExecutor(1) as disk:
         AlarmMemory(folder, "S1", judge, disk).restore()
     estimates = (Estimate("S1", float(t), "tracking", 2.7e6, 1e3) for t in range(20))
-    assert [event.code for estimate in estimates for event in judge.take_estimate(estimate, "new")] == ["alarm"]
+    assert [change.level for estimate in estimates for change in judge.take_estimate(estimate, "new")] == ["alarm"]

@@ -80,12 +80,12 @@ def described(path: Path | None, name: str | None, keys: Mapping[str, Any], defa
 def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> "Setup":
     """A mistake in one of the `keys` that came as options is named as that option is."""
     from ...config import UserError, parse_setup
+    from ...config.errors import SetupError
 
-    origin = str(path or "")
     try:
-        return parse_setup(tables, origin, path and path.absolute().parent)
-    except UserError as error:
-        words = str(error).removeprefix(f"{origin}: ")
+        return parse_setup(tables, str(path or ""), path and path.absolute().parent)
+    except SetupError as error:
+        words = error.mistake
         match = re.fullmatch(r'(?:cable|file|channel ".*?"): (\w+) (?:= )?(.*)', words, re.DOTALL)
         if match and match[1] in keys:
             raise UserError(f"{_option(match[1])} {match[2]}") from None

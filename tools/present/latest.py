@@ -31,21 +31,24 @@ class CableStatus:
     def truth(self) -> dict[str, float]:
         return self.heartbeats["filter"].truth if "filter" in self.heartbeats else {}
 
-    def staleness(self, now: float) -> str | None:
-        """Why the estimate is not live, or None if it is."""
+    def stale_cause(self, now: float) -> str | None:
+        """Return why the estimate is not live, or None if it is."""
         if self.estimate is None or self.estimate.final:
             return None
-        status, age = self.heartbeats.get("filter"), now - self.estimate_at
-        if age <= self.stale_after:
+        status = self.heartbeats.get("filter")
+        if now - self.estimate_at <= self.stale_after:
             is_late = status and status.lag > self.stale_after and not self.lossless
-            return f"STALE: the filter is {status.lag:.0f} s behind" if status and is_late else None
+            return f"the filter is {status.lag:.0f} s behind" if status and is_late else None
         if status is None or now - max(self.heard_at["filter"], self.estimate_at) > self.stale_after:
-            cause = "the filter has stopped" if status and status.state == "stopped" else "the filter is silent"
-        elif status.upstream_silence > self.stale_after:
-            cause = "the DAQ is silent"
-        else:
-            cause = "the filter is busy" if status.lag else "no samples"
-        return f"STALE {age:.0f} s: {cause}"
+            return "the filter has stopped" if status and status.state == "stopped" else "the filter is silent"
+        if status.upstream_silence > self.stale_after:
+            return "the DAQ is silent"
+        return "the filter is busy" if status.lag else "no samples"
+
+    def staleness(self, now: float) -> str | None:
+        """Return the terminal's label for an estimate that is not live, or None if it is."""
+        cause, age = self.stale_cause(now), now - self.estimate_at
+        return cause and (f"STALE {age:.0f} s: {cause}" if age > self.stale_after else f"STALE: {cause}")
 
     def waiting_for(self, now: float) -> str:
         """Why there is no estimate yet."""

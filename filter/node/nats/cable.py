@@ -14,6 +14,7 @@ from nats.aio.client import Client
 
 from ....config import Setup
 from ....stream.messages import wire
+from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import BadMessage
 from ....stream.messages.packets import Block, Cursor, Envelope, Event, Gap, Heartbeat, Packet
@@ -25,7 +26,7 @@ from ....stream.zeromq.links import SILENCE
 from ....stream.zeromq.publisher import new_id
 from ...alarms.judge import Judge
 from ..checkpoint import Checkpoint
-from ..events import gap_event
+from ..handler import CableHandler
 from ..live import LiveEstimator
 from ..saver import FIRST_SAVE, LAST_SAVE
 from .outlet import Origin, Outlet, States
@@ -40,60 +41,64 @@ class _Result(NamedTuple):
     sampled_at: float  # on the monotonic clock
 
 
-class CableWork:
-    """It outlasts a connection, so that a broken link costs neither a search nor the alarms' memory."""
+class HubCable(CableHandler):
+    """The handler of a cable at a worker.
+
+    It outlasts a connection, so that a broken link costs neither a search nor the alarms' memory.
+    """
 
     def __init__(self, setup: Setup, site: str, threads: Executor) -> None:
-        self._setup, self._name, self._site, self._threads = setup, setup.name, site, threads
+        super().__init__(setup)
+        self._setup, self._site, self._threads = setup, site, threads
         self._checkpoint = Checkpoint(Path(), setup)  # only to pack and unpack
         self._status = Heartbeat(
             setup.name, "filter", new_id(), "starting", setup=wire.setup_map(setup), setup_format=wire.SETUP_FORMAT
         )
         self._live: LiveEstimator | None = None
-        self._judge, self._order, self._mark = Judge(setup), Order(setup.name), START
+        self._order = Order(setup.name)
+        self._mark = START
         self._results: deque[_Result] = deque()
         self._job: Future[None] | None = None
         self._stored = Origin(START)  # of the last estimate that the server is known to have had
-        self._resumed_at: Cursor | None = None
-        self._block_at: float | None = None
         self._interval, self._save_at, self._saved_mark = FIRST_SAVE, 0.0, START
-        self._saved_alarms = self._judge.active
-        self.is_finished = False
+        self._saved_alarms = self.judge.active
 
     def heartbeat(self) -> Packet:
         silence = self._silence()
-        is_running = self._block_at is not None and silence <= SILENCE
-        state = "finished" if self.is_finished else "running" if is_running else "waiting" if self._live else "starting"
-        status = replace(self._status, state=state, upstream_silence=silence, alarms=self._judge.active)
+        is_running = self.heard_at is not None and silence <= SILENCE
+        state = self.state(is_running) if self._live or self.is_finished else "starting"
+        status = replace(
+            self._status, state=state, run=self.run, rate=self.rate, upstream_silence=silence, alarms=self.judge.active
+        )
         return wire.encode(status, Envelope(time=time.time()))
 
     def _silence(self) -> float:
-        return 0.0 if self._block_at is None or self.is_finished else time.monotonic() - self._block_at
+        return 0.0 if self.heard_at is None or self.is_finished else time.monotonic() - self.heard_at
 
-    async def run(self, client: Client, states: States) -> None:
+    async def serve(self, client: Client, states: States) -> None:
         js, source = client.jetstream(timeout=TIMEOUT), Stream(self._site, "uplink")
-        outlets = {kind: Outlet(js, Stream(self._site, "filter"), kind, self._name) for kind in ("estimate", "event")}
+        outlets = {kind: Outlet(js, Stream(self._site, "filter"), kind, self.name) for kind in ("estimate", "event")}
         await self._finish_job()
         for outlet in outlets.values():
             await outlet.look()
         if self._live is None or outlets["estimate"].origin < self._stored:  # the server has lost some, so go back
             await self._resume(states, outlets["estimate"].origin)
         await self._store_results(outlets)
-        subject = source.subject("raw", self._name)
+        subject = source.subject("raw", self.name)
         if self._mark == START and not await source.last(js, subject):
-            log.info("%s: the site %s has sent no samples yet; does its uplink have --raw?", self._name, self._site)
+            log.info("%s: the site %s has sent no samples yet; does its uplink have --raw?", self.name, self._site)
         reader = StreamReader(client, source, subject, self._mark)
         async with contextlib.aclosing(reader.batches()) as batches:
             async for batch in batches:
                 if batch:
                     self._job = self._threads.submit(self._take_all, batch)
                     await self._finish_job()
-                    self._block_at, self.is_finished = time.monotonic(), False
+                    self.heard_at, self.is_finished = time.monotonic(), False
                 has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
-                self._add_alarms(self._judge.take_silence(0.0 if has_ended else self._silence()))
+                self.judge_silence(0.0 if has_ended else self._silence())
                 await self._store_results(outlets)
                 is_due = self._mark != self._saved_mark and (has_ended or time.monotonic() >= self._save_at)
-                if is_due or self._judge.active != self._saved_alarms:
+                if is_due or self.judge.active != self._saved_alarms:
                     await self._save(states)
                 self.is_finished = has_ended and not (batch and batch[-1].pending)
 
@@ -107,29 +112,30 @@ class CableWork:
         loop, self._live = asyncio.get_running_loop(), None
         live = await loop.run_in_executor(self._threads, LiveEstimator, self._setup)
         self._results.clear()
-        self._order, self._mark, self._stored = Order(self._name), last_stored.mark, last_stored
+        self._order, self._mark, self._stored = Order(self.name), last_stored.mark, last_stored
         try:
-            if packed := await states.read(self._name):
+            if packed := await states.read(self.name):
                 saved = self._checkpoint.unpack(packed)
                 if saved["live"]:
                     await loop.run_in_executor(self._threads, live.restore, saved["live"])
                 if "alarms" in saved:
-                    self._judge = Judge(self._setup)
-                    self._judge.restore(saved["alarms"])
-                self._mark, self._resumed_at = StreamMark(*saved["mark"]), live.cursor
+                    self.judge = Judge(self._setup)
+                    self.judge.restore(saved["alarms"])
+                self._mark, self.resumes_at = StreamMark(*saved["mark"]), live.cursor
                 self._order.cursors = {lane: Cursor(*cursor) for lane, cursor in saved["cursors"].items()}
         except (ValueError, KeyError, TypeError) as error:
-            log.info("%s: not resuming from the saved state: %s", self._name, error)
-        self._live, self._block_at = live, None if self._mark == START else time.monotonic()
+            log.info("%s: not resuming from the saved state: %s", self.name, error)
+        self.run = None  # so that the next block is held against the saved state
+        self._live, self.heard_at = live, None if self._mark == START else time.monotonic()
         await self._save(states)  # so that whoever follows us begins where we did
 
     async def _save(self, states: States) -> None:
         """Only when every result up to the mark is stored."""
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
-        state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self._judge.save()}
-        await states.write(self._name, self._checkpoint.pack(state))
-        self._saved_mark, self._saved_alarms = self._mark, self._judge.active
+        state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self.judge.save()}
+        await states.write(self.name, self._checkpoint.pack(state))
+        self._saved_mark, self._saved_alarms = self._mark, self.judge.active
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 
     def _take_all(self, batch: list[Delivery]) -> None:
@@ -137,7 +143,7 @@ class CableWork:
             first = len(self._results)
             try:
                 packet = wire.decode_stored(delivery.body)
-                if not isinstance(packet.message, Block) or packet.message.name != self._name:
+                if not isinstance(packet.message, Block) or packet.message.name != self.name:
                     raise BadMessage("not a block of this cable")
             except BadMessage:
                 self._status = replace(self._status, dropped=self._status.dropped + 1)
@@ -158,23 +164,24 @@ class CableWork:
     def _take(self, packet: Packet, rate: float) -> None:
         message = packet.message
         if isinstance(message, Gap) and message.stop is not None:
-            self._add(gap_event(message, rate), Envelope(message.run))
+            self.take_gap(message, rate)
         elif isinstance(message, Block) and self._live:
-            if (message.run, rate) != (self._status.run, self._status.rate):
-                self._status = replace(self._status, run=message.run, rate=rate)
-            if self._resumed_at and self._resumed_at.sequence == message.run:
-                log.info("%s: resumed from the state saved at %.6g s", self._name, self._resumed_at.next / rate)
-            self._resumed_at = None
-            self._add_alarms(self._judge.take_block(message))
-            for result, envelope in self._live.take(message, packet.envelope):
-                if isinstance(result, Estimate):
-                    self._add_alarms(self._judge.take_estimate(result, message.run))
-                self._add(result, envelope)
+            if (message.run, rate) != (self.run, self.rate):
+                self.begin_run(message)
+            self.take_block(message, time.monotonic())
+            for estimate, envelope in self.judged(self._live.take(message, packet.envelope)):
+                self._add(estimate, envelope)
 
-    def _add_alarms(self, changes: list[Event]) -> None:
-        for event in changes:
-            self._judge.note(event, time.time())
-            self._add(event, Envelope(self._status.run))
+    def announce(self, event: Event, run: str | None) -> None:
+        self._add(event, Envelope(run))
+
+    def announce_alarm(self, change: AlarmChange, run: str | None) -> None:
+        self.judge.note(change, time.time())
+        self.announce(change.event(self.name), run)
+
+    def tell_resumed(self, words: str) -> None:
+        """Only log it, as a block must give the same results at every worker."""
+        log.info("%s: %s", self.name, words)
 
     def _add(self, message: Estimate | Event, envelope: Envelope) -> None:
         self._results.append(_Result(message, envelope, None, time.monotonic()))
@@ -190,6 +197,6 @@ class CableWork:
             else:
                 envelope = Envelope(envelope.run, status.next_event, "filter", status.session, time.time())
                 if await outlets["event"].store(wire.encode(replace(message, source="filter"), envelope), origin, age):
-                    log.info("%s at %.1f s: %s", self._name, message.t, message.message)
+                    log.info("%s at %.1f s: %s", self.name, message.t, message.message)
                     self._status = replace(status, next_event=status.next_event + 1)
             self._results.popleft()

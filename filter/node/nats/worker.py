@@ -17,7 +17,7 @@ from ....stream.nats.layout import Stream, live_subject
 from ....stream.nats.session import TIMEOUT, keep_connected, tasks
 from ....stream.zeromq.publisher import HEARTBEAT_INTERVAL
 from ..live import COMPILING, SLOW_START, LiveEstimator
-from .cable import CableWork
+from .cable import HubCable
 from .members import Members
 from .outlet import States
 
@@ -36,7 +36,7 @@ class HubWorker:
         self._hub, self._site, self._until_final = hub, hub.site or DEFAULT_SITE, until_final
         self._members = Members(self._site, self._setups)
         self._threads = ThreadPoolExecutor(len(setups))  # as many as are busy, so that no search delays another cable
-        self._cables: dict[str, CableWork] = {}
+        self._cables: dict[str, HubCable] = {}
         self._has_said = False
 
     def run(self, stop: threading.Event) -> None:
@@ -60,7 +60,7 @@ class HubWorker:
         await self._members.join(js)
         try:
             async with tasks() as group:
-                running = {name: group.create_task(cable.run(client, states)) for name, cable in self._cables.items()}
+                running = {name: group.create_task(cable.serve(client, states)) for name, cable in self._cables.items()}
                 beating = group.create_task(self._beat(client))
                 while not self._is_over():
                     # Waiting first lets workers that start, or return, together see each other.
@@ -72,8 +72,8 @@ class HubWorker:
                         running.pop(name).cancel()
                         del self._cables[name]
                     for name in share - running.keys():
-                        cable = self._cables[name] = CableWork(self._setups[name], self._site, self._threads)
-                        running[name] = group.create_task(cable.run(client, states))
+                        cable = self._cables[name] = HubCable(self._setups[name], self._site, self._threads)
+                        running[name] = group.create_task(cable.serve(client, states))
                 for task in (beating, *running.values()):
                     task.cancel()
         finally:

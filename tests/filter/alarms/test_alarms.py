@@ -23,17 +23,17 @@ def setup_with(channels=(A1,), cable=None, **alarms):
 
 class Run:
     def __init__(self, **alarms):
-        self.judge, self.t, self.events = Judge(setup_with(**alarms)), 0.0, []
+        self.judge, self.t, self.changes = Judge(setup_with(**alarms)), 0.0, []
 
     def play(self, seconds, kn=1000.0, sd=1.0, **fields):
-        """Returns the codes and kinds of the events meanwhile."""
-        before = len(self.events)
+        """Returns the levels and kinds of the changes meanwhile."""
+        before = len(self.changes)
         for _ in range(round(seconds / STEP)):
             self.t += STEP
             value = kn() if callable(kn) else kn
             values = ("lost",) if value is None else ("tracking", 1e3 * value, 1e3 * sd)
-            self.events += self.judge.take_estimate(Estimate("S1", self.t, *values, **fields))
-        return [(event.code, event.detail["kind"]) for event in self.events[before:]]
+            self.changes += self.judge.take_estimate(Estimate("S1", self.t, *values, **fields))
+        return [(change.level, change.kind) for change in self.changes[before:]]
 
 
 @pytest.mark.parametrize(
@@ -52,14 +52,14 @@ def test_a_limit_waits_for_the_hold_time_and_clears_past_the_hysteresis(limit, b
     assert run.play(4.9, bad) == []
     assert run.play(0.2, bad) == [("alarm", kind)]
     assert run.play(30, near) + run.play(1.9) == []
-    assert run.play(0.2) == [("alarm-cleared", kind)]
+    assert run.play(0.2) == [("cleared", kind)]
 
 
 def test_a_value_within_its_uncertainty_of_the_limit_is_only_a_caution():
     run = Run(tension_min="900 kN")
     assert run.play(60, 890, sd=5.2) == [("caution", "tension-low")]
     assert run.play(60, 890, sd=5.0) == [("alarm", "tension-low")]  # 1.96 deviations lie between these two
-    assert run.events[-1].detail == {"kind": "tension-low", "channel": None, "value": 890e3, "limit": 900e3, "sd": 5e3}
+    assert (run.changes[-1].value, run.changes[-1].limit, run.changes[-1].sd) == (890e3, 900e3, 5e3)
 
 
 def test_knowing_less_never_clears_an_alarm():
@@ -67,7 +67,7 @@ def test_knowing_less_never_clears_an_alarm():
     assert run.play(6, 850) == [("alarm", "tension-low")]
     assert run.play(60, 850, sd=200) + run.play(60, 950, sd=200) + run.play(99, None) == []
     assert run.play(2, None) == [("alarm", "no-estimate")]
-    assert run.play(6, 950) == [("alarm-cleared", "no-estimate"), ("alarm-cleared", "tension-low")]
+    assert run.play(6, 950) == [("cleared", "no-estimate"), ("cleared", "tension-low")]
 
 
 @pytest.mark.slow
@@ -90,7 +90,7 @@ def test_a_slow_fall_is_no_drop_but_one_hidden_by_a_lost_lock_is():
     assert run.play(600, lambda: next(fall)) == []
     assert run.play(200, None) + run.play(6, 550) == [("alarm", "drop")]
     assert run.play(590, 550) == []
-    assert run.play(100, 550) == [("alarm-cleared", "drop")]
+    assert run.play(100, 550) == [("cleared", "drop")]
 
 
 def test_an_uncertain_length_does_not_hide_a_drop():
@@ -110,10 +110,10 @@ def test_damping_and_scruton_follow_the_worst_of_the_low_modes():
     assert run.play(10, modes=modes(0.005, 0.004, 0.001)) == []
     assert run.play(10, modes=modes(0.005, 0.0026)) == [("alarm", "damping-low")]
     assert run.play(10, modes=modes(0.005, 0.002)) == [("alarm", "scruton-low")]
-    assert "mode 2, 8.0, is below the limit of 10" in run.events[-1].message
+    assert "mode 2, 8.0, is below the limit of 10" in run.changes[-1].reason
     assert run.play(59) == []
     assert run.play(2, modes=(Mode(3, 3.0, 0.01, 1e-4),)) == [("caution", "no-damping")]
-    assert [code for code, _ in run.play(10, modes=modes(0.005, 0.004))] == 3 * ["alarm-cleared"]
+    assert [code for code, _ in run.play(10, modes=modes(0.005, 0.004))] == 3 * ["cleared"]
 
 
 def test_a_sensor_fails_by_a_lasting_fault_and_not_by_one_bad_sample():
@@ -121,8 +121,8 @@ def test_a_sensor_fails_by_a_lasting_fault_and_not_by_one_bad_sample():
     for code in ("spikes", "gap", "clipping"):
         assert run.play(6, warnings=(Notice(code, "Bad.", "a1"),)) + run.play(1) == []
     assert run.play(6, warnings=(Notice("flatline", "Flat.", "a1"),)) == [("alarm", "sensor")]
-    assert (run.events[-1].message, run.events[-1].detail["channel"]) == ("Alarm: Flat.", "a1")
-    assert run.play(6) == [("alarm-cleared", "sensor")]
+    assert (run.changes[-1].reason, run.changes[-1].channel) == ("Flat.", "a1")
+    assert run.play(6) == [("cleared", "sensor")]
     assert run.play(16, warnings=(Notice("clipping", "Clips.", "a1"),)) == [("caution", "sensor")]
     assert Run(sensor=False).play(60, warnings=(Notice("flatline", "Flat.", "a1"),)) == []
 
@@ -135,15 +135,15 @@ def test_vibration_is_an_rms_that_ignores_gravity_and_spikes(size):
     data = signal.astype(np.float32)[:, None]
     blocks = (Block("S1", "r", at, 256.0, ("a1",), data[at : at + size]) for at in range(0, len(t), size))
     raised, cleared = (event for block in blocks for event in judge.take_block(block))
-    assert (raised.code, cleared.code) == ("alarm", "alarm-cleared")
+    assert (raised.level, cleared.level) == ("alarm", "cleared")
     assert 32 < raised.t < 38 and 62 < cleared.t < 69
-    assert raised.detail["value"] == pytest.approx(math.sqrt(0.75 * 0.5 + 0.25 * 0.045), rel=0.01)
+    assert raised.value == pytest.approx(math.sqrt(0.75 * 0.5 + 0.25 * 0.045), rel=0.01)
 
 
 def test_no_data_goes_by_the_silence_it_is_told():
     judge = Judge(setup_with(no_data="4 s"))
-    codes = [[event.code for event in judge.take_silence(seconds)] for seconds in (3.9, 4.1, 500, 0.0)]
-    assert codes == [[], ["alarm"], [], ["alarm-cleared"]]
+    codes = [[event.level for event in judge.take_silence(seconds)] for seconds in (3.9, 4.1, 500, 0.0)]
+    assert codes == [[], ["alarm"], [], ["cleared"]]
     assert Judge(setup_with(no_data=0)).take_silence(1e6) == []
 
 
@@ -152,7 +152,7 @@ def test_an_alarm_outlasts_a_new_run():
     run.play(100, 800)
     run.t = 0.0
     assert run.play(3, None) + run.play(4.9) == []
-    assert run.play(0.2) == [("alarm-cleared", "tension-low")]
+    assert run.play(0.2) == [("cleared", "tension-low")]
 
 
 @pytest.mark.slow
@@ -161,10 +161,10 @@ def test_events_always_tell_the_state(stretches):
     run = Run(tension_min="900 kN", hold=1)
     for seconds, kn, sd in stretches:
         for code, _ in run.play(seconds, kn, sd):
-            assert {"alarm": kn + 1.959 * sd < 900, "caution": kn < 900, "alarm-cleared": kn >= 909}[code]
-    codes = ["alarm-cleared", *(event.code for event in run.events)]
+            assert {"alarm": kn + 1.959 * sd < 900, "caution": kn < 900, "cleared": kn >= 909}[code]
+    codes = ["cleared", *(event.level for event in run.changes)]
     assert all(first != second for first, second in itertools.pairwise(codes))
-    assert run.play(2, 1000) == [("alarm-cleared", "tension-low")] * (codes[-1] != "alarm-cleared")
+    assert run.play(2, 1000) == [("cleared", "tension-low")] * (codes[-1] != "cleared")
 
 
 @pytest.mark.parametrize(

@@ -32,8 +32,8 @@ class Filter:
             events += self.judge.take_estimate(Estimate("S1", self.t, *values, **fields), run)
         for event in events:
             self.judge.note(event, 1000 + self.t)
-            self.memory.add(event, Envelope(session="first", seq=7, time=1.0))
-        return [(event.code, event.detail["kind"]) for event in events]
+            self.memory.add(event.event("S1"), Envelope(session="first", seq=7, time=1.0))
+        return [(event.level, event.kind) for event in events]
 
     def __enter__(self):
         return self
@@ -75,7 +75,7 @@ def test_an_alarm_keeps_its_time_and_is_neither_raised_again_nor_cleared_by_samp
         assert after.judge.active == before.judge.active
         assert [change["seq"] for change in after.recalled.detail["changes"]] == [7]
         assert after.play(30, 1000, "one") + after.play(30, 850, "one") == []
-        assert after.play(6, 1000, "one") == [("alarm-cleared", "tension-low")]
+        assert after.play(6, 1000, "one") == [("cleared", "tension-low")]
 
 
 def test_a_restart_alone_clears_nothing(tmp_path):

@@ -20,8 +20,10 @@ from ....stream.messages.estimate import SIMULATED, Notice
 from ....stream.recording.archive import numbered_files
 from ...present.report.fingerprint import Fingerprint
 from ..record.corrections import Corrections
+from ..record.signals import SeveralSignalsError
 from .cables import find_records, is_named_after, named_records, record_files, setup_of
 from .earlier import Earlier, Inputs, read_earlier
+from .errors import NoRecordError
 from .finding import Finding
 from .shift import Shift, common_shift
 from .sites import choose_site
@@ -42,6 +44,10 @@ from .table.reader import CableTable, read_cables
 
 _LEAST_OFF, _MOST_OFF = -0.7, 2.0  # about a third of the design and three times it, as a wrong unit gives
 _OF_ONE_RECORD = {"file", "column", "position", "unit", "kind", "rate", "frequencies", "orders", *MODES, *PARTICULARS}
+_ADVICE: dict[type, str] = {
+    UnknownRateError: '. A column "Rate (Hz)" in the table gives the rate too',
+    SeveralSignalsError: '. Name the right one in a column "Signal"',
+}
 _OTHER_INPUTS = Notice(
     "other-inputs",
     "The earlier survey took another length, mass, kind of ends or fittings, which is part of the change.",
@@ -142,14 +148,18 @@ class Survey:
         except NotYetError:
             finding.is_pending = True
         except Exception as error:  # whatever one cable does, the others are still wanted
+            finding.error = error
             finding.problem = self._in_words(error)
         return finding
 
     def _in_words(self, error: Exception) -> str:
         if not isinstance(error, UserError):
             return f"the analysis failed: {error!r}"
-        advice = '. A column "Rate (Hz)" in the table gives the rate too' * isinstance(error, UnknownRateError)
-        return str(error).replace(f"{self._folder}{os.sep}", "") + advice
+        return self.without_folder(error) + _ADVICE.get(type(error), "")
+
+    def without_folder(self, error: Exception) -> str:
+        """Return an error's words with the records named as the table names them."""
+        return str(error).replace(f"{self._folder}{os.sep}", "")
 
     def _temperature(self, rows: Sequence[Row]) -> float | None:
         each = (read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", "")) for row in rows)
@@ -170,11 +180,11 @@ class Survey:
         finding.setup = self._setup_of(rows[0])
         finding.group = finding.setup.cable and finding.setup.cable.group
         if not planned:
-            raise UserError('there is no record named after it; give its record in a column "File"')
+            raise NoRecordError('there is no record named after it; give its record in a column "File"')
         self._measure(planned)
         sources = finding.sources = _distinct(finding.sources)
-        if all(source.problem for source in sources):
-            raise UserError(sources[0].problem)
+        if sources[0].error and all(source.error for source in sources):
+            raise sources[0].error
         finding.setup = next(source.setup for source in sources if source.result)
         finding.result, finding.agreement = mean_of(sources), agreement_of(sources)
         finding.warnings = list(dict.fromkeys([*_warnings(finding), *finding.warnings]))
@@ -196,6 +206,7 @@ class Survey:
                 else:
                     source.result = from_frequencies(setup, typed_frequencies(row), self._memory)
             except UserError as error:
+                source.error = error
                 source.problem = self._in_words(error)
 
     def _setup_of(self, row: Row, record: Path | None = None, recorded_name: str | None = None) -> Setup:

@@ -14,6 +14,7 @@ from ....config.schema.channel import DIMENSIONS
 from ....stream.recording.archive import numbered_files
 from ..record.corrections import FILE_NAME
 from ..record.signals import ANY_SENSOR, SENSOR_KEYS, Tables
+from .errors import MissingKeyError
 from .table.cells import cable_keys
 
 NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
@@ -117,7 +118,7 @@ def setup_of(
     tables = with_own(tables, own | sensor | row.values(["rate"]))
     for key, heading in (("length", "Length (m)"), ("mass_per_length", "Mass (kg/m)")):
         if key not in tables["cable"]:
-            raise UserError(f'it has no {key.replace("_", " ")}; give that in a column "{heading}"')
+            raise MissingKeyError(key.replace("_", " "), heading)
     # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
     kept = {
         key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")

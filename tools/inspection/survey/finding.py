@@ -53,6 +53,7 @@ class Finding:
     result: Estimate | None = None
     agreement: Agreement | None = None
     problem: str | None = None
+    error: Exception | None = None  # that the problem words
     is_pending: bool = False  # its analysis was put off
     warnings: list[Notice] = field(default_factory=list)
     temperature: float | None = None  # °C

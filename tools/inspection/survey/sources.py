@@ -24,7 +24,7 @@ from ..record.analysis import estimates_of
 from ..record.analysis_log import AnalysisLog
 from ..record.corrected_result import corrected, of_one_tension, stretch_of
 from ..record.corrections import Corrections, Edits
-from ..record.signals import SeveralSignalsError, Tables, with_signals
+from ..record.signals import Tables, with_signals
 from .table.cells import Typed
 
 Made = TypeVar("Made")
@@ -87,6 +87,7 @@ class TensionSource:
     analysis: RecordAnalysis | None = None
     result: Estimate | None = None
     problem: str | None = None
+    error: UserError | None = None  # that the problem words
 
     @property
     def reading(self) -> TensionReading | None:
@@ -133,10 +134,7 @@ def stamp_of(path: Path) -> Hashable:
 def picked_signals(memory: StepCache, path: Path, name: str, tables: Tables, sensor: Tables) -> Tables:
     options = {key: tables[key] for key in tables.keys() & {"file"}}
     key = "signals", stamp_of(path), name, json.dumps([options, sensor], default=str)
-    try:
-        return tables | memory.get(key, partial(with_signals, options, path, name, sensor))
-    except SeveralSignalsError as error:
-        raise UserError(f'{error}. Name the right one in a column "Signal"') from None
+    return tables | memory.get(key, partial(with_signals, options, path, name, sensor))
 
 
 def measure(source: TensionSource, name: str | None, corrections: Corrections, memory: StepCache) -> None:

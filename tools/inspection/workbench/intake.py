@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....config import UserError
+from ....config.loading.cable_table import NoHeadingsError
 from ...present.report.fingerprint import digest_of
 from ..record.corrections import FILE_NAME, Corrections
 from ..survey.cables import NOT_RECORDS
@@ -65,9 +66,11 @@ def examine(sent_name: str, draft: Path, role: str) -> Upload:
 def _table_or_record(arrival: Upload) -> Upload:
     try:
         table = read_cables(arrival.draft)
+    except NoHeadingsError:
+        return arrival
     except UserError as error:
         words = str(error).replace(str(arrival.draft), arrival.name)
-        return arrival if "line of headings" in words else replace(arrival, remark=f"It is no table: {words}.")
+        return replace(arrival, remark=f"It is no table: {words}.")
     if {"repeat_sd", "format"} <= {column.heading for column in table.columns}:
         read_earlier(arrival.draft)
         return replace(arrival, role="earlier")

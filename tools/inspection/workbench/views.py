@@ -1,21 +1,23 @@
 """The work and its results, as the page asks for them. Values are in SI units."""
 
 import json
-import re
 from contextlib import suppress
 from typing import Any
 
 import msgspec
 
 from ....config import UserError
+from ....config.errors import SetupError
 from ....config.loading.cable_table import Row
+from ....daq.files.timing.rates import UnknownRateError
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import to_map
 from ...present.report.pages import sentence
 from ...present.wording import assumed_note, causes_of, narrowing, stamps
-from ..record.signals import SENSOR_KEYS
+from ..record.signals import SENSOR_KEYS, SeveralSignalsError
 from ..survey.analysis import Survey
 from ..survey.cables import setup_of
+from ..survey.errors import MissingKeyError, NoRecordError
 from ..survey.finding import Finding, Tolerance
 from ..survey.outputs.summary import SurveySummary
 from ..survey.sources import TensionSource, stamp_of
@@ -24,19 +26,22 @@ from .work import Work
 
 Map = dict[str, Any]
 
-# A message for a table or a setup file, and its words for the page, which has a form.
-_FOR_THE_PAGE = (
-    (r"it has no (length|mass per length); give.*", r"Give its \1"),
-    (r"there is no record named after it; give.*", "It has no record. Drop one, choose one, or type its frequencies"),
-    (r'Name the right one in a column "Signal"', "Choose its channel"),
-    (r'A column "Rate \(Hz\)" in the table', "The form's sampling rate"),
-    (r"^line \d+ of \S+: (cable: )?", ""),
-)
 
-
-def _problem(words: str | None) -> str | None:
-    for pattern, plain in _FOR_THE_PAGE if words else ():
-        words = re.sub(pattern, plain, words or "")
+def _problem(survey: Survey, owner: Finding | TensionSource) -> str | None:
+    """Return why there is no result, with advice for the page's form in place of that for a table."""
+    match error := owner.error:
+        case MissingKeyError():
+            words = f"Give its {error.quantity}"
+        case NoRecordError():
+            words = "It has no record. Drop one, choose one, or type its frequencies"
+        case SeveralSignalsError():
+            words = f"{survey.without_folder(error)}. Choose its channel"
+        case UnknownRateError():
+            words = f"{survey.without_folder(error)}. The form's sampling rate gives the rate too"
+        case SetupError():
+            words = error.mistake.removeprefix("cable: ")
+        case _:
+            words = owner.problem
     return words and sentence(words)
 
 
@@ -44,12 +49,12 @@ def row_name(row: Row) -> str:
     return row.cells.get("name", f"line {row.line}")
 
 
-def summary_of(finding: Finding, tolerance: Tolerance) -> Map:
+def summary_of(survey: Survey, finding: Finding, tolerance: Tolerance) -> Map:
     result, (own, own_sd) = finding.result, finding.own_change
     return {
         "name": finding.name,
         "pending": finding.is_pending,
-        "problem": _problem(finding.problem),
+        "problem": _problem(survey, finding),
         "tension": result and result.tension,
         "tension_sd": result and result.tension_sd,
         "assumed": assumed_note([result]),
@@ -80,7 +85,7 @@ def bridge(work: Work, survey: Survey) -> Map:
     return {
         **{key: getattr(saved, key) for key in ("particulars", "unit", "tolerance", "earlier")},
         "lines": [{"id": line.id, "cells": line.cells, "cable": names.get(line.id)} for line in saved.lines],
-        "cables": [summary_of(finding, tolerance) for finding in survey.findings],
+        "cables": [summary_of(survey, finding, tolerance) for finding in survey.findings],
         "shift": survey.shift and survey.shift.size,
         "shift_words": summary.shift_in_words,
         "notes": summary.notes,
@@ -128,11 +133,11 @@ def _estimate(result: Estimate | None) -> Map | None:
     return result and to_map(result) | {"budget": causes_of(result)}
 
 
-def _source(row: Row, source: TensionSource) -> Map:
+def _source(survey: Survey, row: Row, source: TensionSource) -> Map:
     return {
         "label": source.label,
         "drawing": source.path and str(hash(drawing_of(row, source))),
-        "problem": _problem(source.problem),
+        "problem": _problem(survey, source),
         "may_be_corrected": source.identity is not None,
         "start": source.edits.start,
         "end": source.edits.end,
@@ -170,12 +175,12 @@ def cable(work: Work, survey: Survey, line_id: int) -> Map:
     line, row = work.line(line_id), row_of(survey, line_id)
     finding, lines = finding_of(survey, row), work.saved.lines
     near = (lines[at] if 0 <= at < len(lines) else None for at in (lines.index(line) - 1, lines.index(line) + 1))
-    return summary_of(finding, Tolerance.parse(work.saved.tolerance)) | {
+    return summary_of(survey, finding, Tolerance.parse(work.saved.tolerance)) | {
         "unit": work.saved.unit,
         "cells": line.cells,
         "records": work.record_names,
         "near": [other and {"id": other.id, "name": other.cells.get("name", "")} for other in near],
         "estimate": _estimate(finding.result),
-        "sources": [_source(row, source) for source in own_sources(row, survey, finding)],
+        "sources": [_source(survey, row, source) for source in own_sources(row, survey, finding)],
         "shape": _shape(row, finding, work),
     }

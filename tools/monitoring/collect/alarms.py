@@ -9,8 +9,7 @@ from ....filter.alarms.records import RecordJudge
 from ....filter.alarms.rules import Check
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import from_map, to_map
-from ....stream.messages.packets import Event
-from ....stream.store.alarms import ACTIONS, STEP, Key
+from ....stream.store.alarms import STEP
 from ....stream.store.trends import TrendStore
 from ..notify.book import Book
 from ..trend.times import plainly
@@ -22,10 +21,6 @@ NO_DATA = "no-data"
 def packed(analysed: Analysed) -> str:
     """Kept beside the file's point until it has been judged, so that a kill in between loses no alarm."""
     return json.dumps([to_map(analysed.result), [list(check) for check in analysed.vibrations]])
-
-
-def _key(event: Event) -> Key:
-    return event.name, event.detail["kind"], event.detail["channel"] or ""
 
 
 class CollectedAlarms:
@@ -52,17 +47,17 @@ class CollectedAlarms:
         last, state = book.notes.get(f"judge {setup.name}", (when, None))
         if when < last:
             # It says nothing of the present. But what it shows did happen, and nobody may have been told.
-            for event in judge.take_record(result, vibrations, 0.0):
-                if event.code != "alarm-cleared" and _key(event) not in book.active:
-                    book.add(_key(event), ACTIONS[event.code], event.message.partition(": ")[2], when)
-                    book.add(_key(event), "cleared", "That was in a file which came late; newer ones do not show it.")
+            for change in judge.take_record(result, vibrations, 0.0):
+                if change.level != "cleared" and (key := change.key(setup.name)) not in book.active:
+                    book.add(key, change.level, change.reason, when)
+                    book.add(key, "cleared", "That was in a file which came late; newer ones do not show it.")
             return
         if state:
             judge.restore(state)
-        for event in judge.take_record(result, vibrations, when - last):
-            judge.note(event, when)
-            level = None if event.code == "alarm-cleared" else event.code
-            book.set_level(_key(event), level, event.message.partition(": ")[2], when)
+        for change in judge.take_record(result, vibrations, when - last):
+            judge.note(change, when)
+            level = None if change.level == "cleared" else change.level
+            book.set_level(change.key(setup.name), level, change.reason, when)
         held = {(setup.name, alarm.kind, alarm.channel or "") for alarm in judge.active}
         for key in [key for key in book.active if key[0] == setup.name and key[1] not in (STEP, NO_DATA)]:
             if key not in held:

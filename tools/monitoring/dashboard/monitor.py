@@ -79,8 +79,8 @@ class Snapshot:
             return "waiting", self.entry.waiting_for(self.now)
         if estimate.final:
             return "ended", "the record has ended"
-        if stale := self.entry.staleness(self.now):
-            return "stale", stale.partition(": ")[2]
+        if cause := self.entry.stale_cause(self.now):
+            return "stale", cause
         if estimate.status != "tracking":
             return estimate.status, "the modes are lost" if estimate.status == "lost" else "nothing is locked on yet"
         if has_warning(estimate, "quiet"):

@@ -3,12 +3,12 @@
 import logging
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
-from typing import Any
 
 from ....config import Setup
 from ....config.text import listed
+from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import to_map
 from ....stream.messages.packets import MAX_TIME, Event, Heartbeat, Packet
@@ -16,7 +16,7 @@ from ....stream.messages.sequencer import BEGINNING
 from ....stream.nats.address import Hub
 from ....stream.recording.reader import without_site
 from ....stream.sources import Source, open_subscriber
-from ....stream.store.alarms import ACTIONS, BOX, STEP, Key
+from ....stream.store.alarms import BOX, STEP, Key
 from ....stream.zeromq.keys import Keys
 from .book import Book
 from .broker import Broker
@@ -51,25 +51,28 @@ class Follower:
             if message.state != "starting":
                 self._starting_for[own] = 0.0
                 self._compare(message, is_behind)
-        elif isinstance(message, Event) and message.code in ACTIONS:
-            place = {"session": envelope.session, "seq": envelope.seq, "time": envelope.time}
-            self._change(message.name, message.detail | place | {"code": message.code, "message": message.message})
         elif isinstance(message, Event) and message.code == "alarms-resumed":
             changes = message.detail.get("changes")
-            for change in changes if isinstance(changes, list) else ():
-                if isinstance(change, dict) and change.get("code") in tuple(ACTIONS):
-                    self._change(message.name, change)
+            for fields in changes if isinstance(changes, list) else ():
+                if isinstance(fields, dict):
+                    change = AlarmChange.read(fields.get("code"), fields.get("message"), fields)
+                    self._enter(message.name, change, str(fields.get("session")), fields.get("seq"), fields.get("time"))
+        elif isinstance(message, Event):
+            change = AlarmChange.read(message.code, message.message, message.detail)
+            self._enter(message.name, change, str(envelope.session), envelope.seq, envelope.time)
 
-    def _change(self, name: str, change: Mapping[str, Any]) -> None:
-        book, session, seq, when = self._book, str(change.get("session")), change.get("seq"), change.get("time")
+    def _enter(self, name: str, change: AlarmChange | None, session: str, seq: object, when: object) -> None:
+        """Enter a change in the book, unless it has been followed before."""
+        if change is None:
+            return
+        book = self._book
         when = when if isinstance(when, float) and 0 < when < MAX_TIME else time.time()
         taken = book.notes.get(f"taken {name}", {})  # how far the events of each session have been followed
         if isinstance(seq, int):
             if seq < taken.get(session, 0) or (not taken and when < book.notes["began"] - EARLIER):
                 return
             book.set_note(f"taken {name}", dict([*taken.items(), (session, seq + 1)][-SESSIONS:]))
-        key = name, str(change.get("kind")), str(change.get("channel") or "")
-        book.add(key, ACTIONS[change["code"]], str(change.get("message")).partition(": ")[2], when)
+        book.add(change.key(name), change.level, change.reason, when)
 
     def _compare(self, status: Heartbeat, is_behind: bool) -> None:
         name, book = status.name, self._book

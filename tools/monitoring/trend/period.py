@@ -13,9 +13,10 @@ from ....config.loading.setups import no_such_cable
 from ....config.text import read_bytes
 from ....filter.trend.bridge import find_trends, in_order
 from ....filter.trend.series import HOUR, Temperatures, TensionSeries, Trend
+from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.packets import MAX_TIME
 from ....stream.recording.reader import recording_files
-from ....stream.store.alarms import ACTIONS, BOX, STEP, AlarmLog, LogEntry
+from ....stream.store.alarms import BOX, STEP, AlarmLog, LogEntry
 from ....stream.store.rebuild import build
 from ....stream.store.trends import TrendStore
 from .stored import stored_series, stored_station, without_recalculations
@@ -104,7 +105,7 @@ def _log(store: TrendStore, folder: Path, request: PeriodRequest, period: Period
             began = min(log.notes().get("began", 0.0), until)
     for name in names:
         for time, event in store.events(name, since, began):
-            if event.code in ACTIONS and event.detail.get("kind") != STEP:
-                key = name, str(event.detail.get("kind")), str(event.detail.get("channel") or "")
-                entries.append(LogEntry.new(key, ACTIONS[event.code], event.message.partition(": ")[2], time))
+            change = AlarmChange.read(event.code, event.message, event.detail)
+            if change and change.kind != STEP:
+                entries.append(LogEntry.new(change.key(name), change.level, change.reason, time))
     return sorted(entries, key=lambda entry: entry.time)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .....config import UserError
-from .....config.loading.cable_table import ParsedTable, Row, TableColumn, parse_table
+from .....config.loading.cable_table import NoHeadingsError, ParsedTable, Row, TableColumn, parse_table
 from .....config.tables.headings import Naming
 from .....config.tables.numbers import split_amount
 from .....config.tables.reader import WORKBOOK_MARKS, read_text
@@ -52,7 +52,7 @@ def read_any(
             failures.append(error)
     if not tables:  # a sheet that has headings tells more than one that has none
         empty = UserError(f"{path}: the workbook is empty")
-        raise min(failures, key=lambda error: "line of headings" in str(error), default=empty)
+        raise min(failures, key=lambda error: isinstance(error, NoHeadingsError), default=empty)
     table, name = max(tables, key=lambda pair: len(pair[0].columns) - len(pair[0].ignored))
     return table, name if len(sheets) > 1 else None
 

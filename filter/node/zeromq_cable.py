@@ -1,4 +1,4 @@
-"""What the filter node publishes of one cable: estimates, events, alarms and status. And when its state is saved."""
+"""One cable at a ZeroMQ node: how its estimates, events and status are published, and when its state is saved."""
 
 import logging
 import time
@@ -6,13 +6,14 @@ from collections.abc import Iterable
 
 from ...config import Setup
 from ...stream.messages import wire
+from ...stream.messages.alarms import AlarmChange
 from ...stream.messages.estimate import Estimate, Mode
 from ...stream.messages.packets import BLOCKS_PER_SECOND, Block, Envelope, Event, Place
 from ...stream.messages.tails import EACH
 from ...stream.zeromq.links import SILENCE
 from ...stream.zeromq.publisher import Outgoing, Publisher
 from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
-from ..alarms.judge import Judge
+from .handler import CableHandler
 from .live import Output
 from .pooled_estimator import PooledEstimator
 from .saver import Saver
@@ -20,49 +21,46 @@ from .saver import Saver
 log = logging.getLogger(__name__)
 
 
-class PublishedCable:
+class PublishedCable(CableHandler):
+    """The handler of a cable whose blocks come from a subscriber and whose results go to a publisher."""
+
     def __init__(self, setup: Setup, estimator: PooledEstimator, out: Publisher, saver: Saver | None) -> None:
-        self.name, self.estimator, self._out, self._saver = setup.name, estimator, out, saver
-        self._judge = Judge(setup)
+        super().__init__(setup)
+        self.estimator, self._out, self._saver = estimator, out, saver
         self._tails: list[tuple[tuple[Mode, ...], bytes]] = []  # the latest modes and their bytes, the last one first
-        self.t = 0.0  # of the latest estimate
-        self.run: str | None = None  # of the latest block, which may still be waiting
-        self.rate: float | None = None
-        self.source_has_ended = self.is_finished = False
-        self._block_at: float | None = None
+        self.source_has_ended = False
         self._is_lossless = self._has_last_block = self._is_silent = False
-        self._is_saved, self._cannot_save = True, False
-        self._memory = saver and saver.memory_of(self._judge)
+        self._is_saved = True
+        self._cannot_save = False
+        self._memory = saver and saver.memory_of(self.judge)
         if saver:
             saver.restore(estimator.live)
         self._recalled = self._memory and self._memory.restore()
-        self.resumes_at = estimator.live.cursor
+        self.resumes_at = self.subscribes_at = estimator.live.cursor
 
     def begin(self) -> None:
-        """On the node's own thread, before any block."""
-        self._out.report(self.name, alarms=self._judge.active)
+        """Publish what the alarms remember. Call it on the node's own thread, before any block."""
+        self._out.report(self.name, alarms=self.judge.active)
         if self._recalled:
             self.announce(self._recalled, None)
 
     def backlog(self) -> int:
         return len(self.estimator.blocks) + self._out.backlog(self.name)
 
-    def begin_run(self, block: Block, envelope: Envelope) -> None:
-        is_first, self.run, self.rate = self.run is None, block.run, block.rate
-        self.is_finished = self.source_has_ended = False
+    def open_run(self, block: Block, envelope: Envelope) -> None:
+        """Prepare the estimator and the saver for a run whose first block this is."""
+        self.source_has_ended = False
         self._is_lossless = envelope.lossless
         self.estimator.begin_run(block, envelope)
         if self._saver:
             self._saver.begin_run()
-        if is_first and self.resumes_at and self.resumes_at.sequence == block.run:
-            self.t = self.resumes_at.next / block.rate
-            self.tell("resumed", f"resumed from the state saved at {self.t:.6g} s")
+        self.begin_run(block)
 
     def put(self, block: Block, envelope: Envelope, now: float) -> None:
+        """Queue a block for the estimator."""
         self.estimator.blocks.append((block, envelope))
-        self._block_at, self._has_last_block = now, block.final
-        if changes := self._judge.take_block(block):
-            self._publish_alarms(changes, block.run)
+        self._has_last_block = block.final
+        self.take_block(block, now)
 
     def read(self, outputs: Iterable[Output]) -> list[Output]:
         """Makes the estimate of a hop that has been filtered."""
@@ -76,19 +74,14 @@ class PublishedCable:
         """The estimates, ready to be sent. Events are published at once, as they go before their estimate."""
         encoded = []
         try:
-            for message, envelope in outputs:
-                if isinstance(message, Estimate):
-                    encoded.append(self._encode_estimate(message, envelope))
-                else:
-                    self.announce(message, envelope.run)
+            for estimate, envelope in self.judged(outputs):
+                encoded.append(self._encode_estimate(estimate, envelope))
         except Exception:
             log.exception("%s: an estimate could not be published", self.name)
         return encoded
 
     def _encode_estimate(self, estimate: Estimate, envelope: Envelope) -> Outgoing:
-        if changes := self._judge.take_estimate(estimate, envelope.run):
-            self._publish_alarms(changes, envelope.run)
-        self.t, self._is_saved = estimate.t, False
+        self._is_saved = False
         if estimate.final and envelope.run == self.run:
             self.is_finished = True
             self._out.report(self.name, state="finished")
@@ -105,21 +98,17 @@ class PublishedCable:
         self._tails = [(modes, wire.tail_of(modes)), *self._tails[:EACH]]
         return self._tails[0][1]
 
-    def tell(self, code: str, words: str) -> None:
-        self.announce(Event(self.name, self.t, code, words), self.run)
-
     def announce(self, event: Event, run: str | None) -> Envelope:
         log.info("%s at %.1f s: %s", self.name, event.t, event.message)
         return self._out.announce(event, run)
 
-    def _publish_alarms(self, changes: Iterable[Event], run: str | None) -> None:
-        """Heartbeats list the active ones, for whoever comes later."""
-        for event in changes:
-            envelope = self.announce(event, run)
-            self._out.report(self.name, alarms=self._judge.note(event, time.time()))
-            if self._memory:
-                self._memory.add(event, envelope)
-                self._memory.save()
+    def announce_alarm(self, change: AlarmChange, run: str | None) -> None:
+        event = change.event(self.name)
+        envelope = self.announce(event, run)
+        self._out.report(self.name, alarms=self.judge.note(change, time.time()))  # for whoever subscribes later
+        if self._memory:
+            self._memory.add(event, envelope)
+            self._memory.save()
 
     def save(self) -> None:
         """At once, when the run or the node ends."""
@@ -140,12 +129,12 @@ class PublishedCable:
         is_running = self.run is not None and not (is_silent or self.source_has_ended)
         # Samples are not missed after the end of a record, nor while it is we who hold them up.
         is_held_up = (self._is_lossless and is_running) or self.backlog() >= READ_BELOW
-        if self._block_at is None or self._has_last_block or is_held_up:
-            self._block_at = now
-        self._publish_alarms(self._judge.take_silence(now - self._block_at, self.t), self.run)
+        if self.heard_at is None or self._has_last_block or is_held_up:
+            self.heard_at = now
+        self.judge_silence(now - self.heard_at)
         self._out.report(
             self.name,
-            state="finished" if self.is_finished else "running" if is_running else "waiting",
+            state=self.state(is_running),
             rate=self.rate,
             lag=len(self.estimator.blocks) / BLOCKS_PER_SECOND + behind / (self.rate or float("inf")),
             upstream=upstream and str(upstream),

@@ -1,0 +1,44 @@
+"""A change of an alarm's level as a typed value, and the event that it travels as."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from .packets import Event
+
+AlarmLevel = Literal["cleared", "caution", "alarm"]
+LEVELS: tuple[AlarmLevel, ...] = ("cleared", "caution", "alarm")  # from the mildest
+_CODES = {"cleared": "alarm-cleared", "caution": "caution", "alarm": "alarm"}  # of the event, by the level
+
+
+@dataclass(frozen=True)
+class AlarmChange:
+    """An alarm that has taken a new level, `t` seconds into the run. The numbers are in SI units."""
+
+    kind: str
+    channel: str | None
+    level: AlarmLevel
+    reason: str  # a sentence for people
+    t: float = 0.0
+    value: float | None = None
+    limit: float | None = None
+    sd: float = 0.0
+
+    def key(self, name: str) -> tuple[str, str, str]:
+        """Return what identifies this alarm of the named cable in the log."""
+        return name, self.kind, self.channel or ""
+
+    def event(self, name: str) -> Event:
+        """Return the event that tells subscribers of this change."""
+        detail = {key: getattr(self, key) for key in ("kind", "channel", "value", "limit", "sd", "reason")}
+        return Event(name, self.t, _CODES[self.level], f"{self.level.capitalize()}: {self.reason}", detail)
+
+    @classmethod
+    def read(cls, code: object, message: object, detail: Mapping[str, Any]) -> Self | None:
+        """Return the kind, channel, level and reason that an event holds, or None if it is of no alarm."""
+        level = next((level for level in LEVELS if _CODES[level] == code), None)
+        if level is None:
+            return None
+        # What release 0.1 stored has the reason only within the message.
+        reason = detail["reason"] if "reason" in detail else str(message).partition(": ")[2]
+        return cls(str(detail.get("kind")), str(detail.get("channel") or "") or None, level, str(reason))
