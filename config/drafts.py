@@ -39,7 +39,7 @@ def drafting(path: Path, is_durable: bool = True) -> Iterator[Path]:
 
 @contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """`drafting` for a file that a person asked for. It raises UserError, and never replaces one of the `inputs`."""
+    """Yield a draft of a file that a person asked for. Raise UserError rather than replace one of the `inputs`."""
     try:
         if path.is_dir():
             raise UserError(f"{path}: this is a folder; name a file to write")
@@ -55,7 +55,7 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
 
 @contextmanager
 def scratch_file(folder: Path) -> Iterator[BinaryIO]:
-    """Not through `tempfile`, which on Windows takes a refusal for a clash of names, and tries two billion more."""
+    """Yield a temporary file. `tempfile` on Windows takes a refusal for a clash of names, and tries billions more."""
     path = folder / f".taut-{secrets.token_hex(8)}"
     file = path.open("x+b")
     try:

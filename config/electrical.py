@@ -28,7 +28,7 @@ Resistance = Annotated[float, _electrical("[oO]hms?|Ω", "350 ohm")]
 
 
 def sensitivity_in_si(text: str, dimension: Dimension, bridge: bool) -> float:
-    """Volts for each SI unit; for a bridge, volts for each volt of excitation and each SI unit."""
+    """Return volts for each SI unit; for a bridge, volts for each volt of excitation and each SI unit."""
     unit = dimension.examples.split(",")[0]
     example = f"2 mV/V at 500 {unit}" if bridge else f"10 mV/({unit})" if "/" in unit else f"10 mV/{unit}"
     if "pC" in text:

@@ -18,13 +18,13 @@ _SAMPLE = 20_000  # bytes
 
 
 def listed(names: Collection[str], at_most: int = 8) -> str:
-    """For a message, which a bridge's hundreds of names would swamp."""
+    """Return the first few names for a message, which a bridge's hundreds would swamp."""
     shown = list(names)[:at_most]
     return ", ".join(shown) + (f" and {len(names) - at_most} more" if len(names) > at_most else "")
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
-    """The start of a file, or a message that says why it cannot be read."""
+    """Return the start of a file, or raise UserError with the reason why it cannot be read."""
     try:
         with path.open("rb") as file:
             return file.read(limit)

@@ -15,7 +15,8 @@ MAINS_DRIFT = 0.003  # relative; a judgement of how closely a grid holds its fre
 Z95 = 1.96  # deviations to each side of a 95% interval
 _LARGEST = 1e100  # beyond any quantity, and its square is still a number
 NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"  # a pattern with one group
-_POUND, _INCH = 0.45359237, 0.0254
+_POUND = 0.45359237
+_INCH = 0.0254
 _POUND_FORCE = _POUND * GRAVITY
 
 Powers = tuple[int, int, int]  # of mass, length and time
@@ -68,14 +69,14 @@ FREQUENCY = Dimension("frequency", (0, 0, -1), "Hz or kHz")
 
 
 def plain_unit(unit: str) -> str:
-    """The ASCII spelling: m/s² is m/s2, and µm is um."""
+    """Return the ASCII spelling: m/s² is m/s2, and µm is um."""
     return (
         unicodedata.normalize("NFKC", unit).translate(str.maketrans("μ−∕·⋅・×", "u-/****")).replace("**", "^").strip()
     )
 
 
 def in_usual_case(unit: str) -> str:
-    """KG/M is kg/m, as a heading in capitals has it. Mn stays, as it could be mN or MN."""
+    """Return a unit in capitals in its usual case: KG/M is kg/m. Mn stays, as it could be mN or MN."""
 
     def usual(match: re.Match[str]) -> str:
         fitting = [name for name in _NAMES if name.casefold() == match[0].casefold()]
@@ -85,7 +86,7 @@ def in_usual_case(unit: str) -> str:
 
 
 def _factors(unit: str) -> Iterator[tuple[str, int]]:
-    """Each name in a unit with its power."""
+    """Yield each name in a unit with its power."""
     for depth, part in enumerate(unit.split("/")):
         part = re.sub(r"(?<=[Nfp])(?=(?:[mc]?m|in|ft)\^?\d?$)", "*", part.strip())  # kNm2 is kN*m2
         factors = re.split(r"[*.\s]+|-(?=[A-Za-z])", part.removeprefix("(").removesuffix(")"))
@@ -98,7 +99,7 @@ def _factors(unit: str) -> Iterator[tuple[str, int]]:
 
 
 def parse_unit(unit: str) -> tuple[float, Powers] | None:
-    """The size in SI units and the dimension, or None if the unit is not known."""
+    """Return the size in SI units and the dimension, or None if the unit is not known."""
     size, powers = 1.0, (0, 0, 0)
     for name, power in _factors(plain_unit(unit)):
         if name not in _NAMES:
@@ -110,7 +111,7 @@ def parse_unit(unit: str) -> tuple[float, Powers] | None:
 
 
 def unit_size(unit: str, dimension: Dimension) -> float:
-    """How many SI units one `unit` is."""
+    """Return how many SI units one `unit` is."""
     if dimension is ACCELERATION and plain_unit(unit) in _GRAVITIES:
         return _GRAVITIES[plain_unit(unit)]
     parsed = parse_unit(unit)
@@ -129,7 +130,7 @@ def unit_size(unit: str, dimension: Dimension) -> float:
 
 
 def to_si(value: Any, dimension: Dimension) -> float:
-    """A bare number is SI already; a string carries its unit."""
+    """Return a value in SI units. A bare number is SI already, and a string carries its unit."""
     number = value
     if isinstance(value, str):
         text = plain_unit(value)
@@ -143,12 +144,12 @@ def to_si(value: Any, dimension: Dimension) -> float:
 
 
 def has_unit(value: Any) -> bool:
-    """Whether a value for `to_si` is more than a bare number."""
+    """Return whether a value for `to_si` is more than a bare number."""
     return isinstance(value, str) and not re.fullmatch(NUMBER, plain_unit(value))
 
 
 def to_share(value: Any, whole: float | None = None, dimension: Dimension | None = None) -> Any:
-    """A share from "1%"; or from an amount such as "5 mm", if there is a `whole`. Other than text is passed on."""
+    """Return the share in "1%", or in "5 mm" if there is a `whole`. What is no text is passed on."""
     if not isinstance(value, str):
         return value
     match = re.fullmatch(rf"(?:±|\+/?-)?\s*{NUMBER}\s*([^\d,].*)?", plain_unit(value))
@@ -161,7 +162,7 @@ def to_share(value: Any, whole: float | None = None, dimension: Dimension | None
 
 
 def in_units_of(dimension: Dimension) -> BeforeValidator:
-    """The annotation that lets a setup key carry a unit."""
+    """Return the annotation that lets a setup key carry a unit."""
     return BeforeValidator(lambda value: to_si(value, dimension))
 
 

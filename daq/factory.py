@@ -18,7 +18,7 @@ def open_source(setup: Setup, block: int | None = None) -> Source:
 
 
 def open_plain_source(setup: Setup, block: int | None = None) -> Source:
-    """The source alone: no shaker, and no injected faults."""
+    """Return the source alone: no shaker, and no injected faults."""
     if setup.daq.source == "replay":
         from .replay import ReplaySource
 
@@ -39,7 +39,7 @@ def open_plain_source(setup: Setup, block: int | None = None) -> Source:
 
 
 def with_faults(source: Source, setup: Setup) -> Source:
-    """The source with the setup's [faults] in its samples, if there are any."""
+    """Return the source with the setup's [faults] in its samples, if there are any."""
     if not setup.faults.is_active:
         return source
     from .faults import FaultySource
@@ -50,7 +50,7 @@ def with_faults(source: Source, setup: Setup) -> Source:
 def open_output(
     setup: Setup, connectors: Sequence[str | int], peaks: Sequence[float], card: str | None, full_scale: float
 ) -> Output:
-    """Real outputs that can reach these peak voltages: NI channels by name, or a sound card's by number."""
+    """Open real outputs that can reach these peak voltages: NI channels by name, or a sound card's by number."""
     if isinstance(connectors[0], str):
         from .devices.ni_output import NiOutput
 
@@ -61,7 +61,7 @@ def open_output(
 
 
 def with_drive(source: Source, setup: Setup, armed: bool = True) -> Source:
-    """The source with the setup's shaker, which waits for `arm()` unless `armed`. A replay never drives one."""
+    """Return the source with the setup's shaker, which waits for `arm()` unless `armed`. A replay has none."""
     drive = setup.drive
     if drive is None or setup.daq.source == "replay":
         return source

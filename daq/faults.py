@@ -66,7 +66,7 @@ class FaultySource:
         self._ready = deque([Chunk(np.empty((0, self._width), dtype=np.float32), notices=(notice,))])
 
     def __getattr__(self, name: str) -> Any:
-        """Whatever else the source offers, such as its truth."""
+        """Return whatever else the source offers, such as its truth."""
         return getattr(self._source, name)
 
     def read(self) -> Chunk | None:

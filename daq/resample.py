@@ -34,7 +34,7 @@ class _Stage:
         self._started = False
 
     def feed(self, samples: Array) -> Array:
-        """One row a channel, in and out."""
+        """Take samples and return the outputs now due, each with one row a channel."""
         missing = ~np.isfinite(samples)
         if missing.any():
             newest_good = np.maximum.accumulate(np.where(missing, 0, np.arange(1, samples.shape[1] + 1)), axis=1)
@@ -63,12 +63,12 @@ class _Stage:
         self._first, self._started = -self.reach, True
 
     def _mirror(self, before: int, after: int) -> None:
-        """Zeros beyond the ends would turn an offset, such as gravity, into a step."""
+        """Pad by reflection, as zeros beyond the ends would turn an offset, such as gravity, into a step."""
         self._held = np.pad(self._held, ((0, 0), (before, after)), "reflect")
         self._missing = np.pad(self._missing, ((0, 0), (before, after)), "reflect")
 
     def _make(self, before: int) -> Array:
-        """Every output not yet made whose position lies before this input index."""
+        """Return every output not yet made whose position lies before this input index."""
         positions = np.arange(self._made, math.ceil(before / self._step) + 1, dtype=np.float64) * self._step
         positions += self._lead
         positions = positions[positions < before]
@@ -138,7 +138,7 @@ class Resampler:
         return np.ascontiguousarray(samples.T, dtype=np.float32)
 
     def flush(self) -> NDArray[np.float32]:
-        """The samples that were held back. The stream ends here."""
+        """Return the samples that were held back. The stream ends here."""
         samples = np.empty((self._channels, 0))
         for stage in self._stages:
             samples = np.hstack([stage.feed(samples), stage.flush()])

@@ -29,7 +29,7 @@ class Source(Protocol):
     delay: float  # seconds by which filters hold a sample back
 
     def read(self) -> Chunk | None:
-        """The next samples, within a fraction of a second. None at the end of the record."""
+        """Return the next samples, within a fraction of a second. None at the end of the record."""
         ...
 
     def close(self) -> None: ...

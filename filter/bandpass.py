@@ -12,7 +12,7 @@ HIGHEST_EDGE = 0.499  # of the rate; at Nyquist the bilinear transform has no fi
 
 
 def _butterworth(order: int, cycles: float, sign: int) -> Array:
-    """An even order, by the bilinear transform. `sign` is 1 for a low-pass and -1 for a high-pass.
+    """Design an even order by the bilinear transform. `sign` is 1 for a low-pass and -1 for a high-pass.
 
     scipy.signal has this too, but importing it would add half a second to every start.
     """
@@ -30,7 +30,7 @@ def low_pass(order: int, cycles: float) -> Array:
 
 
 def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> Array:
-    """Butterworth second-order sections. An upper edge at or past Nyquist leaves only the high-pass."""
+    """Return Butterworth second-order sections. An upper edge at or past Nyquist leaves only the high-pass."""
     low, high = band
     sections = [_butterworth(HIGH_PASS_ORDER, low / rate, -1)]
     if high < HIGHEST_EDGE * rate:
@@ -40,7 +40,7 @@ def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> A
 
 @step
 def _run_sections(sections: Array, memory: Array, last: Array, samples: Array, out: Array) -> None:
-    """Transposed direct form II. A NaN stays NaN, and the filter runs on the last good value meanwhile."""
+    """Filter in transposed direct form II. A NaN stays NaN, and the last good value is filtered meanwhile."""
     for channel in range(samples.shape[1]):
         for i in range(samples.shape[0]):
             value = samples[i, channel]
@@ -82,7 +82,7 @@ class BandPass:
         return cls(band, sections, np.zeros((channels, len(sections), 2)), np.full(channels, np.nan))
 
     def gain(self, cycles: Array) -> Array:
-        """At these frequencies, in cycles a sample."""
+        """Return the gain at these frequencies, in cycles a sample."""
         delays = np.exp(-2j * np.pi * np.arange(3)[:, None] * cycles)
         return np.abs(np.prod(self.sections[:, :3] @ delays / (self.sections[:, 3:] @ delays), axis=0))
 

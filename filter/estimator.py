@@ -69,19 +69,19 @@ class Estimator:
         return estimates
 
     def feed_quietly(self, samples: ArrayLike, index: int | None = None) -> None:
-        """`feed` for when only the result is wanted, which spares the making of each estimate on the way."""
+        """Take samples as `feed` does, but spare the making of each estimate on the way."""
         for rows in self._hops(samples, index):
             self.advance(rows)
 
     def finish(self) -> Estimate:
-        """The last estimate of a record that has ended. Its warnings include the faults of the whole record."""
+        """Return the last estimate of a record that has ended. Its warnings include the faults of the whole record."""
         self.advance(self._pending, last=True)
         self._pending = self._pending[:0]
         self._method.finish()
         return self.estimate(whole_record=True)
 
     def save(self) -> State:
-        """Everything needed to go on from here, as plain data."""
+        """Return everything needed to go on from here, as plain data."""
         return {
             "version": STATE_VERSION,
             "used": self._used,
@@ -101,7 +101,7 @@ class Estimator:
         self._method.restore(state["method"])
 
     def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
-        """A copy of the rows from one estimate to the next."""
+        """Return a copy of the rows from one estimate to the next."""
         rows, pending = np.asarray(samples), self._pending
         if rows.shape == (self._hop, self._width) and not len(pending) and index in (None, self._used):
             return (rows.astype(np.float64, order="C"),)
@@ -122,13 +122,13 @@ class Estimator:
         yield from joined[:whole].reshape(-1, self._hop, self._width)
 
     def advance(self, rows: Array, last: bool = False) -> None:
-        """The first half of `feed`, for a node: one whole hop, which may be overwritten."""
+        """Filter one whole hop of samples, which may be overwritten. A node calls this and then `estimate`."""
         self._used += len(rows)
         if len(screened := self._health(rows, last)):
             self._method.advance(screened)
 
     def estimate(self, whole_record: bool = False) -> Estimate:
-        """The second half."""
+        """Return the estimate at the last processed sample."""
         estimate = self._method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
         if whole_record:
             estimate = amended(estimate, final=True)
@@ -139,5 +139,5 @@ class Estimator:
 
 
 def method_of(estimator: Estimator) -> Method:
-    """For a node, which keeps long computations away from its estimates."""
+    """Return the estimator's method, for a node, which keeps long computations away from its estimates."""
     return estimator._method

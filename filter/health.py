@@ -11,42 +11,64 @@ from .jit import kernel, step
 from .method import Array
 
 LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
-WIDEST_SPIKE, CONTEXT = 3, 4  # samples
+WIDEST_SPIKE = 3  # samples
+CONTEXT = 4  # samples
 MOST_HELD = WIDEST_SPIKE + CONTEXT - 1  # rows that wait to be judged
 FLAT = 32  # equal samples in a row
 LINGER = 5.0  # seconds for which a passing fault stays reported
 LONGEST_REST = 30.0  # seconds of equal samples that may be a wait for a blow; beyond that the sensor is taken for dead
 # Steps between samples, in mean steps. Gaussian noise passes the first once in 700 steps, and never the second.
-CALM_STEP, SPIKE_STEP = 4.0, 14.0
+CALM_STEP = 4.0
+SPIKE_STEP = 14.0
 RINGING = 0.02  # of a spike's height, for a filter behind the fault; simulated blows leave more than this
 # A spike's height in the largest recent steps: out of calm, and otherwise. Blows ring before their crest by 5% or more.
-OVER_CALM, OVER_UNREST = 4.0, 25.0
-ECHO, ECHO_WITHIN = 0.25, 0.5  # a pulse followed by steps of this share of its height, within these seconds, was a blow
-NEAR, NEAR_LEVELS = 0.03, 4.5  # "nearly at an extreme": a share of its reach, or as many of the converter's levels
+OVER_CALM = 4.0
+OVER_UNREST = 25.0
+ECHO = 0.25  # a pulse followed by steps of this share of its height was a blow
+ECHO_WITHIN = 0.5  # seconds within which those come
+NEAR = 0.03  # "nearly at an extreme", as a share of its reach
+NEAR_LEVELS = 4.5  # or in the converter's levels
 RAIL_EVIDENCE = 14.0  # the logarithm of the odds against repeats by chance: a million to one
 TOUCHES_WITHIN = 2048  # samples, 8 s at the usual rate. A second touch of full scale so soon is clipping
 # Samples over which the mean, the mean step and the slow mean step are taken: long beside a cycle, a spike and a blow.
-MEAN_OVER, SCALE_OVER, SLOW_SCALE_OVER = 1024, 32, 256
+MEAN_OVER = 1024
+SCALE_OVER = 32
+SLOW_SCALE_OVER = 256
 # The rest are set so that the sound records of test_sensor_warnings.py raise no warning, and the faulty do.
-CALM_SLACK, CALM_GROWTH = 0.5, 1.6  # still calm: mean steps above CALM_STEP, and the mean step over the slow one
+CALM_SLACK = 0.5  # still calm: mean steps above CALM_STEP
+CALM_GROWTH = 1.6  # and the mean step over the slow one
 LEAST_ECHO = 1.5 * CALM_STEP  # slow mean steps
 BLOW = 20.0  # the range of a force that has been struck, in slow mean steps
-LIVELY_STEP, LIVELY_REST = 1.5, FLAT / 4  # a lively signal's least mean step in levels, and its longest rest
+LIVELY_STEP = 1.5  # a lively signal's least mean step, in levels
+LIVELY_REST = FLAT / 4  # and its longest rest
 CHANCE_LEVELS = 10.0  # noise meets its extreme again with odds of about so many levels to the reach
 # The repeats of an extreme that are excused for each sample near it. A sine dwells on its top level by the root of that
 # level's share, and DWELL allows this twice over.
-DWELL, LEAST_DWELL = 5.0, 0.25
+DWELL = 5.0
+LEAST_DWELL = 0.25
 MOST_OF_ONE_REPEAT = 0.6 * RAIL_EVIDENCE  # so that a rail takes two
 FULL_SCALE = 1 - 1e-6  # of the range, which a float32 may fall just short of
 LASTING_FLAT = 2.0  # seconds in all, for a record's last estimate to tell of it
 FAULTS = GAP, SPIKE, CLIPPING, FLATLINE = range(4)
 NO_RAIL, SOFT_RAIL, HARD_RAIL = range(3)
 # What is remembered of each channel. An extreme has its value, its exact repeats, and the samples just short of it.
-LAST, SCALE, SLOW_SCALE, SEEN, EQUAL, MEAN, TOP, BOTTOM = 0, 1, 2, 3, 4, 5, 6, 9
+LAST = 0
+SCALE = 1
+SLOW_SCALE = 2
+SEEN = 3
+EQUAL = 4
+MEAN = 5
+TOP = 6
+BOTTOM = 9
 # The smallest step, which is the converter's; the largest step and longest rest of late; when full scale was last met.
-LEVEL, RECENT_STEP, RECENT_REST, TOUCHED = 12, 13, 14, 15
+LEVEL = 12
+RECENT_STEP = 13
+RECENT_REST = 14
+TOUCHED = 15
 # Spikes that are left out but not yet reported: their samples, the first one's height, and when that is due.
-SUSPECTS, HEIGHT, DUE = 16, 17, 18
+SUSPECTS = 16
+HEIGHT = 17
+DUE = 18
 _MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0, LARGEST_SAMPLE, 0, 0, -np.inf, 0, 0, 0])
 _MESSAGES = (
     ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
@@ -58,7 +80,7 @@ _MESSAGES = (
 
 @step
 def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
-    """How many samples from `at` are a spike: far out, and then back at once and calm. A blow goes on ringing."""
+    """Return how many samples from `at` are a spike: far out, then back at once and calm. A blow goes on ringing."""
     calm, ringing = CALM_STEP * scale, RINGING * abs(values[at] - base)
     for width in range(1, min(WIDEST_SPIKE + 1, len(values) - at)):
         back = abs(values[at + width] - base) < min(width + 1, 2) * calm + ringing
@@ -71,7 +93,7 @@ def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
 
 @step
 def _rail(extreme: Array, value: float, reach: float, level: float) -> int:
-    """An unknown rail shows as an extreme that is met exactly more often than the converter's levels explain.
+    """Find an unknown rail: an extreme that is met exactly more often than the converter's levels explain.
 
     It is soft if most samples near it fall just short, as behind a coupling capacitor.
     """
@@ -92,7 +114,7 @@ def _rail(extreme: Array, value: float, reach: float, level: float) -> int:
 
 @step
 def _is_stuck(state: Array) -> bool:
-    """A lively signal has stopped dead. One that rests between a coarse converter's levels slows down first."""
+    """Return whether a lively signal has stopped dead. One that rests between coarse levels slows down first."""
     if state[EQUAL] < FLAT or state[SEEN] <= state[EQUAL] + FLAT:
         return False
     return state[RECENT_REST] < LIVELY_REST and state[SCALE] > LIVELY_STEP * state[LEVEL]
@@ -100,7 +122,7 @@ def _is_stuck(state: Array) -> bool:
 
 @step
 def _stands_out(state: Array, change: float) -> bool:
-    """Whether a step may begin a spike. Out of digital silence, every pulse of a blow would."""
+    """Return whether a step may begin a spike. Out of digital silence, every pulse of a blow would."""
     if not (change > SPIKE_STEP * state[SCALE] > 0 and state[SEEN] > FLAT and state[RECENT_REST] < FLAT):
         return False
     is_calm = (
@@ -124,7 +146,7 @@ def _learn(state: Array, value: float, change: float) -> None:
 
 @step
 def _ready(samples: Array, memory: Array) -> int:
-    """How many rows can be judged: a sudden jump at the very end waits for what follows it."""
+    """Return how many rows can be judged: a sudden jump at the very end waits for what follows it."""
     first = max(len(samples) - MOST_HELD, 1)
     for i in range(first, len(samples)):
         for channel in range(samples.shape[1]):
@@ -231,7 +253,7 @@ class SampleScreen:
         _is_struck(self.findings.waiting, 0, memory)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
-        """The samples that can be judged by now. Those given may be overwritten."""
+        """Return the samples that can be judged by now. Those given may be overwritten."""
         state, found = self.findings, self._found
         rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples
         if self._screens and (len(rows) or last):
@@ -253,7 +275,7 @@ class SampleScreen:
         return rows
 
     def warnings(self, whole_record: bool = False) -> tuple[Notice, ...]:
-        """The faults of the last few seconds, or of the whole record."""
+        """Return the faults of the last few seconds, or of the whole record."""
         state = self.findings
         if not whole_record and state.spoilt_at <= state.judged - LINGER * self._rate:
             return ()

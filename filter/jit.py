@@ -22,5 +22,5 @@ step = njit(**_OPTIONS, **_UNCOUNTED)
 
 
 def for_types_of(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """A kernel that must only be given the types of these arguments. Looking at named tuples takes it microseconds."""
+    """Return a kernel bound to the types of these arguments, sparing the microseconds of looking at named tuples."""
     return function.compile(tuple(map(typeof, arguments))) if hasattr(function, "compile") else function

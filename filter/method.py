@@ -24,7 +24,7 @@ class Method(Protocol):
     def estimate(self, t: float) -> Estimate: ...
 
     def finish(self) -> None:
-        """The record has ended: make the most of what is held."""
+        """Make the most of what is held, as the record has ended."""
         ...
 
     def save(self) -> State: ...
@@ -62,5 +62,5 @@ class BatchMethod(Protocol):
     """A method that now and then fits a batch of samples, and has no estimate until that is done."""
 
     def is_fit_due(self, samples: int) -> bool:
-        """Whether so many more samples may bring a fit."""
+        """Return whether so many more samples may bring a fit."""
         ...

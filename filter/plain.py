@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def to_plain(value: Any) -> Any:
-    """Maps, lists, numbers, strings, None and real arrays. Nothing is shared with `value`."""
+    """Return maps, lists, numbers, strings, None and real arrays. Nothing is shared with `value`."""
     if isinstance(value, Enum):
         return value.value
     if is_dataclass(value):
@@ -29,7 +29,7 @@ def to_plain(value: Any) -> Any:
 
 
 def from_plain(kind: type[T], plain: Any) -> T:
-    """The `kind` of value that `to_plain` made `plain` from."""
+    """Return the `kind` of value that `to_plain` made `plain` from."""
     return _build(kind, plain)
 
 

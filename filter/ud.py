@@ -16,7 +16,7 @@ def covariance(upper: Array, diagonal: Array) -> Array:
 
 
 def factorise(matrix: Array) -> tuple[Array, Array]:
-    """U and d of a positive semi-definite matrix."""
+    """Return U and d of a positive semi-definite matrix."""
     rest, size = np.array(matrix, dtype=float), len(matrix)
     upper, diagonal = np.eye(size), np.zeros(size)
     for j in reversed(range(size)):
@@ -31,19 +31,19 @@ def factorise(matrix: Array) -> tuple[Array, Array]:
 def absorb_measurement(
     state: Array, upper: Array, diagonal: Array, slope: Array, innovation: float, noise: float, gain: Array
 ) -> float:
-    """Bierman's update: K = P·h / s, x += K·e, P -= K·hᵀ·P. Returns s = hᵀ·P·h + r. `gain` is scratch."""
+    """Do Bierman's update, K = P·h / s, x += K·e, P -= K·hᵀ·P, and return s = hᵀ·P·h + r. `gain` is scratch."""
     variance = noise
     for j in range(len(state)):
         projected = slope[j]
         for i in range(j):
             projected += upper[i, j] * slope[i]
         gain[j] = diagonal[j] * projected
-        pull = projected / variance
+        weight = projected / variance
         before, variance = variance, variance + projected * gain[j]
         diagonal[j] *= before / variance
         for i in range(j):
             old = upper[i, j]
-            upper[i, j] = old - gain[i] * pull
+            upper[i, j] = old - gain[i] * weight
             gain[i] += old * gain[j]
     for j in range(len(state)):
         state[j] += gain[j] * innovation / variance
@@ -52,7 +52,7 @@ def absorb_measurement(
 
 @njit(cache=True, nogil=True)
 def propagate_covariance(upper: Array, diagonal: Array, jacobian: Array, work: Array) -> None:
-    """P = F·P·Fᵀ, where `jacobian` is the top left corner of F, and the states below it are constants.
+    """Set P = F·P·Fᵀ, where `jacobian` is the top left corner of F, and the states below it are constants.
 
     F·U is then triangular but for the moving states, and Thornton's weighted Gram-Schmidt mends those alone.
     `work` is scratch, with one row more than `jacobian` and one column for each state.
@@ -83,13 +83,13 @@ def propagate_covariance(upper: Array, diagonal: Array, jacobian: Array, work: A
 
 @njit(cache=True, nogil=True)
 def add_noise(upper: Array, diagonal: Array, direction: Array, variance: float) -> None:
-    """Agee and Turner's update: P += variance·a·aᵀ. `direction` is the first entries of a, and is overwritten."""
+    """Do Agee and Turner's update, P += variance·a·aᵀ. `direction` is the start of a, and is overwritten."""
     for j in range(len(direction) - 1, -1, -1):
         grown = diagonal[j] + variance * direction[j] ** 2
         if grown > 0:
-            pull = variance * direction[j] / grown
+            weight = variance * direction[j] / grown
             variance *= diagonal[j] / grown
             diagonal[j] = grown
             for i in range(j):
                 direction[i] -= direction[j] * upper[i, j]
-                upper[i, j] += pull * direction[i]
+                upper[i, j] += weight * direction[i]

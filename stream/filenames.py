@@ -5,7 +5,7 @@ import re
 
 
 def slug(name: str) -> str:
-    """ASCII letters, digits, dashes and underscores only, and different for different names."""
+    """Return ASCII letters, digits, dashes and underscores that differ for different names."""
     if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name):
         return name
     readable = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:30]

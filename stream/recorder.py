@@ -25,9 +25,11 @@ from .zeromq.publisher import GOODBYE, Binding, Publisher
 
 log = logging.getLogger(__name__)
 
-FLUSH_EVERY, LONGEST_FLUSH = 0.5, 5.0
+FLUSH_EVERY = 0.5
+LONGEST_FLUSH = 5.0
 FLUSHES_PER_SECOND = 50  # each waits for the disk, so the files of a large bridge get theirs less often
-RETRY_EVERY, RETENTION_EVERY = 3.0, 60.0  # seconds between tries of a disk that refused, and between deletions
+RETRY_EVERY = 3.0  # seconds between tries of a disk that refused
+RETENTION_EVERY = 60.0  # seconds between deletions
 LAST_FETCH = GOODBYE  # the senders stay no longer
 CLOSE_AFTER = 2.0  # quiet seconds after the end of a record, in which its last events come
 PROBE_SIZE = 1 << 18  # bytes that must be writable before recording resumes
@@ -47,7 +49,7 @@ class _RecordedCable:
 
 
 def _probe(folder: Path, size: int) -> None:
-    """Raises OSError unless that many bytes can be written there."""
+    """Raise OSError unless that many bytes can be written there."""
     folder.mkdir(parents=True, exist_ok=True)
     with scratch_file(folder) as file:
         file.write(os.urandom(size))
@@ -100,7 +102,7 @@ class Recorder:
                 self._out.close()
 
     def _poll(self, timeout: float) -> bool:
-        """Returns whether anything came."""
+        """Take what has come, and return whether there was anything."""
         timeout = min(timeout, self._flush_at - time.monotonic())
         packets = self._in.poll(timeout, self._out.sockets if self._out else ())
         for packet in packets:
@@ -147,7 +149,7 @@ class Recorder:
         self._trends.take(packet)
 
     def _guarded(self, name: str, action: Callable[[CableWriter], None]) -> None:
-        """While the disk refuses, messages are still taken, so that nobody waits for us."""
+        """Do a write. While the disk refuses, messages are still taken, so that nobody waits for us."""
         cable = self._cables[name]
         if cable.writer is None:
             return

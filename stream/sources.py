@@ -45,7 +45,7 @@ def open_subscriber(
     start_at: StartAt | None = None,
     rewound: float = 0.0,
 ) -> Receiver:
-    """A server is not searched by run and index: with `rewound` it is read from that many seconds ago instead."""
+    """Open a subscriber. A server has no search by run and index, so it is read from `rewound` seconds ago."""
     if sources and isinstance(hub := sources[0], Hub):
         from .nats.subscriber import HubSubscriber
 

@@ -27,7 +27,7 @@ class Subscription(Generic[M]):
         return self._subscriber.dropped
 
     def receive(self, timeout: float | None = None) -> M | None:
-        """The next message, or None if none comes within `timeout` seconds."""
+        """Return the next message, or None if none comes within `timeout` seconds."""
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         while not self._received:
             packets = self._subscriber.poll(min(deadline - time.monotonic(), 0.1))

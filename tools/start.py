@@ -30,7 +30,7 @@ NEVER_BUILT = "numba,llvmlite,numpy,scipy,h5py,pymseed,python-calamine"  # witho
 
 
 def module(*arguments: str) -> list[str]:
-    """-P keeps the checkout, with its folders `config` and `filter`, off the import path."""
+    """Return a command. -P keeps the checkout, with its folders `config` and `filter`, off the import path."""
     return [str(PYTHON), "-P", "-m", *arguments]
 
 
@@ -58,7 +58,7 @@ def prepare(extra: str) -> None:
 
 
 def forget_stale_kernels() -> None:
-    """Numba sees a change in a kernel's own file, but not in the steps that it takes from other files."""
+    """Delete compiled kernels after any change, as Numba sees none in the steps taken from other files."""
     sources = sorted(path for folder in ("daq", "filter") for path in (ROOT / folder).rglob("*.py"))
     fingerprint, stamp = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest(), ENVIRONMENT / "kernels"
     if not stamp.exists() or stamp.read_text() != fingerprint:
@@ -69,7 +69,7 @@ def forget_stale_kernels() -> None:
 
 
 def hand_over(command: list[str]) -> int:
-    """Signals must reach the command, which knows how to stop cleanly."""
+    """Run a command in our place, so that signals reach it and it can stop cleanly."""
     if os.name != "nt":
         os.execv(command[0], command)
     signal.signal(signal.SIGINT, lambda *_: None)  # Windows gives Ctrl-C to every process on the console

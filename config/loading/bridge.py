@@ -41,7 +41,7 @@ class Member(NamedTuple):
 
 
 def members(tables: Mapping[str, Any], folder: Path) -> list[Member]:
-    """Raises UserError, with no file name in front."""
+    """Return the bridge's cables. A mistake raises UserError, with no file name in front."""
     shared = {key: value for key, value in tables.items() if key != "bridge"}
     bridge = _table(tables["bridge"], "bridge", ("table", "cable", "device"))
     if "structure" in shared:
@@ -69,7 +69,7 @@ def members(tables: Mapping[str, Any], folder: Path) -> list[Member]:
 
 
 def with_own(tables: Tables, own: Mapping[str, Any]) -> Tables:
-    """The tables with one cable's own values laid over them."""
+    """Return the tables with one cable's own values laid over them."""
     tables = dict(tables)
     channels = tables.get("channel", [])
     if not (isinstance(channels, list) and all(isinstance(channel, dict) for channel in channels)):
@@ -141,7 +141,7 @@ def _device_of(layers: list[Tables], devices: Tables) -> Any:
 
 
 def _entries(bridge: Tables, shared: Tables, folder: Path) -> dict[str, list[Tables]]:
-    """By name: the cable's row of the table, and then its entry of the list."""
+    """Return, by name, each cable's row of the table and then its entry of the list."""
     table, in_list = bridge.get("table"), bridge.get("cable", [])
     if not isinstance(table, str | None):
         raise UserError('bridge: table must be a path in quotes, like "cables.csv"')
@@ -169,7 +169,7 @@ def check_count(cables: int) -> None:
 
 
 def _rows(path: Path, shared: Tables) -> Iterator[Tables]:
-    """A heading such as `a2.position` or `alarms.tension_min` stands for a key of that channel or table."""
+    """Read the table's rows. A heading such as `a2.position` stands for a key of that channel or table."""
     channels = shared.get("channel")
     names = [str(c.get("name")) for c in channels if isinstance(c, dict)] if isinstance(channels, list) else []
     places = [(table, key) for table in _CABLE_TABLES for key in keys_under(keys_of(Setup)[table])]

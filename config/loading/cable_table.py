@@ -55,7 +55,7 @@ class Row:
     has_points: bool = False  # as from a workbook, a number with no comma in it has a decimal point
 
     def values(self, keys: Collection[str]) -> dict[str, Any]:
-        """The cells under these keys, as a setup file would have them."""
+        """Return the cells under these keys, as a setup file would have them."""
         if self.surplus:
             raise UserError("its line has more cells than there are headings; is there a comma in a number or a note?")
         return {key: self._value(key, cell) for key, cell in self.cells.items() if key in keys}
@@ -71,11 +71,11 @@ class Row:
         return self.amount(key, bare=("deg", "°") if key == "incline_deg" else ())
 
     def amount(self, key: str, bare: Collection[str] = ()) -> float | str:
-        """A number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
+        """Return a number, or a number with its unit as a setup file would have it. Units in `bare` are dropped."""
         return self.amount_in(self.cells[key], key, bare)
 
     def amount_in(self, cell: str, key: str, bare: Collection[str] = ()) -> float | str:
-        """The same of a part of a cell."""
+        """Return `amount` of a part of a cell."""
         try:
             amount = read_amount(cell, self.decimal, self.has_points)
         except UserError as error:
@@ -91,14 +91,14 @@ def _holds_amounts(key: str) -> bool:
 
 
 def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
-    """A line of units has no number and no cable's name, and something under a column of numbers."""
+    """Return whether a line holds units: no number, no cable's name, and something under a column of numbers."""
     amounts = [cell for key, cell in cells.items() if key in known and _holds_amounts(key) and cell]
     is_nameless = cells.get("name", "").strip("[]()-").casefold() in ("", "unit", "units")
     return is_nameless and bool(amounts) and not any(map(split_amount, amounts))
 
 
 def _without_summaries(path: Path | str, keys: list[str], lines: list[Line]) -> list[Line]:
-    """Each is noted, as a cable that really has such a name would otherwise go unwatched without a word."""
+    """Return the rows that are no totals. Each total is noted, as a cable might really have such a name."""
     kept = []
     for number, cells in lines:
         label = dict(zip(keys, cells, strict=False)).get("name") or next(filter(None, cells))
@@ -130,7 +130,7 @@ class ParsedTable(NamedTuple):
 def read_table(
     path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
 ) -> tuple[list[Row], list[str]]:
-    """The rows, and the headings that are not `known`. One that looks like a misspelling of a known one is refused."""
+    """Return the rows, and the headings that are not `known`. One that looks like a misspelling is refused."""
     spellings = {key: key for key in known} | dict(aliases) if check_spelling else {}
     table = parse_table(path, read_text(path), known, by_aliases(aliases), spellings)
     return table.rows, table.ignored
@@ -144,7 +144,7 @@ def parse_table(
     spellings: Mapping[str, str],
     has_points: bool = False,
 ) -> ParsedTable:
-    """An unknown heading that looks like one of the `spellings` is refused, unless the table has that one's key."""
+    """Parse a table. An unknown heading close to one of the `spellings` is refused, unless that key is there too."""
     grid = read_grid(
         path,
         text,

@@ -37,7 +37,7 @@ _KINDS = {
 
 
 def keys_of(model: type[BaseModel]) -> Keys:
-    """A table's keys as the file spells them."""
+    """Return a table's keys as the file spells them."""
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
@@ -46,12 +46,12 @@ def _tables_under(field: FieldInfo) -> list[type[BaseModel]]:
 
 
 def keys_under(field: FieldInfo) -> Keys:
-    """The keys of the table that a key holds; none if it holds a value."""
+    """Return the keys of the table that a key holds; none if it holds a value."""
     return {key: inner for model in _tables_under(field) for key, inner in keys_of(model).items()}
 
 
 def closest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` was probably meant to be."""
+    """Return the choice that `word` was probably meant to be."""
     by_spelling = {choice.casefold(): choice for choice in choices}
     word = word.casefold()
     matches = difflib.get_close_matches(word, by_spelling, n=1, cutoff=_LIKENESS)
@@ -119,7 +119,7 @@ def _missing_key(place: _ErrorLocation) -> str:
 
 
 def _requirement(error: ErrorDetails, place: _ErrorLocation) -> str:
-    """What would have been accepted, to follow 'it must be'."""
+    """Return what would have been accepted, to follow 'it must be'."""
     kind, context = error["type"], error.get("ctx", {})
     if kind in _BOUNDS:
         bound = next(iter(context.values()))
@@ -143,7 +143,7 @@ def _requirement(error: ErrorDetails, place: _ErrorLocation) -> str:
 
 
 def explain(failure: ValidationError, tables: Mapping[str, Any]) -> str:
-    """One sentence on the first mistake. A misspelt key goes first, as it also causes a missing one."""
+    """Return a sentence on the first mistake. A misspelt key goes first, as it also causes a missing one."""
     errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     error = errors[0]
     place = _ErrorLocation(error["loc"], tables)

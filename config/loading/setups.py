@@ -17,7 +17,7 @@ Chosen = TypeVar("Chosen")
 
 
 def parse_setup(tables: Mapping[str, Any], origin: str = "setup", folder: Path | None = None) -> Setup:
-    """A setup from a mapping laid out like the file.
+    """Return a setup from a mapping laid out like the file.
 
     `origin` starts each error message. Relative paths are taken from `folder`, if it is given.
     """
@@ -50,7 +50,7 @@ def load_setup(path: str | Path, name: str | None = None) -> Setup:
 
 
 def chosen_tables(path: Path, name: str | None) -> dict[str, Any]:
-    """The tables that `load_setup` would check, for a caller that adds to them first."""
+    """Return the tables that `load_setup` would check, for a caller that adds to them first."""
     tables = read_tables(path)
     if "bridge" in tables:
         return _choose(path, {member.name: member.tables for member in _members(tables, path)}, name)
@@ -68,7 +68,7 @@ def _choose(path: Path, cables: Mapping[str, Chosen], name: str | None) -> Chose
 
 
 def load_setups(path: str | Path) -> list[Setup]:
-    """Each cable of a bridge, or the only one of any other setup file."""
+    """Return each cable of a bridge, or the only one of any other setup file."""
     return [setup for device in load_devices(Path(path)) for setup in device.setups]
 
 
@@ -92,7 +92,7 @@ def load_devices(path: Path) -> list[Device]:
 
 
 def tables_of(path: Path, name: str) -> dict[str, Any]:
-    """The unchecked tables that a file has for a cable. For one that a bridge lacks, they are the shared ones."""
+    """Return a file's unchecked tables for a cable. For one that a bridge lacks, they are the shared ones."""
     tables = read_tables(path)
     if "bridge" not in tables:
         return tables
@@ -108,7 +108,7 @@ def _members(tables: Mapping[str, Any], path: Path) -> list[Member]:
 
 
 def _check_sharing(path: Path, setups: Sequence[Setup]) -> None:
-    """A sensor that is wired to two cables would give one of them the other's tension."""
+    """Refuse a sensor that is wired to two cables, as it would give one of them the other's tension."""
     if not any(setup.daq.is_device for setup in setups):
         return
     users: dict[str, str] = {}

@@ -26,7 +26,7 @@ _SYNTAX_ADVICE = (
 
 
 def read_text(path: Path) -> tuple[str, bool]:
-    """The text of a setup file, and whether its encoding is sure."""
+    """Return the text of a setup file, and whether its encoding is sure."""
     data = read_bytes(path, _LARGEST_FILE)
     text, sure = decode(data)
     if len(data) == _LARGEST_FILE or "\0" in text or not re.search(r"(?m)^\s*\[|=", text):
@@ -37,7 +37,7 @@ def read_text(path: Path) -> tuple[str, bool]:
 
 
 def read_tables(path: Path) -> dict[str, Any]:
-    """A TOML file as it is written, not yet checked."""
+    """Return a TOML file as it is written, not yet checked."""
     text, sure = read_text(path)
     try:
         tables = tomllib.loads(text)

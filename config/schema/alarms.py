@@ -49,7 +49,7 @@ class Alarms(SetupTable):
         return any(getattr(self, key) for key in _OF_TENSION)
 
     def vibration_limit(self, channel: Channel) -> float | None:
-        """In SI units."""
+        """Return the channel's limit in SI units, if it has one."""
         if isinstance(self.vibration, dict):
             limit = self.vibration.get(channel.name)
         else:

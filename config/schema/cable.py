@@ -131,7 +131,7 @@ class Cable(SetupTable):
     @field_validator("ends", mode="before")
     @classmethod
     def _one_word_or_two(cls, value: Any) -> Any:
-        """Two words may also come in one text, as "pinned,clamped". Two that are alike become one."""
+        """Split two words that come in one text, as "pinned,clamped", and join two that are alike."""
         words = re.split(r"\s*[,;/]\s*", value) if isinstance(value, str) else value
         if not isinstance(words, list | tuple) or len(words) not in (1, 2):
             raise ValueError("give one word for both ends, or two: the end at position 0, then the far one")
@@ -141,14 +141,14 @@ class Cable(SetupTable):
     @model_validator(mode="before")
     @classmethod
     def _calibrated_as_clamped(cls, keys: Any) -> Any:
-        """A calibration that names no ends was made when they were clamped by default, and holds only for those."""
+        """Give a calibration that names no ends the clamped ones that were the default when it was made."""
         is_calibrated = isinstance(keys, Mapping) and keys.get("effective_length") is not None
         return {"ends": "clamped", **keys} if is_calibrated else keys
 
     @model_validator(mode="before")
     @classmethod
     def _meant_if_it_has_a_unit(cls, keys: Any) -> Any:
-        """The unit is gone once the mass is read, and what it told must last into heartbeats and recordings."""
+        """Note that a mass came with a unit, which is gone once it is read but must last into recordings."""
         if isinstance(keys, Mapping) and has_unit(mass := keys.get("mass_per_length")):
             with suppress(ValueError):  # the key's own check tells of it
                 if to_si(mass, MASS_PER_LENGTH) > HEAVIEST_USUAL:

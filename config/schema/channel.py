@@ -99,6 +99,6 @@ class Channel(SetupTable):
 
 
 def check_named(table: str, name: str, channels: Sequence[Channel]) -> None:
-    """For a table that refers to a channel."""
+    """Raise unless the channel that a table refers to exists."""
     if name not in (names := [channel.name for channel in channels]):
         raise ValueError(f'{table}: there is no channel "{name}"; use {", ".join(names)}')

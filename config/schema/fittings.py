@@ -65,7 +65,7 @@ Fitting = Support | Weight | Spacer
 
 
 def check_places(key: str, fittings: Sequence[Fitting], length: float) -> None:
-    """Of the fittings of one kind."""
+    """Check the positions of the fittings of one kind."""
     seen: dict[float, int] = {}
     for number, fitting in enumerate(fittings, 1):
         place = f"cable: {key} number {number}: position {fitting.position:g} m"

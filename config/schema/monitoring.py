@@ -67,7 +67,7 @@ class Notify(SetupTable):
     @model_validator(mode="before")
     @classmethod
     def _holds_no_secret(cls, keys: Any) -> Any:
-        """The table is checked as a whole, or the message would quote the key."""
+        """Refuse a secret. The table is checked as a whole, or the message would quote the key."""
         if re.search(r"\w://", str(keys)):
             raise ValueError('an address may hold a password, so it goes in a file: addresses = "notify.txt"')
         return keys

@@ -30,7 +30,7 @@ class Network(SetupTable):
 
     @model_validator(mode="after")
     def _holds_no_secret(self) -> Self:
-        """The setup is published and recorded. The table is checked as a whole, or the message would quote the key."""
+        """Refuse a secret, as the setup is published. Checking the whole table keeps it out of the message."""
         for address in (self.daq.strip().lower(), self.filter.strip().lower()):
             if address.startswith(("nats:", "tls:")) or ("@" in address and not address.startswith("ipc://")):
                 raise ValueError("a NATS address or a password does not belong in a setup; give it after --connect")

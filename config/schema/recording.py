@@ -13,7 +13,7 @@ MIN_SIZE = 100_000
 
 
 def parse_size(value: Any) -> int:
-    """Bytes, from a number or from text such as "20 GB" or "512 MiB"."""
+    """Return bytes, from a number or from text such as "20 GB" or "512 MiB"."""
     match = re.fullmatch(r"\s*(\d{1,18}(?:\.\d+)?)\s*(?:([kmgt])(i?))?b?\s*", str(value).lower())
     size = 0.0
     if match:

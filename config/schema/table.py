@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, fiel
 
 
 def types_in(annotation: Any) -> list[Any]:
-    """An annotation and everything nested in it."""
+    """Return an annotation and everything nested in it."""
     return [annotation, *(inner for argument in get_args(annotation) for inner in types_in(argument))]
 
 

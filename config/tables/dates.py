@@ -9,7 +9,8 @@ from itertools import pairwise
 
 from ..errors import UserError
 
-EARLIEST, LATEST = 315_532_800.0, 4_102_444_800.0  # 1980 and 2100
+EARLIEST = 315_532_800.0  # 1980
+LATEST = 4_102_444_800.0  # 2100
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _WRITTEN = re.compile(
     r"(?P<date>\d{1,4}[-/. 年](?:\d\d?|[a-z]{3,9})[-/. 月]\d{1,4}日?|(?:19|20)\d{6})"
@@ -78,7 +79,7 @@ def is_date_alone(cell: str) -> bool:
 
 
 def read_times(cells: Sequence[str], zone: tzinfo) -> tuple[list[float | None], bool]:
-    """Unix times, None for what is no time; and whether `zone` was needed.
+    """Return Unix times, None for what is no time; and whether `zone` was needed.
 
     Whether the day or the month comes first is settled by the whole column. Raises UserError if it cannot be.
     """
@@ -100,5 +101,5 @@ def read_times(cells: Sequence[str], zone: tzinfo) -> tuple[list[float | None], 
 
 
 def _wandering(reading: dict[str, float]) -> float:
-    """With day and month exchanged, consecutive days lie a month apart."""
+    """Return how far a reading of the dates wanders. With day and month exchanged, days lie a month apart."""
     return sum(abs(later - earlier) for earlier, later in pairwise(reading.values()))

@@ -12,19 +12,19 @@ _LAST_WORD = re.compile(r"(.+?)(?: in | / |[ _,]+)((?:deg(?:rees?|\.)?[ _])?[^\s
 
 
 def spelling(name: str) -> str:
-    """The key of a column that is headed so. The line of headings may be marked as a comment."""
+    """Return the key of a column that is headed so. The line of headings may be marked as a comment."""
     return re.sub(r"[\s-]+", "_", re.sub(r"^#+\s*(?=[^\W\d])", "", name).casefold())
 
 
 def split_heading(heading: str) -> tuple[str, str]:
-    """The key and unit in `Mass per length [kg/m]`."""
+    """Return the key and unit in `Mass per length [kg/m]`."""
     match = _IN_BRACKETS.fullmatch(heading)
     name, unit = (match[1], match[2] or match[3] or "") if match else (heading, "")
     return spelling(name), unit.strip()
 
 
 def split_loosely(heading: str) -> tuple[str, str]:
-    """Also of `Length, m`, `temp_f` and `Mass in kg/m`, which have no brackets."""
+    """Return the name and unit, also of `Length, m`, `temp_f` and `Mass in kg/m`, which have no brackets."""
     key, unit = split_heading(heading)
     if not unit and (match := _LAST_WORD.fullmatch(heading)):
         name, word = spelling(match[1]), match[2]

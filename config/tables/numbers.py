@@ -18,7 +18,7 @@ _CLEAR_MAJORITY = 10  # to one, by which a decimal mark must lead for the other 
 
 
 def read_number(cell: str, decimal: str) -> float | None:
-    """None if the cell is no number with this decimal mark."""
+    """Return the cell's number, or None if it is no number with this decimal mark."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     if _NUMBER[decimal].fullmatch(cell):

@@ -8,7 +8,8 @@ from typing import Any, Literal
 from ..units import Powers, in_usual_case, parse_unit
 from .numbers import readings, split_amount
 
-COLDEST, HOTTEST = -70.0, 90.0  # °C; beyond them a reading is a code for "no value", or a broken lead
+COLDEST = -70.0  # °C; beyond these two a reading is a code for "no value", or a broken lead
+HOTTEST = 90.0
 Degrees = Literal["C", "F", "K"]
 _DEGREE = r"(?:°|o|deg(?:rees?|\.)?)?[ _]?"  # the ordinal sign º is an o once it is normalised
 _SCALES: dict[Degrees, str] = {"C": "c|celsius|centigrade", "F": "f|fahrenheit", "K": "k|kelvins?"}

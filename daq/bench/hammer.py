@@ -8,10 +8,12 @@ from ...config import Setup
 from ..source import Samples
 
 # All are judgements; the tests check them on simulated hits, and no real hammer has.
-_BEFORE, _AFTER = 0.2, 0.6  # seconds about the start of a hit that are judged together
+_BEFORE = 0.2  # seconds before the start of a hit that are judged with it
+_AFTER = 0.6  # and after it
 _ABOVE_NOISE = 12.0  # deviations of the resting force
 _IMPULSIVE = 15.0  # peak over median: a shaker's force never comes near it
-_BOUNCE, _TAIL = 0.1, 0.02  # of the main peak
+_BOUNCE = 0.1  # of the main peak
+_TAIL = 0.02  # of the main peak
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class HitGate:
         self.hits: list[Hit] = []
 
     def __call__(self, samples: Samples) -> Samples:
-        """The samples that have now been judged, in order; those that do not pass are NaN."""
+        """Return the samples that have now been judged, in order; those that do not pass are NaN."""
         self._held = np.concatenate([self._held, samples])
         judged = [samples[:0]]
         while True:
@@ -58,7 +60,7 @@ class HitGate:
             judged.append(self._release(self._judge(self._held[:end])))
 
     def flush(self) -> Samples:
-        """The rest, with a hit in it judged on what there is."""
+        """Return the rest, with a hit in it judged on what there is."""
         if (np.abs(self._held[:, self._force] - self._rest) > self._threshold).any():
             self._judge(self._held)
         return self._release(len(self._held))
@@ -93,7 +95,7 @@ class HitGate:
 
 
 def _bounces(force: Samples) -> bool:
-    """Whether there is a second pulse. The smoothing removes the ringing that the low-pass puts around a short one."""
+    """Return whether there is a second pulse, after smoothing away the low-pass's ringing around a short one."""
     smooth = np.convolve(force, [0.25, 0.5, 0.25], "same")
     above = smooth > _BOUNCE * smooth.max()
     return len(np.flatnonzero(np.diff(above.astype(int), prepend=0) == 1)) > 1

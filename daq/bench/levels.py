@@ -16,9 +16,11 @@ _BESIDE = 4  # widths of a line, within which its surroundings are measured; a j
 _STEADY = 0.6  # the weakest quarter of a line over its strongest
 _STANDS_OUT = 30.0  # a line's power over the median near it
 _LOUD_HUM = 0.3  # of the RMS
-_NEARLY_FULL, _MUCH_MISSING = 0.8, 0.05  # shares of the range, and of the samples
+_NEARLY_FULL = 0.8  # of the range
+_MUCH_MISSING = 0.05  # of the samples
 _MOST_OFFSET = 1.2 * GRAVITY  # room for an error of sensitivity
-_FEWEST_VALUES, _SMALLEST_PILE = 20, 5  # a coarser converter piles samples up by itself, and so does chance
+_FEWEST_VALUES = 20  # a coarser converter piles samples up by itself
+_SMALLEST_PILE = 5  # and so does chance
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class SensorLevel:
 def measure_levels(
     setup: Setup, data: NDArray, rate: float, full_scale: Array | None = None, overloaded: frozenset[str] = frozenset()
 ) -> list[SensorLevel]:
-    """`full_scale` is the device's; `overloaded` names the channels in which it saw an overload."""
+    """Return each channel's level.
+
+    `full_scale` is the device's; `overloaded` names the channels in which it saw an overload.
+    """
     levels = []
     for column, channel in enumerate(setup.channels):
         scale = channel.range if full_scale is None else float(full_scale[column])
@@ -86,7 +91,7 @@ def _measure(channel: Channel, samples: Array, rate: float, full_scale: float | 
 
 
 def _clipped(samples: Array, clip_level: float) -> int:
-    """At the range; or, whatever the range, piled up at an extreme as no smooth signal is."""
+    """Count the samples at the range, or piled up at an extreme as no smooth signal is."""
     count = int(np.count_nonzero(np.abs(samples) >= clip_level))
     values, counts = np.unique(samples, return_counts=True)
     if count or len(values) < _FEWEST_VALUES:
@@ -98,7 +103,7 @@ def _clipped(samples: Array, clip_level: float) -> int:
 
 
 def _hum(samples: Array, rate: float) -> tuple[float | None, float]:
-    """The mains frequency, and the RMS of the lines at it and at its multiples."""
+    """Return the mains frequency, and the RMS of the lines at it and at its multiples."""
     found = {}
     for mains in MAINS:
         lines = mains * np.arange(1, min(int(0.49 * rate / mains), 20) + 1)
@@ -108,7 +113,7 @@ def _hum(samples: Array, rate: float) -> tuple[float | None, float]:
 
 
 def _steady_line(samples: Array, rate: float, line: float) -> float:
-    """The RMS of a sine at about this frequency, or 0. A mode of the cable near it swells and fades; hum does not."""
+    """Return the RMS of a steady sine near this frequency, or 0. A cable's mode swells and fades; hum does not."""
     window, size = np.hanning(len(samples)), 8 * len(samples)
     power = np.abs(np.fft.rfft(samples * window, size)) ** 2
     frequency = np.fft.rfftfreq(size, 1 / rate)

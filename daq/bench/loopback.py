@@ -11,13 +11,17 @@ from ..factory import open_output, open_plain_source
 from ..resample import Resampler
 from ..source import Chunk, Samples
 
-_MARK, _FADE, _LATEST = 1.0, 0.25, 3.0  # seconds: the mark, each fade, and the longest way round the loop
-_LOWEST, _HIGHEST = 0.1, 0.38  # the mark's band, over the rate: above AC coupling, and within the resampler's passband
-_LIKENESS, _HEADROOM = 0.6, 1.1  # a judgement: the correlation of a mark that came back; and volts over the peak
+_MARK = 1.0  # seconds of the mark
+_FADE = 0.25  # seconds of each fade
+_LATEST = 3.0  # seconds for the longest way round the loop
+_LOWEST = 0.1  # of the rate: the mark's band starts above AC coupling
+_HIGHEST = 0.38  # and ends within the resampler's passband
+_LIKENESS = 0.6  # a judgement: the correlation of a mark that came back
+_HEADROOM = 1.1  # volts over the peak
 
 
 def _marks(rate: float, channels: int) -> Volts:
-    """A burst of noise that is different on each channel, so that a crossed lead shows. Its peak is 1."""
+    """Return a burst of noise that is different on each channel, so that a crossed lead shows. Its peak is 1."""
     count = max(round(_MARK * rate), 256)
     shares = np.fft.rfftfreq(count)[:, None]
     phases = np.random.default_rng(0).random((len(shares), channels))
@@ -125,7 +129,7 @@ class LoopbackSource:
         )
 
     def _find_marks(self, heard: Volts) -> tuple[int, list[float]]:
-        """Where the marks begin in what was heard, and the gain with which each came back."""
+        """Return where the marks begin in what was heard, and the gain with which each came back."""
         count, starts, gains = len(self._marks), [], []
         for column, channel in enumerate(self._setup.channels):
             samples = heard[:, column] - heard[:, column].mean()
@@ -144,7 +148,7 @@ class LoopbackSource:
 
 
 def _match(samples: Volts, mark: Volts) -> tuple[int, float, float]:
-    """Where the mark fits best, at what gain, and how well (0 to 1), whatever its phase and fraction of a sample."""
+    """Return where the mark fits best, at what gain, and how well (0 to 1), whatever its phase and delay."""
     size, fine = 2 * len(samples), 8
     spectrum = np.fft.rfft(samples, size) * np.fft.rfft(mark, size).conj()
     fit = np.abs(np.fft.ifft(2 * spectrum, fine * size))[: fine * (len(samples) - len(mark))] * fine

@@ -76,7 +76,7 @@ class Conditioner:
         self._spoilt: list[set[int]] = [set() for _ in setup.channels]
 
     def __call__(self, frames: Frames) -> tuple[Samples, NDArray[np.bool_]]:
-        """The samples now due, and which of them an overload has spoilt."""
+        """Return the samples now due, and which of them an overload has spoilt."""
         self._note_overloads(frames)
         self._frames += len(frames.data)
         data = frames.data

@@ -24,7 +24,7 @@ def coupling_notices(setup: Setup, traits: Traits) -> list[Notice]:
 
 
 def _lowest_frequency(setup: Setup) -> float:
-    """As a taut string would have it, which errs on the low side."""
+    """Return the first mode's frequency as a taut string would have it, which errs on the low side."""
     if setup.filter.band:
         return setup.filter.band[0]
     if setup.cable is None:

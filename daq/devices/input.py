@@ -49,7 +49,7 @@ class Input(Protocol):
     traits: Traits
 
     def read(self) -> Frames:
-        """What has come, within a fraction of a second. Raises DeviceError."""
+        """Return what has come, within a fraction of a second. Raises DeviceError."""
         ...
 
     def close(self) -> None: ...

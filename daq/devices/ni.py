@@ -21,7 +21,10 @@ _NO_NEWS = ("Task Name:", "Status Code:")  # our tasks have no names, and the co
 
 
 def reason(error: errors.Error) -> str:
-    """The driver's words on one line. Its later lines name the property, the value asked for and those allowed."""
+    """Return the driver's words on one line.
+
+    Its later lines name the property, the value asked for and those allowed.
+    """
     lines = [" ".join(line.split()) for line in str(error).splitlines()]
     lines = [line for line in lines if line and not line.startswith(_NO_NEWS)]
     words = " ".join(line if line.endswith((".", ":")) else f"{line};" for line in lines).removesuffix(";")
@@ -54,7 +57,7 @@ def explained(what: str) -> Iterator[None]:
 
 
 def optional(ask: Callable[[], T]) -> T | None:
-    """A property that not every device has."""
+    """Return a property that not every device has."""
     try:
         return ask()
     except errors.DaqError:
@@ -70,7 +73,7 @@ def set_rate(task: Task, rate: float, seconds: float) -> float:
 
 
 def release(task: Task) -> None:
-    """An unplugged device fails even this."""
+    """Close a task, which fails if its device is unplugged."""
     with suppress(errors.Error):
         task.close()
 

@@ -16,10 +16,13 @@ from ...stream.messages.estimate import Notice
 from .input import DeviceError, Frames, Traits
 from .ni import OVERSAMPLING, explained, optional, reason, release, set_rate
 
-_READS_PER_SECOND, _READ_TIMEOUT, _BUFFER_SECONDS = 20, 0.25, 20.0
+_READS_PER_SECOND = 20
+_READ_TIMEOUT = 0.25
+_BUFFER_SECONDS = 20.0
 _NOT_YET = -200284
 _OVERRUNS = (-200279, -200361, -200010)
-_USUAL_VOLTS, _USUAL_BRIDGE_RATIO = 5.0, 0.025
+_USUAL_VOLTS = 5.0
+_USUAL_BRIDGE_RATIO = 0.025
 _SETTLE_TIME_CONSTANTS = 10  # from the 10 V step of switching IEPE on, down to 0.5 mV
 # The driver does not report these. The corners are from data sheets and users' notes; [daq] can overrule them.
 _AC_CORNERS = {"9234": 0.5, "9232": 0.1, "9250": 0.43, "4431": 0.8}
@@ -74,7 +77,7 @@ class NiInput:
         return tuple(n for n, channel in enumerate(self._setup.channels) if str(channel.input).casefold() in names)
 
     def _add(self, channel: Channel, device: Device) -> tuple[AIChannel, float]:
-        """The driver's channel, and the factor from its readings to SI."""
+        """Return the driver's channel, and the factor from its readings to SI."""
         assert channel.sensitivity is not None
         name, sensitivity, inputs = str(channel.input), abs(channel.sensitivity), self._task.ai_channels
         with explained(f'channel "{channel.name}" on {name}'):
@@ -166,7 +169,7 @@ class NiInput:
 
 
 def _iepe_current(channel: Channel, device: Device) -> float:
-    """The library's default of 4 mA is not what most modules supply."""
+    """Return the IEPE current to use. The library's default of 4 mA is not what most modules supply."""
     offered = [current for current in optional(lambda: device.ai_current_int_excit_discrete_vals) or () if current]
     if not offered:
         raise UserError(

@@ -14,7 +14,8 @@ from .portaudio_thread import call
 Direction = Literal["input", "output"]
 
 _RATES = (44100, 48000, 96000, 192000)
-_BUSY, _WRONG_RATE = -9985, -9997
+_BUSY = -9985
+_WRONG_RATE = -9997
 _WIDEST_REAL_CARD = 24  # ALSA's plugins claim 32 channels or more, whatever is behind them
 _open_streams: dict[Any, str] = {}  # each with its sound system
 _list_is_stale = threading.Event()
@@ -36,13 +37,13 @@ def library() -> Any:
 
 
 def load_asio_for(*names: str | None) -> None:
-    """sounddevice loads it only if told so before its import. Some ASIO drivers disturb other programs' sound."""
+    """Have sounddevice load ASIO, only if needed and before its import. Some drivers disturb other programs."""
     if any("asio" in re.findall(r"\w+", (name or "").casefold()) for name in names):
         os.environ["SD_ENABLE_ASIO"] = "1"
 
 
 def open_stream(direction: Direction, name: str, channels: int, rate: float | None, **options: Any) -> Any:
-    """A float32 stream, not yet started. With no `rate`, at the card's own."""
+    """Return a float32 stream, not yet started. With no `rate`, at the card's own."""
     return call(lambda: _open(library(), direction, name, channels, rate, options))
 
 
@@ -76,7 +77,7 @@ def _open(sd: Any, direction: Direction, name: str, channels: int, rate: float |
 
 
 def start_stream(stream: Any) -> str | None:
-    """Why it did not start, if so."""
+    """Start the stream, and return why it did not start, if so."""
     try:
         call(stream.start)
     except UserError as error:
@@ -100,7 +101,7 @@ def advice(error: Exception) -> str:
 
 
 def close_stream(stream: Any, failed: bool) -> None:
-    """May hang with a frozen device."""
+    """Close the stream. May hang with a frozen device."""
 
     def close() -> None:
         stream.abort(ignore_errors=True)
@@ -118,7 +119,7 @@ def _cards(sd: Any) -> list[dict[str, Any]]:
 
 
 def _find(sd: Any, direction: Direction, name: str, channels: int) -> dict[str, Any]:
-    """By exact name, or else by words of the name and of the sound system, such as "Scarlett WASAPI"."""
+    """Find a card by exact name, or by words of its name and sound system, such as "Scarlett WASAPI"."""
     width = f"max_{direction}_channels"
     named = [(f"{card['name']}, {card['system']}", card) for card in _cards(sd) if card[width]]
     cards = dict(named)

@@ -22,7 +22,7 @@ _calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQ
 
 
 def call(function: Callable[[], T], may_give_up: bool = True) -> T:
-    """May hang with a frozen device."""
+    """Call a function on PortAudio's thread. May hang with a frozen device."""
     _calls.put((function, outcome := Future()))
     if may_give_up and not wait([outcome], _PATIENCE).done and outcome.cancel():
         raise UserError("PortAudio is stuck on a device that does not answer; replug it, or restart taut")

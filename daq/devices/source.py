@@ -16,11 +16,14 @@ from .session import Opener, Session
 from .watchdog import FrameClock
 
 # Seconds, a judgement and not yet tried against real hardware.
-_OPEN_TIMEOUT, _CLOSE_TIMEOUT = 30.0, 1.5
-_FIRST_RETRY, _LAST_RETRY = 0.2, 5.0
+_OPEN_TIMEOUT = 30.0
+_CLOSE_TIMEOUT = 1.5
+_FIRST_RETRY = 0.2
+_LAST_RETRY = 5.0
 _WAIT = 0.1
 _LEAST_SETTLE = 0.3  # the filters start up in this time, and the frames' clock is found
-_OVERLOAD_QUIET, _CLOCK_QUIET = 5.0, 60.0  # between two events of a kind
+_OVERLOAD_QUIET = 5.0  # between two events of a kind
+_CLOCK_QUIET = 60.0  # between two events of a kind
 _MOST_HUNG = 8  # threads stuck in the driver, past which no more are started
 
 
@@ -127,7 +130,7 @@ class DeviceSource:
         return samples, missed
 
     def _next_time(self, run: _DeviceRun) -> float:
-        """When the next sample was taken, on the monotonic clock."""
+        """Return when the next sample was taken, on the monotonic clock."""
         return run.clock.start + run.passed / self.rate
 
     def _check_clock(self, run: _DeviceRun) -> None:

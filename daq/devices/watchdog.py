@@ -4,7 +4,8 @@ import math
 
 _WINDOW = 1.0  # seconds
 _WINDOWS_TO_JUDGE = 4  # that of a pause, that of its backlog, one to suspect a loss and one to confirm it
-_LEAST_LOSS, _JITTER = 0.1, 0.02  # seconds, a judgement: a smaller rise of the lag is no loss, nor a fall a recovery
+_LEAST_LOSS = 0.1  # seconds, a judgement: a smaller rise of the lag is no loss
+_JITTER = 0.02  # nor is a smaller fall a recovery
 _LEAST_OVERFLOW = 0.007  # seconds; a little less than the 10 ms that WASAPI moves at once
 _WORST_CLOCK = 0.002  # crystals are a hundred times better; a wrong rate is far worse
 

@@ -18,7 +18,9 @@ Signal = Callable[[int], Volts | None]
 # Seconds that are queued ahead of a real output. A stop waits this long, but with less a busy computer would let the
 # output run dry, and an NI output then holds its last voltage.
 LEAD = 0.5
-_BLOCK, _STALL, _RESCUE_RAMP = 0.05, 2.0, 0.2  # seconds, judged: of a write, of no progress, and of a forced stop
+_BLOCK = 0.05  # seconds of a write
+_STALL = 2.0  # seconds of no progress
+_RESCUE_RAMP = 0.2  # seconds of a forced stop
 _HURRIED_RAMP = 1.0  # seconds; with the lead, well within the five that Windows gives a process to end
 
 
@@ -60,11 +62,11 @@ class StreamedOutput(ABC):
 
     @abstractmethod
     def _played(self) -> int:
-        """How many samples have left the device since it started."""
+        """Return how many samples have left the device since it started."""
 
     @abstractmethod
     def _reopen(self) -> None:
-        """After a fault, get ready to start afresh, or raise OutputError."""
+        """Get ready to start afresh after a fault, or raise OutputError."""
 
     @abstractmethod
     def _release(self) -> None: ...
@@ -137,7 +139,7 @@ class StreamedOutput(ABC):
         return volts
 
     def _ramp_down(self) -> Signal:
-        """From the last value to zero, for a signal that did not get there by itself."""
+        """Return a ramp from the last value to zero, for a signal that did not get there by itself."""
         last, done = self._last, 0
 
         def signal(count: int) -> Volts | None:
@@ -149,7 +151,7 @@ class StreamedOutput(ABC):
         return signal
 
     def _rescue(self) -> None:
-        """A device that has run dry may hold its last voltage."""
+        """Bring the output to zero, as a device that has run dry may hold its last voltage."""
         try:
             time.sleep(LEAD)
             self._reopen()
@@ -159,7 +161,7 @@ class StreamedOutput(ABC):
 
 
 def _wait(done: threading.Event, seconds: float) -> bool:
-    """An impatient second Ctrl-C is put off until the output is safe."""
+    """Wait until the output is safe, putting off an impatient second Ctrl-C."""
     deadline, interrupt = time.monotonic() + seconds, None
     while not done.is_set() and time.monotonic() < deadline:
         try:

@@ -41,7 +41,7 @@ class DrivenSource:
         atexit.register(self.close)
 
     def __getattr__(self, name: str) -> Any:
-        """Whatever else the source offers, such as its truth."""
+        """Return whatever else the source offers, such as its truth."""
         return getattr(self._source, name)
 
     def arm(self) -> None:
@@ -105,7 +105,7 @@ class DrivenSource:
         return notices
 
     def _check_response(self, data: Volts) -> None:
-        """Limits are on the swing about each channel's offset, which gravity can make large."""
+        """Check the limits on the swing about each channel's offset, which gravity can make large."""
         known = np.isfinite(data)
         mean = np.where(known, data, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
         offset = mean if self._offset is None else self._offset
@@ -121,7 +121,7 @@ class DrivenSource:
             self._stop("response-limit", f'channel "{channel.name}" {reason}', channel.name)
 
     def _play(self, count: int) -> Volts | None:
-        """Runs in the output's thread, so it still acts when nobody calls `read`."""
+        """Return the next volts. This runs in the output's thread, so it still acts when nobody calls `read`."""
         if self._signal.seconds - self._watched > self._setup.daq.timeout + 2 * LEAD + self.delay:
             self._stop("drive-stopped", "its response was not being watched")
         if self._drive.duration and self._signal.seconds >= self._drive.duration:

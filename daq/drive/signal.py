@@ -83,7 +83,7 @@ class DriveSignal:
         return wanted
 
     def _next_sine(self, number: int, count: int) -> Volts:
-        """The phase is a running sum, so a change of frequency makes no jump."""
+        """Return the next samples. The phase is a running sum, so a change of frequency makes no jump."""
         frequency = np.full(count, self._frequencies[number])
         if self._drive.signal == "sweep":
             passes = (self._made + np.arange(count)) / (self._rate * self._drive.sweep_time)

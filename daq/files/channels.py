@@ -25,7 +25,7 @@ def _is_of(column: Column, part: str | None) -> bool:
 
 
 def find_column(file: DataFile, key: str | int, asker: str, part: str | None = None) -> Column:
-    """The column with this number or name. An exact name wins over one in another case or spelling.
+    """Return the column with this number or name. An exact name wins over one in another case or spelling.
 
     Where the name is in several parts of the file, or is of a column that mixes sensors, `part` chooses.
     """
@@ -59,7 +59,7 @@ def find_column(file: DataFile, key: str | int, asker: str, part: str | None = N
 
 
 def choose_columns(file: DataFile, channels: Sequence[Channel]) -> list[Column]:
-    """A recording keeps the channels' own names, whatever columns they first came from."""
+    """Return each channel's column. A recording keeps the channels' names, whatever columns they came from."""
     columns: list[Column] = []
     for channel in channels:
         recorded = file.is_recording and any(column.name == channel.name for column in file.columns)
@@ -75,7 +75,7 @@ def choose_columns(file: DataFile, channels: Sequence[Channel]) -> list[Column]:
 def choose_clock(
     file: DataFile, clocks: Clocks, column: Column, options: File, channel: Channel | None
 ) -> Clock | None:
-    """The clock that the setup names for a column, or else the one that the file ties to it."""
+    """Return the clock that the setup names for a column, or else the one that the file ties to it."""
     own = channel.time_column if channel else None
     if not file.may_hold_times or (options.ignore_time and own is None):
         return None
@@ -92,7 +92,7 @@ def _volts_per_si(channel: Channel, sensitivity: float) -> float:
 
 
 def scale_to_si(file: DataFile, column: Column, channel: Channel, ignore_units: bool) -> float:
-    """The factor from a column's numbers to SI. Where the file names a unit, it must be the channel's."""
+    """Return the factor from a column's numbers to SI. Where the file names a unit, it must be the channel's."""
     if column.unit is None or (ignore_units and not file.is_recording):
         return channel.to_si
     if column.unit == FULL_SCALE:

@@ -44,7 +44,7 @@ class Contents:
         return self.sets[0].samples
 
     def names(self, signals: Signals) -> list[str]:
-        """A name of its own for each column."""
+        """Return a name of its own for each column."""
         repeats = Counter(column.name for each in self.sets for column in each.columns)
         return [
             column.name if column.name and repeats[column.name] == 1 else f"{column.name or 'column'} {column.number}"
@@ -52,7 +52,7 @@ class Contents:
         ]
 
     def facts(self) -> dict[str, Any]:
-        """Reads the whole file, so that the notes are complete."""
+        """Return what `taut info` shows. The whole file is read, so that the notes are complete."""
         channels = [channel for signals in self.sets for channel in self._channels(signals)]
         series = self.sets[0].series
         notes = [*(signals.why_no_rate for signals in self.sets), *(notice.message for notice in self.file.notices)]
@@ -110,7 +110,7 @@ def read_contents(path: Path, setup: Setup | None = None, name: str | None = Non
     found: list[Signals] = []
 
     def add(each: Set, error: UserError) -> None:
-        """Columns that lack only a rate are listed. Another fault stops all if it is the main set's."""
+        """Add a set of columns. Those that lack only a rate are listed, and another fault in the main set stops all."""
         cause = str(error).removeprefix(f"{file.source.label}: ")
         if isinstance(error, UnknownRateError):
             found.append(Signals(each.columns, count_rows(each.columns, file.blocks(each.columns[:1])), None, cause))

@@ -12,7 +12,7 @@ _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[-=+@＝＋－＠])')
 
 
 def as_text(text: str) -> str:
-    """An apostrophe makes a spreadsheet show what follows instead of running it."""
+    """Return a cell that a spreadsheet will show and never run, by an apostrophe if need be."""
     return _FORMULA.sub(r"\1'", text)
 
 
@@ -24,7 +24,7 @@ def _cell(value: object) -> object:
 
 @contextmanager
 def csv_writer(draft: Path, headings: Iterable[str]) -> Iterator[Callable[[Iterable[object]], object]]:
-    """A function that writes one row. Numbers stay numbers, text stays text, and None and NaN are empty cells."""
+    """Yield a function that writes one row. Numbers and text stay so, and None and NaN are empty cells."""
     with draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, headings))

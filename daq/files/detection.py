@@ -37,7 +37,7 @@ def is_recording(path: Path) -> bool:
 
 
 def open_file(path: Path, options: File, wanted: Collection[str] = (), name: str | None = None) -> DataFile:
-    """`wanted` are the column names that will be asked for, and `name` is the cable, if this is a recording."""
+    """Open a file of any format. `wanted` are the columns that will be asked for, and `name` a recording's cable."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise UserError(f"{path}: a pipe or device cannot be read twice, as finding the rate needs; save it as a file")
     if is_recording(path):

@@ -51,7 +51,7 @@ class ExportedSamples:
 
 
 def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[ExportedSamples, list[Notice]]:
-    """A setup's channels in its units and at its rate; with no setup, all that the file holds, as it is."""
+    """Return a setup's channels in its units and at its rate; with no setup, all that the file holds, as it is."""
     if setup:
         record = open_record(path, setup, name)
         blocks = (block / [channel.to_si for channel in setup.channels] for block in record.blocks())
@@ -75,7 +75,7 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Expor
 
 
 def write_csv(path: Path, samples: ExportedSamples) -> None:
-    """A missing value is an empty cell."""
+    """Write CSV. A missing value is an empty cell."""
     pairs = zip(samples.channels, samples.units, strict=True)
     headings = ["time [s]", *(as_text(f"{name} [{unit}]" if unit else name) for name, unit in pairs)]
     # A heading with no cells below it, since a further line or column would break the scripts that read these files.
@@ -92,7 +92,7 @@ def write_csv(path: Path, samples: ExportedSamples) -> None:
 
 
 def write_tdms(path: Path, samples: ExportedSamples) -> None:
-    """One group, with a waveform for each channel."""
+    """Write TDMS: one group, with a waveform for each channel."""
     from nptdms import ChannelObject, TdmsWriter
 
     timing = {"wf_increment": 1 / samples.rate, "wf_start_offset": samples.start, "wf_xname": "Time"}
@@ -130,7 +130,7 @@ def _uff_header(samples: ExportedSamples, place: int, count: int) -> str:
 
 
 def write_uff(path: Path, samples: ExportedSamples) -> None:
-    """One ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
+    """Write an ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
     width, count = len(samples.channels), 0
     # The format wants one channel after the other, so the rows wait in a scratch file.
     with scratch_file(path.parent) as scratch, path.open("w", encoding="utf-8") as file:
@@ -153,7 +153,7 @@ def _sample_rows(samples: ExportedSamples) -> Iterator[Sequence[float]]:
 
 
 def write_mcap(path: Path, samples: ExportedSamples) -> None:
-    """JSON with a schema, which viewers plot. They cannot decode the msgpack of a recording."""
+    """Write JSON with a schema, which viewers plot. They cannot decode the msgpack of a recording."""
     from mcap.writer import Writer
 
     names = [f"{name}_" if name == "t" else name for name in samples.channels]

@@ -22,7 +22,7 @@ _SLOWEST = 0.5  # Hz
 
 
 def _only_signal(file: DataFile, setup: Setup) -> list[Column] | None:
-    """One channel and one column with no name need no `column` to be matched."""
+    """Return one channel and one column with no name need no `column` to be matched."""
     if [channel.column for channel in setup.channels] != [None]:
         return None
     signals = [column for column in file.columns if column.is_signal]
@@ -87,7 +87,7 @@ class Record:
         return tuple(column.number for column in self._columns)
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
-        """The whole record from its start, as often as it is called."""
+        """Yield the whole record from its start, as often as it is called."""
         seen = np.zeros(len(self._scales), dtype=bool)
         for block in self._aligned.blocks():
             block = np.ascontiguousarray(block[:, self._order] * self._scales, dtype=np.float32)

@@ -94,7 +94,7 @@ class SourceReader:
         return item
 
     def stop(self) -> None:
-        """What a device has given so far can still be taken."""
+        """Stop reading. What a device has given so far can still be taken."""
         if self._is_stopping:
             return
         self._is_stopping = True

@@ -44,7 +44,7 @@ class Feed:
 
 @contextmanager
 def open_feeds(setups: Sequence[Setup]) -> Iterator[list[Feed]]:
-    """A device, or a text file, is opened once for all its cables."""
+    """Open each device, or text file, once for all its cables."""
     groups: dict[object, list[Setup]] = {}
     for setup in setups:
         groups.setdefault(_sharing(setup), []).append(setup)
@@ -69,7 +69,7 @@ def open_feeds(setups: Sequence[Setup]) -> Iterator[list[Feed]]:
 
 
 def _sharing(setup: Setup) -> object:
-    """What cables that can be read together have in common."""
+    """Return what cables that can be read together have in common."""
     if setup.daq.is_device:
         return "device"
     file = setup.replay.file
@@ -79,7 +79,7 @@ def _sharing(setup: Setup) -> object:
 
 
 def _joined(setups: Sequence[Setup]) -> tuple[Setup, list[Tap]]:
-    """A setup with the channels of all, each named after its cable. It is only fit to open a source with."""
+    """Return a setup with the channels of all, each named after its cable. It is only fit to open a source with."""
     channels: list[Channel] = []
     places: dict[object, int] = {}
     taps, repeats = [], []

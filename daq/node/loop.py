@@ -47,7 +47,7 @@ class DaqNode:
         self._playing = list(self._players)
 
     def run(self, stop: threading.Event) -> None:
-        """Returns at the end of the records, or when `stop` is set. Raises a source's error once no other plays."""
+        """Publish until the records end or `stop` is set. Raise a source's error once no other plays."""
         waiting = f"; waiting for {self._playback.wait_for} subscriber(s)" if self._playback.wait_for else ""
         names = listed([name for player in self._players for name in player.names])
         log.info("publishing %s at %g Hz on %s%s", names, self._players[0].source.rate, self._out.endpoint, waiting)
@@ -93,7 +93,7 @@ class DaqNode:
             wait(sockets, timeout)
 
     def _publish_due(self) -> float:
-        """Returns the seconds until more is due."""
+        """Publish what is due, and return the seconds until more is."""
         now, soonest, burst = time.perf_counter(), math.inf, max(BURST // len(self._playing), 2)
         for player in self._playing:
             soonest = min(soonest, player.due_at if player.due_at > now else player.publish_due(burst, now))

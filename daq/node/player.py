@@ -57,7 +57,7 @@ class Player:
         self.error: Exception | None = None
 
     def publish_due(self, at_most: int, now: float) -> float:
-        """Returns when more will be due, by perf_counter."""
+        """Publish what is due, and return when more will be, by perf_counter."""
         needed = self._playback.wait_for
         if self._began is None and (not needed or (self._out.is_settled and self._subscribers() >= needed)):
             self._began, self.reader.discard = now, False
@@ -86,7 +86,7 @@ class Player:
         return max(self._out.subscribers("raw", name) for name in self.names)
 
     def _when(self, item: Block | Notice | Exception) -> float:
-        """0 for at once."""
+        """Return when an item is due, or 0 for at once."""
         if self.source.has_clock or isinstance(item, Exception):
             return 0.0
         if self._began is None:
@@ -135,7 +135,7 @@ class Player:
             self._out.report(name, state=state)
 
     def _announce(self, code: str, message: str, channel: str | None = None, quietly: bool = False) -> None:
-        """What concerns one channel goes to its cable alone, under the name that the channel has there."""
+        """Publish an event. One on a single channel goes to its cable alone, under the channel's name there."""
         told: dict[str, dict[str, str]] = {
             name: {"channel": own}
             for name, channels, columns in (self._taps if channel else ())

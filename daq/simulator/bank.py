@@ -15,7 +15,8 @@ from .elements import Array
 from .kernels import STENCIL, STEPS, TAPS
 from .specimen import Site, Specimen
 
-PASS_BAND, STOP_BAND = 0.45, 0.55  # of the sample rate
+PASS_BAND = 0.45  # of the sample rate
+STOP_BAND = 0.55  # of the sample rate
 _STEPPED_BAND = 0.7  # modes above this cannot ring through the anti-alias filter
 _MOST_MODES = 700
 _TENSION_STEP = 0.002
@@ -25,7 +26,7 @@ _DERIVATIVE = {"displacement": 0, "velocity": 1, "acceleration": 2, "force": 0}
 
 @cache
 def anti_alias() -> Array:
-    """A Kaiser low-pass at the step rate: flat to 0.45 of the sample rate, and 110 dB down from 0.55."""
+    """Return a Kaiser low-pass at the step rate: flat to 0.45 of the sample rate, and 110 dB down from 0.55."""
     taps = np.sinc((np.arange(TAPS) - TAPS // 2) / STEPS) * np.kaiser(TAPS, 11.2)
     return taps / taps.sum()
 
@@ -56,17 +57,17 @@ class TensionGrid:
         return np.tensordot(self._weights, np.array(solutions), axes=1)
 
     def place(self, tension: Array) -> Array:
-        """The fractional row of each tension."""
+        """Return the fractional row of each tension."""
         return np.clip(np.log(tension / self._low) / (self._span or 1), 0, 1) * (self.rows - 1)
 
 
 def derivatives(setup: Setup) -> NDArray[np.int_]:
-    """How many times each channel differentiates the displacement."""
+    """Return how many times each channel differentiates the displacement."""
     return np.array([_DERIVATIVE[channel.kind] for channel in setup.channels])
 
 
 def plane_bank(setup: Setup, specimen: Specimen, grid: TensionGrid, plane: str, sites: list[Site]) -> Bank:
-    """The modes of one plane that its loads can move."""
+    """Return the modes of one plane that its loads can move."""
     beam, (low, high) = specimen.beams[plane], specimen.tension_range
     forced = [number for number, site in enumerate(sites) if site[0] == plane]
     top = 2 * math.pi * specimen.rate
@@ -113,7 +114,7 @@ def _follow(model: BeamModel, before: Complex, modes: ComplexModes) -> tuple[Com
 def _direct_filters(
     poles: Complex, shapes: Complex, inputs: Complex, stepped: NDArray[np.intp], orders: NDArray[np.int_], rate: float
 ) -> Array:
-    """The anti-alias filter times the part of the frequency response that the stepped modes do not give.
+    """Return the anti-alias filter times the part of the frequency response that the stepped modes do not give.
 
     That part is smooth: the stiff modes, and the force's own share of each stepped mode's velocity and acceleration.
     """
@@ -132,7 +133,7 @@ def _direct_filters(
 
 
 def step_weights(poles: Complex, step: float) -> Complex:
-    """∫exp(s·τ)·f(t−τ)dτ over one step, as weights on the values of f around it, along a new last axis."""
+    """Return ∫exp(s·τ)·f(t−τ)dτ over one step, as weights on the values of f around it, along a new last axis."""
     points, weights = legendre.leggauss(10)
     back = (points + 1) / 2
     stencil = np.arange(STENCIL) - STENCIL // 2

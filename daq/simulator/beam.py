@@ -35,12 +35,12 @@ class Beam:
     unevenness: tuple[tuple[float, ...], ...] = ()  # for each cable, the mass of equal parts as shares of the mean
 
     def wavenumber(self, omega: float, tension: float) -> float:
-        """Of a travelling wave: m·ω² = T·k² + EI·k⁴."""
+        """Return that of a travelling wave: m·ω² = T·k² + EI·k⁴."""
         inertia, tension = self.mass * omega**2, tension * min(self.fittings.tensions)
         return math.sqrt(2 * inertia / (tension + math.sqrt(tension**2 + 4 * self.ei * inertia)))
 
     def wavenumber_above(self, order: int) -> float:
-        """One that the first `order` modes stay below. Each support or spacer can raise a mode by one place."""
+        """Return a wavenumber above those of the first `order` modes. Each support or spacer can add one place."""
         fittings = self.fittings
         series = sum(math.sqrt(min(fittings.tensions) / share) for share in fittings.tensions)
         return (order / series + 2 + len(fittings.supports) + len(fittings.spacers)) * math.pi / self.length
@@ -73,17 +73,17 @@ class BeamModel:
         self._free[[1, -1]] = np.isfinite(beam.springs)
 
     def at(self, positions: Sequence[float], cable: int = 0) -> Array:
-        """One row for each position, which turns the unknowns into that cable's displacement there."""
+        """Return one row for each position, which turns the unknowns into that cable's displacement there."""
         rows = self._mesh.at(positions)
         return np.hstack([rows if other == cable else np.zeros_like(rows) for other in self._cables])
 
     def overlap(self, first: Complex, second: Complex) -> Complex:
-        """The mean of conj(first)·second along the beam, for each pair of shapes."""
+        """Return the mean of conj(first)·second along the beam, for each pair of shapes."""
         weighted = np.vstack([self._mesh.mass @ part for part in np.split(second, len(self._cables))])
         return first.conj().T @ weighted / self._beam.length
 
     def modes(self, tension: float) -> ComplexModes:
-        """Every pole of the reduced model; of a conjugate pair, the upper one stands for both."""
+        """Return every pole of the reduced model; of a conjugate pair, the upper one stands for both."""
         omega, shapes = self._undamped(tension)
         ratios = np.array(self._beam.damping)[np.minimum(np.arange(len(omega)), len(self._beam.damping) - 1)]
         for support in self._beam.fittings.supports:
@@ -106,7 +106,7 @@ class BeamModel:
         return ComplexModes(poles[order], (shapes / size).astype(complex)[:, order], (inputs * size[:, None])[order])
 
     def _span_stiffness(self, tension: float, cable: int) -> Array:
-        """Of one cable's free unknowns. Supports and spacers are fitted once it hangs, so they carry no weight."""
+        """Return the stiffness matrix of one cable's free unknowns. Fittings come once it hangs, so carry no weight."""
         beam, mesh, free = self._beam, self._mesh, self._free
         stiffness = tension * mesh.tension + beam.ei * mesh.bending
         for slope, spring in zip((1, -1), beam.springs, strict=True):
@@ -128,7 +128,7 @@ class BeamModel:
         return stiffness
 
     def _span_mass(self, cable: int) -> Array:
-        """Of one cable's free unknowns."""
+        """Return the mass matrix of one cable's free unknowns."""
         beam, mesh = self._beam, self._mesh
         matrix = beam.mass * (mesh.uneven_mass(beam.unevenness[cable]) if beam.unevenness else mesh.mass)
         for position, mass in beam.fittings.masses(cable):
@@ -137,7 +137,7 @@ class BeamModel:
         return matrix[np.ix_(self._free, self._free)]
 
     def _undamped(self, tension: float) -> tuple[Array, Array]:
-        """Circular frequencies and mass-normalised shapes."""
+        """Return the circular frequencies and mass-normalised shapes."""
         beam, free = self._beam, np.tile(self._free, len(self._cables))
         spans = [self._span_stiffness(share * tension, cable) for cable, share in enumerate(beam.fittings.tensions)]
         stiffness = np.asarray(linalg.block_diag(*spans))
@@ -163,7 +163,7 @@ class BeamModel:
 
 
 def _condense(softness: Array, loads: Array) -> tuple[Array, Array]:
-    """A few Ritz vectors that answer slow point forces as all these stiff modes together do."""
+    """Return a few Ritz vectors that answer slow point forces as all these stiff modes together do."""
     powers = np.hstack([loads * (softness[:, None] / softness[0]) ** n for n in range(_RITZ_VECTORS)])
     basis = linalg.orth(powers / np.maximum(np.linalg.norm(powers, axis=0), 1e-300), rcond=1e-10)
     values, vectors = linalg.eigh(basis.T @ (softness[:, None] * basis))
@@ -171,7 +171,7 @@ def _condense(softness: Array, loads: Array) -> tuple[Array, Array]:
 
 
 def _complex_modes(omega: Array, viscosity: Array, forces: Array) -> tuple[Complex, Complex, Complex]:
-    """Poles, their shapes in the undamped modes, and their inputs, from the state (Ω·q, dq/dt)."""
+    """Return the poles, their shapes in the undamped modes, and their inputs, from the state (Ω·q, dq/dt)."""
     size = len(omega)
     poles, vectors = np.linalg.eig(np.block([[np.zeros((size, size)), np.diag(omega)], [-np.diag(omega), -viscosity]]))
     poles = np.asarray(poles, dtype=np.complex128)

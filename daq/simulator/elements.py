@@ -13,13 +13,14 @@ Array = NDArray[np.float64]
 DEGREE = 15
 _OWN = DEGREE - 1  # unknowns that each element adds
 # What one element of this degree resolves to about 1e-7 in frequency: radians of a wave, and decay lengths.
-_RADIANS, _DECAY_LENGTHS = 13.0, 12.0
+_RADIANS = 13.0
+_DECAY_LENGTHS = 12.0
 _SLIVER = 0.02  # of the shortest scale, judged: such an element would ruin the conditioning and resolve nothing
 
 
 @cache
 def _shapes() -> Array:
-    """Legendre coefficients on [-1, 1], a column a shape: left value and slope, bubbles, right value and slope."""
+    """Return Legendre coefficients on [-1, 1], a column a shape: left value and slope, bubbles, right ones."""
     cubics = [[2, -3, 0, 1], [1, -1, -1, 1], [2, 3, 0, -1], [-1, -1, 1, 1]]
     hermite = [legendre.poly2leg((Polynomial(cubic) / 4).coef) for cubic in cubics]
     bubbles = [Legendre.basis(n).integ(2, lbnd=-1).coef for n in range(2, DEGREE - 1)]
@@ -29,14 +30,14 @@ def _shapes() -> Array:
 
 @cache
 def _integrals() -> tuple[Array, list[Array]]:
-    """∫N, and ∫N·Nᵀ of the shapes and of their first two derivatives."""
+    """Return ∫N, and ∫N·Nᵀ of the shapes and of their first two derivatives."""
     points, weights = legendre.leggauss(DEGREE + 1)
     values = [legendre.legval(points, legendre.legder(_shapes(), order)) for order in range(3)]
     return values[0] @ weights, [(v * weights) @ v.T for v in values]
 
 
 def graded_nodes(length: float, kinks: Iterable[float], wavenumber: float, decay_length: float) -> Array:
-    """Nodes for waves up to `wavenumber`, with a short element where bending dies away from an end or a kink."""
+    """Return nodes for waves up to `wavenumber`, with a short element where bending dies away from an end or a kink."""
     fixed = [0.0]
     for kink in sorted(kinks):
         if min(kink - fixed[-1], length - kink) > _SLIVER * min(decay_length, 1 / wavenumber):
@@ -68,7 +69,7 @@ class Mesh:
                 matrix[span, span] += half ** (1 - 2 * order) * np.outer(scale, scale) * products[order]
 
     def uneven_mass(self, densities: Sequence[float]) -> Array:
-        """The mass matrix when equal parts of the length have these masses per length."""
+        """Return the mass matrix when equal parts of the length have these masses per length."""
         steps = np.linspace(0, self._nodes[-1], len(densities) + 1)
         points, weights = legendre.leggauss(DEGREE + 1)
         matrix = np.zeros((self.size, self.size))
@@ -82,14 +83,14 @@ class Mesh:
         return matrix
 
     def _element(self, element: int) -> tuple[slice, float, Array]:
-        """Its unknowns, half its length, and the factors that make slopes true slopes."""
+        """Return its unknowns, half its length, and the factors that make slopes true slopes."""
         half = (self._nodes[element + 1] - self._nodes[element]) / 2
         scale = np.ones(DEGREE + 1)
         scale[[1, -1]] = half
         return slice(_OWN * element, _OWN * element + DEGREE + 1), half, scale
 
     def at(self, positions: ArrayLike) -> Array:
-        """One row for each position, which turns the unknowns into the displacement there."""
+        """Return one row for each position, which turns the unknowns into the displacement there."""
         places = np.atleast_1d(np.asarray(positions, dtype=float))
         rows = np.zeros((len(places), self.size))
         for row, place in zip(rows, places, strict=True):

@@ -43,13 +43,13 @@ class Fittings:
         return [fitting[0] for fitting in (*self.supports, *self.weights, *self.spacers)]
 
     def masses(self, cable: int) -> list[tuple[float, float]]:
-        """The position and size of each point mass that a cable carries."""
+        """Return the position and size of each point mass that a cable carries."""
         halves = [(spacer.position, spacer.mass / 2) for spacer in self.spacers if spacer.mass]
         return halves if cable else [*self.weights, *halves]
 
 
 def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
-    """Each list of [simulator], or else that of [cable]."""
+    """Return each list of [simulator], or else that of [cable]."""
     cable, truth = setup.cable, setup.simulator
     assert cable is not None
     supports, spacers = truth.support, truth.spacer
@@ -62,7 +62,7 @@ def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
     weights = cable.weight if truth.weight is None else truth.weight
 
     def half_rigid(position: float) -> float:
-        """As stiff as a taut string itself is there, so that the support takes half of a static load."""
+        """Return a stiffness like the taut string's own there, so that the support takes half of a static load."""
         return tension * length / (position * (length - position))
 
     return Fittings(

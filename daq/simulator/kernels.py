@@ -29,7 +29,7 @@ def advance_modes(
     gust_input: Complex,
     gust_output: Array,
 ) -> Array:
-    """z ← exp(s·h)·z + ∫exp(s·τ)·b·f(t−τ)dτ for every mode, and the sum that each channel sees, a step a column.
+    """Step z ← exp(s·h)·z + ∫exp(s·τ)·b·f(t−τ)dτ for every mode, and return what each channel sees at each step.
 
     `place` is each sample's position in the tables over tension. Wind is a first-order random force on each mode;
     `push` feeds a mode in step with its own motion, as vortices do.

@@ -60,7 +60,7 @@ class Plant:
         self.gust_output = np.ascontiguousarray(shapes[start].real * (derivatives(setup) == 2))
 
     def _deck(self, name: str, load: Load) -> Bank:
-        """A mode of the bridge, which carries every sensor with it."""
+        """Return a mode of the bridge, which carries every sensor with it."""
         rows = self.grid.rows
         pole = 2 * math.pi * (load.frequency or 0) * complex(-load.damping, math.sqrt(1 - load.damping**2))
         shape = math.sqrt(2) * self.specimen.sensing["bridge"]
@@ -97,7 +97,7 @@ class PlantRun:
         self._advance(2 * REACH)
 
     def take(self, count: int) -> Array:
-        """The next samples, a row each."""
+        """Return the next samples, a row each."""
         plant = self._plant
         t = (self._stepped - REACH + np.arange(count)) / plant.specimen.rate
         self._advance(count)

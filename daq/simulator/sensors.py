@@ -56,7 +56,7 @@ class SimulatedSource(ABC):
 
     @abstractmethod
     def take(self, count: int) -> Samples:
-        """Exactly `count` more samples, whatever the setup's duration."""
+        """Return exactly `count` more samples, whatever the setup's duration."""
 
     def read(self) -> Chunk | None:
         count = int(min(self._block, self._left))

@@ -28,4 +28,4 @@ class SimulatedShaker:
         self._source.motion.shaker = force
 
     def close(self, timeout: float) -> None:
-        """Simulated time stands still once nobody reads, so there is nothing to wait for."""
+        """Close at once, as simulated time stands still once nobody reads."""

@@ -47,7 +47,7 @@ class SimulatorSource(SimulatedSource):
 
 
 def open_simulator(setup: Setup, block: int | None = None) -> SimulatorSource | StructureSource:
-    """The setup's cable or structure. A cable is read `block` samples at a time, if that is given."""
+    """Return the setup's cable or structure. A cable is read `block` samples at a time, if that is given."""
     return StructureSource(setup) if setup.structure else SimulatorSource(setup, block)
 
 
@@ -58,7 +58,7 @@ def sample_count(seconds: float, rate: float) -> int:
 
 
 def simulate(setup: Setup, seconds: float) -> Simulated:
-    """The first `seconds` of the setup's simulated cable or structure. A structure's tension is NaN."""
+    """Return the first `seconds` of the setup's simulated cable or structure. A structure's tension is NaN."""
     source = open_simulator(setup)
     data = source.take(sample_count(seconds, source.rate))
     if not isinstance(source, SimulatorSource):

@@ -16,13 +16,15 @@ from .fittings import true_fittings
 
 Site = tuple[str, float]  # plane and position
 
-_STEEL_DENSITY, _STEEL_MODULUS, _WAVE_SPEED = 7850.0, 2e11, 250.0
+_STEEL_DENSITY = 7850.0
+_STEEL_MODULUS = 2e11
+_WAVE_SPEED = 250.0
 _UNEVEN_PARTS = 10
 _AXES = {"in": (1.0, 0.0, 0.0), "out": (0.0, 1.0, 0.0)}
 
 
 def random_stream(seed: int, purpose: str) -> np.random.Generator:
-    """Each use has its own stream, so that adding one leaves the others as they were."""
+    """Return a random stream for one use, so that adding a use leaves the others as they were."""
     return np.random.default_rng([seed, zlib.crc32(purpose.encode())])
 
 
@@ -40,7 +42,7 @@ class Swing:
         return np.clip(total * math.sqrt(2 / len(self._omega)), -self.LIMIT, self.LIMIT)
 
     def integral(self, t: Array) -> Array:
-        """Over time, as if the swing had no limit."""
+        """Return the integral over time, as if the swing had no limit."""
         waves = -np.cos(t[..., None] * self._omega + self._phase) / self._omega
         return waves.sum(axis=-1) * math.sqrt(2 / len(self._omega))
 
@@ -79,7 +81,7 @@ class Specimen:
         self.tension_range = (min(levels) * (1 - reach), max(levels) * (1 + reach))
 
     def tension(self, t: ArrayLike) -> Array:
-        """The true tension, `t` seconds after the first sample."""
+        """Return the true tension, `t` seconds after the first sample."""
         times = np.asarray(t, dtype=float)
         tension = np.full(times.shape, self.start_tension)
         for at, over, step in self._ramps:
@@ -87,7 +89,7 @@ class Specimen:
         return tension * (1 + self._traffic * self._swing(times)) if self._traffic else tension
 
     def modes(self, count: int, plane: str = "in", tension: float | None = None) -> tuple[Array, Array]:
-        """The true undamped frequencies (Hz) and damping ratios of the first modes; by default, at the start."""
+        """Return the true undamped frequencies (Hz) and damping ratios of the first modes; by default, at the start."""
         tension = tension or self.start_tension
         model = BeamModel(self.beams[plane], (), self.beams[plane].wavenumber_above(count), tension)
         poles = model.modes(tension).poles
@@ -98,13 +100,13 @@ class Specimen:
         return load.plane or self.shaker_site[0], load.position or self.shaker_site[1]
 
     def parts_of(self, load: Load) -> list[tuple[Site, float]]:
-        """Where a point force acts, and its share there. A skew one acts in both planes."""
+        """Return where a point force acts, and its share there. A skew one acts in both planes."""
         (plane, position), skew = self.site_of(load), math.radians(load.skew_deg)
         other = [(("out" if plane == "in" else "in", position), math.sin(skew))] if skew else []
         return [((plane, position), math.cos(skew)), *other]
 
     def _aim_sensors(self, setup: Setup) -> None:
-        """The share that each channel reads of each plane and of the bridge's motion, and what it reads of gravity."""
+        """Set the share that each channel reads of each plane and of the bridge's motion, and of gravity."""
         assert setup.cable is not None
         given = setup.simulator.directions
         axes = np.array([given.get(channel.name, _AXES[channel.plane]) for channel in setup.channels])
@@ -144,7 +146,10 @@ class Specimen:
         }
 
     def _sites(self, setup: Setup) -> list[Site]:
-        """Where each channel is. One with no position is put at a share of the length that few modes are still at."""
+        """Return where each channel is.
+
+        One with no position is put at a share of the length that few modes are still at.
+        """
         sites = []
         for number, channel in enumerate(setup.channels):
             share = 0.15 if channel.kind == "force" else 0.04 + 0.37 * (0.618 * number % 1)

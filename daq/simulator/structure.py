@@ -46,7 +46,7 @@ class TwoMasses:
         )
 
     def dynamics(self) -> Array:
-        """A in ẋ = A·x for x = (z_main, z_sub, ż_main, ż_sub), assembled from masses, springs and dashpots."""
+        """Return A in ẋ = A·x for x = (z_main, z_sub, ż_main, ż_sub), assembled from masses, springs and dashpots."""
         main, sub, mu = 2 * math.pi * self.main_frequency, 2 * math.pi * self.sub_frequency, self.mass_ratio
         ground, link = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
         forces = np.hstack([main**2 * ground, 2 * self.main_damping * main * ground])
@@ -56,7 +56,7 @@ class TwoMasses:
         return np.vstack([np.eye(2, 4, 2), -forces / [[1], [mu]]])
 
     def swing(self, state: Array, step: float, count: int) -> Array:
-        """The state at `count` times, `step` apart, from `state` on."""
+        """Return the state at `count` times, `step` apart, from `state` on."""
         states, leap = state[None], expm(self.dynamics() * step)
         while len(states) < count:
             states, leap = np.vstack([states, states @ leap.T]), leap @ leap
@@ -89,7 +89,7 @@ class StructureSource(SimulatedSource):
         return {name: value for name, value in asdict(self.masses).items() if name != "joined"}
 
     def _pulled(self, seconds_to_go: float) -> Array:
-        """Both masses are drawn aside together, along half a cosine."""
+        """Return the motion while both masses are drawn aside together, along half a cosine."""
         speed = math.pi / self._pull
         cos, sin = math.cos(speed * seconds_to_go), math.sin(speed * seconds_to_go)
         return self._amplitude / 2 * np.array([1 + cos, speed * sin, -(speed**2) * cos, 0])[self._orders]

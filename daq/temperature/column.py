@@ -15,7 +15,7 @@ MOST_KEPT = 1 << 16  # rows
 
 
 def read_column(path: Path, setup: Setup) -> Array:
-    """In °C, evenly over the record, with NaN before the first reading and the latest one across each hole."""
+    """Return °C evenly over the record, with NaN before the first reading and the latest one across each hole."""
     keys = setup.temperature
     assert keys and keys.file_column is not None
     file = open_file(path, setup.file, [str(keys.file_column)], setup.name)

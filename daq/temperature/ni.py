@@ -13,7 +13,8 @@ from ..devices.ni import explained
 
 log = logging.getLogger(__name__)
 
-READ_EVERY, TOO_OLD = 10.0, 60.0  # seconds
+READ_EVERY = 10.0  # seconds
+TOO_OLD = 60.0  # seconds
 _OHMS = {"pt100": 100.0, "pt1000": 1000.0}
 _AMPERES = {"pt100": 1e-3, "pt1000": 1e-4}  # what the NI 9216, 9217 and 9226 supply
 _WIRES = {
@@ -24,7 +25,7 @@ _WIRES = {
 
 
 def read_once(keys: Temperature) -> float:
-    """With a task of its own each time, so that a module can be replugged, and shared by several nodes."""
+    """Read °C with a new task each time, so that a module can be replugged, and shared by several nodes."""
     assert keys.input
     with explained(f"temperature: {keys.input}"), Task() as task:
         span = {"min_val": COLDEST, "max_val": HOTTEST, "units": constants.TemperatureUnits.DEG_C}

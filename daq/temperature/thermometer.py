@@ -7,14 +7,14 @@ from ...config import Setup
 
 class Thermometer(Protocol):
     def at(self, t: float) -> float | None:
-        """In °C, `t` seconds into the run. Never waits."""
+        """Return the temperature in °C, `t` seconds into the run. Never waits."""
         ...
 
     def close(self) -> None: ...
 
 
 def identity(setup: Setup) -> object | None:
-    """The same for cables that share a thermometer, and None for one whose source gives no temperature."""
+    """Return what cables that share a thermometer have in common, or None if the source gives no temperature."""
     keys = setup.temperature
     if keys and keys.input and setup.daq.is_device:
         return keys

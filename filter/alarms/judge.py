@@ -37,21 +37,21 @@ class Latch:
     level: int = CLEAR
     margin: float = 0.0  # the uncertainty when it was raised
     raised_at: float = 0.0
-    doubted: float = 0.0  # how long a caution or more has been called for
-    alarmed: float = 0.0
-    eased: float = 0.0
+    caution_time: float = 0.0  # how long a caution or more has been called for
+    alarm_time: float = 0.0
+    eased_time: float = 0.0
 
     def advance(self, wanted: int, elapsed: float, hold: float, clear_after: float) -> bool:
-        """Whether the level has changed."""
-        self.doubted = self.doubted + elapsed if wanted >= CAUTION else 0.0
-        self.alarmed = self.alarmed + elapsed if wanted == ALARM else 0.0
-        self.eased = self.eased + elapsed if wanted < self.level else 0.0
+        """Let time pass, and return whether the level has changed."""
+        self.caution_time = self.caution_time + elapsed if wanted >= CAUTION else 0.0
+        self.alarm_time = self.alarm_time + elapsed if wanted == ALARM else 0.0
+        self.eased_time = self.eased_time + elapsed if wanted < self.level else 0.0
         before = self.level
-        if wanted == ALARM and self.alarmed >= hold:
+        if wanted == ALARM and self.alarm_time >= hold:
             self.level = ALARM
-        elif wanted < self.level and self.eased >= clear_after:
+        elif wanted < self.level and self.eased_time >= clear_after:
             self.level = wanted
-        elif wanted > self.level == CLEAR and self.doubted >= hold * (2 if wanted == ALARM else 1):
+        elif wanted > self.level == CLEAR and self.caution_time >= hold * (2 if wanted == ALARM else 1):
             self.level = CAUTION  # an alarm that is on its way gets time to come first
         return self.level != before
 
@@ -72,7 +72,7 @@ class Judge:
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
         self._channel_names, self._guards_tension = setup.channel_names, rules.guards_tension
-        self._doubts_sensors = False
+        self._has_suspect_sensor = False
         self._t = 0.0  # of the run
         self._clock = 0.0  # over all runs
         self._known_at: dict[str, float] = {}
@@ -83,7 +83,7 @@ class Judge:
         self.active: tuple[Alarm, ...] = ()
 
     def save(self) -> dict[str, Any]:
-        """Plain values. The alarms of a record that has ended are over, or its next replay would not raise them."""
+        """Return plain values. An ended record's alarms are left out, or its next replay would not raise them."""
         alarms = []
         for alarm in () if self._has_ended else self.active:
             latch = self._latch(alarm.kind, alarm.channel)
@@ -95,7 +95,7 @@ class Judge:
         return state | {"cable": self._cable_digest(), "judged": [self._run, self._t]}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """What the setup no longer watches is left out, and so is a level that was worked out for another cable."""
+        """Take up a saved state, but for what the setup no longer watches and a level that is of another cable."""
         has_level = bool(self._drop and state["drop"] and state["cable"] == self._cable_digest())
         if self._drop and has_level:
             self._drop.restore(state["drop"])
@@ -107,14 +107,14 @@ class Judge:
                 latch = self._latch(alarm.kind, alarm.channel)
                 latch.level, latch.margin = LEVELS.index(alarm.level), float(saved["margin"])
                 latch.raised_at = self._clock - saved["age"]
-                latch.eased = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
+                latch.eased_time = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
                 self.active += (alarm,)
         self._known_at = {kind: self._clock - seconds for kind, seconds in state["unknown"].items()}
-        self._doubts_sensors = self._awaits_samples = True
+        self._has_suspect_sensor = self._awaits_samples = True
         self._run, self._t = self._restored_at = state["judged"][0], float(state["judged"][1])
 
     def _cable_digest(self) -> str:
-        """Of all that the tension is worked out from."""
+        """Return a digest of all that the tension is worked out from."""
         unused = {*LABELS, "diameter", "length_tolerance", "mass_tolerance", "unusual_mass"}
         keys = self._setup.cable and self._setup.cable.model_dump_json(exclude=unused, exclude_defaults=True)
         return hashlib.sha256(str(keys).encode()).hexdigest()[:16]
@@ -137,7 +137,7 @@ class Judge:
         return bool(limits.get(alarm.kind))
 
     def _was_judged(self, run: str | None, t: float) -> bool:
-        """A restarted filter goes over the last minute of samples again."""
+        """Return whether this time was judged before, as a restarted filter goes over its last minute again."""
         saved_run, saved_t = self._restored_at or (None, 0.0)
         return run is not None and run == saved_run and t <= saved_t
 
@@ -169,7 +169,7 @@ class Judge:
                 changes += self._judge(max(modes, key=lambda check: (self._wanted(check), check.excess)), elapsed)
             changes += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
         # The final estimate lists the faults of the whole record, not those of the moment.
-        if rules.sensor and not estimate.final and (estimate.warnings or self._doubts_sensors):
+        if rules.sensor and not estimate.final and (estimate.warnings or self._has_suspect_sensor):
             changes += self._judge_sensors(estimate, elapsed)
         return changes
 
@@ -182,7 +182,7 @@ class Judge:
         return changes
 
     def take_silence(self, seconds: float, t: float | None = None) -> list[AlarmChange]:
-        """`seconds` since the last sample, by the node's clock, as sample time stands still without samples."""
+        """Judge the `seconds` since the last sample, by the node's clock, as sample time stands still meanwhile."""
         limit = self._rules.no_data
         is_silent, self._t = 0 < limit < seconds, self._t if t is None or self._restored_at else t
         if not is_silent and (self._awaits_samples or not self._latch("no-data").level):
@@ -214,7 +214,7 @@ class Judge:
         return [self._change(latch, check, f"{check.words}{doubt}.", t)]
 
     def _set(self, check: Check, level: int) -> list[AlarmChange]:
-        """For a condition that has had its own waiting time."""
+        """Set a level at once, for a condition that has had its own waiting time."""
         latch = self._latch(check.kind, check.channel)
         return [self._change(latch, check, f"{check.words}.")] if latch.advance(level, 0.0, 0.0, 0.0) else []
 
@@ -233,14 +233,14 @@ class Judge:
             self._drop.rebase(reading)  # another reading of the same words is no change in the cable
             self._has_former_levels = is_former
         latch = self._latch("drop")
-        check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.doubted))
+        check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.caution_time))
         if latch.level and self._clock - latch.raised_at > self._rules.drop_latch:
             self._drop.forget()
             return self._set(check._replace(words=f"{check.words}, which is now taken as its level"), CLEAR)
         return self._judge(check, elapsed)
 
     def _judge_knowledge(self, kind: str, what: str, is_known: bool, limit: float, level: int) -> list[AlarmChange]:
-        """Limits that cannot be judged must not look like limits that are met."""
+        """Raise an alarm on a value that stays unknown, so that unjudged limits do not look as if they were met."""
         if is_known:
             self._known_at[kind] = self._clock
         unknown = self._clock - self._known_at.setdefault(kind, 0.0)
@@ -249,7 +249,7 @@ class Judge:
         return self._set(check, level if 0 < limit < unknown else CLEAR)
 
     def _judge_sensors(self, estimate: Estimate, elapsed: float) -> list[AlarmChange]:
-        changes, self._doubts_sensors = [], False
+        changes, self._has_suspect_sensor = [], False
         for name in self._channel_names:
             faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
             worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
@@ -258,5 +258,5 @@ class Judge:
             if latch.advance(wanted, elapsed, self._rules.hold + longer, self._clear_after):
                 reason = worst.message if worst else f'Channel "{name}" is working again.'
                 changes.append(self._change(latch, Check("sensor", reason, 0.0, channel=name), reason))
-            self._doubts_sensors |= bool(latch.level or wanted)
+            self._has_suspect_sensor |= bool(latch.level or wanted)
         return changes

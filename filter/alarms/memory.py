@@ -29,7 +29,7 @@ class AlarmMemory:
         self.failure: str | None = None  # of the latest write
 
     def restore(self) -> Event | None:
-        """Returns the event that recalls the latest changes, if there were any."""
+        """Restore the judge, and return the event that recalls the latest changes, if there were any."""
         try:
             state = json.loads(self.path.read_bytes())
             if state["version"] > VERSION:

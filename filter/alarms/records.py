@@ -41,7 +41,7 @@ class RecordJudge(Judge):
         super().__init__(setup.model_copy(update={"alarms": rules.model_copy(update=changes)}))
 
     def take_record(self, result: Estimate, vibrations: Iterable[Check], elapsed: float) -> list[AlarmChange]:
-        """`elapsed` is the time since the record before."""
+        """Judge one record. `elapsed` is the time since the record before."""
         if self._drop and elapsed > self._setup.collect.overdue > 0:
             self._drop.note_outage()
         self._clock += max(elapsed - DropWatch.STEP, 0.0)

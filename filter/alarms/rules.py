@@ -57,7 +57,7 @@ class TensionReading:
         return self.own + self.shared + self.assumed
 
     def change_since(self, earlier: "TensionReading") -> tuple[float, float]:
-        """The relative change and its deviation. A shared error cancels, but for what was learnt of it meanwhile."""
+        """Return the relative change and its uncertainty. A shared error cancels, but for what was learnt of it."""
         ratio = self.tension / earlier.tension
         return ratio - 1, ratio * math.sqrt(self.own + earlier.own + abs(self.shared - earlier.shared))
 
@@ -67,7 +67,7 @@ def _force(newtons: float) -> str:
 
 
 def _against(kind: str, what: str, value: float, sd: float, limit: float, sign: int, hysteresis: float) -> Check:
-    """`sign` is 1 for an upper limit and -1 for a lower one. `what` has a place for "above" or "below"."""
+    """Check a value against an upper (`sign` 1) or lower (-1) limit. `what` has a place for "above" or "below"."""
     side = "above" if value > limit else "below"
     return Check(kind, what.format(side), sign * (value - limit), sd, hysteresis * limit, value, limit)
 
@@ -88,7 +88,7 @@ def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
 
 
 def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
-    """For each limit, a check of every mode that it applies to."""
+    """Return, for each limit, a check of every mode that it applies to."""
     modes = [mode for mode in estimate.modes if mode.order <= rules.damping_modes]
     ratios, numbers = [], []
     for mode in modes:
@@ -124,7 +124,7 @@ class DropWatch:
         self._elapsed, self._since_outage, self._within = 0.0, 0.0, rules.drop_within
 
     def save(self, has_ended: bool) -> dict[str, Any] | None:
-        """Of a record that has ended, only its last level is of use."""
+        """Return the levels as plain values. Of a record that has ended, only its last level is of use."""
         levels = {"highest": self._highest or self._latest, "latest": self._latest, "outage": self._before_outage}
         levels = {"highest": self._latest} if has_ended else levels
         return {key: list(astuple(level)) for key, level in levels.items() if level} or None
@@ -158,7 +158,7 @@ class DropWatch:
         self._lowest = self._highest = self._before_outage = None
 
     def check(self, reading: TensionReading, elapsed: float, is_frozen: bool) -> Check:
-        """While `is_frozen`, a drop is being followed, and the level before it is kept."""
+        """Check for a drop. While `is_frozen`, one is being followed, and the level before it is kept."""
         before = self._highest or reading
         change, sd = reading.change_since(before)
         size = -change
@@ -184,7 +184,7 @@ class DropWatch:
 
 
 def robust_rms(samples: Array) -> float | None:
-    """About the mean, and with the largest few cut down to the rest, so that gravity and a spike add nothing."""
+    """Return the RMS about the mean, with the largest few cut down, so that gravity and a spike add nothing."""
     known = samples[np.isfinite(samples)].astype(float)
     if 2 * len(known) <= len(samples):
         return None

@@ -63,12 +63,12 @@ def rescaled(channel: str, scale: float) -> Notice:
 
 
 def den_hartog(mass_ratio: float) -> tuple[float, float]:
-    """The best ratio of frequencies, and damping ratio on the damper's own frequency, against a harmonic force."""
+    """Return the best frequency ratio, and damping ratio on the damper's frequency, against a harmonic force."""
     return 1 / (1 + mass_ratio), math.sqrt(3 * mass_ratio / (8 * (1 + mass_ratio)))
 
 
 def tuning(main: Part, sub: Part, mass_ratio: float, error_sd: float) -> tuple[dict[str, float], list[Notice]]:
-    """How far a damper is from Den Hartog's optimum. `error_sd` is the deviation of its relative tuning error."""
+    """Return how far a damper is from Den Hartog's optimum. `error_sd` is that of its relative tuning error."""
     best_ratio, best_damping = den_hartog(mass_ratio)
     error, damping_error = sub.frequency / main.frequency / best_ratio - 1, sub.damping / best_damping - 1
     details = {

@@ -11,7 +11,7 @@ from .modes import Poles, columns, solve
 
 
 def describe_curve(times: Array, samples: Array, poles: Poles, start: float) -> dict[str, float]:
-    """The poles, and the size of each in every column of `samples` that has data from `start` on."""
+    """Return the poles, and the size of each in every column of `samples` that has data from `start` on."""
     details = {"decay_start": start, "decay_end": float(times[-1])}
     for k, pole in enumerate(poles):
         details |= {f"fit_{k}_rate": -pole.real, f"fit_{k}_omega": pole.imag}
@@ -45,7 +45,7 @@ class Curve:
 
 
 def fitted_decay(estimate: Estimate, times: ArrayLike, channel: int) -> Array:
-    """The fit to one channel of the setup (counted from 0), in SI units, at `times` on the clock of `estimate.t`.
+    """Return the fit to one channel (counted from 0), in SI units, at `times` on the clock of `estimate.t`.
 
     It is NaN outside the stretch that was fitted, from details["decay_start"] to details["decay_end"].
     """

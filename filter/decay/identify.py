@@ -34,10 +34,10 @@ class DecayAnalysis:
     @property
     def obstacle(self) -> Notice | None:
         """Why there is nothing to identify."""
-        return self.decay.doubt if self.decay else advice.NO_DECAY
+        return self.decay.objection if self.decay else advice.NO_DECAY
 
     def curve(self) -> dict[str, float]:
-        """Every mode that was found, to predict the next samples with."""
+        """Return every mode that was found, to predict the next samples with."""
         assert self.decay is not None
         return describe_curve(self._times, self._samples, self.decay.fit.poles, self.decay.start)
 

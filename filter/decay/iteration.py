@@ -17,14 +17,20 @@ from .modes import solve
 from .system import free_responses
 
 WEIGHT = 100.0  # the paper's W
-MOST_WEIGHTED, MOST_CLOSING = 8, 25  # passes; bounds on the work
+MOST_WEIGHTED = 8  # passes; bounds on the work
+MOST_CLOSING = 25  # passes; bounds on the work
 # A judgement. The weighted passes end when χ² moves by less than this much, plus this share of itself.
-SETTLED_CHI2, SETTLED_SHARE = 2.0, 0.002
+SETTLED_CHI2 = 2.0
+SETTLED_SHARE = 0.002
 # A closing step, in squared deviations: not worth trying; small enough to end; and so if no better point was found.
-NO_STEP, SMALL_STEP, STUCK_STEP = 1e-3, 0.02, 0.5
-FIRST_SPREAD = np.array([0.1, 0.03, 0.1, 0.03, 0.3])  # the last is relative
-NO_SPREAD = np.array([1.0, 1.0, 1.0, 1.0, 10.0])  # wide enough to stand for no knowledge
-WILDEST_TURN, WILDEST_MASS_RATIO, WILDEST = 10, -0.5, 100  # judgements: radians a sample, μ, and any unknown
+NO_STEP = 1e-3
+SMALL_STEP = 0.02
+STUCK_STEP = 0.5
+FIRST_SD = np.array([0.1, 0.03, 0.1, 0.03, 0.3])  # the last is relative
+UNINFORMED_SD = np.array([1.0, 1.0, 1.0, 1.0, 10.0])  # wide enough to stand for no knowledge
+LARGEST_TURN = 10  # a judgement: radians a sample
+LOWEST_MASS_RATIO = -0.5  # a judgement
+LARGEST_UNKNOWN = 100  # a judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +62,7 @@ class _Iterate:
 
 
 def with_velocity(record: DecayRecord, omega: float) -> DecayRecord:
-    """The paper's digital differentiator: each displacement also gives a velocity, from a third of a cycle around."""
+    """Add a velocity to each displacement by the paper's digital differentiator, over a third of a cycle."""
     grid = np.linspace(0, record.times[-1], len(record.times))
     window = min(max(round(2 / (omega * grid[1])) | 1, 5), (len(grid) - 1) | 1)
     sensors = np.flatnonzero(record.derivatives == 0)
@@ -77,11 +83,13 @@ class _Passes:
         self._to_weights = solve(record.nuisance.T @ record.nuisance, record.nuisance.T)
 
     def settle(self, unknowns: Array) -> _Iterate:
-        """A decay keeps no memory of how it began, so each pass takes its initial motion from the whole record."""
+        """Fit the initial motion to the whole record, as a decay keeps no memory of how it began."""
         record, prior = self.record, self.prior
         fastest = np.exp(min(unknowns[[MAIN_OMEGA, SUB_OMEGA]].max(), 50)) * np.min(np.diff(record.times[:9]))
         if not (
-            fastest < WILDEST_TURN and unknowns[MASS_RATIO] > WILDEST_MASS_RATIO and np.abs(unknowns).max() < WILDEST
+            fastest < LARGEST_TURN
+            and unknowns[MASS_RATIO] > LOWEST_MASS_RATIO
+            and np.abs(unknowns).max() < LARGEST_UNKNOWN
         ):
             return _Iterate(unknowns, unknowns, np.inf)
         with np.errstate(all="ignore"):
@@ -93,12 +101,12 @@ class _Passes:
             if not np.isfinite(gram).all():
                 return _Iterate(unknowns, unknowns, np.inf)
             mix = np.r_[-solve(gram[:-1, :-1], gram[:-1, -1]), 1]
-        strain = (unknowns - prior.mean)[self.measured] / prior.sd[self.measured]
+        prior_residual = (unknowns - prior.mean)[self.measured] / prior.sd[self.measured]
         state = np.concatenate([-mix[:-1], unknowns, (weights @ mix).ravel()])
-        return _Iterate(unknowns, state, float(np.sum((left @ mix) ** 2) + strain @ strain))
+        return _Iterate(unknowns, state, float(np.sum((left @ mix) ** 2) + prior_residual @ prior_residual))
 
-    def run(self, point: _Iterate, mean: Array, spread: Array, anchored: bool) -> tuple[Array, Array] | None:
-        """One pass from `mean` with covariance `spread`. Returns the unknowns and their covariance at its end."""
+    def run(self, point: _Iterate, mean: Array, prior_covariance: Array, anchored: bool) -> tuple[Array, Array] | None:
+        """Filter once from `mean` and its covariance, and return the unknowns and their covariance at the end."""
         record, unknowns = self.record, slice(MOVING, MOVING + len(mean))
         omega, wide = np.exp(point.unknowns[MAIN_OMEGA]), 100.0 if anchored else 0.1
         swings = np.abs(record.readings - record.readings.mean(axis=0)).max(axis=0)
@@ -107,7 +115,7 @@ class _Passes:
         )
         motion = wide * size * np.array([1, 1, omega, omega]) * ([1, 1, 1, 1] if self.prior.coupled else [1, 0, 1, 0])
         offsets = np.repeat(wide * swings, record.nuisance.shape[1])
-        upper, diagonal = factorise(np.asarray(block_diag(np.diag(motion**2), spread, np.diag(offsets**2))))
+        upper, diagonal = factorise(np.asarray(block_diag(np.diag(motion**2), prior_covariance, np.diag(offsets**2))))
         state = point.state.copy()
         state[unknowns] = mean
         self.count += 1
@@ -116,27 +124,33 @@ class _Passes:
         return state[unknowns], covariance(upper[unknowns], diagonal)
 
     def weighted(self, unknowns: Array) -> Array:
-        """The paper's iteration. What was measured beforehand is held, lest it be counted on every pass."""
+        """Run the paper's iteration. What was measured beforehand is held, lest it be counted on every pass."""
         best = point = self.settle(unknowns)
         free = np.ix_(self.free, self.free)
-        sds = np.r_[FIRST_SPREAD * [1, 1, 1, 1, abs(unknowns[MASS_RATIO]) + 0.003], np.zeros(len(unknowns) - 5)]
-        first = spread = np.diag(np.where(self.free, sds, 0) ** 2)
+        sds = np.r_[FIRST_SD * [1, 1, 1, 1, abs(unknowns[MASS_RATIO]) + 0.003], np.zeros(len(unknowns) - 5)]
+        first = prior_covariance = np.diag(np.where(self.free, sds, 0) ** 2)
         for _ in range(MOST_WEIGHTED):
-            if np.isinf(point.cost) or not (ended := self.run(point, point.unknowns, spread, anchored=False)):
+            if np.isinf(point.cost) or not (ended := self.run(point, point.unknowns, prior_covariance, anchored=False)):
                 break
-            previous, point, spread = point.cost, self.settle(ended[0]), np.zeros_like(first)
+            previous, point, prior_covariance = point.cost, self.settle(ended[0]), np.zeros_like(first)
             best = min(best, point, key=lambda candidate: candidate.cost)
             if abs(point.cost - previous) < SETTLED_CHI2 + SETTLED_SHARE * point.cost:
                 break
-            spread[free] = np.linalg.inv(np.linalg.inv(first[free]) + np.linalg.inv(WEIGHT * ended[1][free]))
+            prior_covariance[free] = np.linalg.inv(np.linalg.inv(first[free]) + np.linalg.inv(WEIGHT * ended[1][free]))
         return best.unknowns
 
     def close(self, unknowns: Array) -> Solution:
-        """Anchored passes, each from the prior alone, until the step is a small part of a deviation."""
+        """Run anchored passes, each from the prior alone, until the step is a small part of a deviation."""
         point, prior, converged = self.settle(unknowns), self.prior, False
-        result = spread = np.diag(np.where(self.free, np.r_[NO_SPREAD, np.ones(len(unknowns) - 5)], prior.sd) ** 2)
+        result = prior_covariance = np.diag(
+            np.where(self.free, np.r_[UNINFORMED_SD, np.ones(len(unknowns) - 5)], prior.sd) ** 2
+        )
         for _ in range(MOST_CLOSING if np.isfinite(point.cost) else 0):
-            if not (ended := self.run(point, np.where(self.free, point.unknowns, prior.mean), spread, anchored=True)):
+            if not (
+                ended := self.run(
+                    point, np.where(self.free, point.unknowns, prior.mean), prior_covariance, anchored=True
+                )
+            ):
                 break
             step, result, moving = ended[0] - point.unknowns, ended[1], prior.sd > 0
             promised = step[moving] @ solve(result[np.ix_(moving, moving)], step[moving])

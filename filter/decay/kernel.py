@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from ..method import Array
 from ..ud import absorb_measurement, propagate_covariance
 
-MOVING, CORE = 4, 9
+MOVING = 4
+CORE = 9
 MAIN_OMEGA, MAIN_ZETA, SUB_OMEGA, SUB_ZETA, MASS_RATIO = range(5)  # counted from MOVING
 MOST_TURN = 60.0  # radians between samples; past it the filter has run away
 LAST_TERM = 1e-10  # of the series for a step; far below any sensor's noise
@@ -32,7 +33,7 @@ class DecayRecord(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def coefficients(parameters: Array, locked: bool) -> tuple[float, float, float, float, float, float]:
-    """k_A, c_A, k_B and c_B for unit masses, μ, and the slope of ln k_A against μ."""
+    """Return k_A, c_A, k_B and c_B for unit masses, μ, and the slope of ln k_A against μ."""
     main, sub, mu = np.exp(parameters[MAIN_OMEGA]), np.exp(parameters[SUB_OMEGA]), parameters[MASS_RATIO]
     load = 1 + mu if locked else 1.0
     main_damper, sub_damper = 2 * parameters[MAIN_ZETA] * main * load, 2 * parameters[SUB_ZETA] * sub
@@ -41,7 +42,7 @@ def coefficients(parameters: Array, locked: bool) -> tuple[float, float, float, 
 
 @njit(cache=True, nogil=True)
 def accelerations(system: tuple[float, float, float, float, float, float], motion: Array, slopes: Array) -> None:
-    """Slopes of z̈_A and z̈_B against the first nine states. The motion's four columns, times the motion, are z̈.
+    """Fill in the slopes of z̈_A and z̈_B against the first nine states. The first four, times the motion, are z̈.
 
     Equation 3: z̈_B = −f and z̈_A = −c_A·ż_A − k_A·z_A + μ·f, with f = c_B·(ż_B − ż_A) + k_B·(z_B − z_A).
     """
@@ -70,7 +71,7 @@ def advance_motion(
     term: Array,
     slopes: Array,
 ) -> None:
-    """x = exp(A·Δt)·x by its series, with the Jacobian. `turn`, at most 1, bounds |λ|·Δt. The last two are scratch."""
+    """Step x = exp(A·Δt)·x by its series, with the Jacobian. `turn` ≤ 1 bounds |λ|·Δt. The last two are scratch."""
     term[:] = 0.0
     jacobian[:] = 0.0
     for i in range(MOVING):
@@ -97,7 +98,7 @@ def advance_motion(
 
 @njit(cache=True, nogil=True)
 def predict_reading(record: DecayRecord, sample: int, sensor: int, point: Array, slopes: Array, row: Array) -> float:
-    """h of equation 2 at `point`, with its slopes left in `row`."""
+    """Return h of equation 2 at `point`, with its slopes left in `row`."""
     row[:] = 0.0
     mass, gain = record.masses[sensor], 1 + point[CORE + sensor]
     if record.derivatives[sensor] == 2:

@@ -16,8 +16,10 @@ from .iteration import warm_up
 from .parameters import CONFIRMED_LEVEL, CONFIRMED_SDS, DISTURBED_LEVEL, DISTURBED_SDS, ILL_SHARE
 
 HELD_SAMPLES = 2**20  # bounds the memory
-IDLE_SECONDS, IDLE_CYCLES = 300.0, 40.0  # held while nothing decays
-FORECAST_CYCLES, FIRST_REPORT_CYCLES = 4.0, 8.0  # of a decay, before its curve is followed, and reported
+IDLE_SECONDS = 300.0  # held while nothing decays
+IDLE_CYCLES = 40.0  # held while nothing decays
+FORECAST_CYCLES = 4.0  # of a decay, before its curve is followed
+FIRST_REPORT_CYCLES = 8.0  # and before it is reported
 DIED = 0.004  # of the first swing
 
 
@@ -70,14 +72,14 @@ class DecayMethod:
         if self._followed and self._followed.trusted and self._followed.disturbed is None:
             self._compare(self._followed, samples)
         if now.count >= now.due:
-            self._look()
+            self._review()
 
     def is_fit_due(self, samples: int) -> bool:
         now = self._now
         return not now.done and now.count + samples >= max(now.due, (self._start or 0) * self._rate)
 
     def _errors(self, curve: Curve, samples: Array) -> Array:
-        """Each channel's mean square distance from a curve, over the newest samples."""
+        """Return each channel's mean square distance from a curve, over the newest samples."""
         errors = samples - curve((self._now.count - np.arange(len(samples), 0, -1)) / self._rate)
         errors[np.isnan(errors)] = 0
         return np.einsum("ij,ij->j", errors, errors) / len(samples)
@@ -99,7 +101,7 @@ class DecayMethod:
         # Only a whole record is trusted to begin with a release. A stream may have been joined in the middle of a gust.
         return DecayAnalysis(self._setup, times, self._held[0][: len(times)], start, last and self._now.origin == 0)
 
-    def _look(self, last: bool = False) -> None:
+    def _review(self, last: bool = False) -> None:
         now, time = self._now, self._now.count / self._rate
         if self._followed and self._followed.disturbed is not None and self._was_disturbed(self._followed):
             self._report(self._analyse(self._undisturbed_end(self._followed, self._followed.disturbed), self._start))
@@ -123,7 +125,7 @@ class DecayMethod:
             self._close(now.count, tail=None)
 
     def _undisturbed_end(self, followed: Followed, disturbed: int) -> int:
-        """A slow pull is under way well before it is noticed, so leave a margin where the decay can spare one."""
+        """Return where the decay ends, with a margin, as a slow pull is under way well before it is noticed."""
         cycle = followed.period * self._rate
         spare = disturbed - followed.curve["decay_start"] * self._rate - FIRST_REPORT_CYCLES * cycle
         return disturbed - round(min(max(spare, 0), 2 * cycle))
@@ -136,7 +138,7 @@ class DecayMethod:
         return longer or time >= followed.ends or self._now.count - self._now.origin >= HELD_SAMPLES
 
     def _was_disturbed(self, followed: Followed) -> bool:
-        """The curve may only have been a poor forecast. It was more than that if no new curve fits either."""
+        """Return whether no new curve fits either, as the old one may only have been a poor forecast."""
         assert self._curve is not None
         analysis = self._analyse(self._now.count, self._curve.start)
         if analysis.decay is None:
@@ -150,7 +152,7 @@ class DecayMethod:
         """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
         decay, reported = analysis.decay, self._followed.reported if self._followed else 0.0
         self._followed = self._curve = None
-        if decay is None or decay.doubt is advice.STEADY or (decay.doubt and decay.unexplained > ILL_SHARE):
+        if decay is None or decay.objection is advice.STEADY or (decay.objection and decay.unexplained > ILL_SHARE):
             return None
         if decay.fit.stretch.duration < least_cycles * decay.period:
             return None
@@ -162,7 +164,7 @@ class DecayMethod:
             return None
         slowest = float(decay.fit.poles[decay.leading].real.max())
         ends = decay.start + math.log(DIED) / slowest if slowest < 0 else math.inf
-        trusted = decay.doubt is None or decay.is_clean
+        trusted = decay.objection is None or decay.is_clean
         self._followed = Followed(details, decay.period, ends, swing.tolist(), [0.0] * len(swing), trusted, reported)
         self._curve = curve
         return self._followed
@@ -194,7 +196,7 @@ class DecayMethod:
 
     def finish(self) -> None:
         if not self._now.done and self._now.count > self._now.origin:
-            self._look(last=True)
+            self._review(last=True)
 
     def save(self) -> State:
         return {

@@ -17,7 +17,8 @@ MOST_POLES = 7  # a bound on the work: two modes matter, and the rest are nuisan
 # Judgements:
 FEW_PROBES = 3  # frequencies within the band, too few to measure the noise by
 STUCK = 1e4  # the damping of a step, at which a fit ends
-SETTLED_CHI2, ROUGHLY_SETTLED_CHI2 = 0.02, 2  # a gain that ends it too: with two poles, and with more, mostly nuisance
+SETTLED_CHI2 = 0.02  # a gain that ends it too, with two poles
+ROUGHLY_SETTLED_CHI2 = 2  # and with more, which are mostly nuisance
 SLOWEST_TURN = 3  # radians in a sine's time of decay
 
 
@@ -36,7 +37,7 @@ class DecaySamples:
         return float(np.median(np.diff(self.times[:200])))
 
     @cached_property
-    def spread(self) -> Array:
+    def variances(self) -> Array:
         """Each channel's variance."""
         return self.values.var(axis=0)
 
@@ -46,12 +47,12 @@ class DecaySamples:
 
 
 def columns(times: Array, poles: Poles) -> Array:
-    """The cosine and the sine of each pole, and then a column of ones for the offset."""
+    """Return the cosine and the sine of each pole, and then a column of ones for the offset."""
     return np.column_stack([np.exp(np.outer(times, poles)).view(np.float64), np.ones(len(times))])
 
 
 def solve(gram: Array, right: Array) -> Array:
-    """Normal equations, with a ridge that only columns too alike to tell apart will feel."""
+    """Solve the normal equations, with a ridge that only columns too alike to tell apart will feel."""
     return np.linalg.solve(gram + np.diag(1e-13 * np.diag(gram) + 1e-300), right).astype(float, copy=False)
 
 
@@ -84,12 +85,12 @@ class ModalFit:
         return self.weights[0:count:2] - 1j * self.weights[1:count:2]
 
     def motion(self, which: list[int]) -> Array:
-        """What some of the poles add to each channel."""
+        """Return what some of the poles add to each channel."""
         chosen = [2 * k + part for k in which for part in (0, 1)]
         return self.basis[:, chosen] @ self.weights[chosen]
 
     def normal_equations(self) -> tuple[Array, Array]:
-        """Information and gradient for each pole's real and imaginary part, the weights being projected out."""
+        """Return the information and gradient of each pole's real and imaginary part, the weights projected out."""
         count = 2 * len(self.poles)
         timed = self.basis[:, :count] * self.stretch.times[:, None]
         shared = self.basis.T @ timed
@@ -112,7 +113,7 @@ class ModalFit:
         return ModalFit.at(whole, self.poles, self.noise)
 
     def _densities(self, omegas: Array, poles: Poles) -> Array:
-        """The residual's periodogram while these poles ring, over its variance."""
+        """Return the residual's periodogram while these poles ring, over its variance."""
         times = self.stretch.times
         window = np.exp(min(float(poles.real.max()), 0.0) * times / 2)
         phases = np.outer(omegas, times).astype(np.float32)  # single precision is ample, and far quicker
@@ -121,7 +122,7 @@ class ModalFit:
         return power / (window @ window) / self.variance
 
     def colour(self, poles: Poles) -> Array:
-        """Each channel's residual density close to these poles, over its variance."""
+        """Return each channel's residual density close to these poles, over its variance."""
         offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
         omegas, (low, high) = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets], self.stretch.band
         inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
@@ -130,7 +131,10 @@ class ModalFit:
         )
 
     def leaves_only_noise(self, poles: Poles) -> bool:
-        """Whether the residual is steady, with no peak at these poles. The sensor may have low-passed its noise."""
+        """Return whether the residual is steady, with no peak at these poles.
+
+        The sensor may have low-passed its noise.
+        """
         early, _, late = (np.mean(third**2, axis=0) for third in np.array_split(self.residual, 3))
         if np.any(early > parameters.FADING_RESIDUAL * late):
             return False
@@ -145,10 +149,10 @@ class ModalFit:
     @cached_property
     def variance(self) -> Array:
         spare = max(len(self.residual) - self.basis.shape[1] - 2 * len(self.poles) / len(self.noise), 1)
-        return np.maximum(np.einsum("ij,ij->j", self.residual, self.residual) / spare, 1e-10 * self.stretch.spread)
+        return np.maximum(np.einsum("ij,ij->j", self.residual, self.residual) / spare, 1e-10 * self.stretch.variances)
 
     def noise_near(self, poles: Poles) -> Array:
-        """The variance of white noise that would disturb these poles as much as the residual does."""
+        """Return the variance of white noise that would disturb these poles as much as the residual does."""
         colour = self.colour(poles)
         if self._unfiltered is None:
             return self.variance * np.where(colour > parameters.COLOURED, colour, 1)
@@ -158,7 +162,7 @@ class ModalFit:
 
 
 def refine(stretch: DecaySamples, poles: Poles, noise: Array) -> ModalFit:
-    """Levenberg-Marquardt on the poles alone."""
+    """Refine the poles alone by Levenberg-Marquardt."""
     fastest, slowest = np.pi / stretch.step, 0.2 / stretch.duration
     fit, damping = ModalFit.at(stretch, poles, noise), 1e-4
     for _ in range(30):
@@ -179,7 +183,7 @@ def refine(stretch: DecaySamples, poles: Poles, noise: Array) -> ModalFit:
 
 
 def strongest(stretch: DecaySamples, values: Array, barred: list[float]) -> tuple[complex, float]:
-    """The damped sine that explains most of `values`, not near a barred frequency, and how much it explains."""
+    """Return the damped sine that explains most of `values`, not near a barred frequency, and how much it explains."""
     step = stretch.step
     slots = np.rint(stretch.times / step).astype(int)
     even = np.stack([np.bincount(slots, column) for column in values.T])
@@ -197,7 +201,7 @@ def strongest(stretch: DecaySamples, values: Array, barred: list[float]) -> tupl
 
 
 def neighbours(poles: Poles, of: int) -> list[int]:
-    """The poles close to one, itself included."""
+    """Return the poles close to one, itself included."""
     return np.flatnonzero(np.abs(np.log(np.abs(poles) / abs(poles[of]))) < np.log(parameters.CLOSE)).tolist()
 
 
@@ -207,13 +211,13 @@ def _improves(fit: ModalFit, trial: ModalFit, significant: float) -> bool:
     # While other modes are still in the residual they look like coloured noise, so a large step is judged as white.
     large = np.any(trial.variance < parameters.LARGE_STEP * fit.variance)
     noise = trial.variance if large else trial.noise_near(trial.poles[-1:])
-    energy = len(fit.residual) * np.sum(fit.stretch.spread / noise)
+    energy = len(fit.residual) * np.sum(fit.stretch.variances / noise)
     needed = max(significant + parameters.CHI2_PER_CHANNEL * len(noise), parameters.LEAST_SHARE * energy)
     return fit.cost_with(noise) - trial.cost_with(noise) > needed
 
 
 def split(fit: ModalFit, which: int) -> ModalFit:
-    """Two poles in place of one, if that fits better: modes too close for the spectrum to show them apart."""
+    """Return two poles in place of one, if that fits better: modes too close for the spectrum to show them apart."""
     pole = fit.poles[which]
     apart = 1j * min(max(1 / fit.stretch.duration, -pole.real), 0.2 * pole.imag)
     trial = refine(fit.stretch, np.r_[np.delete(fit.poles, which), pole - apart, pole + apart], fit.noise)
@@ -222,7 +226,7 @@ def split(fit: ModalFit, which: int) -> ModalFit:
 
 def find_modes(stretch: DecaySamples) -> ModalFit | None:
     """Take out the strongest damped sine until only noise is left. None if there is only noise to begin with."""
-    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.spread), []
+    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.variances), []
     for _ in range(MOST_POLES + 2):
         full = [abs(pole) for k, pole in enumerate(fit.poles) if len(neighbours(fit.poles, k)) > 1]
         pole, explained = strongest(stretch, fit.residual / np.sqrt(fit.variance), barred + full)

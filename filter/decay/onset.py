@@ -21,7 +21,8 @@ HUM = 2 * np.pi * np.outer((1, 2, 3), MAINS)
 # Judgements:
 MEASURED_WITHIN = 0.9  # steps from a sample
 AT_THE_START = 3  # a cycle over the time to a first peak that the record may begin with
-TAIL_SDS, TAIL_SKEW = 6, 14  # the far tail of χ²: its deviations, and what its skew adds
+TAIL_SDS = 6  # the far tail of χ², in standard deviations
+TAIL_SKEW = 14  # what its skew adds
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class Decay:
     start: float  # s: the record's time at which the fit's own is 0
     fit: ModalFit
     leading: list[int]  # of the fit's poles: the strongest mode, and its neighbour if it has one
-    doubt: Notice | None = None  # why this may not be a free decay
+    objection: Notice | None = None  # why this may not be a free decay
 
     @property
     def period(self) -> float:
@@ -51,7 +52,7 @@ class Decay:
 
 
 def is_mode(stretch: DecaySamples, pole: complex) -> bool:
-    """Whether a pole rings within the band, and is neither drift, a jolt nor hum."""
+    """Return whether a pole rings within the band, and is neither drift, a jolt nor hum."""
     cycles = pole.imag * stretch.duration / (2 * np.pi)
     rings = cycles > parameters.LEAST_CYCLES - 0.5 and -pole.real < parameters.MOST_DAMPED * pole.imag
     hum = (
@@ -78,7 +79,7 @@ class Finder:
         self.period, self._thinning = self._strongest_period()
 
     def _band_pass(self, band: tuple[float, float]) -> None:
-        """The filter needs even steps. Gaps are bridged for it, and cut out again afterwards."""
+        """Band-pass the record. The filter needs even steps, so gaps are bridged and cut out again afterwards."""
         grid = self.times[0] + self._step * np.arange(round(np.ptp(self.times) / self._step) + 1)
         even = np.column_stack([np.interp(grid, self.times, column) for column in self.values.T])
         after = np.searchsorted(self.times, grid - MEASURED_WITHIN * self._step).clip(max=len(self.times) - 1)
@@ -91,7 +92,7 @@ class Finder:
         self._ringing = (np.log(roots[roots.imag > 0]) / self._step).astype(np.complex128)
 
     def _strongest_period(self) -> tuple[float, int]:
-        """The period of the strongest peak (infinite if none stands out), and how many samples may be averaged."""
+        """Return the period of the strongest peak (infinite if there is none), and how many samples may be averaged."""
         power = np.sum(np.abs(np.fft.rfft(self._scaled - self._scaled.mean(axis=0), axis=0)) ** 2, axis=1)
         omegas = 2 * np.pi * np.fft.rfftfreq(len(self.times), self._step)
         floor = np.median(power)
@@ -122,7 +123,7 @@ class Finder:
         stretch = DecaySamples(
             times - times[0], values.copy(), self._ringing, self._band, unfiltered if unfiltered.size else None
         )
-        fit = find_modes(stretch) if seed is None else refine(stretch, seed, stretch.spread)
+        fit = find_modes(stretch) if seed is None else refine(stretch, seed, stretch.variances)
         if fit is None or not (leading := _leading(fit)):
             return None
         fading = -fit.poles[leading].real.max()
@@ -137,7 +138,10 @@ class Finder:
         return self._fit_from(int(np.searchsorted(self.times, start - 1e-6 * self._step)))
 
     def search(self, from_rest: bool) -> Decay | None:
-        """The decay that runs to the end of the record. `from_rest`: nothing was seen to move before the record."""
+        """Return the decay that runs to the end of the record.
+
+        `from_rest`: nothing was seen to move before the record.
+        """
         if not self.period * parameters.LEAST_CYCLES <= np.ptp(self.times) + 2 * self._step:
             return None
         cycle = max(round(self.period / self._step), 2)
@@ -160,10 +164,10 @@ class Finder:
             lead = "quiet" if np.median(before) < parameters.QUIET_LEVEL * envelope.max() else "moving"
         else:
             lead = "unseen" if from_rest else "moving"
-        return Decay(decay.start, decay.fit, decay.leading, _doubt(decay, lead))
+        return Decay(decay.start, decay.fit, decay.leading, _objection(decay, lead))
 
     def _search_back(self, envelope: Array, earliest: int, cycle: int) -> Decay | None:
-        """Something else went on at first. Begin where the swing is falling, and go back as far as the fit holds."""
+        """Find a start after a disturbance: begin where the swing is falling, and go back as far as the fit holds."""
         falls = [int(np.flatnonzero(envelope > level * envelope.max())[-1]) for level in parameters.FALL_LEVELS]
         room = parameters.FALL_CYCLES * cycle
         late, *later = [fall for fall in falls if len(envelope) - fall > room] or [int(np.argmax(envelope))]
@@ -189,7 +193,7 @@ class Finder:
         return wider
 
     def _skip_knocks(self, decay: Decay, cycle: int) -> Decay:
-        """Real structures rattle, and dampers meet their stops, in the first large swings."""
+        """Skip the first large swings, in which real structures rattle and dampers meet their stops."""
         for _ in range(2):
             first = int(np.searchsorted(self.times, decay.start)) + cycle
             if not decay.is_rough or len(self.times) - first < parameters.KNOCK_CYCLES * cycle:
@@ -216,7 +220,7 @@ class Finder:
 
 
 def _starts_well(decay: Decay, variance: Array, seconds: float) -> bool:
-    """Whether the residual of the first `seconds` is as small as `variance`, over every span up to a cycle."""
+    """Return whether the residual of the first `seconds` is as small as `variance`, over every span up to a cycle."""
     fit = decay.fit
     count = int(np.clip(np.searchsorted(fit.stretch.times, seconds), 4, len(fit.residual)))
     sums = np.r_[0, np.cumsum(np.mean(fit.residual[:count] ** 2 / variance, axis=1))]
@@ -234,8 +238,8 @@ def _leading(fit: ModalFit) -> list[int]:
     return max(groups, key=lambda group: float(np.sum(fit.motion(group) ** 2 / fit.noise)), default=[])
 
 
-def _doubt(decay: Decay, lead: str) -> Notice | None:
-    """A shaker's steady swing, and a lull in the wind, can both be fitted with damped sines."""
+def _objection(decay: Decay, lead: str) -> Notice | None:
+    """Return why it may be no free decay: a shaker's swing and a lull in the wind also fit damped sines."""
     fit, cycle = decay.fit, max(round(decay.period / decay.fit.stretch.step), 2)
     poles, sds = fit.poles[decay.leading], np.sqrt(np.diag(fit.covariance()))[::2][decay.leading]
     undamped = -poles.real < np.maximum(parameters.DAMPING_SDS * sds, parameters.LEAST_ZETA * poles.imag)

@@ -16,7 +16,9 @@ from .modes import ModalFit, Poles, columns, neighbours, refine
 from .onset import Decay, is_mode
 
 MODAL_NUMBERS = 4  # a frequency and a damping for each of two modes
-ROUNDING, PRIOR_ROUNDING, SAME_SYSTEM = 1e-9, 1e-6, 1e-5  # room for rounding: in ζ, in a known value, between twins
+ROUNDING = 1e-9  # room for rounding in ζ
+PRIOR_ROUNDING = 1e-6  # in a known value
+SAME_SYSTEM = 1e-5  # and between twins
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class PartsResult:
 
 
 def _carry(function: Callable[[Array], Array], values: Array, covariance: Array) -> tuple[Array, Array]:
-    """A function's value, and its covariance to first order."""
+    """Return a function's value, and its covariance to first order."""
     slopes = np.array([function(values + nudge) - function(values - nudge) for nudge in 1e-7 * np.eye(len(values))])
     return function(values), slopes.T @ covariance @ slopes / 4e-14
 
@@ -42,8 +44,8 @@ def _modes(poles_of: Callable[[Array], Poles], values: Array, covariance: Array)
         poles = poles_of(point)
         return np.r_[np.abs(poles) / (2 * np.pi), -poles.real / np.abs(poles)]
 
-    found, spread = _carry(measures, values, covariance)
-    rows = sorted(np.r_[found, np.sqrt(np.abs(np.diag(spread)))].reshape(4, -1).T.tolist())
+    found, found_covariance = _carry(measures, values, covariance)
+    rows = sorted(np.r_[found, np.sqrt(np.abs(np.diag(found_covariance)))].reshape(4, -1).T.tolist())
     return tuple(
         Mode(order, frequency, zeta, zeta_sd, frequency_sd, float(2 * np.pi * zeta / np.sqrt(1 - zeta**2)))
         for order, (frequency, zeta, frequency_sd, zeta_sd) in enumerate(rows, start=1)
@@ -68,7 +70,7 @@ def _energy(fit: ModalFit, which: list[int]) -> float:
 
 
 def _merged(decay: Decay) -> tuple[ModalFit, float]:
-    """The fit with one pole, its last, for the leading modes, and the share of their energy that this loses."""
+    """Return the fit with one pole, its last, for the leading modes, and the share of their energy that this loses."""
     fit, leading = decay.fit, decay.leading
     others, poles = np.delete(fit.poles, leading), fit.poles[leading]
     if len(leading) > 1:
@@ -80,7 +82,7 @@ def _merged(decay: Decay) -> tuple[ModalFit, float]:
 
 
 def _is_uneven(decay: Decay) -> bool:
-    """A quick fall and then a slow one, with no beat, as when damping grows with amplitude."""
+    """Return a quick fall and then a slow one, with no beat, as when damping grows with amplitude."""
     poles, amplitudes = decay.fit.poles[decay.leading], decay.fit.amplitudes[decay.leading]
     if len(poles) < 2:
         return False
@@ -136,7 +138,7 @@ def one_mass(decay: Decay, channels: list[Channel]) -> PartsResult:
 
 
 def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
-    """The two modes that matter: the leading pair, unless a distant mode counts for more than its second member."""
+    """Return the two modes that matter: the leading pair, unless a distant mode counts for more than its second."""
     fit, leading = decay.fit, decay.leading
     omega = np.abs(fit.poles[leading]).mean()
     # A high mode looms large in acceleration, but hardly moves the structure.
@@ -166,7 +168,7 @@ def _prior(structure: Structure, channels: list[Channel]) -> Prior:
 
 
 def _starts(fit: ModalFit, pair: list[int], record: DecayRecord, structure: Structure) -> list[Array]:
-    """The likeliest first. The last two assume no more than that the parts are roughly in tune."""
+    """Give starting values, the likeliest first. The last two assume only that the parts are roughly in tune."""
     poles, mu, starts = fit.poles[pair], structure.mass_ratio, []
     omega = float(np.abs(poles).mean())
     if len(pair) == 2 and len(set(record.masses)) == 2:
@@ -190,7 +192,7 @@ def _solve(record: DecayRecord, prior: Prior, starts: list[Array], good: float) 
 
 
 def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
-    """Past these limits the deviations, which assume a linear model, were seen to understate the error."""
+    """Return whether the uncertainties are small enough. Larger ones, from a linear model, understate the error."""
     mu, zetas = values[MASS_RATIO], [MAIN_ZETA, SUB_ZETA]
     width = np.sqrt(abs(mu)) + abs(values[MAIN_OMEGA] - values[SUB_OMEGA]) + abs(values[SUB_ZETA] - values[MAIN_ZETA])
     narrow = sds[:MASS_RATIO].max() < (parameters.NARROW_IF_FRAGILE if fragile else parameters.NARROW) * width
@@ -199,7 +201,7 @@ def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
 
 
 def _twins(solution: Solution, prior: Prior) -> list[Array]:
-    """The solution and every other system with its modes that is physical and agrees with what is known."""
+    """Return the solution and every other system with its modes that is physical and agrees with what is known."""
     values, sds = solution.parameters, np.sqrt(np.diag(solution.covariance))
     poles, found = system.coupled_poles(values, locked=False), [values]
     slack = parameters.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + ROUNDING

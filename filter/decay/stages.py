@@ -6,14 +6,14 @@ from ...stream.messages.estimate import Estimate
 
 
 def first_stage(setup: Setup, start: float | None = None) -> Setup:
-    """The setup for the locked record, which needs only the sensors on the main structure."""
+    """Return the setup for the locked record, which needs only the sensors on the main structure."""
     channels = tuple(c for c in setup.channels if c.kind != "force" and c.on != "sub") or setup.channels
     structure = Structure(name=setup.name, model="sdof", start=start)
     return setup.model_copy(update={"structure": structure, "channels": channels})
 
 
 def known_from(locked: Estimate, origin: str = "the locked record") -> dict[str, float]:
-    """The keys of [structure] that carry the first stage, with its deviations, into the second."""
+    """Return the keys of [structure] that carry the first stage, with its deviations, into the second."""
     if locked.main is None:
         raise UserError(f"{origin}: {locked.warnings[0].message}")
     if any(notice.code == "beating" for notice in locked.warnings):

@@ -7,24 +7,25 @@ from ..method import Array
 from .kernel import CORE, MASS_RATIO, MOVING, DecayRecord, accelerations, coefficients
 from .modes import ModalFit, Poles
 
-REAL, ZERO = 1e-7, 1e-12  # room for rounding: a double root is found to about half of a double's digits
+REAL = 1e-7  # room for rounding: a double root is found to about half of a double's digits
+ZERO = 1e-12  # the same
 
 
 def state_matrix(parameters: Array, locked: bool) -> Array:
-    """A in ẋ = A·x, for x = (z_A, z_B, ż_A, ż_B)."""
+    """Return A in ẋ = A·x, for x = (z_A, z_B, ż_A, ż_B)."""
     slopes = np.empty((2, CORE))
     accelerations(coefficients(parameters, locked), np.zeros(MOVING), slopes)
     return np.vstack([np.eye(2, MOVING, 2), slopes[:, :MOVING]])
 
 
 def coupled_poles(parameters: Array, locked: bool) -> Poles:
-    """Of the modes that swing, lowest first."""
+    """Return the poles of the modes that swing, lowest first."""
     poles = np.linalg.eigvals(state_matrix(parameters, locked)).astype(np.complex128)
     return np.array(sorted(poles[poles.imag > 0], key=abs))
 
 
 def free_responses(record: DecayRecord, parameters: Array, coupled: bool) -> Array:
-    """Each sensor's reading at each time, for a unit of each entry of x at time 0."""
+    """Return each sensor's reading at each time, for a unit of each entry of x at time 0."""
     used = [0, 1, 2, 3] if coupled else [0, 2]
     poles, shapes = np.linalg.eig(state_matrix(parameters, record.locked)[np.ix_(used, used)].astype(float))
     poles, upper = poles.astype(np.complex128), np.imag(poles) >= 0
@@ -42,7 +43,7 @@ def as_parameters(k_a: float, c_a: float, k_b: float, c_b: float, mu: float) -> 
 
 
 def alone(pole: complex) -> Array:
-    """The parameters of one degree of freedom."""
+    """Return the parameters of one degree of freedom."""
     return as_parameters(abs(pole) ** 2, -2 * pole.real, abs(pole) ** 2, 0.0, 0.0)
 
 
@@ -64,7 +65,10 @@ def from_both_masses(fit: ModalFit, pair: list[int], record: DecayRecord, mu: fl
 
 
 def _characteristic(poles: Poles) -> Array:
-    """a₃ … a₀ of s⁴ + (c_A + ν·c_B)·s³ + (k_A + ν·k_B + c_A·c_B)·s² + (c_A·k_B + c_B·k_A)·s + k_A·k_B; ν = 1 + μ."""
+    """Return a₃ … a₀ of s⁴ + (c_A + ν·c_B)·s³ + (k_A + ν·k_B + c_A·c_B)·s² + (c_A·k_B + c_B·k_A)·s + k_A·k_B.
+
+    Here ν = 1 + μ.
+    """
     return np.poly(np.r_[poles, poles.conj()]).real[1:].astype(float)
 
 
@@ -77,7 +81,7 @@ def from_first_stage(poles: Poles, main_omega: float, main_zeta: float, mu: floa
 
 
 def with_these_modes(poles: Poles, mu: float) -> list[Array]:
-    """Every system of mass ratio μ that has these two modes, which is all that one sensor shows. Most have a twin."""
+    """Return every system of mass ratio μ with these two modes, which is all that one sensor shows."""
     unit = float(np.sqrt(np.abs(poles).prod()))
     a3, a2, a1, _ = _characteristic(poles / unit)
     nu, k = 1 + mu, Polynomial([0, 1])
@@ -93,6 +97,6 @@ def with_these_modes(poles: Poles, mu: float) -> list[Array]:
 
 
 def unloaded(parameters: Array) -> Array:
-    """The parameters with the locked sub-structure's mass taken off the main structure."""
+    """Return the parameters with the locked sub-structure's mass taken off the main structure."""
     root = np.sqrt(1 + parameters[MASS_RATIO])
     return np.r_[parameters[0] + np.log(root), parameters[1] * root, parameters[2:]]

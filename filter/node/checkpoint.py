@@ -22,7 +22,7 @@ _ARRAY = 1
 
 
 def default_folder() -> Path:
-    """This user's place for state that is worth keeping but can be rebuilt."""
+    """Return this user's place for state that is worth keeping but can be rebuilt."""
     given = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
     return Path(given or os.path.expanduser("~/.local/state")) / "taut"
 
@@ -83,7 +83,7 @@ class Checkpoint:
         self.adopt_draft()
 
     def write_draft(self, packed: bytes) -> None:
-        """Not yet what `read` gives."""
+        """Write a state that `read` gives only after `adopt_draft`."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         self.path.with_suffix(".new").write_bytes(packed)
 
@@ -91,7 +91,7 @@ class Checkpoint:
         self.path.with_suffix(".new").replace(self.path)
 
     def read(self) -> State | None:
-        """None if nothing was saved. Raises ValueError, with the reason, if it cannot be used."""
+        """Return the state, or None if none was saved. Raise ValueError, with the reason, if it cannot be used."""
         try:
             packed = self.path.read_bytes()
         except OSError:
@@ -99,7 +99,7 @@ class Checkpoint:
         return self.unpack(packed)
 
     def unpack(self, packed: bytes) -> State:
-        """Raises ValueError, with the reason, if it cannot be used."""
+        """Return the state in these bytes. Raise ValueError, with the reason, if it cannot be used."""
         if not packed.startswith(tuple(MAGICS.values())):
             raise ValueError("the file is damaged, or of a later format")
         if not packed.startswith((self._header, *_earlier_headers(self._setup))):

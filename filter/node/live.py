@@ -87,12 +87,12 @@ class LiveEstimator:
         return Cursor(self.run, self._next, ended=True)
 
     def is_next_hop(self, block: Block) -> bool:
-        """Whether the block is like nearly all: the whole of the next hop, with nothing that could take long."""
+        """Return whether the block is like nearly all: the whole of the next hop, with nothing that could take long."""
         layout = block.run, block.rate, block.channels, len(block.data), block.final
         return block.index == self._next and layout == self._usual and not (self._next - self._origin) % self._hop
 
     def split(self, block: Block, envelope: Envelope) -> tuple[tuple[Block, Envelope], Block] | None:
-        """The first hop of a block, or of the gap before it, and the rest. None if that is all there is."""
+        """Return the first hop of a block, or of the gap before it, and the rest. None if that is all there is."""
         start = self._next if self._continues(block) else block.index
         cut, end = start + block_size(block.rate), block.index + len(block.data)
         if end <= cut:
@@ -104,7 +104,7 @@ class LiveEstimator:
         return (first, envelope), amended(block, index=block.index + rows, data=block.data[rows:])
 
     def takes_long(self, block: Block) -> bool:
-        """Whether the block may bring a computation that its estimate has to wait for."""
+        """Return whether the block may bring a computation that its estimate has to wait for."""
         most = block_size(block.rate) + MOST_HELD
         return block.final or (self._fitting is not None and self._fitting.is_fit_due(most))
 
@@ -125,7 +125,7 @@ class LiveEstimator:
             self.identifying.identifies_inline = False
 
     def fail(self, error: BaseException) -> None:
-        """One cable's failure must not stop the others."""
+        """Note a failure and drop the estimator, as one cable's failure must not stop the others."""
         if isinstance(error, UserError):
             self._failure = Notice("setup-mismatch", str(error))
         else:
@@ -135,7 +135,7 @@ class LiveEstimator:
         self._use(None)
 
     def __getstate__(self) -> dict[str, Any]:
-        """For the way to a node's pool and back, where compiled code cannot go."""
+        """Return the state for the way to a node's pool and back, where compiled code cannot go."""
         estimator = self._estimator and self._estimator.save()
         return vars(self) | {"_estimator": estimator, "_unused": None, "_fitting": None, "identifying": None}
 
@@ -151,7 +151,7 @@ class LiveEstimator:
         return place | {"ends_in_words": cable and cable.ends_in_words, "estimator": self._estimator.save()}
 
     def restore(self, state: State) -> None:
-        """Raises ValueError if the state is of other ends."""
+        """Go on from a saved state, or raise ValueError if it is of other ends."""
         setup, cable, notice = self.setup, self.setup.cable, None
         if cable and (ends := _saved_ends(state, cable)) != cable.ends_in_words:
             if ends not in cable.former_ends:
@@ -163,7 +163,7 @@ class LiveEstimator:
         self._use(estimator)
 
     def take(self, block: Block, envelope: Envelope) -> list[Output]:
-        """The estimates that are now due, each after the events that it causes."""
+        """Return the estimates that are now due, each after the events that it causes."""
         if block.run != self.run:
             self.run, self._seq, self._failure, self._changes = block.run, 0, None, EstimateEvents()
             self._use(None)
@@ -175,7 +175,7 @@ class LiveEstimator:
         return list(self._outputs(estimates, block, envelope))
 
     def take_hop(self, block: Block, envelope: Envelope) -> Iterable[Output]:
-        """`take` for a block that `is_next_hop`. Its estimate is made when it is read, before the next block."""
+        """Take a block that `is_next_hop`. Its estimate is made when it is read, before the next block."""
         assert self._estimator
         try:
             self._estimator.advance(block.data.astype(np.float64))

@@ -30,14 +30,17 @@ from .zeromq_cable import PublishedCable
 
 log = logging.getLogger(__name__)
 
-SHARED_HISTORY, OWN_HISTORY = 8 << 20, 128 << 10  # bytes of estimates: of all cables, and more for each
+SHARED_HISTORY = 8 << 20  # bytes of estimates, of all cables
+OWN_HISTORY = 128 << 10  # and more for each
 REVIEW_INTERVAL = 0.25  # seconds
 # A larger bridge is reviewed in parts, so that its blocks are not held up; but each cable once between two heartbeats.
-REVIEWED_AT_ONCE, MOST_REVIEW_PARTS = 64, 4
+REVIEWED_AT_ONCE = 64
+MOST_REVIEW_PARTS = 4
 BATCH = 8  # cables; from 6 to 16 were about as quick in `taut benchmark live`, and all at once was slower
 CATCH_UP = 0.01  # seconds of work on waiting blocks between two looks at the sockets, which can take a tenth of that
 START_POLL = 0.02  # seconds between two looks at whether the start is done
-SAVE_WITHIN, SAVE_EACH_WITHIN = 3.0, 0.005  # seconds at a stop, and more for each cable
+SAVE_WITHIN = 3.0  # seconds at a stop
+SAVE_EACH_WITHIN = 0.005  # and more for each cable
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,11 @@ class FilterNode:
         self._pool: Pool | None = None
         self._cables: dict[str, PublishedCable] = {}
         self._due: dict[PublishedCable, None] = {}  # those with blocks to filter
-        self._strangers: set[str] = set()
+        self._unknown_names: set[str] = set()
         self._reviews = 0
 
     def run(self, stop: threading.Event) -> bool:
-        """Returns whether all work has ended; if not, the process must exit without waiting for it."""
+        """Serve until stopped. Return whether all work has ended; if not, the process must exit without waiting."""
         try:
             if pool := self._start(stop):
                 self._estimate(pool, stop)
@@ -85,7 +88,7 @@ class FilterNode:
         return has_ended and saved.done()
 
     def _start(self, stop: threading.Event) -> Pool | None:
-        """Subscribing comes after this, so that a DAQ node that waits for us starts when we can keep up."""
+        """Load all before subscribing, so that a DAQ node that waits for us starts when we can keep up."""
         began = time.monotonic()
         loaded = self._disk.submit(lambda: [self._load(setup) for setup in self._setups])
         if not self._serve_until([loaded], stop):
@@ -101,7 +104,7 @@ class FilterNode:
         return pool
 
     def _serve_until(self, tasks: Sequence[Future[Any]], stop: threading.Event, earliest: float = 0.0) -> bool:
-        """False if told to stop. Raises what the first task raised."""
+        """Serve until the tasks are done. Return False if told to stop, and raise what the first task raised."""
         explain_at = time.monotonic() + SLOW_START
         while not stop.is_set() and (time.monotonic() < earliest or not all(task.done() for task in tasks)):
             if time.monotonic() > explain_at and self._pool is None:
@@ -178,7 +181,7 @@ class FilterNode:
             log.info("%s: keeping the estimates for a subscriber (--wait-for 0 runs without one)", name)
 
     def _work(self, pool: Pool) -> bool:
-        """Returns whether more could be done at once."""
+        """Filter for a moment, and return whether more could be done at once."""
         until = time.monotonic() + CATCH_UP
         while True:
             has_filtered = self._filter_due()
@@ -187,7 +190,7 @@ class FilterNode:
                 return may_go_on
 
     def _filter_due(self) -> bool:
-        """One hop of each cable that has one. Returns whether any had.
+        """Filter one hop of each cable that has one, and return whether any had.
 
         Each stage is done for a batch before the next, which keeps both code and data in the processor's cache.
         """
@@ -208,10 +211,10 @@ class FilterNode:
         parts, self._reviews = min(math.ceil(len(cables) / REVIEWED_AT_ONCE), MOST_REVIEW_PARTS), self._reviews + 1
         for cable in cables[self._reviews % parts :: parts]:
             cable.review(source, now)
-        if source.other_names - self._strangers and not all(cable.run for cable in cables):
-            for name in source.other_names - self._strangers:
+        if source.other_names - self._unknown_names and not all(cable.run for cable in cables):
+            for name in source.other_names - self._unknown_names:
                 log.warning('"%s" is being published, but no setup here has that name', name)
-                self._strangers.add(name)
+                self._unknown_names.add(name)
 
 
 def _load_kernels(setup: Setup) -> None:

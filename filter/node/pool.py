@@ -35,7 +35,7 @@ class Priority(IntEnum):
 
 class Client(Protocol):
     def take_task(self, priority: Priority) -> Task | None:
-        """Called only once a worker is free, so a job that has to queue holds no memory and sees the latest samples."""
+        """Return the task once a worker is free, so that a queued job holds no memory and sees the latest samples."""
         ...
 
     def deliver(self, outcome: Future[Any]) -> None: ...
@@ -104,7 +104,7 @@ class Pool:
         outcome.add_done_callback(lambda _: self._wakeup.set())
 
     def restart_if_broken(self) -> bool:
-        """Call it now and then. The executor alone would not notice a worker that died while sending its result."""
+        """Replace dead workers, and return whether there were any. The executor misses one that dies while sending."""
         if not multiprocessing.connection.wait([worker.sentinel for worker in self._workers], 0):
             return False
         self._kill_workers()
@@ -124,7 +124,7 @@ class Pool:
         self._executor.shutdown(wait=False)
 
     def close(self) -> bool:
-        """Returns whether all has ended. No task is waited for, as the next start finds it due again."""
+        """End the workers, and return whether all has ended. A task that is cut off falls due at the next start."""
         is_idle = all(outcome.done() for outcome in (*self._running, *self.prepared))
         if is_idle:
             self._executor.shutdown()
@@ -135,7 +135,7 @@ class Pool:
 
 @contextmanager
 def _safe_import_path() -> Iterator[None]:
-    """A spawned Python looks in the working folder first, where a user's `random.py` would be taken for its own."""
+    """Keep the working folder off a spawned Python's path, where a user's `random.py` would hide its own."""
     was_set = bool(os.environ.get("PYTHONSAFEPATH"))
     os.environ["PYTHONSAFEPATH"] = "1"
     try:
@@ -160,7 +160,7 @@ def _become_worker() -> None:
 
 
 def _close_inherited_sockets() -> None:
-    """Or the node's ports and connections would stay open for as long as we live."""
+    """Close the node's sockets, or its ports and connections would stay open for as long as we live."""
     for descriptor in map(int, os.listdir("/proc/self/fd")):
         with suppress(OSError):
             if descriptor > 2 and stat.S_ISSOCK(os.fstat(descriptor).st_mode):

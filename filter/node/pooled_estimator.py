@@ -59,7 +59,7 @@ class PooledEstimator:
         return outputs
 
     def _has_time(self, block: Block, envelope: Envelope) -> bool:
-        """A replay that is faster than real time is not late by waiting, and should be repeatable."""
+        """Return whether it may wait. A replay faster than real time is not late by that, and should be repeatable."""
         t, clock = _times(block, envelope)
         return envelope.lossless or t - self._began[0] > SPED_UP * abs(clock - self._began[1])
 
@@ -104,5 +104,5 @@ def _take(live: LiveEstimator, block: Block, envelope: Envelope) -> tuple[LiveEs
 
 
 def _times(block: Block, envelope: Envelope) -> tuple[float, float]:
-    """Of its end: in the run, and by its sender's clock if it has a label."""
+    """Return the time of a block's end: in the run, and by its sender's clock if it has a label."""
     return (block.index + len(block.data)) / block.rate, envelope.time or time.time()

@@ -15,8 +15,10 @@ from .live import LiveEstimator
 
 log = logging.getLogger(__name__)
 
-FIRST_SAVE, LAST_SAVE = 1.0, 60.0  # seconds; the interval doubles from one to the other, to spare a field box's flash
-MOST_SAVES, LASTING_SAVES = 10.0, 0.5  # a second, of all cables together: at the start, and in the long run
+FIRST_SAVE = 1.0  # seconds; the interval doubles from this, to spare a field box's flash
+LAST_SAVE = 60.0  # up to this
+MOST_SAVES = 10.0  # a second, of all cables together, at the start
+LASTING_SAVES = 0.5  # and in the long run
 HISTORY_SHARE = 0.25  # a saved state is up to two intervals old, and the DAQ node must still have what follows it
 
 

@@ -63,7 +63,7 @@ class PublishedCable(CableHandler):
         self.take_block(block, now)
 
     def read(self, outputs: Iterable[Output]) -> list[Output]:
-        """Makes the estimate of a hop that has been filtered."""
+        """Make the estimate of a hop that has been filtered."""
         try:
             return list(outputs)
         except Exception:  # one cable's failure must not stop the others
@@ -71,7 +71,7 @@ class PublishedCable(CableHandler):
             return []
 
     def encode(self, outputs: Iterable[Output]) -> list[Outgoing]:
-        """The estimates, ready to be sent. Events are published at once, as they go before their estimate."""
+        """Return the estimates, ready to be sent. Events are published at once, as they go before their estimate."""
         encoded = []
         try:
             for estimate, envelope in self.judged(outputs):
@@ -111,7 +111,7 @@ class PublishedCable(CableHandler):
             self._memory.save()
 
     def save(self) -> None:
-        """At once, when the run or the node ends."""
+        """Save the state at once, when the run or the node ends."""
         if self._memory:
             self._memory.save()
         if self._saver and self.estimator.live.run is not None:
@@ -119,7 +119,7 @@ class PublishedCable(CableHandler):
             self._is_saved = True
 
     def review(self, source: Subscriber, now: float) -> None:
-        """What goes by the clock and not by the blocks."""
+        """Do what goes by the clock and not by the blocks."""
         upstream, silence, behind = source.source_of(self.name, "raw") or (None, 0.0, 0)
         is_silent = silence > SILENCE and not (self.source_has_ended or self._has_last_block)
         if is_silent != self._is_silent:

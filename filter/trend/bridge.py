@@ -24,7 +24,7 @@ GAINED = 3.0  # deviations: of all that the neighbours gained together. Each mus
 def find_trends(
     cables: Sequence[TensionSeries], station: Temperatures | None = None, name: str | None = None
 ) -> list[Trend]:
-    """A cable's own thermometer goes first, then the station's, and then those of the other cables.
+    """Return each cable's trend, by its own thermometer, or else the station's, or else those of other cables.
 
     With a `name`, only that cable's trend is returned.
     """
@@ -46,7 +46,7 @@ def find_trends(
 
 
 def _best_thermometer(cable: TensionSeries, choices: Sequence[Temperatures]) -> Temperatures | None:
-    """The first that misses little more than any other does, unless all miss most of the time."""
+    """Return the first that misses little more than any other does, unless all miss most of the time."""
     if not len(cable.time):
         return None
     covered = [np.mean(unseen_kelvins(cable.time, each) < STRAY / 2) * (len(each.time) > 1) for each in choices]
@@ -55,7 +55,7 @@ def _best_thermometer(cable: TensionSeries, choices: Sequence[Temperatures]) -> 
 
 
 def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted]) -> dict[int, Fitted]:
-    """A step in one cable shows, reversed and weaker, in every cable that is compared with it.
+    """Correct the cables by each other. A step in one shows, reversed and weaker, in all that are compared with it.
 
     So each round takes only the strongest step of each event out of what they have in common, and looks again.
     """
@@ -132,7 +132,7 @@ class _Common:
         return Temperatures(self._time[known], total[known] / weight[known] / KELVIN)
 
     def jump(self, at: int, time: float, size: float) -> float:
-        """How much of a change the cable's own tension shows, from the day before to the day after."""
+        """Return how much of a change the cable's own tension shows, from the day before to the day after."""
         if not self.is_small:
             return abs(size)
         row = self._values[at]
@@ -151,7 +151,7 @@ def _without_wrong_readings(values: Array) -> Array:
 
 
 def in_order(name: str) -> list[tuple[str, int]]:
-    """S2 comes before S10."""
+    """Return a sort key by which S2 comes before S10."""
     return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", name)]
 
 

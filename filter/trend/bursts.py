@@ -13,7 +13,7 @@ STANDS_OUT = 5.0  # deviations; a judgement, above the rush hours and sunny noon
 
 
 def find_bursts(values: Array, least_sd: float) -> list[slice]:
-    """Where the readings leave their level and soon come back, the strongest first. A step is no burst."""
+    """Return where the readings leave their level and soon come back, the strongest first. A step is no burst."""
     apart = values - median_filter(values, 2 * LONGEST + 1, mode="nearest")
     side = np.sign(apart) * (abs(apart) > STANDS_OUT * max(deviation_of(apart), least_sd))
     ends = np.flatnonzero(np.diff(side, prepend=0, append=0)).tolist()

@@ -15,7 +15,9 @@ SMALLEST = 0.0015  # of a step worth telling: one wire of a large stay
 PASSING = WEEK  # a change that is undone within this time did not last
 # How long a loss of 1% must have lasted. It goes with the inverse square of the size, as a holiday's missing traffic
 # takes a few tenths of a percent for days. A gain must last longer, since ice, snow and queues all add tension.
-LASTING, LASTING_GAIN, SHORTEST_LASTING = 12 * HOUR, 4.0, 2 * HOUR
+LASTING = 12 * HOUR
+LASTING_GAIN = 4.0
+SHORTEST_LASTING = 2 * HOUR
 DETECTED_AT = 7.0  # deviations of a step that is found six times in seven, as `taut benchmark steps` measures
 CLEAR_RESPONSE = 4.0  # deviations of the response to temperature, below which its lag means nothing
 
@@ -28,7 +30,7 @@ class Fitted:
     changes: ChangePoints | None = None
 
     def change_at(self, time: float) -> tuple[float, float] | None:
-        """The size and deviation of a step at a known time, whether or not one was found there."""
+        """Return the size and deviation of a step at a known time, whether or not one was found there."""
         for step in (*self.trend.steps, *self.trend.recent):
             if step.earliest - DAY <= time <= step.latest + DAY:
                 return step.size, step.size_sd
@@ -40,7 +42,7 @@ class Fitted:
 
 
 def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Correction) -> Fitted:
-    """`temperatures` are measured, or stand for what other cables have in common, or are empty."""
+    """Fit one cable. `temperatures` are measured, or stand for what other cables have in common, or are empty."""
     time = series.time
     if len(time) < 2 * FEWEST:
         return Fitted(Trend(series, "none", series.tension))
@@ -74,7 +76,7 @@ def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Cor
 
 
 def _relative_variances(series: TensionSeries) -> Array:
-    """A stated deviation may hold errors that last, so only its differences are heeded. The rest is learnt."""
+    """Return the readings' relative variances. A stated one may hold lasting errors, so only differences count."""
     shares = series.sd / series.tension
     stated = shares > 0
     if not stated.any():
@@ -83,20 +85,20 @@ def _relative_variances(series: TensionSeries) -> Array:
 
 
 def lasting(size: float) -> float:
-    """How long a change of this size must stay to count."""
+    """Return how long a change of this size must stay to count."""
     needed = LASTING * (LASTING_GAIN if size > 0 else 1.0) * (0.01 / max(abs(size), 1e-6)) ** 2
     return min(max(needed, SHORTEST_LASTING), PASSING)
 
 
 def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...]]:
-    """Into steps that last, steps that are too new to tell, and excursions."""
+    """Sort changes into steps that last, steps that are too new to tell, and excursions."""
     when, sizes = time[changes.places], changes.sizes
 
     def total(members: list[int]) -> tuple[float, float]:
         return float(sizes[members].sum()), math.sqrt(max(changes.covariance[np.ix_(members, members)].sum(), 0))
 
     def is_undone(members: list[int]) -> bool:
-        """What is left over must have the odds of any other step."""
+        """Return whether a step has been undone. What is left over must have the odds of any other step."""
         (size, sd), farthest = total(members), abs(np.cumsum(sizes[members])).max()
         odds = log_odds(size, sd, when[members[-1]] - when[members[0]] + DAY)
         return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))
@@ -128,5 +130,8 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
 
 
 def _apart(first: float, second: float) -> float:
-    """The time within which two changes are one step. A passing load, or a burst, may hide a loss between them."""
+    """Return the time within which two changes are one step.
+
+    A passing load, or a burst, may hide a loss between them.
+    """
     return lasting(first) if first * second > 0 else PASSING if first > 0 else max(lasting(first), LASTING)

@@ -12,10 +12,13 @@ LAGS = (0.0, 1.5 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)  # time constants, from b
 # Shares of the tension. Steel that cannot expand at all changes by 0.4% of a working stress a kelvin. The rest is a
 # judgement, which `taut benchmark steps` checks.
 PER_KELVIN = np.array([2e-3, 2e-3, 2e-3, 1e-3, 2e-4])  # by way of each lag
-PER_KELVIN_SQUARED, PER_HARMONIC, PER_YEAR = 1e-5, 7e-4, 3e-3
+PER_KELVIN_SQUARED = 1e-5
+PER_HARMONIC = 7e-4
+PER_YEAR = 3e-3
 WEEKLY_HARMONICS = np.array([*range(1, 22), 28, 35, 42])  # they need no time zone, and no list of working days
 # Kelvins by which the weather strays from a straight line across a hole: in the end, and in how long.
-STRAY, STRAY_TIME = 6.0, 12 * HOUR
+STRAY = 6.0
+STRAY_TIME = 12 * HOUR
 SPIKE = 15.0  # kelvins from the readings around it, beyond which a reading is a fault of the thermometer
 STUCK = 2 * DAY  # no air keeps exactly one temperature for so long
 
@@ -34,7 +37,7 @@ def without_faults(given: Temperatures) -> Temperatures:
 
 
 def unseen_kelvins(time: Array, temperatures: Temperatures) -> Array:
-    """How far the temperature at each time may be from what its readings suggest."""
+    """Return how far the temperature at each time may be from what its readings suggest."""
     known = np.r_[-np.inf, temperatures.time, np.inf]
     after = np.searchsorted(known, time)
     distance = np.minimum(known[after] - time, time - known[after - 1])
@@ -58,17 +61,17 @@ class Causes:
         return cls(np.column_stack(parts), has_temperature)
 
     def explained(self, coefficients: Array) -> Array:
-        """By temperature and traffic. The drift is the cable's own, and stays in."""
+        """Return what is explained by temperature and traffic. The drift is the cable's own, and stays in."""
         count = self.columns.shape[1] - 1
         return self.columns[:, :count] @ coefficients[:count]
 
     def per_kelvin(self, coefficients: Array, covariance: Array) -> tuple[float, float]:
-        """Once every lag has passed, and its deviation."""
+        """Return the response to one kelvin once every lag has passed, and its standard uncertainty."""
         own = slice(len(LAGS))
         return float(PER_KELVIN @ coefficients[own]), float(np.sqrt(PER_KELVIN @ covariance[own, own] @ PER_KELVIN))
 
     def lag(self, coefficients: Array) -> float:
-        """Of the response to a daily cycle."""
+        """Return the lag of the response to a daily cycle."""
         parts = PER_KELVIN * coefficients[: len(LAGS)]
         daily = np.sum(parts / (1 + 2j * np.pi * np.array(LAGS) / DAY)) * np.sign(parts.sum())
         return float(-np.angle(daily) / (2 * np.pi) * DAY)
@@ -83,7 +86,7 @@ class Causes:
 
 
 def _lagged(time: Array, temperatures: Temperatures) -> Array:
-    """About the mean. Time is stepped through evenly, and what is long past is left out."""
+    """Return lagged temperatures about their mean. Time is stepped evenly, and what is long past is left out."""
     step, memory = HOUR / 2, 5 * LAGS[-1]
     grid = np.arange(time[0] - memory, time[-1] + 2 * step, step)
     air = np.interp(grid, temperatures.time, temperatures.celsius)

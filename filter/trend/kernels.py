@@ -1,6 +1,6 @@
 """A Kalman filter and smoother for a sum of four independent processes that is read at uneven times.
 
-    x[t] = keep[t] · x[t-1] + w[t],   var w[t] = fresh[t]   (both diagonal; fresh[0] is the variance at the start)
+    x[t] = keep[t] · x[t-1] + w[t],   var w[t] = process_noise[t]   (both diagonal; at t = 0 it is the prior)
     y[t] = seen[t] · x[t] + e[t],     var e[t] = white[t]
 
 The first process is the level. Σ is the covariance of y.
@@ -15,8 +15,8 @@ PROCESSES = 4
 
 
 @kernel
-def find_gains(keep: Array, fresh: Array, seen: Array, white: Array) -> tuple[Array, Array]:
-    """The innovations' variance F = h P hᵀ + R, and the gain K = P hᵀ / F."""
+def find_gains(keep: Array, process_noise: Array, seen: Array, white: Array) -> tuple[Array, Array]:
+    """Return the innovations' variance F = h P hᵀ + R, and the gain K = P hᵀ / F."""
     gains, variances = np.empty_like(keep), np.empty_like(white)
     covariance = np.zeros((PROCESSES, PROCESSES))
     for t in range(len(white)):
@@ -24,7 +24,7 @@ def find_gains(keep: Array, fresh: Array, seen: Array, white: Array) -> tuple[Ar
         for i in range(PROCESSES):
             total = 0.0
             for j in range(PROCESSES):
-                covariance[i, j] = covariance[i, j] * keep[t, i] * keep[t, j] + (fresh[t, i] if i == j else 0.0)
+                covariance[i, j] = covariance[i, j] * keep[t, i] * keep[t, j] + (process_noise[t, i] if i == j else 0.0)
                 total += covariance[i, j] * seen[t, j]
             gains[t, i] = total
             variance += seen[t, i] * total
@@ -39,7 +39,7 @@ def find_gains(keep: Array, fresh: Array, seen: Array, white: Array) -> tuple[Ar
 
 @kernel
 def innovations(columns: Array, keep: Array, seen: Array, gains: Array) -> Array:
-    """v = y - h x for each column, where x is predicted from the rows before. Then yᵀ Σ⁻¹ y is the sum of v² / F."""
+    """Return v = y - h x for each column, with x predicted from the rows before. Then yᵀ Σ⁻¹ y = Σ v² / F."""
     out, state = columns.copy(), np.zeros((PROCESSES, columns.shape[1]))
     for t in range(len(out)):
         for i in range(PROCESSES):
@@ -54,7 +54,7 @@ def innovations(columns: Array, keep: Array, seen: Array, gains: Array) -> Array
 
 @kernel
 def smooth(scaled: Array, keep: Array, seen: Array, gains: Array) -> Array:
-    """Σ⁻¹ y from v / F, backwards: u = v / F - Kᵀ r, and r ← keep · (r + hᵀ u)."""
+    """Return Σ⁻¹ y from v / F, backwards: u = v / F - Kᵀ r, and r ← keep · (r + hᵀ u)."""
     out, state = scaled.copy(), np.zeros((PROCESSES, scaled.shape[1]))
     for t in range(len(out) - 1, -1, -1):
         for i in range(PROCESSES):
@@ -68,7 +68,7 @@ def smooth(scaled: Array, keep: Array, seen: Array, gains: Array) -> Array:
 
 @kernel
 def information(keep: Array, seen: Array, gains: Array, variances: Array) -> tuple[Array, Array]:
-    """dᵀ Σ⁻¹ d for each time, where d is a spike there, and where it is a step from there on.
+    """Return dᵀ Σ⁻¹ d for each time, where d is a spike there, and where it is a step from there on.
 
     The first is D = 1 / F + Kᵀ N K. The second is the level's entry of N ← hᵀ h / F + (I - K h)ᵀ N (I - K h).
     """

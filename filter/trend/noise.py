@@ -13,7 +13,9 @@ from . import kernels
 from .series import DAY, HOUR, Array
 
 # How long each swing lasts: a spell of weather, half a day's sun or traffic, and the weather in a thermometer's hole.
-SLOW, FAST, UNMEASURED = 3 * DAY, 5 * HOUR, 7 * DAY
+SLOW = 3 * DAY
+FAST = 5 * HOUR
+UNMEASURED = 7 * DAY
 # Deviations of the white noise, the level in a day, and the slow and fast swings. They decide only until a few weeks
 # have been seen. A judgement from the 1 to 3% that stays swing by; the test of a record's first days checks it.
 USUAL = np.array([2e-3, 1e-4, 1e-3, 1e-3])
@@ -21,12 +23,12 @@ USUAL_UNCORRECTED = np.array([2e-3, 7e-4, 5e-3, 4e-3])
 LEAST = np.array([5e-5, 3e-5, 2e-4, 1e-4])  # no bridge is steadier, however clean its readings look
 MOST = 0.3
 DAILY_SHARE = 0.7  # the air's swing within a day over that from day to day, which a thermometer's hole hides too
-DOUBT = 1.0  # of the logarithm of each usual size
+LOG_SIZE_SD = 1.0  # of the logarithm of each usual size
 ANY_LEVEL = 1.0  # the variance of the level at the start
 
 
 def deviation_of(errors: Array) -> float:
-    """That of a normal distribution with the same median size, so that outliers do not count."""
+    """Return the standard deviation of a normal distribution with the same median size, ignoring outliers."""
     return 1.48 * float(np.median(abs(errors)))
 
 
@@ -37,8 +39,8 @@ class Noise:
     def __init__(self, time: Array, relative: Array, unmeasured: Array, usual: Array) -> None:
         elapsed = np.diff(time, prepend=-np.inf)
         self.keep = np.column_stack([np.ones(len(time)), np.exp(-elapsed[:, None] / [SLOW, FAST, UNMEASURED])])
-        self._fresh = 1 - self.keep**2
-        self._fresh[1:, 0] = elapsed[1:] / DAY
+        self._process_noise = 1 - self.keep**2
+        self._process_noise[1:, 0] = elapsed[1:] / DAY
         self.seen = np.column_stack([np.ones((len(time), 3)), unmeasured])
         self.relative = relative
         self.distrust: Array = np.ones(len(time))  # outliers count as that many times the variance
@@ -50,13 +52,13 @@ class Noise:
         return self.sizes[0] ** 2 * self.relative * self.distrust
 
     def gains(self) -> tuple[Array, Array]:
-        fresh = self._fresh * np.r_[self.sizes[1:] ** 2, 1.0]
-        fresh[:, 2] += self._fresh[:, 2] * (DAILY_SHARE * self.seen[:, 3]) ** 2
-        fresh[0, 0] = ANY_LEVEL
-        return kernels.find_gains(self.keep, fresh, self.seen, self.white)
+        process_noise = self._process_noise * np.r_[self.sizes[1:] ** 2, 1.0]
+        process_noise[:, 2] += self._process_noise[:, 2] * (DAILY_SHARE * self.seen[:, 3]) ** 2
+        process_noise[0, 0] = ANY_LEVEL
+        return kernels.find_gains(self.keep, process_noise, self.seen, self.white)
 
     def learn(self, values: Array, columns: Array) -> None:
-        """The likeliest sizes, where each of the columns may be in the values with a unit normal coefficient."""
+        """Learn the likeliest sizes, where each of the columns may be in the values with a unit normal coefficient."""
         both = np.column_stack([columns, values])
 
         def cost(logarithms: Array) -> float:
@@ -64,7 +66,7 @@ class Noise:
             gains, variances = self.gains()
             white = kernels.innovations(both, self.keep, self.seen, gains) / np.sqrt(variances)[:, None]
             factor = np.diag(np.linalg.cholesky(white.T @ white + np.eye(both.shape[1])))
-            prior = np.sum((logarithms - self._usual) ** 2) / DOUBT**2
+            prior = np.sum((logarithms - self._usual) ** 2) / LOG_SIZE_SD**2
             return float(np.log(variances).sum() + 2 * np.log(factor[:-1]).sum() + factor[-1] ** 2 + prior) / 2
 
         # The white noise is known far better than the rest; in these units the search takes a third of the steps.
@@ -83,7 +85,7 @@ class Regression:
     coefficients: Array
     covariance: Array
     residual: Array
-    surprise: Array  # of each reading against all the others, in deviations
+    standardised_residuals: Array  # of each reading against all the others, in deviations
     # A further step from each reading on would have the size score / information, and the variance 1 / information.
     score: Array
     information: Array
@@ -115,6 +117,6 @@ class Regression:
         )
 
     def without(self, column: int) -> tuple[Array, Array]:
-        """The score and information of a further step, had that column been left out."""
+        """Return the score and information of a further step, had that column been left out."""
         share = self.overlap[:, column] / self.covariance[column, column]
         return self.score + share * self.coefficients[column], self.information + share * self.overlap[:, column]

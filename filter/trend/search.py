@@ -25,7 +25,7 @@ FEWEST = 3  # readings on either side of a change
 
 
 def log_odds(size: Array | float, sd: Array | float, seconds: Array | float) -> Array:
-    """That a change measured over so long a time is a step. Their sizes are Cauchy: some are far above USUAL_STEP."""
+    """Return the log odds that a change over so long a time is a step. Sizes are Cauchy, so some are far larger."""
     width = USUAL_STEP + sd
     prior = STEPS_A_YEAR * seconds / YEAR * np.sqrt(2 / np.pi) * sd * width / (width**2 + size**2)
     return np.log(prior) + (size / sd) ** 2 / 2
@@ -90,14 +90,14 @@ class Search:
         else:
             self._noise.learn(self._regression.residual, self._columns[:, :0])
         self._fit()
-        self._distrust(self._regression.surprise)
+        self._distrust(self._regression.standardised_residuals)
         self._fit()  # or a change would be judged by other weights than those that its neighbours are left with
 
-    def _distrust(self, surprise: Array) -> None:
-        self._noise.distrust = np.clip(abs(surprise) / OUTLIER, 1, 1e3) ** 4
+    def _distrust(self, standardised_residuals: Array) -> None:
+        self._noise.distrust = np.clip(abs(standardised_residuals) / OUTLIER, 1, 1e3) ** 4
 
     def _add_bursts(self) -> None:
-        """Both ends of each, before the noise is learnt. One alone would pass for a step, and the rest for noise."""
+        """Add both ends of each burst before the noise is learnt, as one alone would pass for a step."""
         smooth = median_filter(self._regression.residual, 2 * FEWEST - 1, mode="mirror")
         bursts = find_bursts(smooth, self._noise.sizes[0])[: 1 + len(smooth) // APART]  # any more are the noise
         self._places = [end for burst in bursts for end in (burst.start, burst.stop) if self._allowed[end]]
@@ -105,7 +105,7 @@ class Search:
             self._fit()
 
     def _add(self) -> bool:
-        """Only the strongest, as a large step casts a shadow of smaller ones."""
+        """Add only the strongest change, as a large step casts a shadow of smaller ones."""
         strength = abs(self._regression.score) / np.sqrt(self._regression.information) * self._allowed
         strength[self._places] = 0
         is_peak = strength == maximum_filter1d(strength, 2 * APART + 1)
@@ -116,7 +116,7 @@ class Search:
         return bool(len(found))
 
     def _move(self) -> None:
-        """Each change to its likeliest place between its neighbours."""
+        """Move each change to its likeliest place between its neighbours."""
         moved = []
         for at in range(len(self._places)):
             start, evidence = self._evidence(at, 1.0)
@@ -126,7 +126,7 @@ class Search:
             self._fit()
 
     def _drop(self) -> bool:
-        """The weakest of each neighbourhood, if it is too weak. The others may stand or fall with it."""
+        """Drop the weakest of each neighbourhood, if it is too weak. The others may stand or fall with it."""
         inflation, places = self._inflation(), np.array(self._places)
         odds = np.array([self._judge(at, inflation)[0] for at in range(len(places))])
         kept = [
@@ -141,12 +141,12 @@ class Search:
         return True
 
     def _inflation(self) -> float:
-        """Weather has heavier tails than the model, which shows in the steps that could be fitted elsewhere."""
+        """Return how much heavier the weather's tails are than the model's, by the steps that would fit elsewhere."""
         strength = abs(self._regression.score) / np.sqrt(self._regression.information)
         return max(float(np.quantile(strength, 0.95)) / Z95, 1.0)
 
     def _evidence(self, at: int, inflation: float) -> tuple[int, Array]:
-        """The first place that a change could have, and from there on the log odds that it is at each."""
+        """Return the first place that a change could have, and from there on the log odds that it is at each."""
         place, edges = self._places[at], [FEWEST - 1, *self._places, len(self._time) - FEWEST + 1]
         near = slice(max(edges[at] + 1, place - APART), min(edges[at + 2], place + APART))
         score, information = (each[near] / inflation**2 for each in self._regression.without(self._first + at))

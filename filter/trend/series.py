@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 Array = NDArray[np.floating]
 Correction = Literal["temperature", "common", "none"]
 
-HOUR, DAY = 3600.0, 86400.0
-WEEK, YEAR = 7 * DAY, 365.25 * DAY
+HOUR = 3600.0
+DAY = 86400.0
+WEEK = 7 * DAY
+YEAR = 365.25 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class TensionSeries:
 
 
 def hourly_medians(time: Array, *columns: Array) -> list[Array]:
-    """Of the times themselves, and of each column."""
+    """Return the hourly medians of the times themselves, and of each column."""
     hour = time // HOUR
     _, starts, counts = np.unique(np.sort(hour), return_index=True, return_counts=True)
     ordered = (values[np.lexsort((values, hour))] for values in (time, *columns))

@@ -44,7 +44,7 @@ class OneModeCable:
         return shape[:, 1:] * shape[:, :1] / stretch
 
     def shifts(self, mode: int, row: int) -> Array:
-        """How the gains at `XI[row]` move with one deviation of length, mass, the force sensor and each other."""
+        """Return how the gains at `XI[row]` move with one σ of length, mass, the force sensor and each other."""
         gains = self.gains[mode][row]
         return np.column_stack(
             [
@@ -56,7 +56,7 @@ class OneModeCable:
         )
 
     def agrees_with_guesses(self, mode: int, omega: float) -> bool:
-        """Whether this mode could lie at ω, given the guesses or the known EI."""
+        """Return whether this mode could lie at ω, given the guesses or the known EI."""
         cable = self.cable
         ei = cable.mass_per_length * (omega * cable.length**2 / exact_frequency(mode)) ** 2
         possible = np.ones(len(XI), dtype=bool)

@@ -24,12 +24,12 @@ class Formula:
     ratio: Callable[[Array], Array]
 
     def frequency(self, xi: Array) -> Array:
-        """ω·L²·√(m/EI)."""
+        """Return ω·L²·√(m/EI)."""
         return self.ratio(xi) * (self.mode * np.pi * xi if self.form == "string" else BEAM_ROOTS[self.mode] ** 2)
 
 
 def _near_string(xi: Array, shift: float) -> Array:
-    """ξ/(ξ − shift). Far below its range it goes on as 1/ξ, clear of the pole."""
+    """Return ξ/(ξ − shift). Far below its range it goes on as 1/ξ, clear of the pole."""
     return np.maximum(xi, 6) ** 2 / (np.maximum(xi, 6) - shift) / xi
 
 
@@ -44,20 +44,20 @@ FORMULAS = (
 
 
 def formula_for(mode: int, form: str, xi: float) -> Formula:
-    """The formula of that form whose range holds ξ, or is nearest to it."""
+    """Return the formula of that form whose range holds ξ, or is nearest to it."""
     allowed = [formula for formula in FORMULAS if formula.mode == mode and form in ("auto", formula.form)]
     return next((formula for formula in allowed if xi <= formula.high), allowed[-1])
 
 
 @cache
 def approximate_frequency(mode: int, form: str) -> Array:
-    """ω·L²·√(m/EI) at each of `XI`, by the paper's formulas."""
+    """Return ω·L²·√(m/EI) at each of `XI`, by the paper's formulas."""
     return np.array([formula_for(mode, form, xi).frequency(xi) for xi in XI])
 
 
 @cache
 def _wavenumbers(mode: int) -> tuple[Array, Array]:
-    """aL and bL at each of `XI`: a² = b² + ξ², and b = nπ + 2·atan((b/a)·coth(a/2)), with tanh for even n."""
+    """Return aL and bL at each of `XI`: a² = b² + ξ², b = nπ + 2·atan((b/a)·coth(a/2)), with tanh for even n."""
     b = np.full_like(XI, (mode + 0.25) * np.pi)
     for _ in range(40):
         a = np.hypot(b, XI)
@@ -66,7 +66,7 @@ def _wavenumbers(mode: int) -> tuple[Array, Array]:
 
 
 def exact_frequency(mode: int) -> Array:
-    """ω·L²·√(m/EI) at each of `XI`."""
+    """Return ω·L²·√(m/EI) at each of `XI`."""
     a, b = _wavenumbers(mode)
     return a * b
 
@@ -80,11 +80,11 @@ def _unscaled_shape(mode: int, places: Array) -> Array:
 
 @cache
 def _modal_mass(mode: int) -> Array:
-    """Equation 3, over m·L/2."""
+    """Return equation 3, over m·L/2."""
     nodes, weights = np.polynomial.legendre.leggauss(64)
     return _unscaled_shape(mode, (nodes + 1) / 4) ** 2 @ weights
 
 
 def mode_shape(mode: int, places: Array) -> Array:
-    """φ at `places` (x/L), one row for each of `XI`, scaled so that the modal mass is m·L/2."""
+    """Return φ at `places` (x/L), one row for each of `XI`, scaled so that the modal mass is m·L/2."""
     return _unscaled_shape(mode, places) / np.sqrt(_modal_mass(mode))[:, None]

@@ -18,7 +18,7 @@ Q, SPEED, DAMPING, RATIO, ROOT, STATES = range(6)
 TENSION_WALK = 3e-4  # of ln T in a second
 NOISE_CYCLES = 80.0  # over which the noise level is learned
 PROBE_CYCLES = 1.5  # memory of the resonator that picks out innovations near the mode
-SURPRISE = 20.0  # innovation power over its usual level; noise gets there once in e²⁰ times
+INNOVATION_POWER_LIMIT = 20.0  # innovation power over its usual level; noise gets there once in e²⁰ times
 
 
 class OneModeModel(NamedTuple):
@@ -46,7 +46,7 @@ class KalmanState(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def look_up_shape(model: OneModeModel, ratio: float, shape: Array, slope: Array) -> None:
-    """Mode shape and modal mass at the state's ξ, and their slopes. Straight lines go on past the table's ends."""
+    """Fill in the mode shape and modal mass at the state's ξ, and their slopes. Past the table they are linear."""
     row = min(max(np.searchsorted(model.ratios, ratio) - 1, 0), len(model.ratios) - 2)
     for j in range(len(shape)):
         slope[j] = (model.shapes[row + 1, j] - model.shapes[row, j]) / (model.ratios[row + 1] - model.ratios[row])
@@ -55,7 +55,7 @@ def look_up_shape(model: OneModeModel, ratio: float, shape: Array, slope: Array)
 
 @njit(cache=True, nogil=True)
 def transition(omega: float, zeta: float, step: float) -> tuple[float, float, float, float]:
-    """Ψ = exp(A·Δt) of equation 22 in closed form, row by row."""
+    """Return Ψ = exp(A·Δt) of equation 22 in closed form, row by row."""
     damped = omega * np.sqrt(1 - zeta**2)
     fade = np.exp(-zeta * omega * step)
     cos, sin = fade * np.cos(damped * step), fade * np.sin(damped * step) / damped
@@ -66,7 +66,7 @@ def transition(omega: float, zeta: float, step: float) -> tuple[float, float, fl
 def advance_mode(
     state: Array, omega: float, step: float, drive: float, by_ratio: float, before: float, now: float, jacobian: Array
 ) -> None:
-    """x = Ψ·(x + b·p₀·Δt/2) + b·p₁·Δt/2, and its Jacobian. For a band-limited force this is exact at resonance."""
+    """Step x = Ψ·(x + b·p₀·Δt/2) + b·p₁·Δt/2, with its Jacobian. A band-limited force is exact at resonance."""
     zeta, half = np.exp(state[DAMPING]), step / 2
     q, speed = state[Q], state[SPEED] + half * drive * before
     a, b, c, d = transition(omega, zeta, step)
@@ -84,12 +84,12 @@ def advance_mode(
 
 @njit(cache=True, nogil=True)
 def add_system_noise(
-    model: OneModeModel, memory: KalmanState, kick: float, ratio_by_xi: float, direction: Array
+    model: OneModeModel, memory: KalmanState, process_noise: float, ratio_by_xi: float, direction: Array
 ) -> None:
-    """Q of equation 28: `kick` on q̇, and a slow walk of T at constant EI."""
+    """Add Q of equation 28: `process_noise` on q̇, and a slow walk of T at constant EI."""
     direction[:] = 0.0
     direction[SPEED] = 1.0
-    add_noise(memory.upper, memory.diagonal, direction, kick)
+    add_noise(memory.upper, memory.diagonal, direction, process_noise)
     direction[:] = 0.0
     direction[RATIO] = ratio_by_xi / 2
     direction[ROOT] = 0.0 if model.beam else 0.5
@@ -100,7 +100,7 @@ def add_system_noise(
 def predict_reading(
     model: OneModeModel, state: Array, sensor: int, shape: Array, slope: Array, force: float, change: float, row: Array
 ) -> float:
-    """h of equation 30, with H of equation 34 left in `row`. `change` is the force's rate."""
+    """Return h of equation 30, with H of equation 34 left in `row`. `change` is the force's rate."""
     omega, zeta = model.unit_omega * np.exp(state[RATIO] + state[ROOT]), np.exp(state[DAMPING])
     gain_at, direct_at = STATES + sensor, STATES + len(model.derivatives) + sensor
     row[:] = 0.0
@@ -130,13 +130,13 @@ def learn_noise(model: OneModeModel, memory: KalmanState, sensor: int, innovatio
     memory.power[sensor] += (1 - keep) * (innovation**2 - memory.power[sensor])
     level = abs(memory.probe[sensor]) ** 2 * (1 - keep**2) * model.probe_scale
     usual = memory.noise[sensor]
-    memory.surprised[sensor] = memory.surprised[sensor] + cycles if level > SURPRISE * usual else 0.0
+    memory.surprised[sensor] = memory.surprised[sensor] + cycles if level > INNOVATION_POWER_LIMIT * usual else 0.0
     memory.noise[sensor] = max(usual + cycles / NOISE_CYCLES * (min(level, 6 * usual) - usual), 1e-60)
 
 
 @njit(cache=True, nogil=True)
 def run_filter(model: OneModeModel, memory: KalmanState, samples: Array, unknown_force: float) -> None:
-    """Equations 27 to 33 on each row of force and responses. A missing force counts as noise of that variance."""
+    """Apply equations 27 to 33 to each row of force and responses. A missing force is noise of that variance."""
     state, upper, diagonal, last = memory.state, memory.upper, memory.diagonal, memory.last_force
     shape, slope = np.empty(model.shapes.shape[1]), np.empty(model.shapes.shape[1])
     jacobian, work, direction = np.empty((2, STATES)), np.empty((3, len(state))), np.empty(STATES)
@@ -149,8 +149,8 @@ def run_filter(model: OneModeModel, memory: KalmanState, samples: Array, unknown
         look_up_shape(model, state[RATIO], shape, slope)
         advance_mode(state, omega, model.step, shape[0], slope[0], last[0], force, jacobian)
         propagate_covariance(upper, diagonal, jacobian, work)
-        kick = (shape[0] * model.step) ** 2 * (unknown_force if missing else model.force_noise)
-        add_system_noise(model, memory, kick, 1 / slope[-1], direction)
+        process_noise = (shape[0] * model.step) ** 2 * (unknown_force if missing else model.force_noise)
+        add_system_noise(model, memory, process_noise, 1 / slope[-1], direction)
         # The slope of a sine of frequency ω, from its last two samples.
         change = omega * (force * np.cos(omega * model.step) - last[0]) / np.sin(omega * model.step)
         last[0] = force

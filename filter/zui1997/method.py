@@ -16,10 +16,13 @@ from .search import MIDDLE, NO_RESONANCE, Resonance, find_resonance, usable_stre
 from .split import by_known_rigidity, by_shape
 from .tracker import ModeLock, OneModeTracker, choose_lock
 
-HELD_SECONDS, HELD_SAMPLES = 64.0, 2**18  # bounds on the memory and the work of a search
+HELD_SECONDS = 64.0  # bounds on the memory and the work of a search
+HELD_SAMPLES = 2**18  # the same
 # A judgement: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
 # the share of the tension at which sag is worth a warning.
-WIDEST_ZETA_SD, RANGE_MARGIN, SAG_SHARE = 0.15, 1.25, 0.01
+WIDEST_ZETA_SD = 0.15
+RANGE_MARGIN = 1.25
+SAG_SHARE = 0.01
 
 INSEPARABLE = Notice(
     "inseparable",

@@ -17,15 +17,22 @@ from .formulas import XI
 
 # Values of χ² are set against chance. The rest are judgements; tests/filter/zui and `taut paper zui` are their check.
 LEAST_CYCLES = 10
-PROMINENCE, FAINTEST = 40.0, 1e-5  # power of a peak over the median around it, and over the highest
-HIGHEST_WITHIN, SAME_PEAK = 0.15, 0.1  # shares of a peak's frequency
-OVER_RESIDUAL, DRIVEN_SHARE = 10.0, 0.3  # the power that the force explains, over that left and over all near the peak
+PROMINENCE = 40.0  # power of a peak over the median around it
+FAINTEST = 1e-5  # and over the highest
+HIGHEST_WITHIN = 0.15  # shares of a peak's frequency
+SAME_PEAK = 0.1  # shares of a peak's frequency
+OVER_RESIDUAL = 10.0  # the power that the force explains, over that left
+DRIVEN_SHARE = 0.3  # and over all near the peak
 WIDEST_LOG_ZETA_SD = 0.35
-MAINS_WANDER, MAINS_SWING = 0.004, 0.4  # hum: the distance from the mains, and the envelope's scatter, both relative
-TONE_SWING, TONE_OFFSET = 0.15, 2.5  # any other tone: that scatter, and its distance from the mode in half-widths
-ALIVE_SHARE, AT_A_NODE = 0.7, 0.05  # of the force's samples that a sensor must have; the least gain that shows a mode
-GAIN_SPREAD = 0.2  # covers every ξ
-MISFIT, RIVAL_MARGIN = 30.0, 12.0  # χ² past which gains are not a mode's; and by which it must win: odds of 400
+MAINS_WANDER = 0.004  # hum's relative distance from the mains
+MAINS_SWING = 0.4  # and the relative scatter of its envelope
+TONE_SWING = 0.15  # that scatter for any other tone
+TONE_OFFSET = 2.5  # and its distance from the mode, in half-widths
+ALIVE_SHARE = 0.7  # of the force's samples that a sensor must have
+AT_A_NODE = 0.05  # the least gain that shows a mode
+GAIN_SD = 0.2  # covers every ξ
+MISFIT = 30.0  # χ² past which gains are not a mode's
+RIVAL_MARGIN = 12.0  # χ² by which it must win: odds of 400
 MIDDLE = int(np.searchsorted(XI, 12.0))
 
 NO_RESONANCE = Notice(
@@ -51,7 +58,7 @@ class Resonance:
     omega: float
     zeta: float
     gains: Array
-    spread: Array  # covariance of ln ω, ln ζ and the gains
+    fit_covariance: Array  # covariance of ln ω, ln ζ and the gains
     noise: Array  # variance of a sample
 
     @property
@@ -59,21 +66,21 @@ class Resonance:
         return np.r_[np.log(self.omega), np.log(self.zeta), self.gains]
 
     def misfit(self, specimen: OneModeCable, mode: int) -> Array:
-        """χ² of the gains against those of a mode, at each of `XI`."""
+        """Return χ² of the gains against those of a mode, at each of `XI`."""
         shifts = specimen.shifts(mode, MIDDLE)
-        spread = self.spread[2:, 2:] + shifts @ shifts.T + 0.003**2 * np.eye(len(self.gains))
+        fit_covariance = self.fit_covariance[2:, 2:] + shifts @ shifts.T + 0.003**2 * np.eye(len(self.gains))
         errors = specimen.gains[mode] - self.gains
-        return np.sum(errors * np.linalg.solve(spread, errors.T).T, axis=1)
+        return np.sum(errors * np.linalg.solve(fit_covariance, errors.T).T, axis=1)
 
 
-def direct_spread(mode: int, omega: float, step: float) -> float:
-    """How large a sensor's direct share of the force may be: other modes, and the images that sampling makes."""
+def direct_share_sd(mode: int, omega: float, step: float) -> float:
+    """Return how large a sensor's direct share of the force may be: other modes, and the images that sampling makes."""
     return float(np.hypot(0.3 if mode == 1 else 1.5, (omega * step) ** 2 / 5))
 
 
-class _TensionPrior(NamedTuple):
+class _GainPrior(NamedTuple):
     gains: Array
-    spread: float  # of each gain
+    gain_sd: float
     direct: float
 
 
@@ -110,29 +117,29 @@ class _Band:
         )
         return np.vstack([columns.real, columns.imag]) / self.noise[sensor]
 
-    def _solve(self, logs: Array, sensor: int, prior: _TensionPrior) -> tuple[Array, Array, Array]:
-        """The residuals, the best weights, and their columns. The last two rows are the priors."""
-        rows = np.eye(2, 6) / np.array([[prior.spread], [prior.direct]])
+    def _solve(self, logs: Array, sensor: int, prior: _GainPrior) -> tuple[Array, Array, Array]:
+        """Return the residuals, the best weights, and their columns. The last two rows are the priors."""
+        rows = np.eye(2, 6) / np.array([[prior.gain_sd], [prior.direct]])
         columns, response = (
             np.vstack([self._columns(logs, sensor), rows]),
             self.responses[:, sensor] / self.noise[sensor],
         )
-        target = np.concatenate([response.real, response.imag, [prior.gains[sensor] / prior.spread, 0]])
+        target = np.concatenate([response.real, response.imag, [prior.gains[sensor] / prior.gain_sd, 0]])
         sizes = np.linalg.norm(columns, axis=0)
         weights = np.linalg.lstsq(columns / sizes, target, rcond=None)[0] / sizes
         return target - columns @ weights, weights, columns
 
-    def _residuals(self, logs: Array, prior: _TensionPrior) -> Array:
+    def _residuals(self, logs: Array, prior: _GainPrior) -> Array:
         return np.concatenate([self._solve(logs, sensor, prior)[0] for sensor in self.alive])
 
     def _starts(self, nominal: Array) -> list[Array]:
-        """A resonance at the peak, and the one that a steady sine of this size and phase would imply."""
+        """Return a resonance at the peak, and the one that a steady sine of this size and phase would imply."""
         omega, best = self.omegas[self.peak], self.alive[np.argmax(np.abs(nominal[self.alive]))]
         stiffness = omega**2 + nominal[best] * self.inputs[self.peak, best] / self.responses[self.peak, best]
         implied = (np.sqrt(abs(stiffness.real)), abs(stiffness.imag) / (2 * omega**2) + 1e-9)
         return [np.log(np.array(start)) for start in (implied, (omega, 0.002), (omega, 0.02))]
 
-    def _refine(self, logs: Array, prior: _TensionPrior) -> Array:
+    def _refine(self, logs: Array, prior: _GainPrior) -> Array:
         scale: Any = [np.exp(logs[1]), 1.0]
         logs = least_squares(
             self._residuals, logs, bounds=self.bounds, x_scale=scale, ftol=1e-4, max_nfev=20, args=(prior,)
@@ -143,8 +150,8 @@ class _Band:
         return logs
 
     def fit(self, mode: int, table: Array) -> Resonance | None:
-        """None unless a resonance, driven by the force, accounts for the peak. `table` has the mode's gains by ξ."""
-        prior = _TensionPrior(table[MIDDLE], GAIN_SPREAD, direct_spread(mode, float(self.omegas[self.peak]), self.step))
+        """Return the driven resonance that accounts for the peak, or None. `table` has the mode's gains by ξ."""
+        prior = _GainPrior(table[MIDDLE], GAIN_SD, direct_share_sd(mode, float(self.omegas[self.peak]), self.step))
         low, high = self.bounds
         starts = [np.clip(start, low + 1e-6, high - 1e-6) for start in self._starts(prior.gains)]
         logs = self._refine(min(starts, key=lambda start: float(np.sum(self._residuals(start, prior) ** 2))), prior)
@@ -153,19 +160,19 @@ class _Band:
         gains, known = np.array([self._solve(logs, sensor, prior)[1][0] for sensor in self.alive]), table[:, self.alive]
         lengths = np.linalg.norm(known, axis=1)
         nearest = np.argmax(known @ gains / lengths - 1e-6 * np.abs(np.log(XI / XI[MIDDLE])))
-        prior = _TensionPrior(table[nearest], 0.04, prior.direct)
+        prior = _GainPrior(table[nearest], 0.04, prior.direct)
         logs = self._refine(logs, prior)
         if np.any(logs < low + AT_A_BOUND) or np.any(logs > high - AT_A_BOUND):
             return None
         return self._judge(mode, logs, prior)
 
-    def _judge(self, mode: int, logs: Array, prior: _TensionPrior) -> Resonance | None:
+    def _judge(self, mode: int, logs: Array, prior: _GainPrior) -> Resonance | None:
         rows, sensors = 2 * len(self.omegas) + 2, len(prior.gains)
         jacobian = np.zeros((len(self.alive), rows, 2 + 6 * len(self.alive)))
         gains, driven, left = prior.gains.copy(), 0.0, 0.0
         for k, sensor in enumerate(self.alive):
             residual, weights, columns = self._solve(logs, sensor, prior)
-            columns[-2, 0] = 1 / GAIN_SPREAD
+            columns[-2, 0] = 1 / GAIN_SD
             jacobian[k, :, 2 + 6 * k : 8 + 6 * k] = columns
             for j, nudge in enumerate(1e-7 * np.eye(2)):
                 jacobian[k, :-2, j] = (self._columns(logs + nudge, sensor) - columns[:-2]) @ weights / 1e-7
@@ -178,19 +185,19 @@ class _Band:
         total = np.sum(np.abs(self.responses[:, self.alive] / self.noise[self.alive]) ** 2)
         if driven < max(OVER_RESIDUAL * left, DRIVEN_SHARE * total) or full[1, 1] > WIDEST_LOG_ZETA_SD**2:
             return None
-        spread, fitted, seen = (
+        fit_covariance, fitted, seen = (
             np.eye(2 + sensors),
             np.r_[0, 1, 2 : len(full) : 6],
             np.r_[0, 1, 2 + np.array(self.alive)],
         )
-        spread[np.ix_(seen, seen)] = full[np.ix_(fitted, fitted)]
+        fit_covariance[np.ix_(seen, seen)] = full[np.ix_(fitted, fitted)]
         omega, zeta = np.exp(logs).tolist()
         if self._could_be_hum(omega, zeta):
             return None
-        return Resonance(mode, omega, zeta, gains, spread, 2 * self.noise**2 / self.count)
+        return Resonance(mode, omega, zeta, gains, fit_covariance, 2 * self.noise**2 / self.count)
 
     def _could_be_hum(self, omega: float, zeta: float) -> bool:
-        """Hum is a steady tone: at a multiple of the mains, or with no lag behind the force, as a resonance has."""
+        """Return whether it is a steady tone at a multiple of the mains, or with no lag behind the force."""
         envelope = np.linalg.norm(np.fft.ifft(self.responses[:, self.alive] / self.noise[self.alive], axis=0), axis=1)
         swing = float(envelope[1:-1].std() / envelope.mean())
         tone, line = float(self.omegas[self.peak]) / (2 * np.pi), 1 / (self.count * self.step)
@@ -200,7 +207,7 @@ class _Band:
 
 
 def _peaks(samples: Array, band: Array) -> list[int]:
-    """Spectral lines within `band` that stand out in some response, lowest first."""
+    """Return the spectral lines within `band` that stand out in some response, lowest first."""
     count = len(samples)
     taper = np.minimum(1, np.minimum(np.arange(count), np.arange(count)[::-1]) / (0.05 * count))
     power = np.abs(np.fft.rfft(samples * taper[:, None], axis=0)) ** 2 + 1e-300
@@ -218,7 +225,7 @@ def _peaks(samples: Array, band: Array) -> list[int]:
 
 
 def usable_stretch(samples: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """The longest run of rows without a gap, and which sensors are alive in it."""
+    """Return the longest run of rows without a gap, and which sensors are alive in it."""
     finite = np.isfinite(samples)
     alive = finite.mean(axis=0) >= ALIVE_SHARE * finite[:, 0].mean()
     breaks = np.flatnonzero(np.r_[True, ~finite[:, alive].all(axis=1), True])
@@ -230,7 +237,7 @@ def usable_stretch(samples: Array) -> tuple[Array, NDArray[np.bool_]]:
 def find_resonance(
     samples: Array, rate: float, specimen: OneModeCable, mode: int | None, band: tuple[float, float] | None
 ) -> Resonance | Notice:
-    """The lowest driven resonance that is mode 1 or 2, or why there is none. Column 0 is the force."""
+    """Return the lowest driven resonance that is mode 1 or 2, or why there is none. Column 0 is the force."""
     rows, alive = usable_stretch(samples)
     if len(rows) < FEWEST_ROWS or not alive.any() or np.ptp(rows[:, 0]) == 0:
         return NO_RESONANCE

@@ -15,7 +15,8 @@ from .search import MISFIT
 from .tracker import Measurement
 
 LOG_XI = np.log(XI)
-SEPARABLE_TENSION, SEPARABLE_EI = 0.05, 0.1  # a judgement: the relative deviations that the split may leave
+SEPARABLE_TENSION = 0.05  # a judgement: the relative deviations that the split may leave
+SEPARABLE_EI = 0.1  # the same
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,12 @@ class Split:
 
 
 def _at(places: Array | float, table: Array) -> Array:
-    """A positive column, tabulated against `XI`, at other values of ln ξ."""
+    """Return a positive column, tabulated against `XI`, at other values of ln ξ."""
     return np.exp(np.interp(places, LOG_XI, np.log(table)))
 
 
 def _weigh(seen: Measurement, specimen: OneModeCable, row: int) -> tuple[Array, Array, Array, Array]:
-    """Values of ln ξ, their probabilities, and the errors of length and mass: the mean at each, and the covariance."""
+    """Return values of ln ξ, their probabilities, and the mean and covariance of the errors of length and mass."""
     gains, shifts = specimen.gains[seen.mode], specimen.shifts(seen.mode, row)
     # The filter's covariance follows the tangent alone; the extra leaves room for the curve.
     noise = seen.covariance + np.diag(0.05 * np.diag(seen.covariance) + 1e-8)
@@ -48,12 +49,12 @@ def _weigh(seen: Measurement, specimen: OneModeCable, row: int) -> tuple[Array, 
     # Beforehand, every tension up to that of a string with this frequency is as likely as any other.
     prior = np.abs(np.gradient(_at(places, XI / exact_frequency(seen.mode)) ** 2))
     chances = prior * np.exp((misfit.min() - misfit) / 2)
-    pull = weight @ shifts[:, :2]
-    return places, chances / chances.sum(), errors @ pull, np.eye(2) - shifts[:, :2].T @ pull
+    sensitivity = weight @ shifts[:, :2]
+    return places, chances / chances.sum(), errors @ sensitivity, np.eye(2) - shifts[:, :2].T @ sensitivity
 
 
 def by_shape(seen: Measurement, specimen: OneModeCable, form: str, row: int) -> Split:
-    """The mean of what the paper's formulas give, and its RMS distance from what the exact equation allows."""
+    """Return the mean of what the paper's formulas give, and its RMS distance from what the exact equation allows."""
     cable = specimen.cable
     places, chances, slips, slip_covariance = _weigh(seen, specimen, row)
     scale = cable.mass_per_length * (seen.omega * cable.length**2) ** 2

@@ -12,16 +12,20 @@ from ..ud import absorb_measurement, covariance, factorise
 from .cable import OneModeCable
 from .formulas import BEAM_ROOTS, XI, formula_for, mode_shape
 from .kernel import DAMPING, PROBE_CYCLES, RATIO, ROOT, STATES, KalmanState, OneModeModel, look_up_shape, run_filter
-from .search import Resonance, direct_spread
+from .search import Resonance, direct_share_sd
 
 BAND_WIDTH = 1.3  # either side of the mode
 SETTLING_CYCLES = 10.0  # that the band-pass rings for, at the start and after a gap
 LOST_CYCLES = 4.0  # of surprising innovations; a judgement
-AS_GOOD, MANY_ROWS = 0.25, 40  # judged: where so many ξ fit within this χ², the start is the one nearest to 10
-MOVING_SDS, AGREEING_CHI2 = 4.5, 25.0  # beyond chance: of a first sample over the noise, and of the filter from the fit
+AS_GOOD = 0.25  # judged: values of ξ within this χ² fit equally well
+MANY_ROWS = 40  # where so many do, the start is the one nearest to 10
+MOVING_SDS = 4.5  # beyond chance, for a first sample over the noise
+AGREEING_CHI2 = 25.0  # and for the filter's distance from the fit
 FAINT = 16.0  # times the fit's covariance
 # What the modes left out were seen to do in simulation. Under a sine they hardly touch the gains.
-DAMPING_FLOOR, BROADBAND_DAMPING_FLOOR, BROADBAND_GAIN_FLOOR = 0.002, 0.015, 0.005
+DAMPING_FLOOR = 0.002
+BROADBAND_DAMPING_FLOOR = 0.015
+BROADBAND_GAIN_FLOOR = 0.005
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,7 @@ class Measurement:
 
 
 def _force_noise(force: Array) -> float:
-    """The variance of the force's noise: its floor in time (a hammer) or in frequency (a sine), and 3% at most."""
+    """Return the variance of the force's noise: its floor in time (a hammer) or in frequency (a sine), up to 3%."""
     in_time = np.median(np.diff(force) ** 2) / 0.91
     in_frequency = np.median(np.abs(np.fft.rfft(force * np.hanning(len(force)))) ** 2) / (0.26 * len(force))
     return float(np.clip(min(in_time, in_frequency), 1e-3**2 * force.var(), 0.03**2 * force.var()))
@@ -124,7 +128,7 @@ class OneModeTracker:
         )
 
     def _band_gains(self, rate: float) -> tuple[float, float]:
-        """The band-pass's power gain at the mode, and that over its mean gain as the noise probe hears it."""
+        """Return the band-pass's power gain at the mode, and that over its mean gain as the noise probe hears it."""
         turn, angles = self.lock.omega / rate, np.linspace(-np.pi, np.pi, 2001)
         keep = np.exp(-turn / (2 * np.pi * PROBE_CYCLES))
         # These angles are spread as the probe's own response is, so a plain mean weighs them rightly.
@@ -151,18 +155,18 @@ class OneModeTracker:
         if self.lost:
             return False
         errors = self._observables()[0] - found.observables
-        allowed = found.spread + np.diag(np.r_[found.zeta / 4, 0.05, np.full(len(noise), 0.005)] ** 2)
+        allowed = found.fit_covariance + np.diag(np.r_[found.zeta / 4, 0.05, np.full(len(noise), 0.005)] ** 2)
         return bool(errors @ np.linalg.solve(allowed, errors) < AGREEING_CHI2)
 
     def _set_prior(self, found: Resonance, reach: float) -> None:
-        """Equation 35: the tolerances, and a faint copy of the fit, which keeps the first steps nearly linear."""
+        """Set equation 35: the tolerances, and a faint copy of the fit, which keeps the first steps nearly linear."""
         lock, model, sensors = self.lock, self.model, len(found.gains)
         state, upper, diagonal = self.memory.state, self.memory.upper, self.memory.diagonal
         order = np.argsort(model.shapes[:, -1])
         state[RATIO] = np.interp(np.log(XI[lock.row]), model.shapes[order, -1], model.ratios[order])
         state[DAMPING], state[ROOT] = np.log(found.zeta), np.log(found.omega / model.unit_omega) - state[RATIO]
         # Each column is an independent cause of error, and holds what one deviation of it does to the state.
-        directs = np.full(sensors, direct_spread(lock.mode, found.omega, model.step))
+        directs = np.full(sensors, direct_share_sd(lock.mode, found.omega, model.step))
         causes = np.diag(np.r_[reach, reach * found.omega, 0.5, 0.3, 2 * found.zeta, np.zeros(sensors), directs])
         causes[ROOT, RATIO] = -causes[RATIO, RATIO]
         shifts = np.zeros((len(state), 3 + sensors))
@@ -170,7 +174,7 @@ class OneModeTracker:
         shifts[STATES : STATES + sensors] = self._specimen.shifts(lock.mode, lock.row) / at_force
         upper[:], diagonal[:] = factorise(causes @ causes.T + shifts @ shifts.T)
         (values, slopes), first = self._observables(), state.copy()
-        whiten = np.linalg.inv(np.linalg.cholesky(found.spread + 1e-14 * np.eye(2 + sensors)))
+        whiten = np.linalg.inv(np.linalg.cholesky(found.fit_covariance + 1e-14 * np.eye(2 + sensors)))
         for slope, error in zip(whiten @ slopes, whiten @ (found.observables - values), strict=True):
             absorb_measurement(
                 state, upper, diagonal, slope, error - slope @ (state - first), FAINT, np.empty(len(state))
@@ -191,7 +195,7 @@ class OneModeTracker:
         return bool(self.memory.surprised.max() > LOST_CYCLES or not np.isfinite(self.memory.state).all())
 
     def _observables(self) -> tuple[Array, Array]:
-        """ln ω, ln ζ and the gains, and their slopes against the state."""
+        """Return ln ω, ln ζ and the gains, and their slopes against the state."""
         state, sensors, mass = self.memory.state, len(self.model.derivatives), self._specimen.modal_mass
         shape, slope = np.empty((2, sensors + 2))
         look_up_shape(self.model, state[RATIO], shape, slope)
@@ -205,12 +209,22 @@ class OneModeTracker:
 
     def measurement(self) -> Measurement:
         values, rows = self._observables()
-        spread = covariance(rows @ self.memory.upper, self.memory.diagonal) * (1 + 3 / FAINT)  # the copy counted twice
+        state_covariance = covariance(rows @ self.memory.upper, self.memory.diagonal) * (
+            1 + 3 / FAINT
+        )  # the copy counted twice
         omega, zeta = np.exp(values[:2]).tolist()
         broad = self.lock.breadth**2 * self.lock.mode
-        zeta_sd = zeta * math.sqrt(spread[1, 1] + DAMPING_FLOOR**2 + (broad * BROADBAND_DAMPING_FLOOR) ** 2)
-        spread[2:, 2:] += (broad * BROADBAND_GAIN_FLOOR) ** 2 * np.eye(len(values) - 2)
-        return Measurement(self.lock.mode, omega, math.sqrt(spread[0, 0]), zeta, zeta_sd, values[2:], spread[2:, 2:])
+        zeta_sd = zeta * math.sqrt(state_covariance[1, 1] + DAMPING_FLOOR**2 + (broad * BROADBAND_DAMPING_FLOOR) ** 2)
+        state_covariance[2:, 2:] += (broad * BROADBAND_GAIN_FLOOR) ** 2 * np.eye(len(values) - 2)
+        return Measurement(
+            self.lock.mode,
+            omega,
+            math.sqrt(state_covariance[0, 0]),
+            zeta,
+            zeta_sd,
+            values[2:],
+            state_covariance[2:, 2:],
+        )
 
     def _arrays(self) -> dict[str, Array]:
         band_pass = {"band_memory": self._band_memory, "band_last": self._band_last}

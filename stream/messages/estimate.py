@@ -11,14 +11,14 @@ LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings", 
 
 
 def built(kind: type[Frozen], /, **fields: Any) -> Frozen:
-    """A frozen dataclass from all its fields, in a third of the time that its own constructor takes."""
+    """Return a frozen dataclass from all its fields, in a third of the time that its own constructor takes."""
     message = object.__new__(kind)
     object.__setattr__(message, "__dict__", fields)
     return message
 
 
 def amended(original: Frozen, /, **changes: Any) -> Frozen:
-    """`dataclasses.replace`, several times quicker."""
+    """Return what `dataclasses.replace` would, several times quicker."""
     message = object.__new__(type(original))
     object.__setattr__(message, "__dict__", original.__dict__ | changes)
     return message

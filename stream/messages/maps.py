@@ -22,12 +22,12 @@ class BadMessage(ValueError):
 
 
 def to_map(message: Any) -> dict[str, Any]:
-    """An estimate or event as a map that JSON and msgpack can hold. NaN and infinity become None."""
+    """Return an estimate or event as a map that JSON and msgpack can hold. NaN and infinity become None."""
     return {"v": VERSION, **plain(message)}
 
 
 def from_map(kind: type[T], fields: Mapping[str, Any]) -> T:
-    """The inverse of `to_map`. Unknown keys are ignored; a missing key or a wrong type raises ValueError."""
+    """Return the inverse of `to_map`. Unknown keys are ignored; a missing key or a wrong type raises ValueError."""
     if type(fields) is dict:
         for name in _maps_of_numbers(kind):  # a number that was not finite travels as None, and the map lacks it
             if type(numbers := fields.get(name)) is dict and None in numbers.values():
@@ -36,12 +36,12 @@ def from_map(kind: type[T], fields: Mapping[str, Any]) -> T:
 
 
 def read_field(kind: type, name: str, value: Any) -> Any:
-    """One field of a dataclass from its plain value, checked as `from_map` would."""
+    """Return one field of a dataclass from its plain value, checked as `from_map` would."""
     return _read(_hints(kind)[name], value)
 
 
 def plain(value: Any) -> Any:
-    """Only maps, lists, strings, bytes, finite numbers, booleans and None."""
+    """Return a value as only maps, lists, strings, bytes, finite numbers, booleans and None."""
     kind = type(value)
     if kind in _AS_THEY_ARE:
         return value
@@ -88,7 +88,7 @@ def _read(hint: Any, value: Any) -> Any:
 
 
 def _check_contents(items: Any, depth: int) -> None:
-    """What types cannot say: all must be fit for JSON."""
+    """Check what types cannot say: that all is fit for JSON."""
     if depth > MAX_DEPTH:
         raise BadMessage(f"nested more than {MAX_DEPTH} deep")
     for item in items:

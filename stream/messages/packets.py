@@ -19,7 +19,7 @@ Position = Annotated[int, Meta(ge=0, le=MAX_POSITION)]
 
 
 def block_size(rate: float) -> int:
-    """The samples in a block: as many as lie between two estimates, so that no estimate waits for a later block."""
+    """Return the samples in a block: those between two estimates, so that no estimate waits for a later block."""
     return int(rate / BLOCKS_PER_SECOND) or 1
 
 

@@ -32,18 +32,18 @@ class Sequencer:
         return self.closed and not self.is_behind
 
     def note(self, sequence: str, end: int, closed: bool) -> list[Packet]:
-        """The sender has said how far it has got."""
+        """Note how far the sender says that it has got."""
         ready = [] if sequence == self.sequence else self._switch(sequence)
         self.end, self.closed = end, closed
         return ready
 
     def is_next(self, place: Place) -> bool:
-        """Whether a message simply follows the one before, with nothing missing or waiting."""
+        """Return whether a message simply follows the one before, with nothing missing or waiting."""
         is_level = place.start == self.next == self.end and place.sequence == self.sequence
         return is_level and place.stop > place.start and not (self._ahead or self.closed or place.final)
 
     def offer(self, packet: Packet, place: Place) -> list[Packet]:
-        """A message that came live."""
+        """Take a message that came live."""
         ready = self.note(place.sequence, place.stop, place.final)
         while self._ahead and self._ahead[-1][0].start >= place.start:
             self._ahead.pop()  # one connection keeps its order, so these were repeated or never genuine
@@ -51,13 +51,13 @@ class Sequencer:
         return ready + self._release()
 
     def fill(self, packet: Packet, place: Place) -> list[Packet]:
-        """A message from the sender's history, which has nothing between our position and it."""
+        """Take a message from the sender's history, which has nothing between our position and it."""
         if place.sequence != self.sequence:
             return []
         return self._skip_to(place.start, "too-old") + self._accept(packet, place) + self._release()
 
     def give_up(self, cause: str) -> list[Packet]:
-        """What is missing cannot be fetched: deliver what there is."""
+        """Deliver what there is, as what is missing cannot be fetched."""
         ready = []
         while self._ahead and not self._is_suspect():
             ready += self._skip_to(self._ahead[0][0].start, cause) + self._release()

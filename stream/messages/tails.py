@@ -44,7 +44,7 @@ class Tails:
 
 
 def without(body: bytes, tail: bytes) -> bytes | None:
-    """The map less its last key and value. It unpacks only if `tail` really was those."""
+    """Return the map less its last key and value. It unpacks only if `tail` really was those."""
     count = int.from_bytes(body[1:3])
     if body[:1] != _MAP_16 or not count or len(tail) + 3 > len(body):
         return None

@@ -23,7 +23,8 @@ MAX_ITEMS = 2048  # in one list or map
 MAX_CONTAINERS = 10_000  # lists and maps in one message
 MAX_TEXT = 1 << 16
 MAX_CHANNELS = 256
-MIN_RATE, MAX_RATE = 1e-3, 1e7
+MIN_RATE = 1e-3
+MAX_RATE = 1e7
 SETUP_FORMAT = 2  # in format 1, "unknown" ends were elastic, and any mass was meant
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
@@ -66,12 +67,12 @@ def topic(kind: str, name: str) -> bytes:
 
 
 def pack(fields: dict[str, Any]) -> bytes:
-    """A map as a body of the current version."""
+    """Return a map as a body of the current version."""
     return _packed({"v": VERSION, **fields})
 
 
 def _packed_plainly(value: Any) -> bytes:
-    """As `plain(value)` packs, but left to C code unless a number is not finite."""
+    """Pack as `plain(value)` packs, but left to C code unless a number is not finite."""
     body = _packed(value)
     return _packed(plain(value)) if _NOT_FINITE.search(body) else body
 
@@ -88,7 +89,7 @@ def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
 
 
 def head_of(estimate: Estimate, envelope: Envelope) -> bytes:
-    """Its body up to the modes, which follow as `tail_of` gives them."""
+    """Return its body up to the modes, which follow as `tail_of` gives them."""
     fields = _fields(estimate, envelope)
     del fields["modes"]
     fields["modes"] = None
@@ -100,7 +101,7 @@ def tail_of(modes: tuple[Mode, ...]) -> bytes:
 
 
 def json_map(packet: Packet) -> dict[str, Any]:
-    """The map of a packet that is not a block, with only the keys that were checked."""
+    """Return the map of a packet that is not a block, with only the keys that were checked."""
     return plain(_fields(packet.message, packet.envelope))
 
 
@@ -110,7 +111,7 @@ def _fields(message: Message, envelope: Envelope) -> dict[str, Any]:
 
 
 def setup_map(setup: Setup) -> dict[str, Any]:
-    """The setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
+    """Return the setup as heartbeats carry it. One that every subscriber would drop is refused here instead."""
     tables = setup.model_dump(mode="json", by_alias=True, exclude_none=True)
     try:
         decode_stored(encode(Heartbeat(setup.name, "daq", "trial", "starting", setup=tables)).body)
@@ -133,12 +134,12 @@ def setup_of(status: Heartbeat) -> dict[str, Any] | None:
 
 
 def is_kind(body: bytes, kind: str) -> bool:
-    """Whether `encode` made this body from that kind of message. Far quicker than decoding it."""
+    """Return whether `encode` made this body from that kind of message. Far quicker than decoding it."""
     return _LABELS[kind] in body[:24]
 
 
 def unpack(body: bytes) -> dict[str, Any]:
-    """The map in a body of the current version."""
+    """Return the map in a body of the current version."""
     fields = _unpack_map(body)
     if type(fields.get("v")) is not int or fields["v"] != VERSION:
         raise BadMessage(f"not of version {VERSION}")
@@ -178,7 +179,7 @@ def _unpack_map(body: bytes) -> dict[str, Any]:
 
 
 def _unpack_known(body: bytes, kind: str, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The map, and apart from it the heavy field, already read, if that is at the end."""
+    """Return the map, and apart from it the heavy field, already read, if that is at the end."""
     if (key := HEAVY_KEYS.get(kind)) and len(body) <= tails.LONGEST:
         with suppress(BadMessage):  # laid out in another way, or bad: the long way tells which
             for tail in _received.of(kind, name):
@@ -194,7 +195,7 @@ def _unpack_known(body: bytes, kind: str, name: str) -> tuple[dict[str, Any], di
 
 
 def decode(frames: list[bytes]) -> Packet:
-    """A topic and a body, as they came off a socket. Raises BadMessage and nothing else."""
+    """Decode a topic and a body as they came off a socket. Raise BadMessage and nothing else."""
     if len(frames) != 2:
         raise BadMessage(f"{len(frames)} frames instead of 2")
     try:
@@ -215,7 +216,7 @@ def decode(frames: list[bytes]) -> Packet:
 
 
 def decode_stored(body: bytes) -> Packet:
-    """A body that says itself what it is."""
+    """Decode a body that says itself what it is."""
     if not is_kind(body, "raw"):
         fields, heavy = _unpack_known(body, "estimate" if is_kind(body, "estimate") else "", "")
         if fields.get("kind") != "raw":
@@ -243,7 +244,7 @@ def _build(fields: dict[str, Any], heavy: dict[str, Any], body: bytes) -> Packet
 
 
 def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
-    """And whether the body itself holds its kind, and that name."""
+    """Decode a block, and return too whether the body itself holds its kind and that name."""
     if len(body) > MAX_BODY:
         raise BadMessage(f"larger than {MAX_BODY} bytes")
     try:

@@ -43,7 +43,7 @@ class Hub:
         return f"{'tls' if self.needs_tls else 'nats'}://{self.server.host}:{self.server.port}"
 
     def client_options(self) -> dict[str, Any]:
-        """For nats-py. The files are read anew each time, so that renewed ones need no restart."""
+        """Return the options for nats-py. The files are read anew each time, so renewed ones need no restart."""
         given = self.settings
         texts = {key: _read(key, given[key]) for key in _FILES if key in given}
         if "creds" in texts and not re.search(r"BEGIN NATS USER JWT.*BEGIN USER NKEY SEED", texts["creds"], re.S):
@@ -91,7 +91,7 @@ def _client_version() -> tuple[int, ...]:
 
 
 def parse_hub(text: str) -> Hub:
-    """What the address leaves out is taken from the variables NATS_USER, NATS_CA and so on."""
+    """Parse an address. What it leaves out is taken from the variables NATS_USER, NATS_CA and so on."""
     try:
         parts = urlsplit(text.strip())
         host = parts.hostname or ""

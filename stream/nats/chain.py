@@ -41,7 +41,7 @@ class Chain:
         self.delay = 0.0  # from sending to acknowledgement, of late
 
     async def send(self, subject: str, body: bytes, headers: dict[str, str], stored: Callable[[int], None]) -> None:
-        """`stored` is called with the message's sequence number once the server has it."""
+        """Send a message. `stored` is called with the message's sequence number once the server has it."""
         if not self._count:
             await self._client.subscribe(self._inbox, cb=self._replies.put)
         self._count += 1

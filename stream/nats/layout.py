@@ -19,7 +19,7 @@ _STREAM = re.compile(rf"taut-({'|'.join(WRITERS)})-({SITE.pattern})")
 
 
 def live_subject(site: str, name: str | None = None) -> str:
-    """Heartbeats, which are not stored."""
+    """Return the subject of heartbeats, which are not stored."""
     return f"taut.{site}.live.{slug(name) if name else '*'}"
 
 
@@ -51,7 +51,7 @@ class Stream:
         return f"taut.{self.site}.{self.writer}.{kind}.{slug(name) if name else '*'}"
 
     async def ensure(self, js: JetStreamContext, keep: float | None = None) -> api.StreamInfo:
-        """A stream that exists keeps the limits and replicas that its administrator gave it, but for `keep`."""
+        """Create the stream if need be. One that exists keeps its administrator's limits, but for `keep`."""
         try:
             info = await js.stream_info(self.name)
         except NotFoundError:
@@ -69,5 +69,5 @@ class Stream:
             return None
 
     async def subjects(self, js: JetStreamContext) -> list[str]:
-        """Those that hold a message."""
+        """Return the subjects that hold a message."""
         return list((await js.stream_info(self.name, self.subject())).state.subjects or ())

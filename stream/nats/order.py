@@ -26,7 +26,7 @@ class Order:
         return raw is not None and not (estimates and estimates.ended and estimates.sequence == raw.sequence)
 
     def take(self, packet: Packet, mark: tuple[str, Cursor] | None = None) -> list[Packet]:
-        """`mark` is the packet's place in its stream, for `progress` to report."""
+        """Return the packets now ready. `mark` is this one's place in its stream, for `progress` to report."""
         message, place, ready = packet.message, packet.place, [packet]
         if place and (cursor := self.cursors.get(place.lane)):
             if place.stop <= self._past.get((place.lane, place.sequence), 0):
@@ -51,6 +51,6 @@ class Order:
         return ready
 
     def progress(self) -> list[Packet]:
-        """A note for the recorder to store after what it has been given, if that is anything new."""
+        """Return a note for the recorder to store after what it has been given, if that is anything new."""
         has_news, self._has_news = self._has_news, False
         return [wire.encode(RecorderProgress(self._name, dict(self.cursors)))] if has_news else []

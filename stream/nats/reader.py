@@ -61,7 +61,7 @@ class StreamReader:
         self.waiting_at_start: int | None = None
 
     async def batches(self) -> AsyncGenerator[list[Delivery], None]:
-        """An empty batch says that there is nothing more just now."""
+        """Yield batches of messages. An empty one says that there is nothing more just now."""
         while True:
             consumer, count = await self._create(), 0
             if not self.waiting_at_start:
@@ -110,7 +110,7 @@ class StreamReader:
         return [Delivery(message.subject, message.data, mark, pending, age_in(message.headers))]
 
     async def _create(self) -> str:
-        """Returns the subject at which to ask for messages."""
+        """Create the consumer, and return the subject at which to ask for messages."""
         config = {"filter_subject": self._subject, "ack_policy": "none", "mem_storage": True, "num_replicas": 1}
         config["inactive_threshold"] = int(FORGET_AFTER * 1e9)
         if self._mark is None:
@@ -126,7 +126,7 @@ class StreamReader:
 
 
 async def _all_within(arrived: asyncio.Queue[Msg], seconds: float) -> list[Msg]:
-    """What is there once the first has come; nothing, if that takes longer."""
+    """Return what is there once the first has come; nothing, if that takes longer."""
     try:
         async with asyncio.timeout(seconds):
             first = await arrived.get()
@@ -136,7 +136,7 @@ async def _all_within(arrived: asyncio.Queue[Msg], seconds: float) -> list[Msg]:
 
 
 async def ask(client: Client, what: str, request: dict[str, object]) -> dict:
-    """For the requests that nats-py lacks, or whose times it rounds."""
+    """Make a request that nats-py lacks, or whose times it rounds."""
     try:
         reply = json.loads((await client.request(f"$JS.API.{what}", json.dumps(request).encode(), TIMEOUT)).data)
     except ValueError:

@@ -17,7 +17,8 @@ from .address import Hub
 log = logging.getLogger(__name__)
 
 TIMEOUT = 20.0  # for any answer, over a mobile link
-FIRST_RETRY, LAST_RETRY = 0.25, 5.0
+FIRST_RETRY = 0.25
+LAST_RETRY = 5.0
 NOT_ENABLED = (10039, 10076)
 _NOT_TO_THE_STANDARD = range(78, 94)  # OpenSSL's codes for what only its strict checks refuse
 
@@ -30,7 +31,7 @@ class Interrupted(Exception):
 
 @contextlib.asynccontextmanager
 async def tasks() -> AsyncIterator[asyncio.TaskGroup]:
-    """A task group that raises its first failure as it is."""
+    """Yield a task group that raises its first failure as it is."""
     try:
         async with asyncio.TaskGroup() as group:
             yield group
@@ -39,13 +40,13 @@ async def tasks() -> AsyncIterator[asyncio.TaskGroup]:
 
 
 def _unless_of_a_broken_link(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """nats-py leaves the error of a dead socket unread, and asyncio would print its traceback."""
+    """Report an error, unless it is that of a dead socket, which nats-py leaves unread."""
     if not isinstance(context.get("exception"), ConnectionError):
         loop.default_exception_handler(context)
 
 
 async def keep_connected(hub: Hub, label: str, work: Work, is_over: Callable[[], bool]) -> None:
-    """Until `work` returns or `is_over`. A refusal is a UserError at first, and an outage once we have been let in."""
+    """Run `work` until it returns or `is_over`. A refusal is a UserError at first, and later an outage."""
     loop = asyncio.get_running_loop()
     loop.set_exception_handler(_unless_of_a_broken_link)
     was_admitted, said, pause = False, "", FIRST_RETRY
@@ -123,7 +124,7 @@ class _Attempt:
 
 
 def _refusal(error: Exception, has_jetstream: bool) -> str | None:
-    """What to do about a failure that waiting will not mend."""
+    """Return what to do about a failure that waiting will not mend."""
     words = str(error).removeprefix("nats: ")
     if isinstance(error, ssl.SSLCertVerificationError) and error.verify_code in _NOT_TO_THE_STANDARD:
         return (

@@ -88,7 +88,7 @@ class HubSubscriber:
         return bool(self._arrived or self._found) or any(feed.is_behind for feed in list(self._feeds.values()))
 
     def is_complete(self, name: str) -> bool:
-        """Whether nothing more is on the server, nor awaited from its workers."""
+        """Return whether nothing more is on the server, nor awaited from its workers."""
         is_worked_on = any(s.writer == "filter" and self._local_name(s.site, name) for s in self._streams)
         order = self._orders.get(name)
         return not self.is_behind() and not (is_worked_on and order and order.awaits_estimates)
@@ -142,7 +142,7 @@ class HubSubscriber:
         return ready
 
     def _with_lag(self, status: Heartbeat, packet: Packet) -> Packet:
-        """A backlog arrives just as live values do, and must not pass for them."""
+        """Add a heartbeat's lag. A backlog arrives just as live values do, and must not pass for them."""
         if status.node != "filter":
             return packet
         age = self._ages.get(status.name, 0.0)
@@ -167,7 +167,7 @@ class HubSubscriber:
         return "" if self._hub.site or site == DEFAULT_SITE else f"{site}/"
 
     def _local_name(self, site: str, name: str) -> str | None:
-        """What that site would call the cable."""
+        """Return what that site would call the cable."""
         return name.removeprefix(self._prefix(site)) if name.startswith(self._prefix(site)) else None
 
     # The rest runs on the receiving thread.

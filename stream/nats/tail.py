@@ -30,7 +30,7 @@ class Position(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> "Position":
-        """Raises ValueError."""
+        """Parse a position, or raise ValueError."""
         version, file, offset, count = text.split()
         if version != "1" or min(_age_of(file)[0], int(offset), int(count)) < 0:
             raise ValueError("not a position of version 1")
@@ -70,7 +70,10 @@ class RecordingTail:
         self._exhausted: tuple[str, int] | None = None  # the file and size at which there was no more
 
     def read(self, files: Sequence[str]) -> list[TailEntry]:
-        """The next chunk; empty if there is none yet. As `files` was listed earlier, all but its last are whole."""
+        """Return the next chunk; empty if there is none yet.
+
+        As `files` was listed earlier, all but its last are whole.
+        """
         while files:
             here = self._position = self._position or Position(files[0])
             if here.file not in files:
@@ -103,7 +106,7 @@ class RecordingTail:
         return []
 
     def _skip_deleted(self, here: Position, files: Sequence[str]) -> list[TailEntry]:
-        """Numbers begin again in a folder that was emptied, and a clock can be set back, so either may say later."""
+        """Go past deleted files. Numbers can begin again and a clock can be set back, so either may say later."""
         number, stamp = _age_of(here.file)
         later = next((file for file in files if _age_of(file)[0] > number or _age_of(file)[1] > stamp), None)
         if later is None:

@@ -96,7 +96,7 @@ class Uplink:
             beating.cancel()
 
     async def _stored_positions(self, js: JetStreamContext) -> dict[str, Position]:
-        """The server alone is asked how far we have got, so whatever it has lost is sent again."""
+        """Ask the server alone how far we have got, so that whatever it has lost is sent again."""
         lasts = await asyncio.gather(*(self._stream.last(js, subject) for subject in await self._stream.subjects(js)))
         positions = {}
         for last in sorted(filter(None, lasts), key=lambda last: last.seq or 0):
@@ -108,7 +108,7 @@ class Uplink:
         return positions
 
     async def _forward(self, chain: Chain, positions: dict[str, Position]) -> None:
-        """A chunk of each cable in turn, so that one's backlog does not hold up the others."""
+        """Forward a chunk of each cable in turn, so that one's backlog does not hold up the others."""
         tails: dict[str, RecordingTail] = {}
         note_at = time.monotonic() + NOTE_EVERY
         while True:

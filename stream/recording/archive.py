@@ -24,7 +24,7 @@ _FILE_NAME = re.compile(r"(?P<slug>[\w-]+)-(?P<number>\d{6,})-\d{8}T\d{6}Z\.mcap
 
 
 def numbered_files(folder: Path, name: str | None = None) -> list[tuple[int, Path]]:
-    """The files that a recorder wrote here, oldest first. Their numbers order them even if the clock was set back."""
+    """Return the files that a recorder wrote here, oldest first by their numbers, as a clock can be set back."""
     found = []
     for path in folder.glob("*.mcap"):
         match = _FILE_NAME.fullmatch(path.name)
@@ -34,7 +34,7 @@ def numbered_files(folder: Path, name: str | None = None) -> list[tuple[int, Pat
 
 
 def files_by_cable(folder: Path) -> dict[str, list[Path]]:
-    """The same files, by their cable's slug."""
+    """Return the numbered files by their cable's slug."""
     files: dict[str, list[Path]] = {}
     for _, path in numbered_files(folder):
         files.setdefault(path.name.rsplit("-", 2)[0], []).append(path)
@@ -85,7 +85,7 @@ class RecordingFile:
         self._file.close()
 
     def abandon(self) -> None:
-        """After a failure. The chunks that were written stay readable."""
+        """Close the file after a failure. The chunks that were written stay readable."""
         with contextlib.suppress(OSError):
             self._file.close()
         with contextlib.suppress(OSError):
@@ -109,7 +109,7 @@ def advance(cursors: dict[str, Cursor], packet: Packet) -> None:
 
 
 def stored_cursors(folder: Path, name: str) -> dict[str, Cursor]:
-    """How far the files of a cable go. They alone are asked, so nothing is stored twice or skipped."""
+    """Return how far the files of a cable go. They alone are asked, so nothing is stored twice or skipped."""
     tail: list[bytes] = []  # from the last note of progress on
     for _, path in reversed(numbered_files(folder, name)):
         bodies: list[bytes] = []

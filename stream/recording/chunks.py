@@ -37,14 +37,14 @@ class Damage:
 
 
 def read_chunks(path: Path, wanted: Callable[[float, float], bool] | None = None) -> Iterator[list[Stored] | Damage]:
-    """The messages of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
+    """Return the messages of each sound chunk. `wanted(first, last)` can pass chunks over by their Unix times."""
     return (chunk for _, chunk in read_chunks_from(path, 0, wanted))
 
 
 def read_chunks_from(
     path: Path, start: int, wanted: Callable[[float, float], bool] | None = None
 ) -> Iterator[tuple[int, list[Stored] | Damage]]:
-    """Each comes with the offset from which a later call can go on."""
+    """Yield each sound chunk with the offset from which a later call can go on."""
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size  # what a recorder appends meanwhile is not read
         position = trusted = max(start, len(MAGIC))
@@ -67,7 +67,7 @@ def read_chunks_from(
 
 
 def _read_chunk(file: BinaryIO, head: bytes, wanted: Callable[[float, float], bool] | None) -> list[Stored] | None:
-    """None unless `head`, which was just read, begins a sound chunk."""
+    """Return the chunk that `head`, which was just read, begins; or None if that is not sound."""
     if len(head) < _CHUNK.size:
         return None
     opcode, length, first, last, size, crc, compression, stored = _CHUNK.unpack(head)
@@ -97,7 +97,7 @@ def _messages(records: bytes) -> Iterator[Stored]:
 
 
 def _find_chunk(file: BinaryIO, start: int, size: int) -> int:
-    """The offset of the first sound chunk from `start` on, or 0."""
+    """Return the offset of the first sound chunk from `start` on, or 0."""
     window = 1 << 16
     while True:
         file.seek(start)

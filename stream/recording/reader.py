@@ -25,7 +25,7 @@ _MAX_REMARKS = 20
 
 
 def recording_files(path: str | Path, name: str | None = None) -> list[Path]:
-    """One file, or those of a folder in the order in which they were written.
+    """Return one file, or those of a folder in the order in which they were written.
 
     Where a recorder has named some after the cable `name`, those that it named after others are left out.
     """
@@ -40,7 +40,7 @@ def recording_files(path: str | Path, name: str | None = None) -> list[Path]:
 def read_packets(
     file: Path, kinds: Collection[str], wanted: Callable[[float, float], bool] | None = None
 ) -> Iterator[Packet | Damage]:
-    """The messages of these kinds, in the file's order. Other kinds are not decoded."""
+    """Yield the messages of these kinds, in the file's order. Other kinds are not decoded."""
     try:
         for chunk in read_chunks(file, wanted):
             if isinstance(chunk, Damage):
@@ -178,7 +178,7 @@ class Recorded:
                     yield packet
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
-        """Exactly `samples` rows in SI units, a column for each of `channels`, NaN where missing."""
+        """Yield exactly `samples` rows in SI units, a column for each of `channels`, NaN where missing."""
         position, stop = self.start, self.start + self.samples
         for packet in self._packets("raw"):
             block = packet.message
@@ -191,7 +191,7 @@ class Recorded:
                     yield rows
 
     def estimates(self) -> Iterator[Estimate]:
-        """Those that were made live. Their `t` counts from the start of the run."""
+        """Yield the estimates that were made live. Their `t` counts from the start of the run."""
         stored = (packet.message for packet in self._packets("estimate") if isinstance(packet.message, Estimate))
         return map(as_simulated, stored) if self.is_simulated else stored
 
@@ -200,12 +200,12 @@ class Recorded:
 
 
 def without_site(name: str) -> str:
-    """The name that a cable has in its setup. A recorder of several sites calls it SITE/NAME."""
+    """Return the name that a cable has in its setup. A recorder of several sites calls it SITE/NAME."""
     return name.rpartition("/")[2]
 
 
 def open_recording(path: str | Path, name: str | None = None, run: str | None = None) -> Recorded:
-    """A file, or a folder of them. `name` chooses among several cables, and `run` among runs: by default the last."""
+    """Open a file, or a folder of them. `name` chooses among cables, and `run` among runs: by default the last."""
     files = recording_files(path, name)
     scan = _scan(files)
     names = list(dict.fromkeys(owner for owner, _ in scan.runs))
@@ -235,7 +235,7 @@ def _why_empty(files: Sequence[Path], scan: _Scan) -> str:
 
 
 def recorded_names(path: str | Path) -> list[str]:
-    """The cables in a file or folder. Quick, as it reads only the start of each file."""
+    """Return the cables in a file or folder. Quick, as it reads only the start of each file."""
     names = {}
     for file in recording_files(path):
         packets = read_packets(file, ("progress", "status", "raw", "estimate"))
@@ -245,7 +245,7 @@ def recorded_names(path: str | Path) -> list[str]:
 
 
 def name_in(files: Sequence[Path]) -> str | None:
-    """The cable whose files these are, from the newest that can be read."""
+    """Return the cable whose files these are, from the newest that can be read."""
     for file in reversed(files):
         with contextlib.suppress(UserError):
             if names := recorded_names(file):

@@ -16,7 +16,7 @@ CLOCK_AHEAD = 86400.0  # seconds by which a DAQ's clock may lead the times of th
 def read_trend(
     path: str | Path, name: str, since: float = 0.0, until: float = math.inf, every: float = 0.0
 ) -> Iterator[tuple[float, Estimate]]:
-    """A cable's estimates with their Unix times, over all its runs: the first in each `every` seconds of the clock."""
+    """Yield a cable's estimates with their Unix times, over all its runs: the first in each `every` seconds."""
     for time, message in _read(Path(path), name, "estimate", since, until, every):
         if isinstance(message, Estimate):
             yield time, message
@@ -25,7 +25,7 @@ def read_trend(
 def read_events(
     path: str | Path, name: str, since: float = 0.0, until: float = math.inf
 ) -> Iterator[tuple[float, Event]]:
-    """A cable's events with their Unix times, over all its runs."""
+    """Yield a cable's events with their Unix times, over all its runs."""
     for time, message in _read(Path(path), name, "event", since, until, 0.0):
         if isinstance(message, Event):
             yield time, message

@@ -12,7 +12,8 @@ from .database import Database
 
 BOX = ""  # the name of the alarms that are of no cable
 STEP = "step"  # the kind that ends when it is acknowledged, as the cable will not go back by itself
-LONGEST_NOTE, LONGEST_PERSON = 2000, 100
+LONGEST_NOTE = 2000
+LONGEST_PERSON = 100
 
 _FIRST = """
 CREATE TABLE log (
@@ -83,7 +84,7 @@ class AlarmLog(Database):
         return [ActiveAlarm(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]
 
     def entries(self, since: float = 0.0, until: float = MAX_TIME, most: int = -1) -> list[LogEntry]:
-        """The newest `most`, in the order in which they were logged."""
+        """Return the newest `most`, in the order in which they were logged."""
         rows = self.rows(
             f"SELECT {COLUMNS} FROM log WHERE time >= ? AND time < ? ORDER BY number DESC LIMIT ?", since, until, most
         )
@@ -95,7 +96,7 @@ class AlarmLog(Database):
     def acknowledge(
         self, name: str, kind: str | None, channel: str | None, person: str, note: str
     ) -> list[ActiveAlarm]:
-        """The active alarms of that cable, or only those of a kind and channel. Raises UserError if there are none."""
+        """Acknowledge and return a cable's active alarms, or those of a kind and channel. Raise UserError if none."""
         if len(note) > LONGEST_NOTE or len(person) > LONGEST_PERSON:
             raise UserError(f"a note may have {LONGEST_NOTE} characters, and a person's name {LONGEST_PERSON}")
         person, note = (text.strip().encode(errors="replace").decode() for text in (person, note))

@@ -96,7 +96,7 @@ class Database:
             return self._connection.execute(statement, values).fetchall()
 
     def value(self, statement: str, *values: Any) -> Any:
-        """The first cell, or None."""
+        """Return the first cell, or None."""
         rows = self.rows(statement, *values)
         return rows[0][0] if rows else None
 
@@ -106,7 +106,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """All or nothing, and on the disk when it ends."""
+        """Make the block one transaction: all or nothing, and on the disk when it ends."""
         with self._lock, self._explaining():
             self._connection.execute("BEGIN IMMEDIATE")
             try:
@@ -116,7 +116,7 @@ class Database:
                 self._connection.rollback()
 
     def copy_to(self, path: Path) -> None:
-        """As it is at one moment, whoever is writing."""
+        """Copy the database as it is at one moment, whoever is writing."""
         with self._lock, self._explaining(), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
 

@@ -10,7 +10,8 @@ from typing import Literal
 from .database import StoreError
 from .trends import DAY, TrendStore
 
-NOTE_EVERY, STALE_AFTER = 3.0, 15.0  # seconds
+NOTE_EVERY = 3.0  # seconds
+STALE_AFTER = 15.0  # seconds
 LONGEST_ANALYSIS = 600.0  # seconds for which a collector may be busy with one file
 STORE_RATE = 16e6 / (365 * DAY)  # bytes a second for each cable, as `taut benchmark store` measures it
 NEARLY_FULL = 1 << 20  # bytes
@@ -42,7 +43,7 @@ class RecordingHealth:
 
 
 def read_health(folder: Path, store: TrendStore | None, is_expected: bool = False) -> RecordingHealth:
-    """`is_expected` says that something should be recording by now."""
+    """Return how recording goes. `is_expected` says that something should be recording by now."""
     try:
         free = shutil.disk_usage(folder).free
         fields = store.note("writer") if store else None

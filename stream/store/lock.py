@@ -14,12 +14,13 @@ from filelock import FileLock, Timeout
 from ...config import UserError
 
 FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-SYSTEM, ALARMS = "system", "alarms"  # roles: of `taut run` or `taut collect`, and of whoever keeps the log of alarms
+SYSTEM = "system"  # the role of `taut run` or `taut collect`
+ALARMS = "alarms"  # the role of whoever keeps the log of alarms
 GLANCE = 0.5  # seconds; another process may hold a lock for an instant, to see whether it is free
 
 
 def _files(folder: Path, role: str) -> tuple[Path, Path]:
-    """Windows lets nobody read a locked file, so the holder is named in a second one."""
+    """Return the lock's file and a second that names the holder, as Windows lets nobody read a locked one."""
     return folder / f".{role}.lock", folder / f".{role}.holder"
 
 
@@ -34,7 +35,7 @@ def _refusal(folder: Path, role: str) -> UserError:
 
 @contextmanager
 def holding(folder: Path, role: str, command: str, wait: float = GLANCE) -> Iterator[None]:
-    """Makes the folder if need be. Raises UserError, naming the holder, if there is one after `wait` seconds."""
+    """Hold a role in a folder, made if need be. Raise UserError if another still has it after `wait` seconds."""
     path, holder = _files(folder, role)
     lock = FileLock(path, timeout=wait)
     try:
@@ -58,7 +59,7 @@ def holding(folder: Path, role: str, command: str, wait: float = GLANCE) -> Iter
 
 
 def check_free(folder: Path, role: str) -> None:
-    """Raises UserError if the role is held. Writes nothing in a folder where it never was."""
+    """Raise UserError if the role is held. Writes nothing in a folder where it never was."""
     path, _ = _files(folder, role)
     if path.exists():
         try:

@@ -10,7 +10,7 @@ from .summariser import Summariser
 
 
 def recordings_by_cable(source: Path) -> list[list[Path]]:
-    """Each cable's files, oldest first."""
+    """Return each cable's files, oldest first."""
     cables: dict[str, list[Path]] = {}
     for file in recording_files(source):
         cables.setdefault(file.name.rsplit("-", 2)[0], []).append(file)
@@ -18,7 +18,7 @@ def recordings_by_cable(source: Path) -> list[list[Path]]:
 
 
 def build(source: Path, folder: Path) -> Iterator[Path]:
-    """Adds to the store of `folder` what it lacks, and yields each file that has been read."""
+    """Add to the store of `folder` what it lacks, and yield each file that has been read."""
     with closing(Summariser(folder, is_live=False)) as summariser:
         for files in recordings_by_cable(source):
             for file in files:

@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 SAMPLE_EVERY = 2.0  # seconds between the estimates that are summed up; closer ones say the same
 LONGEST_SAMPLE = 120.0  # that one estimate stands for, in a recording that has thinned them out
 BLOCKS_AT_ONCE = 64
-PACE_OVER, PACE_TOLERANCE = 30.0, 0.2  # seconds of samples, and a share of them
+PACE_OVER = 30.0  # seconds of samples
+PACE_TOLERANCE = 0.2  # a share of those
 MOST_WAITING = 200_000  # points, and events, while the disk refuses: a week of 200 cables, in about 200 MB
 PATIENCE = 0.5  # seconds for another writer, as the samples must not wait
 
@@ -50,7 +51,7 @@ class _SummarisedCable:
     off_pace: int = 0  # stretches in a row in which the samples and the clock differed
 
     def is_replay(self, run: str, t: float, wall: float) -> bool:
-        """A clock is set once. A replay at another speed differs from it all the time."""
+        """Return whether the times are a replay's, which differ from the clock all the time and not just once."""
         marked_run, marked_t, marked_wall = self.mark
         if run != marked_run:
             self.mark, self.off_pace = (run, t, wall), 0
@@ -149,7 +150,7 @@ class Summariser:
             self._add(status.name, status.run, (status.next - 1) / status.rate, envelope, summary)
 
     def flush(self, also: Callable[[TrendStore], None] | None = None, with_points: bool = True) -> None:
-        """Raises StoreError."""
+        """Write what is held, or raise StoreError."""
         for cable in self._cables.values() if with_points else ():
             if cable.blocks:
                 self._take_blocks(cable)
@@ -173,7 +174,7 @@ class Summariser:
             self._drafts.clear()
 
     def flush_finished(self) -> None:
-        """All but the newest two points of each cable, of which more may come."""
+        """Write all but the newest two points of each cable, of which more may come."""
         newest = {name: (run, number) for name, run, number in self._drafts}
         open_keys = [(name, run, number - back) for name, (run, number) in newest.items() for back in (1, 0)]
         kept = {key: self._drafts.pop(key) for key in open_keys if key in self._drafts}
@@ -202,7 +203,7 @@ class Summariser:
         store.refresh_days(cable, dated.changed_from, dated.changed_to)
 
     def _date(self, store: TrendStore, cable: int, run: int, number: int, draft: _Draft) -> Dated:
-        """A point that belongs before others of its run, as an estimate that was fetched late, goes by those."""
+        """Date a point. One that belongs before others of its run, as one fetched late does, goes by those."""
         later = store.rows(
             "SELECT time, number FROM points WHERE run = ? AND number > ? ORDER BY number LIMIT 1", run, number
         )
@@ -230,6 +231,6 @@ class Summariser:
 
 
 def _is_alike(first: Block, other: Block) -> bool:
-    """Whether both can go into one point."""
+    """Return whether both can go into one point."""
     is_same = (first.run, first.rate, first.channels) == (other.run, other.rate, other.channels)
     return is_same and first.index // (INTERVAL * first.rate) == other.index // (INTERVAL * first.rate)

@@ -36,7 +36,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, estimate: Estimate, seconds: float, is_live: bool = True) -> "Summary":
-        """Live, a quiet cable's values are only the last that were known."""
+        """Summarise an estimate. Live, a quiet cable's values are only the last that were known."""
         if estimate.status != "tracking" or (is_live and has_warning(estimate, "quiet")):
             return cls(seconds)
         tension, sd = estimate.tension, estimate.tension_sd

@@ -20,7 +20,7 @@ class Dated(NamedTuple):
 
 
 def date_point(store: TrendStore, cable: int, run: int, number: int, wall: float, is_replay: bool) -> Dated:
-    """`wall` is when the point began by the clock. A replay that outruns the clock is dated by its samples."""
+    """Date a point that began at `wall` by the clock. A replay that outruns the clock is dated by its samples."""
     newest = store.rows(
         "SELECT time, run, number, seconds FROM points WHERE cable = ? ORDER BY time DESC LIMIT 1", cable
     )
@@ -51,7 +51,7 @@ def date_point(store: TrendStore, cable: int, run: int, number: int, wall: float
 
 
 def _after_hole(store: TrendStore, cable: int, now: int, length: int) -> int | None:
-    """The first point after the newest such hole that was no outage: it is within a run, or ends in the future."""
+    """Return the point after the newest such hole that was no outage: one within a run, or ending in the future."""
     later = None
     for time, run, number in store.rows(
         "SELECT time, run, number FROM points WHERE cable = ? ORDER BY time DESC LIMIT ?", cable, LOOK_BACK

@@ -65,7 +65,7 @@ class TrendStore(Database):
     VERSIONS = (_FIRST,)
 
     def cables(self) -> dict[str, tuple[int, str | None]]:
-        """The id and group of each."""
+        """Return the id and group of each."""
         return {name: (id, group) for id, name, group in self.rows('SELECT id, name, "group" FROM cables')}
 
     def cable(self, name: str) -> int | None:
@@ -82,7 +82,7 @@ class TrendStore(Database):
         return self.value("SELECT id FROM runs WHERE cable = ? AND run = ?", cable, run)
 
     def until(self, name: str, run: str) -> float | None:
-        """How many seconds of that run are summed up here."""
+        """Return how many seconds of that run are summed up here."""
         return self.value(
             "SELECT until FROM points WHERE run = (SELECT runs.id FROM runs JOIN cables ON cable = cables.id "
             "WHERE name = ? AND run = ?) AND until IS NOT NULL ORDER BY number DESC LIMIT 1",
@@ -91,7 +91,7 @@ class TrendStore(Database):
         )
 
     def point(self, run: int, number: int) -> tuple[int, float | None, Summary] | None:
-        """Its time, its `until`, and what it holds."""
+        """Return its time, its `until`, and what it holds."""
         for time, until, *values, modes in self.rows(
             f"SELECT time, until, {_SUMMARY} FROM points WHERE run = ? AND number = ?", run, number
         ):
@@ -99,7 +99,7 @@ class TrendStore(Database):
         return None
 
     def put(self, cable: int, time: int, summary: Summary, place: RunInterval | None = None) -> None:
-        """In the place of any point of that time. Call `refresh_days` afterwards."""
+        """Store a point in the place of any point of that time. Call `refresh_days` afterwards."""
         modes = [(order, _rounded(frequency, 7), _rounded(damping, 3)) for order, frequency, damping in summary.modes]
         values = cable, time, *(place or (None,) * 3), *summary[:-1], json.dumps(modes, separators=(",", ":"))
         self.rows(f"INSERT OR REPLACE INTO points VALUES ({', '.join('?' * len(values))})", *values)
@@ -110,7 +110,7 @@ class TrendStore(Database):
         self.rows(f"INSERT INTO days SELECT ?, * FROM ({_MEANS.format('points')})", cable, cable, since, until, DAY)
 
     def add_event(self, cable: int, event: Event, envelope: Envelope) -> None:
-        """Once, however often it comes. One that the filter passes on has another envelope than the original."""
+        """Store an event once, however often it comes. One that the filter passes on has another envelope."""
         is_own = envelope.session and envelope.node == event.source
         identity = f"{envelope.session} {envelope.seq}" if is_own else f"{envelope.run} {event.t} {event.code}"
         self.rows(
@@ -128,11 +128,11 @@ class TrendStore(Database):
         return [(row[0], Event(name, 0.0, row[1], row[2], json.loads(row[3]), row[4])) for row in rows]
 
     def means(self, cable: int, since: float, until: float, step: float) -> list[tuple[Any, ...]]:
-        """The columns of `days` for each `step` seconds. Long steps cost little, as they are made from those."""
+        """Return the columns of `days` for each `step` seconds. Long steps cost little, as they are made from those."""
         return self.rows(_MEANS.format(_table(step)), cable, since, until, max(int(step), 1))
 
     def tensions(self, cable: int, since: float, step: float) -> list[tuple[int, float]]:
-        """Only the time and tension of `means`, which is several times as quick."""
+        """Return only the time and tension of `means`, which is several times as quick."""
         return self.rows(
             f"SELECT CAST(avg(time) AS INTEGER), avg(tension) FROM {_table(step)} "
             "WHERE cable = ? AND time >= ? AND tension > 0 GROUP BY time / ?",
@@ -140,12 +140,12 @@ class TrendStore(Database):
         )  # fmt: skip
 
     def span(self, cable: int) -> tuple[int, int] | None:
-        """The times of the first and the last point."""
+        """Return the times of the first and the last point."""
         first, last = (self.value(f"SELECT {end}(time) FROM points WHERE cable = ?", cable) for end in ("min", "max"))
         return None if first is None else (first, last)
 
     def newest(self) -> int | None:
-        """The time of the last point of any cable."""
+        """Return the time of the last point of any cable."""
         return self.value("SELECT max((SELECT max(time) FROM points WHERE cable = id)) FROM cables")
 
     def oldest(self) -> int | None:

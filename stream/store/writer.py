@@ -30,7 +30,7 @@ class StoreWriter:
         self._failure: str | None = None
 
     def review(self, cables: int, written: int, problem: str | None) -> None:
-        """`written` counts the bytes of recordings."""
+        """Write what is due. `written` counts the bytes of recordings."""
         now = time.monotonic()
         if now < self._note_at and problem == self._note.problem:
             return

@@ -37,11 +37,11 @@ class Endpoint:
         return Endpoint(self.host, port)
 
     def from_here(self) -> "Endpoint":
-        """Where a program on this machine connects, if this is what was bound."""
+        """Return where a program on this machine connects, if this is what was bound."""
         return Endpoint(_WILDCARDS.get(self.host, self.host), self.port, self.path)
 
     def resolve(self, announced: str) -> "Endpoint | None":
-        """An address that the node at this endpoint gave: its loopback is its machine, not ours."""
+        """Return an address that the node at this endpoint gave: its loopback is its machine, not ours."""
         try:
             other = parse_endpoint(announced).from_here()
         except UserError:
@@ -67,7 +67,7 @@ def parse_endpoint(text: str) -> Endpoint:
 
 
 def free_endpoint() -> Endpoint:
-    """A loopback port that nobody has at this moment."""
+    """Return a loopback port that nobody has at this moment."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return Endpoint(*probe.getsockname())

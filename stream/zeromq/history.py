@@ -36,7 +36,7 @@ class TopicHistory:
         self.next = 0
 
     def add(self, place: Place, head: bytes, tail: bytes = b"") -> None:
-        """A `tail` that is the same as the one before takes no room."""
+        """Keep a message. A `tail` that is the same as the one before takes no room."""
         if place.sequence != self.sequence or place.stop <= self.next:
             self._kept.clear()
             self.sequence, self._size = place.sequence, 0
@@ -52,7 +52,7 @@ class TopicHistory:
             self._size -= len(head) + (0 if tail is self._kept[0][2] else len(tail))
 
     def since(self, sequence: str, start: int) -> list[bytes]:
-        """One reply's worth of bodies from `start` on. If they begin later, what lies between is gone."""
+        """Return one reply's worth of bodies from `start` on. If they begin later, what lies between is gone."""
         if sequence != self.sequence:
             return []
         first = bisect.bisect_right(self._kept, start, key=lambda entry: entry[0])

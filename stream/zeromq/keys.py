@@ -14,15 +14,17 @@ from ...config.errors import UserError
 from .endpoints import Endpoint
 from .wakeup import waiting_messages
 
-PUBLIC_FILE, SECRET_FILE = "own.key", "own.key_secret"
-ALLOWED, TRUSTED = "allowed", "trusted"
+PUBLIC_FILE = "own.key"
+SECRET_FILE = "own.key_secret"
+ALLOWED = "allowed"
+TRUSTED = "trusted"
 ANY_HOST = "any-host"
 
 _KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"
 
 
 def _certificate(public: str, secret: str | None = None) -> str:
-    """In ZeroMQ's own format, which `zmq.auth.load_certificate` reads."""
+    """Return a certificate in ZeroMQ's own format, which `zmq.auth.load_certificate` reads."""
     return f'metadata\ncurve\n    public-key = "{public}"\n' + (f'    secret-key = "{secret}"\n' if secret else "")
 
 
@@ -45,7 +47,7 @@ def _read_key(path: Path, which: str = "public") -> str:
 
 
 def public_key(file_or_text: str) -> str:
-    """The key in a file, or one that was typed."""
+    """Return the key in a file, or one that was typed."""
     return _read_key(Path(file_or_text)) if os.path.isfile(file_or_text) else _checked(file_or_text, file_or_text)
 
 
@@ -70,7 +72,7 @@ class Keys:
         return cls(folder)
 
     def entries(self, group: str) -> dict[str, str]:
-        """The keys of ALLOWED or TRUSTED by name. A file that holds no key grants nothing."""
+        """Return the keys of ALLOWED or TRUSTED by name. A file that holds no key grants nothing."""
         found = {}
         for path in sorted((self.folder / group).glob("*.key")):
             with suppress(UserError):
@@ -94,7 +96,7 @@ class Keys:
         return self.folder / group / f"{name.lower()}.key"
 
     def allows(self, key: bytes) -> bool:
-        """Whether the client with these 32 bytes as its public key may connect."""
+        """Return whether the client with these 32 bytes as its public key may connect."""
         return z85.encode(key).decode() in (self.public, *self.entries(ALLOWED).values())
 
     def secure_server(self, socket: zmq.Socket) -> None:

@@ -52,7 +52,7 @@ class Link:
         return socket
 
     def renew_if_silent(self, now: float) -> None:
-        """ZeroMQ never notices a dead connection, nor tries again after a refusal; its own heartbeats can crash it."""
+        """Reconnect after a silence. ZeroMQ notices no dead connection, and its own heartbeats can crash it."""
         if now - max(self.heard_at, self._tried_at) > SILENCE:
             self.socket.close()
             self.socket, self._tried_at = self._open(), now

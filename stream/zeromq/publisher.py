@@ -44,7 +44,7 @@ class Binding:
 
 
 def new_id() -> str:
-    """Names a run or a session. Later ones sort later."""
+    """Return a name for a run or a session. Later ones sort later."""
     return f"{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}-{secrets.token_hex(4)}"
 
 
@@ -153,7 +153,7 @@ class Publisher:
         return sum(self._subscriptions[topic[:length]] for length in range(len(topic) + 1))
 
     def backlog(self, name: str) -> int:
-        """Messages that wait for a subscriber to come or to make room."""
+        """Count the messages that wait for a subscriber to come or to make room."""
         return len(self._outlets[name].queue)
 
     def hold(self, name: str, subscribers: int) -> None:
@@ -292,11 +292,11 @@ class Publisher:
         return True
 
     def _is_needed(self) -> bool:
-        """Whether something is unsent, or a subscriber has said that it still has to catch up."""
+        """Return whether something is unsent, or a subscriber has said that it still has to catch up."""
         return bool(self._waiting) or any(self._subscriptions[wire.topic("hold", name)] for name in self._outlets)
 
     def serve_until_done(self, at_least: float, idle: float, stop: threading.Event) -> None:
-        """At the end of the data: stay for subscribers that need us, unless they fetch nothing for `idle` seconds."""
+        """Stay after the data's end for subscribers that need us, unless they fetch nothing for `idle` seconds."""
         began = time.monotonic()
         while not stop.is_set():
             self.serve()
@@ -306,7 +306,7 @@ class Publisher:
             wait(self.sockets, self.patience)
 
     def say_goodbye(self) -> None:
-        """On being told to stop: announce it, and give subscribers a moment to fetch what they lack."""
+        """Announce that we stop, and give subscribers a moment to fetch what they lack."""
         for name, outlet in self._outlets.items():
             self.report(name, state="finished" if outlet.status["state"] == "finished" else "stopped")
         deadline = time.monotonic() + GOODBYE
@@ -316,7 +316,7 @@ class Publisher:
             self.serve()
 
     def close(self, flush_until: threading.Event | None = None) -> None:
-        """What is queued for slow subscribers gets half a second to leave, or until `flush_until` is set."""
+        """Close, giving what is queued for slow subscribers half a second, or until `flush_until` is set."""
         self._side.close()
         self._out.close(linger=-1 if flush_until else 500)
         if self._authenticator:

@@ -20,9 +20,12 @@ from .wakeup import Pollable, wait, waiting_messages
 log = logging.getLogger(__name__)
 
 FETCH_TIMEOUTS = (1.0, 2.0, 4.0, 8.0)  # then a history that does not answer, of a node that is alive, is given up
-MAX_FETCHES, MOST_OTHER_NAMES = 16, 10  # sockets open at once; names kept for a message
-FETCH_BELOW, READ_BELOW = 256, 1024  # the consumer's backlog at which we stop fetching, and stop reading
-MAX_LINKS, MAX_LANES = 1024, 16384  # bounds on the memory that a faulty sender can take
+MAX_FETCHES = 16  # sockets open at once
+MOST_OTHER_NAMES = 10  # names kept for a message
+FETCH_BELOW = 256  # the consumer's backlog at which we stop fetching
+READ_BELOW = 1024  # and at which we stop reading
+MAX_LINKS = 1024  # bounds on the memory that a faulty sender can take
+MAX_LANES = 16384  # the same
 
 _DATA_OF = {"daq": "raw", "filter": "estimate"}
 
@@ -40,14 +43,17 @@ class _Lane:
     layouts: tuple[object, ...] = ()  # the run's rate and channels, then those of an odd block that has just come
 
     def admits(self, block: Block) -> bool:
-        """A single odd block is a bad message; two in a row are what the run is really like."""
+        """Return whether a block fits its run.
+
+        One odd block is a bad message; two in a row are the run's real shape.
+        """
         layout = block.rate, block.channels
         is_known = not self.layouts or layout in self.layouts
         self.layouts = (layout,) if is_known else (self.layouts[0], layout)
         return is_known
 
     def is_next(self, packet: Packet, place: Place) -> bool:
-        """Whether a message changes nothing but the position."""
+        """Return whether a message changes nothing but the position."""
         message = packet.message
         if isinstance(message, Block) and (message.missed or self.layouts != ((message.rate, message.channels),)):
             return False
@@ -104,16 +110,16 @@ class Subscriber:
         self._context.destroy(linger=0)
 
     def is_behind(self) -> bool:
-        """Whether anything is known to be missing that may still be fetched."""
+        """Return whether anything is known to be missing that may still be fetched."""
         return any(lane.track.is_behind for lane in self._lanes.values())
 
     def is_complete(self, name: str) -> bool:
-        """Whether all the blocks and estimates that will ever come of this cable's run have come."""
+        """Return whether all the blocks and estimates that will ever come of this cable's run have come."""
         lanes = (self._lanes.get((name, key)) for key in _DATA_OF.values())
         return all(lane.track.is_complete for lane in lanes if lane)
 
     def source_of(self, name: str, lane: str) -> tuple[Endpoint, float, int] | None:
-        """Where a lane comes from, how many seconds ago it was heard, and how many positions we are behind."""
+        """Return where a lane comes from, how many seconds ago it was heard, and how many positions we are behind."""
         found = self._lanes.get((name, lane))
         if not found:
             return None
@@ -126,7 +132,7 @@ class Subscriber:
             lane.close_fetch()
 
     def poll(self, timeout: float, also: Iterable[Pollable] = ()) -> list[Packet]:
-        """What can be delivered now. Waits up to `timeout` seconds for our sockets, or for those in `also`."""
+        """Return what can be delivered now. Waits up to `timeout` seconds for our sockets, or for those in `also`."""
         for link in self._links.values():
             link.awaited = {name for name in link.awaited if self._backlog(name) >= READ_BELOW}
         links = [link for link in self._links.values() if not link.awaited]
@@ -196,7 +202,7 @@ class Subscriber:
                 self._ready += lane.track.note(place.sequence, place.stop, place.final)
 
     def _has_room(self, packet: Packet, lane: _Lane) -> bool:
-        """A cable whose consumer is far behind is fetched later, so that the others on its link need not wait."""
+        """Return whether to fetch now. A cable whose consumer is far behind waits, so that the others need not."""
         if self._backlog(lane.track.name) < READ_BELOW:
             return True
         if lane.history and len(lane.link.names) > 1 and not packet.envelope.lossless:
@@ -217,7 +223,7 @@ class Subscriber:
         self._ready.append(packet)
 
     def _lane(self, packet: Packet, link: Link, now: float, key: str, here: Cursor) -> _Lane | None:
-        """The lane for a packet that says its sender is `here`; None if the packet must be dropped."""
+        """Return the lane for a packet that says its sender is `here`; None if the packet must be dropped."""
         name = packet.message.name
         lane = self._lanes.get((name, key))
         if lane is None:
@@ -281,7 +287,7 @@ class Subscriber:
             lane.fetch.ask(request, now + FETCH_TIMEOUTS[lane.failures])
 
     def _is_echo(self, packet: Packet) -> bool:
-        """Whether this is the filter passing on an event of a node that we hear ourselves."""
+        """Return whether this is the filter passing on an event of a node that we hear ourselves."""
         event = packet.message
         if not isinstance(event, Event) or event.source == packet.envelope.node:
             return False
@@ -289,6 +295,6 @@ class Subscriber:
 
 
 def _without_old_estimates(messages: list[list[bytes]]) -> list[list[bytes]]:
-    """Before they are decoded, which is most of what an estimate costs."""
+    """Drop all but the newest estimates before they are decoded, which is most of what one costs."""
     newest = {frames[0]: frames for frames in messages}
     return [frames for frames in messages if not frames[0].startswith(b"estimate/") or newest[frames[0]] is frames]

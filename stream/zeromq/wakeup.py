@@ -12,8 +12,10 @@ import zmq.backend
 Pollable = zmq.Socket | int
 
 # As plain numbers: arithmetic on pyzmq's flags, which its multipart calls do, costs more than the sending.
-_EVENTS, _POLLIN = int(zmq.EVENTS), int(zmq.POLLIN)
-_NOW, _MORE_NOW = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+_EVENTS = int(zmq.EVENTS)
+_POLLIN = int(zmq.POLLIN)
+_NOW = int(zmq.NOBLOCK)
+_MORE_NOW = int(zmq.NOBLOCK | zmq.SNDMORE)
 _send: Any = zmq.backend.Socket.send  # without the Python wrapper, which doubles its cost
 _receive: Any = zmq.backend.Socket.recv
 
@@ -24,7 +26,7 @@ def wait(sockets: Iterable[Pollable], seconds: float) -> None:
 
 
 def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
-    """The limit keeps a flood on one socket from starving the others."""
+    """Take the messages that wait, up to a limit that keeps a flood on one socket from starving the others."""
     for number in range(at_most):
         # Asking costs a system call, and failing costs more: so ask only until it is clear that many are waiting.
         if number < 2 and not source.get(_EVENTS) & _POLLIN:  # pyright: ignore[reportOperatorIssue]
@@ -41,7 +43,7 @@ def waiting_messages(source: zmq.Socket, at_most: int) -> Iterator[list[bytes]]:
 
 
 def send_now(target: zmq.Socket, topic: bytes, body: bytes) -> None:
-    """Raises zmq.Again rather than wait."""
+    """Send a message, or raise zmq.Again rather than wait."""
     _send(target, topic, _MORE_NOW)
     _send(target, body, _NOW)
 

@@ -82,7 +82,7 @@ def build_app() -> typer.Typer:
 
 
 def _refuse_stray_secret(arguments: list[str]) -> None:
-    """Anywhere else, an address with a password would be quoted in a message, as a file's name or an extra word."""
+    """Refuse an address with a password where a message would quote it, as a file's name or an extra word."""
     may_stand_alone = arguments[:1] == ["uplink"]
     for before, argument in itertools.pairwise(["", *arguments]):
         if re.search(r"(?i)\b(nats|tls)://.*@", argument) and not (

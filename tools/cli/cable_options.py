@@ -54,7 +54,7 @@ def _option(key: str) -> str:
 
 
 def described(path: Path | None, name: str | None, keys: Mapping[str, Any], default_name: str) -> dict[str, Any]:
-    """The unchecked tables of the setup file, if there is one, with these `keys` of [cable] laid over them."""
+    """Return the unchecked tables of the setup file, if there is one, with these `keys` of [cable] laid over them."""
     from ...config import UserError
     from ...config.loading.setups import chosen_tables
     from ..present.terminal.display import say
@@ -78,7 +78,7 @@ def described(path: Path | None, name: str | None, keys: Mapping[str, Any], defa
 
 
 def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> "Setup":
-    """A mistake in one of the `keys` that came as options is named as that option is."""
+    """Return the checked setup. A mistake in one of the `keys` that came as options is named as that option is."""
     from ...config import UserError, parse_setup
     from ...config.errors import SetupError
 
@@ -93,7 +93,7 @@ def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any
 
 
 def share(option: str, typed: str, below: float, whole: float | None = None) -> float:
-    """Of an option like "1%" or 0.01; or like "20 kN", where it is a share of the force `whole`."""
+    """Return the share in an option like "1%" or 0.01, or like "20 kN" of the force `whole`."""
     from ...config import UserError
     from ...config.units import FORCE, to_share
 

@@ -59,7 +59,7 @@ Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this
 
 
 def share_option(words: str, metavar: str | None = None) -> Any:
-    """Says how it reads a bare number, which may have lost its percent sign on the way."""
+    """Return an option that says how it reads a bare number, which may have lost its percent sign on the way."""
 
     def remark(option: typer.CallbackParam, typed: str | None) -> str | None:
         with suppress(ValueError):
@@ -72,7 +72,7 @@ def share_option(words: str, metavar: str | None = None) -> Any:
 
 
 def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
-    """The command line goes before the setup."""
+    """Return who may connect. The command line goes before the setup."""
     from ...stream.zeromq.keys import Access, Keys
 
     folder = keys or network.keys
@@ -80,7 +80,7 @@ def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
 
 
 def recording_policy(given: Mapping[str, object]) -> "Recording":
-    """Keys of [recording] that came as options. A mistake is named as the option is."""
+    """Check the keys of [recording] that came as options. A mistake is named as the option is."""
     from pydantic import ValidationError
 
     from ...config import UserError
@@ -95,7 +95,7 @@ def recording_policy(given: Mapping[str, object]) -> "Recording":
 
 
 def speed_factor(given: str | None, setup: "Setup") -> float:
-    """Infinite for "max"."""
+    """Return the multiple of real time, which is infinite for "max"."""
     from ...config import UserError
     from ...config.schema.acquisition.replay import parse_speed
 
@@ -115,7 +115,7 @@ def check_seconds(seconds: float | None) -> None:
 
 
 def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Device]":
-    """With only the cables that are named, if any are. Names must differ, as they are all that tells streams apart."""
+    """Load the devices, with only the named cables if any. Names must differ, as they tell streams apart."""
     from ...config import UserError
     from ...config.loading.bridge import check_count
     from ...config.loading.setups import load_devices as devices_in
@@ -141,7 +141,7 @@ def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "l
 
 
 def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
-    """`name` may be that of a recording's cable, and then a one-cable setup need not have it."""
+    """Load the setup to read a file with. `name` may be a recording's cable, which a lone setup need not have."""
     from ...config import load_setup, load_setups
     from ...stream.recording.reader import without_site
 

@@ -51,7 +51,7 @@ class CableStatus:
         return cause and (f"STALE {age:.0f} s: {cause}" if age > self.stale_after else f"STALE: {cause}")
 
     def waiting_for(self, now: float) -> str:
-        """Why there is no estimate yet."""
+        """Return why there is no estimate yet."""
         status = self.heartbeats.get("filter")
         if status is None:
             return "no estimates here; connect to the filter node" if "daq" in self.heartbeats else "starting"

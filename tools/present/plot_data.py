@@ -45,7 +45,7 @@ class Point(NamedTuple):
 
 
 def leading_mode(estimate: Estimate) -> Mode | None:
-    """The lowest mode whose damping is known, or else the lowest."""
+    """Return the lowest mode whose damping is known, or else the lowest."""
     return min(estimate.modes, key=lambda mode: (mode.damping is None, mode.order, mode.plane), default=None)
 
 
@@ -55,7 +55,7 @@ def segment_seconds(modes: Sequence[Mode]) -> float:
 
 
 def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
-    """As the estimator has them, since one spike can bury every peak. Holes for clipping would do more harm."""
+    """Remove spikes as the estimator does, since one can bury every peak. Holes for clipping would do more harm."""
     from ...filter.health import CLIPPING, SPIKE, SampleScreen
 
     health = SampleScreen(setup, rate)
@@ -64,7 +64,7 @@ def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
 
 
 def _welch(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
-    """Amplitude density. Missing samples count as rest."""
+    """Return the amplitude density. Missing samples count as rest."""
     from scipy.signal import welch
 
     known = np.isfinite(samples)
@@ -78,7 +78,7 @@ def _welch(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, A
 
 
 def up_to_modes(hertz: Array, density: Array, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
-    """A spectrum up to a little past the highest mode, thinned out so that no peak is lost."""
+    """Return a spectrum up to a little past the highest mode, thinned out so that no peak is lost."""
     if not len(hertz):
         return hertz, density
     highest = max((mode.frequency for mode in modes), default=math.inf)
@@ -88,12 +88,12 @@ def up_to_modes(hertz: Array, density: Array, modes: Sequence[Mode], points: int
 
 
 def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
-    """Of one channel, by Welch's method."""
+    """Return the spectrum of one channel, by Welch's method."""
     return up_to_modes(*_welch(samples, rate, modes), modes, points)
 
 
 def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
-    """Of several channels, added in squares. It is whole at low frequencies, and thinned out above those."""
+    """Return the spectra of several channels added in squares: whole at low frequencies, thinned out above."""
     spectra = [pair for pair in (_welch(column, rate, modes) for column in samples.T) if len(pair[0])]
     if not spectra:
         return np.empty(0), np.empty(0)
@@ -106,7 +106,7 @@ def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[
 
 
 def outline(samples: Array, points: int = 1200) -> NDArray[np.intp]:
-    """Which samples to draw, so that no peak is lost and a gap stays a gap."""
+    """Return which samples to draw, so that no peak is lost and a gap stays a gap."""
     return _extremes(samples, points // 2, (np.argmin, np.argmax))
 
 
@@ -120,7 +120,7 @@ def _extremes(values: Array, groups: int, choices: Sequence) -> NDArray[np.intp]
 
 
 def with_gaps(points: Sequence[Point], longest_step: float) -> list[Point]:
-    """With an empty point wherever time has passed without one, so that no line is drawn across."""
+    """Return the points with an empty one wherever time has passed without any, so that no line is drawn across."""
     broken: list[Point] = []
     for point in points:
         if broken and point.time - broken[-1].time > longest_step:

@@ -14,7 +14,7 @@ def lettered(estimate: Estimate) -> list[tuple[str, Rival]]:
 
 
 def numbering(estimate: Estimate) -> list[tuple[float, list[int | None]]]:
-    """Each peak's frequency, and its order in each reading."""
+    """Return each peak's frequency, and its order in each reading."""
     return [
         (peak.frequency, [rival.orders[at] if at < len(rival.orders) else None for _, rival in lettered(estimate)])
         for at, peak in enumerate(estimate.peaks)
@@ -22,7 +22,7 @@ def numbering(estimate: Estimate) -> list[tuple[float, list[int | None]]]:
 
 
 def rough(tension: float) -> float:
-    """With too few digits to pass for a measurement."""
+    """Return a tension with too few digits to pass for a measurement."""
     return float(f"{tension:.3g}")
 
 

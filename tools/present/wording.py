@@ -39,7 +39,7 @@ _LEAST_IN_KN = 2000  # N; a matter of taste
 
 
 def interval(value: float | None, sd: float | None = None, unit: str = "", scale: float = 1.0) -> str:
-    """A value with no more digits than its interval supports."""
+    """Return a value with no more digits than its interval supports."""
     if value is None or not math.isfinite(value):
         return UNKNOWN
     value *= scale
@@ -51,7 +51,7 @@ def interval(value: float | None, sd: float | None = None, unit: str = "", scale
 
 
 def quantity(value: float | None, sd: float | None, unit: str, like: float | None = None) -> str:
-    """With a prefix that suits the value, or suits `like`."""
+    """Return a value with a prefix that suits the value, or suits `like`."""
     size = abs(like or value or 0.0)
     factor, prefix = next(((factor, prefix) for least, factor, prefix in _PREFIXES if size >= least), (1.0, ""))
     return interval(value, sd, prefix + unit, 1 / factor)
@@ -62,12 +62,12 @@ def percent(value: float | None, sd: float | None = None) -> str:
 
 
 def codes(notices: Iterable[Notice]) -> str:
-    """Each once, though it may apply to several channels."""
+    """Return the warnings' codes, each once, though it may apply to several channels."""
     return " ".join(dict.fromkeys(notice.code for notice in notices))
 
 
 def stamps(notices: Iterable[Notice]) -> list[str]:
-    """What must stand beside a result wherever it is shown."""
+    """Return what must stand beside a result wherever it is shown."""
     found = {notice.code for notice in notices}
     return [words for code, words in STAMPS.items() if code in found]
 
@@ -115,7 +115,7 @@ def quiet_age(estimate: Estimate | None) -> float:
 
 
 def si_unit(kind: str) -> str:
-    """Of a kind of channel."""
+    """Return the SI unit of a kind of channel."""
     return SI_UNITS.get(kind, "").replace("^2", "²")
 
 
@@ -134,5 +134,5 @@ class Units:
 
 
 def command_line(*words: object) -> str:
-    """A `taut` command, quoted for this system's shell."""
+    """Return a `taut` command, quoted for this system's shell."""
     return (subprocess.list2cmdline if sys.platform == "win32" else shlex.join)(["taut", *map(str, words)])

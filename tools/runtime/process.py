@@ -21,7 +21,7 @@ _supervised = threading.Event()
 
 
 def _allow_many_files() -> None:
-    """A bridge has a file open for each cable, and the usual soft limit is 256 or 1,024."""
+    """Raise the limit of open files, which is usually 256 or 1,024, as a bridge has one open for each cable."""
     if sys.platform != "win32":
         import resource
 
@@ -58,7 +58,7 @@ def unwind_on_signals() -> None:
 
 
 def stop_on_signals() -> threading.Event:
-    """An event that Ctrl-C, SIGTERM, a closed terminal or a shutdown sets. Loops must look at it, not wait on it."""
+    """Return an event that Ctrl-C, SIGTERM, a closed terminal or a shutdown sets. Loops poll it, and never wait."""
     _allow_many_files()
     stop = threading.Event()
     _on_signals(("SIGINT", *_ENDING_SIGNALS), lambda _: stop.is_set() or stop.set())
@@ -75,7 +75,7 @@ def stop_on_signals() -> threading.Event:
 
 
 def follow_supervisor() -> None:
-    """A supervised node takes the end of its standard input as SIGTERM.
+    """Make a supervised node take the end of its standard input as SIGTERM.
 
     That is how the supervisor stops it on any system, and it happens also if the supervisor is killed.
     """
@@ -98,7 +98,7 @@ def follow_supervisor() -> None:
 
 
 def printable(text: str) -> str:
-    """Text from a file or the network, made unable to steer a terminal."""
+    """Return text from a file or the network, made unable to steer a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
@@ -125,7 +125,7 @@ class _LogFile(io.TextIOBase):
 
 
 def print_to_file(path: Path) -> None:
-    """Raises OSError if it cannot be written now."""
+    """Send all output to a file, or raise OSError if it cannot be written now."""
     path.open("a").close()
     sys.stdout = sys.stderr = _LogFile(path.absolute())
     print(time.strftime("Started on %Y-%m-%d at %H:%M:%S"))

@@ -11,15 +11,19 @@ from collections.abc import Callable
 from ctypes import wintypes
 
 WINDOW_CLASS = "taut"
-_CLOSE, _LOGOFF, _SHUTDOWN = 2, 5, 6  # events of a console
-_WM_CLOSE, _WM_ENDSESSION = 0x10, 0x16
+_CLOSE = 2  # events of a console
+_LOGOFF = 5  # events of a console
+_SHUTDOWN = 6  # events of a console
+_WM_CLOSE = 0x10
+_WM_ENDSESSION = 0x16
 # Programs are ended from level 0x3FF down. Ours must come before the launchers that started them, at 0x280.
-_EARLY, _LATER = 0x3F0, 0x300
+_EARLY = 0x3F0
+_LATER = 0x300
 _callbacks: list[object] = []  # Windows holds only their addresses
 
 
 def on_ending(finish: Callable[[], None], is_supervised: bool) -> None:
-    """The process lives until `finish` returns. A supervisor is told before its nodes, and stops them in order."""
+    """Call `finish` before Windows ends the process. A supervisor is told before its nodes, and stops them."""
     assert sys.platform == "win32"
     kernel, session = ctypes.WinDLL("kernel32"), wintypes.DWORD()
     kernel.ProcessIdToSessionId(os.getpid(), ctypes.byref(session))
@@ -39,7 +43,7 @@ def on_ending(finish: Callable[[], None], is_supervised: bool) -> None:
 
 
 def _serve_window(finish: Callable[[], None]) -> None:
-    """Once any library has loaded user32.dll, only a window hears of logging off and shutting down. It stays hidden."""
+    """Serve a hidden window, as only a window hears of logging off once any library has loaded user32.dll."""
     assert sys.platform == "win32"
     user = ctypes.WinDLL("user32")
     signature = ctypes.c_ssize_t, wintypes.HWND, wintypes.UINT, wintypes.WPARAM, wintypes.LPARAM

@@ -11,7 +11,8 @@ from ..table import SetupTable
 
 DEFAULT_RATE = 256.0
 # Shares of the sample rate: up to the first the resampling filter is flat, and no mode is sought past the second.
-PASSBAND, HIGHEST_USABLE = 0.42, 0.45
+PASSBAND = 0.42
+HIGHEST_USABLE = 0.45
 
 _SENSITIVITY = 'as on its calibration sheet, like sensitivity = "100 mV/g"'
 _WIRING = {

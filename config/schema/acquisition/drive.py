@@ -34,7 +34,7 @@ class Drive(SetupTable):
         return self.signal in ("resonance", "modes")
 
     def band_at(self, rate: float) -> tuple[float, float]:
-        """The band, for samples taken at `rate`. Its default spares a shaker the slow, long strokes."""
+        """Return the band, for samples taken at `rate`. Its default spares a shaker the slow, long strokes."""
         return self.band or (min(rate / 128, self.frequency or rate), PASSBAND * rate)
 
     @model_validator(mode="after")

@@ -11,7 +11,7 @@ MIN_SPEED = 1e-3
 
 
 def parse_speed(value: Any) -> float | Literal["max"]:
-    """A multiple of real time, or "max"."""
+    """Return a multiple of real time, or "max"."""
     text = str(value).strip().lower()
     if text == "max":
         return "max"

@@ -26,7 +26,7 @@ def is_tar(head: bytes) -> bool:
 
 
 def _copy(stream: Any, target: FileLocation, allowance: Allowance, packed: IO[bytes] | None = None) -> bool:
-    """False if the stream was cut short. What came before the cut is kept.
+    """Copy a stream, and return False if it was cut short. What came before the cut is kept.
 
     A stream that declares no size is judged by how much of `packed` it has used, so as to be refused early.
     """
@@ -43,7 +43,7 @@ def _copy(stream: Any, target: FileLocation, allowance: Allowance, packed: IO[by
 
 
 def unpack_stream(source: FileLocation, head: bytes, allowance: Allowance) -> tuple[FileLocation, bool]:
-    """The one file in a gz, bz2 or xz file, and whether it is whole."""
+    """Return the one file in a gz, bz2 or xz file, and whether it is whole."""
     scratch, suffixes = Scratch(), PurePosixPath(source.label.replace("\\", "/")).suffixes
     target = FileLocation(scratch.new_path(), source.label, "".join(suffixes[-2:-1]).lower(), scratch)
     module = next(module for mark, module in _STREAMS.items() if head.startswith(mark))
@@ -56,7 +56,7 @@ def _shown(name: str) -> str:
 
 
 def _chosen(source: FileLocation, names: list[str], member: str | None) -> list[int]:
-    """The places of the members that may be records, or of the one that the setup names."""
+    """Return the places of the members that may be records, or of the one that the setup names."""
     paths = [PurePosixPath(name) for name in names]
     places = [
         at
@@ -77,7 +77,7 @@ def _chosen(source: FileLocation, names: list[str], member: str | None) -> list[
 def unpack_members(
     source: FileLocation, head: bytes, member: str | None, allowance: Allowance
 ) -> Iterator[tuple[str, FileLocation]]:
-    """The name and the unpacked copy of each plain file in a zip or tar file."""
+    """Yield the name and the unpacked copy of each plain file in a zip or tar file."""
     scratch = Scratch()
 
     def unpacked(name: str, stream: IO[bytes] | None) -> tuple[str, FileLocation]:

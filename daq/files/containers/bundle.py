@@ -25,7 +25,7 @@ def _has_rows(file: DataFile) -> bool:
 
 
 def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[str, FileLocation]]) -> None:
-    """A short part with no samples may state the rate of the part with its name, or else of all that state none."""
+    """Let a short part with no samples state the rate of the part with its name, or else of all that state none."""
     stems = {PurePosixPath(name).stem for name, _ in records}
     texts = [
         (PurePosixPath(name).stem, Text(part, None).lines)
@@ -46,7 +46,10 @@ def _describe(records: Sequence[tuple[str, DataFile]], others: Iterable[tuple[st
 def open_parts(
     source: FileLocation, parts: Iterable[tuple[str, FileLocation]], opener: Callable[[FileLocation], DataFile]
 ) -> DataFile:
-    """Of parts that hold no samples, only a rate is taken. A lone part stands for the whole."""
+    """Open the parts as one file.
+
+    Of parts that hold no samples, only a rate is taken. A lone part stands for the whole.
+    """
     opened: list[tuple[str, DataFile]] = []
     failures: list[tuple[int, str, UserError]] = []
     for name, part in (parts := list(parts)):

@@ -31,7 +31,7 @@ class Allowance:
             raise self._refuse(f"it unpacks to more than the limit of {MOST_RATIO} times its size")
 
     def check(self, size: int, is_stored: bool = True) -> None:
-        """Whether `size` more bytes would fit. What is not stored, only read in blocks, has just its ratio limited."""
+        """Raise unless `size` more bytes would fit. What is not stored has only its ratio limited."""
         if is_stored and self._bytes + size > MOST_BYTES:
             raise self._refuse(f"it unpacks to more than the limit of {MOST_BYTES >> 30} GB")
         self.check_ratio(self._bytes + size, self._packed)
@@ -51,7 +51,7 @@ class Allowance:
 
 
 def check_zip(source: FileLocation, allowance: Allowance | None = None) -> None:
-    """For a zip file that a library will unpack: the sizes that it declares must be within the limits."""
+    """Check that the sizes which a zip file declares are within the limits, before a library unpacks it."""
     allowance = allowance or Allowance(source)
     with zipfile.ZipFile(source.path) as archive:
         members = archive.infolist()
@@ -61,7 +61,7 @@ def check_zip(source: FileLocation, allowance: Allowance | None = None) -> None:
 
 
 def check_method(source: FileLocation, member: zipfile.ZipInfo) -> None:
-    """Python unpacks the other methods with no bound on memory, or not at all."""
+    """Refuse the methods of compression that Python unpacks with no bound on memory, or not at all."""
     if member.flag_bits & 1:
         raise UserError(f"{source.label}: it is locked with a password; unpack it first")
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):

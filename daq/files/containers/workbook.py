@@ -45,7 +45,7 @@ def _convert(source: FileLocation, scratch: Scratch, sheet: str | None) -> None:
 def unpack_sheets(
     source: FileLocation, is_zip: bool, sheet: str | None, allowance: Allowance
 ) -> list[tuple[str, FileLocation]]:
-    """The name of each sheet, or of the one asked for, and its cells as UTF-8 with tabs."""
+    """Return the name of each sheet, or of the one asked for, and its cells as UTF-8 with tabs."""
     if is_zip:
         check_zip(source, allowance)
     scratch = Scratch()

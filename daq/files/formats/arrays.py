@@ -64,14 +64,14 @@ def _is_vector(value: Any) -> bool:
 
 
 def _own_name(value: Any) -> str | None:
-    """What a struct's own field or attribute calls it."""
+    """Return what a struct's own field or attribute calls it."""
     fields = value.attributes if isinstance(value, Annotated) else value if isinstance(value, Mapping) else {}
     keys = (key for key in fields if is_names_label(key) or simplified(key) in ("title", "id", "channel", "sensor"))
     return next(filter(None, (_text(fields[key]) for key in keys)), None)
 
 
 def _described(fields: Mapping[Any, Any]) -> dict[str, Any]:
-    """A struct like `Ch1_Header` holds the attributes of the vector `Ch1_Data` or `Ch1` beside it."""
+    """Let a struct like `Ch1_Header` give its attributes to the vector `Ch1_Data` or `Ch1` beside it."""
     joined = {str(key): value for key, value in fields.items()}
     vectors = {simplified(key).removesuffix("data"): key for key, value in joined.items() if _is_vector(value)}
     for key, value in list(joined.items()):
@@ -102,7 +102,7 @@ class ArrayFile(DataFile):
         self.columns = with_settings([series.column for series in self._series], self._found.settings)
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        """A whole chunk of a dataset at a time, as a part of one takes as long to unpack."""
+        """Yield a whole chunk of a dataset at a time, as a part of one takes as long to unpack."""
         step = max(BLOCK_ROWS, *(getattr(self._series[column.number - 1].array, "chunk", 1) for column in columns))
         for start in range(0, max(column.samples or 0 for column in columns), step):
             block = side_by_side([self.values(column, start, start + step) for column in columns])
@@ -133,7 +133,7 @@ class ArrayFile(DataFile):
             self._walk_cells(path, value)
 
     def _note(self, path: Path, value: Any) -> bool:
-        """Keeps a number, a text, or a short list of either. False for anything else."""
+        """Keep a number, a text, or a short list of either. Return False for anything else."""
         if not path:
             return False
         if (text := _text(value)) is not None:
@@ -193,7 +193,7 @@ class ArrayFile(DataFile):
             self._walk(place, item, True, path)
 
     def _name_lone_signals(self) -> None:
-        """The only signal in a struct goes by the struct's name too, and in cells by that alone."""
+        """Name the only signal in a struct after the struct too, and in cells by that alone."""
         signals = [s for s in self._series if s.column.is_signal and not _is_time(s.column.path[-1])]
         counts = Counter(s.column.path[:depth] for s in signals for depth in range(1, len(s.column.path) + 1))
         repeats = Counter(self._own_names.values())
@@ -211,7 +211,7 @@ class ArrayFile(DataFile):
             series.column = replace(column, name=names[0] if is_renamed else column.name, aliases=aliases)
 
     def _share_out(self, path: Path, items: Sequence[Any]) -> None:
-        """A list of names, units or rates has an item for each column of the nearest matrix that is as wide."""
+        """Give the items of a list of names, units or rates to the columns of the nearest matrix that is as wide."""
         sizes = Counter(series.family for series in self._series if series.family is not None)
         nearness = {family: _shared_depth(family, path) for family, size in sizes.items() if size == len(items)}
         nearest = [family for family, depth in nearness.items() if depth == max(nearness.values())]
@@ -247,7 +247,7 @@ def _as_cells(value: list | NDArray) -> NDArray:
 
 
 def _named_cells(lines: NDArray) -> list[tuple[str, Any]]:
-    """Cells with a row of names, and under each name its vector or its numbers one by one."""
+    """Return the vectors of cells that have a row of names, and under each a vector or its numbers one by one."""
     names = [_text(cell) or "" for cell in lines[0]]
     if not all(names) or len(set(names)) < len(names) or len(lines) < 2:
         return []

@@ -23,13 +23,16 @@ _TICKS = {"SecMsec": 1e-3, "Sec100Usec": 1e-4, "Sec10Usec": 1e-5, "SecUsec": 1e-
 _TABLE = re.compile(rf"(\d{{1,9}}(?:\.\d+)?) +(\w+),(\d{{1,9}}),\d+,(\d{{1,5}}),({'|'.join(_TICKS)})")
 _EPOCH = 631152000.0  # 1990, in seconds since 1970
 _LONGEST_LINE = 1 << 18
-_FRAME_HEAD, _FRAME_FOOT = struct.Struct("<III"), struct.Struct("<HH")  # seconds, ticks, record; flags, stamp
-_SIZE_BITS, _EMPTY, _IN_PIECES = 0x7FF, 1 << 13, 1 << 14
+_FRAME_HEAD = struct.Struct("<III")  # seconds, ticks, record
+_FRAME_FOOT = struct.Struct("<HH")  # flags, stamp
+_SIZE_BITS = 0x7FF
+_EMPTY = 1 << 13
+_IN_PIECES = 1 << 14
 _LARGEST_FP2 = 7999  # larger mantissas stand for infinities and NaN
 
 
 def _two_byte_floats(words: NDArray) -> NDArray:
-    """A sign, two bits for the place of the decimal point, and thirteen for the digits."""
+    """Decode numbers of a sign, two bits for the place of the decimal point, and thirteen for the digits."""
     digits = words & 0x1FFF
     values = np.where(words >> 15, -1.0, 1.0) * digits / 10.0 ** ((words >> 13) & 3)
     return np.where(digits > _LARGEST_FP2, np.nan, values)
@@ -122,7 +125,7 @@ class Tob3(_CampbellTable):
         self._add_fields(samples, (StatedRate(1 / self._step, "the table's interval", 1e-9),))
 
     def _frames(self, tick: float) -> Iterator[tuple[float, int, int, int]]:
-        """For each run of records: its time, its first record's number, its offset in the file and its length."""
+        """Yield the time, first record's number, offset in the file and length of each run of records."""
         overhead = _FRAME_HEAD.size + _FRAME_FOOT.size
         with self.source.path.open("rb") as file:
             offset = file.seek(self._start)
@@ -134,7 +137,7 @@ class Tob3(_CampbellTable):
                 offset += len(frame)
 
     def _pieces(self, frame: bytes) -> Iterator[tuple[int, int]]:
-        """A frame with another stamp is left from an older table. One in pieces has the size of each at its end."""
+        """Find a frame's pieces, each of which ends in its size. A frame with another stamp is of an older table."""
         flags, stamp = _FRAME_FOOT.unpack_from(frame, len(frame) - _FRAME_FOOT.size)
         if stamp not in self._stamps:
             return

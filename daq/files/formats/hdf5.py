@@ -98,7 +98,7 @@ def _attributes(item: Any) -> dict[str, Any]:
 
 
 def open_hdf5(source: FileLocation, is_matlab: bool) -> ArrayFile:
-    """The file stays open for as long as its datasets are in use."""
+    """Open an HDF5 file, which stays open for as long as its datasets are in use."""
     file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE)
     variables = _Tree(source, is_matlab).of(file)
     return ArrayFile(source, "MAT", variables) if is_matlab else ArrayFile(source, "HDF5", variables, "/")

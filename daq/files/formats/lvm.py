@@ -29,7 +29,7 @@ def _cell(header: Header, key: str, place: int = 1) -> str:
 
 
 def _delay(header: Header, place: int) -> float:
-    """The seconds by which a channel's X0 is later than the earliest."""
+    """Return the seconds by which a channel's X0 is later than the earliest."""
     starts = [read_number(cell.replace(",", "."), ".") for cell in header.get("X0", [])]
     own = starts[place] if place < len(starts) else None
     return 0.0 if own is None else own - min(start for start in starts if start is not None)
@@ -101,7 +101,7 @@ class LvmFile(TextFile):
         return float("nan")
 
     def _pause(self, header: Header, elapsed: float, rows: int, line: int, column: Column) -> int:
-        """The rows that are missing between a segment and the next, which starts `elapsed` seconds after it."""
+        """Return the rows that are missing between a segment and the next, which starts `elapsed` seconds after it."""
         if any(_cell(header, key) != _cell(self._header, key) for key in ("Delta_X", "Channels")):
             raise self.error(f"the segment at line {line} has another rate or other channels; split the file there")
         rate = next(iter(column.rates), None)

@@ -11,7 +11,7 @@ from .arrays import ArrayFile
 
 
 def _plain(value: Any) -> Any:
-    """Structs as dictionaries, which SciPy leaves undone inside cells of two dimensions."""
+    """Return structs as dictionaries, which SciPy leaves undone inside cells of two dimensions."""
     if hasattr(value, "_fieldnames"):
         value = {name: getattr(value, name) for name in value._fieldnames}
     if isinstance(value, dict):

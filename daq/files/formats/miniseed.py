@@ -71,7 +71,7 @@ class MiniSeed(DataFile):
             yield block
 
     def _samples(self, index: np.ndarray) -> Iterator[Array]:
-        """BLOCK_ROWS at a time."""
+        """Yield the samples, BLOCK_ROWS at a time."""
         held, count = [], 0
         with self.source.path.open("rb") as file:
             for place in index:
@@ -90,6 +90,6 @@ class MiniSeed(DataFile):
 
 
 def _codes(source_id: str) -> tuple[str, ...]:
-    """Network, station, location and channel in FDSN:XX_STA__H_N_Z."""
+    """Return the network, station, location and channel in FDSN:XX_STA__H_N_Z."""
     parts = source_id.removeprefix("FDSN:").split("_")
     return (*parts[:3], "".join(parts[3:])) if len(parts) == 6 else (source_id,)

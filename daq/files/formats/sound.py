@@ -20,7 +20,7 @@ _LARGEST_SIZE = 0xFFFFFFFF
 
 
 def _true_sizes(path: Path) -> dict[int, bytes]:
-    """A recorder writes a WAV file's sizes last. If it never got to that: where they are, and what they should be."""
+    """Return where a WAV file's sizes are and what they should be, if its recorder never got to write them."""
     length = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(12)

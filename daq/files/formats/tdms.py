@@ -55,7 +55,7 @@ def _histories(path: Path) -> dict[str, History]:
 
 
 def _segments(history: History, unit: float) -> tuple[Array, float | None, float]:
-    """The segments as a column holds them, the date of the first, and its offset from that."""
+    """Return the segments as a column holds them, the date of the first, and its offset from that."""
     rows: list[list[float]] = []
     state: dict[str, Any] = {}
     zero, offset, last = None, 0.0, None

@@ -13,7 +13,7 @@ from ..table.wrapped import as_wrapped
 
 
 def open_text(source: FileLocation, options: File, wanted: Collection[str]) -> DataFile:
-    """`wanted` are names that the file probably holds."""
+    """Open a text file. `wanted` are names that the file probably holds."""
     text = Text(source, options.encoding)
     if separator := sideways_separator(text, options.separator):
         options = options.model_copy(update={"separator": "\t" if separator == " " else separator, "wrapped": False})

@@ -16,7 +16,9 @@ from ..model.datafile import Column, DataFile, StatedRate
 from ..model.scratch import FileLocation
 from ..model.units import clean_unit, size_of
 
-_TIME_RESPONSE, _TIME_AXIS, _UNKNOWN = 1, 17, 0
+_TIME_RESPONSE = 1
+_TIME_AXIS = 17
+_UNKNOWN = 0
 _FUNCTIONS = {
     2: "an auto spectrum", 3: "a cross spectrum", 4: "a frequency response", 6: "a coherence",
     9: "a power spectral density (a spectrum)", 12: "a spectrum",
@@ -30,7 +32,7 @@ def _is_time_record(dataset: dict[str, Any]) -> bool:
 
 
 def _names(dataset: dict[str, Any]) -> list[str]:
-    """What a record may be called, best first."""
+    """Return what a record may be called, best first."""
     names = [str(dataset[key]).strip() for key in ("id1", "rsp_ent_name", "ordinate_axis_lab")]
     return [*(name for name in names if name and name != "NONE"), f"{dataset['rsp_node']}:{dataset['rsp_dir']}"]
 

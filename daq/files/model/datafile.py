@@ -37,7 +37,7 @@ class StatedRate:
 
     @classmethod
     def of_step(cls, written: str, source: str, unit: float = 1.0) -> "StatedRate | None":
-        """From a time step as it is written, which is good to half of its last digit."""
+        """Return the rate from a time step as it is written, which is good to half of its last digit."""
         step = Decimal(written.replace(",", "."))
         if not step.is_finite() or not 1e-12 < step < 1e12:
             return None
@@ -96,27 +96,27 @@ class DataFile:
         return self.specimen is not None
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        """These columns from the start, in blocks of rows, NaN where missing."""
+        """Yield these columns from the start, in blocks of rows, NaN where missing."""
         rows = max(column.samples or 0 for column in columns)
         for start in range(0, rows, BLOCK_ROWS):
             yield side_by_side([self.values(column, start, start + BLOCK_ROWS) for column in columns])
 
     def values(self, column: Column, start: int, stop: int) -> NDArray:
-        """A slice of one column, for readers that do not replace `read`."""
+        """Return a slice of one column, for readers that do not replace `read`."""
         raise NotImplementedError
 
     def first_rows(self, column: Column) -> Array:
-        """Enough of a column to judge what it holds, for readers that have a quicker way to it."""
+        """Return enough of a column to judge what it holds, for readers that have a quicker way to it."""
         return next(filter(len, self.read([column])), np.empty((0, 1)))[:, 0]
 
     def blocks(self, columns: Sequence[Column]) -> Iterator[Array]:
-        """`read`, with no empty block and with a library's failure put in plain words."""
+        """Yield the blocks of `read`, with no empty block and with a library's failure put in plain words."""
         with blaming(self.source.label):
             for block in filter(len, self.read(columns)):
                 yield _without_placeholders(block)
 
     def preview(self, column: Column) -> Array:
-        """The first rows of a column; none if they cannot be read."""
+        """Return the first rows of a column; none if they cannot be read."""
         if column.number not in self._previews:
             try:
                 with blaming(self.source.label):
@@ -136,7 +136,7 @@ class DataFile:
 
 @contextmanager
 def blaming(label: str) -> Iterator[None]:
-    """The libraries that parse these formats answer a damaged file with any exception at all."""
+    """Turn any exception into a UserError, as the parsing libraries answer a damaged file with all kinds."""
     try:
         yield
     except UserError:
@@ -153,7 +153,7 @@ def _without_placeholders(values: Array) -> Array:
 
 
 def side_by_side(series: Sequence[NDArray]) -> Array:
-    """One column for each series; those that end early go on as NaN."""
+    """Return one column for each series; those that end early go on as NaN."""
     block = np.full((max(map(len, series)), len(series)), np.nan)
     with np.errstate(invalid="ignore"):  # a signalling NaN
         for place, values in enumerate(series):

@@ -33,24 +33,24 @@ _NAMES_LABEL = re.compile(
 
 
 def simplified(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
+    """Return a name without its case, spaces and punctuation."""
     name = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\W_]+", "", name)
 
 
 def words(*names: str) -> tuple[str, ...]:
-    """`timeAI_1` is time, ai and 1."""
+    """Return the words of a name: `timeAI_1` is time, ai and 1."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", " ".join(names)))
     return tuple(re.findall(r"[a-zß-ɏͰ-ӿ]+|\d+|[^\W\d_a-z]+", text.casefold()))
 
 
 def has_words(whole: Sequence[str], part: Sequence[str]) -> bool:
-    """Whether these words stand together among those."""
+    """Return whether these words stand together among those."""
     return bool(part) and any(tuple(whole[at : at + len(part)]) == tuple(part) for at in range(len(whole)))
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
-    """The name and unit in `Acc (g)`, `Acc [g]`, `Acc / g` or `time_ms`."""
+    """Return the name and unit in `Acc (g)`, `Acc [g]`, `Acc / g` or `time_ms`."""
     heading = unicodedata.normalize("NFKC", heading).strip()
     if len(heading) > 300:
         return heading, None
@@ -80,7 +80,7 @@ def has_time_word(name: str) -> bool:
 
 
 def without_time_words(*names: str) -> tuple[str, ...]:
-    """What is left tells whose times they are."""
+    """Return what is left of a name without its words for time, which tells whose times they are."""
     return tuple(word for word in words(*names) if word not in _TIME_PARTS)
 
 
@@ -101,12 +101,12 @@ def is_frequency_name(name: str) -> bool:
 
 
 def is_sensor_name(name: str) -> bool:
-    """Of a column that tells which sensor each row is of."""
+    """Return whether it names a column that tells which sensor each row is of."""
     return bool(_SENSOR_NAME.fullmatch(simplified(name)))
 
 
 def is_names_label(name: str) -> bool:
-    """Of a row or a field that holds the channels' names."""
+    """Return whether it names a row or a field that holds the channels' names."""
     return bool(_NAMES_LABEL.fullmatch(simplified(name)))
 
 

@@ -115,7 +115,7 @@ def is_timing_key(key: str) -> bool:
 
 
 def _amount(setting: Setting) -> tuple[str, str | None] | None:
-    """The number as it is written, and its unit."""
+    """Return the number as it is written, and its unit."""
     if not isinstance(setting.value, str):
         return (repr(setting.value), None) if math.isfinite(setting.value) else None
     # A comma before three digits may mark thousands, and is left to fail.
@@ -124,7 +124,7 @@ def _amount(setting: Setting) -> tuple[str, str | None] | None:
 
 
 def _rate(setting: Setting, key: _Key, unit_beside: str | None) -> StatedRate | None:
-    """The unit decides between a rate and a step, as in "Sample rate: 10 ms"."""
+    """Return the rate that a setting states. Its unit tells a rate from a step, as in "Sample rate: 10 ms"."""
     if not (amount := _amount(setting)) or not 1e-12 < (number := float(amount[0])) < 1e12:
         return None
     unit = amount[1] or key.unit or unit_beside
@@ -141,12 +141,12 @@ def _rate(setting: Setting, key: _Key, unit_beside: str | None) -> StatedRate | 
     if not seconds or (number * seconds >= 1 and (not has_unit or "time" in words(setting.path[-1]))):
         return None
     if setting.is_typed and (stated := StatedRate.of_step(amount[0], source, seconds)):
-        return replace(stated, error=_doubt_in_typed_step(stated), has_unit=has_unit)
+        return replace(stated, error=_rounding_of_typed_step(stated), has_unit=has_unit)
     return StatedRate(1 / (number * seconds), source, 1e-7)
 
 
-def _doubt_in_typed_step(rate: StatedRate) -> float:
-    """0.02 s is meant exactly. 0.0039 s is not, as the round rate of 256 Hz lies within its last digit."""
+def _rounding_of_typed_step(rate: StatedRate) -> float:
+    """Return how far a typed step may be off: not at all for 0.02 s, but 0.0039 s may stand for 256 Hz."""
     round_rates = (2.0 ** round(math.log2(rate.hz)), 10.0 * round(rate.hz / 10))
     is_rounded = rate.error < 0.02 and any(1e-9 < abs(hz / rate.hz - 1) <= rate.error for hz in round_rates)
     return rate.error if is_rounded or rate.error < 1e-4 else 0.0
@@ -184,7 +184,7 @@ class _Owners:
         return group in self._below
 
     def of(self, setting: Setting, key: _Key) -> tuple[list[Column], Tie, int]:
-        """The channels, how closely it is tied to them, and the depth of the group that it and they lie in."""
+        """Return the channels, how closely it is tied to them, and the depth of the group that it and they lie in."""
         if setting.owner in self._by_number:
             return [self._by_number[setting.owner]], "own", len(setting.path)
         if (group := setting.path[:-1]) in self._times:
@@ -207,7 +207,7 @@ class _Owners:
 
 
 def with_settings(columns: Sequence[Column], settings: Iterable[Setting]) -> list[Column]:
-    """The columns with the rates, starts and units that the settings give them."""
+    """Return the columns with the rates, starts and units that the settings give them."""
     settings, owners = list(settings), _Owners(columns)
     time_units: dict[tuple[str, ...], str] = {}
     for setting in settings:
@@ -235,7 +235,7 @@ def with_settings(columns: Sequence[Column], settings: Iterable[Setting]) -> lis
 def _described(
     column: Column, tied: Sequence[tuple[Setting, _Key, Tie, int]], time_units: dict[tuple[str, ...], str]
 ) -> Column:
-    """`tied` has the closest setting first."""
+    """Return the column with what its settings say. `tied` has the closest setting first."""
     rates, units, starts = list(column.rates), [], []
     dividers = [
         (float(amount[0]), setting, tie, depth)

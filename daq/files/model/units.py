@@ -22,7 +22,7 @@ _NO_UNIT = {"", "-", "none", "n/a", "1"}
 
 
 def clean_unit(label: str | None) -> str | None:
-    """A file's unit without brackets or padding; None if it says nothing."""
+    """Return a file's unit without brackets or padding; None if it says nothing."""
     label = (label or "").strip()
     label = label[1:-1].strip() if label[:1] + label[-1:] in ("()", "[]", "（）") else label
     label = label.partition(" since ")[0]  # as netCDF gives times
@@ -31,7 +31,10 @@ def clean_unit(label: str | None) -> str | None:
 
 @lru_cache(maxsize=1024)
 def standard_unit(label: str) -> str:
-    """A file's unit as a setup would spell it. Its letter case counts only where it makes another unit, as in MN."""
+    """Return a file's unit as a setup would spell it.
+
+    Its letter case counts only where it makes another unit, as in MN.
+    """
     label = plain_unit(label)
     if (spelt := _SPELLINGS.get(label.casefold()) or _SPELLINGS.get(label.casefold().removesuffix("s"))) is not None:
         return spelt
@@ -56,7 +59,7 @@ def is_uncalibrated(label: str) -> bool:
 
 
 def size_of(label: str | None, dimension: Dimension) -> float | None:
-    """A file's unit in SI units, if it is one of this dimension."""
+    """Return a file's unit in SI units, if it is one of this dimension."""
     unit = standard_unit(label or "")
     if dimension is FORCE and unit in ("kg", "lb"):  # as load cells are marked
         unit += "f"
@@ -67,7 +70,7 @@ def size_of(label: str | None, dimension: Dimension) -> float | None:
 
 
 def conversion(label: str, to: str) -> float | None:
-    """The factor from one unit to another of the same kind."""
+    """Return the factor from one unit to another of the same kind."""
     one, other = standard_unit(label), standard_unit(to)
     if one == other:
         return 1.0

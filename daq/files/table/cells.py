@@ -26,7 +26,7 @@ def is_missing(cell: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind | None:
-    """None for a missing value."""
+    """Return the kind of a cell, or None for a missing value."""
     if is_missing(cell):
         return None
     if read_number(cell, ".") is not None or read_number(cell, ",") is not None:
@@ -37,20 +37,20 @@ def kind_of(cell: str) -> Kind | None:
 
 
 def split_amount(cell: str) -> tuple[str, str]:
-    """The number and the unit in `0.5 g`."""
+    """Return the number and the unit in `0.5 g`."""
     match = _AMOUNT.fullmatch(cell)
     return (match[1], match[2]) if match else (cell, "")
 
 
 def first_midnight(cell: str) -> float | None:
-    """The start of a stamp's day, in seconds since 1970."""
+    """Return the start of a stamp's day, in seconds since 1970."""
     match = _STAMP.fullmatch(cell)
     days = day_numbers(match["date"]) if match and match["date"] else {}
     return next((86400.0 * (day - date(1970, 1, 1).toordinal()) for day in days.values()), None)
 
 
 def states_zone(stamp: str, heading: str) -> bool:
-    """Whether a stamp ends in a zone, or its heading says that it is UTC."""
+    """Return whether a stamp ends in a zone, or its heading says that it is UTC."""
     match = _STAMP.fullmatch(stamp)
     return bool((match and match["zone"]) or stamp.lower().endswith(("z", "utc", "gmt")) or is_headed_utc(heading))
 
@@ -67,7 +67,7 @@ class Calendar:
         self._readings: dict[str, int] = {}  # the last date's day number, in each order that still fits
 
     def seconds(self, cell: str) -> float:
-        """Raises ValueError if the cell is no stamp."""
+        """Return a stamp in seconds. Raises ValueError if the cell is no stamp."""
         match = _STAMP.fullmatch(cell.strip())
         if not match or not match[0]:
             raise ValueError(cell)

@@ -32,7 +32,7 @@ def _plain(cell: str) -> str:
 
 
 def _amount(match: re.Match[str], unit: str, decimal: str) -> str | None:
-    """The table's own decimal mark decides what 1,000 is."""
+    """Read a setting's amount. The table's own decimal mark decides what 1,000 is."""
     written = match["number"]
     marks = (decimal, "." if decimal == "," else ",")
     if (mark := next((mark for mark in marks if read_number(written, mark) is not None), None)) is None:
@@ -60,12 +60,12 @@ def _statements(cell: str, decimal: str) -> Iterator[tuple[str, str]]:
 
 
 def stated_in(line: str, separator: str) -> set[tuple[str, str]]:
-    """The keys and values by which one line states a rate."""
+    """Return the keys and values by which one line states a rate."""
     return {(simplified(found.path[-1]), str(found.value)) for found in find_settings([line], [], separator, [], ".")}
 
 
 def _in_row(row: Row, below: Sequence[Row], columns: Sequence[Column], decimal: str) -> Iterator[tuple[int, Setting]]:
-    """Each setting, after how many rows further down its value stands.
+    """Yield each setting, after how many rows further down its value stands.
 
     A key has its value in its own cell, in the next, or in those below. Several in a row are one for each column.
     """
@@ -96,7 +96,7 @@ def _in_row(row: Row, below: Sequence[Row], columns: Sequence[Column], decimal: 
 
 
 def _under(row: Row, at: int, below: Sequence[Row]) -> list[re.Match[str]]:
-    """The value under a key, or all of them where the key heads a column in a table of channels."""
+    """Return the value under a key, or all of them where the key heads a column in a table of channels."""
     table = list(takewhile(lambda other: len(other) == len(row) > 1, below)) or below[:1]
     matches = (_BARE.fullmatch(other[at]) if at < len(other) else None for other in table)
     return [match for match in takewhile(bool, matches) if match]
@@ -105,7 +105,7 @@ def _under(row: Row, at: int, below: Sequence[Row]) -> list[re.Match[str]]:
 def _with_owners(
     stated: Sequence[tuple[int, Setting]], rows: Sequence[Row], columns: Sequence[Column]
 ) -> list[Setting]:
-    """One key in several rows is of the channel that each row names, or of those whose names take turns with them."""
+    """Give a key in several rows to the channel that each row names, or to those whose names alternate with them."""
     names = {column.number: words(column.name) for column in columns if column.is_signal}
     named: dict[int, int] = {}
     for at, row in enumerate(rows):
@@ -128,7 +128,7 @@ def _is_time_unit(cell: str) -> bool:
 def find_settings(
     above: Sequence[str], beside: Sequence[Row], separator: str, columns: Sequence[Column], decimal: str
 ) -> list[Setting]:
-    """`above` are the lines over the samples, and `beside` the cells next to the first of them."""
+    """Find the settings in the lines `above` the samples, and in the cells `beside` the first of them."""
     rows = []
     for line in above[-_MOST_LINES:]:
         # The header may have another separator than the table.

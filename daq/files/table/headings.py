@@ -37,7 +37,7 @@ def _cells(line: str, separator: str, width: int) -> Row:
 
 
 def _is_label(cell: str) -> bool:
-    """A word that says what its row holds."""
+    """Return whether it is a word that says what its row holds."""
     return is_names_label(cell) or is_units_label(cell)
 
 
@@ -47,7 +47,7 @@ def _is_units_row(row: Row) -> bool:
 
 
 def _under_groups(upper: Row, lower: Row) -> Row | None:
-    """Where each sensor's name stands over its own "time" and "value", those values take the sensor's name."""
+    """Give values the name of the sensor that stands over their own "time" and "value"."""
     times = [at for at, cell in enumerate(lower) if is_time_name(split_heading(cell)[0])]
     groups = [upper[at] if at < len(upper) else "" for at in times]
     if len(times) < 2 or times[0] or not all(groups) or len(set(groups)) < len(groups) or len({*lower}) == len(lower):
@@ -66,7 +66,7 @@ def _under_groups(upper: Row, lower: Row) -> Row | None:
 def find_headings(
     lines: Sequence[str], separator: str, row: Row, starts_with_text: bool, wanted: Collection[str]
 ) -> tuple[Row, Row]:
-    """The rows of names and of units among the lines above `row`, the first row of data."""
+    """Return the rows of names and of units among the lines above `row`, the first row of data."""
     needed = max(at for at, cell in enumerate(row) if cell) + 1
     known = {simplified(name) for name in wanted}
     rows = [_cells(line, separator, len(row)) for line in lines]

@@ -33,17 +33,17 @@ class Layout:
 
 
 def is_toa5(lines: Sequence[str]) -> bool:
-    """Campbell Scientific's loggers write four lines: the station, names, units, and how each value was made."""
+    """Return whether the lines start as a Campbell logger's four do: station, names, units and processing."""
     return any(line.lstrip('" ').startswith("TOA5") for line in lines[:_MOST_SETTINGS_BESIDE])
 
 
 def has_surplus(row: Row, width: int) -> bool:
-    """A number beyond the last column shows a broken row. A word there starts a remark or a setting."""
+    """Return whether a number lies beyond the last column, as in a broken row. A word there starts a remark."""
     return kind_of(next(filter(None, row[width:]), "")) not in (None, "text")
 
 
 def _find_decimals(rows: Sequence[Row], kinds: Sequence[Kind], separator: str) -> tuple[str, ...]:
-    """A column that does not prove its own mark, as "1,234" does not, goes with the others."""
+    """Find each column's decimal mark. One that does not prove its own, as "1,234", goes with the others."""
     columns = [[row[at] for row in rows if at < len(row) and kind == "number"] for at, kind in enumerate(kinds)]
     marked = [cell for cells in columns for cell in cells if "," in cell]
     if not marked:
@@ -72,7 +72,7 @@ def _commonest_kind(cells: Row) -> Kind:
 
 
 def _width_with_several_clocks(rows: Sequence[Row]) -> int | None:
-    """The width of a table whose heading has names for time with others between them."""
+    """Return the width of a table whose heading has names for time with others between them."""
     for at, row in enumerate(rows[:VOTERS]):
         places = [place for place, cell in enumerate(row) if has_time_word(cell[:60])] if len(row) > 3 else []
         if len(places) > 1 and places[-1] - places[0] >= len(places) and not holds_data(row):
@@ -84,7 +84,7 @@ def _width_with_several_clocks(rows: Sequence[Row]) -> int | None:
 
 
 def _find_kinds(rows: Sequence[Row], width: int | None) -> list[Kind]:
-    """The last rows vote, being surely below the header. The first do for a column that has ended by then."""
+    """Find each column's kind by a vote of the last rows, or of the first for a column that has ended by then."""
     voters = [row for row in rows[-3 * VOTERS :] if holds_data(row)][-VOTERS:]
     if not voters:
         raise LayoutError("there are no rows of numbers in it")
@@ -116,7 +116,7 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
         return agrees and len(row) >= filled and not has_surplus(row, len(kinds)) and holds_data(row[: len(kinds)])
 
     def is_damaged_data(row: Row) -> bool:
-        """It starts with a numeral, or has a number beside a word of the last rows, such as a sensor's name."""
+        """Return whether a row starts with a numeral, or has a number beside a word of the last rows."""
         cells = list(enumerate(zip(row, kinds, strict=True)))
         has_label = any(
             kind == "text" and cell and any(other[at : at + 1] == [cell] for other in rows[-VOTERS:])
@@ -144,7 +144,7 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
 
 
 def _without_cell_units(lines: Sequence[str]) -> list[str] | None:
-    """The lines with bare numbers, if the last ones all have a unit after a number."""
+    """Return the lines with bare numbers, if the last ones all have a unit after a number."""
 
     def bare(line: str) -> str:
         return _UNIT_AFTER_NUMBER.sub(lambda match: "" if is_unit(match[1]) and _ends_number(match) else match[0], line)
@@ -156,7 +156,7 @@ def _without_cell_units(lines: Sequence[str]) -> list[str] | None:
 
 
 def _ends_number(match: re.Match[str]) -> bool:
-    """The g of "0.5g" does, and that of "A5g" does not."""
+    """Return whether the unit ends a number: the g of "0.5g" does, and that of "A5g" does not."""
     return bool(re.search(r'(^|[\s,;|"])[-+]?[\d.]+([eE][-+]?\d+)?$', match.string[: match.start()][-40:]))
 
 
@@ -170,7 +170,7 @@ def _units_in_cells(written: Sequence[Row], kinds: Sequence[Kind]) -> dict[int, 
 
 
 def _unit_beside(data: Sequence[Row], names: Row, at: int) -> str | None:
-    """The unit of a column whose neighbour says the same unit in every row."""
+    """Return the unit of a column whose neighbour says the same unit in every row."""
     cells = {row[at + 1] for row in data[-VOTERS:] if at + 1 < len(row)}
     is_headed = at + 1 >= len(names) or not names[at + 1] or is_units_label(names[at + 1])
     unit = cells.pop() if len(cells) == 1 and is_headed else ""
@@ -202,7 +202,7 @@ def _name_columns(
 
 
 def find_layout(lines: Sequence[str], separator: str | None, decimal: str | None, wanted: Collection[str]) -> Layout:
-    """`separator` and `decimal` are found where None. `wanted` are names that the heading probably holds."""
+    """Find the layout, with `separator` and `decimal` where None. `wanted` are names that it probably holds."""
     if not any(line.strip() for line in lines):
         raise LayoutError("the file is empty")
     bare = _without_cell_units(lines)

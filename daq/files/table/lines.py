@@ -66,7 +66,7 @@ def find_separator(lines: Sequence[str]) -> str:
 
 
 def _one_column_or_two(lines: Sequence[str], voters: Sequence[str]) -> str:
-    """Lines like "12,5" hold one number or two."""
+    """Return the separator for lines like "12,5", which hold one number or two."""
     headings = [line for line in lines if line.strip() and not is_comment(line) and not holds_data(split(line, ","))]
     if any(re.search(r"\D,|,\D|^,", line) for line in headings):
         return ","

@@ -27,12 +27,12 @@ _FEWEST_ROWS = 8  # of a sensor; a rarer word in its column is a repeated headin
 
 
 def _changes(labels: Sequence[str]) -> float:
-    """The share of rows whose word is not that of the row before."""
+    """Return the share of rows whose word is not that of the row before."""
     return sum(label != after for label, after in pairwise(labels)) / len(labels)
 
 
 def _takes_turns(labels: Sequence[str]) -> bool:
-    """Each sensor comes round at steady intervals, as flags and remarks do not."""
+    """Return whether each sensor comes round at steady intervals, as flags and remarks do not."""
     words = np.array(labels)
     for word in set(labels):
         intervals = np.diff(np.flatnonzero(words == word))
@@ -44,7 +44,7 @@ def _takes_turns(labels: Sequence[str]) -> bool:
 
 
 def _shares_stamps(table: TextFile, rows: Sequence[Row], at: int) -> bool:
-    """Rows of one time have different words, and each word comes with nearly every time."""
+    """Return whether rows of one time have different words, and each word comes with nearly every time."""
     times = next((c.number - 1 for c in table.columns if c.kind in ("date", "clock") or is_time_name(c.name)), None)
     if times is None:
         return False
@@ -53,7 +53,7 @@ def _shares_stamps(table: TextFile, rows: Sequence[Row], at: int) -> bool:
 
 
 def find_sensor_columns(table: TextFile, options: File, wanted: Collection[str]) -> list[Column]:
-    """The columns that together tell which sensor a row is of."""
+    """Return the columns that together tell which sensor a row is of."""
     if (key := options.sensor_column) is not None:
         if named := [c for c in table.columns if key == c.number or simplified(str(key)) == simplified(c.name) != ""]:
             return named[:1]

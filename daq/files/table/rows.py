@@ -28,7 +28,7 @@ _NUMBERS = msgspec.json.Decoder(list[float])
 
 
 def _plain_table(text: str, separator: str, width: int) -> Array | None:
-    """Whole rows of bare numbers are all but a JSON list, which is read three times as fast. None for other text."""
+    """Parse whole rows of bare numbers as a JSON list, which is three times as fast. Return None for other text."""
     data = text.encode(errors="replace").removesuffix(b"\n") + b"\n"
     marks, row = data.translate(None, b"0123456789.eE+-"), separator.encode() * (width - 1) + b"\n"
     if marks == row * (rows := len(marks) // len(row)):
@@ -48,12 +48,12 @@ def _wording(cells: list[str]) -> list[str]:
 
 
 def _padded(text: str, separator: str, width: int) -> str:
-    """With empty cells for the columns that have ended."""
+    """Return the text with empty cells for the columns that have ended."""
     return "\n".join(line + separator * (width - 1 - line.count(separator)) for line in text.split("\n") if line)
 
 
 def _filled(text: str, separator: str, width: int) -> str:
-    """With NaN in the empty cells. A row with nothing in it is no row of missing samples, and is left as it is."""
+    """Return the text with NaN in the empty cells. A row with nothing in it is left as it is."""
     framed = f"\n{text}\n"
     if f"\n{separator * (width - 1)}\n" in framed:
         return text
@@ -167,7 +167,7 @@ class RowParser:
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
 
     def _starts_another_table(self, line: str, cells: list[str]) -> bool:
-        """A line like one of the header, but with another name or rate in it."""
+        """Return whether a line is like one of the header, but with another name or rate in it."""
         if not (is_comment(line) or cells[0][:1].isalpha()) or self._layout.columns[0].kind == "text":
             return False
         if rates := stated_in(line, self._layout.separator):
@@ -197,7 +197,7 @@ class RowParser:
         return header
 
     def _is_remark(self, line: str, cells: list[str]) -> bool:
-        """A comment, a repeated heading, a footer or a row of totals."""
+        """Return whether it is a comment, a repeated heading, a footer or a row of totals."""
         if is_comment(line) or _SUMMARY_LINE.match(line):
             return True
         if not cells[0][:1].isalpha() or self._layout.columns[0].kind == "text":

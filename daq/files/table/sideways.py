@@ -25,7 +25,7 @@ def _first_cells(line: str) -> str:
 
 
 def sideways_separator(text: Text, separator: str | None) -> str | None:
-    """The separator, if the lines are few and far longer than they are many, and no long row of names heads them."""
+    """Return the separator, if the lines are few and far longer than they are many, with no long row of names first."""
     long = [line[:_STRETCH] for line in text.lines if len(line.rstrip(",;\t")) > 2 * _FEWEST_SAMPLES]
     if not long or len(text.lines) > MOST_ROWS:
         return None
@@ -41,7 +41,7 @@ def sideways_separator(text: Text, separator: str | None) -> str | None:
 
 
 def _stretches(file: TextIO, separator: str) -> Iterator[Row]:
-    """The cells of the next line, some at a time."""
+    """Yield the cells of the next line, some at a time."""
     rest = ""
     while len(text := rest + file.readline(_STRETCH)) >= _STRETCH + len(rest) and not text.endswith("\n"):
         cut = text.rfind(separator)
@@ -56,7 +56,7 @@ def _stretches(file: TextIO, separator: str) -> Iterator[Row]:
 
 
 def turned(text: Text, separator: str) -> Text:
-    """Short lines stay above the table as its header. Each long one waits in a file, so that memory stays flat."""
+    """Return the table with a column for each channel. Each long line waits in a file, so memory stays flat."""
     scratch, source = Scratch(), FileLocation.temporary(text.source.label)
     mark = "\t" if separator == " " else separator
     with ExitStack() as stack, text.open() as file, source.path.open("w", encoding="utf-8", newline="") as out:

@@ -59,7 +59,7 @@ class TextFile(DataFile):
         return self.error("a line is too long to be a row; put each sample on a line of its own")
 
     def pieces(self) -> Iterator[tuple[int, str]]:
-        """Whole lines of the data, each lot with the number of its first line."""
+        """Yield whole lines of the data, each lot with the number of its first line."""
         with self.text.open() as file:
             for _ in range(self.layout.first_row):
                 file.readline()
@@ -75,7 +75,7 @@ class TextFile(DataFile):
         return self.read_labelled(columns, {})
 
     def read_labelled(self, columns: Sequence[Column], labels: dict[str, int]) -> Iterator[Array]:
-        """The words of a column of text are numbered in `labels` as they are met."""
+        """Read columns, numbering the words of a column of text in `labels` as they are met."""
         parser = RowParser(self, self.layout, columns, labels)
         for number, text in self.pieces():
             yield parser.parse(text, number)

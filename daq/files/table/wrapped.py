@@ -52,7 +52,7 @@ class WrappedFile(DataFile):
             yield np.column_stack([(block[:, :1] + offsets).ravel(), block[:, 1:].ravel() * self._scale])[:, places]
 
     def _flattened(self) -> Iterator[Array]:
-        """Only the last line may be short. Another that is keeps its length, as missing samples."""
+        """Yield the values in order. A short line that is not the last keeps its length, as missing samples."""
         layout, short = self._table.layout, 0
         for number, text in self._table.pieces():
             values: list[float | None] = []
@@ -91,7 +91,7 @@ def _first_lines(table: TextFile, columns: Sequence[Column]) -> Array:
 
 
 def _holds_pairs(table: TextFile, columns: Sequence[Column]) -> bool:
-    """Every other value climbs evenly along the lines, and those between them read on."""
+    """Return whether every other value climbs evenly along the lines, and those between them read on."""
     if len(columns) % 2 or not 4 <= len(columns) <= _MOST_IN_A_LINE:
         return False
     lines = _first_lines(table, columns)
@@ -107,7 +107,7 @@ def _samples(table: TextFile, lead: Column | None) -> list[Column]:
 
 
 def _are_numbered(columns: Sequence[Column]) -> bool:
-    """Like acc(1), acc(2) and acc(3)."""
+    """Return whether the columns are named like acc(1), acc(2) and acc(3)."""
     names = [words(column.name) for column in columns]
     return len({name[:-1] for name in names[1:]}) == 1 and all(name and name[-1].isdigit() for name in names[1:])
 
@@ -126,7 +126,7 @@ def _find_lead(table: TextFile) -> Column | None:
 
 
 def _reads_on(lines: Array) -> tuple[bool, bool]:
-    """Whether the values could be one series, and whether they show it.
+    """Return whether the values could be one series, and whether they show it.
 
     In one series, no place in a line differs from another in its mean, or in how it relates to the next few values.
     Channels that are unrelated and alike pass that too, but then no value follows from the one before it.
@@ -149,7 +149,7 @@ def _reads_on(lines: Array) -> tuple[bool, bool]:
 
 
 def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, bool, bool]:
-    """Whether the header gives the number of all values, or that of the lines, and whether the last line is short."""
+    """Return whether the header counts all values, whether it counts the lines, and whether the last is short."""
     lines, last = 0, ""
     for _, text in table.pieces():
         found = re.findall(r"(?m)^[ \t\"]*[-+]?[.,]?\d.*", text)
@@ -167,7 +167,7 @@ def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, 
 
 
 def as_wrapped(table: TextFile, is_wrapped: bool | None) -> DataFile | None:
-    """The table as one channel, if the setup says so, or if both its header and its values do."""
+    """Return the table as one channel, if the setup says so, or if both its header and its values do."""
     if is_wrapped is False or (is_wrapped is None and any(column.kind == "text" for column in table.columns)):
         return None
     signals = _samples(table, None)
@@ -190,7 +190,7 @@ def as_wrapped(table: TextFile, is_wrapped: bool | None) -> DataFile | None:
 
 
 def _judge(table: TextFile, lead: Column | None, samples: Sequence[Column], is_named: bool) -> bool | None:
-    """None where only the header or only the values speak for one channel."""
+    """Judge whether it is one channel. Return None where only the header or only the values speak for that."""
     lines = _first_lines(table, samples)
     if len(lines) < _FEWEST_LINES:
         return False

@@ -77,7 +77,7 @@ class Aligned:
         )
 
     def _delays(self) -> list[float]:
-        """The seconds by which each starts after the earliest."""
+        """Return the seconds by which each starts after the earliest."""
         series, file = self._series, self._series[0].file
         assumed = [one for one in series if isinstance(one, StatedSeries) and one.is_assumed]
         if assumed and max(one.samples for one in assumed) > min(one.samples for one in assumed) + 1:
@@ -103,14 +103,14 @@ class Aligned:
         return delays
 
     def _place(self, delay: float) -> tuple[int, float]:
-        """The first row of the grid that a series reaches, and the seconds from its own first sample to that."""
+        """Return the first row of the grid that a series reaches, and the seconds from its own first sample to that."""
         position = delay * self.rate
         if abs(position - round(position)) <= _IN_STEP + _DATE_ROUNDING * self.rate:
             return round(position), 0.0
         return math.ceil(position), (math.ceil(position) - position) / self.rate
 
     def blocks(self) -> Iterator[Array]:
-        """The columns of the first series, then those of the next."""
+        """Yield the columns of the first series, then those of the next."""
         streams = []
         for one, (row, lead) in zip(self._series, self._places, strict=True):
             width = len(one.columns)

@@ -44,12 +44,12 @@ class Clocks:
         self._names = {name for signal in self.signals for name in _names_of(signal)}
 
     def _is_counter(self, column: Column) -> bool:
-        """N may be north."""
+        """Return whether a column is a counter, allowing that N may be north."""
         name = column.path[-1]
         return is_counter_name(name) and (len(name) > 1 or find_counter(self._file, [column]) is not None)
 
     def given(self, column: Column, is_steps: bool = False) -> Clock:
-        """The clock that a setup names."""
+        """Return the clock that a setup names."""
         found = (clock for clock in self.all if column in clock.columns and len(clock.columns) > 1 and not is_steps)
         return next(found, Clock((column,), time_unit_of(column), is_steps=is_steps))
 
@@ -61,13 +61,13 @@ class Clocks:
         return abs(one.samples - other.samples) <= (one.is_ordered and one.group == other.group)
 
     def _reach(self, column: Column) -> tuple[str, ...]:
-        """The group that a column of times serves: the smallest around it that has a signal of its length."""
+        """Return the group that a column of times serves: the smallest around it that has a signal of its length."""
         groups = {signal.path for signal in self.signals if self._fits(signal, column)}
         depths = range(len(column.group), 0, -1)
         return next((column.group[:d] for d in depths if any(path[:d] == column.group[:d] for path in groups)), ())
 
     def of(self, column: Column) -> Clock | None:
-        """The clock of a channel. Refuses if several could be, and they disagree."""
+        """Return the clock of a channel. Refuses if several could be, and they disagree."""
         if (clock := self._choose(column)) is None or clock.is_steps:
             return clock
         filled = np.isfinite(self._file.preview(column))
@@ -96,11 +96,11 @@ class Clocks:
         return replace(self._agreed(alike or clocks, column), is_own=is_own)
 
     def others(self, column: Column) -> list[Clock]:
-        """Clocks that have as many rows as this channel, whoever they belong to."""
+        """Return the clocks that have as many rows as this channel, whoever they belong to."""
         return [clock for clock in self.all if self._fits(clock.first, column)]
 
     def _beside(self, clocks: Sequence[Clock], column: Column) -> list[Clock]:
-        """Where clocks and signals take turns, each signal goes with the clocks that open or close its turn."""
+        """Choose among clocks that alternate with signals: each signal goes with those that open or close its turn."""
         if not column.is_ordered or any(clock.first.group != column.group for clock in clocks):
             return []
         signals = [s.number for s in self.signals if s.group == column.group and self._fits(s, column)]
@@ -128,7 +128,7 @@ class Clocks:
         return best
 
     def _agree(self, *pair: Clock) -> bool:
-        steps, doubt = [], NOMINAL / 2
+        steps, tolerance = [], NOMINAL / 2
         rows = min(len(clock.preview(self._file)) for clock in pair)
         for clock in pair:
             each = abs(np.diff(clock.preview(self._file)[:rows]))
@@ -137,11 +137,11 @@ class Clocks:
             usual = float(np.median(each[each > 0]))
             each = each[each < JUMP * usual]  # not where the clock was set
             steps.append(each.mean() * np.array([clock.unit] if clock.unit else list(TIME_UNITS.values())))
-            doubt += usual / each.sum()
-        return bool((abs(np.divide.outer(*steps) - 1) <= doubt).any())
+            tolerance += usual / each.sum()
+        return bool((abs(np.divide.outer(*steps) - 1) <= tolerance).any())
 
     def counter(self, clock: Clock) -> Column | None:
-        """The column that counts the rows which this clock stamps."""
+        """Return the column that counts the rows which this clock stamps."""
         table = self._tables.get(_table_of(clock.first), [])
         return find_counter(self._file, [column for column in table if column not in clock.columns])
 
@@ -155,10 +155,10 @@ def _is_within(column: Column, group: tuple[str, ...]) -> bool:
 
 
 def _names_of(column: Column) -> set[tuple[str, ...]]:
-    """What a clock that is named after this channel may be called, less its words for time."""
+    """Return what a clock that is named after this channel may be called, less its words for time."""
     return {name for name in (*map(words, column.path), words(*column.path)) if any(map(str.isalpha, name))}
 
 
 def _owner(clock: Clock) -> tuple[str, ...]:
-    """The words of a clock's name that could name a channel."""
+    """Return the words of a clock's name that could name a channel."""
     return without_time_words(clock.first.path[-1])

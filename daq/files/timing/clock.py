@@ -91,7 +91,7 @@ def _counts_rows(values: Array) -> bool:
 
 
 def _looks_like_steps(values: Array) -> bool:
-    """A first row with no step before it, then nearly the same number again and again."""
+    """Return whether there is a first row with no step before it, then nearly the same number again and again."""
     if len(values) < _FEWEST_TO_JUDGE or values[0] != 0 or (values < 0).any():
         return False
     low, high = np.percentile(values[1:], [10, 90])
@@ -105,13 +105,13 @@ def time_unit_of(column: Column) -> float | None:
 
 
 def _is_called(column: Column, test: Callable[[str], bool]) -> bool:
-    """A column named T is not the time if it is in kN."""
+    """Return whether a column has such a name. One named T is not the time if it is in kN."""
     other_unit = column.unit and is_unit(column.unit) and not size_of(column.unit, DURATION)
     return not other_unit and any(map(test, (column.name, column.path[-1], *column.aliases)))
 
 
 def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
-    """The clocks among columns that lie side by side."""
+    """Return the clocks among columns that lie side by side."""
     clocks: list[Clock] = []
     for column in table:
         if clocks and (joined := _joined(file, clocks[-1], column)):
@@ -148,7 +148,7 @@ def _evidence(file: DataFile, column: Column) -> ClockEvidence | None:
 
 
 def _is_even_x(file: DataFile, column: Column) -> bool:
-    """An x that moves by just the same amount in every row is an axis, and no direction."""
+    """Return whether an x moves by the same amount in every row, and so is an axis and no direction."""
     if _stem(column)[-1:] != ("x",) or column.unit:
         return False
     steps = np.diff(_known(file.preview(column)))
@@ -156,7 +156,7 @@ def _is_even_x(file: DataFile, column: Column) -> bool:
 
 
 def _joined(file: DataFile, clock: Clock, column: Column) -> Clock | None:
-    """A date with its time of day, or whole seconds with their fraction."""
+    """Return a date with its time of day, or whole seconds with their fraction."""
     if column.kind == "clock":
         if [part.kind for part in clock.columns] != ["date"] or (clock.preview(file) % DAY).any():
             return None
@@ -173,7 +173,7 @@ def _joined(file: DataFile, clock: Clock, column: Column) -> Clock | None:
 
 
 def _by_values(file: DataFile, table: Sequence[Column]) -> list[Clock]:
-    """Where no name gives it away: columns that climb steadily, or one that looks like steps."""
+    """Find clocks that no name gives away: columns that climb steadily, or one that looks like steps."""
     found: list[Clock] = []
     for place, column in enumerate(column for column in table if not is_counter_name(column.path[-1])):
         # A later one must be named like the first.
@@ -193,7 +193,7 @@ def _by_values(file: DataFile, table: Sequence[Column]) -> list[Clock]:
 
 
 def _by_counter(file: DataFile, table: Sequence[Column]) -> list[Clock]:
-    """At a stated rate, a logger's count of its samples tells the time. That matters where it shows lost rows."""
+    """Find a logger's count of its samples, which tells the time at a stated rate and shows lost rows."""
     for column in table:
         if is_record_counter_name(column.path[-1]) and len(column.rates) == 1:
             steps = np.diff(_known(file.preview(column)))
@@ -211,13 +211,13 @@ def _is_spectral(column: Column) -> bool:
 
 
 def find_frequencies(file: DataFile, table: Sequence[Column]) -> Column | None:
-    """The axis of a spectrum, if that is what these columns are."""
+    """Return the axis of a spectrum, if that is what these columns are."""
     axes = (column for column in table if _is_spectral(column) and (column.number == 1 or not column.is_ordered))
     return next((axis for axis in axes if _climbs_steadily(_known(file.preview(axis)))), None)
 
 
 def find_counter(file: DataFile, table: Sequence[Column]) -> Column | None:
-    """The column that counts the rows."""
+    """Return the column that counts the rows."""
     for column in table:
         if column.kind == "number" and (column.unit == "RN" or is_counter_name(column.path[-1])):
             steps = abs(np.diff(_known(file.preview(column))))

@@ -29,14 +29,14 @@ def agree(rate: StatedRate, hz: float, leeway: float = TOLERANCE) -> bool:
 
 
 def is_divided(shared: StatedRate, own: StatedRate) -> bool:
-    """A channel may be stored at a whole fraction of the rate that the file states for all."""
+    """Return whether a channel is stored at a whole fraction of the rate that the file states for all."""
     ratio = shared.hz / own.hz
     whole = round(ratio)
     return shared.tie == "shared" and whole > 1 and abs(ratio / whole - 1) <= shared.error + own.error + TOLERANCE
 
 
 def agreed_rate(file: DataFile, column: Column, given: float | None, hint: float | None) -> StatedRate | None:
-    """The rate that all statements about a channel agree on. Where they do not, the setup must choose one."""
+    """Return the rate that all statements about a channel agree on. Where they do not, the setup must choose one."""
     tied = [rate for rate in column.rates if rate.tie != "loose"]
     if not column.rates or (given and not tied):
         return None
@@ -80,7 +80,7 @@ def _listing(rates: Sequence[StatedRate]) -> str:
 
 
 def unrounded(file: DataFile, rate: StatedRate, hint: float | None, is_typed: bool = False) -> float:
-    """The rate behind a rounded one: 0.000977 s is 1024 Hz. Refuses if the rounding leaves a real choice.
+    """Return the rate behind a rounded one: 0.000977 s is 1024 Hz. Refuses if the rounding leaves a real choice.
 
     A step that `is_typed` in a header, like 0.000100, may be exact however few digits it has.
     """

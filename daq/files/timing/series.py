@@ -24,12 +24,12 @@ class SampledColumns:
         self._sources: list[str | StatedRate] = []
 
     def source_of(self, column: Column) -> str:
-        """Where the rate came from. Columns that were sampled together may each state it for themselves."""
+        """Return where the rate came from. Columns that were sampled together may each state it for themselves."""
         own = dict(zip(self.columns[0].rates, column.rates, strict=True))
         return " and ".join(each if isinstance(each, str) else own.get(each, each).source for each in self._sources)
 
     def blocks(self) -> Iterator[Array]:
-        """The columns in the file's own units, NaN where missing."""
+        """Return the columns in the file's own units, NaN where missing."""
         raise NotImplementedError
 
     def _rows(self, columns: Sequence[Column]) -> Cached:

@@ -68,7 +68,7 @@ class StampedSeries(SampledColumns):
         return with_holes(rows, self._step, self._clock.evidence is ClockEvidence.COUNTER)
 
     def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
-        """The rows as `stamps` takes them."""
+        """Yield the rows as `stamps` takes them."""
         clock, elapsed, previous = self._clock, 0.0, np.nan
         width = len(clock.columns)
         for block in blocks if self._spool is None else reversed(self._spool):
@@ -111,7 +111,7 @@ class StampedSeries(SampledColumns):
         return spacing
 
     def _time_unit(self, spacing: Spacing) -> float:
-        """In seconds. Times with no unit are seconds, unless that cannot be or another unit fits a known rate."""
+        """Return the times' unit in seconds. With none stated it is 1, unless only another is possible or fits."""
         clock, step = self._clock, spacing.mean_step
         if clock.unit:
             return clock.unit
@@ -146,7 +146,7 @@ class StampedSeries(SampledColumns):
         )
 
     def _confirmed(self, measured: StatedRate) -> StatedRate | None:
-        """The stated rate that the times bear out. One that they contradict is refused."""
+        """Return the stated rate that the times bear out. One that they contradict is refused."""
         leeway = NOMINAL / 2 + measured.error
         if confirmed := next((rate for rate in self._stated if agree(rate, measured.hz, leeway)), None):
             return confirmed
@@ -220,7 +220,7 @@ def _in_given_unit(file: DataFile, clock: Clock, options: File) -> Clock:
 
 
 def _day_number_of_1970(day: float) -> float | None:
-    """In the count by which this is a day of the present century."""
+    """Return the number of 1 January 1970 in the count by which this is a day of the present century."""
     return next((zero for zero in _DAY_NUMBERS if _EPOCH[0] < (day - zero) * DAY < _EPOCH[1]), None)
 
 

@@ -24,7 +24,7 @@ class StampError(Exception):
 
 
 def _stretches(blocks: Iterable[Array]) -> Iterator[Array]:
-    """Rows with a stamp in their first column, cut in the same places whatever the blocks are.
+    """Yield rows with a stamp in their first column, cut in the same places whatever the blocks are.
 
     Each stretch starts with the last row of the one before, and the last stretch is not short.
     """
@@ -43,7 +43,7 @@ def _stretches(blocks: Iterable[Array]) -> Iterator[Array]:
 
 
 def _rounding(times: Array) -> float:
-    """The unit of the stamps' last digit. It may grow along a file that keeps a fixed number of digits."""
+    """Return the unit of the stamps' last digit. It may grow along a file that keeps a fixed number of digits."""
     last = times[1:][np.diff(times) > 0][-16:]
     if not len(last):
         return 0.0
@@ -75,7 +75,7 @@ class _StampSteps:
 class _StampFit:
     """A least-squares line through one stretch, with an offset of its own after each hole or mended step."""
 
-    spread: float  # Σ(row - mean)²
+    row_squares: float  # Σ(row - mean)²
     trend: float  # Σ(row - mean)(time - mean)
     scatter: float  # the largest residual
     allowed: float
@@ -88,11 +88,11 @@ class _StampFit:
         runs = np.r_[0, np.cumsum(stretch.holes | stretch.mended)][rows]
         sizes = np.maximum(np.bincount(runs), 1)
         x, y = (values - (np.bincount(runs, values) / sizes)[runs] for values in (rows, stretch.times[rows]))
-        spread, trend = float(x @ x), float(x @ y)
-        step = trend / spread if spread else stretch.usual
+        row_squares, trend = float(x @ x), float(x @ y)
+        step = trend / row_squares if row_squares else stretch.usual
         rounding = min(stretch.rounding, 1.5 * step) if stretch.at_limit else stretch.rounding
         scatter = max(float(abs(y - step * x).max(initial=0)), 0.0 if stretch.steps.all() else step / 2)
-        return cls(spread, trend, scatter, 0.75 * rounding + 0.01 * step, 2 * float(x.max(initial=0)))
+        return cls(row_squares, trend, scatter, 0.75 * rounding + 0.01 * step, 2 * float(x.max(initial=0)))
 
 
 class Spacing:
@@ -132,30 +132,30 @@ class Spacing:
         return float(self._sums[0] / self._sums[1])
 
     def even_step(self, leeway: float = 0.0) -> tuple[float, float] | None:
-        """The step and the share by which it may be wrong, or None if the stamps are uneven.
+        """Return the step and the share by which it may be wrong, or None if the stamps are uneven.
 
         `leeway` is the share of a step by which stamps may stray beyond their rounding.
         """
-        spread = sum(line.spread for line in self._lines)
+        row_squares = sum(line.row_squares for line in self._lines)
         count, length = self.holes(even=True)
         in_packets = count > self.rows / 50 and length > 0.7 * (self.last - self.first)
-        if not spread or in_packets:
+        if not row_squares or in_packets:
             return None
-        step = sum(line.trend for line in self._lines) / spread
+        step = sum(line.trend for line in self._lines) / row_squares
         for line in self._lines:
-            drift = abs(line.trend / line.spread - step) * line.span / 4 if line.spread else 0.0
+            drift = abs(line.trend / line.row_squares - step) * line.span / 4 if line.row_squares else 0.0
             if max(line.scatter, drift) > line.allowed + leeway * step:
                 return None
         return step, min(line.scatter / (line.span * step) for line in self._lines if line.span)
 
     def holes(self, even: bool) -> tuple[int, float]:
-        """How many holes there are, and their length together."""
+        """Return how many holes there are, and their length together."""
         count, length = self._holes[0 if even else 1]
         return int(count), float(length)
 
 
 def with_holes(blocks: Iterable[Array], step: float, is_exact: bool = False) -> Iterator[Array]:
-    """Rows with even stamps, less the stamps, with NaN for the rows that were lost."""
+    """Yield rows with even stamps, less the stamps, with NaN for the rows that were lost."""
     lost, filled = 0.0, 0  # rounding the sum of the holes keeps the errors from adding up
     for number, rows in enumerate(_stretches(blocks)):
         stretch = _StampSteps(rows, is_exact)
@@ -169,7 +169,7 @@ def with_holes(blocks: Iterable[Array], step: float, is_exact: bool = False) -> 
 
 
 def _unbunched(times: Array, step: float, bridged: float) -> Array:
-    """Rows that came in one packet are spread out as far as the next packet."""
+    """Return the times with the rows that came in one packet spread out as far as the next packet."""
     leads = np.flatnonzero(np.r_[True, np.diff(times) >= _BUNCHED * step])
     sizes = np.diff(np.r_[leads, len(times)])
     room = np.diff(np.r_[times[leads], np.inf])
@@ -180,7 +180,7 @@ def _unbunched(times: Array, step: float, bridged: float) -> Array:
 
 
 def _polynomial(times: Array, values: Array, grid: Array, bridged: float) -> Array:
-    """Lagrange interpolation through the nearest rows that no hole parts from each point of the grid."""
+    """Interpolate by Lagrange through the nearest rows that no hole parts from each point of the grid."""
     holes = np.flatnonzero(np.diff(times) > bridged)
     before = np.clip(np.searchsorted(times, grid, "right") - 1, 0, None)
     run = np.searchsorted(holes, before)
@@ -197,7 +197,7 @@ def _polynomial(times: Array, values: Array, grid: Array, bridged: float) -> Arr
 
 
 def interpolated(blocks: Iterable[Array], spacing: Spacing, step: float, count: int) -> Iterator[Array]:
-    """Rows with uneven stamps as `count` rows on a grid that starts at the first stamp. Long holes become NaN."""
+    """Yield rows with uneven stamps as `count` rows on a grid from the first stamp. Long holes become NaN."""
     made, held = 0, None
     stretches = _stretches(blocks)
     rows = next(stretches, None)
@@ -214,5 +214,5 @@ def interpolated(blocks: Iterable[Array], spacing: Spacing, step: float, count: 
 
 
 def is_mostly_holes(holes: int, missing: int, rows: int) -> bool:
-    """Such a file is several records, or a record with a wrong stamp."""
+    """Return whether holes make up most of it, as in a file of several records or with a wrong stamp."""
     return missing > 10 * rows + 1e6 or (holes > 10 and missing > 2 * rows)

@@ -58,7 +58,7 @@ class StatedSeries(SampledColumns):
             self._join_runs()
 
     def _may_be_divided(self, stated: StatedRate) -> bool:
-        """A channel with just a tenth of another's samples may have a tenth of the rate. The setup must say."""
+        """Return whether a channel may have a fraction of another's rate, as it has just that share of its samples."""
         if stated.tie != "shared" or self.file.is_cut:
             return False
         longest = max((c for c in self.file.columns if stated in c.rates), key=lambda column: column.samples or 0)
@@ -91,7 +91,7 @@ class StatedSeries(SampledColumns):
         return [_Burst(int(n), float(t), float(hz)) for n, t, hz in zip(counts, times, rates[leads], strict=True) if n]
 
     def _pauses(self, delays: Array, seconds: float) -> Array:
-        """Of how much later than expected each segment is stamped, what is a real pause."""
+        """Return the real pauses among the delays by which segments are stamped later than expected."""
         half = 0.5 / self.rate
         overlaps = -delays[delays < -half]
         is_jittery = len(overlaps) >= max(2, len(delays) / 10)

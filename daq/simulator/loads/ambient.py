@@ -41,12 +41,12 @@ class Ambient:
         self._push = self._size * self._locked[:, None] * decay * step
 
     def levels(self, t: Array) -> tuple[Array, Array]:
-        """The size of the random kicks, and of the push, for each time and mode."""
+        """Return the size of the random kicks, and of the push, for each time and mode."""
         strength = self._strength(t)
         return np.sqrt(strength**2 @ self._wind**2), strength @ self._push
 
     def settled_state(self, random: np.random.Generator) -> Complex:
-        """The modes as they are when the loads have long been acting."""
+        """Return the modes as they are when the loads have long been acting."""
         size = self._strength(np.zeros(1)).T * self._size
         draw = (random.standard_normal((size.shape[1], 2)) @ np.array([1, 1j])) / math.sqrt(2)
         return draw * np.linalg.norm(size[~self._locked], axis=0) + draw / np.abs(draw) * size[self._locked].sum(axis=0)
@@ -61,7 +61,7 @@ class Ambient:
 
 
 def _shares(name: str, load: Load, labels: list[tuple[str, int]], seed: int) -> Array:
-    """Each mode's share of the load's RMS acceleration."""
+    """Return each mode's share of the load's RMS acceleration."""
     if load.kind == "deck":
         return np.array([plane == name for plane, _ in labels], dtype=float)
     if load.kind == "vortex":

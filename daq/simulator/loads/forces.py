@@ -14,16 +14,17 @@ from ..specimen import Specimen, random_stream
 
 Force = Callable[[Array], Array]  # of time; called on consecutive steps
 
-_BOUNCE_DELAY, _BOUNCE_SHARE = 0.08, 0.5
+_BOUNCE_DELAY = 0.08
+_BOUNCE_SHARE = 0.5
 
 
 def is_on(load: Load, t: Array) -> Array:
-    """1 between the load's start and stop, and 0 outside. With no start, it has always been there."""
+    """Return 1 between the load's start and stop, and 0 outside. With no start, it has always been there."""
     return ((t >= (load.start or -math.inf)) & (t < (load.stop or math.inf))).astype(float)
 
 
 def point_force(load: Load, specimen: Specimen, seed: int, name: str) -> Force:
-    """The force of one load. Left unsaid, its amplitude moves the cable by some tenths of g."""
+    """Return the force of one load. Left unsaid, its amplitude moves the cable by some tenths of g."""
     weight = specimen.mass * specimen.length
     typical = weight * {"sine": 0.02, "sweep": 0.1, "random": 0.05, "hammer": 3.0}[load.kind]
     amplitude = typical if load.amplitude is None else load.amplitude
@@ -57,7 +58,7 @@ def _sine(load: Load, specimen: Specimen) -> Force:
 
 
 def _sweep(low: float, high: float, period: float) -> Force:
-    """Linear in frequency, again and again, with no jump in phase."""
+    """Return a force that is linear in frequency, again and again, with no jump in phase."""
 
     def wave(t: Array) -> Array:
         done, into = np.divmod(t, period)
@@ -82,7 +83,7 @@ def _random(low: float, high: float, rate: float, random: np.random.Generator) -
 
 
 def _hammer(load: Load, rate: float, seed: int, name: str) -> Force:
-    """Smooth pulses that vary in strength and timing as a person's do."""
+    """Return smooth pulses that vary in strength and timing as a person's do."""
     every, width = load.every or 5.0, max(load.width or 2 / rate, 1 / rate)
     first = 0.5 if load.start is None else 0.0
 

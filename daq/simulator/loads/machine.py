@@ -37,6 +37,6 @@ class MachineLoad:
         self._phasors = phasors[:, None] * to_kind * specimen.sensing["bridge"]
 
     def __call__(self, t: Array) -> Array:
-        """What each channel reads, a row for each time."""
+        """Return what each channel reads, a row for each time."""
         angle = self._omega * (t + self._load.wander * self._swing.integral(t))
         return (np.exp(1j * np.outer(angle, self._orders)) @ self._phasors).real * is_on(self._load, t)[:, None]

@@ -103,7 +103,7 @@ class HubCable(CableHandler):
                 self.is_finished = has_ended and not (batch and batch[-1].pending)
 
     async def _finish_job(self) -> None:
-        """A thread cannot be stopped, so a job from an earlier connection may still be under way."""
+        """Wait for the job under way, which may be of an earlier connection, as a thread cannot be stopped."""
         if self._job:
             await asyncio.shield(asyncio.wrap_future(self._job))
             self._job = None
@@ -130,7 +130,7 @@ class HubCable(CableHandler):
         await self._save(states)  # so that whoever follows us begins where we did
 
     async def _save(self, states: States) -> None:
-        """Only when every result up to the mark is stored."""
+        """Save the state, which is allowed only when every result up to the mark is stored."""
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
         state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self.judge.save()}
@@ -180,7 +180,7 @@ class HubCable(CableHandler):
         self.announce(change.event(self.name), run)
 
     def tell_resumed(self, words: str) -> None:
-        """Only log it, as a block must give the same results at every worker."""
+        """Log it and publish nothing, as a block must give the same results at every worker."""
         log.info("%s: %s", self.name, words)
 
     def _add(self, message: Estimate | Event, envelope: Envelope) -> None:

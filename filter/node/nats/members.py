@@ -18,7 +18,7 @@ ABSENT_AFTER = 10.0  # seconds; the time to live of a new bucket
 
 
 def share_out(offers: Mapping[str, Collection[str]]) -> dict[str, str]:
-    """The worker for each cable, among those that have its setup. Few cables move when a worker comes or goes."""
+    """Return each cable's worker, among those that have its setup. Few cables move when a worker comes or goes."""
     able: dict[str, list[str]] = {}
     for worker, cables in offers.items():
         for cable in cables:
@@ -74,7 +74,7 @@ class Members:
         return self._share
 
     async def leave(self) -> None:
-        """The others then take over at once, instead of waiting for our key to expire."""
+        """Delete our key, so that the others take over at once instead of waiting for it to expire."""
         if self._joined:
             await self._joined[1].delete(self._id)
 

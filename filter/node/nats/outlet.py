@@ -55,7 +55,7 @@ class Outlet:
                 self._place = wire.decode_stored(last.data or b"").place
 
     async def store(self, packet: Packet, origin: Origin | None, age: float) -> bool:
-        """False if it was there already. What has no `origin` came from no block, and is always stored."""
+        """Store a result, and return False if it was there already. One with no `origin` is always stored."""
         while not self._holds(packet.place, origin):
             position = origin or self.origin
             headers = {POSITION: str(position), AGE: f"{age:.1f}"}
@@ -95,7 +95,7 @@ class States:
         await self._store.put(slug(name), packed)
 
     async def read(self, name: str) -> bytes | None:
-        """Raises ValueError if it is not whole."""
+        """Return a cable's saved state, if any. Raise ValueError if it is not whole."""
         for _ in range(2):  # the worker before us may be replacing it just now
             try:
                 return (await asyncio.wait_for(self._store.get(slug(name)), TIMEOUT / 2)).data

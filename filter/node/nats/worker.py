@@ -43,7 +43,7 @@ class HubWorker:
         asyncio.run(keep_connected(self._hub, "filter", self._work, stop.is_set))
 
     async def _warm_up(self) -> None:
-        """Before joining, so that no cable is taken from a worker that can serve it by one that cannot yet."""
+        """Load the kernels before joining, so that no cable leaves a worker for one that cannot serve it yet."""
         for setup in self._setups.values():
             job = asyncio.get_running_loop().run_in_executor(self._threads, LiveEstimator, setup)
             if not (await asyncio.wait([job], timeout=SLOW_START))[0]:

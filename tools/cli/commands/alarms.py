@@ -119,7 +119,7 @@ def serve(
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
     supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
 ) -> None:
-    """The alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
+    """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
     stop = stop_on_signals()
     from ....stream.sources import parse_sources
     from ....stream.store.lock import ALARMS, GLANCE, holding

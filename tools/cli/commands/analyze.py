@@ -133,7 +133,7 @@ def _open(
     sensor: Mapping[str, Any],
     saved: "Corrections",
 ) -> "tuple[dict[str, Any], Setup, Record]":
-    """The setup as tables and as checked, and the record that it reads."""
+    """Return the setup as tables and as checked, and the record that it reads."""
     from ....config import UserError
     from ....config.schema.setup import LONGEST_NAME
     from ....daq.files import open_record
@@ -171,7 +171,7 @@ def _open(
 
 
 def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Options change a setup's only sensor. Of several, --column keeps those that it names."""
+    """Apply the options to a setup's only sensor. Of several, --column keeps those that it names."""
     from ....config import UserError
     from ....config.loading.bridge import with_own
     from ....config.schema.channel import SI_UNITS
@@ -191,7 +191,7 @@ def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 def _edits(
     file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
 ) -> "Edits":
-    """A stretch that is given as options takes the place of saved corrections, whose peaks are of another."""
+    """Return the saved corrections, or else the stretch that options give, as saved peaks are of another."""
     from ...inspection.record.analysis_log import AnalysisLog
     from ...inspection.record.corrections import Edits
     from ...present.terminal.display import say

@@ -49,7 +49,7 @@ def _show(file: Path, facts: dict[str, Any]) -> None:
 
 
 def _by_times(channels: list[dict[str, Any]]) -> dict[str, list[str]]:
-    """The names of the channels, under the words for their rate and its source."""
+    """Return the names of the channels, under the words for their rate and its source."""
     names: dict[str, list[str]] = {}
     for channel in channels:
         times = f"{channel['rate']:.7g} Hz, from {channel['rate_source']}" if channel["rate"] else "no known rate"

@@ -10,7 +10,7 @@ _DEFAULT = "paper-cable"
 
 
 def presets() -> dict[str, str]:
-    """The text of each preset, by name. Its first line says what it is."""
+    """Return the text of each preset, by name. Its first line says what it is."""
     folder = files("taut.config.presets")
     names = sorted(entry.name for entry in folder.iterdir() if entry.name.endswith(".toml"))
     return {name.removesuffix(".toml"): (folder / name).read_text(encoding="utf-8") for name in names}

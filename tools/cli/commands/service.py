@@ -56,7 +56,7 @@ def service(
 
 
 def _check_run(context: typer.Context, arguments: list[str]) -> None:
-    """A mistake must show now, and not in a log."""
+    """Check the arguments of `taut run`, so that a mistake shows now and not in a log."""
     from ....config import UserError
 
     root = context.find_root()

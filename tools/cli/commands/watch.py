@@ -46,7 +46,7 @@ def watch(
 
 
 def _print_lines(packets: "list[Packet]") -> bool:
-    """False once the reader has gone, as `head` does."""
+    """Print the estimates as JSON. Return False once the reader has gone, as `head` does."""
     from ....stream.messages.wire import json_map
 
     try:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def between(blocks: Iterable[ndarray], first: int, stop: int) -> Iterator[ndarray]:
-    """The rows from `first` up to `stop`. No block beyond them is read."""
+    """Yield the rows from `first` up to `stop`. No block beyond them is read."""
     at = 0
     for block in blocks:
         if len(part := block[max(first - at, 0) : stop - at]):
@@ -32,12 +32,12 @@ def load_estimator(setup: Setup, rate: float) -> "Estimator":
 
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
-    """Exactly what a live subscriber would get from a replay of the record; the last is the result."""
+    """Yield exactly what a live subscriber would get from a replay of the record; the last is the result."""
     return _estimates(record, setup, with_progress(record.blocks(), record.samples, label), only_result=False)
 
 
 def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
-    """The last of `estimates_of`. `watch` is given each block of samples, which spares reading the record twice."""
+    """Return the last of `estimates_of`. `watch` is given each block, which spares reading the record twice."""
 
     def blocks() -> Iterator[ndarray]:
         for block in with_progress(record.blocks(), record.samples, label):
@@ -50,7 +50,7 @@ def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray
 
 
 def _estimates(record: Record, setup: Setup, blocks: Iterable[ndarray], only_result: bool) -> Iterator[Estimate]:
-    """The one way from a record to its result."""
+    """Yield a record's estimates. This is the one way from a record to its result."""
     estimator = load_estimator(setup, record.rate)
     marked = as_simulated if record.is_simulated else lambda estimate: estimate
     for block in blocks:

@@ -43,7 +43,7 @@ class AnalysisLog:
             self._passing[key] = notice, self._passing[key][1] if key in self._passing else estimate.t, estimate.t
 
     def forget_the_way(self) -> None:
-        """Where a person chose the peaks, the estimates on the way did not lead to the result."""
+        """Forget the estimates on the way, which did not lead to a result whose peaks a person chose."""
         self.history, self._passing = [], {}
 
     @property
@@ -71,7 +71,7 @@ class AnalysisLog:
         return " ".join(file.sha256 for file in self.fingerprints())
 
     def shown_stretch(self) -> tuple[float, Array]:
-        """The start time and the samples that the result describes: a decay, or the end of the record."""
+        """Return the start time and the samples that the result describes: a decay, or the end of the record."""
         result, rate = self.result, self.record.rate
         if "decay_start" in result.details:
             start, stop = result.details["decay_start"], result.details["decay_end"]

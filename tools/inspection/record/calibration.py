@@ -27,7 +27,7 @@ class Calibration:
 
 
 def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[float, float]:
-    """The tension of the record were `length` exact, and its relative deviation."""
+    """Return the tension of the record were `length` exact, and its relative deviation."""
     assert setup.cable is not None
     keys = {"effective_length": length, "effective_length_tolerance": 0.0, "calibration_tension": None}
     trial = setup.model_copy(update={"cable": setup.cable.model_copy(update=keys)})
@@ -39,7 +39,7 @@ def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[f
 
 
 def calibrate(setup: Setup, record: Record, label: str, tension: float, tolerance: float) -> Calibration:
-    """`tolerance` is the relative deviation of the known tension."""
+    """Find the effective length. `tolerance` is the relative standard uncertainty of the known tension."""
     if setup.cable is None or setup.filter.method != "modal":
         raise UserError('only a [cable] with the "modal" method can be calibrated')
     nominal = length = setup.cable.length
@@ -62,7 +62,7 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
 
 
 def _entry(bridge: Any, name: str | None) -> Any:
-    """The cable's place in a bridge's list. One that only the CSV table has gets a new one."""
+    """Return the cable's place in a bridge's list. One that only the CSV table has gets a new one."""
     if "cable" not in bridge:
         bridge["cable"] = tomlkit.aot()
     if not any(entry["name"] == name for entry in bridge["cable"]):
@@ -71,7 +71,7 @@ def _entry(bridge: Any, name: str | None) -> Any:
 
 
 def write_calibration(source: Path, draft: Path, calibration: Calibration, name: str | None = None) -> None:
-    """The setup file with its keys set, its comments and layout kept."""
+    """Write the setup file with its keys set, its comments and layout kept."""
     document = tomlkit.parse(read_text(source)[0])
     table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
     for key, value in vars(calibration).items():

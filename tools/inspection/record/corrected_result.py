@@ -67,7 +67,7 @@ def _notice(edits: Edits, automatic: Estimate) -> Notice:
 
 
 def _with_damping(mode: Mode, automatic: Estimate) -> Mode:
-    """A peak's damping does not depend on its order."""
+    """Return the mode with the damping of the same peak, which does not depend on its order."""
     same = (other for other in automatic.modes if abs(other.frequency / mode.frequency - 1) < _SAME_PEAK)
     if (other := next(same, None)) is None:
         return mode
@@ -91,7 +91,7 @@ def _from_marks(setup: Setup, marks: tuple[MarkedPeak, ...]) -> Estimate:
 
 
 def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
-    """Peaks share the doubt of how the tension moved during the record, which a fit to them alone cannot see."""
+    """Add the uncertainty of how the tension moved in the record, which a fit to the peaks alone cannot see."""
     if not (result.tension and automatic.tension):
         return result
     budget = dict(result.budget)
@@ -115,7 +115,7 @@ def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
 
 
 def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
-    """`automatic` is the estimator's result for the same stretch. `stretches` come to count from the record's start."""
+    """Apply corrections to the estimator's result for the same stretch. `stretches` then count from the start."""
     if edits == Edits():
         return automatic
     automatic = amended(automatic, stretches=_later(automatic.stretches, edits.start or 0.0))

@@ -83,7 +83,7 @@ class Corrections:
         return entry.edits if entry else Edits()
 
     def with_entry(self, entry: Correction) -> "Corrections":
-        """An entry that changes nothing takes the former one away."""
+        """Return the corrections with this entry. One that changes nothing takes the former one away."""
         return Corrections(kept for kept in (self | Corrections([entry]))._entries.values() if kept.edits != Edits())
 
     def as_bytes(self) -> bytes:
@@ -95,7 +95,7 @@ class Corrections:
 
 
 def corrections_file(records: Path, named: Path | None, is_unwanted: bool) -> Path | None:
-    """The one that is named, or else the one beside a record or in a folder of records, if it is there."""
+    """Return the one that is named, or else the one beside a record or in a folder of records, if it is there."""
     if named and is_unwanted:
         raise UserError("give --corrections or --no-corrections, not both")
     beside = (records if records.is_dir() else records.parent) / FILE_NAME

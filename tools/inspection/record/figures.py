@@ -11,7 +11,8 @@ from ...present.report.svg import Chart, decades, span_of
 from ...present.wording import Z95, Units, si_unit
 from .analysis_log import AnalysisLog
 
-WIDE, HALF = (720, 220), (350, 190)
+WIDE = (720, 220)
+HALF = (350, 190)
 MOST_LABELS = 60
 
 
@@ -26,7 +27,7 @@ class SampleCharts:
 
 
 def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
-    """The leading quantity in full width, then the others. Each is left out if it was never known."""
+    """Return charts of the leading quantity in full width, then of the others that were ever known."""
     if not study.history:
         return []
     columns = dict(zip(Point._fields, np.array(study.history).T, strict=True))
@@ -59,7 +60,7 @@ def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
 
 
 def stretch(study: AnalysisLog) -> SampleCharts:
-    """The sensors without a fault come first."""
+    """Return the charts of the samples. The sensors without a fault come first."""
     (start, samples), result, rate = study.shown_stretch(), study.result, study.record.rate
     samples = without_spikes(samples, study.setup, rate)
     faulty = {notice.channel for notice in result.warnings}
@@ -131,7 +132,7 @@ def differences(
     allowed: Sequence[float] = (),
     level: float = 0.0,
 ) -> Chart | None:
-    """A point for each cable: its name, a relative difference, that one's deviation, and its verdict.
+    """Chart a point for each cable, from its name, a relative difference, its uncertainty, and its verdict.
 
     `allowed` is shaded about zero for each cable, and `level` is a dashed line.
     """

@@ -8,12 +8,13 @@ from ....config import UserError
 from ....config.units import NUMBER, plain_unit
 
 MOST_FREQUENCIES = 64  # as many peaks as an estimate carries
-LOWEST, HIGHEST = 1e-3, 1e6  # Hz; far beyond any cable or wire, to catch a slip in an exponent
+LOWEST = 1e-3  # Hz; far beyond any cable or wire, to catch a slip in an exponent
+HIGHEST = 1e6  # the same
 _POINTS = "write decimal points, and commas only between the numbers, like 1.62,3.25"
 
 
 def _items(option: str, typed: str) -> list[str]:
-    """Parted by commas, semicolons or spaces. A mixture could be of decimal commas, and is refused."""
+    """Split at commas, semicolons or spaces. A mixture could be of decimal commas, and is refused."""
     typed = plain_unit(typed).strip(",; ")
     marks = {mark.strip() for mark in re.findall(r"[,;\s]+", typed)}
     if "," in marks and len(marks) > 1:
@@ -22,7 +23,7 @@ def _items(option: str, typed: str) -> list[str]:
 
 
 def read_frequencies(typed: str, resolution: float = 0.0) -> tuple[list[float], list[float]]:
-    """Each in Hz, and its deviation: that of rounding to its last digit, or to `resolution` if that is coarser."""
+    """Return each frequency in Hz, and the uncertainty of rounding to its last digit or a coarser `resolution`."""
     items = _items("--frequencies", re.sub(r"(?i)(?<=[\d.])\s*hz\b", "", typed))
     for item in items:
         if not (re.fullmatch(NUMBER, item) and LOWEST <= float(item) <= HIGHEST):
@@ -41,7 +42,7 @@ def read_frequencies(typed: str, resolution: float = 0.0) -> tuple[list[float], 
 
 
 def read_orders(typed: str, count: int) -> list[int]:
-    """One for each of `count` frequencies."""
+    """Return an order for each of `count` frequencies."""
     items = _items("--orders", typed)
     for item in items:
         if not re.fullmatch(r"[1-9]\d{0,5}", item):

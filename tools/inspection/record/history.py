@@ -39,6 +39,6 @@ def history_topic(estimates: Iterable[Estimate], is_structure: bool) -> Topic:
 
 @contextmanager
 def history_writer(draft: Path, is_structure: bool) -> Iterator[Callable[[Estimate], object]]:
-    """A function that writes one estimate."""
+    """Yield a function that writes one estimate."""
     with csv_writer(draft, _headings(is_structure)) as write:
         yield lambda estimate: write(_row(estimate, is_structure))

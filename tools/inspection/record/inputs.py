@@ -24,7 +24,7 @@ def _with_tolerance(value: float, unit: str, sd: float, is_assumed: bool) -> str
 
 
 def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
-    """The values of the setup that bear on the result."""
+    """Yield the values of the setup that bear on the result."""
     if structure := setup.structure:
         yield "Model", "one mass" if structure.model == "sdof" else "two coupled masses"
         for label, value, unit in (

@@ -11,7 +11,7 @@ from .analysis_log import AnalysisLog
 
 
 def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Units | None = None) -> str:
-    """`files` are the inputs beside the record, by their roles."""
+    """Return the report as HTML. `files` are the inputs beside the record, by their roles."""
     setup, result = study.setup, study.result
     units = units or Units.suiting(result.tension)
     return render(

@@ -42,7 +42,7 @@ class SeveralSignalsError(UserError):
 
 
 def parse_columns(file: DataFile, chosen: str | int | Sequence[str | int], name: str | None) -> list[Column]:
-    """Names or numbers. One text may hold several, as in "x, y, z", unless it is a column's name as it stands."""
+    """Find columns by name or number. One text may hold several, as "x, y, z", unless it is a column's name."""
     found = []
     for key in [chosen] if isinstance(chosen, str | int) else chosen:
         is_name = isinstance(key, int) or any(key in (column.name, *column.aliases) for column in file.columns)
@@ -55,7 +55,7 @@ def parse_columns(file: DataFile, chosen: str | int | Sequence[str | int], name:
 
 
 def kind_of(column: Column) -> str:
-    """By its unit, then by its name. Most sensors on a cable are accelerometers."""
+    """Return a column's kind by its unit, then by its name. Most sensors on a cable are accelerometers."""
     by_unit = (kind for kind, dimension in DIMENSIONS.items() if column.unit and size_of(column.unit, dimension))
     by_name = (_KINDS_BY_WORD[word] for word in words(column.name) if word in _KINDS_BY_WORD)
     return next(by_unit, None) or next(by_name, "acceleration")
@@ -67,7 +67,7 @@ def _is_motion(column: Column) -> bool:
 
 
 def _are_axes(columns: Sequence[Column]) -> bool:
-    """Of one sensor: their names differ in one letter alone, as Ax, Ay and Az do."""
+    """Return whether they are of one sensor: their names differ in one letter alone, as Ax, Ay and Az do."""
     names = [re.sub(r"[\W_]", "", column.name.casefold()) for column in columns]
     if len(set(map(len, names))) > 1:
         return False
@@ -76,7 +76,7 @@ def _are_axes(columns: Sequence[Column]) -> bool:
 
 
 def pick_signals(file: DataFile, name: str | None) -> list[Column]:
-    """Two sensors may be on two cables, and the wrong one would give a confident wrong tension, so that is refused."""
+    """Return the cable's signals. Refuse two sensors, as the wrong one would give a confident wrong tension."""
     signals = Clocks(file).signals
     motions = [column for column in signals if _is_motion(column)] or (signals if len(signals) == 1 else [])
     forces = [column for column in signals if kind_of(column) == "force" and column not in motions]
@@ -96,7 +96,7 @@ def pick_signals(file: DataFile, name: str | None) -> list[Column]:
 
 
 def _key_of(file: DataFile, column: Column) -> str | int:
-    """A name holds for the logger's next file too, if it is this column's alone."""
+    """Return a column's name if that is its alone, as a name holds for the next file too; or else its number."""
     with suppress(UserError):
         if column.name and find_column(file, column.name, "column") == column:
             return column.name
@@ -127,7 +127,7 @@ def _recorded_channels(file: DataFile) -> list[Tables]:
 
 
 def open_with(tables: Tables, record: Path, name: str | None, wanted: Sequence[str] = ()) -> DataFile:
-    """As the [file] table says. A mistake in that is reported when the whole setup is checked."""
+    """Open a record as the [file] table says. A mistake in that is reported when the whole setup is checked."""
     options = File()
     with suppress(ValueError):
         options = File.model_validate(tables.get("file", {}))
@@ -135,7 +135,7 @@ def open_with(tables: Tables, record: Path, name: str | None, wanted: Sequence[s
 
 
 def with_signals(tables: Tables, record: Path, name: str | None, sensor: Mapping[str, Any]) -> Tables:
-    """The tables with a channel for each signal. `sensor` holds what is known of `SENSOR_KEYS`."""
+    """Return the tables with a channel for each signal. `sensor` holds what is known of `SENSOR_KEYS`."""
     chosen = sensor.get("column")
     file = open_with(tables, record, name, [chosen] if isinstance(chosen, str) else [])
     if not sensor and (recorded := _recorded_channels(file)):

@@ -42,7 +42,8 @@ from .table.cells import has_frequencies, has_unread_fittings, typed_frequencies
 from .table.headings import MODES, PARTICULARS
 from .table.reader import CableTable, read_cables
 
-_LEAST_OFF, _MOST_OFF = -0.7, 2.0  # about a third of the design and three times it, as a wrong unit gives
+_LEAST_OFF = -0.7  # about a third of the design, as a wrong unit gives
+_MOST_OFF = 2.0  # three times the design
 _OF_ONE_RECORD = {"file", "column", "position", "unit", "kind", "rate", "frequencies", "orders", *MODES, *PARTICULARS}
 _ADVICE: dict[type, str] = {
     UnknownRateError: '. A column "Rate (Hz)" in the table gives the rate too',
@@ -138,7 +139,7 @@ class Survey:
         return find_records(row, self._folder, self._files, self.cables, recorded_name)
 
     def find(self, name: str) -> Finding:
-        """One cable, with all but its comparison with the others."""
+        """Return one cable, with all but its comparison with the others."""
         rows = self.cables[name]
         finding = Finding(name, rows[0].cells.get("group"), temperature=self._temperature(rows))
         if before := self._earlier_of(name):
@@ -264,7 +265,7 @@ def _compared_as(ends: str) -> Notice:
 
 
 def _repeats(rows: Sequence[Row]) -> list[Row]:
-    """The lines of one cable, each with what any of them says of the cable itself."""
+    """Return the lines of one cable, each with what any of them says of the cable itself."""
     if "name" not in rows[0].cells:
         raise UserError("it has no name")
     shared: dict[str, str] = {}
@@ -284,7 +285,7 @@ def _samples(sources: Sequence[TensionSource]) -> list[tuple[object, ...]]:
 
 
 def _distinct(sources: Sequence[TensionSource]) -> list[TensionSource]:
-    """A copy of a record is no second measurement."""
+    """Return the sources without copies, as a copy of a record is no second measurement."""
     found: dict[object, TensionSource] = {}
     for source in sources:
         found.setdefault(next(iter(_samples([source])), id(source)), source)
@@ -292,7 +293,7 @@ def _distinct(sources: Sequence[TensionSource]) -> list[TensionSource]:
 
 
 def _warnings(finding: Finding) -> Iterator[Notice]:
-    """Of the mean, and of each record. One that gave no tension is named, as it has no part in the mean."""
+    """Yield the warnings of the mean and of each record, naming any that gave no tension and so is left out."""
     yield from finding.result.warnings if finding.result and finding.agreement else ()
     has_tension = any(source.reading for source in finding.sources)
     for source in finding.sources:

@@ -23,7 +23,7 @@ _PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
 def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
-    """What may be records in the folder. `others` are the survey's own tables and outputs."""
+    """Return what may be records in the folder. `others` are the survey's own tables and outputs."""
     if not folder.is_dir():
         raise UserError(f"{folder}: there is no such folder; name the one that holds the records")
     taken = {other.resolve() for other in others}
@@ -39,7 +39,7 @@ def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
 
 
 def named_records(cell: str, folder: Path, files: Collection[Path]) -> list[Path]:
-    """One name, or several. A name may lack its ending, differ in case, or be a pattern such as S1_*."""
+    """Return the records that a cell names. A name may lack its ending, differ in case, or be a pattern."""
     found = []
     cell = cell.replace("\\", "/")
     for name in [cell] if os.path.exists(folder / cell) else filter(None, map(str.strip, re.split("[;,|]", cell))):
@@ -52,7 +52,7 @@ def named_records(cell: str, folder: Path, files: Collection[Path]) -> list[Path
 def find_records(
     row: Row, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
 ) -> list[Path]:
-    """Those that the row names, or else those that are named after its cable; perhaps none.
+    """Return the records that the row names, or else those that are named after its cable; perhaps none.
 
     The folder itself stands for the recordings in it, where the cable may have another `recorded_name`.
     """
@@ -83,13 +83,13 @@ def _no_workbooks(files: Collection[Path]) -> list[Path]:
 
 
 def _stem(file: Path) -> str:
-    """S1 in S1.csv.gz, but S1.2 in S1.2.zip."""
+    """Return S1 in S1.csv.gz, but S1.2 in S1.2.zip."""
     inner = Path(file.stem)
     return inner.stem if file.suffix.lower() in _PACKED and inner.suffix[1:2].isalpha() else file.stem
 
 
 def is_named_after(file: Path, name: str) -> bool:
-    """S1_north and "S1 2026-03-01" are of S1. S12 is not, and nor is S1-2, which may be a cable of its own."""
+    """Return whether a file is the cable's: S1_north and "S1 2026-03-01" are S1's, but not S12 or S1-2."""
     if not file.name.casefold().startswith(name.casefold()):
         return False
     stem = _stem(file)
@@ -99,7 +99,7 @@ def is_named_after(file: Path, name: str) -> bool:
 def setup_of(
     row: Row, table: Path, shared: Path | None, signals: Callable[[Tables, Tables], Tables] | None = None
 ) -> Setup:
-    """The row's cells go before its own setup file, or the one that all rows share.
+    """Return a row's setup. Its cells go before its own setup file, or the one that all rows share.
 
     Where neither has channels, `signals` adds those of the record to the tables, given the row's keys for its sensor.
     """

@@ -55,7 +55,7 @@ class Earlier:
 
 
 def _keys(headings: list[str]) -> list[tuple[str, str]]:
-    """Another word for a key counts only if the table does not spell that key."""
+    """Return each heading's key and unit. Another word for a key counts only if the table does not spell that."""
     spelt = {key for key, _ in by_aliases({})(headings)}
     aliases = _NAMES | _FORCE_NAMES
     first = {aliases[word]: word for word in reversed(aliases) if word in spelt and aliases[word] not in spelt}
@@ -63,7 +63,7 @@ def _keys(headings: list[str]) -> list[tuple[str, str]]:
 
 
 def read_earlier(path: Path) -> dict[str, Earlier]:
-    """A survey's CSV or workbook, or any table with a name and a tension, such as the results of lift-off tests."""
+    """Read a survey's CSV or workbook, or any table with a name and a tension, as from lift-off tests."""
     found = {}
     for row in read_any(path, _COLUMNS, _keys, {})[0].rows:
         try:

@@ -110,14 +110,14 @@ class Finding:
         return self.has_changed if own is None else abs(own) > Z95 * sd
 
     def verdict(self, tolerance: Tolerance) -> str | None:
-        """Whether the whole 95% interval lies within the tolerance, outside it, or on both sides."""
+        """Return whether the whole 95% interval lies within the tolerance, outside it, or on both sides."""
         if self.from_design is None:
             return None
         beyond, margin = abs(self.from_design) - tolerance.of(self.design), Z95 * self.from_design_sd
         return "outside" if beyond > margin else "within" if beyond < -margin else "borderline"
 
     def side(self, tolerance: Tolerance) -> str | None:
-        """Whether the value itself lies within the tolerance, above it or below it, however wide its interval is."""
+        """Return whether the value lies within the tolerance, above it or below it, however wide its interval is."""
         if self.from_design is None:
             return None
         if abs(self.from_design) <= tolerance.of(self.design):
@@ -129,7 +129,7 @@ class Finding:
         return f"borderline, value {self.side(tolerance)}" if verdict == "borderline" else verdict
 
     def columns(self, tolerance: Tolerance, particulars: Mapping[str, str]) -> dict[str, object]:
-        """Its row of the CSV, in SI units."""
+        """Return its row of the CSV, in SI units."""
         result, reading, cable = self.result, self.reading, self.setup and self.setup.cable
         mode, (own, own_sd) = result and leading_mode(result), self.own_change
         return {

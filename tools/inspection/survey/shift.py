@@ -9,7 +9,8 @@ from ...present.wording import Z95
 
 FEWEST_CABLES = 3  # of two, either could be the one that changed
 LEAST_MAJORITY = 0.75  # of the cables, that must have moved the same way
-_SD_PER_MAD, _SD_OF_MEDIAN = 1.4826, 1.2533  # for normal scatter
+_SD_PER_MAD = 1.4826  # for normal scatter
+_SD_OF_MEDIAN = 1.2533  # for normal scatter
 
 
 class Shift(NamedTuple):
@@ -19,12 +20,12 @@ class Shift(NamedTuple):
     sd: float
 
     def without(self, change: float, sd: float) -> tuple[float, float]:
-        """What is left of one cable's change, and its deviation."""
+        """Return what is left of one cable's change, and its deviation."""
         return (1 + change) / (1 + self.size) - 1, math.hypot(sd, self.sd)
 
 
 def common_shift(changes: Sequence[tuple[float, float]]) -> Shift | None:
-    """From each cable's change and its deviation. It is their median, so that a damaged cable does not pull it."""
+    """Return the median of the cables' changes, which a damaged cable does not pull, if they moved together."""
     if len(changes) < FEWEST_CABLES:
         return None
     size = median(change for change, _ in changes)

@@ -22,7 +22,7 @@ class ChosenSite:
 
 
 def choose_site(folder: Path, cables: Collection[str], asked: str | None) -> ChosenSite:
-    """Unless one is asked for, the only site that has any of these cables. Bridges often use the same names."""
+    """Return the site asked for, or else the only one with any of these cables. Bridges often share names."""
     sites: dict[str, dict[str, list[Path]]] = defaultdict(dict)
     for files in files_by_cable(folder).values():
         if name := name_in(files):

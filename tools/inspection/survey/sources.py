@@ -43,7 +43,7 @@ class StepCache:
         return make()
 
     def pause(self) -> None:
-        """Called often during an analysis."""
+        """Give way to other work. An analysis calls this often."""
 
 
 class NotYetError(Exception):
@@ -100,7 +100,7 @@ class TensionSource:
 
 
 def responses(setup: Setup, result: Estimate | None) -> list[int]:
-    """The channels that are drawn as one spectrum: those of one kind, and without a fault if there are such."""
+    """Return the channels that are drawn as one spectrum: those of one kind, and without a fault if there are such."""
     faulty = {notice.channel for notice in result.warnings} if result else set()
     moving = [(at, channel) for at, channel in enumerate(setup.channels) if channel.kind != "force"]
     sound = [(at, channel) for at, channel in moving if channel.name not in faulty] or moving
@@ -124,7 +124,7 @@ def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]
 
 
 def stamp_of(path: Path) -> Hashable:
-    """Changes when the file does."""
+    """Return a value that changes when the file does."""
     try:
         return path, path.stat().st_mtime_ns, path.stat().st_size
     except (OSError, ValueError):
@@ -138,7 +138,7 @@ def picked_signals(memory: StepCache, path: Path, name: str, tables: Tables, sen
 
 
 def measure(source: TensionSource, name: str | None, corrections: Corrections, memory: StepCache) -> None:
-    """Fills in a source that has its path and setup. `name` is the cable in a folder of recordings."""
+    """Fill in a source that has its path and setup. `name` is the cable in a folder of recordings."""
     path, setup = source.path, source.setup
     assert path and setup
     opened = cache(partial(open_record, path, setup, name))
@@ -173,7 +173,7 @@ class Agreement(NamedTuple):
 
 
 def agreement_of(sources: Sequence[TensionSource]) -> Agreement | None:
-    """None for fewer than two tensions. Errors that they share, such as that of the length, are no excuse."""
+    """Return how well two or more tensions agree. Errors that they share, as of the length, are no excuse."""
     readings = [reading for source in sources if (reading := source.reading)]
     if len(readings) < 2:
         return None
@@ -195,7 +195,7 @@ def _weights(readings: Sequence[TensionReading]) -> Array:
 
 
 def mean_of(sources: Sequence[TensionSource]) -> Estimate | None:
-    """The surest result, with the mean tension. Only noise averages out, and scatter beyond the noise is added."""
+    """Return the surest result with the mean tension. Only noise averages out, and further scatter is added."""
     results = [source.result for source in sources if source.result]
     measured = [result for result in results if result.tension and result.tension_sd]
     agreement = agreement_of(sources)

@@ -40,7 +40,7 @@ class Actions:
         self._surveyed: tuple[tuple[int, int], Survey] | None = None
 
     def _survey(self) -> Survey:
-        """With all that has been analysed so far."""
+        """Return the survey with all that has been analysed so far."""
         if not self._surveyed or self._surveyed[0] != self.progress.stage:
             stage, survey = self.progress.stage, self.progress.survey()
             list(survey.run())
@@ -92,7 +92,7 @@ class Actions:
         return {}
 
     def remove_record(self, name: str) -> Map:
-        """Only the workbench's own copy goes."""
+        """Delete the workbench's own copy of a record."""
         if name not in self.work.record_names:
             raise UserError(f"there is no record {name}")
         (self.work.records / name).unlink()

@@ -27,7 +27,7 @@ class LruStepCache(StepCache):
         self.steps_done = 0
 
     def without_waiting(self) -> "LruStepCache":
-        """The same memory, which puts off any slow step that has not been done."""
+        """Return the same memory, which puts off any slow step that has not been done."""
         view = copy(self)
         view._puts_off = True
         return view
@@ -78,7 +78,7 @@ class BackgroundAnalysis:
 
     @contextmanager
     def in_front(self) -> Iterator[None]:
-        """Python runs one thread at a time, so the analysis stands still meanwhile."""
+        """Hold the analysis still meanwhile, as Python runs one thread at a time."""
         before = self._work.revision, self.first
         self._is_free.clear()
         try:

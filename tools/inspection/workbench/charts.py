@@ -41,7 +41,7 @@ def _listed(values: Array, digits: int) -> list[float | None]:
 
 
 def _trace(record: Record, channel: int) -> tuple[Array, Array]:
-    """In constant memory, however long the record."""
+    """Return a channel's outline in constant memory, however long the record."""
     times, values, first = [np.empty(0)], [np.empty(0)], 0
     for block in record.blocks():
         drawn = outline(block[:, channel], max(round(TRACE_POINTS * len(block) / record.samples), 2))
@@ -52,7 +52,7 @@ def _trace(record: Record, channel: int) -> tuple[Array, Array]:
 
 
 def _peaks(samples: Array, rate: float) -> list[dict[str, float]]:
-    """What a click may mean: the peaks that the estimator's search sees."""
+    """Return what a click may mean: the peaks that the estimator's search sees."""
     from ....filter.modal.identify.spectra.peaks import find_peaks
 
     if np.isfinite(samples).all(axis=1).sum() < 2 * FEWEST_SAMPLES:

@@ -14,7 +14,9 @@ from ..survey.table.reader import CableTable, read_cables
 from .names import free_name, is_kept_as, plain_name
 from .work import Work
 
-LARGEST_FILE, MOST_BYTES, MOST_FILES = 1 << 30, 20 << 30, 2000
+LARGEST_FILE = 1 << 30
+MOST_BYTES = 20 << 30
+MOST_FILES = 2000
 LARGEST_TABLE = 2 << 20  # bytes
 _LARGEST_UNANNOUNCED = 256 << 10  # a larger file is not searched for headings, unless it is said to be the table
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -33,7 +35,7 @@ class Upload:
 
 
 def room_for(work: Work, role: str) -> int:
-    """The most bytes that the next file may have."""
+    """Return the most bytes that the next file may have."""
     if role in ("table", "earlier"):
         return LARGEST_TABLE
     names = work.record_names
@@ -43,7 +45,7 @@ def room_for(work: Work, role: str) -> int:
 
 
 def examine(sent_name: str, draft: Path, role: str) -> Upload:
-    """Reads the file and changes nothing. A `role` is given if the person chose one."""
+    """Find a file's role, changing nothing. A `role` is given if the person chose one."""
     name, size = plain_name(sent_name), draft.stat().st_size
     try:
         if name.casefold().startswith(FILE_NAME.removesuffix(".json")) and size <= 10 * LARGEST_TABLE:
@@ -84,7 +86,7 @@ def understood(table: CableTable) -> list[str]:
 
 
 def take(work: Work, arrival: Upload) -> tuple[str | None, list[str]]:
-    """The name under which a new record is kept, and what to tell the person."""
+    """Keep an upload. Return the name under which a new record is kept, and what to tell the person."""
     name = arrival.name
     if arrival.table:
         work.take_table(arrival.table)

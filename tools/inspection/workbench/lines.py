@@ -37,7 +37,7 @@ def _fittings(row: Row) -> str:
 
 
 def _frequencies(row: Row) -> Cells:
-    """With the digits that tell how finely they were read."""
+    """Return typed frequencies with the digits that tell how finely they were read."""
     typed = typed_frequencies(row)
     decimals = (max(round(-math.log10(sd * math.sqrt(12))), 0) for sd in typed.deviations)
     listed = " ".join(f"{hertz:.{count}f}" for hertz, count in zip(typed.frequencies, decimals, strict=True))
@@ -45,7 +45,7 @@ def _frequencies(row: Row) -> Cells:
 
 
 def cells_of(row: Row) -> Cells:
-    """Of a line of an inspector's table. What cannot be read stays as written, to be refused and mended here."""
+    """Return the cells of a table's line. What cannot be read stays as written, to be refused and mended here."""
     if row.surplus:
         raise UserError(
             f"line {row.line} has more cells than there are headings; is there a comma in a number or a note?"

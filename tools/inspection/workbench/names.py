@@ -12,7 +12,7 @@ _DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # to Window
 
 
 def plain_name(name: str) -> str:
-    """All that can stay does, so that a record is still found by its cable's name. A folder's name comes before a _.
+    """Return a safe name, changed little so that its cable still finds it. A folder's name comes before a _.
 
     What cannot becomes a #, because S1_.csv would pass for a record of S1.
     """
@@ -30,7 +30,7 @@ def _split(name: str) -> tuple[str, str]:
 
 
 def free_name(name: str, taken: Collection[str]) -> str:
-    """S1 (2).csv, if there is an S1.csv. Case does not part two names on Windows or macOS."""
+    """Return S1 (2).csv, if there is an S1.csv. Case does not part two names on Windows or macOS."""
     (stem, ending), used, number = _split(name), {other.casefold() for other in taken}, 1
     while name.casefold() in used:
         name = f"{stem} ({(number := number + 1)}){ending}"
@@ -38,7 +38,7 @@ def free_name(name: str, taken: Collection[str]) -> str:
 
 
 def is_kept_as(name: str, kept: str) -> bool:
-    """Whether `free_name` may have made the one from the other."""
+    """Return whether `free_name` may have made the one from the other."""
     stem, ending = map(re.escape, _split(name.casefold()))
     return bool(re.fullmatch(rf"{stem}( \(\d+\))?{ending}", kept.casefold()))
 
@@ -48,7 +48,7 @@ def cable_name(file: str) -> str:
 
 
 def kept_names(cell: str, records: Collection[str]) -> str:
-    """A table's cell of files, with each name as it is kept here. It can name nothing outside the folder."""
+    """Return a table's cell of files, with each name as it is kept here. It can name nothing outside the folder."""
     by_case = {name.casefold(): name for name in records}
     if own := by_case.get(plain_name(cell).casefold()):
         return own

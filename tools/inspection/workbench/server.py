@@ -69,7 +69,7 @@ class WorkbenchRoutes:
         return await asyncio.get_running_loop().run_in_executor(self._acting, act)
 
     def _changing(self, action: Callable[[Any], object]) -> Handler:
-        """The request's body is the action's one argument, and is checked against its annotation."""
+        """Return a handler that checks the request's body against the annotation of the action's one argument."""
         kind = next(iter(get_type_hints(action, include_extras=True).values()))
 
         async def handle(request: web.Request) -> web.Response:
@@ -109,7 +109,7 @@ class WorkbenchRoutes:
 
 
 async def _receive(request: web.Request, draft: Path, room: int) -> bool:
-    """False if it is larger than `room` bytes."""
+    """Save an upload, and return False if it is larger than `room` bytes."""
     if (request.content_length or 0) > room or not room:
         return False
     with draft.open("wb") as file:
@@ -121,7 +121,7 @@ async def _receive(request: web.Request, draft: Path, room: int) -> bool:
 
 
 def serve(site: WebSite, listener: socket.socket, work: Work, stop: threading.Event) -> None:
-    """Until `stop` is set."""
+    """Serve until `stop` is set."""
 
     async def run() -> None:
         runner = await start_serving(WorkbenchRoutes(Actions(work)).application(site), listener)

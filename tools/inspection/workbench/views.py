@@ -78,7 +78,7 @@ def summary_of(survey: Survey, finding: Finding, tolerance: Tolerance) -> Map:
 
 
 def bridge(work: Work, survey: Survey) -> Map:
-    """Of a survey that has run."""
+    """Return the page's view of a survey that has run."""
     saved, tolerance = work.saved, Tolerance.parse(work.saved.tolerance)
     names = {row.line: row_name(row) for row in survey.table.rows}
     summary = SurveySummary.of(survey, None, tolerance, None)
@@ -113,7 +113,7 @@ def drawing_of(row: Row, source: TensionSource) -> ChartRequest:
 
 
 def _marks(source: TensionSource) -> list[Map]:
-    """The peaks that the result rests on. Where their orders were sought, these are the ones found."""
+    """Return the peaks that the result rests on. Where their orders were sought, these are the ones found."""
     result = source.result
     if source.edits.peaks is None:
         fitted = [mode for mode in result.modes if mode.residual is not None and mode.frequency_sd] if result else []
@@ -148,7 +148,7 @@ def _source(survey: Survey, row: Row, source: TensionSource) -> Map:
 
 
 def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
-    """Where things are along the cable, in metres."""
+    """Return where things are along the cable, in metres."""
     with suppress(UserError, KeyError):
         setup = finding.setup or setup_of(row, work.table_file, None)
         if cable := setup.cable:
@@ -160,7 +160,7 @@ def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
 
 
 def own_sources(row: Row, survey: Survey, finding: Finding) -> list[TensionSource]:
-    """Where a cable has several lines, each line's page shows its own records."""
+    """Return a line's own records, where its cable has several lines."""
     if len(survey.cables.get(finding.name, ())) < 2 or "name" not in row.cells:
         return finding.sources
     paths = survey.records_of(row) if "file" in row.cells else [None]

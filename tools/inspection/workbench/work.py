@@ -99,7 +99,7 @@ class Work:
         return self.folder / "earlier-survey"
 
     def table(self, saved: SavedWork | None = None) -> CableTable:
-        """A row's `line` is its line's id."""
+        """Return the table, in which a row's `line` is its line's id."""
         saved, names, rows = saved or self.saved, self.record_names, []
         for line in saved.lines:
             files = {"file": kept_names(line.cells["file"], names)} if "file" in line.cells else {}
@@ -114,7 +114,7 @@ class Work:
         self.saved, self.revision = saved, self.revision + 1
 
     def touch(self) -> None:
-        """After a change among the records."""
+        """Save after a change among the records."""
         self._save(self.saved)
 
     def correct(self, corrections: Corrections) -> None:
@@ -128,7 +128,7 @@ class Work:
         raise UserError("that line is no longer in the table")
 
     def _with_lines(self, saved: SavedWork, lines: Iterable[TableLine]) -> SavedWork:
-        """One with an id below 1 is new, and is given the next."""
+        """Return the work with these lines. One with an id below 1 is new, and is given the next."""
         last, numbered = saved.last_id, []
         for line in lines:
             numbered.append(line if line.id > 0 else replace(line, id=(last := last + 1)))
@@ -139,7 +139,7 @@ class Work:
         return replace(saved, lines=tuple(numbered), last_id=last)
 
     def edit(self, changes: Iterable[tuple[int, Mapping[str, str]]], is_stand_in: bool = False) -> None:
-        """Each is a line's id, or 0 for a new line, and its new cells. Empty text clears a cell."""
+        """Apply changes, each a line's id, or 0 for a new line, and its new cells. Empty text clears a cell."""
         lines = {line.id: line for line in self.saved.lines}
         for line_id, cells in changes:
             if unknown := cells.keys() - set(KEYS):
@@ -153,7 +153,7 @@ class Work:
         self._save(replace(self.saved, lines=tuple(line for line in self.saved.lines if line.id != line_id)))
 
     def take_table(self, table: CableTable) -> None:
-        """Its lines take the place of those of the same name, which keep the cells that it has no column for."""
+        """Replace the lines of the same names with the table's, keeping the cells that it has no column for."""
         before: dict[str | None, TableLine] = {}
         for line in reversed(self.saved.lines):
             before |= {} if line.is_stand_in else {line.cells.get("name"): line}
@@ -167,7 +167,7 @@ class Work:
         self._save(self._with_lines(replace(self.saved, particulars=particulars, has_table=True), lines))
 
     def settle(self, settings: Mapping[str, str]) -> None:
-        """Of the particulars, the unit and the tolerance."""
+        """Set any of the particulars, the unit and the tolerance."""
         if unknown := settings.keys() - {*PARTICULARS, "unit", "tolerance"}:
             raise UserError(f'there is no setting "{min(unknown)}"')
         given = self.saved.particulars | {key: " ".join(settings[key].split()) for key in settings.keys() & PARTICULARS}
@@ -182,7 +182,7 @@ class Work:
 
 
 def _as_workbook(table: CableTable) -> bytes:
-    """For `taut survey`. It is no CSV, in which a name such as =1 could not stay as it is."""
+    """Return the table for `taut survey`. It is no CSV, in which a name such as =1 could not stay as it is."""
     sheets = Sheets()
     sheet = sheets.book.add_worksheet("Cables")
     keys = [key for key in KEYS if key == "name" or any(key in row.cells for row in table.rows)]

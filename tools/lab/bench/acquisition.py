@@ -13,12 +13,13 @@ from ....daq.source import Chunk, Samples, Source
 from ....stream.messages.estimate import Notice
 from ...present.terminal.display import say
 
-_GIVE_UP, _LONGEST_SETTLE = 20.0, 16.0  # seconds without a sample, beyond a device's settling; a judgement
+_GIVE_UP = 20.0  # seconds without a sample, beyond a device's settling; a judgement
+_LONGEST_SETTLE = 16.0  # seconds
 _FEWEST_CHECKED = 16  # samples; the test for hum parts them in four
 
 
 def _read_ahead(source: Source) -> Iterator[Chunk]:
-    """From a thread of its own, so that a busy estimator never keeps the shaker's limits from being watched."""
+    """Read on a thread of its own, so that a busy estimator never keeps the shaker's limits from being watched."""
     items: queue.SimpleQueue[Chunk | Exception | None] = queue.SimpleQueue()
 
     def work() -> None:
@@ -45,7 +46,7 @@ class Acquisition:
         self.notices: list[Notice] = []
 
     def blocks(self) -> Iterator[Samples]:
-        """Until the record ends or a stop is asked for. May be called again, to go on."""
+        """Yield samples until the record ends or a stop is asked for. May be called again, to go on."""
         patience, heard = _GIVE_UP + (self._setup.daq.settle or _LONGEST_SETTLE), time.monotonic()
         while not self._stop.is_set() and (reading := next(self._readings, None)):
             for notice in reading.notices:
@@ -60,11 +61,11 @@ class Acquisition:
                 raise UserError(f"the device has given no samples for {patience:g} s; check its cable and its power")
 
     def told_of(self, *codes: str) -> str | None:
-        """The message of the first notice with one of these codes."""
+        """Return the message of the first notice with one of these codes."""
         return next((notice.message for notice in self.notices if notice.code in codes), None)
 
     def sensor_check(self, seconds: float) -> tuple[Samples, list[SensorLevel]]:
-        """The next `seconds` of samples or a little more, and what they say of each sensor."""
+        """Return the next `seconds` of samples or a little more, and what they say of each sensor."""
         wanted, blocks, count = max(seconds * self._source.rate, _FEWEST_CHECKED), [], 0
         for block in self.blocks():
             blocks.append(block)

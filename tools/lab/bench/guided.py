@@ -39,7 +39,7 @@ class Goal:
 
     @classmethod
     def within_reach(cls, setup: Setup, tension: float | None, ei: float | None, seconds: float) -> "Goal":
-        """No amount of data makes up for the tolerances on length and mass. Those that were assumed do not count."""
+        """Return a goal that the stated tolerances of length and mass allow, as no data can make up for them."""
         cable = setup.cable
         if cable is None:
             raise UserError("a bench test is for a [cable]; record a [structure]'s free decay and use `taut analyze`")
@@ -126,7 +126,7 @@ class _Measuring:
         self._short_at = self._told_at = self._t = 0.0
 
     def measure(self, quiet: Samples, acquisition: Acquisition) -> str:
-        """Returns why it ended, for the case that the result falls short."""
+        """Feed the estimator, and return why that ended, for the case that the result falls short."""
         rate = self._outcome.rate
         step, most = max(round(rate / 4), 1), round(self._goal.seconds * rate)
         for block in chain([quiet], acquisition.blocks()):

@@ -13,7 +13,7 @@ from ...present.terminal.display import say
 
 
 def check_record_path(path: Path, force: bool) -> None:
-    """Before the work, so that a wrong name loses none of it."""
+    """Check the name before the work, so that a wrong name loses none of it."""
     if path.suffix.lower().lstrip(".") not in WRITERS:
         raise UserError(f"{path}: end the name in {', '.join(f'.{form}' for form in WRITERS)}")
     refuse_existing(path, force)
@@ -22,7 +22,7 @@ def check_record_path(path: Path, force: bool) -> None:
 
 
 def save_record(path: Path, setup: Setup, rate: float, blocks: Iterable[NDArray], count: int) -> None:
-    """In the setup's units and under its column names, so that `taut analyze` reads it with the same setup."""
+    """Write a record in the setup's units and column names, so that `taut analyze` reads it with that setup."""
     names = [channel.column if isinstance(channel.column, str) else channel.name for channel in setup.channels]
     scaled = (block / [channel.to_si for channel in setup.channels] for block in blocks)
     units = [channel.unit for channel in setup.channels]

@@ -26,7 +26,7 @@ def _truth(study: IwamotoTable, case: IwamotoCase) -> Array:
 
 
 def setup_for(study: IwamotoTable, case: IwamotoCase, seed: int) -> Setup:
-    """Both masses are let go from 1 m at the first sample. Only what the paper takes as known is told."""
+    """Return a setup with what the paper takes as known. Both masses are let go from 1 m at the first sample."""
     frequency, structure = OMEGA / (2 * math.pi), {"name": "paper", "model": "2dof" if study.coupled else "sdof"}
     truth = {"main_frequency": frequency, "main_damping": _truth(study, case)[0], "first": 0, "amplitude": 1}
     told: dict[str, float] = {}
@@ -46,7 +46,7 @@ def setup_for(study: IwamotoTable, case: IwamotoCase, seed: int) -> Setup:
 
 
 def _linearised(study: IwamotoTable, case: IwamotoCase) -> tuple[Array, Array, Array]:
-    """The clean record, the Cramér–Rao bounds, and the matrix that turns noise into an ideal estimator's errors.
+    """Return the clean record, the Cramér–Rao bounds, and the matrix from noise to an ideal estimator's errors.
 
     The unknowns are the table's and the initial motion. The paper's sensors have no offset, so the bound has none.
     """
@@ -66,7 +66,7 @@ def _linearised(study: IwamotoTable, case: IwamotoCase) -> tuple[Array, Array, A
 
 
 def _values(estimate: Estimate) -> Array | None:
-    """Values and deviations, in the order of `NAMES`."""
+    """Return values and deviations, in the order of `NAMES`."""
     if (main := estimate.main) is None:
         return None
     sub, turn = estimate.sub or main, 2 * math.pi
@@ -76,7 +76,7 @@ def _values(estimate: Estimate) -> Array | None:
 
 
 def streamed(setup: Setup, samples: Array) -> Estimate:
-    """As `taut analyze` and the filter node do it."""
+    """Estimate as `taut analyze` and the filter node do it."""
     estimator = Estimator(setup, setup.daq.rate or 0)
     estimator.feed(samples)
     return estimator.finish()
@@ -89,7 +89,7 @@ def at_once(setup: Setup, samples: Array) -> Estimate:
 def run_case(
     table: int, case: IwamotoCase, seeds: int, analyse: Callable[[Setup, Array], Estimate]
 ) -> list[dict[str, Any]]:
-    """A row for each unknown. `ideal` is the RMS error of an estimator that attains the bound, on the same noise."""
+    """Return a row for each unknown. `ideal` is the RMS error, on the same noise, of an estimator at the bound."""
     study = TABLES[table]
     places = [NAMES.index(name) for name in study.unknowns]
     truth, (clean, bounds, to_ideal) = _truth(study, case)[places], _linearised(study, case)
@@ -120,7 +120,7 @@ def run_case(
 
 
 def speed(repeats: int = 9) -> dict[str, float]:
-    """Median CPU seconds for 2,000 samples of both masses, μ unknown, in a warm process."""
+    """Return the median CPU seconds for 2,000 samples of both masses, μ unknown, in a warm process."""
     setups = [setup_for(TABLES[6], IwamotoCase(0.05, 0.05, 0.01, None), seed) for seed in range(repeats + 1)]
     figures = {}
     for analyse in (at_once, streamed):

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 NAMES = ("ζA", "ζB", "ωA", "ωB", "μ")
-OMEGA, MAIN_DAMPING, MASS_RATIO = 2.0, 0.002, 0.01
+OMEGA = 2.0
+MAIN_DAMPING = 0.002
+MASS_RATIO = 0.01
 Printed = tuple[float, ...] | None  # one value for each unknown; None where the paper's filter diverged
 
 
@@ -39,7 +41,8 @@ def _by_step(*printed: Printed) -> tuple[IwamotoCase, ...]:
     return tuple(IwamotoCase(damping, 0.1, step, row) for (damping, step), row in zip(grid, printed, strict=True))
 
 
-BOTH, MAIN = ("main", "sub"), ("main",)
+BOTH = ("main", "sub")
+MAIN = ("main",)
 # fmt: off
 TABLES = {
     1: IwamotoTable("one mass", MAIN, ("ζA", "ωA"), (

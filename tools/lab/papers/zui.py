@@ -17,7 +17,8 @@ from .. import EXACT
 
 METHODS = ("zui1997", "modal")
 NOISE = 0.03  # the paper says "several %"
-TONNE, KGF_MM2 = 1e3 * GRAVITY, 1e-6 * GRAVITY
+TONNE = 1e3 * GRAVITY
+KGF_MM2 = 1e-6 * GRAVITY
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ TABLES = {3: (CABLES, ("same order",)), 4: (CABLES, ("finite elements",)), 7: (S
 
 
 def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "zui1997", raw: bool = False) -> Setup:
-    """A sine at midspan, accelerations at L/2 and L/4, and each guess at half or twice the truth, by turns."""
+    """Return a setup: a sine at midspan, sensors at L/2 and L/4, and guesses of half or twice the truth by turns."""
     sine = {"kind": "sine", "mode": 1, "start": 0.25, "amplitude": 2 * GRAVITY if case in CABLES else 0.05}
     # The paper's strips show higher modes. Here a little random force from the shaker excites them.
     loads = [sine] if case in CABLES else [sine, {"kind": "random", "amplitude": 0.1 * sine["amplitude"]}]
@@ -115,7 +116,7 @@ def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "
 
 
 def same_order_record(case: ZuiCase, seed: int, gain_error: float) -> Array:
-    """Equation 17, at the frequency that the approximate formula gives, integrated in tenths of a sample."""
+    """Integrate equation 17 in tenths of a sample, at the frequency that the approximate formula gives."""
     omega, times = 2 * math.pi * case.approximate_frequency, np.arange(10 * case.seconds * case.rate) / (10 * case.rate)
     shape = np.array([np.interp(case.xi, XI, column) for column in mode_shape(1, np.array([0.5, 0.25])).T])
     force = 2 * GRAVITY * np.sin(omega * np.maximum(times - 0.25, 0))
@@ -129,7 +130,7 @@ def same_order_record(case: ZuiCase, seed: int, gain_error: float) -> Array:
 
 
 def frequencies() -> list[dict[str, Any]]:
-    """Table 2."""
+    """Return the rows of Table 2."""
     return [
         {
             "case": case.name,
@@ -146,7 +147,7 @@ def frequencies() -> list[dict[str, Any]]:
 
 
 def run_case(table: int, case: ZuiCase, data: str, method: str, seeds: int, gain_error: float) -> dict[str, Any]:
-    """Estimates over the truth: their mean, RMS error, median deviation, and how many are over four deviations off."""
+    """Return the mean, RMS error and median uncertainty of estimate over truth, and how many are 4 σ off."""
     results = []
     for seed in range(seeds):
         setup = setup_for(case, seed, gain_error, method, raw=data == "raw")

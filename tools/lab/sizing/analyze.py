@@ -23,7 +23,7 @@ def timed(*arguments: object) -> tuple[float, str]:
 
 
 def _filterpy_seconds(samples: np.ndarray) -> float:
-    """For each sample: predict and update alone, with a model that is fixed. NaN without filterpy."""
+    """Return the time of one predict and update alone, with a model that is fixed. NaN without filterpy."""
     try:
         from filterpy.kalman import KalmanFilter
     except ImportError:
@@ -39,7 +39,7 @@ def _filterpy_seconds(samples: np.ndarray) -> float:
 
 
 def analyze(minutes: float) -> Row:
-    """The best of three turns each. filterpy is timed on a part of the record, and scaled to the whole."""
+    """Time the best of three turns each. filterpy is timed on a part of the record, and scaled to the whole."""
     with scratch() as folder:
         path, file, short = write_setup(folder, stay()), folder / "record.csv", folder / "short.csv"
         data = simulate(load_setup(path), 60 * minutes).data[:, 0]

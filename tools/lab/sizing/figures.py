@@ -20,7 +20,7 @@ def cell(key: str, value: float | None) -> str:
 
 
 def show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
-    """Each part as soon as it is measured. With few rows and many figures, they go down the page."""
+    """Show each part as soon as it is measured. With few rows and many figures, they go down the page."""
     from ...present.terminal.display import console, table, text
     from ...present.terminal.progress import waiting
     from .rig import hardware

@@ -42,7 +42,7 @@ MEMORY_READINGS = 30
 
 
 def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
-    """Unless `cold`, the filter resumes from the state of cables that it has followed for 17 to 21 minutes.
+    """Measure a live bridge. Unless `cold`, the filter resumes cables that it has followed for 17 to 21 minutes.
 
     `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
     """
@@ -95,7 +95,7 @@ _read_head = msgspec.msgpack.Decoder(_Head).decode
 
 
 def _skimmed(body: bytes) -> tuple[_Head, int]:
-    """An estimate without its modes, and how many there are. This subscriber shares the cores that are measured."""
+    """Return an estimate without its modes, and their number, as this subscriber shares the measured cores."""
     at = body.index(MODES_KEY) + len(MODES_KEY)
     count = body[at] & 0x0F if body[at] < 0xA0 else int.from_bytes(body[at + 1 : at + 3])
     return _read_head(body[:at] + b"\xc0"), count
@@ -104,7 +104,7 @@ def _skimmed(body: bytes) -> tuple[_Head, int]:
 def _watch(
     socket: zmq.Socket, node: NodeProcess, senders: Sequence[NodeProcess], cables: int, hops: int, speed: float
 ) -> Row:
-    """Nothing is fetched again: an estimate that does not come by itself is lost."""
+    """Measure what arrives. Nothing is fetched again, so an estimate that does not come by itself is lost."""
     seconds, ages, numbers, modes, memory = hops * HOP / RATE / speed, array("f"), array("i"), Counter[int](), []
     found_at: dict[str, int] = {}
     seen = {f"S{number}": bytearray(hops) for number in range(cables)}

@@ -24,15 +24,17 @@ from ....stream.messages.packets import Block, Envelope, Packet
 from ...runtime.process import SUPERVISED
 from .. import EXACT
 
-RATE, HOP = 256.0, 16
-SETTLED, REFIT_EVERY = 1024, 256  # seconds: when refits have grown as long and as rare as they get, and how rare
+RATE = 256.0
+HOP = 16
+SETTLED = 1024  # seconds, by which refits have grown as long and as rare as they get
+REFIT_EVERY = 256  # seconds between them then
 PATIENCE = 180.0  # for a node to start, which may compile
 TAUT = (sys.executable, "-P", "-m", "taut.tools")
 Row = dict[str, float]
 
 
 def stay(sensors: int = 1) -> dict[str, Any]:
-    """The tables of a 150 m stay in a wind that moves 24 modes."""
+    """Return the tables of a 150 m stay in a wind that moves 24 modes."""
     channel = {"kind": "acceleration", "unit": "m/s^2"}
     return {
         "cable": {"name": "stay", "length": 150.0, "mass_per_length": 70.0, "ends": "clamped", **EXACT},
@@ -61,7 +63,7 @@ def write_setup(folder: Path, tables: dict[str, Any]) -> Path:
 
 
 def _anonymous_share(pid: int) -> int:
-    """Bytes of a process that no file backs, with each page divided among the processes that have it."""
+    """Return the bytes of a process that no file backs, with each page divided among the processes that have it."""
     sizes = dict(line.split()[:2] for line in Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines())
     return 1024 * int(sizes.get("Pss_Anon:", sizes["Pss:"]))
 
@@ -92,7 +94,7 @@ class NodeProcess:
         return sum(sum(process.cpu_times()[:2]) for process in self._family())
 
     def megabytes(self) -> tuple[float, float]:
-        """Of all its processes: with the pages that they share counted once, and counted in each."""
+        """Return the memory of all its processes: with shared pages counted once, and counted in each."""
         if sys.platform != "linux":  # the only system that tells what is shared
             return (resident := sum(process.memory_info().rss for process in self._family()) / 1e6), resident
         memories = [process.memory_info() for process in self._family()]
@@ -133,7 +135,7 @@ def receive(socket: zmq.Socket, *nodes: NodeProcess) -> Packet:
 def save_settled(
     folder: Path, setups: Sequence[Setup], runs: Sequence[str], record: np.ndarray, starts: Sequence[int]
 ) -> None:
-    """Saved state, as if each cable had been followed through `record` up to its start, and its run began there."""
+    """Write saved state, as if each cable had been followed through `record` up to its start, where its run began."""
     live, at = LiveEstimator(parse_setup(stay())), 0
     for setup, run, start in zip(setups, runs, starts, strict=True):
         for _ in live.take(Block("stay", "past", at, RATE, ("a1",), record[at:start]), Envelope()):

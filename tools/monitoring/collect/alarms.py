@@ -19,7 +19,7 @@ NO_DATA = "no-data"
 
 
 def packed(analysed: Analysed) -> str:
-    """Kept beside the file's point until it has been judged, so that a kill in between loses no alarm."""
+    """Return what is kept beside a file's point until it is judged, so that a kill in between loses no alarm."""
     return json.dumps([to_map(analysed.result), [list(check) for check in analysed.vibrations]])
 
 

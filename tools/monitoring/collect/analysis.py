@@ -39,7 +39,7 @@ class Analysed(NamedTuple):
 
 
 def analyse(file: Arrival, setup: Setup) -> Analysed:
-    """Raises UserError for a file that cannot be read or dated."""
+    """Analyse a file, or raise UserError if it cannot be read or dated."""
     record = open_record(file.path, setup)
     time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone), record.has_zone)
     if time is None:

@@ -51,7 +51,7 @@ class Arrivals:
                             yield Arrival(path, label, status.st_size, status.st_mtime_ns)
 
     def look(self, done: Collection[tuple[str, int, int]], settle: float) -> tuple[list[Arrival], list[Arrival]]:
-        """Of those that are not `done`: the ones that have been seen unchanged for `settle` seconds, and the rest."""
+        """Return the files not `done` that have been seen unchanged for `settle` seconds, and the rest."""
         now = time.monotonic()
         self._since = {file: self._since.get(file, now) for file in self._walk() if file[1:] not in done}
         complete = {file for file, since in self._since.items() if now - since >= settle}

@@ -26,9 +26,11 @@ from .file_names import cables_named
 
 log = logging.getLogger(__name__)
 
-LOOK_EVERY, REST = 1.0, 10  # seconds; and times as long as a look took, in a folder of many files
+LOOK_EVERY = 1.0  # seconds
+REST = 10  # times as long as a look took, in a folder of many files
 GLANCE = 1.0  # seconds for which a single pass watches the files
-BROKE_OFF, MOST_ATTEMPTS = "its analysis broke off with the process", 3
+BROKE_OFF = "its analysis broke off with the process"
+MOST_ATTEMPTS = 3
 SAME_TENSION = 1e-3  # between two files that hold one record in different forms
 NOBODY = ""  # the name under which a file of no cable is listed
 
@@ -70,7 +72,7 @@ class Collector:
             time.sleep(0.2)
 
     def run_once(self, stop: threading.Event) -> list[Arrival]:
-        """Returns the files that are still being written."""
+        """Take the files that are there, and return those that are still being written."""
         complete, growing = self._arrivals.look(self._done, min(self._settle, GLANCE))
         if growing:
             time.sleep(GLANCE)
@@ -109,7 +111,7 @@ class Collector:
             self._dispatcher.steps.ask()
 
     def _owners(self, file: Arrival) -> list[Setup]:
-        """A file that is named after no cable may have columns of its own for each."""
+        """Return a file's cables. One that is named after no cable may have columns of its own for each."""
         setups = list(self._setups.values())
         named = [self._setups[name] for name in cables_named(file.label, self._setups)] if setups[1:] else []
         chosen = named or setups
@@ -166,7 +168,7 @@ class Collector:
                 self._keep(file, setup, sha256, analysed)
 
     def _keep(self, file: Arrival, setup: Setup, sha256: str, analysed: Analysed) -> None:
-        """A cable has one point for each time, from the longest record that begins then."""
+        """Store a result. A cable has one point for each time, from the longest record that begins then."""
         store, name, when, summary = self._store, setup.name, analysed.time, analysed.summary
         problem = analysed.problem
         with store.writing():

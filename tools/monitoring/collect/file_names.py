@@ -19,7 +19,10 @@ _UNIX = re.compile(r"(?<!\d)([12]\d{9})(?:\d{3})?(?!\d)")
 
 
 def cables_named(label: str, names: Collection[str]) -> list[str]:
-    """S1 is in S1_north.csv and in S1/0800.csv, but not in S12.csv or S1'.csv, nor in S1-2.csv if that is a cable."""
+    """Return the cables in a path: S1 is in S1_north.csv and S1/0800.csv, but not in S12.csv or S1'.csv.
+
+    Nor is it in S1-2.csv if that is a cable.
+    """
     for part in reversed(label.split("/")):
         part = _DATE.sub(" ", part).casefold()
         spans = {
@@ -39,7 +42,7 @@ def cables_named(label: str, names: Collection[str]) -> list[str]:
 
 
 def time_in_name(label: str, zone: tzinfo) -> tuple[float, bool] | None:
-    """And whether that has a time of day. The year comes first. The date may be that of the folders."""
+    """Return the time in a path, and whether it has a time of day. The year comes first, perhaps in a folder."""
     found = []
     for match in _DATE.finditer(label):
         with suppress(ValueError):
@@ -53,7 +56,7 @@ def time_in_name(label: str, zone: tzinfo) -> tuple[float, bool] | None:
 
 
 def recorded_at(origin: float, label: str, zone: tzinfo, has_zone: bool = False) -> float | None:
-    """The file's own time goes first, as a name may tell when it was sent. `origin` may be no date.
+    """Return a file's own time, or else its name's, which may tell when it was sent. `origin` may be no date.
 
     `zone` is that of a time which states none. With `has_zone`, `origin` is UTC already.
     """

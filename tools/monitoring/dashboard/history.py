@@ -50,7 +50,7 @@ class StoredHistory:
             return RecordingHealth("failing", str(error), health.free_bytes) if is_there else health
 
     def points(self, name: str, since: float, step: float) -> tuple[list[Point], bool]:
-        """And whether the store reaches as far back as the recordings do, which an earlier release may have made."""
+        """Return the points, and whether the store reaches as far back as the recordings, which may be older."""
         with suppress(StoreError, OSError), TrendStore(self._folder) as store:
             if (cable := store.cable(name)) and (span := store.span(cable)):
                 rows = store.means(cable, since, math.inf, step)
@@ -60,7 +60,7 @@ class StoredHistory:
         return [], False
 
     def outlines(self, span: float) -> dict[str, Any]:
-        """Every cable's tension over the last `span` seconds that the store holds."""
+        """Return every cable's tension over the last `span` seconds that the store holds."""
         cables, since, until, step = [], 0, 0, DAY
         with suppress(StoreError), TrendStore(self._folder) as store:
             until = (store.newest() or 0) + 1
@@ -85,6 +85,6 @@ class StoredHistory:
         }
 
     def acknowledge(self, name: str, kind: str, channel: str, person: str, note: str) -> None:
-        """Raises UserError."""
+        """Acknowledge an alarm, or raise UserError."""
         with AlarmLog(self._folder) as log:
             log.acknowledge(name, kind, channel, person, note)

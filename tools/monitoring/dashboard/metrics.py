@@ -39,7 +39,7 @@ Sample = tuple[str, float | None, dict[str, str]]
 
 
 def _samples(cable: Snapshot) -> Iterator[Sample]:
-    """A value that is not live is left out, so that no graph draws it as if it were."""
+    """Yield a cable's metrics. A value that is not live is left out, so that no graph draws it as if it were."""
     state, estimate = cable.state[0], cable.estimate
     yield "up", state not in _DOWN, {}
     yield "tracking", state == "live", {}
@@ -90,7 +90,7 @@ def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -
 def health(
     cables: Sequence[Snapshot], box: RecordingHealth | None = None, logged: Sequence[ActiveAlarm] = ()
 ) -> dict[str, Any]:
-    """Whether the measuring works. An alarm is the measuring at work, so it is only listed."""
+    """Return whether the measuring works. An alarm is the measuring at work, so it is only listed."""
     down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in _DOWN}
     alarmed = [cable.entry.name for cable in cables if any(alarm.level == "alarm" for alarm in cable.alarms)]
     heard = {cable.entry.name for cable in cables}

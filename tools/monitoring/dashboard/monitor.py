@@ -41,7 +41,7 @@ class Snapshot:
         return (status and setup_of(status)) or {}
 
     def setting(self, table: str, key: str, kind: type | Any = float | int) -> Any:
-        """None unless the setup has it, and of that type."""
+        """Return a key of the setup, or None unless it is there and of that type."""
         keys = self.setup.get(table)
         value = keys.get(key) if isinstance(keys, dict) else None
         return value if isinstance(value, kind) else None
@@ -131,7 +131,7 @@ class Monitor:
             return [self._snapshot(entry, now) for entry in self._latest.entries.values()]
 
     def cable(self, name: str) -> Snapshot:
-        """A cable that has not been heard of is waited for; its recordings may be there all the same."""
+        """Return a cable's snapshot. One not heard of is waited for, as its recordings may be there all the same."""
         with self._lock:
             return self._snapshot(self._latest.entries.get(name) or CableStatus(name), time.monotonic())
 

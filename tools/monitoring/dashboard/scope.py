@@ -14,7 +14,8 @@ from ....stream.sources import Receiver, StartAt
 from ...present.plot_data import Array
 from .monitor import Snapshot
 
-KEPT_SECONDS, KEPT_SAMPLES = 180.0, 1 << 19
+KEPT_SECONDS = 180.0
+KEPT_SAMPLES = 1 << 19
 FORGET_AFTER = 10.0
 MOST_WATCHED = 16
 
@@ -68,7 +69,7 @@ class Scope:
         self._buffers: dict[str, _Buffer] = {}
 
     def samples(self, cable: Snapshot) -> ScopeSamples | None:
-        """Asking is what starts and keeps the subscription. It begins with the DAQ node's history."""
+        """Return the samples held. Asking starts and keeps the subscription, from the DAQ node's history on."""
         name = cable.entry.name
         with self._lock:
             if name not in self._buffers:

@@ -147,7 +147,7 @@ def serve(
     stop: threading.Event,
     is_recorded: bool = False,
 ) -> None:
-    """Until `stop` is set. If a thread fails, the server ends with it, for the supervisor to start again."""
+    """Serve until `stop` is set. If a thread fails, the server ends with it, for the supervisor to start again."""
     estimates = open_subscriber(sources, ["estimate", "event"], None, keys, newest=True)
     monitor = Monitor(", ".join(map(str, sources)))
     scope = Scope(

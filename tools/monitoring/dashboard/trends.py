@@ -16,12 +16,14 @@ from ....stream.recording.trends import CLOCK_AHEAD, read_events, read_trend
 from ...present.latest import STALE_AFTER
 from ...present.plot_data import Point, with_gaps
 
-HOUR, DAY = 3600, 86400
+HOUR = 3600
+DAY = 86400
 # The seconds that a trend can span, and the seconds between its points.
 STEPS = {120: 0.25, 900: 2, HOUR: 6, 6 * HOUR: 40, DAY: 150, 7 * DAY: 900, 30 * DAY: HOUR, 365 * DAY: 12 * HOUR}
 STEPS[3653 * DAY] = 4 * DAY
 FROM_STORE = 7 * DAY  # the shortest span whose steps are as long as the store's
-REREAD_AFTER, ABANDONED_AFTER = 60.0, 15.0  # seconds: between scans, and since a browser last asked for one
+REREAD_AFTER = 60.0  # seconds between scans
+ABANDONED_AFTER = 15.0  # seconds since a browser last asked for one
 MOST_SCANS = 64
 MOST_EVENTS = 200  # of one file
 
@@ -56,7 +58,7 @@ class RecentPoints:
 def merged(
     recorded: Iterable[Point], remembered: list[Point], span: int, now: float, stored_every: float
 ) -> list[Point]:
-    """One point a step, in order, with the gaps marked. The recordings may hold one only `stored_every` seconds."""
+    """Return one point a step, in order, with gaps marked. Recordings may hold one only `stored_every` seconds."""
     step, since = STEPS[span], now - span
     remembered = sorted(point for point in remembered if since <= point.time)
     taken = {point.time // step for point in remembered}
@@ -83,7 +85,7 @@ class _TrendScan:
     work: Iterator[None] = field(default_factory=lambda: iter(()))
 
     def steps(self, folder: Path, name: str, read: Reader, since: float) -> Iterator[None]:
-        """Pauses after each file."""
+        """Read the files, pausing after each."""
         files = [file for _, file in numbered_files(folder, name)]
         self.rows = {file: [row for row in self.rows.get(file, ()) if row[0] >= since] for file in files}
         self.sizes = {file: size for file, size in self.sizes.items() if file in self.rows}
@@ -109,7 +111,7 @@ class Archive:
         self._scans: dict[tuple[str, int | None], _TrendScan] = {}
 
     def points(self, name: str, span: int, now: float) -> tuple[list[Point], float]:
-        """And the share of the files that has been read."""
+        """Return the points so far, and the share of the files that has been read."""
 
         def read(file: Path, since: float) -> Iterator[tuple[float, Point]]:
             return ((at, Point.of(at, estimate)) for at, estimate in read_trend(file, name, since, every=STEPS[span]))
@@ -118,7 +120,7 @@ class Archive:
         return [point for _, point in rows], progress
 
     def events(self, name: str, now: float) -> list[tuple[float, Event]]:
-        """Of the last day."""
+        """Return the events of the last day."""
         return self._rows(
             name, None, lambda file, since: list(read_events(file, name, since))[-MOST_EVENTS:], now - DAY
         )[0]
@@ -135,7 +137,7 @@ class Archive:
         return [row for rows in list(scan.rows.values()) for row in rows], scan.progress
 
     def read(self, is_over: Callable[[], bool]) -> None:
-        """A file for each scan in turn, so that a long one delays no other, and only while someone is asking."""
+        """Read a file for each scan in turn, so that a long one delays no other, and only while someone is asking."""
         while not is_over():
             with self._lock:
                 since = time.monotonic() - ABANDONED_AFTER

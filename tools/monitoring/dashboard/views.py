@@ -26,17 +26,17 @@ Map = dict[str, Any]
 
 
 def numbers(values: ArrayLike, digits: int = 5) -> list[float | None]:
-    """No more digits than a chart can show, and None for a gap."""
+    """Return values with no more digits than a chart can show, and None for a gap."""
     return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in np.ravel(values).tolist()]
 
 
 def _naturally(text: str | None) -> list[tuple[str, int]]:
-    """S2 comes before S10."""
+    """Return a sort key by which S2 comes before S10."""
     return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", text or "")]
 
 
 def overview(cables: Sequence[Snapshot]) -> list[Map]:
-    """A group's mean is of its live cables, and needs two of them."""
+    """Return a row for each cable. A group's mean is of its live cables, and needs two of them."""
     rows = sorted(map(summary, cables), key=lambda row: (_naturally(row["group"]), _naturally(row["name"])))
     groups = defaultdict(list)
     for row in rows:
@@ -89,7 +89,7 @@ def _channels(cable: Snapshot) -> list[Map]:
 
 
 def _fittings(cable: Snapshot) -> list[str]:
-    """In words, along the cable. Another program's heartbeat may hold anything, and what cannot be read is left out."""
+    """Return the fittings in words, along the cable. What cannot be read in a foreign heartbeat is left out."""
     found = []
     for key, kind in (("support", Support), ("weight", Weight), ("spacer", Spacer)):
         for keys in (cable.setting("cable", key, list) or [])[:MOST_FITTINGS]:
@@ -107,7 +107,7 @@ def _ends(cable: Snapshot) -> str | None:
 
 
 def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
-    """`events` may hold one twice: as it was heard, and as it was recorded."""
+    """Return a cable's page. `events` may hold one twice: as it was heard, and as it was recorded."""
     estimate = cable.estimate
     # The filter passes on the events of other nodes with a time of its own.
     distinct = {
@@ -132,7 +132,7 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
 
 
 def clock_of(cable: Snapshot) -> float:
-    """Unix time now, by the clock that dates this cable's estimates."""
+    """Return Unix time now, by the clock that dates this cable's estimates."""
     return cable.envelope.time + cable.now - cable.entry.estimate_at if cable.envelope.time else time.time()
 
 
@@ -142,7 +142,7 @@ def columns(points: Sequence[Point]) -> Map:
 
 
 def signals(cable: Snapshot, samples: ScopeSamples | None, channel: str) -> Map:
-    """The waveforms, spectrum and decay of one channel, and the level of each."""
+    """Return the waveforms, spectrum and decay of one channel, and the level of each."""
     if samples is None or cable.estimate is None or channel not in samples.channels:
         return {"fresh": False, "levels": {}}
     estimate, rate = cable.estimate, samples.rate
@@ -194,7 +194,7 @@ def _band_passed(values: Array, shown: int, rate: float, band: tuple[float, floa
 
 
 def _decay(cable: Snapshot, estimate: Estimate, samples: ScopeSamples, values: Array, channel: str) -> list | None:
-    """The fit alone, if its samples are no longer held."""
+    """Return the fit alone, if its samples are no longer held."""
     names = [each["name"] for each in _channels(cable)]
     if not {"decay_start", "decay_end"} <= estimate.details.keys() or channel not in names:
         return None

@@ -36,7 +36,7 @@ class Book:
             self.set_note("began", time.time())
 
     def add(self, key: Key, action: str, message: str, when: float | None = None) -> None:
-        """`action` is caution, alarm or cleared."""
+        """Add an entry to the log. `action` is caution, alarm or cleared."""
         if action == "cleared" and self.active.pop(key, None) is None:
             return
         entry = LogEntry.new(key, action, message, when)
@@ -47,7 +47,7 @@ class Book:
         self._post(entry)
 
     def set_level(self, key: Key, level: str | None, message: str, when: float | None = None) -> None:
-        """Adds an entry only if that is a change."""
+        """Add an entry only if that is a change."""
         if level != (self.active[key].level if key in self.active else None):
             log.info("%s: %s: %s", key[0] or "the box", level or "cleared", message)
             self.add(key, level or "cleared", message, when)
@@ -67,7 +67,7 @@ class Book:
         self._changed_notes.add(key)
 
     def save(self) -> bool:
-        """Also takes up what others have acknowledged. Returns whether all is on the disk."""
+        """Write the log and take up what others have acknowledged. Return whether all is on the disk."""
         try:
             self._log = self._log or AlarmLog(self._folder, create=True, patience=PATIENCE)
             if not self._is_loaded:
@@ -85,7 +85,7 @@ class Book:
         return True
 
     def _load(self, stored: AlarmLog) -> None:
-        """What has happened meanwhile, if the log could not be opened at first, is the newer."""
+        """Load the log. What has happened meanwhile, if it could not be opened at first, is the newer."""
         notes, active = stored.notes(), stored.active()
         waiting = stored.rows(f"SELECT address, {COLUMNS} FROM outbox JOIN log USING (id) ORDER BY number")
         self.notes = notes | self.notes | {key: notes[key] for key in ("began",) if key in notes}

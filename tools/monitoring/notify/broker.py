@@ -61,18 +61,18 @@ class Broker:
         self._answered.set()
 
     def _topic(self, kind: str, name: str) -> str:
-        """MQTT gives + and # a meaning. The box has no name."""
+        """Return a cable's topic. MQTT gives + and # a meaning. The box has no name."""
         level = re.sub(r"[%+#\x00]", lambda match: f"%{ord(match[0]):02X}", name)
         return f"{self._root}/{kind}/{level}".removesuffix("/")
 
     def publish_estimate(self, name: str, fields: Mapping[str, Any], wait: bool = False) -> None:
-        """Not retained, lest an old value pass for a live one. With `wait`, the first try to connect is waited for."""
+        """Publish unretained, lest an old value pass for a live one. `wait` waits for the first try to connect."""
         self._answered.wait(TIMEOUT * wait)
         if self._client.is_connected():
             self._client.publish(self._topic("estimate", name), json.dumps(fields, allow_nan=False))
 
     def publish_active(self, names: Collection[str], active: Collection[ActiveAlarm]) -> None:
-        """Each list that the broker does not have already."""
+        """Publish each list that the broker does not have already."""
         lists: dict[str, list[dict[str, Any]]] = {name: [] for name in (*names, *self._retained)}
         for alarm in active:
             lists.setdefault(alarm.name, []).append(alarm._asdict())
@@ -90,7 +90,7 @@ class Broker:
         return self._confirmed([(f"{self._root}/test", json.dumps({"v": VERSION, "message": "This is a test."}))])
 
     def _confirmed(self, messages: Collection[tuple[str, str]]) -> str | None:
-        """Waits until the broker has them. Returns None, or why it does not."""
+        """Publish, and wait until the broker has them. Return None, or why it does not."""
         self._answered.wait(TIMEOUT)
         if not self._client.is_connected():
             return self._refusal or "it could not be reached, or its certificate was not accepted"

@@ -22,15 +22,17 @@ from .steps import StepSearch
 
 log = logging.getLogger(__name__)
 
-REVIEW_EVERY, STATION_EVERY = 1.0, 600.0  # seconds
+REVIEW_EVERY = 1.0  # seconds
+STATION_EVERY = 600.0  # seconds
 SETTLED = 60.0  # seconds after the start, by which recording works and the first sign of life can say so
-FEWEST_DAYS, RATE_KNOWN = 7.0, 600.0  # of disk space; and the seconds after which the rate of writing is known
+FEWEST_DAYS = 7.0  # of disk space
+RATE_KNOWN = 600.0  # seconds after which the rate of writing is known
 UNREACHABLE = 900.0  # seconds, after which the other addresses are told of one
 LAST_WORDS = 8.0  # seconds for the messages that are due at a stop
 
 
 def site_keys(setups: Sequence[Setup]) -> tuple[Notify, Mqtt | None]:
-    """Of several setup files, any may hold them."""
+    """Return [notify] and [mqtt], which any of several setup files may hold."""
     notify = dict.fromkeys(setup.notify for setup in setups if setup.notify != Notify())
     mqtt = dict.fromkeys(setup.mqtt for setup in setups if setup.mqtt)
     for table, found in (("notify", notify), ("mqtt", mqtt)):
@@ -132,7 +134,7 @@ class Dispatcher:
                 self.steps.ask()
 
     def finish(self) -> None:
-        """For a command that makes one pass: look for steps now, and give the sign of life if that is due."""
+        """Look for steps now, and give the sign of life if that is due. This is for a command that makes one pass."""
         self._review(time.monotonic(), searches=False)
         if self._store:
             self.steps.run_now(self._store)

@@ -11,7 +11,8 @@ from ....stream.store.health import RecordingHealth
 from ...runtime.process import printable
 from .rate_limit import LEVELS, by_alarm
 
-MOST_ALARMS, MOST_CHANGES = 50, 6  # that one message spells out: of all, and of one alarm
+MOST_ALARMS = 50  # that one message spells out
+MOST_CHANGES = 6  # of one alarm
 
 
 class Notification(NamedTuple):
@@ -38,7 +39,7 @@ def _message(title: str, lines: Sequence[str], tone: Literal["info", "success", 
 
 
 def news(site: str, entries: Sequence[LogEntry]) -> Notification:
-    """The gravest first, as a text message may be cut short."""
+    """Return a notification of the entries, the gravest first, as a text message may be cut short."""
     alarms = sorted(by_alarm(entries).values(), key=lambda own: -max(LEVELS.get(each.action, 0) for each in own))
     lines = []
     for own in alarms[:MOST_ALARMS]:

@@ -18,7 +18,8 @@ from .senders import Address
 log = logging.getLogger(__name__)
 
 GATHER = 1.0  # seconds for which others may join a message, as when a device with many cables fails
-FIRST_RETRY, LONGEST_RETRY = 2.0, 300.0
+FIRST_RETRY = 2.0
+LONGEST_RETRY = 300.0
 MOST_AT_ONCE = 500  # to a broker
 
 
@@ -33,7 +34,7 @@ class Courier:
         self.failure: str | None = None
 
     def poll(self, sign_of_life: Callable[[], messages.Notification] | None, hurry: bool = False) -> bool:
-        """Returns whether anything is under way."""
+        """Send what is due, and return whether anything is under way."""
         now = time.monotonic()
         if self._sending and self._sending.done():
             self._conclude(self._sending.result(), now)

@@ -10,7 +10,8 @@ from collections.abc import Iterable
 from ....stream.store.alarms import STEP, Key, LogEntry
 
 LEVELS = {"cleared": 0, "caution": 1, "alarm": 2}
-DAY, LONGEST_HOLD = 86400.0, 6 * 3600.0
+DAY = 86400.0
+LONGEST_HOLD = 6 * 3600.0
 
 Told = dict[str, tuple[int, list[float]]]  # for each alarm, the level that was last told, and when each message went
 

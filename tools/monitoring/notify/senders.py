@@ -13,7 +13,7 @@ LARGEST_FILE = 1 << 20
 
 
 def read_secrets(path: Path) -> list[str]:
-    """The lines of a file as any editor saves it."""
+    """Return the lines of a file as any editor saves it."""
     return decode(read_bytes(path, LARGEST_FILE))[0].splitlines()
 
 
@@ -47,7 +47,7 @@ class Address:
         self.id = hashlib.pbkdf2_hmac("sha256", url.encode(), b"taut address", 20_000).hex()[:8]
 
     def send(self, message: Notification) -> str | None:
-        """Waits for the answer. Returns None, or why it failed."""
+        """Send and wait for the answer. Return None, or why it failed."""
         reasons, own = _Reasons(), logging.getLogger("apprise")
         own.addHandler(reasons)
         try:

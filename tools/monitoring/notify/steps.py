@@ -24,7 +24,8 @@ from .book import Book
 log = logging.getLogger(__name__)
 
 WINDOW = 400 * DAY  # all the seasons
-SHORTEST, NEW_DATA = 5 * 3600, 3600  # seconds of points: in all, and since the last search
+SHORTEST = 5 * 3600  # seconds of points in all
+NEW_DATA = 3600  # and since the last search
 REST = 10  # times as long as a search took, before the next
 NICENESS = 10
 SAME_STEP = 7 * DAY  # within which a step that is found again may have moved
@@ -67,7 +68,7 @@ def find_steps(folder: Path) -> list[FoundStep]:
 
 
 def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | None]) -> None:
-    """`least` is the key `step` of each cable's [alarms]."""
+    """Raise and clear the `step` alarms. `least` is the key `step` of each cable's [alarms]."""
     unmatched = {name: list(book.notes.get(f"steps {name}", [])) for name in {step.name for step in found}}
     for step in sorted(found, key=lambda step: not step.lasts):
         reach = SAME_STEP if step.lasts else DAY
@@ -100,7 +101,7 @@ class StepSearch:
         self.failure: str | None = None
 
     def ask(self) -> None:
-        """Points have come that may not be the newest."""
+        """Ask for a search, as points have come that may not be the newest."""
         self._searched_to = None
 
     def _is_due(self, store: TrendStore) -> bool:

@@ -17,7 +17,8 @@ from ....config import UserError
 from ....config.shutdown import IMMINENT
 from ...runtime.process import HURRY, STOP_WITHIN, SUPERVISED
 
-FIRST_DELAY, LONGEST_DELAY = 0.25, 30.0
+FIRST_DELAY = 0.25
+LONGEST_DELAY = 30.0
 HEALTHY_AFTER = 10.0  # a child that lived this long starts its back-off afresh
 USER_ERROR = 2
 HOLD = 1.0  # seconds for which a line that may be a child's error is kept back, lest it be printed twice

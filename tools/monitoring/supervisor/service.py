@@ -22,7 +22,7 @@ class Service:
 
 
 def _word(text: str) -> str:
-    """As systemd reads it in a command."""
+    """Quote a word as systemd reads it in a command."""
     escaped = text.replace("\\", "\\\\").replace('"', '\\"').replace("%", "%%").replace("$", "$$")
     return escaped if re.fullmatch(r"[\w/.:=,@+-]+", text) else f'"{escaped}"'
 
@@ -53,7 +53,7 @@ WantedBy=multi-user.target
 
 
 def scheduled_task(service: Service) -> bytes:
-    """The scheduler restarts only a task that could not be started, so this one is due every minute unless it runs."""
+    """Return a task that is due every minute unless it runs, as the scheduler restarts only failed starts."""
     arguments = ["-P", "-m", "taut.tools", f"--log={service.name}.log", *service.arguments]
     task = {
         "RegistrationInfo": {"Description": "Cable tension monitoring"},

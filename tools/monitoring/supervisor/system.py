@@ -20,7 +20,8 @@ from .children import Child, Supervisor
 
 HUNG_AFTER = 60.0  # seconds without a heartbeat
 # Only the newest estimates are decoded, so looking less often leaves the cores to a bridge's filter. A judgement.
-PAUSE_PER_CABLE, LONGEST_PAUSE = 0.001, 0.25
+PAUSE_PER_CABLE = 0.001
+LONGEST_PAUSE = 0.25
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def free_endpoints(count: int) -> list[Endpoint]:
 
 
 def children(plan: Plan) -> list[Child]:
-    """Stopped along the flow of data, so that every sample that was taken reaches the recording."""
+    """Return the nodes. They stop along the flow of data, so that every sample taken reaches the recording."""
     sources = [f"--connect={endpoint.from_here()}" for endpoint in plan.daqs]
     paths = dict.fromkeys(str(device.path.absolute()) for device in plan.devices)
     filtering = ["filter", *paths, *sources, f"--bind={plan.filter}", *plan.filter_arguments, *plan.access_arguments]
@@ -119,7 +120,7 @@ def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child
 
 
 def run_system(plan: Plan, stop: threading.Event, is_demo: bool = False) -> None:
-    """Returns when every record has ended and is stored, or when `stop` is set."""
+    """Run the nodes until every record has ended and is stored, or until `stop` is set."""
     if plan.dashboard:
         with plan.dashboard.listen() as listener:  # its port is settled here, so that a restart keeps it
             site = plan.dashboard.on(listener)

@@ -34,7 +34,7 @@ def date_ticks(since: float, until: float) -> dict[float, str]:
 
 
 def _pooled(time: Array, values: Array, period: Period) -> tuple[Array, Array]:
-    """Medians over equal stretches, with NaN where a stretch has none. Long ones are whole days."""
+    """Return medians over equal stretches, with NaN where a stretch has none. Long ones are whole days."""
     usual = float(np.median(np.diff(time))) if len(time) > 1 else HOUR
     step = max((period.until - period.since) / MOST_DRAWN, 1.5 * usual)
     step = np.ceil(step / DAY) * DAY if step > DAY / 2 else step

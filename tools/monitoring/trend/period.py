@@ -46,7 +46,7 @@ class Period:
     bad_files: Sequence[tuple[str, str]] = ()
 
     def availability(self, series: TensionSeries) -> float:
-        """The share of the period in which the tension was read as often as usual."""
+        """Return the share of the period in which the tension was read as often as usual."""
         if len(series.time) < 2:
             return float(len(series.time) and self.until - self.since <= HOUR)
         steps = np.diff(series.time)
@@ -95,7 +95,7 @@ def _within(request: PeriodRequest, trends: Sequence[Trend]) -> Period:
 
 
 def _log(store: TrendStore, folder: Path, request: PeriodRequest, period: Period) -> list[LogEntry]:
-    """From the log of alarms, and for the time before that began from the recorded events."""
+    """Return the log of alarms, and for the time before that began, the recorded events."""
     names, entries = {trend.series.name for trend in period.trends}, []
     since, until = request.since or 0.0, request.until or MAX_TIME
     began = until

@@ -18,7 +18,7 @@ UNSEEN = 0.8
 
 
 def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME) -> list[TensionSeries]:
-    """Of all but the structures, which have no tension."""
+    """Return the series of all but the structures, which have no tension."""
     cables = []
     for name, (cable, group) in store.cables().items():
         rows = store.rows(
@@ -38,7 +38,7 @@ def stored_station(store: TrendStore, since: float = 0.0) -> Temperatures:
 
 
 def keep_station(store: TrendStore, station: Temperatures) -> None:
-    """A station's table may hold only its last days, so the store keeps all that it has ever held."""
+    """Keep a station's temperatures for good, as its table may hold only its last days."""
     rows = list(zip(np.round(station.time).astype(int).tolist(), station.celsius.tolist(), strict=True))
     with store.writing():
         store.for_each(
@@ -49,7 +49,7 @@ def keep_station(store: TrendStore, station: Temperatures) -> None:
 
 
 def without_recalculations(store: TrendStore, trends: Collection[Trend]) -> list[Trend]:
-    """A new length in the setup, or a new fit of the ends, changes the tension and leaves the frequencies alone."""
+    """Set apart the steps that the frequencies do not show, as from a new length in the setup or a new fit."""
     checked = []
     for trend in trends:
         cable = store.cable(trend.series.name)
@@ -60,7 +60,7 @@ def without_recalculations(store: TrendStore, trends: Collection[Trend]) -> list
 
 
 def _unseen_share(store: TrendStore, cable: int | None, step: Step) -> float:
-    """By the change in T / f², which temperature and traffic leave alone."""
+    """Return the share of a step that is a change in T / f², which temperature and traffic leave alone."""
     sides: list[dict[int, list[float]]] = [{}, {}]
     for time, tension, modes in store.rows(
         "SELECT time, tension, modes FROM points WHERE cable = ? AND time BETWEEN ? AND ? AND tension > 0",

@@ -16,12 +16,12 @@ from .times import iso, plainly
 
 
 def share(value: float | None, sd: float | None = None) -> str:
-    """With its sign, and its 95% interval."""
+    """Return a share with its sign, and its 95% interval."""
     return UNKNOWN if value is None else f"{value:+.2%}" + (f" ± {Z95 * sd:.2%}" if sd else "")
 
 
 def step_words(step: Step) -> str:
-    """To follow the cable's name."""
+    """Return words to follow the cable's name."""
     is_vague = step.latest - step.earliest > DAY
     when = f"between {plainly(step.earliest)} and {plainly(step.latest)}" if is_vague else f"at {plainly(step.time)}"
     words = (
@@ -34,7 +34,7 @@ def step_words(step: Step) -> str:
 
 
 def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
-    """How grave each is ("step", "recent" or "remark"), its cable, and the rest of a sentence."""
+    """Yield how grave each is ("step", "recent" or "remark"), its cable, and the rest of a sentence."""
     for trend in trends:
         yield from (("step", trend.series.name, step_words(step)) for step in trend.steps)
     for trend in trends:
@@ -47,7 +47,7 @@ def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
 
 
 def notes(trends: Sequence[Trend]) -> list[str]:
-    """On how far the correction can be trusted."""
+    """Return notes on how far the correction can be trusted."""
     advice = {
         "common": "There is no temperature for {}, so what the other cables have in common was taken out instead. "
         "A change that all cables share cannot be seen in this way.",
@@ -91,7 +91,7 @@ def as_map(period: Period) -> dict[str, Any]:
 
 
 def lately(trend: Trend) -> tuple[float | None, float | None]:
-    """The measured and the corrected tension of the last day with readings."""
+    """Return the measured and the corrected tension of the last day with readings."""
     series = trend.series
     last = series.time >= series.time[-1] - DAY if series.points else []
     measured, corrected = series.tension[last], trend.corrected[last]

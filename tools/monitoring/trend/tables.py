@@ -42,7 +42,7 @@ class TimedTable:
 
     @classmethod
     def read(cls, path: Path, wanted: Collection[str], needs: str, say: Say) -> "TimedTable":
-        """Its headings name a time, and all of the `wanted` columns."""
+        """Read a table whose headings name a time, and all of the `wanted` columns."""
 
         def merit(keys: list[str]) -> int:
             is_enough = len(keys) > 1 and not set(keys).isdisjoint(_TIME) and set(keys).issuperset(wanted)
@@ -76,7 +76,7 @@ class TimedTable:
         return np.array(values, dtype=float)
 
     def _values(self, column: int, read: Callable[[str], float | None], what: str) -> Array:
-        """Each distinct cell is read once."""
+        """Return a column's values, reading each distinct cell once."""
         cells, values = self.cells(column), {}
         for (line, _), cell in zip(self.grid.rows, cells, strict=True):
             try:

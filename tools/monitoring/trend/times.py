@@ -15,7 +15,7 @@ def plainly(time: float) -> str:
 
 
 def read_bound(option: str, written: str | None, zone: tzinfo, is_end: bool) -> float | None:
-    """A date alone stands for its whole day."""
+    """Return a bound as Unix time. A date alone stands for its whole day."""
     if written is None:
         return None
     try:

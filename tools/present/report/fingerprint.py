@@ -8,7 +8,7 @@ from ....daq.files.model.datafile import blaming
 
 
 def digest_of(path: Path) -> str:
-    """Its SHA-256."""
+    """Return a file's SHA-256."""
     with blaming(str(path)), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -23,12 +23,12 @@ def _signed(share: float | None, decimals: int = 1) -> str:
 
 
 def _figure(value: float | None, digits: int = 4) -> str:
-    """With as many digits as its neighbours in a column."""
+    """Format a value with as many digits as its neighbours in a column."""
     return f"{value:.{max(digits - 1 - math.floor(math.log10(value)), 0)}f}" if value else "–"
 
 
 def sentence(message: str) -> str:
-    """A message for a terminal, as print would have it. A file's name or a key at its start keeps its case."""
+    """Return a terminal's message as a sentence for print. A file's name or a key at its start keeps its case."""
     words = re.sub(r"`([^`]*)`", r"“\1”", message).removesuffix(".") + "."
     return words[0].upper() + words[1:] if re.match(r"[a-z]+ ", words) else words
 

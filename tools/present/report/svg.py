@@ -11,7 +11,7 @@ Range = tuple[float, float]
 
 
 def ticks(span: Range, count: int = 6) -> dict[float, str]:
-    """Round values within the span, with their labels."""
+    """Return round values within the span, with their labels."""
     low, high = span
     power = 10 ** math.floor(math.log10((high - low) / count))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= (high - low) / count)
@@ -20,13 +20,13 @@ def ticks(span: Range, count: int = 6) -> dict[float, str]:
 
 
 def decades(span: Range) -> dict[float, str]:
-    """The ticks of an axis that holds logarithms."""
+    """Return the ticks of an axis that holds logarithms."""
     raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
     return {n: "10" + str(n).translate(raised) for n in range(math.ceil(span[0]), math.floor(span[1]) + 1)}
 
 
 def span_of(*values: ArrayLike, margin: float = 0.08) -> Range:
-    """A range that holds all the finite values and is never empty."""
+    """Return a range that holds all the finite values and is never empty."""
     known = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in values])
     known = known[np.isfinite(known)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
@@ -94,7 +94,7 @@ class Chart:
         self.line(self._x, (y, y), style)
 
     def flags(self, places: Sequence[tuple[float, str]]) -> None:
-        """Upright lines with labels above the plot. A label that would cover its neighbour is left out."""
+        """Draw upright lines with labels above the plot. A label that would cover its neighbour is left out."""
         free_from = -math.inf
         for x, label in sorted(places):
             if self._x[0] <= x <= self._x[1]:

@@ -19,24 +19,24 @@ _ASCII = str.maketrans({"±": "+/-", "·": "*", "²": "^2", "ζ": "zeta"})
 
 
 def console(stderr: bool = False) -> Console:
-    """Text is printed as it is: never read as markup, nor coloured by guesswork."""
+    """Return a console that prints text as it is: never read as markup, nor coloured by guesswork."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
 def text(words: str, style: str = "") -> Text:
-    """Safe for any terminal, whoever wrote the words."""
+    """Return text that is safe for any terminal, whoever wrote the words."""
     if not Console().encoding.startswith("utf"):
         words = words.translate(_ASCII)
     return Text(printable(words), style=style)
 
 
 def say(words: str) -> None:
-    """On standard error, which leaves standard output to the result."""
+    """Print on standard error, which leaves standard output to the result."""
     print(printable(words), file=sys.stderr, flush=True)
 
 
 def table(*headers: str, left: int = 1) -> Table:
-    """Figures are set to the right, after `left` columns of words."""
+    """Return a table whose figures are set to the right, after `left` columns of words."""
     made = Table(box=None, header_style="bold", pad_edge=False, padding=(0, 2))
     for number, header in enumerate(headers):
         made.add_column(text(header), justify="left" if number < left else "right", overflow="fold")
@@ -49,7 +49,7 @@ def describe(
     max_modes: int | None = None,
     units: Units | None = None,
 ) -> Group:
-    """One cable or structure in full: its values, modes and warnings."""
+    """Return one cable or structure in full: its values, modes and warnings."""
     title = Text.assemble(
         text(estimate.name, "bold"),
         "  ",
@@ -76,7 +76,7 @@ def describe(
 
 
 def cable_values(estimate: Estimate, truth: Mapping[str, float]) -> Iterator[tuple[str, Any, Any, str, float | None]]:
-    """A label, the value, its deviation, its unit and its truth."""
+    """Yield a label, the value, its deviation, its unit and its truth."""
     yield "tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")
     yield "EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")
 
@@ -104,7 +104,7 @@ def _stretches(estimate: Estimate, units: Units | None) -> Group:
 
 
 def _peaks(estimate: Estimate) -> Group:
-    """What there is to go on, where there is no tension."""
+    """Return what there is to go on, where there is no tension."""
     letters = [f"order in {letter}" for letter, _ in lettered(estimate)]
     peaks = table("peak", *letters, left=0)
     for frequency, orders in numbering(estimate):

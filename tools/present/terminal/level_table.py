@@ -8,7 +8,7 @@ from .display import table, text
 
 
 def level_table(setup: Setup, levels: list[SensorLevel]) -> Group:
-    """In each channel's own unit."""
+    """Return the levels in each channel's own unit."""
     rows = table("channel", "unit", "RMS", "peak", "offset", "of range", "clipped", "hum", left=2)
     remarks = []
     for channel, level in zip(setup.channels, levels, strict=True):

@@ -12,7 +12,7 @@ from .display import STATUS_STYLES, cable_values, describe, table, text
 
 
 def live_table(latest: Latest, now: float, height: int, with_truth: bool = False) -> RenderableType:
-    """One cable in full, or a row for each."""
+    """Return one cable in full, or a row for each."""
     if len(latest.entries) > 1:
         return _overview(latest, now)
     entry = next(iter(latest.entries.values()), None)
@@ -47,7 +47,7 @@ def _overview(latest: Latest, now: float) -> RenderableType:
 
 
 def log_lines(latest: Latest, now: float, with_truth: bool = False) -> Iterable[Text]:
-    """A line for each cable, for a log."""
+    """Yield a line for each cable, for a log."""
     for name, entry in sorted(latest.entries.items()):
         if entry.estimate is None:
             yield text(f"{name}: {entry.waiting_for(now)}")

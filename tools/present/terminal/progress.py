@@ -16,13 +16,13 @@ Rows = TypeVar("Rows", bound=ndarray)
 
 
 def waiting(words: str) -> AbstractContextManager[object]:
-    """A spinner on standard error, if that is a terminal, for work of unknown length."""
+    """Return a spinner on standard error, if that is a terminal, for work of unknown length."""
     errors = console(stderr=True)
     return errors.status(text(words), spinner="line") if errors.is_terminal else nullcontext()
 
 
 def with_progress(blocks: Iterable[Rows], samples: int, label: str) -> Iterator[Rows]:
-    """The blocks, with a bar on standard error if that is a terminal."""
+    """Yield the blocks, with a bar on standard error if that is a terminal."""
     if not (errors := console(stderr=True)).is_terminal:
         yield from blocks
         return
@@ -35,6 +35,6 @@ def with_progress(blocks: Iterable[Rows], samples: int, label: str) -> Iterator[
 
 
 def tell(path: Path, notices: Iterable[Notice]) -> None:
-    """On standard error, which leaves standard output to the result."""
+    """Print notes on standard error, which leaves standard output to the result."""
     for notice in notices:
         print(f"{path}: note: {notice.message}", file=sys.stderr)

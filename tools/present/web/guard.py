@@ -23,7 +23,7 @@ _FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
 
 
 def guard(site: WebSite, takes_changes: bool = False) -> Middleware:
-    """With `takes_changes`, a POST is let through if it is of a type that no other site's form can send."""
+    """Return the middleware. With `takes_changes`, it lets in a POST of a type that no other site's form can send."""
     cookie = f"taut-{site.endpoint.port}"  # cookies are shared between the ports of a host
     sign_in = Path(__file__).with_name("static").joinpath("sign-in.html").read_bytes()
 

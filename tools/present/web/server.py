@@ -19,7 +19,7 @@ UNITS = {name: vars(Units(name)) for name in RIGIDITY_UNITS}
 
 
 def _is_our_fault(record: logging.LogRecord) -> bool:
-    """The traceback of a malformed request quotes its headers, and with them the token."""
+    """Return whether to log it. The traceback of a malformed request quotes its headers, and so the token."""
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 

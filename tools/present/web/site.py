@@ -33,7 +33,7 @@ class WebSite:
 
     @classmethod
     def of(cls, bind: str | None, token_file: Path | None = None, hosts: Sequence[str] = ()) -> "WebSite":
-        """With no `bind`, the usual loopback port, or any other if that one is taken."""
+        """Return the dashboard's site. With no `bind` it has the usual loopback port, or another if that is taken."""
         endpoint = _parse(bind) if bind else Endpoint("127.0.0.1", DEFAULT_PORT)
         names = [_HOST.fullmatch(host.lower()) for host in hosts]
         if not all(names):
@@ -51,7 +51,7 @@ class WebSite:
 
     @classmethod
     def on_loopback(cls, title: str, bind: str | None, usual_port: int) -> "WebSite":
-        """For a page that changes files, and so is for this machine alone."""
+        """Return the site for a page that changes files, and so is for this machine alone."""
         site = cls(_parse(bind, title) if bind else Endpoint("127.0.0.1", usual_port), title=title)
         if not site.endpoint.is_loopback:
             raise UserError(f"the {title} serves this machine only; give an address like 127.0.0.1:{usual_port}")
@@ -75,7 +75,7 @@ class WebSite:
             raise UserError(f"the {self.title} cannot listen on {where}: {cause}; give another address") from None
 
     def on(self, listener: socket.socket) -> "WebSite":
-        """With the port that the listener was given."""
+        """Return the site with the port that the listener was given."""
         return replace(self, endpoint=self.endpoint.with_port(listener.getsockname()[1]))
 
     @property
@@ -86,7 +86,7 @@ class WebSite:
         return [bind, *token, *(f"--allow-host={host}" for host in self.hosts)]
 
     def knows(self, host_header: str) -> bool:
-        """Another site can point a name of its own at this machine, but it cannot own an address or our names."""
+        """Return whether the host is ours. Another site can point its name here, but cannot own an address or ours."""
         if not (match := _HOST.fullmatch(host_header.lower())):
             return False
         with suppress(ValueError):
@@ -124,7 +124,7 @@ def _token_from(path: Path) -> str:
 
 
 def _has_desktop() -> bool:
-    """Without one, `webbrowser` would start a text browser over our own output."""
+    """Return whether there is a desktop. Without one, `webbrowser` would start a text browser over our output."""
     if os.environ.get("SSH_CONNECTION"):
         return False
     return sys.platform in ("win32", "darwin") or bool(os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))

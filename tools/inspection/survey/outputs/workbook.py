@@ -15,7 +15,8 @@ from ....present.wording import STAMPS, Z95, causes_of, narrowing, stamps
 from ..finding import Finding
 from .summary import SurveySummary
 
-_SHARE, _SIGNED = "0.0%", "+0.0%;-0.0%;0.0%"
+_SHARE = "0.0%"
+_SIGNED = "+0.0%;-0.0%;0.0%"
 _COLOURS = {"outside": "#b3261e", "borderline": "#8a5300"}
 _LONGEST_TEXT = 32_000  # letters; a cell holds 32,767
 
@@ -49,7 +50,7 @@ class Sheets:
     def table(
         self, sheet: Worksheet, top: int, columns: Sequence[SheetColumn], rows: Sequence[Sequence[object]]
     ) -> None:
-        """Its headings stay in view, and are printed on every page."""
+        """Write a table whose headings stay in view, and are printed on every page."""
         for at, column in enumerate(columns):
             side = {"align": "right" if column.shown_as else "left", "indent": int(not column.shown_as and at > 0)}
             sheet.set_column(at, at, column.width)
@@ -86,14 +87,14 @@ def _remarks(finding: Finding) -> str:
 
 
 def _force_format(summary: SurveySummary) -> str:
-    """With four digits in the smallest tension."""
+    """Return a number format with four digits in the smallest tension."""
     least = min((reading.tension for f in summary.survey.findings if (reading := f.reading)), default=1e6)
     decimals = min(max(3 - math.floor(math.log10(least / summary.units.force_size)), 0), 6)
     return f"0.{'0' * decimals}".rstrip(".")
 
 
 def _results(summary: SurveySummary) -> list[tuple[SheetColumn, list[object]]]:
-    """A column that would be empty is left out."""
+    """Return the first sheet's columns with their cells. One that would be empty is left out."""
     unit, size, force = summary.units.force, summary.units.force_size, _force_format(summary)
     cells: list[tuple[SheetColumn, Callable[[Finding], object]]] = [
         (SheetColumn("Cable", 14), lambda f: f.name),

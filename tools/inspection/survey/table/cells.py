@@ -29,7 +29,7 @@ def _items(cell: str) -> list[str]:
 
 
 def _fitting(row: Row, kind: str, place: tuple[str, str], size: tuple[str, str]) -> dict[str, Any]:
-    """`place` and `size` are each some text and the key of its column."""
+    """Return a fitting's keys. `place` and `size` are each some text and the key of its column."""
     fitting = {"position": row.amount_in(*place)}
     if size[0] and size[0].casefold() != "unknown stiffness":
         fitting[_SIZES[kind] or "size"] = row.amount_in(*size)
@@ -39,13 +39,13 @@ def _fitting(row: Row, kind: str, place: tuple[str, str], size: tuple[str, str])
 
 
 def has_unread_fittings(row: Row) -> bool:
-    """Such as "open socket": the column may describe the hardware, and place nothing along the cable."""
+    """Return whether the cell describes hardware, such as "open socket", and places nothing along the cable."""
     cell = _cell(row, "fittings")
     return bool(cell) and not re.search(r"(?i)\bat\b|@|support|weight|spacer", cell)
 
 
 def fittings_of(row: Row) -> dict[str, list[dict[str, Any]]]:
-    """As [cable] would have them."""
+    """Return the row's fittings as [cable] would have them."""
     found = defaultdict(list)
     for item in () if has_unread_fittings(row) else _items(_cell(row, "fittings")):
         if match := _TO_ANOTHER.fullmatch(item):
@@ -68,7 +68,7 @@ def fittings_of(row: Row) -> dict[str, list[dict[str, Any]]]:
 
 
 def cable_keys(row: Row) -> dict[str, Any]:
-    """The row's keys of [cable]."""
+    """Return the row's keys of [cable]."""
     keys = row.values(CABLE_COLUMNS)
     if "ends" in keys:
         words = re.split(r"\s*(?:[,;/–-]|\band\b)\s*", keys["ends"].casefold().replace("simply-", "simply "))
@@ -90,7 +90,7 @@ def has_frequencies(row: Row) -> bool:
 
 
 def typed_frequencies(row: Row) -> Typed:
-    """A list in one cell, or a column for each mode."""
+    """Return the frequencies of a list in one cell, or of a column for each mode."""
     if not (listed := _cell(row, "frequencies")):
         keys = [key for key in MODES if _cell(row, key)]
         listed, orders = " ".join(row.cells[key] for key in keys), " ".join(key[1:] for key in keys)

@@ -129,7 +129,7 @@ def _fitting(words: str, unit: str) -> str | None:
 
 
 def _guess(words: str, unit: str) -> tuple[int, str] | None:
-    """A rank, the lower the surer, and a key."""
+    """Return a rank, the lower the surer, and a key."""
     if (key := words.replace(" ", "_")) in COLUMNS or key in ALIASES:
         return 0, ALIASES.get(key, key)
     if key := _fitting(words, unit):
@@ -152,7 +152,7 @@ def _guess(words: str, unit: str) -> tuple[int, str] | None:
 
 
 def understand(headings: list[str]) -> list[tuple[str, str]]:
-    """The key and unit of each heading. One that spells a key has it; another gets it only if none is surer of it."""
+    """Return each heading's key and unit. One that spells a key has it; another only if none is surer of it."""
     found = [(ALIASES.get(key, key), unit) for key, unit in map(split_heading, headings)]
     spelt = {key for key, _ in found}.intersection(COLUMNS)
     guesses = [
@@ -174,7 +174,7 @@ def understand(headings: list[str]) -> list[tuple[str, str]]:
 
 
 def how_understood(column: TableColumn) -> str:
-    """To follow the heading."""
+    """Return words to follow the heading."""
     if column.key is None:
         return "is not used"
     key = re.sub(r"_\d$", "", column.key)

@@ -36,7 +36,7 @@ class CableTable:
 def read_any(
     path: Path, known: Collection[str], naming: Naming, spellings: Mapping[str, str], sheet: str | None = None
 ) -> tuple[ParsedTable, str | None]:
-    """Of a workbook, the first sheet of those with the most known headings, and its name if there was a choice."""
+    """Read a table. Of a workbook, take the sheet with the most known headings, and name it if there are several."""
     head = read_bytes(path, 4)
     if head not in WORKBOOK_MARKS:
         return parse_table(path, read_text(path), known, naming, spellings), None
@@ -62,7 +62,7 @@ def _plain_date(words: str) -> str:
 
 
 def _particulars(table: ParsedTable) -> dict[str, str]:
-    """From "Inspector: A. Smith" in a title, in one cell or two; or else from what a column holds."""
+    """Return the particulars from a title like "Inspector: A. Smith", in one cell or two, or else from columns."""
     found = {}
     for cells in table.titles:
         filled = [cell for cell in cells if cell]
