@@ -57,3 +57,8 @@ def decode(data: bytes) -> tuple[str, bool]:
     """Return a whole file's text with plain line ends, and whether its letters can go without a remark."""
     encoding, is_sure = find_encoding(data)
     return re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).lstrip("\ufeff").rstrip("\x1a\0"), is_sure
+
+
+def in_order(name: str) -> list[tuple[str, int]]:
+    """Return a sort key by which S2 comes before S10."""
+    return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", name)]

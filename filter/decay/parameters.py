@@ -41,8 +41,9 @@ ROUGH_SHARE = 0.02  # that a fit leaves unexplained
 ILL_SHARE = 0.1  # that a fit leaves unexplained
 MUCH_BETTER = 3.0  # by which another start or model must cut the residual
 KNOCK_GAIN = 1.3  # and by which skipping one cycle must
-CLEAN_SLACK = 1.3  # the first samples' residual over the usual, before chance is allowed for
-ROUGH_SLACK = 3.0  # the same
+# The first samples' residual over the usual, before chance is allowed for:
+CLEAN_SLACK = 1.3
+ROUGH_SLACK = 3.0
 
 # Whether it is a free decay
 DAMPING_SDS = 3.0  # by which a decay rate must differ from none

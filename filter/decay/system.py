@@ -7,8 +7,9 @@ from ..method import Array
 from .kernel import CORE, MASS_RATIO, MOVING, DecayRecord, accelerations, coefficients
 from .modes import ModalFit, Poles
 
-REAL = 1e-7  # room for rounding: a double root is found to about half of a double's digits
-ZERO = 1e-12  # the same
+# Room for rounding: a double root is found to about half of a double's digits:
+REAL = 1e-7
+ZERO = 1e-12
 
 
 def state_matrix(parameters: Array, locked: bool) -> Array:

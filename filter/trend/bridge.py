@@ -1,13 +1,13 @@
 """The trends of all cables: corrected by temperature or by each other, and with the load that passed between them."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ...config.text import in_order
 from .bursts import find_bursts
 from .cable import Fitted, fit_cable
 from .causes import STRAY, unseen_kelvins, without_faults
@@ -148,11 +148,6 @@ def _without_wrong_readings(values: Array) -> Array:
     for burst in find_bursts(values, step):
         kept[burst] = np.nan
     return kept
-
-
-def in_order(name: str) -> list[tuple[str, int]]:
-    """Return a sort key by which S2 comes before S10."""
-    return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", name)]
 
 
 def _neighbours(cables: Sequence[TensionSeries]) -> dict[int, list[int]]:

@@ -16,8 +16,9 @@ from .search import MIDDLE, NO_RESONANCE, Resonance, find_resonance, usable_stre
 from .split import by_known_rigidity, by_shape
 from .tracker import ModeLock, OneModeTracker, choose_lock
 
-HELD_SECONDS = 64.0  # bounds on the memory and the work of a search
-HELD_SAMPLES = 2**18  # the same
+# Bounds on the memory and the work of a search:
+HELD_SECONDS = 64.0
+HELD_SAMPLES = 2**18
 # A judgement: the relative deviation of ζ that a lock needs, the factor by which ξ may pass its formula's range, and
 # the share of the tension at which sag is worth a warning.
 WIDEST_ZETA_SD = 0.15

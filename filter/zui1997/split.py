@@ -15,8 +15,9 @@ from .search import MISFIT
 from .tracker import Measurement
 
 LOG_XI = np.log(XI)
-SEPARABLE_TENSION = 0.05  # a judgement: the relative deviations that the split may leave
-SEPARABLE_EI = 0.1  # the same
+# A judgement of the relative deviations that the split may leave:
+SEPARABLE_TENSION = 0.05
+SEPARABLE_EI = 0.1
 
 
 @dataclass(frozen=True)

@@ -24,8 +24,9 @@ MAX_FETCHES = 16  # sockets open at once
 MOST_OTHER_NAMES = 10  # names kept for a message
 FETCH_BELOW = 256  # the consumer's backlog at which we stop fetching
 READ_BELOW = 1024  # and at which we stop reading
-MAX_LINKS = 1024  # bounds on the memory that a faulty sender can take
-MAX_LANES = 16384  # the same
+# Bounds on the memory that a faulty sender can take:
+MAX_LINKS = 1024
+MAX_LANES = 16384
 
 _DATA_OF = {"daq": "raw", "filter": "estimate"}
 

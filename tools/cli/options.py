@@ -1,8 +1,8 @@
 """Options that several commands take, and what they mean."""
 
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -149,3 +149,14 @@ def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
         return None
     first, *others = load_setups(path)
     return load_setup(path, name and without_site(name)) if others else first
+
+
+@contextmanager
+def writing_in(folder: Path) -> Iterator[None]:
+    """Turn the system's refusal to write in a folder into a UserError."""
+    from ...config import UserError
+
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"cannot write in {folder}: {error.strerror}") from None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...config import Setup
 from ...config.schema.acquisition.daq import HIGHEST_USABLE
@@ -127,3 +127,8 @@ def with_gaps(points: Sequence[Point], longest_step: float) -> list[Point]:
             broken.append(Point((point.time + broken[-1].time) / 2))
         broken.append(point)
     return broken
+
+
+def numbers(values: ArrayLike, digits: int = 5) -> list[float | None]:
+    """Return values with no more digits than a chart can show, and None for a gap."""
+    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in np.ravel(values).tolist()]

@@ -26,7 +26,7 @@ def filter(
         int | None,
         typer.Option(metavar="N", min=0, help="Keep estimates for N subscribers; by default 0, or 1 at max speed."),
     ] = None,
-    until_final: Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")] = False,
+    until_final: options.UntilFinal = False,
     state: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to save the state; by default in the user's state folder.")
     ] = None,

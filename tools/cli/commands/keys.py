@@ -1,11 +1,11 @@
 """`taut keys`: who may connect."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from ..options import writing_in
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="This machine's key folder.")]
 PublicKey = Annotated[str, typer.Argument(metavar="KEY", help="The other machine's own.key file, or the key as text.")]
@@ -14,22 +14,12 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="What to call the clie
 keys = typer.Typer(no_args_is_help=True, help="Make keys, and say who may connect from other machines.")
 
 
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    from ....config import UserError
-
-    try:
-        yield
-    except OSError as error:
-        raise UserError(f"cannot write in {folder}: {error.strerror}") from None
-
-
 @keys.command()
 def new(folder: Folder) -> None:
     """Make a key pair for this machine."""
     from ....stream.zeromq.keys import PUBLIC_FILE, SECRET_FILE, Keys
 
-    with _writing(folder):
+    with writing_in(folder):
         own = Keys.create(folder)
     print(f"public key: {own.public}")
     print(f"Hand {folder / PUBLIC_FILE} to the other machines, and never {SECRET_FILE}.")
@@ -40,7 +30,7 @@ def allow(folder: Folder, name: Name, key: PublicKey) -> None:
     """Let a client connect to this machine's nodes."""
     from ....stream.zeromq.keys import ALLOWED, Keys, public_key
 
-    with _writing(folder):
+    with writing_in(folder):
         Keys(folder).add(ALLOWED, name, public_key(key))
     print(f"{name} may connect.")
 
@@ -50,7 +40,7 @@ def revoke(folder: Folder, name: Name) -> None:
     """Refuse a client from now on."""
     from ....stream.zeromq.keys import ALLOWED, Keys
 
-    with _writing(folder):
+    with writing_in(folder):
         Keys(folder).remove(ALLOWED, name)
     print(f"{name} can no longer connect. Restart the nodes to end a connection that it already has.")
 
@@ -64,7 +54,7 @@ def trust(
     """Name the key that a server must have when this machine connects to it."""
     from ....stream.zeromq.keys import ANY_HOST, TRUSTED, Keys, public_key
 
-    with _writing(folder):
+    with writing_in(folder):
         Keys(folder).add(TRUSTED, host or ANY_HOST, public_key(key))
     print(f"{host or 'Any server'} must have that key.")
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..options import AsJson
+from ..options import AsJson, writing_in
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of run, record or collect.")]
 
@@ -30,10 +30,8 @@ def build(
     source = recordings or folder
     if not (source.exists() and recording_files(source)):
         raise UserError(f"{source}: there are no recordings here; name the folder that holds the .mcap files")
-    try:
+    with writing_in(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise UserError(f"cannot write in {folder}: {error.strerror}") from None
     with waiting("Reading the recordings"):
         files = sum(1 for _ in rebuild.build(source, folder))
     with TrendStore(folder) as built:
@@ -56,10 +54,8 @@ def backup(
             copy = out / kind.FILE
             if Path(f"{copy}-wal").exists():
                 raise UserError(f"{copy} is in use, or was not closed; give a folder that holds only backups")
-            try:
+            with writing_in(out):
                 out.mkdir(parents=True, exist_ok=True)
-            except OSError as error:
-                raise UserError(f"cannot write in {out}: {error.strerror}") from None
             with replacing(copy, [source.path]) as draft:
                 source.copy_to(draft)
         print(f"Wrote {copy}.")

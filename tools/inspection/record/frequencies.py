@@ -8,8 +8,9 @@ from ....config import UserError
 from ....config.units import NUMBER, plain_unit
 
 MOST_FREQUENCIES = 64  # as many peaks as an estimate carries
-LOWEST = 1e-3  # Hz; far beyond any cable or wire, to catch a slip in an exponent
-HIGHEST = 1e6  # the same
+# In Hz, far beyond any cable or wire, to catch a slip in an exponent:
+LOWEST = 1e-3
+HIGHEST = 1e6
 _POINTS = "write decimal points, and commas only between the numbers, like 1.62,3.25"
 
 

@@ -1,7 +1,6 @@
 """A record's channels, trace and spectrum. They need no length or mass, so they are shown from the start."""
 
 import json
-import math
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from ....config.schema.acquisition.daq import HIGHEST_USABLE
 from ....daq.files import Record, open_record
 from ....daq.files.timing.channel_clocks import Clocks
 from ....stream.messages.estimate import Mode
-from ...present.plot_data import FEWEST_SAMPLES, Array, joint_spectrum, outline, without_spikes
+from ...present.plot_data import FEWEST_SAMPLES, Array, joint_spectrum, numbers, outline, without_spikes
 from ...present.wording import si_unit
 from ..record.analysis import between
 from ..record.analysis_log import MOST_SAMPLES
@@ -34,10 +33,6 @@ class ChartRequest(NamedTuple):
     start: float = 0.0
     end: float | None = None
     spacing: float | None = None  # Hz between modes, if it is known
-
-
-def _listed(values: Array, digits: int) -> list[float | None]:
-    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _trace(record: Record, channel: int) -> tuple[Array, Array]:
@@ -82,8 +77,8 @@ def _charts(request: ChartRequest) -> dict[str, Any]:
         "seconds": record.samples / rate,
         "shown": [first / rate, stop / rate],
         "unit": "uncalibrated" if setup.file.ignore_units else si_unit(channel.kind),
-        "trace": {"name": channel.name, "x": _listed(times, 9), "y": _listed(values, 5)},
-        "spectrum": {"x": _listed(hertz, 7), "y": _listed(density, 4)},
+        "trace": {"name": channel.name, "x": numbers(times, 9), "y": numbers(values, 5)},
+        "spectrum": {"x": numbers(hertz, 7), "y": numbers(density, 4)},
         "peaks": _peaks(samples, rate),
         "notes": [notice.message for notice in record.notices if notice.code == "simulated"],
     }

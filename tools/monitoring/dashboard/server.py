@@ -36,6 +36,13 @@ class _Acknowledgement(msgspec.Struct):
     note: str = ""
 
 
+def _span(request: web.Request) -> int:
+    spans = {str(span): span for span in STEPS}
+    if (asked := request.query.get("span", "")) not in spans:
+        raise web.HTTPBadRequest(text=f"Give span as one of {', '.join(spans)} seconds.")
+    return spans[asked]
+
+
 class DashboardRoutes:
     def __init__(self, monitor: Monitor, scope: Scope, archive: Archive | None, history: StoredHistory | None) -> None:
         self._monitor, self._scope, self._archive, self._history = monitor, scope, archive, history
@@ -73,9 +80,7 @@ class DashboardRoutes:
         return as_json(views.detail(cable, recorded + self._monitor.events(cable.entry.name)) | {"units": UNITS})
 
     async def trend(self, request: web.Request) -> web.Response:
-        cable, span = self._named(request), {str(span): span for span in STEPS}.get(request.query.get("span", ""))
-        if span is None:
-            raise web.HTTPBadRequest(text=f"Give span as one of {', '.join(map(str, STEPS))} seconds.")
+        cable, span = self._named(request), _span(request)
         name, now = cable.entry.name, views.clock_of(cable)
         stored, is_whole = [], False
         if self._history and (span >= FROM_STORE or not cable.estimate):
@@ -95,9 +100,7 @@ class DashboardRoutes:
         return as_json({"now": now, "step": STEPS[span], "read": progress, "mean": is_mean, **views.columns(points)})
 
     async def history(self, request: web.Request) -> web.Response:
-        span = {str(span): span for span in STEPS}.get(request.query.get("span", ""))
-        if span is None:
-            raise web.HTTPBadRequest(text=f"Give span as one of {', '.join(map(str, STEPS))} seconds.")
+        span = _span(request)
         outlines = await asyncio.to_thread(self._history.outlines, span) if self._history else {"cables": []}
         return as_json(outlines | {"units": UNITS})
 

@@ -1,7 +1,6 @@
 """What the page is sent: plain maps in SI units."""
 
 import math
-import re
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,14 +9,14 @@ from statistics import fmean
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ....config import UserError, parse_setup
 from ....config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
+from ....config.text import in_order
 from ....stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ....stream.messages.maps import plain, to_map
 from ....stream.messages.packets import Alarm, Event
-from ...present.plot_data import Array, Point, outline, segment_seconds, spectrum, without_spikes
+from ...present.plot_data import Array, Point, numbers, outline, segment_seconds, spectrum, without_spikes
 from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
 from .monitor import EVENTS_KEPT, Snapshot
 from .scope import ScopeSamples
@@ -25,19 +24,9 @@ from .scope import ScopeSamples
 Map = dict[str, Any]
 
 
-def numbers(values: ArrayLike, digits: int = 5) -> list[float | None]:
-    """Return values with no more digits than a chart can show, and None for a gap."""
-    return [float(f"{value:.{digits}g}") if math.isfinite(value) else None for value in np.ravel(values).tolist()]
-
-
-def _naturally(text: str | None) -> list[tuple[str, int]]:
-    """Return a sort key by which S2 comes before S10."""
-    return [(words.casefold(), int(number or -1)) for words, number in re.findall(r"(\D*)(\d{0,18})", text or "")]
-
-
 def overview(cables: Sequence[Snapshot]) -> list[Map]:
     """Return a row for each cable. A group's mean is of its live cables, and needs two of them."""
-    rows = sorted(map(summary, cables), key=lambda row: (_naturally(row["group"]), _naturally(row["name"])))
+    rows = sorted(map(summary, cables), key=lambda row: (in_order(row["group"] or ""), in_order(row["name"])))
     groups = defaultdict(list)
     for row in rows:
         if row["group"] and row["state"] == "live" and row["tension"]:

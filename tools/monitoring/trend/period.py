@@ -10,8 +10,8 @@ import numpy as np
 
 from ....config import UserError
 from ....config.loading.setups import no_such_cable
-from ....config.text import read_bytes
-from ....filter.trend.bridge import find_trends, in_order
+from ....config.text import in_order, read_bytes
+from ....filter.trend.bridge import find_trends
 from ....filter.trend.series import HOUR, Temperatures, TensionSeries, Trend
 from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.packets import MAX_TIME
