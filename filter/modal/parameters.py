@@ -215,6 +215,7 @@ ERROR_LEVELS = (
 # [mixed; judged] of a shape and of a damper's ζ, and their shares in the field and on a bench
 FURTHER_ERRORS = ((0.0, 0.0, 0.8, 0.99), (0.03, 0.001, 0.15, 0.007), (0.4, 0.008, 0.05, 0.003))
 SHAPE_PER_SCATTER = 10.0  # [ratio; fitted] of what unevenness does to a shape to what it does to a frequency
+FIELD_SCATTER = 5e-5  # [ln Hz; derived] the least in the field: the error of the linear model within a cell
 # [of the crest; fitted] the least error of a shape in the field, so that shapes do not vouch for the frequencies
 FIELD_SHAPE = 0.024
 WIDEST_SHAPE_SD = 0.1  # [ln size; judged] beyond which a sensor is too near a node to be used for a shape

@@ -232,7 +232,7 @@ class CableModel:
             belief = _heavy_tailed(tension, self.mass * speed**2, 2.0)
             sag = self.mass * GRAVITY * self.length / (8 * tension)  # of a level span, over its length
             belief -= np.clip(2 * np.log(sag / DEEPEST_SAG), 0, 3)
-        beyond = 20 * np.maximum(np.log(tension / self._bearable), 0)
+        beyond = 40 * np.maximum(np.log(tension / self._bearable), 0)
         return np.maximum(belief - beyond, np.where(beyond > 0, math.log(SLIP / SLIP_RANGE), -np.inf))
 
     @property

@@ -8,6 +8,7 @@ from taut.filter import Estimator
 STAY = {"length": 60.0, "mass_per_length": 60.0}, {"tension": 3e6, "ei": 3e5, "damping": 0.003, "noise": 0.05}
 HANGER = {"length": 8.0, "mass_per_length": 14.5, "incline_deg": 90}, {"tension": 5e5, "ei": 2.4e4, "noise": 0.03}
 STRIP = {"length": 0.8, "mass_per_length": 0.17, "incline_deg": 90}, {"tension": 260, "ei": 1.3, "damping": 0.01}
+EXACT = {"length_tolerance": 0, "mass_tolerance": 0}
 UNITS = {"acceleration": "m/s^2", "velocity": "m/s", "displacement": "m", "force": "N"}
 
 
@@ -19,7 +20,7 @@ def setup_of(specimen, channels, cable=None, **truth):
     known, true = specimen
     return parse_setup(
         {
-            "cable": {"name": "c", "ends": "clamped", **known, **(cable or {})},
+            "cable": {"name": "c", "ends": "clamped", **EXACT, **known, **(cable or {})},
             "channel": channels,
             "simulator": true | truth,
         }

@@ -39,10 +39,8 @@ def _block_power(samples: Array, size: int) -> Array:
     """
     rows = samples[: len(samples) // size * size]
     present, total = np.isfinite(rows), np.zeros(len(rows) // size)
-    window = {"size": size * BLOCKS_IN_SPAN, "axis": 0}
-    mean = uniform_filter1d(np.where(present, rows, 0.0), **window) / (
-        uniform_filter1d(1.0 * present, **window) + 1e-12
-    )
+    span = size * BLOCKS_IN_SPAN
+    mean = uniform_filter1d(np.where(present, rows, 0.0), span, 0) / (uniform_filter1d(1.0 * present, span, 0) + 1e-12)
     for signal in (*np.diff(rows, axis=0, prepend=np.nan).T, *(rows - mean).T):
         blocks = signal.reshape(-1, size)
         counts = np.isfinite(blocks).sum(axis=1)
@@ -136,6 +134,18 @@ def segment(samples: Array, period: float) -> list[Segment]:
         return len(samples) if block == len(power) else block * size
 
     return [Segment(one.kind, *map(in_rows, one[1:])) for one in found]
+
+
+def is_one_blow(samples: Array, segments: list[Segment]) -> bool:
+    """Return whether the record is a calm and the ringing after one blow, which cannot also be read as steady."""
+    if len(segments) != 2 or not segments[1].calm_until:
+        return False
+    calm, ringing = (_mean_square(np.diff(samples[one.start : one.stop], axis=0)) for one in segments)
+    return ringing > tuned.CALM * calm
+
+
+def _mean_square(values: Array) -> float:
+    return float(np.nansum(values**2)) / max(len(values), 1)
 
 
 def gentle_start(decay: Array) -> int:

@@ -13,7 +13,7 @@ from ...method import Array, Indices
 from .. import parameters as tuned
 from .numbering.candidates import AMBIENT, STRUCK, SWAYING, Reading
 from .numbering.companions import set_harmonics_aside, split_planes
-from .numbering.machines import is_hum, is_mains
+from .numbering.machines import is_hum, mains_among
 from .numbering.score import Evidence, Numbering, hypotheses_of, weigh
 from .outcome import Identification, Inconclusive
 from .posterior.fit import fit_cable
@@ -21,7 +21,7 @@ from .resonances.observed import Lines, Observed
 from .resonances.ringing import observe_ringing
 from .resonances.wind import observe_in_wind
 from .rig import Rig
-from .segmentation import Segment, change_between, gentle_start, is_change, segment, were_excited
+from .segmentation import Segment, change_between, gentle_start, is_change, is_one_blow, segment, were_excited
 from .spectra.peaks import Peaks, find_peaks, longest_segment
 from .spectra.spectrum import fill_short_holes, whole_rows
 
@@ -36,7 +36,7 @@ class _Measured(NamedTuple):
     energy: Array
 
 
-def _candidates(segments: list[Segment], rows: int) -> Iterator[list[Segment]]:
+def _candidates(segments: list[Segment], samples: Array) -> Iterator[list[Segment]]:
     """Yield the segments that may show the cable together: the latest first, and at last the whole as one."""
     longest = max(segments, key=lambda one: one.stop - one.start, default=None)
     decays = _decays_up_to(segments, segments[-1]) if segments else []
@@ -45,8 +45,8 @@ def _candidates(segments: list[Segment], rows: int) -> Iterator[list[Segment]]:
             yield [one]
         if len(decays) > 1 and one is decays[-1]:
             yield decays
-    if len(segments) != 1 or segments[0].kind == "decay":
-        yield [Segment("steady", 0, rows)]
+    if (len(segments) != 1 or segments[0].kind == "decay") and not is_one_blow(samples, segments):
+        yield [Segment("steady", 0, len(samples))]
 
 
 def _decays_up_to(segments: list[Segment], last: Segment) -> list[Segment]:
@@ -58,7 +58,7 @@ def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Se
     pieces = [samples[one.start : one.stop, channels] for one in segments]
     peaks, resolution = find_peaks(pieces, rig.rate, rig.usable_band), rig.rate / max(longest_segment(pieces), 1)
     is_sharp = peaks.width < tuned.UNRESOLVED_WIDTH * resolution + MAINS_DRIFT * peaks.frequency / 3
-    mains = is_mains(peaks.frequency, peaks.sd) & is_sharp
+    mains = mains_among(peaks, is_sharp)
     excitation, kind = (AMBIENT, None) if rig.derivatives[channels].any() else (SWAYING, "swaying")
     if segments[-1].kind == "decay":
         excitation, kind = STRUCK, "struck" if segments[-1].calm_until else "dying"
@@ -151,7 +151,7 @@ def _allow_for_other_damping(whole: Observed, end: Observed) -> bool:
     excess = (whole.damping[ours] - end.damping[theirs]) ** 2 - 4 * chance
     places = len(whole.orders) + ours
     whole.covariance[places, places] += np.maximum(excess, 0)
-    return 3 * np.count_nonzero(excess > 0) <= len(excess) + 1
+    return bool(3 * np.count_nonzero(excess > 0) <= len(excess) + 1)
 
 
 def _at_the_last_tension(
@@ -221,7 +221,7 @@ def evidence_in(rig: Rig, samples: Array, channels: list[int]) -> Iterator[tuple
     cable = rig.cable
     speed = 0.7 * math.sqrt(cable.tension_guess / cable.mass) if cable.tension_guess else tuned.SLOWEST_WAVE
     segments = segment(samples[:, channels], 2 * cable.length / speed * rig.rate)
-    for chosen in _candidates(segments, len(samples)):
+    for chosen in _candidates(segments, samples[:, channels]):
         decays = _decays_up_to(segments, chosen[-1]) if chosen[-1].kind == "decay" else []
         yield decays or chosen, evidence_of(rig, samples, channels, chosen, decays[0].calm_until if decays else 0)
 

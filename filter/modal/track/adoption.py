@@ -42,7 +42,7 @@ class Adoption:
         now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
         now.lock, now.inconclusive = lock, Inconclusive("no-modes")
         now.take(Event.FOUND, window.stop)
-        if event in (Event.FADED, Event.CUT_OFF):
+        if event is Event.FADED or event is Event.CUT_OFF:
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
             now.take(event, window.stop)
         self._log(lock)

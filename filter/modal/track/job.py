@@ -78,12 +78,12 @@ class Job:
         """Return whether a cable has been found in samples that no filter has followed."""
         now, past, doubts = self.now, Past(self.rig, self.history, self.history.end), []
         now.most_noise *= 1 + tuned.SEARCH_GROWTH
-        for start in self._starts():
+        for number, start in enumerate(self._starts()):
             if isinstance(window := past.identified(start), Inconclusive):
                 doubts.append(window)
             elif now.lock and window.stop <= now.onset:  # that is the cable as it was
                 continue
-            elif not self._is_confirmed(window.found):
+            elif not self._is_confirmed(window.found, is_only_look=self.is_last and not (now.lock or number)):
                 doubts.append(Inconclusive.of_unconfirmed(window.found))
             elif lock := self._adopt(window, None):
                 if now.phase is Phase.TRACKING and lock.has_moved(self.history, window.start):
@@ -95,7 +95,7 @@ class Job:
         now.inconclusive = max(doubts, key=lambda doubt: doubt.code == "early", default=now.inconclusive)
         return False
 
-    def _is_confirmed(self, found: Identification) -> bool:
+    def _is_confirmed(self, found: Identification, is_only_look: bool = False) -> bool:
         """Return whether to believe an identification whose odds would do for a record's result.
 
         Many looks make a rare mistake likely, above all early on, when a passing load may be all that shows. So it
@@ -104,7 +104,7 @@ class Job:
         lock, before = self.now.lock, self.now.inconclusive
         caution = tuned.CAUTION_AT_FIRST * math.exp(-found.seconds * found.seen.spacing / tuned.CAUTION_PERIODS)
         spare = found.log_odds - caution - math.log(tuned.CERTAIN / (1 - tuned.CERTAIN))
-        if spare > tuned.SECOND_LOOK or (self.is_last and lock is None):
+        if spare > tuned.SECOND_LOOK or is_only_look:
             return True
         expected = before.tensions[(before.chances > tuned.CERTAIN) & (spare > 0)].tolist()
         expected += [lock.tension, lock.found.fit.tension] if lock else []

@@ -69,7 +69,7 @@ class Progress:
         lock, old = self.lock, self.phase
         assert lock is not None
         rate = 1 / lock.tracker.tuning.step
-        if event is Event.SHOWN and old is Phase.DISTURBED and not self._may_resume(lock, now):
+        if event is Event.SHOWN and old in HELD and not self._may_resume(lock, now):
             return
         if event is Event.SHOWN and old is not Phase.TRACKING:
             lock.tracker.allow_drift(self.drift(now))
@@ -87,7 +87,7 @@ class Progress:
             self.next_identification = now + max(
                 tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0])
             )
-        elif self.phase in HELD and old not in HELD:
+        elif self.phase is not Phase.TRACKING and old is Phase.TRACKING:
             self._identify_by(now + int(tuned.LONGEST_WAIT * rate))
 
     def log_reading(self, start: int, stop: int) -> None:
@@ -109,7 +109,7 @@ class Progress:
         )
 
     def _may_resume(self, lock: Lock, now: int) -> bool:
-        """Only an identification can tell that a jack has not moved between two blows."""
+        """Only an identification can tell that a jack has not moved since a blow died away."""
         return not lock.policy.stroke and now - self.onset >= lock.monitor.window
 
     def _note_seen(self, lock: Lock, now: int) -> None:

@@ -25,10 +25,11 @@ def warm_up() -> None:
     nodes = np.zeros((1, 3, 5))
     nodes[:, ::2, SPRING] = RIGID
     chain_modes(Chains(np.array([0, 0.4, 1]), np.ones((1, 1)), nodes), 1, one, 1)
-    find_machine(Peaks.exact(np.array([1.0, 2.0]), np.full(2, 0.01), np.ones(2)), np.ones(2, bool), rows, 16.0)
+    find_machine(Peaks.exact(np.array([1.0, 2.0]), np.full(2, 0.01), np.ones(2)), np.ones(2, bool), rows, 16.0, True)
     prominences_and_widths(np.ones(3), orders, 1, 1.0)
     line_shapes(one, one, one, one)
-    fit_poles(Bins(1j * np.arange(4.0), np.ones((1, 4), complex), np.array([0, 4], np.int64)), -one + 0j)
+    bins = Bins(np.array([0j, 1j, 2j, 3j]), np.ones((1, 4), complex), np.array([0, 4], np.int64))
+    fit_poles(bins, np.array([-1 + 0j]))
     best_score(one, np.ones((1, 1)), one, one, one)
     tapered(rows, np.ones(4))
     channel_scores(np.ones((1, 2), complex), one, (1.0, 1.0), one, one, one)

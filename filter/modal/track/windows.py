@@ -88,7 +88,8 @@ def _latest_under_force(past: Past, old: Lock, start: int) -> Window | None:
     for since in (rest, rest - 4 * tuned.FEWEST_SAMPLES):
         window = past.identified(since) if since > start else None
         if isinstance(window, Window) and window.found.load == "force" and not old.is_renumbered_by(window.found):
-            return window
+            is_in_stroke = since < old.unmoved_since and old.found.held_still and not window.found.held_still
+            return None if is_in_stroke else window
     return None
 
 

@@ -48,6 +48,19 @@ def is_mains(frequency: Array, sd: Array) -> Mask:
     return near
 
 
+def mains_among(peaks: Peaks, is_sharp: Mask) -> Mask:
+    """Return the sharp peaks that are hum. Its first harmonics give its frequency, by which the higher are known."""
+    first = is_mains(peaks.frequency, peaks.sd) & is_sharp
+    hum = first.copy()
+    for mains in MAINS:
+        orders = np.maximum(np.round(peaks.frequency / mains), 1)
+        own = first & (np.abs(peaks.frequency / orders - mains) < np.ptp(MAINS) / HUM_HARMONICS)
+        if np.count_nonzero(own) >= tuned.ENOUGH_MODES:
+            speed = float(np.median(peaks.frequency[own] / orders[own]))
+            hum |= Machine(speed, peaks.frequency[own], 0.0, 0.0).explains(peaks) & is_sharp
+    return hum
+
+
 def is_hum(seen: Observed) -> Mask:
     return is_mains(seen.frequency, 0 * seen.frequency) & (seen.damping < tuned.UNDAMPED)
 
@@ -138,7 +151,7 @@ def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: 
     return odds
 
 
-def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> Machine | None:
+def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float, may_stop: bool) -> Machine | None:
     """The likeliest comb of exact harmonics. Those through the peaks that pass for a cable's are among the tried."""
     if len(peaks) < 2:
         return None
@@ -164,5 +177,7 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float) -> M
     period = rate / speed
     short, long = int(tuned.PIECES * period), len(samples) // tuned.PIECES
     lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > LONGER_PIECES * short)
-    odds = [_log_odds_over_time(samples, best[lines], period, size, size == lengths[-1]) for size in lengths] or [0.0]
+    odds = [
+        _log_odds_over_time(samples, best[lines], period, size, may_stop and size == lengths[-1]) for size in lengths
+    ] or [0.0]
     return Machine(speed, peaks.frequency[best > 0], total(scores), total(np.array(odds)) - math.log(len(odds)))

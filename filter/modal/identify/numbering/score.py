@@ -59,6 +59,10 @@ class Evidence(NamedTuple):
     excitation: Excitation
     kind: str | None  # the term for how it was excited, unless by wind
 
+    @property
+    def is_ringing(self) -> bool:
+        return self.kind in ("struck", "dying")
+
     def resolves(self, reading: Reading) -> bool:
         """Return whether it is long enough to show a denser series than this one, were there any."""
         return bool(len(self.samples) / self.rate * reading.hertz[0] > tuned.RESOLVING_PERIODS)
@@ -91,7 +95,7 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
     below = peaks.frequency <= hertz.max()
     plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
-    is_ringing = evidence.kind in ("struck", "dying")
+    is_ringing = evidence.is_ringing
     # Peaks midway between the modes are those of a cable at a quarter of the tension.
     order = peaks.frequency / np.interp(peaks.frequency, hertz, hertz / orders)
     is_halfway = np.abs(order % 1 - 0.5) < np.minimum(
@@ -140,7 +144,8 @@ def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
         best = max(hypotheses, key=lambda one: one.score).reading
         if best is None:
             break
-        machine = find_machine(peaks.only(unclaimed), best.orders[unclaimed] > 0, evidence.samples, evidence.rate)
+        suspects, may_stop = best.orders[unclaimed] > 0, not evidence.is_ringing  # a stop would have ended a decay
+        machine = find_machine(peaks.only(unclaimed), suspects, evidence.samples, evidence.rate, may_stop)
         if machine is None or machine.log_odds + machine.steadiness < 0:
             break
         lines = machine.explains(peaks)

@@ -41,7 +41,8 @@ def model_errors(
     that of a middling mode, or NaN.
     """
     is_frequency, rows, of_fittings = (kind == FREQUENCY).astype(float), [], []
-    together, least_shape = np.outer(is_frequency, is_frequency), 0.0 if on_bench else tuned.FIELD_SHAPE
+    together = np.outer(is_frequency, is_frequency)
+    least_scatter, least_shape = (0.0, 0.0) if on_bench else (tuned.FIELD_SCATTER, tuned.FIELD_SHAPE)
     further = tuned.FURTHER_ERRORS if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]
     for number, effect in enumerate(effects_of_fittings(cable.length, orders, cable.undescribed_ends)):
         moved = np.pi * orders * np.sqrt(effect.mean**2 + np.diag(effect.covariance))  # the phase at a sensor
@@ -49,7 +50,7 @@ def model_errors(
         log_share = math.log(effect.share) + _log_likelihood_of_damping(damping, effect.damping)
         for level, (shape, of_damping, share, bench_share) in itertools.product(tuned.ERROR_LEVELS, further):
             sd = np.choose(kind, [
-                level.scatter / np.hypot(1, (orders / level.fading) ** 1.5),
+                np.maximum(level.scatter / np.hypot(1, (orders / level.fading) ** 1.5), least_scatter),
                 np.full(len(kind), of_damping),
                 math.hypot(max(tuned.SHAPE_PER_SCATTER * level.scatter, least_shape), shape) * crest,
             ])  # fmt: skip

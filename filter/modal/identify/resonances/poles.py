@@ -108,7 +108,7 @@ def _fit(
                 share = equations[k, other] / (equations[other, other].real + 1e-100)
                 normal, gradient = normal - (share * equations[other, k]).real, gradient - share * equations[other, 2]
             normal = max(normal, 1e-12 * equations[k, k].real) + 1e-100
-            change[k], sd[k] = gradient / normal, math.sqrt(left / spare / normal)
+            change[k], sd[k] = gradient / normal, math.sqrt(left / max(spare - 2, 1) / normal)  # as Student's t
             is_settled &= abs(change[k]) < SETTLED * sd[k]
         if is_settled or turn == steps - 1:
             break

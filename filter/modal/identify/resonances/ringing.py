@@ -63,7 +63,7 @@ def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
     two = fit_poles(bins, one.poles[0] + np.array([apart, -apart]))
     energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
-    gain = (one.left / two.left - 1) * two.spare - 2 * free
+    gain = math.log(one.left / two.left) * (two.spare - 1) - 2 * free  # none where two poles would fit any bins
     is_pair = gain > tuned.EARNS_A_POLE and gap > tuned.PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
     is_pair &= (

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from support.cables import assert_honest, run, sensor
+from support.cables import EXACT, assert_honest, run, sensor
 from taut.config import parse_setup
 
 RATE, LENGTH, MASS, PITCH = 8192, 1.0, 2e-4, 71.0
 TENSION = 4 * MASS * (LENGTH * PITCH) ** 2
 WIRE = parse_setup(
     {
-        "cable": {"name": "w", "length": LENGTH, "mass_per_length": MASS, "ends": "pinned"},
+        "cable": {"name": "w", "length": LENGTH, "mass_per_length": MASS, "ends": "pinned", **EXACT},
         "channel": [{key: value for key, value in sensor("v", 0, "velocity").items() if key != "position"}],
     }
 )

@@ -8,7 +8,7 @@ from commands import invoke
 from support.cables import HANGER, STRIP, run, sensor, setup_of
 from taut.daq.simulator import Specimen
 from taut.filter.modal.identify import driven
-from taut.filter.modal.identify.spectra.blows import find_decays
+from taut.filter.modal.identify.segmentation import segment
 from taut.tools.studies.accuracy import jacking
 
 
@@ -58,8 +58,9 @@ def test_an_earlier_blow_does_not_overrule_a_stroke(seed):
 def test_a_decay_is_not_the_latest_once_another_blow_has_come(seconds, is_latest):
     t = np.arange(0, seconds, 1 / 256)
     ringing = np.exp(-(t % 5) / 1.5) * np.sin(2 * np.pi * 20 * t) * (t > 5)
-    decays = find_decays((ringing + np.random.default_rng(0).normal(0, 1e-3, len(t)))[:, None], 64)
-    assert [decay.is_latest for decay in decays] == [is_latest]
+    segments = segment((ringing + np.random.default_rng(0).normal(0, 1e-3, len(t)))[:, None], 64)
+    first = next(one for one in segments if one.kind == "decay")
+    assert (first.stop == len(t)) == is_latest and first.stop <= 10 * 256
 
 
 @pytest.mark.slow
