@@ -44,7 +44,7 @@ class NoHeadingsError(UserError):
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     """The cells of one line that are not empty, by the key of their column."""
 
     line: int
@@ -118,7 +118,7 @@ class TableColumn(NamedTuple):
 
 
 class ParsedTable(NamedTuple):
-    rows: list[Row]
+    rows: list[TableRow]
     columns: list[TableColumn]
     titles: list[list[str]]  # the cells of the lines above the headings
 
@@ -129,7 +129,7 @@ class ParsedTable(NamedTuple):
 
 def read_table(
     path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
-) -> tuple[list[Row], list[str]]:
+) -> tuple[list[TableRow], list[str]]:
     """Return the rows, and the headings that are not `known`. One that looks like a misspelling is refused."""
     spellings = {key: key for key in known} | dict(aliases) if check_spelling else {}
     table = parse_table(path, read_text(path), known, by_aliases(aliases), spellings)
@@ -168,7 +168,7 @@ def parse_table(
     amounts = [cell for key, cell in cells_by_key if key in known and _holds_amounts(key)]
     decimal = decimal_mark(amounts, grid.separator, has_points)
     rows = [
-        Row(
+        TableRow(
             line,
             {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known},
             units,

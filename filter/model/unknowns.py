@@ -79,13 +79,13 @@ def link_stiffness(z: Array) -> Array:
     return np.exp(5.5 + 1.5 * z)
 
 
-class Cells(NamedTuple):
+class PriorCells(NamedTuple):
     centres: Array  # [cell, unknown]
     sd: Array  # of each unknown within a cell
     log_weight: Array
 
 
-def cells_of(unknowns: tuple[Unknown, ...], fineness: int) -> Cells:
+def cells_of(unknowns: tuple[Unknown, ...], fineness: int) -> PriorCells:
     counts = [unknown.cells[fineness] for unknown in unknowns]
     while math.prod(counts) > MOST_CELLS:
         counts[counts.index(max(counts))] -= 1
@@ -94,4 +94,4 @@ def cells_of(unknowns: tuple[Unknown, ...], fineness: int) -> Cells:
     axes = [((np.arange(n) + 0.5) / n * 2 - 1) * min(REACH, 3.4 * s) for n, s in zip(counts, spread, strict=True)]
     centres = np.array(list(itertools.product(*axes))).reshape(math.prod(counts), len(counts))
     log_weight = -0.5 * np.sum((centres / spread) ** 2, axis=1)
-    return Cells(centres, sd, log_weight - np.logaddexp.reduce(log_weight))
+    return PriorCells(centres, sd, log_weight - np.logaddexp.reduce(log_weight))

@@ -36,7 +36,7 @@ class AlarmChange:
     @classmethod
     def read(cls, code: object, message: object, detail: Mapping[str, Any]) -> Self | None:
         """Return the kind, channel, level and reason that an event holds, or None if it is of no alarm."""
-        level = next((level for level in LEVELS if _CODES[level] == code), None)
+        level: AlarmLevel | None = next((level for level in LEVELS if _CODES[level] == code), None)
         if level is None:
             return None
         # What release 0.1 stored has the reason only within the message.

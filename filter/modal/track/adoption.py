@@ -13,7 +13,7 @@ from .damping import DampingPool
 from .history import History
 from .lock import Lock
 from .monitors import InnovationMonitor, SpectrumMonitor
-from .phases import Event
+from .phases import Trigger
 from .progress import Progress
 from .windows import Window
 
@@ -35,14 +35,14 @@ class Adoption:
         lock, faded_at = self._started(), min(max(window.found.faded_at, window.start), window.stop)
         event = lock.monitor.look(lock.tracker, history, faded_at)
         is_astray = window.mean_pitch and abs(lock.pitch / followed - 1) > tuned.ASTRAY
-        if is_astray or event in (Event.VANISHED, Event.SHIFTED) or not math.isfinite(lock.ratio):
+        if is_astray or event in (Trigger.VANISHED, Trigger.SHIFTED) or not math.isfinite(lock.ratio):
             history.end, history.pitches = end, pitches
             return None
         self._pool_damping(lock, self._note_change(lock))
         now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
         now.lock, now.inconclusive = lock, Inconclusive("no-modes")
-        now.take(Event.FOUND, window.stop)
-        if event is Event.FADED or event is Event.CUT_OFF:
+        now.take(Trigger.FOUND, window.stop)
+        if event is Trigger.FADED or event is Trigger.CUT_OFF:
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
             now.take(event, window.stop)
         self._log(lock)

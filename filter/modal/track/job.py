@@ -13,7 +13,7 @@ from ..identify.segmentation import is_change
 from .adoption import Adoption
 from .history import History
 from .lock import Lock
-from .phases import Event, Phase
+from .phases import Phase, Trigger
 from .progress import Progress
 from .windows import WINDOW_FOR, Past, Window
 
@@ -123,14 +123,14 @@ class Job:
             window = Inconclusive.of_unconfirmed(window.found)
         if isinstance(window, Inconclusive):
             if is_followed and self._is_in_doubt(old, window):
-                now.take(Event.DISPROVED, history.end)
+                now.take(Trigger.DISPROVED, history.end)
                 now.log.forget_since(now.since)
                 now.lock, now.inconclusive = None, window
         elif window.stop > old.identified_until or self.is_last:
             if _is_worth_having(window.found, old.found):
                 self._adopt(window, old)
             elif now.phase is Phase.DISTURBED and window.stop > now.onset:  # a weak blow, at the same tension
-                now.take(Event.FOUND, history.end)
+                now.take(Trigger.FOUND, history.end)
 
     def _is_in_doubt(self, old: Lock, doubt: Inconclusive) -> bool:
         """Return whether the samples that gave a lock, and all since, now leave its numbering open."""

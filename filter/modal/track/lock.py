@@ -15,7 +15,7 @@ from .kalman.kernels import STRIDE
 from .kalman.regimes import STEADY, UNMOVED
 from .kalman.state import DEVIATION, PITCH
 from .monitors import InnovationMonitor, SpectrumMonitor
-from .phases import Event
+from .phases import Trigger
 from .policies import POLICIES, Policy
 from .tracker import Tracker
 
@@ -106,20 +106,20 @@ class Lock:
         hertz, by_tension = self.fundamental
         return math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
 
-    def follow(self, samples: Array, history: History, learns: bool) -> Event | None:
+    def follow(self, samples: Array, history: History, learns: bool) -> Trigger | None:
         """Filter new samples, add them to the history, and return what they show."""
         tracker, now = self.tracker, history.end + len(samples)
         tracker.feed(samples, self._tension_process_noise(now) if learns else None, self.monitor.muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
         if not 1 / tuned.FARTHEST_RATIO < self.ratio < tuned.FARTHEST_RATIO:  # also catches NaN
-            return Event.VANISHED
+            return Trigger.VANISHED
         is_missing = all(math.isnan(samples.item(-1, channel)) for channel in tracker.channels)
         self.missing = self.missing + len(samples) if is_missing else 0
         if self.missing > len(samples):
-            return Event.CUT_OFF if self.missing * tracker.tuning.step > tuned.LONGEST_OUTAGE else None
+            return Trigger.CUT_OFF if self.missing * tracker.tuning.step > tuned.LONGEST_OUTAGE else None
         if self._is_jolt(len(samples)):
-            return Event.JOLTED
+            return Trigger.JOLTED
         return self.monitor.observe(tracker, history, len(samples), self.seen_at)
 
     def note_seen(self, now: int) -> None:

@@ -16,7 +16,7 @@ from .history import History
 from .job import Job, Outcome
 from .lock import Lock
 from .migration import upgraded
-from .phases import HELD, Event, Phase
+from .phases import HELD, Phase, Trigger
 from .progress import Progress
 from .reporting import Reporter
 from .warmup import warm_up
@@ -128,7 +128,7 @@ class ModalMethod:
         periods = tuned.FIRST_PERIODS if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS
         passing = periods * lock.tracker.tuning.period
         stretches = reporter.with_tolerances(now.log.stretches(self._rig.rate, passing), result)
-        if now.phase is Phase.LOST and now.event is Event.SHIFTED:
+        if now.phase is Phase.LOST and now.event is Trigger.SHIFTED:
             return amended(result, warnings=(*result.warnings, _ENDED_CHANGED), stretches=stretches)
         if len(stretches) > 1:
             return amended(result, warnings=(*result.warnings, _CHANGED), stretches=stretches)

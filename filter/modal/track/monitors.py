@@ -11,7 +11,7 @@ from ..identify.outcome import Identification
 from .comb import Comb
 from .history import History
 from .kalman.state import INNOVATION_RATIO, MISSED
-from .phases import Event
+from .phases import Trigger
 from .tracker import Tracker
 
 
@@ -54,7 +54,7 @@ class SpectrumMonitor:
         if is_same_ringing and self.rung_out:  # of which only the tail may have been fitted
             self.rung_out = max(self.rung_out, old.rung_out)
 
-    def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Event | None:
+    def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Trigger | None:
         """Look when that is due, which is sooner while the innovations are large."""
         now, ratio = history.end, tracker.motion.summary.item(INNOVATION_RATIO)
         if ratio > tuned.INNOVATION_RATIO_WARN:
@@ -64,7 +64,7 @@ class SpectrumMonitor:
         looks = tuned.LOOKS_WHEN_WARNED if now - self.warned_at < self.comb.length else tuned.LOOKS
         return self.look(tracker, history, seen_at) if now - self.looked_at >= self.comb.length / looks else None
 
-    def look(self, tracker: Tracker, history: History, seen_at: int) -> Event | None:
+    def look(self, tracker: Tracker, history: History, seen_at: int) -> Trigger | None:
         """Hold the tracker against the spectrum of the latest samples."""
         now, length, period = history.end, self.comb.length, tracker.tuning.period
         self.looked_at, unseen = now, now - seen_at
@@ -72,19 +72,19 @@ class SpectrumMonitor:
         if self.comb.is_plain:
             self.plain_at = now
         if verdict == "there":
-            return Event.SHOWN
+            return Trigger.SHOWN
         if verdict is None:
-            return Event.FADED if unseen > 2 * length else None
+            return Trigger.FADED if unseen > 2 * length else None
         level = _level(history.samples(now - length), tracker)
         if level < self.rung_out:  # what shows now is what lay beneath the ringing
-            return Event.FADED
+            return Trigger.FADED
         if verdict == "elsewhere":
-            return Event.SHIFTED
+            return Trigger.SHIFTED
         # Modes that fade in a calm do so slowly, even if a last gust startles the filter.
         if now - self.alarmed_at < length and now - self.plain_at < min(length, tuned.SETTLING_PERIODS / 2 * period):
             before = _level(history.samples(now - 2 * length)[:length], tracker)
-            return Event.CUT_OFF if tuned.SUDDEN * level < before else Event.VANISHED
-        return Event.FADED if unseen > length / 4 else None
+            return Trigger.CUT_OFF if tuned.SUDDEN * level < before else Trigger.VANISHED
+        return Trigger.FADED if unseen > length / 4 else None
 
 
 @dataclass
@@ -102,19 +102,19 @@ class InnovationMonitor:
         window = max(tuned.FORCED_MEMORY / tracker.tuning.step, 2 * tracker.tuning.period)
         return cls(min(float(tracker.model.noise.sum()), most_noise), int(window))
 
-    def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Event | None:
+    def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Trigger | None:
         """Take in the innovations of the samples that the tracker has just had."""
         kept = math.exp(-samples / self.window)
         self.missed = kept * self.missed + tracker.motion.summary.item(MISSED)
         self.energy = kept * self.energy + tracker.response_energy
         if self.missed > tuned.MOST_MISSED * self.energy + tuned.OVER_NOISE * self.noise * (self.window + samples):
-            return Event.VANISHED
+            return Trigger.VANISHED
         if tracker.response_energy > tuned.OVER_NOISE * self.noise * samples:
-            return Event.SHOWN
-        return Event.FADED if history.end - seen_at > 2 * self.window else None
+            return Trigger.SHOWN
+        return Trigger.FADED if history.end - seen_at > 2 * self.window else None
 
-    def look(self, tracker: Tracker, history: History, seen_at: int) -> Event | None:
+    def look(self, tracker: Tracker, history: History, seen_at: int) -> Trigger | None:
         """Judge by the samples that were observed last."""
         event = self.observe(tracker, history, 0, seen_at)
         is_heard = self.energy > tuned.OVER_NOISE * self.noise * self.window
-        return event if event is Event.VANISHED else Event.SHOWN if is_heard else Event.FADED
+        return event if event is Trigger.VANISHED else Trigger.SHOWN if is_heard else Trigger.FADED

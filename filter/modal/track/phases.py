@@ -12,7 +12,7 @@ class Phase(StrEnum):
     LOST = auto()  # the modes are not where the filter has them
 
 
-class Event(StrEnum):
+class Trigger(StrEnum):
     FOUND = auto()  # by an identification
     DISPROVED = auto()  # a later identification of the same samples numbers their peaks otherwise
     SHOWN = auto()  # the latest samples have the modes where the filter has them
@@ -24,26 +24,26 @@ class Event(StrEnum):
 
 
 _WHILE_FOLLOWED = {
-    Event.SHOWN: Phase.TRACKING,
-    Event.JOLTED: Phase.DISTURBED,
-    Event.CUT_OFF: Phase.DEAD,
-    Event.VANISHED: Phase.LOST,
-    Event.SHIFTED: Phase.LOST,
+    Trigger.SHOWN: Phase.TRACKING,
+    Trigger.JOLTED: Phase.DISTURBED,
+    Trigger.CUT_OFF: Phase.DEAD,
+    Trigger.VANISHED: Phase.LOST,
+    Trigger.SHIFTED: Phase.LOST,
 }
 _TRANSITIONS = {
     Phase.SEARCHING: {},
-    Phase.TRACKING: _WHILE_FOLLOWED | {Event.FADED: Phase.QUIET},
-    Phase.DISTURBED: _WHILE_FOLLOWED | {Event.VANISHED: Phase.DISTURBED},
-    Phase.QUIET: _WHILE_FOLLOWED | {Event.VANISHED: Phase.QUIET},
-    Phase.DEAD: {Event.SHOWN: Phase.TRACKING, Event.SHIFTED: Phase.LOST},
+    Phase.TRACKING: _WHILE_FOLLOWED | {Trigger.FADED: Phase.QUIET},
+    Phase.DISTURBED: _WHILE_FOLLOWED | {Trigger.VANISHED: Phase.DISTURBED},
+    Phase.QUIET: _WHILE_FOLLOWED | {Trigger.VANISHED: Phase.QUIET},
+    Phase.DEAD: {Trigger.SHOWN: Phase.TRACKING, Trigger.SHIFTED: Phase.LOST},
     Phase.LOST: {},
 }
-_FROM_ANY = {Event.FOUND: Phase.TRACKING, Event.DISPROVED: Phase.LOST}
+_FROM_ANY = {Trigger.FOUND: Phase.TRACKING, Trigger.DISPROVED: Phase.LOST}
 
 HELD = (Phase.DISTURBED, Phase.QUIET)  # the last value is given, with the warning `quiet`
 FOLLOWED = (Phase.TRACKING, *HELD, Phase.DEAD)  # the filter runs
 
 
-def after(phase: Phase, event: Event) -> Phase:
+def after(phase: Phase, event: Trigger) -> Phase:
     """Return the phase that an event leads to. One that has no entry changes nothing."""
     return _FROM_ANY.get(event) or _TRANSITIONS[phase].get(event, phase)

@@ -12,7 +12,7 @@ from ..identify.outcome import Inconclusive
 from .damping import DampingPool
 from .history import History
 from .lock import Lock
-from .phases import FOLLOWED, HELD, Event, Phase, after
+from .phases import FOLLOWED, HELD, Phase, Trigger, after
 from .stretches import TensionLog
 
 
@@ -21,7 +21,7 @@ class Progress:
     """Times are sample indices."""
 
     phase: Phase = Phase.SEARCHING
-    event: Event | None = None  # that led to the phase
+    event: Trigger | None = None  # that led to the phase
     lock: Lock | None = None  # it outlasts its loss, as the last good stretch of a record
     inconclusive: Inconclusive = field(default_factory=lambda: Inconclusive("no-modes"))
     since: int = 0  # older samples belong to another tension
@@ -64,25 +64,25 @@ class Progress:
         )
         return min(unseen + policy.stroke**2 * (self.phase is Phase.DISTURBED), tuned.STROKE**2)
 
-    def take(self, event: Event, now: int) -> None:
+    def take(self, event: Trigger, now: int) -> None:
         """Go to the phase that the event leads to, and do what that entails."""
         lock, old = self.lock, self.phase
         assert lock is not None
         rate = 1 / lock.tracker.tuning.step
-        if event is Event.SHOWN and old in HELD and not self._may_resume(lock, now):
+        if event is Trigger.SHOWN and old in HELD and not self._may_resume(lock, now):
             return
-        if event is Event.SHOWN and old is not Phase.TRACKING:
+        if event is Trigger.SHOWN and old is not Phase.TRACKING:
             lock.tracker.allow_drift(self.drift(now))
             lock.tracker.level_process_noise()
         self.phase = after(old, event)
         if self.phase is Phase.TRACKING:
             self._note_seen(lock, now)
-        elif old is Phase.TRACKING and event is not Event.FADED:
+        elif old is Phase.TRACKING and event is not Trigger.FADED:
             lock.fall_back()
         if self.phase is not old:
             self.event = event
-        if event is Event.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
-            self.onset = now if event is Event.JOLTED else max(now - lock.monitor.window // 2, self.since)
+        if event is Trigger.JOLTED or (self.phase is Phase.LOST and old is not Phase.LOST):
+            self.onset = now if event is Trigger.JOLTED else max(now - lock.monitor.window // 2, self.since)
             self.inconclusive = Inconclusive("no-modes")
             self.next_identification = now + max(
                 tuned.FEWEST_SAMPLES, int(tuned.RESOLVING_PERIODS * rate / lock.fundamental[0])

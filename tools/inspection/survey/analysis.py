@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import fmean
 
 from ....config import Setup, UserError, load_setups
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....config.loading.toml_file import read_tables
 from ....config.tables.units import read_celsius
 from ....daq.files.csv_output import as_text
@@ -83,7 +83,7 @@ class Survey:
         self._of_bridge: dict[str, Setup] = {}  # where the table is a setup
         self.table = table if isinstance(table, CableTable) else self._read(table)
         self.particulars = dict(self.table.particulars)
-        self.cables: dict[str, list[Row]] = defaultdict(list)  # a cable may have a line for each of its records
+        self.cables: dict[str, list[TableRow]] = defaultdict(list)  # a cable may have a line for each of its records
         for row in self.table.rows:
             self.cables[row.cells.get("name", f"line {row.line}")].append(row)
         self.earlier: Mapping[str, Earlier] = {}
@@ -107,7 +107,9 @@ class Survey:
         if self._setup:
             raise UserError(f"{path} is a setup itself; leave --setup out, or give a CSV table in its place")
         self._of_bridge = {own.name: own for own in load_setups(path)}
-        return CableTable(path, [Row(line, {"name": name}, {}, None) for line, name in enumerate(self._of_bridge, 1)])
+        return CableTable(
+            path, [TableRow(line, {"name": name}, {}, None) for line, name in enumerate(self._of_bridge, 1)]
+        )
 
     @property
     def inputs(self) -> list[Path]:
@@ -134,7 +136,7 @@ class Survey:
             yield self.findings[-1]
         self._compare_all()
 
-    def records_of(self, row: Row) -> list[Path]:
+    def records_of(self, row: TableRow) -> list[Path]:
         recorded_name = self.site.recorded_name(row.cells["name"])
         return find_records(row, self._folder, self._files, self.cables, recorded_name)
 
@@ -162,12 +164,12 @@ class Survey:
         """Return an error's words with the records named as the table names them."""
         return str(error).replace(f"{self._folder}{os.sep}", "")
 
-    def _temperature(self, rows: Sequence[Row]) -> float | None:
+    def _temperature(self, rows: Sequence[TableRow]) -> float | None:
         each = (read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", "")) for row in rows)
         known = [degrees for degrees in each if degrees is not None]
         return fmean(known) if known else read_celsius(self.particulars.get("temperature", ""))
 
-    def _analyse(self, rows: Sequence[Row], finding: Finding) -> None:
+    def _analyse(self, rows: Sequence[TableRow], finding: Finding) -> None:
         planned = []
         for row in rows:
             paths = self.records_of(row) if len(rows) == 1 or "file" in row.cells else []
@@ -193,7 +195,7 @@ class Survey:
             finding.warnings.append(_FAR_FROM_DESIGN)
         self._compare(finding, planned)
 
-    def _measure(self, planned: Sequence[tuple[Row, TensionSource]], ends: str | None = None) -> None:
+    def _measure(self, planned: Sequence[tuple[TableRow, TensionSource]], ends: str | None = None) -> None:
         for row, source in planned:
             name = self.site.recorded_name(row.cells["name"]) if source.path == self._folder else None
             try:
@@ -210,7 +212,7 @@ class Survey:
                 source.error = error
                 source.problem = self._in_words(error)
 
-    def _setup_of(self, row: Row, record: Path | None = None, recorded_name: str | None = None) -> Setup:
+    def _setup_of(self, row: TableRow, record: Path | None = None, recorded_name: str | None = None) -> Setup:
         name = row.cells["name"]
         signals = partial(picked_signals, self._memory, record, recorded_name or name) if record else None
         return self._of_bridge.get(name) or setup_of(row, self.table.path, self._setup, signals)
@@ -218,7 +220,7 @@ class Survey:
     def _earlier_of(self, name: str) -> Earlier | None:
         return self.earlier.get(name) or self.earlier.get(as_text(name))
 
-    def _compare(self, finding: Finding, planned: Sequence[tuple[Row, TensionSource]]) -> None:
+    def _compare(self, finding: Finding, planned: Sequence[tuple[TableRow, TensionSource]]) -> None:
         before, now, setup = self._earlier_of(finding.name), finding.reading, finding.setup
         if before is None or now is None or setup is None or setup.cable is None:
             return
@@ -264,7 +266,7 @@ def _compared_as(ends: str) -> Notice:
     )
 
 
-def _repeats(rows: Sequence[Row]) -> list[Row]:
+def _repeats(rows: Sequence[TableRow]) -> list[TableRow]:
     """Return the lines of one cable, each with what any of them says of the cable itself."""
     if "name" not in rows[0].cells:
         raise UserError("it has no name")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ....config import Setup, UserError, parse_setup
 from ....config.loading.bridge import with_own
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....config.loading.setups import tables_of
 from ....config.schema.channel import DIMENSIONS
 from ....stream.recording.archive import numbered_files
@@ -50,7 +50,7 @@ def named_records(cell: str, folder: Path, files: Collection[Path]) -> list[Path
 
 
 def find_records(
-    row: Row, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
+    row: TableRow, folder: Path, files: Collection[Path], names: Collection[str], recorded_name: str | None = None
 ) -> list[Path]:
     """Return the records that the row names, or else those that are named after its cable; perhaps none.
 
@@ -97,7 +97,7 @@ def is_named_after(file: Path, name: str) -> bool:
 
 
 def setup_of(
-    row: Row, table: Path, shared: Path | None, signals: Callable[[Tables, Tables], Tables] | None = None
+    row: TableRow, table: Path, shared: Path | None, signals: Callable[[Tables, Tables], Tables] | None = None
 ) -> Setup:
     """Return a row's setup. Its cells go before its own setup file, or the one that all rows share.
 

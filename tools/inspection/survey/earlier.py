@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ....config import UserError
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....config.schema.cable import Cable, former_meaning
 from ....config.tables.headings import by_aliases
 from ....config.tables.units import read_celsius
@@ -80,12 +80,12 @@ def read_earlier(path: Path) -> dict[str, Earlier]:
     return found
 
 
-def _format_of(row: Row) -> int:
+def _format_of(row: TableRow) -> int:
     stated = row.cells.get("format", "")
     return int(stated) if stated.isdecimal() else 1
 
 
-def _earlier_of(row: Row) -> Earlier:
+def _earlier_of(row: TableRow) -> Earlier:
     tension, sd, repeat, assumed_sd = (to_si(row.amount(key), FORCE) if key in row.cells else None for key in _FORCES)
     if not tension or tension < 0:
         raise ValueError("the tension must be above 0")

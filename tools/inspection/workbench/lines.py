@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from ....config import UserError
 from ....config.loading.bridge import CABLE_COLUMNS
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....config.tables.numbers import split_amount
 from ....config.tables.units import degrees_in
 from ..record.signals import SENSOR_KEYS
@@ -23,7 +23,7 @@ def _typed(value: object) -> str:
     return str(value)
 
 
-def _fittings(row: Row) -> str:
+def _fittings(row: TableRow) -> str:
     words = []
     for kind, fittings in fittings_of(row).items():
         for keys in fittings:
@@ -36,7 +36,7 @@ def _fittings(row: Row) -> str:
     return "; ".join(words)
 
 
-def _frequencies(row: Row) -> Cells:
+def _frequencies(row: TableRow) -> Cells:
     """Return typed frequencies with the digits that tell how finely they were read."""
     typed = typed_frequencies(row)
     decimals = (max(round(-math.log10(sd * math.sqrt(12))), 0) for sd in typed.deviations)
@@ -44,7 +44,7 @@ def _frequencies(row: Row) -> Cells:
     return {"frequencies": listed, "orders": " ".join(map(str, typed.orders or ()))}
 
 
-def cells_of(row: Row) -> Cells:
+def cells_of(row: TableRow) -> Cells:
     """Return the cells of a table's line. What cannot be read stays as written, to be refused and mended here."""
     if row.surplus:
         raise UserError(
@@ -55,7 +55,7 @@ def cells_of(row: Row) -> Cells:
         cells["temperature"] = row.cells["temperature"]
     for key in cells.keys() - {"temperature"}:
         with suppress(UserError):
-            alone = Row(row.line, {key: row.cells[key]}, row.units, row.decimal, has_points=row.has_points)
+            alone = TableRow(row.line, {key: row.cells[key]}, row.units, row.decimal, has_points=row.has_points)
             value = (cable_keys(alone) if key in CABLE_COLUMNS else alone.values([key]))[key]
             is_share = key.endswith("tolerance") and isinstance(value, float)
             cells[key] = (

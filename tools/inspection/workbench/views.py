@@ -8,7 +8,7 @@ import msgspec
 
 from ....config import UserError
 from ....config.errors import SetupError
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....daq.files.timing.rates import UnknownRateError
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import to_map
@@ -45,7 +45,7 @@ def _problem(survey: Survey, owner: Finding | TensionSource) -> str | None:
     return words and sentence(words)
 
 
-def row_name(row: Row) -> str:
+def row_name(row: TableRow) -> str:
     return row.cells.get("name", f"line {row.line}")
 
 
@@ -94,11 +94,11 @@ def bridge(work: Work, survey: Survey) -> Map:
     }
 
 
-def row_of(survey: Survey, line_id: int) -> Row:
-    return next((row for row in survey.table.rows if row.line == line_id), Row(line_id, {}, {}, None))
+def row_of(survey: Survey, line_id: int) -> TableRow:
+    return next((row for row in survey.table.rows if row.line == line_id), TableRow(line_id, {}, {}, None))
 
 
-def drawing_of(row: Row, source: TensionSource) -> ChartRequest:
+def drawing_of(row: TableRow, source: TensionSource) -> ChartRequest:
     assert source.path
     keys = {}
     with suppress(UserError):  # the cable's own problem tells of it
@@ -133,7 +133,7 @@ def _estimate(result: Estimate | None) -> Map | None:
     return result and to_map(result) | {"budget": causes_of(result)}
 
 
-def _source(survey: Survey, row: Row, source: TensionSource) -> Map:
+def _source(survey: Survey, row: TableRow, source: TensionSource) -> Map:
     return {
         "label": source.label,
         "drawing": source.path and str(hash(drawing_of(row, source))),
@@ -147,7 +147,7 @@ def _source(survey: Survey, row: Row, source: TensionSource) -> Map:
     }
 
 
-def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
+def _shape(row: TableRow, finding: Finding, work: Work) -> Map | None:
     """Return where things are along the cable, in metres."""
     with suppress(UserError, KeyError):
         setup = finding.setup or setup_of(row, work.table_file, None)
@@ -159,7 +159,7 @@ def _shape(row: Row, finding: Finding, work: Work) -> Map | None:
     return None
 
 
-def own_sources(row: Row, survey: Survey, finding: Finding) -> list[TensionSource]:
+def own_sources(row: TableRow, survey: Survey, finding: Finding) -> list[TensionSource]:
     """Return a line's own records, where its cable has several lines."""
     if len(survey.cables.get(finding.name, ())) < 2 or "name" not in row.cells:
         return finding.sources
@@ -167,7 +167,7 @@ def own_sources(row: Row, survey: Survey, finding: Finding) -> list[TensionSourc
     return [source for source in finding.sources if source.path in paths]
 
 
-def finding_of(survey: Survey, row: Row) -> Finding:
+def finding_of(survey: Survey, row: TableRow) -> Finding:
     return survey.find(row_name(row)) if row.cells else Finding(row_name(row), problem="it has no name")
 
 

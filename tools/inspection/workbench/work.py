@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from ....config import UserError
 from ....config.drafts import replacing
 from ....config.loading.bridge import MAX_CABLES
-from ....config.loading.cable_table import Row
+from ....config.loading.cable_table import TableRow
 from ....config.schema.cable import former_meaning
 from ....config.text import read_bytes
 from ...present.wording import Units
@@ -104,7 +104,7 @@ class Work:
         for line in saved.lines:
             files = {"file": kept_names(line.cells["file"], names)} if "file" in line.cells else {}
             if cells := {key: cell for key, cell in (line.cells | files).items() if key in KEYS}:
-                rows.append(Row(line.id, cells, {}, None, has_points=True))
+                rows.append(TableRow(line.id, cells, {}, None, has_points=True))
         return CableTable(self.table_file, rows, particulars={str(k): words for k, words in saved.particulars.items()})
 
     def _save(self, saved: SavedWork) -> None:

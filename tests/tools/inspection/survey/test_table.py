@@ -5,7 +5,7 @@ import tomlkit
 import xlsxwriter
 from support.reports import CHANNEL
 from taut.config import UserError
-from taut.config.loading.cable_table import Row
+from taut.config.loading.cable_table import TableRow
 from taut.tools.inspection.survey.cables import find_records, setup_of
 from taut.tools.inspection.survey.table.cells import typed_frequencies
 from taut.tools.inspection.survey.table.headings import how_understood
@@ -89,7 +89,7 @@ def test_a_row_goes_before_the_shared_setup(tmp_path):
     ],
 )
 def test_a_cable_gets_its_own_records_and_no_other(tmp_path, files, cell, found):
-    row = Row(2, {"name": "S1"} | ({"file": cell} if cell else {}), {}, ".")
+    row = TableRow(2, {"name": "S1"} | ({"file": cell} if cell else {}), {}, ".")
     paths = find_records(row, tmp_path, [tmp_path / file for file in files], ["S1", "S1_up"])
     assert [path.name for path in paths] == found
 

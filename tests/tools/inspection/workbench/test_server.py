@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.hangers import write_hanger
 from support.workbench import workbench
 from taut.config import UserError
-from taut.config.loading.cable_table import Row
+from taut.config.loading.cable_table import TableRow
 from taut.tools.inspection.survey.cables import find_records, setup_of
 from taut.tools.inspection.survey.table.cells import typed_frequencies
 from taut.tools.inspection.survey.table.reader import pasted_cables
@@ -75,7 +75,7 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
 @pytest.mark.parametrize("name", ["3'", "3′", "3°", "3!", "-3", '3"', "3*", "3[a]"])
 def test_a_kept_record_never_passes_for_another_cable_s(tmp_path, name):
     def records_of(cable):
-        return find_records(Row(1, {"name": cable}, {}, None), tmp_path, [kept], ["3", name])
+        return find_records(TableRow(1, {"name": cable}, {}, None), tmp_path, [kept], ["3", name])
 
     kept = tmp_path / plain_name(f"{name}.csv")
     assert records_of("3") == []

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .....config import UserError
 from .....config.loading.bridge import CABLE_COLUMNS
-from .....config.loading.cable_table import Row
+from .....config.loading.cable_table import TableRow
 from .....config.tables.units import powers_of
 from .....config.units import GRAVITY, STIFFNESS, to_si
 from ...record.frequencies import read_frequencies, read_orders
@@ -20,7 +20,7 @@ _TO_ANOTHER = re.compile(r"spacer\s+at\s+(.+?)\s+to\s+a\s+cable\s+of\s+(.+?)\s+a
 _EXAMPLE = '"support at 1.8 m; weight of 45 kg at 30 m; spacer at 60 m"'
 
 
-def _cell(row: Row, key: str) -> str:
+def _cell(row: TableRow, key: str) -> str:
     return "" if row.cells.get(key, "").casefold() in _NOTHING else row.cells[key]
 
 
@@ -28,7 +28,7 @@ def _items(cell: str) -> list[str]:
     return [item.strip() for item in re.split(r";|,\s+|\s+and\s+|(?<![eE])\+", cell) if item.strip()]
 
 
-def _fitting(row: Row, kind: str, place: tuple[str, str], size: tuple[str, str]) -> dict[str, Any]:
+def _fitting(row: TableRow, kind: str, place: tuple[str, str], size: tuple[str, str]) -> dict[str, Any]:
     """Return a fitting's keys. `place` and `size` are each some text and the key of its column."""
     fitting = {"position": row.amount_in(*place)}
     if size[0] and size[0].casefold() != "unknown stiffness":
@@ -38,13 +38,13 @@ def _fitting(row: Row, kind: str, place: tuple[str, str], size: tuple[str, str])
     return fitting
 
 
-def has_unread_fittings(row: Row) -> bool:
+def has_unread_fittings(row: TableRow) -> bool:
     """Return whether the cell describes hardware, such as "open socket", and places nothing along the cable."""
     cell = _cell(row, "fittings")
     return bool(cell) and not re.search(r"(?i)\bat\b|@|support|weight|spacer", cell)
 
 
-def fittings_of(row: Row) -> dict[str, list[dict[str, Any]]]:
+def fittings_of(row: TableRow) -> dict[str, list[dict[str, Any]]]:
     """Return the row's fittings as [cable] would have them."""
     found = defaultdict(list)
     for item in () if has_unread_fittings(row) else _items(_cell(row, "fittings")):
@@ -67,7 +67,7 @@ def fittings_of(row: Row) -> dict[str, list[dict[str, Any]]]:
     return dict(found)
 
 
-def cable_keys(row: Row) -> dict[str, Any]:
+def cable_keys(row: TableRow) -> dict[str, Any]:
     """Return the row's keys of [cable]."""
     keys = row.values(CABLE_COLUMNS)
     if "ends" in keys:
@@ -85,11 +85,11 @@ class Typed(NamedTuple):
     orders: list[int] | None
 
 
-def has_frequencies(row: Row) -> bool:
+def has_frequencies(row: TableRow) -> bool:
     return any(_cell(row, key) for key in row.cells if key == "frequencies" or key in MODES)
 
 
-def typed_frequencies(row: Row) -> Typed:
+def typed_frequencies(row: TableRow) -> Typed:
     """Return the frequencies of a list in one cell, or of a column for each mode."""
     if not (listed := _cell(row, "frequencies")):
         keys = [key for key in MODES if _cell(row, key)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from .....config import UserError
-from .....config.loading.cable_table import NoHeadingsError, ParsedTable, Row, TableColumn, parse_table
+from .....config.loading.cable_table import NoHeadingsError, ParsedTable, TableColumn, TableRow, parse_table
 from .....config.tables.headings import Naming
 from .....config.tables.numbers import split_amount
 from .....config.tables.reader import WORKBOOK_MARKS, read_text
@@ -27,7 +27,7 @@ class CableTable:
     """`path` is where its `setup` cells are relative to, and what messages call it."""
 
     path: Path
-    rows: list[Row]
+    rows: list[TableRow]
     columns: list[TableColumn] = field(default_factory=list)
     particulars: dict[str, str] = field(default_factory=dict)
     sheet: str | None = None  # if the workbook has several
