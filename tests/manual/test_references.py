@@ -3,7 +3,8 @@
 import re
 
 import pytest
-from support.manual import PAGES, commands, prose
+from benchmarks.cli import benchmark
+from support.manual import PAGES, ROOT, commands, prose
 from taut.tools.cli.app import build_app
 from typer.main import get_command
 
@@ -53,3 +54,16 @@ def test_commands_and_options_in_the_text_exist(page):
         if (words := quoted.split())[0] == "taut" or words[0].startswith("--"):
             command, given = command_of(words[words[0] == "taut" :])
             assert {word for word in given if re.fullmatch(r"--[\w-]+", word)} <= options_of(command), quoted
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_studies_accept_each_example(page):
+    for line in re.findall(r"tools/start\.py benchmark\b([^`\n]*)", PAGES[page].read_text(encoding="utf-8")):
+        command, given = command_of(line.split(), get_command(benchmark))
+        assert {word for word in given if word.startswith("--")} <= options_of(command), line
+
+
+@pytest.mark.parametrize("page", ["architecture", "contributing", "simulator"])
+def test_the_paths_in_the_source_exist(page):
+    paths = re.findall(r"`((?:config|daq|filter|stream|tools|tests)/[\w./]*)`", prose(page))
+    assert paths and [path for path in paths if not (ROOT / path).exists()] == []
