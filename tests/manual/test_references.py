@@ -9,6 +9,7 @@ from taut.tools.cli.app import build_app
 from typer.main import get_command
 
 TAUT = get_command(build_app())
+STUDIES = get_command(benchmark)
 
 
 def command_of(words, command=TAUT):
@@ -53,13 +54,14 @@ def test_commands_and_options_in_the_text_exist(page):
     for quoted in re.findall(r"`([^`]+)`", prose(page)):
         if (words := quoted.split())[0] == "taut" or words[0].startswith("--"):
             command, given = command_of(words[words[0] == "taut" :])
-            assert {word for word in given if re.fullmatch(r"--[\w-]+", word)} <= options_of(command), quoted
+            known = options_of(command) | (set() if words[0] == "taut" else options_of(STUDIES))
+            assert {word for word in given if re.fullmatch(r"--[\w-]+", word)} <= known, quoted
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_the_studies_accept_each_example(page):
     for line in re.findall(r"tools/start\.py benchmark\b([^`\n]*)", PAGES[page].read_text(encoding="utf-8")):
-        command, given = command_of(line.split(), get_command(benchmark))
+        command, given = command_of(line.split(), STUDIES)
         assert {word for word in given if word.startswith("--")} <= options_of(command), line
 
 
