@@ -23,10 +23,10 @@ Ends = Annotated[
 Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
 TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
 LengthTolerance = Annotated[
-    str | None, share_option('Its deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
+    str | None, share_option('One standard deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
 ]
 MassTolerance = Annotated[
-    str | None, share_option('Its deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
+    str | None, share_option('One standard deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
 ]
 Start = Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")]
 End = Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")]

@@ -100,4 +100,4 @@ def _advice(result: "Estimate | None") -> str:
         return ""
     cause = max(causes, key=result.budget.__getitem__)
     meaning = f" ({CAUSES[cause].lower()})" if cause in ("model", "fittings") else ""  # the others explain themselves
-    return f" The largest part of the deviation is {cause}{meaning}."
+    return f" The largest part of the uncertainty is {cause}{meaning}."

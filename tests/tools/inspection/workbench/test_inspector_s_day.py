@@ -145,7 +145,7 @@ def test_one_record_at_a_phone_s_width_by_keyboard(page, tmp_path):
         page.wait_for_selector("#record-note:has-text('40 s at 256 Hz')")  # before anything is known of the cable
         assert page.evaluate("document.activeElement.textContent") == "south"
         enter("#form [name=length]", "20", "Tab", "10 mm", "Tab", "15", "Tab", "Tab", "c")
-        see_tension(page, 500)
+        page.wait_for_selector("#banners:has-text('more than one tension')")
         enter("#end", "20", "Enter")
         see_tension(page, 600)
         page.wait_for_selector("#spectrum-note:has-text('from 0 to 20 s')")
