@@ -100,6 +100,9 @@ NOISE_LEVELS = np.array([1.0, 5.0])  # [power ratio; judged] of the noise under 
 ON_A_RESONANCE = 0.15  # [probability; judged] of the second, and that the line then moves with a resonance
 MACHINE_DRIFT = 0.25  # [ln size; judged] by which a machine's line changes over a record
 MODE_FALL = 0.8  # [ln size; judged] by which a mode does
+PACE = (1.4, 2.5)  # [Hz; judged] of people walking
+STEP_HARMONICS = 10  # [order; judged] up to which their steps show
+FOOTSTEP_ODDS = 2.3  # [ln odds; derived] of a pace within that range, against a machine's speed, which may be anywhere
 MACHINE_STOPPED = 0.03  # [odds; judged] that a machine has stopped during the record
 
 # The score
@@ -150,6 +153,7 @@ TYPICAL_DAMPING = 0.004  # [damping ratio; judged] at which the fit of a line st
 PERIODS_IN_SEGMENT = 32  # [periods; judged] of the spectra in wind
 COHERENCE_SD = 0.25  # [correlation; judged] of the floor with the lines: 0 in wind, and near ±1 on a shaken deck
 COHERENT_SHIFT = 0.4  # [half widths; fitted] by which a coherent floor still shifts a line
+TONE_OFFSET = 0.012  # [ln Hz; fitted] of a tone that passes for a mode, from that mode
 USUAL_DEVIANCE = 0.85  # [per bin; fitted] that the lines leave of a spectrum in wind, four times in five
 PASSING_LOAD = 4.0  # [ln Hz·periods²; judged] the error of all lines in a record that a passing load could fill
 INEFFICIENCY = 1.3  # [factor; fitted] by which the errors of a line's fit pass its own reckoning of them

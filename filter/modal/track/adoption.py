@@ -13,7 +13,7 @@ from .damping import DampingPool
 from .history import History
 from .lock import Lock
 from .monitors import InnovationMonitor, SpectrumMonitor
-from .phases import Event
+from .phases import Event, Phase
 from .progress import Progress
 from .windows import Window
 
@@ -38,6 +38,9 @@ class Adoption:
         if is_astray or event in (Event.VANISHED, Event.SHIFTED) or not math.isfinite(lock.ratio):
             history.end, history.pitches = end, pitches
             return None
+        if event is Event.FADED and window.found.load == "blows":  # the filter has followed the noise beneath
+            lock.rest(history, window.start, settled=True)
+            lock.tracker.refresh()
         self._pool_damping(lock, self._note_change(lock))
         now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
         now.lock, now.inconclusive = lock, Inconclusive("no-modes")
@@ -81,7 +84,7 @@ class Adoption:
         """Return whether the window is already known to hold one tension, so that the filter need not look."""
         found, old = self.window.found, self.old
         if found.load == "blows":
-            return self.is_last
+            return self.is_last or (old is not None and self.now.phase is Phase.QUIET)
         if old and old.has_moved(self.history, found.start):
             return False
         if found.load == "wind":
@@ -111,6 +114,8 @@ class Adoption:
             now.pool, now.pooled_until = DampingPool(), found.start
         new_share = max(found.stop - max(now.pooled_until, found.start), 0) / (found.stop - found.start)
         now.damping, now.pooled_until = np.array(now.pool.add(found, new_share)), found.stop
+        if found.load == "blows" and self.window.mean_pitch:  # what is left of the glide passes for a faster decay
+            now.damping[:] = np.nan
 
     def _log(self, lock: Lock) -> None:
         now, found, old = self.now, lock.found, self.old

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ....config.units import Z95
 from ...method import Array, Mask
 from ...model.model import HIGHEST_ORDER
 from .. import parameters as tuned
@@ -43,7 +44,9 @@ class DampingPool:
             known = own & (sd < tuned.KNOWN_WITH_FORCE * damping)
             return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
         if found.load == "blows":
-            return _reported(seen, damping, sd, own & (sd < tuned.KNOWN_DAMPING * damping))
+            # The deviation grows as ζ^1.5, so a low reading looks too sharp. Take it at the interval's upper end.
+            widened = sd * (1 + Z95 * np.minimum(sd / damping, 1.0)) ** 1.5
+            return _reported(seen, damping, widened, own & (sd < tuned.KNOWN_DAMPING * damping))
         kept = math.exp(-new_share * found.seconds / tuned.DAMPING_MEMORY)
         self.sums *= np.array([[kept], [kept], [kept * kept]])
         slot, weight = 2 * seen.orders + seen.in_plane, found.energy * own

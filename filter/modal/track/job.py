@@ -134,7 +134,7 @@ class Job:
 
     def _is_in_doubt(self, old: Lock, doubt: Inconclusive) -> bool:
         """Return whether the samples that gave a lock, and all since, now leave its numbering open."""
-        is_other = np.abs(np.log(doubt.tensions / old.tension)) > tuned.RENUMBERED
+        is_other = np.abs(np.log(doubt.tensions / old.tension)) > old.same_numbering
         against, in_favour = doubt.chances @ is_other, doubt.chances @ ~is_other
         if self.now.since < self.history.oldest or self.is_last:
             return bool(against > tuned.CERTAIN)

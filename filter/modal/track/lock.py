@@ -7,6 +7,7 @@ import numpy as np
 
 from ...method import Array
 from .. import parameters as tuned
+from ..identify.numbering.candidates import half_a_renumbering
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
@@ -91,10 +92,15 @@ class Lock:
     def needs_confirming(self) -> bool:
         return self.policy.is_steady_between_changes and self.unconfirmed > tuned.WORTH_CONFIRMING
 
+    @property
+    def same_numbering(self) -> float:
+        """The difference of ln T up to which another reading numbers the modes as this one does."""
+        return min(tuned.RENUMBERED, half_a_renumbering(self.found.orders))
+
     def is_renumbered_by(self, found: Identification) -> bool:
         """Return whether its tension differs by more than a loose fit, or a stroke that the filter missed, explains."""
         loose = tuned.SIGNIFICANT_SDS * math.sqrt(found.fit.variance)
-        return abs(math.log(found.fit.tension / self.tension)) > max(tuned.RENUMBERED, loose)
+        return abs(math.log(found.fit.tension / self.tension)) > max(self.same_numbering, loose)
 
     def is_jacked(self, now: int) -> bool:
         """Return whether a cable under test has lately been jacked, and so is likely to be again."""

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter
 
 from .....config.units import GRAVITY
 from ....method import Array, Indices, Mask
-from ....model.model import STEEL_EA_PER_MASS, CableModel
+from ....model.model import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel
 from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
@@ -63,13 +63,19 @@ class Reading(NamedTuple):
 
     def same_within(self, cable: CableModel) -> float:
         """Return the most by which the ln T of this cable's two planes could differ."""
-        return tuned.SAME_TENSION * cable.cables + 2 * min(tuned.WIDEST_DOUBLET / self.xi(cable), 0.05)
+        of_planes = tuned.SAME_TENSION * cable.cables + 2 * min(tuned.WIDEST_DOUBLET / self.xi(cable), 0.05)
+        return min(of_planes, half_a_renumbering(self.orders) * cable.cables)
 
     def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
         """Return whether the two give one tension, or the same orders to most of the peaks that they share."""
         shared = (self.orders > 0) & (other.orders > 0)
         is_numbered_alike = 2 * np.sum(shared & (self.orders == other.orders)) > shared.sum()
         return bool(is_numbered_alike or abs(math.log(self.tension / other.tension)) < self.same_within(cable))
+
+
+def half_a_renumbering(orders: Indices) -> float:
+    """Return half of what ln T changes by when these orders are all raised by one."""
+    return 1 / float(np.min(orders, where=orders > 0, initial=HIGHEST_ORDER))
 
 
 def total(log_values: Array) -> float:
@@ -185,7 +191,8 @@ def readings_of(
     if len(peaks) == 0:
         return []
     series, (marks, anchors) = series_of(cable), marks_of(peaks)
-    low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + 2 * anchors[:, None]
+    below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
+    low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + below[:, None]
     wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
     # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
     levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)

@@ -38,6 +38,12 @@ class Machine(NamedTuple):
         )
         return near | np.isin(peaks.frequency, self.lines)
 
+    def may_be_footsteps(self, peaks: Peaks) -> bool:
+        """Return whether it has a walker's pace, and a few harmonics that fall from the first, as no cable's do."""
+        orders, size = np.round(self.lines / self.speed), peaks.size[np.isin(peaks.frequency, self.lines)]
+        is_falling = orders[0] == 1 and size[0] >= size[:3].max() and orders[-1] <= tuned.STEP_HARMONICS
+        return bool(is_falling and tuned.PACE[0] < self.speed < tuned.PACE[1])
+
 
 def is_mains(frequency: Array, sd: Array) -> Mask:
     """Whether each frequency is one of the first harmonics of 50 or 60 Hz."""
@@ -126,6 +132,7 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     )
     of_phase += np.log([1 - tuned.ON_A_RESONANCE, tuned.ON_A_RESONANCE])[:, None]
     fall, blur = _fall(z, variance), np.minimum(np.median(variance, axis=1), 0.3)
+    fall -= min(float(np.median(fall)), 0.0)  # any load may grow, but a fall of all lines speaks for a free decay
     machine = np.logaddexp.reduce(
         of_phase[0] + of_size[: len(tuned.SWELLS)] + np.log(tuned.SWELLS)[:, None, None], axis=(0, 1)
     )

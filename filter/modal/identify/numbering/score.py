@@ -146,6 +146,8 @@ def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
             break
         suspects, may_stop = best.orders[unclaimed] > 0, not evidence.is_ringing  # a stop would have ended a decay
         machine = find_machine(peaks.only(unclaimed), suspects, evidence.samples, evidence.rate, may_stop)
+        if machine and evidence.kind is None and machine.may_be_footsteps(peaks):  # which are not steady
+            machine = machine._replace(steadiness=max(machine.steadiness, tuned.FOOTSTEP_ODDS))
         if machine is None or machine.log_odds + machine.steadiness < 0:
             break
         lines = machine.explains(peaks)

@@ -93,14 +93,13 @@ def _errors_of_blends(gaps: Array, clear: Mask) -> tuple[Array, Array, float]:
 
     Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
     """
-    is_resolved, count = np.isnan(gaps), max(np.count_nonzero(clear), 1)
-    is_blend = ~is_resolved if np.count_nonzero(gaps[clear]) > tuned.MANY_BLENDS * count else gaps > 0
-    hinted = gaps[clear & (gaps > 0)]
+    is_resolved, hinted = np.isnan(gaps), gaps[clear & (gaps > 0)]
     gap = float(np.median(hinted)) if len(hinted) else 0.0
-    of_damping = np.select(
-        [is_blend, is_resolved], [tuned.BLENDED_DAMPING, tuned.RESOLVED_DAMPING], tuned.LEAST_DAMPING_SD
-    )
-    return is_blend * gap / 4, of_damping, float(gap / 2 * np.count_nonzero(is_blend & clear) / count)
+    has_two_planes = min(np.count_nonzero(gaps[clear]) / max(np.count_nonzero(clear), 1) / tuned.MANY_BLENDS, 1.0)
+    blend = np.where(gaps > 0, 1.0, has_two_planes) * ~is_resolved
+    least = np.where(is_resolved, tuned.RESOLVED_DAMPING, tuned.LEAST_DAMPING_SD)
+    common = gap / 2 * has_two_planes * np.count_nonzero(clear & ~is_resolved) / max(np.count_nonzero(clear), 1)
+    return blend * gap / 4, np.maximum(blend * tuned.BLENDED_DAMPING, least), float(common)
 
 
 def observe_ringing(
@@ -142,10 +141,11 @@ def observe_ringing(
             hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
             sigma, omega = -pole.real * unit, 2 * math.pi * hertz
             _, values, shape = np.linalg.svd(sizes)
-            kept = -math.expm1(-2 * sigma * lasts)
-            stray = noise * 2 * sigma / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
+            fading = max(2 * sigma, 1 / lasts)  # the size of a line that fades more slowly cannot be read off its pole
+            kept = -math.expm1(-fading * lasts)
+            stray = noise * fading / (kept * lasts * unit**2) * len(found.poles) ** 2 + np.sum(values[1:] ** 2) / 2
             clear = is_there and abs(pole.imag) < BAND_EDGE and sigma < tuned.HIGHEST_DAMPING * omega and sd < WIDEST_SD
-            power = 2 * (values[0] * unit / rate) ** 2 / (2 * sigma * seconds * kept) if is_there else 0.0
+            power = 2 * (values[0] * unit / rate) ** 2 / (fading * seconds * kept) if is_there else 0.0
             rows.append(_Row(
                 order * (k == 0), clear, hertz if clear else centre, sigma / omega if clear else damping,
                 min(sd * unit / omega, 1.0), shape[0], np.sqrt(stray) / (values[0] * np.abs(shape[0]) + 1e-300),

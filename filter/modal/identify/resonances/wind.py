@@ -186,13 +186,16 @@ def observe_in_wind(
     amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
     noise = np.full(samples.shape[1], np.nan)
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
-    variances = np.concatenate([omega_variance / omega**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
     # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.
     skirts = 1.015 + 4 / max(seconds * lines.spacing.min(), 40)
     # A ratio of energies over a time t reads high by 1/t.
     damping = np.maximum(sigma - left - 1 / cut.seconds, 0.05 * sigma) / omega * skirts
     # A peaky load leans on the lines, and one that lasts for a few periods only may have a pitch of its own.
-    leaning = max(tuned.COHERENT_SHIFT * coherence**2, 1 - 1 / overall) * float(np.median(damping))
+    peakiness = 1 - 1 / overall
+    leaning = max(tuned.COHERENT_SHIFT * coherence**2, peakiness) * float(np.median(damping))
+    # Under such a load, a line that is narrower than any mode is a tone of the load, raised by a mode beside it.
+    forced = tuned.TONE_OFFSET * peakiness * np.maximum(1 - damping / (2 * tuned.UNDAMPED), 0)
+    variances = np.concatenate([omega_variance / omega**2 + forced**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
     common_sd = math.hypot(leaning, tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2)
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
