@@ -16,7 +16,7 @@ ANTI_ALIAS_ORDER = 16  # what could fold into the band is then down by 40 dB at 
 
 
 def factor_for(setup: Setup, rate: float) -> int:
-    """Return how many samples become one: as many as leaves room for the modes that the filter can carry."""
+    """Return how many samples become one: as many as leaves room for the modes (docs/method.md, equation 6)."""
     cable = setup.cable
     assert cable is not None
     speed = max(WORKING_WAVE_SPEED, 1.5 * math.sqrt((cable.tension_guess or 0.0) / cable.mass_per_length))

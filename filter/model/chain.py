@@ -3,7 +3,7 @@
 Nothing has dimensions: length, mass per length and EI are 1, and the tension is ξ². In a span, a mode of frequency Ω
 is made of waves cos(bx) and fringes exp(−ax), where a² = b² + ξ² and Ω = ab. Each span's exact dynamic stiffness is
 assembled over the displacement and slope of the nodes. Wittrick and Williams' count of the modes below a trial
-frequency brackets each root, so none is missed however close two of them lie.
+frequency brackets each root, so none is missed however close two of them lie (docs/method.md, equation 1).
 """
 
 import math

@@ -169,7 +169,7 @@ class CableModel:
         nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]
         for node, fixity in zip((0, -1), self._fixities(values), strict=True):
             nodes[:, node, SPRING] = RIGID * 1e3 * (xi**2 + 1e3)
-            # This spring takes the frequencies about evenly from pinned to clamped as the fixity goes from 0 to 1.
+            # docs/method.md, equation 2: from pinned to clamped as the fixity goes from 0 to 1.
             nodes[:, node, TURNING] = np.hypot(xi, 2 * math.pi) * fixity / (1 - fixity + 1 / RIGID)
         if position := self.damper_position:
             viscosity = unknowns.viscosity(next(values), position / self.length)
@@ -207,7 +207,7 @@ class CableModel:
         return Modes(*(part[:, :count] for part in modes))
 
     def sag_factor(self, straight: Modes, xi: Array, ei: Array) -> Array:
-        """By what factor sag raises each frequency: Irvine's stretching term, on the modes of the straight cable.
+        """Return the factor by which sag raises each frequency of the straight cable (docs/method.md, equation 3).
 
         With no axial stiffness given, steel's is taken: callers then use the result only as a bound.
         """
@@ -240,7 +240,7 @@ class CableModel:
         return max(self.mass * WORKING_WAVE_SPEED**2, 2 * (self.tension_guess or 0.0))
 
     def log_prior(self, tension: Array, ei: Array) -> Array:
-        """Return the log density over ln T, and over ln EI too unless that is known."""
+        """Return the log density over ln T, and over ln EI unless that is known (docs/method.md, equation 5)."""
         belief = self.log_prior_of_tension(tension)
         if self.known_ei:
             return belief

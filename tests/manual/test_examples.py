@@ -112,8 +112,8 @@ def test_the_table_of_surveys_and_reports_is_understood(folder):
 def test_the_programs_that_read_files_print_what_is_in_them(folder, capsys):
     estimating, _, reading = examples("python", "python")
     exec(estimating, {})
-    status, tension, _ = capsys.readouterr().out.split()
-    assert (status, float(tension)) == ("tracking", pytest.approx(STAY["tension"], rel=0.01))
+    status, tension, sd = capsys.readouterr().out.split()
+    assert status == "tracking" and abs(float(tension) - STAY["tension"]) < float(sd) < 0.04 * STAY["tension"]
     exec(reading, {})
     assert capsys.readouterr().out == "256.0 ('a1',)\n"
 

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 EXAMPLES = 42
 MOST_SAMPLES, MOST_SECONDS = 6000, 100
-ENDS = ["clamped", "pinned", "elastic", "unknown"]
+ENDS = ["clamped", "pinned", "elastic", "unknown", ("pinned", "clamped"), ("unknown", "pinned")]
 
 
 def pick(random, options):

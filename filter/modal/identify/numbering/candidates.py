@@ -1,7 +1,7 @@
 """The ways in which a cable's modes could lie on a set of peaks, each with its odds against peaks that lie at random.
 
 A reading is ξ, the unknowns, and one peak given one order. Peaks that fall on its series count for it, and modes that
-should have been seen count against it (docs/method.md, equation 9).
+should have been seen count against it (docs/method.md, equation 8).
 """
 
 import math

@@ -2,7 +2,7 @@
 
 One peak is given one order. From there a small Kalman filter walks along the series: it predicts the next mode, takes
 the peak that fits it best, if any, and learns the series' scale, ξ and unknowns from it. The product of its
-predictions' densities is the likelihood with all of those integrated out.
+predictions' densities is the likelihood with all of those integrated out (docs/method.md, equation 8).
 """
 
 import math

@@ -27,6 +27,7 @@ class Hypothesis(NamedTuple):
 
     @property
     def score(self) -> float:
+        """The weighted sum of its terms (docs/method.md, equation 9)."""
         return sum(tuned.SCORE_WEIGHTS[name] * value for name, value in self.terms.items())
 
 

@@ -2,7 +2,7 @@
 
 The prior is cut into cells. In each, Gauss–Newton steps find the best point, about which the model is linear, so that
 the cell's weight follows in closed form for every level of the model's error. A long curved ridge (one mode, unknown
-ends) is a row of cells, and gets its true width.
+ends) is a row of cells, and gets its true width (docs/method.md, equation 15).
 """
 
 import math

@@ -35,7 +35,7 @@ def _log_likelihood_of_damping(measured: float, added: float) -> float:
 def model_errors(
     cable: CableModel, kind: Indices, orders: Array, crest: Array, on_bench: bool, damping: float
 ) -> ModelErrors:
-    """Return the hypotheses of docs/method.md, equation 12.
+    """Return the hypotheses of docs/method.md, equation 14.
 
     `orders` is that of each measurement's mode, `crest` the mode's largest shape over the one measured, and `damping`
     that of a middling mode, or NaN.

@@ -1,4 +1,4 @@
-"""Poles fitted to the bins around one line of free decays (docs/method.md, equation 8).
+"""Poles fitted to the bins around one line of free decays (docs/method.md, equation 12).
 
 The bins are Σ size/(s − pole) on a straight background, with sizes of their own for every blow and channel. What is
 left over is white noise, and a part that has the line's own shape: wind on the mode, a pitch that glides, or a second

@@ -1,7 +1,8 @@
 """The response to a measured force: maximum likelihood on the spectra of one stretch.
 
 Y = H·F + the transient of a stretch that neither starts nor ends at rest. Force and responses both carry noise.
-Each resonance has a free pole, and a free complex residue at each sensor, so no cable physics enters here.
+Each resonance has a free pole, and a free complex residue at each sensor, so no cable physics enters here
+(docs/method.md, equation 11).
 """
 
 from dataclasses import dataclass

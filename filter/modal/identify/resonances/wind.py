@@ -58,7 +58,7 @@ def _fit_lines(
 ) -> tuple[Array, Array, Array, Array, float, Array]:
     """Return the centre, decay and power of each line, the level beneath it, their coherence, and the fitted spectrum.
 
-    The fit is by Fisher scoring, with weak priors.
+    The fit is by Fisher scoring, with weak priors (docs/method.md, equation 13).
     """
     count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
     knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
@@ -195,7 +195,9 @@ def observe_in_wind(
     leaning = max(tuned.COHERENT_SHIFT * coherence**2, peakiness) * float(np.median(damping))
     # Under such a load, a line that is narrower than any mode is a tone of the load, raised by a mode beside it.
     forced = tuned.TONE_OFFSET * peakiness * np.maximum(1 - damping / (2 * tuned.UNDAMPED), 0)
-    variances = np.concatenate([omega_variance / omega**2 + forced**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2])
+    variances = np.concatenate(
+        [omega_variance / omega**2 + forced**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2]
+    )
     common_sd = math.hypot(leaning, tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2)
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,

@@ -2,7 +2,7 @@
 
 Within a stride of samples the pairs are held in a frame that turns and fades with them, z̃ = z·exp(−s·t). There the
 transition is the identity and only the small output row turns, so the gains of all its samples come from two matrix
-products. They are exactly the gains of the plain recursion.
+products. They are exactly the gains of the plain recursion (docs/method.md, equation 19).
 """
 
 import math
@@ -18,6 +18,7 @@ GROUP = 16  # readings between two updates of the covariance matrix
 
 @step
 def stretch_of(model: Oscillators, i: int, tension: float, ei: float) -> float:
+    """Return a frequency over its identified value (docs/method.md, equation 16)."""
     return math.sqrt(max(1 + model.by_tension[i] * (tension - 1) + model.by_ei[i] * (ei - 1), 0.05))
 
 
@@ -91,7 +92,7 @@ def finish_gains(output_rows: Array, gathered: Array, times: Array, gains: Array
 
 @step
 def propagate_covariance(state_covariance: Array, noise: Array, frame: Array, scratch: Array) -> None:
-    """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs."""
+    """P ← F·(P + noise)·Fᵀ, in O(n²) since F only turns pairs (docs/method.md, equation 18)."""
     size = len(state_covariance)
     for i in range(size):
         state_covariance[i, i] += noise[i]

@@ -3,7 +3,7 @@
 The state is a rotating pair for each resonance (all real parts, then all imaginary parts) and θ (see `regimes`).
 Its covariance is held in Friedland's two-stage form: `state_covariance` P is that of the pairs z were θ known, and
 `state_sensitivity` V is ∂z/∂(T, EI). That is the same filter as the one on the joined state, but θ's own covariance
-stands apart, so that several regimes of movement can share all the rest.
+stands apart, so that several regimes of movement can share all the rest. Equations are those of docs/method.md.
 """
 
 import math
@@ -37,7 +37,10 @@ UNDERFLOW = 1e-280  # close to the smallest double
 
 @step
 def advance_modes(motion: Motion, slopes: Array, about: Array, push: Array, force: float) -> None:
-    """Predict: V += i·z·slopes, and z ← z·(1 + i·slopesᵀ·(θ − about)) + force·push. The frame turns at θ = about."""
+    """Predict z and V (equations 17 and 18), in a frame that turns at the frequencies of θ = about.
+
+    V += i·z·slopes, and z ← z·(1 + i·slopesᵀ·(θ − about)) + force·push.
+    """
     n, state_sensitivity = slopes.shape[1], motion.state_sensitivity
     re, im, by_tension, by_ei = motion.pairs[:n], motion.pairs[n:], slopes[0], slopes[1]
     for k in range(2):
@@ -57,7 +60,7 @@ def advance_modes(motion: Motion, slopes: Array, about: Array, push: Array, forc
 def absorb_measurement(
     motion: Motion, output_row: Array, gain: Array, deviation: float, value: float
 ) -> tuple[float, float, float]:
-    """Update: z += u·ν and V −= u·mᵀ. Returns the innovation ν and m = Vᵀ·h, both over their deviation √S."""
+    """Update z += u·ν and V −= u·μᵀ (equation 19). Return the innovation ν and μ, both over their deviation √S."""
     innovation = (value - dot(output_row, motion.pairs)) / deviation
     by_tension, by_ei = (
         dot(output_row, motion.state_sensitivity[0]) / deviation,
@@ -71,7 +74,7 @@ def absorb_measurement(
 
 @step
 def adopt(motion: Motion, theta: Array) -> None:
-    """Change θ, and the pairs with it."""
+    """Change θ, and z by V·Δθ (equation 20)."""
     old = motion.theta
     add(motion.pairs, theta[TENSION] - theta[LEAD] - old[TENSION] + old[LEAD], motion.state_sensitivity[0])
     add(motion.pairs, theta[EI] - old[EI], motion.state_sensitivity[1])

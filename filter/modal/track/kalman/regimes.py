@@ -2,6 +2,7 @@
 
 The parameters are θ = (T, dT/dt, EI, lead), as multiples of the T and EI that were last fitted. The phases of the
 modes take a moment to show a change of tension: the lead is the part of T that they do not show yet.
+See docs/method.md, equations 20 and 21.
 """
 
 import math
@@ -86,7 +87,7 @@ def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: floa
 def absorb_reading(
     mean: Array, covariance: Array, by_shown: float, by_ei: float, innovation: float, variance: float
 ) -> float:
-    """The Kalman update of θ by a reading of by_shown·(T − lead) + by_ei·EI. Returns the log likelihood."""
+    """Update θ by a reading of by_shown·(T − lead) + by_ei·EI (equation 20), and return its log likelihood."""
     gain = (
         by_shown * (covariance[0, TENSION] - covariance[0, LEAD]) + by_ei * covariance[0, EI],
         by_shown * (covariance[1, TENSION] - covariance[1, LEAD]) + by_ei * covariance[1, EI],

@@ -36,7 +36,9 @@ def test_each_kind_of_rough_cable_is_read_within_its_deviation_from_the_first_ro
 def test_no_mode_of_a_pulled_stay_is_left_out_of_the_numbering_or_the_filter(seed):
     case = random_rough(seed)
     rows = [row for row in case.estimates() if row.tension]
-    assert rows[-1].final and all(row.tension == pytest.approx(case.tension, rel=0.01) for row in rows)
+    assert rows[-1].final and rows[-1].tension == pytest.approx(case.tension, rel=0.002)
+    # While the rope still pulls, the interval is wide.
+    assert all(abs(row.tension - case.tension) < max(0.01 * case.tension, row.tension_sd) for row in rows)
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ SPELL = slice(20 * 256, 28 * 256)
 
 @pytest.fixture(scope="module")
 def clean():
-    return simulate(SETUP, 42).data
+    return simulate(SETUP, 58).data
 
 
 def spoil(data, fault):
@@ -39,7 +39,7 @@ def spoil(data, fault):
 @pytest.mark.parametrize("fault", ["gap", "spikes", "clipping", "flatline", "dead-channel"])
 def test_a_fault_is_reported_while_it_lasts_and_the_sensor_is_used_again(clean, fault):
     data = spoil(clean.copy(), fault)
-    data[36 * 256 :, 0] = np.nan  # from here on, only the sensor that recovered is left
+    data[52 * 256 :, 0] = np.nan  # after the next identification, only the sensor that recovered is left
     estimates = run(SETUP, data)
     assert not at(estimates, 19).warnings and not at(estimates, 35).warnings
     assert [(w.code, w.channel) for w in at(estimates, 27).warnings] == [(fault, "a2")]

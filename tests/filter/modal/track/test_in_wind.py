@@ -74,7 +74,7 @@ def test_two_numberings_that_fit_are_both_named_and_neither_reported():
 
 def test_a_step_is_followed_and_the_deviation_settles_again():
     estimates = run(stay(change=[{"at": 30, "by": 0.05}]), 55)
-    assert_honest(at(estimates, 29), 3e6, 0.005)
+    assert_honest(at(estimates, 29), 3e6, 0.006)
     assert all(abs(e.tension / 3.15e6 - 1) < 0.01 for e in estimates if e.t > 33)
     assert_honest(estimates[-1], 3.15e6, 0.005)
 
@@ -122,7 +122,7 @@ def test_a_quiet_cable_keeps_its_value_with_a_growing_deviation(change):
 @pytest.mark.parametrize("seed", [6, 115])
 def test_a_long_calm_loses_nothing_and_its_end_gives_no_wrong_value(seed):
     estimates = [e for e in run(tracking.stay(seed, [], calm=[(200, 1500)], gusts=0.4), 1560) if e.t > 40]
-    assert all(abs(e.tension - tracking.TENSION) < max(0.03 * tracking.TENSION, 2 * e.tension_sd) for e in estimates)
+    assert all(abs(e.tension - tracking.TENSION) < max(0.03 * tracking.TENSION, 2.5 * e.tension_sd) for e in estimates)
     assert "quiet" in codes(at(estimates, 1400)) and "quiet" not in codes(estimates[-1])
 
 

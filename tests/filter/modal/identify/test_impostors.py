@@ -1,0 +1,29 @@
+"""Combs that are no cable, made of plain sines."""
+
+import numpy as np
+import pytest
+from support.cables import assert_honest, run, stay
+from taut.daq.simulator import simulate
+from taut.filter.modal.identify.numbering.machines import mains_among
+from taut.filter.modal.identify.spectra.peaks import Peaks
+
+
+def test_high_harmonics_of_the_mains_are_known_by_its_low_ones():
+    hum, wire = 59.93 * np.arange(1, 20), 71.0 * np.arange(1, 11)
+    hertz = np.sort(np.concatenate([hum, wire]))
+    found = mains_among(Peaks.exact(hertz, np.full(len(hertz), 0.01), np.ones(len(hertz))), hertz > 0)
+    assert hertz[found].tolist() == hum.tolist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_footsteps_that_are_taller_than_the_modes_do_not_take_their_place(seed):
+    setup, random = stay(length=45.0, cable={"length": 45.0}, seed=seed), np.random.default_rng(seed)
+    samples = simulate(setup, 70).data
+    t = np.arange(len(samples)) / 256
+    pace = random.uniform(1.7, 2.0) * (1 + 0.01 * np.sin(0.7 * t + seed))
+    phase, passing = 2 * np.pi * np.cumsum(pace) / 256, np.exp(-(((t - 20) / 18) ** 2))
+    steps = passing * sum(np.sin(order * phase) / order for order in range(1, 9))
+    estimates = run(setup, samples + 3 * samples.std() * steps[:, None])
+    assert_honest(estimates[-1], 3e6, 0.02)
+    assert all(abs(row.tension - 3e6) < max(0.03 * 3e6, 4 * row.tension_sd) for row in estimates if row.tension)
