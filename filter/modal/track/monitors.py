@@ -81,9 +81,11 @@ class SpectrumMonitor:
         if verdict == "elsewhere":
             return Event.SHIFTED
         # Modes that fade in a calm do so slowly, even if a last gust startles the filter.
+        before = _level(history.samples(max(now - 2 * length, history.oldest))[: length // 2], tracker)
         if now - self.alarmed_at < length and now - self.plain_at < min(length, tuned.SETTLING_PERIODS / 2 * period):
-            before = _level(history.samples(now - 2 * length)[:length], tracker)
             return Event.CUT_OFF if tuned.SUDDEN * level < before else Event.VANISHED
+        if tuned.SUDDEN**2 * level < min(before, tuned.SUDDEN * tracker.model.noise.sum()):  # the noise has gone too
+            return Event.CUT_OFF
         return Event.FADED if unseen > length / 4 else None
 
 

@@ -213,7 +213,8 @@ def readings_of(
         is_kept = np.where(
             is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables
         )
-        scores, where, orders, moves = (part[is_kept] for part in (scores, where, orders, moves))
+        scores, moves = scores[is_kept], moves[is_kept]
+        where, orders = where[is_kept], orders[is_kept]
     if not len(scores):
         return []
     row, level = where.T

@@ -15,7 +15,7 @@ from ....model.model import CableModel
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
 from .candidates import Excitation, Reading, readings_of, total
-from .machines import find_machine
+from .machines import Machine, find_machine
 
 Terms = dict[str, float]
 
@@ -136,29 +136,38 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
         yield Hypothesis(reading, tones, terms)
 
 
+def _with_machines(cable: CableModel, evidence: Evidence, machines: list[Machine]) -> Iterator[Hypothesis]:
+    """Yield the hypotheses in which these machines run."""
+    tones = np.any([evidence.mains, *(machine.explains(evidence.peaks) for machine in machines)], axis=0)
+    given = {
+        "machine": sum(_compressed(machine.log_odds) for machine in machines),
+        "steadiness": sum(_compressed(machine.steadiness) for machine in machines),
+        "with_machine": float(len(machines)),
+    }
+    return _beside_tones(cable, evidence, tones, given)
+
+
 def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
     """Return every way to account for the peaks that is worth a score: with no machine, with one, and with two."""
-    peaks, tones, given = evidence.peaks, evidence.mains, {"machine": 0.0, "steadiness": 0.0, "with_machine": 0.0}
-    hypotheses = list(_beside_tones(cable, evidence, tones, given))
-    unclaimed = (peaks.excitation < 1) | (evidence.kind != "struck")  # no machine answers to a blow
+    peaks, machines = evidence.peaks, []
+    hypotheses = list(_with_machines(cable, evidence, []))
+    unclaimed = ~evidence.mains & ((peaks.excitation < 1) | (evidence.kind != "struck"))  # no machine answers a blow
     for _ in range(2):
         best = max(hypotheses, key=lambda one: one.score).reading
-        if best is None:
+        if best is None and not machines:
             break
-        suspects, may_stop = best.orders[unclaimed] > 0, not evidence.is_ringing  # a stop would have ended a decay
+        suspects = best.orders[unclaimed] > 0 if best else np.zeros(unclaimed.sum(), bool)
+        may_stop = not evidence.is_ringing  # a stop would have ended a decay
         machine = find_machine(peaks.only(unclaimed), suspects, evidence.samples, evidence.rate, may_stop)
         if machine and evidence.kind is None and machine.may_be_footsteps(peaks):  # which are not steady
             machine = machine._replace(steadiness=max(machine.steadiness, tuned.FOOTSTEP_ODDS))
         if machine is None or machine.log_odds + machine.steadiness < 0:
             break
-        lines = machine.explains(peaks)
-        tones, unclaimed = tones | lines, unclaimed & ~lines
-        given = {
-            "machine": given["machine"] + _compressed(machine.log_odds),
-            "steadiness": given["steadiness"] + _compressed(machine.steadiness),
-            "with_machine": given["with_machine"] + 1,
-        }
-        hypotheses += _beside_tones(cable, evidence, tones, given)
+        hypotheses += _with_machines(cable, evidence, [machine])
+        if machines:
+            hypotheses += _with_machines(cable, evidence, [*machines, machine])
+        machines.append(machine)
+        unclaimed &= ~machine.explains(peaks)
     return hypotheses
 
 

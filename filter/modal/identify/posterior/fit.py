@@ -219,7 +219,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     return Fit(
         tension, ei, point, held, float(noise[0]) - held, float(noise[1]), of_ei, shares,
         details, float(middle if low else 0.0), bool(spare >= 2), 0.0, len(set(comparison.orders.tolist())),
-        by_length - [2, 0], by_mass, residual, offset, damping, damping_sd, np.array([orders, bend[first]]),
+        by_length - [2, 0], by_mass, residual, offset, damping, damping_sd, np.array([orders, bend[first]], float),
     )  # fmt: skip
 
 
