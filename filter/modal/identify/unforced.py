@@ -203,6 +203,8 @@ def _fitted(
     set_harmonics_aside(seen, energy)
     if (fit := fit_cable(rig.cable, seen, rig.sensors, reading, energy)) is None:
         return None
+    if fit.used < tuned.ENOUGH_MODES and fit.scatter > tuned.MISFIT and not rig.cable.tension_guess:
+        return None  # two peaks that no T and EI can fit are no series
     top, others = seen.frequency[seen.orders > 0].max(), peaks.frequency[~numbering.tones]
     crowded = bool(np.sum((others > CROWD_FROM * top) & (others < CROWD_TO * top)) > 1)
     seconds = (

@@ -39,7 +39,8 @@ class Past(NamedTuple):
     rig: Rig
     history: History
     stop: int
-    blow_at: int | None = None  # when the cable was last struck, if it is still ringing and followed live
+    onset: int = 0  # when the cable was last struck
+    is_ringing: bool = False  # from that blow, and followed live
 
     def identified(self, start: int, moving: Lock | None = None) -> Window | Inconclusive:
         """Identify the samples from `start` on. They are first resampled along the pitch that `moving` followed."""
@@ -73,9 +74,15 @@ def _in_wind(past: Past, old: Lock, start: int) -> Window | Inconclusive:
 
 def _after_blows(past: Past, old: Lock, start: int) -> Window | Inconclusive:
     """Leave the choice to the segmentation, unless T moves as the cable rings: the filter follows that better."""
-    if past.blow_at is None or old.moved_at <= max(past.blow_at, old.found.start) or not old.needs_confirming:
-        return past.identified(start)
-    window = past.identified(old.unmoved_since)
+    if past.is_ringing and old.moved_at > max(past.onset, old.found.start) and old.needs_confirming:
+        window = past.identified(old.unmoved_since)
+    else:
+        window, blow = past.identified(start), past.onset - tuned.FEWEST_SAMPLES // 2
+        if not (
+            isinstance(window, Window) and window.start < blow and is_change(*window.found.change_since(old.found))
+        ):
+            return window
+        window = past.identified(blow)  # a blow on a cable that still rings may be plain only to the filter
     return window if isinstance(window, Window) and window.found.load == "blows" else Inconclusive("early")
 
 
