@@ -13,7 +13,7 @@ def noise(seed=0):
 
 
 def ringing(since):
-    return 100 * (T > since) * np.exp(-(T - since).clip(0) / 1.5) * np.sin(2 * np.pi * 20 * T)
+    return 100 * (since < T) * np.exp(-(T - since).clip(0) / 1.5) * np.sin(2 * np.pi * 20 * T)
 
 
 def outline(signal):
