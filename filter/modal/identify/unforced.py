@@ -58,7 +58,7 @@ def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Se
     pieces = [samples[one.start : one.stop, channels] for one in segments]
     peaks, resolution = find_peaks(pieces, rig.rate, rig.usable_band), rig.rate / max(longest_segment(pieces), 1)
     is_sharp = peaks.width < tuned.UNRESOLVED_WIDTH * resolution + MAINS_DRIFT * peaks.frequency / 3
-    mains = mains_among(peaks, is_sharp)
+    mains = mains_among(peaks, is_sharp, rig.rate)
     excitation, kind = (AMBIENT, None) if rig.derivatives[channels].any() else (SWAYING, "swaying")
     if segments[-1].kind == "decay":
         excitation, kind = STRUCK, "struck" if segments[-1].calm_until else "dying"

@@ -54,17 +54,25 @@ def is_mains(frequency: Array, sd: Array) -> Mask:
     return near
 
 
-def mains_among(peaks: Peaks, is_sharp: Mask) -> Mask:
-    """Return the sharp peaks that are hum. Its first harmonics give its frequency, by which the higher are known."""
+def mains_among(peaks: Peaks, is_sharp: Mask, rate: float) -> Mask:
+    """Return the sharp peaks that are hum.
+
+    Its first harmonics give its frequency, by which the higher ones are known, and their aliases where a logger has no
+    filter.
+    """
     first = is_mains(peaks.frequency, peaks.sd) & is_sharp
     hum = first.copy()
     for mains in MAINS:
         orders = np.maximum(np.round(peaks.frequency / mains), 1)
         own = first & (np.abs(peaks.frequency / orders - mains) < np.ptp(MAINS) / HUM_HARMONICS)
-        if np.count_nonzero(own) >= tuned.ENOUGH_MODES:
+        if np.count_nonzero(own) > 1:
             speed = float(np.median(peaks.frequency[own] / orders[own]))
-            hum |= Machine(speed, peaks.frequency[own], 0.0, 0.0).explains(peaks) & is_sharp
-    return hum
+            harmonics = speed * np.arange(1, HUM_HARMONICS + 1)
+            aliases = np.abs(harmonics - rate * np.round(harmonics / rate))
+            within = tuned.SIGNIFICANT_SDS * peaks.sd[:, None] + 2 * tuned.MACHINE_SCATTERS[0] * harmonics
+            hum |= np.any(np.abs(peaks.frequency[:, None] - aliases) < within, axis=1)
+            hum |= Machine(speed, peaks.frequency[own], 0.0, 0.0).explains(peaks)
+    return hum & is_sharp
 
 
 def is_hum(seen: Observed) -> Mask:
@@ -114,10 +122,10 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     steps, noise = np.log(z[:, 1:] / z[:, :-1]).astype(np.complex128), variance[:, 1:] + variance[:, :-1]
     noise = np.where(noise < tuned.FAINT_STEP, 1.5 * noise, 1e6)
     # Take out the turn of the shaft: for each line, the one that brings the others' phases most nearly to rest.
+    # A line whose size wanders, such as a deck's mode that lies on the comb, is as poor a witness as a faint one.
     shaft = np.linspace(-np.pi, np.pi, 400) / orders.min() / 4
-    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / (
-        noise[..., None] + tuned.PHASE_STEPS[1] ** 2
-    )
+    wander = np.maximum(noise, steps.real.var(axis=1, keepdims=True)) + tuned.PHASE_STEPS[1] ** 2
+    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / wander[..., None]
     phase = steps.imag - orders[:, None] * shaft[np.argmax(agree.sum(axis=0) - agree, axis=2)]
     phase, weight = (phase + np.pi) % (2 * np.pi) - np.pi, 1 / (noise + tuned.PHASE_STEPS[0] ** 2)
     known = orders[:, None] ** 2 * weight

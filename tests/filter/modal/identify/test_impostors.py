@@ -11,7 +11,14 @@ from taut.filter.modal.identify.spectra.peaks import Peaks
 def test_high_harmonics_of_the_mains_are_known_by_its_low_ones():
     hum, wire = 59.93 * np.arange(1, 20), 71.0 * np.arange(1, 11)
     hertz = np.sort(np.concatenate([hum, wire]))
-    found = mains_among(Peaks.exact(hertz, np.full(len(hertz), 0.01), np.ones(len(hertz))), hertz > 0)
+    found = mains_among(Peaks.exact(hertz, np.full(len(hertz), 0.01), np.ones(len(hertz))), hertz > 0, 8000.0)
+    assert hertz[found].tolist() == hum.tolist()
+
+
+def test_hum_that_a_logger_has_folded_back_is_known_too():
+    hum, stay = np.array([6.05, 49.99, 56.04, 99.98, 106.03]), 7.9 * np.arange(1, 6)
+    hertz = np.sort(np.concatenate([hum, stay]))
+    found = mains_among(Peaks.exact(hertz, np.full(len(hertz), 0.01), np.ones(len(hertz))), hertz > 0, 256.0)
     assert hertz[found].tolist() == hum.tolist()
 
 
