@@ -40,7 +40,7 @@ class TensionReading:
     tension: float
     own: float
     shared: float
-    assumed: float = 0.0  # of usual tolerances, of which no reading learns anything
+    assumed: float = 0.0  # of usual tolerances, and of what may be near an unknown end
 
     @classmethod
     def of(cls, estimate: Estimate, one_record: bool) -> "TensionReading | None":
@@ -49,6 +49,7 @@ class TensionReading:
         causes = LASTING_CAUSES + _FITTED if one_record else LASTING_CAUSES
         shared = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in causes) / estimate.tension**2
         assumed = sum(estimate.budget.get(cause, 0.0) ** 2 for cause in estimate.assumed) / estimate.tension**2
+        assumed += estimate.details.get("near_ends_share", 0.0) ** 2
         own = max((estimate.tension_sd / estimate.tension) ** 2 - shared, 0.0)
         return cls(estimate.tension, own, max(shared - assumed, 0.0), assumed)
 
@@ -57,9 +58,15 @@ class TensionReading:
         return self.own + self.shared + self.assumed
 
     def change_since(self, earlier: "TensionReading") -> tuple[float, float]:
-        """Return the relative change and its uncertainty. A shared error cancels, but for what was learnt of it."""
-        ratio = self.tension / earlier.tension
-        return ratio - 1, ratio * math.sqrt(self.own + earlier.own + abs(self.shared - earlier.shared))
+        """Return the relative change and its uncertainty.
+
+        A shared error cancels, but for what was learnt of it. What both readings assume is one error, as large as each
+        takes it to be.
+        """
+        ratio, learnt = self.tension / earlier.tension, abs(self.shared - earlier.shared)
+        if self.assumed and earlier.assumed:
+            learnt += (math.sqrt(self.assumed) - math.sqrt(earlier.assumed)) ** 2
+        return ratio - 1, ratio * math.sqrt(self.own + earlier.own + learnt)
 
 
 def _force(newtons: float) -> str:

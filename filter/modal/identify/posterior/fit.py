@@ -20,6 +20,7 @@ from .errors import DAMPING, FREQUENCY
 from .sizes import log_likelihood_of_sizes
 
 LEAST_WEIGHT = 1e-4  # of a cell, over that of the likeliest
+LIKELY_KIND = 0.05  # the probability from which a kind of fitting has cells enough to show its own variance
 CLAMPED = 0.99  # the fixity from which an end's stiffness is too great to state
 
 
@@ -176,7 +177,13 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
         by_fitting[fitting == kind] = np.sum(own @ comparison.errors.of_fittings[kind] * own, axis=2)
     near_ends = weight @ (of_fitting**2 + by_fitting * size)
     unknown = weight @ ((of_unknowns - of_fitting) ** 2 + by_unknowns * size)
-    noise = weight @ ((of_cell - of_unknowns) ** 2 + by_noise * size)
+    noises = (of_cell - of_unknowns) ** 2 + by_noise * size
+    noise = weight @ noises
+    # Some kinds of fitting blur EI. What that adds to T is theirs, as it is the same in every record.
+    is_likely = np.bincount(fitting, weight)[fitting] > LIKELY_KIND
+    blurred = max(noise[0] - _group_means(noises, weight, fitting)[is_likely, 0].min(), 0.0)
+    noise[0] -= blurred
+    near_ends[0] += blurred
     data = np.maximum(within - by_unknowns - by_fitting, 0.0) * size + (off - of_cell) ** 2
     model = [max(_normal_equivalent(weight, data[:, k]) - weight @ (by_noise * size)[:, k], 0.0) for k in range(2)]
 
@@ -189,6 +196,8 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     best = int(np.argmax(weight / (1 + np.abs(off[:, 0]) / (math.sqrt(weight @ off[:, 0] ** 2) + 1e-12)) ** 2))
     point, slopes, inverse = mean[best], found.slopes[cell[best]], inverses[level[best]]
     details = _details(cable, weight, mean, covariance, tension, ei)
+    if kinds > 1:
+        details["near_ends_share"] = math.sqrt(near_ends[0])
     if cable.spacers:
         tension, shares["fittings"] = _own_twin(cable, weight, mean, covariance, tension, shares["fittings"])
 

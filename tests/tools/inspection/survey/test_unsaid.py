@@ -73,6 +73,6 @@ def test_a_change_between_surveys_is_far_sharper_than_either_interval(tmp_path, 
     line = f"name,length,mass,ends,frequencies\nA,20,15,{ends},"
     survey(tmp_path, "old", line + typed(600))
     (row,) = survey(tmp_path, "new", line + typed(594), "--earlier", tmp_path / "old.csv")
-    assert float(row["tension_sd"]) > 0.02 * 594e3 and float(row["from_earlier_sd"]) < 0.004
+    assert float(row["tension_sd"]) > 0.02 * 594e3 and float(row["from_earlier_sd"]) < 0.002
     assert float(row["from_earlier"]) == pytest.approx(-0.01, abs=1e-3)
     assert "compared-as" not in row["warnings"] and "other-inputs" not in row["warnings"]
