@@ -136,6 +136,7 @@ EVEN_MODES_ONLY = 0.002  # [odds; judged] that only the even modes show, as behi
 DRIVEN_ODDS = 6.6  # [ln odds; judged] that resonances under a measured force are a cable's
 TYPED_ODDS = 4.6  # [ln odds; judged] that typed frequencies are
 CERTAIN = 0.95  # [probability; judged] that a reading needs to be given; docs/accuracy.md has how often it then errs
+LIKELY = 0.8  # [probability; judged] of a cable, from which rival tensions are named in a warning
 FAINTEST_RIVAL = 0.002  # [probability; judged] below which a reading is not listed
 RESOLVING_PERIODS = 12  # [periods; judged] that it takes to resolve a series at a quarter of the tension
 
@@ -272,7 +273,8 @@ MOVING_START = np.array([0.0, 0.5, 0.25, 0.25, 0.0])  # [probability; judged] if
 AT_REST = np.array([0.99, 0.01, 0.0, 0.0, 0.0])  # [probability; judged] if it has not
 REGIME_CAUTION = 0.7  # [exponent; fitted] of the odds between regimes, as a gust can look like a movement
 HAS_MOVED = 0.01  # [probability; judged] of the first regime, below which T has moved
-HAS_SETTLED = 0.6  # [probability; judged] of the second, above which it has come to rest again
+SUSPECTS_MOVEMENT = 0.9  # [probability; judged] of the same, below which it may be starting to
+HAS_SETTLED = 0.6  # [probability; judged] of the second regime, above which it has come to rest again
 BENCH_PROCESS_NOISE = 0.1  # [factor; judged] on the chance that T starts to move under a measured force
 AFTER_TRAFFIC = 2.0  # [factor; fitted] that is added to it after a movement in wind
 AFTER_STROKE = 20.0  # [factor; judged] and after a stroke, as the next may come within ten seconds

@@ -19,17 +19,17 @@ INSEPARABLE = Notice(
 )
 _ENDS_UNRESOLVED = Notice(
     "ends-unresolved",
-    "The stiffness of the ends is not known, so the deviation spans pinned and clamped. Give `ends` if you know them, "
+    "The stiffness of the ends is not known, so the interval spans pinned and clamped. Give `ends` if you know them, "
     "put two or more sensors at known positions near an end, or run `taut calibrate` at a known tension.",
 )
 _FITTINGS_UNRESOLVED = Notice(
     "fittings-unresolved",
-    "The modes do not show how stiff a support is, so the deviation spans soft and rigid. Give its `stiffness` in "
+    "The modes do not show how stiff a support is, so the interval spans soft and rigid. Give its `stiffness` in "
     "[[cable.support]], or run `taut calibrate` at a known tension.",
 )
 _TWIN = Notice(
     "twin",
-    "The modes give the mean tension of the twins better than that of the one with the sensor, and the deviation "
+    "The modes give the mean tension of the twins better than that of the one with the sensor, and the interval "
     "allows for that. Take the spacer off to read each alone.",
 )
 _LOOK_FOR = (
@@ -74,13 +74,13 @@ def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
     if fit.scatter > tuned.MISFIT:
         yield Notice(
             "misfit",
-            f"The modes miss the model by about {fit.scatter:.1%}, and the deviation has been widened for it. "
+            f"The modes miss the model by about {fit.scatter:.1%}, and the interval has been widened for it. "
             f"{_LOOK_FOR}, and check `ends` and `ei`.",
         )
     elif not fit.checked and fit.shares.get("model", 0) > tuned.WORTH_A_WARNING:
         yield Notice(
             "few-modes",
-            f"Too few modes show to check the model, and the deviation has been widened for it. {_LOOK_FOR}. "
+            f"Too few modes show to check the model, and the interval has been widened for it. {_LOOK_FOR}. "
             "A sharper blow or a higher sampling rate brings out more modes.",
         )
     if fit.ignored_sag > tuned.WORTH_A_WARNING:

@@ -58,9 +58,10 @@ class Inconclusive:
         """With no `code`, the numbering's own odds give it."""
         pairs = zip(numbering.readings, numbering.probabilities, strict=True)
         kept = [(reading, chance) for reading, chance in pairs if chance > tuned.FAINTEST_RIVAL]
-        if code is None and numbering.is_cable and len(kept) > 1:
-            code = "ambiguous"
-        code = code or ("early" if sum(numbering.probabilities) > 0.5 else "no-modes")
+        of_cable = sum(numbering.probabilities)
+        if code is None and of_cable > tuned.LIKELY and len(kept) > 1 and kept[0][1] <= tuned.CERTAIN * of_cable:
+            code = "ambiguous"  # it would stay so, were the cable certain
+        code = code or ("early" if of_cable > 0.5 else "no-modes")
         columns = np.array([(one.tension, chance, one.hertz[0]) for one, chance in kept]).reshape(-1, 3).T
         orders = np.array([one.orders for one, _ in kept], np.int64).reshape(len(kept), len(peaks))
         return cls(code, peaks, columns[0].copy(), columns[1].copy(), columns[2].copy(), orders)

@@ -92,7 +92,7 @@ class Job:
                 return True
             if doubts and doubts[0].code == "hum":  # a part of the same samples gets no second chance
                 break
-        now.inconclusive = max(doubts, key=lambda doubt: doubt.code == "early", default=now.inconclusive)
+        now.inconclusive = max(doubts, key=lambda doubt: max(doubt.chances.sum(), 0.5), default=now.inconclusive)
         return False
 
     def _is_confirmed(self, found: Identification, is_only_look: bool = False) -> bool:

@@ -23,7 +23,7 @@ from .warmup import warm_up
 
 _LOST = Notice("lost", "The modes have left the place where they were followed: the tension may have jumped.")
 _DEAD = Notice("dead-channel", "The signal has stopped as no cable does. Check the sensor and its wiring.")
-_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its deviation is growing.")
+_QUIET = Notice("quiet", "The cable is too quiet to read. This is the last value seen, and its interval is widening.")
 _DISTURBED = Notice("quiet", "A blow or a knock has come. This is the value before it, until the cable is read again.")
 _HELD = {Phase.QUIET: _QUIET, Phase.DISTURBED: _DISTURBED}
 _ENDED_QUIET = Notice("quiet", "The cable does not show at the end of the record. This is the value when it last did.")

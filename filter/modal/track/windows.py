@@ -14,6 +14,7 @@ from ..identify.outcome import Identification, Inconclusive, Load
 from ..identify.rig import Rig
 from ..identify.segmentation import is_change
 from .history import History, as_if_steady, bridge_holes
+from .kalman.regimes import UNMOVED
 from .lock import Lock
 
 
@@ -112,7 +113,9 @@ def _under_force(past: Past, old: Lock, start: int) -> Window | Inconclusive:
         is_tracked = has_moved and is_change(tracked, math.sqrt(old.found.fit.held_variance))
         if is_change(change, sd) or (is_tracked and abs(change - tracked) < abs(change) + sd):
             return latest
-    if isinstance(whole := past.identified(start), Window):
+    # A new filter would start at rest, and so forget a movement that this one has begun to see.
+    is_undecided = old.unmoved_since <= start and old.tracker.regimes.chance[UNMOVED] < tuned.SUSPECTS_MOVEMENT
+    if not is_undecided and isinstance(whole := past.identified(start), Window):
         found = whole.found
         is_still = not has_moved or (found.load == "force" and (found.held_still or not old.found.held_still))
         # The poles of two tensions together can pass for a few modes of a third.

@@ -96,7 +96,7 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
     below = peaks.frequency <= hertz.max()
     plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
-    is_ringing = evidence.is_ringing
+    is_ringing, starts_high = evidence.is_ringing, orders[:2].max() > tuned.LOW_MODES * cable.cables
     # Peaks midway between the modes are those of a cable at a quarter of the tension.
     order = peaks.frequency / np.interp(peaks.frequency, hertz, hertz / orders)
     is_halfway = np.abs(order % 1 - 0.5) < np.minimum(
@@ -110,10 +110,10 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
         "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
         "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum())
         * is_ringing,
-        "first": float(orders.min() == 1) * is_ringing,
+        "first": float(is_ringing and orders.min() == 1 and not starts_high),
         "plainest_ringing": float(not accounted[np.argmax(plainness)]) * is_ringing,
         "lone_mode": float(len(orders) == 1),
-        "high_start": float(is_ringing and orders[:2].max() > tuned.LOW_MODES * cable.cables),
+        "high_start": float(is_ringing and starts_high),
         "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
         "halfway": math.log1p(10 * amplitude @ (is_halfway & ~accounted & below) / (amplitude @ below)),
         "count": math.log(len(orders)),

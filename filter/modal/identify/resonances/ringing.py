@@ -111,6 +111,7 @@ def observe_ringing(
     """
     width, period = decays[0].shape[1], rate / lines.spacing.min()
     pieces = [decay[:, channels] for decay in decays if len(decay) > tuned.SHORTEST_DECAY * period]
+    pieces = [piece for piece in pieces if np.isfinite(piece).any(axis=0).all()]
     pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
     pieces = [piece for piece in pieces if np.all(np.ptp(piece, axis=0) > 0)]
     if not pieces:

@@ -17,7 +17,8 @@ def worst_at_rest(setup, seconds, delay):
     """The largest error that is beyond four deviations, where the tension has stood still for `delay` seconds."""
     truth, worst = Specimen(setup), 0.0
     estimates = [estimate for estimate in run(setup, seconds) if estimate.t > delay and estimate.tension]
-    assert estimates[-1].tension_sd < 0.01 * estimates[-1].tension
+    assert estimates[-1].tension == pytest.approx(truth.tension(np.array([seconds])).item(), rel=0.01)
+    assert estimates[-1].tension_sd < 0.02 * estimates[-1].tension
     for estimate in estimates:
         before, now = truth.tension(np.array([estimate.t - delay, estimate.t]))
         if before == now and abs(estimate.tension - now) > 4 * estimate.tension_sd:

@@ -78,6 +78,7 @@ def test_workers_share_cables_and_survive_kills(serve, site, start, forward, wri
     workers[1].kill()
     assert "Traceback" not in workers[0].output + workers[1].output
     send(10, 12, final=True)
+    wait_until(lambda: not server.count("KV_taut-workers-east", "$KV.taut-workers-east.>"), "the dead to be forgotten")
     successor = start("filter", *paths, "--connect", address, "--until-final")
     successor.expect("estimating S1, S2")
     assert successor.wait() == 0
