@@ -1,4 +1,4 @@
-"""Every tuned number of the modal method. What is believed of a cable before any data is in filter/model.
+"""The tuned numbers of the modal method. What is believed of a cable before any data is in filter/model.
 
 Each has its unit and its origin in brackets. A period is one of mode 1.
 
@@ -7,6 +7,7 @@ Each has its unit and its origin in brackets. A period is one of mode 1.
 - judged: it was chosen by reasoning, and checked by the studies of docs/accuracy.md.
 - cost: it bounds the time of a computation, and a larger value would change little else.
 
+A number that only shapes one algorithm, such as a tolerance or the size of a grid, stands beside that algorithm.
 The compiled kernels keep the values that they were compiled with. After a change, delete filter/**/__pycache__.
 """
 
@@ -78,6 +79,13 @@ AT_A_NODE = 0.03  # [of the mean square; judged] that a sensor gets of a mode at
 REGULARITY = 5.0  # [factor; judged] against a loose series, which any resolved peaks would fit
 WIDEST_SKIRT = 0.06  # [ln Hz; judged] within which a mode can lie hidden under another peak
 NEIGHBOURS = 6  # [peaks; judged] that one is compared with
+TALLNESS = 0.6  # [exponent; judged] of the beta distribution of a mode's rank among them; 1 would be that of any peak
+CLUTTER_DAMPING = 0.008  # [damping ratio; judged] of a deck's peaks; one that is narrower is likelier a cable's
+NARROWNESS_ODDS = (0.5, 3.0)  # [odds ratio; judged] the least and the most that its width says of that
+SHAPE_SD = 0.03  # [of the crest; judged] of a mode's shape at a sensor whose position is not exact
+RESIDUE_SCATTER = (0.05, 0.5)  # [ln size; judged] of a driven resonance, without unknown fittings and with them
+MISSING_MODE = -3.0  # [ln odds; judged] of a mode that a measured force should have shown
+SPURIOUS_RESONANCE = -2.0  # [ln odds; judged] of a driven resonance that is no mode
 NEGLIGIBLE = 9.0  # [ln odds; cost] at which a series or a cell is not followed further
 ANCHORS = 5  # [peaks; cost] that series are started from, and readings that are kept
 HIGHEST_FIRST_ORDER = 16  # [order; cost] that is tried for the lowest peak
@@ -120,10 +128,10 @@ SCORE_WEIGHTS = {
     "accounted_below": 0.9,
     "accounted_ringing": 0.5,
     "first": 1.1,
-    "plainest_ringing": -1.8,
+    "plainest_unexplained": -1.8,
     "lone_mode": -0.8,
     "high_start": -2.0,
-    "gaps": 0.5,
+    "completeness": 0.5,
     "count": 1.3,
     "halfway": -1.8,
     "struck": 3.9,

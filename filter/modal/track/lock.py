@@ -14,7 +14,7 @@ from ..identify.rig import Rig
 from .history import History
 from .kalman.kernels import STRIDE
 from .kalman.regimes import STEADY, UNMOVED
-from .kalman.state import DEVIATION, PITCH
+from .kalman.state import PITCH, TENSION_SD
 from .monitors import InnovationMonitor, SpectrumMonitor
 from .phases import Trigger
 from .policies import POLICIES, Policy
@@ -129,7 +129,7 @@ class Lock:
         return self.monitor.observe(tracker, history, len(samples), self.seen_at)
 
     def note_seen(self, now: int) -> None:
-        self.seen_at, self.seen = now, (self.ratio, self.tracker.motion.summary.item(DEVIATION))
+        self.seen_at, self.seen = now, (self.ratio, self.tracker.motion.summary.item(TENSION_SD))
 
     def fall_back(self) -> None:
         """Forget what the filter has made of the samples since the cable last showed."""

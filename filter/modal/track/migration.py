@@ -10,7 +10,7 @@ from ...model.unknowns import FIXITY
 from ...plain import to_plain
 from .. import parameters as tuned
 from ..decimation import Decimator
-from .kalman.state import DEVIATION
+from .kalman.state import TENSION_SD
 
 
 def _fit(old: State, cable: CableModel) -> State:
@@ -83,7 +83,7 @@ def _lock(old: State, since: int, end: int) -> State:
         "monitor": {key: monitor[key] for key in kept if key in monitor},
         "fundamental": [float(seen["frequency"][lowest] / seen["orders"][lowest]), float(model["by_tension"][lowest])],
         "identified_until": end,
-        "seen": [float(tracker["motion"]["theta"][0]), float(tracker["motion"]["summary"][DEVIATION])],
+        "seen": [float(tracker["motion"]["theta"][0]), float(tracker["motion"]["summary"][TENSION_SD])],
     }
 
 

@@ -10,7 +10,7 @@ from ...method import Array
 from ..identify import advice
 from ..identify.budget import lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
-from .kalman.state import DEVIATION, EI_VARIANCE
+from .kalman.state import EI_VARIANCE, TENSION_SD
 from .lock import Lock
 
 AIR_DENSITY = 1.225
@@ -49,7 +49,7 @@ class Reporter:
         if self._tracked_slope is not None:
             ei_variance = summary[EI_VARIANCE]
             tracked = self._tracked_slope * ei_variance
-        noise, ridge = math.sqrt(max(summary[DEVIATION] ** 2 - tracked, 0.0)), math.sqrt(self._ridge + tracked)
+        noise, ridge = math.sqrt(max(summary[TENSION_SD] ** 2 - tracked, 0.0)), math.sqrt(self._ridge + tracked)
         parts = [(noise * self._tension, "noise"), (ridge * self._tension, "ei")]
         for share, cause in self._given:
             parts.append((share * tension, cause))

@@ -22,7 +22,7 @@ from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .kalman.state import Motion, Oscillators, Tuning
 
 LOW_PASS_ORDER = 8
-LEAD = 4  # samples by which a band-limited force acts ahead of its own time
+FORCE_ADVANCE = 4  # samples by which a band-limited force acts ahead of its own time
 _NO_FORCE = np.empty(0)
 STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
 
@@ -55,14 +55,14 @@ def _feed_through(stretch: Array, steps: Complex, output_matrix: Complex, passba
     spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
     forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
     left = spectra[1:] - 0.5 * (output_matrix.T @ forward + output_matrix.T.conj() @ backward) * spectra[0]
-    taps = delay ** np.arange(LEAD, -LEAD - 1, -1)[:, None] * spectra[0]
+    taps = delay ** np.arange(FORCE_ADVANCE, -FORCE_ADVANCE - 1, -1)[:, None] * spectra[0]
     terms = np.vstack([taps, (forward + backward) * gain[keep], 1j * (forward - backward) * gain[keep]])
     terms = np.ascontiguousarray(terms).view(np.float64)
     normal = terms @ terms.T
     normal += 1e-6 * np.diag(np.diag(normal))
-    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[: 2 * LEAD + 1].astype(
-        np.float64
-    )
+    return np.linalg.solve(normal, terms @ np.ascontiguousarray(left).view(np.float64).T)[
+        : 2 * FORCE_ADVANCE + 1
+    ].astype(np.float64)
 
 
 @dataclass
@@ -127,7 +127,7 @@ class Tracker:
             tuning,
             Motion.at_rest(start),
             Regimes.around(IDENTIFIED, np.zeros((4, 4)), np.eye(REGIMES)[UNMOVED]),
-            passband, channels, force, taps, np.full((2 * LEAD, samples.shape[1]), np.nan),
+            passband, channels, force, taps, np.full((2 * FORCE_ADVANCE, samples.shape[1]), np.nan),
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
 
@@ -139,8 +139,11 @@ class Tracker:
             force = _NO_FORCE
         else:
             passed = np.concatenate([self.held, passed])
-            self.held, forces = passed[-2 * LEAD :], passed[:, self.force]
-            responses, force = passed[LEAD:-LEAD].take(self.channels, axis=1), forces[LEAD:-LEAD].copy()
+            self.held, forces = passed[-2 * FORCE_ADVANCE :], passed[:, self.force]
+            responses, force = (
+                passed[FORCE_ADVANCE:-FORCE_ADVANCE].take(self.channels, axis=1),
+                forces[FORCE_ADVANCE:-FORCE_ADVANCE].copy(),
+            )
             self.response_energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
             for channel, taps in enumerate(self.taps.T):
                 responses[:, channel] -= np.correlate(known, taps, "valid")

@@ -17,7 +17,7 @@ from ....model.model import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel
 from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
-from .matching import ROOT_TWO_PI, Expected, Marks, Rows, try_all
+from .matching import ROOT_TWO_PI, Expected, PeakTable, SeriesTable, try_all
 
 FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
 
@@ -78,8 +78,8 @@ def half_a_renumbering(orders: Indices) -> float:
     return 1 / float(np.min(orders, where=orders > 0, initial=HIGHEST_ORDER))
 
 
-def total(log_values: Array) -> float:
-    """ln Σ exp"""
+def log_sum_exp(log_values: Array) -> float:
+    """Return ln Σ exp, many times sooner than SciPy does for a few values."""
     return float(np.logaddexp.reduce(log_values, axis=None, initial=-np.inf))
 
 
@@ -94,22 +94,23 @@ def _clutter_spacing(peaks: Peaks) -> Array:
     return np.where(peaks.sure, among(peaks.frequency[peaks.sure]), among(peaks.frequency))
 
 
-def marks_of(peaks: Peaks) -> tuple[Marks, Indices]:
+def peak_table_of(peaks: Peaks) -> tuple[PeakTable, Indices]:
     """The peaks for the kernel, and the few that series are started from."""
     variance, index = (peaks.sd / peaks.frequency) ** 2, np.arange(len(peaks))
     # A cable's peaks tend to stand above their neighbours, and to be narrower than a deck's.
     around = np.abs(index[:, None] - index) <= tuned.NEIGHBOURS
     rank = (np.sum(around & (peaks.headroom > peaks.headroom[:, None]), axis=1) + 0.5) / around.sum(axis=1)
-    narrow = np.clip(0.008 * 2 * peaks.frequency / peaks.width, 0.5, 3.0)
+    narrow = np.clip(2 * tuned.CLUTTER_DAMPING * peaks.frequency / peaks.width, *tuned.NARROWNESS_ODDS)
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
     spacing = _clutter_spacing(peaks)
-    gain = np.log(spacing * np.nan_to_num(0.6 * rank**-0.4 * narrow, nan=1.0) * peaks.excitation)
+    tall = tuned.TALLNESS * rank ** (tuned.TALLNESS - 1)
+    log_rarity = np.log(spacing * np.nan_to_num(tall * narrow, nan=1.0) * peaks.excitation)
     anchors = np.argsort(
         0.5 * np.log(variance + tuned.SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable"
     )[: tuned.ANCHORS]
     skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, tuned.WIDEST_SKIRT)
-    return Marks(
-        np.log(peaks.frequency), variance, gain, spacing, peaks.sure.astype(float), peaks.headroom, skirt
+    return PeakTable(
+        np.log(peaks.frequency), variance, log_rarity, spacing, peaks.sure.astype(float), peaks.headroom, skirt
     ), anchors
 
 
@@ -119,8 +120,8 @@ def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: A
     matched = np.maximum(orders - 1, 0)[:, :, None]
     misfit = np.log(clues.residue / (np.take_along_axis(residue, matched, axis=1) + 1e-300) + 1e-9)
     # Near a node, a small error of position is a large one of size.
-    nearness = (0.03 / (np.abs(np.take_along_axis(shapes, matched, axis=1)) + 0.015)) ** 2
-    scatter = 0.5 if loosened(cable).unknowns else 0.05
+    nearness = (tuned.SHAPE_SD / (np.abs(np.take_along_axis(shapes, matched, axis=1)) + tuned.SHAPE_SD / 2)) ** 2
+    scatter = tuned.RESIDUE_SCATTER[bool(loosened(cable).unknowns)]
     width = np.sqrt(clues.residue_sd**2 + scatter**2 + nearness + nearness[:, :, [clues.force]])
     # One part in twenty allows for a wrong position or calibration.
     odds = np.log(0.05 + 0.95 * 5 / (2.5 * width) * np.exp(-0.5 * (misfit / width) ** 2))
@@ -129,7 +130,8 @@ def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: A
     size = np.nan_to_num(residue[:, :, measured], nan=0.2 / (cable.mass * cable.length)).max(axis=2, initial=0.0)
     plain = size > np.interp(hertz, clues.grid, clues.faintest, left=np.inf, right=np.inf)
     np.put_along_axis(plain := np.hstack([plain[:, :1], plain]), orders, False, axis=1)
-    return score - 3.0 * plain[:, 1:].sum(axis=1) - 2.0 * np.minimum(np.sum(orders == 0, axis=1), 3)
+    spurious = np.minimum(np.sum(orders == 0, axis=1), tuned.ENOUGH_MODES)
+    return score + tuned.MISSING_MODE * plain[:, 1:].sum(axis=1) + tuned.SPURIOUS_RESONANCE * spurious
 
 
 def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask) -> Array:
@@ -149,14 +151,16 @@ def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask
     return prior
 
 
-def _rows(cable: CableModel, series: Series, channels: list[int]) -> Rows:
+def _rows(cable: CableModel, series: Series, channels: list[int]) -> SeriesTable:
     seen = np.nan_to_num(shapes_of(cable)[:, :, channels] ** 2 * cable.cables / 2, nan=0.4).max(axis=2)
     # Sag raises mode 1 by about λ²/25, and λ² = (mgL/T)²·EA/T.
     xi = np.exp(series.centres[:, 0])
     unit_tension = (2 * np.pi * xi / cable.length) ** 2
     weight = cable.mass * GRAVITY * cable.length * math.cos(cable.incline)
     sag = weight**2 * (cable.axial_stiffness or STEEL_EA_PER_MASS * cable.mass) / (25 * unit_tension**3)
-    return Rows(series.log_omega, series.slopes, series.sd, np.log(seen + 1e-3), sag * (xi**2 / (xi**2 + 40)) ** 3)
+    return SeriesTable(
+        series.log_omega, series.slopes, series.sd, np.log(seen + 1e-3), sag * (xi**2 / (xi**2 + 40)) ** 3
+    )
 
 
 def _scouted_rows(cable: CableModel, series: Series) -> Mask:
@@ -166,7 +170,9 @@ def _scouted_rows(cable: CableModel, series: Series) -> Mask:
     return np.repeat(np.isin(np.arange(len(centres)), nearest), len(LOG_XIS))
 
 
-def _promising(rows: Rows, marks: Marks, expected: Expected, anchors: Indices, prior: Array, cables: int) -> Mask:
+def _promising(
+    rows: SeriesTable, marks: PeakTable, expected: Expected, anchors: Indices, prior: Array, cables: int
+) -> Mask:
     """The starts that do best in the scouted cells, which are the only ones worth a try in the rest."""
     wide = rows._replace(sd=rows.sd * np.append(1, np.full(len(rows.sd) - 1, 2)))
     scores, where, orders, _ = try_all(
@@ -190,7 +196,7 @@ def readings_of(
     """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could be found below `lowest` Hz."""
     if len(peaks) == 0:
         return []
-    series, (marks, anchors) = series_of(cable), marks_of(peaks)
+    series, (marks, anchors) = series_of(cable), peak_table_of(peaks)
     below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
     low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + below[:, None]
     wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
@@ -238,6 +244,6 @@ def readings_of(
         same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)
         same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within(cable)
         same[0] = True
-        readings.append(reading._replace(log_odds=total(scores[left[same]])))
+        readings.append(reading._replace(log_odds=log_sum_exp(scores[left[same]])))
         left = left[~same]
     return sorted(readings, key=lambda reading: -reading.log_odds)

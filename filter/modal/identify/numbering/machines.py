@@ -14,8 +14,8 @@ from ... import parameters as tuned
 from ..resonances.observed import Observed
 from ..spectra.peaks import Peaks
 from ..spectra.spectrum import hann
-from .candidates import marks_of, total
-from .matching import Expected, Rows, try_all
+from .candidates import log_sum_exp, peak_table_of
+from .matching import Expected, SeriesTable, try_all
 
 MOST_PIECES = 48  # that lines are followed through; they overlap by half
 MOST_LINES = 12
@@ -170,10 +170,10 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float, may_
     """The likeliest comb of exact harmonics. Those through the peaks that pass for a cable's are among the tried."""
     if len(peaks) < 2:
         return None
-    marks, anchors = marks_of(peaks)
+    marks, anchors = peak_table_of(peaks)
     anchors = np.union1d(anchors, np.argsort(-np.where(suspects, peaks.strength, -np.inf))[:2])
     harmonics = np.log(np.arange(1.0, HIGHEST_ORDER + 1))[None]
-    rows = Rows(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
+    rows = SeriesTable(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
     prior = np.full(
         (1, len(anchors), HIGHEST_ORDER // 2), -math.log(tuned.MACHINE_SPEEDS * len(tuned.MACHINE_SCATTERS))
     )
@@ -195,4 +195,6 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float, may_
     odds = [
         _log_odds_over_time(samples, best[lines], period, size, may_stop and size == lengths[-1]) for size in lengths
     ] or [0.0]
-    return Machine(speed, peaks.frequency[best > 0], total(scores), total(np.array(odds)) - math.log(len(odds)))
+    return Machine(
+        speed, peaks.frequency[best > 0], log_sum_exp(scores), log_sum_exp(np.array(odds)) - math.log(len(odds))
+    )

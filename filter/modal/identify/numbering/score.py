@@ -14,7 +14,7 @@ from ....method import Array, Mask
 from ....model.model import CableModel
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
-from .candidates import Excitation, Reading, readings_of, total
+from .candidates import Excitation, Reading, log_sum_exp, readings_of
 from .machines import Machine, find_machine
 
 Terms = dict[str, float]
@@ -111,10 +111,10 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
         "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum())
         * is_ringing,
         "first": float(is_ringing and orders.min() == 1 and not starts_high),
-        "plainest_ringing": float(not accounted[np.argmax(plainness)]) * is_ringing,
+        "plainest_unexplained": float(not accounted[np.argmax(plainness)]) * is_ringing,
         "lone_mode": float(len(orders) == 1),
         "high_start": float(is_ringing and starts_high),
-        "gaps": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
+        "completeness": math.log(len(orders) * cable.cables / max(orders.max(), cable.cables * len(orders))),
         "halfway": math.log1p(10 * amplitude @ (is_halfway & ~accounted & below) / (amplitude @ below)),
         "count": math.log(len(orders)),
     } | ({evidence.kind: 1.0} if evidence.kind else {})
@@ -201,14 +201,16 @@ def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
             groups.append((reading, [score]))
         else:
             alike.append(score)
-    merged = sorted(((reading, total(np.array(scores))) for reading, scores in groups), key=lambda pair: -pair[1])
+    merged = sorted(((reading, log_sum_exp(np.array(scores))) for reading, scores in groups), key=lambda pair: -pair[1])
     nothing = [one.score for one in ranked if one.reading is None]
-    log_odds = merged[0][1] - total(np.array([score for _, score in merged[1:]] + nothing)) if merged else -math.inf
+    log_odds = (
+        merged[0][1] - log_sum_exp(np.array([score for _, score in merged[1:]] + nothing)) if merged else -math.inf
+    )
     if merged and (even := _as_even_modes(cable, merged[0][0]))[0].orders.any():
         alike = [pair for pair in merged[1:] if abs(math.log(pair[0].tension / even[0].tension)) < tuned.RENUMBERED]
-        score = total(np.array([merged[0][1] + even[1], *(score for _, score in alike)]))
+        score = log_sum_exp(np.array([merged[0][1] + even[1], *(score for _, score in alike)]))
         merged = [pair for pair in merged if not any(pair is other for other in alike)]
         merged = sorted([*merged, (even[0], score)], key=lambda pair: -pair[1])
     scores = np.array([score for _, score in merged] + nothing)
-    probabilities = np.exp(scores[: len(merged)] - total(scores)).tolist()
+    probabilities = np.exp(scores[: len(merged)] - log_sum_exp(scores)).tolist()
     return Numbering([reading for reading, _ in merged], probabilities, log_odds, ranked[0].tones)

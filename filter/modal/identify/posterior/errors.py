@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....method import Array, Indices
-from ....model.anchorage import effects_of_fittings
 from ....model.model import CableModel
+from ....model.unstated_fittings import effects_of_fittings
 from ... import parameters as tuned
 
 FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement

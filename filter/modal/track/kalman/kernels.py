@@ -29,7 +29,7 @@ from .regimes import (
     switch_regimes,
     tension_deviation,
 )
-from .state import DEVIATION, EI_VARIANCE, ENERGY, INNOVATION_RATIO, MISSED, PITCH, Motion, Oscillators, Tuning
+from .state import EI_VARIANCE, ENERGY, INNOVATION_RATIO, MISSED, PITCH, TENSION_SD, Motion, Oscillators, Tuning
 
 STRIDE = 16  # samples between two linearisations
 UNDERFLOW = 1e-280  # close to the smallest double
@@ -98,7 +98,7 @@ def leave_frame(motion: Motion, frame: Array, fade: float) -> None:
 
 
 @step
-def lag_of(motion: Motion, slopes: Array, process_noise: Array) -> tuple[float, float]:
+def phase_memory(motion: Motion, slopes: Array, process_noise: Array) -> tuple[float, float]:
     """Return for how long the phases remember the tension, in samples and radians: V over what a sample adds."""
     n, held, turned, added = len(process_noise), 0.0, 0.0, 1e-300
     for i in range(n):
@@ -130,7 +130,7 @@ def adapt_process_noise(model: Oscillators, tuning: Tuning, motion: Motion, samp
 @step
 def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
     summary, theta = motion.summary, motion.theta
-    summary[PITCH], summary[DEVIATION], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
+    summary[PITCH], summary[TENSION_SD], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
     for i in range(len(model.omega)):
         summary[PITCH] += model.share[i] * stretch_of(model, i, theta[TENSION], theta[EI])
     for regime in range(REGIMES):
@@ -231,7 +231,7 @@ def track(
             believed = tuning.trust / max(
                 1.0, motion.summary[INNOVATION_RATIO] / tuned.INNOVATION_RATIO_ALARM, misfit / taken / 1.5
             )
-            lag, radians = lag_of(motion, slopes, process_noise)
+            lag, radians = phase_memory(motion, slopes, process_noise)
             if radians < tuning.least_memory or (
                 not tuning.adapts and misfit > tuned.MISSED_SHARE * power + tuned.OVER_NOISE * taken
             ):

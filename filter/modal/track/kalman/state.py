@@ -11,7 +11,7 @@ from .regimes import IDENTIFIED
 # The entries of Motion.summary: recent innovation power over its expectation, at the resonances; the frequencies over
 # their identified values; the deviation of T; the variance of EI; the energy of the last call's innovations, and that
 # of its readings.
-INNOVATION_RATIO, PITCH, DEVIATION, EI_VARIANCE, MISSED, ENERGY = range(6)
+INNOVATION_RATIO, PITCH, TENSION_SD, EI_VARIANCE, MISSED, ENERGY = range(6)
 
 
 class Oscillators(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.cables import stay
 from taut.daq.simulator import Specimen
-from taut.filter.model import anchorage
+from taut.filter.model import unstated_fittings
 
 LENGTH, TENSION, MASS, INSET, MODES = 60.0, 3e6, 60.0, 1.8, 8
 SLENDER = {"ei": 300.0, "ends": "pinned", "damping": 0.0}
@@ -21,11 +21,11 @@ SLENDER = {"ei": 300.0, "ends": "pinned", "damping": 0.0}
     ids=["soft ring", "steel ring", "weight", "damper"],
 )
 def test_a_fitting_shifts_the_modes_as_finite_elements_say(sizes, truth):
-    ranges = {"stiffness": anchorage.NONE} | {name: (size, size) for name, size in sizes.items()}
+    ranges = {"stiffness": unstated_fittings.NONE} | {name: (size, size) for name, size in sizes.items()}
     if "viscosity" in sizes:
         ranges["stiffness"] = (1e-5, 1e-5)
-    fitting = anchorage.Fitting(1.0, (1.0, 1.0), at_both_ends=False, **ranges)
-    effect = anchorage._effect(fitting, INSET / LENGTH, np.pi * np.arange(1, MODES + 1), 1)
+    fitting = unstated_fittings.Fitting(1.0, (1.0, 1.0), at_both_ends=False, **ranges)
+    effect = unstated_fittings._effect(fitting, INSET / LENGTH, np.pi * np.arange(1, MODES + 1), 1)
     bare, fitted = Specimen(stay(**SLENDER)).modes(MODES), Specimen(stay(**SLENDER, **truth)).modes(MODES)
     assert effect.mean == pytest.approx(np.log(fitted[0] / bare[0]), rel=0.12, abs=2e-4)
     assert effect.damping == pytest.approx(np.median(fitted[1]), rel=0.15, abs=1e-5)
@@ -33,6 +33,6 @@ def test_a_fitting_shifts_the_modes_as_finite_elements_say(sizes, truth):
 
 def test_described_ends_have_no_fittings_and_two_ends_have_twice_a_ring_s_effect():
     orders = np.arange(1.0, 5)
-    (none,), one, two = (anchorage.effects_of_fittings(LENGTH, orders, ends) for ends in range(3))
+    (none,), one, two = (unstated_fittings.effects_of_fittings(LENGTH, orders, ends) for ends in range(3))
     assert none.share == 1 and not none.mean.any()
     assert two[1].mean == pytest.approx(2 * one[1].mean)
