@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from ...config.loading.mistakes import closest
 from ...config.schema.acquisition.file import File
 from ...config.schema.channel import DIMENSIONS, Channel
-from .model.datafile import Column, DataFile
-from .model.names import simplified
-from .model.units import FULL_SCALE, VOLTS, is_uncalibrated, is_unit, size_of, standard_unit
+from .columns.datafile import Column, DataFile
+from .columns.names import simplified
+from .columns.units import FULL_SCALE, VOLTS, is_uncalibrated, is_unit, size_of, standard_unit
 from .timing.channel_clocks import Clocks
 from .timing.clock import Clock
 

@@ -12,8 +12,8 @@ from ...config import Setup, UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import listed
 from .channels import choose_clock
+from .columns.datafile import Column, DataFile
 from .detection import open_file
-from .model.datafile import Column, DataFile
 from .timing.alignment import Set, sampled_together
 from .timing.channel_clocks import Clocks
 from .timing.rates import UnknownRateError

@@ -10,12 +10,12 @@ from ...config import UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import read_bytes
 from ...stream.messages.estimate import SIMULATED
+from .columns.datafile import SIMULATED_MARK, DataFile, blaming
 from .containers import archive
 from .containers.bundle import open_parts
 from .containers.limits import Allowance
 from .formats.text import open_text
-from .model.datafile import SIMULATED_MARK, DataFile, blaming
-from .model.scratch import FileLocation
+from .scratch import FileLocation
 
 _HEAD = 4096  # bytes
 _UNIVERSAL = re.compile(rb"[\x80-\xff]{0,3}\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")

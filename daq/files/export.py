@@ -17,10 +17,10 @@ from ...config.drafts import scratch_file
 from ...config.text import listed
 from ...config.units import ACCELERATION, FORCE, LENGTH, VELOCITY
 from ...stream.messages.estimate import SIMULATED, Notice
+from .columns.datafile import BLOCK_ROWS, SIMULATED_MARK
+from .columns.units import size_of
 from .contents import read_contents
 from .csv_output import as_text
-from .model.datafile import BLOCK_ROWS, SIMULATED_MARK
-from .model.units import size_of
 from .record import open_record
 
 _UFF_QUANTITIES = {LENGTH: 8, VELOCITY: 11, ACCELERATION: 12, FORCE: 13}

@@ -10,9 +10,9 @@ from ...config import Setup
 from ...stream.messages.estimate import SIMULATED, Notice
 from ...stream.recording.reader import without_site
 from .channels import choose_clock, choose_columns, scale_to_si
+from .columns.datafile import Column, DataFile
+from .columns.names import is_time_name
 from .detection import open_file
-from .model.datafile import Column, DataFile
-from .model.names import is_time_name
 from .timing.alignment import Aligned, sampled_together
 from .timing.channel_clocks import Clocks
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.scratch import FileLocation, Scratch
+from ..scratch import FileLocation, Scratch
 from .limits import Allowance, check_method
 
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}  # a build of Python may lack the last two

@@ -7,9 +7,9 @@ from pathlib import PurePosixPath
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.datafile import Array, Column, DataFile, blaming
-from ..model.scratch import FileLocation
-from ..model.settings import with_settings
+from ..columns.datafile import Array, Column, DataFile, blaming
+from ..columns.settings import with_settings
+from ..scratch import FileLocation
 from ..table.header import find_settings
 from ..table.text import Text
 from .limits import LimitError

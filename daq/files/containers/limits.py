@@ -3,7 +3,7 @@
 import zipfile
 
 from ....config import UserError
-from ..model.scratch import FileLocation
+from ..scratch import FileLocation
 
 MOST_BYTES = 8 << 30  # unpacked, all members and levels together; a day of ten channels at 256 Hz is 2.2 GB of text
 MOST_RATIO = 200  # of unpacked to packed; samples pack by 2 to 20, and deflate can reach 1000

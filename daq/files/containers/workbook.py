@@ -10,7 +10,7 @@ import psutil
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.scratch import FileLocation, Scratch
+from ..scratch import FileLocation, Scratch
 from . import sheets
 from .limits import Allowance, LimitError, check_zip
 

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
+from ..columns.names import has_time_word, is_names_label, is_time_name, is_units_label, simplified, split_heading
+from ..columns.settings import Setting, is_timing_key, with_settings
+from ..columns.units import clean_unit
 from ..containers.limits import check_zip
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
-from ..model.names import has_time_word, is_names_label, is_time_name, is_units_label, simplified, split_heading
-from ..model.scratch import FileLocation
-from ..model.settings import Setting, is_timing_key, with_settings
-from ..model.units import clean_unit
+from ..scratch import FileLocation
 
 MOST_CHANNELS = 512  # side by side in a matrix
 MOST_ITEMS = 20_000  # variables, fields and cells in all

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config.units import DURATION
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..model.scratch import FileLocation
-from ..model.units import clean_unit, size_of
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
+from ..columns.units import clean_unit, size_of
+from ..scratch import FileLocation
 from ..table.lines import split
 
 _NUMBERS = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....config import UserError
 from ..containers.limits import Allowance
-from ..model.scratch import FileLocation
+from ..scratch import FileLocation
 from .arrays import MOST_CHANNELS, MOST_DEPTH, MOST_ITEMS, Annotated, ArrayFile
 
 _CHUNK_CACHE = 1 << 20  # bytes for each dataset

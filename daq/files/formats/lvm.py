@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from ....config.schema.acquisition.file import File
 from ....config.tables.numbers import read_number
-from ..model.datafile import Array, Column, DataFile, StatedRate, missing_rows
-from ..model.scratch import FileLocation
-from ..model.units import clean_unit
+from ..columns.datafile import Array, Column, DataFile, StatedRate, missing_rows
+from ..columns.units import clean_unit
+from ..scratch import FileLocation
 from ..table.cells import AmbiguousDateError, Calendar
 from ..table.layout import Layout
 from ..table.lines import LayoutError, split

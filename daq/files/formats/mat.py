@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat
 
-from ..model.scratch import FileLocation
+from ..scratch import FileLocation
 from .arrays import ArrayFile
 
 

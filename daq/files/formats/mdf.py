@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
-from ..model.scratch import FileLocation
-from ..model.units import clean_unit
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
+from ..columns.units import clean_unit
+from ..scratch import FileLocation
 
 _ROWS_AT_ONCE = 8 * BLOCK_ROWS
 

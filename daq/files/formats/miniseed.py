@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pymseed import MiniSEEDError, MS3Record
 
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..model.scratch import FileLocation
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
+from ..scratch import FileLocation
 
 _INDEX = np.dtype([("start", "i8"), ("samples", "i8"), ("offset", "i8"), ("size", "i8")])
 _TEXT = 0  # the encoding of a log

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....stream.messages.estimate import SIMULATED
 from ....stream.recording.reader import open_recording
-from ..model.datafile import Array, Column, DataFile, StatedRate
-from ..model.scratch import FileLocation
+from ..columns.datafile import Array, Column, DataFile, StatedRate
+from ..scratch import FileLocation
 
 _BLOCKS_AT_ONCE = 64  # those of a live stream are only a few rows long
 

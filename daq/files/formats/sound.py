@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate
-from ..model.scratch import FileLocation
-from ..model.units import FULL_SCALE
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate
+from ..columns.units import FULL_SCALE
+from ..scratch import FileLocation
 
 _MOST_CHUNKS = 1000  # before the samples
 _LARGEST_SIZE = 0xFFFFFFFF

@@ -14,11 +14,11 @@ from nptdms.log import log_manager
 from nptdms.reader import TdmsReader
 
 from ....config.units import DURATION, FREQUENCY
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..model.names import split_heading
-from ..model.scratch import FileLocation
-from ..model.settings import Setting, is_rate_key, with_settings
-from ..model.units import clean_unit, size_of
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
+from ..columns.names import split_heading
+from ..columns.settings import Setting, is_rate_key, with_settings
+from ..columns.units import clean_unit, size_of
+from ..scratch import FileLocation
 
 log_manager.set_level(logging.ERROR)  # damage is reported as a notice
 

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ....config.schema.acquisition.file import File
-from ..model.datafile import DataFile
-from ..model.scratch import FileLocation
+from ..columns.datafile import DataFile
+from ..scratch import FileLocation
 from ..table.long import LongTable, find_sensor_columns
 from ..table.sideways import sideways_separator, turned
 from ..table.text import Text, TextFile

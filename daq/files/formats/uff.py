@@ -12,9 +12,9 @@ from pyuff import UFF
 
 from ....config.text import decode
 from ....config.units import DURATION
-from ..model.datafile import Column, DataFile, StatedRate
-from ..model.scratch import FileLocation
-from ..model.units import clean_unit, size_of
+from ..columns.datafile import Column, DataFile, StatedRate
+from ..columns.units import clean_unit, size_of
+from ..scratch import FileLocation
 
 _TIME_RESPONSE = 1
 _TIME_AXIS = 17

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from ....config.tables.dates import day_numbers, is_headed_utc
 from ....config.tables.numbers import read_number
-from ..model.datafile import Kind
+from ..columns.datafile import Kind
 
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|over)|n/?a|null|none|#[\w/]+[!?]?|-?1\.#(ind|inf|qnan)\d*", re.IGNORECASE

@@ -9,10 +9,10 @@ from itertools import pairwise, takewhile
 
 from ....config.tables.numbers import read_number
 from ....config.units import DURATION, FREQUENCY
-from ..model.datafile import Column
-from ..model.names import has_words, simplified, words
-from ..model.settings import Setting, is_rate_key
-from ..model.units import clean_unit, size_of
+from ..columns.datafile import Column
+from ..columns.names import has_words, simplified, words
+from ..columns.settings import Setting, is_rate_key
+from ..columns.units import clean_unit, size_of
 from .lines import Row, split
 
 _VALUE = r"(?P<number>[-+]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?) ?(?P<unit>[(\[]?[^\W\d_][^\s=:]*)?"

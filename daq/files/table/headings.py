@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from ..model.names import (
+from ..columns.names import (
     has_time_word,
     is_names_label,
     is_step_name,
@@ -12,8 +12,8 @@ from ..model.names import (
     simplified,
     split_heading,
 )
-from ..model.settings import is_rate_key
-from ..model.units import clean_unit, is_unit
+from ..columns.settings import is_rate_key
+from ..columns.units import clean_unit, is_unit
 from .cells import kind_of
 from .header import stated_in
 from .lines import LayoutError, Row, is_comment, split

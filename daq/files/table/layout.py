@@ -6,10 +6,10 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from ....config.tables.numbers import read_number
-from ..model.datafile import Column, Kind
-from ..model.names import has_time_word, is_step_name, is_units_label, split_heading
-from ..model.settings import is_rate_key, with_settings
-from ..model.units import clean_unit, is_unit
+from ..columns.datafile import Column, Kind
+from ..columns.names import has_time_word, is_step_name, is_units_label, split_heading
+from ..columns.settings import is_rate_key, with_settings
+from ..columns.units import clean_unit, is_unit
 from .cells import first_midnight, kind_of, split_amount, states_zone
 from .header import find_settings
 from .headings import find_headings

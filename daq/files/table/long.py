@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from ....config.schema.acquisition.file import File
-from ..model.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..model.names import (
+from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile
+from ..columns.names import (
     has_time_word,
     is_counter_name,
     is_sensor_name,
@@ -17,8 +17,8 @@ from ..model.names import (
     is_units_label,
     simplified,
 )
-from ..model.scratch import Spool
-from ..model.units import clean_unit
+from ..columns.units import clean_unit
+from ..scratch import Spool
 from .lines import Row, is_comment, split
 from .text import TextFile
 

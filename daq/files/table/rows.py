@@ -11,9 +11,9 @@ import msgspec
 import numpy as np
 
 from ....config.tables.numbers import read_number
-from ..model.datafile import Array, Column, DataFile
-from ..model.names import is_names_label, is_sensor_name, simplified
-from ..model.units import conversion
+from ..columns.datafile import Array, Column, DataFile
+from ..columns.names import is_names_label, is_sensor_name, simplified
+from ..columns.units import conversion
 from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, split_amount
 from .header import stated_in
 from .layout import Layout, has_surplus

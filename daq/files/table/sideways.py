@@ -7,7 +7,7 @@ from itertools import zip_longest
 from typing import TextIO
 
 from ....config import UserError
-from ..model.scratch import FileLocation, Scratch
+from ..scratch import FileLocation, Scratch
 from .cells import kind_of
 from .lines import LayoutError, Row, find_separator, holds_data, split
 from .text import Text

@@ -5,8 +5,8 @@ from typing import TextIO
 
 from ....config.schema.acquisition.file import File
 from ....config.text import find_encoding, read_bytes
-from ..model.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..model.scratch import FileLocation
+from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile
+from ..scratch import FileLocation
 from .layout import Layout, find_layout, is_toa5
 from .lines import LayoutError
 from .rows import RowParser

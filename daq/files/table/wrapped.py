@@ -9,9 +9,9 @@ import numpy as np
 
 from ....config.tables.numbers import read_number
 from ....config.units import NUMBER
-from ..model.datafile import Array, Column, DataFile
-from ..model.names import is_counter_name, words
-from ..model.units import is_unit
+from ..columns.datafile import Array, Column, DataFile
+from ..columns.names import is_counter_name, words
+from ..columns.units import is_unit
 from .lines import is_comment, split
 from .text import TextFile
 

@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from ....config.schema.acquisition.file import File
-from ..model.datafile import BLOCK_ROWS, Array, Column, DataFile, missing_rows
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, missing_rows
 from .channel_clocks import Clocks
 from .clock import Clock
 from .series import SampledColumns

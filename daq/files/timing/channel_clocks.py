@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.datafile import Column, DataFile
-from ..model.names import has_words, is_counter_name, without_time_words, words
+from ..columns.datafile import Column, DataFile
+from ..columns.names import has_words, is_counter_name, without_time_words, words
 from .clock import Clock, ClockEvidence, find_clocks, find_counter, find_frequencies, time_unit_of
 from .clock_resets import JUMP
 from .rates import NOMINAL, TIME_UNITS, UnknownRateError

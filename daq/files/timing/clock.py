@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 from ....config.units import DURATION, FREQUENCY
-from ..model.datafile import Array, Column, DataFile
-from ..model.names import (
+from ..columns.datafile import Array, Column, DataFile
+from ..columns.names import (
     is_counter_name,
     is_frequency_name,
     is_record_counter_name,
@@ -17,7 +17,7 @@ from ..model.names import (
     mentions_time,
     words,
 )
-from ..model.units import is_unit, size_of
+from ..columns.units import is_unit, size_of
 
 DAY = 86400.0
 _FEWEST_TO_JUDGE = 8  # rows

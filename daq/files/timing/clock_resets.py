@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.datafile import Array
+from ..columns.datafile import Array
 from .stamps import StampError
 
 JUMP = 25  # usual steps; a logger that falls behind skips fewer scans than this, and its counter does not show them

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ....config import UserError
-from ..model.datafile import Column, DataFile, StatedRate
+from ..columns.datafile import Column, DataFile, StatedRate
 
 TOLERANCE = 1e-3  # of the rate, so twice this of a tension
 NOMINAL = 0.05  # how far a device may run from the rate that it was set to

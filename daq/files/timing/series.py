@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 from ....config.schema.acquisition.file import File
-from ..model.datafile import Array, Column, DataFile, StatedRate
-from ..model.scratch import Cached
+from ..columns.datafile import Array, Column, DataFile, StatedRate
+from ..scratch import Cached
 from .rates import agree
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....config.schema.acquisition.file import File
 from ....config.units import DURATION, unit_size
-from ..model.datafile import Array, Column, DataFile, StatedRate, blaming
-from ..model.names import is_record_counter_name
-from ..model.scratch import Spool
+from ..columns.datafile import Array, Column, DataFile, StatedRate, blaming
+from ..columns.names import is_record_counter_name
+from ..scratch import Spool
 from .clock import DAY, Clock, ClockEvidence
 from .clock_resets import MOST_SETTINGS, Mender
 from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.datafile import BLOCK_ROWS, Array, missing_rows
+from ..columns.datafile import BLOCK_ROWS, Array, missing_rows
 
 _STRETCH = 1 << 15  # rows that are judged together
 _POINTS = 6  # of the interpolating polynomial

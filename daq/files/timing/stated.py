@@ -8,7 +8,7 @@ import numpy as np
 
 from ....config.schema.acquisition.file import File
 from ...resample import Resampler
-from ..model.datafile import Array, Column, DataFile, StatedRate, missing_rows
+from ..columns.datafile import Array, Column, DataFile, StatedRate, missing_rows
 from .clock import Clock
 from .rates import TOLERANCE, agreed_rate, unknown_rate, unrounded
 from .series import SampledColumns, count_rows

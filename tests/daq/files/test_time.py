@@ -101,7 +101,7 @@ def test_a_column_of_steps_with_no_heading_beats_the_nominal_rate(tmp_path, read
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(stamps, "_STRETCH", 1 << 11)
     monkeypatch.setattr("taut.daq.files.table.text._PIECE", 1 << 15)
-    monkeypatch.setattr("taut.daq.files.model.scratch._MOST_IN_MEMORY", 1 << 15)
+    monkeypatch.setattr("taut.daq.files.scratch._MOST_IN_MEMORY", 1 << 15)
     peaks = []
     for count in (15_000, 15_000, 150_000):
         t = np.arange(count) / 256

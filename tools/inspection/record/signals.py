@@ -12,11 +12,11 @@ from ....config.schema.channel import DIMENSIONS, SI_UNITS
 from ....config.schema.setup import LONGEST_NAME
 from ....config.text import listed
 from ....daq.files.channels import find_column
+from ....daq.files.columns.datafile import Column, DataFile
+from ....daq.files.columns.names import words
+from ....daq.files.columns.units import size_of, standard_unit
 from ....daq.files.detection import open_file
 from ....daq.files.formats.recording import McapFile
-from ....daq.files.model.datafile import Column, DataFile
-from ....daq.files.model.names import words
-from ....daq.files.model.units import size_of, standard_unit
 from ....daq.files.timing.channel_clocks import Clocks
 from ...runtime.process import printable
 

@@ -4,7 +4,7 @@ import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....daq.files.model.datafile import blaming
+from ....daq.files.columns.datafile import blaming
 
 
 def digest_of(path: Path) -> str:

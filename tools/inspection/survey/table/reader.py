@@ -13,10 +13,10 @@ from .....config.tables.numbers import split_amount
 from .....config.tables.reader import WORKBOOK_MARKS, read_text
 from .....config.tables.units import read_celsius
 from .....config.text import read_bytes
+from .....daq.files.columns.datafile import blaming
 from .....daq.files.containers.limits import Allowance
 from .....daq.files.containers.workbook import unpack_sheets
-from .....daq.files.model.datafile import blaming
-from .....daq.files.model.scratch import FileLocation
+from .....daq.files.scratch import FileLocation
 from .headings import COLUMNS, PARTICULARS, SPELLINGS, understand
 
 log = logging.getLogger(__name__)

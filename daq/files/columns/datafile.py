@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ....config import UserError
 from ....stream.messages.estimate import Notice
-from .scratch import Array, FileLocation
+from ..scratch import Array, FileLocation
 
 Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are read as seconds
 
