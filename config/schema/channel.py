@@ -37,7 +37,7 @@ class Channel(SetupTable):
     position: Length | None = Field(default=None, ge=0, description="From the same end as damper_position")
     plane: Literal["in", "out"] = Field(default="in", description="In the plane of the sag, or across it")
     on: Literal["main", "sub"] | None = Field(default=None, description="The part of a structure that it is on")
-    sensitivity_tolerance: Share = Field(default=0.02, ge=0, le=1, description="Relative deviation of its gain")
+    sensitivity_tolerance: Share = Field(default=0.02, ge=0, le=1, description="Standard uncertainty of its gain")
     range: float | None = Field(default=None, gt=0, description="Full scale; reaching it more than once is clipping")
     response_limit: float | None = Field(default=None, gt=0, description="The shaker stops when this is passed")
 

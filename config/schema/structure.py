@@ -23,12 +23,12 @@ class Structure(SetupTable):
     name: str = Field(description="Names the results and the topics")
     model: Literal["sdof", "2dof"] = Field(description="One mass, or a main structure with a damper or cable")
     mass_ratio: float | None = Field(default=None, gt=0, description="Sub over main modal mass; default: estimated")
-    mass_ratio_sd: float = Field(default=0.0, ge=0, description="Standard deviation of mass_ratio")
+    mass_ratio_sd: float = Field(default=0.0, ge=0, description="Standard uncertainty of mass_ratio")
     start: Duration | None = Field(default=None, ge=0, description="When the decay begins; default: found")
     main_frequency: Frequency | None = Field(default=None, gt=0, description="Of the main structure, if known")
-    main_frequency_sd: Frequency = Field(default=0.0, ge=0, description="Standard deviation of main_frequency")
+    main_frequency_sd: Frequency = Field(default=0.0, ge=0, description="Standard uncertainty of main_frequency")
     main_damping: float | None = Field(default=None, ge=0, lt=1, description="Of the main structure, if known")
-    main_damping_sd: float = Field(default=0.0, ge=0, description="Standard deviation of main_damping")
+    main_damping_sd: float = Field(default=0.0, ge=0, description="Standard uncertainty of main_damping")
     main_includes_damper: bool = Field(
         default=False, description="The two known values are those of a test with the locked damper's mass aboard"
     )

@@ -27,10 +27,12 @@ NOT_CONVERGED = Notice("not-converged", f"the filter did not settle on the parts
 TWINS = Notice(
     "ambiguous",
     "another pair of parts has just the same modes; the one with the better damped sub-structure is shown, and the "
-    f"deviations reach the other: {TWO_STAGES}",
+    f"standard uncertainties reach the other: {TWO_STAGES}",
 )
 _CHECK = "check each channel's `on`, sign and unit, mass_ratio, main_frequency and main_damping"
-STRAINED = Notice("misfit", f"two linked masses fit this decay only roughly, so the deviations are widened: {_CHECK}")
+STRAINED = Notice(
+    "misfit", f"two linked masses fit this decay only roughly, so the standard uncertainties are widened: {_CHECK}"
+)
 MISFIT = Notice("misfit", f"two linked masses do not fit this decay, so only its modes are given: {_CHECK}")
 _WAIT = "record until it has died down, or give `start` if it is a free decay"
 STEADY = Notice("no-decay", f"the swing is not dying away: {_WAIT}")
@@ -42,7 +44,7 @@ def beating(modes: tuple[Mode, ...]) -> Notice:
     return Notice(
         "beating",
         f"the decay beats between two close modes ({pair}), so one damping ratio misleads and the "
-        'deviations are widened: use model = "2dof"',
+        'standard uncertainties are widened: use model = "2dof"',
     )
 
 
@@ -50,7 +52,7 @@ def uneven(early: float, late: float) -> Notice:
     return Notice(
         "uneven-decay",
         f"the swing falls fast at first and slowly later (as if ζ were {early:.2g} and then {late:.2g}), so the "
-        "deviations are widened; give a later `start` for the damping of small swings",
+        "standard uncertainties are widened; give a later `start` for the damping of small swings",
     )
 
 
