@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from ..errors import Mistake
 from ..schema.fittings import KEYS as FITTINGS
 from ..schema.setup import Setup
 from ..schema.table import types_in
@@ -142,30 +143,38 @@ def _requirement(error: ErrorDetails, place: _ErrorLocation) -> str:
     )
 
 
-def explain(failure: ValidationError, tables: Mapping[str, Any]) -> str:
-    """Return a sentence on the first mistake. A misspelt key goes first, as it also causes a missing one."""
+def _of_check(sentence: str) -> Mistake:
+    """Return the mistake that a table's own check has worded. One about a key begins with the table and that key."""
+    parts = re.fullmatch(r'(\w+)(?: ".*?")?: (\w+) (.*)', sentence, re.DOTALL)
+    field = keys_of(Setup).get(parts[1]) if parts else None
+    return (
+        Mistake(sentence, *parts.groups()) if parts and field and parts[2] in keys_under(field) else Mistake(sentence)
+    )
+
+
+def explain(failure: ValidationError, tables: Mapping[str, Any]) -> Mistake:
+    """Return the first mistake. A misspelt key goes first, as it also causes a missing one."""
     errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     error = errors[0]
     place = _ErrorLocation(error["loc"], tables)
     if error["type"] == "extra_forbidden":
-        return _unknown_key(place)
+        return Mistake(_unknown_key(place))
     if error["type"] == "missing" and place.value is None:
-        return _missing_key(place)
+        return Mistake(_missing_key(place))
     own_words = str(error.get("ctx", {}).get("error", ""))
     if place.is_table and isinstance(place.value, Mapping) and own_words:
         # A table's own check may have named the table already.
         named = not place.steps or own_words.startswith((f"{place.key}:", f'{place.key} "'))
-        return own_words if named else f"{place.table}{place.steps[-1]}: {own_words}"
+        return _of_check(own_words if named else f"{place.table}{place.steps[-1]}: {own_words}")
     if place.is_table and not isinstance(place.value, list | tuple):
-        return f"{place.table}{place.key} must be written as a table that starts with the line {place.heading}"
+        return Mistake(f"{place.table}{place.key} must be written as a table that starts with the line {place.heading}")
     if place.is_table and not place.heading.startswith("[["):
-        return f"{place.table}there must be only one {place.heading} table, and not a list of them"
+        return Mistake(f"{place.table}there must be only one {place.heading} table, and not a list of them")
     if place.is_table and not place.value:
-        return f"{place.table}there must be at least one {place.heading} table"
-    subject = f"{place.table}{place.key or 'the setup'} = {_written(place.value)}"
-    if own_words:
-        return f"{subject}: {own_words}"
+        return Mistake(f"{place.table}there must be at least one {place.heading} table")
     # A key that takes several kinds of value gives an error for each.
     same_key = [other for other in errors if _ErrorLocation(other["loc"], tables).steps == place.steps]
     wanted = dict.fromkeys(_requirement(other, place) for other in same_key if other["type"] != "value_error")
-    return f"{subject}: it must be {', or '.join(wanted)}"
+    words = f"{_written(place.value)}: {own_words or 'it must be ' + ', or '.join(wanted)}"
+    table = ".".join(step.split()[0] for step in place.steps[:-1])
+    return Mistake(f"{place.table}{place.key or 'the setup'} = {words}", table, place.key, words)

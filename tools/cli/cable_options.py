@@ -1,7 +1,6 @@
 """The options that describe a cable in place of a setup file, or go before what one says."""
 
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,11 +84,10 @@ def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any
     try:
         return parse_setup(tables, str(path or ""), path and path.absolute().parent)
     except SetupError as error:
-        words = error.mistake
-        match = re.fullmatch(r'(?:cable|file|channel ".*?"): (\w+) (?:= )?(.*)', words, re.DOTALL)
-        if match and match[1] in keys:
-            raise UserError(f"{_option(match[1])} {match[2]}") from None
-        raise UserError(str(error) if path else words.removeprefix("cable: ")) from None
+        mistake = error.mistake
+        if mistake.table in ("cable", "file", "channel") and mistake.key in keys:
+            raise UserError(f"{_option(mistake.key)} {mistake.words}") from None
+        raise UserError(str(error) if path else mistake.sentence.removeprefix("cable: ")) from None
 
 
 def share(option: str, typed: str, below: float, whole: float | None = None) -> float:

@@ -39,7 +39,7 @@ def _problem(survey: Survey, owner: Finding | TensionSource) -> str | None:
         case UnknownRateError():
             words = f"{survey.without_folder(error)}. The form's sampling rate gives the rate too"
         case SetupError():
-            words = error.mistake.removeprefix("cable: ")
+            words = error.mistake.sentence.removeprefix("cable: ")
         case _:
             words = owner.problem
     return words and sentence(words)
