@@ -116,7 +116,7 @@ def test_the_headline_damping_is_the_lowest_mode_s_however_unsure_it_looks():
 def test_a_report_words_each_end(tmp_path, monkeypatch):
     _, page = analyzed(tmp_path, monkeypatch, reading(), ends=["pinned", "unknown"], length_tolerance=0)
     assert "at position 0, is pinned" in page and "The far end is unknown" in page and "soft anchor" in page
-    assert "20 m (exact)" in page and "15 kg/m (deviation 2%, assumed)" in page
+    assert "20 m (exact)" in page and "15 kg/m (standard uncertainty 2%, assumed)" in page
 
 
 @pytest.mark.slow

@@ -25,7 +25,7 @@ def bench_test(
     precision: Annotated[
         float | None,
         typer.Option(
-            metavar="PERCENT", parser=_percent, help="Standard deviation of the tension to stop at. Default: 0.2%."
+            metavar="PERCENT", parser=_percent, help="Standard uncertainty of the tension to stop at. Default: 0.2%."
         ),
     ] = None,
     ei_precision: Annotated[

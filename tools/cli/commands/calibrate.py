@@ -15,7 +15,7 @@ def calibrate(
     setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A record at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
-    tolerance: Annotated[str, share_option('Its standard deviation, like "1%" or "20 kN".')] = "1%",
+    tolerance: Annotated[str, share_option('One standard deviation of it, like "1%" or "20 kN".')] = "1%",
     start: Start = None,
     end: End = None,
     out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,

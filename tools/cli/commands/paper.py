@@ -52,7 +52,7 @@ def zui(
     tables: Tables = None,
     method: Annotated[str | None, typer.Option(help="Only this method: zui1997 or modal.")] = None,
     gain_error: Annotated[
-        float, typer.Option(min=0, max=0.3, help="Standard deviation of each sensor's gain, as the setup states it.")
+        float, typer.Option(min=0, max=0.3, help="Tolerance of each sensor's gain, as one standard deviation.")
     ] = 0.0,
     as_json: AsJson = False,
 ) -> None:

@@ -19,7 +19,7 @@ _ENDS = {  # each follows "Each end" or "The near end"
 
 
 def _with_tolerance(value: float, unit: str, sd: float, is_assumed: bool) -> str:
-    words = f"deviation {100 * sd:.3g}%" if sd else "exact"
+    words = f"standard uncertainty {100 * sd:.3g}%" if sd else "exact"
     return f"{value:.6g} {unit} ({words}{', assumed' * is_assumed})"
 
 
@@ -67,7 +67,7 @@ def assumptions(setup: Setup, result: Estimate) -> Iterator[str]:
     else:
         yield "The structure is linear, with viscous damping, and nothing drives it during the decay."
         yield "The values for the main structure and the damper are those of each as it would vibrate alone."
-    yield "The sampling clock is right. Every ± is a 95% interval, or 1.96 standard deviations."
+    yield "The sampling clock is right. Every ± is a 95% interval, or 1.96 standard uncertainties."
 
 
 def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:

@@ -135,7 +135,9 @@ class _Measuring:
                 self._feed(self._gate(part) if self._gate else part)
                 self._tell_hits()
                 if self._t - self._short_at >= _HOLD:
-                    return "the last pass over the data widened the deviation; ask for a little more precision"
+                    return (
+                        "the last pass over the data widened the standard uncertainty; ask for a little more precision"
+                    )
                 if (most := most - len(part)) <= 0:
                     return f"{self._goal.seconds:g} s were not enough"
             if reason := acquisition.told_of(*_DRIVE_ENDS):

@@ -184,33 +184,28 @@ def survey_workbook(summary: SurveySummary) -> bytes:
     _first_sheet(sheets, summary)
     cable = SheetColumn("Cable", 14)
     inputs = [
-        *(cable, SheetColumn("Length (m)", 10, "0.000"), SheetColumn("Its deviation", 10, "0.00%")),
-        *(
-            SheetColumn("Mass (kg/m)", 10, "General"),
-            SheetColumn("Its deviation", 10, "0.00%"),
-            SheetColumn("Assumed deviations", 14),
-        ),
+        cable,
+        SheetColumn("Length (m)", 10, "0.000"),
+        SheetColumn("Its standard uncertainty", 13, "0.00%"),
+        SheetColumn("Mass (kg/m)", 10, "General"),
+        SheetColumn("Its standard uncertainty", 13, "0.00%"),
+        SheetColumn("Assumed standard uncertainties", 20),
         SheetColumn("Ends", 18),
-        *(
-            SheetColumn("Fittings", 36),
-            SheetColumn("Temperature (°C)", 13, "0.0"),
-            SheetColumn(f"EI ({units.rigidity})", 11, "0.00E+0"),
-        ),
-        *(SheetColumn(f"± 95% ({units.rigidity})", 11, "0.0E+0"), SheetColumn("Largest part of the uncertainty", 44)),
+        SheetColumn("Fittings", 36),
+        SheetColumn("Temperature (°C)", 13, "0.0"),
+        SheetColumn(f"EI ({units.rigidity})", 11, "0.00E+0"),
+        SheetColumn(f"± 95% ({units.rigidity})", 11, "0.0E+0"),
+        SheetColumn("Largest part of the uncertainty", 44),
         SheetColumn("Advice", 60),
     ]
     records = [
-        *(
-            cable,
-            SheetColumn("Record", 24),
-            SheetColumn("Length (s)", 9, "0"),
-            SheetColumn(f"Tension ({units.force})", 11, force),
-        ),
-        *(
-            SheetColumn(f"± 95% ({units.force})", 9, force),
-            SheetColumn("Modes fitted (order: Hz)", 56),
-            SheetColumn("Remarks", 26),
-        ),
+        cable,
+        SheetColumn("Record", 24),
+        SheetColumn("Length (s)", 9, "0"),
+        SheetColumn(f"Tension ({units.force})", 11, force),
+        SheetColumn(f"± 95% ({units.force})", 9, force),
+        SheetColumn("Modes fitted (order: Hz)", 56),
+        SheetColumn("Remarks", 26),
         SheetColumn("SHA-256", 36),
     ]
     findings, data = summary.survey.findings, summary.rows()

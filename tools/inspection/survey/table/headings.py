@@ -81,6 +81,8 @@ _MEANINGS = (
         "name": ("the cable's name", ""),
         "length": ("the free length", "m"),
         "mass_per_length": ("the mass per length", "kg/m"),
+        "length_tolerance": ("the length tolerance (one standard deviation)", ""),
+        "mass_tolerance": ("the mass tolerance (one standard deviation)", ""),
         "target_tension": ("the design tension", "N"),
         "tension_guess": ("a guess of the tension", "N"),
         "ei": ("the flexural rigidity", "N·m²"),

@@ -117,7 +117,7 @@ export class BridgeView {
     for (const element of $("particulars").querySelectorAll("input")) show(element, { ...answer.particulars, tolerance: answer.tolerance }[element.name] ?? "");
     fill($("count"), cables.length > 0 && `${cables.filter((cable) => cable.tension).length} of ${cables.length} measured`);
     fill($("records"), ...answer.records.map((name) => new Option(name)));
-    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Open a cable to see its spectrum, and to give tolerances and fittings.");
+    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Open a cable to see its spectrum, and to give fittings and tolerances (one standard deviation each).");
     this.drawTable(lines, byName);
     this.drawUnused(answer.unused);
     drawComparison(answer, (name) => `#/line/${lines.find((line) => line.cable === name).id}`);
