@@ -82,10 +82,10 @@ def ack(
 def test(setup_paths: options.SetupFiles) -> None:
     """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
     from ....config import UserError
-    from ...monitoring.notify.broker import Broker
+    from ...monitoring.notify.addresses import read_addresses
     from ...monitoring.notify.dispatcher import site_keys
     from ...monitoring.notify.messages import trial
-    from ...monitoring.notify.senders import read_addresses
+    from ...monitoring.notify.mqtt import Broker
 
     notify, mqtt = site_keys(options.load_setups(setup_paths))
     addresses, failures = read_addresses(notify.addresses), []

@@ -11,7 +11,7 @@ from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import from_map, to_map
 from ....stream.store.alarms import STEP
 from ....stream.store.trends import TrendStore
-from ..notify.book import Book
+from ..notify.alarm_state import Book
 from ..trend.times import plainly
 from .analysis import Analysed
 

@@ -14,10 +14,10 @@ from ....stream.store.database import StoreError
 from ....stream.store.health import STALE_AFTER, RecordingHealth, read_health
 from ....stream.store.trends import TrendStore
 from . import messages
-from .book import Book
-from .broker import Broker
+from .addresses import read_addresses
+from .alarm_state import Book
+from .mqtt import Broker
 from .outbox import Courier
-from .senders import read_addresses
 from .steps import StepSearch
 
 log = logging.getLogger(__name__)

@@ -18,9 +18,9 @@ from ....stream.recording.reader import without_site
 from ....stream.sources import Source, open_subscriber
 from ....stream.store.alarms import BOX, STEP, Key
 from ....stream.zeromq.keys import Keys
-from .book import Book
-from .broker import Broker
+from .alarm_state import Book
 from .dispatcher import Dispatcher
+from .mqtt import Broker
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from itertools import islice
 from ....config.schema.monitoring import Notify
 from ....stream.store.alarms import LogEntry
 from . import messages, rate_limit
-from .book import Book
-from .broker import Broker
-from .senders import Address
+from .addresses import Address
+from .alarm_state import Book
+from .mqtt import Broker
 
 log = logging.getLogger(__name__)
 

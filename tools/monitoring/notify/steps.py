@@ -19,7 +19,7 @@ import psutil
 
 from ....stream.store.alarms import STEP
 from ....stream.store.trends import DAY, TrendStore
-from .book import Book
+from .alarm_state import Book
 
 log = logging.getLogger(__name__)
 

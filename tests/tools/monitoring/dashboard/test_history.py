@@ -13,7 +13,7 @@ from support.fake_bridge import Bridge, dashboard
 from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.health import WriterNote
 from taut.stream.store.trends import DAY, TrendStore
-from taut.tools.monitoring.notify.book import Book
+from taut.tools.monitoring.notify.alarm_state import Book
 
 pytestmark = pytest.mark.slow
 

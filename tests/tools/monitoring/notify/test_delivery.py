@@ -17,7 +17,7 @@ from taut.stream.messages.packets import Envelope, Packet
 from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.summary import Summary
 from taut.stream.store.trends import TrendStore
-from taut.tools.monitoring.notify.book import Book
+from taut.tools.monitoring.notify.alarm_state import Book
 from taut.tools.monitoring.notify.dispatcher import Dispatcher
 from taut.tools.monitoring.notify.node import Follower
 from taut.tools.monitoring.trend.times import iso

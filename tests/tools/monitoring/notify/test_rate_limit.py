@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from taut.stream.store.alarms import AlarmLog, LogEntry
 from taut.tools.monitoring.notify import messages, rate_limit
-from taut.tools.monitoring.notify.book import Book
+from taut.tools.monitoring.notify.alarm_state import Book
 from taut.tools.monitoring.notify.steps import FoundStep, raise_steps
 
 KEY, DAY = ("S1", "sensor", "a1"), 86400

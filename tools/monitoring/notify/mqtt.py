@@ -11,7 +11,7 @@ from ....config import UserError
 from ....config.schema.monitoring import Mqtt
 from ....stream.messages.maps import VERSION
 from ....stream.store.alarms import ActiveAlarm, LogEntry
-from .senders import read_secrets
+from .addresses import read_secrets
 
 TIMEOUT = 5.0  # seconds
 KEEP_ALIVE = 30  # seconds; the broker announces our death half as long again after it
