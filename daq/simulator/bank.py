@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from ...config import Setup, UserError
+from ..source import Array
 from .beam import BeamModel, Complex, ComplexModes
-from .elements import Array
 from .kernels import STENCIL, STEPS, TAPS
 from .specimen import Site, Specimen
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from .elements import Array, Mesh, graded_nodes
+from ..source import Array
+from .elements import Mesh, graded_nodes
 from .fittings import Fittings
 
 Complex = NDArray[np.complex128]
@@ -145,7 +146,7 @@ class BeamModel:
         rigid = _RIGID * (tension + beam.ei * (2 * math.pi / beam.length) ** 2) / beam.length
         for spacer in beam.fittings.spacers:
             gap = (self.at([spacer.position]) - self.at([spacer.position], cable=1))[0, free]
-            stiffness += min(spacer.stiffness, rigid) * np.outer(gap, gap)
+            stiffness += min(spacer.stiffness or rigid, rigid) * np.outer(gap, gap)
         # Solved for 1/ω², so that rounding spoils the highest modes and not the lowest.
         softness, vectors = linalg.eigh(mass, stiffness, check_finite=False)
         softness, vectors = softness[::-1], vectors[:, ::-1]

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import Legendre, Polynomial, legendre
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[np.float64]
+from ..source import Array
 
 DEGREE = 15
 _OWN = DEGREE - 1  # unknowns that each element adds

@@ -1,11 +1,11 @@
 """What is truly fixed to the simulated cable, with what the setup leaves unsaid filled in."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...config import Setup, UserError
 from ...config.schema.acquisition.simulator import TrueSpacer, TrueSupport
+from ...config.schema.fittings import Weight
 
 
 class Spring(NamedTuple):
@@ -16,21 +16,13 @@ class Spring(NamedTuple):
     loss_factor: float
 
 
-class SpacerLink(NamedTuple):
-    """From the cable to its neighbour."""
-
-    position: float
-    stiffness: float
-    mass: float
-
-
 @dataclass(frozen=True)
 class Fittings:
     """Spacers bring a second cable. It has the same supports, and none of the weights."""
 
     supports: tuple[Spring, ...] = ()
-    weights: tuple[tuple[float, float], ...] = ()  # position and mass
-    spacers: tuple[SpacerLink, ...] = ()
+    weights: tuple[Weight, ...] = ()
+    spacers: tuple[TrueSpacer, ...] = ()
     neighbour_tension: float = 1.0
 
     @property
@@ -40,12 +32,12 @@ class Fittings:
 
     @property
     def positions(self) -> list[float]:
-        return [fitting[0] for fitting in (*self.supports, *self.weights, *self.spacers)]
+        return [fitting.position for fitting in (*self.supports, *self.weights, *self.spacers)]
 
     def masses(self, cable: int) -> list[tuple[float, float]]:
         """Return the position and size of each point mass that a cable carries."""
         halves = [(spacer.position, spacer.mass / 2) for spacer in self.spacers if spacer.mass]
-        return halves if cable else [*self.weights, *halves]
+        return halves if cable else [(weight.position, weight.mass) for weight in self.weights] + halves
 
 
 def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
@@ -65,9 +57,5 @@ def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
         """Return a stiffness like the taut string's own there, so that the support takes half of a static load."""
         return tension * length / (position * (length - position))
 
-    return Fittings(
-        tuple(Spring(s.position, s.stiffness or half_rigid(s.position), s.loss_factor) for s in supports),
-        tuple((weight.position, weight.mass) for weight in weights),
-        tuple(SpacerLink(spacer.position, spacer.stiffness or math.inf, spacer.mass) for spacer in spacers),
-        truth.neighbour_tension,
-    )
+    springs = tuple(Spring(s.position, s.stiffness or half_rigid(s.position), s.loss_factor) for s in supports)
+    return Fittings(springs, tuple(weights), tuple(spacers), truth.neighbour_tension)

@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from ..source import Array
 from .beam import Complex
-from .elements import Array
 
 STEPS = 4  # to a sample
 STENCIL = 8  # force values that a step interpolates between

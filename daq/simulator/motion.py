@@ -7,8 +7,8 @@ import numpy as np
 
 from ...config import Setup
 from ...config.schema.acquisition.simulator import Load
+from ..source import Array
 from .bank import Bank, TensionGrid, anti_alias, derivatives, plane_bank, step_weights
-from .elements import Array
 from .kernels import REACH, STENCIL, STEPS, TAPS, advance_modes, decimate
 from .loads.ambient import Ambient
 from .loads.forces import point_force

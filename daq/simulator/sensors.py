@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...config import Setup
-from ..source import Chunk, Samples
+from ..source import Array, Chunk, Samples
 from .bank import PASS_BAND
-from .elements import Array
 from .specimen import random_stream
 
 PILOT_SECONDS = 10.0  # of clean motion, from which each channel's level is taken

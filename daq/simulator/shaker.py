@@ -4,7 +4,7 @@ import numpy as np
 
 from ...config import Setup
 from ..drive.output import Signal
-from .elements import Array
+from ..source import Array
 from .kernels import STEPS
 from .source import SimulatorSource
 

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config import Setup, UserError
-from ..source import Samples
+from ..source import Array, Samples
 from .motion import Plant, PlantRun
 from .sensors import PILOT_SECONDS, SensorErrors, SimulatedSource
 from .structure import StructureSource
@@ -21,7 +20,7 @@ class Simulated:
 
     rate: float
     data: Samples
-    tension: NDArray[np.float64]
+    tension: Array
 
 
 class SimulatorSource(SimulatedSource):

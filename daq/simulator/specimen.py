@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ...config import Setup
 from ...config.schema.acquisition.simulator import Load
 from ...config.units import GRAVITY
+from ..source import Array
 from .beam import Beam, BeamModel
-from .elements import Array
 from .fittings import true_fittings
 
 Site = tuple[str, float]  # plane and position

@@ -8,8 +8,7 @@ from scipy.linalg import expm
 
 from ...config import Setup, UserError
 from ...config.schema.acquisition.daq import PASSBAND
-from ..source import Samples
-from .elements import Array
+from ..source import Array, Samples
 from .sensors import PILOT_SECONDS, SensorErrors, SimulatedSource
 
 _PULL_CYCLES = 2.0  # a release is preceded by a slow pull

@@ -6,9 +6,9 @@ import numpy as np
 
 from ....config import UserError
 from ....config.schema.acquisition.simulator import Load
+from ...source import Array
 from ..bank import STOP_BAND
 from ..beam import Complex
-from ..elements import Array
 from ..specimen import Swing, random_stream
 from .forces import is_on
 

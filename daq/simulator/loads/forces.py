@@ -7,8 +7,8 @@ import numpy as np
 
 from ....config import UserError
 from ....config.schema.acquisition.simulator import Load
+from ...source import Array
 from ..bank import PASS_BAND
-from ..elements import Array
 from ..kernels import STEPS
 from ..specimen import Specimen, random_stream
 

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ....config import UserError
 from ....config.schema.acquisition.simulator import Load
+from ...source import Array
 from ..bank import PASS_BAND
-from ..elements import Array
 from ..specimen import Specimen, Swing
 from .forces import is_on
 
