@@ -28,12 +28,6 @@ class ReplaySource:
         self._readings = self._play()
 
     def _play(self) -> Generator[Chunk, None, None]:
-        yield from self._once()
-        while self._loop:
-            yield self._saying(Notice("loop", f"{self._path.name} starts again"))
-            yield from map(Chunk, self._record.blocks())
-
-    def _once(self) -> Generator[Chunk, None, None]:
         samples = told = 0
         for block in self._record.blocks():
             notices = tuple(self._record.notices[told:])
@@ -42,6 +36,9 @@ class ReplaySource:
         if not samples:
             raise UserError(f"{self._path}: the file holds no samples")
         yield self._saying(*self._record.notices[told:])
+        while self._loop:
+            yield self._saying(Notice("loop", f"{self._path.name} starts again"))
+            yield from map(Chunk, self._record.blocks())
 
     def _saying(self, *notices: Notice) -> Chunk:
         return Chunk(np.empty((0, self._width), np.float32), notices=notices)

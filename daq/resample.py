@@ -1,14 +1,15 @@
 """Changing the sample rate of a stream without aliasing, drift or a shift in time."""
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-Array = NDArray[np.float64]
+from ..config.schema.acquisition.daq import PASSBAND
+from .source import Array, Samples
 
-PASSBAND = 0.42  # of the lower rate; the stopband starts at half of it
 _ATTENUATION_DB = 96.0
 _PHASES = 512  # rows in the table of weights; interpolating between them errs by about 1e-6
 _MISSING_WEIGHT = 0.005  # an output that leans on missing samples by more than this is missing too
@@ -109,6 +110,7 @@ class Resampler:
 
     Output k stands for time lead + k / rate_out, and comes out `delay` seconds after the input for that time went in.
     The result does not depend on block size. NaN gives NaN near it, and nowhere else.
+    It passes up to PASSBAND of the lower rate, and stops from half of that rate.
     """
 
     def __init__(self, rate_in: float, rate_out: float, channels: int, lead: float = 0.0) -> None:
@@ -129,7 +131,7 @@ class Resampler:
         self._stages.append(_Stage(step, pass_hz / rate, stop_hz / rate, self._channels, lead * rate))
         self.delay += self._stages[-1].reach / rate
 
-    def __call__(self, block: ArrayLike) -> NDArray[np.float32]:
+    def __call__(self, block: ArrayLike) -> Samples:
         samples = np.asarray(block, dtype=np.float64).reshape(-1, self._channels).T
         self._taken += samples.shape[1]
         for stage in self._stages:
@@ -137,10 +139,24 @@ class Resampler:
         self._given += samples.shape[1]
         return np.ascontiguousarray(samples.T, dtype=np.float32)
 
-    def flush(self) -> NDArray[np.float32]:
+    def flush(self) -> Samples:
         """Return the samples that were held back. The stream ends here."""
         samples = np.empty((self._channels, 0))
         for stage in self._stages:
             samples = np.hstack([stage.feed(samples), stage.flush()])
         owed = math.ceil(self._taken * self._ratio - self._lead - 1e-6) - self._given
         return np.ascontiguousarray(samples.T[:owed], dtype=np.float32)
+
+
+def resampled(blocks: Iterable[Array], rate: float, to: float, width: int, lead: float = 0.0) -> Iterator[Array]:
+    """Yield a whole stream at the rate `to`, a few thousand rows at a time."""
+    if rate == to and not lead:
+        yield from blocks
+        return
+    resampler, rows = Resampler(rate, to, width, lead), max(1, round(4096 * min(1, rate / to)))
+    for block in blocks:
+        for start in range(0, len(block), rows):
+            if len(samples := resampler(block[start : start + rows])):
+                yield samples.astype(np.float64)
+    if len(samples := resampler.flush()):
+        yield samples.astype(np.float64)

@@ -8,7 +8,8 @@ from ...config import Setup, UserError
 from ...stream.messages.estimate import Notice
 from ..drive.output import Output, Volts
 from ..factory import open_output, open_plain_source
-from ..resample import Resampler
+from ..files.scratch import RowBuffer
+from ..resample import Resampler, resampled
 from ..source import Chunk, Samples
 
 _MARK = 1.0  # seconds of the mark
@@ -45,23 +46,6 @@ def _check_wiring(setup: Setup) -> list[str | int]:
     return outputs
 
 
-class _OutputSignal:
-    """Volts at one rate as the signal of an output at another."""
-
-    def __init__(self, volts: Volts, rate: float, output_rate: float) -> None:
-        self._volts, self._block = volts, max(round(rate / 20), 1)
-        self._resample = Resampler(rate, output_rate, volts.shape[1])
-        self._ready, self._ended = volts[:0], False
-
-    def __call__(self, count: int) -> Volts | None:
-        while len(self._ready) < count and not self._ended:
-            block, self._volts = self._volts[: self._block], self._volts[self._block :]
-            self._ended = not len(block)
-            self._ready = np.vstack([self._ready, self._resample.flush() if self._ended else self._resample(block)])
-        given, self._ready = self._ready[:count], self._ready[count:]
-        return np.pad(given, ((0, count - len(given)), (0, 0))).astype(np.float64) if len(given) else None
-
-
 class LoopbackSource:
     """Gives as many samples as the record has, as they came back. A mark played first tells where they begin."""
 
@@ -90,7 +74,8 @@ class LoopbackSource:
         except BaseException:
             self._source.close()
             raise
-        self.delay, self._player = self._source.delay, _OutputSignal(volts, self.rate, self._output.rate)
+        self.delay = self._source.delay
+        self._volts = RowBuffer(resampled([volts], self.rate, self._output.rate, len(peaks)))
         self._early: Samples | None = record[:0]  # what has come while the mark is looked for
         self._index, self._started = 0, False
 
@@ -100,7 +85,7 @@ class LoopbackSource:
         if self._output.fault:
             raise UserError(f"the record could not be played to its end: {self._output.fault}")
         if len(reading.data) and not self._started:
-            self._output.start(self._player)
+            self._output.start(self._play)
             self._started = True
         if self._early is not None:
             reading = self._look_for_mark(self._early, reading)
@@ -114,6 +99,10 @@ class LoopbackSource:
             self._output.close(0.0)
         finally:
             self._source.close()
+
+    def _play(self, count: int) -> Volts | None:
+        volts = self._volts.stack(count)
+        return np.pad(volts, ((0, count - len(volts)), (0, 0))) if len(volts) else None
 
     def _look_for_mark(self, early: Samples, reading: Chunk) -> Chunk:
         gap = np.zeros((min(reading.missed, round(60 * self.rate)), early.shape[1]), dtype=np.float32)

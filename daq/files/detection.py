@@ -14,8 +14,14 @@ from .columns.datafile import SIMULATED_MARK, DataFile, blaming
 from .containers import archive
 from .containers.bundle import open_parts
 from .containers.limits import Allowance
+from .formats.arrays import open_npy, open_npz
+from .formats.campbell import Tob1, Tob3
+from .formats.lvm import LvmFile
+from .formats.mdf import Mdf
+from .formats.recording import McapFile
 from .formats.text import open_text
 from .scratch import FileLocation
+from .table.text import Text
 
 _HEAD = 4096  # bytes
 _UNIVERSAL = re.compile(rb"[\x80-\xff]{0,3}\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")
@@ -41,8 +47,6 @@ def open_file(path: Path, options: File, wanted: Collection[str] = (), name: str
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise UserError(f"{path}: a pipe or device cannot be read twice, as finding the rate needs; save it as a file")
     if is_recording(path):
-        from .formats.recording import McapFile
-
         return McapFile(path, name)
     source = FileLocation.of(path)
     with blaming(source.label):
@@ -59,18 +63,14 @@ class _Opener:
     def open(self, source: FileLocation) -> DataFile:
         if not (head := read_bytes(source.path, _HEAD)):
             raise UserError(f"{source.label}: the file is empty")
-        file = self._open_by_content(source, head)
+        file = self._open_container(source, head) or _open_binary(source, head) or self._open_text(source, head)
         if SIMULATED_MARK.encode() in head:
             file.note(SIMULATED.code, SIMULATED.message)
         return file
 
-    def _open_by_content(self, source: FileLocation, head: bytes) -> DataFile:
-        if file := self._open_container(source, head) or _open_binary(source, head):
-            return file
+    def _open_text(self, source: FileLocation, head: bytes) -> DataFile:
         if b"LabVIEW Measurement" in head.replace(b"\0", b"")[:100]:
-            from .formats.lvm import open_lvm
-
-            return open_lvm(source, self.options, self.wanted)
+            return LvmFile(Text(source, self.options.encoding), self.options, self.wanted)
         return open_text(source, self.options, self.wanted)
 
     def _inner(self, **options: object) -> "_Opener":
@@ -85,14 +85,10 @@ class _Opener:
         if head.startswith(b"\xd0\xcf\x11\xe0") or {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {*names}:
             return self._open_workbook(source, is_zip)
         if names and all(name.endswith(".npy") for name in names):
-            from .formats.arrays import open_npz
-
             return open_npz(source)
         if is_zip or archive.is_tar(head):
-            inner = self._inner(member=None)
-            return open_parts(
-                source, archive.unpack_members(source, head, self.options.member, self.allowance), inner.open
-            )
+            members = archive.unpack_members(source, head, self.options.member, self.allowance)
+            return open_parts(source, members, self._inner(member=None).open)
         if archive.is_stream(head):
             inner = self._inner()
             unpacked, is_whole = archive.unpack_stream(source, head, self.allowance)
@@ -138,20 +134,14 @@ def _open_binary(source: FileLocation, head: bytes) -> DataFile | None:
 
         return open_mat(source)
     if head.startswith(b"\x93NUMPY"):
-        from .formats.arrays import open_npy
-
         return open_npy(source)
     if head.startswith((b'"TOB1"', b'"TOB3"')):
-        from .formats.campbell import Tob1, Tob3
-
         return Tob1(source) if head.startswith(b'"TOB1"') else Tob3(source)
     if _MINISEED.match(head):
         from .formats.miniseed import MiniSeed
 
         return MiniSeed(source)
     if head.startswith((b"MDF     ", b"UnFinMF ")) and b"\0" in head[:80]:
-        from .formats.mdf import Mdf
-
         return Mdf(source)
     if head.startswith(b"\x89MCAP"):
         raise UserError(f"{source.label}: a recording is read only as it is; unpack it first")

@@ -45,9 +45,8 @@ class Record:
         self._scales = [scale_to_si(file, column, channel, setup.file.ignore_units) for column, channel in pairs]
         clocks = Clocks(file, columns)
         chosen = [choose_clock(file, clocks, column, setup.file, channel) for column, channel in pairs]
-        series = [
-            each.series(file, clocks, setup.file, setup.daq.rate) for each in sampled_together(file, columns, chosen)
-        ]
+        sets = sampled_together(file, columns, chosen)
+        series = [each.series(file, clocks, setup.file, setup.daq.rate) for each in sets]
         for one in series:
             self._check_rate(one.rate, one.samples, setup.daq.rate)
         self._aligned = Aligned(series, setup.daq.rate)

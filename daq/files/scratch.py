@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ..source import Array
 
 _MOST_IN_MEMORY = 1 << 20  # bytes of a spool; the rest goes to a temporary file
 _MOST_CACHED = 1 << 28  # bytes; eight hours of times and three channels at 256 Hz
@@ -102,3 +101,24 @@ class Cached:
         except OSError:
             return False
         return spool.size <= _MOST_CACHED
+
+
+class RowBuffer:
+    """Blocks, to be taken in lots of any size."""
+
+    def __init__(self, blocks: Iterable[Array]) -> None:
+        self._blocks, self._held = iter(blocks), np.empty((0, 0))
+
+    def take(self, count: int) -> Iterator[Array]:
+        while count > 0:
+            if not len(self._held):
+                if (block := next(self._blocks, None)) is None:
+                    return
+                self._held = block
+            lot, self._held = self._held[:count], self._held[count:]
+            count -= len(lot)
+            yield lot
+
+    def stack(self, count: int) -> Array:
+        """Return the next rows as one block, which is short or empty only at the end."""
+        return np.concatenate([*self.take(count)] or [self._held])

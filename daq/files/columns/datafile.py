@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from ....config import UserError
 from ....stream.messages.estimate import Notice
-from ..scratch import Array, FileLocation
+from ...source import Array
+from ..scratch import FileLocation
 
 Kind = Literal["number", "date", "clock", "text"]  # dates and clock times are read as seconds
 
@@ -97,12 +98,6 @@ class DataFile:
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         """Yield these columns from the start, in blocks of rows, NaN where missing."""
-        rows = max(column.samples or 0 for column in columns)
-        for start in range(0, rows, BLOCK_ROWS):
-            yield side_by_side([self.values(column, start, start + BLOCK_ROWS) for column in columns])
-
-    def values(self, column: Column, start: int, stop: int) -> NDArray:
-        """Return a slice of one column, for readers that do not replace `read`."""
         raise NotImplementedError
 
     def first_rows(self, column: Column) -> Array:

@@ -44,20 +44,8 @@ _SHORT: dict[Role, str] = {
 _VAGUE: dict[Role, str] = {"rate": r"rate|sr|sampling|datarate", "step": r"step|delta|diff|timediff|interval"}
 _KEYS: dict[Clarity, dict[Role, str]] = {"clear": _CLEAR, "short": _SHORT, "vague": _VAGUE}
 _BEFORE_DIVIDING = {"base", "master", "global", "main", "clock", "adc"}
-_FILLERS = {
-    *_BEFORE_DIVIDING,
-    "nominal",
-    "actual",
-    "used",
-    "per",
-    "each",
-    "all",
-    "channel",
-    "channels",
-    "ch",
-    "of",
-    "in",
-}
+_PLAIN_WORDS = {"nominal", "actual", "used", "per", "each", "all", "channel", "channels", "ch", "of", "in"}
+_FILLERS = _BEFORE_DIVIDING | _PLAIN_WORDS
 _TIME_UNIT_KEY = re.compile(r"(x|t|time|dt|fs|rate|samplerate|samplingrate|horizontal|increment)units?")
 _AMOUNT = re.compile(rf"{NUMBER}\s*(.*)")
 _MOST_WORDS = 12  # in the name of a setting

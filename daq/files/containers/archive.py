@@ -81,9 +81,8 @@ def unpack_members(
     scratch = Scratch()
 
     def unpacked(name: str, stream: IO[bytes] | None) -> tuple[str, FileLocation]:
-        target = FileLocation(
-            scratch.new_path(), f"{source.label}: {name}", PurePosixPath(name).suffix.lower(), scratch
-        )
+        suffix = PurePosixPath(name).suffix.lower()
+        target = FileLocation(scratch.new_path(), f"{source.label}: {name}", suffix, scratch)
         if stream is None or not _copy(stream, target, allowance):
             raise UserError(f"{target.label}: it is cut short")
         return name, target

@@ -62,11 +62,8 @@ def open_parts(
             failures.append((part.path.stat().st_size, name, error))
     opened = [(name, file) for name, file in opened if _has_rows(file)] or opened
     if not opened:
-        raise (
-            max(failures, key=lambda failure: failure[0])[2]
-            if failures
-            else UserError(f"{source.label}: it holds no record")
-        )
+        errors = (error for *_, error in sorted(failures, key=lambda failure: -failure[0]))
+        raise next(errors, UserError(f"{source.label}: it holds no record"))
     _describe(opened, [(name, part) for name, part in parts if name not in dict(opened)])
     file = opened[0][1] if len(opened) == 1 else Bundle(source, opened)
     # One that is as large as a record may well be one.

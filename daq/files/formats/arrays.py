@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -41,14 +42,6 @@ class _ArraySeries:
     index: tuple[int | None, ...]  # None stands for the axis of time
     family: Path | None = None  # the matrix or the cells that it is one of
     is_in_cell: bool = False
-
-
-@dataclass
-class _Inventory:
-    series: list[_ArraySeries] = field(default_factory=list)
-    settings: list[Setting] = field(default_factory=list)
-    lists: list[tuple[Path, list[Any]]] = field(default_factory=list)  # with perhaps an item for each of a family
-    items: int = 0
 
 
 def _text(value: Any) -> str | None:
@@ -87,34 +80,38 @@ class ArrayFile(DataFile):
 
     def __init__(self, source: FileLocation, format: str, variables: Any, separator: str = ".") -> None:
         super().__init__(source, format)
-        self._separator, self._found = separator, _Inventory()
+        self._separator = separator
+        self._items = 0
+        self._series: list[_ArraySeries] = []
+        self._settings: list[Setting] = []
+        self._lists: list[tuple[Path, list[Any]]] = []  # with perhaps an item for each of a family
         self._own_names: dict[Path, str] = {}
         self._walk((), variables, is_in_cell=False)
         # Those in cells come last, so that adding one does not renumber the others.
-        self._series = sorted(self._found.series, key=lambda series: series.is_in_cell)
+        self._series.sort(key=lambda series: series.is_in_cell)
         if not self._series:
             raise self.error("it holds no real vectors or matrices, so no time record")
         for number, series in enumerate(self._series, 1):
             series.column = replace(series.column, number=number)
         self._name_lone_signals()
-        for path, items in self._found.lists:
+        for path, items in self._lists:
             self._share_out(path, items)
-        self.columns = with_settings([series.column for series in self._series], self._found.settings)
+        self.columns = with_settings([series.column for series in self._series], self._settings)
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         """Yield a whole chunk of a dataset at a time, as a part of one takes as long to unpack."""
         step = max(BLOCK_ROWS, *(getattr(self._series[column.number - 1].array, "chunk", 1) for column in columns))
         for start in range(0, max(column.samples or 0 for column in columns), step):
-            block = side_by_side([self.values(column, start, start + step) for column in columns])
+            block = side_by_side([self._values(column, start, start + step) for column in columns])
             yield from (block[at : at + BLOCK_ROWS] for at in range(0, len(block), BLOCK_ROWS))
 
-    def values(self, column: Column, start: int, stop: int) -> NDArray:
+    def _values(self, column: Column, start: int, stop: int) -> NDArray:
         series = self._series[column.number - 1]
         return series.array[tuple(slice(start, stop) if at is None else at for at in series.index)]
 
     def _walk(self, path: Path, value: Any, is_in_cell: bool, family: Path | None = None) -> None:
-        self._found.items += 1
-        if self._found.items > MOST_ITEMS or len(path) > MOST_DEPTH:
+        self._items += 1
+        if self._items > MOST_ITEMS or len(path) > MOST_DEPTH:
             raise self.error(f"it has more than {MOST_ITEMS} items or {MOST_DEPTH} levels; save the channels alone")
         if name := _own_name(value):
             self._own_names[path] = name
@@ -137,18 +134,18 @@ class ArrayFile(DataFile):
         if not path:
             return False
         if (text := _text(value)) is not None:
-            self._found.settings.append(Setting(path, text))
+            self._settings.append(Setting(path, text))
             if text.startswith("{"):
                 with suppress(ValueError, RecursionError):
                     self._walk(path, json.loads(text), is_in_cell=False)
-        elif isinstance(value, list | np.ndarray) and np.size(_as_cells(value)) != 1:
-            items = _as_cells(value).ravel()[: MOST_CHANNELS + 1].tolist()
+        elif isinstance(value, list | np.ndarray) and (cells := _as_cells(value)).size != 1:
+            items = cells.ravel()[: MOST_CHANNELS + 1].tolist()
             if not all(isinstance(item, int | float) or _text(item) is not None for item in items):
                 return False
-            self._found.lists.append((path, items))
-            return _as_cells(value).size <= MOST_CHANNELS and len({type(item) is str for item in items}) < 2
+            self._lists.append((path, items))
+            return cells.size <= MOST_CHANNELS and len({type(item) is str for item in items}) < 2
         elif isinstance(value, np.ndarray | np.generic | int | float) and np.asarray(value).dtype.kind in "iuf":
-            self._found.settings.append(Setting(path, float(np.asarray(value).item())))
+            self._settings.append(Setting(path, float(np.asarray(value).item())))
         else:
             return False
         return True
@@ -164,12 +161,12 @@ class ArrayFile(DataFile):
             is_list = samples <= MOST_CHANNELS and is_timing_key(key) and self._note(path, np.asarray(array))
             column = Column(0, name, unit, (key,), samples=samples, group=path[:-1], key=path[-1] if path else "")
             column = replace(column, is_ordered=False, is_signal=not is_list)
-            self._found.series.append(_ArraySeries(column, array, tuple(index), family, is_in_cell))
+            self._series.append(_ArraySeries(column, array, tuple(index), family, is_in_cell))
             return
         for place in range(array.shape[axes[1]]):
             index[axes[1]] = place
             column = Column(0, name and f"{name}:{place + 1}", samples=samples, group=path, key=str(place + 1))
-            self._found.series.append(_ArraySeries(column, array, tuple(index), path, is_in_cell))
+            self._series.append(_ArraySeries(column, array, tuple(index), path, is_in_cell))
 
     def _walk_cells(self, path: Path, value: list | NDArray) -> None:
         cells = _as_cells(value)
@@ -183,9 +180,8 @@ class ArrayFile(DataFile):
                 return
         items = cells.ravel().tolist()
         names = [_own_name(item) for item in items]
-        if len(items) > 1 and all(
-            _text(name) and _is_vector(v) for name, v in zip(items[::2], [*items[1::2], None], strict=False)
-        ):
+        pairs = zip_longest(items[::2], items[1::2])
+        if len(items) > 1 and all(_text(name) and _is_vector(vector) for name, vector in pairs):
             return self._walk_cells(path, cells.reshape(-1, 2))
         is_named = None not in names and len(set(names)) == len(names)
         for number, (name, item) in enumerate(zip(names, items, strict=True), 1):
@@ -200,13 +196,9 @@ class ArrayFile(DataFile):
         for series in self._series:
             column, path = series.column, series.column.path
             is_signal = column.is_signal and not _is_time(path[-1])
-            own = [
-                path[:depth]
-                for depth in range(len(path), 0, -1)
-                if depth == len(path) or (is_signal and counts[path[:depth]] == 1)
-            ]
-            names = [self._own_names[place] for place in own if place in self._own_names]
-            aliases = (*column.aliases, column.name, *names, *(place[-1] for place in own[1:]))
+            structs = [path[:depth] for depth in range(len(path) - 1, 0, -1) if is_signal and counts[path[:depth]] == 1]
+            names = [self._own_names[place] for place in (path, *structs) if place in self._own_names]
+            aliases = (*column.aliases, column.name, *names, *(place[-1] for place in structs))
             is_renamed = series.is_in_cell and names and repeats[names[0]] == 1
             series.column = replace(column, name=names[0] if is_renamed else column.name, aliases=aliases)
 
@@ -226,7 +218,7 @@ class ArrayFile(DataFile):
                 aliases = (*column.aliases, text, name, name.partition(":")[0])
                 series.column = replace(column, aliases=aliases, key=name, unit=column.unit or unit)
             elif text is None:
-                self._found.settings.append(Setting(path, float(item), column.number))
+                self._settings.append(Setting(path, float(item), column.number))
 
 
 def _is_time(name: str) -> bool:
@@ -238,12 +230,7 @@ def _shared_depth(one: Path, other: Path) -> int:
 
 
 def _as_cells(value: list | NDArray) -> NDArray:
-    if isinstance(value, np.ndarray):
-        return value
-    cells = np.empty(len(value), dtype=object)
-    for at, item in enumerate(value):
-        cells[at] = item
-    return cells
+    return value if isinstance(value, np.ndarray) else np.fromiter(value, object, len(value))
 
 
 def _named_cells(lines: NDArray) -> list[tuple[str, Any]]:

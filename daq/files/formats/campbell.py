@@ -47,15 +47,11 @@ class _CampbellTable(DataFile):
             text = [file.readline(_LONGEST_LINE).decode("cp1252", "replace").strip() for _ in range(lines)]
             self._start = file.tell()
         self._header = [split(line, ",") for line in text]
-        self._names, units, _, types = self._header[-4:]
+        self._names, self._units, _, types = self._header[-4:]
         self._types = [kind.strip().upper() for kind in types]
-        if not len(self._names) == len(units) == len(types) > 0:
+        if not len(self._names) == len(self._units) == len(types) > 0:
             raise self.error("its header is damaged: the names, units and types of its fields do not match")
         self._row = np.dtype([(str(at), self._field(kind)) for at, kind in enumerate(self._types)])
-        self._fields = [
-            (name, clean_unit(unit), "number" if kind in _NUMBERS else "text")
-            for name, unit, kind in zip(self._names, units, self._types, strict=True)
-        ]
 
     def _field(self, kind: str) -> str:
         if text := re.fullmatch(r"ASCII\(([1-9]\d{0,3})\)", kind):
@@ -65,9 +61,9 @@ class _CampbellTable(DataFile):
         raise self.error(f'it has a field of the type "{kind[:20]}", which taut does not read; convert it to TOA5')
 
     def _add_fields(self, samples: int, rates: tuple[StatedRate, ...] = ()) -> None:
-        for name, unit, kind in self._fields:
+        for name, unit, stored_as in zip(self._names, map(clean_unit, self._units), self._types, strict=True):
+            kind = "number" if stored_as in _NUMBERS else "text"
             is_signal = kind == "number" and unit not in ("RN", "SECONDS", "NANOSECONDS")
-            kind = "number" if kind == "number" else "text"
             self.columns.append(
                 Column(len(self.columns) + 1, name, unit, (), kind, samples, rates, epoch=_EPOCH, is_signal=is_signal)
             )

@@ -9,12 +9,11 @@ from ....config.schema.acquisition.file import File
 from ....config.tables.numbers import read_number
 from ..columns.datafile import Array, Column, DataFile, StatedRate, missing_rows
 from ..columns.units import clean_unit
-from ..scratch import FileLocation
 from ..table.cells import AmbiguousDateError, Calendar
 from ..table.layout import Layout
 from ..table.lines import LayoutError, split
 from ..table.rows import RowParser
-from ..table.text import Text, TextFile
+from ..table.text import TextFile
 
 Header = dict[str, list[str]]  # each key's cells, the key included, so that they line up with the columns
 
@@ -73,8 +72,8 @@ class LvmFile(TextFile):
 
     first_rows = DataFile.first_rows
 
-    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        parser = RowParser(self, self.layout, columns)
+    def read(self, columns: Sequence[Column], labels: dict[str, int] | None = None) -> Iterator[Array]:
+        parser = RowParser(self, self.layout, columns, labels)
         header, calendar = dict(self._header), Calendar()
         started, rows = self._start(header, calendar), 0
         for number, text in self.pieces():
@@ -114,7 +113,3 @@ class LvmFile(TextFile):
             raise self.error(f"the segment at line {line} starts {pause:.0f} s after the last; split the file there")
         self.note("gap", "the segments do not follow on from each other; the pauses are kept as gaps")
         return round(pause * rate.hz)
-
-
-def open_lvm(source: FileLocation, options: File, wanted: Collection[str]) -> LvmFile:
-    return LvmFile(Text(source, options.encoding), options, wanted)

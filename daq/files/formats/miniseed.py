@@ -8,7 +8,7 @@ import numpy as np
 from pymseed import MiniSEEDError, MS3Record
 
 from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
-from ..scratch import FileLocation
+from ..scratch import FileLocation, RowBuffer
 
 _INDEX = np.dtype([("start", "i8"), ("samples", "i8"), ("offset", "i8"), ("size", "i8")])
 _TEXT = 0  # the encoding of a log
@@ -66,27 +66,18 @@ class MiniSeed(DataFile):
         )
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        streams = [self._samples(self._indexes[column.number - 1]) for column in columns]
-        while len(block := side_by_side([next(stream, np.empty(0)) for stream in streams])):
+        streams = [RowBuffer(self._records(self._indexes[column.number - 1])) for column in columns]
+        while len(block := side_by_side([stream.stack(BLOCK_ROWS).ravel() for stream in streams])):
             yield block
 
-    def _samples(self, index: np.ndarray) -> Iterator[Array]:
-        """Yield the samples, BLOCK_ROWS at a time."""
-        held, count = [], 0
+    def _records(self, index: np.ndarray) -> Iterator[Array]:
         with self.source.path.open("rb") as file:
             for place in index:
                 file.seek(place["offset"])
                 record = MS3Record.parse(file.read(place["size"]), unpack_data=True)
-                held.append(side_by_side([record.np_datasamples])[:, 0])
-                if len(held[-1]) != place["samples"]:
+                if len(record.np_datasamples) != place["samples"]:
                     raise self.error(f"the record at byte {place['offset']} is damaged")
-                count += len(held[-1])
-                while count >= BLOCK_ROWS:
-                    values = np.concatenate(held)
-                    yield values[:BLOCK_ROWS]
-                    held, count = [values[BLOCK_ROWS:]], count - BLOCK_ROWS
-        if count:
-            yield np.concatenate(held)
+                yield side_by_side([record.np_datasamples])
 
 
 def _codes(source_id: str) -> tuple[str, ...]:

@@ -33,11 +33,8 @@ def _true_sizes(path: Path) -> dict[int, bytes]:
                 continue
             after = file.read(8)
             is_chunk = re.match(rb"[ -~]{4}", after) and file.tell() + int.from_bytes(after[4:], "little") <= length + 1
-            if len(after) < 8 or is_chunk or after.startswith((b"ID3", b"TAG")):
-                break
-            if (
-                size and int.from_bytes(head[4:8], "little") + 8 > start + size + 1
-            ):  # the rest was counted: it is padding
+            is_padding = size and int.from_bytes(head[4:8], "little") + 8 > start + size + 1  # the rest was counted
+            if len(after) < 8 or is_chunk or is_padding or after.startswith((b"ID3", b"TAG")):
                 break
             return {at: struct.pack("<I", min(length - at - 4, _LARGEST_SIZE)) for at in (4, start - 4)}
     return {}

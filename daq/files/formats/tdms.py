@@ -4,6 +4,7 @@ import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -43,15 +44,6 @@ class _HistoryReader(TdmsReader):
                 known = self.object_metadata.get(path)
                 self.histories[path].append((known.num_values if known else 0, timing))
         return segment, properties
-
-
-def _histories(path: Path) -> dict[str, History]:
-    reader = _HistoryReader(path)
-    try:
-        reader.read_metadata()
-    finally:
-        reader.close()
-    return reader.histories
 
 
 def _segments(history: History, unit: float) -> tuple[Array, float | None, float]:
@@ -96,7 +88,8 @@ def _settings(path: tuple[str, ...], properties: Mapping[str, Any]) -> Iterator[
 class Tdms(DataFile):
     def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "TDMS")
-        histories = _histories(source.path)
+        with closing(_HistoryReader(source.path)) as reader:
+            reader.read_metadata()
         with TdmsFile.open(source.path) as file:
             channels = _channels(file)
             if file.file_status.incomplete_final_segment:
@@ -110,9 +103,8 @@ class Tdms(DataFile):
                 settings += _settings((channel.group_name,), {channel.name: channel[0]})
             repeats = Counter(channel.name for channel in channels)
             for number, channel in enumerate(channels, 1):
-                if channel not in lone and self._add(
-                    number, channel, repeats[channel.name] == 1, histories.get(channel.path, [])
-                ):
+                history = reader.histories[channel.path]
+                if channel not in lone and self._add(number, channel, repeats[channel.name] == 1, history):
                     settings += (replace(s, owner=number) for s in _settings(self.columns[-1].path, channel.properties))
         if not self.columns:
             raise self.error(self.notices[-1].message if self.notices else "it holds no samples")

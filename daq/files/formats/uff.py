@@ -3,16 +3,16 @@
 import re
 import tempfile
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pyuff import UFF
 
 from ....config.text import decode
 from ....config.units import DURATION
-from ..columns.datafile import Column, DataFile, StatedRate
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
 from ..columns.units import clean_unit, size_of
 from ..scratch import FileLocation
 
@@ -58,7 +58,7 @@ class Uff(DataFile):
         if not records:
             kind = _FUNCTIONS.get(datasets[0]["func_type"], "a function of another kind")
             raise self.error(f"it holds {kind}, not a time record; export the time history")
-        self._series: list[NDArray] = []
+        self._series: list[Array] = []
         self.may_hold_times = not all(record["abscissa_spacing"] for record in records)
         repeats = Counter(name for record in records for name in set(_names(record)))
         for record in records:
@@ -93,5 +93,7 @@ class Uff(DataFile):
             Column(len(self._series), name, unit, tuple(names), "number", count, rates, start, group=group)
         )
 
-    def values(self, column: Column, start: int, stop: int) -> NDArray:
-        return self._series[column.number - 1][start:stop]
+    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
+        series = [self._series[column.number - 1] for column in columns]
+        for start in range(0, max(map(len, series)), BLOCK_ROWS):
+            yield side_by_side([values[start : start + BLOCK_ROWS] for values in series])

@@ -20,14 +20,10 @@ _STAMP = re.compile(
 )
 
 
-def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell))
-
-
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind | None:
     """Return the kind of a cell, or None for a missing value."""
-    if is_missing(cell):
+    if _MISSING.fullmatch(cell):
         return None
     if read_number(cell, ".") is not None or read_number(cell, ",") is not None:
         return "number"

@@ -9,16 +9,9 @@ import numpy as np
 
 from ....config.schema.acquisition.file import File
 from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..columns.names import (
-    has_time_word,
-    is_counter_name,
-    is_sensor_name,
-    is_time_name,
-    is_units_label,
-    simplified,
-)
+from ..columns.names import has_time_word, is_counter_name, is_sensor_name, is_time_name, is_units_label, simplified
 from ..columns.units import clean_unit
-from ..scratch import Spool
+from ..scratch import RowBuffer, Spool
 from .lines import Row, is_comment, split
 from .text import TextFile
 
@@ -74,21 +67,14 @@ def find_sensor_columns(table: TextFile, options: File, wanted: Collection[str])
         distinct = set(labels)
         if labels.count("") > len(labels) / 100 or not len(distinct) <= min(MOST_SENSORS, len(labels) / _FEWEST_ROWS):
             continue
-        is_named = is_sensor_name(column.name)
         if column.kind == "number":  # as "channel" may head samples too
-            if all(map(str.isdecimal, distinct)) and (
-                _takes_turns(labels) or (_changes(labels) < 0.01 and column.name not in wanted)
-            ):
-                found.append(column)
-        elif (
-            is_named
-            or distinct.intersection(wanted)
-            or (
-                not found
-                and len(distinct) > 1
-                and (_takes_turns(labels) or _shares_stamps(table, rows, column.number - 1))
-            )
-        ):
+            is_in_runs = _changes(labels) < 0.01 and column.name not in wanted
+            is_sensor = all(map(str.isdecimal, distinct)) and (is_in_runs or _takes_turns(labels))
+        else:
+            is_sensor = is_sensor_name(column.name) or not distinct.isdisjoint(wanted)
+            if not is_sensor and not found and len(distinct) > 1:
+                is_sensor = _takes_turns(labels) or _shares_stamps(table, rows, column.number - 1)
+        if is_sensor:
             found.append(column)
     return found
 
@@ -104,7 +90,7 @@ class LongTable(DataFile):
         counts: Counter[tuple[float, ...]] = Counter()
         self._spool, self._width = Spool(), len(sensors)
         worded = [replace(column, kind="text") for column in (*sensors, *units)]
-        for block in filter(len, table.read_labelled([*worded, *kept], labels)):
+        for block in filter(len, table.read([*worded, *kept], labels)):
             block[:, : len(worded)] = np.nan_to_num(block[:, : len(worded)], nan=-1)
             self._spool.add(block)
             counts.update(zip(*block[:, : len(worded)].T.tolist(), strict=True))
@@ -149,11 +135,7 @@ class LongTable(DataFile):
             yield block[(block[:, : self._width] == codes).all(axis=1)][:, places]
 
     def first_rows(self, column: Column) -> Array:
-        values = np.empty(0)
-        for block in self.read([column]):
-            if len(values := np.r_[values, block[:, 0]]) >= PREVIEW_ROWS:
-                break
-        return values[:PREVIEW_ROWS]
+        return RowBuffer(self.read([column])).stack(PREVIEW_ROWS).ravel()
 
 
 def _counts_or_dates(column: Column) -> bool:

@@ -14,7 +14,7 @@ from ....config.tables.numbers import read_number
 from ..columns.datafile import Array, Column, DataFile
 from ..columns.names import is_names_label, is_sensor_name, simplified
 from ..columns.units import conversion
-from .cells import AmbiguousDateError, Calendar, is_missing, kind_of, split_amount
+from .cells import AmbiguousDateError, Calendar, kind_of, split_amount
 from .header import stated_in
 from .layout import Layout, has_surplus
 from .lines import is_comment, split
@@ -224,7 +224,7 @@ class RowParser:
             value = calendar.seconds(cell) if calendar else self._number(cell, place)
         except ValueError:
             value = None
-        if value is None and not is_missing(cell):
+        if value is None and kind_of(cell) is not None:
             self._count_unreadable(f'line {line}, column {place + 1}: "{cell[:30]}" cannot be read', 1)
         return np.nan if value is None else value
 

@@ -32,7 +32,7 @@ class Text:
 class TextFile(DataFile):
     """`wanted` are names that the heading probably holds."""
 
-    def __init__(self, text: Text, options: File, wanted: Collection[str] = ()) -> None:
+    def __init__(self, text: Text, options: File, wanted: Collection[str]) -> None:
         super().__init__(text.source, "text", is_slow=True)
         self.text, lines = text, text.lines
         if not text.is_sure:
@@ -71,10 +71,7 @@ class TextFile(DataFile):
                 yield number, text.lstrip("\ufeff")
                 number += text.count("\n")
 
-    def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        return self.read_labelled(columns, {})
-
-    def read_labelled(self, columns: Sequence[Column], labels: dict[str, int]) -> Iterator[Array]:
+    def read(self, columns: Sequence[Column], labels: dict[str, int] | None = None) -> Iterator[Array]:
         """Read columns, numbering the words of a column of text in `labels` as they are met."""
         parser = RowParser(self, self.layout, columns, labels)
         for number, text in self.pieces():

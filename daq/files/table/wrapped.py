@@ -30,7 +30,7 @@ class WrappedFile(DataFile):
         self._table = table
         self._samples = samples = _samples(table, lead)
         self._width, first, self._skip = len(samples), samples[0], samples[0].number - 1
-        header = "\n".join(table.text.lines[: table.layout.first_row])
+        header = "\n".join(table.layout.header)
         unit, self._scale = first.unit, 1.0
         if (scale := _SCALE.search(header)) and float(scale[3]):
             unit, self._scale = scale[2], float(scale[1]) / float(scale[3])
@@ -138,9 +138,8 @@ def _reads_on(lines: Array) -> tuple[bool, bool]:
     ]
     for values in (series.reshape(count, width), *changes[:3]):
         offsets = values - values.mean(axis=1, keepdims=True)
-        if (
-            abs(offsets.mean(axis=0)) > _ALIKE * offsets.std(axis=0) / math.sqrt(count) + 0.1 * values.mean() + 1e-9
-        ).any():
+        allowed = _ALIKE * offsets.std(axis=0) / math.sqrt(count) + 0.1 * values.mean() + 1e-9
+        if (abs(offsets.mean(axis=0)) > allowed).any():
             return False, False
     # Twice the variance is the change between unrelated values; copies of one signal change as little along a line.
     across = [change.mean() for lag, change in enumerate(changes, 1) if lag % width]
@@ -155,15 +154,13 @@ def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, 
         found = re.findall(r"(?m)^[ \t\"]*[-+]?[.,]?\d.*", text)
         lines, last = lines + len(found), found[-1] if found else last
     in_last = min(sum(map(bool, split(last, table.layout.separator))), width)
-    header = "\n".join(table.text.lines[: table.layout.first_row])
+    header = "\n".join(table.layout.header)
     numbers = {float(number) for number in re.findall(r"(?<![\w.:/-])\d{1,12}(?:\.\d*)?(?![\d:/-])", header)}
     counts = numbers | {seconds * rate for seconds in numbers if rate}
     total = (lines - 1) * width + in_last
-    return (
-        any(abs(count - total) <= 1 for count in counts),
-        any(abs(count - lines) < 1 for count in counts),
-        in_last < width,
-    )
+    counts_all = any(abs(count - total) <= 1 for count in counts)
+    counts_lines = any(abs(count - lines) < 1 for count in counts)
+    return counts_all, counts_lines, in_last < width
 
 
 def as_wrapped(table: TextFile, is_wrapped: bool | None) -> DataFile | None:

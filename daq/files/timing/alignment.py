@@ -8,12 +8,14 @@ from itertools import chain
 import numpy as np
 
 from ....config.schema.acquisition.file import File
+from ...resample import resampled
 from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, missing_rows
+from ..scratch import RowBuffer
 from .channel_clocks import Clocks
 from .clock import Clock
 from .series import SampledColumns
 from .stamped import StampedSeries
-from .stated import RowBuffer, StatedSeries, resampled
+from .stated import StatedSeries
 
 _IN_STEP = 0.02  # of a sample; closer starts are the same start, written with another rounding
 _DATE_ROUNDING = 1e-6  # seconds
@@ -121,4 +123,4 @@ class Aligned:
             streams.append(RowBuffer(chain(missing_rows(row, width), samples, missing_rows(self.samples, width))))
         for start in range(0, self.samples, BLOCK_ROWS):
             count = min(BLOCK_ROWS, self.samples - start)
-            yield np.hstack([np.vstack(list(stream.take(count))) for stream in streams])
+            yield np.hstack([stream.stack(count) for stream in streams])

@@ -117,18 +117,13 @@ def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         if clocks and (joined := _joined(file, clocks[-1], column)):
             clocks[-1] = joined
         elif (evidence := _evidence(file, column)) is not None:
-            clocks.append(
-                Clock((column,), time_unit_of(column), evidence, is_steps=evidence is ClockEvidence.STEP_NAME)
-            )
+            is_steps = evidence is ClockEvidence.STEP_NAME
+            clocks.append(Clock((column,), time_unit_of(column), evidence, is_steps))
     running = [clock for clock in clocks if not clock.is_steps and len(np.unique(clock.preview(file))) > 1]
     # One that stands still is kept only to say so.
     still = [clock for clock in clocks if clock.columns[-1].kind != "date" or not len(clock.preview(file))]
-    return (
-        running
-        or sorted(still, key=lambda clock: clock.evidence)[:1]
-        or _by_values(file, table)
-        or _by_counter(file, table)
-    )
+    still.sort(key=lambda clock: clock.evidence)
+    return running or still[:1] or _by_values(file, table) or _by_counter(file, table)
 
 
 def _evidence(file: DataFile, column: Column) -> ClockEvidence | None:

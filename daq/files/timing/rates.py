@@ -9,6 +9,7 @@ from ..columns.datafile import Column, DataFile, StatedRate
 TOLERANCE = 1e-3  # of the rate, so twice this of a tension
 NOMINAL = 0.05  # how far a device may run from the rate that it was set to
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "d": 86400.0}
+_GIVE_RATE = "give the rate at which it was sampled as rate under [file] in the setup"
 _COMMON_RATES = {
     *(2.0**power for power in range(21)),
     *(base / divisor for base in (51200, 102400, 50000) for divisor in range(1, 32)),
@@ -44,9 +45,7 @@ def agreed_rate(file: DataFile, column: Column, given: float | None, hint: float
         if hint and any(agree(rate, hint) for rate in column.rates):
             return None
         raise unknown_rate(
-            file,
-            f"it states {_listing(column.rates)}, but nothing ties that to {column.label}; "
-            "give the rate at which it was sampled as rate under [file] in the setup",
+            file, f"it states {_listing(column.rates)}, but nothing ties that to {column.label}; {_GIVE_RATE}"
         )
     best, *others = tied
     # A format's own field holds the rate that the device really ran at, and a setting the one that it was asked for.
@@ -59,8 +58,8 @@ def agreed_rate(file: DataFile, column: Column, given: float | None, hint: float
     if not rivals and not best.has_unit and hint and not given and not agree(best, hint):
         raise unknown_rate(
             file,
-            f"{best.source} has no unit and seems to give {best.hz:.6g} Hz, but [daq] rate is {hint:g} Hz; "
-            "give the rate at which it was sampled as rate under [file] in the setup",
+            f"{best.source} has no unit and seems to give {best.hz:.6g} Hz, "
+            f"but [daq] rate is {hint:g} Hz; {_GIVE_RATE}",
         )
     if not rivals:
         return best if best.has_unit or not given or agree(best, given) else None

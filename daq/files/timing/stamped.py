@@ -33,7 +33,7 @@ class StampedSeries(SampledColumns):
         options: File,
         hint: float | None,
         clock: Clock,
-        counter: Column | None = None,
+        counter: Column | None,
     ) -> None:
         super().__init__(file, columns, options, hint)
         self._clock, self._counter = _in_given_unit(file, clock, options), counter
@@ -43,6 +43,7 @@ class StampedSeries(SampledColumns):
         self._may_restart = not any(
             column.kind == "text" and column.name and column.part == clock.first.part for column in file.columns
         )
+        self._is_exact = clock.evidence is ClockEvidence.COUNTER
         self._uneven: Spacing | None = None
         self._step = 0.0  # in the stamps' unit
         leading = [*clock.columns, *filter(None, [counter])]
@@ -65,7 +66,7 @@ class StampedSeries(SampledColumns):
         rows = self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart))
         if self._uneven:
             return interpolated(rows, self._uneven, self._step, self.samples)
-        return with_holes(rows, self._step, self._clock.evidence is ClockEvidence.COUNTER)
+        return with_holes(rows, self._step, self._is_exact)
 
     def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
         """Yield the rows as `stamps` takes them."""
@@ -91,9 +92,7 @@ class StampedSeries(SampledColumns):
 
     def _spacing_of(self, blocks: Iterable[Array]) -> Spacing:
         mender = Mender(self._closes_jumps, self._may_restart)
-        spacing = Spacing(
-            (rows[:, :2] for rows in self._stamped(blocks, mender)), self._clock.evidence is ClockEvidence.COUNTER
-        )
+        spacing = Spacing((rows[:, :2] for rows in self._stamped(blocks, mender)), self._is_exact)
         if mender.jumps > MOST_SETTINGS:
             self._closes_jumps = False
             return self._spacing_of(blocks)

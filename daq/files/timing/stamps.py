@@ -98,7 +98,7 @@ class _StampFit:
 class Spacing:
     """What one pass over the stamps finds, in their own unit. Stamps that count samples are exact."""
 
-    def __init__(self, blocks: Iterable[Array], is_exact: bool = False) -> None:
+    def __init__(self, blocks: Iterable[Array], is_exact: bool) -> None:
         self._is_exact = is_exact
         self.rows = self.packets = 1  # rows that share a stamp, or nearly, are one packet
         self.first = self.last = self.bridged = 0.0  # a longer step than `bridged` is a hole among uneven stamps
@@ -131,7 +131,7 @@ class Spacing:
     def mean_step(self) -> float:
         return float(self._sums[0] / self._sums[1])
 
-    def even_step(self, leeway: float = 0.0) -> tuple[float, float] | None:
+    def even_step(self, leeway: float) -> tuple[float, float] | None:
         """Return the step and the share by which it may be wrong, or None if the stamps are uneven.
 
         `leeway` is the share of a step by which stamps may stray beyond their rounding.
@@ -154,7 +154,7 @@ class Spacing:
         return int(count), float(length)
 
 
-def with_holes(blocks: Iterable[Array], step: float, is_exact: bool = False) -> Iterator[Array]:
+def with_holes(blocks: Iterable[Array], step: float, is_exact: bool) -> Iterator[Array]:
     """Yield rows with even stamps, less the stamps, with NaN for the rows that were lost."""
     lost, filled = 0.0, 0  # rounding the sum of the holes keeps the errors from adding up
     for number, rows in enumerate(_stretches(blocks)):
@@ -174,9 +174,8 @@ def _unbunched(times: Array, step: float, bridged: float) -> Array:
     sizes = np.diff(np.r_[leads, len(times)])
     room = np.diff(np.r_[times[leads], np.inf])
     spacing = np.where(room > bridged, np.minimum(step, room / sizes), room / sizes)
-    return np.repeat(times[leads], sizes) + (np.arange(len(times)) - np.repeat(leads, sizes)) * np.repeat(
-        spacing, sizes
-    )
+    within = np.arange(len(times)) - np.repeat(leads, sizes)
+    return np.repeat(times[leads], sizes) + within * np.repeat(spacing, sizes)
 
 
 def _polynomial(times: Array, values: Array, grid: Array, bridged: float) -> Array:

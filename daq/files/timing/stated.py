@@ -1,14 +1,15 @@
 """Columns with no times of their own, whose rate the file or the setup states."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....config.schema.acquisition.file import File
-from ...resample import Resampler
+from ...resample import resampled
 from ..columns.datafile import Array, Column, DataFile, StatedRate, missing_rows
+from ..scratch import RowBuffer
 from .clock import Clock
 from .rates import TOLERANCE, agreed_rate, unknown_rate, unrounded
 from .series import SampledColumns, count_rows
@@ -30,7 +31,7 @@ class StatedSeries(SampledColumns):
     """`others` are clocks that the columns could have been meant to go with."""
 
     def __init__(
-        self, file: DataFile, columns: Sequence[Column], options: File, hint: float | None, others: Sequence[Clock] = ()
+        self, file: DataFile, columns: Sequence[Column], options: File, hint: float | None, others: Sequence[Clock]
     ) -> None:
         super().__init__(file, columns, options, hint)
         first, heeded = columns[0], file.is_recording or not options.ignore_time
@@ -142,36 +143,6 @@ class StatedSeries(SampledColumns):
             for block in resampled(rows.take(run.rows), run.hz, self.rate, width):
                 made += len(block)
                 yield block
-
-
-class RowBuffer:
-    """Blocks, to be taken in lots of any size."""
-
-    def __init__(self, blocks: Iterable[Array]) -> None:
-        self._blocks, self._held = iter(blocks), np.empty((0, 0))
-
-    def take(self, count: int) -> Iterator[Array]:
-        while count > 0:
-            if not len(self._held):
-                if (block := next(self._blocks, None)) is None:
-                    return
-                self._held = block
-            lot, self._held = self._held[:count], self._held[count:]
-            count -= len(lot)
-            yield lot
-
-
-def resampled(blocks: Iterable[Array], rate: float, to: float, width: int, lead: float = 0.0) -> Iterator[Array]:
-    if rate == to and not lead:
-        yield from blocks
-        return
-    resampler, rows = Resampler(rate, to, width, lead), max(1, round(4096 * min(1, rate / to)))
-    for block in blocks:
-        for start in range(0, len(block), rows):
-            if len(samples := resampler(block[start : start + rows])):
-                yield samples.astype(np.float64)
-    if len(samples := resampler.flush()):
-        yield samples.astype(np.float64)
 
 
 def _no_rate(file: DataFile, column: Column, others: Sequence[Clock]) -> str:
