@@ -70,9 +70,8 @@ FREQUENCY = Dimension("frequency", (0, 0, -1), "Hz or kHz")
 
 def plain_unit(unit: str) -> str:
     """Return the ASCII spelling: m/s² is m/s2, and µm is um."""
-    return (
-        unicodedata.normalize("NFKC", unit).translate(str.maketrans("μ−∕·⋅・×", "u-/****")).replace("**", "^").strip()
-    )
+    composed = unicodedata.normalize("NFKC", unit)
+    return composed.translate(str.maketrans("μ−∕·⋅・×", "u-/****")).replace("**", "^").strip()
 
 
 def in_usual_case(unit: str) -> str:

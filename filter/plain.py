@@ -4,11 +4,9 @@ import types
 import typing
 from dataclasses import fields, is_dataclass
 from enum import Enum
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-
-T = TypeVar("T")
 
 
 def to_plain(value: Any) -> Any:
@@ -28,11 +26,6 @@ def to_plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def from_plain(kind: type[T], plain: Any) -> T:
-    """Return the `kind` of value that `to_plain` made `plain` from."""
-    return _build(kind, plain)
-
-
 def _choice_for(union: Any, plain: Any) -> Any:
     """Return the first member of a union that could have given `plain`."""
     for choice in typing.get_args(union):
@@ -41,7 +34,8 @@ def _choice_for(union: Any, plain: Any) -> Any:
     raise TypeError(f"no member of {union} has the fields {list(plain)}")
 
 
-def _build(kind: Any, plain: Any) -> Any:
+def from_plain(kind: Any, plain: Any) -> Any:
+    """Return the `kind` of value that `to_plain` made `plain` from."""
     if plain is None:
         return None
     if isinstance(kind, types.UnionType):
@@ -50,7 +44,7 @@ def _build(kind: Any, plain: Any) -> Any:
         return kind(plain)
     if is_dataclass(kind) or hasattr(kind, "_fields"):
         hints = typing.get_type_hints(kind)
-        return kind(**{name: _build(hints[name], item) for name, item in plain.items()})  # pyright: ignore[reportCallIssue]
+        return kind(**{name: from_plain(hints[name], item) for name, item in plain.items()})  # pyright: ignore[reportCallIssue]
     if isinstance(plain, dict):
         return dict(plain) if typing.get_origin(kind) is dict else plain["real"] + 1j * plain["imag"]
     if isinstance(plain, np.ndarray):

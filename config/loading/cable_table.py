@@ -127,11 +127,9 @@ class ParsedTable(NamedTuple):
         return [column.heading for column in self.columns if column.key is None]
 
 
-def read_table(
-    path: Path, known: Collection[str], aliases: Mapping[str, str], check_spelling: bool = True
-) -> tuple[list[TableRow], list[str]]:
+def read_table(path: Path, known: Collection[str], aliases: Mapping[str, str]) -> tuple[list[TableRow], list[str]]:
     """Return the rows, and the headings that are not `known`. One that looks like a misspelling is refused."""
-    spellings = {key: key for key in known} | dict(aliases) if check_spelling else {}
+    spellings = {key: key for key in known} | dict(aliases)
     table = parse_table(path, read_text(path), known, by_aliases(aliases), spellings)
     return table.rows, table.ignored
 
@@ -167,17 +165,10 @@ def parse_table(
     cells_by_key = (pair for _, cells in body for pair in zip(keys, cells, strict=False))
     amounts = [cell for key, cell in cells_by_key if key in known and _holds_amounts(key)]
     decimal = decimal_mark(amounts, grid.separator, has_points)
-    rows = [
-        TableRow(
-            line,
-            {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known},
-            units,
-            decimal,
-            any(cells[len(keys) :]),
-            has_points,
-        )
-        for line, cells in body
-    ]
+    rows = []
+    for line, cells in body:
+        filled = {key: cell for key, cell in zip(keys, cells, strict=False) if cell and key in known}
+        rows.append(TableRow(line, filled, units, decimal, any(cells[len(keys) :]), has_points))
     pairs = zip(keys, headings, strict=True)
     columns = [TableColumn(heading, key if key in known else None, units[key]) for key, heading in pairs if key]
     return ParsedTable(rows, columns, grid.titles)

@@ -83,9 +83,8 @@ def load_devices(path: Path) -> list[Device]:
         return [Device(path, None, (parse_setup(tables, str(path), folder),))]
     groups: dict[str | None, list[Setup]] = {}
     for member in _members(tables, path):
-        groups.setdefault(member.device, []).append(
-            parse_setup(member.tables, f'{path}: cable "{member.name}"', folder)
-        )
+        setup = parse_setup(member.tables, f'{path}: cable "{member.name}"', folder)
+        groups.setdefault(member.device, []).append(setup)
     for setups in groups.values():
         _check_sharing(path, setups)
     return [Device(path, name, tuple(setups)) for name, setups in groups.items()]

@@ -1,6 +1,7 @@
 """Whether a value beyond its limit is an alarm yet, and when that clears."""
 
 import hashlib
+from collections import defaultdict
 from dataclasses import asdict, dataclass
 from statistics import NormalDist
 from typing import Any
@@ -32,8 +33,6 @@ _FAULTS = {
 class Latch:
     """One alarm. It takes a level once that has been called for, without a break, for long enough."""
 
-    kind: str
-    channel: str | None
     level: int = CLEAR
     margin: float = 0.0  # the uncertainty when it was raised
     raised_at: float = 0.0
@@ -62,11 +61,11 @@ class Judge:
     IS_ONE_RECORD = True  # whether all its estimates share one fit
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self._rules = setup, setup.alarms
-        rules = setup.alarms
+        self._setup = setup
+        self._rules = rules = setup.alarms
         self._z = NormalDist().inv_cdf(rules.confidence)
         self._clear_after = rules.hold if rules.clear_after is None else rules.clear_after
-        self._latches: dict[tuple[str, str | None], Latch] = {}
+        self._latches: defaultdict[tuple[str, str | None], Latch] = defaultdict(Latch)  # by kind and channel
         self._drop = DropWatch(rules, self._z) if rules.drop else None
         self._has_former_levels = False  # they are of the ends that the setup meant to an earlier release
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
@@ -86,7 +85,7 @@ class Judge:
         """Return plain values. An ended record's alarms are left out, or its next replay would not raise them."""
         alarms = []
         for alarm in () if self._has_ended else self.active:
-            latch = self._latch(alarm.kind, alarm.channel)
+            latch = self._latches[alarm.kind, alarm.channel]
             age = self._clock - latch.raised_at if alarm.kind == "drop" else 0.0
             alarms.append(asdict(alarm) | {"margin": latch.margin, "age": age})
         drop = self._drop and self._drop.save(self._has_ended)
@@ -104,7 +103,7 @@ class Judge:
         for saved in state["alarms"]:
             alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
-                latch = self._latch(alarm.kind, alarm.channel)
+                latch = self._latches[alarm.kind, alarm.channel]
                 latch.level, latch.margin = LEVELS.index(alarm.level), float(saved["margin"])
                 latch.raised_at = self._clock - saved["age"]
                 latch.eased_time = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
@@ -185,20 +184,16 @@ class Judge:
         """Judge the `seconds` since the last sample, by the node's clock, as sample time stands still meanwhile."""
         limit = self._rules.no_data
         is_silent, self._t = 0 < limit < seconds, self._t if t is None or self._restored_at else t
-        if not is_silent and (self._awaits_samples or not self._latch("no-data").level):
+        if not is_silent and (self._awaits_samples or not self._latches["no-data", None].level):
             return []
         if is_silent and self._drop:
             self._drop.note_outage()
         words = f"No samples have come for more than {limit:g} s" if is_silent else "Samples are coming again"
         return self._set(Check("no-data", words, 0.0, value=seconds, limit=limit), ALARM if is_silent else CLEAR)
 
-    def _latch(self, kind: str, channel: str | None = None) -> Latch:
-        if (kind, channel) not in self._latches:
-            self._latches[kind, channel] = Latch(kind, channel)
-        return self._latches[kind, channel]
-
     def _wanted(self, check: Check) -> int:
-        latch, margin = self._latch(check.kind, check.channel), self._z * check.sd
+        latch = self._latches[check.kind, check.channel]
+        margin = self._z * check.sd
         if check.excess > margin:
             return ALARM
         # Knowing less than before is no reason to clear: uncertainty that has grown since counts against it.
@@ -207,7 +202,7 @@ class Judge:
         return CAUTION if check.excess > 0 else CLEAR
 
     def _judge(self, check: Check, elapsed: float, t: float | None = None) -> list[AlarmChange]:
-        latch = self._latch(check.kind, check.channel)
+        latch = self._latches[check.kind, check.channel]
         if not latch.advance(self._wanted(check), elapsed, self._rules.hold, self._clear_after):
             return []
         doubt = ", but the uncertainty leaves room for doubt" if latch.level == CAUTION else ""
@@ -215,16 +210,15 @@ class Judge:
 
     def _set(self, check: Check, level: int) -> list[AlarmChange]:
         """Set a level at once, for a condition that has had its own waiting time."""
-        latch = self._latch(check.kind, check.channel)
+        latch = self._latches[check.kind, check.channel]
         return [self._change(latch, check, f"{check.words}.")] if latch.advance(level, 0.0, 0.0, 0.0) else []
 
     def _change(self, latch: Latch, check: Check, reason: str, t: float | None = None) -> AlarmChange:
         latch.margin = self._z * check.sd
         latch.raised_at = self._clock
         t = self._t if t is None else t
-        return AlarmChange(
-            check.kind, check.channel, LEVELS[latch.level], reason, t, check.value, check.limit, check.sd
-        )
+        level = LEVELS[latch.level]
+        return AlarmChange(check.kind, check.channel, level, reason, t, check.value, check.limit, check.sd)
 
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[AlarmChange]:
         if self._drop is None or (reading := TensionReading.of(estimate, self.IS_ONE_RECORD)) is None:
@@ -232,7 +226,7 @@ class Judge:
         if (is_former := has_warning(estimate, ENDS_ASSUMED)) != self._has_former_levels:
             self._drop.rebase(reading)  # another reading of the same words is no change in the cable
             self._has_former_levels = is_former
-        latch = self._latch("drop")
+        latch = self._latches["drop", None]
         check = self._drop.check(reading, elapsed, is_frozen=bool(latch.level or latch.caution_time))
         if latch.level and self._clock - latch.raised_at > self._rules.drop_latch:
             self._drop.forget()
@@ -254,7 +248,7 @@ class Judge:
             faults = [notice for notice in estimate.warnings if notice.channel == name and notice.code in _FAULTS]
             worst = max(faults, key=lambda notice: (_FAULTS[notice.code][0], -_FAULTS[notice.code][1]), default=None)
             wanted, longer = _FAULTS[worst.code] if worst else (CLEAR, 0.0)
-            latch = self._latch("sensor", name)
+            latch = self._latches["sensor", name]
             if latch.advance(wanted, elapsed, self._rules.hold + longer, self._clear_after):
                 reason = worst.message if worst else f'Channel "{name}" is working again.'
                 changes.append(self._change(latch, Check("sensor", reason, 0.0, channel=name), reason))

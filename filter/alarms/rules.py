@@ -89,10 +89,9 @@ def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
 
 def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
     """Return, for each limit, a check of every mode that it applies to."""
-    modes = [mode for mode in estimate.modes if mode.order <= rules.damping_modes]
     ratios, numbers = [], []
-    for mode in modes:
-        if mode.damping is None:
+    for mode in estimate.modes:
+        if mode.damping is None or mode.order > rules.damping_modes:
             continue
         sd = mode.damping_sd or 0.0
         if limit := rules.damping_min:
@@ -204,10 +203,8 @@ class VibrationWatch:
         while len(self._pending) >= second:
             self._seconds.append(self._pending[:second])
             self._pending = self._pending[second:]
-            if (
-                len(self._seconds) == self._seconds.maxlen
-                and (rms := robust_rms(np.concatenate(self._seconds))) is not None
-            ):
+            is_full = len(self._seconds) == self._seconds.maxlen
+            if is_full and (rms := robust_rms(np.concatenate(self._seconds))) is not None:
                 unit = SI_UNITS[self.channel.kind]
                 words = f"{rms:.3g} {unit} RMS, is {{}} the limit of {self._limit:.3g} {unit}"
                 sd = rms * self.channel.sensitivity_tolerance

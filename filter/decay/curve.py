@@ -35,9 +35,8 @@ class Curve:
         count = sum(key.startswith("fit_") and key.endswith("_omega") for key in details)
         self.start = details["decay_start"]
         self.poles = np.array([complex(-details[f"fit_{k}_rate"], details[f"fit_{k}_omega"]) for k in range(count)])
-        self.weights = np.array(
-            [[details.get(key, np.nan) for key in _weight_keys(c, count)] for c in range(channels)]
-        ).T
+        rows = [[details.get(key, np.nan) for key in _weight_keys(c, count)] for c in range(channels)]
+        self.weights = np.array(rows).T
         self.residuals = np.array([details.get(f"fit_residual_{c}", np.nan) for c in range(channels)])
 
     def __call__(self, times: Array) -> Array:

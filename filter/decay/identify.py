@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ...config import Setup, UserError
 from ...config.schema.acquisition.daq import HIGHEST_USABLE
-from ...stream.messages.estimate import Estimate, Notice
+from ...stream.messages.estimate import Estimate, Notice, amended
 from ..method import Array
 from . import advice
 from .curve import describe_curve
@@ -47,25 +47,16 @@ class DecayAnalysis:
         if self.decay is None or self.obstacle:
             return Estimate(setup.name, end, "searching", warnings=(self.obstacle or advice.NO_DECAY,))
         channels = [setup.channels[i] for i in self._used]
-        found = (
-            one_mass(self.decay, channels) if structure.model == "sdof" else two_masses(self.decay, channels, structure)
-        )
+        blank = Estimate(setup.name, end, "tracking", band=setup.filter.band)
+        if structure.model == "sdof":
+            found, poles = one_mass(blank, self.decay, channels)
+        else:
+            found, poles = two_masses(blank, self.decay, channels, structure)
         unused = (
             Notice("flatline", f'channel "{name}" is flat or missing, and was left out', name) for name in self._unused
         )
-        return Estimate(
-            setup.name,
-            end,
-            "tracking",
-            modes=found.modes,
-            warnings=(*found.warnings, *unused),
-            band=setup.filter.band,
-            details=found.details | describe_curve(self._times, self._samples, found.poles, self.decay.start),
-            main=found.main,
-            sub=found.sub,
-            mass_ratio=found.mass_ratio,
-            mass_ratio_sd=found.mass_ratio_sd,
-        )
+        curve = describe_curve(self._times, self._samples, poles, self.decay.start)
+        return amended(found, warnings=(*found.warnings, *unused), details=found.details | curve)
 
 
 def identify(setup: Setup, times: ArrayLike, samples: ArrayLike) -> Estimate:

@@ -86,11 +86,8 @@ class _Passes:
         """Fit the initial motion to the whole record, as a decay keeps no memory of how it began."""
         record, prior = self.record, self.prior
         fastest = np.exp(min(unknowns[[MAIN_OMEGA, SUB_OMEGA]].max(), 50)) * np.min(np.diff(record.times[:9]))
-        if not (
-            fastest < LARGEST_TURN
-            and unknowns[MASS_RATIO] > LOWEST_MASS_RATIO
-            and np.abs(unknowns).max() < LARGEST_UNKNOWN
-        ):
+        is_physical = fastest < LARGEST_TURN and unknowns[MASS_RATIO] > LOWEST_MASS_RATIO
+        if not (is_physical and np.abs(unknowns).max() < LARGEST_UNKNOWN):
             return _Iterate(unknowns, unknowns, np.inf)
         with np.errstate(all="ignore"):
             responses = free_responses(record, unknowns[:5], prior.coupled) * (1 + unknowns[5:, None, None])
@@ -110,9 +107,8 @@ class _Passes:
         record, unknowns = self.record, slice(MOVING, MOVING + len(mean))
         omega, wide = np.exp(point.unknowns[MAIN_OMEGA]), 100.0 if anchored else 0.1
         swings = np.abs(record.readings - record.readings.mean(axis=0)).max(axis=0)
-        size = max(
-            np.abs(point.state[:MOVING] / [1, 1, omega, omega]).max(), np.min(swings / omega**record.derivatives)
-        )
+        at_start = np.abs(point.state[:MOVING] / [1, 1, omega, omega]).max()
+        size = max(at_start, np.min(swings / omega**record.derivatives))
         motion = wide * size * np.array([1, 1, omega, omega]) * ([1, 1, 1, 1] if self.prior.coupled else [1, 0, 1, 0])
         offsets = np.repeat(wide * swings, record.nuisance.shape[1])
         upper, diagonal = factorise(np.asarray(block_diag(np.diag(motion**2), prior_covariance, np.diag(offsets**2))))
@@ -142,15 +138,11 @@ class _Passes:
     def close(self, unknowns: Array) -> Solution:
         """Run anchored passes, each from the prior alone, until the step is a small part of a deviation."""
         point, prior, converged = self.settle(unknowns), self.prior, False
-        result = prior_covariance = np.diag(
-            np.where(self.free, np.r_[UNINFORMED_SD, np.ones(len(unknowns) - 5)], prior.sd) ** 2
-        )
+        sds = np.where(self.free, np.r_[UNINFORMED_SD, np.ones(len(unknowns) - 5)], prior.sd)
+        result = prior_covariance = np.diag(sds**2)
         for _ in range(MOST_CLOSING if np.isfinite(point.cost) else 0):
-            if not (
-                ended := self.run(
-                    point, np.where(self.free, point.unknowns, prior.mean), prior_covariance, anchored=True
-                )
-            ):
+            mean = np.where(self.free, point.unknowns, prior.mean)
+            if not (ended := self.run(point, mean, prior_covariance, anchored=True)):
                 break
             step, result, moving = ended[0] - point.unknowns, ended[1], prior.sd > 0
             promised = step[moving] @ solve(result[np.ix_(moving, moving)], step[moving])

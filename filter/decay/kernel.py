@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from ..method import Array
+from ..method import Array, Indices
 from ..ud import absorb_measurement, propagate_covariance
 
 MOVING = 4
@@ -20,19 +19,21 @@ MAIN_OMEGA, MAIN_ZETA, SUB_OMEGA, SUB_ZETA, MASS_RATIO = range(5)  # counted fro
 MOST_TURN = 60.0  # radians between samples; past it the filter has run away
 LAST_TERM = 1e-10  # of the series for a step; far below any sensor's noise
 
+Coefficients = tuple[float, float, float, float, float, float]
+
 
 class DecayRecord(NamedTuple):
     times: Array  # s, from the start of the decay, in any steps
     readings: Array  # a column for each sensor
     nuisance: Array  # a column for each known signal of unknown size
-    masses: NDArray[np.int64]  # 0 where a sensor is on the main structure, 1 on the sub-structure
-    derivatives: NDArray[np.int64]  # of displacement that each sensor measures
+    masses: Indices  # 0 where a sensor is on the main structure, 1 on the sub-structure
+    derivatives: Indices  # of displacement that each sensor measures
     noise: Array  # variance, for each sensor
     locked: bool  # ω_A and ζ_A are as measured with the sub-structure's mass aboard
 
 
 @njit(cache=True, nogil=True)
-def coefficients(parameters: Array, locked: bool) -> tuple[float, float, float, float, float, float]:
+def coefficients(parameters: Array, locked: bool) -> Coefficients:
     """Return k_A, c_A, k_B and c_B for unit masses, μ, and the slope of ln k_A against μ."""
     main, sub, mu = np.exp(parameters[MAIN_OMEGA]), np.exp(parameters[SUB_OMEGA]), parameters[MASS_RATIO]
     load = 1 + mu if locked else 1.0
@@ -41,7 +42,7 @@ def coefficients(parameters: Array, locked: bool) -> tuple[float, float, float, 
 
 
 @njit(cache=True, nogil=True)
-def accelerations(system: tuple[float, float, float, float, float, float], motion: Array, slopes: Array) -> None:
+def accelerations(system: Coefficients, motion: Array, slopes: Array) -> None:
     """Fill in the slopes of z̈_A and z̈_B against the first nine states. The first four, times the motion, are z̈.
 
     Equation 3: z̈_B = −f and z̈_A = −c_A·ż_A − k_A·z_A + μ·f, with f = c_B·(ż_B − ż_A) + k_B·(z_B − z_A).
@@ -63,13 +64,7 @@ def accelerations(system: tuple[float, float, float, float, float, float], motio
 
 @njit(cache=True, nogil=True)
 def advance_motion(
-    system: tuple[float, float, float, float, float, float],
-    motion: Array,
-    step: float,
-    turn: float,
-    jacobian: Array,
-    term: Array,
-    slopes: Array,
+    system: Coefficients, motion: Array, step: float, turn: float, jacobian: Array, term: Array, slopes: Array
 ) -> None:
     """Step x = exp(A·Δt)·x by its series, with the Jacobian. `turn` ≤ 1 bounds |λ|·Δt. The last two are scratch."""
     term[:] = 0.0

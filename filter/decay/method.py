@@ -132,9 +132,8 @@ class DecayMethod:
 
     def _is_due(self, followed: Followed) -> bool:
         time = self._now.count / self._rate
-        longer = time - followed.curve["decay_start"] >= max(
-            FIRST_REPORT_CYCLES * followed.period, 2 * followed.reported
-        )
+        length = time - followed.curve["decay_start"]
+        longer = length >= max(FIRST_REPORT_CYCLES * followed.period, 2 * followed.reported)
         return longer or time >= followed.ends or self._now.count - self._now.origin >= HELD_SAMPLES
 
     def _was_disturbed(self, followed: Followed) -> bool:

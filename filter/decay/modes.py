@@ -126,9 +126,8 @@ class ModalFit:
         offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
         omegas, (low, high) = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets], self.stretch.band
         inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
-        return self._densities(omegas[inside] if inside.sum() > FEW_PROBES else omegas[[0, 1, 8, 9]], poles).mean(
-            axis=0
-        )
+        probes = omegas[inside] if inside.sum() > FEW_PROBES else omegas[[0, 1, 8, 9]]
+        return self._densities(probes, poles).mean(axis=0)
 
     def leaves_only_noise(self, poles: Poles) -> bool:
         """Return whether the residual is steady, with no peak at these poles.

@@ -55,10 +55,8 @@ def is_mode(stretch: DecaySamples, pole: complex) -> bool:
     """Return whether a pole rings within the band, and is neither drift, a jolt nor hum."""
     cycles = pole.imag * stretch.duration / (2 * np.pi)
     rings = cycles > parameters.LEAST_CYCLES - 0.5 and -pole.real < parameters.MOST_DAMPED * pole.imag
-    hum = (
-        np.abs(pole.imag / HUM - 1).min() < parameters.HUM_WITHIN
-        and abs(pole.real) * stretch.duration < parameters.HUM_DECAY
-    )
+    is_steady = abs(pole.real) * stretch.duration < parameters.HUM_DECAY
+    hum = is_steady and np.abs(pole.imag / HUM - 1).min() < parameters.HUM_WITHIN
     return rings and not hum and stretch.band[0] <= pole.imag <= stretch.band[1]
 
 
@@ -100,9 +98,8 @@ class Finder:
         top = int(np.argmax(power))
         if power[top] <= parameters.PEAK_POWER * floor / np.sqrt(self.values.shape[1]):
             return np.inf, 1
-        excess = np.cumsum(
-            np.where(power > parameters.LINE_POWER * floor, power, 0) * np.minimum(omegas / omegas[top], 1)
-        )
+        lines = np.where(power > parameters.LINE_POWER * floor, power, 0)
+        excess = np.cumsum(lines * np.minimum(omegas / omegas[top], 1))
         highest = max(omegas[np.searchsorted(excess, 0.99 * excess[-1])], 2 * omegas[top])
         return float(2 * np.pi / omegas[top]), max(int(2 * np.pi / (6 * highest * self._step)), 1)
 
@@ -149,9 +146,8 @@ class Finder:
         envelope = np.sqrt(np.abs(uniform_filter1d(np.mean(self._scaled**2, axis=1), cycle)))
         loud = int(np.argmax(envelope > parameters.LOUD_LEVEL * envelope.max()))
         first = loud + int(np.argmax(sizes[loud:] > parameters.FIRST_PEAK_LEVEL * envelope.max()))
-        first = (
-            0 if first < cycle / AT_THE_START and sizes[: first + 1].mean() > parameters.BEGUN * sizes[first] else first
-        )
+        if first < cycle / AT_THE_START and sizes[: first + 1].mean() > parameters.BEGUN * sizes[first]:
+            first = 0
         decay = self._fit_from(first)
         # Such a pole hides a bad start.
         jolted = decay and np.any(-decay.fit.poles.real > parameters.JOLT_DAMPED * decay.fit.poles.imag)
@@ -177,11 +173,8 @@ class Finder:
             is_apart = fall > late + parameters.APART_CYCLES * cycle
             if is_apart and decay.unexplained > parameters.EXACT_SHARE and not decay.is_clean:
                 other = self._fit_from(fall)
-                if (
-                    other
-                    and other.is_clean
-                    and np.all(other.fit.variance < decay.fit.variance / parameters.MUCH_BETTER)
-                ):
+                needed = decay.fit.variance / parameters.MUCH_BETTER
+                if other and other.is_clean and np.all(other.fit.variance < needed):
                     decay, late = other, fall
         if decay.is_rough:
             return self._skip_knocks(decay, cycle)
@@ -252,17 +245,13 @@ def _objection(decay: Decay, lead: str) -> Notice | None:
         swing = swing[cycle // 2 : max(len(swing) - cycle // 2, cycle // 2 + 2)]
     peak = swing[: len(swing) // 2].max(axis=0) + 1e-300
     # A short record from rest may leave one mode's small damping within its deviation of none.
-    if (
-        poles[0].real > parameters.DAMPING_SDS * sds[0]
-        if len(poles) == 1
-        else np.min(swing[-1] / peak) > parameters.STEADY_LEVEL
-    ):
+    is_growing = poles[0].real > parameters.DAMPING_SDS * sds[0]
+    if is_growing if len(poles) == 1 else np.min(swing[-1] / peak) > parameters.STEADY_LEVEL:
         return STEADY
     left = float(np.min(swing[-len(swing) // 4 :].max(axis=0) / peak))
     # A few cycles of anything slow can be matched by enough sines of like frequency.
-    near = np.flatnonzero(
-        np.abs(np.log(np.abs(fit.poles) * decay.period / (2 * np.pi))) < np.log(parameters.LIKE_FREQUENCY)
-    )
+    ratios = np.abs(fit.poles) * decay.period / (2 * np.pi)
+    near = np.flatnonzero(np.abs(np.log(ratios)) < np.log(parameters.LIKE_FREQUENCY))
     others = np.sum(fit.motion([k for k in near.tolist() if k not in decay.leading]) ** 2 / fit.noise)
     crowded = lead != "quiet" and others > parameters.CROWDED_SHARE * np.sum(fit.motion(decay.leading) ** 2 / fit.noise)
     suspect = lead == "moving" or crowded or decay.unexplained > parameters.ILL_SHARE

@@ -1,13 +1,13 @@
 """From the modes of a decay to each part's own frequency and damping, or to the reason why not."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...config.schema.channel import DERIVATIVES, Channel
 from ...config.schema.structure import Structure
-from ...stream.messages.estimate import Mode, Notice, Part
+from ...stream.messages.estimate import Estimate, Mode, Notice, Part
 from ..method import Array
 from . import advice, parameters, system
 from .iteration import Prior, Solution, iterate
@@ -19,18 +19,6 @@ MODAL_NUMBERS = 4  # a frequency and a damping for each of two modes
 ROUNDING = 1e-9  # room for rounding in ζ
 PRIOR_ROUNDING = 1e-6  # in a known value
 SAME_SYSTEM = 1e-5  # and between twins
-
-
-@dataclass(frozen=True, eq=False)
-class PartsResult:
-    modes: tuple[Mode, ...]
-    poles: Poles  # of the curve that was fitted, nuisance included
-    warnings: tuple[Notice, ...] = ()
-    main: Part | None = None
-    sub: Part | None = None
-    mass_ratio: float | None = None
-    mass_ratio_sd: float | None = None
-    details: dict[str, float] = field(default_factory=dict)
 
 
 def _carry(function: Callable[[Array], Array], values: Array, covariance: Array) -> tuple[Array, Array]:
@@ -98,12 +86,12 @@ def _record(fit: ModalFit, which: list[int], channels: list[Channel], masses: li
     nuisance = columns(stretch.times, np.r_[np.delete(fit.poles, which), stretch.ringing])
     derivatives = np.array([DERIVATIVES[channel.kind] for channel in channels], dtype=np.int64)
     readings = np.ascontiguousarray(stretch.values)
-    return DecayRecord(
-        stretch.times, readings, nuisance, np.array(masses, dtype=np.int64), derivatives, fit.noise, locked
-    )
+    sides = np.array(masses, dtype=np.int64)
+    return DecayRecord(stretch.times, readings, nuisance, sides, derivatives, fit.noise, locked)
 
 
-def one_mass(decay: Decay, channels: list[Channel]) -> PartsResult:
+def one_mass(blank: Estimate, decay: Decay, channels: list[Channel]) -> tuple[Estimate, Poles]:
+    """Return `blank` filled in, and the poles of the curve that was fitted, nuisance included."""
     merged, lost = _merged(decay)
     last = [len(merged.poles) - 1]
     merged = _weighed(merged, last)
@@ -118,23 +106,24 @@ def one_mass(decay: Decay, channels: list[Channel]) -> PartsResult:
     values, sds, warnings = solution.parameters, np.sqrt(np.diag(solution.covariance)), []
     if not solution.converged or not abs(values[MAIN_ZETA]) < 1:
         failure = Notice("not-converged", "the filter did not settle: check the channels, or give `start` and a band")
-        return PartsResult(_free_modes(merged, last), merged.poles, (failure,), details={"converged": 0.0})
+        modes = _free_modes(merged, last)
+        return replace(blank, modes=modes, warnings=(failure,), details={"converged": 0.0}), merged.poles
     if lost > parameters.BEAT_SHARE:
         pair = _free_modes(decay.fit, decay.leading)
         uneven, zetas = _is_uneven(decay), [mode.damping or 0.0 for mode in pair]
         warnings.append(advice.uneven(max(zetas), min(zetas)) if uneven else advice.beating(pair))
         # Under a beat, the structure's own damping may be anything down to none.
         sds[MAIN_ZETA] = np.hypot(sds[MAIN_ZETA], np.ptp(zetas) / 4 if uneven else values[MAIN_ZETA] / 2)
-        sds[MAIN_OMEGA] = np.hypot(
-            sds[MAIN_OMEGA], np.log(pair[1].frequency / pair[0].frequency) / (4 if uneven else 2)
-        )
+        apart = np.log(pair[1].frequency / pair[0].frequency)
+        sds[MAIN_OMEGA] = np.hypot(sds[MAIN_OMEGA], apart / (4 if uneven else 2))
 
     def pole(point: Array) -> Poles:
         return np.exp(point[:1]) * complex(-point[1], np.sqrt(1 - point[1] ** 2))
 
     details = {"converged": 1.0, "passes": float(solution.passes)}
-    modes, poles = _modes(pole, values[:2], np.diag(sds[:2] ** 2)), np.r_[merged.poles[:-1], pole(values)]
-    return PartsResult(modes, poles, tuple(warnings), main=_part(values, sds, MAIN_OMEGA), details=details)
+    modes = _modes(pole, values[:2], np.diag(sds[:2] ** 2))
+    found = replace(blank, modes=modes, warnings=tuple(warnings), main=_part(values, sds, MAIN_OMEGA), details=details)
+    return found, np.r_[merged.poles[:-1], pole(values)]
 
 
 def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
@@ -212,7 +201,8 @@ def _twins(solution: Solution, prior: Prior) -> list[Array]:
     return sorted(found, key=lambda twin: -twin[SUB_ZETA])
 
 
-def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> PartsResult:
+def two_masses(blank: Estimate, decay: Decay, channels: list[Channel], structure: Structure) -> tuple[Estimate, Poles]:
+    """Return what `one_mass` does, for a main structure and a sub-structure."""
     fit, pair = _pair(decay)
     if len(pair) == len(neighbours(fit.poles[pair], 0)):
         fit = _weighed(fit, pair)
@@ -225,8 +215,8 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> P
     if len(pair) == 1:
         modes, warnings = (Mode(1, modes[0].frequency),), (advice.ONE_MODE,)
 
-    def modes_only(reason: Notice, **details: float) -> PartsResult:
-        return PartsResult(modes, fit.poles, (reason, *warnings), details=details)
+    def modes_only(reason: Notice, **details: float) -> tuple[Estimate, Poles]:
+        return replace(blank, modes=modes, warnings=(reason, *warnings), details=details), fit.poles
 
     masses, prior = [int(channel.on == "sub") for channel in channels], _prior(structure, channels)
     one_sided, unknown = len(set(masses)) == 1, int(np.isinf(prior.sd).sum())
@@ -272,4 +262,5 @@ def two_masses(decay: Decay, channels: list[Channel], structure: Structure) -> P
         slopes = np.array([-1, 0, 1, 0, 1 / (1 + mu)])
         figures, remarks = advice.tuning(main, sub, mu, float(np.sqrt(abs(slopes @ covariance @ slopes))))
         details, notices = details | figures, notices + remarks
-    return PartsResult(modes, poles, tuple(notices), main, sub, mu, float(sds[MASS_RATIO]), details)
+    found = replace(blank, modes=modes, warnings=tuple(notices), details=details, main=main, sub=sub)
+    return replace(found, mass_ratio=mu, mass_ratio_sd=float(sds[MASS_RATIO])), poles

@@ -46,14 +46,9 @@ class OneModeCable:
     def shifts(self, mode: int, row: int) -> Array:
         """Return how the gains at `XI[row]` move with one σ of length, mass, the force sensor and each other."""
         gains = self.gains[mode][row]
-        return np.column_stack(
-            [
-                self._by_length[mode][row] * self.cable.length_sd,
-                -gains * self.cable.mass_sd,
-                -gains * self.tolerances[0],
-                np.diag(gains * self.tolerances[1:]),
-            ]
-        )
+        by_length = self._by_length[mode][row] * self.cable.length_sd
+        by_sensors = np.diag(gains * self.tolerances[1:])
+        return np.column_stack([by_length, -gains * self.cable.mass_sd, -gains * self.tolerances[0], by_sensors])
 
     def agrees_with_guesses(self, mode: int, omega: float) -> bool:
         """Return whether this mode could lie at ω, given the guesses or the known EI."""

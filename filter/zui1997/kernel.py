@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from ..method import Array
+from ..method import Array, Complex, Indices
 from ..ud import absorb_measurement, add_noise, propagate_covariance
 
 Q, SPEED, DAMPING, RATIO, ROOT, STATES = range(6)
@@ -26,7 +25,7 @@ class OneModeModel(NamedTuple):
     unit_omega: float  # C or J of equations 15 and 16
     ratios: Array  # ln η or ln φ, rising
     shapes: Array  # at each of `ratios`: φ(force)/modal mass, φ(sensor)…, ln ξ
-    derivatives: NDArray[np.int64]  # of displacement that each sensor measures
+    derivatives: Indices  # of displacement that each sensor measures
     direct: float  # 1/modal mass, the unit of the direct shares
     force_noise: float  # N², of one sample
     probe_scale: float  # undoes what the band-pass takes from the probe
@@ -39,7 +38,7 @@ class KalmanState(NamedTuple):
     diagonal: Array
     last_force: Array
     noise: Array  # each sensor's noise, as the variance of white noise with the same density near the mode
-    probe: NDArray[np.complex128]
+    probe: Complex
     power: Array  # of each sensor's recent innovations, at all frequencies
     surprised: Array  # for how many cycles each sensor has been at odds with the model
 

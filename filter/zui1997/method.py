@@ -126,6 +126,7 @@ class ZuiMethod:
         )
         frequency = seen.omega / (2 * math.pi)
         decrement = 2 * math.pi * seen.zeta / math.sqrt(1 - min(seen.zeta, 0.9) ** 2)
+        ratio_name = "phi" if formula.form == "beam" else "eta"
         return Estimate(
             self._name,
             t,
@@ -138,10 +139,7 @@ class ZuiMethod:
             warnings=tuple(notice for notice, applies in warnings if applies),
             band=(lock.band[0], min(lock.band[1], self._rate / 2)),
             budget=budget,
-            details={
-                "xi": split.xi,
-                "phi" if formula.form == "beam" else "eta": float(formula.ratio(np.array(split.xi))),
-            },
+            details={"xi": split.xi, ratio_name: float(formula.ratio(np.array(split.xi)))},
         )
 
     def save(self) -> State:
@@ -156,6 +154,5 @@ class ZuiMethod:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
         self._count, self._due, was_locked = state["counts"]
         self._was_locked, self._reason = bool(was_locked), Notice(*state["reason"])
-        self._tracker = (
-            OneModeTracker.restored(state["tracker"], self._specimen, self._rate) if state["tracker"] else None
-        )
+        saved = state["tracker"]
+        self._tracker = OneModeTracker.restored(saved, self._specimen, self._rate) if saved else None

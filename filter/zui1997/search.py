@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 from scipy.optimize import least_squares
 
 from ...config.schema.acquisition.daq import HIGHEST_USABLE
 from ...config.units import MAINS
 from ...stream.messages.estimate import Notice
-from ..method import Array
+from ..method import Array, Complex, Mask
 from .cable import RIVAL_MODES, OneModeCable
 from .formulas import XI
 
@@ -88,13 +87,7 @@ class _Band:
     """Y = (gain·H(ω, ζ) + direct)·P + the ringing of the window's ends, on the spectral lines near one peak."""
 
     def __init__(
-        self,
-        spectra: NDArray[np.complex128],
-        count: int,
-        rate: float,
-        peak: int,
-        specimen: OneModeCable,
-        alive: NDArray[np.bool_],
+        self, spectra: Complex, count: int, rate: float, peak: int, specimen: OneModeCable, alive: Mask
     ) -> None:
         reach = min(max(round(0.2 * peak), 7), 400)
         lines = np.arange(max(peak - reach, 2), min(peak + reach + 1, len(spectra)))
@@ -112,18 +105,15 @@ class _Band:
         image = 1 / (1 - np.conj(pole) * np.exp(-delay))
         force, level = self.inputs[:, sensor], np.ones(len(delay))
         driven = force / (omega**2 - self.omegas**2 + 2j * zeta * omega * self.omegas)
-        columns = np.column_stack(
-            [driven, force / omega**2, ringing + image, 1j * (ringing - image), level, 1j * level]
-        )
+        ends = [ringing + image, 1j * (ringing - image), level, 1j * level]
+        columns = np.column_stack([driven, force / omega**2, *ends])
         return np.vstack([columns.real, columns.imag]) / self.noise[sensor]
 
     def _solve(self, logs: Array, sensor: int, prior: _GainPrior) -> tuple[Array, Array, Array]:
         """Return the residuals, the best weights, and their columns. The last two rows are the priors."""
         rows = np.eye(2, 6) / np.array([[prior.gain_sd], [prior.direct]])
-        columns, response = (
-            np.vstack([self._columns(logs, sensor), rows]),
-            self.responses[:, sensor] / self.noise[sensor],
-        )
+        columns = np.vstack([self._columns(logs, sensor), rows])
+        response = self.responses[:, sensor] / self.noise[sensor]
         target = np.concatenate([response.real, response.imag, [prior.gains[sensor] / prior.gain_sd, 0]])
         sizes = np.linalg.norm(columns, axis=0)
         weights = np.linalg.lstsq(columns / sizes, target, rcond=None)[0] / sizes
@@ -185,11 +175,9 @@ class _Band:
         total = np.sum(np.abs(self.responses[:, self.alive] / self.noise[self.alive]) ** 2)
         if driven < max(OVER_RESIDUAL * left, DRIVEN_SHARE * total) or full[1, 1] > WIDEST_LOG_ZETA_SD**2:
             return None
-        fit_covariance, fitted, seen = (
-            np.eye(2 + sensors),
-            np.r_[0, 1, 2 : len(full) : 6],
-            np.r_[0, 1, 2 + np.array(self.alive)],
-        )
+        fitted = np.r_[0, 1, 2 : len(full) : 6]
+        seen = np.r_[0, 1, 2 + np.array(self.alive)]
+        fit_covariance = np.eye(2 + sensors)
         fit_covariance[np.ix_(seen, seen)] = full[np.ix_(fitted, fitted)]
         omega, zeta = np.exp(logs).tolist()
         if self._could_be_hum(omega, zeta):
@@ -224,7 +212,7 @@ def _peaks(samples: Array, band: Array) -> list[int]:
     return sorted(found)[:4]
 
 
-def usable_stretch(samples: Array) -> tuple[Array, NDArray[np.bool_]]:
+def usable_stretch(samples: Array) -> tuple[Array, Mask]:
     """Return the longest run of rows without a gap, and which sensors are alive in it."""
     finite = np.isfinite(samples)
     alive = finite.mean(axis=0) >= ALIVE_SHARE * finite[:, 0].mean()

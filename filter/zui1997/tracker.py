@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import butter, sosfreqz
 
-from ..bandpass import design, run_sections
+from ..bandpass import BandPass, design
 from ..method import Array, State
 from ..ud import absorb_measurement, covariance, factorise
 from .cable import OneModeCable
@@ -86,19 +86,15 @@ class OneModeTracker:
     def __init__(self, lock: ModeLock, specimen: OneModeCable, rate: float) -> None:
         self.lock, self._specimen = lock, specimen
         sensors = len(specimen.derivatives)
-        self._sections = design(lock.band, rate)
+        sections = design(lock.band, rate)
         if lock.steep:
-            self._sections = np.vstack(
-                [self._sections, np.asarray(butter(2, lock.band, "bandpass", fs=rate, output="sos"))]
-            )
-        self._band_memory, self._band_last = (
-            np.zeros((1 + sensors, len(self._sections), 2)),
-            np.full(1 + sensors, np.nan),
-        )
+            sections = np.vstack([sections, np.asarray(butter(2, lock.band, "bandpass", fs=rate, output="sos"))])
+        at_rest = np.zeros((1 + sensors, len(sections), 2))
+        self._band_pass = BandPass(lock.band, sections, at_rest, np.full(1 + sensors, np.nan))
         self._settling = round(SETTLING_CYCLES * 2 * np.pi * rate / lock.omega)
         self._wait = np.full(1 + sensors, self._settling)
         self._passed, probe_scale = self._band_gains(rate)
-        self.formula = formula = formula_for(lock.mode, lock.form, XI[lock.row])
+        formula = formula_for(lock.mode, lock.form, XI[lock.row])
         rising = np.argsort(formula.ratio(XI))
         shapes = np.column_stack([mode_shape(lock.mode, specimen.places), np.log(XI)])[rising]
         shapes[:, 0] /= specimen.modal_mass
@@ -133,7 +129,7 @@ class OneModeTracker:
         keep = np.exp(-turn / (2 * np.pi * PROBE_CYCLES))
         # These angles are spread as the probe's own response is, so a plain mean weighs them rightly.
         heard = turn + 2 * np.arctan((1 - keep) / (1 + keep) * np.tan(angles[1:-1] / 2))
-        power = np.abs(np.asarray(sosfreqz(self._sections, np.r_[turn, heard])[1])) ** 2
+        power = np.abs(np.asarray(sosfreqz(self._band_pass.sections, np.r_[turn, heard])[1])) ** 2
         return float(power[0]), float(power[0] / power[1:].mean())
 
     def start(self, found: Resonance, samples: Array) -> bool:
@@ -148,9 +144,7 @@ class OneModeTracker:
         self._wait[:] = self._settling if np.any(at_first > MOVING_SDS * np.sqrt(noise)) else 0
         reach = (sizes[:, 1:].max(axis=0) if self._wait.any() else at_first) / found.omega**self.model.derivatives
         self._set_prior(found, 5 * reach.max())
-        run_sections(
-            self._sections, self._band_memory, self._band_last, np.where(known.any(axis=0), mean, np.nan)[None]
-        )
+        self._band_pass(np.where(known.any(axis=0), mean, np.nan)[None])
         self.advance(samples)
         if self.lost:
             return False
@@ -176,12 +170,11 @@ class OneModeTracker:
         (values, slopes), first = self._observables(), state.copy()
         whiten = np.linalg.inv(np.linalg.cholesky(found.fit_covariance + 1e-14 * np.eye(2 + sensors)))
         for slope, error in zip(whiten @ slopes, whiten @ (found.observables - values), strict=True):
-            absorb_measurement(
-                state, upper, diagonal, slope, error - slope @ (state - first), FAINT, np.empty(len(state))
-            )
+            innovation = error - slope @ (state - first)
+            absorb_measurement(state, upper, diagonal, slope, innovation, FAINT, np.empty(len(state)))
 
     def advance(self, samples: Array) -> None:
-        passed = run_sections(self._sections, self._band_memory, self._band_last, samples)
+        passed = self._band_pass(samples)
         if self._wait.any() or np.isnan(passed).any():
             rows = np.arange(len(samples))[:, None]
             good_from = np.maximum.accumulate(np.where(np.isnan(passed), rows + 1 + self._settling, self._wait))
@@ -209,25 +202,17 @@ class OneModeTracker:
 
     def measurement(self) -> Measurement:
         values, rows = self._observables()
-        state_covariance = covariance(rows @ self.memory.upper, self.memory.diagonal) * (
-            1 + 3 / FAINT
-        )  # the copy counted twice
+        state_covariance = covariance(rows @ self.memory.upper, self.memory.diagonal)
+        state_covariance *= 1 + 3 / FAINT  # the copy counted twice
         omega, zeta = np.exp(values[:2]).tolist()
         broad = self.lock.breadth**2 * self.lock.mode
         zeta_sd = zeta * math.sqrt(state_covariance[1, 1] + DAMPING_FLOOR**2 + (broad * BROADBAND_DAMPING_FLOOR) ** 2)
         state_covariance[2:, 2:] += (broad * BROADBAND_GAIN_FLOOR) ** 2 * np.eye(len(values) - 2)
-        return Measurement(
-            self.lock.mode,
-            omega,
-            math.sqrt(state_covariance[0, 0]),
-            zeta,
-            zeta_sd,
-            values[2:],
-            state_covariance[2:, 2:],
-        )
+        omega_sd = math.sqrt(state_covariance[0, 0])
+        return Measurement(self.lock.mode, omega, omega_sd, zeta, zeta_sd, values[2:], state_covariance[2:, 2:])
 
     def _arrays(self) -> dict[str, Array]:
-        band_pass = {"band_memory": self._band_memory, "band_last": self._band_last}
+        band_pass = {"band_memory": self._band_pass.memory, "band_last": self._band_pass.last}
         return {**self.memory._asdict(), **band_pass, "probe": self.memory.probe.view(np.float64)}
 
     def save(self) -> State:

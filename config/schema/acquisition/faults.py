@@ -63,6 +63,5 @@ class Faults(SetupTable):
                     if injection.level is not None and injection.level_on(channel) <= 0:
                         raise ValueError("it must be above 0")
                 except ValueError as error:
-                    raise ValueError(
-                        f'faults: level of {injection.kind} on channel "{channel.name}": {error}'
-                    ) from None
+                    place = f'faults: level of {injection.kind} on channel "{channel.name}"'
+                    raise ValueError(f"{place}: {error}") from None
