@@ -6,9 +6,11 @@ import pytest
 from benchmarks.cli import benchmark
 from support.manual import PAGES, ROOT, commands, prose
 from taut.tools.cli.app import build_app
+from taut.tools.cli.commands import load_command
 from typer.main import get_command
 
 TAUT = get_command(build_app())
+TAUT.commands = {name: load_command(name) for name in TAUT.commands}
 STUDIES = get_command(benchmark)
 
 

@@ -1,7 +1,6 @@
 """The `taut` command."""
 
 import gc
-import importlib
 import io
 import itertools
 import os
@@ -12,10 +11,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
-from ..runtime.process import follow_supervisor, print_to_file, printable, unwind_on_signals
-from . import commands
+from ..runtime.process import follow_supervisor, print_to_file, printable, stop_on_signals, unwind_on_signals
+from .commands import load_command, summary_of
 
 # The help lists the commands by the reader's job, each group in the order of use.
 GROUPS = {
@@ -25,6 +24,17 @@ GROUPS = {
     "Run one node, or connect machines": ("daq", "filter", "record", "uplink", "keys"),
     "Test in the laboratory": ("devices", "check", "bench-test", "hil", "damper", "paper", "benchmark"),
 }
+# These end cleanly on a signal, even while they are being imported. Their context's `obj` is the event that it sets.
+UNTIL_STOPPED = ("demo", "workbench", "run", "watch", "dashboard", "collect", "daq", "filter", "record", "uplink")
+
+
+class DeferredCommand(TyperCommand):
+    """Stands in for a command until it is called."""
+
+    def make_context(self, info_name: Any, args: list[str], parent: Any = None, **extra: Any) -> Any:
+        if info_name in UNTIL_STOPPED or [info_name, *args[:1]] == ["alarms", "serve"]:
+            extra["obj"] = stop_on_signals()
+        return load_command(info_name).make_context(info_name, args, parent, **extra)
 
 
 class GroupedHelp(TyperGroup):
@@ -32,7 +42,7 @@ class GroupedHelp(TyperGroup):
         """List the commands under the headings of `GROUPS`, each with the whole first line of its help."""
         for heading, names in GROUPS.items():
             with formatter.section(heading):
-                formatter.write_dl([(f"{name:10}", self.commands[name].get_short_help_str(200)) for name in names])
+                formatter.write_dl([(f"{name:10}", summary_of(name)) for name in names])
 
 
 def _print_version(is_asked: bool) -> None:
@@ -44,7 +54,7 @@ def _print_version(is_asked: bool) -> None:
 
 
 def build_app() -> typer.Typer:
-    """Return the command line. Each module of `commands` holds a function, or a group of them, of its own name."""
+    """Return the command line."""
     app = typer.Typer(
         cls=GroupedHelp,
         no_args_is_help=True,
@@ -69,15 +79,7 @@ def build_app() -> typer.Typer:
                 raise typer.BadParameter(f"{log} cannot be written: {error.strerror}", param_hint="--log") from None
 
     for name in itertools.chain(*GROUPS.values()):
-        module = name.replace("-", "_")
-        command = getattr(importlib.import_module(f"{commands.__name__}.{module}"), module)
-        if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
-        else:
-            app.command()(command)
-    for owner in (app, *(group.typer_instance for group in app.registered_groups)):
-        for command in owner.registered_commands if owner else ():  # or the list would cut each summary short
-            command.short_help = (command.callback.__doc__ or "").partition("\n")[0]
+        app.command(name, cls=DeferredCommand)(lambda: None)
     return app
 
 

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from ...config import Setup, UserError, parse_setup
+from ...config.errors import SetupError
+from ...config.loading.setups import chosen_tables
+from ...config.units import FORCE, to_share
+from ..inspection.record.corrections import Edits
+from ..present.terminal.display import say
 from .options import share_option
-
-if TYPE_CHECKING:
-    from ...config import Setup
-    from ..inspection.record.corrections import Edits
 
 Length = Annotated[str | None, typer.Option(metavar="L", help='The free length, like 120 or "394 ft".')]
 Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length, like 60 or "40 lb/ft".')]
@@ -38,11 +40,8 @@ def given(**options: object) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
-def stretch(start: float | None, end: float | None) -> "Edits":
+def stretch(start: float | None, end: float | None) -> Edits:
     """Return the stretch that --start and --end choose."""
-    from ...config import UserError
-    from ..inspection.record.corrections import Edits
-
     if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
         raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
     return Edits(start, end)
@@ -54,10 +53,6 @@ def _option(key: str) -> str:
 
 def described(path: Path | None, name: str | None, keys: Mapping[str, Any], default_name: str) -> dict[str, Any]:
     """Return the unchecked tables of the setup file, if there is one, with these `keys` of [cable] laid over them."""
-    from ...config import UserError
-    from ...config.loading.setups import chosen_tables
-    from ..present.terminal.display import say
-
     if path is None:
         if missing := [_option(key) for key in ("length", "mass_per_length") if key not in keys]:
             raise UserError(
@@ -76,11 +71,8 @@ def described(path: Path | None, name: str | None, keys: Mapping[str, Any], defa
     return tables | {"cable": cable | dict(keys)}
 
 
-def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> "Setup":
+def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> Setup:
     """Return the checked setup. A mistake in one of the `keys` that came as options is named as that option is."""
-    from ...config import UserError, parse_setup
-    from ...config.errors import SetupError
-
     try:
         return parse_setup(tables, str(path or ""), path and path.absolute().parent)
     except SetupError as error:
@@ -92,9 +84,6 @@ def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any
 
 def share(option: str, typed: str, below: float, whole: float | None = None) -> float:
     """Return the share in an option like "1%" or 0.01, or like "20 kN" of the force `whole`."""
-    from ...config import UserError
-    from ...config.units import FORCE, to_share
-
     try:
         value = to_share(typed, whole, FORCE)
     except ValueError as error:

@@ -1,19 +1,26 @@
 """Options that several commands take, and what they mean."""
 
 import sys
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from pydantic import ValidationError
 
-if TYPE_CHECKING:
-    from ...config import Setup
-    from ...config.loading.setups import Device
-    from ...config.schema.network import Network
-    from ...config.schema.recording import Recording
-    from ...stream.zeromq.keys import Access
+from ...config import Setup, UserError, load_setup
+from ...config.loading.bridge import check_count
+from ...config.loading.setups import Device, no_such_cable
+from ...config.loading.setups import load_devices as devices_in
+from ...config.schema.acquisition.replay import parse_speed
+from ...config.schema.network import Network
+from ...config.schema.recording import Recording
+from ...stream.messages.packets import MAX_TIME
+from ...stream.recording.reader import without_site
+from ...stream.zeromq.keys import Access, Keys
+from ..runtime.process import log_to_stderr
 
 SetupFiles = Annotated[
     list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
@@ -56,6 +63,21 @@ CorrectionsFile = Annotated[
 NoCorrections = Annotated[bool, typer.Option("--no-corrections", help="Leave out what a person has corrected.")]
 Loop = Annotated[bool, typer.Option("--loop", help="Start the file again when it ends.")]
 Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds of samples.")]
+TokenFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Holds the token that the dashboard asks for; created if it does not exist."),
+]
+AllowHost = Annotated[
+    list[str] | None,
+    typer.Option("--allow-host", metavar="NAME", help="A further name of the dashboard, such as a proxy's."),
+]
+NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
+NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Do not start the dashboard.")]
+DashboardAddress = Annotated[
+    str | None, typer.Option("--dashboard", metavar="HOST:PORT", help="Where to serve the dashboard.")
+]
+StoreFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of run, record or collect.")]
+Supervised = Annotated[bool, typer.Option("--supervised", hidden=True)]
 
 
 def share_option(words: str, metavar: str | None = None) -> Any:
@@ -71,21 +93,20 @@ def share_option(words: str, metavar: str | None = None) -> Any:
     return typer.Option(metavar=metavar, help=words, callback=remark)
 
 
-def access(network: "Network", keys: Path | None, insecure: bool) -> "Access":
-    """Return who may connect. The command line goes before the setup."""
-    from ...stream.zeromq.keys import Access, Keys
+def start_node(context: typer.Context, name: str) -> threading.Event:
+    """Start the log of a command that runs until it is stopped, and return the event that stops it."""
+    log_to_stderr(name)
+    return context.obj
 
+
+def access(network: Network, keys: Path | None, insecure: bool) -> Access:
+    """Return who may connect. The command line goes before the setup."""
     folder = keys or network.keys
     return Access(Keys(folder) if folder else None, insecure or network.insecure)
 
 
-def recording_policy(given: Mapping[str, object]) -> "Recording":
+def recording_policy(given: Mapping[str, object]) -> Recording:
     """Check the keys of [recording] that came as options. A mistake is named as the option is."""
-    from pydantic import ValidationError
-
-    from ...config import UserError
-    from ...config.schema.recording import Recording
-
     try:
         return Recording.model_validate({key: value for key, value in given.items() if value is not None})
     except ValidationError as error:
@@ -94,11 +115,8 @@ def recording_policy(given: Mapping[str, object]) -> "Recording":
         raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
-def speed_factor(given: str | None, setup: "Setup") -> float:
+def speed_factor(given: str | None, setup: Setup) -> float:
     """Return the multiple of real time, which is infinite for "max"."""
-    from ...config import UserError
-    from ...config.schema.acquisition.replay import parse_speed
-
     try:
         speed = setup.replay.speed if given is None else parse_speed(given)
     except ValueError as error:
@@ -107,20 +125,12 @@ def speed_factor(given: str | None, setup: "Setup") -> float:
 
 
 def check_seconds(seconds: float | None) -> None:
-    from ...config import UserError
-    from ...stream.messages.packets import MAX_TIME
-
     if seconds is not None and not 0 < seconds < MAX_TIME:
         raise UserError(f"--seconds: {seconds:g} is not a length of time; give a number above 0")
 
 
-def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Device]":
+def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> list[Device]:
     """Load the devices, with only the named cables if any. Names must differ, as they tell streams apart."""
-    from ...config import UserError
-    from ...config.loading.bridge import check_count
-    from ...config.loading.setups import load_devices as devices_in
-    from ...config.loading.setups import no_such_cable
-
     devices, named = [device for path in paths for device in devices_in(path)], {}
     for path, _, setups in devices:
         for setup in setups:
@@ -136,26 +146,21 @@ def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> "
     return [device for device in devices if device.setups]
 
 
-def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> "list[Setup]":
+def load_setups(paths: Sequence[Path], names: Sequence[str] | None = None) -> list[Setup]:
     return [setup for device in load_devices(paths, names) for setup in device.setups]
 
 
-def setup_for_file(path: Path | None, name: str | None) -> "Setup | None":
+def setup_for_file(path: Path | None, name: str | None) -> Setup | None:
     """Load the setup to read a file with. `name` may be a recording's cable, which a lone setup need not have."""
-    from ...config import load_setup, load_setups
-    from ...stream.recording.reader import without_site
-
     if path is None:
         return None
-    first, *others = load_setups(path)
+    first, *others = (setup for device in devices_in(path) for setup in device.setups)
     return load_setup(path, name and without_site(name)) if others else first
 
 
 @contextmanager
 def writing_in(folder: Path) -> Iterator[None]:
     """Turn the system's refusal to write in a folder into a UserError."""
-    from ...config import UserError
-
     try:
         yield
     except OSError as error:

@@ -1,5 +1,6 @@
-"""`taut alarms`: what is raised, who has seen it, and who is told."""
+"""List and acknowledge alarms, and send them to people."""
 
+import getpass
 import json
 from contextlib import closing, suppress
 from pathlib import Path
@@ -7,19 +8,25 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import STOP_WITHIN, log_to_stderr, printable, stop_on_signals
+from ....config import UserError
+from ....stream.sources import parse_sources
+from ....stream.store.alarms import BOX, AlarmLog
+from ....stream.store.lock import ALARMS, GLANCE, holding
+from ...monitoring.notify import node
+from ...monitoring.notify.addresses import read_addresses
+from ...monitoring.notify.dispatcher import Dispatcher, site_keys
+from ...monitoring.notify.messages import label, line, moment, trial
+from ...monitoring.notify.mqtt import Broker
+from ...runtime.process import STOP_WITHIN, printable
 from .. import options
-from .store import Folder
+from ..options import StoreFolder
 
-alarms = typer.Typer(no_args_is_help=True, help="List and acknowledge alarms, and send them to people.")
+alarms = typer.Typer(no_args_is_help=True)
 
 
 @alarms.command("list")
-def list_active(folder: Folder, as_json: options.AsJson = False) -> None:
+def list_active(folder: StoreFolder, as_json: options.AsJson = False) -> None:
     """List the active alarms."""
-    from ....stream.store.alarms import AlarmLog
-    from ...monitoring.notify.messages import label, moment
-
     with AlarmLog(folder) as log:
         active = log.active()
     if as_json:
@@ -39,14 +46,11 @@ def list_active(folder: Folder, as_json: options.AsJson = False) -> None:
 
 @alarms.command()
 def log(
-    folder: Folder,
+    folder: StoreFolder,
     name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """List all that has been raised, cleared and acknowledged."""
-    from ....stream.store.alarms import AlarmLog
-    from ...monitoring.notify.messages import line
-
     with AlarmLog(folder) as kept:
         entries = [entry for entry in kept.entries() if name in (None, entry.name)]
     if as_json:
@@ -57,18 +61,13 @@ def log(
 
 @alarms.command()
 def ack(
-    folder: Folder,
+    folder: StoreFolder,
     name: Annotated[str, typer.Argument(metavar="NAME", help="The cable, or box for the computer's own alarms.")],
     kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as step; by default all of them.")] = None,
     note: Annotated[str, typer.Option(help="What was found or done.")] = "",
     by: Annotated[str | None, typer.Option(metavar="PERSON", help="By default the name of your login.")] = None,
 ) -> None:
     """Acknowledge a cable's alarms, with a note."""
-    import getpass
-
-    from ....stream.store.alarms import BOX, AlarmLog
-    from ...monitoring.notify.messages import label
-
     with suppress(OSError, KeyError, ImportError):  # a login may have no name
         by = getpass.getuser() if by is None else by
     with AlarmLog(folder) as kept:
@@ -81,12 +80,6 @@ def ack(
 @alarms.command()
 def test(setup_paths: options.SetupFiles) -> None:
     """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
-    from ....config import UserError
-    from ...monitoring.notify.addresses import read_addresses
-    from ...monitoring.notify.dispatcher import site_keys
-    from ...monitoring.notify.messages import trial
-    from ...monitoring.notify.mqtt import Broker
-
     notify, mqtt = site_keys(options.load_setups(setup_paths))
     addresses, failures = read_addresses(notify.addresses), []
     if not (addresses or mqtt):
@@ -109,6 +102,7 @@ def test(setup_paths: options.SetupFiles) -> None:
 
 @alarms.command()
 def serve(
+    context: typer.Context,
     setup_paths: options.SetupFiles,
     connect: options.FilterNodes = None,
     out: Annotated[
@@ -117,16 +111,10 @@ def serve(
     names: options.Names = None,
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
-    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+    supervised: options.Supervised = False,
 ) -> None:
     """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
-    stop = stop_on_signals()
-    from ....stream.sources import parse_sources
-    from ....stream.store.lock import ALARMS, GLANCE, holding
-    from ...monitoring.notify import node
-    from ...monitoring.notify.dispatcher import Dispatcher
-
-    log_to_stderr("alarms")
+    stop = options.start_node(context, "alarms")
     setups = options.load_setups(setup_paths, names)
     first = setups[0]
     sources, folder = parse_sources(connect or [first.network.filter]), out or first.recording.folder

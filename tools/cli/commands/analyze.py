@@ -1,20 +1,39 @@
-"""`taut analyze`: a file through the estimator."""
+"""Estimate from a data file or a recording.
+
+Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
+"""
 
 import json
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import tomlkit
 import typer
 
+from ....config import Setup, UserError
+from ....config.loading.bridge import with_own
+from ....config.schema.channel import SI_UNITS
+from ....config.schema.setup import LONGEST_NAME
+from ....daq.files import Record, open_record
+from ....daq.files.timing.rates import UnknownRateError
+from ....stream.messages.maps import to_map
+from ....stream.recording.reader import recorded_names, without_site
+from ...inspection.record.analysis import estimates_of, result_of
+from ...inspection.record.analysis_log import AnalysisLog
+from ...inspection.record.corrected_result import corrected, stretch_of
+from ...inspection.record.corrections import Corrections, Edits, corrections_file
+from ...inspection.record.history import history_writer
+from ...inspection.record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
+from ...present.outputs import Kind, writing
+from ...present.report.fingerprint import digest_of
+from ...present.terminal.display import console, describe, say
+from ...present.terminal.progress import tell, waiting
+from ...present.wording import Units, command_line
+from ...runtime.process import printable
 from .. import cable_options as cable
 from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....daq.files import Record
-    from ...inspection.record.corrections import Corrections, Edits
 
 
 def analyze(
@@ -49,21 +68,6 @@ def analyze(
         str | None, typer.Option("--name", metavar="NAME", help="The cable; it chooses one in a bridge or a recording.")
     ] = None,
 ) -> None:
-    """Estimate from a data file or a recording.
-
-    Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
-    """
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.analysis import estimates_of, result_of
-    from ...inspection.record.analysis_log import AnalysisLog
-    from ...inspection.record.corrected_result import corrected, stretch_of
-    from ...inspection.record.corrections import Corrections, corrections_file
-    from ...inspection.record.history import history_writer
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, describe, say
-    from ...present.terminal.progress import tell, waiting
-    from ...present.wording import Units, command_line
-
     setup_path, file = _split(paths)
     units, stored = Units(unit) if unit else None, corrections_file(file, corrections, no_corrections)
     keys = cable.given(
@@ -95,8 +99,6 @@ def analyze(
                 page = record_page(study, {"Setup": setup_path, "Corrections": stored}, units)
             drafts[report].write_text(page, encoding="utf-8")
         if save_setup:
-            import tomlkit
-
             drafts[save_setup].write_text(tomlkit.dumps(tables), encoding="utf-8")
     if save_setup:
         say(f"Wrote {save_setup}. Use it as `{command_line('analyze', save_setup, file)}`.")
@@ -116,8 +118,6 @@ def analyze(
 
 
 def _split(paths: list[Path]) -> tuple[Path | None, Path]:
-    from ....config import UserError
-
     if len(paths) > 2 or (len(paths) == 2 and paths[0].suffix.lower() == paths[1].suffix.lower() == ".csv"):
         raise UserError("give one record, or a setup and then a record; `taut survey` takes the records of many cables")
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
@@ -131,19 +131,9 @@ def _open(
     name: str | None,
     keys: Mapping[str, Any],
     sensor: Mapping[str, Any],
-    saved: "Corrections",
-) -> "tuple[dict[str, Any], Setup, Record]":
+    saved: Corrections,
+) -> tuple[dict[str, Any], Setup, Record]:
     """Return the setup as tables and as checked, and the record that it reads."""
-    from ....config import UserError
-    from ....config.schema.setup import LONGEST_NAME
-    from ....daq.files import open_record
-    from ....daq.files.timing.rates import UnknownRateError
-    from ....stream.recording.reader import recorded_names, without_site
-    from ...inspection.record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
-    from ...present.report.fingerprint import digest_of
-    from ...present.terminal.display import say
-    from ...runtime.process import printable
-
     recorded = recorded_names(file) if file.is_dir() or file.suffix.lower() == ".mcap" else []
     label = without_site(recorded[0]) if len(recorded) == 1 else printable(file.stem)[:LONGEST_NAME].strip() or "cable"
     tables, own = cable.described(path, name and without_site(name), keys, label), dict(sensor)
@@ -172,10 +162,6 @@ def _open(
 
 def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Apply the options to a setup's only sensor. Of several, --column keeps those that it names."""
-    from ....config import UserError
-    from ....config.loading.bridge import with_own
-    from ....config.schema.channel import SI_UNITS
-
     channels = with_own(tables, {}).get("channel", [])
     if (columns := own.pop("column", None)) and len(channels) == len(columns) == 1:
         own["column"] = int(columns[0]) if columns[0].isdecimal() else columns[0]
@@ -189,13 +175,9 @@ def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 
 def _edits(
-    file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
-) -> "Edits":
+    file: Path, setup: Setup, record: Record, saved: Corrections, start: float | None, end: float | None
+) -> Edits:
     """Return the saved corrections, or else the stretch that options give, as saved peaks are of another."""
-    from ...inspection.record.analysis_log import AnalysisLog
-    from ...inspection.record.corrections import Edits
-    from ...present.terminal.display import say
-
     if start is not None or end is not None:
         return cable.stretch(start, end)
     if not saved or setup.structure:

@@ -1,19 +1,24 @@
-"""`taut bench-test`: a guided test of one cable."""
+"""Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
 
 import json
 import math
 import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ....config import Setup, UserError, load_setup
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ...inspection.record.analysis import load_estimator
+from ...lab.bench.guided import Goal, run_bench_test
+from ...lab.bench.record_file import check_record_path, save_record
+from ...present.terminal.display import console, describe, say
+from ...present.wording import CAUSES
 from ...runtime.process import stop_on_signals
 from ..options import AsJson, Name, SetupFile, check_seconds
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....stream.messages.estimate import Estimate
 
 
 def _percent(typed: str) -> float:
@@ -38,16 +43,6 @@ def bench_test(
     as_json: AsJson = False,
     name: Name = None,
 ) -> None:
-    """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
-    from dataclasses import asdict
-
-    from ....config import UserError, load_setup
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.analysis import load_estimator
-    from ...lab.bench.guided import Goal, run_bench_test
-    from ...lab.bench.record_file import check_record_path, save_record
-    from ...present.terminal.display import console, describe, say
-
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision)):
         if value is not None and not 0 < value < math.inf:
             raise UserError(f"{flag} must be a number above 0")
@@ -77,9 +72,7 @@ def bench_test(
     raise typer.Exit(1 if outcome.shortfall else 0)
 
 
-def _confirm_shaker(setup: "Setup") -> None:
-    from ....config import UserError
-
+def _confirm_shaker(setup: Setup) -> None:
     if not (setup.drive and setup.daq.is_device):
         return
     what = f"the shaker on output {setup.drive.output} will run at up to {setup.drive.limit:g} V"
@@ -88,9 +81,7 @@ def _confirm_shaker(setup: "Setup") -> None:
     typer.confirm(f"After the sensor check, {what}. Is the rig clear?", abort=True, err=True)
 
 
-def _advice(result: "Estimate | None") -> str:
-    from ...present.wording import CAUSES
-
+def _advice(result: Estimate | None) -> str:
     if result is None:
         return ""
     if result.status != "tracking":

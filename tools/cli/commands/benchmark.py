@@ -1,16 +1,16 @@
-"""`taut benchmark`: what this computer can do."""
+"""Measure how fast this computer analyses, and how many cables it runs."""
 
 from typing import Annotated
 
 import typer
 
+from ...lab.sizing.figures import show_speed
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
 Cables = Annotated[int, typer.Option(min=1, max=2000, help="How many stays are run live.")]
 Seconds = Annotated[float, typer.Option(min=2, max=7200, help="How long to measure.")]
 
-benchmark = typer.Typer(
-    no_args_is_help=True, help="Measure how fast this computer analyses, and how many cables it runs."
-)
+benchmark = typer.Typer(no_args_is_help=True)
 
 
 @benchmark.command()
@@ -19,7 +19,6 @@ def analyze(
 ) -> None:
     """Time the whole of `taut analyze` on a 24-mode stay, beside filterpy's bare predict and update."""
     from ...lab.sizing import analyze as study
-    from ...lab.sizing.figures import show_speed
 
     show_speed({"analyze": lambda: {f"{minutes:g} min": study.analyze(minutes)}}, as_json)
 
@@ -35,7 +34,6 @@ def live(
 ) -> None:
     """Run many stays in real time over real sockets, and show losses, the age of estimates, CPU and memory."""
     from ...lab.sizing import live as study
-    from ...lab.sizing.figures import show_speed
 
     title = "cold start" if cold else "live"
     show_speed({title: lambda: {f"{cables} stays": study.run(cables, seconds, cold)}}, as_json)

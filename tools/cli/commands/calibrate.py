@@ -1,4 +1,4 @@
-"""`taut calibrate`: fix the effective length from one known tension."""
+"""Fix a cable's effective length from a record taken at a known tension."""
 
 import json
 from contextlib import nullcontext
@@ -7,6 +7,17 @@ from typing import Annotated
 
 import typer
 
+from ....config import UserError, load_setup
+from ....config.drafts import replacing
+from ....config.units import FORCE, to_si
+from ....daq.files import open_record
+from ....stream.recording.reader import without_site
+from ...inspection.record import calibration
+from ...inspection.record.corrected_result import stretch_of
+from ...present.outputs import Kind, writing
+from ...present.terminal.display import console, text
+from ...present.terminal.progress import tell
+from ...present.wording import interval
 from ..cable_options import End, Start, share, stretch
 from ..options import Name, share_option
 
@@ -23,19 +34,6 @@ def calibrate(
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
     name: Name = None,
 ) -> None:
-    """Fix a cable's effective length from a record taken at a known tension."""
-    from ....config import UserError, load_setup
-    from ....config.drafts import replacing
-    from ....config.units import FORCE, to_si
-    from ....daq.files import open_record
-    from ....stream.recording.reader import without_site
-    from ...inspection.record import calibration
-    from ...inspection.record.corrected_result import stretch_of
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, text
-    from ...present.terminal.progress import tell
-    from ...present.wording import interval
-
     try:
         known = to_si(tension, FORCE)
     except ValueError as error:

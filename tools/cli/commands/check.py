@@ -1,10 +1,17 @@
-"""`taut check`: a look at each sensor before a test."""
+"""Show each channel's level, offset, clipping and hum. The shaker stays off. Status 1 if a channel is at fault."""
 
 import json
+from contextlib import closing
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
+from ....config import load_setup
+from ....daq.factory import open_plain_source, with_faults
+from ...lab.bench.acquisition import Acquisition
+from ...present.terminal.display import console, say, text
+from ...present.terminal.level_table import level_table
 from ...runtime.process import stop_on_signals
 from ..options import Name, SetupFile, check_seconds
 
@@ -15,16 +22,6 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print the levels as JSON, in SI units.")] = False,
     name: Name = None,
 ) -> None:
-    """Show each channel's level, offset, clipping and hum. The shaker stays off. Status 1 if a channel is at fault."""
-    from contextlib import closing
-    from dataclasses import asdict
-
-    from ....config import load_setup
-    from ....daq.factory import open_plain_source, with_faults
-    from ...lab.bench.acquisition import Acquisition
-    from ...present.terminal.display import console, say, text
-    from ...present.terminal.level_table import level_table
-
     check_seconds(seconds)
     setup = load_setup(setup_path, name)
     if setup.daq.source == "simulator":

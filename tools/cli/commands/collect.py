@@ -1,4 +1,4 @@
-"""`taut collect`: the files of wireless nodes, into the trend store."""
+"""Analyse each file that arrives in a folder, once, into the trend store and the alarms."""
 
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -6,11 +6,16 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ....stream.store.lock import ALARMS, SYSTEM, holding
+from ....stream.store.trends import TrendStore
+from ...monitoring.collect.collector import Collector
+from ...monitoring.notify.dispatcher import Dispatcher
 from .. import options
 
 
 def collect(
+    context: typer.Context,
     setup_path: options.SetupFile,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where the files arrive.")],
     out: Annotated[
@@ -18,15 +23,7 @@ def collect(
     ] = None,
     once: Annotated[bool, typer.Option("--once", help="Take the files that are there, and exit.")] = False,
 ) -> None:
-    """Analyse each file that arrives in a folder, once, into the trend store and the alarms."""
-    stop = stop_on_signals()
-    from ....config import UserError
-    from ....stream.store.lock import ALARMS, SYSTEM, holding
-    from ....stream.store.trends import TrendStore
-    from ...monitoring.collect.collector import Collector
-    from ...monitoring.notify.dispatcher import Dispatcher
-
-    log_to_stderr("collect")
+    stop = options.start_node(context, "collect")
     setups = options.load_setups([setup_path])
     first = setups[0]
     if not folder.is_dir():

@@ -1,23 +1,23 @@
-"""`taut damper`: the two-stage test of a tuned mass damper."""
+"""Identify a structure and its damper from two records: damper locked, then free."""
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ....config import Setup, UserError, load_setups
+from ....daq.files import open_record
+from ....filter.decay.stages import first_stage, known_from, second_stage
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ...inspection.record.analysis import result_of
+from ...present.terminal.display import console, describe, text
+from ...present.terminal.progress import tell
 from ..options import AsJson
 
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....stream.messages.estimate import Estimate
 
-
-def _result(setup: "Setup", file: Path) -> "Estimate":
-    from ....daq.files import open_record
-    from ...inspection.record.analysis import result_of
-    from ...present.terminal.progress import tell
-
+def _result(setup: Setup, file: Path) -> Estimate:
     record = open_record(file, setup)
     result = result_of(record, setup, file.name)
     tell(file, record.notices)
@@ -33,12 +33,6 @@ def damper(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Identify a structure and its damper from two records: damper locked, then free."""
-    from ....config import UserError, load_setups
-    from ....filter.decay.stages import first_stage, known_from, second_stage
-    from ....stream.messages.maps import to_map
-    from ...present.terminal.display import console, describe, text
-
     setup = load_setups(setup_path)[0]
     if setup.structure is None or setup.structure.model != "2dof":
         raise UserError(f'{setup_path}: a two-stage test needs a [structure] table with model = "2dof"')

@@ -1,21 +1,26 @@
-"""`taut daq`: the DAQ node."""
+"""Publish raw samples from a device, a file or the simulator."""
 
 import gc
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import Setup, UserError
+from ....config.loading.bridge import PLACEHOLDER
+from ....config.loading.setups import Device
+from ....config.text import listed
+from ....daq.node.feeds import open_feeds
+from ....daq.node.loop import DaqNode
+from ....daq.node.player import Playback
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.publisher import Binding
 from .. import options
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....config.loading.setups import Device
 
 
 def daq(
+    context: typer.Context,
     setup_path: options.SetupFile,
     bind: Annotated[
         str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7461.")
@@ -42,15 +47,7 @@ def daq(
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Publish raw samples from a device, a file or the simulator."""
-    stop = stop_on_signals()
-    from ....daq.node.feeds import open_feeds
-    from ....daq.node.loop import DaqNode
-    from ....daq.node.player import Playback
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.publisher import Binding
-
-    log_to_stderr("daq")
+    stop = options.start_node(context, "daq")
     chosen = _choose(options.load_devices([setup_path], names), device)
     setups = [_played(setup, replay, loop) for setup in chosen.setups]
     network, factor = setups[0].network, options.speed_factor(speed, setups[0])
@@ -74,10 +71,7 @@ def daq(
             DaqNode(feeds, binding, playback).run(stop)
 
 
-def _choose(devices: "list[Device]", name: str | None) -> "Device":
-    from ....config import UserError
-    from ....config.text import listed
-
+def _choose(devices: list[Device], name: str | None) -> Device:
     fitting = [device for device in devices if name in (None, device.name)]
     if len(fitting) == 1:
         return fitting[0]
@@ -87,10 +81,7 @@ def _choose(devices: "list[Device]", name: str | None) -> "Device":
     raise UserError(f"{devices[0].path}: a DAQ node serves one device; choose with --device from {names}")
 
 
-def _played(setup: "Setup", file: Path | None, loop: bool) -> "Setup":
-    from ....config import UserError
-    from ....config.loading.bridge import PLACEHOLDER
-
+def _played(setup: Setup, file: Path | None, loop: bool) -> Setup:
     if file:
         played = setup.replay.model_copy(update={"file": Path(str(file).replace(PLACEHOLDER, setup.name))})
         setup = setup.model_copy(update={"daq": setup.daq.model_copy(update={"source": "replay"}), "replay": played})

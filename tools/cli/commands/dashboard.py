@@ -1,27 +1,22 @@
-"""`taut dashboard`: a running system in the browser."""
+"""Show a running system in the browser, and serve /metrics and /health."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ....config.schema.network import FILTER_ENDPOINT
+from ....config.schema.recording import Recording
+from ....stream.sources import parse_sources
+from ....stream.zeromq.keys import Keys
+from ...monitoring.dashboard.server import serve
+from ...present.web.site import WebSite
 from .. import options
-
-TokenFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Holds the token that the dashboard asks for; created if it does not exist."),
-]
-AllowHost = Annotated[
-    list[str] | None,
-    typer.Option("--allow-host", metavar="NAME", help="A further name of the dashboard, such as a proxy's."),
-]
-NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
-NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Do not start the dashboard.")]
-Address = Annotated[str | None, typer.Option("--dashboard", metavar="HOST:PORT", help="Where to serve the dashboard.")]
 
 
 def dashboard(
+    context: typer.Context,
     connect: options.FilterNodes = None,
     bind: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; by default 127.0.0.1:7460, or a free port.")
@@ -32,23 +27,13 @@ def dashboard(
             metavar="DIR", help="For long trends and the log of alarms; by default ./recordings, if it is there."
         ),
     ] = None,
-    token_file: TokenFile = None,
-    allow_host: AllowHost = None,
-    no_browser: NoBrowser = False,
+    token_file: options.TokenFile = None,
+    allow_host: options.AllowHost = None,
+    no_browser: options.NoBrowser = False,
     keys: options.KeyFolder = None,
-    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+    supervised: options.Supervised = False,
 ) -> None:
-    """Show a running system in the browser, and serve /metrics and /health."""
-    stop = stop_on_signals()
-    from ....config import UserError
-    from ....config.schema.network import FILTER_ENDPOINT
-    from ....config.schema.recording import Recording
-    from ....stream.sources import parse_sources
-    from ....stream.zeromq.keys import Keys
-    from ...monitoring.dashboard.server import serve
-    from ...present.web.site import WebSite
-
-    log_to_stderr("dashboard")
+    stop = options.start_node(context, "dashboard")
     sources = parse_sources(connect or [FILTER_ENDPOINT])
     site = WebSite.of(bind, token_file, allow_host or ())
     if not supervised:  # the supervisor knows where its recorder writes, even before it has

@@ -1,17 +1,23 @@
-"""`taut demo`: the live system on a simulated specimen."""
+"""Watch the estimates converge on the truth, with no hardware. Ctrl-C ends it."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 
-from ...runtime.process import stop_on_signals
+from ....config import UserError
+from ....config.text import listed
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.keys import Access
+from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
+from ...present.web.site import WebSite
 from .. import options
-from .dashboard import Address, NoBrowser, NoDashboard
 from .init import presets
 
 
 def demo(
+    context: typer.Context,
     preset: Annotated[
         str,
         typer.Argument(metavar="PRESET", help="The specimen (see `taut init --list`), or a setup file to simulate."),
@@ -22,21 +28,10 @@ def demo(
         str | None, typer.Option(metavar="EP", help="Where to publish estimates; by default a free loopback port.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Record in this folder.")] = None,
-    dashboard: Address = None,
-    no_dashboard: NoDashboard = False,
-    no_browser: NoBrowser = False,
+    dashboard: options.DashboardAddress = None,
+    no_dashboard: options.NoDashboard = False,
+    no_browser: options.NoBrowser = False,
 ) -> None:
-    """Watch the estimates converge on the truth, with no hardware. Ctrl-C ends it."""
-    stop = stop_on_signals()
-    from tempfile import TemporaryDirectory
-
-    from ....config import UserError
-    from ....config.text import listed
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.keys import Access
-    from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
-    from ...present.web.site import WebSite
-
     texts = presets()
     is_file = preset.lower().endswith(".toml")
     if preset.lower() not in texts and not is_file:
@@ -72,4 +67,4 @@ def demo(
         names = listed([setup.name for setup in setups])
         print(f"Simulating {names}. The filter sees only the sensors' samples, never the truth.")
         print(f"Estimates are on {estimates}. Ctrl-C ends the demo.", flush=True)
-        run_system(plan, stop, is_demo=True)
+        run_system(plan, context.obj, is_demo=True)

@@ -1,11 +1,16 @@
-"""`taut devices`: the hardware that this computer can read."""
+"""List NI devices and sound cards, with their channels and rates."""
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
+from rich.text import Text
 
+from ....config import UserError
+from ....daq.devices import ni, portaudio
+from ...present.terminal.display import console
 from ..options import AsJson
 
 
@@ -13,15 +18,6 @@ def devices(
     asio: Annotated[bool, typer.Option("--asio", help="On Windows, load the ASIO drivers and list them too.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List NI devices and sound cards, with their channels and rates."""
-    from dataclasses import asdict
-
-    from rich.text import Text
-
-    from ....config import UserError
-    from ....daq.devices import ni, portaudio
-    from ...present.terminal.display import console
-
     portaudio.load_asio_for("ASIO" if asio else None)
     found, unavailable = {}, {}
     for source, driver in (("nidaqmx", ni), ("sounddevice", portaudio)):

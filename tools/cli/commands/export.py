@@ -1,16 +1,26 @@
-"""`taut export`: a recording or a data file in another format."""
+"""Write a recording or a data file as CSV, TDMS, UFF 58, or MCAP that viewers can plot."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ....config import Setup, UserError
+from ....config.drafts import replacing
+from ....config.schema.acquisition.file import File
+from ....daq.files.csv_output import csv_writer
+from ....daq.files.detection import is_recording, open_file
+from ....daq.files.export import WRITERS, Topic, samples_of
+from ....daq.files.formats.recording import McapFile
+from ....stream.messages.estimate import SIMULATED
+from ....stream.recording.reader import open_recording
+from ...inspection.record.analysis import between
+from ...inspection.record.history import history_topic, history_writer
+from ...present.outputs import refuse_existing
+from ...present.terminal.progress import tell, with_progress
 from ..options import DataFile, RecordedName, setup_for_file
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....daq.files.export import Topic
 
 
 def export(
@@ -26,10 +36,6 @@ def export(
     events: Annotated[bool, typer.Option("--events", help="Write a recording's events, as CSV.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,
 ) -> None:
-    """Write a recording or a data file as CSV, TDMS, UFF 58, or MCAP that viewers can plot."""
-    from ....config import UserError
-    from ...present.outputs import refuse_existing
-
     form = out.suffix.lower().lstrip(".").replace("unv", "uff")
     if estimates and events:
         raise UserError("give --estimates or --events, not both: each is a table of its own")
@@ -48,16 +54,6 @@ def export(
 
 
 def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float, float], events: bool) -> None:
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ....config.schema.acquisition.file import File
-    from ....daq.files.csv_output import csv_writer
-    from ....daq.files.detection import open_file
-    from ....daq.files.formats.recording import McapFile
-    from ....stream.messages.estimate import SIMULATED
-    from ...inspection.record.history import history_writer
-    from ...present.terminal.progress import tell
-
     opened = open_file(file, File(), name=name)
     if not isinstance(opened, McapFile):
         raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
@@ -78,12 +74,7 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     tell(file, opened.notices)
 
 
-def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) -> "list[Topic]":
-    from ....daq.files.detection import is_recording
-    from ....daq.files.export import Topic
-    from ....stream.recording.reader import open_recording
-    from ...inspection.record.history import history_topic
-
+def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) -> list[Topic]:
     if not is_recording(file):
         return []
     recorded = open_recording(file, name)
@@ -96,16 +87,8 @@ def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) ->
 
 
 def _export_samples(
-    file: Path, out: Path, form: str, setup: "Setup | None", name: str | None, span: tuple[float, float]
+    file: Path, out: Path, form: str, setup: Setup | None, name: str | None, span: tuple[float, float]
 ) -> None:
-    from dataclasses import replace
-
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ....daq.files.export import WRITERS, samples_of
-    from ...inspection.record.analysis import between
-    from ...present.terminal.progress import tell, with_progress
-
     samples, notices = samples_of(file, setup, name)
     rows = ((seconds - samples.start) * samples.rate for seconds in span)
     first, last = (math.ceil(min(max(row, 0), samples.count) - 1e-6) for row in rows)

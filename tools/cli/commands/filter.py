@@ -1,4 +1,4 @@
-"""`taut filter`: the filter node."""
+"""Turn raw samples into live estimates."""
 
 import os
 from pathlib import Path
@@ -6,11 +6,18 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ....filter.node.checkpoint import default_folder
+from ....filter.node.loop import FilterNode, FilterOptions
+from ....stream.nats.address import Hub
+from ....stream.sources import parse_sources
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.publisher import Binding
 from .. import options
 
 
 def filter(
+    context: typer.Context,
     setup_paths: options.SetupFiles,
     connect: Annotated[
         list[str] | None,
@@ -39,17 +46,7 @@ def filter(
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Turn raw samples into live estimates."""
-    stop = stop_on_signals()
-    from ....config import UserError
-    from ....filter.node.checkpoint import default_folder
-    from ....filter.node.loop import FilterNode, FilterOptions
-    from ....stream.nats.address import Hub
-    from ....stream.sources import parse_sources
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.publisher import Binding
-
-    log_to_stderr("filter")
+    stop = options.start_node(context, "filter")
     setups = options.load_setups(setup_paths, names)
     network = setups[0].network
     given = parse_sources(connect or [setup.network.daq for setup in setups])

@@ -1,18 +1,29 @@
-"""`taut hil`: a record through the real input chain, with a pass or a fail."""
+"""Play a record out of the analog outputs and judge what comes back. Status 0 is a pass and 1 a fail."""
 
 import json
+from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
+import numpy as np
 import typer
 
+from ....config import Setup, UserError, load_setup
+from ....daq.bench.loopback import LoopbackSource
+from ....daq.factory import with_faults
+from ....daq.files import open_record
+from ....daq.replay import ReplaySource
+from ....daq.source import Source
+from ....filter import Estimator
+from ....stream.messages.estimate import as_simulated
+from ....stream.messages.maps import to_map
+from ...inspection.record.analysis import load_estimator
+from ...lab.bench.acquisition import Acquisition
+from ...lab.bench.expectations import Checker, Expectation
+from ...present.terminal.progress import tell
 from ...runtime.process import stop_on_signals
 from ..options import Name
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....daq.source import Source
-    from ...lab.bench.expectations import Expectation
 
 
 def hil(
@@ -24,20 +35,6 @@ def hil(
     as_json: Annotated[bool, typer.Option("--json", help="Print the checks and the result as JSON.")] = False,
     name: Name = None,
 ) -> None:
-    """Play a record out of the analog outputs and judge what comes back. Status 0 is a pass and 1 a fail."""
-    from contextlib import closing
-    from dataclasses import asdict
-
-    from ....config import UserError, load_setup
-    from ....daq.factory import with_faults
-    from ....daq.files import open_record
-    from ....filter import Estimator
-    from ....stream.messages.estimate import as_simulated
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.analysis import load_estimator
-    from ...lab.bench.acquisition import Acquisition
-    from ...lab.bench.expectations import Checker, Expectation
-
     setup = load_setup(setup_path, name)
     if setup.expect is None:
         raise UserError(f'{setup_path}: add an [expect] table with what must be found, like tension = "240 kN"')
@@ -67,15 +64,7 @@ def hil(
     raise typer.Exit(0 if passed else 1)
 
 
-def _open(setup: "Setup", file: Path, no_hardware: bool) -> "Source":
-    import numpy as np
-
-    from ....config import UserError
-    from ....daq.bench.loopback import LoopbackSource
-    from ....daq.files import open_record
-    from ....daq.replay import ReplaySource
-    from ...present.terminal.progress import tell
-
+def _open(setup: Setup, file: Path, no_hardware: bool) -> Source:
     if no_hardware:
         return ReplaySource(setup, file)
     record = open_record(file, setup)
@@ -85,7 +74,7 @@ def _open(setup: "Setup", file: Path, no_hardware: bool) -> "Source":
     return LoopbackSource(setup, np.concatenate(blocks))
 
 
-def _line(check: "Expectation") -> str:
+def _line(check: Expectation) -> str:
     def show(value: float | str | None) -> str:
         return "nothing" if value is None else value if isinstance(value, str) else f"{value:.6g}"
 

@@ -1,4 +1,4 @@
-"""`taut info`: what a data file holds."""
+"""Show a data file's channels, the rate of each and where that comes from, and what is missing."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ....config.text import listed
+from ....daq.files.contents import read_contents
+from ...present.terminal.display import console, table, text
+from ...present.terminal.progress import waiting
 from ..options import AsJson, DataFile, RecordedName, setup_for_file
 
 
@@ -17,10 +21,6 @@ def info(
     ] = None,
     name: RecordedName = None,
 ) -> None:
-    """Show a data file's channels, the rate of each and where that comes from, and what is missing."""
-    from ....daq.files.contents import read_contents
-    from ...present.terminal.progress import waiting
-
     with waiting(f"Reading {file.name}"):
         facts = read_contents(file, setup_for_file(setup_path, name), name).facts()
     if as_json:
@@ -30,9 +30,6 @@ def info(
 
 
 def _show(file: Path, facts: dict[str, Any]) -> None:
-    from ....config.text import listed
-    from ...present.terminal.display import console, table, text
-
     timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
     rows = table("column", "name", "unit", "smallest", "largest", "missing", left=3)
     for channel in facts["channels"]:

@@ -1,10 +1,14 @@
-"""`taut init`: a commented setup file to start from."""
+"""Write a commented setup file that runs in the simulator as it is."""
 
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from ....config import UserError
+from ....config.drafts import replacing
+from ...present.outputs import refuse_existing
 
 _DEFAULT = "paper-cable"
 
@@ -24,11 +28,6 @@ def init(
     show_list: Annotated[bool, typer.Option("--list", help="List the presets.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a commented setup file that runs in the simulator as it is."""
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ...present.outputs import refuse_existing
-
     texts = presets()
     if show_list:
         for name, text in texts.items():

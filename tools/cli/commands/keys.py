@@ -1,24 +1,23 @@
-"""`taut keys`: who may connect."""
+"""Make keys, and say who may connect from other machines."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ....stream.zeromq.keys import ALLOWED, ANY_HOST, PUBLIC_FILE, SECRET_FILE, TRUSTED, Keys, public_key
 from ..options import writing_in
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="This machine's key folder.")]
 PublicKey = Annotated[str, typer.Argument(metavar="KEY", help="The other machine's own.key file, or the key as text.")]
 Name = Annotated[str, typer.Argument(metavar="NAME", help="What to call the client, such as laptop.")]
 
-keys = typer.Typer(no_args_is_help=True, help="Make keys, and say who may connect from other machines.")
+keys = typer.Typer(no_args_is_help=True)
 
 
 @keys.command()
 def new(folder: Folder) -> None:
     """Make a key pair for this machine."""
-    from ....stream.zeromq.keys import PUBLIC_FILE, SECRET_FILE, Keys
-
     with writing_in(folder):
         own = Keys.create(folder)
     print(f"public key: {own.public}")
@@ -28,8 +27,6 @@ def new(folder: Folder) -> None:
 @keys.command()
 def allow(folder: Folder, name: Name, key: PublicKey) -> None:
     """Let a client connect to this machine's nodes."""
-    from ....stream.zeromq.keys import ALLOWED, Keys, public_key
-
     with writing_in(folder):
         Keys(folder).add(ALLOWED, name, public_key(key))
     print(f"{name} may connect.")
@@ -38,8 +35,6 @@ def allow(folder: Folder, name: Name, key: PublicKey) -> None:
 @keys.command()
 def revoke(folder: Folder, name: Name) -> None:
     """Refuse a client from now on."""
-    from ....stream.zeromq.keys import ALLOWED, Keys
-
     with writing_in(folder):
         Keys(folder).remove(ALLOWED, name)
     print(f"{name} can no longer connect. Restart the nodes to end a connection that it already has.")
@@ -52,8 +47,6 @@ def trust(
     host: Annotated[str | None, typer.Option(help="Only for this host, as it is written in --connect.")] = None,
 ) -> None:
     """Name the key that a server must have when this machine connects to it."""
-    from ....stream.zeromq.keys import ANY_HOST, TRUSTED, Keys, public_key
-
     with writing_in(folder):
         Keys(folder).add(TRUSTED, host or ANY_HOST, public_key(key))
     print(f"{host or 'Any server'} must have that key.")
@@ -62,8 +55,6 @@ def trust(
 @keys.command("list")
 def list_keys(folder: Folder) -> None:
     """Show this machine's public key, the clients it allows and the servers it trusts."""
-    from ....stream.zeromq.keys import ALLOWED, TRUSTED, Keys
-
     own = Keys(folder)
     print(f"own      {own.public}")
     for group in (ALLOWED, TRUSTED):

@@ -1,4 +1,4 @@
-"""`taut paper`: the tables of the two papers that the filters come from, rerun."""
+"""Rerun the tables of the papers that the filters come from."""
 
 import json
 from collections.abc import Iterable, Sequence
@@ -6,18 +6,19 @@ from typing import Annotated, Any
 
 import typer
 
+from ....config import UserError
+from ...present.terminal.display import console, table, text
+from ...present.terminal.progress import waiting
 from ..options import AsJson
 
 Seeds = Annotated[int, typer.Option(min=1, help="Noisy records for each row.")]
 Tables = Annotated[list[int] | None, typer.Option("--table", help="Only this table; may be repeated.")]
 Row = dict[str, Any]
 
-paper = typer.Typer(no_args_is_help=True, help="Rerun the tables of the papers that the filters come from.")
+paper = typer.Typer(no_args_is_help=True)
 
 
 def _chosen(asked: list[int] | None, known: Sequence[int]) -> list[int]:
-    from ....config import UserError
-
     if unknown := [number for number in asked or () if number not in known]:
         raise UserError(f"Table {unknown[0]} is not rerun; choose from {', '.join(map(str, known))}")
     return [number for number in known if not asked or number in asked]
@@ -28,8 +29,6 @@ def _cell(value: float | None, layout: str) -> str:
 
 
 def _show(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    from ...present.terminal.display import console, table, text
-
     made, out = table(*headings, left=left), console()
     made.padding = (0, 1)
     for row in rows:
@@ -57,9 +56,7 @@ def zui(
     as_json: AsJson = False,
 ) -> None:
     """Zui et al. (1997): Tables 2 to 4, and the five specimens of Table 7 simulated."""
-    from ....config import UserError
     from ...lab.papers import zui as study
-    from ...present.terminal.progress import waiting
 
     if method not in (None, *study.METHODS):
         raise UserError(f'there is no method "{method}"; use {" or ".join(study.METHODS)}')
@@ -113,8 +110,6 @@ def iwamoto(
 ) -> None:
     """Iwamoto and Fujino: Tables 1, 4, 5, 6, 8, 9 and 10 beside the Cramér–Rao bound, and the speed."""
     from ...lab.papers import iwamoto as study
-    from ...present.terminal.display import console, text
-    from ...present.terminal.progress import waiting
 
     results: dict[int, list[Row]] = {}
     headings = ("zeta", "noise", "step", "", "truth", "paper", "mean", "RMS", "sd", "bound", "RMS/bound", "RMS/ideal")

@@ -1,4 +1,4 @@
-"""`taut record`: the recorder."""
+"""Record samples, estimates, events and the setup, and keep the trend store."""
 
 import hashlib
 from contextlib import nullcontext
@@ -7,11 +7,17 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config.schema.network import Network
+from ....stream.recorder import Recorder
+from ....stream.sources import parse_sources
+from ....stream.store.lock import SYSTEM, check_free, holding
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.publisher import Binding
 from .. import options
 
 
 def record(
+    context: typer.Context,
     connect: Annotated[
         list[str] | None,
         typer.Option(
@@ -36,19 +42,9 @@ def record(
     ] = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
-    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+    supervised: options.Supervised = False,
 ) -> None:
-    """Record samples, estimates, events and the setup, and keep the trend store."""
-    stop = stop_on_signals()
-
-    from ....config.schema.network import Network
-    from ....stream.recorder import Recorder
-    from ....stream.sources import parse_sources
-    from ....stream.store.lock import SYSTEM, check_free, holding
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.publisher import Binding
-
-    log_to_stderr("recorder")
+    stop = options.start_node(context, "recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
     policy, defaults = options.recording_policy(given), Network()
     access = options.access(defaults, keys, insecure)

@@ -1,4 +1,4 @@
-"""`taut run`: the whole system, supervised."""
+"""Acquire, estimate, record and show, and restart whatever dies."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -6,12 +6,16 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import stop_on_signals
+from ....config import UserError
+from ....stream.store.lock import SYSTEM, holding
+from ....stream.zeromq.endpoints import parse_endpoint
+from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
+from ...present.web.site import WebSite
 from .. import options
-from .dashboard import Address, AllowHost, NoBrowser, NoDashboard, TokenFile
 
 
 def run(
+    context: typer.Context,
     setup_paths: options.SetupFiles,
     bind: Annotated[
         str | None, typer.Option(metavar="EP", help="Where to publish estimates; by default tcp://127.0.0.1:7462.")
@@ -31,20 +35,12 @@ def run(
     seconds: options.Seconds = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
-    dashboard: Address = None,
-    token_file: TokenFile = None,
-    allow_host: AllowHost = None,
-    no_dashboard: NoDashboard = False,
-    no_browser: NoBrowser = False,
+    dashboard: options.DashboardAddress = None,
+    token_file: options.TokenFile = None,
+    allow_host: options.AllowHost = None,
+    no_dashboard: options.NoDashboard = False,
+    no_browser: options.NoBrowser = False,
 ) -> None:
-    """Acquire, estimate, record and show, and restart whatever dies."""
-    stop = stop_on_signals()
-    from ....config import UserError
-    from ....stream.store.lock import SYSTEM, holding
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
-    from ...present.web.site import WebSite
-
     devices = options.load_devices(setup_paths, names)
     firsts = [device.setups[0] for device in devices]
     first = firsts[0]
@@ -86,4 +82,4 @@ def run(
         alarm_folder=recording.folder if records or notifies else None,
     )
     with holding(recording.folder, SYSTEM, "taut run") if plan.alarm_folder else nullcontext():
-        run_system(plan, stop)
+        run_system(plan, context.obj)

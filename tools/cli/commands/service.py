@@ -1,4 +1,4 @@
-"""`taut service`: the file that makes the system keep `taut run` running."""
+"""Write a systemd unit or a Windows task that keeps `taut run` running in this folder."""
 
 import getpass
 import os
@@ -6,11 +6,16 @@ import re
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from ....config import UserError
+from ....config.drafts import replacing
+from ...monitoring.supervisor.service import Service, scheduled_task, systemd_unit
+from ...present.outputs import refuse_existing
 from .. import options
+from . import load_command
 
 
 class System(StrEnum):
@@ -28,12 +33,6 @@ def service(
     user: Annotated[str | None, typer.Option(help="Whose account it runs under; by default yours.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
-    """Write a systemd unit or a Windows task that keeps `taut run` running in this folder."""
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ...monitoring.supervisor.service import Service, scheduled_task, systemd_unit
-    from ...present.outputs import refuse_existing
-
     _check_run(context, arguments)
     if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
         raise UserError("--name may have only plain letters, digits and the signs . _ -")
@@ -57,11 +56,7 @@ def service(
 
 def _check_run(context: typer.Context, arguments: list[str]) -> None:
     """Check the arguments of `taut run`, so that a mistake shows now and not in a log."""
-    from ....config import UserError
-
-    root = context.find_root()
-    commands: Any = root.command
-    given = commands.get_command(root, "run").make_context("run", list(arguments), root).params
+    given = load_command("run").make_context("run", list(arguments), context.find_root()).params
     for device in options.load_devices([Path(path) for path in given["setup_paths"]], given["names"] or None):
         if any(setup.drive and setup.daq.is_device for setup in device.setups) and not given["replay"]:
             raise UserError(

@@ -1,10 +1,21 @@
-"""`taut simulate`: a simulated record in a file."""
+"""Write a record of the setup's simulated cable or structure."""
 
+import threading
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ....config import UserError, load_setup
+from ....config.drafts import replacing
+from ....daq.factory import with_drive, with_faults
+from ....daq.files.csv_output import csv_writer
+from ....daq.simulator.source import open_simulator, sample_count
+from ...inspection.record.analysis import between
+from ...lab.bench.acquisition import Acquisition
+from ...lab.bench.record_file import check_record_path, save_record
+from ...present.terminal.progress import with_progress
 from ..options import Name
 
 _BLOCK = 8192
@@ -20,20 +31,6 @@ def simulate(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     name: Name = None,
 ) -> None:
-    """Write a record of the setup's simulated cable or structure."""
-    import threading
-    from contextlib import closing
-
-    from ....config import UserError, load_setup
-    from ....config.drafts import replacing
-    from ....daq.factory import with_drive, with_faults
-    from ....daq.files.csv_output import csv_writer
-    from ....daq.simulator.source import open_simulator, sample_count
-    from ...inspection.record.analysis import between
-    from ...lab.bench.acquisition import Acquisition
-    from ...lab.bench.record_file import check_record_path, save_record
-    from ...present.terminal.progress import with_progress
-
     setup = load_setup(setup_path, name)
     if setup.drive and setup.drive.follows_estimates:
         raise UserError(f'signal = "{setup.drive.signal}" needs a filter to follow; use `taut bench-test --save`')

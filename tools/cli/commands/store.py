@@ -1,4 +1,4 @@
-"""`taut store`: looking after the trend store."""
+"""Build or back up the trend store, and list the files that it refused."""
 
 import json
 from pathlib import Path
@@ -6,27 +6,27 @@ from typing import Annotated
 
 import typer
 
-from ..options import AsJson, writing_in
+from ....config import UserError
+from ....config.drafts import replacing
+from ....stream.recording.reader import recording_files
+from ....stream.store import rebuild
+from ....stream.store.alarms import AlarmLog
+from ....stream.store.trends import TrendStore
+from ...present.terminal.progress import waiting
+from ...runtime.process import printable
+from ..options import AsJson, StoreFolder, writing_in
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of run, record or collect.")]
-
-store = typer.Typer(no_args_is_help=True, help="Build or back up the trend store, and list the files that it refused.")
+store = typer.Typer(no_args_is_help=True)
 
 
 @store.command()
 def build(
-    folder: Folder,
+    folder: StoreFolder,
     recordings: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the recordings are, if not in that folder.")
     ] = None,
 ) -> None:
     """Add what the recordings hold and the store lacks. It is safe to repeat, and while recording goes on."""
-    from ....config import UserError
-    from ....stream.recording.reader import recording_files
-    from ....stream.store import rebuild
-    from ....stream.store.trends import TrendStore
-    from ...present.terminal.progress import waiting
-
     source = recordings or folder
     if not (source.exists() and recording_files(source)):
         raise UserError(f"{source}: there are no recordings here; name the folder that holds the .mcap files")
@@ -41,14 +41,9 @@ def build(
 
 @store.command()
 def backup(
-    folder: Folder, out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder for the copy.")]
+    folder: StoreFolder, out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder for the copy.")]
 ) -> None:
     """Copy the trend store and the log of alarms, even while they are being written."""
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ....stream.store.alarms import AlarmLog
-    from ....stream.store.trends import TrendStore
-
     for kind in (TrendStore, AlarmLog) if (folder / AlarmLog.FILE).exists() else (TrendStore,):
         with kind(folder) as source:
             copy = out / kind.FILE
@@ -62,11 +57,8 @@ def backup(
 
 
 @store.command()
-def files(folder: Folder, as_json: AsJson = False) -> None:
+def files(folder: StoreFolder, as_json: AsJson = False) -> None:
     """List the files in which `taut collect` found no tension, each with the reason."""
-    from ....stream.store.trends import TrendStore
-    from ...runtime.process import printable
-
     with TrendStore(folder) as kept:
         rows = kept.rows("SELECT path, name, problem FROM files WHERE problem IS NOT NULL ORDER BY path")
     if as_json:

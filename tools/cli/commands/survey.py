@@ -1,16 +1,25 @@
-"""`taut survey`: every cable of a bridge, in a report, a CSV and a workbook."""
+"""Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ....config import UserError
+from ....stream.nats.address import DEFAULT_SITE
+from ...inspection.record.corrections import Corrections, corrections_file
+from ...inspection.survey.analysis import Survey
+from ...inspection.survey.finding import Tolerance
+from ...inspection.survey.outputs.page import survey_page
+from ...inspection.survey.outputs.summary import SurveySummary
+from ...inspection.survey.outputs.workbook import survey_workbook
+from ...inspection.survey.table.headings import how_understood
+from ...inspection.survey.table.reader import read_cables
+from ...present.outputs import Kind, writing
+from ...present.terminal.display import console, text
+from ...present.wording import Units, codes, interval, quantity
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, share_option
-
-if TYPE_CHECKING:
-    from ...inspection.survey.analysis import Survey
-    from ...present.wording import Units
 
 
 def survey(
@@ -49,19 +58,6 @@ def survey(
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
 ) -> None:
-    """Analyse a record of each cable of a bridge, and compare with the design and an earlier survey."""
-    from ....config import UserError
-    from ...inspection.record.corrections import Corrections, corrections_file
-    from ...inspection.survey.analysis import Survey
-    from ...inspection.survey.finding import Tolerance
-    from ...inspection.survey.outputs.page import survey_page
-    from ...inspection.survey.outputs.summary import SurveySummary
-    from ...inspection.survey.outputs.workbook import survey_workbook
-    from ...inspection.survey.table.reader import read_cables
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, text
-    from ...present.wording import Units
-
     units, allowed, folder = Units(unit) if unit else None, Tolerance.parse(tolerance), folder or table.parent
     page = report or Path("survey.html")
     results = csv or page.parent / f"{page.stem}.csv"
@@ -91,11 +87,7 @@ def survey(
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
 
 
-def _introduce(work: "Survey") -> None:
-    from ....stream.nats.address import DEFAULT_SITE
-    from ...inspection.survey.table.headings import how_understood
-    from ...present.terminal.display import console, text
-
+def _introduce(work: Survey) -> None:
     if work.site.name != DEFAULT_SITE:
         print(f"Reading the recordings of the site {work.site.name}.")
     table = work.table
@@ -110,11 +102,7 @@ def _introduce(work: "Survey") -> None:
         )
 
 
-def _run(work: "Survey", units: "Units | None") -> None:
-    from ....config import UserError
-    from ...present.terminal.display import console, text
-    from ...present.wording import codes, interval, quantity
-
+def _run(work: Survey, units: Units | None) -> None:
     for number, finding in enumerate(work.run(), 1):
         words = "not measured"
         if finding.reading and (result := finding.result):

@@ -1,4 +1,4 @@
-"""`taut tension`: an estimate from frequencies, with no record."""
+"""Estimate from frequencies that were read off an analyser."""
 
 import json
 from pathlib import Path
@@ -6,6 +6,11 @@ from typing import Annotated
 
 import typer
 
+from ....stream.messages.maps import to_map
+from ...inspection.record.frequencies import read_frequencies, read_orders
+from ...inspection.record.signals import ANY_SENSOR
+from ...present.terminal.display import console, describe
+from ...present.terminal.progress import waiting
 from .. import cable_options as cable
 from ..options import AsJson, Name
 
@@ -31,13 +36,6 @@ def tension(
     as_json: AsJson = False,
     name: Name = None,
 ) -> None:
-    """Estimate from frequencies that were read off an analyser."""
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.frequencies import read_frequencies, read_orders
-    from ...inspection.record.signals import ANY_SENSOR
-    from ...present.terminal.display import console, describe
-    from ...present.terminal.progress import waiting
-
     hertz, deviations = read_frequencies(frequencies, resolution)
     numbers = None if orders is None else read_orders(orders, len(hertz))
     keys = cable.given(

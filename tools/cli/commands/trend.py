@@ -1,13 +1,25 @@
-"""`taut trend`: the long view."""
+"""Correct months of tension for temperature and traffic, and find lasting steps."""
 
 import json
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
-from ..options import AsJson
-from .survey import ForceUnit
+from ....config import UserError
+from ....config.schema.monitoring import check_zone
+from ....daq.files.csv_output import csv_writer
+from ...monitoring.trend.page import period_page
+from ...monitoring.trend.period import PeriodRequest, read_period
+from ...monitoring.trend.summary import as_map, describe
+from ...monitoring.trend.tables import read_station
+from ...monitoring.trend.times import iso, read_bound
+from ...present.outputs import Kind, writing
+from ...present.terminal.display import console, say
+from ...present.terminal.progress import waiting
+from ...present.wording import Units
+from ..options import AsJson, ForceUnit
 
 
 def trend(
@@ -31,21 +43,6 @@ def trend(
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the source's name.")] = None,
     unit: ForceUnit = None,
 ) -> None:
-    """Correct months of tension for temperature and traffic, and find lasting steps."""
-    from zoneinfo import ZoneInfo
-
-    from ....config import UserError
-    from ....config.schema.monitoring import check_zone
-    from ....daq.files.csv_output import csv_writer
-    from ...monitoring.trend.period import PeriodRequest, read_period
-    from ...monitoring.trend.summary import as_map, describe
-    from ...monitoring.trend.tables import read_station
-    from ...monitoring.trend.times import iso, read_bound
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, say
-    from ...present.terminal.progress import waiting
-    from ...present.wording import Units
-
     try:
         here = ZoneInfo(check_zone(zone or "UTC"))
     except ValueError as error:
@@ -66,8 +63,6 @@ def trend(
                     for time, *tensions in zip(*(each.tolist() for each in columns), strict=True):
                         write((iso(time), found.series.name, *(float(f"{value:.7g}") for value in tensions)))
         if report:
-            from ...monitoring.trend.page import period_page
-
             page = period_page(period, source, title or source.resolve().stem, units)
             drafts[report].write_text(page, encoding="utf-8")
     if as_json:

@@ -1,15 +1,22 @@
-"""`taut uplink`: a site's recording goes to a NATS server."""
+"""Forward this site's estimates and events to a NATS JetStream server, with nothing lost in an outage."""
 
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ....config.schema.network import FILTER_ENDPOINT
+from ....stream.nats.address import parse_hub
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.keys import Keys
+from ....stream.zeromq.subscriber import Subscriber
 from .. import options
 
 
 def uplink(
+    context: typer.Context,
     address: Annotated[
         str, typer.Argument(envvar="NATS_URL", help="The server and this site's name: nats://HOST:4222/SITE.")
     ],
@@ -31,18 +38,7 @@ def uplink(
     ] = None,
     keys: options.KeyFolder = None,
 ) -> None:
-    """Forward this site's estimates and events to a NATS JetStream server, with nothing lost in an outage."""
-    stop = stop_on_signals()
-    from contextlib import closing, nullcontext
-
-    from ....config import UserError
-    from ....config.schema.network import FILTER_ENDPOINT
-    from ....stream.nats.address import parse_hub
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.keys import Keys
-    from ....stream.zeromq.subscriber import Subscriber
-
-    log_to_stderr("uplink")
+    stop = options.start_node(context, "uplink")
     hub = parse_hub(address)
     from ....stream.nats.uplink import Uplink, UplinkOptions  # only now is nats-py known to be there
 
@@ -55,8 +51,6 @@ def uplink(
 
 
 def _seconds(keep: str | None) -> float | None:
-    from ....config import UserError
-
     seconds = options.recording_policy({"keep": keep or None}).keep
     if seconds and seconds * 1e9 >= 2**63:  # the server counts nanoseconds in 64 bits
         raise UserError("--keep: that is longer than the server can count; leave it out to keep messages for ever")

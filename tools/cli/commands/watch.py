@@ -1,37 +1,32 @@
-"""`taut watch`: estimates in the terminal."""
+"""Show live estimates."""
 
 import json
 import os
 import sys
-from typing import TYPE_CHECKING, Annotated
+from contextlib import closing
+from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config.schema.network import FILTER_ENDPOINT
+from ....stream.messages.packets import Packet
+from ....stream.messages.wire import json_map
+from ....stream.sources import open_subscriber, parse_sources
+from ....stream.zeromq.keys import Keys
+from ...present.latest import Latest
+from ...present.terminal.screen import Screen
 from .. import options
-
-if TYPE_CHECKING:
-    from ....stream.messages.packets import Packet
 
 
 def watch(
+    context: typer.Context,
     connect: options.FilterNodes = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print every estimate as one line of JSON.")] = False,
     names: options.Names = None,
     follow: Annotated[bool, typer.Option("--follow", help="Go on watching after every record has ended.")] = False,
     keys: options.KeyFolder = None,
 ) -> None:
-    """Show live estimates."""
-    stop = stop_on_signals()
-    from contextlib import closing
-
-    from ....config.schema.network import FILTER_ENDPOINT
-    from ....stream.sources import open_subscriber, parse_sources
-    from ....stream.zeromq.keys import Keys
-    from ...present.latest import Latest
-    from ...present.terminal.screen import Screen
-
-    log_to_stderr("watch")
+    stop = options.start_node(context, "watch")
     endpoints = parse_sources(connect or [FILTER_ENDPOINT])
     subscriber = open_subscriber(
         endpoints, ["event", "estimate"], names, Keys(keys) if keys else None, newest=not as_json
@@ -45,10 +40,8 @@ def watch(
                 break
 
 
-def _print_lines(packets: "list[Packet]") -> bool:
+def _print_lines(packets: list[Packet]) -> bool:
     """Print the estimates as JSON. Return False once the reader has gone, as `head` does."""
-    from ....stream.messages.wire import json_map
-
     try:
         for packet in packets:
             if packet.kind == "estimate":

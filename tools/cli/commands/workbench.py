@@ -1,17 +1,23 @@
-"""`taut workbench`: records and surveys in the browser."""
+"""Look at records, correct their peaks and make a survey, in the browser. Ctrl-C ends it."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from filelock import FileLock, Timeout
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ...inspection.workbench.server import serve
+from ...inspection.workbench.work import Work
+from ...present.web.site import WebSite
+from .. import options
 
 DEFAULT_PORT = 7459
 _LOCK = ".lock"
 
 
 def workbench(
+    context: typer.Context,
     folder: Annotated[
         Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept; use one for each survey.")
     ] = Path("taut-work"),
@@ -20,16 +26,7 @@ def workbench(
     ] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the workbench in a browser.")] = False,
 ) -> None:
-    """Look at records, correct their peaks and make a survey, in the browser. Ctrl-C ends it."""
-    stop = stop_on_signals()
-    from filelock import FileLock, Timeout
-
-    from ....config import UserError
-    from ...inspection.workbench.server import serve
-    from ...inspection.workbench.work import Work
-    from ...present.web.site import WebSite
-
-    log_to_stderr("workbench")
+    stop = options.start_node(context, "workbench")
     site = WebSite.on_loopback("workbench", bind, DEFAULT_PORT)
     try:
         folder.mkdir(parents=True, exist_ok=True)
