@@ -43,8 +43,10 @@ class Estimator:
             raise UserError(
                 f"filter: the band starts at {band[0]:g} Hz, beyond what {rate:g} samples a second can hold"
             )
-        self._rate, self._cable = float(rate), setup.cable
-        self._method, self._health = _method(setup, self._rate), SampleScreen(setup, self._rate)
+        self._rate = float(rate)
+        self._cable = setup.cable
+        self.method = _method(setup, self._rate)  # a node keeps its long computations away from the estimates
+        self._health = SampleScreen(setup, self._rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = block_size(rate)
         self._width = len(setup.channels)
@@ -77,7 +79,7 @@ class Estimator:
         """Return the last estimate of a record that has ended. Its warnings include the faults of the whole record."""
         self.advance(self._pending, last=True)
         self._pending = self._pending[:0]
-        self._method.finish()
+        self.method.finish()
         return self.estimate(whole_record=True)
 
     def save(self) -> State:
@@ -87,7 +89,7 @@ class Estimator:
             "used": self._used,
             "pending": self._pending.copy(),
             "health": to_plain(self._health.findings),
-            "method": self._method.save(),
+            "method": self.method.save(),
         }
 
     def restore(self, state: State) -> None:
@@ -98,7 +100,7 @@ class Estimator:
             )
         self._used, self._pending = state["used"], np.array(state["pending"])
         self._health.findings = from_plain(FaultLog, state["health"])
-        self._method.restore(state["method"])
+        self.method.restore(state["method"])
 
     def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
         """Return a copy of the rows from one estimate to the next."""
@@ -125,19 +127,14 @@ class Estimator:
         """Filter one whole hop of samples, which may be overwritten. A node calls this and then `estimate`."""
         self._used += len(rows)
         if len(screened := self._health(rows, last)):
-            self._method.advance(screened)
+            self.method.advance(screened)
 
     def estimate(self, whole_record: bool = False) -> Estimate:
         """Return the estimate at the last processed sample."""
-        estimate = self._method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
+        estimate = self.method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
         if whole_record:
             estimate = amended(estimate, final=True)
         if self._cable:
             estimate = vetted(estimate, self._cable)
         faults = self._health.warnings(whole_record)
         return amended(estimate, warnings=(*estimate.warnings, *faults)) if faults else estimate
-
-
-def method_of(estimator: Estimator) -> Method:
-    """Return the estimator's method, for a node, which keeps long computations away from its estimates."""
-    return estimator._method

@@ -108,9 +108,8 @@ class Recorder:
         for packet in packets:
             self._take(packet)
         if time.monotonic() >= self._flush_at:
-            self._flush_at = time.monotonic() + min(
-                max(FLUSH_EVERY, len(self._cables) / FLUSHES_PER_SECOND), LONGEST_FLUSH
-            )
+            interval = min(max(FLUSH_EVERY, len(self._cables) / FLUSHES_PER_SECOND), LONGEST_FLUSH)
+            self._flush_at = time.monotonic() + interval
             self._flush_and_prune()
         if self._out:
             self._out.serve()
@@ -142,9 +141,8 @@ class Recorder:
             cable.filter_is_at_work = message.state not in ENDED
         elif isinstance(message, Gap) and message.lane == "raw":
             extent = f"from {message.start} on" if message.stop is None else f"{message.start} to {message.stop - 1}"
-            log.warning(
-                "%s: samples %s of run %s are missing: %s", name, extent, message.run, GAP_CAUSES[message.cause]
-            )
+            cause = GAP_CAUSES[message.cause]
+            log.warning("%s: samples %s of run %s are missing: %s", name, extent, message.run, cause)
         self._guarded(name, lambda writer: writer.store(packet))
         self._trends.take(packet)
 

@@ -2,9 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Generic, Self, TypeVar, cast, overload
+from typing import Self, TypeVar, cast, overload
 
 from .messages.estimate import Estimate
 from .messages.packets import KINDS, Block, Event, Gap, Heartbeat
@@ -14,7 +14,7 @@ from .zeromq.keys import Keys
 M = TypeVar("M", bound=Block | Estimate | Event | Heartbeat | Gap)
 
 
-class Subscription(Generic[M]):
+class Subscription(Iterator[M]):
     """An iterator of messages that never ends by itself. Use it in a `with` block, from one thread."""
 
     def __init__(self, subscriber: Receiver, kinds: tuple[type[M], ...], timeout: float | None) -> None:
@@ -35,9 +35,6 @@ class Subscription(Generic[M]):
             if time.monotonic() >= deadline:
                 break
         return self._received.popleft() if self._received else None
-
-    def __iter__(self) -> Self:
-        return self
 
     def __next__(self) -> M:
         message = self.receive(self._timeout)

@@ -39,9 +39,8 @@ class EstimateEvents:
             self._status = status
         start, end = estimate.details.get("decay_start"), estimate.details.get("decay_end")
         if start is not None and end not in (None, self._decay_end):
-            yield Event(
-                name, t, "decay", f"fitted the decay from {start:.1f} s to {end:.1f} s", {"start": start, "end": end}
-            )
+            words = f"fitted the decay from {start:.1f} s to {end:.1f} s"
+            yield Event(name, t, "decay", words, {"start": start, "end": end})
             self._decay_end = end
         for notice in estimate.warnings:
             if (notice.code, notice.channel) not in self._warnings:

@@ -11,7 +11,7 @@ from ...config import Setup, UserError
 from ...config.schema.cable import Cable, former_meaning
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, Notice, amended, as_simulated
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
-from ..estimator import Estimator, method_of
+from ..estimator import Estimator
 from ..health import MOST_HELD
 from ..method import BatchMethod, Identifying, State
 from .events import EstimateEvents
@@ -113,7 +113,8 @@ class LiveEstimator:
         return is_same and block.index - self._next <= LONGEST_GAP * block.rate
 
     def _use(self, estimator: Estimator | None) -> None:
-        self._estimator, method = estimator, estimator and method_of(estimator)
+        self._estimator = estimator
+        method = estimator and estimator.method
         self._next, self._hop = self._origin + (estimator.next_index if estimator else 0), block_size(self._rate)
         if estimator:
             estimator.start_time = self._origin / self._rate

@@ -211,8 +211,8 @@ class FilterNode:
         parts, self._reviews = min(math.ceil(len(cables) / REVIEWED_AT_ONCE), MOST_REVIEW_PARTS), self._reviews + 1
         for cable in cables[self._reviews % parts :: parts]:
             cable.review(source, now)
-        if source.other_names - self._unknown_names and not all(cable.run for cable in cables):
-            for name in source.other_names - self._unknown_names:
+        if (unknown := source.other_names - self._unknown_names) and not all(cable.run for cable in cables):
+            for name in unknown:
                 log.warning('"%s" is being published, but no setup here has that name', name)
                 self._unknown_names.add(name)
 

@@ -105,8 +105,9 @@ class _Band:
         image = 1 / (1 - np.conj(pole) * np.exp(-delay))
         force, level = self.inputs[:, sensor], np.ones(len(delay))
         driven = force / (omega**2 - self.omegas**2 + 2j * zeta * omega * self.omegas)
-        ends = [ringing + image, 1j * (ringing - image), level, 1j * level]
-        columns = np.column_stack([driven, force / omega**2, *ends])
+        columns = np.column_stack(
+            [driven, force / omega**2, ringing + image, 1j * (ringing - image), level, 1j * level]
+        )
         return np.vstack([columns.real, columns.imag]) / self.noise[sensor]
 
     def _solve(self, logs: Array, sensor: int, prior: _GainPrior) -> tuple[Array, Array, Array]:

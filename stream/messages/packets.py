@@ -16,6 +16,7 @@ MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
 
 Label = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 Position = Annotated[int, Meta(ge=0, le=MAX_POSITION)]
+Rate = Annotated[float, Meta(ge=1e-3, le=1e7)]  # Hz
 
 
 def block_size(rate: float) -> int:
@@ -69,9 +70,9 @@ class Heartbeat:
     session: str  # new at each start of the node
     state: str  # starting, waiting, running, finished or stopped
     run: str | None = None
-    next: int = 0  # where the node's blocks (by index) or estimates (by seq) have got to
-    next_event: int = 0
-    rate: float | None = None
+    next: Position = 0  # where the node's blocks (by index) or estimates (by seq) have got to
+    next_event: Position = 0
+    rate: Rate | None = None
     lag: float = 0.0  # seconds of samples that the filter has yet to work through
     upstream: str | None = None  # where the filter gets its raw blocks
     upstream_silence: float = 0.0  # seconds since it last heard from there
@@ -97,7 +98,7 @@ class Gap:
     name: str
     lane: str  # raw, estimate, or event/NODE
     run: str
-    start: int
+    start: Position
     stop: int | None
     cause: str  # a key of GAP_CAUSES
 

@@ -15,7 +15,7 @@ from ...config.schema.cable import HEAVIEST_USUAL, former_meaning
 from . import tails
 from .estimate import Estimate, Mode, amended, built
 from .maps import VERSION, BadMessage, from_map, plain, read_field
-from .packets import KINDS, MAX_NAME, MAX_POSITION, Block, Envelope, Gap, Heartbeat, Label, Message, Packet, Position
+from .packets import KINDS, MAX_NAME, Block, Envelope, Heartbeat, Label, Message, Packet, Position, Rate
 from .tails import HEAVY_KEYS, MODES_KEY, Tail, Tails
 
 MAX_BODY = 1 << 20
@@ -23,8 +23,6 @@ MAX_ITEMS = 2048  # in one list or map
 MAX_CONTAINERS = 10_000  # lists and maps in one message
 MAX_TEXT = 1 << 16
 MAX_CHANNELS = 256
-MIN_RATE = 1e-3
-MAX_RATE = 1e7
 SETUP_FORMAT = 2  # in format 1, "unknown" ends were elastic, and any mass was meant
 
 _CLASSES = {kind: cls for cls, kind in KINDS.items()}
@@ -44,7 +42,7 @@ class _Raw(Envelope, frozen=True, kw_only=True, gc=False):
     kind: str | None = None
     name: Label | None = None
     index: Position
-    rate: Annotated[float, msgspec.Meta(ge=MIN_RATE, le=MAX_RATE)]
+    rate: Rate
     channels: Annotated[
         tuple[Annotated[str, msgspec.Meta(max_length=MAX_TEXT)], ...],
         msgspec.Meta(min_length=1, max_length=MAX_CHANNELS),
@@ -64,11 +62,6 @@ _packed = msgspec.msgpack.Encoder(enc_hook=plain).encode
 
 def topic(kind: str, name: str) -> bytes:
     return f"{kind}/{name}/".encode()
-
-
-def pack(fields: dict[str, Any]) -> bytes:
-    """Return a map as a body of the current version."""
-    return _packed({"v": VERSION, **fields})
 
 
 def _packed_plainly(value: Any) -> bytes:
@@ -233,13 +226,8 @@ def _build(fields: dict[str, Any], heavy: dict[str, Any], body: bytes) -> Packet
         envelope = msgspec.convert(fields, Envelope)
     except msgspec.ValidationError as error:
         raise BadMessage(str(error)) from None
-    _within("the length of a name", len(message.name), 1, MAX_NAME)
-    if isinstance(message, Heartbeat):
-        _within("next", message.next, 0, MAX_POSITION)
-        _within("next_event", message.next_event, 0, MAX_POSITION)
-        _within("rate", message.rate, MIN_RATE, MAX_RATE)
-    if isinstance(message, Gap):
-        _within("start", message.start, 0, MAX_POSITION)
+    if not 0 < len(message.name) <= MAX_NAME:
+        raise BadMessage(f"the length of a name is not between 1 and {MAX_NAME}")
     return Packet(amended(message, **heavy) if heavy else message, envelope, body)
 
 
@@ -269,8 +257,3 @@ def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
     )  # fmt: skip
     envelope = Envelope(raw.run, raw.seq, raw.node, raw.session, raw.time, raw.history, raw.lossless, raw.simulated)
     return Packet(block, envelope, body), raw.name == name and raw.kind == "raw"
-
-
-def _within(what: str, value: float | None, low: float, high: float) -> None:
-    if value is not None and not low <= value <= high:
-        raise BadMessage(f"{what} is not between {low:g} and {high:g}")

@@ -46,9 +46,8 @@ class Chain:
             await self._client.subscribe(self._inbox, cb=self._replies.put)
         self._count += 1
         identity = f"{self._prefix}{self._count}"
-        await self._client.publish(
-            subject, body, self._inbox, headers | self._condition | {Header.MSG_ID.value: identity}
-        )
+        headers = headers | self._condition | {Header.MSG_ID.value: identity}
+        await self._client.publish(subject, body, self._inbox, headers)
         self._condition = {Header.EXPECTED_LAST_MSG_ID.value: identity}
         self._sent.append(_Sent(len(body), time.monotonic(), stored))
         self._under_way += len(body)

@@ -208,9 +208,8 @@ class HubSubscriber:
                 await self._discover_cables(client, stream)
                 continue
             names = [local for name in self._names or () if (local := self._local_name(stream.site, name))]
-            for subject in (
-                stream.subject(kind, n) for kind in self._kinds for n in (names if self._names else [None])
-            ):
+            subjects = [stream.subject(kind, n) for kind in self._kinds for n in (names if self._names else [None])]
+            for subject in subjects:
                 self._feeds.setdefault((stream, subject), _Consumer(stream, subject, self._begin))
         if self._begin and not self._streams:
             self._begin = START  # whatever comes is new, however the server's clock is set

@@ -52,9 +52,6 @@ class _Notes:
             stored = json.loads(path.read_bytes())
             self.places = {cable: (int(seq), Position.parse(text)) for cable, (seq, text) in stored.items()}
 
-    def note(self, cable: str, position: Position, seq: int) -> None:
-        self.places[cable] = seq, position
-
     def write(self) -> None:
         if self.places and self.places != self._written:
             with contextlib.suppress(OSError):  # a full disk must not stop the forwarding
@@ -138,13 +135,12 @@ class Uplink:
         if kind := next((kind for kind in self._kinds if wire.is_kind(entry.body, kind)), None):
             age = max(time.time() - entry.time, 0.0) + chain.delay
             headers = {POSITION: str(entry.position), AGE: f"{age:.1f}"}
-            await chain.send(
-                self._stream.subject(kind, name), entry.body, headers, partial(self._stored, cable, entry.position)
-            )
+            stored = partial(self._stored, cable, entry.position)
+            await chain.send(self._stream.subject(kind, name), entry.body, headers, stored)
 
     def _stored(self, cable: str, position: Position, seq: int) -> None:
         self._count += 1
-        self._notes.note(cable, position, seq)
+        self._notes.places[cable] = seq, position
 
     async def _pass_heartbeats(self, client: Client) -> None:
         while self._nodes and self._nodes.poll(0):

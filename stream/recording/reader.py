@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,14 @@ from ...config.schema.channel import SI_UNITS
 from ..messages import wire
 from ..messages.estimate import Estimate, as_simulated
 from ..messages.maps import VERSION, BadMessage
-from ..messages.packets import GAP_CAUSES, Block, Event, Gap, Heartbeat, Packet, RecorderProgress
-from ..messages.wire import setup_of
+from ..messages.packets import GAP_CAUSES, KINDS, Block, Event, Gap, Heartbeat, Packet, RecorderProgress
 from .archive import numbered_files
 from .chunks import Damage, read_chunks
 
 _ROWS = 4096
 _MAX_REMARKS = 20
+
+M = TypeVar("M", Block, Estimate, Event)
 
 
 def recording_files(path: str | Path, name: str | None = None) -> list[Path]:
@@ -71,21 +72,22 @@ class _RecordedRun:
             self.stop = max(self.stop, block.index + len(block.data))
 
 
-@dataclass
 class _Scan:
-    runs: dict[tuple[str, str], _RecordedRun] = field(default_factory=dict)  # all by name and run
-    setups: dict[tuple[str, str | None], dict[str, Any]] = field(default_factory=dict)
-    files: dict[tuple[str, str | None], dict[Path, None]] = field(default_factory=dict)
-    due: dict[tuple[str, str], int] = field(default_factory=dict)  # where the first file should have begun
-    gaps: list[Gap] = field(default_factory=list)
-    damage: list[tuple[Path, Damage]] = field(default_factory=list)
+    """What one pass over the files finds, by name and run."""
 
-    def read(self, file: Path) -> None:
-        for packet in read_packets(file, ("raw", "status", "gap", "progress")):
-            if isinstance(packet, Damage):
-                self.damage.append((file, packet))
-            else:
-                self._take(packet, file)
+    def __init__(self, files: Sequence[Path]) -> None:
+        self.runs: dict[tuple[str, str], _RecordedRun] = {}
+        self.setups: dict[tuple[str, str | None], dict[str, Any]] = {}
+        self.files: dict[tuple[str, str | None], dict[Path, None]] = {}
+        self.due: dict[tuple[str, str], int] = {}  # where the first file should have begun
+        self.gaps: list[Gap] = []
+        self.damage: list[tuple[Path, Damage]] = []
+        for file in files:
+            for packet in read_packets(file, ("raw", "status", "gap", "progress")):
+                if isinstance(packet, Damage):
+                    self.damage.append((file, packet))
+                else:
+                    self._take(packet, file)
 
     def _take(self, packet: Packet, file: Path) -> None:
         message, name = packet.message, packet.message.name
@@ -95,20 +97,13 @@ class _Scan:
                 began = end and end - len(message.data) / message.rate
                 self.runs[name, message.run] = _RecordedRun(message, began, message.index, packet.envelope.simulated)
             self.runs[name, message.run].add(message)
-        elif isinstance(message, Heartbeat) and message.node == "daq" and (setup := setup_of(message)):
+        elif isinstance(message, Heartbeat) and message.node == "daq" and (setup := wire.setup_of(message)):
             self.setups[name, message.run] = setup
         elif isinstance(message, Gap) and message.lane == "raw":
             self.gaps.append(message)
         elif isinstance(message, RecorderProgress) and (cursor := message.cursors.get("raw")):
             self.due.setdefault((name, cursor.sequence), cursor.next)
         self.files.setdefault((name, packet.envelope.run), {})[file] = None
-
-
-def _scan(files: Sequence[Path]) -> _Scan:
-    scan = _Scan()
-    for file in files:
-        scan.read(file)
-    return scan
 
 
 class Recorded:
@@ -169,20 +164,19 @@ class Recorded:
         causes = (gap.cause for gap in self.gaps if start <= gap.start < stop)
         return GAP_CAUSES.get(next(causes, ""), "that part of the recording is damaged or absent")
 
-    def _packets(self, kind: str) -> Iterator[Packet]:
+    def _messages(self, kind: type[M]) -> Iterator[M]:
         for file in self._files:
-            for packet in read_packets(file, [kind]):
+            for packet in read_packets(file, [KINDS[kind]]):
                 if isinstance(packet, Damage) or packet.message.name != self.name:
                     continue
-                if (packet.envelope.run or self.run) == self.run:
-                    yield packet
+                if isinstance(packet.message, kind) and (packet.envelope.run or self.run) == self.run:
+                    yield packet.message
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
         """Yield exactly `samples` rows in SI units, a column for each of `channels`, NaN where missing."""
         position, stop = self.start, self.start + self.samples
-        for packet in self._packets("raw"):
-            block = packet.message
-            if isinstance(block, Block) and (block.rate, block.channels) == (self.rate, self.channels):
+        for block in self._messages(Block):
+            if (block.rate, block.channels) == (self.rate, self.channels):
                 while (hole := min(block.index - position, stop - position, _ROWS)) > 0:
                     position += hole
                     yield np.full((hole, len(self.channels)), np.nan, np.float32)
@@ -192,11 +186,11 @@ class Recorded:
 
     def estimates(self) -> Iterator[Estimate]:
         """Yield the estimates that were made live. Their `t` counts from the start of the run."""
-        stored = (packet.message for packet in self._packets("estimate") if isinstance(packet.message, Estimate))
+        stored = self._messages(Estimate)
         return map(as_simulated, stored) if self.is_simulated else stored
 
     def events(self) -> Iterator[Event]:
-        return (packet.message for packet in self._packets("event") if isinstance(packet.message, Event))
+        return self._messages(Event)
 
 
 def without_site(name: str) -> str:
@@ -207,7 +201,7 @@ def without_site(name: str) -> str:
 def open_recording(path: str | Path, name: str | None = None, run: str | None = None) -> Recorded:
     """Open a file, or a folder of them. `name` chooses among cables, and `run` among runs: by default the last."""
     files = recording_files(path, name)
-    scan = _scan(files)
+    scan = _Scan(files)
     names = list(dict.fromkeys(owner for owner, _ in scan.runs))
     if not names:
         raise UserError(f"{path}: {_why_empty(files, scan)}")

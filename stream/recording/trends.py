@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ...config import UserError
 from ..messages.estimate import Estimate
-from ..messages.packets import Event, Packet
+from ..messages.packets import KINDS, Event, Packet
 from .archive import numbered_files
-from .reader import read_packets
+from .reader import M, read_packets
 
 CLOCK_AHEAD = 86400.0  # seconds by which a DAQ's clock may lead the times of the recorder's files
 
@@ -17,21 +17,17 @@ def read_trend(
     path: str | Path, name: str, since: float = 0.0, until: float = math.inf, every: float = 0.0
 ) -> Iterator[tuple[float, Estimate]]:
     """Yield a cable's estimates with their Unix times, over all its runs: the first in each `every` seconds."""
-    for time, message in _read(Path(path), name, "estimate", since, until, every):
-        if isinstance(message, Estimate):
-            yield time, message
+    return _read(Path(path), name, Estimate, since, until, every)
 
 
 def read_events(
     path: str | Path, name: str, since: float = 0.0, until: float = math.inf
 ) -> Iterator[tuple[float, Event]]:
     """Yield a cable's events with their Unix times, over all its runs."""
-    for time, message in _read(Path(path), name, "event", since, until, 0.0):
-        if isinstance(message, Event):
-            yield time, message
+    return _read(Path(path), name, Event, since, until, 0.0)
 
 
-def _read(path: Path, name: str, kind: str, since: float, until: float, every: float) -> Iterator[tuple[float, object]]:
+def _read(path: Path, name: str, kind: type[M], since: float, until: float, every: float) -> Iterator[tuple[float, M]]:
     due = since
 
     def wanted(first: float, last: float) -> bool:
@@ -41,8 +37,8 @@ def _read(path: Path, name: str, kind: str, since: float, until: float, every: f
         try:
             if file.stat().st_mtime < since - CLOCK_AHEAD:
                 continue
-            for packet in read_packets(file, [kind], wanted):
-                if isinstance(packet, Packet) and packet.message.name == name:
+            for packet in read_packets(file, [KINDS[kind]], wanted):
+                if isinstance(packet, Packet) and isinstance(packet.message, kind) and packet.message.name == name:
                     time = packet.envelope.time or 0.0
                     if due <= time <= until:
                         due = (time // every + 1) * every if every else due

@@ -50,11 +50,10 @@ class CableWriter:
             return
         if isinstance(message, Block):
             self._rotate_for(message.run, message.index / message.rate if len(message.data) else None)
-        if not self._file:
-            self._open()
-        if isinstance(message, Block):
             self._run = message.run
             self._first_t = message.index / message.rate if self._first_t is None else self._first_t
+        if not self._file:
+            self._open()
         self._append(packet)
 
     def _store_heartbeat(self, packet: Packet, status: Heartbeat) -> None:

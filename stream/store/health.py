@@ -54,16 +54,13 @@ def read_health(folder: Path, store: TrendStore | None, is_expected: bool = Fals
     note = fields and WriterNote(**{key: fields[key] for key in WriterNote.__dataclass_fields__ if key in fields})
     full = "the disk is full" if free < NEARLY_FULL else None
     if not note or note.has_stopped:
-        return (
-            RecordingHealth("failing", full or "the recorder is not running", free)
-            if is_expected
-            else RecordingHealth("off", None, free)
-        )
+        if is_expected:
+            return RecordingHealth("failing", full or "the recorder is not running", free)
+        return RecordingHealth("off", None, free)
     if (age := abs(time.time() - note.time)) > (LONGEST_ANALYSIS if note.is_collected else STALE_AFTER):
         return RecordingHealth("failing", full or f"nothing has been stored for {age:.0f} s", free)
-    return RecordingHealth(
-        "failing" if note.problem else "working", note.problem, free, _days_left(note, free), note.is_collected
-    )
+    state = "failing" if note.problem else "working"
+    return RecordingHealth(state, note.problem, free, _days_left(note, free), note.is_collected)
 
 
 def _days_left(note: WriterNote, free: int) -> float | None:

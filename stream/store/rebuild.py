@@ -9,18 +9,13 @@ from ..recording.reader import read_packets, recording_files
 from .summariser import Summariser
 
 
-def recordings_by_cable(source: Path) -> list[list[Path]]:
-    """Return each cable's files, oldest first."""
+def build(source: Path, folder: Path) -> Iterator[Path]:
+    """Add to the store of `folder` what it lacks, and yield each file that has been read."""
     cables: dict[str, list[Path]] = {}
     for file in recording_files(source):
         cables.setdefault(file.name.rsplit("-", 2)[0], []).append(file)
-    return list(cables.values())
-
-
-def build(source: Path, folder: Path) -> Iterator[Path]:
-    """Add to the store of `folder` what it lacks, and yield each file that has been read."""
     with closing(Summariser(folder, is_live=False)) as summariser:
-        for files in recordings_by_cable(source):
+        for files in cables.values():
             for file in files:
                 for packet in read_packets(file, ("raw", "estimate", "event", "status")):
                     if isinstance(packet, Packet):

@@ -14,7 +14,7 @@ from ..messages.estimate import Estimate
 from ..messages.packets import Block, Envelope, Event, Heartbeat, Packet
 from .database import StoreError
 from .summary import Summary
-from .timestamps import Dated, date_point
+from .timestamps import date_point
 from .trends import INTERVAL, RunInterval, TrendStore
 
 log = logging.getLogger(__name__)
@@ -187,22 +187,21 @@ class Summariser:
         summary, until = draft.summary, draft.until
         if stored := store.point(own, number):
             time, stored_until, before = stored
-            dated = Dated(time, time, time)
             if self._is_live:
                 summary, until = before.followed_by(summary), stored_until if until is None else until
             elif before.seconds + 2 * SAMPLE_EVERY >= summary.seconds:
                 return
         else:
-            dated = self._date(store, cable, own, number, draft)
-            if dated.remark and dated.remark != self._cables[name].remark:
-                log.warning("%s: %s", name, dated.remark)
-                event = Event(name, number * INTERVAL, "clock-set", dated.remark, source="recorder")
-                store.add_event(cable, event, Envelope(run, time=dated.time))
-            self._cables[name].remark = dated.remark
-        store.put(cable, dated.time, summary, RunInterval(own, number, until))
-        store.refresh_days(cable, dated.changed_from, dated.changed_to)
+            time, remark = self._date(store, cable, own, number, draft)
+            if remark and remark != self._cables[name].remark:
+                log.warning("%s: %s", name, remark)
+                event = Event(name, number * INTERVAL, "clock-set", remark, source="recorder")
+                store.add_event(cable, event, Envelope(run, time=time))
+            self._cables[name].remark = remark
+        store.put(cable, time, summary, RunInterval(own, number, until))
+        store.refresh_days(cable, time, time)
 
-    def _date(self, store: TrendStore, cable: int, run: int, number: int, draft: _Draft) -> Dated:
+    def _date(self, store: TrendStore, cable: int, run: int, number: int, draft: _Draft) -> tuple[int, str | None]:
         """Date a point. One that belongs before others of its run, as one fetched late does, goes by those."""
         later = store.rows(
             "SELECT time, number FROM points WHERE run = ? AND number > ? ORDER BY number LIMIT 1", run, number
@@ -222,7 +221,7 @@ class Summariser:
             time = near[0][0] + (number - near[0][1]) * INTERVAL
         while store.rows("SELECT 1 FROM points WHERE cable = ? AND time = ?", cable, time):
             time += 1
-        return Dated(time, time, time)
+        return time, None
 
     def close(self) -> None:
         if self._store:

@@ -62,8 +62,10 @@ class Summary(NamedTuple):
         return self.tracked / (((self.noise_sd or 0.0) / self.tension) ** 2 + LEAST_NOISE**2)
 
     def followed_by(self, later: "Summary") -> "Summary":
-        share, last = later._weight / (self._weight + later._weight or 1.0), later if later.tracked else self
-        power = _mean(_square(self.vibration), _square(later.vibration), _share(self.sampled, later.sampled))
+        share = _share(self._weight, later._weight)
+        last = later if later.tracked else self
+        powers = [one.vibration and one.vibration * one.vibration for one in (self, later)]
+        power = _mean(powers[0], powers[1], _share(self.sampled, later.sampled))
         before = {order: frequency for order, frequency, _ in self.modes}
         extremes = [each for one in (self, later) for each in (one.tension_min, one.tension_max) if each is not None]
         return Summary(
@@ -87,10 +89,6 @@ class Summary(NamedTuple):
             self.readings + later.readings,
             tuple((n, f + (1 - share) * (before.get(n, f) - f), damping) for n, f, damping in last.modes),
         )
-
-
-def _square(value: float | None) -> float | None:
-    return value and value * value
 
 
 def _share(first: float, second: float) -> float:

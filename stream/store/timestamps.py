@@ -4,50 +4,45 @@ A clock that jumps forward leaves a hole, like an outage. If it comes back later
 moved back into that hole. If it is set back with no such hole, the points go on from the last until it has caught up.
 """
 
-from typing import NamedTuple
-
 from .trends import DAY, INTERVAL, TrendStore
 
 SET_BY = 120.0  # seconds by which a clock must differ to have been set; samples and clocks drift far less in a point
 LOOK_BACK = 5000  # points, which is five weeks
 
 
-class Dated(NamedTuple):
-    time: int
-    changed_from: int  # the earliest time at which any point has changed
-    changed_to: int
-    remark: str | None = None
+def date_point(
+    store: TrendStore, cable: int, run: int, number: int, wall: float, is_replay: bool
+) -> tuple[int, str | None]:
+    """Return the time of a point that began at `wall` by the clock, and any remark on that clock.
 
-
-def date_point(store: TrendStore, cable: int, run: int, number: int, wall: float, is_replay: bool) -> Dated:
-    """Date a point that began at `wall` by the clock. A replay that outruns the clock is dated by its samples."""
+    A replay that outruns the clock is dated by its samples.
+    """
     newest = store.rows(
         "SELECT time, run, number, seconds FROM points WHERE cable = ? ORDER BY time DESC LIMIT 1", cable
     )
     time = round(wall)
     if not newest:
-        return Dated(time, time, time)
+        return time, None
     last, last_run, last_number, seconds = newest[0]
     goes_on = last_run == run and last_number < number
     elapsed = (number - last_number) * INTERVAL if goes_on else max(round(min(seconds or 0, INTERVAL)), 1)
     ahead = last + elapsed - time
     if is_replay:
-        time = last + elapsed if goes_on else max(time, last + elapsed)
-        return Dated(time, time, time)
+        return last + elapsed if goes_on else max(time, last + elapsed), None
     if ahead < SET_BY:
-        time, is_set = max(time, last + 1), goes_on and -ahead > SET_BY
-        return Dated(time, time, time, f"the clock jumped forward by {-ahead} s" if is_set else None)
+        return max(time, last + 1), f"the clock jumped forward by {-ahead} s" if goes_on and -ahead > SET_BY else None
     if (start := _after_hole(store, cable, time, ahead)) is not None:
         # By way of negative times, so that no two points ever share one.
         store.rows("UPDATE points SET time = -time WHERE cable = ? AND time >= ?", cable, start)
         shift = min(ahead, start - store.value("SELECT max(time) FROM points WHERE cable = ?", cable) - 1)
         store.rows("UPDATE points SET time = -time - ? WHERE cable = ? AND time < 0", shift, cable)
         store.rows("UPDATE events SET time = time - ? WHERE cable = ? AND time >= ?", shift, cable, start)
+        store.refresh_days(cable, start - shift, last + elapsed)
         remark = f"the clock was set back by {ahead} s; the points since it jumped forward were moved back too"
-        return Dated(last + elapsed - shift, start - shift, last + elapsed, remark)
+        return last + elapsed - shift, remark
     # At half pace, the clock catches up within twice its error. One that is days behind has lost the date altogether.
     time = max(time, last + (max(elapsed // 2, 1) if ahead < DAY else elapsed))
-    return Dated(time, time, time, "the clock is behind the trend store, whose points go on in order from the last")
+    return time, "the clock is behind the trend store, whose points go on in order from the last"
 
 
 def _after_hole(store: TrendStore, cable: int, now: int, length: int) -> int | None:

@@ -27,7 +27,7 @@ class StoreWriter:
         self._written: deque[tuple[float, int]] = deque(maxlen=int(RATE_OVER / NOTE_EVERY))
         self._note = WriterNote(time.time(), 0)
         self._note_at = self._points_at = 0.0
-        self._failure: str | None = None
+        self._is_failing = False
 
     def review(self, cables: int, written: int, problem: str | None) -> None:
         """Write what is due. `written` counts the bytes of recordings."""
@@ -56,13 +56,13 @@ class StoreWriter:
         try:
             self._summariser.flush(self._note.write, with_points)
         except StoreError as error:
-            if self._failure is None:
+            if not self._is_failing:
                 log.warning("cannot write the trend store, and will try again: %s", error)
-            self._failure = str(error)
+            self._is_failing = True
             return False
-        if self._failure:
+        if self._is_failing:
             log.info("writing the trend store again")
-        self._failure = None
+        self._is_failing = False
         return True
 
     def close(self) -> None:

@@ -29,11 +29,9 @@ def _certificate(public: str, secret: str | None = None) -> str:
 
 
 def _checked(key: str, origin: object) -> str:
-    try:
+    with suppress(Exception):  # the decoder has no error type of its own
         if re.fullmatch(_KEY, key) and z85.decode(key):
             return key
-    except Exception:  # the decoder has no error type of its own
-        pass
     raise UserError(f"{origin} is not a key; give the {PUBLIC_FILE} file that `taut keys new` made, or its text")
 
 

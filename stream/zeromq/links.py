@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 
+import msgspec
 import zmq
 
 from ...config.errors import UserError
 from ..messages import wire
-from ..messages.maps import plain
+from ..messages.maps import to_map
 from .endpoints import Endpoint
 from .history import HistoryRequest
 from .keys import Keys
@@ -77,7 +79,5 @@ class Fetch:
 
     def ask(self, request: HistoryRequest, deadline: float) -> None:
         self.deadline = deadline
-        try:
-            self.socket.send(wire.pack(plain(request)), zmq.NOBLOCK)
-        except zmq.Again:  # the connection was refused; the deadline deals with it
-            return
+        with suppress(zmq.Again):  # the connection was refused; the deadline deals with it
+            self.socket.send(msgspec.msgpack.encode(to_map(request)), zmq.NOBLOCK)

@@ -119,10 +119,9 @@ class Publisher:
         try:
             socket.bind(str(endpoint))
         except zmq.ZMQError as error:
-            in_use = error.errno == zmq.EADDRINUSE
-            advice = (
-                "stop the program that has it, or bind another port" if in_use else "give an address of this machine"
-            )
+            advice = "give an address of this machine"
+            if error.errno == zmq.EADDRINUSE:
+                advice = "stop the program that has it, or bind another port"
             raise UserError(f"cannot bind {endpoint}: {zmq.strerror(error.errno or 0)}; {advice}") from None
         return endpoint if endpoint.path else parse_endpoint(socket.getsockopt_string(zmq.LAST_ENDPOINT))
 
@@ -257,9 +256,8 @@ class Publisher:
         }
         heartbeat = Heartbeat(outlet.name, self.node, self.session, setup_format=wire.SETUP_FORMAT, **status)
         if self._transmit(Outgoing.of(heartbeat, Envelope(time=time.time(), history=self.history_port))):
-            outlet.heartbeat_at = (
-                math.floor(now / HEARTBEAT_INTERVAL - outlet.phase) + 1 + outlet.phase
-            ) * HEARTBEAT_INTERVAL
+            beats = math.floor(now / HEARTBEAT_INTERVAL - outlet.phase) + 1
+            outlet.heartbeat_at = (beats + outlet.phase) * HEARTBEAT_INTERVAL
 
     def _flush(self, outlet: _CableTopics) -> None:
         while outlet.queue and not (outlet.wait_for and self.is_held(outlet.name)):

@@ -159,9 +159,7 @@ class Subscriber:
         ready = [packet for packet in self._ready if type(packet.message) is not Event or not self._is_echo(packet)]
         self._ready = []
         if self._newest:  # the estimates that were skipped are no news
-            return [
-                packet for packet in ready if not isinstance(packet.message, Gap) or packet.message.lane != "estimate"
-            ]
+            return [each for each in ready if not (isinstance(each.message, Gap) and each.message.lane == "estimate")]
         return ready
 
     def _relink(self) -> None:
@@ -175,8 +173,7 @@ class Subscriber:
         try:
             return wire.decode(frames)
         except BadMessage as error:
-            self._drop(origin, str(error))
-            return None
+            return self._drop(origin, str(error))
 
     def _drop(self, origin: Endpoint, reason: str) -> None:
         self.dropped += 1
@@ -265,12 +262,8 @@ class Subscriber:
             lane.failures = 0
             for body in bodies:
                 packet = self._decode([topic, body], fetch.endpoint)
-                if (
-                    packet
-                    and packet.message.name == track.name
-                    and (place := packet.place)
-                    and place.lane == track.lane
-                ):
+                place = packet and packet.place
+                if packet and place and (packet.message.name, place.lane) == (track.name, track.lane):
                     self._ready += track.fill(packet, place)
         if track.next > before:
             fetch.deadline = None

@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nats.aio.client import Client
+from nats.js.object_store import ObjectStore
 
 from ....config import Setup
+from ....stream.filenames import slug
 from ....stream.messages import wire
 from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.estimate import Estimate
@@ -29,7 +31,7 @@ from ..checkpoint import Checkpoint
 from ..handler import CableHandler
 from ..live import LiveEstimator
 from ..saver import FIRST_SAVE, LAST_SAVE
-from .outlet import Origin, Outlet, States
+from .outlet import Origin, Outlet, read_state
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +77,7 @@ class HubCable(CableHandler):
     def _silence(self) -> float:
         return 0.0 if self.heard_at is None or self.is_finished else time.monotonic() - self.heard_at
 
-    async def serve(self, client: Client, states: States) -> None:
+    async def serve(self, client: Client, states: ObjectStore) -> None:
         js, source = client.jetstream(timeout=TIMEOUT), Stream(self._site, "uplink")
         outlets = {kind: Outlet(js, Stream(self._site, "filter"), kind, self.name) for kind in ("estimate", "event")}
         await self._finish_job()
@@ -108,13 +110,13 @@ class HubCable(CableHandler):
             await asyncio.shield(asyncio.wrap_future(self._job))
             self._job = None
 
-    async def _resume(self, states: States, last_stored: Origin) -> None:
+    async def _resume(self, states: ObjectStore, last_stored: Origin) -> None:
         loop, self._live = asyncio.get_running_loop(), None
         live = await loop.run_in_executor(self._threads, LiveEstimator, self._setup)
         self._results.clear()
         self._order, self._mark, self._stored = Order(self.name), last_stored.mark, last_stored
         try:
-            if packed := await states.read(self.name):
+            if packed := await read_state(states, self.name):
                 saved = self._checkpoint.unpack(packed)
                 if saved["live"]:
                     await loop.run_in_executor(self._threads, live.restore, saved["live"])
@@ -129,12 +131,12 @@ class HubCable(CableHandler):
         self._live, self.heard_at = live, None if self._mark == START else time.monotonic()
         await self._save(states)  # so that whoever follows us begins where we did
 
-    async def _save(self, states: States) -> None:
+    async def _save(self, states: ObjectStore) -> None:
         """Save the state, which is allowed only when every result up to the mark is stored."""
         assert self._live and not self._results
         cursors = {lane: (at.sequence, at.next, at.ended) for lane, at in self._order.cursors.items()}
         state = {"mark": tuple(self._mark), "cursors": cursors, "live": self._live.save(), "alarms": self.judge.save()}
-        await states.write(self.name, self._checkpoint.pack(state))
+        await states.put(slug(self.name), self._checkpoint.pack(state))
         self._saved_mark, self._saved_alarms = self._mark, self.judge.active
         self._save_at, self._interval = time.monotonic() + self._interval, min(2 * self._interval, LAST_SAVE)
 

@@ -78,29 +78,21 @@ class Outlet:
         return origin is not None and origin <= self.origin
 
 
-class States:
-    """The saved states of a site's cables, in an object store, as they outgrow a message."""
+async def open_states(js: JetStreamContext, site: str) -> ObjectStore:
+    """Return the saved states of a site's cables, by their slugs. They are objects, as they outgrow a message."""
+    try:
+        return await js.object_store(f"taut-state-{site}")
+    except BucketNotFoundError:
+        return await js.create_object_store(f"taut-state-{site}")
 
-    def __init__(self, store: ObjectStore) -> None:
-        self._store = store
 
-    @classmethod
-    async def open(cls, js: JetStreamContext, site: str) -> "States":
+async def read_state(states: ObjectStore, name: str) -> bytes | None:
+    """Return a cable's saved state, if any. Raise ValueError if it is not whole."""
+    for _ in range(2):  # the worker before us may be replacing it just now
         try:
-            return cls(await js.object_store(f"taut-state-{site}"))
-        except BucketNotFoundError:
-            return cls(await js.create_object_store(f"taut-state-{site}"))
-
-    async def write(self, name: str, packed: bytes) -> None:
-        await self._store.put(slug(name), packed)
-
-    async def read(self, name: str) -> bytes | None:
-        """Return a cable's saved state, if any. Raise ValueError if it is not whole."""
-        for _ in range(2):  # the worker before us may be replacing it just now
-            try:
-                return (await asyncio.wait_for(self._store.get(slug(name)), TIMEOUT / 2)).data
-            except NotFoundError:
-                return None
-            except (DigestMismatchError, TimeoutError):
-                continue
-        raise ValueError("it is not whole")
+            return (await asyncio.wait_for(states.get(slug(name)), TIMEOUT / 2)).data
+        except NotFoundError:
+            return None
+        except (DigestMismatchError, TimeoutError):
+            continue
+    raise ValueError("it is not whole")

@@ -19,7 +19,7 @@ from ....stream.zeromq.publisher import HEARTBEAT_INTERVAL
 from ..live import COMPILING, SLOW_START, LiveEstimator
 from .cable import HubCable
 from .members import Members
-from .outlet import States
+from .outlet import open_states
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class HubWorker:
         js = client.jetstream(timeout=TIMEOUT)
         source = await Stream(self._site, "uplink").ensure(js)
         await Stream(self._site, "filter").ensure(js, source.config.max_age)
-        states = await States.open(js, self._site)
+        states = await open_states(js, self._site)
         if not self._members.count:
             await self._warm_up()
         await self._members.join(js)
@@ -67,7 +67,9 @@ class HubWorker:
                     await asyncio.sleep(self._members.interval)
                     share = await self._members.share()
                     if share != running.keys() or not self._has_said:
-                        self._say(share)
+                        self._has_said = True
+                        cables = ", ".join(sorted(share)) or "nothing, as a spare,"
+                        log.info("estimating %s from %s; workers: %d", cables, self._hub, self._members.count)
                     for name in running.keys() - share:
                         running.pop(name).cancel()
                         del self._cables[name]
@@ -82,11 +84,6 @@ class HubWorker:
 
     def _is_over(self) -> bool:
         return self._until_final and bool(self._cables) and all(cable.is_finished for cable in self._cables.values())
-
-    def _say(self, share: set[str]) -> None:
-        self._has_said = True
-        cables = ", ".join(sorted(share)) or "nothing, as a spare,"
-        log.info("estimating %s from %s; workers: %d", cables, self._hub, self._members.count)
 
     async def _beat(self, client: Client) -> None:
         while True:
