@@ -132,7 +132,7 @@ def test_a_fast_replay_is_exact_and_no_fit_is_made_in_the_loop_whatever_the_bloc
             rig.put(samples[index:end].copy(), int(index), end >= len(samples))
         index = end
     expected, in_loop = offline(setup, samples, rate), []
-    for method, name in ((ZuiMethod, "_lock_on"), (DecayMethod, "_look")):
+    for method, name in ((ZuiMethod, "_lock_on"), (DecayMethod, "_review")):
         fit = getattr(method, name)
 
         def watched(*arguments, fit=fit, **keywords):
