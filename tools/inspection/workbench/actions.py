@@ -1,4 +1,4 @@
-"""What a person can do, one thing at a time. Each returns the answer for the page."""
+"""What a person can do, one thing at a time. Each returns the answer for the page, if there is one."""
 
 import tempfile
 from pathlib import Path
@@ -87,25 +87,21 @@ class Actions:
         self.work.edit((change.id, change.cells) for change in changes)
         return {"last": self.work.saved.last_id}
 
-    def remove_line(self, line_id: int) -> Map:
+    def remove_line(self, line_id: int) -> None:
         self.work.remove(line_id)
-        return {}
 
-    def remove_record(self, name: str) -> Map:
+    def remove_record(self, name: str) -> None:
         """Delete the workbench's own copy of a record."""
         if name not in self.work.record_names:
             raise UserError(f"there is no record {name}")
         (self.work.records / name).unlink()
         self.work.touch()
-        return {}
 
-    def settle(self, settings: dict[str, Text]) -> Map:
+    def settle(self, settings: dict[str, Text]) -> None:
         self.work.settle(settings)
-        return {}
 
-    def forget_earlier(self, _: None) -> Map:
+    def forget_earlier(self, _: None) -> None:
         self.work.take_earlier(None)
-        return {}
 
     def paste(self, text: str) -> Map:
         self.work.take_table(table := pasted_cables(text))

@@ -16,7 +16,7 @@ from aiohttp.typedefs import Handler
 from ....config import UserError
 from ...present.report.pages import sentence
 from ...present.web.guard import guard
-from ...present.web.server import UNITS, add_page, as_json, start_serving
+from ...present.web.server import UNITS, add_page, as_json, serve_until
 from ...present.web.site import WebSite
 from ..record.corrections import FILE_NAME
 from . import intake
@@ -73,7 +73,7 @@ class WorkbenchRoutes:
         kind = next(iter(get_type_hints(action, include_extras=True).values()))
 
         async def handle(request: web.Request) -> web.Response:
-            return as_json(await self._act(action, msgspec.json.decode(await request.read(), type=kind)))
+            return as_json(await self._act(action, msgspec.json.decode(await request.read(), type=kind)) or {})
 
         return handle
 
@@ -122,13 +122,6 @@ async def _receive(request: web.Request, draft: Path, room: int) -> bool:
 
 def serve(site: WebSite, listener: socket.socket, work: Work, stop: threading.Event) -> None:
     """Serve until `stop` is set."""
-
-    async def run() -> None:
-        runner = await start_serving(WorkbenchRoutes(Actions(work)).application(site), listener)
-        while not stop.is_set():
-            await asyncio.sleep(0.1)
-        await runner.cleanup()
-
     for draft in work.folder.glob(f"{_DRAFTS}*"):  # of an upload that was cut off
         draft.unlink()
-    asyncio.run(run())
+    serve_until(stop, WorkbenchRoutes(Actions(work)).application(site), listener)

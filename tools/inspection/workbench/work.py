@@ -69,8 +69,11 @@ class Work:
     """`saved` and `corrections` are replaced and never changed, so another thread may read them at any time."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.records = folder, folder / "records"
-        self.table_file, self._file = folder / "cables.xlsx", folder / "work.json"
+        self.folder = folder
+        self.records = folder / "records"
+        self.table_file = folder / "cables.xlsx"
+        self.earlier_file = folder / "earlier-survey"
+        self._file = folder / "work.json"
         self.saved = self._read() if self._file.exists() else SavedWork(FORMAT)
         stored = self.records / FILE_NAME
         self.corrections = Corrections.read(stored) if stored.exists() else Corrections()
@@ -93,10 +96,6 @@ class Work:
     @property
     def record_names(self) -> list[str]:
         return sorted(name for name in os.listdir(self.records) if name != FILE_NAME and not name.startswith("."))
-
-    @property
-    def earlier_file(self) -> Path:
-        return self.folder / "earlier-survey"
 
     def table(self, saved: SavedWork | None = None) -> CableTable:
         """Return the table, in which a row's `line` is its line's id."""

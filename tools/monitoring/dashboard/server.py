@@ -4,7 +4,7 @@ import asyncio
 import socket
 import statistics
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from functools import partial
@@ -19,7 +19,7 @@ from ....stream.messages.packets import MAX_NAME
 from ....stream.sources import Source, open_subscriber
 from ....stream.zeromq.keys import Keys
 from ...present.web.guard import ACKNOWLEDGE, guard
-from ...present.web.server import UNITS, add_page, as_json, start_serving
+from ...present.web.server import UNITS, add_page, as_json, serve_until
 from ...present.web.site import WebSite
 from . import metrics, views
 from .history import StoredHistory
@@ -150,34 +150,13 @@ def serve(
     stop: threading.Event,
     is_recorded: bool = False,
 ) -> None:
-    """Serve until `stop` is set. If a thread fails, the server ends with it, for the supervisor to start again."""
+    """Serve until `stop` is set."""
     estimates = open_subscriber(sources, ["estimate", "event"], None, keys, newest=True)
     monitor = Monitor(", ".join(map(str, sources)))
-    scope = Scope(
-        lambda names, start_at: open_subscriber(
-            sources, ["raw"], names, keys, follow=True, start_at=start_at, rewound=KEPT_SECONDS
-        )
-    )
+    open_raw = partial(open_subscriber, sources, ["raw"], keys=keys, follow=True, rewound=KEPT_SECONDS)
+    scope = Scope(lambda names, start_at: open_raw(names, start_at=start_at))
     archive = Archive(recordings) if recordings else None
     loops = [partial(monitor.receive, estimates), scope.receive, *([archive.read] if archive else [])]
     history = StoredHistory(recordings, is_recorded) if recordings else None
     loops += [partial(history.read, monitor.take_logged)] if history else []
-    asyncio.run(_serve(DashboardRoutes(monitor, scope, archive, history).application(site), listener, loops, stop))
-
-
-async def _serve(
-    app: web.Application, listener: socket.socket, loops: Sequence[Callable[..., None]], stop: threading.Event
-) -> None:
-    runner = await start_serving(app, listener)
-    threads = [threading.Thread(target=loop, args=(stop.is_set,), daemon=True) for loop in loops]
-    for thread in threads:
-        thread.start()
-    while all(thread.is_alive() for thread in threads) and not stop.is_set():
-        await asyncio.sleep(0.1)
-    has_failed = not stop.is_set()
-    stop.set()
-    await runner.cleanup()
-    for thread in threads:
-        thread.join(2.0)
-    if has_failed:
-        raise SystemExit(1)
+    serve_until(stop, DashboardRoutes(monitor, scope, archive, history).application(site), listener, loops)

@@ -1,8 +1,11 @@
 """What the dashboard's server and the workbench's share: their start, the page's files, and answers in JSON."""
 
+import asyncio
 import json
 import logging
 import socket
+import threading
+from collections.abc import Callable, Iterable
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -23,12 +26,33 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
 
 
-async def start_serving(app: web.Application, listener: socket.socket) -> web.AppRunner:
+def serve_until(
+    stop: threading.Event, app: web.Application, listener: socket.socket, loops: Iterable[Callable[..., None]] = ()
+) -> None:
+    """Serve until `stop` is set. Each of `loops` runs on a thread meanwhile, and is given `stop.is_set`.
+
+    If a thread fails, the server ends with it, for the supervisor to start again.
+    """
     logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-    await runner.setup()
-    await web.SockSite(runner, listener).start()
-    return runner
+    threads = [threading.Thread(target=loop, args=(stop.is_set,), daemon=True) for loop in loops]
+
+    async def run() -> None:
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        for thread in threads:
+            thread.start()
+        while all(thread.is_alive() for thread in threads) and not stop.is_set():
+            await asyncio.sleep(0.1)
+        has_failed = not stop.is_set()
+        stop.set()
+        await runner.cleanup()
+        for thread in threads:
+            thread.join(2.0)
+        if has_failed:
+            raise SystemExit(1)
+
+    asyncio.run(run())
 
 
 def add_page(app: web.Application, folder: Path) -> None:
