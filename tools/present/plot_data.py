@@ -17,6 +17,7 @@ Array = NDArray[np.floating]
 PERIODS = 30  # of the first mode in one segment of a spectrum, so that neighbouring modes stand well apart
 FEWEST_SAMPLES = 64  # for a spectrum worth drawing
 WHOLE_LINES = 1500  # of a spectrum; so many more are kept for each factor of e in frequency
+SPECTRUM_POINTS = 900  # that are drawn
 UNLOCKED_SEGMENT = 16.0  # seconds, while no mode is known
 
 
@@ -77,19 +78,19 @@ def _welch(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, A
     return hertz[usable], np.sqrt(power[usable] / known.mean())
 
 
-def up_to_modes(hertz: Array, density: Array, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
+def up_to_modes(hertz: Array, density: Array, modes: Sequence[Mode]) -> tuple[Array, Array]:
     """Return a spectrum up to a little past the highest mode, thinned out so that no peak is lost."""
     if not len(hertz):
         return hertz, density
     highest = max((mode.frequency for mode in modes), default=math.inf)
     shown = slice(max(int(np.searchsorted(hertz, highest * max(1.15, 4 / max(len(modes), 1)))), 6))
-    peaks = _extremes(density[shown], points, (np.argmax,))
+    peaks = _extremes(density[shown], SPECTRUM_POINTS, (np.argmax,))
     return hertz[peaks], np.where(density[peaks] > 0, density[peaks], np.nan)
 
 
-def spectrum(samples: Array, rate: float, modes: Sequence[Mode], points: int = 900) -> tuple[Array, Array]:
+def spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
     """Return the spectrum of one channel, by Welch's method."""
-    return up_to_modes(*_welch(samples, rate, modes), modes, points)
+    return up_to_modes(*_welch(samples, rate, modes), modes)
 
 
 def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
@@ -98,9 +99,8 @@ def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[
     if not spectra:
         return np.empty(0), np.empty(0)
     hertz, density = spectra[0][0], np.sqrt(np.sum([one**2 for _, one in spectra], axis=0))
-    edges = (
-        np.unique(np.geomspace(1, len(hertz) + 1, WHOLE_LINES * math.ceil(math.log(len(hertz) + 1))).astype(int)) - 1
-    )
+    lines = WHOLE_LINES * math.ceil(math.log(len(hertz) + 1))
+    edges = np.unique(np.geomspace(1, len(hertz) + 1, lines).astype(int)) - 1
     kept = [first + int(np.argmax(density[first:stop])) for first, stop in itertools.pairwise(edges.tolist())]
     return hertz[kept], density[kept]
 

@@ -35,11 +35,8 @@ def list_active(folder: StoreFolder, as_json: options.AsJson = False) -> None:
     for alarm in active:
         print(printable(f"{label(alarm.key)}  {alarm.level.upper()} since {moment(alarm.since)} UTC. {alarm.message}"))
         if alarm.acknowledged:
-            print(
-                printable(
-                    f"  Acknowledged by {alarm.person or 'somebody'} at {moment(alarm.acknowledged)}. {alarm.note}"
-                )
-            )
+            person = alarm.person or "somebody"
+            print(printable(f"  Acknowledged by {person} at {moment(alarm.acknowledged)}. {alarm.note}"))
     if not active:
         print("No alarm is active.")
 

@@ -3,7 +3,6 @@
 Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
 """
 
-import json
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
@@ -23,12 +22,12 @@ from ....stream.recording.reader import recorded_names, without_site
 from ...inspection.record.analysis import estimates_of, result_of
 from ...inspection.record.analysis_log import AnalysisLog
 from ...inspection.record.corrected_result import corrected, stretch_of
-from ...inspection.record.corrections import Corrections, Edits, corrections_file
+from ...inspection.record.corrections import Corrections, Edits, RecordIdentity, corrections_file
 from ...inspection.record.history import history_writer
 from ...inspection.record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
 from ...present.outputs import Kind, writing
 from ...present.report.fingerprint import digest_of
-from ...present.terminal.display import console, describe, say
+from ...present.terminal.display import console, describe, say, show_json
 from ...present.terminal.progress import tell, waiting
 from ...present.wording import Units, command_line
 from ...runtime.process import printable
@@ -84,9 +83,8 @@ def analyze(
     with writing([(report, Kind.RESULT), (history, Kind.RESULT), (save_setup, Kind.SETUP)], inputs) as drafts:
         with history_writer(drafts[history], bool(setup.structure)) if history else nullcontext() as write:
             wants_all = history or report
-            for estimate in (
-                estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
-            ):
+            estimates = estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
+            for estimate in estimates:
                 study.take(corrected(estimate, setup, edits) if estimate.final else estimate)
                 if write:
                     write(study.result)
@@ -104,15 +102,11 @@ def analyze(
         say(f"Wrote {save_setup}. Use it as `{command_line('analyze', save_setup, file)}`.")
     result = study.result
     tell(file, (notice for notice in record.notices if notice not in result.warnings))
-    if (
-        not (result.tension or result.modes)
-        and not setup_path
-        and not kind
-        and setup.channels[-1].kind == "acceleration"
-    ):
+    is_kind_guessed = not (setup_path or kind) and setup.channels[-1].kind == "acceleration"
+    if is_kind_guessed and not (result.tension or result.modes):
         say(f"{file}: note: if the signal is a velocity or a displacement, say so with --kind")
     if as_json:
-        print(json.dumps(to_map(result), allow_nan=False))
+        show_json(to_map(result))
     else:
         console().print(describe(result, units=units))
 
@@ -182,8 +176,8 @@ def _edits(
         return cable.stretch(start, end)
     if not saved or setup.structure:
         return Edits()
-    digest = AnalysisLog(setup, file, record).digest()
-    edits = saved.edits(digest, record.specimen, record.columns)
-    if edits == Edits() and saved.of_record(digest):
+    identity = RecordIdentity.of(file, record, setup.name)
+    edits = saved.edits(identity)
+    if edits == Edits() and saved.of_record(identity.digest):
         say(f"{file}: note: its saved corrections are for other columns, so they are not used")
     return edits

@@ -1,6 +1,5 @@
 """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
 
-import json
 import math
 import sys
 from dataclasses import asdict
@@ -15,7 +14,7 @@ from ....stream.messages.maps import to_map
 from ...inspection.record.analysis import load_estimator
 from ...lab.bench.guided import Goal, run_bench_test
 from ...lab.bench.record_file import check_record_path, save_record
-from ...present.terminal.display import console, describe, say
+from ...present.terminal.display import console, describe, say, show_json
 from ...present.wording import CAUSES
 from ...runtime.process import stop_on_signals
 from ..options import AsJson, Name, SetupFile, check_seconds
@@ -62,13 +61,12 @@ def bench_test(
     if as_json:
         test = {"reached": outcome.shortfall is None, "shortfall": outcome.shortfall}
         test |= {"hits": [asdict(hit) for hit in outcome.hits], "sensors": [asdict(level) for level in outcome.levels]}
-        print(json.dumps({**(to_map(outcome.result) if outcome.result else {}), "test": test}, allow_nan=False))
+        show_json({**(to_map(outcome.result) if outcome.result else {}), "test": test})
     elif outcome.result:
         console().print(describe(outcome.result))
     if save:
-        save_record(
-            save, setup, outcome.rate, (block for block in outcome.used if len(block)), sum(map(len, outcome.used))
-        )
+        blocks = [block for block in outcome.used if len(block)]
+        save_record(save, setup, outcome.rate, blocks, sum(map(len, blocks)))
     raise typer.Exit(1 if outcome.shortfall else 0)
 
 

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from ...lab.sizing import live as live_study
+from ...lab.sizing.analyze import analyze as time_analyze
 from ...lab.sizing.figures import show_speed
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
@@ -18,9 +20,7 @@ def analyze(
     minutes: Annotated[float, typer.Option(min=1, max=1440, help="Of the record.")] = 60, as_json: AsJson = False
 ) -> None:
     """Time the whole of `taut analyze` on a 24-mode stay, beside filterpy's bare predict and update."""
-    from ...lab.sizing import analyze as study
-
-    show_speed({"analyze": lambda: {f"{minutes:g} min": study.analyze(minutes)}}, as_json)
+    show_speed({"analyze": lambda: {f"{minutes:g} min": time_analyze(minutes)}}, as_json)
 
 
 @benchmark.command()
@@ -33,7 +33,5 @@ def live(
     as_json: AsJson = False,
 ) -> None:
     """Run many stays in real time over real sockets, and show losses, the age of estimates, CPU and memory."""
-    from ...lab.sizing import live as study
-
     title = "cold start" if cold else "live"
-    show_speed({title: lambda: {f"{cables} stays": study.run(cables, seconds, cold)}}, as_json)
+    show_speed({title: lambda: {f"{cables} stays": live_study.run(cables, seconds, cold)}}, as_json)

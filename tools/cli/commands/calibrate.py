@@ -1,6 +1,5 @@
 """Fix a cable's effective length from a record taken at a known tension."""
 
-import json
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -15,7 +14,7 @@ from ....stream.recording.reader import without_site
 from ...inspection.record import calibration
 from ...inspection.record.corrected_result import stretch_of
 from ...present.outputs import Kind, writing
-from ...present.terminal.display import console, text
+from ...present.terminal.display import show, show_json
 from ...present.terminal.progress import tell
 from ...present.wording import interval
 from ..cable_options import End, Start, share, stretch
@@ -51,8 +50,8 @@ def calibrate(
                 calibration.write_calibration(setup_path, draft, found, setup.name)
     tell(file, record.notices)
     if as_json:
-        print(json.dumps(vars(found)))
+        show_json(vars(found))
     else:
         length = interval(found.effective_length, found.effective_length * found.effective_length_tolerance, "m")
         where = "Nothing was written" if dry_run else f"Written to {out or setup_path}"
-        console().print(text(f"{setup.name}: the effective length is {length}. {where}."), soft_wrap=True)
+        show(f"{setup.name}: the effective length is {length}. {where}.")

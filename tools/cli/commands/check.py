@@ -1,6 +1,5 @@
 """Show each channel's level, offset, clipping and hum. The shaker stays off. Status 1 if a channel is at fault."""
 
-import json
 from contextlib import closing
 from dataclasses import asdict
 from typing import Annotated
@@ -10,7 +9,7 @@ import typer
 from ....config import load_setup
 from ....daq.factory import open_plain_source, with_faults
 from ...lab.bench.acquisition import Acquisition
-from ...present.terminal.display import console, say, text
+from ...present.terminal.display import console, say, show_json, text
 from ...present.terminal.level_table import level_table
 from ...runtime.process import stop_on_signals
 from ..options import Name, SetupFile, check_seconds
@@ -35,7 +34,7 @@ def check(
     if as_json:
         channels, notices = [asdict(level) for level in levels], [asdict(notice) for notice in acquisition.notices]
         found = {"ok": sound, "rate": source.rate, "channels": channels, "events": notices, "fittings": fittings}
-        print(json.dumps(found, allow_nan=False))
+        show_json(found)
     else:
         console().print(level_table(setup, levels))
         if fittings:

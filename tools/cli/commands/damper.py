@@ -1,6 +1,5 @@
 """Identify a structure and its damper from two records: damper locked, then free."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +11,7 @@ from ....filter.decay.stages import first_stage, known_from, second_stage
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import to_map
 from ...inspection.record.analysis import result_of
-from ...present.terminal.display import console, describe, text
+from ...present.terminal.display import console, describe, show_json, text
 from ...present.terminal.progress import tell
 from ..options import AsJson
 
@@ -42,17 +41,10 @@ def damper(
     known = known_from(first, str(locked))
     second = _result(second_stage(setup, known), free)
     if as_json:
-        print(json.dumps({**to_map(second), "locked": to_map(first), "structure": known}, allow_nan=False))
+        show_json({**to_map(second), "locked": to_map(first), "structure": known})
         return
     keys = (f"{key} = {'true' if value is True else f'{value:.6g}'}" for key, value in known.items())
-    for part in (
-        text("Stage 1, damper locked", "bold"),
-        describe(first),
-        "",
-        text("Stage 2, damper free", "bold"),
-        describe(second),
-        "",
-        text("To use stage 1 again, live or in `taut analyze`, put this under [structure]:"),
-        *keys,
-    ):
-        console().print(part)
+    console().print(text("Stage 1, damper locked", "bold"), describe(first), "", sep="\n")
+    console().print(text("Stage 2, damper free", "bold"), describe(second), "", sep="\n")
+    console().print(text("To use stage 1 again, live or in `taut analyze`, put this under [structure]:"))
+    console().print("\n".join(keys))

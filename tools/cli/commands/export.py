@@ -15,9 +15,9 @@ from ....daq.files.detection import is_recording, open_file
 from ....daq.files.export import WRITERS, Topic, samples_of
 from ....daq.files.formats.recording import McapFile
 from ....stream.messages.estimate import SIMULATED
-from ....stream.recording.reader import open_recording
+from ....stream.recording.reader import Recorded, open_recording
 from ...inspection.record.analysis import between
-from ...inspection.record.history import history_topic, history_writer
+from ...inspection.record.history import history_topic
 from ...present.outputs import refuse_existing
 from ...present.terminal.progress import tell, with_progress
 from ..options import DataFile, RecordedName, setup_for_file
@@ -57,33 +57,23 @@ def _export_messages(file: Path, out: Path, name: str | None, span: tuple[float,
     opened = open_file(file, File(), name=name)
     if not isinstance(opened, McapFile):
         raise UserError(f"{file}: only a recording holds estimates and events; `taut analyze --history` makes them")
-    recorded = opened.recorded
-    if events:
-        with replacing(out, [file]) as draft, csv_writer(draft, ("t", "code", "message")) as write:
-            if recorded.is_simulated:
-                write((0.0, SIMULATED.code, SIMULATED.message))
-            for event in recorded.events():
-                if span[0] <= event.t < span[1]:
-                    write((event.t, event.code, event.message))
-    else:
-        is_structure = bool((recorded.setup or {}).get("structure"))
-        with replacing(out, [file]) as draft, history_writer(draft, is_structure) as write:
-            for estimate in recorded.estimates():
-                if span[0] <= estimate.t < span[1]:
-                    write(estimate)
+    topic = _event_topic(opened.recorded, span) if events else _estimate_topic(opened.recorded, span)
+    with replacing(out, [file]) as draft, csv_writer(draft, topic.fields) as write:
+        if events and opened.recorded.is_simulated:
+            write((0.0, SIMULATED.code, SIMULATED.message))
+        for row in topic.rows:
+            write(row)
     tell(file, opened.notices)
 
 
-def _recorded_topics(file: Path, name: str | None, span: tuple[float, float]) -> list[Topic]:
-    if not is_recording(file):
-        return []
-    recorded = open_recording(file, name)
+def _estimate_topic(recorded: Recorded, span: tuple[float, float]) -> Topic:
     estimates = (estimate for estimate in recorded.estimates() if span[0] <= estimate.t < span[1])
-    events = sorted((e.t, e.code, e.message) for e in recorded.events() if span[0] <= e.t < span[1])
-    return [
-        history_topic(estimates, bool((recorded.setup or {}).get("structure"))),
-        Topic("events", {"t": "number", "code": "string", "message": "string"}, events),
-    ]
+    return history_topic(estimates, bool((recorded.setup or {}).get("structure")))
+
+
+def _event_topic(recorded: Recorded, span: tuple[float, float]) -> Topic:
+    rows = ((event.t, event.code, event.message) for event in recorded.events() if span[0] <= event.t < span[1])
+    return Topic("events", {"t": "number", "code": "string", "message": "string"}, rows)
 
 
 def _export_samples(
@@ -97,7 +87,11 @@ def _export_samples(
         raise UserError(f"{file}: it has no samples in that span; it runs from {samples.start:g} s to {end:g} s")
     start = samples.start + first / samples.rate
     blocks = with_progress(between(samples.blocks, first, last), last - first, out.name)
-    topics = _recorded_topics(file, name or (None if setup else samples.name), span) if form == "mcap" else ()
+    topics = []
+    if form == "mcap" and is_recording(file):
+        recorded = open_recording(file, name or (None if setup else samples.name))
+        events = _event_topic(recorded, span)
+        topics = [_estimate_topic(recorded, span), replace(events, rows=sorted(map(tuple, events.rows)))]
     with replacing(out, [file]) as draft:
         WRITERS[form](draft, replace(samples, blocks=blocks, count=last - first, start=start, topics=topics))
     tell(file, notices)

@@ -1,6 +1,5 @@
 """Play a record out of the analog outputs and judge what comes back. Status 0 is a pass and 1 a fail."""
 
-import json
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -21,6 +20,7 @@ from ....stream.messages.maps import to_map
 from ...inspection.record.analysis import load_estimator
 from ...lab.bench.acquisition import Acquisition
 from ...lab.bench.expectations import Checker, Expectation
+from ...present.terminal.display import show_json
 from ...present.terminal.progress import tell
 from ...runtime.process import stop_on_signals
 from ..options import Name
@@ -58,7 +58,7 @@ def hil(
     passed = all(check.passed for check in checks)
     if as_json:
         report = {"passed": passed, "checks": [asdict(check) for check in checks], "result": to_map(result)}
-        print(json.dumps({**report, "events": [asdict(notice) for notice in acquisition.notices]}, allow_nan=False))
+        show_json({**report, "events": [asdict(notice) for notice in acquisition.notices]})
     else:
         typer.echo("\n".join([*map(_line, checks), "PASS" if passed else "FAIL"]))
     raise typer.Exit(0 if passed else 1)

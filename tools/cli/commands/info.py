@@ -1,6 +1,5 @@
 """Show a data file's channels, the rate of each and where that comes from, and what is missing."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +7,7 @@ import typer
 
 from ....config.text import listed
 from ....daq.files.contents import read_contents
-from ...present.terminal.display import console, table, text
+from ...present.terminal.display import console, show, show_json, table, text
 from ...present.terminal.progress import waiting
 from ..options import AsJson, DataFile, RecordedName, setup_for_file
 
@@ -24,7 +23,7 @@ def info(
     with waiting(f"Reading {file.name}"):
         facts = read_contents(file, setup_for_file(setup_path, name), name).facts()
     if as_json:
-        print(json.dumps(facts, allow_nan=False))
+        show_json(facts)
     else:
         _show(file, facts)
 
@@ -36,13 +35,12 @@ def _show(file: Path, facts: dict[str, Any]) -> None:
         limits = ("" if channel[key] is None else f"{channel[key]:.5g}" for key in ("min", "max"))
         cells = channel["column"], channel["name"], channel["unit"] or "", *limits, channel["missing"]
         rows.add_row(*(text(str(cell)) for cell in cells))
-    out = console()
-    out.print(text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
-    out.print(rows)
+    show(f"{file}: {facts['format']}, {facts['samples']} samples {timing}")
+    console().print(rows)
     for times, names in _by_times(facts["channels"]).items():
-        out.print(text(f"{listed(names)}: {times}"), soft_wrap=True)
+        show(f"{listed(names)}: {times}")
     for note in facts["notes"]:
-        out.print(text(f"note: {note}"), soft_wrap=True)
+        show(f"note: {note}")
 
 
 def _by_times(channels: list[dict[str, Any]]) -> dict[str, list[str]]:

@@ -1,13 +1,12 @@
 """Rerun the tables of the papers that the filters come from."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from ....config import UserError
-from ...present.terminal.display import console, table, text
+from ...present.terminal.display import console, show_json, table, text
 from ...present.terminal.progress import waiting
 from ..options import AsJson
 
@@ -82,7 +81,7 @@ def zui(
         if not as_json:
             _show(title, headings, cells, left=3)
     if as_json:
-        print(json.dumps({"seeds": seeds, "gain_error": gain_error, "tables": results}, allow_nan=False))
+        show_json({"seeds": seeds, "gain_error": gain_error, "tables": results})
 
 
 def _iwamoto_cells(row: Row) -> list[object]:
@@ -122,9 +121,7 @@ def iwamoto(
             _show(title, (*headings, "> 4 sd", "declined"), map(_iwamoto_cells, results[number]), left=4)
     speed = study.speed()
     if as_json:
-        print(json.dumps({"seeds": seeds, "tables": results, "seconds_for_2000_samples": speed}, allow_nan=False))
+        show_json({"seeds": seeds, "tables": results, "seconds_for_2000_samples": speed})
     else:
         console().print(text("ideal: the RMS error, on the same noise, of an estimator that attains the bound"))
-        console().print(
-            f"2,000 samples, CPU time: {speed['at_once']:.3f} s at once, {speed['streamed']:.3f} s streamed"
-        )
+        console().print("2,000 samples, CPU time: {at_once:.3f} s at once, {streamed:.3f} s streamed".format(**speed))

@@ -16,7 +16,7 @@ from ...inspection.survey.outputs.workbook import survey_workbook
 from ...inspection.survey.table.headings import how_understood
 from ...inspection.survey.table.reader import read_cables
 from ...present.outputs import Kind, writing
-from ...present.terminal.display import console, text
+from ...present.terminal.display import show
 from ...present.wording import Units, codes, interval, quantity
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, share_option
@@ -82,7 +82,7 @@ def survey(
         if xlsx:
             drafts[xlsx].write_bytes(survey_workbook(summary))
     for note in filter(None, [*summary.stamps, summary.shift_in_words, *summary.notes]):
-        console().print(text(note), soft_wrap=True)
+        show(note)
     measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
 
@@ -92,14 +92,10 @@ def _introduce(work: Survey) -> None:
         print(f"Reading the recordings of the site {work.site.name}.")
     table = work.table
     if table.columns:
-        console().print(
-            text(f"In {table.path}" + (f', sheet "{table.sheet}":' if table.sheet else ":")), soft_wrap=True
-        )
+        show(f"In {table.path}" + (f', sheet "{table.sheet}":' if table.sheet else ":"))
     for column in table.columns:
-        line = f'  column "{column.heading}" {how_understood(column)}'
-        console(stderr=not column.key).print(
-            text(line if column.key else f"{table.path}: note: {line[2:]}"), soft_wrap=True
-        )
+        line = f'column "{column.heading}" {how_understood(column)}'
+        show(f"  {line}" if column.key else f"{table.path}: note: {line}", stderr=not column.key)
 
 
 def _run(work: Survey, units: Units | None) -> None:
@@ -112,9 +108,9 @@ def _run(work: Survey, units: Units | None) -> None:
             count = sum(source.reading is not None for source in finding.sources)
             words += f"  ({count} records, {agreement.spread:.2%} apart)"
         line = f"{number}/{len(work.cables)}  {finding.name}  {words}  {finding.problem or codes(finding.warnings)}"
-        console().print(text(line.rstrip(), "" if finding.reading else "red"), soft_wrap=True)
+        show(line.rstrip(), "" if finding.reading else "red")
         if not (finding.reading or finding.problem):
-            console().print(text(f"  {finding.why_not}"), soft_wrap=True)
+            show(f"  {finding.why_not}")
     if all(finding.problem for finding in work.findings):
         why = work.findings[0].problem
         raise UserError(f"{work.table.path}: no cable could be analysed, so nothing was written: {why}")

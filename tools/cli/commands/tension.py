@@ -1,6 +1,5 @@
 """Estimate from frequencies that were read off an analyser."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 from ....stream.messages.maps import to_map
 from ...inspection.record.frequencies import read_frequencies, read_orders
 from ...inspection.record.signals import ANY_SENSOR
-from ...present.terminal.display import console, describe
+from ...present.terminal.display import console, describe, show_json
 from ...present.terminal.progress import waiting
 from .. import cable_options as cable
 from ..options import AsJson, Name
@@ -48,6 +47,6 @@ def tension(
 
         result = estimate_from_frequencies(setup, hertz, deviations, numbers)
     if as_json:
-        print(json.dumps(to_map(result), allow_nan=False))
+        show_json(to_map(result))
     else:
         console().print(describe(result))

@@ -1,6 +1,5 @@
 """Correct months of tension for temperature and traffic, and find lasting steps."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
@@ -16,7 +15,7 @@ from ...monitoring.trend.summary import as_map, describe
 from ...monitoring.trend.tables import read_station
 from ...monitoring.trend.times import iso, read_bound
 from ...present.outputs import Kind, writing
-from ...present.terminal.display import console, say
+from ...present.terminal.display import console, say, show_json
 from ...present.terminal.progress import waiting
 from ...present.wording import Units
 from ..options import AsJson, ForceUnit
@@ -66,6 +65,6 @@ def trend(
             page = period_page(period, source, title or source.resolve().stem, units)
             drafts[report].write_text(page, encoding="utf-8")
     if as_json:
-        print(json.dumps(as_map(period), allow_nan=False))
+        show_json(as_map(period))
     else:
         console().print(describe(period))

@@ -33,29 +33,21 @@ def load_estimator(setup: Setup, rate: float) -> "Estimator":
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Yield exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    return _estimates(record, setup, with_progress(record.blocks(), record.samples, label), only_result=False)
+    estimator = load_estimator(setup, record.rate)
+    for block in with_progress(record.blocks(), record.samples, label):
+        yield from (_marked(estimate, record) for estimate in estimator.feed(block))
+    yield _marked(estimator.finish(), record)
 
 
 def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
     """Return the last of `estimates_of`. `watch` is given each block, which spares reading the record twice."""
-
-    def blocks() -> Iterator[ndarray]:
-        for block in with_progress(record.blocks(), record.samples, label):
-            if watch:
-                watch(block)
-            yield block
-
-    (result,) = _estimates(record, setup, blocks(), only_result=True)
-    return result
-
-
-def _estimates(record: Record, setup: Setup, blocks: Iterable[ndarray], only_result: bool) -> Iterator[Estimate]:
-    """Yield a record's estimates. This is the one way from a record to its result."""
     estimator = load_estimator(setup, record.rate)
-    marked = as_simulated if record.is_simulated else lambda estimate: estimate
-    for block in blocks:
-        if only_result:
-            estimator.feed_quietly(block)
-        else:
-            yield from map(marked, estimator.feed(block))
-    yield marked(estimator.finish())
+    for block in with_progress(record.blocks(), record.samples, label):
+        if watch:
+            watch(block)
+        estimator.feed_quietly(block)
+    return _marked(estimator.finish(), record)
+
+
+def _marked(estimate: Estimate, record: Record) -> Estimate:
+    return as_simulated(estimate) if record.is_simulated else estimate

@@ -8,9 +8,7 @@ import numpy as np
 from ....config import Setup
 from ....daq.files import Record
 from ....stream.messages.estimate import Estimate, Notice
-from ....stream.recording.archive import numbered_files
 from ...present.plot_data import Array, Point, segment_seconds
-from ...present.report.fingerprint import Fingerprint
 from .analysis import between
 
 MOST_POINTS = 1000
@@ -23,7 +21,6 @@ class AnalysisLog:
 
     def __init__(self, setup: Setup, path: Path, record: Record) -> None:
         self.setup, self.path, self.record = setup, path, record
-        self._recorded_name = record.specimen or setup.name
         self.result = Estimate(setup.name, 0.0, "searching")
         self.history: list[Point] = []
         self._passing: dict[tuple[str, str | None], tuple[Notice, float, float]] = {}
@@ -60,15 +57,6 @@ class AnalysisLog:
         """Warnings on the way that do not apply to the result, with when each was first and last seen."""
         final = {(notice.code, notice.channel) for notice in self.result.warnings}
         return [seen for key, seen in self._passing.items() if key not in final]
-
-    def fingerprints(self) -> list[Fingerprint]:
-        if not self.path.is_dir():
-            return [Fingerprint.of(self.path)]
-        own = [file for _, file in numbered_files(self.path, self._recorded_name)]
-        return [Fingerprint.of(file) for file in own or sorted(self.path.glob("*.mcap"))]
-
-    def digest(self) -> str:
-        return " ".join(file.sha256 for file in self.fingerprints())
 
     def shown_stretch(self) -> tuple[float, Array]:
         """Return the start time and the samples that the result describes: a decay, or the end of the record."""

@@ -1,8 +1,8 @@
 """What a person changed in the reading of a record, and the file that keeps it beside the records."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 from msgspec import Meta, Struct
@@ -10,6 +10,9 @@ from msgspec import Meta, Struct
 from ....config import UserError
 from ....config.drafts import replacing
 from ....config.text import read_bytes
+from ....daq.files import Record
+from ....stream.recording.archive import numbered_files
+from ...present.report.fingerprint import Fingerprint
 
 FILE_NAME = "taut-corrections.json"
 FORMAT = 1
@@ -32,6 +35,26 @@ class Edits(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True)
     start: Seconds | None = None
     end: Seconds | None = None
     peaks: Annotated[tuple[MarkedPeak, ...], Meta(max_length=MOST_MARKS)] | None = None
+
+
+class RecordIdentity(NamedTuple):
+    """Which samples these are."""
+
+    files: tuple[Fingerprint, ...]
+    specimen: str | None
+    columns: tuple[int, ...]
+
+    @classmethod
+    def of(cls, path: Path, record: Record, name: str) -> "RecordIdentity":
+        """Return the identity of a file, or of the recordings of the cable `name` in a folder."""
+        files = [path]
+        if path.is_dir():
+            files = [file for _, file in numbered_files(path, record.specimen or name)] or sorted(path.glob("*.mcap"))
+        return cls(tuple(map(Fingerprint.of, files)), record.specimen, record.columns)
+
+    @property
+    def digest(self) -> str:
+        return " ".join(file.sha256 for file in self.files)
 
 
 class Correction(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -78,8 +101,8 @@ class Corrections:
     def of_record(self, sha256: str) -> list[Correction]:
         return [entry for entry in self._entries.values() if entry.sha256 == sha256]
 
-    def edits(self, sha256: str, cable: str | None, columns: Sequence[int]) -> Edits:
-        entry = self._entries.get((sha256, cable, frozenset(columns)))
+    def edits(self, record: RecordIdentity) -> Edits:
+        entry = self._entries.get((record.digest, record.specimen, frozenset(record.columns)))
         return entry.edits if entry else Edits()
 
     def with_entry(self, entry: Correction) -> "Corrections":

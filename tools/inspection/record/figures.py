@@ -73,9 +73,8 @@ def stretch(study: AnalysisLog) -> SampleCharts:
         if chart := spectrum_chart(*spectrum(samples[:, at], rate, planar), planar, label, WIDE):
             spectra.append(chart)
         if "decay_start" in result.details:
-            decays.append(
-                _decay(start + np.arange(len(samples)) / rate, samples[:, at], result, at, channel.name, unit)
-            )
+            times = start + np.arange(len(samples)) / rate
+            decays.append(_decay(times, samples[:, at], result, at, channel.name, unit))
     return SampleCharts(start, start + len(samples) / rate, spectra, decays)
 
 
@@ -105,15 +104,11 @@ def _decay(times: Array, samples: Array, result: Estimate, channel: int, name: s
 
 
 def residuals(result: Estimate) -> Chart | None:
-    points = [
-        (
-            mode.order + 0.2 * (mode.plane == "out"),
-            100 * mode.residual,
-            100 * Z95 * (mode.frequency_sd or 0) / mode.frequency,
-        )
-        for mode in result.modes
-        if mode.residual is not None
-    ]
+    points = []
+    for mode in result.modes:
+        if mode.residual is not None:
+            half_width = 100 * Z95 * (mode.frequency_sd or 0) / mode.frequency
+            points.append((mode.order + 0.2 * (mode.plane == "out"), 100 * mode.residual, half_width))
     if not points:
         return None
     last = int(max(order for order, _, _ in points))

@@ -8,6 +8,7 @@ from ...present.report.pages import render
 from ...present.wording import Units, stamps
 from . import figures, inputs
 from .analysis_log import AnalysisLog
+from .corrections import RecordIdentity
 
 
 def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Units | None = None) -> str:
@@ -26,7 +27,7 @@ def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Uni
         stretch=figures.stretch(study),
         residuals=figures.residuals(result),
         files=[
-            *(("Record", file) for file in study.fingerprints()),
+            *(("Record", file) for file in RecordIdentity.of(study.path, study.record, setup.name).files),
             *((role, Fingerprint.of(path)) for role, path in files.items() if path),
         ],
         stamps=stamps(result.warnings),

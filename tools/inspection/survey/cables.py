@@ -20,6 +20,8 @@ from .table.cells import cable_keys
 NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
+# How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
+_UNUSED_TABLES = ("simulator", "drive", "faults", "expect", "alarms")
 
 
 def record_files(folder: Path, others: Collection[Path]) -> list[Path]:
@@ -69,13 +71,11 @@ def find_records(
         and not (file.suffix == ".mcap" and any(file == own for _, own in numbered_files(folder)))
     ]
     repeats = [file for file in begun if re.fullmatch(r"[ _]\(?\d{1,2}\)?", _stem(file)[len(name) :])]
-    recorded = (
-        [folder] if any(f.suffix == ".mcap" for f in files) and numbered_files(folder, recorded_name or name) else []
-    )
+    is_recorded = any(file.suffix == ".mcap" for file in files) and numbered_files(folder, recorded_name or name)
     # A workbook beside another record is more likely notes on it.
     if own := _no_workbooks(exact):
         return own + _no_workbooks(repeats)
-    return [*_no_workbooks(begun), *recorded] or exact or begun
+    return [*_no_workbooks(begun), *([folder] if is_recorded else [])] or exact or begun
 
 
 def _no_workbooks(files: Collection[Path]) -> list[Path]:
@@ -119,8 +119,5 @@ def setup_of(
     for key, heading in (("length", "Length (m)"), ("mass_per_length", "Mass (kg/m)")):
         if key not in tables["cable"]:
             raise MissingKeyError(key.replace("_", " "), heading)
-    # How a simulator or a shaker would be run has no bearing on a record, and may not suit this cable.
-    kept = {
-        key: value for key, value in tables.items() if key not in ("simulator", "drive", "faults", "expect", "alarms")
-    }
+    kept = {key: value for key, value in tables.items() if key not in _UNUSED_TABLES}
     return parse_setup(kept, f"line {row.line} of {table.name}", path and path.absolute().parent)

@@ -15,18 +15,6 @@ from .finding import FORMAT
 from .table.reader import read_any
 
 _FORCES = ("tension", "tension_sd", "repeat_sd", "assumed_sd")
-_COLUMNS = (
-    "format",
-    "name",
-    *_FORCES,
-    "length",
-    "mass_per_length",
-    "ends",
-    "fittings",
-    "warnings",
-    "date",
-    "temperature",
-)
 _MEASURED = (*_FORCES, "temperature")
 _NAMES = dict.fromkeys(("cable", "stay", "hanger", "cable_no.", "cable_id"), "name")
 _FORCE_NAMES = dict.fromkeys(("force", "measured_force", "measured_tension", "lift_off_force"), "tension")
@@ -65,7 +53,8 @@ def _keys(headings: list[str]) -> list[tuple[str, str]]:
 def read_earlier(path: Path) -> dict[str, Earlier]:
     """Read a survey's CSV or workbook, or any table with a name and a tension, as from lift-off tests."""
     found = {}
-    for row in read_any(path, _COLUMNS, _keys, {})[0].rows:
+    columns = ("format", "name", *_FORCES, *Inputs._fields, "warnings", "date", "temperature")
+    for row in read_any(path, columns, _keys, {})[0].rows:
         try:
             if _format_of(row) > FORMAT:
                 raise ValueError("a newer taut wrote this survey; upgrade")

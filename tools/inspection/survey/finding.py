@@ -99,9 +99,9 @@ class Finding:
     @property
     def own_change(self) -> tuple[float | None, float]:
         """Beyond the bridge's common shift, if there is one, and its deviation."""
-        return (
-            self.shift.without(self.change, self.change_sd) if self.shift and self.change is not None else (None, 0.0)
-        )
+        if self.shift is None or self.change is None:
+            return None, 0.0
+        return self.shift.without(self.change, self.change_sd)
 
     @property
     def stands_out(self) -> bool:

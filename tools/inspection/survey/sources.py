@@ -18,12 +18,11 @@ from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, Notice, amended
 from ....stream.messages.remedies import advised
 from ...present.plot_data import Array, joint_spectrum, without_spikes
-from ...present.report.fingerprint import Fingerprint
 from ...present.wording import si_unit
 from ..record.analysis import estimates_of
 from ..record.analysis_log import AnalysisLog
 from ..record.corrected_result import corrected, of_one_tension, stretch_of
-from ..record.corrections import Corrections, Edits
+from ..record.corrections import Corrections, Edits, RecordIdentity
 from ..record.signals import Tables, with_signals
 from .table.cells import Typed
 
@@ -48,18 +47,6 @@ class StepCache:
 
 class NotYetError(Exception):
     """A step was put off."""
-
-
-class RecordIdentity(NamedTuple):
-    """Which samples these are."""
-
-    files: tuple[Fingerprint, ...]
-    specimen: str | None
-    columns: tuple[int, ...]
-
-    @property
-    def digest(self) -> str:
-        return " ".join(file.sha256 for file in self.files)
 
 
 @dataclass(frozen=True)
@@ -142,16 +129,10 @@ def measure(source: TensionSource, name: str | None, corrections: Corrections, m
     path, setup = source.path, source.setup
     assert path and setup
     opened = cache(partial(open_record, path, setup, name))
-
-    def identify() -> RecordIdentity:
-        return RecordIdentity(
-            tuple(AnalysisLog(setup, path, opened()).fingerprints()), opened().specimen, opened().columns
-        )
-
     key = stamp_of(path), name, setup.model_dump_json(exclude=_LABELS)
     reading = stamp_of(path), name, setup.name, setup.model_dump_json(include={"channels", "file", "daq"})
-    source.identity = identity = memory.get(("identity", reading), identify)
-    source.edits = edits = corrections.edits(identity.digest, identity.specimen, identity.columns)
+    source.identity = memory.get(("identity", reading), lambda: RecordIdentity.of(path, opened(), setup.name))
+    source.edits = edits = corrections.edits(source.identity)
     source.analysis = analysis = memory.get(
         ("analysis", key, edits.start, edits.end),
         lambda: _analyse(setup, path, stretch_of(opened(), edits), memory.pause),
@@ -216,10 +197,9 @@ def mean_of(sources: Sequence[TensionSource]) -> Estimate | None:
     budget = {cause: float(weights @ sizes) for cause, sizes in parts.items()}
     noise = parts.get("noise", np.zeros(len(sds)))
     budget["noise"] = float(np.linalg.norm(weights * noise))
-    scatter = (
-        variance(tensions.tolist()) if not agreement.is_good else float(weights @ (tensions - weights @ tensions) ** 2)
-    )
+    tension = float(weights @ tensions)
+    scatter = float(weights @ (tensions - tension) ** 2) if agreement.is_good else variance(tensions.tolist())
     budget["records"] = math.sqrt(max(scatter - float(weights @ noise**2), 0.0))
     budget = {cause: size for cause, size in sorted(budget.items(), key=lambda part: -part[1]) if size}
-    tension, sd = float(weights @ tensions), math.hypot(*budget.values())
+    sd = math.hypot(*budget.values())
     return advised(amended(surest, tension=tension, tension_sd=sd, budget=budget, warnings=warnings))

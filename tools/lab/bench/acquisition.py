@@ -53,9 +53,8 @@ class Acquisition:
                 self.notices.append(notice)
                 say(f"note: {notice.message}")
             if reading.missed or len(reading.data):
-                yield np.vstack(
-                    [np.full((reading.missed, len(self._setup.channels)), np.nan, np.float32), reading.data]
-                )
+                gap = np.full((reading.missed, len(self._setup.channels)), np.nan, np.float32)
+                yield np.vstack([gap, reading.data])
                 heard = time.monotonic()
             elif time.monotonic() - heard > patience:
                 raise UserError(f"the device has given no samples for {patience:g} s; check its cable and its power")

@@ -77,7 +77,10 @@ def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "
     sine = {"kind": "sine", "mode": 1, "start": 0.25, "amplitude": 2 * GRAVITY if case in CABLES else 0.05}
     # The paper's strips show higher modes. Here a little random force from the shaker excites them.
     loads = [sine] if case in CABLES else [sine, {"kind": "random", "amplitude": 0.1 * sine["amplitude"]}]
-    places = (("force", "force", "N", 0.5), ("a1", "acceleration", "m/s^2", 0.5), ("a2", "acceleration", "m/s^2", 0.25))
+    spots = (("force", "force", "N", 0.5), ("a1", "acceleration", "m/s^2", 0.5), ("a2", "acceleration", "m/s^2", 0.25))
+    channels = [
+        {"name": name, "kind": kind, "unit": unit, "position": x * case.length} for name, kind, unit, x in spots
+    ]
     return parse_setup(
         {
             "cable": {
@@ -89,16 +92,7 @@ def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "
                 "ei_guess": case.ei * (0.5, 2)[seed // 2 % 2],
                 **EXACT,
             },
-            "channel": [
-                {
-                    "name": name,
-                    "kind": kind,
-                    "unit": unit,
-                    "position": x * case.length,
-                    "sensitivity_tolerance": gain_error,
-                }
-                for name, kind, unit, x in places
-            ],
+            "channel": [channel | {"sensitivity_tolerance": gain_error} for channel in channels],
             "daq": {"rate": case.rate},
             # The high-pass cannot be switched off, so raw data have it far below the mode, and no low-pass.
             "filter": {"method": method, "band": [case.approximate_frequency / 10, case.rate / 2] if raw else None},

@@ -1,8 +1,11 @@
 """Measured figures as tables or as JSON."""
 
-import json
 import math
 from collections.abc import Callable, Mapping
+
+from ...present.terminal.display import console, show_json, table, text
+from ...present.terminal.progress import waiting
+from .rig import hardware
 
 Figures = dict[str, dict[str, float]]
 
@@ -21,10 +24,6 @@ def cell(key: str, value: float | None) -> str:
 
 def show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
     """Show each part as soon as it is measured. With few rows and many figures, they go down the page."""
-    from ...present.terminal.display import console, table, text
-    from ...present.terminal.progress import waiting
-    from .rig import hardware
-
     out, found = console(stderr=as_json), {}
     out.print(text(hardware(), "dim"))
     for title, measure in parts.items():
@@ -44,4 +43,4 @@ def show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> Non
         if any(row.get("filterpy_s", 0) is None for row in found[title].values()):
             out.print(text("For the comparison, install filterpy."))
     if as_json:
-        print(json.dumps({"hardware": hardware(), **found}, allow_nan=False))
+        show_json({"hardware": hardware(), **found})

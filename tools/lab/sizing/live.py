@@ -20,20 +20,8 @@ from ....stream.messages.packets import Heartbeat
 from ....stream.messages.tails import MODES_KEY
 from ....stream.zeromq.wakeup import waiting_messages
 from ...monitoring.supervisor.system import free_endpoints
-from .rig import (
-    HOP,
-    RATE,
-    REFIT_EVERY,
-    SETTLED,
-    NodeProcess,
-    Row,
-    listen,
-    receive,
-    save_settled,
-    scratch,
-    stay,
-    write_setup,
-)
+from . import rig
+from .rig import HOP, RATE, REFIT_EVERY, SETTLED, NodeProcess, Row
 
 LIMIT = 0.1  # seconds
 GRACE = 30.0  # seconds for which late estimates are awaited
@@ -49,10 +37,10 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
     hops = round(seconds * RATE / HOP)
     count = hops * HOP + int(GRACE * RATE)  # the records go on, as their end would bring a fit of every cable
     starts = [HOP * int(RATE / HOP * (SETTLED + REFIT_EVERY * number / cables)) for number in range(cables)]
-    record = simulate(parse_setup(stay()), (starts[-1] + count) / RATE).data
+    record = simulate(parse_setup(rig.stay()), (starts[-1] + count) / RATE).data
     devices = [f"d{number}" for number in range(-(-cables // CABLES_PER_DAQ))]
     out, *daqs = free_endpoints(1 + len(devices))
-    with scratch() as folder, zmq.Context() as context, ExitStack() as stack:
+    with rig.scratch() as folder, zmq.Context() as context, ExitStack() as stack:
         path = _write_bridge(folder, devices, [record[start : start + count] for start in starts])
         playback = "--wait-for=1", "--stay", f"--speed={speed}"
         senders = [
@@ -61,27 +49,27 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
         ]
         runs = []
         for daq, sender in zip(daqs, senders, strict=True):
-            with listen(context, daq, b"status/") as heartbeats:
-                heartbeat = receive(heartbeats, sender).message
+            with rig.listen(context, daq, b"status/") as heartbeats:
+                heartbeat = rig.receive(heartbeats, sender).message
                 assert isinstance(heartbeat, Heartbeat)
                 runs.append(heartbeat.run or "")
         if not cold:
             setups = sorted(load_setups(path), key=lambda setup: int(setup.name[1:]))
-            save_settled(folder, setups, [runs[number % len(runs)] for number in range(cables)], record, starts)
-        estimates = stack.enter_context(listen(context, out, b"estimate/"))
+            rig.save_settled(folder, setups, [runs[number % len(runs)] for number in range(cables)], record, starts)
+        estimates = stack.enter_context(rig.listen(context, out, b"estimate/"))
         sources = (f"--connect={daq}" for daq in daqs)
         node = stack.enter_context(NodeProcess(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
         return _watch(estimates, node, senders, cables, hops, speed)
 
 
 def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
-    tables = stay()
+    tables = rig.stay()
     del tables["cable"]["name"]
     for number, record in enumerate(records):
         np.save(folder / f"S{number}.npy", record)
     listing = [{"name": f"S{number}", "device": devices[number % len(devices)]} for number in range(len(records))]
     replay = {"daq": {"source": "replay", "rate": RATE}, "replay": {"file": "{name}.npy"}}
-    return write_setup(folder, tables | replay | {"bridge": {"cable": listing}})
+    return rig.write_setup(folder, tables | replay | {"bridge": {"cable": listing}})
 
 
 class _Head(msgspec.Struct, gc=False):
@@ -108,7 +96,7 @@ def _watch(
     seconds, ages, numbers, modes, memory = hops * HOP / RATE / speed, array("f"), array("i"), Counter[int](), []
     found_at: dict[str, int] = {}
     seen = {f"S{number}": bytearray(hops) for number in range(cables)}
-    bodies = [receive(socket, node, *senders).body]
+    bodies = [rig.receive(socket, node, *senders).body]
     began, cpu, meter = time.monotonic(), _cpu(node, senders), ThreadPoolExecutor(1)
     while len(ages) < cables * hops and (elapsed := time.monotonic() - began) < seconds + GRACE:
         for body in bodies:

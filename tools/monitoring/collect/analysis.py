@@ -33,9 +33,8 @@ class Analysed(NamedTuple):
     def problem(self) -> str | None:
         if self.summary.tension or self.result.main:
             return None
-        return "it gave no value: " + (
-            " ".join(notice.message for notice in self.result.warnings) or "no modes stand out"
-        )
+        reasons = " ".join(notice.message for notice in self.result.warnings)
+        return f"it gave no value: {reasons or 'no modes stand out'}"
 
 
 def analyse(file: Arrival, setup: Setup) -> Analysed:

@@ -86,10 +86,9 @@ class Collector:
     def _leave_note(self, has_stopped: bool = False) -> None:
         if has_stopped or time.monotonic() >= self._note_at:
             self._note_at = time.monotonic() + NOTE_EVERY
+            note = WriterNote(time.time(), len(self._setups), 0.0, has_stopped=has_stopped, is_collected=True)
             with self._store.writing():
-                WriterNote(time.time(), len(self._setups), 0.0, has_stopped=has_stopped, is_collected=True).write(
-                    self._store
-                )
+                note.write(self._store)
 
     def close(self) -> None:
         try:

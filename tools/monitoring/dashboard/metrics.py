@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from types import SimpleNamespace
 from typing import Any
 
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
 from ....stream.store.alarms import ActiveAlarm
 from ....stream.store.health import RecordingHealth
@@ -63,28 +63,20 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
                 yield "mode_damping_ratio", mode.damping, {"mode": str(order), "plane": plane}
 
 
-class _Gauges(Collector):
-    def __init__(self, cables: Sequence[Snapshot], box: RecordingHealth | None) -> None:
-        self._cables, self._box = cables, box
-
-    def collect(self) -> list[GaugeMetricFamily]:
-        families = {key: GaugeMetricFamily(f"taut_{key}", words) for key, words in _HELP.items()}
-        for cable in self._cables:
-            which = {"cable": cable.entry.name, "group": cable.setting("cable", "group", str) or ""}
-            for key, value, labels in _samples(cable):
-                if value is not None:
-                    families[key].add_sample(f"taut_{key}", which | labels, float(value))
-        box = self._box or RecordingHealth("off")
-        values = None if box.state == "off" else box.state == "working", box.free_bytes, box.days_left
-        for (key, words), value in zip(_OF_BOX.items(), values, strict=True):
-            if value is not None:  # Prometheus drops an empty label, and a script may expect one on every line
-                families[key] = GaugeMetricFamily(f"taut_{key}", words)
-                families[key].add_sample(f"taut_{key}", {"cable": "", "group": ""}, float(value))
-        return list(families.values())
-
-
 def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -> bytes:
-    return generate_latest(_Gauges(cables, box))  # pyright: ignore[reportArgumentType]
+    families = {key: GaugeMetricFamily(f"taut_{key}", words) for key, words in _HELP.items()}
+    for cable in cables:
+        which = {"cable": cable.entry.name, "group": cable.setting("cable", "group", str) or ""}
+        for key, value, labels in _samples(cable):
+            if value is not None:
+                families[key].add_sample(f"taut_{key}", which | labels, float(value))
+    box = box or RecordingHealth("off")
+    values = None if box.state == "off" else box.state == "working", box.free_bytes, box.days_left
+    for (key, words), value in zip(_OF_BOX.items(), values, strict=True):
+        if value is not None:  # Prometheus drops an empty label, and a script may expect one on every line
+            families[key] = GaugeMetricFamily(f"taut_{key}", words)
+            families[key].add_sample(f"taut_{key}", {"cable": "", "group": ""}, float(value))
+    return generate_latest(SimpleNamespace(collect=families.values))  # pyright: ignore[reportArgumentType]
 
 
 def health(

@@ -76,9 +76,8 @@ class Scope:
                 status, run = cable.entry.heartbeats.get("filter"), cable.envelope.run
                 if not (cable.estimate and status and status.rate and run) or len(self._buffers) >= MOST_WATCHED:
                     return None
-                self._buffers[name] = _Buffer(
-                    Cursor(run, max(round(cable.estimate.t * status.rate) - _kept(status.rate), 0))
-                )
+                first = max(round(cable.estimate.t * status.rate) - _kept(status.rate), 0)
+                self._buffers[name] = _Buffer(Cursor(run, first))
             buffer = self._buffers[name]
             buffer.asked_at, blocks, received_at = time.monotonic(), list(buffer.blocks), buffer.received_at
         if not blocks:

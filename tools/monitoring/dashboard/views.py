@@ -62,9 +62,8 @@ def summary(cable: Snapshot) -> Map:
 
 def _alarm(cable: Snapshot, alarm: Alarm) -> Map:
     seen = cable.acknowledgement(alarm)
-    return plain(alarm) | (
-        {"acknowledged": seen.acknowledged, "person": seen.person, "note": seen.note} if seen else {}
-    )
+    by_whom = {"acknowledged": seen.acknowledged, "person": seen.person, "note": seen.note} if seen else {}
+    return plain(alarm) | by_whom
 
 
 def _channels(cable: Snapshot) -> list[Map]:
@@ -196,8 +195,5 @@ def _decay(cable: Snapshot, estimate: Estimate, samples: ScopeSamples, values: A
         times, values = times[inside], values[inside]
         return _curve(times - start, values, fitted_decay(estimate, times, names.index(channel)))
     times = np.linspace(start, stop, 2000)
-    return [
-        numbers(times - start, 7),
-        [None] * len(times),
-        numbers(fitted_decay(estimate, times, names.index(channel))),
-    ]
+    fit = fitted_decay(estimate, times, names.index(channel))
+    return [numbers(times - start, 7), [None] * len(times), numbers(fit)]

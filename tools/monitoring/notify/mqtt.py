@@ -4,12 +4,15 @@ import json
 import re
 import ssl
 import threading
-from collections.abc import Collection, Mapping
+import time
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ....config import UserError
 from ....config.schema.monitoring import Mqtt
-from ....stream.messages.maps import VERSION
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import VERSION, to_map
+from ....stream.messages.packets import Packet
 from ....stream.store.alarms import ActiveAlarm, LogEntry
 from .addresses import read_secrets
 
@@ -38,6 +41,8 @@ class Broker:
         self._answered = threading.Event()
         self._refusal: str | None = None
         self._retained: dict[str, str] = {}  # as the broker has them
+        self._every = keys.every
+        self._due: dict[str, float] = {}  # when each cable's next live estimate is
         if keys.user:
             password = read_secrets(keys.password_file) if keys.password_file else []
             client.username_pw_set(keys.user, password[0].strip() if password else None)
@@ -70,6 +75,15 @@ class Broker:
         self._answered.wait(TIMEOUT * wait)
         if self._client.is_connected():
             self._client.publish(self._topic("estimate", name), json.dumps(fields, allow_nan=False))
+
+    def publish_live(self, packets: Iterable[Packet]) -> None:
+        """Publish the estimates, thinned out to one for each cable in the time `every` of [mqtt]."""
+        now = time.monotonic()
+        for packet in packets:
+            estimate = packet.message
+            if isinstance(estimate, Estimate) and (estimate.final or now >= self._due.get(estimate.name, 0.0)):
+                self._due[estimate.name] = now + self._every
+                self.publish_estimate(estimate.name, to_map(estimate) | {"time": packet.envelope.time})
 
     def publish_active(self, names: Collection[str], active: Collection[ActiveAlarm]) -> None:
         """Publish each list that the broker does not have already."""

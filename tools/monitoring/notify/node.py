@@ -9,8 +9,6 @@ from contextlib import ExitStack, closing
 from ....config import Setup
 from ....config.text import listed
 from ....stream.messages.alarms import AlarmChange
-from ....stream.messages.estimate import Estimate
-from ....stream.messages.maps import to_map
 from ....stream.messages.packets import MAX_TIME, Event, Heartbeat, Packet
 from ....stream.messages.sequencer import BEGINNING
 from ....stream.nats.address import Hub
@@ -20,7 +18,6 @@ from ....stream.store.alarms import BOX, STEP, Key
 from ....stream.zeromq.keys import Keys
 from .alarm_state import Book
 from .dispatcher import Dispatcher
-from .mqtt import Broker
 
 log = logging.getLogger(__name__)
 
@@ -95,9 +92,8 @@ class Follower:
             state = self._states.get(name)
             self._silent_for[name] += elapsed
             self._starting_for[name] = self._starting_for.get(name, 0.0) + elapsed * (state == "starting")
-            if state != "finished" and (
-                self._silent_for[name] > self._silence or self._starting_for[name] > LONGEST_START
-            ):
+            is_overdue = self._silent_for[name] > self._silence or self._starting_for[name] > LONGEST_START
+            if is_overdue and state != "finished":
                 dead.append(name)
         if dead:
             words = f"The filter is dead, hung or out of reach, so no alarm can be raised for {listed(dead)}."
@@ -106,34 +102,19 @@ class Follower:
             self._book.set_level((BOX, "no-filter", ""), None, "The filter is at work again.")
 
 
-class _Estimates:
-    """Thinned out for the broker."""
-
-    def __init__(self, broker: Broker, every: float) -> None:
-        self._broker, self._every = broker, every
-        self._due: dict[str, float] = {}
-
-    def take(self, packet: Packet) -> None:
-        estimate, now = packet.message, time.monotonic()
-        if isinstance(estimate, Estimate) and (estimate.final or now >= self._due.get(estimate.name, 0.0)):
-            self._due[estimate.name] = now + self._every
-            self._broker.publish_estimate(estimate.name, to_map(estimate) | {"time": packet.envelope.time})
-
-
 def serve(
     dispatcher: Dispatcher, setups: Sequence[Setup], sources: Sequence[Source], keys: Keys | None, stop: threading.Event
 ) -> None:
     names = [setup.name for setup in setups]
     follower = Follower(dispatcher.book, names, dispatcher.keys.filter_silence)
-    every = next((setup.mqtt.every for setup in setups if setup.mqtt), 0.0)
     wanted = None if isinstance(sources[0], Hub) and sources[0].site is None else names
     with ExitStack() as stack:
         events = open_subscriber(sources, ["event"], wanted, keys, start_at=lambda name, lane: BEGINNING)
         stack.enter_context(closing(events))
-        estimates = dispatcher.broker and _Estimates(dispatcher.broker, every)
-        newest = estimates and stack.enter_context(
-            closing(open_subscriber(sources, ["estimate"], wanted, keys, newest=True))
-        )
+        broker = dispatcher.broker
+        estimates = broker and open_subscriber(sources, ["estimate"], wanted, keys, newest=True)
+        if estimates:
+            stack.callback(estimates.close)
         log.info("following the alarms of %s at %s", listed(names), ", ".join(map(str, sources)))
         turn_at, is_last = 0.0, False
         while not is_last:
@@ -144,8 +125,7 @@ def serve(
                 follower.take(packet, is_behind)
             if is_last or time.monotonic() >= turn_at:
                 turn_at = time.monotonic() + TURN
-                if estimates and newest:
-                    for packet in newest.poll(0.0):
-                        estimates.take(packet)
+                if broker and estimates:
+                    broker.publish_live(estimates.poll(0.0))
                 follower.review()
                 dispatcher.poll()

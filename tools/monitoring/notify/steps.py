@@ -55,15 +55,13 @@ def find_steps(folder: Path) -> list[FoundStep]:
         name = trend.series.name
         caveat = "" if trend.correction == "temperature" else " No temperature was known."
         for step in trend.steps:
-            found.append(
-                FoundStep(name, step.time, step.size, plainly(step.time), f"It {step_words(step)}{caveat}", True)
-            )
+            words = f"It {step_words(step)}{caveat}"
+            found.append(FoundStep(name, step.time, step.size, plainly(step.time), words, True))
         for step in trend.recalculations:
             found.append(FoundStep(name, step.time, step.size, "", "The frequencies did not change.", False))
         for spell in trend.excursions:
-            found.append(
-                FoundStep(name, spell.start, spell.size, "", f"It came back at {plainly(spell.end)} UTC.", False)
-            )
+            words = f"It came back at {plainly(spell.end)} UTC."
+            found.append(FoundStep(name, spell.start, spell.size, "", words, False))
     return found
 
 
@@ -122,9 +120,7 @@ class StepSearch:
         if self._process and self._outputs:
             (found, errors), status = self._outputs.pop(), self._process.returncode
             self._process, self._rest_until = None, now + REST * (now - self._began)
-            self.failure = (
-                None if status == 0 else (errors.strip() or f"it ended with status {status}").splitlines()[-1]
-            )
+            self.failure = (errors.strip() or f"it ended with status {status}").splitlines()[-1] if status else None
             if status == 0:
                 raise_steps(self._book, [FoundStep(*step) for step in json.loads(found)], self._least)
         elif not self._process and now >= self._rest_until and self._is_due(store):

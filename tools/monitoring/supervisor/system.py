@@ -104,12 +104,11 @@ def _daq(plan: Plan, device: Device, endpoint: Endpoint, speed: float) -> Child:
         # A device starts at once, since the others catch up from its history.
         f"--wait-for={0 if is_device else 2 if plan.recording else 1}",
         "--stay",
+        *plan.daq_arguments,
+        *plan.access_arguments,
     ]
     # A bad file stays bad, and a shaker that was stopped for a reason must not start again by itself.
-    keeps_trying = is_device and setup.drive is None
-    return Child(
-        plan.daq_labels[setup.name], [*arguments, *plan.daq_arguments, *plan.access_arguments], 0, keeps_trying
-    )
+    return Child(plan.daq_labels[setup.name], arguments, stage=0, keeps_trying=is_device and setup.drive is None)
 
 
 def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child:

@@ -17,14 +17,14 @@ AROUND = 2 * DAY  # on either side of a step, in which its frequencies are compa
 UNSEEN = 0.8
 
 
-def stored_series(store: TrendStore, since: float = 0.0, until: float = MAX_TIME) -> list[TensionSeries]:
+def stored_series(store: TrendStore, since: float = 0.0) -> list[TensionSeries]:
     """Return the series of all but the structures, which have no tension."""
     cables = []
     for name, (cable, group) in store.cables().items():
         rows = store.rows(
             "SELECT time, tension, noise_sd, temperature FROM points WHERE cable = ? AND time >= ? AND time < ? "
             "AND mode IS NOT 0",
-            cable, since, until,
+            cable, since, MAX_TIME,
         )  # fmt: skip
         if rows:
             time, tension, sd, celsius = np.array(rows, dtype=float).T
@@ -40,11 +40,9 @@ def stored_station(store: TrendStore, since: float = 0.0) -> Temperatures:
 def keep_station(store: TrendStore, station: Temperatures) -> None:
     """Keep a station's temperatures for good, as its table may hold only its last days."""
     rows = list(zip(np.round(station.time).astype(int).tolist(), station.celsius.tolist(), strict=True))
+    same_hour = "time BETWEEN ? / 3600 * 3600 AND ? / 3600 * 3600 + 3599"
     with store.writing():
-        store.for_each(
-            "DELETE FROM weather WHERE time BETWEEN ? / 3600 * 3600 AND ? / 3600 * 3600 + 3599",
-            [(t, t) for t, _ in rows],
-        )
+        store.for_each(f"DELETE FROM weather WHERE {same_hour}", [(time, time) for time, _ in rows])
         store.for_each("INSERT OR REPLACE INTO weather VALUES (?, ?)", rows)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from rich.console import Group, RenderableType
+from rich.console import Group
 
 from ....config.text import listed
 from ....filter.trend.series import DAY, HOUR, Step, Trend
@@ -24,9 +24,8 @@ def step_words(step: Step) -> str:
     """Return words to follow the cable's name."""
     is_vague = step.latest - step.earliest > DAY
     when = f"between {plainly(step.earliest)} and {plainly(step.latest)}" if is_vague else f"at {plainly(step.time)}"
-    words = (
-        f"{'lost' if step.size < 0 else 'gained'} {share(abs(step.size), step.size_sd)[1:]} of its tension {when} UTC."
-    )
+    verb = "lost" if step.size < 0 else "gained"
+    words = f"{verb} {share(abs(step.size), step.size_sd)[1:]} of its tension {when} UTC."
     if step.gains:
         gains = " and ".join(f"{gain.name} {gain.size:.2%}" for gain in step.gains)
         words += f" Its neighbours gained then ({gains}), as they do when a cable really sheds load."
@@ -115,9 +114,7 @@ def describe(period: Period) -> Group:
         )
         rows.add_row(*map(text, cells), text(str(len(trend.steps)), "bold red" if trend.steps else ""))
     styles = {"step": "bold red", "recent": "yellow", "remark": ""}
-    lines: list[RenderableType] = [
-        text(f"{name} {words}", styles[kind]) for kind, name, words in findings(period.trends)
-    ]
+    lines = [text(f"{name} {words}", styles[kind]) for kind, name, words in findings(period.trends)]
     if any(trend.is_fitted for trend in period.trends) and not any(trend.steps for trend in period.trends):
         lines.insert(0, text("No lasting step was found."))
     lines += [text(note, "yellow") for note in notes(period.trends)]

@@ -1,5 +1,6 @@
 """Estimates as terminal tables. Every interval shown is the 95% one."""
 
+import json
 import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -33,6 +34,15 @@ def text(words: str, style: str = "") -> Text:
 def say(words: str) -> None:
     """Print on standard error, which leaves standard output to the result."""
     print(printable(words), file=sys.stderr, flush=True)
+
+
+def show(words: str, style: str = "", stderr: bool = False) -> None:
+    """Print a line, which only the terminal may fold."""
+    console(stderr).print(text(words, style), soft_wrap=True)
+
+
+def show_json(value: object) -> None:
+    print(json.dumps(value, allow_nan=False))
 
 
 def table(*headers: str, left: int = 1) -> Table:

@@ -13,13 +13,9 @@ from .summary import SurveySummary
 def _spectrum(source: TensionSource) -> Chart | None:
     if not (source.analysis and source.result):
         return None
-    analysis, modes = (
-        source.analysis,
-        [mode for mode in source.result.modes if mode.plane == "in"] or source.result.modes,
-    )
-    return figures.spectrum_chart(
-        *up_to_modes(analysis.hertz, analysis.density, modes), modes, analysis.label, (450, 170)
-    )
+    modes = [mode for mode in source.result.modes if mode.plane == "in"] or source.result.modes
+    hertz, density = up_to_modes(source.analysis.hertz, source.analysis.density, modes)
+    return figures.spectrum_chart(hertz, density, modes, source.analysis.label, (450, 170))
 
 
 def survey_page(summary: SurveySummary) -> str:

@@ -23,6 +23,7 @@ _CABLE = "(stay cable|cable|stay|hanger|suspender|tendon|strand|tie rod|rod|rope
 _NUMBER = "(no|nr|number|id|name|ref|reference|label|mark|designation)"
 _PER_LENGTH = "(per (unit )?(length|metre|meter|m|foot|ft)|length|m|ft)"
 _PLACE = "(position|location|distance|at)s?"
+_FILE = "files|records|(data|record) files?|file ?names?|recordings?"
 _DOUBT = "(tolerance|tol|uncertainty|sd)"
 _RING = "(support|guide ring|guide|ring|deviator|cross ?tie)s?"
 _LOAD = "(point mass|added mass|lumped mass|point weight|added weight|lamp|clamp)(es|s)?"
@@ -51,10 +52,7 @@ _PATTERNS = [
         ("damper_position", f"damper {_PLACE}"),
         ("position", f"(sensor|accelerometer) ({_PLACE}|height)"),
         ("column", "signal|axis"),
-        (
-            "file",
-            "files|records|(data|record) files?|file ?names?|recordings?|datei|fichier|archivo|ファイル名?|文件名?",
-        ),
+        ("file", f"{_FILE}|datei|fichier|archivo|ファイル名?|文件名?"),
         ("rate", "(sample|sampling) (rate|frequency)|fs"),
         ("note", "remarks?|comments?|observations?|bemerkung(en)?|remarques?|備考|备注"),
         ("group", "fan|plane|side"),
@@ -76,39 +74,37 @@ _FITTING_PATTERNS = {
     "weight_mass": f"{_LOAD}( mass| weight)?|weight mass",
     "spacer_position": f"spacers?( {_PLACE})?",
 }
-_MEANINGS = (
-    {  # and the unit of a bare number
-        "name": ("the cable's name", ""),
-        "length": ("the free length", "m"),
-        "mass_per_length": ("the mass per length", "kg/m"),
-        "length_tolerance": ("the length tolerance (one standard deviation)", ""),
-        "mass_tolerance": ("the mass tolerance (one standard deviation)", ""),
-        "target_tension": ("the design tension", "N"),
-        "tension_guess": ("a guess of the tension", "N"),
-        "ei": ("the flexural rigidity", "N·m²"),
-        "ei_guess": ("a guess of the flexural rigidity", "N·m²"),
-        "axial_stiffness": ("the axial stiffness", "N"),
-        "incline_deg": ("the angle to the horizontal", "degrees"),
-        "ends": ("how the ends are held", ""),
-        "position": ("the sensor's position", "m"),
-        "column": ("the signal within the record", ""),
-        "unit": ("the signal's unit", ""),
-        "file": ("the record's file", ""),
-        "rate": ("the sampling rate", "Hz"),
-        "note": ("a note", ""),
-        "frequencies": ("typed frequencies", "Hz"),
-        "orders": ("the orders of the typed frequencies", ""),
-        "temperature": ("the temperature", "°C"),
-        "diameter": ("the diameter", "m"),
-        "damper_position": ("the damper's position", "m"),
-        "support_position": ("a support's position", "m"),
-        "support_stiffness": ("a support's stiffness", "N/m"),
-        "weight_position": ("a weight's position", "m"),
-        "weight_mass": ("a weight's mass", "kg"),
-        "spacer_position": ("a spacer's position", "m"),
-    }
-    | {key: (f"the frequency of mode {key[1:]}", "Hz") for key in MODES}
-)
+_MEANINGS = {  # and the unit of a bare number
+    "name": ("the cable's name", ""),
+    "length": ("the free length", "m"),
+    "mass_per_length": ("the mass per length", "kg/m"),
+    "length_tolerance": ("the length tolerance (one standard deviation)", ""),
+    "mass_tolerance": ("the mass tolerance (one standard deviation)", ""),
+    "target_tension": ("the design tension", "N"),
+    "tension_guess": ("a guess of the tension", "N"),
+    "ei": ("the flexural rigidity", "N·m²"),
+    "ei_guess": ("a guess of the flexural rigidity", "N·m²"),
+    "axial_stiffness": ("the axial stiffness", "N"),
+    "incline_deg": ("the angle to the horizontal", "degrees"),
+    "ends": ("how the ends are held", ""),
+    "position": ("the sensor's position", "m"),
+    "column": ("the signal within the record", ""),
+    "unit": ("the signal's unit", ""),
+    "file": ("the record's file", ""),
+    "rate": ("the sampling rate", "Hz"),
+    "note": ("a note", ""),
+    "frequencies": ("typed frequencies", "Hz"),
+    "orders": ("the orders of the typed frequencies", ""),
+    "temperature": ("the temperature", "°C"),
+    "diameter": ("the diameter", "m"),
+    "damper_position": ("the damper's position", "m"),
+    "support_position": ("a support's position", "m"),
+    "support_stiffness": ("a support's stiffness", "N/m"),
+    "weight_position": ("a weight's position", "m"),
+    "weight_mass": ("a weight's mass", "kg"),
+    "spacer_position": ("a spacer's position", "m"),
+    **{key: (f"the frequency of mode {key[1:]}", "Hz") for key in MODES},
+}
 
 
 def _words_and_unit(heading: str) -> tuple[str, str]:
