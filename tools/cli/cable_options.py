@@ -5,32 +5,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ...config import Setup, UserError, parse_setup
 from ...config.errors import SetupError
 from ...config.loading.setups import chosen_tables
 from ...config.units import FORCE, to_share
 from ..inspection.record.corrections import Edits
 from ..present.terminal.display import say
-from .options import share_option
+from .options import option, share_option
 
-Length = Annotated[str | None, typer.Option(metavar="L", help='The free length, like 120 or "394 ft".')]
-Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length, like 60 or "40 lb/ft".')]
+Length = Annotated[str | None, option("L", 'The free length, like 120 or "394 ft".')]
+Mass = Annotated[str | None, option("M", 'The mass per length, like 60 or "40 lb/ft".')]
 Ends = Annotated[
-    str | None,
-    typer.Option(metavar="E", help="clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped."),
+    str | None, option("E", "clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped.")
 ]
-Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
-TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
+Rigidity = Annotated[str | None, option("--ei EI", "The flexural rigidity, if it is known.")]
+TensionGuess = Annotated[str | None, option("T", "A rough tension, which helps to number peaks.")]
 LengthTolerance = Annotated[
     str | None, share_option('One standard deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
 ]
 MassTolerance = Annotated[
     str | None, share_option('One standard deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
 ]
-Start = Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")]
-End = Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")]
+Start = Annotated[float | None, option("S", "Use the record from this second on.")]
+End = Annotated[float | None, option("S", "Use the record up to this second.")]
 
 _CALIBRATION = ("effective_length", "effective_length_tolerance", "calibration_tension")
 _CALIBRATED_WITH = ("length", "mass_per_length", "ends")
@@ -82,12 +79,12 @@ def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any
         raise UserError(str(error) if path else mistake.sentence.removeprefix("cable: ")) from None
 
 
-def share(option: str, typed: str, below: float, whole: float | None = None) -> float:
+def share(flag: str, typed: str, below: float, whole: float | None = None) -> float:
     """Return the share in an option like "1%" or 0.01, or like "20 kN" of the force `whole`."""
     try:
         value = to_share(typed, whole, FORCE)
     except ValueError as error:
-        raise UserError(f"{option}: {error}") from None
+        raise UserError(f"{flag}: {error}") from None
     if not 0 <= value <= below:
-        raise UserError(f'{option}: {typed} is not a share from 0 to {below:.0%}; write 1% as "1%" or 0.01')
+        raise UserError(f'{flag}: {typed} is not a share from 0 to {below:.0%}; write 1% as "1%" or 0.01')
     return value

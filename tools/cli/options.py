@@ -22,72 +22,68 @@ from ...stream.recording.reader import without_site
 from ...stream.zeromq.keys import Access, Keys
 from ..runtime.process import log_to_stderr
 
-SetupFiles = Annotated[
-    list[Path], typer.Argument(metavar="SETUP...", help="The setup of a bridge, or one for each cable.")
-]
-SetupFile = Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file.")]
-DataFile = Annotated[Path, typer.Argument(metavar="FILE", help="A data file, a recording, or a folder of recordings.")]
+
+def argument(name: str, words: str) -> Any:
+    """Return an argument that the help shows under this name."""
+    return typer.Argument(metavar=name, help=words)
+
+
+def option(usage: str, words: str, **keys: Any) -> Any:
+    """Return an option that takes a value. `usage` is like "DIR", or "--keys DIR" to name the option too."""
+    *flags, metavar = usage.split()
+    return typer.Option(*flags, metavar=metavar, help=words, **keys)
+
+
+SetupFiles = Annotated[list[Path], argument("SETUP...", "The setup of a bridge, or one for each cable.")]
+SetupFile = Annotated[Path, argument("SETUP", "The setup file.")]
+DataFile = Annotated[Path, argument("FILE", "A data file, a recording, or a folder of recordings.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 UntilFinal = Annotated[bool, typer.Option("--until-final", help="Exit when every record has ended.")]
-Name = Annotated[str | None, typer.Option("--name", metavar="NAME", help="The cable, in the setup of a bridge.")]
+Name = Annotated[str | None, option("--name NAME", "The cable, in the setup of a bridge.")]
 RecordedName = Annotated[str | None, typer.Option(help="The cable, in a recording of several or a bridge's setup.")]
-Names = Annotated[list[str] | None, typer.Option("--name", metavar="NAME", help="Only this cable; may be repeated.")]
+Names = Annotated[list[str] | None, option("--name NAME", "Only this cable; may be repeated.")]
 FilterNodes = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="EP", help="A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."
-    ),
+    option("EP", "A filter node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7462."),
 ]
-KeyFolder = Annotated[
-    Path | None, typer.Option("--keys", metavar="DIR", help="Encrypt and authenticate with keys from `taut keys`.")
-]
+KeyFolder = Annotated[Path | None, option("--keys DIR", "Encrypt and authenticate with keys from `taut keys`.")]
 Insecure = Annotated[bool, typer.Option("--insecure", help="Allow binding beyond loopback with no keys.")]
 HistoryPort = Annotated[
-    int | None,
-    typer.Option(metavar="PORT", min=0, max=65535, help="The port for catching up; by default any free one."),
+    int | None, option("PORT", "The port for catching up; by default any free one.", min=0, max=65535)
 ]
-ReplayFile = Annotated[
-    Path | None, typer.Option("--replay", metavar="FILE", help="Play this data file or recording as the source.")
-]
+ReplayFile = Annotated[Path | None, option("--replay FILE", "Play this data file or recording as the source.")]
 Speed = Annotated[
-    str | None,
-    typer.Option(
-        metavar="X|max", help="A multiple of real time, or max: as fast as subscribers take it, losing nothing."
-    ),
+    str | None, option("X|max", "A multiple of real time, or max: as fast as subscribers take it, losing nothing.")
 ]
-ForceUnit = Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="Show tensions in kN, tf, kip, N or MN.")]
+ForceUnit = Annotated[str | None, option("--unit UNIT", "Show tensions in kN, tf, kip, N or MN.")]
 CorrectionsFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="From the workbench; by default taut-corrections.json beside the records."),
+    Path | None, option("FILE", "From the workbench; by default taut-corrections.json beside the records.")
 ]
 NoCorrections = Annotated[bool, typer.Option("--no-corrections", help="Leave out what a person has corrected.")]
 Loop = Annotated[bool, typer.Option("--loop", help="Start the file again when it ends.")]
-Seconds = Annotated[float | None, typer.Option(metavar="S", help="End after this many seconds of samples.")]
+Seconds = Annotated[float | None, option("S", "End after this many seconds of samples.")]
 TokenFile = Annotated[
-    Path | None,
-    typer.Option(metavar="FILE", help="Holds the token that the dashboard asks for; created if it does not exist."),
+    Path | None, option("FILE", "Holds the token that the dashboard asks for; created if it does not exist.")
 ]
 AllowHost = Annotated[
-    list[str] | None,
-    typer.Option("--allow-host", metavar="NAME", help="A further name of the dashboard, such as a proxy's."),
+    list[str] | None, option("--allow-host NAME", "A further name of the dashboard, such as a proxy's.")
 ]
 NoBrowser = Annotated[bool, typer.Option("--no-browser", help="Do not open the dashboard in a browser.")]
 NoDashboard = Annotated[bool, typer.Option("--no-dashboard", help="Do not start the dashboard.")]
-DashboardAddress = Annotated[
-    str | None, typer.Option("--dashboard", metavar="HOST:PORT", help="Where to serve the dashboard.")
-]
-StoreFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of run, record or collect.")]
+DashboardAddress = Annotated[str | None, option("--dashboard HOST:PORT", "Where to serve the dashboard.")]
+StoreFolder = Annotated[Path, argument("DIR", "The folder of run, record or collect.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Supervised = Annotated[bool, typer.Option("--supervised", hidden=True)]
 
 
 def share_option(words: str, metavar: str | None = None) -> Any:
     """Return an option that says how it reads a bare number, which may have lost its percent sign on the way."""
 
-    def remark(option: typer.CallbackParam, typed: str | None) -> str | None:
+    def remark(parameter: typer.CallbackParam, typed: str | None) -> str | None:
         with suppress(ValueError):
             if share := float(typed or 0):
                 advice = f"for {share:g}% in a Windows batch file, write {share:g}%%"
-                print(f"note: {option.opts[0]} {share:g} is read as {100 * share:g}%; {advice}", file=sys.stderr)
+                print(f"note: {parameter.opts[0]} {share:g} is read as {100 * share:g}%; {advice}", file=sys.stderr)
         return typed
 
     return typer.Option(metavar=metavar, help=words, callback=remark)
@@ -111,8 +107,8 @@ def recording_policy(given: Mapping[str, object]) -> Recording:
         return Recording.model_validate({key: value for key, value in given.items() if value is not None})
     except ValidationError as error:
         first = error.errors()[0]
-        option = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
-        raise UserError(f"--{option}: {first['msg'].removeprefix('Value error, ')}") from None
+        flag = str(first["loc"][0]).replace("_", "-").replace("folder", "out")
+        raise UserError(f"--{flag}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
 def speed_factor(given: str | None, setup: Setup) -> float:

@@ -19,7 +19,7 @@ from ...monitoring.notify.messages import label, line, moment, trial
 from ...monitoring.notify.mqtt import Broker
 from ...runtime.process import STOP_WITHIN, printable
 from .. import options
-from ..options import StoreFolder
+from ..options import StoreFolder, argument, option
 
 alarms = typer.Typer(no_args_is_help=True)
 
@@ -44,7 +44,7 @@ def list_active(folder: StoreFolder, as_json: options.AsJson = False) -> None:
 @alarms.command()
 def log(
     folder: StoreFolder,
-    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
+    name: Annotated[str | None, option("--name NAME", "Only this cable.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """List all that has been raised, cleared and acknowledged."""
@@ -59,10 +59,10 @@ def log(
 @alarms.command()
 def ack(
     folder: StoreFolder,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The cable, or box for the computer's own alarms.")],
-    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as step; by default all of them.")] = None,
+    name: Annotated[str, argument("NAME", "The cable, or box for the computer's own alarms.")],
+    kind: Annotated[str | None, argument("[KIND]", "Such as step; by default all of them.")] = None,
     note: Annotated[str, typer.Option(help="What was found or done.")] = "",
-    by: Annotated[str | None, typer.Option(metavar="PERSON", help="By default the name of your login.")] = None,
+    by: Annotated[str | None, option("PERSON", "By default the name of your login.")] = None,
 ) -> None:
     """Acknowledge a cable's alarms, with a note."""
     with suppress(OSError, KeyError, ImportError):  # a login may have no name
@@ -102,9 +102,7 @@ def serve(
     context: typer.Context,
     setup_paths: options.SetupFiles,
     connect: options.FilterNodes = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The recorder's folder; by default ./recordings.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The recorder's folder; by default ./recordings.")] = None,
     names: options.Names = None,
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import tomlkit
-import typer
 
 from ....config import Setup, UserError
 from ....config.loading.bridge import with_own
@@ -32,13 +31,11 @@ from ...present.terminal.progress import tell, waiting
 from ...present.wording import Units, command_line
 from ...runtime.process import printable
 from .. import cable_options as cable
-from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections
+from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections, argument, option
 
 
 def analyze(
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="[SETUP] FILE", help="A data file or a recording, perhaps after a setup.")
-    ],
+    paths: Annotated[list[Path], argument("[SETUP] FILE", "A data file or a recording, perhaps after a setup.")],
     length: cable.Length = None,
     mass: cable.Mass = None,
     ends: cable.Ends = None,
@@ -46,29 +43,26 @@ def analyze(
     tension_guess: cable.TensionGuess = None,
     length_tolerance: cable.LengthTolerance = None,
     mass_tolerance: cable.MassTolerance = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="C", help="The signal's name or number; may be repeated.")
-    ] = None,
+    column: Annotated[list[str] | None, option("C", "The signal's name or number; may be repeated.")] = None,
     kind: Annotated[
-        str | None, typer.Option(metavar="K", help="acceleration, velocity or displacement, if the file does not say.")
+        str | None, option("K", "acceleration, velocity or displacement, if the file does not say.")
     ] = None,
-    position: Annotated[str | None, typer.Option(metavar="X", help="The sensor's distance from the end.")] = None,
-    rate: Annotated[str | None, typer.Option(metavar="HZ", help="The sampling rate, if the file has no times.")] = None,
+    position: Annotated[str | None, option("X", "The sensor's distance from the end.")] = None,
+    rate: Annotated[str | None, option("HZ", "The sampling rate, if the file has no times.")] = None,
     start: cable.Start = None,
     end: cable.End = None,
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
     as_json: AsJson = False,
-    history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
-    save_setup: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write the setup that was used.")] = None,
+    history: Annotated[Path | None, option("OUT.csv", "Write every estimate on the way.")] = None,
+    report: Annotated[Path | None, option("OUT.html", "Write a report to hand in.")] = None,
+    save_setup: Annotated[Path | None, option("OUT.toml", "Write the setup that was used.")] = None,
     unit: ForceUnit = None,
-    name: Annotated[
-        str | None, typer.Option("--name", metavar="NAME", help="The cable; it chooses one in a bridge or a recording.")
-    ] = None,
+    name: Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")] = None,
 ) -> None:
     setup_path, file = _split(paths)
-    units, stored = Units(unit) if unit else None, corrections_file(file, corrections, no_corrections)
+    units = Units(unit) if unit else None
+    stored = corrections_file(file, corrections, no_corrections)
     keys = cable.given(
         length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
         length_tolerance=length_tolerance, mass_tolerance=mass_tolerance,

@@ -17,7 +17,7 @@ from ...lab.bench.record_file import check_record_path, save_record
 from ...present.terminal.display import console, describe, say, show_json
 from ...present.wording import CAUSES
 from ...runtime.process import stop_on_signals
-from ..options import AsJson, Name, SetupFile, check_seconds
+from ..options import AsJson, Name, SetupFile, check_seconds, option
 
 
 def _percent(typed: str) -> float:
@@ -28,15 +28,11 @@ def bench_test(
     setup_path: SetupFile,
     precision: Annotated[
         float | None,
-        typer.Option(
-            metavar="PERCENT", parser=_percent, help="Standard uncertainty of the tension to stop at. Default: 0.2%."
-        ),
+        option("PERCENT", "Standard uncertainty of the tension to stop at. Default: 0.2%.", parser=_percent),
     ] = None,
-    ei_precision: Annotated[
-        float | None, typer.Option(metavar="PERCENT", parser=_percent, help="The same for EI, if it matters.")
-    ] = None,
+    ei_precision: Annotated[float | None, option("PERCENT", "The same for EI, if it matters.", parser=_percent)] = None,
     seconds: Annotated[float, typer.Option(help="Give up after this long.")] = 120.0,
-    save: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Keep the samples that were used.")] = None,
+    save: Annotated[Path | None, option("OUT.csv", "Keep the samples that were used.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
     as_json: AsJson = False,

@@ -18,17 +18,17 @@ from ...present.terminal.display import show, show_json
 from ...present.terminal.progress import tell
 from ...present.wording import interval
 from ..cable_options import End, Start, share, stretch
-from ..options import Name, share_option
+from ..options import Name, argument, option, share_option
 
 
 def calibrate(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file. It gains the keys found.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A record at the known tension.")],
+    setup_path: Annotated[Path, argument("SETUP", "The setup file. It gains the keys found.")],
+    file: Annotated[Path, argument("FILE", "A record at the known tension.")],
     tension: Annotated[str, typer.Option(help='From the jack or a lift-off test, such as "4.2 MN" or "430 tf".')],
     tolerance: Annotated[str, share_option('One standard deviation of it, like "1%" or "20 kN".')] = "1%",
     start: Start = None,
     end: End = None,
-    out: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write here, and leave SETUP as it is.")] = None,
+    out: Annotated[Path | None, option("OUT.toml", "Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the keys as JSON.")] = False,
     name: Name = None,

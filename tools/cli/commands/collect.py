@@ -12,15 +12,14 @@ from ....stream.store.trends import TrendStore
 from ...monitoring.collect.collector import Collector
 from ...monitoring.notify.dispatcher import Dispatcher
 from .. import options
+from ..options import argument, option
 
 
 def collect(
     context: typer.Context,
     setup_path: options.SetupFile,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where the files arrive.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The folder of the trend store; by default ./recordings.")
-    ] = None,
+    folder: Annotated[Path, argument("FOLDER", "Where the files arrive.")],
+    out: Annotated[Path | None, option("DIR", "The folder of the trend store; by default ./recordings.")] = None,
     once: Annotated[bool, typer.Option("--once", help="Take the files that are there, and exit.")] = False,
 ) -> None:
     stop = options.start_node(context, "collect")

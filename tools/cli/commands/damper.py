@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ....config import Setup, UserError, load_setups
 from ....daq.files import open_record
 from ....filter.decay.stages import first_stage, known_from, second_stage
@@ -13,7 +11,7 @@ from ....stream.messages.maps import to_map
 from ...inspection.record.analysis import result_of
 from ...present.terminal.display import console, describe, show_json, text
 from ...present.terminal.progress import tell
-from ..options import AsJson
+from ..options import AsJson, argument, option
 
 
 def _result(setup: Setup, file: Path) -> Estimate:
@@ -24,11 +22,11 @@ def _result(setup: Setup, file: Path) -> Estimate:
 
 
 def damper(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help='A setup with model = "2dof".')],
-    locked: Annotated[Path, typer.Argument(metavar="LOCKED", help="A free decay with the damper locked.")],
-    free: Annotated[Path, typer.Argument(metavar="FREE", help="A free decay with the damper free.")],
+    setup_path: Annotated[Path, argument("SETUP", 'A setup with model = "2dof".')],
+    locked: Annotated[Path, argument("LOCKED", "A free decay with the damper locked.")],
+    free: Annotated[Path, argument("FREE", "A free decay with the damper free.")],
     locked_start: Annotated[
-        float | None, typer.Option(metavar="SECONDS", min=0, help="When LOCKED's decay begins; `start` is FREE's.")
+        float | None, option("SECONDS", "When LOCKED's decay begins; `start` is FREE's.", min=0)
     ] = None,
     as_json: AsJson = False,
 ) -> None:

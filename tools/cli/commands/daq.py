@@ -17,32 +17,24 @@ from ....daq.node.player import Playback
 from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.publisher import Binding
 from .. import options
+from ..options import option
 
 
 def daq(
     context: typer.Context,
     setup_path: options.SetupFile,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7461.")
-    ] = None,
-    device: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which of a bridge's devices this node serves.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Where to publish; by default tcp://127.0.0.1:7461.")] = None,
+    device: Annotated[str | None, option("NAME", "Which of a bridge's devices this node serves.")] = None,
     names: options.Names = None,
     replay: options.ReplayFile = None,
     speed: options.Speed = None,
     loop: options.Loop = False,
     wait_for: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", min=0, help="Hold the first sample for N subscribers; by default 0, or 1 at max speed."
-        ),
+        int | None, option("N", "Hold the first sample for N subscribers; by default 0, or 1 at max speed.", min=0)
     ] = None,
     seconds: options.Seconds = None,
     stay: Annotated[bool, typer.Option("--stay", help="After the end, serve the history until stopped.")] = False,
-    estimates: Annotated[
-        str | None, typer.Option(metavar="EP", help="The filter node, for a shaker that follows the modes.")
-    ] = None,
+    estimates: Annotated[str | None, option("EP", "The filter node, for a shaker that follows the modes.")] = None,
     history_port: options.HistoryPort = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,

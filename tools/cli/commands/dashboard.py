@@ -13,19 +13,17 @@ from ....stream.zeromq.keys import Keys
 from ...monitoring.dashboard.server import serve
 from ...present.web.site import WebSite
 from .. import options
+from ..options import option
 
 
 def dashboard(
     context: typer.Context,
     connect: options.FilterNodes = None,
     bind: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="Where to serve; by default 127.0.0.1:7460, or a free port.")
+        str | None, option("HOST:PORT", "Where to serve; by default 127.0.0.1:7460, or a free port.")
     ] = None,
     recordings: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="For long trends and the log of alarms; by default ./recordings, if it is there."
-        ),
+        Path | None, option("DIR", "For long trends and the log of alarms; by default ./recordings, if it is there.")
     ] = None,
     token_file: options.TokenFile = None,
     allow_host: options.AllowHost = None,

@@ -13,21 +13,19 @@ from ....stream.zeromq.keys import Access
 from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
 from ...present.web.site import WebSite
 from .. import options
+from ..options import argument, option
 from .init import presets
 
 
 def demo(
     context: typer.Context,
     preset: Annotated[
-        str,
-        typer.Argument(metavar="PRESET", help="The specimen (see `taut init --list`), or a setup file to simulate."),
+        str, argument("PRESET", "The specimen (see `taut init --list`), or a setup file to simulate.")
     ] = "paper-cable",
     seconds: options.Seconds = None,
     speed: options.Speed = None,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Where to publish estimates; by default a free loopback port.")
-    ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Record in this folder.")] = None,
+    bind: Annotated[str | None, option("EP", "Where to publish estimates; by default a free loopback port.")] = None,
+    out: Annotated[Path | None, option("DIR", "Record in this folder.")] = None,
     dashboard: options.DashboardAddress = None,
     no_dashboard: options.NoDashboard = False,
     no_browser: options.NoBrowser = False,

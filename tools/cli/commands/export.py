@@ -20,18 +20,16 @@ from ...inspection.record.analysis import between
 from ...inspection.record.history import history_topic
 from ...present.outputs import refuse_existing
 from ...present.terminal.progress import tell, with_progress
-from ..options import DataFile, RecordedName, setup_for_file
+from ..options import DataFile, RecordedName, argument, option, setup_for_file
 
 
 def export(
     file: DataFile,
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms, .uff or .mcap.")],
+    out: Annotated[Path, argument("OUT", "The file to write: .csv, .tdms, .uff or .mcap.")],
     start: Annotated[float | None, typer.Option(help="From this time on, in seconds.")] = None,
     end: Annotated[float | None, typer.Option(help="Up to this time, in seconds.")] = None,
     name: RecordedName = None,
-    setup_path: Annotated[
-        Path | None, typer.Option("--setup", metavar="SETUP", help="Write this setup's channels, units and rate.")
-    ] = None,
+    setup_path: Annotated[Path | None, option("--setup SETUP", "Write this setup's channels, units and rate.")] = None,
     estimates: Annotated[bool, typer.Option("--estimates", help="Write a recording's estimates, as CSV.")] = False,
     events: Annotated[bool, typer.Option("--events", help="Write a recording's events, as CSV.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace OUT if it exists.")] = False,

@@ -14,6 +14,7 @@ from ....stream.sources import parse_sources
 from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.publisher import Binding
 from .. import options
+from ..options import option
 
 
 def filter(
@@ -21,26 +22,20 @@ def filter(
     setup_paths: options.SetupFiles,
     connect: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="EP", help="A DAQ node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7461."
-        ),
+        option("EP", "A DAQ node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7461."),
     ] = None,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7462.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Where to publish; by default tcp://127.0.0.1:7462.")] = None,
     names: options.Names = None,
     wait_for: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=0, help="Keep estimates for N subscribers; by default 0, or 1 at max speed."),
+        int | None, option("N", "Keep estimates for N subscribers; by default 0, or 1 at max speed.", min=0)
     ] = None,
     until_final: options.UntilFinal = False,
     state: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to save the state; by default in the user's state folder.")
+        Path | None, option("DIR", "Where to save the state; by default in the user's state folder.")
     ] = None,
     no_state: Annotated[bool, typer.Option("--no-state", help="Neither save state nor resume from it.")] = False,
     processes: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="For identifications; by default one a core, up to one a cable."),
+        int | None, option("N", "For identifications; by default one a core, up to one a cable.", min=1)
     ] = None,
     history_port: options.HistoryPort = None,
     keys: options.KeyFolder = None,

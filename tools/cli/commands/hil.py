@@ -23,12 +23,12 @@ from ...lab.bench.expectations import Checker, Expectation
 from ...present.terminal.display import show_json
 from ...present.terminal.progress import tell
 from ...runtime.process import stop_on_signals
-from ..options import Name
+from ..options import Name, argument
 
 
 def hil(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file, with its expected values.")],
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The record to play; `taut simulate` makes one.")],
+    setup_path: Annotated[Path, argument("SETUP", "The setup file, with its expected values.")],
+    file: Annotated[Path, argument("FILE", "The record to play; `taut simulate` makes one.")],
     no_hardware: Annotated[
         bool, typer.Option("--no-hardware", help="Go straight from the file to the faults, as fast as possible.")
     ] = False,

@@ -3,21 +3,17 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from ....config.text import listed
 from ....daq.files.contents import read_contents
 from ...present.terminal.display import console, show, show_json, table, text
 from ...present.terminal.progress import waiting
-from ..options import AsJson, DataFile, RecordedName, setup_for_file
+from ..options import AsJson, DataFile, RecordedName, option, setup_for_file
 
 
 def info(
     file: DataFile,
     as_json: AsJson = False,
-    setup_path: Annotated[
-        Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
-    ] = None,
+    setup_path: Annotated[Path | None, option("--setup SETUP", "Read the file as this setup says.")] = None,
     name: RecordedName = None,
 ) -> None:
     with waiting(f"Reading {file.name}"):

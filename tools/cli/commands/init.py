@@ -9,6 +9,7 @@ import typer
 from ....config import UserError
 from ....config.drafts import replacing
 from ...present.outputs import refuse_existing
+from ..options import Force, argument, option
 
 _DEFAULT = "paper-cable"
 
@@ -21,12 +22,10 @@ def presets() -> dict[str, str]:
 
 
 def init(
-    preset: Annotated[str, typer.Argument(metavar="PRESET", help="See --list.")] = _DEFAULT,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="Where to write; - prints it.")] = Path(
-        "setup.toml"
-    ),
+    preset: Annotated[str, argument("PRESET", "See --list.")] = _DEFAULT,
+    out: Annotated[Path, option("--out -o FILE", "Where to write; - prints it.")] = Path("setup.toml"),
     show_list: Annotated[bool, typer.Option("--list", help="List the presets.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
 ) -> None:
     texts = presets()
     if show_list:

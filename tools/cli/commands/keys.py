@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from ....stream.zeromq.keys import ALLOWED, ANY_HOST, PUBLIC_FILE, SECRET_FILE, TRUSTED, Keys, public_key
-from ..options import writing_in
+from ..options import argument, writing_in
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="This machine's key folder.")]
-PublicKey = Annotated[str, typer.Argument(metavar="KEY", help="The other machine's own.key file, or the key as text.")]
-Name = Annotated[str, typer.Argument(metavar="NAME", help="What to call the client, such as laptop.")]
+Folder = Annotated[Path, argument("DIR", "This machine's key folder.")]
+PublicKey = Annotated[str, argument("KEY", "The other machine's own.key file, or the key as text.")]
+Name = Annotated[str, argument("NAME", "What to call the client, such as laptop.")]
 
 keys = typer.Typer(no_args_is_help=True)
 

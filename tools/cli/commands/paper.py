@@ -112,12 +112,13 @@ def iwamoto(
 
     results: dict[int, list[Row]] = {}
     headings = ("zeta", "noise", "step", "", "truth", "paper", "mean", "RMS", "sd", "bound", "RMS/bound", "RMS/ideal")
+    analyse = study.streamed if streamed else study.at_once
     for number in _chosen(tables, tuple(study.TABLES)):
-        table, analyse = study.TABLES[number], study.streamed if streamed else study.at_once
+        printed = study.TABLES[number]
         with waiting(f"Table {number}"):
-            results[number] = [row for case in table.cases for row in study.run_case(number, case, seeds, analyse)]
+            results[number] = [row for case in printed.cases for row in study.run_case(number, case, seeds, analyse)]
         if not as_json:
-            title = f"Table {number}: {table.title}, {seeds} seeds"
+            title = f"Table {number}: {printed.title}, {seeds} seeds"
             _show(title, (*headings, "> 4 sd", "declined"), map(_iwamoto_cells, results[number]), left=4)
     speed = study.speed()
     if as_json:

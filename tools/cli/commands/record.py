@@ -14,32 +14,27 @@ from ....stream.store.lock import SYSTEM, check_free, holding
 from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.publisher import Binding
 from .. import options
+from ..options import option
 
 
 def record(
     context: typer.Context,
     connect: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="EP",
-            help="A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
+        option(
+            "EP",
+            "A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
             "Or nats://HOST/SITE. By default tcp://127.0.0.1:7461 and 7462.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the .mcap files.")] = Path("recordings"),
+    out: Annotated[Path, option("DIR", "The folder for the .mcap files.")] = Path("recordings"),
     names: options.Names = None,
-    rotate: Annotated[str | None, typer.Option(metavar="TIME", help='What one file covers; by default "1 h".')] = None,
-    keep: Annotated[str | None, typer.Option(metavar="TIME", help='Delete files older than this, as "90 d".')] = None,
-    max_size: Annotated[
-        str | None, typer.Option(metavar="SIZE", help='Delete the oldest files beyond this total, as "20 GB".')
-    ] = None,
-    estimate_every: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Store estimates only this often; by default all.")
-    ] = None,
+    rotate: Annotated[str | None, option("TIME", 'What one file covers; by default "1 h".')] = None,
+    keep: Annotated[str | None, option("TIME", 'Delete files older than this, as "90 d".')] = None,
+    max_size: Annotated[str | None, option("SIZE", 'Delete the oldest files beyond this total, as "20 GB".')] = None,
+    estimate_every: Annotated[str | None, option("TIME", "Store estimates only this often; by default all.")] = None,
     until_final: options.UntilFinal = False,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Publish the recorder's own events, such as a full disk, here.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Publish the recorder's own events, such as a full disk, here.")] = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
     supervised: options.Supervised = False,

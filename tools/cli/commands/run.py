@@ -12,21 +12,17 @@ from ....stream.zeromq.endpoints import parse_endpoint
 from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
 from ...present.web.site import WebSite
 from .. import options
+from ..options import option
 
 
 def run(
     context: typer.Context,
     setup_paths: options.SetupFiles,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Where to publish estimates; by default tcp://127.0.0.1:7462.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Where to publish estimates; by default tcp://127.0.0.1:7462.")] = None,
     bind_daq: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="EP", help="Where to publish raw samples, once a device; by default tcp://127.0.0.1:7461."
-        ),
+        list[str] | None, option("EP", "Where to publish raw samples, once a device; by default tcp://127.0.0.1:7461.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to record; by default ./recordings.")] = None,
+    out: Annotated[Path | None, option("DIR", "Where to record; by default ./recordings.")] = None,
     names: options.Names = None,
     no_record: Annotated[bool, typer.Option("--no-record", help="Do not record.")] = False,
     replay: options.ReplayFile = None,

@@ -15,6 +15,7 @@ from ....config.drafts import replacing
 from ...monitoring.supervisor.service import Service, scheduled_task, systemd_unit
 from ...present.outputs import refuse_existing
 from .. import options
+from ..options import argument
 from . import load_command
 
 
@@ -25,13 +26,11 @@ class System(StrEnum):
 
 def service(
     context: typer.Context,
-    arguments: Annotated[
-        list[str], typer.Argument(metavar="SETUP... [-- OPTIONS]", help="The setups, and any options for `taut run`.")
-    ],
+    arguments: Annotated[list[str], argument("SETUP... [-- OPTIONS]", "The setups, and any options for `taut run`.")],
     system: Annotated[System | None, typer.Option(help="By default this computer's.")] = None,
     name: Annotated[str, typer.Option(help="Of the service and its file.")] = "taut",
     user: Annotated[str | None, typer.Option(help="Whose account it runs under; by default yours.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: options.Force = False,
 ) -> None:
     _check_run(context, arguments)
     if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):

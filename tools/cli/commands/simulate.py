@@ -16,17 +16,17 @@ from ...inspection.record.analysis import between
 from ...lab.bench.acquisition import Acquisition
 from ...lab.bench.record_file import check_record_path, save_record
 from ...present.terminal.progress import with_progress
-from ..options import Name
+from ..options import Name, argument, option
 
 _BLOCK = 8192
 
 
 def simulate(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help="The setup file; [simulator] is the truth.")],
-    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: .csv, .tdms or .uff.")],
+    setup_path: Annotated[Path, argument("SETUP", "The setup file; [simulator] is the truth.")],
+    out: Annotated[Path, argument("OUT", "The file to write: .csv, .tdms or .uff.")],
     seconds: Annotated[float | None, typer.Option(help="Default: duration in the simulator table, or 60.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="In place of the setup's seed.")] = None,
-    truth: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write the truth, 16 rows a second.")] = None,
+    truth: Annotated[Path | None, option("OUT.csv", "Write the truth, 16 rows a second.")] = None,
     faults: Annotated[bool, typer.Option(help="Put the setup's [faults] into the record.")] = True,
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     name: Name = None,

@@ -14,7 +14,7 @@ from ....stream.store.alarms import AlarmLog
 from ....stream.store.trends import TrendStore
 from ...present.terminal.progress import waiting
 from ...runtime.process import printable
-from ..options import AsJson, StoreFolder, writing_in
+from ..options import AsJson, StoreFolder, argument, option, writing_in
 
 store = typer.Typer(no_args_is_help=True)
 
@@ -22,9 +22,7 @@ store = typer.Typer(no_args_is_help=True)
 @store.command()
 def build(
     folder: StoreFolder,
-    recordings: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where the recordings are, if not in that folder.")
-    ] = None,
+    recordings: Annotated[Path | None, option("DIR", "Where the recordings are, if not in that folder.")] = None,
 ) -> None:
     """Add what the recordings hold and the store lacks. It is safe to repeat, and while recording goes on."""
     source = recordings or folder
@@ -40,9 +38,7 @@ def build(
 
 
 @store.command()
-def backup(
-    folder: StoreFolder, out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder for the copy.")]
-) -> None:
+def backup(folder: StoreFolder, out: Annotated[Path, argument("OUT", "The folder for the copy.")]) -> None:
     """Copy the trend store and the log of alarms, even while they are being written."""
     for kind in (TrendStore, AlarmLog) if (folder / AlarmLog.FILE).exists() else (TrendStore,):
         with kind(folder) as source:

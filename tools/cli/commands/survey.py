@@ -19,27 +19,18 @@ from ...present.outputs import Kind, writing
 from ...present.terminal.display import show
 from ...present.wording import Units, codes, interval, quantity
 from .. import cable_options as cable
-from ..options import CorrectionsFile, ForceUnit, NoCorrections, share_option
+from ..options import CorrectionsFile, ForceUnit, NoCorrections, argument, option, share_option
 
 
 def survey(
-    table: Annotated[
-        Path, typer.Argument(metavar="TABLE", help="A workbook or CSV with a line for each cable, or a bridge's setup.")
-    ],
-    folder: Annotated[
-        Path | None, typer.Argument(metavar="[FOLDER]", help="The records; by default the table's own folder.")
-    ] = None,
+    table: Annotated[Path, argument("TABLE", "A workbook or CSV with a line for each cable, or a bridge's setup.")],
+    folder: Annotated[Path | None, argument("[FOLDER]", "The records; by default the table's own folder.")] = None,
     report: Annotated[
-        Path | None,
-        typer.Option(metavar="OUT.html", help="The report; by default survey.html, and the old is kept."),
+        Path | None, option("OUT.html", "The report; by default survey.html, and the old is kept.")
     ] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="The results, in SI units; by default beside the report.")
-    ] = None,
-    xlsx: Annotated[Path | None, typer.Option(metavar="OUT.xlsx", help="Write a workbook to hand in too.")] = None,
-    earlier: Annotated[
-        Path | None, typer.Option(metavar="OLD", help="An earlier survey's CSV or workbook, to compare with.")
-    ] = None,
+    csv: Annotated[Path | None, option("OUT.csv", "The results, in SI units; by default beside the report.")] = None,
+    xlsx: Annotated[Path | None, option("OUT.xlsx", "Write a workbook to hand in too.")] = None,
+    earlier: Annotated[Path | None, option("OLD", "An earlier survey's CSV or workbook, to compare with.")] = None,
     tolerance: Annotated[str, share_option('How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
     unit: ForceUnit = None,
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the bridge's name.")] = None,
@@ -48,17 +39,15 @@ def survey(
     inspector: Annotated[str | None, typer.Option(help="Who measured them.")] = None,
     instrument: Annotated[str | None, typer.Option(help="With what.")] = None,
     temperature: Annotated[str | None, typer.Option(help='At what temperature, like "14 °C".')] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The table's sheet in its workbook.")] = None,
-    setup: Annotated[
-        Path | None, typer.Option("--setup", metavar="SETUP", help="What all cables share, such as their channels.")
-    ] = None,
-    site: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The bridge, in a folder recorded from several sites.")
-    ] = None,
+    sheet: Annotated[str | None, option("NAME", "The table's sheet in its workbook.")] = None,
+    setup: Annotated[Path | None, option("--setup SETUP", "What all cables share, such as their channels.")] = None,
+    site: Annotated[str | None, option("NAME", "The bridge, in a folder recorded from several sites.")] = None,
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
 ) -> None:
-    units, allowed, folder = Units(unit) if unit else None, Tolerance.parse(tolerance), folder or table.parent
+    units = Units(unit) if unit else None
+    allowed = Tolerance.parse(tolerance)
+    folder = folder or table.parent
     page = report or Path("survey.html")
     results = csv or page.parent / f"{page.stem}.csv"
     outputs = [page, results, *filter(None, [xlsx])]

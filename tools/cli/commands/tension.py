@@ -3,27 +3,21 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from ....stream.messages.maps import to_map
 from ...inspection.record.frequencies import read_frequencies, read_orders
 from ...inspection.record.signals import ANY_SENSOR
 from ...present.terminal.display import console, describe, show_json
 from ...present.terminal.progress import waiting
 from .. import cable_options as cable
-from ..options import AsJson, Name
+from ..options import AsJson, Name, argument, option
 
 
 def tension(
-    frequencies: Annotated[str, typer.Option(metavar="F,F...", help="The peaks in Hz, with all the digits read.")],
-    setup_path: Annotated[
-        Path | None, typer.Argument(metavar="[SETUP]", help="The setup file. It needs no channels.")
-    ] = None,
-    orders: Annotated[
-        str | None, typer.Option(metavar="N,N...", help="The mode of each, from 1; by default they are found.")
-    ] = None,
+    frequencies: Annotated[str, option("F,F...", "The peaks in Hz, with all the digits read.")],
+    setup_path: Annotated[Path | None, argument("[SETUP]", "The setup file. It needs no channels.")] = None,
+    orders: Annotated[str | None, option("N,N...", "The mode of each, from 1; by default they are found.")] = None,
     resolution: Annotated[
-        float, typer.Option(metavar="HZ", help="The spacing of the analyser's lines, if coarser than the digits.")
+        float, option("HZ", "The spacing of the analyser's lines, if coarser than the digits.")
     ] = 0.0,
     length: cable.Length = None,
     mass: cable.Mass = None,

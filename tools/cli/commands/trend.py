@@ -18,26 +18,21 @@ from ...present.outputs import Kind, writing
 from ...present.terminal.display import console, say, show_json
 from ...present.terminal.progress import waiting
 from ...present.wording import Units
-from ..options import AsJson, ForceUnit
+from ..options import AsJson, ForceUnit, argument, option
 
 
 def trend(
-    source: Annotated[
-        Path, typer.Argument(metavar="SOURCE", help="The folder of run, record or collect; or a table of tensions.")
-    ],
-    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
-    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to tell of.")] = None,
-    until: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day to tell of.")] = None,
+    source: Annotated[Path, argument("SOURCE", "The folder of run, record or collect; or a table of tensions.")],
+    name: Annotated[str | None, option("--name NAME", "Only this cable.")] = None,
+    since: Annotated[str | None, option("--from DATE", "The first day to tell of.")] = None,
+    until: Annotated[str | None, option("--to DATE", "The last day to tell of.")] = None,
     as_json: AsJson = False,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report for the owner.")] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="Write the hourly measured and corrected tensions.")
-    ] = None,
-    temperature: Annotated[Path | None, typer.Option(metavar="TABLE", help="A weather station's table.")] = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The temperature's column in that.")] = None,
+    report: Annotated[Path | None, option("OUT.html", "Write a report for the owner.")] = None,
+    csv: Annotated[Path | None, option("OUT.csv", "Write the hourly measured and corrected tensions.")] = None,
+    temperature: Annotated[Path | None, option("TABLE", "A weather station's table.")] = None,
+    column: Annotated[str | None, option("NAME", "The temperature's column in that.")] = None,
     zone: Annotated[
-        str | None,
-        typer.Option("--zone", metavar="ZONE", help="Of times that state none, as Europe/Oslo; by default UTC."),
+        str | None, option("--zone ZONE", "Of times that state none, as Europe/Oslo; by default UTC.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the source's name.")] = None,
     unit: ForceUnit = None,

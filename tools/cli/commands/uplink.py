@@ -13,6 +13,7 @@ from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.keys import Keys
 from ....stream.zeromq.subscriber import Subscriber
 from .. import options
+from ..options import option
 
 
 def uplink(
@@ -20,21 +21,14 @@ def uplink(
     address: Annotated[
         str, typer.Argument(envvar="NATS_URL", help="The server and this site's name: nats://HOST:4222/SITE.")
     ],
-    recordings: Annotated[Path, typer.Option(metavar="DIR", help="The folder that the recorder writes to.")] = Path(
-        "recordings"
-    ),
+    recordings: Annotated[Path, option("DIR", "The folder that the recorder writes to.")] = Path("recordings"),
     raw: Annotated[bool, typer.Option("--raw", help="Forward the samples too, as filter workers need them.")] = False,
     names: options.Names = None,
-    keep: Annotated[
-        str | None, typer.Option(metavar="TIME", help='How long the server keeps this site\'s messages, as "30 d".')
-    ] = None,
+    keep: Annotated[str | None, option("TIME", 'How long the server keeps this site\'s messages, as "30 d".')] = None,
     once: Annotated[bool, typer.Option("--once", help="Exit when all that is recorded has been forwarded.")] = False,
     connect: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="EP",
-            help="A filter node whose heartbeats are passed on; may be repeated. By default tcp://127.0.0.1:7462.",
-        ),
+        option("EP", "A filter node whose heartbeats are passed on; may be repeated. By default tcp://127.0.0.1:7462."),
     ] = None,
     keys: options.KeyFolder = None,
 ) -> None:

@@ -11,19 +11,17 @@ from ...inspection.workbench.server import serve
 from ...inspection.workbench.work import Work
 from ...present.web.site import WebSite
 from .. import options
+from ..options import argument, option
 
+DEFAULT_FOLDER = Path("taut-work")
 DEFAULT_PORT = 7459
 _LOCK = ".lock"
 
 
 def workbench(
     context: typer.Context,
-    folder: Annotated[
-        Path, typer.Argument(metavar="[FOLDER]", help="Where the work is kept; use one for each survey.")
-    ] = Path("taut-work"),
-    bind: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help="A loopback address; by default 127.0.0.1:7459.")
-    ] = None,
+    folder: Annotated[Path, argument("[FOLDER]", "Where the work is kept; use one for each survey.")] = DEFAULT_FOLDER,
+    bind: Annotated[str | None, option("HOST:PORT", "A loopback address; by default 127.0.0.1:7459.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the workbench in a browser.")] = False,
 ) -> None:
     stop = options.start_node(context, "workbench")
