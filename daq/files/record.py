@@ -10,9 +10,9 @@ from ...config import Setup
 from ...stream.messages.estimate import SIMULATED, Notice
 from ...stream.recording.reader import without_site
 from .channels import choose_clock, choose_columns, scale_to_si
+from .columns.datafile import Column, DataFile
+from .columns.names import is_time_name
 from .detection import open_file
-from .model.datafile import Column, DataFile
-from .model.names import is_time_name
 from .timing.alignment import Aligned, sampled_together
 from .timing.channel_clocks import Clocks
 
@@ -45,9 +45,8 @@ class Record:
         self._scales = [scale_to_si(file, column, channel, setup.file.ignore_units) for column, channel in pairs]
         clocks = Clocks(file, columns)
         chosen = [choose_clock(file, clocks, column, setup.file, channel) for column, channel in pairs]
-        series = [
-            each.series(file, clocks, setup.file, setup.daq.rate) for each in sampled_together(file, columns, chosen)
-        ]
+        sets = sampled_together(file, columns, chosen)
+        series = [each.series(file, clocks, setup.file, setup.daq.rate) for each in sets]
         for one in series:
             self._check_rate(one.rate, one.samples, setup.daq.rate)
         self._aligned = Aligned(series, setup.daq.rate)

@@ -1,35 +1,33 @@
 """The options that describe a cable in place of a setup file, or go before what one says."""
 
 import math
-import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
+from ...config import Setup, UserError, parse_setup
+from ...config.errors import SetupError
+from ...config.loading.setups import chosen_tables
+from ...config.units import FORCE, to_share
+from ..inspection.record.corrections import Edits
+from ..present.terminal.display import say
+from .options import option, share_option
 
-from .options import share_option
-
-if TYPE_CHECKING:
-    from ...config import Setup
-    from ..inspection.record.corrections import Edits
-
-Length = Annotated[str | None, typer.Option(metavar="L", help='The free length, like 120 or "394 ft".')]
-Mass = Annotated[str | None, typer.Option(metavar="M", help='The mass per length, like 60 or "40 lb/ft".')]
+Length = Annotated[str | None, option("L", 'The free length, like 120 or "394 ft".')]
+Mass = Annotated[str | None, option("M", 'The mass per length, like 60 or "40 lb/ft".')]
 Ends = Annotated[
-    str | None,
-    typer.Option(metavar="E", help="clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped."),
+    str | None, option("E", "clamped, pinned, elastic or unknown (the default); or two, as pinned,clamped.")
 ]
-Rigidity = Annotated[str | None, typer.Option("--ei", metavar="EI", help="The flexural rigidity, if it is known.")]
-TensionGuess = Annotated[str | None, typer.Option(metavar="T", help="A rough tension, which helps to number peaks.")]
+Rigidity = Annotated[str | None, option("--ei EI", "The flexural rigidity, if it is known.")]
+TensionGuess = Annotated[str | None, option("T", "A rough tension, which helps to number peaks.")]
 LengthTolerance = Annotated[
     str | None, share_option('One standard deviation, like "0.1%" or "5 mm"; 0 is exact. By default a usual one.', "SD")
 ]
 MassTolerance = Annotated[
     str | None, share_option('One standard deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
 ]
-Start = Annotated[float | None, typer.Option(metavar="S", help="Use the record from this second on.")]
-End = Annotated[float | None, typer.Option(metavar="S", help="Use the record up to this second.")]
+Start = Annotated[float | None, option("S", "Use the record from this second on.")]
+End = Annotated[float | None, option("S", "Use the record up to this second.")]
 
 _CALIBRATION = ("effective_length", "effective_length_tolerance", "calibration_tension")
 _CALIBRATED_WITH = ("length", "mass_per_length", "ends")
@@ -39,11 +37,8 @@ def given(**options: object) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
 
 
-def stretch(start: float | None, end: float | None) -> "Edits":
+def stretch(start: float | None, end: float | None) -> Edits:
     """Return the stretch that --start and --end choose."""
-    from ...config import UserError
-    from ..inspection.record.corrections import Edits
-
     if not 0 <= (start or 0.0) < (math.inf if end is None else end) or end == math.inf:
         raise UserError("--start and --end are seconds from the first sample, and --end must be the later")
     return Edits(start, end)
@@ -55,10 +50,6 @@ def _option(key: str) -> str:
 
 def described(path: Path | None, name: str | None, keys: Mapping[str, Any], default_name: str) -> dict[str, Any]:
     """Return the unchecked tables of the setup file, if there is one, with these `keys` of [cable] laid over them."""
-    from ...config import UserError
-    from ...config.loading.setups import chosen_tables
-    from ..present.terminal.display import say
-
     if path is None:
         if missing := [_option(key) for key in ("length", "mass_per_length") if key not in keys]:
             raise UserError(
@@ -77,30 +68,23 @@ def described(path: Path | None, name: str | None, keys: Mapping[str, Any], defa
     return tables | {"cable": cable | dict(keys)}
 
 
-def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> "Setup":
+def checked(tables: Mapping[str, Any], path: Path | None, keys: Mapping[str, Any]) -> Setup:
     """Return the checked setup. A mistake in one of the `keys` that came as options is named as that option is."""
-    from ...config import UserError, parse_setup
-    from ...config.errors import SetupError
-
     try:
         return parse_setup(tables, str(path or ""), path and path.absolute().parent)
     except SetupError as error:
-        words = error.mistake
-        match = re.fullmatch(r'(?:cable|file|channel ".*?"): (\w+) (?:= )?(.*)', words, re.DOTALL)
-        if match and match[1] in keys:
-            raise UserError(f"{_option(match[1])} {match[2]}") from None
-        raise UserError(str(error) if path else words.removeprefix("cable: ")) from None
+        mistake = error.mistake
+        if mistake.table in ("cable", "file", "channel") and mistake.key in keys:
+            raise UserError(f"{_option(mistake.key)} {mistake.words}") from None
+        raise UserError(str(error) if path else mistake.sentence.removeprefix("cable: ")) from None
 
 
-def share(option: str, typed: str, below: float, whole: float | None = None) -> float:
+def share(flag: str, typed: str, below: float, whole: float | None = None) -> float:
     """Return the share in an option like "1%" or 0.01, or like "20 kN" of the force `whole`."""
-    from ...config import UserError
-    from ...config.units import FORCE, to_share
-
     try:
         value = to_share(typed, whole, FORCE)
     except ValueError as error:
-        raise UserError(f"{option}: {error}") from None
+        raise UserError(f"{flag}: {error}") from None
     if not 0 <= value <= below:
-        raise UserError(f'{option}: {typed} is not a share from 0 to {below:.0%}; write 1% as "1%" or 0.01')
+        raise UserError(f'{flag}: {typed} is not a share from 0 to {below:.0%}; write 1% as "1%" or 0.01')
     return value

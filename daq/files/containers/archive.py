@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from ....config import UserError
 from ....config.text import listed
-from ..model.scratch import FileLocation, Scratch
+from ..scratch import FileLocation, Scratch
 from .limits import Allowance, check_method
 
 _STREAMS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "lzma"}  # a build of Python may lack the last two
@@ -81,9 +81,8 @@ def unpack_members(
     scratch = Scratch()
 
     def unpacked(name: str, stream: IO[bytes] | None) -> tuple[str, FileLocation]:
-        target = FileLocation(
-            scratch.new_path(), f"{source.label}: {name}", PurePosixPath(name).suffix.lower(), scratch
-        )
+        suffix = PurePosixPath(name).suffix.lower()
+        target = FileLocation(scratch.new_path(), f"{source.label}: {name}", suffix, scratch)
         if stream is None or not _copy(stream, target, allowance):
             raise UserError(f"{target.label}: it is cut short")
         return name, target

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from ....config.tables.dates import day_numbers, is_headed_utc
 from ....config.tables.numbers import read_number
-from ..model.datafile import Kind
+from ..columns.datafile import Kind
 
 _MISSING = re.compile(
     r"|-+|\?|[-+]?(nan|inf|infinity|∞|over)|n/?a|null|none|#[\w/]+[!?]?|-?1\.#(ind|inf|qnan)\d*", re.IGNORECASE
@@ -20,14 +20,10 @@ _STAMP = re.compile(
 )
 
 
-def is_missing(cell: str) -> bool:
-    return bool(_MISSING.fullmatch(cell))
-
-
 @lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind | None:
     """Return the kind of a cell, or None for a missing value."""
-    if is_missing(cell):
+    if _MISSING.fullmatch(cell):
         return None
     if read_number(cell, ".") is not None or read_number(cell, ",") is not None:
         return "number"

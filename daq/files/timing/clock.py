@@ -7,8 +7,8 @@ from enum import IntEnum
 import numpy as np
 
 from ....config.units import DURATION, FREQUENCY
-from ..model.datafile import Array, Column, DataFile
-from ..model.names import (
+from ..columns.datafile import Array, Column, DataFile
+from ..columns.names import (
     is_counter_name,
     is_frequency_name,
     is_record_counter_name,
@@ -17,7 +17,7 @@ from ..model.names import (
     mentions_time,
     words,
 )
-from ..model.units import is_unit, size_of
+from ..columns.units import is_unit, size_of
 
 DAY = 86400.0
 _FEWEST_TO_JUDGE = 8  # rows
@@ -117,18 +117,13 @@ def find_clocks(file: DataFile, table: Sequence[Column]) -> list[Clock]:
         if clocks and (joined := _joined(file, clocks[-1], column)):
             clocks[-1] = joined
         elif (evidence := _evidence(file, column)) is not None:
-            clocks.append(
-                Clock((column,), time_unit_of(column), evidence, is_steps=evidence is ClockEvidence.STEP_NAME)
-            )
+            is_steps = evidence is ClockEvidence.STEP_NAME
+            clocks.append(Clock((column,), time_unit_of(column), evidence, is_steps))
     running = [clock for clock in clocks if not clock.is_steps and len(np.unique(clock.preview(file))) > 1]
     # One that stands still is kept only to say so.
     still = [clock for clock in clocks if clock.columns[-1].kind != "date" or not len(clock.preview(file))]
-    return (
-        running
-        or sorted(still, key=lambda clock: clock.evidence)[:1]
-        or _by_values(file, table)
-        or _by_counter(file, table)
-    )
+    still.sort(key=lambda clock: clock.evidence)
+    return running or still[:1] or _by_values(file, table) or _by_counter(file, table)
 
 
 def _evidence(file: DataFile, column: Column) -> ClockEvidence | None:

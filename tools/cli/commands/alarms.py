@@ -1,5 +1,6 @@
-"""`taut alarms`: what is raised, who has seen it, and who is told."""
+"""List and acknowledge alarms, and send them to people."""
 
+import getpass
 import json
 from contextlib import closing, suppress
 from pathlib import Path
@@ -7,19 +8,25 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import STOP_WITHIN, log_to_stderr, printable, stop_on_signals
+from ....config import UserError
+from ....stream.sources import parse_sources
+from ....stream.store.alarms import BOX, AlarmLog
+from ....stream.store.lock import ALARMS, GLANCE, holding
+from ...monitoring.notify import node
+from ...monitoring.notify.addresses import read_addresses
+from ...monitoring.notify.dispatcher import Dispatcher, site_keys
+from ...monitoring.notify.messages import label, line, moment, trial
+from ...monitoring.notify.mqtt import Broker
+from ...runtime.process import STOP_WITHIN, printable
 from .. import options
-from .store import Folder
+from ..options import StoreFolder, argument, option
 
-alarms = typer.Typer(no_args_is_help=True, help="List and acknowledge alarms, and send them to people.")
+alarms = typer.Typer(no_args_is_help=True)
 
 
 @alarms.command("list")
-def list_active(folder: Folder, as_json: options.AsJson = False) -> None:
+def list_active(folder: StoreFolder, as_json: options.AsJson = False) -> None:
     """List the active alarms."""
-    from ....stream.store.alarms import AlarmLog
-    from ...monitoring.notify.messages import label, moment
-
     with AlarmLog(folder) as log:
         active = log.active()
     if as_json:
@@ -28,25 +35,19 @@ def list_active(folder: Folder, as_json: options.AsJson = False) -> None:
     for alarm in active:
         print(printable(f"{label(alarm.key)}  {alarm.level.upper()} since {moment(alarm.since)} UTC. {alarm.message}"))
         if alarm.acknowledged:
-            print(
-                printable(
-                    f"  Acknowledged by {alarm.person or 'somebody'} at {moment(alarm.acknowledged)}. {alarm.note}"
-                )
-            )
+            person = alarm.person or "somebody"
+            print(printable(f"  Acknowledged by {person} at {moment(alarm.acknowledged)}. {alarm.note}"))
     if not active:
         print("No alarm is active.")
 
 
 @alarms.command()
 def log(
-    folder: Folder,
-    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
+    folder: StoreFolder,
+    name: Annotated[str | None, option("--name NAME", "Only this cable.")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """List all that has been raised, cleared and acknowledged."""
-    from ....stream.store.alarms import AlarmLog
-    from ...monitoring.notify.messages import line
-
     with AlarmLog(folder) as kept:
         entries = [entry for entry in kept.entries() if name in (None, entry.name)]
     if as_json:
@@ -57,18 +58,13 @@ def log(
 
 @alarms.command()
 def ack(
-    folder: Folder,
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The cable, or box for the computer's own alarms.")],
-    kind: Annotated[str | None, typer.Argument(metavar="[KIND]", help="Such as step; by default all of them.")] = None,
+    folder: StoreFolder,
+    name: Annotated[str, argument("NAME", "The cable, or box for the computer's own alarms.")],
+    kind: Annotated[str | None, argument("[KIND]", "Such as step; by default all of them.")] = None,
     note: Annotated[str, typer.Option(help="What was found or done.")] = "",
-    by: Annotated[str | None, typer.Option(metavar="PERSON", help="By default the name of your login.")] = None,
+    by: Annotated[str | None, option("PERSON", "By default the name of your login.")] = None,
 ) -> None:
     """Acknowledge a cable's alarms, with a note."""
-    import getpass
-
-    from ....stream.store.alarms import BOX, AlarmLog
-    from ...monitoring.notify.messages import label
-
     with suppress(OSError, KeyError, ImportError):  # a login may have no name
         by = getpass.getuser() if by is None else by
     with AlarmLog(folder) as kept:
@@ -81,12 +77,6 @@ def ack(
 @alarms.command()
 def test(setup_paths: options.SetupFiles) -> None:
     """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
-    from ....config import UserError
-    from ...monitoring.notify.broker import Broker
-    from ...monitoring.notify.dispatcher import site_keys
-    from ...monitoring.notify.messages import trial
-    from ...monitoring.notify.senders import read_addresses
-
     notify, mqtt = site_keys(options.load_setups(setup_paths))
     addresses, failures = read_addresses(notify.addresses), []
     if not (addresses or mqtt):
@@ -109,24 +99,17 @@ def test(setup_paths: options.SetupFiles) -> None:
 
 @alarms.command()
 def serve(
+    context: typer.Context,
     setup_paths: options.SetupFiles,
     connect: options.FilterNodes = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The recorder's folder; by default ./recordings.")
-    ] = None,
+    out: Annotated[Path | None, option("DIR", "The recorder's folder; by default ./recordings.")] = None,
     names: options.Names = None,
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
-    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+    supervised: options.Supervised = False,
 ) -> None:
     """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
-    stop = stop_on_signals()
-    from ....stream.sources import parse_sources
-    from ....stream.store.lock import ALARMS, GLANCE, holding
-    from ...monitoring.notify import node
-    from ...monitoring.notify.dispatcher import Dispatcher
-
-    log_to_stderr("alarms")
+    stop = options.start_node(context, "alarms")
     setups = options.load_setups(setup_paths, names)
     first = setups[0]
     sources, folder = parse_sources(connect or [first.network.filter]), out or first.recording.folder

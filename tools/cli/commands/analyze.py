@@ -1,26 +1,41 @@
-"""`taut analyze`: a file through the estimator."""
+"""Estimate from a data file or a recording.
 
-import json
+Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
+"""
+
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
+import tomlkit
 
+from ....config import Setup, UserError
+from ....config.loading.bridge import with_own
+from ....config.schema.channel import SI_UNITS
+from ....config.schema.setup import LONGEST_NAME
+from ....daq.files import Record, open_record
+from ....daq.files.timing.rates import UnknownRateError
+from ....stream.messages.maps import to_map
+from ....stream.recording.reader import recorded_names, without_site
+from ...inspection.record.analysis import estimates_of, result_of
+from ...inspection.record.analysis_log import AnalysisLog
+from ...inspection.record.corrected_result import corrected, stretch_of
+from ...inspection.record.corrections import Corrections, Edits, RecordIdentity, corrections_file
+from ...inspection.record.history import history_writer
+from ...inspection.record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
+from ...present.outputs import Kind, writing
+from ...present.report.fingerprint import digest_of
+from ...present.terminal.display import console, describe, say, show_json
+from ...present.terminal.progress import tell, waiting
+from ...present.wording import Units, command_line
+from ...runtime.process import printable
 from .. import cable_options as cable
-from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....daq.files import Record
-    from ...inspection.record.corrections import Corrections, Edits
+from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections, argument, option
 
 
 def analyze(
-    paths: Annotated[
-        list[Path], typer.Argument(metavar="[SETUP] FILE", help="A data file or a recording, perhaps after a setup.")
-    ],
+    paths: Annotated[list[Path], argument("[SETUP] FILE", "A data file or a recording, perhaps after a setup.")],
     length: cable.Length = None,
     mass: cable.Mass = None,
     ends: cable.Ends = None,
@@ -28,44 +43,26 @@ def analyze(
     tension_guess: cable.TensionGuess = None,
     length_tolerance: cable.LengthTolerance = None,
     mass_tolerance: cable.MassTolerance = None,
-    column: Annotated[
-        list[str] | None, typer.Option(metavar="C", help="The signal's name or number; may be repeated.")
-    ] = None,
+    column: Annotated[list[str] | None, option("C", "The signal's name or number; may be repeated.")] = None,
     kind: Annotated[
-        str | None, typer.Option(metavar="K", help="acceleration, velocity or displacement, if the file does not say.")
+        str | None, option("K", "acceleration, velocity or displacement, if the file does not say.")
     ] = None,
-    position: Annotated[str | None, typer.Option(metavar="X", help="The sensor's distance from the end.")] = None,
-    rate: Annotated[str | None, typer.Option(metavar="HZ", help="The sampling rate, if the file has no times.")] = None,
+    position: Annotated[str | None, option("X", "The sensor's distance from the end.")] = None,
+    rate: Annotated[str | None, option("HZ", "The sampling rate, if the file has no times.")] = None,
     start: cable.Start = None,
     end: cable.End = None,
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
     as_json: AsJson = False,
-    history: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Write every estimate on the way.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report to hand in.")] = None,
-    save_setup: Annotated[Path | None, typer.Option(metavar="OUT.toml", help="Write the setup that was used.")] = None,
+    history: Annotated[Path | None, option("OUT.csv", "Write every estimate on the way.")] = None,
+    report: Annotated[Path | None, option("OUT.html", "Write a report to hand in.")] = None,
+    save_setup: Annotated[Path | None, option("OUT.toml", "Write the setup that was used.")] = None,
     unit: ForceUnit = None,
-    name: Annotated[
-        str | None, typer.Option("--name", metavar="NAME", help="The cable; it chooses one in a bridge or a recording.")
-    ] = None,
+    name: Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")] = None,
 ) -> None:
-    """Estimate from a data file or a recording.
-
-    Describe the cable with --length and --mass, or with a setup file. An option goes before the setup.
-    """
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.analysis import estimates_of, result_of
-    from ...inspection.record.analysis_log import AnalysisLog
-    from ...inspection.record.corrected_result import corrected, stretch_of
-    from ...inspection.record.corrections import Corrections, corrections_file
-    from ...inspection.record.history import history_writer
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, describe, say
-    from ...present.terminal.progress import tell, waiting
-    from ...present.wording import Units, command_line
-
     setup_path, file = _split(paths)
-    units, stored = Units(unit) if unit else None, corrections_file(file, corrections, no_corrections)
+    units = Units(unit) if unit else None
+    stored = corrections_file(file, corrections, no_corrections)
     keys = cable.given(
         length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess,
         length_tolerance=length_tolerance, mass_tolerance=mass_tolerance,
@@ -80,9 +77,8 @@ def analyze(
     with writing([(report, Kind.RESULT), (history, Kind.RESULT), (save_setup, Kind.SETUP)], inputs) as drafts:
         with history_writer(drafts[history], bool(setup.structure)) if history else nullcontext() as write:
             wants_all = history or report
-            for estimate in (
-                estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
-            ):
+            estimates = estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
+            for estimate in estimates:
                 study.take(corrected(estimate, setup, edits) if estimate.final else estimate)
                 if write:
                     write(study.result)
@@ -95,29 +91,21 @@ def analyze(
                 page = record_page(study, {"Setup": setup_path, "Corrections": stored}, units)
             drafts[report].write_text(page, encoding="utf-8")
         if save_setup:
-            import tomlkit
-
             drafts[save_setup].write_text(tomlkit.dumps(tables), encoding="utf-8")
     if save_setup:
         say(f"Wrote {save_setup}. Use it as `{command_line('analyze', save_setup, file)}`.")
     result = study.result
     tell(file, (notice for notice in record.notices if notice not in result.warnings))
-    if (
-        not (result.tension or result.modes)
-        and not setup_path
-        and not kind
-        and setup.channels[-1].kind == "acceleration"
-    ):
+    is_kind_guessed = not (setup_path or kind) and setup.channels[-1].kind == "acceleration"
+    if is_kind_guessed and not (result.tension or result.modes):
         say(f"{file}: note: if the signal is a velocity or a displacement, say so with --kind")
     if as_json:
-        print(json.dumps(to_map(result), allow_nan=False))
+        show_json(to_map(result))
     else:
         console().print(describe(result, units=units))
 
 
 def _split(paths: list[Path]) -> tuple[Path | None, Path]:
-    from ....config import UserError
-
     if len(paths) > 2 or (len(paths) == 2 and paths[0].suffix.lower() == paths[1].suffix.lower() == ".csv"):
         raise UserError("give one record, or a setup and then a record; `taut survey` takes the records of many cables")
     if len(paths) == 1 and paths[0].suffix.lower() == ".toml":
@@ -131,19 +119,9 @@ def _open(
     name: str | None,
     keys: Mapping[str, Any],
     sensor: Mapping[str, Any],
-    saved: "Corrections",
-) -> "tuple[dict[str, Any], Setup, Record]":
+    saved: Corrections,
+) -> tuple[dict[str, Any], Setup, Record]:
     """Return the setup as tables and as checked, and the record that it reads."""
-    from ....config import UserError
-    from ....config.schema.setup import LONGEST_NAME
-    from ....daq.files import open_record
-    from ....daq.files.timing.rates import UnknownRateError
-    from ....stream.recording.reader import recorded_names, without_site
-    from ...inspection.record.signals import ANY_SENSOR, SeveralSignalsError, with_signals
-    from ...present.report.fingerprint import digest_of
-    from ...present.terminal.display import say
-    from ...runtime.process import printable
-
     recorded = recorded_names(file) if file.is_dir() or file.suffix.lower() == ".mcap" else []
     label = without_site(recorded[0]) if len(recorded) == 1 else printable(file.stem)[:LONGEST_NAME].strip() or "cable"
     tables, own = cable.described(path, name and without_site(name), keys, label), dict(sensor)
@@ -172,10 +150,6 @@ def _open(
 
 def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     """Apply the options to a setup's only sensor. Of several, --column keeps those that it names."""
-    from ....config import UserError
-    from ....config.loading.bridge import with_own
-    from ....config.schema.channel import SI_UNITS
-
     channels = with_own(tables, {}).get("channel", [])
     if (columns := own.pop("column", None)) and len(channels) == len(columns) == 1:
         own["column"] = int(columns[0]) if columns[0].isdecimal() else columns[0]
@@ -189,19 +163,15 @@ def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 
 def _edits(
-    file: Path, setup: "Setup", record: "Record", saved: "Corrections", start: float | None, end: float | None
-) -> "Edits":
+    file: Path, setup: Setup, record: Record, saved: Corrections, start: float | None, end: float | None
+) -> Edits:
     """Return the saved corrections, or else the stretch that options give, as saved peaks are of another."""
-    from ...inspection.record.analysis_log import AnalysisLog
-    from ...inspection.record.corrections import Edits
-    from ...present.terminal.display import say
-
     if start is not None or end is not None:
         return cable.stretch(start, end)
     if not saved or setup.structure:
         return Edits()
-    digest = AnalysisLog(setup, file, record).digest()
-    edits = saved.edits(digest, record.specimen, record.columns)
-    if edits == Edits() and saved.of_record(digest):
+    identity = RecordIdentity.of(file, record, setup.name)
+    edits = saved.edits(identity)
+    if edits == Edits() and saved.of_record(identity.digest):
         say(f"{file}: note: its saved corrections are for other columns, so they are not used")
     return edits

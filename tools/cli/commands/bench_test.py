@@ -1,19 +1,23 @@
-"""`taut bench-test`: a guided test of one cable."""
+"""Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
 
-import json
 import math
 import sys
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from ....config import Setup, UserError, load_setup
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ...inspection.record.analysis import load_estimator
+from ...lab.bench.guided import Goal, run_bench_test
+from ...lab.bench.record_file import check_record_path, save_record
+from ...present.terminal.display import console, describe, say, show_json
+from ...present.wording import CAUSES
 from ...runtime.process import stop_on_signals
-from ..options import AsJson, Name, SetupFile, check_seconds
-
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....stream.messages.estimate import Estimate
+from ..options import AsJson, Name, SetupFile, check_seconds, option
 
 
 def _percent(typed: str) -> float:
@@ -24,30 +28,16 @@ def bench_test(
     setup_path: SetupFile,
     precision: Annotated[
         float | None,
-        typer.Option(
-            metavar="PERCENT", parser=_percent, help="Standard deviation of the tension to stop at. Default: 0.2%."
-        ),
+        option("PERCENT", "Standard uncertainty of the tension to stop at. Default: 0.2%.", parser=_percent),
     ] = None,
-    ei_precision: Annotated[
-        float | None, typer.Option(metavar="PERCENT", parser=_percent, help="The same for EI, if it matters.")
-    ] = None,
+    ei_precision: Annotated[float | None, option("PERCENT", "The same for EI, if it matters.", parser=_percent)] = None,
     seconds: Annotated[float, typer.Option(help="Give up after this long.")] = 120.0,
-    save: Annotated[Path | None, typer.Option(metavar="OUT.csv", help="Keep the samples that were used.")] = None,
+    save: Annotated[Path | None, option("OUT.csv", "Keep the samples that were used.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
     as_json: AsJson = False,
     name: Name = None,
 ) -> None:
-    """Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
-    from dataclasses import asdict
-
-    from ....config import UserError, load_setup
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.analysis import load_estimator
-    from ...lab.bench.guided import Goal, run_bench_test
-    from ...lab.bench.record_file import check_record_path, save_record
-    from ...present.terminal.display import console, describe, say
-
     for flag, value in (("--precision", precision), ("--ei-precision", ei_precision)):
         if value is not None and not 0 < value < math.inf:
             raise UserError(f"{flag} must be a number above 0")
@@ -67,19 +57,16 @@ def bench_test(
     if as_json:
         test = {"reached": outcome.shortfall is None, "shortfall": outcome.shortfall}
         test |= {"hits": [asdict(hit) for hit in outcome.hits], "sensors": [asdict(level) for level in outcome.levels]}
-        print(json.dumps({**(to_map(outcome.result) if outcome.result else {}), "test": test}, allow_nan=False))
+        show_json({**(to_map(outcome.result) if outcome.result else {}), "test": test})
     elif outcome.result:
         console().print(describe(outcome.result))
     if save:
-        save_record(
-            save, setup, outcome.rate, (block for block in outcome.used if len(block)), sum(map(len, outcome.used))
-        )
+        blocks = [block for block in outcome.used if len(block)]
+        save_record(save, setup, outcome.rate, blocks, sum(map(len, blocks)))
     raise typer.Exit(1 if outcome.shortfall else 0)
 
 
-def _confirm_shaker(setup: "Setup") -> None:
-    from ....config import UserError
-
+def _confirm_shaker(setup: Setup) -> None:
     if not (setup.drive and setup.daq.is_device):
         return
     what = f"the shaker on output {setup.drive.output} will run at up to {setup.drive.limit:g} V"
@@ -88,9 +75,7 @@ def _confirm_shaker(setup: "Setup") -> None:
     typer.confirm(f"After the sensor check, {what}. Is the rig clear?", abort=True, err=True)
 
 
-def _advice(result: "Estimate | None") -> str:
-    from ...present.wording import CAUSES
-
+def _advice(result: Estimate | None) -> str:
     if result is None:
         return ""
     if result.status != "tracking":

@@ -1,23 +1,20 @@
-"""`taut damper`: the two-stage test of a tuned mass damper."""
+"""Identify a structure and its damper from two records: damper locked, then free."""
 
-import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
+from ....config import Setup, UserError, load_setups
+from ....daq.files import open_record
+from ....filter.decay.stages import first_stage, known_from, second_stage
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.maps import to_map
+from ...inspection.record.analysis import result_of
+from ...present.terminal.display import console, describe, show_json, text
+from ...present.terminal.progress import tell
+from ..options import AsJson, argument, option
 
-from ..options import AsJson
 
-if TYPE_CHECKING:
-    from ....config import Setup
-    from ....stream.messages.estimate import Estimate
-
-
-def _result(setup: "Setup", file: Path) -> "Estimate":
-    from ....daq.files import open_record
-    from ...inspection.record.analysis import result_of
-    from ...present.terminal.progress import tell
-
+def _result(setup: Setup, file: Path) -> Estimate:
     record = open_record(file, setup)
     result = result_of(record, setup, file.name)
     tell(file, record.notices)
@@ -25,20 +22,14 @@ def _result(setup: "Setup", file: Path) -> "Estimate":
 
 
 def damper(
-    setup_path: Annotated[Path, typer.Argument(metavar="SETUP", help='A setup with model = "2dof".')],
-    locked: Annotated[Path, typer.Argument(metavar="LOCKED", help="A free decay with the damper locked.")],
-    free: Annotated[Path, typer.Argument(metavar="FREE", help="A free decay with the damper free.")],
+    setup_path: Annotated[Path, argument("SETUP", 'A setup with model = "2dof".')],
+    locked: Annotated[Path, argument("LOCKED", "A free decay with the damper locked.")],
+    free: Annotated[Path, argument("FREE", "A free decay with the damper free.")],
     locked_start: Annotated[
-        float | None, typer.Option(metavar="SECONDS", min=0, help="When LOCKED's decay begins; `start` is FREE's.")
+        float | None, option("SECONDS", "When LOCKED's decay begins; `start` is FREE's.", min=0)
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Identify a structure and its damper from two records: damper locked, then free."""
-    from ....config import UserError, load_setups
-    from ....filter.decay.stages import first_stage, known_from, second_stage
-    from ....stream.messages.maps import to_map
-    from ...present.terminal.display import console, describe, text
-
     setup = load_setups(setup_path)[0]
     if setup.structure is None or setup.structure.model != "2dof":
         raise UserError(f'{setup_path}: a two-stage test needs a [structure] table with model = "2dof"')
@@ -48,17 +39,10 @@ def damper(
     known = known_from(first, str(locked))
     second = _result(second_stage(setup, known), free)
     if as_json:
-        print(json.dumps({**to_map(second), "locked": to_map(first), "structure": known}, allow_nan=False))
+        show_json({**to_map(second), "locked": to_map(first), "structure": known})
         return
     keys = (f"{key} = {'true' if value is True else f'{value:.6g}'}" for key, value in known.items())
-    for part in (
-        text("Stage 1, damper locked", "bold"),
-        describe(first),
-        "",
-        text("Stage 2, damper free", "bold"),
-        describe(second),
-        "",
-        text("To use stage 1 again, live or in `taut analyze`, put this under [structure]:"),
-        *keys,
-    ):
-        console().print(part)
+    console().print(text("Stage 1, damper locked", "bold"), describe(first), "", sep="\n")
+    console().print(text("Stage 2, damper free", "bold"), describe(second), "", sep="\n")
+    console().print(text("To use stage 1 again, live or in `taut analyze`, put this under [structure]:"))
+    console().print("\n".join(keys))

@@ -1,4 +1,4 @@
-"""`taut filter`: the filter node."""
+"""Turn raw samples into live estimates."""
 
 import os
 from pathlib import Path
@@ -6,50 +6,42 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config import UserError
+from ....filter.node.checkpoint import default_folder
+from ....filter.node.loop import FilterNode, FilterOptions
+from ....stream.nats.address import Hub
+from ....stream.sources import parse_sources
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.publisher import Binding
 from .. import options
+from ..options import option
 
 
 def filter(
+    context: typer.Context,
     setup_paths: options.SetupFiles,
     connect: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="EP", help="A DAQ node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7461."
-        ),
+        option("EP", "A DAQ node (may be repeated) or nats://HOST/SITE; by default tcp://127.0.0.1:7461."),
     ] = None,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Where to publish; by default tcp://127.0.0.1:7462.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Where to publish; by default tcp://127.0.0.1:7462.")] = None,
     names: options.Names = None,
     wait_for: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=0, help="Keep estimates for N subscribers; by default 0, or 1 at max speed."),
+        int | None, option("N", "Keep estimates for N subscribers; by default 0, or 1 at max speed.", min=0)
     ] = None,
     until_final: options.UntilFinal = False,
     state: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where to save the state; by default in the user's state folder.")
+        Path | None, option("DIR", "Where to save the state; by default in the user's state folder.")
     ] = None,
     no_state: Annotated[bool, typer.Option("--no-state", help="Neither save state nor resume from it.")] = False,
     processes: Annotated[
-        int | None,
-        typer.Option(metavar="N", min=1, help="For identifications; by default one a core, up to one a cable."),
+        int | None, option("N", "For identifications; by default one a core, up to one a cable.", min=1)
     ] = None,
     history_port: options.HistoryPort = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
 ) -> None:
-    """Turn raw samples into live estimates."""
-    stop = stop_on_signals()
-    from ....config import UserError
-    from ....filter.node.checkpoint import default_folder
-    from ....filter.node.loop import FilterNode, FilterOptions
-    from ....stream.nats.address import Hub
-    from ....stream.sources import parse_sources
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.publisher import Binding
-
-    log_to_stderr("filter")
+    stop = options.start_node(context, "filter")
     setups = options.load_setups(setup_paths, names)
     network = setups[0].network
     given = parse_sources(connect or [setup.network.daq for setup in setups])

@@ -1,51 +1,42 @@
-"""`taut info`: what a data file holds."""
+"""Show a data file's channels, the rate of each and where that comes from, and what is missing."""
 
-import json
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from ..options import AsJson, DataFile, RecordedName, setup_for_file
+from ....config.text import listed
+from ....daq.files.contents import read_contents
+from ...present.terminal.display import console, show, show_json, table, text
+from ...present.terminal.progress import waiting
+from ..options import AsJson, DataFile, RecordedName, option, setup_for_file
 
 
 def info(
     file: DataFile,
     as_json: AsJson = False,
-    setup_path: Annotated[
-        Path | None, typer.Option("--setup", metavar="SETUP", help="Read the file as this setup says.")
-    ] = None,
+    setup_path: Annotated[Path | None, option("--setup SETUP", "Read the file as this setup says.")] = None,
     name: RecordedName = None,
 ) -> None:
-    """Show a data file's channels, the rate of each and where that comes from, and what is missing."""
-    from ....daq.files.contents import read_contents
-    from ...present.terminal.progress import waiting
-
     with waiting(f"Reading {file.name}"):
         facts = read_contents(file, setup_for_file(setup_path, name), name).facts()
     if as_json:
-        print(json.dumps(facts, allow_nan=False))
+        show_json(facts)
     else:
         _show(file, facts)
 
 
 def _show(file: Path, facts: dict[str, Any]) -> None:
-    from ....config.text import listed
-    from ...present.terminal.display import console, table, text
-
     timing = f"at {facts['rate']:.7g} Hz, {facts['duration']:.6g} s" if facts["rate"] else "at an unknown rate"
     rows = table("column", "name", "unit", "smallest", "largest", "missing", left=3)
     for channel in facts["channels"]:
         limits = ("" if channel[key] is None else f"{channel[key]:.5g}" for key in ("min", "max"))
         cells = channel["column"], channel["name"], channel["unit"] or "", *limits, channel["missing"]
         rows.add_row(*(text(str(cell)) for cell in cells))
-    out = console()
-    out.print(text(f"{file}: {facts['format']}, {facts['samples']} samples {timing}"), soft_wrap=True)
-    out.print(rows)
+    show(f"{file}: {facts['format']}, {facts['samples']} samples {timing}")
+    console().print(rows)
     for times, names in _by_times(facts["channels"]).items():
-        out.print(text(f"{listed(names)}: {times}"), soft_wrap=True)
+        show(f"{listed(names)}: {times}")
     for note in facts["notes"]:
-        out.print(text(f"note: {note}"), soft_wrap=True)
+        show(f"note: {note}")
 
 
 def _by_times(channels: list[dict[str, Any]]) -> dict[str, list[str]]:

@@ -1,10 +1,15 @@
-"""`taut init`: a commented setup file to start from."""
+"""Write a commented setup file that runs in the simulator as it is."""
 
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from ....config import UserError
+from ....config.drafts import replacing
+from ...present.outputs import refuse_existing
+from ..options import Force, argument, option
 
 _DEFAULT = "paper-cable"
 
@@ -17,18 +22,11 @@ def presets() -> dict[str, str]:
 
 
 def init(
-    preset: Annotated[str, typer.Argument(metavar="PRESET", help="See --list.")] = _DEFAULT,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="Where to write; - prints it.")] = Path(
-        "setup.toml"
-    ),
+    preset: Annotated[str, argument("PRESET", "See --list.")] = _DEFAULT,
+    out: Annotated[Path, option("--out -o FILE", "Where to write; - prints it.")] = Path("setup.toml"),
     show_list: Annotated[bool, typer.Option("--list", help="List the presets.")] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
 ) -> None:
-    """Write a commented setup file that runs in the simulator as it is."""
-    from ....config import UserError
-    from ....config.drafts import replacing
-    from ...present.outputs import refuse_existing
-
     texts = presets()
     if show_list:
         for name, text in texts.items():

@@ -1,23 +1,23 @@
-"""`taut paper`: the tables of the two papers that the filters come from, rerun."""
+"""Rerun the tables of the papers that the filters come from."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import typer
 
+from ....config import UserError
+from ...present.terminal.display import console, show_json, table, text
+from ...present.terminal.progress import waiting
 from ..options import AsJson
 
 Seeds = Annotated[int, typer.Option(min=1, help="Noisy records for each row.")]
 Tables = Annotated[list[int] | None, typer.Option("--table", help="Only this table; may be repeated.")]
 Row = dict[str, Any]
 
-paper = typer.Typer(no_args_is_help=True, help="Rerun the tables of the papers that the filters come from.")
+paper = typer.Typer(no_args_is_help=True)
 
 
 def _chosen(asked: list[int] | None, known: Sequence[int]) -> list[int]:
-    from ....config import UserError
-
     if unknown := [number for number in asked or () if number not in known]:
         raise UserError(f"Table {unknown[0]} is not rerun; choose from {', '.join(map(str, known))}")
     return [number for number in known if not asked or number in asked]
@@ -28,8 +28,6 @@ def _cell(value: float | None, layout: str) -> str:
 
 
 def _show(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    from ...present.terminal.display import console, table, text
-
     made, out = table(*headings, left=left), console()
     made.padding = (0, 1)
     for row in rows:
@@ -52,14 +50,12 @@ def zui(
     tables: Tables = None,
     method: Annotated[str | None, typer.Option(help="Only this method: zui1997 or modal.")] = None,
     gain_error: Annotated[
-        float, typer.Option(min=0, max=0.3, help="Standard deviation of each sensor's gain, as the setup states it.")
+        float, typer.Option(min=0, max=0.3, help="Tolerance of each sensor's gain, as one standard deviation.")
     ] = 0.0,
     as_json: AsJson = False,
 ) -> None:
     """Zui et al. (1997): Tables 2 to 4, and the five specimens of Table 7 simulated."""
-    from ....config import UserError
     from ...lab.papers import zui as study
-    from ...present.terminal.progress import waiting
 
     if method not in (None, *study.METHODS):
         raise UserError(f'there is no method "{method}"; use {" or ".join(study.METHODS)}')
@@ -85,7 +81,7 @@ def zui(
         if not as_json:
             _show(title, headings, cells, left=3)
     if as_json:
-        print(json.dumps({"seeds": seeds, "gain_error": gain_error, "tables": results}, allow_nan=False))
+        show_json({"seeds": seeds, "gain_error": gain_error, "tables": results})
 
 
 def _iwamoto_cells(row: Row) -> list[object]:
@@ -113,23 +109,20 @@ def iwamoto(
 ) -> None:
     """Iwamoto and Fujino: Tables 1, 4, 5, 6, 8, 9 and 10 beside the Cramér–Rao bound, and the speed."""
     from ...lab.papers import iwamoto as study
-    from ...present.terminal.display import console, text
-    from ...present.terminal.progress import waiting
 
     results: dict[int, list[Row]] = {}
     headings = ("zeta", "noise", "step", "", "truth", "paper", "mean", "RMS", "sd", "bound", "RMS/bound", "RMS/ideal")
+    analyse = study.streamed if streamed else study.at_once
     for number in _chosen(tables, tuple(study.TABLES)):
-        table, analyse = study.TABLES[number], study.streamed if streamed else study.at_once
+        printed = study.TABLES[number]
         with waiting(f"Table {number}"):
-            results[number] = [row for case in table.cases for row in study.run_case(number, case, seeds, analyse)]
+            results[number] = [row for case in printed.cases for row in study.run_case(number, case, seeds, analyse)]
         if not as_json:
-            title = f"Table {number}: {table.title}, {seeds} seeds"
+            title = f"Table {number}: {printed.title}, {seeds} seeds"
             _show(title, (*headings, "> 4 sd", "declined"), map(_iwamoto_cells, results[number]), left=4)
     speed = study.speed()
     if as_json:
-        print(json.dumps({"seeds": seeds, "tables": results, "seconds_for_2000_samples": speed}, allow_nan=False))
+        show_json({"seeds": seeds, "tables": results, "seconds_for_2000_samples": speed})
     else:
         console().print(text("ideal: the RMS error, on the same noise, of an estimator that attains the bound"))
-        console().print(
-            f"2,000 samples, CPU time: {speed['at_once']:.3f} s at once, {speed['streamed']:.3f} s streamed"
-        )
+        console().print("2,000 samples, CPU time: {at_once:.3f} s at once, {streamed:.3f} s streamed".format(**speed))

@@ -1,4 +1,4 @@
-"""`taut record`: the recorder."""
+"""Record samples, estimates, events and the setup, and keep the trend store."""
 
 import hashlib
 from contextlib import nullcontext
@@ -7,48 +7,39 @@ from typing import Annotated
 
 import typer
 
-from ...runtime.process import log_to_stderr, stop_on_signals
+from ....config.schema.network import Network
+from ....stream.recorder import Recorder
+from ....stream.sources import parse_sources
+from ....stream.store.lock import SYSTEM, check_free, holding
+from ....stream.zeromq.endpoints import parse_endpoint
+from ....stream.zeromq.publisher import Binding
 from .. import options
+from ..options import option
 
 
 def record(
+    context: typer.Context,
     connect: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="EP",
-            help="A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
+        option(
+            "EP",
+            "A DAQ node, or a filter node, whose DAQ nodes are then found; may be repeated. "
             "Or nats://HOST/SITE. By default tcp://127.0.0.1:7461 and 7462.",
         ),
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the .mcap files.")] = Path("recordings"),
+    out: Annotated[Path, option("DIR", "The folder for the .mcap files.")] = Path("recordings"),
     names: options.Names = None,
-    rotate: Annotated[str | None, typer.Option(metavar="TIME", help='What one file covers; by default "1 h".')] = None,
-    keep: Annotated[str | None, typer.Option(metavar="TIME", help='Delete files older than this, as "90 d".')] = None,
-    max_size: Annotated[
-        str | None, typer.Option(metavar="SIZE", help='Delete the oldest files beyond this total, as "20 GB".')
-    ] = None,
-    estimate_every: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Store estimates only this often; by default all.")
-    ] = None,
+    rotate: Annotated[str | None, option("TIME", 'What one file covers; by default "1 h".')] = None,
+    keep: Annotated[str | None, option("TIME", 'Delete files older than this, as "90 d".')] = None,
+    max_size: Annotated[str | None, option("SIZE", 'Delete the oldest files beyond this total, as "20 GB".')] = None,
+    estimate_every: Annotated[str | None, option("TIME", "Store estimates only this often; by default all.")] = None,
     until_final: options.UntilFinal = False,
-    bind: Annotated[
-        str | None, typer.Option(metavar="EP", help="Publish the recorder's own events, such as a full disk, here.")
-    ] = None,
+    bind: Annotated[str | None, option("EP", "Publish the recorder's own events, such as a full disk, here.")] = None,
     keys: options.KeyFolder = None,
     insecure: options.Insecure = False,
-    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+    supervised: options.Supervised = False,
 ) -> None:
-    """Record samples, estimates, events and the setup, and keep the trend store."""
-    stop = stop_on_signals()
-
-    from ....config.schema.network import Network
-    from ....stream.recorder import Recorder
-    from ....stream.sources import parse_sources
-    from ....stream.store.lock import SYSTEM, check_free, holding
-    from ....stream.zeromq.endpoints import parse_endpoint
-    from ....stream.zeromq.publisher import Binding
-
-    log_to_stderr("recorder")
+    stop = options.start_node(context, "recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
     policy, defaults = options.recording_policy(given), Network()
     access = options.access(defaults, keys, insecure)

@@ -1,25 +1,23 @@
-"""`taut tension`: an estimate from frequencies, with no record."""
+"""Estimate from frequencies that were read off an analyser."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
+from ....stream.messages.maps import to_map
+from ...inspection.record.frequencies import read_frequencies, read_orders
+from ...inspection.record.signals import ANY_SENSOR
+from ...present.terminal.display import console, describe, show_json
+from ...present.terminal.progress import waiting
 from .. import cable_options as cable
-from ..options import AsJson, Name
+from ..options import AsJson, Name, argument, option
 
 
 def tension(
-    frequencies: Annotated[str, typer.Option(metavar="F,F...", help="The peaks in Hz, with all the digits read.")],
-    setup_path: Annotated[
-        Path | None, typer.Argument(metavar="[SETUP]", help="The setup file. It needs no channels.")
-    ] = None,
-    orders: Annotated[
-        str | None, typer.Option(metavar="N,N...", help="The mode of each, from 1; by default they are found.")
-    ] = None,
+    frequencies: Annotated[str, option("F,F...", "The peaks in Hz, with all the digits read.")],
+    setup_path: Annotated[Path | None, argument("[SETUP]", "The setup file. It needs no channels.")] = None,
+    orders: Annotated[str | None, option("N,N...", "The mode of each, from 1; by default they are found.")] = None,
     resolution: Annotated[
-        float, typer.Option(metavar="HZ", help="The spacing of the analyser's lines, if coarser than the digits.")
+        float, option("HZ", "The spacing of the analyser's lines, if coarser than the digits.")
     ] = 0.0,
     length: cable.Length = None,
     mass: cable.Mass = None,
@@ -31,13 +29,6 @@ def tension(
     as_json: AsJson = False,
     name: Name = None,
 ) -> None:
-    """Estimate from frequencies that were read off an analyser."""
-    from ....stream.messages.maps import to_map
-    from ...inspection.record.frequencies import read_frequencies, read_orders
-    from ...inspection.record.signals import ANY_SENSOR
-    from ...present.terminal.display import console, describe
-    from ...present.terminal.progress import waiting
-
     hertz, deviations = read_frequencies(frequencies, resolution)
     numbers = None if orders is None else read_orders(orders, len(hertz))
     keys = cable.given(
@@ -50,6 +41,6 @@ def tension(
 
         result = estimate_from_frequencies(setup, hertz, deviations, numbers)
     if as_json:
-        print(json.dumps(to_map(result), allow_nan=False))
+        show_json(to_map(result))
     else:
         console().print(describe(result))

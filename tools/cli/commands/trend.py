@@ -1,51 +1,42 @@
-"""`taut trend`: the long view."""
+"""Correct months of tension for temperature and traffic, and find lasting steps."""
 
-import json
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 import typer
 
-from ..options import AsJson
-from .survey import ForceUnit
+from ....config import UserError
+from ....config.schema.monitoring import check_zone
+from ....daq.files.csv_output import csv_writer
+from ...monitoring.trend.page import period_page
+from ...monitoring.trend.period import PeriodRequest, read_period
+from ...monitoring.trend.summary import as_map, describe
+from ...monitoring.trend.tables import read_station
+from ...monitoring.trend.times import iso, read_bound
+from ...present.outputs import Kind, writing
+from ...present.terminal.display import console, say, show_json
+from ...present.terminal.progress import waiting
+from ...present.wording import Units
+from ..options import AsJson, ForceUnit, argument, option
 
 
 def trend(
-    source: Annotated[
-        Path, typer.Argument(metavar="SOURCE", help="The folder of run, record or collect; or a table of tensions.")
-    ],
-    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Only this cable.")] = None,
-    since: Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to tell of.")] = None,
-    until: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last day to tell of.")] = None,
+    source: Annotated[Path, argument("SOURCE", "The folder of run, record or collect; or a table of tensions.")],
+    name: Annotated[str | None, option("--name NAME", "Only this cable.")] = None,
+    since: Annotated[str | None, option("--from DATE", "The first day to tell of.")] = None,
+    until: Annotated[str | None, option("--to DATE", "The last day to tell of.")] = None,
     as_json: AsJson = False,
-    report: Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a report for the owner.")] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="OUT.csv", help="Write the hourly measured and corrected tensions.")
-    ] = None,
-    temperature: Annotated[Path | None, typer.Option(metavar="TABLE", help="A weather station's table.")] = None,
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The temperature's column in that.")] = None,
+    report: Annotated[Path | None, option("OUT.html", "Write a report for the owner.")] = None,
+    csv: Annotated[Path | None, option("OUT.csv", "Write the hourly measured and corrected tensions.")] = None,
+    temperature: Annotated[Path | None, option("TABLE", "A weather station's table.")] = None,
+    column: Annotated[str | None, option("NAME", "The temperature's column in that.")] = None,
     zone: Annotated[
-        str | None,
-        typer.Option("--zone", metavar="ZONE", help="Of times that state none, as Europe/Oslo; by default UTC."),
+        str | None, option("--zone ZONE", "Of times that state none, as Europe/Oslo; by default UTC.")
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the source's name.")] = None,
     unit: ForceUnit = None,
 ) -> None:
-    """Correct months of tension for temperature and traffic, and find lasting steps."""
-    from zoneinfo import ZoneInfo
-
-    from ....config import UserError
-    from ....config.schema.monitoring import check_zone
-    from ....daq.files.csv_output import csv_writer
-    from ...monitoring.trend.period import PeriodRequest, read_period
-    from ...monitoring.trend.summary import as_map, describe
-    from ...monitoring.trend.tables import read_station
-    from ...monitoring.trend.times import iso, read_bound
-    from ...present.outputs import Kind, writing
-    from ...present.terminal.display import console, say
-    from ...present.terminal.progress import waiting
-    from ...present.wording import Units
-
     try:
         here = ZoneInfo(check_zone(zone or "UTC"))
     except ValueError as error:
@@ -66,11 +57,9 @@ def trend(
                     for time, *tensions in zip(*(each.tolist() for each in columns), strict=True):
                         write((iso(time), found.series.name, *(float(f"{value:.7g}") for value in tensions)))
         if report:
-            from ...monitoring.trend.page import period_page
-
             page = period_page(period, source, title or source.resolve().stem, units)
             drafts[report].write_text(page, encoding="utf-8")
     if as_json:
-        print(json.dumps(as_map(period), allow_nan=False))
+        show_json(as_map(period))
     else:
         console().print(describe(period))
