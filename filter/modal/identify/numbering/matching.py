@@ -97,8 +97,8 @@ def _likeliest_peak(
 
 @step
 def _walk(
-    rows: SeriesTable, row: int, anchor: int, first: int, scatter: float, marks: PeakTable, expected: Expected, relief: Array,
-    orders: Indices, state: Array,
+    rows: SeriesTable, row: int, anchor: int, first: int, scatter: float, marks: PeakTable, expected: Expected,
+    relief: Array, orders: Indices, state: Array,
 ) -> float:  # fmt: skip
     """ln odds of the series in which peak `anchor` is mode `first` + 1.
 
