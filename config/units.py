@@ -99,7 +99,8 @@ def _factors(unit: str) -> Iterator[tuple[str, int]]:
 
 def parse_unit(unit: str) -> tuple[float, Powers] | None:
     """Return the size in SI units and the dimension, or None if the unit is not known."""
-    size, powers = 1.0, (0, 0, 0)
+    size = 1.0
+    powers = (0, 0, 0)
     for name, power in _factors(plain_unit(unit)):
         if name not in _NAMES:
             return None

@@ -18,7 +18,8 @@ class _Fault:
     """One injection. When it strikes depends only on the seed and the sample's index."""
 
     def __init__(self, injection: Injection, setup: Setup, rate: float, number: int) -> None:
-        self.kind, self._seed = injection.kind, [setup.faults.seed, number]
+        self.kind = injection.kind
+        self._seed = [setup.faults.seed, number]
         self._columns = [column for column, channel in enumerate(setup.channels) if injection.hits(channel)]
         self._level = np.array([injection.level_on(setup.channels[column]) for column in self._columns])
         self._start = round(injection.start * rate)
@@ -54,7 +55,8 @@ class FaultySource:
     """A source with the setup's [faults] in its samples."""
 
     def __init__(self, source: Source, setup: Setup) -> None:
-        self._source, self._width = source, len(setup.channels)
+        self._source = source
+        self._width = len(setup.channels)
         self.rate, self.has_clock = source.rate, source.has_clock
         self._faults = [_Fault(item, setup, self.rate, number) for number, item in enumerate(setup.faults.injections)]
         self._speed = 1 + 1e-6 * setup.faults.clock_error_ppm

@@ -22,7 +22,9 @@ class ReplaySource:
         file = path or setup.replay.file
         if file is None:
             raise UserError('the source is "replay" but no file is named; give --replay FILE, or file under [replay]')
-        self._path, self._loop, self._width = Path(file), setup.replay.loop, len(setup.channels)
+        self._path = Path(file)
+        self._loop = setup.replay.loop
+        self._width = len(setup.channels)
         self._record = open_record(file, setup)
         self.rate, self.is_simulated = self._record.rate, self._record.is_simulated
         self._readings = self._play()
@@ -31,7 +33,8 @@ class ReplaySource:
         samples = told = 0
         for block in self._record.blocks():
             notices = tuple(self._record.notices[told:])
-            samples, told = samples + len(block), told + len(notices)
+            samples = samples + len(block)
+            told = told + len(notices)
             yield Chunk(block, notices=notices)
         if not samples:
             raise UserError(f"{self._path}: the file holds no samples")

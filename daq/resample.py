@@ -90,7 +90,8 @@ class _Stage:
             weights = self._weights[0]
         else:
             part, row = np.modf((positions - whole) * _PHASES)
-            row, part = row.astype(np.int64), part[:, None]
+            row = row.astype(np.int64)
+            part = part[:, None]
             weights = self._weights[row] * (1 - part) + self._weights[row + 1] * part
         starts = whole + 1 - self.reach - self._first
 
@@ -114,7 +115,9 @@ class Resampler:
     """
 
     def __init__(self, rate_in: float, rate_out: float, channels: int, lead: float = 0.0) -> None:
-        self._channels, self._ratio, self._lead = channels, rate_out / rate_in, lead * rate_out
+        self._channels = channels
+        self._ratio = rate_out / rate_in
+        self._lead = lead * rate_out
         self._taken = self._given = 0
         self._stages: list[_Stage] = []
         self.delay = 0.0
@@ -153,7 +156,8 @@ def resampled(blocks: Iterable[Array], rate: float, to: float, width: int, lead:
     if rate == to and not lead:
         yield from blocks
         return
-    resampler, rows = Resampler(rate, to, width, lead), max(1, round(4096 * min(1, rate / to)))
+    resampler = Resampler(rate, to, width, lead)
+    rows = max(1, round(4096 * min(1, rate / to)))
     for block in blocks:
         for start in range(0, len(block), rows):
             if len(samples := resampler(block[start : start + rows])):

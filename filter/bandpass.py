@@ -16,7 +16,8 @@ def _butterworth(order: int, cycles: float, sign: int) -> Array:
 
     scipy.signal has this too, but importing it would add half a second to every start.
     """
-    warped, damping = np.tan(np.pi * cycles), 2 * np.cos(np.pi * (np.arange(order // 2) + 0.5) / order)
+    warped = np.tan(np.pi * cycles)
+    damping = 2 * np.cos(np.pi * (np.arange(order // 2) + 0.5) / order)
     above = np.array([1.0, 2 * sign, 1]) * (warped**2 if sign > 0 else 1)
     sections = np.array(
         [[*above, 1 + d * warped + warped**2, 2 * warped**2 - 2, 1 - d * warped + warped**2] for d in damping]

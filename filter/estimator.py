@@ -98,13 +98,15 @@ class Estimator:
             raise UserError(
                 f"the saved filter state has version {state.get('version')}; this taut reads up to {STATE_VERSION}"
             )
-        self._used, self._pending = state["used"], np.array(state["pending"])
+        self._used = state["used"]
+        self._pending = np.array(state["pending"])
         self._health.findings = from_plain(FaultLog, state["health"])
         self.method.restore(state["method"])
 
     def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
         """Return a copy of the rows from one estimate to the next."""
-        rows, pending = np.asarray(samples), self._pending
+        rows = np.asarray(samples)
+        pending = self._pending
         if rows.shape == (self._hop, self._width) and not len(pending) and index in (None, self._used):
             return (rows.astype(np.float64, order="C"),)
         if rows.ndim == 1 and self._width == 1:
@@ -116,7 +118,8 @@ class Estimator:
     def _cut(self, rows: Array, index: int) -> Iterator[Array]:
         while (hole := min(index - self.next_index, GAP_ROWS)) > 0:
             yield from self._cut(np.full((hole, self._width), np.nan), self.next_index)
-        rows, held = rows[self.next_index - index :], len(self._pending)
+        rows = rows[self.next_index - index :]
+        held = len(self._pending)
         joined = np.empty((held + len(rows), self._width))
         joined[:held], joined[held:] = self._pending, rows
         whole = len(joined) - len(joined) % self._hop

@@ -81,7 +81,8 @@ _MESSAGES = (
 @step
 def _spike_width(values: Array, at: int, base: float, scale: float) -> int:
     """Return how many samples from `at` are a spike: far out, then back at once and calm. A blow goes on ringing."""
-    calm, ringing = CALM_STEP * scale, RINGING * abs(values[at] - base)
+    calm = CALM_STEP * scale
+    ringing = RINGING * abs(values[at] - base)
     for width in range(1, min(WIDEST_SPIKE + 1, len(values) - at)):
         back = abs(values[at + width] - base) < min(width + 1, 2) * calm + ringing
         for i in range(at + width + 1, min(at + width + CONTEXT, len(values))):
@@ -164,9 +165,12 @@ def screen(
         for i in range(len(samples)):
             if abs(samples[i, channel]) >= LARGEST_SAMPLE:
                 samples[i, channel] = np.nan
-    count, spoilt = len(samples) if last else _ready(samples, memory), False
+    count = len(samples) if last else _ready(samples, memory)
+    spoilt = False
     for channel in range(samples.shape[1]):
-        state, values, spike = memory[channel], samples[:, channel].copy(), 0
+        state = memory[channel]
+        values = samples[:, channel].copy()
+        spike = 0
         for i in range(count):
             value, fault, is_kept = values[i], -1, False
             change = abs(value - state[LAST])
@@ -185,7 +189,9 @@ def screen(
                 if spike and not state[SUSPECTS]:
                     state[HEIGHT], state[DUE] = change, state[SEEN] + ECHO_WITHIN * rate
             if spike:
-                spike, fault, samples[i, channel] = spike - 1, -1, np.nan
+                spike = spike - 1
+                fault = -1
+                samples[i, channel] = np.nan
                 state[SUSPECTS] += 1
             elif fault != GAP:
                 _learn(state, value, change)
@@ -197,15 +203,21 @@ def screen(
                     is_at_rest = is_force[channel] and value == 0
                     if fault < 0 and (high or low) and abs(value - state[MEAN]) > state[SCALE] > 0 and not is_at_rest:
                         # Holes in a few of the clipped samples would spoil a spectrum more than the clipping does.
-                        fault, is_kept = CLIPPING, max(high, low) == SOFT_RAIL
+                        fault = CLIPPING
+                        is_kept = max(high, low) == SOFT_RAIL
             if fault >= 0:
-                found[fault, channel], spoilt = found[fault, channel] + 1, True
+                found[fault, channel] = found[fault, channel] + 1
+                spoilt = True
                 if not is_kept:
                     samples[i, channel] = np.nan
             if state[SUSPECTS] and state[SEEN] >= state[DUE]:
-                found[SPIKE, channel], state[SUSPECTS], spoilt = found[SPIKE, channel] + state[SUSPECTS], 0, True
+                found[SPIKE, channel] = found[SPIKE, channel] + state[SUSPECTS]
+                state[SUSPECTS] = 0
+                spoilt = True
         if last and state[SUSPECTS]:
-            found[SPIKE, channel], state[SUSPECTS], spoilt = found[SPIKE, channel] + state[SUSPECTS], 0, True
+            found[SPIKE, channel] = found[SPIKE, channel] + state[SUSPECTS]
+            state[SUSPECTS] = 0
+            spoilt = True
         for i in range(count, count + spike):  # the rest of a spike that straddles two calls
             samples[i, channel] = state[LAST]
     return count, spoilt
@@ -239,7 +251,9 @@ class SampleScreen:
     """Screens a cable's channels. A structure's may rest or jump as they like, so only their gaps are reported."""
 
     def __init__(self, setup: Setup, rate: float) -> None:
-        channels, self._names, self._rate = setup.channels, setup.channel_names, float(rate)
+        channels = setup.channels
+        self._names = setup.channel_names
+        self._rate = float(rate)
         self._screens = setup.cable is not None
         self._rails = np.array([channel.range or np.inf for channel in channels])
         self._is_force = np.array([float(channel.kind == "force") for channel in channels])
@@ -264,7 +278,8 @@ class SampleScreen:
         else:
             rows[np.abs(rows) >= LARGEST_SAMPLE] = np.nan
             found[GAP] = np.isnan(rows).sum(axis=0)
-            count, spoilt = len(rows), found.any()
+            count = len(rows)
+            spoilt = found.any()
         state.judged += count
         if rows is not samples or count < len(rows):
             state.waiting, rows = rows[count:].copy(), rows[:count]
@@ -280,7 +295,8 @@ class SampleScreen:
         if not whole_record and state.spoilt_at <= state.judged - LINGER * self._rate:
             return ()
         current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
-        equal, is_response = state.memory[:, EQUAL], self._is_force == 0
+        equal = state.memory[:, EQUAL]
+        is_response = self._is_force == 0
         is_stuck = (state.last_seen[FLATLINE] == state.judged) & (equal >= max(self._rate, FLAT))
         current[FLATLINE] = (is_stuck & is_response) | (equal >= LONGEST_REST * max(self._rate, FLAT))
         if whole_record:

@@ -17,7 +17,8 @@ def covariance(upper: Array, diagonal: Array) -> Array:
 
 def factorise(matrix: Array) -> tuple[Array, Array]:
     """Return U and d of a positive semi-definite matrix."""
-    rest, size = np.array(matrix, dtype=float), len(matrix)
+    rest = np.array(matrix, dtype=float)
+    size = len(matrix)
     upper, diagonal = np.eye(size), np.zeros(size)
     for j in reversed(range(size)):
         if rest[j, j] > ROUNDING * matrix[j, j]:
@@ -39,7 +40,8 @@ def absorb_measurement(
             projected += upper[i, j] * slope[i]
         gain[j] = diagonal[j] * projected
         weight = projected / variance
-        before, variance = variance, variance + projected * gain[j]
+        before = variance
+        variance = variance + projected * gain[j]
         diagonal[j] *= before / variance
         for i in range(j):
             old = upper[i, j]

@@ -134,7 +134,9 @@ class Recorder:
         if not isinstance(message, Heartbeat):
             cable.heard_at = time.monotonic()
         if isinstance(message, Block):
-            cable.run, cable.t, cable.source_has_finished = message.run, message.index / message.rate, message.final
+            cable.run = message.run
+            cable.t = message.index / message.rate
+            cable.source_has_finished = message.final
         elif isinstance(message, Heartbeat) and message.node == "daq":
             cable.source_has_finished = message.state == "finished"
         elif isinstance(message, Heartbeat) and message.node == "filter":
@@ -155,7 +157,8 @@ class Recorder:
             action(cable.writer)
         except OSError as error:
             cable.writer.abandon()
-            cable.writer, cable.retry_at = None, time.monotonic() + RETRY_EVERY
+            cable.writer = None
+            cable.retry_at = time.monotonic() + RETRY_EVERY
             cable.problem = f"the disk refuses: {error.strerror}"
             code = "disk-full" if error.errno in FULL else "recording-failed"
             words = f"cannot record in {self._policy.folder}: {error.strerror}; acquisition and estimates go on"
@@ -181,7 +184,8 @@ class Recorder:
                 self._out.report(name, state=state, dropped=self._in.dropped)
         open_files = {path for cable in self._cables.values() if cable.writer and (path := cable.writer.path)}
         if open_files != self._open_files or time.monotonic() >= self._retention_at:
-            self._open_files, self._retention_at = open_files, time.monotonic() + RETENTION_EVERY
+            self._open_files = open_files
+            self._retention_at = time.monotonic() + RETENTION_EVERY
             self._trends.kept = apply_retention(self._policy, open_files)
         written = sum(cable.writer.written for cable in self._cables.values() if cable.writer)
         problem = next((cable.problem for cable in self._cables.values() if cable.problem), None)
@@ -194,7 +198,8 @@ class Recorder:
             _probe(self._policy.folder, PROBE_SIZE)
         except OSError:
             return
-        cable.writer, cable.problem = CableWriter(name, self._policy), None
+        cable.writer = CableWriter(name, self._policy)
+        cable.problem = None
         self._in.rewind(name)
         self._announce(name, "recording-resumed", "recording again, and fetching what was missed")
         packets, cable.unstored = cable.unstored, []

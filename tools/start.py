@@ -60,7 +60,8 @@ def prepare(extra: str) -> None:
 def forget_stale_kernels() -> None:
     """Delete compiled kernels after any change, as Numba sees none in the steps taken from other files."""
     sources = sorted(path for folder in ("daq", "filter") for path in (ROOT / folder).rglob("*.py"))
-    fingerprint, stamp = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest(), ENVIRONMENT / "kernels"
+    fingerprint = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
+    stamp = ENVIRONMENT / "kernels"
     if not stamp.exists() or stamp.read_text() != fingerprint:
         for folder in {source.parent for source in sources}:
             for compiled in folder.glob("__pycache__/*.nb[ic]"):

@@ -82,7 +82,8 @@ class TableRow:
             raise UserError(f"{key} {error}") from None
         if amount is None:
             raise UserError(f'{key} "{cell}" is not a number')
-        number, unit = amount[0], usual_unit(amount[1] or self.units.get(key, ""))
+        number = amount[0]
+        unit = usual_unit(amount[1] or self.units.get(key, ""))
         return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit.lower() not in bare else number
 
 
@@ -153,7 +154,9 @@ def parse_table(
     advice = f'{path}: give a line of headings with "name" among them, and then a line for each cable'
     if grid is None:
         raise NoHeadingsError(advice)
-    headings, keys, units = grid.headings, grid.keys, dict(zip(grid.keys, grid.units, strict=True))
+    headings = grid.headings
+    keys = grid.keys
+    units = dict(zip(grid.keys, grid.units, strict=True))
     for key, heading in zip(keys, headings, strict=True):
         if key in known and keys.count(key) > 1:
             raise UserError(f'{path}: two columns give "{key}"; keep one')

@@ -65,7 +65,10 @@ class _ErrorLocation:
 
     def __init__(self, location: tuple[int | str, ...], tables: Mapping[str, Any]) -> None:
         self.steps: list[str] = []
-        self.key, self.value, self.siblings, self.field = "", tables, keys_of(Setup), None
+        self.key = ""
+        self.value = tables
+        self.siblings = keys_of(Setup)
+        self.field = None
         keys = self.siblings
         for step in location:
             if isinstance(step, str) and isinstance(self.value, Mapping) and (step in keys or step in self.value):
@@ -121,7 +124,8 @@ def _missing_key(place: _ErrorLocation) -> str:
 
 def _requirement(error: ErrorDetails, place: _ErrorLocation) -> str:
     """Return what would have been accepted, to follow 'it must be'."""
-    kind, context = error["type"], error.get("ctx", {})
+    kind = error["type"]
+    context = error.get("ctx", {})
     if kind in _BOUNDS:
         bound = next(iter(context.values()))
         is_share = (

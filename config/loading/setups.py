@@ -78,7 +78,8 @@ def no_such_cable(name: str, names: Collection[str]) -> str:
 
 
 def load_devices(path: Path) -> list[Device]:
-    tables, folder = read_tables(path), path.absolute().parent
+    tables = read_tables(path)
+    folder = path.absolute().parent
     if "bridge" not in tables:
         return [Device(path, None, (parse_setup(tables, str(path), folder),))]
     groups: dict[str | None, list[Setup]] = {}

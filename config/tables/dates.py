@@ -52,7 +52,8 @@ def _midnight(written: str, order: str | None) -> datetime:
 
 
 def _time_of_day(match: re.Match[str]) -> timedelta:
-    hour, second = int(match["hour"] or 0), float((match["second"] or "0").replace(",", "."))
+    hour = int(match["hour"] or 0)
+    second = float((match["second"] or "0").replace(",", "."))
     hours = hour % 12 + 12 * (match["half"] == "pm") if match["half"] else hour
     time = timedelta(hours=hours, minutes=int(match["minute"] or 0), seconds=second)
     if time > timedelta(days=1) or (match["half"] and hour > 12):  # weather stations end a day at 24:00
@@ -83,7 +84,9 @@ def read_times(cells: Sequence[str], zone: tzinfo) -> tuple[list[float | None], 
 
     Whether the day or the month comes first is settled by the whole column. Raises UserError if it cannot be.
     """
-    distinct, readings, is_naive = list(dict.fromkeys(cells)), [], False
+    distinct = list(dict.fromkeys(cells))
+    readings = []
+    is_naive = False
     for order in ("dmy", "mdy") if any(re.match(r"\d\d?[-/ ]\d", cell) for cell in distinct) else ("dmy",):
         reading: dict[str, float] = {}
         for cell in distinct:

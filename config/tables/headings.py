@@ -27,7 +27,8 @@ def split_loosely(heading: str) -> tuple[str, str]:
     """Return the name and unit, also of `Length, m`, `temp_f` and `Mass in kg/m`, which have no brackets."""
     key, unit = split_heading(heading)
     if not unit and (match := _LAST_WORD.fullmatch(heading)):
-        name, word = spelling(match[1]), match[2]
+        name = spelling(match[1])
+        word = match[2]
         is_unit = powers_of(word) or word in ("%", "°", "deg") or (degrees_in(word) and ("temp" in name or word[1:]))
         if is_unit and not name.endswith("per"):
             return name, word

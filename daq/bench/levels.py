@@ -114,10 +114,13 @@ def _hum(samples: Array, rate: float) -> tuple[float | None, float]:
 
 def _steady_line(samples: Array, rate: float, line: float) -> float:
     """Return the RMS of a steady sine near this frequency, or 0. A cable's mode swells and fades; hum does not."""
-    window, size = np.hanning(len(samples)), 8 * len(samples)
+    window = np.hanning(len(samples))
+    size = 8 * len(samples)
     power = np.abs(np.fft.rfft(samples * window, size)) ** 2
     frequency = np.fft.rfftfreq(size, 1 / rate)
-    distance, wander, lobe = np.abs(frequency - line), MAINS_DRIFT * line + rate / size, 2 * rate / len(samples)
+    distance = np.abs(frequency - line)
+    wander = MAINS_DRIFT * line + rate / size
+    lobe = 2 * rate / len(samples)
     top = int(np.argmax(np.where(distance <= wander + lobe, power, 0)))
     beside = power[(distance > wander + lobe) & (distance <= _BESIDE * (wander + lobe))]
     if distance[top] > wander or not len(beside) or power[top] <= _STANDS_OUT * np.median(beside):

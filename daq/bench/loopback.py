@@ -119,7 +119,9 @@ class LoopbackSource:
 
     def _find_marks(self, heard: Volts) -> tuple[int, list[float]]:
         """Return where the marks begin in what was heard, and the gain with which each came back."""
-        count, starts, gains = len(self._marks), [], []
+        count = len(self._marks)
+        starts = []
+        gains = []
         for column, channel in enumerate(self._setup.channels):
             samples = heard[:, column] - heard[:, column].mean()
             found = [_match(samples[: len(heard) - self._mark_to_record + count], mark) for mark in self._marks.T]
@@ -138,7 +140,8 @@ class LoopbackSource:
 
 def _match(samples: Volts, mark: Volts) -> tuple[int, float, float]:
     """Return where the mark fits best, at what gain, and how well (0 to 1), whatever its phase and delay."""
-    size, fine = 2 * len(samples), 8
+    size = 2 * len(samples)
+    fine = 8
     spectrum = np.fft.rfft(samples, size) * np.fft.rfft(mark, size).conj()
     fit = np.abs(np.fft.ifft(2 * spectrum, fine * size))[: fine * (len(samples) - len(mark))] * fine
     best = int(np.argmax(fit))

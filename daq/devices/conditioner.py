@@ -83,7 +83,8 @@ class Conditioner:
         for stage in self._stages:
             data = stage(data)
         samples = self._resampler(data)
-        spoilt, end = np.zeros(samples.shape, dtype=bool), self._samples + len(samples)
+        spoilt = np.zeros(samples.shape, dtype=bool)
+        end = self._samples + len(samples)
         for column, indices in enumerate(self._spoilt):
             spoilt[[index - self._samples for index in indices if self._samples <= index < end], column] = True
             self._spoilt[column] = {index for index in indices if index >= end}

@@ -57,7 +57,8 @@ class NiInput:
                 if error.error_code != _NOT_YET:
                     raise
                 count = error.samps_per_chan_read
-            arrived, overloaded = time.monotonic(), self._overloaded()
+            arrived = time.monotonic()
+            overloaded = self._overloaded()
         except errors.Error as error:
             overrun = isinstance(error, errors.DaqError) and error.error_code in _OVERRUNS
             raise DeviceError("device-overrun" if overrun else "device-lost", reason(error)) from None
@@ -79,7 +80,9 @@ class NiInput:
     def _add(self, channel: Channel, device: Device) -> tuple[AIChannel, float]:
         """Return the driver's channel, and the factor from its readings to SI."""
         assert channel.sensitivity is not None
-        name, sensitivity, inputs = str(channel.input), abs(channel.sensitivity), self._task.ai_channels
+        name = str(channel.input)
+        sensitivity = abs(channel.sensitivity)
+        inputs = self._task.ai_channels
         with explained(f'channel "{channel.name}" on {name}'):
             if channel.sensor == "bridge":
                 ratio = min((channel.range or math.inf) * sensitivity, _USUAL_BRIDGE_RATIO)
@@ -93,7 +96,8 @@ class NiInput:
             volts = min((channel.range or math.inf) * sensitivity, 0.999 * widest)
             terminal = constants.TerminalConfiguration[channel.terminal.upper()]
             current = _iepe_current(channel, device) if channel.sensor == "iepe" else 0.0
-            peak, sign = volts / sensitivity, math.copysign(1, channel.sensitivity)
+            peak = volts / sensitivity
+            sign = math.copysign(1, channel.sensitivity)
             if current and channel.kind == "acceleration":
                 return inputs.add_ai_accel_chan(
                     name, terminal_config=terminal, min_val=-peak, max_val=peak,
@@ -135,7 +139,8 @@ class NiInput:
         return actual
 
     def _traits(self, added: list[AIChannel], scales: list[float]) -> Traits:
-        channels, rate = self._setup.channels, self._choose_rate()
+        channels = self._setup.channels
+        rate = self._choose_rate()
         models = [optional(lambda d=device: d.product_type) or "" for device in self._devices]
         delays = [
             _filter_delay(ai, model, rate) if channel.delay is None else channel.delay

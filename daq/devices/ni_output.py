@@ -33,7 +33,8 @@ class NiOutput(StreamedOutput):
 
     def _open(self) -> None:
         with explained(f"output {', '.join(self._peaks)}"):
-            self._task, self._running = Task(), False
+            self._task = Task()
+            self._running = False
             try:
                 fastest = min(self._add(name, peak) for name, peak in self._peaks.items())
                 # The signal is made at the rate read back, so a coerced rate shifts no frequency.
@@ -41,7 +42,8 @@ class NiOutput(StreamedOutput):
                 self._task.out_stream.regen_mode = constants.RegenerationMode.DONT_ALLOW_REGENERATION
                 self._task.out_stream.output_buf_size = 2 * math.ceil(2 * LEAD * self.rate)
                 self._task.control(constants.TaskMode.TASK_RESERVE)
-                self._writer, self._released = AnalogMultiChannelWriter(self._task.out_stream), False
+                self._writer = AnalogMultiChannelWriter(self._task.out_stream)
+                self._released = False
             except BaseException:
                 release(self._task)
                 raise

@@ -38,7 +38,8 @@ class Session:
 
     def _run(self, opener: Opener, setup: Setup) -> None:
         try:
-            device, given = opener(setup), 0
+            device = opener(setup)
+            given = 0
             try:
                 self._items.put(device.traits)
                 while not self._stop.is_set():

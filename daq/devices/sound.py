@@ -55,7 +55,9 @@ class SoundInput:
         self._blocks.put((None if overflowed else indata[:, self._columns], time.monotonic()))
 
     def read(self) -> Frames:
-        blocks, arrived, count = [], time.monotonic(), 0
+        blocks = []
+        arrived = time.monotonic()
+        count = 0
         while count < _GATHER * self.traits.rate and not self._overflowed:
             try:
                 block, when = self._blocks.get(timeout=_READ_TIMEOUT)
@@ -65,7 +67,8 @@ class SoundInput:
                 self._overflowed = True
             else:
                 blocks.append(block)
-                arrived, count = when, count + len(block)
+                arrived = when
+                count = count + len(block)
         if blocks:
             return Frames(np.concatenate(blocks) * self._scales, arrived)
         if self._overflowed:
@@ -87,7 +90,9 @@ class SoundOutput(StreamedOutput):
         super().__init__(len(outputs))
         if max(peaks) > full_scale:
             raise UserError(f'sound card "{card}" reaches {full_scale:.3g} V, and {max(peaks):.3g} V is asked of it')
-        self._columns, self._peaks, self._full_scale = [output - 1 for output in outputs], np.array(peaks), full_scale
+        self._columns = [output - 1 for output in outputs]
+        self._peaks = np.array(peaks)
+        self._full_scale = full_scale
         self._queue: deque[Samples] = deque()
         self._taken, self._running, self._ran_dry = 0, False, False
         rate = setup.daq.device_rate if card == setup.daq.device else None

@@ -32,7 +32,8 @@ class _DeviceRun:
 
     def __init__(self, setup: Setup, traits: Traits, rate: float) -> None:
         self.traits = traits
-        self.condition, self.clock = Conditioner(setup, traits, rate), FrameClock(traits.rate, traits.safe_pause)
+        self.condition = Conditioner(setup, traits, rate)
+        self.clock = FrameClock(traits.rate, traits.safe_pause)
         settle = traits.settle if setup.daq.settle is None else setup.daq.settle
         self.unsettled = math.ceil(max(settle, _LEAST_SETTLE) * rate)
         self.passed = 0  # samples given or left out
@@ -74,7 +75,8 @@ class DeviceSource:
     def read(self) -> Chunk | None:
         if self._closed:
             return None
-        samples, missed = np.empty((0, len(self._setup.channels)), dtype=np.float32), 0
+        samples = np.empty((0, len(self._setup.channels)), dtype=np.float32)
+        missed = 0
         item = self._next_item()
         if isinstance(item, Traits):
             self._run = _DeviceRun(self._setup, item, self.rate)
@@ -84,7 +86,8 @@ class DeviceSource:
             self._fail(item)
         elif isinstance(item, Exception):
             raise item
-        notices, self._notices = tuple(self._notices), []
+        notices = tuple(self._notices)
+        self._notices = []
         return Chunk(samples, missed, notices)
 
     def close(self) -> None:
@@ -98,7 +101,8 @@ class DeviceSource:
             if time.monotonic() < self._retry_at or len(self._hung) > _MOST_HUNG or self._closed:
                 time.sleep(_WAIT)
                 return None
-            self._session, self._heard = Session(self._opener, self._setup), time.monotonic()
+            self._session = Session(self._opener, self._setup)
+            self._heard = time.monotonic()
         item = self._session.next(_WAIT)
         patience = self._setup.daq.timeout if self._run else _OPEN_TIMEOUT
         if item is not None:
@@ -111,7 +115,8 @@ class DeviceSource:
         lost = run.clock.count(len(frames.data), frames.arrived)
         samples, spoilt = run.condition(frames)
         skipped = min(max(run.unsettled - run.passed, 0), len(samples))
-        samples, missed = samples[skipped:], 0
+        samples = samples[skipped:]
+        missed = 0
         run.passed += skipped
         if len(samples) and not run.giving:
             run.giving, self._retry_after, self._last_complaint = True, _FIRST_RETRY, ""

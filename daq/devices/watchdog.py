@@ -49,7 +49,8 @@ class FrameClock:
             return 0.0
         least, self._least = self._least, math.inf
         self._watched += self._window_frames / self._rate
-        self._window_end, self._window_frames = arrived + _WINDOW, 0
+        self._window_end = arrived + _WINDOW
+        self._window_frames = 0
         return self._judge(least)
 
     def _judge(self, least: float) -> float:

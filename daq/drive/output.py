@@ -97,14 +97,17 @@ class StreamedOutput(ABC):
                 self._done.set()
 
     def _play(self, signal: Signal) -> None:
-        block, written = max(round(_BLOCK * self.rate), 2), 0
+        block = max(round(_BLOCK * self.rate), 2)
+        written = 0
         ending: Signal | None = None
         silent_from: int | None = None
-        seen, seen_at = 0, time.monotonic()
+        seen = 0
+        seen_at = time.monotonic()
         while True:
             played = self._played() if written else 0
             if played != seen:
-                seen, seen_at = played, time.monotonic()
+                seen = played
+                seen_at = time.monotonic()
             if silent_from is not None and played > silent_from + 2 * block:
                 return
             if written - played >= LEAD * self.rate:
@@ -121,7 +124,8 @@ class StreamedOutput(ABC):
                 silent_from = written if silent_from is None else silent_from
                 volts = np.zeros((count, len(self._last)))
             self._write(volts)
-            self._last, written = volts[-1], written + count
+            self._last = volts[-1]
+            written = written + count
 
     def _draw(self, signal: Signal, count: int) -> Volts | None:
         if self._cut_short.is_set() or not self._gain:
@@ -135,7 +139,8 @@ class StreamedOutput(ABC):
             return None
         if volts is not None and IMMINENT.is_set():
             gains = np.maximum(self._gain - np.arange(1, count + 1) / (_HURRIED_RAMP * self.rate), 0)
-            volts, self._gain = volts * gains[:, None], gains[-1]
+            volts = volts * gains[:, None]
+            self._gain = gains[-1]
         return volts
 
     def _ramp_down(self) -> Signal:
@@ -145,7 +150,8 @@ class StreamedOutput(ABC):
         def signal(count: int) -> Volts | None:
             nonlocal done
             left = np.maximum(1 - (done + np.arange(1, count + 1)) / (_RESCUE_RAMP * self.rate), 0)
-            finished, done = done >= _RESCUE_RAMP * self.rate or not last.any(), done + count
+            finished = done >= _RESCUE_RAMP * self.rate or not last.any()
+            done = done + count
             return None if finished else left[:, None] * last
 
         return signal
@@ -162,7 +168,8 @@ class StreamedOutput(ABC):
 
 def _wait(done: threading.Event, seconds: float) -> bool:
     """Wait until the output is safe, putting off an impatient second Ctrl-C."""
-    deadline, interrupt = time.monotonic() + seconds, None
+    deadline = time.monotonic() + seconds
+    interrupt = None
     while not done.is_set() and time.monotonic() < deadline:
         try:
             done.wait(0.05)

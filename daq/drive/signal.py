@@ -36,7 +36,8 @@ class DriveSignal:
         self._frequencies, self._phases = np.zeros(len(self._tones)), np.zeros(len(self._tones))
         self._wanted: Sequence[float] = ()
         self._sections = signal.butter(4, band, "bandpass", fs=rate, output="sos")
-        self._filter_state, self._random = np.zeros((4, 2)), np.random.default_rng(0)
+        self._filter_state = np.zeros((4, 2))
+        self._random = np.random.default_rng(0)
         self._stopped, self._made = False, 0
         if drive.signal in ("sine", "resonance") and drive.frequency:
             self.tune([drive.frequency])
@@ -63,7 +64,8 @@ class DriveSignal:
         self._master.target = 0.0 if self._stopped else 1.0
         if self._master.target == self._master.level == 0:
             return None
-        wanted, wave = self._aim(), np.zeros(count)
+        wanted = self._aim()
+        wave = np.zeros(count)
         if self._noise.level or self._noise.target:
             wave += self._noise(count) * self._next_noise(count)
         for number, fader in enumerate(self._tones):

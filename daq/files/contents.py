@@ -67,8 +67,11 @@ class Contents:
         }
 
     def _channels(self, signals: Signals) -> Iterator[dict[str, Any]]:
-        series, width = signals.series, len(signals.columns)
-        low, high, missing = np.full(width, np.nan), np.full(width, np.nan), np.zeros(width, dtype=int)
+        series = signals.series
+        width = len(signals.columns)
+        low = np.full(width, np.nan)
+        high = np.full(width, np.nan)
+        missing = np.zeros(width, dtype=int)
         for block in series.blocks() if series else self.file.blocks(signals.columns):
             if len(block):
                 rows = np.ascontiguousarray(block.T)

@@ -66,8 +66,10 @@ def samples_of(path: Path, setup: Setup | None, name: str | None) -> tuple[Expor
         raise file.error(f"{main.why_no_rate}, and add --setup")
     if others := [name for signals in rest for name in contents.names(signals)]:
         file.note("others", f"on other times, it also holds {listed(others)}; to write those, name them in --setup")
-    names, units = contents.names(main), [column.unit for column in main.columns]
-    name, start = file.specimen or path.stem, main.columns[0].start
+    names = contents.names(main)
+    units = [column.unit for column in main.columns]
+    name = file.specimen or path.stem
+    start = main.columns[0].start
     is_simulated = SIMULATED in file.notices
     return ExportedSamples(
         name, series.rate, names, units, series.blocks(), series.samples, start, is_simulated
@@ -82,7 +84,8 @@ def write_csv(path: Path, samples: ExportedSamples) -> None:
     headings += [SIMULATED_MARK] * samples.is_simulated
     # Excel reads UTF-8 only after a byte-order mark, which trips simple scripts; so it is there only if needed.
     encoding = "utf-8" if "".join(headings).isascii() else "utf-8-sig"
-    row_format, index = "%.15g" + ",%.9g" * len(samples.channels) + "\n", 0
+    row_format = "%.15g" + ",%.9g" * len(samples.channels) + "\n"
+    index = 0
     with path.open("w", encoding=encoding, newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(headings)
         for block in samples.blocks:
@@ -114,7 +117,8 @@ def _uff_header(samples: ExportedSamples, place: int, count: int) -> str:
     def axis(quantity: int, unit: str | None) -> str:
         return f"{quantity:10}{0:5}{0:5}{0:5} {'NONE':20} {text(unit, 20):20}"
 
-    unit, origin = samples.units[place], SIMULATED_MARK if samples.is_simulated else None
+    unit = samples.units[place]
+    origin = SIMULATED_MARK if samples.is_simulated else None
     lines = [
         "    -1",
         "    58",
@@ -131,7 +135,8 @@ def _uff_header(samples: ExportedSamples, place: int, count: int) -> str:
 
 def write_uff(path: Path, samples: ExportedSamples) -> None:
     """Write an ASCII dataset 58 for each channel. Not through pyuff, which would write a missing value as 0."""
-    width, count = len(samples.channels), 0
+    width = len(samples.channels)
+    count = 0
     # The format wants one channel after the other, so the rows wait in a scratch file.
     with scratch_file(path.parent) as scratch, path.open("w", encoding="utf-8") as file:
         for block in samples.blocks:

@@ -20,7 +20,8 @@ class Scratch:
     """A folder whose files are named by number, never by anything that was read."""
 
     def __init__(self) -> None:
-        self.folder, self._count = Path(tempfile.mkdtemp(prefix="taut-")), 0
+        self.folder = Path(tempfile.mkdtemp(prefix="taut-"))
+        self._count = 0
         weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
     def new_path(self) -> Path:
@@ -107,7 +108,8 @@ class RowBuffer:
     """Blocks, to be taken in lots of any size."""
 
     def __init__(self, blocks: Iterable[Array]) -> None:
-        self._blocks, self._held = iter(blocks), np.empty((0, 0))
+        self._blocks = iter(blocks)
+        self._held = np.empty((0, 0))
 
     def take(self, count: int) -> Iterator[Array]:
         while count > 0:

@@ -59,7 +59,8 @@ class Cutter:
             Block, name=self._name, run=self._run, index=self._index, rate=self._rate, channels=self._channels,
             data=data, final=self.is_finished, missed=self._missed,
         )  # fmt: skip
-        self._index, self._missed = self._index + count, 0
+        self._index = self._index + count
+        self._missed = 0
         return block
 
 

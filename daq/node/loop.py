@@ -29,7 +29,8 @@ class DaqNode:
     def __init__(self, feeds: Sequence[Feed], binding: Binding, playback: Playback) -> None:
         if playback.speed != 1 and any(feed.source.has_clock for feed in feeds):
             raise UserError("a device runs in real time; a speed is only for replay and the simulator")
-        self._playback, run = playback, new_id()
+        self._playback = playback
+        run = new_id()
         cables = [(tap.setup, feed.source.rate) for feed in feeds for tap in feed.taps]
         tables = {setup.name: setup_map(setup) for setup, _ in cables}
         blocks = max(math.ceil(setup.network.history * rate / block_size(rate)) for setup, rate in cables)
@@ -94,7 +95,9 @@ class DaqNode:
 
     def _publish_due(self) -> float:
         """Publish what is due, and return the seconds until more is."""
-        now, soonest, burst = time.perf_counter(), math.inf, max(BURST // len(self._playing), 2)
+        now = time.perf_counter()
+        soonest = math.inf
+        burst = max(BURST // len(self._playing), 2)
         for player in self._playing:
             soonest = min(soonest, player.due_at if player.due_at > now else player.publish_due(burst, now))
             if player.is_finished:

@@ -68,7 +68,8 @@ class Player:
             if self._next is None:
                 return math.inf
             item, read_at = self._next
-            due, clock = self._when(item), time.perf_counter()
+            due = self._when(item)
+            clock = time.perf_counter()
             if due > clock:
                 return due
             self._next = None

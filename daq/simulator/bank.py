@@ -46,7 +46,8 @@ class TensionGrid:
     """Rows evenly spaced in ln T, filled in from a few solutions at Chebyshev points."""
 
     def __init__(self, low: float, high: float) -> None:
-        self._low, self._span = low, math.log(high / low)
+        self._low = low
+        self._span = math.log(high / low)
         self.rows = 2 + int(self._span / _TENSION_STEP)
         points = chebyshev.chebpts2(3 + math.ceil(4 * self._span)) if self._span else np.zeros(1)
         self.solved_at = low * np.exp(self._span * (points + 1) / 2)

@@ -37,7 +37,8 @@ class Beam:
 
     def wavenumber(self, omega: float, tension: float) -> float:
         """Return that of a travelling wave: m·ω² = T·k² + EI·k⁴."""
-        inertia, tension = self.mass * omega**2, tension * min(self.fittings.tensions)
+        inertia = self.mass * omega**2
+        tension = tension * min(self.fittings.tensions)
         return math.sqrt(2 * inertia / (tension + math.sqrt(tension**2 + 4 * self.ei * inertia)))
 
     def wavenumber_above(self, order: int) -> float:
@@ -98,10 +99,12 @@ class BeamModel:
         if self._beam.damper_viscosity:
             viscosity = np.diag(2 * ratios * omega) + self._beam.damper_viscosity * np.outer(at_kinks[-1], at_kinks[-1])
             poles, mixes, inputs = _complex_modes(omega, viscosity, forces)
-            shapes, size = shapes @ mixes, np.linalg.norm(mixes, axis=0)
+            shapes = shapes @ mixes
+            size = np.linalg.norm(mixes, axis=0)
         else:
             poles = omega * (-ratios + 1j * np.sqrt(1 - ratios**2))
-            inputs, size = forces / (1j * poles.imag[:, None]), np.ones(len(poles))
+            inputs = forces / (1j * poles.imag[:, None])
+            size = np.ones(len(poles))
         size = size / math.sqrt(self._beam.mass * self._beam.length)
         order = np.argsort(np.abs(poles))
         return ComplexModes(poles[order], (shapes / size).astype(complex)[:, order], (inputs * size[:, None])[order])
@@ -139,7 +142,8 @@ class BeamModel:
 
     def _undamped(self, tension: float) -> tuple[Array, Array]:
         """Return the circular frequencies and mass-normalised shapes."""
-        beam, free = self._beam, np.tile(self._free, len(self._cables))
+        beam = self._beam
+        free = np.tile(self._free, len(self._cables))
         spans = [self._span_stiffness(share * tension, cable) for cable, share in enumerate(beam.fittings.tensions)]
         stiffness = np.asarray(linalg.block_diag(*spans))
         mass = np.asarray(linalg.block_diag(*map(self._span_mass, self._cables)))
@@ -149,7 +153,8 @@ class BeamModel:
             stiffness += min(spacer.stiffness or rigid, rigid) * np.outer(gap, gap)
         # Solved for 1/ω², so that rounding spoils the highest modes and not the lowest.
         softness, vectors = linalg.eigh(mass, stiffness, check_finite=False)
-        softness, vectors = softness[::-1], vectors[:, ::-1]
+        softness = softness[::-1]
+        vectors = vectors[:, ::-1]
         each = int(1.3 * self._wavenumber * beam.length / math.pi) + 3 + len(beam.fittings.masses(0))
         count = min(each * len(self._cables), len(softness))
         if len(self._kinks) and count < len(softness):

@@ -42,7 +42,8 @@ def graded_nodes(length: float, kinks: Iterable[float], wavenumber: float, decay
     for kink in sorted(kinks):
         if min(kink - fixed[-1], length - kink) > _SLIVER * min(decay_length, 1 / wavenumber):
             fixed.append(kink)
-    nodes, layer = [0.0], _DECAY_LENGTHS * decay_length
+    nodes = [0.0]
+    layer = _DECAY_LENGTHS * decay_length
     for left, right in pairwise([*fixed, length]):
         edges = [left, right]
         if right - left > layer:

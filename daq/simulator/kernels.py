@@ -69,7 +69,8 @@ def decimate(seen: Array, forces: Array, place: Array, anti_alias: Array, direct
     """Low-pass the modes' sum, add what each force gives a channel directly, and keep one step in four."""
     samples = np.zeros((len(place), len(seen)))
     for sample in range(len(place)):
-        first, row = sample * STEPS, int(place[sample] + 0.5)
+        first = sample * STEPS
+        row = int(place[sample] + 0.5)
         for channel in range(len(seen)):
             total = np.dot(anti_alias, seen[channel, first : first + TAPS])
             for site in range(len(forces)):

@@ -23,7 +23,8 @@ class Plant:
 
     def __init__(self, setup: Setup) -> None:
         self.specimen = specimen = Specimen(setup)
-        self.seed, self.step = setup.simulator.seed, 1 / (STEPS * specimen.rate)
+        self.seed = setup.simulator.seed
+        self.step = 1 / (STEPS * specimen.rate)
         loads = {f"load {number}": load for number, load in enumerate(specimen.loads)}
         self.point_loads = {name: load for name, load in loads.items() if load.is_point_force}
         shaken = {specimen.shaker_site} if setup.drive else set()
@@ -111,7 +112,8 @@ class PlantRun:
         return self._plant.grid.place(self._plant.specimen.tension(t))
 
     def _advance(self, count: int) -> None:
-        plant, steps = self._plant, count * STEPS
+        plant = self._plant
+        steps = count * STEPS
         forces = np.zeros((len(plant.sites), steps))
         for parts, force in self._loads:
             whole = force((self._stepped * STEPS + _AHEAD + np.arange(steps, dtype=np.float64)) * plant.step)

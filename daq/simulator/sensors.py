@@ -32,7 +32,8 @@ class SensorErrors:
             for order, phase in enumerate(phases, start=1)
             if truth.hum and order * truth.mains <= (PASS_BAND + 0.03) * rate
         ]
-        self._random, self._index = random_stream(truth.seed, "noise"), 0
+        self._random = random_stream(truth.seed, "noise")
+        self._index = 0
 
     def __call__(self, clean: Array) -> Samples:
         samples = self._gain * (clean + self._offset) + self._noise * self._random.standard_normal(clean.shape)
@@ -50,7 +51,8 @@ class SimulatedSource(ABC):
     delay = 0.0
 
     def __init__(self, setup: Setup, rate: float, block: int | None = None) -> None:
-        self.rate, self._block = rate, block or max(rate // _READS_PER_SECOND, 1)
+        self.rate = rate
+        self._block = block or max(rate // _READS_PER_SECOND, 1)
         self._left = round(setup.simulator.duration * rate) if setup.simulator.duration else np.inf
 
     @abstractmethod

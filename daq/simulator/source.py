@@ -28,7 +28,8 @@ class SimulatorSource(SimulatedSource):
 
     def __init__(self, setup: Setup, block: int | None = None) -> None:
         plant = Plant(setup)
-        self.specimen, self.motion = plant.specimen, PlantRun(plant)
+        self.specimen = plant.specimen
+        self.motion = PlantRun(plant)
         super().__init__(setup, self.specimen.rate, block)
         pilot = PlantRun(plant).take(math.ceil(min(PILOT_SECONDS * self.rate, 16 * _LARGEST_BLOCK)))
         self._sensors = SensorErrors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)), self.specimen.sensed_gravity)

@@ -76,7 +76,8 @@ class Specimen:
             levels.append(change.to or level * (1 + (change.by or 0)))
             self._ramps.append((change.at, change.over, levels[-1] - level))
             level = levels[-1]
-        self._traffic, self._swing = truth.traffic, Swing(truth.traffic_period, random_stream(truth.seed, "traffic"))
+        self._traffic = truth.traffic
+        self._swing = Swing(truth.traffic_period, random_stream(truth.seed, "traffic"))
         reach = Swing.LIMIT * truth.traffic
         self.tension_range = (min(levels) * (1 - reach), max(levels) * (1 + reach))
 
@@ -101,7 +102,8 @@ class Specimen:
 
     def parts_of(self, load: Load) -> list[tuple[Site, float]]:
         """Return where a point force acts, and its share there. A skew one acts in both planes."""
-        (plane, position), skew = self.site_of(load), math.radians(load.skew_deg)
+        (plane, position) = self.site_of(load)
+        skew = math.radians(load.skew_deg)
         other = [(("out" if plane == "in" else "in", position), math.sin(skew))] if skew else []
         return [((plane, position), math.cos(skew)), *other]
 

@@ -46,7 +46,9 @@ class TwoMasses:
 
     def dynamics(self) -> Array:
         """Return A in ẋ = A·x for x = (z_main, z_sub, ż_main, ż_sub), assembled from masses, springs and dashpots."""
-        main, sub, mu = 2 * math.pi * self.main_frequency, 2 * math.pi * self.sub_frequency, self.mass_ratio
+        main = 2 * math.pi * self.main_frequency
+        sub = 2 * math.pi * self.sub_frequency
+        mu = self.mass_ratio
         ground, link = np.array([[1.0, 0], [0, 0]]), np.array([[1.0, -1], [-1, 1]])
         forces = np.hstack([main**2 * ground, 2 * self.main_damping * main * ground])
         if self.joined:
@@ -56,9 +58,11 @@ class TwoMasses:
 
     def swing(self, state: Array, step: float, count: int) -> Array:
         """Return the state at `count` times, `step` apart, from `state` on."""
-        states, leap = state[None], expm(self.dynamics() * step)
+        states = state[None]
+        leap = expm(self.dynamics() * step)
         while len(states) < count:
-            states, leap = np.vstack([states, states @ leap.T]), leap @ leap
+            states = np.vstack([states, states @ leap.T])
+            leap = leap @ leap
         return states[:count]
 
 
@@ -68,18 +72,23 @@ class StructureSource(SimulatedSource):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, setup.daq.live_rate)
         self.masses = TwoMasses.of(setup)
-        play, dynamics = setup.simulator.structure, self.masses.dynamics()
+        play = setup.simulator.structure
+        dynamics = self.masses.dynamics()
         highest = np.abs(np.linalg.eigvals(dynamics).imag).max() / (2 * math.pi)
         if highest > PASSBAND * self.rate:
             raise UserError(f"simulator: a mode at {highest:.4g} Hz needs [daq] rate = {2.5 * highest:.4g} or more")
         motions = np.vstack([np.eye(4), dynamics[2:], np.zeros(4)])  # a force channel reads nothing
         rows = [2 * _KINDS.index(c.kind) + (c.on == "sub") if c.kind in _KINDS else 6 for c in setup.channels]
-        self._reads, self._orders = motions[rows].T, np.array(rows) // 2
-        self._leap, self._state, self._index = expm(dynamics / self.rate), np.zeros(4), 0
+        self._reads = motions[rows].T
+        self._orders = np.array(rows) // 2
+        self._leap = expm(dynamics / self.rate)
+        self._state = np.zeros(4)
+        self._index = 0
         self._next, self._every = round(play.first * self.rate), max(round((play.every or 0) * self.rate), 0)
         speed = 2 * math.pi * self.masses.main_frequency
         shape = [1, 1, 0, 0] if play.excitation == "release" else [0, 0, speed, speed * self.masses.joined]
-        self._kick, self._amplitude = play.amplitude * np.array(shape, dtype=float), play.amplitude
+        self._kick = play.amplitude * np.array(shape, dtype=float)
+        self._amplitude = play.amplitude
         self._pull = _PULL_CYCLES / self.masses.main_frequency if play.excitation == "release" else 0.0
         pilot = self.masses.swing(self._kick, 1 / self.rate, math.ceil(PILOT_SECONDS * self.rate)) @ self._reads
         self._sensors = SensorErrors(setup, self.rate, np.sqrt(np.mean(pilot**2, axis=0)))

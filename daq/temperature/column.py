@@ -27,14 +27,20 @@ def read_column(path: Path, setup: Setup) -> Array:
     if not (keys.unit or degrees_in(stated) or stated.isascii()):  # it may be °F in another encoding
         raise file.error(f'{column.label} is in "{stated}"; give unit under [temperature], or encoding under [file]')
     unit = keys.unit or degrees_in(stated) or "C"
-    kept, stride, seen, latest = np.empty(0), 1, 0, np.nan
+    kept = np.empty(0)
+    stride = 1
+    seen = 0
+    latest = np.nan
     for block in file.blocks([column]):
         values = np.r_[latest, to_celsius(block[:, 0], unit)]
         is_sound = (values > COLDEST) & (values < HOTTEST)
         values = values[np.maximum.accumulate(np.where(is_sound, np.arange(len(values)), 0))][1:]
-        kept, seen, latest = np.r_[kept, values[-seen % stride :: stride]], seen + len(values), values[-1]
+        kept = np.r_[kept, values[-seen % stride :: stride]]
+        seen = seen + len(values)
+        latest = values[-1]
         while len(kept) > MOST_KEPT:
-            kept, stride = kept[::2], 2 * stride
+            kept = kept[::2]
+            stride = 2 * stride
     if not np.isfinite(kept).any():
         raise file.error(f"{column.label} holds no temperature between {COLDEST:g} and {HOTTEST:g} °C; check its unit")
     return kept
@@ -44,7 +50,8 @@ class ColumnThermometer:
     """For a replay of a record that lasts `seconds`, perhaps in a loop."""
 
     def __init__(self, path: Path, setup: Setup, seconds: float) -> None:
-        self._values, self._seconds = read_column(path, setup), seconds
+        self._values = read_column(path, setup)
+        self._seconds = seconds
 
     def at(self, t: float) -> float | None:
         value = self._values[int((t - 1e-9) / self._seconds % 1 * (len(self._values) - 1e-6))]

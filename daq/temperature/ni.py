@@ -36,7 +36,8 @@ def read_once(keys: Temperature) -> float:
                 r_0=_OHMS[keys.sensor],
             )  # fmt: skip
         else:
-            kind, junction = constants.ThermocoupleType[keys.sensor], constants.CJCSource.BUILT_IN
+            kind = constants.ThermocoupleType[keys.sensor]
+            junction = constants.CJCSource.BUILT_IN
             task.ai_channels.add_ai_thrmcpl_chan(keys.input, **span, thermocouple_type=kind, cjc_source=junction)
         celsius = task.read()
     if not (isinstance(celsius, float) and COLDEST < celsius < HOTTEST):
@@ -48,7 +49,8 @@ class NiThermometer:
     """Read on a thread of its own. One that fails is logged and tried again, and never stops the measuring."""
 
     def __init__(self, keys: Temperature) -> None:
-        self._keys, self._closed = keys, threading.Event()
+        self._keys = keys
+        self._closed = threading.Event()
         self._latest: tuple[float, float] | None = None
         threading.Thread(target=self._work, daemon=True).start()
 
@@ -56,7 +58,8 @@ class NiThermometer:
         complaint = None
         while not self._closed.is_set():
             try:
-                self._latest, complaint = (read_once(self._keys), time.monotonic()), None
+                self._latest = (read_once(self._keys), time.monotonic())
+                complaint = None
             except UserError as error:
                 if complaint is None:
                     log.warning("%s", error)

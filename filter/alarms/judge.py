@@ -104,7 +104,8 @@ class Judge:
             alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
                 latch = self._latches[alarm.kind, alarm.channel]
-                latch.level, latch.margin = LEVELS.index(alarm.level), float(saved["margin"])
+                latch.level = LEVELS.index(alarm.level)
+                latch.margin = float(saved["margin"])
                 latch.raised_at = self._clock - saved["age"]
                 latch.eased_time = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
                 self.active += (alarm,)
@@ -183,7 +184,8 @@ class Judge:
     def take_silence(self, seconds: float, t: float | None = None) -> list[AlarmChange]:
         """Judge the `seconds` since the last sample, by the node's clock, as sample time stands still meanwhile."""
         limit = self._rules.no_data
-        is_silent, self._t = 0 < limit < seconds, self._t if t is None or self._restored_at else t
+        is_silent = 0 < limit < seconds
+        self._t = self._t if t is None or self._restored_at else t
         if not is_silent and (self._awaits_samples or not self._latches["no-data", None].level):
             return []
         if is_silent and self._drop:

@@ -63,7 +63,8 @@ class TensionReading:
         A shared error cancels, but for what was learnt of it. What both readings assume is one error, as large as each
         takes it to be.
         """
-        ratio, learnt = self.tension / earlier.tension, abs(self.shared - earlier.shared)
+        ratio = self.tension / earlier.tension
+        learnt = abs(self.shared - earlier.shared)
         if self.assumed and earlier.assumed:
             learnt += (math.sqrt(self.assumed) - math.sqrt(earlier.assumed)) ** 2
         return ratio - 1, ratio * math.sqrt(self.own + earlier.own + learnt)
@@ -80,7 +81,9 @@ def _against(kind: str, what: str, value: float, sd: float, limit: float, sign: 
 
 
 def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
-    rules, tension, sd = setup.alarms, estimate.tension, estimate.tension_sd or 0.0
+    rules = setup.alarms
+    tension = estimate.tension
+    sd = estimate.tension_sd or 0.0
     if tension is None or setup.cable is None:
         return
     for kind, limit, sign in (("tension-low", rules.tension_min, -1), ("tension-high", rules.tension_max, 1)):
@@ -88,7 +91,8 @@ def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
             words = f"Tension {_force(tension)} is {{}} the limit of {_force(limit)}"
             yield _against(kind, words, tension, sd, limit, sign, rules.tension_hysteresis)
     if rules.off_target and (target := setup.cable.target_tension):
-        off, allowed = tension / target - 1, rules.off_target
+        off = tension / target - 1
+        allowed = rules.off_target
         side = "under" if off < 0 else "over"
         words = f"Tension {_force(tension)} is {abs(off):.1%} {side} its target, where ±{100 * allowed:g}% is allowed"
         yield Check("off-target", words, abs(off) - allowed, sd / target, rules.hysteresis * allowed, off, allowed)
@@ -121,7 +125,9 @@ class DropWatch:
 
     def __init__(self, rules: Alarms, z: float) -> None:
         assert rules.drop
-        self._limit, self._slack, self._z = rules.drop, rules.hysteresis * rules.drop, z
+        self._limit = rules.drop
+        self._slack = rules.hysteresis * rules.drop
+        self._z = z
         self._levels: deque[TensionReading] = deque(maxlen=math.ceil(rules.drop_within / self.STEP))
         self._lowest: TensionReading | None = None
         self._highest: TensionReading | None = None
@@ -137,11 +143,14 @@ class DropWatch:
 
     def restore(self, state: dict[str, Any]) -> None:
         levels = {key: TensionReading(*map(float, level)) for key, level in state.items()}
-        self._highest, self._latest, self._before_outage = levels["highest"], levels.get("latest"), levels.get("outage")
+        self._highest = levels["highest"]
+        self._latest = levels.get("latest")
+        self._before_outage = levels.get("outage")
         self._levels.append(self._highest)
 
     def note_outage(self) -> None:
-        self._before_outage, self._since_outage = self._before_outage or self._latest, 0.0
+        self._before_outage = self._before_outage or self._latest
+        self._since_outage = 0.0
 
     def rebase(self, reading: TensionReading) -> None:
         """Take `reading` for the latest level, worked out in another way, and bring all levels to that way."""
@@ -206,7 +215,8 @@ class VibrationWatch:
         self._pending: Array = np.empty(0, np.float32)
 
     def checks(self, samples: Array, rate: float) -> Iterator[Check]:
-        self._pending, second = np.concatenate([self._pending, samples]), math.ceil(rate)
+        self._pending = np.concatenate([self._pending, samples])
+        second = math.ceil(rate)
         while len(self._pending) >= second:
             self._seconds.append(self._pending[:second])
             self._pending = self._pending[second:]

@@ -72,7 +72,8 @@ def den_hartog(mass_ratio: float) -> tuple[float, float]:
 def tuning(main: Part, sub: Part, mass_ratio: float, error_sd: float) -> tuple[dict[str, float], list[Notice]]:
     """Return how far a damper is from Den Hartog's optimum. `error_sd` is that of its relative tuning error."""
     best_ratio, best_damping = den_hartog(mass_ratio)
-    error, damping_error = sub.frequency / main.frequency / best_ratio - 1, sub.damping / best_damping - 1
+    error = sub.frequency / main.frequency / best_ratio - 1
+    damping_error = sub.damping / best_damping - 1
     details = {
         "tuning": sub.frequency / main.frequency,
         "optimum_tuning": best_ratio,

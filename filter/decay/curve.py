@@ -15,7 +15,8 @@ def describe_curve(times: Array, samples: Array, poles: Poles, start: float) -> 
     details = {"decay_start": start, "decay_end": float(times[-1])}
     for k, pole in enumerate(poles):
         details |= {f"fit_{k}_rate": -pole.real, f"fit_{k}_omega": pole.imag}
-    basis, rows = columns(times[times >= start] - start, poles), samples[times >= start]
+    basis = columns(times[times >= start] - start, poles)
+    rows = samples[times >= start]
     for channel, column in enumerate(rows.T):
         if (known := np.isfinite(column)).sum() > basis.shape[1]:
             weights = solve(basis[known].T @ basis[known], basis[known].T @ column[known])
@@ -48,7 +49,8 @@ def fitted_decay(estimate: Estimate, times: ArrayLike, channel: int) -> Array:
 
     It is NaN outside the stretch that was fitted, from details["decay_start"] to details["decay_end"].
     """
-    times, details = np.asarray(times, dtype=float), estimate.details
+    times = np.asarray(times, dtype=float)
+    details = estimate.details
     values = np.full(times.shape, np.nan)
     if "decay_start" in details:
         inside = (times >= details["decay_start"]) & (times <= details["decay_end"])

@@ -29,7 +29,8 @@ class DecayAnalysis:
         self.period = np.inf  # of the strongest swing, whether or not it is a decay
         if self._used and known[:, self._used].all(axis=1).sum() >= LEAST_SAMPLES:
             finder = Finder(times, samples[:, self._used], setup.filter.band)
-            self.decay, self.period = finder.search(from_rest) if start is None else finder.given(start), finder.period
+            self.decay = finder.search(from_rest) if start is None else finder.given(start)
+            self.period = finder.period
 
     @property
     def obstacle(self) -> Notice | None:
@@ -42,7 +43,9 @@ class DecayAnalysis:
         return describe_curve(self._times, self._samples, self.decay.fit.poles, self.decay.start)
 
     def estimate(self) -> Estimate:
-        setup, end, structure = self._setup, float(self._times[-1]), self._setup.structure
+        setup = self._setup
+        end = float(self._times[-1])
+        structure = self._setup.structure
         assert structure is not None
         if self.decay is None or self.obstacle:
             return Estimate(setup.name, end, "searching", warnings=(self.obstacle or advice.NO_DECAY,))

@@ -104,8 +104,10 @@ class _Passes:
 
     def run(self, point: _Iterate, mean: Array, prior_covariance: Array, anchored: bool) -> tuple[Array, Array] | None:
         """Filter once from `mean` and its covariance, and return the unknowns and their covariance at the end."""
-        record, unknowns = self.record, slice(MOVING, MOVING + len(mean))
-        omega, wide = np.exp(point.unknowns[MAIN_OMEGA]), 100.0 if anchored else 0.1
+        record = self.record
+        unknowns = slice(MOVING, MOVING + len(mean))
+        omega = np.exp(point.unknowns[MAIN_OMEGA])
+        wide = 100.0 if anchored else 0.1
         swings = np.abs(record.readings - record.readings.mean(axis=0)).max(axis=0)
         at_start = np.abs(point.state[:MOVING] / [1, 1, omega, omega]).max()
         size = max(at_start, np.min(swings / omega**record.derivatives))
@@ -128,7 +130,9 @@ class _Passes:
         for _ in range(MOST_WEIGHTED):
             if np.isinf(point.cost) or not (ended := self.run(point, point.unknowns, prior_covariance, anchored=False)):
                 break
-            previous, point, prior_covariance = point.cost, self.settle(ended[0]), np.zeros_like(first)
+            previous = point.cost
+            point = self.settle(ended[0])
+            prior_covariance = np.zeros_like(first)
             best = min(best, point, key=lambda candidate: candidate.cost)
             if abs(point.cost - previous) < SETTLED_CHI2 + SETTLED_SHARE * point.cost:
                 break
@@ -137,14 +141,18 @@ class _Passes:
 
     def close(self, unknowns: Array) -> Solution:
         """Run anchored passes, each from the prior alone, until the step is a small part of a deviation."""
-        point, prior, converged = self.settle(unknowns), self.prior, False
+        point = self.settle(unknowns)
+        prior = self.prior
+        converged = False
         sds = np.where(self.free, np.r_[UNINFORMED_SD, np.ones(len(unknowns) - 5)], prior.sd)
         result = prior_covariance = np.diag(sds**2)
         for _ in range(MOST_CLOSING if np.isfinite(point.cost) else 0):
             mean = np.where(self.free, point.unknowns, prior.mean)
             if not (ended := self.run(point, mean, prior_covariance, anchored=True)):
                 break
-            step, result, moving = ended[0] - point.unknowns, ended[1], prior.sd > 0
+            step = ended[0] - point.unknowns
+            result = ended[1]
+            moving = prior.sd > 0
             promised = step[moving] @ solve(result[np.ix_(moving, moving)], step[moving])
             trials = (self.settle(point.unknowns + step / 2**halvings) for halvings in range(8))
             better = next((trial for trial in trials if trial.cost < point.cost), None) if promised > NO_STEP else None
@@ -172,6 +180,7 @@ def iterate(record: DecayRecord, prior: Prior, start: Array, differentiate: bool
 
 def warm_up() -> None:
     """Compile the kernels, or load them."""
-    times, sensor = np.arange(9.0), np.zeros(1, dtype=np.int64)
+    times = np.arange(9.0)
+    sensor = np.zeros(1, dtype=np.int64)
     record = DecayRecord(times, np.cos(times)[:, None], np.ones((9, 1)), sensor, sensor, np.ones(1), False)
     iterate(record, Prior(np.zeros(6), np.r_[np.inf, np.zeros(5)], coupled=False), np.zeros(5))

@@ -35,7 +35,9 @@ class DecayRecord(NamedTuple):
 @njit(cache=True, nogil=True)
 def coefficients(parameters: Array, locked: bool) -> Coefficients:
     """Return k_A, c_A, k_B and c_B for unit masses, μ, and the slope of ln k_A against μ."""
-    main, sub, mu = np.exp(parameters[MAIN_OMEGA]), np.exp(parameters[SUB_OMEGA]), parameters[MASS_RATIO]
+    main = np.exp(parameters[MAIN_OMEGA])
+    sub = np.exp(parameters[SUB_OMEGA])
+    mu = parameters[MASS_RATIO]
     load = 1 + mu if locked else 1.0
     main_damper, sub_damper = 2 * parameters[MAIN_ZETA] * main * load, 2 * parameters[SUB_ZETA] * sub
     return main**2 * load, main_damper, sub**2, sub_damper, mu, 1 / load if locked else 0.0
@@ -95,7 +97,8 @@ def advance_motion(
 def predict_reading(record: DecayRecord, sample: int, sensor: int, point: Array, slopes: Array, row: Array) -> float:
     """Return h of equation 2 at `point`, with its slopes left in `row`."""
     row[:] = 0.0
-    mass, gain = record.masses[sensor], 1 + point[CORE + sensor]
+    mass = record.masses[sensor]
+    gain = 1 + point[CORE + sensor]
     if record.derivatives[sensor] == 2:
         accelerations(coefficients(point[MOVING:CORE], record.locked), point, slopes)
         for j in range(CORE):

@@ -87,7 +87,8 @@ class DecayMethod:
     def _compare(self, followed: Followed, samples: Array) -> None:
         """Notice when the samples leave the curve: a new blow, or a hand on the structure."""
         assert self._curve is not None
-        cycle, errors = followed.period * self._rate, self._errors(self._curve, samples).tolist()
+        cycle = followed.period * self._rate
+        errors = self._errors(self._curve, samples).tolist()
         share = min(2 * len(samples) / cycle, 1)
         followed.error = [old + share * (new - old) for old, new in zip(followed.error, errors, strict=True)]
         levels = zip(followed.error, self._curve.residuals, followed.swing, strict=True)
@@ -102,7 +103,8 @@ class DecayMethod:
         return DecayAnalysis(self._setup, times, self._held[0][: len(times)], start, last and self._now.origin == 0)
 
     def _review(self, last: bool = False) -> None:
-        now, time = self._now, self._now.count / self._rate
+        now = self._now
+        time = self._now.count / self._rate
         if self._followed and self._followed.disturbed is not None and self._was_disturbed(self._followed):
             self._report(self._analyse(self._undisturbed_end(self._followed, self._followed.disturbed), self._start))
             self._close(self._followed.disturbed, tail=None)
@@ -149,7 +151,8 @@ class DecayMethod:
 
     def _follow(self, analysis: DecayAnalysis, least_cycles: float) -> Followed | None:
         """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
-        decay, reported = analysis.decay, self._followed.reported if self._followed else 0.0
+        decay = analysis.decay
+        reported = self._followed.reported if self._followed else 0.0
         self._followed = self._curve = None
         if decay is None or decay.objection is advice.STEADY or (decay.objection and decay.unexplained > ILL_SHARE):
             return None
@@ -169,7 +172,8 @@ class DecayMethod:
         return self._followed
 
     def _keep_waiting(self, analysis: DecayAnalysis) -> None:
-        now, swinging = self._now, math.isfinite(analysis.period)
+        now = self._now
+        swinging = math.isfinite(analysis.period)
         if self._result.status != "tracking":
             self._result = replace(self._result, warnings=(analysis.obstacle or advice.NO_DECAY,))
         seconds = min(IDLE_SECONDS, max(IDLE_CYCLES * analysis.period, 4)) if self._start is None else IDLE_SECONDS
@@ -207,6 +211,7 @@ class DecayMethod:
 
     def restore(self, state: State) -> None:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
-        self._now, self._result = DecayProgress(**state["now"]), from_map(Estimate, state["result"])
+        self._now = DecayProgress(**state["now"])
+        self._result = from_map(Estimate, state["result"])
         self._followed = Followed(**state["followed"]) if state["followed"] else None
         self._curve = Curve(self._followed.curve, len(self._setup.channels)) if self._followed else None

@@ -95,7 +95,9 @@ class ModalFit:
         timed = self.basis[:, :count] * self.stretch.times[:, None]
         shared = self.basis.T @ timed
         gram = timed.T @ timed - shared.T @ solve(self.basis.T @ self.basis, shared)
-        mix, cos, sin = np.zeros((len(self.noise), count, count)), np.arange(0, count, 2), np.arange(1, count, 2)
+        mix = np.zeros((len(self.noise), count, count))
+        cos = np.arange(0, count, 2)
+        sin = np.arange(1, count, 2)
         mix[:, cos, cos], mix[:, sin, cos] = self.weights[cos].T, self.weights[sin].T
         mix[:, cos, sin], mix[:, sin, sin] = self.weights[sin].T, -self.weights[cos].T
         weighed = mix.transpose(0, 2, 1) / self.noise[:, None, None]
@@ -124,7 +126,8 @@ class ModalFit:
     def colour(self, poles: Poles) -> Array:
         """Return each channel's residual density close to these poles, over its variance."""
         offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
-        omegas, (low, high) = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets], self.stretch.band
+        omegas = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets]
+        (low, high) = self.stretch.band
         inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
         probes = omegas[inside] if inside.sum() > FEW_PROBES else omegas[[0, 1, 8, 9]]
         return self._densities(probes, poles).mean(axis=0)
@@ -139,7 +142,9 @@ class ModalFit:
             return False
         if self._unfiltered:
             return self._unfiltered.leaves_only_noise(poles)
-        colour, usual, nyquist = self.colour(poles), 1.0, np.pi / self.stretch.step
+        colour = self.colour(poles)
+        usual = 1.0
+        nyquist = np.pi / self.stretch.step
         if np.any(colour > parameters.PEAKED):
             flank = np.minimum(np.linspace(2, 6, 24) * poles.imag.max(), nyquist)
             usual = np.maximum(np.median(self._densities(flank, poles), axis=0) / np.log(2), usual)
@@ -163,7 +168,8 @@ class ModalFit:
 def refine(stretch: DecaySamples, poles: Poles, noise: Array) -> ModalFit:
     """Refine the poles alone by Levenberg-Marquardt."""
     fastest, slowest = np.pi / stretch.step, 0.2 / stretch.duration
-    fit, damping = ModalFit.at(stretch, poles, noise), 1e-4
+    fit = ModalFit.at(stretch, poles, noise)
+    damping = 1e-4
     for _ in range(30):
         information, gradient = fit.normal_equations()
         while damping < STUCK:
@@ -175,7 +181,9 @@ def refine(stretch: DecaySamples, poles: Poles, noise: Array) -> ModalFit:
             damping *= 10
         else:
             break
-        gain, fit, damping = fit.cost - trial.cost, trial, damping / 10
+        gain = fit.cost - trial.cost
+        fit = trial
+        damping = damping / 10
         if gain < (SETTLED_CHI2 if len(poles) <= 2 else ROUGHLY_SETTLED_CHI2) * fit.cost / fit.residual.size:
             break
     return replace(fit, noise=fit.variance)
@@ -225,7 +233,8 @@ def split(fit: ModalFit, which: int) -> ModalFit:
 
 def find_modes(stretch: DecaySamples) -> ModalFit | None:
     """Take out the strongest damped sine until only noise is left. None if there is only noise to begin with."""
-    fit, barred = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.variances), []
+    fit = ModalFit.at(stretch, np.empty(0, dtype=complex), stretch.variances)
+    barred = []
     for _ in range(MOST_POLES + 2):
         full = [abs(pole) for k, pole in enumerate(fit.poles) if len(neighbours(fit.poles, k)) > 1]
         pole, explained = strongest(stretch, fit.residual / np.sqrt(fit.variance), barred + full)

@@ -84,7 +84,9 @@ class Finder:
         measured = self.times[after] < grid + MEASURED_WITHIN * self._step
         band_pass = BandPass.of(band, 1 / self._step, even.shape[1])
         band_pass(even.mean(axis=0, keepdims=True))
-        self.times, self.values, self._unfiltered = grid[measured], band_pass(even)[measured], even[measured]
+        self.times = grid[measured]
+        self.values = band_pass(even)[measured]
+        self._unfiltered = even[measured]
         # The filter's own ringing is fitted along with the decay, so no cycle is spent waiting for it to settle.
         roots = np.concatenate([np.roots(section[3:]) for section in band_pass.sections]).astype(np.complex128)
         self._ringing = (np.log(roots[roots.imag > 0]) / self._step).astype(np.complex128)
@@ -105,7 +107,8 @@ class Finder:
 
     def _fit_from(self, first: int, seed: Poles | None = None) -> Decay | None:
         """Find the modes from one sample on, or only refine those of `seed`."""
-        times, values = self.times[first:], np.hstack([self.values[first:], self._unfiltered[first:]])
+        times = self.times[first:]
+        values = np.hstack([self.values[first:], self._unfiltered[first:]])
         if len(times) < LEAST_SAMPLES or not np.ptp(values, axis=0).all():
             return None
         if (size := min(-(-len(times) // ENOUGH_SAMPLES), self._thinning)) > 1:
@@ -200,14 +203,19 @@ class Finder:
     def _extend(self, decay: Decay, cycle: int) -> Decay:
         """Go back in strides that double while the modes still fit, and halve when they do not."""
         first = late = int(np.searchsorted(self.times, decay.start))
-        least, stride, blocked = max(cycle // 4, 2), max(cycle // 2, 2), False
+        least = max(cycle // 4, 2)
+        stride = max(cycle // 2, 2)
+        blocked = False
         density = decay.fit.variance * decay.fit.stretch.step  # averaging samples changes the variance, but not this
         while first > 0 and stride >= least:
             wider = self._fit_from(max(first - stride, 0), decay.fit.poles)
             if wider and _starts_well(wider, density / wider.fit.stretch.step, decay.start - wider.start):
-                first, decay, stride = max(first - stride, 0), wider, stride // 2 if blocked else 2 * stride
+                first = max(first - stride, 0)
+                decay = wider
+                stride = stride // 2 if blocked else 2 * stride
             else:
-                stride, blocked = stride // 2, True
+                stride = stride // 2
+                blocked = True
         # What blocked the way may have reached a little further, unseen in the noise.
         return (self._fit_from(min(first + least * blocked, late)) or decay) if first < late else decay
 
@@ -233,8 +241,10 @@ def _leading(fit: ModalFit) -> list[int]:
 
 def _objection(decay: Decay, lead: str) -> Notice | None:
     """Return why it may be no free decay: a shaker's swing and a lull in the wind also fit damped sines."""
-    fit, cycle = decay.fit, max(round(decay.period / decay.fit.stretch.step), 2)
-    poles, sds = fit.poles[decay.leading], np.sqrt(np.diag(fit.covariance()))[::2][decay.leading]
+    fit = decay.fit
+    cycle = max(round(decay.period / decay.fit.stretch.step), 2)
+    poles = fit.poles[decay.leading]
+    sds = np.sqrt(np.diag(fit.covariance()))[::2][decay.leading]
     undamped = -poles.real < np.maximum(parameters.DAMPING_SDS * sds, parameters.LEAST_ZETA * poles.imag)
     if np.any(undamped & (sds < parameters.SHARP_ZETA_SD * poles.imag)):
         return STEADY

@@ -75,7 +75,9 @@ def _is_uneven(decay: Decay) -> bool:
     if len(poles) < 2:
         return False
     fast, slow = np.argsort(poles.real)
-    apart, late, early = poles[slow] - poles[fast], amplitudes[slow], amplitudes[fast]
+    apart = poles[slow] - poles[fast]
+    late = amplitudes[slow]
+    early = amplitudes[fast]
     faint = np.all(np.abs(late) < parameters.FAINT_MODE * np.abs(early))
     in_step = abs(apart.imag) < apart.real / parameters.IN_STEP and np.all((late * early.conj()).real > 0)
     return bool((faint or in_step) and abs(apart.imag) < 2 * apart.real and apart.real > -poles[slow].real)
@@ -103,14 +105,17 @@ def one_mass(blank: Estimate, decay: Decay, channels: list[Channel]) -> tuple[Es
     start = system.alone(merged.poles[-1])
     sds = np.r_[np.inf, np.inf, 0, 0, 0, np.where(np.arange(len(gains)) == clearest, 0, 1 + np.abs(gains))]
     solution = iterate(record, Prior(np.r_[start, gains], sds, coupled=False), start)
-    values, sds, warnings = solution.parameters, np.sqrt(np.diag(solution.covariance)), []
+    values = solution.parameters
+    sds = np.sqrt(np.diag(solution.covariance))
+    warnings = []
     if not solution.converged or not abs(values[MAIN_ZETA]) < 1:
         failure = Notice("not-converged", "the filter did not settle: check the channels, or give `start` and a band")
         modes = _free_modes(merged, last)
         return replace(blank, modes=modes, warnings=(failure,), details={"converged": 0.0}), merged.poles
     if lost > parameters.BEAT_SHARE:
         pair = _free_modes(decay.fit, decay.leading)
-        uneven, zetas = _is_uneven(decay), [mode.damping or 0.0 for mode in pair]
+        uneven = _is_uneven(decay)
+        zetas = [mode.damping or 0.0 for mode in pair]
         warnings.append(advice.uneven(max(zetas), min(zetas)) if uneven else advice.beating(pair))
         # Under a beat, the structure's own damping may be anything down to none.
         sds[MAIN_ZETA] = np.hypot(sds[MAIN_ZETA], np.ptp(zetas) / 4 if uneven else values[MAIN_ZETA] / 2)
@@ -138,14 +143,16 @@ def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
     }
     if max(shares.values(), default=0) < parameters.BEAT_SHARE:
         return fit, leading
-    distant, (merged, lost) = max(shares, key=shares.__getitem__), _merged(decay)
+    distant = max(shares, key=shares.__getitem__)
+    (merged, lost) = _merged(decay)
     if lost > shares[distant]:
         return fit, leading
     return merged, [int(np.argmin(np.abs(merged.poles - fit.poles[distant]))), len(merged.poles) - 1]
 
 
 def _prior(structure: Structure, channels: list[Channel]) -> Prior:
-    mean, sd = np.zeros(5 + len(channels)), np.r_[np.full(5, np.inf), [c.sensitivity_tolerance for c in channels]]
+    mean = np.zeros(5 + len(channels))
+    sd = np.r_[np.full(5, np.inf), [c.sensitivity_tolerance for c in channels]]
     if structure.main_frequency is not None:
         mean[MAIN_OMEGA] = np.log(2 * np.pi * structure.main_frequency)
         sd[MAIN_OMEGA] = structure.main_frequency_sd / structure.main_frequency
@@ -182,7 +189,8 @@ def _solve(record: DecayRecord, prior: Prior, starts: list[Array], good: float) 
 
 def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
     """Return whether the uncertainties are small enough. Larger ones, from a linear model, understate the error."""
-    mu, zetas = values[MASS_RATIO], [MAIN_ZETA, SUB_ZETA]
+    mu = values[MASS_RATIO]
+    zetas = [MAIN_ZETA, SUB_ZETA]
     width = np.sqrt(abs(mu)) + abs(values[MAIN_OMEGA] - values[SUB_OMEGA]) + abs(values[SUB_ZETA] - values[MAIN_ZETA])
     narrow = sds[:MASS_RATIO].max() < (parameters.NARROW_IF_FRAGILE if fragile else parameters.NARROW) * width
     physical = np.all(values[zetas] > -parameters.PLAUSIBLE_SDS * sds[zetas] - ROUNDING)
@@ -191,8 +199,10 @@ def _is_determined(values: Array, sds: Array, fragile: bool) -> bool:
 
 def _twins(solution: Solution, prior: Prior) -> list[Array]:
     """Return the solution and every other system with its modes that is physical and agrees with what is known."""
-    values, sds = solution.parameters, np.sqrt(np.diag(solution.covariance))
-    poles, found = system.coupled_poles(values, locked=False), [values]
+    values = solution.parameters
+    sds = np.sqrt(np.diag(solution.covariance))
+    poles = system.coupled_poles(values, locked=False)
+    found = [values]
     slack = parameters.PLAUSIBLE_SDS * sds[[MAIN_ZETA, SUB_ZETA]].max() + ROUNDING
     for twin in system.with_these_modes(poles, values[MASS_RATIO]) if len(poles) == 2 else ():
         known = np.all(np.abs(twin - prior.mean[:5]) <= parameters.PLAUSIBLE_SDS * prior.sd[:5] + PRIOR_ROUNDING)
@@ -213,18 +223,23 @@ def two_masses(blank: Estimate, decay: Decay, channels: list[Channel], structure
         fit = replace(fit, noise=np.maximum(*(_weighed(fit, [k]).noise for k in pair)))
     warnings = ()
     if len(pair) == 1:
-        modes, warnings = (Mode(1, modes[0].frequency),), (advice.ONE_MODE,)
+        modes = (Mode(1, modes[0].frequency),)
+        warnings = (advice.ONE_MODE,)
 
     def modes_only(reason: Notice, **details: float) -> tuple[Estimate, Poles]:
         return replace(blank, modes=modes, warnings=(reason, *warnings), details=details), fit.poles
 
-    masses, prior = [int(channel.on == "sub") for channel in channels], _prior(structure, channels)
-    one_sided, unknown = len(set(masses)) == 1, int(np.isinf(prior.sd).sum())
+    masses = [int(channel.on == "sub") for channel in channels]
+    prior = _prior(structure, channels)
+    one_sided = len(set(masses)) == 1
+    unknown = int(np.isinf(prior.sd).sum())
     if one_sided and unknown > MODAL_NUMBERS:
         return modes_only(advice.ONE_SENSOR)
     fragile = one_sided and unknown == MODAL_NUMBERS
     record = _record(fit, pair, channels, masses, structure.main_includes_damper)
-    starts, good, notices = _starts(fit, pair, record, structure), fit.cost + parameters.MISFIT_CHI2, []
+    starts = _starts(fit, pair, record, structure)
+    good = fit.cost + parameters.MISFIT_CHI2
+    notices = []
     solution = _solve(record, prior, starts, good)
     if solution.cost > good and not one_sided:
         # A sensor is seldom at a pendulum's centre of percussion, or at a mode's antinode.
@@ -233,10 +248,12 @@ def two_masses(blank: Estimate, decay: Decay, channels: list[Channel], structure
         scale = (1 + rescaled.gains[masses.index(1)]) / (1 + rescaled.gains[masses.index(0)])
         is_better = rescaled.cost - fit.cost < (solution.cost - fit.cost) / parameters.MUCH_BETTER
         if is_better and 1 / parameters.MOST_RESCALE < scale < parameters.MOST_RESCALE:
-            solution, notices = rescaled, [advice.rescaled(channels[masses.index(1)].name, float(scale))]
+            solution = rescaled
+            notices = [advice.rescaled(channels[masses.index(1)].name, float(scale))]
     details = {"converged": float(solution.converged), "passes": float(solution.passes)}
     excess, covariance = solution.cost - fit.cost, solution.covariance
-    strained, gain_error = excess > parameters.MISFIT_CHI2, np.abs(solution.gains).max()
+    strained = excess > parameters.MISFIT_CHI2
+    gain_error = np.abs(solution.gains).max()
     if strained and (excess > parameters.MISFIT_SHARE * _energy(fit, pair) or gain_error > parameters.MOST_GAIN_ERROR):
         return modes_only(advice.MISFIT, **details)
     if not _is_determined(solution.parameters, np.sqrt(np.abs(np.diag(covariance))), fragile):
@@ -246,7 +263,8 @@ def two_masses(blank: Estimate, decay: Decay, channels: list[Channel], structure
         return modes_only(advice.NOT_CONVERGED, **details)
 
     covariance = covariance * (excess if strained else 1)  # the most that the misfit could shift a parameter
-    poles, notices = fit.poles, notices + [advice.STRAINED] * strained
+    poles = fit.poles
+    notices = notices + [advice.STRAINED] * strained
     coupled = system.coupled_poles(solution.parameters, record.locked)
     if not strained and len(coupled):
         modes = _modes(lambda point: system.coupled_poles(point, record.locked), solution.parameters, covariance)
@@ -256,11 +274,13 @@ def two_masses(blank: Estimate, decay: Decay, channels: list[Channel], structure
         values = twins[0]
         covariance = covariance + sum(np.outer(twin - values, twin - values) for twin in twins[1:])
         notices.append(advice.TWINS)
-    sds, mu = np.sqrt(np.abs(np.diag(covariance))), float(values[MASS_RATIO])
+    sds = np.sqrt(np.abs(np.diag(covariance)))
+    mu = float(values[MASS_RATIO])
     main, sub = _part(values, sds, MAIN_OMEGA), _part(values, sds, SUB_OMEGA)
     if structure.sub_is_damper:
         slopes = np.array([-1, 0, 1, 0, 1 / (1 + mu)])
         figures, remarks = advice.tuning(main, sub, mu, float(np.sqrt(abs(slopes @ covariance @ slopes))))
-        details, notices = details | figures, notices + remarks
+        details = details | figures
+        notices = notices + remarks
     found = replace(blank, modes=modes, warnings=tuple(notices), details=details, main=main, sub=sub)
     return replace(found, mass_ratio=mu, mass_ratio_sd=float(sds[MASS_RATIO])), poles

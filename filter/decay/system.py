@@ -50,7 +50,8 @@ def alone(pole: complex) -> Array:
 
 def from_both_masses(fit: ModalFit, pair: list[int], record: DecayRecord, mu: float | None) -> Array:
     """Regress each mass's acceleration on the forces that act on it, all taken from the smooth fit."""
-    poles, swings = fit.poles[pair], np.exp(np.outer(record.times[:: 1 + len(record.times) // 200], fit.poles[pair]))
+    poles = fit.poles[pair]
+    swings = np.exp(np.outer(record.times[:: 1 + len(record.times) // 200], fit.poles[pair]))
     motions = []
     for mass in (0, 1):
         sensor = int(np.argmax(record.masses == mass))
@@ -74,7 +75,8 @@ def _characteristic(poles: Poles) -> Array:
 
 
 def from_first_stage(poles: Poles, main_omega: float, main_zeta: float, mu: float | None) -> Array:
-    k_a, c_a = main_omega**2, 2 * main_zeta * main_omega
+    k_a = main_omega**2
+    c_a = 2 * main_zeta * main_omega
     a3, a2, _, a0 = _characteristic(poles)
     k_b = a0 / k_a
     mu = mu or float(np.clip((a2 - k_a - c_a * (a3 - c_a)) / k_b - 1, 1e-3, 10))
@@ -85,9 +87,12 @@ def with_these_modes(poles: Poles, mu: float) -> list[Array]:
     """Return every system of mass ratio μ with these two modes, which is all that one sensor shows."""
     unit = float(np.sqrt(np.abs(poles).prod()))
     a3, a2, a1, _ = _characteristic(poles / unit)
-    nu, k = 1 + mu, Polynomial([0, 1])
+    nu = 1 + mu
+    k = Polynomial([0, 1])
     # With k_B = 1/k_A, a₃ and a₁ give c_A and c_B as ratios of polynomials in k_A, and a₂ is one equation for it.
-    divisor, c_a, c_b = k**2 - nu, a3 * k**2 - nu * a1 * k, a1 * k - a3
+    divisor = k**2 - nu
+    c_a = a3 * k**2 - nu * a1 * k
+    c_b = a1 * k - a3
     roots = ((k**2 - a2 * k + nu) * divisor**2 + k * c_a * c_b).roots()
     found = []
     for k_a in roots[(np.abs(roots.imag) < REAL) & (roots.real > 0)].real:

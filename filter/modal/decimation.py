@@ -48,5 +48,6 @@ class Decimator:
             first = samples[np.isfinite(samples).argmax(axis=0), np.arange(samples.shape[1])]
             self.offset = np.where(np.isnan(self.offset), first, self.offset)
         passed = run_sections(self.sections, self.memory, self.last, samples - self.offset)
-        kept, self.skip = passed[self.skip :: self.factor], (self.skip - len(samples)) % self.factor
+        kept = passed[self.skip :: self.factor]
+        self.skip = (self.skip - len(samples)) % self.factor
         return kept.copy()

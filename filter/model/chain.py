@@ -46,8 +46,11 @@ def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Ar
     `rate` is iΩ, or 0 to leave the dashpots out.
     Returns the determinant with the spans' poles multiplied out, and the number of modes below a real Ω.
     """
-    cables, size = len(xis), len(band)
-    stride, determinant, below = 2 * cables, omega / omega, 0
+    cables = len(xis)
+    size = len(band)
+    stride = 2 * cables
+    determinant = omega / omega
+    below = 0
     band[:] = 0.0
     for cable in range(cables):
         for node in range(len(places) - 1):
@@ -55,9 +58,15 @@ def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Ar
             a, b, s, c, t = _span(omega, xis[cable], half)
             even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
             # Half the stiffness of motion that is even about the span's middle, and of motion that is odd.
-            vv_even, vs_even, ss_even = -s * t * squares * omega, omega * (a * s - b * t * c), squares * c
-            vv_odd, vs_odd, ss_odd = c / t * squares * omega, -omega * (a * c + b * s / t), squares * s
-            p, q, left = 0.5 / even, 0.5 / odd, node * stride + 2 * cable
+            vv_even = -s * t * squares * omega
+            vs_even = omega * (a * s - b * t * c)
+            ss_even = squares * c
+            vv_odd = c / t * squares * omega
+            vs_odd = -omega * (a * c + b * s / t)
+            ss_odd = squares * s
+            p = 0.5 / even
+            q = 0.5 / odd
+            left = node * stride + 2 * cable
             for at, sense in ((left, -1.0), (left + stride, 1.0)):
                 band[at, 0] += p * vv_even + q * vv_odd
                 band[at, 1] += sense * (p * vs_even + q * vs_odd)
@@ -106,11 +115,13 @@ def _real_root(order: int, guess: float, step: float, places: Array, xis: Array,
             high, at_high, below_high, moved = omega, value, below, 1
         before, side = omega, 0
         if below_low < 0 or below_high < 0:
-            omega, step = omega * (1 + step) ** -moved, min(5 * step, 1.0)
+            omega = omega * (1 + step) ** -moved
+            step = min(5 * step, 1.0)
         elif below_high - below_low > 1:
             omega = 0.5 * (low + high)
         else:
-            omega, side = low + (high - low) * at_low / (at_low + at_high), moved
+            omega = low + (high - low) * at_low / (at_low + at_high)
+            side = moved
         if abs(omega - before) < REAL_TOLERANCE * omega:
             break
     return omega
@@ -125,14 +136,18 @@ def _shrink(new: float, old: float) -> float:
 @_compiled
 def _complex_root(near: float, order: int, places: Array, xis: Array, nodes: Array, band: Any) -> complex:
     """By the secant method, from a real root beside it."""
-    old, omega, reach = complex(near), near * (1 + 0.01j / order), 0.2 * near / order
+    old = complex(near)
+    omega = near * (1 + 0.01j / order)
+    reach = 0.2 * near / order
     at_old = _factorise(old, 1j * old, places, xis, nodes, band)[0]
     for _ in range(40):
         value = _factorise(omega, 1j * omega, places, xis, nodes, band)[0]
         if value == at_old or abs(omega - old) < COMPLEX_TOLERANCE * near:
             break
         step = value * (old - omega) / (value - at_old)
-        old, at_old, omega = omega, value, omega + step * min(1.0, reach / (abs(step) + 1e-300))
+        old = omega
+        at_old = value
+        omega = omega + step * min(1.0, reach / (abs(step) + 1e-300))
     return omega
 
 
@@ -159,11 +174,14 @@ def _null_vector(band: Array, vector: Array) -> None:
 @_compiled
 def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array, sensors: Array, shape: Array) -> float:
     """Fill `shape` with φ at the sensors, scaled to a modal mass of 1. Returns ∫φ, over the root of the cables."""
-    stride, mass, area = 2 * len(xis), 0.0, 0.0
+    stride = 2 * len(xis)
+    mass = 0.0
+    area = 0.0
     shape[:] = np.nan
     for cable in range(len(xis)):
         for node in range(len(places) - 1):
-            half, left = 0.5 * (places[node + 1] - places[node]), node * stride + 2 * cable
+            half = 0.5 * (places[node + 1] - places[node])
+            left = node * stride + 2 * cable
             a, b, s, c, t = _span(omega, xis[cable], half)
             even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
             v, slope = (
@@ -175,7 +193,8 @@ def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array,
                 0.5 * (vector[left + stride] - vector[left]),
                 0.5 * (vector[left + stride + 1] + vector[left + 1]),
             )
-            sine, sinh = (a * v / t - slope) / odd, (s * slope - b * c * v) / odd
+            sine = (a * v / t - slope) / odd
+            sinh = (s * slope - b * c * v) / odd
             mass += cosine**2 * (half + s * c / b) + cosh**2 * (half * (1 - t * t) + t / a)
             mass += sine**2 * (half - s * c / b) + sinh**2 * (1 / (a * t) - half * (1 / (t * t) - 1))
             mass += 4 * (cosine * cosh * even + sine * sinh * odd) / squares
@@ -204,18 +223,24 @@ def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple
     omega, damping, area = np.empty_like(real), np.zeros_like(real), np.empty_like(real)
     shapes = np.empty((len(real), count, len(sensors)))
     band = np.empty((2 * cables * len(places), 2 * cables + 2))
-    complex_band, vector = np.empty(band.shape, np.complex128), np.empty(len(band))
+    complex_band = np.empty(band.shape, np.complex128)
+    vector = np.empty(len(band))
     for row in range(len(real)):
         xis, given = chains.xis[row], chains.fittings[row]
-        xi, nodes, wave, rise = xis[0], given.copy(), 0.0, math.pi / cables
+        xi = xis[0]
+        nodes = given.copy()
+        wave = 0.0
+        rise = math.pi / cables
         for n in range(count):
-            guess, is_damped = (wave + rise) * math.hypot(wave + rise, xi), False
+            guess = (wave + rise) * math.hypot(wave + rise, xi)
+            is_damped = False
             for node in range(1, len(places) - 1):
                 if given[node, DASHPOT]:  # the spring that shifts a string's mode as far, and gives much its shape
                     waves = math.pi * (n + 1) / cables
                     string = xi * xi / (places[node] * (1 - places[node]))
                     added = (given[node, DASHPOT] * waves * math.hypot(waves, xi)) ** 2 / string
-                    nodes[node, SPRING], is_damped = given[node, SPRING] + added, True
+                    nodes[node, SPRING] = given[node, SPRING] + added
+                    is_damped = True
             if row % alike:
                 root = _real_root(n + 1, real[row - row % alike, n], 2e-4, places, xis, nodes, band)
             else:
@@ -227,5 +252,6 @@ def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple
             area[row, n] = _shape(root, places, xis, nodes, vector, sensors, shapes[row, n])
             if is_damped:
                 pole = _complex_root(root, n + 1, places, xis, given, complex_band)
-                omega[row, n], damping[row, n] = abs(pole), pole.imag / abs(pole)
+                omega[row, n] = abs(pole)
+                damping[row, n] = pole.imag / abs(pole)
     return omega, damping, area, shapes

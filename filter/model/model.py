@@ -166,7 +166,9 @@ class CableModel:
         ]
 
     def _chains(self, xi: Array, ei: Array, z: Array, in_plane: bool) -> Chains:
-        nodes, values, xis = np.zeros((len(xi), len(self._places), 5)), iter(z.T), xi[:, None]
+        nodes = np.zeros((len(xi), len(self._places), 5))
+        values = iter(z.T)
+        xis = xi[:, None]
         for node, fixity in zip((0, -1), self._fixities(values), strict=True):
             nodes[:, node, SPRING] = RIGID * 1e3 * (xi**2 + 1e3)
             # docs/method.md, equation 2: from pinned to clamped as the fixity goes from 0 to 1.

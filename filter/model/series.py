@@ -52,7 +52,8 @@ def _mode_count(cable: CableModel) -> int:
 
 @lru_cache(maxsize=32)
 def _frequencies(cable: CableModel, unknowns: tuple[Unknown, ...]) -> Series:
-    cells, count = cells_of(unknowns, cable.fineness), _mode_count(cable)
+    cells = cells_of(unknowns, cable.fineness)
+    count = _mode_count(cable)
     centres = np.column_stack([np.tile(LOG_XIS, len(cells.centres)), np.repeat(cells.centres, len(LOG_XIS), axis=0)])
     width = centres.shape[1]
     cases = (centres[:, None] + DIFFERENCE * np.eye(width + 1, width, -1)).reshape(-1, width)

@@ -69,7 +69,8 @@ def _effect(fitting: Fitting, usual_inset: float, wavenumbers: Array, ends: int)
     phase -= np.pi * np.round((phase.real - held) / np.pi)
     loss = phase / wavenumbers * (ends if fitting.at_both_ends else 1)
     mean = loss.real.mean(axis=0)
-    centred, apart = loss.real - mean, (wavenumbers[:, None] - wavenumbers) * inset.mean() / SMOOTHNESS
+    centred = loss.real - mean
+    apart = (wavenumbers[:, None] - wavenumbers) * inset.mean() / SMOOTHNESS
     slack = SLACK * np.sqrt(np.mean(np.abs(loss - loss[:, :1]) ** 2))
     covariance = centred.T @ centred / len(centred) + slack**2 * np.exp(-0.5 * apart**2)
     return Effect(fitting.share, mean, covariance, float(np.median(np.abs(loss.imag))))
@@ -77,6 +78,7 @@ def _effect(fitting: Fitting, usual_inset: float, wavenumbers: Array, ends: int)
 
 def effects_of_fittings(length: float, orders: Array, ends: int) -> list[Effect]:
     """Return what each kind of fitting would do to these modes, if so many ends may have one. The first is none."""
-    count, usual_inset = len(orders), 1 / (length / USUAL_INSET + 1 / LARGEST_INSET)
+    count = len(orders)
+    usual_inset = 1 / (length / USUAL_INSET + 1 / LARGEST_INSET)
     bare = Effect(NOTHING if ends else 1.0, np.zeros(count), np.zeros((count, count)), 0.0)
     return [bare, *(_effect(fitting, usual_inset, np.pi * orders, ends) for fitting in FITTINGS.values() if ends)]

@@ -72,7 +72,8 @@ class Checkpoint:
 
     def __init__(self, folder: Path, setup: Setup) -> None:
         self.path = folder / f"filter-{slug(setup.name)}.state"
-        self._setup, self._header = setup, _header(setup, max(MAGICS))
+        self._setup = setup
+        self._header = _header(setup, max(MAGICS))
 
     def pack(self, state: State) -> bytes:
         body = msgspec.msgpack.encode(state, enc_hook=_to_plain)

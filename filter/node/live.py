@@ -94,7 +94,8 @@ class LiveEstimator:
     def split(self, block: Block, envelope: Envelope) -> tuple[tuple[Block, Envelope], Block] | None:
         """Return the first hop of a block, or of the gap before it, and the rest. None if that is all there is."""
         start = self._next if self._continues(block) else block.index
-        cut, end = start + block_size(block.rate), block.index + len(block.data)
+        cut = start + block_size(block.rate)
+        end = block.index + len(block.data)
         if end <= cut:
             return None
         rows = max(cut - block.index, 0)
@@ -157,7 +158,8 @@ class LiveEstimator:
         if cable and (ends := _saved_ends(state, cable)) != cable.ends_in_words:
             if ends not in cable.former_ends:
                 raise ValueError("the setup has changed")
-            setup, notice = setup.with_ends(ends), _of_former_ends(ends)
+            setup = setup.with_ends(ends)
+            notice = _of_former_ends(ends)
         estimator = _restored(setup, state["rate"], state["estimator"])
         self.setup, self._former_ends, self._unused = setup, notice, None
         self.run, self._rate, self._origin, self._seq = state["run"], state["rate"], state["origin"], state["seq"]
@@ -166,7 +168,10 @@ class LiveEstimator:
     def take(self, block: Block, envelope: Envelope) -> list[Output]:
         """Return the estimates that are now due, each after the events that it causes."""
         if block.run != self.run:
-            self.run, self._seq, self._failure, self._changes = block.run, 0, None, EstimateEvents()
+            self.run = block.run
+            self._seq = 0
+            self._failure = None
+            self._changes = EstimateEvents()
             self._use(None)
         try:
             estimates = self._feed(block)
@@ -205,7 +210,9 @@ class LiveEstimator:
                 time = max(time - (end - estimate.t), 0.0)
             for event in self._changes.events(estimate):
                 yield event, Envelope(block.run)
-            seq, self._seq, self.has_tension = self._seq, self._seq + 1, estimate.tension is not None
+            seq = self._seq
+            self._seq = self._seq + 1
+            self.has_tension = estimate.tension is not None
             yield estimate, Envelope(block.run, seq, None, None, time, self._history_port, envelope.lossless)
 
     def _feed(self, block: Block) -> list[Estimate]:

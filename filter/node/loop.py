@@ -132,7 +132,9 @@ class FilterNode:
         )
         addresses = ", ".join(map(str, self._sources))
         log.info("estimating %s from %s; publishing on %s", listed(cables), addresses, out.endpoint)
-        sockets, review_at, may_go_on = [*out.sockets, pool.socket], 0.0, False
+        sockets = [*out.sockets, pool.socket]
+        review_at = 0.0
+        may_go_on = False
         try:
             while not (stop.is_set() or self._is_over()):
                 self._take(source.poll(0.0 if may_go_on else out.patience, sockets), source)
@@ -194,7 +196,8 @@ class FilterNode:
 
         Each stage is done for a batch before the next, which keeps both code and data in the processor's cache.
         """
-        due, has_filtered = list(self._due), False
+        due = list(self._due)
+        has_filtered = False
         for batch in (due[at : at + BATCH] for at in range(0, len(due), BATCH)):
             stepped = [(cable, outputs) for cable in batch if (outputs := cable.estimator.step()) is not None]
             estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped]
@@ -208,7 +211,8 @@ class FilterNode:
         cables = list(self._cables.values())
         for cable in cables if pool.restart_if_broken() else ():
             cable.tell("worker-restarted", "a worker process died, and has been started again")
-        parts, self._reviews = min(math.ceil(len(cables) / REVIEWED_AT_ONCE), MOST_REVIEW_PARTS), self._reviews + 1
+        parts = min(math.ceil(len(cables) / REVIEWED_AT_ONCE), MOST_REVIEW_PARTS)
+        self._reviews = self._reviews + 1
         for cable in cables[self._reviews % parts :: parts]:
             cable.review(source, now)
         if (unknown := source.other_names - self._unknown_names) and not all(cable.run for cable in cables):

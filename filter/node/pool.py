@@ -60,7 +60,9 @@ class Pool:
     """
 
     def __init__(self, size: int, prepare: Task) -> None:
-        self._size, self._prepare, self._wakeup = size, prepare, Wakeup()
+        self._size = size
+        self._prepare = prepare
+        self._wakeup = Wakeup()
         self.socket = self._wakeup.fileno()
         self._queue: dict[Priority, dict[Client, None]] = {priority: {} for priority in Priority}
         self._running: dict[Future[Any], _Running] = {}
@@ -109,7 +111,8 @@ class Pool:
             return False
         self._kill_workers()
         self._start_workers()
-        interrupted, self._running = self._running.values(), {}
+        interrupted = self._running.values()
+        self._running = {}
         for running in interrupted:
             if running.attempt < MOST_ATTEMPTS:
                 self._submit(running._replace(attempt=running.attempt + 1))

@@ -28,7 +28,8 @@ class PooledEstimator:
         self._is_job_due = False  # and not yet taken
         self._job_of: Identifying | None = None
         self._taken_elsewhere: Future[tuple[LiveEstimator, list[Output]]] | None = None
-        self._began, self._put_off_in = (0.0, 0.0), ""
+        self._began = (0.0, 0.0)
+        self._put_off_in = ""
 
     def begin_run(self, block: Block, envelope: Envelope) -> None:
         self._began = _times(block, envelope)

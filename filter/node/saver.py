@@ -26,7 +26,8 @@ class Saver:
     """What counts as saved is one interval old, so that the estimates up to it have surely left the node."""
 
     def __init__(self, folder: Path, setup: Setup, cables: int, disk: Executor) -> None:
-        self._checkpoint, self._disk = Checkpoint(folder, setup), disk
+        self._checkpoint = Checkpoint(folder, setup)
+        self._disk = disk
         self._folder, self._name = folder, setup.name
         self._round = cables / MOST_SAVES
         self._turn = zlib.crc32(setup.name.encode()) / 2**32  # the cables of a bridge take turns
@@ -47,7 +48,8 @@ class Saver:
 
     def begin_run(self) -> None:
         self._interval = max(FIRST_SAVE, self._round)
-        self._save_at, self._has_draft = time.monotonic() + self._round * self._turn, False
+        self._save_at = time.monotonic() + self._round * self._turn
+        self._has_draft = False
 
     def is_due(self, now: float) -> bool:
         return now >= self._save_at and (self._writing is None or self._writing.done())

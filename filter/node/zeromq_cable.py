@@ -88,7 +88,8 @@ class PublishedCable(CableHandler):
             self.save()
         seq = envelope.seq or 0
         place = Place("estimate", envelope.run or "", seq, seq + 1, estimate.final)
-        head, tail = wire.head_of(estimate, envelope), self._tail(estimate.modes)
+        head = wire.head_of(estimate, envelope)
+        tail = self._tail(estimate.modes)
         return Outgoing(self.name, "estimate", head, tail, place, envelope.lossless)
 
     def _tail(self, modes: tuple[Mode, ...]) -> bytes:

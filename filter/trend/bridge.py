@@ -59,7 +59,8 @@ def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted])
 
     So each round takes only the strongest step of each event out of what they have in common, and looks again.
     """
-    common, fits = _Common(cables), dict(measured)
+    common = _Common(cables)
+    fits = dict(measured)
     taken = {at: _changes(fit) for at, fit in measured.items()}
     wanting = [at for at in range(len(cables)) if at not in measured]
     for _ in range(MOST_ROUNDS):
@@ -114,7 +115,8 @@ class _Common:
             for time, size in own:
                 values[at, self._hours >= time // HOUR] -= size
         known = np.isfinite(values)
-        values, counts = np.nan_to_num(values), np.maximum(known.sum(axis=1), 1)
+        values = np.nan_to_num(values)
+        counts = np.maximum(known.sum(axis=1), 1)
         centred = (values - (values.sum(axis=1, dtype=float) / counts)[:, None]) * known
         cause = centred[np.argmax(counts)]
         for _ in range(8):  # alternating least squares; it settles in three or four

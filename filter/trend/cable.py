@@ -47,10 +47,12 @@ def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Cor
     if len(time) < 2 * FEWEST:
         return Fitted(Trend(series, "none", series.tension))
     level = float(np.median(series.tension))
-    values, causes = np.log(series.tension / level), Causes.at(time, temperatures)
+    values = np.log(series.tension / level)
+    causes = Causes.at(time, temperatures)
     unseen = unseen_kelvins(time, temperatures) * causes.has_temperature
     usual = USUAL if causes.has_temperature else USUAL_UNCORRECTED
-    relative, response = _relative_variances(series), 0.0
+    relative = _relative_variances(series)
+    response = 0.0
     if unseen.any():  # how much a hole matters depends on the response
         rough = Regression.of(values, causes.columns, Noise(time, relative, unseen * PER_KELVIN[0], usual))
         response = math.hypot(*causes.per_kelvin(rough.coefficients, rough.covariance))
@@ -99,7 +101,8 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
 
     def is_undone(members: list[int]) -> bool:
         """Return whether a step has been undone. What is left over must have the odds of any other step."""
-        (size, sd), farthest = total(members), abs(np.cumsum(sizes[members])).max()
+        (size, sd) = total(members)
+        farthest = abs(np.cumsum(sizes[members])).max()
         odds = log_odds(size, sd, when[members[-1]] - when[members[0]] + DAY)
         return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))
 

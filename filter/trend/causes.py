@@ -87,7 +87,8 @@ class Causes:
 
 def _lagged(time: Array, temperatures: Temperatures) -> Array:
     """Return lagged temperatures about their mean. Time is stepped evenly, and what is long past is left out."""
-    step, memory = HOUR / 2, 5 * LAGS[-1]
+    step = HOUR / 2
+    memory = 5 * LAGS[-1]
     grid = np.arange(time[0] - memory, time[-1] + 2 * step, step)
     air = np.interp(grid, temperatures.time, temperatures.celsius)
     columns = [np.interp(time, temperatures.time, temperatures.celsius)]

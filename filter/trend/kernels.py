@@ -40,7 +40,8 @@ def find_gains(keep: Array, process_noise: Array, seen: Array, white: Array) -> 
 @kernel
 def innovations(columns: Array, keep: Array, seen: Array, gains: Array) -> Array:
     """Return v = y - h x for each column, with x predicted from the rows before. Then yᵀ Σ⁻¹ y = Σ v² / F."""
-    out, state = columns.copy(), np.zeros((PROCESSES, columns.shape[1]))
+    out = columns.copy()
+    state = np.zeros((PROCESSES, columns.shape[1]))
     for t in range(len(out)):
         for i in range(PROCESSES):
             for column in range(out.shape[1]):
@@ -55,7 +56,8 @@ def innovations(columns: Array, keep: Array, seen: Array, gains: Array) -> Array
 @kernel
 def smooth(scaled: Array, keep: Array, seen: Array, gains: Array) -> Array:
     """Return Σ⁻¹ y from v / F, backwards: u = v / F - Kᵀ r, and r ← keep · (r + hᵀ u)."""
-    out, state = scaled.copy(), np.zeros((PROCESSES, scaled.shape[1]))
+    out = scaled.copy()
+    state = np.zeros((PROCESSES, scaled.shape[1]))
     for t in range(len(out) - 1, -1, -1):
         for i in range(PROCESSES):
             for column in range(out.shape[1]):

@@ -67,7 +67,8 @@ class Search:
             self._move()
             self._refit()
         self._move()
-        own, inflation = slice(self._first, None), self._inflation()
+        own = slice(self._first, None)
+        inflation = self._inflation()
         judged = [self._judge(at, inflation) for at in range(len(self._places))]
         return ChangePoints(
             self._places,
@@ -127,7 +128,8 @@ class Search:
 
     def _drop(self) -> bool:
         """Drop the weakest of each neighbourhood, if it is too weak. The others may stand or fall with it."""
-        inflation, places = self._inflation(), np.array(self._places)
+        inflation = self._inflation()
+        places = np.array(self._places)
         odds = np.array([self._judge(at, inflation)[0] for at in range(len(places))])
         kept = [
             place
@@ -147,7 +149,8 @@ class Search:
 
     def _evidence(self, at: int, inflation: float) -> tuple[int, Array]:
         """Return the first place that a change could have, and from there on the log odds that it is at each."""
-        place, edges = self._places[at], [FEWEST - 1, *self._places, len(self._time) - FEWEST + 1]
+        place = self._places[at]
+        edges = [FEWEST - 1, *self._places, len(self._time) - FEWEST + 1]
         near = slice(max(edges[at] + 1, place - APART), min(edges[at + 2], place + APART))
         score, information = (each[near] / inflation**2 for each in self._regression.without(self._first + at))
         return near.start, log_odds(score / information, information**-0.5, self._elapsed[near])

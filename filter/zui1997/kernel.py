@@ -66,8 +66,10 @@ def advance_mode(
     state: Array, omega: float, step: float, drive: float, by_ratio: float, before: float, now: float, jacobian: Array
 ) -> None:
     """Step x = Ψ·(x + b·p₀·Δt/2) + b·p₁·Δt/2, with its Jacobian. A band-limited force is exact at resonance."""
-    zeta, half = np.exp(state[DAMPING]), step / 2
-    q, speed = state[Q], state[SPEED] + half * drive * before
+    zeta = np.exp(state[DAMPING])
+    half = step / 2
+    q = state[Q]
+    speed = state[SPEED] + half * drive * before
     a, b, c, d = transition(omega, zeta, step)
     new_q, new_speed = a * q + b * speed, c * q + d * speed
     jacobian[Q, Q], jacobian[Q, SPEED], jacobian[SPEED, Q], jacobian[SPEED, SPEED] = a, b, c, d
@@ -78,7 +80,8 @@ def advance_mode(
     jacobian[SPEED, ROOT] = new_speed - step * omega * (omega * new_q + 2 * zeta * new_speed) - d * speed
     jacobian[Q, RATIO] = jacobian[Q, ROOT] + half * by_ratio * b * before
     jacobian[SPEED, RATIO] = jacobian[SPEED, ROOT] + half * by_ratio * (d * before + now)
-    state[Q], state[SPEED] = new_q, new_speed + half * drive * now
+    state[Q] = new_q
+    state[SPEED] = new_speed + half * drive * now
 
 
 @njit(cache=True, nogil=True)
@@ -100,23 +103,35 @@ def predict_reading(
     model: OneModeModel, state: Array, sensor: int, shape: Array, slope: Array, force: float, change: float, row: Array
 ) -> float:
     """Return h of equation 30, with H of equation 34 left in `row`. `change` is the force's rate."""
-    omega, zeta = model.unit_omega * np.exp(state[RATIO] + state[ROOT]), np.exp(state[DAMPING])
-    gain_at, direct_at = STATES + sensor, STATES + len(model.derivatives) + sensor
+    omega = model.unit_omega * np.exp(state[RATIO] + state[ROOT])
+    zeta = np.exp(state[DAMPING])
+    gain_at = STATES + sensor
+    direct_at = STATES + len(model.derivatives) + sensor
     row[:] = 0.0
     if model.derivatives[sensor] == 0:
-        motion, direct, row[Q] = state[Q], force / omega**2, 1.0
+        motion = state[Q]
+        direct = force / omega**2
+        row[Q] = 1.0
     elif model.derivatives[sensor] == 1:
-        motion, direct, row[SPEED] = state[SPEED], change / omega**2, 1.0
+        motion = state[SPEED]
+        direct = change / omega**2
+        row[SPEED] = 1.0
     else:
-        spring, dashpot = omega**2 * state[Q], 2 * zeta * omega * state[SPEED]
-        motion, direct = shape[0] * force - spring - dashpot, force
-        row[Q], row[SPEED], row[DAMPING], row[ROOT] = -(omega**2), -2 * zeta * omega, -dashpot, -2 * spring - dashpot
+        spring = omega**2 * state[Q]
+        dashpot = 2 * zeta * omega * state[SPEED]
+        motion = shape[0] * force - spring - dashpot
+        direct = force
+        row[Q] = -(omega**2)
+        row[SPEED] = -2 * zeta * omega
+        row[DAMPING] = -dashpot
+        row[ROOT] = -2 * spring - dashpot
         row[RATIO] = row[ROOT] + slope[0] * force
     gain = shape[1 + sensor] + state[gain_at]
     for j in range(STATES):
         row[j] *= gain
     row[RATIO] += slope[1 + sensor] * motion
-    row[gain_at], row[direct_at] = motion, direct * model.direct
+    row[gain_at] = motion
+    row[direct_at] = direct * model.direct
     return gain * motion + state[direct_at] * row[direct_at]
 
 
@@ -138,7 +153,9 @@ def run_filter(model: OneModeModel, memory: KalmanState, samples: Array, unknown
     """Apply equations 27 to 33 to each row of force and responses. A missing force is noise of that variance."""
     state, upper, diagonal, last = memory.state, memory.upper, memory.diagonal, memory.last_force
     shape, slope = np.empty(model.shapes.shape[1]), np.empty(model.shapes.shape[1])
-    jacobian, work, direction = np.empty((2, STATES)), np.empty((3, len(state))), np.empty(STATES)
+    jacobian = np.empty((2, STATES))
+    work = np.empty((3, len(state)))
+    direction = np.empty(STATES)
     row, gain = np.empty(len(state)), np.empty(len(state))
     for sample in samples:
         missing = np.isnan(sample[0])

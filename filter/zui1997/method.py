@@ -85,7 +85,10 @@ class ZuiMethod:
             # The last quarter alone may do, where the cable has changed or has only now been driven.
             for rows in (held, held[-len(held) // 4 :]):
                 if tracker := self._start(rows, self._settings.mode):
-                    self._tracker, self._was_locked, held, self._count = tracker, True, rows, len(rows)
+                    self._tracker = tracker
+                    self._was_locked = True
+                    held = rows
+                    self._count = len(rows)
                     break
         self._held = [held]
         self._due = self._count + (len(held) if self._tracker else max(min(len(held) // 4, self._limit // 16), 16))
@@ -111,12 +114,15 @@ class ZuiMethod:
     def estimate(self, t: float) -> Estimate:
         if self._tracker is None:
             return Estimate(self._name, t, "lost" if self._was_locked else "searching", warnings=(self._reason,))
-        seen, lock, cable = self._tracker.measurement(), self._tracker.lock, self._specimen.cable
+        seen = self._tracker.measurement()
+        lock = self._tracker.lock
+        cable = self._specimen.cable
         if cable.ei:
             split = by_known_rigidity(seen, self._specimen, lock.form, cable.ei)
         else:
             split = by_shape(seen, self._specimen, lock.form, lock.row)
-        formula, budget = formula_for(lock.mode, lock.form, split.xi), dict(split.budget)
+        formula = formula_for(lock.mode, lock.form, split.xi)
+        budget = dict(split.budget)
         if lock.mode == 1 and cable.axial_stiffness:
             budget["sag"] = _sag_error(cable, cable.axial_stiffness, split.tension)
         warnings = (
@@ -153,6 +159,7 @@ class ZuiMethod:
     def restore(self, state: State) -> None:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
         self._count, self._due, was_locked = state["counts"]
-        self._was_locked, self._reason = bool(was_locked), Notice(*state["reason"])
+        self._was_locked = bool(was_locked)
+        self._reason = Notice(*state["reason"])
         saved = state["tracker"]
         self._tracker = OneModeTracker.restored(saved, self._specimen, self._rate) if saved else None

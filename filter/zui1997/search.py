@@ -91,8 +91,11 @@ class _Band:
     ) -> None:
         reach = min(max(round(0.2 * peak), 7), 400)
         lines = np.arange(max(peak - reach, 2), min(peak + reach + 1, len(spectra)))
-        self.step, self.count, self.alive = 1 / rate, count, np.flatnonzero(alive).tolist()
-        self.omegas, self.peak = 2 * np.pi * rate / count * lines, peak - lines[0]
+        self.step = 1 / rate
+        self.count = count
+        self.alive = np.flatnonzero(alive).tolist()
+        self.omegas = 2 * np.pi * rate / count * lines
+        self.peak = peak - lines[0]
         self.responses = spectra[lines, 1:]
         self.inputs = (1j * self.omegas[:, None]) ** specimen.derivatives * spectra[lines, :1] / specimen.modal_mass
         self.bounds = np.log([self.omegas[0], 2e-5]), np.log([self.omegas[-1], 0.3])
@@ -100,10 +103,12 @@ class _Band:
 
     def _columns(self, logs: Array, sensor: int) -> Array:
         omega, zeta = np.exp(logs)
-        pole, delay = np.exp(omega * (-zeta + 1j * np.sqrt(1 - zeta**2)) * self.step), 1j * self.omegas * self.step
+        pole = np.exp(omega * (-zeta + 1j * np.sqrt(1 - zeta**2)) * self.step)
+        delay = 1j * self.omegas * self.step
         ringing = 1 / (1 - pole * np.exp(-delay))
         image = 1 / (1 - np.conj(pole) * np.exp(-delay))
-        force, level = self.inputs[:, sensor], np.ones(len(delay))
+        force = self.inputs[:, sensor]
+        level = np.ones(len(delay))
         driven = force / (omega**2 - self.omegas**2 + 2j * zeta * omega * self.omegas)
         columns = np.column_stack(
             [driven, force / omega**2, ringing + image, 1j * (ringing - image), level, 1j * level]
@@ -125,7 +130,8 @@ class _Band:
 
     def _starts(self, nominal: Array) -> list[Array]:
         """Return a resonance at the peak, and the one that a steady sine of this size and phase would imply."""
-        omega, best = self.omegas[self.peak], self.alive[np.argmax(np.abs(nominal[self.alive]))]
+        omega = self.omegas[self.peak]
+        best = self.alive[np.argmax(np.abs(nominal[self.alive]))]
         stiffness = omega**2 + nominal[best] * self.inputs[self.peak, best] / self.responses[self.peak, best]
         implied = (np.sqrt(abs(stiffness.real)), abs(stiffness.imag) / (2 * omega**2) + 1e-9)
         return [np.log(np.array(start)) for start in (implied, (omega, 0.002), (omega, 0.02))]
@@ -148,7 +154,8 @@ class _Band:
         logs = self._refine(min(starts, key=lambda start: float(np.sum(self._residuals(start, prior) ** 2))), prior)
         # Under a steady sine only the gains' ratios are measured, and the force's noise drags their scale down.
         # So hold the scale to that of the ξ with the nearest ratios.
-        gains, known = np.array([self._solve(logs, sensor, prior)[1][0] for sensor in self.alive]), table[:, self.alive]
+        gains = np.array([self._solve(logs, sensor, prior)[1][0] for sensor in self.alive])
+        known = table[:, self.alive]
         lengths = np.linalg.norm(known, axis=1)
         nearest = np.argmax(known @ gains / lengths - 1e-6 * np.abs(np.log(XI / XI[MIDDLE])))
         prior = _GainPrior(table[nearest], 0.04, prior.direct)
@@ -158,9 +165,12 @@ class _Band:
         return self._judge(mode, logs, prior)
 
     def _judge(self, mode: int, logs: Array, prior: _GainPrior) -> Resonance | None:
-        rows, sensors = 2 * len(self.omegas) + 2, len(prior.gains)
+        rows = 2 * len(self.omegas) + 2
+        sensors = len(prior.gains)
         jacobian = np.zeros((len(self.alive), rows, 2 + 6 * len(self.alive)))
-        gains, driven, left = prior.gains.copy(), 0.0, 0.0
+        gains = prior.gains.copy()
+        driven = 0.0
+        left = 0.0
         for k, sensor in enumerate(self.alive):
             residual, weights, columns = self._solve(logs, sensor, prior)
             columns[-2, 0] = 1 / GAIN_SD
@@ -189,7 +199,8 @@ class _Band:
         """Return whether it is a steady tone at a multiple of the mains, or with no lag behind the force."""
         envelope = np.linalg.norm(np.fft.ifft(self.responses[:, self.alive] / self.noise[self.alive], axis=0), axis=1)
         swing = float(envelope[1:-1].std() / envelope.mean())
-        tone, line = float(self.omegas[self.peak]) / (2 * np.pi), 1 / (self.count * self.step)
+        tone = float(self.omegas[self.peak]) / (2 * np.pi)
+        line = 1 / (self.count * self.step)
         if any(abs(tone - mains * max(round(tone / mains), 1)) < line + MAINS_WANDER * tone for mains in MAINS):
             return swing < MAINS_SWING
         return swing < TONE_SWING and abs(2 * np.pi * tone - omega) > TONE_OFFSET * zeta * omega + np.pi * line
@@ -231,7 +242,8 @@ def find_resonance(
     if len(rows) < FEWEST_ROWS or not alive.any() or np.ptp(rows[:, 0]) == 0:
         return NO_RESONANCE
     rows = rows - rows.mean(axis=0)
-    spectra, reason = np.fft.rfft(rows, axis=0), NO_RESONANCE
+    spectra = np.fft.rfft(rows, axis=0)
+    reason = NO_RESONANCE
     for peak in _peaks(rows[:, 1:][:, alive], np.array(band or (0, rate)) * len(rows) / rate):
         for number in (mode,) if mode else (1, 2):
             if np.abs(specimen.gains[number][MIDDLE, alive]).max() < AT_A_NODE:

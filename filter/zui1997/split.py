@@ -64,7 +64,8 @@ def by_shape(seen: Measurement, specimen: OneModeCable, form: str, row: int) -> 
     for factor, powers in (((np.exp(places) / cable.length) ** 2, (2, 1)), (1.0, (4, 1))):
         exact = factor * scale / _at(places, exact_frequency(seen.mode)) ** 2
         value = float(chances @ (factor * scale / _at(places, approximate_frequency(seen.mode, form)) ** 2))
-        effects, mean = tolerances * powers, chances @ exact
+        effects = tolerances * powers
+        mean = chances @ exact
         truths = exact * (1 + slips @ effects)
         parts = {
             "separation": np.sqrt(chances @ (exact - mean) ** 2),
@@ -87,7 +88,8 @@ def by_shape(seen: Measurement, specimen: OneModeCable, form: str, row: int) -> 
 def by_known_rigidity(seen: Measurement, specimen: OneModeCable, form: str, ei: float) -> Split:
     cable = specimen.cable
     squared = cable.mass_per_length * (seen.omega * cable.length**2) ** 2 / ei
-    exact_table, unit = exact_frequency(seen.mode) ** 2, ei / cable.length**2
+    exact_table = exact_frequency(seen.mode) ** 2
+    unit = ei / cable.length**2
 
     def xi_squared(table: Array) -> float:
         # ω² is nearly a straight line in ξ², and stays so past the table's end.

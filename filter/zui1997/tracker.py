@@ -98,7 +98,9 @@ class OneModeTracker:
         rising = np.argsort(formula.ratio(XI))
         shapes = np.column_stack([mode_shape(lock.mode, specimen.places), np.log(XI)])[rising]
         shapes[:, 0] /= specimen.modal_mass
-        length, root_mass, beam = specimen.cable.length, np.sqrt(specimen.cable.mass_per_length), formula.form == "beam"
+        length = specimen.cable.length
+        root_mass = np.sqrt(specimen.cable.mass_per_length)
+        beam = formula.form == "beam"
         unit_omega = ((BEAM_ROOTS[lock.mode] / length) ** 2 if beam else lock.mode * np.pi / length) / root_mass
         self.model = OneModeModel(
             step=1 / rate,
@@ -125,7 +127,8 @@ class OneModeTracker:
 
     def _band_gains(self, rate: float) -> tuple[float, float]:
         """Return the band-pass's power gain at the mode, and that over its mean gain as the noise probe hears it."""
-        turn, angles = self.lock.omega / rate, np.linspace(-np.pi, np.pi, 2001)
+        turn = self.lock.omega / rate
+        angles = np.linspace(-np.pi, np.pi, 2001)
         keep = np.exp(-turn / (2 * np.pi * PROBE_CYCLES))
         # These angles are spread as the probe's own response is, so a plain mean weighs them rightly.
         heard = turn + 2 * np.arctan((1 - keep) / (1 + keep) * np.tan(angles[1:-1] / 2))
@@ -154,7 +157,9 @@ class OneModeTracker:
 
     def _set_prior(self, found: Resonance, reach: float) -> None:
         """Set equation 35: the tolerances, and a faint copy of the fit, which keeps the first steps nearly linear."""
-        lock, model, sensors = self.lock, self.model, len(found.gains)
+        lock = self.lock
+        model = self.model
+        sensors = len(found.gains)
         state, upper, diagonal = self.memory.state, self.memory.upper, self.memory.diagonal
         order = np.argsort(model.shapes[:, -1])
         state[RATIO] = np.interp(np.log(XI[lock.row]), model.shapes[order, -1], model.ratios[order])
@@ -167,7 +172,8 @@ class OneModeTracker:
         at_force = mode_shape(lock.mode, self._specimen.places[:1])[lock.row, 0]
         shifts[STATES : STATES + sensors] = self._specimen.shifts(lock.mode, lock.row) / at_force
         upper[:], diagonal[:] = factorise(causes @ causes.T + shifts @ shifts.T)
-        (values, slopes), first = self._observables(), state.copy()
+        (values, slopes) = self._observables()
+        first = state.copy()
         whiten = np.linalg.inv(np.linalg.cholesky(found.fit_covariance + 1e-14 * np.eye(2 + sensors)))
         for slope, error in zip(whiten @ slopes, whiten @ (found.observables - values), strict=True):
             innovation = error - slope @ (state - first)
@@ -189,7 +195,9 @@ class OneModeTracker:
 
     def _observables(self) -> tuple[Array, Array]:
         """Return ln ω, ln ζ and the gains, and their slopes against the state."""
-        state, sensors, mass = self.memory.state, len(self.model.derivatives), self._specimen.modal_mass
+        state = self.memory.state
+        sensors = len(self.model.derivatives)
+        mass = self._specimen.modal_mass
         shape, slope = np.empty((2, sensors + 2))
         look_up_shape(self.model, state[RATIO], shape, slope)
         at_sensors = shape[1:-1] + state[STATES : STATES + sensors]

@@ -16,7 +16,9 @@ class Sequencer:
     """One lane of one cable. Each method returns the packets, gaps among them, that can now be delivered."""
 
     def __init__(self, name: str, lane: str, cursor: Cursor) -> None:
-        self.name, self.lane, self.kind = name, lane, lane.partition("/")[0]
+        self.name = name
+        self.lane = lane
+        self.kind = lane.partition("/")[0]
         self.sequence, self.next = cursor.sequence, cursor.next
         self.end = cursor.next  # how far the sender is known to have got
         self.closed = cursor.ended  # it will publish no more

@@ -243,7 +243,8 @@ def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
             raw = _read_raw(body)
         except _UNREADABLE as error:
             raise BadMessage(f"unreadable: {error}") from None
-    name, width = raw.name if name is None else name, len(raw.channels)
+    name = raw.name if name is None else name
+    width = len(raw.channels)
     if not name or len(name) > MAX_NAME or raw.run is None or raw.missed > raw.index:
         raise BadMessage("a block needs a name and a run, and cannot have missed more samples than its index")
     if len(raw.data) % (4 * width):

@@ -32,8 +32,10 @@ class Chain:
     """
 
     def __init__(self, client: Client, last_seq: int) -> None:
-        self._client, self._inbox = client, client.new_inbox()
-        self._prefix, self._count = secrets.token_urlsafe(6), 0
+        self._client = client
+        self._inbox = client.new_inbox()
+        self._prefix = secrets.token_urlsafe(6)
+        self._count = 0
         self._condition = {Header.EXPECTED_LAST_SEQUENCE.value: str(last_seq)}
         self._replies: asyncio.Queue[Msg] = asyncio.Queue()
         self._sent: deque[_Sent] = deque()
@@ -67,5 +69,6 @@ class Chain:
                     raise Interrupted("something else has written to this site; each uplink needs its own /SITE")
                 APIError.from_error(error)
             sent = self._sent.popleft()
-            self._under_way, self.delay = self._under_way - sent.size, time.monotonic() - sent.at
+            self._under_way = self._under_way - sent.size
+            self.delay = time.monotonic() - sent.at
             sent.stored(answer["seq"])

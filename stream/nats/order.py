@@ -27,7 +27,9 @@ class Order:
 
     def take(self, packet: Packet, mark: tuple[str, Cursor] | None = None) -> list[Packet]:
         """Return the packets now ready. `mark` is this one's place in its stream, for `progress` to report."""
-        message, place, ready = packet.message, packet.place, [packet]
+        message = packet.message
+        place = packet.place
+        ready = [packet]
         if place and (cursor := self.cursors.get(place.lane)):
             if place.stop <= self._past.get((place.lane, place.sequence), 0):
                 ready = []

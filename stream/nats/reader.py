@@ -63,18 +63,24 @@ class StreamReader:
     async def batches(self) -> AsyncGenerator[list[Delivery], None]:
         """Yield batches of messages. An empty one says that there is nothing more just now."""
         while True:
-            consumer, count = await self._create(), 0
+            consumer = await self._create()
+            count = 0
             if not self.waiting_at_start:
                 yield []
             arrived: asyncio.Queue[Msg] = asyncio.Queue()
             prefix = self._client.new_inbox()
             inbox = await self._client.subscribe(f"{prefix}.*", cb=arrived.put)
             try:
-                owed, pulls, patience = 0, 0, 1.5 * PULL_EXPIRES
-                asked_at, silence = time.monotonic(), 0.0
+                owed = 0
+                pulls = 0
+                patience = 1.5 * PULL_EXPIRES
+                asked_at = time.monotonic()
+                silence = 0.0
                 while owed > 0 or time.monotonic() - asked_at < FORGET_AFTER / 2:
                     if owed <= 0:
-                        owed, pulls, asked_at = BATCH, pulls + 1, time.monotonic()
+                        owed = BATCH
+                        pulls = pulls + 1
+                        asked_at = time.monotonic()
                         request = json.dumps({"batch": BATCH, "expires": int(PULL_EXPIRES * 1e9)}).encode()
                         await self._client.publish(consumer, request, reply=f"{prefix}.{pulls}")
                     if not (messages := await _all_within(arrived, patience)):
@@ -85,7 +91,8 @@ class StreamReader:
                     silence, batch = 0.0, []
                     for message in messages:
                         if message.reply:
-                            owed, count = owed - 1, count + 1
+                            owed = owed - 1
+                            count = count + 1
                             batch += self._take(message, count)
                         elif (status := (message.headers or {}).get("Status")) == "408":
                             if message.subject == f"{prefix}.{pulls}":  # and not one that was given up

@@ -51,7 +51,8 @@ async def keep_connected(hub: Hub, label: str, work: Work, is_over: Callable[[],
     loop.set_exception_handler(_unless_of_a_broken_link)
     was_admitted, said, pause = False, "", FIRST_RETRY
     while not is_over():
-        client, began = Client(), loop.time()
+        client = Client()
+        began = loop.time()
         attempt = _Attempt(hub, label, client)
         try:
             return await attempt.run(work, is_over)
@@ -67,7 +68,8 @@ async def keep_connected(hub: Hub, label: str, work: Work, is_over: Callable[[],
         finally:
             with contextlib.suppress(OSError, errors.Error):
                 await asyncio.wait_for(client.close(), 1.0)
-        retry_at, pause = loop.time() + pause, min(1.5 * pause, LAST_RETRY)
+        retry_at = loop.time() + pause
+        pause = min(1.5 * pause, LAST_RETRY)
         while loop.time() < retry_at and not is_over():
             await asyncio.sleep(0.05)
 

@@ -73,7 +73,8 @@ class HubSubscriber:
         self._heartbeats: dict[str, Heartbeat] = {}
         self._ages: dict[str, float] = {}  # of each cable's newest estimate
         self._told_ages: dict[str, float] = {}
-        self._wakeup, self._is_closed = Wakeup(), False
+        self._wakeup = Wakeup()
+        self._is_closed = False
         self._failure: BaseException | None = None
         self.dropped = 0
         self._thread = threading.Thread(target=self._receive, daemon=True)
@@ -226,7 +227,8 @@ class HubSubscriber:
                     self._wakeup.set()
 
     async def _read(self, client: Client, feed: _Consumer) -> None:
-        reader, count = StreamReader(client, feed.stream, feed.subject, feed.mark), 0
+        reader = StreamReader(client, feed.stream, feed.subject, feed.mark)
+        count = 0
         async with contextlib.aclosing(reader.batches()) as batches:
             async for batch in batches:
                 for delivery in batch:

@@ -59,7 +59,8 @@ class Folder:
     def files(self) -> dict[str, list[str]]:
         changed = os.stat(self.path).st_mtime_ns if self.path.is_dir() else 0
         if changed != self._changed or time.monotonic() - self._listed_at >= RELIST_EVERY:
-            self._changed, self._listed_at = changed, time.monotonic()
+            self._changed = changed
+            self._listed_at = time.monotonic()
             self._files = {cable: [path.name for path in paths] for cable, paths in files_by_cable(self.path).items()}
         return self._files
 

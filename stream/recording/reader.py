@@ -174,7 +174,8 @@ class Recorded:
 
     def blocks(self) -> Iterator[NDArray[np.float32]]:
         """Yield exactly `samples` rows in SI units, a column for each of `channels`, NaN where missing."""
-        position, stop = self.start, self.start + self.samples
+        position = self.start
+        stop = self.start + self.samples
         for block in self._messages(Block):
             if (block.rate, block.channels) == (self.rate, self.channels):
                 while (hole := min(block.index - position, stop - position, _ROWS)) > 0:

@@ -26,7 +26,8 @@ class Database:
     VERSIONS: ClassVar[tuple[str, ...]]
 
     def __init__(self, folder: Path, create: bool = False, patience: float = PATIENCE) -> None:
-        self.path, self._lock = folder / self.FILE, threading.RLock()
+        self.path = folder / self.FILE
+        self._lock = threading.RLock()
         if not create and not self.path.is_file():
             raise StoreError(f"{folder}: there is no {self.FILE} here; give the folder of `taut run` or `taut collect`")
         with self._explaining():

@@ -54,7 +54,8 @@ class _SummarisedCable:
         """Return whether the times are a replay's, which differ from the clock all the time and not just once."""
         marked_run, marked_t, marked_wall = self.mark
         if run != marked_run:
-            self.mark, self.off_pace = (run, t, wall), 0
+            self.mark = (run, t, wall)
+            self.off_pace = 0
         elif t - marked_t >= PACE_OVER:
             is_off = abs((wall - marked_wall) / (t - marked_t) - 1) > PACE_TOLERANCE
             self.mark, self.off_pace = (run, t, wall), (self.off_pace + 1) * is_off
@@ -124,7 +125,8 @@ class Summariser:
                     log.debug("%s", error)  # `flush` tells of it
         if (elapsed := estimate.t - cable.until) <= 0:
             return
-        cable.until, summary = estimate.t, Summary.of(estimate, elapsed if elapsed <= LONGEST_SAMPLE else SAMPLE_EVERY)
+        cable.until = estimate.t
+        summary = Summary.of(estimate, elapsed if elapsed <= LONGEST_SAMPLE else SAMPLE_EVERY)
         if draft := self._add(estimate.name, envelope.run, estimate.t, envelope, summary):
             draft.until = estimate.t
 
@@ -188,7 +190,8 @@ class Summariser:
         if stored := store.point(own, number):
             time, stored_until, before = stored
             if self._is_live:
-                summary, until = before.followed_by(summary), stored_until if until is None else until
+                summary = before.followed_by(summary)
+                until = stored_until if until is None else until
             elif before.seconds + 2 * SAMPLE_EVERY >= summary.seconds:
                 return
         else:

@@ -21,7 +21,8 @@ class StoreWriter:
     """A store that cannot be written never stops the recording. What it lacks waits in memory."""
 
     def __init__(self, policy: Recording) -> None:
-        self._policy, self._summariser = policy, Summariser(policy.folder)
+        self._policy = policy
+        self._summariser = Summariser(policy.folder)
         self.take = self._summariser.take
         self.kept: int | None = None  # bytes of recordings, where they have a limit
         self._written: deque[tuple[float, int]] = deque(maxlen=int(RATE_OVER / NOTE_EVERY))
@@ -41,7 +42,8 @@ class StoreWriter:
         rate = None
         if len(self._written) > 1:
             rate = (written - self._written[0][1]) / (now - self._written[0][0])
-        self._note, self._note_at = WriterNote(time.time(), cables, rate, self._room(rate), problem), now + NOTE_EVERY
+        self._note = WriterNote(time.time(), cables, rate, self._room(rate), problem)
+        self._note_at = now + NOTE_EVERY
         is_due = now >= self._points_at or self._summariser.waiting > POINTS_WAITING * cables
         if self._flush(is_due) and is_due and written:
             self._points_at = now + POINTS_EVERY

@@ -105,7 +105,8 @@ class Keys:
 
     def secure_client(self, socket: zmq.Socket, server: Endpoint) -> None:
         trusted = self.entries(TRUSTED)
-        socket.curve_secretkey, socket.curve_publickey = self._secret, self.public.encode()
+        socket.curve_secretkey = self._secret
+        socket.curve_publickey = self.public.encode()
         socket.curve_serverkey = (trusted.get(server.host.lower()) or trusted.get(ANY_HOST) or self.public).encode()
 
 

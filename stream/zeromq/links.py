@@ -43,7 +43,9 @@ class Link:
         self.names: set[str] = set()  # of the cables heard on it
         self.awaited: set[str] = set()  # those whose consumer must make room before more is read
         self.heard_at = self._tried_at = time.monotonic()
-        self._context, self._keys, self._topics = context, keys, list(topics)
+        self._context = context
+        self._keys = keys
+        self._topics = list(topics)
         self._holds: set[str] = set()
         self.socket = self._open()
 
@@ -57,7 +59,8 @@ class Link:
         """Reconnect after a silence. ZeroMQ notices no dead connection, and its own heartbeats can crash it."""
         if now - max(self.heard_at, self._tried_at) > SILENCE:
             self.socket.close()
-            self.socket, self._tried_at = self._open(), now
+            self.socket = self._open()
+            self._tried_at = now
 
     def hold(self, name: str, needed: bool) -> None:
         """Ask the node not to exit before we have all of this cable. Being a subscription, the request ends with us."""

@@ -84,7 +84,8 @@ class Publisher:
     """Call `serve` whenever one of `sockets` can be read, and at least every `patience` seconds."""
 
     def __init__(self, node: str, names: Sequence[str], binding: Binding, depth: Depth) -> None:
-        self.node, self.session = node, new_id()
+        self.node = node
+        self.session = new_id()
         self._depth = depth
         self._outlets: dict[str, _CableTopics] = {}
         self._waiting: dict[_CableTopics, None] = {}  # those with a queue
@@ -103,7 +104,8 @@ class Publisher:
         self._authenticator = Authenticator(self._context, self._keys) if self._keys else None
         self._out, self._side = self._context.socket(zmq.XPUB), self._context.socket(zmq.ROUTER)
         self._out.setsockopt(zmq.XPUB_VERBOSER, 1)
-        self._out.sndhwm, self._out.sndbuf = QUEUE + 100 * len(names), SOCKET_BUFFER
+        self._out.sndhwm = QUEUE + 100 * len(names)
+        self._out.sndbuf = SOCKET_BUFFER
         self._side.sndhwm, self._side.rcvhwm = 4, 16
         try:
             self.endpoint = self._bind(self._out, binding.endpoint)
@@ -204,7 +206,8 @@ class Publisher:
             self._count_subscription(frames[0])
         for frames in waiting_messages(self._side, 16):
             self._answer(frames)
-        self._blocked, now = False, time.monotonic()
+        self._blocked = False
+        now = time.monotonic()
         if now >= self._heartbeat_at:
             for outlet in self._outlets.values():
                 if now >= outlet.heartbeat_at and not self._blocked:
@@ -237,7 +240,8 @@ class Publisher:
             self._bad_requests += 1
             return
         kind, _, name = request.topic.removesuffix("/").partition("/")
-        outlet, bodies = self._outlets.get(name), []
+        outlet = self._outlets.get(name)
+        bodies = []
         if outlet:
             bodies = (outlet.events if kind == "event" else outlet.data).since(request.sequence, request.start)
         if bodies:
@@ -262,7 +266,8 @@ class Publisher:
     def _flush(self, outlet: _CableTopics) -> None:
         while outlet.queue and not (outlet.wait_for and self.is_held(outlet.name)):
             message = outlet.queue[0]
-            is_event, place = message.kind == "event", message.place
+            is_event = message.kind == "event"
+            place = message.place
             if not is_event and message.lossless != outlet.lossless:
                 self._set_lossless(outlet, message.lossless)
             if not self._transmit(message):
@@ -278,7 +283,8 @@ class Publisher:
     def _set_lossless(self, outlet: _CableTopics, lossless: bool) -> None:
         # The choice is for the whole socket: a subscriber that once overflowed would miss lossless messages too.
         if outlet.lossless != lossless:
-            outlet.lossless, self._lossless = lossless, self._lossless + (1 if lossless else -1)
+            outlet.lossless = lossless
+            self._lossless = self._lossless + (1 if lossless else -1)
             self._out.setsockopt(zmq.XPUB_NODROP, self._lossless > 0)
 
     def _transmit(self, message: Outgoing) -> bool:

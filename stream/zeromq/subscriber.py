@@ -274,7 +274,8 @@ class Subscriber:
 
     def _ask(self, lane: _Lane, history: Endpoint, now: float) -> None:
         if not lane.fetch and self._fetches < MAX_FETCHES:
-            lane.fetch, self._fetches = Fetch(self._context, history, self._keys), self._fetches + 1
+            lane.fetch = Fetch(self._context, history, self._keys)
+            self._fetches = self._fetches + 1
         if lane.fetch and lane.fetch.deadline is None:
             track = lane.track
             request = HistoryRequest(wire.topic(track.kind, track.name).decode(), track.sequence, track.next)

@@ -127,7 +127,8 @@ def check_seconds(seconds: float | None) -> None:
 
 def load_devices(paths: Sequence[Path], names: Sequence[str] | None = None) -> list[Device]:
     """Load the devices, with only the named cables if any. Names must differ, as they tell streams apart."""
-    devices, named = [device for path in paths for device in devices_in(path)], {}
+    devices = [device for path in paths for device in devices_in(path)]
+    named = {}
     for path, _, setups in devices:
         for setup in setups:
             if setup.name in named:

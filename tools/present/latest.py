@@ -47,7 +47,8 @@ class CableStatus:
 
     def staleness(self, now: float) -> str | None:
         """Return the terminal's label for an estimate that is not live, or None if it is."""
-        cause, age = self.stale_cause(now), now - self.estimate_at
+        cause = self.stale_cause(now)
+        age = now - self.estimate_at
         return cause and (f"STALE {age:.0f} s: {cause}" if age > self.stale_after else f"STALE: {cause}")
 
     def waiting_for(self, now: float) -> str:

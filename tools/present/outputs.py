@@ -29,7 +29,8 @@ class Kind(Enum):
     @classmethod
     def of(cls, path: Path) -> "Kind":
         """Return the kind of a file that exists. Whatever is no setup and no survey counts as a result."""
-        head, suffix = read_bytes(path, _HEAD), path.suffix.lower()
+        head = read_bytes(path, _HEAD)
+        suffix = path.suffix.lower()
         if suffix == ".xlsx" or _SURVEY.search(head):
             return cls.SURVEY
         return cls.SETUP if suffix == ".toml" or _SETUP.search(head) else cls.RESULT

@@ -60,7 +60,8 @@ def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
     from ...filter.health import CLIPPING, SPIKE, SampleScreen
 
     health = SampleScreen(setup, rate)
-    screened, counts = health(samples.astype(float, order="C"), last=True), health.findings.counts
+    screened = health(samples.astype(float, order="C"), last=True)
+    counts = health.findings.counts
     return np.where(counts[SPIKE] > counts[CLIPPING], screened, samples)
 
 
@@ -98,7 +99,8 @@ def joint_spectrum(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[
     spectra = [pair for pair in (_welch(column, rate, modes) for column in samples.T) if len(pair[0])]
     if not spectra:
         return np.empty(0), np.empty(0)
-    hertz, density = spectra[0][0], np.sqrt(np.sum([one**2 for _, one in spectra], axis=0))
+    hertz = spectra[0][0]
+    density = np.sqrt(np.sum([one**2 for _, one in spectra], axis=0))
     lines = WHOLE_LINES * math.ceil(math.log(len(hertz) + 1))
     edges = np.unique(np.geomspace(1, len(hertz) + 1, lines).astype(int)) - 1
     kept = [first + int(np.argmax(density[first:stop])) for first, stop in itertools.pairwise(edges.tolist())]

@@ -25,7 +25,8 @@ _callbacks: list[object] = []  # Windows holds only their addresses
 def on_ending(finish: Callable[[], None], is_supervised: bool) -> None:
     """Call `finish` before Windows ends the process. A supervisor is told before its nodes, and stops them."""
     assert sys.platform == "win32"
-    kernel, session = ctypes.WinDLL("kernel32"), wintypes.DWORD()
+    kernel = ctypes.WinDLL("kernel32")
+    session = wintypes.DWORD()
     kernel.ProcessIdToSessionId(os.getpid(), ctypes.byref(session))
 
     @ctypes.WINFUNCTYPE(wintypes.BOOL, wintypes.DWORD)

@@ -196,7 +196,8 @@ class _Owners:
 
 def with_settings(columns: Sequence[Column], settings: Iterable[Setting]) -> list[Column]:
     """Return the columns with the rates, starts and units that the settings give them."""
-    settings, owners = list(settings), _Owners(columns)
+    settings = list(settings)
+    owners = _Owners(columns)
     time_units: dict[tuple[str, ...], str] = {}
     for setting in settings:
         if isinstance(unit := setting.value, str) and (size_of(unit, DURATION) or size_of(unit, FREQUENCY)):
@@ -224,7 +225,9 @@ def _described(
     column: Column, tied: Sequence[tuple[Setting, _Key, Tie, int]], time_units: dict[tuple[str, ...], str]
 ) -> Column:
     """Return the column with what its settings say. `tied` has the closest setting first."""
-    rates, units, starts = list(column.rates), [], []
+    rates = list(column.rates)
+    units = []
+    starts = []
     dividers = [
         (float(amount[0]), setting, tie, depth)
         for setting, key, tie, depth in tied

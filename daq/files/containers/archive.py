@@ -44,7 +44,8 @@ def _copy(stream: Any, target: FileLocation, allowance: Allowance, packed: IO[by
 
 def unpack_stream(source: FileLocation, head: bytes, allowance: Allowance) -> tuple[FileLocation, bool]:
     """Return the one file in a gz, bz2 or xz file, and whether it is whole."""
-    scratch, suffixes = Scratch(), PurePosixPath(source.label.replace("\\", "/")).suffixes
+    scratch = Scratch()
+    suffixes = PurePosixPath(source.label.replace("\\", "/")).suffixes
     target = FileLocation(scratch.new_path(), source.label, "".join(suffixes[-2:-1]).lower(), scratch)
     module = next(module for mark, module in _STREAMS.items() if head.startswith(mark))
     with source.path.open("rb") as packed, importlib.import_module(module).open(packed, "rb") as stream:

@@ -20,7 +20,8 @@ class Allowance:
     """What is left of the limits, for one file that a user names and all that is in it."""
 
     def __init__(self, source: FileLocation) -> None:
-        self._label, self._packed = source.label, source.path.stat().st_size
+        self._label = source.label
+        self._packed = source.path.stat().st_size
         self._bytes = self._members = 0
 
     def _refuse(self, what: str) -> LimitError:

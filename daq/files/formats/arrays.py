@@ -154,7 +154,8 @@ class ArrayFile(DataFile):
         axes = sorted((axis for axis, size in enumerate(array.shape) if size != 1), key=lambda at: -array.shape[at])
         if len(axes) > 2 or 0 in array.shape or (len(axes) == 2 and array.shape[axes[1]] > MOST_CHANNELS):
             return
-        name, samples = self._separator.join(path), array.shape[axes[0]]
+        name = self._separator.join(path)
+        samples = array.shape[axes[0]]
         key, unit = split_heading(path[-1]) if path else ("", None)
         index: list[int | None] = [None if axis == axes[0] else 0 for axis in range(len(array.shape))]
         if len(axes) == 1:
@@ -210,7 +211,8 @@ class ArrayFile(DataFile):
         if len(nearest) != 1:
             return
         for series, item in zip((s for s in self._series if s.family == nearest[0]), items, strict=True):
-            column, text = series.column, _text(item)
+            column = series.column
+            text = _text(item)
             if text and is_units_label(path[-1]):
                 series.column = replace(column, unit=clean_unit(text))
             elif text and (is_names_label(path[-1]) or simplified(path[-1]) == "channels"):

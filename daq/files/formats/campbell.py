@@ -105,7 +105,8 @@ class Tob3(_CampbellTable):
         self._step = float(number) * (size_of(unit.replace("HR", "h"), DURATION) or 0)
         if not self._step:
             raise self.error(f'its records have the interval "{number} {unit}", so they are events and no time record')
-        self._frame_size, self._stamps = int(frame_size), (int(stamp), int(stamp) ^ 0xFFFF)
+        self._frame_size = int(frame_size)
+        self._stamps = (int(stamp), int(stamp) ^ 0xFFFF)
         if not _FRAME_HEAD.size + self._row.itemsize + _FRAME_FOOT.size <= self._frame_size <= 1 << 20:
             raise self.error("its header is damaged: no record fits in a frame")
         frames = np.fromiter(self._frames(_TICKS[tick]), np.dtype((np.float64, 4)))
@@ -155,7 +156,8 @@ class Tob3(_CampbellTable):
         with self.source.path.open("rb") as file:
             for first in range(0, len(self._index), at_once):
                 times, records, offsets, counts = self._index[first : first + at_once].T
-                counts, data = counts.astype(int), bytearray()
+                counts = counts.astype(int)
+                data = bytearray()
                 for offset, count in zip(offsets.tolist(), counts.tolist(), strict=True):
                     file.seek(int(offset))
                     data += file.read(count * self._row.itemsize)

@@ -23,8 +23,10 @@ class _View:
     """One field of a dataset, or a dataset with its axes in MATLAB's order."""
 
     def __init__(self, dataset: h5py.Dataset, field: str | None = None, is_reversed: bool = False) -> None:
-        self._data, self._order = dataset.fields(field) if field else dataset, -1 if is_reversed else 1
-        self.shape, self.dtype = dataset.shape[:: self._order], dataset.dtype[field] if field else dataset.dtype
+        self._data = dataset.fields(field) if field else dataset
+        self._order = -1 if is_reversed else 1
+        self.shape = dataset.shape[:: self._order]
+        self.dtype = dataset.dtype[field] if field else dataset.dtype
         self.chunk = max(dataset.chunks or (1,))
         self._packing: dict[str, Any] = {key: dataset.attrs[key] for key in _PACKING if key in dataset.attrs}
 
@@ -40,7 +42,9 @@ class _Tree:
     """Nothing outside the file is followed: neither links nor datasets that are stored elsewhere."""
 
     def __init__(self, source: FileLocation, is_matlab: bool) -> None:
-        self._source, self._is_matlab, self._allowance = source, is_matlab, Allowance(source)
+        self._source = source
+        self._is_matlab = is_matlab
+        self._allowance = Allowance(source)
         self._items = 0
 
     def of(self, item: Any, above: tuple[Any, ...] = ()) -> Any:

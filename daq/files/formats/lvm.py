@@ -74,8 +74,10 @@ class LvmFile(TextFile):
 
     def read(self, columns: Sequence[Column], labels: dict[str, int] | None = None) -> Iterator[Array]:
         parser = RowParser(self, self.layout, columns, labels)
-        header, calendar = dict(self._header), Calendar()
-        started, rows = self._start(header, calendar), 0
+        header = dict(self._header)
+        calendar = Calendar()
+        started = self._start(header, calendar)
+        rows = 0
         for number, text in self.pieces():
             for part, lines in enumerate(_HEADER_LINE.split(text)):
                 if part % 2 == 0 and lines.strip():

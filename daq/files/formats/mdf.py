@@ -24,7 +24,9 @@ class Mdf(DataFile):
         with self._open() as file:
             repeats = Counter(channel.name for group in file.groups for channel in group.channels)
             for number, group in enumerate(file.groups):
-                master, samples, part = file.masters_db.get(number), group.channel_group.cycles_nr, str(number + 1)
+                master = file.masters_db.get(number)
+                samples = group.channel_group.cycles_nr
+                part = str(number + 1)
                 if master is None or not samples or getattr(group.channels[master], "sync_type", 1) != 1:
                     continue
                 self._places.append((number, None))

@@ -49,7 +49,8 @@ class MiniSeed(DataFile):
 
     def _add(self, names: tuple[str, ...], index: np.ndarray, rates: Array) -> None:
         self._indexes.append(index)
-        rows, starts = np.r_[0, np.cumsum(index["samples"])], (index["start"] - index["start"][0]) / 1e9
+        rows = np.r_[0, np.cumsum(index["samples"])]
+        starts = (index["start"] - index["start"][0]) / 1e9
         # A digitiser may write the rate that it measured, which is a little different in each record.
         rates = np.where(abs(rates / rates[0] - 1) < 1e-4, rates[0], rates)
         self.columns.append(

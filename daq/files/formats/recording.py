@@ -20,7 +20,8 @@ class McapFile(DataFile):
     def __init__(self, path: Path, name: str | None) -> None:
         self.recorded = recorded = open_recording(path, name)
         super().__init__(FileLocation.of(path), "recording", may_hold_times=False, specimen=recorded.name)
-        rates, start = (StatedRate(recorded.rate, "the recording"),), recorded.start / recorded.rate
+        rates = (StatedRate(recorded.rate, "the recording"),)
+        start = recorded.start / recorded.rate
         self.columns = [
             Column(number, channel, unit or None, samples=recorded.samples, rates=rates, start=start)
             for number, (channel, unit) in enumerate(zip(recorded.channels, recorded.units, strict=True), 1)

@@ -27,7 +27,8 @@ def _true_sizes(path: Path) -> dict[int, bytes]:
         for _ in range(_MOST_CHUNKS if head[:4] == b"RIFF" and head[8:] == b"WAVE" else 0):
             if len(chunk := file.read(8)) < 8:
                 break
-            start, size = file.tell(), int.from_bytes(chunk[4:], "little")
+            start = file.tell()
+            size = int.from_bytes(chunk[4:], "little")
             file.seek(start + size + size % 2)
             if chunk[:4] != b"data":
                 continue
@@ -51,7 +52,8 @@ class _Mended(io.FileIO):
         start = self.tell()
         count = super().readinto(buffer) or 0
         for at, patch in self._patches.items():
-            first, last = max(at, start), min(at + len(patch), start + count)
+            first = max(at, start)
+            last = min(at + len(patch), start + count)
             if first < last:
                 buffer[first - start : last - start] = patch[first - at : last - at]
         return count
@@ -64,7 +66,8 @@ class Sound(DataFile):
         if self._patches:
             self.note("unfinished", "its header was never finished; the samples are read to the end of the file")
         with self._open() as sound:
-            self.format, rates = sound.format, (StatedRate(sound.samplerate, "the header"),)
+            self.format = sound.format
+            rates = (StatedRate(sound.samplerate, "the header"),)
             self.columns = [
                 Column(at + 1, unit=FULL_SCALE, samples=sound.frames, rates=rates) for at in range(sound.channels)
             ]

@@ -111,7 +111,8 @@ class Tdms(DataFile):
         self.columns = with_settings(self.columns, settings)
 
     def _add(self, number: int, channel: TdmsChannel, is_unique: bool, history: History) -> bool:
-        properties, full_name = channel.properties, f"{channel.group_name}/{channel.name}"
+        properties = channel.properties
+        full_name = f"{channel.group_name}/{channel.name}"
         axis_unit = clean_unit(str(properties.get("wf_xunit_string", "")))
         if size_of(axis_unit, FREQUENCY):
             self.note("skipped", f'"{full_name}" is a spectrum, not a time record')

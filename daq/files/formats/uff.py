@@ -86,7 +86,8 @@ class Uff(DataFile):
                     Column(len(self._series), "time", time_unit, group=group, samples=count, is_signal=False)
                 )
         self._series.append(record["data"][:count])
-        unit, start = clean_unit(record["ordinate_axis_units_lab"]), record["abscissa_min"] * seconds
+        unit = clean_unit(record["ordinate_axis_units_lab"])
+        start = record["abscissa_min"] * seconds
         name = names[0] if names else ""
         rates = (rate,) if rate else ()
         self.columns.append(

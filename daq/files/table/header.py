@@ -43,7 +43,8 @@ def _amount(match: re.Match[str], unit: str, decimal: str) -> str | None:
 
 def _statements(cell: str, decimal: str) -> Iterator[tuple[str, str]]:
     if values_first := _VALUES_FIRST.fullmatch(cell):
-        numbers, keys = values_first[1].split(), re.split(r", ?| ", values_first[2])
+        numbers = values_first[1].split()
+        keys = re.split(r", ?| ", values_first[2])
         if len(numbers) == len(keys):
             yield from ((key, number) for key, number in zip(keys, numbers, strict=True) if is_rate_key(key))
     for phrase in re.split(r"[;|]|,(?!\d)", cell):
@@ -51,7 +52,8 @@ def _statements(cell: str, decimal: str) -> Iterator[tuple[str, str]]:
         if per_second := _PER_SECOND.fullmatch(phrase.strip()):
             yield per_second[2], f"{per_second[1]} Hz"
         while match := _STATEMENT.match(phrase, at):
-            key, at = match["key"].strip(), match.end()
+            key = match["key"].strip()
+            at = match.end()
             if is_rate_key(key) and (amount := _amount(match, "", decimal)):
                 yield key, amount
         # "Settings: rate = 100 Hz"

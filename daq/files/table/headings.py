@@ -78,7 +78,8 @@ def find_headings(
             labels[at], rows[at] = cells[0], cells[1:]
         elif filled > 1 and _is_label(cells[0]) and (has_extra or (separator != " " and not starts_with_text)):
             # It stands before the first column, or in place of that column's heading.
-            labels[at], rows[at] = cells[0], cells[1:] if has_extra else ["", *cells[1:]]
+            labels[at] = cells[0]
+            rows[at] = cells[1:] if has_extra else ["", *cells[1:]]
 
     def is_units(at: int) -> bool:
         return is_units_label(labels[at]) or _is_units_row([a for a, b in zip(rows[at], row, strict=False) if b])
@@ -125,7 +126,8 @@ def find_headings(
         best -= 1
     for upper in (best, best - 1):
         if 0 <= upper < len(rows) - 1 and (names := _under_groups(rows[upper], rows[upper + 1])):
-            best, rows[upper + 1] = upper + 1, names
+            best = upper + 1
+            rows[upper + 1] = names
             break
     units = next((rows[at] for at in fitting if at > best and is_units(at)), [])
     return rows[best], units or next((rows[at] for at in fitting if at < best and is_units_label(labels[at])), [])

@@ -88,7 +88,8 @@ class LongTable(DataFile):
         units = [column for column in table.columns if column.kind == "text" and is_units_label(column.name)][:1]
         labels: dict[str, int] = {}
         counts: Counter[tuple[float, ...]] = Counter()
-        self._spool, self._width = Spool(), len(sensors)
+        self._spool = Spool()
+        self._width = len(sensors)
         worded = [replace(column, kind="text") for column in (*sensors, *units)]
         for block in filter(len, table.read([*worded, *kept], labels)):
             block[:, : len(worded)] = np.nan_to_num(block[:, : len(worded)], nan=-1)
@@ -103,7 +104,8 @@ class LongTable(DataFile):
             if name := "/".join(filter(None, (words[int(code)] for code in codes[: self._width]))):
                 if name in self._codes:
                     raise self.error(f'the rows of "{name}" are in more than one unit')
-                self._codes[name], unit_of[name] = codes[: self._width], words[int(codes[-1])] if units else None
+                self._codes[name] = codes[: self._width]
+                unit_of[name] = words[int(codes[-1])] if units else None
         self.sensors = list(self._codes)
         self._places: dict[int, int] = {}
         self.columns = [replace(column, is_signal=False, is_mixed=column in kept) for column in table.columns]
@@ -113,7 +115,8 @@ class LongTable(DataFile):
                 self._add(column, sensor, place, values == [column], clean_unit(unit_of[sensor]))
 
     def _add(self, column: Column, sensor: str, place: int, is_only: bool, unit: str | None) -> None:
-        number, full_name = len(self.columns) + 1, f"{sensor}/{column.name or column.number}"
+        number = len(self.columns) + 1
+        full_name = f"{sensor}/{column.name or column.number}"
         self._places[number] = place
         self.columns.append(
             replace(
@@ -130,7 +133,8 @@ class LongTable(DataFile):
             self.columns[column.number - 1] = replace(self.columns[column.number - 1], key=self.columns[-1].key)
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
-        places, codes = [self._places[column.number] for column in columns], self._codes[columns[0].part]
+        places = [self._places[column.number] for column in columns]
+        codes = self._codes[columns[0].part]
         for block in self._spool:
             yield block[(block[:, : self._width] == codes).all(axis=1)][:, places]
 

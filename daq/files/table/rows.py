@@ -30,7 +30,8 @@ _NUMBERS = msgspec.json.Decoder(list[float])
 def _plain_table(text: str, separator: str, width: int) -> Array | None:
     """Parse whole rows of bare numbers as a JSON list, which is three times as fast. Return None for other text."""
     data = text.encode(errors="replace").removesuffix(b"\n") + b"\n"
-    marks, row = data.translate(None, b"0123456789.eE+-"), separator.encode() * (width - 1) + b"\n"
+    marks = data.translate(None, b"0123456789.eE+-")
+    row = separator.encode() * (width - 1) + b"\n"
     if marks == row * (rows := len(marks) // len(row)):
         with suppress(msgspec.DecodeError):
             numbers = _NUMBERS.decode(b"[%s]" % data[:-1].replace(b"\n", b",").replace(separator.encode(), b","))
@@ -71,7 +72,9 @@ class RowParser:
     def __init__(
         self, file: DataFile, layout: Layout, columns: Sequence[Column], labels: dict[str, int] | None = None
     ) -> None:
-        self._file, self._layout, self._labels = file, layout, {} if labels is None else labels
+        self._file = file
+        self._layout = layout
+        self._labels = {} if labels is None else labels
         self._worded = {column.number - 1 for column in columns if column.kind == "text"}
         self._places = [column.number - 1 for column in columns]
         self._calendars = {column.number - 1: Calendar() for column in columns if column.kind in ("date", "clock")}

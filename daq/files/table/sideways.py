@@ -57,10 +57,12 @@ def _stretches(file: TextIO, separator: str) -> Iterator[Row]:
 
 def turned(text: Text, separator: str) -> Text:
     """Return the table with a column for each channel. Each long line waits in a file, so memory stays flat."""
-    scratch, source = Scratch(), FileLocation.temporary(text.source.label)
+    scratch = Scratch()
+    source = FileLocation.temporary(text.source.label)
     mark = "\t" if separator == " " else separator
     with ExitStack() as stack, text.open() as file, source.path.open("w", encoding="utf-8", newline="") as out:
-        columns, writer = [], csv.writer(out, delimiter=mark, lineterminator="\n")
+        columns = []
+        writer = csv.writer(out, delimiter=mark, lineterminator="\n")
         try:
             while (first := next(stretches := _stretches(file, separator), None)) is not None:
                 if sum(map(bool, first)) < _FEWEST_SAMPLES / 4:

@@ -33,7 +33,8 @@ class WrappedFile(DataFile):
         header = "\n".join(table.layout.header)
         unit, self._scale = first.unit, 1.0
         if (scale := _SCALE.search(header)) and float(scale[3]):
-            unit, self._scale = scale[2], float(scale[1]) / float(scale[3])
+            unit = scale[2]
+            self._scale = float(scale[1]) / float(scale[3])
         elif (stated := _UNIT.search(header)) and is_unit(stated[1]):
             unit = unit or stated[1]
         name = re.sub(r"[\s_(\[]*\d+[)\]]?$", "", first.name) if _are_numbered(samples) else ""
@@ -47,7 +48,8 @@ class WrappedFile(DataFile):
         if len(self.columns) == 1:
             yield from (values[:, None] * self._scale for values in self._flattened())
             return
-        offsets, places = self._step * np.arange(self._width), [column.number - 1 for column in columns]
+        offsets = self._step * np.arange(self._width)
+        places = [column.number - 1 for column in columns]
         for block in self._table.read([self.columns[0], *self._samples]):
             yield np.column_stack([(block[:, :1] + offsets).ravel(), block[:, 1:].ravel() * self._scale])[:, places]
 
@@ -152,7 +154,8 @@ def _is_counted(table: TextFile, width: int, rate: float | None) -> tuple[bool, 
     lines, last = 0, ""
     for _, text in table.pieces():
         found = re.findall(r"(?m)^[ \t\"]*[-+]?[.,]?\d.*", text)
-        lines, last = lines + len(found), found[-1] if found else last
+        lines = lines + len(found)
+        last = found[-1] if found else last
     in_last = min(sum(map(bool, split(last, table.layout.separator))), width)
     header = "\n".join(table.layout.header)
     numbers = {float(number) for number in re.findall(r"(?<![\w.:/-])\d{1,12}(?:\.\d*)?(?![\d:/-])", header)}

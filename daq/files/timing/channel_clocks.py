@@ -128,7 +128,8 @@ class Clocks:
         return best
 
     def _agree(self, *pair: Clock) -> bool:
-        steps, tolerance = [], NOMINAL / 2
+        steps = []
+        tolerance = NOMINAL / 2
         rows = min(len(clock.preview(self._file)) for clock in pair)
         for clock in pair:
             each = abs(np.diff(clock.preview(self._file)[:rows]))

@@ -34,7 +34,8 @@ class Mender:
         return mended
 
     def _shifts(self, times: Array, steps: Array, counted: Array) -> Array:
-        shifts, longest = np.zeros(len(steps)), np.inf
+        shifts = np.zeros(len(steps))
+        longest = np.inf
         if (rising := steps[steps > 0]).size:
             tick = float(np.median(rising))  # longer than a step, where several rows share a stamp
             self._usual = float(steps[(steps >= 0) & (steps <= 3 * tick)].mean())

@@ -90,7 +90,8 @@ def unrounded(file: DataFile, rate: StatedRate, hint: float | None, is_typed: bo
 
     if hint and fits(hint):
         return hint
-    whole, rivals = float(round(rate.hz)), sorted(filter(fits, _COMMON_RATES))
+    whole = float(round(rate.hz))
+    rivals = sorted(filter(fits, _COMMON_RATES))
     is_whole = math.isclose(whole, rate.hz, rel_tol=1e-9)
     if error <= TOLERANCE:
         if len(rivals) == 1 and not is_whole:

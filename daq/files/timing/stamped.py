@@ -36,7 +36,8 @@ class StampedSeries(SampledColumns):
         counter: Column | None,
     ) -> None:
         super().__init__(file, columns, options, hint)
-        self._clock, self._counter = _in_given_unit(file, clock, options), counter
+        self._clock = _in_given_unit(file, clock, options)
+        self._counter = counter
         self._stated = [rate for rate in columns[0].rates or clock.first.rates if rate.tie != "loose"]
         self._closes_jumps = bool(counter and (counter.unit == "RN" or is_record_counter_name(counter.path[-1])))
         # Beside a column of labels, a return to zero may be the start of another sensor's rows.
@@ -179,7 +180,8 @@ class StampedSeries(SampledColumns):
         step, error = spacing.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
         is_even = step > 0
         if not is_even:
-            step, error = spacing.mean_step, spacing.longest / (spacing.last - spacing.first)
+            step = spacing.mean_step
+            error = spacing.longest / (spacing.last - spacing.first)
         measured = StatedRate(1 / (step * unit), self._clock.label, error)
         self._check_given(measured)
         stated = self._confirmed(measured)
@@ -194,7 +196,8 @@ class StampedSeries(SampledColumns):
             if stated and agree(measured, stated.hz) and stated.error <= error + 1e-6:
                 measured = stated
                 self._sources.append(stated)
-            self._step, self.samples = step, spacing.rows + missing
+            self._step = step
+            self.samples = spacing.rows + missing
             self.rate = self._given or unrounded(self.file, measured, self._hint)
             return
         if spacing.packets < min(_FEWEST_PACKETS, 0.75 * spacing.rows):

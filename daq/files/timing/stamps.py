@@ -37,7 +37,8 @@ def _stretches(blocks: Iterable[Array]) -> Iterator[Array]:
         while count > 2 * _STRETCH:
             rows = np.vstack(held)
             yield rows[: _STRETCH + 1]
-            held, count = [rows[_STRETCH:]], count - _STRETCH
+            held = [rows[_STRETCH:]]
+            count = count - _STRETCH
     if count:
         yield np.vstack(held)
 
@@ -59,7 +60,8 @@ class _StampSteps:
 
     def __init__(self, rows: Array, is_exact: bool) -> None:
         times, written = rows[:, 0], rows[:, 1]
-        self.times, self.steps = times - times[0], np.diff(times)
+        self.times = times - times[0]
+        self.steps = np.diff(times)
         if not self.steps.max() > 1e-15:
             raise StampError(f"time stands still at {times[0]:.15g}")
         self.usual = float(np.percentile(self.steps[self.steps > 0], 50, method="lower"))
@@ -113,10 +115,12 @@ class Spacing:
             raise StampError("there are fewer than two rows with a time")
 
     def _add(self, rows: Array) -> None:
-        stretch, times = _StampSteps(rows, self._is_exact), rows[:, 0]
+        stretch = _StampSteps(rows, self._is_exact)
+        times = rows[:, 0]
         if not self._lines:
             self.first = float(times[0])
-        self.rows, self.last = self.rows + len(stretch.steps), float(times[-1])
+        self.rows = self.rows + len(stretch.steps)
+        self.last = float(times[-1])
         self._lines.append(_StampFit.through(stretch))
         common = float(np.percentile(stretch.steps, 98, method="lower"))
         self.bridged = max(self.bridged, 3.5 * stretch.usual, 2 * common)
@@ -164,7 +168,8 @@ def with_holes(blocks: Iterable[Array], step: float, is_exact: bool) -> Iterator
             yield rows[start : at + 1, 2:]
             lost += stretch.steps[at] / step - 1
             yield from missing_rows(round(lost) - filled, rows.shape[1] - 2)
-            start, filled = at + 1, max(filled, round(lost))
+            start = at + 1
+            filled = max(filled, round(lost))
         yield rows[start:, 2:]
 
 

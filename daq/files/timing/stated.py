@@ -34,14 +34,16 @@ class StatedSeries(SampledColumns):
         self, file: DataFile, columns: Sequence[Column], options: File, hint: float | None, others: Sequence[Clock]
     ) -> None:
         super().__init__(file, columns, options, hint)
-        first, heeded = columns[0], file.is_recording or not options.ignore_time
+        first = columns[0]
+        heeded = file.is_recording or not options.ignore_time
         stated = agreed_rate(file, first, self._given, self._hint) if heeded else None
         if stated and self._may_be_divided(stated):
             stated = None
         self.is_assumed = stated is None
         if stated:
             self._check_given(stated)
-            self.rate, self._sources = self._given or unrounded(file, stated, self._hint, is_typed=True), [stated]
+            self.rate = self._given or unrounded(file, stated, self._hint, is_typed=True)
+            self._sources = [stated]
             if not stated.has_unit and not self._hint:
                 file.note("rate", f"{stated.source} has no unit; it was taken to give {self.rate:g} Hz")
         elif self._hint:
@@ -49,7 +51,8 @@ class StatedSeries(SampledColumns):
         else:
             raise unknown_rate(file, _no_rate(file, first, others))
         self._blocks = self._rows(columns)
-        self.samples, self.origin = count_rows(columns, self._blocks), first.start + (first.epoch or 0.0)
+        self.samples = count_rows(columns, self._blocks)
+        self.origin = first.start + (first.epoch or 0.0)
         self.has_zone = first.has_zone
         for other in columns:
             if other.samples != first.samples:
@@ -84,11 +87,13 @@ class StatedSeries(SampledColumns):
         firsts, starts, rates = segments.T
         rates = np.where(abs(rates / rates[0] - 1) < 1e-6, self.rate, rates)
         unbroken = np.r_[0, np.cumsum(np.diff(firsts) / rates[:-1])]
-        pauses, dated = np.zeros(len(segments)), np.flatnonzero(np.isfinite(starts))
+        pauses = np.zeros(len(segments))
+        dated = np.flatnonzero(np.isfinite(starts))
         if len(dated) > 1:
             pauses[dated[1:]] = self._pauses(np.diff(starts[dated] - unbroken[dated]), unbroken[dated[-1]])
         leads = np.flatnonzero(np.r_[True, (pauses[1:] > 0) | (abs(np.diff(rates)) > 1e-6 * rates[1:])])
-        counts, times = np.diff(np.r_[firsts[leads], self.samples]), (unbroken + np.cumsum(pauses))[leads]
+        counts = np.diff(np.r_[firsts[leads], self.samples])
+        times = (unbroken + np.cumsum(pauses))[leads]
         return [_Burst(int(n), float(t), float(hz)) for n, t, hz in zip(counts, times, rates[leads], strict=True) if n]
 
     def _pauses(self, delays: Array, seconds: float) -> Array:
@@ -120,9 +125,13 @@ class StatedSeries(SampledColumns):
             )
         holes = filled = end = 0
         for run in self._runs:
-            start, count = max(round(run.start * self.rate), end), math.ceil(run.rows * self.rate / run.hz - 1e-6)
-            holes, filled, end = holes + (start > end), filled + count, start + count
-        self.samples, missing = end, end - filled
+            start = max(round(run.start * self.rate), end)
+            count = math.ceil(run.rows * self.rate / run.hz - 1e-6)
+            holes = holes + (start > end)
+            filled = filled + count
+            end = start + count
+        self.samples = end
+        missing = end - filled
         if is_mostly_holes(holes, missing, filled):
             raise self.file.error(
                 f"there are {missing / self.rate:.6g} s of pauses between the segments of {self.columns[0].label}, "
@@ -135,7 +144,9 @@ class StatedSeries(SampledColumns):
         if len(self._runs) < 2:
             yield from self._blocks
             return
-        rows, width, made = RowBuffer(self._blocks), len(self.columns), 0
+        rows = RowBuffer(self._blocks)
+        width = len(self.columns)
+        made = 0
         for run in self._runs:
             pause = max(round(run.start * self.rate) - made, 0)
             yield from missing_rows(pause, width)

@@ -84,7 +84,8 @@ def _random(low: float, high: float, rate: float, random: np.random.Generator) -
 
 def _hammer(load: Load, rate: float, seed: int, name: str) -> Force:
     """Return smooth pulses that vary in strength and timing as a person's do."""
-    every, width = load.every or 5.0, max(load.width or 2 / rate, 1 / rate)
+    every = load.every or 5.0
+    width = max(load.width or 2 / rate, 1 / rate)
     first = 0.5 if load.start is None else 0.0
 
     def wave(t: Array) -> Array:

@@ -22,7 +22,8 @@ class MachineLoad:
         self, load: Load, specimen: Specimen, derivatives: NDArray[np.int_], random: np.random.Generator
     ) -> None:
         assert load.frequency is not None
-        self._load, self._omega = load, 2 * math.pi * load.frequency
+        self._load = load
+        self._omega = 2 * math.pi * load.frequency
         self._orders = np.arange(1, min(load.harmonics, int(PASS_BAND * specimen.rate / load.frequency)) + 1)
         if not len(self._orders):
             raise UserError(

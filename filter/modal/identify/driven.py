@@ -45,7 +45,8 @@ def identify_driven(rig: Rig, samples: Array, force: int, channels: list[int]) -
 
 
 def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[int]) -> Identification | Inconclusive:
-    rows, stretch = len(samples), best_stretch(samples[-most:, [force, *channels]])
+    rows = len(samples)
+    stretch = best_stretch(samples[-most:, [force, *channels]])
     if len(stretch) < tuned.FEWEST_SAMPLES or not np.all(np.ptp(stretch, axis=0) > 0):
         return Inconclusive("no-modes")
     spectra = Spectra.of(stretch[:, 0], stretch[:, 1:], rig.rate, rig.derivatives[channels]).within(*rig.usable_band)
@@ -59,7 +60,8 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     seen.clear &= ~is_hum(seen)
     if not seen.clear.any():
         return Inconclusive("no-modes")
-    clear, tolerance = np.flatnonzero(seen.clear), rig.sensors.tolerance
+    clear = np.flatnonzero(seen.clear)
+    tolerance = rig.sensors.tolerance
     clear = clear[np.argsort(seen.frequency[clear])]
     placed = np.array([x is not None and rig.cable.positions[force] is not None for x in rig.cable.positions])
     residue_sd = np.sqrt(seen.log_amplitude_sd**2 + tolerance**2 + tolerance[force] ** 2)[clear]
@@ -89,7 +91,9 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     if fit is None:
         return Inconclusive("no-modes", peaks.frequency)
     crowded = model.spectra.omega[-1] < CUT_SHORT * spectra.omega[-1] and len(seen.orders) > CROWD
-    energy, seconds, held_still = np.zeros(len(seen.clear)), len(stretch) / rig.rate, fits_throughout(model, seen.clear)
+    energy = np.zeros(len(seen.clear))
+    seconds = len(stretch) / rig.rate
+    held_still = fits_throughout(model, seen.clear)
     return Identification(
         "force", seen, fit, energy, crowded, seconds, peaks.frequency, orders, math.inf, 0, 0, rows, rows, held_still
     )

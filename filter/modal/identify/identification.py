@@ -27,7 +27,8 @@ def identify(rig: Rig, samples: Array) -> Identification | Inconclusive:
     """Use the force where the responses follow it, and the responses alone otherwise."""
     if rig.cable.is_crossed:
         return Inconclusive("coupled")
-    force, found = rig.sensors.force, Inconclusive("no-modes")
+    force = rig.sensors.force
+    found = Inconclusive("no-modes")
     responses = [channel for channel in range(samples.shape[1]) if channel != force]
     if force is not None:
         in_its_plane = [channel for channel in responses if rig.in_plane[channel] == rig.in_plane[force]]

@@ -38,7 +38,8 @@ def _block_power(samples: Array, size: int) -> Array:
     The steps between samples show a blow, and the swing about the running mean shows handling.
     """
     rows = samples[: len(samples) // size * size]
-    present, total = np.isfinite(rows), np.zeros(len(rows) // size)
+    present = np.isfinite(rows)
+    total = np.zeros(len(rows) // size)
     span = size * BLOCKS_IN_SPAN
     mean = uniform_filter1d(np.where(present, rows, 0.0), span, 0) / (uniform_filter1d(1.0 * present, span, 0) + 1e-12)
     for signal in (*np.diff(rows, axis=0, prepend=np.nan).T, *(rows - mean).T):
@@ -91,8 +92,10 @@ def _crest(power: Array, span: int, calm: float | None) -> int | None:
 
 def _end_of_calm(power: Array) -> int:
     """Return the block at which a calm ends, or 0. Counted with it, a few loud seconds would pass for a long record."""
-    total, early = np.cumsum(power), np.arange(1, len(power))
-    before, after = total[:-1] / early, (total[-1] - total[:-1] + 1e-12) / early[::-1]
+    total = np.cumsum(power)
+    early = np.arange(1, len(power))
+    before = total[:-1] / early
+    after = (total[-1] - total[:-1] + 1e-12) / early[::-1]
     split = int(np.argmin(early * np.log(before) + early[::-1] * np.log(after)))  # the likeliest change of variance
     return split if after[split] > tuned.CALM * before[split] else 0
 
@@ -121,7 +124,9 @@ def segment(samples: Array, period: float) -> list[Segment]:
     size = max(int(period / BLOCKS_IN_SPAN), 4)
     if len(samples) < BLOCKS_IN_SPAN * size:
         return [Segment("steady", 0, len(samples))]
-    power, span, found = _block_power(samples, size), BLOCKS_IN_SPAN, []
+    power = _block_power(samples, size)
+    span = BLOCKS_IN_SPAN
+    found = []
     onsets = _onsets(power, span)
     for first, last in itertools.pairwise([0, *onsets, len(power) + RISE - 1]):
         last -= RISE - 1
@@ -160,7 +165,8 @@ def were_excited(calm: Array, ringing: Array, cycles: Array, width: Array) -> Ma
     """Return whether a blow raised each peak well above what it was before. Peaks are in cycles a sample."""
     if len(calm) < tuned.SHORTEST_CALM * len(ringing):  # it resolves no peak
         return np.ones(len(cycles), bool)
-    length, powers = min(len(calm), len(ringing) * 7 // 8), []
+    length = min(len(calm), len(ringing) * 7 // 8)
+    powers = []
     for part in (calm[-length:], ringing[length // 8 :][:length]):  # the blow itself raises everything
         centred = np.nan_to_num(part - np.nan_to_num(part).mean(axis=0))
         powers.append(np.abs(np.asarray(rfft(centred * hann(length)[:, None], axis=0))) ** 2)
@@ -184,8 +190,10 @@ def change_between(one: Observed, other: Observed, xi: float) -> tuple[float, fl
     shared = np.abs(gap) < 0.5 / np.maximum(one.orders[ours], other.orders[theirs[nearest]])
     if not shared.any():
         return 0.0, math.inf
-    gap, theirs = gap[shared], theirs[nearest[shared]]
-    weight, slope = other.log_frequency_sd[theirs] ** -2, 0.5 / (1 + (np.pi * (other.orders[theirs] + 0.5) / xi) ** 2)
+    gap = gap[shared]
+    theirs = theirs[nearest[shared]]
+    weight = other.log_frequency_sd[theirs] ** -2
+    slope = 0.5 / (1 + (np.pi * (other.orders[theirs] + 0.5) / xi) ** 2)
     information = float(weight @ slope**2)
     change = float(weight @ (slope * gap)) / information
     # A change of tension moves every mode. Where they disagree, as when two planes blend, their mean is less sure.

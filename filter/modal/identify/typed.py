@@ -50,7 +50,8 @@ def _estimate(cable: Cable, model: CableModel, seen: Observed, fit: Fit) -> Esti
     if ends := share_of_calibrated_ends(cable, fit.tension, fit.ei):
         shares["ends"] = ends
     budget = {cause: share * fit.tension for cause, share in sorted(shares.items(), key=lambda s: -s[1]) if share}
-    sd, ei_sd = math.hypot(*budget.values()), 0.0 if cable.ei else math.sqrt(fit.ei_variance + lasting.ei_variance)
+    sd = math.hypot(*budget.values())
+    ei_sd = 0.0 if cable.ei else math.sqrt(fit.ei_variance + lasting.ei_variance)
     warnings = (advice.INSEPARABLE,) * advice.is_inseparable(cable, shares["ei"], fit.ei_variance)
     columns = seen.orders, seen.frequency, seen.frequency * seen.log_frequency_sd, fit.residual
     modes = tuple(
@@ -58,7 +59,8 @@ def _estimate(cable: Cable, model: CableModel, seen: Observed, fit: Fit) -> Esti
         for order, hertz, hertz_sd, residual in zip(*(column.tolist() for column in columns), strict=True)
         if not math.isnan(residual)
     )
-    has_tension, has_ei = sd < fit.tension, ei_sd < 1
+    has_tension = sd < fit.tension
+    has_ei = ei_sd < 1
     return Estimate(
         cable.name,
         0.0,
@@ -83,7 +85,8 @@ def estimate_from_frequencies(
     cable = setup.cable
     if cable is None:
         raise UserError("a tension needs a [cable]; this setup has a [structure]")
-    model, rank = replace(CableModel.of(setup), positions=(None,)), np.argsort(frequencies)
+    model = replace(CableModel.of(setup), positions=(None,))
+    rank = np.argsort(frequencies)
     if model.is_crossed:
         raise UserError(advice.COUPLED.message)
     hertz, sd = np.array(frequencies, float)[rank], np.array(deviations, float)[rank]
@@ -99,7 +102,8 @@ def estimate_from_frequencies(
             )
         if not numbering.is_certain:
             unsure = Inconclusive.of(hertz, numbering, "ambiguous")
-            warnings, rivals = tuple(advice.of_doubt(cable, unsure)), advice.rivals_of(unsure)
+            warnings = tuple(advice.of_doubt(cable, unsure))
+            rivals = advice.rivals_of(unsure)
             return Estimate(
                 cable.name, 0.0, "searching", warnings=warnings, final=True, peaks=advice.peaks_of(hertz), rivals=rivals
             )

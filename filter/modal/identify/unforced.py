@@ -56,12 +56,14 @@ def _decays_up_to(segments: list[Segment], last: Segment) -> list[Segment]:
 def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Segment], calm_until: int) -> Evidence:
     """Return the peaks of these segments, and what else is known of them. The first blow came at `calm_until`."""
     pieces = [samples[one.start : one.stop, channels] for one in segments]
-    peaks, resolution = find_peaks(pieces, rig.rate, rig.usable_band), rig.rate / max(longest_segment(pieces), 1)
+    peaks = find_peaks(pieces, rig.rate, rig.usable_band)
+    resolution = rig.rate / max(longest_segment(pieces), 1)
     is_sharp = peaks.width < tuned.UNRESOLVED_WIDTH * resolution + MAINS_DRIFT * peaks.frequency / 3
     mains = mains_among(peaks, is_sharp, rig.rate)
     excitation, kind = (AMBIENT, None) if rig.derivatives[channels].any() else (SWAYING, "swaying")
     if segments[-1].kind == "decay":
-        excitation, kind = STRUCK, "struck" if segments[-1].calm_until else "dying"
+        excitation = STRUCK
+        kind = "struck" if segments[-1].calm_until else "dying"
     if kind == "struck" and calm_until:
         calm = samples[:calm_until, channels]
         raised = were_excited(calm, pieces[0], peaks.frequency / rig.rate, peaks.width / rig.rate)
@@ -76,11 +78,13 @@ def evidence_of(rig: Rig, samples: Array, channels: list[int], segments: list[Se
 def _lines(rig: Rig, peaks: Peaks, reading: Reading, in_plane: bool) -> Lines | None:
     """Every mode up to the last one seen, and the strongest other peaks among them."""
     is_own = reading.orders > 0
-    matched, hertz = reading.orders[is_own], reading.hertz.copy()
+    matched = reading.orders[is_own]
+    hertz = reading.hertz.copy()
     first = max(1, min(matched.min(), matched.max() - tuned.MOST_MODES + 1))
     orders = np.arange(1, len(hertz) + 1)
     spacing = uniform_filter1d(np.gradient(hertz), 4, mode="nearest") * rig.cable.cables
-    sd, seen = (0.002 + reading.scatter) * hertz, np.isin(orders, matched)
+    sd = (0.002 + reading.scatter) * hertz
+    seen = np.isin(orders, matched)
     hertz[matched - 1] = peaks.frequency[is_own]
     sd[matched - 1] = np.minimum(0.15 * spacing[matched - 1], 0.01 * hertz[matched - 1] + 4 * peaks.sd[is_own])
     keep = (orders >= first) & (orders <= min(matched.max(), first + tuned.MOST_MODES - 1))
@@ -115,7 +119,8 @@ def _both_planes(first: Observed, second: Observed) -> Observed:
         for name in ("log_frequency_sd", "damping_sd", "log_amplitude_sd")
         for s in (first, second)
     ]
-    covariance, noise = np.diag(np.concatenate(parts)), np.fmax(first.noise, second.noise)
+    covariance = np.diag(np.concatenate(parts))
+    noise = np.fmax(first.noise, second.noise)
     return replace(first, **joined, covariance=covariance, noise=noise)
 
 
@@ -123,7 +128,8 @@ def _observe(
     rig: Rig, samples: Array, evidence: Evidence, reading: Reading, segments: list[Segment]
 ) -> _Measured | None:
     """Measure the lines of a reading in both planes, unless too few of them are clear in these segments."""
-    planes, pieces = [], [samples[one.start : one.stop] for one in segments]
+    planes = []
+    pieces = [samples[one.start : one.stop] for one in segments]
     for in_plane in (True, False):
         if own := [channel for channel in evidence.channels if rig.in_plane[channel] == in_plane]:
             lines = _lines(rig, evidence.peaks, reading, in_plane)
@@ -146,7 +152,8 @@ def _allow_for_other_damping(whole: Observed, end: Observed) -> bool:
     """
     ours, theirs = (np.flatnonzero(seen.clear & (seen.orders > 0)) for seen in (whole, end))
     _, in_ours, in_theirs = np.intersect1d(whole.orders[ours], end.orders[theirs], return_indices=True)
-    ours, theirs = ours[in_ours], theirs[in_theirs]
+    ours = ours[in_ours]
+    theirs = theirs[in_theirs]
     chance = whole.damping_sd[ours] ** 2 + end.damping_sd[theirs] ** 2
     excess = (whole.damping[ours] - end.damping[theirs]) ** 2 - 4 * chance
     places = len(whole.orders) + ours
@@ -196,7 +203,8 @@ def _fitted(
 ) -> Identification | None:
     """Fit the cable to the lines that are its own."""
     (segments, seen, energy), peaks, reading = measured, evidence.peaks, numbering.readings[0]
-    hum, blur = peaks.frequency[numbering.tones & peaks.sure], seen.spacing / tuned.PERIODS_IN_SEGMENT
+    hum = peaks.frequency[numbering.tones & peaks.sure]
+    blur = seen.spacing / tuned.PERIODS_IN_SEGMENT
     hums = is_hum(seen) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
     both = split_planes(rig.cable, seen, energy, hums, reading.xi(rig.cable))
@@ -205,12 +213,15 @@ def _fitted(
         return None
     if fit.used < tuned.ENOUGH_MODES and fit.scatter > tuned.MISFIT and not rig.cable.tension_guess:
         return None  # two peaks that no T and EI can fit are no series
-    top, others = seen.frequency[seen.orders > 0].max(), peaks.frequency[~numbering.tones]
+    top = seen.frequency[seen.orders > 0].max()
+    others = peaks.frequency[~numbering.tones]
     crowded = bool(np.sum((others > CROWD_FROM * top) & (others < CROWD_TO * top)) > 1)
     seconds = (
         float(sum(whole_rows(samples[one.start : one.stop, evidence.channels]).sum() for one in segments)) / rig.rate
     )
-    first, last, orders = segments[0], segments[-1], _peak_orders(peaks, reading, seen, both)
+    first = segments[0]
+    last = segments[-1]
+    orders = _peak_orders(peaks, reading, seen, both)
     began = first.calm_until if first.kind == "decay" else first.start
     return Identification(
         "blows" if last.kind == "decay" else "wind", seen, fit, energy, crowded, seconds, peaks.frequency, orders,
@@ -230,9 +241,11 @@ def evidence_in(rig: Rig, samples: Array, channels: list[int]) -> Iterator[tuple
 
 def identify_unforced(rig: Rig, samples: Array, channels: list[int]) -> Identification | Inconclusive:
     """Identify the latest segment that shows the cable."""
-    samples, doubts = fill_short_holes(samples), []
+    samples = fill_short_holes(samples)
+    doubts = []
     for segments, evidence in evidence_in(rig, samples, channels):
-        peaks, numbering = evidence.peaks, weigh(rig.cable, hypotheses_of(rig.cable, evidence))
+        peaks = evidence.peaks
+        numbering = weigh(rig.cable, hypotheses_of(rig.cable, evidence))
         if not numbering.is_certain:
             hums = np.sum(numbering.tones & peaks.sure) > max(1, np.sum(peaks.sure) / 2) and not numbering.is_cable
             doubts.append(Inconclusive.of(peaks.frequency, numbering, "hum" if hums else None))
@@ -242,7 +255,8 @@ def identify_unforced(rig: Rig, samples: Array, channels: list[int]) -> Identifi
         elif segments[-1].kind == "decay":
             measured, glide = _at_the_last_tension(rig, samples, evidence, numbering.readings[0], segments) or (None, 0)
         else:
-            measured, glide = _observe(rig, samples, evidence, numbering.readings[0], segments), 0.0
+            measured = _observe(rig, samples, evidence, numbering.readings[0], segments)
+            glide = 0.0
         if measured and (found := _fitted(rig, samples, evidence, numbering, measured)):
             found.fit.shares["model"] = math.hypot(found.fit.shares["model"], glide)
             return found

@@ -30,9 +30,13 @@ class Adoption:
     def run(self) -> Lock | None:
         """Return the new lock, or None if its filter cannot follow the samples that it was found in."""
         now, history, window, old = self.now, self.history, self.window, self.old
-        later, pitches, end = history.samples(window.stop), history.pitches.copy(), history.end
-        followed, history.end = history.pitch_at(window.stop - 1), window.stop
-        lock, faded_at = self._started(), min(max(window.found.faded_at, window.start), window.stop)
+        later = history.samples(window.stop)
+        pitches = history.pitches.copy()
+        end = history.end
+        followed = history.pitch_at(window.stop - 1)
+        history.end = window.stop
+        lock = self._started()
+        faded_at = min(max(window.found.faded_at, window.start), window.stop)
         event = lock.monitor.look(lock.tracker, history, faded_at)
         is_astray = window.mean_pitch and abs(lock.pitch / followed - 1) > tuned.ASTRAY
         if is_astray or event in (Trigger.VANISHED, Trigger.SHIFTED) or not math.isfinite(lock.ratio):
@@ -43,7 +47,8 @@ class Adoption:
             lock.tracker.refresh()
         self._pool_damping(lock, self._note_change(lock))
         now.most_noise = 2 * lock.monitor.noise if isinstance(lock.monitor, InnovationMonitor) else math.inf
-        now.lock, now.inconclusive = lock, Inconclusive("no-modes")
+        now.lock = lock
+        now.inconclusive = Inconclusive("no-modes")
         now.take(Trigger.FOUND, window.stop)
         if event is Trigger.FADED or event is Trigger.CUT_OFF:
             lock.seen_at = min(old.seen_at, window.stop) if old and old.seen_at > window.start else faded_at
@@ -111,9 +116,11 @@ class Adoption:
     def _pool_damping(self, lock: Lock, is_changed: bool) -> None:
         now, found = self.now, lock.found
         if is_changed or found.start <= now.since or found.load != "wind":  # it holds all that was pooled
-            now.pool, now.pooled_until = DampingPool(), found.start
+            now.pool = DampingPool()
+            now.pooled_until = found.start
         new_share = max(found.stop - max(now.pooled_until, found.start), 0) / (found.stop - found.start)
-        now.damping, now.pooled_until = np.array(now.pool.add(found, new_share)), found.stop
+        now.damping = np.array(now.pool.add(found, new_share))
+        now.pooled_until = found.stop
         if found.load == "blows" and self.window.mean_pitch:  # what is left of the glide passes for a faster decay
             now.damping[:] = np.nan
 

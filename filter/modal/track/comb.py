@@ -24,12 +24,14 @@ SPACING_PER_GAP = 5  # roughly, as `best_score` measures the gaps
 @kernel
 def tapered(responses: Array, window: Array) -> tuple[Array, bool]:
     """A row for each channel, about its mean; zero where most of it is missing. And whether a blow has just come."""
-    rows, quarters = np.zeros((responses.shape[1], len(window))), np.zeros(5)
+    rows = np.zeros((responses.shape[1], len(window)))
+    quarters = np.zeros(5)
     for channel, row in enumerate(rows):
         count, total, before = 0, 0.0, math.nan
         for value in responses[:, channel]:
             if not math.isnan(value):
-                count, total = count + 1, total + value
+                count = count + 1
+                total = total + value
         for i, value in enumerate(responses[: len(window) if count > tuned.PRESENT * len(window) else 0, channel]):
             if not math.isnan(value):
                 row[i] = (value - total / count) * window[i]
@@ -51,7 +53,8 @@ def _within(total: Array, centre: float, half: float) -> float:
 @kernel
 def best_score(power: Array, centres: Array, tooth: Array, spacing: Array, weight: Array) -> float:
     """How far the teeth stand above the gaps between them, for the best row of `centres`."""
-    total, best = np.zeros(len(power) + 1), -math.inf
+    total = np.zeros(len(power) + 1)
+    best = -math.inf
     for i, value in enumerate(power):
         total[i + 1] = total[i] + value
     tiny = 1e-12 * total[-1] + 1e-300
@@ -150,19 +153,22 @@ class Comb:
 
     def judge(self, tracker: Tracker, history: History, in_calm: bool) -> Verdict | None:
         """None when too many samples are missing, or a blow has just come."""
-        start, teeth = history.end - self.length, (self.tooth, self.spacing, self.weight)
+        start = history.end - self.length
+        teeth = (self.tooth, self.spacing, self.weight)
         if start < history.oldest:
             return None
         rows, struck = tapered(history.samples(start).take(tracker.channels, axis=1), hann(self.length))
         if struck:
             return None
         tension, _, ei, _ = tracker.motion.theta.tolist()
-        passed, centres = history.pitch_range(start + self.length // 4), self._centres(tracker, tension, ei)
+        passed = history.pitch_range(start + self.length // 4)
+        centres = self._centres(tracker, tension, ei)
         power, scores, stride = channel_scores(np.asarray(rfft(rows)), centres, passed, *teeth)
         leader, mutes = mute_dead_channels(scores, self.showed, self.muted)
         if leader < 0:
             return None
-        self.mutes, self.latest = mutes, (best := float(scores[leader]))
+        self.mutes = mutes
+        self.latest = best = float(scores[leader])
         self.usual = max(best, (0.995 if best > tuned.COMB_THERE else 1) * self.usual)
         if best > max(tuned.COMB_PLAIN, tuned.AS_USUAL * self.usual):  # no other tension could score much higher
             return "there"

@@ -49,7 +49,8 @@ class DampingPool:
             return _reported(seen, damping, widened, own & (sd < tuned.KNOWN_DAMPING * damping))
         kept = math.exp(-new_share * found.seconds / tuned.DAMPING_MEMORY)
         self.sums *= np.array([[kept], [kept], [kept * kept]])
-        slot, weight = 2 * seen.orders + seen.in_plane, found.energy * own
+        slot = 2 * seen.orders + seen.in_plane
+        weight = found.energy * own
         self.sums[:, slot] += new_share * np.array([weight, weight * damping, (weight * sd) ** 2])
         weight = self.sums[0, slot] + 1e-300
         damping, variance = self.sums[1, slot] / weight + 1e-12, self.sums[2, slot] / weight / weight

@@ -63,7 +63,8 @@ class History:
         self.end += len(samples)
 
     def samples(self, start: int) -> Array:
-        count, at = max(self.end - max(start, self.oldest), 0), self.end % len(self.rows)
+        count = max(self.end - max(start, self.oldest), 0)
+        at = self.end % len(self.rows)
         if count <= at:
             return self.rows[at - count : at].astype(float)
         return np.concatenate([self.rows[at - count :], self.rows[:at]], dtype=float)
@@ -108,7 +109,8 @@ def bridge_holes(samples: Array) -> Array:
 
 @njit(cache=True, nogil=True)
 def _interpolate(samples: Array, places: Array, kernel: Array) -> Array:
-    out, half = np.zeros((len(places), samples.shape[1])), kernel.shape[1] // 2
+    out = np.zeros((len(places), samples.shape[1]))
+    half = kernel.shape[1] // 2
     for i, place in enumerate(places):
         whole = int(place)
         taps = kernel[round((place - whole) * (len(kernel) - 1))]

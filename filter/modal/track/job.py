@@ -51,7 +51,9 @@ class Job:
 
     def _wait(self) -> float:
         """Return the samples until the next identification, which grow with those that there are."""
-        now, history, longest = self.now, self.history, tuned.LONGEST_WAIT * self.rig.rate
+        now = self.now
+        history = self.history
+        longest = tuned.LONGEST_WAIT * self.rig.rate
         waited = history.end - now.onset
         if now.lock is None or now.phase is not Phase.TRACKING:
             return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
@@ -76,7 +78,9 @@ class Job:
 
     def _search(self) -> bool:
         """Return whether a cable has been found in samples that no filter has followed."""
-        now, past, doubts = self.now, Past(self.rig, self.history, self.history.end), []
+        now = self.now
+        past = Past(self.rig, self.history, self.history.end)
+        doubts = []
         now.most_noise *= 1 + tuned.SEARCH_GROWTH
         for number, start in enumerate(self._starts()):
             if isinstance(window := past.identified(start), Inconclusive):

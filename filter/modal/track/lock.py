@@ -45,7 +45,9 @@ class Lock:
         cls, rig: Rig, found: Identification, samples: Array, end: int, pitch: float, most_noise: float
     ) -> "Lock":
         """`samples` are those that were identified, and they end at `end`."""
-        tracker, seen, point = Tracker.of(rig, found, samples), found.seen, found.fit.point
+        tracker = Tracker.of(rig, found, samples)
+        seen = found.seen
+        point = found.fit.point
         is_forced = found.load == "force"
         monitor = (
             InnovationMonitor.of(tracker, most_noise) if is_forced else SpectrumMonitor.of(found, tracker, samples)
@@ -114,7 +116,8 @@ class Lock:
 
     def follow(self, samples: Array, history: History, learns: bool) -> Trigger | None:
         """Filter new samples, add them to the history, and return what they show."""
-        tracker, now = self.tracker, history.end + len(samples)
+        tracker = self.tracker
+        now = history.end + len(samples)
         tracker.feed(samples, self._tension_process_noise(now) if learns else None, self.monitor.muted)
         history.append(samples, self.pitch)
         self._note_movement(now)
@@ -140,7 +143,8 @@ class Lock:
 
     def replay(self, history: History, start: int, known_pitch: bool) -> None:
         """Run the filter over samples that are already past, and keep the pitch that it finds."""
-        samples, tracker = history.samples(start), self.tracker
+        samples = history.samples(start)
+        tracker = self.tracker
         if known_pitch:
             stretch = history.pitch(start)[0] / self.identified_pitch
             ratio = 1 + (stretch**2 - 1) / float(tracker.model.share @ tracker.model.by_tension)
@@ -149,7 +153,8 @@ class Lock:
         else:
             tracker.believe(1.0, (1.5 * tuned.ASTRAY) ** 2, tuned.UNKNOWN_START)
             tracker.regimes.covariance[UNMOVED, 0, 0] = 4 * self.found.fit.held_variance
-        pitch, step = np.empty(len(samples)), max(2 * STRIDE, int(tracker.tuning.period / 4))
+        pitch = np.empty(len(samples))
+        step = max(2 * STRIDE, int(tracker.tuning.period / 4))
         learns_from = min(5 * tracker.tuning.period, len(samples) / 2)
         for at in range(0, len(samples), step):
             now = history.end - max(len(samples) - at - step, 0)

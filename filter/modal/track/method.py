@@ -41,10 +41,14 @@ class ModalMethod:
     def __init__(self, setup: Setup, rate: float) -> None:
         assert setup.cable is not None
         factor = factor_for(setup, rate)
-        self._cable, self._channels, self._rig = setup.cable, setup.channel_names, Rig.of(setup, rate / factor)
-        self._setup, self._decimator = setup, Decimator.of(factor, len(setup.channels))
+        self._cable = setup.cable
+        self._channels = setup.channel_names
+        self._rig = Rig.of(setup, rate / factor)
+        self._setup = setup
+        self._decimator = Decimator.of(factor, len(setup.channels))
         self._reporter: Reporter | None = None
-        self._now, self._history = Progress(), History.empty(rate / factor, len(setup.channels))
+        self._now = Progress()
+        self._history = History.empty(rate / factor, len(setup.channels))
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
         self._has_ended = False
         self.identifies_inline = True  # otherwise the caller runs each job, through `take_job` and `adopt`
@@ -121,7 +125,8 @@ class ModalMethod:
 
     def _result(self, lock: Lock, t: float) -> Estimate:
         """Return the estimate of the record's last good stretch, with the other tensions that the record held."""
-        now, reporter = self._now, self._reporter_of(lock)
+        now = self._now
+        reporter = self._reporter_of(lock)
         result = amended(reporter.estimate(t, 0.0), peaks=reporter.peaks())
         if now.phase is not Phase.TRACKING:
             result = self._with_age(result, lock, _ENDED_QUIET)
@@ -143,9 +148,12 @@ class ModalMethod:
     def restore(self, state: State) -> None:
         state = upgraded(state, self._rig.cable)
         self._now, self._history = from_plain(Progress, state["progress"]), from_plain(History, state["history"])
-        rate, self._decimator = self._rig.rate * self._decimator.factor, from_plain(Decimator, state["decimator"])
-        self._rig, waiting = Rig.of(self._setup, rate / self._decimator.factor), state["waiting"] or {}
-        self._outcome, self._adopt_at = from_plain(Outcome, waiting.get("outcome")), waiting.get("adopt_at")
+        rate = self._rig.rate * self._decimator.factor
+        self._decimator = from_plain(Decimator, state["decimator"])
+        self._rig = Rig.of(self._setup, rate / self._decimator.factor)
+        waiting = state["waiting"] or {}
+        self._outcome = from_plain(Outcome, waiting.get("outcome"))
+        self._adopt_at = waiting.get("adopt_at")
 
     def _job(self, is_last: bool = False) -> Job:
         return Job(self._rig, copy.deepcopy(self._now), copy.copy(self._history), self._stagger, is_last)

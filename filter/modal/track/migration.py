@@ -15,7 +15,9 @@ from .kalman.state import TENSION_SD
 
 def _fit(old: State, cable: CableModel) -> State:
     """It keeps its values and its deviation until the next identification."""
-    fit, supports, details = dict(old), old["supports"], {}
+    fit = dict(old)
+    supports = old["supports"]
+    details = {}
     for gone in ("supports", "ei_slope", "supports_variance", "fixity_sd"):
         del fit[gone]
     is_elastic = FIXITY in cable.unknowns
@@ -61,14 +63,16 @@ def _tracker(old: State) -> State:
 
 
 def _lock(old: State, since: int, end: int) -> State:
-    found, tracker = dict(old["found"]), _tracker(old["tracker"])
+    found = dict(old["found"])
+    tracker = _tracker(old["tracker"])
     seen = found["seen"] = _renamed(found["seen"], drive="process_noise", pickup="output_matrix")
     load = "blows" if found.pop("was_struck", False) else "wind" if old["comb"] else "force"
     rows = {"began": since, "start": since, "stop": end, "faded_at": end}
     found = (
         {"peaks": np.empty(0), "orders": np.empty(0, np.int64)} | found | rows | {"load": load, "log_odds": math.inf}
     )
-    model, (step, period) = tracker["model"], (tracker["tuning"][key] for key in ("step", "period"))
+    model = tracker["model"]
+    (step, period) = (tracker["tuning"][key] for key in ("step", "period"))
     if old["comb"]:
         monitor = _renamed(old, uneasy_at="warned_at", startled_at="alarmed_at")
         kept = ("comb", "rung_out", "looked_at", "plain_at", "warned_at", "alarmed_at")
@@ -89,7 +93,8 @@ def _lock(old: State, since: int, end: int) -> State:
 
 def _version_3(state: State) -> State:
     """Return state of version 2 in the form of version 3. An identification that was still out falls due again."""
-    progress, history = _renamed(state["progress"], unsure="inconclusive"), state["history"]
+    progress = _renamed(state["progress"], unsure="inconclusive")
+    history = state["history"]
     was_locked, lock = progress.pop("was_locked"), progress["lock"]
     progress["phase"] = ("quiet" if lock["quiet"] else "tracking") if lock else "lost" if was_locked else "searching"
     progress["lock"] = lock and _lock(lock, progress["since"], history["end"])

@@ -50,13 +50,15 @@ class SpectrumMonitor:
     def take_over(self, old: "SpectrumMonitor", is_same_ringing: bool) -> None:
         """Keep what the monitor of the same channels had learnt."""
         self.comb.showed, self.comb.muted, self.comb.mutes = old.comb.showed, old.comb.muted, old.comb.mutes
-        self.comb.usual, self.plain_at = 0.7 * old.comb.usual, old.plain_at
+        self.comb.usual = 0.7 * old.comb.usual
+        self.plain_at = old.plain_at
         if is_same_ringing and self.rung_out:  # of which only the tail may have been fitted
             self.rung_out = max(self.rung_out, old.rung_out)
 
     def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Trigger | None:
         """Look when that is due, which is sooner while the innovations are large."""
-        now, ratio = history.end, tracker.motion.summary.item(INNOVATION_RATIO)
+        now = history.end
+        ratio = tracker.motion.summary.item(INNOVATION_RATIO)
         if ratio > tuned.INNOVATION_RATIO_WARN:
             self.warned_at = now
         if ratio > tuned.INNOVATION_RATIO_ALARM:
@@ -67,7 +69,8 @@ class SpectrumMonitor:
     def look(self, tracker: Tracker, history: History, seen_at: int) -> Trigger | None:
         """Hold the tracker against the spectrum of the latest samples."""
         now, length, period = history.end, self.comb.length, tracker.tuning.period
-        self.looked_at, unseen = now, now - seen_at
+        self.looked_at = now
+        unseen = now - seen_at
         verdict = self.comb.judge(tracker, history, unseen > min(1.5 * length, tuned.SETTLING_PERIODS * period))
         if self.comb.is_plain:
             self.plain_at = now

@@ -56,7 +56,8 @@ class Progress:
         """Return the relative variance by which T may have moved unseen."""
         lock = self.lock
         assert lock is not None
-        policy, is_jacked = lock.policy, lock.is_jacked(now)
+        policy = lock.policy
+        is_jacked = lock.is_jacked(now)
         if self.phase is Phase.TRACKING:  # the filter takes a moment to see a stroke, and longer on a stiff member
             return (tuned.LAG_UNDER_JACK / lock.fundamental[1]) ** 2 if is_jacked else 0.0
         unseen = (
@@ -95,7 +96,8 @@ class Progress:
         lock = self.lock
         assert lock is not None
         (ratio, sd), fit = lock.seen, lock.found.fit
-        log_hertz, by_tension = lock.log_hertz_at(ratio), lock.fundamental[1]
+        log_hertz = lock.log_hertz_at(ratio)
+        by_tension = lock.fundamental[1]
         whole_sd = math.sqrt(sd**2 + max(fit.variance - fit.held_variance, 0.0)) * lock.tension
         self.log.add(
             (

@@ -36,7 +36,8 @@ class Reporter:
         shares, self._ei_given = lasting_errors(cable, fit)
         self._given = tuple((share, cause) for cause, share in shares.items())
         self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any()) and not cable.ei
-        self._of_fit, self._details = tuple(advice.of_fit(cable, fit)), fit.details
+        self._of_fit = tuple(advice.of_fit(cable, fit))
+        self._details = fit.details
         self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
         self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
 
@@ -45,11 +46,15 @@ class Reporter:
         lock = self.lock
         motion = lock.tracker.motion
         summary, (ratio, _, ei_ratio, _) = motion.summary.tolist(), motion.theta.tolist()
-        tension, ei, ei_variance, tracked = self._tension * ratio, self._ei * ei_ratio, self._ei_variance, 0.0
+        tension = self._tension * ratio
+        ei = self._ei * ei_ratio
+        ei_variance = self._ei_variance
+        tracked = 0.0
         if self._tracked_slope is not None:
             ei_variance = summary[EI_VARIANCE]
             tracked = self._tracked_slope * ei_variance
-        noise, ridge = math.sqrt(max(summary[TENSION_SD] ** 2 - tracked, 0.0)), math.sqrt(self._ridge + tracked)
+        noise = math.sqrt(max(summary[TENSION_SD] ** 2 - tracked, 0.0))
+        ridge = math.sqrt(self._ridge + tracked)
         parts = [(noise * self._tension, "noise"), (ridge * self._tension, "ei")]
         for share, cause in self._given:
             parts.append((share * tension, cause))

@@ -35,8 +35,10 @@ def _scatter(readings: Array) -> float:
 
 def _levels(readings: Array, shortest: float) -> list[Array]:
     """Split the readings where the squared error falls most, as long as the two sides differ by a change."""
-    weight, values = readings[:, STOP] - readings[:, START], readings[:, LOG_HERTZ]
-    before, sums = np.cumsum(weight)[:-1], np.cumsum(weight * (values - np.average(values, weights=weight)))[:-1]
+    weight = readings[:, STOP] - readings[:, START]
+    values = readings[:, LOG_HERTZ]
+    before = np.cumsum(weight)[:-1]
+    sums = np.cumsum(weight * (values - np.average(values, weights=weight)))[:-1]
     gain = sums**2 / before / (weight.sum() - before) * (np.minimum(before, weight.sum() - before) >= shortest)
     if not gain.any():
         return [readings]

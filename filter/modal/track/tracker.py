@@ -36,7 +36,8 @@ def _band(rig: Rig, found: Identification, frequency: Array) -> tuple[float, flo
 
 def _one_axis_each(rig: Rig, found: Identification) -> list[int]:
     """Return the channels to follow. A cable whirls, so several axes of one sensor do not show one oscillator."""
-    seen, mounts = found.seen, np.array(rig.sensors.mounts)
+    seen = found.seen
+    mounts = np.array(rig.sensors.mounts)
     channels = np.flatnonzero(np.isfinite(seen.noise))
     if found.load == "force":
         return channels.tolist()
@@ -52,7 +53,8 @@ def _feed_through(stretch: Array, steps: Complex, output_matrix: Complex, passba
     hertz = np.fft.rfftfreq(len(stretch), 1 / rate).astype(np.float64)
     gain = passband.gain(hertz / rate)
     keep = gain > STOPPED
-    spectra, delay = np.asarray(rfft(stretch.T))[:, keep] * gain[keep], np.exp(-2j * np.pi * hertz[keep] / rate)
+    spectra = np.asarray(rfft(stretch.T))[:, keep] * gain[keep]
+    delay = np.exp(-2j * np.pi * hertz[keep] / rate)
     forward, backward = 1 / (1 - steps[:, None] * delay), 1 / (1 - steps[:, None].conj() * delay)
     left = spectra[1:] - 0.5 * (output_matrix.T @ forward + output_matrix.T.conj() @ backward) * spectra[0]
     taps = delay ** np.arange(FORCE_ADVANCE, -FORCE_ADVANCE - 1, -1)[:, None] * spectra[0]
@@ -83,7 +85,8 @@ class Tracker:
     def of(cls, rig: Rig, found: Identification, samples: Array) -> "Tracker":
         """`samples` are those that were identified."""
         seen, fit, rate = found.seen, found.fit, rig.rate
-        own, orders = seen.orders > 0, np.maximum(seen.orders, 1)
+        own = seen.orders > 0
+        orders = np.maximum(seen.orders, 1)
         hertz, by_tension, by_ei = frequencies_at(rig.cable, fit.point, orders, seen.in_plane)
         by_tension, by_ei = own * by_tension, own * by_ei
         # With a force the residues were fitted with the measured poles, and must stay with them.
@@ -92,15 +95,20 @@ class Tracker:
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = passband.gain(frequency / rate)
         informs = own & (gain >= min(PASSED, gain[own].max()))
-        omega, channels = 2 * np.pi * frequency / rate, _one_axis_each(rig, found)
-        decay, output_matrix = np.minimum(omega * seen.damping, 0.3), seen.output_matrix[:, channels]
-        force, taps, unknown_force = None, np.zeros((0, 0)), 0.0
+        omega = 2 * np.pi * frequency / rate
+        channels = _one_axis_each(rig, found)
+        decay = np.minimum(omega * seen.damping, 0.3)
+        output_matrix = seen.output_matrix[:, channels]
+        force = None
+        taps = np.zeros((0, 0))
+        unknown_force = 0.0
         if seen.absolute and (force := rig.sensors.force) is not None:
             omega = omega * np.sqrt(1 - seen.damping**2)
             stretch = best_stretch(samples[-tuned.MOST_FORCED_SAMPLES :, [force, *channels]])
             taps = _feed_through(stretch, np.exp(1j * omega - decay), output_matrix, passband, rate)
             unknown_force = float(np.var(stretch[:, 0]))
-            process_noise, start = seen.process_noise + 1e-7 * unknown_force, 100 * unknown_force / decay
+            process_noise = seen.process_noise + 1e-7 * unknown_force
+            start = 100 * unknown_force / decay
         else:
             decay = np.maximum(decay, 5e-4 * omega)
             process_noise = seen.process_noise * gain**2 + 1e-300
@@ -144,7 +152,8 @@ class Tracker:
                 passed[FORCE_ADVANCE:-FORCE_ADVANCE].take(self.channels, axis=1),
                 forces[FORCE_ADVANCE:-FORCE_ADVANCE].copy(),
             )
-            self.response_energy, known = float(np.nansum(responses**2)), np.where(np.isnan(forces), 0.0, forces)
+            self.response_energy = float(np.nansum(responses**2))
+            known = np.where(np.isnan(forces), 0.0, forces)
             for channel, taps in enumerate(self.taps.T):
                 responses[:, channel] -= np.correlate(known, taps, "valid")
         if muted is not None:
@@ -187,7 +196,8 @@ class Tracker:
 
     def allow_drift(self, variance: float) -> None:
         """The tension may have moved unseen."""
-        chance, moved = self.regimes.chance, -math.expm1(-variance / 1e-6) * self.regimes.chance[UNMOVED]
+        chance = self.regimes.chance
+        moved = -math.expm1(-variance / 1e-6) * self.regimes.chance[UNMOVED]
         self.regimes.covariance[STEADY:, 0, 0] += variance
         chance[UNMOVED], chance[STEADY] = chance[UNMOVED] - moved, chance[STEADY] + moved
 

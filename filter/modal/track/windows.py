@@ -45,7 +45,8 @@ class Past(NamedTuple):
 
     def identified(self, start: int, moving: Lock | None = None) -> Window | Inconclusive:
         """Identify the samples from `start` on. They are first resampled along the pitch that `moving` followed."""
-        start, mean_pitch = max(start, self.history.oldest), None
+        start = max(start, self.history.oldest)
+        mean_pitch = None
         if (count := self.stop - start) < tuned.FEWEST_SAMPLES:
             return Inconclusive("no-modes")
         samples = bridge_holes(self.history.samples(start)[:count])
@@ -56,7 +57,8 @@ class Past(NamedTuple):
             samples = as_if_steady(samples, pitch / mean_pitch, int(moving.tracker.tuning.period))
         if isinstance(found := identify(self.rig, samples), Inconclusive):
             return found
-        names, scale = ("began", "start", "stop", "faded_at"), count / len(samples)
+        names = ("began", "start", "stop", "faded_at")
+        scale = count / len(samples)
         indices = {name: start + round(getattr(found, name) * scale) for name in names}
         return Window(samples[found.start : found.stop], replace(found, **indices), mean_pitch)
 
@@ -78,7 +80,8 @@ def _after_blows(past: Past, old: Lock, start: int) -> Window | Inconclusive:
     if past.is_ringing and old.moved_at > max(past.onset, old.found.start) and old.needs_confirming:
         window = past.identified(old.unmoved_since)
     else:
-        window, blow = past.identified(start), past.onset - tuned.FEWEST_SAMPLES // 2
+        window = past.identified(start)
+        blow = past.onset - tuned.FEWEST_SAMPLES // 2
         if not (
             isinstance(window, Window) and window.start < blow and is_change(*window.found.change_since(old.found))
         ):
@@ -107,9 +110,11 @@ def _under_force(past: Past, old: Lock, start: int) -> Window | Inconclusive:
     On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
     And a blow, or a mode that the force excites for the first time, can pass for a movement.
     """
-    latest, has_moved = _latest_under_force(past, old, start), old.has_moved(past.history, start)
+    latest = _latest_under_force(past, old, start)
+    has_moved = old.has_moved(past.history, start)
     if latest:
-        (change, sd), tracked = latest.found.change_since(old.found), math.log(old.ratio)
+        (change, sd) = latest.found.change_since(old.found)
+        tracked = math.log(old.ratio)
         is_tracked = has_moved and is_change(tracked, math.sqrt(old.found.fit.held_variance))
         if is_change(change, sd) or (is_tracked and abs(change - tracked) < abs(change) + sd):
             return latest

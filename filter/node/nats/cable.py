@@ -78,7 +78,8 @@ class HubCable(CableHandler):
         return 0.0 if self.heard_at is None or self.is_finished else time.monotonic() - self.heard_at
 
     async def serve(self, client: Client, states: ObjectStore) -> None:
-        js, source = client.jetstream(timeout=TIMEOUT), Stream(self._site, "uplink")
+        js = client.jetstream(timeout=TIMEOUT)
+        source = Stream(self._site, "uplink")
         outlets = {kind: Outlet(js, Stream(self._site, "filter"), kind, self.name) for kind in ("estimate", "event")}
         await self._finish_job()
         for outlet in outlets.values():
@@ -95,7 +96,8 @@ class HubCable(CableHandler):
                 if batch:
                     self._job = self._threads.submit(self._take_all, batch)
                     await self._finish_job()
-                    self.heard_at, self.is_finished = time.monotonic(), False
+                    self.heard_at = time.monotonic()
+                    self.is_finished = False
                 has_ended = (cursor := self._order.cursors.get("raw")) is not None and cursor.ended
                 self.judge_silence(0.0 if has_ended else self._silence())
                 await self._store_results(outlets)
@@ -111,10 +113,13 @@ class HubCable(CableHandler):
             self._job = None
 
     async def _resume(self, states: ObjectStore, last_stored: Origin) -> None:
-        loop, self._live = asyncio.get_running_loop(), None
+        loop = asyncio.get_running_loop()
+        self._live = None
         live = await loop.run_in_executor(self._threads, LiveEstimator, self._setup)
         self._results.clear()
-        self._order, self._mark, self._stored = Order(self.name), last_stored.mark, last_stored
+        self._order = Order(self.name)
+        self._mark = last_stored.mark
+        self._stored = last_stored
         try:
             if packed := await read_state(states, self.name):
                 saved = self._checkpoint.unpack(packed)
@@ -123,7 +128,8 @@ class HubCable(CableHandler):
                 if "alarms" in saved:
                     self.judge = Judge(self._setup)
                     self.judge.restore(saved["alarms"])
-                self._mark, self.resumes_at = StreamMark(*saved["mark"]), live.cursor
+                self._mark = StreamMark(*saved["mark"])
+                self.resumes_at = live.cursor
                 self._order.cursors = {lane: Cursor(*cursor) for lane, cursor in saved["cursors"].items()}
         except (ValueError, KeyError, TypeError) as error:
             log.info("%s: not resuming from the saved state: %s", self.name, error)
@@ -156,7 +162,8 @@ class HubCable(CableHandler):
             self._mark = delivery.mark
 
     def _label_results(self, first: int, delivery: Delivery) -> None:
-        numbers, sampled_at = Counter[type](), time.monotonic() - delivery.age
+        numbers = Counter[type]()
+        sampled_at = time.monotonic() - delivery.age
         for index in range(first, len(self._results)):
             result = self._results[index]
             origin = Origin(delivery.mark, numbers[type(result.message)])
@@ -191,7 +198,8 @@ class HubCable(CableHandler):
     async def _store_results(self, outlets: dict[str, Outlet]) -> None:
         while self._results:
             message, envelope, origin, sampled_at = self._results[0]
-            age, status = time.monotonic() - sampled_at, self._status
+            age = time.monotonic() - sampled_at
+            status = self._status
             if isinstance(message, Estimate):
                 await outlets["estimate"].store(wire.encode(message, envelope), origin, age)
                 self._stored = outlets["estimate"].origin

@@ -38,7 +38,8 @@ class Members:
     """Each worker keeps a key alive in a bucket, and the server forgets the keys of those that die."""
 
     def __init__(self, site: str, names: Collection[str]) -> None:
-        self._bucket_name, self._id = f"taut-workers-{site}", new_id()
+        self._bucket_name = f"taut-workers-{site}"
+        self._id = new_id()
         self._names = {slug(name): name for name in names}
         self._offer = json.dumps({"v": 1, "cables": list(self._names)}).encode()
         self._joined: tuple[JetStreamContext, KeyValue] | None = None

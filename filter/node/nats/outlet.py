@@ -41,7 +41,9 @@ class Outlet:
     """One subject. Each message names the last that we know of, and the server refuses it if there is a later one."""
 
     def __init__(self, js: JetStreamContext, stream: Stream, kind: str, name: str) -> None:
-        self._js, self._stream, self._subject = js, stream, stream.subject(kind, name)
+        self._js = js
+        self._stream = stream
+        self._subject = stream.subject(kind, name)
         self._seq = 0
         self._place: Place | None = None
         self.origin = Origin(START)  # of the last message

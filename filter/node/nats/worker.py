@@ -33,7 +33,9 @@ class HubWorker:
         for setup in setups:
             setup_map(setup)  # one that cannot be published is refused now, not when its cable comes to us
         self._setups = {setup.name: setup for setup in setups}
-        self._hub, self._site, self._until_final = hub, hub.site or DEFAULT_SITE, until_final
+        self._hub = hub
+        self._site = hub.site or DEFAULT_SITE
+        self._until_final = until_final
         self._members = Members(self._site, self._setups)
         self._threads = ThreadPoolExecutor(len(setups))  # as many as are busy, so that no search delays another cable
         self._cables: dict[str, HubCable] = {}

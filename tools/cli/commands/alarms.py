@@ -78,7 +78,8 @@ def ack(
 def test(setup_paths: options.SetupFiles) -> None:
     """Send a test to each address of [notify], and to the broker. The status is 1 if any fails."""
     notify, mqtt = site_keys(options.load_setups(setup_paths))
-    addresses, failures = read_addresses(notify.addresses), []
+    addresses = read_addresses(notify.addresses)
+    failures = []
     if not (addresses or mqtt):
         raise UserError(
             f'{setup_paths[0]}: nobody is to be told; add [notify] with addresses = "notify.txt", or [mqtt]'
@@ -112,7 +113,8 @@ def serve(
     stop = options.start_node(context, "alarms")
     setups = options.load_setups(setup_paths, names)
     first = setups[0]
-    sources, folder = parse_sources(connect or [first.network.filter]), out or first.recording.folder
+    sources = parse_sources(connect or [first.network.filter])
+    folder = out or first.recording.folder
     access = options.access(first.network, keys, False)
     # The nodes of a `taut run` that was killed take a moment to notice.
     with (

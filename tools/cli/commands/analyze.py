@@ -73,7 +73,8 @@ def analyze(
         tables, setup, whole = _open(setup_path, file, name, keys, sensor, saved)
     edits = _edits(file, setup, whole, saved, start, end)
     record = stretch_of(whole, edits)
-    study, inputs = AnalysisLog(setup, file, record), [*paths, *filter(None, [stored])]
+    study = AnalysisLog(setup, file, record)
+    inputs = [*paths, *filter(None, [stored])]
     with writing([(report, Kind.RESULT), (history, Kind.RESULT), (save_setup, Kind.SETUP)], inputs) as drafts:
         with history_writer(drafts[history], bool(setup.structure)) if history else nullcontext() as write:
             wants_all = history or report
@@ -124,7 +125,8 @@ def _open(
     """Return the setup as tables and as checked, and the record that it reads."""
     recorded = recorded_names(file) if file.is_dir() or file.suffix.lower() == ".mcap" else []
     label = without_site(recorded[0]) if len(recorded) == 1 else printable(file.stem)[:LONGEST_NAME].strip() or "cable"
-    tables, own = cable.described(path, name and without_site(name), keys, label), dict(sensor)
+    tables = cable.described(path, name and without_site(name), keys, label)
+    own = dict(sensor)
     if "rate" in own and isinstance(table := tables.get("file", {}), dict):
         tables["file"] = table | {"rate": own.pop("rate")}
     if is_picked := "channel" not in tables and "structure" not in tables:

@@ -32,7 +32,8 @@ def check(
     sound = not any(level.faults for level in levels)
     fittings = [fitting.words for fitting in setup.cable.fittings] if setup.cable else []
     if as_json:
-        channels, notices = [asdict(level) for level in levels], [asdict(notice) for notice in acquisition.notices]
+        channels = [asdict(level) for level in levels]
+        notices = [asdict(notice) for notice in acquisition.notices]
         found = {"ok": sound, "rate": source.rate, "channels": channels, "events": notices, "fittings": fittings}
         show_json(found)
     else:

@@ -42,7 +42,8 @@ def collect(
             collector.run(stop)
         elif growing := collector.run_once(stop):
             print(f"Files that are still being written, and were left: {len(growing)}.")
-        counts, active = collector.counts, len(dispatcher.book.active)
+        counts = collector.counts
+        active = len(dispatcher.book.active)
         print(
             f"Analysed: {counts['analysed']}. Repeated: {counts['repeated']}. Bad: {counts['bad']}. "
             f"Active alarms: {active}."

@@ -42,7 +42,8 @@ def daq(
     stop = options.start_node(context, "daq")
     chosen = _choose(options.load_devices([setup_path], names), device)
     setups = [_played(setup, replay, loop) for setup in chosen.setups]
-    network, factor = setups[0].network, options.speed_factor(speed, setups[0])
+    network = setups[0].network
+    factor = options.speed_factor(speed, setups[0])
     options.check_seconds(seconds)
     playback = Playback(
         speed=factor,

@@ -24,7 +24,8 @@ def devices(
         try:
             found[source] = driver.list_devices()
         except UserError as error:
-            found[source], unavailable[source] = [], str(error)
+            found[source] = []
+            unavailable[source] = str(error)
     if as_json:
         listed = [asdict(device) for of_source in found.values() for device in of_source]
         print(json.dumps({"devices": listed, "unavailable": unavailable}))

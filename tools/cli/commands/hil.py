@@ -47,7 +47,8 @@ def hil(
     load_estimator(setup, setup.daq.live_rate)  # now, so that no samples pile up while the kernels are compiled
     stop = stop_on_signals()
     with closing(with_faults(_open(setup, file, no_hardware), setup)) as source:
-        estimator, acquisition = Estimator(setup, source.rate), Acquisition(source, setup, stop)
+        estimator = Estimator(setup, source.rate)
+        acquisition = Acquisition(source, setup, stop)
         for block in acquisition.blocks():
             for estimate in estimator.feed(block):
                 checker.see(estimate)

@@ -28,7 +28,8 @@ def _cell(value: float | None, layout: str) -> str:
 
 
 def _show(title: str, headings: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    made, out = table(*headings, left=left), console()
+    made = table(*headings, left=left)
+    out = console()
     made.padding = (0, 1)
     for row in rows:
         made.add_row(*(text(str(cell)) for cell in row))
@@ -77,7 +78,8 @@ def zui(
                 ]
             measures = [heading for name in ("T", "EI") for heading in (f"{name} paper", "mean", "RMS", "sd")]
             headings = ("case", "data", "method", "xi", *measures, "answered", "inseparable", "> 4 sd")
-            title, cells = f"Table {number}: estimate over truth, {seeds} seeds", map(_zui_cells, results[number])
+            title = f"Table {number}: estimate over truth, {seeds} seeds"
+            cells = map(_zui_cells, results[number])
         if not as_json:
             _show(title, headings, cells, left=3)
     if as_json:

@@ -41,7 +41,8 @@ def record(
 ) -> None:
     stop = options.start_node(context, "recorder")
     given = {"folder": out, "rotate": rotate, "keep": keep, "max_size": max_size, "estimate_every": estimate_every}
-    policy, defaults = options.recording_policy(given), Network()
+    policy = options.recording_policy(given)
+    defaults = Network()
     access = options.access(defaults, keys, insecure)
     sources = parse_sources(connect or [defaults.daq, defaults.filter])
     binding = Binding(parse_endpoint(bind), access) if bind else None

@@ -33,7 +33,8 @@ def build(
     with waiting("Reading the recordings"):
         files = sum(1 for _ in rebuild.build(source, folder))
     with TrendStore(folder) as built:
-        points, cables = built.value("SELECT count(*) FROM points"), len(built.cables())
+        points = built.value("SELECT count(*) FROM points")
+        cables = len(built.cables())
     print(f"Recordings read: {files}. Cables in {built.path}: {cables}. Points: {points}.")
 
 

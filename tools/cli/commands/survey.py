@@ -72,7 +72,8 @@ def survey(
             drafts[xlsx].write_bytes(survey_workbook(summary))
     for note in filter(None, [*summary.stamps, summary.shift_in_words, *summary.notes]):
         show(note)
-    measured, names = sum(finding.reading is not None for finding in work.findings), list(map(str, outputs))
+    measured = sum(finding.reading is not None for finding in work.findings)
+    names = list(map(str, outputs))
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
 
 

@@ -44,7 +44,8 @@ def trend(
     first, last = read_bound("--from", since, here, False), read_bound("--to", until, here, True)
     if first and last and first >= last:
         raise UserError("--from is after --to; give the earlier date first")
-    units, key = Units(unit) if unit else None, int(column) if column and column.isdecimal() else column
+    units = Units(unit) if unit else None
+    key = int(column) if column and column.isdecimal() else column
     station = read_station(temperature, key, None, zone, say) if temperature else None
     inputs = [source, *([temperature] if temperature else []), *(source.glob("*.sqlite") if source.is_dir() else ())]
     with writing([(report, Kind.RESULT), (csv, Kind.RESULT)], inputs) as drafts:

@@ -37,7 +37,8 @@ def workbench(
     except OSError as error:
         raise UserError(f"{folder}: the work cannot be kept there: {error.strerror}") from None
     with lock, site.listen() as listener:
-        work, site = Work(folder.absolute()), site.on(listener)
+        work = Work(folder.absolute())
+        site = site.on(listener)
         print(f"The work is kept in {work.folder}. Ctrl-C ends the workbench.")
         site.announce(not no_browser)
         serve(site, listener, work, stop)

@@ -37,7 +37,8 @@ class Excerpt(Record):
 
     def __init__(self, whole: Record, start: float | None, end: float | None) -> None:
         vars(self).update(vars(whole))
-        self._whole, self._first = whole, round((start or 0.0) * whole.rate)
+        self._whole = whole
+        self._first = round((start or 0.0) * whole.rate)
         stop = whole.samples if end is None else min(whole.samples, round(end * whole.rate))
         self.samples = stop - self._first
         if self.samples < 1:

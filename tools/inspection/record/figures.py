@@ -45,7 +45,8 @@ def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
         shown = [("frequency", "Frequency of the main structure (Hz)", 1.0), ("damping", "Its damping ζ (%)", 0.01)]
     charts = []
     for key, label, size in shown:
-        values, half = columns[key] / size, Z95 * np.nan_to_num(columns[f"{key}_sd"]) / size
+        values = columns[key] / size
+        half = Z95 * np.nan_to_num(columns[f"{key}_sd"]) / size
         if (known := np.isfinite(values)).any():
             result = getattr(final, key) / size if key != "damping" or order == final.order else np.nan
             # The first intervals can be so wide that they would flatten all the rest.
@@ -61,7 +62,9 @@ def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
 
 def stretch(study: AnalysisLog) -> SampleCharts:
     """Return the charts of the samples. The sensors without a fault come first."""
-    (start, samples), result, rate = study.shown_stretch(), study.result, study.record.rate
+    (start, samples) = study.shown_stretch()
+    result = study.result
+    rate = study.record.rate
     samples = without_spikes(samples, study.setup, rate)
     faulty = {notice.channel for notice in result.warnings}
     responses = [(at, channel) for at, channel in enumerate(study.setup.channels) if channel.kind != "force"]
@@ -141,7 +144,8 @@ def differences(
     }
     chart = Chart((-0.7, len(cables) - 0.3), (-reach, reach), ("", label), WIDE, names)
     if allowed:
-        edges, half = np.repeat(np.arange(len(cables) + 1) - 0.5, 2)[1:-1], np.repeat(allowed, 2) * 100
+        edges = np.repeat(np.arange(len(cables) + 1) - 0.5, 2)[1:-1]
+        half = np.repeat(allowed, 2) * 100
         chart.band(edges, -half, half)
     if level:
         chart.level(100 * level)

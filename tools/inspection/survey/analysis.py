@@ -79,7 +79,8 @@ class Survey:
         memory: StepCache | None = None,
     ) -> None:
         self._folder, self._setup = folder, setup
-        self._corrections, self._memory = corrections or Corrections(), memory or StepCache()
+        self._corrections = corrections or Corrections()
+        self._memory = memory or StepCache()
         self._of_bridge: dict[str, Setup] = {}  # where the table is a setup
         self.table = table if isinstance(table, CableTable) else self._read(table)
         self.particulars = dict(self.table.particulars)
@@ -221,7 +222,9 @@ class Survey:
         return self.earlier.get(name) or self.earlier.get(as_text(name))
 
     def _compare(self, finding: Finding, planned: Sequence[tuple[TableRow, TensionSource]]) -> None:
-        before, now, setup = self._earlier_of(finding.name), finding.reading, finding.setup
+        before = self._earlier_of(finding.name)
+        now = finding.reading
+        setup = finding.setup
         if before is None or now is None or setup is None or setup.cable is None:
             return
         if before.is_simulated:
@@ -230,7 +233,8 @@ class Survey:
             # The same table once meant those ends. Another reading of the same words is no change in the cable.
             again = [(row, TensionSource(source.label, source.path)) for row, source in planned]
             self._measure(again, ends)
-            setup, result = setup.with_ends(ends), mean_of(_distinct([source for _, source in again]))
+            setup = setup.with_ends(ends)
+            result = mean_of(_distinct([source for _, source in again]))
             now = result and TensionReading.of(result, one_record=False)
             finding.warnings.append(_compared_as(ends))
             if now is None or setup.cable is None:

@@ -103,16 +103,19 @@ def setup_of(
 
     Where neither has channels, `signals` adds those of the record to the tables, given the row's keys for its sensor.
     """
-    own, sensor = cable_keys(row), row.values(SENSOR_KEYS)
+    own = cable_keys(row)
+    sensor = row.values(SENSOR_KEYS)
     if sensor.get("kind") not in DIMENSIONS:  # a column of that name may as well tell the kind of cable
         sensor.pop("kind", None)
     own["name"] = own["name"].replace("/", "-")  # only a topic on the wire cannot hold one
     path = table.parent / row.cells["setup"] if "setup" in row.cells else shared
     tables = tables_of(path, row.cells["name"]) if path else {}
     if "channel" not in tables and signals:
-        tables, sensor = signals(tables, sensor), {}
+        tables = signals(tables, sensor)
+        sensor = {}
     elif "channel" not in tables:
-        tables, sensor = tables | ANY_SENSOR, {}
+        tables = tables | ANY_SENSOR
+        sensor = {}
     elif isinstance(tables["channel"], list) and len(tables["channel"]) > 1 and sensor:
         raise UserError(f'"{min(sensor)}" is for a setup with one channel; give this cable a "setup" of its own')
     tables = with_own(tables, own | sensor | row.values(["rate"]))

@@ -80,7 +80,8 @@ def _earlier_of(row: TableRow) -> Earlier:
         raise ValueError("the tension must be above 0")
     whole, own = ((sd or 0.0) / tension) ** 2, ((repeat or sd or 0.0) / tension) ** 2
     assumed = ((assumed_sd or 0.0) / tension) ** 2
-    reading, inputs = TensionReading(tension, own, max(whole - own - assumed, 0.0), assumed), None
+    reading = TensionReading(tension, own, max(whole - own - assumed, 0.0), assumed)
+    inputs = None
     if {"length", "mass_per_length", "ends"} <= row.cells.keys():
         length, mass = to_si(row.amount("length"), LENGTH), to_si(row.amount("mass_per_length"), MASS_PER_LENGTH)
         ends = former_meaning(row.cells["ends"]) if _format_of(row) == 1 else row.cells["ends"]

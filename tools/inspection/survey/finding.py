@@ -113,7 +113,8 @@ class Finding:
         """Return whether the whole 95% interval lies within the tolerance, outside it, or on both sides."""
         if self.from_design is None:
             return None
-        beyond, margin = abs(self.from_design) - tolerance.of(self.design), Z95 * self.from_design_sd
+        beyond = abs(self.from_design) - tolerance.of(self.design)
+        margin = Z95 * self.from_design_sd
         return "outside" if beyond > margin else "within" if beyond < -margin else "borderline"
 
     def side(self, tolerance: Tolerance) -> str | None:
@@ -130,8 +131,11 @@ class Finding:
 
     def columns(self, tolerance: Tolerance, particulars: Mapping[str, str]) -> dict[str, object]:
         """Return its row of the CSV, in SI units."""
-        result, reading, cable = self.result, self.reading, self.setup and self.setup.cable
-        mode, (own, own_sd) = result and leading_mode(result), self.own_change
+        result = self.result
+        reading = self.reading
+        cable = self.setup and self.setup.cable
+        mode = result and leading_mode(result)
+        (own, own_sd) = self.own_change
         return {
             "name": self.name,
             "group": self.group,

@@ -99,7 +99,8 @@ def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]
     for estimate in estimates_of(record, setup, setup.name):
         study.take(estimate)
         pause()
-    result, drawn = study.result, responses(setup, study.result)
+    result = study.result
+    drawn = responses(setup, study.result)
     start, samples = study.shown_stretch()
     samples = without_spikes(samples, setup, record.rate)
     hertz, density = joint_spectrum(samples[:, drawn], record.rate, result.modes)
@@ -183,7 +184,8 @@ def mean_of(sources: Sequence[TensionSource]) -> Estimate | None:
     if agreement is None:
         return next(iter(measured or results), None)
     tensions, sds = np.array([(result.tension, result.tension_sd) for result in measured]).T
-    surest, warnings = measured[int(np.argmin(sds))], ()
+    surest = measured[int(np.argmin(sds))]
+    warnings = ()
     if not agreement.is_good:
         words = f"Its {len(measured)} records differ by {agreement.spread:.1%}, which their errors do not explain"
         check = "Check that each is of this cable, and that its modes are numbered rightly."

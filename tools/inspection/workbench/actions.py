@@ -36,7 +36,8 @@ class CorrectionRequest(Struct):
 
 class Actions:
     def __init__(self, work: Work) -> None:
-        self.work, self.progress = work, BackgroundAnalysis(work)
+        self.work = work
+        self.progress = BackgroundAnalysis(work)
         self._surveyed: tuple[tuple[int, int], Survey] | None = None
 
     def _survey(self) -> Survey:
@@ -74,7 +75,8 @@ class Actions:
         return views.drawing_of(views.row_of(survey, line_id), self._source(survey, line_id, label))
 
     def correct(self, asked: CorrectionRequest) -> Map:
-        identity, edits = self._source(self.progress.survey(), asked.id, asked.source).identity, asked.edits
+        identity = self._source(self.progress.survey(), asked.id, asked.source).identity
+        edits = asked.edits
         if identity is None:
             raise UserError("give the cable's length and mass first, and wait until its record has been read")
         if edits.end is not None and edits.end <= (edits.start or 0.0):
@@ -120,7 +122,8 @@ class Actions:
     def download(self, name: str) -> bytes:
         if name in ("cables.xlsx", FILE_NAME):
             return self.work.corrections.as_bytes() if name == FILE_NAME else self.work.table_file.read_bytes()
-        survey, saved = self._survey(), self.work.saved
+        survey = self._survey()
+        saved = self.work.saved
         if not survey.findings or any(finding.is_pending for finding in survey.findings):
             raise UserError("wait until every cable has been analysed" if survey.findings else "the table is empty")
         survey.tables["Corrections"] = self.work.records / FILE_NAME if self.work.corrections else None

@@ -22,7 +22,8 @@ class LruStepCache(StepCache):
 
     def __init__(self, is_free: threading.Event) -> None:
         self._steps: dict[Hashable, tuple[Any, Exception | None]] = {}
-        self._lock, self._is_free = threading.Lock(), is_free
+        self._lock = threading.Lock()
+        self._is_free = is_free
         self._puts_off = False
         self.steps_done = 0
 
@@ -59,7 +60,9 @@ class LruStepCache(StepCache):
 
 class BackgroundAnalysis:
     def __init__(self, work: Work) -> None:
-        self._work, self._is_free, self._is_due = work, threading.Event(), threading.Event()
+        self._work = work
+        self._is_free = threading.Event()
+        self._is_due = threading.Event()
         self._memory = LruStepCache(self._is_free)
         self.first: str | None = None  # the cable that is being looked at
         self._is_free.set()
@@ -72,7 +75,8 @@ class BackgroundAnalysis:
         return self._work.revision, self._memory.steps_done
 
     def survey(self, may_wait: bool = False) -> Survey:
-        work, memory = self._work, self._memory if may_wait else self._memory.without_waiting()
+        work = self._work
+        memory = self._memory if may_wait else self._memory.without_waiting()
         earlier = work.earlier_file if work.saved.earlier else None
         return Survey(work.table(), work.records, None, earlier, (), None, work.corrections, memory)
 

@@ -37,7 +37,9 @@ class ChartRequest(NamedTuple):
 
 def _trace(record: Record, channel: int) -> tuple[Array, Array]:
     """Return a channel's outline in constant memory, however long the record."""
-    times, values, first = [np.empty(0)], [np.empty(0)], 0
+    times = [np.empty(0)]
+    values = [np.empty(0)]
+    first = 0
     for block in record.blocks():
         drawn = outline(block[:, channel], max(round(TRACE_POINTS * len(block) / record.samples), 2))
         times.append((first + drawn) / record.rate)
@@ -62,7 +64,8 @@ def _charts(request: ChartRequest) -> dict[str, Any]:
     tables = with_signals({"cable": _ANY_CABLE, **daq}, request.path, request.name, sensor)
     setup = parse_setup(tables, request.path.name)
     record = open_record(request.path, setup, request.name)
-    rate, drawn = record.rate, responses(setup, None)
+    rate = record.rate
+    drawn = responses(setup, None)
     stop = record.samples if request.end is None else min(round(request.end * rate), record.samples)
     first = max(round(request.start * rate), stop - MOST_SAMPLES)
     rows = np.concatenate([np.empty((0, len(setup.channels))), *between(record.blocks(), first, max(stop, first))])

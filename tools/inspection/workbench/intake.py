@@ -46,7 +46,8 @@ def room_for(work: Work, role: str) -> int:
 
 def examine(sent_name: str, draft: Path, role: str) -> Upload:
     """Find a file's role, changing nothing. A `role` is given if the person chose one."""
-    name, size = plain_name(sent_name), draft.stat().st_size
+    name = plain_name(sent_name)
+    size = draft.stat().st_size
     try:
         if name.casefold().startswith(FILE_NAME.removesuffix(".json")) and size <= 10 * LARGEST_TABLE:
             Corrections.read(draft)

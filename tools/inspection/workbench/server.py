@@ -45,7 +45,8 @@ async def _in_words(request: web.Request, handler: Handler) -> web.StreamRespons
 
 class WorkbenchRoutes:
     def __init__(self, actions: Actions) -> None:
-        self._actions, self._uploading = actions, asyncio.Lock()
+        self._actions = actions
+        self._uploading = asyncio.Lock()
         self._acting, self._reading = ThreadPoolExecutor(1), ThreadPoolExecutor(2)  # no click waits for a long file
 
     def application(self, site: WebSite) -> web.Application:
@@ -84,7 +85,8 @@ class WorkbenchRoutes:
         return as_json(await self._act(self._actions.cable, int(request.match_info["line"])) | {"units": UNITS})
 
     async def drawing(self, request: web.Request) -> web.Response:
-        line, source = int(request.match_info["line"]), request.query.get("source", "")
+        line = int(request.match_info["line"])
+        source = request.query.get("source", "")
         wanted = await self._act(self._actions.drawing, line, source)
         return as_json(await asyncio.get_running_loop().run_in_executor(self._reading, draw, wanted))
 
@@ -94,7 +96,9 @@ class WorkbenchRoutes:
         return web.Response(body=await self._act(self._actions.download, name), headers=headers)
 
     async def upload(self, request: web.Request) -> web.Response:
-        name, role, work = request.query.get("name", ""), request.query.get("role", ""), self._actions.work
+        name = request.query.get("name", "")
+        role = request.query.get("role", "")
+        work = self._actions.work
         draft = work.folder / f"{_DRAFTS}{secrets.token_hex(8)}"
         async with self._uploading:
             try:

@@ -79,7 +79,8 @@ def summary_of(survey: Survey, finding: Finding, tolerance: Tolerance) -> Map:
 
 def bridge(work: Work, survey: Survey) -> Map:
     """Return the page's view of a survey that has run."""
-    saved, tolerance = work.saved, Tolerance.parse(work.saved.tolerance)
+    saved = work.saved
+    tolerance = Tolerance.parse(work.saved.tolerance)
     names = {row.line: row_name(row) for row in survey.table.rows}
     summary = SurveySummary.of(survey, None, tolerance, None)
     return {
@@ -103,9 +104,11 @@ def drawing_of(row: TableRow, source: TensionSource) -> ChartRequest:
     keys = {}
     with suppress(UserError):  # the cable's own problem tells of it
         keys = row.values([*SENSOR_KEYS, "rate"])
-    start, modes = source.edits.start or 0.0, ()
+    start = source.edits.start or 0.0
+    modes = ()
     if analysis := source.analysis:
-        start, modes = start + analysis.steady_from, analysis.result.modes
+        start = start + analysis.steady_from
+        modes = analysis.result.modes
     spacing = min((float(f"{mode.frequency / mode.order:.2g}") for mode in modes), default=None)
     return ChartRequest(
         source.path, stamp_of(source.path), row_name(row), json.dumps(keys), start, source.edits.end, spacing
@@ -172,8 +175,10 @@ def finding_of(survey: Survey, row: TableRow) -> Finding:
 
 
 def cable(work: Work, survey: Survey, line_id: int) -> Map:
-    line, row = work.line(line_id), row_of(survey, line_id)
-    finding, lines = finding_of(survey, row), work.saved.lines
+    line = work.line(line_id)
+    row = row_of(survey, line_id)
+    finding = finding_of(survey, row)
+    lines = work.saved.lines
     near = (lines[at] if 0 <= at < len(lines) else None for at in (lines.index(line) - 1, lines.index(line) + 1))
     return summary_of(survey, finding, Tolerance.parse(work.saved.tolerance)) | {
         "unit": work.saved.unit,

@@ -99,7 +99,9 @@ class Work:
 
     def table(self, saved: SavedWork | None = None) -> CableTable:
         """Return the table, in which a row's `line` is its line's id."""
-        saved, names, rows = saved or self.saved, self.record_names, []
+        saved = saved or self.saved
+        names = self.record_names
+        rows = []
         for line in saved.lines:
             files = {"file": kept_names(line.cells["file"], names)} if "file" in line.cells else {}
             if cells := {key: cell for key, cell in (line.cells | files).items() if key in KEYS}:
@@ -156,7 +158,8 @@ class Work:
         before: dict[str | None, TableLine] = {}
         for line in reversed(self.saved.lines):
             before |= {} if line.is_stand_in else {line.cells.get("name"): line}
-        given, lines = {column.key for column in table.columns}, []
+        given = {column.key for column in table.columns}
+        lines = []
         for row in table.rows:
             old = before.pop(row.cells.get("name"), TableLine(0, {}))
             kept: Cells = {key: cell for key, cell in old.cells.items() if key not in given}

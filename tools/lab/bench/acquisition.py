@@ -47,7 +47,8 @@ class Acquisition:
 
     def blocks(self) -> Iterator[Samples]:
         """Yield samples until the record ends or a stop is asked for. May be called again, to go on."""
-        patience, heard = _GIVE_UP + (self._setup.daq.settle or _LONGEST_SETTLE), time.monotonic()
+        patience = _GIVE_UP + (self._setup.daq.settle or _LONGEST_SETTLE)
+        heard = time.monotonic()
         while not self._stop.is_set() and (reading := next(self._readings, None)):
             for notice in reading.notices:
                 self.notices.append(notice)
@@ -65,7 +66,9 @@ class Acquisition:
 
     def sensor_check(self, seconds: float) -> tuple[Samples, list[SensorLevel]]:
         """Return the next `seconds` of samples or a little more, and what they say of each sensor."""
-        wanted, blocks, count = max(seconds * self._source.rate, _FEWEST_CHECKED), [], 0
+        wanted = max(seconds * self._source.rate, _FEWEST_CHECKED)
+        blocks = []
+        count = 0
         for block in self.blocks():
             blocks.append(block)
             if (count := count + len(block)) >= wanted:

@@ -91,7 +91,8 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> BenchResu
             console(stderr=True).print(level_table(setup, levels))
             outcome = BenchResult(plain.rate, levels)
             if any(level.faults for level in levels):
-                outcome.used, outcome.shortfall = [quiet], "a sensor is at fault; mend it and start again"
+                outcome.used = [quiet]
+                outcome.shortfall = "a sensor is at fault; mend it and start again"
                 return outcome
             arm = getattr(driven, "arm", None)
             has_force = any(channel.kind == "force" for channel in setup.channels)
@@ -128,7 +129,8 @@ class _Measuring:
     def measure(self, quiet: Samples, acquisition: Acquisition) -> str:
         """Feed the estimator, and return why that ended, for the case that the result falls short."""
         rate = self._outcome.rate
-        step, most = max(round(rate / 4), 1), round(self._goal.seconds * rate)
+        step = max(round(rate / 4), 1)
+        most = round(self._goal.seconds * rate)
         for block in chain([quiet], acquisition.blocks()):
             for start in range(0, len(block), step):
                 part = block[start : start + step]
@@ -158,7 +160,8 @@ class _Measuring:
             if not self._goal.is_met(estimate):
                 self._short_at = estimate.t
             if estimate.t - self._told_at >= _PROGRESS_EVERY:
-                self._told_at, precision = estimate.t, _tension_precision(estimate)
+                self._told_at = estimate.t
+                precision = _tension_precision(estimate)
                 known = f"{estimate.tension:.6g} N to {precision:.2%}" if precision < math.inf else estimate.status
                 say(f"   {estimate.t:.0f} s: {known}")
 

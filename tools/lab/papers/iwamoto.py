@@ -27,7 +27,8 @@ def _truth(study: IwamotoTable, case: IwamotoCase) -> Array:
 
 def setup_for(study: IwamotoTable, case: IwamotoCase, seed: int) -> Setup:
     """Return a setup with what the paper takes as known. Both masses are let go from 1 m at the first sample."""
-    frequency, structure = OMEGA / (2 * math.pi), {"name": "paper", "model": "2dof" if study.coupled else "sdof"}
+    frequency = OMEGA / (2 * math.pi)
+    structure = {"name": "paper", "model": "2dof" if study.coupled else "sdof"}
     truth = {"main_frequency": frequency, "main_damping": _truth(study, case)[0], "first": 0, "amplitude": 1}
     told: dict[str, float] = {}
     if study.coupled:
@@ -69,7 +70,8 @@ def _values(estimate: Estimate) -> Array | None:
     """Return values and deviations, in the order of `NAMES`."""
     if (main := estimate.main) is None:
         return None
-    sub, turn = estimate.sub or main, 2 * math.pi
+    sub = estimate.sub or main
+    turn = 2 * math.pi
     values = [main.damping, sub.damping, turn * main.frequency, turn * sub.frequency, estimate.mass_ratio or 0]
     sds = [main.damping_sd, sub.damping_sd, turn * main.frequency_sd, turn * sub.frequency_sd]
     return np.array([values, [*sds, estimate.mass_ratio_sd or 0]])
@@ -92,8 +94,11 @@ def run_case(
     """Return a row for each unknown. `ideal` is the RMS error, on the same noise, of an estimator at the bound."""
     study = TABLES[table]
     places = [NAMES.index(name) for name in study.unknowns]
-    truth, (clean, bounds, to_ideal) = _truth(study, case)[places], _linearised(study, case)
-    answers, ideals, refusals = [], [], Counter[str]()
+    truth = _truth(study, case)[places]
+    (clean, bounds, to_ideal) = _linearised(study, case)
+    answers = []
+    ideals = []
+    refusals = Counter[str]()
     for seed in range(seeds):
         setup = setup_for(study, case, seed)
         samples = StructureSource(setup).take(SAMPLES).astype(float)
@@ -126,7 +131,8 @@ def speed(repeats: int = 9) -> dict[str, float]:
     for analyse in (at_once, streamed):
         seconds = []
         for setup in setups:
-            samples, began = StructureSource(setup).take(2000).astype(float), time.process_time()
+            samples = StructureSource(setup).take(2000).astype(float)
+            began = time.process_time()
             if analyse(setup, samples).sub is None:
                 raise RuntimeError("the record that is timed was not identified")
             seconds.append(time.process_time() - began)

@@ -111,7 +111,8 @@ def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "
 
 def same_order_record(case: ZuiCase, seed: int, gain_error: float) -> Array:
     """Integrate equation 17 in tenths of a sample, at the frequency that the approximate formula gives."""
-    omega, times = 2 * math.pi * case.approximate_frequency, np.arange(10 * case.seconds * case.rate) / (10 * case.rate)
+    omega = 2 * math.pi * case.approximate_frequency
+    times = np.arange(10 * case.seconds * case.rate) / (10 * case.rate)
     shape = np.array([np.interp(case.xi, XI, column) for column in mode_shape(1, np.array([0.5, 0.25])).T])
     force = 2 * GRAVITY * np.sin(omega * np.maximum(times - 0.25, 0))
     # The first seconds, by which the swing is steady, are integrated; the rest is the steady solution.

@@ -28,7 +28,8 @@ def _filterpy_seconds(samples: np.ndarray) -> float:
         from filterpy.kalman import KalmanFilter
     except ImportError:
         return float("nan")
-    random, reference = np.random.default_rng(0), KalmanFilter(STATES, 1)
+    random = np.random.default_rng(0)
+    reference = KalmanFilter(STATES, 1)
     reference.F = 0.999 * np.linalg.qr(random.normal(size=(STATES, STATES)))[0]
     reference.H = random.normal(size=(1, STATES))
     began = time.perf_counter()
@@ -41,7 +42,9 @@ def _filterpy_seconds(samples: np.ndarray) -> float:
 def analyze(minutes: float) -> Row:
     """Time the best of three turns each. filterpy is timed on a part of the record, and scaled to the whole."""
     with scratch() as folder:
-        path, file, short = write_setup(folder, stay()), folder / "record.csv", folder / "short.csv"
+        path = write_setup(folder, stay())
+        file = folder / "record.csv"
+        short = folder / "short.csv"
         data = simulate(load_setup(path), 60 * minutes).data[:, 0]
         table = np.column_stack([np.arange(len(data)) / RATE, data])
         for name, rows in ((file, table), (short, table[:2048])):
@@ -51,6 +54,7 @@ def analyze(minutes: float) -> Row:
         for _ in range(3):
             paces.append(_filterpy_seconds(data[:REFERENCE_SAMPLES]))
             runs.append(timed("analyze", path, file, "--json"))
-    (seconds, printed), reference = min(runs), min(paces) * len(data)
+    (seconds, printed) = min(runs)
+    reference = min(paces) * len(data)
     modes = len(json.loads(printed)["modes"])
     return {"modes": modes, "taut_s": seconds, "filterpy_s": reference, "times_faster": reference / seconds}

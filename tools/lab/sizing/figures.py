@@ -24,7 +24,8 @@ def cell(key: str, value: float | None) -> str:
 
 def show_speed(parts: Mapping[str, Callable[[], Figures]], as_json: bool) -> None:
     """Show each part as soon as it is measured. With few rows and many figures, they go down the page."""
-    out, found = console(stderr=as_json), {}
+    out = console(stderr=as_json)
+    found = {}
     out.print(text(hardware(), "dim"))
     for title, measure in parts.items():
         with waiting(f"Measuring: {title}"):

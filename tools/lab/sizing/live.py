@@ -93,11 +93,17 @@ def _watch(
     socket: zmq.Socket, node: NodeProcess, senders: Sequence[NodeProcess], cables: int, hops: int, speed: float
 ) -> Row:
     """Measure what arrives. Nothing is fetched again, so an estimate that does not come by itself is lost."""
-    seconds, ages, numbers, modes, memory = hops * HOP / RATE / speed, array("f"), array("i"), Counter[int](), []
+    seconds = hops * HOP / RATE / speed
+    ages = array("f")
+    numbers = array("i")
+    modes = Counter[int]()
+    memory = []
     found_at: dict[str, int] = {}
     seen = {f"S{number}": bytearray(hops) for number in range(cables)}
     bodies = [rig.receive(socket, node, *senders).body]
-    began, cpu, meter = time.monotonic(), _cpu(node, senders), ThreadPoolExecutor(1)
+    began = time.monotonic()
+    cpu = _cpu(node, senders)
+    meter = ThreadPoolExecutor(1)
     while len(ages) < cables * hops and (elapsed := time.monotonic() - began) < seconds + GRACE:
         for body in bodies:
             estimate, mode_count = _skimmed(body)
@@ -115,7 +121,8 @@ def _watch(
     filtering, sending, stolen = (_cpu(node, senders) - cpu) / (time.monotonic() - began)
     meter.shutdown()
     memory = [reading.result() for reading in memory]
-    age, third = np.array(ages), len(memory) // 3
+    age = np.array(ages)
+    third = len(memory) // 3
     late = np.array(numbers)[age >= LIMIT]
     return {
         "cables": cables,

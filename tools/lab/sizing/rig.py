@@ -136,10 +136,13 @@ def save_settled(
     folder: Path, setups: Sequence[Setup], runs: Sequence[str], record: np.ndarray, starts: Sequence[int]
 ) -> None:
     """Write saved state, as if each cable had been followed through `record` up to its start, where its run began."""
-    live, at = LiveEstimator(parse_setup(stay())), 0
+    live = LiveEstimator(parse_setup(stay()))
+    at = 0
     for setup, run, start in zip(setups, runs, starts, strict=True):
         for _ in live.take(Block("stay", "past", at, RATE, ("a1",), record[at:start]), Envelope()):
             pass
-        state, checkpoint, at = live.save(), Checkpoint(folder, setup), start
+        state = live.save()
+        checkpoint = Checkpoint(folder, setup)
+        at = start
         assert state is not None
         checkpoint.write(checkpoint.pack(state | {"run": run, "origin": -start, "seq": 0}))

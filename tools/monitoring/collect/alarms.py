@@ -43,7 +43,8 @@ class CollectedAlarms:
             self._judged.clear()
 
     def _judge(self, setup: Setup, when: int, result: Estimate, vibrations: Sequence[Check]) -> None:
-        book, judge = self._book, RecordJudge(setup)
+        book = self._book
+        judge = RecordJudge(setup)
         last, state = book.notes.get(f"judge {setup.name}", (when, None))
         if when < last:
             # It says nothing of the present. But what it shows did happen, and nobody may have been told.

@@ -46,7 +46,8 @@ class Arrivals:
                 if not (name.startswith((".", "~$")) or name.lower().endswith(_IGNORED) or str(path) in self._others):
                     with suppress(OSError):
                         if path.is_file():
-                            status, label = path.stat(), path.relative_to(self._folder).as_posix()
+                            status = path.stat()
+                            label = path.relative_to(self._folder).as_posix()
                             label = label.encode(errors="backslashreplace").decode()
                             yield Arrival(path, label, status.st_size, status.st_mtime_ns)
 

@@ -39,8 +39,11 @@ class Collector:
     def __init__(
         self, setups: Sequence[Setup], folder: Path, store: TrendStore, dispatcher: Dispatcher, others: Collection[Path]
     ) -> None:
-        self._setups, self._store, self._dispatcher = {setup.name: setup for setup in setups}, store, dispatcher
-        self._arrivals, self._settle = Arrivals(folder, others), setups[0].collect.settle
+        self._setups = {setup.name: setup for setup in setups}
+        self._store = store
+        self._dispatcher = dispatcher
+        self._arrivals = Arrivals(folder, others)
+        self._settle = setups[0].collect.settle
         self._judging = CollectedAlarms(self._setups, store, dispatcher.book)
         # What was refused is tried again under another setup, or another release.
         keys = [version("taut"), *((setup.model_dump_json(), setup.collect) for setup in setups)]

@@ -30,7 +30,8 @@ class StoredHistory:
         self.active: list[ActiveAlarm] = []
 
     def read(self, on_alarms: Callable[[list[ActiveAlarm]], None], is_over: Callable[[], bool]) -> None:
-        began, read_at = time.monotonic(), 0.0
+        began = time.monotonic()
+        read_at = 0.0
         while not is_over():
             if (now := time.monotonic()) >= read_at:
                 read_at = now + READ_EVERY
@@ -77,7 +78,8 @@ class StoredHistory:
     def alarms(self) -> dict[str, Any]:
         active, entries = [], []
         with suppress(StoreError), AlarmLog(self._folder) as log:
-            active, entries = log.active(), log.entries(most=LOG_LINES)
+            active = log.active()
+            entries = log.entries(most=LOG_LINES)
         return {
             "box": asdict(self.health),
             "active": [alarm._asdict() for alarm in active],

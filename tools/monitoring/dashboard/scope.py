@@ -55,7 +55,8 @@ class _Buffer:
                 self.blocks.clear()
         self.blocks.append(block)
         end = block.index + len(block.data)
-        self.cursor, self.received_at = Cursor(block.run, end), time.monotonic()
+        self.cursor = Cursor(block.run, end)
+        self.received_at = time.monotonic()
         while len(self.blocks) > 1 and end - self.blocks[0].index > _kept(block.rate):
             self.blocks.popleft()
 
@@ -73,7 +74,8 @@ class Scope:
         name = cable.entry.name
         with self._lock:
             if name not in self._buffers:
-                status, run = cable.entry.heartbeats.get("filter"), cable.envelope.run
+                status = cable.entry.heartbeats.get("filter")
+                run = cable.envelope.run
                 if not (cable.estimate and status and status.rate and run) or len(self._buffers) >= MOST_WATCHED:
                     return None
                 first = max(round(cable.estimate.t * status.rate) - _kept(status.rate), 0)

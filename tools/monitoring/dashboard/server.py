@@ -81,12 +81,14 @@ class DashboardRoutes:
 
     async def trend(self, request: web.Request) -> web.Response:
         cable, span = self._named(request), _span(request)
-        name, now = cable.entry.name, views.clock_of(cable)
+        name = cable.entry.name
+        now = views.clock_of(cable)
         stored, is_whole = [], False
         if self._history and (span >= FROM_STORE or not cable.estimate):
             stored, is_whole = await asyncio.to_thread(self._history.points, name, now - span, STEPS[span])
         is_mean = bool(stored) and span >= FROM_STORE
-        recorded, progress = [], 1.0 if self._archive else None
+        recorded = []
+        progress = 1.0 if self._archive else None
         if self._archive and not (is_whole and is_mean):
             recorded, progress = self._archive.points(name, span, now)
         # Files may come once an hour or once a day, and that is no gap.
@@ -123,7 +125,8 @@ class DashboardRoutes:
         return as_json({"ok": True})
 
     async def signals(self, request: web.Request) -> web.Response:
-        name, channel = self._named(request).entry.name, request.query.get("channel", "")
+        name = self._named(request).entry.name
+        channel = request.query.get("channel", "")
 
         def draw() -> views.Map:
             cable = self._monitor.cable(name)

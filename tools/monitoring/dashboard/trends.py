@@ -43,7 +43,8 @@ class RecentPoints:
         self._last: Point | None = None
 
     def add(self, point: Point) -> None:
-        before, self._last = self._last.time if self._last else -1.0, point
+        before = self._last.time if self._last else -1.0
+        self._last = point
         packed = _PACKED.pack(*(min(max(value, -_LARGEST), _LARGEST) for value in point))
         for span, step in STEPS.items():
             if before // step != point.time // step:
@@ -59,7 +60,8 @@ def merged(
     recorded: Iterable[Point], remembered: list[Point], span: int, now: float, stored_every: float
 ) -> list[Point]:
     """Return one point a step, in order, with gaps marked. Recordings may hold one only `stored_every` seconds."""
-    step, since = STEPS[span], now - span
+    step = STEPS[span]
+    since = now - span
     remembered = sorted(point for point in remembered if since <= point.time)
     taken = {point.time // step for point in remembered}
     older = {point.time // step: point for point in sorted(recorded, reverse=True) if since <= point.time <= now}
@@ -99,7 +101,8 @@ class _TrendScan:
             self.rows[file] = known + list(read(file, known[-1][0] + 1e-3 if known else since))
             self.sizes[file], self.progress = size, max(self.progress, done / len(recent))
             yield
-        self.progress, self.due_at = 1.0, time.monotonic() + REREAD_AFTER
+        self.progress = 1.0
+        self.due_at = time.monotonic() + REREAD_AFTER
 
 
 class Archive:

@@ -40,7 +40,8 @@ def overview(cables: Sequence[Snapshot]) -> list[Map]:
 
 def summary(cable: Snapshot) -> Map:
     estimate, (state, reason) = cable.estimate, cable.state
-    tension, target = estimate and estimate.tension, cable.setting("cable", "target_tension")
+    tension = estimate and estimate.tension
+    target = cable.setting("cable", "target_tension")
     return {
         "name": cable.entry.name,
         "group": cable.setting("cable", "group", str),
@@ -134,7 +135,8 @@ def signals(cable: Snapshot, samples: ScopeSamples | None, channel: str) -> Map:
     if samples is None or cable.estimate is None or channel not in samples.channels:
         return {"fresh": False, "levels": {}}
     estimate, rate = cable.estimate, samples.rate
-    values, segment = samples.data[:, samples.channels.index(channel)], segment_seconds(estimate.modes)
+    values = samples.data[:, samples.channels.index(channel)]
+    segment = segment_seconds(estimate.modes)
     averaged = samples.data[-math.ceil(max(4 * segment, 10) * rate) :]
     with suppress(UserError):  # the setup of a newer node
         if (setup := parse_setup(cable.setup)).channel_names == samples.channels:

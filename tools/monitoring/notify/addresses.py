@@ -48,7 +48,8 @@ class Address:
 
     def send(self, message: Notification) -> str | None:
         """Send and wait for the answer. Return None, or why it failed."""
-        reasons, own = _Reasons(), logging.getLogger("apprise")
+        reasons = _Reasons()
+        own = logging.getLogger("apprise")
         own.addHandler(reasons)
         try:
             if self._service.notify(message.body, message.title, message.tone, body_format="text"):

@@ -58,7 +58,9 @@ class Dispatcher:
         self.steps = StepSearch(folder, self.book, {setup.name: setup.alarms.step for setup in setups})
         self._store: TrendStore | None = None
         self._health = RecordingHealth("off")
-        self._began, self._review_at, self._station_at = time.monotonic(), 0.0, 0.0
+        self._began = time.monotonic()
+        self._review_at = 0.0
+        self._station_at = 0.0
         self._station_seen: object = None
         self._failing_since: float | None = None
         for key in list(self.book.active):
@@ -92,7 +94,8 @@ class Dispatcher:
             self.broker.publish_active([BOX, *self._names], self.book.active.values())
 
     def _review_box(self, health: RecordingHealth, now: float) -> None:
-        book, words = self.book, messages.box_words(health)
+        book = self.book
+        words = messages.box_words(health)
         self._failing_since = (self._failing_since or now) if health.state == "failing" else None
         if self._failing_since is None:
             book.set_level((BOX, "recording", ""), None, words)
@@ -118,7 +121,8 @@ class Dispatcher:
         from ..trend.stored import keep_station
         from ..trend.tables import read_station
 
-        self._station_at, seen = now + STATION_EVERY, None
+        self._station_at = now + STATION_EVERY
+        seen = None
         with suppress(OSError):
             seen = keys.table.stat().st_mtime_ns, keys.table.stat().st_size
         if seen is None or seen != self._station_seen:
@@ -141,7 +145,8 @@ class Dispatcher:
         self._drain(with_sign_of_life=True)
 
     def _drain(self, with_sign_of_life: bool = False) -> None:
-        deadline, alive = time.monotonic() + LAST_WORDS, self._sign_of_life if with_sign_of_life else None
+        deadline = time.monotonic() + LAST_WORDS
+        alive = self._sign_of_life if with_sign_of_life else None
         self.book.save()
         while sum(each.poll(alive, hurry=True) for each in self._deliveries) and time.monotonic() < deadline:
             time.sleep(0.02)

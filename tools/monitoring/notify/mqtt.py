@@ -36,7 +36,9 @@ class Broker:
             ) from None
         is_secure = keys.tls or keys.ca_file is not None
         port = keys.port or (8883 if is_secure else 1883)
-        self.label, self._root, self._announces = f"the broker {keys.host}:{port}", keys.topic, announces
+        self.label = f"the broker {keys.host}:{port}"
+        self._root = keys.topic
+        self._announces = announces
         self._client = client = Client(CallbackAPIVersion.VERSION2)
         self._answered = threading.Event()
         self._refusal: str | None = None
@@ -53,14 +55,16 @@ class Broker:
                 raise UserError(f"{keys.ca_file}: this cannot be read as a certificate in PEM form") from None
         if announces:
             client.will_set(f"{self._root}/status", "offline", qos=1, retain=True)
-        client.on_connect, client.on_connect_fail = self._on_connect, lambda *_: self._answered.set()
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._answered.set()
         client.max_queued_messages_set(MOST_QUEUED)
         client.reconnect_delay_set(1, 30)
         client.connect_async(keys.host, port, KEEP_ALIVE)
         client.loop_start()
 
     def _on_connect(self, client: Any, _: Any, __: Any, reason: Any, ___: Any) -> None:
-        self._refusal, self._retained = f"it refused: {reason}" if reason.is_failure else None, {}
+        self._refusal = f"it refused: {reason}" if reason.is_failure else None
+        self._retained = {}
         if self._announces and not reason.is_failure:
             client.publish(f"{self._root}/status", "online", qos=1, retain=True)
         self._answered.set()

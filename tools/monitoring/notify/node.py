@@ -86,7 +86,8 @@ class Follower:
 
     def review(self) -> None:
         now = time.monotonic()
-        elapsed, self._turned_at = min(now - self._turned_at, STALL), now
+        elapsed = min(now - self._turned_at, STALL)
+        self._turned_at = now
         dead = []
         for name in self._silent_for:
             state = self._states.get(name)

@@ -40,7 +40,8 @@ class Courier:
             self._conclude(self._sending.result(), now)
         if self._sending or now < self._retry_at:
             return bool(self._sending)
-        outbox, to = self._book.outboxes[self.to.id], self.to
+        outbox = self._book.outboxes[self.to.id]
+        to = self.to
         if isinstance(to, Broker):
             if entries := list(islice(outbox.values(), MOST_AT_ONCE)):
                 self._start(entries, partial(to.send, entries))

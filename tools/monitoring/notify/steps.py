@@ -118,7 +118,8 @@ class StepSearch:
     def poll(self, store: TrendStore) -> None:
         now = time.monotonic()
         if self._process and self._outputs:
-            (found, errors), status = self._outputs.pop(), self._process.returncode
+            (found, errors) = self._outputs.pop()
+            status = self._process.returncode
             self._process, self._rest_until = None, now + REST * (now - self._began)
             self.failure = (errors.strip() or f"it ended with status {status}").splitlines()[-1] if status else None
             if status == 0:
@@ -128,7 +129,8 @@ class StepSearch:
             self._began = now
 
     def _start(self) -> None:
-        command, pipe = [sys.executable, "-P", "-m", __name__, self._folder], subprocess.PIPE
+        command = [sys.executable, "-P", "-m", __name__, self._folder]
+        pipe = subprocess.PIPE
         try:
             process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, errors="replace")
         except OSError as error:

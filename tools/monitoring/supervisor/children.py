@@ -64,7 +64,8 @@ class _Process:
             process_group=None if sys.platform == "win32" else 0,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        self.starts, self.started_at = self.starts + 1, time.monotonic()
+        self.starts = self.starts + 1
+        self.started_at = time.monotonic()
         self.error_lines.clear()
         self._listener = threading.Thread(target=self._listen, args=(self.popen.stdout,), daemon=True)
         self._listener.start()

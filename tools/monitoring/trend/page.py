@@ -20,11 +20,13 @@ MOST_LISTED = 200  # lines of the log, and files
 
 
 def date_ticks(since: float, until: float) -> dict[float, str]:
-    start, days = datetime.fromtimestamp(since, UTC), (until - since) / DAY
+    start = datetime.fromtimestamp(since, UTC)
+    days = (until - since) / DAY
     if days > 75:
         months = next(count for count in (1, 2, 3, 6, 12, 24, 60, 240) if days / count < 250)
         numbers = range(12 * start.year // months * months, 12 * start.year + int(days / 30) + 14, months)
-        marks, form = [datetime(n // 12, n % 12 + 1, 1, tzinfo=UTC) for n in numbers], "%b %Y" if months < 12 else "%Y"
+        marks = [datetime(n // 12, n % 12 + 1, 1, tzinfo=UTC) for n in numbers]
+        form = "%b %Y" if months < 12 else "%Y"
     else:
         hours = next(count for count in (1, 3, 6, 12, 24, 48, 168, 336) if 24 * days / count < 9)
         midnight = start.replace(hour=0, minute=0, second=0, microsecond=0)

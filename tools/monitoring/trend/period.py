@@ -96,8 +96,10 @@ def _within(request: PeriodRequest, trends: Sequence[Trend]) -> Period:
 
 def _log(store: TrendStore, folder: Path, request: PeriodRequest, period: Period) -> list[LogEntry]:
     """Return the log of alarms, and for the time before that began, the recorded events."""
-    names, entries = {trend.series.name for trend in period.trends}, []
-    since, until = request.since or 0.0, request.until or MAX_TIME
+    names = {trend.series.name for trend in period.trends}
+    entries = []
+    since = request.since or 0.0
+    until = request.until or MAX_TIME
     began = until
     if (folder / AlarmLog.FILE).exists():
         with AlarmLog(folder) as log:

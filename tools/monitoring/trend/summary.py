@@ -69,7 +69,8 @@ def _step_map(step: Step) -> dict[str, Any]:
 def as_map(period: Period) -> dict[str, Any]:
     cables = []
     for trend in period.trends:
-        series, corrected = trend.series, trend.corrected[np.isfinite(trend.corrected)]
+        series = trend.series
+        corrected = trend.corrected[np.isfinite(trend.corrected)]
         figures = "per_kelvin", "per_kelvin_sd", "lag", "weekly_swing", "drift", "drift_sd", "scatter", "smallest_step"
         cables.append(
             {"name": series.name, "group": series.group, "points": series.points, "correction": trend.correction}

@@ -77,7 +77,8 @@ class TimedTable:
 
     def _values(self, column: int, read: Callable[[str], float | None], what: str) -> Array:
         """Return a column's values, reading each distinct cell once."""
-        cells, values = self.cells(column), {}
+        cells = self.cells(column)
+        values = {}
         for (line, _), cell in zip(self.grid.rows, cells, strict=True):
             try:
                 if cell not in values:
@@ -167,7 +168,8 @@ def read_station(
     path: Path, column: str | int | None, unit: Degrees | None, zone: str | None, say: Say
 ) -> Temperatures:
     table = TimedTable.read(path, (), "a time and a temperature", say)
-    keys, headings = table.grid.keys, list(map(spelling, table.grid.headings))
+    keys = table.grid.keys
+    headings = list(map(spelling, table.grid.headings))
     if isinstance(column, int):
         at = column - 1 if 0 < column <= len(keys) else None
     elif column and headings.count(spelling(column)) == 1:
@@ -180,7 +182,8 @@ def read_station(
         (at,) = likely or others
     if at is None:
         raise UserError(f"{path}: which column is the temperature? Name one of {listed([keys[n] for n in others])}")
-    time, celsius = table.times(zone), table.celsius(at, unit)
+    time = table.times(zone)
+    celsius = table.celsius(at, unit)
     found = Temperatures.hourly(time[np.isfinite(time)], celsius[np.isfinite(time)])
     if not len(found.time):
         raise UserError(f"{path}: no row has a time and a temperature")

@@ -56,7 +56,8 @@ class Chart:
         slanted = len(x_ticks) * (7 * max(map(len, x_ticks.values()), default=0) + 4) > size[0] - 60
         below = 22 + 5 * max(map(len, x_ticks.values())) if slanted else 38
         self._x, self._y = x, y
-        self._left, self._top = 14 + 6.5 * max(5, *map(len, y_ticks.values())), 30
+        self._left = 14 + 6.5 * max(5, *map(len, y_ticks.values()))
+        self._top = 30
         self._width, self._height = size[0] - self._left - 12, size[1] - self._top - 38
         box = f"0 0 {size[0]} {size[1] - 38 + below}"
         self._root = Element("svg", {"viewBox": box, "class": "chart", "role": "img", "aria-label": labels[1]})
@@ -85,7 +86,9 @@ class Chart:
         self._add(self._plot, "path", style, d=path)
 
     def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
-        across, under, over = self._across(x), self._down(low), self._down(high)
+        across = self._across(x)
+        under = self._down(low)
+        over = self._down(high)
         for part in _stretches(np.isfinite(under + over)):
             path = _path(np.r_[across[part], across[part][::-1]], np.r_[under[part], over[part][::-1]])
             self._add(self._plot, "path", "band", d=f"{path}z")

@@ -30,7 +30,8 @@ def live_table(latest: Latest, now: float, height: int, with_truth: bool = False
 def _overview(latest: Latest, now: float) -> RenderableType:
     rows = table("cable", "status", "tension, 95%", "EI", "t", "warnings", left=2)
     for name, entry in sorted(latest.entries.items()):
-        estimate, stale = entry.estimate, entry.staleness(now)
+        estimate = entry.estimate
+        stale = entry.staleness(now)
         if estimate is None:
             rows.add_row(text(name), text(entry.waiting_for(now), "dim"))
             continue
@@ -52,7 +53,8 @@ def log_lines(latest: Latest, now: float, with_truth: bool = False) -> Iterable[
         if entry.estimate is None:
             yield text(f"{name}: {entry.waiting_for(now)}")
         else:
-            stale, summary = entry.staleness(now), _summary(entry.estimate, entry.truth if with_truth else {})
+            stale = entry.staleness(now)
+            summary = _summary(entry.estimate, entry.truth if with_truth else {})
             yield text(f"{stale}; last: {summary}" if stale else summary)
 
 

@@ -97,7 +97,8 @@ class WebSite:
 
     def announce(self, open_browser: bool) -> None:
         """Print the address, and open it once it answers if a person is there to see it."""
-        here, is_watched = self.endpoint.from_here(), sys.stdout.isatty()
+        here = self.endpoint.from_here()
+        is_watched = sys.stdout.isatty()
         address = f"http://{here.host}:{here.port}/"
         key = f"?token={self.token}" if self.token and is_watched else ""  # never into a log
         elsewhere = f" (from elsewhere, use this machine's name or address for {here.host})" * (here != self.endpoint)

@@ -87,7 +87,8 @@ def _clutter_spacing(peaks: Peaks) -> Array:
     """The local distance between peaks, relative to their frequency. Noise does not make sure ones."""
 
     def among(frequency: Array) -> Array:
-        edges, index = np.concatenate([[0.0], frequency]), np.searchsorted(frequency, peaks.frequency) + 1
+        edges = np.concatenate([[0.0], frequency])
+        index = np.searchsorted(frequency, peaks.frequency) + 1
         low, high = np.maximum(np.minimum(index, len(frequency)) - 3, 0), np.minimum(index + 3, len(frequency))
         return np.minimum((edges[high] - edges[low]) / np.maximum(high - low, 1) / peaks.frequency, 1.5)
 
@@ -96,7 +97,8 @@ def _clutter_spacing(peaks: Peaks) -> Array:
 
 def peak_table_of(peaks: Peaks) -> tuple[PeakTable, Indices]:
     """The peaks for the kernel, and the few that series are started from."""
-    variance, index = (peaks.sd / peaks.frequency) ** 2, np.arange(len(peaks))
+    variance = (peaks.sd / peaks.frequency) ** 2
+    index = np.arange(len(peaks))
     # A cable's peaks tend to stand above their neighbours, and to be narrower than a deck's.
     around = np.abs(index[:, None] - index) <= tuned.NEIGHBOURS
     rank = (np.sum(around & (peaks.headroom > peaks.headroom[:, None]), axis=1) + 0.5) / around.sum(axis=1)
@@ -145,7 +147,8 @@ def _log_prior(cable: CableModel, series: Series, log_hertz: Array, wanted: Mask
     if cable.known_ei:  # within its cell, ξ must make up for the frequency
         width = 2 * series.slopes[row, order, 0] * series.sd[0] + 0.02
         weight -= 0.5 * ((log_ei - math.log(cable.known_ei)) / width) ** 2 + np.log(ROOT_TWO_PI * width)
-    ei, prior = np.exp(log_ei), np.full(wanted.shape, -np.inf)
+    ei = np.exp(log_ei)
+    prior = np.full(wanted.shape, -np.inf)
     weight += cable.log_prior(ei * np.exp(2 * series.centres[row, 0]) / cable.length**2, ei)
     prior[wanted] = np.where(weight > weight.max(initial=-np.inf) - tuned.NEGLIGIBLE, weight, -np.inf)
     return prior
@@ -164,7 +167,8 @@ def _rows(cable: CableModel, series: Series, channels: list[int]) -> SeriesTable
 
 
 def _scouted_rows(cable: CableModel, series: Series) -> Mask:
-    centres, each = series.centres[:: len(LOG_XIS), 1:], [unknown.scouts for unknown in loosened(cable).unknowns]
+    centres = series.centres[:: len(LOG_XIS), 1:]
+    each = [unknown.scouts for unknown in loosened(cable).unknowns]
     scouts = np.column_stack([np.resize(values, max(map(len, each))) for values in each])
     nearest = np.argmin(np.sum((centres - scouts[:, None]) ** 2, axis=2), axis=1)
     return np.repeat(np.isin(np.arange(len(centres)), nearest), len(LOG_XIS))
@@ -196,10 +200,12 @@ def readings_of(
     """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could be found below `lowest` Hz."""
     if len(peaks) == 0:
         return []
-    series, (marks, anchors) = series_of(cable), peak_table_of(peaks)
+    series = series_of(cable)
+    (marks, anchors) = peak_table_of(peaks)
     below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
     low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + below[:, None]
-    wanted, log_hertz = np.tile(low_enough, (len(series.centres), 1, 1)), marks.log_frequency[anchors]
+    wanted = np.tile(low_enough, (len(series.centres), 1, 1))
+    log_hertz = marks.log_frequency[anchors]
     # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
     levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)
     expected = Expected(tuned.SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
@@ -215,7 +221,8 @@ def readings_of(
         firm = orders * (
             (orders > 1) | (np.abs(marks.log_frequency - first) < tuned.SAME_TENSION)
         )  # sag lifts mode 1 anywhere
-        is_lone, may_be_lone = np.count_nonzero(orders, axis=1) == 1, cable.known_ei or cable.tension_guess
+        is_lone = np.count_nonzero(orders, axis=1) == 1
+        may_be_lone = cable.known_ei or cable.tension_guess
         is_kept = np.where(
             is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables
         )
@@ -234,11 +241,14 @@ def readings_of(
         scores += _forced_score(cable, clues, hertz_of(np.arange(len(row))), shapes_of(cable)[row], orders)
     log_tension = 2 * (moves[:, 0] + series.centres[row, 0] + math.log(2 * math.pi / cable.length))
     log_tension += np.log(np.maximum(1 + 2 * moves[:, 1], 0.1))
-    left, readings = np.argsort(-scores), []
+    left = np.argsort(-scores)
+    readings = []
     while len(left) and len(readings) < tuned.ANCHORS:
         best = left[0]
-        tension, ei = math.exp(log_tension[best]), cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
-        hertz, scatter = hertz_of(left[:1])[0], float(expected.scatter[level[best]])
+        tension = math.exp(log_tension[best])
+        ei = cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
+        hertz = hertz_of(left[:1])[0]
+        scatter = float(expected.scatter[level[best]])
         reading = Reading(orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
         shared = (orders[left] > 0) & (orders[best] > 0)
         same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)

@@ -40,7 +40,8 @@ class Machine(NamedTuple):
 
     def may_be_footsteps(self, peaks: Peaks) -> bool:
         """Return whether it has a walker's pace, and a few harmonics that fall from the first, as no cable's do."""
-        orders, size = np.round(self.lines / self.speed), peaks.size[np.isin(peaks.frequency, self.lines)]
+        orders = np.round(self.lines / self.speed)
+        size = peaks.size[np.isin(peaks.frequency, self.lines)]
         is_falling = orders[0] == 1 and size[0] >= size[:3].max() and orders[-1] <= tuned.STEP_HARMONICS
         return bool(is_falling and tuned.PACE[0] < self.speed < tuned.PACE[1])
 
@@ -98,7 +99,8 @@ def _phasors(samples: Array, cycles: Array, period: float, length: int) -> tuple
     line, below, above = np.split(sums, 3, axis=2)
     noise = uniform_filter1d(np.abs(below) ** 2 + np.abs(above) ** 2, 3, axis=0) / 2 + 1e-300
     variance = noise / (2 * np.abs(line) ** 2 + 1e-9 * noise)
-    plainest, each = np.argmin(np.median(variance, axis=0), axis=0), np.arange(len(cycles))
+    plainest = np.argmin(np.median(variance, axis=0), axis=0)
+    each = np.arange(len(cycles))
     turned = np.exp(-2j * np.pi * cycles[:, None] * np.arange(len(cuts)) * (length // 2))
     return np.asarray(line[:, plainest, each].T * turned + 1e-300, complex), variance[:, plainest, each].T
 
@@ -109,7 +111,8 @@ def _log_normal(values: Array, variance: Array) -> Array:
 
 def _fall(z: Complex, variance: Array) -> Array:
     """Of each line's ln size, from the first half to the second. One that is lost in noise counts as that."""
-    half, level = z.shape[1] // 2, np.log(np.abs(z) * np.sqrt(1 + variance))
+    half = z.shape[1] // 2
+    level = np.log(np.abs(z) * np.sqrt(1 + variance))
     return level[:, :half].mean(axis=1) - level[:, -half:].mean(axis=1)
 
 
@@ -119,7 +122,8 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     A mode in wind wanders as much in phase as in size, and one that was struck dies away. A machine's lines may swell
     and its speed may drift, but they stay in step with each other.
     """
-    steps, noise = np.log(z[:, 1:] / z[:, :-1]).astype(np.complex128), variance[:, 1:] + variance[:, :-1]
+    steps = np.log(z[:, 1:] / z[:, :-1]).astype(np.complex128)
+    noise = variance[:, 1:] + variance[:, :-1]
     noise = np.where(noise < tuned.FAINT_STEP, 1.5 * noise, 1e6)
     # Take out the turn of the shaft: for each line, the one that brings the others' phases most nearly to rest.
     # A line whose size wanders, such as a deck's mode that lies on the comb, is as poor a witness as a faint one.
@@ -127,7 +131,8 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     wander = np.maximum(noise, steps.real.var(axis=1, keepdims=True)) + tuned.PHASE_STEPS[1] ** 2
     agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / wander[..., None]
     phase = steps.imag - orders[:, None] * shaft[np.argmax(agree.sum(axis=0) - agree, axis=2)]
-    phase, weight = (phase + np.pi) % (2 * np.pi) - np.pi, 1 / (noise + tuned.PHASE_STEPS[0] ** 2)
+    phase = (phase + np.pi) % (2 * np.pi) - np.pi
+    weight = 1 / (noise + tuned.PHASE_STEPS[0] ** 2)
     known = orders[:, None] ** 2 * weight
     phase_noise = noise + orders[:, None] ** 2 / (known.sum(axis=0) - known + 1e-6)
     size = steps.real - np.sum(weight * steps.real, axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
@@ -139,7 +144,8 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
         for part, blur in ((phase, np.minimum(phase_noise, 1e6)), (size, noise))
     )
     of_phase += np.log([1 - tuned.ON_A_RESONANCE, tuned.ON_A_RESONANCE])[:, None]
-    fall, blur = _fall(z, variance), np.minimum(np.median(variance, axis=1), 0.3)
+    fall = _fall(z, variance)
+    blur = np.minimum(np.median(variance, axis=1), 0.3)
     fall -= min(float(np.median(fall)), 0.0)  # any load may grow, but a fall of all lines speaks for a free decay
     machine = np.logaddexp.reduce(
         of_phase[0] + of_size[: len(tuned.SWELLS)] + np.log(tuned.SWELLS)[:, None, None], axis=(0, 1)
@@ -154,7 +160,8 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
 
 def _log_odds_over_time(samples: Array, orders: Indices, period: float, length: int, may_stop: bool) -> float:
     z, variance = _phasors(samples, orders / period, period, length)
-    odds, half = _log_steadiness(z, variance, orders), z.shape[1] // 2
+    odds = _log_steadiness(z, variance, orders)
+    half = z.shape[1] // 2
     if (
         may_stop and half > 2 and np.mean(_fall(z, variance) > tuned.MACHINE_DRIFT) > 1 - 2 * tuned.ON_A_RESONANCE
     ):  # as when a rope is let go
@@ -190,7 +197,8 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float, may_
     speed = float(np.average(peaks.frequency[lines] / best[lines], weights=(peaks.sd[lines] / best[lines]) ** -2))
     # Short pieces follow a speed that wanders. Long ones show faint lines, and give modes the time to fall out of step.
     period = rate / speed
-    short, long = int(tuned.PIECES * period), len(samples) // tuned.PIECES
+    short = int(tuned.PIECES * period)
+    long = len(samples) // tuned.PIECES
     lengths = [short] * (len(samples) >= 2 * short) + [long] * (long > LONGER_PIECES * short)
     odds = [
         _log_odds_over_time(samples, best[lines], period, size, may_stop and size == lengths[-1]) for size in lengths

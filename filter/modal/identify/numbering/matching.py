@@ -75,7 +75,8 @@ def _likeliest_peak(
     Also returns whether the mode could lie hidden under a peak, and the first peak within reach, for the next search
     to start from as this one does from `near`.
     """
-    peaks, reach = marks.log_frequency, 4 * math.sqrt(variance) + tuned.WIDEST_SKIRT
+    peaks = marks.log_frequency
+    reach = 4 * math.sqrt(variance) + tuned.WIDEST_SKIRT
     chosen, odds, hidden = -1, 0.0, False
     while near > 0 and peaks[near - 1] > centre - reach:
         near -= 1
@@ -105,7 +106,8 @@ def _walk(
     It walks down from there to mode 1, and then up. The series ends at the mode that leaves it the best odds.
     Fills `orders`, and state[0] with ln(Hz per Ω) and the parameters' moves within their cell.
     """
-    size, peaks = len(rows.sd) + 1, marks.log_frequency
+    size = len(rows.sd) + 1
+    peaks = marks.log_frequency
     best_mean, mean, cross_covariance, covariance = state[0], state[1], state[2], state[3:]
     series, slopes, log_seen = rows.log_omega[row], rows.slopes[row], rows.log_seen[row]
     scale = peaks[anchor] - series[first]
@@ -123,7 +125,9 @@ def _walk(
     # ln odds of the modes missed since the last match, if a lower one is yet found, and if none is
     missed_between = missed_below = 0.0
     level = anchor_level = marks.headroom[anchor] - max(log_seen[first], LEAST_LOG_SEEN)
-    n, sense, near = int(first), -1, int(anchor)
+    n = int(first)
+    sense = -1
+    near = int(anchor)
     while n < len(series):
         shift, variance = _predict(slopes[n], mean, covariance, cross_covariance)
         centre = series[n] + scale + 0.5 * math.log(max(1 + 2 * shift, 0.1))
@@ -134,7 +138,9 @@ def _walk(
         visible = max(1 / (1 + math.exp(-(level + log_seen[n]))), tuned.AT_A_NODE)
         chance = expected.chance * visible
         if n == first:
-            chosen, odds, hidden = anchor, math.exp(marks.log_rarity[anchor]) / ROOT_TWO_PI, False
+            chosen = anchor
+            odds = math.exp(marks.log_rarity[anchor]) / ROOT_TWO_PI
+            hidden = False
         else:
             chosen, odds, hidden, near = _likeliest_peak(marks, orders, near, centre, variance)
         if chosen >= 0 and marks.sure[chosen]:
@@ -187,11 +193,15 @@ def try_all(
 
     `log_prior` is [row, anchor, order − 1], and −∞ where that is not worth a try.
     """
-    most, size = 4000, len(rows.sd) + 1
+    most = 4000
+    size = len(rows.sd) + 1
     scores, where, means = np.empty(most), np.empty((most, 2), np.int64), np.empty((most, size))
-    assigned, state = np.empty((most, len(marks.log_rarity)), np.int64), np.empty((size + 3, size))
+    assigned = np.empty((most, len(marks.log_rarity)), np.int64)
+    state = np.empty((size + 3, size))
     tried = np.empty((len(anchors), log_prior.shape[2]), np.bool_)
-    sure, count, best = int(marks.sure.sum()), 0, -np.inf
+    sure = int(marks.sure.sum())
+    count = 0
+    best = -np.inf
     relief = np.ones(sure + 1)
     for k in range(sure):  # the amount of clutter is not known either: each match leaves less of it
         relief[k] = sure / (sure - k)
@@ -215,12 +225,16 @@ def try_all(
                             tried[other, order - 1] = True
                     if again:
                         continue
-                    scores[count], where[count, 0], where[count, 1], best = score, row, level, max(best, score)
+                    scores[count] = score
+                    where[count, 0] = row
+                    where[count, 1] = level
+                    best = max(best, score)
                     for i in range(size):
                         means[count, i] = state[0, i]
                     count += 1
                     while count == most:
-                        count, within = 0, 0.8 * within
+                        count = 0
+                        within = 0.8 * within
                         for i in range(most):
                             if scores[i] > best - within:
                                 scores[count] = scores[i]

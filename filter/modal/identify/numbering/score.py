@@ -88,7 +88,8 @@ def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[R
 
 def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
     """Return what speaks for and against the sensor being on the cable of this reading."""
-    peaks, own = evidence.peaks, reading.orders > 0
+    peaks = evidence.peaks
+    own = reading.orders > 0
     orders, hertz = reading.orders[own], peaks.frequency[own]
     # A peak just beside a mode is that mode in the other plane, and those past the model's last mode are not judged.
     beside = np.minimum(reading.same_within(cable) / 4, 0.2 / orders)
@@ -96,7 +97,8 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
     below = peaks.frequency <= hertz.max()
     plainness = np.where(tones, -np.inf, peaks.strength - np.log(peaks.width) + np.log(peaks.excitation))
-    is_ringing, starts_high = evidence.is_ringing, orders[:2].max() > tuned.LOW_MODES * cable.cables
+    is_ringing = evidence.is_ringing
+    starts_high = orders[:2].max() > tuned.LOW_MODES * cable.cables
     # Peaks midway between the modes are those of a cable at a quarter of the tension.
     order = peaks.frequency / np.interp(peaks.frequency, hertz, hertz / orders)
     is_halfway = np.abs(order % 1 - 0.5) < np.minimum(
@@ -182,7 +184,9 @@ def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds:
 
 def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:
     """Return the reading in which the peaks are only the even modes, as behind a clamp at midspan, and its ln odds."""
-    tension, ei, count = reading.tension / 4, cable.known_ei or reading.ei / 16, len(reading.hertz)
+    tension = reading.tension / 4
+    ei = cable.known_ei or reading.ei / 16
+    count = len(reading.hertz)
     before, after = cable.log_prior_of_tension(np.array([reading.tension, tension]))
     hertz = np.interp(np.arange(1, count + 1) / 2, np.arange(count + 1), np.append(0, reading.hertz))
     orders = 2 * reading.orders * (2 * reading.orders <= count)

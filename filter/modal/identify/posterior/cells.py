@@ -59,7 +59,8 @@ def log_tension(cable: CableModel, points: Array) -> Array:
 def _solve(cable: CableModel, cells: Cells, misfit: Array, slopes: Array, whitening: Array, bias: Array) -> Posterior:
     """Apply Bayes' rule to a linear model, with normal errors whose mean under each hypothesis is `bias`."""
     count, rows, width = slopes.shape
-    away, stiffness = cells.centre - cells.point, cells.sd**-2
+    away = cells.centre - cells.point
+    stiffness = cells.sd**-2
     joined = np.concatenate([slopes, misfit[:, :, None]], axis=2).transpose(1, 0, 2).reshape(rows, -1)
     white = (whitening @ joined).reshape(-1, rows, count, width + 1).transpose(2, 0, 1, 3)
     white[..., -1] -= np.einsum("hij,hj->hi", whitening, bias)
@@ -79,8 +80,10 @@ def _solve(cable: CableModel, cells: Cells, misfit: Array, slopes: Array, whiten
 
 def _starts(comparison: Comparison, sag: Array) -> Cells:
     """The cells in which the frequencies could fit, by the table of series."""
-    cable, is_frequency = comparison.cable, comparison.kind == FREQUENCY
-    table, at = series_of(cable), comparison.orders - 1
+    cable = comparison.cable
+    is_frequency = comparison.kind == FREQUENCY
+    table = series_of(cable)
+    at = comparison.orders - 1
     variance = np.diag(comparison.noise + comparison.known_error)[is_frequency] + ROUGH_START**2
     variance += sag**2 * bool(cable.axial_stiffness)  # which the table leaves out
     misfit = comparison.measured[is_frequency] - table.log_omega[:, at]
@@ -92,7 +95,8 @@ def _starts(comparison: Comparison, sag: Array) -> Cells:
     rough = _solve(
         cable, cells, misfit - log_ei[:, None] / 2, slopes, np.diag(variance**-0.5)[None], 0 * variance[None]
     )
-    weight, xi_sd = rough.log_weight[:, 0], np.sqrt(rough.covariance[:, 0, LOG_XI, LOG_XI])
+    weight = rough.log_weight[:, 0]
+    xi_sd = np.sqrt(rough.covariance[:, 0, LOG_XI, LOG_XI])
     cells = cells._replace(point=centre + np.clip(rough.mean[:, 0] - centre, -2 * sd, 2 * sd))
     # Where ξ is well within one cell, its neighbours would only close in on the same point.
     best = np.argmax(weight.reshape(-1, len(LOG_XIS)), axis=1) + np.arange(0, len(weight), len(LOG_XIS))
@@ -130,7 +134,8 @@ def _settle(comparison: Comparison, cells: Cells) -> Posterior:
     misfit, slopes = comparison.linearise(cells.point)
     for turn in range(MOST_STEPS):
         found = _weighed(comparison, cells, misfit, slopes)
-        weight, each = found.log_weight.max(axis=1), np.arange(len(misfit))
+        weight = found.log_weight.max(axis=1)
+        each = np.arange(len(misfit))
         level = found.log_weight.argmax(axis=1)
         step, covariance = found.mean[each, level] - cells.point, found.covariance[each, level]
         keep = weight > weight.max() - tuned.NEGLIGIBLE * (2 if turn == 0 else 1)
@@ -143,33 +148,41 @@ def _settle(comparison: Comparison, cells: Cells) -> Posterior:
         point = cells.point + step * (moving / np.maximum(reach / 2, 1.0))[:, None]
         point[:, LOG_XI] = np.clip(point[:, LOG_XI], LOG_XIS[0] - 1, LOG_XIS[-1] + 1)
         misfit[moving], slopes[moving] = comparison.linearise(point[moving])
-        cells, misfit, slopes = cells._replace(point=point).only(keep), misfit[keep], slopes[keep]
+        cells = cells._replace(point=point).only(keep)
+        misfit = misfit[keep]
+        slopes = slopes[keep]
     return found  # pyright: ignore[reportPossiblyUnboundVariable]
 
 
 def _strays(comparison: Comparison, found: Posterior) -> tuple[list[int], list[float]]:
     """The few modes that are likelier to be astray than the rest are to scatter so, and by how much."""
     cell = int(np.argmax(found.log_weight.max(axis=1)))
-    slopes, count = found.slopes[cell], len(comparison.modes)
+    slopes = found.slopes[cell]
+    count = len(comparison.modes)
     misfits = (
         found.misfit[cell] - slopes @ (found.cells.centre[cell] - found.cells.point[cell]) - comparison.errors.mean
     )
     inverses = comparison.precisions()
     pulls = inverses @ slopes
     inverses -= pulls @ found.covariance[cell] @ pulls.swapaxes(1, 2)
-    best, strays = -math.inf, ([], [])
+    best = -math.inf
+    strays = ([], [])
     for inverse, misfit, weight in zip(inverses, misfits, found.log_weight[cell], strict=True):
         chosen, sizes = [], []
         for _ in range((count + 1) // 5):
-            pull, held = (inverse @ misfit)[:count], np.maximum(np.diag(inverse)[:count], 1e-9)
+            pull = (inverse @ misfit)[:count]
+            held = np.maximum(np.diag(inverse)[:count], 1e-9)
             sd = np.maximum(np.abs(pull / held), tuned.STRAY_SD)
             gain = 0.5 * (pull**2 / (held + sd**-2) - np.log1p(held * sd**2)) + math.log(tuned.STRAY_SHARE)
             if gain[worst := int(np.argmax(gain))] < 0:
                 break
             inverse -= np.outer(inverse[worst], inverse[worst]) / (held[worst] + sd[worst] ** -2)
-            weight, chosen, sizes = weight + gain[worst], [*chosen, worst], [*sizes, float(sd[worst])]
+            weight = weight + gain[worst]
+            chosen = [*chosen, worst]
+            sizes = [*sizes, float(sd[worst])]
         if weight > best:
-            best, strays = weight, (chosen, sizes)
+            best = weight
+            strays = (chosen, sizes)
     return strays
 
 

@@ -92,7 +92,8 @@ class Comparison:
 
     def predict(self, points: Array, cable: CableModel | None = None, alike: int = 1) -> Array:
         """[point, measurement]"""
-        cable, at = cable or self.cable, self.orders - 1
+        cable = cable or self.cable
+        at = self.orders - 1
         case = np.exp(points[:, LOG_XI]), np.exp(points[:, LOG_EI]), points[:, 2:], int(self.orders.max())
         in_plane = bool(self.in_plane.any())
         modes = cable.modes(*case, in_plane, alike)

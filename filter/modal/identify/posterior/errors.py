@@ -40,7 +40,9 @@ def model_errors(
     `orders` is that of each measurement's mode, `crest` the mode's largest shape over the one measured, and `damping`
     that of a middling mode, or NaN.
     """
-    is_frequency, rows, of_fittings = (kind == FREQUENCY).astype(float), [], []
+    is_frequency = (kind == FREQUENCY).astype(float)
+    rows = []
+    of_fittings = []
     together = np.outer(is_frequency, is_frequency)
     least_scatter, least_shape = (0.0, 0.0) if on_bench else (tuned.FIELD_SCATTER, tuned.FIELD_SHAPE)
     further = tuned.FURTHER_ERRORS if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]

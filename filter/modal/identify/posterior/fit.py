@@ -63,7 +63,8 @@ class Fit:
 
 def frequencies_at(cable: CableModel, point: Array, orders: Indices, in_plane: Mask) -> tuple[Array, Array, Array]:
     """For each order, the model's Hz, and the slopes of ln ω² by ln T and by ln EI."""
-    points, at = np.tile(point, (3, 1)), np.maximum(orders, 1) - 1
+    points = np.tile(point, (3, 1))
+    at = np.maximum(orders, 1) - 1
     points[1:, :2] += DIFFERENCE * np.array([[0.0, 0.5], [1.0, -0.5]])
     case = np.exp(points[:, LOG_XI]), np.exp(points[:, LOG_EI]), points[:, 2:], int(at.max(initial=0)) + 1
     omega = np.empty((3, len(at)))
@@ -76,8 +77,10 @@ def frequencies_at(cable: CableModel, point: Array, orders: Indices, in_plane: M
 def _sag_bound(comparison: Comparison, tension: float, ei: float) -> Array:
     """ln of the factor by which sag raises each mode, with steel's EA unless that is given."""
     cable = comparison.cable
-    xi, rigidity = np.array([cable.length * math.sqrt(tension / ei)]), np.array([ei])
-    count, z = max(SAGGING_MODES, int(comparison.orders.max())), np.zeros((1, len(cable.unknowns)))
+    xi = np.array([cable.length * math.sqrt(tension / ei)])
+    rigidity = np.array([ei])
+    count = max(SAGGING_MODES, int(comparison.orders.max()))
+    z = np.zeros((1, len(cable.unknowns)))
     straight = replace(cable, axial_stiffness=None).modes(xi, rigidity, z, count, in_plane=False)
     return np.log(cable.sag_factor(straight, xi, rigidity)[0, comparison.orders - 1]) * comparison.in_plane
 
@@ -102,7 +105,8 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
         return None
     is_slender = rough.xi(cable) > tuned.SLENDER_XI
     cable = replace(cable, fineness=unknowns.SLENDER if is_slender else unknowns.STOCKY)
-    comparison, each = Comparison(cable, seen, sensors, modes), np.arange(len(modes))
+    comparison = Comparison(cable, seen, sensors, modes)
+    each = np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
     spare = np.sum(raised < tuned.SLIGHT_SAG) >= tuned.ENOUGH_MODES
@@ -165,7 +169,8 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     by_unknowns = by_priors[:, :, 2:].sum(axis=2)
 
     tensions = np.exp(log_tension(cable, mean))
-    tension, ei = float(weight @ tensions), cable.known_ei or math.exp(weight @ mean[:, LOG_EI])
+    tension = float(weight @ tensions)
+    ei = cable.known_ei or math.exp(weight @ mean[:, LOG_EI])
     off = np.column_stack([tensions / tension - 1, np.exp(mean[:, LOG_EI]) / ei - 1])
     size = (1 + off) ** 2
     fitting, kinds = comparison.errors.fitting[level], len(comparison.errors.of_fittings)
@@ -194,7 +199,9 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     if friction := _friction(cable, weight @ mean, math.exp(weight @ mean[:, LOG_XI]), ei):
         shares["fittings"] = math.hypot(shares.get("fittings", 0.0), friction)
     best = int(np.argmax(weight / (1 + np.abs(off[:, 0]) / (math.sqrt(weight @ off[:, 0] ** 2) + 1e-12)) ** 2))
-    point, slopes, inverse = mean[best], found.slopes[cell[best]], inverses[level[best]]
+    point = mean[best]
+    slopes = found.slopes[cell[best]]
+    inverse = inverses[level[best]]
     details = _details(cable, weight, mean, covariance, tension, ei)
     if kinds > 1:
         details["near_ends_share"] = math.sqrt(near_ends[0])
@@ -202,14 +209,18 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
         tension, shares["fittings"] = _own_twin(cable, weight, mean, covariance, tension, shares["fittings"])
 
     misfit = found.misfit[cell[best]] - slopes @ (point - found.cells.point[cell[best]])
-    count, pull = len(modes), inverse @ (misfit - comparison.errors.mean[level[best]])
+    count = len(modes)
+    pull = inverse @ (misfit - comparison.errors.mean[level[best]])
     bend = (comparison.errors.mean[level[best]] + comparison.errors.of_fittings[fitting[best]] @ pull)[:count]
     orders, first = np.unique(comparison.orders, return_index=True)
-    residual, offset = np.full(len(seen.orders), np.nan), np.interp(seen.orders, orders, bend[first])
-    residual[modes], offset[modes] = misfit[:count] - bend, (misfit - comparison.noise @ pull)[:count]
+    residual = np.full(len(seen.orders), np.nan)
+    offset = np.interp(seen.orders, orders, bend[first])
+    residual[modes] = misfit[:count] - bend
+    offset[modes] = (misfit - comparison.noise @ pull)[:count]
     damping, damping_sd = seen.damping.copy(), seen.damping_sd.copy()
     if len(comparison.damped):  # take out of each measured damping the part that the whole fit shows to be noise
-        own, damped = comparison.noise[comparison.kind == DAMPING], modes[comparison.damped]
+        own = comparison.noise[comparison.kind == DAMPING]
+        damped = modes[comparison.damped]
         damping[damped] -= own @ pull
         damping_sd[damped] = np.sqrt(np.maximum(damping_sd[damped] ** 2 - 0.8 * np.sum(own @ inverse * own, axis=1), 0))
     by_tension = slopes[:count, LOG_XI] / 2
@@ -266,8 +277,10 @@ def _by_cause(
 ) -> dict[str, float]:
     """Share what the unknowns add to T's variance by how closely T follows each."""
     z = mean[:, 2:] - weight @ mean[:, 2:]
-    joint, own = weight @ (z * off[:, None] + along[:, 2:]), weight @ (z**2 + np.einsum("kii->ki", covariance)[:, 2:])
-    parts, shares = joint**2 / own + 1e-300, {}
+    joint = weight @ (z * off[:, None] + along[:, 2:])
+    own = weight @ (z**2 + np.einsum("kii->ki", covariance)[:, 2:])
+    parts = joint**2 / own + 1e-300
+    shares = {}
     for unknown, part in zip(cable.unknowns, parts / parts.sum() * variance, strict=True):
         shares[unknown.cause] = math.hypot(shares.get(unknown.cause, 0.0), math.sqrt(part))
     return shares
@@ -285,7 +298,8 @@ def _own_twin(
 ) -> tuple[float, float]:
     """Frequencies give the mean of twins and how far apart they are, and only the sizes which of them is which."""
     z, weight = _draws(weight, mean, covariance, 2 + cable.unknowns.index(unknowns.TWIN_TENSION))
-    tighter, apart = float(weight @ (z > 0)), np.abs(np.tanh(unknowns.twin_tension(z) / 2))
+    tighter = float(weight @ (z > 0))
+    apart = np.abs(np.tanh(unknowns.twin_tension(z) / 2))
     shift = (2 * min(max(tighter, 1 - tuned.SUREST_TWIN), tuned.SUREST_TWIN) - 1) * float(weight @ apart)
     return tension * (1 + shift), math.sqrt(sd**2 + weight @ apart**2 - shift**2)
 

@@ -22,7 +22,8 @@ def log_likelihood_of_sizes(cable: CableModel, points: Array, seen: Observed, en
     channels = np.flatnonzero(np.any(seen.output_matrix[own] != 0, axis=0))
     if len(own) < FEWEST_MODES or any(cable.positions[channel] is None for channel in channels):
         return np.zeros(len(points))
-    orders, log_omega = seen.orders[own], np.log(2 * np.pi * seen.frequency[own])
+    orders = seen.orders[own]
+    log_omega = np.log(2 * np.pi * seen.frequency[own])
     count = min(int(orders.max()) + 4 * (orders.max() > cable.highest_order), HIGHEST_ORDER)
     modes = cable.modes(np.exp(points[:, LOG_XI]), np.exp(points[:, LOG_EI]), points[:, 2:], count, in_plane=False)
     squares = np.mean(modes.shapes[:, :, channels] ** 2, axis=2) * cable.cables

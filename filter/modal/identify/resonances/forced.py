@@ -19,16 +19,22 @@ def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[In
 
     Returns the centres, the gain in χ² with the noise taken from what is left over, and that noise.
     """
-    half, step = int(4 * width) + 6, max(1, int(width / 1.5))
-    centres, away = np.arange(0, len(force), step), np.arange(-half, half + 1)
+    half = int(4 * width) + 6
+    step = max(1, int(width / 1.5))
+    centres = np.arange(0, len(force), step)
+    away = np.arange(-half, half + 1)
 
     def around(values: Complex) -> Complex:
         padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(half, half)])
         return sliding_window_view(padded, 2 * half + 1, axis=-1)[..., ::step, :]
 
-    near, inside, ring = around(force), around(np.ones(len(force), complex)), width / (width + 1j * away)
+    near = around(force)
+    inside = around(np.ones(len(force), complex))
+    ring = width / (width + 1j * away)
     terms = [near, near * away, inside, near * ring, inside * ring]
-    left, units, energies = around(residual), [], []
+    left = around(residual)
+    units = []
+    energies = []
     for term in terms:  # Gram–Schmidt, in every window at once
         size = np.linalg.norm(term, axis=1, keepdims=True)
         for unit in units:
@@ -48,8 +54,10 @@ def _local_evidence(force: Complex, residual: Complex, width: float) -> tuple[In
 
 def _candidates(spectra: Spectra, residual: Complex) -> tuple[Array, Array]:
     """Poles at which one more resonance is called for, the likeliest first; and a rough level of the noise."""
-    step, bins = spectra.omega[1] - spectra.omega[0], np.arange(len(spectra.omega))
-    found, noise = [], np.empty(0)
+    step = spectra.omega[1] - spectra.omega[0]
+    bins = np.arange(len(spectra.omega))
+    found = []
+    noise = np.empty(0)
     for width in 0.5 * 3.0 ** np.arange(8):
         if width > max(tuned.WIDEST_CANDIDATE * spectra.omega[-1] / step, 0.5):
             break
@@ -123,7 +131,9 @@ def find_resonances(spectra: Spectra, most: int) -> ResponseModel | None:
 
 def _without_a_needless_pole(model: ResponseModel) -> ResponseModel:
     """Two overlapping poles can settle into sharing one resonance, and a faint one blurs its neighbours."""
-    log_omega, zeta, covariance = model.poles[:, 0], np.exp(model.poles[:, 1]), model.covariance()
+    log_omega = model.poles[:, 0]
+    zeta = np.exp(model.poles[:, 1])
+    covariance = model.covariance()
     overlaps = np.sum(np.abs(log_omega[:, None] - log_omega) < 2 * (zeta[:, None] + zeta), axis=1) > 1
     suspects = np.flatnonzero(overlaps | (model.significance(covariance, transient=True) < tuned.EARNS_A_RESONANCE))
     if not len(suspects) or len(zeta) == 1:
@@ -150,13 +160,15 @@ def _distinct(poles: Array, strength: Array) -> Mask:
 
 def _near_poles(model: ResponseModel, margin: int = 6) -> Mask:
     """[pole, bin]"""
-    (omega, zeta), bins = np.exp(model.poles.T), model.spectra.omega
+    (omega, zeta) = np.exp(model.poles.T)
+    bins = model.spectra.omega
     return np.abs(bins - omega[:, None]) < (2 * zeta * omega)[:, None] + margin * (bins[1] - bins[0])
 
 
 def _evenness(model: ResponseModel) -> Array:
     """The force's power on the weaker side of each pole over the other's. It is low while a sweep is on its way."""
-    near, above = _near_poles(model, 16), model.spectra.omega > np.exp(model.poles[:, :1])
+    near = _near_poles(model, 16)
+    above = model.spectra.omega > np.exp(model.poles[:, :1])
     power = np.abs(model.spectra.force) ** 2
     lower, upper = ((near & side) @ power / np.maximum(np.sum(near & side, axis=1), 1) for side in (~above, above))
     return np.maximum(np.minimum(lower, upper) / (np.maximum(lower, upper) + 1e-300), float(model.is_one_sine))
@@ -171,11 +183,14 @@ def fits_throughout(model: ResponseModel, poles: Mask) -> bool:
 
 def observe_forced(model: ResponseModel, channels: list[int], width: int, in_plane: bool, samples: int) -> Observed:
     """The model's resonances, not yet numbered. `channels` says which of `width` channels its sensors are."""
-    count, covariance, residues = len(model.poles), model.covariance(), model.residues()
+    count = len(model.poles)
+    covariance = model.covariance()
+    residues = model.residues()
     omega, zeta = np.exp(model.poles.T)
     change = np.zeros((count * (2 + width), len(covariance)))
     change[np.arange(2 * count), np.arange(2 * count)] = np.concatenate([np.ones(count), zeta])
-    rows, size = 2 * count + np.arange(count)[:, None] * width + channels, np.abs(residues) ** 2 + 1e-300
+    rows = 2 * count + np.arange(count)[:, None] * width + channels
+    size = np.abs(residues) ** 2 + 1e-300
     change[rows, model.residue_index()] = residues.real / size
     change[rows, model.residue_index() + count] = residues.imag / size
     # The inverse normal matrix is too hopeful: the noise levels were learnt from the same few bins, and at the top of
@@ -188,7 +203,8 @@ def observe_forced(model: ResponseModel, channels: list[int], width: int, in_pla
     change *= np.sqrt(1.1 + 2 * len(covariance) / model.residual.size)
     amplitude, output_matrix = np.full((count, width), np.nan), np.zeros((count, width), complex)
     amplitude[:, channels] = np.abs(residues)
-    roots, spectra = model.roots[:, None], model.spectra
+    roots = model.roots[:, None]
+    spectra = model.spectra
     at_root = (residues.real + residues.imag * roots / omega[:, None]) / (1j * roots.imag)
     output_matrix[:, channels] = at_root * roots**spectra.derivatives / spectra.rate
     noise = np.full(width, np.nan)

@@ -43,7 +43,8 @@ def _inner(left: Complex, right: Complex) -> complex:
 @long_kernel
 def _weighted_rows(s: Complex, values: Complex, poles: Complex, buffeting: float) -> tuple[Complex, float]:
     """Return the rows 1, s, each 1/(s − pole), its square, and the values, over the noise; and Σ ln of that noise."""
-    count, log_noise = len(poles), 0.0
+    count = len(poles)
+    log_noise = 0.0
     rows = np.empty((2 + 2 * count + len(values), len(s)), np.complex128)
     for i in range(len(s)):
         variance = 1.0
@@ -65,7 +66,9 @@ def _weighted_rows(s: Complex, values: Complex, poles: Complex, buffeting: float
 def _project(bins: Bins, poles: Complex, buffeting: float, sizes: Complex) -> tuple[Complex, float, float]:
     """Fill `sizes` by least squares. Return [normal matrix | gradient] of the poles, the residual, and ln volume."""
     count, channels = len(poles), len(bins.values)
-    equations, left, volume = np.zeros((count, count + 1), np.complex128), 1e-300, 0.0
+    equations = np.zeros((count, count + 1), np.complex128)
+    left = 1e-300
+    volume = 0.0
     for blow in range(len(bins.bounds) - 1):
         first, last = bins.bounds[blow], bins.bounds[blow + 1]
         rows, log_noise = _weighted_rows(bins.s[first:last], bins.values[:, first:last], poles, buffeting)
@@ -79,7 +82,8 @@ def _project(bins: Bins, poles: Complex, buffeting: float, sizes: Complex) -> tu
                     rows[later, i] -= shares[k, later] * rows[k, i]
         volume += channels * log_noise
         for channel in range(channels):
-            at, size = 2 + 2 * count + channel, sizes[:, blow, channel]
+            at = 2 + 2 * count + channel
+            size = sizes[:, blow, channel]
             left += _inner(rows[at], rows[at]).real
             for k in range(count - 1, -1, -1):
                 size[k] = shares[2 + k, at] - (shares[2, 3] * size[1] if k + 1 < count else 0j)
@@ -96,14 +100,18 @@ def _fit(
     bins: Bins, poles: Complex, buffeting: float, steps: int, sd: Array, sizes: Complex
 ) -> tuple[float, int, float]:
     """Move `poles` by Gauss–Newton steps, and fill `sd` and `sizes`. Return the rest of `Poles`."""
-    count, left, volume = len(poles), 0.0, 0.0
+    count = len(poles)
+    left = 0.0
+    volume = 0.0
     spare = max(2 * (len(bins.s) - (count + 2) * (len(bins.bounds) - 1)) * len(bins.values) - 2 * count, 1)
     change = np.zeros(count, np.complex128)
     for turn in range(steps):
         equations, left, volume = _project(bins, poles, buffeting, sizes)
         is_settled = True
         for k in range(count):  # with at most two poles, the other is eliminated by hand
-            normal, gradient, other = equations[k, k].real, equations[k, count], 1 - k
+            normal = equations[k, k].real
+            gradient = equations[k, count]
+            other = 1 - k
             if count == 2:
                 share = equations[k, other] / (equations[other, other].real + 1e-100)
                 normal, gradient = normal - (share * equations[other, k]).real, gradient - share * equations[other, 2]
@@ -121,6 +129,7 @@ def _fit(
 
 def fit_poles(bins: Bins, start: Complex, buffeting: float = 0.0, steps: int = MOST_STEPS) -> Poles:
     """Return none, one or two poles, from `start`. With one step they stay there."""
-    poles, sd = start.astype(np.complex128), np.empty(len(start))
+    poles = start.astype(np.complex128)
+    sd = np.empty(len(start))
     sizes = np.zeros((len(start), len(bins.bounds) - 1, len(bins.values)), np.complex128)
     return Poles(poles, sd, sizes, *_fit(bins, poles, float(buffeting), steps, sd, sizes))

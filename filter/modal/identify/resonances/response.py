@@ -67,12 +67,14 @@ class ResponseModel:
         self._delay = np.exp(-s / spectra.rate)
         self.driven = 2 * len(poles) + len(self._smooth)
         self.coefficients = np.zeros((len(spectra.responses), self.driven + 2 * len(poles) + 3))
-        self.normal, self._phase_stiffness = np.empty((0, 0)), np.zeros(len(poles))
+        self.normal = np.empty((0, 0))
+        self._phase_stiffness = np.zeros(len(poles))
         self._update()
 
     def _update(self) -> None:
         """Work out the terms, the response function H, the residual and the cost."""
-        s, (omega, zeta) = 1j * self.spectra.omega, np.exp(self.poles.T)[:, :, None]
+        s = 1j * self.spectra.omega
+        (omega, zeta) = np.exp(self.poles.T)[:, :, None]
         self.roots = (omega * (-zeta + 1j * np.sqrt(1 - zeta**2)))[:, 0]
         self._inverse = 1 / (s * s + 2 * zeta * omega * s + omega**2)
         step = np.exp(self.roots / self.spectra.rate)[:, None]
@@ -92,7 +94,9 @@ class ResponseModel:
 
     def _pole_slopes(self, sensor: int, force: Complex) -> Complex:
         """∂(predicted response)/∂(ln ω, then ln ζ)."""
-        count, s, delay = len(self.poles), 1j * self.spectra.omega, self._delay
+        count = len(self.poles)
+        s = 1j * self.spectra.omega
+        delay = self._delay
         omega, zeta = np.exp(self.poles.T)[:, :, None]
         a, b = self.coefficients[sensor, : 2 * count].reshape(2, count, 1)
         c, d = self.coefficients[sensor, self.driven : self.driven + 2 * count].reshape(2, count, 1)
@@ -110,7 +114,8 @@ class ResponseModel:
 
     def _equations(self) -> Array:
         """Set the normal matrix of (poles, coefficients sensor by sensor), and return the gradient."""
-        poles, each = 2 * len(self.poles), self.coefficients.shape[1]
+        poles = 2 * len(self.poles)
+        each = self.coefficients.shape[1]
         size = poles + self.coefficients.size
         normal, gradient = np.zeros((size, size)), np.zeros(size)
         common = np.zeros((size, len(self._delay)), complex)
@@ -128,7 +133,8 @@ class ResponseModel:
             gradient[own] += _real_product(slopes, left[None])[:, 0]
         self.normal = 2 * (normal - _real_product(common, common) if self.force_noise else normal)
         self.normal[np.arange(poles), np.arange(poles)] += 1.0  # holds a pole that no sensor sees
-        imaginary, stiffness = self.residue_index() + len(self.poles), self._phase_stiffness[:, None]
+        imaginary = self.residue_index() + len(self.poles)
+        stiffness = self._phase_stiffness[:, None]
         self.normal[imaginary, imaginary] += stiffness
         gradient[imaginary] -= 0.5 * stiffness * self.residues().imag
         return 2 * gradient
@@ -140,10 +146,15 @@ class ResponseModel:
 
     def refine(self, iterations: int) -> None:
         """Levenberg–Marquardt. From zero coefficients the first step is the linear fit at the given poles."""
-        lm_damping, count, top = 1e-8, len(self.poles), self.spectra.omega[-1]
+        lm_damping = 1e-8
+        count = len(self.poles)
+        top = self.spectra.omega[-1]
         highest = np.log(min(1.15 * top, 0.995 * np.pi * self.spectra.rate))
         for _ in range(iterations):
-            gradient, cost, poles, coefficients = self._equations(), self.cost, self.poles, self.coefficients
+            gradient = self._equations()
+            cost = self.cost
+            poles = self.poles
+            coefficients = self.coefficients
             for _ in range(7):
                 try:
                     step = self._solve(gradient, lm_damping)
@@ -171,7 +182,8 @@ class ResponseModel:
 
     def learn_noise(self, with_force: bool) -> None:
         """Take the noise levels from the residual: smooth for each sensor, plus the force's noise through H."""
-        bins, gain = self.residual.shape[1], np.abs(self.response) ** 2
+        bins = self.residual.shape[1]
+        gain = np.abs(self.response) ** 2
         spare = max(1 - (self.coefficients.shape[1] + self.poles.size / len(gain)) / (2 * bins), 0.3)
         power = np.abs(self.residual) ** 2 / spare
         least = 1e-13 * np.mean(np.abs(self.spectra.responses) ** 2, axis=1, keepdims=True) + 1e-300
@@ -207,12 +219,14 @@ class ResponseModel:
 
     def residue_index(self) -> Indices:
         """Where the real part of each residue stands among the parameters; its imaginary part is a pole count on."""
-        count, each = len(self.poles), self.coefficients.shape[1]
+        count = len(self.poles)
+        each = self.coefficients.shape[1]
         return 2 * count + np.arange(count)[:, None] + each * np.arange(len(self.coefficients))
 
     def significance(self, covariance: Array, transient: bool = False) -> Array:
         """χ² against zero of each pole's residues, and of its free vibration too if `transient`."""
-        values, scores = np.concatenate([self.poles.ravel(), self.coefficients.ravel()]), []
+        values = np.concatenate([self.poles.ravel(), self.coefficients.ravel()])
+        scores = []
         for real in self.residue_index():
             own = np.concatenate([real, real + len(self.poles)])
             own = np.concatenate([own, own + self.driven]) if transient else own

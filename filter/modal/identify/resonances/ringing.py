@@ -62,7 +62,8 @@ def _one_or_two(bins: Bins, start: complex, seconds: float) -> tuple[Poles, bool
         return one, False, 0.0
     apart = 1j * (0.7 * abs(one.poles[0].real) + math.pi / seconds)
     two = fit_poles(bins, one.poles[0] + np.array([apart, -apart]))
-    energy, gap = _energies(two, seconds), abs(two.poles[0].imag - two.poles[1].imag)
+    energy = _energies(two, seconds)
+    gap = abs(two.poles[0].imag - two.poles[1].imag)
     gain = math.log(one.left / two.left) * (two.spare - 1) - 2 * free  # none where two poles would fit any bins
     is_pair = gain > tuned.EARNS_A_POLE and gap > tuned.PAIR_SDS * two.sd.max()
     # Two poles close together with great sizes of opposite sign are one pole that moves.
@@ -93,7 +94,8 @@ def _errors_of_blends(gaps: Array, clear: Mask) -> tuple[Array, Array, float]:
 
     Where many lines hint at a second pole, all are blends of two planes, and neither plane's own values are known.
     """
-    is_resolved, hinted = np.isnan(gaps), gaps[clear & (gaps > 0)]
+    is_resolved = np.isnan(gaps)
+    hinted = gaps[clear & (gaps > 0)]
     gap = float(np.median(hinted)) if len(hinted) else 0.0
     has_two_planes = min(np.count_nonzero(gaps[clear]) / max(np.count_nonzero(clear), 1) / tuned.MANY_BLENDS, 1.0)
     blend = np.where(gaps > 0, 1.0, has_two_planes) * ~is_resolved
@@ -109,7 +111,8 @@ def observe_ringing(
 
     Also returns each line's energy: power times seconds.
     """
-    width, period = decays[0].shape[1], rate / lines.spacing.min()
+    width = decays[0].shape[1]
+    period = rate / lines.spacing.min()
     pieces = [decay[:, channels] for decay in decays if len(decay) > tuned.SHORTEST_DECAY * period]
     pieces = [piece for piece in pieces if np.isfinite(piece).any(axis=0).all()]
     pieces = [_after_click(np.nan_to_num(piece - np.nanmean(piece, axis=0)), period) for piece in pieces]
@@ -118,12 +121,14 @@ def observe_ringing(
         return None
     spectra = {}  # by length: a line that dies soon is cut short, as the rest would add only noise
     scale = np.median(np.abs(np.asarray(rfft(pieces[-1], axis=0))), axis=0) + 1e-300
-    seconds, rows = sum(map(len, pieces)) / rate, []
+    seconds = sum(map(len, pieces)) / rate
+    rows = []
     for order, centre, spacing, damping in zip(
         lines.orders, lines.frequency, lines.spacing, lines.damping, strict=True
     ):
         half = min(0.4 * spacing, max(0.05 * centre, 5 * rate / len(pieces[-1])), 0.499 * rate - centre)
-        length, bands = 2 ** math.ceil(math.log2(MOST_BINS / 2 * rate / half)), []
+        length = 2 ** math.ceil(math.log2(MOST_BINS / 2 * rate / half))
+        bands = []
         for number, piece in enumerate(pieces):
             if (key := (number, min(length, len(piece)))) not in spectra:
                 spectra[key] = np.asarray(rfft(piece[:length], axis=0)) / scale
@@ -133,14 +138,16 @@ def observe_ringing(
                 bands.append((1j * away[near], spectra[key][near]))
         if not bands:
             continue
-        unit, lasts = 2 * math.pi * half, min(length, max(map(len, pieces))) / rate
+        unit = 2 * math.pi * half
+        lasts = min(length, max(map(len, pieces))) / rate
         s, values = map(np.concatenate, zip(*bands, strict=True))
         bins = Bins(s, values.T.copy(), np.cumsum([0, *(len(s) for s, _ in bands)], dtype=np.int64))
         found, is_there, gap = _one_or_two(bins, complex(-damping * centre / half), lasts * unit)
         noise = 2 * found.left / max(found.spare, 1)
         for k, (pole, sd, sizes) in enumerate(zip(found.poles, found.sd, found.sizes, strict=True)):
             hertz = centre + float(np.clip(pole.imag, -1, 1)) * half
-            sigma, omega = -pole.real * unit, 2 * math.pi * hertz
+            sigma = -pole.real * unit
+            omega = 2 * math.pi * hertz
             _, values, shape = np.linalg.svd(sizes)
             fading = max(2 * sigma, 1 / lasts)  # the size of a line that fades more slowly cannot be read off its pole
             kept = -math.expm1(-fading * lasts)
@@ -158,12 +165,11 @@ def observe_ringing(
     orders, clear, hertz, damping, sd, shapes, shape_sd, power, floors, gaps = map(np.array, zip(*rows, strict=True))
     output_matrix = np.zeros((len(rows), width), complex)
     output_matrix[:, channels] = shapes * scale
-    amplitude, amplitude_sd, noise = (
-        np.full(output_matrix.shape, np.nan),
-        np.ones(output_matrix.shape),
-        np.full(width, np.nan),
-    )
-    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
+    amplitude = np.full(output_matrix.shape, np.nan)
+    amplitude_sd = np.ones(output_matrix.shape)
+    noise = np.full(width, np.nan)
+    amplitude[:, channels] = np.abs(output_matrix[:, channels])
+    amplitude_sd[:, channels] = np.minimum(shape_sd, 1.0)
     noise[channels] = np.median(floors) * scale**2
     sd = tuned.INEFFICIENCY * sd
     of_frequency, of_damping, common_sd = _errors_of_blends(gaps, clear)

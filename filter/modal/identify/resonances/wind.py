@@ -21,7 +21,9 @@ FEWEST_BINS = 2.5  # between two modes
 @njit(cache=True, nogil=True)
 def _windowed_pole(p: complex, fade: complex) -> complex:
     """∫₀¹ w(u)·e^(−pu) du for the Hann window's autocorrelation w; `fade` is 1 − e^(−p)."""
-    middle, below, above = 1 / p, 1 / (p - 2j * math.pi), 1 / (p + 2j * math.pi)
+    middle = 1 / p
+    below = 1 / (p - 2j * math.pi)
+    above = 1 / (p + 2j * math.pi)
     ramps = (4 * middle * (1 - fade * middle) + below * (1 - fade * below) + above * (1 - fade * above)) / 6
     return ramps + fade * (below - above) / (4j * math.pi)
 
@@ -44,12 +46,14 @@ def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple
         for k, at in enumerate(bins):
             away = abs(at - centre[n]) / reach[n]
             if away < SKIRT_END:
-                p, near = complex(decay[n], 2 * math.pi * (at - centre[n])), 2 / (1 + away**4)
+                p = complex(decay[n], 2 * math.pi * (at - centre[n]))
+                near = 2 / (1 + away**4)
                 value = _windowed_pole(p, fade)
                 slope = (_windowed_pole(p + step, stepped) - value) / step
                 shape[n, k] = near * max(value.real, 0.0)
                 by_centre[n, k], by_decay[n, k] = near * 2 * math.pi * slope.imag, near * decay[n] * slope.real
-                odd[n, k], odd_by_centre[n, k] = near * value.imag, -near * 2 * math.pi * slope.real
+                odd[n, k] = near * value.imag
+                odd_by_centre[n, k] = -near * 2 * math.pi * slope.real
     return shape, by_centre, by_decay, odd, odd_by_centre
 
 
@@ -60,7 +64,8 @@ def _fit_lines(
 
     The fit is by Fisher scoring, with weak priors (docs/method.md, equation 13).
     """
-    count, reach = len(centre), 1.5 * np.maximum(spacing, 6.0)
+    count = len(centre)
+    reach = 1.5 * np.maximum(spacing, 6.0)
     knots = np.linspace(bins[0], bins[-1], max(2, round((bins[-1] - bins[0]) / (2 * np.median(spacing))) + 2))
     hats = np.maximum(1 - np.abs(bins - knots[:, None]) / (knots[1] - knots[0]), 0)
     floor = np.log([np.quantile(power[hat > 0], 0.15) * 0.7 for hat in hats])
@@ -82,7 +87,8 @@ def _fit_lines(
         # An anchorage that shakes the cable also moves the sensor. The two add on one side of a line, and cancel on the
         # other, which would pass for a shift.
         cross = np.sqrt(2 * decays * np.exp(x[2 * count : 3 * count]))[:, None] * np.sqrt(level)
-        lines, half = sizes * shape, 0.5 * x[-1] * cross * odd
+        lines = sizes * shape
+        half = 0.5 * x[-1] * cross * odd
         slopes = np.vstack([
             sizes * by_centre + x[-1] * cross * odd_by_centre, sizes * by_decay + half, lines + half, lines * offsets,
             hats * (level + half.sum(axis=0)), np.sum(cross * odd, axis=0),
@@ -90,7 +96,9 @@ def _fit_lines(
         model = np.maximum(lines.sum(axis=0) + level + 2 * half.sum(axis=0), 0.05 * level)
         return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
 
-    x, (cost, model, slopes), lm_damping = start, evaluate(start), 0.01
+    x = start
+    (cost, model, slopes) = evaluate(start)
+    lm_damping = 0.01
     for _ in range(40):
         relative = slopes / model
         normal = weight * relative @ relative.T + np.diag(stiffness)
@@ -102,7 +110,9 @@ def _fit_lines(
         tried = evaluate(trial)
         gained = cost - tried[0]
         if gained > 0:
-            x, (cost, model, slopes), lm_damping = trial, tried, lm_damping / 4
+            x = trial
+            (cost, model, slopes) = tried
+            lm_damping = lm_damping / 4
         else:
             lm_damping = max(lm_damping, 0.01) * 6
         if 0 < gained < SETTLED or lm_damping > STUCK:
@@ -132,7 +142,8 @@ def observe_in_wind(
     """Measure `lines` in the channels of one plane. Also returns each line's energy: power times seconds."""
     wanted = tuned.PERIODS_IN_SEGMENT * rate / lines.spacing.min()
     cut: Segments | None = None
-    length, top = 0, float(np.max(lines.frequency + 0.5 * lines.spacing))
+    length = 0
+    top = float(np.max(lines.frequency + 0.5 * lines.spacing))
     for most in (len(samples) / 2.2, len(samples) / 5, len(samples) / 12):
         length = 4 * fast_length(max(8, min(wanted, most) / 4))
         cut = segments(samples[:, channels], rate, length, min(int(top * length / rate) + 3, length // 2))
@@ -147,7 +158,8 @@ def observe_in_wind(
     if not np.all(typical > 0):
         return None
     each = np.sum(each / typical[:, None], axis=1)
-    bins, power = np.arange(first, first + each.shape[1], dtype=float), each.mean(axis=0)
+    bins = np.arange(first, first + each.shape[1], dtype=float)
+    power = each.mean(axis=0)
     # Gusts and blows put the information in fewer seconds.
     loudness = np.mean(each / power, axis=1)[min(2, len(each) - 1) :]
     evenness = loudness.mean() ** 2 / np.mean(loudness**2)
@@ -163,7 +175,9 @@ def observe_in_wind(
     local = around @ deviance / np.maximum(around.sum(axis=1), 1) / tuned.USUAL_DEVIANCE
     overall = max(float(np.median(local)), 1.0)
     dispersion = np.maximum(local, overall)
-    omega, sigma, seconds = 2 * np.pi * centre * step, decay * step, cut.seconds * evenness
+    omega = 2 * np.pi * centre * step
+    sigma = decay * step
+    seconds = cut.seconds * evenness
     kappa = np.sqrt(sigma**2 + 2 * size * step * sigma / beneath)  # where the skirt meets the level beneath
     near = np.abs(bins - centre[:, None]) <= tuned.LINE_BINS + decay[:, None] / (2 * np.pi)
     near[np.arange(len(near)), np.argmin(np.abs(bins - centre[:, None]), axis=1)] = True
@@ -171,7 +185,8 @@ def observe_in_wind(
     left = (near @ each[cut.closing].sum(axis=0)) / (near @ power) / (2 * cut.seconds)
     bound = dispersion * tuned.INEFFICIENCY * sigma / seconds * (kappa + sigma) / (kappa - sigma) ** 2
     crowding = 1 + 8 * sigma / (2 * np.pi * lines.spacing)
-    omega_variance, sigma_variance = bound * kappa, bound * crowding * (kappa + sigma)
+    omega_variance = bound * kappa
+    sigma_variance = bound * crowding * (kappa + sigma)
     contrast = (near @ power) / (near.sum(axis=1) * beneath)
     clear = (contrast - 1 - np.log(contrast)) * averages * near.sum(axis=1) / HANN_BINS > tuned.CLEAR_EVIDENCE
     clear &= (contrast > tuned.CLEAR_CONTRAST) & (
@@ -183,7 +198,8 @@ def observe_in_wind(
     output_matrix = np.zeros((len(omega), samples.shape[1]), complex)
     output_matrix[:, channels] = shapes * np.sqrt(typical)
     amplitude, amplitude_sd = np.full(output_matrix.shape, np.nan), np.ones(output_matrix.shape)
-    amplitude[:, channels], amplitude_sd[:, channels] = np.abs(output_matrix[:, channels]), np.minimum(shape_sd, 1.0)
+    amplitude[:, channels] = np.abs(output_matrix[:, channels])
+    amplitude_sd[:, channels] = np.minimum(shape_sd, 1.0)
     noise = np.full(samples.shape[1], np.nan)
     noise[channels] = np.quantile(beneath, 0.25) / len(channels) * typical * rate / 2 * 0.5
     # The floor takes up a little of each line's skirts, the more so in a short record; measured on simulated lines.

@@ -67,7 +67,9 @@ def welch(pieces: list[NDArray[np.float32]], length: int) -> tuple[Array, float]
 
     Each segment counts against its own floor, so that a blow or a lorry does not drown the ringing that follows it.
     """
-    total, averages, window = np.zeros(length // 2 + 1), [], hann(length).astype(np.float32)
+    total = np.zeros(length // 2 + 1)
+    averages = []
+    window = hann(length).astype(np.float32)
     pieces = [piece for piece in pieces if len(piece) >= length]
     for channel in range(pieces[0].shape[1]):
         views = [sliding_window_view(piece[:, channel], length) for piece in pieces]
@@ -93,14 +95,16 @@ def welch(pieces: list[NDArray[np.float32]], length: int) -> tuple[Array, float]
 
 def _at_one_resolution(power: Array, averages: float, step: float) -> list[_Found]:
     """The strongest first."""
-    level, bins = np.log(power + 1e-12 * power.max()), len(power)
+    level = np.log(power + 1e-12 * power.max())
+    bins = len(power)
     chances = [1 - tuned.SURE_FALSE_PEAKS / bins, 1 - tuned.FALSE_PEAKS / bins, 0.3, 0.15, 0.02]
     sure, high, middle, low, lowest = np.log(gammaincinv(averages, chances))
     floor = percentile_filter(level, 30, size=41, mode="mirror")
     tops = local_maxima(level, -np.inf)
     tops = tops[(level[tops] - floor[tops] > high - middle) & (tops > 2)]
     prominence, widths = prominences_and_widths(level, tops, 40, 3.0)
-    keep, peaks = np.flatnonzero(prominence >= high - low)[: 2 * MOST_PEAKS], []
+    keep = np.flatnonzero(prominence >= high - low)[: 2 * MOST_PEAKS]
+    peaks = []
     for top, width, strength in zip(tops[keep].tolist(), widths[keep].tolist(), prominence[keep].tolist(), strict=True):
         # The highest ripple on a broad peak is not its centre: take the centroid of what stands above the floor.
         half = max(0.6 * width, 1.2, 0.004 * top)

@@ -48,7 +48,8 @@ def segments(samples: Array, rate: float, length: int, bins: int) -> Segments | 
 
     They overhang the start of a piece, so that a blow or pluck there counts in full.
     """
-    window, step = hann(length), length // 4
+    window = hann(length)
+    step = length // 4
     transforms, closing = [], []
     for start, stop in runs(whole_rows(samples)):
         if stop - start < length:

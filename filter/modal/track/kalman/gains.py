@@ -27,7 +27,8 @@ def linearise(model: Oscillators, tension: float, ei: float, frame: Array, inver
     """Fill row t of `frame` with exp(s·(t + 1)), `inverse` with its reciprocal, and `slopes` with ∂ω/∂(T, EI)."""
     n = len(model.omega)
     for i in range(n):
-        stretch, kept = stretch_of(model, i, tension, ei), math.exp(-model.decay[i])
+        stretch = stretch_of(model, i, tension, ei)
+        kept = math.exp(-model.decay[i])
         frame[0, i], frame[0, n + i] = (
             kept * math.cos(model.omega[i] * stretch),
             kept * math.sin(model.omega[i] * stretch),
@@ -45,7 +46,7 @@ def linearise(model: Oscillators, tension: float, ei: float, frame: Array, inver
 
 @step
 def turn(pairs: Array, by: Array, out: Array, sense: float) -> None:
-    """out ← pairs·by, or pairs times the conjugate of `by` where `sense` is −1."""
+    """out ← pairs·by, or pairs times the conjugate of `by` where `sense` is −1. `out` may be `pairs`."""
     n = len(by) // 2
     re, im, cosine, sine, out_re, out_im = pairs[:n], pairs[n:], by[:n], by[n:], out[:n], out[n:]
     for i in range(n):
@@ -80,7 +81,9 @@ def gather_noise(process_noise: Array, inverse: Array, gathered: Array) -> None:
 def finish_gains(output_rows: Array, gathered: Array, times: Array, gains: Array, deviations: Array) -> None:
     """From P·h in `gains` and R in `deviations` to u = P⁻·h/√S and √S, where P⁻ = P + noise − Σ earlier u·uᵀ."""
     for m in range(len(gains)):
-        gain, output_row, noise = gains[m], output_rows[m], gathered[int(times[m])]
+        gain = gains[m]
+        output_row = output_rows[m]
+        noise = gathered[int(times[m])]
         for i in range(len(gain)):
             gain[i] += noise[i] * output_row[i]
         for earlier in range(m):
@@ -115,7 +118,8 @@ def plan_gains(
     model: Oscillators, state_covariance: Array, frame: Array, gathered: Array, responses: Array
 ) -> tuple[Array, Array, Array, Array]:
     """For each reading of the stride that is not NaN: its (sample, value), output row h, gain u and deviation √S."""
-    size, count = len(state_covariance), 0
+    size = len(state_covariance)
+    count = 0
     readings, output_rows, deviations = (
         np.empty((2, responses.size)),
         np.empty((responses.size, size)),
@@ -124,11 +128,9 @@ def plan_gains(
     for t in range(len(responses)):
         for channel in range(responses.shape[1]):
             if not math.isnan(responses[t, channel]):
-                readings[0, count], readings[1, count], deviations[count] = (
-                    t,
-                    responses[t, channel],
-                    model.noise[channel],
-                )
+                readings[0, count] = t
+                readings[1, count] = responses[t, channel]
+                deviations[count] = model.noise[channel]
                 turn(model.output_matrix[channel], frame[t], output_rows[count], -1.0)
                 count += 1
     gains = np.empty((count, size))

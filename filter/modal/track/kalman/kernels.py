@@ -91,20 +91,24 @@ def leave_frame(motion: Motion, frame: Array, fade: float) -> None:
     for i in range(n):
         motion.correction[i], motion.correction[n + i] = fade * motion.correction[i], fade * motion.correction[n + i]
         expected = motion.correction_variance[i] + motion.correction_variance[n + i]
-        motion.correction_variance[i], motion.correction_variance[n + i] = (
-            expected * fade**2 * (frame[i] ** 2 + frame[n + i] ** 2),
-            0.0,
-        )
+        motion.correction_variance[i] = expected * fade**2 * (frame[i] ** 2 + frame[n + i] ** 2)
+        motion.correction_variance[n + i] = 0.0
 
 
 @step
 def phase_memory(motion: Motion, slopes: Array, process_noise: Array) -> tuple[float, float]:
     """Return for how long the phases remember the tension, in samples and radians: V over what a sample adds."""
-    n, held, turned, added = len(process_noise), 0.0, 0.0, 1e-300
+    n = len(process_noise)
+    held = 0.0
+    turned = 0.0
+    added = 1e-300
     for i in range(n):
-        re, im, weight = motion.pairs[i], motion.pairs[n + i], slopes[0, i] / process_noise[i]
+        re = motion.pairs[i]
+        im = motion.pairs[n + i]
+        weight = slopes[0, i] / process_noise[i]
         part = weight * (motion.state_sensitivity[0, n + i] * re - motion.state_sensitivity[0, i] * im)
-        held, turned = held + part, turned + part * 2 * (slopes[0, i] + slopes[1, i])
+        held = held + part
+        turned = turned + part * 2 * (slopes[0, i] + slopes[1, i])
         added += weight * slopes[0, i] * (re * re + im * im)
     return max(held / added, 1.0), turned / added
 
@@ -112,7 +116,9 @@ def phase_memory(motion: Motion, slopes: Array, process_noise: Array) -> tuple[f
 @step
 def adapt_process_noise(model: Oscillators, tuning: Tuning, motion: Motion, samples: int) -> None:
     """Steer each resonance's process noise until the innovations near its frequency have the power expected."""
-    n, total, counted = len(model.omega), 0.0, 1e-9
+    n = len(model.omega)
+    total = 0.0
+    counted = 1e-9
     pace = min(samples / tuning.period, 1.0)
     for i in range(n):
         if motion.correction_variance[i] > UNDERFLOW:
@@ -130,7 +136,9 @@ def adapt_process_noise(model: Oscillators, tuning: Tuning, motion: Motion, samp
 @step
 def summarise(model: Oscillators, motion: Motion, regimes: Regimes) -> None:
     summary, theta = motion.summary, motion.theta
-    summary[PITCH], summary[TENSION_SD], summary[EI_VARIANCE] = 0.0, tension_deviation(regimes, theta[TENSION]), 0.0
+    summary[PITCH] = 0.0
+    summary[TENSION_SD] = tension_deviation(regimes, theta[TENSION])
+    summary[EI_VARIANCE] = 0.0
     for i in range(len(model.omega)):
         summary[PITCH] += model.share[i] * stretch_of(model, i, theta[TENSION], theta[EI])
     for regime in range(REGIMES):
@@ -160,7 +168,8 @@ def filter_stride(
             add(motion.correction, weight * innovation, gain)
             for i in range(len(gain)):
                 motion.correction_variance[i] += (weight * gain[i]) ** 2
-            misfit, power = misfit + innovation**2, power + (readings[1, m] / deviations[m]) ** 2
+            misfit = misfit + innovation**2
+            power = power + (readings[1, m] / deviations[m]) ** 2
             motion.summary[MISSED] += (innovation * deviations[m]) ** 2
             motion.summary[ENERGY] += readings[1, m] ** 2
             shown = theta[TENSION] - theta[LEAD] - about[TENSION] + about[LEAD]
@@ -191,7 +200,9 @@ def track(
 
     `tension_process_noise` scales the chance that T starts to move; NaN holds θ still.
     """
-    n, learns, fade = len(model.omega), not math.isnan(tension_process_noise), math.exp(-2 / tuning.period)
+    n = len(model.omega)
+    learns = not math.isnan(tension_process_noise)
+    fade = math.exp(-2 / tuning.period)
     frames, scratch, slopes, process_noise = (
         np.empty((3, STRIDE, 2 * n)),
         np.empty((2 * n, 2 * n)),
@@ -203,7 +214,8 @@ def track(
     for start in range(0, len(responses), STRIDE):
         count = min(STRIDE, len(responses) - start)
         frame, inverse, gathered = frames[0, :count], frames[1, :count], frames[2, :count]
-        seconds, pushes = count * tuning.step, force[start : start + count]
+        seconds = count * tuning.step
+        pushes = force[start : start + count]
         if learns:
             switch_regimes(regimes, seconds, tension_process_noise)
         merge(regimes.chance, regimes.mean, regimes.covariance, about, covariance)
@@ -217,11 +229,10 @@ def track(
             sustaining = tuning.least_drive * model.decay[i] * (motion.pairs[i] ** 2 + motion.pairs[n + i] ** 2)
             process_noise[i] = max(adapted, sustaining) + unknown
         gather_noise(process_noise, inverse, gathered)
-        plan, evidence = (
-            plan_gains(model, motion.state_covariance, frame, gathered, responses[start : start + count]),
-            np.zeros((3, 2)),
-        )
-        belief, noise_inflation = (about, theta, covariance), noise_inflation / tuning.trust if learns else np.inf
+        plan = plan_gains(model, motion.state_covariance, frame, gathered, responses[start : start + count])
+        evidence = np.zeros((3, 2))
+        belief = (about, theta, covariance)
+        noise_inflation = noise_inflation / tuning.trust if learns else np.inf
         misfit, power = filter_stride(motion, plan, slopes, inverse, pushes, fade, belief, noise_inflation, evidence)
         propagate_covariance(motion.state_covariance, gathered[-1], frame[-1], scratch)
         leave_frame(motion, frame[-1], fade**count)

@@ -115,7 +115,8 @@ def absorb_evidence(regimes: Regimes, about: Array, evidence: Array, believed: f
     readings = (first, cross, shown), (0.0, second, (believed * evidence[2, 1] - cross * shown) / second)
     odds, highest = regimes.chance, -np.inf
     for regime in range(REGIMES):
-        mean, odds[regime] = regimes.mean[regime], math.log(odds[regime] + 1e-300)
+        mean = regimes.mean[regime]
+        odds[regime] = math.log(odds[regime] + 1e-300)
         for by_shown, by_ei, value in readings:
             shown = mean[TENSION] - mean[LEAD] - about[TENSION] + about[LEAD]
             innovation = value - by_shown * shown - by_ei * (mean[EI] - about[EI])
@@ -159,11 +160,14 @@ def tension_deviation(regimes: Regimes, centre: float) -> float:
     reach = 0.0
     for k in range(REGIMES):
         reach += regimes.chance[k] * math.sqrt(regimes.covariance[k, 0, 0] + (regimes.mean[k, 0] - centre) ** 2 + 1e-24)
-    low, high, reach = 1e-12, 4.0, 2 * reach
+    low = 1e-12
+    high = 4.0
+    reach = 2 * reach
     for _ in range(30):  # Newton's method on ln(reach), kept inside a bracket
         excess, slope = -0.95, 1e-12
         for k in range(REGIMES):
-            width, off = math.sqrt(2 * max(regimes.covariance[k, 0, 0], 1e-24)), regimes.mean[k, 0] - centre
+            width = math.sqrt(2 * max(regimes.covariance[k, 0, 0], 1e-24))
+            off = regimes.mean[k, 0] - centre
             for edge in ((reach - off) / width, (reach + off) / width):
                 excess += 0.5 * regimes.chance[k] * math.erf(edge)
                 slope += regimes.chance[k] * math.exp(-edge * edge) * reach / (width * math.sqrt(math.pi))

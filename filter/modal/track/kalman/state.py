@@ -52,11 +52,9 @@ class Motion(NamedTuple):
     def at_rest(cls, variance: Array) -> "Motion":
         """`variance` is that of each pair's parts."""
         n = len(variance)
-        pairs, state_covariance, state_sensitivity = (
-            np.zeros(2 * n),
-            np.diag(np.tile(variance, 2)),
-            np.zeros((2, 2 * n)),
-        )
+        pairs = np.zeros(2 * n)
+        state_covariance = np.diag(np.tile(variance, 2))
+        state_sensitivity = np.zeros((2, 2 * n))
         return cls(
             pairs,
             state_covariance,

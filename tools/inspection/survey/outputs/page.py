@@ -22,7 +22,8 @@ def survey_page(summary: SurveySummary) -> str:
     survey, tolerance, findings = summary.survey, summary.tolerance, summary.survey.findings
     from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(tolerance) or "") for f in findings]
     from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.stands_out) for f in findings]
-    allowed, shift = [tolerance.of(f.design) for f in findings], survey.shift.size if survey.shift else 0.0
+    allowed = [tolerance.of(f.design) for f in findings]
+    shift = survey.shift.size if survey.shift else 0.0
     return render(
         "survey.html",
         summary.units,

@@ -31,7 +31,8 @@ class Sheets:
     """A workbook in memory, in one style."""
 
     def __init__(self) -> None:
-        self._data, self._styles = BytesIO(), {}
+        self._data = BytesIO()
+        self._styles = {}
         self.book = Workbook(self._data, {"in_memory": True})
 
     def style(self, **keys: Any) -> Any:
@@ -95,7 +96,9 @@ def _force_format(summary: SurveySummary) -> str:
 
 def _results(summary: SurveySummary) -> list[tuple[SheetColumn, list[object]]]:
     """Return the first sheet's columns with their cells. One that would be empty is left out."""
-    unit, size, force = summary.units.force, summary.units.force_size, _force_format(summary)
+    unit = summary.units.force
+    size = summary.units.force_size
+    force = _force_format(summary)
     cells: list[tuple[SheetColumn, Callable[[Finding], object]]] = [
         (SheetColumn("Cable", 14), lambda f: f.name),
         (SheetColumn("Group", 12), lambda f: f.group),
@@ -119,7 +122,9 @@ def _results(summary: SurveySummary) -> list[tuple[SheetColumn, list[object]]]:
 
 
 def _first_sheet(sheets: Sheets, summary: SurveySummary) -> None:
-    sheet, findings, results = sheets.book.add_worksheet("Survey"), summary.survey.findings, _results(summary)
+    sheet = sheets.book.add_worksheet("Survey")
+    findings = summary.survey.findings
+    results = _results(summary)
     sheets.put(sheet, 0, 0, f"Cable tension survey: {summary.title}", bold=True, font_size=16)
     row = 2
     for label, words in [*summary.particulars, ("Tolerance", summary.tolerance.words(summary.units))]:
@@ -136,7 +141,8 @@ def _first_sheet(sheets: Sheets, summary: SurveySummary) -> None:
     made = f"Made by taut {version('taut')} on {datetime.now():%Y-%m-%d}. The sheet Warnings explains each warning."
     for words in filter(None, [*summary.shift_in_words.replace(". ", ".\n").splitlines(), *summary.notes, made]):
         sheets.put(sheet, row := row + 1, 0, words, font_color="#4f5d6a")
-    chart, last = sheets.book.add_chart({"type": "column"}), top + len(findings)
+    chart = sheets.book.add_chart({"type": "column"})
+    last = top + len(findings)
     assert chart
     for at, (column, _) in enumerate(results):
         if colour := {"Tension": "#0b5cad", "Design": "#a9b4bf", "Earlier": "#e0b252"}.get(column.heading.split()[0]):
@@ -179,7 +185,9 @@ def _records(summary: SurveySummary) -> Iterator[list[object]]:
 
 
 def survey_workbook(summary: SurveySummary) -> bytes:
-    sheets, units, force = Sheets(), summary.units, _force_format(summary)
+    sheets = Sheets()
+    units = summary.units
+    force = _force_format(summary)
     sheets.book.set_properties({"title": summary.title, "subject": "Cable tension survey"})
     _first_sheet(sheets, summary)
     cable = SheetColumn("Cable", 14)
@@ -208,7 +216,8 @@ def survey_workbook(summary: SurveySummary) -> bytes:
         SheetColumn("Remarks", 26),
         SheetColumn("SHA-256", 36),
     ]
-    findings, data = summary.survey.findings, summary.rows()
+    findings = summary.survey.findings
+    data = summary.rows()
     warnings = [[f.name, notice.code, sentence(notice.message)] for f in findings for notice in f.warnings]
     for name, columns, rows in (
         ("Cables", inputs, list(_inputs(summary))),

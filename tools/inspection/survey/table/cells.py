@@ -95,7 +95,8 @@ def typed_frequencies(row: TableRow) -> Typed:
         keys = [key for key in MODES if _cell(row, key)]
         listed, orders = " ".join(row.cells[key] for key in keys), " ".join(key[1:] for key in keys)
     else:
-        keys, orders = ["frequencies"], _cell(row, "orders")
+        keys = ["frequencies"]
+        orders = _cell(row, "orders")
     if any(row.units.get(key, "").casefold() not in ("", "hz") for key in keys):
         raise UserError("give the frequencies in Hz")
     if "." not in listed and (re.search(r"\d[;\s]+\d", listed) or listed.count(",") == 1) and ", " not in listed:

@@ -116,7 +116,8 @@ def _words_and_unit(heading: str) -> tuple[str, str]:
 
 def _fitting(words: str, unit: str) -> str | None:
     number = re.search(r" ?([1-9])\b", words)
-    bare, powers = words.replace(number[0], "") if number else words, powers_of(unit)
+    bare = words.replace(number[0], "") if number else words
+    powers = powers_of(unit)
     part = next((part for part, pattern in _FITTING_PATTERNS.items() if re.fullmatch(pattern, bare)), None)
     if part == "weight_mass" and powers == LENGTH.powers:
         part = "weight_position"
@@ -167,7 +168,8 @@ def understand(headings: list[str]) -> list[tuple[str, str]]:
         # Two columns with an equal claim to a quantity both get its key, and the table is then refused.
         is_tied = ranks.get(key) == rank and key in ("length", "mass_per_length", "target_tension")
         if key in COLUMNS and key not in spelt and (key not in ranks or is_tied):
-            ranks[key], found[at] = rank, (key, unit)
+            ranks[key] = rank
+            found[at] = (key, unit)
     return found
 
 
