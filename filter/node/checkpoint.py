@@ -17,7 +17,7 @@ from ...config.schema.cable import LABELS, End, former_meaning
 from ...stream.filenames import slug
 from ..method import State
 
-MAGICS = {1: b"taut state 1\n", 2: b"taut state 2\n"}  # by version
+MAGICS = {version: b"taut state %d\n" % version for version in (1, 2, 3)}
 _ARRAY = 1
 
 

@@ -26,6 +26,7 @@ FIRST = Path(__file__).parent / "format-1"
 STATES = {
     "format-1": {"wind": 40, "force": 5, "zui": 6, "tower": 40},
     "format-2": {"fitted": 60, "twin": 60, "force": 5},
+    "format-3": {"fitted": 60, "force": 5, "struck": 21},
 }  # each with the seconds after which it was saved
 
 
@@ -114,6 +115,13 @@ def test_a_recorded_setup_means_what_it_meant(tmp_path, version, ends, is_meant)
     writer.close()
     cable = parse_setup(open_recording(tmp_path).setup).cable
     assert (cable.ends, cable.unusual_mass, cable.length_sd, cable.mass_sd) == (ends, is_meant, 0, 0)
+
+
+def test_a_recording_whose_setup_left_the_ends_and_tolerances_unsaid_still_does():
+    (path,) = FIRST.with_name("format-3").glob("*.mcap")
+    recorded = open_recording(path)
+    cable = parse_setup(recorded.setup).cable
+    assert (cable.ends, cable.assumed, recorded.samples) == ("unknown", ("length", "mass"), 64)
 
 
 @pytest.mark.parametrize(("ends", "kn"), [("unknown", 605.12), ("elastic", 605.12), ("clamped", 594.2)])
