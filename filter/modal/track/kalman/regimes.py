@@ -87,7 +87,7 @@ def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: floa
 def absorb_reading(
     mean: Array, covariance: Array, by_shown: float, by_ei: float, innovation: float, variance: float
 ) -> float:
-    """Update θ by a reading of by_shown·(T − lead) + by_ei·EI (equation 20), and return its log likelihood."""
+    """Update θ by a measurement of by_shown·(T − lead) + by_ei·EI (equation 20), and return its log likelihood."""
     gain = (
         by_shown * (covariance[0, TENSION] - covariance[0, LEAD]) + by_ei * covariance[0, EI],
         by_shown * (covariance[1, TENSION] - covariance[1, LEAD]) + by_ei * covariance[1, EI],
