@@ -161,6 +161,18 @@ def _allow_for_other_damping(whole: Observed, end: Observed) -> bool:
     return bool(3 * np.count_nonzero(excess > 0) <= len(excess) + 1)
 
 
+def _glide(change: float, sd: float, seen: Observed, seconds: float) -> float:
+    """Return the RMS share of T that a pluck still adds, where T was higher by `change` ± `sd` so many seconds earlier.
+
+    The added tension fades with the power of mode 1 (docs/method.md, section 3).
+    """
+    fading = 4 * math.pi * seen.spacing * max(float(np.median(seen.damping[seen.clear & (seen.orders > 0)])), 0.0)
+    slope = math.expm1(min(fading * seconds, 10.0))  # of the change by the share
+    variance = 1 / (tuned.USUAL_GLIDE**-2 + (slope / sd) ** 2)
+    mean = min(variance * slope * max(change, 0.0) / sd**2, tuned.SIGNIFICANT_SDS * tuned.USUAL_GLIDE)
+    return math.hypot(mean, math.sqrt(variance))
+
+
 def _at_the_last_tension(
     rig: Rig, samples: Array, evidence: Evidence, reading: Reading, decays: list[Segment]
 ) -> tuple[_Measured, float] | None:
@@ -173,20 +185,24 @@ def _at_the_last_tension(
     if (last.stop - last.start) / rig.rate * reading.hertz[0] < tuned.FIRST_PERIODS:
         return None
     gentle = last._replace(start=last.start + gentle_start(samples[last.start : last.stop, evidence.channels]))
-    taken = None
+    taken, glide = None, 0.0
     for window in ([gentle], [last], decays)[: 2 + (len(decays) > 1)]:
         if (longer := _observe(rig, samples, evidence, reading, window)) is None:
             if window == [last]:  # no earlier blow can speak for it
                 break
             continue
         change, sd = change_between(longer.seen, taken.seen, reading.xi(rig.cable)) if taken else (0.0, 0.0)
+        if taken and window == [last]:  # the middles of the two lie half as far apart as their starts
+            glide = _glide(
+                change, math.hypot(sd, tuned.FINEST_CHANGE), taken.seen, (gentle.start - last.start) / 2 / rig.rate
+            )
         if taken and is_change(change, sd):
-            return taken, tuned.GENTLE * abs(change) * (taken.segments == [gentle])
+            break
         is_blurred = taken and longer.seen.pitch_variance > tuned.RAISED * taken.seen.pitch_variance
         if taken and (is_blurred or not _allow_for_other_damping(longer.seen, taken.seen)):
             break
         taken = longer
-    return taken and (taken, 0.0)
+    return taken and (taken, glide)
 
 
 def _peak_orders(peaks: Peaks, reading: Reading, seen: Observed, orders: Indices) -> Indices:

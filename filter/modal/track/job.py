@@ -120,8 +120,7 @@ class Job:
         """Identify what has been followed up to `stop`, and take that up if it is the better."""
         now, history = self.now, self.history
         is_followed = now.phase is Phase.TRACKING
-        is_ringing = is_followed and not self.is_last and stop - now.onset < tuned.LONGEST_WAIT * self.rig.rate
-        past = Past(self.rig, history, stop, now.onset, is_ringing)
+        past = Past(self.rig, history, stop, now.onset, is_followed and not self.is_last)
         window = WINDOW_FOR[old.found.load](past, old, max(now.since, history.oldest))
         if isinstance(window, Window) and not self._is_confirmed(window.found):
             window = Inconclusive.of_unconfirmed(window.found)

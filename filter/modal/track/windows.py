@@ -41,7 +41,7 @@ class Past(NamedTuple):
     history: History
     stop: int
     onset: int = 0  # when the cable was last struck
-    is_ringing: bool = False  # from that blow, and followed live
+    is_live: bool = False  # the filter follows the cable, and more samples will come
 
     def identified(self, start: int, moving: Lock | None = None) -> Window | Inconclusive:
         """Identify the samples from `start` on. They are first resampled along the pitch that `moving` followed."""
@@ -77,7 +77,8 @@ def _in_wind(past: Past, old: Lock, start: int) -> Window | Inconclusive:
 
 def _after_blows(past: Past, old: Lock, start: int) -> Window | Inconclusive:
     """Leave the choice to the segmentation, unless T moves as the cable rings: the filter follows that better."""
-    if past.is_ringing and old.moved_at > max(past.onset, old.found.start) and old.needs_confirming:
+    is_ringing = past.is_live and past.stop - past.onset < tuned.LONGEST_WAIT * past.rig.rate
+    if is_ringing and old.moved_at > max(past.onset, old.found.start) and old.needs_confirming:
         window = past.identified(old.unmoved_since)
     else:
         window = past.identified(start)
@@ -120,7 +121,7 @@ def _under_force(past: Past, old: Lock, start: int) -> Window | Inconclusive:
             return latest
     # A new filter would start at rest, and so forget a movement that this one has begun to see.
     is_undecided = old.unmoved_since <= start and old.tracker.regimes.chance[UNMOVED] < tuned.SUSPECTS_MOVEMENT
-    if not is_undecided and isinstance(whole := past.identified(start), Window):
+    if not (is_undecided and past.is_live) and isinstance(whole := past.identified(start), Window):
         found = whole.found
         is_still = not has_moved or (found.load == "force" and (found.held_still or not old.found.held_still))
         # The poles of two tensions together can pass for a few modes of a third.
