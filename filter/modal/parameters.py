@@ -343,6 +343,7 @@ RENUMBERED = 0.25  # [ln T; judged] more than a fit may be off, or a stroke that
 WORTH_CONFIRMING = 0.0012  # [of T; judged] the filter's possible mistake that calls for an identification
 ASTRAY = 0.01  # [ln Hz; judged] between two filters over the same samples: three deviations of one under traffic
 STEADY_ENOUGH = 0.6  # [of the energy; judged] that must follow a movement, for what came before to be dropped
+LEFT_BEHIND = 0.15  # [of a change; judged] the least by which a fit that includes the samples before it falls short
 BLURRED = 25.0  # [variance ratio; judged] at which an older identification is the better one to keep
 
 # Warnings

@@ -103,7 +103,7 @@ class Adoption:
         since = found.start - lock.monitor.window if found.load == "blows" else found.start  # with its blow
         if old:
             change, sd = found.change_since(old.found)
-            if not (lock.policy.is_steady_between_changes and is_change(change, sd)):
+            if self.window.is_revision or not (lock.policy.is_steady_between_changes and is_change(change, sd)):
                 return False
             if abs(change) > tuned.LEAST_CHANGE:
                 lock.moved_at = max(lock.moved_at, found.start)
@@ -126,7 +126,7 @@ class Adoption:
 
     def _log(self, lock: Lock) -> None:
         now, found, old = self.now, lock.found, self.old
-        if old and old.is_renumbered_by(found) and found.began < old.found.stop:  # the same samples, numbered otherwise
+        if old and (self.window.is_revision or (old.is_renumbered_by(found) and found.began < old.found.stop)):
             now.log.forget_since(old.found.began)
         elif old and self.window.mean_pitch:  # the readings so far have the old identification's errors
             shift = lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio)

@@ -24,6 +24,7 @@ class Window(NamedTuple):
     samples: Array
     found: Identification  # with sample indices for its rows
     mean_pitch: float | None = None  # to which they were resampled, if the tension moved in them
+    is_revision: bool = False  # they show that the last identification was wrong, and not that the tension has changed
 
     @property
     def start(self) -> int:
@@ -109,24 +110,30 @@ def _under_force(past: Past, old: Lock, start: int) -> Window | Inconclusive:
     """Identify all the samples if the latest have their tension, or else only those (docs/method.md, equation 7).
 
     On a stiff member, even a large stroke moves the poles so little that one fit seems to explain all the samples.
-    And a blow, or a mode that the force excites for the first time, can pass for a movement.
+    And a blow, or a mode that a sweep has only begun to excite, can pass for a movement. A true change leaves the fit
+    of all the samples between the old and the latest, while a false one takes it all the way.
     """
-    latest = _latest_under_force(past, old, start)
+    latest, whole = _latest_under_force(past, old, start), past.identified(start)
     has_moved = old.has_moved(past.history, start)
+    gap, gap_sd = latest.found.change_since(whole.found) if latest and isinstance(whole, Window) else (0.0, math.inf)
     if latest:
-        (change, sd) = latest.found.change_since(old.found)
+        change, sd = latest.found.change_since(old.found)
         tracked = math.log(old.ratio)
         is_tracked = has_moved and is_change(tracked, math.sqrt(old.found.fit.held_variance))
         if is_change(change, sd) or (is_tracked and abs(change - tracked) < abs(change) + sd):
-            return latest
-    # A new filter would start at rest, and so forget a movement that this one has begun to see.
-    is_undecided = old.unmoved_since <= start and old.tracker.regimes.chance[UNMOVED] < tuned.SUSPECTS_MOVEMENT
-    if not (is_undecided and past.is_live) and isinstance(whole := past.identified(start), Window):
+            is_false = abs(gap) + gap_sd < tuned.LEFT_BEHIND * max(abs(change), abs(tracked))
+            if not (is_false and isinstance(whole, Window) and whole.found.load == "force" and whole.found.held_still):
+                return latest
+            old.unmoved_since = start
+            return whole._replace(is_revision=True)
+    if past.is_live and old.unmoved_since <= start and old.tracker.regimes.chance[UNMOVED] < tuned.SUSPECTS_MOVEMENT:
+        return Inconclusive("early")  # a new filter would start at rest, and forget what this one has begun to see
+    if isinstance(whole, Window):
         found = whole.found
         is_still = not has_moved or (found.load == "force" and (found.held_still or not old.found.held_still))
         # The poles of two tensions together can pass for a few modes of a third.
         is_blurred = found.fit.used < old.found.fit.used and old.is_renumbered_by(found)
-        if is_still and not is_blurred and not (latest and is_change(*latest.found.change_since(found))):
+        if is_still and not is_blurred and not is_change(gap, gap_sd):
             old.unmoved_since = start
             return whole
     return latest or Inconclusive("early")
