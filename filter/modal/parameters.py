@@ -48,6 +48,7 @@ PLATEAU = 0.75  # [of the highest power; judged] down to which a rope may still 
 REGROWTH = 1.25  # [power ratio; judged] by which beats and noise can raise a free decay
 GENTLE = 0.1  # [of the first power; judged] at which a pluck no longer adds much tension
 USUAL_GLIDE = 0.006  # [of T; judged] that a pluck may add to a wire, where the record does not show how much
+GLIDE_WORK = 5000.0  # [J; derived] over T·L, the same for a larger cable: half a blow of 25 J, times an EA/T of 400
 LONGEST_TAIL = 60  # [longest periods; judged] after which what is left of a decay is taken for wind
 SHORTEST_CALM = 0.05  # [of the ringing; judged] below which the time before a blow resolves no peak
 MOST_BLOWS = 6  # [blows; cost] that are fitted together

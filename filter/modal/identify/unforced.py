@@ -161,15 +161,17 @@ def _allow_for_other_damping(whole: Observed, end: Observed) -> bool:
     return bool(3 * np.count_nonzero(excess > 0) <= len(excess) + 1)
 
 
-def _glide(change: float, sd: float, seen: Observed, seconds: float) -> float:
+def _glide(change: float, sd: float, seen: Observed, seconds: float, work: float) -> float:
     """Return the RMS share of T that a pluck still adds, where T was higher by `change` ± `sd` so many seconds earlier.
 
-    The added tension fades with the power of mode 1 (docs/method.md, section 3).
+    The added tension fades with the power of mode 1 (docs/method.md, section 3). `work` is T·L.
     """
+    usual = min(tuned.USUAL_GLIDE, tuned.GLIDE_WORK / work)
     fading = 4 * math.pi * seen.spacing * max(float(np.median(seen.damping[seen.clear & (seen.orders > 0)])), 0.0)
+    sd = math.hypot(sd, tuned.FINEST_CHANGE)
     slope = math.expm1(min(fading * seconds, 10.0))  # of the change by the share
-    variance = 1 / (tuned.USUAL_GLIDE**-2 + (slope / sd) ** 2)
-    mean = min(variance * slope * max(change, 0.0) / sd**2, tuned.SIGNIFICANT_SDS * tuned.USUAL_GLIDE)
+    variance = 1 / (usual**-2 + (slope / sd) ** 2)
+    mean = min(variance * slope * max(change, 0.0) / sd**2, tuned.SIGNIFICANT_SDS * usual)
     return math.hypot(mean, math.sqrt(variance))
 
 
@@ -193,9 +195,8 @@ def _at_the_last_tension(
             continue
         change, sd = change_between(longer.seen, taken.seen, reading.xi(rig.cable)) if taken else (0.0, 0.0)
         if taken and window == [last]:  # the middles of the two lie half as far apart as their starts
-            glide = _glide(
-                change, math.hypot(sd, tuned.FINEST_CHANGE), taken.seen, (gentle.start - last.start) / 2 / rig.rate
-            )
+            seconds = (gentle.start - last.start) / 2 / rig.rate
+            glide = _glide(change, sd, taken.seen, seconds, reading.tension * rig.cable.length)
         if taken and is_change(change, sd):
             break
         is_blurred = taken and longer.seen.pitch_variance > tuned.RAISED * taken.seen.pitch_variance

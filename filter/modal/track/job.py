@@ -106,6 +106,8 @@ class Job:
         takes greater odds, or an earlier look that agrees.
         """
         lock, before = self.now.lock, self.now.inconclusive
+        if lock and found.fit.used == 1 < lock.found.fit.used and lock.is_renumbered_by(found):
+            return False  # one peak is any mode of any cable, and cannot overrule a series
         caution = tuned.CAUTION_AT_FIRST * math.exp(-found.seconds * found.seen.spacing / tuned.CAUTION_PERIODS)
         spare = found.log_odds - caution - math.log(tuned.CERTAIN / (1 - tuned.CERTAIN))
         if spare > tuned.SECOND_LOOK or is_only_look:

@@ -56,3 +56,13 @@ def test_a_hard_pluck_that_dies_away_under_hum_leaves_the_tension_at_rest(seed):
     wire = ringing(glide, PITCH * np.arange(1, 13), 1 / np.arange(1, 13), 1.5, random)
     hum = ringing(t, 60.0 * np.arange(1, 20), 0.004, np.inf, random)
     assert_honest(estimates(wire + hum, random)[-1], TENSION, 0.01)
+
+
+@pytest.mark.slow
+def test_the_interval_holds_what_a_pluck_still_adds_when_the_record_ends():
+    random, t = np.random.default_rng(0), np.arange(0, 2, 1 / RATE) - 0.05
+    glide = t + 0.004 * 2 * (1 - np.exp(-np.maximum(t, 0) / 2))  # T starts 0.8% high, and is still 0.3% so at the end
+    wires = (ringing(glide, PITCH * np.arange(1, 9), 1 / np.arange(1, 9), 4.0, random) for _ in range(4))
+    answered = [result for wire in wires if (result := estimates(wire, random)[-1]).tension]
+    assert len(answered) >= 2  # so slow a decay can also pass for a machine
+    assert all(0.002 < result.tension / TENSION - 1 < 2 * result.tension_sd / TENSION < 0.04 for result in answered)

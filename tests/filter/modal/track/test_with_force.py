@@ -124,3 +124,12 @@ def test_a_force_that_moves_nothing_gives_no_tension():
     data = random.normal(size=(2560, 3)) + np.sin(2 * np.pi * 50 * t) + 0.5 * np.sin(2 * np.pi * 100 * t)
     data[:, 1] += 3 * data[:, 0]  # cross-talk
     assert {estimate.status for estimate in run(hanger(), data)} == {"searching"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [9, 46, 51, 77, 179])
+def test_a_mode_that_a_sweep_has_only_begun_to_excite_is_no_change_of_tension(seed):
+    setup, seconds = random_bench(seed)
+    result = run(setup, seconds)[-1]
+    assert_honest(result, Specimen(setup).start_tension, 0.015)
+    assert "changed" not in codes(result)
