@@ -119,6 +119,7 @@ MACHINE_STOPPED = 0.03  # [odds; judged] that a machine has stopped during the r
 
 BELIEVED_ODDS = 5.0  # [ln odds; judged] beyond which the odds of a series count only by their logarithm
 # [ln odds; fitted] of each term, by `python3 tools/start.py benchmark odds`
+# Those of "accounted_struck" and "coupled" are judged, as the simulator draws no crossed cables.
 SCORE_WEIGHTS = {
     "prior": 1.0,
     "match": 2.4,
@@ -129,6 +130,7 @@ SCORE_WEIGHTS = {
     "accounted": 1.6,
     "accounted_below": 0.9,
     "accounted_ringing": 0.5,
+    "accounted_struck": 4.0,
     "first": 1.1,
     "plainest_unexplained": -1.8,
     "lone_mode": -0.8,
@@ -140,6 +142,7 @@ SCORE_WEIGHTS = {
     "dying": 1.1,
     "swaying": 3.0,
     "nothing": -1.2,
+    "coupled": -4.4,
 }
 LOW_MODES = 4  # [order; judged] up to which at least two modes answer to a blow
 EVEN_MODES_ONLY = 0.002  # [odds; judged] that only the even modes show, as behind an unstated clamp at midspan

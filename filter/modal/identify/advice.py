@@ -41,7 +41,8 @@ _NO_MODES = Notice(
     "no-modes",
     "No series of cable modes has been found. Check that the sensor is on the cable and off midspan, then strike the "
     "cable or wait for wind. If fewer than three modes lie below half the sampling rate, give `ei` and "
-    "`tension_guess`. A single sine must start after sampling has begun.",
+    "`tension_guess`. If the cable rings at many frequencies, look for a clamp or tie to another cable. A single sine "
+    "must start after sampling has begun.",
 )
 COUPLED = Notice(
     "coupled",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....method import Array, Mask
-from ....model.model import CableModel
+from ....model.model import SHORT_SPAN, CableModel
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
 from .candidates import Excitation, Reading, log_sum_exp, readings_of
@@ -21,7 +21,7 @@ Terms = dict[str, float]
 
 
 class Hypothesis(NamedTuple):
-    reading: Reading | None  # None: no peak is this cable's
+    reading: Reading | None  # None: the peaks are no series of this cable
     tones: Mask  # the peaks that it gives to the mains or a machine
     terms: Terms
 
@@ -74,6 +74,11 @@ def _compressed(log_odds: float) -> float:
     return math.asinh(log_odds / tuned.BELIEVED_ODDS)
 
 
+def _may_be_tied(cable: CableModel) -> bool:
+    """Return whether the cable is no specimen on a frame, and its setup says nothing of what holds it in its span."""
+    return cable.length > SHORT_SPAN and not (cable.supports or cable.spacers)
+
+
 def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
     """Return the readings of the `free` peaks, with an order for every peak."""
     found = []
@@ -104,14 +109,17 @@ def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Ma
     is_halfway = np.abs(order % 1 - 0.5) < np.minimum(
         order * (2 * peaks.sd / peaks.frequency + tuned.USUAL_SCATTER), 0.05
     )
+    of_those_below = math.log(amplitude @ (accounted & below) / (amplitude @ below))
     belief = float(cable.log_prior_of_tension(np.array(reading.tension)))
     return {
         "prior": belief,
         "match": _compressed(reading.log_odds - belief),
         "accounted": math.log(amplitude @ accounted / amplitude.sum()),
-        "accounted_below": math.log(amplitude @ (accounted & below) / (amplitude @ below)),
+        "accounted_below": of_those_below,
         "accounted_ringing": math.log((amplitude / peaks.frequency) @ accounted / (amplitude / peaks.frequency).sum())
         * is_ringing,
+        # A blow on a long cable rings little but that cable, so peaks that are left over mean that the model is wrong.
+        "accounted_struck": of_those_below * (evidence.kind == "struck" and _may_be_tied(cable)),
         "first": float(is_ringing and orders.min() == 1 and not starts_high),
         "plainest_unexplained": float(not accounted[np.argmax(plainness)]) * is_ringing,
         "lone_mode": float(len(orders) == 1),
@@ -127,6 +135,9 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
     yield Hypothesis(None, tones, given | {"nothing": 1.0})
     if not (readings := _readings_among(cable, evidence, ~tones)):
         return
+    if evidence.kind and evidence.is_ringing and _may_be_tied(cable):
+        # They are all the cable's, but it is tied to another, and some series would fit a few of them by chance.
+        yield Hypothesis(None, tones, given | {"coupled": 1.0, evidence.kind: 1.0, "count": math.log(np.sum(~tones))})
     first = readings[0]
     others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
     second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)

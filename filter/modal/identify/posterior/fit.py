@@ -234,6 +234,9 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     scatters = comparison.errors.scatter
     ranked = np.argsort(scatters)
     low, middle = scatters[ranked][np.searchsorted(np.cumsum(by_level[ranked]), [0.1, 0.5])]
+    if cable.spacers:  # the more the modes scatter, the likelier that those of the two were taken for each other
+        usually_apart = float(unknowns.twin_tension(np.array(1.0))) / 2
+        shares["fittings"] = max(shares["fittings"], usually_apart * min(float(middle) / tuned.MISFIT, 1.0))
     spare = np.sum(comparison.kind == FREQUENCY) - (1 if cable.known_ei else 2)
     of_ei = float(unknown[1] + near_ends[1] + model[1])
     return Fit(

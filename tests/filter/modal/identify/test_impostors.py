@@ -34,3 +34,14 @@ def test_footsteps_that_are_taller_than_the_modes_do_not_take_their_place(seed):
     estimates = run(setup, samples + 3 * samples.std() * steps[:, None])
     assert_honest(estimates[-1], 3e6, 0.02)
     assert all(abs(row.tension - 3e6) < max(0.03 * 3e6, 4 * row.tension_sd) for row in estimates if row.tension)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_a_struck_cable_whose_modes_make_no_series_gives_no_tension(seed):
+    random, t = np.random.default_rng(seed), np.arange(0, 20, 1 / 256) - 1
+    hertz = 2.2 * (np.arange(1, 25) + random.uniform(-0.45, 0.45, 24))  # as crowded as those of two crossed hangers
+    waves = np.sin(2 * np.pi * np.outer(t, hertz)) * np.exp(-0.025 * np.outer(np.abs(t), hertz))
+    samples = (t > 0) * (waves @ random.lognormal(0, 0.8, 24)) + random.normal(0, 0.02, len(t))
+    result = run(stay(cable={"length": 25.0, "mass_per_length": 15.0, "ends": "unknown"}), samples[:, None])[-1]
+    assert result.tension is None and result.peaks
