@@ -82,7 +82,8 @@ def _lines(rig: Rig, peaks: Peaks, reading: Reading, in_plane: bool) -> Lines | 
     hertz = reading.hertz.copy()
     first = max(1, min(matched.min(), matched.max() - tuned.MOST_MODES + 1))
     orders = np.arange(1, len(hertz) + 1)
-    spacing = uniform_filter1d(np.gradient(hertz), 4, mode="nearest") * rig.cable.cables
+    # Close modes of a cable with supports may be out of order.
+    spacing = uniform_filter1d(np.gradient(np.sort(hertz)), 4, mode="nearest") * rig.cable.cables
     sd = (0.002 + reading.scatter) * hertz
     seen = np.isin(orders, matched)
     hertz[matched - 1] = peaks.frequency[is_own]

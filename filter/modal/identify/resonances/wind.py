@@ -214,7 +214,11 @@ def observe_in_wind(
     variances = np.concatenate(
         [omega_variance / omega**2 + forced**2, sigma_variance / omega**2, amplitude_sd.ravel() ** 2]
     )
-    common_sd = math.hypot(leaning, tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2)
+    passing = tuned.PASSING_LOAD / (len(samples) / rate * lines.spacing.min()) ** 2
+    # Where a usual damping would show and none does, the lines are the harmonics of one pull, and are off together.
+    would_show = clear & (lines.orders > 0) & (tuned.OWN_DAMPING * 2 * math.pi * centre * step * seconds > 1)
+    usual = float(np.median(damping[would_show])) if would_show.any() else math.inf
+    common_sd = math.hypot(leaning, passing, tuned.TONE_OFFSET * max(1 - usual / tuned.UNDAMPED, 0.0))
     observed = Observed(
         lines.orders, np.full(len(omega), in_plane), clear, centre * step, damping,
         amplitude, False, np.diag(variances), output_matrix, 2 * sigma * size * step / rate, noise,

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from support.cables import assert_honest, run, stay
 from taut.daq.simulator import simulate
+from taut.filter.modal.identify import unforced
+from taut.filter.modal.identify.numbering.candidates import Reading
 from taut.filter.modal.identify.numbering.machines import mains_among
+from taut.filter.modal.identify.rig import Rig
 from taut.filter.modal.identify.spectra.peaks import Peaks
 
 
@@ -45,3 +48,10 @@ def test_a_struck_cable_whose_modes_make_no_series_gives_no_tension(seed):
     samples = (t > 0) * (waves @ random.lognormal(0, 0.8, 24)) + random.normal(0, 0.02, len(t))
     result = run(stay(cable={"length": 25.0, "mass_per_length": 15.0, "ends": "unknown"}), samples[:, None])[-1]
     assert result.tension is None and result.peaks
+
+
+def test_close_modes_that_are_out_of_order_still_have_a_spacing():
+    hertz, orders = np.array([14.2, 13.6, 14.9, 28.0, 27.5, 30.1]), np.arange(1, 7)
+    peaks = Peaks.exact(hertz, np.full(6, 0.01), np.ones(6))
+    lines = unforced._lines(Rig.of(stay(), 256), peaks, Reading(orders, 3e6, 3e5, hertz, np.zeros(6), 0.001, 9.0), True)
+    assert lines.spacing.min() > 0
