@@ -142,7 +142,7 @@ SCORE_WEIGHTS = {
     "dying": 1.1,
     "swaying": 3.0,
     "nothing": -1.2,
-    "coupled": -4.4,
+    "coupled": -8.4,
 }
 LOW_MODES = 4  # [order; judged] up to which at least two modes answer to a blow
 EVEN_MODES_ONLY = 0.002  # [odds; judged] that only the even modes show, as behind an unstated clamp at midspan

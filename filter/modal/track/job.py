@@ -115,7 +115,10 @@ class Job:
         expected = before.tensions[(before.chances > tuned.CERTAIN) & (spare > 0)].tolist()
         expected += [lock.tension, lock.found.fit.tension] if lock else []
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
-        within = max(1 / found.seen.orders.max(), 2 * math.sqrt(found.fit.variance))
+        # On a stiff member, the same shift of the modes is a larger change of T.
+        apart = 1 / found.seen.orders.max()
+        stroke = min(apart / lock.fundamental[1], tuned.RENUMBERED) if lock else 0.0
+        within = max(apart, stroke, 2 * math.sqrt(found.fit.variance))
         return any(abs(math.log(found.fit.tension / tension)) < within for tension in expected)
 
     def _refit(self, old: Lock, stop: int) -> None:

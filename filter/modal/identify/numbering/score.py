@@ -137,7 +137,8 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
         return
     if evidence.kind and evidence.is_ringing and _may_be_tied(cable):
         # They are all the cable's, but it is tied to another, and some series would fit a few of them by chance.
-        yield Hypothesis(None, tones, given | {"coupled": 1.0, evidence.kind: 1.0, "count": math.log(np.sum(~tones))})
+        pairs = np.sum(~tones) ** 2  # two cables have many modes, so a few peaks speak against this
+        yield Hypothesis(None, tones, given | {"coupled": 1.0, evidence.kind: 1.0, "count": math.log(pairs)})
     first = readings[0]
     others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
     second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)

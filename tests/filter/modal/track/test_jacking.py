@@ -56,6 +56,12 @@ def test_an_earlier_blow_does_not_overrule_a_stroke(seed):
     assert worst_at_rest(*jacking.jacked_bench(seed)) < 0.005
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2035, 2048, 2084])
+def test_a_stroke_under_a_mallet_is_taken_up_on_a_stiff_member_or_from_three_modes(seed):
+    assert not any(map(jacking.is_far_off, jacking.trial(seed, "mallet").resting))
+
+
 @pytest.mark.parametrize(("seconds", "is_latest"), [(9.9, True), (10.3, False), (11, False)])
 def test_a_decay_is_not_the_latest_once_another_blow_has_come(seconds, is_latest):
     t = np.arange(0, seconds, 1 / 256)
