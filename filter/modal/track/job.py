@@ -117,7 +117,7 @@ class Job:
         # Another numbering would be off by 2/order or more, while few modes leave T itself loose.
         # On a stiff member, the same shift of the modes is a larger change of T.
         apart = 1 / found.seen.orders.max()
-        stroke = min(apart / lock.fundamental[1], tuned.RENUMBERED) if lock else 0.0
+        stroke = min(apart / lock.fundamental[1], tuned.RENUMBERED) if lock and lock.found.load == found.load else 0.0
         within = max(apart, stroke, 2 * math.sqrt(found.fit.variance))
         return any(abs(math.log(found.fit.tension / tension)) < within for tension in expected)
 
