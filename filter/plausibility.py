@@ -45,7 +45,7 @@ def _slip(tension: float | None, cable: Cable) -> str | None:
     if tension is None or tension <= mass * BREAKING_WAVE_SPEED**2:
         return None
     speed = math.sqrt(tension / mass)
-    (slowest, fastest) = USUAL_WAVE_SPEEDS
+    slowest, fastest = USUAL_WAVE_SPEEDS
     causes = [words for factor, words in _SLIPS if slowest < speed / factor < fastest]
     likely = ", or ".join([*causes, "the sampling rate is wrong, and with it every frequency"])
     return (

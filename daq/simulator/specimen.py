@@ -102,7 +102,7 @@ class Specimen:
 
     def parts_of(self, load: Load) -> list[tuple[Site, float]]:
         """Return where a point force acts, and its share there. A skew one acts in both planes."""
-        (plane, position) = self.site_of(load)
+        plane, position = self.site_of(load)
         skew = math.radians(load.skew_deg)
         other = [(("out" if plane == "in" else "in", position), math.sin(skew))] if skew else []
         return [((plane, position), math.cos(skew)), *other]

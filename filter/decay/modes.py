@@ -127,7 +127,7 @@ class ModalFit:
         """Return each channel's residual density close to these poles, over its variance."""
         offsets = max(2 * np.pi / self.stretch.duration, -float(poles.real.max())) * np.arange(1.0, 9.0)
         omegas = np.r_[poles.imag.min() - offsets, poles.imag.max() + offsets]
-        (low, high) = self.stretch.band
+        low, high = self.stretch.band
         inside = (omegas > low) & (omegas < min(high, np.pi / self.stretch.step))
         probes = omegas[inside] if inside.sum() > FEW_PROBES else omegas[[0, 1, 8, 9]]
         return self._densities(probes, poles).mean(axis=0)

@@ -144,7 +144,7 @@ def _pair(decay: Decay) -> tuple[ModalFit, list[int]]:
     if max(shares.values(), default=0) < parameters.BEAT_SHARE:
         return fit, leading
     distant = max(shares, key=shares.__getitem__)
-    (merged, lost) = _merged(decay)
+    merged, lost = _merged(decay)
     if lost > shares[distant]:
         return fit, leading
     return merged, [int(np.argmin(np.abs(merged.poles - fit.poles[distant]))), len(merged.poles) - 1]

@@ -257,6 +257,7 @@ ENERGY_SCATTER_WEIGHT = 4  # [modes; judged] that this belief is worth
 SIZES_BELIEVED = 0.5  # [exponent; judged] of the likelihood of the modes' sizes, as the load has dips too
 SUREST_TWIN = 0.9  # [probability; judged] of being on the tighter or the slacker twin, that the sizes can give
 SLENDER_XI = 80  # [ξ; cost] above which the ends need few cells
+LIKELY_KIND = 0.05  # [probability; judged] from which a kind of fitting has cells enough to show its own variance
 FAR_TAIL = 0.003  # [of the posterior; judged] that is left out of its variance
 
 # Damping

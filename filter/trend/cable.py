@@ -101,7 +101,7 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
 
     def is_undone(members: list[int]) -> bool:
         """Return whether a step has been undone. What is left over must have the odds of any other step."""
-        (size, sd) = total(members)
+        size, sd = total(members)
         farthest = abs(np.cumsum(sizes[members])).max()
         odds = log_odds(size, sd, when[members[-1]] - when[members[0]] + DAY)
         return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))

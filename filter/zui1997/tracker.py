@@ -172,7 +172,7 @@ class OneModeTracker:
         at_force = mode_shape(lock.mode, self._specimen.places[:1])[lock.row, 0]
         shifts[STATES : STATES + sensors] = self._specimen.shifts(lock.mode, lock.row) / at_force
         upper[:], diagonal[:] = factorise(causes @ causes.T + shifts @ shifts.T)
-        (values, slopes) = self._observables()
+        values, slopes = self._observables()
         first = state.copy()
         whiten = np.linalg.inv(np.linalg.cholesky(found.fit_covariance + 1e-14 * np.eye(2 + sensors)))
         for slope, error in zip(whiten @ slopes, whiten @ (found.observables - values), strict=True):

@@ -127,7 +127,7 @@ class Adoption:
     def _log(self, lock: Lock) -> None:
         now, found, old = self.now, lock.found, self.old
         if old and (self.window.is_revision or (old.is_renumbered_by(found) and found.began < old.found.stop)):
-            now.log.forget_since(old.found.began)
+            now.log.forget_since(old.found.began)  # the same samples have been read otherwise
         elif old and self.window.mean_pitch:  # the readings so far have the old identification's errors
             shift = lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio)
             now.log.rescale(now.since, shift, lock.tension / old.tension)

@@ -72,7 +72,7 @@ def _lock(old: State, since: int, end: int) -> State:
         {"peaks": np.empty(0), "orders": np.empty(0, np.int64)} | found | rows | {"load": load, "log_odds": math.inf}
     )
     model = tracker["model"]
-    (step, period) = (tracker["tuning"][key] for key in ("step", "period"))
+    step, period = (tracker["tuning"][key] for key in ("step", "period"))
     if old["comb"]:
         monitor = _renamed(old, uneasy_at="warned_at", startled_at="alarmed_at")
         kept = ("comb", "rung_out", "looked_at", "plain_at", "warned_at", "alarmed_at")

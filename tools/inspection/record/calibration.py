@@ -57,7 +57,7 @@ def calibrate(setup: Setup, record: Record, label: str, tension: float, toleranc
         if abs(change) < max(SETTLED, sd / 4):
             break
         before = read
-        (read, sd) = _reading(setup, record, label, length)
+        read, sd = _reading(setup, record, label, length)
         slope = min(max(math.log(read / before) / change, 1.5), 20.0)
     return Calibration(length, math.hypot(tolerance, sd) / slope, tension, setup.cable.ends)
 

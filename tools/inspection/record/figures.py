@@ -62,7 +62,7 @@ def convergence(study: AnalysisLog, units: Units) -> list[Chart]:
 
 def stretch(study: AnalysisLog) -> SampleCharts:
     """Return the charts of the samples. The sensors without a fault come first."""
-    (start, samples) = study.shown_stretch()
+    start, samples = study.shown_stretch()
     result = study.result
     rate = study.record.rate
     samples = without_spikes(samples, study.setup, rate)

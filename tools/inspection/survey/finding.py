@@ -135,7 +135,7 @@ class Finding:
         reading = self.reading
         cable = self.setup and self.setup.cable
         mode = result and leading_mode(result)
-        (own, own_sd) = self.own_change
+        own, own_sd = self.own_change
         return {
             "name": self.name,
             "group": self.group,

@@ -31,7 +31,7 @@ def _split(name: str) -> tuple[str, str]:
 
 def free_name(name: str, taken: Collection[str]) -> str:
     """Return S1 (2).csv, if there is an S1.csv. Case does not part two names on Windows or macOS."""
-    (stem, ending) = _split(name)
+    stem, ending = _split(name)
     used = {other.casefold() for other in taken}
     number = 1
     while name.casefold() in used:

@@ -95,7 +95,7 @@ def run_case(
     study = TABLES[table]
     places = [NAMES.index(name) for name in study.unknowns]
     truth = _truth(study, case)[places]
-    (clean, bounds, to_ideal) = _linearised(study, case)
+    clean, bounds, to_ideal = _linearised(study, case)
     answers = []
     ideals = []
     refusals = Counter[str]()

@@ -54,7 +54,7 @@ def analyze(minutes: float) -> Row:
         for _ in range(3):
             paces.append(_filterpy_seconds(data[:REFERENCE_SAMPLES]))
             runs.append(timed("analyze", path, file, "--json"))
-    (seconds, printed) = min(runs)
+    seconds, printed = min(runs)
     reference = min(paces) * len(data)
     modes = len(json.loads(printed)["modes"])
     return {"modes": modes, "taut_s": seconds, "filterpy_s": reference, "times_faster": reference / seconds}

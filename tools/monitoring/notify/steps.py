@@ -118,7 +118,7 @@ class StepSearch:
     def poll(self, store: TrendStore) -> None:
         now = time.monotonic()
         if self._process and self._outputs:
-            (found, errors) = self._outputs.pop()
+            found, errors = self._outputs.pop()
             status = self._process.returncode
             self._process, self._rest_until = None, now + REST * (now - self._began)
             self.failure = (errors.strip() or f"it ended with status {status}").splitlines()[-1] if status else None

@@ -201,7 +201,7 @@ def readings_of(
     if len(peaks) == 0:
         return []
     series = series_of(cable)
-    (marks, anchors) = peak_table_of(peaks)
+    marks, anchors = peak_table_of(peaks)
     below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
     low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + below[:, None]
     wanted = np.tile(low_enough, (len(series.centres), 1, 1))

@@ -23,6 +23,11 @@ HUM_HARMONICS = 10
 LONGER_PIECES = 1.5  # the long pieces over the short, from which they show anything new
 
 
+def _line_tolerance(sd: Array, frequency: Array) -> Array:
+    """Return the Hz by which a peak with this `sd` may miss a steady machine's line of this frequency."""
+    return tuned.SIGNIFICANT_SDS * sd + 2 * tuned.MACHINE_SCATTERS[0] * frequency
+
+
 class Machine(NamedTuple):
     speed: float  # Hz
     lines: Array  # Hz, of the peaks that it was found by
@@ -32,10 +37,7 @@ class Machine(NamedTuple):
     def explains(self, peaks: Peaks) -> Mask:
         """Its lines, and harmonics too high or too faint to have been counted."""
         away = np.abs(peaks.frequency - np.maximum(np.round(peaks.frequency / self.speed), 1) * self.speed)
-        near = away < np.minimum(
-            tuned.SIGNIFICANT_SDS * peaks.sd + 2 * tuned.MACHINE_SCATTERS[0] * peaks.frequency,
-            tuned.SAME_LINE * self.speed,
-        )
+        near = away < np.minimum(_line_tolerance(peaks.sd, peaks.frequency), tuned.SAME_LINE * self.speed)
         return near | np.isin(peaks.frequency, self.lines)
 
     def may_be_footsteps(self, peaks: Peaks) -> bool:
@@ -68,9 +70,9 @@ def mains_among(peaks: Peaks, is_sharp: Mask, rate: float) -> Mask:
         own = first & (np.abs(peaks.frequency / orders - mains) < np.ptp(MAINS) / HUM_HARMONICS)
         if np.count_nonzero(own) > 1:
             speed = float(np.median(peaks.frequency[own] / orders[own]))
-            harmonics = speed * np.arange(1, HUM_HARMONICS + 1)
+            harmonics = speed * np.arange(1, HUM_HARMONICS + 1, dtype=np.float64)
             aliases = np.abs(harmonics - rate * np.round(harmonics / rate))
-            within = tuned.SIGNIFICANT_SDS * peaks.sd[:, None] + 2 * tuned.MACHINE_SCATTERS[0] * harmonics
+            within = _line_tolerance(peaks.sd[:, None], harmonics)
             hum |= np.any(np.abs(peaks.frequency[:, None] - aliases) < within, axis=1)
             hum |= Machine(speed, peaks.frequency[own], 0.0, 0.0).explains(peaks)
     return hum & is_sharp

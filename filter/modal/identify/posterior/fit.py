@@ -20,7 +20,6 @@ from .errors import DAMPING, FREQUENCY
 from .sizes import log_likelihood_of_sizes
 
 LEAST_WEIGHT = 1e-4  # of a cell, over that of the likeliest
-LIKELY_KIND = 0.05  # the probability from which a kind of fitting has cells enough to show its own variance
 CLAMPED = 0.99  # the fixity from which an end's stiffness is too great to state
 
 
@@ -185,7 +184,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     noises = (of_cell - of_unknowns) ** 2 + by_noise * size
     noise = weight @ noises
     # Some kinds of fitting blur EI. What that adds to T is theirs, as it is the same in every record.
-    is_likely = np.bincount(fitting, weight)[fitting] > LIKELY_KIND
+    is_likely = np.bincount(fitting, weight)[fitting] > tuned.LIKELY_KIND
     blurred = max(noise[0] - _group_means(noises, weight, fitting)[is_likely, 0].min(), 0.0)
     noise[0] -= blurred
     near_ends[0] += blurred

@@ -160,7 +160,7 @@ def _distinct(poles: Array, strength: Array) -> Mask:
 
 def _near_poles(model: ResponseModel, margin: int = 6) -> Mask:
     """[pole, bin]"""
-    (omega, zeta) = np.exp(model.poles.T)
+    omega, zeta = np.exp(model.poles.T)
     bins = model.spectra.omega
     return np.abs(bins - omega[:, None]) < (2 * zeta * omega)[:, None] + margin * (bins[1] - bins[0])
 

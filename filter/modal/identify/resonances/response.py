@@ -74,7 +74,7 @@ class ResponseModel:
     def _update(self) -> None:
         """Work out the terms, the response function H, the residual and the cost."""
         s = 1j * self.spectra.omega
-        (omega, zeta) = np.exp(self.poles.T)[:, :, None]
+        omega, zeta = np.exp(self.poles.T)[:, :, None]
         self.roots = (omega * (-zeta + 1j * np.sqrt(1 - zeta**2)))[:, 0]
         self._inverse = 1 / (s * s + 2 * zeta * omega * s + omega**2)
         step = np.exp(self.roots / self.spectra.rate)[:, None]

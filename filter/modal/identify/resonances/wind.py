@@ -97,7 +97,7 @@ def _fit_lines(
         return weight * np.sum(np.log(model) + power / model) + 0.5 * stiffness @ (x - start) ** 2, model, slopes
 
     x = start
-    (cost, model, slopes) = evaluate(start)
+    cost, model, slopes = evaluate(start)
     lm_damping = 0.01
     for _ in range(40):
         relative = slopes / model
@@ -111,7 +111,7 @@ def _fit_lines(
         gained = cost - tried[0]
         if gained > 0:
             x = trial
-            (cost, model, slopes) = tried
+            cost, model, slopes = tried
             lm_damping = lm_damping / 4
         else:
             lm_damping = max(lm_damping, 0.01) * 6
