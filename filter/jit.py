@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit, typeof
+from numba import typeof
+
+from ..config.kernel_cache import compiled
 
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # all but the parts that ignore NaN
     "error_model": "numpy",
     # Or the process that compiles a kernel would call other copies of its steps, and round otherwise, than later ones.
@@ -15,10 +16,12 @@ _OPTIONS: dict[str, Any] = {
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
 
 # It keeps the interpreter's lock: a call is far shorter than the wait to get that back from a thread that searches.
-kernel = njit(**_OPTIONS)
-long_kernel = njit(**_OPTIONS, nogil=True)
+kernel = compiled(**_OPTIONS)
+long_kernel = compiled(**_OPTIONS, nogil=True)
 # For steps that allocate nothing. Counting references to their arrays would cost more than the arithmetic.
-step = njit(**_OPTIONS, **_UNCOUNTED)
+step = compiled(**_OPTIONS, **_UNCOUNTED)
+# For code whose arithmetic must be done just as it is written.
+exact_kernel = compiled(nogil=True)
 
 
 def for_types_of(function: Any, *arguments: Any) -> Callable[..., Any]:

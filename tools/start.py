@@ -57,18 +57,6 @@ def prepare(extra: str) -> None:
         done.write_text(fingerprint)
 
 
-def forget_stale_kernels() -> None:
-    """Delete compiled kernels after any change, as Numba sees none in the steps taken from other files."""
-    sources = sorted(path for folder in ("daq", "filter") for path in (ROOT / folder).rglob("*.py"))
-    fingerprint = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
-    stamp = ENVIRONMENT / "kernels"
-    if not stamp.exists() or stamp.read_text() != fingerprint:
-        for folder in {source.parent for source in sources}:
-            for compiled in folder.glob("__pycache__/*.nb[ic]"):
-                compiled.unlink(missing_ok=True)
-        stamp.write_text(fingerprint)
-
-
 def hand_over(command: list[str]) -> int:
     """Run a command in our place, so that signals reach it and it can stop cleanly."""
     if os.name != "nt":
@@ -80,7 +68,6 @@ def hand_over(command: list[str]) -> int:
 def main(arguments: list[str]) -> int:
     task = arguments[0] if arguments and arguments[0] in EXTRAS else ""
     prepare(EXTRAS.get(task, ""))
-    forget_stale_kernels()
     os.environ["PATH"] = os.pathsep.join([str(SCRIPTS), os.environ.get("PATH", "")])
     os.environ["PYTHONSAFEPATH"] = "1"
     if not task:

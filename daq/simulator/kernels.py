@@ -1,9 +1,9 @@
 """The simulator's inner loops. A step is a quarter of a sample."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from ...config.kernel_cache import compiled
 from ..source import Array
 from .beam import Complex
 
@@ -13,7 +13,7 @@ REACH = 36  # samples that the anti-alias filter looks ahead and back
 TAPS = 2 * REACH * STEPS + 1
 
 
-@njit(cache=True)
+@compiled()
 def advance_modes(
     state: Complex,
     gust: Array,
@@ -64,7 +64,7 @@ def advance_modes(
     return seen
 
 
-@njit(cache=True)
+@compiled()
 def decimate(seen: Array, forces: Array, place: Array, anti_alias: Array, direct: Array) -> Array:
     """Low-pass the modes' sum, add what each force gives a channel directly, and keep one step in four."""
     samples = np.zeros((len(place), len(seen)))
