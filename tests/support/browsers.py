@@ -22,3 +22,20 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=path, args=_QUIET)
         yield browser
         browser.close()
+
+
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+
+
+def swipe(page, selector, *fingers):
+    """Moves real touches across an element. Each finger goes between two shares of its width."""
+    page.locator(selector).scroll_into_view_if_needed()
+    box, session = page.locator(selector).bounding_box(), page.context.new_cdp_session(page)
+    for step in range(7):
+        shares = [start + (end - start) * step / 6 for start, end in fingers]
+        middle = box["y"] + box["height"] / 2
+        points = [{"x": box["x"] + share * box["width"], "y": middle, "id": at} for at, share in enumerate(shares)]
+        session.send("Input.dispatchTouchEvent", {"type": "touchMove" if step else "touchStart", "touchPoints": points})
+    page.wait_for_timeout(200)  # fingers that lift while moving would fling the page, which swallows the next tap
+    session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    session.detach()

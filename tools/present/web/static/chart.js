@@ -2,6 +2,7 @@
 
 import { fill, make } from "./dom.js";
 import { clock, day, moment, rounded } from "./format.js";
+import { LEAST_DRAG, followTouches } from "./touch.js";
 
 export const BLUE = "#0b5cad", GREY = "#a9b4bf", RED = "#b3261e", GREEN = "#16713d", INK = "#14202b", ORANGE = "#a84300";
 const FAMILY = 'Inter, "Segoe UI", system-ui, sans-serif';
@@ -32,6 +33,7 @@ export class Chart {
     this.reset.hidden = true;
     this.plot = new uPlot(this.options(flagged), [[], [], []], this.area);
     this.plot.over.ondblclick = this.reset.onclick;
+    followTouches(this);
     Object.assign(this.area, { tabIndex: 0, role: "group", onkeydown: (event) => this.press(event) });
     this.observer = new ResizeObserver(() => {
       if (this.area.clientWidth) this.plot.setSize({ width: this.area.clientWidth, height: this.area.clientHeight });
@@ -46,7 +48,7 @@ export class Chart {
     const yLabels = (ticks, step) => (this.log ? ticks.map(power) : tickLabels(ticks, step));
     return {
       width: 300, height: 150, padding: [flagged ? 18 : 8, 22, 0, 0], legend: { show: false },
-      cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: 8 } },
+      cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: LEAST_DRAG } },
       scales: { x: { time: !this.xUnit, range: () => this.xRange() }, y: { range: () => this.yRange() } },
       series: [{}, series(0), series(1)],
       axes: [
@@ -96,9 +98,14 @@ export class Chart {
   }
 
   zoomBy(factor, about) {
-    const [from, to] = this.xRange().map((edge) => about + factor * (edge - about)), { x } = this.content;
-    const [first, last] = this.content.range ?? [x[0], x.at(-1)];
-    this.zoomTo(from <= first && to >= last ? null : [Math.max(from, first), Math.min(to, last)]);
+    this.zoomWithin(...this.xRange().map((edge) => about + factor * (edge - about)));
+  }
+
+  /** Shows a range of this width, moved to lie within the whole. */
+  zoomWithin(from, to) {
+    const { x, range } = this.content, [first, last] = range ?? [x[0], x.at(-1)];
+    const shift = Math.max(first - from, 0) + Math.min(last - to, 0);
+    this.zoomTo(to - from < last - first ? [from + shift, to + shift] : null);
   }
 
   destroy() {
