@@ -1,15 +1,30 @@
 """A data file as a source of samples."""
 
+import time
 from collections.abc import Generator
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ..config import Setup, UserError
 from ..stream.messages.estimate import Notice
-from .files import open_record
+from .files import Record, open_record
 from .source import Chunk
+
+# A logger whose clock was never set starts in 1970, 1980 or 2000.
+EARLIEST = datetime(2002, 1, 1, tzinfo=UTC).timestamp()
+
+
+def _origin(record: Record, zone: str) -> float | None:
+    """Return the Unix time of the first sample, if the file dates it in the past."""
+    if not EARLIEST < record.origin < 2 * time.time():
+        return None
+    written = datetime.fromtimestamp(record.origin, UTC)
+    origin = (written if record.has_zone else written.replace(tzinfo=ZoneInfo(zone))).timestamp()
+    return origin if origin + record.samples / record.rate <= time.time() else None
 
 
 class ReplaySource:
@@ -27,6 +42,7 @@ class ReplaySource:
         self._width = len(setup.channels)
         self._record = open_record(file, setup)
         self.rate, self.is_simulated = self._record.rate, self._record.is_simulated
+        self.origin = None if self._loop else _origin(self._record, setup.collect.zone)
         self._readings = self._play()
 
     def _play(self) -> Generator[Chunk, None, None]:

@@ -25,6 +25,9 @@ class Alarms(SetupTable):
     step: float | None = Field(
         default=None, ge=0, lt=1, description="The smallest lasting change of tension; default: any; 0 turns it off"
     )
+    slow_loss: Share | None = Field(
+        default=None, ge=0, lt=1, description="The smallest gradual loss within 400 days; default: 2%; 0 turns it off"
+    )
     vibration: dict[str, float | str] | float | str | None = Field(
         default=None, description="The highest RMS, for every sensor or as a table by channel"
     )

@@ -37,6 +37,10 @@ class Feed:
     def is_simulated(self) -> bool:
         return self.taps[0].setup.daq.source == "simulator" or getattr(self.source, "is_simulated", False)
 
+    @property
+    def is_replayed(self) -> bool:
+        return self.taps[0].setup.daq.source == "replay"
+
     @classmethod
     def of_one(cls, setup: Setup, source: Source) -> "Feed":
         return cls(source, setup.channel_names, [Tap(setup, list(range(len(setup.channels))))])

@@ -47,7 +47,7 @@ class Player:
         cutter = Cutter(self.names[0], run, source.rate, feed.channels, limit, not source.has_clock)
         self.reader = SourceReader(source, cutter, wake, discard=source.has_clock and playback.wait_for > 0)
         self._truth = getattr(source, "truth", None)
-        self._is_simulated = feed.is_simulated
+        self._marks = playback.lossless, feed.is_simulated, feed.is_replayed, getattr(source, "origin", None)
         self._thermometers = [(tap.setup.name, tap.thermometer) for tap in feed.taps if tap.thermometer]
         self._next: Item | None = None
         self._began: float | None = None
@@ -108,8 +108,7 @@ class Player:
         elif isinstance(item, Notice):
             self._announce(item.code, item.message, item.channel)
         else:
-            port, lossless = self._out.history_port, self._playback.lossless
-            self._send(item, Envelope(None, None, None, None, taken_at, port, lossless, self._is_simulated))
+            self._send(item, Envelope(None, None, None, None, taken_at, self._out.history_port, *self._marks))
 
     def _send(self, block: Block, envelope: Envelope) -> None:
         self._t = (block.index + len(block.data)) / block.rate

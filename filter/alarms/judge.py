@@ -101,7 +101,8 @@ class Judge:
             cable = self._setup.cable
             self._has_former_levels = state.get("former_levels", bool(cable and cable.former_ends))
         for saved in state["alarms"]:
-            alarm = Alarm(*(saved[key] for key in ("kind", "level", "message", "since", "channel")))
+            words = (saved[key] for key in ("kind", "level", "message", "since", "channel"))
+            alarm = Alarm(*words, value=saved.get("value"), limit=saved.get("limit"))
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
                 latch = self._latches[alarm.kind, alarm.channel]
                 latch.level = LEVELS.index(alarm.level)
@@ -146,7 +147,8 @@ class Judge:
         others = (alarm for alarm in self.active if (alarm.kind, alarm.channel) != (change.kind, change.channel))
         self.active = tuple(others)
         if change.level != "cleared":
-            self.active += (Alarm(change.kind, change.level, change.reason, now, change.channel),)
+            numbers = change.value, change.limit
+            self.active += (Alarm(change.kind, change.level, change.reason, now, change.channel, *numbers),)
         return self.active
 
     def take_estimate(self, estimate: Estimate, run: str | None = None) -> list[AlarmChange]:

@@ -48,7 +48,7 @@ class AlarmMemory:
     def add(self, event: Event, envelope: Envelope) -> None:
         """Remember the event that told of an alarm's change, and where it was published."""
         place = {"session": envelope.session, "seq": envelope.seq, "time": envelope.time}
-        about = {key: event.detail[key] for key in ("kind", "channel", "reason")}
+        about = {key: event.detail[key] for key in ("kind", "channel", "reason", "value", "limit")}
         self._changes.append(place | about | {"code": event.code, "message": event.message})
 
     def save(self) -> None:

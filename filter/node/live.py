@@ -213,7 +213,8 @@ class LiveEstimator:
             seq = self._seq
             self._seq = self._seq + 1
             self.has_tension = estimate.tension is not None
-            yield estimate, Envelope(block.run, seq, None, None, time, self._history_port, envelope.lossless)
+            marks = envelope.lossless, False, envelope.replayed, envelope.origin
+            yield estimate, Envelope(block.run, seq, None, None, time, self._history_port, *marks)
 
     def _feed(self, block: Block) -> list[Estimate]:
         if self._failure:

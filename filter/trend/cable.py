@@ -73,7 +73,9 @@ def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Cor
     if time[-1] - time[0] >= 0.9 * YEAR and correction == "temperature":
         found["drift"], found["drift_sd"] = causes.drift(fit.coefficients, fit.covariance)
     steps, recent, excursions = _sort_out(time, changes)
-    trend = Trend(series, correction, level * np.exp(corrected), True, steps, recent, excursions, (), **found)
+    trend = Trend(
+        series, correction, level * np.exp(corrected), True, steps=steps, recent=recent, excursions=excursions, **found
+    )
     return Fitted(trend, changes)
 
 

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ...stream.store.trends import Provenance
+
 Array = NDArray[np.floating]
 Correction = Literal["temperature", "common", "none"]
 
@@ -13,6 +15,11 @@ HOUR = 3600.0
 DAY = 86400.0
 WEEK = 7 * DAY
 YEAR = 365.25 * DAY
+
+COMPARED = 30 * DAY  # at either end of a period, for its change
+SHORTEST_PERIOD = 45 * DAY  # below which the two ends are mostly the same days
+SLOW_LOSS = 0.02  # worth telling of; a judgement: a strand or two, and several times a year's usual creep
+SURE_LOSS = 3.0  # deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +46,7 @@ class TensionSeries:
     counts: NDArray[np.intp]  # of the values that each was made from
     temperatures: Temperatures = field(default_factory=Temperatures)
     group: str | None = None
+    source: Provenance = "measured"
 
     @classmethod
     def hourly(
@@ -100,6 +108,11 @@ class Trend:
     correction: Correction
     corrected: Array  # N, at the mean temperature and traffic; NaN where the temperature is not known
     is_fitted: bool = False  # there were readings enough
+    level: Array | None = None  # N: the smooth slow change with the steps, about which `corrected` scatters
+    change: float | None = None  # of the level, from the period's first 30 days to its last 30
+    change_sd: float | None = None
+    slow_change: float | None = None  # the same apart from the steps
+    slow_change_sd: float | None = None
     steps: tuple[Step, ...] = ()
     recent: tuple[Step, ...] = ()  # too new to tell whether they last
     excursions: tuple[Excursion, ...] = ()
@@ -122,4 +135,11 @@ class Trend:
         }
         excursions = tuple(each for each in self.excursions if each.end >= since and each.start < until)
         series = replace(self.series, **columns)
-        return replace(self, series=series, corrected=self.corrected[kept], excursions=excursions, **steps)
+        level = None if self.level is None else self.level[kept]
+        return replace(self, series=series, corrected=self.corrected[kept], level=level, excursions=excursions, **steps)
+
+    def has_slow_loss(self, least: float = SLOW_LOSS) -> bool:
+        """Return whether it has lost at least that share apart from its steps, and has surely lost something."""
+        if self.slow_change is None or self.slow_change_sd is None:
+            return False
+        return -self.slow_change >= max(least, SURE_LOSS * self.slow_change_sd)

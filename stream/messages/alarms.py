@@ -35,10 +35,12 @@ class AlarmChange:
 
     @classmethod
     def read(cls, code: object, message: object, detail: Mapping[str, Any]) -> Self | None:
-        """Return the kind, channel, level and reason that an event holds, or None if it is of no alarm."""
+        """Return all but the time and `sd` of the change that an event holds, or None if it is of no alarm."""
         level: AlarmLevel | None = next((level for level in LEVELS if _CODES[level] == code), None)
         if level is None:
             return None
         # What release 0.1 stored has the reason only within the message.
         reason = detail["reason"] if "reason" in detail else str(message).partition(": ")[2]
-        return cls(str(detail.get("kind")), str(detail.get("channel") or "") or None, level, str(reason))
+        value, limit = (each if isinstance(each, int | float) else None for each in map(detail.get, ("value", "limit")))
+        channel = str(detail.get("channel") or "") or None
+        return cls(str(detail.get("kind")), channel, level, str(reason), value=value, limit=limit)

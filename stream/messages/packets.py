@@ -59,6 +59,8 @@ class Alarm:
     message: str
     since: float  # Unix time
     channel: str | None = None
+    value: float | None = None  # this and the limit are in SI units, as `AlarmChange` has them
+    limit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,8 @@ class Envelope(Struct, frozen=True, omit_defaults=True, gc=False):
     history: Annotated[int, Meta(ge=1, le=65535)] | None = None  # the sender's port for missed messages
     lossless: bool = False  # the sender waits for its slowest subscriber
     simulated: bool = False  # of a block: its samples come from the simulator
+    replayed: bool = False  # of a block or an estimate: the samples come from a file
+    origin: Annotated[float, Meta(ge=0, le=MAX_TIME)] | None = None  # Unix; of the run's first sample, by that file
 
 
 class Place(Struct, gc=False):

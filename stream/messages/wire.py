@@ -256,5 +256,8 @@ def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
         Block, name=name, run=raw.run, index=raw.index, rate=raw.rate, channels=raw.channels, data=data,
         final=raw.final, missed=raw.missed,
     )  # fmt: skip
-    envelope = Envelope(raw.run, raw.seq, raw.node, raw.session, raw.time, raw.history, raw.lossless, raw.simulated)
+    envelope = Envelope(
+        raw.run, raw.seq, raw.node, raw.session, raw.time, raw.history, raw.lossless, raw.simulated, raw.replayed,
+        raw.origin,
+    )  # fmt: skip
     return Packet(block, envelope, body), raw.name == name and raw.kind == "raw"

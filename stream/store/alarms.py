@@ -11,7 +11,10 @@ from ..messages.packets import MAX_TIME
 from .database import Database
 
 BOX = ""  # the name of the alarms that are of no cable
-STEP = "step"  # the kind that ends when it is acknowledged, as the cable will not go back by itself
+STEP = "step"
+SLOW_LOSS = "slow-loss"
+# The kinds that are found in the trend store. They end when acknowledged, as the cable will not go back by itself.
+TREND_KINDS = (STEP, SLOW_LOSS)
 LONGEST_NOTE = 2000
 LONGEST_PERSON = 100
 
@@ -28,6 +31,12 @@ CREATE TABLE active (
 CREATE TABLE outbox (address TEXT NOT NULL, id TEXT NOT NULL, PRIMARY KEY (address, id));
 CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)
 """
+_NUMBERS = """
+ALTER TABLE log ADD COLUMN value REAL;
+ALTER TABLE log ADD COLUMN "limit" REAL;
+ALTER TABLE active ADD COLUMN value REAL;
+ALTER TABLE active ADD COLUMN "limit" REAL
+"""
 
 Key = tuple[str, str, str]  # the cable, the kind, and the channel or an empty string
 
@@ -43,12 +52,21 @@ class LogEntry(NamedTuple):
     action: str
     message: str
     person: str | None = None
+    value: float | None = None  # this and the limit are in SI units, as `AlarmChange` has them
+    limit: float | None = None
 
     @classmethod
     def new(
-        cls, key: Key, action: str, message: str, when: float | None = None, person: str | None = None
+        cls,
+        key: Key,
+        action: str,
+        message: str,
+        when: float | None = None,
+        person: str | None = None,
+        value: float | None = None,
+        limit: float | None = None,
     ) -> "LogEntry":
-        return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person)
+        return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person, value, limit)
 
     @property
     def key(self) -> Key:
@@ -65,20 +83,22 @@ class ActiveAlarm(NamedTuple):
     acknowledged: float | None = None  # when
     person: str | None = None
     note: str | None = None
+    value: float | None = None
+    limit: float | None = None
 
     @property
     def key(self) -> Key:
         return self.name, self.kind, self.channel
 
 
-COLUMNS = ", ".join(LogEntry._fields)
-ADD_ENTRY = f"INSERT OR IGNORE INTO log ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+COLUMNS = ", ".join(f'"{name}"' for name in LogEntry._fields)
+ADD_ENTRY = f"INSERT OR IGNORE INTO log ({COLUMNS}) VALUES ({', '.join('?' * len(LogEntry._fields))})"
 REMOVE_ACTIVE = "DELETE FROM active WHERE name = ? AND kind = ? AND channel = ?"
 
 
 class AlarmLog(Database):
     FILE = "alarms.sqlite"
-    VERSIONS = (_FIRST,)
+    VERSIONS = (_FIRST, _NUMBERS)
 
     def active(self) -> list[ActiveAlarm]:
         return [ActiveAlarm(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]
@@ -116,6 +136,6 @@ class AlarmLog(Database):
                     "WHERE name = ? AND kind = ? AND channel = ?",
                     entry.time, entry.person, note, *alarm.key,
                 )  # fmt: skip
-                if alarm.kind == STEP:
+                if alarm.kind in TREND_KINDS:
                     self.rows(REMOVE_ACTIVE, *alarm.key)
         return chosen

@@ -33,19 +33,38 @@ class Database:
         with self._explaining():
             try:
                 self._open("rwc" if create else "rw", create, patience)
-            except sqlite3.OperationalError:
-                # On a disc or a backup that cannot be written, nobody else is writing either.
-                if create or Path(f"{self.path}-wal").exists():
+            except sqlite3.OperationalError as error:
+                if create or error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY:
                     raise
-                self._open("ro&immutable=1", False, patience)
+                self._open_unwritable(patience)
 
-    def _open(self, mode: str, create: bool, patience: float) -> None:
+    def _connect(self, mode: str, patience: float) -> sqlite3.Connection:
         address = self.path.absolute().as_uri().replace("file://", "file:////", self.path.drive.startswith("\\\\"))
-        self._connection = sqlite3.connect(
+        return sqlite3.connect(
             f"{address}?mode={mode}", patience, isolation_level=None, check_same_thread=False, uri=True
         )
+
+    def _open(self, mode: str, create: bool, patience: float) -> None:
+        self._connection = self._connect(mode, patience)
         try:
             self._upgrade(create, patience)
+        except BaseException:
+            self._connection.close()
+            raise
+
+    def _open_unwritable(self, patience: float) -> None:
+        """Open a file on a full or read-only disk, where nobody else can be writing either."""
+        log = Path(f"{self.path}-wal")
+        has_log = log.exists() and log.stat().st_size > 0
+        self._connection = self._connect("rw" if has_log else "ro&immutable=1", patience)
+        try:
+            self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # which keeps the log's index in memory
+            if self._version() < len(self.VERSIONS):
+                with closing(self._connection) as original:
+                    self._connection = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+                    original.backup(self._connection)
+                self._upgrade(False, patience)
+            self._connection.execute("PRAGMA query_only = ON")
         except BaseException:
             self._connection.close()
             raise
@@ -89,8 +108,11 @@ class Database:
             yield
         except sqlite3.Error as error:
             is_damaged = getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
-            advice = "; restore a backup, or move it away and run `taut store build`" * is_damaged
-            raise StoreError(f"{self.path}: {error}{advice}") from None
+            raise (self._damaged(error) if is_damaged else StoreError(f"{self.path}: {error}")) from None
+
+    def _damaged(self, sign: object) -> StoreError:
+        advice = "put a backup in its place with `taut store restore`, or move it away and run `taut store build`"
+        return StoreError(f"{self.path} is damaged ({sign}); {advice}")
 
     def rows(self, statement: str, *values: Any) -> list[Any]:
         with self._lock, self._explaining():
@@ -117,9 +139,15 @@ class Database:
                 self._connection.rollback()
 
     def copy_to(self, path: Path) -> None:
-        """Copy the database as it is at one moment, whoever is writing."""
+        """Copy the database as it is at one moment, whoever is writing. Raise StoreError unless the copy is sound."""
         with self._lock, self._explaining(), closing(sqlite3.connect(path)) as copy:
-            self._connection.backup(copy)
+            try:
+                self._connection.backup(copy)
+            except sqlite3.OperationalError as error:
+                raise StoreError(f"{self.path} cannot be copied to {path.parent}: {error}") from None
+            (verdict,) = copy.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                raise self._damaged(verdict.splitlines()[-1])
 
     def close(self) -> None:
         with self._lock:

@@ -5,7 +5,7 @@ import shutil
 import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from .database import StoreError
 from .trends import DAY, TrendStore
@@ -14,6 +14,7 @@ NOTE_EVERY = 3.0  # seconds
 STALE_AFTER = 15.0  # seconds
 LONGEST_ANALYSIS = 600.0  # seconds for which a collector may be busy with one file
 STORE_RATE = 16e6 / (365 * DAY)  # bytes a second for each cable, as `taut benchmark store` measures it
+FIRST_PAGE = 4096  # bytes of a store whose tables are still being made
 NEARLY_FULL = 1 << 20  # bytes
 
 
@@ -46,7 +47,7 @@ def read_health(folder: Path, store: TrendStore | None, is_expected: bool = Fals
     """Return how recording goes. `is_expected` says that something should be recording by now."""
     try:
         free = shutil.disk_usage(folder).free
-        fields = store.note("writer") if store else None
+        fields = store.note("writer") if store else _note_in(folder)
     except OSError as error:
         return RecordingHealth("failing" if is_expected else "off", f"{folder}: {error.strerror}")
     except StoreError as error:
@@ -61,6 +62,15 @@ def read_health(folder: Path, store: TrendStore | None, is_expected: bool = Fals
         return RecordingHealth("failing", full or f"nothing has been stored for {age:.0f} s", free)
     state = "failing" if note.problem else "working"
     return RecordingHealth(state, note.problem, free, _days_left(note, free), note.is_collected)
+
+
+def _note_in(folder: Path) -> Any:
+    """Return the note of a store that the caller could not open, or raise the StoreError that says why."""
+    path = folder / TrendStore.FILE
+    if not (path.is_file() and path.stat().st_size > FIRST_PAGE):
+        return None
+    with TrendStore(folder) as store:
+        return store.note("writer")
 
 
 def _days_left(note: WriterNote, free: int) -> float | None:

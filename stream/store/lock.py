@@ -16,6 +16,7 @@ from ...config import UserError
 FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 SYSTEM = "system"  # the role of `taut run` or `taut collect`
 ALARMS = "alarms"  # the role of whoever keeps the log of alarms
+RECORDER = "recorder-"  # how the role of each `taut record` begins
 GLANCE = 0.5  # seconds; another process may hold a lock for an instant, to see whether it is free
 
 
@@ -69,3 +70,9 @@ def check_free(folder: Path, role: str) -> None:
             raise _refusal(folder, role) from None
         except OSError:
             pass  # whoever goes on to write there is told
+
+
+def check_recorders_gone(folder: Path) -> None:
+    """Raise UserError if any `taut record` is at work in the folder."""
+    for path in folder.glob(f".{RECORDER}*.lock"):
+        check_free(folder, path.stem.removeprefix("."))

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..messages.estimate import Estimate
+from ..messages.estimate import SIMULATED, Estimate, has_warning
 from ..messages.packets import Block, Envelope, Event, Heartbeat, Packet
 from .database import StoreError
 from .summary import Summary
-from .timestamps import date_point
-from .trends import INTERVAL, RunInterval, TrendStore
+from .timestamps import date_played, date_point
+from .trends import INTERVAL, Provenance, RunInterval, TrendStore
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ SAMPLE_EVERY = 2.0  # seconds between the estimates that are summed up; closer o
 LONGEST_SAMPLE = 120.0  # that one estimate stands for, in a recording that has thinned them out
 BLOCKS_AT_ONCE = 64
 PACE_OVER = 30.0  # seconds of samples
-PACE_TOLERANCE = 0.2  # a share of those
+PACE_TOLERANCE = 0.4  # a share of those
 MOST_WAITING = 200_000  # points, and events, while the disk refuses: a week of 200 cables, in about 200 MB
 PATIENCE = 0.5  # seconds for another writer, as the samples must not wait
 
@@ -33,9 +33,22 @@ class _Draft:
     """What has come of one point since the store was last written."""
 
     wall: float  # when the point began, by the clock
-    is_replay: bool
+    now: float  # when its latest part came
     summary: Summary = field(default_factory=Summary)
     until: float | None = None
+
+
+@dataclass
+class _RunSource:
+    """Where a run's samples come from, as far as its packets have shown."""
+
+    is_simulated: bool = False
+    is_replayed: bool = False
+    origin: float | None = None
+
+    @property
+    def source(self) -> Provenance:
+        return "simulated" if self.is_simulated else "replayed" if self.is_replayed else "measured"
 
 
 @dataclass
@@ -48,18 +61,25 @@ class _SummarisedCable:
     first: Envelope = field(default_factory=Envelope)  # of those blocks
     remark: str | None = None
     mark: tuple[str, float, float] = ("", 0.0, 0.0)  # a run, a time in it, and the clock then
-    off_pace: int = 0  # stretches in a row in which the samples and the clock differed
+    off_pace: int = 0  # stretches in a row in which the samples outran the clock
+    sources: defaultdict[str, _RunSource] = field(default_factory=lambda: defaultdict(_RunSource))  # by run
 
-    def is_replay(self, run: str, t: float, wall: float) -> bool:
-        """Return whether the times are a replay's, which differ from the clock all the time and not just once."""
+    def outruns_clock(self, run: str, t: float, wall: float) -> bool:
+        """Return whether it does so all the time and not just once, as another program's replay may."""
         marked_run, marked_t, marked_wall = self.mark
         if run != marked_run:
             self.mark = (run, t, wall)
             self.off_pace = 0
         elif t - marked_t >= PACE_OVER:
-            is_off = abs((wall - marked_wall) / (t - marked_t) - 1) > PACE_TOLERANCE
+            is_off = (wall - marked_wall) / (t - marked_t) < 1 - PACE_TOLERANCE
             self.mark, self.off_pace = (run, t, wall), (self.off_pace + 1) * is_off
         return self.off_pace > 2
+
+    def note_marks(self, run: str, envelope: Envelope, is_simulated: bool) -> None:
+        known = self.sources[run]
+        known.is_simulated |= is_simulated
+        known.is_replayed |= envelope.replayed or envelope.lossless
+        known.origin = known.origin or envelope.origin
 
 
 class Summariser:
@@ -92,6 +112,7 @@ class Summariser:
                 self._take_blocks(cable)
             if not cable.blocks:
                 cable.first = envelope
+                cable.note_marks(message.run, envelope, envelope.simulated)
             cable.blocks.append(message)
         elif isinstance(message, Estimate):
             if envelope.run != cable.run or message.t - cable.until >= SAMPLE_EVERY or message.final:
@@ -105,13 +126,15 @@ class Summariser:
         if not (run and envelope.time and 0 <= t < 1e12):
             return None
         key = name, run, int(t // INTERVAL)
-        is_replay = self._cables[name].is_replay(run, t, envelope.time) or envelope.lossless
+        cable = self._cables[name]
+        cable.sources[run].is_replayed |= cable.outruns_clock(run, t, envelope.time)
         if key not in self._drafts:
             if len(self._drafts) >= MOST_WAITING:
                 return None
-            self._drafts[key] = _Draft(max(envelope.time - t % INTERVAL, 1.0), is_replay)
+            self._drafts[key] = _Draft(max(envelope.time - t % INTERVAL, 1.0), envelope.time)
         draft = self._drafts[key]
-        draft.summary, draft.is_replay = draft.summary.followed_by(summary), draft.is_replay or is_replay
+        draft.summary = draft.summary.followed_by(summary)
+        draft.now = max(draft.now, envelope.time)
         return draft
 
     def _take_estimate(self, cable: _SummarisedCable, estimate: Estimate, envelope: Envelope) -> None:
@@ -123,6 +146,8 @@ class Summariser:
                     cable.until = -math.inf if stored is None else stored
                 except StoreError as error:
                     log.debug("%s", error)  # `flush` tells of it
+        if envelope.run:
+            cable.note_marks(envelope.run, envelope, has_warning(estimate, SIMULATED.code))
         if (elapsed := estimate.t - cable.until) <= 0:
             return
         cable.until = estimate.t
@@ -147,6 +172,10 @@ class Summariser:
             tables: list[Any] = channels if isinstance(channels, list) else []
             moving = (each.get("name") for each in tables if isinstance(each, dict) and each.get("kind") != "force")
             cable.motion = next(moving, None)
+            daq = status.setup.get("daq")
+            if status.node == "daq" and status.run and isinstance(daq, dict):  # old recordings have no other mark
+                cable.sources[status.run].is_simulated |= daq.get("source") == "simulator"
+                cable.sources[status.run].is_replayed |= daq.get("source") == "replay"
         if status.temperature is not None and status.rate and status.next:
             summary = Summary(temperature=status.temperature, readings=1)
             self._add(status.name, status.run, (status.next - 1) / status.rate, envelope, summary)
@@ -165,7 +194,9 @@ class Summariser:
                 for (name, run, number), draft in self._drafts.items() if with_points else ():
                     self._write(store, name, run, number, draft)
                 for event, envelope in self._events:
-                    store.add_event(store.add_cable(event.name), event, envelope)
+                    sources = self._cables[event.name].sources
+                    known = sources.get(envelope.run or next(reversed(sources), ""), _RunSource())
+                    store.add_event(store.add_cable(event.name, source=known.source), event, envelope)
                 if also:
                     also(store)
         except StoreError:
@@ -184,8 +215,10 @@ class Summariser:
         self._drafts = kept
 
     def _write(self, store: TrendStore, name: str, run: str, number: int, draft: _Draft) -> None:
-        cable = store.add_cable(name, self._cables[name].group)
-        own = store.add_run(cable, run)
+        known = self._cables[name].sources[run]
+        source = store.settle_source(name, run, known.source)
+        cable = store.add_cable(name, self._cables[name].group, source)
+        own = store.add_run(cable, run, known.origin)
         summary, until = draft.summary, draft.until
         if stored := store.point(own, number):
             time, stored_until, before = stored
@@ -194,6 +227,10 @@ class Summariser:
                 until = stored_until if until is None else until
             elif before.seconds + 2 * SAMPLE_EVERY >= summary.seconds:
                 return
+        elif known.origin:
+            time = round(known.origin + number * INTERVAL)
+        elif source != "measured":
+            time = store.free_time(cable, date_played(store, cable, own, number, draft.wall, draft.now))
         else:
             time, remark = self._date(store, cable, own, number, draft)
             if remark and remark != self._cables[name].remark:
@@ -212,7 +249,7 @@ class Summariser:
         newest = store.rows("SELECT run, time FROM points WHERE cable = ? ORDER BY time DESC LIMIT 1", cable)
         is_newest = not newest or newest[0][0] == run or self._is_live or newest[0][1] < draft.wall
         if is_newest and not later:
-            return date_point(store, cable, run, number, draft.wall, draft.is_replay)
+            return date_point(store, cable, run, number, draft.wall)
         before = store.rows(
             "SELECT time, number FROM points WHERE run = ? AND number < ? ORDER BY number DESC LIMIT 1", run, number
         )
@@ -220,11 +257,9 @@ class Summariser:
         if later and before:
             (first, low), (last, high) = before[0], later[0]
             time = first + (last - first) * (number - low) // (high - low)
-        elif near := later or (before if draft.is_replay else None):
-            time = near[0][0] + (number - near[0][1]) * INTERVAL
-        while store.rows("SELECT 1 FROM points WHERE cable = ? AND time = ?", cable, time):
-            time += 1
-        return time, None
+        elif later:
+            time = later[0][0] + (number - later[0][1]) * INTERVAL
+        return store.free_time(cable, time), None
 
     def close(self) -> None:
         if self._store:

@@ -1,53 +1,21 @@
-"""The trend store: its tables, and how they are read and written."""
+"""The trend store: how its tables are read and written."""
 
 import json
-from typing import Any, NamedTuple
+from itertools import product
+from typing import Any, Literal, NamedTuple
 
 from ..messages.packets import MAX_TIME, Envelope, Event
+from . import schema
 from .database import Database
 from .summary import Summary
 
 INTERVAL = 600  # seconds in a point of a live run; the usual averaging time of wind and bridge monitoring
 DAY = 86400
 
-_FIRST = """
-CREATE TABLE cables (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE, "group" TEXT);
-CREATE TABLE runs (id INTEGER PRIMARY KEY, cable INTEGER NOT NULL, run TEXT NOT NULL, UNIQUE (cable, run));
-CREATE TABLE points (
-    cable INTEGER NOT NULL, time INTEGER NOT NULL, run INTEGER, number INTEGER, until REAL,
-    seconds REAL, tracked REAL, tension REAL, tension_sd REAL, noise_sd REAL, tension_min REAL, tension_max REAL,
-    ei REAL, ei_sd REAL, mode INTEGER, frequency REAL, frequency_sd REAL, damping REAL, damping_sd REAL,
-    vibration REAL, sampled REAL, temperature REAL, readings INTEGER, modes TEXT,
-    PRIMARY KEY (cable, time)
-) WITHOUT ROWID;
-CREATE UNIQUE INDEX points_of_runs ON points (run, number) WHERE run IS NOT NULL;
-CREATE TABLE days (
-    cable INTEGER NOT NULL, time INTEGER NOT NULL, tension REAL, tension_sd REAL, ei REAL, ei_sd REAL,
-    damping REAL, damping_sd REAL, mode INTEGER, frequency REAL, frequency_sd REAL, temperature REAL, vibration REAL,
-    PRIMARY KEY (cable, time)
-) WITHOUT ROWID;
-CREATE TABLE weather (time INTEGER PRIMARY KEY, temperature REAL NOT NULL);
-CREATE TABLE events (
-    id INTEGER PRIMARY KEY, cable INTEGER NOT NULL, time REAL NOT NULL, code TEXT NOT NULL, message TEXT NOT NULL,
-    detail TEXT NOT NULL, source TEXT NOT NULL, session TEXT, seq INTEGER, identity TEXT NOT NULL,
-    UNIQUE (cable, identity)
-);
-CREATE INDEX events_in_time ON events (cable, time);
-CREATE TABLE files (
-    path TEXT NOT NULL, name TEXT NOT NULL, size INTEGER, modified INTEGER, setup TEXT, sha256 TEXT, arrived REAL,
-    time INTEGER, problem TEXT, attempts INTEGER NOT NULL, unjudged TEXT, PRIMARY KEY (path, name)
-);
-CREATE INDEX files_by_content ON files (sha256);
-CREATE INDEX files_unjudged ON files (time) WHERE unjudged IS NOT NULL;
-CREATE TABLE notes (key TEXT PRIMARY KEY, value TEXT NOT NULL)
-"""
+Provenance = Literal["measured", "replayed", "simulated"]  # the source of a point
+
 _SUMMARY = ", ".join(Summary._fields)
-# With one min() among the aggregates, SQLite takes the bare columns from that row: here the lowest mode with a damping.
-_MEANS = """
-SELECT CAST(avg(time) AS INTEGER), avg(tension), avg(tension_sd), avg(ei), avg(ei_sd), damping, damping_sd,
-    min(mode + 1000 * (damping IS NULL)) % 1000, frequency, frequency_sd, avg(temperature), avg(vibration)
-FROM {} WHERE cable = ? AND time >= ? AND time < ? GROUP BY time / ?
-"""
+_MEANS = f"SELECT {schema.MEANS} FROM {{}} WHERE cable = ? AND time >= ? AND time < ? GROUP BY time / ?"
 
 
 class RunInterval(NamedTuple):
@@ -59,27 +27,62 @@ class RunInterval(NamedTuple):
 
 
 class TrendStore(Database):
-    """Times are whole Unix seconds. Call the methods that write within `writing()`."""
+    """Times are whole Unix seconds. Call the methods that write within `writing()`.
+
+    A cable has a history of its own for each source, so simulated and replayed points never mix with measured ones.
+    Its name stands for the measured history, or for another while that has no point.
+    """
 
     FILE = "trend.sqlite"
-    VERSIONS = (_FIRST,)
+    VERSIONS = schema.VERSIONS
 
     def cables(self) -> dict[str, tuple[int, str | None]]:
         """Return the id and group of each."""
-        return {name: (id, group) for id, name, group in self.rows('SELECT id, name, "group" FROM cables')}
+        return {name: (id, group) for id, name, group in self.rows('SELECT id, name, "group" FROM shown ORDER BY id')}
 
     def cable(self, name: str) -> int | None:
-        return self.value("SELECT id FROM cables WHERE name = ?", name)
+        return self.value("SELECT id FROM shown WHERE name = ?", name)
 
-    def add_cable(self, name: str, group: str | None = None) -> int:
-        self.rows("INSERT OR IGNORE INTO cables (name) VALUES (?)", name)
+    def source(self, cable: int) -> Provenance:
+        return self.value("SELECT source FROM cables WHERE id = ?", cable)
+
+    def set_aside(self) -> list[tuple[str, Provenance, int]]:
+        """Return the name, source and number of points of each history that a more real one hides."""
+        return self.rows(
+            "SELECT name, source, count(*) FROM cables CROSS JOIN points ON cable = id "
+            "WHERE id NOT IN (SELECT id FROM shown) GROUP BY id"
+        )
+
+    def add_cable(self, name: str, group: str | None = None, source: Provenance = "measured") -> int:
+        self.rows("INSERT OR IGNORE INTO cables (name, source) VALUES (?, ?)", name, source)
+        cable = self.value("SELECT id FROM cables WHERE name = ? AND source = ?", name, source)
         if group:
-            self.rows('UPDATE cables SET "group" = ? WHERE name = ? AND "group" IS NOT ?', group, name, group)
-        return self.value("SELECT id FROM cables WHERE name = ?", name)
+            self.rows('UPDATE cables SET "group" = ? WHERE id = ? AND "group" IS NOT ?', group, cable, group)
+        return cable
 
-    def add_run(self, cable: int, run: str) -> int:
-        self.rows("INSERT OR IGNORE INTO runs (cable, run) VALUES (?, ?)", cable, run)
+    def add_run(self, cable: int, run: str, origin: float | None = None) -> int:
+        """Return a run's id. `origin` is when it began, for a replay of a file that says so."""
+        self.rows("INSERT OR IGNORE INTO runs (cable, run, origin) VALUES (?, ?, ?)", cable, run, origin)
         return self.value("SELECT id FROM runs WHERE cable = ? AND run = ?", cable, run)
+
+    def settle_source(self, name: str, run: str, source: Provenance) -> Provenance:
+        """Return the one source of a run's points. A first point that passed for measured is moved to `source`."""
+        for own, cable, stored in self.rows(
+            "SELECT runs.id, cable, source FROM cables CROSS JOIN runs ON cable = cables.id WHERE name = ? AND run = ?",
+            name,
+            run,
+        ):
+            if source == "measured" or stored != "measured":
+                return stored
+            times = self.rows("SELECT time FROM points WHERE run = ? LIMIT 3", own)
+            if len(times) > 2:
+                return stored
+            other = self.add_cable(name, source=source)
+            self.rows("UPDATE runs SET cable = ? WHERE id = ?", other, own)
+            self.rows("UPDATE OR REPLACE points SET cable = ? WHERE run = ?", other, own)
+            for each, (time,) in product((cable, other), times):
+                self.refresh_days(each, time, time)
+        return source
 
     def until(self, name: str, run: str) -> float | None:
         """Return how many seconds of that run are summed up here."""
@@ -104,6 +107,12 @@ class TrendStore(Database):
         values = cable, time, *(place or (None,) * 3), *summary[:-1], json.dumps(modes, separators=(",", ":"))
         self.rows(f"INSERT OR REPLACE INTO points VALUES ({', '.join('?' * len(values))})", *values)
 
+    def free_time(self, cable: int, time: int) -> int:
+        """Return the first second from `time` on at which the cable has no point."""
+        while self.rows("SELECT 1 FROM points WHERE cable = ? AND time = ?", cable, time):
+            time += 1
+        return time
+
     def refresh_days(self, cable: int, first: float, last: float) -> None:
         since, until = int(first // DAY * DAY), int(last // DAY * DAY + DAY)
         self.rows("DELETE FROM days WHERE cable = ? AND time >= ? AND time < ?", cable, since, until)
@@ -127,6 +136,11 @@ class TrendStore(Database):
         )  # fmt: skip
         return [(row[0], Event(name, 0.0, row[1], row[2], json.loads(row[3]), row[4])) for row in rows]
 
+    def events_set_aside(self) -> set[tuple[str, float]]:
+        """Return the cable and time of each event in the histories that `set_aside` names."""
+        hidden = "SELECT name, time FROM cables CROSS JOIN events ON cable = cables.id WHERE cables.id NOT IN "
+        return set(self.rows(f"{hidden}(SELECT id FROM shown)"))
+
     def means(self, cable: int, since: float, until: float, step: float) -> list[tuple[Any, ...]]:
         """Return the columns of `days` for each `step` seconds. Long steps cost little, as they are made from those."""
         return self.rows(_MEANS.format(_table(step)), cable, since, until, max(int(step), 1))
@@ -146,10 +160,10 @@ class TrendStore(Database):
 
     def newest(self) -> int | None:
         """Return the time of the last point of any cable."""
-        return self.value("SELECT max((SELECT max(time) FROM points WHERE cable = id)) FROM cables")
+        return self.value("SELECT max((SELECT max(time) FROM points WHERE cable = id)) FROM shown")
 
     def oldest(self) -> int | None:
-        return self.value("SELECT min((SELECT min(time) FROM points WHERE cable = id)) FROM cables")
+        return self.value("SELECT min((SELECT min(time) FROM points WHERE cable = id)) FROM shown")
 
     def note(self, key: str) -> Any:
         return json.loads(self.value("SELECT value FROM notes WHERE key = ?", key) or "null")

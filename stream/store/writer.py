@@ -4,6 +4,8 @@ import logging
 import math
 import time
 from collections import deque
+from contextlib import suppress
+from dataclasses import replace
 
 from ...config.schema.recording import Recording
 from .database import StoreError
@@ -61,6 +63,10 @@ class StoreWriter:
             if not self._is_failing:
                 log.warning("cannot write the trend store, and will try again: %s", error)
             self._is_failing = True
+            # Or the note would only grow old, as if the recorder had died.
+            with suppress(StoreError), self._summariser.store.writing():
+                replace(self._note, problem=str(error)).write(self._summariser.store)
+            self._summariser.close()
             return False
         if self._is_failing:
             log.info("writing the trend store again")

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -27,6 +29,19 @@ def test_the_trend_store_gives_its_points_and_events(folder):
     assert tensions == pytest.approx([3e6, 3e6, 2.7e6], rel=0.02)
     assert (len(codes), codes[0], codes[-2:]) == (11, "started", ["alarm", "stopped"])
     assert json.loads(invoke("trend", folder, "--json").stdout)["cables"][0]["points"] == 3
+
+
+def test_a_simulated_run_of_version_1_is_set_apart_from_a_measured_one(folder):
+    with closing(sqlite3.connect(folder / TrendStore.FILE)) as old, old:
+        old.execute("INSERT INTO runs VALUES (2, 1, 'real')")
+        old.execute("INSERT INTO points (cable, time, run, number, tension) VALUES (1, 1798140000, 2, 0, 4e6)")
+        old.execute(
+            "INSERT INTO events VALUES (NULL, 1, 1798140000, 'started', 'run real has started', '{}', '', '', 0, '')"
+        )
+    with TrendStore(folder) as store:
+        assert store.tensions(store.cable("S1"), 0, 600) == store.tensions(1, 0, 86400) == [(1798140000, 4e6)]
+        assert store.set_aside() == [("S1", "simulated", 3)] and len(store.events("S1")) == 1
+        assert store.value("SELECT count(*) FROM events") == 12
 
 
 def test_the_alarm_log_gives_its_entries_and_what_is_active(folder):

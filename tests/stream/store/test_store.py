@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from taut.config import UserError
 from taut.stream import Block, Estimate, Event, Heartbeat, Mode
+from taut.stream.messages.estimate import as_simulated
 from taut.stream.messages.packets import Envelope, Packet
 from taut.stream.store import health
 from taut.stream.store.database import StoreError
@@ -143,10 +144,37 @@ def test_points_that_are_built_later_fall_into_their_places(tmp_path_factory, mi
     assert len(tensions) == sum(-(-length // 10) for length in minutes) and tensions == sorted(tensions)
 
 
-@pytest.mark.parametrize("lossless", [True, False])
-def test_a_quick_replay_is_dated_by_its_samples(tmp_path, lossless):
-    feed(tmp_path, [estimate(t, EPOCH + t / 50, lossless=lossless) for t in range(0, 6000, 10)])
-    assert {later - earlier for (earlier,), (later,) in pairwise(rows(tmp_path, "time"))} == {600}
+@pytest.mark.parametrize("marks", [{"lossless": True}, {"replayed": True}, {}])
+def test_a_quick_replay_is_spaced_by_its_samples_and_never_dated_ahead_of_the_clock(tmp_path, marks):
+    for run, began in (("one", EPOCH), ("two", EPOCH + 1000)):
+        feed(tmp_path, [estimate(t, began + t / 50, run, **marks) for t in range(0, 30_000, 10)], 7)
+    points = rows(tmp_path, "time, run")
+    assert [run for _, run in points] == [1] * 50 + [2] * 50 and points[-1][0] <= EPOCH + 1600
+    assert {later - earlier for (earlier, one), (later, other) in pairwise(points) if one == other} == {600}
+    with TrendStore(tmp_path) as store:
+        assert store.source(store.cable("S1")) == "replayed" and store.set_aside() == []
+        assert {time // 86400 for (time,) in store.rows("SELECT time FROM days")} == {t // 86400 for t, _ in points}
+
+
+def test_a_replay_of_a_dated_file_has_the_file_s_times_however_often_it_is_played(tmp_path):
+    for run in ("one", "two"):
+        feed(tmp_path, [estimate(t, EPOCH + t / 50, run, replayed=True, origin=1.7e9) for t in range(0, 1800, 10)])
+    assert rows(tmp_path, "time") == [(1.7e9 + 600 * number,) for number in range(3)]
+
+
+def test_simulated_and_replayed_points_stay_apart_from_the_measured(tmp_path):
+    def shown():
+        with TrendStore(tmp_path) as store:
+            cable = store.cable("S1")
+            return store.source(cable), store.tensions(cable, 0, 600), sorted(store.set_aside())
+
+    seconds = range(0, 1200, 10)
+    made_up = [estimate(t, EPOCH + t, "made up", 2e6) for t in seconds]
+    feed(tmp_path, [Packet(as_simulated(each.message), each.envelope, b"") for each in made_up])
+    assert shown() == ("simulated", [(EPOCH, 2e6), (EPOCH + 600, 2e6)], [])
+    feed(tmp_path, [estimate(t, EPOCH + t, "real") for t in seconds])
+    feed(tmp_path, [estimate(t, EPOCH + t, "again", 3e6, replayed=True) for t in seconds])
+    assert shown() == ("measured", [(EPOCH, 1e6), (EPOCH + 600, 1e6)], [("S1", "replayed", 2), ("S1", "simulated", 2)])
 
 
 def test_what_could_not_be_written_waits(tmp_path):

@@ -10,7 +10,7 @@ import typer
 from ....config.schema.network import Network
 from ....stream.recorder import Recorder
 from ....stream.sources import parse_sources
-from ....stream.store.lock import SYSTEM, check_free, holding
+from ....stream.store.lock import RECORDER, SYSTEM, check_free, holding
 from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.publisher import Binding
 from .. import options
@@ -49,6 +49,6 @@ def record(
     if not (supervised or names):
         check_free(policy.folder, SYSTEM)
     # Recorders of other cables may share the folder.
-    role = "recorder-" + hashlib.sha256(repr((sorted(map(str, sources)), sorted(names or ()))).encode()).hexdigest()[:8]
+    role = RECORDER + hashlib.sha256(repr((sorted(map(str, sources)), sorted(names or ()))).encode()).hexdigest()[:8]
     with nullcontext() if supervised else holding(policy.folder, role, "taut record"):
         Recorder(sources, policy, names, access.keys, binding).run(stop, until_final)

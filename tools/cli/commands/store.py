@@ -1,4 +1,4 @@
-"""Build or back up the trend store, and list the files that it refused."""
+"""Build, back up or restore the trend store, and list the files that it refused."""
 
 import json
 from pathlib import Path
@@ -7,10 +7,9 @@ from typing import Annotated
 import typer
 
 from ....config import UserError
-from ....config.drafts import replacing
 from ....stream.recording.reader import recording_files
+from ....stream.store import backup as backups
 from ....stream.store import rebuild
-from ....stream.store.alarms import AlarmLog
 from ....stream.store.trends import TrendStore
 from ...present.terminal.progress import waiting
 from ...runtime.process import printable
@@ -41,16 +40,25 @@ def build(
 @store.command()
 def backup(folder: StoreFolder, out: Annotated[Path, argument("OUT", "The folder for the copy.")]) -> None:
     """Copy the trend store and the log of alarms, even while they are being written."""
-    for kind in (TrendStore, AlarmLog) if (folder / AlarmLog.FILE).exists() else (TrendStore,):
-        with kind(folder) as source:
-            copy = out / kind.FILE
-            if Path(f"{copy}-wal").exists():
-                raise UserError(f"{copy} is in use, or was not closed; give a folder that holds only backups")
-            with writing_in(out):
-                out.mkdir(parents=True, exist_ok=True)
-            with replacing(copy, [source.path]) as draft:
-                source.copy_to(draft)
+    TrendStore(folder).close()
+    with writing_in(out):
+        out.mkdir(parents=True, exist_ok=True)
+    for copy in backups.back_up(folder, out):
         print(f"Wrote {copy}.")
+
+
+@store.command()
+def restore(
+    backup: Annotated[Path, argument("BACKUP", "The folder that holds the backup.")], folder: StoreFolder
+) -> None:
+    """Put a backup in the place of the trend store and the log of alarms. What was there is kept."""
+    restored, aside = backups.restore(backup, folder)
+    for path in restored:
+        print(f"Restored {path}.")
+    if aside:
+        print(f"What was there before is in {aside}.")
+    if recording_files(folder):
+        print("Run `taut store build` on the folder to add what was recorded after the backup.")
 
 
 @store.command()

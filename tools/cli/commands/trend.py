@@ -1,4 +1,4 @@
-"""Correct months of tension for temperature and traffic, and find lasting steps."""
+"""Correct months of tension for temperature and traffic, and find slow losses and steps."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,12 +8,12 @@ import typer
 
 from ....config import UserError
 from ....config.schema.monitoring import check_zone
-from ....daq.files.csv_output import csv_writer
+from ...monitoring.trend.hourly import write_hourly
 from ...monitoring.trend.page import period_page
 from ...monitoring.trend.period import PeriodRequest, read_period
 from ...monitoring.trend.summary import as_map, describe
 from ...monitoring.trend.tables import read_station
-from ...monitoring.trend.times import iso, read_bound
+from ...monitoring.trend.times import read_bound
 from ...present.outputs import Kind, writing
 from ...present.terminal.display import console, say, show_json
 from ...present.terminal.progress import waiting
@@ -52,11 +52,7 @@ def trend(
         with waiting("Looking for steps"):
             period = read_period(PeriodRequest(source, name, first, last, station, zone), say)
         if csv:
-            with csv_writer(drafts[csv], ("time", "name", "tension", "corrected")) as write:
-                for found in period.trends:
-                    columns = found.series.time, found.series.tension, found.corrected
-                    for time, *tensions in zip(*(each.tolist() for each in columns), strict=True):
-                        write((iso(time), found.series.name, *(float(f"{value:.7g}") for value in tensions)))
+            write_hourly(period, drafts[csv])
         if report:
             page = period_page(period, source, title or source.resolve().stem, units)
             drafts[report].write_text(page, encoding="utf-8")

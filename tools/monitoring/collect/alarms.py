@@ -9,7 +9,7 @@ from ....filter.alarms.records import RecordJudge
 from ....filter.alarms.rules import Check
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import from_map, to_map
-from ....stream.store.alarms import STEP
+from ....stream.store.alarms import TREND_KINDS
 from ....stream.store.trends import TrendStore
 from ..notify.alarm_state import Book
 from ..trend.times import plainly
@@ -60,7 +60,7 @@ class CollectedAlarms:
             level = None if change.level == "cleared" else change.level
             book.set_level(change.key(setup.name), level, change.reason, when)
         held = {(setup.name, alarm.kind, alarm.channel or "") for alarm in judge.active}
-        for key in [key for key in book.active if key[0] == setup.name and key[1] not in (STEP, NO_DATA)]:
+        for key in [key for key in book.active if key[0] == setup.name and key[1] not in (*TREND_KINDS, NO_DATA)]:
             if key not in held:
                 book.set_level(key, None, "The setup no longer watches this.")
         # A node whose clock is ahead must not make all later files look late.

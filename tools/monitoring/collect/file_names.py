@@ -6,9 +6,8 @@ from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 
 from ....config.tables.dates import LATEST
+from ....daq.replay import EARLIEST
 
-# A logger whose clock was never set starts in 1970, 1980 or 2000.
-EARLIEST = datetime(2002, 1, 1, tzinfo=UTC).timestamp()
 _DATE = re.compile(
     r"(?<!\d)(20\d\d)([-_./]?)(\d\d)\2(\d\d)"
     r"(?:[-_T /]?(\d\d)(?:[-_:.h]?(\d\d)(?:[-_:.m]?(\d\d)(?:[.,]\d{1,9}|\d{3})?)?)?)?(?!\d)"

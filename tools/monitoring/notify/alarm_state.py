@@ -116,7 +116,7 @@ class Book:
             stored.for_each(ADD_ENTRY, self._unsaved)
             stored.for_each(REMOVE_ACTIVE, list(self._changed))
             raised = [self.active[key] for key in self._changed if key in self.active]
-            stored.for_each("INSERT INTO active VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", raised)
+            stored.for_each("INSERT INTO active VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", raised)
             stored.for_each("INSERT OR IGNORE INTO outbox VALUES (?, ?)", self._posted)
             stored.for_each("DELETE FROM outbox WHERE address = ? AND id = ?", self._delivered)
             notes = [(key, json.dumps(self.notes[key])) for key in self._changed_notes]

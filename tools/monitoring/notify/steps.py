@@ -1,7 +1,7 @@
-"""The `step` alarm: the detector of `taut trend`, run on the store as it grows.
+"""The `step` and `slow-loss` alarms: the model of `taut trend`, run on the store as it grows.
 
-The level that a cable had is never learnt anew. A step stays raised until a person acknowledges it, or it proves to
-have been a passing load.
+The level that a cable had is never learnt anew. Either alarm stays raised until a person acknowledges it, or a step
+proves to have been a passing load.
 """
 
 import json
@@ -17,7 +17,8 @@ from typing import NamedTuple
 
 import psutil
 
-from ....stream.store.alarms import STEP
+from ....config.schema.alarms import Alarms
+from ....stream.store.alarms import SLOW_LOSS, STEP
 from ....stream.store.trends import DAY, TrendStore
 from .alarm_state import Book
 
@@ -29,7 +30,7 @@ NEW_DATA = 3600  # and since the last search
 REST = 10  # times as long as a search took, before the next
 NICENESS = 10
 SAME_STEP = 7 * DAY  # within which a step that is found again may have moved
-GROWN = 1.5  # times its size, from which a step that was told of is news again
+GROWN = 1.5  # times its size, from which a step or a loss that was told of is news again
 
 
 class FoundStep(NamedTuple):
@@ -41,28 +42,58 @@ class FoundStep(NamedTuple):
     lasts: bool  # or else it has gone back, or was never the cable's
 
 
-def find_steps(folder: Path) -> list[FoundStep]:
+class FoundLoss(NamedTuple):
+    name: str
+    time: float  # of the last reading
+    size: float  # above 0
+    words: str
+    is_usual_size: bool  # or larger: what is told of where the setup gives no limit
+
+
+class TrendFindings(NamedTuple):
+    steps: list[FoundStep]
+    losses: list[FoundLoss]
+
+
+def search(folder: Path) -> TrendFindings:
+    """Return the steps of the last WINDOW, and the slow losses that are beyond doubt."""
     from ....filter.trend.bridge import find_trends
     from ..trend.stored import stored_series, stored_station, without_recalculations
-    from ..trend.summary import step_words
+    from ..trend.summary import slow_loss_words, step_words
     from ..trend.times import plainly
 
     with TrendStore(folder) as store:
         since = min(store.newest() or 0, time.time()) - WINDOW
         trends = without_recalculations(store, find_trends(stored_series(store, since), stored_station(store, since)))
-    found = []
+    found = TrendFindings([], [])
     for trend in trends:
-        name = trend.series.name
+        name, source = trend.series.name, trend.series.source
         caveat = "" if trend.correction == "temperature" else " No temperature was known."
+        caveat += "" if source == "measured" else f" The values are {source}."
         for step in trend.steps:
             words = f"It {step_words(step)}{caveat}"
-            found.append(FoundStep(name, step.time, step.size, plainly(step.time), words, True))
+            found.steps.append(FoundStep(name, step.time, step.size, plainly(step.time), words, True))
         for step in trend.recalculations:
-            found.append(FoundStep(name, step.time, step.size, "", "The frequencies did not change.", False))
+            found.steps.append(FoundStep(name, step.time, step.size, "", "The frequencies did not change.", False))
         for spell in trend.excursions:
             words = f"It came back at {plainly(spell.end)} UTC."
-            found.append(FoundStep(name, spell.start, spell.size, "", words, False))
+            found.steps.append(FoundStep(name, spell.start, spell.size, "", words, False))
+        if trend.slow_change and trend.has_slow_loss(least=0.0):
+            last, words = float(trend.series.time[-1]), f"It {slow_loss_words(trend)}{caveat}"
+            found.losses.append(FoundLoss(name, last, -trend.slow_change, words, trend.has_slow_loss()))
     return found
+
+
+def raise_losses(book: Book, found: list[FoundLoss], least: Mapping[str, float | None]) -> None:
+    """Raise the `slow-loss` alarms. One that was told of is news again once it has grown, or is of other days."""
+    for loss in found:
+        smallest = least.get(loss.name)
+        told_at, told = book.notes.get(f"slow loss {loss.name}", (0.0, 0.0))
+        is_large = loss.is_usual_size if smallest is None else 0 < smallest <= loss.size
+        if is_large and (loss.size >= GROWN * told or loss.time - told_at > WINDOW):
+            log.warning("%s: slow loss: %s", loss.name, loss.words)
+            book.add((loss.name, SLOW_LOSS, ""), "alarm", loss.words)
+            book.set_note(f"slow loss {loss.name}", (loss.time, loss.size))
 
 
 def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | None]) -> None:
@@ -90,8 +121,9 @@ def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | 
 class StepSearch:
     """In a process of its own each time, so that no alarm waits for it and its memory is given back."""
 
-    def __init__(self, folder: Path, book: Book, least: Mapping[str, float | None]) -> None:
-        self._folder, self._book, self._least = folder, book, least
+    def __init__(self, folder: Path, book: Book, limits: Mapping[str, Alarms | float | None]) -> None:
+        self._folder, self._book = folder, book
+        self._limits = {name: own if isinstance(own, Alarms) else Alarms(step=own) for name, own in limits.items()}
         self._process: subprocess.Popen[str] | None = None
         self._outputs: list[tuple[str, str]] = []
         self._began = self._rest_until = 0.0
@@ -104,7 +136,7 @@ class StepSearch:
 
     def _is_due(self, store: TrendStore) -> bool:
         newest = store.newest()
-        if newest is None or all(least == 0 for least in self._least.values()):
+        if newest is None or all(own.step == own.slow_loss == 0 for own in self._limits.values()):
             return False
         if self._searched_to is not None and abs(newest - self._searched_to) < NEW_DATA:
             return False
@@ -113,7 +145,11 @@ class StepSearch:
 
     def run_now(self, store: TrendStore) -> None:
         if self._is_due(store):
-            raise_steps(self._book, find_steps(self._folder), self._least)
+            self._raise(search(self._folder))
+
+    def _raise(self, found: TrendFindings) -> None:
+        raise_losses(self._book, found.losses, {name: own.slow_loss for name, own in self._limits.items()})
+        raise_steps(self._book, found.steps, {name: own.step for name, own in self._limits.items()})
 
     def poll(self, store: TrendStore) -> None:
         now = time.monotonic()
@@ -123,7 +159,8 @@ class StepSearch:
             self._process, self._rest_until = None, now + REST * (now - self._began)
             self.failure = (errors.strip() or f"it ended with status {status}").splitlines()[-1] if status else None
             if status == 0:
-                raise_steps(self._book, [FoundStep(*step) for step in json.loads(found)], self._least)
+                steps, losses = json.loads(found)
+                self._raise(TrendFindings([FoundStep(*step) for step in steps], [FoundLoss(*loss) for loss in losses]))
         elif not self._process and now >= self._rest_until and self._is_due(store):
             self._start()
             self._began = now
@@ -148,4 +185,4 @@ class StepSearch:
 
 
 if __name__ == "__main__":
-    print(json.dumps(find_steps(Path(sys.argv[1]))))
+    print(json.dumps(search(Path(sys.argv[1]))))

@@ -12,7 +12,7 @@ from ...present.report.pages import render
 from ...present.report.svg import Chart, span_of
 from ...present.wording import Units
 from .period import Period
-from .summary import findings, lately, notes
+from .summary import CHANGE_WORDS, findings, lately, notes
 from .times import plainly
 
 MOST_DRAWN = 400  # points in a line
@@ -56,6 +56,8 @@ def chart(trend: Trend, period: Period, units: Units) -> Chart | None:
     drawn = Chart(across, span_of(measured, corrected), ("", f"Tension ({units.force})"), x_ticks=date_ticks(*across))
     drawn.line(time, measured, "line measured")
     drawn.line(time, corrected)
+    if trend.level is not None:
+        drawn.line(time, _pooled(series.time, trend.level / units.force_size, period)[1], "reference")
     drawn.flags([(step.time, f"{step.size:+.1%}".replace("-", "−")) for step in trend.steps])
     return drawn
 
@@ -70,7 +72,11 @@ def period_page(period: Period, source: Path, title: str, units: Units | None) -
         title=title,
         period=period,
         findings=list(findings(trends)),
-        notes=notes(trends),
+        lowest=min(
+            (each for each in trends if each.change is not None), key=lambda each: each.change or 0, default=None
+        ),
+        change_words=CHANGE_WORDS,
+        notes=notes(period),
         availability=[period.availability(trend.series) for trend in trends],
         alarms=Counter(entry.name for entry in raised if entry.action == "alarm"),
         charts=[chart(trend, period, units) for trend in trends],

@@ -16,9 +16,9 @@ from ....filter.trend.series import HOUR, Temperatures, TensionSeries, Trend
 from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.packets import MAX_TIME
 from ....stream.recording.reader import recording_files
-from ....stream.store.alarms import BOX, STEP, AlarmLog, LogEntry
+from ....stream.store.alarms import BOX, TREND_KINDS, AlarmLog, LogEntry
 from ....stream.store.rebuild import build
-from ....stream.store.trends import TrendStore
+from ....stream.store.trends import Provenance, TrendStore
 from .stored import stored_series, stored_station, without_recalculations
 from .tables import Say, read_tensions
 
@@ -44,6 +44,7 @@ class Period:
     trends: Sequence[Trend]  # each holding only what falls in the period
     log: Sequence[LogEntry] | None = None  # None for a table, which has no alarms
     bad_files: Sequence[tuple[str, str]] = ()
+    set_aside: Sequence[tuple[str, Provenance, int]] = ()  # a cable, and the source and number of points left out
 
     def availability(self, series: TensionSeries) -> float:
         """Return the share of the period in which the tension was read as often as usual."""
@@ -74,7 +75,8 @@ def read_period(request: PeriodRequest, say: Say) -> Period:
         if not cables:
             raise UserError(f"{source}: the trend store holds no cable yet")
         period = _within(request, without_recalculations(store, _trends(request, cables, stored_station(store))))
-        return replace(period, log=_log(store, folder, request, period), bad_files=bad)
+        aside = [each for each in store.set_aside() if request.name in (None, each[0])]
+        return replace(period, log=_log(store, folder, request, period), bad_files=bad, set_aside=aside)
 
 
 def _trends(request: PeriodRequest, cables: Sequence[TensionSeries], station: Temperatures) -> list[Trend]:
@@ -104,10 +106,12 @@ def _log(store: TrendStore, folder: Path, request: PeriodRequest, period: Period
     if (folder / AlarmLog.FILE).exists():
         with AlarmLog(folder) as log:
             entries = [entry for entry in log.entries(since, until) if entry.name in names or entry.name == BOX]
+            unreal = store.events_set_aside()
+            entries = [entry for entry in entries if (entry.name, entry.time) not in unreal]
             began = min(log.notes().get("began", 0.0), until)
     for name in names:
         for time, event in store.events(name, since, began):
             change = AlarmChange.read(event.code, event.message, event.detail)
-            if change and change.kind != STEP:
+            if change and change.kind not in TREND_KINDS:
                 entries.append(LogEntry.new(change.key(name), change.level, change.reason, time))
     return sorted(entries, key=lambda entry: entry.time)

@@ -28,7 +28,8 @@ def stored_series(store: TrendStore, since: float = 0.0) -> list[TensionSeries]:
         )  # fmt: skip
         if rows:
             time, tension, sd, celsius = np.array(rows, dtype=float).T
-            cables.append(TensionSeries.hourly(name, time, tension, sd, Temperatures.hourly(time, celsius), group))
+            series = TensionSeries.hourly(name, time, tension, sd, Temperatures.hourly(time, celsius), group)
+            cables.append(replace(series, source=store.source(cable)))
     return cables
 
 

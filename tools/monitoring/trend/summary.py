@@ -1,23 +1,28 @@
 """A period in words, as a terminal's table, and as JSON."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from rich.console import Group
 
 from ....config.text import listed
-from ....filter.trend.series import DAY, HOUR, Step, Trend
+from ....filter.trend.series import DAY, SHORTEST_PERIOD, Step, Trend
 from ....stream.messages.maps import plain
 from ...present.terminal.display import table, text
 from ...present.wording import UNKNOWN, Z95, quantity
 from .period import Period
 from .times import iso, plainly
 
+CHANGE_WORDS = (
+    "The change is that of the corrected tension from the period's first 30 days to its last 30, steps and slow loss "
+    f"together. It needs {SHORTEST_PERIOD / DAY:.0f} days."
+)
 
-def share(value: float | None, sd: float | None = None) -> str:
+
+def share(value: float | None, sd: float | None = None, digits: int = 2) -> str:
     """Return a share with its sign, and its 95% interval."""
-    return UNKNOWN if value is None else f"{value:+.2%}" + (f" ± {Z95 * sd:.2%}" if sd else "")
+    return UNKNOWN if value is None else f"{value:+.{digits}%}" + (f" ± {Z95 * sd:.{digits}%}" if sd else "")
 
 
 def step_words(step: Step) -> str:
@@ -32,8 +37,17 @@ def step_words(step: Step) -> str:
     return words
 
 
+def slow_loss_words(trend: Trend) -> str:
+    """Return words to follow the name of a cable that `has_slow_loss`."""
+    since, until = (plainly(time)[:10] for time in trend.series.time[[0, -1]])
+    size = share(abs(trend.slow_change or 0.0), trend.slow_change_sd)[1:]
+    besides = ", besides its steps" if trend.steps else ""
+    return f"slowly lost {size} of its tension between {since} and {until}{besides}."
+
+
 def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
-    """Yield how grave each is ("step", "recent" or "remark"), its cable, and the rest of a sentence."""
+    """Yield the kind of each ("slow-loss", "step", "recent" or "remark"), its cable, and the rest of a sentence."""
+    yield from (("slow-loss", trend.series.name, slow_loss_words(trend)) for trend in trends if trend.has_slow_loss())
     for trend in trends:
         yield from (("step", trend.series.name, step_words(step)) for step in trend.steps)
     for trend in trends:
@@ -45,20 +59,32 @@ def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
             yield "remark", trend.series.name, f"{words}: the setup or the fit changed, and not the cable."
 
 
-def notes(trends: Sequence[Trend]) -> list[str]:
-    """Return notes on how far the correction can be trusted."""
-    advice = {
-        "common": "There is no temperature for {}, so what the other cables have in common was taken out instead. "
-        "A change that all cables share cannot be seen in this way.",
-        "none": "There is no temperature for {}, nor enough of other cables to compare with, so only the week's "
-        "traffic was taken out. Only large steps can be found, and sudden weather may pass for one.",
-    }
+def notes(period: Period) -> list[str]:
+    """Return notes on where the values come from, and on how far the correction can be trusted."""
     found = []
-    for correction, words in advice.items():
-        if names := [trend.series.name for trend in trends if trend.correction == correction and trend.is_fitted]:
+
+    def add(words: str, applies: Callable[[Trend], bool]) -> None:
+        if names := [trend.series.name for trend in period.trends if applies(trend)]:
             found.append(words.format(listed(names)))
-    if names := [trend.series.name for trend in trends if not trend.is_fitted]:
-        found.append(f"There are too few hours of {listed(names)} to look for steps.")
+
+    add("The values of {} are simulated. Nothing was measured.", lambda trend: trend.series.source == "simulated")
+    add(
+        "The values of {} were replayed from a file. Their times are those of the file only if it holds dates.",
+        lambda trend: trend.series.source == "replayed",
+    )
+    for name, source, count in period.set_aside:
+        found.append(f"The store also holds {source} points of {name} ({count}), which were left out.")
+    add(
+        "There is no temperature for {}, so the weather was told from what the other cables have in common. "
+        "A step that all cables share cannot be seen in this way, but it counts in the change.",
+        lambda trend: trend.is_fitted and trend.correction == "common",
+    )
+    add(
+        "There is no temperature for {}, nor enough of other cables to compare with. "
+        "Only large steps can be found, and sudden weather may pass for one.",
+        lambda trend: trend.is_fitted and trend.correction == "none",
+    )
+    add("There are too few hours of {} to look for steps.", lambda trend: not trend.is_fitted)
     return found
 
 
@@ -73,7 +99,10 @@ def as_map(period: Period) -> dict[str, Any]:
         corrected = trend.corrected[np.isfinite(trend.corrected)]
         figures = "per_kelvin", "per_kelvin_sd", "lag", "weekly_swing", "drift", "drift_sd", "scatter", "smallest_step"
         cables.append(
-            {"name": series.name, "group": series.group, "points": series.points, "correction": trend.correction}
+            {"name": series.name}
+            | {key: getattr(trend, key) for key in ("change", "change_sd", "slow_change", "slow_change_sd")}
+            | {"slow_loss": trend.has_slow_loss(), "source": series.source}
+            | {"group": series.group, "points": series.points, "correction": trend.correction}
             | {key: getattr(trend, key) for key in figures}
             | {key: list(map(_step_map, getattr(trend, key))) for key in ("steps", "recent", "recalculations")}
             | {
@@ -87,7 +116,7 @@ def as_map(period: Period) -> dict[str, Any]:
         )
     bad = [{"path": path, "problem": problem} for path, problem in period.bad_files]
     span = {"from": iso(period.since), "to": iso(period.until)} if period.until else {"from": None, "to": None}
-    return plain(span | {"cables": cables, "notes": notes(period.trends), "bad_files": bad})
+    return plain(span | {"cables": cables, "notes": notes(period), "bad_files": bad})
 
 
 def lately(trend: Trend) -> tuple[float | None, float | None]:
@@ -100,25 +129,26 @@ def lately(trend: Trend) -> tuple[float | None, float | None]:
 
 
 def describe(period: Period) -> Group:
-    rows = table("Cable", "Points", "Watched", "Last day", "Corrected", "Per kelvin", "Lag", "Finds", "Steps")
+    rows = table("Cable", "Change", "Steps", "Last day", "Corrected", "Per kelvin", "Finds", "Watched")
     rows.padding = (0, 1)
     for trend in period.trends:
         measured, corrected = lately(trend)
         cells = (
-            trend.series.name,
-            str(trend.series.points),
-            f"{period.availability(trend.series):.0%}",
             *(quantity(value and float(f"{value:.4g}"), None, "N") for value in (measured, corrected)),
             quantity(trend.per_kelvin and float(f"{trend.per_kelvin:.3g}"), None, "N"),
-            UNKNOWN if trend.lag is None else f"{trend.lag / HOUR:.1f} h",
             UNKNOWN if trend.smallest_step is None else f"{trend.smallest_step:.1%}",
+            f"{period.availability(trend.series):.0%}",
         )
-        rows.add_row(*map(text, cells), text(str(len(trend.steps)), "bold red" if trend.steps else ""))
-    styles = {"step": "bold red", "recent": "yellow", "remark": ""}
+        change = text(share(trend.change, trend.change_sd, 1), "bold red" if trend.has_slow_loss() else "bold")
+        steps = text(str(len(trend.steps)), "bold red" if trend.steps else "")
+        rows.add_row(text(trend.series.name), change, steps, *map(text, cells))
+    styles = {"slow-loss": "bold red", "step": "bold red", "recent": "yellow", "remark": ""}
     lines = [text(f"{name} {words}", styles[kind]) for kind, name, words in findings(period.trends)]
     if any(trend.is_fitted for trend in period.trends) and not any(trend.steps for trend in period.trends):
-        lines.insert(0, text("No lasting step was found."))
-    lines += [text(note, "yellow") for note in notes(period.trends)]
+        lines.append(text("No lasting step was found."))
+    if any(trend.is_fitted for trend in period.trends):
+        lines.append(text(CHANGE_WORDS, "dim"))
+    lines += [text(note, "yellow") for note in notes(period)]
     if period.bad_files:
         lines.append(text(f"Files that gave no tension: {len(period.bad_files)}. `taut store files` lists them."))
     title = f"{plainly(period.since)} to {plainly(period.until)} UTC" if period.until else "No tension is known yet"
