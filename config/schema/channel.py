@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..electrical import Current, Resistance, Voltage, sensitivity_in_si
-from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, Share, to_si, unit_size
+from ..units import ACCELERATION, FORCE, LENGTH, VELOCITY, Duration, Length, Mass, Share, to_si, unit_size
 from .table import SetupTable
 
 Kind = Literal["acceleration", "velocity", "displacement", "force"]
@@ -35,6 +35,7 @@ class Channel(SetupTable):
     column: str | int | None = Field(default=None, description="Its column in a file: a name, or a number from 1")
     time_column: str | int | None = Field(default=None, description="The column of its times, where a file has several")
     position: Length | None = Field(default=None, ge=0, description="From the same end as damper_position")
+    mass: Mass | None = Field(default=None, ge=0, description="Of the sensor, which rides on the cable at its position")
     plane: Literal["in", "out"] = Field(default="in", description="In the plane of the sag, or across it")
     on: Literal["main", "sub"] | None = Field(default=None, description="The part of a structure that it is on")
     sensitivity_tolerance: Share = Field(default=0.02, ge=0, le=1, description="Standard uncertainty of its gain")

@@ -1,5 +1,6 @@
 """What is truly fixed to the simulated cable, with what the setup leaves unsaid filled in."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,8 +41,8 @@ class Fittings:
         return halves if cable else [(weight.position, weight.mass) for weight in self.weights] + halves
 
 
-def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
-    """Return each list of [simulator], or else that of [cable]."""
+def true_fittings(setup: Setup, tension: float, length: float, sensor_positions: Sequence[float]) -> Fittings:
+    """Return each list of [simulator], or else that of [cable]. Each sensor that has a mass is one more weight."""
     cable, truth = setup.cable, setup.simulator
     assert cable is not None
     supports, spacers = truth.support, truth.spacer
@@ -52,10 +53,15 @@ def true_fittings(setup: Setup, tension: float, length: float) -> Fittings:
             raise UserError("the simulator plays a spacer only to a twin; leave out other_length and other_position")
         spacers = [TrueSpacer(position=told.position) for told in cable.spacer]
     weights = cable.weight if truth.weight is None else truth.weight
+    sensors = [
+        Weight(position=position, mass=channel.mass)
+        for channel, position in zip(setup.channels, sensor_positions, strict=True)
+        if channel.mass and 0 < position < length
+    ]
 
     def half_rigid(position: float) -> float:
         """Return a stiffness like the taut string's own there, so that the support takes half of a static load."""
         return tension * length / (position * (length - position))
 
     springs = tuple(Spring(s.position, s.stiffness or half_rigid(s.position), s.loss_factor) for s in supports)
-    return Fittings(springs, tuple(weights), tuple(spacers), truth.neighbour_tension)
+    return Fittings(springs, (*weights, *sensors), tuple(spacers), truth.neighbour_tension)

@@ -62,8 +62,8 @@ class Specimen:
         stranded = _STEEL_MODULUS * (self.mass / _STEEL_DENSITY) ** 2 / (8 * math.pi)
         self.ei = truth.ei or cable.ei or cable.ei_guess or min(stranded, self.start_tension * (self.length / 15) ** 2)
         self.gravity = GRAVITY * math.cos(math.radians(cable.incline_deg))
-        self.beams = self._beams(setup)
         self.sites = self._sites(setup)
+        self.beams = self._beams(setup)
         self._aim_sensors(setup)
         forces = [site for site, channel in zip(self.sites, setup.channels, strict=True) if channel.kind == "force"]
         self.shaker_site: Site = forces[0] if forces else (setup.channels[0].plane, 0.15 * self.length)
@@ -129,7 +129,8 @@ class Specimen:
         near, far = (springs[end] for end in ((ends, ends) if isinstance(ends, str) else ends))
         damping = truth.damping if isinstance(truth.damping, tuple) else (truth.damping,)
         bare = Beam(self.length, self.mass, self.ei, truth.springs or (near, far), damping)
-        bare = replace(bare, fittings=true_fittings(setup, self.start_tension, self.length))
+        sensor_positions = [position for _, position in self.sites]
+        bare = replace(bare, fittings=true_fittings(setup, self.start_tension, self.length, sensor_positions))
         if truth.uneven_mass:
             draws = random_stream(truth.seed, "uneven mass").standard_normal((2, _UNEVEN_PARTS))
             parts = np.exp(truth.uneven_mass * draws)

@@ -49,6 +49,16 @@ def test_a_string_with_a_spring_or_a_mass(spring, mass, position):
         assert string(cable).modes(15, plane)[0] == pytest.approx(roots(equation, 15), rel=4 * CLOSE)
 
 
+def test_a_sensor_s_mass_rides_on_the_string():
+    def equation(omega):
+        above, below = held_at(omega, 4.9)
+        return above - 9.0 * omega**2 * below
+
+    sensors = [A2 | {"position": 4.9, "mass": "9000 g"}, A2 | {"name": "on the anchorage", "position": 0, "mass": 5}]
+    loaded = Specimen(hanger(sensors, simulator=STRING))
+    assert loaded.modes(10)[0] == pytest.approx(roots(equation, 10), rel=4 * CLOSE)
+
+
 @pytest.mark.parametrize(("ratio", "spring", "mass"), [(0.85, None, 0), (0.3, None, 0), (1.1, 4e5, 0), (3, None, 6.0)])
 def test_twin_strings_with_a_spacer(ratio, spring, mass):
     def equation(omega):
