@@ -11,8 +11,9 @@ import numpy as np
 from ...config import Setup, UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import listed
+from .candidates import blaming_the_kind
 from .channels import choose_clock
-from .columns.datafile import Column, DataFile
+from .columns.datafile import Column, DataFile, NoRecordError
 from .detection import open_file
 from .timing.alignment import Set, sampled_together
 from .timing.channel_clocks import Clocks
@@ -120,7 +121,8 @@ def read_contents(path: Path, setup: Setup | None = None, name: str | None = Non
         elif found:
             file.note("others", f"it also holds {listed([c.name or c.label for c in each.columns])}, but {cause}")
         else:
-            raise error
+            with blaming_the_kind(file):
+                raise error
 
     for each in sets:
         try:
@@ -131,5 +133,5 @@ def read_contents(path: Path, setup: Setup | None = None, name: str | None = Non
     for each in sampled_together(file, list(untimed), [None] * len(untimed)):
         add(each, untimed[each.columns[0]])
     if not found:
-        raise file.error("it holds no column of samples")
+        raise NoRecordError(file.source.label, "it holds no column of samples")
     return Contents(file, found)

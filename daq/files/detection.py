@@ -10,7 +10,7 @@ from ...config import UserError
 from ...config.schema.acquisition.file import File
 from ...config.text import read_bytes
 from ...stream.messages.estimate import SIMULATED
-from .columns.datafile import SIMULATED_MARK, DataFile, blaming
+from .columns.datafile import SIMULATED_MARK, DataFile, NoRecordError, blaming
 from .containers import archive
 from .containers.bundle import open_parts
 from .containers.limits import Allowance
@@ -35,6 +35,12 @@ _NOT_READ = {
     b"MULTI_STREAM_FILE": "this is Dewesoft's own format; export it from there as MAT, UFF or CSV",
     b'"TOB2"': "TOB2 is not read; convert it to TOA5 or TOB1 with CardConvert",
     b"PAR1": "Parquet is not read; save the table as CSV or HDF5",
+}
+_DOCUMENTS = {
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a document",
+    b"\xff\xd8\xff": "a picture",
+    b"\x89PNG": "a picture",
 }
 
 
@@ -82,6 +88,8 @@ class _Opener:
         if is_zip := head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             with zipfile.ZipFile(source.path) as packed:
                 names = packed.namelist()
+        if {"word/document.xml", "ppt/presentation.xml"} & {*names}:
+            raise NoRecordError(source.label, "it is a document")
         if head.startswith(b"\xd0\xcf\x11\xe0") or {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & {*names}:
             return self._open_workbook(source, is_zip)
         if names and all(name.endswith(".npy") for name in names):
@@ -145,6 +153,9 @@ def _open_binary(source: FileLocation, head: bytes) -> DataFile | None:
         return Mdf(source)
     if head.startswith(b"\x89MCAP"):
         raise UserError(f"{source.label}: a recording is read only as it is; unpack it first")
+    for mark, kind in _DOCUMENTS.items():
+        if head.startswith(mark):
+            raise NoRecordError(source.label, f"it is {kind}")
     for mark, advice in _NOT_READ.items():
         if head.startswith(mark) and b"\0" in head:
             raise UserError(f"{source.label}: {advice}")

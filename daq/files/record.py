@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...config import Setup
 from ...stream.messages.estimate import SIMULATED, Notice
 from ...stream.recording.reader import without_site
+from .candidates import SLOWEST, blaming_the_kind, too_slow
 from .channels import choose_clock, choose_columns, scale_to_si
 from .columns.datafile import Column, DataFile
 from .columns.names import is_time_name
@@ -18,7 +19,6 @@ from .timing.channel_clocks import Clocks
 
 _ROWS = 4096  # at most, in a block
 _MOST_UPSAMPLING = 100
-_SLOWEST = 0.5  # Hz
 
 
 def _only_signal(file: DataFile, setup: Setup) -> list[Column] | None:
@@ -36,7 +36,11 @@ class Record:
 
     def __init__(self, path: Path, setup: Setup, name: str | None = None) -> None:
         wanted = [str(channel.column or channel.name) for channel in setup.channels]
-        self._file = file = open_file(path, setup.file, wanted, name or setup.name)
+        self._file = open_file(path, setup.file, wanted, name or setup.name)
+        with blaming_the_kind(self._file):
+            self._match(self._file, setup)
+
+    def _match(self, file: DataFile, setup: Setup) -> None:
         self._columns = columns = _only_signal(file, setup) or choose_columns(file, setup.channels)
         pairs = list(zip(columns, setup.channels, strict=True))
         for column, channel in pairs:
@@ -64,8 +68,8 @@ class Record:
             file.note("name", f'this is a recording of "{file.specimen}", but the setup is of "{setup.name}"')
 
     def _check_rate(self, own: float, samples: int, wanted: float | None) -> None:
-        if own < _SLOWEST:
-            raise self._file.error(f"it has one sample every {1 / own:g} s, too few for a record of vibration")
+        if own < SLOWEST:
+            raise too_slow(self._file, own)
         if wanted and wanted != own and (samples * wanted <= own or wanted > _MOST_UPSAMPLING * own):
             raise self._file.error(f"[daq] rate {wanted:g} Hz is far from the file's {own:g} Hz; leave it out")
         if wanted and wanted > 1.05 * own:

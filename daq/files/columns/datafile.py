@@ -26,6 +26,18 @@ PREVIEW_ROWS = 3000
 _LARGEST = 1e25  # instruments write numbers like 9.9e37 for "no value"
 
 
+class NoRecordError(UserError):
+    """The file is something else than a record of vibration, such as a letter or a list. No setting would help."""
+
+    def __init__(self, label: str, reason: str) -> None:
+        super().__init__(label, reason)
+        self.label = label
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"{self.label}: this is not a record of vibration: {self.reason}"
+
+
 @dataclass(frozen=True)
 class StatedRate:
     """A rate in Hz, where the file states it, and by what share its rounding may have changed it."""
@@ -67,6 +79,7 @@ class Column:
     is_ordered: bool = True  # False where its place among the columns means nothing
     is_signal: bool = True  # False for what only counts or dates the rows
     example: str = ""  # a cell of a column of text, for messages
+    wordings: int = 0  # how many different cells a column of text has in its first rows
     is_mixed: bool = False  # its rows are of several sensors, each of which has a column of its own too
 
     @property

@@ -97,7 +97,7 @@ def is_counter_name(name: str) -> bool:
 
 
 def is_frequency_name(name: str) -> bool:
-    return simplified(name) in ("freq", "frequency", "frequenz", "hz", "周波数", "频率")
+    return simplified(name) in ("freq", "freqs", "frequency", "frequencies", "frequenz", "hz", "周波数", "频率")
 
 
 def is_sensor_name(name: str) -> bool:

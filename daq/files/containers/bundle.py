@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 from ....config import UserError
 from ....config.text import listed
-from ..columns.datafile import Array, Column, DataFile, blaming
+from ..columns.datafile import Array, Column, DataFile, NoRecordError, blaming
 from ..columns.settings import with_settings
 from ..scratch import FileLocation
 from ..table.header import find_settings
@@ -63,7 +63,7 @@ def open_parts(
     opened = [(name, file) for name, file in opened if _has_rows(file)] or opened
     if not opened:
         errors = (error for *_, error in sorted(failures, key=lambda failure: -failure[0]))
-        raise next(errors, UserError(f"{source.label}: it holds no record"))
+        raise next(errors, NoRecordError(source.label, "it holds no file of samples"))
     _describe(opened, [(name, part) for name, part in parts if name not in dict(opened)])
     file = opened[0][1] if len(opened) == 1 else Bundle(source, opened)
     # One that is as large as a record may well be one.

@@ -13,7 +13,7 @@ from ..columns.units import clean_unit, is_unit
 from .cells import first_midnight, kind_of, split_amount, states_zone
 from .header import find_settings
 from .headings import find_headings
-from .lines import VOTERS, LayoutError, Row, find_separator, holds_data, is_comment, split
+from .lines import VOTERS, LayoutError, NoTableError, Row, find_separator, holds_data, is_comment, split
 
 _NUMERAL = re.compile(r"\W*\d[\W\deETZ]*")
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=[\d.]) ?((?![eE][-+\d])[^\W\d_][^\s,;|\"]{0,11})(?=\s*(?:[,;|\t\"]|$))")
@@ -87,7 +87,7 @@ def _find_kinds(rows: Sequence[Row], width: int | None) -> list[Kind]:
     """Find each column's kind by a vote of the last rows, or of the first for a column that has ended by then."""
     voters = [row for row in rows[-3 * VOTERS :] if holds_data(row)][-VOTERS:]
     if not voters:
-        raise LayoutError("there are no rows of numbers in it")
+        raise NoTableError("there are no rows of numbers in it")
     width = width or Counter(len(row) for row in reversed(voters)).most_common(1)[0][0]
     voters = [row for row in voters if len(row) == width]
     columns = [[row[at] for row in reversed(voters) if row[at]] for at in range(width)]
@@ -133,7 +133,7 @@ def _find_first_row(rows: Sequence[Row], kinds: Sequence[Kind]) -> int:
         if fits(rows[at]) and 2 * sum(map(fits, following)) >= min(len(following) - 1, 3):
             break
     else:
-        raise LayoutError("its rows have no common layout")
+        raise NoTableError("its rows have no common layout")
     # Rows with bad cells at the start are data too, to be counted as such.
     while place and len(row := rows[occupied[place - 1]]) == len(kinds) and is_damaged_data(row):
         place -= 1
@@ -197,7 +197,8 @@ def _name_columns(
         example = next((cell for cell in (first, *cells) if kind_of(cell) == "text"), "") if kind == "text" else ""
         has_zone = kind in ("date", "clock") and states_zone(first, f"{heading} {below}")
         column = Column(at + 1, name, unit, (heading,), kind, epoch=epoch, has_zone=has_zone)
-        columns.append(replace(column, is_signal=is_signal, example=example))
+        wordings = len({row[at] for row in data if at < len(row)}) if kind == "text" else 0
+        columns.append(replace(column, is_signal=is_signal, example=example, wordings=wordings))
     return columns
 
 

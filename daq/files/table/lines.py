@@ -20,6 +20,10 @@ class LayoutError(Exception):
     """The lines are no table, or can be read as more than one."""
 
 
+class NoTableError(LayoutError):
+    """The lines hold no table of numbers at all."""
+
+
 def split(line: str, separator: str) -> Row:
     if separator == " " and '"' not in line:
         return _TOUCHING.sub(" -", line).split()

@@ -5,10 +5,10 @@ from typing import TextIO
 
 from ....config.schema.acquisition.file import File
 from ....config.text import find_encoding, read_bytes
-from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile
+from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile, NoRecordError
 from ..scratch import FileLocation
 from .layout import Layout, find_layout, is_toa5
-from .lines import LayoutError
+from .lines import LayoutError, NoTableError
 from .rows import RowParser
 
 _PIECE = 1 << 19  # characters
@@ -43,6 +43,8 @@ class TextFile(DataFile):
             raise self._too_long()
         try:
             self.layout = self._find_layout(lines, options, wanted)
+        except NoTableError as error:
+            raise NoRecordError(self.source.label, str(error)) from None
         except LayoutError as error:
             raise self.error(str(error)) from None
         self.columns = self.layout.columns

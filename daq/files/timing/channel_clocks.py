@@ -74,10 +74,17 @@ class Clocks:
         is_slower = _FEWEST_BLANKS < np.sum(filled[:-1] & ~filled[1:]) > _SLOWER * filled.sum()
         return replace(clock, is_own=True, filled=np.packbits(filled).tobytes()) if is_slower else clock
 
+    def frequencies(self, column: Column) -> Column | None:
+        """Return the axis of frequencies that a column goes with, if it is a spectrum."""
+        is_timed = any(clock.evidence < ClockEvidence.VALUES for clock in self._in_reach(column))
+        return None if is_timed else self._frequencies(_table_of(column))
+
+    def _in_reach(self, column: Column) -> list[Clock]:
+        return [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
+
     def _choose(self, column: Column) -> Clock | None:
-        clocks = [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
-        is_timed = any(clock.evidence < ClockEvidence.VALUES for clock in clocks)
-        if not is_timed and (axis := self._frequencies(_table_of(column))):
+        clocks = self._in_reach(column)
+        if axis := self.frequencies(column):
             raise self._file.error(f"{axis.label} holds frequencies: this is a spectrum, not a time record")
         if not clocks:
             return None

@@ -202,7 +202,8 @@ def _stem(column: Column) -> tuple[str, ...]:
 
 
 def _is_spectral(column: Column) -> bool:
-    return any(map(is_frequency_name, words(column.path[-1])[:1])) or size_of(column.unit, FREQUENCY) is not None
+    is_named = column.path[-1] == "f" or any(map(is_frequency_name, words(column.path[-1])[:1]))
+    return is_named or size_of(column.unit, FREQUENCY) is not None
 
 
 def find_frequencies(file: DataFile, table: Sequence[Column]) -> Column | None:

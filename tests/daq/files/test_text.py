@@ -155,7 +155,7 @@ def test_one_column_with_decimal_commas(tmp_path, read):
         (table(time=lambda t: f"{t // 2:.0f}"), {"file": {"time_unit": "s"}}, "too coarsely"),
         (CLEAN, {"daq": {"rate": 20_000}}, "far from the file's 100 Hz"),
         (table(time=lambda t: f"{t + 1e6 * (t > 2):.2f}"), {}, "far longer than the data"),
-        (table("time (min),a1,a2", lambda t: f"{100 * t:.0f}"), {}, "too few for a record of vibration"),
+        (table("time (min),a1,a2", lambda t: f"{100 * t:.0f}"), {}, "not a record of vibration: .* every 60 s"),
         (table("Frequency (Hz),a1,a2"), {"daq": {"rate": 100}}, "spectrum"),
         (table("time,a_1x,b"), {}, 'no column "a1" among 1 "time", 2 "a_1x", 3 "b"'),
         (table("time,a1,a1"), {}, "fits columns 2"),

@@ -11,13 +11,14 @@ from ....config.schema.acquisition.file import File
 from ....config.schema.channel import DIMENSIONS, SI_UNITS
 from ....config.schema.setup import LONGEST_NAME
 from ....config.text import listed
+from ....daq.files.candidates import possible_signals
 from ....daq.files.channels import find_column
 from ....daq.files.columns.datafile import Column, DataFile
 from ....daq.files.columns.names import words
+from ....daq.files.columns.quantities import is_other_sensor
 from ....daq.files.columns.units import size_of, standard_unit
 from ....daq.files.detection import open_file
 from ....daq.files.formats.recording import McapFile
-from ....daq.files.timing.channel_clocks import Clocks
 from ...runtime.process import printable
 
 Tables = dict[str, Any]
@@ -28,12 +29,6 @@ _KINDS_BY_WORD = {
     "force": "force", "hammer": "force", "vel": "velocity", "velocity": "velocity",
     "disp": "displacement", "displacement": "displacement", "deflection": "displacement",
 }  # fmt: skip
-# What loggers and phones store beside the motion. The size of a vector is no signal: it has twice the frequencies.
-_OTHER_WORDS = {
-    "abs", "absolute", "magnitude", "norm", "total", "resultant", "temp", "temperature", "humidity", "pressure", "wind",
-    "battery", "batt", "gyro", "gyroscope", "magnetic", "magnetometer", "latitude", "longitude", "altitude", "accuracy",
-}  # fmt: skip
-_OTHER_UNITS = re.compile(r"(?i)(°|deg ?)[cf]?|℃|k|%(rh)?|h?pa|[uµμ]t|(rad|deg|°)/s")
 _AXES = ("xyz", "enz")
 
 
@@ -61,11 +56,6 @@ def kind_of(column: Column) -> str:
     return next(by_unit, None) or next(by_name, "acceleration")
 
 
-def _is_motion(column: Column) -> bool:
-    is_other = _OTHER_WORDS.intersection(words(column.name)) or _OTHER_UNITS.fullmatch(column.unit or "")
-    return not is_other and kind_of(column) != "force"
-
-
 def _are_axes(columns: Sequence[Column]) -> bool:
     """Return whether they are of one sensor: their names differ in one letter alone, as Ax, Ay and Az do."""
     names = [re.sub(r"[\W_]", "", column.name.casefold()) for column in columns]
@@ -77,18 +67,17 @@ def _are_axes(columns: Sequence[Column]) -> bool:
 
 def pick_signals(file: DataFile, name: str | None) -> list[Column]:
     """Return the cable's signals. Refuse two sensors, as the wrong one would give a confident wrong tension."""
-    signals = Clocks(file).signals
-    motions = [column for column in signals if _is_motion(column)] or (signals if len(signals) == 1 else [])
+    signals = possible_signals(file)
+    motions = [column for column in signals if not is_other_sensor(column) and kind_of(column) != "force"]
+    motions = motions or (signals if len(signals) == 1 else [])
     forces = [column for column in signals if kind_of(column) == "force" and column not in motions]
     if len(forces) == 1 and motions:  # a hammer or a shaker tests one cable
         return forces + motions
     own = words(name or "")
-    named = [column for column in motions if own and words(column.name)[: len(own)] == own]
+    named = [c for c in motions if own and any(words(part)[: len(own)] == own for part in (c.name, *c.part.split("/")))]
     for group in (motions, [c for c in named if words(c.name) == own], named):
         if len(group) == 1 or (group and _are_axes(group)):
             return group
-    if not signals:
-        raise file.error("it holds no column of samples")
     candidates = [f'{c.number} "{c.name}"' if c.name else str(c.number) for c in motions or signals]
     raise SeveralSignalsError(
         f"{file.source.label}: it holds {len(candidates)} signals that could be the cable's: {listed(candidates, 12)}"
