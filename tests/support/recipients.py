@@ -3,8 +3,10 @@
 import email
 import email.policy
 import json
+import math
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -18,18 +20,36 @@ SECRET = "hunter2-sesame"
 
 
 @contextmanager
-def mail_server():
-    """Its `url`, and each message's subject and text in `received`."""
+def mail_server(login=None):
+    """Its `url`, each message's subject and text in `received`, and who got them in `recipients`.
+
+    It knows no mailbox that is named in `unknown`, and takes a mail with the word "lottery" for spam.
+    """
     from aiosmtpd.controller import Controller
+    from aiosmtpd.smtp import AuthResult
 
     class Handler:
-        async def handle_DATA(self, server, session, envelope):
-            message = email.message_from_bytes(envelope.content, policy=email.policy.default)
-            controller.received.append((message["Subject"], message.get_body(("plain",)).get_content()))
+        async def handle_RCPT(self, server, session, envelope, address, options):
+            if address in controller.unknown:
+                controller.bounced.append(address)
+                return "550 5.1.1 User unknown"
+            envelope.rcpt_tos.append(address)
             return "250 OK"
 
-    controller = Controller(Handler(), hostname="127.0.0.1", port=free_port(), ready_timeout=60)
-    controller.received = []
+        async def handle_DATA(self, server, session, envelope):
+            message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+            if "lottery" in (text := message.get_body(("plain",)).get_content()):
+                return "554 5.7.1 Rejected as spam"
+            controller.received.append((message["Subject"], text))
+            controller.recipients += envelope.rcpt_tos
+            return "250 OK"
+
+    def authenticate(server, session, envelope, mechanism, given):
+        return AuthResult(success=(given.login.decode(), given.password.decode()) == login, handled=False)
+
+    guard = {"authenticator": authenticate, "auth_require_tls": False} if login else {}
+    controller = Controller(Handler(), hostname="127.0.0.1", port=free_port(), ready_timeout=60, **guard)
+    controller.received, controller.recipients, controller.unknown, controller.bounced = [], [], set(), []
     controller.url = (
         f"mailto://127.0.0.1:{controller.port}?from=taut@example.org&to=owner@example.org&mode=insecure&format=text"
     )
@@ -41,13 +61,18 @@ def mail_server():
 
 
 @contextmanager
-def webhook():
-    """It answers with its `status`, and keeps in `received` the titles and texts that it accepted."""
+def webhook(limit=math.inf):
+    """It answers with its `status`, and keeps in `received` the titles and texts that it accepted.
+
+    It takes Discord's form too, and like Discord it answers 400 to a text of more than `limit` characters.
+    """
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
-            body, status = json.loads(self.rfile.read(int(self.headers["Content-Length"]))), server.status
-            (server.received if status == 200 else server.refused).append((body["title"], body["message"]))
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            text = body.get("content") or body["message"]
+            status = 400 if len(text) > limit else server.status
+            (server.received if status == 200 else server.refused).append((body.get("title", ""), text))
             self.send_response(status)
             self.end_headers()
 
@@ -71,14 +96,22 @@ def _program(name):
 
 
 class Mosquitto:
-    """With the user `taut`, whose password is SECRET."""
+    """With the user `taut`, whose password is SECRET, and who may not use the topics in `denied`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, denied=(), settings=""):
         self.port, self._settings, passwords = free_port(), folder / "mosquitto.conf", folder / "passwords"
         self._program, self._process, self._clients = _program("mosquitto"), None, []
         subprocess.run([_program("mosquitto_passwd"), "-c", "-b", passwords, "taut", SECRET], check=True)
         # As root it would turn into another user, who cannot read the test's folder.
-        self._settings.write_text(f"listener {self.port} 127.0.0.1\npassword_file {passwords}\nuser root\n")
+        access = f"password_file {passwords}\nacl_file {folder / 'acl'}\nuser root\n"
+        self._settings.write_text(f"listener {self.port} 127.0.0.1\n{access}{settings}\n")
+        self.deny(denied)
+
+    def deny(self, topics):
+        rules = ["user taut", *(f"topic deny {topic}" for topic in topics), "topic readwrite #", ""]
+        self._settings.with_name("acl").write_text("\n".join(rules))
+        if self._process:
+            self._process.send_signal(signal.SIGHUP)
 
     def start(self):
         self._process = subprocess.Popen([self._program, "-c", self._settings], stderr=subprocess.DEVNULL)
@@ -103,6 +136,14 @@ class Mosquitto:
         self._clients.append(client)
         wait_until(ready.is_set, "the subscription")
         return heard
+
+    def retained(self):
+        """What a new subscriber is told."""
+        heard = self.listen()
+        self._clients[-1].publish("last", "")
+        wait_until(lambda: ("last", "") in heard)
+        self._clients.pop().disconnect()
+        return {topic: body for topic, body in heard if topic != "last"}
 
     def __enter__(self):
         return self

@@ -92,7 +92,7 @@ def test(setup_paths: options.SetupFiles) -> None:
     for address in addresses:
         tell(address.label, address.send(trial(notify.title or setup_paths[0].stem)))
     if mqtt:
-        with closing(Broker(mqtt, announces=False)) as broker:
+        with closing(Broker(mqtt)) as broker:
             tell(broker.label, broker.send_trial())
     if any(failures):
         raise typer.Exit(1)

@@ -24,6 +24,7 @@ class Book:
         self.active: dict[Key, ActiveAlarm] = {}
         self.outboxes: dict[str, dict[str, LogEntry]] = {address: {} for address in addresses}
         self.notes: dict[str, Any] = {}
+        self.logged_names: list[str] = []  # of the cables that were in the log at the start
         self._unsaved: list[LogEntry] = []
         self._changed: set[Key] = set()
         self._changed_notes: set[str] = set()
@@ -90,10 +91,16 @@ class Book:
         waiting = stored.rows(f"SELECT address, {COLUMNS} FROM outbox JOIN log USING (id) ORDER BY number")
         self.notes = notes | self.notes | {key: notes[key] for key in ("began",) if key in notes}
         self.active = {alarm.key: alarm for alarm in active if alarm.key not in self._changed} | self.active
+        self.logged_names = [name for (name,) in stored.rows("SELECT DISTINCT name FROM log")]
+        gone = {row[0] for row in waiting} - self.outboxes.keys()
         for address in self.outboxes:
-            older = {row[1]: LogEntry(*row[1:]) for row in waiting if row[0] == address}
+            # A new address takes over from those that are gone, as it may be one of them with its password mended.
+            owed = {address} if address in notes.get("addresses", ()) else {address, *gone}
+            older = {row[1]: LogEntry(*row[1:]) for row in waiting if row[0] in owed}
             self.outboxes[address] = older | self.outboxes[address]
-        self._delivered += [(row[0], row[1]) for row in waiting if row[0] not in self.outboxes]
+            self._posted += [(address, entry_id) for entry_id in older]
+        self._delivered += [(row[0], row[1]) for row in waiting if row[0] in gone]
+        self.set_note("addresses", list(self.outboxes))
         self._is_loaded = True
 
     def _take_acknowledgements(self, stored: AlarmLog) -> None:

@@ -51,9 +51,9 @@ class Dispatcher:
         stations = (setup.temperature for setup in setups if setup.temperature and setup.temperature.table)
         self._station: Temperature | None = next(stations, None)
         addresses = read_addresses(self.keys.addresses)
-        self.broker = Broker(mqtt) if mqtt else None
+        self.book = Book(folder, [address.id for address in addresses] + ([Broker.id] if mqtt else []))
+        self.broker = Broker(mqtt, self.book) if mqtt else None
         recipients = [*addresses, *([self.broker] if self.broker else [])]
-        self.book = Book(folder, [recipient.id for recipient in recipients])
         self._deliveries = [Courier(recipient, self.book, self.keys, self._site) for recipient in recipients]
         self.steps = StepSearch(folder, self.book, {setup.name: setup.alarms.step for setup in setups})
         self._store: TrendStore | None = None
@@ -107,9 +107,10 @@ class Dispatcher:
         failure = self.steps.failure
         words = f"The search for steps failed: {failure}." if failure else "The search for steps works."
         book.set_level((BOX, "step-search", ""), "caution" if failure else None, words)
-        failing = [each for each in self._deliveries if each.failing_since is not None]
-        if lasting := [each for each in failing if now - (each.failing_since or now) > UNREACHABLE]:
-            words = " ".join(f"Cannot tell {each.to.label}: {each.failure}." for each in lasting)
+        senders = [*self._deliveries, *([self.broker] if self.broker else [])]
+        failing = [each for each in senders if each.failing_since is not None]
+        if lasting := {each.label: each.failure for each in failing if now - (each.failing_since or now) > UNREACHABLE}:
+            words = " ".join(f"Cannot tell {label}: {failure}." for label, failure in lasting.items())
             book.set_level((BOX, "notify", ""), "caution", words)
         elif not failing and now - self._began > SETTLED:
             book.set_level((BOX, "notify", ""), None, "All addresses can be reached.")
@@ -161,7 +162,8 @@ class Dispatcher:
         self.steps.close()
         self._drain()
         if self.broker:
-            self.broker.publish_active([BOX, *self._names], self.book.active.values())
+            self.broker.publish_active([BOX, *self._names], self.book.active.values(), is_last=True)
             self.broker.close()
+            self.book.save()
         self.book.close()
         self._close_store()

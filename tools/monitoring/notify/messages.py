@@ -1,5 +1,7 @@
 """The words of a notification."""
 
+import math
+import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
@@ -13,6 +15,7 @@ from .rate_limit import LEVELS, by_alarm
 
 MOST_ALARMS = 50  # that one message spells out
 MOST_CHANGES = 6  # of one alarm
+WITHHELD = "The text could not be delivered. The dashboard and the command taut alarms log show it."
 
 
 class Notification(NamedTuple):
@@ -38,17 +41,18 @@ def _message(title: str, lines: Sequence[str], tone: Literal["info", "success", 
     return Notification(printable(title), "\n".join(map(printable, lines)), tone)
 
 
-def news(site: str, entries: Sequence[LogEntry]) -> Notification:
-    """Return a notification of the entries, the gravest first, as a text message may be cut short."""
+def news(site: str, entries: Sequence[LogEntry], room: float = math.inf) -> Notification:
+    """Return a notification of the entries, the gravest first. After `room` characters, the rest are only counted."""
     alarms = sorted(by_alarm(entries).values(), key=lambda own: -max(LEVELS.get(each.action, 0) for each in own))
-    lines = []
-    for own in alarms[:MOST_ALARMS]:
+    lines, rest = [], list(alarms)
+    while rest and len(alarms) - len(rest) < MOST_ALARMS and sum(map(len, lines)) <= room:
+        own = rest.pop(0)
         if len(own) > MOST_CHANGES:
             raised = sum(LEVELS.get(entry.action, 0) > 0 for entry in own)
             span = f"from {moment(own[0].time)} to {moment(own[-1].time)} UTC"
             lines.append(f"{label(own[0].key)} was raised {raised} times {span}. The first and the last change:")
         lines += map(line, (own[0], own[-1]) if len(own) > MOST_CHANGES else own)
-    if rest := alarms[MOST_ALARMS:]:
+    if rest:
         names = listed(dict.fromkeys(own[0].name for own in rest), MOST_ALARMS)
         lines.append(f"{len(rest)} more alarms changed, on {names}. `taut alarms log` lists them.")
     states = Counter(_state(own) for own in alarms)
@@ -58,6 +62,13 @@ def news(site: str, entries: Sequence[LogEntry]) -> Notification:
         title = ", ".join(f"{count} {state}" for state, count in states.items())
     tone = "failure" if "ALARM" in states else "warning" if "caution" in states else "success"
     return _message(f"{site}: {title}", lines, "info" if set(states) == {"acknowledged"} else tone)
+
+
+def bare_news(entries: Sequence[LogEntry]) -> Notification:
+    """Return a short notification of one alarm in plain ASCII, for a service that refuses the whole."""
+    name = re.sub(r"[^\w .-]", "?", label(entries[0].key), flags=re.ASCII)
+    words = f"{_state(entries)}: {name}"
+    return Notification(f"taut: {words}", f"{words}. {WITHHELD}", "warning")
 
 
 def _state(entries: Sequence[LogEntry]) -> str:

@@ -1,73 +1,66 @@
 """Estimates and alarms as JSON over MQTT."""
 
+import hashlib
 import json
+import logging
 import re
-import ssl
-import threading
+import secrets
+import socket
 import time
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from ....config import UserError
 from ....config.schema.monitoring import Mqtt
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import VERSION, to_map
 from ....stream.messages.packets import Packet
 from ....stream.store.alarms import ActiveAlarm, LogEntry
-from .addresses import read_secrets
+from .alarm_state import Book
+from .mqtt_link import TIMEOUT, UNREACHABLE, BrokerLink, BrokerSession
 
-TIMEOUT = 5.0  # seconds
-KEEP_ALIVE = 30  # seconds; the broker announces our death half as long again after it
-MOST_QUEUED = 10_000
+log = logging.getLogger(__name__)
+
+OFFER_AGAIN = 60.0  # seconds after which a retained message that was refused is published again
+RETAINED = "mqtt retained"  # the book's note of the topics on which the broker may hold a message of ours
+
+
+class Delivery(NamedTuple):
+    """The entries that have arrived, and why any others have not."""
+
+    entries: Sequence[LogEntry]
+    failure: str | None
+
+
+@dataclass
+class _Retained:
+    session: BrokerSession
+    body: str
+    sent_at: float
+    receipt: Any  # None once the broker has answered
+    refusal: str | None = None
 
 
 class Broker:
-    """Connects in the background, and again whenever the connection is lost."""
+    """Without a `book`, it only sends tests, and leaves the status and the connection of a running system alone."""
 
     id = "mqtt"
 
-    def __init__(self, keys: Mqtt, announces: bool = True) -> None:
-        try:
-            from paho.mqtt.client import Client
-            from paho.mqtt.enums import CallbackAPIVersion
-        except ImportError:
-            raise UserError(
-                '[mqtt] needs the package paho-mqtt; in taut\'s folder, run: pip install ".[mqtt]"'
-            ) from None
-        is_secure = keys.tls or keys.ca_file is not None
-        port = keys.port or (8883 if is_secure else 1883)
-        self.label = f"the broker {keys.host}:{port}"
-        self._root = keys.topic
-        self._announces = announces
-        self._client = client = Client(CallbackAPIVersion.VERSION2)
-        self._answered = threading.Event()
-        self._refusal: str | None = None
-        self._retained: dict[str, str] = {}  # as the broker has them
-        self._every = keys.every
+    def __init__(self, keys: Mqtt, book: Book | None = None) -> None:
+        self._root, self._book, self._every = keys.topic, book, keys.every
+        self._status = f"{self._root}/status"
+        # The same at each start, and another for each system. Brokers need accept only 23 letters and digits.
+        system = f"{socket.gethostname()} {keys.topic} {book.notes['began']}" if book else secrets.token_hex()
+        identity = "taut" + hashlib.sha256(system.encode()).hexdigest()[:16]
+        self._link = BrokerLink(keys, identity, (self._status, "offline") if book else None)
+        self.label = f"the broker {keys.host}:{self._link.port}"
+        self._retained: dict[str, _Retained] = {}  # by topic
         self._due: dict[str, float] = {}  # when each cable's next live estimate is
-        if keys.user:
-            password = read_secrets(keys.password_file) if keys.password_file else []
-            client.username_pw_set(keys.user, password[0].strip() if password else None)
-        if is_secure:
-            try:
-                client.tls_set_context(ssl.create_default_context(cafile=keys.ca_file))
-            except OSError:
-                raise UserError(f"{keys.ca_file}: this cannot be read as a certificate in PEM form") from None
-        if announces:
-            client.will_set(f"{self._root}/status", "offline", qos=1, retain=True)
-        client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._answered.set()
-        client.max_queued_messages_set(MOST_QUEUED)
-        client.reconnect_delay_set(1, 30)
-        client.connect_async(keys.host, port, KEEP_ALIVE)
-        client.loop_start()
-
-    def _on_connect(self, client: Any, _: Any, __: Any, reason: Any, ___: Any) -> None:
-        self._refusal = f"it refused: {reason}" if reason.is_failure else None
-        self._retained = {}
-        if self._announces and not reason.is_failure:
-            client.publish(f"{self._root}/status", "online", qos=1, retain=True)
-        self._answered.set()
+        self.failure: str | None = None  # of a retained message
+        self.failing_since: float | None = None  # on the monotonic clock
+        if book and RETAINED not in book.notes:  # an earlier release kept no such note
+            book.set_note(RETAINED, sorted(self._topic("active", name) for name in book.logged_names))
 
     def _topic(self, kind: str, name: str) -> str:
         """Return a cable's topic. MQTT gives + and # a meaning. The box has no name."""
@@ -76,9 +69,8 @@ class Broker:
 
     def publish_estimate(self, name: str, fields: Mapping[str, Any], wait: bool = False) -> None:
         """Publish unretained, lest an old value pass for a live one. `wait` waits for the first try to connect."""
-        self._answered.wait(TIMEOUT * wait)
-        if self._client.is_connected():
-            self._client.publish(self._topic("estimate", name), json.dumps(fields, allow_nan=False))
+        if session := self._link.session(TIMEOUT * wait):
+            session.client.publish(self._topic("estimate", name), json.dumps(fields, allow_nan=False))
 
     def publish_live(self, packets: Iterable[Packet]) -> None:
         """Publish the estimates, thinned out to one for each cable in the time `every` of [mqtt]."""
@@ -89,42 +81,54 @@ class Broker:
                 self._due[estimate.name] = now + self._every
                 self.publish_estimate(estimate.name, to_map(estimate) | {"time": packet.envelope.time})
 
-    def publish_active(self, names: Collection[str], active: Collection[ActiveAlarm]) -> None:
-        """Publish each list that the broker does not have already."""
-        lists: dict[str, list[dict[str, Any]]] = {name: [] for name in (*names, *self._retained)}
+    def publish_active(self, names: Collection[str], active: Iterable[ActiveAlarm], is_last: bool = False) -> None:
+        """Make the retained messages true: the status, each cable's alarms, and none for a cable that is gone."""
+        if not (self._book and (session := self._link.session(TIMEOUT * is_last))):
+            return
+        lists: dict[str, list[dict[str, Any]]] = {name: [] for name in names}
         for alarm in active:
             lists.setdefault(alarm.name, []).append(alarm._asdict())
-        retained = self._retained
-        for name, alarms in lists.items() if self._client.is_connected() else ():
-            if retained.get(name) != (body := json.dumps({"v": VERSION, "name": name, "alarms": alarms})):
-                retained[name] = body
-                self._client.publish(self._topic("active", name), body, qos=1, retain=True)
+        bodies = dict.fromkeys(self._book.notes[RETAINED], "")  # an empty one deletes
+        for name, alarms in lists.items():
+            bodies[self._topic("active", name)] = json.dumps({"v": VERSION, "name": name, "alarms": alarms})
+        bodies[self._status] = "offline" if is_last else "online"
+        self._retained = {topic: self._retain(session, topic, body) for topic, body in bodies.items()}
+        for topic, message in self._retained.items():
+            with suppress(ValueError, RuntimeError):  # the connection is lost, and the next one publishes it again
+                if message.receipt and (is_last or message.receipt.is_published()):
+                    message.refusal, message.receipt = session.failure_of(message.receipt, topic), None
+        held = sorted(topic for topic, message in self._retained.items() if message.body or message.receipt)
+        if held != self._book.notes[RETAINED]:
+            self._book.set_note(RETAINED, held)
+        self.failure = next((each.refusal for each in self._retained.values() if each.refusal and each.body), None)
+        if self.failure and self.failing_since is None:
+            log.warning("cannot tell %s: %s; trying again", self.label, self.failure)
+        self.failing_since = (self.failing_since or time.monotonic()) if self.failure else None
 
-    def send(self, entries: Collection[LogEntry]) -> str | None:
-        bodies = ((entry.name, {"v": VERSION} | entry._asdict()) for entry in entries)
-        return self._confirmed([(self._topic("alarm", name), json.dumps(body)) for name, body in bodies])
+    def _retain(self, session: BrokerSession, topic: str, body: str) -> _Retained:
+        """Return the record of a retained message, which is published unless the broker has it."""
+        now, before = time.monotonic(), self._retained.get(topic)
+        is_sent = before and (before.session, before.body) == (session, body)
+        if before and is_sent and not (before.refusal and now - before.sent_at > OFFER_AGAIN):
+            return before
+        receipt = session.client.publish(topic, body, qos=1, retain=True)
+        return _Retained(session, body, now, receipt, before.refusal if before else None)
+
+    def send(self, entries: Sequence[LogEntry]) -> Delivery:
+        failures = self._confirmed([(self._topic("alarm", entry.name), entry._asdict()) for entry in entries])
+        arrived = [entry for entry, failure in zip(entries, failures, strict=True) if not failure]
+        return Delivery(arrived, next(filter(None, failures), None))
 
     def send_trial(self) -> str | None:
-        return self._confirmed([(f"{self._root}/test", json.dumps({"v": VERSION, "message": "This is a test."}))])
+        return self._confirmed([(f"{self._root}/test", {"message": "This is a test."})])[0]
 
-    def _confirmed(self, messages: Collection[tuple[str, str]]) -> str | None:
-        """Publish, and wait until the broker has them. Return None, or why it does not."""
-        self._answered.wait(TIMEOUT)
-        if not self._client.is_connected():
-            return self._refusal or "it could not be reached, or its certificate was not accepted"
-        try:
-            for receipt in [self._client.publish(topic, body, qos=1) for topic, body in messages]:
-                receipt.wait_for_publish(TIMEOUT)
-                if not receipt.is_published():
-                    return "it did not confirm a message"
-        except (ValueError, RuntimeError):
-            return "the connection was lost"
-        return None
+    def _confirmed(self, messages: Sequence[tuple[str, dict[str, Any]]]) -> list[str | None]:
+        """Publish, and wait for the answers. Return for each message None, or why the broker does not have it."""
+        if not (session := self._link.session(TIMEOUT)):
+            return [self._link.failure or UNREACHABLE for _ in messages]
+        publish = session.client.publish
+        sent = [(publish(topic, json.dumps({"v": VERSION} | fields), qos=1), topic) for topic, fields in messages]
+        return [session.failure_of(receipt, topic) for receipt, topic in sent]
 
     def close(self) -> None:
-        if self._announces and self._client.is_connected():
-            try:
-                self._client.publish(f"{self._root}/status", "offline", qos=1, retain=True).wait_for_publish(1.0)
-            except (ValueError, RuntimeError):
-                return  # the will says the same
-        self._client.disconnect()
+        self._link.close()
