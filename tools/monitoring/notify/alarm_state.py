@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ....stream.store.alarms import ADD_ENTRY, COLUMNS, REMOVE_ACTIVE, STEP, ActiveAlarm, AlarmLog, Key, LogEntry
+from ....stream.store.alarms import ADD_ENTRY, COLUMNS, REMOVE_ACTIVE, TREND_KINDS, ActiveAlarm, AlarmLog, Key, LogEntry
 from ....stream.store.database import StoreError
 
 log = logging.getLogger(__name__)
@@ -36,22 +36,32 @@ class Book:
         if "began" not in self.notes:
             self.set_note("began", time.time())
 
-    def add(self, key: Key, action: str, message: str, when: float | None = None) -> None:
+    def add(
+        self,
+        key: Key,
+        action: str,
+        message: str,
+        when: float | None = None,
+        value: float | None = None,
+        limit: float | None = None,
+    ) -> None:
         """Add an entry to the log. `action` is caution, alarm or cleared."""
         if action == "cleared" and self.active.pop(key, None) is None:
             return
-        entry = LogEntry.new(key, action, message, when)
+        entry = LogEntry.new(key, action, message, when, value=value, limit=limit)
         if action != "cleared":
-            self.active[key] = ActiveAlarm(*key, action, message, entry.time)
+            self.active[key] = ActiveAlarm(*key, action, message, entry.time, value=value, limit=limit)
         self._changed.add(key)
         self._unsaved.append(entry)
         self._post(entry)
 
-    def set_level(self, key: Key, level: str | None, message: str, when: float | None = None) -> None:
-        """Add an entry only if that is a change."""
+    def set_level(
+        self, key: Key, level: str | None, message: str, when: float | None = None, **numbers: float | None
+    ) -> None:
+        """Add an entry only if that is a change. `numbers` are the `value` and `limit` of `add`."""
         if level != (self.active[key].level if key in self.active else None):
             log.info("%s: %s: %s", key[0] or "the box", level or "cleared", message)
-            self.add(key, level or "cleared", message, when)
+            self.add(key, level or "cleared", message, when, **numbers)
 
     def _post(self, entry: LogEntry) -> None:
         for address, outbox in self.outboxes.items():
@@ -109,7 +119,7 @@ class Book:
         for entry in (LogEntry(*row[1:]) for row in rows):
             if entry.action == "acknowledged":
                 self._post(entry)
-                if entry.kind == STEP:
+                if entry.kind in TREND_KINDS:
                     self.active.pop(entry.key, None)
                 elif entry.key not in self._changed and (alarm := self.active.get(entry.key)):
                     self.active[entry.key] = alarm._replace(

@@ -9,7 +9,7 @@ from pathlib import Path
 from ....config import Setup, UserError
 from ....config.schema.monitoring import Mqtt, Notify, Temperature
 from ....stream.recording.reader import without_site
-from ....stream.store.alarms import BOX, STEP
+from ....stream.store.alarms import BOX, TREND_KINDS
 from ....stream.store.database import StoreError
 from ....stream.store.health import STALE_AFTER, RecordingHealth, read_health
 from ....stream.store.trends import TrendStore
@@ -55,7 +55,7 @@ class Dispatcher:
         self.broker = Broker(mqtt, self.book) if mqtt else None
         recipients = [*addresses, *([self.broker] if self.broker else [])]
         self._deliveries = [Courier(recipient, self.book, self.keys, self._site) for recipient in recipients]
-        self.steps = StepSearch(folder, self.book, {setup.name: setup.alarms.step for setup in setups})
+        self.steps = StepSearch(folder, self.book, {setup.name: setup.alarms for setup in setups})
         self._store: TrendStore | None = None
         self._health = RecordingHealth("off")
         self._began = time.monotonic()
@@ -64,7 +64,7 @@ class Dispatcher:
         self._station_seen: object = None
         self._failing_since: float | None = None
         for key in list(self.book.active):
-            if key[0] != BOX and key[1] != STEP and without_site(key[0]) not in self._names:
+            if key[0] != BOX and key[1] not in TREND_KINDS and without_site(key[0]) not in self._names:
                 self.book.set_level(key, None, "The cable is no longer watched.")
 
     def poll(self, searches: bool = True) -> None:

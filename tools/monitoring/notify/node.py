@@ -14,7 +14,7 @@ from ....stream.messages.sequencer import BEGINNING
 from ....stream.nats.address import Hub
 from ....stream.recording.reader import without_site
 from ....stream.sources import Source, open_subscriber
-from ....stream.store.alarms import BOX, STEP, Key
+from ....stream.store.alarms import BOX, TREND_KINDS, Key
 from ....stream.zeromq.keys import Keys
 from .alarm_state import Book
 from .dispatcher import Dispatcher
@@ -69,12 +69,14 @@ class Follower:
             if seq < taken.get(session, 0) or (not taken and when < book.notes["began"] - EARLIER):
                 return
             book.set_note(f"taken {name}", dict([*taken.items(), (session, seq + 1)][-SESSIONS:]))
-        book.add(change.key(name), change.level, change.reason, when)
+        book.add(change.key(name), change.level, change.reason, when, change.value, change.limit)
 
     def _compare(self, status: Heartbeat, is_behind: bool) -> None:
         name, book = status.name, self._book
         theirs = {(name, alarm.kind, alarm.channel or ""): alarm for alarm in status.alarms}
-        ours: dict[Key, str] = {key: a.level for key, a in book.active.items() if key[0] == name and key[1] != STEP}
+        ours: dict[Key, str] = {
+            key: a.level for key, a in book.active.items() if key[0] == name and key[1] not in TREND_KINDS
+        }
         if is_behind or ours == {key: alarm.level for key, alarm in theirs.items()}:
             self._differs_since.pop(name, None)
         elif time.monotonic() - self._differs_since.setdefault(name, time.monotonic()) > DISAGREEMENT:
@@ -82,7 +84,8 @@ class Follower:
                 book.set_level(key, None, "The filter no longer holds this alarm.")
             for key, alarm in theirs.items():
                 level = "alarm" if alarm.level == "alarm" else "caution"
-                book.set_level(key, level, alarm.message, alarm.since if 0 < alarm.since < MAX_TIME else None)
+                since = alarm.since if 0 < alarm.since < MAX_TIME else None
+                book.set_level(key, level, alarm.message, since, value=alarm.value, limit=alarm.limit)
 
     def review(self) -> None:
         now = time.monotonic()

@@ -7,7 +7,7 @@ message on the same alarm that day. So a flapping sensor causes a handful of mes
 import json
 from collections.abc import Iterable
 
-from ....stream.store.alarms import STEP, Key, LogEntry
+from ....stream.store.alarms import TREND_KINDS, Key, LogEntry
 
 LEVELS = {"cleared": 0, "caution": 1, "alarm": 2}
 DAY = 86400.0
@@ -34,7 +34,9 @@ def due(waiting: Iterable[LogEntry], told: Told, quiet: float, now: float) -> li
         hold = min(quiet * 2.0 ** min(max(repeats - 1, 0), 30), max(LONGEST_HOLD, quiet))
         levels = [LEVELS[entry.action] for entry in changes]
         is_overdue = max(levels) == known and abs(now - changes[0].time) > max(LONGEST_HOLD, quiet)
-        if abs(now - changes[-1].time) >= hold or key[1] == STEP:  # a clock that was set far back ends the hold too
+        if (
+            abs(now - changes[-1].time) >= hold or key[1] in TREND_KINDS
+        ):  # a clock that was set far back ends the hold too
             chosen += changes
         elif max(levels) > known or is_overdue:
             chosen += changes[: len(levels) - levels[::-1].index(max(levels))]
@@ -43,7 +45,9 @@ def due(waiting: Iterable[LogEntry], told: Told, quiet: float, now: float) -> li
 
 def after(told: Told, sent: Iterable[LogEntry], now: float) -> Told:
     told = dict(told)
-    for key, entries in by_alarm(entry for entry in sent if entry.action in LEVELS and entry.kind != STEP).items():
+    for key, entries in by_alarm(
+        entry for entry in sent if entry.action in LEVELS and entry.kind not in TREND_KINDS
+    ).items():
         told[json.dumps(key)] = LEVELS[entries[-1].action], [*told.get(json.dumps(key), (0, []))[1], now]
     recent = {key: (level, [time for time in times if abs(now - time) < DAY]) for key, (level, times) in told.items()}
     return {key: (level, times) for key, (level, times) in recent.items() if level or times}
