@@ -277,8 +277,11 @@ def tob1(path, signals):
     path.write_bytes(data)
 
 
-def tob3(path, signals, turn=0):
-    """Frames of ten records, a last one in two pieces, and one from an older table. The ring starts at frame `turn`."""
+def tob3(path, signals, turn=0, early=0, old_stamp=99):
+    """Frames of ten records, a last one in two pieces, and one from an older table. The ring starts at frame `turn`.
+
+    The first `early` frames carry the stamp of the file before.
+    """
     names, first, stamp = [s.name for s in signals], signals[0], 4711
     size = 16 + 10 * 4 * len(names)
     rows = [struct.pack(f">{len(names)}f", *values) for values in zip(*(s.y for s in signals), strict=True)]
@@ -289,7 +292,7 @@ def tob3(path, signals, turn=0):
         return body + struct.pack("<HH", flags and flags | len(body) + 4, stamp)
 
     whole = (len(rows) - 2) // 10 * 10
-    frames = [piece(start, start + 10) for start in range(0, whole, 10)]
+    frames = [piece(start, start + 10, stamp=stamp - (start < 10 * early)) for start in range(0, whole, 10)]
     last = piece(whole, whole + 1, 1 << 14) + piece(whole + 1, len(rows), 1 << 14)
     rest = size - len(last)
     frames.append(last + bytes(rest - 4) + struct.pack("<HH", 3 << 13 | rest, stamp))
@@ -301,7 +304,7 @@ def tob3(path, signals, turn=0):
         ["Smp"] * len(names),
         ["IEEE4B"] * len(names),
     )
-    old = piece(0, 10, stamp=99)[:12] + bytes(size - 16) + struct.pack("<HH", 0, 99)
+    old = struct.pack("<3I", 10**9, 0, len(rows)) + bytes(size - 16) + struct.pack("<HH", 0, old_stamp)
     path.write_bytes(header + b"".join([*frames[turn:], old, *frames[:turn]]))
 
 

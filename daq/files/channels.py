@@ -21,7 +21,7 @@ def _listing(columns: Sequence[Column]) -> str:
 
 
 def _is_of(column: Column, part: str | None) -> bool:
-    return part is not None and part.casefold() in (column.part.casefold(), column.part.casefold().rpartition("/")[2])
+    return part is not None and part.casefold() in map(str.casefold, column.part_names)
 
 
 def find_column(file: DataFile, key: str | int, asker: str, part: str | None = None) -> Column:
@@ -80,7 +80,7 @@ def choose_clock(
     if not file.may_hold_times or (options.ignore_time and own is None):
         return None
     if (key := own or options.time_column or options.step_column) is None:
-        return clocks.of(column)
+        return clocks.of(column, options.rate)
     times = find_column(file, key, f'channel "{channel.name}"' if channel and own else "[file]", column.part)
     if times.part != column.part or (times.samples != column.samples and not column.is_ordered):
         raise file.error(f"{times.label} cannot hold the times of {column.label}, as they have different rows")

@@ -19,13 +19,13 @@ from .formats.campbell import Tob1, Tob3
 from .formats.lvm import LvmFile
 from .formats.mdf import Mdf
 from .formats.recording import McapFile
+from .formats.signatures import MINISEED, SEED_FILLER
 from .formats.text import open_text
 from .scratch import FileLocation
 from .table.text import Text
 
 _HEAD = 4096  # bytes
 _UNIVERSAL = re.compile(rb"[\x80-\xff]{0,3}\s*    -1 *[\r\n]+ {2,5}\d{1,4}b?\s")
-_MINISEED = re.compile(rb"MS\x03|[\d \0]{6}[DRQM][ \0][ -~\0]{12}(\x07.|\x08.|.[\x07\x08])", re.DOTALL)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _BINARY_SUFFIXES = (".tdms", ".wav", ".npy", ".npz", ".xlsx", ".h5", ".hdf5", ".mseed", ".mf4")
 _NOT_READ = {
@@ -145,7 +145,11 @@ def _open_binary(source: FileLocation, head: bytes) -> DataFile | None:
         return open_npy(source)
     if head.startswith((b'"TOB1"', b'"TOB3"')):
         return Tob1(source) if head.startswith(b'"TOB1"') else Tob3(source)
-    if _MINISEED.match(head):
+    if head.startswith((b"CDF\x01", b"CDF\x02")):
+        from .formats.netcdf import open_netcdf
+
+        return open_netcdf(source)
+    if MINISEED.match(head) or SEED_FILLER.match(head) or (source.suffix == ".mseed" and MINISEED.search(head)):
         from .formats.miniseed import MiniSeed
 
         return MiniSeed(source)

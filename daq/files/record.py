@@ -61,6 +61,7 @@ class Record:
         self.origin = self._aligned.first.origin  # of the first sample; a Unix time, if the file dates it
         self.has_zone = self._aligned.first.has_zone  # or else `origin` takes a local clock's reading for UTC
         self.rate: float = self._aligned.rate
+        self.rate_sd = max(one.rate_sd for one in series)  # as a share
         self.samples: int = self._aligned.samples
         # For each channel, the rate at which it was sampled and where that came from.
         self.rate_sources = [(placed[at][1].rate, placed[at][1].source_of(placed[at][0])) for at in self._order]

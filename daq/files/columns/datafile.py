@@ -1,8 +1,9 @@
 """What every reader gives: columns of numbers, each with what the file says of its times."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Literal
 
@@ -87,6 +88,11 @@ class Column:
         return f'column {self.number} "{self.name}"' if self.name else f"column {self.number}"
 
     @property
+    def part_names(self) -> list[str]:
+        """Its part's name, and the pieces of that: a folder and a file, or a database's tags and their values."""
+        return [self.part, *re.split("[/=,]", self.part)]
+
+    @property
     def path(self) -> tuple[str, ...]:
         return (*self.group, self.key or self.name)
 
@@ -137,6 +143,11 @@ class DataFile:
         """Tell the user, once, of something that did not stop the reading."""
         if (notice := Notice(code, message)) not in self.notices:
             self.notices.append(notice)
+
+    def as_counts(self, column: Column, why: str) -> Column:
+        """Return a column whose scale cannot be applied, so that its numbers are not taken to be in its unit."""
+        self.note("unit", f"{column.label} is read as raw counts, since {why}")
+        return replace(column, unit="counts")
 
     def error(self, message: str) -> UserError:
         return UserError(f"{self.source.label}: {message}")

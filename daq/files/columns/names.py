@@ -23,8 +23,12 @@ _RECORD_COUNTERS = {
     "counter", "seq", "sequence", "scan",
 }  # fmt: skip
 _INDEXES = {"n", "i", "no", "nr", "number", "index", "idx", "row", "番号", "序号"}
+_ARRIVAL = re.compile(
+    r"\b(host|pc|server|gateway|rx|recv|receiv\w*|arriv\w*|ingest\w*|insert\w*|created|upload\w*|empfang\w*)\b|接收|受信"
+)
 _SENSOR_NAME = re.compile(
     r"(sensor|channel|chan|ch|node|device|signal|tag|axis|variable|parameter|series|cable|point|kanal)(id|name|no)?|"
+    r"field|metric(name)?|measurename|entityid|topic|"
     r"id|name|(测点|通道|传感器|センサー?|チャンネル)(名称?|编号|号|番号)?"
 )
 _NAMES_LABEL = re.compile(
@@ -82,6 +86,11 @@ def has_time_word(name: str) -> bool:
 def without_time_words(*names: str) -> tuple[str, ...]:
     """Return what is left of a name without its words for time, which tells whose times they are."""
     return tuple(word for word in words(*names) if word not in _TIME_PARTS)
+
+
+def is_arrival_name(name: str) -> bool:
+    """Return whether it names the times at which rows reached a computer or a database."""
+    return bool(_ARRIVAL.search(" ".join(words(name))))
 
 
 def is_step_name(name: str) -> bool:

@@ -33,6 +33,7 @@ class Annotated:
 
     value: Any
     attributes: Mapping[str, Any]
+    unclear_scale: str | None = None  # the attribute by which it is scaled in some way
 
 
 @dataclass
@@ -86,6 +87,7 @@ class ArrayFile(DataFile):
         self._settings: list[Setting] = []
         self._lists: list[tuple[Path, list[Any]]] = []  # with perhaps an item for each of a family
         self._own_names: dict[Path, str] = {}
+        self._unscaled: dict[Path, str] = {}
         self._walk((), variables, is_in_cell=False)
         # Those in cells come last, so that adding one does not renumber the others.
         self._series.sort(key=lambda series: series.is_in_cell)
@@ -97,6 +99,9 @@ class ArrayFile(DataFile):
         for path, items in self._lists:
             self._share_out(path, items)
         self.columns = with_settings([series.column for series in self._series], self._settings)
+        for at, column in enumerate(self.columns):
+            if (key := self._unscaled.get(column.path) or self._unscaled.get(column.group)) and column.unit:
+                self.columns[at] = self.as_counts(column, f'its "{key}" does not say how it is to be applied')
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         """Yield a whole chunk of a dataset at a time, as a part of one takes as long to unpack."""
@@ -117,6 +122,8 @@ class ArrayFile(DataFile):
             self._own_names[path] = name
         if isinstance(value, Annotated):
             self._walk(path, value.value, is_in_cell, family)
+            if value.unclear_scale:
+                self._unscaled[path] = value.unclear_scale
             for key, attribute in value.attributes.items():
                 self._note((*path, key), attribute)
         elif isinstance(value, Mapping):

@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, 
 from ..columns.units import clean_unit, size_of
 from ..scratch import FileLocation
 from ..table.lines import split
+from ..timing.clock_resets import JUMP
 
 _NUMBERS = {
     "IEEE4": "<f4", "IEEE4L": "<f4", "IEEE4B": ">f4", "IEEE8": "<f8", "IEEE8L": "<f8", "IEEE8B": ">f8", "FP2": ">u2",
@@ -106,10 +108,12 @@ class Tob3(_CampbellTable):
         if not self._step:
             raise self.error(f'its records have the interval "{number} {unit}", so they are events and no time record')
         self._frame_size = int(frame_size)
-        self._stamps = (int(stamp), int(stamp) ^ 0xFFFF)
+        # Whether each stamp is surely this table's. A logger may go on with the stamp of the file before or after.
+        self._stamps = {(int(stamp) + off) & 0xFFFF ^ ring: off == 0 for off in (-1, 1, 0) for ring in (0, 0xFFFF)}
         if not _FRAME_HEAD.size + self._row.itemsize + _FRAME_FOOT.size <= self._frame_size <= 1 << 20:
             raise self.error("its header is damaged: no record fits in a frame")
-        frames = np.fromiter(self._frames(_TICKS[tick]), np.dtype((np.float64, 4)))
+        frames = np.fromiter(self._frames(_TICKS[tick]), np.dtype((np.float64, 5)))
+        frames = self._of_this_table(frames)
         if not len(frames):
             raise self.error("it holds no samples")
         self._index = frames[np.unique(frames[:, 1], return_index=True)[1]]
@@ -121,26 +125,55 @@ class Tob3(_CampbellTable):
         ]
         self._add_fields(samples, (StatedRate(1 / self._step, "the table's interval", 1e-9),))
 
-    def _frames(self, tick: float) -> Iterator[tuple[float, int, int, int]]:
-        """Yield the time, first record's number, offset in the file and length of each run of records."""
+    def _of_this_table(self, frames: Array) -> Array:
+        """Keep the frames with the table's stamp, and those that lead up to them or on from them without a break.
+
+        Others with a stamp that is one off are what an earlier table left on the card.
+        """
+        runs = frames[:, :4].tolist()
+        own = frames[:, 4] > 0
+        own[:1] |= not own.any()
+        by_first, by_end = defaultdict(list), defaultdict(list)
+        for at in np.flatnonzero(~own).tolist():
+            by_first[runs[at][1]].append(at)
+            by_end[runs[at][1] + runs[at][3]].append(at)
+        unvisited = np.flatnonzero(own).tolist()
+        while unvisited and by_first:
+            _, record, _, rows = runs[at := unvisited.pop()]
+            for other in (*by_first.get(record + rows, ()), *by_end.get(record, ())):
+                earlier, later = sorted((runs[at], runs[other]), key=lambda run: run[1])
+                pause = (later[0] - earlier[0]) / self._step - earlier[3]
+                if not own[other] and -1 < pause < JUMP:
+                    own[other] = True
+                    unvisited.append(other)
+        return frames[own, :4]
+
+    def _frames(self, tick: float) -> Iterator[tuple[float, int, int, int, bool]]:
+        """Yield each run of records: its time, first number, offset and length, and whether its stamp is exact."""
         overhead = _FRAME_HEAD.size + _FRAME_FOOT.size
         with self.source.path.open("rb") as file:
             offset = file.seek(self._start)
             while len(frame := file.read(self._frame_size)) == self._frame_size:
-                for start, end in self._pieces(frame):
+                for start, end, stamp in self._pieces(frame):
                     seconds, ticks, record = _FRAME_HEAD.unpack_from(frame, start)
                     if rows := (end - start - overhead) // self._row.itemsize:
-                        yield seconds + ticks * tick, record, offset + start + _FRAME_HEAD.size, rows
+                        yield (
+                            seconds + ticks * tick,
+                            record,
+                            offset + start + _FRAME_HEAD.size,
+                            rows,
+                            self._stamps[stamp],
+                        )
                 offset += len(frame)
 
-    def _pieces(self, frame: bytes) -> Iterator[tuple[int, int]]:
+    def _pieces(self, frame: bytes) -> Iterator[tuple[int, int, int]]:
         """Find a frame's pieces, each of which ends in its size. A frame with another stamp is of an older table."""
         flags, stamp = _FRAME_FOOT.unpack_from(frame, len(frame) - _FRAME_FOOT.size)
         if stamp not in self._stamps:
             return
         if not flags & _IN_PIECES:
             if not flags & _EMPTY:
-                yield 0, len(frame)
+                yield 0, len(frame), stamp
             return
         end = len(frame) - (flags & _SIZE_BITS)  # the last piece is the unused rest
         while end >= _FRAME_HEAD.size + _FRAME_FOOT.size:
@@ -148,7 +181,7 @@ class Tob3(_CampbellTable):
             if not _FRAME_HEAD.size + _FRAME_FOOT.size <= (size := flags & _SIZE_BITS) <= end:
                 return
             if stamp in self._stamps:
-                yield end - size, end
+                yield end - size, end, stamp
             end -= size
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:

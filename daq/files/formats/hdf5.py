@@ -10,9 +10,10 @@ from ....config import UserError
 from ..containers.limits import Allowance
 from ..scratch import FileLocation
 from .arrays import MOST_CHANNELS, MOST_DEPTH, MOST_ITEMS, Annotated, ArrayFile
+from .packing import Packing
 
 _CHUNK_CACHE = 1 << 20  # bytes for each dataset
-_PACKING = {"_FillValue": np.nan, "scale_factor": 1.0, "add_offset": 0.0}  # netCDF's attributes, and their defaults
+_DIMENSION_ONLY = "This is a netCDF dimension but not a netCDF variable"
 _MATLAB_CLASSES = {
     b"struct", b"cell", b"char", b"double", b"single", b"int8", b"int16", b"int32", b"int64", b"uint8", b"uint16",
     b"uint32", b"uint64",
@@ -22,29 +23,30 @@ _MATLAB_CLASSES = {
 class _View:
     """One field of a dataset, or a dataset with its axes in MATLAB's order."""
 
-    def __init__(self, dataset: h5py.Dataset, field: str | None = None, is_reversed: bool = False) -> None:
+    def __init__(
+        self, dataset: h5py.Dataset, shared: dict[str, Any], field: str | None = None, is_reversed: bool = False
+    ) -> None:
         self._data = dataset.fields(field) if field else dataset
         self._order = -1 if is_reversed else 1
         self.shape = dataset.shape[:: self._order]
         self.dtype = dataset.dtype[field] if field else dataset.dtype
         self.chunk = max(dataset.chunks or (1,))
-        self._packing: dict[str, Any] = {key: dataset.attrs[key] for key in _PACKING if key in dataset.attrs}
+        fill = dataset.fillvalue if dataset.dtype.kind in "iuf" else 0
+        self.packing = Packing(_attributes(dataset), self.dtype, dataset.shape, fill, shared)
 
     def __getitem__(self, index: tuple) -> Any:
-        values = self._data[index[:: self._order]]
-        if not self._packing:
-            return values
-        fill, scale, offset = (self._packing.get(key, default) for key, default in _PACKING.items())
-        return np.where(values == fill, np.nan, values.astype(np.float64)) * scale + offset
+        index = index[:: self._order]
+        return self._data[index] if self.packing.is_plain else self.packing.unpacked(self._data[index], index)
 
 
 class _Tree:
     """Nothing outside the file is followed: neither links nor datasets that are stored elsewhere."""
 
-    def __init__(self, source: FileLocation, is_matlab: bool) -> None:
+    def __init__(self, source: FileLocation, is_matlab: bool, shared: dict[str, Any]) -> None:
         self._source = source
         self._is_matlab = is_matlab
         self._allowance = Allowance(source)
+        self._shared = shared
         self._items = 0
 
     def of(self, item: Any, above: tuple[Any, ...] = ()) -> Any:
@@ -57,7 +59,8 @@ class _Tree:
             return None
         above = (*above, item.id)
         value = self._group(item, above) if isinstance(item, h5py.Group) else self._dataset(item, above)
-        return value if self._is_matlab else Annotated(value, _attributes(item))
+        unclear = value.packing.unclear if isinstance(value, _View) else None
+        return value if self._is_matlab else Annotated(value, _attributes(item), unclear)
 
     def _group(self, group: h5py.Group, above: tuple[Any, ...]) -> Any:
         names = [str(name) for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
@@ -71,7 +74,7 @@ class _Tree:
     def _dataset(self, dataset: Any, above: tuple[Any, ...]) -> Any:
         if not isinstance(dataset, h5py.Dataset) or not dataset.size or dataset.external or dataset.is_virtual:
             return None
-        if dataset.attrs.get("MATLAB_empty"):
+        if dataset.attrs.get("MATLAB_empty") or _DIMENSION_ONLY in str(dataset.attrs.get("NAME")):
             return None
         self._allowance.spend(dataset.nbytes, is_stored=False)
         if h5py.check_ref_dtype(dataset.dtype):
@@ -86,11 +89,13 @@ class _Tree:
             rows = np.atleast_2d(dataset[()].T) if dataset.size <= 100 * MOST_CHANNELS else []
             lines = [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows]
             return lines[0] if len(lines) == 1 else lines
-        if dataset.size <= MOST_CHANNELS and not (dataset.size > 1 and _PACKING.keys() & dataset.attrs.keys()):
+        view = _View(dataset, self._shared, is_reversed=self._is_matlab)
+        is_packed = dataset.size > 1 and (view.packing.unclear or not view.packing.is_plain)
+        if dataset.size <= MOST_CHANNELS and not is_packed:
             return np.asarray(dataset[()]).T if self._is_matlab else np.asarray(dataset[()])
         if dataset.dtype.names:
-            return {name: _View(dataset, name) for name in dataset.dtype.names}
-        return _View(dataset, is_reversed=self._is_matlab)
+            return {name: _View(dataset, self._shared, name) for name in dataset.dtype.names}
+        return view
 
 
 def _attributes(item: Any) -> dict[str, Any]:
@@ -104,5 +109,5 @@ def _attributes(item: Any) -> dict[str, Any]:
 def open_hdf5(source: FileLocation, is_matlab: bool) -> ArrayFile:
     """Open an HDF5 file, which stays open for as long as its datasets are in use."""
     file = h5py.File(source.path, "r", locking=False, rdcc_nbytes=_CHUNK_CACHE)
-    variables = _Tree(source, is_matlab).of(file)
+    variables = _Tree(source, is_matlab, _attributes(file)).of(file)
     return ArrayFile(source, "MAT", variables) if is_matlab else ArrayFile(source, "HDF5", variables, "/")

@@ -1,13 +1,17 @@
 """ASAM's measurement files (MDF 3 and 4), through asammdf, which is an extra."""
 
+import gc
+import io
 import logging
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
 
+from ....config.text import read_bytes
 from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, side_by_side
 from ..columns.units import clean_unit
 from ..scratch import FileLocation
@@ -15,11 +19,37 @@ from ..scratch import FileLocation
 _ROWS_AT_ONCE = 8 * BLOCK_ROWS
 
 
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Keep asammdf from printing tracebacks, as it does on failing, and again on dropping what it half built."""
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda _: None
+    try:
+        with redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        sys.unraisablehook = hook
+
+
+def _opened(library: Any, source: Any) -> Any:
+    """Return the open file, or the words of the failure once all that it leaves behind is gone."""
+    try:
+        return library(source)
+    except Exception as error:
+        cause = " ".join(str(error).split())[:120] or type(error).__name__
+    gc.collect()
+    return cause
+
+
 class Mdf(DataFile):
     """Each group of channels has a master channel, which holds its times."""
 
     def __init__(self, source: FileLocation) -> None:
         super().__init__(source, "MDF")
+        # The flags say what the logger left undone.
+        self._is_unfinished = any(read_bytes(source.path, 62)[60:])
+        if self._is_unfinished:
+            self.note("unfinished", "it was never finalised; the samples are read as far as they go")
         self._places: list[tuple[int, int | None]] = []
         with self._open() as file:
             repeats = Counter(channel.name for group in file.groups for channel in group.channels)
@@ -49,8 +79,14 @@ class Mdf(DataFile):
         except ImportError:
             raise self.error('MDF needs the package asammdf; in taut\'s folder, run: pip install ".[mdf]"') from None
         logging.getLogger("asammdf").setLevel(logging.CRITICAL)
-        with self.source.path.open("rb") as stream, MDF(stream) as file:
-            yield file
+        with self.source.path.open("rb") as stream:
+            with _quietly():
+                # Given a path, it finalises a copy of a file that the logger left open.
+                file = _opened(MDF, self.source.path if self._is_unfinished else stream)
+            if isinstance(file, str):
+                raise self.error(f"the file is damaged, or of a kind that taut does not read ({file})")
+            with file:
+                yield file
 
     def read(self, columns: Sequence[Column]) -> Iterator[Array]:
         with self._open() as file:

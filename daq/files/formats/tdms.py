@@ -13,6 +13,7 @@ import numpy as np
 from nptdms import TdmsChannel, TdmsFile
 from nptdms.log import log_manager
 from nptdms.reader import TdmsReader
+from nptdms.scaling import get_scaling
 
 from ....config.units import DURATION, FREQUENCY
 from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, side_by_side
@@ -79,6 +80,19 @@ def _channels(file: TdmsFile) -> list[TdmsChannel]:
     return [channel for channel in every if len(channel) and channel.dtype.kind in "iufM"]
 
 
+def _why_unscaled(channel: TdmsChannel, file: TdmsFile) -> str | None:
+    """Return why a channel's values are raw, where npTDMS would hand them over as if they were in its unit."""
+    levels = [channel.properties, file[channel.group_name].properties, file.properties]
+    for properties in levels:
+        types = [str(value) for key, value in properties.items() if key.endswith("]_Scale_Type")]
+        if get_scaling(properties, {}, {}) or properties.get("NI_Scaling_Status") == "scaled":
+            return None
+        if types and properties.get("NI_Number_Of_Scales") != 0:
+            return f"taut cannot apply its scale, of the type {' and '.join(types)}"
+    is_raw = channel.dtype.kind in "iu" and any(level.get("NI_Scaling_Status") == "unscaled" for level in levels)
+    return "the file calls it unscaled and gives no scale" if is_raw else None
+
+
 def _settings(path: tuple[str, ...], properties: Mapping[str, Any]) -> Iterator[Setting]:
     for key, value in properties.items():
         if not key.startswith(("wf_", "NI_")) and isinstance(value, str | int | float | np.number):
@@ -106,6 +120,8 @@ class Tdms(DataFile):
                 history = reader.histories[channel.path]
                 if channel not in lone and self._add(number, channel, repeats[channel.name] == 1, history):
                     settings += (replace(s, owner=number) for s in _settings(self.columns[-1].path, channel.properties))
+                    if why := _why_unscaled(channel, file):
+                        self.columns[-1] = self.as_counts(self.columns[-1], why)
         if not self.columns:
             raise self.error(self.notices[-1].message if self.notices else "it holds no samples")
         self.columns = with_settings(self.columns, settings)

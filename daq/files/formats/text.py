@@ -24,9 +24,9 @@ def open_text(source: FileLocation, options: File, wanted: Collection[str]) -> D
         if len(long.sensors) > 1:
             return long
         # One sensor's name is another name for the only column of values.
-        only = [column.key for column in long.columns if column.name in long.sensors]
+        only = {column.key: column.part_names for column in long.columns if column.name in long.sensors}
         table.columns = [
-            replace(column, aliases=(*column.aliases, *long.sensors)) if column.name in only else column
+            replace(column, aliases=(*column.aliases, *only[column.name])) if column.name in only else column
             for column in table.columns
         ]
     return as_wrapped(table, options.wrapped) or table

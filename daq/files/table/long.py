@@ -1,22 +1,38 @@
 """A long table, in which each row has a time, the name of a sensor and that sensor's value."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
 from ....config.schema.acquisition.file import File
+from ....config.tables.numbers import read_number
 from ..columns.datafile import PREVIEW_ROWS, Array, Column, DataFile
-from ..columns.names import has_time_word, is_counter_name, is_sensor_name, is_time_name, is_units_label, simplified
+from ..columns.names import (
+    has_time_word,
+    is_arrival_name,
+    is_counter_name,
+    is_sensor_name,
+    is_time_name,
+    is_units_label,
+    mentions_time,
+    simplified,
+)
+from ..columns.quantities import is_bookkeeping, is_value_name
 from ..columns.units import clean_unit
 from ..scratch import RowBuffer, Spool
+from .cells import AmbiguousDateError, Calendar
 from .lines import Row, is_comment, split
 from .text import TextFile
 
 MOST_SENSORS = 256
 _FEWEST_ROWS = 8  # of a sensor; a rarer word in its column is a repeated heading or a remark
+_SHARED = 0.7  # with fewer different times to a row than this, several series share them
+_RESTARTING = 0.6  # of a word's changes; sensors that ran at different times make the others
+_BYTES_TO_A_STRIDE = 200_000  # so that a few thousand rows stand for a file
 
 
 def _changes(labels: Sequence[str]) -> float:
@@ -36,13 +52,65 @@ def _takes_turns(labels: Sequence[str]) -> bool:
     return _changes(labels) > 0.2
 
 
-def _shares_stamps(table: TextFile, rows: Sequence[Row], at: int) -> bool:
-    """Return whether rows of one time have different words, and each word comes with nearly every time."""
-    times = next((c.number - 1 for c in table.columns if c.kind in ("date", "clock") or is_time_name(c.name)), None)
-    if times is None:
+def _times_column(table: TextFile, rows: Sequence[Row]) -> Column | None:
+    """Return the column of the rows' own times, beside which a database may state the span that was asked for."""
+    clocks = [c for c in table.columns if c.kind in ("date", "clock") or (c.kind == "number" and mentions_time(c.name))]
+    running = [c for c in clocks if len({row[c.number - 1] for row in rows}) > 1 or c is clocks[-1]]
+    return min(running, key=lambda column: is_arrival_name(column.name), default=None)
+
+
+def _distinct(rows: Sequence[Row], columns: Sequence[Column]) -> int:
+    return len({tuple(row[column.number - 1] for column in columns) for row in rows})
+
+
+def _telling_apart(rows: Sequence[Row], known: Sequence[Column], others: Sequence[Column]) -> list[Column]:
+    """Return the fewest other columns by which no two rows are alike, if many are alike in the `known` ones."""
+    if _distinct(rows, known) >= _SHARED * len(rows) or _distinct(rows, [*known, *others]) < len(rows):
+        return []
+    needed = list(others)
+    for column in reversed(others):
+        if _distinct(rows, [*known, *(rest := [other for other in needed if other != column])]) == len(rows):
+            needed = rest
+    return needed
+
+
+def _fills_grid(rows: Sequence[Row], times: Column | None, column: Column) -> bool:
+    """Return whether each word comes once with nearly every time."""
+    if times is None or _distinct(rows, [times, column]) < len(rows):
         return False
-    pairs = {(row[times], row[at]) for row in rows}
-    return len(pairs) == len(rows) and len({time for time, _ in pairs}) < 0.7 * len(rows)
+    return (stamps := _distinct(rows, [times])) < _SHARED * len(rows) and stamps * _distinct(rows, [column]) <= 2 * len(
+        rows
+    )
+
+
+def _rows_throughout(table: TextFile) -> list[Row]:
+    """Return some rows from every part of the file, in their order."""
+    lines = (line for _, text in table.pieces() for line in text.split("\n"))
+    stride = 1 + table.source.path.stat().st_size // _BYTES_TO_A_STRIDE
+    return _as_rows(table, islice(lines, 0, None, stride))
+
+
+def _as_rows(table: TextFile, lines: Iterable[str]) -> list[Row]:
+    rows = (split(line, table.layout.separator) for line in lines if not is_comment(line))
+    return [row for row in rows if len(row) >= len(table.columns)]
+
+
+def _restarting(table: TextFile, times: Column, columns: Sequence[Column]) -> list[Column]:
+    """Return the columns whose word changes only where time starts again, as one series follows another."""
+    calendar = Calendar()
+    rows, seconds = [], []
+    for row in _rows_throughout(table):
+        cell = row[times.number - 1]
+        with suppress(ValueError, AmbiguousDateError):
+            value = read_number(cell, table.layout.decimals[times.number - 1])
+            seconds.append(calendar.seconds(cell) if value is None else value)
+            rows.append([row[column.number - 1] for column in columns])
+    if len(rows) < 2:
+        return []
+    steps = np.diff(seconds)
+    restarts = steps * np.sign(steps).sum() < 0
+    changes = (np.array(rows[1:]) != np.array(rows[:-1])).T
+    return [c for c, at in zip(columns, changes, strict=True) if at.any() and restarts[at].mean() >= _RESTARTING]
 
 
 def find_sensor_columns(table: TextFile, options: File, wanted: Collection[str]) -> list[Column]:
@@ -58,25 +126,28 @@ def find_sensor_columns(table: TextFile, options: File, wanted: Collection[str])
     ]
     if not candidates:
         return []
-    lines = table.text.lines[table.layout.first_row :]
-    rows = [split(line, table.layout.separator) for line in lines if not is_comment(line)]
-    rows = [row for row in rows if len(row) >= len(table.columns)]
-    found = []
+    rows = _as_rows(table, table.text.lines[table.layout.first_row :])
+    times = _times_column(table, rows)
+    found, others = [], []
     for column in candidates:
         labels = [row[column.number - 1] for row in rows]
         distinct = set(labels)
-        if labels.count("") > len(labels) / 100 or not len(distinct) <= min(MOST_SENSORS, len(labels) / _FEWEST_ROWS):
+        if not labels or labels.count("") > len(labels) / 100:
             continue
-        if column.kind == "number":  # as "channel" may head samples too
+        if len(distinct) > len(labels) / _FEWEST_ROWS:
+            is_sensor = len(distinct) > MOST_SENSORS and _fills_grid(rows, times, column)
+        elif column.kind == "number":  # as "channel" may head samples too
             is_in_runs = _changes(labels) < 0.01 and column.name not in wanted
             is_sensor = all(map(str.isdecimal, distinct)) and (is_in_runs or _takes_turns(labels))
         else:
             is_sensor = is_sensor_name(column.name) or not distinct.isdisjoint(wanted)
-            if not is_sensor and not found and len(distinct) > 1:
-                is_sensor = _takes_turns(labels) or _shares_stamps(table, rows, column.number - 1)
-        if is_sensor:
-            found.append(column)
-    return found
+            is_sensor = is_sensor or (_distinct(rows, found) == 1 < len(distinct) and _takes_turns(labels))
+            others += [column] * (not is_sensor)
+        found += [column] * is_sensor
+    if times and others:
+        found += _telling_apart(rows, [times, *found], others)
+        found += [column for column in _restarting(table, times, others) if column not in found]
+    return sorted(found, key=lambda column: column.number)
 
 
 class LongTable(DataFile):
@@ -109,7 +180,9 @@ class LongTable(DataFile):
         self.sensors = list(self._codes)
         self._places: dict[int, int] = {}
         self.columns = [replace(column, is_signal=False, is_mixed=column in kept) for column in table.columns]
-        values = [column for column in kept if column.is_signal and not _counts_or_dates(column)]
+        values = [c for c in kept if c.is_signal and not _counts_or_dates(c) and not is_bookkeeping(c)]
+        if len(named := [column for column in values if is_value_name(column.name)]) == 1:
+            values = named
         for sensor in self.sensors:
             for place, column in enumerate(kept, len(worded)):
                 self._add(column, sensor, place, values == [column], clean_unit(unit_of[sensor]))
@@ -124,8 +197,9 @@ class LongTable(DataFile):
                 number=number,
                 name=sensor if is_only else full_name,
                 unit=column.unit if _counts_or_dates(column) else unit or column.unit,
-                aliases=(full_name, *sensor.split("/")) if is_only else (),
+                aliases=(full_name, *replace(column, part=sensor).part_names) if is_only else (),
                 part=sensor,
+                is_signal=column.is_signal and (is_only or not is_bookkeeping(column)),
                 key=column.name or f"column {column.number}",
             )
         )

@@ -11,8 +11,7 @@ import numpy as np
 from ..columns.datafile import Column, DataFile
 from ..columns.names import has_words, is_counter_name, without_time_words, words
 from .clock import Clock, ClockEvidence, find_clocks, find_counter, find_frequencies, time_unit_of
-from .clock_resets import JUMP
-from .rates import NOMINAL, TIME_UNITS, UnknownRateError
+from .rival_clocks import own_clock
 
 _SLOWER = 0.15  # of a channel's samples; if more are followed by an empty cell, those cells are no lost samples
 _FEWEST_BLANKS = 8
@@ -66,9 +65,9 @@ class Clocks:
         depths = range(len(column.group), 0, -1)
         return next((column.group[:d] for d in depths if any(path[:d] == column.group[:d] for path in groups)), ())
 
-    def of(self, column: Column) -> Clock | None:
-        """Return the clock of a channel. Refuses if several could be, and they disagree."""
-        if (clock := self._choose(column)) is None or clock.is_steps:
+    def of(self, column: Column, rate: float | None = None) -> Clock | None:
+        """Return the clock of a channel. Refuses if several could be, they disagree, and `rate` does not choose."""
+        if (clock := self._choose(column, rate)) is None or clock.is_steps:
             return clock
         filled = np.isfinite(self._file.preview(column))
         is_slower = _FEWEST_BLANKS < np.sum(filled[:-1] & ~filled[1:]) > _SLOWER * filled.sum()
@@ -82,7 +81,7 @@ class Clocks:
     def _in_reach(self, column: Column) -> list[Clock]:
         return [clock for clock in self.others(column) if _is_within(column, self._reaches[clock.first.number])]
 
-    def _choose(self, column: Column) -> Clock | None:
+    def _choose(self, column: Column, rate: float | None) -> Clock | None:
         clocks = self._in_reach(column)
         if axis := self.frequencies(column):
             raise self._file.error(f"{axis.label} holds frequencies: this is a spectrum, not a time record")
@@ -91,16 +90,16 @@ class Clocks:
         depth = max(len(self._reaches[clock.first.number]) for clock in clocks)
         clocks = [clock for clock in clocks if len(self._reaches[clock.first.number]) == depth]
         if named := [clock for clock in clocks if _owner(clock) in _names_of(column)]:
-            return replace(self._agreed(named, column), is_own=True)
+            return replace(own_clock(self._file, named, column, rate), is_own=True)
         if beside := self._beside(clocks, column):
-            return replace(self._agreed(beside, column), is_own=len(beside) < len(clocks))
+            return replace(own_clock(self._file, beside, column, rate), is_own=len(beside) < len(clocks))
         if not column.is_ordered:
             clocks = [clock for clock in clocks if _owner(clock) not in self._names]
         alike = [clock for clock in clocks if has_words(words(*column.path), _owner(clock))]
         if not clocks:
             return None
         is_own = bool(alike) or (depth > 0 and len(self.all) > len(clocks))
-        return replace(self._agreed(alike or clocks, column), is_own=is_own)
+        return replace(own_clock(self._file, alike or clocks, column, rate), is_own=is_own)
 
     def others(self, column: Column) -> list[Clock]:
         """Return the clocks that have as many rows as this channel, whoever they belong to."""
@@ -122,31 +121,6 @@ class Clocks:
         if opens:
             return [turn for turn in turns if turn[0].first.number < column.number][-1]
         return next(turn for turn in turns if turn[0].first.number > column.number)
-
-    def _agreed(self, clocks: Sequence[Clock], column: Column) -> Clock:
-        best = min(clocks, key=lambda clock: clock.evidence)
-        for other in clocks:
-            if other is not best and not self._agree(best, other):
-                raise UnknownRateError(
-                    f"{self._file.source.label}: {best.label} and {other.label} give different rates, and either "
-                    f"could hold the times of {column.label}; name the right one as time_column under [[channel]] "
-                    "in the setup"
-                )
-        return best
-
-    def _agree(self, *pair: Clock) -> bool:
-        steps = []
-        tolerance = NOMINAL / 2
-        rows = min(len(clock.preview(self._file)) for clock in pair)
-        for clock in pair:
-            each = abs(np.diff(clock.preview(self._file)[:rows]))
-            if not each.any():
-                return True
-            usual = float(np.median(each[each > 0]))
-            each = each[each < JUMP * usual]  # not where the clock was set
-            steps.append(each.mean() * np.array([clock.unit] if clock.unit else list(TIME_UNITS.values())))
-            tolerance += usual / each.sum()
-        return bool((abs(np.divide.outer(*steps) - 1) <= tolerance).any())
 
     def counter(self, clock: Clock) -> Column | None:
         """Return the column that counts the rows which this clock stamps."""

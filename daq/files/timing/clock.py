@@ -9,6 +9,7 @@ import numpy as np
 from ....config.units import DURATION, FREQUENCY
 from ..columns.datafile import Array, Column, DataFile
 from ..columns.names import (
+    is_arrival_name,
     is_counter_name,
     is_frequency_name,
     is_record_counter_name,
@@ -46,6 +47,11 @@ class Clock:
     weights: tuple[float, ...] = (1.0,)
     is_own: bool = False  # the file has other clocks, or names this one after the channel
     filled: bytes = b""  # which of its first rows a slower channel fills, if it leaves the others empty
+    discord: float = 0.0  # the share by which the computer's clock beside it runs faster
+
+    @property
+    def is_arrival(self) -> bool:
+        return is_arrival_name(self.first.path[-1])
 
     @property
     def label(self) -> str:

@@ -3,11 +3,12 @@
 import numpy as np
 
 from ..columns.datafile import Array
-from .stamps import StampError
+from .stamps import BackwardsError
 
 JUMP = 25  # usual steps; a logger that falls behind skips fewer scans than this, and its counter does not show them
 MOST_SETTINGS = 3  # a clock that steps more often than this is not being set: it is erratic, or the pauses are real
 _FEWEST_BEFORE_RESTART = 8  # usual steps
+_OVERFLOWS = (2**16, 2**24, 2**32)  # at which a device's count of ticks starts again
 
 
 class Mender:
@@ -44,6 +45,9 @@ class Mender:
         shifts[jumps] = self._usual - steps[jumps]
         self.jumps += int(jumps.sum())
         for at in np.flatnonzero(steps < 0):
+            if overflow := next((size for size in _OVERFLOWS if 0 <= steps[at] + size <= longest < size / 8), 0):
+                shifts[at] = overflow
+                continue
             rows = counted[at] if 1 <= counted[at] <= JUMP else 0
             is_restart = 0 <= times[at] <= 2 * self._usual <= -2 * steps[at] / _FEWEST_BEFORE_RESTART
             if is_restart and (rows or self._may_restart):
@@ -51,6 +55,6 @@ class Mender:
             elif rows and self.setbacks < MOST_SETTINGS and self._usual > 0:
                 self.setbacks += 1
             else:
-                raise StampError(f"time runs backwards, from {times[at] - steps[at]:.15g} to {times[at]:.15g}")
+                raise BackwardsError(f"time runs backwards, from {times[at] - steps[at]:.15g} to {times[at]:.15g}")
             shifts[at] = max(rows, 1) * self._usual - steps[at]
         return shifts

@@ -13,6 +13,7 @@ class SampledColumns:
     """`hint` is [daq] rate: the rate of a file that does not say, and otherwise only a help in reading what it says."""
 
     rate: float
+    rate_sd: float = 0.0  # as a share, where the rate was measured or is contested
     samples: int
     origin: float  # the time of the first sample in seconds, since 1970 if the file dates it
     has_zone: bool  # `origin` is UTC, and not the reading of a local clock

@@ -8,16 +8,28 @@ import numpy as np
 
 from ....config.schema.acquisition.file import File
 from ....config.units import DURATION, unit_size
-from ..columns.datafile import Array, Column, DataFile, StatedRate, blaming
+from ...arrivals import ArrivalFit
+from ..columns.datafile import BLOCK_ROWS, Array, Column, DataFile, StatedRate, blaming
 from ..columns.names import is_record_counter_name
 from ..scratch import Spool
 from .clock import DAY, Clock, ClockEvidence
 from .clock_resets import MOST_SETTINGS, Mender
+from .order import in_order
 from .rates import NOMINAL, TIME_UNITS, agree, is_divided, unknown_rate, unrounded
 from .series import SampledColumns
-from .stamps import Spacing, StampError, interpolated, is_mostly_holes, with_holes
+from .stamps import (
+    BackwardsError,
+    Spacing,
+    StampError,
+    fit_to_arrivals,
+    interpolated,
+    is_mostly_holes,
+    renumbered,
+    with_holes,
+)
 
 _FEWEST_PACKETS = 100  # distinct stamps, where rows share them unevenly
+_PACKED = 0.75  # with fewer distinct stamps to a row than this, the rows came in packets
 _EPOCH = (1e9, 4e9)  # seconds since 1970, in this century
 _DAY_NUMBERS = (25569, 719529, 2440587.5)  # of 1970 in a spreadsheet, in MATLAB, and as a Julian day
 _LONGEST_STEP_IN_DAYS = 2 / DAY
@@ -46,6 +58,8 @@ class StampedSeries(SampledColumns):
         )
         self._is_exact = clock.evidence is ClockEvidence.COUNTER
         self._uneven: Spacing | None = None
+        self._arrivals: ArrivalFit | None = None
+        self._sorted: Spool | None = None
         self._step = 0.0  # in the stamps' unit
         leading = [*clock.columns, *filter(None, [counter])]
         self._blocks = self._rows([*leading, *columns])
@@ -56,7 +70,7 @@ class StampedSeries(SampledColumns):
             file.note("clock", "the newest row comes first; the rows were turned round")
         self._sources = [clock.label]
         try:
-            self._fit(self._spacing_of(self._blocks if file.is_slow or clock.filled else self._rows(leading)))
+            self._fit(self._ordered_spacing(self._blocks if file.is_slow or clock.filled else self._rows(leading)))
         except StampError as error:
             raise file.error(
                 f"{clock.label}: {error}; mend the file, or if the rows are evenly spaced, "
@@ -65,12 +79,20 @@ class StampedSeries(SampledColumns):
 
     def blocks(self) -> Iterator[Array]:
         rows = self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart))
+        if self._arrivals:
+            return with_holes(renumbered(rows, self._arrivals), 1.0, is_exact=True)
         if self._uneven:
             return interpolated(rows, self._uneven, self._step, self.samples)
         return with_holes(rows, self._step, self._is_exact)
 
     def _stamped(self, blocks: Iterable[Array], mender: Mender) -> Iterator[Array]:
         """Yield the rows as `stamps` takes them."""
+        for rows in self._timed(blocks) if self._sorted is None else self._sorted:
+            mended = mender(rows[:, 0], rows[:, 1] if self._counter else None)
+            yield np.column_stack([mended, rows[:, 0], rows[:, 1 + bool(self._counter) :]])
+
+    def _timed(self, blocks: Iterable[Array]) -> Iterator[Array]:
+        """Yield the rows with one column of times in place of the clock's columns."""
         clock, elapsed, previous = self._clock, 0.0, np.nan
         width = len(clock.columns)
         for block in blocks if self._spool is None else reversed(self._spool):
@@ -88,12 +110,34 @@ class StampedSeries(SampledColumns):
                 times[known] += DAY * days
             if clock.filled:
                 times[np.isnan(block[:, width:]).all(axis=1)] = np.nan
-            mended = mender(times, block[:, width] if self._counter else None)
-            yield np.column_stack([mended, times, block[:, width + bool(self._counter) :]])
+            yield np.column_stack([times, block[:, width:]])
+
+    def _ordered_spacing(self, blocks: Iterable[Array]) -> Spacing:
+        """Return the spacing of the rows, which are sorted if they need it and bear it."""
+        try:
+            return self._spacing_of(blocks)
+        except BackwardsError:
+            if not self._sort():
+                raise
+            return self._spacing_of(blocks)
+
+    def _sort(self) -> bool:
+        rows = np.vstack(list(self._timed(self._blocks)))
+        if self._counter and not self._closes_jumps:  # it may have been added as the rows came
+            rows[:, 1] = np.nan
+        if (ordered := in_order(rows)) is None:
+            return False
+        self._sorted = Spool(np.array_split(ordered, len(ordered) // BLOCK_ROWS + 1))
+        repeats = int(np.isfinite(rows[:, 0]).sum()) - len(ordered)
+        left_out = f", and {repeats} that came twice were left out" if repeats else ""
+        self.file.note("clock", f"the rows are out of order; they were sorted by {self._clock.label}{left_out}")
+        return True
 
     def _spacing_of(self, blocks: Iterable[Array]) -> Spacing:
         mender = Mender(self._closes_jumps, self._may_restart)
         spacing = Spacing((rows[:, :2] for rows in self._stamped(blocks, mender)), self._is_exact)
+        if mender.setbacks and not self._closes_jumps and self._sort():
+            return self._spacing_of(blocks)
         if mender.jumps > MOST_SETTINGS:
             self._closes_jumps = False
             return self._spacing_of(blocks)
@@ -133,6 +177,8 @@ class StampedSeries(SampledColumns):
         if math.isclose(step, 1, rel_tol=0.01):
             if clock.evidence is ClockEvidence.VALUES and len(self._stated) == 1:  # it counts the samples, with holes
                 return 1 / self._stated[0].hz
+            if self._given:
+                return 1 / self._given
             keys += ", or ignore_time = true if it only counts the rows"
         is_named = clock.evidence < ClockEvidence.VALUES
         if not is_named:
@@ -179,19 +225,41 @@ class StampedSeries(SampledColumns):
         unit = self._time_unit(spacing)
         step, error = spacing.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
         is_even = step > 0
-        if not is_even:
+        is_in_packets = _FEWEST_PACKETS <= spacing.packets < _PACKED * spacing.rows
+        if not is_even and (is_in_packets or self._clock.is_arrival):
+            self._arrivals = fit_to_arrivals(self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart)))
+        count, length = spacing.holes(is_even)
+        if fit := self._arrivals:
+            step, error = fit.step, 2 * fit.step_sd
+            count, length = len(fit.lost), float((fit.lost + 1).sum()) * step
+        elif not is_even:
             step = spacing.mean_step
             error = spacing.longest / (spacing.last - spacing.first)
         measured = StatedRate(1 / (step * unit), self._clock.label, error)
         self._check_given(measured)
         stated = self._confirmed(measured)
-        count, length = spacing.holes(is_even)
         missing = max(round(length / step - count), 0)
         if is_mostly_holes(count, missing, spacing.rows):
             raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
         if count:
             self.file.note("gap", f"{missing * step * unit:.6g} s are missing, in {count} hole{'s' * (count > 1)}")
         self._date(spacing.first, unit)
+        if discord := self._clock.discord:
+            self.rate_sd = abs(discord)
+            self.file.note(
+                "clock",
+                f"{self._clock.label} was taken as the samples' own clock; it runs {100 * abs(discord):.2g}% "
+                f"{'slower' if discord > 0 else 'faster'} than the times of their arrival",
+            )
+        if fit:
+            self.samples = spacing.rows + missing
+            self.rate = self._given or float(f"{measured.hz:.6g}")
+            self.rate_sd = 0.0 if self._given else fit.step_sd
+            self.file.note(
+                "uneven",
+                f"{self._clock.label} tells when the rows arrived; they were spaced evenly at {self.rate:g} Hz",
+            )
+            return
         if is_even:
             if stated and agree(measured, stated.hz) and stated.error <= error + 1e-6:
                 measured = stated
@@ -200,7 +268,7 @@ class StampedSeries(SampledColumns):
             self.samples = spacing.rows + missing
             self.rate = self._given or unrounded(self.file, measured, self._hint)
             return
-        if spacing.packets < min(_FEWEST_PACKETS, 0.75 * spacing.rows):
+        if spacing.packets < min(_FEWEST_PACKETS, _PACKED * spacing.rows):
             raise StampError("the times are rounded too coarsely to tell when each sample was taken")
         self.rate = float(f"{measured.hz:.6g}")
         self._uneven, self._step = spacing, 1 / (self.rate * unit)

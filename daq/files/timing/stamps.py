@@ -11,7 +11,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ...arrivals import ArrivalFit, fit_arrivals
 from ..columns.datafile import BLOCK_ROWS, Array, missing_rows
 
 _STRETCH = 1 << 15  # rows that are judged together
@@ -21,6 +23,10 @@ _BUNCHED = 0.25  # of a step; a closer stamp tells when a packet came, not when 
 
 class StampError(Exception):
     """The stamps cannot be those of one record."""
+
+
+class BackwardsError(StampError):
+    """A stamp is earlier than the one before it."""
 
 
 def _stretches(blocks: Iterable[Array]) -> Iterator[Array]:
@@ -171,6 +177,36 @@ def with_holes(blocks: Iterable[Array], step: float, is_exact: bool) -> Iterator
             start = at + 1
             filled = max(filled, round(lost))
         yield rows[start:, 2:]
+
+
+def packet_ends(times: Array) -> NDArray[np.intp]:
+    """Return the last row of each packet, whose time of arrival is the nearest to when it was taken."""
+    steps = np.diff(times)
+    usual = np.minimum(steps, np.percentile(steps, 99.9)).mean()
+    return np.flatnonzero(np.r_[steps >= _BUNCHED * usual, True] & np.r_[steps > 0, True])
+
+
+def fit_to_arrivals(blocks: Iterable[Array]) -> ArrivalFit | None:
+    """Fit the device's even clock to stamps that tell when its rows arrived."""
+    counts, times, first = [], [], 0
+    for rows in _stretches(blocks):
+        ends = packet_ends(rows[:, 0])[:-1]  # the last may go on in the next stretch
+        counts.append(first + ends)
+        times.append(rows[ends, 0])
+        first += len(rows) - 1
+    return fit_arrivals(np.concatenate(counts).astype(np.float64), np.concatenate(times))
+
+
+def renumbered(blocks: Iterable[Array], fit: ArrivalFit) -> Iterator[Array]:
+    """Yield the rows with the numbers of their samples as their stamps."""
+    first = 0
+    lost = np.r_[0, np.cumsum(fit.lost)]
+    for block in blocks:
+        block = block[np.isfinite(block[:, 0])]
+        counts = first + np.arange(len(block))
+        block[:, :2] = (counts + lost[np.searchsorted(fit.lost_after, counts)])[:, None]
+        first += len(block)
+        yield block
 
 
 def _unbunched(times: Array, step: float, bridged: float) -> Array:

@@ -41,7 +41,8 @@ class StatedSeries(SampledColumns):
             stated = None
         self.is_assumed = stated is None
         if stated:
-            self._check_given(stated)
+            if not self._starts_bear_out_given(first.segments):
+                self._check_given(stated)
             self.rate = self._given or unrounded(file, stated, self._hint, is_typed=True)
             self._sources = [stated]
             if not stated.has_unit and not self._hint:
@@ -60,6 +61,14 @@ class StatedSeries(SampledColumns):
         self._runs = self._find_runs(first.segments) if heeded and first.segments is not None else []
         if len(self._runs) > 1:
             self._join_runs()
+
+    def _starts_bear_out_given(self, segments: Array | None) -> bool:
+        """Return whether the start times of the segments give the setup's rate, whatever rate the file states."""
+        if not self._given or segments is None or len(dated := segments[np.isfinite(segments[:, 1])]) < 2:
+            return False
+        seconds = np.diff(dated[:, 1]) * self._given / np.maximum(np.diff(dated[:, 0]), 1)
+        usual, mean = float(np.median(seconds)), float(np.average(seconds, weights=np.diff(dated[:, 0])))
+        return min(abs(usual - 1), abs(mean - 1)) < TOLERANCE
 
     def _may_be_divided(self, stated: StatedRate) -> bool:
         """Return whether a channel may have a fraction of another's rate, as it has just that share of its samples."""
@@ -108,7 +117,7 @@ class StatedSeries(SampledColumns):
                 self.file,
                 f"{self.source_of(self.columns[0])} gives {self.rate:.6g} Hz, but the start times of its segments give "
                 f"{self.rate * seconds / max(seconds + drift, half):.6g} Hz; "
-                "give the right one as rate under [file] in the setup, with ignore_time = true",
+                "give the right one as rate under [file] in the setup",
             )
         if len(overlaps) and not is_jittery:
             self.file.note("clock", "a segment is dated before the end of the last; it was taken to follow on")

@@ -146,6 +146,9 @@ def test_segments_whose_starts_contradict_the_increment_are_refused(tmp_path, re
     write_tdms(path := tmp_path / "a.tdms", *segments)
     with pytest.raises(UserError, match="wf_increment gives 40 Hz, but the start times of its segments give 50 Hz"):
         read(path, "A1")
+    record, data = read(path, "A1", file={"rate": 50})
+    assert record.rate == 50
+    np.testing.assert_allclose(data[:, 0], Y, atol=1e-6)
 
 
 def test_segments_at_other_rates_are_brought_to_one(tmp_path, read):
@@ -169,10 +172,10 @@ def test_miniseed_records_may_be_lost_repeated_and_out_of_order(tmp_path, read):
     np.testing.assert_allclose(data[:, 0], np.where(np.arange(640) // count == 2, np.nan, Y), atol=1e-6)
 
 
-@pytest.mark.parametrize("turn", [0, 17])
-def test_a_tob3_ring_is_read_from_its_oldest_record(tmp_path, read, turn):
+@pytest.mark.parametrize(("turn", "early", "old_stamp"), [(0, 0, 99), (17, 0, 99), (0, 3, 4710), (17, 20, 4712)])
+def test_a_tob3_ring_is_read_from_its_oldest_record(tmp_path, read, turn, early, old_stamp):
     signals = [Signal(name, 50, 642, frequency=hz) for name, hz in (("A2", 3), ("A1", 1.3))]
-    tob3(path := tmp_path / "a.dat", signals, turn)
+    tob3(path := tmp_path / "a.dat", signals, turn, early, old_stamp)
     record, data = read(path, "A1")
     assert record.rate == 50 and record.notices == []
     np.testing.assert_allclose(data[:, 0], signals[1].y, atol=1e-6)

@@ -274,3 +274,13 @@ def test_packed_records_serve_a_report_a_survey_and_a_replay(taut, strip):
     assert taut("analyze", "setup.toml", "records/S2.xlsx", "--report", "out.html")[0] == 0
     assert 'sampled at 256 Hz, from column 1 "t"' in html.unescape(Path("out.html").read_text(encoding="utf-8"))
     np.testing.assert_array_equal(ReplaySource(load_setup("setup.toml"), "records/S2.xlsx").read().data, strip)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no names that are not Unicode")
+@pytest.mark.parametrize("form", ["csv", "tdms", "uff", "mcap"])
+def test_a_file_whose_name_is_in_latin_1_is_shown_and_exported(tmp_path, taut, form):
+    name = os.fsdecode(b"Br\xfccke")
+    (tmp_path / f"{name}.txt").write_text("time,a\n" + "".join(f"{n / 50},{n % 7}\n" for n in range(99)))
+    assert taut("info", f"{name}.txt")[0] == 0
+    assert taut("export", f"{name}.txt", f"{name}.{form}")[0] == 0
+    assert (tmp_path / f"{name}.{form}").stat().st_size > 500

@@ -74,7 +74,7 @@ DOUBTS = [
     (
         "time,where,value\n" + rows("{t:.2f}5,P2,{z}") + rows("{t:.2f},P3,{y}"),
         "value",
-        "runs backwards",
+        "mixes",
         {"keys": {"name": "P3"}, "file": {"sensor_column": "where"}},
     ),
 ]

@@ -74,7 +74,7 @@ def pick_signals(file: DataFile, name: str | None) -> list[Column]:
     if len(forces) == 1 and motions:  # a hammer or a shaker tests one cable
         return forces + motions
     own = words(name or "")
-    named = [c for c in motions if own and any(words(part)[: len(own)] == own for part in (c.name, *c.part.split("/")))]
+    named = [c for c in motions if own and any(words(part)[: len(own)] == own for part in (c.name, *c.part_names))]
     for group in (motions, [c for c in named if words(c.name) == own], named):
         if len(group) == 1 or (group and _are_axes(group)):
             return group

@@ -1,0 +1,82 @@
+"""A device's own even clock, from the times at which its samples reached a computer.
+
+A sample is never early, and is late by any amount. So the least late of each few lie near a straight line, whose slope
+is the device's time step. The line steps up for good where samples were lost, and comes down again after a mere delay.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from .source import Array
+
+_WINDOW = 12  # packets, of which the least late is taken; with more, a window too often holds a loss
+_FEWEST_WINDOWS = 6
+_LOOK_AHEAD = 8  # windows, within which a delay has been made up
+_LOSS = 5.0  # robust standard deviations of the step from one window to the next
+_MAD_TO_SD = 1.4826
+FEWEST_PACKETS = _WINDOW * _FEWEST_WINDOWS
+
+
+@dataclass(frozen=True)
+class ArrivalFit:
+    step: float  # the computer's time for one sample
+    step_sd: float  # as a share of it
+    lost_after: Array  # the counts after which samples were lost
+    lost: Array  # how many, each time
+
+
+def _least_late(counts: Array, times: Array) -> tuple[NDArray[np.intp], float]:
+    """Return the place of each window's least late packet, and the usual time step between those."""
+    windows = np.arange(len(counts) // _WINDOW * _WINDOW).reshape(-1, _WINDOW)
+    picks = windows[:, 0]
+    step = 0.0
+    for _ in range(3):
+        step = float(np.median(np.diff(times[picks]) / np.diff(counts[picks])))
+        picks = windows[:, 0] + (times - step * counts)[windows].argmin(axis=1)
+    # Picks may be neighbours, and say little of the slope then.
+    spans = np.diff(counts[picks])
+    wide = spans >= np.median(spans)
+    return picks, float(np.median(np.diff(times[picks])[wide] / spans[wide])) or step
+
+
+def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.75) -> ArrivalFit | None:
+    """Fit the time step to packets, of which each brought the samples up to its count. None if they are too few.
+
+    A lasting delay of fewer than `smallest_loss` samples is not taken for a loss.
+    """
+    if len(counts) < FEWEST_PACKETS:
+        return None
+    times = times - times[0]
+    picks, step = _least_late(counts, times)
+    if not step > 0:
+        return None
+    delays = times[picks] - step * counts[picks]
+    changes = np.diff(delays)
+    threshold = max(_LOSS * _MAD_TO_SD * float(np.median(abs(changes - np.median(changes)))), smallest_loss * step)
+    floor = sliding_window_view(np.r_[delays, np.full(_LOOK_AHEAD - 1, np.inf)], _LOOK_AHEAD).min(axis=1)
+    prompt = delays - floor <= threshold
+    picks = picks[prompt]
+    runs = np.r_[0, np.cumsum(np.diff(floor[prompt]) > threshold)]
+    sizes = np.bincount(runs)
+    if (freedom := len(picks) - len(sizes) - 1) < _FEWEST_WINDOWS - 2:
+        return None
+    # Least squares, with an offset for each run between losses
+    mean_counts = np.bincount(runs, counts[picks]) / sizes
+    mean_times = np.bincount(runs, times[picks]) / sizes
+    x = counts[picks] - mean_counts[runs]
+    y = times[picks] - mean_times[runs]
+    step = float(x @ y / (x @ x))
+    step_sd = float(np.sqrt(np.sum((y - step * x) ** 2) / freedom / (x @ x))) / step
+    lost = np.round(np.diff(mean_times - step * mean_counts) / step)
+    breaks = np.flatnonzero(np.diff(runs))
+    lost_after = np.array([counts[_last_before_loss(times, counts, step, picks[at], picks[at + 1])] for at in breaks])
+    return ArrivalFit(step, step_sd, lost_after[lost > 0], lost[lost > 0])
+
+
+def _last_before_loss(times: Array, counts: Array, step: float, first: int, last: int) -> int:
+    """Return the packet after which the least delay that is still to come rises most."""
+    delays = times[first : last + 1] - step * counts[first : last + 1]
+    return first + int(np.diff(np.minimum.accumulate(delays[::-1])[::-1]).argmax())
