@@ -1,10 +1,13 @@
 """Headless Chromium, for the tests that need a real browser."""
 
 import os
+import re
 import shutil
+import time
 from contextlib import contextmanager
 
 import pytest
+from processes import PATIENCE, wait_until
 
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -39,3 +42,32 @@ def swipe(page, selector, *fingers):
     page.wait_for_timeout(200)  # fingers that lift while moving would fling the page, which swallows the next tap
     session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
     session.detach()
+
+
+BLUE_PIXELS = """(canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    return data.filter((_, i) => i % 4 === 0 && data[i + 3] > 150 && data[i + 2] > data[i] + 100).length;
+}"""
+
+
+@contextmanager
+def open_page(**device):
+    """Any error in a script fails the test, and so does a request to anywhere but loopback."""
+    with chromium() as browser:
+        page, faults = browser.new_page(**(device or {"viewport": {"width": 800, "height": 1100}})), []
+        page.set_default_timeout(1000 * PATIENCE)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
+        yield page
+        assert faults == []
+
+
+def text_of(page, selector):
+    return " ".join(page.locator(selector).all_text_contents())
+
+
+def see(page, selector, pattern):
+    return wait_until(
+        lambda: re.search(pattern, text_of(page, selector)) or time.sleep(0.1),
+        lambda: f"{pattern!r} in {selector}: {text_of(page, 'body')}",
+    )

@@ -107,11 +107,17 @@ def serve(
     names: options.Names = None,
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
+    silent: Annotated[bool, typer.Option("--silent", help="Keep the log, but tell nobody.")] = False,
     supervised: options.Supervised = False,
 ) -> None:
     """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
     stop = options.start_node(context, "alarms")
     setups = options.load_setups(setup_paths, names)
+    if silent:
+        untold = {"addresses": None}
+        setups = [
+            own.model_copy(update={"notify": own.notify.model_copy(update=untold), "mqtt": None}) for own in setups
+        ]
     first = setups[0]
     sources = parse_sources(connect or [first.network.filter])
     folder = out or first.recording.folder

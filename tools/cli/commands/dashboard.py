@@ -30,6 +30,7 @@ def dashboard(
     no_browser: options.NoBrowser = False,
     keys: options.KeyFolder = None,
     supervised: options.Supervised = False,
+    alarm_folder: Annotated[Path | None, typer.Option("--alarm-folder", hidden=True)] = None,
 ) -> None:
     stop = options.start_node(context, "dashboard")
     sources = parse_sources(connect or [FILTER_ENDPOINT])
@@ -42,4 +43,4 @@ def dashboard(
         site = site.on(listener)
         if not supervised:
             site.announce(not no_browser)
-        serve(site, listener, sources, Keys(keys) if keys else None, recordings, stop, is_recorded=supervised)
+        serve(site, listener, sources, Keys(keys) if keys else None, recordings, stop, supervised, alarm_folder)

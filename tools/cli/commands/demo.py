@@ -61,6 +61,9 @@ def demo(
             filter_arguments=["--no-state"],
             dashboard=None if no_dashboard else WebSite.of(dashboard or "127.0.0.1:0"),
             open_browser=not no_browser,
+            # A simulated alarm must reach no person, and no log of real ones.
+            alarm_folder=None if no_dashboard else Path(folder, "alarms"),
+            notifies=False,
         )
         names = listed([setup.name for setup in setups])
         print(f"Simulating {names}. The filter sees only the sensors' samples, never the truth.")

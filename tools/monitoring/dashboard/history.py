@@ -1,92 +1,130 @@
-"""What the dashboard reads from the trend store and the log of alarms, and the one thing that it writes there."""
+"""What the dashboard reads from the trend store."""
 
+import json
 import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from ....stream.messages.estimate import SIMULATED, Estimate, Mode, Notice, Part
 from ....stream.recording.archive import numbered_files
-from ....stream.store.alarms import ActiveAlarm, AlarmLog
 from ....stream.store.database import StoreError
 from ....stream.store.health import RecordingHealth, read_health
 from ....stream.store.trends import DAY, INTERVAL, TrendStore
 from ...present.plot_data import Point
 
 READ_EVERY = 1.0  # seconds
+REST = 20  # times as long as a reading took, on a large bridge
 STARTING = 30.0  # seconds in which a recorder that starts with us is not yet missed
 OUTLINE = 120  # points in each cable's line of the overview
-LOG_LINES = 100
+LOOK_BACK = 1000  # points among which a cable's latest value is sought, which is a week of a live run
+
+_SOURCE_NOTICES = {"simulated": (SIMULATED,), "replayed": (Notice("replayed", "This was replayed from a file."),)}
+_LATEST = """
+SELECT time, tension, tension_sd, ei, ei_sd, mode, frequency, frequency_sd, damping, damping_sd, modes
+FROM (SELECT * FROM points WHERE cable = ? ORDER BY time DESC LIMIT ?) WHERE coalesce(tension, frequency) IS NOT NULL
+LIMIT 1
+"""
+
+
+class StoredCable(NamedTuple):
+    """A cable's latest values in the store. Times are Unix times."""
+
+    group: str | None
+    last_record: float  # whether or not that gave values
+    estimate: Estimate | None = None
+    time: float = 0.0  # of the estimate
+
+
+@dataclass(frozen=True)
+class StoreState:
+    health: RecordingHealth = field(default_factory=lambda: RecordingHealth("off"))
+    cables: dict[str, StoredCable] = field(default_factory=dict)
+    is_collected: bool = False  # `taut collect` wrote last, though it may have ended
 
 
 class StoredHistory:
-    """`read` keeps `health` and `active` up to date, on a thread of its own. The other methods read the disk."""
+    """`read` keeps `state` up to date, on a thread of its own. The other methods read the disk."""
 
     def __init__(self, folder: Path, is_recorded: bool) -> None:
-        self._folder, self._is_recorded = folder, is_recorded
-        self.health = RecordingHealth("off")
-        self.active: list[ActiveAlarm] = []
+        self.folder, self._is_recorded = folder, is_recorded
+        self.state = self._state(is_expected=False)
 
-    def read(self, on_alarms: Callable[[list[ActiveAlarm]], None], is_over: Callable[[], bool]) -> None:
+    def read(self, is_over: Callable[[], bool]) -> None:
         began = time.monotonic()
-        read_at = 0.0
+        read_at = began + READ_EVERY
         while not is_over():
             if (now := time.monotonic()) >= read_at:
-                read_at = now + READ_EVERY
-                self.health = self._health(self._is_recorded and now - began > STARTING)
-                with suppress(StoreError), AlarmLog(self._folder) as log:
-                    self.active = log.active()
-                    on_alarms(self.active)
+                self.state = self._state(self._is_recorded and now - began > STARTING)
+                read_at = now + max(READ_EVERY, REST * (time.monotonic() - now))
             time.sleep(0.1)
 
-    def _health(self, is_expected: bool) -> RecordingHealth:
+    def _state(self, is_expected: bool) -> StoreState:
         try:
-            with TrendStore(self._folder) as store:
-                return read_health(self._folder, store, is_expected)
-        except StoreError as error:
-            health = read_health(self._folder, None, is_expected)
-            is_there = (self._folder / TrendStore.FILE).exists() and (is_expected or not self._is_recorded)
-            return RecordingHealth("failing", str(error), health.free_bytes) if is_there else health
+            with TrendStore(self.folder) as store:
+                is_collected = (store.note("writer") or {}).get("is_collected", False)
+                return StoreState(read_health(self.folder, store, is_expected), _latest(store), is_collected)
+        except StoreError:
+            return StoreState(read_health(self.folder, None, is_expected))
+
+    def has_recordings(self, name: str) -> bool:
+        return bool(numbered_files(self.folder, name))
 
     def points(self, name: str, since: float, step: float) -> tuple[list[Point], bool]:
         """Return the points, and whether the store reaches as far back as the recordings, which may be older."""
-        with suppress(StoreError, OSError), TrendStore(self._folder) as store:
+        with suppress(StoreError, OSError), TrendStore(self.folder) as store:
             if (cable := store.cable(name)) and (span := store.span(cable)):
                 rows = store.means(cable, since, math.inf, step)
                 points = [Point(*(math.nan if v is None else v for v in row[: len(Point._fields)])) for row in rows]
-                oldest = numbered_files(self._folder, name)[:1] if span[0] > since else []
+                oldest = numbered_files(self.folder, name)[:1] if span[0] > since else []
                 return points, not any(file.stat().st_mtime < span[0] - INTERVAL for _, file in oldest)
         return [], False
 
     def outlines(self, span: float) -> dict[str, Any]:
-        """Return every cable's tension over the last `span` seconds that the store holds."""
+        """Return every cable's mean tensions over the last `span` seconds that the store holds, and its latest one."""
         cables, since, until, step = [], 0, 0, DAY
-        with suppress(StoreError), TrendStore(self._folder) as store:
+        with suppress(StoreError), TrendStore(self.folder) as store:
             until = (store.newest() or 0) + 1
             since = max(until - span, store.oldest() or 0)
             step = max(math.ceil((until - since) / OUTLINE), INTERVAL)
             step = DAY * math.ceil(step / DAY) if 2 * step >= DAY else step
             for name, (cable, group) in store.cables().items():
-                if rows := store.tensions(cable, since, step):
+                if rows := store.tensions(cable, since // DAY * DAY if step >= DAY else since, step):
                     times, tensions = zip(*rows, strict=True)
-                    tensions = [float(f"{tension:.6g}") for tension in tensions]
-                    cables.append({"name": name, "group": group, "time": times, "tension": tensions})
+                    latest = store.rows(
+                        "SELECT time, tension FROM points WHERE cable = ? AND tension > 0 ORDER BY time DESC LIMIT 1",
+                        cable,
+                    )[0]
+                    cables.append(
+                        {"name": name, "group": group, "source": store.source(cable), "time": times}
+                        | {"tension": [float(f"{tension:.6g}") for tension in tensions]}
+                        | {"latest": dict(zip(("time", "tension"), latest, strict=True))}
+                    )
         return {"since": since, "until": until, "step": step, "cables": cables}
 
-    def alarms(self) -> dict[str, Any]:
-        active, entries = [], []
-        with suppress(StoreError), AlarmLog(self._folder) as log:
-            active = log.active()
-            entries = log.entries(most=LOG_LINES)
-        return {
-            "box": asdict(self.health),
-            "active": [alarm._asdict() for alarm in active],
-            "log": [entry._asdict() for entry in reversed(entries)],
-        }
 
-    def acknowledge(self, name: str, kind: str, channel: str, person: str, note: str) -> None:
-        """Acknowledge an alarm, or raise UserError."""
-        with AlarmLog(self._folder) as log:
-            log.acknowledge(name, kind, channel, person, note)
+def _latest(store: TrendStore) -> dict[str, StoredCable]:
+    found = {}
+    for name, (cable, group) in store.cables().items():
+        if last := store.value("SELECT max(time) FROM points WHERE cable = ?", cable):
+            found[name] = StoredCable(group, last)
+            for when, *values in store.rows(_LATEST, cable, LOOK_BACK):
+                notices = _SOURCE_NOTICES.get(store.source(cable), ())
+                found[name] = StoredCable(group, last, _estimate(name, values, notices), when)
+    return found
+
+
+def _estimate(name: str, values: list[Any], notices: tuple[Notice, ...]) -> Estimate:
+    tension, tension_sd, ei, ei_sd, lead, frequency, frequency_sd, damping, damping_sd, listed = values
+    if lead == 0:
+        return Estimate(
+            name, 0.0, "tracking", warnings=notices, main=Part(frequency, frequency_sd, damping, damping_sd)
+        )
+    modes = tuple(
+        Mode(order, frequency, damping, damping_sd, frequency_sd) if order == lead else Mode(order, *others)
+        for order, *others in json.loads(listed or "[]")
+    )
+    return Estimate(name, 0.0, "tracking", tension, tension_sd, ei, ei_sd, modes, notices)

@@ -8,12 +8,11 @@ from typing import Any
 from prometheus_client import generate_latest
 from prometheus_client.core import GaugeMetricFamily
 
-from ....stream.store.alarms import ActiveAlarm
 from ....stream.store.health import RecordingHealth
-from .monitor import Snapshot
+from .snapshot import CURRENT, DOWN, Snapshot
 
 _HELP = {
-    "up": "1 while estimates are arriving, whether or not they hold values",
+    "up": "1 while a working sensor is being analysed, whether or not that gives values",
     "tracking": "1 while the values describe the present",
     "data_age_seconds": "Age of the newest sample in the newest estimate",
     "tension_newtons": "Tension",
@@ -32,7 +31,6 @@ _OF_BOX = {
     "disk_free_bytes": "Free space where the recordings and the trend store are",
     "disk_days_left": "How long that will last at the present rate, with the retention limit",
 }
-_DOWN = ("waiting", "stale", "ended")
 HIGHEST_MODE = 3  # more would swamp the database with series
 
 Sample = tuple[str, float | None, dict[str, str]]
@@ -41,7 +39,7 @@ Sample = tuple[str, float | None, dict[str, str]]
 def _samples(cable: Snapshot) -> Iterator[Sample]:
     """Yield a cable's metrics. A value that is not live is left out, so that no graph draws it as if it were."""
     state, estimate = cable.state[0], cable.estimate
-    yield "up", state not in _DOWN, {}
+    yield "up", state not in DOWN, {}
     yield "tracking", state == "live", {}
     yield "data_age_seconds", cable.age, {}
     yield "target_tension_newtons", cable.setting("cable", "target_tension"), {}
@@ -49,10 +47,10 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
         yield "alarms", sum(alarm.level == level for alarm in cable.alarms), {"level": level}
     for alarm in cable.alarms:
         yield "alarm", 1, {"kind": alarm.kind, "level": alarm.level, "channel": alarm.channel or ""}
-    if estimate and state not in _DOWN:
+    if estimate and (state not in DOWN or state == "dead"):
         for code, channel in dict.fromkeys((notice.code, notice.channel) for notice in estimate.warnings):
             yield "warning", 1, {"code": code, "channel": channel or ""}
-    if estimate and state in ("live", "held"):
+    if estimate and state in CURRENT:
         yield "tension_newtons", estimate.tension, {}
         yield "tension_sd_newtons", estimate.tension_sd, {}
         yield "ei_newton_square_meters", estimate.ei, {}
@@ -66,7 +64,7 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
 def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -> bytes:
     families = {key: GaugeMetricFamily(f"taut_{key}", words) for key, words in _HELP.items()}
     for cable in cables:
-        which = {"cable": cable.entry.name, "group": cable.setting("cable", "group", str) or ""}
+        which = {"cable": cable.entry.name, "group": cable.group or ""}
         for key, value, labels in _samples(cable):
             if value is not None:
                 families[key].add_sample(f"taut_{key}", which | labels, float(value))
@@ -79,14 +77,11 @@ def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -
     return generate_latest(SimpleNamespace(collect=families.values))  # pyright: ignore[reportArgumentType]
 
 
-def health(
-    cables: Sequence[Snapshot], box: RecordingHealth | None = None, logged: Sequence[ActiveAlarm] = ()
-) -> dict[str, Any]:
+def health(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -> dict[str, Any]:
     """Return whether the measuring works. An alarm is the measuring at work, so it is only listed."""
-    down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in _DOWN}
     alarmed = [cable.entry.name for cable in cables if any(alarm.level == "alarm" for alarm in cable.alarms)]
-    heard = {cable.entry.name for cable in cables}
-    alarmed += dict.fromkeys(a.name for a in logged if a.level == "alarm" and a.name and a.name not in heard)
+    cables = [cable for cable in cables if cable.is_watched]
+    down = {cable.entry.name: reason for cable in cables for state, reason in [cable.state] if state in DOWN}
     is_at_work = bool(cables) or bool(box and box.state == "working" and box.is_collected)
     found = {"ok": is_at_work and not down, "cables": len(cables), "down": down, "alarmed": alarmed}
     return found | {"ok": found["ok"] and box.state != "failing", "recording": asdict(box)} if box else found

@@ -5,104 +5,33 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-from ....stream.messages.estimate import Estimate, has_warning
-from ....stream.messages.packets import Alarm, Envelope, Event, Packet
-from ....stream.messages.wire import setup_of
+from ....stream.messages.estimate import Estimate
+from ....stream.messages.packets import Alarm, Envelope, Event, Heartbeat, Packet
 from ....stream.sources import Receiver
-from ....stream.store.alarms import STEP, ActiveAlarm
+from ....stream.store.alarms import BOX
 from ...present.latest import CableStatus, Latest
 from ...present.plot_data import Point
+from .history import StoredHistory, StoreState
+from .logbook import Logbook
+from .snapshot import Snapshot
 from .trends import RecentPoints
 
 PAUSE = 0.2  # between polls, so that most estimates are dropped before they are decoded
 EVENTS_KEPT = 100
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    """One cable at one moment, `now` on the monotonic clock."""
-
-    entry: CableStatus
-    envelope: Envelope  # of the estimate
-    now: float
-    logged: tuple[ActiveAlarm, ...] = ()  # its active alarms, as the log has them
-
-    @property
-    def estimate(self) -> Estimate | None:
-        return self.entry.estimate
-
-    @property
-    def setup(self) -> dict[str, Any]:
-        """As a plain map, since a newer node may send keys that this version does not know."""
-        status = self.entry.heartbeats.get("filter")
-        return (status and setup_of(status)) or {}
-
-    def setting(self, table: str, key: str, kind: type | Any = float | int) -> Any:
-        """Return a key of the setup, or None unless it is there and of that type."""
-        keys = self.setup.get(table)
-        value = keys.get(key) if isinstance(keys, dict) else None
-        return value if isinstance(value, kind) else None
-
-    @property
-    def alarms(self) -> tuple[Alarm, ...]:
-        status = self.entry.heartbeats.get("filter")
-        # The log knows of steps, and of the alarms of a cable that has no filter.
-        others = [alarm for alarm in self.logged if alarm.kind == STEP or not status]
-        logged = (Alarm(alarm.kind, alarm.level, alarm.message, alarm.since, alarm.channel or None) for alarm in others)
-        return (*(status.alarms if status else ()), *logged)
-
-    def acknowledgement(self, alarm: Alarm) -> ActiveAlarm | None:
-        same = (each for each in self.logged if (each.kind, each.channel or None) == (alarm.kind, alarm.channel))
-        return next((each for each in same if each.acknowledged and each.level == alarm.level), None)
-
-    @property
-    def age(self) -> float | None:
-        """Of the newest sample in the estimate."""
-        status = self.entry.heartbeats.get("filter")
-        lag = status.lag if status and not self.entry.lossless else 0.0
-        return self.now - self.entry.estimate_at + lag + self._since_decay if self.estimate else None
-
-    @property
-    def _since_decay(self) -> float:
-        """A structure's estimates repeat the result of its last decay."""
-        estimate = self.estimate
-        return max(estimate.t - estimate.details.get("decay_end", estimate.t), 0.0) if estimate else 0.0
-
-    @property
-    def state(self) -> tuple[str, str]:
-        """A word, and the reason for it. Only "live" has values that describe the present."""
-        estimate = self.estimate
-        if estimate is None:
-            return "waiting", self.entry.waiting_for(self.now)
-        if estimate.final:
-            return "ended", "the record has ended"
-        if cause := self.entry.stale_cause(self.now):
-            return "stale", cause
-        if estimate.status != "tracking":
-            return estimate.status, "the modes are lost" if estimate.status == "lost" else "nothing is locked on yet"
-        if has_warning(estimate, "quiet"):
-            return "quiet", "the cable is too quiet to read"
-        return ("held", "these are the values of the last decay") if self._since_decay else ("live", "")
-
-
 class Monitor:
-    def __init__(self, source: str) -> None:
-        self.source = source
+    def __init__(self, source: str, history: StoredHistory | None = None, logbook: Logbook | None = None) -> None:
+        self.source, self._history, self._logbook = source, history, logbook
         self._lock = threading.Lock()
         self._latest = Latest(source)
         self._envelopes: dict[str, Envelope] = {}
         self._memories: dict[str, RecentPoints] = defaultdict(RecentPoints)
         self._events: dict[str, deque[tuple[float, Event]]] = defaultdict(lambda: deque(maxlen=EVENTS_KEPT))
-        self._logged: dict[str, tuple[ActiveAlarm, ...]] = {}
-
-    def take_logged(self, active: Iterable[ActiveAlarm]) -> None:
-        logged: dict[str, tuple[ActiveAlarm, ...]] = {}
-        for alarm in active:
-            logged[alarm.name] = (*logged.get(alarm.name, ()), alarm)
-        self._logged = logged
+        self._reported: dict[str, tuple[Alarm, ...]] = {}
 
     def receive(self, subscriber: Receiver, is_over: Callable[[], bool]) -> None:
         with closing(subscriber):
@@ -124,20 +53,42 @@ class Monitor:
                     self._memories[message.name].add(Point.of(envelope.time or time.time(), message))
                 elif isinstance(message, Event):
                     self._events[message.name].append((envelope.time or time.time(), message))
+                elif isinstance(message, Heartbeat) and message.node == "filter" and message.state != "starting":
+                    self._reported[message.name] = message.alarms  # one that is starting has yet to recall them
+
+    @property
+    def store(self) -> StoreState:
+        return self._history.state if self._history else StoreState()
+
+    @property
+    def _noted_setups(self) -> dict[str, dict[str, Any]]:
+        return self._logbook.site.setups if self._logbook and self._logbook.site else {}
 
     def cables(self) -> list[Snapshot]:
+        """Return the cables of the site: those that are heard, and those of the store if no filter feeds that."""
         with self._lock:
+            names = list(self._latest.entries)
+            if self.store.is_collected or not names:
+                names += self._noted_setups or self.store.cables
+            alarmed = set(self._logbook.active if self._logbook else ()) - {BOX, *names}
             now = time.monotonic()
-            return [self._snapshot(entry, now) for entry in self._latest.entries.values()]
+            watched = [self._snapshot(name, now) for name in dict.fromkeys(names)]
+            return watched + [replace(self._snapshot(name, now), is_watched=False) for name in sorted(alarmed)]
+
+    def knows(self, name: str) -> bool:
+        logged = self._logbook.active if self._logbook else ()
+        return any(name in names for names in (self._latest.entries, self.store.cables, self._noted_setups, logged))
 
     def cable(self, name: str) -> Snapshot:
-        """Return a cable's snapshot. One not heard of is waited for, as its recordings may be there all the same."""
         with self._lock:
-            return self._snapshot(self._latest.entries.get(name) or CableStatus(name), time.monotonic())
+            return self._snapshot(name, time.monotonic())
 
-    def _snapshot(self, entry: CableStatus, now: float) -> Snapshot:
+    def _snapshot(self, name: str, now: float) -> Snapshot:
+        entry = self._latest.entries.get(name) or CableStatus(name)
         copy = replace(entry, heartbeats=dict(entry.heartbeats), heard_at=dict(entry.heard_at))
-        return Snapshot(copy, self._envelopes.get(entry.name) or Envelope(), now, self._logged.get(entry.name, ()))
+        envelope = self._envelopes.get(name) or Envelope()
+        logged = self._logbook.active.get(name, ()) if self._logbook else ()
+        return Snapshot(copy, envelope, now, self.store, self._reported.get(name), logged, self._noted_setups.get(name))
 
     def points(self, name: str, span: int) -> list[Point]:
         with self._lock:

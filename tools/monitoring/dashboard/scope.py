@@ -12,7 +12,7 @@ import numpy as np
 from ....stream.messages.packets import Block, Cursor
 from ....stream.sources import Receiver, StartAt
 from ...present.plot_data import Array
-from .monitor import Snapshot
+from .snapshot import Snapshot
 
 KEPT_SECONDS = 180.0
 KEPT_SAMPLES = 1 << 19

@@ -13,6 +13,7 @@ from typing import Any
 from ....stream.messages.packets import Event
 from ....stream.recording.archive import numbered_files
 from ....stream.recording.trends import CLOCK_AHEAD, read_events, read_trend
+from ....stream.store.trends import INTERVAL
 from ...present.latest import STALE_AFTER
 from ...present.plot_data import Point, with_gaps
 
@@ -54,6 +55,12 @@ class RecentPoints:
     def points(self, span: int) -> list[Point]:
         points = [Point(*values) for values in _PACKED.iter_unpack(self._packed[span])]
         return points + ([self._last] if self._last and self._last.time != points[-1].time else [])
+
+
+def apart_from(stored: Iterable[Point], finer: Iterable[Point]) -> list[Point]:
+    """Return the stored points of those times for which there are no finer ones."""
+    covered = {point.time // INTERVAL + side for point in finer for side in (-1, 0)}
+    return [point for point in stored if point.time // INTERVAL not in covered]
 
 
 def merged(

@@ -13,23 +13,25 @@ import numpy as np
 from ....config import UserError, parse_setup
 from ....config.schema.fittings import MOST_FITTINGS, Spacer, Support, Weight
 from ....config.text import in_order
+from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ....stream.messages.maps import plain, to_map
 from ....stream.messages.packets import Alarm, Event
 from ...present.plot_data import Array, Point, numbers, outline, segment_seconds, spectrum, without_spikes
 from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
-from .monitor import EVENTS_KEPT, Snapshot
+from .monitor import EVENTS_KEPT
 from .scope import ScopeSamples
+from .snapshot import CURRENT, Snapshot
 
 Map = dict[str, Any]
 
 
 def overview(cables: Sequence[Snapshot]) -> list[Map]:
-    """Return a row for each cable. A group's mean is of its live cables, and needs two of them."""
+    """Return a row for each cable. A group's mean is of its current values, and needs two of them."""
     rows = sorted(map(summary, cables), key=lambda row: (in_order(row["group"] or ""), in_order(row["name"])))
     groups = defaultdict(list)
     for row in rows:
-        if row["group"] and row["state"] == "live" and row["tension"]:
+        if row["group"] and row["state"] in CURRENT and row["tension"]:
             groups[row["group"]].append(row)
     for members in groups.values():
         if len(members) > 1 and (mean := fmean(row["tension"] for row in members)):
@@ -44,7 +46,7 @@ def summary(cable: Snapshot) -> Map:
     target = cable.setting("cable", "target_tension")
     return {
         "name": cable.entry.name,
-        "group": cable.setting("cable", "group", str),
+        "group": cable.group,
         "state": state,
         "reason": reason,
         "age": cable.age and round(cable.age + quiet_age(estimate), 2),
@@ -68,12 +70,10 @@ def _alarm(cable: Snapshot, alarm: Alarm) -> Map:
 
 
 def _channels(cable: Snapshot) -> list[Map]:
-    listed = cable.setup.get("channel")
     return [
         {key: channel.get(key) for key in ("name", "kind", "position", "plane", "on", "range")}
         | {"unit": si_unit(str(channel.get("kind")))}
-        for channel in (listed if isinstance(listed, list) else ())
-        if isinstance(channel, dict)
+        for channel in cable.channels
     ]
 
 
@@ -95,6 +95,22 @@ def _ends(cable: Snapshot) -> str | None:
     return ends if isinstance(ends, str) else " and ".join(map(str, ends[:2]))
 
 
+def _event(at: float, event: Event) -> Map:
+    change = AlarmChange.read(event.code, event.message, event.detail)
+    return {"time": at, "code": event.code, "message": event.message, "alarm": plain(change)}
+
+
+def unlogged(cables: Sequence[Snapshot], logged: Sequence[Map]) -> list[Map]:
+    """Return the filters' active alarms that the log lacks, as where none is kept. They cannot be acknowledged."""
+    keys = {(alarm["name"], alarm["kind"], alarm["channel"]) for alarm in logged}
+    return [
+        plain(alarm) | {"name": cable.entry.name, "channel": alarm.channel or "", "is_unlogged": True}
+        for cable in cables
+        for alarm in cable.reported or ()
+        if (cable.entry.name, alarm.kind, alarm.channel or "") not in keys
+    ]
+
+
 def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
     """Return a cable's page. `events` may hold one twice: as it was heard, and as it was recorded."""
     estimate = cable.estimate
@@ -104,7 +120,8 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
     }
     newest = sorted(distinct.values(), key=lambda pair: -pair[0])[:EVENTS_KEPT]
     return summary(cable) | {
-        "is_structure": "structure" in cable.setup,
+        "is_structure": "structure" in cable.setup or bool(estimate and estimate.main),
+        "is_heard": cable.is_heard,
         "note": cable.setting("cable", "note", str),
         "length": cable.setting("cable", "length"),
         "mass_per_length": cable.setting("cable", "mass_per_length"),
@@ -116,12 +133,14 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
         "budget": causes_of(estimate) if estimate else [],
         "advice": narrowing(estimate),
         "truth": cable.entry.truth,
-        "events": [{"time": at, "code": event.code, "message": event.message} for at, event in newest],
+        "events": [_event(at, event) for at, event in newest],
     }
 
 
 def clock_of(cable: Snapshot) -> float:
-    """Return Unix time now, by the clock that dates this cable's estimates."""
+    """Return Unix time now, by the clock that dates this cable's estimates. A stored one's has stopped."""
+    if cable.stored:
+        return cable.stored.last_record
     return cable.envelope.time + cable.now - cable.entry.estimate_at if cable.envelope.time else time.time()
 
 

@@ -18,6 +18,7 @@ from .addresses import read_addresses
 from .alarm_state import Book
 from .mqtt import Broker
 from .outbox import Courier
+from .site import Site
 from .steps import StepSearch
 
 log = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ class Dispatcher:
         self._station: Temperature | None = next(stations, None)
         addresses = read_addresses(self.keys.addresses)
         self.book = Book(folder, [address.id for address in addresses] + ([Broker.id] if mqtt else []))
+        Site.of(self._site, setups).note_in(self.book)
         self.broker = Broker(mqtt, self.book) if mqtt else None
         recipients = [*addresses, *([self.broker] if self.broker else [])]
         self._deliveries = [Courier(recipient, self.book, self.keys, self._site) for recipient in recipients]

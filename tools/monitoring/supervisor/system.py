@@ -42,6 +42,7 @@ class Plan:
     dashboard: WebSite | None = None
     open_browser: bool = True
     alarm_folder: Path | None = None  # for the log of alarms; with none, there is no alarm node
+    notifies: bool = True  # whether that node tells the addresses and the broker of the setups
 
     @property
     def daq_labels(self) -> dict[str, str]:
@@ -82,9 +83,11 @@ def children(plan: Plan) -> list[Child]:
     if plan.alarm_folder:
         serving = ["alarms", "serve", *paths, "--supervised", f"--connect={plan.filter.from_here()}"]
         serving += [f"--out={plan.alarm_folder.absolute()}", *(["--recorded"] if plan.recording else [])]
+        serving += [] if plan.notifies else ["--silent"]
         started.append(Child("alarms", [*serving, *(f"--name={name}" for name in plan.names), *plan.key_arguments], 2))
     if plan.dashboard:
         folder = [f"--recordings={plan.recording.folder.absolute()}"] if plan.recording else []
+        folder += [f"--alarm-folder={plan.alarm_folder.absolute()}"] if plan.alarm_folder else []
         serving = ["dashboard", "--supervised", f"--connect={plan.filter.from_here()}", *plan.dashboard.arguments]
         started.append(Child("dashboard", [*serving, *folder, *plan.key_arguments], stage=2))
     return [Child("filter", filtering, stage=1), *started]

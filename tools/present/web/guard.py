@@ -18,8 +18,9 @@ HEADERS = {
 }
 COOKIE_LIFE = 90 * 86400
 ACKNOWLEDGE = "/api/acknowledge"  # the dashboard's one route that changes anything
+SIGN_IN = "/sign-in"  # trades the token for a cookie
 _CHANGES = ("application/json", "application/octet-stream")
-_FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg")
+_FOR_SIGNING_IN = ("/static/style.css", "/static/icon.svg", "/static/sign-in.js")
 
 
 def guard(site: WebSite, takes_changes: bool = False) -> Middleware:
@@ -45,13 +46,15 @@ def guard(site: WebSite, takes_changes: bool = False) -> Middleware:
             return web.Response(status=405, text="The dashboard is read-only.", headers={"Allow": "GET, HEAD"})
         if site.token is None or request.path in _FOR_SIGNING_IN:
             return None
-        if request.path == "/" and is_token(request.query.get("token")):
+        scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+        is_link = request.path == "/" and "token" in request.query
+        offered = request.cookies.get(cookie), bearer if scheme.lower() == "bearer" else None
+        if any(map(is_token, offered)) or (is_link and is_token(request.query["token"])):
+            if not (is_link or request.path == SIGN_IN):
+                return None
             response = web.Response(status=303, headers={"Location": "./"})  # takes the token out of the address bar
             response.set_cookie(cookie, site.token, max_age=COOKIE_LIFE, httponly=True, samesite="Lax")
             return response
-        scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
-        if is_token(request.cookies.get(cookie)) or (scheme.lower() == "bearer" and is_token(bearer)):
-            return None
         body, kind = (sign_in, "text/html") if request.path == "/" else (b"A token is needed.", "text/plain")
         return web.Response(status=401, body=body, content_type=kind, headers={"WWW-Authenticate": "Bearer"})
 
@@ -60,7 +63,8 @@ def guard(site: WebSite, takes_changes: bool = False) -> Middleware:
         response = refusal(request)
         if response is None:
             response = await handler(request)
-        response.headers.update(HEADERS)
+        if not response.prepared:  # one that is streamed has set them itself
+            response.headers.update(HEADERS)
         return response
 
     return check

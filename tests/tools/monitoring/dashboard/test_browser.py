@@ -4,14 +4,13 @@ import os
 import re
 import signal
 import sys
-import time
-from contextlib import contextmanager
 
 import pytest
 import tomlkit
-from processes import PATIENCE, Node, wait_until
-from support.browsers import chromium
+from processes import Node, wait_until
+from support.browsers import BLUE_PIXELS, open_page, see, text_of
 from support.fake_bridge import Bridge, Client, dashboard
+from support.recipients import webhook
 from taut.stream.messages.packets import Alarm
 from taut.stream.recording.trends import read_events
 from taut.tools.cli.commands.init import presets
@@ -19,33 +18,6 @@ from taut.tools.cli.commands.init import presets
 pytestmark = pytest.mark.slow
 
 HOSTILE = '<img src=x onerror="window.ran=1">#?&%'
-BLUE_PIXELS = """(canvas) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return data.filter((_, i) => i % 4 === 0 && data[i + 3] > 150 && data[i + 2] > data[i] + 100).length;
-}"""
-
-
-@contextmanager
-def open_page():
-    """Any error in a script fails the test, and so does a request to anywhere but loopback."""
-    with chromium() as browser:
-        page, faults = browser.new_page(viewport={"width": 800, "height": 1100}), []
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-        yield page
-        assert faults == []
-
-
-def text_of(page, selector):
-    return " ".join(page.locator(selector).all_text_contents())
-
-
-def see(page, selector, pattern):
-    return wait_until(
-        lambda: re.search(pattern, text_of(page, selector)) or time.sleep(0.1),
-        lambda: f"{pattern!r} in {selector}: {text_of(page, 'body')}",
-    )
 
 
 def is_struck(page, selector):
@@ -54,13 +26,15 @@ def is_struck(page, selector):
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the DAQ is halted with SIGSTOP")
-def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(tmp_path):
+def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(owned, tmp_path):
     setup = tomlkit.parse(presets()["paper-cable"])
     setup["cable"]["target_tension"] = "24 tf"
     setup["alarms"] = {"off_target": 0.05, "hold": 0.5, "no_data": 3}
     # Jacked up and down with ever longer rests, so that a slow browser sees each level and a slow node confirms it.
     changes = [{"at": n * (n + 3), "over": 1, "to": f"{27 if n % 2 else 24} tf"} for n in range(1, 30)]
     setup["simulator"]["change"] = changes
+    hook, setup["notify"] = owned(webhook()), {"addresses": "notify.txt"}
+    (tmp_path / "notify.txt").write_text(hook.url)
     (tmp_path / "jacked.toml").write_text(tomlkit.dumps(setup), encoding="utf-8")
     with open_page() as page, Node("demo", "jacked.toml", "--out", "kept", folder=tmp_path) as demo:
         client, daq = Client(demo), int(demo.expect(r"started daq \S+ \(pid (\d+)\)")[1])
@@ -87,7 +61,10 @@ def test_the_demo_shows_values_raises_and_clears_an_alarm_and_goes_stale(tmp_pat
             os.kill(daq, signal.SIGCONT)
         see(page, "#state", "Live")
         see(page, "#events", "Cleared: Samples are coming again")
+        page.click("#to-history")
+        see(page, "#alarm-log", "No dataAlarm.*Off targetAlarm")
         assert demo.stop() == 0
+        assert hook.received == [] and not (tmp_path / "kept" / "alarms.sqlite").exists()
         see(page, "#offline", "Not live")
     recorded = {(event.code, event.detail.get("kind")) for _, event in read_events(tmp_path / "kept", "paper-cable")}
     assert {(code, kind) for code in ("alarm", "alarm-cleared") for kind in ("off-target", "no-data")} <= recorded
@@ -99,9 +76,19 @@ def test_two_hundred_cables_with_users_text_survive_a_restart_of_the_server(tmp_
     alarms = {HOSTILE: (Alarm("off-target", "alarm", HOSTILE, 1.0),)}
     with open_page() as page, Bridge(cables, alarms) as bridge:
         with dashboard(bridge.filter.endpoint, tmp_path, "--token-file", "token") as client:
-            page.goto(client.address)
-            page.fill("[name=token]", (tmp_path / "token").read_text().strip())
+            page.goto(f"{client.address}?token=wrong#/cable/S7")
+            see(page, "[role=alert]", "token in that link is wrong")
+            page.fill("[name=token]", "wröng")
             page.click("button")
+            see(page, "[role=alert]", "That is not the token")
+            assert page.url == f"{client.address}#/cable/S7"
+            page.fill("[name=token]", (tmp_path / "token").read_text().strip())
+            with page.expect_event("load"):
+                page.click("button")
+            see(page, ".figure:first-child", r"^Tension1000\.7")
+            page.goto(f"{client.address}#/cable/S777")
+            see(page, "#missing", "no such cable")
+            page.click(".back")
             see(page, ".tile.live", "^200Live")
             assert page.locator("#rows tr").count() == page.locator("#profile a").count() == 200
             page.fill("#search", "s198")

@@ -7,17 +7,15 @@ from contextlib import closing
 
 import pytest
 from benchmarks.monitoring.store import fill
-from processes import PATIENCE, wait_until
-from support.browsers import chromium
+from processes import wait_until
 from support.fake_bridge import Bridge, dashboard
-from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.health import WriterNote
 from taut.stream.store.trends import DAY, TrendStore
 from taut.tools.monitoring.notify.alarm_state import Book
 
 pytestmark = pytest.mark.slow
 
-TOKEN, HOSTILE = "0123456789abcdef", '<img src=x onerror="window.ran=1">'
+TOKEN = "0123456789abcdef"
 
 
 @pytest.fixture
@@ -73,27 +71,14 @@ def test_long_views_health_and_acknowledging_under_the_guard(folder):
         assert refused == [401, 403, 403, 415, 400, 409, 409] and len(get("/api/alarms")["active"]) == 2
         assert post(client, good, **key) == 200 and get("/api/alarms")["log"][0]["message"] == "Seen."
         wait_until(lambda: get("/health")["alarmed"] == [])
+        assert post(client, good, **key) == 200 and get("/api/alarms")["total"] == 3  # a repeat adds no line
 
 
-def test_an_alarm_is_acknowledged_in_the_page(folder):
+def test_a_live_cable_s_short_spans_are_drawn_from_the_store_too(folder):
     with (
         Bridge({"S1": {"tension": 4e6}}, {}) as bridge,
         dashboard(bridge.filter.endpoint, folder, "--recordings", folder) as client,
-        chromium() as browser,
     ):
-        page, faults = browser.new_page(), []
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.goto(client.address)
-        page.get_by_text("Alarm: Lasting step").wait_for()
-        page.get_by_role("link", name="2 to acknowledge").click()
-        row = page.locator(".active", has_text="Nearly full")
-        row.get_by_placeholder("What was found or done").fill(HOSTILE)
-        with page.expect_response("**/api/alarms"):  # an update must leave the note alone
-            pass
-        row.get_by_role("button").click()
-        row.get_by_text(HOSTILE).wait_for()
-        page.locator("#years path").nth(1).wait_for(state="attached")
-        assert faults == [] and page.evaluate("window.ran") is None
-    with AlarmLog(folder) as log:
-        assert log.entries()[-1].message == HOSTILE
+        assert list(client.rows_once(S1="live")) == ["S1"]  # S2 is no longer watched
+        trend = client.api("trend", name="S1", span=DAY)
+        assert sum(at < time.time() - 3600 for at in trend["time"]) == 3 and None not in trend["tension"]

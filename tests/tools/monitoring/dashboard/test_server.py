@@ -22,7 +22,7 @@ from taut.stream.messages import wire
 from taut.stream.messages.packets import Alarm, Envelope
 from taut.stream.recording.archive import RecordingFile
 from taut.stream.recording.trends import read_events
-from taut.tools.monitoring.dashboard import views
+from taut.tools.monitoring.dashboard import metrics, views
 from taut.tools.monitoring.dashboard.monitor import Monitor
 from taut.tools.monitoring.dashboard.trends import STEPS, RecentPoints, merged
 from taut.tools.present.plot_data import Point, outline
@@ -177,6 +177,7 @@ def test_trends_and_events_come_from_recordings_made_before_the_dashboard_starte
         ({"details": {"decay_end": 0.5}}, {}, 0, "held"),
         ({"final": True}, {}, 0, "ended"),
         ({"warnings": (Notice("quiet", "Too quiet."),)}, {}, 0, "quiet"),
+        ({"warnings": (Notice("dead-channel", "Stopped."),)}, {}, 0, "dead"),
     ],
 )
 def test_only_a_value_of_the_present_is_live(fields, status, age, state):
@@ -187,6 +188,39 @@ def test_only_a_value_of_the_present_is_live(fields, status, age, state):
     )
     monitor.take([wire.encode(message) for message in messages], time.monotonic() - age)
     assert views.detail(monitor.cable("S1"), [])["state"] == state
+
+
+@pytest.mark.parametrize(
+    ("faults", "alarmed", "is_dead"),
+    [
+        ({"a1": "flatline", "a2": "dead-channel"}, (), True),
+        ({"a1": "flatline", "a2": "gap"}, ("a2",), True),
+        ({"a1": "flatline", "a2": "gap"}, (), False),
+        ({"a1": "flatline", "force": "flatline"}, (), False),
+        ({}, ("a1", "a2"), False),
+    ],
+)
+def test_a_cable_is_down_once_its_last_sensor_is(faults, alarmed, is_dead):
+    channels = [{"name": name, "kind": "force" if name == "force" else "velocity"} for name in ("force", "a1", "a2")]
+    warnings = tuple(Notice(code, "", channel) for channel, code in faults.items())
+    alarms = tuple(Alarm("sensor", "alarm", "", 1.0, channel) for channel in alarmed)
+    messages = (
+        Estimate("S1", 1.0, "tracking", 1e6, 1e3, warnings=warnings),
+        Heartbeat("S1", "filter", "s", "running", setup={"channel": channels}, alarms=alarms),
+    )
+    monitor = Monitor("")
+    monitor.take(map(wire.encode, messages), time.monotonic())
+    cables = monitor.cables()
+    assert (cables[0].state[0] == "dead") == is_dead != metrics.health(cables)["ok"]
+    assert (b"taut_tension_newtons{" in metrics.exposition(cables)) != is_dead
+
+
+def test_alarms_stay_shown_while_the_filter_starts_again():
+    monitor, low, shown = Monitor(""), (Alarm("tension-low", "alarm", "Low.", 1.0),), []
+    for session, state, alarms in (("a", "running", low), ("b", "starting", ()), ("b", "running", ())):
+        monitor.take([wire.encode(Heartbeat("S1", "filter", session, state, alarms=alarms))], time.monotonic())
+        shown.append(monitor.cable("S1").alarms)
+    assert shown == [low, low, ()]
 
 
 @given(st.lists(st.floats(0.01, 40), min_size=2, max_size=60), st.integers(0, 60))

@@ -1,8 +1,9 @@
 // Which view is shown, in which units, and whether it can still be believed.
 
+import { hasLevel } from "./alarms.js";
 import { CableView } from "./cable.js";
 import { $, fill, linkTo, make, preference } from "./dom.js";
-import { duration, hasLevel, units } from "./format.js";
+import { duration, units } from "./format.js";
 import { HistoryView } from "./history.js";
 import { Overview } from "./overview.js";
 import { Poll } from "./poll.js";
@@ -44,9 +45,8 @@ function show() {
 function draw(answer) {
   const { cables } = (latest = answer), name = cableInAddress();
   if (!location.hash && cables.length) location.replace(cables.length === 1 ? linkTo(cables[0].name) : "#/cables");
-  if (!location.hash && !cables.length && answer.box?.is_collected) location.replace("#/history");
-  const isFailing = answer.box?.state === "failing";
-  Object.assign($("to-history"), { hidden: !answer.box, className: isFailing ? "tag alarm" : answer.unseen ? "tag caution" : "" });
+  const isFailing = answer.box.state === "failing";
+  Object.assign($("to-history"), { className: isFailing ? "tag alarm" : answer.unseen ? "tag caution" : "" });
   fill($("to-history"), isFailing ? "Not recording" : answer.unseen ? `${answer.unseen} to acknowledge` : "History");
   takeUnits(answer.units, Math.max(0, ...cables.map((cable) => cable.tension ?? cable.target)));
   view.draw(answer);
@@ -54,7 +54,7 @@ function draw(answer) {
   $("elsewhere").hidden = !name || !others.length;
   fill($("elsewhere"), `${others.length} other${others.length > 1 ? "s" : ""} in alarm`);
   $("simulated").hidden = !cables.some((cable) => cable.warnings.includes("simulated") && (!name || cable.name === name));
-  document.title = `${alarmed.length ? `(${alarmed.length}) ` : ""}${name ?? "All cables"} · taut`;
+  document.title = `${alarmed.length ? `(${alarmed.length}) ` : ""}${name ?? (location.hash === "#/history" ? "History" : "All cables")} · taut`;
 }
 
 /** Runs by its own timer, so that neither a hung request nor a failure in drawing leaves values looking live. */

@@ -1,13 +1,15 @@
 // One cable or structure: what is asked for, and its charts.
 
 import { BLUE, Chart, GREEN, GREY, INK, RED } from "./chart.js";
-import { $, choices, fill, linkTo, preference } from "./dom.js";
+import { CorrectedCard } from "./corrected.js";
+import { $, choices, fill, linkTo, make, preference } from "./dom.js";
 import { drawFacts, drawSensors } from "./facts.js";
 import { Z95, duration, isCurrent, rounded, units } from "./format.js";
 import { Poll } from "./poll.js";
 
 const HOUR = 3600, DAY = 86400;
 const SPANS = [[120, "2 min"], [900, "15 min"], [HOUR, "1 h"], [6 * HOUR, "6 h"], [DAY, "Day"], [7 * DAY, "Week"], [30 * DAY, "Month"], [365 * DAY, "Year"], [3653 * DAY, "Ten years"]];
+const SHORTEST_STORED = 6 * HOUR; // of the spans of a cable that is seen only in the store
 const scaled = (values, size) => values.map((value) => (value == null ? null : value / size));
 const levels = (size, ...listed) => listed.filter(([y]) => y).map(([y, label, color]) => ({ y: y / size, label, color }));
 
@@ -28,7 +30,7 @@ function byMode(trend) {
 export class CableView {
   constructor(name, takeUnits) {
     Object.assign(this, { name, cable: null, trend: null, signals: null, channel: null });
-    this.span = SPANS.find(([span]) => String(span) === preference("span"))?.[0] ?? SPANS[0][0];
+    this.span = null; // until it is known whether the cable is live
     fill($("name"), name);
     this.trends = { main: new Chart($("trend-main")), ei: new Chart($("trend-ei")), damping: new Chart($("trend-damping"), { flagged: true }) };
     this.scopes = {
@@ -36,15 +38,30 @@ export class CableView {
       ...Object.fromEntries(["raw", "passed", "decay"].map((id) => [id, new Chart($(id), { xUnit: "s" })])),
     };
     const ask = (route, more) => `api/${route}?${new URLSearchParams({ name, ...more })}`;
-    this.trendPoll = new Poll(() => ask("trend", { span: this.span }), (trend) => this.drawTrends(trend), () => (this.span <= 900 || (this.trend?.read ?? 1) < 1 ? 1000 : 5000));
+    this.trendPoll = new Poll(() => this.span && ask("trend", { span: this.span }), (trend) => this.drawTrends(trend), () => (this.span <= 900 || (this.trend?.read ?? 1) < 1 ? 1000 : 5000));
     // A hidden page stops asking, and so the server stops receiving this cable's samples.
-    this.signalPoll = new Poll(() => this.channel && !document.hidden && ask("signals", { channel: this.channel }), (signals) => this.drawSignals(signals), () => 700);
-    this.polls = [new Poll(() => ask("cable"), (cable) => { takeUnits(cable.units, cable.tension ?? cable.truth.tension); this.drawCable(cable); }, () => 400)];
+    this.signalPoll = new Poll(() => this.channel && this.cable.is_heard && !document.hidden && ask("signals", { channel: this.channel }), (signals) => this.drawSignals(signals), () => 700);
+    this.polls = [new Poll(() => ask("cable"), (cable) => this.take(cable, takeUnits), () => 400)];
+  }
+
+  take(cable, takeUnits) {
+    document.querySelector("main").classList.toggle("missing", Boolean(cable.is_missing));
+    fill($("missing"), cable.is_missing && make("span", "", "There is no such cable: no filter speaks of it, and nothing is stored under that name."));
+    if (cable.is_missing) return;
+    takeUnits(cable.units, cable.tension ?? cable.truth.tension);
+    if (cable.is_stored && !cable.is_structure) this.corrected ??= new CorrectedCard(this.name);
+    this.spans = cable.is_heard ? SPANS : SPANS.filter(([span]) => span >= SHORTEST_STORED);
+    this.drawCable(cable);
+    if (this.spans.some(([span]) => span === this.span)) return;
+    this.span = this.spans.find(([span]) => String(span) === preference("span"))?.[0] ?? (cable.is_heard ? SPANS[0][0] : 7 * DAY);
+    this.drawTrends(null);
+    this.trendPoll.now();
   }
 
   close() {
     for (const poll of [...this.polls, this.trendPoll, this.signalPoll]) poll.cancel();
     for (const chart of Object.values({ ...this.trends, ...this.scopes })) chart.destroy();
+    this.corrected?.close();
   }
 
   /** With the list of all cables, for the way to this one's neighbours. */
@@ -59,12 +76,15 @@ export class CableView {
   redraw() {
     if (this.cable) this.drawCable(this.cable);
     this.drawTrends(this.trend);
+    this.corrected?.draw();
   }
 
   drawCable(cable) {
     const isFirst = !this.cable;
     this.cable = cable;
     document.querySelector("main").className = isCurrent(cable) ? "" : "not-live";
+    $("signal-card").hidden = $("events-card").hidden = !cable.is_heard;
+    $("events-card").hidden &&= !cable.events.length;
     $("decay-card").hidden = !cable.is_structure;
     $("trend-ei").hidden = $("passed").hidden = cable.is_structure;
     if (!cable.channels.some((channel) => channel.name === this.channel)) {
@@ -81,22 +101,19 @@ export class CableView {
     const isFresh = this.signals?.fresh && this.signalPoll.age < 4;
     for (const id of Object.keys(this.scopes)) $(id).classList.toggle("old", !isFresh);
     fill($("signal-note"), this.signals?.raw && !isFresh && "Not live");
-    if (isFirst) {
-      this.drawTrends(this.trend);
-      this.drawSignals(null);
-    }
+    if (isFirst) this.drawSignals(null);
   }
 
   drawTrends(trend) {
     this.trend = trend;
-    choices($("spans"), SPANS, this.span, (span) => {
+    if (!this.cable) return;
+    choices($("spans"), this.spans, this.span, (span) => {
       this.span = Number(preference("span", span));
       for (const chart of Object.values(this.trends)) chart.zoomTo(null);
       this.drawTrends(null);
       this.trendPoll.now();
     });
     const { cable } = this;
-    if (!cable) return;
     const whyEmpty = !trend || (trend.read ?? 1) < 1 ? "Reading…" : "No values in this time";
     // The shortest span grows from half a minute, so that the first convergence fills the chart.
     const span = trend && this.span === SPANS[0][0] ? Math.min(Math.max(trend.now - (trend.time[0] ?? 0), 30), this.span) : this.span;
@@ -114,7 +131,7 @@ export class CableView {
     const whose = isMixed ? " of the lowest mode that shows it" : changes[0]?.order ? ` of mode ${changes[0].order}` : "";
     const marked = { levels: levels(0.01, [limits.damping_min, "Minimum", RED]), flags: isMixed && changes.length < 20 ? changes : [] };
     draw(this.trends.damping, `Damping ζ${whose} (%)`, "damping", 0.01, marked, split);
-    const source = trend?.read == null ? "With no recordings, this goes back only to the dashboard's start." : trend.read < 1 ? `Reading the recordings: ${Math.floor(100 * trend.read)}%.` : "";
+    const source = !cable.is_heard ? "It ends at the last record." : trend?.read == null ? "With no recordings, this goes back only to the dashboard's start." : trend.read < 1 ? `Reading the recordings: ${Math.floor(100 * trend.read)}%.` : "";
     fill($("trend-note"), trend && `Shading is the 95% interval. ${trend.step > 1 ? `${trend.mean ? "The mean of" : "One estimate in"} each ${duration(trend.step)} is drawn. ` : ""}${source}`);
   }
 

@@ -1,10 +1,10 @@
 // The words and figures of one cable's page.
 
+import { alarmName, alarmWords, reasonOf } from "./alarms.js";
 import { $, fill, fillTable, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, inUnits, interval, moment, parts, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, duration, force, interval, isCurrent, isOld, moment, parts, prose, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
 
 const FAULTS = { flatline: "Flat", "dead-channel": "Dead", clipping: "Clipping", spikes: "Spikes", gap: "Gaps" };
-const isOld = (cable) => ["stale", "ended"].includes(cable.state);
 const banner = (kind, heading, words) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", words));
 
 function figure(label, [main, half], unit, ...under) {
@@ -24,7 +24,7 @@ function cableFigures(cable) {
   const target = cable.target && figure(`From the target of ${force(cable.target)}`, [signed(cable.from_target), ""], "", [away, cable.allowed && `±${rounded(100 * cable.allowed)}% allowed`].filter(Boolean).join("; "), verdict(cable) === "borderline" && `The value is ${side(cable)} that, but its interval overlaps the limit`);
   if (target && verdict(cable)) target.querySelector(".value").classList.add(verdict(cable));
   return [
-    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval", cable.state === "quiet" && `Last seen ${duration(cable.age)} ago`, cable.assumed, cable.advice),
+    figure(isOld(cable) || cable.state === "quiet" ? "Last tension" : "Tension", parts(tension, tension_sd, units.force_size), units.force, truthLine(cable.truth.tension, tension, force) || "95% interval", ["quiet", "collected"].includes(cable.state) && `${cable.is_heard ? "Last seen" : "From a record of"} ${duration(cable.age)} ago`, cable.assumed, cable.advice),
     target,
     figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity, truthLine(cable.truth.ei, null, rigidity)),
     figure(`Damping ζ${mode ? ` of mode ${mode.order}` : ""}`, parts(mode?.damping, mode?.damping_sd, 0.01), "%", mode && `at ${rounded(mode.frequency)} Hz`),
@@ -44,13 +44,13 @@ function structureFigures({ estimate }) {
 }
 
 function banners(cable) {
-  const age = isOld(cable) ? ` The values below are ${duration(cable.age)} old.` : "";
+  const age = isOld(cable) && cable.state !== "dead" && cable.age != null ? ` The values below are ${duration(cable.age)} old.` : "";
   return [
-    !["live", "held", "quiet"].includes(cable.state) && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
+    !isCurrent(cable) && cable.state !== "quiet" && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
     ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, alarmWords(alarm))),
     ...(cable.estimate?.warnings ?? [])
       .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
-      .map((notice) => (notice.code === "simulated" ? banner("stamp", "Simulated", notice.message) : banner("warning", "Note", inUnits(notice.message)))),
+      .map((notice) => (notice.code === "simulated" ? banner("stamp", "Simulated", notice.message) : banner("warning", "Note", prose(notice.message)))),
   ];
 }
 
@@ -68,8 +68,8 @@ function drawModes(modes) {
 export function drawSensors(cable, signals) {
   const rows = cable.channels.map((channel) => {
     const faults = (cable.estimate?.warnings ?? []).filter((notice) => notice.channel === channel.name && notice.code in FAULTS);
-    const isHeard = cable.estimate && !isOld(cable), levels = signals?.fresh ? signals.levels[channel.name] : null;
-    const words = faults.map((notice) => FAULTS[notice.code]).join(", ");
+    const isHeard = cable.is_heard && cable.estimate && (!isOld(cable) || cable.state === "dead"), levels = signals?.fresh ? signals.levels[channel.name] : null;
+    const words = faults.map((notice) => FAULTS[notice.code]).join(", ") || (cable.state === "dead" && channel.kind !== "force" && "Dead");
     return [
       channel.name,
       `${channel.kind}${channel.position == null ? "" : ` at ${rounded(channel.position)} m`}`,
@@ -87,15 +87,20 @@ function drawBudget({ budget, tension_sd }) {
   fillTable($("budget"), ["", "", ">"], budget.map(([cause, sd]) => [cause, share(sd), `± ${rounded((Z95 * sd) / units.force_size, 2)} ${units.force}`]), "");
 }
 
+function eventWords({ message, alarm }) {
+  return alarm ? `${sentence(alarm.level)}: ${reasonOf({ ...alarm, message: alarm.reason }, alarm.level)}` : prose(message);
+}
+
 export function drawFacts(cable) {
   const about = [cable.group, cable.length && `${rounded(cable.length, 5)} m`, cable.mass_per_length && `${rounded(cable.mass_per_length, 5)} kg/m`, cable.ends && `${cable.ends} ends`, ...cable.fittings];
   fill($("state"), stateTag(cable.state));
+  fill($("alarm-tags"), ...cable.alarms.map((alarm) => make("span", `tag ${alarm.level}`, alarmName(alarm))));
   fill($("about"), about.filter(Boolean).join(" · "));
   fill($("note"), cable.note);
   fill($("banners"), ...banners(cable));
   fill($("figures"), ...(cable.is_structure ? structureFigures(cable) : cableFigures(cable)));
   drawModes(cable.estimate?.modes ?? []);
   drawBudget(cable);
-  const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, inUnits(event.message))]);
+  const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, eventWords(event))]);
   fillTable($("events"), ["", ""], events, "None yet.");
 }

@@ -1,14 +1,15 @@
 // The box, its alarms with their acknowledgements and log, and the years of every cable.
 
-import { $, choices, fill, fillTable, linkTo, make, preference } from "./dom.js";
-import { UNKNOWN, alarmName, duration, force, inUnits, moment, rounded, sentence, signed } from "./format.js";
+import { drawActive, owner } from "./active.js";
+import { Corrected, changeOf } from "./corrected.js";
+import { $, fill, fillTable, make, preference } from "./dom.js";
+import { UNKNOWN, duration, force, moment, rounded, sentence } from "./format.js";
+import { Log } from "./log.js";
 import { Poll } from "./poll.js";
 
 const DAY = 86400;
-const SPANS = [[30 * DAY, "Month"], [365 * DAY, "Year"], [3653 * DAY, "Ten years"]];
 const SVG = "http://www.w3.org/2000/svg";
 const date = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short", year: "numeric" });
-const owner = ({ name }) => (name ? Object.assign(make("a", "", name), { href: linkTo(name) }) : "The box");
 
 function card(label, value, under, isBad) {
   return make("div", "card figure", make("div", "soft", label), make("div", `value${isBad ? " outside" : ""}`, value), make("div", "under", under));
@@ -38,71 +39,52 @@ function outline({ time, tension }, { since, until, step }) {
 
 export class HistoryView {
   constructor(takeUnits) {
-    Object.assign(this, { takeUnits, years: null, forms: new Map() });
-    this.span = SPANS.find(([span]) => String(span) === preference("years"))?.[0] ?? SPANS[1][0];
-    this.polls = [new Poll(() => "api/alarms", (answer) => this.drawAlarms(answer), () => 1000)];
-    this.yearPoll = new Poll(() => `api/history?span=${this.span}`, (years) => this.drawYears(years), () => 60000);
+    Object.assign(this, { takeUnits, years: null });
+    const refresh = () => this.isClosed || this.polls[0].now();
+    this.log = new Log(refresh);
+    this.polls = [new Poll(() => `api/alarms?${this.log.query}`, (alarms) => this.drawAlarms(alarms, refresh), () => 1000)];
+    this.corrected = new Corrected(null, () => {
+      if (this.corrected.answer) return this.drawYears(this.years);
+      this.drawYears(null); // another period has been chosen
+      this.yearPoll.now();
+    });
+    this.yearPoll = new Poll(() => `api/history?span=${this.corrected.span}`, (years) => this.drawYears(years), () => 30000);
     this.drawYears(null);
   }
 
   close() {
+    this.isClosed = true;
     for (const poll of [...this.polls, this.yearPoll]) poll.cancel();
+    this.corrected.close();
   }
 
   draw() {}
 
   redraw() {
     this.drawYears(this.years);
+    this.polls[0].now();
   }
 
-  /** Made once for each alarm, so that a note being typed survives the updates. */
-  form(alarm) {
-    const field = (properties) => Object.assign(make("input"), properties, { ariaLabel: properties.placeholder });
-    const note = field({ placeholder: "What was found or done", maxLength: 2000 });
-    const person = field({ placeholder: "Your name", maxLength: 100, value: preference("person") ?? "" });
-    const failure = make("span", "event-alarm"), form = make("form", "acknowledge", note, person, make("button", "", "Acknowledge"), failure);
-    form.onsubmit = async (event) => {
-      event.preventDefault();
-      const { name, kind, channel } = alarm;
-      const body = JSON.stringify({ name, kind, channel, note: note.value, person: preference("person", person.value) });
-      const response = await fetch("api/acknowledge", { method: "POST", headers: { "Content-Type": "application/json" }, body }).catch(() => null);
-      fill(failure, !response?.ok && `Not acknowledged. ${sentence((await response?.text()) ?? "the dashboard did not answer.")}`);
-      this.polls[0].now();
-    };
-    return form;
-  }
-
-  drawAlarms({ box, active, log }) {
-    drawBox(box);
-    const rows = new Map(active.map((alarm) => {
-      const key = JSON.stringify(alarm);
-      const seen = alarm.acknowledged && make("p", "soft", `Acknowledged${alarm.person ? ` by ${alarm.person}` : ""} at ${moment(alarm.acknowledged)}. ${alarm.note}`);
-      const words = make("p", "", make("span", `tag ${alarm.level}`, alarmName(alarm)), " ", make("b", "", owner(alarm)), ` Raised at ${moment(alarm.since)}: ${inUnits(alarm.message)}`);
-      return [key, this.forms.get(key) ?? make("div", "active", words, seen || this.form(alarm))];
-    }));
-    for (const [key, row] of this.forms) if (!rows.has(key)) row.remove();
-    for (const [key, row] of rows) if (!this.forms.has(key)) $("active").append(row);
-    this.forms = rows;
-    $("none-active").hidden = active.length > 0;
-    const what = (entry) => make("span", "", make("span", `event-${entry.action}`, `${sentence(entry.action)}${entry.person ? ` by ${entry.person}` : ""}. `), inUnits(entry.message));
-    fillTable($("alarm-log"), ["", "", "", ""], log.map((entry) => [make("time", "soft", moment(entry.time)), owner(entry), alarmName(entry), what(entry)]), "Nothing has been logged.");
+  drawAlarms(alarms, refresh) {
+    drawBox(alarms.box);
+    drawActive(alarms.active, refresh);
+    this.log.draw(alarms);
   }
 
   drawYears(years) {
     this.years = years;
-    choices($("year-spans"), SPANS, this.span, (span) => {
-      this.span = Number(preference("years", span));
-      this.drawYears(null);
-      this.yearPoll.now();
-    });
     const cables = [...(years?.cables ?? [])].sort((a, b) => `${a.group ?? ""} ${a.name}`.localeCompare(`${b.group ?? ""} ${b.name}`, undefined, { numeric: true }));
-    if (cables.length) this.takeUnits(years.units, Math.max(...cables.map((cable) => cable.tension.at(-1))));
+    if (cables.length) this.takeUnits(years.units, Math.max(...cables.map((cable) => cable.latest.tension)));
+    const found = new Map(this.corrected.answer?.cables?.map((cable) => [cable.name, cable]));
     const rows = cables.map((cable) => {
-      const link = owner(cable);
-      link.onclick = () => preference("span", this.span);
-      return [link, outline(cable, years), force(cable.tension.at(-1)), signed(Math.max(...cable.tension) / Math.min(...cable.tension) - 1).replace("+", "")];
+      const link = owner(cable), own = found.get(cable.name);
+      link.onclick = () => preference("span", this.corrected.span);
+      const name = make("span", "", link, cable.source !== "measured" && make("span", "tag stamp", sentence(cable.source)));
+      const latest = make("span", "", force(cable.latest.tension), make("time", "under", moment(cable.latest.time)));
+      return [name, changeOf(own), own?.is_fitted ? String(own.steps.length) : UNKNOWN, outline(cable, years), latest];
     });
-    const heading = cables.length ? `Measured tension, ${date(years.since)} to ${date(years.until)}` : "";
-    fillTable($("years"), ["Cable", heading, ">Latest", ">Range"], rows, years ? "The trend store holds no tension yet." : "Reading…");
+    const heading = cables.length ? `Measured tension, ${date(years.since)} to ${date(years.until)}, each on its own scale` : "";
+    fillTable($("years"), ["Cable", ">Change", ">Steps", heading, ">Latest"], rows, years ? "" : "Reading…");
+    $("downloads").hidden = !cables.length;
   }
 }

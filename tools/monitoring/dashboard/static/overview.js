@@ -1,12 +1,14 @@
 // Every cable on one screen.
 
+import { alarmName, alarmWords, hasLevel } from "./alarms.js";
 import { $, fill, linkTo, make, styled } from "./dom.js";
-import { Z95, UNKNOWN, alarmName, alarmWords, duration, force, hasLevel, interval, isCurrent, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
+import { Z95, UNKNOWN, duration, force, interval, isCurrent, isOld, rounded, sentence, side, signed, stateTag, units, verdict } from "./format.js";
 
+// Each tile's label and test, and its label where the values come from files.
 const FILTERS = {
   all: ["Cables", () => true],
-  live: ["Live", isCurrent],
-  down: ["Not live", (cable) => !isCurrent(cable)],
+  live: ["Live", isCurrent, "Up to date"],
+  down: ["Not live", (cable) => !isCurrent(cable), "Not up to date"],
   alarm: ["In alarm", (cable) => hasLevel(cable, "alarm")],
   caution: ["With a caution", (cable) => hasLevel(cable, "caution")],
 };
@@ -38,7 +40,7 @@ function tensionOf(cable) {
 function remarks(cable) {
   const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: alarmWords(alarm) }));
   const borderline = verdict(cable) === "borderline" ? [`borderline, value ${side(cable)}`] : [];
-  const words = ["stale", "waiting"].includes(cable.state) ? sentence(cable.reason) : [...borderline, ...cable.warnings].join(", ");
+  const words = isOld(cable) || cable.state === "waiting" ? sentence(cable.reason) : [...borderline, ...cable.warnings].join(", ");
   return [...tags, make("span", "soft", words)];
 }
 
@@ -105,10 +107,10 @@ export class Overview {
 
   drawTiles(cables) {
     if (!$("tiles").children.length) $("tiles").append(...Object.keys(FILTERS).map(() => make("button")));
-    Object.entries(FILTERS).forEach(([key, [label, test]], at) => {
+    Object.entries(FILTERS).forEach(([key, [label, test, ofFiles]], at) => {
       const count = cables.filter(test).length, tile = $("tiles").children[at];
       Object.assign(tile, { className: `tile ${count ? key : "none"}`, ariaPressed: key === chosen.filter, onclick: () => this.choose({ filter: key }) });
-      fill(tile, make("b", "", String(count)), label);
+      fill(tile, make("b", "", String(count)), (this.answer.is_collected && ofFiles) || label);
     });
   }
 
@@ -123,7 +125,7 @@ export class Overview {
     fill($("profile-scale"), ...[1, 0.5, 0, -0.5, -1].map((part) => make("span", "", signed(part * scale, 0))));
     const create = (cable) => Object.assign(make("a"), { href: linkTo(cable.name), tabIndex: -1 });
     this.bars = reconcile($("profile"), this.bars, cables, create, (bar, cable, at) => {
-      const off = cable.from_target, half = (Z95 * cable.tension_sd) / cable.target, isLive = cable.state === "live" && off != null;
+      const off = cable.from_target, half = (Z95 * cable.tension_sd) / cable.target, isLive = isCurrent(cable) && off != null;
       const opensGroup = cable.group && cable.group !== cables[at - 1]?.group;
       bar.className = `${isLive ? verdict(cable) : "absent"} ${opensGroup ? "opens" : ""}`;
       bar.title = `${cable.name}: ${isLive ? `${signed(off)} from ${force(cable.target)}` : cable.reason}`;

@@ -37,7 +37,7 @@ export class Poll {
     try {
       const response = await fetch(path, { signal });
       if (response.status === 401) location.reload(); // the token has changed, and the page will ask for it
-      return response.ok ? await response.json() : null;
+      return response.ok || response.status === 404 ? await response.json() : null;
     } catch {
       return null; // the age tells of it
     }

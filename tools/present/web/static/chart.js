@@ -6,6 +6,7 @@ import { LEAST_DRAG, followTouches } from "./touch.js";
 
 export const BLUE = "#0b5cad", GREY = "#a9b4bf", RED = "#b3261e", GREEN = "#16713d", INK = "#14202b", ORANGE = "#a84300";
 const FAMILY = 'Inter, "Segoe UI", system-ui, sans-serif';
+const LINES = [0, 1, 2]; // each is drawn over those before it
 const SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 const power = (n) => `10${n < 0 ? "⁻" : ""}${[...String(Math.abs(n))].map((digit) => SUPERSCRIPTS[digit]).join("")}`;
 
@@ -31,7 +32,7 @@ export class Chart {
     this.area = make("div", "area", this.empty);
     element.append(make("div", "caption", this.title, this.readout, this.reset), this.area);
     this.reset.hidden = true;
-    this.plot = new uPlot(this.options(flagged), [[], [], []], this.area);
+    this.plot = new uPlot(this.options(flagged), [[], ...LINES.map(() => [])], this.area);
     this.plot.over.ondblclick = this.reset.onclick;
     followTouches(this);
     Object.assign(this.area, { tabIndex: 0, role: "group", onkeydown: (event) => this.press(event) });
@@ -50,7 +51,7 @@ export class Chart {
       width: 300, height: 150, padding: [flagged ? 18 : 8, 22, 0, 0], legend: { show: false },
       cursor: { y: false, points: { show: false }, drag: { x: true, y: false, setScale: false, dist: LEAST_DRAG } },
       scales: { x: { time: !this.xUnit, range: () => this.xRange() }, y: { range: () => this.yRange() } },
-      series: [{}, series(0), series(1)],
+      series: [{}, ...LINES.map(series)],
       axes: [
         { ...axis, size: 26, space: 84, values: (_, ticks, __, ___, step) => xLabels(ticks, step) },
         { ...axis, size: 58, space: 24, ...(this.log && { incrs: [1, 2, 5, 10] }), values: (_, ticks, __, ___, step) => yLabels(ticks, step) },
@@ -64,7 +65,7 @@ export class Chart {
     };
   }
 
-  /** `content` has `title`, `x` and `lines`; and may have `half` (of the first line's band), `levels`, `flags` and `range`. */
+  /** `content` has `title`, `x` and `lines`; and may have `half` (of the first line's band), `read` (the line under the cursor), `levels`, `flags` and `range`. */
   draw(content, whyEmpty = "") {
     const lines = (content.lines ?? []).map((line) => (this.log ? { ...line, y: line.y.map((y) => (y > 0 ? Math.log10(y) : null)) } : line));
     this.content = { x: [], ...content, lines };
@@ -73,9 +74,9 @@ export class Chart {
     this.area.ariaLabel = `${content.title}. Arrow keys read it, plus and minus zoom, and 0 shows all.`;
     fill(this.empty, isEmpty && whyEmpty);
     this.area.classList.toggle("blank", isEmpty);
-    [0, 1].forEach((at) => (this.plot.series[at + 1].width = lines[at]?.width ?? 1.25));
+    LINES.forEach((at) => (this.plot.series[at + 1].width = lines[at]?.width ?? 1.25));
     const { x } = this.content;
-    this.plot.setData([x, ...[0, 1].map((at) => lines[at]?.y ?? x.map(() => null))]);
+    this.plot.setData([x, ...LINES.map((at) => lines[at]?.y ?? x.map(() => null))]);
   }
 
   zoomTo(range) {
@@ -138,7 +139,7 @@ export class Chart {
 
   read() {
     const at = this.plot?.cursor.idx, { x, lines, half } = this.content;
-    const y = at == null ? null : lines[0]?.y[at];
+    const y = at == null ? null : lines[this.content.read ?? 0]?.y[at];
     if (y == null) return fill(this.readout);
     const where = this.xUnit ? `${rounded(x[at], 5)} ${this.xUnit}` : moment(x[at]);
     fill(this.readout, `${where}:  ${this.log ? rounded(10 ** y, 3) : rounded(y, 5)}${half?.[at] ? ` ± ${rounded(half[at], 2)}` : ""}`);
@@ -185,9 +186,9 @@ export class Chart {
   }
 
   paintLonePoints() {
-    const { x, lines, half } = this.content, { ctx } = this.plot, size = 3 * devicePixelRatio;
+    const { x, lines, half, read } = this.content, { ctx } = this.plot, size = 5 * devicePixelRatio;
     ctx.fillStyle = BLUE;
-    (half ? lines[0].y : []).forEach((value, i, y) => {
+    (half || read ? lines[read ?? 0].y : []).forEach((value, i, y) => {
       if (value != null && y[i - 1] == null && y[i + 1] == null) ctx.fillRect(this.across(x[i]) - size / 2, this.down(value) - size / 2, size, size);
     });
   }

@@ -53,30 +53,15 @@ export function clock(time, withSeconds = true) {
 export const moment = (time) => (day(time) === day(Date.now() / 1000) ? clock(time) : `${day(time)} ${clock(time)}`);
 export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1);
 
-/** The nodes word their messages in kN, and for a terminal. */
-export function inUnits(message) {
-  return sentence(message).replace(/`([^`]*)`/g, "“$1”").replace(/\b(\d[\d.]*(?:e\+\d+)?) kN\b/g, (_, number) => force(1e3 * number));
-}
+/** One of our own messages, which are written for a terminal, as a sentence for a page. */
+export const prose = (message) => sentence(message).replace(/`([^`]*)`/g, "“$1”");
+export { prose as inUnits }; // as the workbench imports it
 
-export const stateTag = (state) => make("span", `tag state ${state}`, state === "held" ? "Last decay" : sentence(state));
-/** A structure's last decay stays its result until the next. */
-export const isCurrent = (cable) => ["live", "held"].includes(cable.state);
-
-const ALARM_NAMES = {
-  "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
-  vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
-  "no-data": "No data", "no-estimate": "Tension unknown", "no-damping": "Damping unknown",
-  step: "Lasting step", "no-filter": "Filter dead", recording: "Recording", disk: "Disk space", notify: "Messages", temperature: "Temperature",
-};
-
-export function alarmName(alarm) {
-  return [ALARM_NAMES[alarm.kind] ?? alarm.kind, alarm.channel].filter(Boolean).join(" ");
-}
-
-/** Dated, as its figures are those of the moment when it was raised. */
-export const alarmWords = (alarm) => `Raised at ${moment(alarm.since)}: ${inUnits(alarm.message)}${alarm.acknowledged ? ` Acknowledged${alarm.person ? ` by ${alarm.person}` : ""}. ${alarm.note}` : ""}`;
-
-export const hasLevel = (cable, level) => cable.alarms.some((alarm) => alarm.level === level);
+const STATE_WORDS = { held: "Last decay", collected: "Last file", expected: "No file yet", dead: "No signal" };
+export const stateTag = (state) => make("span", `tag state ${state}`, STATE_WORDS[state] ?? sentence(state));
+/** A structure's last decay, or a cable's last file, stays its result until the next. */
+export const isCurrent = (cable) => ["live", "held", "collected"].includes(cable.state);
+export const isOld = (cable) => ["stale", "ended", "dead", "stored"].includes(cable.state);
 
 /** Where the value itself lies against what is allowed, however wide its interval is. */
 export const side = (cable) => (Math.abs(cable.from_target) <= cable.allowed ? "within" : cable.from_target > 0 ? "above" : "below");
