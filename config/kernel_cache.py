@@ -15,7 +15,7 @@ from enum import EnumType
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import llvmlite
 import numba
@@ -115,7 +115,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[object]) -> Itera
         yield value.__module__, value.__qualname__
         parts = getattr(value, "_fields", ()), getattr(value, "_field_defaults", ())
     elif isinstance(value, types.BaseTuple):  # its name leaves out those of its fields
-        parts = getattr(value, "instance_class", None), *value
+        parts = getattr(value, "instance_class", None), *cast(Any, value)
     elif isinstance(value, np.ndarray):
         yield str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).digest()
     elif isinstance(value, dict):

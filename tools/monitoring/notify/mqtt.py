@@ -26,7 +26,7 @@ OFFER_AGAIN = 60.0  # seconds after which a retained message that was refused is
 RETAINED = "mqtt retained"  # the book's note of the topics on which the broker may hold a message of ours
 
 
-class Delivery(NamedTuple):
+class SendResult(NamedTuple):
     """The entries that have arrived, and why any others have not."""
 
     entries: Sequence[LogEntry]
@@ -114,10 +114,10 @@ class Broker:
         receipt = session.client.publish(topic, body, qos=1, retain=True)
         return _Retained(session, body, now, receipt, before.refusal if before else None)
 
-    def send(self, entries: Sequence[LogEntry]) -> Delivery:
+    def send(self, entries: Sequence[LogEntry]) -> SendResult:
         failures = self._confirmed([(self._topic("alarm", entry.name), entry._asdict()) for entry in entries])
         arrived = [entry for entry, failure in zip(entries, failures, strict=True) if not failure]
-        return Delivery(arrived, next(filter(None, failures), None))
+        return SendResult(arrived, next(filter(None, failures), None))
 
     def send_trial(self) -> str | None:
         return self._confirmed([(f"{self._root}/test", {"message": "This is a test."})])[0]

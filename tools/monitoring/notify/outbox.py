@@ -18,7 +18,7 @@ from ....stream.store.alarms import LogEntry
 from . import messages, rate_limit
 from .addresses import Address
 from .alarm_state import Book
-from .mqtt import Broker, Delivery
+from .mqtt import Broker, SendResult
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Courier:
     def __init__(self, to: Address | Broker, book: Book, keys: Notify, site: str) -> None:
         self.to, self._book, self._keys, self._site = to, book, keys, site
         self.label = to.label
-        self._sending: Future[Delivery] | None = None
+        self._sending: Future[SendResult] | None = None
         self._sent: Alarms = ()  # none, for a sign of life
         self._due_since: float | None = None
         self._rest_until = 0.0
@@ -79,7 +79,7 @@ class Courier:
             self._start_news(sorted(alarms, key=self._failures)[: self._group_size])
         elif sign_of_life and isinstance(to := self.to, Address) and self._owes_sign_of_life(now):
             message = sign_of_life()
-            self._start((), lambda: Delivery((), to.send(message)))
+            self._start((), lambda: SendResult((), to.send(message)))
         return bool(self._sending)
 
     def _due(self) -> Alarms:
@@ -105,7 +105,7 @@ class Courier:
         may_omit_text = len(alarms) == 1 and self._failures(entries) >= FAILURES_WITH_TEXT
         self._start(alarms, partial(self._tell, entries, may_omit_text))
 
-    def _tell(self, entries: Sequence[LogEntry], may_omit_text: bool) -> Delivery:
+    def _tell(self, entries: Sequence[LogEntry], may_omit_text: bool) -> SendResult:
         to = self.to
         if isinstance(to, Broker):
             delivery = to.send(entries)
@@ -116,21 +116,21 @@ class Courier:
         if failure and may_omit_text and not to.send(messages.bare_news(entries)):
             log.warning("told %s of an alarm without its text, for which %s", to.label, failure)
             failure = None
-        return Delivery(() if failure else entries, failure)
+        return SendResult(() if failure else entries, failure)
 
-    def _start(self, alarms: Alarms, send: Callable[[], Delivery]) -> None:
-        result: Future[Delivery] = Future()
+    def _start(self, alarms: Alarms, send: Callable[[], SendResult]) -> None:
+        result: Future[SendResult] = Future()
 
         def work() -> None:
             try:
                 result.set_result(send())
             except Exception as error:  # its words may quote the address
-                result.set_result(Delivery((), f"its library failed with {type(error).__name__}"))
+                result.set_result(SendResult((), f"its library failed with {type(error).__name__}"))
 
         self._sending, self._sent = result, alarms
         threading.Thread(target=work, daemon=True).start()
 
-    def _conclude(self, delivery: Delivery, now: float) -> None:
+    def _conclude(self, delivery: SendResult, now: float) -> None:
         self._sending = None
         if self._sent:
             self._conclude_news(delivery)
@@ -147,7 +147,7 @@ class Courier:
             if not self._failed:
                 self.failure = self.failing_since = None
 
-    def _conclude_news(self, delivery: Delivery) -> None:
+    def _conclude_news(self, delivery: SendResult) -> None:
         book, address = self._book, self.to.id
         book.mark_delivered(address, delivery.entries)
         if isinstance(self.to, Address) and delivery.entries:
