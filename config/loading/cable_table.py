@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..errors import UserError
 from ..tables.headings import Naming, by_aliases
-from ..tables.numbers import decimal_mark, read_amount, split_amount
+from ..tables.numbers import decimal_mark, read_amount, split_amount, without_plus_minus
 from ..tables.reader import Line, read_grid, read_text
 from ..tables.units import usual_unit
 from .mistakes import closest
@@ -29,7 +29,7 @@ ALIASES = {
 _CONNECTORS = ("column", "input", "output")  # a name, or a whole number
 _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
 _TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
-_TEXTS |= {"frequencies", "orders", "date", "inspector", "instrument"}
+_TEXTS |= {"frequencies", "orders", "date", "inspector", "instrument", "former_name", "recorded_as"}
 _SHORTEST_MISSPELT = 5  # letters; shorter headings resemble a key by chance
 # "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".
 _SUMMARY = re.compile(
@@ -76,6 +76,8 @@ class TableRow:
 
     def amount_in(self, cell: str, key: str, bare: Collection[str] = ()) -> float | str:
         """Return `amount` of a part of a cell."""
+        if key.endswith("tolerance"):
+            cell = without_plus_minus(cell)
         try:
             amount = read_amount(cell, self.decimal, self.has_points)
         except UserError as error:
@@ -87,13 +89,13 @@ class TableRow:
         return number / 100 if unit == "%" else f"{number!r} {unit}" if unit and unit.lower() not in bare else number
 
 
-def _holds_amounts(key: str) -> bool:
+def holds_amounts(key: str) -> bool:
     return key.rpartition(".")[2] not in _TEXTS
 
 
 def _are_units(cells: Mapping[str, str], known: Collection[str]) -> bool:
     """Return whether a line holds units: no number, no cable's name, and something under a column of numbers."""
-    amounts = [cell for key, cell in cells.items() if key in known and _holds_amounts(key) and cell]
+    amounts = [cell for key, cell in cells.items() if key in known and holds_amounts(key) and cell]
     is_nameless = cells.get("name", "").strip("[]()-").casefold() in ("", "unit", "units")
     return is_nameless and bool(amounts) and not any(map(split_amount, amounts))
 
@@ -166,7 +168,7 @@ def parse_table(
     if not (body := _without_summaries(path, keys, grid.rows)):
         raise NoHeadingsError(advice)
     cells_by_key = (pair for _, cells in body for pair in zip(keys, cells, strict=False))
-    amounts = [cell for key, cell in cells_by_key if key in known and _holds_amounts(key)]
+    amounts = [without_plus_minus(cell) for key, cell in cells_by_key if key in known and holds_amounts(key)]
     decimal = decimal_mark(amounts, grid.separator, has_points)
     rows = []
     for line, cells in body:

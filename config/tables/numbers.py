@@ -42,6 +42,11 @@ def split_amount(cell: str) -> tuple[str, str] | None:
     return (match[1], match[2] or "") if match else None
 
 
+def without_plus_minus(cell: str) -> str:
+    """Return a tolerance without the sign before it, as in `±5 mm`."""
+    return re.sub(r"^\s*(±|\+/?-)\s*", "", cell)
+
+
 def decimal_mark(cells: Collection[str], separator: str, has_points: bool = False) -> str | None:
     """Return a table's decimal mark, if its cells show it. `has_points` is as for `read_amount`."""
     numbers = [amount[0] for amount in map(split_amount, cells) if amount and ("," in amount[0] or not has_points)]
@@ -52,7 +57,7 @@ def decimal_mark(cells: Collection[str], separator: str, has_points: bool = Fals
 
 
 def read_amount(cell: str, decimal: str | None, has_points: bool = False) -> tuple[float, str] | None:
-    """Return a cell's number and its unit, or None. Raises UserError for one like 1,200 if `decimal` is not known.
+    """Return a cell's number and its unit, or None. One like 1,200 is refused if `decimal` is not known.
 
     With `has_points`, as from a workbook, a number with no comma in it has a decimal point.
     """

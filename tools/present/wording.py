@@ -1,11 +1,12 @@
 """Words, numbers and units that the terminal, the dashboard and the reports share."""
 
 import math
+import re
 import shlex
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from ...config import UserError
 from ...config.schema.channel import SI_UNITS
@@ -59,6 +60,32 @@ def quantity(value: float | None, sd: float | None, unit: str, like: float | Non
 
 def percent(value: float | None, sd: float | None = None) -> str:
     return interval(value, sd, "%", 100)
+
+
+def sentence(message: str) -> str:
+    """Return a terminal's message as a sentence for print. A file's name or a key at its start keeps its case."""
+    words = re.sub(r"`([^`]*)`", r"“\1”", message).removesuffix(".") + "."
+    return words[0].upper() + words[1:] if re.match(r"[a-z]+ ", words) else words
+
+
+def readable(text: str) -> str:
+    """Return text that can be written out, though it holds a file's name that is not in UTF-8.
+
+    Python keeps the stray bytes of such a name as surrogates. They are most likely from a Western Windows.
+    """
+    return re.sub("[\udc80-\udcff]", lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), text)
+
+
+def in_a_row(words: Sequence[str], most: int = 12) -> str:
+    """Return "A, B and C", or for many, "A, B and 7 others"."""
+    shown = [*words[:most], f"{len(words) - most} others"] if len(words) > most + 1 else list(words)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def signed(share: float | None, decimals: int = 1) -> str:
+    if share is None:
+        return "–"
+    return f"{share:+.{decimals}%}".replace("-", "−") if round(100 * share, decimals) else f"{0:.{decimals}%}"
 
 
 def codes(notices: Iterable[Notice]) -> str:

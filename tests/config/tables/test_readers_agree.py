@@ -7,7 +7,7 @@ from taut.config import UserError
 from taut.tools.inspection.survey.analysis import Survey
 from taut.tools.inspection.survey.earlier import read_earlier
 from taut.tools.inspection.survey.table.reader import read_cables
-from taut.tools.inspection.workbench.lines import cells_of
+from taut.tools.inspection.workbench.model.cells import cells_of
 from taut.tools.monitoring.trend.tables import read_station, read_tensions
 from taut.tools.monitoring.trend.times import read_bound
 

@@ -161,7 +161,8 @@ def test_a_refusal_shows_the_peaks_the_rivals_and_what_would_decide(tmp_path, mo
     printed, page = analyzed(tmp_path, monkeypatch, REFUSAL)
     assert "A 601 kN 62% B 150 kN 30%" in printed and "5.0123 Hz 1 2 7.7000 Hz - 3" in printed
     assert "A601 kN62%" in page and "7.7000–3" in page
-    assert all("are not results" in shown and "tension_guess" in shown for shown in (printed, page))
+    assert all("are not results" in shown for shown in (printed, page))
+    assert "tension_guess" in printed and "A rough value of the tension" in page
     printed, page = analyzed(tmp_path, monkeypatch, replace(REFUSAL, rivals=()))
     assert all("5.0123" in shown and "are not results" not in shown for shown in (printed, page))
 

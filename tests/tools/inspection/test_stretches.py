@@ -10,6 +10,7 @@ from commands import invoke
 from processes import wait_until
 from support.hangers import AS_OPTIONS, RATE, write_hanger
 from support.reports import Page, hanger
+from support.workbench import drop_into
 from taut.config import UserError, parse_setup
 from taut.filter import Estimator
 from taut.stream import Estimate, Notice, Stretch, from_map, to_map
@@ -64,7 +65,7 @@ def test_a_survey_takes_none_and_says_how_to_choose(record, tmp_path):
     row, printed = surveyed(tmp_path)
     assert (row["tension"], row["warnings"], row["records"]) == ("", "changed", "0")
     for shown in (printed, Page(tmp_path / "s.html").text):
-        assert "500.0 ± 2.0 kN from 0.0 to 8.0 s" in shown and "taut workbench" in shown
+        assert "500.0 ± 2.0 kN from 0.0 to 8.0 s" in shown and ("taut workbench" in shown) == (shown is printed)
 
 
 def test_a_survey_takes_a_result_that_ends_quiet(record, tmp_path, monkeypatch):
@@ -98,8 +99,7 @@ def test_chosen_peaks_are_no_choice_of_a_stretch():
 def test_the_workbench_offers_the_stretches_and_takes_the_chosen_one(record, tmp_path):
     (folder := tmp_path / "work").mkdir()
     work = Work(folder)
-    record.rename(work.records / "H.csv")
-    work.edit([(0, {"name": "H", "length": "20", "mass_per_length": "15"})])
+    drop_into(work, {"H.csv": record.read_bytes(), "t.csv": b"name,length,mass\nH,20,15"})
     actions = Actions(work)
 
     def shown():

@@ -28,7 +28,7 @@ from ...present.outputs import Kind, writing
 from ...present.report.fingerprint import digest_of
 from ...present.terminal.display import console, describe, say, show_json
 from ...present.terminal.progress import tell, waiting
-from ...present.wording import Units, command_line
+from ...present.wording import Units, command_line, readable
 from ...runtime.process import printable
 from .. import cable_options as cable
 from ..options import AsJson, CorrectionsFile, ForceUnit, NoCorrections, argument, option
@@ -124,15 +124,16 @@ def _open(
 ) -> tuple[dict[str, Any], Setup, Record]:
     """Return the setup as tables and as checked, and the record that it reads."""
     recorded = recorded_names(file) if file.is_dir() or file.suffix.lower() == ".mcap" else []
-    label = without_site(recorded[0]) if len(recorded) == 1 else printable(file.stem)[:LONGEST_NAME].strip() or "cable"
+    stem = printable(readable(file.stem))[:LONGEST_NAME].strip()
+    label = without_site(recorded[0]) if len(recorded) == 1 else stem or "cable"
     tables = cable.described(path, name and without_site(name), keys, label)
     own = dict(sensor)
     if "rate" in own and isinstance(table := tables.get("file", {}), dict):
         tables["file"] = table | {"rate": own.pop("rate")}
     if is_picked := "channel" not in tables and "structure" not in tables:
         cable.checked(tables | ANY_SENSOR, path, {**keys, **sensor})  # before a long file is read
-        if "column" not in own and saved and file.is_file() and len(made := saved.of_record(digest_of(file))) == 1:
-            own["column"] = made[0].columns
+        if "column" not in own and saved and file.is_file() and (column := saved.column_of(digest_of(file))):
+            own["column"] = column
         try:
             tables = with_signals(tables, file, name or (None if recorded else label), own)
         except SeveralSignalsError as error:
@@ -167,13 +168,14 @@ def _with_sensor(tables: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 def _edits(
     file: Path, setup: Setup, record: Record, saved: Corrections, start: float | None, end: float | None
 ) -> Edits:
-    """Return the saved corrections, or else the stretch that options give, as saved peaks are of another."""
-    if start is not None or end is not None:
-        return cable.stretch(start, end)
-    if not saved or setup.structure:
-        return Edits()
-    identity = RecordIdentity.of(file, record, setup.name)
-    edits = saved.edits(identity)
-    if edits == Edits() and saved.of_record(identity.digest):
-        say(f"{file}: note: its saved corrections are for other columns, so they are not used")
-    return edits
+    """Return the saved corrections, over the stretch that options give if they do."""
+    edits = Edits()
+    if saved and not setup.structure:
+        identity = RecordIdentity.of(file, record, setup.name)
+        edits = saved.edits(identity)
+        if saved.are_of_other_columns(identity):
+            say(f"{file}: note: its saved corrections are for other columns, so they are not used")
+    if start is None and end is None:
+        return edits
+    chosen = cable.stretch(start, end)
+    return edits.over(chosen.start, chosen.end)

@@ -6,36 +6,48 @@ from typing import Annotated
 import typer
 
 from ....config import UserError
+from ....config.text import listed
 from ....stream.nats.address import DEFAULT_SITE
 from ...inspection.record.corrections import Corrections, corrections_file
 from ...inspection.survey.analysis import Survey
+from ...inspection.survey.earlier import BridgeHistory
 from ...inspection.survey.finding import Tolerance
 from ...inspection.survey.outputs.page import survey_page
 from ...inspection.survey.outputs.summary import SurveySummary
 from ...inspection.survey.outputs.workbook import survey_workbook
 from ...inspection.survey.table.headings import how_understood
 from ...inspection.survey.table.reader import read_cables
+from ...inspection.workbench.results import BridgeResults, survey_of
+from ...inspection.workbench.work import WORK_NAME, bridge_in
 from ...present.outputs import Kind, writing
 from ...present.terminal.display import show
-from ...present.wording import Units, codes, interval, quantity
+from ...present.wording import Units, codes, interval, quantity, readable
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, argument, option, share_option
 
 
 def survey(
-    table: Annotated[Path, argument("TABLE", "A workbook or CSV with a line for each cable, or a bridge's setup.")],
+    table: Annotated[
+        Path, argument("TABLE", "A workbook or CSV of cables, a bridge's setup, or a workbench's folder.")
+    ],
     folder: Annotated[Path | None, argument("[FOLDER]", "The records; by default the table's own folder.")] = None,
     report: Annotated[
         Path | None, option("OUT.html", "The report; by default survey.html, and the old is kept.")
     ] = None,
     csv: Annotated[Path | None, option("OUT.csv", "The results, in SI units; by default beside the report.")] = None,
     xlsx: Annotated[Path | None, option("OUT.xlsx", "Write a workbook to hand in too.")] = None,
-    earlier: Annotated[Path | None, option("OLD", "An earlier survey's CSV or workbook, to compare with.")] = None,
-    tolerance: Annotated[str, share_option('How far a tension may be from its design: "5%" or "50 kN".')] = "5%",
+    earlier: Annotated[
+        list[Path] | None, option("OLD", "An earlier survey's CSV or workbook; repeat it for a history.")
+    ] = None,
+    tolerance: Annotated[
+        str | None, share_option('How far a tension may be from its design: "50 kN", or by default "5%".')
+    ] = None,
     unit: ForceUnit = None,
     title: Annotated[str | None, typer.Option(help="The report's heading; by default the bridge's name.")] = None,
     bridge: Annotated[str | None, typer.Option(help="For the report, like the next four.")] = None,
-    date: Annotated[str | None, typer.Option(help="When the cables were measured.")] = None,
+    date: Annotated[
+        str | None, typer.Option(help="When the cables were measured; it chooses a workbench's survey.")
+    ] = None,
     inspector: Annotated[str | None, typer.Option(help="Who measured them.")] = None,
     instrument: Annotated[str | None, typer.Option(help="With what.")] = None,
     temperature: Annotated[str | None, typer.Option(help='At what temperature, like "14 °C".')] = None,
@@ -45,24 +57,34 @@ def survey(
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
 ) -> None:
-    units = Units(unit) if unit else None
-    allowed = Tolerance.parse(tolerance)
-    folder = folder or table.parent
     page = report or Path("survey.html")
     results = csv or page.parent / f"{page.stem}.csv"
     outputs = [page, results, *filter(None, [xlsx])]
     if xlsx and xlsx.suffix.lower() != ".xlsx":
         raise UserError(f"{xlsx}: end the workbook's name in .xlsx")
-    stored = corrections_file(folder, corrections, no_corrections) if folder.is_dir() else None
-    cables = read_cables(table, sheet) if sheet else table
-    work = Survey(cables, folder, setup, earlier, outputs, site, Corrections.read(stored) if stored else None)
-    work.tables["Corrections"] = stored
+    if (table / WORK_NAME).is_file():
+        if folder or earlier or sheet or setup or site or corrections or no_corrections:
+            raise UserError(f"{table}: a workbench's folder has its own records, table, corrections and surveys")
+        root = table.absolute()
+        saved = bridge_in(root)
+        work = BridgeResults(root).survey(saved, survey_of(saved, date))
+        unit, tolerance, date = unit or saved.unit, tolerance or saved.tolerance, None
+        title = title or bridge or saved.name or table.resolve().name
+    else:
+        folder = folder or table.parent
+        stored = corrections_file(folder, corrections, no_corrections) if folder.is_dir() else None
+        cables = read_cables(table, sheet) if sheet else table
+        history = BridgeHistory.read(earlier or ())
+        work = Survey(cables, folder, setup, history, outputs, site, Corrections.read(stored) if stored else None)
+        work.tables.append(("Corrections", stored))
+    units = Units(unit) if unit else None
+    allowed = Tolerance.parse(tolerance or "5%")
     work.particulars |= cable.given(
         bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
     )
     _introduce(work)
     # The last survey.csv may be compared with, as it is kept. Where it was named as an output too, that is a slip.
-    inputs = [path for path in work.inputs if path != earlier or report or csv or path == xlsx]
+    inputs = [path for path in work.inputs if path not in (earlier or ()) or report or csv or path == xlsx]
     with writing([(path, Kind.SURVEY) for path in outputs], inputs) as drafts:
         _run(work, units)
         summary = SurveySummary.of(work, title, allowed, units)
@@ -70,8 +92,10 @@ def survey(
         summary.write_csv(drafts[results])
         if xlsx:
             drafts[xlsx].write_bytes(survey_workbook(summary))
-    for note in filter(None, [*summary.stamps, summary.shift_in_words, *summary.notes]):
+    for note in filter(None, [*summary.stamps, *summary.conclusions[1:], *summary.notes]):
         show(note)
+    if unused := [readable(file.name) for file in work.unused_files]:
+        show(f"No cable has the files {listed(unused)}." if unused[1:] else f"No cable has the file {unused[0]}.")
     measured = sum(finding.reading is not None for finding in work.findings)
     names = list(map(str, outputs))
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
@@ -82,13 +106,17 @@ def _introduce(work: Survey) -> None:
         print(f"Reading the recordings of the site {work.site.name}.")
     table = work.table
     if table.columns:
-        show(f"In {table.path}" + (f', sheet "{table.sheet}":' if table.sheet else ":"))
+        show(f"In {table.path}:")
+    for note in filter(None, [*table.notes, work.withheld]):
+        show(f"  {note}")
     for column in table.columns:
         line = f'column "{column.heading}" {how_understood(column)}'
         show(f"  {line}" if column.key else f"{table.path}: note: {line}", stderr=not column.key)
 
 
 def _run(work: Survey, units: Units | None) -> None:
+    if not work.cables:
+        raise UserError(f"{work.table.path}: the survey has no cables")
     for number, finding in enumerate(work.run(), 1):
         words = "not measured"
         if finding.reading and (result := finding.result):

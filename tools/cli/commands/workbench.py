@@ -8,7 +8,7 @@ from filelock import FileLock, Timeout
 
 from ....config import UserError
 from ...inspection.workbench.server import serve
-from ...inspection.workbench.work import Work
+from ...inspection.workbench.work import WORK_NAME, Work
 from ...present.web.site import WebSite
 from .. import options
 from ..options import argument, option
@@ -20,7 +20,7 @@ _LOCK = ".lock"
 
 def workbench(
     context: typer.Context,
-    folder: Annotated[Path, argument("[FOLDER]", "Where the work is kept; use one for each survey.")] = DEFAULT_FOLDER,
+    folder: Annotated[Path, argument("[FOLDER]", "Where the work is kept; use one for each bridge.")] = DEFAULT_FOLDER,
     bind: Annotated[str | None, option("HOST:PORT", "A loopback address; by default 127.0.0.1:7459.")] = None,
     no_browser: Annotated[bool, typer.Option("--no-browser", help="Do not open the workbench in a browser.")] = False,
 ) -> None:
@@ -29,7 +29,7 @@ def workbench(
     try:
         folder.mkdir(parents=True, exist_ok=True)
         others = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
-        if others and not (folder / "work.json").exists():
+        if others and not (folder / WORK_NAME).exists():
             raise UserError(f"{folder}: it holds other files; name a new folder, and drop these on the page")
         lock = FileLock(folder / _LOCK, timeout=0).acquire()
     except Timeout:

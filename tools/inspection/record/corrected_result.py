@@ -25,8 +25,12 @@ from ...present.rivals import rough
 from ...present.wording import quantity
 from .analysis import between
 from .corrections import Edits, MarkedPeak
+from .following import are_seen, followed
 
 CORRECTED = "corrected"
+_WITHDRAWN = "correction-withdrawn"
+_NOT_IN_STRETCH = Notice(_WITHDRAWN, "The peaks that a person chose in another stretch do not show in this one.")
+_NOT_AT_RATE = Notice(_WITHDRAWN, "The peaks that a person chose do not show at this sampling rate.")
 # Warnings that are true whatever the numbering.
 _OF_SAMPLES = ("flatline", "clipping", "spikes", "gap", "dead-channel", CHANGED, SIMULATED.code)
 _SAME_PEAK = 0.003  # the share of a frequency by which two measures of one peak may differ
@@ -115,14 +119,26 @@ def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
     return without_tension(result, Notice(CHANGED, f"{words} {how_to_choose}"))
 
 
+def marks_in_force(automatic: Estimate, setup: Setup, edits: Edits) -> tuple[MarkedPeak, ...] | Notice:
+    """Return the chosen peaks as they lie in the samples that the estimator has just read, or why they do not."""
+    marks = edits.peaks or ()
+    may_be_of_another_rate = edits.rate is None and (setup.file.rate or setup.daq.rate)
+    if marks and edits.picked_on:
+        return followed(edits, automatic) or _NOT_IN_STRETCH
+    return _NOT_AT_RATE if may_be_of_another_rate and not are_seen(marks, automatic) else marks
+
+
 def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
     """Apply corrections to the estimator's result for the same stretch. `stretches` then count from the start."""
-    if edits == Edits():
+    if not edits:
         return automatic
     automatic = amended(automatic, stretches=_later(automatic.stretches, edits.start or 0.0))
     if edits.peaks is None:
         return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
-    result = _with_noise_of(automatic, _from_marks(setup, edits.peaks))
+    marks = marks_in_force(automatic, setup, edits)
+    if isinstance(marks, Notice):  # the automatic result is the one that the person turned down
+        return without_tension(automatic, marks)
+    result = _with_noise_of(automatic, _from_marks(setup, marks))
     lasting = (notice for notice in automatic.warnings if notice.code in _OF_SAMPLES)
     return amended(
         result,

@@ -1,9 +1,8 @@
 """Every cable of a bridge, from a table and a folder of records."""
 
-import math
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,45 +13,40 @@ from ....config.loading.cable_table import TableRow
 from ....config.loading.toml_file import read_tables
 from ....config.tables.units import read_celsius
 from ....daq.files.csv_output import as_text
-from ....daq.files.timing.rates import UnknownRateError
-from ....filter.alarms.rules import TensionReading
-from ....stream.messages.estimate import SIMULATED, Notice
+from ....stream.messages.estimate import Notice
 from ....stream.recording.archive import numbered_files
-from ...present.report.fingerprint import Fingerprint
+from ...present.report.fingerprint import Fingerprint, digest_of
+from ...present.wording import in_a_row, readable
 from ..record.corrections import Corrections
-from ..record.signals import SeveralSignalsError
 from .cables import find_records, is_named_after, named_records, record_files, setup_of
-from .earlier import Earlier, Inputs, read_earlier
-from .errors import NoRecordError
+from .comparison import compare_among_themselves, compare_with_earlier, history_of
+from .earlier import BridgeHistory, Earlier, OtherSurvey
+from .errors import MissingRecordError, NotRecordedError, SeveralDatesError, advice_for_table
 from .finding import Finding
-from .shift import Shift, common_shift
+from .periods import campaigns, period_in
+from .shared_setup import own_keys, owner_of
+from .shift import Shift
 from .sites import choose_site
 from .sources import (
     NotYetError,
     StepCache,
     TensionSource,
     agreement_of,
+    distinct,
     from_frequencies,
     mean_of,
     measure,
     picked_signals,
     stamp_of,
 )
-from .table.cells import has_frequencies, has_unread_fittings, typed_frequencies
-from .table.headings import MODES, PARTICULARS
+from .table.cells import former_names, has_frequencies, has_unread_fittings, typed_frequencies
+from .table.headings import OF_A_RECORD, PARTICULARS
 from .table.reader import CableTable, read_cables
+
+Planned = Sequence[tuple[TableRow, TensionSource]]
 
 _LEAST_OFF = -0.7  # about a third of the design, as a wrong unit gives
 _MOST_OFF = 2.0  # three times the design
-_OF_ONE_RECORD = {"file", "column", "position", "unit", "kind", "rate", "frequencies", "orders", *MODES, *PARTICULARS}
-_ADVICE: dict[type, str] = {
-    UnknownRateError: '. A column "Rate (Hz)" in the table gives the rate too',
-    SeveralSignalsError: '. Name the right one in a column "Signal"',
-}
-_OTHER_INPUTS = Notice(
-    "other-inputs",
-    "The earlier survey took another length, mass, kind of ends or fittings, which is part of the change.",
-)
 _FAR_FROM_DESIGN = Notice(
     "far-from-design",
     "The tension is far from the design value. Check the table's units: a bare number is in N, m and kg/m.",
@@ -61,7 +55,6 @@ _TYPED_UNUSED = Notice("typed-unused", "It has a record, so the frequencies in t
 _FITTINGS_UNREAD = Notice(
     "fittings-unread", 'Its fittings are given no position, so none was assumed. Write them like "support at 1.8 m".'
 )
-_EARLIER_SIMULATED = Notice(SIMULATED.code, "The earlier survey's tension was simulated, not measured.")
 
 
 class Survey:
@@ -72,7 +65,7 @@ class Survey:
         table: Path | CableTable,
         folder: Path,
         setup: Path | None,
-        earlier: Path | None,
+        history: BridgeHistory | None,
         outputs: Sequence[Path],
         site: str | None = None,
         corrections: Corrections | None = None,
@@ -85,15 +78,20 @@ class Survey:
         self.table = table if isinstance(table, CableTable) else self._read(table)
         self.particulars = dict(self.table.particulars)
         self.cables: dict[str, list[TableRow]] = defaultdict(list)  # a cable may have a line for each of its records
+        self._users_of_setups: dict[str, set[str]] = defaultdict(set)
         for row in self.table.rows:
-            self.cables[row.cells.get("name", f"line {row.line}")].append(row)
-        self.earlier: Mapping[str, Earlier] = {}
-        if earlier:
-            self.earlier = self._memory.get(stamp_of(earlier), partial(read_earlier, earlier), False)
-        if setup:
-            read_tables(setup)
-        self.tables = {"Table": self.table.path, "Setup": setup, "Earlier survey": earlier}
-        files = record_files(folder, [self.table.path, *filter(None, [earlier]), *outputs])
+            name = row.cells.get("name", f"line {row.line}")
+            self.cables[name].append(row)
+            if "setup" in row.cells:
+                self._users_of_setups[row.cells["setup"]].add(name)
+        self._former_names = {former for row in self.table.rows for former in former_names(row)}
+        self.history = history or BridgeHistory()
+        self._others = [*self.history.before, *self.history.after]
+        self._old_digests = {digest for s in self._others for cable in s.cables.values() for digest in cable.digests}
+        self._shared_tables = read_tables(setup) if setup else {}
+        self.tables = [("Table", self.table.path), ("Setup", setup)]
+        self.tables += [("Earlier survey", other.path) for other in self._others]
+        files = record_files(folder, [*(path for _, path in self.tables if path), *outputs])
         self.site = choose_site(folder, self.cables, site)
         # A data file does not tell which site it is of, so it must not stand in for the one that was asked for.
         self._files = [
@@ -118,75 +116,133 @@ class Survey:
         cells = [row.cells["file"] for row in self.table.rows if "file" in row.cells]
         named = [file for cell in cells for file in named_records(cell, self._folder, self._files)]
         implied = [file for file in self._folder.iterdir() if any(is_named_after(file, name) for name in self.cables)]
-        return [*filter(None, self.tables.values()), *named, *implied]
+        return [*(path for _, path in self.tables if path), *named, *implied]
 
     @property
     def fingerprints(self) -> list[tuple[str, Fingerprint]]:
-        return [(role, Fingerprint.of(path)) for role, path in self.tables.items() if path]
+        return [(role, Fingerprint.of(path)) for role, path in self.tables if path]
+
+    @property
+    def withheld(self) -> str:
+        """A sentence on what the shared setup gives to its own cable alone; empty if there is nothing."""
+        owner = owner_of(self._shared_tables)
+        keys = own_keys(self._shared_tables, any("length" in row.units for row in self.table.rows))
+        if not keys or self.cables.keys() == {owner}:
+            return ""
+        return f'The setup describes the cable "{owner}", so no other takes its {in_a_row(keys)}.'
+
+    @property
+    def label(self) -> str:
+        return self.particulars.get("date") or "This survey"
+
+    @property
+    def dropped_cables(self) -> list[str]:
+        """Those of the earlier survey that this one lacks."""
+        if not (compared := self.history.compared):
+            return []
+        matched = {before.name for name in self.cables if (before := self._in(compared, name))}
+        return [before.name for before in compared.cables.values() if before.name not in matched]
 
     @property
     def unused_files(self) -> list[Path]:
         used = {source.path for finding in self.findings for source in finding.sources}
-        for finding in self.findings if self._folder in used else ():
-            used.update(file for _, file in numbered_files(self._folder, self.site.recorded_name(finding.name)))
+        for row in (row for row in self.table.rows if "name" in row.cells) if self._folder in used else ():
+            used.update(file for _, file in numbered_files(self._folder, self._recorded_name(row)))
         return [file for file in self._files if file not in used]
 
     def run(self) -> Iterator[Finding]:
         for name in self.cables:
             self.findings.append(self.find(name))
             yield self.findings[-1]
-        self._compare_all()
+        self.shift = compare_among_themselves(self.findings)
+
+    def _recorded_name(self, row: TableRow) -> str:
+        return row.cells.get("recorded_as") or self.site.recorded_name(row.cells["name"])
 
     def records_of(self, row: TableRow) -> list[Path]:
-        recorded_name = self.site.recorded_name(row.cells["name"])
-        return find_records(row, self._folder, self._files, self.cables, recorded_name)
+        """Return a row's records. Of the files named after its cable, those of other surveys are the last resort."""
+        among = partial(find_records, row, self._folder, names=self.cables, recorded_name=self._recorded_name(row))
+        found = first = among(files=self._files)
+        if "file" in row.cells:
+            return found
+        files, own = self._files, period_in(self.particulars.get("date"))
+        of_its_date = [file for file in files if own and (dated := period_in(file.name)) and own.is_near(dated)]
+        found = (of_its_date and among(files=of_its_date)) or found
+        while stale := list(filter(self._is_of_another_survey, found)):
+            files = [file for file in files if file not in stale]
+            found = among(files=files)
+        found = found or first
+        if len(groups := campaigns(period_in(file.name) for file in found if file != self._folder)) > 1:
+            dates = in_a_row([group[0].words for group in groups])
+            raise SeveralDatesError(f"its records are of {dates}, and so of several surveys")
+        return found
+
+    def _is_of_another_survey(self, file: Path) -> bool:
+        if file == self._folder:
+            return False
+        own, dated = period_in(self.particulars.get("date")), period_in(file.name)
+        if own and dated:
+            return not own.is_near(dated)
+        key = "digest", stamp_of(file)
+        return bool(self._old_digests) and self._memory.get(key, partial(digest_of, file)) in self._old_digests
 
     def find(self, name: str) -> Finding:
         """Return one cable, with all but its comparison with the others."""
         rows = self.cables[name]
         finding = Finding(name, rows[0].cells.get("group"), temperature=self._temperature(rows))
-        if before := self._earlier_of(name):
-            finding.earlier = before.reading.tension
+        compared = self.history.compared
+        before = compared and self._in(compared, name)
+        finding.earlier = before and before.reading.tension
         try:
-            self._analyse(_repeats(rows), finding)
+            planned = self._analyse(_repeats(rows), finding)
+            if before:
+                compare_with_earlier(finding, before, partial(self._again, planned))
         except NotYetError:
             finding.is_pending = True
         except Exception as error:  # whatever one cable does, the others are still wanted
             finding.error = error
             finding.problem = self._in_words(error)
+        if self._others:
+            finding.history = history_of(finding, self.label, self.history, lambda other: self._in(other, name))
         return finding
+
+    def _in(self, other: OtherSurvey, name: str) -> Earlier | None:
+        """Return a cable as another survey found it. After a renumbering, its present name was another cable's."""
+        names = [former for row in self.cables[name] for former in former_names(row)]
+        names += [] if name in self._former_names else [name]
+        return next(filter(None, (other.cables.get(each) or other.cables.get(as_text(each)) for each in names)), None)
 
     def _in_words(self, error: Exception) -> str:
         if not isinstance(error, UserError):
             return f"the analysis failed: {error!r}"
-        return self.without_folder(error) + _ADVICE.get(type(error), "")
+        return self.without_folder(error) + advice_for_table(error)
 
     def without_folder(self, error: Exception) -> str:
         """Return an error's words with the records named as the table names them."""
-        return str(error).replace(f"{self._folder}{os.sep}", "")
+        return readable(str(error).replace(f"{self._folder}{os.sep}", ""))
 
     def _temperature(self, rows: Sequence[TableRow]) -> float | None:
         each = (read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", "")) for row in rows)
         known = [degrees for degrees in each if degrees is not None]
         return fmean(known) if known else read_celsius(self.particulars.get("temperature", ""))
 
-    def _analyse(self, rows: Sequence[TableRow], finding: Finding) -> None:
+    def _analyse(self, rows: Sequence[TableRow], finding: Finding) -> Planned:
         planned = []
         for row in rows:
             paths = self.records_of(row) if len(rows) == 1 or "file" in row.cells else []
-            planned += [(row, TensionSource(path.name, path)) for path in paths]
+            planned += [(row, TensionSource(readable(path.name), path, line=row.line)) for path in paths]
             finding.warnings += [_FITTINGS_UNREAD] * has_unread_fittings(row)
             if has_frequencies(row) and paths:
                 finding.warnings.append(_TYPED_UNUSED)
             elif has_frequencies(row):
-                planned.append((row, TensionSource("typed frequencies")))
+                planned.append((row, TensionSource("typed frequencies", line=row.line)))
         finding.sources = [source for _, source in planned]
         finding.setup = self._setup_of(rows[0])
         finding.group = finding.setup.cable and finding.setup.cable.group
         if not planned:
-            raise NoRecordError('there is no record named after it; give its record in a column "File"')
+            raise NotRecordedError('there is no record named after it; give its record in a column "File"')
         self._measure(planned)
-        sources = finding.sources = _distinct(finding.sources)
+        sources = finding.sources = distinct(finding.sources)
         if sources[0].error and all(source.error for source in sources):
             raise sources[0].error
         finding.setup = next(source.setup for source in sources if source.result)
@@ -194,15 +250,21 @@ class Survey:
         finding.warnings = list(dict.fromkeys([*_warnings(finding), *finding.warnings]))
         if finding.from_design is not None and not _LEAST_OFF < finding.from_design < _MOST_OFF:
             finding.warnings.append(_FAR_FROM_DESIGN)
-        self._compare(finding, planned)
+        return planned
 
-    def _measure(self, planned: Sequence[tuple[TableRow, TensionSource]], ends: str | None = None) -> None:
+    def _again(self, planned: Planned, ends: str) -> list[TensionSource]:
+        """Return the same sources, analysed with other ends."""
+        again = [(row, TensionSource(source.label, source.path)) for row, source in planned]
+        self._measure(again, ends)
+        return distinct([source for _, source in again])
+
+    def _measure(self, planned: Planned, ends: str | None = None) -> None:
         for row, source in planned:
-            name = self.site.recorded_name(row.cells["name"]) if source.path == self._folder else None
+            name = self._recorded_name(row) if source.path == self._folder else None
             try:
                 if source.path and not os.path.exists(source.path):
                     folder = Path(os.path.abspath(source.path)).parent.name
-                    raise UserError(f'{source.label}: no such file in the folder "{folder}"')
+                    raise MissingRecordError(f'{source.label}: no such file in the folder "{folder}"')
                 setup = self._setup_of(row, source.path, name)
                 source.setup = setup = setup.with_ends(ends) if ends else setup
                 if source.path:
@@ -216,58 +278,8 @@ class Survey:
     def _setup_of(self, row: TableRow, record: Path | None = None, recorded_name: str | None = None) -> Setup:
         name = row.cells["name"]
         signals = partial(picked_signals, self._memory, record, recorded_name or name) if record else None
-        return self._of_bridge.get(name) or setup_of(row, self.table.path, self._setup, signals)
-
-    def _earlier_of(self, name: str) -> Earlier | None:
-        return self.earlier.get(name) or self.earlier.get(as_text(name))
-
-    def _compare(self, finding: Finding, planned: Sequence[tuple[TableRow, TensionSource]]) -> None:
-        before = self._earlier_of(finding.name)
-        now = finding.reading
-        setup = finding.setup
-        if before is None or now is None or setup is None or setup.cable is None:
-            return
-        if before.is_simulated:
-            finding.warnings.append(_EARLIER_SIMULATED)
-        if before.inputs and (ends := before.inputs.ends) in setup.cable.former_ends:
-            # The same table once meant those ends. Another reading of the same words is no change in the cable.
-            again = [(row, TensionSource(source.label, source.path)) for row, source in planned]
-            self._measure(again, ends)
-            setup = setup.with_ends(ends)
-            result = mean_of(_distinct([source for _, source in again]))
-            now = result and TensionReading.of(result, one_record=False)
-            finding.warnings.append(_compared_as(ends))
-            if now is None or setup.cable is None:
-                return
-        finding.change, finding.change_sd = now.change_since(before.reading)
-        if before.inputs != Inputs.of(setup.cable):
-            finding.change_sd = (1 + finding.change) * math.sqrt(now.variance + before.reading.variance)
-            if before.inputs:
-                finding.warnings.append(_OTHER_INPUTS)
-
-    def _compare_all(self) -> None:
-        measured = [(finding, reading.tension) for finding in self.findings if (reading := finding.reading)]
-        groups, users = defaultdict(list), defaultdict(list)
-        for finding, tension in measured:
-            groups[finding.group].append(tension)
-            for samples in _samples(finding.sources):
-                users[samples].append(finding.name)
-        self.shift = common_shift([(f.change, f.change_sd) for f, _ in measured if f.change is not None])
-        for finding, tension in measured:
-            finding.shift = self.shift
-            if finding.group and len(groups[finding.group]) > 1:
-                finding.from_group = tension / fmean(groups[finding.group]) - 1
-            if twins := [name for key in _samples(finding.sources) for name in users[key] if name != finding.name]:
-                words = f"The same samples were used for {', '.join(twins[:5])}. Check that each has its own record."
-                finding.warnings.append(Notice("same-record", words))
-
-
-def _compared_as(ends: str) -> Notice:
-    return Notice(
-        f"compared-as-{ends}",
-        f"The earlier survey took the ends as {ends}, and this one takes them as unknown. The change is that of {ends} "
-        "ends in both, so it is not the ratio of the two tensions shown.",
-    )
+        is_own = len(self._users_of_setups.get(row.cells.get("setup", ""), ())) == 1
+        return self._of_bridge.get(name) or setup_of(row, self.table.path, self._setup, signals, is_own)
 
 
 def _repeats(rows: Sequence[TableRow]) -> list[TableRow]:
@@ -278,24 +290,12 @@ def _repeats(rows: Sequence[TableRow]) -> list[TableRow]:
     for row in rows if len(rows) > 1 else ():
         if "file" not in row.cells and not has_frequencies(row):
             raise UserError("two lines of the table have this name; if they are two records, give the file of each")
-        for key in row.cells.keys() - _OF_ONE_RECORD - {"note"}:
+        for key in row.cells.keys() - {*OF_A_RECORD, *PARTICULARS, "note", "taut_line"}:
             if shared.setdefault(key, row.cells[key]) != row.cells[key]:
                 raise UserError(f"two lines of the table have this name, and they differ in {key}")
     if notes := dict.fromkeys(row.cells["note"] for row in rows if "note" in row.cells):
         shared["note"] = "; ".join(notes)
     return [replace(row, cells=row.cells | shared) for row in rows]
-
-
-def _samples(sources: Sequence[TensionSource]) -> list[tuple[object, ...]]:
-    return [(own.digest, own.specimen, own.columns) for source in sources if (own := source.identity)]
-
-
-def _distinct(sources: Sequence[TensionSource]) -> list[TensionSource]:
-    """Return the sources without copies, as a copy of a record is no second measurement."""
-    found: dict[object, TensionSource] = {}
-    for source in sources:
-        found.setdefault(next(iter(_samples([source])), id(source)), source)
-    return list(found.values())
 
 
 def _warnings(finding: Finding) -> Iterator[Notice]:
@@ -304,7 +304,6 @@ def _warnings(finding: Finding) -> Iterator[Notice]:
     has_tension = any(source.reading for source in finding.sources)
     for source in finding.sources:
         if len(finding.sources) > 1 and not source.reading and (has_tension or source.problem):
-            why = source.problem or " ".join(notice.message for notice in source.warnings)
-            yield Notice("record-left-out", f"{source.label} gave no tension and is left out: {why or 'too short'}")
+            yield Notice("record-left-out", f"{source.label} gave no tension and is left out. {source.why_not}")
         else:
             yield from source.warnings

@@ -1,5 +1,7 @@
-"""The tensions that a survey is compared with."""
+"""The other surveys of a bridge: the one that a survey is compared with, and the rest of its history."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +13,11 @@ from ....config.tables.headings import by_aliases
 from ....config.tables.units import read_celsius
 from ....config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from ....filter.alarms.rules import TensionReading
-from .finding import FORMAT
-from .table.reader import read_any
+from ....stream.messages.estimate import SIMULATED
+from .finding import FORMAT, Finding
+from .periods import period_in
+from .table.reader import keys_in, read_sheets
+from .table.results import other_inputs, read_other_inputs
 
 _FORCES = ("tension", "tension_sd", "repeat_sd", "assumed_sd")
 _MEASURED = (*_FORCES, "temperature")
@@ -40,6 +45,71 @@ class Earlier:
     is_simulated: bool = False
     date: str | None = None
     temperature: float | None = None  # °C
+    name: str = ""  # that the cable had then
+    digests: frozenset[str] = frozenset()  # of its records
+    further: Mapping[str, str] | None = None  # its other inputs that move a tension, if it states them
+
+    @classmethod
+    def of(cls, finding: Finding, date: str | None = None) -> "Earlier | None":
+        """Return what `read_earlier` would read from the finding's row of the CSV."""
+        cable = finding.setup and finding.setup.cable
+        if not (finding.reading and cable):
+            return None
+        is_simulated = any(notice == SIMULATED for notice in finding.warnings)
+        digests = frozenset(file.sha256 for file in finding.files)
+        about = date, finding.temperature, finding.name, digests, _bearing(other_inputs(cable))
+        return cls(finding.reading, Inputs.of(cable), is_simulated, *about)
+
+    def has_inputs_of(self, other: "Earlier") -> bool:
+        is_known = self.further is not None and other.further is not None
+        return bool(self.inputs) and self.inputs == other.inputs and (not is_known or self.further == other.further)
+
+    def change_since(self, before: "Earlier") -> tuple[float, float]:
+        """Return the relative change and its deviation. Shared errors cancel only where the inputs are the same."""
+        change, sd = self.reading.change_since(before.reading)
+        if self.has_inputs_of(before):
+            return change, sd
+        return change, (1 + change) * math.sqrt(self.reading.variance + before.reading.variance)
+
+
+@dataclass(frozen=True, eq=False)
+class OtherSurvey:
+    """`cables` are those that it gave a tension for."""
+
+    label: str
+    cables: Mapping[str, Earlier]
+    path: Path | None = None
+    is_pending: bool = False  # some of its analysis was put off
+
+
+class BridgeHistory(NamedTuple):
+    """The surveys before and after the one at hand, each in the order of time."""
+
+    before: Sequence[OtherSurvey] = ()
+    after: Sequence[OtherSurvey] = ()
+    compared: OtherSurvey | None = None
+
+    @classmethod
+    def read(cls, paths: Sequence[Path]) -> "BridgeHistory":
+        """Return surveys from their files, in the order of their dates if all have one. The last is compared with."""
+        surveys = []
+        for path in dict.fromkeys(paths):
+            cables = read_earlier(path)
+            surveys.append(OtherSurvey(date_of(cables) or path.stem, cables, path))
+        periods = {survey: period for survey in surveys if (period := period_in(survey.label))}
+        if len(periods) == len(surveys):
+            surveys.sort(key=periods.__getitem__)
+        return cls(surveys, (), surveys[-1] if surveys else None)
+
+
+def date_of(cables: Mapping[str, Earlier]) -> str | None:
+    return next((before.date for before in cables.values() if before.date), None)
+
+
+def _bearing(cell: str) -> dict[str, str]:
+    """Return those of a cable's other inputs that move its tension, and not only its interval."""
+    inputs = read_other_inputs(cell).items()
+    return {key: value for key, value in inputs if not key.endswith(("_tolerance", "_guess", "diameter", "type"))}
 
 
 def _keys(headings: list[str]) -> list[tuple[str, str]]:
@@ -53,8 +123,10 @@ def _keys(headings: list[str]) -> list[tuple[str, str]]:
 def read_earlier(path: Path) -> dict[str, Earlier]:
     """Read a survey's CSV or workbook, or any table with a name and a tension, as from lift-off tests."""
     found = {}
-    columns = ("format", "name", *_FORCES, *Inputs._fields, "warnings", "date", "temperature")
-    for row in read_any(path, columns, _keys, {})[0].rows:
+    columns = ("format", "name", *_FORCES, *Inputs._fields, "warnings", "date", "temperature", "sha256", "inputs")
+    tables = list(read_sheets(path, columns, _keys, {})[0].values())
+    own = [table for table in tables if "repeat_sd" in keys_in(table)]  # a survey's other sheets repeat that one
+    for row in (row for table in own or tables for row in table.rows):
         try:
             if _format_of(row) > FORMAT:
                 raise ValueError("a newer taut wrote this survey; upgrade")
@@ -88,4 +160,6 @@ def _earlier_of(row: TableRow) -> Earlier:
         inputs = Inputs(length, mass, ends, row.cells.get("fittings", "none"))
     is_simulated = "simulated" in row.cells.get("warnings", "").split()
     temperature = read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
-    return Earlier(reading, inputs, is_simulated, row.cells.get("date"), temperature)
+    further = _bearing(row.cells["inputs"]) if "inputs" in row.cells else None
+    about = row.cells.get("date"), temperature, row.cells["name"], frozenset(row.cells.get("sha256", "").split())
+    return Earlier(reading, inputs, is_simulated, *about, further)

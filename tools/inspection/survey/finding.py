@@ -3,17 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from ....config import Setup, UserError
+from ....config.tables.numbers import read_amount, without_plus_minus
 from ....config.units import FORCE, to_share
+from ....daq.files.csv_output import as_text
 from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, Notice
+from ...present.notices import for_client
 from ...present.plot_data import leading_mode
 from ...present.report.fingerprint import Fingerprint
-from ...present.wording import Z95, Units, codes, narrowing
+from ...present.wording import STAMPS, Z95, Units, codes, narrowing
+from .errors import as_finding
 from .shift import Shift
-from .sources import Agreement, TensionSource
+from .sources import TOO_SHORT, Agreement, TensionSource
+from .table.results import other_inputs
 
 FORMAT = 2  # of the CSV, which a later survey reads; in format 1, "unknown" ends were elastic
 
@@ -27,8 +33,10 @@ class Tolerance(NamedTuple):
     @classmethod
     def parse(cls, typed: str) -> "Tolerance":
         try:
-            size = to_share(typed, 1.0, FORCE)
-            is_force = size != to_share(typed, 2.0, FORCE)
+            amount = read_amount(without_plus_minus(typed), None, has_points=True)
+            written = "{!r} {}".format(*amount) if amount else typed
+            size = to_share(written, 1.0, FORCE)
+            is_force = size != to_share(written, 2.0, FORCE)
         except ValueError as error:
             raise UserError(f"the tolerance about the design: {error}") from None
         if not 0 < size < (1e12 if is_force else 1):
@@ -40,6 +48,23 @@ class Tolerance(NamedTuple):
 
     def words(self, units: Units) -> str:
         return f"±{100 * self.share:g}%" if self.share else f"±{self.force / units.force_size:.4g} {units.force}"
+
+
+class HistoryEntry(NamedTuple):
+    """A cable in one survey. The change is since the last survey before it that measured the cable."""
+
+    survey: str
+    name: str | None = None
+    tension: float | None = None
+    tension_sd: float | None = None
+    change: float | None = None
+    change_sd: float = 0.0
+    has_other_inputs: bool = False
+    is_at_hand: bool = False
+
+    @property
+    def has_changed(self) -> bool:
+        return self.change is not None and abs(self.change) > Z95 * self.change_sd
 
 
 @dataclass
@@ -61,7 +86,9 @@ class Finding:
     earlier: float | None = None
     change: float | None = None
     change_sd: float = 0.0
+    is_same_record: bool = False  # as the earlier survey's, so that its change says nothing of the cable
     shift: Shift | None = None  # of the whole bridge
+    history: list[HistoryEntry] = field(default_factory=list)  # with an entry for each survey, if there are several
 
     @property
     def reading(self) -> TensionReading | None:
@@ -78,7 +105,15 @@ class Finding:
     @property
     def why_not(self) -> str:
         """Of a cable that has no tension."""
-        return self.problem or " ".join(notice.message for notice in self.warnings) or "Its record may be too short"
+        return self.problem or " ".join(notice.message for notice in self.warnings) or TOO_SHORT
+
+    @property
+    def why_not_in_report(self) -> str:
+        """The same, for a reader who knows no command."""
+        if self.error:
+            source = next((source for source in self.sources if source.error is self.error), None)
+            return source.why_not if source else as_finding(self.error)
+        return " ".join(for_client(notice) for notice in self.warnings if notice.code not in STAMPS) or TOO_SHORT
 
     @property
     def design(self) -> float | None:
@@ -93,13 +128,23 @@ class Finding:
         return (self.result.tension_sd or 0.0) / self.design if self.result and self.design else 0.0
 
     @property
+    def former_names(self) -> list[str]:
+        earlier = takewhile(lambda entry: not entry.is_at_hand, self.history)
+        names = (entry.name for entry in earlier if entry.name and entry.name not in (self.name, as_text(self.name)))
+        return list(dict.fromkeys(names))
+
+    @property
+    def measured_change(self) -> float | None:
+        return None if self.is_same_record else self.change
+
+    @property
     def has_changed(self) -> bool:
-        return self.change is not None and abs(self.change) > Z95 * self.change_sd
+        return self.measured_change is not None and abs(self.measured_change) > Z95 * self.change_sd
 
     @property
     def own_change(self) -> tuple[float | None, float]:
         """Beyond the bridge's common shift, if there is one, and its deviation."""
-        if self.shift is None or self.change is None:
+        if self.shift is None or self.change is None or self.is_same_record:
             return None, 0.0
         return self.shift.without(self.change, self.change_sd)
 
@@ -155,7 +200,7 @@ class Finding:
             "ends": cable and cable.ends_in_words,
             "warnings": codes(self.warnings),
             "problem": self.problem,
-            "file": "; ".join(source.path.name for source in self.sources if source.path) or None,
+            "file": "; ".join(source.label for source in self.sources if source.path) or None,
             "sha256": " ".join(file.sha256 for file in self.files),
             "note": self.note,
             "format": FORMAT,
@@ -171,4 +216,5 @@ class Finding:
             "assumed": result and " ".join(result.assumed),
             "assumed_sd": reading and reading.tension * math.sqrt(reading.assumed),
             "advice": narrowing(result),
+            "inputs": cable and other_inputs(cable),
         }

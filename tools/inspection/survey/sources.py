@@ -17,13 +17,15 @@ from ....daq.files import Record, open_record
 from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, Notice, amended
 from ....stream.messages.remedies import advised
+from ...present.notices import for_client
 from ...present.plot_data import Array, joint_spectrum, without_spikes
-from ...present.wording import si_unit
+from ...present.wording import STAMPS, si_unit
 from ..record.analysis import estimates_of
 from ..record.analysis_log import AnalysisLog
 from ..record.corrected_result import corrected, of_one_tension, stretch_of
 from ..record.corrections import Corrections, Edits, RecordIdentity
 from ..record.signals import Tables, with_signals
+from .errors import as_finding
 from .table.cells import Typed
 
 Made = TypeVar("Made")
@@ -32,6 +34,7 @@ AGREEING_WITHIN = 3.0  # deviations of the difference between two records
 LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
 MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
 _HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut export --start S --end S`."
+TOO_SHORT = "The record may be too short."
 _LABELS = {"cable": set(LABELS)}
 
 
@@ -70,6 +73,7 @@ class TensionSource:
     path: Path | None = None
     setup: Setup | None = None
     identity: RecordIdentity | None = None
+    line: int = 0  # of the table
     edits: Edits = field(default_factory=Edits)
     analysis: RecordAnalysis | None = None
     result: Estimate | None = None
@@ -79,6 +83,13 @@ class TensionSource:
     @property
     def reading(self) -> TensionReading | None:
         return TensionReading.of(self.result, one_record=False) if self.result else None
+
+    @property
+    def why_not(self) -> str:
+        """Why it gave no tension, for a reader who knows no command."""
+        if self.error:
+            return as_finding(self.error, self.label if self.path else None)
+        return " ".join(for_client(notice) for notice in self.warnings if notice.code not in STAMPS) or TOO_SHORT
 
     @property
     def warnings(self) -> list[Notice]:
@@ -147,6 +158,19 @@ def from_frequencies(setup: Setup, typed: Typed, memory: StepCache) -> Estimate:
 
     key = "typed", setup.model_dump_json(exclude=_LABELS), repr(typed)
     return memory.get(key, partial(estimate_from_frequencies, setup, *typed))
+
+
+def samples_of(sources: Sequence[TensionSource]) -> list[Hashable]:
+    """Return a key for the samples of each record."""
+    return [(own.digest, own.specimen, own.columns) for source in sources if (own := source.identity)]
+
+
+def distinct(sources: Sequence[TensionSource]) -> list[TensionSource]:
+    """Return the sources without copies, as a copy of a record is no second measurement."""
+    found: dict[object, TensionSource] = {}
+    for source in sources:
+        found.setdefault(next(iter(samples_of([source])), id(source)), source)
+    return list(found.values())
 
 
 class Agreement(NamedTuple):

@@ -2,59 +2,70 @@
 
 import logging
 import threading
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from copy import copy
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, cast
 
 from ....config import UserError
 from ..survey.analysis import Survey
 from ..survey.sources import Made, NotYetError, StepCache
+from .results import BridgeResults
 from .work import Work
 
 log = logging.getLogger(__name__)
 
-MOST_STEPS = 12_000  # that are kept: four for each cable of the largest table, and half as many again
+MOST_STEPS = 40_000  # that are kept: four for each cable of five surveys of the largest table
+Step = tuple[Any, Exception | None]
 
 
-class LruStepCache(StepCache):
+class StepMemory:
     """Keeps each step's result or its error, and forgets those that were used longest ago."""
 
-    def __init__(self, is_free: threading.Event) -> None:
-        self._steps: dict[Hashable, tuple[Any, Exception | None]] = {}
+    def __init__(self) -> None:
+        self._steps: dict[Hashable, Step] = {}
         self._lock = threading.Lock()
-        self._is_free = is_free
-        self._puts_off = False
-        self.steps_done = 0
 
-    def without_waiting(self) -> "LruStepCache":
-        """Return the same memory, which puts off any slow step that has not been done."""
-        view = copy(self)
-        view._puts_off = True
-        return view
+    def recall(self, key: Hashable) -> Step | None:
+        with self._lock:
+            if step := self._steps.pop(key, None):
+                self._steps[key] = step
+            return step
+
+    def keep(self, key: Hashable, step: Step) -> None:
+        with self._lock:
+            self._steps[key] = step
+            if len(self._steps) > MOST_STEPS:
+                del self._steps[next(iter(self._steps))]
+
+
+class RememberedSteps(StepCache):
+    """The steps of one survey. With no `is_free` to wait for, it puts off any slow step that has not been done."""
+
+    def __init__(self, memory: StepMemory, work: Work, is_free: threading.Event | None) -> None:
+        self._memory, self._work, self._is_free = memory, work, is_free
+        self._removals = work.removals
 
     def get(self, key: Hashable, make: Callable[[], Made], is_slow: bool = True) -> Made:
-        with self._lock:  # another thread may be moving this step to the end
-            step = self._steps.get(key)
+        step = self._memory.recall(key)
         if step is None:
-            if is_slow and self._puts_off:
+            if is_slow and not self._is_free:
                 raise NotYetError
             self.pause()
             try:
                 step = make(), None
             except Exception as error:
                 step = None, error
-        with self._lock:
-            self.steps_done += self._steps.pop(key, None) is None
-            self._steps[key] = step
-            if len(self._steps) > MOST_STEPS:
-                del self._steps[next(iter(self._steps))]
+            if self._work.removals != self._removals:  # it may have read another file than its key names
+                raise NotYetError
+            self._memory.keep(key, step)
         if step[1]:
             raise step[1].with_traceback(None)
         return cast("Made", step[0])
 
     def pause(self) -> None:
-        if not self._puts_off:
+        if self._is_free:
             self._is_free.wait()
 
 
@@ -63,8 +74,12 @@ class BackgroundAnalysis:
         self._work = work
         self._is_free = threading.Event()
         self._is_due = threading.Event()
-        self._memory = LruStepCache(self._is_free)
-        self.first: str | None = None  # the cable that is being looked at
+        self._is_busy = False
+        self._progress: Counter[int] = Counter()  # by survey
+        steps = partial(RememberedSteps, StepMemory(), work)
+        self.results = BridgeResults(work.folder, partial(steps, None), self._progress.__getitem__)
+        self._waiting = BridgeResults(work.folder, partial(steps, self._is_free), self._progress.__getitem__)
+        self.first: tuple[int, str | None] = 0, None  # the survey and the cable that are being looked at
         self._is_free.set()
         self._is_due.set()
         threading.Thread(target=self._run, daemon=True).start()
@@ -72,13 +87,7 @@ class BackgroundAnalysis:
     @property
     def stage(self) -> tuple[int, int]:
         """Changes whenever a survey could."""
-        return self._work.revision, self._memory.steps_done
-
-    def survey(self, may_wait: bool = False) -> Survey:
-        work = self._work
-        memory = self._memory if may_wait else self._memory.without_waiting()
-        earlier = work.earlier_file if work.saved.earlier else None
-        return Survey(work.table(), work.records, None, earlier, (), None, work.corrections, memory)
+        return self._work.revision, sum(self._progress.copy().values())
 
     @contextmanager
     def in_front(self) -> Iterator[None]:
@@ -92,17 +101,39 @@ class BackgroundAnalysis:
             if before != (self._work.revision, self.first):
                 self._is_due.set()
 
+    def wake(self) -> None:
+        """Start again if something is pending though nothing was changed, as when a record is overwritten."""
+        if not self._is_busy:
+            self._is_due.set()
+
     def _run(self) -> None:
         while self._is_due.wait():
+            self._is_free.wait()
+            self._is_busy = True
             self._is_due.clear()
             try:
-                survey = self.survey(may_wait=True)
-                for name in sorted(survey.cables, key=lambda name: name != self.first):
-                    self._memory.pause()
-                    if self._is_due.is_set():
-                        break
-                    survey.find(name)
-            except UserError:  # the page meets the same error, and shows it
-                continue
+                self._analyse_all()
             except Exception:
                 log.exception("the analysis failed")
+            self._is_busy = False
+
+    def _analyse_all(self) -> None:
+        """Analyse the survey in view, then the others from the latest back, then what its comparison calls for."""
+        bridge = self._work.bridge
+        surveys = sorted(bridge.own_surveys, key=lambda survey: survey.id == self.first[0])[::-1]
+        passes = [(self._waiting.alone, survey) for survey in surveys]
+        passes += [(self._waiting.survey, surveys[0])] if len(bridge.surveys) > 1 else []
+        for make, saved in passes:
+            if not self._is_due.is_set():
+                with suppress(UserError, NotYetError):  # the page meets the same error, and shows it
+                    self._analyse(make(bridge, saved), saved.id)
+                self._progress[saved.id] += 1
+
+    def _analyse(self, survey: Survey, survey_id: int) -> None:
+        """Only the survey in view is shown cable by cable, as to show one is to go through all its cables."""
+        for name in sorted(survey.cables, key=lambda name: name != self.first[1]):
+            self._is_free.wait()
+            if self._is_due.is_set():
+                return
+            survey.find(name)
+            self._progress[survey_id] += survey_id == self.first[0]

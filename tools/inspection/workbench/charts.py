@@ -10,8 +10,10 @@ import numpy as np
 from ....config import UserError, parse_setup
 from ....config.schema.acquisition.daq import HIGHEST_USABLE
 from ....daq.files import Record, open_record
-from ....daq.files.timing.channel_clocks import Clocks
+from ....daq.files.candidates import possible_signals
+from ....daq.files.timing.rates import UnknownRateError
 from ....stream.messages.estimate import Mode
+from ...present.notices import plain
 from ...present.plot_data import FEWEST_SAMPLES, Array, joint_spectrum, numbers, outline, without_spikes
 from ...present.wording import si_unit
 from ..record.analysis import between
@@ -91,10 +93,12 @@ def _charts(request: ChartRequest) -> dict[str, Any]:
 def draw(request: ChartRequest) -> dict[str, Any]:
     answer: dict[str, Any] = {"channels": [], "chosen": []}
     try:
-        columns = Clocks(open_with({}, request.path, request.name)).signals
+        columns = possible_signals(open_with({}, request.path, request.name))
         answer["channels"] = [{"column": c.number, "name": c.name or f"column {c.number}"} for c in columns]
         return answer | _charts(request)
     except SeveralSignalsError:
-        return answer | {"problem": "Several signals could be the cable's. Choose its channel."}
+        return answer | {"problem": "Several signals could be the cable's. Tick its own under “Channels in use”."}
+    except UnknownRateError:
+        return answer | {"problem": "Give the “Sampling rate”, which the file does not state."}
     except UserError as error:
-        return answer | {"problem": str(error).replace(str(request.path), request.path.name)}
+        return answer | {"problem": plain(str(error).replace(str(request.path), request.path.name))}

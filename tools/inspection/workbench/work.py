@@ -1,9 +1,10 @@
-"""The folder that holds a person's work: the records, the table and the corrections. Each change is saved at once."""
+"""The folder that holds a bridge. Each change is saved at once, with the state before it, so that it can be undone."""
 
-import os
-from collections.abc import Iterable, Mapping
+import secrets
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta, Struct
@@ -11,186 +12,201 @@ from msgspec.structs import replace
 
 from ....config import UserError
 from ....config.drafts import replacing
-from ....config.loading.bridge import MAX_CABLES
-from ....config.loading.cable_table import TableRow
-from ....config.schema.cable import former_meaning
 from ....config.text import read_bytes
-from ...present.wording import Units
-from ..record.corrections import FILE_NAME, Corrections
-from ..survey.finding import Tolerance
-from ..survey.outputs.workbook import Sheets
-from ..survey.table.headings import PARTICULARS
-from ..survey.table.reader import CableTable
-from .lines import KEYS, Cells, cells_of
-from .names import kept_names
+from ...present.outputs import keep_aside
+from ...present.report.fingerprint import digest_of
+from ..record.corrections import FILE_NAME
+from ..survey.table.reader import read_cables
+from .model.bridge import SavedBridge, SavedSurvey
+from .model.lines import with_table
+from .model.table import TABLE_NAME, corrections_of
+from .outside import FOUND, TableFile, content_of, table_cells, with_files_found, write_table
+from .upgrade import upgraded
 
-FORMAT = 2
-LONGEST_CELL = 2000
-Text = Annotated[str, Meta(max_length=LONGEST_CELL)]
+FORMAT = 3
+WORK_NAME = "work.json"
+MOST_STEPS = 500  # that can be undone
 
 
-class TableLine(Struct, frozen=True):
-    id: int
-    cells: dict[str, Text]
-    is_stand_in: bool = False  # it was added for a dropped record, and nobody has changed it
+class UndoStep(Struct, frozen=True):
+    """A step that can be undone or redone. The state that it leads to is kept under its id."""
+
+    id: Annotated[str, Meta(pattern=r"^\w+$")]
+    words: str
+    survey: int
+    files: tuple[str, ...]  # that only the kept state has, and that wait beside it
 
 
 class _WorkFormat(Struct, frozen=True):
     format: int
 
 
-class SavedWork(_WorkFormat, frozen=True):
-    """What work.json holds."""
+class SavedWork(_WorkFormat, frozen=True, omit_defaults=True):
+    """What work.json holds. A state that is kept for an undo has only the bridge."""
 
-    lines: tuple[TableLine, ...] = ()
-    particulars: dict[Literal["bridge", "date", "inspector", "instrument", "temperature"], Text] = {}
-    unit: str = "kN"
-    tolerance: str = "5%"
-    earlier: str | None = None  # the name that the earlier survey's file came with
-    has_table: bool = False  # one was brought in, so a dropped record gets no line of its own
-    last_id: int = 0
+    bridge: SavedBridge = SavedBridge()
+    undo: tuple[UndoStep, ...] = ()
+    redo: tuple[UndoStep, ...] = ()
+    tables: dict[int, TableFile] = {}  # by survey
 
 
-def _upgraded(saved: SavedWork) -> SavedWork:
-    """Return the work in today's format. In format 1, unknown ends were elastic, and no tolerance meant exact."""
-    if saved.format == FORMAT:
-        return saved
-    lines = []
-    for line in saved.lines:
-        cells = line.cells
-        if cells.keys() >= {"length", "mass_per_length"} and "effective_length" not in cells:
-            ends = former_meaning(cells.get("ends", "unknown"))
-            cells = {"length_tolerance": "0%", "mass_tolerance": "0%"} | cells | {"ends": ends}
-        lines.append(replace(line, cells=cells))
-    return replace(saved, format=FORMAT, lines=tuple(lines))
+def read_work(file: Path, root: Path) -> SavedWork:
+    data = read_bytes(file)
+    try:
+        version = msgspec.json.decode(data, type=_WorkFormat).format
+        if version > FORMAT:
+            raise UserError(f"{file}: a newer taut saved this work; upgrade")
+        return (
+            msgspec.json.decode(data, type=SavedWork) if version == FORMAT else SavedWork(version, upgraded(data, root))
+        )
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise UserError(
+            f"{file}: it is damaged ({error}); start the workbench in a new folder, and drop each survey's "
+            f"{TABLE_NAME} and its folder records into it"
+        ) from None
+
+
+def edited_tables(saved: SavedWork, root: Path) -> Iterator[tuple[SavedSurvey, Path]]:
+    """Yield each table that another program has saved since the workbench last wrote or read it."""
+    for survey in saved.bridge.own_surveys:
+        path, known = root / survey.folder / TABLE_NAME, saved.tables.get(survey.id)
+        with suppress(UserError):  # it is missing, or is being saved
+            if known and digest_of(path) != known.sha256:
+                yield survey, path
+
+
+def bridge_in(root: Path) -> SavedBridge:
+    """Return the bridge as the workbench would open it, and save nothing."""
+    saved = read_work(root / WORK_NAME, root)
+    bridge = with_files_found(saved.bridge, root)
+    for survey, path in edited_tables(saved, root):
+        bridge = with_table(bridge, bridge.survey(survey.id), read_cables(path), is_own=True)
+    return bridge
 
 
 class Work:
-    """`saved` and `corrections` are replaced and never changed, so another thread may read them at any time."""
+    """`saved` is replaced and never changed, so another thread may read it at any time."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.records = folder / "records"
-        self.table_file = folder / "cables.xlsx"
-        self.earlier_file = folder / "earlier-survey"
-        self._file = folder / "work.json"
-        self.saved = self._read() if self._file.exists() else SavedWork(FORMAT)
-        stored = self.records / FILE_NAME
-        self.corrections = Corrections.read(stored) if stored.exists() else Corrections()
+        self.store = folder / ".undo"  # earlier states, and the files that the present one does not have
+        self._file = folder / WORK_NAME
         self.revision = 0
-        self.records.mkdir(exist_ok=True)
-        self._save(self.saved)
-
-    def _read(self) -> SavedWork:
-        data = read_bytes(self._file)
-        try:
-            if msgspec.json.decode(data, type=_WorkFormat).format > FORMAT:
-                raise UserError(f"{self._file}: a newer taut saved this work; upgrade")
-            return _upgraded(msgspec.json.decode(data, type=SavedWork))
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise UserError(
-                f"{self._file}: it is damaged ({error}); start the workbench in a new folder, and drop "
-                f"{self.table_file.name} and the folder records into it"
-            ) from None
+        self.removals = 0  # counts the files that left their place, which spoils an analysis that is under way
+        self.said: list[str] = []  # of what was done to the folder from outside
+        self.store.mkdir(exist_ok=True)
+        self.saved = read_work(self._file, folder) if self._file.exists() else SavedWork(FORMAT)
+        if self.saved.format < FORMAT:
+            (folder / f"work-format-{self.saved.format}.json").write_bytes(self._file.read_bytes())
+        self._put_in_place(self.bridge)  # a change may have been cut off
+        found = with_files_found(self.bridge, folder)
+        self._save(replace(self.saved, format=FORMAT, bridge=found))
+        self.take_up_tables()
 
     @property
-    def record_names(self) -> list[str]:
-        return sorted(name for name in os.listdir(self.records) if name != FILE_NAME and not name.startswith("."))
+    def bridge(self) -> SavedBridge:
+        return self.saved.bridge
 
-    def table(self, saved: SavedWork | None = None) -> CableTable:
-        """Return the table, in which a row's `line` is its line's id."""
-        saved = saved or self.saved
-        names = self.record_names
-        rows = []
-        for line in saved.lines:
-            files = {"file": kept_names(line.cells["file"], names)} if "file" in line.cells else {}
-            if cells := {key: cell for key, cell in (line.cells | files).items() if key in KEYS}:
-                rows.append(TableRow(line.id, cells, {}, None, has_points=True))
-        return CableTable(self.table_file, rows, particulars={str(k): words for k, words in saved.particulars.items()})
+    def change(self, bridge: SavedBridge, words: str, survey: int) -> None:
+        """Make a step. `words` follow "Undo"."""
+        if bridge != self.bridge:
+            self.said = []
+            undo = (*self.saved.undo, self._keep(words, survey, bridge))[-MOST_STEPS:]
+            self._save(replace(self.saved, bridge=bridge, undo=undo, redo=()))
+
+    def step(self, is_back: bool) -> UndoStep:
+        """Undo the last change, or redo the last that was undone, and return it."""
+        behind, ahead = (self.saved.undo, self.saved.redo) if is_back else (self.saved.redo, self.saved.undo)
+        if not behind:
+            raise UserError(f"there is nothing to {'undo' if is_back else 'redo'}")
+        last, self.said = behind[-1], []
+        bridge = read_work(self.store / last.id, self.folder).bridge
+        behind, ahead = behind[:-1], (*ahead, self._keep(last.words, last.survey, bridge))
+        undo, redo = (behind, ahead) if is_back else (ahead, behind)
+        self._save(replace(self.saved, bridge=bridge, undo=undo, redo=redo))
+        return last
+
+    def take_up_tables(self) -> None:
+        """Make a change of each table that was edited in the folder. The file stays as it is until the next change."""
+        for survey, path in list(edited_tables(self.saved, self.folder)):
+            name, seen = path.relative_to(self.folder), digest_of(path)
+            try:
+                bridge = with_table(self.bridge, self.bridge.survey(survey.id), read_cables(path), is_own=True)
+                said = f"{name} was edited in the folder, and has been taken up."
+            except UserError as error:
+                bridge = self.bridge
+                why = str(error).removeprefix(f"{path}: ")
+                said = f"{name} was edited in the folder, but cannot be taken up: {why}. The file is kept."
+            known = TableFile(seen, content_of(table_cells(bridge, bridge.survey(survey.id))), False)
+            self.saved = replace(self.saved, tables=self.saved.tables | {survey.id: known})
+            self.change(bridge, f"taking up {name}", survey.id)
+            self._save(self.saved)
+            self.said = [said]
+
+    def _keep(self, words: str, survey: int, successor: SavedBridge) -> UndoStep:
+        files = tuple(sorted(self.bridge.files.keys() - successor.files.keys()))
+        change = UndoStep(secrets.token_hex(8), words, survey, files)
+        with replacing(self.store / change.id) as draft:
+            draft.write_bytes(msgspec.json.encode(SavedWork(FORMAT, self.bridge)))
+        return change
 
     def _save(self, saved: SavedWork) -> None:
-        with replacing(self._file) as draft, replacing(self.table_file) as table:
-            draft.write_bytes(msgspec.json.format(msgspec.json.encode(saved)))
-            table.write_bytes(_as_workbook(self.table(saved)))
-        self.saved, self.revision = saved, self.revision + 1
+        """Files leave before work.json changes and come after it, so a step that is cut off loses none."""
+        before, wanted = self.saved, saved.bridge.files
+        try:
+            for file_id, place in before.bridge.files.items():
+                if wanted.get(file_id) != place and (self.folder / place).exists():
+                    self.removals += 1
+                    (self.folder / place).replace(self.store / file_id)
+            saved = replace(saved, tables=self._write_for_others(saved))
+            with replacing(self._file) as draft:
+                draft.write_bytes(msgspec.json.format(msgspec.json.encode(saved)))
+            self.saved = saved
+        finally:
+            self._put_in_place(self.bridge)
+            self.revision += 1
+        self._tidy(before)
 
-    def touch(self) -> None:
-        """Save after a change among the records."""
-        self._save(self.saved)
+    def _put_in_place(self, bridge: SavedBridge) -> None:
+        waiting = {path.name for path in self.store.iterdir()}
+        for file_id, place in bridge.files.items():
+            if file_id in waiting:
+                (path := self.folder / place).parent.mkdir(parents=True, exist_ok=True)
+                if path.exists():
+                    keep_aside([path])
+                (self.store / file_id).replace(path)
 
-    def correct(self, corrections: Corrections) -> None:
-        corrections.write(self.records / FILE_NAME)
-        self.corrections, self.revision = corrections, self.revision + 1
+    def _write_for_others(self, saved: SavedWork) -> dict[int, TableFile]:
+        """Write each survey's table and corrections, as the commands read them."""
+        tables = {}
+        for survey in saved.bridge.own_surveys:
+            file = self.folder / survey.folder / "records" / FILE_NAME
+            file.parent.mkdir(parents=True, exist_ok=True)
+            corrections = corrections_of(survey)
+            if not corrections:
+                file.unlink(missing_ok=True)
+            elif not file.exists() or file.read_bytes() != corrections.as_bytes():
+                with replacing(file) as draft:
+                    draft.write_bytes(corrections.as_bytes())
+            if known := saved.tables.get(survey.id):
+                tables[survey.id] = known
+            with suppress(UserError):  # Excel has it open, and it is written with a later change
+                tables[survey.id] = write_table(self.folder, saved.bridge, survey, known)
+        return tables
 
-    def line(self, line_id: int) -> TableLine:
-        for line in self.saved.lines:
-            if line.id == line_id:
-                return line
-        raise UserError("that line is no longer in the table")
-
-    def _with_lines(self, saved: SavedWork, lines: Iterable[TableLine]) -> SavedWork:
-        """Return the work with these lines. One with an id below 1 is new, and is given the next."""
-        last, numbered = saved.last_id, []
-        for line in lines:
-            numbered.append(line if line.id > 0 else replace(line, id=(last := last + 1)))
-        if len(numbered) > MAX_CABLES:
-            raise UserError(f"the table takes at most {MAX_CABLES} lines; give each bridge a folder of its own")
-        if any(len(cell) > LONGEST_CELL for line in numbered for cell in line.cells.values()):
-            raise UserError(f"a cell takes at most {LONGEST_CELL} letters")
-        return replace(saved, lines=tuple(numbered), last_id=last)
-
-    def edit(self, changes: Iterable[tuple[int, Mapping[str, str]]], is_stand_in: bool = False) -> None:
-        """Apply changes, each a line's id, or 0 for a new line, and its new cells. Empty text clears a cell."""
-        lines = {line.id: line for line in self.saved.lines}
-        for line_id, cells in changes:
-            if unknown := cells.keys() - set(KEYS):
-                raise UserError(f'the table has no column "{min(unknown)}"')
-            merged = (lines[self.line(line_id).id].cells if line_id else {}) | dict(cells)
-            tidy = {key: " ".join(cell.split()) for key, cell in merged.items() if cell.strip()}
-            lines[line_id or -len(lines)] = TableLine(line_id, tidy, is_stand_in)
-        self._save(self._with_lines(self.saved, lines.values()))
-
-    def remove(self, line_id: int) -> None:
-        self._save(replace(self.saved, lines=tuple(line for line in self.saved.lines if line.id != line_id)))
-
-    def take_table(self, table: CableTable) -> None:
-        """Replace the lines of the same names with the table's, keeping the cells that it has no column for."""
-        before: dict[str | None, TableLine] = {}
-        for line in reversed(self.saved.lines):
-            before |= {} if line.is_stand_in else {line.cells.get("name"): line}
-        given = {column.key for column in table.columns}
-        lines = []
-        for row in table.rows:
-            old = before.pop(row.cells.get("name"), TableLine(0, {}))
-            kept: Cells = {key: cell for key, cell in old.cells.items() if key not in given}
-            lines.append(TableLine(old.id, kept | cells_of(row)))
-        lines += [line for line in self.saved.lines if not line.is_stand_in and line.cells.get("name") in before]
-        particulars = self.saved.particulars | {key: words[:LONGEST_CELL] for key, words in table.particulars.items()}
-        self._save(self._with_lines(replace(self.saved, particulars=particulars, has_table=True), lines))
-
-    def settle(self, settings: Mapping[str, str]) -> None:
-        """Set any of the particulars, the unit and the tolerance."""
-        if unknown := settings.keys() - {*PARTICULARS, "unit", "tolerance"}:
-            raise UserError(f'there is no setting "{min(unknown)}"')
-        given = self.saved.particulars | {key: " ".join(settings[key].split()) for key in settings.keys() & PARTICULARS}
-        unit, tolerance = settings.get("unit", self.saved.unit), settings.get("tolerance", self.saved.tolerance)
-        Units(unit)
-        Tolerance.parse(tolerance)
-        particulars = {key: words for key, words in given.items() if words}
-        self._save(replace(self.saved, particulars=particulars, unit=unit, tolerance=tolerance))
-
-    def take_earlier(self, name: str | None) -> None:
-        self._save(replace(self.saved, earlier=name))
-
-
-def _as_workbook(table: CableTable) -> bytes:
-    """Return the table for `taut survey`. It is no CSV, in which a name such as =1 could not stay as it is."""
-    sheets = Sheets()
-    sheet = sheets.book.add_worksheet("Cables")
-    keys = [key for key in KEYS if key == "name" or any(key in row.cells for row in table.rows)]
-    titles = [[f"{key.capitalize()}: {words}"] for key, words in table.particulars.items()]
-    for down, cells in enumerate([*titles, keys, *([row.cells.get(key) for key in keys] for row in table.rows)]):
-        for across, cell in enumerate(cells):
-            sheets.put(sheet, down, across, cell, bold=down == len(titles))
-    sheet.set_column(0, len(keys), 18)
-    return sheets.close()
+    def _tidy(self, before: SavedWork) -> None:
+        """Delete what no step can bring back, and what was written for a survey that is gone."""
+        needed = {name for change in (*self.saved.undo, *self.saved.redo) for name in (change.id, *change.files)}
+        for path in self.store.iterdir():
+            if path.name not in needed and not path.name.startswith(FOUND):
+                with suppress(OSError):
+                    path.unlink()
+        left = {survey.id for survey in self.bridge.own_surveys}
+        for survey in (survey for survey in before.bridge.own_surveys if survey.id not in left):
+            folder, known = self.folder / survey.folder, before.tables.get(survey.id)
+            with suppress(OSError, UserError):
+                (folder / "records" / FILE_NAME).unlink(missing_ok=True)
+                if known and known.is_ours and digest_of(folder / TABLE_NAME) == known.sha256:
+                    (folder / TABLE_NAME).unlink()
+                (folder / "records").rmdir()
+                folder.rmdir()

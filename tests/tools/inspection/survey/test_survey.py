@@ -74,6 +74,7 @@ def test_a_survey_goes_on_past_bad_records_and_compares_with_design_and_the_last
     change, sd = float(rows["H1"]["from_earlier"]), float(rows["H1"]["from_earlier_sd"])
     assert sd < 0.005 and change == pytest.approx(-0.02, abs=3 * sd)
     assert float(rows[f"'{HOSTILE}"]["from_earlier"]) == 0 and "Changed1" in page.text
+    assert "same-as-earlier" in rows["H12"]["warnings"] and "same record as in the earlier survey" in page.text
     for output in ("first", "bridge"):
         with pytest.raises(UserError, match="one of the inputs"):
             survey(output, "--earlier", tmp_path / "first.csv")

@@ -142,6 +142,7 @@ def test_a_workbook_gives_its_table_and_particulars_and_says_how(tmp_path):
     (cable,) = (setup_of(row, tmp_path, None).cable for row in table.rows)
     assert (cable.name, cable.length, cable.mass_per_length, cable.target_tension) == ("101", 12.125, 6.5, 600e3)
     assert table.particulars == {"bridge": "Mill Lane", "inspector": "AB", "temperature": "50 °F"}
-    assert (table.sheet, *map(how_understood, table.columns[2:])) == (
-        "Stays", "gives the mass per length, in kg/m", "gives the design tension, in kN", "is not used",
+    assert (*table.notes, *map(how_understood, table.columns[2:])) == (
+        'The sheet "Stays" gives 1 of the lines.',
+        "gives the mass per length, in kg/m", "gives the design tension, in kN", "is not used",
     )  # fmt: skip

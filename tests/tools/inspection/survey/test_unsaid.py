@@ -7,9 +7,9 @@ from commands import invoke
 from python_calamine import CalamineWorkbook
 from support.hangers import clamped_frequencies
 from support.reports import Page
+from support.workbench import through_a_workbench
 from taut.tools.inspection.survey.cables import setup_of
 from taut.tools.inspection.survey.table.reader import read_cables
-from taut.tools.inspection.workbench.work import Work
 
 LINES = [("A", 565, ""), ("B", 640, ""), ("C", 580, ""), ("D", 565, 0)]  # a design in kN, and both tolerances
 
@@ -29,10 +29,9 @@ def test_what_a_table_states_survives_the_workbench_and_its_workbook(tmp_path):
         "Name;Length (m);Weight (kN/m);Ends;Length tolerance (mm);Mass tolerance;Fittings\n"
         "A;20;4;Hinged / Fixed;0;0;spacer at 9 m to a cable of 17 m at 10.2 m\n"
     )
-    work, table = Work(tmp_path), read_cables(tmp_path / "t.csv")
-    work.take_table(table)
-    for each in (table, Work(tmp_path).table(), read_cables(work.table_file)):
-        cable = setup_of(each.rows[0], each.path, None).cable
+    table = read_cables(tmp_path / "t.csv")
+    for rows in (table.rows, through_a_workbench(tmp_path, table), read_cables(tmp_path / "cables.xlsx").rows):
+        cable = setup_of(rows[0], tmp_path, None).cable
         assert (cable.end_pair, cable.length_tolerance, cable.mass_tolerance) == (("pinned", "clamped"), 0, 0)
         assert cable.unusual_mass and cable.fittings_in_words == "spacer at 9 m to a cable of 17 m at 10.2 m"
 

@@ -1,6 +1,5 @@
 """The workbench in headless Chromium, against the command line."""
 
-import base64
 import json
 import re
 import shlex
@@ -8,71 +7,29 @@ import shlex
 import numpy as np
 import pytest
 from commands import invoke
-from processes import PATIENCE
-from python_calamine import CalamineWorkbook
-from support.browsers import chromium
 from support.hangers import AS_OPTIONS, clamped_frequencies, samples, write_columns, write_hanger
 from support.reports import Page
 from support.workbench import workbench
+from support.workbench_page import (
+    PASTE,
+    browser_page,
+    cells_of,
+    click_peak,
+    download,
+    drop,
+    see_peaks_in_use,
+    see_tension,
+)
 
 pytestmark = pytest.mark.slow
 
 HOSTILE = '=<img src=x onerror="window.ran=1">'
-DROP = """(files) => {
-    const dataTransfer = new DataTransfer();
-    const bytes = (data) => Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0));
-    for (const [name, data] of files) dataTransfer.items.add(new File([bytes(data)], name));
-    document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-}"""
-PASTE = """(input, text) => {
-    const clipboardData = new DataTransfer();
-    clipboardData.setData("text/plain", text);
-    input.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true, cancelable: true }));
-}"""
 
 
 @pytest.fixture
 def page():
-    """Any error in a script fails the test, and so does a request to anywhere but loopback."""
-    with chromium() as browser:
-        page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-        page.set_default_timeout(1000 * PATIENCE)
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("request", lambda sent: re.match(r"(blob:)?http://127\.0\.0\.1:", sent.url) or faults.append(sent.url))
+    with browser_page() as page:
         yield page
-        assert faults == [] and page.evaluate("window.ran") is None
-
-
-def drop(page, *paths):
-    page.wait_for_selector("#drop")
-    page.evaluate(DROP, [(path.name, base64.b64encode(path.read_bytes()).decode()) for path in paths])
-
-
-def see_tension(page, kn, within=0.01):
-    shown = "Number(document.querySelector('#bench:not(.waiting) .figure .main')?.textContent)"
-    page.wait_for_function(f"() => Math.abs({shown} / {kn} - 1) < {within}")
-
-
-def click_peak(page, hertz):
-    low, high = map(float, page.locator("#spectrum").get_attribute("data-range").split())
-    area = page.locator("#spectrum .u-over")
-    area.click(position={"x": area.bounding_box()["width"] * (hertz - low) / (high - low), "y": 40})
-
-
-def see_peaks_in_use(page, count):
-    page.wait_for_function(f"() => document.querySelectorAll('#peaks [checked]').length === {count}")
-
-
-def download(page, name, folder):
-    with page.expect_download() as waiting:
-        page.click(f'[data-download="{name}"]')
-    waiting.value.save_as(folder / name)
-    return folder / name
-
-
-def cells_of(path):
-    book = CalamineWorkbook.from_path(path)
-    return {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
 
 
 def test_a_bridge_is_dropped_filled_in_corrected_reloaded_and_handed_in(page, tmp_path):
@@ -91,6 +48,8 @@ def test_a_bridge_is_dropped_filled_in_corrected_reloaded_and_handed_in(page, tm
         for typed in ("20", "Tab", "15", "Tab", "c", "Tab", "600", "Tab"):
             (page.keyboard.press if typed == "Tab" else page.keyboard.type)(typed)
         page.get_by_label("Free length (m) of H2").evaluate(PASTE, "20,0\t15\tclamped\t520\n20\t15\tclamped\t600\n")
+        page.click("#question [value=paste]")
+        page.wait_for_selector("#rows tr:nth-child(3) .tension .half")
         page.fill("[name=inspector]", HOSTILE)
         page.click('[aria-label="Open H3"]')
         see_tension(page, 4 * 600, within=0.1)
@@ -110,7 +69,7 @@ def test_a_bridge_is_dropped_filled_in_corrected_reloaded_and_handed_in(page, tm
     with workbench(tmp_path, client.port):
         page.goto(client.address)
         page.select_option("#unit", "tf")
-        page.wait_for_selector("#command:has-text('--unit tf')")
+        page.wait_for_selector("#headings:has-text('Tension (tf)')")
         handed_in, report = (download(page, name, tmp_path) for name in ("survey.xlsx", "survey.html"))
         download(page, "taut-corrections.json", tmp_path)
         command = shlex.split(page.text_content("#command").replace("\\", "/"))
@@ -141,9 +100,9 @@ def test_one_record_at_a_phone_s_width_by_keyboard(page, tmp_path):
     with workbench(tmp_path) as client:
         page.goto(client.address)
         drop(page, record)
-        enter("#channels button:has-text('south')", "Enter")
+        enter('[aria-label="Use only south"]', "Enter")
         page.wait_for_selector("#record-note:has-text('40 s at 256 Hz')")  # before anything is known of the cable
-        assert page.evaluate("document.activeElement.textContent") == "south"
+        assert page.evaluate("document.activeElement.ariaLabel") == "Use only south"
         enter("#form [name=length]", "20", "Tab", "10 mm", "Tab", "15", "Tab", "Tab", "c")
         page.wait_for_selector("#banners:has-text('more than one tension')")
         enter("#end", "20", "Enter")

@@ -8,15 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.hangers import write_hanger
-from support.workbench import workbench
+from support.workbench import through_a_workbench, workbench
 from taut.config import UserError
 from taut.config.loading.cable_table import TableRow
 from taut.tools.inspection.survey.cables import find_records, setup_of
 from taut.tools.inspection.survey.table.cells import typed_frequencies
 from taut.tools.inspection.survey.table.reader import pasted_cables
-from taut.tools.inspection.workbench.intake import LARGEST_FILE, Upload, take
-from taut.tools.inspection.workbench.names import kept_names, plain_name
-from taut.tools.inspection.workbench.work import Work
+from taut.tools.inspection.workbench.intake import LARGEST_FILE
+from taut.tools.inspection.workbench.model.names import kept_names, plain_name
 
 pytestmark = pytest.mark.slow
 
@@ -42,13 +41,14 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
         assert client.ask("/api/bridge", Host="other.invalid")[0] == 403
         assert client.api("bridge")["lines"] == []
         client.api("edit", line)
-        assert 'outside.csv: no such file in the folder "records"' in client.settled()["cables"][0]["problem"]
+        assert client.settled()["cables"][0]["problem"] == "Drop its record, ../../outside.csv."
 
         status, answer = client.ask("/api/upload?name=big.csv", b"", Content_Length=str(LARGEST_FILE + 1))
         assert status == 413 and b"1 GB" in answer
-        assert client.api("upload", record, name="../../A.csv")["record"] == "_.._A.csv"
-        assert client.api("upload", record, name="../../A.csv")["record"] is None
-        assert client.api("upload", b"\0\1" * 99, name="../../A.csv")["record"] == "_.._A (2).csv"
+        client.drop("../../A.csv", record)
+        assert client.drop("../../A.csv", record)["said"] == ["_.._A.csv is here already."]
+        client.drop("../../A.csv", record + b"20,0\n", how="add")
+        assert sorted(os.listdir(tmp_path / "work" / "records")) == ["_.._A (2).csv", "_.._A.csv"]
         saved = (tmp_path / "work" / "work.json").read_bytes()
         for route, body in (
             ("edit", [{"id": 1, "cells": {"setup": "../s.toml"}}]),
@@ -57,10 +57,15 @@ def test_only_its_own_page_may_ask_and_bad_requests_lose_nothing(tmp_path, start
             ("edit", b"{"),
             ("settle", {"tolerance": "five"}),
             ("remove_record", "../work.json"),
-            ("paste", "no table"),
+            ("paste", {"text": "no table"}),
+            ("take", {"files": ["../work.json"]}),
+            ("give", [{"record": "x", "to": 1}]),
+            ("start_survey", {"date": "next spring"}),
+            ("remove_survey", 7),
+            ("undo", False),
             ("correct", {"id": 1, "source": "x", "edits": {"peaks": [{"frequency": -1, "sd": 1}]}}),
             ("upload?role=earlier", b"name\nA"),
-            ("upload?name=taut-corrections.json", b'{"format": 2}'),
+            ("upload?name=taut-corrections.json", b'{"format": 99}'),
         ):
             status, answer = client.ask(f"/api/{route}", body)
             assert status == 400 and json.loads(answer)["error"], route
@@ -83,14 +88,6 @@ def test_a_kept_record_never_passes_for_another_cable_s(tmp_path, name):
     assert kept_names(f"{name}.csv", ["3.csv", kept.name]) == kept.name
 
 
-def test_a_record_is_left_out_only_if_it_is_there_under_its_own_name(tmp_path):
-    work, draft, kept = Work(tmp_path), tmp_path / "draft", []
-    for name, text in (("e1.csv", "a"), ("E2.csv", "b"), ("E1.csv", "b"), ("E1.csv", "b"), ("E1.csv", "a")):
-        draft.write_text(text)
-        kept.append(take(work, Upload(name, draft, "record"))[0])
-    assert kept == ["e1.csv", "E2.csv", "E1 (2).csv", None, None]
-
-
 def test_it_refuses_to_serve_beyond_loopback():
     from taut.tools.present.web.site import WebSite
 
@@ -100,10 +97,8 @@ def test_it_refuses_to_serve_beyond_loopback():
 
 def test_a_dropped_table_takes_over_and_a_numbering_that_cannot_be_gives_no_tension(tmp_path):
     with workbench(tmp_path) as client:
-        client.api("upload", write_hanger(tmp_path / "r.csv", 600).read_bytes(), name="r 1.csv")
-        said = client.api("upload", b"Stay;Length (m);Weight (kg/m);File\nA;20,0;15;C:\\day\\r 1.csv", name="t.csv")[
-            "said"
-        ]
+        client.drop("r 1.csv", write_hanger(tmp_path / "r.csv", 600).read_bytes())
+        said = client.drop("t.csv", b"Stay;Length (m);Weight (kg/m);File\nA;20,0;15;C:\\day\\r 1.csv")["said"]
         assert "“Weight (kg/m)” gives the mass per length, in kg/m." in said
         bridge = client.settled()
         (line,), (cable,) = bridge["lines"], bridge["cables"]
@@ -123,9 +118,7 @@ def test_a_table_means_the_same_in_the_workbench_as_on_the_command_line(tmp_path
         "Guide ring (mm);Point mass (kg);Point mass position;f1;f3;Group;Remarks\n"
         "007;1.200,5;0,6;5;1,5;61;30;Fixed;1500, 2500;45;30;1,6;4,812;01;1,50"
     )
-    work = Work(tmp_path)
-    work.take_table(table)
-    (theirs,), (ours,) = table.rows, Work(tmp_path).table().rows
+    (theirs,), (ours,) = table.rows, through_a_workbench(tmp_path, table)
     expected, found = (setup_of(row, tmp_path, None).cable.model_dump() for row in (theirs, ours))
     assert found.pop("mass_per_length") == pytest.approx(expected.pop("mass_per_length"), rel=1e-14)
     assert found == expected and len(found["support"]) == 2 and typed_frequencies(ours) == typed_frequencies(theirs)

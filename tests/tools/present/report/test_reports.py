@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 from support.reports import Page, hanger
 from taut.config import UserError, load_setup, parse_setup
 from taut.daq.simulator import simulate
+from taut.stream.messages.estimate import Notice
 from taut.tools.cli.commands.init import presets
+from taut.tools.present.notices import for_client
 from taut.tools.present.plot_data import spectrum, without_spikes
 from taut.tools.present.report.svg import span_of, ticks
 
@@ -73,7 +75,7 @@ def test_a_report_on_noise_says_that_it_cannot_tell(tmp_path, seconds):
     tables["simulator"]["load"] = []
     result, page = analyse(tmp_path, tables, seconds)
     assert "The tension cannot be determined" in page.text and page.orders == []
-    assert all(warning["code"] in page.text for warning in result["warnings"])
+    assert all(for_client(Notice(**warning)) in page.text for warning in result["warnings"])
 
 
 def test_a_structure_is_reported_with_its_decay(tmp_path):

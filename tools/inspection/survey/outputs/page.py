@@ -7,6 +7,7 @@ from ....present.wording import stamps
 from ...record import figures, inputs
 from ..sources import TensionSource
 from ..table.headings import how_understood
+from .conclusions import earlier_in_words
 from .summary import SurveySummary
 
 
@@ -21,8 +22,9 @@ def _spectrum(source: TensionSource) -> Chart | None:
 def survey_page(summary: SurveySummary) -> str:
     survey, tolerance, findings = summary.survey, summary.tolerance, summary.survey.findings
     from_design = [(f.name, f.from_design, f.from_design_sd, f.verdict(tolerance) or "") for f in findings]
-    from_earlier = [(f.name, f.change, f.change_sd, "outside" * f.stands_out) for f in findings]
+    from_earlier = [(f.name, f.measured_change, f.change_sd, "outside" * f.stands_out) for f in findings]
     allowed = [tolerance.of(f.design) for f in findings]
+    earlier = earlier_in_words(survey)
     shift = survey.shift.size if survey.shift else 0.0
     return render(
         "survey.html",
@@ -30,12 +32,13 @@ def survey_page(summary: SurveySummary) -> str:
         summary=summary,
         survey=survey,
         findings=findings,
+        earlier=earlier,
         given=inputs.given,
         spectrum=_spectrum,
         stamps=stamps,
         how_understood=how_understood,
         verdicts=[finding.verdict(tolerance) for finding in findings],
         from_design=figures.differences(from_design, "Difference from the design tension (%)", allowed),
-        from_earlier=figures.differences(from_earlier, "Change since the earlier survey (%)", level=shift),
+        from_earlier=figures.differences(from_earlier, f"Change since {earlier} (%)", level=shift),
         files=survey.fingerprints,
     )

@@ -6,9 +6,10 @@ from pathlib import Path
 from .....config.tables.units import read_celsius
 from .....config.text import listed
 from .....daq.files.csv_output import csv_writer
-from ....present.wording import Z95, Units, assumed_note, narrowing, stamps
+from ....present.wording import Units, assumed_note, narrowing, readable, stamps
 from ..analysis import Survey
 from ..finding import Finding, Tolerance
+from .conclusions import conclusions
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ class SurveySummary:
         words = "" if is_in_words else _range([finding.temperature for finding in findings])
         rows = [(key.capitalize(), given.get(key, "")) for key in ("bridge", "date", "inspector", "instrument")]
         rows.append(("Temperature", words or stated))
-        earlier = self.survey.earlier.values()
-        date = next((before.date for before in earlier if before.date), "")
-        about = ", at ".join(filter(None, [date, _range([before.temperature for before in earlier])]))
-        return [*rows, ("Earlier survey", about)] if about else rows
+        if not (compared := self.survey.history.compared):
+            return rows
+        temperatures = _range([before.temperature for before in compared.cables.values()])
+        return [*rows, ("Compared with", ", at ".join(filter(None, [compared.label, temperatures])))]
 
     @property
     def stamps(self) -> list[str]:
@@ -51,20 +52,17 @@ class SurveySummary:
         return [f"{stamp}: {'every cable' if len(own) == everyone else listed(own, 6)}" for stamp, own in names.items()]
 
     @property
-    def shift_in_words(self) -> str:
-        if not (shift := self.survey.shift):
-            return ""
-        size = f"{shift.size:+.1%} ± {Z95 * shift.sd:.1%}".replace("-", "−")
-        return (
-            f"The cables have moved together by {size} since the earlier survey. Temperature, a change of the deck's "
-            "load, or a loss in all cables can each do that. A cable's own change is what is left without this shift."
-        )
+    def conclusions(self) -> list[str]:
+        return conclusions(self.survey, self.tolerance, self.units)
+
+    @property
+    def assumed_note(self) -> str:
+        return assumed_note(finding.result for finding in self.survey.findings)
 
     @property
     def notes(self) -> list[str]:
         """On the intervals."""
-        results = [finding.result for finding in self.survey.findings]
-        return list(filter(None, [assumed_note(results), narrowing(*results)]))
+        return list(filter(None, [self.assumed_note, narrowing(*(f.result for f in self.survey.findings))]))
 
     def rows(self) -> list[dict[str, object]]:
         return [finding.columns(self.tolerance, self.survey.particulars) for finding in self.survey.findings]
@@ -72,7 +70,7 @@ class SurveySummary:
     def write_csv(self, draft: Path) -> None:
         with csv_writer(draft, Finding("").columns(self.tolerance, {})) as write:
             for row in self.rows():
-                write(row.values())
+                write(readable(cell) if isinstance(cell, str) else cell for cell in row.values())
 
 
 def _range(temperatures: list[float | None]) -> str:

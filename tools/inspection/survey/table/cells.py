@@ -24,6 +24,15 @@ def _cell(row: TableRow, key: str) -> str:
     return "" if row.cells.get(key, "").casefold() in _NOTHING else row.cells[key]
 
 
+def names_no_record(row: TableRow) -> bool:
+    """Return whether the cell for the file says that there is none, as a dash does."""
+    return "file" in row.cells and not _cell(row, "file")
+
+
+def former_names(row: TableRow) -> list[str]:
+    return [name.strip() for name in _cell(row, "former_name").split(";") if name.strip()]
+
+
 def _items(cell: str) -> list[str]:
     return [item.strip() for item in re.split(r";|,\s+|\s+and\s+|(?<![eE])\+", cell) if item.strip()]
 

@@ -15,9 +15,14 @@ MODES = tuple(f"f{order}" for order in range(1, MOST_FREQUENCIES + 1))
 FITTING_PARTS = ("support_position", "support_stiffness", "weight_position", "weight_mass", "spacer_position")
 FITTINGS = ("fittings", *(f"{part}_{n}" for part in FITTING_PARTS for n in range(1, MOST_OF_A_KIND + 1)))
 PARTICULARS = ("bridge", "date", "inspector", "instrument", "temperature")
+# What a column speaks of. Whatever is not listed here describes the cable itself, and holds from survey to survey.
+OF_A_RECORD = ("file", "recorded_as", "column", "position", "unit", "kind", "rate", "frequencies", "orders", *MODES)
+OF_A_SURVEY = ("note", "former_name", *PARTICULARS)  # of the cable as one survey found it
 _OF_SETUP = (*CABLE_COLUMNS, "position", "column", "unit", "file", "setup", "rate")
-COLUMNS = (*_OF_SETUP, "kind", "frequencies", "orders", *MODES, *FITTINGS, *PARTICULARS)
-SPELLINGS = {key: key for key in _OF_SETUP} | ALIASES  # a heading that is nearly one of these is a slip
+COLUMNS = tuple(dict.fromkeys((*_OF_SETUP, *OF_A_RECORD, *OF_A_SURVEY, *FITTINGS, "taut_line")))
+# A heading that is nearly one of these is a slip.
+SPELLINGS = {key: key for key in (*_OF_SETUP, "fittings", "frequencies", "temperature")} | ALIASES
+SPELLINGS |= {"design_force": "target_tension", "free_length": "length"}
 
 _CABLE = "(stay cable|cable|stay|hanger|suspender|tendon|strand|tie rod|rod|rope|guy|member|element)"
 _NUMBER = "(no|nr|number|id|name|ref|reference|label|mark|designation)"
@@ -35,6 +40,7 @@ _PATTERNS = [
         ("name", f"{_CABLE}|seil|kabel|hanger|hauban|tirante|ケーブル(番号|名)?|索号|拉索编号"),
         ("name", "id|label|mark|designation|ref|reference|bezeichnung|nom|nombre"),
         ("name", "no|nr|number"),
+        ("former_name", f"(former|old|previous|earlier) ({_CABLE} )?{_NUMBER}|formerly"),
         ("length", f"(free|vibrating|clear)( {_CABLE})? length|{_CABLE} free length|freie lange"),
         ("length", f"({_CABLE}|chord) length|l|lange|longueur|longitud|長さ|ケーブル長|索长"),
         ("mass_per_length", f"({_CABLE} )?(mass|weight) {_PER_LENGTH}|(unit|linear) (mass|weight|density)"),
@@ -76,10 +82,13 @@ _FITTING_PATTERNS = {
 }
 _MEANINGS = {  # and the unit of a bare number
     "name": ("the cable's name", ""),
+    "former_name": ("the cable's name in earlier surveys", ""),
+    "recorded_as": ("the cable's name in taut's own recordings", ""),
+    "taut_line": ("the line's number in the workbench", ""),
     "length": ("the free length", "m"),
     "mass_per_length": ("the mass per length", "kg/m"),
-    "length_tolerance": ("the length tolerance (one standard deviation)", ""),
-    "mass_tolerance": ("the mass tolerance (one standard deviation)", ""),
+    "length_tolerance": ("the length tolerance (one standard deviation)", "shares of 1"),
+    "mass_tolerance": ("the mass tolerance (one standard deviation)", "shares of 1"),
     "target_tension": ("the design tension", "N"),
     "tension_guess": ("a guess of the tension", "N"),
     "ei": ("the flexural rigidity", "N·m²"),

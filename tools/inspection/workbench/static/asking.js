@@ -4,9 +4,18 @@ import { $, fill } from "./dom.js";
 
 let queue = Promise.resolve(), unsaved = 0;
 
+/** The survey that requests are about, 0 for the latest; and the line whose page is open, if one is. */
+export const inView = { survey: 0, line: 0 };
+
 export function complain(words) {
-  $("error").hidden = !words;
+  Object.assign($("error"), { hidden: !words, className: "" });
   fill($("error-words"), words);
+}
+
+/** Says what was done, where it would not be seen otherwise. */
+export function tell(words) {
+  complain(words);
+  $("error").className = "news";
 }
 
 /** Throws an Error with words for the person. `isRefusal` tells a mistake from a workbench that is gone. */
@@ -21,18 +30,20 @@ export async function request(path, options) {
 
 export const get = async (path) => (await request(path)).json();
 
-/** Resolves to the answer; or to null, once the mistake has been shown. `body` may be a function, called in its turn. */
-export function send(action, body, { query = "", quietly = false } = {}) {
+/** Resolves to the answer; or to null, once the mistake has been shown. `body` may be a function, called in its turn, which gives null to send nothing. */
+export function send(action, body, query = {}) {
+  const address = `api/${action}?${new URLSearchParams({ survey: inView.survey, ...query })}`;
   const post = async () => {
     const value = typeof body === "function" ? body() : body, isFile = value instanceof Blob;
     const headers = { "Content-Type": isFile ? "application/octet-stream" : "application/json" };
     try {
-      return await (await request(`api/${action}${query}`, { method: "POST", headers, body: isFile ? value : JSON.stringify(value) })).json();
+      if (value == null) return null;
+      return await (await request(address, { method: "POST", headers, body: isFile ? value : JSON.stringify(value) })).json();
     } catch (error) {
-      if (!quietly) complain(error.message);
+      complain(error.message);
       return null;
     } finally {
-      fill($("link"), --unsaved ? "Saving" : $("error").hidden && "Saved");
+      fill($("link"), --unsaved ? "Saving" : ($("error").hidden || $("error").className) && "Saved");
     }
   };
   if (!unsaved++) complain(null);
@@ -44,8 +55,8 @@ export const saved = () => queue;
 
 /** Keeps a view up to date: often while something is being analysed, and seldom otherwise. */
 export class Follower {
-  constructor(path, draw, isBusy) {
-    Object.assign(this, { path, draw, isBusy, turn: 0 });
+  constructor(path, draw, refused = complain) {
+    Object.assign(this, { path, draw, refused, turn: 0 });
   }
 
   async now() {
@@ -53,14 +64,14 @@ export class Follower {
     await saved();
     let pause = 2000;
     try {
-      const answer = await get(this.path);
+      const answer = await get(`${this.path}?survey=${inView.survey}`);
       if (turn !== this.turn) return;
       if (!isSaving()) this.draw(answer);
-      if (isSaving() || this.isBusy(answer)) pause = 250;
+      if (isSaving() || answer.is_pending) pause = 250;
     } catch (error) {
       if (turn !== this.turn) return;
       if (error.isRefusal === undefined) throw error;
-      if (error.isRefusal) complain(error.message);
+      if (error.isRefusal) this.refused(error.message);
     }
     this.timer = setTimeout(() => this.now(), pause);
   }

@@ -1,22 +1,22 @@
 // The table of cables, and what is handed in.
 
-import { Follower, complain, request, saved, send } from "./asking.js";
+import { Follower, complain, inView, request, saved, send } from "./asking.js";
 import { drawComparison } from "./comparison.js";
 import { $, fill, make } from "./dom.js";
 import { intake } from "./dropping.js";
-import { cellFrom, input, labelOf, show, showCell } from "./fields.js";
-import { inUnits, interval, signed, units } from "./format.js";
+import { entered, input, labelOf, show, showCell } from "./fields.js";
+import { interval, signed, units } from "./format.js";
+import { drawUnused } from "./giving.js";
+import { paste } from "./pasting.js";
+import { SurveyControls, button, openSurvey } from "./surveys.js";
 
-const KEYS = ["name", "length", "mass_per_length", "ends", "target_tension", "file"];
-const RESULTS = [["number tension", () => `Tension (${units.force})`], ["number", () => "From design"], ["number", () => "Change"], ["remarks", () => ""]];
-
-const button = (className, words, onclick) => Object.assign(make("button", className, words), { onclick });
+const KEYS = ["name", "length", "mass_per_length", "ends", "target_tension"];
+const RESULTS = [["file", () => "Record"], ["number tension", () => `Tension (${units.force})`], ["number", () => "From design"], ["number", () => "Change"], ["remarks", () => ""]];
 
 function results(cable) {
   if (!cable) return [[], [], [], []];
-  const codes = new Set(cable.warnings.map(({ code }) => code).filter((code) => !["simulated", "corrected"].includes(code)));
-  const words = cable.pending ? "Analysing" : (cable.problem ?? [cable.spread != null && `records ${(100 * cable.spread).toFixed(2)}% apart`, ...codes].filter(Boolean).join(", "));
-  const title = cable.warnings.map(({ message }) => inUnits(message)).join("\n");
+  const words = cable.pending ? "Analysing" : (cable.problem ?? [cable.spread != null && `records ${(100 * cable.spread).toFixed(2)}% apart`, ...cable.labels].filter(Boolean).join("; "));
+  const title = cable.warnings.map(({ message }) => message).join("\n");
   const verdict = ["outside", "borderline"].includes(cable.verdict) && make("span", `tag ${cable.verdict === "outside" ? "alarm" : "caution"}`, cable.verdict_words);
   return [
     [interval(cable.tension, cable.tension_sd, units.force_size)],
@@ -26,11 +26,11 @@ function results(cable) {
   ];
 }
 
-async function download(name) {
+async function download(name, called = name) {
   await saved();
   try {
-    const href = URL.createObjectURL(await (await request(`download/${name}`)).blob());
-    Object.assign(make("a"), { href, download: name }).click();
+    const href = URL.createObjectURL(await (await request(`download/${name}?survey=${inView.survey}`)).blob());
+    Object.assign(make("a"), { href, download: called }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   } catch (error) {
     complain(error.message);
@@ -38,20 +38,19 @@ async function download(name) {
 }
 
 export class BridgeView {
-  constructor(takeUnits) {
-    Object.assign(this, { takeUnits, rows: new Map(), answer: null, toFocus: null });
-    this.follower = new Follower("api/bridge", (answer) => this.draw(answer), ({ cables }) => cables.some((cable) => cable.pending));
+  constructor(drawFrame) {
+    Object.assign(this, { drawFrame, rows: new Map(), answer: null, toFocus: null });
+    this.follower = new Follower("api/bridge", (answer) => this.draw(answer));
+    this.surveys = new SurveyControls((...request) => this.change(...request));
     document.title = "taut workbench";
-    $("rows").after(Object.assign(make("datalist"), { id: "records" }));
     $("add-line").onclick = () => this.change("edit", [{ id: 0, cells: {} }], (answer) => (this.toFocus = answer.last));
     $("open-paste").onclick = () => {
       $("pasting").hidden = !$("pasting").hidden;
       $("pasted").focus();
     };
-    $("paste").onclick = () => this.change("paste", $("pasted").value, (answer) => this.pasted(answer));
-    $("forget").onclick = () => this.change("forget_earlier", null);
-    $("particulars").onchange = ({ target }) => this.change("settle", { [target.name]: target.value });
-    for (const element of document.querySelectorAll("[data-download]")) element.onclick = () => download(element.dataset.download);
+    $("paste").onclick = () => this.paste($("pasted").value);
+    $("particulars").onchange = ({ target }) => this.change("settle", { [target.name]: entered(target) });
+    for (const element of document.querySelectorAll("[data-download]")) element.onclick = () => download(element.dataset.download, this.answer?.names[element.dataset.download]);
     $("rows").onkeydown = (event) => this.move(event);
     $("rows").onpaste = (event) => this.pasteCells(event);
     this.drawIntake();
@@ -61,7 +60,7 @@ export class BridgeView {
 
   arrived() {
     this.drawIntake();
-    this.follower.now();
+    if (intake.done === intake.total) this.follower.now();
   }
 
   async change(action, body, then = () => {}) {
@@ -70,10 +69,15 @@ export class BridgeView {
     this.follower.now();
   }
 
-  pasted(answer) {
-    intake.said = answer.said;
-    $("pasting").hidden = true;
-    $("pasted").value = "";
+  async paste(...what) {
+    const answer = await paste(...what);
+    if (answer) {
+      intake.said = answer.said ?? [];
+      $("pasting").hidden = true;
+      $("pasted").value = "";
+    }
+    if (answer?.survey && answer.survey !== inView.survey) openSurvey(answer.survey);
+    else this.follower.now();
   }
 
   /** As in a spreadsheet, Enter goes down the column, and up with Shift. */
@@ -84,48 +88,42 @@ export class BridgeView {
     next?.select();
   }
 
-  /** Several cells fill the table from this one on, unless they come with headings. */
-  async pasteCells(event) {
+  pasteCells(event) {
     const text = event.clipboardData.getData("text/plain").replace(/[\r\n]+$/, ""), { target } = event;
     if (!/[\t\n]/.test(text) || !KEYS.includes(target.name)) return;
     event.preventDefault();
-    const table = /^[^\d\n]*\n/.test(text) || !/\d/.test(text.split("\n")[0].split("\t").at(-1)) ? await send("paste", text, { quietly: true }) : null;
-    if (table) return this.pasted(table), this.follower.now();
-    const ids = [...this.rows.keys()].slice([...this.rows.values()].indexOf(target.closest("tr"))), keys = KEYS.slice(KEYS.indexOf(target.name));
-    const cellsOf = (line) => Object.fromEntries(line.split("\t").slice(0, keys.length).map((cell, at) => [keys[at], cellFrom(keys[at], cell)]));
-    this.change("edit", text.split(/\r?\n/).map((line, at) => ({ id: ids[at] ?? 0, cells: cellsOf(line) })));
+    this.paste(text, [...this.rows.keys()].slice([...this.rows.values()].indexOf(target.closest("tr"))), target.name);
   }
 
   drawIntake() {
     const cables = this.answer?.cables ?? [], left = cables.filter((cable) => cable.pending).length, isCopying = intake.done < intake.total;
     $("said-card").hidden = !intake.said.length;
     fill($("said"), ...intake.said.map((words) => make("li", "", words)));
-    $("progress-card").hidden = !isCopying && !left;
+    $("progress-card").hidden = !isCopying && !this.answer?.is_pending;
     Object.assign($("progress"), isCopying ? { max: intake.total, value: intake.done } : { max: cables.length || 1, value: cables.length - left });
-    fill($("progress-words"), isCopying ? `Copying file ${intake.done + 1} of ${intake.total}` : `Analysing: ${cables.length - left} of ${cables.length} cables are done. The very first run compiles for a minute.`);
-    for (const element of $("downloads").children) element.disabled = isCopying || left > 0 || !cables.length;
+    fill($("progress-words"), isCopying ? `Copying file ${intake.done + 1} of ${intake.total}` : !left ? "Analysing the other surveys, to compare with." : `Analysing: ${cables.length - left} of ${cables.length} cables are done. The very first run compiles for a minute.`);
+    for (const element of $("downloads").children) element.disabled = isCopying || !cables.length || this.answer.is_pending;
   }
 
   draw(answer) {
     const { cables, lines } = (this.answer = answer), byName = new Map(cables.map((cable) => [cable.name, cable]));
-    this.takeUnits(answer);
+    this.drawFrame(answer);
+    this.surveys.draw(answer);
     intake.largest = answer.largest;
     this.drawIntake();
     $("drop").classList.toggle("alone", !lines.length);
-    for (const key of ["limits", "folder", "command", "earlier"]) fill($(key), answer[key]);
-    $("forget").hidden = !answer.earlier;
+    for (const key of ["limits", "folder", "command"]) fill($(key), answer[key]);
     for (const element of $("particulars").querySelectorAll("input")) show(element, { ...answer.particulars, tolerance: answer.tolerance }[element.name] ?? "");
     fill($("count"), cables.length > 0 && `${cables.filter((cable) => cable.tension).length} of ${cables.length} measured`);
-    fill($("records"), ...answer.records.map((name) => new Option(name)));
     fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Open a cable to see its spectrum, and to give fittings and tolerances (one standard deviation each).");
     this.drawTable(lines, byName);
-    this.drawUnused(answer.unused);
+    drawUnused(answer, (...request) => this.change(...request));
     drawComparison(answer, (name) => `#/line/${lines.find((line) => line.cable === name).id}`);
   }
 
   newRow(id) {
     const cells = KEYS.map((key) => make("td", key, input(key, (text) => this.change("edit", [{ id, cells: { [key]: text } }]))));
-    const remove = button("", "✕", () => confirm("Remove this line? Its record stays.") && this.change("remove_line", id));
+    const remove = button("", "✕", () => this.change("remove_line", id));
     const open = Object.assign(make("a", "", "Open"), { href: `#/line/${id}` });
     return make("tr", "", ...cells, ...RESULTS.map(([className]) => make("td", className)), make("td", "actions", open, remove));
   }
@@ -141,26 +139,18 @@ export class BridgeView {
       focused.focus({ preventScroll: true });
     }
     this.rows = rows;
-    for (const { id, cells, cable: name } of lines) {
+    for (const { id, cells, files, cable: name } of lines) {
       const row = rows.get(id), cable = byName.get(name), of = cells.name ?? "a new line";
       labels.forEach((words, at) => (row.children[at].dataset.label = words));
       row.querySelectorAll("[name]").forEach((element, at) => {
         showCell(element, cells);
         element.ariaLabel = `${labels[at]} of ${of}`;
       });
-      row.querySelector('[name="file"]').placeholder = cable?.files.join("; ") || (cells.frequencies ? "typed frequencies" : "");
       [row.querySelector("a").ariaLabel, row.querySelector("button").ariaLabel] = [`Open ${of}`, `Remove ${of}`];
-      results(cable).forEach((children, at) => fill(row.children[KEYS.length + at], ...children));
+      const record = files.join(", ") || (cells.frequencies ? "typed frequencies" : "");
+      [[record], ...results(cable)].forEach((children, at) => fill(row.children[KEYS.length + at], ...children));
     }
     rows.get(this.toFocus)?.querySelector("input").focus();
     if (rows.has(this.toFocus)) this.toFocus = null;
-  }
-
-  drawUnused(names) {
-    fill($("unused"), ...names.map((file) => make(
-      "p", "buttons", make("span", "soft", `${file} belongs to no cable.`),
-      button("small", "Add a line for it", () => this.change("edit", [{ id: 0, cells: { name: file.replace(/\.\w+$/, ""), file } }])),
-      button("small", "Delete this copy", () => confirm(`Delete the workbench's copy of ${file}?`) && this.change("remove_record", file)),
-    )));
   }
 }

@@ -10,7 +10,7 @@ const VIEWS = {
     of: (c) => ({ value: c.from_design, sd: c.tension_sd / c.design, style: c.verdict, allowed: c.design && c.allowed, before: c.design && c.earlier ? c.earlier / c.design - 1 : null }),
   },
   change: {
-    label: "Change", title: () => "Change since the earlier survey", legend: "Red stands out from the rest; a dashed line is the common shift",
+    label: "Change", title: ({ compared }) => `Change since ${compared.label}`, legend: "Red stands out from the rest; a dashed line is the common shift",
     of: (c) => ({ value: c.change, sd: c.change_sd, style: c.stands_out && "outside" }),
   },
   tension: {
@@ -18,7 +18,7 @@ const VIEWS = {
     of: (c) => ({ value: c.tension, sd: c.tension_sd, style: c.verdict, mark: c.design, before: c.earlier }),
   },
 };
-let chosen = null;
+let chosen = null, redraw = null; // the buttons outlast the results that they were drawn with
 
 function roundUp(value) {
   const power = 10 ** Math.floor(Math.log10(value));
@@ -26,12 +26,13 @@ function roundUp(value) {
 }
 
 export function drawComparison(answer, linkTo) {
+  redraw = () => drawComparison(answer, linkTo);
   const { cables } = answer, offered = Object.keys(VIEWS).filter((key) => cables.some((cable) => VIEWS[key].of(cable).value != null));
   $("profile-card").hidden = !offered.length;
   if (!offered.length) return;
   const key = offered.includes(chosen) ? chosen : offered[0], view = VIEWS[key], points = cables.map(view.of), isForce = key === "tension";
-  choices($("views"), offered.map((each) => [each, VIEWS[each].label]), key, (each) => ((chosen = each), drawComparison(answer, linkTo)));
-  fill($("profile-title"), view.title());
+  choices($("views"), offered.map((each) => [each, VIEWS[each].label]), key, (each) => ((chosen = each), redraw()));
+  fill($("profile-title"), view.title(answer));
   fill($("legend"), `Lines are 95% intervals. ${view.legend}.`);
   fill($("shift"), answer.shift_words);
   const size = isForce ? units.force_size : 1;

@@ -1,7 +1,8 @@
 // Files and folders, dropped or chosen.
 
-import { complain, send } from "./asking.js";
+import { complain, inView, request, send, tell } from "./asking.js";
 import { $ } from "./dom.js";
+import { decide } from "./questions.js";
 
 /** `said` is what the workbench made of the last files. */
 export const intake = { done: 0, total: 0, said: [], largest: Infinity };
@@ -25,27 +26,35 @@ function withNames(found) {
   return named.sort(([a], [b]) => a.localeCompare(b, undefined, { numeric: true }));
 }
 
+/** Files that come together are sent one by one, and then taken as one change. */
 async function upload(found, role, changed) {
-  const files = withNames(found.filter(([path]) => !isHidden(path))), answers = [];
-  if (intake.done === intake.total) Object.assign(intake, { done: 0, total: 0, said: [] });
-  intake.total += files.length;
+  const files = withNames(found.filter(([path]) => !isHidden(path))), sent = [], place = { survey: inView.survey };
+  const line = role === "record" ? inView.line : 0;
+  Object.assign(intake, { done: 0, total: files.length, said: [] });
   for (const [name, file] of files) {
     changed();
     const isTooLarge = file.size > intake.largest;
-    const answer = isTooLarge ? null : await send("upload", file, { query: `?${new URLSearchParams({ name, role })}` });
+    const answer = isTooLarge ? null : await send("upload", file, { ...place, name, role: line ? "" : role });
     if (isTooLarge) complain(`${name} is larger than the ${intake.largest / 2 ** 30} GB that a file may have.`);
-    intake.said.push(...(answer?.said ?? [`${name} was not taken. ${$("error-words").textContent}`]));
+    if (answer) sent.push(answer.file);
+    else intake.said.push(`${name} was not taken. ${$("error-words").textContent}`);
     intake.done += 1;
-    answers.push(answer);
   }
-  changed(answers.length === 1 ? answers[0]?.line : undefined);
+  changed();
+  const answer = sent.length ? await decide("take", { files: sent }, { line }, place) : null;
+  if (!answer && sent.length) await request("api/discard", { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(sent) });
+  intake.said.push(...(answer?.said ?? []));
+  if (inView.line && answer?.said.length) tell(answer.said.join(" "));
+  changed(answer ?? {});
 }
 
-/** `changed` is called as files arrive, and at the end with the new line's id if a single record was dropped. */
+/** `changed` is called as files arrive, and at the end with where they went. */
 export function takeFiles(changed) {
-  for (const kind of ["files", "folder", "table", "earlier"]) {
+  let batches = Promise.resolve();
+  const take = (found, role) => (batches = batches.then(() => upload(found, role, changed)).catch((error) => complain(error.message)));
+  for (const kind of ["files", "folder", "table", "earlier", "record"]) {
     $(`pick-${kind}`).onchange = ({ target }) => {
-      upload([...target.files].map((file) => [file.webkitRelativePath || file.name, file]), ["table", "earlier"].includes(kind) ? kind : "", changed);
+      take([...target.files].map((file) => [file.webkitRelativePath || file.name, file]), ["files", "folder"].includes(kind) ? "" : kind);
       target.value = "";
     };
   }
@@ -60,6 +69,6 @@ export function takeFiles(changed) {
   addEventListener("drop", async ({ dataTransfer }) => {
     const items = [...dataTransfer.items].filter((item) => item.kind === "file").map((item) => [item.webkitGetAsEntry(), item.getAsFile()]);
     const found = await Promise.all(items.map(([entry, file]) => (entry ? filesIn(entry) : [[file.name, file]])));
-    if (items.length) upload(found.flat(), "", changed);
+    if (items.length) take(found.flat(), "");
   });
 }

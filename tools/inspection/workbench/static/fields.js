@@ -9,8 +9,8 @@ const FIELDS = {
   name: { label: "Name" },
   length: { label: "Free length", unit: () => "m" },
   mass_per_length: { label: "Mass", unit: () => "kg/m" },
-  length_tolerance: { label: "Length tolerance (one standard deviation)", hint: "assumed, or 5 mm" },
-  mass_tolerance: { label: "Mass tolerance (one standard deviation)", hint: "assumed, or 1%" },
+  length_tolerance: { label: "Length tolerance (m or %, one standard deviation)", bare: "m", hint: "assumed, or 5 mm" },
+  mass_tolerance: { label: "Mass tolerance (%, one standard deviation)", bare: "%", hint: "assumed, or 1%" },
   ends: { label: "Ends", options: [["", "Unknown"], ["clamped", "Clamped"], ["pinned", "Pinned"], ["elastic", "Elastic"], ...PAIRS] },
   target_tension: { label: "Design", unit: () => units.force },
   position: { label: "Sensor from end A", unit: () => "m" },
@@ -22,7 +22,7 @@ const FIELDS = {
   diameter: { label: "Diameter", unit: () => "mm" },
   group: { label: "Group" },
   temperature: { label: "Temperature (°C)" },
-  file: { label: "Record", list: "records" },
+  file: { label: "Record" },
   kind: { label: "The signal is", options: [["", "As the file says"], ["acceleration", "Acceleration"], ["velocity", "Velocity"], ["displacement", "Displacement"]] },
   rate: { label: "Sampling rate", unit: () => "Hz", hint: "from the file" },
   frequencies: { label: "Frequencies, with no record (Hz)", hint: "1.62 3.25 4.87", wide: true },
@@ -30,7 +30,7 @@ const FIELDS = {
   note: { label: "Note", wide: true },
 };
 
-const isBare = (text) => /^[-+]?[\d.,]+(e[-+]?\d+)?$/i.test(text);
+const isBare = (text) => /^(±|\+\/?-|[-+])? ?[\d.,]+( \d{3}[\d.,]*)*(e[-+]?\d+)?$/i.test(text);
 const BARE_MEANS = { kN: "N", tf: "N", kip: "N", MN: "N", mm: "m" }; // as an imported table's bare numbers are SI
 
 export const withUnit = (text, unit) => (unit && isBare(text.trim()) ? `${text.trim()} ${unit}` : text.trim());
@@ -42,15 +42,17 @@ export function withoutUnit(cell, unit) {
 }
 
 export const labelOf = (key) => FIELDS[key].label + (FIELDS[key].unit ? ` (${FIELDS[key].unit()})` : "");
-export const cellFrom = (key, text) => withUnit(text, FIELDS[key].unit?.());
+export const cellFrom = (key, text) => withUnit(text, FIELDS[key].unit?.() ?? FIELDS[key].bare);
+
+/** Returns what was typed, which the workbench's reading of it may now replace. */
+export const entered = (element) => (element.dataset.shown = element.value);
 
 /** `save` is called with the cell's new text. */
 export function input(key, save) {
-  const { options, hint, list } = FIELDS[key];
+  const { options, hint } = FIELDS[key];
   const element = options ? make("select", "", ...options.map(([value, words]) => new Option(words, value))) : make("input");
-  Object.assign(element, { name: key, autocomplete: "off", onchange: () => save(cellFrom(key, element.value)) });
+  Object.assign(element, { name: key, autocomplete: "off", onchange: () => save(cellFrom(key, entered(element))) });
   if (hint) element.placeholder = hint;
-  if (list) element.setAttribute("list", list);
   return element;
 }
 

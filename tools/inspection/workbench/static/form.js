@@ -4,8 +4,8 @@ import { $, fill, make } from "./dom.js";
 import { labelOf, labelled, showCell, withUnit, withoutUnit } from "./fields.js";
 import { sketch } from "./sketch.js";
 
-const MAIN = ["length", "length_tolerance", "mass_per_length", "mass_tolerance", "ends", "target_tension", "position", "damper_position", "kind", "file"];
-const MORE = ["name", "group", "ei", "tension_guess", "axial_stiffness", "incline_deg", "diameter", "temperature", "rate", "frequencies", "orders", "note"];
+const MAIN = ["name", "group", "length", "length_tolerance", "mass_per_length", "mass_tolerance", "ends", "target_tension", "position", "damper_position", "kind", "rate"];
+const MORE = ["ei", "tension_guess", "axial_stiffness", "incline_deg", "diameter", "temperature", "frequencies", "orders", "note"];
 const SIZES = { support: ["Stiffness, if known", "kN/m"], weight: ["Its mass", "kg"] };
 const LIT = { length: "length", position: "sensor", damper_position: "damper" };
 
@@ -18,6 +18,9 @@ function parse(cell) {
 }
 
 const inWords = ({ kind, size, position }) => (kind === "other" ? position : `${kind}${size ? ` of ${size}` : ""} at ${position}`);
+
+const isWhole = ({ kind, size, position }) => position && (size || kind !== "weight");
+const lacks = (fitting) => !isWhole(fitting) && `It counts once it has its ${fitting.position ? "mass" : "position"}.`;
 
 export class CableForm {
   /** `save` takes the cells that have changed. */
@@ -36,23 +39,23 @@ export class CableForm {
     $("side").addEventListener("focusout", () => light(null));
   }
 
-  draw({ cells, shape, records, files }) {
+  /** `cells` are the line's, with those of the record in view. */
+  draw(cells, shape) {
     for (const element of $("side").querySelectorAll(".form [name]")) {
       fill(element.previousSibling, labelOf(element.name));
       showCell(element, cells);
     }
-    $("form").querySelector('[name="file"]').placeholder = files.join("; ");
-    fill($("records"), ...records.map((name) => new Option(name)));
     fill($("sketch"), sketch((this.shape = shape), this.lit));
-    if ((cells.fittings ?? "") !== this.written) {
-      this.fittings = parse((this.written = cells.fittings ?? ""));
+    if ((cells.fittings ?? "") !== this.written && !$("fittings").contains(document.activeElement)) {
+      this.fittings = [...parse((this.written = cells.fittings ?? "")), ...this.fittings.filter((fitting) => !isWhole(fitting))];
       this.drawFittings();
     }
   }
 
   saveFittings() {
-    this.written = this.fittings.filter((fitting) => fitting.position).map(inWords).join("; ").replace(/\s+/g, " ");
-    this.save({ fittings: this.written });
+    const written = this.fittings.filter(isWhole).map(inWords).join("; ").replace(/\s+/g, " ");
+    this.fittings.forEach((fitting, at) => fill($("fittings").children[at].lastChild, lacks(fitting)));
+    if (written !== this.written) this.save({ fittings: (this.written = written) });
   }
 
   drawFittings() {
@@ -72,7 +75,7 @@ export class CableForm {
         document.querySelector("[data-fitting]").focus();
       };
       const place = kind === "other" ? field("position", "As written") : field("position", `${kind[0].toUpperCase()}${kind.slice(1)} from A`, "m");
-      return make("div", "fitting", place, SIZES[kind] && field("size", ...SIZES[kind]), remove);
+      return make("div", "fitting", place, SIZES[kind] && field("size", ...SIZES[kind]), remove, make("span", "foot", lacks(fitting)));
     }));
   }
 }

@@ -1,23 +1,25 @@
 // One cable: its record, its spectrum and its peaks, and a person's corrections of them.
 
-import { Follower, complain, get, send } from "./asking.js";
+import { Follower, complain, get, inView, send } from "./asking.js";
 import { Spectrum, Trace } from "./charts.js";
 import { $, choices, fill, fillTable, make } from "./dom.js";
-import { show } from "./fields.js";
+import { entered, show } from "./fields.js";
 import { CableForm } from "./form.js";
 import { force, interval, rounded, signed } from "./format.js";
-import { isSame, nearest, peakNear, renumbered, withOrder, withPeak, without } from "./marks.js";
+import { drawOwn } from "./giving.js";
+import { isSame, nearest, orderOf, peakNear, renumbered, withOrder, without } from "./marks.js";
 import { drawResult } from "./result.js";
 import { residuals } from "./sketch.js";
+import { drawHistory, openSurvey } from "./surveys.js";
 
 const UNSEEN_SD = 0.002; // of the frequency of a peak whose width is not known
 const number = (text) => (text.trim() ? Number(text.replace(",", ".")) : null);
 const all = (selector) => document.querySelectorAll(selector);
 
 export class RecordView {
-  constructor(id, takeUnits) {
-    Object.assign(this, { id, takeUnits, cable: null, label: null, drawing: null, drawingKey: null, history: [], listed: [] });
-    this.follower = new Follower(`api/cable/${id}`, (cable) => this.draw(cable), (cable) => cable.pending);
+  constructor(id, drawFrame) {
+    Object.assign(this, { id, drawFrame, cable: null, label: null, drawing: null, drawingKey: null, listed: [] });
+    this.follower = new Follower(`api/cable/${id}`, (cable) => this.draw(cable), () => openSurvey(inView.survey));
     this.form = new CableForm((cells) => this.edit(cells));
     this.spectrum = new Spectrum($("spectrum"), (hertz, reach) => this.pick(hertz, reach));
     this.trace = new Trace($("trace"), (range) => this.stretch(...range.map((seconds) => Number(Math.max(seconds, 0).toPrecision(4)))));
@@ -25,10 +27,13 @@ export class RecordView {
     for (const button of all("[data-factor]")) button.onclick = () => this.mark((marks) => renumbered(marks, (order) => order * button.dataset.factor));
     for (const button of all("[data-zoom]")) button.onclick = () => this.zoom(Number(button.dataset.zoom));
     $("seek").onclick = () => this.mark((marks) => marks.map((mark) => ({ ...mark, order: null })));
-    $("automatic").onclick = () => this.correct(() => ({}));
-    $("undo").onclick = () => this.history.length && this.correct(() => this.history.pop(), false);
+    $("automatic").onclick = () => this.correct("correct", () => ({ edits: {} }));
+    $("identity").onchange = ({ target }) => this.change("identify", { id, cable: Number(target.value) });
+    $("alike").onclick = () => this.change("describe_alike", id);
+    $("channels").onchange = ({ target }) => this.chooseChannels([...$("channels").querySelectorAll(":checked")].map((box) => box.value), target);
+    $("channels").onclick = ({ target }) => target.matches("button") && this.chooseChannels([target.value]);
     $("whole").onclick = () => this.stretch(null, null);
-    $("start").onchange = $("end").onchange = () => this.stretch(number($("start").value), number($("end").value));
+    $("start").onchange = $("end").onchange = () => this.stretch(number(entered($("start"))), number(entered($("end"))));
     $("add-peak").onsubmit = (event) => (event.preventDefault(), this.addTyped(number($("new-peak").value)));
     $("peaks").onchange = ({ target }) => this.changePeak(target);
   }
@@ -41,39 +46,48 @@ export class RecordView {
 
   get source() { return this.cable?.sources.find(({ label }) => label === this.label); }
 
-  get edits() {
-    const { start, end, has_own_peaks, marks } = this.source;
-    return { start, end, peaks: has_own_peaks ? marks : null };
-  }
+  arrived() { this.follower.now(); }
 
-  async edit(cells) {
+  async change(action, body) {
     $("bench").classList.add("waiting");
-    await send("edit", [{ id: this.id, cells }]);
+    await send(action, body);
     this.follower.now();
   }
 
-  /** `change` is called once the changes before it have been answered, so quick clicks build on each other. */
-  async correct(change, mayBeUndone = true) {
+  edit(cells) { this.change("edit", [{ id: this.id, cells, reading: this.source?.reading ?? null }]); }
+
+  /** `request` is called once the changes before it have been answered, so quick clicks build on each other. It may give null. */
+  async correct(action, request) {
     if (!this.source?.may_be_corrected) return complain("Give the cable's length and mass first, and wait until its record has been read.");
     this.follower.stop();
-    const answered = (cable) => cable && !this.isClosed && this.draw(cable);
-    await send("correct", () => {
-      const before = this.edits, edits = change(before);
-      if (mayBeUndone) this.history.push(before);
-      const peaks = edits.peaks?.map(({ frequency, sd, order }) => ({ frequency, sd, order }));
-      return { id: this.id, source: this.label, edits: { ...edits, peaks } };
-    }).then(answered);
+    const cable = await send(action, () => {
+      const asked = request();
+      return asked && { id: this.id, source: this.label, ...asked };
+    });
+    if (cable && !this.isClosed) this.draw(cable);
     this.follower.now();
   }
 
+  /** `change` gives the new marks, or null to leave all as it is. */
   mark(change) {
     if (this.cable.pending) return complain("Wait until the record has been analysed.");
-    this.correct((edits) => ({ ...edits, peaks: change(this.source.marks) }));
+    this.correct("correct", () => {
+      const { start, end, marks } = this.source, peaks = change(marks)?.map(({ frequency, sd, order }) => ({ frequency, sd, order }));
+      return peaks && { edits: { start, end, peaks } };
+    });
+  }
+
+  /** A peak never takes the place of another. */
+  withPeak(marks, peak) {
+    const order = orderOf(marks, peak.frequency), holder = order && marks.find((mark) => mark.order === order);
+    if (!holder) return withOrder(marks, peak, order);
+    complain(`Nothing was changed: mode ${order} is at ${rounded(holder.frequency)} Hz already. To use the peak at ${rounded(peak.frequency)} Hz, remove that one first, or press ×2 if a mode lies between each two.`);
+    return null;
   }
 
   stretch(start, end) {
     if ([start, end].some((seconds) => Number.isNaN(seconds) || seconds < 0)) return complain("Give the stretch in seconds from the start of the record.");
-    this.correct(() => ({ start: start || null, end: end == null || end >= this.drawing?.seconds ? null : end }));
+    this.correct("choose_stretch", () => ({ start: start || null, end: end == null || end >= this.drawing?.seconds ? null : end }));
   }
 
   pick(hertz, reach) {
@@ -83,20 +97,20 @@ export class RecordView {
       const mark = nearest(marks, hertz), isHit = mark && Math.abs(mark.frequency - hertz) <= reach;
       const isOtherNearer = isHit && this.drawing.peaks.includes(peak) && !isSame(mark, peak) && nearest([mark, peak], hertz) === peak;
       if (isHit && !isOtherNearer) return without(marks, mark);
-      return peak ? withPeak(marks, peak) : marks;
+      return peak && !marks.some((each) => isSame(each, peak)) ? this.withPeak(marks, peak) : null;
     });
   }
 
   addTyped(hertz) {
     if (!(hertz > 0)) return complain("Give the peak's frequency as a number of Hz.");
     const found = nearest(this.drawing?.peaks ?? [], hertz), typed = { frequency: hertz, sd: UNSEEN_SD * hertz };
-    this.mark((marks) => withPeak(marks, found && isSame(typed, found) ? found : typed));
+    this.mark((marks) => this.withPeak(marks, found && isSame(typed, found) ? found : typed));
     $("new-peak").value = "";
   }
 
   changePeak(element) {
     const peak = this.listed[element.closest("tr").sectionRowIndex], order = Math.round(element.value);
-    if (element.type === "checkbox") this.mark((marks) => (element.checked ? withPeak(marks, peak) : without(marks, peak)));
+    if (element.type === "checkbox") this.mark((marks) => (element.checked ? this.withPeak(marks, peak) : without(marks, peak)));
     else this.mark((marks) => (order > 0 ? withOrder(marks, peak, order) : without(marks, peak)));
   }
 
@@ -105,26 +119,27 @@ export class RecordView {
     this.spectrum.zoomTo([from, Math.min(from + factor * (to - from), last)]);
   }
 
-  chooseChannel(column) {
-    const { chosen } = this.drawing, others = chosen.filter((each) => each !== column);
-    this.history = [];
-    this.edit({ column: (chosen.includes(column) ? others : [...others, column]).sort((a, b) => a - b).join(", ") });
+  chooseChannels(columns, box) {
+    if (columns.length) return this.edit({ column: columns.join(", ") });
+    box.checked = true;
+    complain("One channel at least must be in use. Tick another first, or press “Only” beside it.");
   }
 
   draw(cable) {
     this.cable = cable;
-    this.takeUnits(cable);
+    this.drawFrame(cable);
     if (!this.source) this.label = cable.sources[0]?.label;
     const { source } = this, name = cable.cells.name ?? "New cable";
     document.title = `${name} · taut workbench`;
     fill($("name"), name);
+    fill($("of-survey"), cable.survey.label);
     ["previous", "next"].forEach((id, at) => {
       const other = cable.near[at];
       $(id).hidden = !other;
       if (other) fill(Object.assign($(id), { href: `#/line/${other.id}` }), at ? `${other.name} ›` : `‹ ${other.name}`);
     });
     choices($("sources"), cable.sources.length > 1 ? cable.sources.map(({ label }) => [label, label]) : [], this.label, (label) => {
-      Object.assign(this, { label, history: [], drawing: null, top: null });
+      Object.assign(this, { label, drawing: null, top: null });
       this.draw(this.cable);
     });
     this.isUndescribed ??= !(cable.cells.length && cable.cells.mass_per_length); // the form must not move while it is filled in
@@ -133,7 +148,9 @@ export class RecordView {
     for (const id of ["spectrum-card", "record-card", "peaks-card"]) $(id).hidden = !source?.drawing;
     drawResult(cable, source);
     this.drawStretches(source?.estimate?.stretches ?? []);
-    this.form.draw(cable);
+    this.form.draw(source?.cells ?? cable.cells, cable.shape);
+    drawOwn(this.id, cable, (...request) => this.change(...request));
+    drawHistory(cable);
     if (source?.drawing) this.drawRecord();
   }
 
@@ -142,7 +159,7 @@ export class RecordView {
     const drawing = await get(`api/cable/${this.id}/drawing?${new URLSearchParams({ source: this.label })}`).catch(() => null);
     if (key !== this.drawingKey || this.isClosed) return;
     if (!drawing) return void (this.drawingKey = null);
-    Object.assign(this, { drawing, top: null });
+    Object.assign(this, { drawing, drawnKey: key, top: null });
     this.drawRecord();
   }
 
@@ -159,16 +176,26 @@ export class RecordView {
     this.trace.draw({ title: trace ? `${trace.name} (${unit})` : "Trace", x: trace?.x ?? [], lines: [{ y: trace?.y ?? [], width: 1 }], stretch: [start ?? 0, end ?? seconds] }, why);
     fill($("spectrum-note"), "Click a peak to add or remove it, and drag to zoom. Rings mark peaks that are not in use. ", shown && `This is the spectrum from ${rounded(shown[0])} to ${rounded(shown[1])} s.`);
     fill($("record-note"), [source.label, seconds && `${rounded(seconds)} s at ${rounded(rate, 6)} Hz`, ...notes].filter(Boolean).join(" · "));
-    fill($("channels"), ...channels.map(({ column, name }) => Object.assign(make("button", "", name), { ariaPressed: chosen.includes(column), onclick: () => this.chooseChannel(column) })));
+    this.drawChannels(channels, chosen);
     fill($("residuals"), residuals(marks, $("residuals").clientWidth));
     show($("start"), String(start ?? ""));
     show($("end"), String(end ?? ""));
     [$("start").placeholder, $("end").placeholder] = ["0", seconds ? rounded(seconds) : ""];
-    $("undo").disabled = !this.history.length;
     $("automatic").disabled = !source.has_own_peaks && start == null && end == null;
     for (const button of all("[data-shift], [data-factor], #seek")) button.disabled = !marks.length;
     this.drawPeaks(marks, spare);
     this.drawRivals(source.estimate, peaks);
+  }
+
+  drawChannels(channels, chosen) {
+    const each = ({ column, name }) => make(
+      "span", "channel", make("label", "", Object.assign(make("input"), { type: "checkbox", value: column, defaultChecked: chosen.includes(column) }), name),
+      Object.assign(make("button", "small", "Only"), { value: column, ariaLabel: `Use only ${name}` }),
+    );
+    $("channels").hidden = channels.length < 2;
+    const note = this.source.is_corrected_elsewhere && make("span", "foot", "Corrections that were made with other channels do not apply to these.");
+    fill($("channels"), make("span", "soft", "Channels in use"), ...channels.map(each), note);
+    if (this.drawnKey === this.source.drawing) for (const box of $("channels").querySelectorAll("input")) box.checked = box.defaultChecked;
   }
 
   drawPeaks(marks, spare) {

@@ -1,22 +1,22 @@
 // One cable's result, in figures and words.
 
 import { $, fill, fillTable, make, styled } from "./dom.js";
-import { UNKNOWN, Z95, force, inUnits, parts, rounded, signed, units } from "./format.js";
+import { UNKNOWN, Z95, force, parts, rounded, signed, units } from "./format.js";
 
-const banner = (kind, heading, words) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", inUnits(words)));
+const banner = (kind, heading, words) => make("p", `banner ${kind}`, make("b", "", heading), make("span", "", words));
 
 function figure(label, [main, half], unit, style, ...under) {
-  const value = make("div", `value ${style ?? ""}`, make("span", "main", main), main !== UNKNOWN && make("span", "half", ` ${half} ${unit}`));
+  const value = make("div", `value ${style || ""}`, make("span", "main", main), main !== UNKNOWN && make("span", "half", ` ${half} ${unit}`));
   return make("div", "card figure", make("div", "soft", label), value, ...under.filter(Boolean).map((line) => make("div", "under", line)));
 }
 
 function figures(cable) {
   const { ei, ei_sd } = cable.estimate ?? {}, mean = cable.spread != null && `The mean of records that are ${(100 * cable.spread).toFixed(2)}% apart`;
-  const why = cable.pending ? "Analysing" : (cable.problem ?? (cable.tension == null ? "It is not known. See the notes below." : "95% interval"));
+  const why = cable.pending ? "Analysing" : (cable.problem ?? (cable.tension == null ? `It is not known: ${cable.labels.join("; ") || "the record may be too short"}. See the notes below.` : "95% interval"));
   return [
     figure("Tension", parts(cable.tension, cable.tension_sd, units.force_size), units.force, "", why, mean, cable.assumed, cable.advice),
     cable.design && figure("From design", [signed(cable.from_design), ""], "", cable.verdict, [cable.verdict_words, force(cable.design)].filter(Boolean).join("; design ")),
-    cable.earlier && figure("Since the last survey", [signed(cable.change), ""], "", "", `It was ${force(cable.earlier)}`),
+    cable.earlier && figure("Change", [signed(cable.change), ""], "", cable.stands_out && "outside", `from ${force(cable.earlier)} (${cable.compared.label})`),
     figure("Flexural rigidity EI", parts(ei, ei_sd, units.rigidity_size), units.rigidity),
   ];
 }
@@ -26,6 +26,7 @@ export function drawResult(cable, source) {
   const stamp = { simulated: "Simulated", corrected: "Corrected" };
   fill($("stamps"), ...cable.stamps.map((words) => make("span", "tag stamp", words)));
   fill($("figures"), ...figures(cable));
+  fill($("answer"), cable.pending ? "Analysing" : cable.tension ? `${parts(cable.tension, cable.tension_sd, units.force_size).join(" ")} ${units.force}` : "No tension");
   fill($("at-hand"), own?.tension ? `${parts(own.tension, own.tension_sd, units.force_size).join(" ")} ${units.force}` : own && "No tension");
   fill($("banners"), ...cable.warnings.map(({ code, message }) => banner(code === "no-fit" ? "caution" : "warning", stamp[code] ?? "Note", message)));
   $("budget-card").hidden = !budget.length || !tension_sd;

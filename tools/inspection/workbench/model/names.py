@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Collection
 from pathlib import PurePosixPath
 
+from ...survey.periods import LEADING_DATE
+
 LONGEST = 100  # bytes, which leaves room in Windows' paths
 _UNFIT = '<>:"|?*~' + ",;[]"  # to Windows, and in a table's list or pattern of files
 _DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")  # to Windows, in any folder
@@ -46,7 +48,11 @@ def is_kept_as(name: str, kept: str) -> bool:
 
 
 def cable_name(file: str) -> str:
-    return _split(file)[0]
+    """Return the name of a cable that is known only by its record: N4 of N4_2026-03-01.csv."""
+    stem = _split(file)[0]
+    dated = LEADING_DATE.match(stem)
+    undated = stem[dated.end() :] if dated else re.sub(rf"[-_ ]+{LEADING_DATE.pattern}$", "", f"{stem} ").strip()
+    return (undated or stem)[:60]
 
 
 def kept_names(cell: str, records: Collection[str]) -> str:

@@ -3,14 +3,14 @@
 import math
 from contextlib import suppress
 
-from ....config import UserError
-from ....config.loading.bridge import CABLE_COLUMNS
-from ....config.loading.cable_table import TableRow
-from ....config.tables.numbers import split_amount
-from ....config.tables.units import degrees_in
-from ..record.signals import SENSOR_KEYS
-from ..survey.table.cells import cable_keys, fittings_of, has_frequencies, typed_frequencies
-from ..survey.table.headings import FITTINGS, MODES
+from .....config import UserError
+from .....config.loading.bridge import CABLE_COLUMNS
+from .....config.loading.cable_table import TableRow
+from .....config.tables.numbers import split_amount
+from .....config.tables.units import degrees_in
+from ...record.signals import SENSOR_KEYS
+from ...survey.table.cells import cable_keys, fittings_of, has_frequencies, typed_frequencies
+from ...survey.table.headings import FITTINGS, MODES
 
 KEYS = (*CABLE_COLUMNS, "fittings", "file", *SENSOR_KEYS, "rate", "frequencies", "orders", "temperature")
 Cells = dict[str, str]
