@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from ...config.text import in_order
 from .bursts import find_bursts
-from .cable import Fitted, fit_cable
+from .cable import Fitted, Span, fit_cable, with_own_level
 from .causes import STRAY, unseen_kelvins, without_faults
 from .search import FEWEST
 from .series import DAY, HOUR, Array, Gain, Step, Temperatures, TensionSeries, Trend
@@ -22,12 +22,23 @@ GAINED = 3.0  # deviations: of all that the neighbours gained together. Each mus
 
 
 def find_trends(
-    cables: Sequence[TensionSeries], station: Temperatures | None = None, name: str | None = None
+    cables: Sequence[TensionSeries],
+    station: Temperatures | None = None,
+    name: str | None = None,
+    span: Span = (-math.inf, math.inf),
 ) -> list[Trend]:
     """Return each cable's trend, by its own thermometer, or else the station's, or else those of other cables.
 
-    With a `name`, only that cable's trend is returned.
+    With a `name`, only that cable's trend is returned. Its `change` is that within `span`.
     """
+    found: dict[str, Trend] = {}
+    for source in {cable.source for cable in cables if name in (None, cable.name)}:  # no weather is common to two
+        alike = [cable for cable in cables if cable.source == source]
+        found |= {trend.series.name: trend for trend in _trends(alike, station, name, span)}
+    return [found[cable.name] for cable in cables if cable.name in found]
+
+
+def _trends(cables: Sequence[TensionSeries], station: Temperatures | None, name: str | None, span: Span) -> list[Trend]:
     pooled = Temperatures.hourly(
         np.concatenate([np.empty(0), *(cable.temperatures.time for cable in cables)]),
         np.concatenate([np.empty(0), *(cable.temperatures.celsius for cable in cables)]),
@@ -39,9 +50,10 @@ def find_trends(
     needed = {other for at in told for other in (at, *neighbours[at])}
     if not all(thermometers[at] for at in needed):
         needed = set(range(len(cables)))
-    fits = {at: fit_cable(cables[at], own, "temperature") for at in needed if (own := thermometers[at])}
+    fits = {at: fit_cable(cables[at], own, "temperature", span) for at in needed if (own := thermometers[at])}
     if len(fits) < len(needed):
-        fits = _by_each_other(cables, fits)
+        fits = _by_each_other(cables, fits, span)
+        fits |= {at: with_own_level(fits[at]) for at in told if fits[at].trend.correction == "common"}
     return [_with_gains(fits[at].trend, [fits[other] for other in neighbours[at]]) for at in told]
 
 
@@ -54,7 +66,7 @@ def _best_thermometer(cable: TensionSeries, choices: Sequence[Temperatures]) -> 
     return next(fitting, None)
 
 
-def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted]) -> dict[int, Fitted]:
+def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted], span: Span) -> dict[int, Fitted]:
     """Correct the cables by each other. A step in one shows, reversed and weaker, in all that are compared with it.
 
     So each round takes only the strongest step of each event out of what they have in common, and looks again.
@@ -67,7 +79,7 @@ def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted])
         common.leave_out(taken)
         for at in wanting:
             others = _best_thermometer(cables[at], [common.of_others(at)])
-            fits[at] = fit_cable(cables[at], others or Temperatures(), "common" if others else "none")
+            fits[at] = fit_cable(cables[at], others or Temperatures(), "common" if others else "none", span)
         found = [(at, *change) for at in wanting for change in _changes(fits[at])]
         new = [(at, time, size) for at, time, size in found if not _is_among(time, taken.get(at, []))]
         if not new or len(cables) == 1:
@@ -106,7 +118,7 @@ class _Common:
         self._values = np.full((len(cables), len(self._hours)), np.nan, np.float32)
         for row, cable in zip(self._values, cables, strict=True):
             if len(cable.time) >= 2 * FEWEST:
-                row[np.searchsorted(self._hours, cable.time // HOUR)] = _without_wrong_readings(np.log(cable.tension))
+                row[np.searchsorted(self._hours, cable.time // HOUR)] = _without_wrong_readings(cable)
         self.is_small = len(cables) < 6  # so that the image of a step may be half its size or more
 
     def leave_out(self, changes: dict[int, list[tuple[float, float]]]) -> None:
@@ -143,11 +155,12 @@ class _Common:
         return abs(size) + math.copysign(1, size) * own / 4
 
 
-def _without_wrong_readings(values: Array) -> Array:
+def _without_wrong_readings(cable: TensionSeries) -> Array:
+    values = np.log(cable.tension)
     apart = abs(values - median_filter(values, 2 * FEWEST - 1, mode="mirror"))
     step = max(float(np.median(abs(np.diff(values)))), 1e-4)
     kept = np.where(apart <= 4 * step, values - np.median(values), np.nan)
-    for burst in find_bursts(values, step):
+    for burst, _ in find_bursts(cable.time, values, step):
         kept[burst] = np.nan
     return kept
 

@@ -1,15 +1,16 @@
 """One cable's trend: its response to the weather and the week, and which of its changes last."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from .causes import PER_KELVIN, STRAY, Causes, unseen_kelvins
-from .noise import USUAL, USUAL_UNCORRECTED, Noise, Regression, deviation_of
+from .level import Level, as_shares, end_weights, measure_level
+from .noise import SLOW_SWING, SWING, USUAL, USUAL_UNCORRECTED, Noise, deviation_of
+from .regression import Regression
 from .search import FEWEST, LEAST_ODDS, ChangePoints, Search, log_odds
-from .series import DAY, HOUR, WEEK, YEAR, Array, Correction, Excursion, Step, Temperatures, TensionSeries, Trend
+from .series import DAY, HOUR, WEEK, Array, Correction, Excursion, Step, Temperatures, TensionSeries, Trend
 
 SMALLEST = 0.0015  # of a step worth telling: one wire of a large stay
 PASSING = WEEK  # a change that is undone within this time did not last
@@ -18,8 +19,9 @@ PASSING = WEEK  # a change that is undone within this time did not last
 LASTING = 12 * HOUR
 LASTING_GAIN = 4.0
 SHORTEST_LASTING = 2 * HOUR
-DETECTED_AT = 7.0  # deviations of a step that is found six times in seven, as `taut benchmark steps` measures
 CLEAR_RESPONSE = 4.0  # deviations of the response to temperature, below which its lag means nothing
+
+Span = tuple[float, float]  # the period whose change is wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Fitted:
 
     trend: Trend
     changes: ChangePoints | None = None
+    further: Array = field(default_factory=lambda: np.empty((0, 2)))  # the size and deviation of a step at each reading
+    weights: Array | None = None  # that give the period's change
 
     def change_at(self, time: float) -> tuple[float, float] | None:
         """Return the size and deviation of a step at a known time, whether or not one was found there."""
@@ -35,48 +39,103 @@ class Fitted:
             if step.earliest - DAY <= time <= step.latest + DAY:
                 return step.size, step.size_sd
         place = int(np.searchsorted(self.trend.series.time, time))
-        if self.changes is None or not FEWEST <= place <= len(self.trend.series.time) - FEWEST:
+        if not FEWEST <= place <= len(self.further) - FEWEST:
             return None
-        score, information = self.changes.regression.score[place], self.changes.regression.information[place]
-        return float(score / information), self.changes.inflation / math.sqrt(information)
+        return float(self.further[place, 0]), float(self.further[place, 1])
 
 
-def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Correction) -> Fitted:
+def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Correction, span: Span) -> Fitted:
     """Fit one cable. `temperatures` are measured, or stand for what other cables have in common, or are empty."""
     time = series.time
     if len(time) < 2 * FEWEST:
         return Fitted(Trend(series, "none", series.tension))
-    level = float(np.median(series.tension))
-    values = np.log(series.tension / level)
+    median = float(np.median(series.tension))
+    values = np.log(series.tension / median)
     causes = Causes.at(time, temperatures)
     unseen = unseen_kelvins(time, temperatures) * causes.has_temperature
-    usual = USUAL if causes.has_temperature else USUAL_UNCORRECTED
-    relative = _relative_variances(series)
-    response = 0.0
-    if unseen.any():  # how much a hole matters depends on the response
-        rough = Regression.of(values, causes.columns, Noise(time, relative, unseen * PER_KELVIN[0], usual))
-        response = math.hypot(*causes.per_kelvin(rough.coefficients, rough.covariance))
-    changes = Search(time, values, causes, Noise(time, relative, unseen * response, usual)).run()
-    fit = changes.regression
-    corrected = np.where(unseen < STRAY / 3, values - causes.explained(fit.coefficients), np.nan)
-    found: dict[str, float] = {}
+    search = Search(time, values, causes, _noise_of(series, values, causes, unseen))
+    changes, fit = search.run(), search.regression
+    steps, recent, excursions, is_step = _sort_out(time, changes)
+
+    is_passing = np.zeros(len(time), bool)
+    for spell in excursions:
+        is_passing |= (time >= spell.start) & (time < spell.end)
+    weights = end_weights(time, ~is_passing & (time >= span[0]) & (time < span[1]))
+    own = np.arange(len(fit.coefficients)) >= causes.outside
+    level = measure_level(time, fit, own, own & ~np.r_[np.zeros(causes.columns.shape[1], bool), is_step], weights)
+    level = level._replace(values=np.interp(time, time[~is_passing], level.values[~is_passing]))
+    explained = fit.columns @ (fit.coefficients * ~own) + fit.states()[:, [SWING, SLOW_SWING]].sum(axis=1)
+    corrected = np.where(unseen < STRAY / 3, values - explained, np.nan)
+
+    step_sd = changes.inflation / np.sqrt(fit.information)
+    found = _figures(level)
     if correction == "temperature":
         share, sd = causes.per_kelvin(fit.coefficients, fit.covariance)
-        found |= {"per_kelvin": share * level, "per_kelvin_sd": sd * level * changes.inflation}
+        found |= {"per_kelvin": share * median, "per_kelvin_sd": sd * median * changes.inflation}
         if abs(share) > CLEAR_RESPONSE * sd:
             found["lag"] = causes.lag(fit.coefficients)
     if time[-1] - time[0] >= 2 * WEEK:
-        found["smallest_step"] = max(DETECTED_AT * changes.inflation / math.sqrt(np.median(fit.information)), SMALLEST)
-        found["scatter"] = deviation_of(fit.residual - median_filter(fit.residual, 169))
+        found["smallest_step"] = search.smallest_step(SMALLEST, changes.inflation)
+        found["scatter"] = deviation_of(values - explained - level.values)
         if correction == "temperature":
             found["weekly_swing"] = causes.weekly_swing(fit.coefficients)
-    if time[-1] - time[0] >= 0.9 * YEAR and correction == "temperature":
-        found["drift"], found["drift_sd"] = causes.drift(fit.coefficients, fit.covariance)
-    steps, recent, excursions = _sort_out(time, changes)
-    trend = Trend(
-        series, correction, level * np.exp(corrected), True, steps=steps, recent=recent, excursions=excursions, **found
+    trend = Trend(series, correction, median * np.exp(corrected), True, median * np.exp(level.values))
+    trend = replace(trend, steps=steps, recent=recent, excursions=excursions, **found)
+    return Fitted(trend, changes, np.column_stack([fit.score / fit.information, step_sd]), weights)
+
+
+def with_own_level(fitted: Fitted) -> Fitted:
+    """Take the slow change from the cable alone, as the others that showed its steps may be losing tension too."""
+    trend, changes, weights = fitted.trend, fitted.changes, fitted.weights
+    if trend.level is None or changes is None:
+        return fitted
+    series, time = trend.series, trend.series.time
+    stairs = np.arange(len(time))[:, None] >= np.array(changes.places, dtype=int)
+    median = float(np.median(series.tension))
+    values = np.log(series.tension / median) - stairs @ changes.sizes
+    causes = Causes.at(time, Temperatures())
+    search = Search(time, values, causes, _noise_of(series, values, causes, np.zeros(len(time))))
+    search.learn()
+    own = np.arange(causes.columns.shape[1]) >= causes.outside
+    smooth = measure_level(time, search.regression, own, own, weights)
+
+    def plus(chosen: Array) -> tuple[float, float] | None:
+        if weights is None or smooth.change is None:
+            return None
+        shares = weights @ stairs * chosen
+        variance = smooth.change[1] ** 2 + shares @ changes.covariance @ shares
+        return smooth.change[0] + float(shares @ changes.sizes), math.sqrt(variance)
+
+    _, _, excursions, is_step = _sort_out(time, changes)
+    values = smooth.values + stairs @ changes.sizes
+    for spell in excursions:
+        first, last = np.searchsorted(time, (spell.start, spell.end))
+        values[first:last] = values[first - 1]
+    level = median * np.exp(values)
+    figures = _figures(Level(values, plus(np.ones(len(is_step))), plus(~is_step), smooth.drift))
+    return replace(
+        fitted, trend=replace(trend, corrected=trend.corrected * level / trend.level, level=level, **figures)
     )
-    return Fitted(trend, changes)
+
+
+def _figures(level: Level) -> dict[str, float]:
+    return (
+        as_shares("change", level.change)
+        | as_shares("slow_change", level.slow_change)
+        | as_shares("drift", level.drift)
+    )
+
+
+def _noise_of(series: TensionSeries, values: Array, causes: Causes, unseen: Array) -> Noise:
+    """Return the usual noise. `unseen` is how far the temperature may have been from its readings."""
+    time, relative = series.time, _relative_variances(series)
+    usual = USUAL if causes.has_temperature else USUAL_UNCORRECTED
+    response = 0.0
+    if unseen.any():  # how much a hole matters depends on the response
+        noise = Noise(time, relative, unseen * PER_KELVIN[0], usual)
+        rough = Regression.of(values, causes.scaled(noise.weather_sd), noise.covariance())
+        response = math.hypot(*causes.per_kelvin(rough.coefficients, rough.covariance))
+    return Noise(time, relative, unseen * response, usual)
 
 
 def _relative_variances(series: TensionSeries) -> Array:
@@ -94,8 +153,10 @@ def lasting(size: float) -> float:
     return min(max(needed, SHORTEST_LASTING), PASSING)
 
 
-def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...]]:
-    """Sort changes into steps that last, steps that are too new to tell, and excursions."""
+def _sort_out(
+    time: Array, changes: ChangePoints
+) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...], Array]:
+    """Sort changes into steps that last, steps that are too new to tell, and excursions. Mark those of the steps."""
     when, sizes = time[changes.places], changes.sizes
 
     def total(members: list[int]) -> tuple[float, float]:
@@ -109,7 +170,9 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
         return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))
 
     groups: list[list[int]] = []  # changes with no lasting level between them
-    excursions, first = [], 0
+    ends = np.r_[time[1:], time[-1]]
+    excursions = [Excursion(time[at.start], ends[at.stop - 1], math.expm1(size)) for at, size in changes.bursts]
+    first = 0
     while first < len(when):
         soon = range(first + 1, int(np.searchsorted(when, when[first] + PASSING, "right")))
         last = next((last for last in soon if is_undone(list(range(first, last + 1)))), None)
@@ -121,7 +184,7 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
         else:
             groups.append([first])
         first = (first if last is None else last) + 1
-    steps, recent = [], []
+    steps, recent, is_step = [], [], np.zeros(len(when), bool)
     for members in groups:
         size, sd = total(members)
         main = max(members, key=lambda member: sizes[member] * size)
@@ -131,7 +194,8 @@ def _sort_out(time: Array, changes: ChangePoints) -> tuple[tuple[Step, ...], tup
         # What goes before a step must have lasted too, or the record began in an excursion.
         if abs(size) >= max(SMALLEST, 3 * sd) and when[main] - time[0] >= lasting(-size):
             (steps if time[-1] - when[main] >= lasting(size) else recent).append(step)
-    return tuple(steps), tuple(recent), tuple(excursions)
+            is_step[members] = True
+    return tuple(steps), tuple(recent), tuple(sorted(excursions, key=lambda spell: spell.start)), is_step
 
 
 def _apart(first: float, second: float) -> float:

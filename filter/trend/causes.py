@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import lfilter
 
+from .noise import harmonics
 from .series import DAY, HOUR, WEEK, YEAR, Array, Temperatures
 
 LAGS = (0.0, 1.5 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)  # time constants, from bare strand to a concrete deck
@@ -14,7 +15,13 @@ LAGS = (0.0, 1.5 * HOUR, 4 * HOUR, 12 * HOUR, 2 * DAY)  # time constants, from b
 PER_KELVIN = np.array([2e-3, 2e-3, 2e-3, 1e-3, 2e-4])  # by way of each lag
 PER_KELVIN_SQUARED = 1e-5
 PER_HARMONIC = 7e-4
-PER_YEAR = 3e-3
+PER_DAILY_HARMONIC = 5e-3  # over its number; the sun's mean swing
+# The seasons do more than the thermometer shows: at least this much, and this many times what days of weather do.
+LEAST_SEASON = 1.5e-3
+SEASON_OVER_WEATHER = 2.0
+# A new cable settles and relaxes, quickly at first. Time constants, and how much may go with each.
+SETTLING_TIMES = np.array([5, 25, 120]) * DAY
+SETTLING = np.array([2e-3, 5e-3, 1e-2])
 WEEKLY_HARMONICS = np.array([*range(1, 22), 28, 35, 42])  # they need no time zone, and no list of working days
 # Kelvins by which the weather strays from a straight line across a hole: in the end, and in how long.
 STRAY = 6.0
@@ -23,7 +30,8 @@ SPIKE = 15.0  # kelvins from the readings around it, beyond which a reading is a
 STUCK = 2 * DAY  # no air keeps exactly one temperature for so long
 
 _PHASES = 2 * np.pi * np.outer(np.arange(0, WEEK, 600) / WEEK, WEEKLY_HARMONICS)
-_WEEK = PER_HARMONIC * np.hstack([np.cos(_PHASES), np.sin(_PHASES)])  # a row for each ten minutes
+_SIZES = np.where(WEEKLY_HARMONICS % 7, PER_HARMONIC, PER_DAILY_HARMONIC * 7 / WEEKLY_HARMONICS)
+_WEEK = np.hstack([_SIZES * np.cos(_PHASES), _SIZES * np.sin(_PHASES)])  # a row for each ten minutes
 
 
 def without_faults(given: Temperatures) -> Temperatures:
@@ -46,24 +54,31 @@ def unseen_kelvins(time: Array, temperatures: Temperatures) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Causes:
-    """The columns: the temperature through each lag and its square, if it is known; the week; and a steady drift."""
+    """The columns: the temperature through each lag and its square, if it is known; the week; the season; settling."""
 
     columns: Array
     has_temperature: bool
 
     @classmethod
     def at(cls, time: Array, temperatures: Temperatures) -> "Causes":
-        parts = [_WEEK[(time % WEEK / WEEK * len(_WEEK)).astype(int)], PER_YEAR * (time - time.mean()) / YEAR]
+        settling = SETTLING * np.exp((time[0] - time[:, None]) / SETTLING_TIMES)
+        parts = [_WEEK[(time % WEEK / WEEK * len(_WEEK)).astype(int)], harmonics(time, YEAR, 1), settling]
         if has_temperature := len(temperatures.time) > 1:
             lagged = _lagged(time, temperatures)
             square = lagged[:, 2] ** 2
             parts = [lagged * PER_KELVIN, PER_KELVIN_SQUARED * (square - square.mean()), *parts]
         return cls(np.column_stack(parts), has_temperature)
 
-    def explained(self, coefficients: Array) -> Array:
-        """Return what is explained by temperature and traffic. The drift is the cable's own, and stays in."""
-        count = self.columns.shape[1] - 1
-        return self.columns[:, :count] @ coefficients[:count]
+    @property
+    def outside(self) -> int:
+        """The number of columns that come from outside. The rest, the settling, is part of the cable's own level."""
+        return self.columns.shape[1] - len(SETTLING)
+
+    def scaled(self, weather_sd: float) -> Array:
+        """Return the columns with the season as large as is likely, given the weather that nothing explains."""
+        scales = np.ones(self.columns.shape[1])
+        scales[self.outside - 2 : self.outside] = np.hypot(LEAST_SEASON, SEASON_OVER_WEATHER * weather_sd)
+        return self.columns * scales
 
     def per_kelvin(self, coefficients: Array, covariance: Array) -> tuple[float, float]:
         """Return the response to one kelvin once every lag has passed, and its standard uncertainty."""
@@ -77,12 +92,8 @@ class Causes:
         return float(-np.angle(daily) / (2 * np.pi) * DAY)
 
     def weekly_swing(self, coefficients: Array) -> float:
-        week = slice(self.columns.shape[1] - 1 - 2 * len(WEEKLY_HARMONICS), self.columns.shape[1] - 1)
+        week = slice(self.outside - 2 - _WEEK.shape[1], self.outside - 2)
         return float(np.ptp(self.columns[:, week] @ coefficients[week]))
-
-    def drift(self, coefficients: Array, covariance: Array) -> tuple[float, float]:
-        at = self.columns.shape[1] - 1
-        return PER_YEAR * float(coefficients[at]), PER_YEAR * float(np.sqrt(covariance[at, at]))
 
 
 def _lagged(time: Array, temperatures: Temperatures) -> Array:

@@ -70,7 +70,9 @@ def run(days: float, rate: float) -> dict[str, dict[str, float]]:
                 "days_stored": (store.newest() + INTERVAL - store.oldest()) / DAY,  # pyright: ignore
                 "recordings_mb": sum(file.stat().st_size for file in out.glob("*.mcap")) / 1e6,
                 "alarms": len(raised),
-                "steps_in_store": sum(step.lasts for step in search(out).steps),  # at this pace, the live search may lag
+                "steps_in_store": sum(
+                    step.lasts for step in search(out).steps
+                ),  # at this pace, the live search may lag
                 "steps": sum(entry.kind == STEP for entry in raised),
                 "steps_told": sum(" step " in line and "ALARM" in line for line in hook.lines),
                 "untold": alarms.value("SELECT count(*) FROM outbox"),

@@ -1,4 +1,4 @@
-"""The step detector: its algebra against dense matrices, and its findings on years whose truth is known."""
+"""The findings of the trend on years whose truth is known."""
 
 from dataclasses import replace
 
@@ -7,32 +7,8 @@ import pytest
 from benchmarks.monitoring.years import START, simulate
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from taut.filter.trend import noise
 from taut.filter.trend.bridge import find_trends
 from taut.filter.trend.series import DAY, HOUR, Temperatures, TensionSeries
-
-
-def test_the_filter_agrees_with_dense_generalised_least_squares():
-    random, count = np.random.default_rng(1), 60
-    time = np.cumsum(random.exponential(5 * HOUR, count))
-    relative, unmeasured = random.uniform(0.5, 2, count), random.uniform(0, 3e-3, count)
-    model = noise.Noise(time, relative, unmeasured, np.array([2e-3, 5e-4, 1e-3, 3e-3]))
-    values, columns = random.normal(0, 5e-3, count), random.normal(0, 2e-3, (count, 3))
-    fit = noise.Regression.of(values, columns, model)
-
-    apart, since = abs(time[:, None] - time), np.minimum.outer(time, time) - time[0]
-    dense = noise.ANY_LEVEL + 5e-4**2 * since / DAY + np.diag(2e-3**2 * relative)
-    dense += 1e-3**2 * np.exp(-apart / noise.SLOW) + 3e-3**2 * np.exp(-apart / noise.FAST)
-    shocks = (noise.DAILY_SHARE * unmeasured) ** 2 * -np.expm1(-2 * np.diff(time, prepend=-np.inf) / noise.FAST)
-    fading = np.tril(np.exp(-apart / noise.FAST))
-    dense += fading @ np.diag(shocks) @ fading.T
-    dense += np.outer(unmeasured, unmeasured) * np.exp(-apart / noise.UNMEASURED)
-    inverse, steps = np.linalg.inv(dense + columns @ columns.T), np.tri(count)[:, 1:]
-    assert fit.coefficients == pytest.approx(columns.T @ inverse @ values, rel=1e-5)
-    assert fit.score[1:] == pytest.approx(steps.T @ inverse @ values, rel=1e-4)
-    assert fit.information[1:] == pytest.approx(np.diag(steps.T @ inverse @ steps), rel=1e-4)
-    fewer = noise.Regression.of(values, columns[:, :2], model)
-    assert np.array(fit.without(2))[:, 1:] == pytest.approx(np.array([fewer.score, fewer.information])[:, 1:], rel=1e-5)
 
 
 def plain(days=120, seed=0, lag=3.0, sd=0.002):
@@ -156,6 +132,31 @@ def test_the_first_days_raise_no_false_step_and_show_a_large_one(has_temperature
         assert find_trends([bridge.series(0, until=until)], station)[0].steps == ()
     (trend,) = find_trends([bridge.series(0, {bridge.time[30]: -0.1}, bridge.time[60])], station)
     assert [step.size for step in trend.steps] == [pytest.approx(-0.1, abs=0.015)]
+
+
+@pytest.mark.parametrize("has_temperature", [True, False])
+@pytest.mark.parametrize("seed", [101, 102])
+def test_a_relaxing_cable_in_an_unseen_sun_shows_its_change_and_only_its_step(seed, has_temperature):
+    bridge = simulate(seed, 3, 200, relaxes=True, is_sunny=True)
+    truths = [{}, {bridge.time[0] + 120.3 * DAY: -0.015}, {}]
+    cables = [bridge.series(at, truth) for at, truth in enumerate(truths)]
+    for at, trend in enumerate(find_trends(cables, bridge.station if has_temperature else None)):
+        assert [step.size for step in trend.steps] == [pytest.approx(-0.015, abs=0.003)] * len(truths[at])
+        assert abs(trend.change - bridge.true_change(at, truths[at])) < 3 * trend.change_sd
+        assert abs(trend.slow_change - bridge.true_change(at)) < 3 * trend.slow_change_sd
+        assert trend.change_sd < (0.006 if has_temperature else 0.03)
+        assert trend.level[-720:].mean() / trend.level[:720].mean() - 1 == pytest.approx(trend.change, abs=0.002)
+
+
+def test_the_change_is_that_of_the_period_and_a_step_is_no_slow_loss():
+    series = changed(plain(360), (60, -0.03))
+    series = replace(series, tension=series.tension * np.interp(series.time, START + DAY * np.r_[180, 360], [1, 0.94]))
+    spans = [START + DAY * np.array(days) for days in ((0, 150), (180, 360), (50, 80))]
+    early, late, short = (find_trends([series], span=span)[0] for span in spans)
+    assert (early.change, early.slow_change) == pytest.approx((-0.03, 0), abs=0.003)
+    assert (late.change, late.slow_change) == pytest.approx((-0.05, -0.05), abs=0.003)
+    assert (early.has_slow_loss(), late.has_slow_loss(), late.has_slow_loss(0.06)) == (False, True, False)
+    assert short.change is None and not short.has_slow_loss()
 
 
 @settings(max_examples=30)

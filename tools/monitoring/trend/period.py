@@ -83,7 +83,9 @@ def _trends(request: PeriodRequest, cables: Sequence[TensionSeries], station: Te
     names = [cable.name for cable in cables]
     if request.name is not None and request.name not in names:
         raise UserError(f"{request.source}: {no_such_cable(request.name, names)}")
-    return find_trends(cables, request.station or station, request.name)
+    return find_trends(
+        cables, request.station or station, request.name, (request.since or 0.0, request.until or MAX_TIME)
+    )
 
 
 def _within(request: PeriodRequest, trends: Sequence[Trend]) -> Period:

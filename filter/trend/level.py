@@ -1,0 +1,45 @@
+"""A cable's level, which is its smooth slow change with its steps, and how far that has changed in a period."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .noise import LEVEL
+from .regression import Regression
+from .series import COMPARED, SHORTEST_PERIOD, YEAR, Array
+
+
+class Level(NamedTuple):
+    """Of the logarithm of the tension. Each pair is a value and its deviation, or None if the time is too short."""
+
+    values: Array
+    change: tuple[float, float] | None
+    slow_change: tuple[float, float] | None
+    drift: tuple[float, float] | None  # in a year, over the whole record
+
+
+def end_weights(time: Array, counted: Array) -> Array | None:
+    """Return the weights that take the mean of the first days' `counted` readings from that of the last days'."""
+    own = time[counted]
+    if not len(own) or own[-1] - own[0] < SHORTEST_PERIOD:
+        return None
+    first, last = counted & (time < own[0] + COMPARED), counted & (time > own[-1] - COMPARED)
+    return last / last.sum() - first / first.sum()
+
+
+def measure_level(time: Array, fit: Regression, own: Array, slow: Array, weights: Array | None) -> Level:
+    """Measure the level. `own` marks the columns that belong to it, and `slow` those of them that are no step."""
+    values = fit.states()[:, LEVEL] + fit.columns @ (fit.coefficients * own)
+    change, slow_change = (None if weights is None else fit.contrast(weights, chosen) for chosen in (own, slow))
+    years = (time - time.mean()) / YEAR
+    drift = fit.contrast(years / (years @ years), slow) if np.ptp(years) >= 0.9 else None
+    return Level(values, change, slow_change, drift)
+
+
+def as_shares(name: str, logarithm: tuple[float, float] | None) -> dict[str, float]:
+    """Return a change of the logarithm and its deviation as the fields of a `Trend`."""
+    if logarithm is None:
+        return {}
+    size, sd = logarithm
+    return {name: math.expm1(size), f"{name}_sd": sd * math.exp(size)}
