@@ -18,10 +18,11 @@ PER_HARMONIC = 7e-4
 PER_DAILY_HARMONIC = 5e-3  # over its number; the sun's mean swing
 # The seasons do more than the thermometer shows: at least this much, and this many times what days of weather do.
 LEAST_SEASON = 1.5e-3
-SEASON_OVER_WEATHER = 2.0
-# A new cable settles and relaxes, quickly at first. Time constants, and how much may go with each.
-SETTLING_TIMES = np.array([5, 25, 120]) * DAY
-SETTLING = np.array([2e-3, 5e-3, 1e-2])
+SEASON_OVER_WEATHER = 2.5
+# A new cable settles and relaxes, quickly at first. Time constants, and how much may go with each. The last
+# is a steady loss, of 3% a year.
+SETTLING_TIMES = np.array([5, 25, 120, 3650]) * DAY
+SETTLING = np.array([3e-3, 1e-2, 2e-2, 0.3])
 WEEKLY_HARMONICS = np.array([*range(1, 22), 28, 35, 42])  # they need no time zone, and no list of working days
 # Kelvins by which the weather strays from a straight line across a hole: in the end, and in how long.
 STRAY = 6.0
@@ -61,7 +62,7 @@ class Causes:
 
     @classmethod
     def at(cls, time: Array, temperatures: Temperatures) -> "Causes":
-        settling = SETTLING * np.exp((time[0] - time[:, None]) / SETTLING_TIMES)
+        settling = SETTLING * np.expm1((time[0] - time[:, None]) / SETTLING_TIMES)
         parts = [_WEEK[(time % WEEK / WEEK * len(_WEEK)).astype(int)], harmonics(time, YEAR, 1), settling]
         if has_temperature := len(temperatures.time) > 1:
             lagged = _lagged(time, temperatures)

@@ -21,7 +21,7 @@ LEVEL, SLOPE, WEEKS, DAYS, HOURS, SWING, SLOW_SWING, UNMEASURED = range(kernels.
 LASTS = np.array([np.inf, YEAR / 2, 12 * DAY, 2.5 * DAY, 3 * HOUR, DAY, 5 * DAY, 7 * DAY])
 # Deviations of the white noise, the slope in a day, the weeks, the days and the hours. They decide only until a few
 # weeks have been seen. A judgement from the 1 to 3% that stays swing by; the test of a record's first days checks it.
-USUAL = np.array([2e-3, 3e-5, 5e-4, 1e-3, 1.5e-3])
+USUAL = np.array([2e-3, 1.5e-4, 5e-4, 1e-3, 1.5e-3])
 USUAL_UNCORRECTED = np.array([2e-3, 3e-5, 2e-3, 5e-3, 4e-3])
 LEAST = np.array([5e-5, 3e-6, 5e-5, 1e-4, 1e-4])  # no bridge is steadier, however clean its readings look
 LOG_SIZE_SD = np.array([1.0, 1.3, 1.0, 1.0, 1.0])  # of the logarithm of each usual size
@@ -114,6 +114,7 @@ class Noise:
         self.parameters = self._prior.copy()
         # A profile of zero is a saddle, from which no search would move.
         self.parameters[[_PROFILES[0].start + 1, _PROFILES[1].start + 2]] = usual[HOURS] / 2
+        self._first_guess = self.parameters.copy()
 
     @property
     def sizes(self) -> Array:
@@ -140,7 +141,8 @@ class Noise:
         process_noise[0, LEVEL] = ANY_LEVEL
         process_noise[:, SLOPE] *= sizes[SLOPE] ** 2
         if sudden is not None:
-            process_noise[sudden, HOURS : SWING + 1] += SUDDEN**2
+            process_noise[sudden, HOURS] += SUDDEN**2
+            process_noise[sudden, SWING] += 2.0  # from one sky to any other
             process_noise[sudden, DAYS] += min(SUDDEN, SUDDEN_FOR_DAYS / sizes[DAYS]) ** 2
         seen = np.empty_like(process_noise)
         seen[:, :HOURS] = 1.0, 0.0, sizes[WEEKS], sizes[DAYS]
@@ -172,13 +174,18 @@ class Noise:
 
     def learn(self, values: Array, iterations: int) -> None:
         """Move the parameters towards the likeliest."""
+        # What was learnt while a large step was still in the values can be a worse start than none.
+        starts = []
+        for guess in (self.parameters, self._first_guess):
+            self.parameters = guess
+            starts.append((guess, *self.likelihood(values)))
+        start, _, parts = max(starts, key=lambda each: each[1])
         # The scatter of the days' gradients gives the curvature, in whose units few steps are needed.
-        parts = self.likelihood(values)[1]
         daily = np.hstack([np.add.reduceat(factor[:, None] * rows, self._days) for factor, rows in parts])
         daily = (daily - daily.mean(axis=0)) * self._prior_sd
         root = np.linalg.qr(np.vstack([daily, np.eye(daily.shape[1])]), mode="r")
         unit = self._prior_sd[:, None] * solve_triangular(root, np.eye(len(root)))
-        start, reach = self.parameters, REACH * self._prior_sd
+        reach = REACH * self._prior_sd
 
         def cost(moved: Array) -> tuple[float, Array]:
             self.parameters = np.clip(start + unit @ moved, self._prior - reach, self._prior + reach)

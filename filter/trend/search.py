@@ -63,6 +63,8 @@ class Search:
     def __init__(self, time: Array, values: Array, causes: Causes, noise: Noise) -> None:
         self._time, self._values, self._causes, self._noise = time, values, causes, noise
         self._elapsed = np.maximum(np.diff(time, prepend=time[0]), 1.0)
+        # A step is likelier in an outage than between two readings, so less evidence makes it worth trying there.
+        self._outage = np.sqrt(np.log(np.maximum(self._elapsed / np.median(self._elapsed), 1.0)))
         self._allowed = (np.arange(len(time)) >= FEWEST) & (np.arange(len(time)) <= len(time) - FEWEST)
         self._places: list[int] = []
         self._bursts: list[tuple[slice, float]] = []
@@ -146,7 +148,7 @@ class Search:
         """Add only the strongest changes, as a large step casts a shadow of smaller ones. Return whether any was."""
         fit = self._regression
         for _ in range(MOST_PASSES):
-            strength = _strength(fit) * self._untried
+            strength = np.hypot(_strength(fit), self._outage) * self._untried
             is_peak = strength == maximum_filter1d(strength, 2 * APART + 1)
             found = np.flatnonzero(is_peak & (strength > max(WORTH_TRYING, strength.max() / 2)))
             if not len(found):
@@ -155,7 +157,7 @@ class Search:
                 self._untried[max(place - SAME_PLACE, 0) : place + SAME_PLACE + 1] = False
             # Most jumps are the weather's. Only those that the days after them bear out are worth a column.
             sudden = Regression.of(self._values, fit.columns, self._noise.covariance(sudden=found))
-            if lasting := found[_strength(sudden)[found] > WORTH_TRYING].tolist():
+            if lasting := found[np.hypot(_strength(sudden), self._outage)[found] > WORTH_TRYING].tolist():
                 self._places += lasting
                 self._fit()
                 return True

@@ -52,11 +52,21 @@ CREATE VIEW shown AS SELECT id, name, "group", source FROM (
     ) FROM cables GROUP BY name
 );
 ALTER TABLE runs ADD COLUMN origin REAL;
-CREATE TABLE records (
-    cable INTEGER NOT NULL, time INTEGER NOT NULL, path TEXT NOT NULL, began REAL NOT NULL, opening TEXT NOT NULL,
-    offset REAL NOT NULL, PRIMARY KEY (cable, time)
+CREATE TABLE bursts (
+    cable INTEGER NOT NULL, time INTEGER NOT NULL, began INTEGER NOT NULL, opening TEXT NOT NULL, start REAL NOT NULL,
+    PRIMARY KEY (cable, time)
 ) WITHOUT ROWID;
-CREATE INDEX records_in_time ON records (cable, began)
+CREATE INDEX bursts_in_time ON bursts (cable, began);
+CREATE TABLE unjudged (id INTEGER PRIMARY KEY, name TEXT NOT NULL, time INTEGER NOT NULL, record TEXT NOT NULL);
+INSERT INTO unjudged SELECT NULL, name, time, unjudged FROM files WHERE unjudged IS NOT NULL;
+ALTER TABLE files RENAME TO former;
+CREATE TABLE files (
+    path TEXT NOT NULL, name TEXT NOT NULL, size INTEGER, modified INTEGER, setup TEXT, sha256 TEXT, arrived REAL,
+    time INTEGER, problem TEXT, attempts INTEGER NOT NULL, PRIMARY KEY (path, name)
+);
+INSERT INTO files SELECT path, name, size, modified, setup, sha256, arrived, time, problem, attempts FROM former;
+DROP TABLE former;
+CREATE INDEX files_by_content ON files (sha256)
 """
 # Version 1 kept simulated runs among the measured. Its events tell which they were.
 _SIMULATED_APART = f"""

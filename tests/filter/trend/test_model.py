@@ -53,7 +53,9 @@ def test_the_likelihood_and_its_gradient(drawn):
     model, values, _ = drawn
     likelihood, parts = model.likelihood(values)
     readings, _ = dense(model.covariance())
-    assert likelihood == pytest.approx(-(np.linalg.slogdet(readings)[1] + values @ np.linalg.solve(readings, values)) / 2)
+    assert likelihood == pytest.approx(
+        -(np.linalg.slogdet(readings)[1] + values @ np.linalg.solve(readings, values)) / 2
+    )
     start, differences = model.parameters, []
     for move in np.diag(np.where(np.arange(len(start)) < 15, 1e-3, 1e-6)):
         sides = []

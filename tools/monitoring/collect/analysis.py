@@ -1,19 +1,21 @@
-"""One file of one cable, as a point of the trend store."""
+"""One file of one cable, or a part of it, as a point of the trend store."""
 
 import logging
+from collections.abc import Iterator
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....config import Setup, UserError
-from ....daq.files import open_record
+from ....daq.files import Record, open_record
 from ....daq.temperature.column import read_column
 from ....filter.alarms.records import Vibrations
 from ....filter.alarms.rules import Check
 from ....stream.messages.estimate import Estimate
 from ....stream.store.summary import Summary
-from ...inspection.record.analysis import result_of
+from ...inspection.record.analysis import between, result_of
 from ...inspection.record.corrected_result import of_one_tension
 from .arrivals import Arrival
 from .file_names import recorded_at
@@ -24,7 +26,6 @@ _HOW_TO_CHOOSE = "Cut one out with `taut export --start S --end S`, and put that
 
 
 class Analysed(NamedTuple):
-    time: int  # of its first sample
     result: Estimate
     summary: Summary
     vibrations: list[Check]
@@ -37,12 +38,30 @@ class Analysed(NamedTuple):
         return f"it gave no value: {reasons or 'no modes stand out'}"
 
 
-def analyse(file: Arrival, setup: Setup) -> Analysed:
-    """Analyse a file, or raise UserError if it cannot be read or dated."""
+class _RecordPart(Record):
+    """The rows of a record from `first` up to `stop`."""
+
+    def __init__(self, record: Record, first: int, stop: int) -> None:
+        vars(self).update(vars(record))
+        self._rows = first, stop
+        self.samples = stop - first
+
+    def blocks(self) -> Iterator[NDArray[np.float32]]:
+        return between(super().blocks(), *self._rows)
+
+
+def open_dated(file: Arrival, setup: Setup) -> tuple[Record, float]:
+    """Return a file's record and the time of its first row, or raise UserError if it cannot be read or dated."""
     record = open_record(file.path, setup)
     time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone), record.has_zone)
     if time is None:
         raise UserError(f"no date is in it or in its name; name it like {setup.name}_20260301T1400Z{file.path.suffix}")
+    return record, time
+
+
+def analyse(file: Arrival, setup: Setup, whole: Record, first: int, stop: int) -> Analysed:
+    """Analyse the rows of a file's record from `first` up to `stop`."""
+    record = _RecordPart(whole, first, stop)
     vibrations = Vibrations(setup, record.rate)
     motion = next(at for at, channel in enumerate(setup.channels) if channel.kind != "force")
     rest = Summary()
@@ -56,8 +75,11 @@ def analyse(file: Arrival, setup: Setup) -> Analysed:
     result = of_one_tension(result_of(record, setup, file.label, watch), _HOW_TO_CHOOSE)
     if setup.temperature and setup.temperature.file_column is not None:
         try:
-            rest = rest._replace(temperature=float(np.nanmedian(read_column(file.path, setup))), readings=1)
+            celsius = read_column(file.path, setup)
+            own = celsius[first * len(celsius) // whole.samples : -(-stop * len(celsius) // whole.samples)]
+            if len(own := own[np.isfinite(own)]):
+                rest = rest._replace(temperature=float(np.median(own)), readings=1)
         except UserError as error:
             log.warning("no temperature: %s", error)
     summary = Summary.of(result, record.samples / record.rate, is_live=False).followed_by(rest)
-    return Analysed(round(time), result, summary, list(vibrations.checks))
+    return Analysed(result, summary, list(vibrations.checks))

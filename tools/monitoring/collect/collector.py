@@ -19,10 +19,11 @@ from ....stream.store.trends import TrendStore
 from ...present.wording import quantity
 from ..notify.dispatcher import Dispatcher
 from ..trend.times import plainly
-from .alarms import CollectedAlarms, packed
-from .analysis import Analysed, analyse
+from .alarms import CollectedAlarms
+from .analysis import Analysed, analyse, open_dated
 from .arrivals import Arrival, Arrivals
-from .file_names import cables_named
+from .bursts import Burst, bursts_of, note_burst, unseen_part
+from .file_names import cables_named, other_cable
 
 log = logging.getLogger(__name__)
 
@@ -114,9 +115,7 @@ class Collector:
 
     def _owners(self, file: Arrival) -> list[Setup]:
         """Return a file's cables. One that is named after no cable may have columns of its own for each."""
-        setups = list(self._setups.values())
-        named = [self._setups[name] for name in cables_named(file.label, self._setups)] if setups[1:] else []
-        chosen = named or setups
+        chosen = [self._setups[name] for name in cables_named(file.label, self._setups) or self._setups]
         columns = {tuple(channel.column or channel.name for channel in setup.channels) for setup in chosen}
         return chosen if len(columns) == len(chosen) else []
 
@@ -130,8 +129,12 @@ class Collector:
             return
         with self._store.writing():
             self._store.rows("DELETE FROM files WHERE path = ? AND name = ?", file.label, NOBODY)
-        owners = self._owners(file)
-        if not owners:
+        other = other_cable(file.label, self._setups)
+        owners = [] if other else self._owners(file)
+        if other:
+            words = f'its path names "{other}", which is none of the cables {listed(self._setups)}'
+            self._refuse(file, NOBODY, sha256, f"{words}; if it is of one, put that cable's name in the file's")
+        elif not owners:
             self._refuse(file, NOBODY, sha256, f"its path does not name one of the cables {listed(self._setups)}")
         for setup in owners:
             self._take_for(setup, file, sha256)
@@ -160,38 +163,69 @@ class Collector:
         with store.writing():
             self._list(file, name, sha256, BROKE_OFF, attempts=1 + (attempts or 0))
         try:
-            analysed = analyse(file, setup)
+            self._take_bursts(file, setup, sha256)
+        except StoreError:
+            raise
         except UserError as error:
             self._refuse(file, name, sha256, str(error).removeprefix(f"{file.path}: "))
         except Exception as error:  # one file must not hold up the others
             self._refuse(file, name, sha256, f"its analysis failed: {error!r}"[:300])
-        else:
-            if file.is_unchanged:  # or else its time will come again
-                self._keep(file, setup, sha256, analysed)
 
-    def _keep(self, file: Arrival, setup: Setup, sha256: str, analysed: Analysed) -> None:
-        """Store a result. A cable has one point for each time, from the longest record that begins then."""
-        store, name, when, summary = self._store, setup.name, analysed.time, analysed.summary
-        problem = analysed.problem
+    def _take_bursts(self, file: Arrival, setup: Setup, sha256: str) -> None:
+        """Store a point for each burst of a file that the store lacks, and list the file."""
+        store, name = self._store, setup.name
+        record, origin = open_dated(file, setup)
+        if not (bursts := bursts_of(record, origin)):
+            raise UserError("it holds no values")
+        shown = store.cable(name)
+        if record.is_simulated and shown and store.source(shown) == "measured" and store.span(shown):
+            raise UserError(f"it is simulated, and the store holds measurements of {name}")
         with store.writing():
-            cable = store.add_cable(name, setup.cable and setup.cable.group)
-            held = store.rows("SELECT seconds, tension FROM points WHERE cable = ? AND time = ?", cable, when)
-            is_new = not held or held[0][1] is None or (summary.seconds > held[0][0] and not problem)
-            if is_new:
-                store.put(cable, when, summary)
-                store.refresh_days(cable, when, when)
-            elif summary.seconds == held[0][0] and not math.isclose(
-                summary.tension or 0, held[0][1], rel_tol=SAME_TENSION
-            ):
-                problem = problem or f"another record of {name} has the same time, {plainly(when)} UTC"
-            self._list(file, name, sha256, problem, when, packed(analysed) if is_new else None)
+            source = "simulated" if record.is_simulated else "measured"
+            cable = store.add_cable(name, setup.cable and setup.cable.group, source)
+        problem, is_new = None, False
+        for burst in bursts:
+            if unseen := unseen_part(store, cable, burst, record.rate):
+                first, replaced = unseen
+                analysed = analyse(file, setup, record, first, burst.stop)
+                if not file.is_unchanged:  # its time will come again
+                    return
+                start = (first - burst.first) / record.rate
+                if (when := self._keep(name, cable, analysed, burst, start, replaced)) is not None:
+                    self._tell(file, name, when, analysed)
+                    problem, is_new = analysed.problem or problem, True
+        with store.writing():
+            self._list(file, name, sha256, problem, bursts[-1].began)
+        if not is_new:
+            log.info("%s: %s: that record is in the store already", file.label, name)
         self._judging.arrived[name] = time.time()
         self.counts["bad" if problem else "analysed" if is_new else "repeated"] += 1
+
+    def _keep(
+        self, name: str, cable: int, analysed: Analysed, burst: Burst, start: float, replaced: int | None
+    ) -> int | None:
+        """Store the result of a burst from `start` seconds on, and return its time; or None if it is held already."""
+        store, summary, when = self._store, analysed.summary, burst.began + round(start)
+        with store.writing():
+            # A point that a live run or an earlier release stored can be known only by its tension.
+            unmarked = "SELECT tension FROM points LEFT JOIN bursts USING (cable, time) WHERE began IS NULL"
+            held = store.value(f"{unmarked} AND cable = ? AND time = ?", cable, when)
+            if held and math.isclose(summary.tension or 0, held, rel_tol=SAME_TENSION):
+                note_burst(store, cable, when, burst, start)
+                return None
+            when = replaced or store.free_time(cable, when)
+            store.put(cable, when, summary)
+            store.refresh_days(cable, when, when)
+            note_burst(store, cable, when, burst, start)
+            self._judging.add(name, when, analysed)
+        return when
+
+    def _tell(self, file: Arrival, name: str, when: int, analysed: Analysed) -> None:
+        summary = analysed.summary
         words = quantity(summary.tension, summary.tension_sd, "N") if summary.tension else "analysed"
         words += f" ({SIMULATED.code})" * has_warning(analysed.result, SIMULATED.code)
-        words = problem or (words if is_new else "that record is in the store already")
-        log.info("%s: %s at %s UTC: %s", file.label, name, plainly(when), words)
-        if is_new and self._dispatcher.broker:
+        log.info("%s: %s at %s UTC: %s", file.label, name, plainly(when), analysed.problem or words)
+        if self._dispatcher.broker:
             self._dispatcher.broker.publish_estimate(name, to_map(analysed.result) | {"time": when}, wait=True)
 
     def _refuse(self, file: Arrival, name: str, sha256: str | None, problem: str) -> None:
@@ -207,11 +241,9 @@ class Collector:
         sha256: str | None,
         problem: str | None,
         when: int | None = None,
-        unjudged: str | None = None,
         attempts: int = 0,
     ) -> None:
         self._store.rows(
-            "INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
             file.label, name, file.size, file.modified, self._digest, sha256, time.time(), when, problem, attempts,
-            unjudged,
         )  # fmt: skip

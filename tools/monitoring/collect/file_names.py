@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
+from pathlib import PurePosixPath
 
 from ....config.tables.dates import LATEST
 from ....daq.replay import EARLIEST
@@ -14,6 +15,7 @@ _DATE = re.compile(
     r"(?:[ _]?(Z|UTC)(?![a-z])|(\+\d\d:?\d\d|(?<=\d{6})-\d\d00)(?!\d))?",
     re.IGNORECASE,
 )
+_HALF_OF_DAY = re.compile(r"[-_ .]?([ap])m(?![a-z])", re.IGNORECASE)
 _UNIX = re.compile(r"(?<!\d)([12]\d{9})(?:\d{3})?(?!\d)")
 
 
@@ -40,12 +42,32 @@ def cables_named(label: str, names: Collection[str]) -> list[str]:
     return []
 
 
+def other_cable(label: str, names: Collection[str]) -> str | None:
+    """Return what seems to name another cable in a path, nearer to the file than any of the `names`.
+
+    That is one of the names with other numbers, or, where the path has none of the names, any mark such as H4 or N12.
+    """
+    forms = [re.sub(r"\d+", r"\\d+", re.escape(name)) for name in names if re.search(r"\d", name)]
+    forms = [form for form in forms if form != r"\d+"]  # a bare number is more often a counter
+    if not cables_named(label, names):
+        forms.append(r"[a-z]{1,2}-?\d{1,3}")
+    alike = re.compile(rf"(?<![^\W_])(?:{'|'.join(forms) or '(?!)'})[a-z'’′″]?(?![^\W_])", re.IGNORECASE)
+    for part in reversed(PurePosixPath(label).with_suffix("").parts):
+        if cables_named(part, names):
+            break
+        if match := alike.search(_DATE.sub(" ", part)):
+            return match[0]
+    return None
+
+
 def time_in_name(label: str, zone: tzinfo) -> tuple[float, bool] | None:
     """Return the time in a path, and whether it has a time of day. The year comes first, perhaps in a folder."""
     found = []
     for match in _DATE.finditer(label):
         with suppress(ValueError):
             year, month, day, hour, minute, second = (match[n] or "00" for n in (1, 3, 4, 5, 6, 7))
+            if half := _HALF_OF_DAY.match(label, match.end()):
+                hour = f"{int(hour) % 12 + 12 * (half[1] in 'pP' or int(hour) > 12):02}"
             moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour}:{minute}:{second}{match[9] or ''}")
             moment = moment.replace(tzinfo=moment.tzinfo or (UTC if match[8] else zone))
             found.append((sum(match[n] is not None for n in (5, 6, 7)), match.start(), moment.timestamp()))
@@ -63,7 +85,7 @@ def recorded_at(origin: float, label: str, zone: tzinfo, has_zone: bool = False)
     if not EARLIEST < origin < LATEST:
         if not (named and not named[1] and 0 < origin < 86400):
             return named and named[0]
-        day = datetime.fromtimestamp(named[0], zone).replace(tzinfo=UTC)  # the file has only the time of day
+        day = datetime.fromtimestamp(named[0], zone).replace(hour=0, tzinfo=UTC)  # the file has only the time of day
         origin += day.timestamp()
     written = datetime.fromtimestamp(origin, UTC).replace(tzinfo=UTC if has_zone else zone)
     with suppress(ValueError):  # 03/04/2026 in a file may be March or April; the name tells which

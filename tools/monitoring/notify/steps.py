@@ -121,9 +121,8 @@ def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | 
 class StepSearch:
     """In a process of its own each time, so that no alarm waits for it and its memory is given back."""
 
-    def __init__(self, folder: Path, book: Book, limits: Mapping[str, Alarms | float | None]) -> None:
-        self._folder, self._book = folder, book
-        self._limits = {name: own if isinstance(own, Alarms) else Alarms(step=own) for name, own in limits.items()}
+    def __init__(self, folder: Path, book: Book, limits: Mapping[str, Alarms]) -> None:
+        self._folder, self._book, self._limits = folder, book, limits
         self._process: subprocess.Popen[str] | None = None
         self._outputs: list[tuple[str, str]] = []
         self._began = self._rest_until = 0.0

@@ -10,7 +10,7 @@ from commands import invoke
 from nptdms import ChannelObject, TdmsWriter
 from taut.config import load_setup
 from taut.stream import to_map
-from taut.tools.monitoring.collect.analysis import analyse
+from taut.tools.monitoring.collect.analysis import analyse, open_dated
 from taut.tools.monitoring.collect.arrivals import Arrival
 
 pytestmark = pytest.mark.slow
@@ -40,16 +40,17 @@ def in_a_folder(tmp_path, monkeypatch):
 
 
 def collected(name):
-    return analyse(Arrival(Path(name), name, 0, 0), load_setup(Path("S1.toml")))
+    return Arrival(Path(name), name, 0, 0), load_setup(Path("S1.toml"))
 
 
 def hours_from_noon(name):
-    return (collected(name).time - NOON.replace(tzinfo=UTC).timestamp()) / 3600
+    return (round(open_dated(*collected(name))[1]) - NOON.replace(tzinfo=UTC).timestamp()) / 3600
 
 
 def test_a_collected_file_has_the_result_of_analyze_and_says_that_it_is_simulated():
     invoke("simulate", "S1.toml", name := "S1_20260304T1200Z.csv", "--seconds", 8)
-    result = collected(name).result
+    record, _ = open_dated(*collected(name))
+    result = analyse(*collected(name), record, 0, record.samples).result
     assert "simulated" in [notice.code for notice in result.warnings]
     assert json.loads(json.dumps(to_map(result))) == json.loads(invoke("analyze", "S1.toml", name, "--json").stdout)
 

@@ -2,22 +2,26 @@
 
 import json
 import shutil
+import threading
 import time
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 import tomlkit
+from commands import invoke
 from processes import wait_until
 from setups import bench
 from support.recipients import webhook
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
 from taut.stream.store.alarms import AlarmLog
+from taut.stream.store.summary import Summary
 from taut.stream.store.trends import TrendStore
-from taut.tools.monitoring.collect.file_names import cables_named, recorded_at
+from taut.tools.monitoring.collect.file_names import cables_named, other_cable, recorded_at
 
 DAY = datetime(2026, 3, 4, tzinfo=UTC)
 BRIDGE = """
@@ -102,6 +106,83 @@ def test_files_come_late_twice_out_of_order_and_bad(site, start):
     assert [cable["points"] for cable in json.loads("".join(trend.out))["cables"]] == [3, 2]
 
 
+@pytest.fixture
+def collect_one(tmp_path, monkeypatch):
+    """Gives a folder, and a function that collects it here for the cable S12, and returns the summary."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("taut.tools.cli.options.start_node", lambda *_: threading.Event())
+    Path("S12.toml").write_text(
+        bench(cable='name = "S12"\nlength = 5.0') + "[alarms]\ndrop = 0.05\n[collect]\nsettle = 0"
+    )
+    Path("in").mkdir()
+    return Path("in"), lambda: invoke("collect", "S12.toml", "in", "--out", "out", "--once").stdout.splitlines()[-1]
+
+
+def tensions():
+    return [(round(3600 * hours), kn) for _, hours, kn, _ in points(Path("out"))]
+
+
+def test_a_lone_cable_takes_no_other_s_file_and_each_of_its_own_records_of_one_day(collect_one):
+    folder, once = collect_one
+    (folder / "S13_20260304T0100Z.csv").write_bytes(record(150))
+    (folder / "S12_2026-03-04_a.csv").write_bytes(record(seed=1))
+    (folder / "S12_2026-03-04_a.txt").write_bytes(record(seed=1).replace(b",", b"\t"))
+    (folder / "logger7_2026-03-04_b.csv").write_bytes(record(200))
+    assert once() == "Analysed: 2. Repeated: 1. Bad: 1. Active alarms: 1."
+    assert tensions() == [(0, 235), (1, 200)] and '"S13"' in invoke("store", "files", "out").stdout
+
+
+@pytest.mark.parametrize("later", [600, 6], ids=["after a pause", "without one"])
+def test_a_file_that_grows_keeps_its_point_and_gains_another(collect_one, later):
+    folder, once = collect_one
+    rows = record(200, start=DAY + timedelta(seconds=later)).split(b"\n")[1:]
+    (path := folder / "S12.csv").write_bytes(record(start=DAY))
+    for added, summary in ((0, "1. Repeated: 0"), (100, "0. Repeated: 1"), (len(rows), "1. Repeated: 0")):
+        if later == 6 or added != 100:
+            path.write_bytes(b"\n".join([record(start=DAY), *rows[:added]]))
+            assert once().startswith(f"Analysed: {summary}. Bad: 0.")
+    assert tensions() == [(0, 235), (later, 200)]
+    shutil.copy(path, folder / "copy.csv")
+    assert once() == "Analysed: 0. Repeated: 1. Bad: 0. Active alarms: 1."
+
+
+def test_simulated_files_are_marked_and_never_judged_with_measured_ones(collect_one):
+    folder, once = collect_one
+    invoke("simulate", "S12.toml", folder / "S12_20260304T0100Z.csv", "--seconds", 6)
+    once()
+    told = invoke("trend", "out", "--csv", "hours.csv", "--report", "report.html").stdout
+    assert all(
+        "simulated" in text for text in (told, Path("hours.csv").read_text(), Path("report.html").read_text("utf-8"))
+    )
+    (folder / "S12_20260304T0200Z.csv").write_bytes(record(200))
+    invoke("simulate", "S12.toml", folder / "S12_20260304T0300Z.csv", "--seconds", 7)
+    assert once() == "Analysed: 1. Repeated: 0. Bad: 1. Active alarms: 0."
+    found = json.loads(invoke("trend", "out", "--json").stdout)
+    assert [(cable["source"], cable["points"]) for cable in found["cables"]] == [("measured", 1)]
+    assert "simulated points of S12 (1)" in found["notes"][0]
+
+
+def test_a_slow_loss_is_an_alarm_that_outlasts_later_files(collect_one):
+    folder, once = collect_one
+    Path("out").mkdir()
+    random, hours = np.random.default_rng(0), np.arange(-2400, 0, 4)
+    with TrendStore(Path("out"), create=True) as store, store.writing():
+        for hour in hours.tolist():
+            air = 10 + 5 * np.sin(hour / 4) + random.normal()
+            tension = 235e3 * (1 - hour / 48000 - 0.001 * air + random.normal(0, 0.002))
+            store.put(
+                store.add_cable("S12"), int(DAY.timestamp()) + 3600 * hour, Summary(tension=tension, temperature=air)
+            )
+    for hour in (1, 2):
+        (folder / f"S12_20260304T0{hour}00Z.csv").write_bytes(record(seed=hour))
+        assert once().endswith("Active alarms: 1.")
+    with AlarmLog(Path("out")) as log:
+        (entry,) = log.entries()
+        assert (entry.kind, entry.message[:17]) == ("slow-loss", "It slowly lost 3.")
+        log.acknowledge("S12", None, None, "", "")
+    assert once().endswith("Active alarms: 0.")
+
+
 def test_a_file_is_taken_when_it_is_complete_and_a_silent_node_is_an_alarm(site, start, tmp_path):
     folder, out, hook = site
     setup = tmp_path / "bridge.toml"
@@ -125,7 +206,10 @@ def test_a_file_is_taken_when_it_is_complete_and_a_silent_node_is_an_alarm(site,
         *((name, 13.5) for name in ("S1_20260304T133000Z.csv", "S1 2026-03-04 14.30+0100.txt", "1772631000.wav")),
         *((name, 12.5) for name in ("S1_2026-03-04_13-30-00.csv", "202603041330_S1.dat", "2026/03/04/1330.csv")),
         ("2026-03/S1-2026_03_04_13.csv", 12),
-        ("S1_20260304.csv", -1),
+        *((name, -1) for name in ("S1_20260304.csv", "S1_2026-03-04_am.csv", "S1_20260304_amplitude.csv")),
+        *((name, 11) for name in ("S1_2026-03-04_pm.csv", "S1_2026-03-04 12.00 PM.csv")),
+        *((name, 12.5) for name in ("S1_2026-03-04_01-30pm.csv", "S1_2026-03-04_13-30_pm.csv")),
+        ("S1_2026-03-04 12.30 AM.csv", -0.5),
         *((name, None) for name in ("S1_20261304T1330.csv", "S1_04032026.csv", "node_120260304.csv")),
     ],
 )
@@ -146,3 +230,15 @@ def test_the_cable_in_a_name():
     assert [cables_named(label, names) for label in labels] == [["S1"], ["S12"], ["S1-2"], ["S1"], ["East 4"], []]
     assert cables_named("S1'_20260304.csv", names) == []
     assert cables_named("S1'_20260304.csv", [*names, "S1'"]) == ["S1'"]
+
+
+@pytest.mark.parametrize(
+    ("label", "other"),
+    [
+        *((f"{name}_20260304T0100Z.csv", name) for name in ("S13", "s1", "S120", "S12b", "S12'", "H4", "NE-3")),
+        *((label, "S13") for label in ("S13/20260304.csv", "S12/S13_20260304.csv")),
+        *((label, None) for label in ("S12_a1.csv", "S12/ch1.csv", "S13/S12.csv", "20260304T0100Z.h5", "node7_3.csv")),
+    ],
+)
+def test_another_cable_in_a_name(label, other):
+    assert other_cable(label, ["S12"]) == other
