@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-import sys
 import zlib
 from pathlib import Path
 from typing import Any, get_args
@@ -19,12 +17,6 @@ from ..method import State
 
 MAGICS = {version: b"taut state %d\n" % version for version in (1, 2, 3)}
 _ARRAY = 1
-
-
-def default_folder() -> Path:
-    """Return this user's place for state that is worth keeping but can be rebuilt."""
-    given = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_STATE_HOME")
-    return Path(given or os.path.expanduser("~/.local/state")) / "taut"
 
 
 def _to_plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -45,7 +45,7 @@ SAVE_EACH_WITHIN = 0.005  # and more for each cable
 
 @dataclass(frozen=True)
 class FilterOptions:
-    state_folder: Path | None = None
+    state_folders: Mapping[str, Path] | None = None  # by cable
     wait_for: int | None = None  # subscribers for whom estimates are held; by default one, in a lossless replay
     until_final: bool = False
     processes: int | None = None  # of the pool
@@ -121,7 +121,7 @@ class FilterNode:
             raise UserError(f"{setup.name}: {error}" if len(self._setups) > 1 else error) from None
 
     def _cable(self, live: LiveEstimator, pool: Pool) -> PublishedCable:
-        folder = self._options.state_folder
+        folder = (self._options.state_folders or {}).get(live.setup.name)
         saver = folder and Saver(folder, live.setup, len(self._setups), self._disk)
         return PublishedCable(live.setup, PooledEstimator(live, pool), self._out, saver)
 

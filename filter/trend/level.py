@@ -7,7 +7,7 @@ import numpy as np
 
 from .noise import LEVEL
 from .regression import Regression
-from .series import COMPARED, SHORTEST_PERIOD, YEAR, Array
+from .series import COMPARED, HOUR, SHORTEST_PERIOD, YEAR, Array
 
 
 class Level(NamedTuple):
@@ -20,12 +20,21 @@ class Level(NamedTuple):
 
 
 def end_weights(time: Array, counted: Array) -> Array | None:
-    """Return the weights that take the mean of the first days' `counted` readings from that of the last days'."""
+    """Return the weights that take the level's mean over the first days from that over the last.
+
+    They are on the `counted` readings, between which the level is taken as straight.
+    """
     own = time[counted]
     if not len(own) or own[-1] - own[0] < SHORTEST_PERIOD:
         return None
-    first, last = counted & (time < own[0] + COMPARED), counted & (time > own[-1] - COMPARED)
-    return last / last.sum() - first / first.sum()
+    hours = np.arange(0, COMPARED, HOUR)
+    places = np.interp(np.r_[own[0] + hours, own[-1] - hours], own, np.arange(len(own)))
+    signs = np.repeat([-1, 1], len(hours)) / len(hours)
+    before = np.minimum(places.astype(int), len(own) - 2)
+    weights = np.zeros(len(time))
+    weights[counted] = np.bincount(before, signs * (before + 1 - places), len(own))
+    weights[counted] += np.bincount(before + 1, signs * (places - before), len(own))
+    return weights
 
 
 def measure_level(time: Array, fit: Regression, own: Array, slow: Array, weights: Array | None) -> Level:

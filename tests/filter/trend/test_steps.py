@@ -76,8 +76,10 @@ def test_a_loss_amid_wrong_readings_is_one_step():
 
 
 def test_a_step_counts_only_once_it_has_lasted():
-    hours = [find_trends([changed(plain(60), (60 - age / 24, -0.01))])[0] for age in (10, 20)]
+    hours = [find_trends([changed(plain(60), (60 - age / 24, 0.01))])[0] for age in (24, 72)]
     assert [(len(trend.recent), len(trend.steps)) for trend in hours] == [(1, 0), (0, 1)]
+    hours = [find_trends([changed(plain(60), (60 - age / 24, -0.01))])[0] for age in (7, 20)]
+    assert [len(trend.steps) for trend in hours] == [0, 1]
 
 
 def test_a_loss_during_an_outage_is_found_and_dated_to_it():

@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 from ....config import UserError
-from ....filter.node.checkpoint import default_folder
 from ....filter.node.loop import FilterNode, FilterOptions
 from ....stream.nats.address import Hub
 from ....stream.sources import parse_sources
 from ....stream.zeromq.endpoints import parse_endpoint
 from ....stream.zeromq.publisher import Binding
+from ...monitoring.supervisor.state_folder import claim_folder
 from .. import options
 from ..options import option
 
@@ -42,7 +42,8 @@ def filter(
     insecure: options.Insecure = False,
 ) -> None:
     stop = options.start_node(context, "filter")
-    setups = options.load_setups(setup_paths, names)
+    devices = options.load_devices(setup_paths, names)
+    setups = [setup for device in devices for setup in device.setups]
     network = setups[0].network
     given = parse_sources(connect or [setup.network.daq for setup in setups])
     if isinstance(hub := given[0], Hub):
@@ -59,6 +60,8 @@ def filter(
         options.access(network, keys, insecure),
         network.filter_history_port if history_port is None else history_port,
     )
-    chosen = FilterOptions(None if no_state else state or default_folder(), wait_for, until_final, processes)
+    saved = [] if no_state else [(device.path, setup) for device in devices for setup in device.setups]
+    folders = {setup.name: state or claim_folder(path, setup) for path, setup in saved}
+    chosen = FilterOptions(folders, wait_for, until_final, processes)
     if not FilterNode(setups, list(dict.fromkeys(sources)), binding, chosen).run(stop):
         os._exit(0)  # or the interpreter would wait for a compilation, or crash under it

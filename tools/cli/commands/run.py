@@ -9,6 +9,7 @@ import typer
 from ....config import UserError
 from ....stream.store.lock import SYSTEM, holding
 from ....stream.zeromq.endpoints import parse_endpoint
+from ...monitoring.supervisor.state_folder import project_folder
 from ...monitoring.supervisor.system import Plan, free_endpoints, run_system
 from ...present.web.site import WebSite
 from .. import options
@@ -72,6 +73,7 @@ def run(
         speeds=[options.speed_factor(speed, setup) for setup in firsts],
         names=names or (),
         daq_arguments=daq_arguments,
+        filter_arguments=[f"--state={project_folder(devices[0].path, 'replay')}"] if replay else [],
         is_replay=replay is not None,
         dashboard=None if no_dashboard else WebSite.of(dashboard, token_file, allow_host or ()),
         open_browser=not no_browser,

@@ -178,7 +178,7 @@ def test_a_slow_loss_is_an_alarm_that_outlasts_later_files(collect_one):
         assert once().endswith("Active alarms: 1.")
     with AlarmLog(Path("out")) as log:
         (entry,) = log.entries()
-        assert (entry.kind, entry.message[:17]) == ("slow-loss", "It slowly lost 3.")
+        assert (entry.kind, float(entry.message.split()[3][:-1])) == ("slow-loss", pytest.approx(3.4, abs=0.5))
         log.acknowledge("S12", None, None, "", "")
     assert once().endswith("Active alarms: 0.")
 
