@@ -171,8 +171,8 @@ def endurance(
 
 
 @benchmark.command()
-def steps(count: Count = 50, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
-    """Years of bridges with four stays: the lasting steps that are found, how soon, and the false ones."""
+def steps(count: Count = 100, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Years of bridges with four stays: the steps that are found and made up, how soon, and the change."""
     _study("monitoring.steps", count, seed, jobs, as_json)
 
 

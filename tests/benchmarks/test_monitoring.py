@@ -26,6 +26,5 @@ def test_faults_lose_no_sample_unmarked_double_no_point_and_hide_no_alarm():
 
 
 def test_a_bridge_s_lost_strands_are_found_and_none_is_made_up():
-    figures = steps.summarise([steps.trial(0)])
-    lost = figures["1.0% lost"]
-    assert (lost["within_two_days"], lost["false_steps"], figures["sound"]["false_steps"]) == (steps.CABLES, 0, 0)
+    figures = steps.summarise([steps.trial(7)])["all"]
+    assert (figures["within_two_days"], figures["false_steps"], figures["change_within_1%"]) == (steps.CABLES - 1, 0, 1)

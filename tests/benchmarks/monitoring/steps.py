@@ -79,6 +79,8 @@ def trial(seed: int) -> dict[str, Row]:
     time = random.uniform(bridge.time[0] + MARGIN, bridge.time[-1] - MARGIN)
     sound = trends[0] if has_temperature else find_trends(cables[:1], bridge.station)[0]
     alone("its smallest step lost", {time: -(sound.smallest_step or 0)})
+    if seed % 8 >= len(KINDS):  # half of the bridges are enough for the rest
+        return rows
     alone("0.5% lost", {time: LOSS / 2})
     alone("one cable, no temperature", {time: LOSS}, has_temperature=False)
     live = rows["live"] = Row(delays=[_delay(bridge, time)])

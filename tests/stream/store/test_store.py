@@ -179,6 +179,7 @@ def test_simulated_and_replayed_points_stay_apart_from_the_measured(tmp_path):
 
 def test_what_could_not_be_written_waits(tmp_path):
     with closing(Summariser(tmp_path)) as summariser:
+        summariser.store.rows("VACUUM")
         pages = summariser.store.value("PRAGMA page_count")
         summariser.store.rows(f"PRAGMA max_page_count = {pages}")  # SQLite then answers as on a full disk
         for t in range(0, 60_000, 100):
