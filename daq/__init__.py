@@ -1,5 +1,6 @@
 """Getting samples and driving the shaker."""
 
 from .files import open_record
+from .publishing import Publication, publish
 
-__all__ = ["open_record"]
+__all__ = ["Publication", "open_record", "publish"]

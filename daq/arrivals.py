@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from .source import Array
 
 _WINDOW = 12  # packets, of which the least late is taken; with more, a window too often holds a loss
-_FEWEST_WINDOWS = 6
+_FEWEST_WINDOWS = 8  # which hold fewer packets where there are not enough
 _LOOK_AHEAD = 8  # windows, within which a delay has been made up
 _LOSS = 5.0  # robust standard deviations of the step from one window to the next
 _MAD_TO_SD = 1.4826
-FEWEST_PACKETS = _WINDOW * _FEWEST_WINDOWS
+_SMALLEST_LOSS = 1.5  # samples; delays creep up by one where a sample just misses its packet
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class ArrivalFit:
 
 def _least_late(counts: Array, times: Array) -> tuple[NDArray[np.intp], float]:
     """Return the place of each window's least late packet, and the usual time step between those."""
-    windows = np.arange(len(counts) // _WINDOW * _WINDOW).reshape(-1, _WINDOW)
+    size = min(len(counts) // _FEWEST_WINDOWS, _WINDOW)
+    windows = np.arange(len(counts) // size * size).reshape(-1, size)
     picks = windows[:, 0]
     step = 0.0
     for _ in range(3):
@@ -42,12 +43,12 @@ def _least_late(counts: Array, times: Array) -> tuple[NDArray[np.intp], float]:
     return picks, float(np.median(np.diff(times[picks])[wide] / spans[wide])) or step
 
 
-def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.75) -> ArrivalFit | None:
+def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.0, resolution: float = 0.0) -> ArrivalFit | None:
     """Fit the time step to packets, of which each brought the samples up to its count. None if they are too few.
 
-    A lasting delay of fewer than `smallest_loss` samples is not taken for a loss.
+    A lasting delay of fewer than `smallest_loss` samples is not taken for a loss. `resolution` is that of the times.
     """
-    if len(counts) < FEWEST_PACKETS:
+    if len(counts) < _FEWEST_WINDOWS:
         return None
     times = times - times[0]
     picks, step = _least_late(counts, times)
@@ -55,13 +56,16 @@ def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.75) -> Ar
         return None
     delays = times[picks] - step * counts[picks]
     changes = np.diff(delays)
-    threshold = max(_LOSS * _MAD_TO_SD * float(np.median(abs(changes - np.median(changes)))), smallest_loss * step)
+    threshold = max(
+        _LOSS * _MAD_TO_SD * float(np.median(abs(changes - np.median(changes)))),
+        max(smallest_loss, _SMALLEST_LOSS) * step,
+    )
     floor = sliding_window_view(np.r_[delays, np.full(_LOOK_AHEAD - 1, np.inf)], _LOOK_AHEAD).min(axis=1)
     prompt = delays - floor <= threshold
     picks = picks[prompt]
     runs = np.r_[0, np.cumsum(np.diff(floor[prompt]) > threshold)]
     sizes = np.bincount(runs)
-    if (freedom := len(picks) - len(sizes) - 1) < _FEWEST_WINDOWS - 2:
+    if (freedom := len(picks) - len(sizes) - 1) < _FEWEST_WINDOWS // 2:
         return None
     # Least squares, with an offset for each run between losses
     mean_counts = np.bincount(runs, counts[picks]) / sizes
@@ -69,7 +73,10 @@ def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.75) -> Ar
     x = counts[picks] - mean_counts[runs]
     y = times[picks] - mean_times[runs]
     step = float(x @ y / (x @ x))
-    step_sd = float(np.sqrt(np.sum((y - step * x) ** 2) / freedom / (x @ x))) / step
+    # As Student's t has it. Delays may also creep by a sample within a run, which leaves no scatter.
+    scatter = np.sum((y - step * x) ** 2) / (freedom - 2) / (x @ x)
+    creep = max(step, resolution) / 2 / max(np.ptp(x[runs == sizes.argmax()]), 1)
+    step_sd = float(np.sqrt(scatter + creep**2)) / step
     lost = np.round(np.diff(mean_times - step * mean_counts) / step)
     breaks = np.flatnonzero(np.diff(runs))
     lost_after = np.array([counts[_last_before_loss(times, counts, step, picks[at], picks[at + 1])] for at in breaks])

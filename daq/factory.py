@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..config import Setup
+from ..config import Setup, UserError
 from .drive.output import Output
 from .source import Source
 
@@ -23,6 +23,13 @@ def open_plain_source(setup: Setup, block: int | None = None) -> Source:
         from .replay import ReplaySource
 
         return ReplaySource(setup)
+    if setup.daq.source == "program":
+        raise UserError('the source is "program", which publishes the samples itself; start it beside `taut filter`')
+    if setup.daq.source == "serial":
+        from .devices.serial.port import SerialInput
+        from .devices.serial.source import SerialSource
+
+        return SerialSource(setup, SerialInput)
     if setup.daq.is_device:
         from .devices.source import DeviceSource
 

@@ -42,6 +42,7 @@ class ReplaySource:
         self._width = len(setup.channels)
         self._record = open_record(file, setup)
         self.rate, self.is_simulated = self._record.rate, self._record.is_simulated
+        self.rate_sd = self._record.rate_sd
         self.origin = None if self._loop else _origin(self._record, setup.collect.zone)
         self._readings = self._play()
 

@@ -13,16 +13,20 @@ from .source import Array, Samples
 _ATTENUATION_DB = 96.0
 _PHASES = 512  # rows in the table of weights; interpolating between them errs by about 1e-6
 _MISSING_WEIGHT = 0.005  # an output that leans on missing samples by more than this is missing too
+_NEAREST_WEIGHT = 0.25  # the same, where only the outputs nearest to a missing sample are to be
 _BATCH = 1 << 18  # products held in memory at once
 
 
 class _Stage:
     """A Kaiser-windowed sinc, centred on input position lead + k·step for output k. Edges are in cycles per sample."""
 
-    def __init__(self, step: float, pass_edge: float, stop_edge: float, channels: int, lead: float) -> None:
+    def __init__(
+        self, step: float, pass_edge: float, stop_edge: float, channels: int, lead: float, is_steered: bool
+    ) -> None:
         self._step, self._lead = step, lead
+        self._missing_weight = _NEAREST_WEIGHT / max(step, 1) if is_steered else _MISSING_WEIGHT
         self.reach = math.ceil((_ATTENUATION_DB - 8) / (28.7 * (stop_edge - pass_edge))) + 1
-        phases = 1 if step.is_integer() and not lead else _PHASES
+        phases = 1 if step.is_integer() and not (lead or is_steered) else _PHASES
         offsets = np.arange(1 - self.reach, self.reach + 1) - np.linspace(0, 1, phases + 1)[:, None]
         window = np.i0(0.1102 * (_ATTENUATION_DB - 8.7) * np.sqrt(1 - (offsets / self.reach) ** 2))
         weights = np.sinc((pass_edge + stop_edge) * offsets) * window
@@ -47,6 +51,11 @@ class _Stage:
             self._start()
         return self._make(self._end - self.reach if self._started else 0)
 
+    def set_step(self, step: float) -> None:
+        """Go on from the next output's position by another step."""
+        self._lead += self._made * self._step
+        self._made, self._step = 0, step
+
     def flush(self) -> Array:
         end = self._end
         if self._held.size:
@@ -70,7 +79,9 @@ class _Stage:
 
     def _make(self, before: int) -> Array:
         """Return every output not yet made whose position lies before this input index."""
-        positions = np.arange(self._made, math.ceil(before / self._step) + 1, dtype=np.float64) * self._step
+        positions = (
+            np.arange(self._made, math.ceil((before - self._lead) / self._step) + 1, dtype=np.float64) * self._step
+        )
         positions += self._lead
         positions = positions[positions < before]
         out = np.empty((len(self._held), len(positions)))
@@ -102,7 +113,7 @@ class _Stage:
 
         out = weigh(self._held, weights)
         if self._missing[:, starts[0] : starts[-1] + 2 * self.reach].any():
-            out[weigh(self._missing, np.abs(weights)) > _MISSING_WEIGHT] = np.nan
+            out[weigh(self._missing, np.abs(weights)) > self._missing_weight] = np.nan
         return out
 
 
@@ -112,31 +123,44 @@ class Resampler:
     Output k stands for time lead + k / rate_out, and comes out `delay` seconds after the input for that time went in.
     The result does not depend on block size. NaN gives NaN near it, and nowhere else.
     It passes up to PASSBAND of the lower rate, and stops from half of that rate.
+    One that `is_steered` follows an input whose true rate wanders. Since such an input often lacks single samples, it
+    holds the last value through them, and only the outputs nearest to them are NaN.
     """
 
-    def __init__(self, rate_in: float, rate_out: float, channels: int, lead: float = 0.0) -> None:
-        self._channels = channels
+    def __init__(
+        self, rate_in: float, rate_out: float, channels: int, lead: float = 0.0, is_steered: bool = False
+    ) -> None:
+        self._channels, self._is_steered = channels, is_steered
+        self._rate_out, self._decimation = rate_out, 1
         self._ratio = rate_out / rate_in
         self._lead = lead * rate_out
-        self._taken = self._given = 0
+        self._due = 0.0  # outputs, for the input so far
+        self._given = 0
         self._stages: list[_Stage] = []
         self.delay = 0.0
-        if math.isclose(rate_in, rate_out, rel_tol=1e-12) and not lead:
+        if math.isclose(rate_in, rate_out, rel_tol=1e-12) and not (lead or is_steered):
             return
         lower = min(rate_in, rate_out)
         # A short filter does most of a large reduction; the sharp one then runs at a low rate.
         if (factor := int(rate_in / (4 * rate_out))) > 1:
             self._add_stage(rate_in, float(factor), lower / 2, rate_in / factor - lower / 2)
             rate_in /= factor
+            self._decimation = factor
         self._add_stage(rate_in, rate_in / rate_out, PASSBAND * lower, lower / 2, lead)
 
     def _add_stage(self, rate: float, step: float, pass_hz: float, stop_hz: float, lead: float = 0.0) -> None:
-        self._stages.append(_Stage(step, pass_hz / rate, stop_hz / rate, self._channels, lead * rate))
+        self._stages.append(_Stage(step, pass_hz / rate, stop_hz / rate, self._channels, lead * rate, self._is_steered))
         self.delay += self._stages[-1].reach / rate
+
+    def steer(self, rate_in: float) -> None:
+        """Take the input to run at this rate from here on, which is near the one that the filters were made for."""
+        if self._rate_out / rate_in != self._ratio:
+            self._ratio = self._rate_out / rate_in
+            self._stages[-1].set_step(rate_in / self._decimation / self._rate_out)
 
     def __call__(self, block: ArrayLike) -> Samples:
         samples = np.asarray(block, dtype=np.float64).reshape(-1, self._channels).T
-        self._taken += samples.shape[1]
+        self._due += samples.shape[1] * self._ratio
         for stage in self._stages:
             samples = stage.feed(samples)
         self._given += samples.shape[1]
@@ -147,8 +171,8 @@ class Resampler:
         samples = np.empty((self._channels, 0))
         for stage in self._stages:
             samples = np.hstack([stage.feed(samples), stage.flush()])
-        owed = math.ceil(self._taken * self._ratio - self._lead - 1e-6) - self._given
-        return np.ascontiguousarray(samples.T[:owed], dtype=np.float32)
+        owed = math.ceil(self._due - self._lead - 1e-6) - self._given
+        return np.ascontiguousarray(samples.T[: max(owed, 0)], dtype=np.float32)
 
 
 def resampled(blocks: Iterable[Array], rate: float, to: float, width: int, lead: float = 0.0) -> Iterator[Array]:

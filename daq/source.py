@@ -22,7 +22,7 @@ class Chunk:
 
 
 class Source(Protocol):
-    """Open on construction, where a mistake raises UserError."""
+    """Open on construction, where a mistake raises UserError. One whose clock is in doubt also has a `rate_sd`."""
 
     rate: float
     has_clock: bool  # a device paces itself; the node paces the others
@@ -33,3 +33,8 @@ class Source(Protocol):
         ...
 
     def close(self) -> None: ...
+
+
+def rate_sd_of(source: Source) -> float:
+    """Return the standard uncertainty of the rate of a source's latest samples, as a share."""
+    return getattr(source, "rate_sd", 0.0)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ..config import Setup, UserError
 from ..config.schema.acquisition.daq import HIGHEST_USABLE
 from ..stream.messages.estimate import Estimate, amended
-from ..stream.messages.packets import block_size
+from ..stream.messages.packets import MAX_RATE_SD, block_size
+from .clock_error import with_clock_error
 from .health import FaultLog, SampleScreen
 from .method import Array, Method, State
 from .plain import from_plain, to_plain
@@ -33,11 +34,17 @@ def _method(setup: Setup, rate: float) -> Method:
 
 
 class Estimator:
-    """Estimates one cable or structure from samples taken at `rate` Hz."""
+    """Estimates one cable or structure from samples taken at `rate` Hz.
 
-    def __init__(self, setup: Setup, rate: float) -> None:
+    `rate_sd` is the standard uncertainty of that rate, as a share. It may be set anew as the rate is measured.
+    """
+
+    def __init__(self, setup: Setup, rate: float, rate_sd: float = 0.0) -> None:
         if not 0 < rate < np.inf:
             raise UserError(f"the sampling rate must be a positive number of Hz, not {rate}")
+        if not 0 <= rate_sd <= MAX_RATE_SD:
+            raise UserError(f"rate_sd is a share of the rate, from 0 to {MAX_RATE_SD:g}, not {rate_sd}")
+        self.rate_sd = rate_sd
         band = setup.filter.band
         if band and band[0] >= HIGHEST_USABLE * rate:
             raise UserError(
@@ -137,6 +144,8 @@ class Estimator:
         estimate = self.method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
         if whole_record:
             estimate = amended(estimate, final=True)
+        if self.rate_sd:
+            estimate = with_clock_error(estimate, self._cable, self.rate_sd)
         if self._cable:
             estimate = vetted(estimate, self._cable)
         faults = self._health.warnings(whole_record)

@@ -119,5 +119,6 @@ def _check_sharing(path: Path, setups: Sequence[Setup]) -> None:
                 "set that under [bridge.device.NAME], with a device for each"
             )
         for channel in setup.channels:
-            if (first := users.setdefault(str(channel.input).casefold(), setup.name)) != setup.name:
-                raise UserError(f'{path}: cables "{first}" and "{setup.name}" both have input {channel.input}')
+            connector = setup.daq.connector_of(channel)
+            if connector and (first := users.setdefault(connector.casefold(), setup.name)) != setup.name:
+                raise UserError(f'{path}: cables "{first}" and "{setup.name}" both have {connector}')

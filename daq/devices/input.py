@@ -26,6 +26,7 @@ class Frames:
     data: Array
     arrived: float  # on the monotonic clock
     overloaded: tuple[int, ...] = ()  # columns that the device itself flagged
+    unreadable: bytes = b""  # one of the lines that are missing samples here, from a device that prints lines
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...config import Setup
 from ...stream.messages.estimate import SIMULATED, Notice
+from ...stream.messages.packets import MAX_RATE_SD
 from ...stream.recording.reader import without_site
 from .candidates import SLOWEST, blaming_the_kind, too_slow
 from .channels import choose_clock, choose_columns, scale_to_si
@@ -61,7 +62,7 @@ class Record:
         self.origin = self._aligned.first.origin  # of the first sample; a Unix time, if the file dates it
         self.has_zone = self._aligned.first.has_zone  # or else `origin` takes a local clock's reading for UTC
         self.rate: float = self._aligned.rate
-        self.rate_sd = max(one.rate_sd for one in series)  # as a share
+        self.rate_sd = min(max(one.rate_sd for one in series), MAX_RATE_SD)  # as a share
         self.samples: int = self._aligned.samples
         # For each channel, the rate at which it was sampled and where that came from.
         self.rate_sources = [(placed[at][1].rate, placed[at][1].source_of(placed[at][0])) for at in self._order]

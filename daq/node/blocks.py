@@ -5,7 +5,6 @@ import queue
 import threading
 import time
 from collections.abc import Callable, Iterator
-from itertools import repeat
 
 import numpy as np
 
@@ -31,13 +30,18 @@ class Cutter:
         self._index = self._missed = 0
         self.is_finished = False
 
+    @property
+    def end(self) -> int:
+        """The index of the sample that will be read next."""
+        return self._index + len(self._pending)
+
     def cut(self, reading: Chunk) -> Iterator[Block]:
         if reading.missed:
             yield from self.flush()
             missed = reading.missed if self._limit is None else min(reading.missed, self._limit - self._index)
             self._index, self._missed = self._index + missed, self._missed + missed
         self._pending = np.concatenate([self._pending, reading.data], dtype=np.float32)
-        at_limit = self._limit is not None and self._index + len(self._pending) >= self._limit
+        at_limit = self._limit is not None and self.end >= self._limit
         if self._limit is not None:
             self._pending = self._pending[: self._limit - self._index]
         while len(self._pending) >= (due := self._size - self._index % self._size) + (self._look_ahead or at_limit):
@@ -91,8 +95,15 @@ class SourceReader:
                 rest = next(self._cutter.flush(), None) if self._is_stopping else None
                 return rest and (rest, time.time() - self._source.delay)
             reading, read_at = self._readings.get()
-            self._items = zip(self._cut(reading), repeat(read_at))
+            self._items = self._dated(reading, read_at)
         return item
+
+    def _dated(self, reading: Chunk | Exception | None, read_at: float) -> Iterator[Item]:
+        """Yield a reading's items. Of several blocks that a device gives at once, the earlier were taken earlier."""
+        end = self._cutter.end + (reading.missed + len(reading.data) if isinstance(reading, Chunk) else 0)
+        for item in self._cut(reading):
+            later = end - item.index - len(item.data) if isinstance(item, Block) and self._source.has_clock else 0
+            yield item, read_at - later / self._source.rate
 
     def stop(self) -> None:
         """Stop reading. What a device has given so far can still be taken."""

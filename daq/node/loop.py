@@ -35,6 +35,7 @@ class DaqNode:
         tables = {setup.name: setup_map(setup) for setup, _ in cables}
         blocks = max(math.ceil(setup.network.history * rate / block_size(rate)) for setup, rate in cables)
         self._out = Publisher("daq", list(tables), binding, Depth(blocks, 1 << 40))
+        self.endpoint = self._out.endpoint
         for setup, rate in cables:
             self._out.report(setup.name, state="waiting", run=run, rate=rate, setup=tables[setup.name])
         self._tuners = {feed.taps[0].setup.name: tune for feed in feeds if (tune := getattr(feed.source, "tune", None))}

@@ -11,6 +11,7 @@ from ...stream.messages.estimate import Notice, amended
 from ...stream.messages.packets import Block, Envelope, Event
 from ...stream.zeromq.endpoints import Endpoint
 from ...stream.zeromq.publisher import Publisher
+from ..source import rate_sd_of
 from .blocks import Cutter, Item, SourceReader
 from .feeds import Feed
 
@@ -112,6 +113,8 @@ class Player:
 
     def _send(self, block: Block, envelope: Envelope) -> None:
         self._t = (block.index + len(block.data)) / block.rate
+        if rate_sd := rate_sd_of(self.source):
+            block = amended(block, rate_sd=rate_sd)
         if block.final:
             self._announce("finished", f"the record has ended after {self._t:.6g} s")
         if len(self._taps) == 1:

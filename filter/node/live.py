@@ -183,6 +183,7 @@ class LiveEstimator:
     def take_hop(self, block: Block, envelope: Envelope) -> Iterable[Output]:
         """Take a block that `is_next_hop`. Its estimate is made when it is read, before the next block."""
         assert self._estimator
+        self._estimator.rate_sd = block.rate_sd
         try:
             self._estimator.advance(block.data.astype(np.float64))
         except Exception as error:
@@ -229,6 +230,7 @@ class LiveEstimator:
             estimator = self._start_afresh(block)
         if block.final and self.identifying:  # a job that falls due in the last hop is a part of the result
             self.identifying.identifies_inline = True
+        estimator.rate_sd = block.rate_sd
         estimates = estimator.feed(samples, block.index - self._origin)
         self._next = max(self._next, block.index + len(samples))
         if block.final:

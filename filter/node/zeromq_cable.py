@@ -20,6 +20,8 @@ from .saver import Saver
 
 log = logging.getLogger(__name__)
 
+_COMPLAIN_EVERY = 60.0  # seconds
+
 
 class PublishedCable(CableHandler):
     """The handler of a cable whose blocks come from a subscriber and whose results go to a publisher."""
@@ -32,6 +34,7 @@ class PublishedCable(CableHandler):
         self._is_lossless = self._has_last_block = self._is_silent = False
         self._is_saved = True
         self._cannot_save = False
+        self._may_complain_at = 0.0
         self._memory = saver and saver.memory_of(self.judge)
         if saver:
             saver.restore(estimator.live)
@@ -127,6 +130,9 @@ class PublishedCable(CableHandler):
             self._is_silent = is_silent
             code, words = ("daq-silent", "has gone silent") if is_silent else ("daq-back", "is heard again")
             self.tell(code, f"the DAQ node at {upstream} {words}")
+        if (fault := source.bad_blocks.pop(self.name, None)) and now >= self._may_complain_at:
+            self._may_complain_at = now + _COMPLAIN_EVERY
+            self.tell("bad-block", f"blocks of samples are being dropped: {fault}")
         is_running = self.run is not None and not (is_silent or self.source_has_ended)
         # Samples are not missed after the end of a record, nor while it is we who hold them up.
         is_held_up = (self._is_lossless and is_running) or self.backlog() >= READ_BELOW

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import typing
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -13,12 +14,26 @@ MAX_DEPTH = 12
 
 _SCALARS = frozenset({str, int, bool, type(None)})
 _AS_THEY_ARE = _SCALARS | {bytes}
+_TYPES = {
+    "str": "a string", "int": "an integer", "float": "a float", "bool": "a boolean", "bytes": "binary data",
+    "array": "an array", "object": "a map", "null": "nil",
+}  # fmt: skip
 
 T = TypeVar("T")
 
 
 class BadMessage(ValueError):
     """A message that breaks the format or its limits."""
+
+
+def in_words(error: msgspec.ValidationError) -> BadMessage:
+    """Return the fault of a map in the words of the manual, for the author of the program that sent it."""
+    words = str(error)[:200]
+    if missing := re.fullmatch(r"Object missing required field `(\w+)`", words):
+        words = f'the key "{missing[1]}" is missing'
+    elif wrong := re.fullmatch(r"Expected (.+?)(?:, got (.+))? - at `\$\.(.+)`", words):
+        words = f'the key "{wrong[3]}" must be {wrong[1]}' + (f", and not {wrong[2]}" if wrong[2] else "")
+    return BadMessage(re.sub(r"`(\w+)(?: \| null)?`", lambda kind: _TYPES.get(kind[1], kind[0]), words))
 
 
 def to_map(message: Any) -> dict[str, Any]:
@@ -82,7 +97,7 @@ def _read(hint: Any, value: Any) -> Any:
     try:
         result = msgspec.convert(value, hint)
     except msgspec.ValidationError as error:
-        raise BadMessage(str(error)[:200]) from None
+        raise in_words(error) from None
     _check_contents((result,), -1)
     return result
 

@@ -13,10 +13,12 @@ BLOCKS_PER_SECOND = 16
 MAX_NAME = 256
 MAX_POSITION = 1 << 53
 MAX_TIME = 1e10  # in nanoseconds it still fits 64 bits
+RATES = (1e-3, 1e7)  # Hz
+MAX_RATE_SD = 0.2  # of the rate
 
 Label = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 Position = Annotated[int, Meta(ge=0, le=MAX_POSITION)]
-Rate = Annotated[float, Meta(ge=1e-3, le=1e7)]  # Hz
+Rate = Annotated[float, Meta(ge=RATES[0], le=RATES[1])]
 
 
 def block_size(rate: float) -> int:
@@ -36,6 +38,7 @@ class Block:
     data: NDArray[np.float32]
     final: bool = False
     missed: int = 0  # samples that the device lost just before these
+    rate_sd: float = 0.0  # of the rate of the last minutes' samples, as a share
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ _REMEDIES = {  # for each cause
     "records": "take the records under the same load and temperature",
     "calibration": "calibrate against a tension that is known more closely",
     "separation": "calibrate the sensors, or state the flexural rigidity",
+    "clock": "record for longer, which measures the sampling rate more closely, or use a better clock",
     "formula": 'use the method "modal"',
 }
 

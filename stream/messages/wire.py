@@ -14,8 +14,8 @@ from ...config import Setup, UserError
 from ...config.schema.cable import HEAVIEST_USUAL, former_meaning
 from . import tails
 from .estimate import Estimate, Mode, amended, built
-from .maps import VERSION, BadMessage, from_map, plain, read_field
-from .packets import KINDS, MAX_NAME, Block, Envelope, Heartbeat, Label, Message, Packet, Position, Rate
+from .maps import VERSION, BadMessage, from_map, in_words, plain, read_field
+from .packets import KINDS, MAX_NAME, MAX_RATE_SD, Block, Envelope, Heartbeat, Label, Message, Packet, Position, Rate
 from .tails import HEAVY_KEYS, MODES_KEY, Tail, Tails
 
 MAX_BODY = 1 << 20
@@ -50,6 +50,7 @@ class _Raw(Envelope, frozen=True, kw_only=True, gc=False):
     data: bytes
     final: bool = False
     missed: Position = 0
+    rate_sd: Annotated[float, msgspec.Meta(ge=0, le=MAX_RATE_SD)] = 0.0
 
 
 class _OwnRaw(_Raw, frozen=True, forbid_unknown_fields=True, gc=False):
@@ -74,6 +75,8 @@ def encode(message: Message, envelope: Envelope = _BARE) -> Packet:
     fields = _fields(message, envelope)
     if isinstance(message, Block):
         fields["data"] = message.data.astype(_FLOAT32, copy=False).tobytes()
+        if not message.rate_sd:
+            fields.pop("rate_sd", None)
     elif key := HEAVY_KEYS.get(fields["kind"]):
         fields[key] = fields.pop(key, getattr(message, key))  # to the end; a decoded message may not hold its default
     else:
@@ -225,7 +228,7 @@ def _build(fields: dict[str, Any], heavy: dict[str, Any], body: bytes) -> Packet
     try:
         envelope = msgspec.convert(fields, Envelope)
     except msgspec.ValidationError as error:
-        raise BadMessage(str(error)) from None
+        raise in_words(error) from None
     if not 0 < len(message.name) <= MAX_NAME:
         raise BadMessage(f"the length of a name is not between 1 and {MAX_NAME}")
     return Packet(amended(message, **heavy) if heavy else message, envelope, body)
@@ -241,20 +244,24 @@ def _block(body: bytes, name: str | None) -> tuple[Packet, bool]:
         _unpack_map(body)
         try:
             raw = _read_raw(body)
+        except msgspec.ValidationError as error:
+            raise in_words(error) from None
         except _UNREADABLE as error:
             raise BadMessage(f"unreadable: {error}") from None
     name = raw.name if name is None else name
     width = len(raw.channels)
-    if not name or len(name) > MAX_NAME or raw.run is None or raw.missed > raw.index:
-        raise BadMessage("a block needs a name and a run, and cannot have missed more samples than its index")
+    if raw.run is None:
+        raise BadMessage('the key "run" is missing')
+    if not name or len(name) > MAX_NAME or raw.missed > raw.index:
+        raise BadMessage("a block needs a name, and cannot have missed more samples than its index")
     if len(raw.data) % (4 * width):
-        raise BadMessage("data does not hold a whole number of samples")
+        raise BadMessage(f'the key "data" must hold a whole number of samples, each of {width} float32')
     data = np.ndarray((len(raw.data) // (4 * width), width), _FLOAT32, raw.data)
     if _INFINITY.search(raw.data):
         data = np.where(np.isinf(data), np.float32("nan"), data)
     block = built(
         Block, name=name, run=raw.run, index=raw.index, rate=raw.rate, channels=raw.channels, data=data,
-        final=raw.final, missed=raw.missed,
+        final=raw.final, missed=raw.missed, rate_sd=raw.rate_sd,
     )  # fmt: skip
     envelope = Envelope(
         raw.run, raw.seq, raw.node, raw.session, raw.time, raw.history, raw.lossless, raw.simulated, raw.replayed,

@@ -64,11 +64,15 @@ class _RecordedRun:
     stop: int
     is_simulated: bool
     holes: list[tuple[int, int]] = field(default_factory=list)
+    rows: int = 0
+    rate_sd_sum: float = 0.0  # over those rows
 
     def add(self, block: Block) -> None:
         if (block.rate, block.channels) == (self.first.rate, self.first.channels):
             if block.index > self.stop:
                 self.holes.append((self.stop, block.index))
+            self.rows += len(block.data)
+            self.rate_sd_sum += len(block.data) * block.rate_sd
             self.stop = max(self.stop, block.index + len(block.data))
 
 
@@ -114,6 +118,7 @@ class Recorded:
         self.name, self.run, self.rate, self.channels = name, run, found.first.rate, found.first.channels
         self.start = found.first.index  # in the run, of the first sample here
         self.samples = found.stop - self.start
+        self.rate_sd = found.rate_sd_sum / max(found.rows, 1)  # as a share
         self.time = found.time  # Unix time of the first sample, if it is known
         self.setup = scan.setups.get((name, run))  # laid out like the setup file, in SI units
         # The first release did not mark simulated blocks, but it did store the setup's source.

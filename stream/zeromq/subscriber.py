@@ -100,6 +100,7 @@ class Subscriber:
         self._fetches = 0
         self._ready: list[Packet] = []
         self.dropped = 0
+        self.bad_blocks: dict[str, str] = {}  # what was wrong with each cable's last such block
         self.other_names: set[str] = set()  # some that are published but were not asked for
         try:
             self._relink()
@@ -173,6 +174,9 @@ class Subscriber:
         try:
             return wire.decode(frames)
         except BadMessage as error:
+            for name in self._names or ():
+                if frames[0] == wire.topic("raw", name):
+                    self.bad_blocks[name] = str(error)
             return self._drop(origin, str(error))
 
     def _drop(self, origin: Endpoint, reason: str) -> None:

@@ -10,13 +10,14 @@ import pytest
 import tomlkit
 from benchmarks.monitoring import years
 from commands import invoke
-from processes import Node, free_endpoint
+from processes import PATIENCE, Node, free_endpoint
 from support.fake_bridge import Bridge
 from support.hangers import write_columns, write_hanger
 from support.manual import PAGES, commands, examples
 from support.reports import Page
 from taut.config import parse_setup
 from taut.daq.simulator import simulate
+from taut.stream import Estimate, Heartbeat, open_recording, subscribe
 from taut.tools.monitoring.trend.times import iso
 from xlsxwriter import Workbook
 
@@ -110,12 +111,30 @@ def test_the_table_of_surveys_and_reports_is_understood(folder):
 
 
 def test_the_programs_that_read_files_print_what_is_in_them(folder, capsys):
-    estimating, _, reading = examples("python", "python")
+    estimating, _, _, reading = examples("python", "python")
     exec(estimating, {})
     status, tension, sd = capsys.readouterr().out.split()
     assert status == "tracking" and abs(float(tension) - STAY["tension"]) < float(sd) < 0.04 * STAY["tension"]
     exec(reading, {})
     assert capsys.readouterr().out == "256.0 ('a1',)\n"
+
+
+def test_the_program_that_publishes_gets_its_tension_from_the_filter_and_is_recorded(folder):
+    raw, estimates = free_endpoint(), free_endpoint()
+    program = examples("python", "python")[2].replace("tcp://127.0.0.1:7461", raw).replace("0.25", "0.005")
+    with (
+        Node("filter", "S12.toml", "--connect", raw, "--bind", estimates, folder=folder),
+        Node("record", "--connect", estimates, "--out", "own", "--until-final", folder=folder) as recorder,
+        subscribe(estimates, Estimate, Heartbeat, timeout=PATIENCE) as messages,
+    ):
+        next(messages)
+        exec(program, {})
+        result = next(message for message in messages if isinstance(message, Estimate) and message.final)
+        assert recorder.wait() == 0
+    assert abs(result.tension - STAY["tension"]) < result.tension_sd
+    recorded = open_recording(folder / "own")
+    assert not recorded.is_simulated and parse_setup(recorded.setup).daq.source == "program"
+    np.testing.assert_array_equal(np.vstack(list(recorded.blocks())), np.load("samples.npy"))
 
 
 @pytest.mark.parametrize("page", ["python", "wire"])

@@ -33,6 +33,7 @@ CAUSES = {
     "calibration": "Calibration at a known tension",
     "separation": "Telling tension from flexural rigidity",
     "formula": "The method's approximate formula",
+    "clock": "The sampling rate",
 }
 _SPANS = ((86400, "d"), (3600, "h"), (60, "min"))
 _WIDEST_SD = 1e12  # beyond which an interval has no digits worth printing

@@ -12,7 +12,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 SUPERVISED = "TAUT_SUPERVISED"
-HURRY = b"!"  # from a supervisor that the system is about to end
+WITH_INPUT = "input"  # its value for a node that is passed the supervisor's standard input
+HURRY = b"\x03"  # from a supervisor that the system is about to end
+END_OF_INPUT = b"\x04"  # from one whose standard input has ended
 STOP_WITHIN = 20.0  # seconds; enough for a shaker's longest ramp
 _UNWIND_WITHIN = 5.0  # seconds
 _ENDING_SIGNALS = ("SIGTERM", "SIGBREAK", "SIGHUP")
@@ -78,18 +80,28 @@ def follow_supervisor() -> None:
     """Make a supervised node take the end of its standard input as SIGTERM.
 
     That is how the supervisor stops it on any system, and it happens also if the supervisor is killed.
+    Whatever else comes that way is the node's own standard input.
     """
-    if not os.environ.pop(SUPERVISED, None):
+    if not (how := os.environ.pop(SUPERVISED, None)):
         return
     _supervised.set()
     # On Windows, loading a library can hang while another thread reads standard input itself.
     pipe = os.dup(0)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    own, feed = os.pipe()
+    os.dup2(own, 0)
+    os.close(own)
+    passed_on = os.fdopen(feed, "wb", buffering=0)
+    if how != WITH_INPUT:
+        passed_on.close()
 
     def watch() -> None:
-        while said := os.read(pipe, 1):
-            if said == HURRY:
+        while said := os.read(pipe, 4096):
+            if HURRY in said:
                 _hurry()
+            with contextlib.suppress(OSError, ValueError):  # nothing reads it
+                passed_on.write(said.translate(None, HURRY + END_OF_INPUT))
+            if END_OF_INPUT in said:
+                passed_on.close()
         signal.raise_signal(signal.SIGTERM)
         time.sleep(STOP_WITHIN)
         os._exit(1)

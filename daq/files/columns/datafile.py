@@ -109,6 +109,7 @@ class DataFile:
     is_slow: bool = False  # its rows take so long to parse that they are worth keeping
     is_cut: bool = False  # it was not finished, so columns that belong together may differ in length
     specimen: str | None = None  # the cable's name, which only a recording knows
+    rate_sd: float = 0.0  # of the rate that it states, as a share, which only a recording knows
     _previews: dict[int, Array] = field(default_factory=dict)
 
     @property

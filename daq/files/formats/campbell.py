@@ -125,7 +125,7 @@ class Tob3(_CampbellTable):
         ]
         self._add_fields(samples, (StatedRate(1 / self._step, "the table's interval", 1e-9),))
 
-    def _of_this_table(self, frames: Array) -> Array:
+    def _of_this_table(self, frames: NDArray) -> Array:
         """Keep the frames with the table's stamp, and those that lead up to them or on from them without a break.
 
         Others with a stamp that is one off are what an earlier table left on the card.

@@ -131,11 +131,11 @@ class MiniSeed(DataFile):
                 yield samples[place["skip"] :, None]
 
 
-def _samples(file: BinaryIO, place: np.void) -> Array:
+def _samples(file: BinaryIO, place: np.ndarray) -> Array:
     """Return a record's samples, which are all NaN if it is damaged."""
-    file.seek(place["offset"])
+    file.seek(int(place["offset"]))
     with suppress(MiniSEEDError):
-        record = MS3Record.parse(file.read(place["size"]), unpack_data=True)
+        record = MS3Record.parse(file.read(int(place["size"])), unpack_data=True)
         if len(record.np_datasamples) == place["samples"]:
             return side_by_side([record.np_datasamples])[:, 0]
     return np.full(place["samples"], np.nan)

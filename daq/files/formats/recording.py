@@ -20,6 +20,7 @@ class McapFile(DataFile):
     def __init__(self, path: Path, name: str | None) -> None:
         self.recorded = recorded = open_recording(path, name)
         super().__init__(FileLocation.of(path), "recording", may_hold_times=False, specimen=recorded.name)
+        self.rate_sd = recorded.rate_sd
         rates = (StatedRate(recorded.rate, "the recording"),)
         start = recorded.start / recorded.rate
         self.columns = [

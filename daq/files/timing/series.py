@@ -13,13 +13,13 @@ class SampledColumns:
     """`hint` is [daq] rate: the rate of a file that does not say, and otherwise only a help in reading what it says."""
 
     rate: float
-    rate_sd: float = 0.0  # as a share, where the rate was measured or is contested
     samples: int
     origin: float  # the time of the first sample in seconds, since 1970 if the file dates it
     has_zone: bool  # `origin` is UTC, and not the reading of a local clock
 
     def __init__(self, file: DataFile, columns: Sequence[Column], options: File, hint: float | None) -> None:
         self.file, self.columns = file, columns
+        self.rate_sd = file.rate_sd  # as a share, where the rate was measured or is contested
         self._given = None if file.is_recording else options.rate
         self._hint = self._given or hint
         self._sources: list[str | StatedRate] = []

@@ -8,6 +8,7 @@ import typer
 
 from ....config import load_setup
 from ....daq.factory import open_plain_source, with_faults
+from ....daq.source import rate_sd_of
 from ...lab.bench.acquisition import Acquisition
 from ...present.terminal.display import console, say, show_json, text
 from ...present.terminal.level_table import level_table
@@ -35,7 +36,7 @@ def check(
         channels = [asdict(level) for level in levels]
         notices = [asdict(notice) for notice in acquisition.notices]
         found = {"ok": sound, "rate": source.rate, "channels": channels, "events": notices, "fittings": fittings}
-        show_json(found)
+        show_json(found | {"rate_sd": rate_sd_of(source)})
     else:
         console().print(level_table(setup, levels))
         if fittings:

@@ -1,4 +1,4 @@
-"""List NI devices and sound cards, with their channels and rates."""
+"""List NI devices, sound cards and serial ports."""
 
 import json
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from rich.text import Text
 
 from ....config import UserError
 from ....daq.devices import ni, portaudio
+from ....daq.devices.serial import port
 from ...present.terminal.display import console
 from ..options import AsJson
 
@@ -20,7 +21,7 @@ def devices(
 ) -> None:
     portaudio.load_asio_for("ASIO" if asio else None)
     found, unavailable = {}, {}
-    for source, driver in (("nidaqmx", ni), ("sounddevice", portaudio)):
+    for source, driver in (("nidaqmx", ni), ("sounddevice", portaudio), ("serial", port)):
         try:
             found[source] = driver.list_devices()
         except UserError as error:

@@ -13,7 +13,7 @@ from ....daq.bench.loopback import LoopbackSource
 from ....daq.factory import with_faults
 from ....daq.files import open_record
 from ....daq.replay import ReplaySource
-from ....daq.source import Source
+from ....daq.source import Source, rate_sd_of
 from ....filter import Estimator
 from ....stream.messages.estimate import as_simulated
 from ....stream.messages.maps import to_map
@@ -50,6 +50,7 @@ def hil(
         estimator = Estimator(setup, source.rate)
         acquisition = Acquisition(source, setup, stop)
         for block in acquisition.blocks():
+            estimator.rate_sd = rate_sd_of(source)
             for estimate in estimator.feed(block):
                 checker.see(estimate)
     result = estimator.finish()

@@ -24,16 +24,16 @@ def between(blocks: Iterable[ndarray], first: int, stop: int) -> Iterator[ndarra
             return
 
 
-def load_estimator(setup: Setup, rate: float) -> "Estimator":
+def load_estimator(setup: Setup, rate: float, rate_sd: float = 0.0) -> "Estimator":
     with waiting("Loading the filter; the first run compiles it"):
         from ....filter import Estimator
 
-        return Estimator(setup, rate)
+        return Estimator(setup, rate, rate_sd)
 
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Yield exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    estimator = load_estimator(setup, record.rate)
+    estimator = load_estimator(setup, record.rate, record.rate_sd)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from (_marked(estimate, record) for estimate in estimator.feed(block))
     yield _marked(estimator.finish(), record)
@@ -41,7 +41,7 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
 
 def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
     """Return the last of `estimates_of`. `watch` is given each block, which spares reading the record twice."""
-    estimator = load_estimator(setup, record.rate)
+    estimator = load_estimator(setup, record.rate, record.rate_sd)
     for block in with_progress(record.blocks(), record.samples, label):
         if watch:
             watch(block)

@@ -100,7 +100,7 @@ def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
     if not (result.tension and automatic.tension):
         return result
     budget = dict(result.budget)
-    for cause in automatic.budget.keys() & {"noise", "drift"}:
+    for cause in automatic.budget.keys() & {"noise", "drift", "clock"}:
         budget[cause] = max(budget.get(cause, 0.0), automatic.budget[cause] * result.tension / automatic.tension)
     ranked = dict(sorted(budget.items(), key=lambda part: (-part[1], part[0])))
     return advised(amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values())))

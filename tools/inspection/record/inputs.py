@@ -65,7 +65,10 @@ def assumptions(setup: Setup, result: Estimate) -> Iterator[str]:
     else:
         yield "The structure is linear, with viscous damping, and nothing drives it during the decay."
         yield "The values for the main structure and the damper are those of each as it would vibrate alone."
-    yield "The sampling clock is right. Every ± is a 95% interval, or 1.96 standard uncertainties."
+    clock = (
+        "An error of the sampling clock is allowed for" if "clock" in result.budget else "The sampling clock is right"
+    )
+    yield f"{clock}. Every ± is a 95% interval, or 1.96 standard uncertainties."
 
 
 def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:

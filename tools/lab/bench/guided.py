@@ -11,7 +11,7 @@ from ....config import Setup, UserError
 from ....daq.bench.hammer import Hit, HitGate
 from ....daq.bench.levels import SensorLevel
 from ....daq.factory import open_plain_source, with_drive, with_faults
-from ....daq.source import Samples
+from ....daq.source import Samples, rate_sd_of
 from ....filter import Estimator
 from ....filter.alarms.rules import TensionReading
 from ....stream.messages.estimate import Estimate, as_simulated
@@ -88,6 +88,7 @@ def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> BenchResu
         with closing(with_drive(plain, setup, armed=False)) as driven:
             acquisition = Acquisition(with_faults(driven, setup), setup, stop)
             quiet, levels = acquisition.sensor_check(_CHECK_SECONDS)
+            estimator.rate_sd = rate_sd_of(plain)  # it only narrows from here on
             console(stderr=True).print(level_table(setup, levels))
             outcome = BenchResult(plain.rate, levels)
             if any(level.faults for level in levels):

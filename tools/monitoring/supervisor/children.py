@@ -15,7 +15,8 @@ from typing import IO
 
 from ....config import UserError
 from ....config.shutdown import IMMINENT
-from ...runtime.process import HURRY, STOP_WITHIN, SUPERVISED
+from ....daq.devices.standard_input import take_standard_input
+from ...runtime.process import END_OF_INPUT, HURRY, STOP_WITHIN, SUPERVISED, WITH_INPUT
 
 FIRST_DELAY = 0.25
 LONGEST_DELAY = 30.0
@@ -37,6 +38,7 @@ class Child:
     arguments: Sequence[str]
     stage: int
     keeps_trying: bool = True
+    takes_input: bool = False  # our standard input is passed on to it
 
 
 class _Process:
@@ -55,12 +57,13 @@ class _Process:
     def start(self) -> int:
         # In a group of its own, the child does not get the terminal's Ctrl-C: we stop it when its turn comes.
         # On Windows it needs a console of its own too, or closing ours would end the children in any order.
+        how = WITH_INPUT if self.child.takes_input else "1"
         self.popen = subprocess.Popen(
             [sys.executable, "-P", "-m", "taut.tools", *self.child.arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            env={**os.environ, SUPERVISED: "1", "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"},
+            env={**os.environ, SUPERVISED: how, "PYTHONIOENCODING": "utf-8", "PYTHONUNBUFFERED": "1"},
             process_group=None if sys.platform == "win32" else 0,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
@@ -69,7 +72,20 @@ class _Process:
         self.error_lines.clear()
         self._listener = threading.Thread(target=self._listen, args=(self.popen.stdout,), daemon=True)
         self._listener.start()
+        if self.child.takes_input and self.starts == 1:
+            threading.Thread(target=self._pass_input_on, args=(take_standard_input(),), daemon=True).start()
         return self.popen.pid
+
+    def _pass_input_on(self, source: int) -> None:
+        while data := os.read(source, 4096):
+            self._write(data.replace(HURRY, b"?").replace(END_OF_INPUT, b"?"))
+        self._write(END_OF_INPUT)
+
+    def _write(self, data: bytes) -> None:
+        if (popen := self.popen) and popen.stdin:
+            with suppress(OSError, ValueError):  # it has ended, or has been asked to
+                popen.stdin.write(data)
+                popen.stdin.flush()
 
     def _listen(self, output: IO[bytes]) -> None:
         with output:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ....config.loading.setups import Device
+from ....config.schema.acquisition.daq import STANDARD_INPUT
 from ....config.schema.recording import Recording
 from ....stream.zeromq.endpoints import Endpoint, free_endpoint
 from ....stream.zeromq.keys import Access
@@ -111,7 +112,9 @@ def _daq(plan: Plan, device: Device, endpoint: Endpoint, speed: float) -> Child:
         *plan.access_arguments,
     ]
     # A bad file stays bad, and a shaker that was stopped for a reason must not start again by itself.
-    return Child(plan.daq_labels[setup.name], arguments, stage=0, keeps_trying=is_device and setup.drive is None)
+    is_piped = is_device and setup.daq.source == "serial" and setup.daq.port == STANDARD_INPUT
+    keeps_trying = is_device and setup.drive is None and not is_piped
+    return Child(plan.daq_labels[setup.name], arguments, stage=0, keeps_trying=keeps_trying, takes_input=is_piped)
 
 
 def _recorder(plan: Plan, recording: Recording, sources: Sequence[str]) -> Child:
