@@ -78,3 +78,17 @@ def test_a_level_of_version_2_is_held_against_the_next_run(folder):
         AlarmMemory(folder, "S1", judge, disk).restore()
     estimates = (Estimate("S1", float(t), "tracking", 2.7e6, 1e3) for t in range(20))
     assert [change.level for estimate in estimates for change in judge.take_estimate(estimate, "new")] == ["alarm"]
+
+
+def test_stores_of_version_2_give_each_source_and_the_numbers_of_an_alarm(tmp_path):
+    """The same simulated run, and then a collected file of that stay from which the simulator's mark was taken."""
+    folder = shutil.copytree(Path(__file__).parent / "monitoring-3", tmp_path / "box")
+    with TrendStore(folder) as store:
+        assert store.tensions(store.cable("S1"), 0, 600) == [(1772373600, pytest.approx(3e6, rel=0.03))]
+        assert store.set_aside() == [("S1", "simulated", 3)]
+        assert store.rows("SELECT began, start FROM bursts") == [(1772373600, 0)]
+    with AlarmLog(folder) as log:
+        entry = log.entries()[0]
+    assert (entry.kind, entry.action, entry.value, entry.limit) == ("drop", "alarm", pytest.approx(0.1, abs=0.02), 0.05)
+    assert invoke("trend", folder, "--report", report := tmp_path / "report.html")
+    assert entry.message not in report.read_text(encoding="utf-8")

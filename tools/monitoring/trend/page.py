@@ -16,6 +16,7 @@ from .summary import CHANGE_WORDS, findings, lately, notes
 from .times import plainly
 
 MOST_DRAWN = 400  # points in a line
+MOST_SPELLS = 2  # excursions that are told of under a chart
 MOST_LISTED = 200  # lines of the log, and files
 
 
@@ -81,6 +82,8 @@ def period_page(period: Period, source: Path, title: str, units: Units | None) -
         alarms=Counter(entry.name for entry in raised if entry.action == "alarm"),
         charts=[chart(trend, period, units) for trend in trends],
         lately=lately,
+        longest=lambda trend: sorted(trend.excursions, key=lambda spell: spell.start - spell.end)[:MOST_SPELLS],
+        spells=MOST_SPELLS,
         plainly=plainly,
         most=MOST_LISTED,
         files=[("Table", Fingerprint.of(source))] if source.is_file() and period.log is None else [],
