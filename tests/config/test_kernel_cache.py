@@ -121,6 +121,6 @@ def test_a_full_disk_or_no_folder_only_costs_time(start_anew, tmp_path, monkeypa
 
 
 def test_another_process_finds_the_kernel(start_anew, tmp_path):
-    settings = {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     program = [sys.executable, "-c", "import tiny_kernel; print(tiny_kernel.run())"]
     assert subprocess.check_output(program, env=os.environ | settings, text=True).strip() == "(1106.0, True)"

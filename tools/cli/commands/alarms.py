@@ -107,7 +107,7 @@ def serve(
     names: options.Names = None,
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
-    silent: Annotated[bool, typer.Option("--silent", help="Keep the log, but tell nobody.")] = False,
+    silent: Annotated[bool, typer.Option("--silent", hidden=True)] = False,  # the demo's: it tells nobody
     supervised: options.Supervised = False,
 ) -> None:
     """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""

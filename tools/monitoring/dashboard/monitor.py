@@ -16,7 +16,7 @@ from ...present.latest import CableStatus, Latest
 from ...present.plot_data import Point
 from .history import StoredHistory, StoreState
 from .logbook import Logbook
-from .snapshot import Snapshot
+from .snapshot import DEAD_CODES, Snapshot
 from .trends import RecentPoints
 
 PAUSE = 0.2  # between polls, so that most estimates are dropped before they are decoded
@@ -50,7 +50,10 @@ class Monitor:
                 self._latest.take(packet, now)
                 if isinstance(message, Estimate):
                     self._envelopes[message.name] = envelope
-                    self._memories[message.name].add(Point.of(envelope.time or time.time(), message))
+                    is_suspect = any(notice.code in DEAD_CODES for notice in message.warnings)
+                    is_blind = is_suspect and self._snapshot(message.name, now).has_no_sensor
+                    at = envelope.time or time.time()
+                    self._memories[message.name].add(Point(at) if is_blind else Point.of(at, message))
                 elif isinstance(message, Event):
                     self._events[message.name].append((envelope.time or time.time(), message))
                 elif isinstance(message, Heartbeat) and message.node == "filter" and message.state != "starting":

@@ -38,8 +38,8 @@ from .scope import KEPT_SECONDS, Scope
 from .snapshot import Snapshot
 from .trends import FROM_STORE, STEPS, Archive, apart_from, merged
 
-_NO_STORE = "there is no trend store, as nothing is recorded or the dashboard was not given --recordings"
-_NO_LOG = "no log of alarms is kept, as nothing is recorded or the dashboard was not given --recordings"
+_NO_STORE = "there is no trend store, as nothing is being recorded or the dashboard was not told where"
+_NO_LOG = "no log of alarms is kept, as nothing is being recorded or the dashboard was not told where"
 _DOWNLOADS = {"report": (".html", "text/html"), "csv": (".csv", "text/csv")}  # by the option of `taut trend`
 
 

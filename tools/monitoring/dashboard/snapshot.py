@@ -16,7 +16,7 @@ from .history import StoredCable, StoreState
 
 DOWN = ("waiting", "stale", "ended", "dead", "stored")  # the states in which a cable is not being measured
 CURRENT = ("live", "held", "collected")  # those whose values stand until the next
-_DEAD = ("flatline", "dead-channel")  # warnings
+DEAD_CODES = ("flatline", "dead-channel")  # of warnings
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Snapshot:
             return "ended", "the record has ended"
         if cause := self.entry.stale_cause(self.now):
             return "stale", cause
-        if self._has_no_sensor:
+        if self.has_no_sensor:
             return "dead", "no sensor gives a signal; check the sensors, their cables and their power"
         if estimate.status != "tracking":
             return estimate.status, "the modes are lost" if estimate.status == "lost" else "nothing is locked on yet"
@@ -126,17 +126,17 @@ class Snapshot:
         overdue, age = self.setting("collect", "overdue"), time.time() - stored.last_record
         if self.store.health.state != "working" and age > (Collect().overdue if overdue is None else overdue) > 0:
             return "stale", f"nothing is collecting, and its last record is of {plainly(stored.last_record)} UTC"
-        if self._has_no_sensor:
+        if self.has_no_sensor:
             return "dead", "no sensor gave a signal in the last file"
         if stored.time < stored.last_record:
             return "quiet" if stored.estimate else "lost", "the last file gave no value"
         return "collected", "these are the values of the last file"
 
     @property
-    def _has_no_sensor(self) -> bool:
+    def has_no_sensor(self) -> bool:
         """Whether all that measures its motion has failed. The filter holds its last value for a while after that."""
         notices = self.estimate.warnings if self.estimate else ()
-        failed = {notice.channel for notice in notices if notice.code in _DEAD}
+        failed = {notice.channel for notice in notices if notice.code in DEAD_CODES}
         troubled = {notice.channel for notice in notices}  # an alarm outlasts its fault
         alarmed = {alarm.channel for alarm in self.alarms if (alarm.kind, alarm.level) == ("sensor", "alarm")}
         failed |= alarmed & troubled if self.is_heard else alarmed

@@ -31,7 +31,8 @@ class _Reasons(logging.Handler):
     status: str | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        pattern = r"error=([1-5]\d\d)\b" if record.levelno >= logging.WARNING else r"^Socket Exception: .*?\((\d{3}), b"
+        is_warning = record.levelno >= logging.WARNING  # below that, it also logs the text that it sends
+        pattern = r"(?:error=|Reason: .*?\()([1-5]\d\d)\b" if is_warning else r"^Socket Exception: .*?\((\d{3}), b"
         if _sender.get(None) is self and (match := re.search(pattern, record.getMessage())):
             self.status = match[1]
 

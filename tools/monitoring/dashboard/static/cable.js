@@ -2,7 +2,7 @@
 
 import { BLUE, Chart, GREEN, GREY, INK, RED } from "./chart.js";
 import { CorrectedCard } from "./corrected.js";
-import { $, choices, fill, linkTo, make, preference } from "./dom.js";
+import { $, choices, fill, linkTo, preference } from "./dom.js";
 import { drawFacts, drawSensors } from "./facts.js";
 import { Z95, duration, isCurrent, rounded, units } from "./format.js";
 import { Poll } from "./poll.js";
@@ -32,6 +32,7 @@ export class CableView {
     Object.assign(this, { name, cable: null, trend: null, signals: null, channel: null });
     this.span = null; // until it is known whether the cable is live
     fill($("name"), name);
+    $("alarm-tags").onclick = () => document.querySelector(".banner:is(.alarm, .caution)").scrollIntoView();
     this.trends = { main: new Chart($("trend-main")), ei: new Chart($("trend-ei")), damping: new Chart($("trend-damping"), { flagged: true }) };
     this.scopes = {
       spectrum: new Chart($("spectrum"), { xUnit: "Hz", log: true, flagged: true }),
@@ -46,7 +47,7 @@ export class CableView {
 
   take(cable, takeUnits) {
     document.querySelector("main").classList.toggle("missing", Boolean(cable.is_missing));
-    fill($("missing"), cable.is_missing && make("span", "", "There is no such cable: no filter speaks of it, and nothing is stored under that name."));
+    fill($("missing"), cable.is_missing && "There is no such cable. No filter reports it, and nothing is stored under that name.");
     if (cable.is_missing) return;
     takeUnits(cable.units, cable.tension ?? cable.truth.tension);
     if (cable.is_stored && !cable.is_structure) this.corrected ??= new CorrectedCard(this.name);
@@ -118,7 +119,7 @@ export class CableView {
     // The shortest span grows from half a minute, so that the first convergence fills the chart.
     const span = trend && this.span === SPANS[0][0] ? Math.min(Math.max(trend.now - (trend.time[0] ?? 0), 30), this.span) : this.span;
     const draw = (chart, title, key, size, more = {}, of = trend) => {
-      const data = of && { x: of.time, range: [of.now - span, of.now], half: scaled(of[`${key}_sd`], size / Z95), lines: [{ y: scaled(of[key], size), width: 1.75 }] };
+      const data = of && { x: of.time, range: [of.now - span, of.now + (cable.is_heard ? 0 : span / 50)], half: scaled(of[`${key}_sd`], size / Z95), lines: [{ y: scaled(of[key], size), width: 1.75 }] };
       chart.draw({ title, ...data, ...more }, whyEmpty);
     };
     const { limits, target, allowed, truth } = cable;

@@ -91,6 +91,7 @@ export class CorrectedCard {
     if (!answer) this.chart.zoomTo(null);
     const line = (key, color, width) => ({ y: cable.lines[key].map((value) => value && value / units.force_size), color, width });
     const flags = cable?.steps.map((step) => ({ x: step.time, label: signed(step.size) }));
+    $("corrected").hidden = cable?.lines.time.length < 2;
     const data = cable && { x: cable.lines.time, lines: [line("measured", GREY, 1.25), line("corrected", BLUE, 1.75), line("level", INK, 1.25)], read: 1, flags };
     this.chart.draw({ title: `Tension (${units.force}): measured in grey, corrected in blue, and its level in black`, ...data }, whyEmpty || "No values in this time");
     fill($("change"), cable?.change != null && make("span", "", "Change ", changeOf(cable)));

@@ -218,8 +218,8 @@ export class Chart {
       const across = this.across(x), reach = ctx.measureText(label).width / 2;
       this.dashed("#e08a3c", [across, bbox.top], [across, bbox.top + bbox.height]);
       ctx.fillStyle = ORANGE;
-      const middle = Math.min(across, bbox.left + bbox.width - reach);
-      if (middle - reach > freeFrom && across <= bbox.left + bbox.width) {
+      const middle = Math.max(Math.min(across, bbox.left + bbox.width - reach), bbox.left + reach);
+      if (middle - reach > freeFrom && across >= bbox.left && across <= bbox.left + bbox.width) {
         ctx.fillText(label, middle, bbox.top - 3 * devicePixelRatio);
         freeFrom = middle + reach + 3 * devicePixelRatio;
       }

@@ -55,7 +55,6 @@ export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1
 
 /** One of our own messages, which are written for a terminal, as a sentence for a page. */
 export const prose = (message) => sentence(message).replace(/`([^`]*)`/g, "“$1”");
-export { prose as inUnits }; // as the workbench imports it
 
 const STATE_WORDS = { held: "Last decay", collected: "Last file", expected: "No file yet", dead: "No signal" };
 export const stateTag = (state) => make("span", `tag state ${state}`, STATE_WORDS[state] ?? sentence(state));
