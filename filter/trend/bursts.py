@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from .noise import deviation_of
-from .series import DAY, HOUR, Array
+from .series import DAY, HOUR, WEEK, Array
 
 LONGEST = 12  # readings; a loss of 1% must last as many hours to count
 FEWEST_DAYS = 10  # from which an hour of the day has a scatter of its own
@@ -25,4 +25,5 @@ def find_bursts(time: Array, values: Array, least_sd: float) -> list[tuple[slice
         usual[own] = max(usual[own][0], deviation_of(apart[own]))
     side = np.sign(apart) * (abs(apart) > STANDS_OUT * usual)
     ends = np.flatnonzero(np.diff(side, prepend=0, append=0)).tolist()
-    return [(slice(start, stop), float(np.median(apart[start:stop]))) for start, stop in pairwise(ends) if side[start]]
+    bursts = (slice(start, stop) for start, stop in pairwise(ends) if side[start])
+    return [(burst, float(np.median(apart[burst]))) for burst in bursts if np.ptp(time[burst]) < WEEK]

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .causes import PER_KELVIN, STRAY, Causes, unseen_kelvins
-from .level import Level, as_shares, end_weights, measure_level
+from .level import CableLevel, as_shares, end_weights, measure_level
 from .noise import SLOW_SWING, SWING, USUAL, USUAL_UNCORRECTED, Noise, deviation_of
 from .regression import Regression
 from .search import FEWEST, LEAST_ODDS, ChangePoints, Search, log_odds
-from .series import DAY, HOUR, WEEK, Array, Correction, Excursion, Step, Temperatures, TensionSeries, Trend
+from .series import DAY, HOUR, WEEK, Array, Correction, Excursion, Mask, Step, Temperatures, TensionSeries, Trend
 
 SMALLEST = 0.0015  # of a step worth telling: one wire of a large stay
 PASSING = WEEK  # a change that is undone within this time did not last
@@ -99,7 +99,7 @@ def with_own_level(fitted: Fitted) -> Fitted:
     own = np.arange(causes.columns.shape[1]) >= causes.outside
     smooth = measure_level(time, search.regression, own, own, weights)
 
-    def plus(chosen: Array) -> tuple[float, float] | None:
+    def plus(chosen: Mask) -> tuple[float, float] | None:
         if weights is None or smooth.change is None:
             return None
         shares = weights @ stairs * chosen
@@ -112,13 +112,13 @@ def with_own_level(fitted: Fitted) -> Fitted:
         first, last = np.searchsorted(time, (spell.start, spell.end))
         values[first:last] = values[first - 1]
     level = median * np.exp(values)
-    figures = _figures(Level(values, plus(np.ones(len(is_step))), plus(~is_step), smooth.drift))
+    figures = _figures(CableLevel(values, plus(np.ones(len(is_step), bool)), plus(~is_step), smooth.drift))
     return replace(
         fitted, trend=replace(trend, corrected=trend.corrected * level / trend.level, level=level, **figures)
     )
 
 
-def _figures(level: Level) -> dict[str, float]:
+def _figures(level: CableLevel) -> dict[str, float]:
     return (
         as_shares("change", level.change)
         | as_shares("slow_change", level.slow_change)
@@ -155,7 +155,7 @@ def lasting(size: float) -> float:
 
 def _sort_out(
     time: Array, changes: ChangePoints
-) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...], Array]:
+) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...], Mask]:
     """Sort changes into steps that last, steps that are too new to tell, and excursions. Mark those of the steps."""
     when, sizes = time[changes.places], changes.sizes
 
@@ -170,8 +170,8 @@ def _sort_out(
         return abs(size) < farthest / 2 and bool(abs(size) < SMALLEST or odds < math.log(LEAST_ODDS))
 
     groups: list[list[int]] = []  # changes with no lasting level between them
-    ends = np.r_[time[1:], time[-1]]
-    excursions = [Excursion(time[at.start], ends[at.stop - 1], math.expm1(size)) for at, size in changes.bursts]
+    starts, ends = time.tolist(), [*time[1:].tolist(), float(time[-1])]
+    excursions = [Excursion(starts[at.start], ends[at.stop - 1], math.expm1(size)) for at, size in changes.bursts]
     first = 0
     while first < len(when):
         soon = range(first + 1, int(np.searchsorted(when, when[first] + PASSING, "right")))

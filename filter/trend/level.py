@@ -7,10 +7,10 @@ import numpy as np
 
 from .noise import LEVEL
 from .regression import Regression
-from .series import COMPARED, HOUR, SHORTEST_PERIOD, YEAR, Array
+from .series import COMPARED, HOUR, SHORTEST_PERIOD, YEAR, Array, Mask
 
 
-class Level(NamedTuple):
+class CableLevel(NamedTuple):
     """Of the logarithm of the tension. Each pair is a value and its deviation, or None if the time is too short."""
 
     values: Array
@@ -19,7 +19,7 @@ class Level(NamedTuple):
     drift: tuple[float, float] | None  # in a year, over the whole record
 
 
-def end_weights(time: Array, counted: Array) -> Array | None:
+def end_weights(time: Array, counted: Mask) -> Array | None:
     """Return the weights that take the level's mean over the first days from that over the last.
 
     They are on the `counted` readings, between which the level is taken as straight.
@@ -37,13 +37,13 @@ def end_weights(time: Array, counted: Array) -> Array | None:
     return weights
 
 
-def measure_level(time: Array, fit: Regression, own: Array, slow: Array, weights: Array | None) -> Level:
+def measure_level(time: Array, fit: Regression, own: Mask, slow: Mask, weights: Array | None) -> CableLevel:
     """Measure the level. `own` marks the columns that belong to it, and `slow` those of them that are no step."""
     values = fit.states()[:, LEVEL] + fit.columns @ (fit.coefficients * own)
     change, slow_change = (None if weights is None else fit.contrast(weights, chosen) for chosen in (own, slow))
     years = (time - time.mean()) / YEAR
     drift = fit.contrast(years / (years @ years), slow) if np.ptp(years) >= 0.9 else None
-    return Level(values, change, slow_change, drift)
+    return CableLevel(values, change, slow_change, drift)
 
 
 def as_shares(name: str, logarithm: tuple[float, float] | None) -> dict[str, float]:

@@ -10,6 +10,7 @@ the sun swings by day is judged by its nights, whether or not any thermometer se
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
@@ -133,7 +134,7 @@ class Noise:
         hours = np.exp(own[HOURS] + self._envelope @ own[_HOURS_ENVELOPE]) * season
         return season, hours, np.exp(own[WHITE] + self._envelope @ own[_WHITE_ENVELOPE])
 
-    def covariance(self, sudden: Array | None = None) -> Covariance:
+    def covariance(self, sudden: NDArray[np.intp] | None = None) -> Covariance:
         """Return the covariance, with a jump of the weather allowed at the readings that are `sudden`."""
         sizes, (season, hours, white) = self.sizes, self._varying()
         process_noise = self._renewed.copy()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .noise import LEVEL, Covariance
-from .series import Array
+from .series import Array, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ class Regression:
         """Return the part that each process has in each reading."""
         return self.model.seen * self.model.with_sum(self.model.seen * self.solved[:, None])[0]
 
-    def contrast(self, weights: Array, chosen: Array) -> tuple[float, float]:
+    def contrast(self, weights: Array, chosen: Mask) -> tuple[float, float]:
         """Return the mean and deviation of a weighted sum over the level, to which the `chosen` columns belong."""
         on_level = np.zeros_like(self.model.seen)
         on_level[:, LEVEL] = weights

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...stream.store.trends import Provenance
 
 Array = NDArray[np.floating]
+Mask = NDArray[np.bool_]
 Correction = Literal["temperature", "common", "none"]
 
 HOUR = 3600.0

@@ -18,7 +18,7 @@ ENOUGH = 60.0  # seconds added to a burst that are worth a point of their own; o
 
 
 @dataclass
-class Burst:
+class CollectedBurst:
     first: int  # row
     stop: int
     began: int  # Unix time
@@ -30,9 +30,9 @@ class Burst:
         return bool(own @ others >= ALIKE * np.linalg.norm(own) * np.linalg.norm(others))
 
 
-def bursts_of(record: Record, origin: float) -> list[Burst]:
+def bursts_of(record: Record, origin: float) -> list[CollectedBurst]:
     """Return the bursts of a record whose first row is of the time `origin`."""
-    bursts: list[Burst] = []
+    bursts: list[CollectedBurst] = []
     at = 0
     for block in record.blocks():
         rows = np.flatnonzero(np.isfinite(block).any(axis=1))
@@ -40,7 +40,7 @@ def bursts_of(record: Record, origin: float) -> list[Burst]:
             first = at + int(part[0])
             if not bursts or first - bursts[-1].stop > PAUSE * record.rate:
                 first *= bool(bursts) or first > PAUSE * record.rate
-                bursts.append(Burst(first, first, round(origin + first / record.rate), []))
+                bursts.append(CollectedBurst(first, first, round(origin + first / record.rate), []))
             burst = bursts[-1]
             burst.stop = at + int(part[-1]) + 1
             burst.opening += np.nansum(block[part[: OPENING - len(burst.opening)]], axis=1).tolist()
@@ -48,7 +48,7 @@ def bursts_of(record: Record, origin: float) -> list[Burst]:
     return bursts
 
 
-def unseen_part(store: TrendStore, cable: int, burst: Burst, rate: float) -> tuple[int, int | None] | None:
+def unseen_part(store: TrendStore, cable: int, burst: CollectedBurst, rate: float) -> tuple[int, int | None] | None:
     """Return the row from which the store lacks a burst, and the time of a point without values that this replaces."""
     for time, opening, start, seconds, tracked in store.rows(
         "SELECT time, opening, start, seconds, tension IS NOT NULL OR mode IS 0 FROM bursts JOIN points "
@@ -62,7 +62,7 @@ def unseen_part(store: TrendStore, cable: int, burst: Burst, rate: float) -> tup
     return burst.first, None
 
 
-def note_burst(store: TrendStore, cable: int, time: int, burst: Burst, start: float) -> None:
+def note_burst(store: TrendStore, cable: int, time: int, burst: CollectedBurst, start: float) -> None:
     """Note that a point is of this burst, from `start` seconds into it."""
     opening = json.dumps([float(f"{value:.4g}") for value in np.array(burst.opening) - np.mean(burst.opening)])
     store.rows("INSERT OR REPLACE INTO bursts VALUES (?, ?, ?, ?, ?)", cable, time, burst.began, opening, start)

@@ -22,7 +22,7 @@ from ..trend.times import plainly
 from .alarms import CollectedAlarms
 from .analysis import Analysed, analyse, open_dated
 from .arrivals import Arrival, Arrivals
-from .bursts import Burst, bursts_of, note_burst, unseen_part
+from .bursts import CollectedBurst, bursts_of, note_burst, unseen_part
 from .file_names import cables_named, other_cable
 
 log = logging.getLogger(__name__)
@@ -202,7 +202,7 @@ class Collector:
         self.counts["bad" if problem else "analysed" if is_new else "repeated"] += 1
 
     def _keep(
-        self, name: str, cable: int, analysed: Analysed, burst: Burst, start: float, replaced: int | None
+        self, name: str, cable: int, analysed: Analysed, burst: CollectedBurst, start: float, replaced: int | None
     ) -> int | None:
         """Store the result of a burst from `start` seconds on, and return its time; or None if it is held already."""
         store, summary, when = self._store, analysed.summary, burst.began + round(start)
