@@ -12,6 +12,11 @@ BREAKING_WAVE_SPEED = 525.0  # m/s: √(T/m) of steel at 2160 MPa, the strongest
 USUAL_WAVE_SPEEDS = (60.0, 400.0)  # m/s: from a slack hanger, at 30 MPa, to a tendon, at 1250 MPa
 GUESS_AGREES_WITHIN = 2.0  # a factor, as a guess is asked to be
 
+_CALIBRATION_UNUSED = Notice(
+    "calibration-unused",
+    "A calibration was made for another length or mass, so it is not used. Delete it, or calibrate with --afresh.",
+)
+
 # Each slip, after the factor by which it overstates the wave speed.
 _SLIPS = (
     (1 / 0.3048, "the length is in feet"),
@@ -26,6 +31,8 @@ def vetted(estimate: Estimate, cable: Cable) -> Estimate:
     likeliest = estimate.rivals[0].tension if estimate.rivals else estimate.tension
     if slip := _slip(likeliest, cable):
         return _refused(estimate, slip)
+    if cable.calibration and len(cable.calibrations) < len(cable.calibration):
+        estimate = amended(estimate, warnings=(*estimate.warnings, _CALIBRATION_UNUSED))
     if estimate.budget and (assumed := cable.assumed):
         estimate = amended(estimate, assumed=assumed)
     return advised(estimate) if estimate.final else estimate

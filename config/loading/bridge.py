@@ -25,7 +25,7 @@ Tables = dict[str, Any]
 
 # A cell cannot hold a list of tables, and a spreadsheet's column "weight" is seldom a fitting. A unit says
 # that an unusual mass is meant.
-CABLE_COLUMNS = tuple(key for key in Cable.model_fields if key not in (*FITTINGS, "unusual_mass"))
+CABLE_COLUMNS = tuple(key for key in Cable.model_fields if key not in (*FITTINGS, "calibration", "unusual_mass"))
 _CHANNEL_KEYS = tuple(key for key in Channel.model_fields if key != "name")
 _CABLE_TABLES = ("daq", "filter", "file", "replay", "simulator", "faults", "expect", "alarms", "drive", "temperature")
 _DEVICE_TABLES = ("daq", "network", "replay", "file", "temperature")

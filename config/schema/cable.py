@@ -9,19 +9,20 @@ from typing import Any, Literal
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, has_unit, to_share, to_si
+from .calibration import Calibration
 from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import SetupTable
 
 FARTHEST_DAMPER = 0.15  # of the length; real ones lie within about 5%, so more means that the other end was meant
-LARGEST_CORRECTION = 0.15  # of the length, judged: the most that `taut calibrate` puts down to the anchorages
+FARTHEST_EFFECTIVE_LENGTH = 0.3  # of the length, judged: no anchorage explains more
 # One deviation of what a setup gives no tolerance for. All are judgements of practice, and none was measured.
 USUAL_LENGTH_SHARE = 0.002  # a length off the drawings, against the one that was built
 USUAL_LENGTH_OFFSET = 0.03  # m: where in its anchorage a cable begins to vibrate
 LARGEST_USUAL_LENGTH_SD = 0.005  # of the length: a short specimen is measured with a tape, between grips that show
 USUAL_MASS_SD = 0.02  # a catalogue's mass, against that with its sheath, filler and coating
 HEAVIEST_USUAL = 300.0  # kg/m: about twice the largest stays, of 169 strands
-LABELS = frozenset({"note", "group", "target_tension"})  # keys that have no bearing on an estimate
+LABELS = frozenset({"note", "group", "type", "target_tension"})  # keys that have no bearing on one record's estimate
 _TOLERANCES = {  # and what each is a share of
     "length_tolerance": ("length", LENGTH),
     "mass_tolerance": ("mass_per_length", MASS_PER_LENGTH),
@@ -59,6 +60,8 @@ class Cable(SetupTable):
     effective_length: Length | None = Field(default=None, gt=0)
     effective_length_tolerance: float = Field(default=0.0, ge=0, le=0.5)
     calibration_tension: Force | None = Field(default=None, gt=0)
+    calibration: tuple[Calibration, ...] = ()
+    type: str | None = None  # cables of one type are of one make, and are held in the same way
     target_tension: Force | None = Field(default=None, gt=0)
     group: str | None = None
     note: str | None = None
@@ -66,11 +69,16 @@ class Cable(SetupTable):
 
     @property
     def end_pair(self) -> tuple[End, End]:
-        """The near end, at position 0, and the far one. A calibration has taken up whatever is near an unknown one."""
+        """The near end, at position 0, and the far one. An effective length takes up what is near an unknown one."""
         near, far = (self.ends, self.ends) if isinstance(self.ends, str) else self.ends
         if self.effective_length is None:
             return near, far
         return "elastic" if near == "unknown" else near, "elastic" if far == "unknown" else far
+
+    @property
+    def calibrations(self) -> tuple[Calibration, ...]:
+        """Those that were made for a cable of this length and mass."""
+        return tuple(one for one in self.calibration if one.holds_for(self.length, self.mass_per_length))
 
     @property
     def ends_in_words(self) -> str:
@@ -170,10 +178,10 @@ class Cable(SetupTable):
             )
         if len(forces) == len(channels):
             raise ValueError("there is no response to measure; add an acceleration, velocity or displacement channel")
-        if self.effective_length and abs(self.effective_length / self.length - 1) >= 2 * LARGEST_CORRECTION:
+        if self.effective_length and abs(self.effective_length / self.length - 1) >= FARTHEST_EFFECTIVE_LENGTH:
             raise ValueError(
                 f"cable: effective_length {self.effective_length:g} m is far from the length ({self.length:g} m); "
-                "run `taut calibrate` again"
+                "take it out, and run `taut calibrate` again"
             )
         if self.damper_position is not None and self.damper_position > FARTHEST_DAMPER * self.length:
             raise ValueError(

@@ -251,7 +251,7 @@ RUBBER_DAMPING = 0.1  # [ζ per inset; derived] that such rubber adds at most
 SAG_MODEL_ERROR = 0.01  # [of sag's shift; judged] where EA is given
 SLIGHT_SAG = 0.001  # [ln Hz; judged] below which a mode is free of sag
 FRICTION_LOSS = 0.035  # [of T; judged] by which it differs across a deviator
-DEVIATOR_STIFFNESS = 30.0  # [ratio; judged] to the cable's own stiffness, from which a support may be a deviator
+DEVIATOR_COMPLIANCE = 0.015  # [of T; judged] by which a span reads low if its deviators give a little
 ENERGY_SCATTER = 1.5  # [ln energy; judged] between the modes in wind
 ENERGY_SCATTER_WEIGHT = 4  # [modes; judged] that this belief is worth
 SIZES_BELIEVED = 0.5  # [exponent; judged] of the likelihood of the modes' sizes, as the load has dips too
@@ -259,6 +259,36 @@ SUREST_TWIN = 0.9  # [probability; judged] of being on the tighter or the slacke
 SLENDER_XI = 80  # [ξ; cost] above which the ends need few cells
 LIKELY_KIND = 0.05  # [probability; judged] from which a kind of fitting has cells enough to show its own variance
 FAR_TAIL = 0.003  # [of the posterior; judged] that is left out of its variance
+
+# Known tensions, and cables of one type
+
+MISTAKEN_LENGTH = 0.04  # [of L; judged] by which a cable may be shorter or longer than its setup allows for
+MISTAKEN_ENDS_SHARE = (0.005, 0.05)  # [probability; judged] of that, if its ends are stated and if they are not
+MISTAKEN_MASS = 0.1  # [of m; judged] the same for its mass, or for anything else that scales its tension
+MISTAKEN_MASS_SHARE = 0.1  # [probability; judged] of that
+SLIGHT_ERROR = 0.002  # [of L and m; judged] over which a slope is taken where the setup allows for no error
+LOST_LENGTH_BY_TENSION = 0.25  # [per ln T; derived] the share by which a rubber ring as stiff as the cable holds less
+EI_SCATTER = 0.08  # [ln EI; judged] between the cables of a type, as strands bind more at a higher tension
+FIXITY_SCATTER = 0.08  # [fixity; judged] the same for their ends
+LOST_LENGTH_SCATTER = 0.1  # [of the lost length; judged] the same, from rings that differ by a quarter in stiffness
+LEAST_LOST_SCATTER = 0.01  # [m; judged] of that, however little is lost
+MASS_SCATTER = 0.15  # [of the mass's tolerance; judged] that differs from cable to cable; the rest is the catalogue's
+EI_WORTH = 2.0  # [cables; judged] that a type's EIs are worth together, as their errors are much alike
+WIDEST_SHARED_EI = 0.4  # [ln EI; judged] beyond which a record's EI is mostly the prior's, and is not shared
+OTHER_MAKE_EI = 1.2  # [ln EI; judged] by which a cable that is not of its type may differ from it
+NOT_OF_ITS_TYPE = 0.01  # [odds; judged] of that
+WRONG_LIFT_OFF = 0.03  # [odds; judged] that a known tension is wrong beyond its tolerance
+WRONG_LIFT_OFF_SD = 0.2  # [ln T; judged] by how much
+DISCARDED = 0.95  # [probability; judged] of being wrong, from which a known tension is left out
+WEIGHT_POSITION_SD = 0.01  # [m; judged] of an added weight
+WEIGHT_MODEL_ERROR = 0.02  # [of its largest effect; judged] as a cable's mass is uneven, and a weight is no point
+EI_BY_TENSION = 0.03  # [ln EI; judged] by which one cable's EI differs from one record to another
+EI_BY_FITTINGS = 3.0  # [ln EI per lost share of L; fitted] that a stiff fitting adds, which no lift-off shows
+SAME_LOAD_SD = 0.002  # [of T; judged] by which it differs between two records, as a weight is put on
+SUSPECT = 0.25  # [probability; judged] from which a cable or a known tension is pointed out
+JACK_SD = 0.01  # [of T; judged] of a lift-off that is yet to be made
+WRONG_UNIT = 3.0  # [ratio; derived] between a known tension and a record's: a kip, at 4.4 kN, is the nearest slip
+OTHER_MAKE_MASS = 1.25  # [ratio; judged] of the masses of two cables, beyond which they are not of one make
 
 # Damping
 

@@ -15,7 +15,7 @@ from numba import njit
 from ..method import Array
 
 RIGID = 1e9  # a spring, over the stiffness of the cable beside it, that stands for no movement at all
-SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joins it to the twin cable
+SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joins it to the other cable
 
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 Number = Any  # float, or complex where there is a dashpot
@@ -26,8 +26,8 @@ REAL_TOLERANCE, COMPLEX_TOLERANCE = 1e-11, 1e-10  # of a root, relative: far fin
 class Chains(NamedTuple):
     """Several cables with the same nodes."""
 
-    places: Array  # of the nodes, from 0 to 1
-    xis: Array  # [chain, cable]: one cable, or twins of which the first carries the sensors and the masses
+    places: Array  # [cable, node]; the first cable's run from 0 to 1
+    xis: Array  # [chain, cable]: one cable, or two of one make, of which the first carries the sensors and the masses
     fittings: Array  # [chain, node, kind]
 
 
@@ -53,8 +53,8 @@ def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Ar
     below = 0
     band[:] = 0.0
     for cable in range(cables):
-        for node in range(len(places) - 1):
-            half = 0.5 * (places[node + 1] - places[node])
+        for node in range(places.shape[1] - 1):
+            half = 0.5 * (places[cable, node + 1] - places[cable, node])
             a, b, s, c, t = _span(omega, xis[cable], half)
             even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
             # Half the stiffness of motion that is even about the span's middle, and of motion that is odd.
@@ -79,7 +79,7 @@ def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Ar
             turns = int(b.real * half / math.pi)  # the span's own modes, were both its ends clamped
             sense = 1 - 2 * (turns % 2)
             below += 2 * turns + (sense * even.real < 0) - (sense * odd.real < 0)
-        for node in range(len(places)):
+        for node in range(places.shape[1]):
             at = node * stride + 2 * cable
             band[at, 0] += nodes[node, SPRING] + nodes[node, LINK] - (cable == 0) * nodes[node, MASS] * omega * omega
             band[at + 1, 0] += nodes[node, TURNING]
@@ -179,8 +179,8 @@ def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array,
     area = 0.0
     shape[:] = np.nan
     for cable in range(len(xis)):
-        for node in range(len(places) - 1):
-            half = 0.5 * (places[node + 1] - places[node])
+        for node in range(places.shape[1] - 1):
+            half = 0.5 * (places[cable, node + 1] - places[cable, node])
             left = node * stride + 2 * cable
             a, b, s, c, t = _span(omega, xis[cable], half)
             even, odd, squares = b * s + a * t * c, a * s / t - b * c, a * a + b * b
@@ -202,8 +202,8 @@ def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array,
             if cable == 0:
                 mass += nodes[node, MASS] * vector[left] ** 2
                 for i, x in enumerate(sensors):
-                    if places[node] <= x <= places[node + 1]:
-                        y = x - places[node] - half
+                    if places[0, node] <= x <= places[0, node + 1]:
+                        y = x - places[0, node] - half
                         rising, falling = math.exp(a * (y - half)), math.exp(-a * (y + half))
                         fringe = 0.5 * (1 + t) * (cosh * (rising + falling) + sinh * (rising - falling) / t)
                         shape[i] = cosine * math.cos(b * y) + sine * math.sin(b * y) + fringe
@@ -222,7 +222,7 @@ def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple
     real = np.empty((len(chains.xis), count))
     omega, damping, area = np.empty_like(real), np.zeros_like(real), np.empty_like(real)
     shapes = np.empty((len(real), count, len(sensors)))
-    band = np.empty((2 * cables * len(places), 2 * cables + 2))
+    band = np.empty((2 * places.size, 2 * cables + 2))
     complex_band = np.empty(band.shape, np.complex128)
     vector = np.empty(len(band))
     for row in range(len(real)):
@@ -234,10 +234,10 @@ def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple
         for n in range(count):
             guess = (wave + rise) * math.hypot(wave + rise, xi)
             is_damped = False
-            for node in range(1, len(places) - 1):
+            for node in range(1, places.shape[1] - 1):
                 if given[node, DASHPOT]:  # the spring that shifts a string's mode as far, and gives much its shape
                     waves = math.pi * (n + 1) / cables
-                    string = xi * xi / (places[node] * (1 - places[node]))
+                    string = xi * xi / (places[0, node] * (1 - places[0, node]))
                     added = (given[node, DASHPOT] * waves * math.hypot(waves, xi)) ** 2 / string
                     nodes[node, SPRING] = given[node, SPRING] + added
                     is_damped = True

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..method import Array
 from .model import HIGHEST_ORDER, CableModel
-from .unknowns import OVERLAP, Unknown, cells_of
+from .unknowns import OVERLAP, cell_counts, cells_of
 
 LOG_XI_STEP = 0.3  # within a step, the squared frequencies are linear in T and EI to about 0.01%
 LOG_XIS = np.arange(math.log(0.4), math.log(1.5e4), LOG_XI_STEP)  # from a slack bar to a long, fine wire
@@ -36,13 +36,14 @@ def loosened(cable: CableModel) -> CableModel:
 
 def _in_proportion(cable: CableModel) -> CableModel:
     """Of unit length and mass, so that the stays of a bridge share one table."""
-    length = cable.length
+    unit = cable.scaled(1 / cable.length)
+    whole = cable.mass * cable.length
     return CableModel(
-        1.0, 1.0, cable.ends, False, cable.damper_position and cable.damper_position / length,
-        tuple((x / length, stiffness) for x, stiffness in cable.supports),
-        tuple((x / length, mass / (cable.mass * length)) for x, mass in cable.weights),
-        tuple(x / length for x in cable.spacers), None, 0.0, None, None, None,
-        tuple(x and round(x / length, 4) for x in cable.positions), fineness=cable.fineness,
+        1.0, 1.0, cable.ends, False, unit.damper_position, unit.supports,
+        tuple((x, mass / whole) for x, mass in unit.weights), unit.spacers,
+        None, 0.0, None, None, None, tuple(x and round(x, 4) for x in unit.positions),
+        fineness=cable.fineness, other_cable=unit.other_cable,
+        unweighed=tuple((x, mass / whole) for x, mass in unit.unweighed),
     )  # fmt: skip
 
 
@@ -51,8 +52,8 @@ def _mode_count(cable: CableModel) -> int:
 
 
 @lru_cache(maxsize=32)
-def _frequencies(cable: CableModel, unknowns: tuple[Unknown, ...]) -> Series:
-    cells = cells_of(unknowns, cable.fineness)
+def _frequencies(cable: CableModel, counts: tuple[int, ...]) -> Series:
+    cells = cells_of(counts)
     count = _mode_count(cable)
     centres = np.column_stack([np.tile(LOG_XIS, len(cells.centres)), np.repeat(cells.centres, len(LOG_XIS), axis=0)])
     width = centres.shape[1]
@@ -70,17 +71,21 @@ def _frequencies(cable: CableModel, unknowns: tuple[Unknown, ...]) -> Series:
     )
 
 
+def _table(unit: CableModel) -> Series:
+    """Degrees of fineness that give the same cells share a table."""
+    return _frequencies(replace(unit, positions=(), fineness=0), cell_counts(unit.unknowns, unit.fineness))
+
+
 @lru_cache(maxsize=256)
 def _shapes(cable: CableModel) -> NDArray[np.float32]:
-    centres = _frequencies(replace(cable, positions=()), cable.unknowns).centres
+    centres = _table(cable).centres
     modes = cable.modes(np.exp(centres[:, 0]), np.ones(len(centres)), centres[:, 1:], _mode_count(cable))
     return modes.shapes.astype(np.float32)
 
 
 def series_of(cable: CableModel) -> Series:
     """Return the table of the cable when it is `loosened`."""
-    unit = _in_proportion(loosened(cable))
-    table = _frequencies(replace(unit, positions=()), unit.unknowns)
+    table = _table(_in_proportion(loosened(cable)))
     scale = -0.5 * math.log(cable.mass) - 2 * math.log(cable.length)
     return table._replace(log_omega=table.log_omega + scale)
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..method import Array
 
@@ -38,6 +38,9 @@ RINGS = Unknown("stiffness of both rings", "fittings", (13, 13, 13), (-1.1, 0.0,
 RING_IMBALANCE = Unknown("imbalance of the rings", "fittings", (1, 1, 1))
 TWIN_TENSION = Unknown("twin tension", "fittings", (25, 25, 25), (0.0, -0.2, 0.4, -0.6, 0.8, -1.1, 1.4))
 LINK_STIFFNESS = Unknown("link stiffness", "fittings", (2, 2, 2))
+OTHER_TENSION = Unknown("other tension", "fittings", (64, 64, 64), tuple(np.linspace(-2.3, 2.3, 22).tolist()))
+CLAMP_STIFFNESS = Unknown("stiffness of a crossing's clamp", "fittings", (1, 1, 1))
+SENSOR_MASS = Unknown("mass of each sensor", "sensors", (8, 8, 8), (-0.9, 0.3, 0.9, 1.5))
 
 
 def fixities(mean: Array, imbalance: Array, is_signed: bool = True) -> tuple[Array, Array]:
@@ -69,9 +72,22 @@ def ring_stiffnesses(mean: Array, imbalance: Array) -> tuple[Array, Array]:
     return np.exp(1.9 * mean + 0.4 * imbalance), np.exp(1.9 * mean - 0.4 * imbalance)
 
 
+def sensor_mass(z: Array) -> Array:
+    """Return it over that of a usual small accelerometer, which is seldom off by more than a factor of three.
+
+    Half of the time there is none, as the stated mass per length includes it or the sensor does not touch.
+    """
+    return np.exp(0.55 * ndtri(np.clip(2 * ndtr(z) - 1, 0.0, 1 - 1e-9)))
+
+
 def twin_tension(z: Array) -> Array:
     """ln(T of the cable with the sensors ÷ T of its twin). Twin hangers are jacked to within about a tenth."""
     return 0.1 * z
+
+
+def other_tension(z: Array) -> Array:
+    """ln(T of an unlike cable ÷ T of the one with the sensors). Hangers that cross may differ by a factor of two."""
+    return 0.35 * z
 
 
 def link_stiffness(z: Array) -> Array:
@@ -85,10 +101,14 @@ class PriorCells(NamedTuple):
     log_weight: Array
 
 
-def cells_of(unknowns: tuple[Unknown, ...], fineness: int) -> PriorCells:
+def cell_counts(unknowns: tuple[Unknown, ...], fineness: int) -> tuple[int, ...]:
     counts = [unknown.cells[fineness] for unknown in unknowns]
     while math.prod(counts) > MOST_CELLS:
         counts[counts.index(max(counts))] -= 1
+    return tuple(counts)
+
+
+def cells_of(counts: tuple[int, ...]) -> PriorCells:
     sd = np.array([min(OVERLAP * 2 * REACH / count, 0.8) if count > 1 else 1.0 for count in counts])
     spread = np.sqrt(np.maximum(1 - sd**2, 1e-9))  # of the centres, so that the whole has a deviation of 1
     axes = [((np.arange(n) + 0.5) / n * 2 - 1) * min(REACH, 3.4 * s) for n, s in zip(counts, spread, strict=True)]

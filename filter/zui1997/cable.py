@@ -29,6 +29,7 @@ class OneModeCable:
             (cable.damper_position is not None, "a cable without a damper"),
             (bool(cable.fittings), "a cable without supports, weights or spacers"),
             (cable.effective_length is not None, "the true length, not an effective_length"),
+            (bool(cable.calibration), "a setup with no [[cable.calibration]]"),
         ):
             if wrong:
                 raise UserError(f'filter: method "zui1997" needs {need}; otherwise use method = "modal"')

@@ -7,7 +7,7 @@ Status = Literal["searching", "tracking", "lost"]
 Frozen = TypeVar("Frozen")
 
 # The entries of a budget that all readings of one cable share, so that they cancel in a change.
-LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings", "damper")
+LASTING_CAUSES = ("length", "mass", "calibration", "ends", "model", "fittings", "damper", "sensors")
 
 
 def built(kind: type[Frozen], /, **fields: Any) -> Frozen:

@@ -129,6 +129,12 @@ def awkward(count: Count = 300, seed: Seed = 0, jobs: Jobs = None, as_json: AsJs
 
 
 @benchmark.command()
+def bridges(count: Count = 100, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
+    """Bridges whose cables are fitted together by type: with no lift-off, with two, and with one of those wrong."""
+    _study("rough.bridges", count, seed, jobs, as_json)
+
+
+@benchmark.command()
 def odds(count: Count = 1000, seed: Seed = 0, jobs: Jobs = None, as_json: AsJson = False) -> None:
     """Whether the probabilities of numberings come true, and the weights of their score that the records give."""
     _study("rough.odds", count, seed, jobs, as_json)

@@ -6,9 +6,10 @@ import pytest
 from setups import FROM_TABLE, SHARED, TABLE, bridge
 from taut.config import UserError, load_setup, load_setups, parse_setup
 from taut.config.loading.setups import load_devices
+from taut.config.schema.calibration import Calibration
 from taut.daq.node import feeds
 from taut.stream.messages import wire
-from taut.tools.inspection.record.calibration import Calibration, write_calibration
+from taut.tools.inspection.record.calibration import with_calibrations
 from taut.tools.inspection.survey.analysis import Survey
 
 WIRED = """
@@ -108,9 +109,11 @@ def test_a_device_is_opened_once_with_every_cable_s_input_and_no_input_serves_tw
 
 def test_calibration_goes_to_one_cable_and_a_survey_takes_a_bridge(tmp_path):
     path = bridge(tmp_path)
-    for length in (5.3, 5.4):
-        write_calibration(path, path, Calibration(length, 0.01, 2e5, "clamped"), "B")
-    assert [setup.cable.effective_length for setup in load_setups(path)] == [None, 5.4, None]
+    for identity, source in (("a", "first"), ("b", "second"), ("a", "again")):
+        keys = {"length": 5, "mass_per_length": 13, "equations": [[0, 0, 0, 1, 0, 0]]}
+        path.write_text(with_calibrations(path, {"B": [Calibration(source=source, identity=identity, **keys)]}))
+    sources = [[one.source for one in setup.cable.calibration] for setup in load_setups(path)]
+    assert sources == [[], ["second", "again"], []]
     assert len(tomllib.loads(path.read_text())["bridge"]["cable"]) == 1
     findings = list(Survey(path, tmp_path, None, None, ()).run())
     assert [finding.setup.cable for finding in findings] == [setup.cable for setup in load_setups(path)]

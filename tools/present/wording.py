@@ -26,6 +26,7 @@ CAUSES = {
     "model": "Modes that scatter about the model, or too few to check it",
     "fittings": "Stiffness of a support, or which twin cable is the tighter",
     "damper": "The damper",
+    "sensors": "Mass of the sensors, which was not given",
     "drift": "Change since the cable was last seen",
     "length": "Tolerance of the length",
     "mass": "Tolerance of the mass per length",

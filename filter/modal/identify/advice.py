@@ -32,6 +32,16 @@ _TWIN = Notice(
     "The modes give the mean tension of the twins better than that of the one with the sensor, and the interval "
     "allows for that. Take the spacer off to read each alone.",
 )
+_CROSSED = Notice(
+    "fittings-unresolved",
+    "The modes leave open how the two cables share their tension, and the interval allows for that. Check the clamp's "
+    "position on both, or loosen it to read each alone.",
+)
+_DEVIATED = Notice(
+    "one-span",
+    "The supports act as deviators, so this is the tension of the span with the sensor, and the modes are that span's. "
+    "Friction leaves each of the other spans a tension of its own.",
+)
 _LOOK_FOR = (
     "Look for a guide ring or cross-tie ([[cable.support]]), a lamp or clamp ([[cable.weight]]), a spacer to a twin "
     "([[cable.spacer]]) or a damper (`damper_position`) that the setup leaves out"
@@ -46,8 +56,8 @@ _NO_MODES = Notice(
 )
 COUPLED = Notice(
     "coupled",
-    "A spacer to an unlike cable gives the two of them one set of modes, which taut cannot read. Loosen the clamp, "
-    "take the spacer out of the setup, and record again.",
+    "Spacers to several cables give them all one set of modes, which taut cannot read. Loosen the clamps to all but "
+    "one of those cables, take them out of the setup, and record again.",
 )
 _EARLY = Notice(
     "early",
@@ -68,10 +78,14 @@ def is_inseparable(cable: Cable, ridge: float, ei_variance: float) -> bool:
 
 
 def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
-    if fit.details.get("end_fixity_sd", 0) > tuned.UNRESOLVED and fit.shares["ends"] > tuned.WORTH_A_WARNING:
+    are_ends_open = fit.details.get("end_fixity_sd", 0) > tuned.UNRESOLVED and not (fit.variant or cable.calibrations)
+    if are_ends_open and fit.shares["ends"] > tuned.WORTH_A_WARNING:
         yield _ENDS_UNRESOLVED
-    if fit.shares.get("fittings", 0) > tuned.WORTH_A_WARNING:
-        yield _TWIN if cable.spacer else _FITTINGS_UNRESOLVED
+    if fit.variant:
+        yield _DEVIATED
+    elif fit.shares.get("fittings", 0) > tuned.WORTH_A_WARNING:
+        is_crossed = any(spacer.other_length for spacer in cable.spacer)
+        yield _CROSSED if is_crossed else _TWIN if cable.spacer else _FITTINGS_UNRESOLVED
     if fit.scatter > tuned.MISFIT:
         yield Notice(
             "misfit",

@@ -77,7 +77,7 @@ def _fit_forced(rig: Rig, samples: Array, most: int, force: int, channels: list[
     sd = seen.log_frequency_sd[clear]
     peaks = Peaks.exact(seen.frequency[clear], seen.frequency[clear] * sd, np.log1p(1 / sd))
     readings = readings_of(rig.cable, peaks, channels, DRIVEN, clues=clues)
-    numbering = weigh(rig.cable, hypotheses_of_known_peaks(readings, len(peaks), tuned.DRIVEN_ODDS))
+    numbering = weigh(hypotheses_of_known_peaks(readings, len(peaks), tuned.DRIVEN_ODDS))
     if not numbering.is_certain:
         return Inconclusive.of(peaks.frequency, numbering)
     seen.orders[clear] = orders = numbering.readings[0].orders

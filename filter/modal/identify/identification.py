@@ -25,7 +25,7 @@ def working_channels(samples: Array, channels: list[int]) -> list[int]:
 
 def identify(rig: Rig, samples: Array) -> Identification | Inconclusive:
     """Use the force where the responses follow it, and the responses alone otherwise."""
-    if rig.cable.is_crossed:
+    if rig.cable.is_netted:
         return Inconclusive("coupled")
     force = rig.sensors.force
     found = Inconclusive("no-modes")

@@ -83,7 +83,7 @@ def _lines(rig: Rig, peaks: Peaks, reading: Reading, in_plane: bool) -> Lines | 
     first = max(1, min(matched.min(), matched.max() - tuned.MOST_MODES + 1))
     orders = np.arange(1, len(hertz) + 1)
     # Close modes of a cable with supports may be out of order.
-    spacing = uniform_filter1d(np.gradient(np.sort(hertz)), 4, mode="nearest") * rig.cable.cables
+    spacing = uniform_filter1d(np.gradient(np.sort(hertz)), 4, mode="nearest") * reading.cable.cables
     sd = (0.002 + reading.scatter) * hertz
     seen = np.isin(orders, matched)
     hertz[matched - 1] = peaks.frequency[is_own]
@@ -194,10 +194,10 @@ def _at_the_last_tension(
             if window == [last]:  # no earlier blow can speak for it
                 break
             continue
-        change, sd = change_between(longer.seen, taken.seen, reading.xi(rig.cable)) if taken else (0.0, 0.0)
+        change, sd = change_between(longer.seen, taken.seen, reading.xi) if taken else (0.0, 0.0)
         if taken and window == [last]:  # the middles of the two lie half as far apart as their starts
             seconds = (gentle.start - last.start) / 2 / rig.rate
-            glide = _glide(change, sd, taken.seen, seconds, reading.tension * rig.cable.length)
+            glide = _glide(change, sd, taken.seen, seconds, reading.tension * reading.cable.length)
         if taken and is_change(change, sd):
             break
         is_blurred = taken and longer.seen.pitch_variance > tuned.RAISED * taken.seen.pitch_variance
@@ -225,7 +225,7 @@ def _fitted(
     blur = seen.spacing / tuned.PERIODS_IN_SEGMENT
     hums = is_hum(seen) | np.any(np.abs(seen.frequency[:, None] - hum) < 2 * blur, 1)
     seen.orders = np.where(hums, 0, seen.orders)  # or hum would pull the tension along
-    both = split_planes(rig.cable, seen, energy, hums, reading.xi(rig.cable))
+    both = split_planes(reading.cable, seen, energy, hums, reading.xi)
     set_harmonics_aside(seen, energy)
     if (fit := fit_cable(rig.cable, seen, rig.sensors, reading, energy)) is None:
         return None
@@ -263,7 +263,7 @@ def identify_unforced(rig: Rig, samples: Array, channels: list[int]) -> Identifi
     doubts = []
     for segments, evidence in evidence_in(rig, samples, channels):
         peaks = evidence.peaks
-        numbering = weigh(rig.cable, hypotheses_of(rig.cable, evidence))
+        numbering = weigh(hypotheses_of(rig.cable, evidence))
         if not numbering.is_certain:
             hums = np.sum(numbering.tones & peaks.sure) > max(1, np.sum(peaks.sure) / 2) and not numbering.is_cable
             doubts.append(Inconclusive.of(peaks.frequency, numbering, "hum" if hums else None))
@@ -276,7 +276,7 @@ def identify_unforced(rig: Rig, samples: Array, channels: list[int]) -> Identifi
             measured = _observe(rig, samples, evidence, numbering.readings[0], segments)
             glide = 0.0
         if measured and (found := _fitted(rig, samples, evidence, numbering, measured)):
-            found.fit.shares["model"] = math.hypot(found.fit.shares["model"], glide)
+            found.fit.shares["model"] = math.hypot(found.fit.shares.get("model", 0.0), glide)
             return found
         doubts.append(Inconclusive.of(peaks.frequency, numbering, "early"))
     return max(doubts, key=lambda doubt: (round(doubt.chances.sum(), 2), len(doubt.peaks)))

@@ -113,9 +113,14 @@ class Adoption:
         now.onset = max(now.onset, now.since)
         return True
 
+    def _is_other_variant(self, lock: Lock) -> bool:
+        """Return whether the orders now count the modes of another part of the cable."""
+        return self.old is not None and self.old.found.fit.variant != lock.found.fit.variant
+
     def _pool_damping(self, lock: Lock, is_changed: bool) -> None:
         now, found = self.now, lock.found
-        if is_changed or found.start <= now.since or found.load != "wind":  # it holds all that was pooled
+        holds_all = is_changed or found.start <= now.since or found.load != "wind"  # that was pooled
+        if holds_all or self._is_other_variant(lock):
             now.pool = DampingPool()
             now.pooled_until = found.start
         new_share = max(found.stop - max(now.pooled_until, found.start), 0) / (found.stop - found.start)
@@ -126,7 +131,8 @@ class Adoption:
 
     def _log(self, lock: Lock) -> None:
         now, found, old = self.now, lock.found, self.old
-        if old and (self.window.is_revision or (old.is_renumbered_by(found) and found.began < old.found.stop)):
+        is_read_otherwise = old and (old.is_renumbered_by(found) or self._is_other_variant(lock))
+        if old and (self.window.is_revision or (is_read_otherwise and found.began < old.found.stop)):
             now.log.forget_since(old.found.began)  # the same samples have been read otherwise
         elif old and self.window.mean_pitch:  # the readings so far have the old identification's errors
             shift = lock.log_hertz_at(lock.ratio) - old.log_hertz_at(old.ratio)

@@ -47,16 +47,16 @@ class Lock:
         """`samples` are those that were identified, and they end at `end`."""
         tracker = Tracker.of(rig, found, samples)
         seen = found.seen
-        point = found.fit.point
+        cable, point = rig.cable.variants[found.fit.variant], found.fit.point
         is_forced = found.load == "force"
         monitor = (
             InnovationMonitor.of(tracker, most_noise) if is_forced else SpectrumMonitor.of(found, tracker, samples)
         )
-        orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), rig.cable.highest_order)), seen.orders)
-        hertz = frequencies_at(rig.cable, point, orders, np.full(len(orders), seen.in_plane[0]))[0]
+        orders = np.setdiff1d(np.arange(1, min(seen.orders.max(), cable.highest_order)), seen.orders)
+        hertz = frequencies_at(cable, point, orders, np.full(len(orders), seen.in_plane[0]))[0]
         unseen = list(zip(orders.tolist(), (hertz * np.exp(found.fit.bend_at(orders))).tolist(), strict=True))
         one = np.ones(1, np.int64)
-        first, by_tension, _ = frequencies_at(rig.cable, point, one, np.zeros(1, bool))
+        first, by_tension, _ = frequencies_at(cable, point, one, np.zeros(1, bool))
         fundamental = first.item() * math.exp(found.fit.bend_at(one).item()), by_tension.item()
         return cls(found, tracker, monitor, unseen, fundamental, pitch, end, end - len(samples), end)
 

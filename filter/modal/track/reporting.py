@@ -8,7 +8,7 @@ from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, Stretch, amended
 from ...method import Array
 from ..identify import advice
-from ..identify.budget import lasting_errors, share_of_calibrated_ends
+from ..identify.budget import details_of, lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
 from .kalman.state import EI_VARIANCE, TENSION_SD
 from .lock import Lock
@@ -28,17 +28,19 @@ class Reporter:
     def __init__(self, cable: Cable, channels: tuple[str, ...], rig: Rig, lock: Lock, damping: Array) -> None:
         fit, tracker = lock.found.fit, lock.tracker
         self.lock, self._cable, self._channels = lock, cable, channels
-        self._tension, self._ei, self._known_ei, self._length = fit.tension, fit.ei, cable.ei, cable.length
+        model = rig.cable.variants[fit.variant]
+        self._tension, self._ei, self._known_ei, self._length = fit.tension, fit.ei, cable.ei, model.length
         self._ei_variance, self._ridge = fit.ei_variance, fit.ridge_variance
         self._tracked_slope = tracker.ei_slope**2 if lock.ei_variance_tracked else None
         if self._tracked_slope is not None:  # that part of the ridge shrinks as the filter learns
             self._ridge = max(self._ridge - self._tracked_slope * lock.ei_variance_tracked, 0.0)
-        shares, self._ei_given = lasting_errors(cable, fit)
-        self._given = tuple((share, cause) for cause, share in shares.items())
+        lasting = lasting_errors(cable, fit)
+        self._ei_given = lasting.ei_variance
+        self._given = tuple((share, cause) for cause, share in lasting.shares.items())
         self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any()) and not cable.ei
         self._of_fit = tuple(advice.of_fit(cable, fit))
-        self._details = fit.details
-        self._modes = ModeTable(cable, rig.cable.highest_order, lock, damping)
+        self._details = details_of(fit, lasting)
+        self._modes = ModeTable(cable, model.highest_order, lock, damping)
         self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
 
     def estimate(self, t: float, drift: float) -> Estimate:

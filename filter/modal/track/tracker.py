@@ -85,12 +85,13 @@ class Tracker:
     def of(cls, rig: Rig, found: Identification, samples: Array) -> "Tracker":
         """`samples` are those that were identified."""
         seen, fit, rate = found.seen, found.fit, rig.rate
+        cable = rig.cable.variants[fit.variant]
         own = seen.orders > 0
         orders = np.maximum(seen.orders, 1)
-        hertz, by_tension, by_ei = frequencies_at(rig.cable, fit.point, orders, seen.in_plane)
+        hertz, by_tension, by_ei = frequencies_at(cable, fit.point, orders, seen.in_plane)
         by_tension, by_ei = own * by_tension, own * by_ei
         # With a force the residues were fitted with the measured poles, and must stay with them.
-        modelled = own & (seen.orders <= rig.cable.highest_order) & (not seen.absolute)
+        modelled = own & (seen.orders <= cable.highest_order) & (not seen.absolute)
         frequency = np.where(modelled, hertz * np.exp(fit.offset), seen.frequency)
         passband = BandPass.of(_band(rig, found, frequency), rate, samples.shape[1], LOW_PASS_ORDER)
         gain = passband.gain(frequency / rate)

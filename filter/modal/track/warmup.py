@@ -24,7 +24,7 @@ def warm_up() -> None:
     BandPass.of((1.0, 2.0), 16.0, 1)(rows)
     nodes = np.zeros((1, 3, 5))
     nodes[:, ::2, SPRING] = RIGID
-    chain_modes(Chains(np.array([0, 0.4, 1]), np.ones((1, 1)), nodes), 1, one, 1)
+    chain_modes(Chains(np.array([[0, 0.4, 1]]), np.ones((1, 1)), nodes), 1, one, 1)
     find_machine(Peaks.exact(np.array([1.0, 2.0]), np.full(2, 0.01), np.ones(2)), np.ones(2, bool), rows, 16.0, True)
     prominences_and_widths(np.ones(3), orders, 1, 1.0)
     line_shapes(one, one, one, one)

@@ -36,7 +36,7 @@ def bench_tables(seed: int) -> tuple[dict[str, Any], float]:
     channels = [{"name": "force", "kind": "force", "unit": "N", "position": random.uniform(0.07, 0.2) * length}]
     for number in range(random.integers(1, 4)):
         position = random.uniform(0.08, 0.42) * length
-        channels.append({"name": f"s{number}", "kind": kind, "unit": SI_UNITS[kind], "position": position})
+        channels.append({"name": f"s{number}", "kind": kind, "unit": SI_UNITS[kind], "position": position, "mass": 0})
     timing = {} if load == "random" else {"every": seconds / int(random.integers(1, 4))}
     tables = {
         "cable": {"name": f"bench{seed}", "length": length, "mass_per_length": mass, "incline_deg": 90}

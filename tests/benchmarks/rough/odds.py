@@ -55,7 +55,7 @@ def choices_in(case: Case, share: float) -> list[Choice]:
     channels = working_channels(samples, list(range(samples.shape[1])))
     for _, evidence in evidence_in(rig, samples, channels) if channels else ():
         hypotheses, peaks = hypotheses_of(rig.cable, evidence), evidence.peaks.frequency
-        if (numbering := weigh(rig.cable, hypotheses)).readings and evidence.resolves(numbering.readings[0]):
+        if (numbering := weigh(hypotheses)).readings and evidence.resolves(numbering.readings[0]):
             right = [bool(one.reading and _is_right(case, one.reading, peaks)) for one in hypotheses]
             right = right if any(right) else [one.reading is None for one in hypotheses]
             likeliest = numbering.probabilities[0], _is_right(case, numbering.readings[0], peaks)

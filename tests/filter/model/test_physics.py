@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from support.cables import stay
+from support.elements import ElementModes, Rod
 from taut.daq.simulator import Specimen
 from taut.filter.model import unknowns
 from taut.filter.model.model import CableModel
@@ -76,6 +77,16 @@ def test_twins_agree_with_finite_elements(position, z):
     assert found == pytest.approx(Specimen(setup).modes(12)[0], 1e-4)
 
 
+@pytest.mark.parametrize(("length", "position", "z"), [(45.0, 30.0, 0.5), (72.0, 21.0, -1.2)])
+def test_unlike_cables_that_cross_agree_with_finite_elements(length, position, z):
+    setup = stay({"spacer": [{"position": 23.0, "other_length": length, "other_position": position}]})
+    other = Rod(length, 60.0, 3e6 * np.exp(unknowns.other_tension(z)), 3e5)
+    truth = ElementModes(Rod(60.0, 60.0, 3e6, 3e5), 12, other, (23.0, position))
+    found = modes(setup, 3e6, 3e5, [z, 1.5], count=12)
+    assert found.omega / (2 * np.pi) == pytest.approx(truth.hertz, 3e-4)
+    assert np.abs(found.shapes[:, 0]) == pytest.approx(np.abs(truth.at(2.5)) * 60, abs=0.005)
+
+
 @pytest.mark.parametrize("irvine", [0.3, 1.0, 8.0])
 def test_sag_agrees_with_irvine_and_leaves_the_other_plane_alone(irvine):
     tension, weight = 3e6, 60 * 9.80665 * 60 * np.cos(np.radians(30))
@@ -113,7 +124,7 @@ def test_the_table_of_series_has_the_cables_own_frequencies():
 
 @pytest.mark.parametrize("unknown", [unknowns.FIXITY, unknowns.RINGS, unknowns.TWIN_TENSION, unknowns.SIGNED_IMBALANCE])
 def test_the_cells_of_an_unknown_add_up_to_its_prior(unknown):
-    cells = unknowns.cells_of((unknown,), unknowns.STOCKY)
+    cells = unknowns.cells_of(unknowns.cell_counts((unknown,), unknowns.STOCKY))
     weight = np.exp(cells.log_weight)
     assert weight.sum() == pytest.approx(1)
     assert np.sqrt(weight @ cells.centres[:, 0] ** 2 + cells.sd[0] ** 2) == pytest.approx(1, abs=0.08)

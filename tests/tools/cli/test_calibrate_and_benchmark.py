@@ -7,8 +7,10 @@ import pytest
 import tomlkit
 from benchmarks.accuracy import baselines
 from benchmarks.cli import benchmark
+from benchmarks.rough.bridges import record_of
 from commands import invoke
-from support.cables import assert_honest, run, stay
+from support.cables import assert_honest, run, sensor, stay
+from support.elements import ElementModes, Rod
 from taut.config import UserError, load_setup
 from taut.daq.simulator import simulate
 
@@ -42,19 +44,82 @@ def test_one_known_tension_corrects_later_readings(files):
     assert abs(run(load_setup(files[0]), later)[-1].tension / 3.6e6 - 1) > 0.02
     printed = json.loads(taut("calibrate", *files, "--tension", "3 MN", "--tolerance", "0.002", "--json"))
     setup = load_setup(files[0])
-    assert setup.cable.effective_length == pytest.approx(printed["effective_length"])
-    assert printed["ends"] == setup.cable.ends == "elastic"
+    assert [one.model_dump(mode="json") for one in setup.cable.calibrations] == [printed["calibration"]]
+    assert abs(printed["tension"] - 3e6) < printed["tension_sd"] < 0.2 * printed["tension_before_sd"]
     assert files[0].read_text().startswith("# from the drawing")
     result = run(setup, later)[-1]
     assert_honest(result, 3.6e6, 0.006)
-    assert next(iter(result.budget)) == "calibration" and not result.warnings
+    assert "calibration" in result.budget and not result.warnings
+
+
+@pytest.fixture
+def rod(tmp_path):
+    """Writes records of a hanger of 4 m with equal end springs, of which the setup says only length and mass."""
+    cable = {"name": "c", "length": 4.0, "mass_per_length": 22.2}
+    (tmp_path / "s.toml").write_text(tomlkit.dumps({"cable": cable, "channel": [sensor("a1", 0.7)]}))
+
+    def record(kn, weights=()):
+        modes = ElementModes(Rod(4.0, 22.2, 1e3 * kn, 1e5, (4e5, 4e5), weights=list(weights)))
+        samples = record_of(np.random.default_rng(kn), modes, 0.7, 512, 6, struck_at=0.9)
+        path = tmp_path / f"{kn}-{len(weights)}.csv"
+        np.savetxt(path, np.column_stack([np.arange(len(samples)) / 512, samples]), "%.9g", ",", header="time,a1")
+        return path
+
+    return tmp_path / "s.toml", record
+
+
+def reading(setup, record):
+    result = json.loads(taut("analyze", setup, record, "--json"))
+    return result["tension"] / 1e3, result["tension_sd"] / 1e3, [warning["code"] for warning in result["warnings"]]
 
 
 @pytest.mark.slow
-def test_a_calibration_writes_down_the_ends_that_it_holds_for(files):
-    files[0].write_text(files[0].read_text().replace('ends = "elastic"\n', ""))
-    taut("calibrate", *files, "--tension", "3 MN")
-    assert 'ends = "unknown"' in files[0].read_text() and load_setup(files[0]).cable.ends == "unknown"
+def test_known_tensions_add_up_and_hold_at_other_tensions(rod):
+    setup, record = rod
+    alone = reading(setup, record(600))[1]
+    taut("calibrate", setup, record(400), "--tension", "400 kN")
+    once = reading(setup, record(600))
+    assert once[0] == pytest.approx(600, 0.015) and reading(setup, record(800))[0] == pytest.approx(800, 0.025)
+    for _ in range(2):  # the same samples count once
+        taut("calibrate", setup, record(800), "--tension", "800 kN")
+    assert [one.tension for one in load_setup(setup).cable.calibration] == [4e5, 8e5]
+    twice = reading(setup, record(600))
+    assert twice[0] == pytest.approx(600, 0.01) and twice[1] < 0.8 * once[1] < 0.6 * alone
+    with pytest.raises(UserError, match=r"by the calibration so far.*--afresh"):
+        taut("calibrate", setup, record(600), "--tension", "680 kN")
+    taut("calibrate", setup, record(600), "--tension", "680 kN", "--afresh")
+    assert [one.tension for one in load_setup(setup).cable.calibration] == [6.8e5]
+
+
+@pytest.mark.slow
+def test_a_calibration_does_not_follow_a_setup_to_another_length(rod):
+    setup, record = rod
+    plain = setup.read_text()
+    taut("calibrate", setup, record(600), "--tension", "540 kN")
+    readings = []
+    for text in (plain, setup.read_text()):
+        setup.write_text(text.replace("length = 4.0", "length = 4.2", 1))
+        readings.append(reading(setup, record(600)))
+    assert readings[1][:2] == readings[0][:2] and set(readings[1][2]) - set(readings[0][2]) == {"calibration-unused"}
+
+
+@pytest.mark.slow
+def test_an_added_weight_shows_a_mass_that_is_poorly_known(rod):
+    setup, record = rod
+    setup.write_text(setup.read_text().replace("22.2", '26.0\nmass_tolerance = 0.15\nends = "elastic"'))
+    before = reading(setup, record(600))
+    weight = ("--with-weight", record(600, [(1.6, 15.0)]), "--weight-at", "1.6 m", "--weight")
+    taut("calibrate", setup, record(600), *weight, "15 kg")
+    tension, sd, _ = reading(setup, record(600))
+    assert abs(tension - 600) < 2 * sd < before[1] and before[0] > 660
+    with pytest.raises(UserError, match="would not move the modes"):
+        taut("calibrate", setup, record(600), *weight[:3], "0.6 m", "--weight", "15 kg")
+
+
+@pytest.mark.parametrize(("options", "words"), [((), "give the known tension"), (("--weight", "3"), "give all of")])
+def test_a_calibration_needs_something_to_go_on(files, options, words):
+    with pytest.raises(UserError, match=words):
+        taut("calibrate", *files, *options)
 
 
 def test_a_tension_in_the_wrong_unit_is_refused_and_nothing_written(files):

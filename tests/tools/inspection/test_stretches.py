@@ -8,12 +8,12 @@ import pytest
 import tomlkit
 from commands import invoke
 from processes import wait_until
-from support.hangers import AS_OPTIONS, RATE, write_hanger
+from support.hangers import AS_OPTIONS, RATE, clamped_frequencies, write_hanger
 from support.reports import Page, hanger
 from support.workbench import drop_into
 from taut.config import UserError, parse_setup
 from taut.filter import Estimator
-from taut.stream import Estimate, Notice, Stretch, from_map, to_map
+from taut.stream import Estimate, Mode, Notice, Stretch, from_map, to_map
 from taut.stream.messages import wire
 from taut.tools.inspection.record.corrected_result import corrected, of_one_tension
 from taut.tools.inspection.record.corrections import Edits, MarkedPeak
@@ -22,7 +22,8 @@ from taut.tools.inspection.workbench.work import Work
 from taut.tools.monitoring.collect.analysis import analyse
 from taut.tools.monitoring.collect.arrivals import Arrival
 
-STEADY = Estimate("H", 20.0, "tracking", 6e5, 1e3, final=True, budget={"noise": 1e3})
+MODES = tuple(Mode(n, float(clamped_frequencies(600, n)), frequency_sd=0.002) for n in range(1, 5))
+STEADY = Estimate("H", 20.0, "tracking", 6e5, 1e3, modes=MODES, final=True, budget={"noise": 1e3})
 MOVED = replace(
     STEADY,
     warnings=(Notice("changed", "The tension changed."),),
@@ -87,7 +88,7 @@ def test_calibrate_needs_a_stretch(record, tmp_path):
         invoke(*command)
     invoke(*command, "--start", 10, "--end", 18)
     cable = tomlkit.parse((tmp_path / "s.toml").read_text())["cable"].unwrap()
-    assert (cable["effective_length"], cable["ends"]) == (20, ["pinned", "clamped"])
+    assert [one["tension"] for one in cable["calibration"]] == [6e5]
 
 
 def test_chosen_peaks_are_no_choice_of_a_stretch():

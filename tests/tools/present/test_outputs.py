@@ -88,7 +88,7 @@ def test_a_calibration_keeps_the_setup_that_it_replaces_and_replaces_nothing_els
     invoke("init", "--out", "other.toml")
     other = contents()["other.toml"]
     assert "other.toml is kept as" in invoke(*job, "other.toml").output
-    assert other in contents().values() and load_setup(Path("other.toml")).cable.calibration_tension == 610e3
+    assert other in contents().values() and load_setup(Path("other.toml")).cable.calibration[0].tension == 610e3
     before = contents()
     invoke(*job, "other.toml")
     assert contents() == before

@@ -1,68 +1,85 @@
-"""The effective length at which a record gives a tension that is known."""
+"""Calibrating a cable from its records, and writing calibrations into a setup."""
 
-import math
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import tomlkit
 
 from ....config import Setup, UserError
 from ....config.loading.toml_file import read_text
-from ....config.schema.cable import LARGEST_CORRECTION
+from ....config.schema.cable import Cable
+from ....config.schema.calibration import Calibration
+from ....config.schema.fittings import Weight
 from ....daq.files import Record
+from ....stream.messages.estimate import Estimate
 from .analysis import result_of
 from .corrected_result import of_one_tension
 
-WIDEST_READING = 0.03  # the relative deviation of a usable reading; a judgement
-SETTLED = 1e-4  # a relative step of the length that is finer than any tape
+
+class Labelled(NamedTuple):
+    record: Record
+    label: str
 
 
-@dataclass(frozen=True)
-class Calibration:
-    effective_length: float
-    effective_length_tolerance: float
-    calibration_tension: float
-    ends: str | tuple[str, str]  # the length holds only for these, so they are written beside it
+class Calibrated(NamedTuple):
+    """A new calibration, and the tension and deviation that its record gives without it and with it."""
+
+    calibration: Calibration
+    before: tuple[float, float]
+    after: tuple[float, float]
 
 
-def _reading(setup: Setup, record: Record, label: str, length: float) -> tuple[float, float]:
-    """Return the tension of the record were `length` exact, and its relative deviation."""
-    assert setup.cable is not None
-    keys = {"effective_length": length, "effective_length_tolerance": 0.0, "calibration_tension": None}
-    trial = setup.model_copy(update={"cable": setup.cable.model_copy(update=keys)})
-    result = of_one_tension(result_of(record, trial, label), "Choose one with --start and --end.")
-    if result.tension and result.tension_sd is not None and result.tension_sd < WIDEST_READING * result.tension:
-        return result.tension, result.tension_sd / result.tension
-    reasons = " ".join(warning.message for warning in result.warnings)
-    raise UserError(f"{label}: this record does not give the tension closely enough to calibrate by. {reasons}".strip())
+def _analysed(setup: Setup, given: Labelled) -> tuple[Estimate, str]:
+    """Return a record's result, and an identity of its samples."""
+    digest = hashlib.sha256()
+    result = result_of(given.record, setup, given.label, lambda block: digest.update(block.tobytes()))
+    return of_one_tension(result, "Choose one with --start and --end."), digest.hexdigest()[:16]
 
 
-def calibrate(setup: Setup, record: Record, label: str, tension: float, tolerance: float) -> Calibration:
-    """Find the effective length. `tolerance` is the relative standard uncertainty of the known tension."""
+def _with(cable: Cable, **keys: Any) -> Cable:
+    return cable.model_copy(update=keys)
+
+
+def calibrate(
+    setup: Setup,
+    given: Labelled,
+    known: tuple[float, float] | None,
+    weighted: tuple[Labelled, Weight] | None = None,
+    afresh: bool = False,
+) -> Calibrated:
+    """`known` is the record's tension with its relative deviation, and `weighted` another record at that tension."""
+    from ....filter.modal.joint import evidence, single
+
     if setup.cable is None or setup.filter.method != "modal":
         raise UserError('only a [cable] with the "modal" method can be calibrated')
-    nominal = length = setup.cable.length
-    read, sd = _reading(setup, record, label, length)
-    slope = 2.0  # of ln T by ln L; it is steeper where EI is given
-    for _ in range(5):
-        change = math.log(tension / read) / slope
-        length *= math.exp(change)
-        if abs(length / nominal - 1) > LARGEST_CORRECTION:
-            raise UserError(
-                f"{label}: a tension of {tension / 1e3:.5g} kN would need a length of {length:.4g} m, against "
-                f"{nominal:g} m in the setup. No anchorage explains that: "
-                "check the tension's unit, the length and the mass"
-            )
-        if abs(change) < max(SETTLED, sd / 4):
-            break
-        before = read
-        read, sd = _reading(setup, record, label, length)
-        slope = min(max(math.log(read / before) / change, 1.5), 20.0)
-    return Calibration(length, math.hypot(tolerance, sd) / slope, tension, setup.cable.ends)
+    result, identity = _analysed(setup, given)
+    kept = () if afresh else tuple(one for one in setup.cable.calibration if one.identity != identity)
+    cable = _with(setup.cable, calibration=kept)
+    belief = single.belief_in(setup, result, given.label)
+    equations, source = [evidence.of_own_ei(belief)], given.label
+    if known:
+        equations.append(single.at_known_tension(cable, belief, evidence.KnownTension(*known), given.label))
+        source += f" at {known[0] / 1e3:.5g} kN"
+    if weighted:
+        other, weight = weighted
+        loaded = _with(cable, weight=(*cable.weight, weight))
+        try:
+            loaded.check_against(setup.channels)
+        except ValueError as error:
+            raise UserError(f"the added weight: {str(error).removeprefix('cable: ')}") from None
+        results = result, _analysed(setup.model_copy(update={"cable": loaded}), other)[0]
+        own = setup.model_copy(update={"cable": cable})
+        equations.append(single.with_added_weight(own, belief, weight, results, other.label))
+        source += f", and {other.label} with a {weight.words}"
+    found = evidence.calibration_of(cable, np.vstack(equations), source, identity, known[0] if known else None)
+    after = single.reading_of(_with(cable, calibration=(*kept, found)), belief)
+    return Calibrated(found, single.reading_of(cable, belief), after)
 
 
-def _entry(bridge: Any, name: str | None) -> Any:
+def _entry(bridge: Any, name: str) -> Any:
     """Return the cable's place in a bridge's list. One that only the CSV table has gets a new one."""
     if "cable" not in bridge:
         bridge["cable"] = tomlkit.aot()
@@ -71,10 +88,16 @@ def _entry(bridge: Any, name: str | None) -> Any:
     return next(entry for entry in bridge["cable"] if entry["name"] == name)
 
 
-def write_calibration(source: Path, draft: Path, calibration: Calibration, name: str | None = None) -> None:
-    """Write the setup file with its keys set, its comments and layout kept."""
+def with_calibrations(source: Path, by_name: Mapping[str, Sequence[Calibration]], afresh: bool = False) -> str:
+    """Return a setup file's text with these calibrations added, and its comments and layout kept.
+
+    Each takes the place of one with its identity, or of all if `afresh`.
+    """
     document = tomlkit.parse(read_text(source)[0])
-    table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
-    for key, value in vars(calibration).items():
-        table[key] = value if isinstance(value, str | tuple) else float(f"{value:.7g}")
-    draft.write_text(tomlkit.dumps(document), encoding="utf-8")
+    for name, calibrations in by_name.items():
+        table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
+        identities = {one.identity for one in calibrations}
+        earlier = [] if afresh else table.unwrap().get("calibration", [])
+        entries = [entry for entry in earlier if entry["identity"] not in identities]
+        table["calibration"] = entries + [one.model_dump(mode="json", exclude_defaults=True) for one in calibrations]
+    return tomlkit.dumps(document)

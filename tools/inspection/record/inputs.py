@@ -54,6 +54,8 @@ def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
         ):
             if value is not None:
                 yield label, f"{value / size:.6g}{unit}"
+        if cable.calibrations:
+            yield "Calibrated by", "; ".join(one.source for one in cable.calibrations)
         yield "Method", setup.filter.method
     if setup.filter.band:
         yield "Band, as set", "{:g} to {:g} Hz".format(*setup.filter.band)
@@ -85,6 +87,8 @@ def _of_cable(cable: Cable, result: Estimate) -> Iterator[str]:
     else:
         yield f"The near end, at position 0, {_ENDS[near]}"
         yield f"The far end {_ENDS[far]}"
+    if cable.calibrations:
+        yield "Its calibration is taken into account, and the ends have not been changed since that was made."
     if cable.effective_length:
         yield "The length was calibrated at a known tension, which takes up the errors of length and mass."
     elif cable.assumed:

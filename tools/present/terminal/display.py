@@ -88,6 +88,8 @@ def describe(
 def cable_values(estimate: Estimate, truth: Mapping[str, float]) -> Iterator[tuple[str, Any, Any, str, float | None]]:
     """Yield a label, the value, its deviation, its unit and its truth."""
     yield "tension", estimate.tension, estimate.tension_sd, "N", truth.get("tension")
+    if other := estimate.details.get("other_tension"):
+        yield "other cable", other, estimate.details.get("other_tension_sd"), "N", None
     yield "EI", estimate.ei, estimate.ei_sd, "N·m²", truth.get("ei")
 
 

@@ -50,6 +50,7 @@ class ForcedClues:
 class Reading(NamedTuple):
     """One numbering of the peaks."""
 
+    cable: CableModel  # the variant whose modes they are
     orders: Indices  # of each peak; 0 where it is not the cable's
     tension: float
     ei: float
@@ -58,19 +59,23 @@ class Reading(NamedTuple):
     scatter: float  # of the peaks about the series
     log_odds: float  # against peaks that lie at random
 
-    def xi(self, cable: CableModel) -> float:
-        return cable.length * math.sqrt(self.tension / self.ei)
+    @property
+    def xi(self) -> float:
+        return self.cable.length * math.sqrt(self.tension / self.ei)
 
-    def same_within(self, cable: CableModel) -> float:
-        """Return the most by which the ln T of this cable's two planes could differ."""
-        of_planes = tuned.SAME_TENSION * cable.cables + 2 * min(tuned.WIDEST_DOUBLET / self.xi(cable), 0.05)
-        return min(of_planes, half_a_renumbering(self.orders) * cable.cables)
+    @property
+    def same_within(self) -> float:
+        """The most by which the ln T of this cable's two planes could differ."""
+        cables = self.cable.cables
+        of_planes = tuned.SAME_TENSION * cables + 2 * min(tuned.WIDEST_DOUBLET / self.xi, 0.05)
+        return min(of_planes, half_a_renumbering(self.orders) * cables)
 
-    def agrees_with(self, other: "Reading", cable: CableModel) -> bool:
+    def agrees_with(self, other: "Reading") -> bool:
         """Return whether the two give one tension, or the same orders to most of the peaks that they share."""
         shared = (self.orders > 0) & (other.orders > 0)
         is_numbered_alike = 2 * np.sum(shared & (self.orders == other.orders)) > shared.sum()
-        return bool(is_numbered_alike or abs(math.log(self.tension / other.tension)) < self.same_within(cable))
+        is_numbered_alike &= self.cable == other.cable
+        return bool(is_numbered_alike or abs(math.log(self.tension / other.tension)) < self.same_within)
 
 
 def half_a_renumbering(orders: Indices) -> float:
@@ -200,6 +205,22 @@ def readings_of(
     """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could be found below `lowest` Hz."""
     if len(peaks) == 0:
         return []
+    readings = [
+        reading._replace(log_odds=reading.log_odds - math.log(len(cable.variants)))
+        for variant in cable.variants
+        for reading in _readings_of_variant(variant, peaks, channels, excitation, lowest, clues)
+    ]
+    return sorted(readings, key=lambda reading: -reading.log_odds)
+
+
+def _readings_of_variant(
+    cable: CableModel,
+    peaks: Peaks,
+    channels: list[int],
+    excitation: Excitation,
+    lowest: float,
+    clues: ForcedClues | None,
+) -> list[Reading]:
     series = series_of(cable)
     marks, anchors = peak_table_of(peaks)
     below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
@@ -249,11 +270,11 @@ def readings_of(
         ei = cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
         hertz = hertz_of(left[:1])[0]
         scatter = float(expected.scatter[level[best]])
-        reading = Reading(orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
+        reading = Reading(cable, orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
         shared = (orders[left] > 0) & (orders[best] > 0)
         same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)
-        same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within(cable)
+        same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within
         same[0] = True
         readings.append(reading._replace(log_odds=log_sum_exp(scores[left[same]])))
         left = left[~same]
-    return sorted(readings, key=lambda reading: -reading.log_odds)
+    return readings

@@ -75,8 +75,8 @@ def _compressed(log_odds: float) -> float:
 
 
 def _may_be_tied(cable: CableModel) -> bool:
-    """Return whether the cable is no specimen on a frame, and its setup says nothing of what holds it in its span."""
-    return cable.length > SHORT_SPAN and not (cable.supports or cable.spacers)
+    """Return whether the cable is no specimen on a frame, and may be held in its span by more than its setup says."""
+    return cable.length > SHORT_SPAN and not (cable.supports or cable.has_twin or cable.deviators)
 
 
 def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
@@ -91,13 +91,13 @@ def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[R
     return found
 
 
-def _terms_of(cable: CableModel, evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
+def _terms_of(evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
     """Return what speaks for and against the sensor being on the cable of this reading."""
-    peaks = evidence.peaks
+    cable, peaks = reading.cable, evidence.peaks
     own = reading.orders > 0
     orders, hertz = reading.orders[own], peaks.frequency[own]
     # A peak just beside a mode is that mode in the other plane, and those past the model's last mode are not judged.
-    beside = np.minimum(reading.same_within(cable) / 4, 0.2 / orders)
+    beside = np.minimum(reading.same_within / 4, 0.2 / orders)
     accounted = np.any(np.abs(np.log(peaks.frequency[:, None] / hertz)) <= beside, axis=1)
     amplitude = peaks.size * peaks.excitation * (~tones & (peaks.frequency < reading.hertz[-1]) | own)
     below = peaks.frequency <= hertz.max()
@@ -141,12 +141,12 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
         yield Hypothesis(None, tones, given | {"coupled": 1.0, evidence.kind: 1.0, "count": math.log(pairs)})
     first = readings[0]
     others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
-    second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first, cable)), None)
+    second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first)), None)
     for reading in [*readings, *filter(None, [second])]:
         # A reading is behind those that explain its own peaks better, and not those that lie beside it.
         rivals = [other for other in readings if np.mean(other.orders[reading.orders > 0] > 0) >= 1 / 3]
         behind = max((other.log_odds - reading.log_odds for other in rivals), default=0.0)
-        terms = given | _terms_of(cable, evidence, reading, tones) | {"behind": _compressed(max(behind, 0.0))}
+        terms = given | _terms_of(evidence, reading, tones) | {"behind": _compressed(max(behind, 0.0))}
         yield Hypothesis(reading, tones, terms)
 
 
@@ -194,8 +194,9 @@ def hypotheses_of_known_peaks(readings: Sequence[Reading], peaks: int, log_odds:
     ]
 
 
-def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]:
+def _as_even_modes(reading: Reading) -> tuple[Reading, float]:
     """Return the reading in which the peaks are only the even modes, as behind a clamp at midspan, and its ln odds."""
+    cable = reading.cable
     tension = reading.tension / 4
     ei = cable.known_ei or reading.ei / 16
     count = len(reading.hertz)
@@ -206,13 +207,13 @@ def _as_even_modes(cable: CableModel, reading: Reading) -> tuple[Reading, float]
     return halved, float(after - before) + math.log(tuned.EVEN_MODES_ONLY)
 
 
-def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
+def weigh(hypotheses: Sequence[Hypothesis]) -> Numbering:
     """Return the probability of each tension (docs/method.md, equation 10)."""
     ranked = sorted(hypotheses, key=lambda one: -one.score)
     scored = [(one.reading, one.score) for one in ranked if one.reading]
     groups: list[tuple[Reading, list[float]]] = []
     for reading, score in scored:
-        alike = next((scores for first, scores in groups if reading.agrees_with(first, cable)), None)
+        alike = next((scores for first, scores in groups if reading.agrees_with(first)), None)
         if alike is None:
             groups.append((reading, [score]))
         else:
@@ -222,7 +223,7 @@ def weigh(cable: CableModel, hypotheses: Sequence[Hypothesis]) -> Numbering:
     log_odds = (
         merged[0][1] - log_sum_exp(np.array([score for _, score in merged[1:]] + nothing)) if merged else -math.inf
     )
-    if merged and (even := _as_even_modes(cable, merged[0][0]))[0].orders.any():
+    if merged and (even := _as_even_modes(merged[0][0]))[0].orders.any():
         alike = [pair for pair in merged[1:] if abs(math.log(pair[0].tension / even[0].tension)) < tuned.RENUMBERED]
         score = log_sum_exp(np.array([merged[0][1] + even[1], *(score for _, score in alike)]))
         merged = [pair for pair in merged if not any(pair is other for other in alike)]

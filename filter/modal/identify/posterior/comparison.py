@@ -32,7 +32,8 @@ class Sensors:
 class Comparison:
     """The measurements that take part, and the model's values for them."""
 
-    def __init__(self, cable: CableModel, seen: Observed, sensors: Sensors, modes: Indices) -> None:
+    def __init__(self, cable: CableModel, seen: Observed, sensors: Sensors, modes: Indices, xi: float) -> None:
+        """A rough `xi` will do."""
         self.cable, self.modes, self.sensors = cable, modes, sensors
         self.orders, self.in_plane = seen.orders[modes], seen.in_plane[modes]
         count, width = seen.amplitude.shape
@@ -58,7 +59,7 @@ class Comparison:
         orders = np.concatenate([self.orders, self.orders[self.damped], self.orders[self.shape_mode]])
         dampings = seen.damping[modes][seen.damping_sd[modes] < seen.damping[modes]]
         middling = float(np.median(dampings)) if len(dampings) and not cable.damper_position else np.nan
-        self.errors = model_errors(cable, self.kind, orders / cable.cables, crest, seen.absolute, middling)
+        self.errors = model_errors(cable, xi, self.kind, orders / cable.cables, crest, seen.absolute, middling)
         self._whitening: Array | None = None
         self.known_error = np.zeros_like(self.noise)  # of the model, whatever its level
 

@@ -12,6 +12,7 @@ from ....model.unstated_fittings import effects_of_fittings
 from ... import parameters as tuned
 
 FREQUENCY, DAMPING, SHAPE = range(3)  # the kinds of measurement
+STATIC_ORDER = 0.1  # of a wave so long that only a fitting's stiffness counts
 
 
 class ModelErrors(NamedTuple):
@@ -23,6 +24,7 @@ class ModelErrors(NamedTuple):
     scatter: Array
     fitting: Indices  # 0 for none
     of_fittings: Array  # [fitting, measurement, measurement]: their part of the covariance
+    static: Array  # [fitting, …]: of its shift of the lowest modes, the mean, the variance and each covariance
 
 
 def _log_likelihood_of_damping(measured: float, added: float) -> float:
@@ -33,7 +35,7 @@ def _log_likelihood_of_damping(measured: float, added: float) -> float:
 
 
 def model_errors(
-    cable: CableModel, kind: Indices, orders: Array, crest: Array, on_bench: bool, damping: float
+    cable: CableModel, xi: float, kind: Indices, orders: Array, crest: Array, on_bench: bool, damping: float
 ) -> ModelErrors:
     """Return the hypotheses of docs/method.md, equation 14.
 
@@ -43,12 +45,19 @@ def model_errors(
     is_frequency = (kind == FREQUENCY).astype(float)
     rows = []
     of_fittings = []
+    static = []
+    # A shorter cable is also a stiffer one, which raises its high modes further.
+    by_length = is_frequency * (1 + 1 / (1 + (xi / (np.pi * orders)) ** 2))
     together = np.outer(is_frequency, is_frequency)
     least_scatter, least_shape = (0.0, 0.0) if on_bench else (tuned.FIELD_SCATTER, tuned.FIELD_SHAPE)
     further = tuned.FURTHER_ERRORS if np.any(kind != FREQUENCY) else [(0.0, 0.0, 1.0, 1.0)]
-    for number, effect in enumerate(effects_of_fittings(cable.length, orders, cable.undescribed_ends)):
-        moved = np.pi * orders * np.sqrt(effect.mean**2 + np.diag(effect.covariance))  # the phase at a sensor
-        of_fittings.append(effect.covariance * together + np.diag((kind == SHAPE) * (moved * crest) ** 2))
+    effects = effects_of_fittings(cable.length, np.append(STATIC_ORDER, orders), cable.undescribed_ends)
+    for number, effect in enumerate(effects):
+        shift, of_shift = effect.mean[1:], effect.covariance[1:, 1:]
+        moved = np.pi * orders * np.sqrt(shift**2 + np.diag(of_shift))  # the phase at a sensor
+        of_shapes = np.diag((kind == SHAPE) * (moved * crest) ** 2)
+        of_fittings.append(of_shift * np.outer(by_length, by_length) + of_shapes)
+        static.append([effect.mean[0], *effect.covariance[0] * np.append(1, by_length)])
         log_share = math.log(effect.share) + _log_likelihood_of_damping(damping, effect.damping)
         for level, (shape, of_damping, share, bench_share) in itertools.product(tuned.ERROR_LEVELS, further):
             sd = np.choose(kind, [
@@ -58,6 +67,6 @@ def model_errors(
             ])  # fmt: skip
             covariance = np.diag(sd**2) + (level.common * level.scatter) ** 2 * together + of_fittings[-1]
             share = bench_share * level.bench_share if on_bench else share * level.share
-            rows.append((effect.mean * is_frequency, covariance, log_share + math.log(share), level.scatter, number))
+            rows.append((shift * by_length, covariance, log_share + math.log(share), level.scatter, number))
     mean, covariance, log_share, scatter, fitting = map(np.array, zip(*rows, strict=True))
-    return ModelErrors(mean, covariance, log_share, scatter, fitting, np.array(of_fittings))
+    return ModelErrors(mean, covariance, log_share, scatter, fitting, np.array(of_fittings), np.array(static))

@@ -1,7 +1,9 @@
 """T and EI from numbered resonances, with each cause of their uncertainty."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,14 +11,17 @@ from scipy.special import ndtr
 from .....config.units import Z95
 from ....method import Array, Indices, Mask
 from ....model import unknowns
-from ....model.model import NEAR_AN_END, SAGGING_MODES, CableModel
+from ....model.model import DEVIATOR_STIFFNESS, NEAR_AN_END, SAGGING_MODES, CableModel
 from ....model.series import DIFFERENCE
 from ... import parameters as tuned
 from ..numbering.candidates import Reading
 from ..resonances.observed import Observed
+from .belief import Belief
 from .cells import Posterior, log_tension, posterior_of
 from .comparison import LOG_EI, LOG_XI, Comparison, Sensors
 from .errors import DAMPING, FREQUENCY
+from .informed import informed
+from .marginal import Beyond, belief_of
 from .sizes import log_likelihood_of_sizes
 
 LEAST_WEIGHT = 1e-4  # of a cell, over that of the likeliest
@@ -49,6 +54,7 @@ class Fit:
     bend: Array = field(
         default_factory=lambda: np.zeros((2, 1))
     )  # orders, and what unstated fittings add to ln f there
+    variant: int = 0  # its place among the cable's `variants`
 
     def bend_at(self, orders: Indices) -> Array:
         """Return what fittings that the setup does not state add to the ln frequencies of the model."""
@@ -94,17 +100,50 @@ def _rubber_error(cable: CableModel, orders: Indices) -> Array | float:
     return (tuned.RUBBER_ERROR * sum(insets)) ** 2 * np.exp(-0.5 * (apart / tuned.RUBBER_SMOOTHNESS) ** 2)
 
 
-def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Reading, energy: Array) -> Fit | None:
-    """Fit the clear, numbered resonances. The `rough` values only bound an unknown sag.
+def fit_cable(whole: CableModel, seen: Observed, sensors: Sensors, rough: Reading, energy: Array) -> Fit | None:
+    """Return the fit of `fit_alone`, with the cable's calibrations taken into account."""
+    if (alone := fit_alone(whole, seen, sensors, rough, energy)) is None:
+        return None
+    fit, belief = alone
+    return _calibrated(fit, whole, belief()) if whole.calibrations else fit
 
-    `energy` is that of each resonance, or 0 where it is not known.
+
+def _calibrated(fit: Fit, cable: CableModel, belief: Belief) -> Fit:
+    """Its shares then include the setup's tolerances."""
+    shares = fit.shares | {
+        "noise": math.sqrt(fit.held_variance),
+        "ei": math.sqrt(fit.ridge_variance),
+        "length": abs(fit.by_length[0]) * cable.length_sd,
+        "mass": abs(fit.by_mass[0]) * cable.mass_sd,
+    }
+    after = informed(belief, shares, cable.calibrations)
+    ei_variance = min(fit.ei_variance, after.ei_sd**2)
+    return replace(
+        fit,
+        tension=after.tension,
+        ei=cable.known_ei or after.ei,
+        ridge_variance=after.shares.get("ei", 0.0) ** 2,
+        ei_variance=ei_variance,
+        ei_model_variance=after.ei_sd**2 - ei_variance,
+        shares={cause: share for cause, share in after.shares.items() if cause not in ("noise", "ei")},
+        details={key: value for key, value in fit.details.items() if key != "near_ends_share"},
+    )
+
+
+def fit_alone(
+    whole: CableModel, seen: Observed, sensors: Sensors, rough: Reading, energy: Array
+) -> tuple[Fit, Callable[[], Belief]] | None:
+    """Fit the clear, numbered resonances. The `rough` reading names the variant, and bounds an unknown sag.
+
+    `energy` is that of each resonance, or 0 where it is not known. Also returns a way to the whole posterior.
     """
+    cable = rough.cable
     modes = np.flatnonzero(seen.clear & (seen.orders > 0) & (seen.orders <= cable.highest_order))
     if not len(modes):
         return None
-    is_slender = rough.xi(cable) > tuned.SLENDER_XI
+    is_slender = rough.xi > tuned.SLENDER_XI
     cable = replace(cable, fineness=unknowns.SLENDER if is_slender else unknowns.STOCKY)
-    comparison = Comparison(cable, seen, sensors, modes)
+    comparison = Comparison(cable, seen, sensors, modes, rough.xi)
     each = np.arange(len(modes))
     raised = _sag_bound(comparison, rough.tension, rough.ei)
     # With modes to spare, those that an unknown sag could have raised are all but set aside. Otherwise it is ignored.
@@ -122,9 +161,10 @@ def fit_cable(cable: CableModel, seen: Observed, sensors: Sensors, rough: Readin
     if any(unknown.cause == "fittings" for unknown in cable.unknowns):
         points = found.mean[np.arange(len(found.mean)), found.log_weight.argmax(axis=1)]
         found.log_weight[:] += log_likelihood_of_sizes(cable, points, seen, energy)[:, None]
-    fit = _summary(comparison, seen, found)
+    fit, beyond = _summary(comparison, seen, found)
+    fit.variant = whole.variants.index(rough.cable)
     fit.ignored_sag = 0.0 if spare or cable.axial_stiffness else float(raised.max())
-    return fit
+    return fit, partial(belief_of, comparison, found, beyond)
 
 
 def _normal_equivalent(weight: Array, variance: Array) -> float:
@@ -149,7 +189,7 @@ def _without_far_tails(found: Posterior) -> Array:
     return weight
 
 
-def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
+def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> tuple[Fit, Beyond]:
     cable, modes = comparison.cable, comparison.modes
     weight = _without_far_tails(found)
     cell, level = np.nonzero(weight > LEAST_WEIGHT)
@@ -195,6 +235,12 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     shares["model"] = math.sqrt(model[0])
     if kinds > 1:
         shares["ends"] = math.sqrt(shares["ends"] ** 2 + near_ends[0])
+    if cable.deviators:
+        shares["ends"] = math.hypot(shares["ends"], 2 * cable.lost_length_sd / cable.length)
+    of_posterior = math.hypot(*shares.values()) ** 2
+    mean_tension = tension
+    if cable.deviators:
+        shares["fittings"] = math.hypot(shares.get("fittings", 0.0), tuned.DEVIATOR_COMPLIANCE)
     if friction := _friction(cable, weight @ mean, math.exp(weight @ mean[:, LOG_XI]), ei):
         shares["fittings"] = math.hypot(shares.get("fittings", 0.0), friction)
     best = int(np.argmax(weight / (1 + np.abs(off[:, 0]) / (math.sqrt(weight @ off[:, 0] ** 2) + 1e-12)) ** 2))
@@ -204,7 +250,7 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     details = _details(cable, weight, mean, covariance, tension, ei)
     if kinds > 1:
         details["near_ends_share"] = math.sqrt(near_ends[0])
-    if cable.spacers:
+    if cable.has_twin:
         tension, shares["fittings"] = _own_twin(cable, weight, mean, covariance, tension, shares["fittings"])
 
     misfit = found.misfit[cell[best]] - slopes @ (point - found.cells.point[cell[best]])
@@ -233,16 +279,18 @@ def _summary(comparison: Comparison, seen: Observed, found: Posterior) -> Fit:
     scatters = comparison.errors.scatter
     ranked = np.argsort(scatters)
     low, middle = scatters[ranked][np.searchsorted(np.cumsum(by_level[ranked]), [0.1, 0.5])]
-    if cable.spacers:  # the more the modes scatter, the likelier that those of the two were taken for each other
+    if cable.has_twin:  # the more the modes scatter, the likelier that those of the two were taken for each other
         usually_apart = float(unknowns.twin_tension(np.array(1.0))) / 2
         shares["fittings"] = max(shares["fittings"], usually_apart * min(float(middle) / tuned.MISFIT, 1.0))
     spare = np.sum(comparison.kind == FREQUENCY) - (1 if cable.known_ei else 2)
     of_ei = float(unknown[1] + near_ends[1] + model[1])
-    return Fit(
+    fit = Fit(
         tension, ei, point, held, float(noise[0]) - held, float(noise[1]), of_ei, shares,
         details, float(middle if low else 0.0), bool(spare >= 2), 0.0, len(set(comparison.orders.tolist())),
         by_length - [2, 0], by_mass, residual, offset, damping, damping_sd, np.array([orders, bend[first]], float),
     )  # fmt: skip
+    allowed_for = max(math.hypot(*shares.values()) ** 2 - of_posterior, 0.0)
+    return fit, Beyond(fit.by_length, fit.by_mass, math.log(tension / mean_tension), allowed_for)
 
 
 def _friction(cable: CableModel, point: Array, xi: float, ei: float) -> float:
@@ -253,20 +301,13 @@ def _friction(cable: CableModel, point: Array, xi: float, ei: float) -> float:
         own = cable.own_stiffness(x, np.array(xi)) * ei / cable.length**3
         stiffness = float(known / own if known else unknowns.stiffness(next(values)))
         if NEAR_AN_END < x / cable.length < 1 - NEAR_AN_END:
-            rigidity = max(rigidity, stiffness / (stiffness + tuned.DEVIATOR_STIFFNESS))
+            rigidity = max(rigidity, stiffness / (stiffness + DEVIATOR_STIFFNESS))
     return tuned.FRICTION_LOSS * rigidity
 
 
 def _longer(cable: CableModel) -> CableModel:
-    """With its fittings in proportion, as an error of the length is as likely at one end as at the other."""
-    factor = 1 + DIFFERENCE
-    return replace(
-        cable,
-        length=cable.length * factor,
-        supports=tuple((x * factor, stiffness) for x, stiffness in cable.supports),
-        weights=tuple((x * factor, mass) for x, mass in cable.weights),
-        spacers=tuple(x * factor for x in cable.spacers),
-    )
+    """With its fittings in proportion, as each is placed from its own end. The sensors stay where they were put."""
+    return replace(cable.scaled(1 + DIFFERENCE), positions=cable.positions, unweighed=cable.unweighed)
 
 
 def _group_means(values: Array, weight: Array, group: Indices) -> Array:
@@ -322,7 +363,15 @@ def _details(
         z = weight @ mean[:, 2 + cable.unknowns.index(unknowns.VISCOSITY)]
         viscosity = unknowns.viscosity(z, cable.damper_position / cable.length)
         details["damper_viscosity"] = float(viscosity) * math.sqrt(tension * cable.mass)
-    if cable.spacers:
+    if cable.unweighed:
+        z = mean[:, 2 + cable.unknowns.index(unknowns.SENSOR_MASS)]
+        details["sensor_mass"] = float(weight @ unknowns.sensor_mass(z)) * cable.unweighed[0][1]
+    if cable.other_cable:
+        z, shares = _draws(weight, mean, covariance, 2 + cable.unknowns.index(unknowns.OTHER_TENSION))
+        ratio = np.exp(unknowns.other_tension(z))
+        details["other_tension_ratio"] = float(shares @ ratio)
+        details["other_tension_ratio_sd"] = math.sqrt(shares @ (ratio - shares @ ratio) ** 2)
+    if cable.has_twin:
         z, shares = _draws(weight, mean, covariance, 2 + cable.unknowns.index(unknowns.TWIN_TENSION))
         details |= {"twin_mean_tension": tension, "twin_difference": float(shares @ np.abs(unknowns.twin_tension(z)))}
     return details

@@ -53,5 +53,10 @@ def test_a_struck_cable_whose_modes_make_no_series_gives_no_tension(seed):
 def test_close_modes_that_are_out_of_order_still_have_a_spacing():
     hertz, orders = np.array([14.2, 13.6, 14.9, 28.0, 27.5, 30.1]), np.arange(1, 7)
     peaks = Peaks.exact(hertz, np.full(6, 0.01), np.ones(6))
-    lines = unforced._lines(Rig.of(stay(), 256), peaks, Reading(orders, 3e6, 3e5, hertz, np.zeros(6), 0.001, 9.0), True)
+    lines = unforced._lines(
+        Rig.of(stay(), 256),
+        peaks,
+        Reading(Rig.of(stay(), 256).cable, orders, 3e6, 3e5, hertz, np.zeros(6), 0.001, 9.0),
+        True,
+    )
     assert lines.spacing.min() > 0

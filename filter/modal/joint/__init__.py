@@ -1,0 +1,1 @@
+"""Fitting cables together: known tensions, added weights, and cables of one type."""
