@@ -84,6 +84,7 @@ _WORDINGS = {
         "The frequencies depart from those of the cable as it was described, so the interval is wider.",
         f"{_LOOK_FOR} Check “Ends” too.",
     ),
+    "name": NoticeWording("recorded under another name", "Its recording bears another name than the cable has here."),
     "no-fit": NoticeWording("chosen peaks do not fit"),
     "no-modes": NoticeWording(
         "no vibration of the cable",
@@ -93,11 +94,7 @@ _WORDINGS = {
     ),
     "other-inputs": NoticeWording("inputs differ from the earlier survey"),
     "quiet": NoticeWording("record ends quiet", "The cable was still at the end of the record, so the value is older."),
-    "rate": NoticeWording(
-        "sampling rate not used",
-        "The sampling rate that was given is higher than the one that the record states, which holds.",
-        "Clear “Sampling rate”.",
-    ),
+    "rate": NoticeWording("read at the record's own sampling rate"),
     "record-left-out": NoticeWording("a record was left out"),
     "records-disagree": NoticeWording("records disagree"),
     "sag-ignored": NoticeWording(
@@ -142,8 +139,9 @@ def labels(notices: Iterable[Notice]) -> list[str]:
 
 
 def for_client(notice: Notice) -> str:
-    finding = _WORDINGS.get(notice.code, _OF_THE_RECORD).finding
-    return finding.format(notice.channel) or plain(notice.message) or sentence(notice.message)
+    wording = _WORDINGS.get(notice.code)
+    finding = wording.finding.format(notice.channel) if wording else ""
+    return finding or plain(notice.message) or sentence(wording.label if wording else notice.message)
 
 
 def for_workbench(notice: Notice) -> str:

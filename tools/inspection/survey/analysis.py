@@ -21,9 +21,10 @@ from ..record.corrections import Corrections
 from .cables import find_records, is_named_after, named_records, record_files, setup_of
 from .comparison import compare_among_themselves, compare_with_earlier, history_of
 from .earlier import BridgeHistory, Earlier, OtherSurvey
-from .errors import MissingRecordError, NotRecordedError, SeveralDatesError, advice_for_table
+from .errors import MissingRecordError, NotRecordedError, advice_for_table
 from .finding import Finding
-from .periods import campaigns, period_in
+from .own_records import of_this_survey
+from .periods import period_in
 from .shared_setup import own_keys, owner_of
 from .shift import Shift
 from .sites import choose_site
@@ -84,9 +85,10 @@ class Survey:
             self.cables[name].append(row)
             if "setup" in row.cells:
                 self._users_of_setups[row.cells["setup"]].add(name)
-        self._former_names = {former for row in self.table.rows for former in former_names(row)}
+        self._renamed = {name: own for name, rows in self.cables.items() for row in rows if (own := former_names(row))}
         self.history = history or BridgeHistory()
         self._others = [*self.history.before, *self.history.after]
+        self._before_renaming = [other for other in self._others if self._renamed and not other.states(self._renamed)]
         self._old_digests = {digest for s in self._others for cable in s.cables.values() for digest in cable.digests}
         self._shared_tables = read_tables(setup) if setup else {}
         self.tables = [("Table", self.table.path), ("Setup", setup)]
@@ -160,29 +162,12 @@ class Survey:
         return row.cells.get("recorded_as") or self.site.recorded_name(row.cells["name"])
 
     def records_of(self, row: TableRow) -> list[Path]:
-        """Return a row's records. Of the files named after its cable, those of other surveys are the last resort."""
         among = partial(find_records, row, self._folder, names=self.cables, recorded_name=self._recorded_name(row))
-        found = first = among(files=self._files)
         if "file" in row.cells:
-            return found
-        files, own = self._files, period_in(self.particulars.get("date"))
-        of_its_date = [file for file in files if own and (dated := period_in(file.name)) and own.is_near(dated)]
-        found = (of_its_date and among(files=of_its_date)) or found
-        while stale := list(filter(self._is_of_another_survey, found)):
-            files = [file for file in files if file not in stale]
-            found = among(files=files)
-        found = found or first
-        if len(groups := campaigns(period_in(file.name) for file in found if file != self._folder)) > 1:
-            dates = in_a_row([group[0].words for group in groups])
-            raise SeveralDatesError(f"its records are of {dates}, and so of several surveys")
-        return found
+            return among(self._files)
+        return of_this_survey(among, self._files, period_in(self.particulars.get("date")), self._was_used)
 
-    def _is_of_another_survey(self, file: Path) -> bool:
-        if file == self._folder:
-            return False
-        own, dated = period_in(self.particulars.get("date")), period_in(file.name)
-        if own and dated:
-            return not own.is_near(dated)
+    def _was_used(self, file: Path) -> bool:
         key = "digest", stamp_of(file)
         return bool(self._old_digests) and self._memory.get(key, partial(digest_of, file)) in self._old_digests
 
@@ -190,6 +175,7 @@ class Survey:
         """Return one cable, with all but its comparison with the others."""
         rows = self.cables[name]
         finding = Finding(name, rows[0].cells.get("group"), temperature=self._temperature(rows))
+        finding.stated_names = self._renamed.get(name, [])
         compared = self.history.compared
         before = compared and self._in(compared, name)
         finding.earlier = before and before.reading.tension
@@ -207,9 +193,12 @@ class Survey:
         return finding
 
     def _in(self, other: OtherSurvey, name: str) -> Earlier | None:
-        """Return a cable as another survey found it. After a renumbering, its present name was another cable's."""
-        names = [former for row in self.cables[name] for former in former_names(row)]
-        names += [] if name in self._former_names else [name]
+        """Return a cable as another survey found it. Before a renumbering, its present name was another cable's."""
+        names = [name]
+        if other in self._before_renaming:
+            formers = self._renamed.get(name, [])
+            is_reused = any(name in each for each in self._renamed.values())
+            names = formers if is_reused else [*formers, name]
         return next(filter(None, (other.cables.get(each) or other.cables.get(as_text(each)) for each in names)), None)
 
     def _in_words(self, error: Exception) -> str:

@@ -48,6 +48,7 @@ class Earlier:
     name: str = ""  # that the cable had then
     digests: frozenset[str] = frozenset()  # of its records
     further: Mapping[str, str] | None = None  # its other inputs that move a tension, if it states them
+    former_name: str = ""  # as its table stated it
 
     @classmethod
     def of(cls, finding: Finding, date: str | None = None) -> "Earlier | None":
@@ -80,6 +81,12 @@ class OtherSurvey:
     cables: Mapping[str, Earlier]
     path: Path | None = None
     is_pending: bool = False  # some of its analysis was put off
+
+    def states(self, renamed: Mapping[str, Sequence[str]]) -> bool:
+        """Return whether its table had these former names too, and so had the present ones already."""
+        return any(
+            name in self.cables and self.cables[name].former_name == "; ".join(renamed[name]) for name in renamed
+        )
 
 
 class BridgeHistory(NamedTuple):
@@ -123,7 +130,18 @@ def _keys(headings: list[str]) -> list[tuple[str, str]]:
 def read_earlier(path: Path) -> dict[str, Earlier]:
     """Read a survey's CSV or workbook, or any table with a name and a tension, as from lift-off tests."""
     found = {}
-    columns = ("format", "name", *_FORCES, *Inputs._fields, "warnings", "date", "temperature", "sha256", "inputs")
+    columns = (
+        "format",
+        "name",
+        *_FORCES,
+        *Inputs._fields,
+        "warnings",
+        "date",
+        "temperature",
+        "sha256",
+        "inputs",
+        "former_name",
+    )
     tables = list(read_sheets(path, columns, _keys, {})[0].values())
     own = [table for table in tables if "repeat_sd" in keys_in(table)]  # a survey's other sheets repeat that one
     for row in (row for table in own or tables for row in table.rows):
@@ -162,4 +180,4 @@ def _earlier_of(row: TableRow) -> Earlier:
     temperature = read_celsius(row.cells.get("temperature", ""), row.units.get("temperature", ""))
     further = _bearing(row.cells["inputs"]) if "inputs" in row.cells else None
     about = row.cells.get("date"), temperature, row.cells["name"], frozenset(row.cells.get("sha256", "").split())
-    return Earlier(reading, inputs, is_simulated, *about, further)
+    return Earlier(reading, inputs, is_simulated, *about, further, row.cells.get("former_name", ""))

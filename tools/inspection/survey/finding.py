@@ -86,6 +86,7 @@ class Finding:
     earlier: float | None = None
     change: float | None = None
     change_sd: float = 0.0
+    stated_names: list[str] = field(default_factory=list)  # that its table says it used to have
     is_same_record: bool = False  # as the earlier survey's, so that its change says nothing of the cable
     shift: Shift | None = None  # of the whole bridge
     history: list[HistoryEntry] = field(default_factory=list)  # with an entry for each survey, if there are several
@@ -217,4 +218,5 @@ class Finding:
             "assumed_sd": reading and reading.tension * math.sqrt(reading.assumed),
             "advice": narrowing(result),
             "inputs": cable and other_inputs(cable),
+            "former_name": "; ".join(self.stated_names),
         }

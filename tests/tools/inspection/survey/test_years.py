@@ -68,6 +68,8 @@ def test_a_history_follows_cables_through_a_renumbering_and_names_those_with_no_
     rows = survey("now", "--earlier", "2025.csv", "--earlier", "2024.csv", "--date", "2026-05-01", "--xlsx", "now.xlsx")
     assert [float(rows[name]["from_earlier"]) for name in "BC"] == pytest.approx([-0.05, 0], abs=0.001)
     assert rows["A"]["from_earlier"] == ""
+    again = survey("next", "--earlier", "now.csv")  # the table still has its column of old names
+    assert [float(row["from_earlier"]) for row in again.values()] == [0, 0, 0]
     text = Page(Path("now.html")).text
     assert (
         text.index("Summary")
@@ -110,6 +112,13 @@ def test_last_year_s_results_as_the_table_give_its_inputs_alone(results):
     write_hanger(Path("A.csv"), 588, 9)
     expected = survey("by table", "--earlier", results)["A"]
     assert survey("by results", "--earlier", results, table=results)["A"] == expected | {"temperature": ""}
+
+
+def test_a_name_that_only_looks_the_same_finds_its_past():
+    for name, report, options in (("Süd 1", "old", ()), ("Su\u0308d\xa01", "new", ("--earlier", "old.csv"))):
+        write_table(f"{name},20,15,clamped,{typed(600)}", more=",frequencies")
+        rows = survey(report, *options)
+    assert float(rows["Süd 1"]["from_earlier"]) == 0
 
 
 def test_another_stated_rigidity_is_part_of_a_change():

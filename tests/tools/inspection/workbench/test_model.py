@@ -77,16 +77,30 @@ def test_a_record_of_another_year_is_asked_about_though_its_cable_has_none(actio
     assert records_of(actions.work)["N5"] == [record(5)]
 
 
+def test_numbers_that_look_like_years_make_no_surveys(tmp_path):
+    work, files = Work(tmp_path), {"H_2001.csv": record(1), "H_2002.csv": record(2)}
+    with pytest.raises(UndecidedError):
+        drop_into(work, files)
+    drop_into(work, files, dates="ignore")
+    expected = records_of(work)
+    work.step(is_back=True)
+    drop_into(work, files | {"t.csv": b"name,length\nH_2001,20\nH_2002,20"})
+    assert records_of(work) == expected == {"H_2001": [record(1)], "H_2002": [record(2)]}
+    assert [survey.label for survey in work.bridge.surveys] == ["Survey 1"]
+
+
+def test_last_year_s_table_with_its_date_serves_the_new_survey_and_leaves_its_own_alone(actions):
+    actions.start_survey(Decision(date="2026-03-02"))
+    first = actions.work.bridge.survey(1)
+    drop_into(actions.work, {"table.csv": TABLE.replace(b"21,", b"22,"), "N4.csv": record(14)})
+    assert actions.work.bridge.survey(1) == first and actions.work.bridge.survey().label == "2026-03-02"
+    assert (cells_of(actions.work, "N4")["length"], records_of(actions.work)["N4"]) == ("22 m", [record(14)])
+
+
 def test_several_years_in_one_drop_become_a_survey_each(tmp_path):
-    work = Work(tmp_path)
-    drop_into(
-        work,
-        {
-            f"{cable}_{year}-05-0{n}.csv": record(year + n / 10)
-            for year in (2026, 2024)
-            for n, cable in ((1, "A"), (2, "B"))
-        },
-    )
+    work, cables = Work(tmp_path), ((1, "A"), (2, "B"))
+    files = {f"{name}_{year}-05-0{n}.csv": record(year + n / 10) for year in (2026, 2024) for n, name in cables}
+    drop_into(work, files, dates="sort")
     first, second = work.bridge.surveys
     assert (first.label, second.label) == ("2024-05-01", "2026-05-01")
     assert records_of(work, second.id) == {"A": [record(2026.1)], "B": [record(2026.2)]}

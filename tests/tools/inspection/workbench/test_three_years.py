@@ -15,6 +15,7 @@ from support.workbench_page import PASTE, browser_page, click_peak, download, dr
 pytestmark = pytest.mark.slow
 
 TABLE = "Stay,Length (m),Mass (kg/m),Ends,Design force (kN),Length tolerance,Mass tolerance"
+TITLE_AT_ONCE = "(button) => (button.click(), document.getElementById('profile-title').textContent)"
 NUMBERS = ("tension", "tension_sd", "from_design", "earlier_tension", "from_earlier", "from_earlier_sd", "spread")
 
 
@@ -106,8 +107,8 @@ def test_three_years_with_a_rename_a_repeat_and_a_correction_equal_the_command_l
         report = download(page, "survey.html", tmp_path)
         download(page, "taut-corrections.json", tmp_path / "2026")
         page.select_option("#compared", label="2024-05-06")
-        page.wait_for_selector("#views button:has-text('Change')").click()
-        page.wait_for_selector("#profile-title:has-text('Change since 2024-05-06')")
+        page.wait_for_selector("#undo[title*=compare]")
+        assert page.locator("#views button:has-text('Change')").evaluate(TITLE_AT_ONCE) == "Change since 2024-05-06"
         since_first = numbers_in(download(page, "survey.csv", tmp_path / "2024"))
         page.click("#undo")
         page.wait_for_selector("#profile-title:has-text('Change since 2025-05-05')")

@@ -9,7 +9,11 @@ from ..periods import period_in
 
 
 def _named(findings: Sequence[Finding], share: Callable[[Finding], float | None] | None = None) -> str:
-    return in_a_row([f"{f.name} ({signed(share(f))})" if share else f.name for f in findings])
+    """Return the cables' names; with a share, the largest first, as a long list is cut short."""
+    if share is None:
+        return in_a_row([finding.name for finding in findings])
+    ranked = sorted(findings, key=lambda finding: -abs(share(finding) or 0.0))
+    return in_a_row([f"{finding.name} ({signed(share(finding))})" for finding in ranked])
 
 
 def _counted(findings: Sequence[Finding], among: Sequence[Finding]) -> str:
@@ -42,9 +46,12 @@ def _of_design(findings: Sequence[Finding], tolerance: Tolerance, units: Units) 
     )
     if outside:
         yield f"{_named(outside, lambda f: f.from_design)} {_verb(outside, 'lies', 'lie')} outside {limit}."
-    if borderline:
-        named = _named(borderline, lambda f: f.from_design)
-        yield f"For {named}, the measurement is not close enough to tell whether the tension lies within {limit}."
+    if beyond := [finding for finding in borderline if finding.side(tolerance) != "within"]:
+        named = _named(beyond, lambda f: f.from_design)
+        yield f"{named} {_verb(beyond, 'reads', 'read')} outside {limit}, but by less than the uncertainty."
+    if near := [finding for finding in borderline if finding.side(tolerance) == "within"]:
+        subject = f"{_counted(near, findings)} {_verb(near, 'reads', 'read')}"
+        yield f"{subject} within {limit}, but the uncertainty reaches beyond it."
     if within:
         yield f"{_counted(within, findings)} {_verb(within, 'lies', 'lie')} within {limit}."
 

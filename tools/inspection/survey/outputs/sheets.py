@@ -75,6 +75,10 @@ class Sheets:
             sheet.set_row(down, max(_height(cell if isinstance(cell, str) else "", c.width) for cell, c in cells))
         sheet.freeze_panes(1 if top == 0 else 0, 1)
         sheet.repeat_rows(top)
+        self.lay_out(sheet)
+
+    def lay_out(self, sheet: Worksheet) -> None:
+        """Set a sheet up for printing."""
         sheet.set_landscape()
         sheet.set_paper(9)  # A4
         sheet.fit_to_pages(1, 0)

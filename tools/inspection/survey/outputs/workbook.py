@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from importlib.metadata import version
 
-from xlsxwriter.worksheet import Worksheet
-
 from ....present.notices import for_client, labels
 from ....present.wording import Z95, causes_of, stamps
 from ..finding import Finding
@@ -16,7 +14,6 @@ from .summary import SurveySummary
 _SHARE = "0.0%"
 _SIGNED = "+0.0%;-0.0%;0.0%"
 _SOFT = "#4f5d6a"
-_ROWS_ABOVE_CHART = 18  # with more, a printed page would cut the chart
 
 
 def _over(value: float | None, size: float) -> float | None:
@@ -87,16 +84,14 @@ def _first_sheet(sheets: Sheets, summary: SurveySummary) -> None:
             sheets.put(sheet, row, 1, words)
     top = row + 2
     sheets.table(sheet, top, columns, list(zip(*(cells for _, cells in results), strict=True)))
-    row = last = top + len(summary.survey.findings)
+    last = top + len(summary.survey.findings)
     made = f"Every ± is a 95% interval. Made by taut {version('taut')} on {datetime.now():%Y-%m-%d}."
-    sheets.paragraph(sheet, row + 2, columns, f"{summary.assumed_note} {made}".lstrip(), font_color=_SOFT)
-    _chart(sheets, sheet, summary, columns, (top, last))
+    sheets.paragraph(sheet, last + 2, columns, f"{summary.assumed_note} {made}".lstrip(), font_color=_SOFT)
+    _chart(sheets, summary, columns, (top, last))
 
 
-def _chart(
-    sheets: Sheets, sheet: Worksheet, summary: SurveySummary, columns: list[SheetColumn], rows: tuple[int, int]
-) -> None:
-    """Draw the tensions under the table that has its headings in the first of the `rows`."""
+def _chart(sheets: Sheets, summary: SurveySummary, columns: list[SheetColumn], rows: tuple[int, int]) -> None:
+    """Draw the tensions in these rows of the first sheet, on a sheet of their own so that no page break cuts them."""
     top, last = rows
     chart = sheets.book.add_chart({"type": "column"})
     assert chart
@@ -107,10 +102,10 @@ def _chart(
     chart.set_title({"none": True})
     chart.set_legend({"position": "bottom"})
     chart.set_y_axis({"name": summary.units.force, "min": 0, "num_format": "General"})
-    chart.set_size({"width": 7 * sum(column.width for column in columns), "height": 300})
-    sheet.insert_chart(last + 4, 0, chart)
-    if last > _ROWS_ABOVE_CHART:
-        sheet.set_h_pagebreaks([last + 3])
+    chart.set_size({"width": 960, "height": 480})
+    sheet = sheets.book.add_worksheet("Chart")
+    sheet.insert_chart(0, 0, chart)
+    sheets.lay_out(sheet)
 
 
 def _history(summary: SurveySummary) -> tuple[list[SheetColumn], list[list[object]]]:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -46,13 +47,29 @@ class CableTable:
     is_of_results: bool = False  # it holds the inputs of an earlier survey
 
 
+def _parse(
+    label: Path | str,
+    text: str,
+    known: Collection[str],
+    naming: Naming,
+    spellings: Mapping[str, str],
+    has_points: bool = False,
+) -> ParsedTable:
+    """Parse a table, with names that look alike made alike, as a cable is found by its name in other surveys."""
+    table = parse_table(label, text, known, naming, spellings, has_points)
+    for row in table.rows:
+        for key in row.cells.keys() & {"name", "former_name"}:
+            row.cells[key] = unicodedata.normalize("NFC", row.cells[key]).replace("\xa0", " ")
+    return table
+
+
 def read_sheets(
     path: Path, known: Collection[str], naming: Naming, spellings: Mapping[str, str], sheet: str | None = None
 ) -> tuple[dict[str, ParsedTable], dict[str, UserError]]:
     """Return the table of each sheet, and the mistake in each that has headings. A text file's sheet has no name."""
     head = read_bytes(path, 4)
     if head not in WORKBOOK_MARKS:
-        return {"": parse_table(path, read_text(path), known, naming, spellings)}, {}
+        return {"": _parse(path, read_text(path), known, naming, spellings)}, {}
     source = FileLocation.of(path)
     with blaming(source.label):
         sheets = unpack_sheets(source, head.startswith(b"PK"), sheet, Allowance(source))
@@ -60,7 +77,7 @@ def read_sheets(
     for name, unpacked in sheets:
         try:
             text = unpacked.path.read_text(encoding="utf-8")
-            tables[name if len(sheets) > 1 else ""] = parse_table(unpacked.label, text, known, naming, spellings, True)
+            tables[name if len(sheets) > 1 else ""] = _parse(unpacked.label, text, known, naming, spellings, True)
         except UserError as error:
             failures[name] = error
     mistakes = {name: error for name, error in failures.items() if not isinstance(error, NoHeadingsError)}
@@ -134,4 +151,4 @@ def read_cables(path: Path, sheet: str | None = None) -> CableTable:
 
 def pasted_cables(text: str) -> CableTable:
     label = "the pasted table"
-    return _as_cables(Path(label), {"": parse_table(label, text, _KNOWN, _naming, SPELLINGS)}, {})
+    return _as_cables(Path(label), {"": _parse(label, text, _KNOWN, _naming, SPELLINGS)}, {})

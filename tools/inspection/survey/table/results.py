@@ -6,6 +6,7 @@ from dataclasses import replace
 from .....config.loading.bridge import CABLE_COLUMNS
 from .....config.loading.cable_table import ParsedTable, TableColumn, TableRow
 from .....config.schema.cable import Cable, former_meaning
+from .....config.tables.headings import spelling
 from .....daq.files.csv_output import as_text
 
 _INPUTS = {key: key for key in ("name", "group", "note", "length", "mass_per_length", "ends", "fittings", "bridge")}
@@ -14,12 +15,12 @@ RESULT_KEYS = ("survey_format", "survey_inputs")
 
 
 def are_results(headings: Collection[str]) -> bool:
-    return "repeat_sd" in headings and "tension" in headings
+    return {"repeat_sd", "tension"} <= set(map(spelling, headings))
 
 
 def keys_of_results(headings: list[str]) -> list[tuple[str, str]]:
     keys = _INPUTS | {key.removeprefix("survey_"): key for key in RESULT_KEYS}
-    return [(keys.get(heading, ""), "") for heading in headings]
+    return [(keys.get(spelling(heading), ""), "") for heading in headings]
 
 
 def other_inputs(cable: Cable) -> str:

@@ -1,6 +1,7 @@
 """Where dropped records and tables go. If they could be another survey's, nothing changes until a person has said."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
@@ -14,7 +15,7 @@ from ...survey.periods import SurveyDate, campaigns, period_in
 from ...survey.table.reader import CableTable
 from .bridge import GivenRecord, KeptFile, SavedBridge, SavedSurvey, TableLine, Text
 from .lines import settled, with_table
-from .names import cable_name, is_kept_as
+from .names import cable_name, is_kept_as, stem_of
 from .records import Gifts, given, matches, namesakes, with_records, without_records
 from .surveys import started, with_settings
 
@@ -26,6 +27,7 @@ class Decision(Struct, frozen=True):
     date: Text = ""  # of a new survey
     present_date: Text = ""  # for the survey at hand, if it has none
     sheet: Text = ""
+    dates: Literal["", "sort", "ignore"] = ""  # for records whose names seem to bear those of several surveys
     line: int = 0  # that all the records are for
 
 
@@ -50,18 +52,23 @@ class Placement:
 
     def place(self, tables: Sequence[CableTable], records: Sequence[KeptFile], decision: Decision) -> None:
         records = self._new_among(records)
-        groups = campaigns(period_in(record.name) for record in records if not record.recorded_as)
+        named = {row.cells.get("name") for table in tables for row in table.rows} | {e.name for e in self.survey.lines}
+        dates = {record.id: _date_in(record, named) for record in records if decision.dates != "ignore"}
+        groups = campaigns(dates.values())
         if len(groups) > 1 and not decision.line:
-            return self._place_by_date(tables, records, groups)
-        stated = (period_in(table.particulars.get("date")) for table in tables)
-        dated = groups[0][0] if groups else next(filter(None, stated), None)
+            if not decision.dates:
+                raise UndecidedError(kind="dates", dates=[group[0].words for group in groups])
+            return self._place_by_date(tables, {record: dates[record.id] for record in records})
+        # A table that is used again may still bear the date of the survey that it was made for.
+        stated = filter(None, (period_in(table.particulars.get("date")) for table in tables))
+        dated = groups[0][0] if groups else next((date for date in stated if not self._survey_near(date)), None)
         if dated and not decision.line and (near := self._survey_near(dated)):
             self.survey_id = near.id
         before, trial = self.survey, Placement(self.bridge, self.survey_id)
         trial._take(tables)
         gifts = trial._gifts(records, decision.line)
         clashes = _clashes(before, trial.survey, gifts)
-        is_far = dated and before.period and not dated.is_near(before.period) and _is_measured(before)
+        is_far = dated and before.period and not dated.is_near(before.period) and (groups or _is_measured(before))
         if not decision.how and (clashes or is_far):
             raise _question(before, clashes, gifts, records, dated if is_far or not before.period else None)
         carried = {line.cable: gifts[line.id] for line in trial.survey.lines if line.id in gifts}
@@ -93,17 +100,15 @@ class Placement:
         surveys = (self.survey, *self.bridge.own_surveys)
         return next((survey for survey in surveys if survey.period and survey.period.is_near(period)), None)
 
-    def _place_by_date(
-        self, tables: Sequence[CableTable], records: Sequence[KeptFile], groups: list[list[SurveyDate]]
-    ) -> None:
+    def _place_by_date(self, tables: Sequence[CableTable], dates: Mapping[KeptFile, SurveyDate | None]) -> None:
         self._take(tables)
-        for group in groups:
-            own = [record for record in records if period_in(record.name) in group]
+        for group in campaigns(dates.values()):
+            own = [record for record, date in dates.items() if date in group]
             is_unused = not (self.survey.period or _is_measured(self.survey))
             how = "add" if is_unused or self._survey_near(group[0]) else "new"
             self.place((), own, Decision(how, group[0].words))
             self.said.append(f"By their names, {len(own)} of the records are of the survey {self.survey.label}.")
-        undated = [record for record in records if not period_in(record.name)]
+        undated = [record for record, date in dates.items() if not date]
         self.bridge = self.bridge.with_survey(with_records(self.survey, undated, [FILE_NAME]))
 
     def _take(self, tables: Sequence[CableTable]) -> None:
@@ -151,9 +156,11 @@ def stand_ins(bridge: SavedBridge, survey: SavedSurvey, records: Sequence[KeptFi
     series: dict[str, list[KeptFile]] = {}
     for record in records:
         series.setdefault(record.recorded_as or record.id, []).append(record)
+    undated = Counter(cable_name(own[0].name) for own in series.values())
     taken, lines, ids = {line.name for line in survey.lines}, [], count(bridge.last_id + 1)
     for own in series.values():
-        names = (own[0].recorded_as or "").rpartition("/")[2] or cable_name(own[0].name), own[0].name[:60]
+        short, stem = cable_name(own[0].name), stem_of(own[0].name)[:60]
+        names = (own[0].recorded_as or "").rpartition("/")[2] or (short if undated[short] == 1 else stem), stem
         taken.add(name := next((name for name in names if name not in taken), own[0].name))
         number = next(ids)
         lines.append(TableLine(number, number, {"name": name}, tuple(GivenRecord(file.id) for file in own), True))
@@ -165,6 +172,11 @@ def _or_else(gifts: Gifts, survey: SavedSurvey, by_cable: dict[int, list[GivenRe
     placed = {gift.record for own in gifts.values() for gift in own}
     further = {line.id: [g for g in by_cable.get(line.cable, ()) if g.record not in placed] for line in survey.lines}
     return {line_id: own for line_id, more in further.items() if (own := [*gifts.get(line_id, ()), *more])}
+
+
+def _date_in(record: KeptFile, cables: Collection[str | None]) -> SurveyDate | None:
+    """Return the date in a record's name. A cable may be called 2001."""
+    return None if record.recorded_as or stem_of(record.name) in cables else period_in(record.name)
 
 
 def _is_measured(survey: SavedSurvey) -> bool:

@@ -47,9 +47,13 @@ def is_kept_as(name: str, kept: str) -> bool:
     return bool(re.fullmatch(rf"{stem}( \(\d+\))?{ending}", kept.casefold()))
 
 
+def stem_of(file: str) -> str:
+    return _split(file)[0]
+
+
 def cable_name(file: str) -> str:
     """Return the name of a cable that is known only by its record: N4 of N4_2026-03-01.csv."""
-    stem = _split(file)[0]
+    stem = stem_of(file)
     dated = LEADING_DATE.match(stem)
     undated = stem[dated.end() :] if dated else re.sub(rf"[-_ ]+{LEADING_DATE.pattern}$", "", f"{stem} ").strip()
     return (undated or stem)[:60]

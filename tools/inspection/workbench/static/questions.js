@@ -43,6 +43,12 @@ async function askWhichSheet({ file, sheets }) {
   return chosen && { sheet: chosen.answer };
 }
 
+async function askAboutDates({ dates }) {
+  const words = make("p", "", `The names of these records seem to bear the dates ${dates.slice(0, MOST_SHOWN).join(", ")}${dates.length > MOST_SHOWN ? " and others" : ""}.`);
+  const chosen = await ask("Are these several surveys?", [words], [["sort", "Sort them into a survey each"], ["ignore", "They are all of one survey"]]);
+  return chosen && { dates: chosen.answer };
+}
+
 /** Resolves to the key of each column of some pasted rows, "" for one that is left out. */
 export async function askWhichColumns(rows, offered, guesses) {
   const width = Math.max(...rows.map((row) => row.length)), places = [...Array(width).keys()];
@@ -53,7 +59,7 @@ export async function askWhichColumns(rows, offered, guesses) {
   return chosen && places.map((at) => chosen[at]);
 }
 
-const QUESTIONS = { survey: askWhichSurvey, sheet: askWhichSheet };
+const QUESTIONS = { survey: askWhichSurvey, sheet: askWhichSheet, dates: askAboutDates };
 
 /** Sends a request until the workbench has no more to ask. Resolves to its last answer, or to null if nothing was done. */
 export async function decide(action, body, decision = {}, query = {}) {
