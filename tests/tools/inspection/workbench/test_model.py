@@ -289,13 +289,15 @@ def test_former_work_with_a_line_for_each_record_becomes_one_cable(tmp_path):
     for seed, name in enumerate(("a.csv", "b.csv", "B.csv.gz", "C_1.csv", "C_2.csv")):
         (tmp_path / "records" / name).write_bytes(record(seed))
     rows = [{"name": "A", "length": "20", "file": "a", "column": "2"}, {"name": "A", "file": "b.csv"}, {"name": "C"}]
+    rows.append({"name": "a"})
     lines = [{"id": number, "cells": cells} for number, cells in enumerate(rows, 1)]
-    (tmp_path / "work.json").write_text(json.dumps({"format": 2, "lines": lines, "last_id": 3}))
+    (tmp_path / "work.json").write_text(json.dumps({"format": 2, "lines": lines, "last_id": 4}))
     assert [row.cells for row in rows_in(Work(tmp_path))] == [
         {"name": "A", "length": "20", "file": "a.csv", "column": "2"},
         {"name": "A", "length": "20", "file": "b.csv"},
         {"name": "C", "file": "C_1.csv"},
         {"name": "C", "file": "C_2.csv"},
+        {"name": "a", "file": "a.csv"},
     ]
 
 

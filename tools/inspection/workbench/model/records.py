@@ -75,10 +75,11 @@ def given(survey: SavedSurvey, gifts: Mapping[int, Sequence[GivenRecord]]) -> Sa
 
 def with_free_records_given(bridge: SavedBridge, survey: SavedSurvey, line_ids: Collection[int]) -> SavedSurvey:
     """Return the survey in which those of these lines that have no record have found theirs."""
+    free = survey.free_records  # one may be promised to a cable, and be named after another too
     lines = [line for line in survey.lines if line.id in line_ids and not line.records]
     survey = given(survey, _promised_among(survey, lines))
     lines = [line for line in survey.lines if line.id in line_ids and not (line.records or line.promised)]
-    return given(survey, matches(bridge, survey, survey.free_records, lines))
+    return given(survey, matches(bridge, survey, free, lines))
 
 
 def _promised_among(survey: SavedSurvey, lines: Collection[TableLine]) -> Gifts:
