@@ -4,8 +4,8 @@ Rounding cannot make such a P indefinite. A zero in `d` holds a state fixed. The
 """
 
 import numpy as np
-from numba import njit
 
+from .jit import exact_kernel
 from .method import Array
 
 ROUNDING = 1e-14  # what is left of a variance below this share of it is rounding error
@@ -28,7 +28,7 @@ def factorise(matrix: Array) -> tuple[Array, Array]:
     return upper, diagonal
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def absorb_measurement(
     state: Array, upper: Array, diagonal: Array, slope: Array, innovation: float, noise: float, gain: Array
 ) -> float:
@@ -52,7 +52,7 @@ def absorb_measurement(
     return variance
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def propagate_covariance(upper: Array, diagonal: Array, jacobian: Array, work: Array) -> None:
     """Set P = F·P·Fᵀ, where `jacobian` is the top left corner of F, and the states below it are constants.
 
@@ -83,7 +83,7 @@ def propagate_covariance(upper: Array, diagonal: Array, jacobian: Array, work: A
                 work[i, k] -= upper[i, j] * work[j, k]
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def add_noise(upper: Array, diagonal: Array, direction: Array, variance: float) -> None:
     """Do Agee and Turner's update, P += variance·a·aᵀ. `direction` is the start of a, and is overwritten."""
     for j in range(len(direction) - 1, -1, -1):

@@ -8,8 +8,8 @@ One degree of freedom is the same system with μ = 0.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..jit import exact_kernel
 from ..method import Array, Indices
 from ..ud import absorb_measurement, propagate_covariance
 
@@ -32,7 +32,7 @@ class DecayRecord(NamedTuple):
     locked: bool  # ω_A and ζ_A are as measured with the sub-structure's mass aboard
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def coefficients(parameters: Array, locked: bool) -> Coefficients:
     """Return k_A, c_A, k_B and c_B for unit masses, μ, and the slope of ln k_A against μ."""
     main = np.exp(parameters[MAIN_OMEGA])
@@ -43,7 +43,7 @@ def coefficients(parameters: Array, locked: bool) -> Coefficients:
     return main**2 * load, main_damper, sub**2, sub_damper, mu, 1 / load if locked else 0.0
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def accelerations(system: Coefficients, motion: Array, slopes: Array) -> None:
     """Fill in the slopes of z̈_A and z̈_B against the first nine states. The first four, times the motion, are z̈.
 
@@ -64,7 +64,7 @@ def accelerations(system: Coefficients, motion: Array, slopes: Array) -> None:
     slopes[0, MOVING + MASS_RATIO] = k_b * stroke + c_b * stroke_rate - by_load * (k_a * motion[0] + c_a * motion[2])
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def advance_motion(
     system: Coefficients, motion: Array, step: float, turn: float, jacobian: Array, term: Array, slopes: Array
 ) -> None:
@@ -93,7 +93,7 @@ def advance_motion(
                 jacobian[i, j] += term[j, i]
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def predict_reading(record: DecayRecord, sample: int, sensor: int, point: Array, slopes: Array, row: Array) -> float:
     """Return h of equation 2 at `point`, with its slopes left in `row`."""
     row[:] = 0.0
@@ -116,7 +116,7 @@ def predict_reading(record: DecayRecord, sample: int, sensor: int, point: Array,
     return float(reading)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def run_pass(record: DecayRecord, point: Array, state: Array, upper: Array, diagonal: Array, anchored: bool) -> bool:
     """Filter the whole record. Returns False if the state ran away.
 

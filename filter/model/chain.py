@@ -10,14 +10,14 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ...config.kernel_cache import compiled
 from ..method import Array
 
 RIGID = 1e9  # a spring, over the stiffness of the cable beside it, that stands for no movement at all
 SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joins it to the other cable
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled(nogil=True, error_model="numpy")
 Number = Any  # float, or complex where there is a dashpot
 TANH_IS_ONE = 19  # from here on, to double precision
 REAL_TOLERANCE, COMPLEX_TOLERANCE = 1e-11, 1e-10  # of a root, relative: far finer than the differences taken of them

@@ -8,8 +8,8 @@ splits. Each sensor adds two constants, its gain error and the direct share of t
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ..jit import exact_kernel
 from ..method import Array, Complex, Indices
 from ..ud import absorb_measurement, add_noise, propagate_covariance
 
@@ -43,7 +43,7 @@ class KalmanState(NamedTuple):
     surprised: Array  # for how many cycles each sensor has been at odds with the model
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def look_up_shape(model: OneModeModel, ratio: float, shape: Array, slope: Array) -> None:
     """Fill in the mode shape and modal mass at the state's ξ, and their slopes. Past the table they are linear."""
     row = min(max(np.searchsorted(model.ratios, ratio) - 1, 0), len(model.ratios) - 2)
@@ -52,7 +52,7 @@ def look_up_shape(model: OneModeModel, ratio: float, shape: Array, slope: Array)
         shape[j] = model.shapes[row, j] + slope[j] * (ratio - model.ratios[row])
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def transition(omega: float, zeta: float, step: float) -> tuple[float, float, float, float]:
     """Return Ψ = exp(A·Δt) of equation 22 in closed form, row by row."""
     damped = omega * np.sqrt(1 - zeta**2)
@@ -61,7 +61,7 @@ def transition(omega: float, zeta: float, step: float) -> tuple[float, float, fl
     return cos + zeta * omega * sin, sin, -(omega**2) * sin, cos - zeta * omega * sin
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def advance_mode(
     state: Array, omega: float, step: float, drive: float, by_ratio: float, before: float, now: float, jacobian: Array
 ) -> None:
@@ -84,7 +84,7 @@ def advance_mode(
     state[SPEED] = new_speed + half * drive * now
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def add_system_noise(
     model: OneModeModel, memory: KalmanState, process_noise: float, ratio_by_xi: float, direction: Array
 ) -> None:
@@ -98,7 +98,7 @@ def add_system_noise(
     add_noise(memory.upper, memory.diagonal, direction, TENSION_WALK**2 * model.step)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def predict_reading(
     model: OneModeModel, state: Array, sensor: int, shape: Array, slope: Array, force: float, change: float, row: Array
 ) -> float:
@@ -135,7 +135,7 @@ def predict_reading(
     return gain * motion + state[direct_at] * row[direct_at]
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def learn_noise(model: OneModeModel, memory: KalmanState, sensor: int, innovation: float, omega: float) -> None:
     """Follow the innovations' density near the mode. The band-pass colours the noise, so its variance would mislead."""
     cycles = omega * model.step / (2 * np.pi)
@@ -148,7 +148,7 @@ def learn_noise(model: OneModeModel, memory: KalmanState, sensor: int, innovatio
     memory.noise[sensor] = max(usual + cycles / NOISE_CYCLES * (min(level, 6 * usual) - usual), 1e-60)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def run_filter(model: OneModeModel, memory: KalmanState, samples: Array, unknown_force: float) -> None:
     """Apply equations 27 to 33 to each row of force and responses. A missing force is noise of that variance."""
     state, upper, diagonal, last = memory.state, memory.upper, memory.diagonal, memory.last_force

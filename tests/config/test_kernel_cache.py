@@ -124,3 +124,8 @@ def test_another_process_finds_the_kernel(start_anew, tmp_path):
     settings = {"PYTHONPATH": os.pathsep.join(sys.path), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     program = [sys.executable, "-c", "import tiny_kernel; print(tiny_kernel.run())"]
     assert subprocess.check_output(program, env=os.environ | settings, text=True).strip() == "(1106.0, True)"
+
+
+def test_no_kernel_uses_numbas_own_cache():
+    sources = [path for folder in ("daq", "filter") for path in (Path(__file__).parents[2] / folder).rglob("*.py")]
+    assert sources and [path.name for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from ...jit import step
+from ...jit import exact_kernel, step
 from ...method import Array
 from .. import parameters as tuned
 from ..identify.spectra.spectrum import runs
@@ -107,7 +106,7 @@ def bridge_holes(samples: Array) -> Array:
     return samples
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _interpolate(samples: Array, places: Array, kernel: Array) -> Array:
     out = np.zeros((len(places), samples.shape[1]))
     half = kernel.shape[1] // 2

@@ -4,9 +4,9 @@ import cmath
 import math
 
 import numpy as np
-from numba import njit
 from scipy.linalg import solve
 
+from ....jit import exact_kernel
 from ....method import Array, Complex, Mask
 from ... import parameters as tuned
 from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
@@ -18,7 +18,7 @@ SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the
 FEWEST_BINS = 2.5  # between two modes
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def _windowed_pole(p: complex, fade: complex) -> complex:
     """∫₀¹ w(u)·e^(−pu) du for the Hann window's autocorrelation w; `fade` is 1 − e^(−p)."""
     middle = 1 / p
@@ -28,7 +28,7 @@ def _windowed_pole(p: complex, fade: complex) -> complex:
     return ramps + fade * (below - above) / (4j * math.pi)
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay. Then its odd part,
     which it adds where the floor is coherent with it, and that part's slope by centre.

@@ -1,8 +1,8 @@
 """Local maxima, as scipy.signal defines them. Importing that package would add half a second to every start."""
 
 import numpy as np
-from numba import njit
 
+from ....jit import exact_kernel
 from ....method import Array, Indices
 
 
@@ -12,7 +12,7 @@ def local_maxima(values: Array, least: float) -> Indices:
     return 1 + np.flatnonzero((inner > values[:-2]) & (inner >= values[2:]) & (inner >= least))
 
 
-@njit(cache=True, nogil=True)
+@exact_kernel
 def prominences_and_widths(values: Array, tops: Indices, reach: int, deepest: float) -> tuple[Array, Array]:
     """Within `reach` of each top. The width is taken half the prominence down, or half of `deepest` if that is less."""
     prominences, widths = np.empty(len(tops)), np.zeros(len(tops))
