@@ -48,6 +48,10 @@ class DrivenSource:
         """Let the shaker start with the next samples."""
         self._armed = True
 
+    def release(self) -> None:
+        """Ramp the shaker down and go on reading, so that the cable rings freely."""
+        self._stop("drive-finished", "the cable has been let go")
+
     def read(self) -> Chunk | None:
         try:
             reading = self._source.read()
@@ -71,18 +75,19 @@ class DrivenSource:
             atexit.unregister(self.close)
             self._source.close()
 
-    def _tune(self, estimate: Estimate) -> None:
-        """Tune to the modes of an estimate. While the cable is lost, noise helps to find it again."""
-        if estimate.name != self._setup.name:
-            return
+    def frequencies_in(self, estimate: Estimate) -> list[float]:
+        """Return those of an estimate's modes that the drive follows, once the cable is tracked."""
         plane = next((channel.plane for channel in self._setup.channels if channel.kind == "force"), "in")
         modes = sorted((mode for mode in estimate.modes if mode.plane == plane), key=lambda mode: mode.order)
         if self._drive.signal == "resonance":
             modes = [mode for mode in modes if mode.order == self._drive.mode]
-        if estimate.status == "tracking" and modes:
-            self._signal.tune([mode.frequency for mode in modes])
-        elif estimate.status == "lost":
-            self._signal.tune([])
+        return [mode.frequency for mode in modes] if estimate.status == "tracking" else []
+
+    def _tune(self, estimate: Estimate) -> None:
+        """Tune to the modes of an estimate. While the cable is lost, noise helps to find it again."""
+        frequencies = self.frequencies_in(estimate)
+        if estimate.name == self._setup.name and (frequencies or estimate.status == "lost"):
+            self._signal.tune(frequencies)
 
     def _supervise(self, reading: Chunk) -> list[Notice]:
         notices = []

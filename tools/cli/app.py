@@ -22,6 +22,7 @@ GROUPS = {
     "Inspect cables from records": ("analyze", "tension", "survey", "workbench", "calibrate", "info", "export"),
     "Monitor a bridge": ("run", "service", "watch", "dashboard", "alarms", "collect", "trend", "store"),
     "Run one node, or connect machines": ("daq", "filter", "record", "uplink", "keys"),
+    "Accept a damper": ("decay",),
     "Test in the laboratory": ("devices", "check", "bench-test", "hil", "damper", "paper", "benchmark"),
 }
 # These end cleanly on a signal, even while they are being imported. Their context's `obj` is the event that it sets.

@@ -1,4 +1,7 @@
-"""Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is."""
+"""Check the sensors, excite the cable, and stop once the result is precise enough. Status 1 if it never is.
+
+With --decay, it tests the damping: it drives one mode, lets go, and measures the free decay as `taut decay` does.
+"""
 
 import math
 import sys
@@ -12,12 +15,19 @@ from ....config import Setup, UserError, load_setup
 from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import to_map
 from ...inspection.record.analysis import load_estimator
-from ...lab.bench.guided import Goal, run_bench_test
+from ...lab.bench.free_decay import DecayRun, driving_one_mode, run_decay_test
+from ...lab.bench.guided import BenchResult, Goal, run_bench_test
 from ...lab.bench.record_file import check_record_path, save_record
+from ...lab.damping.acceptance import Acceptance
+from ...lab.damping.terminal import describe_test
+from ...lab.damping.verdict import Requirement
 from ...present.terminal.display import console, describe, say, show_json
 from ...present.wording import CAUSES
 from ...runtime.process import stop_on_signals
+from .. import damping_options as damping
 from ..options import AsJson, Name, SetupFile, check_seconds, option
+
+_TENSION_SECONDS, _DECAY_SECONDS = 120.0, 600.0
 
 
 def _percent(typed: str) -> float:
@@ -31,7 +41,13 @@ def bench_test(
         option("PERCENT", "Standard uncertainty of the tension to stop at. Default: 0.2%.", parser=_percent),
     ] = None,
     ei_precision: Annotated[float | None, option("PERCENT", "The same for EI, if it matters.", parser=_percent)] = None,
-    seconds: Annotated[float, typer.Option(help="Give up after this long.")] = 120.0,
+    seconds: Annotated[float | None, option("S", "Give up after this long. Default: 120, or 600 with --decay.")] = None,
+    decay: Annotated[bool, typer.Option("--decay", help="Test the damping of one mode by free decay.")] = False,
+    mode: Annotated[int | None, option("N", "The mode to drive. Default: that of [drive].", min=1, max=32)] = None,
+    require_decrement: damping.RequiredDecrement = None,
+    require_scruton: damping.RequiredScruton = None,
+    above: damping.Above = None,
+    below: damping.Below = None,
     save: Annotated[Path | None, option("OUT.csv", "Keep the samples that were used.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the saved file if it exists.")] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Start a real shaker without asking.")] = False,
@@ -43,7 +59,31 @@ def bench_test(
             raise UserError(f"{flag} must be a number above 0")
     check_seconds(seconds)
     setup = load_setup(setup_path, name)
-    goal = Goal.within_reach(setup, precision and precision / 100, ei_precision and ei_precision / 100, seconds)
+    of_damping = require_decrement, require_scruton, above, below
+    if decay and (precision or ei_precision):
+        raise UserError("--precision and --ei-precision are for a test of the tension; leave them out with --decay")
+    if not decay and any(value is not None for value in (mode, *of_damping)):
+        raise UserError("a mode and a requirement are for a test of the damping; add --decay")
+    if decay:
+        setup = driving_one_mode(setup, mode)
+        assert setup.cable is not None
+        required = damping.requirement(setup.cable, *of_damping)
+        _prepare(setup, save, force, yes)
+        run = run_decay_test(setup, seconds or _DECAY_SECONDS, stop_on_signals())
+        is_passed = _show_decays(run, required, mode, as_json)
+    else:
+        shares = precision and precision / 100, ei_precision and ei_precision / 100
+        goal = Goal.within_reach(setup, *shares, seconds or _TENSION_SECONDS)
+        _prepare(setup, save, force, yes)
+        run = run_bench_test(setup, goal, stop_on_signals())
+        is_passed = _show_tension(run, as_json)
+    if save:
+        blocks = [block for block in run.used if len(block)]
+        save_record(save, setup, run.rate, blocks, sum(map(len, blocks)))
+    raise typer.Exit(0 if is_passed else 1)
+
+
+def _prepare(setup: Setup, save: Path | None, force: bool, yes: bool) -> None:
     if save:
         check_record_path(save, force)
     if setup.daq.source == "simulator":
@@ -51,8 +91,22 @@ def bench_test(
     if not yes:
         _confirm_shaker(setup)
     load_estimator(setup, setup.daq.live_rate)  # now, so that no samples pile up while the kernels are compiled
-    outcome = run_bench_test(setup, goal, stop_on_signals())
 
+
+def _show_decays(run: DecayRun, required: Requirement | None, order: int | None, as_json: bool) -> bool:
+    """Show the result, and return whether there is a decay that meets what is required."""
+    say(f"3. Not reached: {run.shortfall}." if run.shortfall else "3. Measured.")
+    test = run.record and Acceptance.of(run.record, None, required, order)
+    if as_json:
+        course = {"reached": test is not None, "shortfall": run.shortfall, "sensors": list(map(asdict, run.levels))}
+        show_json({**(test.to_map() if test else {"decays": []}), "test": course})
+    elif test:
+        console().print(describe_test(test))
+    return test is not None and test.result in (None, "pass")
+
+
+def _show_tension(outcome: BenchResult, as_json: bool) -> bool:
+    """Show the result, and return whether it is precise enough."""
     say(f"3. Not reached: {outcome.shortfall}.{_advice(outcome.result)}" if outcome.shortfall else "3. Reached.")
     if as_json:
         test = {"reached": outcome.shortfall is None, "shortfall": outcome.shortfall}
@@ -60,10 +114,7 @@ def bench_test(
         show_json({**(to_map(outcome.result) if outcome.result else {}), "test": test})
     elif outcome.result:
         console().print(describe(outcome.result))
-    if save:
-        blocks = [block for block in outcome.used if len(block)]
-        save_record(save, setup, outcome.rate, blocks, sum(map(len, blocks)))
-    raise typer.Exit(1 if outcome.shortfall else 0)
+    return outcome.shortfall is None
 
 
 def _confirm_shaker(setup: Setup) -> None:

@@ -25,6 +25,7 @@ _USUAL_PRECISION = 0.002
 _PROGRESS_EVERY = 5.0
 _HAMMER = "Hit the cable at the force channel's position, every few seconds; or start your own shaker."
 _PLUCK = "Pluck or tap the cable, or let the wind move it."
+SENSOR_AT_FAULT = "a sensor is at fault; mend it and start again"
 _DRIVE_ENDS = ("drive-stopped", "drive-finished", "response-limit")
 
 
@@ -81,19 +82,25 @@ class BenchResult:
     used: list[Samples] = field(default_factory=list)  # what the estimator was given
 
 
+def check_sensors(setup: Setup, acquisition: Acquisition) -> tuple[Samples, list[SensorLevel]]:
+    """Take a test's first step, and return its samples and what they say of each sensor."""
+    say(f"1. Checking the sensors for {_CHECK_SECONDS:g} s.")
+    quiet, levels = acquisition.sensor_check(_CHECK_SECONDS)
+    console(stderr=True).print(level_table(setup, levels))
+    return quiet, levels
+
+
 def run_bench_test(setup: Setup, goal: Goal, stop: threading.Event) -> BenchResult:
     with closing(open_plain_source(setup)) as plain:
-        say(f"1. Checking the sensors for {_CHECK_SECONDS:g} s.")
         estimator = Estimator(setup, plain.rate)
         with closing(with_drive(plain, setup, armed=False)) as driven:
             acquisition = Acquisition(with_faults(driven, setup), setup, stop)
-            quiet, levels = acquisition.sensor_check(_CHECK_SECONDS)
+            quiet, levels = check_sensors(setup, acquisition)
             estimator.rate_sd = rate_sd_of(plain)  # it only narrows from here on
-            console(stderr=True).print(level_table(setup, levels))
             outcome = BenchResult(plain.rate, levels)
             if any(level.faults for level in levels):
                 outcome.used = [quiet]
-                outcome.shortfall = "a sensor is at fault; mend it and start again"
+                outcome.shortfall = SENSOR_AT_FAULT
                 return outcome
             arm = getattr(driven, "arm", None)
             has_force = any(channel.kind == "force" for channel in setup.channels)

@@ -1,0 +1,1 @@
+"""Tests of damping by free decay, as a damper is accepted by."""
