@@ -165,6 +165,20 @@ def jacking(
 
 
 @benchmark.command()
+def damping(
+    count: Count = 100,
+    seed: Seed = 1000,
+    before: Annotated[bool, typer.Option("--before", help="With a record from before the damper.")] = False,
+    jobs: Jobs = None,
+    as_json: AsJson = False,
+) -> None:
+    """Free decays of random stays in light wind: bare, and with a viscous, a friction or a rubber damper."""
+    from .accuracy.damping import run
+
+    show(run(count, seed, jobs, before), as_json)
+
+
+@benchmark.command()
 def endurance(
     hours: Annotated[float, typer.Option(min=0.2, help="Simulated time.")] = 24, seed: Seed = 0, as_json: AsJson = False
 ) -> None:

@@ -31,7 +31,7 @@ NEAR_A_NODE = Notice(
 
 def normal_draws(columns: int, count: int = DRAWS) -> Array:
     """Return standard normal values that cover their range evenly, and are the same each time."""
-    return ndtri(qmc.Sobol(columns, seed=0).random(count))
+    return ndtri(qmc.Sobol(columns, scramble=False).random(count) + 0.5 / count)
 
 
 class ModeShape:

@@ -1,6 +1,6 @@
 """A second mode of nearly the same frequency, such as that of the other plane, which beats with the driven one."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -34,11 +34,10 @@ def _fit(basis: Array, values: Complex, guess: Complex, extra: int) -> tuple[Com
     def jacobian(unknowns: Array) -> Array:
         first, second = terms(unknowns)
         slopes = np.hstack([basis[:, :count] * first[:, None], basis[:, :extra] * second[:, None]])
-        return np.block([[slopes.real, -slopes.imag], [slopes.imag, slopes.real]])
+        return np.block([[np.real(slopes), -np.imag(slopes)], [np.imag(slopes), np.real(slopes)]])
 
-    found = optimize.least_squares(
-        residual, np.r_[guess.real, guess.imag], jacobian, method="lm", max_nfev=_MOST_EVALUATIONS
-    )
+    start = np.r_[guess.real, guess.imag]
+    found = optimize.least_squares(residual, start, cast(Any, jacobian), method="lm", max_nfev=_MOST_EVALUATIONS)
     return found.x[: len(guess)] + 1j * found.x[len(guess) :], float(np.sqrt(np.mean(found.fun**2)))
 
 
@@ -65,7 +64,7 @@ def find_beat(envelope: Complex) -> Beat | None:
     all_times = np.linspace(-1, 1, len(envelope))
     stride = -(-len(envelope) // tuned.BEAT_POINTS)
     times, values = all_times[::stride], envelope[::stride] / scale
-    basis = legendre.legvander(times, max(_DEGREES) + 2)
+    basis = legendre.legvander(times, max(_DEGREES) + 2).astype(float)
     if len(values) < 2 * basis.shape[1]:
         return None
     logs = np.log(np.abs(values) + 1e-30) + 1j * np.unwrap(np.angle(values))

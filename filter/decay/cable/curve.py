@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Circumstances:
 
     order: int | None = None
     ei: float | None = None
-    peaks: Sequence[Peak] = field(default=())  # of the same record
+    peaks: Sequence[Peak] = ()  # of the same record
     undamped: Undamped | None = None
     has_scale: bool = True
 
@@ -173,16 +173,18 @@ def free_decay(setup: Setup, ringdown: Ringdown, known: Circumstances) -> FreeDe
     whole, whole_sd = _corrected(ringdown.rate, ringdown.rate_sd, overall, ringdown.has_beat)
     is_flat = not _varies(decrements, sds, tuned.VARIES * decrements.max())
 
-    at_antinode = [(None, None)] * len(seen)
-    if isinstance(amplitudes, Amplitude):
-        at_antinode = np.column_stack(amplitudes).tolist()
-        sds = sds if is_flat else np.hypot(sds, _slope_sds(decrements, amplitudes))
+    if isinstance(amplitudes, Amplitude) and not is_flat:
+        sds = np.hypot(sds, _slope_sds(decrements, amplitudes))
     rows = np.column_stack([decrements, sds, frequencies, ringdown.times[:, 1], ringdown.sizes]).tolist()
+    points = [CurvePoint(None, None, *row) for row in rows]
+    if isinstance(amplitudes, Amplitude):
+        pairs = zip(points, np.column_stack(amplitudes).tolist(), strict=True)
+        points = [replace(point, amplitude=value, amplitude_sd=sd) for point, (value, sd) in pairs]
     nearness = -float(np.polyfit(rise.ravel(), np.log(shares).mean(axis=0).ravel(), 1)[0]) if rise.any() else 0.0
     is_kept = np.abs(decrements - seen) < tuned.MOST_CORRECTION * seen
     is_kept[0] |= not is_kept.any()
     warnings = [amplitudes] if isinstance(amplitudes, Notice) else []
-    warnings += _remarks(ringdown, seen, rise.any()) if not is_flat else []
+    warnings += _remarks(ringdown, seen, bool(rise.any())) if not is_flat else []
     warnings += [BEATING] * ringdown.has_beat
     return FreeDecay(
         known.order,
@@ -191,8 +193,8 @@ def free_decay(setup: Setup, ringdown: Ringdown, known: Circumstances) -> FreeDe
         ringdown.end,
         float(whole) / ringdown.frequency,
         float(whole_sd) / ringdown.frequency,
-        tuple(CurvePoint(*at_antinode[n], *rows[n]) for n in np.flatnonzero(is_kept)),
-        _stuck(ringdown, CurvePoint(*at_antinode[-1], *rows[-1]), nearness),
+        tuple(points[n] for n in np.flatnonzero(is_kept)),
+        _stuck(ringdown, points[-1], nearness),
         is_flat,
         channel.name,
         channel.plane,

@@ -18,7 +18,7 @@ def taper(count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Envelope:
+class LineEnvelope:
     """The displacement is the real part of values·exp(2πi·frequency·t), averaged over a window."""
 
     times: Array
@@ -48,7 +48,7 @@ class Envelope:
     def clarity(self) -> float:
         return float(np.nan_to_num(self.size).max()) / (self.roughness + 1e-300)
 
-    def of_channels(self, channels: list[int]) -> "Envelope":
+    def of_channels(self, channels: list[int]) -> "LineEnvelope":
         return replace(self, values=self.values[:, channels], derivatives=self.derivatives[channels])
 
     def gain(self, exponents: Complex) -> Array:
@@ -58,7 +58,7 @@ class Envelope:
         return np.abs(of_window * (1 + exponents / (2j * np.pi * self.frequency)) ** self.derivatives[0])
 
 
-def demodulate(samples: Array, rate: float, derivatives: Indices, frequency: float, window: float) -> Envelope:
+def demodulate(samples: Array, rate: float, derivatives: Indices, frequency: float, window: float) -> LineEnvelope:
     """Fit a sine to each window by least squares, so that a few missing or clipped samples do no harm."""
     count = round(window * rate)
     hop = max(round(count / tuned.HOPS), 1)
@@ -71,9 +71,9 @@ def demodulate(samples: Array, rate: float, derivatives: Indices, frequency: flo
     )
     is_whole = weight > tuned.LEAST_KNOWN
     values = 2 * (product * weight - product.conj() * image) / np.where(is_whole, weight**2 - np.abs(image) ** 2, 1)
-    times = (np.arange(inside.start, inside.stop) * hop - (count - 1) / 2) / rate
+    times = (np.arange(inside.start, inside.stop, dtype=float) * hop - (count - 1) / 2) / rate
     values = np.where(is_whole, values, np.nan) / (2j * np.pi * frequency) ** derivatives
-    return Envelope(times, values, frequency, count / rate, derivatives)
+    return LineEnvelope(times, values, frequency, count / rate, derivatives)
 
 
 def strength(displacement: Array | float, frequency: Array | float) -> Array:
@@ -88,7 +88,7 @@ def find_lines(samples: Array, rate: float, derivatives: Indices, fundamental: f
     held = np.zeros((samples.shape[1], count + 1))
     for segment in segments:
         held = np.maximum(held, np.abs(np.fft.rfft(segment * taper(count), 2 * count)))
-    hertz = np.fft.rfftfreq(2 * count, 1 / rate)[1:]
+    hertz = np.fft.rfftfreq(2 * count, 1 / rate)[1:].astype(float)
     held = np.linalg.norm(held[:, 1:] / (2 * np.pi * hertz) ** derivatives[:, None], axis=0)
     logs = np.log(held + 1e-300)
     peaks, _ = signal.find_peaks(logs, prominence=np.log(tuned.LINE_PROMINENCE))

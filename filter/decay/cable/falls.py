@@ -9,7 +9,7 @@ from scipy import signal
 
 from ...method import Array
 from . import parameters as tuned
-from .envelope import Envelope
+from .envelope import LineEnvelope
 
 
 class Fall(NamedTuple):
@@ -24,7 +24,7 @@ class Release(NamedTuple):
     start: int  # it is free
 
 
-def find_falls(envelope: Envelope) -> Iterator[Fall]:
+def find_falls(envelope: LineEnvelope) -> Iterator[Fall]:
     """Yield the falls in their order in time. A gap ends one, and another may begin after it."""
     size = envelope.size
     edges = np.flatnonzero(np.diff(np.isfinite(size), prepend=False, append=False))
@@ -50,7 +50,7 @@ def _stops(size: Array) -> Iterator[int]:
     yield len(size)
 
 
-def find_release(envelope: Envelope, top: int, stop: int) -> Release | None:
+def find_release(envelope: LineEnvelope, top: int, stop: int) -> Release | None:
     """Return where the drive ends, or None if the fall hardly stands out of the noise.
 
     The swing lost in a cycle is in proportion to the damping force, which never grows as the swing falls. So a free

@@ -83,7 +83,7 @@ def step_covariance(sizes: Array, wind: float, sensor: float) -> sparse.csr_arra
     of_wind, of_sensor = _correlations()
     count = len(sizes) - 1
     pushes = sparse.diags_array((sizes[:-1] * sizes[1:]) ** -0.5)
-    errors = sparse.diags_array([-1 / sizes[:-1], 1 / sizes[1:]], offsets=[0, 1], shape=(count, count + 1))
+    errors = sparse.dia_array((np.outer([-1, 1], 1 / sizes), [0, 1]), shape=(count, count + 1))
     return sparse.csr_array(
         wind * pushes @ _toeplitz(of_wind, count) @ pushes
         + sensor * errors @ _toeplitz(of_sensor, count + 1) @ errors.T

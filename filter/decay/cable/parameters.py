@@ -43,6 +43,7 @@ NUGGET = 0.05  # of the noise, taken as white: what the window lets through of o
 MOST_KNOTS, STEPS_A_KNOT = 32, 4  # of the trend that is taken out
 TREND_SD = 0.5  # by which the decay rate may differ from knot to knot, as a share of it
 FAINT_LEVEL = 0.03  # below which the trend is a constant
+ROUGHER = 3.0  # in variance, by which the start of a decay must pass the whole for its own noise to count
 QUIET_STEPS = 120  # after that, which tell the wind's strength
 
 # The curve

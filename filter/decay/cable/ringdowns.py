@@ -12,7 +12,7 @@ from ....config.schema.channel import DERIVATIVES
 from ...method import Array, Complex
 from . import parameters as tuned
 from .beating import find_beat
-from .envelope import Envelope, demodulate, find_lines, strength
+from .envelope import LineEnvelope, demodulate, find_lines, strength
 from .falls import Fall, find_falls, find_release
 from .slopes import Slope, Steps
 
@@ -34,7 +34,7 @@ class Ringdown:
     """One free decay, in stretches from the largest swing down."""
 
     channel: int  # the axis that saw most, of the sensor that saw it best
-    envelope: Envelope
+    envelope: LineEnvelope
     onset: float  # s: the swing begins to fall
     times: Array  # [stretch, its start, middle and end]
     frequencies: Array  # at each of those times
@@ -70,7 +70,7 @@ def _along_the_swing(values: Complex) -> tuple[Complex, int]:
     return values @ direction, int(np.argmax(np.abs(direction)))
 
 
-def _measure(envelope: Envelope, channels: list[int], onset: int, start: int, stops: list[int]) -> Ringdown | None:
+def _measure(envelope: LineEnvelope, channels: list[int], onset: int, start: int, stops: list[int]) -> Ringdown | None:
     """Measure from `start` to the first of the `stops`, or to a later one if the troughs are those of a beat."""
     counts = [-(-(stop - start) // _STRIDE) for stop in stops]
     if counts[-1] <= tuned.LEAST_STEPS:
@@ -87,7 +87,7 @@ def _measure(envelope: Envelope, channels: list[int], onset: int, start: int, st
 
 
 def _ringdown(
-    envelope: Envelope, channel: int, onset: int, start: int, steps: Steps, slopes: list[Slope], has_beat: bool
+    envelope: LineEnvelope, channel: int, onset: int, start: int, steps: Steps, slopes: list[Slope], has_beat: bool
 ) -> Ringdown:
     """Put the slopes in seconds, and take out the gain of the envelope, which changes with the frequency."""
     step = _STRIDE * envelope.hop
@@ -128,7 +128,7 @@ def _ringdown(
     return replace(seen, rates=seen.rates + each, rate=seen.rate + float(overall))
 
 
-def _in_fall(envelope: Envelope, channels: list[int], fall: Fall) -> Ringdown | None:
+def _in_fall(envelope: LineEnvelope, channels: list[int], fall: Fall) -> Ringdown | None:
     """A hand on the cable, or the next drive, may be a fall's steepest part. The free decay is then before it."""
     stops = list(fall.stops)
     while stops[0] - fall.top > _STRIDE * tuned.LEAST_STEPS and (release := find_release(envelope, fall.top, stops[0])):
@@ -138,7 +138,7 @@ def _in_fall(envelope: Envelope, channels: list[int], fall: Fall) -> Ringdown | 
     return None
 
 
-def _of_line(envelope: Envelope, channels: list[int]) -> Iterator[Ringdown]:
+def _of_line(envelope: LineEnvelope, channels: list[int]) -> Iterator[Ringdown]:
     free_until = -math.inf
     for fall in find_falls(envelope):
         if envelope.times[fall.top] > free_until and (found := _in_fall(envelope, channels, fall)):
@@ -157,13 +157,13 @@ def _sensors(setup: Setup, samples: Array) -> list[list[int]]:
     return placed or list(groups.values())
 
 
-def _driven_strength(envelope: Envelope, until: float) -> float:
+def _driven_strength(envelope: LineEnvelope, until: float) -> float:
     """Return a line's mean strength in the last of a drive, to which a jolt at the release adds little."""
     times = until - envelope.window * np.linspace(0, tuned.DRIVEN_WINDOWS, 16)
     return float(strength(np.nansum(np.interp(times, envelope.times, envelope.size)), envelope.frequency))
 
 
-def _is_outdone(ringdown: Ringdown, rival: Envelope, its_decays: list[Ringdown]) -> bool:
+def _is_outdone(ringdown: Ringdown, rival: LineEnvelope, its_decays: list[Ringdown]) -> bool:
     """Return whether another line is the one that was driven, so that this is its harmonic or was only jolted.
 
     A rope's harmonics drive higher modes as hard as the one that is pulled, so of two that decay the lower is taken.

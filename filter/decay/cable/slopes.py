@@ -45,6 +45,10 @@ class Steps:
         self._turn = float(np.angle(np.vdot(values[:-1], values[1:])))
         values = values * np.exp(-1j * self._turn * np.arange(len(values)))
         wind, sensor = noise.variances(values, self._loud)
+        # A gust or a drive that stopped within the fall must not be judged by the calm after it.
+        early = max(int(np.argmax(np.abs(values) < 0.5)), 2 * tuned.LEAST_STEPS)
+        if sum(at_first := noise.variances(values[:early], min(early, self._loud))) > tuned.ROUGHER * (wind + sensor):
+            wind, sensor = at_first
         self._covariance = noise.step_covariance(self.sizes / sizes[0], wind, sensor)
         self._wind, self._sensor = wind * sizes[0] ** 2, sensor * sizes[0] ** 2
         self._losses = -np.diff(np.log(self.sizes))
@@ -71,7 +75,7 @@ class Steps:
     def fitted(self, first: int, stop: int) -> Slope:
         """Return the slope by generalised least squares."""
         covariance = self._covariance[first:stop, first:stop]
-        return self._weighted(first, stop, np.atleast_1d(spsolve(covariance, np.ones(stop - first))), covariance)
+        return self._weighted(first, stop, np.asarray(spsolve(covariance, np.ones(stop - first))), covariance)
 
     def _stops(self, first: int) -> list[int]:
         count = len(self._losses) - first

@@ -8,7 +8,7 @@ import numpy as np
 from support import damped_stay as rig
 from taut.config import Setup, parse_setup
 from taut.stream.messages.estimate import Estimate
-from taut.tools.lab.damping.analysis import DecayRecord, without_damper
+from taut.tools.lab.damping.analysis import DampingRecord, without_damper
 from taut.tools.lab.sizing.figures import Figures
 
 from ..trials import Error, log_uniform, run_all
@@ -83,7 +83,7 @@ def draw(damper_kind: str, seed: int) -> Case:
 
 @dataclass(frozen=True)
 class Trial:
-    found: int = 0
+    is_found: bool = False  # the driven mode's decay, and no other
     is_numbered: bool = False
     is_misnumbered: bool = False
     is_early: bool = False  # it starts while the cable is still driven
@@ -101,10 +101,10 @@ def trial(damper_kind: str, has_before: bool, seed: int) -> Trial:
     if has_before:  # on another day, at a slightly different tension
         other = replace(stay, tension=stay.tension * (1 + 0.004 * np.random.default_rng(seed).standard_normal()))
         bare = replace(case, stay=other, damper=None, seed=seed + 10**6, pull=replace(pull, force=pull.force / 2))
-        before = DecayRecord.of(without_damper(case.setup), bare.samples()[0], other.rate)
-    decays = DecayRecord.of(case.setup, samples, stay.rate).decays(other=before)
-    if len(decays) != 1:
-        return Trial(len(decays))
+        before = DampingRecord.of(without_damper(case.setup), bare.samples()[0], other.rate)
+    decays = DampingRecord.of(case.setup, samples, stay.rate).decays(other=before)
+    if [round(decay.frequency / stay.fundamental) for decay in decays] != [pull.order]:
+        return Trial()
     (decay,) = decays
     times, amplitudes, decrements = swing.truth()
 
@@ -126,7 +126,7 @@ def trial(damper_kind: str, has_before: bool, seed: int) -> Trial:
     spanned = math.log(true_amplitude(decay.start) / max(true_amplitude(decay.end), clear[-1]))
     placed = [point for point in decay.curve if point.amplitude]
     return Trial(
-        1,
+        True,
         decay.order == pull.order,
         decay.order not in (None, pull.order),
         decay.start < pull.release + pull.ramp,
@@ -144,7 +144,7 @@ def false_decays(seed: int) -> int:
     pull = replace(case.pull, release=1e9, frequency=tuned, force=case.pull.force * (seed // len(KINDS) % 2))
     case = replace(case, pull=pull, seconds=600.0, gusts=2 * case.gusts)
     unnumbered = Estimate("stay", 0.0, "searching")
-    return len(DecayRecord.of(case.setup, case.samples()[0], case.stay.rate, estimate=unnumbered).ringdowns)
+    return len(DampingRecord.of(case.setup, case.samples()[0], case.stay.rate, estimate=unnumbered).ringdowns)
 
 
 def _share(flags) -> float:
@@ -152,7 +152,7 @@ def _share(flags) -> float:
 
 
 def _figures(trials: list[Trial]) -> dict[str, float]:
-    found = [each for each in trials if each.found == 1]
+    found = [each for each in trials if each.is_found]
     points = [error for each in found for error in each.points]
     amplitudes = [error for each in found for error in each.amplitudes]
     return {
@@ -166,12 +166,13 @@ def _figures(trials: list[Trial]) -> dict[str, float]:
         "points_within_10%": _share(abs(error.off) < 0.1 for error in points),
         "points_covered": _share(error.is_covered for error in points),
         "clear_range_spanned": float(np.nanmedian([each.reach for each in found] or [math.nan])),
+        "with_amplitude": _share(bool(each.amplitudes) for each in found),
         "amplitudes_within_10%": _share(abs(error.off) < 0.1 for error in amplitudes),
         "amplitudes_covered": _share(error.is_covered for error in amplitudes),
     }
 
 
-def run(count: int, seed: int, has_before: bool = False, jobs: int | None = None) -> Figures:
+def run(count: int, seed: int, jobs: int | None = None, has_before: bool = False) -> Figures:
     seeds = range(seed, seed + count)
     kinds = KINDS[1:] if has_before else KINDS
     trials = {kind: run_all(partial(trial, kind, has_before), seeds, kind, jobs) for kind in kinds}

@@ -18,7 +18,7 @@ from ...inspection.record.corrected_result import stretch_of
 from ...inspection.record.corrections import Corrections, Edits, RecordIdentity
 from ...inspection.record.signals import open_with
 from ...lab.damping.acceptance import NO_DECAY, Acceptance
-from ...lab.damping.analysis import DecayRecord, without_damper
+from ...lab.damping.analysis import DampingRecord, without_damper
 from ...lab.damping.page import damping_page
 from ...lab.damping.terminal import describe_test
 from ...present.outputs import Kind, writing
@@ -38,7 +38,9 @@ def decay(
     require_scruton: damping.RequiredScruton = None,
     above: damping.Above = None,
     below: damping.Below = None,
-    mode: Annotated[int | None, option("N", "The first decay's mode, if the record cannot show it.", min=1, max=32)] = None,
+    mode: Annotated[
+        int | None, option("N", "The first decay's mode, if the record cannot show it.", min=1, max=32)
+    ] = None,
     length: cable.Length = None,
     mass: cable.Mass = None,
     ends: cable.Ends = None,
@@ -103,11 +105,11 @@ def _opened(
     return setup, record, has_scale
 
 
-def _decays_in(file: Path, setup: Setup, record: Record, has_scale: bool, stretch: Edits) -> DecayRecord:
+def _decays_in(file: Path, setup: Setup, record: Record, has_scale: bool, stretch: Edits) -> DampingRecord:
     stretch_of(record, stretch)  # it must hold samples
     with waiting(f"Looking for free decays in {file.name}"):
         samples = np.concatenate(list(stretch_of(record, Edits(end=stretch.end)).blocks()))
-        found = DecayRecord.of(setup, samples, record.rate, stretch.start or 0.0)
+        found = DampingRecord.of(setup, samples, record.rate, stretch.start or 0.0)
     if not found.ringdowns:
         raise UserError(" ".join([f"{file}: {NO_DECAY}.", *(notice.message for notice in found.warnings)]))
     tell(file, (notice for notice in record.notices if notice != SIMULATED))

@@ -18,7 +18,7 @@ from ....filter import Estimator
 from ....stream.messages.estimate import SIMULATED, Estimate
 from ...present.terminal.display import say
 from ..damping.acceptance import NO_DECAY
-from ..damping.analysis import DecayRecord, for_numbering
+from ..damping.analysis import DampingRecord, for_numbering
 from .acquisition import Acquisition
 from .guided import SENSOR_AT_FAULT, check_sensors
 
@@ -35,7 +35,11 @@ def driving_one_mode(setup: Setup, order: int | None) -> Setup:
     drive = setup.drive
     if setup.cable is None:
         raise UserError("a bench test is for a [cable]; record a [structure]'s free decay and use `taut analyze`")
-    if drive is None or (drive.signal == "sine" and not order) or (drive.signal == "resonance" and order in (None, drive.mode)):
+    if (
+        drive is None
+        or (drive.signal == "sine" and not order)
+        or (drive.signal == "resonance" and order in (None, drive.mode))
+    ):
         return setup
     keys = {"signal": "resonance", "mode": order or drive.mode, "frequency": None}
     return setup.model_copy(update={"drive": drive.model_copy(update=keys)})
@@ -49,7 +53,7 @@ class DecayRun:
     levels: list[SensorLevel]
     used: list[Samples] = field(default_factory=list)
     shortfall: str | None = None
-    record: DecayRecord | None = None
+    record: DampingRecord | None = None
 
     @property
     def seconds(self) -> float:
@@ -103,7 +107,7 @@ class _Listener:
                 continue
             due = t + _LOOK_EVERY
             samples = np.concatenate(self._run.used)
-            if found := DecayRecord.of(self._setup, samples, self._run.rate, start, self.estimate).ringdowns:
+            if found := DampingRecord.of(self._setup, samples, self._run.rate, start, self.estimate).ringdowns:
                 last = found[-1]
                 left = last.sizes[-1] / last.sizes[0]
                 say(f"   {t:.0f} s: decrement about {last.rate / last.frequency:.2%}, down to {left:.0%} of the swing")
@@ -126,9 +130,9 @@ def run_decay_test(setup: Setup, seconds: float, stop: threading.Event) -> Decay
             advice = "give its `frequency` in [drive], or more --seconds"
             return replace(run, shortfall=f"the mode was not driven and let go: {reason}; {advice}")
         listener.listen(start, wants_modes=not has_shaker)
-    record = DecayRecord.of(setup, np.concatenate(run.used), run.rate, start)
+    record = DampingRecord.of(setup, np.concatenate(run.used), run.rate, start)
     if not record.estimate.modes:
-        record = DecayRecord.of(setup, record.samples, run.rate, start, listener.estimate)
+        record = DampingRecord.of(setup, record.samples, run.rate, start, listener.estimate)
     if setup.daq.source == "simulator" or getattr(plain, "is_simulated", False):
         record = replace(record, warnings=(*record.warnings, SIMULATED))
     shortfall = acquisition.told_of("clock-error") or (None if record.ringdowns else NO_DECAY)

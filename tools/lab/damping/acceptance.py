@@ -9,7 +9,7 @@ import numpy as np
 from ....filter.decay.cable.curve import FreeDecay
 from ....filter.decay.cable.parameters import SAME_MODE
 from ....stream.messages.estimate import Notice
-from .analysis import DecayRecord
+from .analysis import DampingRecord
 from .verdict import Finding, Requirement, Verdict, judge, scruton_per_decrement, worst
 
 NO_DECAY = (
@@ -20,7 +20,7 @@ NOT_COMPARED = Notice("not-compared", "A mode was not tested before the damper, 
 
 
 @dataclass(frozen=True)
-class Comparison:
+class AddedDamping:
     """The decrement of a mode before the damper, and what the damper has added to it."""
 
     before: float
@@ -36,13 +36,13 @@ class JudgedDecay:
     verdict: Verdict | None
 
     @property
-    def comparison(self) -> Comparison | None:
+    def comparison(self) -> AddedDamping | None:
         if not self.earlier:
             return None
         values, sds = np.array([(each.log_decrement, each.log_decrement_sd) for each in self.earlier]).T
         before = float(np.average(values, weights=sds**-2))
         sd = max(float(np.sum(sds**-2)) ** -0.5, float(values.std()) / math.sqrt(len(values)))
-        return Comparison(before, sd, self.decay.log_decrement - before, math.hypot(sd, self.decay.log_decrement_sd))
+        return AddedDamping(before, sd, self.decay.log_decrement - before, math.hypot(sd, self.decay.log_decrement_sd))
 
 
 def _is_same_mode(one: FreeDecay, other: FreeDecay) -> bool:
@@ -53,15 +53,15 @@ def _is_same_mode(one: FreeDecay, other: FreeDecay) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Acceptance:
-    record: DecayRecord
+    record: DampingRecord
     tested: list[JudgedDecay]
-    record_before: DecayRecord | None
+    record_before: DampingRecord | None
     before: list[FreeDecay]
     required: Requirement | None
 
     @classmethod
     def of(
-        cls, record: DecayRecord, before: DecayRecord | None, required: Requirement | None, order: int | None
+        cls, record: DampingRecord, before: DampingRecord | None, required: Requirement | None, order: int | None
     ) -> "Acceptance":
         """Judge a record that has a decay. `order` is that of its first, if a person has given it."""
         fundamental = order and record.ringdowns[0].frequency / order
@@ -97,7 +97,7 @@ class Acceptance:
         return factor * decay.log_decrement, factor * sd
 
     def _decay_map(self, decay: FreeDecay) -> dict[str, Any]:
-        fields = asdict(decay) | dict(zip(("scruton", "scruton_sd"), self.scruton(decay), strict=True))
+        fields: dict[str, Any] = asdict(decay) | dict(zip(("scruton", "scruton_sd"), self.scruton(decay), strict=True))
         for point in filter(None, [*fields["curve"], fields["stuck"]]):
             del point["swing"]
         return fields

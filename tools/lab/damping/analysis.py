@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....config import Setup
 from ....config.schema.cable import Cable
@@ -34,7 +35,7 @@ def for_numbering(setup: Setup) -> Setup:
 
 
 @dataclass(frozen=True, eq=False)
-class DecayRecord:
+class DampingRecord:
     """A record, its modes and its decays as the sensors saw them."""
 
     setup: Setup
@@ -47,8 +48,8 @@ class DecayRecord:
 
     @classmethod
     def of(
-        cls, setup: Setup, samples: Array, rate: float, start: float = 0.0, estimate: Estimate | None = None
-    ) -> "DecayRecord":
+        cls, setup: Setup, samples: NDArray, rate: float, start: float = 0.0, estimate: Estimate | None = None
+    ) -> "DampingRecord":
         """Look for decays from `start` seconds on. All the samples serve to number the modes, if no estimate does."""
         if estimate is None:
             estimator = Estimator(for_numbering(setup), rate)
@@ -66,7 +67,7 @@ class DecayRecord:
         assert self.setup.cable is not None
         return self.setup.cable
 
-    def decays(self, fundamental: float | None = None, other: "DecayRecord | None" = None) -> list[FreeDecay]:
+    def decays(self, fundamental: float | None = None, other: "DampingRecord | None" = None) -> list[FreeDecay]:
         """Return the decays at the antinode, numbered as multiples of `fundamental` if that is given.
 
         `other` is a record of the same cable, which lends what this one does not show.

@@ -15,7 +15,7 @@ from ...present.report.pages import render
 from ...present.report.svg import Chart, Range, span_of
 from ...present.wording import Units, si_unit, stamps
 from .acceptance import Acceptance, JudgedDecay
-from .analysis import DecayRecord
+from .analysis import DampingRecord
 from .terminal import title_of
 from .verdict import Requirement
 
@@ -40,13 +40,13 @@ def _log_span(*values: Sequence[float]) -> Range:
     return low - room, high + room
 
 
-def _shown(record: DecayRecord, ringdown: Ringdown) -> Range:
+def _shown(record: DampingRecord, ringdown: Ringdown) -> Range:
     length = ringdown.end - ringdown.onset
     end = max(ringdown.end, ringdown.rest.t if ringdown.rest else 0) + _TAIL * length
     return max(ringdown.onset - _LEAD * length, 0), min(end, len(record.samples) / record.rate)
 
 
-def _record_chart(record: DecayRecord, ringdown: Ringdown) -> Chart:
+def _record_chart(record: DampingRecord, ringdown: Ringdown) -> Chart:
     """Return the samples, with the mode's envelope in the same unit."""
     channel, envelope = record.setup.channels[ringdown.channel], ringdown.envelope
     first, last = span = _shown(record, ringdown)
@@ -68,7 +68,7 @@ def _record_chart(record: DecayRecord, ringdown: Ringdown) -> Chart:
     return chart
 
 
-def _envelope_chart(record: DecayRecord, ringdown: Ringdown) -> Chart:
+def _envelope_chart(record: DampingRecord, ringdown: Ringdown) -> Chart:
     """Return the envelope on a logarithmic scale, on which a constant decrement is a straight line."""
     envelope, span = ringdown.envelope, _shown(record, ringdown)
     scale, unit = (1e3, "mm") if record.has_scale else (100 / np.nanmax(envelope.size), "% of the largest")
@@ -135,7 +135,7 @@ class DecaySection:
     curve: Chart
 
 
-def _sections(record: DecayRecord, decays: list[JudgedDecay], required: Requirement | None) -> Iterator[DecaySection]:
+def _sections(record: DampingRecord, decays: list[JudgedDecay], required: Requirement | None) -> Iterator[DecaySection]:
     for ringdown, judged in zip(record.ringdowns, decays, strict=True):
         charts = _record_chart(record, ringdown), _envelope_chart(record, ringdown), _curve_chart(judged, required)
         yield DecaySection(title_of(judged.decay), judged, _points(judged.decay), *charts)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support.damped_stay import Pull, Stay, friction, rubber, swing, viscous
 from taut.config import parse_setup
 from taut.stream.messages.estimate import Estimate, Mode
-from taut.tools.lab.damping.analysis import DecayRecord, without_damper
+from taut.tools.lab.damping.analysis import DampingRecord, without_damper
 
 STAY = Stay()
 OIL, SLIDER = viscous(STAY, 3.6, 0.4), friction(STAY, 3.6, 0.015)
@@ -34,7 +34,7 @@ def noisy(clean, share=0.001, seed=0):
 
 
 def decays_in(samples, setup=None, estimate=NUMBERED):
-    return DecayRecord.of(setup or setup_of(), samples, STAY.rate, estimate=estimate).decays()
+    return DampingRecord.of(setup or setup_of(), samples, STAY.rate, estimate=estimate).decays()
 
 
 def run(damper, *pulls, seconds=100, position=14.0, kind="acceleration", wind=3e-4, estimate=NUMBERED):
@@ -81,8 +81,8 @@ def test_a_record_from_before_tells_where_a_rubber_damper_has_put_the_node():
     truth = swing(STAY, rubber(STAY, 3.6, 1.5, 0.3, 0.15), [Pull(force=1200)], 120, [9.0], 3e-4)
     bare = swing(STAY, None, [Pull()], 120, [9.0], 3e-4)
     setup = setup_of({"position": 9.0})
-    after = DecayRecord.of(setup, noisy(truth.motion["acceleration"]), STAY.rate, estimate=NUMBERED)
-    before = DecayRecord.of(without_damper(setup), noisy(bare.motion["acceleration"]), STAY.rate, estimate=NUMBERED)
+    after = DampingRecord.of(setup, noisy(truth.motion["acceleration"]), STAY.rate, estimate=NUMBERED)
+    before = DampingRecord.of(without_damper(setup), noisy(bare.motion["acceleration"]), STAY.rate, estimate=NUMBERED)
     (alone,), (compared,) = after.decays(), after.decays(other=before)
     assert_true(compared, truth)
     assert compared.curve[0].amplitude > 1.1 * alone.curve[0].amplitude
@@ -162,7 +162,7 @@ def test_a_damped_sine_gives_its_decrement_at_any_scale_and_wherever_the_record_
 def test_clipped_and_missing_samples_are_left_out():
     samples = lone_mode(1.09, 0.05).clip(-0.6, 0.6)
     samples[1500:1503] = np.nan
-    record = DecayRecord.of(setup_of({"range": 0.6}), samples, STAY.rate, estimate=NUMBERED)
+    record = DampingRecord.of(setup_of({"range": 0.6}), samples, STAY.rate, estimate=NUMBERED)
     (decay,) = record.decays()
     assert {notice.code for notice in record.warnings} == {"clipping", "gap"}
     assert [point.log_decrement for point in decay.curve] == pytest.approx([0.05] * len(decay.curve), rel=0.08)
