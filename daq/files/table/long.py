@@ -24,7 +24,7 @@ from ..columns.names import (
 from ..columns.quantities import is_bookkeeping, is_value_name
 from ..columns.units import clean_unit
 from ..scratch import RowBuffer, Spool
-from .cells import AmbiguousDateError, Calendar
+from .cells import AmbiguousDateError, Calendar, kind_of
 from .lines import Row, is_comment, split
 from .text import TextFile
 
@@ -55,8 +55,7 @@ def _takes_turns(labels: Sequence[str]) -> bool:
 def _times_column(table: TextFile, rows: Sequence[Row]) -> Column | None:
     """Return the column of the rows' own times, beside which a database may state the span that was asked for."""
     clocks = [c for c in table.columns if c.kind in ("date", "clock") or (c.kind == "number" and mentions_time(c.name))]
-    running = [c for c in clocks if len({row[c.number - 1] for row in rows}) > 1 or c is clocks[-1]]
-    return min(running, key=lambda column: is_arrival_name(column.name), default=None)
+    return max(clocks, key=lambda c: (not is_arrival_name(c.name), _distinct(rows, [c])), default=None)
 
 
 def _distinct(rows: Sequence[Row], columns: Sequence[Column]) -> int:
@@ -127,7 +126,8 @@ def find_sensor_columns(table: TextFile, options: File, wanted: Collection[str])
     if not candidates:
         return []
     rows = _as_rows(table, table.text.lines[table.layout.first_row :])
-    times = _times_column(table, rows)
+    if times := _times_column(table, rows):  # blank rows, totals and repeated headings have none
+        rows = [row for row in rows if kind_of(row[times.number - 1]) == times.kind]
     found, others = [], []
     for column in candidates:
         labels = [row[column.number - 1] for row in rows]
@@ -169,14 +169,15 @@ class LongTable(DataFile):
             if len(counts) > MOST_SENSORS:
                 raise self.error(f"{sensors[0].label} names more than {MOST_SENSORS} sensors; split the file")
         words = [*labels, ""]
-        self._codes: dict[str, tuple[float, ...]] = {}
+        self._codes: dict[str, list[tuple[float, ...]]] = {}
         unit_of: dict[str, str | None] = {}
         for codes in sorted(codes for codes, rows in counts.items() if rows >= _FEWEST_ROWS):
             if name := "/".join(filter(None, (words[int(code)] for code in codes[: self._width]))):
                 if name in self._codes:
                     raise self.error(f'the rows of "{name}" are in more than one unit')
-                self._codes[name] = codes[: self._width]
+                self._codes[name] = [codes[: self._width]]
                 unit_of[name] = words[int(codes[-1])] if units else None
+        self._adopt_strays({codes: rows for codes, rows in counts.items() if rows < _FEWEST_ROWS}, words)
         self.sensors = list(self._codes)
         self._places: dict[int, int] = {}
         self.columns = [replace(column, is_signal=False, is_mixed=column in kept) for column in table.columns]
@@ -186,6 +187,16 @@ class LongTable(DataFile):
         for sensor in self.sensors:
             for place, column in enumerate(kept, len(worded)):
                 self._add(column, sensor, place, values == [column], clean_unit(unit_of[sensor]))
+
+    def _adopt_strays(self, counts: dict[tuple[float, ...], int], words: Sequence[str]) -> None:
+        """Give the few rows whose sensor is spelt in another way to that sensor, and tell of any others."""
+        spellings = {name: simplified(name) for name in self._codes}
+        for codes, rows in counts.items():
+            spelt = "/".join(words[int(code)] for code in codes[: self._width])
+            if len(meant := [name for name, plain in spellings.items() if plain == simplified(spelt)]) == 1:
+                self._codes[meant[0]].append(codes[: self._width])
+            elif len(self._codes) > 1 and simplified(spelt):
+                self.note("skipped", f'"{spelt[:40]}" has only {rows} row{"s" * (rows > 1)}, and is left out')
 
     def _add(self, column: Column, sensor: str, place: int, is_only: bool, unit: str | None) -> None:
         number = len(self.columns) + 1
@@ -210,7 +221,7 @@ class LongTable(DataFile):
         places = [self._places[column.number] for column in columns]
         codes = self._codes[columns[0].part]
         for block in self._spool:
-            yield block[(block[:, : self._width] == codes).all(axis=1)][:, places]
+            yield block[(block[:, None, : self._width] == codes).all(axis=2).any(axis=1)][:, places]
 
     def first_rows(self, column: Column) -> Array:
         return RowBuffer(self.read([column])).stack(PREVIEW_ROWS).ravel()

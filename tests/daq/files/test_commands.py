@@ -283,4 +283,4 @@ def test_a_file_whose_name_is_in_latin_1_is_shown_and_exported(tmp_path, taut, f
     (tmp_path / f"{name}.txt").write_text("time,a\n" + "".join(f"{n / 50},{n % 7}\n" for n in range(99)))
     assert taut("info", f"{name}.txt")[0] == 0
     assert taut("export", f"{name}.txt", f"{name}.{form}")[0] == 0
-    assert (tmp_path / f"{name}.{form}").stat().st_size > 500
+    assert form == "csv" or "Brücke".encode() in (tmp_path / f"{name}.{form}").read_bytes()

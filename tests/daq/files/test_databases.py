@@ -70,6 +70,12 @@ def test_a_series_may_be_named_by_two_columns(tmp_path, read, in_turns):
     np.testing.assert_allclose(read(path, "y/S1")[1][:, 0], values["y/S1"], atol=1e-6)
 
 
+def test_a_blank_row_a_total_and_a_name_in_another_case_cost_no_sample(tmp_path, read):
+    path = saved(tmp_path, *EXPORTS["InfluxDB 2, by tag"], False, "," * 9 + "\n")
+    path.write_text(path.read_text().replace(",S1\n", ",s1.\n", 1) + "Total,,9,,,,5.8,,,\n")
+    np.testing.assert_allclose(read(path, "S1")[1][:, 0], VALUES["S1"], atol=1e-6)
+
+
 def test_an_export_of_one_series_offers_only_its_values(tmp_path, read):
     path = saved(tmp_path, *EXPORTS["InfluxDB 2, by tag"], False, values={"S1": VALUES["S1"]})
     assert [column.name for column in picked(path)] == ["_value"]

@@ -20,7 +20,7 @@ from ...inspection.record.analysis import between
 from ...inspection.record.history import history_topic
 from ...present.outputs import refuse_existing
 from ...present.terminal.progress import tell, with_progress
-from ...runtime.process import printable
+from ...present.wording import readable
 from ..options import DataFile, RecordedName, argument, option, setup_for_file
 
 
@@ -79,7 +79,7 @@ def _export_samples(
     file: Path, out: Path, form: str, setup: Setup | None, name: str | None, span: tuple[float, float]
 ) -> None:
     samples, notices = samples_of(file, setup, name)
-    samples = replace(samples, name=printable(samples.name))  # a file's name may be in no encoding that can be written
+    samples = replace(samples, name=readable(samples.name))
     rows = ((seconds - samples.start) * samples.rate for seconds in span)
     first, last = (math.ceil(min(max(row, 0), samples.count) - 1e-6) for row in rows)
     if first >= last:
