@@ -5,6 +5,7 @@ is the device's time step. The line steps up for good where samples were lost, a
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +15,7 @@ from .source import Array
 
 _WINDOW = 12  # packets, of which the least late is taken; with more, a window too often holds a loss
 _FEWEST_WINDOWS = 8  # which hold fewer packets where there are not enough
-_LOOK_AHEAD = 8  # windows, within which a delay has been made up
+_LOOK_AHEAD = 96  # packets, within which a delay has been made up
 _LOSS = 5.0  # robust standard deviations of the step from one window to the next
 _MAD_TO_SD = 1.4826
 _SMALLEST_LOSS = 1.5  # samples; delays creep up by one where a sample just misses its packet
@@ -60,30 +61,32 @@ def fit_arrivals(counts: Array, times: Array, smallest_loss: float = 0.0, resolu
         _LOSS * _MAD_TO_SD * float(np.median(abs(changes - np.median(changes)))),
         max(smallest_loss, _SMALLEST_LOSS) * step,
     )
-    floor = sliding_window_view(np.r_[delays, np.full(_LOOK_AHEAD - 1, np.inf)], _LOOK_AHEAD).min(axis=1)
-    prompt = delays - floor <= threshold
-    picks = picks[prompt]
-    runs = np.r_[0, np.cumsum(np.diff(floor[prompt]) > threshold)]
+    starts, prompt = _runs(times - step * counts, threshold)
+    picks = picks[prompt[picks]]
+    runs = np.unique(np.searchsorted(starts, picks, "right"), return_inverse=True)[1]
     sizes = np.bincount(runs)
     if (freedom := len(picks) - len(sizes) - 1) < _FEWEST_WINDOWS // 2:
         return None
     # Least squares, with an offset for each run between losses
-    mean_counts = np.bincount(runs, counts[picks]) / sizes
-    mean_times = np.bincount(runs, times[picks]) / sizes
-    x = counts[picks] - mean_counts[runs]
-    y = times[picks] - mean_times[runs]
+    x, y = (values[picks] - (np.bincount(runs, values[picks]) / sizes)[runs] for values in (counts, times))
     step = float(x @ y / (x @ x))
     # As Student's t has it. Delays may also creep by a sample within a run, which leaves no scatter.
     scatter = np.sum((y - step * x) ** 2) / (freedom - 2) / (x @ x)
     creep = max(step, resolution) / 2 / max(np.ptp(x[runs == sizes.argmax()]), 1)
     step_sd = float(np.sqrt(scatter + creep**2)) / step
-    lost = np.round(np.diff(mean_times - step * mean_counts) / step)
-    breaks = np.flatnonzero(np.diff(runs))
-    lost_after = np.array([counts[_last_before_loss(times, counts, step, picks[at], picks[at + 1])] for at in breaks])
-    return ArrivalFit(step, step_sd, lost_after[lost > 0], lost[lost > 0])
+    parts = np.split(times - step * counts, starts)
+    rises = [after[:_LOOK_AHEAD].min() - before[-_LOOK_AHEAD:].min() for before, after in pairwise(parts)]
+    lost = np.round(np.array(rises) / step)
+    return ArrivalFit(step, step_sd, counts[starts - 1][lost > 0], lost[lost > 0])
 
 
-def _last_before_loss(times: Array, counts: Array, step: float, first: int, last: int) -> int:
-    """Return the packet after which the least delay that is still to come rises most."""
-    delays = times[first : last + 1] - step * counts[first : last + 1]
-    return first + int(np.diff(np.minimum.accumulate(delays[::-1])[::-1]).argmax())
+def _runs(delays: Array, threshold: float) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """Return the packets that follow a loss, and which of all came without being held up."""
+    floor = sliding_window_view(np.r_[delays, np.full(_LOOK_AHEAD - 1, np.inf)], _LOOK_AHEAD).min(axis=1)
+    usual_delay = float(np.percentile(delays - floor, 95))
+    starts = [len(delays)]
+    for at in np.flatnonzero(np.diff(floor) > threshold)[::-1] + 1:
+        # A few packets may all be late by chance.
+        if starts[-1] - at >= _WINDOW or floor[at] - floor[at - 1] > threshold + 3 * usual_delay:
+            starts.append(int(at))
+    return np.array(starts[:0:-1], dtype=np.intp), delays - floor <= threshold

@@ -22,7 +22,10 @@ FIRST_LINES_WITHIN = 8.0  # seconds; opening the port restarts many boards, whic
 
 
 def list_devices() -> list[DeviceInfo]:
-    return [DeviceInfo("serial", port.device, port.description, (), (), "") for port in sorted(list_ports.comports())]
+    return [
+        DeviceInfo("serial", port.device, port.description.replace("n/a", "a serial port"), (), (), "")
+        for port in sorted(list_ports.comports())
+    ]
 
 
 class _StandardInput:

@@ -115,7 +115,7 @@ class Retimer:
         off = meter.rate / self._nominal - 1
         return Notice(
             "rate-measured",
-            f"by the computer's clock the device samples at {meter.rate:.5g} ± {2 * meter.sd * meter.rate:.2g} Hz, "
+            f"by the computer's clock the device samples at {meter.rate:.5g} ± {1.96 * meter.sd * meter.rate:.2g} Hz, "
             f"{abs(off):.2%} {'fast' if off > 0 else 'slow'}; its samples are resampled to {self._rate:g} Hz",
         )
 

@@ -19,7 +19,7 @@ _JITTER = 4  # times the usual overlap of two segments; a shorter pause is only 
 
 
 @dataclass(frozen=True)
-class _Burst:
+class _UnbrokenRows:
     """Rows that follow each other at one rate, from `start` seconds after the first of all."""
 
     rows: int
@@ -89,7 +89,7 @@ class StatedSeries(SampledColumns):
                     )
         return False
 
-    def _find_runs(self, segments: Array) -> list[_Burst]:
+    def _find_runs(self, segments: Array) -> list[_UnbrokenRows]:
         segments = segments[segments[:, 0] < self.samples]
         if len(segments) < 2:
             return []
@@ -103,7 +103,11 @@ class StatedSeries(SampledColumns):
         leads = np.flatnonzero(np.r_[True, (pauses[1:] > 0) | (abs(np.diff(rates)) > 1e-6 * rates[1:])])
         counts = np.diff(np.r_[firsts[leads], self.samples])
         times = (unbroken + np.cumsum(pauses))[leads]
-        return [_Burst(int(n), float(t), float(hz)) for n, t, hz in zip(counts, times, rates[leads], strict=True) if n]
+        return [
+            _UnbrokenRows(int(n), float(t), float(hz))
+            for n, t, hz in zip(counts, times, rates[leads], strict=True)
+            if n
+        ]
 
     def _pauses(self, delays: Array, seconds: float) -> Array:
         """Return the real pauses among the delays by which segments are stamped later than expected."""

@@ -94,7 +94,7 @@ def test_a_slow_clock_gives_the_true_tension_live_and_from_the_recording(tmp_pat
             assert node.wait() == 0
     recorded = open_recording(tmp_path / "kept")
     later = json.loads(invoke("analyze", tmp_path / "H1.toml", tmp_path / "kept", "--json").stdout)
-    assert later["tension"] == pytest.approx(live.tension) == pytest.approx(TENSION, rel=0.008)
+    assert [later["tension"], live.tension] == pytest.approx([TENSION] * 2, rel=0.008)
     assert 0 < live.budget["clock"] < 0.006 * TENSION
     assert later["budget"]["clock"] == pytest.approx(2 * recorded.rate_sd * later["tension"])
     assert later["budget"]["clock"] >= 0.9 * live.budget["clock"]

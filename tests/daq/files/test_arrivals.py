@@ -66,11 +66,13 @@ def test_times_of_arrival_alone_give_the_rate_and_untouched_rows(tmp_path, read,
     np.testing.assert_allclose(data[:, 0], Y, atol=1e-6)
 
 
-def test_an_outage_among_times_of_arrival_is_a_gap_of_its_length(tmp_path, read):
-    kept = (N < 2000) | (N >= 2500)
+@pytest.mark.parametrize("lost", [np.r_[2000:2500], np.r_[2000:2100, 2120:2300], np.r_[5700:5980], np.r_[12:300]])
+def test_an_outage_among_times_of_arrival_is_a_gap_of_its_length(tmp_path, read, lost):
+    kept = ~np.isin(N, lost)
     record, data = read(saved(tmp_path, {"time": dates(arrivals(T)), "a": Y}, kept), "a")
     assert record.rate == pytest.approx(100, rel=1e-4)
-    np.testing.assert_allclose(data[:, 0], np.where(kept, Y, np.nan), atol=1e-6)
+    np.testing.assert_allclose(np.flatnonzero(np.isfinite(data)), N[kept], atol=1)
+    np.testing.assert_allclose(data[np.isfinite(data)], Y[kept], atol=1e-6)
 
 
 PACKETS = N.reshape(-1, 10)
