@@ -225,7 +225,7 @@ class StampedSeries(SampledColumns):
         unit = self._time_unit(spacing)
         step, error = spacing.even_step(0.25 if self._stated else 0.0) or (0.0, 0.0)
         is_even = step > 0
-        is_in_packets = _FEWEST_PACKETS <= spacing.packets < _PACKED * spacing.rows
+        is_in_packets = _FEWEST_PACKETS <= spacing.packets < _PACKED * spacing.rows and not spacing.is_only_rounded
         if not is_even and (is_in_packets or self._clock.is_arrival):
             self._arrivals = fit_to_arrivals(self._stamped(self._blocks, Mender(self._closes_jumps, self._may_restart)))
         count, length = spacing.holes(is_even)

@@ -18,6 +18,7 @@ from ..columns.datafile import BLOCK_ROWS, Array, missing_rows
 
 _STRETCH = 1 << 15  # rows that are judged together
 _POINTS = 6  # of the interpolating polynomial
+_OVERHANG = 0.07  # of a step, by which it may reach past the last row; further on it soon runs wild
 _BUNCHED = 0.25  # of a step; a closer stamp tells when a packet came, not when the sample was taken
 
 
@@ -111,6 +112,7 @@ class Spacing:
         self.rows = self.packets = 1  # rows that share a stamp, or nearly, are one packet
         self.first = self.last = self.bridged = 0.0  # a longer step than `bridged` is a hole among uneven stamps
         self.shortest, self.longest = math.inf, 0.0
+        self.is_only_rounded = True  # the stamps go up by their last digit, as whole seconds do
         self._lines: list[_StampFit] = []
         self._sums = np.zeros(2)  # of the steps that are bridged, and their number
         self._holes = np.zeros((2, 2))  # number and total length, if even and if uneven
@@ -127,6 +129,7 @@ class Spacing:
             self.first = float(times[0])
         self.rows = self.rows + len(stretch.steps)
         self.last = float(times[-1])
+        self.is_only_rounded &= stretch.at_limit
         self._lines.append(_StampFit.through(stretch))
         common = float(np.percentile(stretch.steps, 98, method="lower"))
         self.bridged = max(self.bridged, 3.5 * stretch.usual, 2 * common)
@@ -219,13 +222,13 @@ def _unbunched(times: Array, step: float, bridged: float) -> Array:
     return np.repeat(times[leads], sizes) + within * np.repeat(spacing, sizes)
 
 
-def _polynomial(times: Array, values: Array, grid: Array, bridged: float) -> Array:
+def _polynomial(times: Array, values: Array, grid: Array, step: float, bridged: float) -> Array:
     """Interpolate by Lagrange through the nearest rows that no hole parts from each point of the grid."""
     holes = np.flatnonzero(np.diff(times) > bridged)
     before = np.clip(np.searchsorted(times, grid, "right") - 1, 0, None)
     run = np.searchsorted(holes, before)
     low, high = np.r_[0, holes + 1][run], np.r_[holes, len(times) - 1][run]
-    known = (high - low >= _POINTS - 1) & (grid <= times[high] + 0.02 * bridged)
+    known = (high - low >= _POINTS - 1) & (grid <= times[high] + _OVERHANG * step)
     nearest = np.clip(before - (_POINTS // 2 - 1), low, high - (_POINTS - 1))[known] + np.arange(_POINTS)[:, None]
     offsets = times[nearest] - grid[known]
     out = np.full((len(grid), values.shape[1]), np.nan)
@@ -249,7 +252,7 @@ def interpolated(blocks: Iterable[Array], spacing: Spacing, step: float, count: 
         end = count if rows is None else min(count, int(times[-_STRETCH // 16] / step))
         for start in range(made, end, BLOCK_ROWS):
             grid = np.arange(start, min(start + BLOCK_ROWS, end), dtype=np.float64) * step
-            yield _polynomial(times, held[:, 2:], grid, spacing.bridged)
+            yield _polynomial(times, held[:, 2:], grid, step, spacing.bridged)
         made = end
 
 

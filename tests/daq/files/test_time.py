@@ -87,6 +87,15 @@ def test_rows_stamped_in_packets_keep_their_frequency(tmp_path, read, stretch, w
     assert abs(data[:, 0] - signal(np.arange(len(data)) / record.rate)).max() < 0.03
 
 
+def test_whole_seconds_with_uneven_counts_give_nothing_wild_beside_a_hole(tmp_path, read):
+    n = np.arange(15_000)
+    t = np.delete(n / 117.3, np.r_[6000:8000])
+    written = (t + np.random.default_rng(0).uniform(0, 0.04, 200)[t.astype(int)]) // 1
+    noise = np.random.default_rng(1).normal(0, 0.01, len(t))
+    record, data = read(saved(tmp_path, np.maximum.accumulate(written), signal(t) + noise, "%.0f"), "a")
+    assert record.rate == pytest.approx(117.3, rel=0.01) and np.nanmax(abs(data)) < 1.1
+
+
 def test_a_column_of_steps_with_no_heading_beats_the_nominal_rate(tmp_path, read):
     t = np.arange(900) / 49.6
     path = tmp_path / "phone.txt"
