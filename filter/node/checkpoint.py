@@ -9,14 +9,16 @@ from typing import Any, get_args
 import msgpack
 import msgspec
 import numpy as np
+import zstandard
 
 from ...config import Setup
 from ...config.schema.cable import LABELS, End, former_meaning
 from ...stream.filenames import slug
 from ..method import State
 
-MAGICS = {version: b"taut state %d\n" % version for version in (1, 2, 3)}
+MAGICS = {version: b"taut state %d\n" % version for version in (1, 2, 3, 4)}  # from 4 on, the body is compressed
 _ARRAY = 1
+_QUICKEST = 1  # of zstd's levels, as a stop has a few milliseconds for each cable
 
 
 def _to_plain(value: Any) -> Any:
@@ -47,13 +49,14 @@ def _header(setup: Setup, version: int, ends: str | None = None, has_labels: boo
 def _earlier_headers(setup: Setup) -> list[bytes]:
     """Return the headers that earlier releases gave this setup.
 
-    They held the labels. Those of version 1 held the ends too, unless those were clamped.
+    Up to version 2 they held the labels. Those of version 1 held the ends too, unless those were clamped.
     """
     if setup.cable is None:
-        return [_header(setup, 1)]
+        return [_header(setup, 3), _header(setup, 1)]
     meanings = (setup.cable.ends_in_words, *setup.cable.former_ends)
     ends = [None if word == "clamped" else word for word in get_args(End) if former_meaning(word) in meanings]
-    return [_header(setup, 2, has_labels=True), *(_header(setup, 1, word, has_labels=True) for word in ends)]
+    first = (_header(setup, 1, word, has_labels=True) for word in ends)
+    return [_header(setup, 3), _header(setup, 2, has_labels=True), *first]
 
 
 class Checkpoint:
@@ -68,7 +71,7 @@ class Checkpoint:
         self._header = _header(setup, max(MAGICS))
 
     def pack(self, state: State) -> bytes:
-        body = msgspec.msgpack.encode(state, enc_hook=_to_plain)
+        body = zstandard.compress(msgspec.msgpack.encode(state, enc_hook=_to_plain), _QUICKEST)
         return self._header + zlib.crc32(body).to_bytes(4) + body
 
     def write(self, packed: bytes) -> None:
@@ -100,7 +103,8 @@ class Checkpoint:
         checked = packed[len(self._header) :]
         if zlib.crc32(checked[4:]).to_bytes(4) != checked[:4]:
             raise ValueError("the file is damaged")
-        return msgpack.unpackb(checked[4:], ext_hook=_to_array, strict_map_key=False)
+        body = zstandard.decompress(checked[4:]) if packed.startswith(self._header) else checked[4:]
+        return msgpack.unpackb(body, ext_hook=_to_array, strict_map_key=False)
 
     def delete(self) -> None:
         self.path.unlink(missing_ok=True)

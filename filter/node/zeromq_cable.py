@@ -155,6 +155,8 @@ class PublishedCable(CableHandler):
         if (failure := saver.failure or (self._memory and self._memory.failure)) and not self._cannot_save:
             self.tell("state-not-saved", f"cannot save the filter's state: {failure}")
         self._cannot_save = bool(failure)
+        if not self._is_saved:
+            saver.adopt_if_due(now)
         # A job that is out would be taken at another sample after a restart, and so give other numbers.
         if saver.is_due(now) and not (self._is_saved or self.estimator.is_in_pool):
             saver.save(self.estimator.live)

@@ -42,6 +42,7 @@ class History:
     rows: NDArray[np.float32]
     pitches: NDArray[np.float32]  # one for each PITCH_STEP samples
     end: int = 0  # index of the next sample
+    first: int = 0  # no earlier sample is known, as a saved state had no room for it
 
     @classmethod
     def empty(cls, rate: float, channels: int) -> "History":
@@ -51,11 +52,11 @@ class History:
     def __reduce__(self) -> tuple[object, ...]:
         """Copies and jobs carry only the part that is filled, which makes the many early searches cheap to send."""
         filled = self.rows[: self.end], self.pitches[: self.end // PITCH_STEP + 1]
-        return _refilled, (*filled, len(self.rows), len(self.pitches), self.end)
+        return _refilled, (*filled, len(self.rows), len(self.pitches), self.end, self.first)
 
     @property
     def oldest(self) -> int:
-        return max(0, self.end - len(self.rows))
+        return max(self.first, self.end - len(self.rows))
 
     def append(self, samples: Array, pitch: float) -> None:
         _store(self.rows, self.pitches, self.end, samples, pitch)
@@ -87,8 +88,10 @@ class History:
         self.pitches[self._cells(self.end - len(pitch))] = pitch
 
 
-def _refilled(rows: NDArray[np.float32], pitches: NDArray[np.float32], length: int, cells: int, end: int) -> History:
-    history = History(np.zeros((length, rows.shape[1]), np.float32), np.zeros(cells, np.float32), end)
+def _refilled(
+    rows: NDArray[np.float32], pitches: NDArray[np.float32], length: int, cells: int, end: int, first: int
+) -> History:
+    history = History(np.zeros((length, rows.shape[1]), np.float32), np.zeros(cells, np.float32), end, first)
     history.rows[: len(rows)], history.pitches[: len(pitches)] = rows, pitches
     return history
 
