@@ -161,6 +161,23 @@ def test_the_change_is_that_of_the_period_and_a_step_is_no_slow_loss():
     assert short.change is None and not short.has_slow_loss()
 
 
+@pytest.mark.parametrize("count", [1, 3])
+def test_readings_with_no_noise_give_their_change(count):
+    time = START + 3 * HOUR * np.arange(8 * 100)
+    for share, change, steps in (
+        (0 * time, 0, 0),
+        ((time > time[400]) / -50, -0.02, 1),
+        ((START - time) / 2e8, -0.0304, 0),
+    ):
+        tensions = [1e6 * (1 + share * (at == 0)) for at in range(count)]
+        cables = [
+            TensionSeries.hourly(str(at), time, each, each * np.nan, Temperatures()) for at, each in enumerate(tensions)
+        ]
+        first, *others = find_trends(cables)
+        assert abs(first.change - change) < 3 * first.change_sd < 0.025 and len(first.steps) == steps
+        assert not any(other.steps for other in others)
+
+
 @settings(max_examples=30)
 @given(st.lists(st.tuples(st.floats(0, 3e6), st.floats(1e-3, 1e9), st.floats(-40, 50)), max_size=40), st.booleans())
 def test_any_readings_give_finite_findings(rows, has_temperature):
