@@ -52,8 +52,9 @@ def _trends(cables: Sequence[TensionSeries], station: Temperatures | None, name:
         needed = set(range(len(cables)))
     fits = {at: fit_cable(cables[at], own, "temperature", span) for at in needed if (own := thermometers[at])}
     if len(fits) < len(needed):
-        fits = _by_each_other(cables, fits, span)
-        fits |= {at: with_own_level(fits[at]) for at in told if fits[at].trend.correction == "common"}
+        alone = {at: fit_cable(cables[at], Temperatures(), "none", span) for at in needed - fits.keys()}
+        fits = _by_each_other(cables, fits, alone, span)
+        fits |= {at: with_own_level(fits[at], alone[at]) for at in told if fits[at].trend.correction == "common"}
     return [_with_gains(fits[at].trend, [fits[other] for other in neighbours[at]]) for at in told]
 
 
@@ -66,29 +67,34 @@ def _best_thermometer(cable: TensionSeries, choices: Sequence[Temperatures]) -> 
     return next(fitting, None)
 
 
-def _by_each_other(cables: Sequence[TensionSeries], measured: dict[int, Fitted], span: Span) -> dict[int, Fitted]:
+def _by_each_other(
+    cables: Sequence[TensionSeries], measured: dict[int, Fitted], alone: dict[int, Fitted], span: Span
+) -> dict[int, Fitted]:
     """Correct the cables by each other. A step in one shows, reversed and weaker, in all that are compared with it.
 
     So each round takes only the strongest step of each event out of what they have in common, and looks again.
+    It begins with the steps that the cables show `alone`, and takes none that they do not bear out.
     """
     common = _Common(cables)
     fits = dict(measured)
     taken = {at: _changes(fit) for at, fit in measured.items()}
-    wanting = [at for at in range(len(cables)) if at not in measured]
+    taken |= {at: [(step.time, math.log1p(step.size)) for step in fit.trend.steps] for at, fit in alone.items()}
+    wanting = sorted(alone)
     for _ in range(MOST_ROUNDS):
         common.leave_out(taken)
         for at in wanting:
             others = _best_thermometer(cables[at], [common.of_others(at)])
-            fits[at] = fit_cable(cables[at], others or Temperatures(), "common" if others else "none", span)
-        found = [(at, *change) for at in wanting for change in _changes(fits[at])]
-        new = [(at, time, size) for at, time, size in found if not _is_among(time, taken.get(at, []))]
-        if not new or len(cables) == 1:
+            fits[at] = fit_cable(cables[at], others, "common", span) if others else alone[at]
+        found = {at: [change for change in _changes(fits[at]) if alone[at].bears_out(*change)] for at in wanting}
+        strength = {
+            (at, time): abs(size) for at in wanting for time, size in found[at] if not _is_among(time, taken[at])
+        }
+        if not strength:
             break
-        strength = {(at, time): common.jump(at, time, size) for at, time, size in new}
         for at in wanting:
             taken[at] = [
                 (time, size)
-                for time, size in _changes(fits[at])
+                for time, size in found[at]
                 if (at, time) not in strength
                 or all(
                     strength[at, time] >= own / (1 if common.is_small else 2)
@@ -144,15 +150,6 @@ class _Common:
         total, weight = self._sums[0] - self._parts[at], self._sums[1] - self._weights[at]
         known = weight > 0.05  # of a usual cable's; a cable that hardly responds is a poor thermometer
         return Temperatures(self._time[known], total[known] / weight[known] / KELVIN)
-
-    def jump(self, at: int, time: float, size: float) -> float:
-        """Return how much of a change the cable's own tension shows, from the day before to the day after."""
-        if not self.is_small:
-            return abs(size)
-        row = self._values[at]
-        before, after = (row[np.isfinite(row) & side] for side in (self._time < time, self._time >= time))
-        own = float(after[:24].mean() - before[-24:].mean()) if len(before) and len(after) else 0.0
-        return abs(size) + math.copysign(1, size) * own / 4
 
 
 def _without_wrong_readings(cable: TensionSeries) -> Array:

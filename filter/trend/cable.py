@@ -19,6 +19,11 @@ PASSING = WEEK  # a change that is undone within this time did not last
 LASTING = 12 * HOUR
 LASTING_GAIN = 4.0
 SHORTEST_LASTING = 2 * HOUR
+RECOVERY = 2 * DAY  # within which a gain after a loss is part of it
+# Log odds from a cable's own readings; judgements. A true loss of four deviations falls short once in eighty times. A
+# gain needs far more, since another cable's loss looks like one, and so does ice.
+LOSS_BORNE_OUT = -1.0
+GAIN_BORNE_OUT = 10.0
 CLEAR_RESPONSE = 4.0  # deviations of the response to temperature, below which its lag means nothing
 
 Span = tuple[float, float]  # the period whose change is wanted
@@ -42,6 +47,11 @@ class Fitted:
         if not FEWEST <= place <= len(self.further) - FEWEST:
             return None
         return float(self.further[place, 0]), float(self.further[place, 1])
+
+    def bears_out(self, time: float, size: float) -> bool:
+        """Return whether these readings allow a change that a comparison with other cables has shown."""
+        own, sd = self.change_at(time) or (0.0, math.inf)
+        return size * (own - size / 2) / sd**2 >= (GAIN_BORNE_OUT if size > 0 else LOSS_BORNE_OUT)
 
 
 def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Correction, span: Span) -> Fitted:
@@ -84,8 +94,11 @@ def fit_cable(series: TensionSeries, temperatures: Temperatures, correction: Cor
     return Fitted(trend, changes, np.column_stack([fit.score / fit.information, step_sd]), weights)
 
 
-def with_own_level(fitted: Fitted) -> Fitted:
-    """Take the slow change from the cable alone, as the others that showed its steps may be losing tension too."""
+def with_own_level(fitted: Fitted, alone: Fitted) -> Fitted:
+    """Take the slow change from the cable alone, as the others that showed its steps may be losing tension too.
+
+    A step that the cable `alone` does not bear out was one of theirs, and is left out.
+    """
     trend, changes, weights = fitted.trend, fitted.changes, fitted.weights
     if trend.level is None or changes is None:
         return fitted
@@ -106,16 +119,16 @@ def with_own_level(fitted: Fitted) -> Fitted:
         variance = smooth.change[1] ** 2 + shares @ changes.covariance @ shares
         return smooth.change[0] + float(shares @ changes.sizes), math.sqrt(variance)
 
-    _, _, excursions, is_step = _sort_out(time, changes)
+    steps, recent, excursions, is_step = _sort_out(time, changes, alone)
     values = smooth.values + stairs @ changes.sizes
     for spell in excursions:
         first, last = np.searchsorted(time, (spell.start, spell.end))
         values[first:last] = values[first - 1]
     level = median * np.exp(values)
     figures = _figures(CableLevel(values, plus(np.ones(len(is_step), bool)), plus(~is_step), smooth.drift))
-    return replace(
-        fitted, trend=replace(trend, corrected=trend.corrected * level / trend.level, level=level, **figures)
-    )
+    corrected = trend.corrected * level / trend.level
+    trend = replace(trend, corrected=corrected, level=level, steps=steps, recent=recent, **figures)
+    return replace(fitted, trend=trend)
 
 
 def _figures(level: CableLevel) -> dict[str, float]:
@@ -154,7 +167,7 @@ def lasting(size: float) -> float:
 
 
 def _sort_out(
-    time: Array, changes: ChangePoints
+    time: Array, changes: ChangePoints, alone: Fitted | None = None
 ) -> tuple[tuple[Step, ...], tuple[Step, ...], tuple[Excursion, ...], Mask]:
     """Sort changes into steps that last, steps that are too new to tell, and excursions. Mark those of the steps."""
     when, sizes = time[changes.places], changes.sizes
@@ -191,6 +204,8 @@ def _sort_out(
         earliest, latest = changes.spans[main]
         times = float(time[earliest - 1]), float(time[latest])
         step = Step(float(when[main]), math.expm1(size), sd * math.exp(size), *times)
+        if alone and not alone.bears_out(step.time, size):
+            continue
         # What goes before a step must have lasted too, or the record began in an excursion.
         if abs(size) >= max(SMALLEST, 3 * sd) and when[main] - time[0] >= lasting(-size):
             (steps if time[-1] - when[main] >= lasting(size) else recent).append(step)
@@ -203,4 +218,4 @@ def _apart(first: float, second: float) -> float:
 
     A passing load, or a burst, may hide a loss between them.
     """
-    return lasting(first) if first * second > 0 else PASSING if first > 0 else max(lasting(first), LASTING)
+    return lasting(first) if first * second > 0 else PASSING if first > 0 else max(lasting(first), RECOVERY)

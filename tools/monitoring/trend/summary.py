@@ -76,7 +76,7 @@ def notes(period: Period) -> list[str]:
         found.append(f"The store also holds {source} points of {name} ({count}), which were left out.")
     add(
         "There is no temperature for {}, so the weather was told from what the other cables have in common. "
-        "A step that all cables share cannot be seen in this way, but it counts in the change.",
+        "A step that all cables share may be missed in this way, but it counts in the change.",
         lambda trend: trend.is_fitted and trend.correction == "common",
     )
     add(
