@@ -129,13 +129,12 @@ def _ringdown(
 
 
 def _in_fall(envelope: LineEnvelope, channels: list[int], fall: Fall) -> Ringdown | None:
-    """A hand on the cable, or the next drive, may be a fall's steepest part. The free decay is then before it."""
-    stops = list(fall.stops)
+    """Return a fall's earliest free decay. A steeper part after it is a hand on the cable, or the next drive."""
+    stops, found = list(fall.stops), None
     while stops[0] - fall.top > _STRIDE * tuned.LEAST_STEPS and (release := find_release(envelope, fall.top, stops[0])):
-        if found := _measure(envelope, channels, *release, stops):
-            return found
+        found = _measure(envelope, channels, *release, stops) or found
         stops = [min(release.onset, stops[0]) - tuned.HOPS // 2]
-    return None
+    return found
 
 
 def _of_line(envelope: LineEnvelope, channels: list[int]) -> Iterator[Ringdown]:

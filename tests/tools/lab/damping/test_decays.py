@@ -174,6 +174,13 @@ def test_a_shaker_that_never_stops_gives_no_decay(damper, frequency):
     assert run(damper, Pull(force=1000, release=1e9, frequency=frequency), seconds=150)[0] == []
 
 
+@pytest.mark.parametrize("braking", [0.2, 0.6])
+def test_a_hand_that_stops_the_cable_is_not_taken_for_its_damper(braking):
+    t = np.arange(round(90 * STAY.rate))[:, None] / STAY.rate
+    (decay,) = decays_in(lone_mode(1.09, 0.02, 90) * np.exp(-braking * np.maximum(t - 50, 0)))
+    assert decay.log_decrement == pytest.approx(0.02, rel=0.03) and decay.end < 50
+
+
 def test_wind_gives_no_decay():
     assert run(None, replace(Pull(), force=0), seconds=400, wind=0.02)[0] == []
 
