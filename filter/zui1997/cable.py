@@ -3,12 +3,41 @@
 import numpy as np
 
 from ...config import Setup, UserError
+from ...config.schema.cable import Cable
 from ...config.schema.channel import DERIVATIVES
 from ..method import Array
+from ..model.model import CableModel
 from .formulas import XI, exact_frequency, mode_shape
 
 RIVAL_MODES = range(1, 7)
 GUESS_RANGE = 1.6  # in frequency: √2 for guesses within a factor of 2, and a margin
+
+
+def _evenly_loaded(setup: Setup, cable: Cable) -> Cable:
+    """Return the cable with the mass of its sensors and weights spread along it, as the paper has it.
+
+    A mass counts in a mode by 2·φ² at its place, and spread evenly by 1. The difference joins the mass's tolerance,
+    as does the mass of an accelerometer that was not weighed.
+    """
+    given = [(weight.position, weight.mass) for weight in cable.weight]
+    given += [(channel.position, channel.mass) for channel in setup.channels if channel.mass]
+    unweighed = CableModel.of(setup).unweighed
+    if not (given or unweighed):
+        return cable
+    positions, masses = np.array(given, dtype=float).reshape(-1, 2).T
+    modes = [setup.filter.mode] if setup.filter.mode else (1, 2)
+
+    def counted(places: Array) -> Array:
+        """Return φ² at the places, over its mean, for each mode and for ξ from a beam to a string."""
+        return np.vstack([2 * mode_shape(mode, places / cable.length)[::30] ** 2 for mode in modes])
+
+    unevenness = np.sqrt(np.mean(((counted(positions) - 1) @ masses) ** 2))
+    places, usual = np.array(unweighed, dtype=float).reshape(-1, 2).T
+    unknown = np.max(counted(places) @ usual)
+    whole = cable.mass_per_length * cable.length
+    loaded = whole + masses.sum()
+    sd = float(np.linalg.norm([cable.mass_sd * whole, unevenness, unknown]) / loaded)
+    return cable.model_copy(update={"mass_per_length": loaded / cable.length, "mass_tolerance": sd, "weight": ()})
 
 
 class OneModeCable:
@@ -16,7 +45,7 @@ class OneModeCable:
 
     def __init__(self, setup: Setup) -> None:
         assert setup.cable is not None
-        self.cable = cable = setup.cable
+        cable = setup.cable
         forces = [i for i, channel in enumerate(setup.channels) if channel.kind == "force"]
         responses = [i for i, c in enumerate(setup.channels) if c.kind != "force" and c.plane == "in"]
         self.columns = forces + responses
@@ -27,12 +56,13 @@ class OneModeCable:
             (any(channel.position in (0, cable.length) for channel in channels), "every channel clear of the ends"),
             (cable.ends != "clamped", 'ends = "clamped", as its formulas are for clamped ends'),
             (cable.damper_position is not None, "a cable without a damper"),
-            (bool(cable.fittings), "a cable without supports, weights or spacers"),
+            (bool(cable.support or cable.spacer), "a cable without supports or spacers"),
             (cable.effective_length is not None, "the true length, not an effective_length"),
             (bool(cable.calibration), "a setup with no [[cable.calibration]]"),
         ):
             if wrong:
                 raise UserError(f'filter: method "zui1997" needs {need}; otherwise use method = "modal"')
+        self.cable = cable = _evenly_loaded(setup, cable)
         self.places = np.array([channel.position for channel in channels], dtype=float) / cable.length
         self.derivatives = np.array([DERIVATIVES[channel.kind] for channel in channels[1:]], dtype=np.int64)
         self.modal_mass = cable.mass_per_length * cable.length / 2

@@ -46,10 +46,10 @@ def test_a_mistake_in_a_fitting_is_named(more, message):
         parsed(more)
 
 
-def test_the_papers_method_refuses_fittings():
+def test_the_papers_method_refuses_a_support():
     force = '[[channel]]\nname = "f"\nkind = "force"\nunit = "N"\nposition = 9\n[filter]\nmethod = "zui1997"\n'
-    with pytest.raises(UserError, match="without supports, weights or spacers"):
-        Estimator(parsed(WEIGHT + force), 100)
+    with pytest.raises(UserError, match="without supports or spacers"):
+        Estimator(parsed("[[cable.support]]\nposition = 2\n" + force), 100)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.paper_cable import EI, LENGTH, MASS, bench, tension_at
-from taut.config import UserError
+from taut.config import UserError, parse_setup
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 
@@ -163,3 +163,24 @@ def test_tolerances_that_are_left_out_are_assumed():
     result = run(bench(18.5, cable={"length_tolerance": None, "mass_tolerance": None}))[-1]
     assert result.assumed == ("length", "mass") and result.budget["mass"] > 0.01 * result.tension
     assert result.advice.startswith("To narrow the interval most")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("told", "widest"), [("5 g", 0.05), (None, 0.3)])
+def test_the_mass_of_the_paper_s_five_sensors_is_spread_evenly_or_else_unknown(told, widest):
+    def strip(mass):
+        sensor = {"kind": "acceleration", "unit": "m/s^2", "mass": mass}
+        channels = [sensor | {"name": f"a{n}", "position": 0.8 * n / 6} for n in range(1, 6)]
+        cable = {"name": "strip", "length": 0.8, "mass_per_length": 0.1687, "ends": "clamped", "ei": 1.334}
+        return parse_setup(
+            {
+                "cable": cable | {"length_tolerance": 0, "mass_tolerance": 0},
+                "channel": [{"name": "force", "kind": "force", "unit": "N", "position": 0.12}, *channels],
+                "daq": {"rate": 256},
+                "filter": {"method": "zui1997", "mode": 1},
+                "simulator": {"tension": 266.7, "damping": 0.01, "load": [{"kind": "random", "band": [15, 40]}]},
+            }
+        )
+
+    result = run(strip(told), samples=simulate(strip("5 g"), 12).data)[-1]
+    assert abs(result.tension - 266.7) < 2 * result.tension_sd < 2 * widest * 266.7

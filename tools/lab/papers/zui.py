@@ -92,7 +92,7 @@ def setup_for(case: ZuiCase, seed: int, gain_error: float = 0.0, method: str = "
                 "ei_guess": case.ei * (0.5, 2)[seed // 2 % 2],
                 **EXACT,
             },
-            "channel": [channel | {"sensitivity_tolerance": gain_error} for channel in channels],
+            "channel": [channel | {"sensitivity_tolerance": gain_error, "mass": 0} for channel in channels],
             "daq": {"rate": case.rate},
             # The high-pass cannot be switched off, so raw data have it far below the mode, and no low-pass.
             "filter": {"method": method, "band": [case.approximate_frequency / 10, case.rate / 2] if raw else None},
