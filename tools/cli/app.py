@@ -23,7 +23,7 @@ GROUPS = {
     "Monitor a bridge": ("run", "service", "watch", "dashboard", "alarms", "collect", "trend", "store"),
     "Run one node, or connect machines": ("daq", "filter", "record", "uplink", "keys"),
     "Accept a damper": ("decay",),
-    "Test in the laboratory": ("devices", "check", "bench-test", "hil", "damper", "paper", "benchmark"),
+    "Test in the laboratory": ("devices", "check", "bench-test", "response", "hil", "damper", "paper", "benchmark"),
 }
 # These end cleanly on a signal, even while they are being imported. Their context's `obj` is the event that it sets.
 UNTIL_STOPPED = ("demo", "workbench", "run", "watch", "dashboard", "collect", "daq", "filter", "record", "uplink")

@@ -71,6 +71,10 @@ class ModeShape:
         own, at_damper = np.abs(self._bare(np.tile([position, beyond], (DRAWS, 1)))).T + 1e-9
         return np.hypot(standing, travelling) * (self._roughness * own / at_damper)[:, None] + 1e-9
 
+    def along(self) -> tuple[Array, Array]:
+        """Return places along the cable, and the mean shape at each, which is about 1 at the antinode."""
+        return self._places, np.mean(self._shapes * np.sign(self._shapes @ self._shapes[0])[:, None], axis=0)
+
     def is_between_antinodes(self, position: float) -> bool:
         return min(position, self._model.length - position) * self._wavenumber > math.pi / 2
 

@@ -9,6 +9,7 @@ from ...present.wording import Units, stamps
 from . import figures, inputs
 from .analysis_log import AnalysisLog
 from .corrections import RecordIdentity
+from .response_figures import response_charts
 
 
 def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Units | None = None) -> str:
@@ -25,6 +26,7 @@ def record_page(study: AnalysisLog, files: Mapping[str, Path | None], units: Uni
         assumptions=list(inputs.assumptions(setup, result)),
         convergence=figures.convergence(study, units),
         stretch=figures.stretch(study),
+        response=response_charts(study),
         residuals=figures.residuals(result),
         files=[
             *(("Record", file) for file in RecordIdentity.of(study.path, study.record, setup.name).files),
