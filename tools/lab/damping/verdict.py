@@ -75,7 +75,7 @@ def _in_range(points: list[CurvePoint], required: Requirement) -> tuple[list[Cur
 
 def _verdict_on(measured: CurvePoint | FreeDecay, result: Finding) -> Verdict:
     value = percent(measured.log_decrement, measured.log_decrement_sd)
-    words = f"The decrement is {value}, whatever the amplitude"
+    words = f"The decrement is {value} over the whole decay"
     if isinstance(measured, CurvePoint):
         where = f"an amplitude of {millimetres(measured.amplitude)}" if measured.amplitude else f"{measured.t:.0f} s"
         words = f"The decrement is least at {where}, where it is {value}"
