@@ -47,6 +47,7 @@ class DaqNode:
         self._wakeup = Wakeup()
         self._players = [Player(feed, run, self._out, playback, self._wakeup.set) for feed in feeds]
         self._playing = list(self._players)
+        self._offers_batches = False
 
     def run(self, stop: threading.Event) -> None:
         """Publish until the records end or `stop` is set. Raise a source's error once no other plays."""
@@ -94,6 +95,14 @@ class DaqNode:
         else:
             wait(sockets, timeout)
 
+    def _offer_batches(self) -> None:
+        """Not before all cables play: until then, they count the subscribers to their own blocks."""
+        if not (self._offers_batches or self._playback.lossless) and all(each.has_begun for each in self._players):
+            self._offers_batches = True
+            names = [name for player in self._players for name in player.names]
+            for name in names:
+                self._out.report(name, batch=len(names))
+
     def _publish_due(self) -> float:
         """Publish what is due, and return the seconds until more is."""
         now = time.perf_counter()
@@ -107,5 +116,7 @@ class DaqNode:
                 player.source.close()  # the shaker must not run on while we wait for subscribers
                 if player.error and len(self._players) > 1:
                     log.error("%s: %s; the other cables go on", listed(player.names), player.error)
+        self._out.send_batch()
+        self._offer_batches()
         self._playing = [player for player in self._playing if not player.is_finished]
         return soonest - time.perf_counter()

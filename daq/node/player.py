@@ -57,6 +57,10 @@ class Player:
         self.is_finished = False
         self.error: Exception | None = None
 
+    @property
+    def has_begun(self) -> bool:
+        return self._began is not None
+
     def publish_due(self, at_most: int, now: float) -> float:
         """Publish what is due, and return when more will be, by perf_counter."""
         needed = self._playback.wait_for

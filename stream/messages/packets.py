@@ -88,6 +88,7 @@ class Heartbeat:
     alarms: tuple[Alarm, ...] = ()  # from the filter
     temperature: float | None = None  # °C, from the DAQ node
     setup_format: int = 1  # what the words of `setup` mean; see wire.SETUP_FORMAT
+    batch: Position = 0  # how many cables' blocks the node offers in one message
 
 
 ENDED = ("finished", "stopped")

@@ -211,13 +211,18 @@ def decode(frames: list[bytes]) -> Packet:
     return packet if is_labelled and is_kind(body, kind) else encode(packet.message, packet.envelope)
 
 
+def decode_block(body: bytes) -> Packet:
+    """Decode a block that names its own cable."""
+    return _block(body, None)[0]
+
+
 def decode_stored(body: bytes) -> Packet:
     """Decode a body that says itself what it is."""
     if not is_kind(body, "raw"):
         fields, heavy = _unpack_known(body, "estimate" if is_kind(body, "estimate") else "", "")
         if fields.get("kind") != "raw":
             return _build(fields, heavy, body)
-    return _block(body, None)[0]
+    return decode_block(body)
 
 
 def _build(fields: dict[str, Any], heavy: dict[str, Any], body: bytes) -> Packet:

@@ -8,8 +8,9 @@ import msgspec
 import zmq
 
 from ...config.errors import UserError
-from ..messages import wire
+from ..messages import batch, wire
 from ..messages.maps import to_map
+from ..messages.packets import Heartbeat
 from .endpoints import Endpoint
 from .history import HistoryRequest
 from .keys import Keys
@@ -47,9 +48,12 @@ class Link:
         self._keys = keys
         self._topics = list(topics)
         self._holds: set[str] = set()
+        self._batched_session: str | None = None  # of the DAQ node whose batches were asked for
+        self._has_single_blocks = True
         self.socket = self._open()
 
     def _open(self) -> zmq.Socket:
+        self._batched_session, self._has_single_blocks = None, True
         socket = _connect(self._context, zmq.SUB, self.endpoint, self._keys)
         for topic in (*(wire.topic("hold", name) for name in self._holds), *self._topics):
             socket.subscribe(topic)
@@ -61,6 +65,27 @@ class Link:
             self.socket.close()
             self.socket = self._open()
             self._tried_at = now
+
+    def prefer_batches(self, status: Heartbeat) -> None:
+        """Ask a DAQ node for batches, if most of their cables are ours. Another node may have none."""
+        if self._batched_session not in (None, status.session):
+            self._batched_session = None
+            self.socket.unsubscribe(batch.TOPIC)
+            self._want_single_blocks(True)
+        if self._batched_session is None and 1 < status.batch < 2 * len(self.names):
+            self._batched_session = status.session
+            self.socket.subscribe(batch.TOPIC)
+
+    def note_batch(self) -> None:
+        """Give up the single blocks, now that the batches flow."""
+        self._want_single_blocks(self._batched_session is None)
+
+    def _want_single_blocks(self, is_wanted: bool) -> None:
+        if is_wanted != self._has_single_blocks:
+            self._has_single_blocks = is_wanted
+            for topic in self._topics:
+                if topic.startswith(b"raw/"):
+                    (self.socket.subscribe if is_wanted else self.socket.unsubscribe)(topic)
 
     def hold(self, name: str, needed: bool) -> None:
         """Ask the node not to exit before we have all of this cable. Being a subscription, the request ends with us."""

@@ -5,7 +5,8 @@ import secrets
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ import zmq
 from msgspec import Struct, structs
 
 from ...config.errors import UserError
-from ..messages import wire
+from ..messages import batch, wire
 from ..messages.maps import BadMessage, from_map
 from ..messages.packets import ENDED, Envelope, Event, Heartbeat, Message, Place
 from .endpoints import Endpoint, parse_endpoint
@@ -77,6 +78,7 @@ class _CableTopics:
     events_raised: int = 0
     lossless: bool = False
     wait_for: int = 0
+    is_wanted: bool = False  # whether anyone subscribes to its blocks or its estimates
     heartbeat_at: float = 0.0
 
 
@@ -91,10 +93,12 @@ class Publisher:
         self._waiting: dict[_CableTopics, None] = {}  # those with a queue
         self._heartbeat_at = 0.0  # the earliest
         self._lossless = 0  # how many are
-        self._prefixes: set[bytes] = set()  # the only subscriptions worth counting
+        self._prefixes = {batch.TOPIC}  # the only subscriptions worth counting
+        self._subscriptions: Counter[bytes] = Counter()
+        self._batch: list[bytes] = []
+        self._batch_size = 0
         for name in names:
             self.add(name)
-        self._subscriptions: Counter[bytes] = Counter()
         self._last_joined = self._last_asked = 0.0
         self._blocked = False
         self._bad_requests = 0
@@ -134,6 +138,7 @@ class Publisher:
         self._heartbeat_at = 0.0
         for topic in (wire.topic(kind, name) for kind in ("raw", "estimate", "event", "status", "hold")):
             self._prefixes.update(topic[:length] for length in range(len(topic) + 1))
+        self._note_who_is_wanted([self._outlets[name]])
 
     @property
     def sockets(self) -> list[Pollable]:
@@ -152,6 +157,10 @@ class Publisher:
     def subscribers(self, kind: str, name: str) -> int:
         topic = wire.topic(kind, name)
         return sum(self._subscriptions[topic[:length]] for length in range(len(topic) + 1))
+
+    def _note_who_is_wanted(self, outlets: Iterable[_CableTopics]) -> None:
+        for outlet in outlets:
+            outlet.is_wanted = bool(self.subscribers("raw", outlet.name) or self.subscribers("estimate", outlet.name))
 
     def backlog(self, name: str) -> int:
         """Count the messages that wait for a subscriber to come or to make room."""
@@ -198,8 +207,17 @@ class Publisher:
         if outlet.queue:
             self._waiting[outlet] = None
 
+    def send_batch(self) -> None:
+        """Send the blocks that have been gathered for subscribers to batches. One that misses them can fetch them."""
+        if self._batch:
+            with suppress(zmq.Again):
+                send_now(self._out, batch.TOPIC, batch.pack(self._batch))
+            self._batch.clear()
+            self._batch_size = 0
+
     def serve(self) -> None:
         """Do whatever is due."""
+        self.send_batch()  # no heartbeat may run ahead of them
         if self._authenticator:
             self._authenticator.answer_all()
         for frames in waiting_messages(self._out, 1000):
@@ -230,6 +248,10 @@ class Publisher:
             for name, outlet in self._outlets.items() if prefix[:1] in b"s" else ():
                 if wire.topic("status", name).startswith(prefix):
                     outlet.heartbeat_at = self._heartbeat_at = 0.0
+        if prefix[:1] in b"re":
+            name = prefix.decode(errors="replace").partition("/")[2]
+            is_whole = name.endswith("/") and name[:-1] in self._outlets
+            self._note_who_is_wanted([self._outlets[name[:-1]]] if is_whole else self._outlets.values())
 
     def _answer(self, frames: list[bytes]) -> None:
         try:
@@ -270,8 +292,10 @@ class Publisher:
             place = message.place
             if not is_event and message.lossless != outlet.lossless:
                 self._set_lossless(outlet, message.lossless)
-            if not self._transmit(message):
+            if (is_event or outlet.is_wanted) and not self._transmit(message):
                 return
+            if message.kind == "raw" and self._subscriptions[batch.TOPIC] and not message.lossless:
+                self._gather(message.head)
             outlet.queue.popleft()
             if not outlet.queue and outlet.status["state"] in ENDED:
                 outlet.heartbeat_at = self._heartbeat_at = 0.0
@@ -279,6 +303,12 @@ class Publisher:
                 (outlet.events if is_event else outlet.data).add(place, message.head, message.tail)
                 if place.final:
                     self._set_lossless(outlet, False)
+
+    def _gather(self, body: bytes) -> None:
+        self._batch.append(body)
+        self._batch_size += len(body)
+        if self._batch_size >= batch.LARGEST:
+            self.send_batch()
 
     def _set_lossless(self, outlet: _CableTopics, lossless: bool) -> None:
         # The choice is for the whole socket: a subscriber that once overflowed would miss lossless messages too.

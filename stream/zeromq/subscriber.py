@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import zmq
 
-from ..messages import wire
+from ..messages import batch, wire
 from ..messages.maps import BadMessage
 from ..messages.packets import ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet, Place
 from ..messages.sequencer import Sequencer
@@ -145,7 +145,9 @@ class Subscriber:
             messages = list(waiting_messages(link.socket, 50_000 if self._newest else 256))
             for frames in _without_old_estimates(messages) if self._newest else messages:
                 link.heard_at = now
-                if packet := self._decode(frames, link.endpoint):
+                if frames[0] == batch.TOPIC:
+                    self._take_batch(frames, link, now)
+                elif packet := self._decode(frames, link.endpoint):
                     self._take(packet, link, now)
             link.renew_if_silent(now)
         for lane in self._lanes.values() if len(links) < len(self._links) else ():
@@ -178,6 +180,14 @@ class Subscriber:
                 if frames[0] == wire.topic("raw", name):
                     self.bad_blocks[name] = str(error)
             return self._drop(origin, str(error))
+
+    def _take_batch(self, frames: list[bytes], link: Link, now: float) -> None:
+        link.note_batch()
+        try:
+            for body in batch.bodies_in(frames):
+                self._take(wire.decode_block(body), link, now)
+        except BadMessage as error:
+            self._drop(link.endpoint, str(error))
 
     def _drop(self, origin: Endpoint, reason: str) -> None:
         self.dropped += 1
@@ -219,6 +229,8 @@ class Subscriber:
         for key, here in positions.items():
             if key.partition("/")[0] in self._kinds and (lane := self._lane(packet, link, now, key, here)):
                 self._ready += lane.track.note(here.sequence, here.next, status.state in ENDED)
+        if status.node == "daq" and "raw" in self._kinds:
+            link.prefer_batches(status)
         upstream = link.endpoint.resolve(status.upstream) if self._follow and status.upstream else None
         if upstream and link.endpoint in self._given and len(self._upstreams) < MAX_LANES:
             self._upstreams[status.name] = upstream

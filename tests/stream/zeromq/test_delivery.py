@@ -1,5 +1,6 @@
 """A publisher and its subscribers, on real sockets in one process."""
 
+import itertools
 import random
 import time
 from contextlib import closing
@@ -10,7 +11,8 @@ import pytest
 import zmq
 from processes import PlainSubscriber, free_endpoint, wait_until
 from taut.stream import Block, Estimate, Gap, Heartbeat, subscribe
-from taut.stream.messages import wire
+from taut.stream.messages import batch, wire
+from taut.stream.messages.maps import BadMessage
 from taut.stream.messages.packets import Cursor, Envelope
 from taut.stream.messages.sequencer import BEGINNING, Sequencer
 from taut.stream.zeromq import links, subscriber
@@ -267,3 +269,38 @@ def test_subscribe_times_out_and_refuses_what_is_not_a_message(publish):
         next(messages)
     with pytest.raises(TypeError, match="Block"):
         subscribe(endpoint, "estimate")
+
+
+def test_a_subscriber_changes_over_to_batches_and_back_and_loses_nothing(owned, publish, join):
+    names = ("S1", "S2", "S3")
+    daq = publish(names=names)
+    reader, numbers, messages = join(daq, names=names, start_at=lambda *_: BEGINNING), itertools.count(), []
+    plain = owned(PlainSubscriber(str(daq.endpoint), b"raw/S3/"))
+    for name in names:
+        daq.report(name, state="running", batch=len(names))
+
+    def tick(node, run):
+        number = next(numbers)
+        for name in names:
+            node.send(block(number, run, name), Envelope())
+        messages.extend(exchange([node], reader, lambda _: True))
+
+    wait_until(
+        lambda: tick(daq, "r") or (messages and daq.subscribers("raw", "S3") == 1 > daq.subscribers("raw", "S1"))
+    )
+    for _ in range(20):
+        tick(daq, "r")
+    sent = list(range(0, 16 * next(numbers), 16))
+    messages += exchange([daq], reader, lambda more: len(spans(messages + more)) >= 3 * len(sent))
+    assert all(spans(message for message in messages if message.name == name) == sent for name in names)
+    assert plain.until(lambda message: message["index"] == sent[-1])
+
+    daq.close()
+    other = owned(closing(Publisher("daq", names, Binding(daq.endpoint), Depth(100))))  # it offers no batches
+    exchange([other], reader, lambda _: other.subscribers("raw", "S1") == 1)
+
+
+@pytest.mark.parametrize("body", [b"", b"\xc1", msgpack.packb({"v": 1, "blocks": [{"v": 1}]}), msgpack.packb([1])])
+def test_a_bad_batch_is_refused(body):
+    with pytest.raises(BadMessage):
+        list(map(wire.decode_block, batch.bodies_in([batch.TOPIC, body])))
