@@ -1,9 +1,9 @@
-"""A saved state with only its newest samples, which are nine tenths of its bytes."""
+"""A saved state with only its newest samples, as the samples are nine tenths of its bytes."""
 
 import numpy as np
 
 from ..method import State
-from ..modal.parameters import FEWEST_SAMPLES
+from ..modal import parameters as tuned
 from ..modal.track.history import PITCH_STEP
 from ..modal.track.phases import Phase
 
@@ -16,10 +16,11 @@ def abridged(state: State, room: int) -> State:
     method = state["estimator"]["method"]
     if "history" not in method:
         return state
-    history = method["history"]
+    history, progress = method["history"], method["progress"]
     rows, pitches, end = history["rows"], history["pitches"], history["end"]
-    first = end - max(int(room / (rows[0].nbytes + pitches.itemsize / PITCH_STEP)), FEWEST_SAMPLES)
-    if first <= max(history["first"], end - len(rows)):
+    oldest = max(history["first"], end - len(rows))
+    first = end - max(int(room / (rows[0].nbytes + pitches.itemsize / PITCH_STEP)), tuned.FEWEST_SAMPLES)
+    if first <= oldest or _is_on_trial(progress, oldest):
         return state
     history = history | {
         "rows": _ring_with_only(rows, first, end),
@@ -27,8 +28,14 @@ def abridged(state: State, room: int) -> State:
         "first": first,
     }
     # An outcome that waits needs the samples since its job began, so that job falls due again.
-    method = method | {"history": history, "progress": _put_off(method["progress"], first, len(rows)), "waiting": None}
+    method = method | {"history": history, "progress": _put_off(progress, first, len(rows)), "waiting": None}
     return state | {"estimator": state["estimator"] | {"method": method}}
+
+
+def _is_on_trial(progress: State, oldest: int) -> bool:
+    """Return whether a new lock has such slight odds that it must go on winning on the samples that gave it."""
+    lock = progress["lock"]
+    return bool(lock) and lock["found"]["log_odds"] < tuned.SLIGHT_ODDS and progress["since"] >= oldest
 
 
 def _ring_with_only(ring: np.ndarray, start: int, stop: int) -> np.ndarray:

@@ -27,6 +27,7 @@ STATES = {
     "format-1": {"wind": 40, "force": 5, "zui": 6, "tower": 40},
     "format-2": {"fitted": 60, "twin": 60, "force": 5},
     "format-3": {"fitted": 60, "force": 5, "struck": 21},
+    "format-4": {"abridged": 60, "force": 5},
 }  # each with the seconds after which it was saved
 
 

@@ -22,6 +22,7 @@ from ....stream.zeromq.wakeup import waiting_messages
 from ...monitoring.supervisor.system import free_endpoints
 from . import rig
 from .rig import HOP, RATE, REFIT_EVERY, SETTLED, NodeProcess, Row
+from .wear import state_gigabytes_a_day
 
 LIMIT = 0.1  # seconds
 GRACE = 30.0  # seconds for which late estimates are awaited
@@ -59,7 +60,8 @@ def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
         estimates = stack.enter_context(rig.listen(context, out, b"estimate/"))
         sources = (f"--connect={daq}" for daq in daqs)
         node = stack.enter_context(NodeProcess(folder, "filter", path, *sources, f"--bind={out}", f"--state={folder}"))
-        return _watch(estimates, node, senders, cables, hops, speed)
+        row = _watch(estimates, node, senders, cables, hops, speed)
+    return row | {"state_GB_per_day": state_gigabytes_a_day(cables, record[: starts[0]])}
 
 
 def _write_bridge(folder: Path, devices: Sequence[str], records: Sequence[np.ndarray]) -> Path:
