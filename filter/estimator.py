@@ -144,6 +144,9 @@ class Estimator:
         estimate = self.method.estimate(self.start_time + max(self._used - 1, 0) / self._rate)
         if whole_record:
             estimate = amended(estimate, final=True)
+        if estimate.episodes and (late := self.start_time):
+            moved = (amended(one, start=one.start + late, end=one.end + late) for one in estimate.episodes)
+            estimate = amended(estimate, episodes=tuple(moved))
         if self.rate_sd:
             estimate = with_clock_error(estimate, self._cable, self.rate_sd)
         if self._cable:

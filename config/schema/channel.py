@@ -39,6 +39,9 @@ class Channel(SetupTable):
     plane: Literal["in", "out"] = Field(default="in", description="In the plane of the sag, or across it")
     on: Literal["main", "sub"] | None = Field(default=None, description="The part of a structure that it is on")
     sensitivity_tolerance: Share = Field(default=0.02, ge=0, le=1, description="Standard uncertainty of its gain")
+    calibrated: bool | None = Field(
+        default=None, description="Whether its numbers are truly in `unit`; default: yes, unless ignore_units is set"
+    )
     range: float | None = Field(default=None, gt=0, description="Full scale; reaching it more than once is clipping")
     response_limit: float | None = Field(default=None, gt=0, description="The shaker stops when this is passed")
 

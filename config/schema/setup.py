@@ -62,6 +62,13 @@ class Setup(SetupTable):
     def channel_names(self) -> tuple[str, ...]:
         return tuple(channel.name for channel in self.channels)
 
+    @property
+    def scaled_responses(self) -> tuple[Channel, ...]:
+        """The channels of motion whose numbers are truly in their units, and not in volts or counts."""
+        usual = not self.file.ignore_units
+        responses = (channel for channel in self.channels if channel.kind != "force")
+        return tuple(one for one in responses if (usual if one.calibrated is None else one.calibrated))
+
     def with_ends(self, ends: str) -> Self:
         assert self.cable is not None
         return self.model_copy(update={"cable": self.cable.model_copy(update={"ends": ends})})
@@ -96,6 +103,14 @@ class Setup(SetupTable):
         if self.expect:
             self.expect.check_against(self.structure)
         self.alarms.check_against(self.cable, self.channels)
+        if self.alarms.amplitude is not None:
+            if self.filter.method == "zui1997":
+                raise ValueError('alarms: amplitude needs the modal method; leave out `method = "zui1997"`')
+            if all(channel.position is None for channel in self.scaled_responses):
+                raise ValueError(
+                    "alarms: amplitude needs a sensor of known place and scale; give a channel's position, and "
+                    "calibrated = true if [file] has ignore_units"
+                )
 
     def _check_names(self) -> None:
         table = "cable" if self.cable else "structure"

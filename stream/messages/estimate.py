@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 Status = Literal["searching", "tracking", "lost"]
+NoAmplitude = Literal["no-scale", "no-position", "no-direction", "near-node", "no-mode", "masked"]
 Frozen = TypeVar("Frozen")
 
 # The entries of a budget that all readings of one cable share, so that they cancel in a change.
@@ -36,6 +37,17 @@ class Notice:
 CHANGED = "changed"  # the code of the warning that goes with `Estimate.stretches`
 ENDS_ASSUMED = "ends-assumed"  # of the one that says that the ends are what the setup meant to an earlier release
 SIMULATED = Notice("simulated", "These samples come from the simulator. Nothing was measured.")
+WHY_NO_AMPLITUDE: dict[NoAmplitude, str] = {
+    "no-scale": "The sensor's scale is not known. Give its `unit`, and `calibrated = true` if that is right.",
+    "no-position": "The sensor's position is not known. Give `position`.",
+    "no-direction": (
+        "The sensor's direction is not known well enough: gravity adds to its reading as it tilts, or more than three "
+        "channels share its position. Move it further from the end, and give each sensor its own position."
+    ),
+    "near-node": "The sensor is too near a node of that mode, or an end. Move it towards an antinode, or add another.",
+    "no-mode": "It is not known which mode this is, as the cable has not been found or has no mode at this frequency.",
+    "masked": "The mode cannot be read beside a far larger swing, handling or missing samples, or at this rate.",
+}
 
 
 @dataclass(frozen=True)
@@ -51,6 +63,24 @@ class Mode:
     scruton: float | None = None
     plane: Literal["in", "out"] = "in"
     residual: float | None = None  # measured frequency over the model's, less 1
+    amplitude: float | None = None  # m at its antinode, from rest to crest: of late, or the greatest of a whole record
+    no_amplitude: NoAmplitude | None = None  # why there is none
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A spell of large vibration in one mode. Times are seconds after the first sample, and sizes are in metres."""
+
+    start: float
+    end: float  # so far, while it lasts
+    order: int | None
+    amplitude: float | None  # the greatest at the antinode, from rest to crest
+    cycles: int
+    frequency: float
+    amplitude_sd: float | None = None
+    at_least: float = 0.0  # what the greatest amplitude has reached whatever is not known
+    no_amplitude: NoAmplitude | None = None  # why there is none
+    latest: float | None = None  # while it lasts: the present amplitude, or its lower bound if that is not known
 
 
 @dataclass(frozen=True)
@@ -116,6 +146,7 @@ class Estimate:
     stretches: tuple[Stretch, ...] = ()  # the same, and only with the warning `changed`: more than one tension
     assumed: tuple[str, ...] = ()  # the entries of the budget for which the setup gave no tolerance
     advice: str | None = None  # only in the last estimate of a record: what would narrow its interval most
+    episodes: tuple[Episode, ...] = ()  # under way or lately ended; in the last estimate of a record, all of them
 
 
 def has_warning(estimate: Estimate, code: str) -> bool:

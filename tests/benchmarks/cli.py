@@ -179,6 +179,14 @@ def damping(
 
 
 @benchmark.command()
+def vibration(count: Count = 10, seed: Seed = 1000, as_json: AsJson = False) -> None:
+    """Amplitudes and episodes of random stays that swing widely, and of blows and handling that are no episodes."""
+    from .accuracy.vibration import run
+
+    show(run(count, seed), as_json)
+
+
+@benchmark.command()
 def endurance(
     hours: Annotated[float, typer.Option(min=0.2, help="Simulated time.")] = 24, seed: Seed = 0, as_json: AsJson = False
 ) -> None:

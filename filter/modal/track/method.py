@@ -12,6 +12,7 @@ from .. import parameters as tuned
 from ..decimation import Decimator, factor_for
 from ..identify import advice
 from ..identify.rig import Rig
+from ..vibration.meter import Followed, SwingMeter
 from .history import History
 from .job import Job, Outcome
 from .lock import Lock
@@ -49,6 +50,7 @@ class ModalMethod:
         self._reporter: Reporter | None = None
         self._now = Progress()
         self._history = History.empty(rate / factor, len(setup.channels))
+        self._meter = SwingMeter(setup, self._rig)
         self._stagger = 1 - 0.3 * zlib.crc32(setup.name.encode()) / 2**32
         self._has_ended = False
         self.identifies_inline = True  # otherwise the caller runs each job, through `take_job` and `adopt`
@@ -62,6 +64,8 @@ class ModalMethod:
         if self._outcome and self.is_result_due:
             self._take_up(self._outcome)
         self._now.follow(samples, self._history)
+        if self._history.end >= self._meter.due:
+            self._measure_swing()
         if self.identifies_inline and (job := self.take_job()):
             self.adopt(job.run())
 
@@ -92,9 +96,24 @@ class ModalMethod:
         if self._outcome:
             self._take_up(self._outcome)
         self._take_up(self._job(is_last=True).run())
+        self._measure_swing()
         self._has_ended = True
 
     def estimate(self, t: float) -> Estimate:
+        estimate = self._estimate(t)
+        return self._meter.add_to_result(estimate) if self._has_ended else self._meter.add_to(estimate)
+
+    def _measure_swing(self) -> None:
+        self._meter.measure(self._history.rows, self._history.end, self._followed())
+
+    def _followed(self) -> Followed | None:
+        now = self._now
+        if (lock := now.lock) is None:
+            return None
+        pitch = math.exp(lock.log_hertz_at(lock.seen[0])) / lock.fundamental[0]
+        return Followed(lock.found, pitch, now.phase is Phase.TRACKING, now.since)
+
+    def _estimate(self, t: float) -> Estimate:
         now, end = self._now, self._history.end
         if now.lock and self._has_ended:
             return self._result(now.lock, t)
@@ -143,7 +162,10 @@ class ModalMethod:
         """A job that is still out falls due again."""
         waiting = self._outcome and {"outcome": to_plain(self._outcome), "adopt_at": self._adopt_at}
         parts = {"progress": self._now, "history": self._history, "decimator": self._decimator}
-        return {name: to_plain(part) for name, part in parts.items()} | {"waiting": waiting}
+        return {name: to_plain(part) for name, part in parts.items()} | {
+            "waiting": waiting,
+            "swing": self._meter.save(),
+        }
 
     def restore(self, state: State) -> None:
         state = upgraded(state, self._rig.cable)
@@ -151,6 +173,9 @@ class ModalMethod:
         rate = self._rig.rate * self._decimator.factor
         self._decimator = from_plain(Decimator, state["decimator"])
         self._rig = Rig.of(self._setup, rate / self._decimator.factor)
+        self._meter = SwingMeter(self._setup, self._rig)
+        if "swing" in state:  # without it, the history is read afresh
+            self._meter.restore(state["swing"], self._followed())
         waiting = state["waiting"] or {}
         self._outcome = from_plain(Outcome, waiting.get("outcome"))
         self._adopt_at = waiting.get("adopt_at")
