@@ -24,6 +24,7 @@ from .guided import SENSOR_AT_FAULT, check_sensors
 
 # All are judgements.
 _DRIVEN_CYCLES, _LEAST_DRIVEN = 50, 5.0  # and seconds: a damped mode is then steady, and a bare one well under way
+_FILTER_SAMPLES = 48  # by which an anti-alias filter may hold back the end of the drive
 _LOOK_EVERY = 5.0  # seconds
 _PATIENCE = 0.5  # of a decay's length, for which it must have stopped growing
 _FALLEN = 0.05  # of the first swing, below which there is no more to learn
@@ -96,7 +97,7 @@ class _Listener:
                 shaker.release()
             if shaker.stopped:  # a response limit is as good a time to let go as any
                 queued = 2 * LEAD + shaker.delay if self._setup.daq.is_device else 0.0
-                return t + drive.ramp + queued if frequency else None
+                return t + drive.ramp + queued + _FILTER_SAMPLES / self._run.rate if frequency else None
         return None
 
     def listen(self, start: float, wants_modes: bool) -> None:
