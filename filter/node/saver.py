@@ -17,7 +17,7 @@ from .live import LiveEstimator
 
 log = logging.getLogger(__name__)
 
-BUDGET = 3e9 / 86400  # bytes of state a second, of all cables; the file system's own writes make it about 4 GB a day
+BUDGET = 3e9 / 86400  # bytes a second, of all cables; with the file system's own writes, that is under 5 GB a day
 FIRST_SAVE = 1.0  # seconds; the interval doubles from this, to spare a field box's flash
 LAST_SAVE = 60.0  # up to this, or as far as the budget needs
 LONGEST_SAVE = 240.0  # but no further, as a restart has to filter all that followed
