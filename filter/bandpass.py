@@ -40,7 +40,7 @@ def design(band: tuple[float, float], rate: float, low_pass_order: int = 4) -> A
 
 
 @step
-def _run_sections(sections: Array, memory: Array, last: Array, samples: Array, out: Array) -> None:
+def filter_sections(sections: Array, memory: Array, last: Array, samples: Array, out: Array) -> None:
     """Filter in transposed direct form II. A NaN stays NaN, and the last good value is filtered meanwhile."""
     for channel in range(samples.shape[1]):
         for i in range(samples.shape[0]):
@@ -60,12 +60,6 @@ def _run_sections(sections: Array, memory: Array, last: Array, samples: Array, o
                     memory[channel, k, 1] = sections[k, 2] * value - sections[k, 5] * passed
                     value = passed
             out[i, channel] = np.nan if missing else value
-
-
-def run_sections(sections: Array, memory: Array, last: Array, samples: Array) -> Array:
-    out = np.empty(samples.shape)  # a kernel takes longer to hand an array back than to filter a block
-    _run_sections(sections, memory, last, np.ascontiguousarray(samples, np.float64), out)
-    return out
 
 
 @dataclass
@@ -88,4 +82,6 @@ class BandPass:
         return np.abs(np.prod(self.sections[:, :3] @ delays / (self.sections[:, 3:] @ delays), axis=0))
 
     def __call__(self, samples: Array) -> Array:
-        return run_sections(self.sections, self.memory, self.last, samples)
+        out = np.empty(samples.shape)  # a kernel takes longer to hand an array back than to filter a block
+        filter_sections(self.sections, self.memory, self.last, np.ascontiguousarray(samples, np.float64), out)
+        return out

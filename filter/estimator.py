@@ -11,7 +11,7 @@ from ..stream.messages.estimate import Estimate, amended
 from ..stream.messages.packets import MAX_RATE_SD, block_size
 from .clock_error import with_clock_error
 from .health import FaultLog, SampleScreen
-from .method import Array, Method, State
+from .method import Array, Banked, State, Stepped
 from .plain import from_plain, to_plain
 from .plausibility import vetted
 
@@ -19,7 +19,7 @@ GAP_ROWS = 4096  # of a gap that are made at once, so that a long one takes no m
 STATE_VERSION = 3
 
 
-def _method(setup: Setup, rate: float) -> Method:
+def _method(setup: Setup, rate: float, health: SampleScreen) -> Stepped | Banked:
     if setup.structure:
         from .decay.method import DecayMethod
 
@@ -30,7 +30,25 @@ def _method(setup: Setup, rate: float) -> Method:
         return ZuiMethod(setup, rate)
     from .modal.track.method import ModalMethod
 
-    return ModalMethod(setup, rate)
+    return ModalMethod(setup, rate, health)
+
+
+class _Unbanked:
+    """Takes requests as a banked method does, for one that runs by itself."""
+
+    def __init__(self, method: Stepped, health: SampleScreen, rate: float) -> None:
+        self._method, self._health = method, health
+        self._hop = block_size(rate)
+        self._taken = 0
+
+    def request(self, samples: np.ndarray, is_last: bool = False) -> None:
+        hop = samples[: self._hop]
+        self._taken = len(hop)
+        if len(screened := self._health(hop, is_last)):
+            self._method.advance(screened)
+
+    def collect(self) -> int:
+        return self._taken
 
 
 class Estimator:
@@ -52,8 +70,9 @@ class Estimator:
             )
         self._rate = float(rate)
         self._cable = setup.cable
-        self.method = _method(setup, self._rate)  # a node keeps its long computations away from the estimates
         self._health = SampleScreen(setup, self._rate)
+        self.method = _method(setup, self._rate, self._health)  # a node keeps its long computations out of the way
+        self._hops_of = self.method if isinstance(self.method, Banked) else _Unbanked(self.method, self._health, rate)
         # Work is done in hops counted from the first sample, so block size cannot change a result.
         self._hop = block_size(rate)
         self._width = len(setup.channels)
@@ -72,19 +91,24 @@ class Estimator:
         `index` numbers the first row: a jump ahead is a gap, and rows already seen are dropped.
         """
         estimates = []
-        for rows in self._hops(samples, index):
-            self.advance(rows)
-            estimates.append(self.estimate())
+        for rows in self._whole_hops(samples, index):
+            for at in range(0, len(rows), self._hop):
+                self.request(rows[at : at + self._hop])
+                self.collect()
+                estimates.append(self.estimate())
         return estimates
 
     def feed_quietly(self, samples: ArrayLike, index: int | None = None) -> None:
         """Take samples as `feed` does, but spare the making of each estimate on the way."""
-        for rows in self._hops(samples, index):
-            self.advance(rows)
+        for rows in self._whole_hops(samples, index):
+            while len(rows):
+                self.request(rows)
+                rows = rows[self.collect() :]
 
     def finish(self) -> Estimate:
         """Return the last estimate of a record that has ended. Its warnings include the faults of the whole record."""
-        self.advance(self._pending, last=True)
+        self.request(self._pending, is_last=True)
+        self.collect()
         self._pending = self._pending[:0]
         self.method.finish()
         return self.estimate(whole_record=True)
@@ -110,12 +134,12 @@ class Estimator:
         self._health.findings = from_plain(FaultLog, state["health"])
         self.method.restore(state["method"])
 
-    def _hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
-        """Return a copy of the rows from one estimate to the next."""
+    def _whole_hops(self, samples: ArrayLike, index: int | None) -> Iterable[Array]:
+        """Return the rows that are due, in runs of whole hops. A hop lies between two estimates."""
         rows = np.asarray(samples)
         pending = self._pending
         if rows.shape == (self._hop, self._width) and not len(pending) and index in (None, self._used):
-            return (rows.astype(np.float64, order="C"),)
+            return (rows,)
         if rows.ndim == 1 and self._width == 1:
             rows = rows[:, None]
         if rows.ndim != 2 or rows.shape[1] != self._width:
@@ -131,13 +155,17 @@ class Estimator:
         joined[:held], joined[held:] = self._pending, rows
         whole = len(joined) - len(joined) % self._hop
         self._pending = joined[whole:].copy()
-        yield from joined[:whole].reshape(-1, self._hop, self._width)
+        yield joined[:whole]
 
-    def advance(self, rows: Array, last: bool = False) -> None:
-        """Filter one whole hop of samples, which may be overwritten. A node calls this and then `estimate`."""
-        self._used += len(rows)
-        if len(screened := self._health(rows, last)):
-            self.method.advance(screened)
+    def request(self, rows: np.ndarray, is_last: bool = False) -> None:
+        """Ask for whole hops to be filtered. A node does so for all its cables, and then has each `collect`."""
+        self._hops_of.request(rows, is_last)
+
+    def collect(self) -> int:
+        """Return how many of the requested rows have been filtered, which is one hop at least."""
+        taken = self._hops_of.collect()
+        self._used += taken
+        return taken
 
     def estimate(self, whole_record: bool = False) -> Estimate:
         """Return the estimate at the last processed sample."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,6 +70,7 @@ TOUCHED = 15
 SUSPECTS = 16
 HEIGHT = 17
 DUE = 18
+WAITING, JUDGED, STRUCK_UNTIL, SPOILT_AT = range(4)  # the entries of Screen.tally
 _MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0, LARGEST_SAMPLE, 0, 0, -np.inf, 0, 0, 0])
 _MESSAGES = (
     ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
@@ -157,7 +159,7 @@ def _ready(samples: Array, memory: Array) -> int:
 
 
 @kernel
-def screen(
+def _judge(
     samples: Array, memory: Array, rails: Array, is_force: Array, rate: float, despike: bool, last: bool, found: Array
 ) -> tuple[int, bool]:
     """Judge rows in place, counting each channel's faults in `found`. Returns how many, and whether any was bad."""
@@ -232,6 +234,62 @@ def _is_struck(samples: Array, force: int, memory: Array) -> bool:
     return high - low > BLOW * memory[force, SLOW_SCALE]
 
 
+class Screen(NamedTuple):
+    """What the kernels know of a cable's channels. The fields that `FaultLog` has are as there."""
+
+    rate: float
+    finds_faults: bool  # other than gaps
+    rails: Array
+    is_force: Array
+    memory: Array
+    waiting: Array
+    last_seen: Array
+    counts: Array
+    tally: Array
+
+
+@step
+def _mark_gaps(rows: Array, found: Array) -> bool:
+    is_spoilt = False
+    for i in range(len(rows)):
+        for channel in range(rows.shape[1]):
+            if not abs(rows[i, channel]) < LARGEST_SAMPLE:
+                rows[i, channel] = np.nan
+                found[GAP, channel] += 1
+                is_spoilt = True
+    return is_spoilt
+
+
+@kernel
+def screen_next(screen: Screen, samples: Array, last: bool) -> Array:
+    """Return the rows that can be judged by now, with NaN for each sample that is left out."""
+    tally = screen.tally
+    held, width = int(tally[WAITING]), samples.shape[1]
+    rows = np.empty((held + len(samples), width))
+    for i in range(len(rows)):
+        for channel in range(width):
+            rows[i, channel] = screen.waiting[i, channel] if i < held else samples[i - held, channel]
+    found = np.zeros(screen.counts.shape)
+    if screen.finds_faults:
+        for channel in range(width):
+            if screen.is_force[channel] and _is_struck(rows, channel, screen.memory):
+                tally[STRUCK_UNTIL] = tally[JUDGED] + screen.rate  # a blow passes the sensors as pulses
+        despike = tally[JUDGED] >= tally[STRUCK_UNTIL]
+        count, is_spoilt = _judge(rows, screen.memory, screen.rails, screen.is_force, screen.rate, despike, last, found)
+    else:
+        count, is_spoilt = len(rows), _mark_gaps(rows, found)
+    tally[JUDGED] += count
+    tally[WAITING] = len(rows) - count
+    for channel in range(width):
+        for i in range(count, len(rows)):
+            screen.waiting[i - count, channel] = rows[i, channel]
+        for fault in range(len(found) if is_spoilt else 0):
+            if found[fault, channel]:
+                screen.counts[fault, channel] += found[fault, channel]
+                screen.last_seen[fault, channel] = tally[SPOILT_AT] = tally[JUDGED]
+    return rows[:count]
+
+
 @dataclass
 class FaultLog:
     memory: Array
@@ -254,46 +312,39 @@ class SampleScreen:
         channels = setup.channels
         self._names = setup.channel_names
         self._rate = float(rate)
-        self._screens = setup.cable is not None
         self._rails = np.array([channel.range or np.inf for channel in channels])
         self._is_force = np.array([float(channel.kind == "force") for channel in channels])
-        self._force = int(self._is_force.argmax()) if self._is_force.any() else None
+        self._finds_faults = setup.cable is not None
         shape = (len(FAULTS), len(channels))
         blank = np.empty((len(channels), 0))
         self.findings = FaultLog(blank, np.empty((0, len(channels))), np.full(shape, -np.inf), np.zeros(shape))
-        self._found = np.zeros(shape)
-        memory = self.findings.memory
-        screen(np.zeros((0, len(channels))), memory, self._rails, self._is_force, self._rate, True, True, self._found)
-        _is_struck(self.findings.waiting, 0, memory)
+        self(np.empty((0, len(channels))))  # so that no block waits for the kernel
+
+    @property
+    def findings(self) -> FaultLog:
+        screen = self.screen
+        waiting, judged, struck_until, spoilt_at = screen.tally.tolist()
+        held = screen.waiting[: int(waiting)]
+        return FaultLog(screen.memory, held, screen.last_seen, screen.counts, int(judged), struck_until, spoilt_at)
+
+    @findings.setter
+    def findings(self, log: FaultLog) -> None:
+        waiting = np.zeros((MOST_HELD, len(self._names)))
+        waiting[: len(log.waiting)] = log.waiting
+        tally = np.array([len(log.waiting), log.judged, log.struck_until, log.spoilt_at])
+        channels = self._finds_faults, self._rails, self._is_force
+        self.screen = Screen(self._rate, *channels, log.memory, waiting, log.last_seen, log.counts, tally)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
-        """Return the samples that can be judged by now. Those given may be overwritten."""
-        state, found = self.findings, self._found
-        rows = np.concatenate([state.waiting, samples]) if len(state.waiting) else samples
-        if self._screens and (len(rows) or last):
-            if self._force is not None and _is_struck(rows, self._force, state.memory):
-                state.struck_until = state.judged + self._rate  # a blow passes the sensors as pulses
-            despike = state.judged >= state.struck_until
-            count, spoilt = screen(rows, state.memory, self._rails, self._is_force, self._rate, despike, last, found)
-        else:
-            rows[np.abs(rows) >= LARGEST_SAMPLE] = np.nan
-            found[GAP] = np.isnan(rows).sum(axis=0)
-            count = len(rows)
-            spoilt = found.any()
-        state.judged += count
-        if rows is not samples or count < len(rows):
-            state.waiting, rows = rows[count:].copy(), rows[:count]
-        if spoilt:
-            state.last_seen[found > 0] = state.spoilt_at = state.judged
-            state.counts += found
-            found[:] = 0
-        return rows
+        """Return the samples that can be judged by now."""
+        return screen_next(self.screen, np.ascontiguousarray(samples, np.float64), last)
 
     def warnings(self, whole_record: bool = False) -> tuple[Notice, ...]:
         """Return the faults of the last few seconds, or of the whole record."""
-        state = self.findings
-        if not whole_record and state.spoilt_at <= state.judged - LINGER * self._rate:
+        tally = self.screen.tally
+        if not whole_record and tally.item(SPOILT_AT) <= tally.item(JUDGED) - LINGER * self._rate:
             return ()
+        state = self.findings
         current = state.counts > 0 if whole_record else state.last_seen > state.judged - LINGER * self._rate
         equal = state.memory[:, EQUAL]
         is_response = self._is_force == 0

@@ -17,10 +17,6 @@ State = dict[str, Any]  # nested maps and lists of numbers, strings, None and Nu
 class Method(Protocol):
     """Built from (setup, rate). Deterministic: it knows no clock, thread, file or socket."""
 
-    def advance(self, samples: Array) -> None:
-        """Take the next samples: SI, one column for each channel of the setup, NaN where missing or bad."""
-        ...
-
     def estimate(self, t: float) -> Estimate: ...
 
     def finish(self) -> None:
@@ -30,6 +26,27 @@ class Method(Protocol):
     def save(self) -> State: ...
 
     def restore(self, state: State) -> None: ...
+
+
+class Stepped(Method, Protocol):
+    """A method that is given its samples after they have been screened."""
+
+    def advance(self, samples: Array) -> None:
+        """Take the next samples: SI, one column for each channel of the setup, NaN where missing or bad."""
+        ...
+
+
+@runtime_checkable
+class Banked(Method, Protocol):
+    """A method whose samples are screened and filtered in a bank, with those of other cables."""
+
+    def join(self, bank: Any, number: int) -> None: ...
+
+    def request(self, samples: np.ndarray, is_last: bool = False) -> None: ...
+
+    def collect(self) -> int:
+        """Return how many of the requested rows were taken, which is one hop at least."""
+        ...
 
 
 class BackgroundJob(Protocol):
@@ -49,7 +66,7 @@ class Identifying(Protocol):
 
     @property
     def is_result_due(self) -> bool:
-        """Whether the next `advance` needs the job's outcome, to give the numbers that it would inline."""
+        """Whether the next hop needs the job's outcome, to give the numbers that it would inline."""
         ...
 
     def take_job(self) -> BackgroundJob | None: ...

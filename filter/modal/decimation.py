@@ -1,15 +1,17 @@
 """Bringing samples that come far faster than a cable needs down to its band, so that the history spans enough time."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...config import Setup
 from ...config.schema.acquisition.daq import PASSBAND
-from ..bandpass import low_pass, run_sections
-from ..method import Array
+from ..bandpass import filter_sections, low_pass
+from ..jit import kernel
+from ..method import Array, Indices, State
 from ..model.model import WORKING_WAVE_SPEED
+from ..plain import from_plain, to_plain
 from . import parameters as tuned
 
 ANTI_ALIAS_ORDER = 16  # what could fold into the band is then down by 40 dB at its top, and far more below
@@ -24,8 +26,7 @@ def factor_for(setup: Setup, rate: float) -> int:
     return max(int(rate / max(highest / PASSBAND, tuned.LOWEST_WORKING_RATE)), 1)
 
 
-@dataclass
-class Decimator:
+class Decimation(NamedTuple):
     """The same low-pass on every channel, of which every `factor`th sample is kept. A missing one stays NaN."""
 
     factor: int
@@ -33,21 +34,39 @@ class Decimator:
     memory: Array
     last: Array
     offset: Array  # each channel's first value, which is taken off so that gravity does not ring
-    skip: int = 0  # samples before the next that is kept
+    skip: Indices  # of one entry: the samples before the next that is kept
 
     @classmethod
-    def of(cls, factor: int, channels: int) -> "Decimator":
+    def of(cls, factor: int, channels: int) -> "Decimation":
         sections = low_pass(ANTI_ALIAS_ORDER, PASSBAND / factor)
         memory = np.zeros((channels, len(sections), 2))
-        return cls(factor, sections, memory, np.zeros(channels), np.full(channels, np.nan))
+        return cls(factor, sections, memory, np.zeros(channels), np.full(channels, np.nan), np.zeros(1, np.int64))
 
-    def __call__(self, samples: Array) -> Array:
-        if self.factor == 1:
-            return samples
-        if np.isnan(self.offset).any():
-            first = samples[np.isfinite(samples).argmax(axis=0), np.arange(samples.shape[1])]
-            self.offset = np.where(np.isnan(self.offset), first, self.offset)
-        passed = run_sections(self.sections, self.memory, self.last, samples - self.offset)
-        kept = passed[self.skip :: self.factor]
-        self.skip = (self.skip - len(samples)) % self.factor
-        return kept.copy()
+    @classmethod
+    def restored(cls, state: State) -> "Decimation":
+        return from_plain(cls, state | {"skip": np.array([state["skip"]], np.int64)})
+
+    def save(self) -> State:
+        return to_plain(self) | {"skip": self.skip.item()}
+
+
+@kernel
+def decimate(decimation: Decimation, samples: Array) -> Array:
+    """Return the samples that are kept. Those given are overwritten."""
+    factor, offset = decimation.factor, decimation.offset
+    if factor == 1:
+        return samples
+    count, width = samples.shape
+    for t in range(count):
+        for channel in range(width):
+            if math.isnan(offset[channel]):
+                offset[channel] = samples[t, channel]
+            samples[t, channel] -= offset[channel]
+    filter_sections(decimation.sections, decimation.memory, decimation.last, samples, samples)
+    kept = 0
+    for t in range(decimation.skip[0], count, factor):
+        for channel in range(width):
+            samples[kept, channel] = samples[t, channel]
+        kept += 1
+    decimation.skip[0] = (decimation.skip[0] - count) % factor
+    return samples[:kept]

@@ -366,6 +366,7 @@ UNCONFIRMED = 0.6  # [share; fitted] of a change since the last identification t
 
 SEARCH_GROWTH = 0.2  # [share; cost] by which the record grows between two searches
 REFIT_GROWTH = 0.5  # [share; cost] and between two identifications of a cable that is followed
+STEADY_REFITS = 4  # [histories; cost] between two of them at most, while the tension has not moved in wind
 LONGEST_WAIT = 20.0  # [s; judged] between two searches, and before advice is given
 ADOPTION_DELAY = 0.125  # [s; cost] after which an identification takes effect: three times what it takes
 DELAY_PER_SECOND = 0.002  # [s/s; cost] and more for each second of record

@@ -13,7 +13,7 @@ from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, Notice, amended,
 from ...stream.messages.packets import Block, Cursor, Envelope, Event, block_size
 from ..estimator import Estimator
 from ..health import MOST_HELD
-from ..method import BatchMethod, Identifying, State
+from ..method import Banked, BatchMethod, Identifying, State
 from .events import EstimateEvents
 
 log = logging.getLogger(__name__)
@@ -77,6 +77,7 @@ class LiveEstimator:
         self._failure: Notice | None = None
         self._retry_at: float | None = None  # set by the first block that tells of the failure
         self.has_tension = False
+        self._place: tuple[object, int] | None = None  # in a bank that other cables share
         self._former_ends: Notice | None = None  # where the saved state was of what the setup once meant
 
     @property
@@ -125,6 +126,13 @@ class LiveEstimator:
         self._usual = (self.run, self._rate, self._channels, self._hop, False) if is_usual else None
         if self.identifying:
             self.identifying.identifies_inline = False
+        if self._place and isinstance(method, Banked):
+            method.join(*self._place)
+
+    def join(self, bank: object, number: int) -> None:
+        """Have this cable's hops filtered in that place of a bank, together with the other cables'."""
+        self._place = bank, number
+        self._use(self._estimator)
 
     def fail(self, error: BaseException) -> None:
         """Note a failure and drop the estimator, as one cable's failure must not stop the others."""
@@ -139,7 +147,8 @@ class LiveEstimator:
     def __getstate__(self) -> dict[str, Any]:
         """Return the state for the way to a node's pool and back, where compiled code cannot go."""
         estimator = self._estimator and self._estimator.save()
-        return vars(self) | {"_estimator": estimator, "_unused": None, "_fitting": None, "identifying": None}
+        left_behind = dict.fromkeys(("_unused", "_fitting", "identifying", "_place"))
+        return vars(self) | left_behind | {"_estimator": estimator}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -181,11 +190,11 @@ class LiveEstimator:
         return list(self._outputs(estimates, block, envelope))
 
     def take_hop(self, block: Block, envelope: Envelope) -> Iterable[Output]:
-        """Take a block that `is_next_hop`. Its estimate is made when it is read, before the next block."""
+        """Take a block that `is_next_hop`. It is filtered when its outputs are read, before the next block."""
         assert self._estimator
         self._estimator.rate_sd = block.rate_sd
         try:
-            self._estimator.advance(block.data.astype(np.float64))
+            self._estimator.request(block.data)
         except Exception as error:
             self.fail(error)
             return self.take(block, envelope)
@@ -196,6 +205,7 @@ class LiveEstimator:
         if estimates is None:
             assert self._estimator
             try:
+                self._estimator.collect()
                 estimates = (self._estimator.estimate(),)
             except Exception as error:
                 self.fail(error)

@@ -22,6 +22,7 @@ from ...stream.zeromq.history import Depth
 from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
 from ...stream.zeromq.subscriber import Subscriber
 from ...stream.zeromq.wakeup import wait
+from ..modal.track.bank import Bank
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
 from .pooled_estimator import PooledEstimator
@@ -95,7 +96,7 @@ class FilterNode:
             return None
         size = size_for(len(self._setups), self._options.processes)
         pool = self._pool = Pool(size, partial(_load_kernels, self._setups[0]))
-        restored = self._disk.submit(lambda: [self._cable(live, pool) for live in loaded.result()])
+        restored = self._disk.submit(lambda: self._restore(loaded.result(), pool))
         if not self._serve_until([restored, *pool.prepared], stop, earliest=began + SETTLE):
             return None
         self._cables = {cable.name: cable for cable in restored.result()}
@@ -120,10 +121,15 @@ class FilterNode:
         except UserError as error:
             raise UserError(f"{setup.name}: {error}" if len(self._setups) > 1 else error) from None
 
-    def _cable(self, live: LiveEstimator, pool: Pool) -> PublishedCable:
+    def _restore(self, loaded: Sequence[LiveEstimator], pool: Pool) -> list[PublishedCable]:
+        bank = Bank(len(loaded))
+        return [self._cable(PooledEstimator(live, pool, (bank, number))) for number, live in enumerate(loaded)]
+
+    def _cable(self, estimator: PooledEstimator) -> PublishedCable:
+        live = estimator.live
         folder = (self._options.state_folders or {}).get(live.setup.name)
         saver = folder and Saver(folder, live.setup, len(self._setups), self._disk)
-        return PublishedCable(live.setup, PooledEstimator(live, pool), self._out, saver)
+        return PublishedCable(live.setup, estimator, self._out, saver)
 
     def _estimate(self, pool: Pool, stop: threading.Event) -> None:
         out, cables = self._out, self._cables
@@ -194,18 +200,17 @@ class FilterNode:
     def _filter_due(self) -> bool:
         """Filter one hop of each cable that has one, and return whether any had.
 
-        Each stage is done for a batch before the next, which keeps both code and data in the processor's cache.
+        The bank filters them all in one call, as soon as the first estimate is read. Each later stage is done for a
+        batch before the next, which keeps both code and data in the processor's cache.
         """
         due = list(self._due)
-        has_filtered = False
-        for batch in (due[at : at + BATCH] for at in range(0, len(due), BATCH)):
-            stepped = [(cable, outputs) for cable in batch if (outputs := cable.estimator.step()) is not None]
-            estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped]
+        stepped = [(cable, outputs) for cable in due if (outputs := cable.estimator.step()) is not None]
+        for at in range(0, len(stepped), BATCH):
+            estimated = [(cable, cable.read(outputs)) for cable, outputs in stepped[at : at + BATCH]]
             for message in [message for cable, outputs in estimated for message in cable.encode(outputs)]:
                 self._out.send_encoded(message)
-            has_filtered |= bool(stepped)
         self._due = {cable: None for cable in due if cable.estimator.blocks}
-        return has_filtered
+        return bool(stepped)
 
     def _review(self, source: Subscriber, pool: Pool, now: float) -> None:
         cables = list(self._cables.values())

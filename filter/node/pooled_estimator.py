@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
@@ -21,8 +21,10 @@ class PooledEstimator:
     `analyze`, or else as soon as it is there. They wait only for a fit that they are made of, such as a record's last.
     """
 
-    def __init__(self, live: LiveEstimator, pool: Pool) -> None:
-        self.live, self._pool = live, pool
+    def __init__(self, live: LiveEstimator, pool: Pool, place: tuple[object, int]) -> None:
+        """`place` is a bank of filters, and this cable's number in it."""
+        self.live, self._pool, self._place = live, pool, place
+        live.join(*place)
         self.blocks: deque[tuple[Block, Envelope]] = deque()
         self.is_in_pool = False  # with one task at a time: a job, or else the first of the blocks
         self._is_job_due = False  # and not yet taken
@@ -36,7 +38,7 @@ class PooledEstimator:
         self._request_job()  # of a state that was saved with one due
 
     def step(self) -> Iterable[Output] | None:
-        """Filter the next hop, whose outputs must be read before another step. None if it has to wait for the pool."""
+        """Take the next hop, whose outputs must be read before another step. None if it has to wait for the pool."""
         if self._taken_elsewhere:
             return self._collect(self._taken_elsewhere)
         live, blocks = self.live, self.blocks
@@ -52,12 +54,14 @@ class PooledEstimator:
             return None if self.is_in_pool else self._pool.request(self, Priority.WAITED_FOR)
         blocks.popleft()
         outputs = live.take_hop(block, envelope) if is_plain else live.take(block, envelope)
+        return self._read(outputs, block, is_late)
+
+    def _read(self, outputs: Iterable[Output], block: Block, is_late: bool) -> Iterator[Output]:
+        yield from outputs
         self._request_job()
         if is_late and self._put_off_in != block.run:
             self._put_off_in = block.run
-            event = Event(block.name, block.index / block.rate, "surveys-put-off", _PUT_OFF)
-            return [*outputs, (event, Envelope(block.run))]
-        return outputs
+            yield Event(block.name, block.index / block.rate, "surveys-put-off", _PUT_OFF), Envelope(block.run)
 
     def _has_time(self, block: Block, envelope: Envelope) -> bool:
         """Return whether it may wait. A replay faster than real time is not late by that, and should be repeatable."""
@@ -97,6 +101,7 @@ class PooledEstimator:
             self.live.fail(error)
             return self.live.take(*first)
         self.live, outputs = outcome.result()
+        self.live.join(*self._place)
         return outputs
 
 

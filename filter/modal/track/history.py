@@ -16,7 +16,7 @@ PITCH_STEP = 16  # samples
 
 
 @step
-def _store(rows: NDArray[np.float32], pitches: NDArray[np.float32], end: int, samples: Array, pitch: float) -> None:
+def store(rows: NDArray[np.float32], pitches: NDArray[np.float32], end: int, samples: Array, pitch: float) -> None:
     at = end % len(rows)
     for row in samples:
         for channel in range(len(row)):
@@ -59,7 +59,7 @@ class History:
         return max(self.first, self.end - len(self.rows))
 
     def append(self, samples: Array, pitch: float) -> None:
-        _store(self.rows, self.pitches, self.end, samples, pitch)
+        store(self.rows, self.pitches, self.end, samples, pitch)
         self.end += len(samples)
 
     def samples(self, start: int) -> Array:

@@ -60,7 +60,9 @@ class Job:
         if now.lock.needs_confirming:
             waited = min(waited, history.end - now.lock.unmoved_since)
         growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.SLIGHT_ODDS else tuned.SEARCH_GROWTH
-        wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), len(history.rows))
+        is_steady = now.lock.found.load == "wind" and not now.lock.has_moved(history, history.oldest)
+        longest_wait = len(history.rows) * (tuned.STEADY_REFITS if is_steady else 1)
+        wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), longest_wait)
         return wait * self.stagger if wait > longest else wait
 
     def _starts(self) -> list[int]:

@@ -11,6 +11,7 @@ from ..identify.numbering.candidates import half_a_renumbering
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
+from .follower import NO_SIGNAL, loudest_after, tension_process_noise
 from .history import History
 from .kalman.kernels import STRIDE
 from .kalman.regimes import STEADY, UNMOVED
@@ -114,22 +115,32 @@ class Lock:
         hertz, by_tension = self.fundamental
         return math.log(hertz) + 0.5 * math.log(max(1 + by_tension * (ratio - 1), 0.05))
 
-    def follow(self, samples: Array, history: History, learns: bool) -> Trigger | None:
-        """Filter new samples, add them to the history, and return what they show."""
+    def watched(self, now: int, learns: bool) -> tuple[float, ...]:
+        """Return the entries of a follower's `watch` from `BASE_PITCH` on."""
+        policy = self.policy
+        return (
+            self.identified_pitch,
+            policy.tension_process_noise if learns else math.nan,
+            policy.after_moving,
+            self.moved_at,
+            NO_SIGNAL if policy.jolt_signal is None else policy.jolt_signal,
+            now if self.missing else self.monitor.next_look(now),
+        )
+
+    def review(self, history: History, count: int) -> Trigger | None:
+        """Return what the history's last `count` samples show, which the filter has just had."""
         tracker = self.tracker
-        now = history.end + len(samples)
-        tracker.feed(samples, self._tension_process_noise(now) if learns else None, self.monitor.muted)
-        history.append(samples, self.pitch)
-        self._note_movement(now)
+        self._note_movement(history.end)
         if not 1 / tuned.FARTHEST_RATIO < self.ratio < tuned.FARTHEST_RATIO:  # also catches NaN
             return Trigger.VANISHED
-        is_missing = all(math.isnan(samples.item(-1, channel)) for channel in tracker.channels)
-        self.missing = self.missing + len(samples) if is_missing else 0
-        if self.missing > len(samples):
+        latest = (history.end - 1) % len(history.rows)
+        is_missing = all(math.isnan(history.rows.item(latest, channel)) for channel in tracker.channels)
+        self.missing = self.missing + count if is_missing else 0
+        if self.missing > count:
             return Trigger.CUT_OFF if self.missing * tracker.tuning.step > tuned.LONGEST_OUTAGE else None
-        if self._is_jolt(len(samples)):
+        if self._is_jolt(count):
             return Trigger.JOLTED
-        return self.monitor.observe(tracker, history, len(samples), self.seen_at)
+        return self.monitor.observe(tracker, history, count, self.seen_at)
 
     def note_seen(self, now: int) -> None:
         self.seen_at, self.seen = now, (self.ratio, self.tracker.motion.summary.item(TENSION_SD))
@@ -194,19 +205,18 @@ class Lock:
         width = np.median(self.found.seen.damping[self.found.seen.clear])
         return bool(np.quantile(np.abs(history.pitch(since) / self.pitch - 1), 0.98) > tuned.SLIGHT_MOVE * width)
 
-    def _refeed(self, samples: Array, history: History, tension_process_noise: float | None) -> None:
-        self.tracker.feed(samples, tension_process_noise)
+    def _refeed(self, samples: Array, history: History, process_noise: float | None) -> None:
+        self.tracker.feed(samples, process_noise)
         self._is_jolt(len(samples))
         if isinstance(self.monitor, InnovationMonitor):
             self.monitor.observe(self.tracker, history, len(samples), history.end)
 
     def _is_jolt(self, samples: int) -> bool:
         """Follow the peak of the power, and return whether these samples are far above it."""
-        if (signal := self.policy.jolt_signal) is None or not (power := self.tracker.motion.summary.item(signal)):
-            return False
-        before = self.loudest * math.exp(-samples / (tuned.SETTLING_PERIODS * self.tracker.tuning.period / 4))
-        self.loudest = max(before, power / samples)
-        return self.loudest > tuned.SUDDEN * before > 0
+        signal, tracker = self.policy.jolt_signal, self.tracker
+        energy = 0.0 if signal is None else tracker.motion.summary.item(signal)
+        self.loudest, is_jolt = loudest_after(float(self.loudest), energy, samples, float(tracker.tuning.period))
+        return is_jolt
 
     def _note_movement(self, now: int) -> None:
         tracker = self.tracker
@@ -218,6 +228,5 @@ class Lock:
                 tracker.settle()
 
     def _tension_process_noise(self, now: int) -> float:
-        """A cable that has just moved will probably move again."""
         still = (now - self.moved_at) * self.tracker.tuning.step
-        return self.policy.tension_process_noise + self.policy.after_moving * math.exp(-still / tuned.MOVEMENT_MEMORY)
+        return tension_process_noise(self.policy.tension_process_noise, self.policy.after_moving, still)

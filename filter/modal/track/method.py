@@ -2,17 +2,24 @@
 
 import copy
 import math
+import operator
 import zlib
+
+import numpy as np
 
 from ....config import Setup
 from ....stream.messages.estimate import CHANGED, Estimate, Notice, amended
-from ...method import Array, State
+from ....stream.messages.packets import block_size
+from ...health import SampleScreen
+from ...method import State
 from ...plain import from_plain, to_plain
 from .. import parameters as tuned
-from ..decimation import Decimator, factor_for
+from ..decimation import Decimation, factor_for
 from ..identify import advice
 from ..identify.rig import Rig
 from ..vibration.meter import Followed, SwingMeter
+from .bank import Bank, Slot
+from .follower import WATCHED
 from .history import History
 from .job import Job, Outcome
 from .lock import Lock
@@ -39,14 +46,14 @@ _SAID_AT_ONCE = ("ambiguous", "hum", "coupled")  # the other reasons for no valu
 
 
 class ModalMethod:
-    def __init__(self, setup: Setup, rate: float) -> None:
+    def __init__(self, setup: Setup, rate: float, health: SampleScreen) -> None:
         assert setup.cable is not None
         factor = factor_for(setup, rate)
         self._cable = setup.cable
         self._channels = setup.channel_names
         self._rig = Rig.of(setup, rate / factor)
         self._setup = setup
-        self._decimator = Decimator.of(factor, len(setup.channels))
+        self._decimation = Decimation.of(factor, len(setup.channels))
         self._reporter: Reporter | None = None
         self._now = Progress()
         self._history = History.empty(rate / factor, len(setup.channels))
@@ -56,18 +63,53 @@ class ModalMethod:
         self.identifies_inline = True  # otherwise the caller runs each job, through `take_job` and `adopt`
         self._adopt_at: int | None = None  # when the outcome of the job that has been taken is to take effect
         self._outcome: Outcome | None = None
+        self._health = health
+        self._hop = block_size(rate)
+        self._watch = np.zeros(WATCHED)
+        self._in_slot: tuple[object, ...] = ()  # the objects whose arrays the bank has
+        self._is_watch_stale = True
         warm_up()
+        self.join(Bank(), 0)
+        self.request(np.empty((0, len(setup.channels))))  # so that no block waits for the kernel
+        self.collect()
 
-    def advance(self, samples: Array) -> None:
-        if not len(samples := self._decimator(samples)):
-            return
+    def join(self, bank: Bank, number: int) -> None:
+        """Be filtered from now on in this place of a bank."""
+        self._bank, self._number = bank, number
+        self._in_slot = ()
+        self._is_watch_stale = True
+
+    def request(self, samples: np.ndarray, is_last: bool = False) -> None:
+        """Ask the bank to take these samples, which are not yet screened. `collect` must follow."""
         if self._outcome and self.is_result_due:
             self._take_up(self._outcome)
-        self._now.follow(samples, self._history)
-        if self._history.end >= self._meter.due:
-            self._measure_swing()
-        if self.identifies_inline and (job := self.take_job()):
-            self.adopt(job.run())
+        if self._is_watch_stale:
+            self._set_watch()
+        self._bank.request(self._number, samples, is_last)
+
+    def collect(self) -> int:
+        """Act on the bank's answer, and return how many of the rows it took: whole hops, up to one that needs that."""
+        _, taken, needs_review = self._bank.answer(self._number)
+        count = self._now.take_watch(self._watch, self._history)
+        if needs_review:
+            self._is_watch_stale = True
+            self._now.review(self._history, count)
+            if self._history.end >= self._meter.due:
+                self._measure_swing()
+            if self.identifies_inline and (job := self.take_job()):
+                self.adopt(job.run())
+        return taken
+
+    def _set_watch(self) -> None:
+        now, history = self._now, self._history
+        parts = now.lock, now.lock and now.lock.tracker.regimes, history.pitches, self._health.screen, self._decimation
+        if not (self._in_slot and all(map(operator.is_, parts, self._in_slot))):
+            follower = now.follower(history)._replace(watch=self._watch)
+            self._bank.put(self._number, Slot(self._health.screen, self._decimation, follower, self._hop))
+            self._in_slot = parts
+        of_job = now.next_identification if self._adopt_at is None else self._adopt_at
+        now.set_watch(self._watch, history, min(of_job, self._meter.due))
+        self._is_watch_stale = False
 
     @property
     def is_job_due(self) -> bool:
@@ -75,7 +117,7 @@ class ModalMethod:
 
     @property
     def is_result_due(self) -> bool:
-        """Whether the next `advance` needs the outcome of the job that has been taken, to give the inline numbers."""
+        """Whether the next `request` needs the outcome of the job that has been taken, to give the inline numbers."""
         return self._adopt_at is not None and self._history.end >= self._adopt_at
 
     def take_job(self) -> Job | None:
@@ -85,10 +127,11 @@ class ModalMethod:
         history = self._history
         held = history.end - max(self._now.since, history.oldest)
         self._adopt_at = history.end + int(tuned.ADOPTION_DELAY * self._rig.rate + tuned.DELAY_PER_SECOND * held)
+        self._is_watch_stale = True
         return self._job()
 
     def adopt(self, outcome: Outcome) -> None:
-        """It takes effect in the first `advance` at which `is_result_due`."""
+        """It takes effect in the first `request` at which `is_result_due`."""
         self._outcome = outcome
 
     def finish(self) -> None:
@@ -161,8 +204,9 @@ class ModalMethod:
     def save(self) -> State:
         """A job that is still out falls due again."""
         waiting = self._outcome and {"outcome": to_plain(self._outcome), "adopt_at": self._adopt_at}
-        parts = {"progress": self._now, "history": self._history, "decimator": self._decimator}
+        parts = {"progress": self._now, "history": self._history}
         return {name: to_plain(part) for name, part in parts.items()} | {
+            "decimator": self._decimation.save(),
             "waiting": waiting,
             "swing": self._meter.save(),
         }
@@ -170,9 +214,10 @@ class ModalMethod:
     def restore(self, state: State) -> None:
         state = upgraded(state, self._rig.cable)
         self._now, self._history = from_plain(Progress, state["progress"]), from_plain(History, state["history"])
-        rate = self._rig.rate * self._decimator.factor
-        self._decimator = from_plain(Decimator, state["decimator"])
-        self._rig = Rig.of(self._setup, rate / self._decimator.factor)
+        rate = self._rig.rate * self._decimation.factor
+        self._decimation = Decimation.restored(state["decimator"])
+        self._is_watch_stale = True
+        self._rig = Rig.of(self._setup, rate / self._decimation.factor)
         self._meter = SwingMeter(self._setup, self._rig)
         if "swing" in state:  # without it, the history is read afresh
             self._meter.restore(state["swing"], self._followed())
@@ -187,6 +232,7 @@ class ModalMethod:
         """Go back to where the job began, and follow the samples that have come since."""
         history = self._history
         self._outcome = self._adopt_at = None
+        self._is_watch_stale = True
         if outcome.end < history.oldest:  # too late to be of use: the job is still due
             return
         missed = history.samples(outcome.end)

@@ -7,9 +7,8 @@ import numpy as np
 from ...method import State
 from ...model.model import CableModel
 from ...model.unknowns import FIXITY
-from ...plain import to_plain
 from .. import parameters as tuned
-from ..decimation import Decimator
+from ..decimation import Decimation
 from .kalman.state import TENSION_SD
 
 
@@ -99,7 +98,7 @@ def _version_3(state: State) -> State:
     progress["phase"] = ("quiet" if lock["quiet"] else "tracking") if lock else "lost" if was_locked else "searching"
     progress["lock"] = lock and _lock(lock, progress["since"], history["end"])
     progress["pool"] = {"sums": progress["pool"]["sums"][:3]}
-    decimator = to_plain(Decimator.of(1, history["rows"].shape[1]))  # its history is at the full rate
+    decimator = Decimation.of(1, history["rows"].shape[1]).save()  # its history is at the full rate
     return {"progress": progress, "history": history, "decimator": decimator, "waiting": None}
 
 

@@ -63,8 +63,12 @@ class SpectrumMonitor:
             self.warned_at = now
         if ratio > tuned.INNOVATION_RATIO_ALARM:
             self.alarmed_at = now
+        return self.look(tracker, history, seen_at) if now >= self.next_look(now) else None
+
+    def next_look(self, now: int) -> float:
+        """Return the sample before which nothing is to be done, unless the innovations grow large."""
         looks = tuned.LOOKS_WHEN_WARNED if now - self.warned_at < self.comb.length else tuned.LOOKS
-        return self.look(tracker, history, seen_at) if now - self.looked_at >= self.comb.length / looks else None
+        return self.looked_at + self.comb.length / looks
 
     def look(self, tracker: Tracker, history: History, seen_at: int) -> Trigger | None:
         """Hold the tracker against the spectrum of the latest samples."""
@@ -106,6 +110,10 @@ class InnovationMonitor:
     def of(cls, tracker: Tracker, most_noise: float) -> "InnovationMonitor":
         window = max(tuned.FORCED_MEMORY / tracker.tuning.step, 2 * tracker.tuning.period)
         return cls(min(float(tracker.model.noise.sum()), most_noise), int(window))
+
+    def next_look(self, now: int) -> float:
+        """Every sample is observed."""
+        return now
 
     def observe(self, tracker: Tracker, history: History, samples: int, seen_at: int) -> Trigger | None:
         """Take in the innovations of the samples that the tracker has just had."""

@@ -10,9 +10,12 @@ from ...method import Array
 from .. import parameters as tuned
 from ..identify.outcome import Inconclusive
 from .damping import DampingPool
+from .follower import BASE_PITCH, END, IS_FOLLOWED, WATCHED, Follower, follow
 from .history import History
 from .lock import Lock
+from .monitors import SpectrumMonitor
 from .phases import FOLLOWED, HELD, Phase, Trigger, after
+from .pipeline import Pipeline
 from .stretches import TensionLog
 
 
@@ -34,14 +37,44 @@ class Progress:
     damping: Array = field(default_factory=lambda: np.empty((2, 0)))  # and its deviation, for each resonance
     log: TensionLog = field(default_factory=TensionLog)
 
-    def follow(self, samples: Array, history: History) -> None:
-        """Add the samples to the history, and to the filter if one runs."""
+    @property
+    def followed(self) -> Lock | None:
+        """The lock whose filter runs."""
+        return self.lock if self.phase in FOLLOWED else None
+
+    def follower(self, history: History) -> Follower:
+        """Return the arrays for the compiled `follow`. They serve until another is put in the place of one."""
         lock = self.lock
-        if lock is None or self.phase not in FOLLOWED:
-            history.append(samples, 1.0 if lock is None else lock.pitch)
-            self._listen_for_onset(samples, history.end)
+        muted = lock.monitor.comb.muted if lock and isinstance(lock.monitor, SpectrumMonitor) else None
+        pipeline = lock.tracker.pipeline(muted) if lock else Pipeline.idle()
+        return Follower(pipeline, history.rows, history.pitches, np.zeros(WATCHED))
+
+    def set_watch(self, watch: Array, history: History, review_at: float = math.inf) -> None:
+        """Tell `follow` the present state, and the sample from which to ask for a review in any case."""
+        if lock := self.followed:
+            *entries, next_look = lock.watched(history.end, self.phase is Phase.TRACKING)
+            tracker = lock.tracker
+            changing = history.end, lock.loudest, tracker.warming, tracker.response_energy, 0
+            watch[:] = *changing, True, *entries, min(next_look, review_at)
+        else:
+            watch[[END, IS_FOLLOWED, BASE_PITCH]] = history.end, False, self.lock.pitch if self.lock else 1.0
+
+    def take_watch(self, watch: Array, history: History) -> int:
+        """Take over what `follow` has changed, and return how many samples it had last."""
+        end, loudest, warming, response_energy, count, is_followed = watch[: IS_FOLLOWED + 1].tolist()
+        history.end = int(end)
+        if is_followed and (lock := self.lock):
+            lock.loudest = loudest
+            lock.tracker.warming = int(warming)
+            lock.tracker.response_energy = response_energy
+        return int(count)
+
+    def review(self, history: History, count: int) -> None:
+        """Act on what the history's last `count` samples show."""
+        if (lock := self.followed) is None:
+            self._listen_for_onset(history.samples(history.end - count), history.end)
             return
-        if event := lock.follow(samples, history, self.phase is Phase.TRACKING):
+        if event := lock.review(history, count):
             self.take(event, history.end)
         if lock.unmoved_since == history.end and lock.needs_confirming:
             self._identify_by(history.end + 4 * tuned.FEWEST_SAMPLES)
@@ -49,8 +82,16 @@ class Progress:
     def catch_up(self, samples: Array, history: History, rate: float) -> None:
         """Follow samples that have already come, in steps like those in which they came."""
         step = block_size(rate)
+        follower = None
         for at in range(0, len(samples), step):
-            self.follow(samples[at : at + step], history)
+            if follower is None:
+                follower = self.follower(history)
+                self.set_watch(follower.watch, history)
+            needs_review = follow(follower, samples[at : at + step])
+            count = self.take_watch(follower.watch, history)
+            if needs_review:
+                self.review(history, count)
+                follower = None
 
     def drift(self, now: int) -> float:
         """Return the relative variance by which T may have moved unseen."""

@@ -17,13 +17,11 @@ from ..identify.driven import best_stretch
 from ..identify.outcome import Identification
 from ..identify.posterior.fit import frequencies_at
 from ..identify.rig import Rig
-from .kalman.kernels import track
 from .kalman.regimes import IDENTIFIED, REGIMES, STEADY, UNMOVED, Regimes
 from .kalman.state import Motion, Oscillators, Tuning
+from .pipeline import FORCE_ADVANCE, NO_FORCE, Pipeline, run_pipeline
 
 LOW_PASS_ORDER = 8
-FORCE_ADVANCE = 4  # samples by which a band-limited force acts ahead of its own time
-_NO_FORCE = np.empty(0)
 STOPPED, PASSED = 0.01, 0.9  # judgements: the band-pass's gain at which nothing is left, and at which a mode is whole
 
 
@@ -140,42 +138,39 @@ class Tracker:
             int(min(3 * period, len(samples) / 4)),
         )  # fmt: skip
 
-    def feed(self, samples: Array, tension_process_noise: float | None, muted: Mask | None = None) -> None:
+    def pipeline(self, muted: Mask | None = None) -> Pipeline:
+        """Return its arrays for the kernels, which change them in place. `believe` makes this one stale."""
+        passband, tuning = self.passband, self.tuning
+        return Pipeline(
+            self.model,
+            Tuning(*(value if isinstance(value, bool) else float(value) for value in tuning)),  # pyright: ignore
+            self.motion, self.regimes, passband.sections, passband.memory, passband.last,
+            np.array(self.channels, np.int64), np.zeros(len(self.channels), bool) if muted is None else muted,
+            NO_FORCE if self.force is None else self.force, np.ascontiguousarray(self.taps), self.held,
+        )  # fmt: skip
+
+    def feed(self, samples: Array, tension_process_noise: float | None) -> None:
         """Band-pass and filter; with no `tension_process_noise`, θ is held."""
-        passed = self.passband(samples)
-        if self.force is None:
-            responses = passed if len(self.channels) == passed.shape[1] else passed.take(self.channels, axis=1)
-            force = _NO_FORCE
-        else:
-            passed = np.concatenate([self.held, passed])
-            self.held, forces = passed[-2 * FORCE_ADVANCE :], passed[:, self.force]
-            responses, force = (
-                passed[FORCE_ADVANCE:-FORCE_ADVANCE].take(self.channels, axis=1),
-                forces[FORCE_ADVANCE:-FORCE_ADVANCE].copy(),
-            )
-            self.response_energy = float(np.nansum(responses**2))
-            known = np.where(np.isnan(forces), 0.0, forces)
-            for channel, taps in enumerate(self.taps.T):
-                responses[:, channel] -= np.correlate(known, taps, "valid")
-        if muted is not None:
-            responses[:, muted] = np.nan
-        if self.warming:
-            responses[: self.warming], self.warming = np.nan, max(self.warming - len(responses), 0)
-        self._track(
-            self.model, self.tuning, self.motion, self.regimes, responses, force, tension_process_noise or math.nan
-        )
+        pipeline, run = self._compiled
+        pipeline = pipeline if pipeline.regimes is self.regimes else pipeline._replace(regimes=self.regimes)
+        samples = np.ascontiguousarray(samples, np.float64)
+        self.response_energy = run(pipeline, samples, tension_process_noise or math.nan, self.warming)
+        self.warming = max(self.warming - len(samples), 0)
 
     @cached_property
-    def _track(self) -> Callable[..., None]:
-        return for_types_of(track, self.model, self.tuning, self.motion, self.regimes, np.empty((2, 2)), _NO_FORCE, 1.0)
+    def _compiled(self) -> tuple[Pipeline, Callable[..., float]]:
+        pipeline = self.pipeline()
+        return pipeline, for_types_of(run_pipeline, pipeline, np.empty((2, 2)), 1.0, 0)
 
     def __getstate__(self) -> dict[str, object]:
         """A copy looks its kernel up afresh."""
-        return {name: value for name, value in self.__dict__.items() if name != "_track"}
+        return {name: value for name, value in self.__dict__.items() if name != "_compiled"}
 
     def refresh(self) -> None:
         """Bring the summary up to date after the belief was changed from outside."""
-        track(self.model, self.tuning, self.motion, self.regimes, np.empty((0, 1)), _NO_FORCE, math.nan)
+        energy = self.response_energy
+        self.feed(np.empty((0, len(self.passband.last))), None)
+        self.response_energy = energy
 
     def stretch(self, tension: Array | float, ei: float) -> Array:
         """Each frequency over its identified value."""

@@ -1,0 +1,97 @@
+"""A bank of filters: one compiled call screens, band-passes, filters and keeps the samples of every cable that is due.
+
+A lone cable is a bank of one. The call does not hold the interpreter's lock.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.typed import List  # pyright: ignore[reportPrivateImportUsage]
+
+from ...health import Screen, screen_next
+from ...jit import for_types_of, kernel, long_kernel
+from ...method import Array, Indices
+from ..decimation import Decimation, decimate
+from .follower import Follower, follow
+
+NUMBER, ROWS, IS_LAST = range(
+    3
+)  # of a request. The kernel answers in the last two: the rows taken, and a review's need
+
+
+class Slot(NamedTuple):
+    """All that the kernel needs of one cable. The arrays are those of its objects, and not copies."""
+
+    screen: Screen
+    decimation: Decimation
+    follower: Follower
+    hop: int
+
+
+@kernel
+def _put(slots: Any, number: int, slot: Slot) -> None:
+    slots[number] = slot
+
+
+@kernel
+def _filled(slot: Slot, size: int) -> Any:
+    slots = List()
+    for _ in range(size):
+        slots.append(slot)
+    return slots
+
+
+@long_kernel
+def _advance(slots: Any, requests: Indices, values: Array) -> None:
+    """Take each request's rows hop by hop, until one needs a review. `values` holds all their rows in turn."""
+    start = 0
+    for request in requests:
+        slot = slots[request[NUMBER]]
+        width = len(slot.screen.rails)
+        samples = values[start : start + request[ROWS] * width].reshape(request[ROWS], width)
+        start += samples.size
+        taken = 0
+        while True:
+            hop = samples[taken : taken + slot.hop]
+            taken += len(hop)
+            is_done = taken == len(samples)
+            kept = decimate(slot.decimation, screen_next(slot.screen, hop, is_done and request[IS_LAST] != 0))
+            needs_review = len(kept) > 0 and follow(slot.follower, kept)
+            if needs_review or is_done:
+                break
+        request[ROWS] = taken
+        request[IS_LAST] = needs_review
+
+
+class Bank:
+    """For one thread. Requests gather until the first answer is asked for."""
+
+    def __init__(self, size: int = 1) -> None:
+        self._size = size
+        self._slots: Any = None
+        self._advance: Callable[..., None] = _advance
+        self._requests: list[int] = []
+        self._samples: list[np.ndarray] = []
+        self._answers: dict[int, list[int]] = {}
+
+    def put(self, number: int, slot: Slot) -> None:
+        if self._slots is None:
+            self._slots = _filled(slot, self._size)
+            self._advance = for_types_of(_advance, self._slots, np.empty((2, 3), np.int64), np.empty(2))
+        _put(self._slots, number, slot)
+
+    def request(self, number: int, samples: np.ndarray, is_last: bool) -> None:
+        self._requests += number, len(samples), is_last
+        self._samples.append(samples)
+
+    def answer(self, number: int) -> list[int]:
+        """Return the cable's number, how many of its rows were taken, and whether the last of them need a review."""
+        if self._requests:
+            requests = np.array(self._requests, np.int64).reshape(-1, 3)
+            values = np.concatenate(self._samples, axis=None, dtype=np.float64)
+            self._requests, self._samples = [], []
+            self._advance(self._slots, requests, values)
+            for answer in requests.tolist():
+                self._answers[answer[NUMBER]] = answer
+        return self._answers.pop(number)
