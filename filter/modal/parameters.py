@@ -8,7 +8,6 @@ Each has its unit and its origin in brackets. A period is one of mode 1.
 - cost: it bounds the time of a computation, and a larger value would change little else.
 
 A number that only shapes one algorithm, such as a tolerance or the size of a grid, stands beside that algorithm.
-The compiled kernels keep the values that they were compiled with. After a change, delete filter/**/__pycache__.
 """
 
 import math
