@@ -35,9 +35,10 @@ def _only_signal(file: DataFile, setup: Setup) -> list[Column] | None:
 class Record:
     """Samples in SI units and the setup's channel order, NaN where missing, at [daq] rate if that is set."""
 
-    def __init__(self, path: Path, setup: Setup, name: str | None = None) -> None:
+    def __init__(self, path: Path, setup: Setup, name: str | None = None, may_pause: bool = False) -> None:
         wanted = [str(channel.column or channel.name) for channel in setup.channels]
         self._file = open_file(path, setup.file, wanted, name or setup.name)
+        self._file.may_pause = may_pause
         with blaming_the_kind(self._file):
             self._match(self._file, setup)
 

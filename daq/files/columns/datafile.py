@@ -110,6 +110,7 @@ class DataFile:
     is_cut: bool = False  # it was not finished, so columns that belong together may differ in length
     specimen: str | None = None  # the cable's name, which only a recording knows
     rate_sd: float = 0.0  # of the rate that it states, as a share, which only a recording knows
+    may_pause: bool = False  # its reader takes each burst of samples by itself, so long holes are no mistake
     _previews: dict[int, Array] = field(default_factory=dict)
 
     @property

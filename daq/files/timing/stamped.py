@@ -239,7 +239,7 @@ class StampedSeries(SampledColumns):
         self._check_given(measured)
         stated = self._confirmed(measured)
         missing = max(round(length / step - count), 0)
-        if is_mostly_holes(count, missing, spacing.rows):
+        if is_mostly_holes(count, missing, spacing.rows, self.file.may_pause):
             raise StampError(f"there are holes of {length * unit:.6g} s in all, far longer than the data")
         if count:
             self.file.note("gap", f"{missing * step * unit:.6g} s are missing, in {count} hole{'s' * (count > 1)}")

@@ -256,6 +256,8 @@ def interpolated(blocks: Iterable[Array], spacing: Spacing, step: float, count: 
         made = end
 
 
-def is_mostly_holes(holes: int, missing: int, rows: int) -> bool:
+def is_mostly_holes(holes: int, missing: int, rows: int, may_pause: bool = False) -> bool:
     """Return whether holes make up most of it, as in a file of several records or with a wrong stamp."""
+    if may_pause:
+        return missing > 10 * rows + 2e8  # a week at 256 Hz
     return missing > 10 * rows + 1e6 or (holes > 10 and missing > 2 * rows)

@@ -145,7 +145,7 @@ class StatedSeries(SampledColumns):
             end = start + count
         self.samples = end
         missing = end - filled
-        if is_mostly_holes(holes, missing, filled):
+        if is_mostly_holes(holes, missing, filled, self.file.may_pause):
             raise self.file.error(
                 f"there are {missing / self.rate:.6g} s of pauses between the segments of {self.columns[0].label}, "
                 "far longer than the data; split the file at them"

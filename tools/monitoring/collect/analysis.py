@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....config import Setup, UserError
-from ....daq.files import Record, open_record
+from ....daq.files import Record
 from ....daq.temperature.column import read_column
 from ....filter.alarms.records import Vibrations
 from ....filter.alarms.rules import Check
@@ -52,7 +52,7 @@ class _RecordPart(Record):
 
 def open_dated(file: Arrival, setup: Setup) -> tuple[Record, float]:
     """Return a file's record and the time of its first row, or raise UserError if it cannot be read or dated."""
-    record = open_record(file.path, setup)
+    record = Record(file.path, setup, may_pause=True)
     time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone), record.has_zone)
     if time is None:
         raise UserError(f"no date is in it or in its name; name it like {setup.name}_20260301T1400Z{file.path.suffix}")

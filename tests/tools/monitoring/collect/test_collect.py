@@ -132,7 +132,7 @@ def test_a_lone_cable_takes_no_other_s_file_and_each_of_its_own_records_of_one_d
     assert tensions() == [(0, 235), (1, 200)] and '"S13"' in invoke("store", "files", "out").stdout
 
 
-@pytest.mark.parametrize("later", [600, 6], ids=["after a pause", "without one"])
+@pytest.mark.parametrize("later", [600, 21600, 6], ids=["after a pause", "after hours", "without one"])
 def test_a_file_that_grows_keeps_its_point_and_gains_another(collect_one, later):
     folder, once = collect_one
     rows = record(200, start=DAY + timedelta(seconds=later)).split(b"\n")[1:]
