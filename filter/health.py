@@ -70,7 +70,7 @@ TOUCHED = 15
 SUSPECTS = 16
 HEIGHT = 17
 DUE = 18
-WAITING, JUDGED, STRUCK_UNTIL, SPOILT_AT = range(4)  # the entries of Screen.tally
+WAITING, JUDGED, STRUCK_UNTIL, SPOILT_AT = range(4)  # the entries of ScreenState.tally
 _MEMORY = np.array([np.nan, 0, 0, 0, 0, 0, -np.inf, 0, 0, -np.inf, 0, 0, LARGEST_SAMPLE, 0, 0, -np.inf, 0, 0, 0])
 _MESSAGES = (
     ("gap", 'Samples of channel "{}" are missing. The estimate rides on the rest.'),
@@ -234,7 +234,7 @@ def _is_struck(samples: Array, force: int, memory: Array) -> bool:
     return high - low > BLOW * memory[force, SLOW_SCALE]
 
 
-class Screen(NamedTuple):
+class ScreenState(NamedTuple):
     """What the kernels know of a cable's channels. The fields that `FaultLog` has are as there."""
 
     rate: float
@@ -261,7 +261,7 @@ def _mark_gaps(rows: Array, found: Array) -> bool:
 
 
 @kernel
-def screen_next(screen: Screen, samples: Array, last: bool) -> Array:
+def screen_next(screen: ScreenState, samples: Array, last: bool) -> Array:
     """Return the rows that can be judged by now, with NaN for each sample that is left out."""
     tally = screen.tally
     held, width = int(tally[WAITING]), samples.shape[1]
@@ -333,7 +333,7 @@ class SampleScreen:
         waiting[: len(log.waiting)] = log.waiting
         tally = np.array([len(log.waiting), log.judged, log.struck_until, log.spoilt_at])
         channels = self._finds_faults, self._rails, self._is_force
-        self.screen = Screen(self._rate, *channels, log.memory, waiting, log.last_seen, log.counts, tally)
+        self.screen = ScreenState(self._rate, *channels, log.memory, waiting, log.last_seen, log.counts, tally)
 
     def __call__(self, samples: Array, last: bool = False) -> Array:
         """Return the samples that can be judged by now."""

@@ -365,6 +365,7 @@ UNCONFIRMED = 0.6  # [share; fitted] of a change since the last identification t
 
 SEARCH_GROWTH = 0.2  # [share; cost] by which the record grows between two searches
 REFIT_GROWTH = 0.5  # [share; cost] and between two identifications of a cable that is followed
+LEAST_GRAIN = 0.001  # [of T; cost] to which it is rounded for the modes in wind: twice what the filter wanders at rest
 STEADY_REFITS = 4  # [histories; cost] between two of them at most, while the tension has not moved in wind
 LONGEST_WAIT = 20.0  # [s; judged] between two searches, and before advice is given
 ADOPTION_DELAY = 0.125  # [s; cost] after which an identification takes effect: three times what it takes

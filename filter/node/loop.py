@@ -22,7 +22,7 @@ from ...stream.zeromq.history import Depth
 from ...stream.zeromq.publisher import SETTLE, Binding, Publisher
 from ...stream.zeromq.subscriber import Subscriber
 from ...stream.zeromq.wakeup import wait
-from ..modal.track.bank import Bank
+from ..modal.track.bank import FilterBank
 from .live import COMPILING, SLOW_START, LiveEstimator
 from .pool import Pool, size_for
 from .pooled_estimator import PooledEstimator
@@ -122,7 +122,7 @@ class FilterNode:
             raise UserError(f"{setup.name}: {error}" if len(self._setups) > 1 else error) from None
 
     def _restore(self, loaded: Sequence[LiveEstimator], pool: Pool) -> list[PublishedCable]:
-        bank = Bank(len(loaded))
+        bank = FilterBank(len(loaded))
         return [self._cable(PooledEstimator(live, pool, (bank, number))) for number, live in enumerate(loaded)]
 
     def _cable(self, estimator: PooledEstimator) -> PublishedCable:

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.typed import List  # pyright: ignore[reportPrivateImportUsage]
 
-from ...health import Screen, screen_next
+from ...health import ScreenState, screen_next
 from ...jit import for_types_of, kernel, long_kernel
 from ...method import Array, Indices
 from ..decimation import Decimation, decimate
-from .follower import Follower, follow
+from .follower import FilterFollower, follow
 
 NUMBER, ROWS, IS_LAST = range(
     3
@@ -23,9 +23,9 @@ NUMBER, ROWS, IS_LAST = range(
 class Slot(NamedTuple):
     """All that the kernel needs of one cable. The arrays are those of its objects, and not copies."""
 
-    screen: Screen
+    screen: ScreenState
     decimation: Decimation
-    follower: Follower
+    follower: FilterFollower
     hop: int
 
 
@@ -64,7 +64,7 @@ def _advance(slots: Any, requests: Indices, values: Array) -> None:
         request[IS_LAST] = needs_review
 
 
-class Bank:
+class FilterBank:
     """For one thread. Requests gather until the first answer is asked for."""
 
     def __init__(self, size: int = 1) -> None:

@@ -18,7 +18,7 @@ from .kalman.regimes import TENSION, UNMOVED
 from .kalman.state import INNOVATION_RATIO, PITCH
 from .pipeline import Pipeline, run_pipeline
 
-# The entries of Follower.watch. `follow` changes the first five, which stand for the like-named fields of the history,
+# The entries of FilterFollower.watch. `follow` changes the first five, which stand for the like-named fields of the history,
 # the lock and its tracker. The last is the sample from which a review is due whatever the samples show.
 END, LOUDEST, WARMING, RESPONSE_ENERGY, LAST_COUNT = range(5)
 IS_FOLLOWED, BASE_PITCH, BASE_NOISE, AFTER_MOVING, MOVED_AT, JOLT_SIGNAL, REVIEW_AT = range(5, 12)
@@ -26,7 +26,7 @@ WATCHED = 12
 NO_SIGNAL = -1
 
 
-class Follower(NamedTuple):
+class FilterFollower(NamedTuple):
     pipeline: Pipeline
     rows: NDArray[np.float32]  # of the history
     pitches: NDArray[np.float32]
@@ -50,7 +50,7 @@ def loudest_after(loudest: float, energy: float, samples: int, period: float) ->
 
 
 @step
-def _is_calm(follower: Follower, samples: Array) -> bool:
+def _is_calm(follower: FilterFollower, samples: Array) -> bool:
     """Return whether a review would only follow the peak of the power, and if so do that."""
     pipeline, watch = follower.pipeline, follower.watch
     summary = pipeline.motion.summary
@@ -70,7 +70,7 @@ def _is_calm(follower: Follower, samples: Array) -> bool:
 
 
 @kernel
-def follow(follower: Follower, samples: Array) -> bool:
+def follow(follower: FilterFollower, samples: Array) -> bool:
     """Add one or more samples to the history, and to the filter if one runs. Return whether they need a review."""
     pipeline, watch = follower.pipeline, follower.watch
     start = int(watch[END])

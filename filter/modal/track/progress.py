@@ -10,7 +10,7 @@ from ...method import Array
 from .. import parameters as tuned
 from ..identify.outcome import Inconclusive
 from .damping import DampingPool
-from .follower import BASE_PITCH, END, IS_FOLLOWED, WATCHED, Follower, follow
+from .follower import BASE_PITCH, END, IS_FOLLOWED, WATCHED, FilterFollower, follow
 from .history import History
 from .lock import Lock
 from .monitors import SpectrumMonitor
@@ -42,12 +42,12 @@ class Progress:
         """The lock whose filter runs."""
         return self.lock if self.phase in FOLLOWED else None
 
-    def follower(self, history: History) -> Follower:
+    def follower(self, history: History) -> FilterFollower:
         """Return the arrays for the compiled `follow`. They serve until another is put in the place of one."""
         lock = self.lock
         muted = lock.monitor.comb.muted if lock and isinstance(lock.monitor, SpectrumMonitor) else None
         pipeline = lock.tracker.pipeline(muted) if lock else Pipeline.idle()
-        return Follower(pipeline, history.rows, history.pitches, np.zeros(WATCHED))
+        return FilterFollower(pipeline, history.rows, history.pitches, np.zeros(WATCHED))
 
     def set_watch(self, watch: Array, history: History, review_at: float = math.inf) -> None:
         """Tell `follow` the present state, and the sample from which to ask for a review in any case."""

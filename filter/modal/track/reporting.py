@@ -7,6 +7,7 @@ import numpy as np
 from ....config.schema.cable import Cable
 from ....stream.messages.estimate import Estimate, Mode, Notice, Peak, Stretch, amended
 from ...method import Array
+from .. import parameters as tuned
 from ..identify import advice
 from ..identify.budget import details_of, lasting_errors, share_of_calibrated_ends
 from ..identify.rig import Rig
@@ -110,12 +111,13 @@ def _stretched(mode: Mode, factor: float) -> Mode:
 
 
 class ModeTable:
-    """The modes at T and EI rounded to within their least deviation, so that most estimates share one tuple."""
+    """The modes at T and EI rounded to within about their deviation, so that most estimates share one tuple."""
 
     def __init__(self, cable: Cable, highest_order: int, lock: Lock, damping: Array) -> None:
         seen, tracker = lock.found.seen, lock.tracker
         self._tracker = tracker
-        self._grain = 2 * math.sqrt(lock.found.fit.held_variance)
+        least = tuned.LEAST_GRAIN if lock.found.load == "wind" else 0.0
+        self._grain = max(2 * math.sqrt(lock.found.fit.held_variance), least)
         self._ei_grain = self._grain / max(float(tracker.model.by_ei.max()), 1e-6)
         self._known: dict[tuple[int, int], tuple[Mode, ...]] = {}
         hertz = tracker.model.omega / (2 * math.pi * tracker.tuning.step)

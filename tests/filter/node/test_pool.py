@@ -17,7 +17,7 @@ from support.towers import RATE, integrate, seconds, tower
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
 from taut.filter.decay.method import DecayMethod
-from taut.filter.modal.track.bank import Bank
+from taut.filter.modal.track.bank import FilterBank
 from taut.filter.node.live import LiveEstimator
 from taut.filter.node.pool import MOST_ATTEMPTS, START_METHOD, Pool, Priority
 from taut.filter.node.pooled_estimator import PooledEstimator
@@ -31,7 +31,7 @@ class Rig:
 
     def __init__(self, setup, rate=256.0, speed=1.0):
         self._setup, self._rate, self._speed = setup, rate, speed
-        self.estimator = PooledEstimator(LiveEstimator(setup, identifies_inline=False), self, (Bank(), 0))
+        self.estimator = PooledEstimator(LiveEstimator(setup, identifies_inline=False), self, (FilterBank(), 0))
         self.estimates, self.codes, self.served = [], [], []
         self.priority = self.task = None
         self.is_working = False

@@ -31,7 +31,7 @@ MEMORY_READINGS = 30
 
 
 def run(cables: int, seconds: float, cold: bool, speed: float = 1.0) -> Row:
-    """Measure a live bridge. Unless `cold`, the filter resumes cables that it has followed for 17 to 21 minutes.
+    """Measure a live bridge. Unless `cold`, the filter resumes cables that it has followed for 17 to 26 minutes.
 
     `seconds` are those of the signal. At a lower `speed`, the cores are scaled to what real time would need.
     """

@@ -26,8 +26,8 @@ from .. import EXACT
 
 RATE = 256.0
 HOP = 16
-SETTLED = 1024  # seconds, by which refits have grown as long and as rare as they get
-REFIT_EVERY = 256  # seconds between them then
+SETTLED = 1024  # seconds, by which refits have grown as long as they get
+REFIT_EVERY = 512  # seconds between them then; later, those of a steady cable are up to four times rarer
 PATIENCE = 180.0  # for a node to start, which may compile
 TAUT = (sys.executable, "-P", "-m", "taut.tools")
 Row = dict[str, float]

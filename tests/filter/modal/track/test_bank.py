@@ -5,7 +5,7 @@ import pytest
 from support.cables import hanger, run, sensor, stay
 from taut.daq.simulator import simulate
 from taut.filter import Estimator
-from taut.filter.modal.track.bank import Bank
+from taut.filter.modal.track.bank import FilterBank
 from taut.filter.modal.track.progress import Progress
 
 pytestmark = pytest.mark.slow
@@ -39,7 +39,7 @@ def test_the_reviews_that_are_skipped_would_have_changed_nothing(seed, monkeypat
 def test_unlike_cables_in_one_bank_each_give_what_they_give_alone():
     setups = stay(), hanger(), stay(channels=[sensor("a1", 2.5), sensor("a2", 4.0)], seed=2)
     records = [simulate(setup, 16).data for setup in setups]
-    bank, estimators = Bank(len(setups)), [Estimator(setup, 256) for setup in setups]
+    bank, estimators = FilterBank(len(setups)), [Estimator(setup, 256) for setup in setups]
     for number, estimator in enumerate(estimators):
         estimator.method.join(bank, number)
     together = [[] for _ in setups]
