@@ -97,6 +97,9 @@ _WORDINGS = {
     "rate": NoticeWording("read at the record's own sampling rate"),
     "record-left-out": NoticeWording("a record was left out"),
     "records-disagree": NoticeWording("records disagree"),
+    "driven-mode": NoticeWording(
+        "one mode dominates", "One mode was far stronger than the rest, so its damping is not given here."
+    ),
     "sag-ignored": NoticeWording(
         "sag not allowed for",
         "Sag was not allowed for, and it may matter in a cable as long and slack as this.",

@@ -18,7 +18,8 @@ def _reported(seen: Observed, damping: Array, sd: Array, known: Mask) -> tuple[A
     own = np.flatnonzero(seen.clear & (seen.orders > 0))
     nearest = np.argsort(np.abs(seen.frequency[:, None] - seen.frequency[own]), axis=1)[:, : tuned.NEIGHBOURS]
     usual = np.median(damping[own][nearest], axis=1)
-    oddness = np.maximum(np.abs(np.log(damping / usual + 1e-9)) - tuned.OWN_DAMPING_SPREAD, 0)
+    known = known & (damping > 0) & (usual > 0)  # the harmonics of a driven mode have none, and can be fitted with less
+    oddness = np.maximum(np.abs(np.log(np.abs(damping / usual) + 1e-9)) - tuned.OWN_DAMPING_SPREAD, 0)
     sd = np.hypot(sd, np.minimum(oddness, tuned.ODD_DAMPING) * np.abs(damping - usual))
     return np.where(known, damping, np.nan), np.where(known, sd, np.nan)
 

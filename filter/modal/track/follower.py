@@ -18,7 +18,7 @@ from .kalman.regimes import TENSION, UNMOVED
 from .kalman.state import INNOVATION_RATIO, PITCH
 from .pipeline import Pipeline, run_pipeline
 
-# The entries of FilterFollower.watch. `follow` changes the first five, which stand for the like-named fields of the history,
+# The entries of `watch`. `follow` changes the first five, which stand for the like-named fields of the history,
 # the lock and its tracker. The last is the sample from which a review is due whatever the samples show.
 END, LOUDEST, WARMING, RESPONSE_ENERGY, LAST_COUNT = range(5)
 IS_FOLLOWED, BASE_PITCH, BASE_NOISE, AFTER_MOVING, MOVED_AT, JOLT_SIGNAL, REVIEW_AT = range(5, 12)

@@ -189,7 +189,8 @@ class ModalMethod:
         """Return the estimate of the record's last good stretch, with the other tensions that the record held."""
         now = self._now
         reporter = self._reporter_of(lock)
-        result = amended(reporter.estimate(t, 0.0), peaks=reporter.peaks())
+        result = reporter.estimate(t, 0.0)
+        result = amended(result, peaks=reporter.peaks(), warnings=(*result.warnings, *reporter.of_dominant_mode()))
         if now.phase is not Phase.TRACKING:
             result = self._with_age(result, lock, _ENDED_QUIET)
         periods = tuned.FIRST_PERIODS if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS

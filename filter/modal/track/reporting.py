@@ -18,6 +18,13 @@ AIR_DENSITY = 1.225
 MOST_KEPT = 16  # lists of modes; a bound on memory
 
 
+_DRIVEN = Notice(
+    "driven-mode",
+    "One mode is far stronger than the rest, as when it is driven, so its damping cannot be told in this way. If it "
+    "was driven and then let go, `taut decay` gives its decrement.",
+)
+
+
 def _of_dead_channel(name: str) -> Notice:
     message = f'Channel "{name}" no longer shows the cable and is left out. Check its mounting and wiring.'
     return Notice("dead-channel", message, name)
@@ -41,6 +48,8 @@ class Reporter:
         self._has_one_mode = fit.used == 1 and bool(rig.sensors.tolerance.any()) and not cable.ei
         self._of_fit = tuple(advice.of_fit(cable, fit))
         self._details = details_of(fit, lasting)
+        self._damping = damping[0]
+        self._is_displacement = not rig.derivatives.any()  # in which mode 1 is usually far the strongest
         self._modes = ModeTable(cable, model.highest_order, lock, damping)
         self._blank = Estimate(cable.name, 0.0, "tracking", band=tracker.passband.band)
 
@@ -85,6 +94,15 @@ class Reporter:
     def peaks(self) -> tuple[Peak, ...]:
         """Of the stretch that was last identified."""
         return advice.peaks_of(self.lock.found.peaks, self.lock.found.orders)
+
+    def of_dominant_mode(self) -> tuple[Notice, ...]:
+        """Return why a mode that is far stronger than the rest has no damping, if that is so."""
+        found = self.lock.found
+        own = np.flatnonzero(found.seen.orders > 0)
+        strongest = own[np.argmax(found.energy[own])]
+        others = found.energy[own[own != strongest]]
+        is_dominant = found.energy[strongest] > tuned.DOMINANT * others.max(initial=0.0)
+        return (_DRIVEN,) * bool(is_dominant and not self._is_displacement and np.isnan(self._damping[strongest]))
 
     def with_tolerances(self, stretches: list[Stretch], result: Estimate) -> tuple[Stretch, ...]:
         """Return the stretches with the setup's tolerances in their deviations. The last has the result's value."""

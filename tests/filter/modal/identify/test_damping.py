@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
-from support.cables import EXACT, run, sensor
+from support.cables import EXACT, codes, run, sensor, stay
 from taut.config import parse_setup
 from taut.filter.modal.identify.resonances.poles import Bins, fit_poles
 
@@ -55,3 +55,13 @@ def test_the_compiled_fit_of_poles_agrees_with_scipy(poles):
     found = fit_poles(Bins(s, values, np.array([0, 50], np.int64)), poles * 1.2)
     assert np.all(np.abs(found.poles - best.x.view(complex)) < 0.5 * sd)
     assert found.sd == pytest.approx(sd, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_driven_mode_has_no_damping_and_says_why():
+    setup = stay(
+        load=[{"kind": "wind", "acceleration": 0.05}, {"kind": "vortex", "mode": 2, "acceleration": 2.0}], noise=0.002
+    )
+    result = run(setup, 60)[-1]
+    assert "driven-mode" in codes(result) and all(mode.damping is None or mode.damping > 0 for mode in result.modes)
+    assert "driven-mode" not in codes(run(stay(), 30)[-1])
