@@ -1,5 +1,6 @@
 """Copying a folder's trend store and log of alarms, and putting such a copy back."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -7,6 +8,7 @@ from pathlib import Path
 
 from ...config import UserError
 from ...config.drafts import replacing
+from ...config.text import listed
 from .alarms import AlarmLog
 from .database import StoreError
 from .lock import ALARMS, SYSTEM, check_recorders_gone, holding
@@ -26,21 +28,30 @@ def _copying(source: Path, target: Path) -> Iterator[list[Path]]:
         yield [target / kind.FILE for kind in kinds]
 
 
-def _first_measured(folder: Path) -> int | None:
+def _lacking(folder: Path, backup: Path) -> str | None:
+    """Return words for what a backup holds from before all that the folder has of it, if anything."""
+    kept: dict[str, int] = {}
+    entries: list[tuple[str]] = []
+    with suppress(StoreError), TrendStore(backup) as store:  # there may be none, or it is of no use
+        kept = store.first_measured()
+    with suppress(StoreError), AlarmLog(backup) as log:
+        entries = log.rows("SELECT id FROM log ORDER BY number LIMIT 1")
     with TrendStore(folder) as store:
-        return store.value(
-            "SELECT min((SELECT min(time) FROM points WHERE cable = id)) FROM cables WHERE source = 'measured'"
-        )
+        first = store.first_measured()
+    if names := [name for name in kept if kept[name] < first.get(name, math.inf)]:
+        return f"the points of {listed(names)}"
+    if entries and (folder / AlarmLog.FILE).exists():
+        with AlarmLog(folder) as log:
+            if not log.rows("SELECT 1 FROM log WHERE id = ?", *entries[0]):
+                return "the log of alarms"
+    return None
 
 
 def back_up(folder: Path, out: Path) -> list[Path]:
     """Copy the databases, and return the copies. A backup that holds what the store has lost is never replaced."""
-    first, kept = _first_measured(folder), None
-    with suppress(StoreError):  # there is none, or it is of no use
-        kept = _first_measured(out)
-    if kept is not None and (first is None or kept < first):
+    if lacking := _lacking(folder, out):
         raise UserError(
-            f"the backup in {out} goes back further than the store in {folder}, and would be lost; "
+            f"the backup in {out} goes back further than the store in {folder}, in {lacking}, and would be lost; "
             "put it back with `taut store restore`, or give another folder"
         )
     for kind in (TrendStore, AlarmLog):

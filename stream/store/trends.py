@@ -165,6 +165,13 @@ class TrendStore(Database):
     def oldest(self) -> int | None:
         return self.value("SELECT min((SELECT min(time) FROM points WHERE cable = id)) FROM shown")
 
+    def first_measured(self) -> dict[str, int]:
+        """Return the time of the first measured point of each cable that has any."""
+        rows = self.rows(
+            "SELECT name, (SELECT min(time) FROM points WHERE cable = id) FROM cables WHERE source = 'measured'"
+        )
+        return {name: first for name, first in rows if first is not None}
+
     def note(self, key: str) -> Any:
         return json.loads(self.value("SELECT value FROM notes WHERE key = ?", key) or "null")
 

@@ -12,7 +12,7 @@ from taut.config import UserError
 from taut.config.schema.recording import Recording
 from taut.stream import Estimate
 from taut.stream.messages.packets import Envelope, Packet
-from taut.stream.store.alarms import AlarmLog
+from taut.stream.store.alarms import ADD_ENTRY, AlarmLog, LogEntry
 from taut.stream.store.health import read_health
 from taut.stream.store.lock import RECORDER, SYSTEM, holding
 from taut.stream.store.summary import Summary
@@ -129,3 +129,24 @@ def test_a_damaged_store_is_not_blamed_on_the_recorder(tmp_path, offset):
         writer.review(1, 100, None)
         found = read_health(tmp_path, None, is_expected=True)
     assert found.state == "failing" and "trend.sqlite is damaged" in found.problem
+
+
+def test_a_backup_keeps_a_cable_that_the_store_lacks(tmp_path):
+    with TrendStore(made(tmp_path / "box")) as store, store.writing():
+        store.put(store.add_cable("S2"), 500, Summary(tension=1e6))
+    invoke("store", "backup", tmp_path / "box", tmp_path / "copy")
+    with pytest.raises(UserError, match=r"goes back further .* the points of S2"):
+        invoke("store", "backup", made(tmp_path / "rebuilt"), tmp_path / "copy")
+
+
+def test_a_log_that_began_afresh_does_not_replace_the_backup_of_the_lost_one(tmp_path):
+    folder, out = made(tmp_path / "box"), tmp_path / "copy"
+    for message in ("first", "second"):
+        with AlarmLog(folder) as log:
+            log.rows(ADD_ENTRY, *LogEntry.new(("S1", "drop", ""), "alarm", message))
+        invoke("store", "backup", folder, out)
+    (folder / AlarmLog.FILE).unlink()
+    with pytest.raises(UserError, match=r"goes back further .* the log of alarms"):
+        invoke("store", "backup", made(folder), out)
+    with AlarmLog(out) as log:
+        assert len(log.entries()) == 2
