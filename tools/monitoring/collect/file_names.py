@@ -16,6 +16,8 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _HALF_OF_DAY = re.compile(r"[-_ .]?([ap])m(?![a-z])", re.IGNORECASE)
+_CABLE_WORD = r"(?:cable|stay|hanger|tendon|strand|rope|guy)[-_ ]?"
+_CHANNEL = re.compile(r"(?:ch|ai)-?\d+", re.IGNORECASE)
 _UNIX = re.compile(r"(?<!\d)([12]\d{9})(?:\d{3})?(?!\d)")
 
 
@@ -42,21 +44,40 @@ def cables_named(label: str, names: Collection[str]) -> list[str]:
     return []
 
 
+def _pieces(name: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+|['’′″]", name.casefold())
+
+
+def _form(name: str) -> str:
+    """Return a pattern for the name with any numbers and separators."""
+    return "[-_ .]?".join(r"\d+" if piece.isdigit() else re.escape(piece) for piece in _pieces(name))
+
+
+def _may_mean(mark: str, name: str) -> bool:
+    """Return whether it is the name in another spelling, as "S-012" and "stay 12" are S12."""
+    own, marked = ([piece.lstrip("0") for piece in _pieces(text)] for text in (name, mark))
+    if re.match(_CABLE_WORD, mark, re.IGNORECASE) and len(marked) == 2:
+        return marked[1:] == own[-1:]
+    return marked == own
+
+
 def other_cable(label: str, names: Collection[str]) -> str | None:
     """Return what seems to name another cable in a path, nearer to the file than any of the `names`.
 
-    That is one of the names with other numbers, or, where the path has none of the names, any mark such as H4 or N12.
+    That is one of the names with other numbers, or, where the path has none of the names, any mark such as H4, N12 or
+    "stay 13". A mark that is one of the names but for its separators, or is a channel's, names no other.
     """
-    forms = [re.sub(r"\d+", r"\\d+", re.escape(name)) for name in names if re.search(r"\d", name)]
-    forms = [form for form in forms if form != r"\d+"]  # a bare number is more often a counter
+    # A bare number is more often a counter.
+    forms = [_form(name) for name in names if re.search(r"\d", name) and not name.isdigit()]
     if not cables_named(label, names):
-        forms.append(r"[a-z]{1,2}-?\d{1,3}")
+        forms += [r"[a-z]{1,2}-?\d{1,3}", rf"{_CABLE_WORD}[a-z]{{0,2}}\d{{1,3}}"]
     alike = re.compile(rf"(?<![^\W_])(?:{'|'.join(forms) or '(?!)'})[a-z'’′″]?(?![^\W_])", re.IGNORECASE)
     for part in reversed(PurePosixPath(label).with_suffix("").parts):
         if cables_named(part, names):
             break
-        if match := alike.search(_DATE.sub(" ", part)):
-            return match[0]
+        for match in alike.finditer(_DATE.sub(" ", part)):
+            if not any(_may_mean(match[0], name) for name in names) and not _CHANNEL.fullmatch(match[0]):
+                return match[0]
     return None
 
 

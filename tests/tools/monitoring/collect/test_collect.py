@@ -236,6 +236,8 @@ def test_the_cable_in_a_name():
     ("label", "other"),
     [
         *((f"{name}_20260304T0100Z.csv", name) for name in ("S13", "s1", "S120", "S12b", "S12'", "H4", "NE-3")),
+        *((f"{name} 2026-03-04.csv", name) for name in ("Stay 13", "cable_4", "Hanger12b", "S_13", "S 1", "stay N12")),
+        *((f"{name}_20260304.csv", None) for name in ("Stay 12", "S-12", "S012", "ch1", "AI0", "stay", "S_12_ch2")),
         *((label, "S13") for label in ("S13/20260304.csv", "S12/S13_20260304.csv")),
         *((label, None) for label in ("S12_a1.csv", "S12/ch1.csv", "S13/S12.csv", "20260304T0100Z.h5", "node7_3.csv")),
     ],
