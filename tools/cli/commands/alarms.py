@@ -12,11 +12,13 @@ from ....config import UserError
 from ....stream.sources import parse_sources
 from ....stream.store.alarms import BOX, AlarmLog
 from ....stream.store.lock import ALARMS, GLANCE, holding
+from ....stream.store.trends import Provenance
 from ...monitoring.notify import node
 from ...monitoring.notify.addresses import read_addresses
 from ...monitoring.notify.dispatcher import Dispatcher, site_keys
 from ...monitoring.notify.messages import label, line, moment, trial
 from ...monitoring.notify.mqtt import Broker
+from ...monitoring.notify.sources import source_of
 from ...runtime.process import STOP_WITHIN, printable
 from .. import options
 from ..options import StoreFolder, argument, option
@@ -108,6 +110,7 @@ def serve(
     keys: options.KeyFolder = None,
     recorded: Annotated[bool, typer.Option("--recorded", help="Raise an alarm if nothing records there.")] = False,
     silent: Annotated[bool, typer.Option("--silent", hidden=True)] = False,  # the demo's: it tells nobody
+    replayed: Annotated[bool, typer.Option("--replayed", hidden=True)] = False,  # whatever source the setups name
     supervised: options.Supervised = False,
 ) -> None:
     """Run the alarm node, which `taut run` starts by itself: keep the log, look for steps, and notify."""
@@ -122,9 +125,11 @@ def serve(
     sources = parse_sources(connect or [first.network.filter])
     folder = out or first.recording.folder
     access = options.access(first.network, keys, False)
+    # Only under `taut run` do the samples surely come from these setups. Elsewhere they may just lack a [daq] table.
+    origins: dict[str, Provenance] = {setup.name: source_of(setup, replayed) for setup in setups if supervised}
     # The nodes of a `taut run` that was killed take a moment to notice.
     with (
         holding(folder, ALARMS, "taut alarms serve", STOP_WITHIN if supervised else GLANCE),
-        closing(Dispatcher(folder, setups, setup_paths[0].stem, recorded)) as dispatcher,
+        closing(Dispatcher(folder, setups, setup_paths[0].stem, recorded, origins)) as dispatcher,
     ):
         node.serve(dispatcher, setups, sources, access.keys, stop)

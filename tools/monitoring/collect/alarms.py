@@ -1,6 +1,7 @@
 """The alarms of collected files. They are judged in the order of their times, once a batch has been analysed."""
 
 import json
+import logging
 import time
 from collections.abc import Mapping, Sequence
 
@@ -10,10 +11,13 @@ from ....filter.alarms.rules import Check
 from ....stream.messages.estimate import SIMULATED, Estimate, has_warning
 from ....stream.messages.maps import from_map, to_map
 from ....stream.store.alarms import TREND_KINDS
-from ....stream.store.trends import TrendStore
+from ....stream.store.trends import DAY, TrendStore
 from ..notify.alarm_state import Book
+from ..notify.sources import caveat
 from ..trend.times import plainly
 from .analysis import Analysed
+
+log = logging.getLogger(__name__)
 
 NO_DATA = "no-data"
 
@@ -27,6 +31,10 @@ class CollectedAlarms:
 
     def add(self, name: str, when: int, analysed: Analysed) -> None:
         """Keep a result beside its point until it is judged, so that a kill in between loses no alarm."""
+        if when > time.time() + DAY:  # no zone explains that
+            log.warning(
+                "%s: %s UTC is in the future; check the logger's clock and this computer's", name, plainly(when)
+            )
         record = json.dumps([to_map(analysed.result), [list(check) for check in analysed.vibrations]])
         self._store.rows("INSERT INTO unjudged VALUES (NULL, ?, ?, ?)", name, when, record)
 
@@ -47,13 +55,13 @@ class CollectedAlarms:
         judge = RecordJudge(setup)
         is_simulated = has_warning(result, SIMULATED.code)
         note = f"{'simulated ' * is_simulated}judge {setup.name}"  # no measured drop is from a simulated level
-        caveat = " The values are simulated." * is_simulated
+        remark = caveat("simulated" if is_simulated else "measured")
         last, state = book.notes.get(note, (when, None))
         if when < last:
             # It says nothing of the present. But what it shows did happen, and nobody may have been told.
             for change in judge.take_record(result, vibrations, 0.0):
                 if change.level != "cleared" and (key := change.key(setup.name)) not in book.active:
-                    book.add(key, change.level, change.reason + caveat, when, value=change.value, limit=change.limit)
+                    book.add(key, change.level, change.reason + remark, when, value=change.value, limit=change.limit)
                     book.add(key, "cleared", "That was in a file which came late; newer ones do not show it.")
             return
         if state:
@@ -61,7 +69,7 @@ class CollectedAlarms:
         for change in judge.take_record(result, vibrations, when - last):
             judge.note(change, when)
             level = None if change.level == "cleared" else change.level
-            words = change.reason + caveat
+            words = change.reason + remark
             book.set_level(change.key(setup.name), level, words, when, value=change.value, limit=change.limit)
         held = {(setup.name, alarm.kind, alarm.channel or "") for alarm in judge.active}
         for key in [key for key in book.active if key[0] == setup.name and key[1] not in (*TREND_KINDS, NO_DATA)]:

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,13 +12,14 @@ from ....stream.recording.reader import without_site
 from ....stream.store.alarms import BOX, TREND_KINDS
 from ....stream.store.database import StoreError
 from ....stream.store.health import STALE_AFTER, RecordingHealth, read_health
-from ....stream.store.trends import TrendStore
+from ....stream.store.trends import Provenance, TrendStore
 from . import messages
 from .addresses import read_addresses
 from .alarm_state import Book
 from .mqtt import Broker
 from .outbox import Courier
 from .site import Site
+from .sources import spared_cables
 from .steps import StepSearch
 
 log = logging.getLogger(__name__)
@@ -43,9 +44,19 @@ def site_keys(setups: Sequence[Setup]) -> tuple[Notify, Mqtt | None]:
 
 
 class Dispatcher:
-    """Call `poll` a few times a second. `is_recorded` says that something should be writing the trend store."""
+    """Call `poll` a few times a second. `is_recorded` says that something should be writing the trend store.
 
-    def __init__(self, folder: Path, setups: Sequence[Setup], title: str, is_recorded: bool) -> None:
+    `sources` are those of a live run's cables. The alarms of the `spared` cables stay as their measurements left them.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        setups: Sequence[Setup],
+        title: str,
+        is_recorded: bool,
+        sources: Mapping[str, Provenance] | None = None,
+    ) -> None:
         self.keys, mqtt = site_keys(setups)
         self._folder, self._is_recorded, self._site = folder, is_recorded, self.keys.title or title
         self._names = [setup.name for setup in setups]
@@ -53,7 +64,10 @@ class Dispatcher:
         self._station: Temperature | None = next(stations, None)
         addresses = read_addresses(self.keys.addresses)
         self.book = Book(folder, [address.id for address in addresses] + ([Broker.id] if mqtt else []))
-        Site.of(self._site, setups).note_in(self.book)
+        self.sources = sources or {}
+        self.spared = spared_cables(folder, self.book, self.sources)
+        if not self.spared:
+            Site.of(self._site, setups).note_in(self.book)
         self.broker = Broker(mqtt, self.book) if mqtt else None
         recipients = [*addresses, *([self.broker] if self.broker else [])]
         self._deliveries = [Courier(recipient, self.book, self.keys, self._site) for recipient in recipients]
@@ -65,8 +79,9 @@ class Dispatcher:
         self._station_at = 0.0
         self._station_seen: object = None
         self._failing_since: float | None = None
+        kept = {*self._names, *self.spared}
         for key in list(self.book.active):
-            if key[0] != BOX and key[1] not in TREND_KINDS and without_site(key[0]) not in self._names:
+            if key[0] != BOX and key[1] not in TREND_KINDS and without_site(key[0]) not in kept:
                 self.book.set_level(key, None, "The cable is no longer watched.")
 
     def poll(self, searches: bool = True) -> None:
@@ -93,7 +108,7 @@ class Dispatcher:
         self._health = read_health(self._folder, self._store, self._is_recorded)
         self._review_box(self._health, now)
         if self.broker:
-            self.broker.publish_active([BOX, *self._names], self.book.active.values())
+            self.broker.publish_active([BOX, *self._names, *self.spared], self.book.active.values())
 
     def _review_box(self, health: RecordingHealth, now: float) -> None:
         book = self.book
@@ -164,7 +179,7 @@ class Dispatcher:
         self.steps.close()
         self._drain()
         if self.broker:
-            self.broker.publish_active([BOX, *self._names], self.book.active.values(), is_last=True)
+            self.broker.publish_active([BOX, *self._names, *self.spared], self.book.active.values(), is_last=True)
             self.broker.close()
             self.book.save()
         self.book.close()

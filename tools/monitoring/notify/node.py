@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack, closing
 
 from ....config import Setup
@@ -18,6 +18,7 @@ from ....stream.store.alarms import BOX, TREND_KINDS, Key
 from ....stream.zeromq.keys import Keys
 from .alarm_state import Book
 from .dispatcher import Dispatcher
+from .sources import caveat
 
 log = logging.getLogger(__name__)
 
@@ -30,10 +31,21 @@ STALL = 2.0  # seconds of our own that do not count as the filter's silence
 
 
 class Follower:
-    """Events tell of each change. Heartbeats say how things stand, which mends whatever was lost."""
+    """Events tell of each change. Heartbeats say how things stand, which mends whatever was lost.
 
-    def __init__(self, book: Book, names: Sequence[str], silence: float) -> None:
+    The alarms of the `spared` cables are not followed, and those of `sources` that are not measured say so.
+    """
+
+    def __init__(
+        self,
+        book: Book,
+        names: Sequence[str],
+        silence: float,
+        sources: Mapping[str, str] | None = None,
+        spared: Collection[str] = (),
+    ) -> None:
         self._book, self._silence = book, silence
+        self._sources, self._spared = sources or {}, spared
         self._turned_at = time.monotonic()
         self._silent_for = dict.fromkeys(names, 0.0)
         self._starting_for = dict.fromkeys(names, 0.0)
@@ -60,7 +72,7 @@ class Follower:
 
     def _enter(self, name: str, change: AlarmChange | None, session: str, seq: object, when: object) -> None:
         """Enter a change in the book, unless it has been followed before."""
-        if change is None:
+        if change is None or name in self._spared:
             return
         book = self._book
         when = when if isinstance(when, float) and 0 < when < MAX_TIME else time.time()
@@ -69,10 +81,15 @@ class Follower:
             if seq < taken.get(session, 0) or (not taken and when < book.notes["began"] - EARLIER):
                 return
             book.set_note(f"taken {name}", dict([*taken.items(), (session, seq + 1)][-SESSIONS:]))
-        book.add(change.key(name), change.level, change.reason, when, change.value, change.limit)
+        book.add(change.key(name), change.level, change.reason + self._caveat(name), when, change.value, change.limit)
+
+    def _caveat(self, name: str) -> str:
+        return caveat(self._sources.get(name, "measured"))
 
     def _compare(self, status: Heartbeat, is_behind: bool) -> None:
         name, book = status.name, self._book
+        if name in self._spared:
+            return
         theirs = {(name, alarm.kind, alarm.channel or ""): alarm for alarm in status.alarms}
         ours: dict[Key, str] = {
             key: a.level for key, a in book.active.items() if key[0] == name and key[1] not in TREND_KINDS
@@ -85,7 +102,9 @@ class Follower:
             for key, alarm in theirs.items():
                 level = "alarm" if alarm.level == "alarm" else "caution"
                 since = alarm.since if 0 < alarm.since < MAX_TIME else None
-                book.set_level(key, level, alarm.message, since, value=alarm.value, limit=alarm.limit)
+                book.set_level(
+                    key, level, alarm.message + self._caveat(name), since, value=alarm.value, limit=alarm.limit
+                )
 
     def review(self) -> None:
         now = time.monotonic()
@@ -110,7 +129,13 @@ def serve(
     dispatcher: Dispatcher, setups: Sequence[Setup], sources: Sequence[Source], keys: Keys | None, stop: threading.Event
 ) -> None:
     names = [setup.name for setup in setups]
-    follower = Follower(dispatcher.book, names, dispatcher.keys.filter_silence)
+    follower = Follower(dispatcher.book, names, dispatcher.keys.filter_silence, dispatcher.sources, dispatcher.spared)
+    if spared := [name for name in names if name in dispatcher.spared]:
+        log.warning(
+            "this folder holds measurements of %s, so this run's alarms are shown but not logged or sent; "
+            "to try them, give another folder with --out",
+            listed(spared),
+        )
     wanted = None if isinstance(sources[0], Hub) and sources[0].site is None else names
     with ExitStack() as stack:
         events = open_subscriber(sources, ["event"], wanted, keys, start_at=lambda name, lane: BEGINNING)
@@ -130,6 +155,6 @@ def serve(
             if is_last or time.monotonic() >= turn_at:
                 turn_at = time.monotonic() + TURN
                 if broker and estimates:
-                    broker.publish_live(estimates.poll(0.0))
+                    broker.publish_live([each for each in estimates.poll(0.0) if each.message.name not in spared])
                 follower.review()
                 dispatcher.poll()

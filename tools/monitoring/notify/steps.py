@@ -21,6 +21,7 @@ from ....config.schema.alarms import Alarms
 from ....stream.store.alarms import SLOW_LOSS, STEP
 from ....stream.store.trends import DAY, TrendStore
 from .alarm_state import Book
+from .sources import caveat
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +41,7 @@ class FoundStep(NamedTuple):
     date: str
     words: str
     lasts: bool  # or else it has gone back, or was never the cable's
+    source: str = "measured"
 
 
 class FoundLoss(NamedTuple):
@@ -48,6 +50,7 @@ class FoundLoss(NamedTuple):
     size: float  # above 0
     words: str
     is_usual_size: bool  # or larger: what is told of where the setup gives no limit
+    source: str = "measured"
 
 
 class TrendFindings(NamedTuple):
@@ -68,54 +71,60 @@ def search(folder: Path) -> TrendFindings:
     found = TrendFindings([], [])
     for trend in trends:
         name, source = trend.series.name, trend.series.source
-        caveat = "" if trend.correction == "temperature" else " No temperature was known."
-        caveat += "" if source == "measured" else f" The values are {source}."
+        remark = ("" if trend.correction == "temperature" else " No temperature was known.") + caveat(source)
         for step in trend.steps:
-            words = f"It {step_words(step)}{caveat}"
-            found.steps.append(FoundStep(name, step.time, step.size, plainly(step.time), words, True))
+            words = f"It {step_words(step)}{remark}"
+            found.steps.append(FoundStep(name, step.time, step.size, plainly(step.time), words, True, source))
         for step in trend.recalculations:
-            found.steps.append(FoundStep(name, step.time, step.size, "", "The frequencies did not change.", False))
+            words = "The frequencies did not change."
+            found.steps.append(FoundStep(name, step.time, step.size, "", words, False, source))
         for spell in trend.excursions:
             words = f"It came back at {plainly(spell.end)} UTC."
-            found.steps.append(FoundStep(name, spell.start, spell.size, "", words, False))
+            found.steps.append(FoundStep(name, spell.start, spell.size, "", words, False, source))
         if trend.slow_change and trend.has_slow_loss(least=0.0):
-            last, words = float(trend.series.time[-1]), f"It {slow_loss_words(trend)}{caveat}"
-            found.losses.append(FoundLoss(name, last, -trend.slow_change, words, trend.has_slow_loss()))
+            last, words = float(trend.series.time[-1]), f"It {slow_loss_words(trend)}{remark}"
+            found.losses.append(FoundLoss(name, last, -trend.slow_change, words, trend.has_slow_loss(), source))
     return found
+
+
+def _told_note(what: str, found: FoundStep | FoundLoss) -> str:
+    """Return the note of what was told. Each source has its own, so that no simulated loss hides a measured one."""
+    return f"{what} {found.name}" if found.source == "measured" else f"{found.source} {what} {found.name}"
 
 
 def raise_losses(book: Book, found: list[FoundLoss], least: Mapping[str, float | None]) -> None:
     """Raise the `slow-loss` alarms. One that was told of is news again once it has grown, or is of other days."""
     for loss in found:
         smallest = least.get(loss.name)
-        told_at, told = book.notes.get(f"slow loss {loss.name}", (0.0, 0.0))
+        told_at, told = book.notes.get(_told_note("slow loss", loss), (0.0, 0.0))
         is_large = loss.is_usual_size if smallest is None else 0 < smallest <= loss.size
         if is_large and (loss.size >= GROWN * told or loss.time - told_at > WINDOW):
             log.warning("%s: slow loss: %s", loss.name, loss.words)
             book.add((loss.name, SLOW_LOSS, ""), "alarm", loss.words)
-            book.set_note(f"slow loss {loss.name}", (loss.time, loss.size))
+            book.set_note(_told_note("slow loss", loss), (loss.time, loss.size))
 
 
 def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | None]) -> None:
     """Raise and clear the `step` alarms. `least` is the key `step` of each cable's [alarms]."""
-    unmatched = {name: list(book.notes.get(f"steps {name}", [])) for name in {step.name for step in found}}
+    unmatched = {step.name: list(book.notes.get(_told_note("steps", step), [])) for step in found}
     for step in sorted(found, key=lambda step: not step.lasts):
+        note = _told_note("steps", step)
         reach = SAME_STEP if step.lasts else DAY
         near = [old for old in unmatched[step.name] if old[1] * step.size > 0 and abs(old[0] - step.time) < reach]
         old = min(near, key=lambda old: abs(old[0] - step.time), default=None)
         if old:
             unmatched[step.name].remove(old)
-        others = [each for each in book.notes.get(f"steps {step.name}", []) if each != old]
+        others = [each for each in book.notes.get(note, []) if each != old]
         smallest = least.get(step.name)
         if not step.lasts:
             if old:
                 book.set_level((step.name, STEP, old[2]), None, step.words)
-                book.set_note(f"steps {step.name}", others)
+                book.set_note(note, others)
         elif smallest != 0 and abs(step.size) >= max(smallest or 0, GROWN * abs(old[1]) if old else 0):
             date = old[2] if old else step.date
             log.warning("%s: step: %s", step.name, step.words)
             book.add((step.name, STEP, date), "alarm", step.words)
-            book.set_note(f"steps {step.name}", [*others, [step.time, step.size, date]])
+            book.set_note(note, [*others, [step.time, step.size, date]])
 
 
 class StepSearch:

@@ -85,6 +85,7 @@ def children(plan: Plan) -> list[Child]:
         serving = ["alarms", "serve", *paths, "--supervised", f"--connect={plan.filter.from_here()}"]
         serving += [f"--out={plan.alarm_folder.absolute()}", *(["--recorded"] if plan.recording else [])]
         serving += [] if plan.notifies else ["--silent"]
+        serving += ["--replayed"] if plan.is_replay else []
         started.append(Child("alarms", [*serving, *(f"--name={name}" for name in plan.names), *plan.key_arguments], 2))
     if plan.dashboard:
         folder = [f"--recordings={plan.recording.folder.absolute()}"] if plan.recording else []
