@@ -15,73 +15,140 @@ from enum import EnumType
 from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import llvmlite
 import numba
 import numpy as np
-from numba.core import caching, config, serialize, types
+from llvmlite.binding import add_symbol
+from numba.core import caching, config, serialize, sigutils, types
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime.nrt import rtsys
 
+from . import kernel_linking
 from .drafts import drafting
+from .kernel_claims import claiming
+from .kernel_linking import LeanCompiler, linking_whole
 
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILER = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+_LINKING = hashlib.sha256(Path(kernel_linking.__file__).read_bytes()).hexdigest()
+_COMPILER = sys.version, numba.__version__, llvmlite.__version__, np.__version__, _LINKING
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
-def compiled(**options: Any) -> Callable[[Function], Function]:
-    """Return `numba.njit` with these options and with this cache. Use it in place of `cache=True`."""
+def compiled(is_separate: bool = False, **options: Any) -> Callable[[Function], Function]:
+    """Return `numba.njit` with these options and with this cache. Use it in place of `cache=True`.
 
-    def decorate(function: Any) -> Any:
-        kernel: Any = numba.njit(**options)(function)
-        kernel._cache = KernelCache(kernel)
-        return kernel
-
-    return decorate
+    Kernels that call a separate one run the machine code that Python runs. Any other becomes a part of its caller.
+    """
+    return lambda function: cast(Any, Kernel(function, is_separate, options))
 
 
-class KernelCache(caching.NullCache):
+class _Callee(NamedTuple):
+    """A separate kernel, as the machine code of another refers to it."""
+
+    symbol: str
+    module: str
+    name: str
+    arguments: tuple[Any, ...]
+
+    def provide(self) -> None:
+        """Load it under this symbol. Its own is another if it has been compiled again since."""
+        kernel = getattr(sys.modules[self.module], self.name)
+        kernel.compile(self.arguments)
+        result = kernel.overloads[self.arguments]
+        add_symbol(self.symbol, result.library.get_pointer_to_function(result.fndesc.mangled_name))
+
+
+class Kernel(CPUDispatcher):
+    """A compiled function. As a part of other kernels it is a twin of itself, which has no machine code of its own."""
+
+    def __init__(self, function: Any, is_separate: bool, options: dict[str, Any]) -> None:
+        options = options | {"nopython": True}
+        as_part = options | {"no_cpython_wrapper": True, "nogil": False}
+        self._part = None if is_separate else CPUDispatcher(function, {}, as_part, pipeline_class=LeanCompiler)
+        super().__init__(function, {}, options, pipeline_class=LeanCompiler)
+        self._kept = KernelCache(self)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._part or self)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Or each constant that a kernel passes would be a type of its own, and have all compiled again."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        """Return the machine code for these types of arguments, from memory, from the cache or from the compiler."""
+        arguments = tuple(sigutils.normalize_signature(sig)[0])
+        with global_compiler_lock:
+            if arguments not in self.overloads and not self._load(arguments):
+                with claiming(self._kept.path(arguments)):
+                    if not self._load(arguments):  # or another process has compiled it meanwhile
+                        with linking_whole(self.targetctx):
+                            super().compile(arguments)
+                        self._kept.save(arguments, self.overloads[arguments])
+            result = self.overloads[arguments]
+            result.library.as_callee = _Callee(result.fndesc.mangled_name, self.__module__, self.__name__, arguments)
+            return result.entry_point
+
+    def _load(self, arguments: tuple[Any, ...]) -> bool:
+        if result := self._kept.load(arguments):
+            cast(Any, self)._cache_hits[arguments] += 1
+            self.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            self.add_overload(result)
+        return bool(result)
+
+
+class KernelCache:
     """One file for each signature of a kernel, in the folder that Numba would choose."""
 
-    def __init__(self, kernel: Dispatcher) -> None:
+    def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+    def path(self, arguments: tuple[Any, ...]) -> Path | None:
+        """Return the kernel's file, or None if no folder can be written."""
+        function, processor = self._kernel.py_func, cast(Any, self._kernel.targetctx).codegen().magic_tuple()
+        variant = hashlib.sha256(f"{arguments} {processor} {sys.version_info[:2]}".encode()).hexdigest()
+        name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{variant[:12]}.kernel"
+        try:
+            return Path(caching.CompileResultCacheImpl(function).locator.get_cache_path(), name)
+        except RuntimeError:
+            return None
+
+    def load(self, arguments: tuple[Any, ...]) -> Any:
+        context = self._kernel.targetctx
+        rtsys.initialize(context)  # all that machine code needs. The rest of the compiler takes 0.2 s to load
         with suppress(Exception):  # whatever is wrong, compiling mends it
-            form = caching.CompileResultCacheImpl(self._kernel.py_func)
-            stored = self._path(form, sig, target_context.codegen()).read_bytes()
+            stored = path.read_bytes() if (path := self.path(arguments)) else b""
             digest, content = stored[:_DIGEST_SIZE], stored[_DIGEST_SIZE:]
-            if digest == self._digest(sig, content):
-                return form.rebuild(target_context, pickle.loads(content))
+            if digest == self._digest(arguments, content):
+                callees, parts = pickle.loads(content)
+                for callee in callees:
+                    callee.provide()
+                return CompileResult._rebuild(context, *parts)
         return None
 
-    def save_overload(self, sig: Any, cres: Any) -> None:
-        try:
-            form = caching.CompileResultCacheImpl(self._kernel.py_func)
-            if form.check_cachable(cres):
-                content = serialize.dumps(form.reduce(cres))
-                with drafting(self._path(form, sig, cres.codegen), is_durable=False) as draft:
-                    draft.write_bytes(self._digest(sig, content) + content)
-        except OSError as error:
-            _warn_once(error.strerror)
-        except RuntimeError:
+    def save(self, arguments: tuple[Any, ...], result: Any) -> None:
+        if not (path := self.path(arguments)):
             _warn_once("no folder for them can be written")
+        elif not result.library.has_dynamic_globals:  # addresses, which hold in this process only
+            content = serialize.dumps((result.library.callees, result._reduce()))
+            try:
+                with drafting(path, is_durable=False) as draft:
+                    draft.write_bytes(self._digest(arguments, content) + content)
+            except OSError as error:
+                _warn_once(error.strerror)
 
-    def _path(self, form: Any, signature: Any, codegen: Any) -> Path:
-        function = self._kernel.py_func
-        variant = hashlib.sha256(f"{signature} {codegen.magic_tuple()} {sys.version_info[:2]}".encode()).hexdigest()
-        name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}.{variant[:12]}.kernel"
-        return Path(form.locator.get_cache_path(), name)
-
-    def _digest(self, signature: Any, content: bytes) -> bytes:
+    def _digest(self, arguments: tuple[Any, ...], content: bytes) -> bytes:
         settings = [getattr(config, name) for name in ("BOUNDSCHECK", "OPT")]
-        arguments = getattr(signature, "args", signature)
-        words = list(_ingredients((self._kernel, tuple(arguments)), (), set()))
+        words = list(_ingredients((self._kernel, arguments), (), set()))
         return hashlib.sha256(repr((_COMPILER, settings, words)).encode() + content).digest()
 
 
@@ -97,7 +164,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[object]) -> Itera
     """
     parts: Any = ()
     if isinstance(value, Dispatcher):
-        parts = value.py_func, value.targetoptions, value.locals
+        parts = value.py_func, value.targetoptions, value.locals, getattr(value, "_part", None) is None
     elif isinstance(value, FunctionType):
         yield value.__module__, value.__qualname__
         if value not in seen:

@@ -17,7 +17,8 @@ from ..method import Array
 RIGID = 1e9  # a spring, over the stiffness of the cable beside it, that stands for no movement at all
 SPRING, DASHPOT, MASS, LINK, TURNING = range(5)  # what a node carries; LINK joins it to the other cable
 
-_compiled = compiled(nogil=True, error_model="numpy")
+_kernel = compiled(nogil=True, error_model="numpy")
+_step = compiled(error_model="numpy", _nrt=False)  # it allocates nothing, so references to its arrays are not counted
 Number = Any  # float, or complex where there is a dashpot
 TANH_IS_ONE = 19  # from here on, to double precision
 REAL_TOLERANCE, COMPLEX_TOLERANCE = 1e-11, 1e-10  # of a root, relative: far finer than the differences taken of them
@@ -31,7 +32,7 @@ class Chains(NamedTuple):
     fittings: Array  # [chain, node, kind]
 
 
-@_compiled
+@_step
 def _span(omega: Number, xi: float, half: float) -> tuple[Number, Number, Number, Number, Number]:
     """a, b, and sin(bh), cos(bh) and tanh(ah) of the half length h. This form does not overflow."""
     a = np.sqrt(0.5 * xi * xi + np.sqrt(0.25 * xi**4 + omega * omega))
@@ -39,7 +40,7 @@ def _span(omega: Number, xi: float, half: float) -> tuple[Number, Number, Number
     return a, b, np.sin(b * half), np.cos(b * half), np.tanh(a * half) if (a * half).real < TANH_IS_ONE else a / a
 
 
-@_compiled
+@_step
 def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Array, band: Any) -> tuple[Number, int]:
     """LDLᵀ of the dynamic stiffness, with entry (i, j) in band[i, j − i]. `nodes` is [node, kind].
 
@@ -99,7 +100,7 @@ def _factorise(omega: Number, rate: Number, places: Array, xis: Array, nodes: Ar
     return determinant, below
 
 
-@_compiled
+@_step
 def _real_root(order: int, guess: float, step: float, places: Array, xis: Array, nodes: Array, band: Array) -> float:
     """Ω of one mode: step out from the guess until the count brackets it alone, then close in by false position."""
     low, high, at_low, at_high, below_low, below_high = 0.0, np.inf, 0.0, 0.0, -1, -1
@@ -127,13 +128,13 @@ def _real_root(order: int, guess: float, step: float, places: Array, xis: Array,
     return omega
 
 
-@_compiled
+@_step
 def _shrink(new: float, old: float) -> float:
     """Anderson and Björck's factor on the end of a bracket that has stood still twice."""
     return 1 - new / old if new < old else 0.5
 
 
-@_compiled
+@_step
 def _complex_root(near: float, order: int, places: Array, xis: Array, nodes: Array, band: Any) -> complex:
     """By the secant method, from a real root beside it."""
     old = complex(near)
@@ -151,7 +152,7 @@ def _complex_root(near: float, order: int, places: Array, xis: Array, nodes: Arr
     return omega
 
 
-@_compiled
+@_step
 def _null_vector(band: Array, vector: Array) -> None:
     """The nodes' motion at a root, by inverse iteration on the factors there."""
     size = len(band)
@@ -171,7 +172,7 @@ def _null_vector(band: Array, vector: Array) -> None:
             vector[i] /= largest
 
 
-@_compiled
+@_step
 def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array, sensors: Array, shape: Array) -> float:
     """Fill `shape` with φ at the sensors, scaled to a modal mass of 1. Returns ∫φ, over the root of the cables."""
     stride = 2 * len(xis)
@@ -212,20 +213,28 @@ def _shape(omega: float, places: Array, xis: Array, nodes: Array, vector: Array,
     return area / math.sqrt(mass * len(xis))
 
 
-@_compiled
 def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple[Array, Array, Array, Array]:
     """For each chain and its first `count` modes: |Ω|, the damping ratio, ∫φ, and φ at `sensors` (NaN stays NaN).
 
     Each run of `alike` chains differs little, so that the first one's roots start the search for the others'.
     """
+    omega, area, shapes = _real_modes(chains, count, sensors, alike)
+    damping = np.zeros(omega.shape)
+    if np.count_nonzero(chains.fittings[:, 1:-1, DASHPOT]):  # or that kernel need not even be compiled
+        _damp(chains, omega, damping)
+    return omega, damping, area, shapes
+
+
+@_kernel
+def _real_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple[Array, Array, Array]:
+    """Return Ω, ∫φ and φ, with a spring in place of each dashpot."""
     places, cables = chains.places, chains.xis.shape[1]
-    real = np.empty((len(chains.xis), count))
-    omega, damping, area = np.empty_like(real), np.zeros_like(real), np.empty_like(real)
-    shapes = np.empty((len(real), count, len(sensors)))
+    omega = np.empty((len(chains.xis), count))
+    area = np.empty(omega.shape)
+    shapes = np.empty((len(omega), count, len(sensors)))
     band = np.empty((2 * places.size, 2 * cables + 2))
-    complex_band = np.empty(band.shape, np.complex128)
     vector = np.empty(len(band))
-    for row in range(len(real)):
+    for row in range(len(omega)):
         xis, given = chains.xis[row], chains.fittings[row]
         xi = xis[0]
         nodes = given.copy()
@@ -233,25 +242,34 @@ def chain_modes(chains: Chains, count: int, sensors: Array, alike: int) -> tuple
         rise = math.pi / cables
         for n in range(count):
             guess = (wave + rise) * math.hypot(wave + rise, xi)
-            is_damped = False
             for node in range(1, places.shape[1] - 1):
                 if given[node, DASHPOT]:  # the spring that shifts a string's mode as far, and gives much its shape
                     waves = math.pi * (n + 1) / cables
                     string = xi * xi / (places[0, node] * (1 - places[0, node]))
                     added = (given[node, DASHPOT] * waves * math.hypot(waves, xi)) ** 2 / string
                     nodes[node, SPRING] = given[node, SPRING] + added
-                    is_damped = True
             if row % alike:
-                root = _real_root(n + 1, real[row - row % alike, n], 2e-4, places, xis, nodes, band)
+                root = _real_root(n + 1, omega[row - row % alike, n], 2e-4, places, xis, nodes, band)
             else:
                 root = _real_root(n + 1, guess, 0.03 * cables / (n + 1), places, xis, nodes, band)
-            real[row, n] = omega[row, n] = root
+            omega[row, n] = root
             wave = _span(root, xi, 1.0)[1]
             _factorise(root * (1 + 1e-10), 0.0, places, xis, nodes, band)
             _null_vector(band, vector)
             area[row, n] = _shape(root, places, xis, nodes, vector, sensors, shapes[row, n])
-            if is_damped:
-                pole = _complex_root(root, n + 1, places, xis, given, complex_band)
-                omega[row, n] = abs(pole)
-                damping[row, n] = pole.imag / abs(pole)
-    return omega, damping, area, shapes
+    return omega, area, shapes
+
+
+@_kernel
+def _damp(chains: Chains, omega: Array, damping: Array) -> None:
+    """Move the real roots of each chain that has a dashpot to |Ω| of its complex ones, and fill `damping`."""
+    places = chains.places
+    band = np.empty((2 * places.size, 2 * chains.xis.shape[1] + 2), np.complex128)
+    for row in range(len(omega)):
+        is_damped = False
+        for node in range(1, places.shape[1] - 1):
+            is_damped |= chains.fittings[row, node, DASHPOT] != 0
+        for n in range(omega.shape[1] if is_damped else 0):
+            pole = _complex_root(omega[row, n], n + 1, places, chains.xis[row], chains.fittings[row], band)
+            omega[row, n] = abs(pole)
+            damping[row, n] = pole.imag / abs(pole)

@@ -107,6 +107,17 @@ def test_a_damaged_cache_is_mended(start_anew, tmp_path, damage):
     assert [start_anew(), start_anew()] == [(1106.0, False), (1106.0, True)]
 
 
+def test_a_kernel_and_a_separate_one_that_it_calls_are_each_compiled_again_alone(start_anew, tmp_path):
+    (tmp_path / "tiny_steps.py").write_text(SOURCES["tiny_steps"].replace("@compiled(", "@compiled(True, "))
+    assert [start_anew(), start_anew()] == [(1106.0, False), (1106.0, True)]
+    (separate,) = tmp_path.rglob("tiny_steps.*.kernel")
+    separate.unlink()
+    test_another_process_finds_the_kernel(start_anew, tmp_path)
+    assert separate.exists()
+    next(tmp_path.rglob("tiny_kernel.*.kernel")).unlink()
+    assert start_anew() == (1106.0, False)
+
+
 def test_a_full_disk_or_no_folder_only_costs_time(start_anew, tmp_path, monkeypatch, caplog):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from numpy import ndarray
 
 from ....config import Setup
+from ....config.garbage import uncollected
 from ....daq.files import Record
 from ....stream.messages.estimate import Estimate, as_simulated
-from ...present.terminal.progress import waiting, with_progress
+from ...present.terminal.progress import counting, with_progress
 
 if TYPE_CHECKING:
     from ....filter import Estimator
@@ -24,16 +25,23 @@ def between(blocks: Iterable[ndarray], first: int, stop: int) -> Iterator[ndarra
             return
 
 
-def load_estimator(setup: Setup, rate: float, rate_sd: float = 0.0) -> "Estimator":
-    with waiting("Loading the filter; the first run compiles it"):
+def load_estimator(setup: Setup, rate: float, rate_sd: float = 0.0, is_live: bool = True) -> "Estimator":
+    """Return an estimator. Only one that `is_live` has the kernels that few records need before it meets one."""
+    with counting("Loading the filter", "Compiling the filter, which is done only once") as report, uncollected():
         from ....filter import Estimator
+        from ....filter.rehearsal import preparing
 
-        return Estimator(setup, rate, rate_sd)
+        with preparing(is_live, report):
+            if setup.cable and setup.filter.method != "zui1997":  # first, so that all its compiling is shared out
+                from ....filter.modal.track.warmup import warm_up
+
+                warm_up()
+            return Estimator(setup, rate, rate_sd)
 
 
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Yield exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    estimator = load_estimator(setup, record.rate, record.rate_sd)
+    estimator = load_estimator(setup, record.rate, record.rate_sd, is_live=False)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from (_marked(estimate, record) for estimate in estimator.feed(block))
     yield _marked(estimator.finish(), record)
@@ -41,7 +49,7 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
 
 def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
     """Return the last of `estimates_of`. `watch` is given each block, which spares reading the record twice."""
-    estimator = load_estimator(setup, record.rate, record.rate_sd)
+    estimator = load_estimator(setup, record.rate, record.rate_sd, is_live=False)
     for block in with_progress(record.blocks(), record.samples, label):
         if watch:
             watch(block)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ....jit import kernel, step
+from ....jit import allocating_step, step
 from ....method import Array
 from .state import Oscillators
 
@@ -113,7 +113,7 @@ def propagate_covariance(state_covariance: Array, noise: Array, frame: Array, sc
             state_covariance[i, j] = state_covariance[j, i]
 
 
-@kernel
+@allocating_step
 def plan_gains(
     model: Oscillators, state_covariance: Array, frame: Array, gathered: Array, responses: Array
 ) -> tuple[Array, Array, Array, Array]:

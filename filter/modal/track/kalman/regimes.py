@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .....config.units import Z95
-from ....jit import kernel, step
+from ....jit import allocating_step, step
 from ....method import Array
 from ... import parameters as tuned
 
@@ -51,7 +51,7 @@ def merge(weights: Array, means: Array, covariances: Array, mean: Array, covaria
                 )
 
 
-@kernel
+@allocating_step
 def switch_regimes(regimes: Regimes, seconds: float, tension_process_noise: float) -> None:
     """Let `seconds` of switching and process noise act. The last argument scales the chance of starting to move."""
     chance, means, covariances = regimes.chance.copy(), regimes.mean.copy(), regimes.covariance.copy()
