@@ -28,8 +28,9 @@ ALIASES = {
 }
 _CONNECTORS = ("column", "input", "output")  # a name, or a whole number
 _TEXTS = {"name", "ends", "group", "note", "unit", "file", "setup", "device", "channels", *_CONNECTORS}
-_TEXTS |= {"kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
+_TEXTS |= {"type", "kind", "plane", "on", "sensor", "bridge", "terminal", "fittings"}
 _TEXTS |= {"frequencies", "orders", "date", "inspector", "instrument", "former_name", "recorded_as"}
+_TEXTS |= {"basis", "calibrations"}
 _SHORTEST_MISSPELT = 5  # letters; shorter headings resemble a key by chance
 # "Total", "Grand total", "East total", "Total (6 cables)" and "Mean:", but not "Sumner 2" or "Max 1".
 _SUMMARY = re.compile(

@@ -287,6 +287,7 @@ SAME_LOAD_SD = 0.002  # [of T; judged] by which it differs between two records, 
 SUSPECT = 0.25  # [probability; judged] from which a cable or a known tension is pointed out
 JACK_SD = 0.01  # [of T; judged] of a lift-off that is yet to be made
 WRONG_UNIT = 3.0  # [ratio; derived] between a known tension and a record's: a kip, at 4.4 kN, is the nearest slip
+SLOWEST_JACKED_WAVE = 20.0  # [m/s; judged] a third of a slack hanger's; a tension in N that was meant in kN gives less
 OTHER_MAKE_MASS = 1.25  # [ratio; judged] of the masses of two cables, beyond which they are not of one make
 
 # Damping

@@ -73,6 +73,16 @@ def workbench(
 
 
 @benchmark.command()
+def joint_fit(
+    cables: Cables = 200,
+    lift_offs: Annotated[int, typer.Option(min=0, help="On so many of the cables.")] = 10,
+    as_json: AsJson = False,
+) -> None:
+    """What fitting all cables as one type adds to a survey's CPU time."""
+    show_speed({"joint fit": lambda: _speed("joint_fit").run(cables, lift_offs)}, as_json)
+
+
+@benchmark.command()
 def latency(seconds: Seconds = 60, as_json: AsJson = False) -> None:
     """From one cable's block to its estimate at a subscriber, beside a bare ZeroMQ relay."""
     show_speed({"latency": lambda: _speed("latency").run(seconds)}, as_json)

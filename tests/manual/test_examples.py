@@ -56,6 +56,10 @@ def write_inspection(folder):
     write_hanger(folder / "records" / "E2.csv", 500, 1)
 
 
+def write_stays(folder):
+    (folder / "stays.csv").write_text(examples("adjusting", "csv")[0], encoding="utf-8")
+
+
 def write_tensions(folder):
     series = years.simulate(5, 1, 30).series(0)
     times = series.time - series.time[0] + np.datetime64("2026-01-01", "s").astype(float)
@@ -68,7 +72,7 @@ def reader_s_files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reader")
     for name in ("incoming", "records"):
         (folder / name).mkdir()
-    for write in (write_stay, write_inspection, write_tensions):
+    for write in (write_stay, write_inspection, write_stays, write_tensions):
         write(folder)
     for machine in ("laptop", "box"):
         invoke("keys", "new", folder / machine)

@@ -29,12 +29,20 @@ _WORDINGS = {
         "the tension or of the cable's stiffness, or a record that shows its first mode, would decide.",
         "Give a “Rough tension” or “EI, if known”, or choose a numbering under the spectrum.",
     ),
+    "calibration-unused": NoticeWording(
+        "calibration not used", "A calibration of the cable was made for another length or mass, so it is not used."
+    ),
     "changed": NoticeWording("tension changed while recording", advice="Choose a stretch of the record."),
     "clipping": NoticeWording("sensor overloaded", "The signal “{}” went beyond the sensor's range.", _STRIKE),
     "compared-as-clamped": NoticeWording("compared with clamped ends"),
     "compared-as-elastic": NoticeWording("compared with elastic ends"),
     "correction-withdrawn": NoticeWording(
         "chosen peaks do not apply", advice="Choose them again, or press “Back to automatic”."
+    ),
+    "coupled": NoticeWording(
+        "joined to several cables",
+        "Spacers join it to several cables, which then share one set of modes, so its own tension cannot be told.",
+        "Loosen the clamps to all but one of those cables, take them out under “Fittings”, and record again.",
     ),
     "dead-channel": NoticeWording("sensor failed", "A sensor stopped responding.", "Check the trace."),
     "early": NoticeWording("record too short", "The record is too short to be sure of the cable's modes.", _STRIKE),
@@ -54,6 +62,7 @@ _WORDINGS = {
         "Too few modes of vibration showed to check the result, so its interval is wider.",
         f"{_LOOK_FOR} A sharper blow brings out more modes.",
     ),
+    "fit-pending": NoticeWording("waiting for its type"),
     "fittings-unread": NoticeWording(
         "fittings not placed",
         "The fittings that are listed for it have no position, so none was allowed for.",
@@ -78,6 +87,22 @@ _WORDINGS = {
         "The record cannot tell the tension from the cable's stiffness in bending.",
         "Give “EI, if known”, or record again with sharper blows.",
     ),
+    "jack-only": NoticeWording("no record"),
+    "known-force-refused": NoticeWording(
+        "known force not used", advice="It is not used until “Known force” is mended."
+    ),
+    "known-force-repeated": NoticeWording(
+        "known force is an earlier one",
+        "Its known force is exactly that of an earlier lift-off, so it is not taken for a new one.",
+        "Clear “Known force”, or change its last digit if the jack did read the same again.",
+    ),
+    "lift-off-dropped": NoticeWording(
+        "earlier lift-off not used",
+        advice="If that description was a mistake, press “Use this description in every survey”, and the lift-off is "
+        "worked out again.",
+    ),
+    "lift-off-rejected": NoticeWording("lift-off left out"),
+    "lift-off-suspect": NoticeWording("lift-off in doubt"),
     "lost": NoticeWording("tension may have jumped", advice="Choose a stretch of the record."),
     "misfit": NoticeWording(
         "modes fit poorly",
@@ -91,6 +116,17 @@ _WORDINGS = {
         "The record does not show the cable's own vibration.",
         "Check the channels and “The signal is”, or click the cable's peaks in the spectrum. For a very short cable, "
         "give “EI, if known” and a “Rough tension”.",
+    ),
+    "not-comparable": NoticeWording("no change can be told"),
+    "not-fitted": NoticeWording(
+        "not fitted together", "It was analysed in a way that cannot take in other cables or earlier lift-offs."
+    ),
+    "not-of-type": NoticeWording("does not fit its type"),
+    "one-span": NoticeWording(
+        "one span only",
+        "Its supports act as deviators, so this is the tension of the span with the sensor. Friction leaves each of "
+        "the other spans a tension of its own.",
+        "Record each span that matters, and give “Sensor from end A” for each.",
     ),
     "other-inputs": NoticeWording("inputs differ from the earlier survey"),
     "quiet": NoticeWording("record ends quiet", "The cable was still at the end of the record, so the value is older."),
@@ -113,6 +149,7 @@ _WORDINGS = {
         "A spacer joins it to a twin. Their mean tension is better known than its own, as the interval allows.",
         "Take the spacer off to read each alone.",
     ),
+    "type-mixed": NoticeWording("type not fitted", advice="Until then, each cable of the type stands alone."),
     "typed-unused": NoticeWording("typed frequencies not used"),
     "unit": NoticeWording("signal not scaled", "The scale of the signal was assumed."),
 }
@@ -120,10 +157,11 @@ _OF_THE_RECORD = NoticeWording("see the note")
 _NARROWING = {
     "length": "give a closer “Length tolerance”, if you know the length that well",
     "mass": "give a closer “Mass tolerance”, if you know the mass that well",
-    "ends": "set “Ends”, and add what is near them under “Fittings”",
+    "ends": "set “Ends” and add what is near them under “Fittings”, or give a “Known force” from a lift-off",
     "ei": "give “EI, if known”, or record with sharper blows",
     "model": "add whatever is fixed to the cable under “Fittings”, or record with sharper blows",
     "fittings": "give each support's “Stiffness, if known”",
+    "calibration": "give the “Known force” of one more cable of its type",
 }
 _FOR_A_TERMINAL = re.compile(r"`|\[\[?[a-z.]+\]|(?<!\w)--[a-z]|a column \"")  # a key, a table or an option
 

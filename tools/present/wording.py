@@ -18,7 +18,8 @@ UNKNOWN = "-"
 _PREFIXES = ((1e7, 1e6, "M"), (1e3, 1e3, "k"), (0.0, 1.0, ""))
 RIGIDITY_UNITS = {"kN": "kN·m²", "tf": "tf·m²", "kip": "kip·ft²", "N": "N·m²", "MN": "MN·m²"}  # by the unit of force
 
-STAMPS = {"simulated": "Simulated, not measured", "corrected": "Corrected by a person"}
+BY_JACK = "by-jack"
+STAMPS = {"simulated": "Simulated, not measured", "corrected": "Corrected by a person", BY_JACK: "Measured by jack"}
 CAUSES = {
     "noise": "Noise in the measured frequencies",
     "ei": "Flexural rigidity",

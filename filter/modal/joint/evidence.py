@@ -2,42 +2,29 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ....config import UserError
 from ....config.schema.cable import Cable
 from ....config.schema.calibration import Calibration
 from ...method import Array
 from .. import parameters as tuned
 from ..identify.posterior.belief import EI, TENSION, VARIABLES, Belief
+from .known import KnownTension
 
 NEARBY = 0.03  # ln T: the part of a curved posterior, around a known tension, over which it is taken as straight
 DIGITS = 9  # of a coefficient that is written down; the value is a small difference of large terms
 
 
-class KnownTension(NamedTuple):
-    tension: float
-    sd: float  # relative
-
-    @property
-    def equation(self) -> Array:
-        return np.append(np.eye(VARIABLES)[TENSION], math.log(self.tension)) / max(self.sd, 1e-6)
-
-    def check_against(self, reading: float, whose: str) -> None:
-        """Refuse a tension so far from what the record reads that only a slip explains it."""
-        if abs(math.log(self.tension / reading)) > math.log(tuned.WRONG_UNIT):
-            raise UserError(
-                f"{whose}: the known tension is {self.tension / 1e3:.5g} kN, and the record reads "
-                f"{reading / 1e3:.4g} kN. No anchorage explains that: check the tension's unit, the length and the mass"
-            )
+def of_jack(known: KnownTension) -> Array:
+    """Return the equation of a record that was taken at this tension."""
+    return np.append(np.eye(VARIABLES)[TENSION], math.log(known.tension)) / max(known.sd, 1e-6)
 
 
 def of_known_tension(belief: Belief, known: KnownTension, context: Array) -> Array:
     """Return the equation that the variables obey if the record was at this tension, given the `context`."""
     loosely = known._replace(sd=math.hypot(known.sd, NEARBY))
-    nearby = belief.given(np.vstack([context, loosely.equation]))[0]
+    nearby = belief.given(np.vstack([context, of_jack(loosely)]))[0]
     line = replace(belief, log_weight=nearby.log_weight).regression(TENSION)
     equation = line - line[TENSION] * np.append(np.eye(VARIABLES)[TENSION], math.log(known.tension))
     return equation / math.hypot(1, line[TENSION] * known.sd)

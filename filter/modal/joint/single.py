@@ -16,7 +16,7 @@ from ..identify.posterior.belief import TENSION, Belief
 from ..identify.posterior.informed import equations_of, updated
 from ..identify.typed import belief_from
 from . import evidence
-from .evidence import KnownTension
+from .known import KnownTension
 from .weight import AddedWeight
 
 

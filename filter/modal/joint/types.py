@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....config import UserError
 from ....config.schema.cable import Cable
 from ....config.schema.calibration import Calibration
 from ....stream.messages.estimate import Estimate
@@ -20,7 +19,7 @@ from .. import parameters as tuned
 from ..identify.posterior.belief import EI, FIXITY, LENGTH, LOST_LENGTH, MASS, TENSION, VARIABLES, Belief
 from ..identify.posterior.informed import Informed, equations_of, informed, updated
 from . import evidence
-from .evidence import KnownTension
+from .known import KnownTension, check_make
 
 SHARED = [EI, FIXITY, LOST_LENGTH, MASS]
 
@@ -56,7 +55,10 @@ class FittedMember(NamedTuple):
     informed: Informed
     of_type: Calibration | None  # what the other cables say of this one
     lift_off: Calibration | None  # what its own known tension says, for later surveys
-    wrong_lift_off: float  # the probability, for the likeliest to be wrong of its own
+    kept: list[
+        Calibration
+    ]  # those of its own calibrations that were not left out, each as much loosened as it was here
+    suspects: list[Calibration | None]  # those that may be wrong, and None if its known tension may be
 
     @property
     def is_stray(self) -> bool:
@@ -64,7 +66,7 @@ class FittedMember(NamedTuple):
 
     @property
     def has_suspect_lift_off(self) -> bool:
-        return self.wrong_lift_off > tuned.SUSPECT
+        return bool(self.suspects)
 
 
 def _log_usual_ei(member: TypeMember) -> float:
@@ -125,13 +127,7 @@ class TypeFit:
         return fitting[int(np.argmax(gains))] if gains.any() else None
 
     def _check(self) -> None:
-        lightest, *_, heaviest = sorted([one.cable for one in self.members] * 2, key=lambda one: one.mass_per_length)
-        if heaviest.mass_per_length > tuned.OTHER_MAKE_MASS * lightest.mass_per_length:
-            raise UserError(
-                f'"{lightest.name}" ({lightest.mass_per_length:g} kg/m) and "{heaviest.name}" '
-                f'({heaviest.mass_per_length:g} kg/m) are both of type "{self.name}", but cables of one make weigh '
-                "about the same. Correct the mass, or give them different types"
-            )
+        check_make(self.name, [one.cable for one in self.members])
         for one in self.members:
             if one.known and one.result.tension:
                 one.known.check_against(one.result.tension, one.cable.name)
@@ -227,7 +223,8 @@ class TypeFit:
             log_scale += sum(len(equations) * math.log(by) for equations, by in own)
             log_scale += np.log(np.diag(self._scatter_root(self.members[index], equations))).sum()
             rows.append(self._across(self.members[index], equations, 1))
-        belief, log_density = expected.given(np.vstack(rows))
+        # However many there are, seven rows say the same, up to a factor on the density that all hypotheses share.
+        belief, log_density = expected.given(np.asarray(np.linalg.qr(np.vstack(rows), mode="r")))
         return belief, log_density - log_scale
 
     def _weigh_lift_offs(self) -> None:
@@ -264,15 +261,17 @@ class TypeFit:
         calibrations, jack = [], None
         for one in self.lift_offs:
             if one.member == index and one.calibration:
-                equations = np.array(one.calibration.equations) / one.loosening
-                calibrations.append(one.calibration.model_copy(update={"equations": tuple(map(tuple, equations))}))
+                rows = (np.array(one.calibration.equations) / one.loosening).tolist()
+                calibrations.append(one.calibration.model_copy(update={"equations": tuple(map(tuple, rows))}))
             elif one.member == index and member.known:
-                jack = member.known.equation / one.loosening
+                jack = evidence.of_jack(member.known) / one.loosening
         is_jacked = any(
             one.member not in (index, *self.strays) and one.wrong < tuned.DISCARDED for one in self.lift_offs
         )
         stored = [one for one in member.cable.calibrations if one.of_type and one.tension]
-        if stored and not is_jacked:  # from lift-offs that this survey no longer has
+        if stored and all(
+            one.member == index for one in self.lift_offs
+        ):  # from lift-offs that this survey no longer has
             calibrations += stored
         elif len(equations := self._from_others(index, information)):
             tension = member.result.tension if is_jacked else None
@@ -297,4 +296,6 @@ class TypeFit:
                 source = f"a lift-off at {member.known.tension / 1e3:.5g} kN"
                 lift_off = evidence.calibration_of(member.cable, one.loosened, source, source, member.known.tension)
         of_type = next((one for one in calibrations if one.of_type and after.stray < 0.5), None)
-        return FittedMember(after, of_type, lift_off, max((one.wrong for one in own), default=0.0))
+        kept = [one for one in calibrations if not one.of_type and np.any(one.equations)]
+        suspects = [one.calibration for one in own if one.wrong > tuned.SUSPECT]
+        return FittedMember(after, of_type, lift_off, kept, suspects)

@@ -13,7 +13,7 @@ from support.elements import ElementModes, Part, Rod
 from taut.config import Setup, parse_setup
 from taut.filter import Estimator
 from taut.filter.modal.identify.typed import belief_from
-from taut.filter.modal.joint.evidence import KnownTension
+from taut.filter.modal.joint.known import KnownTension
 from taut.filter.modal.joint.types import TypeFit, TypeMember
 from taut.stream.messages.estimate import Estimate
 

@@ -5,14 +5,16 @@ from typing import Annotated
 
 import typer
 
-from ....config import UserError
+from ....config import UserError, load_setups
+from ....config.drafts import replacing
 from ....config.text import listed
 from ....stream.nats.address import DEFAULT_SITE
 from ...inspection.record.corrections import Corrections, corrections_file
 from ...inspection.survey.analysis import Survey
 from ...inspection.survey.earlier import BridgeHistory
-from ...inspection.survey.finding import Tolerance
+from ...inspection.survey.finding import Basis, Finding, Tolerance
 from ...inspection.survey.outputs.page import survey_page
+from ...inspection.survey.outputs.setups import bridge_setup, updated_setup
 from ...inspection.survey.outputs.summary import SurveySummary
 from ...inspection.survey.outputs.workbook import survey_workbook
 from ...inspection.survey.table.headings import how_understood
@@ -21,7 +23,7 @@ from ...inspection.workbench.results import BridgeResults, survey_of
 from ...inspection.workbench.work import WORK_NAME, bridge_in
 from ...present.outputs import Kind, writing
 from ...present.terminal.display import show
-from ...present.wording import Units, codes, interval, quantity, readable
+from ...present.wording import Units, codes, in_a_row, interval, quantity, readable
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, argument, option, share_option
 
@@ -54,6 +56,12 @@ def survey(
     sheet: Annotated[str | None, option("NAME", "The table's sheet in its workbook.")] = None,
     setup: Annotated[Path | None, option("--setup SETUP", "What all cables share, such as their channels.")] = None,
     site: Annotated[str | None, option("NAME", "The bridge, in a folder recorded from several sites.")] = None,
+    save_setup: Annotated[
+        Path | None, option("OUT.toml", "Write a bridge's setup, with what lift-offs and types have shown.")
+    ] = None,
+    calibrate: Annotated[
+        list[Path] | None, option("SETUP", "Add that to a cable's or a bridge's setup; repeat it for several.")
+    ] = None,
     corrections: CorrectionsFile = None,
     no_corrections: NoCorrections = False,
 ) -> None:
@@ -83,21 +91,29 @@ def survey(
         bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
     )
     _introduce(work)
+    work.check_types()
+    for path in calibrate or ():
+        load_setups(path)  # a mistake in it is found before the long work
     # The last survey.csv may be compared with, as it is kept. Where it was named as an output too, that is a slip.
     inputs = [path for path in work.inputs if path not in (earlier or ()) or report or csv or path == xlsx]
-    with writing([(path, Kind.SURVEY) for path in outputs], inputs) as drafts:
+    inputs += calibrate or ()
+    with writing([*((path, Kind.SURVEY) for path in outputs), (save_setup, Kind.SETUP)], inputs) as drafts:
         _run(work, units)
         summary = SurveySummary.of(work, title, allowed, units)
         drafts[page].write_text(survey_page(summary), encoding="utf-8")
         summary.write_csv(drafts[results])
         if xlsx:
             drafts[xlsx].write_bytes(survey_workbook(summary))
+        if save_setup:
+            drafts[save_setup].write_text(bridge_setup(work.findings), encoding="utf-8")
     for note in filter(None, [*summary.stamps, *summary.conclusions[1:], *summary.notes]):
         show(note)
     if unused := [readable(file.name) for file in work.unused_files]:
         show(f"No cable has the files {listed(unused)}." if unused[1:] else f"No cable has the file {unused[0]}.")
+    for path in calibrate or ():
+        _calibrate(path, work)
     measured = sum(finding.reading is not None for finding in work.findings)
-    names = list(map(str, outputs))
+    names = list(map(str, filter(None, [*outputs, save_setup])))
     print(f"{measured} of {len(work.findings)} cables were measured. Wrote {', '.join(names[:-1])} and {names[-1]}.")
 
 
@@ -114,14 +130,32 @@ def _introduce(work: Survey) -> None:
         show(f"  {line}" if column.key else f"{table.path}: note: {line}", stderr=not column.key)
 
 
+def _calibrate(path: Path, work: Survey) -> None:
+    text, written, unlike = updated_setup(path, work.findings)
+    if written:
+        with replacing(path) as draft:
+            draft.write_text(text, encoding="utf-8")
+        show(f"{path} now holds what was learnt of {in_a_row(written)}.")
+    if unlike:
+        show(f"{path} gives {in_a_row(unlike)} another length or mass than the survey, so nothing is added there.")
+    if not (written or unlike):
+        show(f"{path} is left as it was, as no lift-off or type has shown anything new of a cable in it.")
+
+
+def _tension(finding: Finding, units: Units | None) -> str:
+    if not (finding.reading and finding.result):
+        return "not measured"
+    pair = finding.result.tension, finding.result.tension_sd
+    return interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+
+
 def _run(work: Survey, units: Units | None) -> None:
     if not work.cables:
         raise UserError(f"{work.table.path}: the survey has no cables")
     for number, finding in enumerate(work.run(), 1):
-        words = "not measured"
-        if finding.reading and (result := finding.result):
-            pair = result.tension, result.tension_sd
-            words = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        if finding.mistake:
+            raise finding.mistake
+        words = _tension(finding, units) + " before the joint fit" * bool(finding.belief)
         if agreement := finding.agreement:
             count = sum(source.reading is not None for source in finding.sources)
             words += f"  ({count} records, {agreement.spread:.2%} apart)"
@@ -129,6 +163,10 @@ def _run(work: Survey, units: Units | None) -> None:
         show(line.rstrip(), "" if finding.reading else "red")
         if not (finding.reading or finding.problem):
             show(f"  {finding.why_not}")
-    if all(finding.problem for finding in work.findings):
+    if fitted := [finding for finding in work.findings if finding.belief or finding.basis is Basis.JACK]:
+        show("With the types and the known forces:")
+        for finding in fitted:
+            show(f"  {finding.name}  {_tension(finding, units)}  {codes(finding.warnings)}".rstrip())
+    if all(finding.problem and not finding.reading for finding in work.findings):
         why = work.findings[0].problem
         raise UserError(f"{work.table.path}: no cable could be analysed, so nothing was written: {why}")

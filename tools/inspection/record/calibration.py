@@ -52,6 +52,7 @@ def calibrate(
 ) -> Calibrated:
     """`known` is the record's tension with its relative deviation, and `weighted` another record at that tension."""
     from ....filter.modal.joint import evidence, single
+    from ....filter.modal.joint.known import KnownTension
 
     if setup.cable is None or setup.filter.method != "modal":
         raise UserError('only a [cable] with the "modal" method can be calibrated')
@@ -61,7 +62,7 @@ def calibrate(
     belief = single.belief_in(setup, result, given.label)
     equations, source = [evidence.of_own_ei(belief)], given.label
     if known:
-        equations.append(single.at_known_tension(cable, belief, evidence.KnownTension(*known), given.label))
+        equations.append(single.at_known_tension(cable, belief, KnownTension(*known), given.label))
         source += f" at {known[0] / 1e3:.5g} kN"
     if weighted:
         other, weight = weighted
@@ -88,15 +89,20 @@ def _entry(bridge: Any, name: str) -> Any:
     return next(entry for entry in bridge["cable"] if entry["name"] == name)
 
 
-def with_calibrations(source: Path, by_name: Mapping[str, Sequence[Calibration]], afresh: bool = False) -> str:
+def with_calibrations(
+    source: Path,
+    by_name: Mapping[str, Sequence[Calibration]],
+    afresh: bool = False,
+    refuted: Mapping[str, Sequence[str]] | None = None,
+) -> str:
     """Return a setup file's text with these calibrations added, and its comments and layout kept.
 
-    Each takes the place of one with its identity, or of all if `afresh`.
+    Each takes the place of one with its identity, or of all if `afresh`. Those with a `refuted` identity go.
     """
     document = tomlkit.parse(read_text(source)[0])
     for name, calibrations in by_name.items():
         table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
-        identities = {one.identity for one in calibrations}
+        identities = {one.identity for one in calibrations}.union((refuted or {}).get(name, ()))
         earlier = [] if afresh else table.unwrap().get("calibration", [])
         entries = [entry for entry in earlier if entry["identity"] not in identities]
         table["calibration"] = entries + [one.model_dump(mode="json", exclude_defaults=True) for one in calibrations]

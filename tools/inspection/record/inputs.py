@@ -39,6 +39,8 @@ def given(setup: Setup, units: Units) -> Iterator[tuple[str, str]]:
         yield "Free length", _with_tolerance(cable.length, "m", cable.length_sd, cable.length_tolerance is None)
         mass = _with_tolerance(cable.mass_per_length, "kg/m", cable.mass_sd, cable.mass_tolerance is None)
         yield "Mass per length", mass
+        if cable.type:
+            yield "Type", cable.type
         yield "Ends", cable.ends_in_words
         yield "Fittings", cable.fittings_in_words
         for label, value, size, unit in (

@@ -2,7 +2,8 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from ....config.loading.cable_table import TableRow
 from ....config.loading.toml_file import read_tables
 from ....config.tables.units import read_celsius
 from ....daq.files.csv_output import as_text
+from ....filter.modal.joint.known import check_make
 from ....stream.messages.estimate import Notice
 from ....stream.recording.archive import numbered_files
 from ...present.report.fingerprint import Fingerprint, digest_of
@@ -22,7 +24,9 @@ from .cables import find_records, is_named_after, named_records, record_files, s
 from .comparison import compare_among_themselves, compare_with_earlier, history_of
 from .earlier import BridgeHistory, Earlier, OtherSurvey
 from .errors import MissingRecordError, NotRecordedError, advice_for_table
-from .finding import Finding
+from .finding import Basis, Finding
+from .joint import CableType, believe, fit_together, mark_awaited
+from .lift_offs import carry_over
 from .own_records import of_this_survey
 from .periods import period_in
 from .shared_setup import own_keys, owner_of
@@ -40,8 +44,9 @@ from .sources import (
     picked_signals,
     stamp_of,
 )
-from .table.cells import former_names, has_frequencies, has_unread_fittings, typed_frequencies
+from .table.cells import filled_cell, former_names, has_frequencies, has_unread_fittings, typed_frequencies
 from .table.headings import OF_A_RECORD, PARTICULARS
+from .table.known_force import known_force_of
 from .table.reader import CableTable, read_cables
 
 Planned = Sequence[tuple[TableRow, TensionSource]]
@@ -100,7 +105,9 @@ class Survey:
             file for file in files if file not in self.site.foreign_files and (not site or file.suffix == ".mcap")
         ]
         self.findings: list[Finding] = []
+        self.types: list[CableType] = []
         self.shift: Shift | None = None
+        self._planned: dict[str, Planned] = {}
 
     def _read(self, path: Path) -> CableTable:
         if path.suffix.lower() != ".toml":
@@ -152,11 +159,54 @@ class Survey:
             used.update(file for _, file in numbered_files(self._folder, self._recorded_name(row)))
         return [file for file in self._files if file not in used]
 
-    def run(self) -> Iterator[Finding]:
-        for name in self.cables:
-            self.findings.append(self.find(name))
-            yield self.findings[-1]
+    def check_types(self) -> None:
+        """Raise UserError for a mistake in a type or a known force that shows with no record analysed."""
+        types = defaultdict(list)
+        for name, rows in self.cables.items():
+            for row in rows:
+                try:
+                    known_force_of(row)
+                except UserError as error:
+                    raise UserError(f"{name}: {error}") from None
+            with suppress(UserError):  # the cable's own problem will tell of it
+                if (cable := self._setup_of(_repeats(rows)[0]).cable) and cable.type:
+                    types[cable.type.casefold()].append(cable)
+        for cables in types.values():
+            check_make(cables[0].type, cables)
+
+    def run(self, first: str | None = None) -> Iterator[Finding]:
+        """Yield each cable as its records give it, beginning with `first`. At the end all are fitted and compared."""
+        found = {}
+        for name in sorted(self.cables, key=lambda name: name != first):
+            found[name] = self.find(name)
+            yield found[name]
+        self.findings = [found[name] for name in self.cables]
+        self._finish(self.findings)
         self.shift = compare_among_themselves(self.findings)
+
+    def run_for(self, name: str) -> Finding:
+        """Return one cable as `run` leaves it, but for its comparison with the other cables."""
+        kin = [other for other in self.cables if other == name or self._type_of(other) == self._type_of(name) != ""]
+        self.findings = [self.find(other, is_awaited=other == name) for other in kin]
+        self._finish(self.findings)
+        return self.findings[kin.index(name)]
+
+    def _type_of(self, name: str) -> str:
+        return filled_cell(self.cables[name][0], "type").casefold()
+
+    def _finish(self, findings: Sequence[Finding]) -> None:
+        self.types = fit_together(findings, self._memory)
+        mark_awaited(findings)
+        advised = {kind.next_lift_off for kind in self.types}
+        for finding in findings:
+            name = finding.name
+            finding.is_next_lift_off = name in advised
+            if before := self.history.compared and self._in(self.history.compared, name):
+                finding.earlier = before.reading.tension
+                with self._guarding(finding):
+                    compare_with_earlier(finding, before, partial(self._again, self._planned.get(name, ())))
+            if self._others:
+                finding.history = history_of(finding, self.label, self.history, partial(self._in, name=name))
 
     def _recorded_name(self, row: TableRow) -> str:
         return row.cells.get("recorded_as") or self.site.recorded_name(row.cells["name"])
@@ -171,26 +221,39 @@ class Survey:
         key = "digest", stamp_of(file)
         return bool(self._old_digests) and self._memory.get(key, partial(digest_of, file)) in self._old_digests
 
-    def find(self, name: str) -> Finding:
-        """Return one cable, with all but its comparison with the others."""
+    def find(self, name: str, is_awaited: bool = False) -> Finding:
+        """Return one cable as its own records give it, ready for the joint fit. Someone waits if it `is_awaited`."""
         rows = self.cables[name]
         finding = Finding(name, rows[0].cells.get("group"), temperature=self._temperature(rows))
         finding.stated_names = self._renamed.get(name, [])
-        compared = self.history.compared
-        before = compared and self._in(compared, name)
-        finding.earlier = before and before.reading.tension
+        sources = []
+        with self._guarding(finding):
+            planned = self._planned[name] = self._analyse(_repeats(rows), finding)
+            sources = finding.sources
+            if finding.cable and finding.cable.calibrations:
+                sources = self._again(planned)
+                finding.basis = Basis.CALIBRATED
+            if (alone := mean_of(sources) if finding.basis is Basis.CALIBRATED else finding.result) and alone.tension:
+                finding.alone = alone
+        if not finding.is_pending:
+            _take_known_force(rows, finding)
+            carry_over(finding, [before for other in self.history.before if (before := self._in(other, name))])
+            with self._guarding(finding):
+                try:
+                    believe(finding, sources, self._memory, not is_awaited)
+                except NotYetError:
+                    finding.awaits_fit = True
+        return finding
+
+    @contextmanager
+    def _guarding(self, finding: Finding) -> Iterator[None]:
         try:
-            planned = self._analyse(_repeats(rows), finding)
-            if before:
-                compare_with_earlier(finding, before, partial(self._again, planned))
+            yield
         except NotYetError:
             finding.is_pending = True
         except Exception as error:  # whatever one cable does, the others are still wanted
             finding.error = error
             finding.problem = self._in_words(error)
-        if self._others:
-            finding.history = history_of(finding, self.label, self.history, lambda other: self._in(other, name))
-        return finding
 
     def _in(self, other: OtherSurvey, name: str) -> Earlier | None:
         """Return a cable as another survey found it. Before a renumbering, its present name was another cable's."""
@@ -241,13 +304,13 @@ class Survey:
             finding.warnings.append(_FAR_FROM_DESIGN)
         return planned
 
-    def _again(self, planned: Planned, ends: str) -> list[TensionSource]:
-        """Return the same sources, analysed with other ends."""
+    def _again(self, planned: Planned, ends: str | None = None) -> list[TensionSource]:
+        """Return the same sources, analysed with no calibration and perhaps with other ends."""
         again = [(row, TensionSource(source.label, source.path)) for row, source in planned]
-        self._measure(again, ends)
+        self._measure(again, partial(_uncalibrated, ends=ends))
         return distinct([source for _, source in again])
 
-    def _measure(self, planned: Planned, ends: str | None = None) -> None:
+    def _measure(self, planned: Planned, changed: Callable[[Setup], Setup] | None = None) -> None:
         for row, source in planned:
             name = self._recorded_name(row) if source.path == self._folder else None
             try:
@@ -255,7 +318,7 @@ class Survey:
                     folder = Path(os.path.abspath(source.path)).parent.name
                     raise MissingRecordError(f'{source.label}: no such file in the folder "{folder}"')
                 setup = self._setup_of(row, source.path, name)
-                source.setup = setup = setup.with_ends(ends) if ends else setup
+                source.setup = setup = changed(setup) if changed else setup
                 if source.path:
                     measure(source, name, self._corrections, self._memory)
                 else:
@@ -269,6 +332,31 @@ class Survey:
         signals = partial(picked_signals, self._memory, record, recorded_name or name) if record else None
         is_own = len(self._users_of_setups.get(row.cells.get("setup", ""), ())) == 1
         return self._of_bridge.get(name) or setup_of(row, self.table.path, self._setup, signals, is_own)
+
+
+def _uncalibrated(setup: Setup, ends: str | None) -> Setup:
+    setup = setup.with_ends(ends) if ends else setup
+    return setup.model_copy(update={"cable": setup.cable and setup.cable.model_copy(update={"calibration": ()})})
+
+
+def _take_known_force(rows: Sequence[TableRow], finding: Finding) -> None:
+    try:
+        stated = list(dict.fromkeys(filter(None, map(known_force_of, rows))))
+        if len({known.tension for known in stated}) > 1:
+            raise UserError("its lines give different known forces; keep the one that held while it was recorded")
+    except UserError as error:
+        return finding.refuse("known-force-refused", UserError(f"{finding.name}: {error}"))
+    if not stated:
+        return
+    known = finding.known = stated[0]
+    try:
+        if finding.alone and finding.alone.tension:
+            known.check_against(finding.alone.tension, finding.name)
+        elif finding.cable:
+            known.check_for(finding.cable)
+    except UserError as error:
+        return finding.refuse("known-force-refused", error)
+    finding.is_known_used = True
 
 
 def _repeats(rows: Sequence[TableRow]) -> list[TableRow]:

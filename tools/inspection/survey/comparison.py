@@ -8,7 +8,7 @@ from statistics import fmean
 
 from ....stream.messages.estimate import SIMULATED, Notice
 from .earlier import BridgeHistory, Earlier, OtherSurvey
-from .finding import Finding, HistoryEntry
+from .finding import Basis, Finding, HistoryEntry
 from .shift import Shift, common_shift
 from .sources import TensionSource, mean_of, samples_of
 
@@ -21,6 +21,11 @@ _EARLIER_SIMULATED = Notice(SIMULATED.code, "The earlier survey's tension was si
 _SAME_AS_EARLIER = Notice(
     "same-as-earlier", "Its record is the one that the earlier survey used, so it cannot show a change since then."
 )
+_NOT_COMPARABLE = Notice(
+    "not-comparable",
+    "One survey has only a jack's value for it, and the other only a record that no lift-off has informed. Their "
+    "difference may be due to its ends, so no change is given.",
+)
 
 
 def _compared_as(ends: str) -> Notice:
@@ -32,23 +37,28 @@ def _compared_as(ends: str) -> Notice:
 
 
 def compare_with_earlier(finding: Finding, before: Earlier, with_ends: Callable[[str], list[TensionSource]]) -> None:
-    """Fill in the change. `with_ends` analyses the finding's records again."""
+    """Fill in the change. `with_ends` analyses the finding's records again, with no calibration."""
     now, setup = Earlier.of(finding), finding.setup
-    if now is None or setup is None or setup.cable is None:
+    if now is None:
         return
     if before.is_simulated:
         finding.warnings.append(_EARLIER_SIMULATED)
     if now.digests & before.digests:
         finding.is_same_record = True
         finding.warnings.append(_SAME_AS_EARLIER)
-    if before.inputs and (ends := before.inputs.ends) in setup.cable.former_ends:
+    former_ends = setup.cable.former_ends if setup and setup.cable and now.alone and before.alone else ()
+    if setup and before.inputs and (ends := before.inputs.ends) in former_ends:
         # The same table once meant those ends. Another reading of the same words is no change in the cable.
-        now = Earlier.of(replace(finding, setup=setup.with_ends(ends), result=mean_of(with_ends(ends))))
+        again = mean_of(with_ends(ends))
+        now = Earlier.of(replace(finding, setup=setup.with_ends(ends), result=again, alone=again))
         finding.warnings.append(_compared_as(ends))
         if now is None:
             return
-    finding.change, finding.change_sd = now.change_since(before)
-    if before.inputs and not now.has_inputs_of(before):
+    if (change := now.change_since(before)) is None:
+        finding.warnings.append(_NOT_COMPARABLE)
+        return
+    finding.change, finding.change_sd, finding.is_change_of_records = change
+    if now.alone and before.alone and not now.has_inputs_of(before):
         finding.warnings.append(_OTHER_INPUTS)
 
 
@@ -63,14 +73,19 @@ def history_of(
         entry = HistoryEntry(other.label if other else label, is_at_hand=other is None)
         if then:
             tension = then.reading.tension
+            sd = tension * math.sqrt(then.reading.variance)
+            entry = entry._replace(name=then.name, tension=tension, tension_sd=sd, is_by_jack=then.basis is Basis.JACK)
+        if then and last and not then.digests & last.digests and (change := then.change_since(last)):
+            differs = bool(then.alone and last.alone) and not then.has_inputs_of(last)
+            if other is None and last is compared and finding.change is not None:
+                change = change._replace(size=finding.change, sd=finding.change_sd)
+                differs = _OTHER_INPUTS in finding.warnings
             entry = entry._replace(
-                name=then.name, tension=tension, tension_sd=tension * math.sqrt(then.reading.variance)
+                change=change.size,
+                change_sd=change.sd,
+                has_other_inputs=differs,
+                is_change_of_records=change.is_of_records,
             )
-        if then and last and not then.digests & last.digests:
-            is_compared = other is None and last is compared and finding.change is not None
-            change, sd = (finding.change, finding.change_sd) if is_compared else then.change_since(last)
-            differs = _OTHER_INPUTS in finding.warnings if is_compared else last.inputs and not then.has_inputs_of(last)
-            entry = entry._replace(change=change, change_sd=sd, has_other_inputs=bool(differs and then.inputs))
         entries.append(entry)
         last = then or last
     return entries

@@ -1,27 +1,50 @@
 """What a survey finds of one cable, and its row of the CSV."""
 
+import json
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from itertools import takewhile
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ....config import Setup, UserError
+from ....config.schema.cable import Cable
+from ....config.schema.calibration import Calibration
 from ....config.tables.numbers import read_amount, without_plus_minus
 from ....config.units import FORCE, to_share
 from ....daq.files.csv_output import as_text
 from ....filter.alarms.rules import TensionReading
+from ....filter.modal.joint.known import KnownTension
 from ....stream.messages.estimate import Estimate, Notice
 from ...present.notices import for_client
 from ...present.plot_data import leading_mode
 from ...present.report.fingerprint import Fingerprint
-from ...present.wording import STAMPS, Z95, Units, codes, narrowing
+from ...present.wording import STAMPS, Z95, Units, codes, narrowing, sentence
 from .errors import as_finding
 from .shift import Shift
 from .sources import TOO_SHORT, Agreement, TensionSource
 from .table.results import other_inputs
 
-FORMAT = 2  # of the CSV, which a later survey reads; in format 1, "unknown" ends were elastic
+if TYPE_CHECKING:
+    from ....filter.modal.identify.posterior.belief import Belief
+
+# Of the CSV, which a later survey reads. In format 1, "unknown" ends were elastic. Format 3 brought the joint fit.
+FORMAT = 3
+OF_A_LIFT_OFF = "lift-off "  # begins the identity of a calibration that a survey made
+
+
+class Basis(StrEnum):
+    """What a tension rests on."""
+
+    RECORD = "record"  # its own alone
+    TYPE = "type"  # and the EI that the other cables of its type show
+    CALIBRATED = "calibrated"  # and known tensions: its own earlier ones, or those of its type
+    JACK = "jack"  # a lift-off on this cable in this survey
+
+    @property
+    def rests_on_a_jack(self) -> bool:
+        return self in (Basis.CALIBRATED, Basis.JACK)
 
 
 class Tolerance(NamedTuple):
@@ -61,6 +84,8 @@ class HistoryEntry(NamedTuple):
     change_sd: float = 0.0
     has_other_inputs: bool = False
     is_at_hand: bool = False
+    is_by_jack: bool = False
+    is_change_of_records: bool = False  # and so not the ratio of the tensions
 
     @property
     def has_changed(self) -> bool:
@@ -76,6 +101,18 @@ class Finding:
     setup: Setup | None = None
     sources: list[TensionSource] = field(default_factory=list)
     result: Estimate | None = None
+    alone: Estimate | None = None  # with the tension that its records give with no calibration and no other cable
+    basis: Basis = Basis.RECORD
+    known: KnownTension | None = None  # as the table has it
+    is_known_used: bool = False
+    belief: "Belief | None" = None  # if it takes part in a joint fit
+    belief_key: Hashable = None
+    awaits_fit: bool = False  # which was put off
+    calibrations: list[Calibration] = field(default_factory=list)  # that go into the fit, and then on to later surveys
+    for_setup: list[Calibration] | None = None  # what the fit made of them
+    refuted: list[str] = field(default_factory=list)  # the identities of those that it left out
+    is_next_lift_off: bool = False
+    mistake: UserError | None = None  # in its type or its known force, which then is not used
     agreement: Agreement | None = None
     problem: str | None = None
     error: Exception | None = None  # that the problem words
@@ -87,6 +124,7 @@ class Finding:
     change: float | None = None
     change_sd: float = 0.0
     stated_names: list[str] = field(default_factory=list)  # that its table says it used to have
+    is_change_of_records: bool = False  # and so not the ratio of the two tensions
     is_same_record: bool = False  # as the earlier survey's, so that its change says nothing of the cable
     shift: Shift | None = None  # of the whole bridge
     history: list[HistoryEntry] = field(default_factory=list)  # with an entry for each survey, if there are several
@@ -96,12 +134,49 @@ class Finding:
         return TensionReading.of(self.result, one_record=False) if self.result else None
 
     @property
+    def reading_alone(self) -> TensionReading | None:
+        return TensionReading.of(self.alone, one_record=False) if self.alone else None
+
+    @property
+    def tension_alone(self) -> float | None:
+        """What its records give, if its tension rests on more."""
+        return self.alone.tension if self.alone and self.basis is not Basis.RECORD else None
+
+    @property
+    def cable(self) -> Cable | None:
+        return self.setup and self.setup.cable
+
+    @property
+    def type(self) -> str | None:
+        return self.cable and self.cable.type
+
+    @property
+    def learnt(self) -> list[Calibration]:
+        """The calibrations with which a setup gives this survey's tension."""
+        return self.calibrations if self.for_setup is None else self.for_setup
+
+    @property
+    def carried(self) -> list[Calibration]:
+        """What a later survey takes over: the lift-offs of surveys, and what they said of its type."""
+        of_surveys = (one for one in self.calibrations if one.of_type or one.identity.startswith(OF_A_LIFT_OFF))
+        return [one for one in of_surveys if one.tension]
+
+    @property
+    def has_lift_off_in_use(self) -> bool:
+        """Whether its own of this survey is among those `learnt`."""
+        return self.is_known_used and any(self.known and one.tension == self.known.tension for one in self.learnt)
+
+    def refuse(self, code: str, mistake: UserError) -> None:
+        self.mistake = self.mistake or mistake
+        self.warnings.append(Notice(code, sentence(str(mistake).removeprefix(f"{self.name}: "))))
+
+    @property
     def files(self) -> list[Fingerprint]:
         return [file for source in self.sources if source.identity for file in source.identity.files]
 
     @property
     def note(self) -> str | None:
-        return self.setup.cable.note if self.setup and self.setup.cable else None
+        return self.cable and self.cable.note
 
     @property
     def why_not(self) -> str:
@@ -118,7 +193,7 @@ class Finding:
 
     @property
     def design(self) -> float | None:
-        return self.setup.cable.target_tension if self.setup and self.setup.cable else None
+        return self.cable and self.cable.target_tension
 
     @property
     def from_design(self) -> float | None:
@@ -178,8 +253,9 @@ class Finding:
     def columns(self, tolerance: Tolerance, particulars: Mapping[str, str]) -> dict[str, object]:
         """Return its row of the CSV, in SI units."""
         result = self.result
-        reading = self.reading
-        cable = self.setup and self.setup.cable
+        reading = self.reading_alone
+        cable = self.cable
+        carried = [one.model_dump(mode="json", exclude_defaults=True) for one in self.carried]
         mode = result and leading_mode(result)
         own, own_sd = self.own_change
         return {
@@ -219,4 +295,12 @@ class Finding:
             "advice": narrowing(result),
             "inputs": cable and other_inputs(cable),
             "former_name": "; ".join(self.stated_names),
+            "type": self.type,
+            "basis": self.basis.value if self.reading else None,
+            "known_force": self.known and self.known.tension,
+            "known_force_sd": self.known and self.known.tension * self.known.sd,
+            "next_lift_off": "yes" if self.is_next_lift_off else None,
+            "alone_tension": self.alone and self.alone.tension,
+            "alone_tension_sd": self.alone and self.alone.tension_sd,
+            "calibrations": json.dumps(carried, separators=(",", ":")) if carried else None,
         }

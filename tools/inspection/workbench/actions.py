@@ -15,6 +15,7 @@ from ..record.corrections import FILE_NAME, Correction, Corrections, Edits, Seco
 from ..survey.analysis import Survey
 from ..survey.finding import Tolerance
 from ..survey.outputs.page import survey_page
+from ..survey.outputs.setups import bridge_setup
 from ..survey.outputs.summary import SurveySummary
 from ..survey.outputs.workbook import survey_workbook
 from ..survey.sources import TensionSource
@@ -32,6 +33,8 @@ from .model.typed import FIELD_LABELS
 from .outside import as_workbook, table_cells
 from .views import CableView, Map
 from .work import Work
+
+SETUP_NAME = "setup.toml"
 
 
 class LineEdit(Struct):
@@ -112,7 +115,7 @@ class Actions:
     def cable(self, line_id: int) -> Map:
         view = self._view(line_id)
         self.progress.first = view.saved.id, view.finding.name
-        if view.finding.is_pending:
+        if view.finding.is_pending or view.finding.awaits_fit:
             self.progress.wake()
         return view.as_map()
 
@@ -249,7 +252,7 @@ class Actions:
         """Return what each download is called. The corrections keep the name by which the commands find them."""
         words = f"{self.work.bridge.name or self.work.folder.name} {saved.particulars.get('date', '')}"
         stem = plain_name(re.sub(r"\W+", "-", words).strip("-") or "bridge")
-        return {name: f"{stem}-{name}" for name in ("survey.html", "survey.xlsx", "survey.csv", TABLE_NAME)}
+        return {name: f"{stem}-{name}" for name in ("survey.html", "survey.xlsx", "survey.csv", SETUP_NAME, TABLE_NAME)}
 
     def download(self, name: str, survey_id: int = 0) -> tuple[str, bytes]:
         bridge = self.work.bridge
@@ -262,6 +265,8 @@ class Actions:
         survey = self._survey(saved)
         if not survey.findings or views.is_pending(survey):
             raise UserError("wait until every cable has been analysed" if survey.findings else "the table is empty")
+        if name == SETUP_NAME:
+            return called, bridge_setup(survey.findings).encode()
         title = bridge.name or self.work.folder.name
         summary = SurveySummary.of(survey, title, Tolerance.parse(bridge.tolerance), Units(bridge.unit))
         if name == "survey.csv":

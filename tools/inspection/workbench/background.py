@@ -128,12 +128,12 @@ class BackgroundAnalysis:
                 with suppress(UserError, NotYetError):  # the page meets the same error, and shows it
                     self._analyse(make(bridge, saved), saved.id)
                 self._progress[saved.id] += 1
+        self._progress.update(survey.id for survey in surveys)  # each has now been fitted with the lift-offs before it
 
     def _analyse(self, survey: Survey, survey_id: int) -> None:
         """Only the survey in view is shown cable by cable, as to show one is to go through all its cables."""
-        for name in sorted(survey.cables, key=lambda name: name != self.first[1]):
+        for _ in survey.run(self.first[1]):
+            self._progress[survey_id] += survey_id == self.first[0]
             self._is_free.wait()
             if self._is_due.is_set():
                 return
-            survey.find(name)
-            self._progress[survey_id] += survey_id == self.first[0]

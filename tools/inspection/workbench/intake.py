@@ -31,7 +31,7 @@ MOST_FILES = 2000
 LARGEST_TABLE = 2 << 20  # bytes
 _LARGEST_UNANNOUNCED = 256 << 10  # a larger file is not searched for headings, unless it is said to be the table
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_OF_CABLES = {"length", "mass_per_length", "target_tension", "frequencies", "f1"}
+_OF_CABLES = {"length", "mass_per_length", "target_tension", "frequencies", "f1", "known_force"}
 LIMITS = f"Up to {MOST_FILES:,} files of {LARGEST_FILE >> 30} GB each, and {MOST_BYTES >> 30} GB in a survey."
 
 

@@ -54,33 +54,52 @@ class BridgeResults:
 
     def survey(self, bridge: SavedBridge, saved: SavedSurvey) -> Survey:
         """Return a survey that is ready to run, and to be compared with the others."""
-        names = {line.cable: line.name for line in saved.lines}
         before, after = bridge.others(saved)
-        others = {other.id: self._as_other(bridge, other, names) for other in (*before, *after)}
+        # Lift-offs carry over, so later surveys rest on this one too.
+        has_lift_offs = any(each.results or each.has_known_forces for each in (*before, saved))
+        measured: dict[int, _SurveyTensions] = {}
+        for other in (*before, *[saved] * bool(after and has_lift_offs), *after):
+            measured[other.id] = self._tensions(bridge, other, measured)
+        others = {other.id: self._as_other(bridge, other, measured[other.id], saved) for other in (*before, *after)}
         compared = bridge.compared_with(saved)
         earlier, later = ([others[each.id] for each in part] for part in (before, after))
         return self.alone(bridge, saved, BridgeHistory(earlier, later, compared and others[compared.id]))
 
-    def _as_other(self, bridge: SavedBridge, other: SavedSurvey, names: dict[int, str]) -> OtherSurvey:
-        """Return a survey with its cables under the `names` that they have in the one at hand."""
-        files = bridge.files
-        stamps = [stamp_of(self._root / files[file.id]) for file in (*other.records, other.results) if file]
-        known, progress = self._measured.get(other.id), self._progress(other.id)
-        if not known or known.key != (other, stamps) or known.pending_at not in (None, progress):
-            by_cable, is_pending = self._measure(bridge, other)
-            known = _SurveyTensions((other, stamps), by_cable, progress if is_pending else None)
-            self._measured[other.id] = known
+    def _as_other(
+        self, bridge: SavedBridge, other: SavedSurvey, known: _SurveyTensions, at_hand: SavedSurvey
+    ) -> OtherSurvey:
+        """Return a survey with its cables under the names that they have in the one at hand."""
+        names = {line.cable: line.name for line in at_hand.lines}
         cables = {names.get(cable) or f"\0{cable}": earlier for cable, earlier in known.by_cable.items()}
-        path = other.results and self._root / files[other.results.id]
+        path = other.results and self._root / bridge.files[other.results.id]
         return OtherSurvey(other.label, cables, path, known.pending_at is not None)
 
-    def _measure(self, bridge: SavedBridge, other: SavedSurvey) -> tuple[dict[int, Earlier], bool]:
+    def _tensions(self, bridge: SavedBridge, other: SavedSurvey, before: dict[int, _SurveyTensions]) -> _SurveyTensions:
+        """Return a survey's tensions, with the lift-offs of the surveys `before` it."""
+        files = bridge.files
+        stamps = [stamp_of(self._root / files[file.id]) for file in (*other.records, other.results) if file]
+        jacked = {
+            survey_id: known
+            for survey_id, known in before.items()
+            if any(cable.calibrations or cable.known_force for cable in known.by_cable.values())
+        }
+        key = other, stamps, [known.by_cable for known in jacked.values()]
+        known, progress = self._measured.get(other.id), self._progress(other.id)
+        if not known or known.key != key or known.pending_at not in (None, progress):
+            history = [self._as_other(bridge, bridge.survey(each), jacked[each], other) for each in jacked]
+            by_cable, is_pending = self._measure(bridge, other, BridgeHistory(history))
+            known = self._measured[other.id] = _SurveyTensions(key, by_cable, progress if is_pending else None)
+        return known
+
+    def _measure(
+        self, bridge: SavedBridge, other: SavedSurvey, history: BridgeHistory
+    ) -> tuple[dict[int, Earlier], bool]:
         if other.results:
             path = self._root / bridge.files[other.results.id]
             found, is_pending = self._memory().get(stamp_of(path), partial(read_earlier, path), False), False
         else:
-            findings = list(self.alone(bridge, other).run())
+            findings = list(self.alone(bridge, other, history).run())
             found = {finding.name: Earlier.of(finding, other.particulars.get("date")) for finding in findings}
-            is_pending = any(finding.is_pending for finding in findings)
+            is_pending = any(finding.is_pending or finding.awaits_fit for finding in findings)
         each = ((line.cable, found.get(line.name) or found.get(as_text(line.name))) for line in other.lines)
         return {cable: earlier for cable, earlier in each if earlier}, is_pending

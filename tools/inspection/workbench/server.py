@@ -21,7 +21,7 @@ from ...present.web.site import WebSite
 from ...present.wording import sentence
 from ..record.corrections import FILE_NAME
 from . import intake
-from .actions import Actions
+from .actions import SETUP_NAME, Actions
 from .charts import draw
 from .model.arrivals import UndecidedError
 from .model.names import plain_name
@@ -29,7 +29,7 @@ from .work import Work
 
 Answer = TypeVar("Answer")
 
-DOWNLOADS = ("survey.html", "survey.xlsx", "survey.csv", "cables.xlsx", FILE_NAME)
+DOWNLOADS = ("survey.html", "survey.xlsx", "survey.csv", "cables.xlsx", SETUP_NAME, FILE_NAME)
 _CHANGES = (
     *("edit", "paste", "remove_line", "identify", "describe_alike", "settle", "undo"),
     *("take", "discard", "give", "remove_record", "correct", "choose_stretch"),

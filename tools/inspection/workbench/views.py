@@ -19,7 +19,7 @@ from ..survey.analysis import Survey
 from ..survey.cables import setup_of
 from ..survey.errors import MissingKeyError, NotRecordedError, as_finding
 from ..survey.finding import Finding, Tolerance
-from ..survey.outputs.conclusions import shift_in_words, unmatched_in_words
+from ..survey.outputs.conclusions import CHANGES_OF_RECORDS, shift_in_words, types_in_words, unmatched_in_words
 from ..survey.sources import TensionSource, stamp_of
 from .charts import ChartRequest
 from .model.bridge import SavedSurvey, TableLine
@@ -38,6 +38,8 @@ def _problem(survey: Survey, owner: Finding | TensionSource, line: TableLine) ->
             words = f"Give its {error.quantity}"
         case NotRecordedError() if line.promised:
             words = f"Drop its record, {', '.join(promise.cells['file'] for promise in line.promised)}"
+        case NotRecordedError() if owner.reading:
+            words = None
         case NotRecordedError():
             words = "It has no record. Drop one, or type its frequencies"
         case SeveralSignalsError():
@@ -61,7 +63,7 @@ def _name_of(placed: PlacedRow) -> str:
 
 def is_pending(survey: Survey) -> bool:
     others = (*survey.history.before, *survey.history.after)
-    return any(each.is_pending for each in (*survey.findings, *others))
+    return any(each.is_pending for each in (*survey.findings, *others)) or any(f.awaits_fit for f in survey.findings)
 
 
 def _result(survey: Survey, finding: Finding, line: TableLine, tolerance: Tolerance) -> Map:
@@ -72,6 +74,10 @@ def _result(survey: Survey, finding: Finding, line: TableLine, tolerance: Tolera
         "problem": _problem(survey, finding, line),
         "tension": result and result.tension,
         "tension_sd": result and result.tension_sd,
+        "basis": finding.basis,
+        "alone": finding.alone and finding.tension_alone and (finding.alone.tension, finding.alone.tension_sd),
+        "is_next_lift_off": finding.is_next_lift_off,
+        "is_change_of_records": finding.is_change_of_records,
         "assumed": assumed_note([result]),
         "advice": narrowing_in_workbench(result),
         "design": finding.design,
@@ -104,6 +110,7 @@ def _everywhere(work: Work, saved: SavedSurvey) -> Map:
         "undo": undo[-1].words if undo else None,
         "redo": redo[-1].words if redo else None,
         "outside": work.said,
+        "changes_of_records": CHANGES_OF_RECORDS,
     }
 
 
@@ -139,6 +146,8 @@ def bridge(work: Work, saved: SavedSurvey, survey: Survey) -> Map:
         "is_pending": is_pending(survey),
         "shift": survey.shift and survey.shift.size,
         "shift_words": shift_in_words(survey),
+        "types": [] if is_pending(survey) else list(types_in_words(survey)),
+        "mistakes": list(dict.fromkeys(sentence(str(f.mistake)) for f in survey.findings if f.mistake)),
         "unmatched": [] if is_pending(survey) else list(unmatched_in_words(survey)),
         "notes": list(filter(None, [assumed_note(finding.result for finding in survey.findings)])),
         "unused": _free_records(work, saved),
@@ -176,7 +185,7 @@ class CableView:
         self.saved, self.line = saved, line
         self._rows = {placed.row.line: placed for placed in placed_rows(saved) if placed.line.id == line.id}
         first = next(iter(self._rows.values()), None)
-        self.finding = survey.find(_name_of(first)) if first else Finding("", problem="it has no name")
+        self.finding = survey.run_for(_name_of(first)) if first else Finding("", problem="it has no name")
         self._sources: dict[str, TensionSource] = {}
         for source in self.finding.sources:
             if source.line in self._rows:

@@ -10,7 +10,7 @@ from support.cables import sensor
 from support.elements import ElementModes, Rod
 from taut.config import UserError, parse_setup
 from taut.filter.modal.identify.typed import belief_from, estimate_from_frequencies
-from taut.filter.modal.joint.evidence import KnownTension
+from taut.filter.modal.joint.known import KnownTension
 from taut.filter.modal.joint.types import TypeFit, TypeMember
 
 LENGTHS = (45.0, 60.0, 80.0, 105.0, 130.0)

@@ -4,8 +4,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ....present.wording import Z95, Units, in_a_row, signed
 from ..analysis import Survey
-from ..finding import Finding, Tolerance
+from ..finding import Basis, Finding, Tolerance
 from ..periods import period_in
+
+CHANGES_OF_RECORDS = (
+    "A change compares what the cable's records give by themselves, so that a lift-off or the fit of a type never "
+    "shows as one. It need not be the ratio of the two tensions."
+)
 
 
 def _named(findings: Sequence[Finding], share: Callable[[Finding], float | None] | None = None) -> str:
@@ -56,6 +61,41 @@ def _of_design(findings: Sequence[Finding], tolerance: Tolerance, units: Units) 
         yield f"{_counted(within, findings)} {_verb(within, 'lies', 'lie')} within {limit}."
 
 
+def _warned(findings: Sequence[Finding], code: str) -> list[Finding]:
+    return [finding for finding in findings if any(notice.code == code for notice in finding.warnings)]
+
+
+def types_in_words(survey: Survey) -> Iterator[str]:
+    """Yield what each type rests on and where to jack next, and then what did not fit."""
+    for name, findings, advised in survey.types:
+        fitted = [finding for finding in findings if finding.for_setup is not None]
+        if not fitted:
+            continue
+        now = [f.name for f in fitted if f.is_known_used and f.basis is Basis.JACK]
+        earlier = [f.name for f in fitted if sum(not one.of_type for one in f.learnt) > f.has_lift_off_in_use]
+        evidence = [f"{_verb(now, 'a lift-off', 'lift-offs')} on {in_a_row(now)}"] * bool(now)
+        evidence += [f"earlier calibrations of {in_a_row(earlier)}"] * bool(earlier)
+        is_calibrated = any(finding.basis.rests_on_a_jack for finding in fitted)
+        rests_on = ", and ".join(evidence) or ("what other lift-offs showed" if is_calibrated else "no lift-off")
+        subject = f"{fitted[0].name} was fitted" if len(fitted) == 1 else f"{len(fitted)} cables were fitted together"
+        advice = f" {'One more' if is_calibrated else 'A'} lift-off would narrow the intervals most on {advised}."
+        yield f"Type {name}: {subject}, with {rests_on}.{advice * bool(advised)}"
+    if rejected := _warned(survey.findings, "lift-off-rejected"):
+        yield f"A lift-off on {_each_of(rejected)} does not fit the other evidence, and is left out."
+    if suspect := _warned(survey.findings, "lift-off-suspect"):
+        yield f"A lift-off on {_each_of(suspect)} may be wrong, and counts for little."
+    if strays := _warned(survey.findings, "not-of-type"):
+        yield f"{_named(strays)} {_verb(strays, 'does not fit its type', 'do not fit their types')}."
+    if dropped := _warned(survey.findings, "lift-off-dropped"):
+        yield f"An earlier lift-off on {_each_of(dropped)} is not used, as the cable was then described otherwise."
+    if repeated := _warned(survey.findings, "known-force-repeated"):
+        yield f"The known force of {_each_of(repeated)} is that of an earlier lift-off, and is not taken for a new one."
+
+
+def _each_of(findings: Sequence[Finding]) -> str:
+    return _verb(findings, "", "each of ") + _named(findings)
+
+
 def earlier_in_words(survey: Survey) -> str:
     """Return what to call the survey that is compared with."""
     label = survey.history.compared.label if survey.history.compared else ""
@@ -90,6 +130,8 @@ def unmatched_in_words(survey: Survey) -> Iterator[str]:
     if not survey.history.compared:
         return
     earlier = earlier_in_words(survey)
+    if any(finding.is_change_of_records and not finding.is_same_record for finding in survey.findings):
+        yield CHANGES_OF_RECORDS
     if same := [finding for finding in survey.findings if finding.is_same_record]:
         yield f"{_named(same)} {_verb(same, 'has', 'have')} the same record as in {earlier}, so no change can be told."
     if new := [finding for finding in survey.findings if finding.earlier is None]:
@@ -105,6 +147,7 @@ def conclusions(survey: Survey, tolerance: Tolerance, units: Units) -> list[str]
     return [
         _of_coverage(findings),
         *_of_design(findings, tolerance, units),
+        *types_in_words(survey),
         *_of_change(survey),
         *unmatched_in_words(survey),
     ]

@@ -7,7 +7,7 @@ from ....present.wording import stamps
 from ...record import figures, inputs
 from ..sources import TensionSource
 from ..table.headings import how_understood
-from .conclusions import earlier_in_words
+from .conclusions import CHANGES_OF_RECORDS, earlier_in_words
 from .summary import SurveySummary
 
 
@@ -36,6 +36,7 @@ def survey_page(summary: SurveySummary) -> str:
         given=inputs.given,
         spectrum=_spectrum,
         stamps=stamps,
+        changes_of_records=CHANGES_OF_RECORDS,
         how_understood=how_understood,
         verdicts=[finding.verdict(tolerance) for finding in findings],
         from_design=figures.differences(from_design, "Difference from the design tension (%)", allowed),

@@ -45,8 +45,11 @@ def _results(summary: SurveySummary) -> list[tuple[SheetColumn, list[object]]]:
     cells: list[tuple[SheetColumn, Callable[[Finding], object]]] = [
         (SheetColumn("Cable", 16), lambda f: f.name),
         (SheetColumn("Group", 12), lambda f: f.group),
+        (SheetColumn("Type", 10), lambda f: f.type),
         (SheetColumn(f"Tension ({unit})", 10, force), lambda f: _over(f.result and f.result.tension, size)),
         (SheetColumn(f"± 95% ({unit})", 9, force), lambda f: _over(f.result and f.result.tension_sd, size / Z95)),
+        (SheetColumn(f"Known force ({unit})", 9, force), lambda f: _over(f.known and f.known.tension, size)),
+        (SheetColumn(f"Record alone ({unit})", 9, force), lambda f: _over(f.tension_alone, size)),
         (SheetColumn(f"Design ({unit})", 9, force), lambda f: _over(f.design, size)),
         (SheetColumn("From design", 9, _SIGNED), lambda f: f.from_design),
         (SheetColumn("Verdict", 14), lambda f: f.verdict(summary.tolerance)),

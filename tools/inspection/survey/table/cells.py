@@ -20,17 +20,18 @@ _TO_ANOTHER = re.compile(r"spacer\s+at\s+(.+?)\s+to\s+a\s+cable\s+of\s+(.+?)\s+a
 _EXAMPLE = '"support at 1.8 m; weight of 45 kg at 30 m; spacer at 60 m"'
 
 
-def _cell(row: TableRow, key: str) -> str:
+def filled_cell(row: TableRow, key: str) -> str:
+    """Return a cell, or nothing for a dash or the like."""
     return "" if row.cells.get(key, "").casefold() in _NOTHING else row.cells[key]
 
 
 def names_no_record(row: TableRow) -> bool:
     """Return whether the cell for the file says that there is none, as a dash does."""
-    return "file" in row.cells and not _cell(row, "file")
+    return "file" in row.cells and not filled_cell(row, "file")
 
 
 def former_names(row: TableRow) -> list[str]:
-    return [name.strip() for name in _cell(row, "former_name").split(";") if name.strip()]
+    return [name.strip() for name in filled_cell(row, "former_name").split(";") if name.strip()]
 
 
 def _items(cell: str) -> list[str]:
@@ -49,14 +50,14 @@ def _fitting(row: TableRow, kind: str, place: tuple[str, str], size: tuple[str, 
 
 def has_unread_fittings(row: TableRow) -> bool:
     """Return whether the cell describes hardware, such as "open socket", and places nothing along the cable."""
-    cell = _cell(row, "fittings")
+    cell = filled_cell(row, "fittings")
     return bool(cell) and not re.search(r"(?i)\bat\b|@|support|weight|spacer", cell)
 
 
 def fittings_of(row: TableRow) -> dict[str, list[dict[str, Any]]]:
     """Return the row's fittings as [cable] would have them."""
     found = defaultdict(list)
-    for item in () if has_unread_fittings(row) else _items(_cell(row, "fittings")):
+    for item in () if has_unread_fittings(row) else _items(filled_cell(row, "fittings")):
         if match := _TO_ANOTHER.fullmatch(item):
             amounts = (row.amount_in(words, "fittings") for words in match.groups())
             found["spacer"].append(dict(zip(("position", "other_length", "other_position"), amounts, strict=True)))
@@ -68,7 +69,7 @@ def fittings_of(row: TableRow) -> dict[str, list[dict[str, Any]]]:
     for kind, size in _SIZES.items():
         for number in range(1, MOST_OF_A_KIND + 1):
             place_key, size_key = f"{kind}_position_{number}", f"{kind}_{size}_{number}"
-            places, sizes = _items(_cell(row, place_key)), _items(_cell(row, size_key))
+            places, sizes = _items(filled_cell(row, place_key)), _items(filled_cell(row, size_key))
             if sizes and (not places or len(sizes) not in (1, len(places))):
                 raise UserError(f"give a position for each {kind}, and one {size} for all or for each")
             for place, amount in zip(places, sizes * len(places) or [""] * len(places), strict=False):
@@ -79,6 +80,8 @@ def fittings_of(row: TableRow) -> dict[str, list[dict[str, Any]]]:
 def cable_keys(row: TableRow) -> dict[str, Any]:
     """Return the row's keys of [cable]."""
     keys = row.values(CABLE_COLUMNS)
+    if not filled_cell(row, "type"):
+        keys.pop("type", None)
     if "ends" in keys:
         words = re.split(r"\s*(?:[,;/–-]|\band\b)\s*", keys["ends"].casefold().replace("simply-", "simply "))
         keys["ends"] = ", ".join(_ENDS.get(word, word) for word in words)
@@ -95,17 +98,17 @@ class Typed(NamedTuple):
 
 
 def has_frequencies(row: TableRow) -> bool:
-    return any(_cell(row, key) for key in row.cells if key == "frequencies" or key in MODES)
+    return any(filled_cell(row, key) for key in row.cells if key == "frequencies" or key in MODES)
 
 
 def typed_frequencies(row: TableRow) -> Typed:
     """Return the frequencies of a list in one cell, or of a column for each mode."""
-    if not (listed := _cell(row, "frequencies")):
-        keys = [key for key in MODES if _cell(row, key)]
+    if not (listed := filled_cell(row, "frequencies")):
+        keys = [key for key in MODES if filled_cell(row, key)]
         listed, orders = " ".join(row.cells[key] for key in keys), " ".join(key[1:] for key in keys)
     else:
         keys = ["frequencies"]
-        orders = _cell(row, "orders")
+        orders = filled_cell(row, "orders")
     if any(row.units.get(key, "").casefold() not in ("", "hz") for key in keys):
         raise UserError("give the frequencies in Hz")
     if "." not in listed and (re.search(r"\d[;\s]+\d", listed) or listed.count(",") == 1) and ", " not in listed:

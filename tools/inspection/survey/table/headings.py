@@ -17,12 +17,13 @@ FITTINGS = ("fittings", *(f"{part}_{n}" for part in FITTING_PARTS for n in range
 PARTICULARS = ("bridge", "date", "inspector", "instrument", "temperature")
 # What a column speaks of. Whatever is not listed here describes the cable itself, and holds from survey to survey.
 OF_A_RECORD = ("file", "recorded_as", "column", "position", "unit", "kind", "rate", "frequencies", "orders", *MODES)
-OF_A_SURVEY = ("note", "former_name", *PARTICULARS)  # of the cable as one survey found it
+# Of the cable as one survey found it:
+OF_A_SURVEY = ("note", "former_name", "known_force", "known_force_tolerance", *PARTICULARS)
 _OF_SETUP = (*CABLE_COLUMNS, "position", "column", "unit", "file", "setup", "rate")
 COLUMNS = tuple(dict.fromkeys((*_OF_SETUP, *OF_A_RECORD, *OF_A_SURVEY, *FITTINGS, "taut_line")))
 # A heading that is nearly one of these is a slip.
 SPELLINGS = {key: key for key in (*_OF_SETUP, "fittings", "frequencies", "temperature")} | ALIASES
-SPELLINGS |= {"design_force": "target_tension", "free_length": "length"}
+SPELLINGS |= {"design_force": "target_tension", "free_length": "length", "known_force": "known_force"}
 
 _CABLE = "(stay cable|cable|stay|hanger|suspender|tendon|strand|tie rod|rod|rope|guy|member|element)"
 _NUMBER = "(no|nr|number|id|name|ref|reference|label|mark|designation)"
@@ -47,6 +48,10 @@ _PATTERNS = [
         ("mass_per_length", f"({_CABLE} )?(weight|mass)|m|masse|gewicht|poids|masa|peso|単位質量|単位重量|线密度"),
         ("target_tension", f"(design|target|nominal|specified|required)( {_CABLE})? (force|tension|load|value)"),
         ("target_tension", "(force|tension|t|f) design|sollkraft|設計張力|设计索力"),
+        # Not "Lift-off force": a table of an inspector's may hold one from years ago, when the tension was another.
+        ("known_force", f"known( {_CABLE})? (force|tension|load)"),
+        ("known_force_tolerance", f"(known (force|tension|load)|jack) {_DOUBT}|{_DOUBT} (of )?known (force|tension)"),
+        ("type", f"{_CABLE} type|typ|seiltyp"),
         ("tension_guess", "(expected|estimated|approximate|guessed) (force|tension)"),
         ("ei", "(flexural|bending) (rigidity|stiffness)( ei)?"),
         ("axial_stiffness", "ea|axial (stiffness|rigidity)( ea)?"),
@@ -90,6 +95,9 @@ _MEANINGS = {  # and the unit of a bare number
     "length_tolerance": ("the length tolerance (one standard deviation)", "shares of 1"),
     "mass_tolerance": ("the mass tolerance (one standard deviation)", "shares of 1"),
     "target_tension": ("the design tension", "N"),
+    "type": ("the type, whose cables are fitted together", ""),
+    "known_force": ("the tension that a jack measured in this survey", "N"),
+    "known_force_tolerance": ("the tolerance of the known force (one standard deviation)", "shares of 1"),
     "tension_guess": ("a guess of the tension", "N"),
     "ei": ("the flexural rigidity", "N·m²"),
     "ei_guess": ("a guess of the flexural rigidity", "N·m²"),

@@ -98,6 +98,10 @@ class SavedSurvey(Struct, frozen=True, omit_defaults=True):
         return self.particulars.get("date") or self.title or f"Survey {self.id}"
 
     @property
+    def has_known_forces(self) -> bool:
+        return any("known_force" in line.cells for line in self.lines)
+
+    @property
     def free_records(self) -> list[KeptFile]:
         given = {record for line in self.lines for record in line.records}
         return [record for record in self.records if record.id not in given]
@@ -153,7 +157,11 @@ class SavedBridge(Struct, frozen=True, omit_defaults=True):
     def compared_with(self, survey: SavedSurvey) -> SavedSurvey | None:
         before, _ = self.others(survey)
         chosen = next((other for other in before if other.id == survey.compared), None)
-        measured = [other for other in before if other.results or any(line.is_measured for line in other.lines)]
+        measured = [
+            other
+            for other in before
+            if other.results or other.has_known_forces or any(line.is_measured for line in other.lines)
+        ]
         return chosen or (measured[-1] if measured and survey.compared != 0 else None)
 
     def lines_elsewhere(self, survey: SavedSurvey) -> Iterator[TableLine]:

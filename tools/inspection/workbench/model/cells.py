@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 from .....config import UserError
 from .....config.loading.bridge import CABLE_COLUMNS
@@ -9,10 +10,11 @@ from .....config.loading.cable_table import TableRow
 from .....config.tables.numbers import split_amount
 from .....config.tables.units import degrees_in
 from ...record.signals import SENSOR_KEYS
-from ...survey.table.cells import cable_keys, fittings_of, has_frequencies, typed_frequencies
+from ...survey.table.cells import cable_keys, filled_cell, fittings_of, has_frequencies, typed_frequencies
 from ...survey.table.headings import FITTINGS, MODES
+from ...survey.table.known_force import KNOWN_KEYS, parted
 
-KEYS = (*CABLE_COLUMNS, "fittings", "file", *SENSOR_KEYS, "rate", "frequencies", "orders", "temperature")
+KEYS = (*CABLE_COLUMNS, "fittings", "file", *SENSOR_KEYS, "rate", "frequencies", "orders", "temperature", *KNOWN_KEYS)
 Cells = dict[str, str]
 
 
@@ -50,6 +52,8 @@ def cells_of(row: TableRow) -> Cells:
         raise UserError(
             f"line {row.line} has more cells than there are headings; is there a comma in a number or a note?"
         )
+    stated = {key: cell for key, cell in row.cells.items() if key not in ("type", *KNOWN_KEYS) or filled_cell(row, key)}
+    row = replace(row, cells=parted(stated, row.units.get("known_force", "")))
     cells = {key: f"{cell} {row.units.get(key, '')}".rstrip() for key, cell in row.cells.items() if key in KEYS}
     if degrees_in((split_amount(row.cells.get("temperature", "")) or ("", ""))[1]):  # it has a unit of its own
         cells["temperature"] = row.cells["temperature"]

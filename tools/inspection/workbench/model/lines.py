@@ -11,6 +11,7 @@ from .....config.loading.cable_table import TableRow
 from ...survey.shared_setup import OF_A_CALIBRATION
 from ...survey.table.cells import former_names, names_no_record
 from ...survey.table.headings import OF_A_RECORD, OF_A_SURVEY
+from ...survey.table.known_force import parted
 from ...survey.table.reader import CableTable
 from .bridge import LONGEST_CELL, GivenRecord, SavedBridge, SavedSurvey, TableLine
 from .cells import KEYS, Cells, cells_of
@@ -77,7 +78,7 @@ def edited(
         if any(shows_decimal_comma(key, text) for key, text in typed.items()):
             bridge = replace(bridge, decimal=",")
         cells: Cells = {}
-        for key, text in typed.items():
+        for key, text in parted(typed).items():
             cells[key] = understood(key, text, bridge.decimal, line.cells | cells)
         if "file" in cells:
             promise = cells.pop("file")

@@ -14,6 +14,7 @@ from .....config.units import FORCE, LENGTH, MASS_PER_LENGTH, to_si
 from .....filter.plausibility import BREAKING_WAVE_SPEED
 from ...record.signals import ANY_SENSOR
 from ...survey.table.cells import cable_keys
+from ...survey.table.known_force import KNOWN_FORCE, force_in
 from .cells import cells_of
 
 # These tell 9,311 from 9311. Each is a judgement, and far from both readings of any real value.
@@ -27,6 +28,7 @@ FIELD_LABELS = {  # as the page has them
     "length_tolerance": "Length tolerance", "mass_tolerance": "Mass tolerance", "position": "Sensor from end A",
     "damper_position": "Damper from end A", "ei": "EI, if known", "tension_guess": "Rough tension",
     "axial_stiffness": "EA, for sag", "incline_deg": "Incline", "diameter": "Diameter", "rate": "Sampling rate",
+    "type": "Type", "known_force": "Known force", "known_force_tolerance": "Its tolerance",
 }  # fmt: skip
 
 
@@ -37,7 +39,7 @@ def _is_credible(key: str, number: float, unit: str, cells: Mapping[str, str]) -
             return to_si(amount, LENGTH) < _LONGEST
         if key == "mass_per_length":
             return to_si(amount, MASS_PER_LENGTH) < _HEAVIEST
-        if key in ("target_tension", "tension_guess"):
+        if key in ("target_tension", "tension_guess", "known_force"):
             squared_speed = to_si(amount, FORCE) / to_si(cells["mass_per_length"], MASS_PER_LENGTH)
             return _SLOWEST_WAVE**2 < squared_speed < BREAKING_WAVE_SPEED**2
     return abs(number) < 100 if unit == "%" or key in ("incline_deg", "temperature") else True
@@ -60,6 +62,8 @@ def _check(key: str, row: TableRow) -> None:
         keys = cable_keys(row) if key in CABLE_COLUMNS else row.values([key])
     except UserError:
         raise UserError(f'"{row.cells[key]}" is not a number') from None
+    if key == KNOWN_FORCE:
+        force_in(row, row.cells[key])
     try:
         if key in CABLE_COLUMNS:
             parse_setup({"cable": _ANY_CABLE | keys} | ANY_SENSOR)

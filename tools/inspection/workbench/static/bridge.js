@@ -10,7 +10,7 @@ import { drawUnused } from "./giving.js";
 import { paste } from "./pasting.js";
 import { SurveyControls, button, openSurvey } from "./surveys.js";
 
-const KEYS = ["name", "length", "mass_per_length", "ends", "target_tension"];
+const KEYS = ["name", "length", "mass_per_length", "ends", "target_tension", "type", "known_force"];
 const RESULTS = [["file", () => "Record"], ["number tension", () => `Tension (${units.force})`], ["number", () => "From design"], ["number", () => "Change"], ["remarks", () => ""]];
 
 function results(cable) {
@@ -22,7 +22,7 @@ function results(cable) {
     [interval(cable.tension, cable.tension_sd, units.force_size)],
     [make("span", `value ${cable.verdict}`, signed(cable.from_design))],
     [make("span", cable.stands_out ? "value outside" : "", signed(cable.change)), cable.own_change != null && make("span", "half", ` (own ${signed(cable.own_change)})`)],
-    [verdict, ...cable.stamps.map((stamp) => make("span", "tag stamp", stamp.split(/[, ]/)[0])), Object.assign(make("span", "soft", words), { title })],
+    [verdict, ...cable.stamps.map((stamp) => make("span", "tag stamp", stamp.replace("Measured by jack", "Jack").split(/[, ]/)[0])), cable.is_next_lift_off && make("span", "tag", "Jack next"), Object.assign(make("span", "soft", words), { title })],
   ];
 }
 
@@ -115,7 +115,10 @@ export class BridgeView {
     for (const key of ["limits", "folder", "command"]) fill($(key), answer[key]);
     for (const element of $("particulars").querySelectorAll("input")) show(element, { ...answer.particulars, tolerance: answer.tolerance }[element.name] ?? "");
     fill($("count"), cables.length > 0 && `${cables.filter((cable) => cable.tension).length} of ${cables.length} measured`);
-    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Open a cable to see its spectrum, and to give fittings and tolerances (one standard deviation each).");
+    fill($("table-note"), lines.length ? "Every ± is a 95% interval. " : "Drop records, or add a line for each cable. ", ...answer.notes.map((note) => `${note} `), lines.length > 0 && "Cables of one type are fitted together, with any force that a jack measured in this survey. Open a cable to see its spectrum, and to give fittings and tolerances (one standard deviation each).");
+    fill($("mistakes"), ...answer.mistakes.map((words) => make("p", "banner caution", make("b", "", "Not used"), make("span", "", words))));
+    $("types-card").hidden = !answer.types.length;
+    fill($("types"), ...answer.types.map((words) => make("li", "", words)));
     this.drawTable(lines, byName);
     drawUnused(answer, (...request) => this.change(...request));
     drawComparison(answer, (name) => `#/line/${lines.find((line) => line.cable === name).id}`);

@@ -13,6 +13,9 @@ const FIELDS = {
   mass_tolerance: { label: "Mass tolerance (%, one standard deviation)", bare: "%", hint: "assumed, or 1%" },
   ends: { label: "Ends", options: [["", "Unknown"], ["clamped", "Clamped"], ["pinned", "Pinned"], ["elastic", "Elastic"], ...PAIRS] },
   target_tension: { label: "Design", unit: () => units.force },
+  type: { label: "Type" },
+  known_force: { label: "Known force", unit: () => units.force },
+  known_force_tolerance: { label: "Its tolerance (%, one standard deviation)", bare: "%", hint: "1%, or 30 kN" },
   position: { label: "Sensor from end A", unit: () => "m" },
   damper_position: { label: "Damper from end A", unit: () => "m" },
   ei: { label: "EI, if known", unit: () => units.rigidity },
@@ -42,7 +45,12 @@ export function withoutUnit(cell, unit) {
 }
 
 export const labelOf = (key) => FIELDS[key].label + (FIELDS[key].unit ? ` (${FIELDS[key].unit()})` : "");
-export const cellFrom = (key, text) => withUnit(text, FIELDS[key].unit?.() ?? FIELDS[key].bare);
+
+/** In "3050 ± 30" and "3050 ± 1%", the first number takes the label's unit. */
+export function cellFrom(key, text) {
+  const unit = FIELDS[key].unit?.() ?? FIELDS[key].bare, [, value, tolerance] = (key === "known_force" && text.match(/^(.+?)(?:±|\+\/?-)([\d., ]+%?)\s*$/)) || [];
+  return value ? `${withUnit(value, unit)} ± ${tolerance.trim()}` : withUnit(text, unit);
+}
 
 /** Returns what was typed, which the workbench's reading of it may now replace. */
 export const entered = (element) => (element.dataset.shown = element.value);

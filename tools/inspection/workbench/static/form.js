@@ -4,7 +4,7 @@ import { $, fill, make } from "./dom.js";
 import { labelOf, labelled, showCell, withUnit, withoutUnit } from "./fields.js";
 import { sketch } from "./sketch.js";
 
-const MAIN = ["name", "group", "length", "length_tolerance", "mass_per_length", "mass_tolerance", "ends", "target_tension", "position", "damper_position", "kind", "rate"];
+const MAIN = ["name", "group", "length", "length_tolerance", "mass_per_length", "mass_tolerance", "ends", "target_tension", "type", "known_force", "known_force_tolerance", "position", "damper_position", "kind", "rate"];
 const MORE = ["ei", "tension_guess", "axial_stiffness", "incline_deg", "diameter", "temperature", "frequencies", "orders", "note"];
 const SIZES = { support: ["Stiffness, if known", "kN/m"], weight: ["Its mass", "kg"] };
 const LIT = { length: "length", position: "sensor", damper_position: "damper" };
@@ -12,15 +12,24 @@ const LIT = { length: "length", position: "sensor", damper_position: "damper" };
 /** The cell holds them in words, as "weight of 45 kg at 30 m". One that cannot be parted is shown as it stands. */
 function parse(cell) {
   return cell.split(";").map((item) => item.trim()).filter(Boolean).map((item) => {
-    const [, kind, size = "", position] = item.match(/^(support|weight|spacer) (?:of )?(?:(.+?) )?at (.+)$/i) ?? [];
-    return kind && !item.includes(" to a cable of ") ? { kind: kind.toLowerCase(), size: size.replace("unknown stiffness", ""), position } : { kind: "other", position: item };
+    const [, kind, size = "", position, other_length, other_position] = item.match(/^(support|weight|spacer) (?:of )?(?:(.+?) )??at (.+?)(?: to a cable of (.+?) at (.+))?$/i) ?? [];
+    return kind ? { kind: kind.toLowerCase(), size: size.replace("unknown stiffness", ""), position, other_length, other_position } : { kind: "other", position: item };
   });
 }
 
-const inWords = ({ kind, size, position }) => (kind === "other" ? position : `${kind}${size ? ` of ${size}` : ""} at ${position}`);
+function inWords({ kind, size, position, other_length, other_position }) {
+  const other = other_length ? ` to a cable of ${other_length} at ${other_position}` : "";
+  return kind === "other" ? position : `${kind}${size ? ` of ${size}` : ""} at ${position}${other}`;
+}
 
-const isWhole = ({ kind, size, position }) => position && (size || kind !== "weight");
-const lacks = (fitting) => !isWhole(fitting) && `It counts once it has its ${fitting.position ? "mass" : "position"}.`;
+function missing({ kind, size, position, other_length, other_position }) {
+  if (!position) return "its position";
+  if (kind === "weight" && !size) return "its mass";
+  return !other_length !== !other_position && "both the other cable's length and its position on that cable, or neither for a twin";
+}
+
+const isWhole = (fitting) => !missing(fitting);
+const lacks = (fitting) => !isWhole(fitting) && `It counts once it has ${missing(fitting)}.`;
 
 export class CableForm {
   /** `save` takes the cells that have changed. */
@@ -62,7 +71,7 @@ export class CableForm {
     $("fittings").replaceChildren(...this.fittings.map((fitting) => {
       const { kind } = fitting;
       const field = (key, label, unit) => {
-        const element = Object.assign(make("input"), { value: withoutUnit(fitting[key], unit) });
+        const element = Object.assign(make("input"), { value: withoutUnit(fitting[key] ?? "", unit) });
         element.dataset.kind = kind;
         element.onchange = () => ((fitting[key] = withUnit(element.value, unit)), this.saveFittings());
         return make("label", "", unit ? `${label} (${unit})` : label, element);
@@ -75,7 +84,8 @@ export class CableForm {
         document.querySelector("[data-fitting]").focus();
       };
       const place = kind === "other" ? field("position", "As written") : field("position", `${kind[0].toUpperCase()}${kind.slice(1)} from A`, "m");
-      return make("div", "fitting", place, SIZES[kind] && field("size", ...SIZES[kind]), remove, make("span", "foot", lacks(fitting)));
+      const other = kind === "spacer" ? [field("other_length", "Other cable's length, if no twin", "m"), field("other_position", "Spacer along the other cable", "m")] : [];
+      return make("div", "fitting", place, SIZES[kind] && field("size", ...SIZES[kind]), remove, ...other, make("span", "foot", lacks(fitting)));
     }));
   }
 }

@@ -4,8 +4,8 @@ import { complain, send } from "./asking.js";
 import { cellFrom } from "./fields.js";
 import { askWhichColumns, decide } from "./questions.js";
 
-const OFFERED = ["name", "length", "mass_per_length", "ends", "target_tension", "file", "length_tolerance", "mass_tolerance", "group", "ei", "rate", "temperature", "frequencies", "note"];
-const IN_TABLE = OFFERED.slice(0, 5);
+const OFFERED = ["name", "length", "mass_per_length", "ends", "target_tension", "type", "known_force", "file", "length_tolerance", "mass_tolerance", "group", "ei", "rate", "temperature", "frequencies", "note"];
+const IN_TABLE = OFFERED.slice(0, 7);
 const quoted = (cell) => `"${cell.replaceAll('"', '""')}"`;
 
 /** The table's own order from `first` on, but a column of numbers is not the ends. */

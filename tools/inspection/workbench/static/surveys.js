@@ -17,7 +17,13 @@ function figure(newtons) {
   return !newtons ? "–" : value >= 1000 ? value.toFixed(0) : value.toPrecision(4);
 }
 
-const footnote = (entries) => entries.some((entry) => entry.has_other_inputs) && " An asterisk marks one that is partly due to another description of the cable.";
+const dagger = (entry) => (entry.is_by_jack ? "†" : "");
+
+const footnotes = (entries, ofRecords) => [
+  entries.some((entry) => entry.has_other_inputs) && " An asterisk marks one that is partly due to another description of the cable.",
+  entries.some(dagger) && " A dagger marks a tension that was measured by jack.",
+  entries.some((entry) => entry.is_change_of_records) && ` ${ofRecords}`,
+];
 
 export class SurveyControls {
   /** `act` sends a change, and calls its third argument with the answer. */
@@ -31,7 +37,7 @@ export class SurveyControls {
     $("remove-survey").onclick = () => act("remove_survey", this.present.id, () => (location.hash = "#/"));
   }
 
-  draw({ surveys, survey, compared, particulars, cables, lines, unmatched }) {
+  draw({ surveys, survey, compared, particulars, cables, lines, unmatched, changes_of_records }) {
     this.present = survey;
     const own = surveys.filter((each) => !each.file), earlier = surveys.filter((each) => each.is_earlier);
     $("surveys-bar").hidden = surveys.length < 2 && !lines.length;
@@ -49,22 +55,22 @@ export class SurveyControls {
     }));
     $("history-card").hidden = !cables[0]?.history.length;
     if ($("history-card").hidden) return;
-    const cell = (entry) => make("span", "entry", make(entry.is_at_hand ? "b" : "span", "", figure(entry.tension)), make("span", "change", change(entry)));
+    const cell = (entry) => make("span", "entry", make(entry.is_at_hand ? "b" : "span", "", dagger(entry) + figure(entry.tension)), make("span", "change", change(entry)));
     fillTable($("history"), ["Cable", ...cables[0].history.map((entry) => `>${entry.survey}`)], cables.map((cable) => [cable.name, ...cable.history.map(cell)]), "");
-    fill($("history-note"), `Each tension is in ${units.force}, with its change since the cable was last measured. A change in red is larger than its 95% interval.`, footnote(cables.flatMap((cable) => cable.history)));
+    fill($("history-note"), `Each tension is in ${units.force}, with its change since the cable was last measured. A change in red is larger than its 95% interval.`, ...footnotes(cables.flatMap((cable) => cable.history), changes_of_records));
   }
 }
 
 /** One cable in every survey. */
-export function drawHistory({ history, name, identity, candidates, differs }) {
+export function drawHistory({ history, name, identity, candidates, differs, changes_of_records }) {
   $("history-card").hidden = !history.length;
   const row = (entry) => [
-    make("span", "", make(entry.is_at_hand ? "b" : "span", "", entry.survey), entry.name && entry.name !== name && make("span", "soft", ` as ${entry.name}`)),
+    make("span", "", make(entry.is_at_hand ? "b" : "span", "", entry.survey), dagger(entry), entry.name && entry.name !== name && make("span", "soft", ` as ${entry.name}`)),
     interval(entry.tension, entry.tension_sd, units.force_size),
     make("span", "", change(entry), entry.change != null && make("span", "half", ` ± ${(100 * Z95 * entry.change_sd).toFixed(1)}%`)),
   ];
   fillTable($("history"), ["Survey", `>Tension (${units.force})`, ">Change"], history.map(row), "");
-  fill($("history-note"), "A change is known better than either tension, as errors of length and mass cancel.", footnote(history));
+  fill($("history-note"), "A change is known better than either tension, as errors of length and mass cancel.", ...footnotes(history, changes_of_records));
   $("identity").parentElement.hidden = !candidates.length;
   fill($("identity"), ...candidates.map(([cable, words]) => new Option(words, cable)), new Option("In none of them", 0));
   $("identity").value = identity;

@@ -1,0 +1,60 @@
+"""Types and lift-offs in headless Chromium, against the truth and the command line."""
+
+import pytest
+from commands import invoke
+from support.stays import KN, stay_table
+from support.workbench import workbench
+from support.workbench_page import browser_page, download, drop, see_tension
+from taut.config import load_setup
+
+pytestmark = pytest.mark.slow
+
+
+def type_into(page, label, text):
+    page.get_by_label(label, exact=True).fill(text)
+    page.get_by_label(label, exact=True).press("Tab")
+
+
+def test_lift_offs_are_typed_mended_carried_over_and_downloaded(tmp_path):
+    (table := tmp_path / "cables.csv").write_text(stay_table({"S1": "2600 ± 20"}), encoding="utf-8")
+    with workbench(tmp_path) as client, browser_page() as page:
+        page.goto(client.address)
+        drop(page, table)
+        page.wait_for_selector("#types:has-text('with a lift-off on S1. One more lift-off')")
+        type_into(page, "Known force (kN) of S4", "3.6")
+        page.wait_for_selector("#mistakes:has-text('S4: the known tension is 3.6 kN')")
+        assert client.settled()["cables"][1]["tension"] == pytest.approx(1e3 * KN["S2"], 0.02)
+        type_into(page, "Known force (kN) of S4", "3600 ± 30")
+        type_into(page, "Mass (kg/m) of S5", "30")
+        page.wait_for_selector("#mistakes:has-text('both of type')")
+        assert all(cable["tension"] for cable in client.settled()["cables"])
+        type_into(page, "Mass (kg/m) of S5", "60")
+        page.wait_for_selector("#types:has-text('5 cables were fitted together, with lift-offs on S1 and S4')")
+        assert page.locator("#rows .stamp").all_inner_texts() == ["Jack", "Jack"] and not page.inner_text("#mistakes")
+        assert client.settled()["lines"][3]["cells"]["known_force_tolerance"] == "30 kN"
+        page.screenshot(path=tmp_path / "bridge.png", full_page=True)
+        assert load_setup(download(page, "setup.toml", tmp_path), "S2").cable.calibrations[0].of_type
+
+        client.api("settle", {"date": "2025-05-05"})
+        client.api("start_survey", {"date": "2026-05-04"})
+        client.api("paste", {"text": stay_table(load=0.95, S1={"Name": "North", "Former name": "S1"})})
+        cables = client.settled()["cables"]
+        assert [cable["tension"] / 950 for cable in cables] == pytest.approx(list(KN.values()), 0.02)
+        assert [cable["change"] for cable in cables] == pytest.approx([-0.05] * 5, abs=0.006)
+        page.goto(f"{client.address}#/survey/2")
+        page.wait_for_selector("#history-note:has-text('A dagger marks')")
+        handed_in = download(page, "survey.csv", tmp_path)
+        page.click("[aria-label='Open S2']")
+        see_tension(page, cables[1]["tension"] / 1e3, 0.001)
+        page.click("[data-fitting=spacer]")
+        type_into(page, "Spacer from A (m)", "20")
+        type_into(page, "Other cable's length, if no twin (m)", "50")
+        type_into(page, "Spacer along the other cable (m)", "18")
+        page.wait_for_selector("#link:has-text('Saved')")
+        page.reload()
+        assert page.get_by_label("Spacer along the other cable (m)").input_value() == "18"
+        page.screenshot(path=tmp_path / "cable.png", full_page=True)
+        assert client.settled()["lines"][1]["cells"]["fittings"] == "spacer at 20 m to a cable of 50 m at 18 m"
+        client.api("edit", [{"id": client.settled()["lines"][1]["id"], "cells": {"fittings": ""}}])
+    assert invoke("survey", tmp_path / "work", "--report", tmp_path / "again.html").exit_code == 0
+    assert (tmp_path / "again.csv").read_bytes() == handed_in.read_bytes()
