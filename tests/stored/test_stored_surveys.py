@@ -86,3 +86,12 @@ def test_a_survey_with_its_other_inputs_serves_as_the_table_and_as_the_earlier_o
     cable = setup_of(read_cables(path).rows[0], STORED, None).cable
     assert (cable.name, cable.length_tolerance, cable.ei, cable.diameter) == ("North 1", 0.00025, 2e4, 0.06)
     assert read_earlier(path)["North 1"].further == {"ei": "20000.0"}
+
+
+@pytest.mark.parametrize("name", ["survey.csv", "survey.xlsx"])
+def test_a_survey_of_format_3_keeps_its_lift_offs_and_what_its_records_gave_alone(name):
+    earlier = read_earlier(STORED / "survey-3" / name)
+    one, other = earlier["S1"], earlier["S2"]
+    assert (one.basis, one.known_force, one.type, other.basis) == ("jack", 2.6e6, "A", "calibrated")
+    assert (other.reading.tension, other.alone.tension) == pytest.approx((3118e3, 3372e3), abs=1e3)
+    assert [(each.tension, each.length) for each in one.calibrations if not each.of_type] == [(2.6e6, 45)]

@@ -22,5 +22,6 @@ def stay_table(known=None, load=1.0, **changes):
         hertz = " ".join(f"{value:.3f}" for value in ringed(name, load).hertz)
         cells = {"Name": name, "Former name": "", "Length (m)": length, "Mass (kg/m)": 60, "Type": "A"}
         cells |= {"Known force (kN)": (known or {}).get(name, ""), "Frequencies": hertz}
+        cells["Orders"] = " ".join(map(str, range(1, 13)))
         rows.append(cells | changes.get(name, {}))
     return "\n".join(",".join(map(str, line)) for line in (rows[0], *(row.values() for row in rows)))

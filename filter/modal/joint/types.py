@@ -54,7 +54,8 @@ class FittedMember(NamedTuple):
 
     informed: Informed
     of_type: Calibration | None  # what the other cables say of this one
-    lift_off: Calibration | None  # what its own known tension says, for later surveys
+    lift_off: Calibration | None  # what its own known tension says, for later surveys to judge afresh
+    weighed_lift_off: Calibration | None  # the same for a setup, loosened by its chance of being wrong
     kept: list[
         Calibration
     ]  # those of its own calibrations that were not left out, each as much loosened as it was here
@@ -290,12 +291,15 @@ class TypeFit:
         shares = {cause: size / tension for cause, size in member.result.budget.items()}
         after = informed(member.belief, shares, calibrations, jack)
         own = [one for one in self.lift_offs if one.member == index]
-        lift_off = None
+        lift_off = weighed = None
         for one in own:
             if member.known and one.calibration is None and one.wrong < tuned.DISCARDED:
                 source = f"a lift-off at {member.known.tension / 1e3:.5g} kN"
-                lift_off = evidence.calibration_of(member.cable, one.loosened, source, source, member.known.tension)
+                lift_off, weighed = (
+                    evidence.calibration_of(member.cable, equations, source, source, member.known.tension)
+                    for equations in (one.equations, one.loosened)
+                )
         of_type = next((one for one in calibrations if one.of_type and after.stray < 0.5), None)
         kept = [one for one in calibrations if not one.of_type and np.any(one.equations)]
         suspects = [one.calibration for one in own if one.wrong > tuned.SUSPECT]
-        return FittedMember(after, of_type, lift_off, kept, suspects)
+        return FittedMember(after, of_type, lift_off, weighed, kept, suspects)

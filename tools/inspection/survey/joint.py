@@ -13,6 +13,7 @@ from ....config.schema.calibration import Calibration
 from ....filter.modal.joint.known import check_make
 from ....stream.messages.estimate import Estimate, Notice, amended
 from ...present.wording import BY_JACK, quantity
+from .errors import NotRecordedError
 from .finding import Basis, Finding
 from .lift_offs import LIFT_OFF_DROPPED, identity_of
 from .sources import NotYetError, StepCache, TensionSource
@@ -152,8 +153,11 @@ def _fits(name: str, findings: Sequence[Finding]) -> tuple[list[_CableFit], str 
 
 
 def _outcome(finding: Finding, member: "TypeMember", fitted: "FittedMember") -> _CableFit:
-    lift_off = fitted.lift_off and fitted.lift_off.model_copy(update={"identity": identity_of(finding)})
-    for_setup = [*fitted.kept, *filter(None, [lift_off, fitted.of_type])]
+    lift_off, weighed = (
+        one and one.model_copy(update={"identity": identity_of(finding)})
+        for one in (fitted.lift_off, fitted.weighed_lift_off)
+    )
+    for_setup = [*fitted.kept, *filter(None, [weighed, fitted.of_type])]
     stated = [one.identity for one in member.cable.calibrations] + [identity_of(finding)] * bool(member.known)
     refuted = [identity for identity in stated if identity not in {one.identity for one in for_setup}]
     result = _with_details(member.result, fitted.informed.applied_to(member.result)) if for_setup else member.result
@@ -207,4 +211,6 @@ def _take_the_jack(finding: Finding) -> None:
     values = {"tension": force, "tension_sd": force * share, "budget": {"calibration": force * share}}
     base = finding.alone or Estimate(finding.name, 0.0, "tracking", final=True)
     finding.result, finding.basis = amended(base, **values, details={}, assumed=(), advice=None), Basis.JACK
+    if isinstance(finding.error, NotRecordedError):  # none is needed
+        finding.error = finding.problem = None
     finding.warnings = [_by_jack(finding), *[_JACK_ONLY] * (finding.alone is None), *finding.warnings]

@@ -44,7 +44,7 @@ def carry_over(finding: Finding, past: Sequence[Earlier]) -> None:
     identity = identity_of(finding)
     if finding.known and _is_left_over(finding, identity, list(own.values()), past):
         finding.warnings.append(_REPEATED)
-        finding.is_known_used = finding.alone is None  # or else the record tells the present tension
+        finding.is_known_used = False
     if finding.is_known_used:
         own.pop(identity, None)  # the same records again, perhaps with a mended force
     finding.calibrations = list(own.values())

@@ -38,8 +38,6 @@ def _problem(survey: Survey, owner: Finding | TensionSource, line: TableLine) ->
             words = f"Give its {error.quantity}"
         case NotRecordedError() if line.promised:
             words = f"Drop its record, {', '.join(promise.cells['file'] for promise in line.promised)}"
-        case NotRecordedError() if owner.reading:
-            words = None
         case NotRecordedError():
             words = "It has no record. Drop one, or type its frequencies"
         case SeveralSignalsError():

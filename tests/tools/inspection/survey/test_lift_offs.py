@@ -8,11 +8,14 @@ import numpy as np
 import pytest
 from benchmarks.rough.bridges import record_of
 from commands import invoke
+from support.hangers import clamped_frequencies, write_hanger
 from support.manual import examples
 from support.reports import Page
 from support.stays import KN, LENGTHS, ringed, stay_table
 from support.workbench_page import cells_of
 from taut.config import UserError, load_setup
+from taut.tools.inspection.record.corrections import Correction, Corrections, Edits, MarkedPeak
+from taut.tools.inspection.survey.analysis import Survey
 
 TWO = {"S1": 2600, "S4": "3600 ± 36"}
 
@@ -92,15 +95,16 @@ def test_a_type_keeps_what_it_learnt_without_the_jacked_cable_but_not_if_that_wa
     assert {row["basis"] for row in rows.values()} <= {"type", "record"} and "lift-off on S1 is not used" in printed
 
 
-def test_a_known_force_needs_no_type_no_record_and_no_modal_method():
+def test_a_known_force_needs_no_type_and_no_record():
     alone = {"S1": {"Type": "-"}, "S2": {"Frequencies": ""}}
     rows, _ = survey("a", stay_table({"S1": 2600, "S2": "3.1 MN ± 2%"}, **alone))
     assert (float(rows["S2"]["tension"]), float(rows["S2"]["tension_sd"])) == pytest.approx((3.1e6, 62e3))
-    assert abs(errors(rows)[0]) < 0.005 and rows["S1"]["basis"] == rows["S2"]["basis"] == "jack"
+    assert abs(float(rows["S1"]["tension"]) - 2.6e6) < float(rows["S1"]["tension_sd"]) < 0.03 * 2.6e6
+    assert rows["S1"]["basis"] == rows["S2"]["basis"] == "jack" and not rows["S2"]["problem"]
     later, _ = survey("b", stay_table(**{"S1": {"Type": ""}}), "--earlier", "a.csv")
     assert not later["S2"]["from_earlier"] and "not-comparable" in later["S2"]["warnings"]
-    Path("zui.toml").write_text("[cable]\neffective_length = 42.0\n", encoding="utf-8")
-    rows, _ = survey("c", "\n".join(stay_table({"S1": 2650}).splitlines()[:2]), "--setup", "zui.toml")
+    Path("old.toml").write_text("[cable]\neffective_length = 42.0\n", encoding="utf-8")
+    rows, _ = survey("c", "\n".join(stay_table({"S1": 2650}).splitlines()[:2]), "--setup", "old.toml")
     assert float(rows["S1"]["tension"]) == 2650e3 and "not-fitted" in rows["S1"]["warnings"]
 
 
@@ -141,3 +145,19 @@ def test_a_setup_with_what_was_learnt_gives_the_survey_s_tension_and_shows_no_ch
     again, _ = survey("b", Path("new.toml").read_text(encoding="utf-8"), "--earlier", "a.csv", path="new.toml")
     assert column(again, "from_earlier") == pytest.approx(0, abs=1e-6)
     assert column(again, "tension") == pytest.approx(column(rows, "tension"), 0.005)
+
+
+def test_chosen_peaks_take_part_and_another_method_does_not():
+    for seed, name in enumerate("ABC"):
+        write_hanger(Path(f"{name}.csv"), 600, seed)
+    Path("zui.toml").write_text('[cable]\nends = "clamped"\nei = 2e4\n[filter]\nmethod = "zui1997"\n', encoding="utf-8")
+    lines = ["name,length,mass,type,known force (kN),setup", "A,20,15,H,600,", "B,20,15,H,,", "C,20,15,H,605,zui.toml"]
+    Path("t.csv").write_text("\n".join(lines), encoding="utf-8")
+    identity = Survey(Path("t.csv"), Path(), None, None, ()).find("B").sources[0].identity
+    hertz = clamped_frequencies(600, range(1, 6)).tolist()
+    edits = Edits(peaks=tuple(MarkedPeak(frequency=f, sd=0.003, order=n) for n, f in enumerate(hertz, 1)))
+    chosen = Corrections([Correction("B.csv", identity.digest, identity.columns, edits, identity.specimen)])
+    _, corrected, other = Survey(Path("t.csv"), Path(), None, None, (), None, chosen).run()
+    assert corrected.basis == "calibrated" and "corrected" in [notice.code for notice in corrected.warnings]
+    assert abs(corrected.result.tension - 600e3) < corrected.result.tension_sd < 0.7 * corrected.alone.tension_sd
+    assert (other.basis, other.result.tension, other.belief) == ("jack", 605e3, None)

@@ -32,6 +32,7 @@ def test_lift_offs_are_typed_mended_carried_over_and_downloaded(tmp_path):
         page.wait_for_selector("#types:has-text('5 cables were fitted together, with lift-offs on S1 and S4')")
         assert page.locator("#rows .stamp").all_inner_texts() == ["Jack", "Jack"] and not page.inner_text("#mistakes")
         assert client.settled()["lines"][3]["cells"]["known_force_tolerance"] == "30 kN"
+        assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.sheet').parentNode)")
         page.screenshot(path=tmp_path / "bridge.png", full_page=True)
         assert load_setup(download(page, "setup.toml", tmp_path), "S2").cable.calibrations[0].of_type
 
@@ -53,8 +54,8 @@ def test_lift_offs_are_typed_mended_carried_over_and_downloaded(tmp_path):
         page.wait_for_selector("#link:has-text('Saved')")
         page.reload()
         assert page.get_by_label("Spacer along the other cable (m)").input_value() == "18"
-        page.screenshot(path=tmp_path / "cable.png", full_page=True)
-        assert client.settled()["lines"][1]["cells"]["fittings"] == "spacer at 20 m to a cable of 50 m at 18 m"
-        client.api("edit", [{"id": client.settled()["lines"][1]["id"], "cells": {"fittings": ""}}])
+        line = client.api("bridge")["lines"][1]
+        assert line["cells"]["fittings"] == "spacer at 20 m to a cable of 50 m at 18 m"
+        client.api("edit", [{"id": line["id"], "cells": {"fittings": ""}}])
     assert invoke("survey", tmp_path / "work", "--report", tmp_path / "again.html").exit_code == 0
     assert (tmp_path / "again.csv").read_bytes() == handed_in.read_bytes()
