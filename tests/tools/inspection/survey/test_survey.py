@@ -108,7 +108,8 @@ def test_a_survey_of_format_1_shows_no_change_from_the_old_default_but_notes_new
 
     old = survey("old", {"ends": "clamped"})
     assert old.pop("fittings") == "none"  # a column that format 1 may lack
-    (tmp_path / "old.csv").write_text(f"{','.join(old)}\n{','.join(old.values())}\n")
+    with (tmp_path / "old.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([old, (old | {"format": 1}).values()])
     row = survey("new", {}, "--earlier", tmp_path / "old.csv")
     assert row["ends"] == "unknown" and row["tension"] != old["tension"]
     assert float(row["from_earlier"]) == pytest.approx(0, abs=1e-9) and float(row["from_earlier_sd"]) < 0.005

@@ -33,7 +33,6 @@ def test_lift_offs_are_typed_mended_carried_over_and_downloaded(tmp_path):
         assert page.locator("#rows .stamp").all_inner_texts() == ["Jack", "Jack"] and not page.inner_text("#mistakes")
         assert client.settled()["lines"][3]["cells"]["known_force_tolerance"] == "30 kN"
         assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.sheet').parentNode)")
-        page.screenshot(path=tmp_path / "bridge.png", full_page=True)
         assert load_setup(download(page, "setup.toml", tmp_path), "S2").cable.calibrations[0].of_type
 
         client.api("settle", {"date": "2025-05-05"})
