@@ -4,7 +4,7 @@ import math
 
 from ..config.schema.cable import HEAVIEST_USUAL, Cable
 from ..config.units import GRAVITY
-from ..stream.messages.estimate import CHANGED, Episode, Estimate, Notice, amended, without_tension
+from ..stream.messages.estimate import CHANGED, Estimate, Notice, amended, unnumbered, without_tension
 from ..stream.messages.remedies import advised
 
 IMPLAUSIBLE = "implausible"
@@ -16,8 +16,6 @@ _CALIBRATION_UNUSED = Notice(
     "calibration-unused",
     "A calibration was made for another length or mass, so it is not used. Delete it, or calibrate with --afresh.",
 )
-
-_UNNUMBERED = {"amplitude": None, "no_amplitude": "no-mode"}  # a mode's shape rests on the length and its order
 
 # Each slip, after the factor by which it overstates the wave speed.
 _SLIPS = (
@@ -63,19 +61,12 @@ def _slip(tension: float | None, cable: Cable) -> str | None:
     )
 
 
-def _unnumbered(episode: Episode) -> Episode:
-    if episode.amplitude is None:
-        return episode
-    latest = episode.latest and episode.latest * episode.at_least / episode.amplitude
-    return amended(episode, order=None, amplitude_sd=None, latest=latest, **_UNNUMBERED)
-
-
 def _refused(estimate: Estimate, slip: str) -> Estimate:
     """Return what holds whatever the length and the mass are: the peaks, and the modes' frequencies and damping."""
     kept = amended(
         estimate,
-        modes=tuple(amended(mode, scruton=None, **_UNNUMBERED) for mode in estimate.modes),
-        episodes=tuple(_unnumbered(episode) for episode in estimate.episodes),
+        modes=tuple(amended(mode, scruton=None, amplitude=None, no_amplitude="no-mode") for mode in estimate.modes),
+        episodes=tuple(unnumbered(episode) for episode in estimate.episodes),
         warnings=tuple(notice for notice in estimate.warnings if notice.code != CHANGED),
         rivals=(),
         stretches=(),

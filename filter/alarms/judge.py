@@ -12,11 +12,11 @@ from ...stream.messages.alarms import LEVELS, AlarmChange
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.packets import Alarm, Block
 from ..health import LINGER
-from .rules import Check, DropWatch, TensionReading, VibrationWatch, damping_checks, tension_checks
+from .rules import Check, DropWatch, TensionReading, VibrationWatch, amplitude_checks, damping_checks, tension_checks
 
 CLEAR, CAUTION, ALARM = range(3)  # places in LEVELS
 LONGEST_STEP = 2.0  # seconds that one estimate can add to a hold time
-REDISCOVERY = 35.0  # seconds that a new estimator needs to see a flat channel again
+REDISCOVERY = 35.0  # seconds that a new estimator needs to see a flat channel or an episode again
 
 # The level that each fault of a channel reaches, and how much longer than the hold time it must last.
 # A single bad sample stays among the warnings for LINGER, and is no failed sensor.
@@ -70,6 +70,7 @@ class Judge:
         self._has_former_levels = False  # they are of the ends that the setup meant to an earlier release
         limits = ((channel, rules.vibration_limit(channel)) for channel in setup.channels)
         self._vibrations = [VibrationWatch(channel, limit, rules) for channel, limit in limits if limit]
+        self._amplitude_limit = rules.amplitude_limit(setup.cable)
         self._channel_names, self._guards_tension = setup.channel_names, rules.guards_tension
         self._has_suspect_sensor = False
         self._t = 0.0  # of the run
@@ -108,7 +109,7 @@ class Judge:
                 latch.level = LEVELS.index(alarm.level)
                 latch.margin = float(saved["margin"])
                 latch.raised_at = self._clock - saved["age"]
-                latch.eased_time = -REDISCOVERY * (alarm.kind == "sensor" and self.IS_ONE_RECORD)
+                latch.eased_time = -REDISCOVERY * (alarm.kind in ("sensor", "amplitude") and self.IS_ONE_RECORD)
                 self.active += (alarm,)
         self._known_at = {kind: self._clock - seconds for kind, seconds in state["unknown"].items()}
         self._has_suspect_sensor = self._awaits_samples = True
@@ -128,6 +129,7 @@ class Judge:
             "off-target": rules.off_target,
             "drop": rules.drop,
             "vibration": alarm.channel in [watch.channel.name for watch in self._vibrations],
+            "amplitude": self._amplitude_limit,
             "damping-low": rules.damping_min,
             "scruton-low": rules.scruton_min,
             "sensor": rules.sensor and alarm.channel in self._channel_names,
@@ -170,6 +172,8 @@ class Judge:
             for modes in dampings:
                 changes += self._judge(max(modes, key=lambda check: (self._wanted(check), check.excess)), elapsed)
             changes += self._judge_knowledge("no-damping", "damping", bool(dampings), rules.no_damping, CAUTION)
+        if self._amplitude_limit:
+            changes += self._judge_amplitude(estimate, self._amplitude_limit, elapsed)
         # The final estimate lists the faults of the whole record, not those of the moment.
         if rules.sensor and not estimate.final and (estimate.warnings or self._has_suspect_sensor):
             changes += self._judge_sensors(estimate, elapsed)
@@ -223,6 +227,15 @@ class Judge:
         t = self._t if t is None else t
         level = LEVELS[latch.level]
         return AlarmChange(check.kind, check.channel, level, reason, t, check.value, check.limit, check.sd)
+
+    def _judge_amplitude(self, estimate: Estimate, limit: float, elapsed: float) -> list[AlarmChange]:
+        latch = self._latches["amplitude", None]
+        is_live = self.IS_ONE_RECORD
+        if is_live and not estimate.episodes and (estimate.t < REDISCOVERY or not (latch.level or latch.caution_time)):
+            return []
+        checks = amplitude_checks(limit, self._rules.hysteresis, estimate, is_live)
+        worst = max(checks, key=lambda check: (self._wanted(check), check.excess), default=None)
+        return self._judge(worst, elapsed) if worst else []
 
     def _judge_drop(self, estimate: Estimate, elapsed: float) -> list[AlarmChange]:
         if self._drop is None or (reading := TensionReading.of(estimate, self.IS_ONE_RECORD)) is None:

@@ -17,6 +17,7 @@ from ...stream.messages.estimate import LASTING_CAUSES, Estimate
 Array = NDArray[np.float32]
 
 TRIMMED = 0.005  # of the samples, for an RMS: more than spikes take, and it lowers that of noise by under 1%
+_BLINDING = ("flatline", "dead-channel", "gap", "filter-error", "setup-mismatch")  # a calm may then be none
 _FITTED = ("ei",)  # causes of error that only readings from one record share
 
 
@@ -113,6 +114,39 @@ def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
             sd *= mode.scruton / mode.damping
             numbers.append(_against("scruton-low", words, mode.scruton, sd, limit, -1, rules.hysteresis))
     return filter(None, (ratios, numbers))
+
+
+def _millimetres(metres: float) -> str:
+    return f"{1e3 * metres:.3g} mm" if metres < 1 else f"{1e3 * metres:.0f} mm"
+
+
+def amplitude_checks(limit: float, hysteresis: float, estimate: Estimate, is_live: bool) -> Iterator[Check]:
+    """Yield a check of each episode: of its present size if `is_live`, or else of its greatest.
+
+    A swing whose amplitude is not known is an alarm by its lower bound, and short of that a caution.
+    """
+    allowed = f"the limit of {_millimetres(limit)}"
+    in_doubt = Check("amplitude", "", limit * 1e-9, limit, hysteresis * limit, None, limit)
+    for episode in estimate.episodes:
+        if not (size := episode.latest if is_live else episode.amplitude or episode.at_least):
+            continue
+        if episode.amplitude:
+            words = f"Mode {episode.order} swings {_millimetres(size)} at its antinode, which is {{}} {allowed}"
+            sd = size * (episode.amplitude_sd or 0.0) / episode.amplitude
+            yield _against("amplitude", words, size, sd, limit, 1, hysteresis)
+            continue
+        words = f"The cable swings by at least {_millimetres(size)} at {episode.frequency:.3g} Hz, which"
+        if size > limit:
+            yield _against("amplitude", f"{words} is {{}} {allowed}", size, 0.0, limit, 1, hysteresis)
+        else:
+            yield in_doubt._replace(words=f"{words} may be above {allowed}", value=size)
+    sizes = [mode.amplitude for mode in estimate.modes if mode.amplitude is not None]
+    if any(mode.no_amplitude == "no-scale" for mode in estimate.modes):
+        yield in_doubt._replace(words=f"The sensor's scale is not known, so the swing may be above {allowed}")
+    elif sizes or not any(notice.code in _BLINDING for notice in estimate.warnings):
+        # A large swing that is no episode yet is judged once it is one.
+        size = min(max(sizes, default=0.0), limit / 2)
+        yield _against("amplitude", f"The swing is {{}} {allowed}", size, 0.0, limit, 1, hysteresis)
 
 
 class DropWatch:

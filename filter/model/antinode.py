@@ -33,7 +33,7 @@ class Shares(NamedTuple):
     is_in_span: Mask  # between the first antinode and the last
 
 
-def is_telling(share: Array, sd: Array, is_in_span: Mask | bool) -> Mask:
+def is_telling(share: Array | np.floating, sd: Array | np.floating, is_in_span: Mask | bool) -> Mask:
     """Return whether a sensor is far enough from a node or an end for its reading to give the amplitude."""
     return (sd <= WORST_SD) & (share >= np.where(is_in_span, LEAST_SHARE_IN_SPAN, LEAST_SHARE))
 

@@ -38,7 +38,7 @@ CHANGED = "changed"  # the code of the warning that goes with `Estimate.stretche
 ENDS_ASSUMED = "ends-assumed"  # of the one that says that the ends are what the setup meant to an earlier release
 SIMULATED = Notice("simulated", "These samples come from the simulator. Nothing was measured.")
 WHY_NO_AMPLITUDE: dict[NoAmplitude, str] = {
-    "no-scale": "The sensor's scale is not known. Give its `unit`, and `calibrated = true` if that is right.",
+    "no-scale": "The sensor's scale is not known. In a setup, give its `unit` and `calibrated = true`.",
     "no-position": "The sensor's position is not known. Give `position`.",
     "no-direction": (
         "The sensor's direction is not known well enough: gravity adds to its reading as it tilts, or more than three "
@@ -158,6 +158,12 @@ def without_tension(estimate: Estimate, why: Notice) -> Estimate:
     others = (notice for notice in estimate.warnings if notice.code != why.code)
     unknown = dict.fromkeys(("tension", "tension_sd", "ei", "ei_sd"))
     return amended(estimate, **unknown, budget={}, assumed=(), advice=None, warnings=(why, *others))
+
+
+def unnumbered(episode: Episode) -> Episode:
+    """Return the episode as one of no known mode, of which only the lower bound is left."""
+    latest = episode.latest and episode.latest * episode.at_least / (episode.amplitude or episode.at_least)
+    return amended(episode, order=None, amplitude=None, amplitude_sd=None, no_amplitude="no-mode", latest=latest)
 
 
 def as_simulated(estimate: Estimate) -> Estimate:

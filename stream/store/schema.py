@@ -94,4 +94,22 @@ DROP TABLE moved;
 DROP TABLE offset
 """
 
-VERSIONS = (_FIRST, f"{_SOURCES};{_SIMULATED_APART}")
+# An episode is of a `run`, or else of the point of a collected file that `cable` and `time` name.
+_OF_EPISODES = "mode, amplitude, cycles, frequency, amplitude_sd, at_least, no_amplitude"
+_EPISODES = f"""
+CREATE TABLE episodes (
+    run INTEGER, cable INTEGER, time INTEGER, start REAL NOT NULL, stop REAL NOT NULL, mode INTEGER, amplitude REAL,
+    cycles INTEGER NOT NULL, frequency REAL NOT NULL, amplitude_sd REAL, at_least REAL NOT NULL, no_amplitude TEXT
+);
+CREATE INDEX episodes_of_runs ON episodes (run, stop);
+CREATE INDEX episodes_of_files ON episodes (cable, time);
+CREATE VIEW dated_episodes AS SELECT cable, origin + start AS start, origin + stop AS stop, {_OF_EPISODES}, run,
+start AS second FROM (
+    SELECT cable, time AS origin, start, stop, {_OF_EPISODES}, NULL AS run FROM episodes WHERE run IS NULL
+    UNION ALL SELECT runs.cable, (
+        SELECT time - 600 * number FROM points WHERE run = runs.id AND number > start / 600 - 1 ORDER BY number LIMIT 1
+    ), start, stop, {_OF_EPISODES}, runs.run FROM runs JOIN episodes ON episodes.run = runs.id
+)
+"""
+
+VERSIONS = (_FIRST, f"{_SOURCES};{_SIMULATED_APART}", _EPISODES)

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..messages.estimate import SIMULATED, Estimate, has_warning
+from ..messages.estimate import SIMULATED, Episode, Estimate, has_warning
 from ..messages.packets import Block, Envelope, Event, Heartbeat, Packet
 from .database import StoreError
+from .episodes import put_of_run
 from .summary import Summary
 from .timestamps import date_played, date_point
 from .trends import INTERVAL, Provenance, RunInterval, TrendStore
@@ -36,6 +37,7 @@ class _Draft:
     now: float  # when its latest part came
     summary: Summary = field(default_factory=Summary)
     until: float | None = None
+    episodes: dict[tuple[float, int], Episode] = field(default_factory=dict)  # the newest account of each, last
 
 
 @dataclass
@@ -154,6 +156,9 @@ class Summariser:
         summary = Summary.of(estimate, elapsed if elapsed <= LONGEST_SAMPLE else SAMPLE_EVERY)
         if draft := self._add(estimate.name, envelope.run, estimate.t, envelope, summary):
             draft.until = estimate.t
+            for episode in estimate.episodes:
+                draft.episodes.pop(key := (episode.start, episode.order or -round(episode.frequency)), None)
+                draft.episodes[key] = episode
 
     def _take_blocks(self, cable: _SummarisedCable) -> None:
         blocks, cable.blocks = cable.blocks, []
@@ -219,6 +224,8 @@ class Summariser:
         source = store.settle_source(name, run, known.source)
         cable = store.add_cable(name, self._cables[name].group, source)
         own = store.add_run(cable, run, known.origin)
+        for episode in draft.episodes.values():
+            put_of_run(store, own, episode)
         summary, until = draft.summary, draft.until
         if stored := store.point(own, number):
             time, stored_until, before = stored

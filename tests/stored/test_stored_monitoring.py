@@ -14,6 +14,7 @@ from taut.filter.alarms.judge import Judge
 from taut.filter.alarms.memory import AlarmMemory
 from taut.stream import Estimate
 from taut.stream.store.alarms import AlarmLog
+from taut.stream.store.episodes import stored_episodes
 from taut.stream.store.trends import TrendStore
 
 
@@ -92,3 +93,14 @@ def test_stores_of_version_2_give_each_source_and_the_numbers_of_an_alarm(tmp_pa
     assert (entry.kind, entry.action, entry.value, entry.limit) == ("drop", "alarm", pytest.approx(0.1, abs=0.02), 0.05)
     assert invoke("trend", folder, "--report", report := tmp_path / "report.html")
     assert entry.message not in report.read_text(encoding="utf-8")
+
+
+def test_a_trend_store_of_version_3_gives_its_episodes(tmp_path):
+    """One record of mode 3 swinging by 240 mm from 50 to 110 s: as a live run, and a day later as a collected file."""
+    with TrendStore(shutil.copytree(Path(__file__).parent / "monitoring-4", tmp_path / "box")) as store:
+        found = [(one.start, one.order, one.amplitude, one.run) for one in stored_episodes(store, "S")]
+    size = pytest.approx(0.24, rel=0.1)
+    assert found == [
+        (pytest.approx(1772546452, abs=3), 3, size, "run"),
+        (pytest.approx(1772632852, abs=3), 3, size, None),
+    ]

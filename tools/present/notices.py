@@ -110,6 +110,11 @@ _WORDINGS = {
         f"{_LOOK_FOR} Check “Ends” too.",
     ),
     "name": NoticeWording("recorded under another name", "Its recording bears another name than the cable has here."),
+    "no-amplitude": NoticeWording(
+        "large vibration of unknown size",
+        "The cable swung widely, but the sensor could not tell the amplitude at the antinode.",
+        "Give the sensor's position, which should be clear of the ends and of that mode's nodes.",
+    ),
     "no-fit": NoticeWording("chosen peaks do not fit"),
     "no-modes": NoticeWording(
         "no vibration of the cable",

@@ -15,8 +15,8 @@ from ....config import Setup
 from ....config.schema.channel import Channel
 from ....stream.messages.estimate import Notice
 from ...method import Array, Complex
+from ...model.antinode import HIDDEN_NODE_SD, SHAPE_SD, is_telling
 from ...model.model import TYPICAL_EI_PER_MASS_SQUARED, CableModel
-from . import parameters as tuned
 
 DRAWS = 64
 _POINTS_A_LOOP = 40  # at which a shape is worked out
@@ -44,14 +44,14 @@ class ModeShape:
         self._places = np.linspace(0, model.length, _POINTS_A_LOOP * order + 1)
         self._model = model = replace(model, positions=tuple(self._places))
         draws = normal_draws(len(model.unknowns) + 3)
-        self._roughness = np.exp(tuned.SHAPE_SD * draws[:, 1])
+        self._roughness = np.exp(SHAPE_SD * draws[:, 1])
         self._wavenumber = wavenumber = math.pi * order / (model.cables * model.length)
         guess = (model.ei_guess or TYPICAL_EI_PER_MASS_SQUARED * model.mass**2) * np.exp(draws[:, 2])
         eis = np.full(DRAWS, known) if (known := model.known_ei or ei) else guess
         tensions = model.mass * (2 * math.pi * frequency / wavenumber) ** 2 - eis * wavenumber**2
         xis = np.maximum(model.length * np.sqrt(np.maximum(tensions, 0) / eis), _LEAST_XI)
         self.bending_length = float(np.median(model.length / xis))
-        unstated = tuned.HIDDEN_NODE_SD * model.length * bool(stated.undescribed_ends)
+        unstated = HIDDEN_NODE_SD * model.length * bool(stated.undescribed_ends)
         self._node_error = draws[:, :1] * (self.bending_length / 2 if stated.damper_position else unstated)
         shapes = model.modes(xis, eis, draws[:, 3:], order).shapes[:, order - 1]
         self._shapes = shapes / np.abs(shapes).max(axis=1, keepdims=True)
@@ -98,8 +98,7 @@ def antinode_amplitude(swing: Array | float, channel: Channel, shape: ModeShape,
         return NO_POSITION
     logs = np.log(shares)
     sd = np.hypot(logs.std(axis=0), channel.sensitivity_tolerance)
-    least = tuned.LEAST_SHARE_IN_SPAN if shape.is_between_antinodes(channel.position) else tuned.LEAST_SHARE
-    if np.median(sd) > tuned.WORST_AMPLITUDE_SD or np.median(shares) < least:
+    if not is_telling(np.median(shares), np.median(sd), shape.is_between_antinodes(channel.position)):
         return NEAR_A_NODE
     value = swing / np.exp(logs.mean(axis=0))
     return Amplitude(value, value * sd)

@@ -62,11 +62,6 @@ SHIFT_SD = 0.15  # of the correction for a node that moves
 VARIES = 0.1  # a curve is flat unless its points differ by this share, and significantly
 
 # The amplitude at the antinode
-WORST_AMPLITUDE_SD = 0.2
-LEAST_SHARE = 0.02  # of the antinode's swing, that a sensor must read
-LEAST_SHARE_IN_SPAN = 0.2  # and near a node within the span, which uneven mass moves
-SHAPE_SD = 0.015  # sag and uneven mass
-HIDDEN_NODE_SD = 0.003  # of the length, by which a ring that nobody has stated may move the node at an end
 OWN_DECREMENT, OWN_DECREMENT_SD = 0.007, 0.005  # of a stay with no damper
 FREQUENCY_SD = 0.002  # relative: of a peak, and of the same mode on another day
 FRICTION_GROWTH = 1.3  # by which the decrement grows as the swing falls, where a damper slides

@@ -12,6 +12,7 @@ from ...method import Array, State
 from ...plain import from_plain, to_plain
 from ..identify.outcome import Identification
 from ..identify.rig import Rig
+from ..parameters import HISTORY_SECONDS
 from . import parameters as tuned
 from .gauge import Gauge, Mounts, blind_gauge, modal_gauge
 from .lines import Ring, read_lines
@@ -37,6 +38,7 @@ class Readings:
     due: int = 0  # the sample before which the next window ends
     spacing: float = 0.0  # Hz, of the numbering that was last used; 0 for none
     pitch: float = 1.0
+    reread_at: int = 0  # when the history was last read again; all its episodes are then listed for a while
 
 
 class SwingMeter:
@@ -78,6 +80,7 @@ class SwingMeter:
             # What is still held is read again, now that its modes are known.
             now.due = max(oldest, followed.since if now.spacing else 0, 0)
             now.greatest[:] = np.nan
+            now.reread_at = end
             self._log.forget_since((now.due - len(gauge.window) / 2) / rate)
         now.spacing = spacing
         now.due = max(now.due, oldest, len(gauge.window))
@@ -187,6 +190,8 @@ class SwingMeter:
             self._shown = (), ()
         log = self._log
         since = self._now.due / self._rig.rate - tuned.SHOWN_FOR
+        if since < self._now.reread_at / self._rig.rate:
+            since -= HISTORY_SECONDS
         is_recent = log.open or (log.ended and log.ended[-1].steady_at >= since - tuned.SHOWN_FOR)
         self._episodes = log.episodes(since) if is_recent else ()
 

@@ -14,9 +14,9 @@ import typer
 from ....config import Setup, UserError
 from ....daq.files import Record
 from ....stream.messages.estimate import SIMULATED
+from ...inspection.record.analysis import as_scaled
 from ...inspection.record.corrected_result import stretch_of
 from ...inspection.record.corrections import Corrections, Edits, RecordIdentity
-from ...inspection.record.signals import open_with
 from ...lab.damping.acceptance import NO_DECAY, Acceptance
 from ...lab.damping.analysis import DampingRecord, without_damper
 from ...lab.damping.page import damping_page
@@ -97,11 +97,8 @@ def _opened(
 ) -> tuple[Setup, Record, bool]:
     """Return the setup, the record, and whether the setup or the file gives the unit of its samples."""
     with waiting(f"Opening {file.name}"):
-        tables, setup, record = _open(path, file, name, keys, sensor, Corrections())
-    has_scale = not setup.file.ignore_units and all(notice.code != "unit" for notice in record.notices)
-    if has_scale and "channel" not in cable.described(path, name, keys, setup.name):
-        columns = open_with(tables, file, name).columns
-        has_scale = all(column.unit for column in columns if column.number in record.columns)
+        _, setup, record = _open(path, file, name, keys, sensor, Corrections())
+    has_scale = bool(as_scaled(setup, record).scaled_responses)
     return setup, record, has_scale
 
 

@@ -39,9 +39,17 @@ def load_estimator(setup: Setup, rate: float, rate_sd: float = 0.0, is_live: boo
             return Estimator(setup, rate, rate_sd)
 
 
+def as_scaled(setup: Setup, record: Record) -> Setup:
+    """Return the setup with no scale for its channels, if the record holds counts or volts and it does not say."""
+    if all(notice.code != "unit" for notice in record.notices):
+        return setup
+    channels = (one.model_copy(update={"calibrated": bool(one.calibrated)}) for one in setup.channels)
+    return setup.model_copy(update={"channels": tuple(channels)})
+
+
 def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]:
     """Yield exactly what a live subscriber would get from a replay of the record; the last is the result."""
-    estimator = load_estimator(setup, record.rate, record.rate_sd, is_live=False)
+    estimator = load_estimator(as_scaled(setup, record), record.rate, record.rate_sd, is_live=False)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from (_marked(estimate, record) for estimate in estimator.feed(block))
     yield _marked(estimator.finish(), record)
@@ -49,7 +57,7 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
 
 def result_of(record: Record, setup: Setup, label: str, watch: Callable[[ndarray], object] | None = None) -> Estimate:
     """Return the last of `estimates_of`. `watch` is given each block, which spares reading the record twice."""
-    estimator = load_estimator(setup, record.rate, record.rate_sd, is_live=False)
+    estimator = load_estimator(as_scaled(setup, record), record.rate, record.rate_sd, is_live=False)
     for block in with_progress(record.blocks(), record.samples, label):
         if watch:
             watch(block)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from ....daq.files import Record
 from ....stream.messages.estimate import (
     CHANGED,
     SIMULATED,
+    Episode,
     Estimate,
     Mode,
     Notice,
@@ -18,6 +20,7 @@ from ....stream.messages.estimate import (
     Stretch,
     amended,
     has_warning,
+    unnumbered,
     without_tension,
 )
 from ....stream.messages.remedies import advised
@@ -26,6 +29,8 @@ from ...present.wording import quantity
 from .analysis import between
 from .corrections import Edits, MarkedPeak
 from .following import are_seen, followed
+
+Span = TypeVar("Span", Stretch, Episode)
 
 CORRECTED = "corrected"
 _WITHDRAWN = "correction-withdrawn"
@@ -106,8 +111,14 @@ def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
     return advised(amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values())))
 
 
-def _later(stretches: tuple[Stretch, ...], seconds: float) -> tuple[Stretch, ...]:
-    return tuple(amended(each, start=each.start + seconds, end=each.end + seconds) for each in stretches)
+def _later(spans: tuple[Span, ...], seconds: float) -> tuple[Span, ...]:
+    return tuple(amended(each, start=each.start + seconds, end=each.end + seconds) for each in spans)
+
+
+def _renumbered(episode: Episode, modes: tuple[Mode, ...]) -> Episode:
+    """Return the episode without its order and amplitude, unless a person's numbering gives it the same order."""
+    nearest = min(modes, key=lambda mode: abs(mode.frequency - episode.frequency), default=None)
+    return episode if nearest and nearest.order == episode.order else unnumbered(episode)
 
 
 def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
@@ -129,10 +140,13 @@ def marks_in_force(automatic: Estimate, setup: Setup, edits: Edits) -> tuple[Mar
 
 
 def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
-    """Apply corrections to the estimator's result for the same stretch. `stretches` then count from the start."""
+    """Apply corrections to the estimator's result for the same stretch. Times then count from the start."""
     if not edits:
         return automatic
-    automatic = amended(automatic, stretches=_later(automatic.stretches, edits.start or 0.0))
+    start = edits.start or 0.0
+    automatic = amended(
+        automatic, stretches=_later(automatic.stretches, start), episodes=_later(automatic.episodes, start)
+    )
     if edits.peaks is None:
         return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
     marks = marks_in_force(automatic, setup, edits)
@@ -144,6 +158,7 @@ def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
         result,
         t=automatic.t,
         stretches=automatic.stretches,
+        episodes=tuple(_renumbered(episode, result.modes) for episode in automatic.episodes),
         modes=tuple(_with_damping(mode, automatic) for mode in result.modes),
         warnings=(_notice(edits, automatic), *result.warnings, *lasting),
     )

@@ -102,13 +102,15 @@ def _channel(file: DataFile, column: Column, sensor: Mapping[str, Any]) -> Table
     unit = {"kg": "kgf", "lb": "lbf"}.get(unit, unit)
     key = _key_of(file, column)
     name = printable(key)[:LONGEST_NAME].strip() if isinstance(key, str) else f"column {key}"
+    if not (is_stated or "unit" in given or kind == "force"):
+        given["calibrated"] = False
     return {"name": name, "kind": kind, "unit": unit} | ({"column": key} if key != name else {}) | given
 
 
 def _recorded_channels(file: DataFile) -> list[Tables]:
     tables = (file.recorded.setup or {}).get("channel") if isinstance(file, McapFile) else None
     return [
-        {key: table[key] for key in ("name", "kind", "position", "plane", "on") if key in table}
+        {key: table[key] for key in ("name", "kind", "position", "plane", "on", "calibrated") if key in table}
         | {"unit": SI_UNITS.get(str(table.get("kind")), "")}
         for table in (tables if isinstance(tables, list) else [])
         if isinstance(table, dict)

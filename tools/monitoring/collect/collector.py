@@ -14,8 +14,10 @@ from ....config.text import listed
 from ....stream.messages.estimate import SIMULATED, has_warning
 from ....stream.messages.maps import to_map
 from ....stream.store.database import StoreError
+from ....stream.store.episodes import put_of_file
 from ....stream.store.health import NOTE_EVERY, WriterNote
 from ....stream.store.trends import TrendStore
+from ...present.swings import size_words
 from ...present.wording import quantity
 from ..notify.dispatcher import Dispatcher
 from ..trend.times import plainly
@@ -216,6 +218,7 @@ class Collector:
             when = replaced or store.free_time(cable, when)
             store.put(cable, when, summary)
             store.refresh_days(cable, when, when)
+            put_of_file(store, cable, when, analysed.result.episodes)
             note_burst(store, cable, when, burst, start)
             self._judging.add(name, when, analysed)
         return when
@@ -225,8 +228,11 @@ class Collector:
         words = quantity(summary.tension, summary.tension_sd, "N") if summary.tension else "analysed"
         words += f" ({SIMULATED.code})" * has_warning(analysed.result, SIMULATED.code)
         log.info("%s: %s at %s UTC: %s", file.label, name, plainly(when), analysed.problem or words)
+        for episode in analysed.result.episodes:
+            log.info("%s: %s swung at %.3g Hz: %s", file.label, name, episode.frequency, size_words(episode))
         if self._dispatcher.broker:
             self._dispatcher.broker.publish_estimate(name, to_map(analysed.result) | {"time": when}, wait=True)
+            self._dispatcher.broker.publish_episodes(analysed.result, when)
 
     def _refuse(self, file: Arrival, name: str, sha256: str | None, problem: str) -> None:
         with self._store.writing():

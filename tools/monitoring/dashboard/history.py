@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from ....stream.messages.estimate import SIMULATED, Estimate, Mode, Notice, Part
 from ....stream.recording.archive import numbered_files
 from ....stream.store.database import StoreError
+from ....stream.store.episodes import DatedEpisode, stored_episodes
 from ....stream.store.health import RecordingHealth, read_health
 from ....stream.store.trends import DAY, INTERVAL, TrendStore
 from ...present.plot_data import Point
@@ -20,6 +21,7 @@ READ_EVERY = 1.0  # seconds
 REST = 20  # times as long as a reading took, on a large bridge
 STARTING = 30.0  # seconds in which a recorder that starts with us is not yet missed
 OUTLINE = 120  # points in each cable's line of the overview
+EPISODES_SHOWN = 50
 LOOK_BACK = 1000  # points among which a cable's latest value is sought, which is a week of a live run
 
 _SOURCE_NOTICES = {"simulated": (SIMULATED,), "replayed": (Notice("replayed", "This was replayed from a file."),)}
@@ -37,6 +39,8 @@ class StoredCable(NamedTuple):
     last_record: float  # whether or not that gave values
     estimate: Estimate | None = None
     time: float = 0.0  # of the estimate
+    episodes: int = 0
+    last_episode: DatedEpisode | None = None
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,13 @@ class StoredHistory:
     def has_recordings(self, name: str) -> bool:
         return bool(numbered_files(self.folder, name))
 
+    def episodes(self, name: str) -> list[DatedEpisode]:
+        """Return the latest few."""
+        if name in self.state.cables and self.state.cables[name].episodes:
+            with suppress(StoreError), TrendStore(self.folder) as store:
+                return stored_episodes(store, name, most=EPISODES_SHOWN)
+        return []
+
     def points(self, name: str, since: float, step: float) -> tuple[list[Point], bool]:
         """Return the points, and whether the store reaches as far back as the recordings, which may be older."""
         with suppress(StoreError, OSError), TrendStore(self.folder) as store:
@@ -108,12 +119,16 @@ class StoredHistory:
 
 def _latest(store: TrendStore) -> dict[str, StoredCable]:
     found = {}
+    counts = dict(store.rows("SELECT cable, count(*) FROM dated_episodes GROUP BY cable"))
     for name, (cable, group) in store.cables().items():
         if last := store.value("SELECT max(time) FROM points WHERE cable = ?", cable):
             found[name] = StoredCable(group, last)
             for when, *values in store.rows(_LATEST, cable, LOOK_BACK):
                 notices = _SOURCE_NOTICES.get(store.source(cable), ())
                 found[name] = StoredCable(group, last, _estimate(name, values, notices), when)
+            if count := counts.get(cable):
+                latest = next(iter(stored_episodes(store, name, most=1)), None)
+                found[name] = found[name]._replace(episodes=count, last_episode=latest)
     return found
 
 

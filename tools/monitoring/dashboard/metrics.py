@@ -22,6 +22,14 @@ _HELP = {
     "ei_sd_newton_square_meters": "Standard uncertainty of the flexural rigidity",
     "mode_frequency_hertz": "Undamped frequency of a mode",
     "mode_damping_ratio": "Damping ratio of a mode",
+    "mode_amplitude_meters": "Amplitude of a mode at its antinode, from rest to crest",
+    "amplitude_meters": "The largest of those, over all modes; in an episode it may be only a lower bound",
+    "episode": "1 while the cable is in an episode of large vibration",
+    "stored_episodes": "The number of episodes in the trend store",
+    "last_episode_end_timestamp_seconds": "When the newest of those ended, or was last stored",
+    "last_episode_amplitude_meters": "Its greatest amplitude, or a lower bound if that is not known",
+    "last_episode_duration_seconds": "Its length",
+    "last_episode_cycles": "Its cycles",
     "alarms": "The number of active alarms of a level",
     "alarm": "1 for each active alarm",
     "warning": "1 for each warning on the newest estimate",
@@ -59,6 +67,25 @@ def _samples(cable: Snapshot) -> Iterator[Sample]:
             if order <= HIGHEST_MODE:
                 yield "mode_frequency_hertz", mode.frequency, {"mode": str(order), "plane": plane}
                 yield "mode_damping_ratio", mode.damping, {"mode": str(order), "plane": plane}
+                yield "mode_amplitude_meters", mode.amplitude, {"mode": str(order), "plane": plane}
+    yield from _vibration(cable)
+
+
+def _vibration(cable: Snapshot) -> Iterator[Sample]:
+    """Yield how far it swings, which is known also while its tension is not."""
+    if (estimate := cable.estimate) and cable.is_heard and cable.state[0] not in DOWN:
+        large = [episode.latest for episode in estimate.episodes if episode.latest]
+        sizes = [mode.amplitude for mode in estimate.modes if mode.amplitude is not None]
+        yield "amplitude_meters", max(large + sizes, default=None), {}
+        yield "episode", bool(large), {}
+    if stored := cable.store.cables.get(cable.entry.name):
+        yield "stored_episodes", stored.episodes, {}
+        if last := stored.last_episode:
+            mode = {"mode": str(last.order or "")}
+            yield "last_episode_end_timestamp_seconds", last.end, mode
+            yield "last_episode_amplitude_meters", last.amplitude or last.at_least, mode
+            yield "last_episode_duration_seconds", last.end - last.start, mode
+            yield "last_episode_cycles", last.cycles, mode
 
 
 def exposition(cables: Sequence[Snapshot], box: RecordingHealth | None = None) -> bytes:

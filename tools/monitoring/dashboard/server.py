@@ -109,6 +109,7 @@ class DashboardRoutes:
             return as_json({"is_missing": True}, 404)
         recorded = self._archive.events(name, views.clock_of(cable)) if self._archive else []
         more = {"units": UNITS, "is_stored": name in self._monitor.store.cables}
+        more["episodes"] = views.episodes(cable, await asyncio.to_thread(history.episodes, name) if history else [])
         return as_json(views.detail(cable, recorded + self._monitor.events(name)) | more)
 
     async def trend(self, request: web.Request) -> web.Response:

@@ -17,11 +17,13 @@ from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ....stream.messages.maps import plain, to_map
 from ....stream.messages.packets import Alarm, Event
+from ....stream.store.episodes import DatedEpisode
 from ...present.plot_data import Array, Point, numbers, outline, segment_seconds, spectrum, without_spikes
+from ...present.swings import BRIEFLY, episode_cells, swinging, why_no_amplitude
 from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
 from .monitor import EVENTS_KEPT
 from .scope import ScopeSamples
-from .snapshot import CURRENT, Snapshot
+from .snapshot import CURRENT, DOWN, Snapshot
 
 Map = dict[str, Any]
 
@@ -59,6 +61,7 @@ def summary(cable: Snapshot) -> Map:
         "allowed": cable.setting("alarms", "off_target"),
         "from_group": None,
         "alarms": [_alarm(cable, alarm) for alarm in cable.alarms],
+        "swinging": list(swinging(estimate)) if estimate and state not in DOWN else [],
         "warnings": list(dict.fromkeys(notice.code for notice in estimate.warnings)) if estimate else [],
     }
 
@@ -132,9 +135,27 @@ def detail(cable: Snapshot, events: Sequence[tuple[float, Event]]) -> Map:
         "estimate": estimate and to_map(estimate),
         "budget": causes_of(estimate) if estimate else [],
         "advice": narrowing(estimate),
+        "no_amplitude": why_no_amplitude(estimate) if estimate else "",
+        "reasons": BRIEFLY,
         "truth": cable.entry.truth,
         "events": [_event(at, event) for at, event in newest],
     }
+
+
+def episodes(cable: Snapshot, stored: Sequence[DatedEpisode]) -> list[Map]:
+    """Return a cable's episodes, the newest first: those of its estimate, and the others that the store holds."""
+    rows: list[tuple[DatedEpisode, bool]] = []
+    if estimate := cable.entry.estimate:
+        origin = (cable.envelope.time or time.time()) - estimate.t
+        for each in estimate.episodes:
+            dated = DatedEpisode.of(estimate.name, each, origin, cable.envelope.run)
+            rows.append((dated, bool(each.latest) and cable.state[0] not in DOWN))
+    rows += [(each, False) for each in stored if not any(each.is_same(live) for live, _ in rows)]
+    diameter = cable.setting("cable", "diameter")
+    return [
+        each._asdict() | {"is_under_way": is_under_way, "cells": episode_cells(each, diameter)}
+        for each, is_under_way in sorted(rows, key=lambda row: -row[0].start)
+    ]
 
 
 def clock_of(cable: Snapshot) -> float:

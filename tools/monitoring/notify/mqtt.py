@@ -17,6 +17,7 @@ from ....stream.messages.estimate import Estimate
 from ....stream.messages.maps import VERSION, to_map
 from ....stream.messages.packets import Packet
 from ....stream.store.alarms import ActiveAlarm, LogEntry
+from ....stream.store.episodes import DatedEpisode
 from .alarm_state import Book
 from .mqtt_link import TIMEOUT, UNREACHABLE, BrokerLink, BrokerSession
 
@@ -57,6 +58,7 @@ class Broker:
         self.label = f"the broker {keys.host}:{self._link.port}"
         self._retained: dict[str, _Retained] = {}  # by topic
         self._due: dict[str, float] = {}  # when each cable's next live estimate is
+        self._told: dict[str, set[tuple[float, int | None, bool]]] = {}  # of the episodes that each cable still lists
         self.failure: str | None = None  # of a retained message
         self.failing_since: float | None = None  # on the monotonic clock
         if book and RETAINED not in book.notes:  # an earlier release kept no such note
@@ -80,6 +82,23 @@ class Broker:
             if isinstance(estimate, Estimate) and (estimate.final or now >= self._due.get(estimate.name, 0.0)):
                 self._due[estimate.name] = now + self._every
                 self.publish_estimate(estimate.name, to_map(estimate) | {"time": packet.envelope.time})
+            if isinstance(estimate, Estimate) and (estimate.episodes or estimate.name in self._told):
+                self.publish_episodes(estimate, (packet.envelope.time or time.time()) - estimate.t)
+
+    def publish_episodes(self, estimate: Estimate, origin: float) -> None:
+        """Publish each episode when it is first seen and when it is over. `origin` is the first sample's Unix time."""
+        if not (session := self._link.session(0)):
+            return
+        told = self._told.pop(estimate.name, set())
+        for episode in estimate.episodes:
+            is_over = estimate.final or episode.latest is None
+            if (key := (episode.start, episode.order, is_over)) not in told:
+                dated = DatedEpisode.of(estimate.name, episode, origin)._asdict()
+                fields = {"v": VERSION} | {name: dated[name] for name in dated if name not in ("run", "second")}
+                body = json.dumps(fields | {"ended": is_over})
+                session.client.publish(self._topic("episode", estimate.name), body, qos=1)
+            if not estimate.final:
+                self._told.setdefault(estimate.name, set()).add(key)
 
     def publish_active(self, names: Collection[str], active: Iterable[ActiveAlarm], is_last: bool = False) -> None:
         """Make the retained messages true: the status, each cable's alarms, and none for a cable that is gone."""

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,12 @@ from ...present.report.pages import render
 from ...present.report.svg import Chart, span_of
 from ...present.wording import Units
 from .period import Period
-from .summary import CHANGE_WORDS, findings, lately, notes
+from .summary import CHANGE_WORDS, findings, lately, notes, swings
 from .times import plainly
 
 MOST_DRAWN = 400  # points in a line
 MOST_SPELLS = 2  # excursions that are told of under a chart
-MOST_LISTED = 200  # lines of the log, and files
+MOST_LISTED = 200  # lines of the log, episodes, and files
 
 
 def date_ticks(since: float, until: float) -> dict[float, str]:
@@ -81,6 +82,10 @@ def period_page(period: Period, source: Path, title: str, units: Units | None) -
         availability=[period.availability(trend.series) for trend in trends],
         alarms=Counter(entry.name for entry in raised if entry.action == "alarm"),
         charts=[chart(trend, period, units) for trend in trends],
+        swings=list(swings(period)),
+        greatest=sorted(
+            sorted(period.episodes or (), key=lambda each: -each.at_least)[:MOST_LISTED], key=attrgetter("start")
+        ),
         lately=lately,
         longest=lambda trend: sorted(trend.excursions, key=lambda spell: spell.start - spell.end)[:MOST_SPELLS],
         spells=MOST_SPELLS,

@@ -17,6 +17,7 @@ from ....stream.messages.alarms import AlarmChange
 from ....stream.messages.packets import MAX_TIME
 from ....stream.recording.reader import recording_files
 from ....stream.store.alarms import BOX, TREND_KINDS, AlarmLog, LogEntry
+from ....stream.store.episodes import DatedEpisode, stored_episodes
 from ....stream.store.rebuild import build
 from ....stream.store.trends import Provenance, TrendStore
 from .stored import stored_series, stored_station, without_recalculations
@@ -45,6 +46,7 @@ class Period:
     log: Sequence[LogEntry] | None = None  # None for a table, which has no alarms
     bad_files: Sequence[tuple[str, str]] = ()
     set_aside: Sequence[tuple[str, Provenance, int]] = ()  # a cable, and the source and number of points left out
+    episodes: Sequence[DatedEpisode] | None = None  # by their start; None for a table, which has none
 
     def availability(self, series: TensionSeries) -> float:
         """Return the share of the period in which the tension was read as often as usual."""
@@ -76,7 +78,11 @@ def read_period(request: PeriodRequest, say: Say) -> Period:
             raise UserError(f"{source}: the trend store holds no cable yet")
         period = _within(request, without_recalculations(store, _trends(request, cables, stored_station(store))))
         aside = [each for each in store.set_aside() if request.name in (None, each[0])]
-        return replace(period, log=_log(store, folder, request, period), bad_files=bad, set_aside=aside)
+        span = request.since or 0.0, request.until or MAX_TIME
+        episodes = [each for trend in period.trends for each in stored_episodes(store, trend.series.name, *span)]
+        episodes.sort(key=lambda episode: episode.start)
+        log = _log(store, folder, request, period)
+        return replace(period, log=log, bad_files=bad, set_aside=aside, episodes=episodes)
 
 
 def _trends(request: PeriodRequest, cables: Sequence[TensionSeries], station: Temperatures) -> list[Trend]:

@@ -9,6 +9,8 @@ from rich.console import Group
 from ....config.text import listed
 from ....filter.trend.series import DAY, SHORTEST_PERIOD, Step, Trend
 from ....stream.messages.maps import plain
+from ....stream.store.episodes import DatedEpisode
+from ...present.swings import size_words
 from ...present.terminal.display import table, text
 from ...present.wording import UNKNOWN, Z95, quantity
 from .period import Period
@@ -59,6 +61,27 @@ def findings(trends: Sequence[Trend]) -> Iterator[tuple[str, str, str]]:
             yield "remark", trend.series.name, f"{words}: the setup or the fit changed, and not the cable."
 
 
+def swings(period: Period) -> Iterator[tuple[str, str]]:
+    """Yield the name of each cable that had episodes of large vibration, and the rest of a sentence on them."""
+    for trend in period.trends:
+        if own := _episodes_of(period, trend):
+            worst = max(own, key=lambda episode: episode.amplitude or episode.at_least)
+            count = f"{len(own)} episodes" if own[1:] else "an episode"
+            where = f"in mode {worst.order}" if worst.order else f"at {worst.frequency:.3g} Hz"
+            words = f"had {count} of large vibration, with {sum(each.cycles for each in own):,} cycles in all."
+            greatest = f"The greatest amplitude was {size_words(worst)} {where}, from {plainly(worst.start)} UTC."
+            yield trend.series.name, f"{words} {greatest}"
+
+
+def _episodes_of(period: Period, trend: Trend) -> list[DatedEpisode]:
+    return [episode for episode in period.episodes or () if episode.name == trend.series.name]
+
+
+def _episode_map(episode: DatedEpisode) -> dict[str, Any]:
+    fields = {key: value for key, value in episode._asdict().items() if key not in ("name", "run", "second")}
+    return fields | {"start": iso(episode.start), "end": iso(episode.end)}
+
+
 def notes(period: Period) -> list[str]:
     """Return notes on where the values come from, and on how far the correction can be trusted."""
     found = []
@@ -107,6 +130,7 @@ def as_map(period: Period) -> dict[str, Any]:
             | {key: list(map(_step_map, getattr(trend, key))) for key in ("steps", "recent", "recalculations")}
             | {
                 "excursions": [{"start": iso(e.start), "end": iso(e.end), "size": e.size} for e in trend.excursions],
+                "episodes": list(map(_episode_map, _episodes_of(period, trend))),
                 "tension": np.median(series.tension) if series.points else None,
                 "corrected": np.median(corrected) if len(corrected) else None,
                 "first": iso(series.time[0]) if series.points else None,
@@ -148,6 +172,7 @@ def describe(period: Period) -> Group:
         lines.append(text("No lasting step was found."))
     if any(trend.is_fitted for trend in period.trends):
         lines.append(text(CHANGE_WORDS, "dim"))
+    lines += [text(f"{name} {words}", "yellow") for name, words in swings(period)]
     lines += [text(note, "yellow") for note in notes(period)]
     if period.bad_files:
         lines.append(text(f"Files that gave no tension: {len(period.bad_files)}. `taut store files` lists them."))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from .. import rivals
+from .. import rivals, swings
 from ..notices import for_client, labels
 from ..wording import Z95, Units, assumed_note, causes_of, interval, narrowing, readable, sentence, signed
 
@@ -35,6 +35,7 @@ def render(template: str, units: Units, **values: object) -> str:
     environment.globals.update(
         amount=_amount,
         signed=signed,
+        swing=swings,
         for_client=for_client,
         labels=labels,
         force=lambda value, sd=None, unit=units.force: _amount(value, sd, unit, units.force_size),

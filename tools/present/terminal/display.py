@@ -12,6 +12,7 @@ from rich.text import Text
 from ....stream.messages.estimate import Estimate, Part
 from ...runtime.process import printable
 from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
+from ..swings import AMPLITUDE_WORDS, EPISODE_HEADINGS, episode_cells, mode_size, why_no_amplitude
 from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowing, percent, quantity, stamps
 
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
@@ -78,8 +79,12 @@ def describe(
         parts += ["", _stretches(estimate, units)]
     if estimate.peaks and estimate.tension is None:
         parts += ["", _peaks(estimate)]
+    if estimate.episodes:
+        parts += ["", _episodes(estimate)]
     if estimate.modes:
         parts += ["", _modes(estimate, max_modes)]
+    if estimate.final and (why := why_no_amplitude(estimate)):
+        parts.append(text(why, "dim"))
     if estimate.warnings:
         parts += ["", *(text(f"{notice.code}: {notice.message}", "yellow") for notice in estimate.warnings)]
     return Group(*parts)
@@ -113,6 +118,15 @@ def _stretches(estimate: Estimate, units: Units | None) -> Group:
         tension = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
         stretches.add_row(*map(text, (f"{stretch.start:.1f} s", f"{stretch.end:.1f} s", tension)))
     return Group(text("The record holds more than one tension. `taut analyze --start S --end S` reads one."), stretches)
+
+
+def _episodes(estimate: Estimate) -> Group:
+    episodes = table("from", *(heading.lower() for heading in EPISODE_HEADINGS), left=0)
+    episodes.padding = (0, 1)
+    for episode in estimate.episodes:
+        style = "bold yellow" if episode.latest and not estimate.final else ""
+        episodes.add_row(*(text(cell, style) for cell in (f"{episode.start:.0f} s", *episode_cells(episode))))
+    return Group(text(f"Large vibration. {AMPLITUDE_WORDS}"), episodes)
 
 
 def _peaks(estimate: Estimate) -> Group:
@@ -152,7 +166,9 @@ def _structure(estimate: Estimate) -> Group:
 def _modes(estimate: Estimate, at_most: int | None) -> Table:
     shown = estimate.modes[:at_most]
     has_scruton = any(mode.scruton is not None for mode in shown)
-    modes = table("mode", "frequency", "damping ζ", *(["Scruton"] if has_scruton else []))
+    has_amplitude = any(mode.amplitude is not None for mode in shown)
+    amplitude = "greatest amplitude" if estimate.final else "amplitude"
+    modes = table("mode", "frequency", "damping ζ", *["Scruton"] * has_scruton, *[amplitude] * has_amplitude)
     for mode in shown:
         cells = [
             f"{mode.order}{' out of plane' if mode.plane == 'out' else ''}",
@@ -161,6 +177,8 @@ def _modes(estimate: Estimate, at_most: int | None) -> Table:
         ]
         if has_scruton:
             cells.append(UNKNOWN if mode.scruton is None else f"{mode.scruton:.1f}")
+        if has_amplitude:
+            cells.append(mode_size(mode))
         modes.add_row(*map(text, cells))
     if len(shown) < len(estimate.modes):
         modes.add_row(f"{len(estimate.modes) - len(shown)} more")

@@ -7,6 +7,7 @@ from rich.text import Text
 
 from ....stream.messages.estimate import Estimate
 from ..latest import Latest
+from ..swings import swinging
 from ..wording import age_note, assumed_note, codes, interval, narrowing, percent, quantity
 from .display import STATUS_STYLES, cable_values, describe, table, text
 
@@ -23,7 +24,8 @@ def live_table(latest: Latest, now: float, height: int, with_truth: bool = False
     truth = entry.truth if with_truth else {}
     if stale := entry.staleness(now):
         return Group(text(stale, "bold red"), text(f"last: {_summary(entry.estimate, truth)}", "dim"))
-    room = max(height - 14 - 3 * len(entry.estimate.warnings), 3)
+    episodes = len(entry.estimate.episodes)
+    room = max(height - 14 - 3 * len(entry.estimate.warnings) - (episodes and episodes + 3), 3)
     return describe(entry.estimate, truth, room)
 
 
@@ -74,7 +76,7 @@ def _summary(estimate: Estimate, truth: Mapping[str, float]) -> str:
 
 
 def _remarks(estimate: Estimate) -> str:
-    return ", ".join(filter(None, [codes(estimate.warnings), age_note(estimate)]))
+    return ", ".join(filter(None, [*swinging(estimate), codes(estimate.warnings), age_note(estimate)]))
 
 
 def _main(estimate: Estimate) -> str:

@@ -4,7 +4,7 @@ import { force, moment, rounded, units } from "./format.js";
 
 const NAMES = {
   "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
-  vibration: "Vibration", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
+  vibration: "Vibration", amplitude: "Amplitude", "damping-low": "Damping low", "scruton-low": "Scruton low", sensor: "Sensor",
   "no-data": "No data", "no-estimate": "Tension unknown", "no-damping": "Damping unknown",
   step: "Lasting step", "slow-loss": "Slow loss", "no-filter": "Filter dead", recording: "Recording", disk: "Disk space",
   notify: "Messages", temperature: "Temperature", "step-search": "Search for steps",

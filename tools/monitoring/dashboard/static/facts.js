@@ -48,21 +48,30 @@ function banners(cable) {
   return [
     !isCurrent(cable) && cable.state !== "quiet" && banner(isOld(cable) ? "old" : "plain", isOld(cable) ? "Not live" : "No value", `${sentence(cable.reason)}.${age}`),
     ...cable.alarms.map((alarm) => banner(alarm.level, `${sentence(alarm.level)}: ${alarmName(alarm)}`, alarmWords(alarm))),
+    cable.swinging.length > 0 && banner("warning", "Large vibration", `${sentence(cable.swinging.join(", and "))}.`),
     ...(cable.estimate?.warnings ?? [])
       .filter((notice) => !cable.alarms.some((alarm) => alarm.message === notice.message))
       .map((notice) => (notice.code === "simulated" ? banner("stamp", "Simulated", notice.message) : banner("warning", "Note", prose(notice.message)))),
   ];
 }
 
-function drawModes(modes) {
+function drawModes(modes, { reasons, no_amplitude }) {
   const columns = [
     ["Mode", (mode) => `${mode.order}${mode.plane === "out" ? " out of plane" : ""}`],
     [">Frequency (Hz)", (mode) => interval(mode.frequency, mode.frequency_sd)],
     [">Damping ζ (%)", (mode) => interval(mode.damping, mode.damping_sd, 0.01)],
     modes.some((mode) => mode.scruton != null) && [">Scruton", (mode) => mode.scruton?.toFixed(1) ?? UNKNOWN],
+    modes.some((mode) => mode.amplitude != null) && [">Amplitude (mm)", (mode) => (mode.amplitude == null ? make("span", "soft", reasons[mode.no_amplitude] ?? UNKNOWN) : (1e3 * mode.amplitude).toFixed(mode.amplitude < 0.01 ? 2 : 0))],
     modes.some((mode) => mode.residual != null) && [">Residual", (mode) => signed(mode.residual, 2)],
   ].filter(Boolean);
   fillTable($("modes"), columns.map(([heading]) => heading), modes.map((mode) => columns.map(([, cell]) => cell(mode))), "None is locked on.");
+  fill($("modes-note"), prose(no_amplitude));
+}
+
+function drawEpisodes(episodes) {
+  $("episodes-card").hidden = !episodes.length;
+  const rows = episodes.map(({ start, is_under_way, cells }) => [make("span", "", moment(start), " ", is_under_way && make("span", "tag caution", "Under way")), ...cells]);
+  fillTable($("episodes"), ["Start", ">Length", ">Mode", ">Frequency", ">Greatest amplitude", ">Cycles"], rows, "");
 }
 
 export function drawSensors(cable, signals) {
@@ -99,7 +108,8 @@ export function drawFacts(cable) {
   fill($("note"), cable.note);
   fill($("banners"), ...banners(cable));
   fill($("figures"), ...(cable.is_structure ? structureFigures(cable) : cableFigures(cable)));
-  drawModes(cable.estimate?.modes ?? []);
+  drawModes(cable.estimate?.modes ?? [], cable);
+  drawEpisodes(cable.episodes);
   drawBudget(cable);
   const events = cable.events.map((event) => [make("time", "soft", moment(event.time)), make("span", `event-${event.code}`, eventWords(event))]);
   fillTable($("events"), ["", ""], events, "None yet.");

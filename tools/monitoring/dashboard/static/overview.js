@@ -12,7 +12,7 @@ const FILTERS = {
   alarm: ["In alarm", (cable) => hasLevel(cable, "alarm")],
   caution: ["With a caution", (cable) => hasLevel(cable, "caution")],
 };
-const gravity = (cable) => 4 * hasLevel(cable, "alarm") + 2 * hasLevel(cable, "caution") + (cable.warnings.length > 0);
+const gravity = (cable) => 4 * hasLevel(cable, "alarm") + 2 * hasLevel(cable, "caution") + (cable.warnings.length + cable.swinging.length > 0);
 const size = (share) => (share == null ? null : Math.abs(share));
 
 // Each column's class, heading, and the value that sorts it, largest first.
@@ -40,7 +40,7 @@ function tensionOf(cable) {
 function remarks(cable) {
   const tags = cable.alarms.map((alarm) => Object.assign(make("span", `tag ${alarm.level}`, alarmName(alarm)), { title: alarmWords(alarm) }));
   const borderline = verdict(cable) === "borderline" ? [`borderline, value ${side(cable)}`] : [];
-  const words = isOld(cable) || cable.state === "waiting" ? sentence(cable.reason) : [...borderline, ...cable.warnings].join(", ");
+  const words = isOld(cable) || cable.state === "waiting" ? sentence(cable.reason) : [...cable.swinging, ...borderline, ...cable.warnings].join(", ");
   return [...tags, make("span", "soft", words)];
 }
 
