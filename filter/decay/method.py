@@ -24,7 +24,7 @@ DIED = 0.004  # of the first swing
 
 
 @dataclass
-class Followed:
+class FollowedDecay:
     """The decay that is under way. Lists have an entry for each channel."""
 
     curve: dict[str, float]
@@ -56,7 +56,7 @@ class DecayMethod:
         self._setup, self._rate, self._start = setup, rate, setup.structure.start
         self._held: list[Array] = []
         self._now = DecayProgress()
-        self._followed: Followed | None = None
+        self._followed: FollowedDecay | None = None
         self._curve: Curve | None = None
         early = Notice("no-decay", f"the record has not reached start = {self._start or 0:g} s")
         self._result = Estimate(setup.name, 0.0, "searching", warnings=(early if self._start else advice.NO_DECAY,))
@@ -84,7 +84,7 @@ class DecayMethod:
         errors[np.isnan(errors)] = 0
         return np.einsum("ij,ij->j", errors, errors) / len(samples)
 
-    def _compare(self, followed: Followed, samples: Array) -> None:
+    def _compare(self, followed: FollowedDecay, samples: Array) -> None:
         """Notice when the samples leave the curve: a new blow, or a hand on the structure."""
         assert self._curve is not None
         cycle = followed.period * self._rate
@@ -126,19 +126,19 @@ class DecayMethod:
         elif full and now.count - now.origin >= HELD_SAMPLES:
             self._close(now.count, tail=None)
 
-    def _undisturbed_end(self, followed: Followed, disturbed: int) -> int:
+    def _undisturbed_end(self, followed: FollowedDecay, disturbed: int) -> int:
         """Return where the decay ends, with a margin, as a slow pull is under way well before it is noticed."""
         cycle = followed.period * self._rate
         spare = disturbed - followed.curve["decay_start"] * self._rate - FIRST_REPORT_CYCLES * cycle
         return disturbed - round(min(max(spare, 0), 2 * cycle))
 
-    def _is_due(self, followed: Followed) -> bool:
+    def _is_due(self, followed: FollowedDecay) -> bool:
         time = self._now.count / self._rate
         length = time - followed.curve["decay_start"]
         longer = length >= max(FIRST_REPORT_CYCLES * followed.period, 2 * followed.reported)
         return longer or time >= followed.ends or self._now.count - self._now.origin >= HELD_SAMPLES
 
-    def _was_disturbed(self, followed: Followed) -> bool:
+    def _was_disturbed(self, followed: FollowedDecay) -> bool:
         """Return whether no new curve fits either, as the old one may only have been a poor forecast."""
         assert self._curve is not None
         analysis = self._analyse(self._now.count, self._curve.start)
@@ -149,7 +149,7 @@ class DecayMethod:
         allowed = np.maximum(CONFIRMED_SDS * self._curve.residuals, CONFIRMED_LEVEL * np.array(followed.swing))
         return bool(np.any(np.sqrt(errors) > allowed))
 
-    def _follow(self, analysis: DecayAnalysis, least_cycles: float) -> Followed | None:
+    def _follow(self, analysis: DecayAnalysis, least_cycles: float) -> FollowedDecay | None:
         """Take up the decay's curve, unless it is too short, fits ill or is the last decay's tail."""
         decay = analysis.decay
         reported = self._followed.reported if self._followed else 0.0
@@ -167,7 +167,9 @@ class DecayMethod:
         slowest = float(decay.fit.poles[decay.leading].real.max())
         ends = decay.start + math.log(DIED) / slowest if slowest < 0 else math.inf
         trusted = decay.objection is None or decay.is_clean
-        self._followed = Followed(details, decay.period, ends, swing.tolist(), [0.0] * len(swing), trusted, reported)
+        self._followed = FollowedDecay(
+            details, decay.period, ends, swing.tolist(), [0.0] * len(swing), trusted, reported
+        )
         self._curve = curve
         return self._followed
 
@@ -213,5 +215,5 @@ class DecayMethod:
         self._held = [] if state["held"] is None else [np.array(state["held"])]
         self._now = DecayProgress(**state["now"])
         self._result = from_map(Estimate, state["result"])
-        self._followed = Followed(**state["followed"]) if state["followed"] else None
+        self._followed = FollowedDecay(**state["followed"]) if state["followed"] else None
         self._curve = Curve(self._followed.curve, len(self._setup.channels)) if self._followed else None

@@ -17,7 +17,7 @@ from . import parameters as tuned
 from .gauge import Gauge, Mounts, blind_gauge, modal_gauge
 from .lines import Ring, read_lines
 from .spells import Spell, SpellLog
-from .swings import Scene, Swing, could_come_of, large_swings
+from .swings import Scene, LargeSwing, could_come_of, large_swings
 
 
 class Followed(NamedTuple):
@@ -154,7 +154,7 @@ class SwingMeter:
         best = np.nan_to_num(moves * self._merit).argmax(axis=0) if len(moves) > 1 else 0 * self._lines
         chosen = best, self._lines
         sizes = (moves * gauge.likely)[chosen]
-        swings: list[Swing] = []
+        swings: list[LargeSwing] = []
         if len(loud := np.flatnonzero(sizes > tuned.WORTH_A_LOOK * self._level)):
             strongest = loud[np.argmax(self._sizes[chosen][loud])]
             lines = list(dict.fromkeys([strongest, *loud[np.argsort(-sizes[loud])]]))[: tuned.MOST_LOOKS]
@@ -173,7 +173,7 @@ class SwingMeter:
                     at = peak.mount, peak.order - 1
                     now.greatest[at] = np.fmax(now.greatest[at], peak.move)
 
-    def _correct(self, scene: Scene, moves: Array, sizes: Array, swings: list[Swing], has_holes: bool) -> None:
+    def _correct(self, scene: Scene, moves: Array, sizes: Array, swings: list[LargeSwing], has_holes: bool) -> None:
         """Put the closer look in place of the quick one in `sizes`, and NaN for what may be no swing."""
         large = [swing for swing in swings if swing.size >= self._level]
         for swing in large:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from ....stream.messages.estimate import Episode
 from . import parameters as tuned
 from .gauge import Gauge
-from .swings import Conversion, Swing
+from .swings import Conversion, LargeSwing
 
 
 @dataclass
@@ -19,9 +19,9 @@ class Spell:
     is_fed: bool  # as against the ringing after a blow
     first: float = 0.0  # its size once it fills a window
     run: int = 0  # steady measurements in a row
-    run_peak: Swing | None = None
+    run_peak: LargeSwing | None = None
     steady_count: int = 0
-    peak: Swing | None = None  # the greatest that is believed
+    peak: LargeSwing | None = None  # the greatest that is believed
     latest: float = 0.0  # its present size
     is_open: bool = True
 
@@ -29,7 +29,7 @@ class Spell:
     def is_episode(self) -> bool:
         return self.is_fed and self.peak is not None and self.end - self.start >= tuned.SHORTEST
 
-    def take(self, swing: Swing, t: float, window: float, large: float) -> None:
+    def take(self, swing: LargeSwing, t: float, window: float, large: float) -> None:
         """Take the swing at time `t`. One as `large` as that is an episode however it began."""
         self.end = max(t, self.end)
         if t - self.start <= window + tuned.INTERVAL:
@@ -67,7 +67,7 @@ class Spell:
         )
 
 
-def _greater(swing: Swing, other: Swing | None) -> Swing:
+def _greater(swing: LargeSwing, other: LargeSwing | None) -> LargeSwing:
     """Return the larger, where a swing of no known mode must be far larger to count."""
     return max(swing, other or swing, key=lambda one: one.size * (1.0 if one.order else tuned.UNTOLD_WEIGHT))
 
@@ -77,7 +77,7 @@ class SpellLog:
     open: list[Spell] = field(default_factory=list)
     ended: list[Spell] = field(default_factory=list)  # only episodes, in the order in which they ended
 
-    def take(self, swings: list[Swing], t: float, spacing: float, large: float, is_first: bool) -> None:
+    def take(self, swings: list[LargeSwing], t: float, spacing: float, large: float, is_first: bool) -> None:
         """Take the large swings at time `t`. If it `is_first` in the record, how they began is not known."""
         window = tuned.WINDOW_PERIODS / spacing
         waiting = list(self.open)

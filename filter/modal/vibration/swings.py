@@ -30,7 +30,7 @@ class Conversion:
 
 
 @dataclass
-class Swing:
+class LargeSwing:
     mount: int
     frequency: float
     order: int | None
@@ -55,7 +55,7 @@ class Scene(NamedTuple):
     is_tracking: bool
 
 
-def _swing(scene: Scene, recent: Recent, mount: int, line: int) -> Swing:
+def _swing(scene: Scene, recent: Recent, mount: int, line: int) -> LargeSwing:
     gauge = scene.gauge
     per_hertz = 2 * math.pi / scene.rate
     tone = recent.tone_near(scene.hertz[line] * per_hertz)
@@ -64,15 +64,17 @@ def _swing(scene: Scene, recent: Recent, mount: int, line: int) -> Swing:
     move = tone.size / (2 * math.pi * frequency) ** scene.mounts.derivatives().item(mount)
     conversion = Conversion.of(gauge, mount, line)
     if gauge.orders[line] and abs(frequency - scene.hertz[line]) < tuned.SAME_MODE * gauge.spacing:
-        return Swing(mount, frequency, gauge.orders.item(line), move, conversion, tone.is_steady)
+        return LargeSwing(mount, frequency, gauge.orders.item(line), move, conversion, tone.is_steady)
     likely = least = 1.0  # beside the modes of a cable that is followed, it is the deck that moves
     if not scene.is_tracking:
         likely, least = (part.item(mount) for part in blind_factors(scene.model, scene.mounts, np.array([frequency])))
     reason = "no-position" if conversion.reason == "no-position" else "no-mode"
-    return Swing(mount, frequency, None, move, Conversion(likely, least, 0.0, reason), tone.is_steady)
+    return LargeSwing(mount, frequency, None, move, Conversion(likely, least, 0.0, reason), tone.is_steady)
 
 
-def could_come_of(swing: Swing, hertz: Array | float, moves: Array | float, sizes: Array | float, f1: float) -> Mask:
+def could_come_of(
+    swing: LargeSwing, hertz: Array | float, moves: Array | float, sizes: Array | float, f1: float
+) -> Mask:
     """Return whether lines of these amplitudes, at the sensor and the antinode, may be leakage or harmonics."""
     multiple = np.round(hertz / swing.frequency)
     is_harmonic = (multiple > 1) & (np.abs(hertz - multiple * swing.frequency) < tuned.SAME_MODE * f1 * multiple)
@@ -80,7 +82,7 @@ def could_come_of(swing: Swing, hertz: Array | float, moves: Array | float, size
     return share < np.where(is_harmonic, tuned.HARMONIC, tuned.LEAKAGE)
 
 
-def large_swings(scene: Scene, ring: Ring, end: int, looks: list[tuple[int, int]]) -> tuple[list[Swing], bool]:
+def large_swings(scene: Scene, ring: Ring, end: int, looks: list[tuple[int, int]]) -> tuple[list[LargeSwing], bool]:
     """Return the swings near these mounts and lines, the largest first, and whether the samples have holes.
 
     The look with the strongest reading comes first, as it alone can be trusted where there are holes.
@@ -90,7 +92,7 @@ def large_swings(scene: Scene, ring: Ring, end: int, looks: list[tuple[int, int]
     has_holes = any(recent.has_holes for recent in recents.values())
     found = [_swing(scene, recents[mount], mount, line) for mount, line in (looks[:1] if has_holes else looks)]
     found = [swing for swing in found if swing.move > 0]
-    kept: list[Swing] = []
+    kept: list[LargeSwing] = []
     for swing in sorted(found, key=lambda swing: (not swing.is_steady, -swing.size)):
         line = swing.frequency, swing.move, swing.size
         is_repeat = any(abs(swing.frequency - other.frequency) < spacing / 2 for other in kept)
