@@ -1,1 +1,1 @@
-"""How far each mode swings, and the episodes in which that is large (docs/vibration.md)."""
+"""How far each mode swings, and the episodes in which that is large (docs/monitoring.md)."""

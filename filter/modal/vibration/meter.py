@@ -17,7 +17,7 @@ from . import parameters as tuned
 from .gauge import Gauge, Mounts, blind_gauge, modal_gauge
 from .lines import Ring, read_lines
 from .spells import Spell, SpellLog
-from .swings import Scene, LargeSwing, could_come_of, large_swings
+from .swings import LargeSwing, Scene, could_come_of, large_swings
 
 
 class Followed(NamedTuple):
