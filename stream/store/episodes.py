@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..messages.estimate import Episode, NoAmplitude
+from ..messages.estimate import Episode, NoAmplitude, amended
 from .trends import TrendStore
 
 SAME_FREQUENCY = 0.04  # of two overlapping accounts of one episode; a swing raises its own frequency by less
@@ -35,7 +35,9 @@ class DatedEpisode(NamedTuple):
     @classmethod
     def of(cls, name: str, episode: Episode, origin: float, run: str | None = None) -> "DatedEpisode":
         """`origin` is the Unix time of the first sample."""
-        return cls(name, origin + episode.start, origin + episode.end, *_values(episode)[2:], run, episode.start)
+        return cls._make(
+            (name, origin + episode.start, origin + episode.end, *_values(episode)[2:], run, episode.start)
+        )
 
     def is_same(self, other: "DatedEpisode") -> bool:
         is_alike = math.isclose(self.frequency, other.frequency, rel_tol=SAME_FREQUENCY)
@@ -56,7 +58,7 @@ def put_of_run(store: TrendStore, run: int, episode: Episode) -> None:
         if stored.start < episode.start - SAME_START:  # a filter that started afresh has not seen its beginning
             greater = max(stored, episode, key=lambda one: one.at_least)
             cycles = round(episode.frequency * (episode.end - stored.start))
-            episode = Episode(stored.start, episode.end, *_values(greater)[2:4], cycles, *_values(greater)[5:])
+            episode = amended(greater, start=stored.start, end=episode.end, cycles=cycles)
     store.rows(f"DELETE FROM episodes WHERE {same}", *keys)
     store.rows(f"INSERT INTO episodes (run, {_FIELDS}) VALUES (?{', ?' * 9})", run, *_values(episode))
 
