@@ -17,7 +17,16 @@ from .work import Work
 log = logging.getLogger(__name__)
 
 MOST_STEPS = 40_000  # that are kept: four for each cable of five surveys of the largest table
+_CHECK_EVERY = 0.05  # seconds, while the analysis is held still
 Step = tuple[Any, Exception | None]
+
+
+def _bare(error: Exception) -> Exception:
+    """Return a copy without the traceback, whose frames would keep a record open."""
+    copy = type(error).__new__(type(error), *error.args)
+    vars(copy).update(vars(error))
+    copy.args = error.args
+    return copy
 
 
 class StepMemory:
@@ -56,17 +65,25 @@ class RememberedSteps(StepCache):
             try:
                 step = make(), None
             except Exception as error:
-                step = None, error
-            if self._work.removals != self._removals:  # it may have read another file than its key names
-                raise NotYetError
-            self._memory.keep(key, step)
+                self._keep(key, (None, _bare(error)))
+                raise
+            self._keep(key, step)
         if step[1]:
-            raise step[1].with_traceback(None)
+            raise _bare(step[1])
         return cast("Made", step[0])
 
+    def _keep(self, key: Hashable, step: Step) -> None:
+        self._check()
+        self._memory.keep(key, step)
+
+    def _check(self) -> None:
+        """Give up if a file has left: a step may have read another than its key names, or may have that one open."""
+        if self._work.removals != self._removals:
+            raise NotYetError
+
     def pause(self) -> None:
-        if self._is_free:
-            self._is_free.wait()
+        while self._is_free and not self._is_free.wait(_CHECK_EVERY):
+            self._check()
 
 
 class BackgroundAnalysis:

@@ -1,6 +1,8 @@
 """The folder that holds a bridge. Each change is saved at once, with the state before it, so that it can be undone."""
 
+import gc
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +28,7 @@ from .upgrade import upgraded
 FORMAT = 3
 WORK_NAME = "work.json"
 MOST_STEPS = 500  # that can be undone
+PATIENCE = 10.0  # seconds for which a change waits for a record that is being read; a judgement
 
 
 class UndoStep(Struct, frozen=True):
@@ -156,8 +159,7 @@ class Work:
         try:
             for file_id, place in before.bridge.files.items():
                 if wanted.get(file_id) != place and (self.folder / place).exists():
-                    self.removals += 1
-                    (self.folder / place).replace(self.store / file_id)
+                    self._take_out(self.folder / place, file_id)
             saved = replace(saved, tables=self._write_for_others(saved))
             with replacing(self._file) as draft:
                 draft.write_bytes(msgspec.json.format(msgspec.json.encode(saved)))
@@ -166,6 +168,21 @@ class Work:
             self._put_in_place(self.bridge)
             self.revision += 1
         self._tidy(before)
+
+    def _take_out(self, path: Path, file_id: str) -> None:
+        """Windows moves no file that is open. An analysis closes its own when it sees `removals` change."""
+        self.removals += 1
+        deadline = time.monotonic() + PATIENCE
+        while True:
+            try:
+                path.replace(self.store / file_id)
+                return
+            except PermissionError:
+                if time.monotonic() > deadline:
+                    advice = "close any program that has it open, and try again"
+                    raise UserError(f"{path.name} cannot be moved, so nothing was changed; {advice}") from None
+            time.sleep(0.1)
+            gc.collect()  # a reader that is done with may be part of a cycle
 
     def _put_in_place(self, bridge: SavedBridge) -> None:
         waiting = {path.name for path in self.store.iterdir()}
