@@ -12,6 +12,8 @@ from .. import parameters as tuned
 from .outcome import Inconclusive
 from .posterior.fit import Fit
 
+_SAME_MODE = 0.03  # relative; judged: other numberings put mode 1 a whole order away
+
 INSEPARABLE = Notice(
     "inseparable",
     "These data cannot tell tension from flexural rigidity. Excite more and higher modes (a sweep, a random force "
@@ -109,6 +111,8 @@ def of_fit(cable: Cable, fit: Fit) -> Iterator[Notice]:
 def _deciding(cable: Cable, unsure: Inconclusive) -> str:
     """The one thing that best tells the two likeliest numberings apart."""
     first, second = unsure.lowest_modes[:2]
+    if cable.support and math.isclose(first, second, rel_tol=_SAME_MODE):
+        return "Give the sensor's `position`: the same modes could be those of either of two spans."
     if (
         abs(math.log(unsure.tensions[0] / unsure.tensions[1])) > math.log(tuned.GUESS_DECIDES)
         and not cable.tension_guess

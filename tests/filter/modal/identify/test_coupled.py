@@ -35,6 +35,14 @@ def test_a_tendon_gives_the_tension_of_the_span_with_the_sensor(start, factor):
     assert "one-span" in codes(result) and result.modes[0].order == 1
 
 
+def test_a_tendon_s_sensor_with_no_position_is_asked_for():
+    tendon = Rod(32.0, 20.0, 2e6, 6e4, springs=[(x, 1e10, 0.0) for x in (8.0, 22.0)])
+    cable = {"name": "c", "length": 32.0, "mass_per_length": 20.0, "support": [{"position": x} for x in (8, 22)]}
+    samples = record_of(np.random.default_rng(3), ElementModes(tendon), 9.9, 256, 12, 10.2)
+    result = analysed(cable, None, samples, 256)[1]
+    assert result.tension is None and "sensor's `position`" in result.warnings[0].message
+
+
 def strip(mass):
     channels = [sensor("force", 0.12, "force"), *(sensor(f"a{n}", 0.8 * n / 6, **mass) for n in (1, 3, 4))]
     return setup_of(STRIP, channels, load=[{"kind": "random", "position": 0.12}])
