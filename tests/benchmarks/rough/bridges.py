@@ -165,6 +165,6 @@ def summarise(trials):
             "median_sd": float(np.median([error.sd for error in given])),
             "ei_covered": summary([error for outcome in outcomes for error in outcome.ei_errors])["covered"],
             "types_with_a_suspect": float(np.mean([outcome.pointed_out > 0 for outcome in outcomes])),
-            "wrong_one_found": float(np.mean(found)) if found else None,
+            "wrong_one_found": float(np.mean(found)) if found else math.nan,
         }
     return figures
