@@ -56,6 +56,8 @@ def everything(
         parts = {
             "analyze": lambda: {"60 min": time_analyze(60)},
             "start": _speed("commands").start,
+            "first run": _speed("records").first_run,
+            "survey": _speed("records").survey,
             "latency": lambda: _speed("latency").run(60),
             **_growth(),
             "cold start": lambda: _live(cables, seconds, cold=True),
@@ -98,6 +100,12 @@ def growth(as_json: AsJson = False) -> None:
 def start(as_json: AsJson = False) -> None:
     """How soon `taut --help` answers, and `taut demo` gives its first estimate."""
     show_speed({"start": _speed("commands").start}, as_json)
+
+
+@benchmark.command()
+def cores(as_json: AsJson = False) -> None:
+    """The first `taut analyze` after installing, and a survey of 20 records, each in times a usual `taut analyze`."""
+    show_speed({"first run": _speed("records").first_run, "survey": _speed("records").survey}, as_json)
 
 
 def _study(name: str, count: int, seed: int, jobs: int | None, as_json: bool, **options: bool | str | None) -> None:

@@ -66,15 +66,18 @@ def without_spikes(samples: Array, setup: Setup, rate: float) -> Array:
 
 
 def _welch(samples: Array, rate: float, modes: Sequence[Mode]) -> tuple[Array, Array]:
-    """Return the amplitude density. Missing samples count as rest."""
-    from scipy.signal import welch
-
+    """Return the amplitude density. Missing samples count as rest. Importing SciPy's would take half a second."""
     known = np.isfinite(samples)
     if known.sum() < FEWEST_SAMPLES:
         return np.empty(0), np.empty(0)
     centred = np.where(known, samples - samples[known].mean(dtype=float), 0.0)
     length = min(max(round(segment_seconds(modes) * rate), 512), len(samples))
-    hertz, power = welch(centred[::-1], rate, nperseg=length, nfft=2 * length)  # reversed, so the newest are all used
+    segments = np.lib.stride_tricks.sliding_window_view(centred[::-1], length)  # reversed, so the newest are all used
+    segments = segments[:: length - length // 2]
+    window = np.hanning(length + 1)[:-1]
+    transforms = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * window, 2 * length)
+    power = 2 * np.mean(np.abs(transforms) ** 2, axis=0) / (rate * (window @ window))
+    hertz = np.fft.rfftfreq(2 * length, 1 / rate)
     usable = slice(2, max(int(np.searchsorted(hertz, HIGHEST_USABLE * rate)), 8))
     return hertz[usable], np.sqrt(power[usable] / known.mean())
 

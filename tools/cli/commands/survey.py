@@ -24,6 +24,7 @@ from ...inspection.workbench.work import WORK_NAME, bridge_in
 from ...present.outputs import Kind, writing
 from ...present.terminal.display import show
 from ...present.wording import Units, codes, in_a_row, interval, quantity, readable
+from ...runtime.workers import Workers
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, argument, option, share_option
 
@@ -98,7 +99,8 @@ def survey(
     inputs = [path for path in work.inputs if path not in (earlier or ()) or report or csv or path == xlsx]
     inputs += calibrate or ()
     with writing([*((path, Kind.SURVEY) for path in outputs), (save_setup, Kind.SETUP)], inputs) as drafts:
-        _run(work, units)
+        with Workers() as workers:
+            _run(work, workers, units)
         summary = SurveySummary.of(work, title, allowed, units)
         drafts[page].write_text(survey_page(summary), encoding="utf-8")
         summary.write_csv(drafts[results])
@@ -149,10 +151,10 @@ def _tension(finding: Finding, units: Units | None) -> str:
     return interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
 
 
-def _run(work: Survey, units: Units | None) -> None:
+def _run(work: Survey, workers: Workers, units: Units | None) -> None:
     if not work.cables:
         raise UserError(f"{work.table.path}: the survey has no cables")
-    for number, finding in enumerate(work.run(), 1):
+    for number, finding in enumerate(work.run(workers=workers), 1):
         if finding.mistake:
             raise finding.mistake
         words = _tension(finding, units) + " before the joint fit" * bool(finding.belief)

@@ -1,5 +1,6 @@
 """A record through the estimator, and what is shown meanwhile."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING
 
@@ -52,6 +53,17 @@ def estimates_of(record: Record, setup: Setup, label: str) -> Iterator[Estimate]
     estimator = load_estimator(as_scaled(setup, record), record.rate, record.rate_sd, is_live=False)
     for block in with_progress(record.blocks(), record.samples, label):
         yield from (_marked(estimate, record) for estimate in estimator.feed(block))
+    yield _marked(estimator.finish(), record)
+
+
+def glimpses_of(record: Record, setup: Setup, label: str, seconds: float) -> Iterator[Estimate]:
+    """Yield an estimate about so often, which is cheaper than all of them, and then the last of `estimates_of`."""
+    estimator = load_estimator(setup, record.rate, record.rate_sd, is_live=False)
+    rows = math.ceil(seconds * record.rate)
+    for block in with_progress(record.blocks(), record.samples, label):
+        for first in range(0, len(block), rows):
+            estimator.feed_quietly(block[first : first + rows])
+            yield _marked(estimator.estimate(), record)
     yield _marked(estimator.finish(), record)
 
 

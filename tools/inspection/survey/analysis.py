@@ -19,6 +19,7 @@ from ....stream.messages.estimate import Notice
 from ....stream.recording.archive import numbered_files
 from ...present.report.fingerprint import Fingerprint, digest_of
 from ...present.wording import in_a_row, readable
+from ...runtime.workers import Workers
 from ..record.corrections import Corrections
 from .cables import find_records, is_named_after, named_records, record_files, setup_of
 from .comparison import compare_among_themselves, compare_with_earlier, history_of
@@ -174,12 +175,13 @@ class Survey:
         for cables in types.values():
             check_make(cables[0].type, cables)
 
-    def run(self, first: str | None = None) -> Iterator[Finding]:
+    def run(self, first: str | None = None, workers: Workers | None = None) -> Iterator[Finding]:
         """Yield each cable as its records give it, beginning with `first`. At the end all are fitted and compared."""
         found = {}
-        for name in sorted(self.cables, key=lambda name: name != first):
-            found[name] = self.find(name)
-            yield found[name]
+        names = sorted(self.cables, key=lambda name: name != first)
+        for name, finding in zip(names, (workers.map if workers else map)(self.find, names), strict=True):
+            found[name] = finding
+            yield finding
         self.findings = [found[name] for name in self.cables]
         self._finish(self.findings)
         self.shift = compare_among_themselves(self.findings)

@@ -20,7 +20,8 @@ from ....stream.messages.remedies import advised
 from ...present.notices import for_client
 from ...present.plot_data import Array, joint_spectrum, without_spikes
 from ...present.wording import STAMPS, si_unit
-from ..record.analysis import estimates_of
+from ...runtime.workers import apart
+from ..record.analysis import glimpses_of
 from ..record.analysis_log import AnalysisLog
 from ..record.corrected_result import corrected, of_one_tension, stretch_of
 from ..record.corrections import Corrections, Edits, RecordIdentity
@@ -30,6 +31,7 @@ from .table.cells import Typed
 
 Made = TypeVar("Made")
 
+GLIMPSE = 0.5  # seconds between the estimates that show since when the tension has been steady
 AGREEING_WITHIN = 3.0  # deviations of the difference between two records
 LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
 MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
@@ -107,7 +109,7 @@ def responses(setup: Setup, result: Estimate | None) -> list[int]:
 
 def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]) -> RecordAnalysis:
     study = AnalysisLog(setup, path, record)
-    for estimate in estimates_of(record, setup, setup.name):
+    for estimate in glimpses_of(record, setup, setup.name, GLIMPSE):
         study.take(estimate)
         pause()
     result = study.result
@@ -120,6 +122,10 @@ def _analyse(setup: Setup, path: Path, record: Record, pause: Callable[[], None]
     unit = "uncalibrated" if setup.file.ignore_units else f"{si_unit(channels[0].kind)} per √Hz"
     label = f"{name}: amplitude density ({unit})"
     return RecordAnalysis(result, tuple(record.notices), study.seconds, start, hertz, density.astype(np.float32), label)
+
+
+def _open_and_analyse(setup: Setup, path: Path, name: str | None, edits: Edits) -> RecordAnalysis:
+    return _analyse(setup, path, stretch_of(open_record(path, setup, name), edits), lambda: None)
 
 
 def stamp_of(path: Path) -> Hashable:
@@ -145,10 +151,12 @@ def measure(source: TensionSource, name: str | None, corrections: Corrections, m
     reading = stamp_of(path), name, setup.name, setup.model_dump_json(include={"channels", "file", "daq"})
     source.identity = memory.get(("identity", reading), lambda: RecordIdentity.of(path, opened(), setup.name))
     source.edits = edits = corrections.edits(source.identity)
-    source.analysis = analysis = memory.get(
-        ("analysis", key, edits.start, edits.end),
+    analyse = partial(
+        apart,
+        partial(_open_and_analyse, setup, path, name, edits),
         lambda: _analyse(setup, path, stretch_of(opened(), edits), memory.pause),
     )
+    source.analysis = analysis = memory.get(("analysis", key, edits.start, edits.end), analyse)
     result = memory.get(("result", key, edits), partial(corrected, analysis.result, setup, edits), False)
     source.result = of_one_tension(result, _HOW_TO_CHOOSE)
 

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, cast
 
 from ....config import UserError
+from ...runtime.workers import Workers
 from ..survey.analysis import Survey
 from ..survey.sources import Made, NotYetError, StepCache
 from .results import BridgeResults
@@ -92,6 +93,7 @@ class BackgroundAnalysis:
         self._is_free = threading.Event()
         self._is_due = threading.Event()
         self._is_busy = False
+        self._workers = Workers(in_background=True)
         self._progress: Counter[int] = Counter()  # by survey
         steps = partial(RememberedSteps, StepMemory(), work)
         self.results = BridgeResults(work.folder, partial(steps, None), self._progress.__getitem__)
@@ -132,6 +134,8 @@ class BackgroundAnalysis:
                 self._analyse_all()
             except Exception:
                 log.exception("the analysis failed")
+            if not self._is_due.is_set():
+                self._workers.close()
             self._is_busy = False
 
     def _analyse_all(self) -> None:
@@ -149,7 +153,7 @@ class BackgroundAnalysis:
 
     def _analyse(self, survey: Survey, survey_id: int) -> None:
         """Only the survey in view is shown cable by cable, as to show one is to go through all its cables."""
-        for _ in survey.run(self.first[1]):
+        for _ in survey.run(self.first[1], self._workers):
             self._progress[survey_id] += survey_id == self.first[0]
             self._is_free.wait()
             if self._is_due.is_set():

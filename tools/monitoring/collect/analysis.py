@@ -1,7 +1,6 @@
 """One file of one cable, or a part of it, as a point of the trend store."""
 
-import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,9 +17,8 @@ from ....stream.store.summary import Summary
 from ...inspection.record.analysis import between, result_of
 from ...inspection.record.corrected_result import of_one_tension
 from .arrivals import Arrival
+from .bursts import bursts_of
 from .file_names import recorded_at
-
-log = logging.getLogger(__name__)
 
 _HOW_TO_CHOOSE = "Cut one out with `taut export --start S --end S`, and put that file in the folder."
 
@@ -29,6 +27,7 @@ class Analysed(NamedTuple):
     result: Estimate
     summary: Summary
     vibrations: list[Check]
+    no_temperature: str | None = None  # why the file's column gave none
 
     @property
     def problem(self) -> str | None:
@@ -36,6 +35,9 @@ class Analysed(NamedTuple):
             return None
         reasons = " ".join(notice.message for notice in self.result.warnings)
         return f"it gave no value: {reasons or 'no modes stand out'}"
+
+
+Ahead = dict[tuple[str, int, int], Analysed]  # by cable, first row and stop
 
 
 class _RecordPart(Record):
@@ -73,6 +75,7 @@ def analyse(file: Arrival, setup: Setup, whole: Record, first: int, stop: int) -
             rest = rest.followed_by(Summary(vibration=float(known.std(dtype=float)), sampled=len(known) / record.rate))
 
     result = of_one_tension(result_of(record, setup, file.label, watch), _HOW_TO_CHOOSE)
+    no_temperature = None
     if setup.temperature and setup.temperature.file_column is not None:
         try:
             celsius = read_column(file.path, setup)
@@ -80,6 +83,16 @@ def analyse(file: Arrival, setup: Setup, whole: Record, first: int, stop: int) -
             if len(own := own[np.isfinite(own)]):
                 rest = rest._replace(temperature=float(np.median(own)), readings=1)
         except UserError as error:
-            log.warning("no temperature: %s", error)
+            no_temperature = str(error)
     summary = Summary.of(result, record.samples / record.rate, is_live=False).followed_by(rest)
-    return Analysed(result, summary, list(vibrations.checks))
+    return Analysed(result, summary, list(vibrations.checks), no_temperature)
+
+
+def analyse_ahead(file: Arrival, setups: Sequence[Setup]) -> Ahead:
+    """Analyse every burst of a file before its turn, as if the store had none of them."""
+    found = {}
+    for setup in setups:
+        record, origin = open_dated(file, setup)
+        for burst in bursts_of(record, origin):
+            found[setup.name, burst.first, burst.stop] = analyse(file, setup, record, burst.first, burst.stop)
+    return found

@@ -6,6 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Collection, Sequence
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -19,10 +20,11 @@ from ....stream.store.health import NOTE_EVERY, WriterNote
 from ....stream.store.trends import TrendStore
 from ...present.swings import size_words
 from ...present.wording import quantity
+from ...runtime.workers import Workers, apart
 from ..notify.dispatcher import Dispatcher
 from ..trend.times import plainly
 from .alarms import CollectedAlarms
-from .analysis import Analysed, analyse, open_dated
+from .analysis import Ahead, Analysed, analyse, analyse_ahead, open_dated
 from .arrivals import Arrival, Arrivals
 from .bursts import CollectedBurst, bursts_of, note_burst, unseen_part
 from .file_names import cables_named, other_cable
@@ -103,17 +105,25 @@ class Collector:
             log.warning("%s", error)
 
     def _take_all(self, files: Sequence[Arrival], stop: threading.Event, searches: bool = True) -> None:
-        for file in files:
-            if stop.is_set():
-                break
-            if file.is_unchanged:
-                self._take(file)
-            self._leave_note()
-            self._dispatcher.poll(searches=False)
+        # Only the analysis of new files is shared out. All that touches the store stays here, and in the files' order.
+        new = {file for file in files if not self._store.rows("SELECT 1 FROM files WHERE path = ?", file.label)}
+        with Workers(takes_part=False) as workers:
+            for file, ahead in zip(files, workers.map(partial(self._look_ahead, new), files), strict=True):
+                if stop.is_set():
+                    break
+                if file.is_unchanged:
+                    self._take(file, ahead)
+                self._leave_note()
+                self._dispatcher.poll(searches=False)
         self._judging.judge_waiting()
         self._judging.review_silences()
         if files and searches:
             self._dispatcher.steps.ask()
+
+    def _look_ahead(self, new: Collection[Arrival], file: Arrival) -> Ahead:
+        """Return what a worker makes of a file. What none has made is made at the file's turn."""
+        is_wanted = file in new and not other_cable(file.label, self._setups)
+        return apart(partial(analyse_ahead, file, self._owners(file)), dict) if is_wanted else {}
 
     def _owners(self, file: Arrival) -> list[Setup]:
         """Return a file's cables. One that is named after no cable may have columns of its own for each."""
@@ -121,7 +131,7 @@ class Collector:
         columns = {tuple(channel.column or channel.name for channel in setup.channels) for setup in chosen}
         return chosen if len(columns) == len(chosen) else []
 
-    def _take(self, file: Arrival) -> None:
+    def _take(self, file: Arrival, ahead: Ahead) -> None:
         try:
             with file.path.open("rb") as content:
                 sha256 = hashlib.file_digest(content, "sha256").hexdigest()
@@ -139,11 +149,11 @@ class Collector:
         elif not owners:
             self._refuse(file, NOBODY, sha256, f"its path does not name one of the cables {listed(self._setups)}")
         for setup in owners:
-            self._take_for(setup, file, sha256)
+            self._take_for(setup, file, sha256, ahead)
         if file.is_unchanged:
             self._done.add(file[1:])
 
-    def _take_for(self, setup: Setup, file: Arrival, sha256: str) -> None:
+    def _take_for(self, setup: Setup, file: Arrival, sha256: str, ahead: Ahead) -> None:
         store, name = self._store, setup.name
         for path, when in store.rows(
             "SELECT path, time FROM files WHERE sha256 = ? AND name = ? AND problem IS NULL LIMIT 1", sha256, name
@@ -165,7 +175,7 @@ class Collector:
         with store.writing():
             self._list(file, name, sha256, BROKE_OFF, attempts=1 + (attempts or 0))
         try:
-            self._take_bursts(file, setup, sha256)
+            self._take_bursts(file, setup, sha256, ahead)
         except StoreError:
             raise
         except UserError as error:
@@ -173,7 +183,7 @@ class Collector:
         except Exception as error:  # one file must not hold up the others
             self._refuse(file, name, sha256, f"its analysis failed: {error!r}"[:300])
 
-    def _take_bursts(self, file: Arrival, setup: Setup, sha256: str) -> None:
+    def _take_bursts(self, file: Arrival, setup: Setup, sha256: str, ahead: Ahead) -> None:
         """Store a point for each burst of a file that the store lacks, and list the file."""
         store, name = self._store, setup.name
         record, origin = open_dated(file, setup)
@@ -189,7 +199,9 @@ class Collector:
         for burst in bursts:
             if unseen := unseen_part(store, cable, burst, record.rate):
                 first, replaced = unseen
-                analysed = analyse(file, setup, record, first, burst.stop)
+                analysed = ahead.get((name, first, burst.stop)) or analyse(file, setup, record, first, burst.stop)
+                if analysed.no_temperature:
+                    log.warning("no temperature: %s", analysed.no_temperature)
                 if not file.is_unchanged:  # its time will come again
                     return
                 start = (first - burst.first) / record.rate

@@ -21,7 +21,9 @@ from taut.daq.simulator import simulate
 from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.summary import Summary
 from taut.stream.store.trends import TrendStore
+from taut.tools.monitoring.collect import collector
 from taut.tools.monitoring.collect.file_names import cables_named, other_cable, recorded_at
+from taut.tools.runtime import workers
 
 DAY = datetime(2026, 3, 4, tzinfo=UTC)
 BRIDGE = """
@@ -244,3 +246,20 @@ def test_the_cable_in_a_name():
 )
 def test_another_cable_in_a_name(label, other):
     assert other_cable(label, ["S12"]) == other
+
+
+def test_workers_store_what_one_core_does(site, monkeypatch):
+    folder, out, _ = site
+    for hour in range(4):
+        (folder / f"S1_20260304T0{hour}00Z.csv").write_bytes(record(seed=hour))
+    monkeypatch.chdir(folder.parent)
+    monkeypatch.setattr(workers, "WORKER_MEMORY", 1)
+    here, analyse = [], collector.analyse
+    monkeypatch.setattr(collector, "analyse", lambda *arguments: here.append(1) or analyse(*arguments))
+    stored = []
+    for cores in (1, 2):
+        monkeypatch.setattr(workers, "usable_cores", lambda cores=cores: cores)
+        invoke("collect", "bridge.toml", folder, "--out", out / str(cores), "--once")
+        with TrendStore(out / str(cores)) as store:
+            stored.append(store.rows("SELECT * FROM points"))
+    assert stored[0] == stored[1] and len(stored[0]) == len(here) == 4
