@@ -58,3 +58,23 @@ def test_lift_offs_are_typed_mended_carried_over_and_downloaded(tmp_path):
         client.api("edit", [{"id": line["id"], "cells": {"fittings": ""}}])
     assert invoke("survey", tmp_path / "work", "--report", tmp_path / "again.html").exit_code == 0
     assert (tmp_path / "again.csv").read_bytes() == handed_in.read_bytes()
+
+
+def test_a_large_type_is_fitted_in_the_background_and_a_mended_length_is_worked_out_again(tmp_path):
+    def table(known, load, **changes):
+        headings, *lines = stay_table(known, load, **changes).splitlines()
+        others = stay_table(None, load).splitlines()[1:]
+        return "\n".join([headings, *lines, *(side + line for side in "EW" for line in others)])
+
+    with workbench(tmp_path) as client:
+        client.api("paste", {"text": table({"S4": 3600}, 1.0, S4={"Length (m)": 104})})
+        client.api("settle", {"date": "2025-05-05"})
+        client.api("start_survey", {"date": "2026-05-04"})
+        client.api("paste", {"text": table(None, 0.95)})
+        bridge = client.settled()
+        assert "earlier lift-off not used" in bridge["cables"][3]["labels"] and bridge["cables"][14]["basis"] == "type"
+        client.api("describe_alike", bridge["lines"][3]["id"])
+        last = client.settled()["cables"][14]
+        assert last["basis"] == "calibrated" and last["tension"] == pytest.approx(950 * KN["S5"], 0.015)
+        assert client.api(f"cable/{bridge['lines'][14]['id']}")["tension"] == last["tension"]
+        assert client.api("bridge", survey=1)["cables"][14]["tension"] == last["history"][0]["tension"]
