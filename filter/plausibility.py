@@ -14,7 +14,8 @@ GUESS_AGREES_WITHIN = 2.0  # a factor, as a guess is asked to be
 
 _CALIBRATION_UNUSED = Notice(
     "calibration-unused",
-    "A calibration was made for another length or mass, so it is not used. Delete it, or calibrate with --afresh.",
+    "A calibration was made for another length, mass, fittings or damper, so it is not used. Calibrate again, with "
+    "--afresh. Its record serves again if only the description has changed.",
 )
 
 # Each slip, after the factor by which it overstates the wave speed.

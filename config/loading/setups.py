@@ -49,9 +49,9 @@ def load_setup(path: str | Path, name: str | None = None) -> Setup:
     return _choose(Path(path), {setup.name: setup for setup in load_setups(path)}, name)
 
 
-def chosen_tables(path: Path, name: str | None) -> dict[str, Any]:
-    """Return the tables that `load_setup` would check, for a caller that adds to them first."""
-    tables = read_tables(path)
+def chosen_tables(path: Path, name: str | None, edited: dict[str, Any] | None = None) -> dict[str, Any]:
+    """Return the tables that `load_setup` would check, of the file as it is or as it would be once `edited`."""
+    tables = edited or read_tables(path)
     if "bridge" in tables:
         return _choose(path, {member.name: member.tables for member in _members(tables, path)}, name)
     specimen = tables.get("cable") or tables.get("structure")

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from ..units import LENGTH, MASS_PER_LENGTH, Force, Length, MassPerLength, Rigidity, has_unit, to_share, to_si
-from .calibration import Calibration
+from .calibration import SAME, Calibration
 from .channel import Channel
 from .fittings import KEYS, MOST_FITTINGS, Fitting, Spacer, Support, Weight, check_places
 from .table import SetupTable
@@ -77,8 +77,21 @@ class Cable(SetupTable):
 
     @property
     def calibrations(self) -> tuple[Calibration, ...]:
-        """Those that were made for a cable of this length and mass."""
-        return tuple(one for one in self.calibration if one.holds_for(self.length, self.mass_per_length))
+        """Those that were made for the cable as it is now described."""
+        return tuple(filter(self.takes, self.calibration))
+
+    @property
+    def as_calibrated(self) -> dict[str, Any]:
+        """The keys by which a calibration names the cable that it holds for. They are stored, so must not change."""
+        lengths = {"damper at": self.damper_position, "effective length of": self.effective_length}
+        words = [one.words for one in self.fittings] + [f"{what} {x:.7g} m" for what, x in lengths.items() if x]
+        return {"length": self.length, "mass_per_length": self.mass_per_length, "fittings": "; ".join(words)}
+
+    def takes(self, calibration: Calibration) -> bool:
+        """Whether a fitting was added to the cable or only to its description cannot be told, so either ends one."""
+        pairs = (calibration.length, self.length), (calibration.mass_per_length, self.mass_per_length)
+        is_alike = all(math.isclose(*pair, rel_tol=SAME) for pair in pairs)
+        return is_alike and calibration.fittings == self.as_calibrated["fittings"]
 
     @property
     def ends_in_words(self) -> str:
@@ -188,3 +201,6 @@ class Cable(SetupTable):
                 f"cable: damper_position {self.damper_position:g} m is more than {FARTHEST_DAMPER:.0%} of the length "
                 f"({self.length:g} m); measure it, and every channel's position, from the damper's end"
             )
+
+
+OF_A_CALIBRATION = tuple(key for key in Cable.model_fields if key.startswith(("effective_length", "calibration")))

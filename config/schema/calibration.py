@@ -1,7 +1,5 @@
 """[[cable.calibration]]: what a known tension, an added weight or a survey has shown of a cable."""
 
-import math
-
 from pydantic import Field
 
 from ..units import Force, Length, MassPerLength
@@ -24,10 +22,7 @@ class Calibration(SetupTable):
     identity: str = Field(description="Of its records or its type; new evidence with the same one replaces it")
     length: Length = Field(gt=0, description="Of the cable that it holds for")
     mass_per_length: MassPerLength = Field(gt=0, description="Of the cable that it holds for")
+    fittings: str = Field(default="", description="With any damper and effective length, of that cable, in words")
     tension: Force | None = Field(default=None, gt=0, description="At which it was made, if by a known tension")
     of_type: bool = Field(default=False, description="Whether it came from other cables of the same type")
     equations: tuple[Equation, ...] = Field(min_length=1)
-
-    def holds_for(self, length: float, mass_per_length: float) -> bool:
-        pairs = (self.length, length), (self.mass_per_length, mass_per_length)
-        return all(math.isclose(*pair, rel_tol=SAME) for pair in pairs)

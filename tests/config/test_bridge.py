@@ -119,6 +119,32 @@ def test_calibration_goes_to_one_cable_and_a_survey_takes_a_bridge(tmp_path):
     assert [finding.setup.cable for finding in findings] == [setup.cable for setup in load_setups(path)]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'cable.name = "B"\ncable.length = 5\ncable.mass_per_length = 13\n',
+        'cable = {name = "B", length = 5, mass_per_length = 13}\n',
+        'cable.mass_per_length = 13\nbridge.cable = [{name = "B", length = 5}, {name = "C", length = 6}]\n',
+        'cable.mass_per_length = 13\nbridge.table = "cables.csv"\n',
+        'bridge = {table = "cables.csv"}\n[cable]\nmass_per_length = 13\n',
+        '[[bridge.cable]]\nname = "B"\nalarms.tension_min = 1\nlength = 5\nmass_per_length = 13\n',
+    ],
+)
+def test_a_calibration_changes_nothing_else_however_the_setup_is_laid_out(tmp_path, text):
+    (tmp_path / "cables.csv").write_text("name,length\nB,5\nC,6\n")
+    (path := tmp_path / "s.toml").write_text(
+        f'# mine\n{text}[[channel]]\nname = "a"\nkind = "acceleration"\nunit = "g"'
+    )
+    before, *others = load_setups(path)
+    keys = {"source": "s", "length": 5, "mass_per_length": 13, "equations": [[0, 0, 0, 1, 0, 0]]}
+    added = tuple(Calibration(identity=identity, **keys) for identity in "ab")
+    for one in added:
+        path.write_text(with_calibrations(path, {"B": [one]}))
+    after, *rest = load_setups(path)
+    assert after.cable == before.cable.model_copy(update={"calibration": added}) and after.alarms == before.alarms
+    assert rest == others and path.read_text().startswith("# mine")
+
+
 def test_a_retired_key_is_dropped_wherever_it_was_stored(tmp_path):
     (tmp_path / "cables.csv").write_text("name,length,filter.surveys_may_wait\nA,5,true\n")
     (path := tmp_path / "old.toml").write_text(

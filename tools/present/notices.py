@@ -30,7 +30,8 @@ _WORDINGS = {
         "Give a “Rough tension” or “EI, if known”, or choose a numbering under the spectrum.",
     ),
     "calibration-unused": NoticeWording(
-        "calibration not used", "A calibration of the cable was made for another length or mass, so it is not used."
+        "calibration not used",
+        "A calibration of the cable was made for another length, mass, fittings or damper, so it is not used.",
     ),
     "changed": NoticeWording("tension changed while recording", advice="Choose a stretch of the record."),
     "clipping": NoticeWording("sensor overloaded", "The signal “{}” went beyond the sensor's range.", _STRIKE),

@@ -62,5 +62,5 @@ def calibration_of(
 ) -> Calibration:
     """Return equations, which do not involve ln T, as a setup holds them."""
     rows = [[float(f"{value:.{DIGITS}g}") for value in row] for row in np.atleast_2d(equations)[:, TENSION + 1 :]]
-    keys = {"source": source, "identity": identity, "length": cable.length, "mass_per_length": cable.mass_per_length}
+    keys = {"source": source, "identity": identity} | cable.as_calibrated
     return Calibration.model_validate(keys | {"tension": tension, "of_type": of_type, "equations": rows})

@@ -41,13 +41,14 @@ def at_known_tension(cable: Cable, belief: Belief, known: KnownTension, label: s
     equations = evidence.of_known_tension(belief, known, context)[None]
     expected = belief.doubting_the_setup().given(context)[0]
     if evidence.log_odds_of_being_wrong(expected, equations) > math.log(tuned.DISCARDED / (1 - tuned.DISCARDED)):
-        if cable.calibrations:
+        is_calibrated = bool(cable.calibrations or cable.effective_length)
+        if is_calibrated:
             check = "Check this tension. If the earlier one was wrong, or the cable has been changed, use --afresh"
         else:
             check = "No anchorage explains that: check the tension's unit, the length and the mass"
         raise UserError(
             f"{label}: the known tension is {known.tension / 1e3:.5g} kN, and the record reads {reading / 1e3:.4g} kN"
-            f"{' by the calibration so far' * bool(cable.calibrations)}. {check}"
+            f"{' by the calibration so far' * is_calibrated}. {check}"
         )
     return equations
 

@@ -92,15 +92,36 @@ def test_known_tensions_add_up_and_hold_at_other_tensions(rod):
 
 
 @pytest.mark.slow
-def test_a_calibration_does_not_follow_a_setup_to_another_length(rod):
+@pytest.mark.parametrize(
+    "changed",
+    [
+        "length = 4.2",
+        "length = 4.0\nsupport = [{position = 0.2, stiffness = 1e9}]",
+        "length = 4.0\neffective_length = 3.9",
+    ],
+)
+def test_a_calibration_does_not_follow_a_setup_to_another_length_or_ring(rod, changed):
     setup, record = rod
     plain = setup.read_text()
     taut("calibrate", setup, record(600), "--tension", "540 kN")
     readings = []
     for text in (plain, setup.read_text()):
-        setup.write_text(text.replace("length = 4.0", "length = 4.2", 1))
+        setup.write_text(text.replace("length = 4.0", changed, 1))
         readings.append(reading(setup, record(600)))
     assert readings[1][:2] == readings[0][:2] and set(readings[1][2]) - set(readings[0][2]) == {"calibration-unused"}
+
+
+@pytest.mark.slow
+def test_afresh_replaces_an_effective_length_too(rod):
+    setup, record = rod
+    plain = setup.read_text()
+    taut("calibrate", setup, record(600), "--tension", "600 kN")
+    expected = load_setup(setup)
+    setup.write_text(plain.replace("22.2", "22.2\neffective_length = 3.1\ncalibration_tension = 4e5"))
+    with pytest.raises(UserError, match="--afresh"):
+        taut("calibrate", setup, record(600), "--tension", "600 kN")
+    taut("calibrate", setup, record(600), "--tension", "600 kN", "--afresh")
+    assert load_setup(setup) == expected
 
 
 @pytest.mark.slow

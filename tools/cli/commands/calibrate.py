@@ -54,7 +54,7 @@ def calibrate(
     weight_at: Annotated[str | None, option("X", "Its position, from the same end as the channels'.")] = None,
     start: Start = None,
     end: End = None,
-    afresh: Annotated[bool, typer.Option("--afresh", help="Drop the cable's earlier [[cable.calibration]].")] = False,
+    afresh: Annotated[bool, typer.Option("--afresh", help="Drop earlier calibrations and effective_length.")] = False,
     out: Annotated[Path | None, option("OUT.toml", "Write here, and leave SETUP as it is.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Write nothing.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the calibration and its effect as JSON.")] = False,
@@ -66,12 +66,13 @@ def calibrate(
     force = _amount("--tension", tension, FORCE) if tension else None
     known = (force, share("--tolerance", tolerance, 0.2, force)) if force else None
     setup = load_setup(setup_path, name and without_site(name))
+    setup = calibration.uncalibrated(setup_path, setup.name) if afresh and setup.cable else setup
     records = {path: open_record(path, setup, name) for path in (file, with_weight) if path}
     given = Labelled(stretch_of(records[file], stretch(start, end)), file.name)
     weighted = (Labelled(records[with_weight], with_weight.name), added) if with_weight and added else None
     copy = out if out and not dry_run and out.resolve() != setup_path.resolve() else None
     with writing([(copy, Kind.SETUP)], [*records, setup_path]) as drafts:
-        found = calibration.calibrate(setup, given, known, weighted, afresh)
+        found = calibration.calibrate(setup, given, known, weighted)
         if not dry_run:
             text = calibration.with_calibrations(setup_path, {setup.name: [found.calibration]}, afresh)
             with nullcontext(drafts[copy]) if copy else replacing(setup_path) as draft:

@@ -139,7 +139,7 @@ def _calibrate(path: Path, work: Survey) -> None:
             draft.write_text(text, encoding="utf-8")
         show(f"{path} now holds what was learnt of {in_a_row(written)}.")
     if unlike:
-        show(f"{path} gives {in_a_row(unlike)} another length or mass than the survey, so nothing is added there.")
+        show(f"{path} gives {in_a_row(unlike)} another length, mass or fittings, so nothing is added there.")
     if not (written or unlike):
         show(f"{path} is left as it was, as no lift-off or type has shown anything new of a cable in it.")
 

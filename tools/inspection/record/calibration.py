@@ -1,16 +1,19 @@
 """Calibrating a cable from its records, and writing calibrations into a setup."""
 
 import hashlib
+import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import tomlkit
 
-from ....config import Setup, UserError
+from ....config import Setup, UserError, parse_setup
+from ....config.loading.setups import chosen_tables
 from ....config.loading.toml_file import read_text
-from ....config.schema.cable import Cable
+from ....config.schema.cable import OF_A_CALIBRATION, Cable
 from ....config.schema.calibration import Calibration
 from ....config.schema.fittings import Weight
 from ....daq.files import Record
@@ -48,7 +51,6 @@ def calibrate(
     given: Labelled,
     known: tuple[float, float] | None,
     weighted: tuple[Labelled, Weight] | None = None,
-    afresh: bool = False,
 ) -> Calibrated:
     """`known` is the record's tension with its relative deviation, and `weighted` another record at that tension."""
     from ....filter.modal.joint import evidence, single
@@ -57,7 +59,7 @@ def calibrate(
     if setup.cable is None or setup.filter.method != "modal":
         raise UserError('only a [cable] with the "modal" method can be calibrated')
     result, identity = _analysed(setup, given)
-    kept = () if afresh else tuple(one for one in setup.cable.calibration if one.identity != identity)
+    kept = tuple(one for one in setup.cable.calibration if one.identity != identity)
     cable = _with(setup.cable, calibration=kept)
     belief = single.belief_in(setup, result, given.label)
     equations, source = [evidence.of_own_ei(belief)], given.label
@@ -80,13 +82,21 @@ def calibrate(
     return Calibrated(found, single.reading_of(cable, belief), after)
 
 
-def _entry(bridge: Any, name: str) -> Any:
+def _entry(bridge: Any, name: str, is_inline: bool) -> Any:
     """Return the cable's place in a bridge's list. One that only the CSV table has gets a new one."""
     if "cable" not in bridge:
-        bridge["cable"] = tomlkit.aot()
+        bridge["cable"] = _listed([{"name": name}], is_inline)
     if not any(entry["name"] == name for entry in bridge["cable"]):
         bridge["cable"].append({"name": name})
     return next(entry for entry in bridge["cable"] if entry["name"] == name)
+
+
+def _listed(entries: list[dict[str, Any]], is_inline: bool) -> Any:
+    if not is_inline:
+        return entries
+    array = tomlkit.array()
+    array.extend(entries)
+    return array
 
 
 def with_calibrations(
@@ -99,11 +109,29 @@ def with_calibrations(
 
     Each takes the place of one with its identity, or of all if `afresh`. Those with a `refuted` identity go.
     """
-    document = tomlkit.parse(read_text(source)[0])
-    for name, calibrations in by_name.items():
-        table: Any = _entry(document["bridge"], name) if "bridge" in document else document["cable"]
-        identities = {one.identity for one in calibrations}.union((refuted or {}).get(name, ()))
-        earlier = [] if afresh else table.unwrap().get("calibration", [])
-        entries = [entry for entry in earlier if entry["identity"] not in identities]
-        table["calibration"] = entries + [one.model_dump(mode="json", exclude_defaults=True) for one in calibrations]
-    return tomlkit.dumps(document)
+
+    def edited(document: Any, is_inline: bool = False) -> Any:
+        for name, calibrations in by_name.items():
+            table = _entry(document["bridge"], name, is_inline) if "bridge" in document else document["cable"]
+            for key in OF_A_CALIBRATION * afresh:
+                table.pop(key, None)
+            identities = {one.identity for one in calibrations}.union((refuted or {}).get(name, ()))
+            earlier = tomlkit.item(table.get("calibration", [])).unwrap()
+            entries = [entry for entry in earlier if entry["identity"] not in identities]
+            entries += [one.model_dump(mode="json", exclude_defaults=True) for one in calibrations]
+            table["calibration"] = _listed(entries, is_inline)
+        return document
+
+    text = read_text(source)[0]
+    for is_inline in (False, True):  # among dotted keys, tomlkit puts a table where it changes their meaning
+        with suppress(tomllib.TOMLDecodeError):
+            written = tomlkit.dumps(edited(tomlkit.parse(text), is_inline))
+            if tomllib.loads(written) == edited(tomllib.loads(text)):
+                return written
+    raise UserError(f"{source}: a calibration cannot be added as it is laid out; give the cable a table of its own")
+
+
+def uncalibrated(source: Path, name: str) -> Setup:
+    """Return a cable's setup as it is once `afresh` has dropped its calibrations."""
+    tables = tomllib.loads(with_calibrations(source, {name: []}, afresh=True))
+    return parse_setup(chosen_tables(source, name, tables), str(source), source.absolute().parent)

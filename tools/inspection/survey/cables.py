@@ -13,6 +13,7 @@ from ....config import Setup, UserError, parse_setup
 from ....config.loading.bridge import with_own
 from ....config.loading.cable_table import TableRow
 from ....config.loading.setups import tables_of
+from ....config.schema.cable import OF_A_CALIBRATION
 from ....config.schema.channel import DIMENSIONS
 from ....config.units import LENGTH, to_si
 from ....stream.recording.archive import numbered_files
@@ -21,7 +22,7 @@ from ..record.corrections import FILE_NAME
 from ..record.signals import ANY_SENSOR, SENSOR_KEYS, Tables
 from .errors import MissingKeyError
 from .periods import LEADING_DATE
-from .shared_setup import OF_A_CALIBRATION, own_keys, owner_of, without_keys
+from .shared_setup import own_keys, owner_of, without_keys
 from .table.cells import cable_keys, former_names, names_no_record
 
 NOT_RECORDS = (".toml", ".html", ".pdf", ".jpg", ".jpeg", ".png", ".docx", ".md", ".tdms_index")

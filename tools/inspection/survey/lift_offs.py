@@ -37,7 +37,7 @@ def carry_over(finding: Finding, past: Sequence[Earlier]) -> None:
     own = {one.identity: one for one in cable.calibrations} if cable else {}
     for before in past if cable else ():
         assert cable
-        holding = [one for one in before.calibrations if _holds(one, before, cable)]
+        holding = [one for one in before.calibrations if cable.takes(one)]
         own |= {one.identity: one for one in holding if not one.of_type or _is_of_type(before, cable)}
         if before is past[-1] and any(not one.of_type and one not in holding for one in before.calibrations):
             finding.warnings.append(LIFT_OFF_DROPPED)
@@ -48,14 +48,6 @@ def carry_over(finding: Finding, past: Sequence[Earlier]) -> None:
     if finding.is_known_used:
         own.pop(identity, None)  # the same records again, perhaps with a mended force
     finding.calibrations = list(own.values())
-
-
-def _holds(calibration: Calibration, before: Earlier, cable: Cable) -> bool:
-    """Whether a fitting was added to the cable or only to its description cannot be told, so either ends a lift-off."""
-    damper = (before.further or {}).get("damper_position")
-    is_held_alike = damper == (cable.damper_position and str(cable.damper_position))
-    is_held_alike &= before.inputs is not None and before.inputs.fittings == cable.fittings_in_words
-    return is_held_alike and calibration.holds_for(cable.length, cable.mass_per_length)
 
 
 def _is_of_type(before: Earlier, cable: Cable) -> bool:

@@ -14,7 +14,6 @@ _OF_A_SPAN = {
     "length", "incline_deg", "damper_position", "support", "weight", "spacer",
     "tension_guess", "target_tension", "group",
 }  # fmt: skip
-OF_A_CALIBRATION = tuple(key for key in Cable.model_fields if key.startswith(("effective_length", "calibration")))
 
 
 def owner_of(tables: Tables) -> str | None:

@@ -51,7 +51,7 @@ def bridge_setup(findings: Sequence[Finding]) -> str:
 class UpdatedSetup(NamedTuple):
     text: str
     written: list[str]  # the cables that gained or lost a calibration
-    unlike: list[str]  # those that the setup gives another length or mass
+    unlike: list[str]  # those that the setup gives another length, mass, fittings or damper
 
 
 def updated_setup(path: Path, findings: Sequence[Finding]) -> UpdatedSetup:
@@ -62,7 +62,7 @@ def updated_setup(path: Path, findings: Sequence[Finding]) -> UpdatedSetup:
     refuted, unlike = {}, []
     for cable in (setup.cable for setup in load_setups(path) if setup.cable and setup.name in by_name):
         finding = by_name[cable.name]
-        if not all(one.holds_for(cable.length, cable.mass_per_length) for one in finding.learnt):
+        if not all(map(cable.takes, finding.learnt)):
             unlike.append(cable.name)
             continue
         # What lift-offs once said of the type is worth more than what a survey without any says.

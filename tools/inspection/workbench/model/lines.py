@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from .....config import UserError
 from .....config.loading.cable_table import TableRow
-from ...survey.shared_setup import OF_A_CALIBRATION
+from .....config.schema.cable import OF_A_CALIBRATION
 from ...survey.table.cells import former_names, names_no_record
 from ...survey.table.headings import OF_A_RECORD, OF_A_SURVEY
 from ...survey.table.known_force import parted
