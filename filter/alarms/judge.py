@@ -8,7 +8,7 @@ from typing import Any
 
 from ...config import Setup
 from ...config.schema.cable import LABELS
-from ...stream.messages.alarms import LEVELS, AlarmChange
+from ...stream.messages.alarms import LEVELS, NUMBERS, AlarmChange, numbers_of
 from ...stream.messages.estimate import ENDS_ASSUMED, Estimate, has_warning
 from ...stream.messages.packets import Alarm, Block
 from ..health import LINGER
@@ -103,7 +103,7 @@ class Judge:
             self._has_former_levels = state.get("former_levels", bool(cable and cable.former_ends))
         for saved in state["alarms"]:
             words = (saved[key] for key in ("kind", "level", "message", "since", "channel"))
-            alarm = Alarm(*words, value=saved.get("value"), limit=saved.get("limit"))
+            alarm = Alarm(*words, **{key: saved.get(key) for key in NUMBERS})
             if self._watches(alarm) and (alarm.kind != "drop" or has_level):
                 latch = self._latches[alarm.kind, alarm.channel]
                 latch.level = LEVELS.index(alarm.level)
@@ -149,8 +149,7 @@ class Judge:
         others = (alarm for alarm in self.active if (alarm.kind, alarm.channel) != (change.kind, change.channel))
         self.active = tuple(others)
         if change.level != "cleared":
-            numbers = change.value, change.limit
-            self.active += (Alarm(change.kind, change.level, change.reason, now, change.channel, *numbers),)
+            self.active += (Alarm(change.kind, change.level, change.reason, now, change.channel, **numbers_of(change)),)
         return self.active
 
     def take_estimate(self, estimate: Estimate, run: str | None = None) -> list[AlarmChange]:
@@ -226,7 +225,7 @@ class Judge:
         latch.raised_at = self._clock
         t = self._t if t is None else t
         level = LEVELS[latch.level]
-        return AlarmChange(check.kind, check.channel, level, reason, t, check.value, check.limit, check.sd)
+        return AlarmChange(check.kind, check.channel, level, reason, t, sd=check.sd, **numbers_of(check))
 
     def _judge_amplitude(self, estimate: Estimate, limit: float, elapsed: float) -> list[AlarmChange]:
         latch = self._latches["amplitude", None]

@@ -32,6 +32,8 @@ class Check(NamedTuple):
     value: float | None = None
     limit: float | None = None
     channel: str | None = None
+    tension: float | None = None  # where the value is a fraction: the tension, and that with which it is compared
+    reference: float | None = None
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,8 @@ def tension_checks(setup: Setup, estimate: Estimate) -> Iterator[Check]:
         allowed = rules.off_target
         side = "under" if off < 0 else "over"
         words = f"Tension {_force(tension)} is {abs(off):.1%} {side} its target, where ±{100 * allowed:g}% is allowed"
-        yield Check("off-target", words, abs(off) - allowed, sd / target, rules.hysteresis * allowed, off, allowed)
+        check = Check("off-target", words, abs(off) - allowed, sd / target, rules.hysteresis * allowed, off, allowed)
+        yield check._replace(tension=tension, reference=target)
 
 
 def damping_checks(rules: Alarms, estimate: Estimate) -> Iterator[list[Check]]:
@@ -217,7 +220,8 @@ class DropWatch:
         if not is_frozen and size <= self._limit:
             self._remember(reading, elapsed)
         words = f"Tension has changed by {change:+.1%}, from {_force(before.tension)} to {_force(reading.tension)}"
-        return Check("drop", words, size - self._limit, sd, self._slack, size, self._limit)
+        check = Check("drop", words, size - self._limit, sd, self._slack, size, self._limit)
+        return check._replace(tension=reading.tension, reference=before.tension)
 
     def _remember(self, reading: TensionReading, elapsed: float) -> None:
         self._since_outage += elapsed

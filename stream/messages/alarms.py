@@ -9,6 +9,12 @@ from .packets import Event
 AlarmLevel = Literal["cleared", "caution", "alarm"]
 LEVELS: tuple[AlarmLevel, ...] = ("cleared", "caution", "alarm")  # from the mildest
 _CODES = {"cleared": "alarm-cleared", "caution": "caution", "alarm": "alarm"}  # of the event, by the level
+NUMBERS = ("value", "limit", "tension", "reference")  # from which a page can word an alarm in any unit
+
+
+def numbers_of(alarm: object) -> dict[str, Any]:
+    """Return the NUMBERS of an alarm in any of its forms."""
+    return {key: getattr(alarm, key) for key in NUMBERS}
 
 
 @dataclass(frozen=True)
@@ -23,6 +29,8 @@ class AlarmChange:
     value: float | None = None
     limit: float | None = None
     sd: float = 0.0
+    tension: float | None = None  # where the value is a fraction: the tension, and that with which it is compared
+    reference: float | None = None
 
     def key(self, name: str) -> tuple[str, str, str]:
         """Return what identifies this alarm of the named cable in the log."""
@@ -31,6 +39,8 @@ class AlarmChange:
     def event(self, name: str) -> Event:
         """Return the event that tells subscribers of this change."""
         detail = {key: getattr(self, key) for key in ("kind", "channel", "value", "limit", "sd", "reason")}
+        if self.reference is not None:
+            detail |= {"tension": self.tension, "reference": self.reference}
         return Event(name, self.t, _CODES[self.level], f"{self.level.capitalize()}: {self.reason}", detail)
 
     @classmethod
@@ -41,6 +51,6 @@ class AlarmChange:
             return None
         # What release 0.1 stored has the reason only within the message.
         reason = detail["reason"] if "reason" in detail else str(message).partition(": ")[2]
-        value, limit = (each if isinstance(each, int | float) else None for each in map(detail.get, ("value", "limit")))
+        numbers = {key: detail[key] for key in NUMBERS if isinstance(detail.get(key), int | float)}
         channel = str(detail.get("channel") or "") or None
-        return cls(str(detail.get("kind")), channel, level, str(reason), value=value, limit=limit)
+        return cls(str(detail.get("kind")), channel, level, str(reason), **numbers)

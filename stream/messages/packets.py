@@ -62,8 +62,10 @@ class Alarm:
     message: str
     since: float  # Unix time
     channel: str | None = None
-    value: float | None = None  # this and the limit are in SI units, as `AlarmChange` has them
+    value: float | None = None  # this and the rest are in SI units, as `AlarmChange` has them
     limit: float | None = None
+    tension: float | None = None
+    reference: float | None = None
 
 
 @dataclass(frozen=True)

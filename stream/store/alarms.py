@@ -37,6 +37,11 @@ ALTER TABLE log ADD COLUMN "limit" REAL;
 ALTER TABLE active ADD COLUMN value REAL;
 ALTER TABLE active ADD COLUMN "limit" REAL
 """
+_FORCES = ";".join(
+    f"ALTER TABLE {table} ADD COLUMN {column}"
+    for table in ("log", "active")
+    for column in ("tension REAL", "reference REAL", "source TEXT")
+)
 
 Key = tuple[str, str, str]  # the cable, the kind, and the channel or an empty string
 
@@ -52,8 +57,11 @@ class LogEntry(NamedTuple):
     action: str
     message: str
     person: str | None = None
-    value: float | None = None  # this and the limit are in SI units, as `AlarmChange` has them
+    value: float | None = None  # this and the next three are in SI units, as `AlarmChange` has them
     limit: float | None = None
+    tension: float | None = None
+    reference: float | None = None
+    source: str | None = None  # of the values, where it is known: measured, replayed or simulated
 
     @classmethod
     def new(
@@ -63,10 +71,9 @@ class LogEntry(NamedTuple):
         message: str,
         when: float | None = None,
         person: str | None = None,
-        value: float | None = None,
-        limit: float | None = None,
+        **facts: Any,
     ) -> "LogEntry":
-        return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person, value, limit)
+        return cls(secrets.token_hex(8), when or time.time(), *key, action, message, person, **facts)
 
     @property
     def key(self) -> Key:
@@ -85,6 +92,9 @@ class ActiveAlarm(NamedTuple):
     note: str | None = None
     value: float | None = None
     limit: float | None = None
+    tension: float | None = None
+    reference: float | None = None
+    source: str | None = None
 
     @property
     def key(self) -> Key:
@@ -98,7 +108,7 @@ REMOVE_ACTIVE = "DELETE FROM active WHERE name = ? AND kind = ? AND channel = ?"
 
 class AlarmLog(Database):
     FILE = "alarms.sqlite"
-    VERSIONS = (_FIRST, _NUMBERS)
+    VERSIONS = (_FIRST, _NUMBERS, _FORCES)
 
     def active(self) -> list[ActiveAlarm]:
         return [ActiveAlarm(*row) for row in self.rows("SELECT * FROM active ORDER BY level, since")]

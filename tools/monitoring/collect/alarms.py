@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from ....config import Setup
 from ....filter.alarms.records import RecordJudge
 from ....filter.alarms.rules import Check
+from ....stream.messages.alarms import numbers_of
 from ....stream.messages.estimate import SIMULATED, Estimate, has_warning
 from ....stream.messages.maps import from_map, to_map
 from ....stream.store.alarms import TREND_KINDS
@@ -55,13 +56,14 @@ class CollectedAlarms:
         judge = RecordJudge(setup)
         is_simulated = has_warning(result, SIMULATED.code)
         note = f"{'simulated ' * is_simulated}judge {setup.name}"  # no measured drop is from a simulated level
-        remark = caveat("simulated" if is_simulated else "measured")
+        source = "simulated" if is_simulated else "measured"
         last, state = book.notes.get(note, (when, None))
         if when < last:
             # It says nothing of the present. But what it shows did happen, and nobody may have been told.
             for change in judge.take_record(result, vibrations, 0.0):
                 if change.level != "cleared" and (key := change.key(setup.name)) not in book.active:
-                    book.add(key, change.level, change.reason + remark, when, value=change.value, limit=change.limit)
+                    words = change.reason + caveat(source)
+                    book.add(key, change.level, words, when, source=source, **numbers_of(change))
                     book.add(key, "cleared", "That was in a file which came late; newer ones do not show it.")
             return
         if state:
@@ -69,8 +71,8 @@ class CollectedAlarms:
         for change in judge.take_record(result, vibrations, when - last):
             judge.note(change, when)
             level = None if change.level == "cleared" else change.level
-            words = change.reason + remark
-            book.set_level(change.key(setup.name), level, words, when, value=change.value, limit=change.limit)
+            words = change.reason + caveat(source)
+            book.set_level(change.key(setup.name), level, words, when, source=source, **numbers_of(change))
         held = {(setup.name, alarm.kind, alarm.channel or "") for alarm in judge.active}
         for key in [key for key in book.active if key[0] == setup.name and key[1] not in (*TREND_KINDS, NO_DATA)]:
             if key not in held:

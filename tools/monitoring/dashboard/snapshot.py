@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ....config.schema.monitoring import Collect
+from ....stream.messages.alarms import numbers_of
 from ....stream.messages.estimate import Estimate, has_warning
 from ....stream.messages.packets import Alarm, Envelope
 from ....stream.messages.wire import setup_of
@@ -71,14 +72,14 @@ class Snapshot:
         # The log knows of what is found in the store, and of the alarms of a cable that has no filter.
         others = [alarm for alarm in self.logged if alarm.kind in TREND_KINDS or self.reported is None]
         logged = (
-            Alarm(each.kind, each.level, each.message, each.since, each.channel or None, each.value, each.limit)
+            Alarm(each.kind, each.level, each.message, each.since, each.channel or None, **numbers_of(each))
             for each in others
         )
         return (*(self.reported or ()), *logged)
 
-    def acknowledgement(self, alarm: Alarm) -> ActiveAlarm | None:
+    def as_logged(self, alarm: Alarm) -> ActiveAlarm | None:
         same = (each for each in self.logged if (each.kind, each.channel or None) == (alarm.kind, alarm.channel))
-        return next((each for each in same if each.acknowledged and each.level == alarm.level), None)
+        return next((each for each in same if each.level == alarm.level), None)
 
     @property
     def age(self) -> float | None:

@@ -67,9 +67,8 @@ def summary(cable: Snapshot) -> Map:
 
 
 def _alarm(cable: Snapshot, alarm: Alarm) -> Map:
-    seen = cable.acknowledgement(alarm)
-    by_whom = {"acknowledged": seen.acknowledged, "person": seen.person, "note": seen.note} if seen else {}
-    return plain(alarm) | by_whom
+    logged = cable.as_logged(alarm)
+    return plain(alarm) | {key: getattr(logged, key) for key in ("acknowledged", "person", "note", "source") if logged}
 
 
 def _channels(cable: Snapshot) -> list[Map]:

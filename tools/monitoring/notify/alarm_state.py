@@ -36,32 +36,22 @@ class Book:
         if "began" not in self.notes:
             self.set_note("began", time.time())
 
-    def add(
-        self,
-        key: Key,
-        action: str,
-        message: str,
-        when: float | None = None,
-        value: float | None = None,
-        limit: float | None = None,
-    ) -> None:
-        """Add an entry to the log. `action` is caution, alarm or cleared."""
+    def add(self, key: Key, action: str, message: str, when: float | None = None, **facts: Any) -> None:
+        """Add an entry to the log. `action` is caution, alarm or cleared, and `facts` are its last fields."""
         if action == "cleared" and self.active.pop(key, None) is None:
             return
-        entry = LogEntry.new(key, action, message, when, value=value, limit=limit)
+        entry = LogEntry.new(key, action, message, when, **facts)
         if action != "cleared":
-            self.active[key] = ActiveAlarm(*key, action, message, entry.time, value=value, limit=limit)
+            self.active[key] = ActiveAlarm(*key, action, message, entry.time, **facts)
         self._changed.add(key)
         self._unsaved.append(entry)
         self._post(entry)
 
-    def set_level(
-        self, key: Key, level: str | None, message: str, when: float | None = None, **numbers: float | None
-    ) -> None:
-        """Add an entry only if that is a change. `numbers` are the `value` and `limit` of `add`."""
+    def set_level(self, key: Key, level: str | None, message: str, when: float | None = None, **facts: Any) -> None:
+        """Add an entry only if that is a change."""
         if level != (self.active[key].level if key in self.active else None):
             log.info("%s: %s: %s", key[0] or "the box", level or "cleared", message)
-            self.add(key, level or "cleared", message, when, **numbers)
+            self.add(key, level or "cleared", message, when, **facts)
 
     def _post(self, entry: LogEntry) -> None:
         for address, outbox in self.outboxes.items():
@@ -133,7 +123,7 @@ class Book:
             stored.for_each(ADD_ENTRY, self._unsaved)
             stored.for_each(REMOVE_ACTIVE, list(self._changed))
             raised = [self.active[key] for key in self._changed if key in self.active]
-            stored.for_each("INSERT INTO active VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", raised)
+            stored.for_each(f"INSERT INTO active VALUES ({', '.join('?' * len(ActiveAlarm._fields))})", raised)
             stored.for_each("INSERT OR IGNORE INTO outbox VALUES (?, ?)", self._posted)
             stored.for_each("DELETE FROM outbox WHERE address = ? AND id = ?", self._delivered)
             notes = [(key, json.dumps(self.notes[key])) for key in self._changed_notes]

@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 
 from ....config import Setup
 from ....config.text import listed
-from ....stream.messages.alarms import AlarmChange
+from ....stream.messages.alarms import AlarmChange, numbers_of
 from ....stream.messages.packets import MAX_TIME, Event, Heartbeat, Packet
 from ....stream.messages.sequencer import BEGINNING
 from ....stream.nats.address import Hub
@@ -81,13 +81,13 @@ class Follower:
             if seq < taken.get(session, 0) or (not taken and when < book.notes["began"] - EARLIER):
                 return
             book.set_note(f"taken {name}", dict([*taken.items(), (session, seq + 1)][-SESSIONS:]))
-        book.add(change.key(name), change.level, change.reason + self._caveat(name), when, change.value, change.limit)
-
-    def _caveat(self, name: str) -> str:
-        return caveat(self._sources.get(name, "measured"))
+        source = self._sources.get(name)
+        book.add(
+            change.key(name), change.level, change.reason + caveat(source), when, source=source, **numbers_of(change)
+        )
 
     def _compare(self, status: Heartbeat, is_behind: bool) -> None:
-        name, book = status.name, self._book
+        name, book, source = status.name, self._book, self._sources.get(status.name)
         if name in self._spared:
             return
         theirs = {(name, alarm.kind, alarm.channel or ""): alarm for alarm in status.alarms}
@@ -102,9 +102,7 @@ class Follower:
             for key, alarm in theirs.items():
                 level = "alarm" if alarm.level == "alarm" else "caution"
                 since = alarm.since if 0 < alarm.since < MAX_TIME else None
-                book.set_level(
-                    key, level, alarm.message + self._caveat(name), since, value=alarm.value, limit=alarm.limit
-                )
+                book.set_level(key, level, alarm.message + caveat(source), since, source=source, **numbers_of(alarm))
 
     def review(self) -> None:
         now = time.monotonic()

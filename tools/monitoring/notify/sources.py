@@ -19,9 +19,9 @@ def source_of(setup: Setup, is_replay: bool) -> Provenance:
     return "simulated" if setup.daq.source == "simulator" else "measured"
 
 
-def caveat(source: str) -> str:
+def caveat(source: str | None) -> str:
     """Return what follows the sentence of an alarm."""
-    return "" if source == "measured" else f" The values are {source}."
+    return "" if source in (None, "measured") else f" The values are {source}."
 
 
 def spared_cables(folder: Path, book: Book, sources: Mapping[str, Provenance]) -> set[str]:

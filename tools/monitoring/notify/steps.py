@@ -100,7 +100,7 @@ def raise_losses(book: Book, found: list[FoundLoss], least: Mapping[str, float |
         is_large = loss.is_usual_size if smallest is None else 0 < smallest <= loss.size
         if is_large and (loss.size >= GROWN * told or loss.time - told_at > WINDOW):
             log.warning("%s: slow loss: %s", loss.name, loss.words)
-            book.add((loss.name, SLOW_LOSS, ""), "alarm", loss.words)
+            book.add((loss.name, SLOW_LOSS, ""), "alarm", loss.words, source=loss.source)
             book.set_note(_told_note("slow loss", loss), (loss.time, loss.size))
 
 
@@ -123,7 +123,7 @@ def raise_steps(book: Book, found: list[FoundStep], least: Mapping[str, float | 
         elif smallest != 0 and abs(step.size) >= max(smallest or 0, GROWN * abs(old[1]) if old else 0):
             date = old[2] if old else step.date
             log.warning("%s: step: %s", step.name, step.words)
-            book.add((step.name, STEP, date), "alarm", step.words)
+            book.add((step.name, STEP, date), "alarm", step.words, source=step.source)
             book.set_note(note, [*others, [step.time, step.size, date]])
 
 

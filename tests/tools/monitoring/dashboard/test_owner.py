@@ -74,6 +74,9 @@ def test_a_collected_site_shows_its_cables_alarms_and_latest_values(client, book
         assert len(client.api("trend", name="S1", span=DAY)["time"]) in (24, 25)
         page.select_option("#unit", "tf")
         see(page, ".banner.alarm", r"Tension 295\.82 tf is below the limit of 305\.91 tf\.")
+        facts = {"value": 0.121, "limit": 0.05, "tension": 2901e3, "reference": 3300e3, "source": "simulated"}
+        change(book, ("S1", "drop", ""), "alarm", "In kN.", **facts)
+        see(page, "#banners", r"changed by −12\.1%, from 336\.51 tf to 295\.82 tf\. The values are simulated\.")
         page.select_option("#unit", "kN")
         page.click("#to-history")
         see(page, "#years td:last-child", "^2901 kN")

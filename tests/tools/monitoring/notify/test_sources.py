@@ -62,6 +62,7 @@ def test_an_alarm_of_a_replay_says_so(hook, run, write_setup, tmp_path):
     wait_until(lambda: hook.received, lambda: node.output)
     assert "The values are replayed." in hook.received[0][1]
     assert all(entry.message.endswith("The values are replayed.") for entry in entries(tmp_path))
+    assert {entry.source for entry in entries(tmp_path)} == {"replayed"}
 
 
 def test_a_log_knows_its_measured_cables_where_nothing_is_recorded(write_setup, tmp_path):

@@ -1,6 +1,6 @@
 // Alarms in words. What a person typed is shown just as it was typed.
 
-import { force, moment, rounded, units } from "./format.js";
+import { force, moment, rounded, signed, units } from "./format.js";
 
 const NAMES = {
   "tension-low": "Tension low", "tension-high": "Tension high", "off-target": "Off target", drop: "Sudden drop",
@@ -10,21 +10,26 @@ const NAMES = {
   notify: "Messages", temperature: "Temperature", "step-search": "Search for steps",
 };
 const percent = (share) => `${rounded(100 * Math.abs(share), 3)}%`;
-const againstLimit = (value, limit) => `Tension ${force(value)} is ${value > limit ? "above" : "below"} the limit of ${force(limit)}`;
-// The kinds whose own sentence names a force, which it gives in kN.
+const againstLimit = ({ value, limit }) => `Tension ${force(value)} is ${value > limit ? "above" : "below"} the limit of ${force(limit)}`;
+// The kinds whose own sentence names a force, which it gives in kN. An older node or log has no `reference`.
 const WORDS = {
   "tension-low": againstLimit,
   "tension-high": againstLimit,
-  "off-target": (value, limit) => `Tension is ${percent(value)} ${value < 0 ? "under" : "over"} its target, where ±${percent(limit)} is allowed`,
-  drop: (value, limit) => `Tension differs by ${percent(value)} from its level before, where ${percent(limit)} is allowed`,
+  "off-target": ({ value, limit, tension, reference }) =>
+    reference && `Tension ${force(tension)} is ${percent(value)} ${value < 0 ? "under" : "over"} its target, where ±${percent(limit)} is allowed`,
+  drop: ({ value, limit, tension, reference }, level) =>
+    reference && `Tension has changed by ${signed(tension / reference - 1)}, from ${force(reference)} to ${force(tension)}${level === "cleared" && value > limit ? ", which is now taken as its level" : ""}`,
 };
 
 export const alarmName = (alarm) => [NAMES[alarm.kind] ?? alarm.kind, alarm.channel].filter(Boolean).join(" ");
 
 /** Why an alarm took its level: in the node's own sentence, or from its numbers if another unit is chosen. */
-export function reasonOf({ kind, value, limit, message }, level) {
-  if (units.force === "kN" || !Object.hasOwn(WORDS, kind) || value == null || limit == null) return message;
-  return `${WORDS[kind](value, limit)}${level === "caution" ? ", but the uncertainty leaves room for doubt" : ""}.`;
+export function reasonOf(alarm, level) {
+  const { kind, value, limit, message, source } = alarm;
+  const words = units.force !== "kN" && Object.hasOwn(WORDS, kind) && value != null && limit != null && WORDS[kind](alarm, level);
+  if (!words) return message;
+  const caveat = source && source !== "measured" ? ` The values are ${source}.` : "";
+  return `${words}${level === "caution" ? ", but the uncertainty leaves room for doubt" : ""}.${caveat}`;
 }
 
 /** Dated, as its figures are those of the moment when it was raised. */
