@@ -7,7 +7,7 @@ from typing import Any
 
 from ....config.schema.monitoring import Collect
 from ....stream.messages.alarms import numbers_of
-from ....stream.messages.estimate import Estimate, has_warning
+from ....stream.messages.estimate import SIMULATED, Estimate, has_warning
 from ....stream.messages.packets import Alarm, Envelope
 from ....stream.messages.wire import setup_of
 from ....stream.store.alarms import TREND_KINDS, ActiveAlarm
@@ -45,6 +45,13 @@ class Snapshot:
     @property
     def estimate(self) -> Estimate | None:
         return self.stored.estimate if self.stored else self.entry.estimate
+
+    @property
+    def source(self) -> str:
+        """Where the samples of its filter come from."""
+        if self.entry.estimate and has_warning(self.entry.estimate, SIMULATED.code):
+            return "simulated"
+        return "replayed" if self.envelope.replayed else "measured"
 
     @cached_property
     def setup(self) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from ....stream.store.episodes import DatedEpisode
 from ...present.plot_data import Array, Point, numbers, outline, segment_seconds, spectrum, without_spikes
 from ...present.swings import BRIEFLY, episode_cells, swinging, why_no_amplitude
 from ...present.wording import assumed_note, causes_of, narrowing, quiet_age, si_unit
+from ..notify.sources import caveat
 from .monitor import EVENTS_KEPT
 from .scope import ScopeSamples
 from .snapshot import CURRENT, DOWN, Snapshot
@@ -106,7 +107,9 @@ def unlogged(cables: Sequence[Snapshot], logged: Sequence[Map]) -> list[Map]:
     """Return the filters' active alarms that the log lacks, as where none is kept. They cannot be acknowledged."""
     keys = {(alarm["name"], alarm["kind"], alarm["channel"]) for alarm in logged}
     return [
-        plain(alarm) | {"name": cable.entry.name, "channel": alarm.channel or "", "is_unlogged": True}
+        plain(alarm)
+        | {"name": cable.entry.name, "channel": alarm.channel or "", "is_unlogged": True}
+        | {"source": cable.source, "message": alarm.message + caveat(cable.source)}
         for cable in cables
         for alarm in cable.reported or ()
         if (cable.entry.name, alarm.kind, alarm.channel or "") not in keys

@@ -148,6 +148,12 @@ def test_a_file_that_grows_keeps_its_point_and_gains_another(collect_one, later)
     assert once() == "Analysed: 0. Repeated: 1. Bad: 0. Active alarms: 1."
 
 
+def test_a_file_of_the_future_is_kept_with_a_warning(collect_one, caplog):
+    folder, once = collect_one
+    (folder / f"S12_{datetime.now(UTC) + timedelta(days=3):%Y%m%d}.csv").write_bytes(record())
+    assert once().startswith("Analysed: 1.") and "is in the future" in caplog.text
+
+
 def test_simulated_files_are_marked_and_never_judged_with_measured_ones(collect_one):
     folder, once = collect_one
     invoke("simulate", "S12.toml", folder / "S12_20260304T0100Z.csv", "--seconds", 6)

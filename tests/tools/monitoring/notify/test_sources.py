@@ -9,9 +9,13 @@ from commands import invoke
 from processes import free_endpoint, wait_until
 from support.recipients import webhook
 from taut.config import load_setup
+from taut.stream import Alarm, Estimate, Heartbeat
+from taut.stream.messages.packets import Envelope, Packet
 from taut.stream.store.alarms import AlarmLog
 from taut.stream.store.summary import Summary
 from taut.stream.store.trends import DAY, TrendStore
+from taut.tools.monitoring.dashboard.monitor import Monitor
+from taut.tools.monitoring.dashboard.views import unlogged
 from taut.tools.monitoring.notify.alarm_state import Book
 from taut.tools.monitoring.notify.dispatcher import Dispatcher
 from taut.tools.monitoring.notify.node import DISAGREEMENT
@@ -80,3 +84,10 @@ def test_what_was_told_of_a_simulation_hides_no_measured_loss(tmp_path):
             raise_steps(book, [FoundStep("S1", DAY, -0.01, "day 1", source, True, source)], {})
         book.save()
     assert [entry.message for entry in entries(tmp_path)] == ["simulated"] * 2 + ["measured"] * 2
+
+
+def test_the_dashboard_says_that_an_alarm_which_is_not_logged_is_replayed():
+    monitor, alarm = Monitor(""), Alarm("drop", "alarm", "It fell.", 1.7e9)
+    messages = Estimate("S1", 1.0, "tracking"), Heartbeat("S1", "filter", "a", "running", alarms=(alarm,))
+    monitor.take([Packet(message, Envelope(replayed=True), b"") for message in messages], time.monotonic())
+    assert [each["message"] for each in unlogged(monitor.cables(), [])] == ["It fell. The values are replayed."]
