@@ -58,11 +58,14 @@ def find_column(file: DataFile, key: str | int, asker: str, part: str | None = N
     raise file.error(f'{asker}: there is no column "{key}" among {_listing(usable)}; {advice}')
 
 
-def choose_columns(file: DataFile, channels: Sequence[Channel]) -> list[Column]:
-    """Return each channel's column. A recording keeps the channels' names, whatever columns they came from."""
+def choose_columns(file: DataFile, channels: Sequence[Channel], is_serial: bool = False) -> list[Column]:
+    """Return each channel's column. A recording keeps the channels' names, whatever columns they came from.
+
+    So does an export of a serial source, whose channels' columns are places in the device's lines.
+    """
     columns: list[Column] = []
     for channel in channels:
-        recorded = file.is_recording and any(column.name == channel.name for column in file.columns)
+        recorded = (file.is_recording or is_serial) and any(column.name == channel.name for column in file.columns)
         key = channel.name if recorded or channel.column is None else channel.column
         column = find_column(file, key, f'channel "{channel.name}"', channel.name)
         if column in columns:

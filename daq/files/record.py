@@ -43,7 +43,8 @@ class Record:
             self._match(self._file, setup)
 
     def _match(self, file: DataFile, setup: Setup) -> None:
-        self._columns = columns = _only_signal(file, setup) or choose_columns(file, setup.channels)
+        is_serial = setup.daq.source == "serial"
+        self._columns = columns = _only_signal(file, setup) or choose_columns(file, setup.channels, is_serial)
         pairs = list(zip(columns, setup.channels, strict=True))
         for column, channel in pairs:
             if not column.is_signal or (is_time_name(column.name) and len(column.name) > 1):

@@ -14,7 +14,7 @@ import xlsxwriter
 from file_writers import Signal, csv_times_before
 from mcap.reader import make_reader
 from nptdms import TdmsFile
-from taut.config import load_setup, load_setups
+from taut.config import load_setup, load_setups, parse_setup
 from taut.config.drafts import replacing
 from taut.config.schema.recording import Recording
 from taut.daq import open_record
@@ -284,3 +284,14 @@ def test_a_file_whose_name_is_in_latin_1_is_shown_and_exported(tmp_path, taut, f
     assert taut("info", f"{name}.txt")[0] == 0
     assert taut("export", f"{name}.txt", f"{name}.{form}")[0] == 0
     assert form == "csv" or "Brücke".encode() in (tmp_path / f"{name}.{form}").read_bytes()
+
+
+def test_the_columns_of_a_serial_device_do_not_apply_to_an_export_with_the_channels_names(tmp_path):
+    channels = [
+        {"name": name, "kind": "acceleration", "unit": "m/s^2", "column": at} for name, at in (("x", 3), ("y", 2))
+    ]
+    cable = {"name": "c", "length": 20, "mass_per_length": 15}
+    setup = parse_setup({"cable": cable, "channel": channels, "daq": {"source": "serial", "port": "-", "rate": 256}})
+    rows = "".join(f"{n / 256},{n % 7},{-(n % 5)}\n" for n in range(600))
+    (tmp_path / "export.csv").write_text(f"time,x,y\n{rows}")
+    assert next(open_record(tmp_path / "export.csv", setup).blocks())[3].tolist() == [3, -3]
