@@ -27,7 +27,8 @@ _WORDINGS = {
         "more than one reading fits",
         "The cable's modes can be numbered in more than one way, and each gives another tension. A rough value of "
         "the tension or of the cable's stiffness, or a record that shows its first mode, would decide.",
-        "Give a “Rough tension” or “EI, if known”, or choose a numbering under the spectrum.",
+        "Give a “Rough tension” or “EI, if known”, or choose a numbering under the spectrum. On a tendon over "
+        "deviators, give “Sensor from end A”.",
     ),
     "calibration-unused": NoticeWording(
         "calibration not used",
@@ -105,6 +106,7 @@ _WORDINGS = {
     "lift-off-rejected": NoticeWording("lift-off left out"),
     "lift-off-suspect": NoticeWording("lift-off in doubt"),
     "lost": NoticeWording("tension may have jumped", advice="Choose a stretch of the record."),
+    "mass-in-doubt": NoticeWording("mass or jack in doubt"),
     "misfit": NoticeWording(
         "modes fit poorly",
         "The frequencies depart from those of the cable as it was described, so the interval is wider.",

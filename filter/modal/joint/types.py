@@ -70,6 +70,13 @@ class FittedMember(NamedTuple):
         return bool(self.suspects)
 
 
+def mistaken_mass(member: TypeMember, fitted: FittedMember) -> float | None:
+    """Return the share by which the fit has had to change the mass, if that is far beyond its tolerance."""
+    error = fitted.informed.belief.moments()[0][MASS]
+    usual = math.hypot(member.cable.mass_sd, member.known.sd if member.known else tuned.JACK_SD)
+    return math.expm1(error) if abs(error) > tuned.SIGNIFICANT_SDS * usual else None
+
+
 def _log_usual_ei(member: TypeMember) -> float:
     """A type's EI is taken over m², so that a few strands more or less do not matter."""
     return 2 * math.log(member.cable.mass_per_length)

@@ -153,6 +153,8 @@ def _fits(name: str, findings: Sequence[Finding]) -> tuple[list[_CableFit], str 
 
 
 def _outcome(finding: Finding, member: "TypeMember", fitted: "FittedMember") -> _CableFit:
+    from ....filter.modal.joint.types import mistaken_mass
+
     lift_off, weighed = (
         one and one.model_copy(update={"identity": identity_of(finding)})
         for one in (fitted.lift_off, fitted.weighed_lift_off)
@@ -165,6 +167,10 @@ def _outcome(finding: Finding, member: "TypeMember", fitted: "FittedMember") -> 
     if fitted.is_stray:
         words = f'Its modes or its lift-off are unlike those of the other cables of type "{finding.type}"'
         warnings.append(Notice("not-of-type", f"{words}, so they count for little in its tension. Check its type."))
+    if share := mistaken_mass(member, fitted):
+        words = f"The lift-offs fit only if its mass is about {abs(share):.0%} {'more' if share > 0 else 'less'}"
+        check = "Check the mass, the jack's gauge and the lengths of the cables that were jacked."
+        warnings.append(Notice("mass-in-doubt", f"{words} than is stated, and its tension rests on that. {check}"))
     if member.known and None not in fitted.suspects:
         return _CableFit(result, Basis.JACK, [_by_jack(finding), *warnings], lift_off, for_setup, refuted)
     is_calibrated = any(one.tension or not one.of_type for one in for_setup)

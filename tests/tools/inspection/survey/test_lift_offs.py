@@ -64,6 +64,13 @@ def test_a_wrong_lift_off_is_neither_shown_as_the_tension_nor_carried_over():
     assert all(one["of_type"] for one in json.loads(rows["S3"]["calibrations"]))
 
 
+def test_lift_offs_that_only_another_mass_explains_are_pointed_out():
+    rows, printed = survey("a", stay_table({name: 1.15 * KN[name] for name in ("S1", "S3", "S5")}))
+    assert all("mass-in-doubt" in row["warnings"] for row in rows.values()) and "or the jack is wrong" in printed
+    assert "% more than is stated" in Page(Path("a.html")).text
+    assert not any("mass-in-doubt" in row["warnings"] for row in survey("b", stay_table(TWO))[0].values())
+
+
 def test_a_new_lift_off_is_no_change_in_any_cable():
     before, _ = survey("a", stay_table())
     after, printed = survey("b", stay_table(TWO, 0.97), "--earlier", "a.csv")

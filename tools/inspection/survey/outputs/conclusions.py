@@ -84,6 +84,8 @@ def types_in_words(survey: Survey) -> Iterator[str]:
         yield f"A lift-off on {_each_of(rejected)} does not fit the other evidence, and is left out."
     if suspect := _warned(survey.findings, "lift-off-suspect"):
         yield f"A lift-off on {_each_of(suspect)} may be wrong, and counts for little."
+    if scaled := _warned(survey.findings, "mass-in-doubt"):
+        yield f"The lift-offs fit only if the mass of {_each_of(scaled)} is far from that stated, or the jack is wrong."
     if strays := _warned(survey.findings, "not-of-type"):
         yield f"{_named(strays)} {_verb(strays, 'does not fit its type', 'do not fit their types')}."
     if dropped := _warned(survey.findings, "lift-off-dropped"):
