@@ -135,7 +135,13 @@ def take(work: Work, survey_id: int, uploads: Sequence[Upload], decision: Decisi
             tables.append(table)
             placement.said += [f"{upload.file.name} gave {len(table.rows)} lines of the table.", *understood(table)]
         placement.said += filter(None, [upload.remark])
-    placement.place(tables, [upload.file for upload in uploads if upload.role == "record"], decision)
+    records = []
+    for upload in (upload for upload in uploads if upload.role == "record"):
+        if name := work.put_back(upload.draft, upload.file.sha256):
+            placement.said.append(f"{name} had been deleted or changed in the folder, and has been put back.")
+        else:
+            records.append(upload.file)
+    placement.place(tables, records, decision)
     for upload in uploads:
         _take_beside(placement, upload)
     for upload in uploads:

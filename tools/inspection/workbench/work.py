@@ -2,6 +2,7 @@
 
 import gc
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -102,8 +103,12 @@ class Work:
         if self.saved.format < FORMAT:
             (folder / f"work-format-{self.saved.format}.json").write_bytes(self._file.read_bytes())
         self._put_in_place(self.bridge)  # a change may have been cut off
+        self.saved = replace(self.saved, format=FORMAT)
         found = with_files_found(self.bridge, folder)
-        self._save(replace(self.saved, format=FORMAT, bridge=found))
+        for survey in found.own_surveys:  # a step, or to undo any other would take these records away unannounced
+            if survey.records != self.bridge.survey(survey.id).records:
+                self.change(found, "taking up the records that were put in the folder", survey.id)
+        self._save(replace(self.saved, bridge=found))
         self.take_up_tables()
 
     @property
@@ -145,6 +150,18 @@ class Work:
             self.change(bridge, f"taking up {name}", survey.id)
             self._save(self.saved)
             self.said = [said]
+
+    def put_back(self, draft: Path, sha256: str) -> str | None:
+        """Mend a record that was deleted or overwritten from outside, if this is a copy of it, and return its name."""
+        for record in (record for survey in self.bridge.surveys for record in survey.records):
+            if record.sha256 == sha256:
+                path = self.folder / self.bridge.files[record.id]
+                if not path.exists() or digest_of(path) != sha256:
+                    with replacing(self.store / record.id) as copy:
+                        shutil.copyfile(draft, copy)
+                    self._save(self.saved)
+                    return record.name
+        return None
 
     def _keep(self, words: str, survey: int, successor: SavedBridge) -> UndoStep:
         files = tuple(sorted(self.bridge.files.keys() - successor.files.keys()))

@@ -333,3 +333,26 @@ def test_any_changes_are_undone_and_redone_exactly_after_a_restart(steps):
             for state in expected:
                 work.step(is_back)
                 assert state_of(work) == state
+
+
+@pytest.mark.parametrize("spoil", [Path.unlink, lambda path: path.write_bytes(record(40))])
+def test_a_record_that_was_spoilt_in_the_folder_is_put_back_by_dropping_it(actions, spoil):
+    spoil(actions.work.folder / "records/N4.csv")
+    assert "put back" in drop_into(actions.work, {"N4.csv": record(4)})
+    assert records_of(actions.work) == {"N1": [record(1)], "N4": [record(4)]}
+
+
+def test_records_that_are_put_in_the_folder_are_a_step_of_their_own(actions):
+    actions.edit([LineEdit(0, {"name": "N9"})])
+    (actions.work.folder / "records/N9.csv").write_bytes(record(9))
+    work = Work(actions.work.folder)
+    assert records_of(work)["N9"] == [record(9)]
+    assert "records that were put" in work.step(is_back=True).words and records_of(work)["N9"] == []
+    (work := Work(work.folder)).step(is_back=False)
+    assert records_of(work)["N9"] == [record(9)]
+
+
+def test_a_table_of_some_of_the_cables_leaves_their_order(actions):
+    actions.paste(PasteRequest("Stay\tKnown force (kN)\nN4\t640"))
+    assert list(records_of(actions.work)) == ["N1", "N4"]
+    assert cells_of(actions.work, "N4")["known_force"] == "640 kN"

@@ -138,8 +138,13 @@ def with_table(bridge: SavedBridge, survey: SavedSurvey, table: CableTable, is_o
     particulars = {key: words[:LONGEST_CELL] for key, words in table.particulars.items()}
     dated = {"date": survey.particulars["date"]} if "date" in survey.particulars and not is_own else {}
     bridge = replace(bridge, name=particulars.pop("bridge", bridge.name), decimal=_decimal_of(table) or bridge.decimal)
+    if left and not is_own:
+        lines += left.values()
+        places = {line.id: at for at, line in enumerate(survey.lines)}
+        if all(line.id in places for line in lines):  # a table of only some of the cables does not reorder them
+            lines.sort(key=lambda line: places[line.id])
     survey = replace(survey, lines=(), particulars=survey.particulars | particulars | dated, has_table=True)
-    return settled(bridge, survey.with_lines([*lines, *(() if is_own else left.values())]), names)
+    return settled(bridge, survey.with_lines(lines), names)
 
 
 def _cells_in(row: TableRow) -> Cells:
