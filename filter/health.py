@@ -8,7 +8,7 @@ import numpy as np
 
 from ..config import Setup
 from ..stream.messages.estimate import Notice
-from .jit import kernel, step
+from .jit import allocating_step, kernel, step
 from .method import Array
 
 LARGEST_SAMPLE = 1e15  # beyond any sensor; loggers write such values for "missing"
@@ -158,7 +158,7 @@ def _ready(samples: Array, memory: Array) -> int:
     return len(samples)
 
 
-@kernel
+@allocating_step
 def _judge(
     samples: Array, memory: Array, rails: Array, is_force: Array, rate: float, despike: bool, last: bool, found: Array
 ) -> tuple[int, bool]:

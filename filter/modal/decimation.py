@@ -8,7 +8,7 @@ import numpy as np
 from ...config import Setup
 from ...config.schema.acquisition.daq import PASSBAND
 from ..bandpass import filter_sections, low_pass
-from ..jit import kernel
+from ..jit import allocating_step
 from ..method import Array, Indices, State
 from ..model.model import WORKING_WAVE_SPEED
 from ..plain import from_plain, to_plain
@@ -50,7 +50,7 @@ class Decimation(NamedTuple):
         return to_plain(self) | {"skip": self.skip.item()}
 
 
-@kernel
+@allocating_step
 def decimate(decimation: Decimation, samples: Array) -> Array:
     """Return the samples that are kept. Those given are overwritten."""
     factor, offset = decimation.factor, decimation.offset

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, Protocol
 
 import psutil
 
+from ...config.cores import usable_cores
 from ...stream.zeromq.wakeup import Wakeup
 
 NICENESS = 10  # a tenth of a contested core; at 19, a machine that is busy with other work would hardly find a cable
@@ -48,8 +49,7 @@ class _Running(NamedTuple):
 
 
 def size_for(cables: int, asked: int | None) -> int:
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(asked or min(cores, MOST_WORKERS), cables, WINDOWS_LIMIT)
+    return min(asked or min(usable_cores(), MOST_WORKERS), cables, WINDOWS_LIMIT)
 
 
 class Pool:

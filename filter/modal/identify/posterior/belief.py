@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import logsumexp, ndtr
 
 from .....config.units import Z95
@@ -84,6 +83,8 @@ class Belief:
 
     def interval(self, variable: int) -> tuple[float, float]:
         """Return the centre and the deviation of a normal distribution whose 95% interval holds as often."""
+        from scipy.optimize import brentq  # slow to import, and only a calibrated cable needs it
+
         means = self.mean[:, variable]
         sds = np.sqrt(np.maximum(self.covariance[:, variable, variable], 1e-20))
         weight = self.weight
