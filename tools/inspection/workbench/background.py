@@ -153,8 +153,12 @@ class BackgroundAnalysis:
 
     def _analyse(self, survey: Survey, survey_id: int) -> None:
         """Only the survey in view is shown cable by cable, as to show one is to go through all its cables."""
+        removals = self._work.removals
         for _ in survey.run(self.first[1], self._workers):
             self._progress[survey_id] += survey_id == self.first[0]
-            self._is_free.wait()
+            while not self._is_free.wait(_CHECK_EVERY):
+                if self._work.removals != removals:  # the workers, and the cables that wait for them, have files open
+                    self._workers.close()
+                    return
             if self._is_due.is_set():
                 return

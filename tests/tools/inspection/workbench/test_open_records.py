@@ -81,3 +81,24 @@ def test_a_record_that_another_program_has_open_stays_with_a_word(tmp_path, monk
     with (tmp_path / "records/N1.npy").open("rb"), pytest.raises(UserError, match=r"N1\.npy .* close any program"):
         work.step(is_back=True)
     assert work.saved == before == Work(tmp_path).saved
+
+
+def test_cables_that_wait_for_a_worker_let_go_of_their_records(tmp_path, monkeypatch):
+    is_reading, is_held = threading.Event(), threading.Event()
+
+    def brief(setup, path, record, pause):
+        is_reading.set()
+        is_held.wait(60)
+        raise UserError("it is of no use")
+
+    monkeypatch.setattr(sources, "_analyse", brief)
+    monkeypatch.setattr("taut.tools.runtime.workers.usable_cores", lambda: 2)
+    monkeypatch.setattr("taut.tools.runtime.workers.WORKER_MEMORY", 1e15)
+    table = TABLE + TABLE.splitlines(keepends=True)[1].replace(b"N1", b"N2")
+    drop_into(work := Work(tmp_path), record("h5") | {"N2.h5": record("h5")["N1.h5"], "table.csv": table})
+    actions = Actions(work)
+    assert is_reading.wait(60)
+    with actions.progress.in_front():
+        is_held.set()
+        actions.undo(True)
+    assert not work.bridge.files
