@@ -360,6 +360,7 @@ DRIFT_UNDER_TEST = 1e-6  # [1/s; judged] and between blows: 1% in 100 s
 DRIFT_UNDER_JACK = 2e-3  # [1/s; fitted] and once a jack has moved: 10% in 5 s
 LAG_UNDER_JACK = 0.006  # [of T; fitted] by which the filter may then lag on a slender cable
 STROKE = 0.1  # [of T; judged] by which a jack may have moved before a blow
+USUAL_CHANGE = 0.12  # [of T; judged] since an identification in wind, up to which traffic or a jack explains it
 UNCONFIRMED = 0.6  # [share; fitted] of a change since the last identification that may be the filter's mistake
 
 # Identifying again

@@ -86,14 +86,18 @@ class Lock:
     def unconfirmed(self) -> float:
         """The part of T's change since it was identified that may be the filter's own mistake.
 
-        A blow or a newly excited mode can pass for a change, and so can a load that has peaks of its own.
+        A blow or a newly excited mode can pass for a change, and so can a load that has peaks of its own. In wind, a
+        large swing that passes to the next mode can drag the filter further than traffic ever does.
         """
+        change = abs(self.ratio - 1)
         share = 1.0 if self.policy.is_steady_between_changes else 1 - 1 / self.found.seen.dispersion
-        return tuned.UNCONFIRMED * share * abs(self.ratio - 1)
+        return tuned.UNCONFIRMED * max(share * change, change - tuned.USUAL_CHANGE)
 
     @property
     def needs_confirming(self) -> bool:
-        return self.policy.is_steady_between_changes and self.unconfirmed > tuned.WORTH_CONFIRMING
+        if self.policy.is_steady_between_changes:
+            return self.unconfirmed > tuned.WORTH_CONFIRMING
+        return abs(self.ratio - 1) > tuned.USUAL_CHANGE
 
     @property
     def same_numbering(self) -> float:

@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pytest
 from benchmarks.accuracy import endurance, field, tracking
+from benchmarks.accuracy.vibration import drawn
 from support.cables import HANGER, assert_honest, at, codes, run, sensor, setup_of, stay
+from taut.config import parse_setup
 from taut.daq.simulator import Specimen, simulate
 
 DECK = [{"kind": "deck", "frequency": frequency, "acceleration": 0.03} for frequency in (0.6, 0.93, 2.8)]
@@ -178,3 +180,10 @@ def test_nothing_drifts_or_grows_once_the_history_has_turned_over():
     assert figures["filter"]["least_eigenvalue"] > 0
     assert figures["tension, last third"]["reported"] == 1
     assert abs(figures["tension, last third"]["mean_error"]) < 0.002
+
+
+@pytest.mark.slow
+def test_a_swing_that_passes_to_the_next_mode_gives_no_confident_drop():
+    swinging, _, samples = drawn("change of mode", 0)
+    estimates = run(parse_setup(swinging.tables()), samples[: int(170 * swinging.rate)], swinging.rate)
+    assert max(abs(one.tension - swinging.tension) / one.tension_sd for one in estimates if one.tension) < 4
