@@ -28,7 +28,7 @@ from ...present.terminal.progress import tell, waiting
 from .. import cable_options as cable
 from .. import damping_options as damping
 from ..options import AsJson, argument, option
-from .analyze import _open, _split
+from ..record_options import opened, setup_and_file
 
 
 def decay(
@@ -62,7 +62,7 @@ def decay(
     report: Annotated[Path | None, option("OUT.html", "Write a report to hand in.")] = None,
     name: Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")] = None,
 ) -> None:
-    setup_path, file = _split(paths)
+    setup_path, file = setup_and_file(paths)
     keys = cable.given(
         length=length, mass_per_length=mass, ends=ends, ei=ei, tension_guess=tension_guess, diameter=diameter,
         length_tolerance=length_tolerance, mass_tolerance=mass_tolerance, damper_position=damper_position,
@@ -97,7 +97,7 @@ def _opened(
 ) -> tuple[Setup, Record, bool]:
     """Return the setup, the record, and whether the setup or the file gives the unit of its samples."""
     with waiting(f"Opening {file.name}"):
-        _, setup, record = _open(path, file, name, keys, sensor, Corrections())
+        _, setup, record = opened(path, file, name, keys, sensor, Corrections())
     has_scale = bool(as_scaled(setup, record).scaled_responses)
     return setup, record, has_scale
 
