@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.typed import List  # pyright: ignore[reportPrivateImportUsage]
+from numba.typed.typedlist import List
 
 from ...health import ScreenState, screen_next
 from ...jit import for_types_of, kernel, long_kernel
