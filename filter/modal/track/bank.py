@@ -3,18 +3,22 @@
 A lone cable is a bank of one. The call does not hold the interpreter's lock.
 """
 
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.typed.typedlist import List
 
+from ....config.cores import usable_cores
 from ...health import ScreenState, screen_next
 from ...jit import for_types_of, kernel, long_kernel
 from ...method import Array, Indices
 from ..decimation import Decimation, decimate
 from .follower import FilterFollower, follow
 
+FIRST_PART = 32  # cables; each later part is as large as all before it, and so is ready by the time that it is needed
 NUMBER, ROWS, IS_LAST = range(
     3
 )  # of a request. The kernel answers in the last two: the rows taken, and a review's need
@@ -65,7 +69,11 @@ def _advance(slots: Any, requests: Indices, values: Array) -> None:
 
 
 class FilterBank:
-    """For one thread. Requests gather until the first answer is asked for."""
+    """For one thread. Requests gather until the first answer is asked for.
+
+    Of many requests, all but the first few are filtered on a thread of the bank's own, while their owner makes the
+    estimates of those before them.
+    """
 
     def __init__(self, size: int = 1) -> None:
         self._size = size
@@ -74,6 +82,8 @@ class FilterBank:
         self._requests: list[int] = []
         self._samples: list[np.ndarray] = []
         self._answers: dict[int, list[int]] = {}
+        self._parts: deque[tuple[Future[None], Indices]] = deque()  # that the thread has been given
+        self._thread = ThreadPoolExecutor(1, "bank") if size > FIRST_PART and usable_cores() > 1 else None
 
     def put(self, number: int, slot: Slot) -> None:
         if self._slots is None:
@@ -88,10 +98,29 @@ class FilterBank:
     def answer(self, number: int) -> list[int]:
         """Return the cable's number, how many of its rows were taken, and whether the last of them need a review."""
         if self._requests:
-            requests = np.array(self._requests, np.int64).reshape(-1, 3)
-            values = np.concatenate(self._samples, axis=None, dtype=np.float64)
-            self._requests, self._samples = [], []
-            self._advance(self._slots, requests, values)
-            for answer in requests.tolist():
-                self._answers[answer[NUMBER]] = answer
+            self._run()
+        while number not in self._answers:
+            filtered, requests = self._parts.popleft()
+            filtered.result()
+            self._keep(requests)
         return self._answers.pop(number)
+
+    def _run(self) -> None:
+        requests, samples = np.array(self._requests, np.int64).reshape(-1, 3), self._samples
+        self._requests, self._samples = [], []
+        start = own = FIRST_PART if self._thread else len(samples)
+        while self._thread and start < len(samples):
+            part = slice(start, 2 * start)
+            filtered = self._thread.submit(self._advance, self._slots, requests[part], _joined(samples[part]))
+            self._parts.append((filtered, requests[part]))
+            start = part.stop
+        self._advance(self._slots, requests[:own], _joined(samples[:own]))
+        self._keep(requests[:own])
+
+    def _keep(self, answers: Indices) -> None:
+        for answer in answers.tolist():
+            self._answers[answer[NUMBER]] = answer
+
+
+def _joined(samples: list[np.ndarray]) -> Array:
+    return np.concatenate(samples, axis=None, dtype=np.float64)

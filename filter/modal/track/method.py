@@ -77,7 +77,8 @@ class ModalMethod:
         """Be filtered from now on in this place of a bank."""
         self._bank, self._number = bank, number
         self._in_slot = ()
-        self._is_watch_stale = True
+        self._set_watch()
+        self.estimate(0.0)  # now, or a bridge's first blocks would wait while each cable prepares its report
 
     def request(self, samples: np.ndarray, is_last: bool = False) -> None:
         """Ask the bank to take these samples, which are not yet screened. `collect` must follow."""

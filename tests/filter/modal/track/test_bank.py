@@ -36,7 +36,9 @@ def test_the_reviews_that_are_skipped_would_have_changed_nothing(seed, monkeypat
     assert few < 0.7 * (len(reviews) - few)
 
 
-def test_unlike_cables_in_one_bank_each_give_what_they_give_alone():
+@pytest.mark.parametrize("first_part", [1, 32], ids=["with its thread", "in one call"])
+def test_unlike_cables_in_one_bank_each_give_what_they_give_alone(first_part, monkeypatch):
+    monkeypatch.setattr("taut.filter.modal.track.bank.FIRST_PART", first_part)
     setups = stay(), hanger(), stay(channels=[sensor("a1", 2.5), sensor("a2", 4.0)], seed=2)
     records = [simulate(setup, 16).data for setup in setups]
     bank, estimators = FilterBank(len(setups)), [Estimator(setup, 256) for setup in setups]
