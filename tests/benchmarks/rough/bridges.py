@@ -129,6 +129,16 @@ def _fitted(cables, members, known, wrong=None):
     return Outcome(errors, ei_errors, suspects, None if wrong is None else fitted[wrong].has_suspect_lift_off)
 
 
+def _as_advised(random, cables, members):
+    """Return two lift-offs, each made where the fit so far says that one would narrow the intervals most."""
+    known = {}
+    for _ in range(2):
+        fit = TypeFit("A", [replace(member, known=known.get(index)) for index, member in enumerate(members)])
+        if (index := fit.next_lift_off(fit.run())) is not None:
+            known[index] = KnownTension(cables[index].tension * random.normal(1, JACK_SD), JACK_SD)
+    return known
+
+
 def outcomes_of(seed, bridge):
     random = np.random.default_rng([seed, 25])
     outcomes = {}
@@ -146,6 +156,8 @@ def outcomes_of(seed, bridge):
         outcomes[f"{kind}, no lift-off"] = _fitted(cables, members, {})
         outcomes[f"{kind}, two lift-offs"] = _fitted(cables, members, known)
         outcomes[f"{kind}, one of them wrong"] = _fitted(cables, members, with_slip, jacked[0])
+        advised = _as_advised(np.random.default_rng([seed, 26]), cables, members)
+        outcomes[f"{kind}, two as advised"] = _fitted(cables, members, advised)
     return outcomes
 
 
