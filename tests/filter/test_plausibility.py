@@ -46,7 +46,7 @@ def test_a_slip_gives_no_tension_and_names_its_cause(keys, faster, cause):
     result = as_read(stay(**keys), faster)
     assert (result.tension, result.tension_sd, result.ei, result.ei_sd, result.budget) == (None, None, None, None, {})
     assert result.warnings[0].code == "implausible" and cause in result.warnings[0].message
-    assert result.modes == (Mode(1, FIRST, 0.002),)
+    assert result.modes == (Mode(1, FIRST, 0.002, no_amplitude="no-mode"),)
 
 
 @pytest.mark.parametrize(

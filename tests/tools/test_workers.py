@@ -95,11 +95,12 @@ def test_little_work_or_little_memory_starts_no_worker(monkeypatch, items, memor
 
 
 PROGRAM = """
-import sys, time
+import signal, sys, time
 from functools import partial
 from taut.tools.cli.app import run
 from taut.tools.runtime import workers
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits that it is ignored
 workers.usable_cores, workers.WORKER_MEMORY = lambda: 2, 1
 
 def program():

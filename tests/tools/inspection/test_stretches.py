@@ -12,6 +12,7 @@ from support.hangers import AS_OPTIONS, RATE, clamped_frequencies, write_hanger
 from support.reports import Page, hanger
 from support.workbench import drop_into
 from taut.config import UserError, parse_setup
+from taut.daq import open_record
 from taut.filter import Estimator
 from taut.stream import Estimate, Mode, Notice, Stretch, from_map, to_map
 from taut.stream.messages import wire
@@ -36,6 +37,12 @@ def record(tmp_path, monkeypatch):
     """Ten seconds of it, or fewer, hold one tension."""
     monkeypatch.setattr(Estimator, "finish", lambda self: MOVED if self.next_index > 10 * RATE else STEADY)
     return write_hanger(tmp_path / "H_20260301T1400Z.csv", 600)
+
+
+def collected(path):
+    setup = parse_setup(hanger(600))
+    whole = open_record(path, setup)
+    return analyse(Arrival(path, path.name, 0, 0), setup, whole, 0, whole.samples)
 
 
 def surveyed(folder):
@@ -73,11 +80,11 @@ def test_a_survey_takes_a_result_that_ends_quiet(record, tmp_path, monkeypatch):
     quiet = replace(STEADY, warnings=(Notice("quiet", "It is quiet."),), details={"age": 9.0})
     monkeypatch.setattr(Estimator, "finish", lambda _: quiet)
     assert float(surveyed(tmp_path)[0]["tension"]) == 6e5
-    assert analyse(Arrival(record, record.name, 0, 0), parse_setup(hanger(600))).summary.tension == 6e5
+    assert collected(record).summary.tension == 6e5
 
 
 def test_collect_stores_no_tension(record):
-    analysed = analyse(Arrival(record, record.name, 0, 0), parse_setup(hanger(600)))
+    analysed = collected(record)
     assert analysed.summary.tension is analysed.result.tension is None and "taut export" in analysed.problem
 
 

@@ -29,7 +29,7 @@ def worst_at_rest(setup, seconds, delay):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_strokes_under_a_shaker_do_not_bend_the_rigidity(seed):
-    channels = [sensor("force", 0.12, "force"), sensor("a1", 0.4), sensor("a2", 0.2)]
+    channels = [sensor("force", 0.12, "force"), sensor("a1", 0.4, mass=0), sensor("a2", 0.2, mass=0)]
     strokes = [{"at": at, "over": 1.5, "by": 0.14} for at in (4, 9, 14)]
     setup = setup_of(STRIP, channels, load=[{"kind": "random"}], change=strokes, seed=seed)
     assert worst_at_rest(setup, 21, 0.5) < 0.005
