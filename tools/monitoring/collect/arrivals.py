@@ -4,6 +4,7 @@ import os
 import time
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,4 +57,5 @@ class Arrivals:
         now = time.monotonic()
         self._since = {file: self._since.get(file, now) for file in self._walk() if file[1:] not in done}
         complete = {file for file, since in self._since.items() if now - since >= settle}
-        return sorted(complete), sorted(self._since.keys() - complete)
+        by_label = attrgetter("label")  # paths sort otherwise on Windows
+        return sorted(complete, key=by_label), sorted(self._since.keys() - complete, key=by_label)
