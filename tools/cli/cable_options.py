@@ -1,4 +1,4 @@
-"""The options that describe a cable in place of a setup file, or go before what one says."""
+"""The options that describe a cable and its record in place of a setup file, or go before what one says."""
 
 import math
 from collections.abc import Mapping
@@ -26,6 +26,10 @@ LengthTolerance = Annotated[
 MassTolerance = Annotated[
     str | None, share_option('One standard deviation, like "1%" or "0.5 kg/m"; 0 is exact. By default 2%.', "SD")
 ]
+Column = Annotated[list[str] | None, option("C", "The signal's name or number; may be repeated.")]
+SignalKind = Annotated[str | None, option("K", "acceleration, velocity or displacement, if the file does not say.")]
+Rate = Annotated[str | None, option("HZ", "The sampling rate, if the file has no times.")]
+RecordedName = Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")]
 Start = Annotated[float | None, option("S", "Use the record from this second on.")]
 End = Annotated[float | None, option("S", "Use the record up to this second.")]
 

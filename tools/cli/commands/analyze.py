@@ -35,12 +35,10 @@ def analyze(
     tension_guess: cable.TensionGuess = None,
     length_tolerance: cable.LengthTolerance = None,
     mass_tolerance: cable.MassTolerance = None,
-    column: Annotated[list[str] | None, option("C", "The signal's name or number; may be repeated.")] = None,
-    kind: Annotated[
-        str | None, option("K", "acceleration, velocity or displacement, if the file does not say.")
-    ] = None,
+    column: cable.Column = None,
+    kind: cable.SignalKind = None,
     position: Annotated[str | None, option("X", "The sensor's distance from the end.")] = None,
-    rate: Annotated[str | None, option("HZ", "The sampling rate, if the file has no times.")] = None,
+    rate: cable.Rate = None,
     start: cable.Start = None,
     end: cable.End = None,
     corrections: CorrectionsFile = None,
@@ -50,7 +48,7 @@ def analyze(
     report: Annotated[Path | None, option("OUT.html", "Write a report to hand in.")] = None,
     save_setup: Annotated[Path | None, option("OUT.toml", "Write the setup that was used.")] = None,
     unit: ForceUnit = None,
-    name: Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")] = None,
+    name: cable.RecordedName = None,
 ) -> None:
     setup_path, file = setup_and_file(paths)
     units = Units(unit) if unit else None

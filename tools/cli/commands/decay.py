@@ -50,17 +50,15 @@ def decay(
     mass_tolerance: cable.MassTolerance = None,
     diameter: Annotated[str | None, option("D", 'For the Scruton number, like "160 mm".')] = None,
     damper_position: Annotated[str | None, option("X", "The damper's distance from the end.")] = None,
-    column: Annotated[list[str] | None, option("C", "The signal's name or number; may be repeated.")] = None,
-    kind: Annotated[
-        str | None, option("K", "acceleration, velocity or displacement, if the file does not say.")
-    ] = None,
+    column: cable.Column = None,
+    kind: cable.SignalKind = None,
     position: Annotated[str | None, option("X", "The sensor's distance from the damper's end.")] = None,
-    rate: Annotated[str | None, option("HZ", "The sampling rate, if the file has no times.")] = None,
+    rate: cable.Rate = None,
     start: cable.Start = None,
     end: cable.End = None,
     as_json: AsJson = False,
     report: Annotated[Path | None, option("OUT.html", "Write a report to hand in.")] = None,
-    name: Annotated[str | None, option("--name NAME", "The cable; it chooses one in a bridge or a recording.")] = None,
+    name: cable.RecordedName = None,
 ) -> None:
     setup_path, file = setup_and_file(paths)
     keys = cable.given(
