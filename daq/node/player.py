@@ -78,8 +78,8 @@ class Player:
             if due > clock:
                 return due
             self._next = None
-            # A replay in real time is labelled as a device would be: by when it was due, however late we are.
-            late = clock - due if due and self._playback.speed == 1 else 0.0
+            # A paced replay is labelled as a device would be: by when it was due, however late we are.
+            late = clock - due if due else 0.0
             self._publish(item, read_at if self.source.has_clock else time.time() - late)
         return 0.0
 

@@ -210,7 +210,7 @@ class ModalMethod:
         return {name: to_plain(part) for name, part in parts.items()} | {
             "decimator": self._decimation.save(),
             "waiting": waiting,
-            "swing": self._meter.save(),
+            "swing": self._meter.save(self._followed()),
         }
 
     def restore(self, state: State) -> None:

@@ -66,7 +66,7 @@ class SwingMeter:
             return
         now, rate = self._now, self._rig.rate
         is_tracking = followed is not None and followed.is_tracking
-        if self._follow(followed):
+        if self._follow(followed and followed.found):
             now.pitch = 1.0
             now.latest[:] = np.nan
             self._log.convert_by(self._gauge)
@@ -107,8 +107,11 @@ class SwingMeter:
         modes = self._with_amplitudes(estimate.modes, greatest)
         return _with_episodes(estimate, modes, self._log.episodes(-math.inf))
 
-    def save(self) -> State:
-        return {"readings": to_plain(self._now), "spells": to_plain([*self._log.ended, *self._log.open])}
+    def save(self, followed: Followed | None) -> State:
+        """The identification in use is saved too, while a later one waits for the next reading."""
+        state = {"readings": to_plain(self._now), "spells": to_plain([*self._log.ended, *self._log.open])}
+        is_behind = not _is_same(followed and followed.found, self._found)
+        return state | {"found": to_plain(self._found)} if is_behind and self._mounts.axes else state
 
     def restore(self, state: State, followed: Followed | None) -> None:
         self._now = from_plain(Readings, state["readings"])
@@ -116,12 +119,12 @@ class SwingMeter:
         self._log = SpellLog([one for one in spells if one.is_open], [one for one in spells if not one.is_open])
         if self._mounts.axes:
             self.due = self._now.due
-            self._follow(followed)
+            latest = followed and followed.found
+            self._follow(from_plain(Identification, state["found"]) if "found" in state else latest)
             self._publish()
 
-    def _follow(self, followed: Followed | None) -> bool:
-        """Take up the latest identification, and return whether that is a new one."""
-        found = followed.found if followed else None
+    def _follow(self, found: Identification | None) -> bool:
+        """Take up an identification, and return whether that is a new one."""
         if _is_same(found, self._found):
             return False
         self._found = found

@@ -80,6 +80,22 @@ def test_neither_block_size_nor_a_restart_changes_a_result(setup, cuts, restart)
     assert estimates[-1].status == "tracking"
 
 
+@pytest.mark.parametrize("setup", [SETUP, hanger()], ids=["wind", "force"])
+def test_a_restart_just_after_an_identification_changes_no_estimate(setup):
+    hops = simulate(setup, 12).data.reshape(-1, 16, len(setup.channels))
+    whole, expected, states = Estimator(setup, 256), [], {}
+    for number, hop in enumerate(hops):
+        expected += whole.feed(hop)
+        if number and expected[-1].band != expected[-2].band:
+            states[number] = whole.save()
+    assert states
+    for number, state in states.items():
+        resumed = Estimator(setup, 256)
+        resumed.restore(state)
+        later = slice(number + 1, number + 40)
+        assert resumed.feed(hops[later].reshape(-1, len(setup.channels))) == expected[later]
+
+
 @settings(max_examples=25)
 @given(st.integers(0, 10**6), st.sampled_from([SETUP, hanger()]))
 def test_junk_never_raises_and_never_gives_a_tension(seed, setup):
