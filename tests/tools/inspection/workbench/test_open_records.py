@@ -1,6 +1,7 @@
 """A record can be deleted or undone while it is being read, though Windows moves no file that is open."""
 
 import io
+import sys
 import threading
 from pathlib import Path
 
@@ -21,6 +22,8 @@ TABLE = b"Stay,Length (m),Mass (kg/m),Rate (Hz)\nN1,20,15,100\n"
 
 @pytest.fixture(autouse=True)
 def as_on_windows(monkeypatch):
+    if sys.platform == "win32":  # there `open_files` kills threads of its own, and can freeze the process
+        return
     replace = Path.replace
 
     def unless_open(path, target):
