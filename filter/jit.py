@@ -20,6 +20,8 @@ long_kernel = compiled(**_OPTIONS, nogil=True)
 allocating_step = compiled(**_OPTIONS)
 # For steps that allocate nothing. Counting references to their arrays would cost more than the arithmetic.
 step = compiled(**_OPTIONS, **_UNCOUNTED)
+# The same, for one that runs long enough to let other threads work.
+long_step = compiled(**_OPTIONS, **_UNCOUNTED, nogil=True)
 # For code whose arithmetic must be done just as it is written.
 exact_kernel = compiled(nogil=True)
 

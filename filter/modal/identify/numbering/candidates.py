@@ -17,7 +17,7 @@ from ....model.model import HIGHEST_ORDER, STEEL_EA_PER_MASS, CableModel
 from ....model.series import LOG_XIS, Series, loosened, series_of, shapes_of
 from ... import parameters as tuned
 from ..spectra.peaks import Peaks
-from .matching import ROOT_TWO_PI, Expected, PeakTable, SeriesTable, try_all
+from .matching import PEAK, ROOT_TWO_PI, Expected, PeakTable, SeriesTable, try_all
 
 FEW_CELLS = 8  # of the unknowns, up to which every level of scatter is tried
 
@@ -111,14 +111,14 @@ def peak_table_of(peaks: Peaks) -> tuple[PeakTable, Indices]:
     narrow *= (around.sum(axis=1) + 4) / (around @ narrow + 4)
     spacing = _clutter_spacing(peaks)
     tall = tuned.TALLNESS * rank ** (tuned.TALLNESS - 1)
-    log_rarity = np.log(spacing * np.nan_to_num(tall * narrow, nan=1.0) * peaks.excitation)
+    rarity = spacing * np.nan_to_num(tall * narrow, nan=1.0) * peaks.excitation
     anchors = np.argsort(
         0.5 * np.log(variance + tuned.SCATTERS[1] ** 2) - peaks.strength - np.log(peaks.excitation), kind="stable"
     )[: tuned.ANCHORS]
     skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, tuned.WIDEST_SKIRT)
-    return PeakTable(
-        np.log(peaks.frequency), variance, log_rarity, spacing, peaks.sure.astype(float), peaks.headroom, skirt
-    ), anchors
+    hertz, headroom = peaks.frequency, np.exp(peaks.headroom)
+    columns = np.log(hertz), hertz**2, variance, rarity, spacing, peaks.sure, headroom, skirt
+    return np.asarray(np.rec.fromarrays(columns, PEAK)).view(PEAK), anchors
 
 
 def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: Array, orders: Indices) -> Array:
@@ -166,9 +166,7 @@ def _rows(cable: CableModel, series: Series, channels: list[int]) -> SeriesTable
     unit_tension = (2 * np.pi * xi / cable.length) ** 2
     weight = cable.mass * GRAVITY * cable.length * math.cos(cable.incline)
     sag = weight**2 * (cable.axial_stiffness or STEEL_EA_PER_MASS * cable.mass) / (25 * unit_tension**3)
-    return SeriesTable(
-        series.log_omega, series.slopes, series.sd, np.log(seen + 1e-3), sag * (xi**2 / (xi**2 + 40)) ** 3
-    )
+    return SeriesTable(series.log_omega, series.slopes, series.sd, seen + 1e-3, sag * (xi**2 / (xi**2 + 40)) ** 3)
 
 
 def _scouted_rows(cable: CableModel, series: Series) -> Mask:
@@ -184,9 +182,7 @@ def _promising(
 ) -> Mask:
     """The starts that do best in the scouted cells, which are the only ones worth a try in the rest."""
     wide = rows._replace(sd=rows.sd * np.append(1, np.full(len(rows.sd) - 1, 2)))
-    scores, where, orders, _ = try_all(
-        wide, marks, expected._replace(scatter=tuned.SCATTERS[2:3]), anchors, prior, 12.0
-    )
+    scores, where, orders, _ = try_all(wide, marks, expected, tuned.SCATTERS[2:3], anchors, prior, 12.0)
     best = np.argsort(-scores)[: tuned.MOST_STARTS]
     starts = orders[best][:, anchors]
     good = np.zeros((len(LOG_XIS), len(anchors), prior.shape[2] + 1), bool)
@@ -223,24 +219,24 @@ def _readings_of_variant(
 ) -> list[Reading]:
     series = series_of(cable)
     marks, anchors = peak_table_of(peaks)
-    below = np.maximum(2 * anchors, 1 / marks.spacing[anchors])  # modes, by the peaks there and by their spacing
+    below = np.maximum(2 * anchors, 1 / marks["spacing"][anchors])  # modes, by the peaks there and by their spacing
     low_enough = np.arange(series.log_omega.shape[1]) < tuned.HIGHEST_FIRST_ORDER * cable.cables + below[:, None]
     wanted = np.tile(low_enough, (len(series.centres), 1, 1))
-    log_hertz = marks.log_frequency[anchors]
+    log_hertz = marks["log_frequency"][anchors]
     # Unknown fittings cost many rows, and bend the series enough to stand for the loosest scatter.
     levels = slice(None) if len(series.centres) <= FEW_CELLS * len(LOG_XIS) else slice(1, 3)
-    expected = Expected(tuned.SCATTERS[levels], excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
+    expected = Expected(excitation.low_chance, excitation.chance, math.log(lowest + 1e-300))
     rows = _rows(cable, series, channels)
     if len(series.centres) > len(LOG_XIS):
         scouted = _log_prior(cable, series, log_hertz, wanted & _scouted_rows(cable, series)[:, None, None])
         wanted &= _promising(rows, marks, expected, anchors, scouted, cable.cables)
     prior = _log_prior(cable, series, log_hertz, wanted)
-    scores, where, orders, moves = try_all(rows, marks, expected, anchors, prior, 30.0)
+    scores, where, orders, moves = try_all(rows, marks, expected, tuned.SCATTERS[levels], anchors, prior, 30.0)
     if not clues:
         # Orders with a common factor are those of another reading, and one peak is any mode of any cable.
         first = series.log_omega[where[:, 0], :1] + moves[:, :1]
         firm = orders * (
-            (orders > 1) | (np.abs(marks.log_frequency - first) < tuned.SAME_TENSION)
+            (orders > 1) | (np.abs(marks["log_frequency"] - first) < tuned.SAME_TENSION)
         )  # sag lifts mode 1 anywhere
         is_lone = np.count_nonzero(orders, axis=1) == 1
         may_be_lone = cable.known_ei or cable.tension_guess
@@ -269,7 +265,7 @@ def _readings_of_variant(
         tension = math.exp(log_tension[best])
         ei = cable.known_ei or (2 * math.pi * math.exp(moves[best, 0])) ** 2
         hertz = hertz_of(left[:1])[0]
-        scatter = float(expected.scatter[level[best]])
+        scatter = float(tuned.SCATTERS[levels][level[best]])
         reading = Reading(cable, orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
         shared = (orders[left] > 0) & (orders[best] > 0)
         same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)

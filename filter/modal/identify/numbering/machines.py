@@ -182,12 +182,13 @@ def find_machine(peaks: Peaks, suspects: Mask, samples: Array, rate: float, may_
     marks, anchors = peak_table_of(peaks)
     anchors = np.union1d(anchors, np.argsort(-np.where(suspects, peaks.strength, -np.inf))[:2])
     harmonics = np.log(np.arange(1.0, HIGHEST_ORDER + 1))[None]
-    rows = SeriesTable(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), 0 * harmonics - 1, np.zeros(1))
+    seen = np.full_like(harmonics, 1 / math.e)
+    rows = SeriesTable(harmonics, np.zeros((1, HIGHEST_ORDER, 1)), np.ones(1), seen, np.zeros(1))
     prior = np.full(
         (1, len(anchors), HIGHEST_ORDER // 2), -math.log(tuned.MACHINE_SPEEDS * len(tuned.MACHINE_SCATTERS))
     )
     scores, _, orders, _ = try_all(
-        rows, marks, Expected(tuned.MACHINE_SCATTERS, 0.7, 0.7, -math.inf), anchors, prior, 10.0
+        rows, marks, Expected(0.7, 0.7, -math.inf), tuned.MACHINE_SCATTERS, anchors, prior, 10.0
     )
     if not len(scores) or np.count_nonzero(best := orders[np.argmax(scores)]) < 2:
         return None
