@@ -12,6 +12,7 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core import config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags
 from numba.core.typed_passes import NopythonRewrites
@@ -62,14 +63,27 @@ class _Library(JITCodeLibrary):
             super().add_linking_library(library)
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        """As Numba does, but it would also set up its passes for each function that is only declared."""
+        """Only tidy each function, as the whole is optimised later."""
         if not _HAS_NEW_PASSES:
             return super()._optimize_functions(ll_module)
         ll_module.data_layout = self._codegen._data_layout
         for function in ll_module.functions:
             if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
+                passes = llvm.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_simplify_cfg_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.add_refprune_pass()
+                passes.run(function, self._pass_builder())
+                if _CAN_MARK and function.name.startswith(_WRAPPER):  # it is long, and does little but call Python
+                    function.add_function_attribute("noinline")
+                    function.add_function_attribute("optnone")
+
+    def _pass_builder(self) -> Any:
+        options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        options.loop_interleaving = False  # our loops are short, and each copy of one has to be compiled
+        return llvm.create_pass_builder(self._codegen._tm, options)
 
     def _optimize_final_module(self) -> None:
         if self._is_part:
@@ -80,7 +94,12 @@ class _Library(JITCodeLibrary):
         for function in self._functions(llvm.Linkage.external):
             _keep_out_of_line(function)  # or its wrapper would hold a second copy
         self._make_parts_private()
-        super()._optimize_final_module()
+        if not _HAS_NEW_PASSES:
+            return super()._optimize_final_module()
+        builder = self._pass_builder()
+        passes = builder.getModulePassManager()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, builder)
 
     def _make_parts_private(self) -> None:
         """Or a call could go to the copy in whichever kernel was loaded first, which may round otherwise."""

@@ -22,6 +22,8 @@ allocating_step = compiled(**_OPTIONS)
 step = compiled(**_OPTIONS, **_UNCOUNTED)
 # The same, for one that runs long enough to let other threads work.
 long_step = compiled(**_OPTIONS, **_UNCOUNTED, nogil=True)
+# The same as `kernel`, for one that allocates nothing.
+separate_step = compiled(is_separate=True, **_OPTIONS, **_UNCOUNTED)
 # For code whose arithmetic must be done just as it is written.
 exact_kernel = compiled(nogil=True)
 

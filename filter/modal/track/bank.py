@@ -19,9 +19,8 @@ from ..decimation import Decimation, decimate
 from .follower import FilterFollower, follow
 
 FIRST_PART = 32  # cables; each later part is as large as all before it, and so is ready by the time that it is needed
-NUMBER, ROWS, IS_LAST = range(
-    3
-)  # of a request. The kernel answers in the last two: the rows taken, and a review's need
+# The entries of a request. The kernel answers in the last two: the rows that it took, and whether they need a review.
+NUMBER, ROWS, IS_LAST = range(3)
 
 
 class Slot(NamedTuple):
@@ -46,26 +45,44 @@ def _filled(slot: Slot, size: int) -> Any:
     return slots
 
 
+@kernel
+def _take(slot: Slot, samples: Array, is_last: bool) -> tuple[int, bool]:
+    """Take rows hop by hop, until one needs a review. Return how many were taken, and whether that is why."""
+    taken = 0
+    while True:
+        hop = samples[taken : taken + slot.hop]
+        taken += len(hop)
+        is_done = taken == len(samples)
+        kept = decimate(slot.decimation, screen_next(slot.screen, hop, is_done and is_last))
+        needs_review = len(kept) > 0 and follow(slot.follower, kept)
+        if needs_review or is_done:
+            return taken, needs_review
+
+
 @long_kernel
 def _advance(slots: Any, requests: Indices, values: Array) -> None:
-    """Take each request's rows hop by hop, until one needs a review. `values` holds all their rows in turn."""
+    """Answer each request. `values` holds all their rows in turn."""
     start = 0
     for request in requests:
         slot = slots[request[NUMBER]]
         width = len(slot.screen.rails)
         samples = values[start : start + request[ROWS] * width].reshape(request[ROWS], width)
         start += samples.size
-        taken = 0
-        while True:
-            hop = samples[taken : taken + slot.hop]
-            taken += len(hop)
-            is_done = taken == len(samples)
-            kept = decimate(slot.decimation, screen_next(slot.screen, hop, is_done and request[IS_LAST] != 0))
-            needs_review = len(kept) > 0 and follow(slot.follower, kept)
-            if needs_review or is_done:
-                break
-        request[ROWS] = taken
-        request[IS_LAST] = needs_review
+        request[ROWS], request[IS_LAST] = _take(slot, samples, request[IS_LAST] != 0)
+
+
+class BankOfOne:
+    """It runs the same machine code, but spares a first analysis the compiling of a list of cables."""
+
+    def put(self, number: int, slot: Slot) -> None:
+        self._slot = slot
+        self._take = for_types_of(_take, slot, np.empty((2, 2)), False)
+
+    def request(self, number: int, samples: np.ndarray, is_last: bool) -> None:
+        self._request = np.require(samples, np.float64, "CWA"), is_last
+
+    def answer(self, number: int) -> list[int]:
+        return [number, *self._take(self._slot, *self._request)]
 
 
 class FilterBank:
@@ -75,7 +92,7 @@ class FilterBank:
     estimates of those before them.
     """
 
-    def __init__(self, size: int = 1) -> None:
+    def __init__(self, size: int) -> None:
         self._size = size
         self._slots: Any = None
         self._advance: Callable[..., None] = _advance

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...jit import kernel, step
+from ...jit import separate_step, step
 from ...method import Array
 from .. import parameters as tuned
 from .history import store
@@ -69,7 +69,7 @@ def _is_calm(follower: FilterFollower, samples: Array) -> bool:
     return is_calm
 
 
-@kernel
+@separate_step
 def follow(follower: FilterFollower, samples: Array) -> bool:
     """Add one or more samples to the history, and to the filter if one runs. Return whether they need a review."""
     pipeline, watch = follower.pipeline, follower.watch

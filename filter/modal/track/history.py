@@ -58,10 +58,6 @@ class History:
     def oldest(self) -> int:
         return max(self.first, self.end - len(self.rows))
 
-    def append(self, samples: Array, pitch: float) -> None:
-        store(self.rows, self.pitches, self.end, samples, pitch)
-        self.end += len(samples)
-
     def samples(self, start: int) -> Array:
         count = max(self.end - max(start, self.oldest), 0)
         at = self.end % len(self.rows)

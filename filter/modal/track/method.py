@@ -18,7 +18,7 @@ from ..decimation import Decimation, factor_for
 from ..identify import advice
 from ..identify.rig import Rig
 from ..vibration.meter import Followed, SwingMeter
-from .bank import FilterBank, Slot
+from .bank import BankOfOne, FilterBank, Slot
 from .follower import WATCHED
 from .history import History
 from .job import Job, Outcome
@@ -69,11 +69,11 @@ class ModalMethod:
         self._in_slot: tuple[object, ...] = ()  # the objects whose arrays the bank has
         self._is_watch_stale = True
         warm_up()
-        self.join(FilterBank(), 0)
+        self.join(BankOfOne(), 0)
         self.request(np.empty((0, len(setup.channels))))  # so that no block waits for the kernel
         self.collect()
 
-    def join(self, bank: FilterBank, number: int) -> None:
+    def join(self, bank: FilterBank | BankOfOne, number: int) -> None:
         """Be filtered from now on in this place of a bank."""
         self._bank, self._number = bank, number
         self._in_slot = ()

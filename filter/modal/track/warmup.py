@@ -3,7 +3,6 @@
 import numpy as np
 
 from ....config import parse_setup
-from ...bandpass import BandPass
 from ...health import SampleScreen
 from ...model.chain import DASHPOT, RIGID, SPRING, Chains, chain_modes
 from ...rehearsal import rehearse
@@ -14,22 +13,19 @@ from ..identify.resonances.wind import line_shapes
 from ..identify.spectra.maxima import prominences_and_widths
 from ..identify.spectra.peaks import Peaks
 from ..vibration.lines import read_lines
-from .bank import FilterBank, Slot
+from .bank import BankOfOne, FilterBank, Slot
 from .comb import best_score, channel_scores, mute_dead_channels, tapered
-from .follower import WATCHED, FilterFollower, follow, loudest_after, tension_process_noise
+from .follower import WATCHED, FilterFollower, loudest_after, tension_process_noise
 from .history import History, as_if_steady
-from .kalman.kernels import track
-from .kalman.regimes import REGIMES, Regimes
-from .kalman.state import Motion, Oscillators, Tuning
-from .pipeline import Pipeline
+from .pipeline import Pipeline, run_pipeline
 
 _ONE = np.ones(1)
 
 
 def warm_up() -> None:
     rehearse(
-        usual=(_tracking, _screening, _numbering, _bank, _modes, _lines, _comb, _swings, _peaks, _band_pass, _history),
-        rare=(_damped_modes, _blows, _steadying),
+        usual=(_tracking, _screening, _modes, _numbering, _following, _comb, _swings, _lines, _peaks, _history),
+        rare=(_bank, _damped_modes, _blows, _steadying),
     )
 
 
@@ -38,9 +34,7 @@ def _rows() -> np.ndarray:
 
 
 def _tracking() -> None:
-    regimes = Regimes.around(np.ones(4), np.eye(4), np.full(REGIMES, 1 / REGIMES))
-    model = Oscillators(_ONE, _ONE, _ONE, _ONE, _ONE, _ONE, np.ones((1, 2)), _ONE, _ONE)
-    track(model, Tuning(1.0, 16.0, True, 1.0, 0.0), Motion.at_rest(np.ones(1)), regimes, _rows(), np.zeros(4), 1.0)
+    run_pipeline(Pipeline.idle(), _rows(), 1.0, 0)
 
 
 def _numbering() -> None:
@@ -66,11 +60,18 @@ def _screening() -> SampleScreen:
     )
 
 
-def _bank() -> None:
-    history, bank = History.empty(1.0, 1), FilterBank()
+def _slot() -> Slot:
+    history = History.empty(1.0, 1)
     follower = FilterFollower(Pipeline.idle(), history.rows, history.pitches, np.zeros(WATCHED))
-    follow(follower, _rows())
-    bank.put(0, Slot(_screening().screen, Decimation.of(1, 1), follower, 4))
+    return Slot(_screening().screen, Decimation.of(1, 1), follower, 4)
+
+
+def _bank() -> None:
+    FilterBank(1).put(0, _slot())
+
+
+def _following() -> None:
+    BankOfOne().put(0, _slot())
     tension_process_noise(1.0, 1.0, 1.0)
     loudest_after(1.0, 1.0, 1, 1.0)
 
@@ -94,14 +95,8 @@ def _peaks() -> None:
     prominences_and_widths(np.ones(3), np.ones(1, np.int64), 1, 1.0)
 
 
-def _band_pass() -> None:
-    BandPass.of((1.0, 2.0), 16.0, 1)(_rows())
-
-
 def _history() -> None:
-    history = History.empty(1.0, 1)
-    history.append(_rows(), 1.0)
-    history.pitch_range(0)
+    History(np.ones((1, 1), np.float32), np.ones(1, np.float32), end=1).pitch_range(0)
 
 
 def _blows() -> None:

@@ -28,11 +28,13 @@ def read_lines(ring: Ring, end: int, window: Array, omega: Array, mounts: Indice
     a² = (Σ|z|² + |Σz²|)/2. Each z comes from Goertzel's recursion. A mount with too few samples reads NaN.
     """
     lines = len(omega)
-    cosine, sine = np.cos(omega), np.sin(omega)
-    last, before = np.empty(lines), np.empty(lines)
+    cosine, last, before = np.empty(lines), np.empty(lines), np.empty(lines)
+    power, real, imaginary = np.empty(lines), np.empty(lines), np.empty(lines)
     values = np.empty(len(window))
     for mount in range(len(sizes)):
-        power, real, imaginary = np.zeros(lines), np.zeros(lines), np.zeros(lines)
+        for k in range(lines):
+            cosine[k] = math.cos(omega[k])
+            power[k] = real[k] = imaginary[k] = 0.0
         axes = 0
         for channel in range(len(mounts)):
             if mounts[channel] != mount:
@@ -57,7 +59,7 @@ def read_lines(ring: Ring, end: int, window: Array, omega: Array, mounts: Indice
                 for k in range(lines):
                     last[k], before[k] = value + 2 * cosine[k] * last[k] - before[k], last[k]
             for k in range(lines):
-                x, y = last[k] - cosine[k] * before[k], sine[k] * before[k]
+                x, y = last[k] - cosine[k] * before[k], math.sin(omega[k]) * before[k]
                 power[k] += x * x + y * y
                 real[k] += x * x - y * y
                 imaginary[k] += 2 * x * y

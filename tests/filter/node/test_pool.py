@@ -31,7 +31,7 @@ class Rig:
 
     def __init__(self, setup, rate=256.0, speed=1.0):
         self._setup, self._rate, self._speed = setup, rate, speed
-        self.estimator = PooledEstimator(LiveEstimator(setup, identifies_inline=False), self, (FilterBank(), 0))
+        self.estimator = PooledEstimator(LiveEstimator(setup, identifies_inline=False), self, (FilterBank(1), 0))
         self.estimates, self.codes, self.served = [], [], []
         self.priority = self.task = None
         self.is_working = False

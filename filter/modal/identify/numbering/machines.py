@@ -95,7 +95,9 @@ def _transform(rows: Array, cycles: Array) -> Complex:
 def _phasors(samples: Array, cycles: Array, period: float, length: int) -> tuple[Complex, Array]:
     """[line, piece]: each line's complex size in its plainest channel, and the variance of that size's logarithm."""
     cuts = sliding_window_view(samples[-(MOST_PIECES + 1) * (length // 2) - 1 :], length, axis=0)[:: length // 2]
-    cuts = np.nan_to_num(cuts - np.nan_to_num(cuts).mean(axis=2, keepdims=True))
+    is_there = np.isfinite(cuts)
+    cuts = np.where(is_there, cuts, 0.0)
+    cuts = (cuts - cuts.mean(axis=2, keepdims=True)) * is_there
     half_way = 0.5 / period  # to the next line
     sums = _transform(cuts * hann(length), np.concatenate([cycles, cycles - half_way, cycles + half_way]))
     line, below, above = np.split(sums, 3, axis=2)
@@ -131,7 +133,9 @@ def _log_steadiness(z: Complex, variance: Array, orders: Indices) -> float:
     # A line whose size wanders, such as a deck's mode that lies on the comb, is as poor a witness as a faint one.
     shaft = np.linspace(-np.pi, np.pi, 400) / orders.min() / 4
     wander = np.maximum(noise, steps.real.var(axis=1, keepdims=True)) + tuned.PHASE_STEPS[1] ** 2
-    agree = np.cos(steps.imag[..., None] - orders[:, None, None] * shaft) / wander[..., None]
+    turns = orders[:, None] * shaft
+    seen = np.stack([np.cos(steps.imag), np.sin(steps.imag)], axis=2) / wander[..., None]
+    agree = seen @ np.stack([np.cos(turns), np.sin(turns)], axis=1)  # the cosine of their difference, weighted
     phase = steps.imag - orders[:, None] * shaft[np.argmax(agree.sum(axis=0) - agree, axis=2)]
     phase = (phase + np.pi) % (2 * np.pi) - np.pi
     weight = 1 / (noise + tuned.PHASE_STEPS[0] ** 2)

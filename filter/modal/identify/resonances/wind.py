@@ -1,12 +1,11 @@
 """Resonances from the response alone: Whittle's likelihood of Lorentzian lines on a smooth floor."""
 
-import cmath
 import math
 
 import numpy as np
 from scipy.linalg import solve
 
-from ....jit import exact_kernel
+from ....jit import kernel, step
 from ....method import Array, Complex, Mask
 from ... import parameters as tuned
 from ..spectra.spectrum import Segments, fast_length, segments, whole_rows
@@ -18,43 +17,52 @@ SETTLED, STUCK = 0.03, 1e3  # the gain in ln likelihood that ends a fit, and the
 FEWEST_BINS = 2.5  # between two modes
 
 
-@exact_kernel
+@step
+def _reciprocal(z: complex) -> complex:
+    """Return 1/z, without the care for overflow that makes a complex division slow."""
+    size = 1 / (z.real * z.real + z.imag * z.imag)
+    return complex(z.real * size, -z.imag * size)
+
+
+@step
 def _windowed_pole(p: complex, fade: complex) -> complex:
     """∫₀¹ w(u)·e^(−pu) du for the Hann window's autocorrelation w; `fade` is 1 − e^(−p)."""
-    middle = 1 / p
-    below = 1 / (p - 2j * math.pi)
-    above = 1 / (p + 2j * math.pi)
-    ramps = (4 * middle * (1 - fade * middle) + below * (1 - fade * below) + above * (1 - fade * above)) / 6
-    return ramps + fade * (below - above) / (4j * math.pi)
+    middle = _reciprocal(p)
+    below = _reciprocal(p - 2j * math.pi)
+    above = _reciprocal(p + 2j * math.pi)
+    ramps = 4 * middle * (1 - fade * middle) + below * (1 - fade * below) + above * (1 - fade * above)
+    return ramps * (1 / 6) - fade * (below - above) * complex(0, 1 / (4 * math.pi))
 
 
-@exact_kernel
-def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> tuple[Array, Array, Array, Array, Array]:
+@kernel
+def _fill_shapes(bins: Array, centre: Array, decay: Array, reach: Array, fades: Complex, shapes: Array) -> None:
+    for n in range(len(centre)):
+        nudge = 1e-3 * max(decay[n], 1.0)
+        nudged = 1 - (1 - fades[n]) * math.exp(-nudge)
+        for k in range(len(bins)):
+            away = abs(bins[k] - centre[n]) / reach[n]
+            if away < SKIRT_END:
+                p = complex(decay[n], 2 * math.pi * (bins[k] - centre[n]))
+                near = 2 / (1 + (away * away) * (away * away))
+                value = _windowed_pole(p, fades[n])
+                slope = (_windowed_pole(p + nudge, nudged) - value) * (1 / nudge)
+                shapes[0, n, k] = near * max(value.real, 0.0)
+                shapes[1, n, k] = near * 2 * math.pi * slope.imag
+                shapes[2, n, k] = near * decay[n] * slope.real
+                shapes[3, n, k] = near * value.imag
+                shapes[4, n, k] = -near * 2 * math.pi * slope.real
+
+
+def line_shapes(bins: Array, centre: Array, decay: Array, reach: Array) -> Array:
     """Expected spectrum of each line of unit power, and its slopes by centre and by ln decay. Then its odd part,
     which it adds where the floor is coherent with it, and that part's slope by centre.
 
     Frequencies are in bins, and `decay` is ζω times the segment's length. Skirts fade beyond `reach`, where they
     depend on the load and the kind of sensor, and the floor takes over.
     """
-    shape = np.zeros((len(centre), len(bins)))
-    by_centre, by_decay = np.zeros_like(shape), np.zeros_like(shape)
-    odd, odd_by_centre = np.zeros_like(shape), np.zeros_like(shape)
-    for n in range(len(centre)):
-        step = 1e-3 * max(decay[n], 1.0)
-        fade = 1 - cmath.exp(complex(-decay[n], 2 * math.pi * centre[n]))
-        stepped = 1 - (1 - fade) * math.exp(-step)
-        for k, at in enumerate(bins):
-            away = abs(at - centre[n]) / reach[n]
-            if away < SKIRT_END:
-                p = complex(decay[n], 2 * math.pi * (at - centre[n]))
-                near = 2 / (1 + away**4)
-                value = _windowed_pole(p, fade)
-                slope = (_windowed_pole(p + step, stepped) - value) / step
-                shape[n, k] = near * max(value.real, 0.0)
-                by_centre[n, k], by_decay[n, k] = near * 2 * math.pi * slope.imag, near * decay[n] * slope.real
-                odd[n, k] = near * value.imag
-                odd_by_centre[n, k] = -near * 2 * math.pi * slope.real
-    return shape, by_centre, by_decay, odd, odd_by_centre
+    shapes = np.zeros((5, len(centre), len(bins)))
+    _fill_shapes(bins, centre, decay, reach, 1 - np.exp(2j * np.pi * centre - decay), shapes)
+    return shapes
 
 
 def _fit_lines(
@@ -101,10 +109,10 @@ def _fit_lines(
     lm_damping = 0.01
     for _ in range(40):
         relative = slopes / model
-        normal = weight * relative @ relative.T + np.diag(stiffness)
-        gradient = weight * relative @ (power / model - 1) - stiffness * (x - start)
-        step = solve(normal + lm_damping * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
-        trial = x + np.clip(step, -limit, limit)
+        normal = weight * (relative @ relative.T) + np.diag(stiffness)
+        gradient = weight * (relative @ (power / model - 1)) - stiffness * (x - start)
+        change = solve(normal + lm_damping * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
+        trial = x + np.clip(change, -limit, limit)
         trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
         trial[-1] = min(max(trial[-1], -0.9), 0.9)
         tried = evaluate(trial)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ....jit import kernel, step
+from ....jit import allocating_step, step
 from ....method import Array
 from ... import parameters as tuned
 from .gains import add, dot, gather_noise, linearise, plan_gains, propagate_covariance, stretch_of, turn
@@ -186,7 +186,7 @@ def filter_stride(
     return misfit, power
 
 
-@kernel
+@allocating_step
 def track(
     model: Oscillators,
     tuning: Tuning,

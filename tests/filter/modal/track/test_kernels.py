@@ -10,7 +10,7 @@ from taut.filter.bandpass import BandPass
 from taut.filter.modal.identify.resonances.wind import line_shapes
 from taut.filter.modal.identify.spectra.maxima import local_maxima, prominences_and_widths
 from taut.filter.modal.parameters import REGIME_CAUTION
-from taut.filter.modal.track.history import PITCH_STEP, History
+from taut.filter.modal.track.history import PITCH_STEP, History, store
 from taut.filter.modal.track.kalman.kernels import STRIDE, track
 from taut.filter.modal.track.kalman.regimes import REGIMES, UNMOVED, Regimes, absorb_evidence
 from taut.filter.modal.track.kalman.state import Motion, Oscillators, Tuning
@@ -144,7 +144,8 @@ def test_the_history_holds_the_latest_samples_and_their_pitch(seed):
     history = History(np.zeros((160, 2), np.float32), np.zeros(160 // PITCH_STEP + 2, np.float32))
     for count in random.integers(1, 40, 20):
         rows = np.vstack([rows, random.integers(99, size=(count, 2))])
-        history.append(rows[-count:], random.uniform(0.5, 2))
+        store(history.rows, history.pitches, history.end, rows[-count:], random.uniform(0.5, 2))
+        history.end += count
         start = random.integers(len(rows))
         pitch = history.pitch(start)
         assert np.array_equal(history.samples(start), rows[start:][-160:])
