@@ -1,10 +1,12 @@
-"""Spares Python's collector the search through objects that are made to stay."""
+"""Keeps Python's collector from searching through many objects while someone waits."""
 
 import gc
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 MANY = 10_000  # objects. Ageing puts the next collection off, so a block that finds all loaded must not cause it
+COLLECT_EVERY = 120.0  # seconds; it holds a large bridge up for a tenth of one
 
 
 @contextmanager
@@ -21,3 +23,22 @@ def uncollected() -> Iterator[None]:
                 gc.freeze()  # there is no other way to age objects without looking at them
                 gc.unfreeze()
             gc.enable()
+
+
+@contextmanager
+def collected_by_the_clock() -> Iterator[Callable[[], None]]:
+    """Yield a function for a loop to call often, which now and then collects in place of Python.
+
+    A node makes next to no cycles, but soon replaces most of what it holds. So each of Python's own collections, even
+    of the young objects, would look through nearly all of it, and find nothing.
+    """
+    due = time.monotonic() + COLLECT_EVERY
+
+    def collect_if_due() -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            gc.collect()
+            due = time.monotonic() + COLLECT_EVERY
+
+    with uncollected():
+        yield collect_if_due

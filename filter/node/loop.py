@@ -7,12 +7,14 @@ import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...config import Setup, UserError
+from ...config.garbage import collected_by_the_clock
 from ...config.text import listed
 from ...stream.messages import wire
 from ...stream.messages.packets import BLOCKS_PER_SECOND, ENDED, Block, Cursor, Event, Gap, Heartbeat, Packet
@@ -141,16 +143,15 @@ class FilterNode:
         sockets = [*out.sockets, pool.socket]
         review_at = 0.0
         may_go_on = False
-        try:
+        with closing(source), collected_by_the_clock() as collect_garbage:
             while not (stop.is_set() or self._is_over()):
                 self._take(source.poll(0.0 if may_go_on else out.patience, sockets), source)
                 may_go_on = self._work(pool)
                 if (now := time.monotonic()) >= review_at:
                     review_at = now + REVIEW_INTERVAL
                     self._review(source, pool, now)
+                    collect_garbage()
                 out.serve()
-        finally:
-            source.close()
 
     def _is_over(self) -> bool:
         is_finished = (cable.is_finished for cable in self._cables.values())

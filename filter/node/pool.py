@@ -149,6 +149,7 @@ def _safe_import_path() -> Iterator[None]:
 
 
 def _become_worker() -> None:
+    gc.enable()  # one that replaces a dead worker is forked while the node collects by itself
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for name in ("SIGINT", "SIGBREAK", "SIGHUP"):  # a terminal sends these to the node too, which then ends us
         if number := getattr(signal, name, None):
