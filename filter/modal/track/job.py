@@ -10,6 +10,7 @@ from .. import parameters as tuned
 from ..identify.outcome import Identification, Inconclusive
 from ..identify.rig import Rig
 from ..identify.segmentation import is_change
+from ..vibration.gauge import Gauge, Mounts, modal_gauge
 from .adoption import Adoption
 from .history import History
 from .lock import Lock
@@ -25,6 +26,7 @@ class Outcome:
     now: Progress
     pitches: NDArray[np.float32]
     end: int
+    gauge: Gauge | None = None  # of a new identification. It is made here as that takes milliseconds, and is not saved
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Job:
     """It owns `now` and `history`, so it can run in another thread or process."""
 
     rig: Rig
+    mounts: Mounts
     now: Progress
     history: History
     stagger: float  # shortens long waits, so that cables which start together are not all identified in one instant
@@ -47,7 +50,10 @@ class Job:
             self._refit(lock, lock.seen_at)  # the rest of the last good stretch
             lock.identified_until = lock.seen_at
         now.next_identification = history.end + int(self._wait())
-        return Outcome(now, history.pitches, history.end)
+        gauge = None
+        if now.lock and now.lock is not lock and self.mounts.axes:
+            gauge = modal_gauge(self.rig.cable, self.mounts, self.rig.rate, now.lock.found)
+        return Outcome(now, history.pitches, history.end, gauge)
 
     def _wait(self) -> float:
         """Return the samples until the next identification, which grow with those that there are."""

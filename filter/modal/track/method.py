@@ -4,6 +4,7 @@ import copy
 import math
 import operator
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -205,7 +206,8 @@ class ModalMethod:
 
     def save(self) -> State:
         """A job that is still out falls due again."""
-        waiting = self._outcome and {"outcome": to_plain(self._outcome), "adopt_at": self._adopt_at}
+        outcome = self._outcome and to_plain(replace(self._outcome, gauge=None))
+        waiting = outcome and {"outcome": outcome, "adopt_at": self._adopt_at}
         parts = {"progress": self._now, "history": self._history}
         return {name: to_plain(part) for name, part in parts.items()} | {
             "decimator": self._decimation.save(),
@@ -228,7 +230,8 @@ class ModalMethod:
         self._adopt_at = waiting.get("adopt_at")
 
     def _job(self, is_last: bool = False) -> Job:
-        return Job(self._rig, copy.deepcopy(self._now), copy.copy(self._history), self._stagger, is_last)
+        copies = copy.deepcopy(self._now), copy.copy(self._history)
+        return Job(self._rig, self._meter.mounts, *copies, self._stagger, is_last)
 
     def _take_up(self, outcome: Outcome) -> None:
         """Go back to where the job began, and follow the samples that have come since."""
@@ -237,6 +240,8 @@ class ModalMethod:
         self._is_watch_stale = True
         if outcome.end < history.oldest:  # too late to be of use: the job is still due
             return
+        if outcome.gauge and outcome.now.lock:
+            self._meter.prepare(outcome.now.lock.found, outcome.gauge)
         missed = history.samples(outcome.end)
         self._now, history.pitches, history.end = outcome.now, outcome.pitches, outcome.end
         self._now.catch_up(missed, history, self._rig.rate)

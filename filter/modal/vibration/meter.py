@@ -47,22 +47,27 @@ class SwingMeter:
     def __init__(self, setup: Setup, rig: Rig) -> None:
         assert setup.cable is not None
         self._rig = rig
-        self._mounts = Mounts.of(setup)
+        self.mounts = Mounts.of(setup)
         self._level, self._large = setup.alarms.episode_levels(setup.cable)
         self._now = Readings(
-            np.full(tuned.MOST_LINES, np.nan), np.full((len(self._mounts.axes), tuned.MOST_LINES), np.nan)
+            np.full(tuned.MOST_LINES, np.nan), np.full((len(self.mounts.axes), tuned.MOST_LINES), np.nan)
         )
         self._log = SpellLog()
         self._found: Identification | None = None
-        self._use(blind_gauge(rig.cable, self._mounts, rig.rate))
-        self.due: float = 0 if self._mounts.axes else math.inf
+        self._prepared: tuple[Identification, Gauge] | None = None
+        self._use(blind_gauge(rig.cable, self.mounts, rig.rate))
+        self.due: float = 0 if self.mounts.axes else math.inf
         self._episodes: tuple[Episode, ...] = ()
         self._shown: tuple[tuple[Mode, ...], tuple[Mode, ...]] = (), ()  # the last modes, and with their amplitudes
         read_lines(np.zeros((1, 1), np.float32), 1, np.ones(1), np.ones(1), np.zeros(1, np.int64), np.empty((1, 1)))
 
+    def prepare(self, found: Identification, gauge: Gauge) -> None:
+        """Take the gauge of an identification that is about to be followed, rather than make it then."""
+        self._prepared = found, gauge
+
     def measure(self, ring: Ring, end: int, followed: Followed | None) -> None:
         """Take every window that is due in the ring of samples, of which `end` is the next."""
-        if not self._mounts.axes:
+        if not self.mounts.axes:
             return
         now, rate = self._now, self._rig.rate
         is_tracking = followed is not None and followed.is_tracking
@@ -84,7 +89,7 @@ class SwingMeter:
             self._log.forget_since((now.due - len(gauge.window) / 2) / rate)
         now.spacing = spacing
         now.due = max(now.due, oldest, len(gauge.window))
-        scene = Scene(self._rig.cable, self._mounts, gauge, gauge.hertz * pitch, rate, is_tracking)
+        scene = Scene(self._rig.cable, self.mounts, gauge, gauge.hertz * pitch, rate, is_tracking)
         while now.due <= end:
             self._read(scene, ring, now.due)
             now.due += max(round(tuned.INTERVAL * rate), period)
@@ -111,13 +116,13 @@ class SwingMeter:
         """The identification in use is saved too, while a later one waits for the next reading."""
         state = {"readings": to_plain(self._now), "spells": to_plain([*self._log.ended, *self._log.open])}
         is_behind = not _is_same(followed and followed.found, self._found)
-        return state | {"found": to_plain(self._found)} if is_behind and self._mounts.axes else state
+        return state | {"found": to_plain(self._found)} if is_behind and self.mounts.axes else state
 
     def restore(self, state: State, followed: Followed | None) -> None:
         self._now = from_plain(Readings, state["readings"])
         spells = [from_plain(Spell, fields) for fields in state["spells"]]
         self._log = SpellLog([one for one in spells if one.is_open], [one for one in spells if not one.is_open])
-        if self._mounts.axes:
+        if self.mounts.axes:
             self.due = self._now.due
             latest = followed and followed.found
             self._follow(from_plain(Identification, state["found"]) if "found" in state else latest)
@@ -128,8 +133,11 @@ class SwingMeter:
         if _is_same(found, self._found):
             return False
         self._found = found
-        parts = self._rig.cable, self._mounts, self._rig.rate
-        self._use(modal_gauge(*parts, found) if found else blind_gauge(*parts))
+        parts = self._rig.cable, self.mounts, self._rig.rate
+        if self._prepared and found is self._prepared[0]:
+            self._use(self._prepared[1])
+        else:
+            self._use(modal_gauge(*parts, found) if found else blind_gauge(*parts))
         return True
 
     def _use(self, gauge: Gauge) -> None:
@@ -140,7 +148,7 @@ class SwingMeter:
         self._merit = gauge.least * np.where(is_told, 1.0, tuned.UNTOLD_WEIGHT)
         self._told = np.where(is_told, 1.0, np.nan)
         self._tells_any = bool(is_told.any())
-        self._derivatives = self._mounts.derivatives()
+        self._derivatives = self.mounts.derivatives()
         self._reasons: dict[int, NoAmplitude | None] = {
             order: None if None in reasons else reasons[0]
             for order, reasons in enumerate(zip(*gauge.reasons, strict=True), 1)
@@ -151,7 +159,7 @@ class SwingMeter:
         """Read the window that ends at a sample."""
         gauge, now = scene.gauge, self._now
         omega = 2 * np.pi * scene.hertz
-        read_lines(ring, end, gauge.window, omega / scene.rate, self._mounts.of_channel, self._sizes)
+        read_lines(ring, end, gauge.window, omega / scene.rate, self.mounts.of_channel, self._sizes)
         moves = self._sizes / omega**self._derivatives
         # Of several sensors, the one that proves the most: another may be dead, or blind to this plane.
         best = np.nan_to_num(moves * self._merit).argmax(axis=0) if len(moves) > 1 else 0 * self._lines
@@ -206,7 +214,7 @@ class SwingMeter:
             if size == size:
                 shown.append(amended(mode, amplitude=size))
             else:
-                reason = self._reasons.get(mode.order) or "masked" if self._mounts.axes else "no-scale"
+                reason = self._reasons.get(mode.order) or "masked" if self.mounts.axes else "no-scale"
                 shown.append(amended(mode, no_amplitude=reason))
         return tuple(shown)
 
