@@ -25,10 +25,13 @@ EPISODES_SHOWN = 50
 LOOK_BACK = 1000  # points among which a cable's latest value is sought, which is a week of a live run
 
 _SOURCE_NOTICES = {"simulated": (SIMULATED,), "replayed": (Notice("replayed", "This was replayed from a file."),)}
+_LATEST_TENSION = """
+SELECT time, tension FROM points WHERE cable = ? AND time <= ? AND tension > 0 ORDER BY time DESC LIMIT 1
+"""
 _LATEST = """
 SELECT time, tension, tension_sd, ei, ei_sd, mode, frequency, frequency_sd, damping, damping_sd, modes
-FROM (SELECT * FROM points WHERE cable = ? ORDER BY time DESC LIMIT ?) WHERE coalesce(tension, frequency) IS NOT NULL
-LIMIT 1
+FROM (SELECT * FROM points WHERE cable = ? AND time <= ? ORDER BY time DESC LIMIT ?)
+WHERE coalesce(tension, frequency) IS NOT NULL LIMIT 1
 """
 
 
@@ -98,17 +101,16 @@ class StoredHistory:
         """Return every cable's mean tensions over the last `span` seconds that the store holds, and its latest one."""
         cables, since, until, step = [], 0, 0, DAY
         with suppress(StoreError), TrendStore(self.folder) as store:
-            until = (store.newest() or 0) + 1
+            lasts = {cable: _last_time(store, cable) for cable, _ in store.cables().values()}
+            until = max(lasts.values(), default=0) + 1
             since = max(until - span, store.oldest() or 0)
             step = max(math.ceil((until - since) / OUTLINE), INTERVAL)
             step = DAY * math.ceil(step / DAY) if 2 * step >= DAY else step
             for name, (cable, group) in store.cables().items():
-                if rows := store.tensions(cable, since // DAY * DAY if step >= DAY else since, step):
+                rows = store.tensions(cable, since // DAY * DAY if step >= DAY else since, step)
+                rows = [row for row in rows if row[0] < until + step]
+                for latest in store.rows(_LATEST_TENSION, cable, lasts[cable]) if rows else ():
                     times, tensions = zip(*rows, strict=True)
-                    latest = store.rows(
-                        "SELECT time, tension FROM points WHERE cable = ? AND tension > 0 ORDER BY time DESC LIMIT 1",
-                        cable,
-                    )[0]
                     cables.append(
                         {"name": name, "group": group, "source": store.source(cable), "time": times}
                         | {"tension": [float(f"{tension:.6g}") for tension in tensions]}
@@ -117,13 +119,19 @@ class StoredHistory:
         return {"since": since, "until": until, "step": step, "cables": cables}
 
 
+def _last_time(store: TrendStore, cable: int) -> int:
+    """Return the time of a cable's last point, or 0. One that a wrong clock has put days ahead counts only if alone."""
+    query = "SELECT max(time) FROM points WHERE cable = ? AND time <= ?"
+    return store.value(query, cable, time.time() + DAY) or store.value(query, cable, math.inf) or 0
+
+
 def _latest(store: TrendStore) -> dict[str, StoredCable]:
     found = {}
     counts = dict(store.rows("SELECT cable, count(*) FROM dated_episodes GROUP BY cable"))
     for name, (cable, group) in store.cables().items():
-        if last := store.value("SELECT max(time) FROM points WHERE cable = ?", cable):
+        if last := _last_time(store, cable):
             found[name] = StoredCable(group, last)
-            for when, *values in store.rows(_LATEST, cable, LOOK_BACK):
+            for when, *values in store.rows(_LATEST, cable, last, LOOK_BACK):
                 notices = _SOURCE_NOTICES.get(store.source(cable), ())
                 found[name] = StoredCable(group, last, _estimate(name, values, notices), when)
             if count := counts.get(cable):

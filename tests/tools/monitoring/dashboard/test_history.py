@@ -11,6 +11,7 @@ from processes import wait_until
 from support.fake_bridge import Bridge, dashboard
 from taut.stream.store.health import WriterNote
 from taut.stream.store.trends import DAY, TrendStore
+from taut.tools.monitoring.dashboard.history import StoredHistory
 from taut.tools.monitoring.notify.alarm_state import Book
 
 pytestmark = pytest.mark.slow
@@ -82,3 +83,15 @@ def test_a_live_cable_s_short_spans_are_drawn_from_the_store_too(folder):
         assert list(client.rows_once(S1="live")) == ["S1"]  # S2 is no longer watched
         trend = client.api("trend", name="S1", span=DAY)
         assert sum(at < time.time() - 3600 for at in trend["time"]) == 3 and None not in trend["tension"]
+
+
+def test_a_point_that_a_wrong_clock_put_years_ahead_is_not_the_latest(tmp_path):
+    fill(tmp_path, cables=1, days=20, interval=3600)
+    history = StoredHistory(tmp_path, False)
+    before = history.outlines(30 * DAY)["cables"][0]["latest"]
+    with TrendStore(tmp_path) as store, store.writing():
+        store.rows("UPDATE points SET time = time + ? WHERE time = ?", 3000 * DAY, before["time"])
+    outlines = history.outlines(30 * DAY)
+    assert outlines["cables"][0]["latest"]["time"] == before["time"] - 3600
+    assert max(outlines["cables"][0]["time"]) < time.time() + DAY > outlines["until"]
+    assert StoredHistory(tmp_path, False).state.cables["S1"].last_record == before["time"] - 3600
