@@ -52,6 +52,7 @@ class FilterOptions:
     wait_for: int | None = None  # subscribers for whom estimates are held; by default one, in a lossless replay
     until_final: bool = False
     processes: int | None = None  # of the pool
+    are_default_folders: bool = False  # that of a device's cable is then for its measurements alone
 
 
 class FilterNode:
@@ -131,7 +132,8 @@ class FilterNode:
         live = estimator.live
         folder = (self._options.state_folders or {}).get(live.setup.name)
         saver = folder and Saver(folder, live.setup, len(self._setups), self._disk)
-        return PublishedCable(live.setup, estimator, self._out, saver)
+        saves_only_measured = self._options.are_default_folders and live.setup.daq.is_device
+        return PublishedCable(live.setup, estimator, self._out, saver, saves_only_measured)
 
     def _estimate(self, pool: Pool, stop: threading.Event) -> None:
         out, cables = self._out, self._cables

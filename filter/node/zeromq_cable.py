@@ -13,6 +13,8 @@ from ...stream.messages.tails import EACH
 from ...stream.zeromq.links import SILENCE
 from ...stream.zeromq.publisher import Outgoing, Publisher
 from ...stream.zeromq.subscriber import READ_BELOW, Subscriber
+from ..alarms.judge import Judge
+from ..alarms.memory import AlarmMemory
 from .handler import CableHandler
 from .live import Output
 from .pooled_estimator import PooledEstimator
@@ -26,8 +28,12 @@ _COMPLAIN_EVERY = 60.0  # seconds
 class PublishedCable(CableHandler):
     """The handler of a cable whose blocks come from a subscriber and whose results go to a publisher."""
 
-    def __init__(self, setup: Setup, estimator: PooledEstimator, out: Publisher, saver: Saver | None) -> None:
+    def __init__(
+        self, setup: Setup, estimator: PooledEstimator, out: Publisher, saver: Saver | None, saves_only_measured: bool
+    ) -> None:
         super().__init__(setup)
+        self._saves_only_measured = saves_only_measured
+        self._set_aside: tuple[Judge, Saver | None, AlarmMemory | None] | None = None
         self.estimator, self._out, self._saver = estimator, out, saver
         self._tails: list[tuple[tuple[Mode, ...], bytes]] = []  # the latest modes and their bytes, the last one first
         self.source_has_ended = False
@@ -54,10 +60,23 @@ class PublishedCable(CableHandler):
         """Prepare the estimator and the saver for a run whose first block this is."""
         self.source_has_ended = False
         self._is_lossless = envelope.lossless
+        if self._saves_only_measured and (envelope.simulated or envelope.replayed) != (self._set_aside is not None):
+            self._change_source()
         self.estimator.begin_run(block, envelope)
         if self._saver:
             self._saver.begin_run()
         self.begin_run(block)
+
+    def _change_source(self) -> None:
+        """Set the measured cable's state and alarms aside for a replay or a simulation, or take them up again."""
+        if self._set_aside:
+            self.judge, self._saver, self._memory = self._set_aside
+            self._set_aside, self._is_saved = None, True
+        else:
+            self.save()
+            self._set_aside = self.judge, self._saver, self._memory
+            self.judge, self._saver, self._memory = Judge(self.estimator.live.setup), None, None
+        self._out.report(self.name, alarms=self.judge.active)
 
     def put(self, block: Block, envelope: Envelope, now: float) -> None:
         """Queue a block for the estimator."""

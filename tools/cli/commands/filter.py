@@ -62,6 +62,6 @@ def filter(
     )
     saved = [] if no_state else [(device.path, setup) for device in devices for setup in device.setups]
     folders = {setup.name: state or claim_folder(path, setup) for path, setup in saved}
-    chosen = FilterOptions(folders, wait_for, until_final, processes)
+    chosen = FilterOptions(folders, wait_for, until_final, processes, are_default_folders=state is None)
     if not FilterNode(setups, list(dict.fromkeys(sources)), binding, chosen).run(stop):
         os._exit(0)  # or the interpreter would wait for a compilation, or crash under it

@@ -40,3 +40,26 @@ def test_another_project_s_cable_of_the_same_name_raises_no_drop(start, write_se
     run("north", 235e3, 1)
     run("south", 200e3, 2)
     assert all('"alarms": []' in path.read_text() for path in saved())
+
+
+@pytest.mark.slow
+def test_a_replay_through_a_device_s_filter_leaves_the_measured_state_and_alarms(
+    start, write_setup, write_csv, tmp_path
+):
+    alarms = "[alarms]\ntension_min = 300e3\nhold = 0\n"
+    record = write_csv(write_setup(), 8)
+    path = write_setup(extra=alarms + '[daq]\nsource = "serial"\nrate = 256\nport = "none"\n')
+
+    def replay(*arguments):
+        raw = free_endpoint()
+        node = start("filter", path, "--connect", raw, "--bind", free_endpoint(), "--until-final", *arguments)
+        start("daq", path, "--replay", record, "--speed=4", "--wait-for=1", "--bind", raw)
+        assert node.wait() == 0 and "below" in node.output, node.output
+
+    replay(f"--state={tmp_path / 'given'}")
+    assert (tmp_path / "given/alarms-S1.json").exists()
+    shutil.copytree(tmp_path / "given", tmp_path / "taut")
+    (tmp_path / "taut/filter-S1.state").write_bytes(b"measured")
+    before = {file.name: file.read_bytes() for file in (tmp_path / "taut").iterdir()}
+    replay()
+    assert {name: (tmp_path / "taut" / name).read_bytes() for name in before} == before
