@@ -192,7 +192,8 @@ class ModalMethod:
         now = self._now
         reporter = self._reporter_of(lock)
         result = reporter.estimate(t, 0.0)
-        result = amended(result, peaks=reporter.peaks(), warnings=(*result.warnings, *reporter.of_dominant_mode()))
+        driven = reporter.of_dominant_mode(self._meter.swung_orders)
+        result = amended(result, peaks=reporter.peaks(), warnings=(*result.warnings, *driven))
         if now.phase is not Phase.TRACKING:
             result = self._with_age(result, lock, _ENDED_QUIET)
         periods = tuned.FIRST_PERIODS if lock.policy.is_steady_between_changes else tuned.SETTLING_PERIODS

@@ -104,6 +104,11 @@ class SwingMeter:
             return amended(estimate, modes=self._shown[1])
         return _with_episodes(estimate, self._shown[1], self._episodes)
 
+    @property
+    def swung_orders(self) -> set[int]:
+        """The modes that have had an episode."""
+        return {episode.order for episode in self._log.episodes(-math.inf) if episode.order}
+
     def add_to_result(self, estimate: Estimate) -> Estimate:
         """Return a record's last estimate with the greatest amplitudes and all the episodes."""
         greatest, count = np.full(tuned.MOST_LINES, np.nan), len(self._lines)

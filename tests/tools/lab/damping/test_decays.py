@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.damped_stay import Pull, Stay, friction, rubber, swing, viscous
 from taut.config import parse_setup
+from taut.filter import Estimator
 from taut.stream.messages.estimate import Estimate, Mode
 from taut.tools.lab.damping.analysis import DampingRecord, without_damper
 
@@ -75,6 +76,16 @@ def test_a_friction_damper_gains_as_the_swing_falls_and_then_sticks():
     slowest = min([*decay.curve, *filter(None, [decay.stuck])], key=lambda point: point.log_decrement)
     assert abs(slowest.log_decrement - 2 * math.pi * STAY.damping) < 3 * slowest.log_decrement_sd
     assert slowest.amplitude < 0.015
+
+
+@pytest.mark.slow
+def test_the_filter_says_why_a_mode_behind_a_friction_damper_has_no_damping():
+    truth = swing(STAY, SLIDER, [Pull(force=1500)], 110, [14.0], 3e-4)
+    estimator = Estimator(setup_of(), STAY.rate)
+    estimator.feed_quietly(noisy(truth.motion["acceleration"]))
+    result = estimator.finish()
+    assert result.tension and result.modes[0].damping is None
+    assert "driven-mode" in codes(result)
 
 
 def test_a_record_from_before_tells_where_a_rubber_damper_has_put_the_node():
