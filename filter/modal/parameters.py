@@ -367,7 +367,6 @@ UNCONFIRMED = 0.6  # [share; fitted] of a change since the last identification t
 
 SEARCH_GROWTH = 0.2  # [share; cost] by which the record grows between two searches
 REFIT_GROWTH = 0.5  # [share; cost] and between two identifications of a cable that is followed
-STEADY_GROWTH = 1.0  # [share; cost] the same while its tension has not moved in wind, up to a history's length
 LEAST_GRAIN = 0.001  # [of T; cost] to which it is rounded for the modes in wind: twice what the filter wanders at rest
 STEADY_REFITS = 4  # [histories; cost] between two of them at most, while the tension has not moved in wind
 LONGEST_WAIT = 20.0  # [s; judged] between two searches, and before advice is given

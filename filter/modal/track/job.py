@@ -65,12 +65,10 @@ class Job:
             return min(max(tuned.SEARCH_GROWTH * waited, tuned.FEWEST_SAMPLES / 2), longest)
         if now.lock.needs_confirming:
             waited = min(waited, history.end - now.lock.unmoved_since)
+        growth = tuned.REFIT_GROWTH if now.lock.found.log_odds > tuned.SLIGHT_ODDS else tuned.SEARCH_GROWTH
         is_steady = now.lock.found.load == "wind" and not now.lock.has_moved(history, history.oldest)
-        is_sure = now.lock.found.log_odds > tuned.SLIGHT_ODDS
-        wait = (tuned.REFIT_GROWTH if is_sure else tuned.SEARCH_GROWTH) * waited
-        if is_sure and is_steady and waited > longest:
-            wait = max(wait, min(tuned.STEADY_GROWTH * waited, len(history.rows)))
-        wait = min(max(wait, 2 * tuned.FEWEST_SAMPLES), len(history.rows) * (tuned.STEADY_REFITS if is_steady else 1))
+        longest_wait = len(history.rows) * (tuned.STEADY_REFITS if is_steady else 1)
+        wait = min(max(growth * waited, 2 * tuned.FEWEST_SAMPLES), longest_wait)
         return wait * self.stagger if wait > longest else wait
 
     def _starts(self) -> list[int]:
