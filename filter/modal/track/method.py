@@ -192,7 +192,7 @@ class ModalMethod:
         now = self._now
         reporter = self._reporter_of(lock)
         result = reporter.estimate(t, 0.0)
-        driven = reporter.of_dominant_mode(self._meter.swung_orders)
+        driven = reporter.of_dominant_mode(self._meter.dominant_order)
         result = amended(result, peaks=reporter.peaks(), warnings=(*result.warnings, *driven))
         if now.phase is not Phase.TRACKING:
             result = self._with_age(result, lock, _ENDED_QUIET)

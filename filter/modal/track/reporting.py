@@ -1,7 +1,6 @@
 """From the filter's state to an estimate that a person can act on."""
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 
@@ -96,15 +95,15 @@ class Reporter:
         """Of the stretch that was last identified."""
         return advice.peaks_of(self.lock.found.peaks, self.lock.found.orders)
 
-    def of_dominant_mode(self, swung: Collection[int]) -> tuple[Notice, ...]:
-        """Return why a mode has no damping, if it is far stronger than the rest or one of those that have `swung`."""
+    def of_dominant_mode(self, swung: int | None) -> tuple[Notice, ...]:
+        """Return why a mode has no damping, if it is far stronger than the rest, or was when it `swung` earlier."""
         found = self.lock.found
         own = np.flatnonzero(found.seen.orders > 0)
         strongest = own[np.argmax(found.energy[own])]
         others = found.energy[own[own != strongest]]
         is_dominant = found.energy[strongest] > tuned.DOMINANT * others.max(initial=0.0)
-        orders = {*swung, *[found.seen.orders[strongest]] * bool(is_dominant and not self._is_displacement)}
-        return (_DRIVEN,) * bool(orders - set(found.seen.orders[np.isfinite(self._damping)]))
+        order = found.seen.orders[strongest] if is_dominant and not self._is_displacement else swung
+        return (_DRIVEN,) if order and np.isnan(self._damping[found.seen.orders == order]).all() else ()
 
     def with_tolerances(self, stretches: list[Stretch], result: Estimate) -> tuple[Stretch, ...]:
         """Return the stretches with the setup's tolerances in their deviations. The last has the result's value."""

@@ -12,7 +12,7 @@ from ...method import Array, State
 from ...plain import from_plain, to_plain
 from ..identify.outcome import Identification
 from ..identify.rig import Rig
-from ..parameters import HISTORY_SECONDS
+from ..parameters import DOMINANT, HISTORY_SECONDS
 from . import parameters as tuned
 from .gauge import Gauge, Mounts, blind_gauge, modal_gauge
 from .lines import Ring, read_lines
@@ -105,9 +105,13 @@ class SwingMeter:
         return _with_episodes(estimate, self._shown[1], self._episodes)
 
     @property
-    def swung_orders(self) -> set[int]:
-        """The modes that have had an episode."""
-        return {episode.order for episode in self._log.episodes(-math.inf) if episode.order}
+    def dominant_order(self) -> int | None:
+        """The mode of an episode, if its energy at a sensor was far beyond that of any other at any time."""
+        moves = np.nan_to_num(self._now.greatest).max(axis=0, initial=0.0)
+        energy = (moves * np.arange(1, len(moves) + 1)) ** 2
+        second, first = np.argsort(energy)[-2:].tolist()
+        has_swung = any(episode.order == first + 1 for episode in self._log.episodes(-math.inf))
+        return first + 1 if has_swung and energy[first] > DOMINANT * energy[second] else None
 
     def add_to_result(self, estimate: Estimate) -> Estimate:
         """Return a record's last estimate with the greatest amplitudes and all the episodes."""
