@@ -1,9 +1,6 @@
 """How the kernels are compiled."""
 
-from collections.abc import Callable
 from typing import Any
-
-from numba import typeof
 
 from ..config.kernel_cache import compiled
 
@@ -26,8 +23,3 @@ long_step = compiled(**_OPTIONS, **_UNCOUNTED, nogil=True)
 separate_step = compiled(is_separate=True, **_OPTIONS, **_UNCOUNTED)
 # For code whose arithmetic must be done just as it is written.
 exact_kernel = compiled(nogil=True)
-
-
-def for_types_of(function: Any, *arguments: Any) -> Callable[..., Any]:
-    """Return a kernel bound to the types of these arguments, sparing the microseconds of looking at named tuples."""
-    return function.compile(tuple(map(typeof, arguments))) if hasattr(function, "compile") else function

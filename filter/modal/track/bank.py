@@ -4,7 +4,6 @@ A lone cable is a bank of one. The call does not hold the interpreter's lock.
 """
 
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from numba.typed.typedlist import List
 
 from ....config.cores import usable_cores
 from ...health import ScreenState, screen_next
-from ...jit import for_types_of, kernel, long_kernel
+from ...jit import kernel, long_kernel
 from ...method import Array, Indices
 from ..decimation import Decimation, decimate
 from .follower import FilterFollower, follow
@@ -76,13 +75,12 @@ class BankOfOne:
 
     def put(self, number: int, slot: Slot) -> None:
         self._slot = slot
-        self._take = for_types_of(_take, slot, np.empty((2, 2)), False)
 
     def request(self, number: int, samples: np.ndarray, is_last: bool) -> None:
         self._request = np.require(samples, np.float64, "CWA"), is_last
 
     def answer(self, number: int) -> list[int]:
-        return [number, *self._take(self._slot, *self._request)]
+        return [number, *_take(self._slot, *self._request)]
 
 
 class FilterBank:
@@ -95,7 +93,6 @@ class FilterBank:
     def __init__(self, size: int) -> None:
         self._size = size
         self._slots: Any = None
-        self._advance: Callable[..., None] = _advance
         self._requests: list[int] = []
         self._samples: list[np.ndarray] = []
         self._answers: dict[int, list[int]] = {}
@@ -105,7 +102,7 @@ class FilterBank:
     def put(self, number: int, slot: Slot) -> None:
         if self._slots is None:
             self._slots = _filled(slot, self._size)
-            self._advance = for_types_of(_advance, self._slots, np.empty((2, 3), np.int64), np.empty(2))
+            _advance(self._slots, np.empty((0, 3), np.int64), np.empty(0))  # so that no block waits for the kernel
         _put(self._slots, number, slot)
 
     def request(self, number: int, samples: np.ndarray, is_last: bool) -> None:
@@ -128,10 +125,10 @@ class FilterBank:
         start = own = FIRST_PART if self._thread else len(samples)
         while self._thread and start < len(samples):
             part = slice(start, 2 * start)
-            filtered = self._thread.submit(self._advance, self._slots, requests[part], _joined(samples[part]))
+            filtered = self._thread.submit(_advance, self._slots, requests[part], _joined(samples[part]))
             self._parts.append((filtered, requests[part]))
             start = part.stop
-        self._advance(self._slots, requests[:own], _joined(samples[:own]))
+        _advance(self._slots, requests[:own], _joined(samples[:own]))
         self._keep(requests[:own])
 
     def _keep(self, answers: Indices) -> None:

@@ -1,7 +1,6 @@
 """The band-pass and the Kalman filter, set up from an identification."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +9,6 @@ from scipy.fft import rfft
 
 from ....config.schema.acquisition.daq import PASSBAND
 from ...bandpass import BandPass
-from ...jit import for_types_of
 from ...method import Array, Complex, Mask
 from .. import parameters as tuned
 from ..identify.driven import best_stretch
@@ -151,20 +149,19 @@ class Tracker:
 
     def feed(self, samples: Array, tension_process_noise: float | None) -> None:
         """Band-pass and filter; with no `tension_process_noise`, θ is held."""
-        pipeline, run = self._compiled
+        pipeline = self._own_pipeline
         pipeline = pipeline if pipeline.regimes is self.regimes else pipeline._replace(regimes=self.regimes)
         samples = np.ascontiguousarray(samples, np.float64)
-        self.response_energy = run(pipeline, samples, tension_process_noise or math.nan, self.warming)
+        self.response_energy = run_pipeline(pipeline, samples, tension_process_noise or math.nan, self.warming)
         self.warming = max(self.warming - len(samples), 0)
 
     @cached_property
-    def _compiled(self) -> tuple[Pipeline, Callable[..., float]]:
-        pipeline = self.pipeline()
-        return pipeline, for_types_of(run_pipeline, pipeline, np.empty((2, 2)), 1.0, 0)
+    def _own_pipeline(self) -> Pipeline:
+        return self.pipeline()
 
     def __getstate__(self) -> dict[str, object]:
-        """A copy looks its kernel up afresh."""
-        return {name: value for name, value in self.__dict__.items() if name != "_compiled"}
+        """A copy makes its pipeline afresh, of its own arrays."""
+        return {name: value for name, value in self.__dict__.items() if name != "_own_pipeline"}
 
     def refresh(self) -> None:
         """Bring the summary up to date after the belief was changed from outside."""

@@ -71,7 +71,10 @@ def _bank() -> None:
 
 
 def _following() -> None:
-    BankOfOne().put(0, _slot())
+    bank = BankOfOne()
+    bank.put(0, _slot())
+    bank.request(0, _rows(), False)
+    bank.answer(0)
     tension_process_noise(1.0, 1.0, 1.0)
     loudest_after(1.0, 1.0, 1, 1.0)
 

@@ -190,6 +190,11 @@ def _promising(
     return np.tile(maximum_filter(good[:, :, 1:], (3, 1, 2 * cables - 1)) > 0, (len(prior) // len(LOG_XIS), 1, 1))
 
 
+def _may_be_lone(cable: CableModel, excitation: Excitation) -> bool:
+    """Return whether a single peak can be numbered. With nothing else known, it is any mode of any cable."""
+    return bool(cable.known_ei or cable.tension_guess) or excitation is TYPED
+
+
 def readings_of(
     cable: CableModel,
     peaks: Peaks,
@@ -199,7 +204,7 @@ def readings_of(
     clues: ForcedClues | None = None,
 ) -> list[Reading]:
     """Return the likeliest numberings of `peaks`, seen by `channels`. No peak could be found below `lowest` Hz."""
-    if len(peaks) == 0:
+    if len(peaks) < (1 if clues or _may_be_lone(cable, excitation) else 2):
         return []
     readings = [
         reading._replace(log_odds=reading.log_odds - math.log(len(cable.variants)))
@@ -233,16 +238,13 @@ def _readings_of_variant(
     prior = _log_prior(cable, series, log_hertz, wanted)
     scores, where, orders, moves = try_all(rows, marks, expected, tuned.SCATTERS[levels], anchors, prior, 30.0)
     if not clues:
-        # Orders with a common factor are those of another reading, and one peak is any mode of any cable.
+        # Orders with a common factor are those of another reading.
         first = series.log_omega[where[:, 0], :1] + moves[:, :1]
         firm = orders * (
             (orders > 1) | (np.abs(marks["log_frequency"] - first) < tuned.SAME_TENSION)
         )  # sag lifts mode 1 anywhere
         is_lone = np.count_nonzero(orders, axis=1) == 1
-        may_be_lone = cable.known_ei or cable.tension_guess
-        is_kept = np.where(
-            is_lone, bool(may_be_lone) or excitation is TYPED, np.gcd.reduce(firm, axis=1) <= cable.cables
-        )
+        is_kept = np.where(is_lone, _may_be_lone(cable, excitation), np.gcd.reduce(firm, axis=1) <= cable.cables)
         scores, moves = scores[is_kept], moves[is_kept]
         where, orders = where[is_kept], orders[is_kept]
     if not len(scores):
@@ -267,8 +269,9 @@ def _readings_of_variant(
         hertz = hertz_of(left[:1])[0]
         scatter = float(tuned.SCATTERS[levels][level[best]])
         reading = Reading(cable, orders[best].copy(), tension, ei, hertz, series.damping[row[best]], scatter, 0.0)
-        shared = (orders[left] > 0) & (orders[best] > 0)
-        same = 2 * np.sum(shared & (orders[left] == orders[best]), axis=1) > shared.sum(axis=1)
+        own = np.flatnonzero(orders[best])
+        theirs = orders[np.ix_(left, own)]
+        same = (2.0 * (theirs == orders[best, own]) - (theirs > 0)) @ np.ones(len(own)) > 0  # most of those shared
         same |= np.abs(log_tension[left] - log_tension[best]) < reading.same_within
         same[0] = True
         readings.append(reading._replace(log_odds=log_sum_exp(scores[left[same]])))

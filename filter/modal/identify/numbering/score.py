@@ -5,7 +5,8 @@ or clutter. The weights were fitted to drawn records, so that a score is the log
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .candidates import Excitation, Reading, log_sum_exp, readings_of
 from .machines import Machine, find_machine
 
 Terms = dict[str, float]
+Search = Callable[[Mask], list[Reading]]
 
 
 class Hypothesis(NamedTuple):
@@ -79,16 +81,20 @@ def _may_be_tied(cable: CableModel) -> bool:
     return cable.length > SHORT_SPAN and not (cable.supports or cable.has_twin or cable.deviators)
 
 
-def _readings_among(cable: CableModel, evidence: Evidence, free: Mask) -> list[Reading]:
-    """Return the readings of the `free` peaks, with an order for every peak."""
-    found = []
-    for reading in readings_of(
-        cable, evidence.peaks.only(free), evidence.channels, evidence.excitation, evidence.lowest
-    ):
-        orders = np.zeros(len(free), np.int64)
-        orders[free] = reading.orders
-        found.append(reading._replace(orders=orders))
-    return found
+def _search_of(cable: CableModel, evidence: Evidence) -> Search:
+    """Return a function that gives the readings of the free peaks, with an order for every peak. It remembers them."""
+
+    @cache
+    def readings_among(*is_free: bool) -> list[Reading]:
+        free, found = np.array(is_free, bool), []
+        peaks = evidence.peaks.only(free)
+        for reading in readings_of(cable, peaks, evidence.channels, evidence.excitation, evidence.lowest):
+            orders = np.zeros(len(free), np.int64)
+            orders[free] = reading.orders
+            found.append(reading._replace(orders=orders))
+        return found
+
+    return lambda free: readings_among(*free.tolist())
 
 
 def _terms_of(evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
@@ -130,17 +136,19 @@ def _terms_of(evidence: Evidence, reading: Reading, tones: Mask) -> Terms:
     } | ({evidence.kind: 1.0} if evidence.kind else {})
 
 
-def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Terms) -> Iterator[Hypothesis]:
+def _beside_tones(
+    cable: CableModel, evidence: Evidence, search: Search, tones: Mask, given: Terms
+) -> Iterator[Hypothesis]:
     """Yield the hypotheses in which these peaks are tones. Of two series among the rest, either may be this cable's."""
     yield Hypothesis(None, tones, given | {"nothing": 1.0})
-    if not (readings := _readings_among(cable, evidence, ~tones)):
+    if not (readings := search(~tones)):
         return
     if evidence.kind and evidence.is_ringing and _may_be_tied(cable):
         # They are all the cable's, but it is tied to another, and some series would fit a few of them by chance.
         pairs = np.sum(~tones) ** 2  # two cables have many modes, so a few peaks speak against this
         yield Hypothesis(None, tones, given | {"coupled": 1.0, evidence.kind: 1.0, "count": math.log(pairs)})
     first = readings[0]
-    others = _readings_among(cable, evidence, ~tones & (first.orders == 0)) if first.log_odds > 0 else []
+    others = search(~tones & (first.orders == 0)) if first.log_odds > 0 else []
     second = next((other for other in others[:1] if other.log_odds > 0 and not other.agrees_with(first)), None)
     for reading in [*readings, *filter(None, [second])]:
         # A reading is behind those that explain its own peaks better, and not those that lie beside it.
@@ -150,7 +158,9 @@ def _beside_tones(cable: CableModel, evidence: Evidence, tones: Mask, given: Ter
         yield Hypothesis(reading, tones, terms)
 
 
-def _with_machines(cable: CableModel, evidence: Evidence, machines: list[Machine]) -> Iterator[Hypothesis]:
+def _with_machines(
+    cable: CableModel, evidence: Evidence, search: Search, machines: list[Machine]
+) -> Iterator[Hypothesis]:
     """Yield the hypotheses in which these machines run."""
     tones = np.any([evidence.mains, *(machine.explains(evidence.peaks) for machine in machines)], axis=0)
     given = {
@@ -158,13 +168,14 @@ def _with_machines(cable: CableModel, evidence: Evidence, machines: list[Machine
         "steadiness": sum(_compressed(machine.steadiness) for machine in machines),
         "with_machine": float(len(machines)),
     }
-    return _beside_tones(cable, evidence, tones, given)
+    return _beside_tones(cable, evidence, search, tones, given)
 
 
 def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
     """Return every way to account for the peaks that is worth a score: with no machine, with one, and with two."""
     peaks, machines = evidence.peaks, []
-    hypotheses = list(_with_machines(cable, evidence, []))
+    search = _search_of(cable, evidence)
+    hypotheses = list(_with_machines(cable, evidence, search, []))
     unclaimed = ~evidence.mains & ((peaks.excitation < 1) | (evidence.kind != "struck"))  # no machine answers a blow
     for _ in range(2):
         best = max(hypotheses, key=lambda one: one.score).reading
@@ -177,9 +188,9 @@ def hypotheses_of(cable: CableModel, evidence: Evidence) -> list[Hypothesis]:
             machine = machine._replace(steadiness=max(machine.steadiness, tuned.FOOTSTEP_ODDS))
         if machine is None or machine.log_odds + machine.steadiness < 0:
             break
-        hypotheses += _with_machines(cable, evidence, [machine])
+        hypotheses += _with_machines(cable, evidence, search, [machine])
         if machines:
-            hypotheses += _with_machines(cable, evidence, [*machines, machine])
+            hypotheses += _with_machines(cable, evidence, search, [*machines, machine])
         machines.append(machine)
         unclaimed &= ~machine.explains(peaks)
     return hypotheses
