@@ -24,7 +24,7 @@ _ONE = np.ones(1)
 
 def warm_up() -> None:
     rehearse(
-        usual=(_tracking, _screening, _modes, _numbering, _following, _comb, _swings, _lines, _peaks, _history),
+        usual=(_tracking, _screening, _modes, _numbering, _lines, _following, _comb, _swings, _peaks, _history),
         rare=(_bank, _damped_modes, _blows, _steadying),
     )
 

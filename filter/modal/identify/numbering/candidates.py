@@ -118,7 +118,7 @@ def peak_table_of(peaks: Peaks) -> tuple[PeakTable, Indices]:
     skirt = np.minimum(np.nan_to_num(peaks.width / peaks.frequency) * peaks.sure, tuned.WIDEST_SKIRT)
     hertz, headroom = peaks.frequency, np.exp(peaks.headroom)
     columns = np.log(hertz), hertz**2, variance, rarity, spacing, peaks.sure, headroom, skirt
-    return np.asarray(np.rec.fromarrays(columns, PEAK)).view(PEAK), anchors
+    return np.array(list(zip(*(column.tolist() for column in columns), strict=True)), PEAK), anchors
 
 
 def _forced_score(cable: CableModel, clues: ForcedClues, hertz: Array, shapes: Array, orders: Indices) -> Array:

@@ -22,6 +22,7 @@ MOST_SAG = 0.25  # in ln Hz, that the variance of mode 1 allows for
 CURVATURE = 0.04  # the share of an unknown's effect within its cell that a straight line misses
 LEAST_SEEN = math.exp(-2)  # a peak near a node says no more than this of how strongly the modes are excited
 NEGLIGIBLE_ODDS = math.exp(-tuned.NEGLIGIBLE)
+SMALL_SHIFT = 0.01  # up to which five terms give its logarithm to 1e-11
 MOST_READINGS = 4000  # that are held at once; beyond that the least likely are dropped
 SCORE, ROW, LEVEL, SCALE, MEAN = range(5)  # the columns of a reading; the parameters' mean fills the rest
 
@@ -75,6 +76,14 @@ def _predict(slopes: Array, mean: Array, covariance: Array, cross_covariance: Ar
         variance += total * slopes[i]
         shift += mean[i] * slopes[i]
     return shift, max(variance, 0.0)
+
+
+@step
+def _log_stretch(shift: float) -> float:
+    """Return ½·ln(1 + 2·shift). Each step of a walk waits for it, and the series is far quicker than the logarithm."""
+    if abs(shift) < SMALL_SHIFT:
+        return shift * (1 - shift * (1 - shift * (4 / 3 - shift * (2 - shift * 16 / 5))))
+    return 0.5 * math.log(max(1 + 2 * shift, 0.1))
 
 
 @step
@@ -141,7 +150,7 @@ def _walk(
     while n < len(modes):
         mode = modes[n]
         shift, variance = _predict(slopes[n], mean, covariance, cross_covariance)
-        centre = mode["log_omega"] + scale + 0.5 * math.log(max(1 + 2 * shift, 0.1))
+        centre = mode["log_omega"] + scale + _log_stretch(shift)
         sagged = raised if n == 0 else raised * SAG_OF_MODE_3 if n == 2 else 0.0
         variance += scatter * scatter + sagged * sagged + mode["slack"]
         visible = max(level * mode["seen"] / (1 + level * mode["seen"]), tuned.AT_A_NODE)

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.linalg import solve
+from scipy.linalg import cho_factor, cho_solve
 
 from ....jit import kernel, step
 from ....method import Array, Complex, Mask
@@ -111,7 +111,8 @@ def _fit_lines(
         relative = slopes / model
         normal = weight * (relative @ relative.T) + np.diag(stiffness)
         gradient = weight * (relative @ (power / model - 1)) - stiffness * (x - start)
-        change = solve(normal + lm_damping * np.diag(np.diag(normal)), gradient, assume_a="pos", check_finite=False)
+        factor = cho_factor(normal + lm_damping * np.diag(np.diag(normal)), check_finite=False)
+        change = cho_solve(factor, gradient, check_finite=False)
         trial = x + np.clip(change, -limit, limit)
         trial[count : 2 * count] = np.clip(trial[count : 2 * count], math.log(0.003), np.log(np.pi * reach / 2))
         trial[-1] = min(max(trial[-1], -0.9), 0.9)
