@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 LONGEST_GAP = 600.0  # seconds that are bridged; after more, the search starts afresh
 RETRY_AFTER = 10.0  # seconds of samples after a failure
 SLOW_START = 4.0  # seconds of construction after which the user is told:
-COMPILING = "preparing the kernels; the first start compiles them, which takes about half a minute"
+COMPILING = "preparing the kernels; the first start compiles them, which takes about ten seconds"
 _FAST_RATE = 25600.0  # Hz; a sound card's or an NI module's, at which any band fits
 
 Output = tuple[Estimate | Event, Envelope]
