@@ -8,7 +8,7 @@ and simplified. This leans on Numba's insides, which the tests hold to the plain
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from types import CodeType
-from typing import Any
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
@@ -81,7 +81,7 @@ class _Library(JITCodeLibrary):
                     function.add_function_attribute("optnone")
 
     def _pass_builder(self) -> Any:
-        options = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
+        options = llvm.create_pipeline_tuning_options(speed_level=int(cast(Any, config).OPT))
         options.loop_interleaving = False  # our loops are short, and each copy of one has to be compiled
         return llvm.create_pass_builder(self._codegen._tm, options)
 

@@ -77,7 +77,7 @@ class BankOfOne:
         self._slot = slot
 
     def request(self, number: int, samples: np.ndarray, is_last: bool) -> None:
-        self._request = np.require(samples, np.float64, "CWA"), is_last
+        self._request = np.require(samples, np.float64, ["C", "W", "A"]), is_last
 
     def answer(self, number: int) -> list[int]:
         return [number, *_take(self._slot, *self._request)]
