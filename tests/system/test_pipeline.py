@@ -97,17 +97,23 @@ def test_pacing_is_never_early_makes_up_for_a_pause_and_loops(start, owned, writ
     daq = start("daq", setup, "--bind", raw, "--replay", data, "--loop", "--seconds", 12, "--speed", 4, "--wait-for", 2)
     daq.expect("waiting for 2")
     assert not subscriber.socket.poll(500)
+    before = time.time()
     owned(PlainSubscriber(raw, b""))
-    started = subscriber.receive()
+    subscriber.receive()
     daq.interpreter.suspend()
     time.sleep(1.5)
     daq.interpreter.resume()
-    blocks = [message for message in subscriber.until_final() if message["kind"] == "raw"]
+    blocks, arrivals = [], []
+    while not (blocks and blocks[-1].get("final")):
+        if (message := subscriber.receive())["kind"] == "raw":
+            blocks.append(message)
+            arrivals.append(time.time())
     assert [block["index"] for block in blocks] == list(range(0, 12 * 256, 16))
     assert np.array_equal(samples(blocks), np.tile(samples(blocks)[:384], (8, 1)))
-    lateness = [block["time"] - started["time"] - (block["index"] + 16) / 256 / 4 for block in blocks]
-    assert min(lateness) > -0.05
-    assert min(lateness[-48:]) < max(lateness) - 0.7  # the pause is not carried along
+    due = np.arange(1, len(blocks) + 1) * 16 / 256 / 4
+    assert min(np.array(arrivals) - before - due) > -0.05
+    starts = np.array([block["time"] for block in blocks]) - due  # a block is labelled by when it was due
+    assert np.median(starts[-48:]) - starts.min() < 0.05  # the pause is not carried along
     assert daq.wait() == 0
 
 
