@@ -187,4 +187,6 @@ def _complex_modes(omega: Array, viscosity: Array, forces: Array) -> tuple[Compl
     mixes = vectors[:size, upper] / omega[:, None]
     # Turn each shape to be as nearly real as it can be.
     turn = np.exp(0.5j * np.angle(np.sum(mixes**2, axis=0)))
+    # Rounding decides the sign that LAPACK gives, and wind drives each mode by its sign. Take that of its main part.
+    turn *= np.sign((mixes / turn)[np.argmax(np.abs(mixes), axis=0), np.arange(len(turn))].real)
     return poles[upper], mixes / turn, inputs[upper] * turn[:, None]

@@ -180,6 +180,16 @@ def test_samples_depend_on_the_seed_and_not_on_the_size_of_a_read(sizes, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("length", [60, 100, 160])
+def test_rounding_does_not_change_the_samples_of_a_damped_stay_in_wind(length):
+    cable = STAY | {"length": length, "damper_position": 2.5}
+    setups = [clean([{"kind": "wind"}], cable=cable, tension=4e6 + 1e-6 * nudge, ei=8e5) for nudge in range(3)]
+    first, *others = (SimulatorSource(setup).take(64) for setup in setups)
+    for samples in others:
+        assert np.abs(samples - first).max() < 1e-3 * np.abs(first).max()
+
+
+@pytest.mark.slow
 def test_random_stays_move_steadily_through_a_jump_in_tension():
     random, costs = np.random.default_rng(0), []
     for number in range(100 if os.environ.get("TAUT_LONG") else 6):
