@@ -2,7 +2,8 @@
 
 from string import ascii_uppercase
 
-from ...stream.messages.estimate import Estimate, Rival
+from ...stream.messages.estimate import Estimate, Notice, Rival, amended
+from .wording import Units, force_words
 
 RIVALS_CAUTION = (
     "The peaks can be numbered as below, but no reading is sure enough. These are not results: do not act on them."
@@ -24,6 +25,26 @@ def numbering(estimate: Estimate) -> list[tuple[float, list[int | None]]]:
 def rough(tension: float) -> float:
     """Return a tension with too few digits to pass for a measurement."""
     return float(f"{tension:.3g}")
+
+
+def rough_words(tension: float, units: Units | None) -> str:
+    """Return a rough tension, which is rounded in the unit that it is shown in."""
+    size = units.force_size if units else 1.0
+    return force_words(rough(tension / size) * size, None, units)
+
+
+def with_rivals_in(units: Units | None, estimate: Estimate) -> Estimate:
+    """Return the estimate with the tensions of its warning `ambiguous` in the chosen unit."""
+    if not (units and estimate.rivals[1:]):
+        return estimate
+    near = " or ".join(rough_words(rival.tension, units) for rival in estimate.rivals[:2])
+
+    def reworded(notice: Notice) -> Notice:
+        _, _, advice = notice.message.partition(". ")
+        return Notice(notice.code, f"Two numberings of the modes fit: the tension may be near {near}. {advice}")
+
+    warnings = tuple(reworded(notice) if notice.code == "ambiguous" else notice for notice in estimate.warnings)
+    return amended(estimate, warnings=warnings)
 
 
 def chance(probability: float) -> str:

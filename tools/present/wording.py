@@ -39,6 +39,8 @@ CAUSES = {
 }
 _SPANS = ((86400, "d"), (3600, "h"), (60, "min"))
 _WIDEST_SD = 1e12  # beyond which an interval has no digits worth printing
+_FIVE_DIGITS = 1e4  # from here on, five digits have no decimals
+_LONGEST = 1e12  # of the values that are written with no exponent
 _LEAST_IN_KN = 2000  # N; a matter of taste
 
 
@@ -48,10 +50,11 @@ def interval(value: float | None, sd: float | None = None, unit: str = "", scale
         return UNKNOWN
     value *= scale
     if not sd or not 0 < sd * scale < _WIDEST_SD:
-        return f"{value:.5g} {unit}".rstrip()
+        digits = ".0f" if _FIVE_DIGITS <= abs(value) < _LONGEST else ".5g"
+        return f"{value:z{digits}} {unit}".rstrip()
     half_width = Z95 * sd * scale
     decimals = min(max(1 - math.floor(math.log10(half_width)), 0), 9)
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f} {unit}".rstrip()
+    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f} {unit}".rstrip()
 
 
 def quantity(value: float | None, sd: float | None, unit: str, like: float | None = None) -> str:
@@ -161,6 +164,11 @@ class Units:
     @classmethod
     def suiting(cls, tension: float | None) -> "Units":
         return cls("N" if tension and tension < _LEAST_IN_KN else "kN")
+
+
+def force_words(value: float | None, sd: float | None, units: Units | None) -> str:
+    """Return a force in the chosen unit, or else with a prefix that suits it."""
+    return interval(value, sd, units.force, 1 / units.force_size) if units else quantity(value, sd, "N")
 
 
 def command_line(*words: object) -> str:

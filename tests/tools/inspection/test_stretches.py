@@ -45,9 +45,9 @@ def collected(path):
     return analyse(Arrival(path, path.name, 0, 0), setup, whole, 0, whole.samples)
 
 
-def surveyed(folder):
+def surveyed(folder, *options):
     (folder / "t.csv").write_text("name,length,mass,ends\nH,20,15,clamped\n")
-    printed = invoke("survey", folder / "t.csv", "--report", folder / "s.html").stdout
+    printed = invoke("survey", folder / "t.csv", "--report", folder / "s.html", *options).stdout
     return next(csv.DictReader((folder / "s.csv").read_text(encoding="utf-8").splitlines())), printed
 
 
@@ -74,6 +74,12 @@ def test_a_survey_takes_none_and_says_how_to_choose(record, tmp_path):
     assert (row["tension"], row["warnings"], row["records"]) == ("", "changed", "0")
     for shown in (printed, Page(tmp_path / "s.html").text):
         assert "500.0 ± 2.0 kN from 0.0 to 8.0 s" in shown and ("taut workbench" in shown) == (shown is printed)
+
+
+def test_a_survey_lists_them_in_the_chosen_unit(record, tmp_path):
+    _, printed = surveyed(tmp_path, "--unit", "tf")
+    for shown in (printed, Page(tmp_path / "s.html").text):
+        assert "50.99 ± 0.20 tf from 0.0 to 8.0 s" in shown and "kN" not in shown
 
 
 def test_a_survey_takes_a_result_that_ends_quiet(record, tmp_path, monkeypatch):

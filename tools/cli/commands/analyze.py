@@ -18,6 +18,7 @@ from ...inspection.record.corrected_result import corrected, stretch_of
 from ...inspection.record.corrections import Corrections, Edits, RecordIdentity, corrections_file
 from ...inspection.record.history import history_writer
 from ...present.outputs import Kind, writing
+from ...present.rivals import with_rivals_in
 from ...present.terminal.display import console, describe, say, show_json
 from ...present.terminal.progress import tell, waiting
 from ...present.wording import Units, command_line
@@ -70,7 +71,8 @@ def analyze(
             wants_all = history or report
             estimates = estimates_of(record, setup, file.name) if wants_all else [result_of(record, setup, file.name)]
             for estimate in estimates:
-                study.take(corrected(estimate, setup, edits) if estimate.final else estimate)
+                shown = corrected(estimate, setup, edits, units) if estimate.final else estimate
+                study.take(with_rivals_in(units, shown))
                 if write:
                     write(study.result)
         if edits.peaks is not None:

@@ -23,7 +23,7 @@ from ...inspection.workbench.results import BridgeResults, survey_of
 from ...inspection.workbench.work import WORK_NAME, bridge_in
 from ...present.outputs import Kind, writing
 from ...present.terminal.display import show
-from ...present.wording import Units, codes, in_a_row, interval, quantity, readable
+from ...present.wording import Units, codes, force_words, in_a_row, readable
 from ...runtime.workers import Workers
 from .. import cable_options as cable
 from ..options import CorrectionsFile, ForceUnit, NoCorrections, argument, option, share_option
@@ -86,7 +86,7 @@ def survey(
         history = BridgeHistory.read(earlier or ())
         work = Survey(cables, folder, setup, history, outputs, site, Corrections.read(stored) if stored else None)
         work.tables.append(("Corrections", stored))
-    units = Units(unit) if unit else None
+    units = work.units = Units(unit) if unit else None
     allowed = Tolerance.parse(tolerance or "5%")
     work.particulars |= cable.given(
         bridge=bridge, date=date, inspector=inspector, instrument=instrument, temperature=temperature
@@ -147,8 +147,7 @@ def _calibrate(path: Path, work: Survey) -> None:
 def _tension(finding: Finding, units: Units | None) -> str:
     if not (finding.reading and finding.result):
         return "not measured"
-    pair = finding.result.tension, finding.result.tension_sd
-    return interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+    return force_words(finding.result.tension, finding.result.tension_sd, units)
 
 
 def _run(work: Survey, workers: Workers, units: Units | None) -> None:

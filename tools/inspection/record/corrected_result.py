@@ -24,8 +24,8 @@ from ....stream.messages.estimate import (
     without_tension,
 )
 from ....stream.messages.remedies import advised
-from ...present.rivals import rough
-from ...present.wording import quantity
+from ...present.rivals import rough_words
+from ...present.wording import Units, force_words
 from .analysis import between
 from .corrections import Edits, MarkedPeak
 from .following import are_seen, followed
@@ -62,7 +62,7 @@ def stretch_of(record: Record, edits: Edits) -> Record:
     return record if edits.start is None and edits.end is None else Excerpt(record, edits.start, edits.end)
 
 
-def _notice(edits: Edits, automatic: Estimate) -> Notice:
+def _notice(edits: Edits, automatic: Estimate, units: Units | None) -> Notice:
     done = []
     if edits.start is not None or edits.end is not None:
         until = "its end" if edits.end is None else f"{edits.end:g} s"
@@ -71,7 +71,7 @@ def _notice(edits: Edits, automatic: Estimate) -> Notice:
         done.append("chose and numbered the peaks" if any(mark.order for mark in edits.peaks) else "chose the peaks")
     words = f"A person {', and '.join(done)}."
     if edits.peaks is not None:
-        alone = quantity(rough(automatic.tension), None, "N") if automatic.tension else "no tension"
+        alone = rough_words(automatic.tension, units) if automatic.tension else "no tension"
         words += f" The interval holds only if that choice is right. Left to itself, taut gave {alone}."
     return Notice(CORRECTED, words)
 
@@ -121,11 +121,14 @@ def _renumbered(episode: Episode, modes: tuple[Mode, ...]) -> Episode:
     return episode if nearest and nearest.order == episode.order else unnumbered(episode)
 
 
-def of_one_tension(result: Estimate, how_to_choose: str) -> Estimate:
+def of_one_tension(result: Estimate, how_to_choose: str, units: Units | None = None) -> Estimate:
     """Return the result for a use that takes one tension from a record: with none, if the record holds several."""
     if not has_warning(result, CHANGED):
         return result
-    each = (f"{quantity(s.tension, s.tension_sd, 'N')} from {s.start:.1f} to {s.end:.1f} s" for s in result.stretches)
+    each = (
+        f"{force_words(stretch.tension, stretch.tension_sd, units)} from {stretch.start:.1f} to {stretch.end:.1f} s"
+        for stretch in result.stretches
+    )
     words = f"The record holds more than one tension ({'; '.join(each)}), so none is taken until a stretch is chosen."
     return without_tension(result, Notice(CHANGED, f"{words} {how_to_choose}"))
 
@@ -139,7 +142,7 @@ def marks_in_force(automatic: Estimate, setup: Setup, edits: Edits) -> tuple[Mar
     return _NOT_AT_RATE if may_be_of_another_rate and not are_seen(marks, automatic) else marks
 
 
-def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
+def corrected(automatic: Estimate, setup: Setup, edits: Edits, units: Units | None = None) -> Estimate:
     """Apply corrections to the estimator's result for the same stretch. Times then count from the start."""
     if not edits:
         return automatic
@@ -148,7 +151,7 @@ def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
         automatic, stretches=_later(automatic.stretches, start), episodes=_later(automatic.episodes, start)
     )
     if edits.peaks is None:
-        return amended(automatic, warnings=(_notice(edits, automatic), *automatic.warnings))
+        return amended(automatic, warnings=(_notice(edits, automatic, units), *automatic.warnings))
     marks = marks_in_force(automatic, setup, edits)
     if isinstance(marks, Notice):  # the automatic result is the one that the person turned down
         return without_tension(automatic, marks)
@@ -160,5 +163,5 @@ def corrected(automatic: Estimate, setup: Setup, edits: Edits) -> Estimate:
         stretches=automatic.stretches,
         episodes=tuple(_renumbered(episode, result.modes) for episode in automatic.episodes),
         modes=tuple(_with_damping(mode, automatic) for mode in result.modes),
-        warnings=(_notice(edits, automatic), *result.warnings, *lasting),
+        warnings=(_notice(edits, automatic, units), *result.warnings, *lasting),
     )

@@ -18,7 +18,8 @@ from ....filter.modal.joint.known import check_make
 from ....stream.messages.estimate import Notice
 from ....stream.recording.archive import numbered_files
 from ...present.report.fingerprint import Fingerprint, digest_of
-from ...present.wording import in_a_row, readable
+from ...present.rivals import rough_words, with_rivals_in
+from ...present.wording import Units, force_words, in_a_row, readable
 from ...runtime.workers import Workers
 from ..record.corrections import Corrections
 from .cables import find_records, is_named_after, named_records, record_files, setup_of
@@ -108,6 +109,7 @@ class Survey:
         self.findings: list[Finding] = []
         self.types: list[CableType] = []
         self.shift: Shift | None = None
+        self.units: Units | None = None  # of the forces in warnings; to be chosen before it runs
         self._planned: dict[str, Planned] = {}
 
     def _read(self, path: Path) -> CableTable:
@@ -226,7 +228,7 @@ class Survey:
     def find(self, name: str, is_awaited: bool = False) -> Finding:
         """Return one cable as its own records give it, ready for the joint fit. Someone waits if it `is_awaited`."""
         rows = self.cables[name]
-        finding = Finding(name, rows[0].cells.get("group"), temperature=self._temperature(rows))
+        finding = Finding(name, rows[0].cells.get("group"), self.units, temperature=self._temperature(rows))
         finding.stated_names = self._renamed.get(name, [])
         sources = []
         with self._guarding(finding):
@@ -322,9 +324,10 @@ class Survey:
                 setup = self._setup_of(row, source.path, name)
                 source.setup = setup = changed(setup) if changed else setup
                 if source.path:
-                    measure(source, name, self._corrections, self._memory)
+                    measure(source, name, self._corrections, self._memory, self.units)
                 else:
                     source.result = from_frequencies(setup, typed_frequencies(row), self._memory)
+                source.result = source.result and with_rivals_in(self.units, source.result)
             except UserError as error:
                 source.error = error
                 source.problem = self._in_words(error)
@@ -356,9 +359,24 @@ def _take_known_force(rows: Sequence[TableRow], finding: Finding) -> None:
             known.check_against(finding.alone.tension, finding.name)
         elif finding.cable:
             known.check_for(finding.cable)
-    except UserError as error:
-        return finding.refuse("known-force-refused", error)
+    except UserError:
+        return finding.refuse("known-force-refused", _slip_in_known_force(finding))
     finding.is_known_used = True
+
+
+def _slip_in_known_force(finding: Finding) -> UserError:
+    """Return why a known force is not credible, in the survey's unit, of which the estimator's checks know nothing."""
+    assert finding.known and finding.cable
+    reading = finding.alone and finding.alone.tension
+    units = finding.units or Units.suiting(reading)
+    stated = f"{finding.name}: the known tension is {force_words(finding.known.tension, None, units)}"
+    if reading:
+        return UserError(
+            f"{stated}, and the record reads {rough_words(reading, units)}. "
+            "No anchorage explains that: check the tension's unit, the length and the mass"
+        )
+    mass = finding.cable.mass_per_length
+    return UserError(f"{stated}, which no cable of {mass:g} kg/m works at. Check the tension's unit and the mass")
 
 
 def _repeats(rows: Sequence[TableRow]) -> list[TableRow]:

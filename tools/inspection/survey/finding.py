@@ -98,6 +98,7 @@ class Finding:
 
     name: str
     group: str | None = None
+    units: Units | None = None  # of the forces in its warnings
     setup: Setup | None = None
     sources: list[TensionSource] = field(default_factory=list)
     result: Estimate | None = None

@@ -12,9 +12,9 @@ from ....config.schema.cable import LABELS
 from ....config.schema.calibration import Calibration
 from ....filter.modal.joint.known import check_make
 from ....stream.messages.estimate import Estimate, Notice, amended
-from ...present.wording import BY_JACK, quantity
+from ...present.wording import BY_JACK, force_words
 from .errors import NotRecordedError
-from .finding import Basis, Finding
+from .finding import OF_A_LIFT_OFF, Basis, Finding
 from .lift_offs import LIFT_OFF_DROPPED, identity_of
 from .sources import NotYetError, StepCache, TensionSource
 
@@ -38,12 +38,18 @@ class CableType(NamedTuple):
     next_lift_off: str | None = None  # the cable on which one more would narrow the intervals most
 
 
+class _Suspect(NamedTuple):
+    earlier: Calibration | None  # None for the lift-off of this survey
+    is_used: bool
+
+
 class _CableFit(NamedTuple):
     """What is kept of a fitted member. Its belief is large, and is not."""
 
     result: Estimate
     basis: Basis
-    warnings: list[Notice]
+    suspects: list[_Suspect]
+    warnings: list[Notice]  # that state no force, as the unit may change while the fit is kept
     lift_off: Calibration | None
     for_setup: list[Calibration]
     refuted: list[str]
@@ -126,7 +132,10 @@ def _fit(name: str, group: Sequence[Finding], memory: StepCache) -> str | None:
         finding.calibrations = [one for one in finding.calibrations if not one.of_type]
         finding.calibrations += filter(None, [fit.lift_off, *(one for one in fit.for_setup if one.of_type)])
         settled = _SETTLED if fit.basis.rests_on_a_jack else ()
-        finding.warnings = [*fit.warnings, *(notice for notice in finding.warnings if notice.code not in settled)]
+        lasting = [notice for notice in finding.warnings if notice.code not in settled]
+        by_jack = [_by_jack(finding)] if fit.basis is Basis.JACK else []
+        doubts = [_doubt(finding, suspect) for suspect in fit.suspects]
+        finding.warnings = [*by_jack, *doubts, *fit.warnings, *lasting]
     return advised
 
 
@@ -163,7 +172,8 @@ def _outcome(finding: Finding, member: "TypeMember", fitted: "FittedMember") -> 
     stated = [one.identity for one in member.cable.calibrations] + [identity_of(finding)] * bool(member.known)
     refuted = [identity for identity in stated if identity not in {one.identity for one in for_setup}]
     result = _with_details(member.result, fitted.informed.applied_to(member.result)) if for_setup else member.result
-    warnings = [_suspect(member, one, fitted) for one in fitted.suspects]
+    suspects = [_suspect(one, fitted) for one in fitted.suspects]
+    warnings = []
     if fitted.is_stray:
         words = f'Its modes or its lift-off are unlike those of the other cables of type "{finding.type}"'
         warnings.append(Notice("not-of-type", f"{words}, so they count for little in its tension. Check its type."))
@@ -172,10 +182,10 @@ def _outcome(finding: Finding, member: "TypeMember", fitted: "FittedMember") -> 
         check = "Check the mass, the jack's gauge and the lengths of the cables that were jacked."
         warnings.append(Notice("mass-in-doubt", f"{words} than is stated, and its tension rests on that. {check}"))
     if member.known and None not in fitted.suspects:
-        return _CableFit(result, Basis.JACK, [_by_jack(finding), *warnings], lift_off, for_setup, refuted)
+        return _CableFit(result, Basis.JACK, suspects, warnings, lift_off, for_setup, refuted)
     is_calibrated = any(one.tension or not one.of_type for one in for_setup)
     basis = Basis.CALIBRATED if is_calibrated else Basis.TYPE if for_setup else Basis.RECORD
-    return _CableFit(result, basis, warnings, lift_off, for_setup, refuted)
+    return _CableFit(result, basis, suspects, warnings, lift_off, for_setup, refuted)
 
 
 def _with_details(alone: Estimate, fitted: Estimate) -> Estimate:
@@ -190,14 +200,20 @@ def _with_details(alone: Estimate, fitted: Estimate) -> Estimate:
     return amended(fitted, details=details)
 
 
-def _suspect(member: "TypeMember", earlier: Calibration | None, fitted: "FittedMember") -> Notice:
-    """`earlier` is None for the lift-off of this survey."""
+def _suspect(earlier: Calibration | None, fitted: "FittedMember") -> _Suspect:
     if earlier:
-        subject = f"Its earlier calibration ({earlier.source})"
-        is_used = any(one.identity == earlier.identity for one in fitted.kept)
+        return _Suspect(earlier, any(one.identity == earlier.identity for one in fitted.kept))
+    return _Suspect(None, fitted.lift_off is not None)
+
+
+def _doubt(finding: Finding, suspect: _Suspect) -> Notice:
+    earlier, is_used = suspect
+    if not earlier:
+        subject = f"Its lift-off of {force_words(finding.known and finding.known.tension, None, finding.units)}"
+    elif earlier.tension and earlier.identity.startswith(OF_A_LIFT_OFF):
+        subject = f"Its earlier lift-off of {force_words(earlier.tension, None, finding.units)}"
     else:
-        subject = f"Its lift-off of {quantity(member.known and member.known.tension, None, 'N')}"
-        is_used = fitted.lift_off is not None
+        subject = f"Its earlier calibration ({earlier.source})"
     subject += " does not fit the records and any other lift-offs"
     if is_used:
         return Notice("lift-off-suspect", f"{subject}, so it counts for little. Another lift-off would decide.")
@@ -207,7 +223,7 @@ def _suspect(member: "TypeMember", earlier: Calibration | None, fitted: "FittedM
 def _by_jack(finding: Finding) -> Notice:
     assert finding.known
     force, share = finding.known
-    return Notice(BY_JACK, f"A jack measured {quantity(force, force * share, 'N')} in this survey.")
+    return Notice(BY_JACK, f"A jack measured {force_words(force, force * share, finding.units)} in this survey.")
 
 
 def _take_the_jack(finding: Finding) -> None:

@@ -19,7 +19,7 @@ from ....stream.messages.estimate import Estimate, Notice, amended
 from ....stream.messages.remedies import advised
 from ...present.notices import for_client
 from ...present.plot_data import Array, joint_spectrum, without_spikes
-from ...present.wording import STAMPS, si_unit
+from ...present.wording import STAMPS, Units, si_unit
 from ...runtime.workers import apart
 from ..record.analysis import glimpses_of
 from ..record.analysis_log import AnalysisLog
@@ -142,7 +142,9 @@ def picked_signals(memory: StepCache, path: Path, name: str, tables: Tables, sen
     return tables | memory.get(key, partial(with_signals, options, path, name, sensor))
 
 
-def measure(source: TensionSource, name: str | None, corrections: Corrections, memory: StepCache) -> None:
+def measure(
+    source: TensionSource, name: str | None, corrections: Corrections, memory: StepCache, units: Units | None
+) -> None:
     """Fill in a source that has its path and setup. `name` is the cable in a folder of recordings."""
     path, setup = source.path, source.setup
     assert path and setup
@@ -157,8 +159,9 @@ def measure(source: TensionSource, name: str | None, corrections: Corrections, m
         lambda: _analyse(setup, path, stretch_of(opened(), edits), memory.pause),
     )
     source.analysis = analysis = memory.get(("analysis", key, edits.start, edits.end), analyse)
-    result = memory.get(("result", key, edits), partial(corrected, analysis.result, setup, edits), False)
-    source.result = of_one_tension(result, _HOW_TO_CHOOSE)
+    correct = partial(corrected, analysis.result, setup, edits, units)
+    result = memory.get(("result", key, edits, units and units.force), correct, False)
+    source.result = of_one_tension(result, _HOW_TO_CHOOSE, units)
 
 
 def from_frequencies(setup: Setup, typed: Typed, memory: StepCache) -> Estimate:

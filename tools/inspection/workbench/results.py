@@ -8,6 +8,7 @@ from typing import NamedTuple
 from ....config import UserError
 from ....config.text import listed
 from ....daq.files.csv_output import as_text
+from ...present.wording import Units
 from ..record.corrections import FILE_NAME
 from ..survey.analysis import Survey
 from ..survey.earlier import BridgeHistory, Earlier, OtherSurvey, read_earlier
@@ -49,6 +50,7 @@ class BridgeResults:
         records, corrections = self._root / saved.folder / "records", corrections_of(saved)
         table = table_of(bridge, saved, self._root)
         survey = Survey(table, records, None, history, (), None, corrections, self._memory())
+        survey.units = Units(bridge.unit)
         survey.tables.append(("Corrections", records / FILE_NAME if corrections.entries else None))
         return survey
 

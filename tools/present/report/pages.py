@@ -13,8 +13,6 @@ from ..wording import Z95, Units, assumed_note, causes_of, interval, narrowing, 
 
 
 def _amount(value: float | None, sd: float | None = None, unit: str = "", size: float = 1.0) -> str:
-    if value is not None and not sd and abs(value / size) >= 1e5:
-        return f"{value / size:.0f} {unit}".rstrip()
     return "–" if value is None else interval(value, sd, unit, 1 / size)
 
 

@@ -52,6 +52,17 @@ def test_two_lift_offs_settle_the_type_and_every_output_says_so():
         assert "Measured by jack" in text and "lift-offs on S1 and S4" in text and f"most on {advised}" in text
 
 
+def test_warnings_are_in_the_chosen_unit_and_a_note_is_left_as_it_was_written():
+    table = "name,length,mass,known force (kN),note\nH1,20,15,600,Jacked to 600 kN\n"
+    survey("a", table, "--unit", "tf")
+    text = Page(Path("a.html")).text
+    assert "A jack measured 61.2 ± 1.2 tf" in text and "Jacked to 600 kN" in text
+    with pytest.raises(UserError, match="the known tension is 47417 tf, which"):
+        survey("a", table.replace(",600,", ",465000,"), "--unit", "tf")
+    with pytest.raises(UserError, match="the known tension is 465000 kN, which"):
+        survey("a", table.replace(",600,", ",465000,"))
+
+
 def test_the_manual_s_bridge_is_as_close_as_it_says():
     rows, _ = survey("a", examples("adjusting", "csv")[0])
     assert np.abs(errors(rows)).max() < 0.015
