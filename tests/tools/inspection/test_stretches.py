@@ -2,7 +2,9 @@
 
 import csv
 import json
+import re
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 import tomlkit
@@ -20,7 +22,7 @@ from taut.tools.inspection.record.corrected_result import corrected, of_one_tens
 from taut.tools.inspection.record.corrections import Edits, MarkedPeak
 from taut.tools.inspection.workbench.actions import Actions, CorrectionRequest
 from taut.tools.inspection.workbench.work import Work
-from taut.tools.monitoring.collect.analysis import analyse
+from taut.tools.monitoring.collect.analysis import analyse, open_dated
 from taut.tools.monitoring.collect.arrivals import Arrival
 
 MODES = tuple(Mode(n, float(clamped_frequencies(600, n)), frequency_sd=0.002) for n in range(1, 5))
@@ -92,6 +94,31 @@ def test_a_survey_takes_a_result_that_ends_quiet(record, tmp_path, monkeypatch):
 def test_collect_stores_no_tension(record):
     analysed = collected(record)
     assert analysed.summary.tension is analysed.result.tension is None and "taut export" in analysed.problem
+
+
+def test_a_survey_measures_the_copy_that_it_advises(record, tmp_path):
+    printed = " ".join(surveyed(tmp_path)[1].split())
+    assert "taut export RECORD NEW.csv --start S --end S" in printed and 'column "File"' in printed
+    invoke("export", record, tmp_path / "NEW.csv", "--start", 10, "--end", 18)
+    (tmp_path / "t.csv").write_text("name,length,mass,ends,File\nH,20,15,clamped,NEW.csv\n")
+    printed = invoke("survey", tmp_path / "t.csv", "--report", tmp_path / "s.html").stdout
+    assert "H 600.0 ± 2.0 kN" in " ".join(printed.split())
+
+
+def test_a_copy_that_is_named_as_a_second_record_needs_no_column(record, tmp_path):
+    invoke("export", record.rename(tmp_path / "H.csv"), tmp_path / "H_2.csv", "--start", 10, "--end", 18)
+    assert float(surveyed(tmp_path)[0]["tension"]) == 6e5
+
+
+def test_collect_takes_the_copy_that_it_advises_of_a_later_burst(record):
+    setup = parse_setup(hanger(600))
+    whole = open_record(record, setup)
+    problem = analyse(Arrival(record, record.name, 0, 0), setup, whole, 2 * RATE, whole.samples).problem
+    assert "600.0 ± 2.0 kN from 12.0 to 20.0 s" in problem
+    cut = record.with_name(re.search(r"H_\w+_cut\.csv", problem)[0])
+    invoke("export", record, cut, "--start", 12, "--end", 20)
+    assert collected(cut).summary.tension == 6e5
+    assert open_dated(Arrival(cut, cut.name, 0, 0), setup)[1] == datetime(2026, 3, 1, 14, 0, 2, tzinfo=UTC).timestamp()
 
 
 def test_calibrate_needs_a_stretch(record, tmp_path):

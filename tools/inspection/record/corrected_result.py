@@ -111,7 +111,8 @@ def _with_noise_of(automatic: Estimate, result: Estimate) -> Estimate:
     return advised(amended(result, budget=ranked, tension_sd=math.hypot(*ranked.values())))
 
 
-def _later(spans: tuple[Span, ...], seconds: float) -> tuple[Span, ...]:
+def later(spans: tuple[Span, ...], seconds: float) -> tuple[Span, ...]:
+    """Return the spans of a part of a record that begins `seconds` into it, in the time of the whole."""
     return tuple(amended(each, start=each.start + seconds, end=each.end + seconds) for each in spans)
 
 
@@ -148,7 +149,7 @@ def corrected(automatic: Estimate, setup: Setup, edits: Edits, units: Units | No
         return automatic
     start = edits.start or 0.0
     automatic = amended(
-        automatic, stretches=_later(automatic.stretches, start), episodes=_later(automatic.episodes, start)
+        automatic, stretches=later(automatic.stretches, start), episodes=later(automatic.episodes, start)
     )
     if edits.peaks is None:
         return amended(automatic, warnings=(_notice(edits, automatic, units), *automatic.warnings))

@@ -35,7 +35,10 @@ GLIMPSE = 0.5  # seconds between the estimates that show since when the tension 
 AGREEING_WITHIN = 3.0  # deviations of the difference between two records
 LEAST_DISAGREEMENT = 0.01  # of the tension; traffic and the sun move it by that much between two records
 MOST_DISAGREEMENT = 0.10  # beyond this, the records are not of one cable or one of them is misread
-_HOW_TO_CHOOSE = "Choose one in `taut workbench`, or cut one out with `taut export --start S --end S`."
+_HOW_TO_CHOOSE = (
+    "Choose one in `taut workbench`, or copy one to a new file beside the record with "
+    '`taut export RECORD NEW.csv --start S --end S` and give that file\'s name in a column "File" of the table.'
+)
 TOO_SHORT = "The record may be too short."
 _LABELS = {"cable": set(LABELS)}
 

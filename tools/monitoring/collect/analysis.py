@@ -1,6 +1,7 @@
 """One file of one cable, or a part of it, as a point of the trend store."""
 
 from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -12,15 +13,14 @@ from ....daq.files import Record
 from ....daq.temperature.column import read_column
 from ....filter.alarms.records import Vibrations
 from ....filter.alarms.rules import Check
-from ....stream.messages.estimate import Estimate
+from ....stream.messages.estimate import Estimate, amended
 from ....stream.store.summary import Summary
 from ...inspection.record.analysis import between, result_of
-from ...inspection.record.corrected_result import of_one_tension
+from ...inspection.record.corrected_result import later, of_one_tension
+from ...present.wording import command_line
 from .arrivals import Arrival
 from .bursts import bursts_of
 from .file_names import recorded_at
-
-_HOW_TO_CHOOSE = "Cut one out with `taut export --start S --end S`, and put that file in the folder."
 
 
 class Analysed(NamedTuple):
@@ -55,10 +55,21 @@ class _RecordPart(Record):
 def open_dated(file: Arrival, setup: Setup) -> tuple[Record, float]:
     """Return a file's record and the time of its first row, or raise UserError if it cannot be read or dated."""
     record = Record(file.path, setup, may_pause=True)
+    return record, _time_of(file, setup, record)
+
+
+def _time_of(file: Arrival, setup: Setup, record: Record) -> float:
     time = recorded_at(record.origin, file.label, ZoneInfo(setup.collect.zone), record.has_zone)
     if time is None:
         raise UserError(f"no date is in it or in its name; name it like {setup.name}_20260301T1400Z{file.path.suffix}")
-    return record, time
+    return time
+
+
+def _how_to_choose(file: Arrival, setup: Setup, time: float) -> str:
+    """An exported file holds no date, so its name must give the time as well as the cable."""
+    cut = file.path.with_name(f"{setup.name}_{datetime.fromtimestamp(time, UTC):%Y%m%dT%H%M%S}Z_cut.csv")
+    command = command_line("export", file.path, cut, "--start", "S", "--end", "S")
+    return f"Copy one to a new file with `{command}`, and that file is collected like any other."
 
 
 def analyse(file: Arrival, setup: Setup, whole: Record, first: int, stop: int) -> Analysed:
@@ -74,7 +85,10 @@ def analyse(file: Arrival, setup: Setup, whole: Record, first: int, stop: int) -
         if len(known := block[np.isfinite(block[:, motion]), motion]) > 1:
             rest = rest.followed_by(Summary(vibration=float(known.std(dtype=float)), sampled=len(known) / record.rate))
 
-    result = of_one_tension(result_of(record, setup, file.label, watch), _HOW_TO_CHOOSE)
+    result = result_of(record, setup, file.label, watch)
+    start = first / record.rate
+    result = amended(result, stretches=later(result.stretches, start))  # as `taut export` counts seconds
+    result = of_one_tension(result, _how_to_choose(file, setup, _time_of(file, setup, whole) + start))
     no_temperature = None
     if setup.temperature and setup.temperature.file_column is not None:
         try:
