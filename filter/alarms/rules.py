@@ -233,7 +233,9 @@ class DropWatch:
         if self._elapsed >= self.STEP:
             self._levels.append(self._lowest)
             self._lowest, self._elapsed = None, 0.0
-            self._highest = max(self._levels, key=lambda level: level.tension * (1 - self._z * math.sqrt(level.own)))
+            # The level from which a drop would be surest, rather than a high one that was only a rough reading.
+            exact = replace(reading, own=0.0)
+            self._highest = max(self._levels, key=lambda one: one.tension * (1 - self._z * exact.change_since(one)[1]))
 
 
 def robust_rms(samples: Array) -> float | None:

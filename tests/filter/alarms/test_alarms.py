@@ -102,6 +102,15 @@ def test_an_uncertain_length_does_not_hide_a_drop():
     assert run.play(6, 930, sd=80) == [("caution", "drop")]
 
 
+@pytest.mark.parametrize("cause", ["noise", "ends"])
+def test_a_rough_first_reading_does_not_hide_a_drop(cause):
+    run = Run(drop=0.08)
+    run.play(10, 1010, sd=50, budget={cause: 50e3})
+    run.play(20, 1000, sd=2, budget={cause: 2e3})
+    assert run.play(6, 850, sd=2, budget={cause: 2e3}) == [("alarm", "drop")]
+    assert run.changes[-1].reference == 1000e3
+
+
 def test_damping_and_scruton_follow_the_worst_of_the_low_modes():
     def modes(*ratios):
         return tuple(Mode(n, n, ratio, 1e-4, scruton=4000 * ratio) for n, ratio in enumerate(ratios, 1))
