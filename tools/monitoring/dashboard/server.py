@@ -5,6 +5,7 @@ import re
 import socket
 import statistics
 import threading
+import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -139,6 +140,11 @@ class DashboardRoutes:
     async def history(self, request: web.Request) -> web.Response:
         span = _span(request)
         outlines = await asyncio.to_thread(self._history.outlines, span) if self._history else {"cables": []}
+        for outline in outlines["cables"]:
+            # A stored point of a live run is a mean, which may be of the tensions before and after a drop.
+            cable = self._monitor.cable(outline["name"])
+            if cable.estimate and cable.state[0] == "live" and cable.source == outline["source"]:
+                outline["latest"] = {"time": time.time() - (cable.age or 0.0), "tension": cable.estimate.tension}
         return as_json(outlines | {"units": UNITS})
 
     async def corrected(self, request: web.Request) -> web.Response:

@@ -7,7 +7,7 @@ import numpy as np
 from rich.console import Group
 
 from ....config.text import listed
-from ....filter.trend.series import DAY, SHORTEST_PERIOD, Step, Trend
+from ....filter.trend.series import DAY, SHORTEST_PERIOD, Array, Step, Trend
 from ....stream.messages.maps import plain
 from ....stream.store.episodes import DatedEpisode
 from ...present.swings import size_words
@@ -20,11 +20,12 @@ CHANGE_WORDS = (
     "The change is that of the corrected tension from the period's first 30 days to its last 30, steps and slow loss "
     f"together. It needs {SHORTEST_PERIOD / DAY:.0f} days."
 )
+HEADING_WORDS = '"Finds" is the smallest step that would show, and "Watched" the share of the period that has readings.'
 
 
 def share(value: float | None, sd: float | None = None, digits: int = 2) -> str:
     """Return a share with its sign, and its 95% interval."""
-    return UNKNOWN if value is None else f"{value:+.{digits}%}" + (f" ± {Z95 * sd:.{digits}%}" if sd else "")
+    return UNKNOWN if value is None else f"{value:+z.{digits}%}" + (f" ± {Z95 * sd:.{digits}%}" if sd else "")
 
 
 def step_words(step: Step) -> str:
@@ -144,12 +145,18 @@ def as_map(period: Period) -> dict[str, Any]:
 
 
 def lately(trend: Trend) -> tuple[float | None, float | None]:
-    """Return the measured and the corrected tension of the last day with readings."""
+    """Return the measured and the corrected tension of the last day with readings, or since a step within it."""
     series = trend.series
-    last = series.time >= series.time[-1] - DAY if series.points else []
-    measured, corrected = series.tension[last], trend.corrected[last]
-    corrected = corrected[np.isfinite(corrected)]
-    return tuple(float(np.median(each)) if len(each) else None for each in (measured, corrected))  # pyright: ignore
+    if not series.points:
+        return None, None
+    last = series.time >= max([series.time[-1] - DAY, *(step.time for step in (*trend.steps, *trend.recent))])
+    return _middle(series.tension[last]), _middle(trend.corrected[last])
+
+
+def _middle(values: Array) -> float | None:
+    """Return a median that is never the mean of two levels: of an even count, the oldest value is left out."""
+    values = values[np.isfinite(values)]
+    return float(np.median(values[1 - len(values) % 2 :])) if len(values) else None
 
 
 def describe(period: Period) -> Group:
@@ -171,7 +178,7 @@ def describe(period: Period) -> Group:
     if any(trend.is_fitted for trend in period.trends) and not any(trend.steps for trend in period.trends):
         lines.append(text("No lasting step was found."))
     if any(trend.is_fitted for trend in period.trends):
-        lines.append(text(CHANGE_WORDS, "dim"))
+        lines += [text(CHANGE_WORDS, "dim"), text(HEADING_WORDS, "dim")]
     lines += [text(f"{name} {words}", "yellow") for name, words in swings(period)]
     lines += [text(note, "yellow") for note in notes(period)]
     if period.bad_files:

@@ -85,6 +85,20 @@ def test_a_live_cable_s_short_spans_are_drawn_from_the_store_too(folder):
         assert sum(at < time.time() - 3600 for at in trend["time"]) == 3 and None not in trend["tension"]
 
 
+def test_the_latest_tension_of_a_live_cable_is_not_a_stored_mean(folder):
+    with (
+        Bridge({"S1": {"tension": 1e6}}, {}) as bridge,
+        dashboard(bridge.filter.endpoint, folder, "--recordings", folder) as client,
+    ):
+
+        def latest():
+            return [cable["latest"]["tension"] for cable in client.api("history", span=30 * DAY)["cables"]]
+
+        wait_until(lambda: latest()[0] == pytest.approx(1e6, rel=0.02))
+        stored = [cable["latest"]["tension"] for cable in StoredHistory(folder, False).outlines(30 * DAY)["cables"]]
+        assert stored[0] > 2e6 and latest()[1] == stored[1]
+
+
 def test_a_point_that_a_wrong_clock_put_years_ahead_is_not_the_latest(tmp_path):
     fill(tmp_path, cables=1, days=20, interval=3600)
     history = StoredHistory(tmp_path, False)

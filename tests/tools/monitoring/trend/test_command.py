@@ -147,6 +147,14 @@ def test_a_mistake_is_named(tmp_path, text, arguments, words):
         invoke("trend", tmp_path / "t.csv", *arguments)
 
 
+@pytest.mark.parametrize("last_time", ["13:59", "14:00", "14:01"])
+def test_the_last_day_of_daily_records_is_the_last_record(tmp_path, last_time):
+    rows = [f"2026-03-0{day}T14:00Z,A,4000" for day in (1, 2, 3)] + [f"2026-03-04T{last_time}Z,A,3200"]
+    (tmp_path / "t.csv").write_text("\n".join(["time,name,tension (kN)", *rows]))
+    said = invoke("trend", tmp_path / "t.csv").stdout
+    assert "3200" in said and "3600" not in said
+
+
 def test_one_reading_and_an_empty_folder(tmp_path):
     with pytest.raises(UserError, match=r"there is no trend\.sqlite"):
         invoke("trend", tmp_path)

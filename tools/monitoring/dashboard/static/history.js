@@ -21,7 +21,7 @@ function drawBox({ state, problem, free_bytes, days_left }) {
     $("box"),
     card("Recording", sentence(state), problem && sentence(problem), state === "failing"),
     card("Free space", free_bytes == null ? UNKNOWN : `${rounded(free_bytes / 1e9, 3)} GB`),
-    card("It will last", lasts, days_left != null && "At the present rate, with the retention limit", days_left != null && days_left < 7),
+    card("It will last", lasts, days_left != null && "At the present rate, allowing for any retention limit", days_left != null && days_left < 7),
   );
 }
 

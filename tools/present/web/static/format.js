@@ -43,7 +43,7 @@ export function duration(seconds) {
 }
 
 const two = (number) => String(number).padStart(2, "0");
-export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short", ...(Date.now() / 1000 - time > 330 * 86400 && { year: "numeric" }) });
+export const day = (time) => new Date(1000 * time).toLocaleDateString(undefined, { day: "numeric", month: "short", ...(new Date(1000 * time).getFullYear() !== new Date().getFullYear() && { year: "numeric" }) });
 
 export function clock(time, withSeconds = true) {
   const date = new Date(1000 * time);
