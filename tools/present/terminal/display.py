@@ -17,7 +17,10 @@ from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowin
 
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
 
-_ASCII = str.maketrans({"±": "+/-", "·": "*", "²": "^2", "ζ": "zeta"})
+_ASCII = str.maketrans(
+    {"±": "+/-", "·": "*", "²": "^2", "³": "^3", "−": "-", "√": "sqrt"}
+    | {"ζ": "zeta", "ξ": "xi", "ρ": "rho", "μ": "mu", "ω": "omega"}
+)
 
 
 def console(stderr: bool = False) -> Console:
