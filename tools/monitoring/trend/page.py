@@ -11,7 +11,7 @@ from ....filter.trend.series import DAY, HOUR, Array, Trend
 from ...present.report.fingerprint import Fingerprint
 from ...present.report.pages import render
 from ...present.report.svg import Chart, span_of
-from ...present.wording import Units
+from ...present.wording import Units, signed
 from .period import Period
 from .summary import CHANGE_WORDS, findings, lately, notes, swings
 from .times import plainly
@@ -60,7 +60,7 @@ def chart(trend: Trend, period: Period, units: Units) -> Chart | None:
     drawn.line(time, corrected)
     if trend.level is not None:
         drawn.line(time, _pooled(series.time, trend.level / units.force_size, period)[1], "reference")
-    drawn.flags([(step.time, f"{step.size:+.1%}".replace("-", "−")) for step in trend.steps])
+    drawn.flags([(step.time, signed(step.size)) for step in trend.steps])
     return drawn
 
 

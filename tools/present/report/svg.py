@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 
 Range = tuple[float, float]
 
+_LETTER = 7.7  # the width of a digit in the widest of the report's fonts, when bold
+_GAP = 4  # between two labels
+
 
 def ticks(span: Range, count: int = 6) -> dict[float, str]:
     """Return round values within the span, with their labels."""
@@ -58,6 +61,7 @@ class Chart:
         self._x, self._y = x, y
         self._left = 14 + 6.5 * max(5, *map(len, y_ticks.values()))
         self._top = 30
+        self._full_width = size[0]
         self._width, self._height = size[0] - self._left - 12, size[1] - self._top - 38
         box = f"0 0 {size[0]} {size[1] - 38 + below}"
         self._root = Element("svg", {"viewBox": box, "class": "chart", "role": "img", "aria-label": labels[1]})
@@ -69,9 +73,10 @@ class Chart:
         for value, label in x_ticks.items():
             place = self._left + float(self._across(value))
             self._add(self._root, "path", "axis", d=f"M{place:.1f},{bottom}v4")
-            words = self._write(label, place, bottom + (12 if slanted else 16), "end" if slanted else "middle")
             if slanted:
-                words.set("transform", f"rotate(-50 {place:.1f} {bottom + 12})")
+                self._write(label, place, bottom + 12, "end").set("transform", f"rotate(-50 {place:.1f} {bottom + 12})")
+            else:
+                self._write(label, self._within(place, label), bottom + 16, "middle")
         self._add(self._root, "path", "axis", d=f"M{self._left},{bottom}h{self._width}")
         self._write(labels[0], self._left + self._width / 2, bottom + 33, "middle", "label")
         self._write(labels[1], 0, 11, "start", "label")
@@ -102,13 +107,19 @@ class Chart:
         for x, label in sorted(places):
             if self._x[0] <= x <= self._x[1]:
                 self.line((x, x), self._y, "flag")
-                if (place := self._left + float(self._across(x))) - 3.2 * len(label) > free_from:
+                place, half = self._within(self._left + float(self._across(x)), label), _LETTER * len(label) / 2
+                if place - half > free_from:
                     self._write(label, place, self._top - 4, "middle", "order")
-                    free_from = place + 3.2 * len(label) + 2
+                    free_from = place + half + _GAP
 
     def point(self, x: float, y: float, half_width: float, style: str = "dot", radius: float = 3.2) -> None:
         self.line((x, x), (y - half_width, y + half_width), f"whisker {style}")
         self._add(self._plot, "circle", style, cx=f"{self._across(x):.1f}", cy=f"{self._down(y):.1f}", r=radius)
+
+    def _within(self, place: float, label: str) -> float:
+        """Return the nearest place at which a centred label is not cut off by the chart's edge."""
+        half = _LETTER * len(label) / 2
+        return min(max(place, half), self._full_width - half)
 
     def _across(self, x: ArrayLike) -> np.ndarray:
         return (np.asarray(x, dtype=float) - self._x[0]) / (self._x[1] - self._x[0]) * self._width

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import tomlkit
 from commands import invoke
 from hypothesis import given
 from hypothesis import strategies as st
+from support.browsers import chromium
 from support.reports import Page, hanger
 from taut.config import UserError, load_setup, parse_setup
 from taut.daq.simulator import simulate
@@ -17,7 +19,7 @@ from taut.stream.messages.estimate import Notice
 from taut.tools.cli.commands.init import presets
 from taut.tools.present.notices import for_client
 from taut.tools.present.plot_data import spectrum, without_spikes
-from taut.tools.present.report.svg import span_of, ticks
+from taut.tools.present.report.svg import Chart, span_of, ticks
 
 HOSTILE = "=<img src=x onerror=alert(1)>{{7*7}}"
 
@@ -105,3 +107,25 @@ def test_ticks_are_distinct_and_say_where_they_are(values):
     marks = ticks((low, high))
     assert 2 <= len(set(marks.values())) == len(marks) <= 8
     assert all(abs(float(label) - value) <= 1e-3 * (high - low) for value, label in marks.items())
+
+
+@pytest.mark.slow
+def test_a_report_fits_a_phone(tmp_path):
+    analyse(tmp_path, hanger(600, diameter="60 mm"), 30)
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 390, "height": 800})
+        page.goto((tmp_path / "r.html").as_uri())
+        assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+@pytest.mark.slow
+def test_a_chart_s_labels_are_whole_and_apart():
+    chart = Chart((0, 25), (0, 1), ("", ""), (450, 170), x_ticks={0: "Jan 2026", 25: "Apr 2026"})
+    chart.flags([(order, str(order)) for order in range(1, 25)])
+    edges = "labels => labels.map(label => label.getBBox()).map(box => [box.x, box.x + box.width])"
+    with chromium() as browser:
+        page = browser.new_page()
+        page.set_content(f"<style>text {{ font: bold 11px sans-serif; }}</style>{chart.__html__()}")
+        assert all(left >= 0 and right <= 450 for left, right in page.eval_on_selector_all(".tick", edges))
+        orders = page.eval_on_selector_all(".order", edges)
+    assert len(orders) > 12 and all(after[0] - before[1] > 3 for before, after in pairwise(orders))
