@@ -78,3 +78,20 @@ def test_a_large_type_is_fitted_in_the_background_and_a_mended_length_is_worked_
         assert last["basis"] == "calibrated" and last["tension"] == pytest.approx(950 * KN["S5"], 0.015)
         assert client.api(f"cable/{bridge['lines'][14]['id']}")["tension"] == last["tension"]
         assert client.api("bridge", survey=1)["cables"][14]["tension"] == last["history"][0]["tension"]
+
+
+def test_the_table_fits_a_laptop_and_its_buttons_stay_in_a_narrower_window(tmp_path):
+    designs = {name: {"Design (kN)": kn} for name, kn in KN.items()}
+    with workbench(tmp_path) as client, browser_page() as page:
+        client.api("paste", {"text": stay_table(**designs)})
+        client.api("settle", {"date": "2025-05-05"})
+        client.api("start_survey", {"date": "2026-05-04"})
+        client.api("paste", {"text": stay_table(load=0.95, **designs)})
+        client.settled()
+        page.goto(f"{client.address}#/survey/2")
+        page.wait_for_selector("#rows:has-text('borderline'):has-text('own')")
+        page.set_viewport_size({"width": 1260, "height": 900})  # 1280 less a scroll bar
+        assert page.evaluate("(box => box.scrollWidth <= box.clientWidth)(document.querySelector('.sheet').parentNode)")
+        page.set_viewport_size({"width": 1000, "height": 900})
+        box = page.get_by_label("Remove S1").bounding_box()
+        assert box["x"] + box["width"] < 1000

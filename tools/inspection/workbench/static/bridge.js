@@ -21,7 +21,7 @@ function results(cable) {
   return [
     [interval(cable.tension, cable.tension_sd, units.force_size)],
     [make("span", `value ${cable.verdict}`, signed(cable.from_design))],
-    [make("span", cable.stands_out ? "value outside" : "", signed(cable.change)), cable.own_change != null && make("span", "half", ` (own ${signed(cable.own_change)})`)],
+    [make("span", cable.stands_out ? "value outside" : "", signed(cable.change)), cable.own_change != null && make("span", "half own", ` (own ${signed(cable.own_change)})`)],
     [verdict, ...cable.stamps.map((stamp) => make("span", "tag stamp", stamp.replace("Measured by jack", "Jack").split(/[, ]/)[0])), cable.is_next_lift_off && make("span", "tag", "Jack next"), Object.assign(make("span", "soft", words), { title })],
   ];
 }
@@ -133,7 +133,7 @@ export class BridgeView {
 
   drawTable(lines, byName) {
     const labels = [...KEYS.map(labelOf), ...RESULTS.map(([, words]) => words())], classes = [...KEYS, ...RESULTS.map(([className]) => className)];
-    fill($("headings"), ...(lines.length ? [...labels.map((words, at) => make("th", classes[at], words)), make("th")] : []));
+    fill($("headings"), ...(lines.length ? [...labels.map((words, at) => make("th", classes[at], words)), make("th", "actions")] : []));
     const rows = new Map(lines.map(({ id }) => [id, this.rows.get(id) ?? this.newRow(id)]));
     if ([...rows.keys()].join() !== [...this.rows.keys()].join()) {
       const focused = document.activeElement;
