@@ -83,7 +83,7 @@ def _verdict_on(measured: CurvePoint | FreeDecay, result: Finding) -> Verdict:
 
 
 def judge(decay: FreeDecay, required: Requirement) -> Verdict:
-    """Return "pass" only if the whole 95% interval meets the requirement, at every amplitude that it covers."""
+    """Return "pass" only if the whole 95% interval meets the requirement: each point's, or a flat decay's own."""
     if FADING_DRIVE in decay.warnings:
         return Verdict("undecided", "The cable may still have been driven.")
     inside = enclosing = [*decay.curve, *filter(None, [decay.stuck])]
