@@ -49,7 +49,7 @@ from .sources import (
 from .table.cells import filled_cell, former_names, has_frequencies, has_unread_fittings, typed_frequencies
 from .table.headings import OF_A_RECORD, PARTICULARS
 from .table.known_force import known_force_of
-from .table.reader import CableTable, read_cables
+from .table.reader import CableTable, lists_cables, read_cables
 
 Planned = Sequence[tuple[TableRow, TensionSource]]
 
@@ -160,7 +160,7 @@ class Survey:
         used = {source.path for finding in self.findings for source in finding.sources}
         for row in (row for row in self.table.rows if "name" in row.cells) if self._folder in used else ():
             used.update(file for _, file in numbered_files(self._folder, self._recorded_name(row)))
-        return [file for file in self._files if file not in used]
+        return [file for file in self._files if file not in used and not lists_cables(file)]
 
     def check_types(self) -> None:
         """Raise UserError for a mistake in a type or a known force that shows with no record analysed."""

@@ -120,6 +120,7 @@ class OtherSurvey:
     cables: Mapping[str, Earlier]
     path: Path | None = None
     is_pending: bool = False  # some of its analysis was put off
+    undated_file: str = ""  # the name of its file, if that states no date and so the label is only a name
 
     def states(self, renamed: Mapping[str, Sequence[str]]) -> bool:
         """Return whether its table had these former names too, and so had the present ones already."""
@@ -141,7 +142,8 @@ class BridgeHistory(NamedTuple):
         surveys = []
         for path in dict.fromkeys(paths):
             cables = read_earlier(path)
-            surveys.append(OtherSurvey(date_of(cables) or path.stem, cables, path))
+            date = date_of(cables)
+            surveys.append(OtherSurvey(date or path.stem, cables, path, undated_file="" if date else path.name))
         periods = {survey: period for survey in surveys if (period := period_in(survey.label))}
         if len(periods) == len(surveys):
             surveys.sort(key=periods.__getitem__)

@@ -74,7 +74,8 @@ class BridgeResults:
         names = {line.cable: line.name for line in at_hand.lines}
         cables = {names.get(cable) or f"\0{cable}": earlier for cable, earlier in known.by_cable.items()}
         path = other.results and self._root / bridge.files[other.results.id]
-        return OtherSurvey(other.label, cables, path, known.pending_at is not None)
+        undated_file = other.results.name if other.results and not other.particulars.get("date") else ""
+        return OtherSurvey(other.label, cables, path, known.pending_at is not None, undated_file)
 
     def _tensions(self, bridge: SavedBridge, other: SavedSurvey, before: dict[int, _SurveyTensions]) -> _SurveyTensions:
         """Return a survey's tensions, with the lift-offs of the surveys `before` it."""

@@ -63,6 +63,15 @@ def test_warnings_are_in_the_chosen_unit_and_a_note_is_left_as_it_was_written():
         survey("a", table.replace(",600,", ",465000,"))
 
 
+def test_an_undated_survey_is_called_a_file_and_tables_are_no_stray_records():
+    survey("2026", stay_table(), path="stays.csv")
+    survey("2027", stay_table(), path="stays.csv")
+    write_hanger(Path("stray.csv"), 600)
+    _, printed = survey("2028", stay_table(load=0.95), "--earlier", "2026.csv")
+    assert "since the earlier survey (2026.csv)" in printed and "No cable has the file stray.csv." in printed
+    assert "Compared withthe file 2026.csv" in Page(Path("2028.html")).text
+
+
 def test_the_manual_s_bridge_is_as_close_as_it_says():
     rows, _ = survey("a", examples("adjusting", "csv")[0])
     assert np.abs(errors(rows)).max() < 0.015

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from ....present.wording import Z95, Units, in_a_row, signed
+from ....present.wording import Z95, Units, in_a_row, readable, signed
 from ..analysis import Survey
 from ..finding import Basis, Finding, Tolerance
 from ..periods import period_in
@@ -100,8 +100,10 @@ def _each_of(findings: Sequence[Finding]) -> str:
 
 def earlier_in_words(survey: Survey) -> str:
     """Return what to call the survey that is compared with."""
-    label = survey.history.compared.label if survey.history.compared else ""
-    return f"the survey of {label}" if period_in(label) else "the earlier survey"
+    compared = survey.history.compared
+    if compared and compared.undated_file:
+        return f"the earlier survey ({readable(compared.undated_file)})"
+    return f"the survey of {compared.label}" if compared and period_in(compared.label) else "the earlier survey"
 
 
 def shift_in_words(survey: Survey) -> str:

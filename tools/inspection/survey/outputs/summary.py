@@ -39,7 +39,8 @@ class SurveySummary:
         if not (compared := self.survey.history.compared):
             return rows
         temperatures = _range([before.temperature for before in compared.cables.values()])
-        return [*rows, ("Compared with", ", at ".join(filter(None, [compared.label, temperatures])))]
+        which = f"the file {readable(compared.undated_file)}" if compared.undated_file else compared.label
+        return [*rows, ("Compared with", ", at ".join(filter(None, [which, temperatures])))]
 
     @property
     def stamps(self) -> list[str]:

@@ -25,6 +25,7 @@ from .results import RESULT_KEYS, are_results, inputs_of, keys_of_results
 log = logging.getLogger(__name__)
 
 _KNOWN = (*COLUMNS, *RESULT_KEYS)
+_LARGEST_TRIED = 1 << 19  # bytes; a larger file is rather a record, and slow to read as a table
 
 
 class SeveralSheetsError(UserError):
@@ -152,3 +153,14 @@ def read_cables(path: Path, sheet: str | None = None) -> CableTable:
 def pasted_cables(text: str) -> CableTable:
     label = "the pasted table"
     return _as_cables(Path(label), {"": _parse(label, text, _KNOWN, _naming, SPELLINGS)}, {})
+
+
+def lists_cables(path: Path) -> bool:
+    """Return whether a file is a table of cables or a survey's results, and so no record."""
+    try:
+        if path.stat().st_size > _LARGEST_TRIED:
+            return False
+        tables, _ = read_sheets(path, _KNOWN, _naming, SPELLINGS)
+    except (OSError, UserError):
+        return False
+    return any({"name", "length"} <= keys_in(table) for table in tables.values())
