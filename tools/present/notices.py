@@ -146,7 +146,7 @@ _WORDINGS = {
     ),
     "sag-ignored": NoticeWording(
         "sag not allowed for",
-        "Sag was not allowed for, and it may matter in a cable as long and slack as this.",
+        "Sag was not allowed for, and it may matter unless the cable is vertical.",
         "Give “EA, for sag” and the “Incline”, which is 90° for a hanger.",
     ),
     "same-as-earlier": NoticeWording("not measured again", advice="Give it this survey's own record."),
