@@ -18,7 +18,7 @@ class KnownTension(NamedTuple):
         """Refuse a tension so far from what the record reads that only a slip explains it."""
         if abs(math.log(self.tension / reading)) > math.log(tuned.WRONG_UNIT):
             raise UserError(
-                f"{whose}: the known tension is {self.tension / 1e3:.5g} kN, and the record reads "
+                f"{whose}: the known tension is {self.tension / 1e3:.7g} kN, and the record reads "
                 f"{reading / 1e3:.4g} kN. No anchorage explains that: check the tension's unit, the length and the mass"
             )
 
@@ -26,7 +26,7 @@ class KnownTension(NamedTuple):
         """Refuse a tension that no cable of this mass works at. This is for a cable with no record."""
         if not tuned.SLOWEST_JACKED_WAVE < math.sqrt(self.tension / cable.mass_per_length) < BREAKING_WAVE_SPEED:
             raise UserError(
-                f"{cable.name}: the known tension is {self.tension / 1e3:.5g} kN, which no cable of "
+                f"{cable.name}: the known tension is {self.tension / 1e3:.7g} kN, which no cable of "
                 f"{cable.mass_per_length:g} kg/m works at. Check the tension's unit and the mass"
             )
 

@@ -47,7 +47,7 @@ def at_known_tension(cable: Cable, belief: Belief, known: KnownTension, label: s
         else:
             check = "No anchorage explains that: check the tension's unit, the length and the mass"
         raise UserError(
-            f"{label}: the known tension is {known.tension / 1e3:.5g} kN, and the record reads {reading / 1e3:.4g} kN"
+            f"{label}: the known tension is {known.tension / 1e3:.7g} kN, and the record reads {reading / 1e3:.4g} kN"
             f"{' by the calibration so far' * is_calibrated}. {check}"
         )
     return equations

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ....stream.messages.estimate import Estimate, Part
 from ...runtime.process import printable
-from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough
+from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough_words
 from ..swings import AMPLITUDE_WORDS, EPISODE_HEADINGS, episode_cells, mode_size, why_no_amplitude
 from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowing, percent, quantity, stamps
 
@@ -81,7 +81,7 @@ def describe(
     if estimate.stretches:
         parts += ["", _stretches(estimate, units)]
     if estimate.peaks and estimate.tension is None:
-        parts += ["", _peaks(estimate)]
+        parts += ["", _peaks(estimate, units)]
     if estimate.episodes:
         parts += ["", _episodes(estimate)]
     if estimate.modes:
@@ -132,7 +132,7 @@ def _episodes(estimate: Estimate) -> Group:
     return Group(text(f"Large vibration. {AMPLITUDE_WORDS}"), episodes)
 
 
-def _peaks(estimate: Estimate) -> Group:
+def _peaks(estimate: Estimate, units: Units | None) -> Group:
     """Return what there is to go on, where there is no tension."""
     letters = [f"order in {letter}" for letter, _ in lettered(estimate)]
     peaks = table("peak", *letters, left=0)
@@ -142,7 +142,7 @@ def _peaks(estimate: Estimate) -> Group:
         return Group(text("No tension. These peaks were found:"), peaks)
     rivals = table("reading", "would mean", "probability")
     for letter, rival in lettered(estimate):
-        rivals.add_row(*map(text, (letter, quantity(rough(rival.tension), None, "N"), chance(rival.probability))))
+        rivals.add_row(*map(text, (letter, rough_words(rival.tension, units), chance(rival.probability))))
     return Group(text(f"No tension. {RIVALS_CAUTION}"), rivals, "", peaks)
 
 
