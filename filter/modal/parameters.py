@@ -34,6 +34,9 @@ FEWEST_SAMPLES = 128  # [samples; judged] that are worth an identification
 PRESENT = 0.8  # [of the samples; judged] that a channel must have, to be used
 SILENT_CHANNEL = 0.1  # [ratio; judged] of a channel's spectral structure to the best one's, below which it is left out
 LONGEST_BRIDGED = 4  # [samples; judged] of a hole that is bridged by a straight line
+OVERLOAD_HOLES = 24  # [holes; judged] in a row that are judged together; of random ones, at most half look like crests
+OVERLOAD_CRESTS = 0.8  # [share; judged] of those that are crests, in an overload
+OVERLOAD_LOST = 0.1  # [share; judged] of the samples that it takes: a sine cut at 99% of its height, or noise at 1.6 sd
 LONGEST_HOLE = 30  # [ratio; judged] of a record's length to that of a hole that may be filled
 LONG_PIECE = 3  # [ratio; judged] of a record's length to that of an unbroken piece that needs no filling
 

@@ -92,16 +92,38 @@ def _refilled(
     return history
 
 
+def _overloads(channel: Array, holes: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return the stretches in which crest after crest is cut off: holes that the samples climb to from both sides."""
+    count = tuned.OVERLOAD_HOLES
+    if len(holes) < count:
+        return []
+    starts, stops = np.array(holes).T
+    before, after = np.maximum(starts - 1, 0), np.minimum(stops, len(channel) - 1)
+    rise = channel[before] - channel[np.maximum(before - 1, 0)]
+    fall = channel[after] - channel[np.minimum(after + 1, len(channel) - 1)]
+    is_crest = ~(rise * fall <= 0)  # or the next hole is too close to tell
+    crests = np.convolve(is_crest, np.ones(count), "valid") / count
+    first, last = starts[: len(crests)], stops[count - 1 :]
+    lost = np.convolve(stops - starts, np.ones(count), "valid") / (last - first)
+    is_overload = (crests > tuned.OVERLOAD_CRESTS) & (lost > tuned.OVERLOAD_LOST)
+    return [(first[begin], last[end - 1]) for begin, end in runs(is_overload)]
+
+
 def bridge_holes(samples: Array) -> Array:
-    """Fill the holes that a spike or a clipped crest leaves, by straight lines. Longer ones stay NaN."""
+    """Fill the holes that a spike or a clipped crest leaves, by straight lines. Longer ones stay NaN.
+
+    So does all of an overload. However its holes are filled, their harmonics and aliases pass for a series of modes.
+    """
     samples = samples.copy()
     for channel in samples.T:
         missing = np.isnan(channel)
         if missing.any() and not missing.all():
+            holes = runs(missing)
+            unusable = [(start, stop) for start, stop in holes if stop - start > tuned.LONGEST_BRIDGED]
+            unusable += _overloads(channel, holes)
             channel[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), channel[~missing])
-            for start, stop in runs(missing):
-                if stop - start > tuned.LONGEST_BRIDGED:
-                    channel[start:stop] = np.nan
+            for start, stop in unusable:
+                channel[start:stop] = np.nan
     return samples
 
 

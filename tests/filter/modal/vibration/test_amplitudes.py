@@ -109,3 +109,14 @@ def test_a_swing_is_an_episode_though_the_cable_is_never_found(stay):
     assert (result.tension, episode.order, episode.amplitude) == (None, None, None)
     assert episode.frequency == pytest.approx(stay.hertz(3), rel=1e-3)
     assert 0.1 < episode.at_least < 0.24
+
+
+@pytest.mark.parametrize("seed", [2001, 2002, 2017])
+def test_a_swing_that_overloads_the_sensor_is_no_change_of_tension(seed):
+    stay, (swell,), samples = drawn("clipping", seed)
+    estimator = Estimator(Setup.model_validate(stay.tables()), stay.rate)
+    estimates = [*estimator.feed(samples), estimator.finish()]
+    assert all(abs(each.tension - stay.tension) < 4 * each.tension_sd for each in estimates if each.tension)
+    (episode,) = estimates[-1].episodes
+    assert (episode.order, episode.amplitude) == (swell.order, pytest.approx(swell.amplitude, rel=0.1))
+    assert not estimates[-1].stretches
