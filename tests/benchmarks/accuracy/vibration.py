@@ -104,7 +104,7 @@ def run(count, first_seed):
             "amplitudes": len(errors),
             "within_10": int(np.sum(np.abs(errors) < 0.1)),
             "worst_percent": 100 * max(errors, key=abs, default=np.nan),
-            "covered": int(sum(covered)),
+            "within_interval": int(sum(covered)),
             "bound_broken": bounds.count(False),
         }
     return figures
