@@ -13,7 +13,18 @@ from ....stream.messages.estimate import Estimate, Part
 from ...runtime.process import printable
 from ..rivals import RIVALS_CAUTION, chance, lettered, numbering, rough_words
 from ..swings import AMPLITUDE_WORDS, EPISODE_HEADINGS, episode_cells, mode_size, why_no_amplitude
-from ..wording import UNKNOWN, Units, age_note, assumed_note, interval, narrowing, percent, quantity, stamps
+from ..wording import (
+    UNKNOWN,
+    Units,
+    age_note,
+    assumed_note,
+    force_words,
+    interval,
+    narrowing,
+    percent,
+    quantity,
+    stamps,
+)
 
 STATUS_STYLES = {"tracking": "green", "searching": "yellow", "lost": "red"}
 
@@ -117,8 +128,7 @@ def _cable(estimate: Estimate, truth: Mapping[str, float], units: Units | None) 
 def _stretches(estimate: Estimate, units: Units | None) -> Group:
     stretches = table("from", "to", "tension, 95% interval", left=0)
     for stretch in estimate.stretches:
-        pair = stretch.tension, stretch.tension_sd
-        tension = interval(*pair, units.force, 1 / units.force_size) if units else quantity(*pair, "N")
+        tension = force_words(stretch.tension, stretch.tension_sd, units)
         stretches.add_row(*map(text, (f"{stretch.start:.1f} s", f"{stretch.end:.1f} s", tension)))
     return Group(text("The record holds more than one tension. `taut analyze --start S --end S` reads one."), stretches)
 
